@@ -1,0 +1,32 @@
+import { latin1 } from "./bytes.ts";
+import { DiagnosedError, quote } from "./diagnosis.ts";
+
+/**
+ * Decodes a saved file strictly, in the encoding that it marks: by a byte order mark, by the NUL bytes of UTF-16,
+ * or by an XML declaration (XML 1.0, appendix F). Anything unmarked must be UTF-8.
+ */
+export function decodeText(input: string | Uint8Array): string {
+  if (typeof input === "string") return input.replace(/^\uFEFF+/, "");
+  const encoding = encodingOf(input);
+  // TextDecoder would read this label as windows-1252, which differs from it in 27 characters.
+  if (/^(iso[-_]?8859-1|latin-?1)$/i.test(encoding)) return latin1(input);
+  try {
+    return decodeText(new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(input));
+  } catch {
+    throw new DiagnosedError("malformed", {
+      problem: `The text cannot be decoded as ${quote(encoding)}.`,
+      fix: "Save it as UTF-8, or name its encoding in the XML declaration.",
+    });
+  }
+}
+
+function encodingOf(bytes: Uint8Array): string {
+  const head = latin1(bytes.subarray(0, 200));
+  if (head.startsWith("\xEF\xBB\xBF")) return "UTF-8";
+  if (head.slice(0, 4).includes("\0\0")) return "UTF-32";
+  if (head.startsWith("\xFF\xFE") || head[1] === "\0") return "UTF-16LE";
+  if (head.startsWith("\xFE\xFF") || head[0] === "\0") return "UTF-16BE";
+  const declared = /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.-]+)["']/.exec(head)?.[1];
+  // A declaration that is legible byte by byte is not in UTF-16, whatever it says. .NET writes such files.
+  return declared === undefined || /^(utf-?16|unicode)/i.test(declared) ? "UTF-8" : declared;
+}

@@ -1,0 +1,122 @@
+/**
+ * Canonical XML 1.0 and Exclusive XML Canonicalization 1.0, of one element's subtree.
+ *
+ * The two differ in which namespaces an element renders. Inclusive: all that are in scope. Exclusive: those that
+ * its own name and attributes use, and those in the prefix list. Under both, a namespace is rendered only when it
+ * differs from what an ancestor in the output has rendered.
+ */
+import type { Attr, Node } from "@xmldom/xmldom";
+import { notWellFormed, overLimit } from "./errors.ts";
+import {
+  ancestorsOrSelf,
+  attributesOf,
+  CDATA_SECTION_NODE,
+  COMMENT_NODE,
+  declaredPrefix,
+  ELEMENT_NODE,
+  type Element,
+  namespacesInScope,
+  TEXT_NODE,
+  XML_NS,
+} from "./tree.ts";
+import { escapeAttribute, escapeText } from "./write.ts";
+
+export interface Canonicalization {
+  exclusive: boolean;
+  withComments: boolean;
+  /** The InclusiveNamespaces PrefixList, in which "#default" stands for the default namespace. */
+  prefixList?: readonly string[];
+}
+
+/** Exclusive c14n repeats a declaration on every element that uses it, so a small input can ask for a vast output. */
+const MAX_OUTPUT_LENGTH = 4 * 1024 * 1024;
+
+/** `omit` is left out with all that is below it, as the enveloped-signature transform asks. */
+export function canonicalize(apex: Element, method: Canonicalization, omit: Element | null = null): string {
+  const listed = new Set(method.prefixList?.map((prefix) => (prefix === "#default" ? "" : prefix)));
+  const rendered = new Map<string, string>();
+  let output = "";
+
+  function writeNode(node: Node): void {
+    switch (node.nodeType) {
+      case ELEMENT_NODE:
+        if (node !== omit) writeElement(node as Element);
+        break;
+      case TEXT_NODE:
+      case CDATA_SECTION_NODE:
+        output += escapeText(node.nodeValue ?? "");
+        break;
+      case COMMENT_NODE:
+        if (method.withComments) output += `<!--${node.nodeValue}-->`;
+        break;
+      default:
+        throw notWellFormed(`a node of type ${node.nodeType}, which has no canonical form here`);
+    }
+    if (output.length > MAX_OUTPUT_LENGTH) throw overLimit("characters in canonical form", MAX_OUTPUT_LENGTH);
+  }
+
+  function writeElement(element: Element): void {
+    const attributes: Attr[] = [];
+    const outer: [prefix: string, uri: string][] = [];
+    const render = (prefix: string, uri: string): void => {
+      const before = rendered.get(prefix) ?? "";
+      if (before === uri || prefix === "xml") return;
+      outer.push([prefix, before]);
+      rendered.set(prefix, uri);
+    };
+    const renderIfInclusive = (prefix: string, uri: string): void => {
+      if (!method.exclusive || listed.has(prefix)) render(prefix, uri);
+    };
+
+    // Below the apex, only an element's own declarations can change what is in scope.
+    if (element === apex) for (const [prefix, uri] of namespacesInScope(apex)) renderIfInclusive(prefix, uri);
+    render(element.prefix ?? "", element.namespaceURI ?? "");
+    for (const attr of attributesOf(element)) {
+      const declared = declaredPrefix(attr);
+      if (declared !== null) {
+        renderIfInclusive(declared, attr.value);
+      } else {
+        attributes.push(attr);
+        if (attr.prefix) render(attr.prefix, attr.namespaceURI ?? "");
+      }
+    }
+    if (element === apex && !method.exclusive) attributes.push(...inheritedXmlAttributes(apex));
+
+    output += `<${element.tagName}`;
+    for (const [prefix] of outer.sort(([a], [b]) => compareCodePoints(a, b))) {
+      output += ` xmlns${prefix && `:${prefix}`}="${escapeAttribute(rendered.get(prefix) ?? "")}"`;
+    }
+    for (const attr of attributes.sort(compareAttributes)) output += ` ${attr.name}="${escapeAttribute(attr.value)}"`;
+    output += ">";
+    for (let node = element.firstChild; node; node = node.nextSibling) writeNode(node);
+    output += `</${element.tagName}>`;
+    for (const [prefix, uri] of outer) rendered.set(prefix, uri);
+  }
+
+  writeNode(apex);
+  return output;
+}
+
+/** Canonical XML 1.0, section 2.4: the nearest xml:lang, xml:space and the like from outside the subtree. */
+function inheritedXmlAttributes(apex: Element): Attr[] {
+  const nearest = new Map<string, Attr>();
+  for (const attr of ancestorsOrSelf(apex).flatMap(attributesOf)) {
+    if (attr.namespaceURI === XML_NS) nearest.set(attr.name, attr);
+  }
+  return [...nearest.values()].filter((attr) => !apex.hasAttribute(attr.name));
+}
+
+function compareAttributes(a: Attr, b: Attr): number {
+  return (
+    compareCodePoints(a.namespaceURI ?? "", b.namespaceURI ?? "") ||
+    compareCodePoints(a.localName ?? "", b.localName ?? "")
+  );
+}
+
+/** `<` compares UTF-16 units, which would put astral characters before U+E000. */
+function compareCodePoints(a: string, b: string): number {
+  if (a === b) return 0;
+  let index = 0;
+  while (a[index] === b[index]) index++;
+  return (a.codePointAt(index) ?? -1) - (b.codePointAt(index) ?? -1);
+}

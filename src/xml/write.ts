@@ -1,0 +1,49 @@
+import { notWellFormed } from "./errors.ts";
+import { isXmlText } from "./screen.ts";
+
+const ESCAPES: Record<string, string> = {
+  "&": "&amp;",
+  "<": "&lt;",
+  ">": "&gt;",
+  '"': "&quot;",
+  "\t": "&#x9;",
+  "\n": "&#xA;",
+  "\r": "&#xD;",
+};
+
+function escapeCharacter(character: string): string {
+  return ESCAPES[character] ?? character;
+}
+
+/** As Canonical XML 1.0, section 2.3, writes a text node. */
+export function escapeText(value: string): string {
+  return value.replace(/[&<>\r]/g, escapeCharacter);
+}
+
+/** As Canonical XML 1.0, section 2.3, writes an attribute's value. */
+export function escapeAttribute(value: string): string {
+  return value.replace(/[&<"\t\n\r]/g, escapeCharacter);
+}
+
+/** XML that we wrote, which `element` therefore does not escape again. */
+export class Markup {
+  readonly xml: string;
+
+  constructor(xml: string) {
+    this.xml = xml;
+  }
+}
+
+export type Attributes = Record<string, string | null | undefined>;
+export type Content = Markup | string | null;
+
+/** Writes one element. Names are the caller's own; values and strings are always escaped; null is left out. */
+export function element(name: string, attributes: Attributes = {}, ...content: Content[]): Markup {
+  const written = Object.entries(attributes).map(([key, value]) =>
+    typeof value === "string" ? ` ${key}="${escapeAttribute(value)}"` : "",
+  );
+  const inner = content.map((part) => (part instanceof Markup ? part.xml : escapeText(part ?? ""))).join("");
+  const xml = `<${name}${written.join("")}${inner === "" ? "/>" : `>${inner}</${name}>`}`;
+  if (!isXmlText(xml)) throw notWellFormed(`a character that XML forbids, in ${name}`);
+  return new Markup(xml);
+}
