@@ -1,0 +1,128 @@
+/** X.509. The library is large, so the Worker loads this file only to save a tenant or to make a key. */
+import "reflect-metadata";
+import { X509Certificate, X509CertificateGenerator, X509Certificates } from "@peculiar/x509";
+import { type Bytes, randomHex, sha256Hex, toBase64 } from "../base/bytes.ts";
+import { quote } from "../base/diagnosis.ts";
+import { XmlSecError } from "./errors.ts";
+import { type Block, readBlocks, toPem } from "./pem.ts";
+import { PrivateKey } from "./private-key.ts";
+import type { Certificate } from "./trust.ts";
+
+const MAX_INPUT_LENGTH = 256 * 1024;
+const CURVES = ["P-256", "P-384", "P-521"];
+const SELF_SIGNED_YEARS = 10;
+
+/** Every certificate in a file or a pasted text: PEM, bare base64, DER or PKCS#7, one or several. */
+export async function readCertificates(input: string | Uint8Array): Promise<Certificate[]> {
+  if (input.length > MAX_INPUT_LENGTH) throw unusable("more than 256 KiB");
+  const blocks = readBlocks(input);
+  if (blocks.some(isPrivateKey)) {
+    throw unusable(
+      "a private key",
+      "Give only the public certificate. If this is the IdP's own key, it has now been copied: replace it.",
+    );
+  }
+  const certificates = blocks.flatMap(parse);
+  if (certificates.length === 0) throw unusable("nothing");
+  return Promise.all(certificates.map(summarize));
+}
+
+/** PKCS#8, PKCS#1 and SEC 1 keys and PKCS#12 bundles all open with a one-byte version number. A certificate never does. */
+function isPrivateKey({ label, der }: Block): boolean {
+  if (label?.includes("PRIVATE KEY")) return true;
+  const [tag, length = 0] = der ?? [];
+  const contentStart = length < 0x80 ? 2 : 2 + length - 0x80;
+  return tag === 0x30 && der?.[contentStart] === 0x02 && der[contentStart + 1] === 0x01;
+}
+
+function parse({ label, der }: Block): X509Certificate[] {
+  if (label !== null && !/(CERTIFICATE|PKCS ?#?7|CMS)$/.test(label))
+    throw unusable(`a PEM block of type ${quote(label)}`);
+  if (!der) throw unusable("text that is neither PEM nor base64");
+  for (const read of [() => [new X509Certificate(der)], () => [...new X509Certificates(der)]]) {
+    try {
+      return read();
+    } catch {}
+  }
+  throw unusable("data that is not a certificate, or only part of one");
+}
+
+async function summarize(certificate: X509Certificate): Promise<Certificate> {
+  const der = new Uint8Array(certificate.rawData);
+  const spki = new Uint8Array(certificate.publicKey.rawData);
+  return {
+    pem: toPem("CERTIFICATE", der),
+    fingerprint: await sha256Hex(der),
+    subject: certificate.subject,
+    notAfter: certificate.notAfter.toISOString(),
+    spki: toBase64(spki),
+    key: await describeKey(spki),
+  };
+}
+
+/** Asks WebCrypto itself, so that a key that is accepted here cannot fail to import at a sign-in. */
+async function describeKey(spki: Bytes): Promise<Certificate["key"]> {
+  const attempt = (algorithm: { name: string; hash?: string; namedCurve?: string }): Promise<CryptoKey | null> =>
+    crypto.subtle.importKey("spki", spki, algorithm, false, ["verify"]).catch(() => null);
+  const rsa = await attempt({ name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" });
+  if (rsa && "modulusLength" in rsa.algorithm) return { type: "RSA", bits: Number(rsa.algorithm.modulusLength) };
+  for (const curve of CURVES) {
+    if (await attempt({ name: "ECDSA", namedCurve: curve })) return { type: "EC", curve };
+  }
+  throw unusable(
+    "a certificate with another kind of key",
+    "Give the IdP an RSA key, or an EC key on P-256, P-384 or P-521.",
+  );
+}
+
+function unusable(received: string, fix = "Download the signing certificate from the IdP again."): XmlSecError {
+  return new XmlSecError("certificate", {
+    problem: "The certificate cannot be used.",
+    expected: "an X.509 certificate as PEM, base64, DER or PKCS#7",
+    received,
+    fix,
+  });
+}
+
+/** An RSA private key in PKCS#8, as PEM, base64 or DER. */
+export async function readPrivateKey(input: string | Uint8Array): Promise<PrivateKey> {
+  const block = readBlocks(input).find(isPrivateKey);
+  const key = block?.der && new PrivateKey(block.der);
+  if (key && (await key.sign(new Uint8Array(1)).catch(() => null))) return key;
+  throw new XmlSecError("certificate", {
+    problem: "The decryption key cannot be used.",
+    expected: 'an unencrypted RSA key in PKCS#8 ("BEGIN PRIVATE KEY")',
+    received: block?.label ? quote(block.label) : "something else",
+    fix: "Convert it with: openssl pkcs8 -topk8 -nocrypt",
+  });
+}
+
+/** A new RSA key and a self-signed certificate for it. */
+export async function generateCertificate(commonName: string, now: Date): Promise<{ pem: string; pkcs8: Bytes }> {
+  const algorithm = {
+    name: "RSASSA-PKCS1-v1_5",
+    hash: "SHA-256",
+    modulusLength: 2048,
+    publicExponent: new Uint8Array([1, 0, 1]),
+  };
+  const keys = (await crypto.subtle.generateKey(algorithm, true, ["sign", "verify"])) as CryptoKeyPair;
+  const notAfter = new Date(now);
+  notAfter.setUTCFullYear(now.getUTCFullYear() + SELF_SIGNED_YEARS);
+  const certificate = await X509CertificateGenerator.createSelfSigned(
+    {
+      serialNumber: `01${randomHex(15)}`,
+      // RFC 5280 allows 64 characters.
+      name: [{ CN: [commonName.slice(0, 64)] }],
+      // A day early, for IdPs whose clocks are behind.
+      notBefore: new Date(now.getTime() - 86_400_000),
+      notAfter,
+      signingAlgorithm: algorithm,
+      keys,
+    },
+    crypto,
+  );
+  return {
+    pem: toPem("CERTIFICATE", new Uint8Array(certificate.rawData)),
+    pkcs8: new Uint8Array((await crypto.subtle.exportKey("pkcs8", keys.privateKey)) as ArrayBuffer),
+  };
+}
