@@ -1,0 +1,143 @@
+/** How a message travels through the browser: HTTP-Redirect and HTTP-POST (SAML bindings, sections 3.4 and 3.5). */
+import { type Bytes, fromBase64, toBase64, utf8 } from "../base/bytes.ts";
+import { quoteAll } from "../base/diagnosis.ts";
+import { readAtMost } from "../base/streams.ts";
+import { overLimit } from "../xml/errors.ts";
+import { parseXml } from "../xml/parse.ts";
+import { type Element, namespacesInScope } from "../xml/tree.ts";
+import { RSA_SHA256, signatureMethod } from "../xmlsec/algorithms.ts";
+import { type Signer, signEnveloped } from "../xmlsec/sign.ts";
+import type { Trust } from "../xmlsec/trust.ts";
+import { isSigned, verifyEnveloped } from "../xmlsec/verify.ts";
+import { SamlError } from "./errors.ts";
+import { parsePosted, requireMessage } from "./message.ts";
+import type { Outgoing } from "./requests.ts";
+
+export interface Endpoints {
+  redirect: string | null;
+  post: string | null;
+}
+
+/** A redirect to `url`, or a form to post to it when there are `fields`. */
+export interface Delivery {
+  url: string;
+  fields: Record<string, string> | null;
+}
+
+const MAX_INFLATED_BYTES = 64 * 1024;
+
+/** By HTTP-Redirect when the IdP offers it. Null when it offers neither binding. */
+export async function deliver(
+  message: Outgoing,
+  to: Endpoints,
+  relayState: string | null,
+  signer: Signer | null,
+): Promise<Delivery | null> {
+  const relay: Record<string, string> = relayState === null ? {} : { RelayState: relayState };
+  if (to.redirect) {
+    const deflated = through(utf8(message.addressedTo(to.redirect)(null).xml), new CompressionStream("deflate-raw"));
+    const encoded = toBase64(new Uint8Array(await new Response(deflated).arrayBuffer()));
+    let query = new URLSearchParams({ [message.parameter]: encoded, ...relay }).toString();
+    if (signer) {
+      query += `&SigAlg=${encodeURIComponent(RSA_SHA256)}`;
+      query += `&Signature=${encodeURIComponent(toBase64(await signer.key.sign(utf8(query))))}`;
+    }
+    const url = new URL(to.redirect);
+    url.search = url.search.length > 1 ? `${url.search}&${query}` : query;
+    return { url: url.href, fields: null };
+  }
+  if (!to.post) return null;
+  const write = message.addressedTo(to.post);
+  const { xml } = signer ? await signEnveloped(write, signer) : write(null);
+  return { url: to.post, fields: { [message.parameter]: toBase64(utf8(xml)), ...relay } };
+}
+
+/** The raw query text of a redirect, or the fields of a posted form. */
+export type Incoming = { query: string } | { form: URLSearchParams };
+
+export interface Received {
+  /** The root of the signed message, parsed from the bytes that the signature covers. */
+  signed: Element;
+  /** The namespaces that were in scope as it was sent, for an EncryptedID. */
+  postedScope: ReadonlyMap<string, string>;
+}
+
+/** A logout message must be signed on either binding (SAML profiles 4.4.4). */
+export async function receiveSigned(
+  incoming: Incoming,
+  localName: "LogoutRequest" | "LogoutResponse",
+  trust: Trust,
+): Promise<Received> {
+  const parameter = localName === "LogoutRequest" ? "SAMLRequest" : "SAMLResponse";
+  if ("query" in incoming) {
+    const signed = parseXml(await inflate(await verifyQuery(incoming.query, parameter, trust)));
+    requireMessage(signed, localName);
+    return { signed, postedScope: new Map() };
+  }
+  const untrusted = parsePosted(incoming.form.get(parameter) ?? "");
+  requireMessage(untrusted, localName);
+  if (!isSigned(untrusted)) throw unsigned();
+  return { signed: (await verifyEnveloped(untrusted, trust)).element, postedScope: namespacesInScope(untrusted) };
+}
+
+/** Signs the text as it was sent, not as we would encode it: AD FS percent-encodes in lower case. */
+async function verifyQuery(query: string, parameter: string, trust: Trust): Promise<Bytes> {
+  const pairs = query.split("&");
+  const [message, relayState, sigAlg, signature] = [parameter, "RelayState", "SigAlg", "Signature"].map((name) => {
+    const found = pairs.filter((pair) => pair.startsWith(`${name}=`));
+    if (found.length > 1) throw new SamlError("malformed", { problem: `The query has ${name} more than once.` });
+    return found[0];
+  });
+  if (!message || !sigAlg || !signature) throw unsigned();
+  const method = signatureMethod(new URLSearchParams(sigAlg).get("SigAlg"));
+  const signedText = [message, relayState, sigAlg].filter(Boolean).join("&");
+  if (await trust.signerOf(method, base64Value(signature), utf8(signedText))) return base64Value(message);
+  throw new SamlError("bad_signature", {
+    problem: "The signature in the query does not verify with any configured certificate.",
+    expected: `a signature by ${quoteAll(trust.certificates.map(({ fingerprint }) => fingerprint))}`,
+    received: "another",
+    fix: "Add the certificate with which the IdP signs logout messages.",
+  });
+}
+
+function base64Value(pair: string): Bytes {
+  const [name, value] = [...new URLSearchParams(pair)][0] ?? [];
+  const bytes = fromBase64((value ?? "").replaceAll(" ", "+"));
+  if (!bytes) throw new SamlError("malformed", { problem: `${name} is not base64.` });
+  return bytes;
+}
+
+export async function inflate(deflated: Bytes): Promise<Bytes> {
+  const inflated = await readAtMost(
+    through(deflated, new DecompressionStream("deflate-raw")),
+    MAX_INFLATED_BYTES,
+  ).catch(() => {
+    throw new SamlError("malformed", {
+      problem: "The message is not compressed as the HTTP-Redirect binding requires.",
+    });
+  });
+  if (!inflated) throw overLimit("bytes once inflated", MAX_INFLATED_BYTES);
+  return inflated;
+}
+
+/** Fed in small pieces, so that a decompressor cannot run far ahead of a reader that has given up. */
+function through(bytes: Bytes, transform: CompressionStream | DecompressionStream): ReadableStream<Uint8Array> {
+  let offset = 0;
+  const source = new ReadableStream<Bytes>({
+    pull(controller) {
+      if (offset >= bytes.length) return controller.close();
+      controller.enqueue(bytes.slice(offset, offset + 1024));
+      offset += 1024;
+    },
+  });
+  return source.pipeThrough(transform);
+}
+
+function unsigned(): SamlError {
+  return new SamlError("unsigned", {
+    problem: "The logout message is not signed.",
+    expected: "a signature",
+    received: "none",
+    fix: "Turn on signing of logout messages at the IdP.",
+  });
+}

@@ -1,0 +1,46 @@
+import { DiagnosedError } from "../base/diagnosis.ts";
+
+export type SamlErrorCode =
+  | "too_large"
+  | "malformed"
+  | "idp_error"
+  | "assertion_count"
+  | "encryption_required"
+  | "unsigned"
+  | "bad_signature"
+  | "unsupported_algorithm"
+  | "legacy_algorithm"
+  | "decryption_failed"
+  | "issuer"
+  | "destination"
+  | "audience"
+  | "name_id"
+  | "recipient"
+  | "not_yet_valid"
+  | "expired"
+  | "unknown_condition"
+  | "session_expired"
+  | "unknown_request"
+  | "metadata"
+  | "certificate";
+
+/**
+ * A refusal. `code` is stable. `message` and `diagnosis` are for the operator, and show expected beside received.
+ * A `decryption_failed` error keeps its real reason in `cause`, which must never reach the sender.
+ */
+export class SamlError extends DiagnosedError<SamlErrorCode> {
+  override readonly name = "SamlError";
+}
+
+/** The layers below SAML throw a subset of the same codes. Any other error is a bug, and is thrown on. */
+export function toSamlError(error: unknown): SamlError {
+  if (error instanceof SamlError) return error;
+  if (error instanceof DiagnosedError) return new SamlError(error.code as SamlErrorCode, error.diagnosis);
+  throw error;
+}
+
+/** Something that works now, but that an operator should know about. */
+export interface Warning {
+  code: string;
+  message: string;
+}

@@ -1,0 +1,186 @@
+/** Reads an IdP's metadata (SAML metadata, sections 2.3 and 2.4). A signature on it is not checked. */
+import xpath from "xpath";
+import { DiagnosedError, type Diagnosis, messageOf, quote, quoteAll } from "../base/diagnosis.ts";
+import { parseXml } from "../xml/parse.ts";
+import { ancestorsOrSelf, attribute, childElements, children, type Element, isNamed, text, walk } from "../xml/tree.ts";
+import { DSIG } from "../xmlsec/algorithms.ts";
+import { readCertificates } from "../xmlsec/certificates.ts";
+import type { Certificate } from "../xmlsec/trust.ts";
+import type { Endpoints } from "./bindings.ts";
+import { SamlError } from "./errors.ts";
+import { METADATA, POST_BINDING, REDIRECT_BINDING, SAMLP } from "./names.ts";
+import { earliest, timeAttribute } from "./time.ts";
+import { certificateWarnings, validUntilWarnings } from "./warnings.ts";
+
+export const MAX_METADATA_BYTES = 5 * 1024 * 1024;
+const MAX_METADATA_NODES = 150_000;
+/** xpath takes quadratic time in the nodes that it selects, so it runs only inside one role of bounded size. */
+const MAX_ROLE_ELEMENTS = 1000;
+
+/** What we need to know of an IdP. */
+export interface IdpDescription {
+  entityId: string;
+  sso: Endpoints;
+  slo: Endpoints;
+  /** Where a LogoutResponse goes. The same as `slo` unless the IdP gives a ResponseLocation. */
+  sloResponse: Endpoints;
+  certificates: Certificate[];
+  wantAuthnRequestsSigned: boolean;
+  validUntil: number | null;
+}
+
+export interface IdpMetadata extends Pick<IdpDescription, "entityId" | "sso" | "slo" | "wantAuthnRequestsSigned"> {
+  /** The signing certificates, as PEM. */
+  certificates: string[];
+  validUntil: Date | null;
+  warnings: string[];
+}
+
+/** Throws a SamlError with the code `metadata`. `entityId` is needed only among several SAML 2.0 IdPs. */
+export async function parseIdpMetadata(
+  bytesOrText: string | Uint8Array | ArrayBuffer,
+  options: { entityId?: string; now?: Date | number } = {},
+): Promise<IdpMetadata> {
+  const input = typeof bytesOrText === "string" ? bytesOrText : new Uint8Array(bytesOrText);
+  const { entityId, sso, slo, certificates, wantAuthnRequestsSigned, validUntil } = await describeIdp(
+    input,
+    options.entityId,
+  );
+  const now = new Date(options.now ?? Date.now()).getTime();
+  const warnings = [...certificateWarnings(certificates, now), ...validUntilWarnings(validUntil, now)];
+  return {
+    entityId,
+    sso,
+    slo,
+    certificates: certificates.map(({ pem }) => pem),
+    wantAuthnRequestsSigned,
+    validUntil: validUntil === null ? null : new Date(validUntil),
+    warnings: warnings.map(({ message }) => message),
+  };
+}
+
+export async function describeIdp(input: string | Uint8Array, entityId?: string): Promise<IdpDescription> {
+  try {
+    return await describeRole(chooseRole(parseDocument(input), entityId));
+  } catch (error) {
+    throw error instanceof DiagnosedError ? unusable(error.diagnosis) : error;
+  }
+}
+
+function parseDocument(input: string | Uint8Array): Element {
+  const fix = "Use the metadata of the one IdP in place of a federation's aggregate.";
+  if (input.length > MAX_METADATA_BYTES) {
+    throw unusable({ problem: "The metadata is too large.", expected: "at most 5 MiB", received: "more", fix });
+  }
+  try {
+    return parseXml(input, MAX_METADATA_NODES);
+  } catch (error) {
+    throw error instanceof DiagnosedError && error.code === "too_large" ? unusable({ ...error.diagnosis, fix }) : error;
+  }
+}
+
+function chooseRole(root: Element, wanted: string | undefined): Element {
+  const roles = entitiesIn(root).flatMap(
+    (entity) => children(entity, METADATA, "IDPSSODescriptor").find(speaksSaml2) ?? [],
+  );
+  if (roles.length === 0) {
+    throw unusable({
+      problem: "The document describes no SAML 2.0 identity provider.",
+      expected: "an EntityDescriptor with an IDPSSODescriptor for SAML 2.0",
+      received: `${quote(root.localName)} with none`,
+      fix: "Use the IdP's metadata (federation metadata XML), not the service provider's and not a sign-in page.",
+    });
+  }
+  const matching = roles.filter((role) => wanted === undefined || entityIdOf(role) === wanted);
+  if (matching[0] && matching.length === 1) return matching[0];
+  throw unusable({
+    problem:
+      matching.length === 0 ? "The metadata has no IdP with that entity ID." : "The metadata describes several IdPs.",
+    expected: wanted === undefined ? "one IdP" : `${quote(wanted)} once`,
+    received: quoteAll(roles.map(entityIdOf)),
+    fix: "Give the entityId of the one to use.",
+  });
+}
+
+function entitiesIn(element: Element): Element[] {
+  if (isNamed(element, METADATA, "EntitiesDescriptor")) return childElements(element).flatMap(entitiesIn);
+  return isNamed(element, METADATA, "EntityDescriptor") ? [element] : [];
+}
+
+function speaksSaml2(role: Element): boolean {
+  return (attribute(role, "protocolSupportEnumeration") ?? SAMLP).split(/\s+/).includes(SAMLP);
+}
+
+function entityIdOf(role: Element): string | null {
+  return attribute(role.parentNode as Element, "entityID");
+}
+
+async function describeRole(role: Element): Promise<IdpDescription> {
+  const entityId = entityIdOf(role);
+  if (!entityId) throw unusable({ problem: "The EntityDescriptor has no entityID." });
+  let elements = 0;
+  walk(role, () => elements++);
+  if (elements > MAX_ROLE_ELEMENTS) {
+    throw unusable({ problem: `The IDPSSODescriptor has more than ${MAX_ROLE_ELEMENTS} elements.` });
+  }
+  const sso = endpoints(role, "SingleSignOnService", "Location");
+  if (!sso.redirect && !sso.post) {
+    throw unusable({
+      problem: "The IdP offers no way to sign in from a browser.",
+      expected: "a SingleSignOnService with the HTTP-Redirect or HTTP-POST binding",
+      received: quoteAll(select("md:SingleSignOnService", role).map((service) => attribute(service, "Binding"))),
+      fix: "Turn on SP-initiated sign-in at the IdP and export the metadata again, or give entityId, ssoUrl and certificates by hand.",
+    });
+  }
+  return {
+    entityId,
+    sso,
+    slo: endpoints(role, "SingleLogoutService", "Location"),
+    sloResponse: endpoints(role, "SingleLogoutService", "ResponseLocation"),
+    certificates: await signingCertificates(role),
+    wantAuthnRequestsSigned: ["true", "1"].includes(attribute(role, "WantAuthnRequestsSigned") ?? ""),
+    validUntil: earliest(ancestorsOrSelf(role).map((element) => timeAttribute(element, "validUntil"))),
+  };
+}
+
+function endpoints(role: Element, service: string, location: "Location" | "ResponseLocation"): Endpoints {
+  const first = (binding: string): string | null => {
+    const [endpoint = null] = select(`md:${service}[normalize-space(@Binding)='${binding}']`, role);
+    const url = attribute(endpoint, location) || attribute(endpoint, "Location") || null;
+    if (url === null || (/^https?:\/\//i.test(url) && URL.canParse(url))) return url;
+    throw unusable({
+      problem: `A ${service} has no usable ${location}.`,
+      expected: "an http or https URL",
+      received: quote(url),
+    });
+  };
+  return { redirect: first(REDIRECT_BINDING), post: first(POST_BINDING) };
+}
+
+/** A KeyDescriptor with no `use` serves for both signing and encryption. */
+async function signingCertificates(role: Element): Promise<Certificate[]> {
+  const path = "md:KeyDescriptor[not(@use) or @use='signing']/ds:KeyInfo/ds:X509Data/ds:X509Certificate";
+  const results = await Promise.allSettled(select(path, role).map((element) => readCertificates(text(element))));
+  // One key of a kind that we cannot use must not cost the others.
+  const usable = results.flatMap((result) => (result.status === "fulfilled" ? result.value : []));
+  if (usable.length > 0) return [...new Map(usable.map((one) => [one.fingerprint, one])).values()];
+  const [failure] = results;
+  throw unusable({
+    problem: "The metadata has no usable signing certificate.",
+    fix:
+      failure?.status === "rejected"
+        ? messageOf(failure.reason)
+        : "Give the application a signing certificate at the IdP, and export the metadata again.",
+  });
+}
+
+const selectInNamespaces = xpath.useNamespaces({ md: METADATA, ds: DSIG });
+
+function select(path: string, role: Element): Element[] {
+  // xpath is typed for the browser's DOM, of which xmldom has all that it uses.
+  return selectInNamespaces(path, role as never) as unknown as Element[];
+}
+
+function unusable(diagnosis: Diagnosis): SamlError {
+  return new SamlError("metadata", diagnosis);
+}

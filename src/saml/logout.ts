@@ -1,0 +1,76 @@
+/** What a logout message from the IdP must satisfy (SAML core 3.7, profiles 4.4). Using one only once is the caller's part. */
+import { quote } from "../base/diagnosis.ts";
+import { attribute, children, type Element, text } from "../xml/tree.ts";
+import { type Keys, nameIdIn } from "./authenticate.ts";
+import { type Incoming, receiveSigned } from "./bindings.ts";
+import { type NameId, readIssuer, readNameId, required } from "./claims.ts";
+import { SamlError } from "./errors.ts";
+import { refusalFor } from "./examine.ts";
+import { requireSuccess } from "./message.ts";
+import { SAMLP } from "./names.ts";
+import { type Finding, issuer, nameId as namesSomeone } from "./rules.ts";
+import { iso, MINUTE, parseTime, SECOND, timeAttribute } from "./time.ts";
+
+export interface LogoutPolicy extends Keys {
+  sloUrl: string;
+  idpEntityId: string;
+  clockSkewSeconds: number;
+}
+
+export interface LogoutRequest {
+  id: string;
+  nameId: string;
+  /** Empty means all of the person's sessions. */
+  sessionIndexes: string[];
+  /** The end of its window, before skew. */
+  usableUntil: number;
+}
+
+const LIFETIME = 5 * MINUTE;
+
+export async function readLogoutRequest(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutRequest> {
+  const { signed, postedScope } = await receiveSigned(incoming, "LogoutRequest", policy.trust);
+  const usableUntil = requireAddressedAndFresh(signed, policy, now);
+  const nameId = readNameId(await nameIdIn(signed, policy, postedScope));
+  enforce(namesSomeone({ nameId }));
+  return {
+    id: required(signed, "ID"),
+    nameId: (nameId as NameId).value,
+    sessionIndexes: children(signed, SAMLP, "SessionIndex").map(text),
+    usableUntil,
+  };
+}
+
+/** Throws unless the IdP confirms a sign-out. */
+export async function checkLogoutResponse(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<void> {
+  const { signed } = await receiveSigned(incoming, "LogoutResponse", policy.trust);
+  requireAddressedAndFresh(signed, policy, now);
+  requireSuccess(signed);
+}
+
+function requireAddressedAndFresh(signed: Element, policy: LogoutPolicy, now: number): number {
+  enforce(issuer({ issuer: readIssuer(signed) }, policy));
+  const destination = attribute(signed, "Destination");
+  enforce({
+    holds: destination === policy.sloUrl,
+    code: "destination",
+    problem: `The ${signed.localName} is addressed elsewhere.`,
+    expected: quote(policy.sloUrl),
+    received: quote(destination),
+    fix: "At the IdP, set the single logout URL to the expected value.",
+  });
+  const from = parseTime(required(signed, "IssueInstant"), "IssueInstant");
+  const until = Math.min(from + LIFETIME, timeAttribute(signed, "NotOnOrAfter") ?? Infinity);
+  const skew = policy.clockSkewSeconds * SECOND;
+  if (now + skew >= from && now - skew < until) return until;
+  throw new SamlError(now < from ? "not_yet_valid" : "expired", {
+    problem: `The ${signed.localName} is not fresh.`,
+    expected: `a time from ${iso(from)} until ${iso(until)}, give or take ${policy.clockSkewSeconds} s`,
+    received: iso(now),
+    fix: "Correct the IdP's clock, or raise clockSkewSeconds.",
+  });
+}
+
+function enforce(finding: Finding): void {
+  if (!finding.holds) throw refusalFor(finding);
+}

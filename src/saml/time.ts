@@ -1,0 +1,37 @@
+import { quote } from "../base/diagnosis.ts";
+import { attribute, type Element } from "../xml/tree.ts";
+import { SamlError } from "./errors.ts";
+
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+const DATE_TIME = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d:\d\d)?$/;
+
+/** An xs:dateTime in milliseconds. A time with no zone is UTC (SAML core 1.3.3). */
+export function parseTime(value: string, name: string): number {
+  const [, date, time, fraction = "", zone = "Z"] = DATE_TIME.exec(value) ?? [];
+  const instant = Date.parse(`${date}T${time}.${fraction.padEnd(3, "0").slice(0, 3)}${zone}`);
+  // Date.parse would roll 30 February over into March.
+  if (date && !Number.isNaN(instant) && iso(Date.parse(date)).startsWith(date)) return instant;
+  throw new SamlError("malformed", {
+    problem: `${name} is not a readable time.`,
+    expected: 'a time such as "2026-06-01T12:00:00Z"',
+    received: quote(value),
+  });
+}
+
+export function timeAttribute(element: Element | null, name: string): number | null {
+  const value = attribute(element, name);
+  return value === null ? null : parseTime(value, name);
+}
+
+/** Milliseconds and Z, which is the most that Entra ID reads. */
+export function iso(time: number): string {
+  return new Date(time).toISOString();
+}
+
+export function earliest(times: readonly (number | null)[]): number | null {
+  return times.reduce((first, time) => (first === null || (time !== null && time < first) ? time : first), null);
+}
