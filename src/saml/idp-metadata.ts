@@ -2,7 +2,7 @@
 import xpath from "xpath";
 import { DiagnosedError, type Diagnosis, messageOf, quote, quoteAll } from "../base/diagnosis.ts";
 import { parseXml } from "../xml/parse.ts";
-import { ancestorsOrSelf, attribute, childElements, children, type Element, isNamed, text, walk } from "../xml/tree.ts";
+import { ancestorsOrSelf, attribute, childElements, children, type Element, isNamed, text } from "../xml/tree.ts";
 import { DSIG } from "../xmlsec/algorithms.ts";
 import { readCertificates } from "../xmlsec/certificates.ts";
 import type { Certificate } from "../xmlsec/trust.ts";
@@ -14,8 +14,8 @@ import { certificateWarnings, validUntilWarnings } from "./warnings.ts";
 
 export const MAX_METADATA_BYTES = 5 * 1024 * 1024;
 const MAX_METADATA_NODES = 150_000;
-/** xpath takes quadratic time in the nodes that it selects, so it runs only inside one role of bounded size. */
-const MAX_ROLE_ELEMENTS = 1000;
+/** xpath takes quadratic time in the nodes that it selects and in their siblings, so it runs only inside one small role. */
+const MAX_ROLE_NODES = 1000;
 
 /** What we need to know of an IdP. */
 export interface IdpDescription {
@@ -118,10 +118,8 @@ function entityIdOf(role: Element): string | null {
 async function describeRole(role: Element): Promise<IdpDescription> {
   const entityId = entityIdOf(role);
   if (!entityId) throw unusable({ problem: "The EntityDescriptor has no entityID." });
-  let elements = 0;
-  walk(role, () => elements++);
-  if (elements > MAX_ROLE_ELEMENTS) {
-    throw unusable({ problem: `The IDPSSODescriptor has more than ${MAX_ROLE_ELEMENTS} elements.` });
+  if (nodesInReach(role) > MAX_ROLE_NODES) {
+    throw unusable({ problem: `The IDPSSODescriptor has more than ${MAX_ROLE_NODES} nodes outside its Extensions.` });
   }
   const sso = endpoints(role, "SingleSignOnService", "Location");
   if (!sso.redirect && !sso.post) {
@@ -141,6 +139,12 @@ async function describeRole(role: Element): Promise<IdpDescription> {
     wantAuthnRequestsSigned: ["true", "1"].includes(attribute(role, "WantAuthnRequestsSigned") ?? ""),
     validUntil: earliest(ancestorsOrSelf(role).map((element) => timeAttribute(element, "validUntil"))),
   };
+}
+
+/** No path here enters Extensions, where a university may list hundreds of scopes. */
+function nodesInReach(element: Element): number {
+  if (isNamed(element, METADATA, "Extensions")) return 0;
+  return childElements(element).reduce((count, one) => count + nodesInReach(one), element.childNodes.length);
 }
 
 function endpoints(role: Element, service: string, location: "Location" | "ResponseLocation"): Endpoints {

@@ -35,6 +35,7 @@ const MAX_OUTPUT_LENGTH = 4 * 1024 * 1024;
 export function canonicalize(apex: Element, method: Canonicalization, omit: Element | null = null): string {
   const listed = new Set(method.prefixList?.map((prefix) => (prefix === "#default" ? "" : prefix)));
   const rendered = new Map<string, string>();
+  const compare = codePointOrder();
   let output = "";
 
   function writeNode(node: Node): void {
@@ -83,10 +84,11 @@ export function canonicalize(apex: Element, method: Canonicalization, omit: Elem
     if (element === apex && !method.exclusive) attributes.push(...inheritedXmlAttributes(apex));
 
     output += `<${element.tagName}`;
-    for (const [prefix] of outer.sort(([a], [b]) => compareCodePoints(a, b))) {
+    for (const [prefix] of outer.sort(([a], [b]) => compare(a, b))) {
       output += ` xmlns${prefix && `:${prefix}`}="${escapeAttribute(rendered.get(prefix) ?? "")}"`;
     }
-    for (const attr of attributes.sort(compareAttributes)) output += ` ${attr.name}="${escapeAttribute(attr.value)}"`;
+    attributes.sort((a, b) => compare(a.namespaceURI, b.namespaceURI) || compare(a.localName, b.localName));
+    for (const attr of attributes) output += ` ${attr.name}="${escapeAttribute(attr.value)}"`;
     output += ">";
     for (let node = element.firstChild; node; node = node.nextSibling) writeNode(node);
     output += `</${element.tagName}>`;
@@ -106,17 +108,20 @@ function inheritedXmlAttributes(apex: Element): Attr[] {
   return [...nearest.values()].filter((attr) => !apex.hasAttribute(attr.name));
 }
 
-function compareAttributes(a: Attr, b: Attr): number {
-  return (
-    compareCodePoints(a.namespaceURI ?? "", b.namespaceURI ?? "") ||
-    compareCodePoints(a.localName ?? "", b.localName ?? "")
-  );
-}
-
-/** `<` compares UTF-16 units, which would put astral characters before U+E000. */
-function compareCodePoints(a: string, b: string): number {
-  if (a === b) return 0;
-  let index = 0;
-  while (a[index] === b[index]) index++;
-  return (a.codePointAt(index) ?? -1) - (b.codePointAt(index) ?? -1);
+/**
+ * Makes `<` give code point order. It compares UTF-16 units, which would put astral characters before U+E000.
+ * Keys are remembered, as one long namespace name can be compared many thousands of times.
+ */
+function codePointOrder(): (a: string | null, b: string | null) => number {
+  const keys = new Map<string, string>();
+  const lift = (unit: string): string => String.fromCharCode(unit.charCodeAt(0) + (unit < "\uE000" ? 0x2000 : -0x800));
+  const keyOf = (name: string): string => {
+    let key = keys.get(name);
+    if (key === undefined) {
+      key = name.replace(/[\uD800-\uFFFF]/g, lift);
+      keys.set(name, key);
+    }
+    return key;
+  };
+  return (a, b) => (a === b ? 0 : keyOf(a ?? "") < keyOf(b ?? "") ? -1 : 1);
 }
