@@ -8,7 +8,8 @@ import { escapeAttribute } from "./write.ts";
 
 /** Elements, attributes, text and comments together. */
 export const MAX_NODES = 100_000;
-const MAX_NAMESPACE_LENGTH = 1024;
+/** Each comparison of two attributes compares their namespace names. */
+const MAX_NAMESPACE_LENGTH = 256;
 
 const DECLARATION =
   /^[ \t\n]*<\?xml[ \t\n]+version[ \t\n]*=[ \t\n]*(["'])1\.0\1(?:[ \t\n]+(?:encoding|standalone)[ \t\n]*=[ \t\n]*(["'])[\w.-]+\2){0,2}[ \t\n]*\?>/;
@@ -42,8 +43,13 @@ export function parseXml(input: string | Uint8Array, maxNodes: number = MAX_NODE
 /** Parses one element as though it stood where these namespaces are in scope, as a decrypted one does. */
 export function parseInScope(input: Uint8Array, scope: ReadonlyMap<string, string>): Element {
   const declarations = [...scope].map(([prefix, uri]) => ` xmlns${prefix && `:${prefix}`}="${escapeAttribute(uri)}"`);
-  const [element, ...others] = childElements(parseXml(`<scope${declarations.join("")}>${prepare(input)}</scope>`));
-  if (!element || others.length > 0) throw notWellFormed("something other than one element");
+  const parent = parseXml(`<scope${declarations.join("")}>${prepare(input)}</scope>`);
+  const [element, ...others] = childElements(parent);
+  // No signature covers what stands beside the element, so tolerating it would show whether spliced blocks decrypt to text.
+  const beside = [...parent.childNodes].filter((node) => node !== element);
+  if (!element || others.length > 0 || beside.some((node) => /[^ \t\n]/.test(node.nodeValue ?? ""))) {
+    throw notWellFormed("something other than one element");
+  }
   return element;
 }
 
