@@ -11,7 +11,10 @@ export function decodeText(input: string | Uint8Array): string {
   // TextDecoder would read this label as windows-1252, which differs from it in 27 characters.
   if (/^(iso[-_]?8859-1|latin-?1)$/i.test(encoding)) return latin1(input);
   try {
-    return decodeText(new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(input));
+    const decoder = new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
+    // Except when it streams, Node 20 reads windows-1252 as ISO 8859-1.
+    const stream = decoder.encoding === "windows-1252";
+    return decodeText(decoder.decode(input, { stream }));
   } catch {
     throw new DiagnosedError("malformed", {
       problem: `The text cannot be decoded as ${quote(encoding)}.`,

@@ -4,7 +4,7 @@ import { X509Certificate, X509CertificateGenerator, X509Certificates } from "@pe
 import { type Bytes, randomHex, sha256Hex, toBase64 } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
 import { XmlSecError } from "./errors.ts";
-import { type Block, readBlocks, toPem } from "./pem.ts";
+import { type Block, METADATA_LABEL, readBlocks, toPem } from "./pem.ts";
 import { PrivateKey } from "./private-key.ts";
 import type { Certificate } from "./trust.ts";
 
@@ -24,7 +24,10 @@ export async function readCertificates(input: string | Uint8Array): Promise<Cert
   }
   const certificates = blocks.flatMap(parse);
   if (certificates.length === 0) throw unusable("nothing");
-  return Promise.all(certificates.map(summarize));
+  // The library decodes a certificate's fields only when they are asked for.
+  return Promise.all(certificates.map(summarize)).catch((error: unknown) => {
+    throw error instanceof XmlSecError ? error : unusable("a damaged certificate");
+  });
 }
 
 /** PKCS#8, PKCS#1 and SEC 1 keys and PKCS#12 bundles all open with a one-byte version number. A certificate never does. */
@@ -36,6 +39,7 @@ function isPrivateKey({ label, der }: Block): boolean {
 }
 
 function parse({ label, der }: Block): X509Certificate[] {
+  if (label === METADATA_LABEL) throw unusable("SAML metadata", "Give it as metadata, not as a certificate.");
   if (label !== null && !/(CERTIFICATE|PKCS ?#?7|CMS)$/.test(label))
     throw unusable(`a PEM block of type ${quote(label)}`);
   if (!der) throw unusable("text that is neither PEM nor base64");

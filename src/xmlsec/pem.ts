@@ -9,6 +9,9 @@ export interface Block {
   der: Bytes | null;
 }
 
+/** Metadata is not searched for certificates: it also holds those for encryption, and those of other parties. */
+export const METADATA_LABEL = "EntityDescriptor";
+
 const SEQUENCE = 0x30;
 
 // Word processors turn the hyphens into dashes.
@@ -17,9 +20,12 @@ const XML_ELEMENT = /<(?:\w{1,20}:)?X509Certificate\b[^<>]*>([^<]*)</g;
 
 export function readBlocks(input: string | Uint8Array): Block[] {
   if (typeof input !== "string" && isDer(input)) return splitDer(new Uint8Array(input));
-  // A value copied out of JSON or XML keeps its line ends as escapes.
-  const text = readable(input).replace(/\\[rn]|&#(?:1[03]|x[aAdD]);/g, "\n");
+  // A value copied out of JSON or XML keeps its line ends, and perhaps its slashes, as escapes.
+  const text = readable(input)
+    .replace(/\\[rn]|&#(?:1[03]|x[aAdD]);/g, "\n")
+    .replaceAll("\\/", "/");
 
+  if (/<(?:\w{1,20}:)?EntityDescriptor\b/.test(text)) return [{ label: METADATA_LABEL, der: null }];
   const armoured = readArmoured(text);
   if (armoured.length > 0) return armoured;
   const elements = [...text.matchAll(XML_ELEMENT)].map((match) => match[1] ?? "");
@@ -67,7 +73,9 @@ function splitDer(bytes: Bytes): Block[] {
   for (let start = 0; start < bytes.length; ) {
     const [tag, form, high = 0, low = 0] = bytes.subarray(start, start + 4);
     const end = tag === SEQUENCE && form === 0x82 ? start + 4 + high * 256 + low : bytes.length;
-    blocks.push({ label: null, der: bytes.slice(start, end) });
+    const der = bytes.slice(start, end);
+    // An editor or a shell may have added a line end.
+    if (start === 0 || !der.every((byte) => byte === 0x0a || byte === 0x0d)) blocks.push({ label: null, der });
     start = end;
   }
   return blocks;
