@@ -4,7 +4,7 @@ import { attribute, children, type Element, text } from "../xml/tree.ts";
 import { type Keys, nameIdIn } from "./authenticate.ts";
 import { type Incoming, receiveSigned } from "./bindings.ts";
 import { type NameId, readIssuer, readNameId, required } from "./claims.ts";
-import { SamlError } from "./errors.ts";
+import { SamlError, toSamlError } from "./errors.ts";
 import { refusalFor } from "./examine.ts";
 import { requireSuccess } from "./message.ts";
 import { SAMLP } from "./names.ts";
@@ -28,7 +28,20 @@ export interface LogoutRequest {
 
 const LIFETIME = 5 * MINUTE;
 
-export async function readLogoutRequest(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutRequest> {
+export function readLogoutRequest(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutRequest> {
+  return readRequest(incoming, policy, now).catch(refuse);
+}
+
+/** Throws unless the IdP confirms a sign-out. */
+export function checkLogoutResponse(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<void> {
+  return checkResponse(incoming, policy, now).catch(refuse);
+}
+
+function refuse(error: unknown): never {
+  throw toSamlError(error);
+}
+
+async function readRequest(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutRequest> {
   const { signed, postedScope } = await receiveSigned(incoming, "LogoutRequest", policy.trust);
   const usableUntil = requireAddressedAndFresh(signed, policy, now);
   const nameId = readNameId(await nameIdIn(signed, policy, postedScope));
@@ -41,8 +54,7 @@ export async function readLogoutRequest(incoming: Incoming, policy: LogoutPolicy
   };
 }
 
-/** Throws unless the IdP confirms a sign-out. */
-export async function checkLogoutResponse(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<void> {
+async function checkResponse(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<void> {
   const { signed } = await receiveSigned(incoming, "LogoutResponse", policy.trust);
   requireAddressedAndFresh(signed, policy, now);
   requireSuccess(signed);
