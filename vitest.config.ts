@@ -9,6 +9,7 @@ process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 export default defineConfig({
   test: {
     silent: "passed-only",
+    globalSetup: "test/support/provide.ts",
     projects: [
       {
         // Runs inside workerd.

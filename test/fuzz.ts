@@ -1,0 +1,23 @@
+/** `npm run fuzz -- [--seconds N] [--seed N]`: the two property tests, side by side, for longer and from a fresh seed. */
+import { spawnSync } from "node:child_process";
+import { randomInt } from "node:crypto";
+import { parseArgs } from "node:util";
+
+const { seconds, seed } = parseArgs({
+  options: {
+    seconds: { type: "string", default: "600" },
+    seed: { type: "string", default: String(randomInt(2 ** 30)) },
+  },
+}).values;
+if (![seconds, seed].every((value) => /^\d{1,10}$/.test(value))) {
+  console.error("--seconds and --seed take whole numbers.");
+  process.exit(2);
+}
+
+console.log(`Fuzzing for ${seconds} s. To repeat this run: npm run fuzz -- --seconds ${seconds} --seed ${seed}`);
+const files = ["test/saml/mutation.test.ts", "test/interop/c14n.test.ts"];
+const { status } = spawnSync("vitest", ["run", "--silent=false", "--maxWorkers=2", ...files], {
+  stdio: "inherit",
+  env: { ...process.env, FUZZ_SEED: seed, FUZZ_SECONDS: seconds },
+});
+process.exit(status ?? 1);
