@@ -53,9 +53,7 @@ export async function readClaims(signed: Authenticated, keys: Keys): Promise<Cla
   const conditions = child(assertion, SAML, "Conditions");
   const authnStatements = children(assertion, SAML, "AuthnStatement");
   const attributeStatements = children(assertion, SAML, "AttributeStatement");
-  const attributes = attributeStatements
-    .flatMap((statement) => children(statement, SAML, "Attribute"))
-    .map(readAttribute);
+  const attributes = readAttributes(assertion);
   return {
     response: response && {
       destination: attribute(response, "Destination"),
@@ -119,6 +117,12 @@ function readBearerConfirmations(assertion: Element): Confirmation[] {
 
 function readWindow(element: Element | null): Window {
   return { notBefore: timeAttribute(element, "NotBefore"), notOnOrAfter: timeAttribute(element, "NotOnOrAfter") };
+}
+
+export function readAttributes(assertion: Element): Attribute[] {
+  return children(assertion, SAML, "AttributeStatement")
+    .flatMap((statement) => children(statement, SAML, "Attribute"))
+    .map(readAttribute);
 }
 
 function readAttribute(element: Element): Attribute {

@@ -98,7 +98,7 @@ export function identityOf({ claims, inResponseTo, warnings }: Signed, acsUrl: s
   };
 }
 
-function mergeByName(attributes: readonly Attribute[]): Record<string, string[]> {
+export function mergeByName(attributes: readonly Attribute[]): Record<string, string[]> {
   const merged = new Map<string, string[]>();
   for (const { name, values } of attributes) {
     const all = merged.get(name) ?? [];

@@ -1,0 +1,27 @@
+import { type ParseArgsOptionsConfig, parseArgs } from "node:util";
+import { messageOf } from "../base/diagnosis.ts";
+
+export const EXIT = { ok: 0, refused: 1, misuse: 2 } as const;
+
+export type ExitCode = (typeof EXIT)[keyof typeof EXIT];
+
+/** A subcommand. Each is one file, listed in main.ts. */
+export interface Command {
+  summary: string;
+  help: string;
+  run(args: string[]): Promise<ExitCode>;
+}
+
+/** The command was called wrongly, or a file that an option names cannot be used. */
+export class UsageError extends Error {}
+
+export function readArguments<const Options extends ParseArgsOptionsConfig>(
+  args: string[],
+  options: Options,
+): ReturnType<typeof parseArgs<{ options: Options; allowPositionals: true }>> {
+  try {
+    return parseArgs({ args, options, allowPositionals: true });
+  } catch (error) {
+    throw new UsageError(messageOf(error).replaceAll("\n", " "));
+  }
+}
