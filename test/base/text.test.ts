@@ -1,0 +1,37 @@
+import { expect, test } from "vitest";
+import { utf8 } from "../../src/base/bytes.ts";
+import { decodeText } from "../../src/base/text.ts";
+import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
+
+const declaring = (encoding) => `<?xml version="1.0" encoding="${encoding}"?>`;
+
+test.each(SAVED_FORMS)("reads %s", (_, save) => {
+  expect(decodeText(save("<a>Zoë \u{1F600}</a>")).trim()).toBe("<a>Zoë \u{1F600}</a>");
+});
+
+test.each([
+  ["ISO-8859-1", "\xEB\x80", "ë\x80"],
+  ["windows-1252", "\xEB\x80", "ë€"],
+  ["ISO-8859-2", "\xB3", "ł"],
+  ["Shift_JIS", "\x93\xFA", "日"],
+])("reads a document that declares %s", (encoding, bytes, text) => {
+  expect(decodeText(singleBytes(declaring(encoding) + bytes))).toBe(declaring(encoding) + text);
+});
+
+test("reads UTF-8 that declares itself UTF-16, as .NET writes it", () => {
+  expect(decodeText(utf8(`${declaring("utf-16")}ë`))).toBe(`${declaring("utf-16")}ë`);
+});
+
+test("a BOM outranks the declaration", () => {
+  expect(decodeText(utf8(`\uFEFF${declaring("ISO-8859-1")}ë`))).toBe(`${declaring("ISO-8859-1")}ë`);
+});
+
+test.each([
+  ["an undeclared code page", "<a>\xEB</a>", "UTF-8"],
+  ["an overlong form", "<a>\xC0\xBC</a>", "UTF-8"],
+  ["UTF-32", "\xFF\xFE\0\0<\0\0\0", "UTF-32"],
+  ["UTF-7", `${declaring("UTF-7")}<a/>`, "UTF-7"],
+  ["UTF-16 that is cut short", "\xFF\xFE<\0a", "UTF-16LE"],
+])("refuses %s, naming the encoding", (_, bytes, encoding) => {
+  expect(() => decodeText(singleBytes(bytes))).toThrow(`cannot be decoded as "${encoding}"`);
+});

@@ -1,0 +1,97 @@
+import { describe, expect, test } from "vitest";
+import { fromBase64, utf8 } from "../../src/base/bytes.ts";
+import { deliver, inflate } from "../../src/saml/bindings.ts";
+import { POST_BINDING, SAML, SAMLP } from "../../src/saml/names.ts";
+import { authnRequest, logoutRequest } from "../../src/saml/requests.ts";
+import { writeSpMetadata } from "../../src/saml/sp-metadata.ts";
+import { parseXml } from "../../src/xml/parse.ts";
+import { attribute, child, childElements, text } from "../../src/xml/tree.ts";
+import { signatureMethod } from "../../src/xmlsec/algorithms.ts";
+import { readCertificates } from "../../src/xmlsec/certificates.ts";
+import { pemBody } from "../../src/xmlsec/pem.ts";
+import { Trust } from "../../src/xmlsec/trust.ts";
+import { verifyEnveloped } from "../../src/xmlsec/verify.ts";
+import { ACS_URL, ENTITY_ID, idp, NOW, sp } from "../support/sp.ts";
+
+const SSO_URL = "https://idp.example.com/sso";
+const header = { id: "_q", issuer: ENTITY_ID, now: NOW + 7 };
+const request = authnRequest(header, ACS_URL, false);
+const written = (message) => parseXml(message.addressedTo(SSO_URL)(null).xml);
+const { signer } = idp;
+const trust = new Trust(await readCertificates(signer.certificate), false);
+
+test("an AuthnRequest names us, the ACS and a time in milliseconds, and asks for no context or format", () => {
+  const root = written(request);
+  expect(Object.fromEntries([...root.attributes].map(({ name, value }) => [name, value]))).toEqual({
+    "xmlns:samlp": SAMLP,
+    "xmlns:saml": SAML,
+    ID: "_q",
+    Version: "2.0",
+    IssueInstant: "2026-06-01T12:00:00.007Z",
+    Destination: SSO_URL,
+    ProtocolBinding: POST_BINDING,
+    AssertionConsumerServiceURL: ACS_URL,
+  });
+  expect(childElements(root).map(({ localName }) => localName)).toEqual(["Issuer", "NameIDPolicy"]);
+  expect(text(child(root, SAML, "Issuer"))).toBe(ENTITY_ID);
+  expect(attribute(child(root, SAMLP, "NameIDPolicy"), "Format")).toBeNull();
+});
+
+test("ForceAuthn is sent when asked for", () => {
+  expect(attribute(written(authnRequest(header, ACS_URL, true)), "ForceAuthn")).toBe("true");
+});
+
+test("a LogoutRequest returns the NameID as it was asserted", () => {
+  const asserted = { value: "</a>&", format: "urn:f", nameQualifier: "urn:idp", spNameQualifier: "urn:sp" };
+  const root = written(logoutRequest(header, asserted, "_s"));
+  const nameId = child(root, SAML, "NameID");
+  const qualifiers = ["Format", "NameQualifier", "SPNameQualifier"].map((name) => attribute(nameId, name));
+  expect([text(nameId), ...qualifiers]).toEqual(Object.values(asserted));
+  expect(text(child(root, SAMLP, "SessionIndex"))).toBe("_s");
+});
+
+describe("HTTP-Redirect", () => {
+  test.each([
+    [SSO_URL, `${SSO_URL}?SAMLRequest=`],
+    [`${SSO_URL}?`, `${SSO_URL}?SAMLRequest=`],
+    [`${SSO_URL}?idpid=a%2fb&x`, `${SSO_URL}?idpid=a%2fb&x&SAMLRequest=`],
+  ])("is preferred, and appends to the query of %s", async (redirect, start) => {
+    const { url, fields } = await deliver(request, { redirect, post: "https://unused.example" }, "relay", null);
+    const { searchParams } = new URL(url);
+    expect([url.slice(0, start.length), fields]).toEqual([start, null]);
+    expect([searchParams.get("RelayState"), searchParams.get("Signature")]).toEqual(["relay", null]);
+    const sent = parseXml(await inflate(fromBase64(searchParams.get("SAMLRequest"))));
+    expect(attribute(sent, "Destination")).toBe(redirect);
+  });
+
+  test.each(["a b&c", null])("signs only the SAML parameters, with RelayState %j", async (relayState) => {
+    const { url } = await deliver(request, { redirect: `${SSO_URL}?idpid=1`, post: null }, relayState, signer);
+    const { searchParams } = new URL(url);
+    const signed = utf8(url.slice(url.indexOf("SAMLRequest="), url.indexOf("&Signature=")));
+    const signature = fromBase64(searchParams.get("Signature"));
+    expect(searchParams.get("RelayState")).toBe(relayState);
+    expect(await trust.signerOf(signatureMethod(searchParams.get("SigAlg")), signature, signed)).not.toBeNull();
+  });
+});
+
+test("HTTP-POST carries the XML with its signature inside", async () => {
+  const { url, fields } = await deliver(request, { redirect: null, post: SSO_URL }, "relay", signer);
+  expect([url, fields.RelayState]).toEqual([SSO_URL, "relay"]);
+  const { element } = await verifyEnveloped(parseXml(fromBase64(fields.SAMLRequest)), trust);
+  expect(attribute(element, "Destination")).toBe(SSO_URL);
+});
+
+test("nothing is delivered to an IdP with no endpoint", async () => {
+  expect(await deliver(request, { redirect: null, post: null }, null, null)).toBeNull();
+});
+
+test("our metadata offers every key for signing and the newest for encryption", () => {
+  const certificates = [idp.certificate, sp.certificate];
+  const xml = writeSpMetadata({ entityId: ENTITY_ID, acsUrl: ACS_URL, sloUrl: "", signsRequests: true, certificates });
+  const keys = childElements(childElements(parseXml(xml))[0]).filter(({ localName }) => localName === "KeyDescriptor");
+  expect(keys.map((key) => [attribute(key, "use"), text(key)])).toEqual([
+    ["signing", pemBody(idp.certificate)],
+    ["signing", pemBody(sp.certificate)],
+    ["encryption", pemBody(sp.certificate)],
+  ]);
+});

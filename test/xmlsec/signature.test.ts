@@ -1,0 +1,161 @@
+import { describe, expect, test } from "vitest";
+import { toBase64, utf8 } from "../../src/base/bytes.ts";
+import { canonicalize } from "../../src/xml/c14n.ts";
+import { parseXml } from "../../src/xml/parse.ts";
+import { DSIG, ENVELOPED, EXCLUSIVE_C14N, RSA_SHA256, SHA256 } from "../../src/xmlsec/algorithms.ts";
+import { readCertificates } from "../../src/xmlsec/certificates.ts";
+import { pemBody } from "../../src/xmlsec/pem.ts";
+import { Trust } from "../../src/xmlsec/trust.ts";
+import { verifyEnveloped } from "../../src/xmlsec/verify.ts";
+import { createKey, ecdsa, rsa } from "../support/keys.ts";
+import { change, codeOf, cut, idp, refusal, respond, stranger, verify } from "../support/sp.ts";
+
+const MORE = "http://www.w3.org/2001/04/xmldsig-more#";
+const EXCLUSIVE = { exclusive: true, withComments: false };
+
+const valid = await respond({ id: "_a" });
+const responseSigned = await respond({ signed: "response" });
+const trusting = (...certificates) => ({ idp: { entityId: idp.entityId, certificates } });
+
+/** Edits the SignedInfo and signs it again, so that the edit itself is all that can be wrong. */
+async function resign(xml, edit, key = idp.signer.key) {
+  const signedInfo = edit(cut(xml, "ds:SignedInfo"));
+  const value = toBase64(await key.sign(utf8(canonicalize(parseXml(signedInfo), EXCLUSIVE))));
+  return xml
+    .replace(cut(xml, "ds:SignedInfo"), signedInfo)
+    .replace(cut(xml, "ds:SignatureValue"), `<ds:SignatureValue>${value}</ds:SignatureValue>`);
+}
+
+async function withDigest(uri, hash) {
+  const content = cut(valid, "saml:Assertion").replace(cut(valid, "ds:Signature"), "");
+  const digest = new Uint8Array(await crypto.subtle.digest(hash, utf8(canonicalize(parseXml(content), EXCLUSIVE))));
+  return resign(valid, (info) => info.replace(SHA256, uri).replace(/(?<=<ds:DigestValue>)[^<]+/, toBase64(digest)));
+}
+
+describe("what verification returns", () => {
+  test("is a fresh parse of what was digested, without the signature or comments", async () => {
+    const posted = parseXml(change("mona", "mo<!--x-->na")(cut(valid, "saml:Assertion")));
+    const { element } = await verifyEnveloped(posted, new Trust(await readCertificates(idp.certificate), false));
+    expect(element.ownerDocument === posted.ownerDocument).toBe(false);
+    expect(String(element)).toContain(">mona<");
+    expect(String(element)).not.toContain("Signature");
+  });
+});
+
+describe("keys", () => {
+  test("come from the configuration, never from KeyInfo", async () => {
+    const error = await refusal(verify(respond({}, stranger)));
+    expect(error.code).toBe("bad_signature");
+    expect(error.message).toContain("a certificate you have not added");
+  });
+
+  test("naming our IdP's certificate in KeyInfo gains nothing", async () => {
+    const forged = change(pemBody(stranger.certificate), pemBody(idp.certificate))(await respond({}, stranger));
+    expect(await codeOf(forged)).toBe("bad_signature");
+  });
+
+  test.each([
+    ["absent", change(cut(valid, "ds:KeyInfo"), "")],
+    ["another's", change(pemBody(idp.certificate), pemBody(stranger.certificate))],
+  ])("KeyInfo may be %s", async (_, edit) => {
+    expect((await verify(edit(valid))).nameId).toBe("mona");
+  });
+
+  test("during a rollover both certificates work, and afterwards the old one does not", async () => {
+    const next = await respond({}, stranger);
+    const both = trusting(idp.certificate, stranger.certificate);
+    expect([(await verify(valid, both)).nameId, (await verify(next, both)).nameId]).toEqual(["mona", "mona"]);
+    expect(await codeOf(valid, trusting(stranger.certificate))).toBe("bad_signature");
+  });
+});
+
+describe("every signature present must verify", () => {
+  test.each(["assertion", "response", "both"])("a NameID changed after signing the %s", async (signed) => {
+    expect(await codeOf(change(">mona<", ">admin<")(await respond({ signed })))).toBe("bad_signature");
+  });
+
+  test("a stranger's signature on the Response, around a good assertion", async () => {
+    expect(await codeOf(stranger.sign(valid))).toBe("bad_signature");
+  });
+
+  test("a stranger's signature on the assertion, inside a good Response", async () => {
+    expect(await codeOf(idp.sign(await respond({}, stranger)))).toBe("bad_signature");
+  });
+
+  test.each(["", "AAAA", "not base64!"])("a SignatureValue of %j", async (value) => {
+    expect(await codeOf(change(/(?<=<ds:SignatureValue>)[^<]+/, value)(valid))).toBe("bad_signature");
+  });
+});
+
+describe("a SignedInfo that the IdP signed is still refused with", () => {
+  const transform = (algorithm) => `<ds:Transform Algorithm="${algorithm}"/>`;
+  const XPATH = transform("http://www.w3.org/TR/1999/REC-xpath-19991116");
+
+  test.each([
+    ["two References", change(/<ds:Reference.*<\/ds:Reference>/, "$&$&"), "bad_signature"],
+    ["no Reference", change(/<ds:Reference.*<\/ds:Reference>/, ""), "bad_signature"],
+    ["a Reference to another ID", change('URI="#_a"', 'URI="#_b"'), "bad_signature"],
+    ["an empty Reference below the root", change('URI="#_a"', 'URI=""'), "bad_signature"],
+    ["a Reference with no URI", change(' URI="#_a"', ""), "bad_signature"],
+    ["an XPointer", change('URI="#_a"', `URI="#xpointer(id('_a'))"`), "bad_signature"],
+    ["an outside Reference", change('URI="#_a"', 'URI="https://example.com/#_a"'), "bad_signature"],
+    ["two DigestValues", change(/<ds:DigestValue>.*<\/ds:DigestValue>/, "$&$&"), "bad_signature"],
+    ["an empty DigestValue", change(/(?<=<ds:DigestValue>)[^<]+/, ""), "bad_signature"],
+    ["no enveloped transform", change(transform(ENVELOPED), ""), "unsupported_algorithm"],
+    ["no c14n transform", change(transform(EXCLUSIVE_C14N), ""), "unsupported_algorithm"],
+    ["a third transform", change("</ds:Transforms>", `${XPATH}$&`), "unsupported_algorithm"],
+    ["XPath in place of c14n", change(transform(EXCLUSIVE_C14N), XPATH), "unsupported_algorithm"],
+    ["c14n 1.1", change(EXCLUSIVE_C14N, "http://www.w3.org/2006/12/xml-c14n11"), "unsupported_algorithm"],
+    ["HMAC", change(RSA_SHA256, `${MORE}hmac-sha256`), "unsupported_algorithm"],
+    ["DSA", change(RSA_SHA256, `${DSIG}dsa-sha1`), "unsupported_algorithm"],
+    ["an MD5 digest", change(SHA256, `${MORE}md5`), "unsupported_algorithm"],
+    ["ECDSA named for an RSA key", change(RSA_SHA256, `${MORE}ecdsa-sha256`), "bad_signature"],
+  ])("%s", async (_, edit, code) => {
+    expect(await codeOf(resign(valid, edit), { allowLegacyAlgorithms: true })).toBe(code);
+  });
+
+  test("but an empty Reference on the root is accepted", async () => {
+    expect((await verify(resign(responseSigned, change(/URI="[^"]*"/, 'URI=""')))).nameId).toBe("mona");
+  });
+});
+
+describe("algorithms", () => {
+  test.each([
+    ["rsa-sha384", rsa(2048, "SHA-384")],
+    ["rsa-sha512", rsa(2048, "SHA-512")],
+    ["ecdsa-sha256", ecdsa("P-256", "SHA-256")],
+    ["ecdsa-sha384", ecdsa("P-384", "SHA-384")],
+    ["ecdsa-sha512", ecdsa("P-521", "SHA-512")],
+  ])("%s is accepted", async (name, algorithm) => {
+    const key = await createKey(algorithm);
+    const xml = resign(valid, change(RSA_SHA256, MORE + name), key);
+    expect((await verify(xml, trusting(idp.certificate, key.certificate))).nameId).toBe("mona");
+  });
+
+  test.each([
+    [`${MORE}sha384`, "SHA-384"],
+    ["http://www.w3.org/2001/04/xmlenc#sha512", "SHA-512"],
+  ])("the digest %s is accepted", async (uri, hash) => {
+    expect((await verify(withDigest(uri, hash))).nameId).toBe("mona");
+  });
+
+  async function expectLegacy(xml, options) {
+    const error = await refusal(verify(xml, options));
+    expect(error.code).toBe("legacy_algorithm");
+    expect(error.message).toContain("allowLegacyAlgorithms");
+    expect((await verify(xml, { ...options, allowLegacyAlgorithms: true })).nameId).toBe("mona");
+  }
+
+  test.each([
+    ["RSA-SHA1", rsa(2048, "SHA-1"), `${DSIG}rsa-sha1`],
+    ["ECDSA-SHA1", ecdsa("P-256", "SHA-1"), `${MORE}ecdsa-sha1`],
+    ["a 1024-bit key", rsa(1024), RSA_SHA256],
+  ])("%s needs allowLegacyAlgorithms", async (_, algorithm, uri) => {
+    const key = await createKey(algorithm);
+    await expectLegacy(await resign(valid, (info) => info.replace(RSA_SHA256, uri), key), trusting(key.certificate));
+  });
+
+  test("a SHA-1 digest needs allowLegacyAlgorithms", async () => {
+    await expectLegacy(await withDigest(`${DSIG}sha1`, "SHA-1"), {});
+  });
+});
