@@ -1,0 +1,62 @@
+/** Every code that can stand in X-Samlgate-Error, with what the refused person is told. docs/errors.md has the fixes. */
+import type { SamlErrorCode } from "../saml/errors.ts";
+
+interface Meaning {
+  status: number;
+  /** For the person. It never varies with the request, so it can neither leak a secret nor carry a stranger's words. */
+  cause: string;
+}
+
+const SAML_CODES = {
+  too_large: { status: 413, cause: "What was sent is larger than this service accepts." },
+  malformed: { status: 400, cause: "The message from your identity provider could not be read." },
+  idp_error: { status: 403, cause: "Your identity provider did not sign you in. You may not be assigned to this app." },
+  assertion_count: { status: 400, cause: "Your identity provider's answer did not hold exactly one sign-in." },
+  encryption_required: { status: 403, cause: "Your identity provider's answer was not encrypted, and it must be." },
+  unsigned: { status: 403, cause: "Your identity provider's answer was not signed." },
+  bad_signature: { status: 403, cause: "The signature on your identity provider's answer could not be verified." },
+  unsupported_algorithm: { status: 403, cause: "Your identity provider signed in a way that is not supported." },
+  legacy_algorithm: { status: 403, cause: "Your identity provider signed in a way that is no longer safe." },
+  decryption_failed: { status: 403, cause: "Your identity provider's answer could not be decrypted and verified." },
+  issuer: { status: 403, cause: "The answer came from another identity provider than the one set up here." },
+  destination: { status: 403, cause: "Your identity provider addressed its answer to another place." },
+  audience: { status: 403, cause: "Your identity provider's answer was meant for another app." },
+  name_id: { status: 403, cause: "Your identity provider did not give a usable name for you." },
+  recipient: { status: 403, cause: "Your identity provider's answer was meant for another address." },
+  not_yet_valid: { status: 403, cause: "Your identity provider's answer is dated in the future." },
+  expired: { status: 403, cause: "Your identity provider's answer has expired." },
+  unknown_condition: { status: 403, cause: "Your identity provider set a condition that this service cannot check." },
+  session_expired: { status: 403, cause: "Your session at your identity provider has already ended." },
+  unknown_request: { status: 403, cause: "This sign-in has expired, was already finished, or did not begin here." },
+  metadata: { status: 400, cause: "The identity provider's metadata cannot be used." },
+  certificate: { status: 400, cause: "The certificate cannot be used." },
+} satisfies Record<SamlErrorCode, Meaning>;
+
+export const CODES = {
+  ...SAML_CODES,
+  replay: { status: 403, cause: "This answer from your identity provider has already been used." },
+  unsolicited: { status: 403, cause: "A sign-in has to begin here, not at your identity provider." },
+  browser_mismatch: {
+    status: 403,
+    cause: "This sign-in began in another browser, or your browser is blocking this site's cookies.",
+  },
+  no_idp: { status: 404, cause: "No identity provider is set up for this address." },
+  username_invalid: { status: 403, cause: "No valid username can be made from your account's name." },
+  username_taken: { status: 403, cause: "The username made from your account's name belongs to someone else." },
+  suspended: { status: 403, cause: "Your account is suspended." },
+  unauthenticated: { status: 401, cause: "You need to sign in." },
+  forbidden: { status: 403, cause: "Your account does not have access to this app." },
+  cross_origin: { status: 403, cause: "This request came from another site's page." },
+  bad_path: { status: 400, cause: "This address could lead outside the app that it names." },
+  not_found: { status: 404, cause: "There is nothing at this address." },
+  method_not_allowed: { status: 405, cause: "This address does not take that kind of request." },
+  rate_limited: { status: 429, cause: "There have been too many attempts from your network. Wait a minute." },
+  origin_unreachable: { status: 502, cause: "The app is not answering." },
+  loop: { status: 508, cause: "The app's address leads back to this gateway." },
+  invalid_request: { status: 400, cause: "The request is not valid." },
+  conflict: { status: 409, cause: "The request conflicts with what is already set up." },
+  misconfigured: { status: 503, cause: "This gateway is not set up correctly, so it lets nobody through." },
+  unavailable: { status: 503, cause: "We cannot check who you are right now. Try again in a moment." },
+} satisfies Record<string, Meaning>;
+
+export type Code = keyof typeof CODES;

@@ -1,0 +1,78 @@
+import { DAY } from "../saml/time.ts";
+
+/** The platform refuses an alarm in the far future, and an IdP may assert any year. */
+const LONGEST_SLEEP = 30 * DAY;
+
+/**
+ * A Durable Object's SQLite storage. The schema's version is the number of migrations applied. Nothing is stored
+ * until the first write, so asking an object that does not exist leaves no trace.
+ */
+export class Store<Values> {
+  readonly #storage: DurableObjectStorage;
+  readonly #migrations: readonly string[];
+  #version: number;
+
+  /** Released migrations never change. A new format is one more at the end. */
+  constructor(storage: DurableObjectStorage, migrations: readonly string[]) {
+    this.#storage = storage;
+    this.#migrations = migrations;
+    this.#version = storage.kv.get<number>("version") ?? 0;
+    if (this.#version > migrations.length) throw new Error("This object's data is from a later release of samlgate.");
+    if (this.#version > 0) this.#migrate();
+  }
+
+  get<Name extends keyof Values & string>(name: Name): Values[Name] | undefined {
+    return this.#storage.kv.get(name);
+  }
+
+  set<Name extends keyof Values & string>(name: Name, value: Values[Name] | undefined): void {
+    this.#migrate();
+    if (value === undefined) this.#storage.kv.delete(name);
+    else this.#storage.kv.put(name, value);
+  }
+
+  read<Row>(query: string, ...bindings: SqlStorageValue[]): Row[] {
+    return this.#version === 0 ? [] : (this.#storage.sql.exec(query, ...bindings).toArray() as Row[]);
+  }
+
+  /** Returns the rows of a RETURNING clause. */
+  write<Row>(query: string, ...bindings: SqlStorageValue[]): Row[] {
+    this.#migrate();
+    return this.read(query, ...bindings);
+  }
+
+  /** All of `work`'s writes, or none if it throws. */
+  transaction<T>(work: () => T): T {
+    this.#migrate();
+    return this.#storage.transactionSync(work);
+  }
+
+  /** Brings the alarm forward to `time`, but never puts it back. */
+  async wakeBy(time: number): Promise<void> {
+    const due = Math.min(time, Date.now() + LONGEST_SLEEP);
+    const set = await this.#storage.getAlarm();
+    if (set === null || set > due) await this.#storage.setAlarm(due);
+  }
+
+  /** For an alarm handler, which knows all that is due. */
+  async wakeAt(time: number): Promise<void> {
+    await this.#storage.setAlarm(Math.min(time, Date.now() + LONGEST_SLEEP));
+  }
+
+  async destroy(): Promise<void> {
+    this.#version = 0;
+    await Promise.all([this.#storage.deleteAlarm(), this.#storage.deleteAll()]);
+  }
+
+  #migrate(): void {
+    if (this.#version === this.#migrations.length) return;
+    this.#storage.transactionSync(() => {
+      for (const migration of this.#migrations.slice(this.#version)) if (migration) this.#storage.sql.exec(migration);
+      this.#storage.kv.put("version", this.#migrations.length);
+    });
+    this.#version = this.#migrations.length;
+  }
+}
+
+/** A store's tables, for a part of an object that keeps no named values. */
+export type Tables = Pick<Store<unknown>, "read" | "write">;
