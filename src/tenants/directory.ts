@@ -1,0 +1,223 @@
+/** A tenant's members: their accounts, and the links from NameIDs to them. Every lookup uses an index. */
+import { randomHex } from "../base/bytes.ts";
+import type { Tables } from "../runtime/store.ts";
+
+/** Values as the IdP last asserted them. */
+export interface Profile {
+  fullName: string | null;
+  emails: string[];
+  groups: string[];
+  /** Entra ID sent a link in place of the groups. */
+  groupsUnknown: boolean;
+  publicKeys: string[];
+  gpgKeys: string[];
+}
+
+export interface Account {
+  id: string;
+  /** The order of joining, and the cursor of a listing. */
+  number: number;
+  issuer: string;
+  nameId: string;
+  /** A managed user's username without its suffix, and the raw value that it was made from. */
+  handle: string | null;
+  handleSource: string | null;
+  fullName: string | null;
+  emails: string[];
+  suspended: boolean;
+  createdAt: number;
+  lastSignInAt: number;
+}
+
+export interface MemberQuery {
+  email?: string;
+  handle?: string;
+  nameId?: string;
+  after?: number;
+  limit: number;
+}
+
+/** One NameID's sign-in, as the directory keeps it. */
+export interface Entry {
+  /** The name of the NameID's Member object. */
+  object: string;
+  issuer: string;
+  nameId: string;
+  transient: boolean;
+  profile: Profile;
+  sessionEnd: number;
+}
+
+export const DIRECTORY_SCHEMA = `
+  CREATE TABLE members (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, issuer TEXT NOT NULL, name_id TEXT NOT NULL,
+    handle TEXT COLLATE NOCASE UNIQUE, handle_source TEXT, suspended INTEGER NOT NULL DEFAULT 0,
+    created_at INTEGER NOT NULL, last_sign_in_at INTEGER NOT NULL, profile TEXT NOT NULL
+  );
+  CREATE INDEX members_by_name_id ON members (name_id);
+  CREATE TABLE emails (
+    email TEXT NOT NULL, member INTEGER NOT NULL REFERENCES members ON DELETE CASCADE, PRIMARY KEY (email, member)
+  ) WITHOUT ROWID;
+  CREATE INDEX emails_by_member ON emails (member);
+  CREATE TABLE links (
+    object TEXT PRIMARY KEY, member INTEGER NOT NULL REFERENCES members ON DELETE CASCADE,
+    transient INTEGER NOT NULL, sessions_until INTEGER NOT NULL
+  ) WITHOUT ROWID;
+  CREATE INDEX links_by_member ON links (member);
+  CREATE INDEX transient_links ON links (sessions_until) WHERE transient;`;
+
+const ACCOUNTS = `
+  SELECT id, number, issuer, name_id AS nameId, handle, handle_source AS handleSource, suspended,
+    created_at AS createdAt, last_sign_in_at AS lastSignInAt, profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails
+  FROM members`;
+
+/** Case is folded letter for letter. `toLowerCase` alone would also turn the Kelvin sign into a "k". */
+export function foldEmail(email: string): string {
+  return email.replace(/\p{Lu}/gu, (upper) =>
+    upper.toLowerCase().toUpperCase() === upper ? upper.toLowerCase() : upper,
+  );
+}
+
+export class Directory {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  byId(id: string): Account | undefined {
+    return this.#accounts("WHERE id = ?", id)[0];
+  }
+
+  byLink(object: string): Account | undefined {
+    return this.#accounts("WHERE number = (SELECT member FROM links WHERE object = ?)", object)[0];
+  }
+
+  byHandle(handle: string): Account | undefined {
+    return this.#accounts("WHERE handle = ?", handle)[0];
+  }
+
+  byNameId(issuer: string, nameId: string): Account | undefined {
+    return this.#accounts("WHERE name_id = ? AND issuer = ?", nameId, issuer)[0];
+  }
+
+  list({ email, handle, nameId, after = 0, limit }: MemberQuery): Account[] {
+    const filters = Object.entries({
+      "number > ?": after,
+      "number IN (SELECT member FROM emails WHERE email = ?)": email && foldEmail(email),
+      "handle = ?": handle,
+      "name_id = ?": nameId,
+    }).filter(([, value]) => value !== undefined);
+    const where = filters.map(([condition]) => condition).join(" AND ");
+    return this.#accounts(
+      `WHERE ${where} ORDER BY number LIMIT ?`,
+      ...filters.map(([, value]) => value ?? null),
+      limit,
+    );
+  }
+
+  profileOf({ number }: Account): Profile {
+    const [row] = this.#tables.read<{ profile: string }>("SELECT profile FROM members WHERE number = ?", number);
+    return JSON.parse(row?.profile as string);
+  }
+
+  /** The Member objects in which this account may have a live session. */
+  objectsOf({ number }: Account, now: number): string[] {
+    const query = "SELECT object FROM links WHERE member = ? AND sessions_until > ?";
+    return this.#tables.read<{ object: string }>(query, number, now).map(({ object }) => object);
+  }
+
+  /** Makes or refreshes an account, and links the NameID to it. */
+  enter(
+    existing: Account | undefined,
+    entry: Entry,
+    name: Pick<Account, "handle" | "handleSource">,
+    now: number,
+  ): Account {
+    const { object, issuer, nameId, profile } = entry;
+    const values = [issuer, nameId, name.handle, name.handleSource, now, JSON.stringify(profile)];
+    const columns = "issuer, name_id, handle, handle_source, last_sign_in_at, profile";
+    const id = existing?.id ?? randomHex(16);
+    if (existing)
+      this.#tables.write(`UPDATE members SET (${columns}) = (?, ?, ?, ?, ?, ?) WHERE id = ?`, ...values, id);
+    else
+      this.#tables.write(
+        `INSERT INTO members (${columns}, id, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
+        ...values,
+        id,
+        now,
+      );
+
+    const account = this.byId(id) as Account;
+    if (JSON.stringify(existing?.emails ?? []) !== JSON.stringify(profile.emails)) {
+      this.#tables.write("DELETE FROM emails WHERE member = ?", account.number);
+      const emails = JSON.stringify(profile.emails.map(foldEmail));
+      this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", account.number, emails);
+    }
+    if (existing && existing.issuer !== issuer)
+      this.#tables.write("DELETE FROM links WHERE member = ?", account.number);
+    this.#tables.write(
+      `INSERT INTO links VALUES (?, ?, ?, ?)
+       ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, excluded.sessions_until)`,
+      object,
+      account.number,
+      Number(entry.transient),
+      entry.sessionEnd,
+    );
+    return account;
+  }
+
+  setSuspended({ number }: Account, suspended: boolean): void {
+    this.#tables.write("UPDATE members SET suspended = ? WHERE number = ?", Number(suspended), number);
+  }
+
+  remove({ number }: Account): void {
+    this.#tables.write("DELETE FROM members WHERE number = ?", number);
+  }
+
+  /** For each of these folded addresses, and each that members share, the IDs of the members who have it. */
+  holdersOf(emails: readonly string[]): Map<string, string[]> {
+    const holders = new Map<string, string[]>();
+    const collect = (condition: string, ...bindings: string[]): void => {
+      const query = `SELECT email, json_group_array(id) AS ids FROM emails JOIN members ON number = member ${condition}`;
+      for (const row of this.#tables.read<{ email: string; ids: string }>(query, ...bindings)) {
+        holders.set(row.email, JSON.parse(row.ids));
+      }
+    };
+    collect("GROUP BY email HAVING count(*) > 1");
+    for (let start = 0; start < emails.length; start += 1000) {
+      collect(
+        "WHERE email IN (SELECT value FROM json_each(?)) GROUP BY email",
+        JSON.stringify(emails.slice(start, start + 1000)),
+      );
+    }
+    return holders;
+  }
+
+  get size(): number {
+    return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM members")[0]?.count ?? 0;
+  }
+
+  /** A transient NameID never comes back. Once its sessions are over it goes, and so does an account with no username. */
+  dropExpired(now: number): void {
+    const expired = "FROM links WHERE transient AND sessions_until <= ?";
+    this.#tables.write(
+      `DELETE FROM members WHERE handle IS NULL AND NOT suspended AND number IN (SELECT member ${expired})`,
+      now,
+    );
+    this.#tables.write(`DELETE ${expired} AND (SELECT handle FROM members WHERE number = member) IS NOT NULL`, now);
+  }
+
+  clear(): void {
+    this.#tables.write("DELETE FROM links; DELETE FROM emails; DELETE FROM members");
+  }
+
+  #accounts(clause: string, ...bindings: SqlStorageValue[]): Account[] {
+    return this.#tables
+      .read<Omit<Account, "emails" | "suspended"> & { emails: string; suspended: number }>(
+        `${ACCOUNTS} ${clause}`,
+        ...bindings,
+      )
+      .map((row) => ({ ...row, emails: JSON.parse(row.emails), suspended: row.suspended === 1 }));
+  }
+}

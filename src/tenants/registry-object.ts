@@ -1,0 +1,110 @@
+import { DurableObject } from "cloudflare:workers";
+import { configOf } from "../runtime/config.ts";
+import { OUTBOX_SCHEMA, Outbox } from "../runtime/outbox.ts";
+import { type Outcome, outcomeOf, unwrap } from "../runtime/refusal.ts";
+import { Store } from "../runtime/store.ts";
+import { Turns } from "../runtime/turns.ts";
+import { SECOND } from "../saml/time.ts";
+import type { TenantKey } from "./address.ts";
+import { CLAIMS_SCHEMA, Claims } from "./claims.ts";
+import { type TenantEnv, tenantObject } from "./env.ts";
+import { type HostRecord, hostKvKey } from "./published.ts";
+import { appHosts, type Setup, type TenantRecord } from "./record.ts";
+
+const MIGRATIONS = [
+  `${OUTBOX_SCHEMA}${CLAIMS_SCHEMA} CREATE TABLE unsettled (key TEXT PRIMARY KEY, family TEXT NOT NULL);`,
+];
+const RETRY_DELAY = 2 * SECOND;
+
+/**
+ * Which tenants exist and which has each host. Every save and deletion passes through here, one at a time.
+ *
+ * A change spans two objects, so it is first marked unsettled, holding both its old and its new hosts. Settling
+ * makes the tables match what the Tenant object really has. The alarm settles whatever a failure left behind.
+ */
+export class Registry extends DurableObject<TenantEnv> {
+  readonly #store = new Store(this.ctx.storage, MIGRATIONS);
+  readonly #claims = new Claims(this.#store);
+  readonly #outbox = new Outbox(this.#store);
+  readonly #turns = new Turns();
+
+  list(prefix: string, after: string, limit: number): TenantKey[] {
+    return this.#claims.list(prefix, after, limit);
+  }
+
+  /** Whether `save` would take this set-up. */
+  check(key: TenantKey, setup: Setup): Promise<Outcome<void>> {
+    return outcomeOf(async () => this.#claims.check(await configOf(this.env), key, setup));
+  }
+
+  save(key: TenantKey, setup: Setup): Promise<Outcome<{ record: TenantRecord; created: boolean }>> {
+    const family = setup.settings.enterprise ? `enterprises/${setup.settings.enterprise}` : key;
+    return this.#inTurn(key, family, async () => {
+      const config = await configOf(this.env);
+      const created = !this.#claims.has(key);
+      this.#claims.check(config, key, setup);
+      this.#claims.reserve(config, key, setup);
+      await this.#unsettle(key, family);
+      const record = unwrap(await tenantObject(this.env, key).save(key, setup));
+      await this.#settle(key, record);
+      return { record, created };
+    });
+  }
+
+  /** Returns the record that it deleted. */
+  remove(key: TenantKey): Promise<Outcome<TenantRecord>> {
+    return this.#inTurn(key, key, async () => {
+      this.#claims.checkRemoval(key);
+      await this.#unsettle(key, key);
+      const record = unwrap(await tenantObject(this.env, key).remove());
+      await this.#settle(key, null);
+      return record;
+    });
+  }
+
+  override alarm(): Promise<void> {
+    return this.#turns.take(async () => {
+      await Promise.allSettled(this.#unsettled("TRUE").map((key) => this.#recover(key)));
+      await this.#outbox.flush(this.env.PUBLISHED);
+      if (!this.#outbox.isEmpty || this.#unsettled("TRUE").length > 0)
+        await this.#store.wakeAt(Date.now() + RETRY_DELAY);
+    });
+  }
+
+  /** The rules between an enterprise and its organizations can be checked only once that family is settled. */
+  #inTurn<T>(key: TenantKey, family: string, work: () => Promise<T>): Promise<Outcome<T>> {
+    return this.#turns.take(async () => {
+      for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
+      return outcomeOf(work);
+    });
+  }
+
+  #unsettled(condition: string, ...bindings: string[]): TenantKey[] {
+    return this.#store
+      .read<{ key: TenantKey }>(`SELECT key FROM unsettled WHERE ${condition}`, ...bindings)
+      .map(({ key }) => key);
+  }
+
+  async #unsettle(key: TenantKey, family: string): Promise<void> {
+    this.#store.write("INSERT OR REPLACE INTO unsettled VALUES (?, ?)", key, family);
+    await this.#store.wakeBy(Date.now() + RETRY_DELAY);
+  }
+
+  async #recover(key: TenantKey): Promise<void> {
+    await this.#settle(key, (await tenantObject(this.env, key).state())?.record ?? null);
+  }
+
+  async #settle(key: TenantKey, record: TenantRecord | null): Promise<void> {
+    const config = await configOf(this.env);
+    this.#store.transaction(() => {
+      for (const host of this.#claims.match(config, key, record)) this.#outbox.add(hostKvKey(host), null);
+      if (record) {
+        const entry: HostRecord = { v: 1, tenant: key, revision: record.revision };
+        for (const host of appHosts(record)) this.#outbox.add(hostKvKey(host), entry);
+      }
+      this.#store.write("DELETE FROM unsettled WHERE key = ?", key);
+    });
+    await this.#store.wakeBy(Date.now() + RETRY_DELAY);
+    await this.#outbox.flush(this.env.PUBLISHED);
+  }
+}

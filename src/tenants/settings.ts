@@ -1,0 +1,125 @@
+/** The shape of a tenant's settings. zod is large, so only the admin code imports more than the types. */
+import * as z from "zod";
+import { parseHttpUrl, parseOrigin } from "../runtime/config.ts";
+import { DEFAULT_CLOCK_SKEW_SECONDS } from "../saml/rules.ts";
+import { SLUG } from "./address.ts";
+import { isAmbiguous } from "./paths.ts";
+import { MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
+
+const line = (max: number): z.ZodString =>
+  z
+    .string()
+    .trim()
+    .min(1, "Must not be empty.")
+    .max(max)
+    .regex(/^[^\p{Cc}\p{Cs}\uFFFE\uFFFF]*$/u, "Must be one line, with no control characters.");
+
+const url = line(2048).refine(
+  (text) => parseHttpUrl(text) !== null,
+  "Must be an https URL with no user name or password.",
+);
+
+const bareUrl = line(2048)
+  .refine((text) => parseOrigin(text) !== null, "Must be an https URL with no path, such as https://app.example.com.")
+  .overwrite((text) => parseOrigin(text)?.origin ?? text);
+
+const binding = z.enum(["redirect", "post"]);
+
+const idp = z.strictObject({
+  entityId: line(1024).optional().describe("The IdP's issuer. With metadata, it picks one IdP among several."),
+  ssoUrl: url.optional(),
+  ssoBinding: binding.optional().describe('"redirect" unless given.'),
+  sloUrl: url.optional(),
+  sloBinding: binding.optional().describe('"redirect" unless given.'),
+  sloResponseUrl: url.optional().describe("Where a LogoutResponse goes, if not to sloUrl."),
+  certificates: z.array(z.string()).min(1, "Needs at least one certificate.").optional(),
+  wantAuthnRequestsSigned: z.boolean().optional(),
+  validUntil: z.iso.datetime().optional().describe("From the metadata. Once past, it earns a warning."),
+  metadataXml: z.string().optional().describe("Read once, and saved as the fields above."),
+  metadataUrl: url.optional().describe("Read now and once a day."),
+});
+
+const origin = z.union([bareUrl, z.strictObject({ service: z.string().regex(/^[A-Za-z_$][\w$]*$/) })], {
+  error: 'Must be an https URL with no path, or { "service": "BINDING" }.',
+});
+
+const allow = z
+  .strictObject({
+    groups: z.array(line(1024)).max(1000).optional(),
+    emails: z
+      .array(line(320).regex(/^[^@\s]+@[^@\s]+$/, "Must be an email address."))
+      .max(5000)
+      .optional(),
+    emailDomains: z
+      .array(line(253).regex(/^[^@\s*/]+$/, "Must be a bare domain, such as example.com."))
+      .max(1000)
+      .optional(),
+  })
+  .describe("Any match admits. Absent admits all who sign in; empty admits nobody.");
+
+const publicPath = line(1024)
+  .refine(
+    (path) => /^\/[^?#*]*$/.test(path) && !path.includes("//") && !isAmbiguous(path) && !/\/\.(\/|$)/.test(path),
+    'Must be whole path segments, such as "/health", with no wildcard, query or dot segment.',
+  )
+  .overwrite((path) => URL.parse(`https://host${path}`)?.pathname.replace(/(?<=.)\/$/, "") ?? path);
+
+const rules = {
+  allow: allow.optional(),
+  publicPaths: z.array(publicPath).max(100).optional().describe("Whole path segments that need no sign-in."),
+  webSocketOrigins: z.array(bareUrl).max(100).optional().describe("Other origins whose pages may open a WebSocket."),
+};
+
+const attributeName = line(1024).optional();
+
+export const settingsSchema = z.strictObject({
+  name: line(200).optional(),
+  idp: idp.optional(),
+  origin: origin.optional(),
+  ...rules,
+  apps: z
+    .array(z.strictObject({ url: bareUrl, origin, ...rules }))
+    .max(100)
+    .optional(),
+  subdomain: z.boolean().optional().describe("Enterprises only."),
+  managedUsers: z
+    .strictObject({
+      shortcode: z
+        .string()
+        .regex(/^[A-Za-z0-9]{3,8}$/, "Must be 3 to 8 letters or digits.")
+        .optional(),
+      publishKeys: z.boolean().default(false),
+      keysMaxAgeDays: z.number().positive().max(3650).default(7),
+    })
+    .optional()
+    .describe("Enterprises only."),
+  enterprise: z
+    .string()
+    .regex(SLUG, "Must be an enterprise's slug.")
+    .toLowerCase()
+    .optional()
+    .describe("Organizations only."),
+  attributes: z
+    .strictObject({
+      username: attributeName,
+      full_name: attributeName,
+      emails: attributeName,
+      groups: attributeName,
+      public_keys: attributeName,
+      gpg_keys: attributeName,
+    })
+    .optional(),
+  inheritAccountsFrom: line(1024)
+    .optional()
+    .describe("A former IdP's entity ID, whose accounts this IdP's people take over."),
+  unsolicited: z.enum(["accept", "restart", "refuse"]).default("accept"),
+  signRequests: z.boolean().default(false),
+  requireEncryption: z.boolean().default(false),
+  allowLegacyAlgorithms: z.boolean().default(false),
+  clockSkewSeconds: z.number().min(0).max(MAX_CLOCK_SKEW_SECONDS).default(DEFAULT_CLOCK_SKEW_SECONDS),
+  sessionCacheSeconds: z.number().min(0).max(300).default(5),
+});
+
+/** As the API takes and returns them. */
+export type SettingsDocument = z.output<typeof settingsSchema>;
+export type IdpSettings = z.output<typeof idp>;

@@ -1,0 +1,79 @@
+/** From a URL to the protected app that it belongs to. */
+import type { Config, RuntimeEnv } from "../runtime/config.ts";
+import { enterpriseAt, entityIdOf, originOf, splitPath, subdomainOf, type TenantKey } from "./address.ts";
+import { publishedHost, publishedTenant } from "./published.ts";
+import type { AppRules, TenantRecord } from "./record.ts";
+
+export interface Gateway {
+  env: RuntimeEnv;
+  config: Config;
+}
+
+/** One protected app: a tenant's own, or one of its `apps`. Each has its own cookie and its own token. */
+export interface Site {
+  tenant: TenantRecord;
+  /** The tenant whose IdP, members and keys it uses: the enterprise for an organization that shares its IdP, else `tenant`. */
+  realm: TenantRecord;
+  /** The public URL, with no trailing slash, and the token's audience. */
+  url: string;
+  /** The scheme, host and port of `url`. */
+  publicOrigin: string;
+  /** Whether it shares the base host with other tenants, and so has only the paths under its tenant's. */
+  onBaseHost: boolean;
+  rules: AppRules;
+}
+
+export async function siteAt(gateway: Gateway, url: URL): Promise<Site | null> {
+  if (url.hostname !== gateway.config.base.hostname) return siteOnHost(gateway, url.hostname);
+  const key = splitPath(url.pathname)?.key;
+  const site = key && (await siteOf(gateway, key));
+  return site?.onBaseHost ? site : null;
+}
+
+/** The site that has a whole host to itself. */
+export async function siteOnHost(gateway: Gateway, hostname: string): Promise<Site | null> {
+  const { env, config } = gateway;
+  if (hostname === config.base.hostname || hostname === config.admin?.hostname) return null;
+  const enterprise = enterpriseAt(config, hostname);
+  const own = enterprise && (await siteOf(gateway, enterprise));
+  if (own && !own.onBaseHost) return own;
+
+  const key = await publishedHost(env, hostname);
+  const owner = key && (await siteOf(gateway, key));
+  const app = owner?.tenant.settings.apps?.find(({ url }) => new URL(url).hostname === hostname);
+  return owner && app ? { ...owner, url: app.url, publicOrigin: app.url, onBaseHost: false, rules: app } : null;
+}
+
+async function siteOf({ env, config }: Gateway, key: TenantKey): Promise<Site | null> {
+  const tenant = await publishedTenant(env, key);
+  // An enterprise does not move to the shared host because TENANT_DOMAIN was taken away.
+  if (!tenant || (tenant.settings.subdomain && !config.tenantDomain)) return null;
+  if (!tenant.settings.enterprise) return ownSite(config, tenant, tenant);
+  const enterprise = await publishedTenant(env, `enterprises/${tenant.settings.enterprise}`);
+  if (!enterprise) throw new Error(`The enterprise of ${key} has not reached KV yet.`);
+  return ownSite(config, tenant, enterprise.idp ? enterprise : tenant);
+}
+
+export function ownSite(config: Config, tenant: TenantRecord, realm: TenantRecord): Site {
+  return {
+    tenant,
+    realm,
+    url: entityIdOf(config, tenant),
+    publicOrigin: originOf(config, tenant),
+    onBaseHost: subdomainOf(config, tenant) === null,
+    rules: tenant.settings,
+  };
+}
+
+/** Where a site's sign-ins happen. Every other site of the realm gets its session from there, by a hand-off. */
+export function homeOf(config: Config, { realm }: Site): Site {
+  return ownSite(config, realm, realm);
+}
+
+export function isHome(site: Site): boolean {
+  return site.rules === site.realm.settings;
+}
+
+export function isApp(site: Site): boolean {
+  return site.rules !== site.tenant.settings;
+}
