@@ -1,0 +1,58 @@
+/** The edge's way to a session: through its Member object, remembered for `sessionCacheSeconds`. */
+import { sha256Hex } from "../base/bytes.ts";
+import { BoundedCache } from "../runtime/cache.ts";
+import { retrying } from "../runtime/retry.ts";
+import { DAY, SECOND } from "../saml/time.ts";
+import type { TenantKey } from "../tenants/address.ts";
+import type { Namespace, TenantEnv } from "../tenants/env.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import type { LiveSession, Member, Session } from "./member-object.ts";
+
+export interface MemberEnv extends TenantEnv {
+  MEMBER: Namespace<Member>;
+}
+
+/** Where a session is kept. */
+export interface SessionAddress {
+  object: string;
+  id: string;
+}
+
+const DEFAULT_SESSION_LENGTH = DAY;
+
+/** Exactly when the IdP says, with no skew added. The assertion's own lifetime plays no part. */
+export function sessionEnd(sessionNotOnOrAfter: number | null, now: number): number {
+  return sessionNotOnOrAfter ?? now + DEFAULT_SESSION_LENGTH;
+}
+
+/** It does not depend on the tenant's instance, so a used assertion stays used when the tenant is made again. */
+export function memberObjectName(tenant: TenantKey, issuer: string, nameId: string): Promise<string> {
+  return sha256Hex(JSON.stringify([tenant, issuer, nameId]));
+}
+
+/** Weighed in characters of JSON. */
+const checks = new BoundedCache<{ live: LiveSession; checkedAt: number }>(8_000_000);
+
+export async function findSession(
+  env: MemberEnv,
+  realm: TenantRecord,
+  { object, id }: SessionAddress,
+): Promise<LiveSession | null> {
+  const now = Date.now();
+  const key = `${object}/${id}`;
+  const remembered = checks.get(key);
+  const fresh = remembered && now - remembered.checkedAt < realm.settings.sessionCacheSeconds * SECOND;
+  const live = fresh ? remembered.live : await retrying(() => env.MEMBER.getByName(object).check(id));
+  if (live && !fresh) checks.set(key, { live, checkedAt: now }, JSON.stringify(live).length);
+  return live && live.session.expiresAt > now && live.session.serial > realm.revokedThrough ? live : null;
+}
+
+/** Lets this isolate see a change to a Member object at once. */
+export function forgetSessions(object: string): void {
+  checks.deleteByPrefix(`${object}/`);
+}
+
+export async function listSessions(env: MemberEnv, realm: TenantRecord, object: string): Promise<Session[]> {
+  const sessions = await retrying(() => env.MEMBER.getByName(object).sessions());
+  return sessions.filter(({ serial }) => serial > realm.revokedThrough);
+}
