@@ -1,0 +1,150 @@
+/**
+ * The assertion consumer service. The IdP's cross-site POST carries none of our cookies, so nobody gets a session
+ * here: the assertion is checked and used up, and the browser goes on to `finish` with a one-time code.
+ */
+import { utf8 } from "../base/bytes.ts";
+import { quote } from "../base/diagnosis.ts";
+import { readProfile } from "../members/profile.ts";
+import { memberObjectName, sessionEnd } from "../members/sessions.ts";
+import { claimUsername } from "../members/username.ts";
+import { Refusal } from "../runtime/refusal.ts";
+import { redirect, withCode, withCookies } from "../runtime/responses.ts";
+import type { NameId } from "../saml/claims.ts";
+import { examine, type Signed } from "../saml/examine.ts";
+import { TRANSIENT } from "../saml/names.ts";
+import { usableUntil } from "../saml/rules.ts";
+import { DAY, SECOND } from "../saml/time.ts";
+import { MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
+import { bindBrowser } from "./binding-cookie.ts";
+import { policyOf } from "./idp.ts";
+import type { Grant } from "./login-object.ts";
+import { findLogin, loginIdOf } from "./logins.ts";
+import { reportRefusal } from "./refuse.ts";
+import { answeredUnsolicited, beginAttempt, unknownAttempt } from "./start.ts";
+import { returnUrl, stepUrl } from "./urls.ts";
+import type { SiteVisit } from "./visit.ts";
+
+/** It must fit in the origin's headers twice. SAML allows a persistent one 256 characters. */
+const MAX_NAME_ID_BYTES = 1024;
+/** Every failure to decrypt is answered this long after it arrived, so that its timing says little about its kind. */
+const DECRYPTION_FAILURE_DELAY = 250;
+
+export async function consume(visit: SiteVisit, form: URLSearchParams): Promise<Response> {
+  const { env, config, site } = visit;
+  const now = Date.now();
+  const policy = await policyOf(config, site.realm);
+  const { refusal, signed } = await examine(samlResponseIn(form), policy, now);
+  if (refusal?.code === "decryption_failed")
+    await scheduler.wait(Math.max(0, now + DECRYPTION_FAILURE_DELAY - Date.now()));
+  if (!signed || (refusal && refusal.code !== "expired")) throw refusal;
+
+  // The rules ensure an Issuer and a NameID, and report them before the time window.
+  const nameId = signed.claims.nameId as NameId;
+  const object = await memberObjectName(site.realm.key, policy.idpEntityId, nameId.value);
+  const member = env.MEMBER.getByName(object);
+  const usedId = `assertion ${signed.claims.assertionId}`;
+  const relayState = form.get("RelayState");
+  if (refusal) {
+    if (await member.hasUsed(usedId)) return refuseReplay(visit, signed, relayState);
+    throw refusal;
+  }
+  requireUsableNameId(nameId);
+  if (signed.inResponseTo === null && site.realm.settings.unsolicited !== "accept")
+    return turnAwayUnsolicited(visit, relayState);
+
+  const grant = grantFor(visit, signed, nameId, object, now);
+  // Remembered for as long as it could pass, and for as long as Back may post it again, up to a day.
+  const keepUntil = Math.max(
+    usableUntil(signed.claims, policy.acsUrl) + MAX_CLOCK_SKEW_SECONDS * SECOND,
+    Math.min(grant.candidate.sessionEnd, now + DAY),
+  );
+  if (!(await member.use({ id: usedId, keepUntil }))) return refuseReplay(visit, signed, relayState);
+  if (signed.inResponseTo === null) return acceptUnsolicited(visit, grant, relayState);
+
+  const finishUrl = await findLogin(env, loginIdOf(signed.inResponseTo))?.answer(site.realm.instance, grant);
+  if (!finishUrl) throw unknownAttempt();
+  return redirect(finishUrl);
+}
+
+export function samlResponseIn(form: URLSearchParams): string {
+  const [samlResponse, ...others] = form.getAll("SAMLResponse");
+  if (samlResponse !== undefined && others.length === 0) return samlResponse;
+  throw new Refusal("malformed", {
+    problem: "The form does not hold one response.",
+    expected: "one form-encoded field named SAMLResponse",
+    received: samlResponse === undefined ? "none" : "several",
+    fix: "Set the IdP to send SAML 2.0 responses with the HTTP-POST binding.",
+  });
+}
+
+export function requireUsableNameId({ value }: NameId): void {
+  if (utf8(value).length <= MAX_NAME_ID_BYTES) return;
+  throw new Refusal("name_id", {
+    problem: "The NameID is too long.",
+    expected: `at most ${MAX_NAME_ID_BYTES} bytes`,
+    received: quote(value),
+    fix: "At the IdP, map the Name ID to something shorter, such as an object ID.",
+  });
+}
+
+function grantFor(
+  { site }: SiteVisit,
+  signed: Signed,
+  nameId: NameId,
+  object: string,
+  now: number,
+): Grant & { kind: "assertion" } {
+  const { claims, signers, warnings } = signed;
+  const { instance, settings } = site.realm;
+  const candidate = {
+    object,
+    instance,
+    issuer: claims.issuer as string,
+    signers: signers.map(({ fingerprint }) => fingerprint),
+    nameId: nameId.value,
+    transient: nameId.format === TRANSIENT,
+    username: claimUsername(claims, settings),
+    profile: readProfile(claims, settings),
+    sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, now),
+    warnings,
+  };
+  return { kind: "assertion", candidate, nameId, sessionIndex: claims.sessionIndex };
+}
+
+/** Begins an attempt bound to the browser that posted, so that the way in is the same as for any other sign-in. */
+async function acceptUnsolicited(visit: SiteVisit, grant: Grant, relayState: string | null): Promise<Response> {
+  const { instance } = visit.site.realm;
+  // An IdP that leaves InResponseTo unsigned still returns our RelayState, which keeps the deep link.
+  const begun = await findLogin(visit.env, relayState)?.pending(instance, "assertion");
+  const { login, cookie } = await beginAttempt(visit, begun?.returnTo ?? (await returnUrl(visit, relayState)));
+  const finishUrl = await login.answer(instance, grant);
+  if (!finishUrl) throw unknownAttempt();
+  return withCookies(redirect(finishUrl), [cookie]);
+}
+
+async function turnAwayUnsolicited(visit: SiteVisit, relayState: string | null): Promise<Response> {
+  if (findLogin(visit.env, relayState)) throw answeredUnsolicited();
+  if (visit.site.realm.settings.unsolicited === "restart") {
+    const to = await returnUrl(visit, relayState);
+    return withCookies(redirect(stepUrl(visit.site, "restart", { to })), [(await bindBrowser(visit)).cookie]);
+  }
+  throw new Refusal("unsolicited", {
+    problem: "The sign-in began at the IdP, and this tenant refuses that.",
+    expected: "a signed InResponseTo",
+    received: "none",
+    fix: 'Begin at the app or at the SSO URL, or set unsolicited to "restart" or "accept".',
+  });
+}
+
+/** Back posts an assertion again. Only a GET shows us the session cookie, so `resume` decides what the person sees. */
+async function refuseReplay(visit: SiteVisit, { claims }: Signed, relayState: string | null): Promise<Response> {
+  const refusal = new Refusal("replay", {
+    problem: "The assertion has been used before.",
+    expected: "a new assertion",
+    received: `${quote(claims.assertionId)} again`,
+    fix: "The browser's Back or Reload button does this, and it is harmless. From another address, it may have been stolen.",
+  });
+  const reference = await reportRefusal(visit, refusal);
+  const to = await returnUrl(visit, relayState);
+  return withCode(redirect(stepUrl(visit.site, "resume", { to, reference })), "replay");
+}

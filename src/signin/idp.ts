@@ -1,0 +1,55 @@
+/** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
+import { readBody } from "../base/streams.ts";
+import type { Config } from "../runtime/config.ts";
+import { Refusal } from "../runtime/refusal.ts";
+import { redirect } from "../runtime/responses.ts";
+import { type Delivery, deliver } from "../saml/bindings.ts";
+import type { Policy } from "../saml/examine.ts";
+import type { LogoutPolicy } from "../saml/logout.ts";
+import { MAX_ENCODED_LENGTH } from "../saml/message.ts";
+import { authnRequest } from "../saml/requests.ts";
+import { urlsOf } from "../tenants/address.ts";
+import { keysOf } from "../tenants/keys.ts";
+import { type Idp, signsRequests, type TenantRecord } from "../tenants/record.ts";
+import { postToIdpPage } from "../ui/notices.tsx";
+
+export function idpOf({ idp, key }: TenantRecord): Idp {
+  if (idp) return idp;
+  throw new Refusal("no_idp", { problem: `${key} has no IdP.`, fix: "Give it, or its enterprise, an idp." });
+}
+
+export async function policyOf(config: Config, realm: TenantRecord): Promise<Policy & LogoutPolicy> {
+  const { entityId, acsUrl, sloUrl } = urlsOf(config, realm);
+  const { clockSkewSeconds, requireEncryption } = realm.settings;
+  const keys = keysOf(config, realm);
+  const expectations = { entityId, acsUrl, sloUrl, idpEntityId: idpOf(realm).entityId, clockSkewSeconds };
+  return { ...expectations, requireEncryption, trust: keys.trust, decryptionKeys: await keys.samlKeys() };
+}
+
+export async function sendAuthnRequest(
+  config: Config,
+  realm: TenantRecord,
+  { id, relayState, force }: { id: string; relayState: string; force: boolean },
+): Promise<Response> {
+  const { entityId, acsUrl } = urlsOf(config, realm);
+  const request = authnRequest({ id, issuer: entityId, now: Date.now() }, acsUrl, force);
+  const signer = signsRequests(realm) ? await keysOf(config, realm).samlSigner() : null;
+  // An IdP is never saved without an SSO URL.
+  return send((await deliver(request, idpOf(realm).sso, relayState, signer)) as Delivery);
+}
+
+export function send({ url, fields }: Delivery): Response {
+  return fields ? postToIdpPage(url, fields) : redirect(url, 302);
+}
+
+/** A posted form, refused unread when it is longer than the largest message could make it. */
+export async function readForm(request: Request, maxBytes: number = MAX_ENCODED_LENGTH): Promise<URLSearchParams> {
+  const body = await readBody(request, maxBytes);
+  if (body) return new URLSearchParams(new TextDecoder().decode(body));
+  throw new Refusal("too_large", {
+    problem: "The posted form is too large.",
+    expected: `at most ${maxBytes.toLocaleString("en")} bytes`,
+    received: "more",
+    fix: "Have the IdP send less, for example only the groups that are assigned to this application.",
+  });
+}

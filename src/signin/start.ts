@@ -1,0 +1,116 @@
+/** Beginning a sign-in: at the IdP for the tenant's own site, and by a hand-off from there for every other. */
+import { findSession, forgetSessions } from "../members/sessions.ts";
+import { isNavigation, limit } from "../runtime/client.ts";
+import { Jar } from "../runtime/cookies.ts";
+import { Refusal } from "../runtime/refusal.ts";
+import { redirect, withCookies } from "../runtime/responses.ts";
+import { MINUTE } from "../saml/time.ts";
+import type { Stub } from "../tenants/env.ts";
+import { homeOf, isHome } from "../tenants/sites.ts";
+import { bindBrowser, readBindings } from "./binding-cookie.ts";
+import { idpOf, sendAuthnRequest } from "./idp.ts";
+import type { Login } from "./login-object.ts";
+import { findLogin, newLogin, requestIdOf } from "./logins.ts";
+import { readTicket } from "./session-cookie.ts";
+import { publicUrl, returnUrl, signInUrl, stepUrl } from "./urls.ts";
+import type { SiteVisit } from "./visit.ts";
+
+export const RESTARTED_COOKIE = "restarted";
+
+/** For a request that needs a session and has none. Anything but a page load gets a 401, and stores nothing. */
+export function requireSignIn(visit: SiteVisit): Promise<Response> {
+  if (!isNavigation(visit.request)) throw new Refusal("unauthenticated");
+  return startSignIn(visit, publicUrl(visit));
+}
+
+/** `T/sso`. With `force=true` the IdP is asked to authenticate the person afresh. */
+export async function startOnRequest(visit: SiteVisit): Promise<Response> {
+  const { site, url } = visit;
+  const returnTo = await returnUrl(visit, url.searchParams.get("return_to"));
+  const force = url.searchParams.get("force") === "true";
+  return force && !isHome(site) ? redirect(forcedSignInUrl(visit, returnTo)) : startSignIn(visit, returnTo, force);
+}
+
+export function forcedSignInUrl({ config, site }: SiteVisit, returnTo: string): string {
+  const url = new URL(signInUrl(config, homeOf(config, site), returnTo));
+  url.searchParams.set("force", "true");
+  return url.href;
+}
+
+/** `returnTo` must already have been checked. */
+async function startSignIn(visit: SiteVisit, returnTo: string, force = false): Promise<Response> {
+  const { request, env, config, site } = visit;
+  await limit(env.SIGN_IN_LIMIT, "start", request);
+  idpOf(site.realm);
+  const { id, cookie } = await beginAttempt(visit, returnTo);
+  const response = isHome(site)
+    ? await sendAuthnRequest(config, site.realm, { id: requestIdOf(id), relayState: id, force })
+    : redirect(stepUrl(homeOf(config, site), "handoff", { login: id }), 302);
+  return withCookies(response, [cookie]);
+}
+
+export async function beginAttempt(
+  visit: SiteVisit,
+  returnTo: string,
+): Promise<{ id: string; login: Stub<Login>; cookie: string }> {
+  const { site } = visit;
+  const { nonce, cookie } = await bindBrowser(visit);
+  const { id, login } = newLogin(visit.env);
+  await login.begin({
+    awaits: isHome(site) ? "assertion" : "session",
+    realm: site.realm.instance,
+    site: site.url,
+    finishUrl: stepUrl(site, "finish", { login: id }),
+    returnTo,
+    binding: nonce,
+  });
+  return { id, login, cookie };
+}
+
+/** On the tenant's own host: lends this browser's session to the attempt that another site has begun. */
+export async function handOff(visit: SiteVisit): Promise<Response> {
+  const { env, site, url } = visit;
+  const id = url.searchParams.get("login") ?? "";
+  const login = findLogin(env, id);
+  if (!login) throw unknownAttempt();
+  const ticket = await readTicket(visit);
+  // A remembered check could hand over a session that has just ended.
+  if (ticket) forgetSessions(ticket.object);
+  if (ticket && (await findSession(env, site.realm, ticket))) {
+    const finishUrl = await login.answer(site.realm.instance, { kind: "session", ticket });
+    if (finishUrl) return redirect(finishUrl);
+  } else if (await login.pending(site.realm.instance, "session")) {
+    return startSignIn(visit, stepUrl(site, "handoff", { login: id }));
+  }
+  throw unknownAttempt();
+}
+
+/**
+ * After an unsolicited response in "restart" mode. An IdP that never answers our request would send the browser
+ * round for ever, so this goes on only when cookies work and none says that it has just been here.
+ */
+export async function restart(visit: SiteVisit): Promise<Response> {
+  const jar = new Jar(visit.request, visit.site.publicOrigin);
+  const returnTo = await returnUrl(visit, visit.url.searchParams.get("to"));
+  if (jar.get(RESTARTED_COOKIE)) throw answeredUnsolicited();
+  if ((await readBindings(visit)).length === 0) throw new Refusal("browser_mismatch");
+  return withCookies(await startSignIn(visit, returnTo), [jar.set(RESTARTED_COOKIE, "v1", MINUTE)]);
+}
+
+export function answeredUnsolicited(): Refusal {
+  return new Refusal("unsolicited", {
+    problem: "The IdP answered our request as though it had not been asked.",
+    expected: "a signed InResponseTo",
+    received: "none",
+    fix: 'Give idp.ssoUrl the URL for SP-initiated sign-in, and have the IdP sign the Response; or set unsolicited to "accept".',
+  });
+}
+
+export function unknownAttempt(): Refusal {
+  return new Refusal("unknown_request", {
+    problem: "No sign-in is waiting for this answer.",
+    expected: "the answer to a sign-in that this tenant began in the last 15 minutes and has not finished",
+    received: "the answer to another",
+    fix: "Sign in again. A bookmark of the IdP's sign-in page causes this: bookmark the app instead.",
+  });
+}

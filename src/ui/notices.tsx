@@ -1,0 +1,121 @@
+/** The short pages that a person meets on the way in and out. */
+import { HiddenFields, page, Sheet } from "./page.tsx";
+
+export interface RefusalNotice {
+  tenant?: string;
+  status: number;
+  code: string;
+  cause: string;
+  /** More words of ours. Never the diagnosis of a message, which is the operator's. */
+  detail?: string;
+  reference?: string;
+  retryUrl?: string;
+  /** Offers to sign out and in again as someone else. */
+  account?: { name: string; logoutUrl: string; returnTo: string };
+}
+
+const HEADINGS: Record<string, string> = {
+  unauthenticated: "Sign in to continue",
+  forbidden: "You don’t have access",
+  not_found: "Page not found",
+  rate_limited: "Too many attempts",
+  origin_unreachable: "The app is not answering",
+  loop: "The app cannot be reached",
+  misconfigured: "Not set up yet",
+  unavailable: "Temporarily unavailable",
+};
+
+export function refusalPage(notice: RefusalNotice): Response {
+  const { code, reference, retryUrl, account } = notice;
+  const heading = HEADINGS[code] ?? "That did not work";
+  return page(
+    { title: heading, status: notice.status, leadsToIdp: account !== undefined },
+    <Sheet eyebrow={notice.tenant} heading={heading}>
+      <p>{notice.cause}</p>
+      {notice.detail && <p>{notice.detail}</p>}
+      {account && (
+        <form class="stack" method="post" action={account.logoutUrl}>
+          <p>
+            You are signed in as <strong>{account.name}</strong>.
+          </p>
+          <HiddenFields fields={{ switch_to: account.returnTo }} />
+          <p>
+            <button class="primary" type="submit">
+              Switch account
+            </button>
+          </p>
+        </form>
+      )}
+      {retryUrl && (
+        <p>
+          <a class={account ? undefined : "button primary"} href={retryUrl}>
+            {code === "unauthenticated" ? "Sign in" : "Try again"}
+          </a>
+        </p>
+      )}
+      {reference && (
+        <p class="footnote small muted">
+          If it keeps happening, give your administrator the reference <code id="reference">{reference}</code> and the
+          code <code>{code}</code>.
+        </p>
+      )}
+    </Sheet>,
+  );
+}
+
+export function signOutPage(tenant: string, name: string, logoutUrl: string, backUrl: string): Response {
+  return page(
+    { title: "Sign out", leadsToIdp: true },
+    <Sheet eyebrow={tenant} heading="Sign out?">
+      <p>
+        You are signed in as <strong>{name}</strong>. This signs you out of every {tenant} app in this browser.
+      </p>
+      <form class="row" method="post" action={logoutUrl}>
+        <button class="primary" type="submit">
+          Sign out
+        </button>
+        <a class="button" href={backUrl}>
+          Cancel
+        </a>
+      </form>
+    </Sheet>,
+  );
+}
+
+export function signedOutPage(tenant: string, signInUrl: string, idpConfirmed: boolean): Response {
+  return page(
+    { title: "Signed out" },
+    <Sheet eyebrow={tenant} heading="You are signed out">
+      <p>
+        {idpConfirmed
+          ? "Your identity provider has signed you out too."
+          : "You may still be signed in at your identity provider. On a shared computer, sign out there too."}
+      </p>
+      <p>
+        <a class="button primary" href={signInUrl}>
+          Sign in again
+        </a>
+      </p>
+    </Sheet>,
+  );
+}
+
+/** The HTTP-POST binding: a form that sends itself, with a button for browsers that run no script. */
+export function postToIdpPage(url: string, fields: Record<string, string>): Response {
+  return page(
+    {
+      title: "Continuing",
+      leadsToIdp: true,
+      frameable: "SAMLResponse" in fields,
+      script: "document.forms[0].submit()",
+    },
+    <Sheet heading="Taking you to your identity provider">
+      <form method="post" action={url}>
+        <HiddenFields fields={fields} />
+        <button class="primary" type="submit">
+          Continue
+        </button>
+      </form>
+    </Sheet>,
+  );
+}

@@ -1,0 +1,101 @@
+import { raw } from "hono/html";
+import type { Child } from "hono/jsx";
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { BASE_STYLES } from "./styles.ts";
+
+export interface PageOptions {
+  title: string;
+  status?: number;
+  /** Our own CSS and JavaScript. They are not escaped, so they never hold anything from a request. */
+  styles?: string;
+  script?: string;
+  /** Browsers hold every redirect after a form to `form-action`, and an IdP may redirect anywhere. */
+  leadsToIdp?: boolean;
+  /** For a page with nothing to click, which an IdP may load in a frame. */
+  frameable?: boolean;
+}
+
+/** A whole page, under a policy that lets it load nothing and run only its own script. */
+export function page(options: PageOptions, body: Child): Response {
+  const { title, status = 200, styles = "", script } = options;
+  const nonce = crypto.randomUUID();
+  const document = (
+    <html lang="en">
+      <head>
+        <meta charset="utf-8" />
+        <meta name="viewport" content="width=device-width, initial-scale=1" />
+        <meta name="robots" content="noindex" />
+        <title>{title}</title>
+        <link rel="icon" href="data:," />
+        <style nonce={nonce}>{raw(BASE_STYLES + styles)}</style>
+      </head>
+      <body>
+        {body}
+        {script && <script nonce={nonce}>{raw(script)}</script>}
+      </body>
+    </html>
+  );
+  const policy = [
+    "default-src 'none'",
+    `style-src 'nonce-${nonce}'`,
+    script && `script-src 'nonce-${nonce}'`,
+    "img-src data:",
+    "base-uri 'none'",
+    !options.leadsToIdp && "form-action 'self'",
+    !options.frameable && "frame-ancestors 'none'",
+  ];
+  const headers = {
+    "Content-Type": "text/html; charset=utf-8",
+    "Content-Security-Policy": policy.filter(Boolean).join("; "),
+    "Cache-Control": "no-store",
+    // With "no-referrer", browsers would post our own forms with `Origin: null`.
+    "Referrer-Policy": "strict-origin",
+    "X-Content-Type-Options": "nosniff",
+  };
+  return new Response(`<!doctype html>${document}`, { status, headers });
+}
+
+export function Sheet(props: { eyebrow?: string; heading: string; wide?: boolean; children?: Child }): JSX.Element {
+  return (
+    <main class={props.wide ? "sheet wide" : "sheet"}>
+      <div class="card stack">
+        <header class="stack tight">
+          {props.eyebrow && <p class="eyebrow">{props.eyebrow}</p>}
+          <h1>{props.heading}</h1>
+        </header>
+        {props.children}
+      </div>
+    </main>
+  );
+}
+
+/** Label and value pairs. A row whose value is null is left out. */
+export function Facts({ rows }: { rows: [label: string, value: Child][] }): JSX.Element {
+  return (
+    <dl class="facts">
+      {rows
+        .filter(([, value]) => value !== null && value !== undefined)
+        .map(([label, value]) => (
+          <>
+            <dt>{label}</dt>
+            <dd>{value}</dd>
+          </>
+        ))}
+    </dl>
+  );
+}
+
+export function Time({ at }: { at: number | string }): JSX.Element {
+  const iso = new Date(at).toISOString();
+  return <time datetime={iso}>{`${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC`}</time>;
+}
+
+export function HiddenFields({ fields }: { fields: Record<string, string> }): JSX.Element {
+  return (
+    <>
+      {Object.entries(fields).map(([name, value]) => (
+        <input type="hidden" name={name} value={value} />
+      ))}
+    </>
+  );
+}
