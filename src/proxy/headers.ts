@@ -1,0 +1,96 @@
+/** What crosses the proxy in each direction, and what does not. */
+import { addressOf } from "../runtime/client.ts";
+import { isOurCookie } from "../runtime/cookies.ts";
+import type { Site } from "../tenants/sites.ts";
+import type { HeaderList } from "./identity.ts";
+
+/** Names the gateway that forwarded a request, so that it knows the request if it comes back. */
+export const VIA_HEADER = "X-Samlgate-Via";
+
+/** RFC 9110, section 7.6.1. */
+const HOP_BY_HOP = /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade)$/;
+
+/**
+ * Ours, and those by which proxies tell an origin whom or what to serve. Many servers fold any punctuation in a
+ * header's name into one character, so any is matched.
+ */
+const FORGEABLE = new RegExp(
+  "^(x-samlgate.*|x-forwarded.*|forwarded|x-auth-request-.*|x-real-ip|x-original-(url|uri|host)|x-rewrite-url|host)$".replaceAll(
+    "-",
+    "[^a-z0-9]",
+  ),
+);
+
+export function isWebSocket({ method, headers }: Request): boolean {
+  return method === "GET" && headers.get("Upgrade")?.toLowerCase() === "websocket";
+}
+
+export function headersForOrigin(request: Request, site: Site, gatewayHost: string, identity: HeaderList): Headers {
+  const headers = new Headers(request.headers);
+  dropHopByHop(headers, FORGEABLE);
+  if (isWebSocket(request)) headers.set("Upgrade", "websocket");
+
+  const cookies =
+    headers
+      .get("Cookie")
+      ?.split(";")
+      .filter((pair) => !isOurCookie(pair)) ?? [];
+  if (cookies.length > 0) headers.set("Cookie", cookies.join(";").trim());
+  else headers.delete("Cookie");
+
+  const [protocol = "", host = ""] = site.publicOrigin.split("://");
+  const address = addressOf(request);
+  headers.set(VIA_HEADER, gatewayHost);
+  headers.set("X-Forwarded-Proto", protocol);
+  headers.set("X-Forwarded-Host", host);
+  if (address) headers.set("X-Forwarded-For", address);
+  for (const [name, value] of identity) headers.set(name, value);
+  return headers;
+}
+
+/** Changes the origin's response headers in place. `origin` is where the request went. */
+export function adaptForBrowser(headers: Headers, site: Site, origin: string, signedIn: boolean): void {
+  dropHopByHop(headers, /^x-samlgate/);
+
+  if (headers.has("Set-Cookie")) {
+    const cookies = headers.getSetCookie().filter((cookie) => !isOurCookie(cookie.split(";", 1)[0] ?? ""));
+    headers.delete("Set-Cookie");
+    // Without Domain a cookie is for this host alone, and cannot reach another tenant's subdomain.
+    for (const cookie of cookies) headers.append("Set-Cookie", cookie.replace(/;\s*domain\s*(=[^;]*)?(?=;|$)/gi, ""));
+  }
+  // It would clear the cookies of the whole registrable domain, and so of every tenant.
+  const cleared = headers.get("Clear-Site-Data")?.replaceAll('"*"', '"cache", "storage"').split(",");
+  if (cleared) headers.set("Clear-Site-Data", cleared.filter((type) => !/cookies/i.test(type)).join(","));
+
+  for (const name of ["Location", "Content-Location"]) {
+    const value = headers.get(name);
+    const url = value !== null && /^(https?:)?\/\//i.test(value) ? URL.parse(value, origin) : null;
+    if (url && url.host === new URL(origin).host)
+      headers.set(name, site.publicOrigin + url.pathname + url.search + url.hash);
+  }
+  if (signedIn) keepFromSharedCaches(headers);
+}
+
+/** An origin that knows nothing of the gateway may think its pages fit for any cache. */
+function keepFromSharedCaches(headers: Headers): void {
+  const directives =
+    headers
+      .get("Cache-Control")
+      ?.split(",")
+      .map((directive) => directive.trim()) ?? [];
+  const kept = directives.filter((directive) => !/^(public|s-maxage=.*)$/i.test(directive));
+  if (!kept.some((directive) => /^(private|no-store|no-cache)$/i.test(directive))) kept.unshift("private");
+  headers.set("Cache-Control", kept.join(", "));
+}
+
+function dropHopByHop(headers: Headers, also: RegExp): void {
+  const named =
+    headers
+      .get("Connection")
+      ?.toLowerCase()
+      .split(",")
+      .map((name) => name.trim()) ?? [];
+  for (const name of [...headers.keys()]) {
+    if (HOP_BY_HOP.test(name) || also.test(name) || named.includes(name)) headers.delete(name);
+  }
+}
