@@ -1,0 +1,69 @@
+import * as z from "zod";
+import type { Config } from "../../runtime/config.ts";
+import { KINDS } from "../../tenants/address.ts";
+import { OPERATIONS, type Operation } from "./operations.ts";
+import { problemDetails } from "./schemas.ts";
+
+export function describeApi({ base }: Config): object {
+  const paths: Record<string, Record<string, object>> = {};
+  for (const operation of OPERATIONS) {
+    for (const kind of operation.path.includes(":kind") ? KINDS : [""]) {
+      const path = `/api/v1${operation.path.replace(":kind", kind).replace(/:(\w+)/g, "{$1}")}`;
+      paths[path] = { ...paths[path], [operation.method.toLowerCase()]: describeOperation(operation, path, kind) };
+    }
+  }
+  return {
+    openapi: "3.1.0",
+    info: { title: "samlgate admin API", version: "1" },
+    servers: [{ url: base.origin }],
+    security: [{ adminToken: [] }],
+    components: {
+      securitySchemes: { adminToken: { type: "http", scheme: "bearer" } },
+      responses: {
+        problem: {
+          description: "RFC 9457 problem details",
+          content: media("application/problem+json", problemDetails, "output"),
+        },
+      },
+    },
+    paths,
+  };
+}
+
+function describeOperation(
+  { id, method, summary, query, body, response }: Operation,
+  path: string,
+  kind: string,
+): object {
+  const inPath = [...path.matchAll(/{(\w+)}/g)].map(([, name]) => ({
+    name,
+    in: "path",
+    required: true,
+    schema: { type: "string" },
+  }));
+  const inQuery = Object.entries(query?.shape ?? {}).map(([name, schema]) => ({
+    name,
+    in: "query",
+    schema: jsonSchema(schema, "output"),
+  }));
+  const success = response && { description: "Done", content: media("application/json", response, "output") };
+  return {
+    operationId: kind ? `${kind}.${id}` : id,
+    summary,
+    parameters: [...inPath, ...inQuery],
+    requestBody: body && { required: true, content: media("application/json", body, "input") },
+    responses: {
+      ...(success ? { 200: success } : { 204: { description: "Done" } }),
+      ...(method === "PUT" && { 201: success }),
+      default: { $ref: "#/components/responses/problem" },
+    },
+  };
+}
+
+function media(type: string, schema: z.ZodType, io: "input" | "output"): object {
+  return { [type]: { schema: jsonSchema(schema, io) } };
+}
+
+function jsonSchema(schema: z.ZodType, io: "input" | "output"): object {
+  return { ...z.toJSONSchema(schema, { io }), $schema: undefined };
+}

@@ -1,0 +1,78 @@
+import { type Context, Hono } from "hono";
+import { messageOf, quote } from "../../base/diagnosis.ts";
+import { readBody } from "../../base/streams.ts";
+import { decodeText } from "../../base/text.ts";
+import { bearerToken } from "../../runtime/client.ts";
+import { log } from "../../runtime/log.ts";
+import { Refusal, refuseField, toRefusal } from "../../runtime/refusal.ts";
+import { json, problem } from "../../runtime/responses.ts";
+import type { Visit } from "../../signin/visit.ts";
+import { KINDS, type Kind, type TenantKey, tenantKey } from "../../tenants/address.ts";
+import { requireAdminToken } from "../admin.ts";
+import { describeApi } from "./openapi.ts";
+import { OPERATIONS, type Operation } from "./operations.ts";
+
+type Api = { Bindings: Visit };
+
+/** Room for the largest metadata file as a JSON string, or for 100,000 users to reconcile. */
+const MAX_BODY_BYTES = 10 * 1024 * 1024;
+
+const api = new Hono<Api>({ strict: false }).basePath("/api/v1");
+
+api.use(async (c, next) => {
+  await requireAdminToken(c.env, bearerToken(c.req.raw));
+  await next();
+});
+api.get("/openapi.json", (c) => json(describeApi(c.env.config)));
+for (const kind of KINDS) {
+  for (const operation of OPERATIONS)
+    api.on(operation.method, operation.path.replace(":kind", kind), (c) => run(c, operation, kind));
+  for (const { path } of OPERATIONS) api.all(path.replace(":kind", kind), () => notAllowed(path));
+}
+api.notFound(() => problem("not_found", { detail: "The API has no such path. /api/v1/openapi.json lists them." }));
+api.onError((error) => {
+  const { code, message, fields } = toRefusal(error);
+  if (code === "unavailable") log({ event: "refusal", code, message });
+  return problem(code, { detail: message, errors: fields.length > 0 ? fields : undefined });
+});
+
+async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<Response> {
+  const param = (name: string): string => c.req.param(name) ?? "";
+  const key = (): TenantKey => {
+    const valid = tenantKey(kind, param("slug"));
+    if (valid) return valid;
+    if (operation.method !== "PUT") throw new Refusal("not_found", { problem: "There is no such tenant." });
+    throw refuseField("invalid_request", "slug", "Must be a DNS label: up to 63 letters, digits and inner hyphens.");
+  };
+  const body = operation.body && (await readJson(c.req.raw));
+  const result = await operation.run({ ...c.env, kind, key, param, query: c.req.query(), body });
+  if (result instanceof Response) return result;
+  return operation.response ? json(result) : new Response(null, { status: 204 });
+}
+
+async function readJson(request: Request): Promise<unknown> {
+  const bytes = await readBody(request, MAX_BODY_BYTES);
+  if (!bytes) throw new Refusal("too_large", { problem: "The request's body is over 10 MiB." });
+  const text = decodeText(bytes);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new Refusal("invalid_request", {
+      problem: "The request's body is not JSON.",
+      received: quote(messageOf(error)),
+    });
+  }
+}
+
+function notAllowed(path: string): Response {
+  const allowed = OPERATIONS.filter((operation) => operation.path === path)
+    .map(({ method }) => method)
+    .join(", ");
+  const response = problem("method_not_allowed", { detail: `This path takes ${allowed}.` });
+  response.headers.set("Allow", allowed);
+  return response;
+}
+
+export function serveApi(visit: Visit): Response | Promise<Response> {
+  return api.fetch(visit.request, visit);
+}

@@ -1,0 +1,52 @@
+/** Reads a tenant's two logs, its refusals and the rest, as one. */
+import { utf8 } from "../base/bytes.ts";
+import { retrying } from "../runtime/retry.ts";
+import type { AuditEvent } from "../tenants/audit-log.ts";
+import { refusalLog, tenantObject } from "../tenants/env.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import { type Admin, type Page, toPage } from "./admin.ts";
+import type { AuditFilter } from "./api/schemas.ts";
+
+const EXPORT_PAGE = 1000;
+
+/** Newest first. */
+export async function listEvents({ env }: Admin, tenant: TenantRecord, filter: AuditFilter): Promise<Page<AuditEvent>> {
+  const { type, code, memberId, reference, since, until, cursor, limit } = filter;
+  const query = {
+    type,
+    code,
+    memberId,
+    // People read a reference out, and whoever takes it down may lose the case or the dashes.
+    reference: reference
+      ?.toUpperCase()
+      .replace(/[\s-]/g, "")
+      .replace(/.{4}(?=.)/g, "$&-"),
+    since: since === undefined ? undefined : Date.parse(since),
+    until: until === undefined ? undefined : Date.parse(until),
+    before: cursor,
+    limit: limit + 1,
+  };
+  const [refusals, others] = await Promise.all([
+    type && type !== "refusal" ? [] : retrying(() => refusalLog(env, tenant).events(query)),
+    type === "refusal" ? [] : retrying(() => tenantObject(env, tenant.key).events(query)),
+  ]);
+  return toPage(
+    [...refusals, ...others].sort((a, b) => b.id - a.id),
+    limit,
+    ({ id }) => id,
+  );
+}
+
+/** Every matching event as JSON Lines, fetched a page at a time as the reader takes them. */
+export function exportEvents(admin: Admin, tenant: TenantRecord, filter: AuditFilter): ReadableStream<Uint8Array> {
+  let { cursor } = filter;
+  return new ReadableStream({
+    async pull(controller) {
+      const page = await listEvents(admin, tenant, { ...filter, cursor, limit: EXPORT_PAGE });
+      if (page.items.length > 0)
+        controller.enqueue(utf8(page.items.map((event) => `${JSON.stringify(event)}\n`).join("")));
+      if (page.cursor === null) controller.close();
+      cursor = Number(page.cursor);
+    },
+  });
+}

@@ -1,0 +1,88 @@
+import type { Child } from "hono/jsx";
+import type { Visit } from "../../signin/visit.ts";
+import type { AuditEvent } from "../../tenants/audit-log.ts";
+import { Time } from "../../ui/page.tsx";
+import { validate } from "../admin.ts";
+import { auditFilter } from "../api/schemas.ts";
+import { listEvents } from "../audit.ts";
+import type { TenantDetails } from "../tenants.ts";
+import { Field, freshForm } from "./forms.tsx";
+import { tenantPage } from "./layout.tsx";
+import { Comparison, Empty, NextPage, Table } from "./parts.tsx";
+
+const PAGE_SIZE = 50;
+
+const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
+  sign_in: ["Sign-in", "good"],
+  refusal: ["Refusal", "bad"],
+  sign_out: ["Sign-out", ""],
+  revocation: ["Revocation", "info"],
+  member: ["Member", "info"],
+  settings: ["Settings", "info"],
+  certificate: ["Certificate", "info"],
+  warning: ["Warning", "warn"],
+};
+
+export async function auditPage(visit: Visit, tenant: TenantDetails): Promise<Response> {
+  const { record, realm } = tenant;
+  const values = Object.fromEntries([...visit.url.searchParams].filter(([, value]) => value !== ""));
+  const filter = validate(auditFilter, { ...values, limit: PAGE_SIZE });
+  const { items, cursor } = await listEvents(visit, filter.reference ? realm : record, filter);
+  const form = freshForm(values);
+  const types = {
+    "": "All events",
+    ...Object.fromEntries(Object.entries(TYPES).map(([type, [label]]) => [type, label])),
+  };
+  return tenantPage(
+    tenant,
+    "/audit",
+    { title: "Audit log" },
+    <>
+      {realm !== record && (
+        <p class="notice info">
+          Sign-ins and refusals are in <a href={`/${realm.key}/audit`}>the enterprise's log</a>.
+        </p>
+      )}
+      <search>
+        <form class="row filters">
+          <Field
+            form={form}
+            name="reference"
+            type="search"
+            label="Reference from an error page"
+            placeholder="7F3A-9C21-D4E8"
+          />
+          <Field form={form} name="type" label="Type" options={types} />
+          <button type="submit">Look up</button>
+        </form>
+      </search>
+      {items.length > 0 ? (
+        <Table columns={["Time", "Type", "Event"]} rows={items.map((event) => row(record.key, event))} />
+      ) : (
+        <Empty
+          heading="No matching events"
+          text="Events are kept for 90 days, and of refusals the newest 2,000 with each code."
+        />
+      )}
+      <NextPage url={visit.url} cursor={cursor} />
+    </>,
+  );
+}
+
+function row(key: string, event: AuditEvent): Child[] {
+  const [label, tone] = TYPES[event.type];
+  const facts = [event.type === "refusal" && event.code, event.reference, event.app, event.address].filter(Boolean);
+  return [
+    <Time at={event.at} />,
+    <span class={`badge ${tone}`}>{label}</span>,
+    <div class="stack tight">
+      <p>{event.message}</p>
+      <Comparison {...event} />
+      <p class="small muted" hidden={facts.length === 0 && !event.memberId}>
+        {facts.join(" · ")}
+        {facts.length > 0 && event.memberId && " · "}
+        {event.memberId && <a href={`/${key}/members/${event.memberId}`}>{event.nameId ?? "Member"}</a>}
+      </p>
+    </div>,
+  ];
+}

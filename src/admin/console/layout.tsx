@@ -1,0 +1,117 @@
+/** The frame around every console page. */
+import type { Child } from "hono/jsx";
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { kindOf } from "../../tenants/address.ts";
+import { displayName, type TenantRecord } from "../../tenants/record.ts";
+import { type PageOptions, page } from "../../ui/page.tsx";
+import type { TenantDetails } from "../tenants.ts";
+import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "./styles.ts";
+
+export type Options = Pick<PageOptions, "title" | "status" | "leadsToIdp">;
+
+export function Brand(): JSX.Element {
+  return (
+    <a class="brand" href="/">
+      <svg width="22" height="22" viewBox="0 0 22 22" aria-hidden="true">
+        <path fill="currentColor" d="M2 21V10a9 9 0 0 1 18 0v11h-5.5V10.5a3.5 3.5 0 0 0-7 0V21z" />
+      </svg>
+      samlgate
+    </a>
+  );
+}
+
+export function bareConsolePage(options: Options, body: Child): Response {
+  return page(
+    { ...options, title: `${options.title} · samlgate`, styles: CONSOLE_STYLES, script: CONSOLE_SCRIPT },
+    body,
+  );
+}
+
+export function consolePage(options: Options & { crumb?: string }, body: Child): Response {
+  return bareConsolePage(
+    options,
+    <>
+      <header class="bar">
+        <a class="skip" href="#main">
+          Skip to the content
+        </a>
+        <div class="column">
+          <Brand />
+          {options.crumb && <span class="crumb">/ {options.crumb}</span>}
+          <form class="push" method="post" action="/logout">
+            <button class="slim quiet" type="submit">
+              Sign out
+            </button>
+          </form>
+        </div>
+      </header>
+      <main id="main" class="column stack">
+        {body}
+      </main>
+    </>,
+  );
+}
+
+const TABS = { "": "Overview", "/setup/values": "Set-up", "/members": "Members", "/audit": "Audit log" };
+
+export function tenantPage({ record }: TenantDetails, tab: keyof typeof TABS, options: Options, body: Child): Response {
+  return consolePage(
+    { ...options, title: `${options.title} · ${displayName(record)}`, crumb: record.key },
+    <>
+      <div class="row">
+        <h1>{displayName(record)}</h1>
+        <span class="badge">{kindLabel(record)}</span>
+      </div>
+      <nav class="tabs" aria-label="Tenant">
+        {Object.entries(TABS).map(([path, label]) => (
+          <a href={`/${record.key}${path}`} aria-current={path === tab ? "page" : undefined}>
+            {label}
+          </a>
+        ))}
+      </nav>
+      {body}
+    </>,
+  );
+}
+
+export function kindLabel({ key, settings }: TenantRecord): string {
+  if (kindOf(key) === "enterprises") return settings.managedUsers ? "Enterprise with managed users" : "Enterprise";
+  return settings.enterprise ? `Organization in ${settings.enterprise}` : "Organization";
+}
+
+const STEPS = { values: "Tell the IdP", idp: "Connect the IdP", apps: "Apps and rules", test: "Test and go live" };
+
+export function setupPage(
+  tenant: TenantDetails,
+  step: keyof typeof STEPS,
+  options: Partial<Options>,
+  body: Child,
+): Response {
+  const { record, realm, draft } = tenant;
+  return tenantPage(
+    tenant,
+    "/setup/values",
+    { title: STEPS[step], ...options },
+    <div class="guide">
+      <nav class="steps" aria-label="Set-up steps">
+        {Object.entries(STEPS).map(([name, label]) => (
+          <a href={`/${record.key}/setup/${name}`} aria-current={name === step ? "step" : undefined}>
+            {label}
+          </a>
+        ))}
+      </nav>
+      <div class="stack">
+        {realm !== record && (
+          <p class="notice info">
+            This organization signs in through its enterprise. Its IdP is set up and tested at{" "}
+            <a href={`/${realm.key}/setup/values`}>{displayName(realm)}</a>.
+          </p>
+        )}
+        {draft && step !== "test" && (
+          <p class="notice info">You are editing a draft. Nothing changes until you go live.</p>
+        )}
+        {body}
+      </div>
+    </div>,
+  );
+}

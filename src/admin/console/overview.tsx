@@ -1,0 +1,109 @@
+import type { JSX } from "hono/jsx/jsx-runtime";
+import type { Visit } from "../../signin/visit.ts";
+import { entityIdOf } from "../../tenants/address.ts";
+import type { AppRules, Idp } from "../../tenants/record.ts";
+import { Facts, Time } from "../../ui/page.tsx";
+import type { TenantDetails } from "../tenants.ts";
+import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
+import { tenantPage } from "./layout.tsx";
+import { Action, Card, Dangerous, Empty, Table, Warnings } from "./parts.tsx";
+
+export async function overviewPage(visit: Visit, tenant: TenantDetails): Promise<Response> {
+  const { record, realm, draft } = tenant;
+  const here = `/${record.key}`;
+  const health = await healthOf(visit, tenant);
+  const apps = [{ ...record.settings, url: entityIdOf(visit.config, record) }, ...(record.settings.apps ?? [])];
+  return tenantPage(
+    tenant,
+    "",
+    { title: "Overview" },
+    <>
+      {draft && (
+        <p class="notice info">
+          There are changes that are not live yet. <a href={`${here}/setup/test`}>Test them and go live</a>.
+        </p>
+      )}
+      <Warnings warnings={health.warnings.filter(({ code }) => code !== "no_idp")} />
+      <dl class="tiles">
+        {healthValues(tenant, health).map((value, index) => (
+          <div class="card">
+            <dt>{HEALTH_LABELS[index]}</dt>
+            <dd>{value}</dd>
+          </div>
+        ))}
+      </dl>
+      <Table
+        columns={["App", "Origin", "Admits"]}
+        rows={apps.map((app) => [<a href={app.url}>{app.url}</a>, describeOrigin(app), describeAllow(app)])}
+      />
+      {realm.idp ? (
+        <Card heading="Identity provider">
+          <IdpFacts idp={realm.idp} />
+          {record.idp?.metadataUrl && <Action to={`${here}/refresh`} label="Refresh the metadata now" />}
+        </Card>
+      ) : (
+        <Empty heading="Connect an identity provider" text="Nobody can sign in here until there is one.">
+          <a class="button primary" href={`${here}/setup/values`}>
+            Continue the set-up
+          </a>
+        </Empty>
+      )}
+      <Card heading="Danger zone">
+        <Dangerous
+          to={`${here}/revoke`}
+          label="End all sessions"
+          effect={`Everyone who signs in through ${realm.key} has to sign in again.`}
+        />
+        <Dangerous
+          to={`${here}/delete`}
+          label="Delete this tenant"
+          effect="Its keys, members, sessions and audit log are erased, and its apps stop answering."
+        />
+      </Card>
+    </>,
+  );
+}
+
+export function describeOrigin({ origin }: AppRules): string {
+  if (!origin) return "None: it shows the profile page";
+  return typeof origin === "string" ? origin : `service:${origin.service}`;
+}
+
+function describeAllow({ allow }: AppRules): string {
+  if (!allow) return "All who sign in";
+  const rules = [
+    ...(allow.groups ?? []),
+    ...(allow.emails ?? []),
+    ...(allow.emailDomains ?? []).map((domain) => `@${domain}`),
+  ];
+  return rules.slice(0, 3).join(", ") + (rules.length > 3 ? ` and ${rules.length - 3} more` : "") || "Nobody";
+}
+
+export function IdpFacts({ idp }: { idp: Idp }): JSX.Element {
+  const certificates = (
+    <ul class="plain stack">
+      {idp.certificates.map(({ subject, notAfter, fingerprint }) => (
+        <li>
+          {subject}, until <Time at={notAfter} />
+          <p class="muted">
+            <code>SHA-256 {fingerprint}</code>
+          </p>
+        </li>
+      ))}
+    </ul>
+  );
+  return (
+    <Facts
+      rows={[
+        ["Entity ID", <code>{idp.entityId}</code>],
+        ["Sign-in URL", <code>{idp.sso.redirect ?? idp.sso.post}</code>],
+        [
+          "Single logout",
+          idp.slo.redirect || idp.slo.post ? <code>{idp.slo.redirect ?? idp.slo.post}</code> : "Not offered",
+        ],
+        ["Metadata", idp.metadataUrl && <code>{idp.metadataUrl}</code>],
+        ["Certificates", certificates],
+      ]}
+    />
+  );
+}

@@ -1,0 +1,147 @@
+/** The pieces from which console pages are built. */
+import type { Child } from "hono/jsx";
+import type { JSX } from "hono/jsx/jsx-runtime";
+import type { Diagnosis } from "../../base/diagnosis.ts";
+import type { Warning } from "../../saml/errors.ts";
+import { DAY, HOUR, iso, MINUTE } from "../../saml/time.ts";
+import { Facts } from "../../ui/page.tsx";
+
+export function Card(props: { heading: string; lead?: Child; children?: Child }): JSX.Element {
+  return (
+    <section class="card stack">
+      <header class="stack tight">
+        <h2>{props.heading}</h2>
+        {props.lead && <p class="muted">{props.lead}</p>}
+      </header>
+      {props.children}
+    </section>
+  );
+}
+
+export function Empty(props: { heading: string; text: string; children?: Child }): JSX.Element {
+  return (
+    <section class="card stack empty">
+      <h2>{props.heading}</h2>
+      <p class="muted">{props.text}</p>
+      {props.children}
+    </section>
+  );
+}
+
+/** On a phone each row becomes a list of labelled values. */
+export function Table({ columns, rows }: { columns: string[]; rows: Child[][] }): JSX.Element {
+  return (
+    <div class="card flush">
+      <table>
+        <thead>
+          <tr>
+            {columns.map((column) => (
+              <th scope="col">{column}</th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {rows.map((cells) => (
+            <tr>
+              {cells.map((cell, index) => (
+                <td data-label={columns[index]}>
+                  <div>{cell}</div>
+                </td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+export function NextPage({ url, cursor }: { url: URL; cursor: string | null }): JSX.Element {
+  const query = new URLSearchParams(url.search);
+  query.set("cursor", cursor ?? "");
+  return (
+    <p hidden={cursor === null}>
+      <a class="button" href={`?${query}`}>
+        Next page
+      </a>
+    </p>
+  );
+}
+
+export function CopyValue({ label, value }: { label: string; value: string }): JSX.Element {
+  return (
+    <div class="stack tight">
+      <h3>{label}</h3>
+      <div class="copy">
+        <code>{value}</code>
+        <button class="slim" type="button" aria-label={`Copy ${label}`} hidden>
+          Copy
+        </button>
+      </div>
+    </div>
+  );
+}
+
+/** A button that posts. */
+export function Action(props: { to: string; label: string; kind?: string }): JSX.Element {
+  return (
+    <form method="post" action={props.to}>
+      <button class={props.kind} type="submit">
+        {props.label}
+      </button>
+    </form>
+  );
+}
+
+/** An action that cannot be undone. It takes a second click, beside what it will do. */
+export function Dangerous(props: { to: string; label: string; effect: string }): JSX.Element {
+  return (
+    <details>
+      <summary>{props.label}…</summary>
+      <div class="stack">
+        <p class="muted">{props.effect}</p>
+        <Action to={props.to} label={props.label} kind="danger" />
+      </div>
+    </details>
+  );
+}
+
+export function Warnings({ warnings }: { warnings: readonly Pick<Warning, "message">[] }): JSX.Element {
+  return (
+    <>
+      {[...new Set(warnings.map(({ message }) => message))].map((message) => (
+        <p class="notice warn">{message}</p>
+      ))}
+    </>
+  );
+}
+
+export function Comparison({ expected, received, fix }: Partial<Diagnosis>): JSX.Element | null {
+  if (!expected && !received && !fix) return null;
+  const code = (value?: string): Child => value && <code>{value}</code>;
+  return (
+    <Facts
+      rows={[
+        ["Expected", code(expected)],
+        ["Received", code(received)],
+        ["Fix", fix],
+      ]}
+    />
+  );
+}
+
+export function duration(length: number): string {
+  const [unit, size] = length >= 2 * DAY ? ["day", DAY] : length >= 2 * HOUR ? ["hour", HOUR] : ["minute", MINUTE];
+  const count = Math.round(length / size);
+  return `${count.toLocaleString("en")} ${unit}${count === 1 ? "" : "s"}`;
+}
+
+export function Relative({ at }: { at: string }): JSX.Element {
+  const ahead = Date.parse(at) - Date.now();
+  const text = Math.abs(ahead) < MINUTE ? "just now" : ahead > 0 ? `in ${duration(ahead)}` : `${duration(-ahead)} ago`;
+  return (
+    <time datetime={at} title={iso(Date.parse(at))}>
+      {text}
+    </time>
+  );
+}

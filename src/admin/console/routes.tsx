@@ -1,0 +1,146 @@
+/** The operator console. Its pages call the same functions as the admin API. */
+import { type Context, Hono } from "hono";
+import { csrf } from "hono/csrf";
+import { HTTPException } from "hono/http-exception";
+import { CODES } from "../../runtime/codes.ts";
+import { log } from "../../runtime/log.ts";
+import { Refusal, toRefusal } from "../../runtime/refusal.ts";
+import { content, redirect, withCode } from "../../runtime/responses.ts";
+import { metadataResponse } from "../../signin/routes.ts";
+import type { Visit } from "../../signin/visit.ts";
+import { tenantKey } from "../../tenants/address.ts";
+import { tenantObject } from "../../tenants/env.ts";
+import { Sheet } from "../../ui/page.tsx";
+import { actOnMember, endSession } from "../members.ts";
+import { changeTenant, deleteTenant, endAllSessions, getTenant, type TenantDetails } from "../tenants.ts";
+import { auditPage } from "./audit.tsx";
+import { readSubmission, type Submission } from "./forms.tsx";
+import { bareConsolePage } from "./layout.tsx";
+import { memberPage, membersPage } from "./members.tsx";
+import { overviewPage } from "./overview.tsx";
+import { consoleOrigin, isSignedIn, signIn, signInPage, signOut } from "./session.tsx";
+import { appsPage, saveApps } from "./setup-apps.tsx";
+import { idpPage, saveIdp } from "./setup-idp.tsx";
+import { goLive, startTest, testPage, testResultPage } from "./setup-test.tsx";
+import { valuesPage } from "./setup-values.tsx";
+import { createTenant, newTenantPage, tenantListPage } from "./tenant-list.tsx";
+
+type Console = { Bindings: Visit };
+type Handler = (c: Context<Console>) => Promise<Response>;
+type Work<Result, Extra = Record<string, string>> = (visit: Visit, tenant: TenantDetails, extra: Extra) => Result;
+
+const MAX_FORM_BYTES = 6 * 1024 * 1024;
+const TENANT = "/:kind/:slug";
+
+function withTenant(work: Work<Response | Promise<Response>>): Handler {
+  return async (c) => {
+    const key = tenantKey(c.req.param("kind"), c.req.param("slug"));
+    if (!key) throw new Refusal("not_found");
+    return work(c.env, await getTenant(c.env, key), c.req.param());
+  };
+}
+
+function show(render: (visit: Visit, tenant: TenantDetails) => Response | Promise<Response>): Handler {
+  return withTenant((visit, tenant) => render(visit, tenant));
+}
+
+function submit(save: Work<Promise<Response>, Submission>): Handler {
+  return withTenant(async (visit, tenant) => save(visit, tenant, await readSubmission(visit.request, MAX_FORM_BYTES)));
+}
+
+/** Does something, then goes to a page. `:name` in its path stands for that parameter. */
+function act(work: Work<Promise<void>>, then: string): Handler {
+  return withTenant(async (visit, tenant, params) => {
+    await work(visit, tenant, params);
+    return redirect(then.replace(/:(\w+)/g, (_, name: string) => encodeURIComponent(params[name] ?? "")));
+  });
+}
+
+const app = new Hono<Console>({ strict: false })
+  // The console may be a sibling of tenants' subdomains, so SameSite alone would not stop their forms.
+  .use(csrf({ origin: (origin, c) => origin === consoleOrigin(c.env) }))
+  .get("/login", (c) => signInPage(c.req.query("next") ?? "/"))
+  .post("/login", (c) => signIn(c.env))
+  .use(async ({ env: visit }, next) => {
+    if (await isSignedIn(visit)) return next();
+    const here = visit.request.method === "GET" ? visit.url.pathname + visit.url.search : "/";
+    return redirect(here === "/" ? "/login" : `/login?${new URLSearchParams({ next: here })}`);
+  })
+  .post("/logout", (c) => signOut(c.env))
+  .get("/", (c) => tenantListPage(c.env))
+  .get("/new", (c) => newTenantPage(c.env))
+  .post("/new", async (c) => createTenant(c.env, (await readSubmission(c.req.raw, MAX_FORM_BYTES)).values))
+  .get(TENANT, show(overviewPage))
+  .post(
+    `${TENANT}/refresh`,
+    act((visit, { record }) => changeTenant(visit, record.key, (tenant) => tenant.refreshMetadata()), TENANT),
+  )
+  .post(`${TENANT}/revoke`, act(endAllSessions, `${TENANT}/audit`))
+  .post(
+    `${TENANT}/delete`,
+    act((visit, { record }) => deleteTenant(visit, record.key), "/"),
+  )
+  .get(
+    `${TENANT}/metadata.xml`,
+    show(({ config }, { realm }) => metadataResponse(config, realm)),
+  )
+  .get(
+    `${TENANT}/certificate.pem`,
+    show((_, { realm }) => content(realm.samlKeys.at(-1)?.certificate ?? "", "application/x-pem-file")),
+  )
+  .get(`${TENANT}/setup/values`, show(valuesPage))
+  .get(`${TENANT}/setup/idp`, show(idpPage))
+  .post(`${TENANT}/setup/idp`, submit(saveIdp))
+  .get(`${TENANT}/setup/apps`, show(appsPage))
+  .post(`${TENANT}/setup/apps`, submit(saveApps))
+  .get(`${TENANT}/setup/test`, show(testPage))
+  .post(`${TENANT}/test`, show(startTest))
+  .get(
+    `${TENANT}/test/:id`,
+    withTenant((visit, tenant, { id = "" }) => testResultPage(visit, tenant, id)),
+  )
+  .post(`${TENANT}/live`, show(goLive))
+  .post(
+    `${TENANT}/discard`,
+    act(({ env }, { record }) => tenantObject(env, record.key).saveDraft(null), TENANT),
+  )
+  .get(`${TENANT}/members`, show(membersPage))
+  .get(
+    `${TENANT}/members/:id`,
+    withTenant((visit, tenant, { id = "" }) => memberPage(visit, tenant, id)),
+  )
+  .post(
+    `${TENANT}/members/:id/sessions/:sid/revoke`,
+    act((visit, { realm }, { id = "", sid = "" }) => endSession(visit, realm, id, sid), `${TENANT}/members/:id`),
+  )
+  .get(`${TENANT}/audit`, show(auditPage))
+  .notFound(() => errorPage(new Refusal("not_found")))
+  .onError((error) => errorPage(error instanceof HTTPException ? new Refusal("cross_origin") : toRefusal(error)));
+
+for (const action of ["revoke", "suspend", "restore", "unlink"] as const) {
+  const then = action === "unlink" ? `${TENANT}/members` : `${TENANT}/members/:id`;
+  app.post(
+    `${TENANT}/members/:id/${action}`,
+    act((visit, { realm }, { id = "" }) => actOnMember(visit, realm, id, action), then),
+  );
+}
+
+function errorPage({ code, message }: Refusal): Response {
+  if (code === "unavailable") log({ event: "refusal", code, message });
+  const heading = code === "not_found" ? "Not found" : "That did not work";
+  const body = (
+    <Sheet eyebrow="samlgate" heading={heading}>
+      <p>{message}</p>
+      <p>
+        <a class="button" href="/">
+          Back to the tenants
+        </a>
+      </p>
+    </Sheet>
+  );
+  return withCode(bareConsolePage({ title: heading, status: CODES[code].status }, body), code);
+}
+
+export function serveConsole(visit: Visit): Response | Promise<Response> {
+  return app.fetch(visit.request, visit);
+}

@@ -1,0 +1,74 @@
+/** Signing in to the console: the admin token buys a cookie for an hour. */
+import { Jar } from "../../runtime/cookies.ts";
+import { Refusal, refuseField } from "../../runtime/refusal.ts";
+import { redirect, withCode, withCookies } from "../../runtime/responses.ts";
+import { HOUR } from "../../saml/time.ts";
+import type { Visit } from "../../signin/visit.ts";
+import { HiddenFields } from "../../ui/page.tsx";
+import { requireAdminToken } from "../admin.ts";
+import { ErrorSummary, Field, type Form, freshForm, readSubmission, rejectedForm, Submit } from "./forms.tsx";
+import { Brand, bareConsolePage } from "./layout.tsx";
+
+const COOKIE = "console";
+const LIFETIME = HOUR;
+const MAX_FORM_BYTES = 32 * 1024;
+
+export function consoleOrigin({ config }: Visit): string {
+  return (config.admin as URL).origin;
+}
+
+function jarOf(visit: Visit): Jar {
+  return new Jar(visit.request, consoleOrigin(visit));
+}
+
+/** The token is part of the context, so changing it ends every console session. */
+function context({ config }: Visit): string {
+  return `console ${config.adminToken}`;
+}
+
+export async function isSignedIn(visit: Visit): Promise<boolean> {
+  const expiresAt = await visit.config.cookies.open(jarOf(visit).get(COOKIE) ?? "", context(visit));
+  return Number(expiresAt) > Date.now();
+}
+
+export function signInPage(next: string, form: Form = freshForm()): Response {
+  return bareConsolePage(
+    { title: "Sign in", status: form.status },
+    <main class="sheet stack">
+      <Brand />
+      <form class="card stack" method="post" action="/login">
+        <h1>Operator console</h1>
+        <ErrorSummary form={form} />
+        <Field
+          form={form}
+          name="token"
+          type="password"
+          required
+          label="Admin token"
+          hint="The Worker's ADMIN_TOKEN secret. You stay signed in for an hour."
+        />
+        <HiddenFields fields={{ next }} />
+        <Submit label="Sign in" />
+      </form>
+    </main>,
+  );
+}
+
+export async function signIn(visit: Visit): Promise<Response> {
+  const { token = "", next = "" } = (await readSubmission(visit.request, MAX_FORM_BYTES)).values;
+  try {
+    await requireAdminToken(visit, token);
+  } catch (error) {
+    if (!(error instanceof Refusal) || error.code !== "unauthenticated") throw error;
+    const form = rejectedForm({}, refuseField(error.code, "token", "This is not the admin token."));
+    return withCode(signInPage(next, form), error.code);
+  }
+  const sealed = await visit.config.cookies.seal(String(Date.now() + LIFETIME), context(visit));
+  const target = URL.parse(next, consoleOrigin(visit));
+  const location = target?.origin === consoleOrigin(visit) ? target.href : "/";
+  return withCookies(redirect(location), [jarOf(visit).set(COOKIE, sealed, LIFETIME)]);
+}
+
+export function signOut(visit: Visit): Response {
+  return withCookies(redirect("/login"), [jarOf(visit).clear(COOKIE)]);
+}

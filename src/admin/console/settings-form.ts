@@ -1,0 +1,102 @@
+/** Between a tenant's settings and the flat text of the "Apps and rules" form. */
+import type { AppRules, Settings } from "../../tenants/record.ts";
+import type { Values } from "./forms.tsx";
+
+export const ATTRIBUTES = ["username", "full_name", "emails", "groups", "public_keys", "gpg_keys"] as const;
+const ALLOW_LISTS = ["groups", "emails", "emailDomains"] as const;
+const TEXTS = ["name", "inheritAccountsFrom", "unsolicited"] as const;
+const SWITCHES = ["signRequests", "requireEncryption", "allowLegacyAlgorithms"] as const;
+const NUMBERS = ["clockSkewSeconds", "sessionCacheSeconds"] as const;
+const SERVICE = "service:";
+
+const on = (value: unknown): string => (value ? "on" : "");
+
+export function settingsToValues(settings: Settings): Values {
+  const { managedUsers, attributes, apps = [] } = settings;
+  return Object.fromEntries([
+    ...[...TEXTS, ...NUMBERS].map((name) => [name, String(settings[name] ?? "")]),
+    ...SWITCHES.map((name) => [name, on(settings[name])]),
+    ...ATTRIBUTES.map((name) => [`attributes.${name}`, attributes?.[name] ?? ""]),
+    ["managed", on(managedUsers)],
+    ["managedUsers.shortcode", managedUsers?.shortcode ?? ""],
+    ["managedUsers.publishKeys", on(managedUsers?.publishKeys)],
+    ["managedUsers.keysMaxAgeDays", String(managedUsers?.keysMaxAgeDays ?? "")],
+    ...rulesToValues("", settings),
+    ...apps.flatMap((app, index) => [[`apps[${index}].url`, app.url], ...rulesToValues(`apps[${index}].`, app)]),
+  ]);
+}
+
+function rulesToValues(prefix: string, { origin, allow, publicPaths, webSocketOrigins }: AppRules): string[][] {
+  const lists = {
+    publicPaths,
+    webSocketOrigins,
+    ...Object.fromEntries(ALLOW_LISTS.map((name) => [`allow.${name}`, allow?.[name]])),
+  };
+  return [
+    [`${prefix}origin`, typeof origin === "object" ? SERVICE + origin.service : (origin ?? "")],
+    [`${prefix}restricted`, on(allow)],
+    ...Object.entries(lists).map(([name, list]) => [prefix + name, list?.join("\n") ?? ""]),
+  ];
+}
+
+/** How many apps the form holds. */
+export function countApps(values: Values): number {
+  let count = 0;
+  while (`apps[${count}].url` in values) count++;
+  return count;
+}
+
+/** Drops the apps that are blank or marked for removal and renumbers the rest, so that errors find their fields. */
+export function withoutDroppedApps(values: Values): Values {
+  const kept = Array.from({ length: countApps(values) }, (_, index) => `apps[${index}].`).filter(
+    (prefix) => !values[`${prefix}remove`] && (values[`${prefix}url`] || values[`${prefix}origin`]),
+  );
+  return Object.fromEntries(
+    Object.entries(values).flatMap(([name, value]) => {
+      const prefix = /^apps\[\d+\]\./.exec(name)?.[0];
+      if (!prefix) return [[name, value]];
+      return kept.includes(prefix) ? [[`apps[${kept.indexOf(prefix)}].${name.slice(prefix.length)}`, value]] : [];
+    }),
+  );
+}
+
+/** Unchecked: the result goes through the same validation as the API's input. */
+export function valuesToSettings(values: Values): Record<string, unknown> {
+  const number = (name: string): number | undefined => (values[name] ? Number(values[name]) : undefined);
+  const attributes = ATTRIBUTES.filter((name) => values[`attributes.${name}`]).map((name) => [
+    name,
+    values[`attributes.${name}`],
+  ]);
+  const apps = Array.from({ length: countApps(values) }, (_, index) => ({
+    url: values[`apps[${index}].url`],
+    ...valuesToRules(`apps[${index}].`, values),
+  }));
+  const managedUsers = {
+    shortcode: values["managedUsers.shortcode"] || undefined,
+    publishKeys: values["managedUsers.publishKeys"] === "on",
+    keysMaxAgeDays: number("managedUsers.keysMaxAgeDays"),
+  };
+  return {
+    ...Object.fromEntries(TEXTS.map((name) => [name, values[name] || undefined])),
+    ...Object.fromEntries(NUMBERS.map((name) => [name, number(name)])),
+    ...Object.fromEntries(SWITCHES.map((name) => [name, values[name] === "on"])),
+    ...valuesToRules("", values),
+    apps: apps.length > 0 ? apps : undefined,
+    attributes: attributes.length > 0 ? Object.fromEntries(attributes) : undefined,
+    managedUsers: values.managed ? managedUsers : undefined,
+  };
+}
+
+function valuesToRules(prefix: string, values: Values): Record<string, unknown> {
+  const list = (name: string): string[] | undefined => values[prefix + name]?.match(/\S[^\r\n]*/g) ?? undefined;
+  const origin = values[`${prefix}origin`] || undefined;
+  const allow = Object.fromEntries(ALLOW_LISTS.map((name) => [name, list(`allow.${name}`)]));
+  // A list that was filled in restricts, even if its box was not ticked.
+  const restricted = values[`${prefix}restricted`] || Object.values(allow).some(Boolean);
+  return {
+    origin: origin?.startsWith(SERVICE) ? { service: origin.slice(SERVICE.length) } : origin,
+    allow: restricted ? allow : undefined,
+    publicPaths: list("publicPaths"),
+    webSocketOrigins: list("webSocketOrigins"),
+  };
+}

@@ -1,0 +1,183 @@
+/** The third step: origins, who may reach them, and the remaining settings. */
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { redirect } from "../../runtime/responses.ts";
+import type { Visit } from "../../signin/visit.ts";
+import { entityIdOf, kindOf } from "../../tenants/address.ts";
+import { toDocument } from "../setup.ts";
+import { saveDraft, type TenantDetails } from "../tenants.ts";
+import { ErrorSummary, Field, type Form, freshForm, rejectedForm, type Submission, Submit, Tick } from "./forms.tsx";
+import { setupPage } from "./layout.tsx";
+import { Card } from "./parts.tsx";
+import { ATTRIBUTES, countApps, settingsToValues, valuesToSettings, withoutDroppedApps } from "./settings-form.ts";
+
+const UNSOLICITED = { accept: "Accept it", restart: "Begin our own sign-in instead", refuse: "Refuse it" };
+
+export function appsPage({ config }: Visit, tenant: TenantDetails, submitted?: Form): Response {
+  const { record, draft } = tenant;
+  const form = submitted ?? freshForm(settingsToValues((draft ?? record).settings));
+  const apps = countApps(form.values);
+  const rejected = form.errors.length > 0;
+  return setupPage(
+    tenant,
+    "apps",
+    { status: form.status },
+    <form class="stack" method="post" action={`/${record.key}/setup/apps`}>
+      <ErrorSummary form={form} />
+      <Card
+        heading="The tenant's own app"
+        lead={
+          <>
+            People reach it at <code>{entityIdOf(config, record)}</code>.
+          </>
+        }
+      >
+        <Rules form={form} prefix="" />
+      </Card>
+      {Array.from({ length: apps + 1 }, (_, index) => (
+        <details class="card" open={rejected && index < apps}>
+          <summary>
+            {index < apps ? form.values[`apps[${index}].url`] || "An app" : "Add an app on a host of its own"}
+          </summary>
+          <div class="stack">
+            <Field
+              form={form}
+              name={`apps[${index}].url`}
+              label="Public URL"
+              placeholder="https://wiki.example.com"
+              hint="Its DNS and route must lead to this Worker."
+            />
+            <Rules form={form} prefix={`apps[${index}].`} />
+            {index < apps && <Tick form={form} name={`apps[${index}].remove`} label="Remove this app" />}
+          </div>
+        </details>
+      ))}
+      {kindOf(record.key) === "enterprises" && (
+        <details class="card" open={rejected}>
+          <summary>Managed users</summary>
+          <div class="stack">
+            <Tick
+              form={form}
+              name="managed"
+              label="Give each member a username"
+              hint="Its organizations then cannot have an IdP of their own."
+            />
+            <div class="pair">
+              <Field
+                form={form}
+                name="managedUsers.shortcode"
+                label="Shortcode"
+                hint="3 to 8 letters or digits. Not shown on a subdomain."
+              />
+              <Field
+                form={form}
+                name="managedUsers.keysMaxAgeDays"
+                label="Days that keys stay published"
+                placeholder="7"
+                hint="Counted from the member's last sign-in."
+              />
+            </div>
+            <Tick form={form} name="managedUsers.publishKeys" label="Publish members' SSH and GPG keys" />
+          </div>
+        </details>
+      )}
+      <details class="card" open={rejected}>
+        <summary>Attribute names</summary>
+        <div class="stack">
+          <p class="muted">
+            The vendors' usual names are read by default. Fill one in only if your IdP calls it something else.
+          </p>
+          <div class="pair">
+            {ATTRIBUTES.map((name) => (
+              <Field form={form} name={`attributes.${name}`} label={name} />
+            ))}
+          </div>
+        </div>
+      </details>
+      <details class="card" open={rejected}>
+        <summary>Name, security and sessions</summary>
+        <div class="stack">
+          <div class="pair">
+            <Field form={form} name="name" label="Tenant name" />
+            <Field form={form} name="unsolicited" label="When a sign-in begins at the IdP" options={UNSOLICITED} />
+          </div>
+          <Tick form={form} name="signRequests" label="Sign our requests" />
+          <Tick form={form} name="requireEncryption" label="Require encrypted assertions" />
+          <Tick
+            form={form}
+            name="allowLegacyAlgorithms"
+            label="Allow SHA-1 and short RSA keys"
+            hint="Only for an IdP that cannot be changed."
+          />
+          <div class="pair">
+            <Field form={form} name="clockSkewSeconds" label="Clock skew, in seconds" />
+            <Field
+              form={form}
+              name="sessionCacheSeconds"
+              label="Session cache, in seconds"
+              hint="The longest that a revoked member can go on."
+            />
+          </div>
+          <Field
+            form={form}
+            name="inheritAccountsFrom"
+            label="Inherit accounts from"
+            hint="A former IdP's entity ID. People from this IdP take over its accounts by username or NameID."
+          />
+        </div>
+      </details>
+      <Submit label="Save and continue" />
+    </form>,
+  );
+}
+
+function Rules({ form, prefix }: { form: Form; prefix: string }): JSX.Element {
+  return (
+    <>
+      <Field
+        form={form}
+        name={`${prefix}origin`}
+        label="Origin"
+        placeholder="https://app.internal.example.com"
+        hint="Where requests go: a URL, or service:BINDING for a service binding."
+      />
+      <Tick
+        form={form}
+        name={`${prefix}restricted`}
+        label="Admit only these people"
+        hint="One a line; any match admits. With no tick and no entry, all who sign in are admitted."
+      />
+      <div class="pair">
+        <Field form={form} name={`${prefix}allow.groups`} rows={2} label="Groups" />
+        <Field form={form} name={`${prefix}allow.emails`} rows={2} label="Emails" />
+        <Field form={form} name={`${prefix}allow.emailDomains`} rows={2} label="Email domains" />
+      </div>
+      <div class="pair">
+        <Field
+          form={form}
+          name={`${prefix}publicPaths`}
+          rows={2}
+          label="Public paths"
+          hint="Such as /health. They need no sign-in."
+        />
+        <Field
+          form={form}
+          name={`${prefix}webSocketOrigins`}
+          rows={2}
+          label="WebSocket senders"
+          hint="Other origins whose pages may open one."
+        />
+      </div>
+    </>
+  );
+}
+
+export async function saveApps(visit: Visit, tenant: TenantDetails, submission: Submission): Promise<Response> {
+  const { record, draft } = tenant;
+  const values = withoutDroppedApps(submission.values);
+  try {
+    await saveDraft(visit, record.key, { ...toDocument(draft ?? record), ...valuesToSettings(values) });
+    return redirect(`/${record.key}/setup/test`);
+  } catch (error) {
+    return appsPage(visit, tenant, rejectedForm(values, error));
+  }
+}

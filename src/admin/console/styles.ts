@@ -1,0 +1,95 @@
+export const CONSOLE_STYLES = `
+.skip { position: absolute; left: -100vw; }
+.skip:focus { left: 1rem; top: 0.5rem; z-index: 1; background: var(--card); padding: 0.5rem 1rem; border-radius: 8px; }
+.bar { background: var(--card); border-bottom: 1px solid var(--line); }
+.column { width: min(100% - 2rem, 68rem); margin-inline: auto; }
+.bar .column { display: flex; align-items: center; gap: 0.75rem; min-height: 3.5rem; }
+.brand { display: flex; align-items: center; gap: 0.55rem; color: var(--text); font-weight: 700; text-decoration: none; flex: none; }
+.brand svg { color: var(--accent); }
+.crumb { color: var(--muted); overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
+.push { margin-left: auto; }
+main.column { padding-block: 2rem 4rem; gap: 1.25rem; }
+.spread { justify-content: space-between; }
+.tabs { display: flex; gap: 0.25rem; border-bottom: 1px solid var(--line); overflow-x: auto; }
+.tabs a { padding: 0.55rem 0.75rem; color: var(--muted); font-weight: 550; text-decoration: none; white-space: nowrap; outline-offset: -2px; }
+.tabs a:hover { color: var(--text); }
+.tabs a[aria-current] { color: var(--text); box-shadow: inset 0 -2px var(--accent); }
+.guide { display: grid; grid-template-columns: 13rem minmax(0, 1fr); gap: 1.5rem; align-items: start; }
+.steps { display: grid; gap: 0.15rem; counter-reset: step; }
+.steps a { display: flex; gap: 0.6rem; align-items: center; padding: 0.5rem 0.6rem; border-radius: 8px; color: var(--muted); font-weight: 550; text-decoration: none; }
+.steps a::before {
+  counter-increment: step; content: counter(step); display: grid; place-items: center; flex: none;
+  width: 1.5rem; height: 1.5rem; border: 1px solid var(--control); border-radius: 50%; font-size: 0.8rem;
+}
+.steps a[aria-current] { background: var(--accent-soft); color: var(--accent); }
+.steps a[aria-current]::before { background: var(--accent); border-color: var(--accent); color: var(--on-accent); }
+.choices a { min-height: 2rem; padding: 0 0.8rem; border-radius: 1rem; font-size: 0.9rem; }
+.choices a[aria-current] { background: var(--accent-soft); border-color: var(--accent); color: var(--accent); }
+.tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(10rem, 1fr)); gap: 1rem; }
+.tiles .card { padding: 1rem 1.25rem; }
+.tiles dt { color: var(--muted); font-size: 0.86rem; }
+.tiles dd { font-size: 1.15rem; font-weight: 650; }
+.pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 15rem), 1fr)); gap: 1rem; align-items: start; }
+.notice { padding: 0.75rem 1rem; border-radius: 10px; border-left: 3px solid; }
+.notice a { color: inherit; }
+.info { background: var(--accent-soft); color: var(--accent); }
+.empty { text-align: center; justify-items: center; padding-block: 3.5rem; }
+.empty p { max-width: 30rem; }
+.flush { padding: 0; overflow: hidden; }
+table { width: 100%; border-collapse: collapse; }
+th, td { padding: 0.75rem 1.25rem; text-align: left; vertical-align: top; }
+thead th { color: var(--muted); font-size: 0.8rem; font-weight: 600; white-space: nowrap; background: var(--inset); padding-block: 0.55rem; }
+tbody tr + tr { border-top: 1px solid var(--line); }
+td time, td .badge { white-space: nowrap; }
+td a.name { color: var(--text); font-weight: 600; text-decoration: none; }
+td a.name:hover { color: var(--accent); text-decoration: underline; }
+.lines > li + li { border-top: 1px solid var(--line); margin-top: 0.7rem; padding-top: 0.7rem; }
+.check { display: grid; grid-template-columns: 6.5rem minmax(0, 1fr); gap: 0.75rem; align-items: start; justify-items: start; }
+.check .facts, td .facts { grid-template-columns: 4.5rem minmax(0, 1fr); gap: 0.15rem 0.75rem; font-size: 0.86rem; }
+label, legend { font-weight: 550; }
+fieldset { margin: 0; padding: 0; border: 0; min-width: 0; }
+input:not([type=checkbox], [type=hidden]), select, textarea {
+  width: 100%; min-height: 2.5rem; padding: 0.45rem 0.7rem; border: 1px solid var(--control); border-radius: 8px;
+  background: var(--card); color: var(--text); font: inherit;
+}
+textarea { font: 0.86rem/1.5 ui-monospace, Menlo, Consolas, monospace; resize: vertical; }
+[aria-invalid=true] { border-color: var(--bad) !important; box-shadow: 0 0 0 1px var(--bad); }
+.tick { display: grid; grid-template-columns: 1.15rem minmax(0, 1fr); gap: 0 0.6rem; align-items: center; }
+.tick input { width: 1.1rem; height: 1.1rem; margin: 0; accent-color: var(--accent); }
+.tick p { grid-column: 2; }
+.error { color: var(--bad); font-size: 0.86rem; font-weight: 550; }
+.filters { align-items: end; }
+.filters > div { flex: 1 1 12rem; max-width: 26rem; }
+.copy { display: flex; gap: 0.5rem; align-items: center; justify-content: space-between; background: var(--inset); border-radius: 8px; padding: 0.35rem 0.35rem 0.35rem 0.75rem; min-height: 2.6rem; }
+.copy code { user-select: all; }
+button.slim { min-height: 1.9rem; padding: 0 0.7rem; font-size: 0.86rem; }
+button.quiet { border-color: transparent; color: var(--muted); }
+button.danger { color: var(--bad); border-color: var(--bad); }
+button.danger:hover { background: var(--bad-soft); }
+summary { cursor: pointer; font-weight: 600; }
+details[open] > summary { margin-bottom: 1rem; }
+[hidden] { display: none !important; }
+@media (max-width: 46rem) {
+  .guide { grid-template-columns: minmax(0, 1fr); gap: 1rem; }
+  .steps { grid-template-columns: 1fr 1fr; font-size: 0.9rem; }
+  .tiles { grid-template-columns: 1fr 1fr; gap: 0.6rem; }
+  .tiles dd { font-size: 1rem; }
+  .check { grid-template-columns: minmax(0, 1fr); gap: 0.3rem; }
+  thead { position: absolute; clip-path: inset(50%); width: 1px; height: 1px; overflow: hidden; }
+  tbody tr { display: block; padding: 0.8rem 1.1rem; }
+  td { display: grid; grid-template-columns: 6.5rem minmax(0, 1fr); gap: 0.75rem; justify-items: start; padding: 0.2rem 0; }
+  td::before { content: attr(data-label); color: var(--muted); font-size: 0.86rem; }
+  td .facts { grid-template-columns: minmax(0, 1fr); }
+}`;
+
+/** Copy buttons stay hidden where they cannot work. Everything else needs no script. */
+export const CONSOLE_SCRIPT = `
+for (const button of navigator.clipboard ? document.querySelectorAll(".copy button") : []) {
+  button.hidden = false;
+  button.addEventListener("click", async () => {
+    await navigator.clipboard.writeText(button.previousElementSibling.textContent);
+    button.textContent = "Copied";
+    setTimeout(() => { button.textContent = "Copy"; }, 1500);
+  });
+}
+document.querySelector("[role=alert]")?.focus();`;

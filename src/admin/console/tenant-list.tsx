@@ -1,0 +1,122 @@
+/** The list of tenants, and adding one. */
+import { refuseField } from "../../runtime/refusal.ts";
+import { redirect } from "../../runtime/responses.ts";
+import type { Visit } from "../../signin/visit.ts";
+import { tenantKey } from "../../tenants/address.ts";
+import { displayName } from "../../tenants/record.ts";
+import { createUnconnected, listTenants } from "../tenants.ts";
+import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, type Values } from "./forms.tsx";
+import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
+import { consolePage, kindLabel } from "./layout.tsx";
+import { Empty, NextPage, Table } from "./parts.tsx";
+
+const PAGE_SIZE = 25;
+
+export async function tenantListPage(visit: Visit): Promise<Response> {
+  const { items, cursor } = await listTenants(visit, null, PAGE_SIZE, visit.url.searchParams.get("cursor") ?? "");
+  const rows = await Promise.all(
+    items.map(async (tenant) => [
+      <>
+        <a class="name" href={`/${tenant.record.key}`}>
+          {displayName(tenant.record)}
+        </a>
+        <p class="small muted">{kindLabel(tenant.record)}</p>
+      </>,
+      ...healthValues(tenant, await healthOf(visit, tenant)),
+    ]),
+  );
+  const add = (
+    <a class="button primary" href="/new">
+      Add a tenant
+    </a>
+  );
+  return consolePage(
+    { title: "Tenants" },
+    <>
+      <div class="row spread">
+        <h1>Tenants</h1>
+        {rows.length > 0 && add}
+      </div>
+      {rows.length > 0 ? (
+        <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows} />
+      ) : (
+        <Empty
+          heading="No tenants yet"
+          text="A tenant is one company's identity provider and the apps that sit behind it. You can test the connection before anyone depends on it."
+        >
+          {add}
+        </Empty>
+      )}
+      <NextPage url={visit.url} cursor={cursor} />
+    </>,
+  );
+}
+
+export function newTenantPage({ config }: Visit, form: Form = freshForm()): Response {
+  const shapes = {
+    orgs: `Organization, at ${config.base.host}/orgs/…`,
+    enterprises: `Enterprise, at ${config.base.host}/enterprises/…`,
+  };
+  const options = config.tenantDomain
+    ? { subdomain: `Enterprise on its own subdomain of ${config.tenantDomain}`, ...shapes }
+    : shapes;
+  return consolePage(
+    { title: "Add a tenant", status: form.status },
+    <>
+      <h1>Add a tenant</h1>
+      <ErrorSummary form={form} />
+      <form class="card stack" method="post" action="/new">
+        <div class="pair">
+          <Field
+            form={form}
+            name="name"
+            label="Name"
+            placeholder="Acme"
+            hint="People see it on the sign-out and error pages."
+          />
+          <Field
+            form={form}
+            name="slug"
+            label="Slug"
+            placeholder="acme"
+            required
+            hint="It goes in the tenant's URLs, and cannot be changed."
+          />
+        </div>
+        <div class="pair">
+          <Field
+            form={form}
+            name="shape"
+            label="Kind"
+            options={options}
+            hint={`Tenants under ${config.base.host} share a browser origin, so their apps must trust each other.`}
+          />
+          <Field
+            form={form}
+            name="enterprise"
+            label="Enterprise (optional)"
+            hint="For an organization: the slug of the enterprise that it belongs to."
+          />
+        </div>
+        <Submit label="Create and continue" />
+      </form>
+    </>,
+  );
+}
+
+export async function createTenant(visit: Visit, values: Values): Promise<Response> {
+  const { shape, slug, name, enterprise } = values;
+  try {
+    const key = tenantKey(shape === "subdomain" ? "enterprises" : shape, slug);
+    if (!key) throw refuseField("invalid_request", "slug", "Use up to 63 letters, digits and inner hyphens.");
+    const settings = {
+      name: name || undefined,
+      enterprise: enterprise || undefined,
+      subdomain: shape === "subdomain" || undefined,
+    };
+    await createUnconnected(visit, key, settings);
+    return redirect(`/${key}/setup/values`);
+  } catch (error) {
+    return newTenantPage(visit, rejectedForm(values, error));
+  }
+}

@@ -1,0 +1,73 @@
+/** From the settings that an operator sends to a set-up that can be saved, and back. */
+import { serviceBinding } from "../proxy/forward.ts";
+import { isSecureEnough } from "../runtime/config.ts";
+import { type FieldError, Refusal, refuseFields } from "../runtime/refusal.ts";
+import { kindOf, originOf, subdomainOf, type TenantKey } from "../tenants/address.ts";
+import { resolveIdp, toIdpSettings } from "../tenants/idp-source.ts";
+import type { AppRules, Settings, Setup } from "../tenants/record.ts";
+import { type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
+import { type Admin, validate } from "./admin.ts";
+
+/** Every edge reads the whole record. */
+const MAX_SETUP_LENGTH = 512 * 1024;
+
+/** Checks all that concerns this tenant alone. The Registry checks it against the others. */
+export async function prepareSetup(admin: Admin, key: TenantKey, input: unknown): Promise<Setup> {
+  const { idp, ...settings } = validate(settingsSchema, input);
+  const errors = [...shapeErrors(admin, key, settings), ...addressErrors(admin, key, settings)];
+  if (errors.length > 0) throw refuseFields("invalid_request", errors);
+  const setup = { settings, idp: idp ? await resolveIdp(admin.config, idp) : null };
+  if (JSON.stringify(setup).length <= MAX_SETUP_LENGTH) return setup;
+  throw new Refusal("too_large", {
+    problem: "The settings are over 512 KiB. Allow people by group or domain, not one by one.",
+  });
+}
+
+export function toDocument({ settings, idp }: Setup): SettingsDocument {
+  return { name: settings.name, idp: idp ? toIdpSettings(idp) : undefined, ...settings };
+}
+
+function shapeErrors(
+  { config }: Admin,
+  key: TenantKey,
+  { subdomain, managedUsers, enterprise }: Settings,
+): FieldError[] {
+  const organization = kindOf(key) === "orgs";
+  const rules: [broken: unknown, field: string, message: string][] = [
+    [organization && subdomain, "subdomain", "Only an enterprise can have a subdomain."],
+    [organization && managedUsers, "managedUsers", "Only an enterprise can have managed users."],
+    [!organization && enterprise, "enterprise", "Only an organization can belong to an enterprise."],
+    [subdomain && !config.tenantDomain, "subdomain", "Needs the Worker variable TENANT_DOMAIN."],
+    [
+      managedUsers && !managedUsers.shortcode && !subdomain,
+      "managedUsers.shortcode",
+      "Is required, except on a subdomain.",
+    ],
+  ];
+  return rules.flatMap(([broken, field, message]) => (broken ? { field, message } : []));
+}
+
+function addressErrors({ env, config }: Admin, key: TenantKey, settings: Settings): FieldError[] {
+  const errors: FieldError[] = [];
+  const gatewayHosts = [config.base.host, config.admin?.host, new URL(originOf(config, { key, settings })).host];
+  const checkOrigin = (field: string, { origin }: AppRules): void => {
+    const fail = (message: string): number => errors.push({ field, message });
+    if (typeof origin === "object" && !serviceBinding(env, origin.service))
+      fail("This deployment has no such service binding.");
+    if (typeof origin !== "string") return;
+    if (!isSecureEnough(new URL(origin), config.base)) fail("Must be https.");
+    if (gatewayHosts.includes(new URL(origin).host))
+      fail("Is this gateway itself, so requests would go round in a loop.");
+  };
+
+  checkOrigin("origin", settings);
+  const hosts = new Set([subdomainOf(config, { key, settings })]);
+  for (const [index, app] of (settings.apps ?? []).entries()) {
+    const [field, url] = [`apps[${index}].url`, new URL(app.url)];
+    if (!isSecureEnough(url, config.base)) errors.push({ field, message: "Must be https." });
+    if (hosts.has(url.hostname)) errors.push({ field, message: "This tenant already uses that host." });
+    hosts.add(url.hostname);
+    checkOrigin(`apps[${index}].origin`, app);
+  }
+  return errors;
+}

@@ -1,0 +1,69 @@
+/** A tenant as the API returns it and the console shows it. It is built field by field, so no private key can slip in. */
+import type { Config } from "../runtime/config.ts";
+import type { Warning } from "../saml/errors.ts";
+import { iso } from "../saml/time.ts";
+import { entityIdOf, slugOf, urlsOf } from "../tenants/address.ts";
+import { isSealedUnderCurrentKey, signingTokenKey } from "../tenants/keys.ts";
+import { expiryWarnings, settingsWarnings } from "../tenants/warnings.ts";
+import type { TenantView } from "./api/schemas.ts";
+import { toDocument } from "./setup.ts";
+import type { TenantDetails } from "./tenants.ts";
+
+export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
+  const { record, realm } = tenant;
+  const { idp, samlKeys, tokenKeys } = record;
+  const tokenSigner = signingTokenKey(tokenKeys, Date.now());
+  return {
+    slug: slugOf(record.key),
+    ...toDocument(record),
+    serviceProvider: urlsOf(config, realm),
+    status: {
+      url: entityIdOf(config, record),
+      signsInThrough: realm.key,
+      idpCertificates: (idp?.certificates ?? []).map(({ subject, fingerprint, notAfter, pem }) => ({
+        subject,
+        fingerprint,
+        notAfter,
+        pem,
+      })),
+      keys: [
+        ...samlKeys.map(({ id, createdAt, certificate }, index) => ({
+          id,
+          use: "saml" as const,
+          createdAt: iso(createdAt),
+          signs: index === 0,
+          certificate,
+        })),
+        ...tokenKeys.map(({ id, createdAt }) => ({
+          id,
+          use: "token" as const,
+          createdAt: iso(createdAt),
+          signs: id === tokenSigner.id,
+        })),
+      ],
+      createdAt: iso(record.createdAt),
+      updatedAt: iso(record.updatedAt),
+      lastSignInAt: tenant.lastSignInAt,
+      published: tenant.published,
+    },
+    warnings: warningsOf(config, tenant),
+  };
+}
+
+export function warningsOf({ vault }: Config, { record, realm, refreshFailure }: TenantDetails): Warning[] {
+  const conditions: [holds: unknown, code: string, message: string][] = [
+    [!realm.idp, "no_idp", "There is no IdP yet, so nobody can sign in here."],
+    [record.idp && realm !== record, "idp_unused", `Its own IdP is not used while ${realm.key} has one.`],
+    [refreshFailure, "metadata_refresh_failed", refreshFailure ?? ""],
+    [
+      !isSealedUnderCurrentKey(vault, record),
+      "sealed_under_other_key",
+      "Its keys were sealed under another MASTER_KEY. Set MASTER_KEY_PREVIOUS to that key.",
+    ],
+  ];
+  return [
+    ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
+    ...expiryWarnings(record, Date.now()),
+    ...settingsWarnings(record),
+  ];
+}

@@ -1,0 +1,53 @@
+/** Sends each request to the part that serves it. Whatever goes wrong on the way ends in a refusal. */
+import { loop } from "./proxy/forward.ts";
+import { gate } from "./proxy/gate.ts";
+import { VIA_HEADER } from "./proxy/headers.ts";
+import { configOf } from "./runtime/config.ts";
+import { Refusal } from "./runtime/refusal.ts";
+import { redirect } from "./runtime/responses.ts";
+import { refusalResponse, refuse } from "./signin/refuse.ts";
+import { serveOwnRoute } from "./signin/routes.ts";
+import { ownRouteOf, STEPS } from "./signin/urls.ts";
+import { type Env, hasSite, type Visit } from "./signin/visit.ts";
+import { isApp, siteAt } from "./tenants/sites.ts";
+
+export async function serve(request: Request, env: Env): Promise<Response> {
+  let visit: Visit | undefined;
+  try {
+    visit = { request, url: new URL(request.url), env, config: await configOf(env), site: null };
+    return await route(visit);
+  } catch (error) {
+    return refuse(visit ?? { request, env }, error);
+  }
+}
+
+async function route(visit: Visit): Promise<Response> {
+  const { request, url, config } = visit;
+  const onBaseHost = url.hostname === config.base.hostname;
+  // The request that set out is the one that reports the loop.
+  if (request.headers.get(VIA_HEADER) === config.base.host) return refusalResponse(visit, loop());
+  if (cameInClear(visit)) return redirect(url.href.replace("http:", "https:"), 308);
+
+  // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
+  if (url.hostname === config.admin?.hostname) return (await import("./admin/console/routes.tsx")).serveConsole(visit);
+  if (onBaseHost && url.pathname.startsWith("/api/v1/")) return (await import("./admin/api/routes.ts")).serveApi(visit);
+
+  const isStep = url.pathname.startsWith(STEPS);
+  const named = isStep && onBaseHost ? new URL(`${config.base.origin}/${url.searchParams.get("tenant")}`) : url;
+  visit.site = await siteAt(visit, named);
+  if (isStep) return serveOwnRoute(visit, url.pathname);
+
+  const own = visit.site && isApp(visit.site) ? null : ownRouteOf(url.pathname);
+  if (own && (!visit.site || own.key === visit.site.tenant.key)) return serveOwnRoute(visit, own.rest);
+  if (own || !hasSite(visit)) throw new Refusal("not_found");
+  return gate(visit);
+}
+
+/** Cloudflare names the visitor's scheme in CF-Visitor. The URL's own can differ behind a development proxy. */
+function cameInClear({ request, url, config }: Visit): boolean {
+  return (
+    url.protocol === "http:" &&
+    config.base.protocol === "https:" &&
+    request.headers.get("CF-Visitor")?.includes('"http"') === true
+  );
+}
