@@ -1,10 +1,8 @@
 /** An IdP for tests: it writes valid responses, and takes the one change that a test wants. Runs in workerd and Node. */
-import { randomHex, toBase64, utf8 } from "../../src/base/bytes.ts";
-import { BEARER, SAML, SAMLP, SUCCESS } from "../../src/saml/names.ts";
-import { element, Markup } from "../../src/xml/write.ts";
+import { toBase64, utf8 } from "../../src/base/bytes.ts";
+import { signXml, writeAssertion, writeResponse } from "../../src/demo/response.ts";
 import { generateCertificate } from "../../src/xmlsec/certificates.ts";
 import { PrivateKey } from "../../src/xmlsec/private-key.ts";
-import { signEnveloped } from "../../src/xmlsec/sign.ts";
 
 export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 
@@ -15,11 +13,7 @@ export async function createIdp(entityId = "https://idp.example.com/saml", creat
   const { pem, pkcs8 } = await generateCertificate("idp.example.com", createdAt);
   const signer = { key: new PrivateKey(pkcs8), certificate: pem };
 
-  /** Signs an element's text, placing the signature after its Issuer. */
-  async function sign(xml) {
-    const write = (signature) => new Markup(xml.replace("</saml:Issuer>", (end) => end + (signature?.xml ?? "")));
-    return (await signEnveloped(write, signer)).xml;
-  }
+  const sign = (xml) => signXml(xml, signer);
 
   /**
    * A Response as XML for the SP whose entity ID is `to`. `signed` is "assertion", "response", "both" or "none".
@@ -39,57 +33,3 @@ export async function createIdp(entityId = "https://idp.example.com/saml", creat
 }
 
 const same = (xml) => xml;
-
-function writeResponse({ issuer, acsUrl, now, inResponseTo }, assertion) {
-  return element(
-    "samlp:Response",
-    {
-      "xmlns:samlp": SAMLP,
-      "xmlns:saml": SAML,
-      ID: `_r${randomHex(8)}`,
-      Version: "2.0",
-      IssueInstant: time(now),
-      Destination: acsUrl,
-      InResponseTo: inResponseTo,
-    },
-    element("saml:Issuer", {}, issuer),
-    element("samlp:Status", {}, element("samlp:StatusCode", { Value: SUCCESS })),
-    new Markup(assertion),
-  ).xml;
-}
-
-/** `attributes` is `{ Name: value or values }`. */
-function writeAssertion(facts) {
-  const { issuer, audience, acsUrl, now, inResponseTo, sessionNotOnOrAfter, attributes = {} } = facts;
-  const { id = `_a${randomHex(8)}`, nameId = "mona", nameIdFormat = PERSISTENT, sessionIndex = "_s1" } = facts;
-  const NotOnOrAfter = time(facts.notOnOrAfter ?? now + 300_000);
-  const statements = Object.entries(attributes).map(([Name, values]) =>
-    element("saml:Attribute", { Name }, ...[values].flat().map((value) => element("saml:AttributeValue", {}, value))),
-  );
-  return element(
-    "saml:Assertion",
-    { "xmlns:saml": SAML, ID: id, Version: "2.0", IssueInstant: time(now) },
-    element("saml:Issuer", {}, issuer),
-    element(
-      "saml:Subject",
-      {},
-      element("saml:NameID", { Format: nameIdFormat }, nameId),
-      element(
-        "saml:SubjectConfirmation",
-        { Method: BEARER },
-        element("saml:SubjectConfirmationData", { InResponseTo: inResponseTo, NotOnOrAfter, Recipient: acsUrl }),
-      ),
-    ),
-    element(
-      "saml:Conditions",
-      { NotBefore: time(now), NotOnOrAfter },
-      element("saml:AudienceRestriction", {}, element("saml:Audience", {}, audience)),
-    ),
-    element(
-      "saml:AuthnStatement",
-      { AuthnInstant: time(now), SessionIndex: sessionIndex, SessionNotOnOrAfter: time(sessionNotOnOrAfter) },
-      element("saml:AuthnContext", {}, element("saml:AuthnContextClassRef", {}, "urn:example:password")),
-    ),
-    statements.length > 0 ? element("saml:AttributeStatement", {}, ...statements) : null,
-  ).xml;
-}

@@ -1,0 +1,73 @@
+/** A sample origin. It believes the token, once verified against the tenant's JWKS, and no other header. */
+import { get } from "node:http";
+import { text } from "node:stream/consumers";
+import { html } from "hono/html";
+import { createRemoteJWKSet, customFetch, decodeJwt, type JWTPayload, jwtVerify } from "jose";
+import { demoPage, type Html, type Listening, listen } from "./server.ts";
+
+/** A real origin is one app of one tenant. This one stands in for several, so it has a list. */
+export interface Protected {
+  issuer: string;
+  audience: string;
+  signOutUrl: string;
+}
+
+export function startApp(apps: Protected[]): Promise<Listening> {
+  const known = apps.map((app) => ({
+    ...app,
+    keys: createRemoteJWKSet(new URL(`${app.issuer}/saml/jwks`), { [customFetch]: fetchOnLoopback }),
+  }));
+  return listen(async (request, url) => {
+    const token = String(request.headers["x-samlgate-assertion"]);
+    try {
+      // The unverified audience only picks which of our own expectations to check against.
+      const app = known.find(({ audience }) => audience === decodeJwt(token).aud);
+      if (!app) throw new Error("unknown audience");
+      const { payload } = await jwtVerify(token, app.keys, {
+        issuer: app.issuer,
+        audience: app.audience,
+        algorithms: ["ES256"],
+      });
+      return { body: greeting(app, payload, url.pathname + url.search) };
+    } catch {
+      return {
+        status: 401,
+        type: "text/plain",
+        body: "This app answers only requests with a valid token from samlgate.",
+      };
+    }
+  });
+}
+
+function greeting({ issuer, audience, signOutUrl }: Protected, claims: JWTPayload, path: string): Html {
+  const facts = {
+    App: audience,
+    Path: path,
+    Subject: claims.sub,
+    Email: claims.email,
+    Username: claims.preferred_username,
+    Groups: (claims.groups as string[]).join(", "),
+  };
+  return demoPage(
+    "Sample app",
+    `Hello, ${claims.name ?? claims.sub}`,
+    html`<p>This app has no sign-in of its own. It verified samlgate's token against the tenant's JWKS.</p>
+      <dl class="facts">
+        ${Object.entries(facts).map(([label, value]) => value && html`<dt>${label}</dt><dd>${value}</dd>`)}
+      </dl>
+      <p class="row">
+        <a class="button" href="${issuer}/saml/session">Profile</a>
+        <a class="button" href="${signOutUrl}">Sign out</a>
+      </p>`,
+  );
+}
+
+/** Browsers resolve *.localhost by themselves, but not every system's resolver does. */
+function fetchOnLoopback(address: string): Promise<Response> {
+  const { host, port, pathname } = new URL(address);
+  return new Promise((resolve, reject) => {
+    get({ host: "127.0.0.1", port, path: pathname, headers: { host } }, (response) => {
+      text(response).then((body) => resolve(new Response(body, { status: response.statusCode })), reject);
+    }).on("error", reject);
+  });
+}

@@ -1,0 +1,80 @@
+/** A development IdP. It really signs, but asks for no password, and answers only service providers on localhost. */
+import { html } from "hono/html";
+import { fromBase64, toBase64, utf8 } from "../base/bytes.ts";
+import { inflate } from "../saml/bindings.ts";
+import { readIssuer } from "../saml/claims.ts";
+import { METADATA, REDIRECT_BINDING, SAMLP } from "../saml/names.ts";
+import { parseXml } from "../xml/parse.ts";
+import { attribute } from "../xml/tree.ts";
+import { element } from "../xml/write.ts";
+import { keyInfo, type Signer } from "../xmlsec/sign.ts";
+import { type Facts, signXml, writeAssertion, writeResponse } from "./response.ts";
+import { demoPage, type Html, type Listening, listen } from "./server.ts";
+
+const ENTITY_ID = "urn:samlgate:demo-idp";
+
+const ACCOUNTS = new Map([
+  [
+    "admin",
+    { full_name: "Demo Admin", emails: "admin@example.com", username: "demo-admin", groups: ["staff", "admins"] },
+  ],
+  ["staff", { full_name: "Demo Staff", emails: "staff@example.com", username: "demo-staff", groups: ["staff"] }],
+]);
+
+/** `/sso` takes an AuthnRequest, or `?sp=ENTITY_ID` for a sign-in that begins here. `/metadata` describes it. */
+export function startIdp(signer: Signer): Promise<Listening> {
+  return listen(async (_request, url) => {
+    if (url.pathname === "/metadata") return { type: "application/xml", body: metadata(url.origin, signer) };
+    if (url.pathname !== "/sso") return { status: 404, type: "text/plain", body: "Try /metadata." };
+    const request = await readRequest(url.searchParams);
+    const nameId = url.searchParams.get("account") ?? "";
+    const attributes = ACCOUNTS.get(nameId);
+    if (!attributes) return { body: chooseAccount(request.audience, url.searchParams) };
+    const facts = { ...request, issuer: ENTITY_ID, now: Date.now(), nameId, attributes };
+    const response = writeResponse(facts, await signXml(writeAssertion(facts), signer));
+    return { body: postBack(request.acsUrl, response, url.searchParams.get("RelayState")) };
+  });
+}
+
+async function readRequest(query: URLSearchParams): Promise<Pick<Facts, "audience" | "acsUrl" | "inResponseTo">> {
+  const deflated = fromBase64(query.get("SAMLRequest") ?? "");
+  const request = deflated?.length ? parseXml(await inflate(deflated)) : null;
+  const audience = (request ? readIssuer(request) : query.get("sp")) ?? "";
+  if (!/^http:\/\/([\w-]+\.)*localhost(:\d+)?\//.test(audience)) throw new Error("This IdP serves only localhost.");
+  return { audience, acsUrl: `${audience}/saml/consume`, inResponseTo: attribute(request, "ID") };
+}
+
+function chooseAccount(audience: string, query: URLSearchParams): Html {
+  return demoPage(
+    "Development identity provider",
+    "Choose an account",
+    html`<p class="muted">to sign in to <code>${audience}</code></p>
+      <form class="row">
+        ${[...query].map(([name, value]) => html`<input type="hidden" name="${name}" value="${value}" />`)}
+        ${[...ACCOUNTS].map(([id, { full_name }]) => html`<button name="account" value="${id}">${full_name}</button>`)}
+      </form>`,
+  );
+}
+
+function postBack(acsUrl: string, response: string, relayState: string | null): Html {
+  return demoPage(
+    "Development identity provider",
+    "Signing you in",
+    html`<form method="post" action="${acsUrl}">
+        <input type="hidden" name="SAMLResponse" value="${toBase64(utf8(response))}" />
+        ${relayState !== null && html`<input type="hidden" name="RelayState" value="${relayState}" />`}
+        <button>Continue</button>
+      </form>
+      <script>document.forms[0].submit()</script>`,
+  );
+}
+
+function metadata(origin: string, { certificate }: Signer): string {
+  const role = element(
+    "IDPSSODescriptor",
+    { protocolSupportEnumeration: SAMLP },
+    element("KeyDescriptor", { use: "signing" }, keyInfo(certificate)),
+    element("SingleSignOnService", { Binding: REDIRECT_BINDING, Location: `${origin}/sso` }),
+  );
+  return element("EntityDescriptor", { xmlns: METADATA, entityID: ENTITY_ID }, role).xml;
+}

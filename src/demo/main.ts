@@ -1,0 +1,130 @@
+/** `npm start`: the real Worker under `wrangler dev`, with an IdP, an app and a tenant of each shape. */
+import { spawn } from "node:child_process";
+import { join, relative, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../base/diagnosis.ts";
+import { startApp } from "./app.ts";
+import { startIdp } from "./idp.ts";
+import { loadSecrets } from "./secrets.ts";
+import { freePort } from "./server.ts";
+
+const START_TIMEOUT = 90_000;
+
+const root = resolve(import.meta.dirname, "../..");
+const directory = resolve(root, process.env.DEMO_DIR ?? ".demo");
+const wanted = Number(process.env.PORT || 8787);
+if (!Number.isInteger(wanted) || wanted < 0 || wanted > 65535) {
+  console.error("PORT must be a number from 0 to 65535.");
+  process.exit(2);
+}
+
+const port = await freePort(wanted);
+if (wanted !== 0 && port !== wanted)
+  console.log(`Port ${wanted} is busy, so the demo uses ${port}. Set PORT to choose another.`);
+const at = (name: string): string => `http://${name}.localhost:${port}`;
+const base = `http://localhost:${port}`;
+const tenants = {
+  organization: `${base}/orgs/widgets`,
+  enterprise: `${base}/enterprises/globex`,
+  subdomain: `${at("acme")}/enterprises/acme`,
+};
+
+const { envFile, adminToken, idpSigner } = await loadSecrets(directory);
+// The IdP is on 127.0.0.1, another site than localhost, so the browser applies SameSite as it would in production.
+const idp = await startIdp(idpSigner);
+const app = await startApp([
+  ...Object.values(tenants).map((url) => ({ issuer: url, audience: url, signOutUrl: `${url}/saml/logout` })),
+  ...[at("wiki"), at("reports")].map((url) => ({
+    issuer: tenants.subdomain,
+    audience: url,
+    signOutUrl: `${url}/.samlgate/logout`,
+  })),
+]);
+
+const variables = { BASE_URL: base, TENANT_DOMAIN: "localhost", ADMIN_URL: at("console") };
+const wrangler = spawn(
+  process.execPath,
+  [
+    join(root, "node_modules/wrangler/bin/wrangler.js"),
+    ...["dev", "--ip", "127.0.0.1", "--port", String(port), "--inspector-port", "0", "--log-level", "warn"],
+    ...["--env-file", envFile, "--persist-to", join(directory, "state")],
+    ...Object.entries(variables).flatMap(([name, value]) => ["--var", `${name}:${value}`]),
+  ],
+  {
+    cwd: root,
+    stdio: ["ignore", "inherit", "inherit"],
+    env: {
+      ...process.env,
+      WRANGLER_SEND_METRICS: "false",
+      WRANGLER_HIDE_BANNER: "true",
+      CLOUDFLARE_CF_FETCH_ENABLED: "false",
+    },
+  },
+);
+
+let exitCode = 1;
+wrangler.on("exit", () => process.exit(exitCode));
+for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+  process.on(signal, () => {
+    exitCode = 0;
+    wrangler.kill();
+  });
+}
+
+function callApi(method: string, path: string, body?: object): Promise<Response> {
+  const headers = { Authorization: `Bearer ${adminToken}` };
+  return fetch(`${base}/api/v1/${path}`, {
+    method,
+    headers,
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(30_000),
+  });
+}
+
+async function waitForWorker(): Promise<void> {
+  for (const deadline = Date.now() + START_TIMEOUT; Date.now() < deadline; await sleep(200)) {
+    if (await callApi("GET", "status").catch(() => null)) return;
+  }
+  throw new Error("wrangler dev did not start.");
+}
+
+/** Saved on every start, because the IdP and the app have new ports. Members and sessions stay. */
+async function seed(path: string, settings: object): Promise<void> {
+  const response = await callApi("PUT", path, {
+    idp: { metadataUrl: `${idp.url}/metadata` },
+    origin: app.url,
+    ...settings,
+  });
+  if (!response.ok) throw new Error(`${path} could not be saved: ${await response.text()}`);
+}
+
+try {
+  await waitForWorker();
+  await seed("orgs/widgets", { name: "Widgets" });
+  await seed("enterprises/globex", { name: "Globex", managedUsers: { shortcode: "globex" } });
+  await seed("enterprises/acme", {
+    name: "Acme",
+    subdomain: true,
+    apps: [
+      { url: at("wiki"), origin: app.url },
+      { url: at("reports"), origin: app.url, allow: { groups: ["admins"] } },
+    ],
+  });
+  console.log(`
+samlgate is running. Open one of these and choose an account:
+
+  Organization              ${tenants.organization}
+  Enterprise                ${tenants.enterprise}
+  Enterprise on subdomain   ${tenants.subdomain}
+    its wiki                ${at("wiki")}/
+    its reports (admins)    ${at("reports")}/
+
+  Console                   ${at("console")}/
+    admin token             ${adminToken}
+    IdP metadata to import  ${idp.url}/metadata
+
+Its secrets and data are in ${relative(process.cwd(), directory)}. Ctrl-C stops it.`);
+} catch (error) {
+  console.error(messageOf(error));
+  wrangler.kill();
+}
