@@ -1,5 +1,6 @@
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
+import { echo, VARIABLES } from "./test/support/deployment.ts";
 
 // Keeps wrangler and Miniflare off the network.
 process.env.WRANGLER_SEND_METRICS = "false";
@@ -13,7 +14,12 @@ export default defineConfig({
     projects: [
       {
         // Runs inside workerd.
-        plugins: [cloudflareTest({ miniflare: { compatibilityDate: "2026-12-01" } })],
+        plugins: [
+          cloudflareTest({
+            wrangler: { configPath: "wrangler.toml" },
+            miniflare: { bindings: VARIABLES, outboundService: echo, serviceBindings: { ECHO: echo } },
+          }),
+        ],
         test: {
           name: "worker",
           include: ["test/**/*.test.ts"],

@@ -1,0 +1,73 @@
+import { expect, test } from "vitest";
+import { Browser } from "../support/browser.ts";
+import { createTenant, idp, newBrowser } from "../support/gateway.ts";
+
+test("accept: signs in, and RelayState may name a path or URL in the tenant", async () => {
+  const tenant = await createTenant();
+  for (const relayState of [`/${tenant.key}/inbox?x=1`, `${tenant.url}/inbox?x=1`]) {
+    const page = await newBrowser().arrive(tenant.url, idp, {}, relayState);
+    expect([page.status, page.url]).toEqual([200, `${tenant.url}/inbox?x=1`]);
+  }
+});
+
+test("accept: the code cannot be passed to another browser", async () => {
+  const tenant = await createTenant();
+  const posted = await newBrowser().step(`${tenant.url}/saml/consume`, Browser.fromIdp(await idp.respond(tenant.url)));
+  expect((await newBrowser().open(posted.headers.get("Location"))).code).toBe("browser_mismatch");
+});
+
+test("accept: an IdP that leaves InResponseTo out still returns to the deep link", async () => {
+  const tenant = await createTenant();
+  expect((await newBrowser().signIn(`${tenant.url}/deep`, idp, { inResponseTo: null })).url).toBe(`${tenant.url}/deep`);
+});
+
+test("refuse: says so, and offers a link that works", async () => {
+  const tenant = await createTenant({ unsolicited: "refuse" });
+  const browser = newBrowser();
+  const page = await browser.arrive(tenant.url, idp);
+  expect([page.status, page.code]).toEqual([403, "unsolicited"]);
+  expect((await browser.signIn(/class="button primary" href="([^"]+)"/.exec(page.text)[1], idp)).status).toBe(200);
+});
+
+test("an InResponseTo that no signature covers does not make a response solicited", async () => {
+  const tenant = await createTenant({ unsolicited: "refuse" });
+  const editAssertion = (xml) => xml.replace(/InResponseTo="[^"]+"/, "");
+  expect((await newBrowser().signIn(tenant.url, idp, { editAssertion })).code).toBe("unsolicited");
+  expect((await newBrowser().signIn(tenant.url, idp, { editAssertion, signed: "response" })).status).toBe(200);
+});
+
+test("restart: makes no session, begins our own sign-in, and keeps the RelayState's page", async () => {
+  const tenant = await createTenant({ unsolicited: "restart" });
+  const browser = newBrowser();
+  for (const page of ["first", "second"]) {
+    const atIdp = await browser.arrive(tenant.url, idp, { nameId: "someone-else" }, `${tenant.url}/${page}`);
+    const landed = await browser.answer(idp, atIdp);
+    expect([landed.url, landed.json.headers["x-forwarded-user"]]).toEqual([`${tenant.url}/${page}`, "mona"]);
+  }
+  expect((await tenant.api("GET", "members?nameId=someone-else")).body.items).toEqual([]);
+});
+
+const IDPS = [
+  ["keeps RelayState", true],
+  ["drops RelayState", false],
+];
+
+test.each(
+  ["accept", "restart", "refuse"].flatMap((mode) =>
+    IDPS.flatMap((kind) => [
+      [mode, ...kind, true],
+      [mode, ...kind, false],
+    ]),
+  ),
+)(
+  "%s never loops with an IdP that ignores requests and %s (relay %s, cookies %s)",
+  async (unsolicited, _kind, keepsRelayState, acceptsCookies) => {
+    const tenant = await createTenant({ unsolicited });
+    const browser = Object.assign(newBrowser(), { acceptsCookies });
+    let page = await browser.open(tenant.url);
+    for (let trips = 0; page.sent && trips < 2; trips++) {
+      page = await browser.arrive(tenant.url, idp, {}, keepsRelayState ? page.sent.relayState : undefined);
+    }
+    expect(page.status).toBe(unsolicited === "accept" && acceptsCookies ? 200 : 403);
+  },
+);
