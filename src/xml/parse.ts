@@ -7,7 +7,7 @@ import { attributesOf, childElements, declaredPrefix, type Element, walk, XML_NS
 import { escapeAttribute } from "./write.ts";
 
 /** Elements, attributes, text and comments together. */
-export const MAX_NODES = 100_000;
+export const MAX_NODES = 60_000;
 /** Each comparison of two attributes compares their namespace names. */
 const MAX_NAMESPACE_LENGTH = 256;
 

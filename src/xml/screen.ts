@@ -6,6 +6,8 @@ import { quote } from "../base/diagnosis.ts";
 import { notWellFormed, overLimit } from "./errors.ts";
 
 const MAX_DEPTH = 64;
+/** An element takes xmldom about a kilobyte, several times more than other nodes, and an isolate has 128 MB. */
+const NODES_PER_ELEMENT = 3;
 const MAX_ATTRIBUTES_PER_ELEMENT = 256;
 const MAX_NAMESPACES_IN_SCOPE = 256;
 
@@ -36,6 +38,7 @@ class Screen {
   readonly #open: number[] = [];
   #position = 0;
   #nodes = 0;
+  #elements = 0;
   #attributes = 0;
 
   constructor(text: string, maxNodes: number) {
@@ -72,6 +75,8 @@ class Screen {
     if (!this.#skip(TAG_CLOSE)) throw this.#broken("tag");
     if (namespaces > MAX_NAMESPACES_IN_SCOPE) throw overLimit("namespaces in scope", MAX_NAMESPACES_IN_SCOPE);
     if (this.#open.length === MAX_DEPTH) throw overLimit("levels of nesting", MAX_DEPTH);
+    const maxElements = Math.floor(this.#maxNodes / NODES_PER_ELEMENT);
+    if (++this.#elements > maxElements) throw overLimit("elements", maxElements);
     checkReferences(this.#text.slice(start, this.#position));
     if (this.#text[this.#position - 2] !== "/") this.#open.push(namespaces);
     this.#nodes++;

@@ -46,6 +46,6 @@ test("throws on a node of a type that it does not handle", () => {
 });
 
 test("refuses to repeat a declaration into a vast output", () => {
-  const root = parseXml(`<a xmlns:p="${"u".repeat(256)}">${"<p:b/>".repeat(20_000)}</a>`);
+  const root = parseXml(`<a xmlns:p="${"u".repeat(256)}">${"<p:b/>".repeat(19_000)}</a>`);
   expect(() => canonicalize(root, EXCLUSIVE)).toThrow(expect.objectContaining({ code: "too_large" }));
 });

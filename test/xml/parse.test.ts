@@ -83,7 +83,8 @@ describe.each([
     (count) => `<a xmlns="urn:u"><b${repeat(count - 1, (index) => ` xmlns:p${index}="urn:u"`)}/></a>`,
   ],
   ["characters in a namespace name", 256, (count) => `<a xmlns="${"u".repeat(count)}"/>`],
-  ["nodes", 100_000, (count) => `<a>${"<b/>".repeat(count - 1)}</a>`],
+  ["elements", 20_000, (count) => `<a>${"<b/>".repeat(count - 1)}</a>`],
+  ["nodes", 60_000, (count) => `<a>${"<!---->".repeat(count - 1)}</a>`],
 ])("%s", (what, limit, write) => {
   test(`${limit} are read, and one more is refused by name`, () => {
     expect(parseXml(write(limit)).localName).toBe("a");
