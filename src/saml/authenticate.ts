@@ -1,12 +1,15 @@
 /** From a Response that anyone may have written to an assertion that the IdP signed. */
 import { child, childElements, type Element, isNamed, namespacesInScope } from "../xml/tree.ts";
-import { decryptElement, readEnvelope } from "../xmlsec/decrypt.ts";
+import { decryptElement, type Envelope, readEnvelope } from "../xmlsec/decrypt.ts";
 import type { PrivateKey } from "../xmlsec/private-key.ts";
 import type { Certificate, Trust } from "../xmlsec/trust.ts";
 import { isSigned, type Verified, verifyEnveloped } from "../xmlsec/verify.ts";
 import { SamlError, toSamlError } from "./errors.ts";
 import { requireUniqueIds } from "./message.ts";
 import { SAML } from "./names.ts";
+
+/** The names and URIs that a signature must spell out are alone longer than this. */
+const MIN_SIGNED_ASSERTION_BYTES = 512;
 
 export interface Keys {
   trust: Trust;
@@ -69,17 +72,32 @@ export async function authenticate(untrusted: Element, keys: Keys): Promise<Auth
   const encrypted = response ? soleAssertion(response.element) : posted;
   const envelope = readEnvelope(encrypted);
   const scope = lendScope(namespacesInScope(posted), encrypted);
-  const decrypted = await hideCause(() => decryptElement(envelope, keys.decryptionKeys, scope));
+  const decrypted = await hideCause(() => {
+    if (!response) requireRoomForSignature(envelope);
+    return decryptElement(envelope, keys.decryptionKeys, scope);
+  });
   const finish = async (): Promise<Authenticated> => {
     requireDecrypted(decrypted, "Assertion");
-    requireUniqueIds(untrusted, decrypted);
     const own = await verifyIfSigned(decrypted, keys);
-    if (response) return new Authenticated(response, own, own?.element ?? decrypted, decrypted);
-    return coveredByOwnSignature(own, decrypted);
+    const authenticated = response
+      ? new Authenticated(response, own, own?.element ?? decrypted, decrypted)
+      : coveredByOwnSignature(own, decrypted);
+    // Last, because the sender chooses how long this takes, and could time whether it was reached.
+    requireUniqueIds(untrusted, decrypted);
+    return authenticated;
   };
   // Until some signature has verified, the ciphertext may be the sender's own edit of someone else's. Telling them
   // how far it got would let them decrypt it (Jager and Somorovsky, "How to break XML encryption", 2011).
   return response ? finish() : hideCause(finish);
+}
+
+/** Attacks on CBC post a block or two, whose plaintext they can steer into XML that takes longer to refuse. */
+function requireRoomForSignature({ ciphertext }: Envelope): void {
+  if (ciphertext.length >= MIN_SIGNED_ASSERTION_BYTES) return;
+  throw new SamlError("unsigned", {
+    problem: "The Response is not signed, and its ciphertext is too short to hold a signed assertion.",
+    fix: "Turn on signing of the assertion or the response at the IdP.",
+  });
 }
 
 async function verifyIfSigned(assertion: Element, keys: Keys): Promise<Verified | null> {
