@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { utf8 } from "../../src/base/bytes.ts";
 import { readCapture } from "../../src/cli/inspect/capture.ts";
 import { DAY } from "../../src/saml/time.ts";
-import { SAVED_FORMS } from "../support/encodings.ts";
+import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { base64, time } from "../support/idp.ts";
 import { aggregate, idpMetadata, keyDescriptor } from "../support/metadata.ts";
@@ -158,6 +158,14 @@ describe("the forms of a saved response", () => {
     const entries = ["AAAA", "BBBB"].map((value) => post({ text: `SAMLResponse=${value}` }));
     const bytes = utf8(har(...entries, post({ text: "SAMLResponse=CCCC" }, "https://broker.example/")));
     expect([found(bytes, ACS_URL), found(bytes, undefined)]).toEqual(["BBBB", "CCCC"]);
+  });
+
+  test("a HAR file may be in a code page and between other lines, and gives its time in a form that --at reads", () => {
+    const entry = { ...post({ text: form }), startedDateTime: "2026-06-01 13:00:00+0100", comment: "Z\xFCrich" };
+    expect(readCapture(singleBytes(`From the ticket:\n${har(entry)}\nRegards`), ACS_URL)).toMatchObject({
+      samlResponse: encoded,
+      notes: [expect.stringContaining("1 of 1"), expect.stringContaining(`--at ${time(NOW)}`)],
+    });
   });
 
   test("a HAR file is checked from end to end", () => {

@@ -4,6 +4,7 @@ import { type Bytes, toBase64 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { decodeText } from "../../base/text.ts";
 import { MAX_ENCODED_LENGTH } from "../../saml/message.ts";
+import { iso } from "../../saml/time.ts";
 import { UsageError } from "../command.ts";
 
 export interface CapturedResponse {
@@ -28,16 +29,20 @@ const HAR_POST = z.object({
 });
 
 export function readCapture(bytes: Bytes, acsUrl: string | undefined): Capture {
-  const text = legible(bytes)?.trim();
-  if (text === undefined || text.startsWith("<")) {
-    if (/(^|:)Entit(y|ies)Descriptor$/.test(rootName(text ?? new TextDecoder().decode(bytes)))) {
-      return { kind: "metadata" };
-    }
-    // The bytes go as they are, and no more of them than it takes to be over the limit.
-    return { kind: "response", samlResponse: toBase64(bytes.subarray(0, MAX_ENCODED_LENGTH)), notes: [] };
+  const decoded = legible(bytes);
+  // Around a response in a HAR file or a form, only the ASCII matters.
+  const text = (decoded ?? new TextDecoder().decode(bytes)).trim();
+  if (text.startsWith("<")) {
+    return /(^|:)Entit(y|ies)Descriptor$/.test(rootName(text)) ? { kind: "metadata" } : asPosted(bytes);
   }
-  if (text.startsWith("{")) return fromHar(text, acsUrl);
-  return { kind: "response", samlResponse: fromForm(text) ?? percentDecoded(text), notes: [] };
+  if (text.startsWith("{") || /"log"\s*:/.test(text)) return fromHar(text, acsUrl);
+  const samlResponse = fromForm(text) ?? (decoded === undefined ? null : percentDecoded(text));
+  return samlResponse === null ? asPosted(bytes) : { kind: "response", samlResponse, notes: [] };
+}
+
+/** The bytes as they are, and no more of them than it takes to be over the limit. */
+function asPosted(bytes: Bytes): CapturedResponse {
+  return { kind: "response", samlResponse: toBase64(bytes.subarray(0, MAX_ENCODED_LENGTH)), notes: [] };
 }
 
 function legible(bytes: Bytes): string | undefined {
@@ -73,7 +78,7 @@ function fromHar(text: string, acsUrl: string | undefined): CapturedResponse {
     const { url, postData } = post.request;
     const param = postData.params?.find(({ name }) => name === "SAMLResponse")?.value;
     const samlResponse = fromForm(postData.text ?? "") ?? (param && percentDecoded(param));
-    return samlResponse ? { samlResponse, url: url ?? null, time: post.startedDateTime } : [];
+    return samlResponse ? { samlResponse, url: url ?? null, time: Date.parse(post.startedDateTime ?? "") } : [];
   });
   // A sign-in through a broker posts one response to the broker and another to us.
   const chosen = posts.findLast(({ url }) => url === acsUrl) ?? posts.at(-1);
@@ -84,15 +89,16 @@ function fromHar(text: string, acsUrl: string | undefined): CapturedResponse {
   }
   const notes = [
     `This is response ${posts.indexOf(chosen) + 1} of ${posts.length} in the HAR file, posted to ${quote(chosen.url)}.`,
-    ...(chosen.time ? [`To judge it at the time that it was posted, add --at ${quote(chosen.time)}.`] : []),
+    ...(Number.isNaN(chosen.time) ? [] : [`To judge it at the time that it was posted, add --at ${iso(chosen.time)}`]),
   ];
   return { kind: "response", samlResponse: chosen.samlResponse, notes };
 }
 
 function entriesOf(text: string): unknown[] {
   try {
-    return HAR.parse(JSON.parse(text)).log.entries;
+    // A copy from a ticket or a chat may have lines around it.
+    return HAR.parse(JSON.parse(text.slice(text.indexOf("{"), text.lastIndexOf("}") + 1))).log.entries;
   } catch {
-    throw new UsageError("The file begins like JSON, but is not a whole HAR file. Export it from the browser again.");
+    throw new UsageError("The file looks like JSON, but is not a whole HAR file. Export it from the browser again.");
   }
 }
