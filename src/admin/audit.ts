@@ -1,7 +1,7 @@
 /** Reads a tenant's two logs, its refusals and the rest, as one. */
 import { utf8 } from "../base/bytes.ts";
 import { retrying } from "../runtime/retry.ts";
-import type { AuditEvent } from "../tenants/audit-log.ts";
+import type { AuditEvent } from "../tenants/audit-event.ts";
 import { refusalLog, tenantObject } from "../tenants/env.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";

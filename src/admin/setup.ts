@@ -1,9 +1,11 @@
 /** From the settings that an operator sends to a set-up that can be saved, and back. */
+
+import { isSecureEnough } from "../base/urls.ts";
 import { serviceBinding } from "../proxy/forward.ts";
-import { isSecureEnough } from "../runtime/config.ts";
 import { type FieldError, Refusal, refuseFields } from "../runtime/refusal.ts";
-import { kindOf, originOf, subdomainOf, type TenantKey } from "../tenants/address.ts";
+import { originOf, subdomainOf } from "../tenants/address.ts";
 import { resolveIdp, toIdpSettings } from "../tenants/idp-source.ts";
+import { kindOf, type TenantKey } from "../tenants/names.ts";
 import type { AppRules, Settings, Setup } from "../tenants/record.ts";
 import { type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
 import { type Admin, validate } from "./admin.ts";

@@ -2,8 +2,9 @@
 import type { Config } from "../runtime/config.ts";
 import type { Warning } from "../saml/errors.ts";
 import { iso } from "../saml/time.ts";
-import { entityIdOf, slugOf, urlsOf } from "../tenants/address.ts";
+import { entityIdOf, urlsOf } from "../tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../tenants/keys.ts";
+import { slugOf } from "../tenants/names.ts";
 import { expiryWarnings, settingsWarnings } from "../tenants/warnings.ts";
 import type { TenantView } from "./api/schemas.ts";
 import { toDocument } from "./setup.ts";

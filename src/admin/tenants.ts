@@ -1,8 +1,8 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 import { type Outcome, Refusal, refuseField, unwrap } from "../runtime/refusal.ts";
 import { retrying } from "../runtime/retry.ts";
-import { type Kind, kindOf, type TenantKey } from "../tenants/address.ts";
 import { registry, type Stub, tenantObject } from "../tenants/env.ts";
+import { type Kind, kindOf, type TenantKey } from "../tenants/names.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import type { Tenant, TenantState } from "../tenants/tenant-object.ts";

@@ -15,6 +15,14 @@ export interface Command {
 /** The command was called wrongly, or a file that an option names cannot be used. */
 export class UsageError extends Error {}
 
+/** The deployment refused, or could not be reached. */
+export class Failure extends Error {}
+
+/** Throws unless there are from `least` to `most` of them. */
+export function expectPositionals(positionals: string[], usage: string, least: number, most: number = least): void {
+  if (positionals.length < least || positionals.length > most) throw new UsageError(`Usage: samlgate ${usage}`);
+}
+
 export function readArguments<const Options extends ParseArgsOptionsConfig>(
   args: string[],
   options: Options,

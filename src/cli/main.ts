@@ -1,11 +1,19 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { quote } from "../base/diagnosis.ts";
-import { type Command, EXIT, type ExitCode, UsageError } from "./command.ts";
+import { audit } from "./audit.ts";
+import { type Command, EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
+import { doctor } from "./doctor.ts";
 import { inspect } from "./inspect.ts";
+import { members } from "./members.ts";
+import { revoke } from "./revoke.ts";
+import { secrets } from "./secrets.ts";
+import { tenants } from "./tenants.ts";
 import { print, rows } from "./terminal.ts";
 
-const COMMANDS = new Map<string, Command>([["inspect", inspect]]);
+const COMMANDS = new Map<string, Command>(
+  Object.entries({ tenants, members, revoke, audit, doctor, inspect, secrets }),
+);
 
 const HELP = [
   "Usage: samlgate COMMAND [OPTIONS]",
@@ -39,7 +47,7 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 try {
   process.exitCode = await main(process.argv.slice(2));
 } catch (error) {
-  if (!(error instanceof UsageError)) throw error;
+  if (!(error instanceof UsageError || error instanceof Failure)) throw error;
   print([`samlgate: ${error.message}`], process.stderr);
-  process.exitCode = EXIT.misuse;
+  process.exitCode = error instanceof Failure ? EXIT.refused : EXIT.misuse;
 }

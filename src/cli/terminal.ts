@@ -17,3 +17,17 @@ export function rows(indent: number, values: Record<string, string | null | unde
     value ? `${" ".repeat(indent)}${label.padEnd(width)}  ${value}` : [],
   );
 }
+
+/** Columns under their headings. */
+export function table(headings: string[], cells: string[][]): string[] {
+  const lines = [headings, ...cells].map((line) => line.map(visible));
+  const widths = headings.map((_, column) =>
+    lines.reduce((most, line) => Math.max(most, line[column]?.length ?? 0), 0),
+  );
+  return lines.map((line) =>
+    line
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join("  ")
+      .trimEnd(),
+  );
+}

@@ -1,8 +1,7 @@
 /** A sample origin. It believes the token, once verified against the tenant's JWKS, and no other header. */
-import { get } from "node:http";
-import { text } from "node:stream/consumers";
 import { html } from "hono/html";
 import { createRemoteJWKSet, customFetch, decodeJwt, type JWTPayload, jwtVerify } from "jose";
+import { send } from "../cli/http.ts";
 import { demoPage, type Html, type Listening, listen } from "./server.ts";
 
 /** A real origin is one app of one tenant. This one stands in for several, so it has a list. */
@@ -15,7 +14,7 @@ export interface Protected {
 export function startApp(apps: Protected[]): Promise<Listening> {
   const known = apps.map((app) => ({
     ...app,
-    keys: createRemoteJWKSet(new URL(`${app.issuer}/saml/jwks`), { [customFetch]: fetchOnLoopback }),
+    keys: createRemoteJWKSet(new URL(`${app.issuer}/saml/jwks`), { [customFetch]: (url: string) => send(url) }),
   }));
   return listen(async (request, url) => {
     const token = String(request.headers["x-samlgate-assertion"]);
@@ -60,14 +59,4 @@ function greeting({ issuer, audience, signOutUrl }: Protected, claims: JWTPayloa
         <a class="button" href="${signOutUrl}">Sign out</a>
       </p>`,
   );
-}
-
-/** Browsers resolve *.localhost by themselves, but not every system's resolver does. */
-function fetchOnLoopback(address: string): Promise<Response> {
-  const { host, port, pathname } = new URL(address);
-  return new Promise((resolve, reject) => {
-    get({ host: "127.0.0.1", port, path: pathname, headers: { host } }, (response) => {
-      text(response).then((body) => resolve(new Response(body, { status: response.statusCode })), reject);
-    }).on("error", reject);
-  });
 }

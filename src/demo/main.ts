@@ -55,6 +55,9 @@ const wrangler = spawn(
     stdio: ["ignore", "inherit", "inherit"],
     env: {
       ...process.env,
+      // A real deployment's secrets may be exported in this shell, and would override the demo's own.
+      ADMIN_TOKEN: undefined,
+      MASTER_KEY: undefined,
       WRANGLER_SEND_METRICS: "false",
       WRANGLER_HIDE_BANNER: "true",
       CLOUDFLARE_CF_FETCH_ENABLED: "false",

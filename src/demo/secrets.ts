@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseEnv } from "node:util";
-import { randomHex } from "../base/bytes.ts";
+import { writeSecrets } from "../cli/secrets.ts";
 import { generateCertificate, readPrivateKey } from "../xmlsec/certificates.ts";
 import { toPem } from "../xmlsec/pem.ts";
 import type { Signer } from "../xmlsec/sign.ts";
@@ -23,7 +23,7 @@ export async function loadSecrets(directory: string): Promise<Secrets> {
     mkdirSync(directory, { recursive: true });
     writeFileSync(certificateFile, pem);
     writeFileSync(keyFile, toPem("PRIVATE KEY", pkcs8), { mode: 0o600 });
-    writeFileSync(envFile, `ADMIN_TOKEN=${randomHex(20)}\nMASTER_KEY=${randomHex(32)}\n`, { mode: 0o600 });
+    await writeSecrets(envFile);
   }
   return {
     envFile,

@@ -2,9 +2,9 @@
 import { sha256Hex } from "../base/bytes.ts";
 import { BoundedCache } from "../runtime/cache.ts";
 import { retrying } from "../runtime/retry.ts";
-import { DAY, SECOND } from "../saml/time.ts";
-import type { TenantKey } from "../tenants/address.ts";
+import { SECOND } from "../saml/time.ts";
 import type { Namespace, TenantEnv } from "../tenants/env.ts";
+import type { TenantKey } from "../tenants/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { LiveSession, Member, Session } from "./member-object.ts";
 
@@ -16,13 +16,6 @@ export interface MemberEnv extends TenantEnv {
 export interface SessionAddress {
   object: string;
   id: string;
-}
-
-const DEFAULT_SESSION_LENGTH = DAY;
-
-/** Exactly when the IdP says, with no skew added. The assertion's own lifetime plays no part. */
-export function sessionEnd(sessionNotOnOrAfter: number | null, now: number): number {
-  return sessionNotOnOrAfter ?? now + DEFAULT_SESSION_LENGTH;
 }
 
 /** It does not depend on the tenant's instance, so a used assertion stays used when the tenant is made again. */

@@ -10,7 +10,7 @@ import { requireSignIn } from "../signin/start.ts";
 import { logoutUrl, publicUrl } from "../signin/urls.ts";
 import type { SiteVisit } from "../signin/visit.ts";
 import { whoAmI } from "../signin/who.ts";
-import { splitPath } from "../tenants/address.ts";
+import { splitPath } from "../tenants/names.ts";
 import { mayClimb } from "../tenants/paths.ts";
 import type { Origin } from "../tenants/record.ts";
 import { explainDenial, isAllowed, isPublic } from "./access.ts";

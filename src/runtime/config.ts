@@ -1,4 +1,5 @@
 /** The Worker's variables and secrets, checked once. Anything missing or weak closes the gate. */
+import { isSecureEnough, parseOrigin } from "../base/urls.ts";
 import { Refusal } from "./refusal.ts";
 import { Keyring } from "./seal.ts";
 
@@ -78,27 +79,4 @@ async function readConfig(env: RuntimeEnv): Promise<Config> {
     vault: await Keyring.derive("vault", masterKey, previous),
     cookies: await Keyring.derive("cookies", masterKey, previous),
   };
-}
-
-/** An http or https URL with no credentials. */
-export function parseHttpUrl(text: string): URL | null {
-  const url = /^https?:\/\//i.test(text) ? URL.parse(text) : null;
-  return url && !url.username && !url.password ? url : null;
-}
-
-/** A URL that is a scheme, a host and a port, and nothing more. */
-export function parseOrigin(text: string): URL | null {
-  const url = parseHttpUrl(text);
-  return url && url.href === `${url.origin}/` && !url.hostname.endsWith(".") && !url.hostname.includes("*")
-    ? url
-    : null;
-}
-
-/** Plain http is for development only: on loopback, or when the gateway itself is. */
-export function isSecureEnough(url: URL, base: URL): boolean {
-  return url.protocol === "https:" || isLoopback(url) || isLoopback(base);
-}
-
-function isLoopback({ hostname }: URL): boolean {
-  return /(^|\.)localhost$|^127(\.\d+){3}$|^\[::1\]$/.test(hostname);
 }

@@ -5,7 +5,7 @@
 import { utf8 } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
 import { readProfile } from "../members/profile.ts";
-import { memberObjectName, sessionEnd } from "../members/sessions.ts";
+import { memberObjectName } from "../members/sessions.ts";
 import { claimUsername } from "../members/username.ts";
 import { Refusal } from "../runtime/refusal.ts";
 import { redirect, withCode, withCookies } from "../runtime/responses.ts";
@@ -13,7 +13,7 @@ import type { NameId } from "../saml/claims.ts";
 import { examine, type Signed } from "../saml/examine.ts";
 import { TRANSIENT } from "../saml/names.ts";
 import { usableUntil } from "../saml/rules.ts";
-import { DAY, SECOND } from "../saml/time.ts";
+import { DAY, SECOND, sessionEnd } from "../saml/time.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
 import { bindBrowser } from "./binding-cookie.ts";
 import { policyOf } from "./idp.ts";
@@ -24,7 +24,7 @@ import { answeredUnsolicited, beginAttempt, unknownAttempt } from "./start.ts";
 import { returnUrl, stepUrl } from "./urls.ts";
 import type { SiteVisit } from "./visit.ts";
 
-/** It must fit in the origin's headers twice. SAML allows a persistent one 256 characters. */
+/** As JSON writes it, for it must fit in the origin's token and in a header. SAML allows a persistent one 256 characters. */
 const MAX_NAME_ID_BYTES = 1024;
 /** Every failure to decrypt is answered this long after it arrived, so that its timing says little about its kind. */
 const DECRYPTION_FAILURE_DELAY = 250;
@@ -78,7 +78,7 @@ export function samlResponseIn(form: URLSearchParams): string {
 }
 
 export function requireUsableNameId({ value }: NameId): void {
-  if (utf8(value).length <= MAX_NAME_ID_BYTES) return;
+  if (utf8(JSON.stringify(value).slice(1, -1)).length <= MAX_NAME_ID_BYTES) return;
   throw new Refusal("name_id", {
     problem: "The NameID is too long.",
     expected: `at most ${MAX_NAME_ID_BYTES} bytes`,

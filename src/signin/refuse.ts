@@ -6,7 +6,7 @@ import { CODES, type Code } from "../runtime/codes.ts";
 import { type Refusal, toRefusal } from "../runtime/refusal.ts";
 import { problem, withCode } from "../runtime/responses.ts";
 import { MINUTE } from "../saml/time.ts";
-import type { NewEvent } from "../tenants/audit-log.ts";
+import type { NewEvent } from "../tenants/audit-event.ts";
 import { recordEvent } from "../tenants/events.ts";
 import { displayName } from "../tenants/record.ts";
 import { type RefusalNotice, refusalPage } from "../ui/notices.tsx";

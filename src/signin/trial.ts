@@ -4,7 +4,6 @@
  */
 import { quote } from "../base/diagnosis.ts";
 import { readProfile } from "../members/profile.ts";
-import { sessionEnd } from "../members/sessions.ts";
 import { claimUsername } from "../members/username.ts";
 import type { Config } from "../runtime/config.ts";
 import { outcomeOf } from "../runtime/refusal.ts";
@@ -13,6 +12,7 @@ import type { Attribute, NameId } from "../saml/claims.ts";
 import type { Warning } from "../saml/errors.ts";
 import { examine, type Signed } from "../saml/examine.ts";
 import { type Check, checksOf } from "../saml/report.ts";
+import { sessionEnd } from "../saml/time.ts";
 import type { UsernameClaim } from "../tenants/admission.ts";
 import type { Profile } from "../tenants/directory.ts";
 import type { TenantRecord } from "../tenants/record.ts";

@@ -1,6 +1,8 @@
 /** The URLs of our own routes and steps, and the check on where a sign-in may return to. */
-import { type Config, parseHttpUrl } from "../runtime/config.ts";
-import { entityIdOf, splitPath } from "../tenants/address.ts";
+import { parseHttpUrl } from "../base/urls.ts";
+import type { Config } from "../runtime/config.ts";
+import { entityIdOf } from "../tenants/address.ts";
+import { splitPath } from "../tenants/names.ts";
 import { mayClimb } from "../tenants/paths.ts";
 import { isApp, type Site, siteAt } from "../tenants/sites.ts";
 import type { SiteVisit } from "./visit.ts";

@@ -1,38 +1,6 @@
-import type { Diagnosis } from "../base/diagnosis.ts";
 import type { Tables } from "../runtime/store.ts";
 import { DAY, iso } from "../saml/time.ts";
-
-export const EVENT_TYPES = [
-  "sign_in",
-  "refusal",
-  "sign_out",
-  "revocation",
-  "member",
-  "settings",
-  "certificate",
-  "warning",
-] as const;
-
-export interface NewEvent extends Omit<Diagnosis, "problem"> {
-  type: (typeof EVENT_TYPES)[number];
-  /** From a closed list for each type. For a refusal, its X-Samlgate-Error. */
-  code?: string;
-  message: string;
-  /** What a refused person saw. */
-  reference?: string;
-  memberId?: string;
-  nameId?: string;
-  /** The protected app's URL. */
-  app?: string;
-  /** The client's IP address. */
-  address?: string;
-}
-
-export interface AuditEvent extends NewEvent {
-  /** Rises with time, across both of a tenant's logs. */
-  id: number;
-  at: string;
-}
+import type { AuditEvent, NewEvent } from "./audit-event.ts";
 
 export interface EventQuery {
   type?: NewEvent["type"];

@@ -3,7 +3,8 @@ import { quote, quoteAll } from "../base/diagnosis.ts";
 import type { Config } from "../runtime/config.ts";
 import { Refusal, refuseField } from "../runtime/refusal.ts";
 import type { Tables } from "../runtime/store.ts";
-import { kindOf, slugOf, subdomainOf, type TenantKey } from "./address.ts";
+import { subdomainOf } from "./address.ts";
+import { kindOf, slugOf, type TenantKey } from "./names.ts";
 import { appHosts, type Setup } from "./record.ts";
 
 export const CLAIMS_SCHEMA = `

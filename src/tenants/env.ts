@@ -1,5 +1,5 @@
 import type { RuntimeEnv } from "../runtime/config.ts";
-import type { TenantKey } from "./address.ts";
+import type { TenantKey } from "./names.ts";
 import type { Registry } from "./registry-object.ts";
 import type { Tenant } from "./tenant-object.ts";
 

@@ -1,6 +1,6 @@
 import { log } from "../runtime/log.ts";
 import { toRefusal } from "../runtime/refusal.ts";
-import type { NewEvent } from "./audit-log.ts";
+import type { NewEvent } from "./audit-event.ts";
 import { refusalLog, type TenantEnv, tenantObject } from "./env.ts";
 import type { TenantRecord } from "./record.ts";
 

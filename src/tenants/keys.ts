@@ -7,7 +7,7 @@ import { MINUTE } from "../saml/time.ts";
 import { PrivateKey } from "../xmlsec/private-key.ts";
 import type { Signer } from "../xmlsec/sign.ts";
 import { Trust } from "../xmlsec/trust.ts";
-import type { TenantKey } from "./address.ts";
+import type { TenantKey } from "./names.ts";
 import type { StoredKey, TenantKeys, TenantRecord } from "./record.ts";
 
 const P256 = { name: "ECDSA", namedCurve: "P-256" };

@@ -2,7 +2,7 @@
 import { BoundedCache } from "../runtime/cache.ts";
 import type { RuntimeEnv } from "../runtime/config.ts";
 import { MINUTE, SECOND } from "../saml/time.ts";
-import type { TenantKey } from "./address.ts";
+import type { TenantKey } from "./names.ts";
 import { appHosts, type TenantRecord } from "./record.ts";
 
 /** Which tenant has an app on a host. That tenant's own record has the last word. */

@@ -3,7 +3,7 @@
  * written out, not derived from the settings schema, so that a change to what is stored is always a deliberate one.
  */
 import type { IdpDescription } from "../saml/idp-metadata.ts";
-import { slugOf, type TenantKey } from "./address.ts";
+import { slugOf, type TenantKey } from "./names.ts";
 
 /** A used assertion is remembered this long past its window, so that raising the skew cannot revive it. */
 export const MAX_CLOCK_SKEW_SECONDS = 3600;

@@ -5,9 +5,9 @@ import { type Outcome, outcomeOf, unwrap } from "../runtime/refusal.ts";
 import { Store } from "../runtime/store.ts";
 import { Turns } from "../runtime/turns.ts";
 import { SECOND } from "../saml/time.ts";
-import type { TenantKey } from "./address.ts";
 import { CLAIMS_SCHEMA, Claims } from "./claims.ts";
 import { type TenantEnv, tenantObject } from "./env.ts";
+import type { TenantKey } from "./names.ts";
 import { type HostRecord, hostKvKey } from "./published.ts";
 import { appHosts, type Setup, type TenantRecord } from "./record.ts";
 

@@ -1,8 +1,8 @@
 /** The shape of a tenant's settings. zod is large, so only the admin code imports more than the types. */
 import * as z from "zod";
-import { parseHttpUrl, parseOrigin } from "../runtime/config.ts";
+import { parseHttpUrl, parseOrigin } from "../base/urls.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../saml/rules.ts";
-import { SLUG } from "./address.ts";
+import { SLUG } from "./names.ts";
 import { isAmbiguous } from "./paths.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
 

@@ -1,6 +1,7 @@
 /** From a URL to the protected app that it belongs to. */
 import type { Config, RuntimeEnv } from "../runtime/config.ts";
-import { enterpriseAt, entityIdOf, originOf, splitPath, subdomainOf, type TenantKey } from "./address.ts";
+import { enterpriseAt, entityIdOf, originOf, subdomainOf } from "./address.ts";
+import { splitPath, type TenantKey } from "./names.ts";
 import { publishedHost, publishedTenant } from "./published.ts";
 import type { AppRules, TenantRecord } from "./record.ts";
 

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import type { Config } from "../../runtime/config.ts";
-import { KINDS } from "../../tenants/address.ts";
+import { KINDS } from "../../tenants/names.ts";
 import { OPERATIONS, type Operation } from "./operations.ts";
 import { problemDetails } from "./schemas.ts";
 

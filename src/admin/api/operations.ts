@@ -2,7 +2,7 @@
 import type * as z from "zod";
 import { content, json } from "../../runtime/responses.ts";
 import type { Visit } from "../../signin/visit.ts";
-import type { Kind, TenantKey } from "../../tenants/address.ts";
+import type { Kind, TenantKey } from "../../tenants/names.ts";
 import type { TenantRecord } from "../../tenants/record.ts";
 import { settingsSchema } from "../../tenants/settings.ts";
 import type { MemberAction } from "../../tenants/tenant-object.ts";

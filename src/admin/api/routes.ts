@@ -7,7 +7,7 @@ import { log } from "../../runtime/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../runtime/refusal.ts";
 import { json, problem } from "../../runtime/responses.ts";
 import type { Visit } from "../../signin/visit.ts";
-import { KINDS, type Kind, type TenantKey, tenantKey } from "../../tenants/address.ts";
+import { KINDS, type Kind, type TenantKey, tenantKey } from "../../tenants/names.ts";
 import { requireAdminToken } from "../admin.ts";
 import { describeApi } from "./openapi.ts";
 import { OPERATIONS, type Operation } from "./operations.ts";

@@ -1,6 +1,6 @@
 /** What the admin API takes and returns. The OpenAPI description is generated from these. */
 import * as z from "zod";
-import { EVENT_TYPES } from "../../tenants/audit-log.ts";
+import { EVENT_TYPES } from "../../tenants/audit-event.ts";
 import { settingsSchema } from "../../tenants/settings.ts";
 
 const time = z.iso.datetime();
@@ -152,6 +152,7 @@ export const auditEvent = z.object({
   app: detail,
   address: detail,
 });
+export type AuditEventView = z.output<typeof auditEvent>;
 
 export const deploymentStatus = z.object({
   baseUrl: z.url(),
@@ -159,6 +160,7 @@ export const deploymentStatus = z.object({
   adminUrl: z.url().nullable(),
   hasPreviousMasterKey: z.boolean(),
 });
+export type DeploymentStatus = z.output<typeof deploymentStatus>;
 
 export const problemDetails = z.object({
   type: z.string(),

@@ -1,6 +1,6 @@
 import type { Child } from "hono/jsx";
 import type { Visit } from "../../signin/visit.ts";
-import type { AuditEvent } from "../../tenants/audit-log.ts";
+import type { AuditEvent } from "../../tenants/audit-event.ts";
 import { Time } from "../../ui/page.tsx";
 import { validate } from "../admin.ts";
 import { auditFilter } from "../api/schemas.ts";

@@ -1,7 +1,7 @@
 /** The frame around every console page. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { kindOf } from "../../tenants/address.ts";
+import { kindOf } from "../../tenants/names.ts";
 import { displayName, type TenantRecord } from "../../tenants/record.ts";
 import { type PageOptions, page } from "../../ui/page.tsx";
 import type { TenantDetails } from "../tenants.ts";

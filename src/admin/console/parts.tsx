@@ -6,7 +6,7 @@ import type { Warning } from "../../saml/errors.ts";
 import { DAY, HOUR, iso, MINUTE } from "../../saml/time.ts";
 import { Facts } from "../../ui/page.tsx";
 
-export function Card(props: { heading: string; lead?: Child; children?: Child }): JSX.Element {
+export function Card(props: { heading: Child; lead?: Child; children?: Child }): JSX.Element {
   return (
     <section class="card stack">
       <header class="stack tight">
@@ -130,8 +130,10 @@ export function Comparison({ expected, received, fix }: Partial<Diagnosis>): JSX
   );
 }
 
+const UNITS = Object.entries({ year: 365 * DAY, day: DAY, hour: HOUR });
+
 export function duration(length: number): string {
-  const [unit, size] = length >= 2 * DAY ? ["day", DAY] : length >= 2 * HOUR ? ["hour", HOUR] : ["minute", MINUTE];
+  const [unit, size] = UNITS.find(([, one]) => length >= 2 * one) ?? ["minute", MINUTE];
   const count = Math.round(length / size);
   return `${count.toLocaleString("en")} ${unit}${count === 1 ? "" : "s"}`;
 }

@@ -2,7 +2,8 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { redirect } from "../../runtime/responses.ts";
 import type { Visit } from "../../signin/visit.ts";
-import { entityIdOf, kindOf } from "../../tenants/address.ts";
+import { entityIdOf } from "../../tenants/address.ts";
+import { kindOf } from "../../tenants/names.ts";
 import { toDocument } from "../setup.ts";
 import { saveDraft, type TenantDetails } from "../tenants.ts";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, type Submission, Submit, Tick } from "./forms.tsx";

@@ -113,10 +113,7 @@ export async function testResultPage(visit: Visit, tenant: TenantDetails, id: st
     "test",
     { title: "Test result", leadsToIdp: true },
     <>
-      <Card
-        heading={failed.length === 0 ? "The test sign-in worked" : "The test sign-in was refused"}
-        lead="No session was made."
-      >
+      <Card heading={<Verdict passed={failed.length === 0} />} lead="No session was made.">
         {failed.length > 0 && <Checks checks={failed} />}
         {!current && <p class="notice warn">The settings have changed since this test.</p>}
         {failed.length === 0 && current && <EndsSessions tenant={tenant} />}
@@ -133,6 +130,17 @@ export async function testResultPage(visit: Visit, tenant: TenantDetails, id: st
         <Checks checks={checks} />
       </Card>
     </>,
+  );
+}
+
+function Verdict({ passed }: { passed: boolean }): JSX.Element {
+  return (
+    <>
+      <span class={`verdict ${passed ? "good" : "bad"}`} aria-hidden="true">
+        {passed ? "✓" : "✕"}
+      </span>
+      {passed ? "The test sign-in worked" : "The test sign-in was refused"}
+    </>
   );
 }
 

@@ -32,6 +32,8 @@ main.column { padding-block: 2rem 4rem; gap: 1.25rem; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 15rem), 1fr)); gap: 1rem; align-items: start; }
 .notice { padding: 0.75rem 1rem; border-radius: 10px; border-left: 3px solid; }
 .notice a { color: inherit; }
+.notice:focus { outline: none; }
+.verdict { display: inline-grid; place-items: center; width: 1.7rem; height: 1.7rem; margin-right: 0.5rem; border-radius: 50%; }
 .info { background: var(--accent-soft); color: var(--accent); }
 .empty { text-align: center; justify-items: center; padding-block: 3.5rem; }
 .empty p { max-width: 30rem; }

@@ -2,7 +2,7 @@
 import { refuseField } from "../../runtime/refusal.ts";
 import { redirect } from "../../runtime/responses.ts";
 import type { Visit } from "../../signin/visit.ts";
-import { tenantKey } from "../../tenants/address.ts";
+import { tenantKey } from "../../tenants/names.ts";
 import { displayName } from "../../tenants/record.ts";
 import { createUnconnected, listTenants } from "../tenants.ts";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, type Values } from "./forms.tsx";

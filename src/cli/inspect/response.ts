@@ -6,7 +6,7 @@ import type { SamlErrorCode } from "../../saml/errors.ts";
 import { examine, type RuleName, type Signed } from "../../saml/examine.ts";
 import { type Check, checksOf } from "../../saml/report.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../saml/rules.ts";
-import { DAY, iso } from "../../saml/time.ts";
+import { iso, sessionEnd } from "../../saml/time.ts";
 import { type Identity, identityOf } from "../../saml/verifier.ts";
 import type { PrivateKey } from "../../xmlsec/private-key.ts";
 import { type Certificate, Trust } from "../../xmlsec/trust.ts";
@@ -74,7 +74,7 @@ export async function inspectResponse(capture: CapturedResponse, given: Given): 
     at: iso(now),
     checks,
     identity,
-    sessionEndsAt: identity && iso(identity.sessionNotOnOrAfter?.getTime() ?? now + DAY),
+    sessionEndsAt: identity && iso(sessionEnd(identity.sessionNotOnOrAfter?.getTime() ?? null, now)),
     signed: signed && !identity ? statementOf(signed.claims) : null,
     unverified: certificates.length === 0 ? readUnverified(capture.samlResponse) : null,
     warnings: signed?.warnings.map(({ message }) => message) ?? [],

@@ -1,0 +1,22 @@
+/** An http or https URL with no credentials. */
+export function parseHttpUrl(text: string): URL | null {
+  const url = /^https?:\/\//i.test(text) ? URL.parse(text) : null;
+  return url && !url.username && !url.password ? url : null;
+}
+
+/** A URL that is a scheme, a host and a port, and nothing more. */
+export function parseOrigin(text: string): URL | null {
+  const url = parseHttpUrl(text);
+  return url && url.href === `${url.origin}/` && !url.hostname.endsWith(".") && !url.hostname.includes("*")
+    ? url
+    : null;
+}
+
+/** Plain http is for development only: on loopback, or when the gateway itself is. */
+export function isSecureEnough(url: URL, base: URL): boolean {
+  return url.protocol === "https:" || isLoopback(url) || isLoopback(base);
+}
+
+export function isLoopback({ hostname }: URL): boolean {
+  return /(^|\.)localhost$|^127(\.\d+){3}$|^\[::1\]$/.test(hostname);
+}

@@ -1,0 +1,149 @@
+import type { DeploymentStatus, TenantView } from "../admin/api/schemas.ts";
+import { messageOf } from "../base/diagnosis.ts";
+import { API_OPTIONS, adminToken, Client, deploymentUrl } from "./client.ts";
+import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments } from "./command.ts";
+import { send } from "./http.ts";
+import { allTenants } from "./tenants.ts";
+import { print, printJson } from "./terminal.ts";
+
+export const doctor: Command = {
+  summary: "Check a running deployment, and say what to fix",
+  help: `Usage: samlgate doctor URL [--json]
+
+Checks the deployment whose BASE_URL is URL: its variables and secrets, its console, and each tenant's
+hosts, warnings and origins. It sends one GET with no credentials to each host and each origin.
+
+Without $SAMLGATE_ADMIN_TOKEN or $ADMIN_TOKEN it checks only what anyone can see.
+Exit status: 0 nothing is broken, 1 something is, 2 misuse.`,
+  run,
+};
+
+interface Finding {
+  result: "ok" | "warning" | "problem";
+  subject: string;
+  message: string;
+}
+
+const ROUTING_FIX =
+  "Check its DNS record (it must be proxied), its certificate, and that a route leads it to this Worker.";
+
+async function run(args: string[]): Promise<ExitCode> {
+  const { values: options, positionals } = readArguments(args, API_OPTIONS);
+  expectPositionals(positionals, "doctor URL", 0, 1);
+  const findings: Finding[] = [];
+  for await (const finding of examineDeployment(deploymentUrl(positionals[0] ?? options.url))) {
+    findings.push(finding);
+    if (!options.json) print([`${finding.result.padEnd(8)} ${finding.subject}: ${finding.message}`]);
+  }
+  const healthy = findings.every(({ result }) => result !== "problem");
+  if (options.json) printJson({ healthy, findings });
+  return healthy ? EXIT.ok : EXIT.refused;
+}
+
+async function* examineDeployment(base: string): AsyncGenerator<Finding> {
+  const gate = await checkGate(base);
+  yield gate;
+  if (gate.result === "problem") return;
+  if (!adminToken()) {
+    yield {
+      result: "warning",
+      subject: "tenants",
+      message: "Not checked. Put the admin token in ADMIN_TOKEN to check them.",
+    };
+    return;
+  }
+  try {
+    const client = new Client(base);
+    const { adminUrl, hasPreviousMasterKey } = await client.call<DeploymentStatus>("GET", "status");
+    if (adminUrl) yield await checkHost("console", `${adminUrl}/login`, "Operator console");
+    // Reading a tenant also seals its keys under the current MASTER_KEY.
+    const all = await allTenants(client);
+    if (all.length === 0) yield { result: "warning", subject: "tenants", message: "There are none yet." };
+    for (const [key, view] of all) yield* await examineTenant(key, view);
+    if (hasPreviousMasterKey) yield adviseOnPreviousKey(all.map(([, view]) => view));
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    yield { result: "problem", subject: "admin API", message: error.message };
+  }
+}
+
+async function checkGate(base: string): Promise<Finding> {
+  const problem = (message: string): Finding => ({ result: "problem", subject: base, message });
+  const response = await send(`${base}/api/v1/status`, { headers: { Accept: "application/json" } }).catch(messageOf);
+  if (typeof response === "string") return problem(`It cannot be reached: ${response}. ${ROUTING_FIX}`);
+  switch (response.headers.get("X-Samlgate-Error")) {
+    case "unauthenticated":
+      return { result: "ok", subject: base, message: "samlgate answers, with its variables and secrets in place." };
+    case "not_found":
+      return problem("samlgate answers, but this is not its BASE_URL. Set BASE_URL to this address, and deploy again.");
+    case null:
+      return problem(`It answers ${response.status}, and not as samlgate does. ${ROUTING_FIX}`);
+    default: {
+      const { detail, title } = await response.json();
+      return problem(detail ?? title);
+    }
+  }
+}
+
+async function examineTenant(key: string, view: TenantView): Promise<Finding[]> {
+  const { status, serviceProvider, apps = [], origin, warnings } = view;
+  const fatal = ["sealed_under_other_key", "weak_certificate"];
+  const origins = new Set([origin, ...apps.map((app) => app.origin)].filter((one) => typeof one === "string"));
+  const unpublished = {
+    result: "warning",
+    subject: key,
+    message: "Its last change has not reached KV yet. It is being retried.",
+  } as const;
+  return Promise.all([
+    checkHost(key, `${status.url}/saml/metadata`, `entityID="${serviceProvider.entityId}"`),
+    ...apps.map(({ url }) => checkHost(key, `${url}/.samlgate/logout`, `${serviceProvider.entityId}/saml/logout`)),
+    ...[...origins].map((url) => checkOrigin(key, url)),
+    ...warnings.map(
+      ({ code, message }): Finding => ({ result: fatal.includes(code) ? "problem" : "warning", subject: key, message }),
+    ),
+    ...(status.published ? [] : [unpublished]),
+  ]);
+}
+
+/** Whether a URL leads to this Worker, going by something that only the Worker would answer. */
+async function checkHost(subject: string, url: string, mark: string): Promise<Finding> {
+  const { host } = new URL(url);
+  const response = await send(url).catch(messageOf);
+  const answer = typeof response === "string" ? "" : `${response.headers.get("Location")} ${await response.text()}`;
+  if (answer.includes(mark)) return { result: "ok", subject, message: `${host} leads to the Worker.` };
+  if (typeof response === "string")
+    return { result: "problem", subject, message: `${host} cannot be reached: ${response}. ${ROUTING_FIX}` };
+  const code = response.headers.get("X-Samlgate-Error");
+  const reason = code ? `The Worker refuses with ${code}. A new tenant or app can take a minute to show.` : ROUTING_FIX;
+  return { result: "problem", subject, message: `${url} answers ${response.status}. ${reason}` };
+}
+
+async function checkOrigin(subject: string, origin: string): Promise<Finding> {
+  const response = await send(origin).catch(() => null);
+  if (!response) {
+    return {
+      result: "warning",
+      subject,
+      message: `The origin ${origin} cannot be reached from here. That is right if only Cloudflare may reach it.`,
+    };
+  }
+  if (response.status >= 400)
+    return {
+      result: "ok",
+      subject,
+      message: `The origin ${origin} answers ${response.status} to a request with no token.`,
+    };
+  const message = `The origin ${origin} answers ${response.status} to a request with no token, so people can go round the gateway. Have it verify X-Samlgate-Assertion.`;
+  return { result: "warning", subject, message };
+}
+
+function adviseOnPreviousKey(tenants: TenantView[]): Finding {
+  const behind = tenants.filter(
+    ({ status, warnings }) => !status.published || warnings.some(({ code }) => code === "sealed_under_other_key"),
+  );
+  const message =
+    behind.length === 0
+      ? "Every tenant is now sealed under MASTER_KEY. Wait 15 minutes, then delete this secret."
+      : `Keep it: ${behind.length} of the tenants are not yet sealed and published under MASTER_KEY.`;
+  return { result: "warning", subject: "MASTER_KEY_PREVIOUS", message };
+}

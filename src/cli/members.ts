@@ -1,0 +1,66 @@
+import type { MemberSummary, MemberView } from "../admin/api/schemas.ts";
+import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
+import { type Command, EXIT, type ExitCode, expectPositionals, readArguments } from "./command.ts";
+import { print, printJson, rows, table } from "./terminal.ts";
+
+const FILTERS = { email: { type: "string" }, username: { type: "string" }, "name-id": { type: "string" } } as const;
+
+export const members: Command = {
+  summary: "List or look up a tenant's members, or show one",
+  help: `Usage: samlgate members TENANT [MEMBER_ID]
+
+Lists the people who have signed in. With an ID, shows one with their profile and sessions.
+
+  --email ADDRESS    Only those with this address
+  --username NAME    Only the managed user with this name
+  --name-id VALUE    Only those with this NameID
+${API_HELP}`,
+  run,
+};
+
+async function run(args: string[]): Promise<ExitCode> {
+  const { values: options, positionals } = readArguments(args, { ...API_OPTIONS, ...FILTERS });
+  expectPositionals(positionals, "members TENANT [MEMBER_ID]", 1, 2);
+  const [tenant, id] = positionals;
+  const path = `${readTenantKey(tenant)}/members`;
+  const client = new Client(options.url);
+  const filter = { email: options.email, username: options.username, nameId: options["name-id"], limit: "1000" };
+  const result = await (id === undefined
+    ? client.all<MemberSummary>(path, filter)
+    : client.call<MemberView>("GET", `${path}/${segment(id)}`));
+  if (options.json) printJson(result);
+  else
+    print(
+      Array.isArray(result)
+        ? table(["ID", "NAME ID", "USERNAME", "EMAIL", "LAST SIGN-IN", ""], result.map(summaryOf))
+        : describe(result),
+    );
+  return EXIT.ok;
+}
+
+function summaryOf({ id, nameId, username, emails, lastSignInAt, suspended }: MemberSummary): string[] {
+  return [id, nameId, username ?? "", emails[0] ?? "", lastSignInAt, suspended ? "suspended" : ""];
+}
+
+function describe(member: MemberView): string[] {
+  const sessions = member.sessions.map(({ id, createdAt, expiresAt, address }) => [
+    id,
+    createdAt,
+    expiresAt,
+    address ?? "",
+  ]);
+  return [
+    ...rows(0, {
+      ID: member.id,
+      NameID: member.nameId,
+      Username: member.username,
+      Name: member.fullName,
+      Emails: member.emails.join(", "),
+      Groups: member.groupsUnknown ? "unknown" : member.groups.join(", "),
+      Status: member.suspended ? "suspended" : "active",
+      "Last sign-in": member.lastSignInAt,
+    }),
+    "",
+    ...(sessions.length > 0 ? table(["SESSION", "FROM", "UNTIL", "ADDRESS"], sessions) : ["No live sessions."]),
+  ];
+}

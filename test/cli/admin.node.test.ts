@@ -1,0 +1,149 @@
+import { execFile } from "node:child_process";
+import { readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { afterAll, expect, test } from "vitest";
+import { freePort, listen } from "../../src/demo/server.ts";
+import { Browser } from "../support/browser.ts";
+import { VARIABLES } from "../support/deployment.ts";
+import { createIdp } from "../support/idp.ts";
+import { idpMetadata, keyDescriptor } from "../support/metadata.ts";
+import { send, startServer } from "../support/server.ts";
+import { scratchFolder } from "../support/tools.ts";
+
+const { save, folder } = scratchFolder();
+const [server, idp, origin] = await Promise.all([
+  startServer(),
+  createIdp(),
+  listen(async () => ({ body: "open to all" })),
+]);
+afterAll(() => Promise.all([server.stop(), origin.server.close()]));
+
+const MAIN = fileURLToPath(new URL("../../src/cli/main.ts", import.meta.url));
+
+function samlgate(line, variables = {}) {
+  const env = { SAMLGATE_URL: server.base, ADMIN_TOKEN: VARIABLES.ADMIN_TOKEN, ...variables };
+  return new Promise((resolve) =>
+    execFile(process.execPath, [MAIN, ...line.split(" ")], { env, cwd: folder }, (error, stdout, stderr) =>
+      resolve({ status: error?.code ?? 0, stdout, stderr }),
+    ),
+  );
+}
+const asJson = async (line) => JSON.parse((await samlgate(`${line} --json`)).stdout);
+
+test("export followed by apply restores a tenant's settings", async () => {
+  const metadataXml = idpMetadata(idp.entityId, keyDescriptor(idp.certificate))
+    .replace("<IDPSSODescriptor", '<IDPSSODescriptor WantAuthnRequestsSigned="true"')
+    .replaceAll("HTTP-Redirect", "SOAP");
+  const apps = [{ url: server.at("wiki"), origin: origin.url, allow: { groups: ["é, b"] }, publicPaths: ["/é"] }];
+  save(
+    "acme.json",
+    Buffer.from(
+      `\uFEFF${JSON.stringify({ name: "Acme", idp: { metadataXml }, subdomain: true, managedUsers: {}, apps, unsolicited: "restart" })}`,
+      "utf16le",
+    ),
+  );
+  expect((await samlgate("tenants apply enterprises/acme acme.json")).stdout).toContain(
+    `${server.at("acme")}/enterprises/acme/saml/consume`,
+  );
+  const exported = (await samlgate("tenants export enterprises/acme")).stdout;
+  expect(JSON.parse(exported)).toMatchObject({
+    name: "Acme",
+    idp: { ssoBinding: "post", wantAuthnRequestsSigned: true },
+    unsolicited: "restart",
+  });
+
+  expect((await samlgate("tenants delete enterprises/acme")).status).toBe(2);
+  expect((await samlgate("tenants list")).stdout).toMatch(/enterprises\/acme +Acme +never/);
+  await samlgate("tenants delete enterprises/acme --yes");
+  expect([await asJson("tenants list"), (await samlgate("tenants show enterprises/acme")).status]).toEqual([[], 1]);
+  save("exported.json", exported);
+  await samlgate("tenants apply enterprises/acme exported.json");
+  expect((await samlgate("tenants export enterprises/acme")).stdout).toBe(exported);
+});
+
+test("members are listed, shown and revoked, and the audit log explains a refusal, with no text driving the terminal", async () => {
+  await server.api("PUT", "orgs/widgets", { idp: idp.settings });
+  const url = `${server.base}/orgs/widgets`;
+  const browsers = [new Browser(send), new Browser(send), new Browser(send)];
+  const facts = { nameId: "mona\u009B2J\nforged", attributes: { emails: "mona@example.com" } };
+  for (const [index, browser] of browsers.entries()) await browser.signIn(url, idp, index < 2 ? facts : {});
+  const statuses = () => Promise.all(browsers.map(async (browser) => (await browser.open(url)).status));
+
+  expect((await samlgate("members orgs/widgets")).stdout).toContain("mona\\u009b2J\\u000aforged");
+  const [{ id, nameId }, ...others] = await asJson("members orgs/widgets --email MONA@example.com");
+  expect([nameId, others]).toEqual([facts.nameId, []]);
+  const [, session] = /^(\w{32}) /m.exec((await samlgate(`members orgs/widgets ${id}`)).stdout);
+  for (const [line, expected] of [
+    [`${id} ${session}`, [200, 302, 200]],
+    [id, [302, 302, 200]],
+    ["--all", [302, 302, 302]],
+  ]) {
+    expect([(await samlgate(`revoke orgs/widgets ${line}`)).status, await statuses()]).toEqual([0, expected]);
+  }
+
+  const { text } = await new Browser(send).arrive(url, idp, { audience: "urn:other" });
+  const { stdout } = await samlgate(`audit orgs/widgets --reference ${/id="reference">([^<]+)/.exec(text)[1]}`);
+  expect(stdout).toMatch(/refusal \(audience\).*expected +"http.*received +"urn:other".*fix +At the IdP/s);
+  const lines = (await samlgate("audit orgs/widgets --json --type revocation --limit 2")).stdout.trimEnd().split("\n");
+  expect(lines.map((line) => JSON.parse(line).code)).toEqual(["tenant", "member"]);
+});
+
+test.each([
+  ["tenants", {}, 2, "Say list"],
+  ["tenants show acme", {}, 2, "orgs/SLUG"],
+  ["revoke orgs/widgets", {}, 2, "--all"],
+  ["revoke orgs/widgets ..", {}, 2, "is not an ID"],
+  ["tenants list", { ADMIN_TOKEN: "" }, 2, "ADMIN_TOKEN"],
+  ["tenants list", { SAMLGATE_URL: "" }, 2, "SAMLGATE_URL"],
+  ["tenants list --url http://gateway.invalid", {}, 2, "not an https URL"],
+  ["tenants list", { ADMIN_TOKEN: "wrong" }, 1, "unauthenticated"],
+  [`tenants apply orgs/x ${save("bad.json", '{"orign":1}')}`, {}, 1, "orign: Is not a known field"],
+])("a mistake is named (%#)", async (line, variables, status, words) => {
+  expect(await samlgate(line, variables)).toEqual({ status, stdout: "", stderr: expect.stringContaining(words) });
+});
+
+test.each(["tenants", "members", "revoke", "audit", "doctor", "secrets"])("%s has --help", async (name) => {
+  expect(await samlgate(`${name} --help`, { ADMIN_TOKEN: "" })).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining(`Usage: samlgate ${name}`),
+  });
+});
+
+test("doctor passes a sound deployment, and names an open origin and a host that leads nowhere", async () => {
+  const app = (url) => ({ idp: idp.settings, apps: [{ url, origin: origin.url }] });
+  await server.api("PUT", "orgs/clinic", app(server.at("clinic")));
+  const sound = await samlgate(`doctor ${server.base}`);
+  expect(sound.stdout).toMatch(/^ok +console: /m);
+  expect(sound.stdout).toMatch(/^ok +orgs\/clinic: clinic\.localhost/m);
+  expect(sound.stdout).toMatch(/^warning +orgs\/clinic: The origin .* no token/m);
+  expect(sound.status).toBe(0);
+
+  await server.api("PUT", "orgs/clinic", app(`http://clinic.localhost:${await freePort(0)}`));
+  const { healthy, findings } = await asJson(`doctor ${server.base}`);
+  expect([healthy, findings.filter(({ result }) => result === "problem")]).toMatchObject([
+    false,
+    [{ subject: "orgs/clinic", message: expect.stringContaining("DNS") }],
+  ]);
+});
+
+test("doctor says what is wrong with the deployment itself", async () => {
+  const closed = await startServer({ variables: { MASTER_KEY: "short" } });
+  for (const [url, words] of [
+    [closed.base, "MASTER_KEY is too short"],
+    [`http://127.0.0.1:${server.port}`, "not its BASE_URL"],
+    [origin.url, "not as samlgate does"],
+    [`http://127.0.0.1:${await freePort(0)}`, "cannot be reached"],
+  ]) {
+    expect(await samlgate(`doctor ${url}`)).toMatchObject({ status: 1, stdout: expect.stringContaining(words) });
+  }
+  await closed.stop();
+});
+
+test("secrets writes a private file once, and prints neither secret", async () => {
+  const { stdout } = await samlgate("secrets");
+  const written = readFileSync(join(folder, "secrets.env"), "utf8");
+  expect(written).toMatch(/^ADMIN_TOKEN=\w{48}\nMASTER_KEY=\w{64}\n$/);
+  expect([/\w{32}/.test(stdout), statSync(join(folder, "secrets.env")).mode & 0o077]).toEqual([false, 0]);
+  expect([(await samlgate("secrets")).status, readFileSync(join(folder, "secrets.env"), "utf8")]).toEqual([2, written]);
+});
