@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
 import { echo, VARIABLES } from "./test/support/deployment.ts";
@@ -6,6 +7,27 @@ import { echo, VARIABLES } from "./test/support/deployment.ts";
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.WRANGLER_HIDE_BANNER = "true";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+// wrangler looks for the required secrets here, and warns without them.
+process.env.ADMIN_TOKEN = VARIABLES.ADMIN_TOKEN;
+process.env.MASTER_KEY = VARIABLES.MASTER_KEY;
+
+/** Importing a module with `?isolate=NAME` gives a separate copy of it and of all our modules below it. */
+const isolates = {
+  name: "isolates",
+  enforce: "pre",
+  resolveId(source, importer) {
+    const [, file, query] = /^(.*)(\?isolate=\w+)$/.exec(importer ?? "") ?? [];
+    return query && source.startsWith(".") ? posix.join(file, "..", source) + query : null;
+  },
+};
+
+const insideWorkerd = () => [
+  isolates,
+  cloudflareTest({
+    wrangler: { configPath: "wrangler.toml" },
+    miniflare: { bindings: VARIABLES, outboundService: echo, serviceBindings: { ECHO: echo } },
+  }),
+];
 
 export default defineConfig({
   test: {
@@ -13,17 +35,11 @@ export default defineConfig({
     globalSetup: "test/support/provide.ts",
     projects: [
       {
-        // Runs inside workerd.
-        plugins: [
-          cloudflareTest({
-            wrangler: { configPath: "wrangler.toml" },
-            miniflare: { bindings: VARIABLES, outboundService: echo, serviceBindings: { ECHO: echo } },
-          }),
-        ],
+        plugins: insideWorkerd(),
         test: {
           name: "worker",
           include: ["test/**/*.test.ts"],
-          exclude: ["**/*.node.test.ts", "test/interop/**"],
+          exclude: ["**/*.node.test.ts", "test/interop/**", "test/package/**"],
           testTimeout: 30_000,
         },
       },
@@ -35,6 +51,11 @@ export default defineConfig({
         // Needs Chromium, SimpleSAMLphp, xmlsec1 and xmllint.
         test: { name: "interop", include: ["test/interop/**/*.test.ts"], testTimeout: 120_000, hookTimeout: 120_000 },
       },
+      {
+        // Installs the package outside the checkout, so it needs git and the npm registry.
+        test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 300_000 },
+      },
+      { plugins: insideWorkerd(), test: { name: "snapshot", include: ["test/formats/make.ts"], testTimeout: 30_000 } },
     ],
   },
 });

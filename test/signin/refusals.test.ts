@@ -14,6 +14,7 @@ test.each([
   ["unsigned", { signed: "none" }],
   ["name_id", { nameId: " " }],
   ["name_id", { nameId: "n".repeat(1025) }],
+  ["name_id", { nameId: `a${"\t".repeat(512)}b` }],
   ["expired", { now: Date.now() - HOUR }],
   ["not_yet_valid", { now: Date.now() + HOUR }],
   ["session_expired", { sessionNotOnOrAfter: Date.now() - 1 }],

@@ -1,8 +1,10 @@
 /** The Worker under test, for tests that run inside workerd. */
+import { runInDurableObject } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
 import { afterEach, vi } from "vitest";
 import { randomHex } from "../../src/base/bytes.ts";
 import worker from "../../src/index.ts";
+import { memberObjectName } from "../../src/members/sessions.ts";
 import { Browser } from "./browser.ts";
 import { VARIABLES } from "./deployment.ts";
 import { createIdp } from "./idp.ts";
@@ -26,6 +28,35 @@ export function sendWith(overrides) {
   return (url, init) => worker.fetch(new Request(url, init), changed);
 }
 
+/** The Worker at another location: its own copy of every module, and so none of this isolate's memory. */
+export async function anotherIsolate(overrides = {}) {
+  const { serve } = await import(/* @vite-ignore */ `../../src/app.ts?isolate=${unique()}`);
+  const changed = { ...env, ...overrides };
+  return (url, init) => serve(new Request(url, init), changed);
+}
+
+/** Gives a running Durable Object other bindings or secrets. */
+export function rebind(stub, overrides) {
+  return runInDurableObject(stub, (instance) => {
+    instance.env = { ...env, ...overrides };
+  });
+}
+
+/** Everything that a Durable Object has stored, as text. */
+export function storedIn(stub) {
+  return runInDurableObject(stub, (_instance, { storage }) => {
+    const tables = storage.sql
+      .exec("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_*_cf_*' AND name NOT GLOB '_cf_*'")
+      .toArray();
+    const rows = tables.flatMap(({ name }) => storage.sql.exec(`SELECT * FROM ${name}`).toArray());
+    return [...storage.kv.list(), ...rows].map((value) => JSON.stringify(value)).join("\n");
+  });
+}
+
+export async function memberObject(tenant, nameId = "mona") {
+  return env.MEMBER.getByName(await memberObjectName(tenant.key, idp.entityId, nameId));
+}
+
 export function newBrowser(through = send) {
   return new Browser(through);
 }
@@ -33,7 +64,7 @@ export function newBrowser(through = send) {
 export async function api(method, path, body, through = send) {
   const headers = { Authorization: `Bearer ${VARIABLES.ADMIN_TOKEN}` };
   const response = await through(`${BASE_URL}/api/v1/${path}`, { method, headers, body: JSON.stringify(body) });
-  const text = await response.text();
+  const text = new TextDecoder().decode(await response.arrayBuffer());
   const json = /(\/|\+)json/.test(response.headers.get("Content-Type")) ? JSON.parse(text) : undefined;
   return { status: response.status, headers: response.headers, text, body: json };
 }

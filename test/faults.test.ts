@@ -1,0 +1,259 @@
+/** What happens when KV, an object or an alarm misbehaves. Nobody gets in who should not, and not knowing is a 503. */
+import { evictAllDurableObjects, runDurableObjectAlarm } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { describe, expect, test, vi } from "vitest";
+import { DAY, MINUTE, SECOND } from "../src/saml/time.ts";
+import { Browser } from "./support/browser.ts";
+import {
+  advance,
+  anotherIsolate,
+  api,
+  createTenant,
+  idp,
+  memberObject,
+  newBrowser,
+  ORIGIN,
+  rebind,
+  send,
+  sendWith,
+  unique,
+} from "./support/gateway.ts";
+
+const failure = (flags) => Object.assign(new Error("injected"), flags);
+const fail = async () => Promise.reject(failure());
+const tenantObject = (tenant) => env.TENANT.getByName(tenant.key);
+const expectUnavailable = ({ status, code, headers }) =>
+  expect([status, code, headers.get("Retry-After")]).toEqual([503, "unavailable", "5"]);
+
+/** The object bindings, with every call passing through `around(name, call)`. */
+function intercepted(around, bindings = ["TENANT", "MEMBER", "LOGIN"]) {
+  const wrap = (binding, stub) =>
+    new Proxy(
+      {},
+      {
+        get: (_, method) =>
+          method === "then" ? undefined : (...args) => around(`${binding}.${method}`, () => stub()[method](...args)),
+      },
+    );
+  return Object.fromEntries(
+    bindings.map((binding) => [
+      binding,
+      {
+        getByName: (name) => wrap(binding, () => env[binding].getByName(name)),
+        get: (id) => wrap(binding, () => env[binding].get(id)),
+        newUniqueId: () => env[binding].newUniqueId(),
+        idFromString: (id) => env[binding].idFromString(id),
+      },
+    ]),
+  );
+}
+
+test("a warm signed-in request reads no KV, calls no object and signs nothing", async () => {
+  const app = `https://${unique()}.ghe.com`;
+  const tenant = await createTenant({ sessionCacheSeconds: 60, apps: [{ url: app, origin: ORIGIN }] });
+  const browser = await tenant.signedIn({}, app);
+  const touched = [];
+  const PUBLISHED = { get: (key) => touched.push(key) && env.PUBLISHED.get(key) };
+  browser.send = await anotherIsolate({ PUBLISHED, ...intercepted((name, call) => touched.push(name) && call()) });
+  const spies = ["sign", "verify", "decrypt", "importKey", "digest"].map((name) => vi.spyOn(crypto.subtle, name));
+  const work = () => touched.length + spies.reduce((calls, spy) => calls + spy.mock.calls.length, 0);
+  expect(await browser.status(app)).toBe(200);
+  const cold = work();
+  expect([await browser.status(app), cold > 0, work()]).toEqual([200, true, cold]);
+});
+
+describe("KV", () => {
+  test("failing gives 503, never a 404 or a way in", async () => {
+    const tenant = await createTenant({ publicPaths: ["/open"] });
+    const browser = await tenant.signedIn();
+    browser.send = await anotherIsolate({ PUBLISHED: { get: fail } });
+    for (const path of ["", "/open", "/saml/metadata"]) expectUnavailable(await browser.open(tenant.url + path));
+  });
+
+  test("stale: ended sessions stay ended, new ones work, and a deleted tenant signs nobody in", async () => {
+    const tenant = await createTenant({ sessionCacheSeconds: 0 });
+    const stale = await env.PUBLISHED.get(`tenant:${tenant.key}`);
+    const laggard = await anotherIsolate({ PUBLISHED: { get: async () => stale } });
+    const browser = Object.assign(await tenant.signedIn(), { send: laggard });
+    await tenant.api("DELETE", "sessions");
+    await runDurableObjectAlarm(tenantObject(tenant));
+    expect(await browser.status(tenant.url)).toBe(401);
+    expect((await browser.signIn(tenant.url, idp)).status).toBe(200);
+
+    await api("DELETE", tenant.key);
+    await runDurableObjectAlarm(tenantObject(tenant));
+    expect((await browser.signIn(tenant.url, idp)).code).toBe("not_found");
+    await tenant.save();
+    expectUnavailable(await browser.signIn(tenant.url, idp));
+    expect(await browser.status(tenant.url)).toBe(401);
+  });
+
+  test("stale: an isolate never goes back to an older record", async () => {
+    const tenant = await createTenant({ publicPaths: ["/open"] });
+    let served = await env.PUBLISHED.get(`tenant:${tenant.key}`);
+    const [open, isolate] = [served, await anotherIsolate({ PUBLISHED: { get: async () => served } })];
+    await tenant.save({ publicPaths: [] });
+    for (const [record, status] of [
+      [open, 200],
+      [await env.PUBLISHED.get(`tenant:${tenant.key}`), 401],
+      [open, 401],
+    ]) {
+      served = record;
+      advance(11 * SECOND);
+      expect((await isolate(`${tenant.url}/open`)).status).toBe(status);
+    }
+  });
+
+  test.each(["failing", "taking one write a second"])(
+    "%s: the last saved setting reaches it in the end, across an eviction",
+    async (how) => {
+      const tenant = await createTenant();
+      const host = `${unique()}.example.net`;
+      const objects = [tenantObject(tenant), env.REGISTRY.getByName("registry")];
+      const written = new Map();
+      const put = (key, value) =>
+        how === "failing" || written.has(key) ? fail() : written.set(key, value) && env.PUBLISHED.put(key, value);
+      for (const object of objects) await rebind(object, { PUBLISHED: { put, delete: fail } });
+      await tenant.save({ name: "first" });
+      const { status } = await tenant.save({ name: "last", apps: [{ url: `https://${host}`, origin: ORIGIN }] });
+      expect(status.published).toBe(false);
+      for (const object of objects) await runDurableObjectAlarm(object);
+      expect((await env.PUBLISHED.get(`tenant:${tenant.key}`, "json")).settings.name).not.toBe("last");
+
+      await evictAllDurableObjects();
+      for (const object of [tenantObject(tenant), env.REGISTRY.getByName("registry")])
+        await runDurableObjectAlarm(object);
+      expect((await env.PUBLISHED.get(`tenant:${tenant.key}`, "json")).settings.name).toBe("last");
+      expect((await (await anotherIsolate())(`https://${host}/`)).status).toBe(401);
+    },
+  );
+});
+
+describe("between any two steps of a sign-in", () => {
+  const CALLS = [
+    "LOGIN.begin",
+    "MEMBER.use",
+    "LOGIN.answer",
+    "LOGIN.redeem",
+    "TENANT.admit",
+    "MEMBER.open",
+    "MEMBER.check",
+  ];
+
+  test("the objects may be evicted", async () => {
+    const tenant = await createTenant();
+    const calls = [];
+    const evicting = async (name, call) => {
+      calls.push(name);
+      await evictAllDurableObjects();
+      return call();
+    };
+    expect((await newBrowser(sendWith(intercepted(evicting))).signIn(tenant.url, idp)).status).toBe(200);
+    expect(calls).toEqual(CALLS);
+  });
+
+  test.each(
+    CALLS.flatMap((name) => [
+      [name, "before"],
+      [name, "after"],
+    ]),
+  )("%s may throw %s its work", async (broken, when) => {
+    const tenant = await createTenant({ sessionCacheSeconds: 0 });
+    const throwing = async (name, call) => (name !== broken ? call() : when === "after" ? call().then(fail) : fail());
+    const browser = newBrowser(sendWith(intercepted(throwing)));
+    let page = await browser.open(tenant.url);
+    const xml = page.sent && (await idp.respond(tenant.url, { inResponseTo: page.sent.id }));
+    const post = () => browser.open(`${tenant.url}/saml/consume`, Browser.fromIdp(xml));
+    if (xml) page = await post();
+    expectUnavailable(page);
+
+    browser.send = send;
+    expect(await browser.status(tenant.url)).toBe(broken === "MEMBER.check" ? 200 : 401);
+    if (xml) await post().then(post);
+    expect((await tenant.events("type=sign_in")).length).toBeLessThanOrEqual(1);
+    expect((await browser.signIn(`${tenant.url}/sso`, idp)).status).toBe(200);
+  });
+
+  test("a suspension that overtakes the sign-in still wins", async () => {
+    const tenant = await createTenant();
+    await tenant.signedIn();
+    const overtaken = async (name, call) => {
+      if (name === "MEMBER.open") await tenant.api("POST", `members/${(await tenant.member()).id}/suspend`);
+      return call();
+    };
+    expect((await newBrowser(sendWith(intercepted(overtaken))).signIn(tenant.url, idp)).code).toBe("session_expired");
+    expect((await tenant.member()).sessions).toEqual([]);
+  });
+});
+
+test("with the Tenant object overloaded, signed-in traffic and hand-offs go on, and a sign-in is a 503 that is not retried", async () => {
+  const app = `https://${unique()}.example.net`;
+  const tenant = await createTenant({ apps: [{ url: app, origin: ORIGIN }] });
+  const browser = await tenant.signedIn();
+  const calls = [];
+  const overloaded = async (name) => calls.push(name) && Promise.reject(failure({ retryable: true, overloaded: true }));
+  browser.send = await anotherIsolate(intercepted(overloaded, ["TENANT"]));
+  expect([await browser.status(tenant.url), (await browser.open(app)).status, calls]).toEqual([200, 200, []]);
+  expectUnavailable(await newBrowser(browser.send).signIn(tenant.url, idp));
+  expect((await api("GET", tenant.key, undefined, browser.send)).status).toBe(503);
+  expect(calls).toEqual(["TENANT.admit", "TENANT.record", "TENANT.state"]);
+});
+
+test("a session check is retried once when its object was restarting", async () => {
+  const tenant = await createTenant({ sessionCacheSeconds: 0 });
+  const browser = await tenant.signedIn();
+  let failures = 1;
+  browser.send = sendWith(
+    intercepted((_name, call) => (failures-- > 0 ? Promise.reject(failure({ retryable: true })) : call()), ["MEMBER"]),
+  );
+  expect(await browser.status(tenant.url)).toBe(200);
+  failures = 2;
+  expectUnavailable(await browser.open(tenant.url));
+});
+
+test("a revocation that cannot reach its Member object says so, and arrives later without harming a newer session", async () => {
+  const tenant = await createTenant({ sessionCacheSeconds: 0 });
+  const old = await tenant.signedIn();
+  await rebind(tenantObject(tenant), intercepted(fail, ["MEMBER"]));
+  expect((await tenant.api("DELETE", `members/${(await tenant.member()).id}/sessions`)).status).toBe(503);
+  await runDurableObjectAlarm(tenantObject(tenant));
+  const newer = await tenant.signedIn();
+  await rebind(tenantObject(tenant), {});
+  for (const _twice of [1, 2]) await runDurableObjectAlarm(tenantObject(tenant));
+  expect([await old.status(tenant.url), await newer.status(tenant.url)]).toEqual([401, 200]);
+});
+
+test.each(["before", "after"])(
+  "a save that fails %s the Tenant object takes it leaves the Registry true",
+  async (when) => {
+    const registry = env.REGISTRY.getByName("registry");
+    const settings = { idp: idp.settings, apps: [{ url: `https://${unique()}.example.net`, origin: ORIGIN }] };
+    const key = `orgs/${unique()}`;
+    await rebind(
+      registry,
+      intercepted((_name, call) => (when === "after" ? call().then(fail) : fail()), ["TENANT"]),
+    );
+    expect((await api("PUT", key, settings)).status).toBe(503);
+    expect((await api("PUT", `orgs/${unique()}`, settings)).status).toBe(409);
+    await rebind(registry, {});
+    await runDurableObjectAlarm(registry);
+    expect((await api("GET", "orgs")).body.items.some(({ slug }) => key.endsWith(slug))).toBe(when === "after");
+    expect((await api("PUT", `orgs/${unique()}`, settings)).status).toBe(when === "after" ? 409 : 201);
+  },
+);
+
+test("alarms that are early or repeated end nothing, and late ones prolong nothing", async () => {
+  const tenant = await createTenant({ sessionCacheSeconds: 0 });
+  const browser = await tenant.signedIn();
+  const begun = [await browser.open(`${tenant.url}/sso`), await browser.open(`${tenant.url}/sso`)];
+  const login = env.LOGIN.get(env.LOGIN.idFromString(begun[0].sent.relayState));
+  for (const object of [await memberObject(tenant), tenantObject(tenant), login]) {
+    expect([await runDurableObjectAlarm(object), await runDurableObjectAlarm(object)]).toEqual([true, true]);
+  }
+  expect([await browser.status(tenant.url), (await browser.answer(idp, begun[0])).status]).toEqual([200, 200]);
+  advance(DAY + MINUTE);
+  expect([await browser.status(tenant.url), (await browser.answer(idp, begun[1])).code]).toEqual([
+    401,
+    "unknown_request",
+  ]);
+});

@@ -1,0 +1,108 @@
+import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { expect, test } from "vitest";
+import { auditEvent } from "../../src/admin/api/schemas.ts";
+import { TRANSIENT } from "../../src/saml/names.ts";
+import { DAY, HOUR } from "../../src/saml/time.ts";
+import { refusalLog } from "../../src/tenants/env.ts";
+import { advance, api, createTenant, idp, newBrowser, sendWith, storedIn } from "../support/gateway.ts";
+
+const refusalsOf = async (tenant) => refusalLog(env, await env.PUBLISHED.get(`tenant:${tenant.key}`, "json"));
+const refuse = (tenant, facts = { signed: "none" }, through = undefined) =>
+  newBrowser(through).arrive(tenant.url, idp, facts);
+
+test("holds what happened, newest first, paged, filtered and as JSON Lines", async () => {
+  const tenant = await createTenant();
+  const browser = await tenant.signedIn();
+  await refuse(tenant);
+  await browser.submit(`${tenant.url}/saml/logout`);
+  await tenant.save({ name: "Renamed" });
+  const { id } = await tenant.member();
+  await tenant.api("DELETE", `members/${id}/sessions`);
+
+  const events = (await tenant.events()).map((event) => auditEvent.strict().parse(event));
+  expect(events.map(({ type }) => type)).toEqual([
+    "revocation",
+    "settings",
+    "sign_out",
+    "refusal",
+    "sign_in",
+    "certificate",
+    "settings",
+  ]);
+  expect(events[1].message).toBe("Settings changed: name.");
+  const paged = [];
+  for (let cursor = ""; cursor !== null; ) {
+    const { body } = await tenant.api("GET", `audit?limit=2${cursor && `&cursor=${cursor}`}`);
+    paged.push(...body.items);
+    cursor = body.cursor;
+  }
+  expect(paged).toEqual(events);
+  expect(
+    (await tenant.api("GET", "audit?format=jsonl&limit=1")).text
+      .trimEnd()
+      .split("\n")
+      .map((line) => JSON.parse(line)),
+  ).toEqual(events);
+  expect((await tenant.events(`memberId=${id}`)).map(({ type }) => type)).toEqual([
+    "revocation",
+    "sign_out",
+    "sign_in",
+  ]);
+  expect(await tenant.events("code=unsigned")).toEqual([events[3]]);
+  expect([await tenant.events("until=2020-01-01"), await tenant.events("since=2999-01-01T00:00:00Z")]).toEqual([
+    [],
+    [],
+  ]);
+});
+
+test("warns of a transient NameID, a short session and missing groups, once each", async () => {
+  const tenant = await createTenant();
+  const attributes = { "http://schemas.microsoft.com/claims/groups.link": "https://graph.example" };
+  for (const nameId of ["_1", "_2"]) {
+    await tenant.signedIn({ nameId, nameIdFormat: TRANSIENT, sessionNotOnOrAfter: Date.now() + HOUR, attributes });
+  }
+  const warnings = await tenant.events("type=warning");
+  expect(warnings.map(({ code }) => code).sort()).toEqual(["groups_overage", "short_session", "transient_name_id"]);
+});
+
+test("a flood of refusals pushes out neither real events nor other refusals", async () => {
+  const tenant = await createTenant();
+  await tenant.signedIn();
+  await refuse(tenant, { audience: "urn:other" });
+  await runInDurableObject(await refusalsOf(tenant), async (log) => {
+    for (let count = 0; count < 2500; count++)
+      await log.record({ type: "refusal", code: "malformed", message: "junk" });
+  });
+  const lines = (await tenant.api("GET", "audit?format=jsonl")).text
+    .trimEnd()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  expect(lines.filter(({ code }) => code === "malformed")).toHaveLength(2000);
+  expect(lines.slice(2000).map(({ code, type }) => code ?? type)).toEqual(["audience", "sign_in", "added", "created"]);
+});
+
+test("an anonymous refusal never calls the object that sign-ins need", async () => {
+  const tenant = await createTenant();
+  const called = [];
+  const getByName = (name) => called.push(name) && env.TENANT.getByName(name);
+  expect((await refuse(tenant, undefined, sendWith({ TENANT: { getByName } }))).code).toBe("unsigned");
+  expect(called).toEqual([expect.stringContaining("/refusals/")]);
+});
+
+test("events end after 90 days, and with their tenant", async () => {
+  const [aged, deleted] = [await createTenant(), await createTenant()];
+  for (const tenant of [aged, deleted]) await Promise.all([tenant.signedIn(), refuse(tenant)]);
+  const [agedLog, deletedLog] = [await refusalsOf(aged), await refusalsOf(deleted)];
+  await api("DELETE", deleted.key);
+  await runDurableObjectAlarm(env.TENANT.getByName(deleted.key));
+  expect([await storedIn(deletedLog), await storedIn(env.TENANT.getByName(deleted.key))]).toEqual(["", ""]);
+
+  advance(89 * DAY);
+  expect(await aged.events()).toHaveLength(4);
+  advance(2 * DAY);
+  expect(await aged.events()).toEqual([]);
+  await Promise.all([agedLog, env.TENANT.getByName(aged.key)].map(runDurableObjectAlarm));
+  expect(await storedIn(agedLog)).toBe("");
+  expect(await storedIn(env.TENANT.getByName(aged.key))).not.toContain("signed in");
+});

@@ -1,0 +1,52 @@
+import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { expect, test, vi } from "vitest";
+import { createTenant, idp } from "../support/gateway.ts";
+
+const MEMBERS = 100_000;
+
+test("at 100,000 members, listing, lookup and sign-in each read only the rows that they need", {
+  timeout: 120_000,
+}, async () => {
+  const tenant = await createTenant({ managedUsers: { shortcode: "octo" } });
+  const cursors = [];
+  await runInDurableObject(env.TENANT.getByName(tenant.key), (_tenant, { storage: { sql } }) => {
+    sql.exec(
+      `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${MEMBERS})
+       INSERT INTO members SELECT i, 'id' || i, ?, 'name' || i, 'user' || i, 'user' || i, 0, 0, 0,
+         json_object('fullName', NULL, 'emails', json_array('user' || i || '@example.com')) FROM n`,
+      idp.entityId,
+    );
+    sql.exec("INSERT INTO emails SELECT handle || '@example.com', number FROM members");
+    sql.exec("INSERT INTO links SELECT id, number, 0, 0 FROM members");
+    const exec = sql.exec.bind(sql);
+    vi.spyOn(sql, "exec").mockImplementation((...query) => {
+      const cursor = exec(...query);
+      const rows = cursor.toArray();
+      cursors.push(cursor.rowsRead);
+      return { toArray: () => rows };
+    });
+  });
+  const rowsRead = () => cursors.splice(0).reduce((sum, rows) => sum + rows, 0);
+
+  for (const query of ["email=USER77777@example.com", "username=User77777_OCTO", "nameId=name77777"]) {
+    expect((await tenant.api("GET", `members?${query}`)).body.items).toMatchObject([
+      { id: "id77777", username: "user77777_octo" },
+    ]);
+    expect(rowsRead()).toSatisfy((rows) => rows > 0 && rows < 20);
+  }
+  const page = (await tenant.api("GET", "members?cursor=99850")).body;
+  expect([page.items.length, page.items[0].id, page.cursor]).toEqual([100, "id99851", "99950"]);
+  expect(rowsRead()).toBeLessThan(120);
+  expect((await tenant.api("GET", `members?cursor=${page.cursor}`)).body.cursor).toBe(null);
+  rowsRead();
+
+  await tenant.signedIn({ attributes: { emails: "mona@example.com" } });
+  await tenant.api("DELETE", "members/id5");
+  expect(rowsRead()).toBeLessThan(100);
+  const users = [
+    { id: 1, emails: ["user9@example.com"] },
+    { id: 2, emails: [] },
+  ];
+  expect((await tenant.api("POST", "licenses/reconcile", { users })).body.uniquePeople).toBe(MEMBERS + 1);
+});
