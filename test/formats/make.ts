@@ -1,0 +1,100 @@
+/** `npm run snapshot`: uses the product, then writes down all that it stored. Run it whenever a stored format changes. */
+import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { expect, test } from "vitest";
+import { memberObjectName } from "../../src/members/sessions.ts";
+import { Browser } from "../support/browser.ts";
+import { VARIABLES } from "../support/deployment.ts";
+import { encrypt } from "../support/encrypt.ts";
+import { advance, createTenant, idp, newBrowser, ORIGIN, rebind } from "../support/gateway.ts";
+
+/** In the future, so that no alarm in a snapshot is ever overdue by the real clock. */
+const TAKEN_AT = Date.parse("2090-01-01T00:00:00Z");
+const CONSOLE = VARIABLES.ADMIN_URL;
+
+function dump(stub) {
+  return runInDurableObject(stub, (_object, { storage: { sql, kv } }) => {
+    const schema = sql
+      .exec(
+        "SELECT type, name, sql FROM sqlite_master WHERE name NOT GLOB '_cf_*' AND name NOT GLOB 'sqlite_*' ORDER BY rowid",
+      )
+      .toArray();
+    const rows = schema
+      .filter(({ type }) => type === "table")
+      .map(({ name }) => [name, [...sql.exec(`SELECT * FROM ${name}`).raw()]]);
+    return {
+      values: Object.fromEntries(kv.list()),
+      schema: schema.map((entry) => entry.sql.replace(/\s+/g, " ")),
+      rows: Object.fromEntries(rows),
+    };
+  });
+}
+
+test("writes a snapshot", async () => {
+  const file = `snapshots/${new Date().toISOString().slice(0, 10)}.json`;
+  advance(TAKEN_AT - Date.now());
+  const apps = [
+    { url: "https://wiki.example.net", origin: ORIGIN, allow: { groups: ["staff"] }, publicPaths: ["/health"] },
+  ];
+  const tenant = await createTenant(
+    { name: "Acme", subdomain: true, managedUsers: { shortcode: "acme" }, apps },
+    "enterprises",
+    "acme",
+  );
+  await createTenant({ idp: undefined, enterprise: "acme" }, "orgs", "widgets");
+  const attributes = { full_name: "Mona", emails: "mona@example.com", groups: "staff", public_keys: "a key" };
+  const used = await idp.respond(tenant.url, { attributes });
+  const [member, revoked, began, answered, operator] = Array.from({ length: 5 }, () => newBrowser());
+
+  await member.open(`${tenant.url}/saml/consume`, Browser.fromIdp(used, apps[0].url));
+  await revoked.signIn(tenant.url, idp, { nameId: "hubot" });
+  await tenant.api("POST", `members/${(await tenant.member("hubot")).id}/suspend`);
+  await newBrowser().arrive(tenant.url, idp, { signed: "none" });
+  const pending = (await began.open(`${tenant.url}/deep`)).sent.relayState;
+  const posted = await answered.step(
+    `${tenant.url}/saml/consume`,
+    Browser.fromIdp(await idp.respond(tenant.url, { attributes })),
+  );
+  const finishUrl = posted.headers.get("Location");
+
+  // A change that KV has not taken, a draft, and a finished test of it.
+  await rebind(env.TENANT.getByName(tenant.key), { PUBLISHED: {} });
+  const { certificate } = (await tenant.save({ name: "Acme, renamed" })).status.keys[0];
+  await operator.submit(`${CONSOLE}/login`, { token: VARIABLES.ADMIN_TOKEN });
+  await operator.submit(`${CONSOLE}/${tenant.key}/setup/apps`, { name: "Drafted" });
+  const trial = (await operator.answer(idp, await operator.submit(`${CONSOLE}/${tenant.key}/test`))).url
+    .split("/")
+    .at(-1);
+
+  const kv = Object.fromEntries(
+    await Promise.all((await env.PUBLISHED.list()).keys.map(async ({ name }) => [name, await env.PUBLISHED.get(name)])),
+  );
+  const names = {
+    REGISTRY: ["registry"],
+    TENANT: [tenant.key, "orgs/widgets", `${tenant.key}/refusals/${JSON.parse(kv[`tenant:${tenant.key}`]).instance}`],
+    MEMBER: await Promise.all(["mona", "hubot"].map((nameId) => memberObjectName(tenant.key, idp.entityId, nameId))),
+    LOGIN: [pending, new URL(finishUrl).searchParams.get("login"), trial],
+  };
+  const objects = [];
+  for (const [binding, name] of Object.entries(names).flatMap(([binding, all]) => all.map((one) => [binding, one]))) {
+    const stub = binding === "LOGIN" ? env.LOGIN.get(env.LOGIN.idFromString(name)) : env[binding].getByName(name);
+    objects.push({ binding, name, ...(await dump(stub)) });
+  }
+  const cookies = Object.entries({ member, revoked, began, answered, operator }).map(([name, { jars }]) => [
+    name,
+    [...jars].map(([host, jar]) => [host, [...jar]]),
+  ]);
+  const unused = await idp.respond(tenant.url, { attributes, wrapAssertion: (xml) => encrypt(xml, certificate) });
+  const snapshot = {
+    takenAt: Date.now(),
+    kv,
+    objects,
+    cookies: Object.fromEntries(cookies),
+    used,
+    unused,
+    pending,
+    finishUrl,
+    trial,
+  };
+  await expect(`${JSON.stringify(snapshot, null, 1)}\n`).toMatchFileSnapshot(file);
+});

@@ -1,0 +1,105 @@
+/** What an earlier release stored must open whole in this one. A snapshot is never edited or deleted. */
+import { evictAllDurableObjects, reset, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { expect, test } from "vitest";
+import { Browser } from "../support/browser.ts";
+import { VARIABLES } from "../support/deployment.ts";
+import { advance, anotherIsolate, api, idp, newBrowser } from "../support/gateway.ts";
+
+const SNAPSHOTS = Object.entries(
+  import.meta.glob("./snapshots/*.json", { query: "?raw", import: "default", eager: true }),
+);
+const [ACME, WIKI] = ["https://acme.ghe.com/enterprises/acme", "https://wiki.example.net/"];
+
+async function restore(original) {
+  await reset();
+  // Only the platform can make a Login's ID, so each gets a new one.
+  const logins = JSON.parse(original).objects.filter(({ binding }) => binding === "LOGIN");
+  const snapshot = JSON.parse(
+    logins.reduce((text, { name }) => text.replaceAll(name, env.LOGIN.newUniqueId()), original),
+  );
+  advance(snapshot.takenAt - Date.now());
+  for (const [key, value] of Object.entries(snapshot.kv)) await env.PUBLISHED.put(key, value);
+  for (const { binding, name, values, schema, rows } of snapshot.objects) {
+    const stub = binding === "LOGIN" ? env.LOGIN.get(env.LOGIN.idFromString(name)) : env[binding].getByName(name);
+    await runInDurableObject(stub, async (_object, { storage }) => {
+      for (const statement of schema) storage.sql.exec(statement);
+      for (const [table, row] of Object.entries(rows).flatMap(([table, all]) => all.map((one) => [table, one]))) {
+        storage.sql.exec(`INSERT INTO ${table} VALUES (${row.map(() => "?")})`, ...row);
+      }
+      await storage.put(values);
+      await storage.setAlarm(Date.now() + 1000);
+    });
+  }
+  await evictAllDurableObjects();
+  return snapshot;
+}
+
+test("there is a snapshot to open", () => {
+  expect(SNAPSHOTS).not.toEqual([]);
+});
+
+test.each(SNAPSHOTS)("%s opens whole", async (_file, text) => {
+  const { cookies, used, unused, pending, finishUrl, trial } = await restore(text);
+  const send = await anotherIsolate();
+  const browser = (name) =>
+    Object.assign(newBrowser(send), { jars: new Map(cookies[name].map(([host, jar]) => [host, new Map(jar)])) });
+  const read = async (path) => (await api("GET", path, undefined, send)).body;
+  const post = (xml) => newBrowser(send).open(`${ACME}/saml/consume`, Browser.fromIdp(xml));
+
+  // KV records, session cookies, the Member objects and the token key.
+  const identity = { "x-forwarded-preferred-username": "mona", "x-forwarded-groups": "staff" };
+  for (const url of [ACME, WIKI, `${VARIABLES.BASE_URL}/orgs/widgets`])
+    expect((await browser("member").open(url)).json.headers).toMatchObject(identity);
+  expect([await browser("revoked").status(ACME), await newBrowser(send).status(`${WIKI}health`)]).toEqual([401, 200]);
+
+  // The Registry, the directory and both logs.
+  expect([
+    (await read("orgs")).items.map(({ slug }) => slug),
+    (await api("DELETE", "enterprises/acme")).status,
+  ]).toEqual([["widgets"], 409]);
+  const { items } = await read("enterprises/acme/members");
+  expect(items).toMatchObject([
+    { username: "mona", suspended: false },
+    { username: "hubot", suspended: true },
+  ]);
+  expect(await read(`enterprises/acme/members/${items[0].id}`)).toMatchObject({
+    fullName: "Mona",
+    publicKeys: ["a key"],
+    sessions: [{}],
+  });
+  expect((await read("enterprises/acme/members?email=mona@example.com")).items).toHaveLength(1);
+  expect((await read("enterprises/acme/audit")).items.map(({ code }) => code)).toEqual(
+    expect.arrayContaining(["created", "suspended", "unsigned"]),
+  );
+
+  // The console's cookie, a draft and a test's result.
+  const page = async (path) => (await browser("operator").open(`${VARIABLES.ADMIN_URL}/enterprises/acme/${path}`)).text;
+  expect([await page("setup/apps"), await page(`test/${trial}`)]).toEqual([
+    expect.stringContaining("Drafted"),
+    expect.stringContaining("sign-in worked"),
+  ]);
+
+  // A write that KV had not taken, a used assertion and the SAML key.
+  await runDurableObjectAlarm(env.TENANT.getByName("enterprises/acme"));
+  expect((await env.PUBLISHED.get("tenant:enterprises/acme", "json")).settings.name).toBe("Acme, renamed");
+  expect([(await post(used)).code, (await post(unused)).status]).toEqual(["replay", 200]);
+
+  // Sign-ins that were under way, with their binding cookies.
+  expect((await browser("answered").open(finishUrl)).status).toBe(200);
+  await api("PUT", "enterprises/acme", { ...(await read("enterprises/acme")), idp: idp.settings }, send);
+  expect(await browser("began").answer(idp, { sent: { issuer: ACME, id: `_${pending}` } })).toMatchObject({
+    status: 200,
+    url: `${ACME}/deep`,
+  });
+});
+
+test("data from a later release is refused, not misread", async () => {
+  await env.PUBLISHED.put("tenant:orgs/later", JSON.stringify({ v: 2, settings: { publicPaths: ["/"] } }));
+  await runInDurableObject(env.TENANT.getByName("orgs/later"), (_object, { storage }) => storage.put("version", 99));
+  await evictAllDurableObjects();
+  expect([
+    await newBrowser().status(`${VARIABLES.BASE_URL}/orgs/later`),
+    (await api("GET", "orgs/later")).status,
+  ]).toEqual([503, 503]);
+});
