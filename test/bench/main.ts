@@ -1,0 +1,32 @@
+/** `npm run bench [PART…]`. A wrong answer ends it with an error; a missed target of speed is only reported. */
+import { cpus, loadavg } from "node:os";
+import { measureAcs, measureLargestResponses } from "./acs.ts";
+import { countCalls } from "./calls.ts";
+import { measureMembers } from "./members.ts";
+import { measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
+import { figure, printTargets } from "./report.ts";
+import { measureStartUp } from "./startup.ts";
+import { compareVerifiers, profileVerifier } from "./verifiers.ts";
+
+const PARTS = {
+  verifiers: compareVerifiers,
+  "verifier-profile": profileVerifier,
+  acs: measureAcs,
+  memory: measureLargestResponses,
+  calls: countCalls,
+  throughput: measureThroughput,
+  "proxy-profile": profileProxy,
+  streaming: measureStreaming,
+  members: measureMembers,
+  bundle: measureStartUp,
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (process.platform !== "linux" || !chosen.every((name) => Object.hasOwn(PARTS, name))) {
+  console.error(`Usage, on Linux: npm run bench [${Object.keys(PARTS).join("] [")}]`);
+  process.exit(2);
+}
+
+console.log(`${cpus().length} × ${cpus()[0].model}, with a load of ${figure(loadavg()[0])} at the start.`);
+for (const name of chosen) await PARTS[name]();
+printTargets();

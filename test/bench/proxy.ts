@@ -1,0 +1,121 @@
+/** Signed-in traffic, beside the same traffic through a Worker that only passes it on. */
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { bundle } from "./bundle.ts";
+import { origin, SITE, startGateway } from "./gateway.ts";
+import { profile } from "./inspector.ts";
+import { filler, lengthOf } from "./origin.ts";
+import { atLeast, atMost, median, table } from "./report.ts";
+import { factsWith } from "./responses.ts";
+import { proxyWorker } from "./workerd.ts";
+
+const CLIENTS = 16;
+const REQUESTS_A_TURN = 4000;
+const WARM_UP_ROUNDS = 8;
+const ROUNDS = 11;
+const MEGABYTE = 1_000_000;
+
+/** What Chrome sends with a script's request, and what Cloudflare adds. */
+const USUAL_HEADERS = {
+  Accept: "application/json",
+  "Accept-Encoding": "gzip, br",
+  "Accept-Language": "en-US,en;q=0.9",
+  Referer: `${SITE}/`,
+  "Sec-CH-UA": '"Chromium";v="140", "Not=A?Brand";v="24"',
+  "Sec-CH-UA-Mobile": "?0",
+  "Sec-CH-UA-Platform": '"Linux"',
+  "Sec-Fetch-Dest": "empty",
+  "Sec-Fetch-Mode": "cors",
+  "Sec-Fetch-Site": "same-origin",
+  "User-Agent": "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36",
+  "CF-Connecting-IP": "192.0.2.1",
+  "CF-Visitor": '{"scheme":"https"}',
+  "X-Forwarded-Proto": "https",
+};
+
+/** The headers of as many people, each signed in and with a cookie of the app's own. */
+async function signedIn({ signIn }, count) {
+  const clients = [];
+  while (clients.length < count) {
+    const browser = await signIn(factsWith(10, { nameId: `person-${clients.length}` }));
+    clients.push({ ...USUAL_HEADERS, Cookie: `theme=dark; ${browser.cookieHeader(SITE)}` });
+  }
+  return clients;
+}
+
+async function exchange(request) {
+  const [response] = await once(request, "response");
+  assert.equal(response.statusCode, 200);
+  return response;
+}
+
+async function turn(workerd, worker, clients) {
+  let left = REQUESTS_A_TURN;
+  const client = async (headers) => {
+    while (left-- > 0) {
+      assert.equal(await lengthOf(await exchange(workerd.open(worker, `${SITE}/small`, { headers }).end())), 2);
+    }
+  };
+  const start = performance.now();
+  const { cpu } = await workerd.cpuOf(() => Promise.all(clients.map(client)));
+  return { microseconds: (1000 * cpu) / REQUESTS_A_TURN, rate: (1000 * REQUESTS_A_TURN) / (performance.now() - start) };
+}
+
+export async function measureThroughput() {
+  const beside = [proxyWorker("headers-only", await bundle("test/bench/workers/headers-only.ts"), origin)];
+  const gateway = await startGateway(bundle(), {}, { beside });
+  const clients = await signedIn(gateway, CLIENTS);
+  const received = await (await gateway.send(`${SITE}/`, { headers: clients[0] })).json();
+  const added = Object.entries(received).filter(([name]) => /^(x-|cookie)/.test(name));
+  await gateway.workerd.sender("headers-only")(SITE, { method: "PUT", body: JSON.stringify(added) });
+
+  const turns = { "pass-through": [], "headers-only": [], gateway: [] };
+  for (let round = 0; round < WARM_UP_ROUNDS + ROUNDS; round++) {
+    for (const [worker, taken] of Object.entries(turns)) taken.push(await turn(gateway.workerd, worker, clients));
+  }
+  await gateway.workerd.kill();
+  const rows = Object.entries(turns).map(([worker, taken]) => [
+    worker,
+    ...["microseconds", "rate"].map((name) => median(taken.slice(WARM_UP_ROUNDS).map((one) => one[name]))),
+  ]);
+  table("A warm signed-in request (medians)", ["Worker", "µs of CPU", "Requests a second"], rows);
+  const [[, bareCpu, bareRate], , [, cpu, rate]] = rows;
+  atLeast("Share of a pass-through's throughput, %", (100 * rate) / bareRate, 80);
+  atLeast("The same for each second of workerd's CPU, %", (100 * bareCpu) / cpu, 80);
+}
+
+export async function profileProxy() {
+  const gateway = await startGateway(bundle(), {}, { inspect: true });
+  const clients = await signedIn(gateway, CLIENTS);
+  const traffic = async () => {
+    for (let round = 0; round < WARM_UP_ROUNDS; round++) await turn(gateway.workerd, "gateway", clients);
+  };
+  await traffic();
+  const shares = await profile(gateway.workerd, "gateway", await bundle(), traffic);
+  await gateway.workerd.kill();
+  table("Where a warm signed-in request's time goes", ["Source", "%"], shares);
+}
+
+export async function measureStreaming() {
+  const gateway = await startGateway();
+  const { workerd } = gateway;
+  const [headers] = await signedIn(gateway, 1);
+  const directions = {
+    async Upload(bytes) {
+      const request = workerd.open("gateway", `${SITE}/upload`, { method: "POST", headers });
+      const response = await exchange(filler(bytes).pipe(request));
+      return Number(await response.toArray());
+    },
+    async Download(bytes) {
+      return lengthOf(await exchange(workerd.open("gateway", `${SITE}/download?${bytes}`, { headers }).end()));
+    },
+  };
+  const rows = [];
+  for (const [name, transfer] of Object.entries(directions)) {
+    const growthFor = (bytes) => workerd.peakGrowthOf(async () => assert.equal(await transfer(bytes), bytes));
+    rows.push([name, await growthFor(100 * MEGABYTE), await growthFor(1000 * MEGABYTE)]);
+  }
+  await workerd.kill();
+  table("Peak growth of workerd's memory (MiB) while a body streams through", ["", "100 MB", "1,000 MB"], rows);
+  atMost("Memory to stream a body, MiB", Math.max(...rows.flatMap((row) => row.slice(1))), 10);
+}

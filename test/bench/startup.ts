@@ -1,0 +1,87 @@
+/** The bundle: its size, how long it takes to load, and which of its modules a request makes it evaluate. */
+import assert from "node:assert/strict";
+import { readFile } from "node:fs/promises";
+import { relative } from "node:path";
+import { gzipSync } from "node:zlib";
+import { build } from "esbuild";
+import { VARIABLES } from "../support/deployment.ts";
+import { bundle, ROOT } from "./bundle.ts";
+import { startGateway } from "./gateway.ts";
+import { atMost, median, table } from "./report.ts";
+import { plainWorker, startWorkerd } from "./workerd.ts";
+
+const STARTS = 15;
+
+const ON_DEMAND = {
+  "the console": /^src\/admin\/console\//,
+  "the admin API": /^src\/admin\/(?!console\/)/,
+  "certificate code": /^src\/xmlsec\/certificates|\/(@peculiar|asn1js|reflect-metadata|tsyringe)\//,
+  zod: /\/zod\//,
+};
+
+/** What a Worker adds to workerd's own start, which compiles it and runs its top level. */
+async function startUpCpu(bundled) {
+  const cpuToStart = async (worker) => {
+    const workerd = await startWorkerd([plainWorker("starting", worker)]);
+    const cpu = workerd.cpu();
+    await workerd.kill();
+    return cpu;
+  };
+  const empty = { code: "export default { fetch() {} };" };
+  const differences = [];
+  while (differences.length < STARTS) differences.push((await cpuToStart(bundled)) - (await cpuToStart(empty)));
+  return median(differences);
+}
+
+/** The gateway, in which each module notes that it was evaluated. GET /evaluated lists them. */
+async function bundleWithMarks() {
+  const mark = async ({ path }) => ({
+    contents: `${await readFile(path, "utf8")}\n;evaluatedModules.push(${JSON.stringify(relative(ROOT, path))});`,
+    loader: path.endsWith("js") ? "js" : path.split(".").at(-1),
+  });
+  const contents = `
+    import gateway from "./src/index.ts";
+    export * from "./src/index.ts";
+    export default {
+      fetch: (request, env) =>
+        request.url.endsWith("/evaluated") ? Response.json(evaluatedModules) : gateway.fetch(request, env),
+    };`;
+  const { outputFiles } = await build({
+    stdin: { contents, resolveDir: ROOT },
+    banner: { js: "const evaluatedModules = [];" },
+    plugins: [{ name: "marks", setup: ({ onLoad }) => onLoad({ filter: /\.[cm]?[jt]sx?$/ }, mark) }],
+    bundle: true,
+    write: false,
+    format: "esm",
+    conditions: ["workerd", "worker", "browser"],
+    external: ["cloudflare:*"],
+  });
+  return { code: outputFiles[0].text };
+}
+
+async function checkLoadingOnDemand() {
+  const { workerd, send, api, signIn } = await startGateway(bundleWithMarks());
+  const evaluated = async () => {
+    const modules = await (await send("http://bench/evaluated")).json();
+    return Object.values(ON_DEMAND).map((pattern) => modules.filter((path) => pattern.test(path)).length);
+  };
+  await signIn();
+  const afterSignIn = await evaluated();
+  await api("POST", "/keys", { use: "saml" });
+  await send(`${VARIABLES.ADMIN_URL}/`);
+  const afterAdmin = await evaluated();
+  await workerd.kill();
+  const rows = Object.keys(ON_DEMAND).map((name, index) => [name, afterSignIn[index], afterAdmin[index]]);
+  table("Modules evaluated", ["Of", "After a sign-in and a proxied request", "After an operator's visit"], rows);
+  assert.equal(Math.max(...afterSignIn), 0, "A sign-in or a proxied request evaluated code that only operators need");
+  assert.ok(Math.min(...afterAdmin) > 0, "The marks missed modules that must have been evaluated");
+}
+
+export async function measureStartUp() {
+  const bundled = await bundle();
+  const gzipped = gzipSync(bundled.code).length / 1000;
+  const row = [Buffer.byteLength(bundled.code) / 1000, gzipped, await startUpCpu(bundled)];
+  table("The bundle", ["Minified, KB", "Gzipped, KB", "Start-up, median ms of CPU"], [row]);
+  atMost("The gzipped bundle, KB", gzipped, 250);
+  await checkLoadingOnDemand();
+}

@@ -1,0 +1,154 @@
+/** samlgate, node-saml and samlify in one workerd, taking turns on the same responses. */
+import assert from "node:assert/strict";
+import { SAML } from "../../src/saml/names.ts";
+import { canonicalize } from "../../src/xml/c14n.ts";
+import { parseXml } from "../../src/xml/parse.ts";
+import { child } from "../../src/xml/tree.ts";
+import { DSIG } from "../../src/xmlsec/algorithms.ts";
+import { generateCertificate } from "../../src/xmlsec/certificates.ts";
+import { toPem } from "../../src/xmlsec/pem.ts";
+import { encrypt } from "../support/encrypt.ts";
+import { base64 } from "../support/idp.ts";
+import { bundle } from "./bundle.ts";
+import { profile } from "./inspector.ts";
+import { atLeast, atMost, figure, median, table } from "./report.ts";
+import { factsWith, groupNames, idp, NAME_ID } from "./responses.ts";
+import { plainWorker, startWorkerd } from "./workerd.ts";
+
+const FLOORS = ["cryptography", "parses"];
+const LIBRARIES = ["samlgate", "node-saml", "samlify"];
+const ENTITY_ID = "https://sso.example.com/orgs/acme";
+const ROUNDS = 9;
+/** In milliseconds of CPU. A turn is as many verifications as fill it, and at least one. */
+const TURN = 200;
+const WARM_UP = 1500;
+
+const CASES = [
+  { name: "10 groups", groups: 10, target: 10 },
+  { name: "150 groups", groups: 150, target: 8 },
+  { name: "1,500 groups", groups: 1500, target: 8 },
+  { name: "10 groups, doubly signed", groups: 10, signatures: 2 },
+  { name: "10 groups, encrypted", groups: 10, encrypted: true },
+];
+
+const sp = await generateCertificate("sso.example.com", new Date());
+const bundleOf = (name) => bundle(`test/bench/workers/${name}.ts`);
+
+async function start(names, options) {
+  const workers = [];
+  for (const name of names) workers.push(plainWorker(name, await bundleOf(name)));
+  return startWorkerd(workers, options);
+}
+
+function textsToParse(xml) {
+  const assertion = child(parseXml(xml), SAML, "Assertion");
+  const signature = child(assertion, DSIG, "Signature");
+  const method = { exclusive: true, withComments: false };
+  return [xml, canonicalize(child(signature, DSIG, "SignedInfo"), method), canonicalize(assertion, method, signature)];
+}
+
+/** `alter` changes the assertion after every signature is made. */
+async function settingsFor({ groups, signatures = 1, encrypted = false }, alter = (xml) => xml) {
+  const wrapAssertion = (xml) => (encrypted ? encrypt(alter(xml), sp.pem) : xml);
+  const signed = signatures === 2 ? "both" : "assertion";
+  const xml = await idp.respond(ENTITY_ID, factsWith(groups, { signed, wrapAssertion }));
+  return {
+    entityId: ENTITY_ID,
+    acsUrl: `${ENTITY_ID}/saml/consume`,
+    idp: idp.settings,
+    decryptionKey: toPem("PRIVATE KEY", sp.pkcs8),
+    samlResponse: base64(alter(xml)),
+    parsed: encrypted ? [] : textsToParse(xml),
+    signatures,
+    encrypted,
+  };
+}
+
+async function load(workerd, name, settings) {
+  const response = await workerd.sender(name)("http://bench/", { method: "PUT", body: JSON.stringify(settings) });
+  assert.equal(response.status, 200, `${name} did not take its settings`);
+}
+
+async function run(workerd, name, times) {
+  const { cpu, result } = await workerd.cpuOf(() => workerd.sender(name)(`http://bench/?times=${times}`));
+  return { each: cpu / times, answer: await result.json() };
+}
+
+/** Warms a library up, and returns a function that has it take one turn and checks its answer. */
+async function prepareTurns(workerd, name, settings, groups) {
+  await load(workerd, name, settings);
+  let times = 1;
+  const turn = async () => {
+    const { each, answer } = await run(workerd, name, times);
+    const expected = FLOORS.includes(name) ? {} : { nameId: NAME_ID, groups: groupNames(groups) };
+    assert.deepEqual(answer, expected, `${name} answered ${JSON.stringify(answer).slice(0, 300)}`);
+    return each;
+  };
+  for (let spent = 0; spent < WARM_UP; ) {
+    const each = await turn();
+    spent += each * times;
+    times = Math.ceil(TURN / each);
+  }
+  return turn;
+}
+
+/** A library that took a forged response would be fast for the wrong reason. */
+async function requireRefusalOfForgery(workerd, testCase) {
+  const forged = await settingsFor(testCase, (xml) => xml.replace(">team-0<", ">admins<"));
+  for (const name of LIBRARIES) {
+    await load(workerd, name, forged);
+    assert.ok((await run(workerd, name, 1)).answer.refused, `${name} took a forged response: ${testCase.name}`);
+  }
+}
+
+async function measure(workerd, testCase) {
+  await requireRefusalOfForgery(workerd, testCase);
+  const settings = await settingsFor(testCase);
+  const contenders = [];
+  for (const name of [...FLOORS, ...LIBRARIES]) {
+    contenders.push({ turn: await prepareTurns(workerd, name, settings, testCase.groups), samples: [] });
+  }
+  for (let round = 0; round < ROUNDS; round++) for (const { turn, samples } of contenders) samples.push(await turn());
+  const [floor, parses, ours, nodeSaml, samlify] = contenders.map(({ samples }) => median(samples));
+  const kilobytes = (settings.samlResponse.length * 0.75) / 1000;
+  return { ...testCase, kilobytes, floor, parses, ours, nodeSaml, samlify };
+}
+
+export async function compareVerifiers() {
+  const workerd = await start([...FLOORS, ...LIBRARIES]);
+  const results = [];
+  for (const testCase of CASES) results.push(await measure(workerd, testCase));
+  await workerd.kill();
+  table(
+    "Verifying a response (median ms of CPU)",
+    ["Response", "KB", "Cryptography alone", ...LIBRARIES, "node-saml ÷ samlgate", "samlify ÷ samlgate"],
+    results.map(({ name, kilobytes, floor, ours, nodeSaml, samlify }) => {
+      return [name, kilobytes, floor, ours, nodeSaml, samlify, nodeSaml / ours, samlify / ours];
+    }),
+  );
+  const plain = results.filter(({ target }) => target);
+  table(
+    "The ceiling that xmldom sets",
+    ["Response", "Parses and cryptography alone, ms", "% of samlgate's time", "node-saml ÷ that"],
+    plain.map(({ name, parses, ours, nodeSaml }) => [name, parses, (100 * parses) / ours, nodeSaml / parses]),
+  );
+  for (const { name, target, ours, nodeSaml } of plain) {
+    atLeast(`Times node-saml's speed, ${name}`, nodeSaml / ours, target);
+  }
+  const costAt = (count) => results.find(({ groups }) => groups === count).ours;
+  atMost("Cost of 1,500 groups over that of 150", costAt(1500) / costAt(150), 12);
+}
+
+export async function profileVerifier() {
+  const workerd = await start(["samlgate"], { inspect: true });
+  for (const testCase of CASES.filter(({ target }) => target)) {
+    const turn = await prepareTurns(workerd, "samlgate", await settingsFor(testCase), testCase.groups);
+    const samples = [];
+    for (let round = 0; round < ROUNDS; round++) samples.push(await turn());
+    const shares = await profile(workerd, "samlgate", await bundleOf("samlgate"), async () => {
+      for (let round = 0; round < ROUNDS; round++) await turn();
+    });
+    table(`Where ${figure(median(samples))} ms go at ${testCase.name}`, ["Source", "%"], shares);
+  }
+  await workerd.kill();
+}

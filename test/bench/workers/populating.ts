@@ -1,0 +1,37 @@
+/** The gateway, with a way to fill a tenant quickly: POST /populate has its object admit a list of people. */
+import gateway, * as objects from "../../../src/index.ts";
+import { unwrap } from "../../../src/runtime/refusal.ts";
+
+export const { Login, Member, Registry } = objects;
+
+export class Tenant extends objects.Tenant {
+  /** Each goes through `admit`, as at the end of a real sign-in. */
+  async admitAll(names) {
+    const { instance, idp } = (await this.state()).record;
+    for (const name of names) {
+      const lists = { emails: [`${name}@example.com`], groups: ["staff"], publicKeys: [], gpgKeys: [] };
+      const candidate = {
+        object: crypto.randomUUID(),
+        instance,
+        issuer: idp.entityId,
+        signers: [],
+        nameId: `id-${name}`,
+        transient: false,
+        username: { source: name, handle: name },
+        profile: { fullName: name, groupsUnknown: false, ...lists },
+        sessionEnd: Date.now() + 3_600_000,
+        warnings: [],
+      };
+      unwrap(await this.admit(candidate));
+    }
+  }
+}
+
+export default {
+  async fetch(request, env) {
+    if (new URL(request.url).pathname !== "/populate") return gateway.fetch(request, env);
+    const { key, names } = await request.json();
+    await env.TENANT.getByName(key).admitAll(names);
+    return new Response();
+  },
+};

@@ -1,0 +1,115 @@
+/** `npm run soak [SIGN_INS]`: sign-ins, traffic and revocations on loopback, while workerd is killed again and again. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { bundle } from "../bench/bundle.ts";
+import { liveHeap } from "../bench/inspector.ts";
+import { atLeast, atMost, median, printTargets, table } from "../bench/report.ts";
+import { Client, pick } from "./client.ts";
+import { Deployment, Interrupted } from "./deployment.ts";
+import { expire } from "./expiry.ts";
+import { tally } from "./tally.ts";
+import { Tenant } from "./tenant.ts";
+
+const SIGN_INS = Number(process.argv[2] ?? 10_000);
+const TENANTS = 50;
+const CLIENTS = 100;
+const VISITS_PER_SIGN_IN = 6;
+/** As shares of the sign-ins. The last process serves the whole second half, so that a leak has time to show. */
+const KILLS_AT = [0.1, 0.2, 0.3, 0.4, 0.5];
+const MAX_MINUTES = 45;
+
+setTimeout(() => {
+  console.error(`The soak did not end within ${MAX_MINUTES} minutes.`);
+  process.exit(1);
+}, MAX_MINUTES * 60_000).unref();
+
+const deployment = new Deployment();
+const tenants = Array.from({ length: TENANTS }, (_, number) => new Tenant(deployment.send, number));
+const clients = Array.from({ length: CLIENTS }, (_, number) => new Client(deployment.send, number, tenants));
+const signIns = () => clients.reduce((sum, { sessions }) => sum + sessions.length, 0);
+const sometimes = (share) => Math.random() < share;
+
+/** `tenant` is the one that this client alone operates, if any. */
+async function work(client, tenant) {
+  while (signIns() < SIGN_INS) {
+    await client.signIn().catch((error) => {
+      if (!(error instanceof Interrupted)) throw error;
+    });
+    const latest = client.sessions.at(-1);
+    if (!latest) continue;
+    for (let left = VISITS_PER_SIGN_IN; left > 0; left--) await client.visit(pick([latest, pick(client.sessions)]));
+    if (sometimes(0.2)) await client.replay(pick(client.assertions));
+    if (sometimes(0.2)) await client.trespass(latest);
+    if (sometimes(0.1)) await client.signOut(pick([latest, pick(client.sessions)]));
+    if (sometimes(0.05)) await client.revokeMember(pick([latest, pick(client.sessions)]));
+    if (sometimes(0.1)) await tenant?.checkMasterCopy().then(() => tenant.save());
+    if (sometimes(20 / SIGN_INS)) await tenant?.revokeAll();
+  }
+}
+
+async function reach(share) {
+  while (signIns() < share * SIGN_INS) await sleep(20);
+}
+
+/** Returns the memory of the last process, at every fiftieth of the sign-ins. */
+async function killAndWatch() {
+  for (const share of KILLS_AT) {
+    await reach(share);
+    console.log(`Killing workerd after ${signIns()} sign-ins.`);
+    await deployment.restart();
+  }
+  const samples = [];
+  for (let percent = 62; percent <= 100; percent += 2) {
+    await reach(percent / 100);
+    const { workerd } = deployment;
+    samples.push({ heap: await liveHeap(workerd, "gateway"), resident: workerd.residentMemory() });
+  }
+  return samples;
+}
+
+/** Every session, assertion and tenant once more, in a process that remembers nothing. The edge's copy comes first. */
+async function audit() {
+  await Promise.all(
+    clients.map(async (client) => {
+      for (const session of client.sessions) await client.visit(session);
+      for (const assertion of client.assertions) await client.replay(assertion);
+    }),
+  );
+  for (const tenant of tenants) await tenant.checkMasterCopy();
+}
+
+function report(memory, { before, after }) {
+  const minutes = (process.uptime() / 60).toFixed(1);
+  console.log(`\n${signIns()} sign-ins in ${minutes} minutes. The kills cut off ${deployment.interrupted} requests.`);
+  const counts = tally();
+  table("Faults", ["", "Checks", "Faults"], counts.map(Object.values));
+  atMost("Faults", Math.max(...counts.map(({ faults }) => faults)), 0);
+  atLeast("Checks of the rarest kind", Math.min(...counts.map(({ checks }) => checks)), 1);
+  atLeast("Requests cut off by a kill", deployment.interrupted, KILLS_AT.length);
+
+  const quarters = (name) => [0, 5, 10, 15].map((at) => median(memory.slice(at, at + 5).map((sample) => sample[name])));
+  const [heap, resident] = [quarters("heap"), quarters("resident")];
+  const rows = [
+    ["The Worker's live heap", ...heap],
+    ["All of workerd", ...resident],
+  ];
+  table("Memory of the last process (median MiB), by share of the sign-ins", ["", "70%", "80%", "90%", "100%"], rows);
+  atMost("Growth of the live heap over the last fifth, %", 100 * (heap[3] / heap[1] - 1), 10);
+  atMost("Growth of workerd over the last fifth, %", 100 * (resident[3] / resident[1] - 1), 10);
+
+  const records = Object.keys(before).map((name) => [name, before[name], after[name]]);
+  table("Stored records", ["", "At the end", "After expiry"], records);
+  atLeast("Records of the rarest kind before expiry", Math.min(...Object.values(before)), 1);
+  atMost("Records after expiry", Math.max(...Object.values(after)), 0);
+  return printTargets();
+}
+
+const later = await bundle("test/soak/later.ts");
+await deployment.start();
+for (const tenant of tenants) await tenant.create();
+const [memory] = await Promise.all([killAndWatch(), ...clients.map((client, index) => work(client, tenants[index]))]);
+console.log("Killing workerd, then checking every session, assertion and tenant.");
+await deployment.restart();
+await audit();
+console.log("Killing workerd, then moving the clock past every expiry.");
+await deployment.workerd.kill();
+process.exit(report(memory, await expire(deployment.storage, later)) ? 0 : 1);
