@@ -17,7 +17,8 @@ export async function senderOf(visit: SiteVisit): Promise<Sender> {
   const { request, config, site } = visit;
   const origin = request.headers.get("Origin");
   const fetchSite = request.headers.get("Sec-Fetch-Site");
-  if (origin === site.publicOrigin || fetchSite === "same-origin") return "self";
+  // A page whose Referrer-Policy is "no-referrer" sends the Origin "null", even to itself.
+  if (origin === site.publicOrigin || (origin === "null" && fetchSite === "same-origin")) return "self";
   if (origin === null) return fetchSite === "same-site" || fetchSite === "cross-site" ? "neighbour" : "self";
   const hostname = URL.parse(origin)?.hostname.replace(/\.$/, "");
   if (!hostname) return "neighbour";

@@ -124,4 +124,6 @@ test("a request that changes state is refused when its Origin is another tenant'
     ]);
   }
   for (const origin of [new URL(tenant.url).origin, wiki, undefined]) expect(await from(origin)).toBe(200);
+  const hidden = { Origin: "null", "Sec-Fetch-Site": "same-origin" };
+  expect(await browser.status(tenant.url, { method: "POST", headers: hidden })).toBe(200);
 });

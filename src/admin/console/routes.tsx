@@ -58,7 +58,7 @@ function act(work: Work<Promise<void>>, then: string): Handler {
 
 const app = new Hono<Console>({ strict: false })
   // The console may be a sibling of tenants' subdomains, so SameSite alone would not stop their forms.
-  .use(csrf({ origin: (origin, c) => origin === consoleOrigin(c.env) }))
+  .use(csrf({ origin: (origin, c) => origin === consoleOrigin(c.env), secFetchSite: [] }))
   .get("/login", (c) => signInPage(c.req.query("next") ?? "/"))
   .post("/login", (c) => signIn(c.env))
   .use(async ({ env: visit }, next) => {
