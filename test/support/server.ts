@@ -4,7 +4,7 @@ import { buffer } from "node:stream/consumers";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { unstable_getMiniflareWorkerOptions, unstable_readConfig } from "wrangler";
 import { freePort } from "../../src/demo/server.ts";
-import { bundle, ROOT, scratchFolder } from "../bench/bundle.ts";
+import { bundle, ROOT, scratchFolder } from "./bundle.ts";
 import { VARIABLES } from "./deployment.ts";
 
 /** A request of node:http, not yet ended. The URL's host is only the Host header: the socket is always on loopback. */

@@ -212,7 +212,7 @@ function Outcome({
           }}
           more={[
             ["Session length", length],
-            ["Access", <div class="stack tight">{access}</div>],
+            ["Under the allow rules", <div class="stack tight">{access}</div>],
           ]}
         />
       </Card>

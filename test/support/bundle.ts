@@ -1,0 +1,38 @@
+/** Bundles a Worker with wrangler and wrangler.toml, so that what is measured is what a deploy would upload. */
+import { execFile } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { promisify } from "node:util";
+
+// Keeps wrangler and Miniflare off the network.
+process.env.WRANGLER_SEND_METRICS = "false";
+process.env.WRANGLER_HIDE_BANNER = "true";
+process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+
+export const ROOT = resolve(import.meta.dirname, "../..");
+
+const scratch = mkdtempSync(join(tmpdir(), "samlgate-"));
+process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
+
+/** It is deleted when this process ends. */
+export const scratchFolder = () => mkdtempSync(join(scratch, "run-"));
+
+const bundles = new Map();
+
+/** `entry` is relative to the project. The result has the `code` and its source `map`. */
+export function bundle(entry = "src/index.ts", ...flags) {
+  const key = [entry, ...flags].join(" ");
+  if (!bundles.has(key)) bundles.set(key, build(entry, flags));
+  return bundles.get(key);
+}
+
+async function build(entry, flags) {
+  const folder = scratchFolder();
+  const wrangler = join(ROOT, "node_modules/wrangler/bin/wrangler.js");
+  const command = [wrangler, "deploy", entry, "--dry-run", "--outdir", folder, ...flags];
+  await promisify(execFile)(process.execPath, command, { cwd: ROOT });
+  const file = join(folder, entry.replace(/^.*\/|\.ts$/g, ""));
+  return { code: readFileSync(`${file}.js`, "utf8"), map: JSON.parse(readFileSync(`${file}.js.map`, "utf8")) };
+}
