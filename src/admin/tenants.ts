@@ -14,7 +14,7 @@ export interface TenantDetails extends TenantState {
   realm: TenantRecord;
 }
 
-export async function findTenant(admin: Admin, key: TenantKey): Promise<TenantDetails | null> {
+async function findTenant(admin: Admin, key: TenantKey): Promise<TenantDetails | null> {
   const state = await retrying(() => tenantObject(admin.env, key).state());
   if (!state) return null;
   const { enterprise } = rememberTenant(state.record).settings;

@@ -5,7 +5,7 @@ import { send } from "../cli/http.ts";
 import { demoPage, type Html, type Listening, listen } from "./server.ts";
 
 /** A real origin is one app of one tenant. This one stands in for several, so it has a list. */
-export interface Protected {
+interface Protected {
   issuer: string;
   audience: string;
   signOutUrl: string;

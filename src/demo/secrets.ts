@@ -7,7 +7,7 @@ import { generateCertificate, readPrivateKey } from "../xmlsec/certificates.ts";
 import { toPem } from "../xmlsec/pem.ts";
 import type { Signer } from "../xmlsec/sign.ts";
 
-export interface Secrets {
+interface Secrets {
   /** For `wrangler dev --env-file`. */
   envFile: string;
   adminToken: string;

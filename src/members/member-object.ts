@@ -33,7 +33,7 @@ export interface LiveSession {
 }
 
 /** An assertion or a LogoutRequest, and how long it must be remembered. */
-export interface Message {
+interface Message {
   id: string;
   keepUntil: number;
 }

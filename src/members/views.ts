@@ -5,7 +5,7 @@ import type { Settings } from "../tenants/record.ts";
 import type { Person, Session } from "./member-object.ts";
 import { usernameOf } from "./username.ts";
 
-export interface PersonView extends Profile {
+interface PersonView extends Profile {
   nameId: string;
   username: string | null;
 }

@@ -11,7 +11,7 @@ import type { TrialResult } from "./trial.ts";
 export const ATTEMPT_LIFETIME = 15 * MINUTE;
 
 /** A sign-in that a browser has begun. */
-export interface Attempt {
+interface Attempt {
   /** What may answer it: an assertion at the ACS, or a session at the tenant's own host. */
   awaits: Grant["kind"];
   /** The instance of the tenant whose sign-in it is. */

@@ -4,7 +4,7 @@ import { Refusal } from "../runtime/refusal.ts";
 import { siteOnHost } from "../tenants/sites.ts";
 import type { SiteVisit } from "./visit.ts";
 
-export type Sender =
+type Sender =
   /** This site's own page, or no page at all. */
   | "self"
   /** Another app with the same sign-in. */

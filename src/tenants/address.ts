@@ -2,7 +2,7 @@
 import type { Config } from "../runtime/config.ts";
 import { slugOf, type TenantKey, tenantKey } from "./names.ts";
 
-export interface Located {
+interface Located {
   key: TenantKey;
   settings: { subdomain?: boolean };
 }

@@ -17,7 +17,7 @@ export interface Candidate extends Entry {
   warnings: Warning[];
 }
 
-export interface Admission {
+interface Admission {
   account: Account;
   warnings: Warning[];
 }

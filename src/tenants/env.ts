@@ -25,7 +25,7 @@ export function tenantObject(env: TenantEnv, key: TenantKey): Stub<Tenant> {
   return env.TENANT.getByName(key);
 }
 
-export type RefusalLog = Pick<Stub<Tenant>, "record" | "events" | "countEvents" | "erase">;
+type RefusalLog = Pick<Stub<Tenant>, "record" | "events" | "countEvents" | "erase">;
 
 /**
  * Anyone can cause a refusal, so a tenant's refusals are kept by a second Tenant object that holds nothing else.

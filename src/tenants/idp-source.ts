@@ -32,7 +32,7 @@ export async function resolveIdp(config: Config, given: IdpSettings): Promise<Id
   });
 }
 
-export async function importMetadata(config: Config, xml: string | Bytes, entityId?: string): Promise<IdpDescription> {
+async function importMetadata(config: Config, xml: string | Bytes, entityId?: string): Promise<IdpDescription> {
   const idp = await describeIdp(xml, entityId);
   for (const url of [idp.sso, idp.slo, idp.sloResponse].flatMap(preferred)) requireSecure(config, url);
   if (idp.certificates.length > MAX_CERTIFICATES)

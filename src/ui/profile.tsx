@@ -2,7 +2,7 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { Facts, page, Sheet, Time } from "./page.tsx";
 
-export interface ProfileView {
+interface ProfileView {
   nameId: string;
   username: string | null;
   fullName: string | null;

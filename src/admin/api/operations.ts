@@ -14,7 +14,7 @@ import { viewTenant } from "../tenant-view.ts";
 import { applySettings, changeTenant, deleteTenant, endAllSessions, getTenant, listTenants } from "../tenants.ts";
 import * as schemas from "./schemas.ts";
 
-export interface Call extends Visit {
+interface Call extends Visit {
   kind: Kind;
   /** Throws for a slug that is not valid. */
   key(): TenantKey;

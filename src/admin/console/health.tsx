@@ -10,7 +10,7 @@ import { warningsOf } from "../tenant-view.ts";
 import type { TenantDetails } from "../tenants.ts";
 import { Relative } from "./parts.tsx";
 
-export interface Health {
+interface Health {
   /** In the last day. Null when the refusal log cannot be reached, as under a flood. */
   refusals: number | null;
   warnings: Warning[];

@@ -64,7 +64,7 @@ export async function overviewPage(visit: Visit, tenant: TenantDetails): Promise
   );
 }
 
-export function describeOrigin({ origin }: AppRules): string {
+function describeOrigin({ origin }: AppRules): string {
   if (!origin) return "None: it shows the profile page";
   return typeof origin === "string" ? origin : `service:${origin.service}`;
 }

@@ -14,7 +14,7 @@ export interface CapturedResponse {
   notes: string[];
 }
 
-export type Capture = CapturedResponse | { kind: "metadata" };
+type Capture = CapturedResponse | { kind: "metadata" };
 
 const HAR = z.object({ log: z.object({ entries: z.array(z.unknown()) }) });
 const HAR_POST = z.object({
