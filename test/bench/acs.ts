@@ -2,8 +2,8 @@
 import { MAX_MESSAGE_BYTES } from "../../src/saml/message.ts";
 import { SAML } from "../../src/saml/names.ts";
 import { MAX_NODES } from "../../src/xml/parse.ts";
+import { bundle } from "../support/bundle.ts";
 import { encrypt } from "../support/encrypt.ts";
-import { bundle } from "./bundle.ts";
 import { ENTITY_ID, preparePost, startGateway } from "./gateway.ts";
 import { atMost, median, table } from "./report.ts";
 import { factsWith, groupNames, idp } from "./responses.ts";

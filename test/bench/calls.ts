@@ -1,7 +1,7 @@
 /** What each kind of request asks of the platform. The costs in docs/performance.md are worked out from these counts. */
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { bundle } from "./bundle.ts";
+import { bundle } from "../support/bundle.ts";
 import { SITE, startGateway } from "./gateway.ts";
 import { table } from "./report.ts";
 import { factsWith, NAME_ID } from "./responses.ts";

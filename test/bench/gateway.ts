@@ -1,8 +1,8 @@
 /** The gateway in a workerd of its own, with one tenant on a subdomain. */
 import assert from "node:assert/strict";
 import { Browser } from "../support/browser.ts";
+import { bundle, scratchFolder } from "../support/bundle.ts";
 import { VARIABLES } from "../support/deployment.ts";
-import { bundle, scratchFolder } from "./bundle.ts";
 import { startOrigin } from "./origin.ts";
 import { factsWith, idp } from "./responses.ts";
 import { gatewayWorkers, startWorkerd } from "./workerd.ts";

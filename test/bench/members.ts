@@ -1,6 +1,6 @@
 /** The admin API's member listing and lookups, in a small tenant and in one of 100,000. */
 import assert from "node:assert/strict";
-import { bundle } from "./bundle.ts";
+import { bundle } from "../support/bundle.ts";
 import { startGateway, TENANT } from "./gateway.ts";
 import { atMost, median, table } from "./report.ts";
 

@@ -1,7 +1,7 @@
 /** Signed-in traffic, beside the same traffic through a Worker that only passes it on. */
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { bundle } from "./bundle.ts";
+import { bundle } from "../support/bundle.ts";
 import { origin, SITE, startGateway } from "./gateway.ts";
 import { profile } from "./inspector.ts";
 import { filler, lengthOf } from "./origin.ts";

@@ -6,8 +6,8 @@ import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { unstable_getMiniflareWorkerOptions, unstable_readConfig } from "wrangler";
+import { bundle, ROOT, scratchFolder } from "../support/bundle.ts";
 import { VARIABLES } from "../support/deployment.ts";
-import { bundle, ROOT, scratchFolder } from "./bundle.ts";
 
 const REQUEST_TIMEOUT = 120_000;
 const MIB = 1024 * 1024;

@@ -1,7 +1,8 @@
 /** The real Worker in workerd, on storage that outlives the process. */
-import { bundle, scratchFolder } from "../bench/bundle.ts";
+
 import { startOrigin } from "../bench/origin.ts";
 import { gatewayWorkers, startWorkerd } from "../bench/workerd.ts";
+import { bundle, scratchFolder } from "../support/bundle.ts";
 
 /** A request that was under way when workerd was killed. It may or may not have taken effect. */
 export class Interrupted extends Error {}

@@ -1,8 +1,8 @@
 /** `npm run soak [SIGN_INS]`: sign-ins, traffic and revocations on loopback, while workerd is killed again and again. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { bundle } from "../bench/bundle.ts";
 import { liveHeap } from "../bench/inspector.ts";
 import { atLeast, atMost, median, printTargets, table } from "../bench/report.ts";
+import { bundle } from "../support/bundle.ts";
 import { Client, pick } from "./client.ts";
 import { Deployment, Interrupted } from "./deployment.ts";
 import { expire } from "./expiry.ts";
