@@ -23,8 +23,8 @@ export function memberObjectName(tenant: TenantKey, issuer: string, nameId: stri
   return sha256Hex(JSON.stringify([tenant, issuer, nameId]));
 }
 
-/** Weighed in characters of JSON. */
-const checks = new BoundedCache<{ live: LiveSession; checkedAt: number }>(8_000_000);
+/** Weighed in characters of JSON: room for a few thousand people, beside the largest response in one isolate. */
+const checks = new BoundedCache<{ live: LiveSession; checkedAt: number }>(2_000_000);
 
 export async function findSession(
   env: MemberEnv,

@@ -11,7 +11,7 @@ export interface Ticket extends SessionAddress {
   browser: string;
 }
 
-const opened = new BoundedCache<Ticket>(10_000);
+const opened = new BoundedCache<Ticket>(2000);
 
 function cookieName({ tenant }: Site): string {
   return tenant.key.replace("/", "-");
