@@ -4,7 +4,7 @@ import { Refusal } from "../runtime/refusal.ts";
 import { ERROR_HEADER } from "../runtime/responses.ts";
 import type { SiteVisit } from "../signin/visit.ts";
 import type { Origin } from "../tenants/record.ts";
-import { adaptForBrowser, headersForOrigin } from "./headers.ts";
+import { adaptForBrowser, adaptForOrigin } from "./headers.ts";
 import type { HeaderList } from "./identity.ts";
 
 /** Cloudflare's own answers for an origin that it could not reach. Deployed, `fetch` returns these and does not throw. */
@@ -19,12 +19,16 @@ export async function forward(visit: SiteVisit, origin: Origin, identity: Header
   const { request, config, site, url } = visit;
   // A service binding has no address, and sees the public one.
   const base = typeof origin === "string" ? origin : site.publicOrigin;
-  const upstream = await send(visit, origin, base + url.pathname + url.search, {
+  const outgoing = new Request(base + url.pathname + url.search, {
     method: request.method,
-    headers: headersForOrigin(request, site, config.base.host, identity),
+    headers: request.headers,
     body: request.method === "GET" || request.method === "HEAD" ? null : request.body,
     redirect: "manual",
+    // Without "no-store", Cloudflare's cache would keep one person's PDF or CSV for the next.
+    cache: typeof origin === "string" ? "no-store" : undefined,
   });
+  adaptForOrigin(outgoing.headers, request, site, config.base.host, identity);
+  const upstream = await send(visit, origin, outgoing);
   if (upstream.headers.get(ERROR_HEADER) === "loop") throw loop();
   if (UNREACHABLE.includes(upstream.status)) throw unreachable(origin, `Cloudflare's status ${upstream.status}`);
   // Copying the response keeps its WebSocket, and passes a compressed body on untouched.
@@ -33,13 +37,12 @@ export async function forward(visit: SiteVisit, origin: Origin, identity: Header
   return response;
 }
 
-async function send({ env }: SiteVisit, origin: Origin, target: string, init: RequestInit): Promise<Response> {
+async function send({ env }: SiteVisit, origin: Origin, outgoing: Request): Promise<Response> {
   try {
-    // Without "no-store", Cloudflare's cache would keep one person's PDF or CSV for the next.
-    if (typeof origin === "string") return await fetch(target, { ...init, cache: "no-store" });
+    if (typeof origin === "string") return await fetch(outgoing);
     const service = serviceBinding(env, origin.service);
     if (!service) throw new Error("This deployment has no such service binding.");
-    return await service.fetch(target, init);
+    return await service.fetch(outgoing);
   } catch (error) {
     throw unreachable(origin, quote(messageOf(error).replace(/\?\S+/g, "")));
   }

@@ -25,8 +25,14 @@ export function isWebSocket({ method, headers }: Request): boolean {
   return method === "GET" && headers.get("Upgrade")?.toLowerCase() === "websocket";
 }
 
-export function headersForOrigin(request: Request, site: Site, gatewayHost: string, identity: HeaderList): Headers {
-  const headers = new Headers(request.headers);
+/** Changes the outgoing request's copy of the client's headers in place, as copying them is slow in workerd. */
+export function adaptForOrigin(
+  headers: Headers,
+  request: Request,
+  site: Site,
+  gatewayHost: string,
+  identity: HeaderList,
+): void {
   dropHopByHop(headers, FORGEABLE);
   if (isWebSocket(request)) headers.set("Upgrade", "websocket");
 
@@ -45,7 +51,6 @@ export function headersForOrigin(request: Request, site: Site, gatewayHost: stri
   headers.set("X-Forwarded-Host", host);
   if (address) headers.set("X-Forwarded-For", address);
   for (const [name, value] of identity) headers.set(name, value);
-  return headers;
 }
 
 /** Changes the origin's response headers in place. `origin` is where the request went. */

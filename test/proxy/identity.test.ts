@@ -88,7 +88,7 @@ test("the origin is fetched past the cache, without following redirects", async 
   const fetch = vi.spyOn(globalThis, "fetch");
   await browser.open(`${tenant.url}/export.csv`);
   expect(fetch.mock.calls).toMatchObject([
-    [`${ORIGIN}/${tenant.key}/export.csv`, { cache: "no-store", redirect: "manual" }],
+    [{ url: `${ORIGIN}/${tenant.key}/export.csv`, cache: "no-store", redirect: "manual" }],
   ]);
 });
 
