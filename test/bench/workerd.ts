@@ -1,6 +1,6 @@
 /** One workerd process, reached over its own sockets and measured through Linux's /proc. */
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync, writeFileSync } from "node:fs";
 import { Agent, request } from "node:http";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
@@ -130,6 +130,20 @@ class Workerd {
   residentMemory(field = "VmRSS") {
     const status = readFileSync(`/proc/${this.#child.pid}/status`, "utf8");
     return (Number(new RegExp(`${field}:\\s*(\\d+) kB`).exec(status)[1]) * 1024) / MIB;
+  }
+
+  /** The Durable Objects that are awake, each of which has a SQLite database open in this process. */
+  awakeObjects() {
+    const files = `/proc/${this.#child.pid}/fd`;
+    const isDatabase = (descriptor) => {
+      try {
+        return readlinkSync(`${files}/${descriptor}`).endsWith(".sqlite");
+      } catch {
+        // It was closed after the listing.
+        return false;
+      }
+    };
+    return readdirSync(files).filter(isDatabase).length;
   }
 
   /** How many MiB the process's resident memory rose, at its highest, during `work`. */

@@ -1,11 +1,11 @@
 /** `npm run soak [SIGN_INS]`: sign-ins, traffic and revocations on loopback, while workerd is killed again and again. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { liveHeap } from "../bench/inspector.ts";
-import { atLeast, atMost, median, printTargets, table } from "../bench/report.ts";
+import { atLeast, atMost, printTargets, table } from "../bench/report.ts";
 import { bundle } from "../support/bundle.ts";
 import { Client, pick } from "./client.ts";
 import { Deployment, Interrupted } from "./deployment.ts";
 import { expire } from "./expiry.ts";
+import { reportMemory, SAMPLES, sampleMemory } from "./memory.ts";
 import { tally } from "./tally.ts";
 import { Tenant } from "./tenant.ts";
 
@@ -50,7 +50,7 @@ async function reach(share) {
   while (signIns() < share * SIGN_INS) await sleep(20);
 }
 
-/** Returns the memory of the last process, at every fiftieth of the sign-ins. */
+/** Returns samples of the last process's memory. */
 async function killAndWatch() {
   for (const share of KILLS_AT) {
     await reach(share);
@@ -58,10 +58,22 @@ async function killAndWatch() {
     await deployment.restart();
   }
   const samples = [];
-  for (let percent = 62; percent <= 100; percent += 2) {
-    await reach(percent / 100);
-    const { workerd } = deployment;
-    samples.push({ heap: await liveHeap(workerd, "gateway"), resident: workerd.residentMemory() });
+  while (samples.length < SAMPLES) {
+    await reach(1 - (0.5 * (SAMPLES - samples.length - 1)) / SAMPLES);
+    samples.push(await sampleMemory(deployment.workerd));
+  }
+  return samples;
+}
+
+/** Proxied requests alone, from each client's last few sessions. Returns samples of the memory. */
+async function browse() {
+  const visitSome = async (client) => {
+    for (let left = SIGN_INS / 200; left > 0; left--) await client.visit(pick(client.sessions.slice(-3)));
+  };
+  const samples = [];
+  while (samples.length < SAMPLES) {
+    await Promise.all(clients.map(visitSome));
+    samples.push(await sampleMemory(deployment.workerd));
   }
   return samples;
 }
@@ -86,15 +98,9 @@ function report(memory, { before, after }) {
   atLeast("Checks of the rarest kind", Math.min(...counts.map(({ checks }) => checks)), 1);
   atLeast("Requests cut off by a kill", deployment.interrupted, KILLS_AT.length);
 
-  const quarters = (name) => [0, 5, 10, 15].map((at) => median(memory.slice(at, at + 5).map((sample) => sample[name])));
-  const [heap, resident] = [quarters("heap"), quarters("resident")];
-  const rows = [
-    ["The Worker's live heap", ...heap],
-    ["All of workerd", ...resident],
-  ];
-  table("Memory of the last process (median MiB), by share of the sign-ins", ["", "70%", "80%", "90%", "100%"], rows);
-  atMost("Growth of the live heap over the last fifth, %", 100 * (heap[3] / heap[1] - 1), 10);
-  atMost("Growth of workerd over the last fifth, %", 100 * (resident[3] / resident[1] - 1), 10);
+  // Locally, workerd holds every object in the Worker's own process, so its size follows theirs while sign-ins add more.
+  reportMemory("while new people sign in", memory.signingIn, ["heap"]);
+  reportMemory("while the same people browse", memory.browsing, ["heap", "resident"]);
 
   const records = Object.keys(before).map((name) => [name, before[name], after[name]]);
   table("Stored records", ["", "At the end", "After expiry"], records);
@@ -106,10 +112,16 @@ function report(memory, { before, after }) {
 const later = await bundle("test/soak/later.ts");
 await deployment.start();
 for (const tenant of tenants) await tenant.create();
-const [memory] = await Promise.all([killAndWatch(), ...clients.map((client, index) => work(client, tenants[index]))]);
+const [signingIn] = await Promise.all([
+  killAndWatch(),
+  ...clients.map((client, index) => work(client, tenants[index])),
+]);
+console.log("Killing workerd, then sending proxied requests alone.");
+await deployment.restart();
+const browsing = await browse();
 console.log("Killing workerd, then checking every session, assertion and tenant.");
 await deployment.restart();
 await audit();
 console.log("Killing workerd, then moving the clock past every expiry.");
 await deployment.workerd.kill();
-process.exit(report(memory, await expire(deployment.storage, later)) ? 0 : 1);
+process.exit(report({ signingIn, browsing }, await expire(deployment.storage, later)) ? 0 : 1);

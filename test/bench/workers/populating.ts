@@ -19,10 +19,11 @@ export class Tenant extends objects.Tenant {
         transient: false,
         username: { source: name, handle: name },
         profile: { fullName: name, groupsUnknown: false, ...lists },
+        arrivedAt: Date.now(),
         sessionEnd: Date.now() + 3_600_000,
         warnings: [],
       };
-      unwrap(await this.admit(candidate));
+      unwrap(await this.admit(candidate, "a browser"));
     }
   }
 }
