@@ -1,5 +1,5 @@
 /** What happens when KV, an object or an alarm misbehaves. Nobody gets in who should not, and not knowing is a 503. */
-import { evictAllDurableObjects, runDurableObjectAlarm } from "cloudflare:test";
+import { evictAllDurableObjects, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { DAY, MINUTE, SECOND } from "../src/saml/time.ts";
@@ -256,4 +256,16 @@ test("alarms that are early or repeated end nothing, and late ones prolong nothi
     401,
     "unknown_request",
   ]);
+});
+
+test("retries slow down to one a minute, and an alarm that the platform has dropped is set again", async () => {
+  const tenant = await createTenant();
+  const alarm = () => runInDurableObject(tenantObject(tenant), (_object, { storage }) => storage.getAlarm());
+  await rebind(tenantObject(tenant), { PUBLISHED: { put: fail } });
+  await tenant.save({ name: "Stuck" });
+  for (let tries = 0; tries < 8; tries++) await runDurableObjectAlarm(tenantObject(tenant));
+  expect((await alarm()) - Date.now()).toSatisfy((wait) => wait > 40 * SECOND && wait <= MINUTE);
+  await runInDurableObject(tenantObject(tenant), (_object, { storage }) => storage.deleteAlarm());
+  await tenant.signedIn();
+  expect(await alarm()).not.toBe(null);
 });

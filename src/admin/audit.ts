@@ -1,26 +1,27 @@
 /** Reads a tenant's two logs, its refusals and the rest, as one. */
 import { utf8 } from "../base/bytes.ts";
 import { retrying } from "../runtime/retry.ts";
-import type { AuditEvent } from "../tenants/audit-event.ts";
+import { type AuditEvent, formatReference } from "../tenants/audit-event.ts";
 import { refusalLog, tenantObject } from "../tenants/env.ts";
-import type { TenantRecord } from "../tenants/record.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { AuditFilter } from "./api/schemas.ts";
+import type { TenantDetails } from "./tenants.ts";
 
 const EXPORT_PAGE = 1000;
 
-/** Newest first. */
-export async function listEvents({ env }: Admin, tenant: TenantRecord, filter: AuditFilter): Promise<Page<AuditEvent>> {
+/** Newest first. A reference from an organization's page is in the log of the tenant that signs its people in. */
+export async function listEvents(
+  { env }: Admin,
+  { record, realm }: TenantDetails,
+  filter: AuditFilter,
+): Promise<Page<AuditEvent>> {
   const { type, code, memberId, reference, since, until, cursor, limit } = filter;
+  const tenant = reference ? realm : record;
   const query = {
     type,
     code,
     memberId,
-    // People read a reference out, and whoever takes it down may lose the case or the dashes.
-    reference: reference
-      ?.toUpperCase()
-      .replace(/[\s-]/g, "")
-      .replace(/.{4}(?=.)/g, "$&-"),
+    reference: reference && formatReference(reference),
     since: since === undefined ? undefined : Date.parse(since),
     until: until === undefined ? undefined : Date.parse(until),
     before: cursor,
@@ -38,7 +39,7 @@ export async function listEvents({ env }: Admin, tenant: TenantRecord, filter: A
 }
 
 /** Every matching event as JSON Lines, fetched a page at a time as the reader takes them. */
-export function exportEvents(admin: Admin, tenant: TenantRecord, filter: AuditFilter): ReadableStream<Uint8Array> {
+export function exportEvents(admin: Admin, tenant: TenantDetails, filter: AuditFilter): ReadableStream<Uint8Array> {
   let { cursor } = filter;
   return new ReadableStream({
     async pull(controller) {

@@ -8,8 +8,9 @@ import { iso } from "../saml/time.ts";
 import type { Account } from "../tenants/directory.ts";
 import { tenantObject } from "../tenants/env.ts";
 import { recordEvent } from "../tenants/events.ts";
+import type { MemberAction } from "../tenants/member-actions.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { MemberAction, MemberFile } from "../tenants/tenant-object.ts";
+import type { MemberFile } from "../tenants/tenant-object.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { MemberFilter, MemberSummary, MemberView } from "./api/schemas.ts";
 

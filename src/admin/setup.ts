@@ -6,23 +6,33 @@ import { type FieldError, Refusal, refuseFields } from "../runtime/refusal.ts";
 import { originOf, subdomainOf } from "../tenants/address.ts";
 import { resolveIdp, toIdpSettings } from "../tenants/idp-source.ts";
 import { kindOf, type TenantKey } from "../tenants/names.ts";
-import type { AppRules, Settings, Setup } from "../tenants/record.ts";
-import { type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
+import type { AppRules, Idp, Settings, Setup } from "../tenants/record.ts";
+import { type IdpSettings, type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
 import { type Admin, validate } from "./admin.ts";
 
 /** Every edge reads the whole record. */
 const MAX_SETUP_LENGTH = 512 * 1024;
 
 /** Checks all that concerns this tenant alone. The Registry checks it against the others. */
-export async function prepareSetup(admin: Admin, key: TenantKey, input: unknown): Promise<Setup> {
+export async function prepareSetup(admin: Admin, key: TenantKey, input: unknown, liveIdp: Idp | null): Promise<Setup> {
   const { idp, ...settings } = validate(settingsSchema, input);
   const errors = [...shapeErrors(admin, key, settings), ...addressErrors(admin, key, settings)];
   if (errors.length > 0) throw refuseFields("invalid_request", errors);
-  const setup = { settings, idp: idp ? await resolveIdp(admin.config, idp) : null };
+  const setup = {
+    settings,
+    idp: idp ? (isUnchanged(idp, liveIdp) ? liveIdp : await resolveIdp(admin.config, idp)) : null,
+  };
   if (JSON.stringify(setup).length <= MAX_SETUP_LENGTH) return setup;
   throw new Refusal("too_large", {
     problem: "The settings are over 512 KiB. Allow people by group or domain, not one by one.",
   });
+}
+
+/** Such an IdP is not fetched again, so that its being down cannot stop an operator from putting someone out. */
+function isUnchanged({ metadataUrl, entityId, ...others }: IdpSettings, live: Idp | null): boolean {
+  return (
+    live !== null && metadataUrl === live.metadataUrl && entityId === live.entityId && Object.keys(others).length === 0
+  );
 }
 
 export function toDocument({ settings, idp }: Setup): SettingsDocument {

@@ -5,7 +5,7 @@ import { iso } from "../saml/time.ts";
 import { entityIdOf, urlsOf } from "../tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../tenants/keys.ts";
 import { slugOf } from "../tenants/names.ts";
-import { expiryWarnings, settingsWarnings } from "../tenants/warnings.ts";
+import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../tenants/warnings.ts";
 import type { TenantView } from "./api/schemas.ts";
 import { toDocument } from "./setup.ts";
 import type { TenantDetails } from "./tenants.ts";
@@ -54,7 +54,6 @@ export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
 export function warningsOf({ vault }: Config, { record, realm, refreshFailure }: TenantDetails): Warning[] {
   const conditions: [holds: unknown, code: string, message: string][] = [
     [!realm.idp, "no_idp", "There is no IdP yet, so nobody can sign in here."],
-    [record.idp && realm !== record, "idp_unused", `Its own IdP is not used while ${realm.key} has one.`],
     [refreshFailure, "metadata_refresh_failed", refreshFailure ?? ""],
     [
       !isSealedUnderCurrentKey(vault, record),
@@ -66,5 +65,6 @@ export function warningsOf({ vault }: Config, { record, realm, refreshFailure }:
     ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
     ...expiryWarnings(record, Date.now()),
     ...settingsWarnings(record),
+    ...unusedSettingsWarnings(record, realm),
   ];
 }

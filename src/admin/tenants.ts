@@ -5,6 +5,7 @@ import { registry, type Stub, tenantObject } from "../tenants/env.ts";
 import { type Kind, kindOf, type TenantKey } from "../tenants/names.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { realmOf } from "../tenants/sites.ts";
 import type { Tenant, TenantState } from "../tenants/tenant-object.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import { prepareSetup } from "./setup.ts";
@@ -19,7 +20,7 @@ async function findTenant(admin: Admin, key: TenantKey): Promise<TenantDetails |
   if (!state) return null;
   const { enterprise } = rememberTenant(state.record).settings;
   const parent = enterprise ? await findTenant(admin, `enterprises/${enterprise}`) : null;
-  return { ...state, realm: parent?.record.idp ? parent.record : state.record };
+  return { ...state, realm: realmOf(state.record, parent?.record) };
 }
 
 export async function getTenant(admin: Admin, key: TenantKey): Promise<TenantDetails> {
@@ -43,7 +44,7 @@ export async function listTenants(
 
 /** Creates or replaces a tenant, and says which. An enterprise may do without an IdP while its organizations bring their own. */
 export async function applySettings(admin: Admin, key: TenantKey, input: unknown): Promise<{ created: boolean }> {
-  const setup = await prepareSetup(admin, key, input);
+  const setup = await prepare(admin, key, input);
   if (kindOf(key) === "orgs" && !setup.idp && !setup.settings.enterprise) {
     throw refuseField("invalid_request", "idp", "An organization needs an idp or an enterprise.");
   }
@@ -54,7 +55,12 @@ export async function applySettings(admin: Admin, key: TenantKey, input: unknown
 export async function createUnconnected(admin: Admin, key: TenantKey, input: unknown): Promise<void> {
   if (await findTenant(admin, key))
     throw refuseField("conflict", "slug", "A tenant of this kind already has that slug.");
-  await save(admin, key, await prepareSetup(admin, key, input));
+  await save(admin, key, await prepareSetup(admin, key, input, null));
+}
+
+async function prepare(admin: Admin, key: TenantKey, input: unknown): Promise<Setup> {
+  const live = await retrying(() => tenantObject(admin.env, key).state());
+  return prepareSetup(admin, key, input, live?.record.idp ?? null);
 }
 
 async function save({ env }: Admin, key: TenantKey, setup: Setup): Promise<{ created: boolean }> {
@@ -65,7 +71,7 @@ async function save({ env }: Admin, key: TenantKey, setup: Setup): Promise<{ cre
 
 /** Checks settings as a save would, and keeps them beside the live ones. */
 export async function saveDraft(admin: Admin, key: TenantKey, input: unknown): Promise<void> {
-  const draft = await prepareSetup(admin, key, input);
+  const draft = await prepare(admin, key, input);
   unwrap(await registry(admin.env).check(key, draft));
   await tenantObject(admin.env, key).saveDraft(draft);
 }
@@ -85,5 +91,6 @@ export async function changeTenant(
 
 /** An organization that shares its enterprise's sign-in shares its revocation too. */
 export async function endAllSessions(admin: Admin, { record, realm }: TenantDetails): Promise<void> {
-  for (const key of new Set([realm.key, record.key])) await changeTenant(admin, key, (tenant) => tenant.revokeAll());
+  for (const key of new Set([realm.key, record.key]))
+    await changeTenant(admin, key, (tenant) => tenant.revokeAll("An operator asked for it."));
 }

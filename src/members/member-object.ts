@@ -57,6 +57,8 @@ const REVOCATION_MEMORY = 15 * MINUTE;
 interface Values {
   person: Person;
   revoked: { through: number; keepUntil: number };
+  /** When the IdP last sent a LogoutRequest. */
+  loggedOutAt: number;
 }
 
 /**
@@ -77,13 +79,16 @@ export class Member extends DurableObject {
     return this.#store.read("SELECT 1 FROM used WHERE id = ?", id).length > 0;
   }
 
-  /** False when a revocation has overtaken this sign-in on its way here. */
-  async open({ session, person }: LiveSession): Promise<boolean> {
+  /** False when a revocation or the IdP's logout has come since the assertion arrived. Serial numbers follow the clock. */
+  async open({ session, person }: LiveSession, arrivedAt: number): Promise<boolean> {
     const store = this.#store;
-    if (session.serial <= (store.get("revoked")?.through ?? 0)) return false;
+    const through = store.get("revoked")?.through ?? 0;
+    if (session.serial <= through || arrivedAt < Math.max(through, store.get("loggedOutAt") ?? 0)) return false;
     const { id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent } = session;
     store.transaction(() => {
       const values = [id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent];
+      // The browser signs out with its newest cookie, so no earlier session of its own may outlast that.
+      store.write("UPDATE sessions SET expires_at = ?1 WHERE browser = ?2 AND expires_at > ?1", expiresAt, browser);
       store.write("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)", ...values);
       this.#end("id IN (SELECT id FROM sessions ORDER BY serial DESC LIMIT -1 OFFSET ?)", MAX_SESSIONS);
       if (person.serial > (store.get("person")?.serial ?? 0)) store.set("person", person);
@@ -127,6 +132,7 @@ export class Member extends DurableObject {
       sessionIndexes.length === 0
         ? this.#end("TRUE")
         : this.#end("session_index IN (SELECT value FROM json_each(?))", JSON.stringify(sessionIndexes));
+    this.#store.set("loggedOutAt", Date.now());
     await this.use(request);
     return { memberId, ended: ended.length };
   }
@@ -152,9 +158,8 @@ export class Member extends DurableObject {
     await (due?.at ? this.#store.wakeAt(due.at) : this.#store.destroy());
   }
 
-  /** A delete creates nothing, so it goes through `read`, which leaves an object that does not exist as it is. */
   #end(condition: string, ...bindings: SqlStorageValue[]): Session[] {
-    const ended = this.#store.read<Session>(
+    const ended = this.#store.delete<Session>(
       `DELETE FROM sessions WHERE ${condition} RETURNING ${COLUMNS}`,
       ...bindings,
     );

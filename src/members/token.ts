@@ -12,6 +12,7 @@ export interface TokenClaims {
   aud: string;
   sub: string;
   sid: string;
+  member_id: string;
   iat: number;
   exp: number;
   email?: string;

@@ -1,7 +1,7 @@
 /** Who and what an app's rules let through. */
 import { type Diagnosis, quoteAll } from "../base/diagnosis.ts";
 import { foldEmail, type Profile } from "../tenants/directory.ts";
-import { isAmbiguous, isUnder } from "../tenants/paths.ts";
+import { isAmbiguous, isUnder, withinTenant } from "../tenants/paths.ts";
 import type { Allow } from "../tenants/record.ts";
 import type { Site } from "../tenants/sites.ts";
 
@@ -52,9 +52,8 @@ export function explainDenial(allow: Allow, { groups, groupsUnknown, emails }: P
   };
 }
 
-/** On the base host, an entry may give the whole path or only what follows the tenant's own. */
-export function isPublic({ rules, onBaseHost, tenant }: Site, pathname: string): boolean {
+export function isPublic({ rules, onBaseHost, tenant: { key } }: Site, pathname: string): boolean {
   if (!rules.publicPaths?.length || isAmbiguous(pathname)) return false;
-  const withinTenant = onBaseHost ? pathname.slice(tenant.key.length + 1) || "/" : pathname;
-  return rules.publicPaths.some((path) => isUnder(pathname, path) || isUnder(withinTenant, path));
+  const asListed = (path: string): string => (onBaseHost ? withinTenant(key, path) : path);
+  return rules.publicPaths.some((entry) => isUnder(asListed(pathname), asListed(entry)));
 }

@@ -48,6 +48,7 @@ function claimsFor(config: Config, site: Site, { session, person }: LiveSession,
     aud: site.url,
     sub: person.nameId.value,
     sid: session.id,
+    member_id: person.memberId,
     preferred_username: usernameOf(person.handle, site.realm.settings) ?? undefined,
     ...tokenTimes(session.expiresAt, now),
   };

@@ -6,10 +6,13 @@ export function addressOf(request: Request): string | null {
   return request.headers.get("CF-Connecting-IP");
 }
 
-/** Counts one `action` for the client's network, and throws `rate_limited` once it is over the binding's limit. */
+/** Counts one `action` for the client's network, and says whether that is still within the binding's limit. */
+export async function isWithinLimit(limiter: RateLimit, action: string, request: Request): Promise<boolean> {
+  return (await limiter.limit({ key: `${action} ${networkOf(addressOf(request) ?? "")}` })).success;
+}
+
 export async function limit(limiter: RateLimit, action: string, request: Request): Promise<void> {
-  const { success } = await limiter.limit({ key: `${action} ${networkOf(addressOf(request) ?? "")}` });
-  if (!success) throw new Refusal("rate_limited");
+  if (!(await isWithinLimit(limiter, action, request))) throw new Refusal("rate_limited");
 }
 
 /** An IPv6 client has a whole /64 to choose from. */

@@ -43,7 +43,7 @@ async function readConfig(env: RuntimeEnv): Promise<Config> {
   const problems: string[] = [];
   const secret = (name: "ADMIN_TOKEN" | "MASTER_KEY" | "MASTER_KEY_PREVIOUS"): string => {
     const value = env[name];
-    if (typeof value === "string" && value.length >= MIN_SECRET_LENGTH) return value;
+    if (typeof value === "string" && value.trim().length >= MIN_SECRET_LENGTH) return value;
     problems.push(
       `The secret ${name} is ${value ? "too short" : "missing"}: it needs ${MIN_SECRET_LENGTH} characters or more.`,
     );
@@ -74,7 +74,8 @@ async function readConfig(env: RuntimeEnv): Promise<Config> {
     base,
     tenantDomain,
     admin,
-    adminToken,
+    // HTTP strips the whitespace around a header's value, and a piped secret often ends in a newline.
+    adminToken: adminToken.trim(),
     hasPreviousMasterKey: previous !== null,
     vault: await Keyring.derive("vault", masterKey, previous),
     cookies: await Keyring.derive("cookies", masterKey, previous),

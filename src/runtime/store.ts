@@ -1,7 +1,10 @@
-import { DAY } from "../saml/time.ts";
+import { DAY, MINUTE, SECOND } from "../saml/time.ts";
 
 /** The platform refuses an alarm in the far future, and an IdP may assert any year. */
 const LONGEST_SLEEP = 30 * DAY;
+/** KV takes one write a second for a key. */
+const FIRST_RETRY = 2 * SECOND;
+const SLOWEST_RETRY = MINUTE;
 
 /**
  * A Durable Object's SQLite storage. The schema's version is the number of migrations applied. Nothing is stored
@@ -41,6 +44,11 @@ export class Store<Values> {
     return this.read(query, ...bindings);
   }
 
+  /** A DELETE. Unlike `write`, it leaves an object that does not exist as it is. */
+  delete<Row>(query: string, ...bindings: SqlStorageValue[]): Row[] {
+    return this.read(query, ...bindings);
+  }
+
   /** All of `work`'s writes, or none if it throws. */
   transaction<T>(work: () => T): T {
     this.#migrate();
@@ -57,6 +65,19 @@ export class Store<Values> {
   /** For an alarm handler, which knows all that is due. */
   async wakeAt(time: number): Promise<void> {
     await this.#storage.setAlarm(Math.min(time, Date.now() + LONGEST_SLEEP));
+  }
+
+  /** Before work that must be done in the end, so that the alarm takes over even if this object stops in the middle. */
+  async retrySoon(): Promise<void> {
+    this.#storage.kv.delete("retries");
+    await this.wakeBy(Date.now() + FIRST_RETRY);
+  }
+
+  /** For an alarm handler that has failed at such work. Each wait is twice the last. */
+  async retryLater(): Promise<void> {
+    const retries = (this.#storage.kv.get<number>("retries") ?? 0) + 1;
+    this.#storage.kv.put("retries", retries);
+    await this.wakeAt(Date.now() + Math.min(FIRST_RETRY * 2 ** retries, SLOWEST_RETRY));
   }
 
   async destroy(): Promise<void> {

@@ -15,12 +15,12 @@ import { TRANSIENT } from "../saml/names.ts";
 import { usableUntil } from "../saml/rules.ts";
 import { DAY, SECOND, sessionEnd } from "../saml/time.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
-import { bindBrowser } from "./binding-cookie.ts";
 import { policyOf } from "./idp.ts";
 import type { Grant } from "./login-object.ts";
 import { findLogin, loginIdOf } from "./logins.ts";
 import { reportRefusal } from "./refuse.ts";
-import { answeredUnsolicited, beginAttempt, unknownAttempt } from "./start.ts";
+import { answeredUnsolicited, sendToRestart } from "./restart.ts";
+import { beginAttempt, unknownAttempt } from "./start.ts";
 import { returnUrl, stepUrl } from "./urls.ts";
 import type { SiteVisit } from "./visit.ts";
 
@@ -105,6 +105,7 @@ function grantFor(
     transient: nameId.format === TRANSIENT,
     username: claimUsername(claims, settings),
     profile: readProfile(claims, settings),
+    arrivedAt: now,
     sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, now),
     warnings,
   };
@@ -125,8 +126,7 @@ async function acceptUnsolicited(visit: SiteVisit, grant: Grant, relayState: str
 async function turnAwayUnsolicited(visit: SiteVisit, relayState: string | null): Promise<Response> {
   if (findLogin(visit.env, relayState)) throw answeredUnsolicited();
   if (visit.site.realm.settings.unsolicited === "restart") {
-    const to = await returnUrl(visit, relayState);
-    return withCookies(redirect(stepUrl(visit.site, "restart", { to })), [(await bindBrowser(visit)).cookie]);
+    return sendToRestart(visit, await returnUrl(visit, relayState));
   }
   throw new Refusal("unsolicited", {
     problem: "The sign-in began at the IdP, and this tenant refuses that.",

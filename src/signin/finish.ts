@@ -1,26 +1,27 @@
 /** The last step of every sign-in, and the only place that sets a session cookie. */
 import { randomHex } from "../base/bytes.ts";
 import { clip } from "../base/diagnosis.ts";
+import { endBrowser, isTransient } from "../members/browser-sessions.ts";
 import { findSession, forgetSessions } from "../members/sessions.ts";
 import { addressOf } from "../runtime/client.ts";
-import { Jar } from "../runtime/cookies.ts";
 import { Refusal, unwrap } from "../runtime/refusal.ts";
 import { redirect, withCookies } from "../runtime/responses.ts";
-import { retrying } from "../runtime/retry.ts";
+import { endedOnTheWay } from "../tenants/admission.ts";
 import { tenantObject } from "../tenants/env.ts";
 import { readBindings, releaseBinding } from "./binding-cookie.ts";
 import type { Grant } from "./login-object.ts";
 import { findLogin } from "./logins.ts";
 import { isReference, refusalResponse } from "./refuse.ts";
+import { forgetRestart } from "./restart.ts";
 import { currentSession, readTicket, sessionCookie, type Ticket } from "./session-cookie.ts";
-import { RESTARTED_COOKIE, unknownAttempt } from "./start.ts";
+import { unknownAttempt } from "./start.ts";
 import { returnUrl, signInUrl } from "./urls.ts";
 import type { SiteVisit } from "./visit.ts";
 
 const MAX_USER_AGENT_LENGTH = 200;
 
 export async function finish(visit: SiteVisit): Promise<Response> {
-  const { request, env, config, site, url } = visit;
+  const { env, config, site, url } = visit;
   const bindings = await readBindings(visit);
   const nonces = bindings.map(({ nonce }) => nonce);
   const login = findLogin(env, url.searchParams.get("login"));
@@ -41,11 +42,10 @@ export async function finish(visit: SiteVisit): Promise<Response> {
     grant.kind === "assertion"
       ? await openSession(visit, grant, nonces[0] ?? attempt.binding)
       : await joinSession(visit, grant.ticket);
-  const jar = new Jar(request, site.publicOrigin);
   return withCookies(redirect(attempt.returnTo), [
     await sessionCookie(visit, ticket, expiresAt),
     ...releaseBinding(visit, bindings, attempt.binding),
-    ...(jar.get(RESTARTED_COOKIE) ? [jar.clear(RESTARTED_COOKIE)] : []),
+    ...forgetRestart(visit),
   ]);
 }
 
@@ -62,47 +62,36 @@ async function openSession(
 ): Promise<Opened> {
   const { request, env, site } = visit;
   const { candidate, nameId, sessionIndex } = grant;
-  const { object, profile, sessionEnd: expiresAt } = candidate;
-  if (expiresAt <= Date.now()) throw sessionOver();
-  const address = addressOf(request);
-  const { account, serial } = unwrap(await tenantObject(env, site.realm.key).admit(candidate, address ?? undefined));
-
-  // The new cookie replaces the old one, which could then never sign out. Someone else's sessions end here.
+  const { object, arrivedAt, sessionEnd: expiresAt } = candidate;
+  if (expiresAt <= Date.now()) throw endedOnTheWay();
   const previous = await readTicket(visit);
-  if (previous && previous.object !== object) {
-    await retrying(() => env.MEMBER.getByName(previous.object).endBrowser(previous.browser));
-    forgetSessions(previous.object);
-  }
-  const ticket = { object, id: randomHex(16), browser: previous?.browser ?? firstNonce };
+  const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
+  const admission = await tenantObject(env, site.realm.key).admit(candidate, browser, address ?? undefined);
+  const { account, newerProfile, serial } = unwrap(admission);
+  if (previous && previous.object !== object) await makeWay(visit, previous, candidate.transient);
+
   const userAgent = clip(request.headers.get("User-Agent") ?? "", MAX_USER_AGENT_LENGTH) || null;
-  const opened = await env.MEMBER.getByName(object).open({
-    session: {
-      id: ticket.id,
-      browser: ticket.browser,
-      serial,
-      sessionIndex,
-      createdAt: Date.now(),
-      expiresAt,
-      address,
-      userAgent,
-    },
-    person: { memberId: account.id, handle: account.handle, nameId, profile, serial },
-  });
-  if (!opened) throw sessionOver();
+  const session = { id, browser, serial, sessionIndex, createdAt: Date.now(), expiresAt, address, userAgent };
+  const profile = newerProfile ?? candidate.profile;
+  const person = { memberId: account.id, handle: account.handle, nameId, profile, serial };
+  if (!(await env.MEMBER.getByName(object).open({ session, person }, arrivedAt))) throw endedOnTheWay();
   forgetSessions(object);
-  return { ticket, expiresAt };
+  return { ticket: { object, id, browser }, expiresAt };
+}
+
+/**
+ * The new cookie replaces another NameID's, so that person's sessions in this browser end here. Two transient NameIDs
+ * are most likely two tabs of one person: those stay, and signing out finds them all.
+ */
+async function makeWay({ env, site }: SiteVisit, previous: Ticket, transient: boolean): Promise<void> {
+  const live = transient && (await findSession(env, site.realm, previous));
+  if (!live || !isTransient(live)) await endBrowser(env, site.realm, previous);
 }
 
 async function joinSession({ env, site }: SiteVisit, ticket: Ticket): Promise<Opened> {
   const live = await findSession(env, site.realm, ticket);
-  if (!live) throw sessionOver();
+  if (!live) throw endedOnTheWay();
   return { ticket, expiresAt: live.session.expiresAt };
-}
-
-function sessionOver(): Refusal {
-  return new Refusal("session_expired", {
-    problem: "The session ended or was revoked while the sign-in was under way.",
-  });
 }
 
 /** After a replay, which is already in the audit log: someone who is signed in goes on, and nobody gains a session. */

@@ -9,6 +9,8 @@ import type { Ticket } from "./session-cookie.ts";
 import type { TrialResult } from "./trial.ts";
 
 export const ATTEMPT_LIFETIME = 15 * MINUTE;
+/** A code need only last one redirect. */
+const CODE_LIFETIME = MINUTE;
 
 /** A sign-in that a browser has begun. */
 interface Attempt {
@@ -60,6 +62,7 @@ export class Login extends DurableObject {
     if (!attempt) return null;
     const code = randomHex(32);
     this.#store.set("answer", { code, grant });
+    this.#store.set("expiresAt", Math.min(this.#store.get("expiresAt") ?? 0, Date.now() + CODE_LIFETIME));
     return `${attempt.finishUrl}&code=${code}`;
   }
 

@@ -1,13 +1,13 @@
 /** Signing out, and single logout in both directions. */
 import { randomHex } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
+import { endBrowser } from "../members/browser-sessions.ts";
 import type { LiveSession } from "../members/member-object.ts";
 import { forgetSessions, memberObjectName } from "../members/sessions.ts";
 import { accountName } from "../members/views.ts";
 import { addressOf } from "../runtime/client.ts";
 import { Refusal, toRefusal } from "../runtime/refusal.ts";
 import { redirect, withCode, withCookies } from "../runtime/responses.ts";
-import { retrying } from "../runtime/retry.ts";
 import { deliver, type Endpoints, type Incoming } from "../saml/bindings.ts";
 import { checkLogoutResponse, readLogoutRequest } from "../saml/logout.ts";
 import { type Header, logoutRequest, logoutResponse, type Outgoing } from "../saml/requests.ts";
@@ -30,21 +30,22 @@ const MAX_LOGOUT_FORM_BYTES = 64 * 1024;
 
 export async function askToSignOut(visit: SiteVisit): Promise<Response> {
   const { site } = visit;
+  // A cookie whose own session is over can still end this browser's others.
+  if (!(await readTicket(visit))) return withoutSession(visit);
   const live = await currentSession(visit);
-  if (!live) return withoutSession(visit);
-  return signOutPage(displayName(site.realm), accountName(live.person, site.realm.settings), logoutUrl(site), site.url);
+  const name = live && accountName(live.person, site.realm.settings);
+  return signOutPage(displayName(site.realm), name, logoutUrl(site), site.url);
 }
 
 /** The sessions here end first, so the person is signed out whatever the IdP then does. */
 export async function signOut(visit: SiteVisit): Promise<Response> {
-  const { request, env } = visit;
+  const { request, env, site } = visit;
   const sender = await senderOf(visit);
   if (sender !== "self" && sender !== "sibling")
     throw crossOrigin(visit, "A sign-out", "Link to the sign-out page instead.");
   const switchTo = (await readForm(request, MAX_LOGOUT_FORM_BYTES)).get("switch_to");
   const ticket = await readTicket(visit);
-  const ended = ticket && (await retrying(() => env.MEMBER.getByName(ticket.object).endBrowser(ticket.browser)));
-  if (ticket) forgetSessions(ticket.object);
+  const ended = ticket && (await endBrowser(env, site.realm, ticket));
   if (ended) await noteSignOut(visit, "local", ended.person.memberId, ended.person.nameId.value, "signed out");
 
   let response: Response;

@@ -1,12 +1,12 @@
 /** What happens to a refusal: the operator gets the diagnosis under a reference, and the person gets the cause. */
 import { randomHex } from "../base/bytes.ts";
 import { BoundedCache } from "../runtime/cache.ts";
-import { addressOf, isNavigation, wantsJson } from "../runtime/client.ts";
+import { addressOf, isNavigation, isWithinLimit, wantsJson } from "../runtime/client.ts";
 import { CODES, type Code } from "../runtime/codes.ts";
 import { type Refusal, toRefusal } from "../runtime/refusal.ts";
 import { problem, withCode } from "../runtime/responses.ts";
 import { MINUTE } from "../saml/time.ts";
-import type { NewEvent } from "../tenants/audit-event.ts";
+import { formatReference, type NewEvent } from "../tenants/audit-event.ts";
 import { recordEvent } from "../tenants/events.ts";
 import { displayName } from "../tenants/record.ts";
 import { type RefusalNotice, refusalPage } from "../ui/notices.tsx";
@@ -42,14 +42,14 @@ export async function reportRefusal(
   const key = `${site?.realm.instance} ${site?.url} ${code} ${about.memberId}`;
   const earlier = reported.get(key);
   if (earlier && Date.now() < earlier.until) return earlier.reference;
-  const reference = randomHex(6)
-    .toUpperCase()
-    .replace(/.{4}(?=.)/g, "$&-");
+  const reference = formatReference(randomHex(6));
   if (REPEATING.includes(code)) reported.set(key, { reference, until: Date.now() + MINUTE });
 
   const { problem: message, ...details } = diagnosis;
   const address = addressOf(request) ?? undefined;
-  await recordEvent(env, site?.realm ?? null, {
+  // Anyone can cause a refusal. Past the limit, it goes to the Worker's log alone.
+  const stored = site && (await isWithinLimit(env.SIGN_IN_LIMIT, "refusal", request).catch(() => false));
+  await recordEvent(env, stored ? site.realm : null, {
     type: "refusal",
     code,
     reference,
@@ -92,7 +92,7 @@ function retryUrlOf(visit: Visit, code: Code): string | undefined {
   const { request, config, site, url } = visit;
   if (visit.retryUrl) return visit.retryUrl;
   if (url.pathname.startsWith(STEPS) || ownRouteOf(url.pathname)) return signInUrl(config, site);
-  if (code === "unauthenticated")
-    return signInUrl(config, site, request.method === "GET" ? publicUrl(visit) : site.url);
+  const page = request.method === "GET" ? publicUrl(visit) : site.url;
+  if (code === "unauthenticated") return signInUrl(config, site, page);
   return isNavigation(request) && code !== "bad_path" ? publicUrl(visit) : site.url;
 }

@@ -1,21 +1,17 @@
 /** Beginning a sign-in: at the IdP for the tenant's own site, and by a hand-off from there for every other. */
 import { findSession, forgetSessions } from "../members/sessions.ts";
 import { isNavigation, limit } from "../runtime/client.ts";
-import { Jar } from "../runtime/cookies.ts";
 import { Refusal } from "../runtime/refusal.ts";
 import { redirect, withCookies } from "../runtime/responses.ts";
-import { MINUTE } from "../saml/time.ts";
 import type { Stub } from "../tenants/env.ts";
 import { homeOf, isHome } from "../tenants/sites.ts";
-import { bindBrowser, readBindings } from "./binding-cookie.ts";
+import { bindBrowser } from "./binding-cookie.ts";
 import { idpOf, sendAuthnRequest } from "./idp.ts";
 import type { Login } from "./login-object.ts";
 import { findLogin, newLogin, requestIdOf } from "./logins.ts";
 import { readTicket } from "./session-cookie.ts";
 import { publicUrl, returnUrl, signInUrl, stepUrl } from "./urls.ts";
 import type { SiteVisit } from "./visit.ts";
-
-export const RESTARTED_COOKIE = "restarted";
 
 /** For a request that needs a session and has none. Anything but a page load gets a 401, and stores nothing. */
 export function requireSignIn(visit: SiteVisit): Promise<Response> {
@@ -25,7 +21,9 @@ export function requireSignIn(visit: SiteVisit): Promise<Response> {
 
 /** `T/sso`. With `force=true` the IdP is asked to authenticate the person afresh. */
 export async function startOnRequest(visit: SiteVisit): Promise<Response> {
-  const { site, url } = visit;
+  const { request, site, url } = visit;
+  // A browser says when it wants an image, a frame or a script's data. Any other client has asked for this by name.
+  if (request.headers.has("Sec-Fetch-Dest") && !isNavigation(request)) throw new Refusal("unauthenticated");
   const returnTo = await returnUrl(visit, url.searchParams.get("return_to"));
   const force = url.searchParams.get("force") === "true";
   return force && !isHome(site) ? redirect(forcedSignInUrl(visit, returnTo)) : startSignIn(visit, returnTo, force);
@@ -38,7 +36,7 @@ export function forcedSignInUrl({ config, site }: SiteVisit, returnTo: string): 
 }
 
 /** `returnTo` must already have been checked. */
-async function startSignIn(visit: SiteVisit, returnTo: string, force = false): Promise<Response> {
+export async function startSignIn(visit: SiteVisit, returnTo: string, force = false): Promise<Response> {
   const { request, env, config, site } = visit;
   await limit(env.SIGN_IN_LIMIT, "start", request);
   idpOf(site.realm);
@@ -83,27 +81,6 @@ export async function handOff(visit: SiteVisit): Promise<Response> {
     return startSignIn(visit, stepUrl(site, "handoff", { login: id }));
   }
   throw unknownAttempt();
-}
-
-/**
- * After an unsolicited response in "restart" mode. An IdP that never answers our request would send the browser
- * round for ever, so this goes on only when cookies work and none says that it has just been here.
- */
-export async function restart(visit: SiteVisit): Promise<Response> {
-  const jar = new Jar(visit.request, visit.site.publicOrigin);
-  const returnTo = await returnUrl(visit, visit.url.searchParams.get("to"));
-  if (jar.get(RESTARTED_COOKIE)) throw answeredUnsolicited();
-  if ((await readBindings(visit)).length === 0) throw new Refusal("browser_mismatch");
-  return withCookies(await startSignIn(visit, returnTo), [jar.set(RESTARTED_COOKIE, "v1", MINUTE)]);
-}
-
-export function answeredUnsolicited(): Refusal {
-  return new Refusal("unsolicited", {
-    problem: "The IdP answered our request as though it had not been asked.",
-    expected: "a signed InResponseTo",
-    received: "none",
-    fix: 'Give idp.ssoUrl the URL for SP-initiated sign-in, and have the IdP sign the Response; or set unsolicited to "accept".',
-  });
 }
 
 export function unknownAttempt(): Refusal {

@@ -19,7 +19,8 @@ import type { TenantRecord } from "../tenants/record.ts";
 import { requireUsableNameId, samlResponseIn } from "./consume.ts";
 import { policyOf, sendAuthnRequest } from "./idp.ts";
 import { findLogin, newLogin, requestIdOf } from "./logins.ts";
-import { answeredUnsolicited, unknownAttempt } from "./start.ts";
+import { answeredUnsolicited } from "./restart.ts";
+import { unknownAttempt } from "./start.ts";
 import type { Env, Visit } from "./visit.ts";
 
 export interface TrialResult {

@@ -24,7 +24,7 @@ export async function whoAmI(visit: SiteVisit): Promise<Response> {
   }
   const { session, person } = live;
   const profile = viewPerson(person, site.realm.settings);
-  if (wantsJson(request) || (token !== null && !request.headers.get("Accept")?.includes("text/html"))) {
+  if (token !== null || wantsJson(request)) {
     return json({ memberId: person.memberId, ...profile, sessionId: session.id, expiresAt: iso(session.expiresAt) });
   }
   const sessions = (await listSessions(env, site.realm, address.object)).map(viewSession);

@@ -2,7 +2,7 @@
 import { type Diagnosis, quote } from "../base/diagnosis.ts";
 import { Refusal } from "../runtime/refusal.ts";
 import type { Warning } from "../saml/errors.ts";
-import type { Account, Directory, Entry } from "./directory.ts";
+import type { Account, Directory, Entry, Profile } from "./directory.ts";
 import type { TenantRecord } from "./record.ts";
 
 /** What a managed user would be called: the raw value, and the name made from it or the reason why none can be. */
@@ -19,14 +19,17 @@ export interface Candidate extends Entry {
 
 interface Admission {
   account: Account;
+  /** The profile from a later assertion, if that has finished first. */
+  newerProfile: Profile | null;
   warnings: Warning[];
 }
 
-export function admit(directory: Directory, record: TenantRecord, candidate: Candidate, now: number): Admission {
+export function admit(directory: Directory, record: TenantRecord, candidate: Candidate, browser: string): Admission {
   requireCurrentTrust(record, candidate);
+  if (candidate.arrivedAt < record.revokedThrough) throw endedOnTheWay();
   const { username } = candidate;
   const holder = username?.handle ? directory.byHandle(username.handle) : undefined;
-  const linked = directory.byLink(candidate.object);
+  const linked = directory.byLink(candidate.object) ?? directory.byNameId(candidate.issuer, candidate.nameId);
   const relinked = linked ? undefined : accountToRelink(directory, record, candidate, holder);
   const existing = linked ?? relinked;
 
@@ -36,14 +39,25 @@ export function admit(directory: Directory, record: TenantRecord, candidate: Can
       fix: "Restore them to let them in.",
     });
   }
-  const account = directory.enter(existing, candidate, nameFor(existing, username, holder), now);
+  const newer = existing &&
+    existing.lastSignInAt > candidate.arrivedAt && {
+      profile: directory.profileOf(existing),
+      arrivedAt: existing.lastSignInAt,
+    };
+  const account = directory.enter(existing, { ...candidate, ...newer }, nameFor(existing, username, holder), browser);
   const warnings = [...candidate.warnings];
   if (relinked) {
     const how =
       relinked.issuer === candidate.issuer ? "a transient NameID" : `inheritance from ${quote(relinked.issuer)}`;
     warnings.push({ code: "relinked", message: `The member ${account.id} was re-linked by ${how}.` });
   }
-  return { account, warnings };
+  return { account, newerProfile: newer ? newer.profile : null, warnings };
+}
+
+export function endedOnTheWay(): Refusal {
+  return new Refusal("session_expired", {
+    problem: "The session ended or was revoked while the sign-in was under way.",
+  });
 }
 
 function requireCurrentTrust({ instance, idp, settings }: TenantRecord, candidate: Candidate): void {

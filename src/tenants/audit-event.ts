@@ -31,3 +31,11 @@ export interface AuditEvent extends NewEvent {
   id: number;
   at: string;
 }
+
+/** As in "7F3A-9C21-D4E8". People read a reference out, and whoever takes it down may lose the case or the dashes. */
+export function formatReference(digits: string): string {
+  return digits
+    .toUpperCase()
+    .replace(/[\s-]/g, "")
+    .replace(/.{4}(?=.)/g, "$&-");
+}

@@ -16,11 +16,12 @@ export interface EventQuery {
 
 export const AUDIT_SCHEMA = `
   CREATE TABLE events (
-    id INTEGER PRIMARY KEY, type TEXT NOT NULL, code TEXT NOT NULL, number INTEGER NOT NULL,
+    id INTEGER PRIMARY KEY, type TEXT NOT NULL, code TEXT, number INTEGER NOT NULL,
     reference TEXT, member_id TEXT, body TEXT NOT NULL
   );
   CREATE UNIQUE INDEX events_by_kind ON events (type, code, number);
   CREATE INDEX events_by_type ON events (type);
+  CREATE INDEX events_by_code ON events (code) WHERE code IS NOT NULL;
   CREATE INDEX events_by_reference ON events (reference) WHERE reference IS NOT NULL;
   CREATE INDEX events_by_member ON events (member_id) WHERE member_id IS NOT NULL;`;
 
@@ -38,9 +39,9 @@ export class AuditLog {
   }
 
   add(event: NewEvent, now: number): void {
-    const { type, code = "", reference = null, memberId = null } = event;
+    const { type, code = null, reference = null, memberId = null } = event;
     const [last] = this.#tables.read<{ id: number | null; number: number | null }>(
-      "SELECT (SELECT max(id) FROM events) AS id, (SELECT max(number) FROM events WHERE type = ? AND code = ?) AS number",
+      "SELECT (SELECT max(id) FROM events) AS id, (SELECT max(number) FROM events WHERE type = ? AND code IS ?) AS number",
       type,
       code,
     );
@@ -59,7 +60,7 @@ export class AuditLog {
       memberId,
       body,
     );
-    this.#tables.write("DELETE FROM events WHERE type = ? AND code = ? AND number <= ?", type, code, number - kept);
+    this.#tables.write("DELETE FROM events WHERE type = ? AND code IS ? AND number <= ?", type, code, number - kept);
   }
 
   /** Whether this very warning was given in the last day. */

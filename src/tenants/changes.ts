@@ -34,8 +34,10 @@ function certificateEvents(code: string, these: Certificate[], butNot: Certifica
 
 /** A NameID means something only under its issuer, and a session only under the entity ID that it was made for. */
 export function endsAllSessions(before: Setup, after: Setup): boolean {
+  if (!before.idp) return false;
   return (
-    before.idp?.entityId !== after.idp?.entityId ||
+    before.idp.entityId !== after.idp?.entityId ||
+    before.settings.enterprise !== after.settings.enterprise ||
     Boolean(before.settings.subdomain) !== Boolean(after.settings.subdomain)
   );
 }

@@ -10,7 +10,7 @@ import { appHosts, type Setup } from "./record.ts";
 export const CLAIMS_SCHEMA = `
   CREATE TABLE tenants (key TEXT PRIMARY KEY, enterprise TEXT, own_idp INTEGER NOT NULL, managed INTEGER NOT NULL) WITHOUT ROWID;
   CREATE INDEX tenants_by_enterprise ON tenants (enterprise);
-  CREATE TABLE hosts (host TEXT PRIMARY KEY, tenant TEXT NOT NULL) WITHOUT ROWID;
+  CREATE TABLE hosts (host TEXT PRIMARY KEY, tenant TEXT NOT NULL, settled INTEGER NOT NULL) WITHOUT ROWID;
   CREATE INDEX hosts_by_tenant ON hosts (tenant);`;
 
 export class Claims {
@@ -55,24 +55,32 @@ export class Claims {
     });
   }
 
-  /** Takes the set-up's hosts, and gives up none. */
-  reserve(config: Config, key: TenantKey, setup: Setup): void {
-    for (const [host] of hostsOf(config, key, setup))
-      this.#tables.write("INSERT OR IGNORE INTO hosts VALUES (?, ?)", host, key);
+  /** The organizations whose own IdP this set-up puts out of use, by giving their enterprise its first. */
+  displacedBy(key: TenantKey, setup: Setup): TenantKey[] {
+    const hadIdp = this.#tables.read("SELECT 1 FROM tenants WHERE key = ? AND own_idp", key).length > 0;
+    return setup.idp && !hadIdp ? this.#organizations(key, "AND own_idp").map((slug) => `orgs/${slug}` as const) : [];
   }
 
-  /** Makes the tables say exactly what the tenant has, and returns the hosts that it gave up. */
-  match(config: Config, key: TenantKey, setup: Setup | null): string[] {
-    const held = this.#tables.write<{ host: string }>("DELETE FROM hosts WHERE tenant = ? RETURNING host", key);
+  /** Takes the set-up's hosts, and gives up none. */
+  reserve(config: Config, key: TenantKey, setup: Setup): void {
+    for (const [host] of hostsOf(config, key, setup)) {
+      this.#tables.write("INSERT OR IGNORE INTO hosts VALUES (?, ?, FALSE)", host, key);
+    }
+  }
+
+  /** Makes the tables say exactly what the tenant has, and returns how its hosts have changed since the last time. */
+  match(config: Config, key: TenantKey, setup: Setup | null): { gained: string[]; lost: string[] } {
     this.#tables.write("DELETE FROM tenants WHERE key = ?", key);
     if (setup) {
       const { enterprise = null, managedUsers } = setup.settings;
       const flags = [setup.idp, managedUsers].map((value) => (value ? 1 : 0));
       this.#tables.write("INSERT INTO tenants VALUES (?, ?, ?, ?)", key, enterprise, ...flags);
-      this.reserve(config, key, setup);
     }
-    const kept = new Map(setup ? hostsOf(config, key, setup) : []);
-    return held.map(({ host }) => host).filter((host) => !kept.has(host));
+    const kept = JSON.stringify(setup ? hostsOf(config, key, setup).map(([host]) => host) : []);
+    const hosts = (change: string, ...bindings: string[]): string[] =>
+      this.#tables.write<{ host: string }>(`${change} RETURNING host`, key, ...bindings).map(({ host }) => host);
+    const lost = hosts("DELETE FROM hosts WHERE tenant = ? AND host NOT IN (SELECT value FROM json_each(?))", kept);
+    return { lost, gained: hosts("UPDATE hosts SET settled = TRUE WHERE tenant = ? AND NOT settled") };
   }
 
   #checkEnterprise(slug: string, ownIdp: boolean): void {

@@ -45,9 +45,12 @@ export interface Entry {
   nameId: string;
   transient: boolean;
   profile: Profile;
+  /** When its assertion reached the ACS. */
+  arrivedAt: number;
   sessionEnd: number;
 }
 
+/** A link's `transient_in` is the browser that its transient NameID was made for, and null for any other NameID. */
 export const DIRECTORY_SCHEMA = `
   CREATE TABLE members (
     number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, issuer TEXT NOT NULL, name_id TEXT NOT NULL,
@@ -61,10 +64,10 @@ export const DIRECTORY_SCHEMA = `
   CREATE INDEX emails_by_member ON emails (member);
   CREATE TABLE links (
     object TEXT PRIMARY KEY, member INTEGER NOT NULL REFERENCES members ON DELETE CASCADE,
-    transient INTEGER NOT NULL, sessions_until INTEGER NOT NULL
+    sessions_until INTEGER NOT NULL, transient_in TEXT
   ) WITHOUT ROWID;
   CREATE INDEX links_by_member ON links (member);
-  CREATE INDEX transient_links ON links (sessions_until) WHERE transient;`;
+  CREATE INDEX transient_links ON links (transient_in) WHERE transient_in IS NOT NULL;`;
 
 const ACCOUNTS = `
   SELECT id, number, issuer, name_id AS nameId, handle, handle_source AS handleSource, suspended,
@@ -121,10 +124,14 @@ export class Directory {
     return JSON.parse(row?.profile as string);
   }
 
-  /** The Member objects in which this account may have a live session. */
-  objectsOf({ number }: Account, now: number): string[] {
-    const query = "SELECT object FROM links WHERE member = ? AND sessions_until > ?";
-    return this.#tables.read<{ object: string }>(query, number, now).map(({ object }) => object);
+  /** The account's Member objects. */
+  objectsOf({ number }: Account): string[] {
+    return this.#objects("member = ?", number);
+  }
+
+  /** Each transient NameID has a Member object of its own, so one browser can have sessions in several. */
+  transientObjectsIn(browser: string): string[] {
+    return this.#objects("transient_in = ?", browser);
   }
 
   /** Makes or refreshes an account, and links the NameID to it. */
@@ -132,21 +139,20 @@ export class Directory {
     existing: Account | undefined,
     entry: Entry,
     name: Pick<Account, "handle" | "handleSource">,
-    now: number,
+    browser: string,
   ): Account {
-    const { object, issuer, nameId, profile } = entry;
-    const values = [issuer, nameId, name.handle, name.handleSource, now, JSON.stringify(profile)];
-    const columns = "issuer, name_id, handle, handle_source, last_sign_in_at, profile";
+    const { object, issuer, nameId, profile, arrivedAt, sessionEnd } = entry;
     const id = existing?.id ?? randomHex(16);
-    if (existing)
-      this.#tables.write(`UPDATE members SET (${columns}) = (?, ?, ?, ?, ?, ?) WHERE id = ?`, ...values, id);
-    else
+    const values = [issuer, nameId, name.handle, name.handleSource, arrivedAt, JSON.stringify(profile), id];
+    const columns = "issuer, name_id, handle, handle_source, last_sign_in_at, profile";
+    if (existing) {
+      this.#tables.write(`UPDATE members SET (${columns}) = (?, ?, ?, ?, ?, ?) WHERE id = ?`, ...values);
+    } else {
       this.#tables.write(
-        `INSERT INTO members (${columns}, id, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
+        `INSERT INTO members (${columns}, id, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?5)`,
         ...values,
-        id,
-        now,
       );
+    }
 
     const account = this.byId(id) as Account;
     if (JSON.stringify(existing?.emails ?? []) !== JSON.stringify(profile.emails)) {
@@ -154,15 +160,16 @@ export class Directory {
       const emails = JSON.stringify(profile.emails.map(foldEmail));
       this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", account.number, emails);
     }
-    if (existing && existing.issuer !== issuer)
+    if (existing && existing.issuer !== issuer) {
       this.#tables.write("DELETE FROM links WHERE member = ?", account.number);
+    }
     this.#tables.write(
-      `INSERT INTO links VALUES (?, ?, ?, ?)
-       ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, excluded.sessions_until)`,
+      `INSERT INTO links VALUES (?1, ?2, ?3, ?4)
+       ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, ?3), transient_in = ?4`,
       object,
       account.number,
-      Number(entry.transient),
-      entry.sessionEnd,
+      sessionEnd,
+      entry.transient ? browser : null,
     );
     return account;
   }
@@ -200,7 +207,7 @@ export class Directory {
 
   /** A transient NameID never comes back. Once its sessions are over it goes, and so does an account with no username. */
   dropExpired(now: number): void {
-    const expired = "FROM links WHERE transient AND sessions_until <= ?";
+    const expired = "FROM links WHERE transient_in IS NOT NULL AND sessions_until <= ?";
     this.#tables.write(
       `DELETE FROM members WHERE handle IS NULL AND NOT suspended AND number IN (SELECT member ${expired})`,
       now,
@@ -210,6 +217,12 @@ export class Directory {
 
   clear(): void {
     this.#tables.write("DELETE FROM links; DELETE FROM emails; DELETE FROM members");
+  }
+
+  #objects(condition: string, value: SqlStorageValue): string[] {
+    return this.#tables
+      .read<{ object: string }>(`SELECT object FROM links WHERE ${condition}`, value)
+      .map((row) => row.object);
   }
 
   #accounts(clause: string, ...bindings: SqlStorageValue[]): Account[] {

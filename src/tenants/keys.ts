@@ -17,10 +17,14 @@ const TOKEN_KEY_NOTICE = 15 * MINUTE;
 
 export async function createKeys(vault: Keyring, key: TenantKey): Promise<TenantKeys> {
   return {
-    cookieSecret: await vault.seal(randomHex(32), key),
+    cookieSecret: await createCookieSecret(vault, key),
     samlKeys: [await createSamlKey(vault, key)],
     tokenKeys: [await createTokenKey(vault, key)],
   };
+}
+
+export function createCookieSecret(vault: Keyring, key: TenantKey): Promise<string> {
+  return vault.seal(randomHex(32), key);
 }
 
 export async function createSamlKey(vault: Keyring, key: TenantKey): Promise<TenantKeys["samlKeys"][number]> {

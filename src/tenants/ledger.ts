@@ -74,8 +74,8 @@ export class Ledger {
   replace(setup: Setup): TenantRecord {
     return this.store.transaction(() => {
       const before = this.record;
-      this.store.set("refreshFailure", undefined);
-      if (endsAllSessions(before, setup) && before.idp) this.revokeAll("The IdP's entity ID or ours changed.");
+      if (setup.idp?.metadataUrl !== before.idp?.metadataUrl) this.store.set("refreshFailure", undefined);
+      if (endsAllSessions(before, setup)) this.revokeAll("The IdP, the enterprise or our entity ID changed.");
       return this.#publish({ ...this.record, ...setup }, describeChange(before, setup));
     });
   }
@@ -85,12 +85,12 @@ export class Ledger {
   }
 
   /** The record tells every edge at once. The queue then ends each session in its own object too. */
-  revokeAll(reason: string): TenantRecord {
+  revokeAll(reason: string, change: Partial<TenantRecord> = {}): TenantRecord {
     return this.store.transaction(() => {
       const revokedThrough = this.nextSerial();
       this.revocations.addEveryone(revokedThrough, Date.now());
       return this.update(
-        { revokedThrough },
+        { ...change, revokedThrough },
         { type: "revocation", code: "tenant", message: `All sessions were ended. ${reason}` },
       );
     });

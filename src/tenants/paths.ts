@@ -2,6 +2,7 @@
  * Paths that origins read in different ways. The URL parser has already resolved plain dot segments, but an origin
  * may decode again, take a backslash for a slash, or drop ";parameters" before it resolves its own.
  */
+import type { TenantKey } from "./names.ts";
 
 const MAX_DECODINGS = 4;
 /** Also the bytes that begin overlong UTF-8, which old decoders read as ASCII. */
@@ -30,4 +31,9 @@ export function mayClimb(pathname: string): boolean {
 /** Whether `prefix`, which has no trailing slash unless it is "/", is whole segments at the start of the path. */
 export function isUnder(pathname: string, prefix: string): boolean {
   return prefix === "/" || pathname === prefix || pathname.startsWith(`${prefix}/`);
+}
+
+/** On the base host, an entry of `publicPaths` may give the whole path or only what follows the tenant's own. */
+export function withinTenant(key: TenantKey, entry: string): string {
+  return isUnder(entry.toLowerCase(), `/${key}`) ? entry.slice(key.length + 1) || "/" : entry;
 }

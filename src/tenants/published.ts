@@ -5,7 +5,7 @@ import { MINUTE, SECOND } from "../saml/time.ts";
 import type { TenantKey } from "./names.ts";
 import { appHosts, type TenantRecord } from "./record.ts";
 
-/** Which tenant has an app on a host. That tenant's own record has the last word. */
+/** Which tenant has claimed a host. That tenant's own record has the last word. */
 export interface HostRecord {
   v: 1;
   tenant: TenantKey;

@@ -8,6 +8,8 @@ import { slugOf, type TenantKey } from "./names.ts";
 /** A used assertion is remembered this long past its window, so that raising the skew cannot revive it. */
 export const MAX_CLOCK_SKEW_SECONDS = 3600;
 
+export const DEFAULT_SESSION_CACHE_SECONDS = 5;
+
 export type Origin = string | { service: string };
 
 export interface Allow {

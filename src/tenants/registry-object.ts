@@ -4,17 +4,15 @@ import { OUTBOX_SCHEMA, Outbox } from "../runtime/outbox.ts";
 import { type Outcome, outcomeOf, unwrap } from "../runtime/refusal.ts";
 import { Store } from "../runtime/store.ts";
 import { Turns } from "../runtime/turns.ts";
-import { SECOND } from "../saml/time.ts";
 import { CLAIMS_SCHEMA, Claims } from "./claims.ts";
 import { type TenantEnv, tenantObject } from "./env.ts";
 import type { TenantKey } from "./names.ts";
 import { type HostRecord, hostKvKey } from "./published.ts";
-import { appHosts, type Setup, type TenantRecord } from "./record.ts";
+import type { Setup, TenantRecord } from "./record.ts";
 
 const MIGRATIONS = [
   `${OUTBOX_SCHEMA}${CLAIMS_SCHEMA} CREATE TABLE unsettled (key TEXT PRIMARY KEY, family TEXT NOT NULL);`,
 ];
-const RETRY_DELAY = 2 * SECOND;
 
 /**
  * Which tenants exist and which has each host. Every save and deletion passes through here, one at a time.
@@ -43,6 +41,9 @@ export class Registry extends DurableObject<TenantEnv> {
       const config = await configOf(this.env);
       const created = !this.#claims.has(key);
       this.#claims.check(config, key, setup);
+      for (const organization of this.#claims.displacedBy(key, setup)) {
+        unwrap(await tenantObject(this.env, organization).revokeAll("Its enterprise now has an IdP."));
+      }
       this.#claims.reserve(config, key, setup);
       await this.#unsettle(key, family);
       const record = unwrap(await tenantObject(this.env, key).save(key, setup));
@@ -66,8 +67,7 @@ export class Registry extends DurableObject<TenantEnv> {
     return this.#turns.take(async () => {
       await Promise.allSettled(this.#unsettled("TRUE").map((key) => this.#recover(key)));
       await this.#outbox.flush(this.env.PUBLISHED);
-      if (!this.#outbox.isEmpty || this.#unsettled("TRUE").length > 0)
-        await this.#store.wakeAt(Date.now() + RETRY_DELAY);
+      if (!this.#outbox.isEmpty || this.#unsettled("TRUE").length > 0) await this.#store.retryLater();
     });
   }
 
@@ -87,7 +87,7 @@ export class Registry extends DurableObject<TenantEnv> {
 
   async #unsettle(key: TenantKey, family: string): Promise<void> {
     this.#store.write("INSERT OR REPLACE INTO unsettled VALUES (?, ?)", key, family);
-    await this.#store.wakeBy(Date.now() + RETRY_DELAY);
+    await this.#store.retrySoon();
   }
 
   async #recover(key: TenantKey): Promise<void> {
@@ -97,14 +97,13 @@ export class Registry extends DurableObject<TenantEnv> {
   async #settle(key: TenantKey, record: TenantRecord | null): Promise<void> {
     const config = await configOf(this.env);
     this.#store.transaction(() => {
-      for (const host of this.#claims.match(config, key, record)) this.#outbox.add(hostKvKey(host), null);
-      if (record) {
-        const entry: HostRecord = { v: 1, tenant: key, revision: record.revision };
-        for (const host of appHosts(record)) this.#outbox.add(hostKvKey(host), entry);
-      }
+      const { gained, lost } = this.#claims.match(config, key, record);
+      const entry: HostRecord | null = record && { v: 1, tenant: key, revision: record.revision };
+      for (const host of lost) this.#outbox.add(hostKvKey(host), null);
+      for (const host of gained) this.#outbox.add(hostKvKey(host), entry);
       this.#store.write("DELETE FROM unsettled WHERE key = ?", key);
     });
-    await this.#store.wakeBy(Date.now() + RETRY_DELAY);
+    await this.#store.retrySoon();
     await this.#outbox.flush(this.env.PUBLISHED);
   }
 }

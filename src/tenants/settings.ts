@@ -4,7 +4,7 @@ import { parseHttpUrl, parseOrigin } from "../base/urls.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../saml/rules.ts";
 import { SLUG } from "./names.ts";
 import { isAmbiguous } from "./paths.ts";
-import { MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
+import { DEFAULT_SESSION_CACHE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
 
 const line = (max: number): z.ZodString =>
   z
@@ -117,7 +117,7 @@ export const settingsSchema = z.strictObject({
   requireEncryption: z.boolean().default(false),
   allowLegacyAlgorithms: z.boolean().default(false),
   clockSkewSeconds: z.number().min(0).max(MAX_CLOCK_SKEW_SECONDS).default(DEFAULT_CLOCK_SKEW_SECONDS),
-  sessionCacheSeconds: z.number().min(0).max(300).default(5),
+  sessionCacheSeconds: z.number().min(0).max(300).default(DEFAULT_SESSION_CACHE_SECONDS),
 });
 
 /** As the API takes and returns them. */

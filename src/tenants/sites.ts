@@ -5,15 +5,17 @@ import { splitPath, type TenantKey } from "./names.ts";
 import { publishedHost, publishedTenant } from "./published.ts";
 import type { AppRules, TenantRecord } from "./record.ts";
 
-export interface Gateway {
+interface Gateway {
   env: RuntimeEnv;
   config: Config;
 }
 
 /** One protected app: a tenant's own, or one of its `apps`. Each has its own cookie and its own token. */
 export interface Site {
+  /** "home" is the realm's own site, where its sign-ins happen. The others get their sessions from there, by a hand-off. */
+  role: "home" | "organization" | "app";
   tenant: TenantRecord;
-  /** The tenant whose IdP, members and keys it uses: the enterprise for an organization that shares its IdP, else `tenant`. */
+  /** The tenant whose IdP, members and keys it uses. */
   realm: TenantRecord;
   /** The public URL, with no trailing slash, and the token's audience. */
   url: string;
@@ -42,7 +44,8 @@ export async function siteOnHost(gateway: Gateway, hostname: string): Promise<Si
   const key = await publishedHost(env, hostname);
   const owner = key && (await siteOf(gateway, key));
   const app = owner?.tenant.settings.apps?.find(({ url }) => new URL(url).hostname === hostname);
-  return owner && app ? { ...owner, url: app.url, publicOrigin: app.url, onBaseHost: false, rules: app } : null;
+  if (!owner || !app) return null;
+  return { ...owner, role: "app", url: app.url, publicOrigin: app.url, onBaseHost: false, rules: app };
 }
 
 async function siteOf({ env, config }: Gateway, key: TenantKey): Promise<Site | null> {
@@ -52,11 +55,17 @@ async function siteOf({ env, config }: Gateway, key: TenantKey): Promise<Site | 
   if (!tenant.settings.enterprise) return ownSite(config, tenant, tenant);
   const enterprise = await publishedTenant(env, `enterprises/${tenant.settings.enterprise}`);
   if (!enterprise) throw new Error(`The enterprise of ${key} has not reached KV yet.`);
-  return ownSite(config, tenant, enterprise.idp ? enterprise : tenant);
+  return ownSite(config, tenant, realmOf(tenant, enterprise));
 }
 
-export function ownSite(config: Config, tenant: TenantRecord, realm: TenantRecord): Site {
+/** An organization uses its enterprise's IdP when there is one, and else its own. */
+export function realmOf(tenant: TenantRecord, enterprise: TenantRecord | undefined): TenantRecord {
+  return enterprise?.idp ? enterprise : tenant;
+}
+
+function ownSite(config: Config, tenant: TenantRecord, realm: TenantRecord): Site {
   return {
+    role: tenant.key === realm.key ? "home" : "organization",
     tenant,
     realm,
     url: entityIdOf(config, tenant),
@@ -66,15 +75,14 @@ export function ownSite(config: Config, tenant: TenantRecord, realm: TenantRecor
   };
 }
 
-/** Where a site's sign-ins happen. Every other site of the realm gets its session from there, by a hand-off. */
 export function homeOf(config: Config, { realm }: Site): Site {
   return ownSite(config, realm, realm);
 }
 
 export function isHome(site: Site): boolean {
-  return site.rules === site.realm.settings;
+  return site.role === "home";
 }
 
 export function isApp(site: Site): boolean {
-  return site.rules !== site.tenant.settings;
+  return site.role === "app";
 }

@@ -2,16 +2,17 @@ import { DurableObject } from "cloudflare:workers";
 import { quote } from "../base/diagnosis.ts";
 import { type Config, configOf } from "../runtime/config.ts";
 import { log } from "../runtime/log.ts";
-import { type Outcome, outcomeOf, Refusal, toRefusal } from "../runtime/refusal.ts";
+import { type Outcome, outcomeOf, toRefusal } from "../runtime/refusal.ts";
 import { Turns } from "../runtime/turns.ts";
-import { DAY, HOUR, iso, SECOND } from "../saml/time.ts";
+import { DAY, HOUR, iso } from "../saml/time.ts";
 import { admit, type Candidate } from "./admission.ts";
 import type { AuditEvent, NewEvent } from "./audit-event.ts";
 import type { EventQuery } from "./audit-log.ts";
 import type { Account, MemberQuery, Profile } from "./directory.ts";
 import { refusalLog, type TenantEnv } from "./env.ts";
-import { createKeys, isSealedUnderCurrentKey } from "./keys.ts";
+import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "./keys.ts";
 import { Ledger } from "./ledger.ts";
+import { actOnMember, type MemberAction } from "./member-actions.ts";
 import type { TenantKey } from "./names.ts";
 import type { Setup, TenantRecord } from "./record.ts";
 import { addKey, type KeyUse, refreshMetadata, removeKey, reseal } from "./upkeep.ts";
@@ -29,21 +30,9 @@ export interface TenantState {
 export interface MemberFile {
   account: Account;
   profile: Profile;
-  /** The Member objects in which it may have a live session. */
+  /** The names of its Member objects. */
   objects: string[];
 }
-
-export type MemberAction = "revoke" | "suspend" | "restore" | "unlink";
-
-const MEMBER_EVENTS: Record<MemberAction, NewEvent> = {
-  revoke: { type: "revocation", code: "member", message: "All of the member's sessions were ended." },
-  suspend: { type: "revocation", code: "suspended", message: "The member was suspended, and their sessions ended." },
-  restore: { type: "member", code: "restored", message: "The member was restored." },
-  unlink: { type: "revocation", code: "unlinked", message: "The member was unlinked, and their profile erased." },
-};
-
-/** KV takes one write a second for a key. */
-const RETRY_DELAY = 2 * SECOND;
 
 /** One tenant's master copy, members and audit log. Sign-ins and the admin API call it; a proxied request never does. */
 export class Tenant extends DurableObject<TenantEnv> {
@@ -52,7 +41,7 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   async state(): Promise<TenantState | null> {
     const { store, audit, outbox } = this.#ledger;
-    await this.#resealIfDue();
+    await this.#catchUp();
     const record = store.get("record");
     if (!record) return null;
     return {
@@ -66,7 +55,7 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   /** For the Registry alone, which has checked the set-up against other tenants. */
   async save(key: TenantKey, setup: Setup): Promise<Outcome<TenantRecord>> {
-    await this.#resealIfDue();
+    await this.#catchUp();
     return this.#change(async ({ vault }) => {
       if (this.#ledger.store.get("record")) this.#ledger.replace(setup);
       else this.#ledger.create(key, setup, await createKeys(vault, key));
@@ -103,23 +92,31 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#change(() => removeKey(this.#ledger, id));
   }
 
-  revokeAll(): Promise<Outcome<TenantRecord>> {
-    return this.#change(() => this.#ledger.revokeAll("An operator asked for it."));
+  /** No session survives, so this is also when the secret that seals their cookies can be replaced. */
+  revokeAll(reason: string): Promise<Outcome<TenantRecord>> {
+    return this.#change(async ({ vault }) => {
+      const cookieSecret = await createCookieSecret(vault, this.#ledger.record.key);
+      this.#ledger.revokeAll(reason, { cookieSecret });
+    });
   }
 
   /** Gives a verified sign-in its account and its serial number, in one transaction. */
-  async admit(candidate: Candidate, address?: string): Promise<Outcome<{ account: Account; serial: number }>> {
-    await this.#resealIfDue();
+  async admit(
+    candidate: Candidate,
+    browser: string,
+    address?: string,
+  ): Promise<Outcome<{ account: Account; newerProfile: Profile | null; serial: number }>> {
+    await this.#catchUp();
     const ledger = this.#ledger;
     return outcomeOf(() => {
       const { record } = ledger;
       return ledger.store.transaction(() => {
-        const { account, warnings } = admit(ledger.directory, record, candidate, Date.now());
+        const { account, newerProfile, warnings } = admit(ledger.directory, record, candidate, browser);
         const about = { memberId: account.id, nameId: account.nameId };
         const message = `${quote(account.nameId)} signed in until ${iso(candidate.sessionEnd)}.`;
         ledger.note({ type: "sign_in", message, ...about, address });
         ledger.warn(warnings, about);
-        return { account, serial: ledger.nextSerial() };
+        return { account, newerProfile, serial: ledger.nextSerial() };
       });
     });
   }
@@ -132,32 +129,15 @@ export class Tenant extends DurableObject<TenantEnv> {
     const { directory } = this.#ledger;
     const account = "id" in by ? directory.byId(by.id) : directory.byHandle(by.handle);
     if (!account) return null;
-    return { account, profile: directory.profileOf(account), objects: directory.objectsOf(account, Date.now()) };
+    return { account, profile: directory.profileOf(account), objects: directory.objectsOf(account) };
   }
 
-  /** Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on. */
+  transientObjectsIn(browser: string): string[] {
+    return this.#ledger.directory.transientObjectsIn(browser);
+  }
+
   actOnMember(id: string, action: MemberAction): Promise<Outcome<string[]>> {
-    const ledger = this.#ledger;
-    return outcomeOf(async () => {
-      const account = ledger.directory.byId(id);
-      if (!account) throw new Refusal("not_found", { problem: "This tenant has no such member." });
-      const objects = action === "restore" ? [] : ledger.directory.objectsOf(account, Date.now());
-      const serial = ledger.store.transaction(() => {
-        const through = ledger.nextSerial();
-        ledger.revocations.add(objects, through);
-        if (action === "unlink") ledger.directory.remove(account);
-        else if (action !== "revoke") ledger.directory.setSuspended(account, action === "suspend");
-        ledger.note({
-          ...MEMBER_EVENTS[action],
-          memberId: id,
-          nameId: action === "unlink" ? undefined : account.nameId,
-        });
-        return through;
-      });
-      await ledger.store.wakeBy(Date.now() + RETRY_DELAY);
-      await ledger.revocations.deliver(this.env, objects, serial);
-      return objects;
-    });
+    return outcomeOf(() => actOnMember(this.#ledger, this.env, id, action));
   }
 
   emailHolders(emails: string[]): { holders: Map<string, string[]>; members: number } {
@@ -192,7 +172,7 @@ export class Tenant extends DurableObject<TenantEnv> {
     await this.#turns.take(async () => {
       if ((store.get("upkeepAt") ?? 0) <= Date.now()) await this.#upkeep();
       await outbox.flush(this.env.PUBLISHED);
-      if (!outbox.isEmpty || !delivered) await store.wakeAt(Date.now() + RETRY_DELAY);
+      if (!outbox.isEmpty || !delivered) await store.retryLater();
       else if (!revocations.isEmpty) await store.wakeAt(Date.now() + 1);
       else if (store.get("record") || audit.count(0) > 0) await store.wakeAt(store.get("upkeepAt") ?? Date.now() + DAY);
       else await store.destroy();
@@ -217,9 +197,13 @@ export class Tenant extends DurableObject<TenantEnv> {
     }
   }
 
-  async #resealIfDue(): Promise<void> {
+  /** Whenever the tenant is used. The platform drops an alarm that has failed six times, so this sets it again. */
+  async #catchUp(): Promise<void> {
+    const { store } = this.#ledger;
+    const upkeepAt = store.get("upkeepAt");
+    if (upkeepAt !== undefined) await store.wakeBy(upkeepAt);
     const { vault, hasPreviousMasterKey } = await configOf(this.env);
-    const record = hasPreviousMasterKey && this.#ledger.store.get("record");
+    const record = hasPreviousMasterKey && store.get("record");
     if (record && !isSealedUnderCurrentKey(vault, record)) await this.#change((config) => reseal(this.#ledger, config));
   }
 
@@ -235,9 +219,8 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#turns.take(() => outcomeOf(work));
   }
 
-  /** The alarm is set before KV is tried, so a change reaches KV even if this object stops right here. */
   async #send(): Promise<void> {
-    await this.#ledger.store.wakeBy(Date.now() + RETRY_DELAY);
+    await this.#ledger.store.retrySoon();
     await this.#ledger.outbox.flush(this.env.PUBLISHED);
   }
 }

@@ -30,7 +30,7 @@ export async function refreshMetadata(ledger: Ledger, config: Config): Promise<v
   }
   const setup = { settings: record.settings, idp };
   if (changedSettings(record, setup).length > 0) ledger.replace(setup);
-  else ledger.store.set("refreshFailure", undefined);
+  ledger.store.set("refreshFailure", undefined);
 }
 
 /** Moves the tenant's keys from MASTER_KEY_PREVIOUS to MASTER_KEY. */

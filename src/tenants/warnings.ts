@@ -1,8 +1,10 @@
 import { quote } from "../base/diagnosis.ts";
 import type { Warning } from "../saml/errors.ts";
+import { DEFAULT_CLOCK_SKEW_SECONDS } from "../saml/rules.ts";
 import { certificateWarnings, validUntilWarnings } from "../saml/warnings.ts";
 import { MIN_RSA_BITS } from "../xmlsec/trust.ts";
-import type { AppRules, Setup } from "./record.ts";
+import { withinTenant } from "./paths.ts";
+import { type AppRules, DEFAULT_SESSION_CACHE_SECONDS, type Setup, type TenantRecord } from "./record.ts";
 
 /** What comes true with time alone, and so is checked every day. */
 export function expiryWarnings({ idp }: Setup, now: number): Warning[] {
@@ -10,7 +12,7 @@ export function expiryWarnings({ idp }: Setup, now: number): Warning[] {
 }
 
 /** Settings that are valid, but probably not what was meant. */
-export function settingsWarnings({ settings, idp }: Setup): Warning[] {
+export function settingsWarnings({ key, settings, idp }: TenantRecord): Warning[] {
   const warnings: Warning[] = [];
   const warn = (code: string, message: string): number => warnings.push({ code, message });
   const apps: [string, AppRules][] = (settings.apps ?? []).map((app) => [app.url, app]);
@@ -22,8 +24,9 @@ export function settingsWarnings({ settings, idp }: Setup): Warning[] {
         `${name} has an empty allow, which admits nobody. Leave allow out to admit all who sign in.`,
       );
     }
-    if (publicPaths?.includes("/"))
-      warn("all_public", `${name} has "/" among its publicPaths, so none of it needs a sign-in.`);
+    if (publicPaths?.some((entry) => withinTenant(key, entry) === "/")) {
+      warn("all_public", `${name} has its root among its publicPaths, so none of it needs a sign-in.`);
+    }
     if (settings.allow && !allow) {
       warn(
         "app_admits_all",
@@ -37,13 +40,35 @@ export function settingsWarnings({ settings, idp }: Setup): Warning[] {
       "allowLegacyAlgorithms accepts SHA-1 and short RSA keys. Turn it off once the IdP has moved on.",
     );
   }
-  for (const { subject, key } of settings.allowLegacyAlgorithms ? [] : (idp?.certificates ?? [])) {
-    if (key.type === "RSA" && key.bits < MIN_RSA_BITS) {
+  for (const { subject, key: publicKey } of settings.allowLegacyAlgorithms ? [] : (idp?.certificates ?? [])) {
+    if (publicKey.type === "RSA" && publicKey.bits < MIN_RSA_BITS) {
       warn(
         "weak_certificate",
-        `${quote(subject)} has a ${key.bits}-bit key. Its signatures need allowLegacyAlgorithms.`,
+        `${quote(subject)} has a ${publicKey.bits}-bit key. Its signatures need allowLegacyAlgorithms.`,
       );
     }
   }
   return warnings;
+}
+
+/** The settings that belong to a sign-in, which an organization gives up along with its own. */
+const SIGN_IN_SETTINGS = {
+  attributes: undefined,
+  unsolicited: "accept",
+  signRequests: false,
+  requireEncryption: false,
+  allowLegacyAlgorithms: false,
+  clockSkewSeconds: DEFAULT_CLOCK_SKEW_SECONDS,
+  sessionCacheSeconds: DEFAULT_SESSION_CACHE_SECONDS,
+};
+
+export function unusedSettingsWarnings(record: TenantRecord, realm: TenantRecord): Warning[] {
+  if (record.key === realm.key) return [];
+  const [own, inForce] = [record, realm].map(({ settings }) => new Map(Object.entries(settings)));
+  const unused = Object.entries(SIGN_IN_SETTINGS)
+    .filter(([name, fallback]) => own?.get(name) !== fallback && own?.get(name) !== inForce?.get(name))
+    .map(([name]) => name);
+  if (record.idp) unused.unshift("idp");
+  const message = `It signs in through ${realm.key}, whose settings apply. These of its own are not used: ${unused.join(", ")}.`;
+  return unused.length > 0 ? [{ code: "settings_unused", message }] : [];
 }

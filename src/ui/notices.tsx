@@ -63,13 +63,16 @@ export function refusalPage(notice: RefusalNotice): Response {
   );
 }
 
-export function signOutPage(tenant: string, name: string, logoutUrl: string, backUrl: string): Response {
+export function signOutPage(tenant: string, name: string | null, logoutUrl: string, backUrl: string): Response {
   return page(
     { title: "Sign out", leadsToIdp: true },
     <Sheet eyebrow={tenant} heading="Sign out?">
-      <p>
-        You are signed in as <strong>{name}</strong>. This signs you out of every {tenant} app in this browser.
-      </p>
+      {name && (
+        <p>
+          You are signed in as <strong>{name}</strong>.
+        </p>
+      )}
+      <p>This signs you out of every {tenant} app in this browser.</p>
       <form class="row" method="post" action={logoutUrl}>
         <button class="primary" type="submit">
           Sign out

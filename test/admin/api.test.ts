@@ -4,7 +4,7 @@ import * as schemas from "../../src/admin/api/schemas.ts";
 import { utf8 } from "../../src/base/bytes.ts";
 import { toPem } from "../../src/xmlsec/pem.ts";
 import { VARIABLES } from "../support/deployment.ts";
-import { api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
+import { api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
 import { idpMetadata, keyDescriptor } from "../support/metadata.ts";
 
 test.each([
@@ -219,4 +219,10 @@ test("the OpenAPI description has every operation for both kinds, with the setti
       expect(body?.detail ?? "").not.toMatch(/no such path|This path takes/);
     }
   }
+});
+
+test("a token that was saved with a final newline still works", async () => {
+  expect((await api("GET", "status", undefined, sendWith({ ADMIN_TOKEN: `${VARIABLES.ADMIN_TOKEN}\n` }))).status).toBe(
+    200,
+  );
 });

@@ -88,7 +88,7 @@ test.each([BASE_URL, "https://acme.ghe.com", "null", ""])("a form from the origi
   const page = await (await operator()).submit(
     `${CONSOLE}/${tenant.key}/delete`,
     {},
-    { Origin, "Sec-Fetch-Site": "same-site" },
+    { Origin, "Content-Type": "application/json" },
   );
   expect([page.status, page.code, (await api("GET", tenant.key)).status]).toEqual([403, "cross_origin", 200]);
 });

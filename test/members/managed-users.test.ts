@@ -99,6 +99,25 @@ describe("a transient NameID", () => {
     expect(await outcome(tenant, transient("mona@a.example"))).toBe("suspended");
   });
 
+  test.each([0, 2 * DAY])(
+    "whose value is stable keeps its account when the IdP corrects the format (%#)",
+    async (later) => {
+      const tenant = await createTenant({ managedUsers });
+      const ids = [];
+      for (const [nameIdFormat, delay] of [
+        [TRANSIENT, later],
+        [undefined, 2 * DAY],
+        [undefined, 0],
+      ]) {
+        await tenant.signedIn({ nameIdFormat });
+        ids.push((await tenant.member()).id);
+        advance(delay);
+        await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+      }
+      expect(new Set(ids).size).toBe(1);
+    },
+  );
+
   test("leaves no account behind without managed users", async () => {
     const tenants = [await createTenant(), await createTenant({ managedUsers })];
     for (const tenant of tenants) await tenant.signedIn(transient("mona"));

@@ -97,6 +97,17 @@ describe("publicPaths", () => {
     );
   });
 
+  test.each(["orgs", "enterprises"])(
+    "an entry that is the first segment of /%s/SLUG opens only that page",
+    async (kind) => {
+      const tenant = await createTenant({ publicPaths: [`/${kind}`] }, kind);
+      expect([(await send(`${tenant.url}/${kind}`)).status, (await send(`${tenant.url}/secret`)).status]).toEqual([
+        200, 401,
+      ]);
+      expect((await tenant.save({ publicPaths: [`/${tenant.key}`] })).warnings).toMatchObject([{ code: "all_public" }]);
+    },
+  );
+
   test("may be given in full on the base host, and name only someone who is admitted", async () => {
     const tenant = await createTenant();
     await tenant.save({ publicPaths: [`/${tenant.key}/open`], allow: { groups: ["staff"] } });

@@ -1,6 +1,8 @@
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { expect, test } from "vitest";
-import { createTenant, idp, newBrowser, send, unique } from "../support/gateway.ts";
+import { TRANSIENT } from "../../src/saml/names.ts";
+import { HOUR } from "../../src/saml/time.ts";
+import { advance, createTenant, idp, newBrowser, send, unique, whoIs } from "../support/gateway.ts";
 
 async function twoApps(settings = {}, reportsRules = {}) {
   const [wiki, reports] = [`https://${unique("wiki")}.example.net`, `https://${unique("reports")}.example.org`];
@@ -126,4 +128,38 @@ test("a request that changes state is refused when its Origin is another tenant'
   for (const origin of [new URL(tenant.url).origin, wiki, undefined]) expect(await from(origin)).toBe(200);
   const hidden = { Origin: "null", "Sec-Fetch-Site": "same-origin" };
   expect(await browser.status(tenant.url, { method: "POST", headers: hidden })).toBe(200);
+});
+
+test.each(["together", "in turn"])(
+  "tabs with transient NameIDs that finish %s all work, and one sign-out ends them all",
+  async (how) => {
+    const { tenant, wiki, reports } = await twoApps();
+    const [browser, bystander] = [newBrowser(), await tenant.signedIn({ nameId: unique(), nameIdFormat: TRANSIENT })];
+    const tabs = [];
+    for (const atIdp of [await browser.open(wiki), await browser.open(reports)]) {
+      tabs.push(browser.answer(idp, atIdp, { nameId: unique(), nameIdFormat: TRANSIENT }));
+      if (how === "in turn") await tabs.at(-1);
+    }
+    await Promise.all(tabs);
+    await browser.arrive(tenant.url, idp, { nameId: unique(), nameIdFormat: TRANSIENT });
+    const statuses = () => Promise.all([browser.status(wiki), browser.status(reports), bystander.status(tenant.url)]);
+    expect(await statuses()).toEqual([200, 200, 200]);
+    await browser.submit(`${tenant.url}/saml/logout`);
+    expect(await statuses()).toEqual([401, 401, 200]);
+  },
+);
+
+test("no app stays signed in once the tenant's sign-out page says otherwise", async () => {
+  const { tenant, wiki } = await twoApps();
+  const [shortened, revoked] = [await tenant.signedIn({}, wiki), await tenant.signedIn({}, wiki)];
+  await revoked.arrive(tenant.url, idp);
+  const { memberId, sessionId } = await whoIs(revoked, tenant.url);
+  await tenant.api("DELETE", `members/${memberId}/sessions/${sessionId}`);
+  expect((await revoked.open(`${tenant.url}/saml/logout`)).text).toContain("Sign out?");
+  await revoked.submit(`${tenant.url}/saml/logout`);
+  expect([await revoked.status(wiki), await shortened.status(wiki)]).toEqual([401, 200]);
+
+  await shortened.arrive(tenant.url, idp, { sessionNotOnOrAfter: Date.now() + HOUR });
+  advance(HOUR);
+  expect(await shortened.status(wiki)).toBe(401);
 });

@@ -153,6 +153,13 @@ describe("rate limits", () => {
     expect((await from("2001:db8:0:1::5")).status).not.toBe(429);
   });
 
+  test("past the limit, no route lets an anonymous client store a refusal", async () => {
+    const tenant = await createTenant();
+    const browser = newBrowser(sendWith({ SIGN_IN_LIMIT: { limit: async () => ({ success: false }) } }));
+    expect((await browser.submit(`${tenant.url}/saml/logout`, { x: "x".repeat(70_000) })).code).toBe("too_large");
+    expect(await tenant.events("type=refusal")).toEqual([]);
+  });
+
   test("signed-in traffic is not counted", async () => {
     const tenant = await createTenant();
     const browser = await tenant.signedIn();

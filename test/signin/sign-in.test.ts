@@ -113,6 +113,13 @@ test.each([
   expect((await newBrowser().signIn((await response.json()).signInUrl, idp)).status).toBe(200);
 });
 
+test("the sign-in URL as an image stores nothing", async () => {
+  const response = await send(`${(await createTenant()).url}/sso`, {
+    headers: { "Sec-Fetch-Mode": "no-cors", "Sec-Fetch-Dest": "image" },
+  });
+  expect([response.status, response.headers.getSetCookie()]).toEqual([401, []]);
+});
+
 describe("browser binding", () => {
   test("neither the browser that only began nor the one that only answered gets in", async () => {
     const tenant = await createTenant();

@@ -44,6 +44,7 @@ test("restart: makes no session, begins our own sign-in, and keeps the RelayStat
     const landed = await browser.answer(idp, atIdp);
     expect([landed.url, landed.json.headers["x-forwarded-user"]]).toEqual([`${tenant.url}/${page}`, "mona"]);
   }
+  expect([...browser.jar(tenant.url).keys()].filter((name) => name.includes("login"))).toHaveLength(1);
   expect((await tenant.api("GET", "members?nameId=someone-else")).body.items).toEqual([]);
 });
 

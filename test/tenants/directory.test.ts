@@ -18,7 +18,7 @@ test("at 100,000 members, listing, lookup and sign-in each read only the rows th
       idp.entityId,
     );
     sql.exec("INSERT INTO emails SELECT handle || '@example.com', number FROM members");
-    sql.exec("INSERT INTO links SELECT id, number, 0, 0 FROM members");
+    sql.exec("INSERT INTO links SELECT id, number, 0, NULL FROM members");
     const exec = sql.exec.bind(sql);
     vi.spyOn(sql, "exec").mockImplementation((...query) => {
       const cursor = exec(...query);

@@ -81,6 +81,18 @@ describe("a metadata URL", () => {
     expect((await api("GET", tenant.key)).body.warnings).toEqual([]);
   });
 
+  test("that is down does not stop other settings from being saved, and its warning stays", async () => {
+    serve(() => new Response(metadataOf(idp)));
+    const tenant = await createTenant({ idp: { metadataUrl: URL } });
+    serve(() => new Response("", { status: 503 }));
+    await tenant.api("POST", "idp/refresh");
+    const { body } = await api("PUT", tenant.key, {
+      ...(await api("GET", tenant.key)).body,
+      allow: { groups: ["staff"] },
+    });
+    expect([body.warnings[0].code, await codeFrom(tenant, idp)]).toEqual(["metadata_refresh_failed", "forbidden"]);
+  });
+
   const redirects = (count) => (url) => {
     const hop = Number(url.split("?")[1] ?? 0);
     return hop < count

@@ -1,6 +1,7 @@
 import { env } from "cloudflare:workers";
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { expect, test } from "vitest";
+import { configOf } from "../../src/runtime/config.ts";
 import { MINUTE } from "../../src/saml/time.ts";
 import { pemBody } from "../../src/xmlsec/pem.ts";
 import { VARIABLES } from "../support/deployment.ts";
@@ -116,4 +117,14 @@ test("changing MASTER_KEY loses no key and no session, and without the old one t
   await rebind(env.TENANT.getByName(tenant.key), { MASTER_KEY });
   expect(await browser.status(tenant.url)).toBe(200);
   expect((await newBrowser(browser.send).signIn(tenant.url, idp, encryptedFor(samlKeys(before)[0]))).status).toBe(200);
+});
+
+test("ending all sessions replaces the secret that seals cookies", async () => {
+  const tenant = await createTenant();
+  const { vault } = await configOf(env);
+  const secret = async () =>
+    vault.open((await env.PUBLISHED.get(`tenant:${tenant.key}`, "json")).cookieSecret, tenant.key);
+  const before = await secret();
+  await tenant.api("DELETE", "sessions");
+  expect(await secret()).toSatisfy((after) => after.length === 64 && after !== before);
 });

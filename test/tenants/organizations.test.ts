@@ -1,6 +1,6 @@
 import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
-import { api, createTenant, idp, newBrowser, ORIGIN, send, unique, whoIs } from "../support/gateway.ts";
+import { api, createTenant, idp, newBrowser, ORIGIN, referenceOn, send, unique, whoIs } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 
 const own = await createIdp("urn:the-organization's-own");
@@ -48,7 +48,9 @@ test("an organization's own IdP works only while the enterprise has none", async
   await enterprise.save({ idp: idp.settings });
   expect((await browser.open(organization.url)).sent.issuer).toBe(enterprise.url);
   expect((await browser.arrive(organization.url, own)).code).toBe("no_idp");
-  expect((await api("GET", organization.key)).body.warnings).toMatchObject([{ code: "idp_unused" }]);
+  expect((await api("GET", organization.key)).body.warnings).toMatchObject([{ code: "settings_unused" }]);
+  await enterprise.save();
+  expect(await browser.status(organization.url)).toBe(401);
 });
 
 test("managed users and an organization's own IdP exclude each other, whichever is saved first, or both at once", async () => {
@@ -118,4 +120,19 @@ test("a host belongs to one tenant, and never to the gateway itself", async () =
   expect((await send(`https://${host}/`)).status).toBe(404);
   expect((await claim(keys[statuses.indexOf(409)], host)).status).toBe(201);
   expect((await send(`https://${host}/`)).status).toBe(401);
+});
+
+test("an organization is told which of its settings are not used, and finds the references that its pages show", async () => {
+  const enterprise = await createTenant({ signRequests: true }, "enterprises");
+  const settings = {
+    idp: undefined,
+    enterprise: enterprise.slug,
+    allow: {},
+    requireEncryption: true,
+    signRequests: true,
+  };
+  const organization = await createTenant(settings);
+  expect((await organization.save()).warnings.at(-1).message).toMatch(/not used: requireEncryption\.$/);
+  const page = await newBrowser().signIn(organization.url, idp);
+  expect(await organization.events(`reference=${referenceOn(page)}`)).toMatchObject([{ code: "forbidden" }]);
 });

@@ -2,10 +2,10 @@
 import type * as z from "zod";
 import { content, json } from "../../runtime/responses.ts";
 import type { Visit } from "../../signin/visit.ts";
+import type { MemberAction } from "../../tenants/member-actions.ts";
 import type { Kind, TenantKey } from "../../tenants/names.ts";
 import type { TenantRecord } from "../../tenants/record.ts";
 import { settingsSchema } from "../../tenants/settings.ts";
-import type { MemberAction } from "../../tenants/tenant-object.ts";
 import { validate } from "../admin.ts";
 import { exportEvents, listEvents } from "../audit.ts";
 import { reconcile } from "../licenses.ts";
@@ -43,7 +43,7 @@ async function show(call: Call): Promise<schemas.TenantView> {
   return viewTenant(call.config, await getTenant(call, call.key()));
 }
 
-async function realmOf(call: Call): Promise<TenantRecord> {
+async function realmIn(call: Call): Promise<TenantRecord> {
   return (await getTenant(call, call.key())).realm;
 }
 
@@ -53,7 +53,7 @@ function withoutReadOnlyFields(body: unknown): unknown {
 }
 
 function onMember(method: Operation["method"], path: string, action: MemberAction, summary: string): Operation {
-  const run = async (call: Call): Promise<void> => actOnMember(call, await realmOf(call), call.param("id"), action);
+  const run = async (call: Call): Promise<void> => actOnMember(call, await realmIn(call), call.param("id"), action);
   return { method, path: MEMBER + path, id: `${action}Member`, summary, run };
 }
 
@@ -139,7 +139,7 @@ export const OPERATIONS: Operation[] = [
     summary: "List or look up members",
     query: schemas.memberFilter,
     response: schemas.pageOf(schemas.memberSummary),
-    run: async (call) => listMembers(call, await realmOf(call), validate(schemas.memberFilter, call.query)),
+    run: async (call) => listMembers(call, await realmIn(call), validate(schemas.memberFilter, call.query)),
   },
   {
     method: "GET",
@@ -147,7 +147,7 @@ export const OPERATIONS: Operation[] = [
     id: "getMember",
     summary: "Show a member, with their profile and sessions",
     response: schemas.memberView,
-    run: async (call) => getMember(call, await realmOf(call), call.param("id")),
+    run: async (call) => getMember(call, await realmIn(call), call.param("id")),
   },
   onMember("DELETE", "", "unlink", "Unlink a member: end their sessions, erase their profile and free their username"),
   onMember("DELETE", "/sessions", "revoke", "End all of a member's sessions"),
@@ -158,7 +158,7 @@ export const OPERATIONS: Operation[] = [
     path: `${MEMBER}/sessions/:sid`,
     id: "endSession",
     summary: "End one session",
-    run: async (call) => endSession(call, await realmOf(call), call.param("id"), call.param("sid")),
+    run: async (call) => endSession(call, await realmIn(call), call.param("id"), call.param("sid")),
   },
   {
     method: "DELETE",
@@ -174,7 +174,7 @@ export const OPERATIONS: Operation[] = [
     summary: "Match another product's users to members by email, and count unique people",
     body: schemas.otherUsers,
     response: schemas.reconciliation,
-    run: async (call) => reconcile(call, await realmOf(call), validate(schemas.otherUsers, call.body).users),
+    run: async (call) => reconcile(call, await realmIn(call), validate(schemas.otherUsers, call.body).users),
   },
   {
     method: "GET",
@@ -185,13 +185,13 @@ export const OPERATIONS: Operation[] = [
     response: schemas.pageOf(schemas.auditEvent),
     async run(call) {
       const filter = validate(schemas.auditFilter, call.query);
-      const { record } = await getTenant(call, call.key());
+      const tenant = await getTenant(call, call.key());
       const asLines = filter.format
         ? filter.format === "jsonl"
         : /ndjson|jsonl/.test(call.request.headers.get("Accept") ?? "");
       return asLines
-        ? content(exportEvents(call, record, filter), "application/x-ndjson")
-        : listEvents(call, record, filter);
+        ? content(exportEvents(call, tenant, filter), "application/x-ndjson")
+        : listEvents(call, tenant, filter);
     },
   },
 ];

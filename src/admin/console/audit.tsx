@@ -27,7 +27,7 @@ export async function auditPage(visit: Visit, tenant: TenantDetails): Promise<Re
   const { record, realm } = tenant;
   const values = Object.fromEntries([...visit.url.searchParams].filter(([, value]) => value !== ""));
   const filter = validate(auditFilter, { ...values, limit: PAGE_SIZE });
-  const { items, cursor } = await listEvents(visit, filter.reference ? realm : record, filter);
+  const { items, cursor } = await listEvents(visit, tenant, filter);
   const form = freshForm(values);
   const types = {
     "": "All events",

@@ -25,7 +25,7 @@ export async function healthOf(admin: Admin, tenant: TenantDetails): Promise<Hea
     refusalLog(admin.env, tenant.record)
       .countEvents(since)
       .catch(() => null),
-    listEvents(admin, tenant.record, { type: "warning", since: iso(since), limit: 100 }),
+    listEvents(admin, tenant, { type: "warning", since: iso(since), limit: 100 }),
   ]);
   const recent = FROM_SIGN_INS.flatMap((code) => {
     const event = items.find((one) => one.code === code);

@@ -1,7 +1,5 @@
 /** The operator console. Its pages call the same functions as the admin API. */
 import { type Context, Hono } from "hono";
-import { csrf } from "hono/csrf";
-import { HTTPException } from "hono/http-exception";
 import { CODES } from "../../runtime/codes.ts";
 import { log } from "../../runtime/log.ts";
 import { Refusal, toRefusal } from "../../runtime/refusal.ts";
@@ -58,7 +56,11 @@ function act(work: Work<Promise<void>>, then: string): Handler {
 
 const app = new Hono<Console>({ strict: false })
   // The console may be a sibling of tenants' subdomains, so SameSite alone would not stop their forms.
-  .use(csrf({ origin: (origin, c) => origin === consoleOrigin(c.env), secFetchSite: [] }))
+  .use(({ env: visit }, next) => {
+    const { method, headers } = visit.request;
+    if (method === "GET" || method === "HEAD" || headers.get("Origin") === consoleOrigin(visit)) return next();
+    throw new Refusal("cross_origin");
+  })
   .get("/login", (c) => signInPage(c.req.query("next") ?? "/"))
   .post("/login", (c) => signIn(c.env))
   .use(async ({ env: visit }, next) => {
@@ -115,7 +117,7 @@ const app = new Hono<Console>({ strict: false })
   )
   .get(`${TENANT}/audit`, show(auditPage))
   .notFound(() => errorPage(new Refusal("not_found")))
-  .onError((error) => errorPage(error instanceof HTTPException ? new Refusal("cross_origin") : toRefusal(error)));
+  .onError((error) => errorPage(toRefusal(error)));
 
 for (const action of ["revoke", "suspend", "restore", "unlink"] as const) {
   const then = action === "unlink" ? `${TENANT}/members` : `${TENANT}/members/:id`;

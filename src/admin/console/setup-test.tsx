@@ -69,7 +69,7 @@ export function testPage(_visit: Visit, tenant: TenantDetails, form: Form = fres
 }
 
 function EndsSessions({ tenant: { record, draft } }: { tenant: TenantDetails }): JSX.Element | null {
-  if (!draft || !record.idp || !endsAllSessions(record, draft)) return null;
+  if (!draft || !endsAllSessions(record, draft)) return null;
   return (
     <p class="notice warn">
       This is another IdP. Going live ends every session, and its people get new accounts unless they inherit the old.

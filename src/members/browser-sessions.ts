@@ -1,0 +1,30 @@
+/** Ending every session that one browser has with a tenant, in all of its apps. */
+import { retrying } from "../runtime/retry.ts";
+import { TRANSIENT } from "../saml/names.ts";
+import { tenantObject } from "../tenants/env.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import type { LiveSession } from "./member-object.ts";
+import { forgetSessions, type MemberEnv } from "./sessions.ts";
+
+export function isTransient({ person }: LiveSession): boolean {
+  return person.nameId.format === TRANSIENT;
+}
+
+/** Returns the newest that it ended in `object`, the Member object that the browser's cookie names. */
+export async function endBrowser(
+  env: MemberEnv,
+  realm: TenantRecord,
+  { object, browser }: { object: string; browser: string },
+): Promise<LiveSession | null> {
+  const endIn = async (name: string): Promise<LiveSession | null> => {
+    const ended = await retrying(() => env.MEMBER.getByName(name).endBrowser(browser));
+    forgetSessions(name);
+    return ended;
+  };
+  const ended = await endIn(object);
+  if (!ended || isTransient(ended)) {
+    const objects = await retrying(() => tenantObject(env, realm.key).transientObjectsIn(browser));
+    await Promise.all(objects.filter((name) => name !== object).map(endIn));
+  }
+  return ended;
+}
