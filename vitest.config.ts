@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { posix } from "node:path";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
@@ -31,6 +32,8 @@ const insideWorkerd = () => [
 
 export default defineConfig({
   test: {
+    // The tests mostly wait on workerd, so even two cores keep two files going.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     silent: "passed-only",
     globalSetup: "test/support/provide.ts",
     projects: [
