@@ -10,7 +10,8 @@ export function utf8(text: string): Bytes {
 export function latin1(bytes: Uint8Array): string {
   let text = "";
   for (let start = 0; start < bytes.length; start += 8192) {
-    text += String.fromCharCode(...bytes.subarray(start, start + 8192));
+    // Spreading the bytes would take several times as long.
+    text += Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + 8192));
   }
   return text;
 }

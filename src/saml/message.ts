@@ -63,7 +63,8 @@ export function requireMessage(root: Element, localName: string): void {
 export function requireUniqueIds(...roots: Element[]): void {
   const seen = new Set<string>();
   const visit = (element: Element): void => {
-    for (const id of new Set([element.getAttribute("ID"), element.getAttribute("Id")])) {
+    const [upper, lower] = [element.getAttribute("ID"), element.getAttribute("Id")];
+    for (const id of upper === lower ? [upper] : [upper, lower]) {
       if (id === null) continue;
       if (seen.has(id)) {
         throw new SamlError("malformed", {

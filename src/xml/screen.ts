@@ -16,7 +16,7 @@ const FORBIDDEN_CHARACTER = /[\0-\x08\x0B\x0C\x0E-\x1F\uFFFE\uFFFF]/;
 // xmldom checks names against the full grammar, but takes U+0080 in a tag for a space.
 const START_TAG = /<[^ \t\n\x80<>/="'&]+/y;
 const ATTRIBUTE = /[ \t\n]+[^ \t\n\x80<>/="'&]+[ \t\n]*=[ \t\n]*(?:"[^"<]*"|'[^'<]*')/y;
-const NAMESPACE_DECLARATION = /[ \t\n]+xmlns[ \t\n:=]/y;
+const NAMESPACE_DECLARATION = new RegExp(`(?=[ \\t\\n]+xmlns[ \\t\\n:=])${ATTRIBUTE.source}`, "y");
 const TAG_CLOSE = /[ \t\n]*\/?>/y;
 const END_TAG = /<\/[^ \t\n<>]+[ \t\n]*>/y;
 const REFERENCE = /&(?:lt|gt|amp|quot|apos|#([0-9]+)|#x([0-9a-fA-F]+));/y;
@@ -48,13 +48,13 @@ class Screen {
 
   run(): number {
     while (this.#position < this.#text.length) {
-      if (this.#at("</")) this.#endTag();
-      else if (!this.#at("<")) this.#characters();
+      const second = this.#text[this.#position + 1];
+      if (this.#text[this.#position] !== "<") this.#characters();
+      else if (second === "/") this.#endTag();
+      else if (second !== "!" && second !== "?") this.#startTag();
       else if (this.#at("<!--")) this.#section("<!--", "--", "-->");
       else if (this.#at("<![CDATA[") && this.#open.length > 0) this.#section("<![CDATA[", "]]>", "]]>");
-      else if (this.#at("<!")) throw notWellFormed("a DOCTYPE or another declaration");
-      else if (this.#at("<?")) throw notWellFormed("a processing instruction");
-      else this.#startTag();
+      else throw notWellFormed(second === "!" ? "a DOCTYPE or another declaration" : "a processing instruction");
       if (this.#nodes + this.#attributes > this.#maxNodes) throw overLimit("nodes", this.#maxNodes);
     }
     if (this.#open.length > 0) throw notWellFormed("a document that is cut short");
@@ -66,9 +66,9 @@ class Screen {
     if (!this.#skip(START_TAG)) throw this.#broken("tag");
     let namespaces = this.#open.at(-1) ?? 0;
     let attributes = 0;
-    for (let before = this.#position; this.#skip(ATTRIBUTE); before = this.#position) {
-      NAMESPACE_DECLARATION.lastIndex = before;
-      if (NAMESPACE_DECLARATION.test(this.#text)) namespaces++;
+    while (this.#text[this.#position] !== ">") {
+      if (this.#skip(NAMESPACE_DECLARATION)) namespaces++;
+      else if (!this.#skip(ATTRIBUTE)) break;
       if (++attributes > MAX_ATTRIBUTES_PER_ELEMENT)
         throw overLimit("attributes an element", MAX_ATTRIBUTES_PER_ELEMENT);
     }

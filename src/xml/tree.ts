@@ -29,7 +29,11 @@ export function childElements(parent: Element): Element[] {
 }
 
 export function children(parent: Element | null, namespace: string, localName: string): Element[] {
-  return parent ? childElements(parent).filter((element) => isNamed(element, namespace, localName)) : [];
+  const found: Element[] = [];
+  for (let node = parent?.firstChild; node; node = node.nextSibling) {
+    if (isElement(node) && isNamed(node, namespace, localName)) found.push(node);
+  }
+  return found;
 }
 
 /** The one such child, or null. A second is refused: two readers could each pick a different one. */
@@ -84,9 +88,13 @@ function rawText(element: Element): string {
 function trim(value: string): string {
   let start = 0;
   let end = value.length;
-  while (start < end && " \t\n\r".includes(value.charAt(start))) start++;
-  while (end > start && " \t\n\r".includes(value.charAt(end - 1))) end--;
+  while (start < end && isSpace(value.charAt(start))) start++;
+  while (end > start && isSpace(value.charAt(end - 1))) end--;
   return value.slice(start, end);
+}
+
+function isSpace(character: string): boolean {
+  return character === " " || character === "\t" || character === "\n" || character === "\r";
 }
 
 /** The prefix that an attribute declares, "" for the default namespace, or null for an ordinary attribute. */

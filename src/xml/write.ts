@@ -11,18 +11,22 @@ const ESCAPES: Record<string, string> = {
   "\r": "&#xD;",
 };
 
+// Few values hold any, and searching is faster than replacing nothing.
+const IN_TEXT = /[&<>\r]/g;
+const IN_ATTRIBUTE = /[&<"\t\n\r]/g;
+
 function escapeCharacter(character: string): string {
   return ESCAPES[character] ?? character;
 }
 
 /** As Canonical XML 1.0, section 2.3, writes a text node. */
 export function escapeText(value: string): string {
-  return value.replace(/[&<>\r]/g, escapeCharacter);
+  return value.search(IN_TEXT) < 0 ? value : value.replace(IN_TEXT, escapeCharacter);
 }
 
 /** As Canonical XML 1.0, section 2.3, writes an attribute's value. */
 export function escapeAttribute(value: string): string {
-  return value.replace(/[&<"\t\n\r]/g, escapeCharacter);
+  return value.search(IN_ATTRIBUTE) < 0 ? value : value.replace(IN_ATTRIBUTE, escapeCharacter);
 }
 
 /** XML that we wrote, which `element` therefore does not escape again. */
