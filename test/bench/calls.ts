@@ -14,6 +14,7 @@ const PAUSE = 10_500;
 const COUNTS = [
   "Worker requests",
   "KV reads",
+  "KV characters read",
   ...["Login", "Member", "Tenant", "Registry"].map((kind) => `${kind} calls`),
   ...["Login", "Member", "Tenant"].map((kind) => `${kind} rows written`),
   "signatures made",
@@ -33,10 +34,10 @@ export async function countCalls() {
     assert.equal((await (await browser.request(`${SITE}/`)).json())["x-forwarded-user"], NAME_ID);
   };
 
-  // Opens the tenant's keys, which an isolate does once.
-  await signIn(factsWith(10, { nameId: "somebody else" }));
   // The alarm that follows a save writes a row of its own.
   await sleep(3000);
+  // Opens the tenant's keys, which an isolate does once.
+  await signIn(factsWith(10, { nameId: "somebody else" }));
   let browser;
   const first = await countsOf(signIn);
   const later = await countsOf(async () => {

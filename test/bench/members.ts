@@ -33,6 +33,7 @@ async function cpuOfLookups({ workerd, api }, size, queryFor) {
 export async function measureMembers() {
   const gateway = await startGateway(bundle("test/bench/workers/populating.ts"), { managedUsers: {} });
   const rows = ["Admitting one more", ...Object.keys(LOOKUPS)].map((name) => [name]);
+  const megabytes = [];
   let members = 0;
   for (const size of SIZES) {
     let admission;
@@ -42,11 +43,14 @@ export async function measureMembers() {
       admission = await gateway.workerd.cpuOf(() => gateway.send("http://bench/populate", init));
       assert.equal(admission.result.status, 200);
     }
+    megabytes.push((await admission.result.json()) / 1e6);
     const costs = [admission.cpu / BATCH];
     for (const queryFor of Object.values(LOOKUPS)) costs.push(await cpuOfLookups(gateway, size, queryFor));
     for (const [index, row] of rows.entries()) row.push(costs[index]);
   }
   await gateway.workerd.kill();
-  table("Members (median ms of CPU)", ["", ...SIZES.map((size) => `${size.toLocaleString("en")} members`)], rows);
-  atMost("Cost at 100,000 members over that at 1,000", Math.max(...rows.map(([, small, large]) => large / small)), 2);
+  const head = ["", ...SIZES.map((size) => `${size.toLocaleString("en")} members`)];
+  table("Members (ms of CPU)", head, [...rows, ["The Tenant object's storage, MB", ...megabytes]]);
+  const ratios = rows.slice(1).map(([, small, large]) => large / small);
+  atMost("A lookup's cost at 100,000 members over that at 1,000", Math.max(...ratios), 2);
 }

@@ -10,20 +10,32 @@ function count(name, amount = 1) {
   counts[name] = (counts[name] ?? 0) + amount;
 }
 
-/** Counts each call of a method of `target`, under the name that `nameOf` gives it. */
-function counted(target, nameOf) {
+/** Counts each call of any method of `target`. */
+function counted(target, name) {
   return new Proxy(target, {
     get(_, method) {
       return (...args) => {
-        count(nameOf(method));
+        count(name);
         return target[method](...args);
       };
     },
   });
 }
 
+/** The Worker only reads. Any other use of KV would throw. */
+function countedKv(kv) {
+  return {
+    async get(key) {
+      count("KV reads");
+      const value = await kv.get(key);
+      count("KV characters read", value?.length ?? 0);
+      return value;
+    },
+  };
+}
+
 function countedNamespace(namespace, kind) {
-  const stub = (real) => counted(real, () => `${kind} calls`);
+  const stub = (real) => counted(real, `${kind} calls`);
   return {
     newUniqueId: () => namespace.newUniqueId(),
     idFromString: (id) => namespace.idFromString(id),
@@ -84,7 +96,7 @@ export default {
     count("Worker requests");
     countedEnv ??= {
       ...env,
-      PUBLISHED: counted(env.PUBLISHED, () => "KV reads"),
+      PUBLISHED: countedKv(env.PUBLISHED),
       LOGIN: countedNamespace(env.LOGIN, "Login"),
       MEMBER: countedNamespace(env.MEMBER, "Member"),
       TENANT: countedNamespace(env.TENANT, "Tenant"),

@@ -1,17 +1,20 @@
 /** The gateway, with a way to fill a tenant quickly: POST /populate has its object admit a list of people. */
+import { randomHex } from "../../../src/base/bytes.ts";
 import gateway, * as objects from "../../../src/index.ts";
 import { unwrap } from "../../../src/runtime/refusal.ts";
+
+const GROUPS = Array.from({ length: 10 }, (_, index) => `team-${index}`);
 
 export const { Login, Member, Registry } = objects;
 
 export class Tenant extends objects.Tenant {
-  /** Each goes through `admit`, as at the end of a real sign-in. */
+  /** Each goes through `admit`, as at the end of a real sign-in. Returns the size of the database in bytes. */
   async admitAll(names) {
     const { instance, idp } = (await this.state()).record;
     for (const name of names) {
-      const lists = { emails: [`${name}@example.com`], groups: ["staff"], publicKeys: [], gpgKeys: [] };
+      const lists = { emails: [`${name}@example.com`], groups: GROUPS, publicKeys: [], gpgKeys: [] };
       const candidate = {
-        object: crypto.randomUUID(),
+        object: randomHex(32),
         instance,
         issuer: idp.entityId,
         signers: [],
@@ -25,6 +28,7 @@ export class Tenant extends objects.Tenant {
       };
       unwrap(await this.admit(candidate, "a browser"));
     }
+    return this.ctx.storage.sql.databaseSize;
   }
 }
 
@@ -32,7 +36,6 @@ export default {
   async fetch(request, env) {
     if (new URL(request.url).pathname !== "/populate") return gateway.fetch(request, env);
     const { key, names } = await request.json();
-    await env.TENANT.getByName(key).admitAll(names);
-    return new Response();
+    return Response.json(await env.TENANT.getByName(key).admitAll(names));
   },
 };
