@@ -1,6 +1,7 @@
 /** Asks V8, over the inspector protocol, where one isolate spends its time and how much memory it keeps. */
 import { once } from "node:events";
 import { SourceMap } from "node:module";
+import { setTimeout as sleep } from "node:timers/promises";
 import { WebSocket } from "ws";
 
 async function inspect(workerd, worker, work) {
@@ -57,7 +58,9 @@ export async function profile(workerd, worker, { map }, work) {
 /** MiB of JavaScript heap that survive a full collection. */
 export function liveHeap(workerd, worker) {
   return inspect(workerd, worker, async (call) => {
-    await call("HeapProfiler.collectGarbage");
+    const collected = call("HeapProfiler.collectGarbage").then(() => true);
+    // V8 queues the collection, and workerd runs that queue only at the end of a request.
+    while (!(await Promise.race([collected, sleep(50)]))) await workerd.sender(worker)("http://nobody.invalid/");
     return (await call("Runtime.getHeapUsage")).usedSize / 2 ** 20;
   });
 }
