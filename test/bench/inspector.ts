@@ -4,8 +4,8 @@ import { SourceMap } from "node:module";
 import { setTimeout as sleep } from "node:timers/promises";
 import { WebSocket } from "ws";
 
-async function inspect(workerd, worker, work) {
-  const socket = new WebSocket(await workerd.inspectorUrl(worker), { origin: "http://127.0.0.1" });
+async function inspect(workerd, service, work) {
+  const socket = new WebSocket(await workerd.inspectorUrl(service), { origin: "http://127.0.0.1" });
   await once(socket, "open");
   const waiting = [];
   socket.on("message", (data) => {
@@ -31,7 +31,7 @@ function label(file, line) {
 
 /** Each part of the source that has at least 1% of the samples taken during `work`, with its percentage. */
 export async function profile(workerd, worker, { map }, work) {
-  const { nodes } = await inspect(workerd, worker, async (call) => {
+  const { nodes } = await inspect(workerd, `core:user:${worker}`, async (call) => {
     await call("Profiler.enable");
     await call("Profiler.setSamplingInterval", { interval: 200 });
     await call("Profiler.start");
@@ -55,12 +55,12 @@ export async function profile(workerd, worker, { map }, work) {
   return shares.filter(([, share]) => share >= 1).sort((a, b) => b[1] - a[1]);
 }
 
-/** MiB of JavaScript heap that survive a full collection. */
-export function liveHeap(workerd, worker) {
-  return inspect(workerd, worker, async (call) => {
+/** MiB of JavaScript heap that survive a full collection. `request` must make one request that passes that service. */
+export function liveHeap(workerd, service, request) {
+  return inspect(workerd, service, async (call) => {
     const collected = call("HeapProfiler.collectGarbage").then(() => true);
     // V8 queues the collection, and workerd runs that queue only at the end of a request.
-    while (!(await Promise.race([collected, sleep(50)]))) await workerd.sender(worker)("http://nobody.invalid/");
+    while (!(await Promise.race([collected, sleep(50)]))) await request();
     return (await call("Runtime.getHeapUsage")).usedSize / 2 ** 20;
   });
 }

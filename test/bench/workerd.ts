@@ -80,8 +80,9 @@ class Workerd {
     return Number(this.#ports.get(worker));
   }
 
-  async inspectorUrl(worker) {
-    return `ws://${(await this.#miniflare.getInspectorURL()).host}/core:user:${worker}`;
+  /** `service` is workerd's name for an isolate. Miniflare calls each of ours "core:user:NAME". */
+  async inspectorUrl(service) {
+    return `ws://${(await this.#miniflare.getInspectorURL()).host}/${service}`;
   }
 
   /** A request of node:http, not yet ended. The URL's host is only the Host header: the socket is always on loopback. */

@@ -26,6 +26,7 @@ const deployment = new Deployment();
 const tenants = Array.from({ length: TENANTS }, (_, number) => new Tenant(deployment.send, number));
 const clients = Array.from({ length: CLIENTS }, (_, number) => new Client(deployment.send, number, tenants));
 const signIns = () => clients.reduce((sum, { sessions }) => sum + sessions.length, 0);
+const sample = () => sampleMemory(deployment.workerd, `${tenants[0].entityId}/health`);
 const sometimes = (share) => Math.random() < share;
 
 /** `tenant` is the one that this client alone operates, if any. */
@@ -60,7 +61,7 @@ async function killAndWatch() {
   const samples = [];
   while (samples.length < SAMPLES) {
     await reach(1 - (0.5 * (SAMPLES - samples.length - 1)) / SAMPLES);
-    samples.push(await sampleMemory(deployment.workerd));
+    samples.push(await sample());
   }
   return samples;
 }
@@ -73,7 +74,7 @@ async function browse() {
   const samples = [];
   while (samples.length < SAMPLES) {
     await Promise.all(clients.map(visitSome));
-    samples.push(await sampleMemory(deployment.workerd));
+    samples.push(await sample());
   }
   return samples;
 }

@@ -14,8 +14,14 @@ const MEASURES = {
   awake: "Objects awake",
 };
 
-export async function sampleMemory(workerd) {
-  const heap = await liveHeap(workerd, "gateway");
+/** The Workers between the gateway's `fetch` and the origin. Uncollected, their garbage grows by hundreds of MiB. */
+const RELAYS = ["outbound:0", "core:user:pass-through"];
+
+/** `publicUrl` is one that the gateway proxies for anyone. */
+export async function sampleMemory(workerd, publicUrl) {
+  const request = () => workerd.sender("gateway")(publicUrl);
+  for (const relay of RELAYS) await liveHeap(workerd, relay, request);
+  const heap = await liveHeap(workerd, "core:user:gateway", request);
   return { heap, resident: workerd.residentMemory(), awake: workerd.awakeObjects() };
 }
 
