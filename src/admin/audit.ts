@@ -44,8 +44,9 @@ export function exportEvents(admin: Admin, tenant: TenantDetails, filter: AuditF
   return new ReadableStream({
     async pull(controller) {
       const page = await listEvents(admin, tenant, { ...filter, cursor, limit: EXPORT_PAGE });
-      if (page.items.length > 0)
+      if (page.items.length > 0) {
         controller.enqueue(utf8(page.items.map((event) => `${JSON.stringify(event)}\n`).join("")));
+      }
       if (page.cursor === null) controller.close();
       cursor = Number(page.cursor);
     },

@@ -64,12 +64,14 @@ function addressErrors({ env, config }: Admin, key: TenantKey, settings: Setting
   const gatewayHosts = [config.base.host, config.admin?.host, new URL(originOf(config, { key, settings })).host];
   const checkOrigin = (field: string, { origin }: AppRules): void => {
     const fail = (message: string): number => errors.push({ field, message });
-    if (typeof origin === "object" && !serviceBinding(env, origin.service))
+    if (typeof origin === "object" && !serviceBinding(env, origin.service)) {
       fail("This deployment has no such service binding.");
+    }
     if (typeof origin !== "string") return;
     if (!isSecureEnough(new URL(origin), config.base)) fail("Must be https.");
-    if (gatewayHosts.includes(new URL(origin).host))
+    if (gatewayHosts.includes(new URL(origin).host)) {
       fail("Is this gateway itself, so requests would go round in a loop.");
+    }
   };
 
   checkOrigin("origin", settings);

@@ -1,4 +1,6 @@
-/** A tenant as the API returns it and the console shows it. It is built field by field, so no private key can slip in. */
+/**
+ * A tenant as the API returns it and the console shows it. It is built field by field, so no private key can slip in.
+ */
 import type { Config } from "../runtime/config.ts";
 import type { Warning } from "../saml/errors.ts";
 import { iso } from "../saml/time.ts";

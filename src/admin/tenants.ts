@@ -42,7 +42,10 @@ export async function listTenants(
   return { ...page, items: tenants.filter((tenant) => tenant !== null) };
 }
 
-/** Creates or replaces a tenant, and says which. An enterprise may do without an IdP while its organizations bring their own. */
+/**
+ * Creates or replaces a tenant, and says which. An enterprise may do without an IdP while its organizations bring
+ * their own.
+ */
 export async function applySettings(admin: Admin, key: TenantKey, input: unknown): Promise<{ created: boolean }> {
   const setup = await prepare(admin, key, input);
   if (kindOf(key) === "orgs" && !setup.idp && !setup.settings.enterprise) {
@@ -53,8 +56,9 @@ export async function applySettings(admin: Admin, key: TenantKey, input: unknown
 
 /** For the console, which makes a tenant before it has an IdP: the IdP needs our certificate first. */
 export async function createUnconnected(admin: Admin, key: TenantKey, input: unknown): Promise<void> {
-  if (await findTenant(admin, key))
+  if (await findTenant(admin, key)) {
     throw refuseField("conflict", "slug", "A tenant of this kind already has that slug.");
+  }
   await save(admin, key, await prepareSetup(admin, key, input, null));
 }
 
@@ -91,6 +95,7 @@ export async function changeTenant(
 
 /** An organization that shares its enterprise's sign-in shares its revocation too. */
 export async function endAllSessions(admin: Admin, { record, realm }: TenantDetails): Promise<void> {
-  for (const key of new Set([realm.key, record.key]))
+  for (const key of new Set([realm.key, record.key])) {
     await changeTenant(admin, key, (tenant) => tenant.revokeAll("An operator asked for it."));
+  }
 }

@@ -111,8 +111,9 @@ async function checkHost(subject: string, url: string, mark: string): Promise<Fi
   const response = await send(url).catch(messageOf);
   const answer = typeof response === "string" ? "" : `${response.headers.get("Location")} ${await response.text()}`;
   if (answer.includes(mark)) return { result: "ok", subject, message: `${host} leads to the Worker.` };
-  if (typeof response === "string")
+  if (typeof response === "string") {
     return { result: "problem", subject, message: `${host} cannot be reached: ${response}. ${ROUTING_FIX}` };
+  }
   const code = response.headers.get("X-Samlgate-Error");
   const reason = code ? `The Worker refuses with ${code}. A new tenant or app can take a minute to show.` : ROUTING_FIX;
   return { result: "problem", subject, message: `${url} answers ${response.status}. ${reason}` };
@@ -127,12 +128,13 @@ async function checkOrigin(subject: string, origin: string): Promise<Finding> {
       message: `The origin ${origin} cannot be reached from here. That is right if only Cloudflare may reach it.`,
     };
   }
-  if (response.status >= 400)
+  if (response.status >= 400) {
     return {
       result: "ok",
       subject,
       message: `The origin ${origin} answers ${response.status} to a request with no token.`,
     };
+  }
   const message = `The origin ${origin} answers ${response.status} to a request with no token, so people can go round the gateway. Have it verify X-Samlgate-Assertion.`;
   return { result: "warning", subject, message };
 }

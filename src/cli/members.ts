@@ -29,12 +29,13 @@ async function run(args: string[]): Promise<ExitCode> {
     ? client.all<MemberSummary>(path, filter)
     : client.call<MemberView>("GET", `${path}/${segment(id)}`));
   if (options.json) printJson(result);
-  else
+  else {
     print(
       Array.isArray(result)
         ? table(["ID", "NAME ID", "USERNAME", "EMAIL", "LAST SIGN-IN", ""], result.map(summaryOf))
         : describe(result),
     );
+  }
   return EXIT.ok;
 }
 

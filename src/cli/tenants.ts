@@ -42,8 +42,9 @@ async function run(args: string[]): Promise<ExitCode> {
   const key = readTenantKey(name);
   const client = new Client(options.url);
   if (action === "delete") {
-    if (!options.yes)
+    if (!options.yes) {
       throw new UsageError(`This erases the keys, members and audit log of ${key}. Add --yes to go on.`);
+    }
     await client.call("DELETE", key);
     if (options.json) printJson({ deleted: key });
     else print([`Deleted ${key}.`]);
@@ -52,9 +53,9 @@ async function run(args: string[]): Promise<ExitCode> {
   const view = await (action === "apply"
     ? client.call<TenantView>("PUT", key, await readInput(file))
     : client.call<TenantView>("GET", key));
-  if (action === "export")
+  if (action === "export") {
     printJson({ ...view, slug: undefined, serviceProvider: undefined, status: undefined, warnings: undefined });
-  else if (options.json) printJson(view);
+  } else if (options.json) printJson(view);
   else print(describe(key, view));
   return EXIT.ok;
 }

@@ -19,8 +19,9 @@ if (!Number.isInteger(wanted) || wanted < 0 || wanted > 65535) {
 }
 
 const port = await freePort(wanted);
-if (wanted !== 0 && port !== wanted)
+if (wanted !== 0 && port !== wanted) {
   console.log(`Port ${wanted} is busy, so the demo uses ${port}. Set PORT to choose another.`);
+}
 const at = (name: string): string => `http://${name}.localhost:${port}`;
 const base = `http://localhost:${port}`;
 const tenants = {

@@ -68,7 +68,10 @@ interface Values {
 export class Member extends DurableObject {
   readonly #store = new Store<Values>(this.ctx.storage, MIGRATIONS);
 
-  /** True for the first caller only. Nothing but time removes the record: not revoking, unlinking or deleting the tenant. */
+  /**
+   * True for the first caller only. Nothing but time removes the record: not revoking, unlinking or deleting the
+   * tenant.
+   */
   async use({ id, keepUntil }: Message): Promise<boolean> {
     const first = this.#store.write("INSERT OR IGNORE INTO used VALUES (?, ?) RETURNING id", id, keepUntil).length > 0;
     await this.#store.wakeBy(keepUntil);
@@ -79,7 +82,9 @@ export class Member extends DurableObject {
     return this.#store.read("SELECT 1 FROM used WHERE id = ?", id).length > 0;
   }
 
-  /** False when a revocation or the IdP's logout has come since the assertion arrived. Serial numbers follow the clock. */
+  /**
+   * False when a revocation or the IdP's logout has come since the assertion arrived. Serial numbers follow the clock.
+   */
   async open({ session, person }: LiveSession, arrivedAt: number): Promise<boolean> {
     const store = this.#store;
     const through = store.get("revoked")?.through ?? 0;
@@ -163,8 +168,9 @@ export class Member extends DurableObject {
       `DELETE FROM sessions WHERE ${condition} RETURNING ${COLUMNS}`,
       ...bindings,
     );
-    if (ended.length > 0 && this.#store.read("SELECT 1 FROM sessions LIMIT 1").length === 0)
+    if (ended.length > 0 && this.#store.read("SELECT 1 FROM sessions LIMIT 1").length === 0) {
       this.#store.set("person", undefined);
+    }
     return ended;
   }
 }

@@ -7,7 +7,9 @@ import type { Origin } from "../tenants/record.ts";
 import { adaptForBrowser, adaptForOrigin } from "./headers.ts";
 import type { HeaderList } from "./identity.ts";
 
-/** Cloudflare's own answers for an origin that it could not reach. Deployed, `fetch` returns these and does not throw. */
+/**
+ * Cloudflare's own answers for an origin that it could not reach. Deployed, `fetch` returns these and does not throw.
+ */
 const UNREACHABLE = [520, 521, 522, 523, 524, 525, 526, 530];
 
 export function serviceBinding(env: object, name: string): Fetcher | null {

@@ -14,12 +14,17 @@ const HOP_BY_HOP = /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encodin
  * Ours, and those by which proxies tell an origin whom or what to serve. Many servers fold any punctuation in a
  * header's name into one character, so any is matched.
  */
-const FORGEABLE = new RegExp(
-  "^(x-samlgate.*|x-forwarded.*|forwarded|x-auth-request-.*|x-real-ip|x-original-(url|uri|host)|x-rewrite-url|host)$".replaceAll(
-    "-",
-    "[^a-z0-9]",
-  ),
-);
+const FORGEABLE_NAMES = [
+  "x-samlgate.*",
+  "x-forwarded.*",
+  "forwarded",
+  "x-auth-request-.*",
+  "x-real-ip",
+  "x-original-(url|uri|host)",
+  "x-rewrite-url",
+  "host",
+];
+const FORGEABLE = new RegExp(`^(${FORGEABLE_NAMES.join("|").replaceAll("-", "[^a-z0-9]")})$`);
 
 export function isWebSocket({ method, headers }: Request): boolean {
   return method === "GET" && headers.get("Upgrade")?.toLowerCase() === "websocket";
@@ -36,12 +41,8 @@ export function adaptForOrigin(
   dropHopByHop(headers, FORGEABLE);
   if (isWebSocket(request)) headers.set("Upgrade", "websocket");
 
-  const cookies =
-    headers
-      .get("Cookie")
-      ?.split(";")
-      .filter((pair) => !isOurCookie(pair)) ?? [];
-  if (cookies.length > 0) headers.set("Cookie", cookies.join(";").trim());
+  const cookies = listIn(headers, "Cookie", ";").filter((pair) => !isOurCookie(pair));
+  if (cookies.length > 0) headers.set("Cookie", cookies.join("; "));
   else headers.delete("Cookie");
 
   const [protocol = "", host = ""] = site.publicOrigin.split("://");
@@ -70,32 +71,28 @@ export function adaptForBrowser(headers: Headers, site: Site, origin: string, si
   for (const name of ["Location", "Content-Location"]) {
     const value = headers.get(name);
     const url = value !== null && /^(https?:)?\/\//i.test(value) ? URL.parse(value, origin) : null;
-    if (url && url.host === new URL(origin).host)
+    if (url && url.host === new URL(origin).host) {
       headers.set(name, site.publicOrigin + url.pathname + url.search + url.hash);
+    }
   }
   if (signedIn) keepFromSharedCaches(headers);
 }
 
 /** An origin that knows nothing of the gateway may think its pages fit for any cache. */
 function keepFromSharedCaches(headers: Headers): void {
-  const directives =
-    headers
-      .get("Cache-Control")
-      ?.split(",")
-      .map((directive) => directive.trim()) ?? [];
-  const kept = directives.filter((directive) => !/^(public|s-maxage=.*)$/i.test(directive));
+  const kept = listIn(headers, "Cache-Control").filter((directive) => !/^(public|s-maxage=.*)$/i.test(directive));
   if (!kept.some((directive) => /^(private|no-store|no-cache)$/i.test(directive))) kept.unshift("private");
   headers.set("Cache-Control", kept.join(", "));
 }
 
 function dropHopByHop(headers: Headers, also: RegExp): void {
-  const named =
-    headers
-      .get("Connection")
-      ?.toLowerCase()
-      .split(",")
-      .map((name) => name.trim()) ?? [];
+  const named = listIn(headers, "Connection").map((name) => name.toLowerCase());
   for (const name of [...headers.keys()]) {
     if (HOP_BY_HOP.test(name) || also.test(name) || named.includes(name)) headers.delete(name);
   }
+}
+
+function listIn(headers: Headers, name: string, separator = ","): string[] {
+  const value = headers.get(name);
+  return value === null ? [] : value.split(separator).map((item) => item.trim());
 }

@@ -1,4 +1,6 @@
-/** Every code that can stand in X-Samlgate-Error, with what the refused person is told. docs/errors.md has the fixes. */
+/**
+ * Every code that can stand in X-Samlgate-Error, with what the refused person is told. docs/errors.md has the fixes.
+ */
 import type { SamlErrorCode } from "../saml/errors.ts";
 
 interface Meaning {

@@ -65,8 +65,9 @@ async function readConfig(env: RuntimeEnv): Promise<Config> {
   if (tenantDomain && !DOMAIN.test(tenantDomain)) {
     problems.push("The variable TENANT_DOMAIN is not a bare domain name, such as example.com.");
   }
-  if (admin && admin.hostname === base?.hostname)
+  if (admin && admin.hostname === base?.hostname) {
     problems.push("ADMIN_URL needs a host of its own, not that of BASE_URL.");
+  }
   for (const name of BINDINGS) if (!Reflect.get(env, name)) problems.push(`The binding ${name} is missing.`);
   if (!base || problems.length > 0) throw new Refusal("misconfigured", { problem: problems.join(" ") });
 

@@ -47,5 +47,6 @@ export class Jar {
 
 /** Whether a "name=value" pair is, or poses as, one of ours. A cookie with no name is sent back as its bare value. */
 export function isOurCookie(pair: string): boolean {
-  return /^[\s=]*[^=]*samlgate/i.test(pair.slice(0, 200));
+  const [, name = ""] = /^[\s=]*([^=]*)/.exec(pair) ?? [];
+  return /samlgate/i.test(name);
 }

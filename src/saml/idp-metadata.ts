@@ -14,7 +14,10 @@ import { certificateWarnings, validUntilWarnings } from "./warnings.ts";
 
 export const MAX_METADATA_BYTES = 5 * 1024 * 1024;
 const MAX_METADATA_NODES = 150_000;
-/** xpath takes quadratic time in the nodes that it selects and in their siblings, so it runs only inside one small role. */
+/**
+ * xpath takes quadratic time in the nodes that it selects and in their siblings, so it runs only inside one small
+ * role.
+ */
 const MAX_ROLE_NODES = 1000;
 
 /** What we need to know of an IdP. */

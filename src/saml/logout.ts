@@ -1,4 +1,7 @@
-/** What a logout message from the IdP must satisfy (SAML core 3.7, profiles 4.4). Using one only once is the caller's part. */
+/**
+ * What a logout message from the IdP must satisfy (SAML core 3.7, profiles 4.4). Using one only once is the caller's
+ * part.
+ */
 import { quote } from "../base/diagnosis.ts";
 import { attribute, children, type Element, text } from "../xml/tree.ts";
 import { type Keys, nameIdIn } from "./authenticate.ts";

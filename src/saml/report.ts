@@ -1,4 +1,7 @@
-/** Lays an examination out rule by rule, for an operator. It decides nothing, and shows causes that a sender must not see. */
+/**
+ * Lays an examination out rule by rule, for an operator. It decides nothing, and shows causes that a sender must not
+ * see.
+ */
 import type { Diagnosis } from "../base/diagnosis.ts";
 import { SamlError, type SamlErrorCode } from "./errors.ts";
 import type { Examination, RuleName } from "./examine.ts";

@@ -36,7 +36,9 @@ export function earliest(times: readonly (number | null)[]): number | null {
   return times.reduce((first, time) => (first === null || (time !== null && time < first) ? time : first), null);
 }
 
-/** Exactly when the IdP says, with no skew added, or else after 24 hours. The assertion's own lifetime plays no part. */
+/**
+ * Exactly when the IdP says, with no skew added, or else after 24 hours. The assertion's own lifetime plays no part.
+ */
 export function sessionEnd(sessionNotOnOrAfter: number | null, now: number): number {
   return sessionNotOnOrAfter ?? now + DAY;
 }

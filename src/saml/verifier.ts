@@ -26,7 +26,9 @@ export interface Identity {
   inResponseTo: string | null;
   sessionIndex: string | null;
   sessionNotOnOrAfter: Date | null;
-  /** The assertion verifies until this time plus the clock skew. Remember `assertionId` for as long, to stop a replay. */
+  /**
+   * The assertion verifies until this time plus the clock skew. Remember `assertionId` for as long, to stop a replay.
+   */
   notOnOrAfter: Date;
   /** By Name. Repeated attributes are merged. */
   attributes: Record<string, string[]>;

@@ -43,7 +43,10 @@ export async function bindBrowser(visit: SiteVisit): Promise<{ nonce: string; co
   return { nonce, cookie: new Jar(visit.request, visit.site.publicOrigin).set(name, sealed, ATTEMPT_LIFETIME) };
 }
 
-/** The cookies to clear once the attempt with this nonce has finished. The first stays: a tab may be taking it right now. */
+/**
+ * The cookies to clear once the attempt with this nonce has finished. The first stays: a tab may be taking it right
+ * now.
+ */
 export function releaseBinding(visit: SiteVisit, bindings: Binding[], nonce: string): string[] {
   const jar = new Jar(visit.request, visit.site.publicOrigin);
   return bindings

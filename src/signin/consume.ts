@@ -24,7 +24,10 @@ import { beginAttempt, unknownAttempt } from "./start.ts";
 import { returnUrl, stepUrl } from "./urls.ts";
 import type { SiteVisit } from "./visit.ts";
 
-/** As JSON writes it, for it must fit in the origin's token and in a header. SAML allows a persistent one 256 characters. */
+/**
+ * As JSON writes it, for it must fit in the origin's token and in a header. SAML allows a persistent one 256
+ * characters.
+ */
 const MAX_NAME_ID_BYTES = 1024;
 /** Every failure to decrypt is answered this long after it arrived, so that its timing says little about its kind. */
 const DECRYPTION_FAILURE_DELAY = 250;
@@ -34,8 +37,9 @@ export async function consume(visit: SiteVisit, form: URLSearchParams): Promise<
   const now = Date.now();
   const policy = await policyOf(config, site.realm);
   const { refusal, signed } = await examine(samlResponseIn(form), policy, now);
-  if (refusal?.code === "decryption_failed")
+  if (refusal?.code === "decryption_failed") {
     await scheduler.wait(Math.max(0, now + DECRYPTION_FAILURE_DELAY - Date.now()));
+  }
   if (!signed || (refusal && refusal.code !== "expired")) throw refusal;
 
   // The rules ensure an Issuer and a NameID, and report them before the time window.
@@ -49,8 +53,9 @@ export async function consume(visit: SiteVisit, form: URLSearchParams): Promise<
     throw refusal;
   }
   requireUsableNameId(nameId);
-  if (signed.inResponseTo === null && site.realm.settings.unsolicited !== "accept")
+  if (signed.inResponseTo === null && site.realm.settings.unsolicited !== "accept") {
     return turnAwayUnsolicited(visit, relayState);
+  }
 
   const grant = grantFor(visit, signed, nameId, object, now);
   // Remembered for as long as it could pass, and for as long as Back may post it again, up to a day.

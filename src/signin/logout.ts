@@ -41,8 +41,9 @@ export async function askToSignOut(visit: SiteVisit): Promise<Response> {
 export async function signOut(visit: SiteVisit): Promise<Response> {
   const { request, env, site } = visit;
   const sender = await senderOf(visit);
-  if (sender !== "self" && sender !== "sibling")
+  if (sender !== "self" && sender !== "sibling") {
     throw crossOrigin(visit, "A sign-out", "Link to the sign-out page instead.");
+  }
   const switchTo = (await readForm(request, MAX_LOGOUT_FORM_BYTES)).get("switch_to");
   const ticket = await readTicket(visit);
   const ended = ticket && (await endBrowser(env, site.realm, ticket));
@@ -88,8 +89,9 @@ async function obeyLogoutRequest(visit: SiteVisit, incoming: Incoming, relayStat
   const object = await memberObjectName(site.realm.key, idp.entityId, request.nameId);
   const message = { id: `logout ${request.id}`, keepUntil: request.usableUntil + MAX_CLOCK_SKEW_SECONDS * SECOND };
   const result = await env.MEMBER.getByName(object).logOut(message, request.sessionIndexes);
-  if (!result)
+  if (!result) {
     throw new Refusal("replay", { problem: "The LogoutRequest has been used before.", received: quote(request.id) });
+  }
   forgetSessions(object);
   await noteSignOut(
     visit,

@@ -73,15 +73,12 @@ async function keysFile(c: Context<Routing>): Promise<Response> {
   return content(text, "text/plain; charset=utf-8");
 }
 
+const metadata: Action = ({ config, site }) => metadataResponse(config, site.realm);
+const jwks: Action = ({ site }) => json(jwksOf(site.realm));
+
 const routes = new Hono<Routing>({ getPath: (_request, options) => options?.env?.route ?? "" })
-  .get(
-    "/saml/metadata",
-    at(siteVisit, ({ config, site }) => metadataResponse(config, site.realm)),
-  )
-  .get(
-    "/saml/jwks",
-    at(siteVisit, ({ site }) => json(jwksOf(site.realm))),
-  )
+  .get("/saml/metadata", at(siteVisit, metadata))
+  .get("/saml/jwks", at(siteVisit, jwks))
   .get("/saml/keys/:file", limited("keys", keysFile))
   .get("/saml/session", at(siteVisit, whoAmI))
   .on("GET", ["/sso", "/saml/sso"], at(siteVisit, startOnRequest))

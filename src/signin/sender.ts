@@ -1,4 +1,7 @@
-/** Whose page sent a request. Tenants on sibling subdomains are one site to a browser, so SameSite cannot tell them apart. */
+/**
+ * Whose page sent a request. Tenants on sibling subdomains are one site to a browser, so SameSite cannot tell them
+ * apart.
+ */
 import { quote } from "../base/diagnosis.ts";
 import { Refusal } from "../runtime/refusal.ts";
 import { siteOnHost } from "../tenants/sites.ts";

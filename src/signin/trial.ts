@@ -46,7 +46,10 @@ export async function beginTrial(env: Env, config: Config, record: TenantRecord)
   return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState: RELAY_PREFIX + id, force: false });
 }
 
-/** Null when the form is not the answer to a test. Otherwise the browser goes to the console, which alone shows the result. */
+/**
+ * Null when the form is not the answer to a test. Otherwise the browser goes to the console, which alone shows the
+ * result.
+ */
 export async function endTrial({ env, config }: Visit, form: URLSearchParams): Promise<Response | null> {
   const relayState = form.get("RelayState");
   const id = relayState?.startsWith(RELAY_PREFIX) ? relayState.slice(RELAY_PREFIX.length) : "";

@@ -38,7 +38,10 @@ export function publicUrl({ site, url }: SiteVisit): string {
   return site.publicOrigin + url.pathname + url.search;
 }
 
-/** `wanted` when it is a page of this tenant, of its apps or of an organization that signs in through it; else the site. */
+/**
+ * `wanted` when it is a page of this tenant, of its apps or of an organization that signs in through it; else the
+ * site.
+ */
 export async function returnUrl(visit: SiteVisit, wanted: string | null): Promise<string> {
   const { site } = visit;
   const url =

@@ -88,8 +88,9 @@ export class Claims {
       "SELECT managed FROM tenants WHERE key = ?",
       `enterprises/${slug}`,
     );
-    if (!enterprise)
+    if (!enterprise) {
       throw refuseField("invalid_request", "enterprise", `There is no enterprise ${quote(slug)}. Create it first.`);
+    }
     if (enterprise.managed && ownIdp) {
       const message = `The enterprise ${quote(slug)} has managed users, so its organizations cannot have an IdP of their own.`;
       throw refuseField("conflict", "idp", message);

@@ -205,7 +205,9 @@ export class Directory {
     return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM members")[0]?.count ?? 0;
   }
 
-  /** A transient NameID never comes back. Once its sessions are over it goes, and so does an account with no username. */
+  /**
+   * A transient NameID never comes back. Once its sessions are over it goes, and so does an account with no username.
+   */
   dropExpired(now: number): void {
     const expired = "FROM links WHERE transient_in IS NOT NULL AND sessions_until <= ?";
     this.#tables.write(

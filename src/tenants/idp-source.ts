@@ -20,8 +20,9 @@ const MAX_CERTIFICATES = 20;
 
 export async function resolveIdp(config: Config, given: IdpSettings): Promise<Idp> {
   const { metadataXml, metadataUrl = null, entityId } = given;
-  if (metadataXml === undefined && metadataUrl === null)
+  if (metadataXml === undefined && metadataUrl === null) {
     return { ...(await describeByHand(config, given)), metadataUrl };
+  }
 
   const source = metadataUrl === null ? "metadataXml" : "metadataUrl";
   const extra = Object.keys(given).find((name) => name !== source && name !== "entityId");
@@ -35,8 +36,9 @@ export async function resolveIdp(config: Config, given: IdpSettings): Promise<Id
 async function importMetadata(config: Config, xml: string | Bytes, entityId?: string): Promise<IdpDescription> {
   const idp = await describeIdp(xml, entityId);
   for (const url of [idp.sso, idp.slo, idp.sloResponse].flatMap(preferred)) requireSecure(config, url);
-  if (idp.certificates.length > MAX_CERTIFICATES)
+  if (idp.certificates.length > MAX_CERTIFICATES) {
     throw unusable(`It has more than ${MAX_CERTIFICATES} signing certificates.`);
+  }
   return idp;
 }
 
@@ -51,8 +53,9 @@ async function describeByHand(config: Config, given: IdpSettings): Promise<IdpDe
     );
   }
   for (const [name, url] of Object.entries({ ssoUrl, sloUrl, sloResponseUrl })) {
-    if (url && !isSecureEnough(new URL(url), config.base))
+    if (url && !isSecureEnough(new URL(url), config.base)) {
       throw refuseField("invalid_request", `idp.${name}`, "Must be https.");
+    }
   }
   const read = await Promise.all(
     certificates.map((text, index) => inField(`idp.certificates[${index}]`, () => readCertificates(text))),

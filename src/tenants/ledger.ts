@@ -1,4 +1,6 @@
-/** What a Tenant object stores, and the changes to it that must happen together. No method here waits on the network. */
+/**
+ * What a Tenant object stores, and the changes to it that must happen together. No method here waits on the network.
+ */
 import { randomHex } from "../base/bytes.ts";
 import { log } from "../runtime/log.ts";
 import { OUTBOX_SCHEMA, Outbox } from "../runtime/outbox.ts";
@@ -50,7 +52,9 @@ export class Ledger {
     return record;
   }
 
-  /** Orders changes, sign-ins and revocations. It follows the clock, so it goes on rising when a tenant is made again. */
+  /**
+   * Orders changes, sign-ins and revocations. It follows the clock, so it goes on rising when a tenant is made again.
+   */
   nextSerial(): number {
     const serial = Math.max((this.store.get("serial") ?? 0) + 1, Date.now());
     this.store.set("serial", serial);

@@ -12,7 +12,9 @@ const MEMBER_EVENTS: Record<MemberAction, NewEvent> = {
   unlink: { type: "revocation", code: "unlinked", message: "The member was unlinked, and their profile erased." },
 };
 
-/** Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on. */
+/**
+ * Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on.
+ */
 export async function actOnMember(ledger: Ledger, env: TenantEnv, id: string, action: MemberAction): Promise<string[]> {
   const { store, directory, revocations } = ledger;
   const account = directory.byId(id);

@@ -21,8 +21,9 @@ export function mayClimb(pathname: string): boolean {
       String.fromCharCode(Number(`0x${hex}`)),
     );
     // NFKC makes ASCII of the full-width dot and slashes, and some origins apply it.
-    if (decoded === path)
+    if (decoded === path) {
       return PARENT_SEGMENT.test(path.replace(/\xEF\xBC\x8E/g, ".").replace(/\xEF\xBC[\x8F\xBC]/g, "/"));
+    }
     path = decoded;
   }
   return true;

@@ -19,8 +19,9 @@ export class Revocations {
   }
 
   add(objects: readonly string[], through: number): void {
-    for (const object of objects)
+    for (const object of objects) {
       this.#tables.write(`INSERT INTO revocations VALUES (?, ?) ${UPSERT}`, object, through);
+    }
   }
 
   addEveryone(through: number, now: number): void {

@@ -12,7 +12,10 @@ interface Gateway {
 
 /** One protected app: a tenant's own, or one of its `apps`. Each has its own cookie and its own token. */
 export interface Site {
-  /** "home" is the realm's own site, where its sign-ins happen. The others get their sessions from there, by a hand-off. */
+  /**
+   * "home" is the realm's own site, where its sign-ins happen. The others get their sessions from there, by a
+   * hand-off.
+   */
   role: "home" | "organization" | "app";
   tenant: TenantRecord;
   /** The tenant whose IdP, members and keys it uses. */

@@ -34,7 +34,9 @@ export interface MemberFile {
   objects: string[];
 }
 
-/** One tenant's master copy, members and audit log. Sign-ins and the admin API call it; a proxied request never does. */
+/**
+ * One tenant's master copy, members and audit log. Sign-ins and the admin API call it; a proxied request never does.
+ */
 export class Tenant extends DurableObject<TenantEnv> {
   readonly #ledger = new Ledger(this.ctx.storage);
   readonly #turns = new Turns();

@@ -14,8 +14,9 @@ const MAX_KEYS_OF_A_USE = 3;
 /** Reads the IdP's metadata again. If that fails, the last good copy stays, and the reason is logged and thrown. */
 export async function refreshMetadata(ledger: Ledger, config: Config): Promise<void> {
   const record = ledger.record;
-  if (!record.idp?.metadataUrl)
+  if (!record.idp?.metadataUrl) {
     throw refuseField("conflict", "idp.metadataUrl", "This tenant has none to refresh from.");
+  }
   const { metadataUrl, entityId } = record.idp;
   let idp: Idp;
   try {

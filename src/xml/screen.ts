@@ -69,8 +69,9 @@ class Screen {
     while (this.#text[this.#position] !== ">") {
       if (this.#skip(NAMESPACE_DECLARATION)) namespaces++;
       else if (!this.#skip(ATTRIBUTE)) break;
-      if (++attributes > MAX_ATTRIBUTES_PER_ELEMENT)
+      if (++attributes > MAX_ATTRIBUTES_PER_ELEMENT) {
         throw overLimit("attributes an element", MAX_ATTRIBUTES_PER_ELEMENT);
+      }
     }
     if (!this.#skip(TAG_CLOSE)) throw this.#broken("tag");
     if (namespaces > MAX_NAMESPACES_IN_SCOPE) throw overLimit("namespaces in scope", MAX_NAMESPACES_IN_SCOPE);

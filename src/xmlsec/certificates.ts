@@ -30,7 +30,9 @@ export async function readCertificates(input: string | Uint8Array): Promise<Cert
   });
 }
 
-/** PKCS#8, PKCS#1 and SEC 1 keys and PKCS#12 bundles all open with a one-byte version number. A certificate never does. */
+/**
+ * PKCS#8, PKCS#1 and SEC 1 keys and PKCS#12 bundles all open with a one-byte version number. A certificate never does.
+ */
 function isPrivateKey({ label, der }: Block): boolean {
   if (label?.includes("PRIVATE KEY")) return true;
   const [tag, length = 0] = der ?? [];
@@ -40,8 +42,9 @@ function isPrivateKey({ label, der }: Block): boolean {
 
 function parse({ label, der }: Block): X509Certificate[] {
   if (label === METADATA_LABEL) throw unusable("SAML metadata", "Give it as metadata, not as a certificate.");
-  if (label !== null && !/(CERTIFICATE|PKCS ?#?7|CMS)$/.test(label))
+  if (label !== null && !/(CERTIFICATE|PKCS ?#?7|CMS)$/.test(label)) {
     throw unusable(`a PEM block of type ${quote(label)}`);
+  }
   if (!der) throw unusable("text that is neither PEM nor base64");
   for (const read of [() => [new X509Certificate(der)], () => [...new X509Certificates(der)]]) {
     try {

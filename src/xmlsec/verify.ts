@@ -36,7 +36,9 @@ export function isSigned(element: Element): boolean {
   return children(element, DSIG, "Signature").length > 0;
 }
 
-/** Checks the signature that is a direct child of `untrusted`. No ID is ever looked up: it covers its parent or fails. */
+/**
+ * Checks the signature that is a direct child of `untrusted`. No ID is ever looked up: it covers its parent or fails.
+ */
 export async function verifyEnveloped(untrusted: Element, trust: Trust): Promise<Verified> {
   const signature = part(untrusted, "Signature");
 

@@ -175,6 +175,7 @@ test("an origin sets its own cookies, for its own host, and never ours", async (
     "samlgate-orgs-acme=x",
     "__Host-SAMLGATE-login-1=x; Secure; Path=/",
     "=samlgate-orgs-acme=x",
+    `=${" ".repeat(300)}samlgate-orgs-acme=x`,
     " samlgate-orgs-acme =x",
   ];
   const headers = {

@@ -25,8 +25,9 @@ api.use(async (c, next) => {
 });
 api.get("/openapi.json", (c) => json(describeApi(c.env.config)));
 for (const kind of KINDS) {
-  for (const operation of OPERATIONS)
+  for (const operation of OPERATIONS) {
     api.on(operation.method, operation.path.replace(":kind", kind), (c) => run(c, operation, kind));
+  }
   for (const { path } of OPERATIONS) api.all(path.replace(":kind", kind), () => notAllowed(path));
 }
 api.notFound(() => problem("not_found", { detail: "The API has no such path. /api/v1/openapi.json lists them." }));

@@ -1,4 +1,6 @@
-/** Forms that keep what was typed. An input is named by the path of its setting, so an API error finds its own field. */
+/**
+ * Forms that keep what was typed. An input is named by the path of its setting, so an API error finds its own field.
+ */
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { readBody } from "../../base/streams.ts";
 import { CODES } from "../../runtime/codes.ts";

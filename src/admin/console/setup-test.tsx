@@ -84,10 +84,11 @@ export function startTest({ env, config }: Visit, tenant: TenantDetails): Promis
 export async function goLive(visit: Visit, tenant: TenantDetails): Promise<Response> {
   const { record, draft } = tenant;
   try {
-    if (!draft)
+    if (!draft) {
       throw new Refusal("conflict", {
         problem: "There is no draft. It went live, or a save through the API replaced it.",
       });
+    }
     await applySettings(visit, record.key, toDocument(draft));
     return redirect(`/${record.key}`);
   } catch (error) {

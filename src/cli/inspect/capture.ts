@@ -1,4 +1,7 @@
-/** Finds the SAML in a saved file. It only unwraps: whatever it does not recognize goes to the verifier, to be refused there. */
+/**
+ * Finds the SAML in a saved file. It only unwraps: whatever it does not recognize goes to the verifier, to be refused
+ * there.
+ */
 import { z } from "zod";
 import { type Bytes, toBase64 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
@@ -66,7 +69,9 @@ function fromForm(text: string): string | null {
   return value === undefined ? null : percentDecoded(value);
 }
 
-/** Base64 has no "%", so decoding cannot harm a value that was decoded already. A "+" stays, as the digit that it is. */
+/**
+ * Base64 has no "%", so decoding cannot harm a value that was decoded already. A "+" stays, as the digit that it is.
+ */
 function percentDecoded(value: string): string {
   return value.replace(/%([0-7][0-9a-f])/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
 }
