@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { posix } from "node:path";
+import { posix, resolve } from "node:path";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
 import { echo, VARIABLES } from "./test/support/deployment.ts";
@@ -48,11 +48,25 @@ export default defineConfig({
       },
       {
         // Runs in Node: the command, and tests that drive workerd from outside, over real sockets.
-        test: { name: "node", include: ["test/**/*.node.test.ts"], testTimeout: 60_000, hookTimeout: 120_000 },
+        test: {
+          name: "node",
+          include: ["test/**/*.node.test.ts"],
+          testTimeout: 60_000,
+          hookTimeout: 120_000,
+          // Each run of the command would otherwise strip its types and compile it anew.
+          env: { NODE_COMPILE_CACHE: resolve("node_modules/.cache/node") },
+        },
       },
       {
         // Needs Chromium, SimpleSAMLphp, xmlsec1 and xmllint.
-        test: { name: "interop", include: ["test/interop/**/*.test.ts"], testTimeout: 120_000, hookTimeout: 120_000 },
+        test: {
+          name: "interop",
+          include: ["test/interop/**/*.test.ts"],
+          testTimeout: 120_000,
+          hookTimeout: 120_000,
+          // xmlsec1 would spend most of each run loading the system's root certificates, which no test uses.
+          env: { SSL_CERT_FILE: "/dev/null" },
+        },
       },
       {
         // Installs the package outside the checkout, so it needs git and the npm registry.

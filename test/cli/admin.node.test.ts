@@ -22,7 +22,8 @@ afterAll(() => Promise.all([server.stop(), origin.server.close()]));
 const MAIN = fileURLToPath(new URL("../../src/cli/main.ts", import.meta.url));
 
 function samlgate(line, variables = {}) {
-  const env = { SAMLGATE_URL: server.base, ADMIN_TOKEN: VARIABLES.ADMIN_TOKEN, ...variables };
+  const { NODE_COMPILE_CACHE } = process.env;
+  const env = { NODE_COMPILE_CACHE, SAMLGATE_URL: server.base, ADMIN_TOKEN: VARIABLES.ADMIN_TOKEN, ...variables };
   return new Promise((resolve) =>
     execFile(process.execPath, [MAIN, ...line.split(" ")], { env, cwd: folder }, (error, stdout, stderr) =>
       resolve({ status: error?.code ?? 0, stdout, stderr }),
