@@ -55,7 +55,8 @@ function describe({
   app,
   address,
   memberId,
+  nameId,
 }: AuditEventView): string[] {
-  const details = type === "refusal" ? { reference, expected, received, fix, app, address } : {};
+  const details = type === "refusal" ? { reference, expected, received, fix, app, address, NameID: nameId } : {};
   return [`${at}  ${code ? `${type} (${code})` : type}  ${message}`, ...rows(4, { ...details, member: memberId })];
 }

@@ -76,8 +76,9 @@ async function refusalOfSender(visit: SiteVisit): Promise<Refusal | null> {
 
 async function forbid(visit: SiteVisit, { person }: LiveSession): Promise<Response> {
   const { site } = visit;
-  const refusal = new Refusal("forbidden", explainDenial(site.rules.allow ?? {}, person.profile));
-  const reference = await reportRefusal(visit, refusal, { memberId: person.memberId, nameId: person.nameId.value });
+  const { memberId, nameId, profile } = person;
+  const refusal = new Refusal("forbidden", explainDenial(site.rules.allow ?? {}, profile), { memberId });
+  const reference = await reportRefusal({ ...visit, nameId: nameId.value }, refusal);
   const account = {
     name: accountName(person, site.realm.settings),
     logoutUrl: logoutUrl(site),

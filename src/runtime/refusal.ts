@@ -7,19 +7,27 @@ export interface FieldError {
   message: string;
 }
 
+/** What or whom a refusal concerns. */
+interface Concerning {
+  fields?: FieldError[];
+  memberId?: string;
+}
+
 /** Why the gateway will not do what was asked. The diagnosis is for the operator. */
 export class Refusal extends DiagnosedError<Code> {
   readonly fields: FieldError[];
+  readonly memberId: string | undefined;
 
-  constructor(code: Code, diagnosis: Diagnosis = { problem: CODES[code].cause }, fields: FieldError[] = []) {
+  constructor(code: Code, diagnosis: Diagnosis = { problem: CODES[code].cause }, concerning: Concerning = {}) {
     super(code, diagnosis);
-    this.fields = fields;
+    this.fields = concerning.fields ?? [];
+    this.memberId = concerning.memberId;
   }
 }
 
 export function refuseFields(code: Code, fields: FieldError[]): Refusal {
   const problem = fields.map(({ field, message }) => (field ? `${field}: ${message}` : message)).join(" ");
-  return new Refusal(code, { problem }, fields);
+  return new Refusal(code, { problem }, { fields });
 }
 
 export function refuseField(code: Code, field: string, message: string): Refusal {
@@ -41,19 +49,20 @@ export function toRefusal(error: unknown): Refusal {
 }
 
 /** A call to a Durable Object loses an error's class and fields, so a refusal crosses it as a value. */
-export type Outcome<T> = { value: T } | { refused: { code: Code; diagnosis: Diagnosis; fields: FieldError[] } };
+export type Outcome<T> = { value: T } | { refused: { code: Code; diagnosis: Diagnosis } & Concerning };
 
 export async function outcomeOf<T>(work: () => T | Promise<T>): Promise<Outcome<T>> {
   try {
     return { value: await work() };
   } catch (error) {
     if (!(error instanceof DiagnosedError)) throw error;
-    const { code, diagnosis, fields } = toRefusal(error);
-    return { refused: { code, diagnosis, fields } };
+    const { code, diagnosis, fields, memberId } = toRefusal(error);
+    return { refused: { code, diagnosis, fields, memberId } };
   }
 }
 
 export function unwrap<T>(outcome: Outcome<T>): T {
   if ("value" in outcome) return outcome.value;
-  throw new Refusal(outcome.refused.code, outcome.refused.diagnosis, outcome.refused.fields);
+  const { code, diagnosis, ...concerning } = outcome.refused;
+  throw new Refusal(code, diagnosis, concerning);
 }

@@ -3,7 +3,7 @@
  * here: the assertion is checked and used up, and the browser goes on to `finish` with a one-time code.
  */
 import { utf8 } from "../base/bytes.ts";
-import { quote } from "../base/diagnosis.ts";
+import { clip, quote } from "../base/diagnosis.ts";
 import { readProfile } from "../members/profile.ts";
 import { memberObjectName } from "../members/sessions.ts";
 import { claimUsername } from "../members/username.ts";
@@ -37,6 +37,7 @@ export async function consume(visit: SiteVisit, form: URLSearchParams): Promise<
   const now = Date.now();
   const policy = await policyOf(config, site.realm);
   const { refusal, signed } = await examine(samlResponseIn(form), policy, now);
+  if (signed?.claims.nameId?.value) visit.nameId = clip(signed.claims.nameId.value, MAX_NAME_ID_BYTES);
   if (refusal?.code === "decryption_failed") {
     await scheduler.wait(Math.max(0, now + DECRYPTION_FAILURE_DELAY - Date.now()));
   }

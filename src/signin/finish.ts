@@ -63,6 +63,7 @@ async function openSession(
   const { request, env, site } = visit;
   const { candidate, nameId, sessionIndex } = grant;
   const { object, arrivedAt, sessionEnd: expiresAt } = candidate;
+  visit.nameId = nameId.value;
   if (expiresAt <= Date.now()) throw endedOnTheWay();
   const previous = await readTicket(visit);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];

@@ -6,7 +6,7 @@ import { CODES, type Code } from "../runtime/codes.ts";
 import { type Refusal, toRefusal } from "../runtime/refusal.ts";
 import { problem, withCode } from "../runtime/responses.ts";
 import { MINUTE } from "../saml/time.ts";
-import { formatReference, type NewEvent } from "../tenants/audit-event.ts";
+import { formatReference } from "../tenants/audit-event.ts";
 import { recordEvent } from "../tenants/events.ts";
 import { displayName } from "../tenants/record.ts";
 import { type RefusalNotice, refusalPage } from "../ui/notices.tsx";
@@ -14,7 +14,7 @@ import { ownRouteOf, publicUrl, STEPS, signInUrl } from "./urls.ts";
 import { hasSite, type Visit } from "./visit.ts";
 
 /** A request that was refused before the configuration could be read. */
-type Unconfigured = Pick<Visit, "request" | "env"> & { site?: undefined };
+type Unconfigured = Pick<Visit, "request" | "env" | "nameId"> & { site?: undefined };
 
 /** These say all there is to say, and nobody need look them up. */
 const ROUTINE: Code[] = ["unauthenticated", "not_found", "method_not_allowed", "rate_limited", "bad_path"];
@@ -35,11 +35,10 @@ export async function refuse(visit: Visit | Unconfigured, error: unknown): Promi
 
 /** Logs the refusal, adds it to the tenant's audit log, and returns its reference. */
 export async function reportRefusal(
-  { request, env, site }: Visit | Unconfigured,
-  { code, diagnosis }: Refusal,
-  about: Pick<NewEvent, "memberId" | "nameId"> = {},
+  { request, env, site, nameId }: Visit | Unconfigured,
+  { code, diagnosis, memberId }: Refusal,
 ): Promise<string> {
-  const key = `${site?.realm.instance} ${site?.url} ${code} ${about.memberId}`;
+  const key = `${site?.realm.instance} ${site?.url} ${code} ${nameId}`;
   const earlier = reported.get(key);
   if (earlier && Date.now() < earlier.until) return earlier.reference;
   const reference = formatReference(randomHex(6));
@@ -55,7 +54,8 @@ export async function reportRefusal(
     reference,
     message,
     ...details,
-    ...about,
+    memberId,
+    nameId,
     app: site?.url,
     address,
   });

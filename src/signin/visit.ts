@@ -22,6 +22,8 @@ export interface Visit {
   site: Site | null;
   /** Where "Try again" leads, once the page that the person wanted is known. */
   retryUrl?: string;
+  /** Whom a refusal names in the audit log, once a signature or a session has said who it is. */
+  nameId?: string;
 }
 
 export interface SiteVisit extends Visit {

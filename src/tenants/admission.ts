@@ -34,10 +34,8 @@ export function admit(directory: Directory, record: TenantRecord, candidate: Can
   const existing = linked ?? relinked;
 
   if (existing?.suspended) {
-    throw new Refusal("suspended", {
-      problem: `The member ${existing.id} is suspended.`,
-      fix: "Restore them to let them in.",
-    });
+    const diagnosis = { problem: `The member ${existing.id} is suspended.`, fix: "Restore them to let them in." };
+    throw new Refusal("suspended", diagnosis, { memberId: existing.id });
   }
   const newer = existing &&
     existing.lastSignInAt > candidate.arrivedAt && {

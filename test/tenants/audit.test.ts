@@ -6,6 +6,7 @@ import { TRANSIENT } from "../../src/saml/names.ts";
 import { DAY, HOUR } from "../../src/saml/time.ts";
 import { refusalLog } from "../../src/tenants/env.ts";
 import { advance, api, createTenant, idp, newBrowser, sendWith, storedIn } from "../support/gateway.ts";
+import { createIdp } from "../support/idp.ts";
 
 const refusalsOf = async (tenant) => refusalLog(env, await env.PUBLISHED.get(`tenant:${tenant.key}`, "json"));
 const refuse = (tenant, facts = { signed: "none" }, through = undefined) =>
@@ -54,6 +55,30 @@ test("holds what happened, newest first, paged, filtered and as JSON Lines", asy
     [],
     [],
   ]);
+});
+
+test("a refusal says who was refused, but only on the word of a signature", async () => {
+  const tenant = await createTenant({ managedUsers: { shortcode: "octo" } });
+  await tenant.signedIn({ nameId: "mona@a.example" });
+  const { id } = await tenant.member("mona@a.example");
+  await tenant.api("POST", `members/${id}/suspend`);
+  await refuse(tenant, { nameId: "mona@a.example" });
+  await refuse(tenant, { nameId: "mona@b.example" });
+  await refuse(tenant, { nameId: "hubot", audience: "urn:other" });
+  await refuse(tenant, { nameId: "x".repeat(5000) });
+  await refuse(tenant, { nameId: "admin", signed: "none" });
+  await newBrowser().arrive(tenant.url, await createIdp(), { nameId: "admin" });
+
+  const refusals = (await tenant.events("type=refusal")).reverse();
+  expect(refusals.map(({ code, nameId, memberId }) => [code, nameId, memberId])).toEqual([
+    ["suspended", "mona@a.example", id],
+    ["username_taken", "mona@b.example", undefined],
+    ["audience", "hubot", undefined],
+    ["name_id", `${"x".repeat(1024)}…`, undefined],
+    ["unsigned", undefined, undefined],
+    ["bad_signature", undefined, undefined],
+  ]);
+  expect(await tenant.events(`type=refusal&memberId=${id}`)).toEqual([refusals[0]]);
 });
 
 test("warns of a transient NameID, a short session and missing groups, once each", async () => {

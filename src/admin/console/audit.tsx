@@ -71,7 +71,8 @@ export async function auditPage(visit: Visit, tenant: TenantDetails): Promise<Re
 
 function row(key: string, event: AuditEvent): Child[] {
   const [label, tone] = TYPES[event.type];
-  const facts = [event.type === "refusal" && event.code, event.reference, event.app, event.address].filter(Boolean);
+  const refused = event.type === "refusal" ? [event.code, !event.memberId && event.nameId] : [];
+  const facts = [...refused, event.reference, event.app, event.address].filter(Boolean);
   return [
     <Time at={event.at} />,
     <span class={`badge ${tone}`}>{label}</span>,
