@@ -208,7 +208,7 @@ test("members are suspended, restored and unlinked, and what an IdP sends stays 
     nameId: hostile,
     attributes: { full_name: hostile, emails: hostile, groups: hostile },
   });
-  await newBrowser().arrive(tenant.url, idp, { audience: hostile });
+  await newBrowser().arrive(tenant.url, idp, { nameId: `stranger${hostile}`, audience: hostile });
   const admin = await operator();
   const here = `${CONSOLE}/${tenant.key}`;
   const member = `${here}/members/${(await tenant.member(hostile)).id}`;
@@ -222,6 +222,7 @@ test("members are suspended, restored and unlinked, and what an IdP sends stays 
     const { status, text } = await admin.open(url);
     expect([url, status, text.includes("<img"), text.includes("&lt;img")]).toEqual([url, 200, false, true]);
   }
+  expect((await admin.open(`${here}/audit?type=refusal`)).text).toContain("stranger&quot;&gt;&lt;img src=x&gt;");
   expect((await admin.submit(`${member}/suspend`)).text).toContain("is suspended");
   expect(await person.status(tenant.url)).toBe(401);
   expect((await admin.submit(`${member}/restore`)).text).not.toContain("is suspended");

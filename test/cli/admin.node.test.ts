@@ -83,9 +83,10 @@ test("members are listed, shown and revoked, and the audit log explains a refusa
     expect([(await samlgate(`revoke orgs/widgets ${line}`)).status, await statuses()]).toEqual([0, expected]);
   }
 
-  const { text } = await new Browser(send).arrive(url, idp, { audience: "urn:other" });
+  const { text } = await new Browser(send).arrive(url, idp, { ...facts, audience: "urn:other" });
   const { stdout } = await samlgate(`audit orgs/widgets --reference ${/id="reference">([^<]+)/.exec(text)[1]}`);
   expect(stdout).toMatch(/refusal \(audience\).*expected +"http.*received +"urn:other".*fix +At the IdP/s);
+  expect(stdout).toMatch(/^ +NameID +mona\\u009b2J\\u000aforged$/m);
   const lines = (await samlgate("audit orgs/widgets --json --type revocation --limit 2")).stdout.trimEnd().split("\n");
   expect(lines.map((line) => JSON.parse(line).code)).toEqual(["tenant", "member"]);
 });
