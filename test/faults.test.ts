@@ -2,7 +2,7 @@
 import { evictAllDurableObjects, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
-import { DAY, MINUTE, SECOND } from "../src/saml/time.ts";
+import { DAY, MINUTE, SECOND } from "../src/base/time.ts";
 import { Browser } from "./support/browser.ts";
 import {
   advance,

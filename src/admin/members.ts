@@ -1,10 +1,11 @@
 /** What an operator can do with a tenant's members. `realm` is the tenant that signs them in. */
+
+import { iso } from "../base/time.ts";
 import { forgetSessions, listSessions } from "../members/sessions.ts";
 import { handleOf, usernameOf } from "../members/username.ts";
 import { viewSession } from "../members/views.ts";
 import { Refusal, unwrap } from "../runtime/refusal.ts";
 import { retrying } from "../runtime/retry.ts";
-import { iso } from "../saml/time.ts";
 import type { Account } from "../tenants/directory.ts";
 import { tenantObject } from "../tenants/env.ts";
 import { recordEvent } from "../tenants/events.ts";

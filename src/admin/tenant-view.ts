@@ -1,9 +1,10 @@
 /**
  * A tenant as the API returns it and the console shows it. It is built field by field, so no private key can slip in.
  */
+
+import { iso } from "../base/time.ts";
 import type { Config } from "../runtime/config.ts";
 import type { Warning } from "../saml/errors.ts";
-import { iso } from "../saml/time.ts";
 import { entityIdOf, urlsOf } from "../tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../tenants/keys.ts";
 import { slugOf } from "../tenants/names.ts";

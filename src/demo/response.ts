@@ -1,7 +1,7 @@
 /** Writes what an IdP sends. The development IdP uses it, and so do the tests. */
 import { randomHex } from "../base/bytes.ts";
+import { iso, MINUTE } from "../base/time.ts";
 import { BEARER, SAML, SAMLP, SUCCESS } from "../saml/names.ts";
-import { iso, MINUTE } from "../saml/time.ts";
 import { element, Markup } from "../xml/write.ts";
 import { type Signer, signEnveloped } from "../xmlsec/sign.ts";
 

@@ -1,7 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
+import { MINUTE } from "../base/time.ts";
 import { Store } from "../runtime/store.ts";
 import type { NameId } from "../saml/claims.ts";
-import { MINUTE } from "../saml/time.ts";
 import type { Profile } from "../tenants/directory.ts";
 
 /** Who a session belongs to, as of their latest sign-in. It is kept only while they have a session. */

@@ -1,7 +1,7 @@
 /** A managed user's keys as text. An IdP's users can often edit these attributes, so only what parses is published. */
 import { fromBase64, latin1 } from "../base/bytes.ts";
+import { DAY } from "../base/time.ts";
 import { retrying } from "../runtime/retry.ts";
-import { DAY } from "../saml/time.ts";
 import { type TenantEnv, tenantObject } from "../tenants/env.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { handleOf } from "./username.ts";

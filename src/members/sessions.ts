@@ -1,8 +1,8 @@
 /** The edge's way to a session: through its Member object, remembered for `sessionCacheSeconds`. */
 import { sha256Hex } from "../base/bytes.ts";
+import { SECOND } from "../base/time.ts";
 import { BoundedCache } from "../runtime/cache.ts";
 import { retrying } from "../runtime/retry.ts";
-import { SECOND } from "../saml/time.ts";
 import type { Namespace, TenantEnv } from "../tenants/env.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";

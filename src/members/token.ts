@@ -1,7 +1,7 @@
 /** The ES256 JWT that tells an origin who is asking. */
 import { importJWK, jwtVerify, SignJWT } from "jose";
+import { SECOND } from "../base/time.ts";
 import type { Config } from "../runtime/config.ts";
-import { SECOND } from "../saml/time.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import { jwksOf, keysOf, signingTokenKey } from "../tenants/keys.ts";
 import type { TenantRecord } from "../tenants/record.ts";

@@ -1,5 +1,5 @@
 /** A member and a session as the API and the pages show them. */
-import { iso } from "../saml/time.ts";
+import { iso } from "../base/time.ts";
 import type { Profile } from "../tenants/directory.ts";
 import type { Settings } from "../tenants/record.ts";
 import type { Person, Session } from "./member-object.ts";

@@ -1,12 +1,12 @@
 /** The headers that tell an origin who is asking. With the forwarding headers they stay under 6 KB. */
 import { utf8 } from "../base/bytes.ts";
 import { clip } from "../base/diagnosis.ts";
+import { MINUTE } from "../base/time.ts";
 import type { LiveSession } from "../members/member-object.ts";
 import { signToken, type TokenClaims, tokenTimes } from "../members/token.ts";
 import { usernameOf } from "../members/username.ts";
 import { BoundedCache } from "../runtime/cache.ts";
 import type { Config } from "../runtime/config.ts";
-import { MINUTE } from "../saml/time.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import type { Site } from "../tenants/sites.ts";
 

@@ -1,4 +1,4 @@
-import { DAY, MINUTE, SECOND } from "../saml/time.ts";
+import { DAY, MINUTE, SECOND } from "../base/time.ts";
 
 /** The platform refuses an alarm in the far future, and an IdP may assert any year. */
 const LONGEST_SLEEP = 30 * DAY;

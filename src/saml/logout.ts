@@ -3,6 +3,7 @@
  * part.
  */
 import { quote } from "../base/diagnosis.ts";
+import { iso, MINUTE, SECOND } from "../base/time.ts";
 import { attribute, children, type Element, text } from "../xml/tree.ts";
 import { type Keys, nameIdIn } from "./authenticate.ts";
 import { type Incoming, receiveSigned } from "./bindings.ts";
@@ -12,7 +13,7 @@ import { refusalFor } from "./examine.ts";
 import { requireSuccess } from "./message.ts";
 import { SAMLP } from "./names.ts";
 import { type Finding, issuer, nameId as namesSomeone } from "./rules.ts";
-import { iso, MINUTE, parseTime, SECOND, timeAttribute } from "./time.ts";
+import { parseTime, timeAttribute } from "./time.ts";
 
 export interface LogoutPolicy extends Keys {
   sloUrl: string;

@@ -1,9 +1,10 @@
 /** The messages that we send (SAML core, sections 3.4.1 and 3.7). Each is written once its destination is known. */
+
+import { iso } from "../base/time.ts";
 import { type Attributes, type Content, element } from "../xml/write.ts";
 import type { Signable } from "../xmlsec/sign.ts";
 import type { NameId } from "./claims.ts";
 import { POST_BINDING, SAML, SAMLP, SUCCESS } from "./names.ts";
-import { iso } from "./time.ts";
 
 export interface Outgoing {
   parameter: "SAMLRequest" | "SAMLResponse";

@@ -1,8 +1,9 @@
 /** What a signed assertion must say (SAML profiles 4.1.4.2 and 4.1.4.3). Each rule is pure, and is handed the time. */
 import { type Diagnosis, quote, quoteAll } from "../base/diagnosis.ts";
+import { iso, MINUTE, SECOND } from "../base/time.ts";
 import type { Claims, Confirmation } from "./claims.ts";
 import type { SamlErrorCode } from "./errors.ts";
-import { earliest, iso, MINUTE, SECOND } from "./time.ts";
+import { earliest } from "./time.ts";
 
 export interface Expectations {
   entityId: string;

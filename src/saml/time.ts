@@ -1,11 +1,7 @@
 import { quote } from "../base/diagnosis.ts";
+import { DAY, iso } from "../base/time.ts";
 import { attribute, type Element } from "../xml/tree.ts";
 import { SamlError } from "./errors.ts";
-
-export const SECOND = 1000;
-export const MINUTE = 60 * SECOND;
-export const HOUR = 60 * MINUTE;
-export const DAY = 24 * HOUR;
 
 const DATE_TIME = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d:\d\d)?$/;
 
@@ -25,11 +21,6 @@ export function parseTime(value: string, name: string): number {
 export function timeAttribute(element: Element | null, name: string): number | null {
   const value = attribute(element, name);
   return value === null ? null : parseTime(value, name);
-}
-
-/** Milliseconds and Z, which is the most that Entra ID reads. */
-export function iso(time: number): string {
-  return new Date(time).toISOString();
 }
 
 export function earliest(times: readonly (number | null)[]): number | null {

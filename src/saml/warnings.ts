@@ -1,9 +1,9 @@
 import { quote } from "../base/diagnosis.ts";
+import { DAY, HOUR, iso, MINUTE } from "../base/time.ts";
 import type { Certificate } from "../xmlsec/trust.ts";
 import type { Claims } from "./claims.ts";
 import type { Warning } from "./errors.ts";
 import { TRANSIENT } from "./names.ts";
-import { DAY, HOUR, iso, MINUTE } from "./time.ts";
 
 const SHORT_SESSION = 4 * HOUR;
 const EXPIRY_NOTICE = 30 * DAY;

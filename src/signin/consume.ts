@@ -4,6 +4,7 @@
  */
 import { utf8 } from "../base/bytes.ts";
 import { clip, quote } from "../base/diagnosis.ts";
+import { DAY, SECOND } from "../base/time.ts";
 import { readProfile } from "../members/profile.ts";
 import { memberObjectName } from "../members/sessions.ts";
 import { claimUsername } from "../members/username.ts";
@@ -13,7 +14,7 @@ import type { NameId } from "../saml/claims.ts";
 import { examine, type Signed } from "../saml/examine.ts";
 import { TRANSIENT } from "../saml/names.ts";
 import { usableUntil } from "../saml/rules.ts";
-import { DAY, SECOND, sessionEnd } from "../saml/time.ts";
+import { sessionEnd } from "../saml/time.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
 import { policyOf } from "./idp.ts";
 import type { Grant } from "./login-object.ts";

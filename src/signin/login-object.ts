@@ -1,8 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
 import { randomHex } from "../base/bytes.ts";
+import { MINUTE } from "../base/time.ts";
 import { Store } from "../runtime/store.ts";
 import type { NameId } from "../saml/claims.ts";
-import { MINUTE } from "../saml/time.ts";
 import type { Candidate } from "../tenants/admission.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Ticket } from "./session-cookie.ts";

@@ -1,6 +1,7 @@
 /** Signing out, and single logout in both directions. */
 import { randomHex } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
+import { SECOND } from "../base/time.ts";
 import { endBrowser } from "../members/browser-sessions.ts";
 import type { LiveSession } from "../members/member-object.ts";
 import { forgetSessions, memberObjectName } from "../members/sessions.ts";
@@ -11,7 +12,6 @@ import { redirect, withCode, withCookies } from "../runtime/responses.ts";
 import { deliver, type Endpoints, type Incoming } from "../saml/bindings.ts";
 import { checkLogoutResponse, readLogoutRequest } from "../saml/logout.ts";
 import { type Header, logoutRequest, logoutResponse, type Outgoing } from "../saml/requests.ts";
-import { SECOND } from "../saml/time.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import { recordEvent } from "../tenants/events.ts";
 import { keysOf } from "../tenants/keys.ts";

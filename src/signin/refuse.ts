@@ -1,11 +1,11 @@
 /** What happens to a refusal: the operator gets the diagnosis under a reference, and the person gets the cause. */
 import { randomHex } from "../base/bytes.ts";
+import { MINUTE } from "../base/time.ts";
 import { BoundedCache } from "../runtime/cache.ts";
 import { addressOf, isNavigation, isWithinLimit, wantsJson } from "../runtime/client.ts";
 import { CODES, type Code } from "../runtime/codes.ts";
 import { type Refusal, toRefusal } from "../runtime/refusal.ts";
 import { problem, withCode } from "../runtime/responses.ts";
-import { MINUTE } from "../saml/time.ts";
 import { formatReference } from "../tenants/audit-event.ts";
 import { recordEvent } from "../tenants/events.ts";
 import { displayName } from "../tenants/record.ts";

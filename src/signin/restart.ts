@@ -2,10 +2,11 @@
  * "restart" mode: an unsolicited response leads to our own sign-in. An IdP that never answers our request would send
  * the browser round for ever, so a restart goes on only when cookies work and none says that it has just been here.
  */
+
+import { MINUTE } from "../base/time.ts";
 import { Jar } from "../runtime/cookies.ts";
 import { Refusal } from "../runtime/refusal.ts";
 import { redirect, withCookies } from "../runtime/responses.ts";
-import { MINUTE } from "../saml/time.ts";
 import { startSignIn } from "./start.ts";
 import { returnUrl, stepUrl } from "./urls.ts";
 import type { SiteVisit } from "./visit.ts";

@@ -1,11 +1,12 @@
 /** `T/saml/session`: who is asking, as JSON or as the profile page. */
+
+import { iso } from "../base/time.ts";
 import { findSession, listSessions } from "../members/sessions.ts";
 import { sessionOfToken } from "../members/token.ts";
 import { viewPerson, viewSession } from "../members/views.ts";
 import { bearerToken, wantsJson } from "../runtime/client.ts";
 import { Refusal } from "../runtime/refusal.ts";
 import { json } from "../runtime/responses.ts";
-import { iso } from "../saml/time.ts";
 import { displayName } from "../tenants/record.ts";
 import { profilePage } from "../ui/profile.tsx";
 import { readTicket } from "./session-cookie.ts";

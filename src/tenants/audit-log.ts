@@ -1,5 +1,5 @@
+import { DAY, iso } from "../base/time.ts";
 import type { Tables } from "../runtime/store.ts";
-import { DAY, iso } from "../saml/time.ts";
 import type { AuditEvent, NewEvent } from "./audit-event.ts";
 
 export interface EventQuery {

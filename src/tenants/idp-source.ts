@@ -3,12 +3,12 @@
 import type { Bytes } from "../base/bytes.ts";
 import { DiagnosedError, messageOf, quote } from "../base/diagnosis.ts";
 import { readBody } from "../base/streams.ts";
+import { iso } from "../base/time.ts";
 import { isSecureEnough, parseHttpUrl } from "../base/urls.ts";
 import type { Config } from "../runtime/config.ts";
 import { Refusal, refuseField, refuseFields, toRefusal } from "../runtime/refusal.ts";
 import type { Endpoints } from "../saml/bindings.ts";
 import { describeIdp, type IdpDescription, MAX_METADATA_BYTES } from "../saml/idp-metadata.ts";
-import { iso } from "../saml/time.ts";
 import { readCertificates } from "../xmlsec/certificates.ts";
 import type { Idp } from "./record.ts";
 import type { IdpSettings } from "./settings.ts";

@@ -2,12 +2,12 @@
  * What a Tenant object stores, and the changes to it that must happen together. No method here waits on the network.
  */
 import { randomHex } from "../base/bytes.ts";
+import { DAY } from "../base/time.ts";
 import { log } from "../runtime/log.ts";
 import { OUTBOX_SCHEMA, Outbox } from "../runtime/outbox.ts";
 import { Refusal } from "../runtime/refusal.ts";
 import { Store } from "../runtime/store.ts";
 import type { Warning } from "../saml/errors.ts";
-import { DAY } from "../saml/time.ts";
 import type { NewEvent } from "./audit-event.ts";
 import { AUDIT_SCHEMA, AuditLog } from "./audit-log.ts";
 import { describeChange, endsAllSessions } from "./changes.ts";

@@ -1,7 +1,8 @@
 /** The edge's view of the tenants: what KV holds, remembered briefly by each isolate. */
+
+import { MINUTE, SECOND } from "../base/time.ts";
 import { BoundedCache } from "../runtime/cache.ts";
 import type { RuntimeEnv } from "../runtime/config.ts";
-import { MINUTE, SECOND } from "../saml/time.ts";
 import type { TenantKey } from "./names.ts";
 import { appHosts, type TenantRecord } from "./record.ts";
 

@@ -1,10 +1,10 @@
 import { DurableObject } from "cloudflare:workers";
 import { quote } from "../base/diagnosis.ts";
+import { DAY, HOUR, iso } from "../base/time.ts";
 import { type Config, configOf } from "../runtime/config.ts";
 import { log } from "../runtime/log.ts";
 import { type Outcome, outcomeOf, toRefusal } from "../runtime/refusal.ts";
 import { Turns } from "../runtime/turns.ts";
-import { DAY, HOUR, iso } from "../saml/time.ts";
 import { admit, type Candidate } from "./admission.ts";
 import type { AuditEvent, NewEvent } from "./audit-event.ts";
 import type { EventQuery } from "./audit-log.ts";

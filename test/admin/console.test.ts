@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { HOUR } from "../../src/saml/time.ts";
+import { HOUR } from "../../src/base/time.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import {
   advance,

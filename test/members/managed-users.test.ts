@@ -2,8 +2,8 @@ import { runDurableObjectAlarm } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { concat, randomBytes, toBase64, utf8 } from "../../src/base/bytes.ts";
+import { DAY } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/saml/names.ts";
-import { DAY } from "../../src/saml/time.ts";
 import { advance, createTenant, idp, newBrowser, send, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 

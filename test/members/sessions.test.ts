@@ -1,7 +1,7 @@
 import { evictDurableObject, runDurableObjectAlarm } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
-import { DAY, HOUR, MINUTE, SECOND } from "../../src/saml/time.ts";
+import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import {
   advance,
   anotherIsolate,

@@ -1,7 +1,7 @@
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { expect, test } from "vitest";
+import { HOUR } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/saml/names.ts";
-import { HOUR } from "../../src/saml/time.ts";
 import { advance, createTenant, idp, newBrowser, send, unique, whoIs } from "../support/gateway.ts";
 
 async function twoApps(settings = {}, reportsRules = {}) {

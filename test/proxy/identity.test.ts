@@ -1,6 +1,6 @@
 import { createLocalJWKSet, decodeJwt, jwtVerify } from "jose";
 import { expect, test, vi } from "vitest";
-import { MINUTE } from "../../src/saml/time.ts";
+import { MINUTE } from "../../src/base/time.ts";
 import { advance, createTenant, ORIGIN, send, whoIs } from "../support/gateway.ts";
 
 const received = async (browser, url, init) => (await browser.open(url, init)).json.headers;

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
+import { MINUTE } from "../../src/base/time.ts";
 import { inflate } from "../../src/saml/bindings.ts";
 import { checkLogoutResponse, readLogoutRequest } from "../../src/saml/logout.ts";
 import { logoutRequest, logoutResponse } from "../../src/saml/requests.ts";
-import { MINUTE } from "../../src/saml/time.ts";
 import { RSA_SHA256 } from "../../src/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/xmlsec/certificates.ts";
 import { PrivateKey } from "../../src/xmlsec/private-key.ts";

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { fromBase64, randomHex } from "../../src/base/bytes.ts";
+import { HOUR } from "../../src/base/time.ts";
 import { deliver } from "../../src/saml/bindings.ts";
 import { logoutRequest, logoutResponse } from "../../src/saml/requests.ts";
-import { HOUR } from "../../src/saml/time.ts";
 import { createTenant, idp, newBrowser, sendWith } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 

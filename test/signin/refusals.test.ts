@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
-import { HOUR } from "../../src/saml/time.ts";
+import { HOUR } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { api, BASE_URL, createTenant, idp, newBrowser, referenceOn, send, sendWith } from "../support/gateway.ts";

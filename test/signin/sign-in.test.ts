@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { MINUTE } from "../../src/saml/time.ts";
+import { MINUTE } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
 import { advance, api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
 

@@ -1,7 +1,7 @@
 import { runDurableObjectAlarm } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
-import { DAY, HOUR } from "../../src/saml/time.ts";
+import { DAY, HOUR } from "../../src/base/time.ts";
 import { SAVED_FORMS } from "../support/encodings.ts";
 import { advance, anotherIsolate, api, createTenant, idp, newBrowser, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";

@@ -1,8 +1,8 @@
 /** How a tenant is doing, at a glance. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { DAY, iso } from "../../base/time.ts";
 import type { Warning } from "../../saml/errors.ts";
-import { DAY, iso } from "../../saml/time.ts";
 import { refusalLog } from "../../tenants/env.ts";
 import type { Admin } from "../admin.ts";
 import { listEvents } from "../audit.ts";

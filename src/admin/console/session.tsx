@@ -1,8 +1,9 @@
 /** Signing in to the console: the admin token buys a cookie for an hour. */
+
+import { HOUR } from "../../base/time.ts";
 import { Jar } from "../../runtime/cookies.ts";
 import { Refusal, refuseField } from "../../runtime/refusal.ts";
 import { redirect, withCode, withCookies } from "../../runtime/responses.ts";
-import { HOUR } from "../../saml/time.ts";
 import type { Visit } from "../../signin/visit.ts";
 import { HiddenFields } from "../../ui/page.tsx";
 import { requireAdminToken } from "../admin.ts";

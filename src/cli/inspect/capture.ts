@@ -6,8 +6,8 @@ import { z } from "zod";
 import { type Bytes, toBase64 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { decodeText } from "../../base/text.ts";
+import { iso } from "../../base/time.ts";
 import { MAX_ENCODED_LENGTH } from "../../saml/message.ts";
-import { iso } from "../../saml/time.ts";
 import { UsageError } from "../command.ts";
 
 export interface CapturedResponse {

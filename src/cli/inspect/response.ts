@@ -2,11 +2,13 @@
  * Runs the ACS's own examination with as much as the operator has given. The verifier cannot skip a rule, so a rule
  * that lacks its expected value runs on a placeholder, and its result is then withdrawn here.
  */
+
+import { iso } from "../../base/time.ts";
 import type { SamlErrorCode } from "../../saml/errors.ts";
 import { examine, type RuleName, type Signed } from "../../saml/examine.ts";
 import { type Check, checksOf } from "../../saml/report.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../saml/rules.ts";
-import { iso, sessionEnd } from "../../saml/time.ts";
+import { sessionEnd } from "../../saml/time.ts";
 import { type Identity, identityOf } from "../../saml/verifier.ts";
 import type { PrivateKey } from "../../xmlsec/private-key.ts";
 import { type Certificate, Trust } from "../../xmlsec/trust.ts";
