@@ -1,4 +1,4 @@
-/** `npm run fuzz -- [--seconds N] [--seed N]`: the two property tests, side by side, for longer and from a fresh seed. */
+/** `npm run fuzz -- [--seconds N] [--seed N]`: runs each property test for that long, from a fresh seed. */
 import { spawnSync } from "node:child_process";
 import { randomInt } from "node:crypto";
 import { parseArgs } from "node:util";
@@ -14,9 +14,16 @@ if (![seconds, seed].every((value) => /^\d{1,10}$/.test(value))) {
   process.exit(2);
 }
 
-console.log(`Fuzzing for ${seconds} s. To repeat this run: npm run fuzz -- --seconds ${seconds} --seed ${seed}`);
-const files = ["test/saml/mutation.test.ts", "test/interop/c14n.test.ts"];
-const { status } = spawnSync("vitest", ["run", "--silent=false", "--maxWorkers=2", ...files], {
+console.log(
+  `Fuzzing each property for ${seconds} s. To repeat this run: npm run fuzz -- --seconds ${seconds} --seed ${seed}`,
+);
+const files = [
+  "test/saml/mutation.test.ts",
+  "test/interop/c14n.test.ts",
+  "test/scim/filter.test.ts",
+  "test/scim/patch.test.ts",
+];
+const { status } = spawnSync("vitest", ["run", "--silent=false", `--maxWorkers=${files.length}`, ...files], {
   stdio: "inherit",
   env: { ...process.env, FUZZ_SEED: seed, FUZZ_SECONDS: seconds },
 });

@@ -1,0 +1,95 @@
+/** Runs a filter on a resource, and finds the terms of one that an index can answer. */
+import type { Comparison, Filter, Operator } from "./filter.ts";
+import { type Attribute, type Complex, pathName, type Value } from "./schema.ts";
+import { foldCase, listOf } from "./values.ts";
+
+type Comparable = string | number;
+
+const TESTS: Record<Operator, (held: Comparable, given: Comparable) => boolean> = {
+  eq: (held, given) => held === given,
+  ne: (held, given) => held !== given,
+  co: (held, given) => String(held).includes(String(given)),
+  sw: (held, given) => String(held).startsWith(String(given)),
+  ew: (held, given) => String(held).endsWith(String(given)),
+  gt: (held, given) => held > given,
+  ge: (held, given) => held >= given,
+  lt: (held, given) => held < given,
+  le: (held, given) => held <= given,
+};
+
+export function matches(filter: Filter, resource: Complex): boolean {
+  switch (filter.op) {
+    case "and":
+      return filter.filters.every((part) => matches(part, resource));
+    case "or":
+      return filter.filters.some((part) => matches(part, resource));
+    case "not":
+      return !matches(filter.filter, resource);
+    case "some":
+      return valuesAt(filter.path, resource).some((element) => matches(filter.filter, element as Complex));
+    case "pr":
+      return valuesAt(filter.path, resource).some((value) => value !== "");
+    default:
+      return compares(filter, valuesAt(filter.path, resource));
+  }
+}
+
+/** Any one value may satisfy a comparison. An attribute with no value is unequal to everything. */
+function compares({ op, path, value }: Comparison, held: Value[]): boolean {
+  if (held.length === 0) return op === "ne";
+  const attribute = path.at(-1) as Attribute;
+  const given = comparable(attribute, value);
+  return held.some((one) => TESTS[op](comparable(attribute, one), given));
+}
+
+export function comparable({ type, caseExact }: Attribute, value: Value | undefined): Comparable {
+  const text = String(value);
+  if (type === "dateTime") return Date.parse(text);
+  return caseExact ? text : foldCase(text);
+}
+
+function valuesAt(path: readonly Attribute[], resource: Complex): Value[] {
+  return path.reduce<Value[]>(
+    (holders, { name }) => holders.flatMap((holder) => listOf((holder as Complex)[name])),
+    [resource],
+  );
+}
+
+/** An equality on an indexed attribute. The value is folded, unless the attribute is case-exact. */
+export interface IndexTerm {
+  path: string;
+  value: string;
+}
+
+/**
+ * Equalities of which every match must satisfy at least one, or null if the filter needs a scan. They only narrow
+ * the search, so the filter must still be run on what they find. `indexed` lists the most selective path first.
+ */
+export function indexTerms(filter: Filter, indexed: readonly string[], above: Attribute[] = []): IndexTerm[] | null {
+  if (filter.op === "some") return indexTerms(filter.filter, indexed, [...above, ...filter.path]);
+  if (filter.op === "eq") {
+    const path = pathName([...above, ...filter.path]);
+    const value = String(comparable(filter.path.at(-1) as Attribute, filter.value));
+    return indexed.includes(path) ? [{ path, value }] : null;
+  }
+  if (filter.op !== "and" && filter.op !== "or") return null;
+  const parts = filter.filters.map((part) => indexTerms(part, indexed, above));
+  const usable = parts.filter((terms) => terms !== null);
+  if (filter.op === "or") return usable.length === parts.length ? usable.flat() : null;
+  const rank = (terms: IndexTerm[]): number => Math.max(...terms.map(({ path }) => indexed.indexOf(path)));
+  return usable.sort((a, b) => rank(a) - rank(b))[0] ?? null;
+}
+
+/**
+ * The `value`s of the only elements of a list, such as `members`, that can change whether the filter matches. With
+ * them it can be run without the rest of the list. Null if any element could.
+ */
+export function elementsTested(filter: Filter, list: string): string[] | null {
+  if ("filters" in filter) {
+    const parts = filter.filters.map((part) => elementsTested(part, list));
+    return parts.includes(null) ? null : (parts as string[][]).flat();
+  }
+  if (filter.op === "not") return elementsTested(filter.filter, list);
+  if (filter.path[0]?.name !== list) return [];
+  return indexTerms(filter, [`${list}.value`])?.map(({ value }) => value) ?? null;
+}
