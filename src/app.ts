@@ -1,15 +1,17 @@
 /** Sends each request to the part that serves it. Whatever goes wrong on the way ends in a refusal. */
+
+import { hasSite, type Visit } from "./http/context.ts";
+import { refusalResponse, refuse } from "./http/refuse.ts";
+import { redirect } from "./http/responses.ts";
+import { ownRouteOf, STEPS } from "./http/urls.ts";
+import type { Env } from "./objects/env.ts";
+import { configOf } from "./platform/config.ts";
+import { Refusal } from "./platform/refusal.ts";
 import { loop } from "./proxy/forward.ts";
 import { gate } from "./proxy/gate.ts";
 import { VIA_HEADER } from "./proxy/headers.ts";
-import { configOf } from "./runtime/config.ts";
-import { Refusal } from "./runtime/refusal.ts";
-import { redirect } from "./runtime/responses.ts";
-import { refusalResponse, refuse } from "./signin/refuse.ts";
 import { serveOwnRoute } from "./signin/routes.ts";
-import { ownRouteOf, STEPS } from "./signin/urls.ts";
-import { type Env, hasSite, type Visit } from "./signin/visit.ts";
-import { isApp, siteAt } from "./tenants/sites.ts";
+import { isApp, siteAt } from "./tenants/apps.ts";
 
 export async function serve(request: Request, env: Env): Promise<Response> {
   let visit: Visit | undefined;

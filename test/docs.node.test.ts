@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { listen } from "../src/demo/server.ts";
-import { CODES } from "../src/runtime/codes.ts";
+import { CODES } from "../src/platform/codes.ts";
 import { settingsSchema } from "../src/tenants/settings.ts";
 import { Browser } from "./support/browser.ts";
 import { createIdp } from "./support/idp.ts";

@@ -2,10 +2,10 @@
 import type * as z from "zod";
 import { sha256Hex } from "../base/bytes.ts";
 import { clip, visible } from "../base/diagnosis.ts";
-import { addressOf, limit } from "../runtime/client.ts";
-import { log } from "../runtime/log.ts";
-import { type FieldError, Refusal, refuseFields } from "../runtime/refusal.ts";
-import type { Visit } from "../signin/visit.ts";
+import { addressOf, limit } from "../http/client.ts";
+import type { Visit } from "../http/context.ts";
+import { log } from "../platform/log.ts";
+import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
 
 export type Admin = Pick<Visit, "env" | "config">;
 

@@ -1,8 +1,9 @@
 /** Reads a tenant's two logs, its refusals and the rest, as one. */
+
+import { type AuditEvent, formatReference } from "../audit/event.ts";
 import { utf8 } from "../base/bytes.ts";
-import { retrying } from "../runtime/retry.ts";
-import { type AuditEvent, formatReference } from "../tenants/audit-event.ts";
-import { refusalLog, tenantObject } from "../tenants/env.ts";
+import { refusalLog, tenantObject } from "../objects/env.ts";
+import { retrying } from "../platform/retry.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { AuditFilter } from "./api/schemas.ts";
 import type { TenantDetails } from "./tenants.ts";

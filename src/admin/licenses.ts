@@ -1,7 +1,8 @@
 /** Counts people across samlgate and another product. It only reads: email never links a sign-in. */
-import { retrying } from "../runtime/retry.ts";
-import { foldEmail } from "../tenants/directory.ts";
-import { tenantObject } from "../tenants/env.ts";
+
+import { foldEmail } from "../base/case.ts";
+import { tenantObject } from "../objects/env.ts";
+import { retrying } from "../platform/retry.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Admin } from "./admin.ts";
 import type { OtherUser, Reconciliation } from "./api/schemas.ts";

@@ -1,17 +1,17 @@
 /** What an operator can do with a tenant's members. `realm` is the tenant that signs them in. */
 
 import { iso } from "../base/time.ts";
-import { forgetSessions, listSessions } from "../members/sessions.ts";
-import { handleOf, usernameOf } from "../members/username.ts";
-import { viewSession } from "../members/views.ts";
-import { Refusal, unwrap } from "../runtime/refusal.ts";
-import { retrying } from "../runtime/retry.ts";
-import type { Account } from "../tenants/directory.ts";
-import { tenantObject } from "../tenants/env.ts";
-import { recordEvent } from "../tenants/events.ts";
-import type { MemberAction } from "../tenants/member-actions.ts";
+import type { Account } from "../directory/directory.ts";
+import { handleOf, usernameOf } from "../directory/username.ts";
+import { tenantObject } from "../objects/env.ts";
+import { recordEvent } from "../objects/events.ts";
+import type { MemberAction } from "../objects/member-actions.ts";
+import type { MemberFile } from "../objects/tenant.ts";
+import { Refusal, unwrap } from "../platform/refusal.ts";
+import { retrying } from "../platform/retry.ts";
+import { forgetSessions, listSessions } from "../sessions/lookup.ts";
+import { viewSession } from "../sessions/views.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { MemberFile } from "../tenants/tenant-object.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { MemberFilter, MemberSummary, MemberView } from "./api/schemas.ts";
 

@@ -1,8 +1,8 @@
 /** From the settings that an operator sends to a set-up that can be saved, and back. */
 
 import { isSecureEnough } from "../base/urls.ts";
+import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
 import { serviceBinding } from "../proxy/forward.ts";
-import { type FieldError, Refusal, refuseFields } from "../runtime/refusal.ts";
 import { originOf, subdomainOf } from "../tenants/address.ts";
 import { resolveIdp, toIdpSettings } from "../tenants/idp-source.ts";
 import { kindOf, type TenantKey } from "../tenants/names.ts";

@@ -3,7 +3,7 @@
  */
 
 import { iso } from "../base/time.ts";
-import type { Config } from "../runtime/config.ts";
+import type { Config } from "../platform/config.ts";
 import type { Warning } from "../saml/errors.ts";
 import { entityIdOf, urlsOf } from "../tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../tenants/keys.ts";

@@ -1,12 +1,14 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
-import { type Outcome, Refusal, refuseField, unwrap } from "../runtime/refusal.ts";
-import { retrying } from "../runtime/retry.ts";
-import { registry, type Stub, tenantObject } from "../tenants/env.ts";
+
+import { registry, tenantObject } from "../objects/env.ts";
+import type { Tenant, TenantState } from "../objects/tenant.ts";
+import { type Outcome, Refusal, refuseField, unwrap } from "../platform/refusal.ts";
+import { retrying } from "../platform/retry.ts";
+import type { Stub } from "../platform/rpc.ts";
+import { realmOf } from "../tenants/apps.ts";
 import { type Kind, kindOf, type TenantKey } from "../tenants/names.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
-import { realmOf } from "../tenants/sites.ts";
-import type { Tenant, TenantState } from "../tenants/tenant-object.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import { prepareSetup } from "./setup.ts";
 

@@ -1,8 +1,8 @@
 /** Sends a request to its origin and streams the answer back. Only the settings decide where it goes. */
 import { messageOf, quote } from "../base/diagnosis.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { ERROR_HEADER } from "../runtime/responses.ts";
-import type { SiteVisit } from "../signin/visit.ts";
+import type { SiteVisit } from "../http/context.ts";
+import { ERROR_HEADER } from "../http/responses.ts";
+import { Refusal } from "../platform/refusal.ts";
 import type { Origin } from "../tenants/record.ts";
 import { adaptForBrowser, adaptForOrigin } from "./headers.ts";
 import type { HeaderList } from "./identity.ts";

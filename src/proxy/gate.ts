@@ -1,19 +1,21 @@
 /** The gate in front of an app: every request that is not for one of our own routes passes here. */
-import type { LiveSession } from "../members/member-object.ts";
-import { accountName } from "../members/views.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { redirect } from "../runtime/responses.ts";
-import { refusalResponse, reportRefusal } from "../signin/refuse.ts";
-import { crossOrigin, senderOf } from "../signin/sender.ts";
-import { currentSession } from "../signin/session-cookie.ts";
+
+import type { SiteVisit } from "../http/context.ts";
+import { refusalResponse, reportRefusal } from "../http/refuse.ts";
+import { redirect } from "../http/responses.ts";
+import { crossOrigin, senderOf } from "../http/sender.ts";
+import { currentSession } from "../http/session-cookie.ts";
+import { logoutUrl, publicUrl } from "../http/urls.ts";
+import { Refusal } from "../platform/refusal.ts";
+import type { LiveSession } from "../sessions/session.ts";
+import { accountName } from "../sessions/views.ts";
 import { requireSignIn } from "../signin/start.ts";
-import { logoutUrl, publicUrl } from "../signin/urls.ts";
-import type { SiteVisit } from "../signin/visit.ts";
 import { whoAmI } from "../signin/who.ts";
+import { explainDenial, isAllowed } from "../tenants/allow.ts";
+import { isPublic } from "../tenants/apps.ts";
 import { splitPath } from "../tenants/names.ts";
 import { mayClimb } from "../tenants/paths.ts";
 import type { Origin } from "../tenants/record.ts";
-import { explainDenial, isAllowed, isPublic } from "./access.ts";
 import { forward } from "./forward.ts";
 import { isWebSocket } from "./headers.ts";
 import { identityHeaders } from "./identity.ts";

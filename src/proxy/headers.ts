@@ -1,7 +1,7 @@
 /** What crosses the proxy in each direction, and what does not. */
-import { addressOf } from "../runtime/client.ts";
-import { isOurCookie } from "../runtime/cookies.ts";
-import type { Site } from "../tenants/sites.ts";
+import { addressOf } from "../http/client.ts";
+import { isOurCookie } from "../http/cookies.ts";
+import type { Site } from "../tenants/apps.ts";
 import type { HeaderList } from "./identity.ts";
 
 /** Names the gateway that forwarded a request, so that it knows the request if it comes back. */

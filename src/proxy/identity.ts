@@ -2,13 +2,13 @@
 import { utf8 } from "../base/bytes.ts";
 import { clip } from "../base/diagnosis.ts";
 import { MINUTE } from "../base/time.ts";
-import type { LiveSession } from "../members/member-object.ts";
-import { signToken, type TokenClaims, tokenTimes } from "../members/token.ts";
-import { usernameOf } from "../members/username.ts";
-import { BoundedCache } from "../runtime/cache.ts";
-import type { Config } from "../runtime/config.ts";
+import { usernameOf } from "../directory/username.ts";
+import { BoundedCache } from "../platform/cache.ts";
+import type { Config } from "../platform/config.ts";
+import { signToken, type TokenClaims, tokenTimes } from "../sessions/jwt.ts";
+import type { LiveSession } from "../sessions/session.ts";
 import { entityIdOf } from "../tenants/address.ts";
-import type { Site } from "../tenants/sites.ts";
+import type { Site } from "../tenants/apps.ts";
 
 export type HeaderList = [name: string, value: string][];
 

@@ -5,9 +5,9 @@
  * does see some takes the first by name, and marks it shared. Finishing deletes a cookie that nobody else can be using.
  */
 import { randomHex } from "../base/bytes.ts";
-import { Jar } from "../runtime/cookies.ts";
-import { ATTEMPT_LIFETIME } from "./login-object.ts";
-import type { SiteVisit } from "./visit.ts";
+import type { SiteVisit } from "../http/context.ts";
+import { Jar } from "../http/cookies.ts";
+import { ATTEMPT_LIFETIME } from "../objects/login.ts";
 
 export interface Binding {
   name: string;

@@ -5,25 +5,25 @@
 import { utf8 } from "../base/bytes.ts";
 import { clip, quote } from "../base/diagnosis.ts";
 import { DAY, SECOND } from "../base/time.ts";
-import { readProfile } from "../members/profile.ts";
-import { memberObjectName } from "../members/sessions.ts";
-import { claimUsername } from "../members/username.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { redirect, withCode, withCookies } from "../runtime/responses.ts";
+import { readProfile } from "../directory/profile.ts";
+import { claimUsername } from "../directory/username.ts";
+import type { SiteVisit } from "../http/context.ts";
+import { reportRefusal } from "../http/refuse.ts";
+import { redirect, withCode, withCookies } from "../http/responses.ts";
+import { returnUrl, stepUrl } from "../http/urls.ts";
+import { Refusal } from "../platform/refusal.ts";
 import type { NameId } from "../saml/claims.ts";
 import { examine, type Signed } from "../saml/examine.ts";
 import { TRANSIENT } from "../saml/names.ts";
 import { usableUntil } from "../saml/rules.ts";
 import { sessionEnd } from "../saml/time.ts";
+import type { Grant } from "../sessions/attempt.ts";
+import { memberObjectName } from "../sessions/lookup.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
 import { policyOf } from "./idp.ts";
-import type { Grant } from "./login-object.ts";
 import { findLogin, loginIdOf } from "./logins.ts";
-import { reportRefusal } from "./refuse.ts";
 import { answeredUnsolicited, sendToRestart } from "./restart.ts";
 import { beginAttempt, unknownAttempt } from "./start.ts";
-import { returnUrl, stepUrl } from "./urls.ts";
-import type { SiteVisit } from "./visit.ts";
 
 /**
  * As JSON writes it, for it must fit in the origin's token and in a header. SAML allows a persistent one 256

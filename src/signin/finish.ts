@@ -1,22 +1,23 @@
 /** The last step of every sign-in, and the only place that sets a session cookie. */
 import { randomHex } from "../base/bytes.ts";
 import { clip } from "../base/diagnosis.ts";
-import { endBrowser, isTransient } from "../members/browser-sessions.ts";
-import { findSession, forgetSessions } from "../members/sessions.ts";
-import { addressOf } from "../runtime/client.ts";
-import { Refusal, unwrap } from "../runtime/refusal.ts";
-import { redirect, withCookies } from "../runtime/responses.ts";
-import { endedOnTheWay } from "../tenants/admission.ts";
-import { tenantObject } from "../tenants/env.ts";
+import { endedOnTheWay } from "../directory/admission.ts";
+import { addressOf } from "../http/client.ts";
+import type { SiteVisit } from "../http/context.ts";
+import { isReference, refusalResponse } from "../http/refuse.ts";
+import { redirect, withCookies } from "../http/responses.ts";
+import { currentSession, readTicket, sessionCookie } from "../http/session-cookie.ts";
+import { returnUrl, signInUrl } from "../http/urls.ts";
+import { tenantObject } from "../objects/env.ts";
+import { Refusal, unwrap } from "../platform/refusal.ts";
+import type { Grant } from "../sessions/attempt.ts";
+import { endBrowser, isTransient } from "../sessions/browsers.ts";
+import { findSession, forgetSessions } from "../sessions/lookup.ts";
+import type { Ticket } from "../sessions/session.ts";
 import { readBindings, releaseBinding } from "./binding-cookie.ts";
-import type { Grant } from "./login-object.ts";
 import { findLogin } from "./logins.ts";
-import { isReference, refusalResponse } from "./refuse.ts";
 import { forgetRestart } from "./restart.ts";
-import { currentSession, readTicket, sessionCookie, type Ticket } from "./session-cookie.ts";
 import { unknownAttempt } from "./start.ts";
-import { returnUrl, signInUrl } from "./urls.ts";
-import type { SiteVisit } from "./visit.ts";
 
 const MAX_USER_AGENT_LENGTH = 200;
 

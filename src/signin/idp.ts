@@ -1,8 +1,9 @@
 /** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
 import { readBody } from "../base/streams.ts";
-import type { Config } from "../runtime/config.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { redirect } from "../runtime/responses.ts";
+import { postToIdpPage } from "../http/pages/notices.tsx";
+import { redirect } from "../http/responses.ts";
+import type { Config } from "../platform/config.ts";
+import { Refusal } from "../platform/refusal.ts";
 import { type Delivery, deliver } from "../saml/bindings.ts";
 import type { Policy } from "../saml/examine.ts";
 import type { LogoutPolicy } from "../saml/logout.ts";
@@ -11,7 +12,6 @@ import { authnRequest } from "../saml/requests.ts";
 import { urlsOf } from "../tenants/address.ts";
 import { keysOf } from "../tenants/keys.ts";
 import { type Idp, signsRequests, type TenantRecord } from "../tenants/record.ts";
-import { postToIdpPage } from "../ui/notices.tsx";
 
 export function idpOf({ idp, key }: TenantRecord): Idp {
   if (idp) return idp;

@@ -1,7 +1,8 @@
 /** Finding Login objects. An attempt's ID is its RelayState and, after a "_", the ID of its AuthnRequest. */
-import type { Stub } from "../tenants/env.ts";
-import type { Login } from "./login-object.ts";
-import type { Env } from "./visit.ts";
+
+import type { Env } from "../objects/env.ts";
+import type { Login } from "../objects/login.ts";
+import type { Stub } from "../platform/rpc.ts";
 
 export function newLogin({ LOGIN }: Env): { id: string; login: Stub<Login> } {
   const id = LOGIN.newUniqueId();

@@ -4,12 +4,12 @@
  */
 
 import { MINUTE } from "../base/time.ts";
-import { Jar } from "../runtime/cookies.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { redirect, withCookies } from "../runtime/responses.ts";
+import type { SiteVisit } from "../http/context.ts";
+import { Jar } from "../http/cookies.ts";
+import { redirect, withCookies } from "../http/responses.ts";
+import { returnUrl, stepUrl } from "../http/urls.ts";
+import { Refusal } from "../platform/refusal.ts";
 import { startSignIn } from "./start.ts";
-import { returnUrl, stepUrl } from "./urls.ts";
-import type { SiteVisit } from "./visit.ts";
 
 const PROBE = "probe";
 

@@ -1,25 +1,28 @@
 /** Our own routes on a protected host: those under a tenant's path, and the steps under /.samlgate/. */
 import { type Context, Hono } from "hono";
-import { publishedKeys } from "../members/published-keys.ts";
-import { limit } from "../runtime/client.ts";
-import type { Config } from "../runtime/config.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { content, json } from "../runtime/responses.ts";
+import { publishedKeys } from "../directory/public-keys.ts";
+import { handleOf } from "../directory/username.ts";
+import { limit } from "../http/client.ts";
+import { hasSite, type SiteVisit, type Visit } from "../http/context.ts";
+import { refuse } from "../http/refuse.ts";
+import { content, json } from "../http/responses.ts";
+import { STEPS } from "../http/urls.ts";
+import { tenantObject } from "../objects/env.ts";
+import type { Config } from "../platform/config.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { retrying } from "../platform/retry.ts";
 import { writeSpMetadata } from "../saml/sp-metadata.ts";
 import { urlsOf } from "../tenants/address.ts";
+import { isHome } from "../tenants/apps.ts";
 import { jwksOf } from "../tenants/keys.ts";
 import { signsRequests, type TenantRecord } from "../tenants/record.ts";
-import { isHome } from "../tenants/sites.ts";
 import { consume } from "./consume.ts";
 import { finish, resume } from "./finish.ts";
 import { readForm } from "./idp.ts";
 import { askToSignOut, signOut, singleLogout } from "./logout.ts";
-import { refuse } from "./refuse.ts";
 import { restart } from "./restart.ts";
 import { handOff, startOnRequest } from "./start.ts";
-import { endTrial } from "./trial.ts";
-import { STEPS } from "./urls.ts";
-import { hasSite, type SiteVisit, type Visit } from "./visit.ts";
+import { endTrial } from "./test-sign-in.ts";
 import { whoAmI } from "./who.ts";
 
 type Routing = { Bindings: { visit: Visit; route: string } };
@@ -68,7 +71,10 @@ async function assertionConsumer({ env: { visit } }: Context<Routing>): Promise<
 async function keysFile(c: Context<Routing>): Promise<Response> {
   const { env, site } = siteVisit(c.env.visit);
   const [, username, format] = /^(.+)\.(keys|gpg)$/.exec(c.req.param("file") ?? "") ?? [];
-  const text = username ? await publishedKeys(env, site.realm, username, format === "gpg" ? "gpg" : "keys") : null;
+  const { key, settings } = site.realm;
+  const handle = username && settings.managedUsers?.publishKeys ? handleOf(username, settings) : null;
+  const found = handle ? await retrying(() => tenantObject(env, key).member({ handle })) : null;
+  const text = found && publishedKeys(site.realm, found.account, found.profile, format === "gpg" ? "gpg" : "keys");
   if (text === null) throw new Refusal("not_found");
   return content(text, "text/plain; charset=utf-8");
 }

@@ -1,17 +1,18 @@
 /** Beginning a sign-in: at the IdP for the tenant's own site, and by a hand-off from there for every other. */
-import { findSession, forgetSessions } from "../members/sessions.ts";
-import { isNavigation, limit } from "../runtime/client.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { redirect, withCookies } from "../runtime/responses.ts";
-import type { Stub } from "../tenants/env.ts";
-import { homeOf, isHome } from "../tenants/sites.ts";
+
+import { isNavigation, limit } from "../http/client.ts";
+import type { SiteVisit } from "../http/context.ts";
+import { redirect, withCookies } from "../http/responses.ts";
+import { readTicket } from "../http/session-cookie.ts";
+import { publicUrl, returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
+import type { Login } from "../objects/login.ts";
+import { Refusal } from "../platform/refusal.ts";
+import type { Stub } from "../platform/rpc.ts";
+import { findSession, forgetSessions } from "../sessions/lookup.ts";
+import { homeOf, isHome } from "../tenants/apps.ts";
 import { bindBrowser } from "./binding-cookie.ts";
 import { idpOf, sendAuthnRequest } from "./idp.ts";
-import type { Login } from "./login-object.ts";
 import { findLogin, newLogin, requestIdOf } from "./logins.ts";
-import { readTicket } from "./session-cookie.ts";
-import { publicUrl, returnUrl, signInUrl, stepUrl } from "./urls.ts";
-import type { SiteVisit } from "./visit.ts";
 
 /** For a request that needs a session and has none. Anything but a page load gets a 401, and stores nothing. */
 export function requireSignIn(visit: SiteVisit): Promise<Response> {

@@ -1,18 +1,18 @@
 /** `T/saml/session`: who is asking, as JSON or as the profile page. */
 
 import { iso } from "../base/time.ts";
-import { findSession, listSessions } from "../members/sessions.ts";
-import { sessionOfToken } from "../members/token.ts";
-import { viewPerson, viewSession } from "../members/views.ts";
-import { bearerToken, wantsJson } from "../runtime/client.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { json } from "../runtime/responses.ts";
+import { bearerToken, wantsJson } from "../http/client.ts";
+import type { SiteVisit } from "../http/context.ts";
+import { profilePage } from "../http/pages/profile.tsx";
+import { json } from "../http/responses.ts";
+import { readTicket } from "../http/session-cookie.ts";
+import { logoutUrl } from "../http/urls.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { sessionOfToken } from "../sessions/jwt.ts";
+import { findSession, listSessions } from "../sessions/lookup.ts";
+import { viewPerson, viewSession } from "../sessions/views.ts";
 import { displayName } from "../tenants/record.ts";
-import { profilePage } from "../ui/profile.tsx";
-import { readTicket } from "./session-cookie.ts";
 import { requireSignIn } from "./start.ts";
-import { logoutUrl } from "./urls.ts";
-import type { SiteVisit } from "./visit.ts";
 
 export async function whoAmI(visit: SiteVisit): Promise<Response> {
   const { request, env, config, site } = visit;

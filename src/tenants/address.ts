@@ -1,5 +1,5 @@
 /** Where tenants live. Every URL is built from configuration, never from a request. */
-import type { Config } from "../runtime/config.ts";
+import type { Config } from "../platform/config.ts";
 import { slugOf, type TenantKey, tenantKey } from "./names.ts";
 
 interface Located {

@@ -1,7 +1,8 @@
 /** The audit events that a change of set-up gives. They name settings and certificates, and hold no values. */
+
+import type { NewEvent } from "../audit/event.ts";
 import { quote } from "../base/diagnosis.ts";
 import type { Certificate } from "../xmlsec/trust.ts";
-import type { NewEvent } from "./audit-event.ts";
 import type { Setup } from "./record.ts";
 
 export function describeChange(before: Setup | undefined, after: Setup): NewEvent[] {

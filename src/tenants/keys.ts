@@ -1,9 +1,9 @@
 /** A tenant's private keys: making them, sealing them anew, and opening them for use. */
 import { type Bytes, fromBase64, randomHex, toBase64 } from "../base/bytes.ts";
 import { MINUTE } from "../base/time.ts";
-import type { Config } from "../runtime/config.ts";
-import { Refusal } from "../runtime/refusal.ts";
-import { Keyring } from "../runtime/seal.ts";
+import type { Config } from "../platform/config.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { Keyring } from "../platform/seal.ts";
 import { PrivateKey } from "../xmlsec/private-key.ts";
 import type { Signer } from "../xmlsec/sign.ts";
 import { Trust } from "../xmlsec/trust.ts";

@@ -1,8 +1,8 @@
 /** The edge's view of the tenants: what KV holds, remembered briefly by each isolate. */
 
 import { MINUTE, SECOND } from "../base/time.ts";
-import { BoundedCache } from "../runtime/cache.ts";
-import type { RuntimeEnv } from "../runtime/config.ts";
+import { BoundedCache } from "../platform/cache.ts";
+import type { PlatformEnv } from "../platform/config.ts";
 import type { TenantKey } from "./names.ts";
 import { appHosts, type TenantRecord } from "./record.ts";
 
@@ -32,16 +32,16 @@ interface Entry {
 /** Weighed in characters of JSON. */
 const entries = new BoundedCache<Entry>(8_000_000);
 
-export async function publishedTenant(env: RuntimeEnv, key: TenantKey): Promise<TenantRecord | null> {
+export async function publishedTenant(env: PlatformEnv, key: TenantKey): Promise<TenantRecord | null> {
   return (await read(env, tenantKvKey(key))) as TenantRecord | null;
 }
 
-export async function publishedHost(env: RuntimeEnv, hostname: string): Promise<TenantKey | null> {
+export async function publishedHost(env: PlatformEnv, hostname: string): Promise<TenantKey | null> {
   if (hostname.length > MAX_HOSTNAME_LENGTH) return null;
   return ((await read(env, hostKvKey(hostname))) as HostRecord | null)?.tenant ?? null;
 }
 
-async function read(env: RuntimeEnv, kvKey: string): Promise<Entry["value"]> {
+async function read(env: PlatformEnv, kvKey: string): Promise<Entry["value"]> {
   const now = Date.now();
   const cached = entries.get(kvKey);
   if (cached && now < cached.freshUntil) return cached.value;

@@ -4,7 +4,7 @@ import { env, exports } from "cloudflare:workers";
 import { afterEach, vi } from "vitest";
 import { randomHex } from "../../src/base/bytes.ts";
 import worker from "../../src/index.ts";
-import { memberObjectName } from "../../src/members/sessions.ts";
+import { memberObjectName } from "../../src/sessions/lookup.ts";
 import { Browser } from "./browser.ts";
 import { VARIABLES } from "./deployment.ts";
 import { createIdp } from "./idp.ts";

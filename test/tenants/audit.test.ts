@@ -3,8 +3,8 @@ import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { auditEvent } from "../../src/admin/api/schemas.ts";
 import { DAY, HOUR } from "../../src/base/time.ts";
+import { refusalLog } from "../../src/objects/env.ts";
 import { TRANSIENT } from "../../src/saml/names.ts";
-import { refusalLog } from "../../src/tenants/env.ts";
 import { advance, api, createTenant, idp, newBrowser, sendWith, storedIn } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 

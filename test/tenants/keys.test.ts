@@ -2,7 +2,7 @@ import { env } from "cloudflare:workers";
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { expect, test } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
-import { configOf } from "../../src/runtime/config.ts";
+import { configOf } from "../../src/platform/config.ts";
 import { pemBody } from "../../src/xmlsec/pem.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";

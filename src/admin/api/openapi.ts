@@ -1,5 +1,5 @@
 import * as z from "zod";
-import type { Config } from "../../runtime/config.ts";
+import type { Config } from "../../platform/config.ts";
 import { KINDS } from "../../tenants/names.ts";
 import { OPERATIONS, type Operation } from "./operations.ts";
 import { problemDetails } from "./schemas.ts";

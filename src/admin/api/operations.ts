@@ -1,8 +1,8 @@
 /** The admin API as one table, from which both its routes and its OpenAPI description are made. */
 import type * as z from "zod";
-import { content, json } from "../../runtime/responses.ts";
-import type { Visit } from "../../signin/visit.ts";
-import type { MemberAction } from "../../tenants/member-actions.ts";
+import type { Visit } from "../../http/context.ts";
+import { content, json } from "../../http/responses.ts";
+import type { MemberAction } from "../../objects/member-actions.ts";
 import type { Kind, TenantKey } from "../../tenants/names.ts";
 import type { TenantRecord } from "../../tenants/record.ts";
 import { settingsSchema } from "../../tenants/settings.ts";

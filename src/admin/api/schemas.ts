@@ -1,6 +1,6 @@
 /** What the admin API takes and returns. The OpenAPI description is generated from these. */
 import * as z from "zod";
-import { EVENT_TYPES } from "../../tenants/audit-event.ts";
+import { EVENT_TYPES } from "../../audit/event.ts";
 import { settingsSchema } from "../../tenants/settings.ts";
 
 const time = z.iso.datetime();

@@ -1,7 +1,7 @@
 import type { Child } from "hono/jsx";
-import type { Visit } from "../../signin/visit.ts";
-import type { AuditEvent } from "../../tenants/audit-event.ts";
-import { Time } from "../../ui/page.tsx";
+import type { AuditEvent } from "../../audit/event.ts";
+import type { Visit } from "../../http/context.ts";
+import { Time } from "../../http/pages/page.tsx";
 import { validate } from "../admin.ts";
 import { auditFilter } from "../api/schemas.ts";
 import { listEvents } from "../audit.ts";

@@ -3,8 +3,8 @@
  */
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { readBody } from "../../base/streams.ts";
-import { CODES } from "../../runtime/codes.ts";
-import { type FieldError, Refusal, toRefusal } from "../../runtime/refusal.ts";
+import { CODES } from "../../platform/codes.ts";
+import { type FieldError, Refusal, toRefusal } from "../../platform/refusal.ts";
 
 export type Values = Record<string, string>;
 

@@ -1,9 +1,9 @@
 /** The frame around every console page. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { type PageOptions, page } from "../../http/pages/page.tsx";
 import { kindOf } from "../../tenants/names.ts";
 import { displayName, type TenantRecord } from "../../tenants/record.ts";
-import { type PageOptions, page } from "../../ui/page.tsx";
 import type { TenantDetails } from "../tenants.ts";
 import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "./styles.ts";
 

@@ -1,6 +1,6 @@
-import type { Visit } from "../../signin/visit.ts";
-import { Time } from "../../ui/page.tsx";
-import { ProfileFacts, SessionSummary } from "../../ui/profile.tsx";
+import type { Visit } from "../../http/context.ts";
+import { Time } from "../../http/pages/page.tsx";
+import { ProfileFacts, SessionSummary } from "../../http/pages/profile.tsx";
 import { validate } from "../admin.ts";
 import { type MemberSummary, memberFilter } from "../api/schemas.ts";
 import { getMember, listMembers } from "../members.ts";

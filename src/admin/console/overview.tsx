@@ -1,8 +1,8 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { Visit } from "../../signin/visit.ts";
+import type { Visit } from "../../http/context.ts";
+import { Facts, Time } from "../../http/pages/page.tsx";
 import { entityIdOf } from "../../tenants/address.ts";
 import type { AppRules, Idp } from "../../tenants/record.ts";
-import { Facts, Time } from "../../ui/page.tsx";
 import type { TenantDetails } from "../tenants.ts";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { tenantPage } from "./layout.tsx";

@@ -1,14 +1,14 @@
 /** The operator console. Its pages call the same functions as the admin API. */
 import { type Context, Hono } from "hono";
-import { CODES } from "../../runtime/codes.ts";
-import { log } from "../../runtime/log.ts";
-import { Refusal, toRefusal } from "../../runtime/refusal.ts";
-import { content, redirect, withCode } from "../../runtime/responses.ts";
+import type { Visit } from "../../http/context.ts";
+import { Sheet } from "../../http/pages/page.tsx";
+import { content, redirect, withCode } from "../../http/responses.ts";
+import { tenantObject } from "../../objects/env.ts";
+import { CODES } from "../../platform/codes.ts";
+import { log } from "../../platform/log.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { metadataResponse } from "../../signin/routes.ts";
-import type { Visit } from "../../signin/visit.ts";
-import { tenantObject } from "../../tenants/env.ts";
 import { tenantKey } from "../../tenants/names.ts";
-import { Sheet } from "../../ui/page.tsx";
 import { actOnMember, endSession } from "../members.ts";
 import { changeTenant, deleteTenant, endAllSessions, getTenant, type TenantDetails } from "../tenants.ts";
 import { auditPage } from "./audit.tsx";

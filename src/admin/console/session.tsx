@@ -1,11 +1,11 @@
 /** Signing in to the console: the admin token buys a cookie for an hour. */
 
 import { HOUR } from "../../base/time.ts";
-import { Jar } from "../../runtime/cookies.ts";
-import { Refusal, refuseField } from "../../runtime/refusal.ts";
-import { redirect, withCode, withCookies } from "../../runtime/responses.ts";
-import type { Visit } from "../../signin/visit.ts";
-import { HiddenFields } from "../../ui/page.tsx";
+import type { Visit } from "../../http/context.ts";
+import { Jar } from "../../http/cookies.ts";
+import { HiddenFields } from "../../http/pages/page.tsx";
+import { redirect, withCode, withCookies } from "../../http/responses.ts";
+import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { requireAdminToken } from "../admin.ts";
 import { ErrorSummary, Field, type Form, freshForm, readSubmission, rejectedForm, Submit } from "./forms.tsx";
 import { Brand, bareConsolePage } from "./layout.tsx";

@@ -1,7 +1,7 @@
 /** The third step: origins, who may reach them, and the remaining settings. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { redirect } from "../../runtime/responses.ts";
-import type { Visit } from "../../signin/visit.ts";
+import type { Visit } from "../../http/context.ts";
+import { redirect } from "../../http/responses.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import { kindOf } from "../../tenants/names.ts";
 import { toDocument } from "../setup.ts";

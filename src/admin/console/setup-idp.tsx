@@ -1,8 +1,8 @@
 /** The second step: the IdP's metadata, linked, uploaded or pasted, or its values by hand. */
 import { decodeText } from "../../base/text.ts";
-import { refuseField } from "../../runtime/refusal.ts";
-import { redirect } from "../../runtime/responses.ts";
-import type { Visit } from "../../signin/visit.ts";
+import type { Visit } from "../../http/context.ts";
+import { redirect } from "../../http/responses.ts";
+import { refuseField } from "../../platform/refusal.ts";
 import { inField, toValues } from "../../tenants/idp-source.ts";
 import type { Idp } from "../../tenants/record.ts";
 import { readCertificates } from "../../xmlsec/certificates.ts";

@@ -1,18 +1,19 @@
 /** The last step: a test sign-in with the draft, its result, and going live. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { usernameOf } from "../../members/username.ts";
-import { isAllowed } from "../../proxy/access.ts";
-import { Refusal } from "../../runtime/refusal.ts";
-import { redirect } from "../../runtime/responses.ts";
+import { usernameOf } from "../../directory/username.ts";
+import type { Visit } from "../../http/context.ts";
+import { ProfileFacts } from "../../http/pages/profile.tsx";
+import { redirect } from "../../http/responses.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import type { Check } from "../../saml/report.ts";
+import type { TrialResult } from "../../sessions/attempt.ts";
 import { findLogin } from "../../signin/logins.ts";
-import { beginTrial, type TrialResult } from "../../signin/trial.ts";
-import type { Visit } from "../../signin/visit.ts";
+import { beginTrial } from "../../signin/test-sign-in.ts";
 import { entityIdOf } from "../../tenants/address.ts";
+import { isAllowed } from "../../tenants/allow.ts";
 import { changedSettings, endsAllSessions } from "../../tenants/changes.ts";
 import type { TenantRecord } from "../../tenants/record.ts";
 import { expiryWarnings, settingsWarnings } from "../../tenants/warnings.ts";
-import { ProfileFacts } from "../../ui/profile.tsx";
 import { toDocument } from "../setup.ts";
 import { applySettings, type TenantDetails } from "../tenants.ts";
 import { ErrorSummary, type Form, freshForm, rejectedForm } from "./forms.tsx";

@@ -1,5 +1,5 @@
 /** The first step: our values, under the names that each IdP's own screens give them. */
-import type { Visit } from "../../signin/visit.ts";
+import type { Visit } from "../../http/context.ts";
 import { type ServiceProviderUrls, urlsOf } from "../../tenants/address.ts";
 import type { TenantDetails } from "../tenants.ts";
 import { setupPage } from "./layout.tsx";

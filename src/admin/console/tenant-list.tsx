@@ -1,7 +1,8 @@
 /** The list of tenants, and adding one. */
-import { refuseField } from "../../runtime/refusal.ts";
-import { redirect } from "../../runtime/responses.ts";
-import type { Visit } from "../../signin/visit.ts";
+
+import type { Visit } from "../../http/context.ts";
+import { redirect } from "../../http/responses.ts";
+import { refuseField } from "../../platform/refusal.ts";
 import { tenantKey } from "../../tenants/names.ts";
 import { displayName } from "../../tenants/record.ts";
 import { createUnconnected, listTenants } from "../tenants.ts";

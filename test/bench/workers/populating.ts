@@ -1,7 +1,7 @@
 /** The gateway, with a way to fill a tenant quickly: POST /populate has its object admit a list of people. */
 import { randomHex } from "../../../src/base/bytes.ts";
 import gateway, * as objects from "../../../src/index.ts";
-import { unwrap } from "../../../src/runtime/refusal.ts";
+import { unwrap } from "../../../src/platform/refusal.ts";
 
 const GROUPS = Array.from({ length: 10 }, (_, index) => `team-${index}`);
 

@@ -1,0 +1,41 @@
+/** What we know of who is asking, and how often they may. */
+import { Refusal } from "../platform/refusal.ts";
+
+/** Cloudflare sets this header, and a client cannot. */
+export function addressOf(request: Request): string | null {
+  return request.headers.get("CF-Connecting-IP");
+}
+
+/** Counts one `action` for the client's network, and says whether that is still within the binding's limit. */
+export async function isWithinLimit(limiter: RateLimit, action: string, request: Request): Promise<boolean> {
+  return (await limiter.limit({ key: `${action} ${networkOf(addressOf(request) ?? "")}` })).success;
+}
+
+export async function limit(limiter: RateLimit, action: string, request: Request): Promise<void> {
+  if (!(await isWithinLimit(limiter, action, request))) throw new Refusal("rate_limited");
+}
+
+/** An IPv6 client has a whole /64 to choose from. */
+function networkOf(address: string): string {
+  if (!address.includes(":") || address.includes(".")) return address;
+  const [head = [], tail = []] = address.split("::").map((half) => half.split(":").filter(Boolean));
+  const zeros = Array.from({ length: 8 - head.length - tail.length }, () => "0");
+  return [...head, ...zeros, ...tail].slice(0, 4).join(":");
+}
+
+/** A browser loading a page in a tab, which is the only kind of request that can follow a redirect to an IdP. */
+export function isNavigation({ method, headers }: Request): boolean {
+  if (method !== "GET" || headers.has("Upgrade") || headers.get("Sec-Purpose")?.includes("prefetch")) return false;
+  const mode = headers.get("Sec-Fetch-Mode");
+  if (mode === null) return (headers.get("Accept") ?? "").includes("text/html") && !headers.has("X-Requested-With");
+  return mode === "navigate" && (headers.get("Sec-Fetch-Dest") ?? "document") === "document";
+}
+
+export function wantsJson({ headers }: Request): boolean {
+  const accept = headers.get("Accept") ?? "";
+  return accept.includes("json") && !accept.includes("text/html");
+}
+
+export function bearerToken({ headers }: Request): string | null {
+  return /^Bearer +(.+)$/i.exec(headers.get("Authorization") ?? "")?.[1] ?? null;
+}

@@ -1,0 +1,94 @@
+import { DurableObject } from "cloudflare:workers";
+import { randomHex } from "../base/bytes.ts";
+import { MINUTE } from "../base/time.ts";
+import { Store } from "../platform/storage.ts";
+import type { Attempt, Grant, TrialResult } from "../sessions/attempt.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+
+export const ATTEMPT_LIFETIME = 15 * MINUTE;
+/** A code need only last one redirect. */
+const CODE_LIFETIME = MINUTE;
+
+interface Values {
+  expiresAt: number;
+  attempt: Attempt;
+  answer: { code: string; grant: Grant };
+  /** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
+  trial: { record: TenantRecord; result: TrialResult | null };
+}
+
+/** It has no tables, only the named values. */
+const MIGRATIONS = [""];
+
+/** One attempt to sign in. Its ID is no secret. It is answered once, redeemed once, and then deletes itself. */
+export class Login extends DurableObject {
+  readonly #store = new Store<Values>(this.ctx.storage, MIGRATIONS);
+
+  async begin(attempt: Attempt): Promise<void> {
+    this.#store.set("attempt", attempt);
+    await this.#expireLater();
+  }
+
+  /** The attempt, if it belongs to this tenant and is still waiting for such an answer. */
+  pending(realm: string, awaits: Grant["kind"]): Attempt | null {
+    const attempt = this.#live("attempt");
+    return attempt?.realm === realm && attempt.awaits === awaits && !this.#store.get("answer") ? attempt : null;
+  }
+
+  /** Returns where to send the browser that brought the answer: the finishing step, with a new one-time code. */
+  answer(realm: string, grant: Grant): string | null {
+    const attempt = this.pending(realm, grant.kind);
+    if (!attempt) return null;
+    const code = randomHex(32);
+    this.#store.set("answer", { code, grant });
+    this.#store.set("expiresAt", Math.min(this.#store.get("expiresAt") ?? 0, Date.now() + CODE_LIFETIME));
+    return `${attempt.finishUrl}&code=${code}`;
+  }
+
+  /**
+   * It takes both the code, which only the browser that answered has seen, and the binding, which only the browser
+   * that began holds. There is one try: a mismatch burns the code, so `grant` is null and stays out of reach.
+   */
+  async redeem(
+    realm: string,
+    site: string,
+    code: string,
+    bindings: string[],
+  ): Promise<{ attempt: Attempt; grant: Grant | null } | null> {
+    const attempt = this.#live("attempt");
+    const answer = this.#store.get("answer");
+    if (!answer || attempt?.realm !== realm || attempt.site !== site) return null;
+    await this.#store.destroy();
+    return { attempt, grant: answer.code === code && bindings.includes(attempt.binding) ? answer.grant : null };
+  }
+
+  async beginTrial(record: TenantRecord): Promise<void> {
+    this.#store.set("trial", { record, result: null });
+    await this.#expireLater();
+  }
+
+  trial(): Values["trial"] | null {
+    return this.#live("trial") ?? null;
+  }
+
+  /** The first result stands. */
+  endTrial(result: TrialResult): void {
+    const trial = this.#live("trial");
+    if (trial && !trial.result) this.#store.set("trial", { ...trial, result });
+  }
+
+  override async alarm(): Promise<void> {
+    const expiresAt = this.#store.get("expiresAt") ?? 0;
+    await (expiresAt > Date.now() ? this.#store.wakeAt(expiresAt) : this.#store.destroy());
+  }
+
+  #live<Name extends "attempt" | "trial">(name: Name): Values[Name] | undefined {
+    return (this.#store.get("expiresAt") ?? 0) > Date.now() ? this.#store.get(name) : undefined;
+  }
+
+  #expireLater(): Promise<void> {
+    const expiresAt = Date.now() + ATTEMPT_LIFETIME;
+    this.#store.set("expiresAt", expiresAt);
+    return this.#store.wakeAt(expiresAt);
+  }
+}

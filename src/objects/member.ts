@@ -1,0 +1,48 @@
+import { DurableObject } from "cloudflare:workers";
+import type { LiveSession, Session } from "../sessions/session.ts";
+import { type Message, SessionStore } from "../sessions/store.ts";
+
+/** The sessions of one identity: a NameID under one issuer in one tenant. `SessionStore` explains each method. */
+export class Member extends DurableObject {
+  readonly #sessions = new SessionStore(this.ctx.storage);
+
+  use(message: Message): Promise<boolean> {
+    return this.#sessions.use(message);
+  }
+
+  hasUsed(id: string): boolean {
+    return this.#sessions.hasUsed(id);
+  }
+
+  open(opening: LiveSession, arrivedAt: number): Promise<boolean> {
+    return this.#sessions.open(opening, arrivedAt);
+  }
+
+  check(id: string): LiveSession | null {
+    return this.#sessions.check(id);
+  }
+
+  sessions(): Session[] {
+    return this.#sessions.sessions();
+  }
+
+  endSession(id: string): boolean {
+    return this.#sessions.endSession(id);
+  }
+
+  endBrowser(browser: string): LiveSession | null {
+    return this.#sessions.endBrowser(browser);
+  }
+
+  logOut(request: Message, sessionIndexes: string[]): ReturnType<SessionStore["logOut"]> {
+    return this.#sessions.logOut(request, sessionIndexes);
+  }
+
+  revokeThrough(serial: number): Promise<void> {
+    return this.#sessions.revokeThrough(serial);
+  }
+
+  override alarm(): Promise<void> {
+    return this.#sessions.alarm();
+  }
+}

@@ -1,0 +1,110 @@
+import { DurableObject } from "cloudflare:workers";
+import { configOf, type PlatformEnv } from "../platform/config.ts";
+import { Turns } from "../platform/mutex.ts";
+import { OUTBOX_SCHEMA, Outbox } from "../platform/outbox.ts";
+import { type Outcome, outcomeOf, unwrap } from "../platform/refusal.ts";
+import type { Namespace } from "../platform/rpc.ts";
+import { Store } from "../platform/storage.ts";
+import type { TenantKey } from "../tenants/names.ts";
+import { type HostRecord, hostKvKey } from "../tenants/published.ts";
+import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { CLAIMS_SCHEMA, Claims } from "../tenants/registry.ts";
+import type { Tenant } from "./tenant.ts";
+
+const MIGRATIONS = [
+  `${OUTBOX_SCHEMA}${CLAIMS_SCHEMA} CREATE TABLE unsettled (key TEXT PRIMARY KEY, family TEXT NOT NULL);`,
+];
+
+/**
+ * Which tenants exist and which has each host. Every save and deletion passes through here, one at a time.
+ *
+ * A change spans two objects, so it is first marked unsettled, holding both its old and its new hosts. Settling
+ * makes the tables match what the Tenant object really has. The alarm settles whatever a failure left behind.
+ */
+export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Tenant> }> {
+  readonly #store = new Store(this.ctx.storage, MIGRATIONS);
+  readonly #claims = new Claims(this.#store);
+  readonly #outbox = new Outbox(this.#store);
+  readonly #turns = new Turns();
+
+  list(prefix: string, after: string, limit: number): TenantKey[] {
+    return this.#claims.list(prefix, after, limit);
+  }
+
+  /** Whether `save` would take this set-up. */
+  check(key: TenantKey, setup: Setup): Promise<Outcome<void>> {
+    return outcomeOf(async () => this.#claims.check(await configOf(this.env), key, setup));
+  }
+
+  save(key: TenantKey, setup: Setup): Promise<Outcome<{ record: TenantRecord; created: boolean }>> {
+    const family = setup.settings.enterprise ? `enterprises/${setup.settings.enterprise}` : key;
+    return this.#inTurn(key, family, async () => {
+      const config = await configOf(this.env);
+      const created = !this.#claims.has(key);
+      this.#claims.check(config, key, setup);
+      for (const organization of this.#claims.displacedBy(key, setup)) {
+        unwrap(await this.env.TENANT.getByName(organization).revokeAll("Its enterprise now has an IdP."));
+      }
+      this.#claims.reserve(config, key, setup);
+      await this.#unsettle(key, family);
+      const record = unwrap(await this.env.TENANT.getByName(key).save(key, setup));
+      await this.#settle(key, record);
+      return { record, created };
+    });
+  }
+
+  /** Returns the record that it deleted. */
+  remove(key: TenantKey): Promise<Outcome<TenantRecord>> {
+    return this.#inTurn(key, key, async () => {
+      this.#claims.checkRemoval(key);
+      await this.#unsettle(key, key);
+      const record = unwrap(await this.env.TENANT.getByName(key).remove());
+      await this.#settle(key, null);
+      return record;
+    });
+  }
+
+  override alarm(): Promise<void> {
+    return this.#turns.take(async () => {
+      await Promise.allSettled(this.#unsettled("TRUE").map((key) => this.#recover(key)));
+      await this.#outbox.flush(this.env.PUBLISHED);
+      if (!this.#outbox.isEmpty || this.#unsettled("TRUE").length > 0) await this.#store.retryLater();
+    });
+  }
+
+  /** The rules between an enterprise and its organizations can be checked only once that family is settled. */
+  #inTurn<T>(key: TenantKey, family: string, work: () => Promise<T>): Promise<Outcome<T>> {
+    return this.#turns.take(async () => {
+      for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
+      return outcomeOf(work);
+    });
+  }
+
+  #unsettled(condition: string, ...bindings: string[]): TenantKey[] {
+    return this.#store
+      .read<{ key: TenantKey }>(`SELECT key FROM unsettled WHERE ${condition}`, ...bindings)
+      .map(({ key }) => key);
+  }
+
+  async #unsettle(key: TenantKey, family: string): Promise<void> {
+    this.#store.write("INSERT OR REPLACE INTO unsettled VALUES (?, ?)", key, family);
+    await this.#store.retrySoon();
+  }
+
+  async #recover(key: TenantKey): Promise<void> {
+    await this.#settle(key, (await this.env.TENANT.getByName(key).state())?.record ?? null);
+  }
+
+  async #settle(key: TenantKey, record: TenantRecord | null): Promise<void> {
+    const config = await configOf(this.env);
+    this.#store.transaction(() => {
+      const { gained, lost } = this.#claims.match(config, key, record);
+      const entry: HostRecord | null = record && { v: 1, tenant: key, revision: record.revision };
+      for (const host of lost) this.#outbox.add(hostKvKey(host), null);
+      for (const host of gained) this.#outbox.add(hostKvKey(host), entry);
+      this.#store.write("DELETE FROM unsettled WHERE key = ?", key);
+    });
+    await this.#store.retrySoon();
+    await this.#outbox.flush(this.env.PUBLISHED);
+  }
+}

@@ -1,0 +1,56 @@
+/** The ES256 JWT that tells an origin who is asking. */
+import { importJWK, jwtVerify, SignJWT } from "jose";
+import { SECOND } from "../base/time.ts";
+import type { Config } from "../platform/config.ts";
+import { entityIdOf } from "../tenants/address.ts";
+import { jwksOf, keysOf, signingTokenKey } from "../tenants/keys.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import { memberObjectName } from "./lookup.ts";
+import type { SessionAddress } from "./session.ts";
+
+export interface TokenClaims {
+  iss: string;
+  aud: string;
+  sub: string;
+  sid: string;
+  member_id: string;
+  iat: number;
+  exp: number;
+  email?: string;
+  emails: string[];
+  name?: string;
+  preferred_username?: string;
+  groups: string[];
+  groups_overflow?: true;
+}
+
+const LIFETIME_SECONDS = 300;
+
+/** Five minutes, and never past the session. */
+export function tokenTimes(sessionEnd: number, now: number): Pick<TokenClaims, "iat" | "exp"> {
+  const iat = Math.floor(now / SECOND);
+  return { iat, exp: Math.min(iat + LIFETIME_SECONDS, Math.floor(sessionEnd / SECOND)) };
+}
+
+export async function signToken(config: Config, realm: TenantRecord, claims: TokenClaims): Promise<string> {
+  const stored = signingTokenKey(realm.tokenKeys, Date.now());
+  const key = await keysOf(config, realm).tokenKey(stored);
+  return new SignJWT({ ...claims }).setProtectedHeader({ alg: "ES256", typ: "JWT", kid: stored.id }).sign(key);
+}
+
+/** The session that one of this tenant's unexpired tokens stands for, whichever of its apps it was made for. */
+export async function sessionOfToken(
+  config: Config,
+  realm: TenantRecord,
+  token: string,
+): Promise<SessionAddress | null> {
+  const keyFor = async ({ kid }: { kid?: string }): ReturnType<typeof importJWK> =>
+    importJWK(jwksOf(realm).keys.find((key) => key.kid === kid) ?? {}, "ES256");
+  const options = { issuer: entityIdOf(config, realm), algorithms: ["ES256"] };
+  const verified = await jwtVerify<TokenClaims>(token, keyFor, options).catch(() => null);
+  if (!verified || !realm.idp) return null;
+  return {
+    object: await memberObjectName(realm.key, realm.idp.entityId, verified.payload.sub),
+    id: verified.payload.sid,
+  };
+}

@@ -1,0 +1,150 @@
+import { MINUTE } from "../base/time.ts";
+import { Store } from "../platform/storage.ts";
+import type { LiveSession, Person, Session } from "./session.ts";
+
+/** An assertion or a LogoutRequest, and how long it must be remembered. */
+export interface Message {
+  id: string;
+  keepUntil: number;
+}
+
+const MIGRATIONS = [
+  `CREATE TABLE sessions (
+     id TEXT PRIMARY KEY, serial INTEGER NOT NULL, browser TEXT NOT NULL, session_index TEXT,
+     created_at INTEGER NOT NULL, expires_at INTEGER NOT NULL, address TEXT, user_agent TEXT
+   ) WITHOUT ROWID;
+   CREATE TABLE used (id TEXT PRIMARY KEY, keep_until INTEGER NOT NULL) WITHOUT ROWID;`,
+];
+
+const COLUMNS = `id, serial, browser, session_index AS sessionIndex, created_at AS createdAt, expires_at AS expiresAt,
+  address, user_agent AS userAgent`;
+
+/** Past this many, the oldest ends. */
+const MAX_SESSIONS = 200;
+/** Far longer than a sign-in takes to get from its Tenant object to here. */
+const REVOCATION_MEMORY = 15 * MINUTE;
+
+interface Values {
+  person: Person;
+  revoked: { through: number; keepUntil: number };
+  /** When the IdP last sent a LogoutRequest. */
+  loggedOutAt: number;
+}
+
+/**
+ * The sessions of one NameID under one issuer in one tenant, and the messages that have been used for it. Expiry is
+ * checked on every read; the alarm only cleans up, and deletes the object once it is empty.
+ */
+export class SessionStore {
+  readonly #store: Store<Values>;
+
+  constructor(storage: DurableObjectStorage) {
+    this.#store = new Store(storage, MIGRATIONS);
+  }
+
+  /**
+   * True for the first caller only. Nothing but time removes the record: not revoking, unlinking or deleting the
+   * tenant.
+   */
+  async use({ id, keepUntil }: Message): Promise<boolean> {
+    const first = this.#store.write("INSERT OR IGNORE INTO used VALUES (?, ?) RETURNING id", id, keepUntil).length > 0;
+    await this.#store.wakeBy(keepUntil);
+    return first;
+  }
+
+  hasUsed(id: string): boolean {
+    return this.#store.read("SELECT 1 FROM used WHERE id = ?", id).length > 0;
+  }
+
+  /**
+   * False when a revocation or the IdP's logout has come since the assertion arrived. Serial numbers follow the clock.
+   */
+  async open({ session, person }: LiveSession, arrivedAt: number): Promise<boolean> {
+    const store = this.#store;
+    const through = store.get("revoked")?.through ?? 0;
+    if (session.serial <= through || arrivedAt < Math.max(through, store.get("loggedOutAt") ?? 0)) return false;
+    const { id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent } = session;
+    store.transaction(() => {
+      const values = [id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent];
+      // The browser signs out with its newest cookie, so no earlier session of its own may outlast that.
+      store.write("UPDATE sessions SET expires_at = ?1 WHERE browser = ?2 AND expires_at > ?1", expiresAt, browser);
+      store.write("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)", ...values);
+      this.#end("id IN (SELECT id FROM sessions ORDER BY serial DESC LIMIT -1 OFFSET ?)", MAX_SESSIONS);
+      if (person.serial > (store.get("person")?.serial ?? 0)) store.set("person", person);
+    });
+    await store.wakeBy(expiresAt);
+    return true;
+  }
+
+  check(id: string): LiveSession | null {
+    const [session] = this.#store.read<Session>(
+      `SELECT ${COLUMNS} FROM sessions WHERE id = ? AND expires_at > ?`,
+      id,
+      Date.now(),
+    );
+    const person = session && this.#store.get("person");
+    return session && person ? { session, person } : null;
+  }
+
+  /** Newest first. */
+  sessions(): Session[] {
+    return this.#store.read(`SELECT ${COLUMNS} FROM sessions WHERE expires_at > ? ORDER BY serial DESC`, Date.now());
+  }
+
+  /** Ends one session, and says whether there was one. */
+  endSession(id: string): boolean {
+    return this.#end("id = ?", id).length > 0;
+  }
+
+  /** Ends all of one browser's sessions, and returns the newest. */
+  endBrowser(browser: string): LiveSession | null {
+    const person = this.#store.get("person");
+    const [session] = this.#end("browser = ?", browser).sort((a, b) => b.serial - a.serial);
+    return session && person ? { session, person } : null;
+  }
+
+  /** Acts on a LogoutRequest, once. With no index it ends every session. Null for a replay. */
+  async logOut(request: Message, sessionIndexes: string[]): Promise<{ memberId?: string; ended: number } | null> {
+    if (this.hasUsed(request.id)) return null;
+    const memberId = this.#store.get("person")?.memberId;
+    const ended =
+      sessionIndexes.length === 0
+        ? this.#end("TRUE")
+        : this.#end("session_index IN (SELECT value FROM json_each(?))", JSON.stringify(sessionIndexes));
+    this.#store.set("loggedOutAt", Date.now());
+    await this.use(request);
+    return { memberId, ended: ended.length };
+  }
+
+  /** Ends every session up to this serial number, and any such that is still on its way. */
+  async revokeThrough(serial: number): Promise<void> {
+    const through = Math.max(serial, this.#store.get("revoked")?.through ?? 0);
+    const keepUntil = Date.now() + REVOCATION_MEMORY;
+    this.#store.set("revoked", { through, keepUntil });
+    this.#end("serial <= ?", through);
+    await this.#store.wakeBy(keepUntil);
+  }
+
+  async alarm(): Promise<void> {
+    const now = Date.now();
+    this.#end("expires_at <= ?", now);
+    this.#store.write("DELETE FROM used WHERE keep_until <= ?", now);
+    const [due] = this.#store.read<{ at: number | null }>(
+      "SELECT min(at) AS at FROM (SELECT expires_at AS at FROM sessions UNION ALL SELECT keep_until FROM used UNION ALL SELECT ?) WHERE at > ?",
+      this.#store.get("revoked")?.keepUntil ?? null,
+      now,
+    );
+    await (due?.at ? this.#store.wakeAt(due.at) : this.#store.destroy());
+  }
+
+  #end(condition: string, ...bindings: SqlStorageValue[]): Session[] {
+    const ended = this.#store.delete<Session>(
+      `DELETE FROM sessions WHERE ${condition} RETURNING ${COLUMNS}`,
+      ...bindings,
+    );
+    if (ended.length > 0 && this.#store.read("SELECT 1 FROM sessions LIMIT 1").length === 0) {
+      this.#store.set("person", undefined);
+    }
+    return ended;
+  }
+}

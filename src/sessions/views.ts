@@ -1,0 +1,29 @@
+/** A member and a session as the API and the pages show them. */
+import { iso } from "../base/time.ts";
+import type { Profile } from "../directory/directory.ts";
+import { usernameOf } from "../directory/username.ts";
+import type { Settings } from "../tenants/record.ts";
+import type { Person, Session } from "./session.ts";
+
+interface PersonView extends Profile {
+  nameId: string;
+  username: string | null;
+}
+
+export interface SessionView extends Pick<Session, "id" | "address" | "userAgent"> {
+  createdAt: string;
+  expiresAt: string;
+}
+
+export function viewPerson({ nameId, handle, profile }: Person, settings: Settings): PersonView {
+  return { nameId: nameId.value, username: usernameOf(handle, settings), ...profile };
+}
+
+/** The name by which a person will know their own account. */
+export function accountName({ nameId, handle, profile }: Person, settings: Settings): string {
+  return profile.emails[0] ?? usernameOf(handle, settings) ?? nameId.value;
+}
+
+export function viewSession({ id, createdAt, expiresAt, address, userAgent }: Session): SessionView {
+  return { id, createdAt: iso(createdAt), expiresAt: iso(expiresAt), address, userAgent };
+}

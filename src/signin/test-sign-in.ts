@@ -1,0 +1,88 @@
+/**
+ * The console's test sign-in: a real round trip to the IdP under settings that are not live. Those settings travel
+ * in the Login object, so the test neither waits for KV nor touches the tenant, and it makes no session.
+ */
+import { quote } from "../base/diagnosis.ts";
+import { readProfile } from "../directory/profile.ts";
+import { claimUsername } from "../directory/username.ts";
+import type { Visit } from "../http/context.ts";
+import { redirect } from "../http/responses.ts";
+import type { Env } from "../objects/env.ts";
+import type { Config } from "../platform/config.ts";
+import { outcomeOf } from "../platform/refusal.ts";
+import { examine, type Signed } from "../saml/examine.ts";
+import { type Check, checksOf } from "../saml/report.ts";
+import { sessionEnd } from "../saml/time.ts";
+import type { TrialResult } from "../sessions/attempt.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import { requireUsableNameId, samlResponseIn } from "./consume.ts";
+import { policyOf, sendAuthnRequest } from "./idp.ts";
+import { findLogin, newLogin, requestIdOf } from "./logins.ts";
+import { answeredUnsolicited } from "./restart.ts";
+import { unknownAttempt } from "./start.ts";
+
+const RELAY_PREFIX = "test-";
+
+export async function beginTrial(env: Env, config: Config, record: TenantRecord): Promise<Response> {
+  const { id, login } = newLogin(env);
+  await login.beginTrial(record);
+  return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState: RELAY_PREFIX + id, force: false });
+}
+
+/**
+ * Null when the form is not the answer to a test. Otherwise the browser goes to the console, which alone shows the
+ * result.
+ */
+export async function endTrial({ env, config }: Visit, form: URLSearchParams): Promise<Response | null> {
+  const relayState = form.get("RelayState");
+  const id = relayState?.startsWith(RELAY_PREFIX) ? relayState.slice(RELAY_PREFIX.length) : "";
+  const login = findLogin(env, id);
+  if (!login || !config.admin) return null;
+  const trial = await login.trial();
+  if (!trial) throw unknownAttempt();
+  const { record, result } = trial;
+  // The sender can time this, so one test examines one response.
+  if (!result) await login.endTrial(await judge(config, record, samlResponseIn(form), requestIdOf(id)));
+  return redirect(`${config.admin.origin}/${record.key}/test/${id}`);
+}
+
+async function judge(
+  config: Config,
+  record: TenantRecord,
+  samlResponse: string,
+  requestId: string,
+): Promise<TrialResult> {
+  const at = Date.now();
+  const examination = await examine(samlResponse, await policyOf(config, record), at);
+  if (!examination.signed) return { at, checks: checksOf(examination), signed: null };
+  const { claims, warnings } = examination.signed;
+  return {
+    at,
+    checks: [...checksOf(examination), await gatewayCheck(record, examination.signed, requestId)],
+    signed: {
+      nameId: claims.nameId,
+      attributes: claims.attributes,
+      profile: readProfile(claims, record.settings),
+      username: claimUsername(claims, record.settings),
+      sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, at),
+      sessionEndAsserted: claims.sessionNotOnOrAfter !== null,
+      warnings,
+    },
+  };
+}
+
+/** What the ACS asks beyond the rules. */
+async function gatewayCheck(
+  { settings }: TenantRecord,
+  { claims, inResponseTo }: Signed,
+  requestId: string,
+): Promise<Check> {
+  const outcome = await outcomeOf(() => {
+    if (claims.nameId) requireUsableNameId(claims.nameId);
+    if (inResponseTo === null && settings.unsolicited !== "accept") throw answeredUnsolicited();
+    if (inResponseTo !== null && inResponseTo !== requestId) throw unknownAttempt();
+  });
+  const check = { rule: "answer", title: "Can finish this sign-in" };
+  if ("refused" in outcome) return { ...check, result: "failed", ...outcome.refused.diagnosis };
+  return { ...check, result: "passed", expected: quote(requestId), received: quote(inResponseTo) };
+}

@@ -1,0 +1,59 @@
+/** Whom an app's `allow` lets through. */
+
+import { foldEmail } from "../base/case.ts";
+import { type Diagnosis, quoteAll } from "../base/diagnosis.ts";
+import type { Allow } from "./record.ts";
+
+/** All that `allow` looks at. */
+interface Memberships {
+  groups: string[];
+  groupsUnknown: boolean;
+  emails: string[];
+}
+
+interface Matcher {
+  groups: Set<string>;
+  emails: Set<string>;
+  domains: Set<string>;
+}
+
+const matchers = new WeakMap<Allow, Matcher>();
+
+function matcherOf(allow: Allow): Matcher {
+  const matcher = matchers.get(allow) ?? {
+    groups: new Set(allow.groups),
+    emails: new Set(allow.emails?.map(foldEmail)),
+    domains: new Set(allow.emailDomains?.map(foldEmail)),
+  };
+  matchers.set(allow, matcher);
+  return matcher;
+}
+
+/** Any match admits. Groups match exactly; addresses and domains whole, without regard to case. */
+export function isAllowed(allow: Allow | undefined, { groups, emails }: Memberships): boolean {
+  if (!allow) return true;
+  const matcher = matcherOf(allow);
+  return (
+    emails.map(foldEmail).some((email) => matcher.emails.has(email) || matcher.domains.has(domainOf(email))) ||
+    groups.some((group) => matcher.groups.has(group))
+  );
+}
+
+/** Empty for anything but one name, one "@" and one domain. */
+function domainOf(email: string): string {
+  return /^[^@\s]+@([^@]+)$/.exec(email)?.[1] ?? "";
+}
+
+export function explainDenial(allow: Allow, { groups, groupsUnknown, emails }: Memberships): Diagnosis {
+  const rules = Object.entries(allow).flatMap(([name, values]) =>
+    values?.length ? `${name} ${quoteAll(values)}` : [],
+  );
+  return {
+    problem: "The person matches none of the app's allow rules.",
+    expected: rules.join(", or ") || "nothing, as allow is empty",
+    received: `groups ${groupsUnknown ? "unknown" : quoteAll(groups)}, and emails ${quoteAll(emails)}`,
+    fix: groupsUnknown
+      ? 'Entra ID sent a link in place of more than 150 groups. Set its groups claim to "Groups assigned to the application".'
+      : "Add them to allow, or have the IdP send the attribute. A change at the IdP shows after their next sign-in.",
+  };
+}

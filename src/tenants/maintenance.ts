@@ -1,0 +1,74 @@
+/** What a tenant needs done from time to time, by its alarm or on request. Each step is safe to run late or twice. */
+import { quote } from "../base/diagnosis.ts";
+import type { Config } from "../platform/config.ts";
+import { Refusal, refuseField, toRefusal } from "../platform/refusal.ts";
+import { changedSettings } from "./changes.ts";
+import { createSamlKey, createTokenKey, isSealedUnderCurrentKey, sealAnew } from "./keys.ts";
+import type { MasterCopy } from "./master-copy.ts";
+import type { Idp } from "./record.ts";
+
+export type KeyUse = "saml" | "token";
+
+const MAX_KEYS_OF_A_USE = 3;
+
+/** Reads the IdP's metadata again. If that fails, the last good copy stays, and the reason is logged and thrown. */
+export async function refreshMetadata(master: MasterCopy, config: Config): Promise<void> {
+  const record = master.record;
+  if (!record.idp?.metadataUrl) {
+    throw refuseField("conflict", "idp.metadataUrl", "This tenant has none to refresh from.");
+  }
+  const { metadataUrl, entityId } = record.idp;
+  let idp: Idp;
+  try {
+    const { resolveIdp } = await import("./idp-source.ts");
+    // Naming the entity ID is what refuses metadata in which it has changed.
+    idp = await resolveIdp(config, { metadataUrl, entityId });
+  } catch (error) {
+    const message = `The metadata of ${quote(entityId)} could not be refreshed, so the last good copy stays. ${toRefusal(error).message}`;
+    master.store.set("refreshFailure", message);
+    master.warn([{ code: "metadata_refresh_failed", message }]);
+    throw new Refusal("metadata", { problem: message });
+  }
+  const setup = { settings: record.settings, idp };
+  if (changedSettings(record, setup).length > 0) master.replace(setup);
+  master.store.set("refreshFailure", undefined);
+}
+
+/** Moves the tenant's keys from MASTER_KEY_PREVIOUS to MASTER_KEY. */
+export async function reseal(master: MasterCopy, { vault }: Config): Promise<void> {
+  if (isSealedUnderCurrentKey(vault, master.record)) return;
+  const keys = await sealAnew(vault, master.record);
+  master.update(keys, {
+    type: "settings",
+    code: "resealed",
+    message: "The keys were sealed under the current MASTER_KEY.",
+  });
+}
+
+export async function addKey(master: MasterCopy, { vault }: Config, use: KeyUse): Promise<void> {
+  const { key, samlKeys, tokenKeys } = master.record;
+  if ((use === "saml" ? samlKeys : tokenKeys).length >= MAX_KEYS_OF_A_USE) {
+    throw refuseField("conflict", "use", `There are already ${MAX_KEYS_OF_A_USE} such keys. Delete the oldest first.`);
+  }
+  const change =
+    use === "saml"
+      ? { samlKeys: [...samlKeys, await createSamlKey(vault, key)] }
+      : { tokenKeys: [...tokenKeys, await createTokenKey(vault, key)] };
+  master.update(change, { type: "certificate", code: "key_added", message: `A ${use} key of ours was added.` });
+}
+
+export function removeKey(master: MasterCopy, id: string): void {
+  const before = master.record;
+  const samlKeys = before.samlKeys.filter((key) => key.id !== id);
+  const tokenKeys = before.tokenKeys.filter((key) => key.id !== id);
+  if (samlKeys.length === before.samlKeys.length && tokenKeys.length === before.tokenKeys.length) {
+    throw new Refusal("not_found", { problem: "This tenant has no such key." });
+  }
+  if (samlKeys.length === 0 || tokenKeys.length === 0) {
+    throw new Refusal("conflict", { problem: "This is the only key for its use. Add its successor first." });
+  }
+  master.update(
+    { samlKeys, tokenKeys },
+    { type: "certificate", code: "key_removed", message: `Our key ${id} was removed.` },
+  );
+}
