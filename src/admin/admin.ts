@@ -3,11 +3,11 @@ import type * as z from "zod";
 import { sha256Hex } from "../base/bytes.ts";
 import { clip, visible } from "../base/diagnosis.ts";
 import { addressOf, limit } from "../http/client.ts";
-import type { Visit } from "../http/context.ts";
+import type { RequestContext } from "../http/context.ts";
 import { log } from "../platform/log.ts";
 import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
 
-export type Admin = Pick<Visit, "env" | "config">;
+export type Admin = Pick<RequestContext, "env" | "config">;
 
 export interface Page<Item> {
   items: Item[];
@@ -18,7 +18,7 @@ export interface Page<Item> {
 const MAX_FIELD_ERRORS = 20;
 
 /** Only wrong tokens count against the limit, so that guessing cannot lock the operator out. */
-export async function requireAdminToken({ request, env, config }: Visit, token: string | null): Promise<void> {
+export async function requireAdminToken({ request, env, config }: RequestContext, token: string | null): Promise<void> {
   // Comparing digests keeps the time taken from saying how much of the token was right.
   if (token !== null && (await sha256Hex(token)) === (await sha256Hex(config.adminToken))) return;
   await limit(env.ADMIN_LIMIT, "admin", request);

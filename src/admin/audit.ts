@@ -13,11 +13,11 @@ const EXPORT_PAGE = 1000;
 /** Newest first. A reference from an organization's page is in the log of the tenant that signs its people in. */
 export async function listEvents(
   { env }: Admin,
-  { record, realm }: TenantDetails,
+  { record, idpTenant }: TenantDetails,
   filter: AuditFilter,
 ): Promise<Page<AuditEvent>> {
   const { type, code, memberId, reference, since, until, cursor, limit } = filter;
-  const tenant = reference ? realm : record;
+  const tenant = reference ? idpTenant : record;
   const query = {
     type,
     code,

@@ -1,6 +1,6 @@
 /** Counts people across samlgate and another product. It only reads: email never links a sign-in. */
 
-import { foldEmail } from "../base/case.ts";
+import { foldCase } from "../base/case.ts";
 import { tenantObject } from "../objects/env.ts";
 import { retrying } from "../platform/retry.ts";
 import type { TenantRecord } from "../tenants/record.ts";
@@ -8,13 +8,13 @@ import type { Admin } from "./admin.ts";
 import type { OtherUser, Reconciliation } from "./api/schemas.ts";
 
 /** Accounts on either side that share an address are one person, and so are those linked through others. */
-export async function reconcile({ env }: Admin, realm: TenantRecord, users: OtherUser[]): Promise<Reconciliation> {
+export async function reconcile({ env }: Admin, idpTenant: TenantRecord, users: OtherUser[]): Promise<Reconciliation> {
   const folded = users.map(({ id, emails }) => ({
     id,
-    emails: emails.map((email) => foldEmail(email.trim())).filter(Boolean),
+    emails: emails.map((email) => foldCase(email.trim())).filter(Boolean),
   }));
   const asked = [...new Set(folded.flatMap(({ emails }) => emails))];
-  const { holders, members } = await retrying(() => tenantObject(env, realm.key).emailHolders(asked));
+  const { holders, members } = await retrying(() => tenantObject(env, idpTenant.key).emailHolders(asked));
 
   const people = new People();
   for (const [email, ids] of holders) for (const id of ids) people.add(`member ${id}`, email);

@@ -14,16 +14,16 @@ import { toDocument } from "./setup.ts";
 import type { TenantDetails } from "./tenants.ts";
 
 export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
-  const { record, realm } = tenant;
+  const { record, idpTenant } = tenant;
   const { idp, samlKeys, tokenKeys } = record;
   const tokenSigner = signingTokenKey(tokenKeys, Date.now());
   return {
     slug: slugOf(record.key),
     ...toDocument(record),
-    serviceProvider: urlsOf(config, realm),
+    serviceProvider: urlsOf(config, idpTenant),
     status: {
       url: entityIdOf(config, record),
-      signsInThrough: realm.key,
+      signsInThrough: idpTenant.key,
       idpCertificates: (idp?.certificates ?? []).map(({ subject, fingerprint, notAfter, pem }) => ({
         subject,
         fingerprint,
@@ -54,9 +54,9 @@ export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
   };
 }
 
-export function warningsOf({ vault }: Config, { record, realm, refreshFailure }: TenantDetails): Warning[] {
+export function warningsOf({ vault }: Config, { record, idpTenant, refreshFailure }: TenantDetails): Warning[] {
   const conditions: [holds: unknown, code: string, message: string][] = [
-    [!realm.idp, "no_idp", "There is no IdP yet, so nobody can sign in here."],
+    [!idpTenant.idp, "no_idp", "There is no IdP yet, so nobody can sign in here."],
     [refreshFailure, "metadata_refresh_failed", refreshFailure ?? ""],
     [
       !isSealedUnderCurrentKey(vault, record),
@@ -68,6 +68,6 @@ export function warningsOf({ vault }: Config, { record, realm, refreshFailure }:
     ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
     ...expiryWarnings(record, Date.now()),
     ...settingsWarnings(record),
-    ...unusedSettingsWarnings(record, realm),
+    ...unusedSettingsWarnings(record, idpTenant),
   ];
 }

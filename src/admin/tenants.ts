@@ -5,7 +5,7 @@ import type { Tenant, TenantState } from "../objects/tenant.ts";
 import { type Outcome, Refusal, refuseField, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
 import type { Stub } from "../platform/rpc.ts";
-import { realmOf } from "../tenants/apps.ts";
+import { idpTenantOf } from "../tenants/apps.ts";
 import { type Kind, kindOf, type TenantKey } from "../tenants/names.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
@@ -14,7 +14,7 @@ import { prepareSetup } from "./setup.ts";
 
 export interface TenantDetails extends TenantState {
   /** The tenant that signs its people in: its enterprise if that has an IdP, else itself. */
-  realm: TenantRecord;
+  idpTenant: TenantRecord;
 }
 
 async function findTenant(admin: Admin, key: TenantKey): Promise<TenantDetails | null> {
@@ -22,7 +22,7 @@ async function findTenant(admin: Admin, key: TenantKey): Promise<TenantDetails |
   if (!state) return null;
   const { enterprise } = rememberTenant(state.record).settings;
   const parent = enterprise ? await findTenant(admin, `enterprises/${enterprise}`) : null;
-  return { ...state, realm: realmOf(state.record, parent?.record) };
+  return { ...state, idpTenant: idpTenantOf(state.record, parent?.record) };
 }
 
 export async function getTenant(admin: Admin, key: TenantKey): Promise<TenantDetails> {
@@ -96,8 +96,8 @@ export async function changeTenant(
 }
 
 /** An organization that shares its enterprise's sign-in shares its revocation too. */
-export async function endAllSessions(admin: Admin, { record, realm }: TenantDetails): Promise<void> {
-  for (const key of new Set([realm.key, record.key])) {
+export async function endAllSessions(admin: Admin, { record, idpTenant }: TenantDetails): Promise<void> {
+  for (const key of new Set([idpTenant.key, record.key])) {
     await changeTenant(admin, key, (tenant) => tenant.revokeAll("An operator asked for it."));
   }
 }

@@ -1,5 +1,5 @@
 /** Case is folded letter for letter. `toLowerCase` alone would also turn the Kelvin sign into a "k". */
-export function foldEmail(text: string): string {
+export function foldCase(text: string): string {
   return text.replace(/\p{Lu}/gu, (upper) =>
     upper.toLowerCase().toUpperCase() === upper ? upper.toLowerCase() : upper,
   );

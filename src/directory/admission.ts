@@ -3,13 +3,13 @@ import { type Diagnosis, quote } from "../base/diagnosis.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { Warning } from "../saml/errors.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { Account, Directory, Entry, Profile } from "./directory.ts";
+import type { Directory, Entry, Member, Profile } from "./directory.ts";
 
 /** What a managed user would be called: the raw value, and the name made from it or the reason why none can be. */
 export type UsernameClaim = { source: string } & ({ handle: string } | { handle: null; invalid: Diagnosis });
 
 /** A person whose assertion has passed every rule at the edge. */
-export interface Candidate extends Entry {
+export interface VerifiedSignIn extends Entry {
   /** The tenant instance and the certificates that the edge relied on, which KV may have had out of date. */
   instance: string;
   signers: string[];
@@ -18,19 +18,19 @@ export interface Candidate extends Entry {
 }
 
 interface Admission {
-  account: Account;
+  member: Member;
   /** The profile from a later assertion, if that has finished first. */
   newerProfile: Profile | null;
   warnings: Warning[];
 }
 
-export function admit(directory: Directory, record: TenantRecord, candidate: Candidate, browser: string): Admission {
-  requireCurrentTrust(record, candidate);
-  if (candidate.arrivedAt < record.revokedThrough) throw endedOnTheWay();
-  const { username } = candidate;
+export function admit(directory: Directory, record: TenantRecord, signIn: VerifiedSignIn, browser: string): Admission {
+  requireCurrentTrust(record, signIn);
+  if (signIn.arrivedAt < record.revokedThrough) throw endedOnTheWay();
+  const { username } = signIn;
   const holder = username?.handle ? directory.byHandle(username.handle) : undefined;
-  const linked = directory.byLink(candidate.object) ?? directory.byNameId(candidate.issuer, candidate.nameId);
-  const relinked = linked ? undefined : accountToRelink(directory, record, candidate, holder);
+  const linked = directory.byLink(signIn.object) ?? directory.byNameId(signIn.issuer, signIn.nameId);
+  const relinked = linked ? undefined : memberToRelink(directory, record, signIn, holder);
   const existing = linked ?? relinked;
 
   if (existing?.suspended) {
@@ -38,18 +38,17 @@ export function admit(directory: Directory, record: TenantRecord, candidate: Can
     throw new Refusal("suspended", diagnosis, { memberId: existing.id });
   }
   const newer = existing &&
-    existing.lastSignInAt > candidate.arrivedAt && {
+    existing.lastSignInAt > signIn.arrivedAt && {
       profile: directory.profileOf(existing),
       arrivedAt: existing.lastSignInAt,
     };
-  const account = directory.enter(existing, { ...candidate, ...newer }, nameFor(existing, username, holder), browser);
-  const warnings = [...candidate.warnings];
+  const member = directory.enter(existing, { ...signIn, ...newer }, nameFor(existing, username, holder), browser);
+  const warnings = [...signIn.warnings];
   if (relinked) {
-    const how =
-      relinked.issuer === candidate.issuer ? "a transient NameID" : `inheritance from ${quote(relinked.issuer)}`;
-    warnings.push({ code: "relinked", message: `The member ${account.id} was re-linked by ${how}.` });
+    const how = relinked.issuer === signIn.issuer ? "a transient NameID" : `inheritance from ${quote(relinked.issuer)}`;
+    warnings.push({ code: "relinked", message: `The member ${member.id} was re-linked by ${how}.` });
   }
-  return { account, newerProfile: newer ? newer.profile : null, warnings };
+  return { member, newerProfile: newer ? newer.profile : null, warnings };
 }
 
 export function endedOnTheWay(): Refusal {
@@ -58,36 +57,34 @@ export function endedOnTheWay(): Refusal {
   });
 }
 
-function requireCurrentTrust({ instance, idp, settings }: TenantRecord, candidate: Candidate): void {
-  if (idp?.entityId !== candidate.issuer) {
-    const [expected, received] = [quote(idp?.entityId ?? null), quote(candidate.issuer)];
+function requireCurrentTrust({ instance, idp, settings }: TenantRecord, signIn: VerifiedSignIn): void {
+  if (idp?.entityId !== signIn.issuer) {
+    const [expected, received] = [quote(idp?.entityId ?? null), quote(signIn.issuer)];
     throw new Refusal("issuer", {
       problem: "The assertion is from the IdP that this tenant had before.",
       expected,
       received,
     });
   }
-  const removed = candidate.signers.find(
-    (signer) => !idp.certificates.some(({ fingerprint }) => fingerprint === signer),
-  );
+  const removed = signIn.signers.find((signer) => !idp.certificates.some(({ fingerprint }) => fingerprint === signer));
   if (removed) {
     throw new Refusal("bad_signature", {
       problem: "It is signed with a certificate that has been removed.",
       received: quote(removed),
     });
   }
-  if (instance !== candidate.instance || Boolean(settings.managedUsers) !== Boolean(candidate.username)) {
+  if (instance !== signIn.instance || Boolean(settings.managedUsers) !== Boolean(signIn.username)) {
     throw new Refusal("unavailable", { problem: "The tenant's new settings have not reached this location yet." });
   }
 }
 
 /** The only two ways for a new NameID to reach an account that exists. Email is never one. */
-function accountToRelink(
+function memberToRelink(
   directory: Directory,
   { settings }: TenantRecord,
-  { issuer, nameId, transient, username }: Candidate,
-  holder: Account | undefined,
-): Account | undefined {
+  { issuer, nameId, transient, username }: VerifiedSignIn,
+  holder: Member | undefined,
+): Member | undefined {
   if (transient && holder?.issuer === issuer && holder.handleSource === username?.source) return holder;
   const former = settings.inheritAccountsFrom;
   if (former === undefined || former === issuer) return undefined;
@@ -96,10 +93,10 @@ function accountToRelink(
 
 /** An account keeps the first username that it claimed, whatever the IdP asserts later. */
 function nameFor(
-  existing: Account | undefined,
+  existing: Member | undefined,
   claim: UsernameClaim | null,
-  holder: Account | undefined,
-): Pick<Account, "handle" | "handleSource"> {
+  holder: Member | undefined,
+): Pick<Member, "handle" | "handleSource"> {
   if (existing?.handle) {
     return {
       handle: existing.handle,

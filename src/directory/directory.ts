@@ -1,6 +1,6 @@
 /** A tenant's members: their accounts, and the links from NameIDs to them. Every lookup uses an index. */
 import { randomHex } from "../base/bytes.ts";
-import { foldEmail } from "../base/case.ts";
+import { foldCase } from "../base/case.ts";
 import type { Tables } from "../platform/storage.ts";
 
 /** Values as the IdP last asserted them. */
@@ -14,7 +14,7 @@ export interface Profile {
   gpgKeys: string[];
 }
 
-export interface Account {
+export interface Member {
   id: string;
   /** The order of joining, and the cursor of a listing. */
   number: number;
@@ -70,7 +70,7 @@ export const DIRECTORY_SCHEMA = `
   CREATE INDEX links_by_member ON links (member);
   CREATE INDEX transient_links ON links (transient_in) WHERE transient_in IS NOT NULL;`;
 
-const ACCOUNTS = `
+const MEMBERS = `
   SELECT id, number, issuer, name_id AS nameId, handle, handle_source AS handleSource, suspended,
     created_at AS createdAt, last_sign_in_at AS lastSignInAt, profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails
   FROM members`;
@@ -82,44 +82,40 @@ export class Directory {
     this.#tables = tables;
   }
 
-  byId(id: string): Account | undefined {
-    return this.#accounts("WHERE id = ?", id)[0];
+  byId(id: string): Member | undefined {
+    return this.#members("WHERE id = ?", id)[0];
   }
 
-  byLink(object: string): Account | undefined {
-    return this.#accounts("WHERE number = (SELECT member FROM links WHERE object = ?)", object)[0];
+  byLink(object: string): Member | undefined {
+    return this.#members("WHERE number = (SELECT member FROM links WHERE object = ?)", object)[0];
   }
 
-  byHandle(handle: string): Account | undefined {
-    return this.#accounts("WHERE handle = ?", handle)[0];
+  byHandle(handle: string): Member | undefined {
+    return this.#members("WHERE handle = ?", handle)[0];
   }
 
-  byNameId(issuer: string, nameId: string): Account | undefined {
-    return this.#accounts("WHERE name_id = ? AND issuer = ?", nameId, issuer)[0];
+  byNameId(issuer: string, nameId: string): Member | undefined {
+    return this.#members("WHERE name_id = ? AND issuer = ?", nameId, issuer)[0];
   }
 
-  list({ email, handle, nameId, after = 0, limit }: MemberQuery): Account[] {
+  list({ email, handle, nameId, after = 0, limit }: MemberQuery): Member[] {
     const filters = Object.entries({
       "number > ?": after,
-      "number IN (SELECT member FROM emails WHERE email = ?)": email && foldEmail(email),
+      "number IN (SELECT member FROM emails WHERE email = ?)": email && foldCase(email),
       "handle = ?": handle,
       "name_id = ?": nameId,
     }).filter(([, value]) => value !== undefined);
     const where = filters.map(([condition]) => condition).join(" AND ");
-    return this.#accounts(
-      `WHERE ${where} ORDER BY number LIMIT ?`,
-      ...filters.map(([, value]) => value ?? null),
-      limit,
-    );
+    return this.#members(`WHERE ${where} ORDER BY number LIMIT ?`, ...filters.map(([, value]) => value ?? null), limit);
   }
 
-  profileOf({ number }: Account): Profile {
+  profileOf({ number }: Member): Profile {
     const [row] = this.#tables.read<{ profile: string }>("SELECT profile FROM members WHERE number = ?", number);
     return JSON.parse(row?.profile as string);
   }
 
   /** The account's Member objects. */
-  objectsOf({ number }: Account): string[] {
+  objectsOf({ number }: Member): string[] {
     return this.#objects("member = ?", number);
   }
 
@@ -130,11 +126,11 @@ export class Directory {
 
   /** Makes or refreshes an account, and links the NameID to it. */
   enter(
-    existing: Account | undefined,
+    existing: Member | undefined,
     entry: Entry,
-    name: Pick<Account, "handle" | "handleSource">,
+    name: Pick<Member, "handle" | "handleSource">,
     browser: string,
-  ): Account {
+  ): Member {
     const { object, issuer, nameId, profile, arrivedAt, sessionEnd } = entry;
     const id = existing?.id ?? randomHex(16);
     const values = [issuer, nameId, name.handle, name.handleSource, arrivedAt, JSON.stringify(profile), id];
@@ -148,31 +144,31 @@ export class Directory {
       );
     }
 
-    const account = this.byId(id) as Account;
+    const member = this.byId(id) as Member;
     if (JSON.stringify(existing?.emails ?? []) !== JSON.stringify(profile.emails)) {
-      this.#tables.write("DELETE FROM emails WHERE member = ?", account.number);
-      const emails = JSON.stringify(profile.emails.map(foldEmail));
-      this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", account.number, emails);
+      this.#tables.write("DELETE FROM emails WHERE member = ?", member.number);
+      const emails = JSON.stringify(profile.emails.map(foldCase));
+      this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", member.number, emails);
     }
     if (existing && existing.issuer !== issuer) {
-      this.#tables.write("DELETE FROM links WHERE member = ?", account.number);
+      this.#tables.write("DELETE FROM links WHERE member = ?", member.number);
     }
     this.#tables.write(
       `INSERT INTO links VALUES (?1, ?2, ?3, ?4)
        ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, ?3), transient_in = ?4`,
       object,
-      account.number,
+      member.number,
       sessionEnd,
       entry.transient ? browser : null,
     );
-    return account;
+    return member;
   }
 
-  setSuspended({ number }: Account, suspended: boolean): void {
+  setSuspended({ number }: Member, suspended: boolean): void {
     this.#tables.write("UPDATE members SET suspended = ? WHERE number = ?", Number(suspended), number);
   }
 
-  remove({ number }: Account): void {
+  remove({ number }: Member): void {
     this.#tables.write("DELETE FROM members WHERE number = ?", number);
   }
 
@@ -221,10 +217,10 @@ export class Directory {
       .map((row) => row.object);
   }
 
-  #accounts(clause: string, ...bindings: SqlStorageValue[]): Account[] {
+  #members(clause: string, ...bindings: SqlStorageValue[]): Member[] {
     return this.#tables
-      .read<Omit<Account, "emails" | "suspended"> & { emails: string; suspended: number }>(
-        `${ACCOUNTS} ${clause}`,
+      .read<Omit<Member, "emails" | "suspended"> & { emails: string; suspended: number }>(
+        `${MEMBERS} ${clause}`,
         ...bindings,
       )
       .map((row) => ({ ...row, emails: JSON.parse(row.emails), suspended: row.suspended === 1 }));

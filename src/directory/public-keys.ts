@@ -2,7 +2,7 @@
 import { fromBase64, latin1 } from "../base/bytes.ts";
 import { DAY } from "../base/time.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { Account, Profile } from "./directory.ts";
+import type { Member, Profile } from "./directory.ts";
 
 /** How many length-prefixed fields each type of key has (RFC 4253, 5656 and 8709; OpenSSH's PROTOCOL.u2f). */
 const SSH_FIELDS = new Map([
@@ -23,7 +23,7 @@ export type KeyFormat = "keys" | "gpg";
 /** Null when this member's keys may not be published. */
 export function publishedKeys(
   { settings, idp }: TenantRecord,
-  member: Account,
+  member: Member,
   profile: Profile,
   format: KeyFormat,
 ): string | null {

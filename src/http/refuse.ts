@@ -9,13 +9,13 @@ import { CODES, type Code } from "../platform/codes.ts";
 import { type Refusal, toRefusal } from "../platform/refusal.ts";
 import { displayName } from "../tenants/record.ts";
 import { addressOf, isNavigation, isWithinLimit, wantsJson } from "./client.ts";
-import { hasSite, type Visit } from "./context.ts";
+import { hasApp, type RequestContext } from "./context.ts";
 import { type RefusalNotice, refusalPage } from "./pages/notices.tsx";
 import { problem, withCode } from "./responses.ts";
 import { ownRouteOf, publicUrl, STEPS, signInUrl } from "./urls.ts";
 
 /** A request that was refused before the configuration could be read. */
-type Unconfigured = Pick<Visit, "request" | "env" | "nameId"> & { site?: undefined };
+type Unconfigured = Pick<RequestContext, "request" | "env" | "nameId"> & { app?: undefined };
 
 /** These say all there is to say, and nobody need look them up. */
 const ROUTINE: Code[] = ["unauthenticated", "not_found", "method_not_allowed", "rate_limited", "bad_path"];
@@ -28,18 +28,18 @@ export function isReference(text: string): boolean {
   return /^[0-9A-F]{4}(-[0-9A-F]{4}){2}$/.test(text);
 }
 
-export async function refuse(visit: Visit | Unconfigured, error: unknown): Promise<Response> {
+export async function refuse(context: RequestContext | Unconfigured, error: unknown): Promise<Response> {
   const refusal = toRefusal(error);
-  const reference = ROUTINE.includes(refusal.code) ? undefined : await reportRefusal(visit, refusal);
-  return refusalResponse(visit, refusal, reference);
+  const reference = ROUTINE.includes(refusal.code) ? undefined : await reportRefusal(context, refusal);
+  return refusalResponse(context, refusal, reference);
 }
 
 /** Logs the refusal, adds it to the tenant's audit log, and returns its reference. */
 export async function reportRefusal(
-  { request, env, site, nameId }: Visit | Unconfigured,
+  { request, env, app, nameId }: RequestContext | Unconfigured,
   { code, diagnosis, memberId }: Refusal,
 ): Promise<string> {
-  const key = `${site?.realm.instance} ${site?.url} ${code} ${nameId}`;
+  const key = `${app?.idpTenant.instance} ${app?.url} ${code} ${nameId}`;
   const earlier = reported.get(key);
   if (earlier && Date.now() < earlier.until) return earlier.reference;
   const reference = formatReference(randomHex(6));
@@ -48,8 +48,8 @@ export async function reportRefusal(
   const { problem: message, ...details } = diagnosis;
   const address = addressOf(request) ?? undefined;
   // Anyone can cause a refusal. Past the limit, it goes to the Worker's log alone.
-  const stored = site && (await isWithinLimit(env.SIGN_IN_LIMIT, "refusal", request).catch(() => false));
-  await recordEvent(env, stored ? site.realm : null, {
+  const stored = app && (await isWithinLimit(env.SIGN_IN_LIMIT, "refusal", request).catch(() => false));
+  await recordEvent(env, stored ? app.idpTenant : null, {
     type: "refusal",
     code,
     reference,
@@ -57,26 +57,26 @@ export async function reportRefusal(
     ...details,
     memberId,
     nameId,
-    app: site?.url,
+    app: app?.url,
     address,
   });
   return reference;
 }
 
 export function refusalResponse(
-  visit: Visit | Unconfigured,
+  context: RequestContext | Unconfigured,
   { code, diagnosis }: Refusal,
   reference?: string,
   account?: RefusalNotice["account"],
 ): Response {
-  const { request, site } = visit;
-  const retryUrl = "config" in visit ? retryUrlOf(visit, code) : undefined;
+  const { request, app } = context;
+  const retryUrl = "config" in context ? retryUrlOf(context, code) : undefined;
   const detail = publicDetail(code, diagnosis);
   const scripted = code === "unauthenticated" && request.headers.get("Sec-Fetch-Mode") !== "navigate";
   if (wantsJson(request) || scripted) {
     return problem(code, { detail, reference, signInUrl: code === "unauthenticated" ? retryUrl : undefined });
   }
-  const tenant = site ? displayName(site.tenant) : undefined;
+  const tenant = app ? displayName(app.tenant) : undefined;
   return withCode(refusalPage({ ...CODES[code], code, tenant, detail, reference, retryUrl, account }), code);
 }
 
@@ -88,12 +88,12 @@ function publicDetail(code: Code, { problem, received = "" }: Refusal["diagnosis
   return statuses ? `It answered with the status ${statuses.slice(0, 2).join(", ")}.` : undefined;
 }
 
-function retryUrlOf(visit: Visit, code: Code): string | undefined {
-  if (!hasSite(visit) || code === "not_found" || code === "no_idp") return undefined;
-  const { request, config, site, url } = visit;
-  if (visit.retryUrl) return visit.retryUrl;
-  if (url.pathname.startsWith(STEPS) || ownRouteOf(url.pathname)) return signInUrl(config, site);
-  const page = request.method === "GET" ? publicUrl(visit) : site.url;
-  if (code === "unauthenticated") return signInUrl(config, site, page);
-  return isNavigation(request) && code !== "bad_path" ? publicUrl(visit) : site.url;
+function retryUrlOf(context: RequestContext, code: Code): string | undefined {
+  if (!hasApp(context) || code === "not_found" || code === "no_idp") return undefined;
+  const { request, config, app, url } = context;
+  if (context.retryUrl) return context.retryUrl;
+  if (url.pathname.startsWith(STEPS) || ownRouteOf(url.pathname)) return signInUrl(config, app);
+  const page = request.method === "GET" ? publicUrl(context) : app.url;
+  if (code === "unauthenticated") return signInUrl(config, app, page);
+  return isNavigation(request) && code !== "bad_path" ? publicUrl(context) : app.url;
 }

@@ -2,7 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import { randomHex } from "../base/bytes.ts";
 import { MINUTE } from "../base/time.ts";
 import { Store } from "../platform/storage.ts";
-import type { Attempt, Grant, TrialResult } from "../sessions/attempt.ts";
+import type { Answer, Attempt, TestSignInResult } from "../sessions/attempt.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 
 export const ATTEMPT_LIFETIME = 15 * MINUTE;
@@ -12,9 +12,9 @@ const CODE_LIFETIME = MINUTE;
 interface Values {
   expiresAt: number;
   attempt: Attempt;
-  answer: { code: string; grant: Grant };
+  answer: { code: string; grant: Answer };
   /** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
-  trial: { record: TenantRecord; result: TrialResult | null };
+  trial: { record: TenantRecord; result: TestSignInResult | null };
 }
 
 /** It has no tables, only the named values. */
@@ -30,14 +30,14 @@ export class Login extends DurableObject {
   }
 
   /** The attempt, if it belongs to this tenant and is still waiting for such an answer. */
-  pending(realm: string, awaits: Grant["kind"]): Attempt | null {
+  pending(idpTenant: string, awaits: Answer["kind"]): Attempt | null {
     const attempt = this.#live("attempt");
-    return attempt?.realm === realm && attempt.awaits === awaits && !this.#store.get("answer") ? attempt : null;
+    return attempt?.realm === idpTenant && attempt.awaits === awaits && !this.#store.get("answer") ? attempt : null;
   }
 
   /** Returns where to send the browser that brought the answer: the finishing step, with a new one-time code. */
-  answer(realm: string, grant: Grant): string | null {
-    const attempt = this.pending(realm, grant.kind);
+  answer(idpTenant: string, grant: Answer): string | null {
+    const attempt = this.pending(idpTenant, grant.kind);
     if (!attempt) return null;
     const code = randomHex(32);
     this.#store.set("answer", { code, grant });
@@ -50,14 +50,14 @@ export class Login extends DurableObject {
    * that began holds. There is one try: a mismatch burns the code, so `grant` is null and stays out of reach.
    */
   async redeem(
-    realm: string,
-    site: string,
+    idpTenant: string,
+    app: string,
     code: string,
     bindings: string[],
-  ): Promise<{ attempt: Attempt; grant: Grant | null } | null> {
+  ): Promise<{ attempt: Attempt; grant: Answer | null } | null> {
     const attempt = this.#live("attempt");
     const answer = this.#store.get("answer");
-    if (!answer || attempt?.realm !== realm || attempt.site !== site) return null;
+    if (!answer || attempt?.realm !== idpTenant || attempt.site !== app) return null;
     await this.#store.destroy();
     return { attempt, grant: answer.code === code && bindings.includes(attempt.binding) ? answer.grant : null };
   }
@@ -72,9 +72,9 @@ export class Login extends DurableObject {
   }
 
   /** The first result stands. */
-  endTrial(result: TrialResult): void {
-    const trial = this.#live("trial");
-    if (trial && !trial.result) this.#store.set("trial", { ...trial, result });
+  endTrial(result: TestSignInResult): void {
+    const testSignIn = this.#live("trial");
+    if (testSignIn && !testSignIn.result) this.#store.set("trial", { ...testSignIn, result });
   }
 
   override async alarm(): Promise<void> {

@@ -22,15 +22,15 @@ export async function actOnMember(
   action: MemberAction,
 ): Promise<string[]> {
   const { store, master, directory, revocations } = storage;
-  const account = directory.byId(id);
-  if (!account) throw new Refusal("not_found", { problem: "This tenant has no such member." });
-  const objects = action === "restore" ? [] : directory.objectsOf(account);
+  const member = directory.byId(id);
+  if (!member) throw new Refusal("not_found", { problem: "This tenant has no such member." });
+  const objects = action === "restore" ? [] : directory.objectsOf(member);
   const through = master.nextSerial();
   store.transaction(() => {
     revocations.add(objects, through);
-    if (action === "unlink") directory.remove(account);
-    else if (action !== "revoke") directory.setSuspended(account, action === "suspend");
-    master.note({ ...MEMBER_EVENTS[action], memberId: id, nameId: action === "unlink" ? undefined : account.nameId });
+    if (action === "unlink") directory.remove(member);
+    else if (action !== "revoke") directory.setSuspended(member, action === "suspend");
+    master.note({ ...MEMBER_EVENTS[action], memberId: id, nameId: action === "unlink" ? undefined : member.nameId });
   });
   await store.retrySoon();
   await revocations.deliver(env, objects, through);

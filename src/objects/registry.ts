@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import { configOf, type PlatformEnv } from "../platform/config.ts";
-import { Turns } from "../platform/mutex.ts";
+import { Mutex } from "../platform/mutex.ts";
 import { OUTBOX_SCHEMA, Outbox } from "../platform/outbox.ts";
 import { type Outcome, outcomeOf, unwrap } from "../platform/refusal.ts";
 import type { Namespace } from "../platform/rpc.ts";
@@ -25,7 +25,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   readonly #store = new Store(this.ctx.storage, MIGRATIONS);
   readonly #claims = new Claims(this.#store);
   readonly #outbox = new Outbox(this.#store);
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
 
   list(prefix: string, after: string, limit: number): TenantKey[] {
     return this.#claims.list(prefix, after, limit);
@@ -38,7 +38,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
 
   save(key: TenantKey, setup: Setup): Promise<Outcome<{ record: TenantRecord; created: boolean }>> {
     const family = setup.settings.enterprise ? `enterprises/${setup.settings.enterprise}` : key;
-    return this.#inTurn(key, family, async () => {
+    return this.#locked(key, family, async () => {
       const config = await configOf(this.env);
       const created = !this.#claims.has(key);
       this.#claims.check(config, key, setup);
@@ -55,7 +55,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
 
   /** Returns the record that it deleted. */
   remove(key: TenantKey): Promise<Outcome<TenantRecord>> {
-    return this.#inTurn(key, key, async () => {
+    return this.#locked(key, key, async () => {
       this.#claims.checkRemoval(key);
       await this.#unsettle(key, key);
       const record = unwrap(await this.env.TENANT.getByName(key).remove());
@@ -65,7 +65,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   override alarm(): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#mutex.run(async () => {
       await Promise.allSettled(this.#unsettled("TRUE").map((key) => this.#recover(key)));
       await this.#outbox.flush(this.env.PUBLISHED);
       if (!this.#outbox.isEmpty || this.#unsettled("TRUE").length > 0) await this.#store.retryLater();
@@ -73,8 +73,8 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   /** The rules between an enterprise and its organizations can be checked only once that family is settled. */
-  #inTurn<T>(key: TenantKey, family: string, work: () => Promise<T>): Promise<Outcome<T>> {
-    return this.#turns.take(async () => {
+  #locked<T>(key: TenantKey, family: string, work: () => Promise<T>): Promise<Outcome<T>> {
+    return this.#mutex.run(async () => {
       for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
       return outcomeOf(work);
     });

@@ -3,11 +3,11 @@ import type { AuditEvent, NewEvent } from "../audit/event.ts";
 import type { EventQuery } from "../audit/log.ts";
 import { quote } from "../base/diagnosis.ts";
 import { DAY, HOUR, iso } from "../base/time.ts";
-import { admit, type Candidate } from "../directory/admission.ts";
-import type { Account, MemberQuery, Profile } from "../directory/directory.ts";
+import { admit, type VerifiedSignIn } from "../directory/admission.ts";
+import type { Member, MemberQuery, Profile } from "../directory/directory.ts";
 import { type Config, configOf, type PlatformEnv } from "../platform/config.ts";
 import { log } from "../platform/log.ts";
-import { Turns } from "../platform/mutex.ts";
+import { Mutex } from "../platform/mutex.ts";
 import { type Outcome, outcomeOf, toRefusal } from "../platform/refusal.ts";
 import type { Namespace } from "../platform/rpc.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
@@ -36,8 +36,8 @@ export interface TenantState {
   published: boolean;
 }
 
-export interface MemberFile {
-  account: Account;
+export interface MemberDetails {
+  account: Member;
   profile: Profile;
   /** The names of its Member objects. */
   objects: string[];
@@ -48,7 +48,7 @@ export interface MemberFile {
  */
 export class Tenant extends DurableObject<TenantEnv> {
   readonly #storage = new TenantStorage(this.ctx.storage);
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
 
   async state(): Promise<TenantState | null> {
     const { store, audit, master } = this.#storage;
@@ -77,7 +77,7 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   /** For the Registry alone. */
   remove(): Promise<Outcome<TenantRecord>> {
-    return this.#inTurn(async () => {
+    return this.#locked(async () => {
       const { record } = this.#storage.master;
       this.#storage.remove();
       await this.#send();
@@ -113,18 +113,18 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   /** Gives a verified sign-in its account and its serial number, in one transaction. */
   async admit(
-    candidate: Candidate,
+    signIn: VerifiedSignIn,
     browser: string,
     address?: string,
-  ): Promise<Outcome<{ account: Account; newerProfile: Profile | null; serial: number }>> {
+  ): Promise<Outcome<{ account: Member; newerProfile: Profile | null; serial: number }>> {
     await this.#catchUp();
     const storage = this.#storage;
     return outcomeOf(() => {
       const { record } = storage.master;
       return storage.store.transaction(() => {
-        const { account, newerProfile, warnings } = admit(storage.directory, record, candidate, browser);
+        const { member: account, newerProfile, warnings } = admit(storage.directory, record, signIn, browser);
         const about = { memberId: account.id, nameId: account.nameId };
-        const message = `${quote(account.nameId)} signed in until ${iso(candidate.sessionEnd)}.`;
+        const message = `${quote(account.nameId)} signed in until ${iso(signIn.sessionEnd)}.`;
         storage.master.note({ type: "sign_in", message, ...about, address });
         storage.master.warn(warnings, about);
         return { account, newerProfile, serial: storage.master.nextSerial() };
@@ -132,11 +132,11 @@ export class Tenant extends DurableObject<TenantEnv> {
     });
   }
 
-  members(query: MemberQuery): Account[] {
+  members(query: MemberQuery): Member[] {
     return this.#storage.directory.list(query);
   }
 
-  member(by: { id: string } | { handle: string }): MemberFile | null {
+  member(by: { id: string } | { handle: string }): MemberDetails | null {
     const { directory } = this.#storage;
     const account = "id" in by ? directory.byId(by.id) : directory.byHandle(by.handle);
     if (!account) return null;
@@ -180,7 +180,7 @@ export class Tenant extends DurableObject<TenantEnv> {
   override async alarm(): Promise<void> {
     const { store, master, revocations, audit } = this.#storage;
     const delivered = await revocations.deliverBatch(this.env);
-    await this.#turns.take(async () => {
+    await this.#mutex.run(async () => {
       if ((store.get("upkeepAt") ?? 0) <= Date.now()) await this.#maintain();
       await master.outbox.flush(this.env.PUBLISHED);
       if (!master.outbox.isEmpty || !delivered) await store.retryLater();
@@ -220,15 +220,15 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   #change(work: (config: Config) => unknown): Promise<Outcome<TenantRecord>> {
-    return this.#inTurn(async () => {
+    return this.#locked(async () => {
       await work(await configOf(this.env));
       await this.#send();
       return this.#storage.master.record;
     });
   }
 
-  #inTurn<T>(work: () => Promise<T>): Promise<Outcome<T>> {
-    return this.#turns.take(() => outcomeOf(work));
+  #locked<T>(work: () => Promise<T>): Promise<Outcome<T>> {
+    return this.#mutex.run(() => outcomeOf(work));
   }
 
   async #send(): Promise<void> {

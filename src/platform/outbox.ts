@@ -1,6 +1,6 @@
 import { messageOf } from "../base/diagnosis.ts";
 import { log } from "./log.ts";
-import { Turns } from "./mutex.ts";
+import { Mutex } from "./mutex.ts";
 import type { Tables } from "./storage.ts";
 
 export const OUTBOX_SCHEMA = "CREATE TABLE outbox (key TEXT PRIMARY KEY, value TEXT);";
@@ -11,7 +11,7 @@ export const OUTBOX_SCHEMA = "CREATE TABLE outbox (key TEXT PRIMARY KEY, value T
  */
 export class Outbox {
   readonly #tables: Tables;
-  readonly #turns = new Turns();
+  readonly #mutex = new Mutex();
 
   constructor(tables: Tables) {
     this.#tables = tables;
@@ -26,9 +26,9 @@ export class Outbox {
     return this.#tables.read("SELECT 1 FROM outbox LIMIT 1").length === 0;
   }
 
-  /** In turns, so that an older value cannot overtake a newer one on its way. */
+  /** One flush at a time, so that an older value cannot overtake a newer one on its way. */
   flush(kv: KVNamespace): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#mutex.run(async () => {
       for (const { key, value } of this.#tables.read<{ key: string; value: string | null }>("SELECT * FROM outbox")) {
         try {
           await (value === null ? kv.delete(key) : kv.put(key, value));

@@ -1,6 +1,6 @@
 /** Sends a request to its origin and streams the answer back. Only the settings decide where it goes. */
 import { messageOf, quote } from "../base/diagnosis.ts";
-import type { SiteVisit } from "../http/context.ts";
+import type { AppContext } from "../http/context.ts";
 import { ERROR_HEADER } from "../http/responses.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { Origin } from "../tenants/record.ts";
@@ -17,10 +17,10 @@ export function serviceBinding(env: object, name: string): Fetcher | null {
   return typeof binding?.fetch === "function" ? (binding as Fetcher) : null;
 }
 
-export async function forward(visit: SiteVisit, origin: Origin, identity: HeaderList): Promise<Response> {
-  const { request, config, site, url } = visit;
+export async function forward(context: AppContext, origin: Origin, identity: HeaderList): Promise<Response> {
+  const { request, config, app, url } = context;
   // A service binding has no address, and sees the public one.
-  const base = typeof origin === "string" ? origin : site.publicOrigin;
+  const base = typeof origin === "string" ? origin : app.publicOrigin;
   const outgoing = new Request(base + url.pathname + url.search, {
     method: request.method,
     headers: request.headers,
@@ -29,17 +29,17 @@ export async function forward(visit: SiteVisit, origin: Origin, identity: Header
     // Without "no-store", Cloudflare's cache would keep one person's PDF or CSV for the next.
     cache: typeof origin === "string" ? "no-store" : undefined,
   });
-  adaptForOrigin(outgoing.headers, request, site, config.base.host, identity);
-  const upstream = await send(visit, origin, outgoing);
+  adaptForOrigin(outgoing.headers, request, app, config.base.host, identity);
+  const upstream = await send(context, origin, outgoing);
   if (upstream.headers.get(ERROR_HEADER) === "loop") throw loop();
   if (UNREACHABLE.includes(upstream.status)) throw unreachable(origin, `Cloudflare's status ${upstream.status}`);
   // Copying the response keeps its WebSocket, and passes a compressed body on untouched.
   const response = new Response(upstream.body, upstream);
-  adaptForBrowser(response.headers, site, base, identity.length > 0);
+  adaptForBrowser(response.headers, app, base, identity.length > 0);
   return response;
 }
 
-async function send({ env }: SiteVisit, origin: Origin, outgoing: Request): Promise<Response> {
+async function send({ env }: AppContext, origin: Origin, outgoing: Request): Promise<Response> {
   try {
     if (typeof origin === "string") return await fetch(outgoing);
     const service = serviceBinding(env, origin.service);

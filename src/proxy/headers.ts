@@ -1,7 +1,7 @@
 /** What crosses the proxy in each direction, and what does not. */
 import { addressOf } from "../http/client.ts";
 import { isOurCookie } from "../http/cookies.ts";
-import type { Site } from "../tenants/apps.ts";
+import type { ProtectedApp } from "../tenants/apps.ts";
 import type { HeaderList } from "./identity.ts";
 
 /** Names the gateway that forwarded a request, so that it knows the request if it comes back. */
@@ -34,7 +34,7 @@ export function isWebSocket({ method, headers }: Request): boolean {
 export function adaptForOrigin(
   headers: Headers,
   request: Request,
-  site: Site,
+  app: ProtectedApp,
   gatewayHost: string,
   identity: HeaderList,
 ): void {
@@ -45,7 +45,7 @@ export function adaptForOrigin(
   if (cookies.length > 0) headers.set("Cookie", cookies.join("; "));
   else headers.delete("Cookie");
 
-  const [protocol = "", host = ""] = site.publicOrigin.split("://");
+  const [protocol = "", host = ""] = app.publicOrigin.split("://");
   const address = addressOf(request);
   headers.set(VIA_HEADER, gatewayHost);
   headers.set("X-Forwarded-Proto", protocol);
@@ -55,7 +55,7 @@ export function adaptForOrigin(
 }
 
 /** Changes the origin's response headers in place. `origin` is where the request went. */
-export function adaptForBrowser(headers: Headers, site: Site, origin: string, signedIn: boolean): void {
+export function adaptForBrowser(headers: Headers, app: ProtectedApp, origin: string, signedIn: boolean): void {
   dropHopByHop(headers, /^x-samlgate/);
 
   if (headers.has("Set-Cookie")) {
@@ -72,7 +72,7 @@ export function adaptForBrowser(headers: Headers, site: Site, origin: string, si
     const value = headers.get(name);
     const url = value !== null && /^(https?:)?\/\//i.test(value) ? URL.parse(value, origin) : null;
     if (url && url.host === new URL(origin).host) {
-      headers.set(name, site.publicOrigin + url.pathname + url.search + url.hash);
+      headers.set(name, app.publicOrigin + url.pathname + url.search + url.hash);
     }
   }
   if (signedIn) keepFromSharedCaches(headers);

@@ -8,7 +8,7 @@ import type { Config } from "../platform/config.ts";
 import { signToken, type TokenClaims, tokenTimes } from "../sessions/jwt.ts";
 import type { LiveSession } from "../sessions/session.ts";
 import { entityIdOf } from "../tenants/address.ts";
-import type { Site } from "../tenants/apps.ts";
+import type { ProtectedApp } from "../tenants/apps.ts";
 
 export type HeaderList = [name: string, value: string][];
 
@@ -21,15 +21,15 @@ const REUSE_FOR = 4 * MINUTE;
 
 const issued = new BoundedCache<{ headers: HeaderList; until: number }>(2000);
 
-export async function identityHeaders(config: Config, site: Site, live: LiveSession): Promise<HeaderList> {
+export async function identityHeaders(config: Config, app: ProtectedApp, live: LiveSession): Promise<HeaderList> {
   const now = Date.now();
-  const key = `${live.session.id} ${live.person.serial} ${site.realm.revision} ${site.tenant.revision} ${site.url}`;
+  const key = `${live.session.id} ${live.person.serial} ${app.idpTenant.revision} ${app.tenant.revision} ${app.url}`;
   const known = issued.get(key);
   if (known && now < known.until) return known.headers;
 
-  const claims = claimsFor(config, site, live, now);
+  const claims = claimsFor(config, app, live, now);
   const values = {
-    "X-Samlgate-Assertion": await signToken(config, site.realm, claims),
+    "X-Samlgate-Assertion": await signToken(config, app.idpTenant, claims),
     "X-Forwarded-User": encode(claims.sub),
     "X-Forwarded-Email": encode(claims.email ?? ""),
     "X-Forwarded-Preferred-Username": claims.preferred_username ?? "",
@@ -41,15 +41,15 @@ export async function identityHeaders(config: Config, site: Site, live: LiveSess
 }
 
 /** Fills the budget in order of importance. A value is sent whole or not at all, except the display name. */
-function claimsFor(config: Config, site: Site, { session, person }: LiveSession, now: number): TokenClaims {
+function claimsFor(config: Config, app: ProtectedApp, { session, person }: LiveSession, now: number): TokenClaims {
   const { emails, groups, groupsUnknown, fullName } = person.profile;
   const always = {
-    iss: entityIdOf(config, site.realm),
-    aud: site.url,
+    iss: entityIdOf(config, app.idpTenant),
+    aud: app.url,
     sub: person.nameId.value,
     sid: session.id,
     member_id: person.memberId,
-    preferred_username: usernameOf(person.handle, site.realm.settings) ?? undefined,
+    preferred_username: usernameOf(person.handle, app.idpTenant.settings) ?? undefined,
     ...tokenTimes(session.expiresAt, now),
   };
   let left = BUDGET_BYTES - inToken(always) - encode(always.sub).length;
@@ -63,7 +63,7 @@ function claimsFor(config: Config, site: Site, { session, person }: LiveSession,
   const name = [clip(fullName ?? "", MAX_NAME_LENGTH)].find((text) => text !== "" && fits(inToken(text)));
   const sentEmails = emails.slice(0, MAX_EMAILS).filter((one) => fits(inToken(one)));
   // The groups that the app's own rules name are the ones that it is most likely to want.
-  const named = new Set(site.rules.allow?.groups);
+  const named = new Set(app.rules.allow?.groups);
   const byImportance = [...groups.filter((group) => named.has(group)), ...groups.filter((group) => !named.has(group))];
   const sent = new Set(
     byImportance.filter((group) => group.length < left && fits(inToken(group) + encodeGroup(group).length + 1)),

@@ -1,18 +1,18 @@
 /** What a Login object stores. These fields keep the names that the first format gave them. */
-import type { Candidate, UsernameClaim } from "../directory/admission.ts";
+import type { UsernameClaim, VerifiedSignIn } from "../directory/admission.ts";
 import type { Profile } from "../directory/directory.ts";
 import type { Attribute, NameId } from "../saml/claims.ts";
 import type { Warning } from "../saml/errors.ts";
 import type { Check } from "../saml/report.ts";
-import type { Ticket } from "./session.ts";
+import type { SessionRef } from "./session.ts";
 
 /** A sign-in that a browser has begun. */
 export interface Attempt {
   /** What may answer it: an assertion at the ACS, or a session at the tenant's own host. */
-  awaits: Grant["kind"];
+  awaits: Answer["kind"];
   /** The instance of the tenant whose sign-in it is. */
   realm: string;
-  /** The URL of the site that gets the session, and of that site's finishing step. */
+  /** The URL of the app that gets the session, and of that app's finishing step. */
   site: string;
   finishUrl: string;
   returnTo: string;
@@ -20,11 +20,11 @@ export interface Attempt {
   binding: string;
 }
 
-export type Grant =
-  | { kind: "assertion"; candidate: Candidate; nameId: NameId; sessionIndex: string | null }
-  | { kind: "session"; ticket: Ticket };
+export type Answer =
+  | { kind: "assertion"; candidate: VerifiedSignIn; nameId: NameId; sessionIndex: string | null }
+  | { kind: "session"; ticket: SessionRef };
 
-export interface TrialResult {
+export interface TestSignInResult {
   at: number;
   checks: Check[];
   /** Null unless a signature verified. */

@@ -17,7 +17,7 @@ export function isTransient({ person }: LiveSession): boolean {
 /** Returns the newest that it ended in `object`, the Member object that the browser's cookie names. */
 export async function endBrowser(
   env: BrowserEnv,
-  realm: TenantRecord,
+  idpTenant: TenantRecord,
   { object, browser }: { object: string; browser: string },
 ): Promise<LiveSession | null> {
   const endIn = async (name: string): Promise<LiveSession | null> => {
@@ -27,7 +27,7 @@ export async function endBrowser(
   };
   const ended = await endIn(object);
   if (!ended || isTransient(ended)) {
-    const objects = await retrying(() => env.TENANT.getByName(realm.key).transientObjectsIn(browser));
+    const objects = await retrying(() => env.TENANT.getByName(idpTenant.key).transientObjectsIn(browser));
     await Promise.all(objects.filter((name) => name !== object).map(endIn));
   }
   return ended;

@@ -32,25 +32,25 @@ export function tokenTimes(sessionEnd: number, now: number): Pick<TokenClaims, "
   return { iat, exp: Math.min(iat + LIFETIME_SECONDS, Math.floor(sessionEnd / SECOND)) };
 }
 
-export async function signToken(config: Config, realm: TenantRecord, claims: TokenClaims): Promise<string> {
-  const stored = signingTokenKey(realm.tokenKeys, Date.now());
-  const key = await keysOf(config, realm).tokenKey(stored);
+export async function signToken(config: Config, idpTenant: TenantRecord, claims: TokenClaims): Promise<string> {
+  const stored = signingTokenKey(idpTenant.tokenKeys, Date.now());
+  const key = await keysOf(config, idpTenant).tokenKey(stored);
   return new SignJWT({ ...claims }).setProtectedHeader({ alg: "ES256", typ: "JWT", kid: stored.id }).sign(key);
 }
 
 /** The session that one of this tenant's unexpired tokens stands for, whichever of its apps it was made for. */
 export async function sessionOfToken(
   config: Config,
-  realm: TenantRecord,
+  idpTenant: TenantRecord,
   token: string,
 ): Promise<SessionAddress | null> {
   const keyFor = async ({ kid }: { kid?: string }): ReturnType<typeof importJWK> =>
-    importJWK(jwksOf(realm).keys.find((key) => key.kid === kid) ?? {}, "ES256");
-  const options = { issuer: entityIdOf(config, realm), algorithms: ["ES256"] };
+    importJWK(jwksOf(idpTenant).keys.find((key) => key.kid === kid) ?? {}, "ES256");
+  const options = { issuer: entityIdOf(config, idpTenant), algorithms: ["ES256"] };
   const verified = await jwtVerify<TokenClaims>(token, keyFor, options).catch(() => null);
-  if (!verified || !realm.idp) return null;
+  if (!verified || !idpTenant.idp) return null;
   return {
-    object: await memberObjectName(realm.key, realm.idp.entityId, verified.payload.sub),
+    object: await memberObjectName(idpTenant.key, idpTenant.idp.entityId, verified.payload.sub),
     id: verified.payload.sid,
   };
 }

@@ -23,16 +23,16 @@ const checks = new BoundedCache<{ live: LiveSession; checkedAt: number }>(2_000_
 
 export async function findSession(
   env: MemberEnv,
-  realm: TenantRecord,
+  idpTenant: TenantRecord,
   { object, id }: SessionAddress,
 ): Promise<LiveSession | null> {
   const now = Date.now();
   const key = `${object}/${id}`;
   const remembered = checks.get(key);
-  const fresh = remembered && now - remembered.checkedAt < realm.settings.sessionCacheSeconds * SECOND;
+  const fresh = remembered && now - remembered.checkedAt < idpTenant.settings.sessionCacheSeconds * SECOND;
   const live = fresh ? remembered.live : await retrying(() => env.MEMBER.getByName(object).check(id));
   if (live && !fresh) checks.set(key, { live, checkedAt: now }, JSON.stringify(live).length);
-  return live && live.session.expiresAt > now && live.session.serial > realm.revokedThrough ? live : null;
+  return live && live.session.expiresAt > now && live.session.serial > idpTenant.revokedThrough ? live : null;
 }
 
 /** Lets this isolate see a change to a Member object at once. */
@@ -40,7 +40,7 @@ export function forgetSessions(object: string): void {
   checks.deleteByPrefix(`${object}/`);
 }
 
-export async function listSessions(env: MemberEnv, realm: TenantRecord, object: string): Promise<Session[]> {
+export async function listSessions(env: MemberEnv, idpTenant: TenantRecord, object: string): Promise<Session[]> {
   const sessions = await retrying(() => env.MEMBER.getByName(object).sessions());
-  return sessions.filter(({ serial }) => serial > realm.revokedThrough);
+  return sessions.filter(({ serial }) => serial > idpTenant.revokedThrough);
 }

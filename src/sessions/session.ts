@@ -2,7 +2,7 @@ import type { Profile } from "../directory/directory.ts";
 import type { NameId } from "../saml/claims.ts";
 
 /** Who a session belongs to, as of their latest sign-in. It is kept only while they have a session. */
-export interface Person {
+export interface MemberSnapshot {
   memberId: string;
   nameId: NameId;
   handle: string | null;
@@ -26,7 +26,7 @@ export interface Session {
 
 export interface LiveSession {
   session: Session;
-  person: Person;
+  person: MemberSnapshot;
 }
 
 /** Where a session is kept. */
@@ -36,6 +36,6 @@ export interface SessionAddress {
 }
 
 /** What a session cookie holds. */
-export interface Ticket extends SessionAddress {
+export interface SessionRef extends SessionAddress {
   browser: string;
 }

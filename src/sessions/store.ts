@@ -1,6 +1,6 @@
 import { MINUTE } from "../base/time.ts";
 import { Store } from "../platform/storage.ts";
-import type { LiveSession, Person, Session } from "./session.ts";
+import type { LiveSession, MemberSnapshot, Session } from "./session.ts";
 
 /** An assertion or a LogoutRequest, and how long it must be remembered. */
 export interface Message {
@@ -25,7 +25,7 @@ const MAX_SESSIONS = 200;
 const REVOCATION_MEMORY = 15 * MINUTE;
 
 interface Values {
-  person: Person;
+  person: MemberSnapshot;
   revoked: { through: number; keepUntil: number };
   /** When the IdP last sent a LogoutRequest. */
   loggedOutAt: number;

@@ -3,9 +3,9 @@ import { iso } from "../base/time.ts";
 import type { Profile } from "../directory/directory.ts";
 import { usernameOf } from "../directory/username.ts";
 import type { Settings } from "../tenants/record.ts";
-import type { Person, Session } from "./session.ts";
+import type { MemberSnapshot, Session } from "./session.ts";
 
-interface PersonView extends Profile {
+interface ProfileView extends Profile {
   nameId: string;
   username: string | null;
 }
@@ -15,12 +15,12 @@ export interface SessionView extends Pick<Session, "id" | "address" | "userAgent
   expiresAt: string;
 }
 
-export function viewPerson({ nameId, handle, profile }: Person, settings: Settings): PersonView {
+export function viewProfile({ nameId, handle, profile }: MemberSnapshot, settings: Settings): ProfileView {
   return { nameId: nameId.value, username: usernameOf(handle, settings), ...profile };
 }
 
 /** The name by which a person will know their own account. */
-export function accountName({ nameId, handle, profile }: Person, settings: Settings): string {
+export function accountName({ nameId, handle, profile }: MemberSnapshot, settings: Settings): string {
   return profile.emails[0] ?? usernameOf(handle, settings) ?? nameId.value;
 }
 

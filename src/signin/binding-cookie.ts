@@ -5,7 +5,7 @@
  * does see some takes the first by name, and marks it shared. Finishing deletes a cookie that nobody else can be using.
  */
 import { randomHex } from "../base/bytes.ts";
-import type { SiteVisit } from "../http/context.ts";
+import type { AppContext } from "../http/context.ts";
 import { Jar } from "../http/cookies.ts";
 import { ATTEMPT_LIFETIME } from "../objects/login.ts";
 
@@ -19,16 +19,16 @@ const NAME = "login-";
 /** Bounds the work that a request's cookies can ask for. */
 const MAX_BINDINGS = 100;
 
-function context({ site }: SiteVisit): string {
-  return `binding ${site.publicOrigin}`;
+function sealedFor({ app }: AppContext): string {
+  return `binding ${app.publicOrigin}`;
 }
 
 /** In order of their names. */
-export async function readBindings(visit: SiteVisit): Promise<Binding[]> {
-  const cookies = new Jar(visit.request, visit.site.publicOrigin).startingWith(NAME).slice(0, MAX_BINDINGS);
+export async function readBindings(context: AppContext): Promise<Binding[]> {
+  const cookies = new Jar(context.request, context.app.publicOrigin).startingWith(NAME).slice(0, MAX_BINDINGS);
   const opened = await Promise.all(
     cookies.map(async ([name, sealed]): Promise<Binding[]> => {
-      const [nonce, shared] = (await visit.config.cookies.open(sealed, context(visit)))?.split(".") ?? [];
+      const [nonce, shared] = (await context.config.cookies.open(sealed, sealedFor(context)))?.split(".") ?? [];
       return nonce ? [{ name, nonce, shared: shared === "1" }] : [];
     }),
   );
@@ -36,19 +36,19 @@ export async function readBindings(visit: SiteVisit): Promise<Binding[]> {
 }
 
 /** This browser's nonce, and the cookie that keeps it for the whole of a new attempt. */
-export async function bindBrowser(visit: SiteVisit): Promise<{ nonce: string; cookie: string }> {
-  const [existing] = await readBindings(visit);
+export async function bindBrowser(context: AppContext): Promise<{ nonce: string; cookie: string }> {
+  const [existing] = await readBindings(context);
   const { name, nonce } = existing ?? { name: NAME + randomHex(4), nonce: randomHex(16) };
-  const sealed = await visit.config.cookies.seal(`${nonce}.${existing ? 1 : 0}`, context(visit));
-  return { nonce, cookie: new Jar(visit.request, visit.site.publicOrigin).set(name, sealed, ATTEMPT_LIFETIME) };
+  const sealed = await context.config.cookies.seal(`${nonce}.${existing ? 1 : 0}`, sealedFor(context));
+  return { nonce, cookie: new Jar(context.request, context.app.publicOrigin).set(name, sealed, ATTEMPT_LIFETIME) };
 }
 
 /**
  * The cookies to clear once the attempt with this nonce has finished. The first stays: a tab may be taking it right
  * now.
  */
-export function releaseBinding(visit: SiteVisit, bindings: Binding[], nonce: string): string[] {
-  const jar = new Jar(visit.request, visit.site.publicOrigin);
+export function releaseBinding(context: AppContext, bindings: Binding[], nonce: string): string[] {
+  const jar = new Jar(context.request, context.app.publicOrigin);
   return bindings
     .slice(1)
     .flatMap((binding) => (binding.nonce === nonce && !binding.shared ? jar.clear(binding.name) : []));

@@ -7,7 +7,7 @@ import { clip, quote } from "../base/diagnosis.ts";
 import { DAY, SECOND } from "../base/time.ts";
 import { readProfile } from "../directory/profile.ts";
 import { claimUsername } from "../directory/username.ts";
-import type { SiteVisit } from "../http/context.ts";
+import type { AppContext } from "../http/context.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode, withCookies } from "../http/responses.ts";
 import { returnUrl, stepUrl } from "../http/urls.ts";
@@ -17,7 +17,7 @@ import { examine, type Signed } from "../saml/examine.ts";
 import { TRANSIENT } from "../saml/names.ts";
 import { usableUntil } from "../saml/rules.ts";
 import { sessionEnd } from "../saml/time.ts";
-import type { Grant } from "../sessions/attempt.ts";
+import type { Answer } from "../sessions/attempt.ts";
 import { memberObjectName } from "../sessions/lookup.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
 import { policyOf } from "./idp.ts";
@@ -33,12 +33,12 @@ const MAX_NAME_ID_BYTES = 1024;
 /** Every failure to decrypt is answered this long after it arrived, so that its timing says little about its kind. */
 const DECRYPTION_FAILURE_DELAY = 250;
 
-export async function consume(visit: SiteVisit, form: URLSearchParams): Promise<Response> {
-  const { env, config, site } = visit;
+export async function consume(context: AppContext, form: URLSearchParams): Promise<Response> {
+  const { env, config, app } = context;
   const now = Date.now();
-  const policy = await policyOf(config, site.realm);
+  const policy = await policyOf(config, app.idpTenant);
   const { refusal, signed } = await examine(samlResponseIn(form), policy, now);
-  if (signed?.claims.nameId?.value) visit.nameId = clip(signed.claims.nameId.value, MAX_NAME_ID_BYTES);
+  if (signed?.claims.nameId?.value) context.nameId = clip(signed.claims.nameId.value, MAX_NAME_ID_BYTES);
   if (refusal?.code === "decryption_failed") {
     await scheduler.wait(Math.max(0, now + DECRYPTION_FAILURE_DELAY - Date.now()));
   }
@@ -46,29 +46,29 @@ export async function consume(visit: SiteVisit, form: URLSearchParams): Promise<
 
   // The rules ensure an Issuer and a NameID, and report them before the time window.
   const nameId = signed.claims.nameId as NameId;
-  const object = await memberObjectName(site.realm.key, policy.idpEntityId, nameId.value);
+  const object = await memberObjectName(app.idpTenant.key, policy.idpEntityId, nameId.value);
   const member = env.MEMBER.getByName(object);
   const usedId = `assertion ${signed.claims.assertionId}`;
   const relayState = form.get("RelayState");
   if (refusal) {
-    if (await member.hasUsed(usedId)) return refuseReplay(visit, signed, relayState);
+    if (await member.hasUsed(usedId)) return refuseReplay(context, signed, relayState);
     throw refusal;
   }
   requireUsableNameId(nameId);
-  if (signed.inResponseTo === null && site.realm.settings.unsolicited !== "accept") {
-    return turnAwayUnsolicited(visit, relayState);
+  if (signed.inResponseTo === null && app.idpTenant.settings.unsolicited !== "accept") {
+    return turnAwayUnsolicited(context, relayState);
   }
 
-  const grant = grantFor(visit, signed, nameId, object, now);
+  const answer = answerFrom(context, signed, nameId, object, now);
   // Remembered for as long as it could pass, and for as long as Back may post it again, up to a day.
   const keepUntil = Math.max(
     usableUntil(signed.claims, policy.acsUrl) + MAX_CLOCK_SKEW_SECONDS * SECOND,
-    Math.min(grant.candidate.sessionEnd, now + DAY),
+    Math.min(answer.candidate.sessionEnd, now + DAY),
   );
-  if (!(await member.use({ id: usedId, keepUntil }))) return refuseReplay(visit, signed, relayState);
-  if (signed.inResponseTo === null) return acceptUnsolicited(visit, grant, relayState);
+  if (!(await member.use({ id: usedId, keepUntil }))) return refuseReplay(context, signed, relayState);
+  if (signed.inResponseTo === null) return acceptUnsolicited(context, answer, relayState);
 
-  const finishUrl = await findLogin(env, loginIdOf(signed.inResponseTo))?.answer(site.realm.instance, grant);
+  const finishUrl = await findLogin(env, loginIdOf(signed.inResponseTo))?.answer(app.idpTenant.instance, answer);
   if (!finishUrl) throw unknownAttempt();
   return redirect(finishUrl);
 }
@@ -94,16 +94,16 @@ export function requireUsableNameId({ value }: NameId): void {
   });
 }
 
-function grantFor(
-  { site }: SiteVisit,
+function answerFrom(
+  { app }: AppContext,
   signed: Signed,
   nameId: NameId,
   object: string,
   now: number,
-): Grant & { kind: "assertion" } {
+): Answer & { kind: "assertion" } {
   const { claims, signers, warnings } = signed;
-  const { instance, settings } = site.realm;
-  const candidate = {
+  const { instance, settings } = app.idpTenant;
+  const signIn = {
     object,
     instance,
     issuer: claims.issuer as string,
@@ -116,24 +116,24 @@ function grantFor(
     sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, now),
     warnings,
   };
-  return { kind: "assertion", candidate, nameId, sessionIndex: claims.sessionIndex };
+  return { kind: "assertion", candidate: signIn, nameId, sessionIndex: claims.sessionIndex };
 }
 
 /** Begins an attempt bound to the browser that posted, so that the way in is the same as for any other sign-in. */
-async function acceptUnsolicited(visit: SiteVisit, grant: Grant, relayState: string | null): Promise<Response> {
-  const { instance } = visit.site.realm;
+async function acceptUnsolicited(context: AppContext, answer: Answer, relayState: string | null): Promise<Response> {
+  const { instance } = context.app.idpTenant;
   // An IdP that leaves InResponseTo unsigned still returns our RelayState, which keeps the deep link.
-  const begun = await findLogin(visit.env, relayState)?.pending(instance, "assertion");
-  const { login, cookie } = await beginAttempt(visit, begun?.returnTo ?? (await returnUrl(visit, relayState)));
-  const finishUrl = await login.answer(instance, grant);
+  const begun = await findLogin(context.env, relayState)?.pending(instance, "assertion");
+  const { login, cookie } = await beginAttempt(context, begun?.returnTo ?? (await returnUrl(context, relayState)));
+  const finishUrl = await login.answer(instance, answer);
   if (!finishUrl) throw unknownAttempt();
   return withCookies(redirect(finishUrl), [cookie]);
 }
 
-async function turnAwayUnsolicited(visit: SiteVisit, relayState: string | null): Promise<Response> {
-  if (findLogin(visit.env, relayState)) throw answeredUnsolicited();
-  if (visit.site.realm.settings.unsolicited === "restart") {
-    return sendToRestart(visit, await returnUrl(visit, relayState));
+async function turnAwayUnsolicited(context: AppContext, relayState: string | null): Promise<Response> {
+  if (findLogin(context.env, relayState)) throw answeredUnsolicited();
+  if (context.app.idpTenant.settings.unsolicited === "restart") {
+    return sendToRestart(context, await returnUrl(context, relayState));
   }
   throw new Refusal("unsolicited", {
     problem: "The sign-in began at the IdP, and this tenant refuses that.",
@@ -144,14 +144,14 @@ async function turnAwayUnsolicited(visit: SiteVisit, relayState: string | null):
 }
 
 /** Back posts an assertion again. Only a GET shows us the session cookie, so `resume` decides what the person sees. */
-async function refuseReplay(visit: SiteVisit, { claims }: Signed, relayState: string | null): Promise<Response> {
+async function refuseReplay(context: AppContext, { claims }: Signed, relayState: string | null): Promise<Response> {
   const refusal = new Refusal("replay", {
     problem: "The assertion has been used before.",
     expected: "a new assertion",
     received: `${quote(claims.assertionId)} again`,
     fix: "The browser's Back or Reload button does this, and it is harmless. From another address, it may have been stolen.",
   });
-  const reference = await reportRefusal(visit, refusal);
-  const to = await returnUrl(visit, relayState);
-  return withCode(redirect(stepUrl(visit.site, "resume", { to, reference })), "replay");
+  const reference = await reportRefusal(context, refusal);
+  const to = await returnUrl(context, relayState);
+  return withCode(redirect(stepUrl(context.app, "resume", { to, reference })), "replay");
 }

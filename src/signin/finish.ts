@@ -3,17 +3,17 @@ import { randomHex } from "../base/bytes.ts";
 import { clip } from "../base/diagnosis.ts";
 import { endedOnTheWay } from "../directory/admission.ts";
 import { addressOf } from "../http/client.ts";
-import type { SiteVisit } from "../http/context.ts";
+import type { AppContext } from "../http/context.ts";
 import { isReference, refusalResponse } from "../http/refuse.ts";
 import { redirect, withCookies } from "../http/responses.ts";
-import { currentSession, readTicket, sessionCookie } from "../http/session-cookie.ts";
+import { currentSession, readSessionRef, sessionCookie } from "../http/session-cookie.ts";
 import { returnUrl, signInUrl } from "../http/urls.ts";
 import { tenantObject } from "../objects/env.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
-import type { Grant } from "../sessions/attempt.ts";
+import type { Answer } from "../sessions/attempt.ts";
 import { endBrowser, isTransient } from "../sessions/browsers.ts";
 import { findSession, forgetSessions } from "../sessions/lookup.ts";
-import type { Ticket } from "../sessions/session.ts";
+import type { SessionRef } from "../sessions/session.ts";
 import { readBindings, releaseBinding } from "./binding-cookie.ts";
 import { findLogin } from "./logins.ts";
 import { forgetRestart } from "./restart.ts";
@@ -21,15 +21,15 @@ import { unknownAttempt } from "./start.ts";
 
 const MAX_USER_AGENT_LENGTH = 200;
 
-export async function finish(visit: SiteVisit): Promise<Response> {
-  const { env, config, site, url } = visit;
-  const bindings = await readBindings(visit);
+export async function finish(context: AppContext): Promise<Response> {
+  const { env, config, app, url } = context;
+  const bindings = await readBindings(context);
   const nonces = bindings.map(({ nonce }) => nonce);
   const login = findLogin(env, url.searchParams.get("login"));
-  const redeemed = await login?.redeem(site.realm.instance, site.url, url.searchParams.get("code") ?? "", nonces);
+  const redeemed = await login?.redeem(app.idpTenant.instance, app.url, url.searchParams.get("code") ?? "", nonces);
   if (!redeemed) throw unknownAttempt();
-  const { attempt, grant } = redeemed;
-  if (!grant) {
+  const { attempt, grant: answer } = redeemed;
+  if (!answer) {
     throw new Refusal("browser_mismatch", {
       problem: "The sign-in reached its last step without its code or without its binding cookie.",
       expected: "one browser from beginning to end",
@@ -37,71 +37,71 @@ export async function finish(visit: SiteVisit): Promise<Response> {
       fix: "Sign in again in one browser, with cookies allowed for this site, and not inside a frame.",
     });
   }
-  visit.retryUrl = signInUrl(config, site, attempt.returnTo);
+  context.retryUrl = signInUrl(config, app, attempt.returnTo);
 
-  const { ticket, expiresAt } =
-    grant.kind === "assertion"
-      ? await openSession(visit, grant, nonces[0] ?? attempt.binding)
-      : await joinSession(visit, grant.ticket);
+  const { ref, expiresAt } =
+    answer.kind === "assertion"
+      ? await openSession(context, answer, nonces[0] ?? attempt.binding)
+      : await joinSession(context, answer.ticket);
   return withCookies(redirect(attempt.returnTo), [
-    await sessionCookie(visit, ticket, expiresAt),
-    ...releaseBinding(visit, bindings, attempt.binding),
-    ...forgetRestart(visit),
+    await sessionCookie(context, ref, expiresAt),
+    ...releaseBinding(context, bindings, attempt.binding),
+    ...forgetRestart(context),
   ]);
 }
 
 interface Opened {
-  ticket: Ticket;
+  ref: SessionRef;
   expiresAt: number;
 }
 
 /** `firstNonce` names a browser that has no session yet: tabs that finish at the same moment all see the same one. */
 async function openSession(
-  visit: SiteVisit,
-  grant: Grant & { kind: "assertion" },
+  context: AppContext,
+  answer: Answer & { kind: "assertion" },
   firstNonce: string,
 ): Promise<Opened> {
-  const { request, env, site } = visit;
-  const { candidate, nameId, sessionIndex } = grant;
-  const { object, arrivedAt, sessionEnd: expiresAt } = candidate;
-  visit.nameId = nameId.value;
+  const { request, env, app } = context;
+  const { candidate: signIn, nameId, sessionIndex } = answer;
+  const { object, arrivedAt, sessionEnd: expiresAt } = signIn;
+  context.nameId = nameId.value;
   if (expiresAt <= Date.now()) throw endedOnTheWay();
-  const previous = await readTicket(visit);
+  const previous = await readSessionRef(context);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
-  const admission = await tenantObject(env, site.realm.key).admit(candidate, browser, address ?? undefined);
+  const admission = await tenantObject(env, app.idpTenant.key).admit(signIn, browser, address ?? undefined);
   const { account, newerProfile, serial } = unwrap(admission);
-  if (previous && previous.object !== object) await makeWay(visit, previous, candidate.transient);
+  if (previous && previous.object !== object) await makeWay(context, previous, signIn.transient);
 
   const userAgent = clip(request.headers.get("User-Agent") ?? "", MAX_USER_AGENT_LENGTH) || null;
   const session = { id, browser, serial, sessionIndex, createdAt: Date.now(), expiresAt, address, userAgent };
-  const profile = newerProfile ?? candidate.profile;
+  const profile = newerProfile ?? signIn.profile;
   const person = { memberId: account.id, handle: account.handle, nameId, profile, serial };
   if (!(await env.MEMBER.getByName(object).open({ session, person }, arrivedAt))) throw endedOnTheWay();
   forgetSessions(object);
-  return { ticket: { object, id, browser }, expiresAt };
+  return { ref: { object, id, browser }, expiresAt };
 }
 
 /**
  * The new cookie replaces another NameID's, so that person's sessions in this browser end here. Two transient NameIDs
  * are most likely two tabs of one person: those stay, and signing out finds them all.
  */
-async function makeWay({ env, site }: SiteVisit, previous: Ticket, transient: boolean): Promise<void> {
-  const live = transient && (await findSession(env, site.realm, previous));
-  if (!live || !isTransient(live)) await endBrowser(env, site.realm, previous);
+async function makeWay({ env, app }: AppContext, previous: SessionRef, transient: boolean): Promise<void> {
+  const live = transient && (await findSession(env, app.idpTenant, previous));
+  if (!live || !isTransient(live)) await endBrowser(env, app.idpTenant, previous);
 }
 
-async function joinSession({ env, site }: SiteVisit, ticket: Ticket): Promise<Opened> {
-  const live = await findSession(env, site.realm, ticket);
+async function joinSession({ env, app }: AppContext, ref: SessionRef): Promise<Opened> {
+  const live = await findSession(env, app.idpTenant, ref);
   if (!live) throw endedOnTheWay();
-  return { ticket, expiresAt: live.session.expiresAt };
+  return { ref, expiresAt: live.session.expiresAt };
 }
 
 /** After a replay, which is already in the audit log: someone who is signed in goes on, and nobody gains a session. */
-export async function resume(visit: SiteVisit): Promise<Response> {
-  const { searchParams } = visit.url;
-  const to = await returnUrl(visit, searchParams.get("to"));
-  if (await currentSession(visit)) return redirect(to);
+export async function resume(context: AppContext): Promise<Response> {
+  const { searchParams } = context.url;
+  const to = await returnUrl(context, searchParams.get("to"));
+  if (await currentSession(context)) return redirect(to);
   const reference = searchParams.get("reference") ?? "";
-  visit.retryUrl = signInUrl(visit.config, visit.site, to);
-  return refusalResponse(visit, new Refusal("replay"), isReference(reference) ? reference : undefined);
+  context.retryUrl = signInUrl(context.config, context.app, to);
+  return refusalResponse(context, new Refusal("replay"), isReference(reference) ? reference : undefined);
 }

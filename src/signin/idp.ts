@@ -18,24 +18,24 @@ export function idpOf({ idp, key }: TenantRecord): Idp {
   throw new Refusal("no_idp", { problem: `${key} has no IdP.`, fix: "Give it, or its enterprise, an idp." });
 }
 
-export async function policyOf(config: Config, realm: TenantRecord): Promise<Policy & LogoutPolicy> {
-  const { entityId, acsUrl, sloUrl } = urlsOf(config, realm);
-  const { clockSkewSeconds, requireEncryption } = realm.settings;
-  const keys = keysOf(config, realm);
-  const expectations = { entityId, acsUrl, sloUrl, idpEntityId: idpOf(realm).entityId, clockSkewSeconds };
+export async function policyOf(config: Config, idpTenant: TenantRecord): Promise<Policy & LogoutPolicy> {
+  const { entityId, acsUrl, sloUrl } = urlsOf(config, idpTenant);
+  const { clockSkewSeconds, requireEncryption } = idpTenant.settings;
+  const keys = keysOf(config, idpTenant);
+  const expectations = { entityId, acsUrl, sloUrl, idpEntityId: idpOf(idpTenant).entityId, clockSkewSeconds };
   return { ...expectations, requireEncryption, trust: keys.trust, decryptionKeys: await keys.samlKeys() };
 }
 
 export async function sendAuthnRequest(
   config: Config,
-  realm: TenantRecord,
+  idpTenant: TenantRecord,
   { id, relayState, force }: { id: string; relayState: string; force: boolean },
 ): Promise<Response> {
-  const { entityId, acsUrl } = urlsOf(config, realm);
+  const { entityId, acsUrl } = urlsOf(config, idpTenant);
   const request = authnRequest({ id, issuer: entityId, now: Date.now() }, acsUrl, force);
-  const signer = signsRequests(realm) ? await keysOf(config, realm).samlSigner() : null;
+  const signer = signsRequests(idpTenant) ? await keysOf(config, idpTenant).samlSigner() : null;
   // An IdP is never saved without an SSO URL.
-  return send((await deliver(request, idpOf(realm).sso, relayState, signer)) as Delivery);
+  return send((await deliver(request, idpOf(idpTenant).sso, relayState, signer)) as Delivery);
 }
 
 export function send({ url, fields }: Delivery): Response {

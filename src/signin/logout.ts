@@ -3,12 +3,12 @@ import { randomHex } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
 import { SECOND } from "../base/time.ts";
 import { addressOf } from "../http/client.ts";
-import type { SiteVisit } from "../http/context.ts";
+import type { AppContext } from "../http/context.ts";
 import { signedOutPage, signOutPage } from "../http/pages/notices.tsx";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode, withCookies } from "../http/responses.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
-import { clearSessionCookie, currentSession, readTicket } from "../http/session-cookie.ts";
+import { clearSessionCookie, currentSession, readSessionRef } from "../http/session-cookie.ts";
 import { logoutUrl, returnUrl, signInUrl } from "../http/urls.ts";
 import { recordEvent } from "../objects/events.ts";
 import { Refusal, toRefusal } from "../platform/refusal.ts";
@@ -28,65 +28,69 @@ import { forcedSignInUrl } from "./start.ts";
 
 const MAX_LOGOUT_FORM_BYTES = 64 * 1024;
 
-export async function askToSignOut(visit: SiteVisit): Promise<Response> {
-  const { site } = visit;
+export async function askToSignOut(context: AppContext): Promise<Response> {
+  const { app } = context;
   // A cookie whose own session is over can still end this browser's others.
-  if (!(await readTicket(visit))) return withoutSession(visit);
-  const live = await currentSession(visit);
-  const name = live && accountName(live.person, site.realm.settings);
-  return signOutPage(displayName(site.realm), name, logoutUrl(site), site.url);
+  if (!(await readSessionRef(context))) return withoutSession(context);
+  const live = await currentSession(context);
+  const name = live && accountName(live.person, app.idpTenant.settings);
+  return signOutPage(displayName(app.idpTenant), name, logoutUrl(app), app.url);
 }
 
 /** The sessions here end first, so the person is signed out whatever the IdP then does. */
-export async function signOut(visit: SiteVisit): Promise<Response> {
-  const { request, env, site } = visit;
-  const sender = await senderOf(visit);
+export async function signOut(context: AppContext): Promise<Response> {
+  const { request, env, app } = context;
+  const sender = await senderOf(context);
   if (sender !== "self" && sender !== "sibling") {
-    throw crossOrigin(visit, "A sign-out", "Link to the sign-out page instead.");
+    throw crossOrigin(context, "A sign-out", "Link to the sign-out page instead.");
   }
   const switchTo = (await readForm(request, MAX_LOGOUT_FORM_BYTES)).get("switch_to");
-  const ticket = await readTicket(visit);
-  const ended = ticket && (await endBrowser(env, site.realm, ticket));
-  if (ended) await noteSignOut(visit, "local", ended.person.memberId, ended.person.nameId.value, "signed out");
+  const ref = await readSessionRef(context);
+  const ended = ref && (await endBrowser(env, app.idpTenant, ref));
+  if (ended) await noteSignOut(context, "local", ended.person.memberId, ended.person.nameId.value, "signed out");
 
   let response: Response;
-  if (switchTo !== null) response = redirect(forcedSignInUrl(visit, await returnUrl(visit, switchTo)));
-  else response = ended ? await tellIdp(visit, ended) : withoutSession(visit);
-  return withCookies(response, [clearSessionCookie(visit)]);
+  if (switchTo !== null) response = redirect(forcedSignInUrl(context, await returnUrl(context, switchTo)));
+  else response = ended ? await tellIdp(context, ended) : withoutSession(context);
+  return withCookies(response, [clearSessionCookie(context)]);
 }
 
-/** A browser that has no session at this site may still have one at the tenant's own. */
-function withoutSession(visit: SiteVisit): Response {
-  return isHome(visit.site) ? signedOut(visit, false) : redirect(logoutUrl(homeOf(visit.config, visit.site)));
+/** A browser that has no session at this app may still have one at the tenant's own. */
+function withoutSession(context: AppContext): Response {
+  return isHome(context.app) ? signedOut(context, false) : redirect(logoutUrl(homeOf(context.config, context.app)));
 }
 
-function signedOut({ config, site }: SiteVisit, idpConfirmed: boolean): Response {
-  return signedOutPage(displayName(site.realm), signInUrl(config, site), idpConfirmed);
+function signedOut({ config, app }: AppContext, idpConfirmed: boolean): Response {
+  return signedOutPage(displayName(app.idpTenant), signInUrl(config, app), idpConfirmed);
 }
 
-async function tellIdp(visit: SiteVisit, { session, person }: LiveSession): Promise<Response> {
-  const { idp, revokedThrough } = visit.site.realm;
+async function tellIdp(context: AppContext, { session, person }: LiveSession): Promise<Response> {
+  const { idp, revokedThrough } = context.app.idpTenant;
   // A revoked session may be from an earlier IdP, which this one must not hear of.
-  if (!idp || session.serial <= revokedThrough) return signedOut(visit, false);
-  const request = logoutRequest(header(visit), person.nameId, session.sessionIndex);
-  return (await sendSigned(visit, request, idp.slo, null)) ?? signedOut(visit, false);
+  if (!idp || session.serial <= revokedThrough) return signedOut(context, false);
+  const request = logoutRequest(header(context), person.nameId, session.sessionIndex);
+  return (await sendSigned(context, request, idp.slo, null)) ?? signedOut(context, false);
 }
 
 /** `T/saml/slo`, on either binding. */
-export async function singleLogout(visit: SiteVisit): Promise<Response> {
-  const { request, url } = visit;
+export async function singleLogout(context: AppContext): Promise<Response> {
+  const { request, url } = context;
   const incoming = request.method === "POST" ? { form: await readForm(request) } : { query: url.search.slice(1) };
   const fields = incoming.form ?? url.searchParams;
-  if (fields.has("SAMLRequest")) return obeyLogoutRequest(visit, incoming, fields.get("RelayState"));
-  if (fields.has("SAMLResponse")) return acknowledgeLogout(visit, incoming);
+  if (fields.has("SAMLRequest")) return obeyLogoutRequest(context, incoming, fields.get("RelayState"));
+  if (fields.has("SAMLResponse")) return acknowledgeLogout(context, incoming);
   throw new Refusal("malformed", { problem: "The single logout URL got neither a SAMLRequest nor a SAMLResponse." });
 }
 
-async function obeyLogoutRequest(visit: SiteVisit, incoming: Incoming, relayState: string | null): Promise<Response> {
-  const { env, config, site } = visit;
-  const idp = idpOf(site.realm);
-  const request = await readLogoutRequest(incoming, await policyOf(config, site.realm), Date.now());
-  const object = await memberObjectName(site.realm.key, idp.entityId, request.nameId);
+async function obeyLogoutRequest(
+  context: AppContext,
+  incoming: Incoming,
+  relayState: string | null,
+): Promise<Response> {
+  const { env, config, app } = context;
+  const idp = idpOf(app.idpTenant);
+  const request = await readLogoutRequest(incoming, await policyOf(config, app.idpTenant), Date.now());
+  const object = await memberObjectName(app.idpTenant.key, idp.entityId, request.nameId);
   const message = { id: `logout ${request.id}`, keepUntil: request.usableUntil + MAX_CLOCK_SKEW_SECONDS * SECOND };
   const result = await env.MEMBER.getByName(object).logOut(message, request.sessionIndexes);
   if (!result) {
@@ -94,53 +98,53 @@ async function obeyLogoutRequest(visit: SiteVisit, incoming: Incoming, relayStat
   }
   forgetSessions(object);
   await noteSignOut(
-    visit,
+    context,
     "idp",
     result.memberId,
     request.nameId,
     `was signed out of ${result.ended} session(s) by the IdP`,
   );
-  const response = logoutResponse(header(visit), request.id);
-  return (await sendSigned(visit, response, idp.sloResponse, relayState)) ?? signedOut(visit, true);
+  const response = logoutResponse(header(context), request.id);
+  return (await sendSigned(context, response, idp.sloResponse, relayState)) ?? signedOut(context, true);
 }
 
 /** A LogoutResponse changes nothing here. It only decides what the last page says. */
-async function acknowledgeLogout(visit: SiteVisit, incoming: Incoming): Promise<Response> {
-  const { config, site } = visit;
-  const refusal = await checkLogoutResponse(incoming, await policyOf(config, site.realm), Date.now()).then(
+async function acknowledgeLogout(context: AppContext, incoming: Incoming): Promise<Response> {
+  const { config, app } = context;
+  const refusal = await checkLogoutResponse(incoming, await policyOf(config, app.idpTenant), Date.now()).then(
     () => null,
     toRefusal,
   );
-  if (refusal) await reportRefusal(visit, refusal);
+  if (refusal) await reportRefusal(context, refusal);
   // Anyone can link here. The page must not say "signed out" to someone who is not.
-  const response = (await currentSession(visit)) ? redirect(logoutUrl(site)) : signedOut(visit, !refusal);
+  const response = (await currentSession(context)) ? redirect(logoutUrl(app)) : signedOut(context, !refusal);
   return refusal ? withCode(response, refusal.code) : response;
 }
 
-function header({ config, site }: SiteVisit): Header {
-  return { id: `_${randomHex(20)}`, issuer: entityIdOf(config, site.realm), now: Date.now() };
+function header({ config, app }: AppContext): Header {
+  return { id: `_${randomHex(20)}`, issuer: entityIdOf(config, app.idpTenant), now: Date.now() };
 }
 
 /** Null when the IdP has no such endpoint. Logout messages are always signed (SAML profiles 4.4.4). */
 async function sendSigned(
-  { config, site }: SiteVisit,
+  { config, app }: AppContext,
   message: Outgoing,
   to: Endpoints,
   relayState: string | null,
 ): Promise<Response | null> {
-  const delivery = await deliver(message, to, relayState, await keysOf(config, site.realm).samlSigner());
+  const delivery = await deliver(message, to, relayState, await keysOf(config, app.idpTenant).samlSigner());
   return delivery && send(delivery);
 }
 
 function noteSignOut(
-  visit: SiteVisit,
+  context: AppContext,
   code: string,
   memberId: string | undefined,
   nameId: string,
   what: string,
 ): Promise<void> {
-  const address = addressOf(visit.request) ?? undefined;
-  return recordEvent(visit.env, visit.site.realm, {
+  const address = addressOf(context.request) ?? undefined;
+  return recordEvent(context.env, context.app.idpTenant, {
     type: "sign_out",
     code,
     message: `${quote(nameId)} ${what}.`,

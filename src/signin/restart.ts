@@ -4,7 +4,7 @@
  */
 
 import { MINUTE } from "../base/time.ts";
-import type { SiteVisit } from "../http/context.ts";
+import type { AppContext } from "../http/context.ts";
 import { Jar } from "../http/cookies.ts";
 import { redirect, withCookies } from "../http/responses.ts";
 import { returnUrl, stepUrl } from "../http/urls.ts";
@@ -13,31 +13,31 @@ import { startSignIn } from "./start.ts";
 
 const PROBE = "probe";
 
-function markerOf({ site }: SiteVisit): string {
-  return `restarted-${site.realm.key.replace("/", "-")}`;
+function markerOf({ app }: AppContext): string {
+  return `restarted-${app.idpTenant.key.replace("/", "-")}`;
 }
 
-function jarOf({ request, site }: SiteVisit): Jar {
-  return new Jar(request, site.publicOrigin);
+function jarOf({ request, app }: AppContext): Jar {
+  return new Jar(request, app.publicOrigin);
 }
 
 /** From the ACS, which can set a cookie but is sent none. */
-export function sendToRestart(visit: SiteVisit, to: string): Response {
-  return withCookies(redirect(stepUrl(visit.site, "restart", { to })), [jarOf(visit).set(PROBE, "v1", MINUTE)]);
+export function sendToRestart(context: AppContext, to: string): Response {
+  return withCookies(redirect(stepUrl(context.app, "restart", { to })), [jarOf(context).set(PROBE, "v1", MINUTE)]);
 }
 
-export async function restart(visit: SiteVisit): Promise<Response> {
-  const jar = jarOf(visit);
-  if (jar.get(markerOf(visit))) throw answeredUnsolicited();
+export async function restart(context: AppContext): Promise<Response> {
+  const jar = jarOf(context);
+  if (jar.get(markerOf(context))) throw answeredUnsolicited();
   if (!jar.get(PROBE)) throw new Refusal("browser_mismatch");
-  const response = await startSignIn(visit, await returnUrl(visit, visit.url.searchParams.get("to")));
-  return withCookies(response, [jar.set(markerOf(visit), "v1", MINUTE)]);
+  const response = await startSignIn(context, await returnUrl(context, context.url.searchParams.get("to")));
+  return withCookies(response, [jar.set(markerOf(context), "v1", MINUTE)]);
 }
 
 /** The cookies to clear once a sign-in has finished, and so was no loop. */
-export function forgetRestart(visit: SiteVisit): string[] {
-  const jar = jarOf(visit);
-  return jar.get(markerOf(visit)) ? [jar.clear(markerOf(visit))] : [];
+export function forgetRestart(context: AppContext): string[] {
+  const jar = jarOf(context);
+  return jar.get(markerOf(context)) ? [jar.clear(markerOf(context))] : [];
 }
 
 export function answeredUnsolicited(): Refusal {

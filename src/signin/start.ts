@@ -1,9 +1,9 @@
-/** Beginning a sign-in: at the IdP for the tenant's own site, and by a hand-off from there for every other. */
+/** Beginning a sign-in: at the IdP for the tenant's own app, and by a hand-off from there for every other. */
 
 import { isNavigation, limit } from "../http/client.ts";
-import type { SiteVisit } from "../http/context.ts";
+import type { AppContext } from "../http/context.ts";
 import { redirect, withCookies } from "../http/responses.ts";
-import { readTicket } from "../http/session-cookie.ts";
+import { readSessionRef } from "../http/session-cookie.ts";
 import { publicUrl, returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
 import type { Login } from "../objects/login.ts";
 import { Refusal } from "../platform/refusal.ts";
@@ -15,71 +15,71 @@ import { idpOf, sendAuthnRequest } from "./idp.ts";
 import { findLogin, newLogin, requestIdOf } from "./logins.ts";
 
 /** For a request that needs a session and has none. Anything but a page load gets a 401, and stores nothing. */
-export function requireSignIn(visit: SiteVisit): Promise<Response> {
-  if (!isNavigation(visit.request)) throw new Refusal("unauthenticated");
-  return startSignIn(visit, publicUrl(visit));
+export function requireSignIn(context: AppContext): Promise<Response> {
+  if (!isNavigation(context.request)) throw new Refusal("unauthenticated");
+  return startSignIn(context, publicUrl(context));
 }
 
 /** `T/sso`. With `force=true` the IdP is asked to authenticate the person afresh. */
-export async function startOnRequest(visit: SiteVisit): Promise<Response> {
-  const { request, site, url } = visit;
+export async function startOnRequest(context: AppContext): Promise<Response> {
+  const { request, app, url } = context;
   // A browser says when it wants an image, a frame or a script's data. Any other client has asked for this by name.
   if (request.headers.has("Sec-Fetch-Dest") && !isNavigation(request)) throw new Refusal("unauthenticated");
-  const returnTo = await returnUrl(visit, url.searchParams.get("return_to"));
+  const returnTo = await returnUrl(context, url.searchParams.get("return_to"));
   const force = url.searchParams.get("force") === "true";
-  return force && !isHome(site) ? redirect(forcedSignInUrl(visit, returnTo)) : startSignIn(visit, returnTo, force);
+  return force && !isHome(app) ? redirect(forcedSignInUrl(context, returnTo)) : startSignIn(context, returnTo, force);
 }
 
-export function forcedSignInUrl({ config, site }: SiteVisit, returnTo: string): string {
-  const url = new URL(signInUrl(config, homeOf(config, site), returnTo));
+export function forcedSignInUrl({ config, app }: AppContext, returnTo: string): string {
+  const url = new URL(signInUrl(config, homeOf(config, app), returnTo));
   url.searchParams.set("force", "true");
   return url.href;
 }
 
 /** `returnTo` must already have been checked. */
-export async function startSignIn(visit: SiteVisit, returnTo: string, force = false): Promise<Response> {
-  const { request, env, config, site } = visit;
+export async function startSignIn(context: AppContext, returnTo: string, force = false): Promise<Response> {
+  const { request, env, config, app } = context;
   await limit(env.SIGN_IN_LIMIT, "start", request);
-  idpOf(site.realm);
-  const { id, cookie } = await beginAttempt(visit, returnTo);
-  const response = isHome(site)
-    ? await sendAuthnRequest(config, site.realm, { id: requestIdOf(id), relayState: id, force })
-    : redirect(stepUrl(homeOf(config, site), "handoff", { login: id }), 302);
+  idpOf(app.idpTenant);
+  const { id, cookie } = await beginAttempt(context, returnTo);
+  const response = isHome(app)
+    ? await sendAuthnRequest(config, app.idpTenant, { id: requestIdOf(id), relayState: id, force })
+    : redirect(stepUrl(homeOf(config, app), "handoff", { login: id }), 302);
   return withCookies(response, [cookie]);
 }
 
 export async function beginAttempt(
-  visit: SiteVisit,
+  context: AppContext,
   returnTo: string,
 ): Promise<{ id: string; login: Stub<Login>; cookie: string }> {
-  const { site } = visit;
-  const { nonce, cookie } = await bindBrowser(visit);
-  const { id, login } = newLogin(visit.env);
+  const { app } = context;
+  const { nonce, cookie } = await bindBrowser(context);
+  const { id, login } = newLogin(context.env);
   await login.begin({
-    awaits: isHome(site) ? "assertion" : "session",
-    realm: site.realm.instance,
-    site: site.url,
-    finishUrl: stepUrl(site, "finish", { login: id }),
+    awaits: isHome(app) ? "assertion" : "session",
+    realm: app.idpTenant.instance,
+    site: app.url,
+    finishUrl: stepUrl(app, "finish", { login: id }),
     returnTo,
     binding: nonce,
   });
   return { id, login, cookie };
 }
 
-/** On the tenant's own host: lends this browser's session to the attempt that another site has begun. */
-export async function handOff(visit: SiteVisit): Promise<Response> {
-  const { env, site, url } = visit;
+/** On the tenant's own host: lends this browser's session to the attempt that another app has begun. */
+export async function handOff(context: AppContext): Promise<Response> {
+  const { env, app, url } = context;
   const id = url.searchParams.get("login") ?? "";
   const login = findLogin(env, id);
   if (!login) throw unknownAttempt();
-  const ticket = await readTicket(visit);
+  const ref = await readSessionRef(context);
   // A remembered check could hand over a session that has just ended.
-  if (ticket) forgetSessions(ticket.object);
-  if (ticket && (await findSession(env, site.realm, ticket))) {
-    const finishUrl = await login.answer(site.realm.instance, { kind: "session", ticket });
+  if (ref) forgetSessions(ref.object);
+  if (ref && (await findSession(env, app.idpTenant, ref))) {
+    const finishUrl = await login.answer(app.idpTenant.instance, { kind: "session", ticket: ref });
     if (finishUrl) return redirect(finishUrl);
-  } else if (await login.pending(site.realm.instance, "session")) {
-    return startSignIn(visit, stepUrl(site, "handoff", { login: id }));
+  } else if (await login.pending(app.idpTenant.instance, "session")) {
+    return startSignIn(context, stepUrl(app, "handoff", { login: id }));
   }
   throw unknownAttempt();
 }

@@ -5,7 +5,7 @@
 import { quote } from "../base/diagnosis.ts";
 import { readProfile } from "../directory/profile.ts";
 import { claimUsername } from "../directory/username.ts";
-import type { Visit } from "../http/context.ts";
+import type { RequestContext } from "../http/context.ts";
 import { redirect } from "../http/responses.ts";
 import type { Env } from "../objects/env.ts";
 import type { Config } from "../platform/config.ts";
@@ -13,7 +13,7 @@ import { outcomeOf } from "../platform/refusal.ts";
 import { examine, type Signed } from "../saml/examine.ts";
 import { type Check, checksOf } from "../saml/report.ts";
 import { sessionEnd } from "../saml/time.ts";
-import type { TrialResult } from "../sessions/attempt.ts";
+import type { TestSignInResult } from "../sessions/attempt.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { requireUsableNameId, samlResponseIn } from "./consume.ts";
 import { policyOf, sendAuthnRequest } from "./idp.ts";
@@ -23,7 +23,7 @@ import { unknownAttempt } from "./start.ts";
 
 const RELAY_PREFIX = "test-";
 
-export async function beginTrial(env: Env, config: Config, record: TenantRecord): Promise<Response> {
+export async function beginTestSignIn(env: Env, config: Config, record: TenantRecord): Promise<Response> {
   const { id, login } = newLogin(env);
   await login.beginTrial(record);
   return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState: RELAY_PREFIX + id, force: false });
@@ -33,14 +33,14 @@ export async function beginTrial(env: Env, config: Config, record: TenantRecord)
  * Null when the form is not the answer to a test. Otherwise the browser goes to the console, which alone shows the
  * result.
  */
-export async function endTrial({ env, config }: Visit, form: URLSearchParams): Promise<Response | null> {
+export async function endTestSignIn({ env, config }: RequestContext, form: URLSearchParams): Promise<Response | null> {
   const relayState = form.get("RelayState");
   const id = relayState?.startsWith(RELAY_PREFIX) ? relayState.slice(RELAY_PREFIX.length) : "";
   const login = findLogin(env, id);
   if (!login || !config.admin) return null;
-  const trial = await login.trial();
-  if (!trial) throw unknownAttempt();
-  const { record, result } = trial;
+  const testSignIn = await login.trial();
+  if (!testSignIn) throw unknownAttempt();
+  const { record, result } = testSignIn;
   // The sender can time this, so one test examines one response.
   if (!result) await login.endTrial(await judge(config, record, samlResponseIn(form), requestIdOf(id)));
   return redirect(`${config.admin.origin}/${record.key}/test/${id}`);
@@ -51,7 +51,7 @@ async function judge(
   record: TenantRecord,
   samlResponse: string,
   requestId: string,
-): Promise<TrialResult> {
+): Promise<TestSignInResult> {
   const at = Date.now();
   const examination = await examine(samlResponse, await policyOf(config, record), at);
   if (!examination.signed) return { at, checks: checksOf(examination), signed: null };

@@ -1,6 +1,6 @@
 /** Whom an app's `allow` lets through. */
 
-import { foldEmail } from "../base/case.ts";
+import { foldCase } from "../base/case.ts";
 import { type Diagnosis, quoteAll } from "../base/diagnosis.ts";
 import type { Allow } from "./record.ts";
 
@@ -22,8 +22,8 @@ const matchers = new WeakMap<Allow, Matcher>();
 function matcherOf(allow: Allow): Matcher {
   const matcher = matchers.get(allow) ?? {
     groups: new Set(allow.groups),
-    emails: new Set(allow.emails?.map(foldEmail)),
-    domains: new Set(allow.emailDomains?.map(foldEmail)),
+    emails: new Set(allow.emails?.map(foldCase)),
+    domains: new Set(allow.emailDomains?.map(foldCase)),
   };
   matchers.set(allow, matcher);
   return matcher;
@@ -34,7 +34,7 @@ export function isAllowed(allow: Allow | undefined, { groups, emails }: Membersh
   if (!allow) return true;
   const matcher = matcherOf(allow);
   return (
-    emails.map(foldEmail).some((email) => matcher.emails.has(email) || matcher.domains.has(domainOf(email))) ||
+    emails.map(foldCase).some((email) => matcher.emails.has(email) || matcher.domains.has(domainOf(email))) ||
     groups.some((group) => matcher.groups.has(group))
   );
 }

@@ -12,15 +12,15 @@ interface Gateway {
 }
 
 /** One protected app: a tenant's own, or one of its `apps`. Each has its own cookie and its own token. */
-export interface Site {
+export interface ProtectedApp {
   /**
-   * "home" is the realm's own site, where its sign-ins happen. The others get their sessions from there, by a
+   * "home" is the own app of the tenant that has the IdP, where sign-ins happen. The others get their sessions from there, by a
    * hand-off.
    */
   role: "home" | "organization" | "app";
   tenant: TenantRecord;
   /** The tenant whose IdP, members and keys it uses. */
-  realm: TenantRecord;
+  idpTenant: TenantRecord;
   /** The public URL, with no trailing slash, and the token's audience. */
   url: string;
   /** The scheme, host and port of `url`. */
@@ -30,48 +30,48 @@ export interface Site {
   rules: AppRules;
 }
 
-export async function siteAt(gateway: Gateway, url: URL): Promise<Site | null> {
-  if (url.hostname !== gateway.config.base.hostname) return siteOnHost(gateway, url.hostname);
+export async function appAt(gateway: Gateway, url: URL): Promise<ProtectedApp | null> {
+  if (url.hostname !== gateway.config.base.hostname) return appOnHost(gateway, url.hostname);
   const key = splitPath(url.pathname)?.key;
-  const site = key && (await siteOf(gateway, key));
-  return site?.onBaseHost ? site : null;
+  const app = key && (await appOf(gateway, key));
+  return app?.onBaseHost ? app : null;
 }
 
-/** The site that has a whole host to itself. */
-export async function siteOnHost(gateway: Gateway, hostname: string): Promise<Site | null> {
+/** The app that has a whole host to itself. */
+export async function appOnHost(gateway: Gateway, hostname: string): Promise<ProtectedApp | null> {
   const { env, config } = gateway;
   if (hostname === config.base.hostname || hostname === config.admin?.hostname) return null;
   const enterprise = enterpriseAt(config, hostname);
-  const own = enterprise && (await siteOf(gateway, enterprise));
+  const own = enterprise && (await appOf(gateway, enterprise));
   if (own && !own.onBaseHost) return own;
 
   const key = await publishedHost(env, hostname);
-  const owner = key && (await siteOf(gateway, key));
-  const app = owner?.tenant.settings.apps?.find(({ url }) => new URL(url).hostname === hostname);
-  if (!owner || !app) return null;
-  return { ...owner, role: "app", url: app.url, publicOrigin: app.url, onBaseHost: false, rules: app };
+  const owner = key && (await appOf(gateway, key));
+  const entry = owner?.tenant.settings.apps?.find(({ url }) => new URL(url).hostname === hostname);
+  if (!owner || !entry) return null;
+  return { ...owner, role: "app", url: entry.url, publicOrigin: entry.url, onBaseHost: false, rules: entry };
 }
 
-async function siteOf({ env, config }: Gateway, key: TenantKey): Promise<Site | null> {
+async function appOf({ env, config }: Gateway, key: TenantKey): Promise<ProtectedApp | null> {
   const tenant = await publishedTenant(env, key);
   // An enterprise does not move to the shared host because TENANT_DOMAIN was taken away.
   if (!tenant || (tenant.settings.subdomain && !config.tenantDomain)) return null;
-  if (!tenant.settings.enterprise) return ownSite(config, tenant, tenant);
+  if (!tenant.settings.enterprise) return ownApp(config, tenant, tenant);
   const enterprise = await publishedTenant(env, `enterprises/${tenant.settings.enterprise}`);
   if (!enterprise) throw new Error(`The enterprise of ${key} has not reached KV yet.`);
-  return ownSite(config, tenant, realmOf(tenant, enterprise));
+  return ownApp(config, tenant, idpTenantOf(tenant, enterprise));
 }
 
 /** An organization uses its enterprise's IdP when there is one, and else its own. */
-export function realmOf(tenant: TenantRecord, enterprise: TenantRecord | undefined): TenantRecord {
+export function idpTenantOf(tenant: TenantRecord, enterprise: TenantRecord | undefined): TenantRecord {
   return enterprise?.idp ? enterprise : tenant;
 }
 
-function ownSite(config: Config, tenant: TenantRecord, realm: TenantRecord): Site {
+function ownApp(config: Config, tenant: TenantRecord, idpTenant: TenantRecord): ProtectedApp {
   return {
-    role: tenant.key === realm.key ? "home" : "organization",
+    role: tenant.key === idpTenant.key ? "home" : "organization",
     tenant,
-    realm,
+    idpTenant,
     url: entityIdOf(config, tenant),
     publicOrigin: originOf(config, tenant),
     onBaseHost: subdomainOf(config, tenant) === null,
@@ -79,19 +79,19 @@ function ownSite(config: Config, tenant: TenantRecord, realm: TenantRecord): Sit
   };
 }
 
-export function homeOf(config: Config, { realm }: Site): Site {
-  return ownSite(config, realm, realm);
+export function homeOf(config: Config, { idpTenant }: ProtectedApp): ProtectedApp {
+  return ownApp(config, idpTenant, idpTenant);
 }
 
-export function isHome(site: Site): boolean {
-  return site.role === "home";
+export function isHome(app: ProtectedApp): boolean {
+  return app.role === "home";
 }
 
-export function isApp(site: Site): boolean {
-  return site.role === "app";
+export function isListedApp(app: ProtectedApp): boolean {
+  return app.role === "app";
 }
 
-export function isPublic({ rules, onBaseHost, tenant: { key } }: Site, pathname: string): boolean {
+export function isPublic({ rules, onBaseHost, tenant: { key } }: ProtectedApp, pathname: string): boolean {
   if (!rules.publicPaths?.length || isAmbiguous(pathname)) return false;
   const asListed = (path: string): string => (onBaseHost ? withinTenant(key, path) : path);
   return rules.publicPaths.some((entry) => isUnder(asListed(pathname), asListed(entry)));

@@ -1,4 +1,4 @@
-/** Turns the `idp` setting, in any of its three forms, into an IdP that we can use. */
+/** Mutex the `idp` setting, in any of its three forms, into an IdP that we can use. */
 
 import type { Bytes } from "../base/bytes.ts";
 import { DiagnosedError, messageOf, quote } from "../base/diagnosis.ts";

@@ -21,7 +21,7 @@ export interface MasterValues {
   draft: Setup;
   /** Why the last metadata refresh failed. */
   refreshFailure: string;
-  /** When the daily upkeep is next due. */
+  /** When the daily maintenance is next due. */
   upkeepAt: number;
 }
 

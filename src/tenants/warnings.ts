@@ -62,13 +62,13 @@ const SIGN_IN_SETTINGS = {
   sessionCacheSeconds: DEFAULT_SESSION_CACHE_SECONDS,
 };
 
-export function unusedSettingsWarnings(record: TenantRecord, realm: TenantRecord): Warning[] {
-  if (record.key === realm.key) return [];
-  const [own, inForce] = [record, realm].map(({ settings }) => new Map(Object.entries(settings)));
+export function unusedSettingsWarnings(record: TenantRecord, idpTenant: TenantRecord): Warning[] {
+  if (record.key === idpTenant.key) return [];
+  const [own, inForce] = [record, idpTenant].map(({ settings }) => new Map(Object.entries(settings)));
   const unused = Object.entries(SIGN_IN_SETTINGS)
     .filter(([name, fallback]) => own?.get(name) !== fallback && own?.get(name) !== inForce?.get(name))
     .map(([name]) => name);
   if (record.idp) unused.unshift("idp");
-  const message = `It signs in through ${realm.key}, whose settings apply. These of its own are not used: ${unused.join(", ")}.`;
+  const message = `It signs in through ${idpTenant.key}, whose settings apply. These of its own are not used: ${unused.join(", ")}.`;
   return unused.length > 0 ? [{ code: "settings_unused", message }] : [];
 }

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { findSession } from "../../src/sessions/lookup.ts";
 
-const realm = { revokedThrough: 0, settings: { sessionCacheSeconds: 300 } };
+const idpTenant = { revokedThrough: 0, settings: { sessionCacheSeconds: 300 } };
 const person = { profile: { groups: ["x".repeat(1000)] } };
 
 test("an isolate remembers the latest session checks, and forgets the oldest within a few megabytes", async () => {
@@ -11,7 +11,7 @@ test("an isolate remembers the latest session checks, and forgets the oldest wit
     return { session: { id, serial: 1, expiresAt: Date.now() + 60_000 }, person };
   };
   const env = { MEMBER: { getByName: () => ({ check }) } };
-  const find = (number) => findSession(env, realm, { object: "member", id: `session ${number}` });
+  const find = (number) => findSession(env, idpTenant, { object: "member", id: `session ${number}` });
   for (let number = 0; number < 3000; number++) await find(number);
 
   asked.length = 0;

@@ -1,6 +1,6 @@
 /** The admin API as one table, from which both its routes and its OpenAPI description are made. */
 import type * as z from "zod";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { content, json } from "../../http/responses.ts";
 import type { MemberAction } from "../../objects/member-actions.ts";
 import type { Kind, TenantKey } from "../../tenants/names.ts";
@@ -14,7 +14,7 @@ import { viewTenant } from "../tenant-view.ts";
 import { applySettings, changeTenant, deleteTenant, endAllSessions, getTenant, listTenants } from "../tenants.ts";
 import * as schemas from "./schemas.ts";
 
-interface Call extends Visit {
+interface Call extends RequestContext {
   kind: Kind;
   /** Throws for a slug that is not valid. */
   key(): TenantKey;
@@ -43,8 +43,8 @@ async function show(call: Call): Promise<schemas.TenantView> {
   return viewTenant(call.config, await getTenant(call, call.key()));
 }
 
-async function realmIn(call: Call): Promise<TenantRecord> {
-  return (await getTenant(call, call.key())).realm;
+async function idpTenantIn(call: Call): Promise<TenantRecord> {
+  return (await getTenant(call, call.key())).idpTenant;
 }
 
 function withoutReadOnlyFields(body: unknown): unknown {
@@ -53,7 +53,7 @@ function withoutReadOnlyFields(body: unknown): unknown {
 }
 
 function onMember(method: Operation["method"], path: string, action: MemberAction, summary: string): Operation {
-  const run = async (call: Call): Promise<void> => actOnMember(call, await realmIn(call), call.param("id"), action);
+  const run = async (call: Call): Promise<void> => actOnMember(call, await idpTenantIn(call), call.param("id"), action);
   return { method, path: MEMBER + path, id: `${action}Member`, summary, run };
 }
 
@@ -139,7 +139,7 @@ export const OPERATIONS: Operation[] = [
     summary: "List or look up members",
     query: schemas.memberFilter,
     response: schemas.pageOf(schemas.memberSummary),
-    run: async (call) => listMembers(call, await realmIn(call), validate(schemas.memberFilter, call.query)),
+    run: async (call) => listMembers(call, await idpTenantIn(call), validate(schemas.memberFilter, call.query)),
   },
   {
     method: "GET",
@@ -147,7 +147,7 @@ export const OPERATIONS: Operation[] = [
     id: "getMember",
     summary: "Show a member, with their profile and sessions",
     response: schemas.memberView,
-    run: async (call) => getMember(call, await realmIn(call), call.param("id")),
+    run: async (call) => getMember(call, await idpTenantIn(call), call.param("id")),
   },
   onMember("DELETE", "", "unlink", "Unlink a member: end their sessions, erase their profile and free their username"),
   onMember("DELETE", "/sessions", "revoke", "End all of a member's sessions"),
@@ -158,7 +158,7 @@ export const OPERATIONS: Operation[] = [
     path: `${MEMBER}/sessions/:sid`,
     id: "endSession",
     summary: "End one session",
-    run: async (call) => endSession(call, await realmIn(call), call.param("id"), call.param("sid")),
+    run: async (call) => endSession(call, await idpTenantIn(call), call.param("id"), call.param("sid")),
   },
   {
     method: "DELETE",
@@ -174,7 +174,7 @@ export const OPERATIONS: Operation[] = [
     summary: "Match another product's users to members by email, and count unique people",
     body: schemas.otherUsers,
     response: schemas.reconciliation,
-    run: async (call) => reconcile(call, await realmIn(call), validate(schemas.otherUsers, call.body).users),
+    run: async (call) => reconcile(call, await idpTenantIn(call), validate(schemas.otherUsers, call.body).users),
   },
   {
     method: "GET",

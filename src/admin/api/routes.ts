@@ -3,7 +3,7 @@ import { messageOf, quote } from "../../base/diagnosis.ts";
 import { readBody } from "../../base/streams.ts";
 import { decodeText } from "../../base/text.ts";
 import { bearerToken } from "../../http/client.ts";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { json, problem } from "../../http/responses.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
@@ -12,7 +12,7 @@ import { requireAdminToken } from "../admin.ts";
 import { describeApi } from "./openapi.ts";
 import { OPERATIONS, type Operation } from "./operations.ts";
 
-type Api = { Bindings: Visit };
+type Api = { Bindings: RequestContext };
 
 /** Room for the largest metadata file as a JSON string, or for 100,000 users to reconcile. */
 const MAX_BODY_BYTES = 10 * 1024 * 1024;
@@ -74,6 +74,6 @@ function notAllowed(path: string): Response {
   return response;
 }
 
-export function serveApi(visit: Visit): Response | Promise<Response> {
-  return api.fetch(visit.request, visit);
+export function serveApi(context: RequestContext): Response | Promise<Response> {
+  return api.fetch(context.request, context);
 }

@@ -1,6 +1,6 @@
 import type { Child } from "hono/jsx";
 import type { AuditEvent } from "../../audit/event.ts";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { Time } from "../../http/pages/page.tsx";
 import { validate } from "../admin.ts";
 import { auditFilter } from "../api/schemas.ts";
@@ -23,11 +23,11 @@ const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   warning: ["Warning", "warn"],
 };
 
-export async function auditPage(visit: Visit, tenant: TenantDetails): Promise<Response> {
-  const { record, realm } = tenant;
-  const values = Object.fromEntries([...visit.url.searchParams].filter(([, value]) => value !== ""));
+export async function auditPage(context: RequestContext, tenant: TenantDetails): Promise<Response> {
+  const { record, idpTenant } = tenant;
+  const values = Object.fromEntries([...context.url.searchParams].filter(([, value]) => value !== ""));
   const filter = validate(auditFilter, { ...values, limit: PAGE_SIZE });
-  const { items, cursor } = await listEvents(visit, tenant, filter);
+  const { items, cursor } = await listEvents(context, tenant, filter);
   const form = freshForm(values);
   const types = {
     "": "All events",
@@ -38,9 +38,9 @@ export async function auditPage(visit: Visit, tenant: TenantDetails): Promise<Re
     "/audit",
     { title: "Audit log" },
     <>
-      {realm !== record && (
+      {idpTenant !== record && (
         <p class="notice info">
-          Sign-ins and refusals are in <a href={`/${realm.key}/audit`}>the enterprise's log</a>.
+          Sign-ins and refusals are in <a href={`/${idpTenant.key}/audit`}>the enterprise's log</a>.
         </p>
       )}
       <search>
@@ -64,7 +64,7 @@ export async function auditPage(visit: Visit, tenant: TenantDetails): Promise<Re
           text="Events are kept for 90 days, and of refusals the newest 2,000 with each code."
         />
       )}
-      <NextPage url={visit.url} cursor={cursor} />
+      <NextPage url={context.url} cursor={cursor} />
     </>,
   );
 }

@@ -37,15 +37,15 @@ export async function healthOf(admin: Admin, tenant: TenantDetails): Promise<Hea
 export const HEALTH_LABELS = ["Status", "IdP certificate", "Last sign-in", "Refusals, 24 h"];
 
 export function healthValues(tenant: TenantDetails, health: Health): Child[] {
-  const { record, realm, lastSignInAt } = tenant;
+  const { record, idpTenant, lastSignInAt } = tenant;
   // During a rollover, the newest certificate is the one that matters.
-  const expiry = realm.idp?.certificates
+  const expiry = idpTenant.idp?.certificates
     .map(({ notAfter }) => notAfter)
     .sort()
     .at(-1);
   const none = (text: string): Child => <span class="muted">{text}</span>;
   return [
-    <Status connected={realm.idp !== null} warnings={health.warnings.length} />,
+    <Status connected={idpTenant.idp !== null} warnings={health.warnings.length} />,
     expiry ? (
       <>
         {Date.parse(expiry) > Date.now() ? "Expires" : "Expired"} <Relative at={expiry} />
@@ -53,7 +53,7 @@ export function healthValues(tenant: TenantDetails, health: Health): Child[] {
     ) : (
       none("None")
     ),
-    lastSignInAt ? <Relative at={lastSignInAt} /> : none(realm === record ? "Never" : "At the enterprise"),
+    lastSignInAt ? <Relative at={lastSignInAt} /> : none(idpTenant === record ? "Never" : "At the enterprise"),
     health.refusals ? (
       <a href={`/${record.key}/audit?type=refusal`}>{health.refusals}</a>
     ) : (

@@ -87,7 +87,7 @@ export function setupPage(
   options: Partial<Options>,
   body: Child,
 ): Response {
-  const { record, realm, draft } = tenant;
+  const { record, idpTenant, draft } = tenant;
   return tenantPage(
     tenant,
     "/setup/values",
@@ -101,10 +101,10 @@ export function setupPage(
         ))}
       </nav>
       <div class="stack">
-        {realm !== record && (
+        {idpTenant !== record && (
           <p class="notice info">
             This organization signs in through its enterprise. Its IdP is set up and tested at{" "}
-            <a href={`/${realm.key}/setup/values`}>{displayName(realm)}</a>.
+            <a href={`/${idpTenant.key}/setup/values`}>{displayName(idpTenant)}</a>.
           </p>
         )}
         {draft && step !== "test" && (

@@ -1,4 +1,4 @@
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { Time } from "../../http/pages/page.tsx";
 import { ProfileFacts, SessionSummary } from "../../http/pages/profile.tsx";
 import { validate } from "../admin.ts";
@@ -15,12 +15,14 @@ function nameOf({ fullName, username, emails, nameId }: MemberSummary): string {
   return fullName ?? username ?? emails[0] ?? nameId;
 }
 
-export async function membersPage(visit: Visit, tenant: TenantDetails): Promise<Response> {
-  const { url } = visit;
+export async function membersPage(context: RequestContext, tenant: TenantDetails): Promise<Response> {
+  const { url } = context;
   const search = url.searchParams.get("q")?.trim() ?? "";
   const paging = validate(memberFilter, { cursor: url.searchParams.get("cursor") ?? undefined, limit: PAGE_SIZE });
   const filters = search ? [{ email: search }, { username: search }, { nameId: search }] : [{}];
-  const pages = await Promise.all(filters.map((filter) => listMembers(visit, tenant.realm, { ...paging, ...filter })));
+  const pages = await Promise.all(
+    filters.map((filter) => listMembers(context, tenant.idpTenant, { ...paging, ...filter })),
+  );
   const { items, cursor } = pages.find((page) => page.items.length > 0) ?? { items: [], cursor: null };
   const rows = items.map((member) => [
     <>
@@ -54,10 +56,10 @@ export async function membersPage(visit: Visit, tenant: TenantDetails): Promise<
   );
 }
 
-export async function memberPage(visit: Visit, tenant: TenantDetails, id: string): Promise<Response> {
-  const member = await getMember(visit, tenant.realm, id);
+export async function memberPage(context: RequestContext, tenant: TenantDetails, id: string): Promise<Response> {
+  const member = await getMember(context, tenant.idpTenant, id);
   const here = `/${tenant.record.key}/members/${member.id}`;
-  const history = <a href={`/${tenant.realm.key}/audit?memberId=${member.id}`}>This member in the audit log</a>;
+  const history = <a href={`/${tenant.idpTenant.key}/audit?memberId=${member.id}`}>This member in the audit log</a>;
   return tenantPage(
     tenant,
     "/members",

@@ -1,5 +1,5 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { Facts, Time } from "../../http/pages/page.tsx";
 import { entityIdOf } from "../../tenants/address.ts";
 import type { AppRules, Idp } from "../../tenants/record.ts";
@@ -8,11 +8,11 @@ import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { tenantPage } from "./layout.tsx";
 import { Action, Card, Dangerous, Empty, Table, Warnings } from "./parts.tsx";
 
-export async function overviewPage(visit: Visit, tenant: TenantDetails): Promise<Response> {
-  const { record, realm, draft } = tenant;
+export async function overviewPage(context: RequestContext, tenant: TenantDetails): Promise<Response> {
+  const { record, idpTenant, draft } = tenant;
   const here = `/${record.key}`;
-  const health = await healthOf(visit, tenant);
-  const apps = [{ ...record.settings, url: entityIdOf(visit.config, record) }, ...(record.settings.apps ?? [])];
+  const health = await healthOf(context, tenant);
+  const apps = [{ ...record.settings, url: entityIdOf(context.config, record) }, ...(record.settings.apps ?? [])];
   return tenantPage(
     tenant,
     "",
@@ -36,9 +36,9 @@ export async function overviewPage(visit: Visit, tenant: TenantDetails): Promise
         columns={["App", "Origin", "Admits"]}
         rows={apps.map((app) => [<a href={app.url}>{app.url}</a>, describeOrigin(app), describeAllow(app)])}
       />
-      {realm.idp ? (
+      {idpTenant.idp ? (
         <Card heading="Identity provider">
-          <IdpFacts idp={realm.idp} />
+          <IdpFacts idp={idpTenant.idp} />
           {record.idp?.metadataUrl && <Action to={`${here}/refresh`} label="Refresh the metadata now" />}
         </Card>
       ) : (
@@ -52,7 +52,7 @@ export async function overviewPage(visit: Visit, tenant: TenantDetails): Promise
         <Dangerous
           to={`${here}/revoke`}
           label="End all sessions"
-          effect={`Everyone who signs in through ${realm.key} has to sign in again.`}
+          effect={`Everyone who signs in through ${idpTenant.key} has to sign in again.`}
         />
         <Dangerous
           to={`${here}/delete`}

@@ -1,6 +1,6 @@
 /** The operator console. Its pages call the same functions as the admin API. */
 import { type Context, Hono } from "hono";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { Sheet } from "../../http/pages/page.tsx";
 import { content, redirect, withCode } from "../../http/responses.ts";
 import { tenantObject } from "../../objects/env.ts";
@@ -23,9 +23,13 @@ import { goLive, startTest, testPage, testResultPage } from "./setup-test.tsx";
 import { valuesPage } from "./setup-values.tsx";
 import { createTenant, newTenantPage, tenantListPage } from "./tenant-list.tsx";
 
-type Console = { Bindings: Visit };
+type Console = { Bindings: RequestContext };
 type Handler = (c: Context<Console>) => Promise<Response>;
-type Work<Result, Extra = Record<string, string>> = (visit: Visit, tenant: TenantDetails, extra: Extra) => Result;
+type Work<Result, Extra = Record<string, string>> = (
+  context: RequestContext,
+  tenant: TenantDetails,
+  extra: Extra,
+) => Result;
 
 const MAX_FORM_BYTES = 6 * 1024 * 1024;
 const TENANT = "/:kind/:slug";
@@ -38,34 +42,36 @@ function withTenant(work: Work<Response | Promise<Response>>): Handler {
   };
 }
 
-function show(render: (visit: Visit, tenant: TenantDetails) => Response | Promise<Response>): Handler {
-  return withTenant((visit, tenant) => render(visit, tenant));
+function show(render: (context: RequestContext, tenant: TenantDetails) => Response | Promise<Response>): Handler {
+  return withTenant((context, tenant) => render(context, tenant));
 }
 
 function submit(save: Work<Promise<Response>, Submission>): Handler {
-  return withTenant(async (visit, tenant) => save(visit, tenant, await readSubmission(visit.request, MAX_FORM_BYTES)));
+  return withTenant(async (context, tenant) =>
+    save(context, tenant, await readSubmission(context.request, MAX_FORM_BYTES)),
+  );
 }
 
 /** Does something, then goes to a page. `:name` in its path stands for that parameter. */
 function act(work: Work<Promise<void>>, then: string): Handler {
-  return withTenant(async (visit, tenant, params) => {
-    await work(visit, tenant, params);
+  return withTenant(async (context, tenant, params) => {
+    await work(context, tenant, params);
     return redirect(then.replace(/:(\w+)/g, (_, name: string) => encodeURIComponent(params[name] ?? "")));
   });
 }
 
 const app = new Hono<Console>({ strict: false })
   // The console may be a sibling of tenants' subdomains, so SameSite alone would not stop their forms.
-  .use(({ env: visit }, next) => {
-    const { method, headers } = visit.request;
-    if (method === "GET" || method === "HEAD" || headers.get("Origin") === consoleOrigin(visit)) return next();
+  .use(({ env: context }, next) => {
+    const { method, headers } = context.request;
+    if (method === "GET" || method === "HEAD" || headers.get("Origin") === consoleOrigin(context)) return next();
     throw new Refusal("cross_origin");
   })
   .get("/login", (c) => signInPage(c.req.query("next") ?? "/"))
   .post("/login", (c) => signIn(c.env))
-  .use(async ({ env: visit }, next) => {
-    if (await isSignedIn(visit)) return next();
-    const here = visit.request.method === "GET" ? visit.url.pathname + visit.url.search : "/";
+  .use(async ({ env: context }, next) => {
+    if (await isSignedIn(context)) return next();
+    const here = context.request.method === "GET" ? context.url.pathname + context.url.search : "/";
     return redirect(here === "/" ? "/login" : `/login?${new URLSearchParams({ next: here })}`);
   })
   .post("/logout", (c) => signOut(c.env))
@@ -75,20 +81,20 @@ const app = new Hono<Console>({ strict: false })
   .get(TENANT, show(overviewPage))
   .post(
     `${TENANT}/refresh`,
-    act((visit, { record }) => changeTenant(visit, record.key, (tenant) => tenant.refreshMetadata()), TENANT),
+    act((context, { record }) => changeTenant(context, record.key, (tenant) => tenant.refreshMetadata()), TENANT),
   )
   .post(`${TENANT}/revoke`, act(endAllSessions, `${TENANT}/audit`))
   .post(
     `${TENANT}/delete`,
-    act((visit, { record }) => deleteTenant(visit, record.key), "/"),
+    act((context, { record }) => deleteTenant(context, record.key), "/"),
   )
   .get(
     `${TENANT}/metadata.xml`,
-    show(({ config }, { realm }) => metadataResponse(config, realm)),
+    show(({ config }, { idpTenant }) => metadataResponse(config, idpTenant)),
   )
   .get(
     `${TENANT}/certificate.pem`,
-    show((_, { realm }) => content(realm.samlKeys.at(-1)?.certificate ?? "", "application/x-pem-file")),
+    show((_, { idpTenant }) => content(idpTenant.samlKeys.at(-1)?.certificate ?? "", "application/x-pem-file")),
   )
   .get(`${TENANT}/setup/values`, show(valuesPage))
   .get(`${TENANT}/setup/idp`, show(idpPage))
@@ -99,7 +105,7 @@ const app = new Hono<Console>({ strict: false })
   .post(`${TENANT}/test`, show(startTest))
   .get(
     `${TENANT}/test/:id`,
-    withTenant((visit, tenant, { id = "" }) => testResultPage(visit, tenant, id)),
+    withTenant((context, tenant, { id = "" }) => testResultPage(context, tenant, id)),
   )
   .post(`${TENANT}/live`, show(goLive))
   .post(
@@ -109,11 +115,14 @@ const app = new Hono<Console>({ strict: false })
   .get(`${TENANT}/members`, show(membersPage))
   .get(
     `${TENANT}/members/:id`,
-    withTenant((visit, tenant, { id = "" }) => memberPage(visit, tenant, id)),
+    withTenant((context, tenant, { id = "" }) => memberPage(context, tenant, id)),
   )
   .post(
     `${TENANT}/members/:id/sessions/:sid/revoke`,
-    act((visit, { realm }, { id = "", sid = "" }) => endSession(visit, realm, id, sid), `${TENANT}/members/:id`),
+    act(
+      (context, { idpTenant }, { id = "", sid = "" }) => endSession(context, idpTenant, id, sid),
+      `${TENANT}/members/:id`,
+    ),
   )
   .get(`${TENANT}/audit`, show(auditPage))
   .notFound(() => errorPage(new Refusal("not_found")))
@@ -123,7 +132,7 @@ for (const action of ["revoke", "suspend", "restore", "unlink"] as const) {
   const then = action === "unlink" ? `${TENANT}/members` : `${TENANT}/members/:id`;
   app.post(
     `${TENANT}/members/:id/${action}`,
-    act((visit, { realm }, { id = "" }) => actOnMember(visit, realm, id, action), then),
+    act((context, { idpTenant }, { id = "" }) => actOnMember(context, idpTenant, id, action), then),
   );
 }
 
@@ -143,6 +152,6 @@ function errorPage({ code, message }: Refusal): Response {
   return withCode(bareConsolePage({ title: heading, status: CODES[code].status }, body), code);
 }
 
-export function serveConsole(visit: Visit): Response | Promise<Response> {
-  return app.fetch(visit.request, visit);
+export function serveConsole(context: RequestContext): Response | Promise<Response> {
+  return app.fetch(context.request, context);
 }

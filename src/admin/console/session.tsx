@@ -1,7 +1,7 @@
 /** Signing in to the console: the admin token buys a cookie for an hour. */
 
 import { HOUR } from "../../base/time.ts";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { Jar } from "../../http/cookies.ts";
 import { HiddenFields } from "../../http/pages/page.tsx";
 import { redirect, withCode, withCookies } from "../../http/responses.ts";
@@ -14,21 +14,21 @@ const COOKIE = "console";
 const LIFETIME = HOUR;
 const MAX_FORM_BYTES = 32 * 1024;
 
-export function consoleOrigin({ config }: Visit): string {
+export function consoleOrigin({ config }: RequestContext): string {
   return (config.admin as URL).origin;
 }
 
-function jarOf(visit: Visit): Jar {
-  return new Jar(visit.request, consoleOrigin(visit));
+function jarOf(context: RequestContext): Jar {
+  return new Jar(context.request, consoleOrigin(context));
 }
 
 /** The token is part of the context, so changing it ends every console session. */
-function context({ config }: Visit): string {
+function sealedFor({ config }: RequestContext): string {
   return `console ${config.adminToken}`;
 }
 
-export async function isSignedIn(visit: Visit): Promise<boolean> {
-  const expiresAt = await visit.config.cookies.open(jarOf(visit).get(COOKIE) ?? "", context(visit));
+export async function isSignedIn(context: RequestContext): Promise<boolean> {
+  const expiresAt = await context.config.cookies.open(jarOf(context).get(COOKIE) ?? "", sealedFor(context));
   return Number(expiresAt) > Date.now();
 }
 
@@ -55,21 +55,21 @@ export function signInPage(next: string, form: Form = freshForm()): Response {
   );
 }
 
-export async function signIn(visit: Visit): Promise<Response> {
-  const { token = "", next = "" } = (await readSubmission(visit.request, MAX_FORM_BYTES)).values;
+export async function signIn(context: RequestContext): Promise<Response> {
+  const { token = "", next = "" } = (await readSubmission(context.request, MAX_FORM_BYTES)).values;
   try {
-    await requireAdminToken(visit, token);
+    await requireAdminToken(context, token);
   } catch (error) {
     if (!(error instanceof Refusal) || error.code !== "unauthenticated") throw error;
     const form = rejectedForm({}, refuseField(error.code, "token", "This is not the admin token."));
     return withCode(signInPage(next, form), error.code);
   }
-  const sealed = await visit.config.cookies.seal(String(Date.now() + LIFETIME), context(visit));
-  const target = URL.parse(next, consoleOrigin(visit));
-  const location = target?.origin === consoleOrigin(visit) ? target.href : "/";
-  return withCookies(redirect(location), [jarOf(visit).set(COOKIE, sealed, LIFETIME)]);
+  const sealed = await context.config.cookies.seal(String(Date.now() + LIFETIME), sealedFor(context));
+  const target = URL.parse(next, consoleOrigin(context));
+  const location = target?.origin === consoleOrigin(context) ? target.href : "/";
+  return withCookies(redirect(location), [jarOf(context).set(COOKIE, sealed, LIFETIME)]);
 }
 
-export function signOut(visit: Visit): Response {
-  return withCookies(redirect("/login"), [jarOf(visit).clear(COOKIE)]);
+export function signOut(context: RequestContext): Response {
+  return withCookies(redirect("/login"), [jarOf(context).clear(COOKIE)]);
 }

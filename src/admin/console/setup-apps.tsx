@@ -1,6 +1,6 @@
 /** The third step: origins, who may reach them, and the remaining settings. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { redirect } from "../../http/responses.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import { kindOf } from "../../tenants/names.ts";
@@ -13,7 +13,7 @@ import { ATTRIBUTES, countApps, settingsToValues, valuesToSettings, withoutDropp
 
 const UNSOLICITED = { accept: "Accept it", restart: "Begin our own sign-in instead", refuse: "Refuse it" };
 
-export function appsPage({ config }: Visit, tenant: TenantDetails, submitted?: Form): Response {
+export function appsPage({ config }: RequestContext, tenant: TenantDetails, submitted?: Form): Response {
   const { record, draft } = tenant;
   const form = submitted ?? freshForm(settingsToValues((draft ?? record).settings));
   const apps = countApps(form.values);
@@ -172,13 +172,17 @@ function Rules({ form, prefix }: { form: Form; prefix: string }): JSX.Element {
   );
 }
 
-export async function saveApps(visit: Visit, tenant: TenantDetails, submission: Submission): Promise<Response> {
+export async function saveApps(
+  context: RequestContext,
+  tenant: TenantDetails,
+  submission: Submission,
+): Promise<Response> {
   const { record, draft } = tenant;
   const values = withoutDroppedApps(submission.values);
   try {
-    await saveDraft(visit, record.key, { ...toDocument(draft ?? record), ...valuesToSettings(values) });
+    await saveDraft(context, record.key, { ...toDocument(draft ?? record), ...valuesToSettings(values) });
     return redirect(`/${record.key}/setup/test`);
   } catch (error) {
-    return appsPage(visit, tenant, rejectedForm(values, error));
+    return appsPage(context, tenant, rejectedForm(values, error));
   }
 }

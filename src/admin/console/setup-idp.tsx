@@ -1,6 +1,6 @@
 /** The second step: the IdP's metadata, linked, uploaded or pasted, or its values by hand. */
 import { decodeText } from "../../base/text.ts";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { redirect } from "../../http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { inField, toValues } from "../../tenants/idp-source.ts";
@@ -37,7 +37,7 @@ function currentValues(idp: Idp | null): Values {
   };
 }
 
-export function idpPage(_visit: Visit, tenant: TenantDetails, submitted: Form = freshForm()): Response {
+export function idpPage(_visit: RequestContext, tenant: TenantDetails, submitted: Form = freshForm()): Response {
   const { idp } = tenant.draft ?? tenant.record;
   const form = { ...submitted, values: { ...currentValues(idp), ...submitted.values } };
   const post = { method: "post", action: `/${tenant.record.key}/setup/idp`, enctype: "multipart/form-data" } as const;
@@ -104,7 +104,11 @@ export function idpPage(_visit: Visit, tenant: TenantDetails, submitted: Form = 
   );
 }
 
-export async function saveIdp(visit: Visit, tenant: TenantDetails, { values, files }: Submission): Promise<Response> {
+export async function saveIdp(
+  context: RequestContext,
+  tenant: TenantDetails,
+  { values, files }: Submission,
+): Promise<Response> {
   const { record, draft } = tenant;
   try {
     // A browser cannot refill a file input, so an upload moves into the text box that a rejected form keeps.
@@ -117,10 +121,10 @@ export async function saveIdp(visit: Visit, tenant: TenantDetails, { values, fil
       values["idp.certificates"] = [...kept, ...added].map(({ pem }) => pem).join("");
     }
     const idp = "idp.ssoUrl" in values ? byHand(values) : fromMetadata(values);
-    await saveDraft(visit, record.key, { ...toDocument(draft ?? record), idp });
+    await saveDraft(context, record.key, { ...toDocument(draft ?? record), idp });
     return redirect(`/${record.key}/setup/apps`);
   } catch (error) {
-    return idpPage(visit, tenant, rejectedForm(values, error));
+    return idpPage(context, tenant, rejectedForm(values, error));
   }
 }
 

@@ -1,14 +1,14 @@
 /** The last step: a test sign-in with the draft, its result, and going live. */
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { usernameOf } from "../../directory/username.ts";
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { ProfileFacts } from "../../http/pages/profile.tsx";
 import { redirect } from "../../http/responses.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Check } from "../../saml/report.ts";
-import type { TrialResult } from "../../sessions/attempt.ts";
+import type { TestSignInResult } from "../../sessions/attempt.ts";
 import { findLogin } from "../../signin/logins.ts";
-import { beginTrial } from "../../signin/test-sign-in.ts";
+import { beginTestSignIn } from "../../signin/test-sign-in.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import { isAllowed } from "../../tenants/allow.ts";
 import { changedSettings, endsAllSessions } from "../../tenants/changes.ts";
@@ -20,7 +20,7 @@ import { ErrorSummary, type Form, freshForm, rejectedForm } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Action, Card, Comparison, duration, Table, Warnings } from "./parts.tsx";
 
-type Signed = NonNullable<TrialResult["signed"]>;
+type Signed = NonNullable<TestSignInResult["signed"]>;
 
 const MAX_VALUES_SHOWN = 50;
 const RESULTS = { passed: ["good", "Passed"], failed: ["bad", "Failed"], not_checked: ["", "Not checked"] };
@@ -29,8 +29,8 @@ function tried({ record, draft }: TenantDetails): TenantRecord {
   return { ...record, ...draft };
 }
 
-export function testPage(_visit: Visit, tenant: TenantDetails, form: Form = freshForm()): Response {
-  const { record, realm, draft } = tenant;
+export function testPage(_visit: RequestContext, tenant: TenantDetails, form: Form = freshForm()): Response {
+  const { record, idpTenant, draft } = tenant;
   const here = `/${record.key}`;
   const setup = tried(tenant);
   const changes = draft ? changedSettings(record, draft) : [];
@@ -41,7 +41,7 @@ export function testPage(_visit: Visit, tenant: TenantDetails, form: Form = fres
     <>
       <ErrorSummary form={form} />
       <Warnings warnings={[...expiryWarnings(setup, Date.now()), ...settingsWarnings(setup)]} />
-      {realm === record && (
+      {idpTenant === record && (
         <Card
           heading="Test sign-in"
           lead="A real round trip to your identity provider with these settings. It makes no session and changes nothing."
@@ -60,7 +60,7 @@ export function testPage(_visit: Visit, tenant: TenantDetails, form: Form = fres
         <EndsSessions tenant={tenant} />
         {changes.length > 0 && (
           <div class="row">
-            <Action to={`${here}/live`} label={realm === record ? "Go live without a test" : "Go live"} />
+            <Action to={`${here}/live`} label={idpTenant === record ? "Go live without a test" : "Go live"} />
             <Action to={`${here}/discard`} label="Discard the draft" kind="quiet" />
           </div>
         )}
@@ -78,11 +78,11 @@ function EndsSessions({ tenant: { record, draft } }: { tenant: TenantDetails }):
   );
 }
 
-export function startTest({ env, config }: Visit, tenant: TenantDetails): Promise<Response> {
-  return beginTrial(env, config, tried(tenant));
+export function startTest({ env, config }: RequestContext, tenant: TenantDetails): Promise<Response> {
+  return beginTestSignIn(env, config, tried(tenant));
 }
 
-export async function goLive(visit: Visit, tenant: TenantDetails): Promise<Response> {
+export async function goLive(context: RequestContext, tenant: TenantDetails): Promise<Response> {
   const { record, draft } = tenant;
   try {
     if (!draft) {
@@ -90,21 +90,21 @@ export async function goLive(visit: Visit, tenant: TenantDetails): Promise<Respo
         problem: "There is no draft. It went live, or a save through the API replaced it.",
       });
     }
-    await applySettings(visit, record.key, toDocument(draft));
+    await applySettings(context, record.key, toDocument(draft));
     return redirect(`/${record.key}`);
   } catch (error) {
-    return testPage(visit, tenant, rejectedForm({}, error));
+    return testPage(context, tenant, rejectedForm({}, error));
   }
 }
 
-export async function testResultPage(visit: Visit, tenant: TenantDetails, id: string): Promise<Response> {
-  const trial = await findLogin(visit.env, id)?.trial();
-  if (!trial?.result || trial.record.instance !== tenant.record.instance) {
+export async function testResultPage(context: RequestContext, tenant: TenantDetails, id: string): Promise<Response> {
+  const testSignIn = await findLogin(context.env, id)?.trial();
+  if (!testSignIn?.result || testSignIn.record.instance !== tenant.record.instance) {
     throw new Refusal("not_found", {
       problem: "This test is gone. A result is kept for 15 minutes from the start of its test.",
     });
   }
-  const { record, result } = trial;
+  const { record, result } = testSignIn;
   const { signed } = result;
   const here = `/${record.key}`;
   const checks = [...result.checks, ...usernameCheck(signed)];
@@ -127,7 +127,7 @@ export async function testResultPage(visit: Visit, tenant: TenantDetails, id: st
         </div>
       </Card>
       {signed && <Warnings warnings={signed.warnings} />}
-      {signed && <Outcome visit={visit} record={record} signed={signed} at={result.at} />}
+      {signed && <Outcome context={context} record={record} signed={signed} at={result.at} />}
       <Card heading="Rules">
         <Checks checks={checks} />
       </Card>
@@ -170,19 +170,19 @@ function Checks({ checks }: { checks: Check[] }): JSX.Element {
 }
 
 function Outcome({
-  visit,
+  context,
   record,
   signed,
   at,
 }: {
-  visit: Visit;
+  context: RequestContext;
   record: TenantRecord;
   signed: Signed;
   at: number;
 }): JSX.Element {
   const { profile, attributes } = signed;
   const { settings } = record;
-  const apps = [{ ...settings, url: entityIdOf(visit.config, record) }, ...(settings.apps ?? [])];
+  const apps = [{ ...settings, url: entityIdOf(context.config, record) }, ...(settings.apps ?? [])];
   const access = apps.map(({ url, allow }) => (
     <p>
       {isAllowed(allow, profile) ? (

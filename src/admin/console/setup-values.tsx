@@ -1,5 +1,5 @@
 /** The first step: our values, under the names that each IdP's own screens give them. */
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { type ServiceProviderUrls, urlsOf } from "../../tenants/address.ts";
 import type { TenantDetails } from "../tenants.ts";
 import { setupPage } from "./layout.tsx";
@@ -69,11 +69,11 @@ const VENDORS: Record<string, Vendor> = {
   },
 };
 
-export function valuesPage({ url, config }: Visit, tenant: TenantDetails): Response {
+export function valuesPage({ url, config }: RequestContext, tenant: TenantDetails): Response {
   const vendors = Object.entries(VENDORS);
   const [chosen, vendor] =
     vendors.find(([id]) => id === url.searchParams.get("idp")) ?? (vendors[0] as [string, Vendor]);
-  const urls = urlsOf(config, tenant.realm);
+  const urls = urlsOf(config, tenant.idpTenant);
   const here = `/${tenant.record.key}`;
   return setupPage(
     tenant,

@@ -1,6 +1,6 @@
 /** The list of tenants, and adding one. */
 
-import type { Visit } from "../../http/context.ts";
+import type { RequestContext } from "../../http/context.ts";
 import { redirect } from "../../http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { tenantKey } from "../../tenants/names.ts";
@@ -13,8 +13,8 @@ import { Empty, NextPage, Table } from "./parts.tsx";
 
 const PAGE_SIZE = 25;
 
-export async function tenantListPage(visit: Visit): Promise<Response> {
-  const { items, cursor } = await listTenants(visit, null, PAGE_SIZE, visit.url.searchParams.get("cursor") ?? "");
+export async function tenantListPage(context: RequestContext): Promise<Response> {
+  const { items, cursor } = await listTenants(context, null, PAGE_SIZE, context.url.searchParams.get("cursor") ?? "");
   const rows = await Promise.all(
     items.map(async (tenant) => [
       <>
@@ -23,7 +23,7 @@ export async function tenantListPage(visit: Visit): Promise<Response> {
         </a>
         <p class="small muted">{kindLabel(tenant.record)}</p>
       </>,
-      ...healthValues(tenant, await healthOf(visit, tenant)),
+      ...healthValues(tenant, await healthOf(context, tenant)),
     ]),
   );
   const add = (
@@ -48,12 +48,12 @@ export async function tenantListPage(visit: Visit): Promise<Response> {
           {add}
         </Empty>
       )}
-      <NextPage url={visit.url} cursor={cursor} />
+      <NextPage url={context.url} cursor={cursor} />
     </>,
   );
 }
 
-export function newTenantPage({ config }: Visit, form: Form = freshForm()): Response {
+export function newTenantPage({ config }: RequestContext, form: Form = freshForm()): Response {
   const shapes = {
     orgs: `Organization, at ${config.base.host}/orgs/…`,
     enterprises: `Enterprise, at ${config.base.host}/enterprises/…`,
@@ -105,7 +105,7 @@ export function newTenantPage({ config }: Visit, form: Form = freshForm()): Resp
   );
 }
 
-export async function createTenant(visit: Visit, values: Values): Promise<Response> {
+export async function createTenant(context: RequestContext, values: Values): Promise<Response> {
   const { shape, slug, name, enterprise } = values;
   try {
     const key = tenantKey(shape === "subdomain" ? "enterprises" : shape, slug);
@@ -115,9 +115,9 @@ export async function createTenant(visit: Visit, values: Values): Promise<Respon
       enterprise: enterprise || undefined,
       subdomain: shape === "subdomain" || undefined,
     };
-    await createUnconnected(visit, key, settings);
+    await createUnconnected(context, key, settings);
     return redirect(`/${key}/setup/values`);
   } catch (error) {
-    return newTenantPage(visit, rejectedForm(values, error));
+    return newTenantPage(context, rejectedForm(values, error));
   }
 }
