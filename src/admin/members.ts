@@ -1,5 +1,6 @@
 /** What an operator can do with a tenant's members. `idpTenant` is the tenant that signs them in. */
 
+import { OPERATOR } from "../audit/event.ts";
 import { iso } from "../base/time.ts";
 import type { Member } from "../directory/directory.ts";
 import { handleOf, usernameOf } from "../directory/username.ts";
@@ -62,6 +63,7 @@ export async function endSession(admin: Admin, idpTenant: TenantRecord, id: stri
   const message = "One of the member's sessions was ended.";
   await recordEvent(admin.env, idpTenant, {
     type: "revocation",
+    actor: OPERATOR,
     code: "session",
     message,
     memberId: id,

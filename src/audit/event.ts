@@ -11,7 +11,23 @@ export const EVENT_TYPES = [
   "warning",
 ] as const;
 
+export const ACTOR_TYPES = ["operator", "token", "setup_link", "member", "idp", "system"] as const;
+
+/** Who caused an event. The operator and samlgate itself have no ID. */
+export interface Actor {
+  type: (typeof ACTOR_TYPES)[number];
+  id: string | null;
+}
+
+export const OPERATOR: Actor = { type: "operator", id: null };
+export const SYSTEM: Actor = { type: "system", id: null };
+
+export function memberActor(id: string): Actor {
+  return { type: "member", id };
+}
+
 export interface NewEvent extends Omit<Diagnosis, "problem"> {
+  actor: Actor;
   type: (typeof EVENT_TYPES)[number];
   /** From a closed list for each type. For a refusal, its X-Samlgate-Error. */
   code?: string;
@@ -26,7 +42,9 @@ export interface NewEvent extends Omit<Diagnosis, "problem"> {
   address?: string;
 }
 
-export interface AuditEvent extends NewEvent {
+export interface AuditEvent extends Omit<NewEvent, "actor"> {
+  /** The first format did not store one. */
+  actor?: Actor;
   /** Rises with time, across both of a tenant's logs. */
   id: number;
   at: string;

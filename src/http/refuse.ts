@@ -1,6 +1,6 @@
 /** What happens to a refusal: the operator gets the diagnosis under a reference, and the person gets the cause. */
 
-import { formatReference } from "../audit/event.ts";
+import { formatReference, memberActor, SYSTEM } from "../audit/event.ts";
 import { randomHex } from "../base/bytes.ts";
 import { MINUTE } from "../base/time.ts";
 import { recordEvent } from "../objects/events.ts";
@@ -51,6 +51,7 @@ export async function reportRefusal(
   const stored = app && (await isWithinLimit(env.SIGN_IN_LIMIT, "refusal", request).catch(() => false));
   await recordEvent(env, stored ? app.idpTenant : null, {
     type: "refusal",
+    actor: memberId ? memberActor(memberId) : SYSTEM,
     code,
     reference,
     message,

@@ -1,11 +1,11 @@
-import type { NewEvent } from "../audit/event.ts";
+import type { Actor, NewEvent } from "../audit/event.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export type MemberAction = "revoke" | "suspend" | "restore" | "unlink";
 
-const MEMBER_EVENTS: Record<MemberAction, NewEvent> = {
+const MEMBER_EVENTS: Record<MemberAction, Omit<NewEvent, "actor">> = {
   revoke: { type: "revocation", code: "member", message: "All of the member's sessions were ended." },
   suspend: { type: "revocation", code: "suspended", message: "The member was suspended, and their sessions ended." },
   restore: { type: "member", code: "restored", message: "The member was restored." },
@@ -20,6 +20,7 @@ export async function actOnMember(
   env: MemberEnv,
   id: string,
   action: MemberAction,
+  actor: Actor,
 ): Promise<string[]> {
   const { store, master, directory, revocations } = storage;
   const member = directory.byId(id);
@@ -30,7 +31,12 @@ export async function actOnMember(
     revocations.add(objects, through);
     if (action === "unlink") directory.remove(member);
     else if (action !== "revoke") directory.setSuspended(member, action === "suspend");
-    master.note({ ...MEMBER_EVENTS[action], memberId: id, nameId: action === "unlink" ? undefined : member.nameId });
+    master.note({
+      ...MEMBER_EVENTS[action],
+      actor,
+      memberId: id,
+      nameId: action === "unlink" ? undefined : member.nameId,
+    });
   });
   await store.retrySoon();
   await revocations.deliver(env, objects, through);

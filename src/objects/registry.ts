@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import { type Actor, OPERATOR } from "../audit/event.ts";
 import { configOf, type PlatformEnv } from "../platform/config.ts";
 import { Mutex } from "../platform/mutex.ts";
 import { OUTBOX_SCHEMA, Outbox } from "../platform/outbox.ts";
@@ -36,7 +37,11 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return outcomeOf(async () => this.#claims.check(await configOf(this.env), key, setup));
   }
 
-  save(key: TenantKey, setup: Setup): Promise<Outcome<{ record: TenantRecord; created: boolean }>> {
+  save(
+    key: TenantKey,
+    setup: Setup,
+    actor: Actor = OPERATOR,
+  ): Promise<Outcome<{ record: TenantRecord; created: boolean }>> {
     const family = setup.settings.enterprise ? `enterprises/${setup.settings.enterprise}` : key;
     return this.#locked(key, family, async () => {
       const config = await configOf(this.env);
@@ -47,7 +52,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       }
       this.#claims.reserve(config, key, setup);
       await this.#unsettle(key, family);
-      const record = unwrap(await this.env.TENANT.getByName(key).save(key, setup));
+      const record = unwrap(await this.env.TENANT.getByName(key).save(key, setup, actor));
       await this.#settle(key, record);
       return { record, created };
     });

@@ -1,4 +1,5 @@
 /** All that a Tenant object stores, and the changes that span its parts. No method here waits on the network. */
+import type { Actor } from "../audit/event.ts";
 import { AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
 import { DIRECTORY_SCHEMA, Directory } from "../directory/directory.ts";
 import { log } from "../platform/log.ts";
@@ -26,22 +27,22 @@ export class TenantStorage {
     this.revocations = new Revocations(this.store);
   }
 
-  replace(setup: Setup): TenantRecord {
+  replace(setup: Setup, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       if (endsAllSessions(this.master.record, setup))
-        this.revokeAll("The IdP, the enterprise or our entity ID changed.");
-      return this.master.replace(setup);
+        this.revokeAll("The IdP, the enterprise or our entity ID changed.", actor);
+      return this.master.replace(setup, actor);
     });
   }
 
   /** The record tells every edge at once. The queue then ends each session in its own object too. */
-  revokeAll(reason: string, change: Partial<TenantRecord> = {}): TenantRecord {
+  revokeAll(reason: string, actor: Actor, change: Partial<TenantRecord> = {}): TenantRecord {
     return this.store.transaction(() => {
       const revokedThrough = this.master.nextSerial();
       this.revocations.addEveryone(revokedThrough, Date.now());
       return this.master.update(
         { ...change, revokedThrough },
-        { type: "revocation", code: "tenant", message: `All sessions were ended. ${reason}` },
+        { type: "revocation", code: "tenant", actor, message: `All sessions were ended. ${reason}` },
       );
     });
   }

@@ -1,5 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import type { AuditEvent, NewEvent } from "../audit/event.ts";
+import { type Actor, type AuditEvent, memberActor, type NewEvent, OPERATOR, SYSTEM } from "../audit/event.ts";
 import type { EventQuery } from "../audit/log.ts";
 import { quote } from "../base/diagnosis.ts";
 import { DAY, HOUR, iso } from "../base/time.ts";
@@ -65,11 +65,11 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   /** For the Registry alone, which has checked the set-up against other tenants. */
-  async save(key: TenantKey, setup: Setup): Promise<Outcome<TenantRecord>> {
+  async save(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<Outcome<TenantRecord>> {
     await this.#catchUp();
     return this.#change(async ({ vault }) => {
-      if (this.#storage.store.get("record")) this.#storage.replace(setup);
-      else this.#storage.master.create(key, setup, await createKeys(vault, key));
+      if (this.#storage.store.get("record")) this.#storage.replace(setup, actor);
+      else this.#storage.master.create(key, setup, await createKeys(vault, key), actor);
       // A draft is a copy of what was live, and going live with it now would undo this save.
       this.#storage.store.set("draft", undefined);
     });
@@ -91,23 +91,23 @@ export class Tenant extends DurableObject<TenantEnv> {
     if (this.#storage.store.get("record")) this.#storage.store.set("draft", draft ?? undefined);
   }
 
-  refreshMetadata(): Promise<Outcome<TenantRecord>> {
-    return this.#change((config) => refreshMetadata(this.#storage.master, config));
+  refreshMetadata(actor: Actor = OPERATOR): Promise<Outcome<TenantRecord>> {
+    return this.#change((config) => refreshMetadata(this.#storage.master, config, actor));
   }
 
   addKey(use: KeyUse): Promise<Outcome<TenantRecord>> {
-    return this.#change((config) => addKey(this.#storage.master, config, use));
+    return this.#change((config) => addKey(this.#storage.master, config, use, OPERATOR));
   }
 
   removeKey(id: string): Promise<Outcome<TenantRecord>> {
-    return this.#change(() => removeKey(this.#storage.master, id));
+    return this.#change(() => removeKey(this.#storage.master, id, OPERATOR));
   }
 
   /** No session survives, so this is also when the secret that seals their cookies can be replaced. */
   revokeAll(reason: string): Promise<Outcome<TenantRecord>> {
     return this.#change(async ({ vault }) => {
       const cookieSecret = await createCookieSecret(vault, this.#storage.master.record.key);
-      this.#storage.revokeAll(reason, { cookieSecret });
+      this.#storage.revokeAll(reason, OPERATOR, { cookieSecret });
     });
   }
 
@@ -125,7 +125,7 @@ export class Tenant extends DurableObject<TenantEnv> {
         const { member: account, newerProfile, warnings } = admit(storage.directory, record, signIn, browser);
         const about = { memberId: account.id, nameId: account.nameId };
         const message = `${quote(account.nameId)} signed in until ${iso(signIn.sessionEnd)}.`;
-        storage.master.note({ type: "sign_in", message, ...about, address });
+        storage.master.note({ type: "sign_in", actor: memberActor(account.id), message, ...about, address });
         storage.master.warn(warnings, about);
         return { account, newerProfile, serial: storage.master.nextSerial() };
       });
@@ -147,8 +147,8 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#storage.directory.transientObjectsIn(browser);
   }
 
-  actOnMember(id: string, action: MemberAction): Promise<Outcome<string[]>> {
-    return outcomeOf(() => actOnMember(this.#storage, this.env, id, action));
+  actOnMember(id: string, action: MemberAction, actor: Actor = OPERATOR): Promise<Outcome<string[]>> {
+    return outcomeOf(() => actOnMember(this.#storage, this.env, id, action, actor));
   }
 
   emailHolders(emails: string[]): { holders: Map<string, string[]>; members: number } {
@@ -200,7 +200,7 @@ export class Tenant extends DurableObject<TenantEnv> {
     try {
       const config = await configOf(this.env);
       await reseal(storage.master, config);
-      if (record.idp?.metadataUrl) await refreshMetadata(storage.master, config);
+      if (record.idp?.metadataUrl) await refreshMetadata(storage.master, config, SYSTEM);
       storage.store.set("upkeepAt", Date.now() + DAY);
     } catch (error) {
       logFailure(error);

@@ -146,6 +146,10 @@ function noteSignOut(
   const address = addressOf(context.request) ?? undefined;
   return recordEvent(context.env, context.app.idpTenant, {
     type: "sign_out",
+    actor:
+      code === "idp"
+        ? { type: "idp", id: idpOf(context.app.idpTenant).entityId }
+        : { type: "member", id: memberId ?? null },
     code,
     message: `${quote(nameId)} ${what}.`,
     memberId,

@@ -5,7 +5,9 @@ import { quote } from "../base/diagnosis.ts";
 import type { Certificate } from "../xmlsec/trust.ts";
 import type { Setup } from "./record.ts";
 
-export function describeChange(before: Setup | undefined, after: Setup): NewEvent[] {
+type Description = Omit<NewEvent, "actor">;
+
+export function describeChange(before: Setup | undefined, after: Setup): Description[] {
   const had = before?.idp?.certificates ?? [];
   const has = after.idp?.certificates ?? [];
   const certificates = [...certificateEvents("added", has, had), ...certificateEvents("removed", had, has)];
@@ -23,7 +25,7 @@ export function changedSettings(before: Setup, after: Setup): string[] {
   return [...names].filter((name) => JSON.stringify(was?.get(name)) !== JSON.stringify(is?.get(name)));
 }
 
-function certificateEvents(code: string, these: Certificate[], butNot: Certificate[]): NewEvent[] {
+function certificateEvents(code: string, these: Certificate[], butNot: Certificate[]): Description[] {
   return these
     .filter(({ fingerprint }) => !butNot.some((other) => other.fingerprint === fingerprint))
     .map(({ subject, fingerprint }) => ({

@@ -1,4 +1,5 @@
 /** What a tenant needs done from time to time, by its alarm or on request. Each step is safe to run late or twice. */
+import { type Actor, SYSTEM } from "../audit/event.ts";
 import { quote } from "../base/diagnosis.ts";
 import type { Config } from "../platform/config.ts";
 import { Refusal, refuseField, toRefusal } from "../platform/refusal.ts";
@@ -12,7 +13,7 @@ export type KeyUse = "saml" | "token";
 const MAX_KEYS_OF_A_USE = 3;
 
 /** Reads the IdP's metadata again. If that fails, the last good copy stays, and the reason is logged and thrown. */
-export async function refreshMetadata(master: MasterCopy, config: Config): Promise<void> {
+export async function refreshMetadata(master: MasterCopy, config: Config, actor: Actor): Promise<void> {
   const record = master.record;
   if (!record.idp?.metadataUrl) {
     throw refuseField("conflict", "idp.metadataUrl", "This tenant has none to refresh from.");
@@ -30,7 +31,7 @@ export async function refreshMetadata(master: MasterCopy, config: Config): Promi
     throw new Refusal("metadata", { problem: message });
   }
   const setup = { settings: record.settings, idp };
-  if (changedSettings(record, setup).length > 0) master.replace(setup);
+  if (changedSettings(record, setup).length > 0) master.replace(setup, actor);
   master.store.set("refreshFailure", undefined);
 }
 
@@ -41,11 +42,12 @@ export async function reseal(master: MasterCopy, { vault }: Config): Promise<voi
   master.update(keys, {
     type: "settings",
     code: "resealed",
+    actor: SYSTEM,
     message: "The keys were sealed under the current MASTER_KEY.",
   });
 }
 
-export async function addKey(master: MasterCopy, { vault }: Config, use: KeyUse): Promise<void> {
+export async function addKey(master: MasterCopy, { vault }: Config, use: KeyUse, actor: Actor): Promise<void> {
   const { key, samlKeys, tokenKeys } = master.record;
   if ((use === "saml" ? samlKeys : tokenKeys).length >= MAX_KEYS_OF_A_USE) {
     throw refuseField("conflict", "use", `There are already ${MAX_KEYS_OF_A_USE} such keys. Delete the oldest first.`);
@@ -54,10 +56,10 @@ export async function addKey(master: MasterCopy, { vault }: Config, use: KeyUse)
     use === "saml"
       ? { samlKeys: [...samlKeys, await createSamlKey(vault, key)] }
       : { tokenKeys: [...tokenKeys, await createTokenKey(vault, key)] };
-  master.update(change, { type: "certificate", code: "key_added", message: `A ${use} key of ours was added.` });
+  master.update(change, { type: "certificate", code: "key_added", actor, message: `A ${use} key of ours was added.` });
 }
 
-export function removeKey(master: MasterCopy, id: string): void {
+export function removeKey(master: MasterCopy, id: string, actor: Actor): void {
   const before = master.record;
   const samlKeys = before.samlKeys.filter((key) => key.id !== id);
   const tokenKeys = before.tokenKeys.filter((key) => key.id !== id);
@@ -69,6 +71,6 @@ export function removeKey(master: MasterCopy, id: string): void {
   }
   master.update(
     { samlKeys, tokenKeys },
-    { type: "certificate", code: "key_removed", message: `Our key ${id} was removed.` },
+    { type: "certificate", code: "key_removed", actor, message: `Our key ${id} was removed.` },
   );
 }

@@ -1,5 +1,5 @@
 /** A tenant's own record, as its Tenant object keeps it. Every change is queued for KV in the same transaction. */
-import type { NewEvent } from "../audit/event.ts";
+import { type Actor, type NewEvent, SYSTEM } from "../audit/event.ts";
 import type { AuditLog } from "../audit/log.ts";
 import { randomHex } from "../base/bytes.ts";
 import { DAY } from "../base/time.ts";
@@ -51,7 +51,7 @@ export class MasterCopy {
     return serial;
   }
 
-  create(key: TenantKey, setup: Setup, keys: TenantKeys): TenantRecord {
+  create(key: TenantKey, setup: Setup, keys: TenantKeys, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       this.store.set("upkeepAt", Date.now() + DAY);
       const identity = {
@@ -61,15 +61,21 @@ export class MasterCopy {
         revokedThrough: this.nextSerial(),
         createdAt: Date.now(),
       } as const;
-      return this.#publish({ ...identity, ...setup, ...keys }, describeChange(undefined, setup));
+      return this.#publish(
+        { ...identity, ...setup, ...keys },
+        describeChange(undefined, setup).map((event) => ({ ...event, actor })),
+      );
     });
   }
 
-  replace(setup: Setup): TenantRecord {
+  replace(setup: Setup, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       const before = this.record;
       if (setup.idp?.metadataUrl !== before.idp?.metadataUrl) this.store.set("refreshFailure", undefined);
-      return this.#publish({ ...before, ...setup }, describeChange(before, setup));
+      return this.#publish(
+        { ...before, ...setup },
+        describeChange(before, setup).map((event) => ({ ...event, actor })),
+      );
     });
   }
 
@@ -92,7 +98,8 @@ export class MasterCopy {
   /** The same warning is given at most once a day. */
   warn(warnings: readonly Warning[], about: Pick<NewEvent, "memberId" | "nameId"> = {}): void {
     for (const { code, message } of warnings) {
-      if (!this.#audit.hasWarned(code, message, Date.now())) this.note({ type: "warning", code, message, ...about });
+      if (!this.#audit.hasWarned(code, message, Date.now()))
+        this.note({ type: "warning", actor: SYSTEM, code, message, ...about });
     }
   }
 

@@ -1,6 +1,6 @@
 /** What the admin API takes and returns. The OpenAPI description is generated from these. */
 import * as z from "zod";
-import { EVENT_TYPES } from "../../audit/event.ts";
+import { ACTOR_TYPES, EVENT_TYPES } from "../../audit/event.ts";
 import { settingsSchema } from "../../tenants/settings.ts";
 
 const time = z.iso.datetime();
@@ -141,6 +141,10 @@ export const auditEvent = z.object({
   id: z.int(),
   at: time,
   type: z.enum(EVENT_TYPES),
+  actor: z
+    .object({ type: z.enum(ACTOR_TYPES), id: z.string().nullable() })
+    .optional()
+    .describe("Who caused it. Events from before actors were kept have none."),
   code: detail,
   message: z.string(),
   reference: detail,
