@@ -1,22 +1,21 @@
 import { DurableObject } from "cloudflare:workers";
-import { type Actor, type AuditEvent, memberActor, type NewEvent, OPERATOR, SYSTEM } from "../audit/event.ts";
+import { type Actor, type AuditEvent, memberActor, type NewEvent, OPERATOR } from "../audit/event.ts";
 import type { EventQuery } from "../audit/log.ts";
 import { quote } from "../base/diagnosis.ts";
 import { DAY, HOUR, iso } from "../base/time.ts";
 import { admit, type VerifiedSignIn } from "../directory/admission.ts";
 import type { Member, MemberQuery, Profile } from "../directory/directory.ts";
-import { type Config, configOf, type PlatformEnv } from "../platform/config.ts";
+import type { PlatformEnv } from "../platform/config.ts";
 import { log } from "../platform/log.ts";
-import { Mutex } from "../platform/mutex.ts";
 import { type Outcome, outcomeOf, toRefusal } from "../platform/refusal.ts";
 import type { Namespace } from "../platform/rpc.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
-import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "../tenants/keys.ts";
-import { addKey, type KeyUse, refreshMetadata, removeKey, reseal } from "../tenants/maintenance.ts";
+import type { KeyUse } from "../tenants/maintenance.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { expiryWarnings } from "../tenants/warnings.ts";
 import { actOnMember, type MemberAction } from "./member-actions.ts";
+import { type Changed, TenantChanges } from "./tenant-changes.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 
 interface TenantEnv extends PlatformEnv, MemberEnv {
@@ -48,7 +47,7 @@ export interface MemberDetails {
  */
 export class Tenant extends DurableObject<TenantEnv> {
   readonly #storage = new TenantStorage(this.ctx.storage);
-  readonly #mutex = new Mutex();
+  readonly #changes = new TenantChanges(this.#storage, () => this.env);
 
   async state(): Promise<TenantState | null> {
     const { store, audit, master } = this.#storage;
@@ -65,50 +64,37 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   /** For the Registry alone, which has checked the set-up against other tenants. */
-  async save(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<Outcome<TenantRecord>> {
+  async save(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Changed {
     await this.#catchUp();
-    return this.#change(async ({ vault }) => {
-      if (this.#storage.store.get("record")) this.#storage.replace(setup, actor);
-      else this.#storage.master.create(key, setup, await createKeys(vault, key), actor);
-      // A draft is a copy of what was live, and going live with it now would undo this save.
-      this.#storage.store.set("draft", undefined);
-    });
+    return this.#changes.save(key, setup, actor);
   }
 
   /** For the Registry alone. */
-  remove(): Promise<Outcome<TenantRecord>> {
-    return this.#locked(async () => {
-      const { record } = this.#storage.master;
-      this.#storage.remove();
-      await this.#send();
-      // If this fails, those refusals end with their retention.
-      await this.env.TENANT.getByName(refusalLogName(record)).erase().catch(logFailure);
-      return record;
-    });
+  async remove(): Changed {
+    const removed = await this.#changes.remove();
+    // If this fails, those refusals end with their retention.
+    if ("value" in removed) await this.env.TENANT.getByName(refusalLogName(removed.value)).erase().catch(logFailure);
+    return removed;
   }
 
   saveDraft(draft: Setup | null): void {
     if (this.#storage.store.get("record")) this.#storage.store.set("draft", draft ?? undefined);
   }
 
-  refreshMetadata(actor: Actor = OPERATOR): Promise<Outcome<TenantRecord>> {
-    return this.#change((config) => refreshMetadata(this.#storage.master, config, actor));
+  refreshMetadata(actor: Actor = OPERATOR): Changed {
+    return this.#changes.refreshMetadata(actor);
   }
 
-  addKey(use: KeyUse): Promise<Outcome<TenantRecord>> {
-    return this.#change((config) => addKey(this.#storage.master, config, use, OPERATOR));
+  addKey(use: KeyUse): Changed {
+    return this.#changes.addKey(use, OPERATOR);
   }
 
-  removeKey(id: string): Promise<Outcome<TenantRecord>> {
-    return this.#change(() => removeKey(this.#storage.master, id, OPERATOR));
+  removeKey(id: string): Changed {
+    return this.#changes.removeKey(id, OPERATOR);
   }
 
-  /** No session survives, so this is also when the secret that seals their cookies can be replaced. */
-  revokeAll(reason: string): Promise<Outcome<TenantRecord>> {
-    return this.#change(async ({ vault }) => {
-      const cookieSecret = await createCookieSecret(vault, this.#storage.master.record.key);
-      this.#storage.revokeAll(reason, OPERATOR, { cookieSecret });
-    });
+  revokeAll(reason: string): Changed {
+    return this.#changes.revokeAll(reason, OPERATOR);
   }
 
   /** Gives a verified sign-in its account and its serial number, in one transaction. */
@@ -180,9 +166,9 @@ export class Tenant extends DurableObject<TenantEnv> {
   override async alarm(): Promise<void> {
     const { store, master, revocations, audit } = this.#storage;
     const delivered = await revocations.deliverBatch(this.env);
-    await this.#mutex.run(async () => {
-      if ((store.get("upkeepAt") ?? 0) <= Date.now()) await this.#maintain();
-      await master.outbox.flush(this.env.PUBLISHED);
+    if ((store.get("upkeepAt") ?? 0) <= Date.now()) await this.#maintain();
+    await master.outbox.flush(this.env.PUBLISHED);
+    await this.#changes.exclusively(async () => {
       if (!master.outbox.isEmpty || !delivered) await store.retryLater();
       else if (!revocations.isEmpty) await store.wakeAt(Date.now() + 1);
       else if (store.get("record") || audit.count(0) > 0) await store.wakeAt(store.get("upkeepAt") ?? Date.now() + DAY);
@@ -191,49 +177,22 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   async #maintain(): Promise<void> {
-    const storage = this.#storage;
-    storage.audit.dropExpired(Date.now());
-    storage.directory.dropExpired(Date.now());
-    const record = storage.store.get("record");
+    const { store, master, audit, directory } = this.#storage;
+    audit.dropExpired(Date.now());
+    directory.dropExpired(Date.now());
+    const record = store.get("record");
     if (!record) return;
-    storage.master.warn(expiryWarnings(record, Date.now()));
-    try {
-      const config = await configOf(this.env);
-      await reseal(storage.master, config);
-      if (record.idp?.metadataUrl) await refreshMetadata(storage.master, config, SYSTEM);
-      storage.store.set("upkeepAt", Date.now() + DAY);
-    } catch (error) {
-      logFailure(error);
-      storage.store.set("upkeepAt", Date.now() + HOUR);
-    }
+    master.warn(expiryWarnings(record, Date.now()));
+    const worked = await this.#changes.maintain().catch(logFailure);
+    if (store.get("record")) store.set("upkeepAt", Date.now() + (worked ? DAY : HOUR));
   }
 
   /** Whenever the tenant is used. The platform drops an alarm that has failed six times, so this sets it again. */
   async #catchUp(): Promise<void> {
     const { store } = this.#storage;
-    const upkeepAt = store.get("upkeepAt");
-    if (upkeepAt !== undefined) await store.wakeBy(upkeepAt);
-    const { vault, hasPreviousMasterKey } = await configOf(this.env);
-    const record = hasPreviousMasterKey && store.get("record");
-    if (record && !isSealedUnderCurrentKey(vault, record))
-      await this.#change((config) => reseal(this.#storage.master, config));
-  }
-
-  #change(work: (config: Config) => unknown): Promise<Outcome<TenantRecord>> {
-    return this.#locked(async () => {
-      await work(await configOf(this.env));
-      await this.#send();
-      return this.#storage.master.record;
-    });
-  }
-
-  #locked<T>(work: () => Promise<T>): Promise<Outcome<T>> {
-    return this.#mutex.run(() => outcomeOf(work));
-  }
-
-  async #send(): Promise<void> {
-    await this.#storage.store.retrySoon();
-    await this.#storage.master.outbox.flush(this.env.PUBLISHED);
+    const due = store.get("upkeepAt");
+    if (due !== undefined) await store.wakeBy(due);
+    await this.#changes.reseal();
   }
 }
 
