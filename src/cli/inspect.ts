@@ -19,6 +19,7 @@ const OPTIONS = {
   "acs-url": { type: "string" },
   key: { type: "string", multiple: true },
   "allow-legacy-algorithms": { type: "boolean" },
+  "authn-context": { type: "string", multiple: true },
   at: { type: "string" },
   json: { type: "boolean" },
 } as const;
@@ -39,6 +40,7 @@ FILE is a response (XML, base64, a form body or a browser's HAR file) or IdP met
   --acs-url URL              Our ACS URL. Default: the entity ID and /saml/consume
   --key FILE                 Our private key, to decrypt. May be repeated
   --allow-legacy-algorithms  Accept SHA-1 and RSA keys under 2048 bits
+  --authn-context URI        A way of signing in to accept, refusing others. May be repeated
   --at TIME                  Judge it at this time, as in 2026-06-01T12:00:00Z. Default: now
   --json                     Print the report as JSON
 
@@ -68,7 +70,7 @@ function reportOn(bytes: Bytes, given: Given): Promise<ResponseReport | Metadata
 
 async function readGiven(options: Options): Promise<Given> {
   for (const [name, value] of Object.entries(options)) {
-    if (value === "") throw new UsageError(`--${name} is empty.`);
+    if ([value].flat().includes("")) throw new UsageError(`--${name} is empty.`);
   }
   const { "entity-id": entityId, "idp-entity-id": idpEntityId, metadata } = options;
   const [idp] = await readEach("--metadata", metadata ? [metadata] : [], (bytes) => describeIdp(bytes, idpEntityId));
@@ -80,6 +82,7 @@ async function readGiven(options: Options): Promise<Given> {
     certificates: [...(idp?.certificates ?? []), ...certificates.flat()],
     decryptionKeys: await readEach("--key", options.key, readPrivateKey),
     allowLegacyAlgorithms: options["allow-legacy-algorithms"] === true,
+    authnContexts: options["authn-context"] ?? [],
     now: options.at === undefined ? Date.now() : readTime(options.at),
   };
 }

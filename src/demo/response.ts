@@ -15,6 +15,7 @@ export interface Facts {
   nameId?: string;
   nameIdFormat?: string | null;
   sessionIndex?: string | null;
+  authnContextClassRef?: string;
   notOnOrAfter?: number;
   sessionNotOnOrAfter?: number;
   attributes?: Record<string, string | string[]>;
@@ -43,6 +44,7 @@ export function writeResponse({ issuer, acsUrl, now, inResponseTo }: Facts, asse
 export function writeAssertion(facts: Facts): string {
   const { issuer, audience, acsUrl, now, inResponseTo, sessionNotOnOrAfter, attributes = {} } = facts;
   const { id = `_a${randomHex(8)}`, nameId = "mona", nameIdFormat = PERSISTENT, sessionIndex = "_s1" } = facts;
+  const { authnContextClassRef = "urn:example:password" } = facts;
   const NotOnOrAfter = iso(facts.notOnOrAfter ?? now + 5 * MINUTE);
   const SessionNotOnOrAfter = typeof sessionNotOnOrAfter === "number" ? iso(sessionNotOnOrAfter) : null;
   const statements = Object.entries(attributes).map(([Name, values]) =>
@@ -70,7 +72,7 @@ export function writeAssertion(facts: Facts): string {
     element(
       "saml:AuthnStatement",
       { AuthnInstant: iso(now), SessionIndex: sessionIndex, SessionNotOnOrAfter },
-      element("saml:AuthnContext", {}, element("saml:AuthnContextClassRef", {}, "urn:example:password")),
+      element("saml:AuthnContext", {}, element("saml:AuthnContextClassRef", {}, authnContextClassRef)),
     ),
     statements.length > 0 ? element("saml:AttributeStatement", {}, ...statements) : null,
   ).xml;

@@ -30,6 +30,10 @@ const SAML_CODES = {
   unknown_condition: { status: 403, cause: "Your identity provider set a condition that this service cannot check." },
   session_expired: { status: 403, cause: "Your session at your identity provider has already ended." },
   unknown_request: { status: 403, cause: "This sign-in has expired, was already finished, or did not begin here." },
+  authn_context: {
+    status: 403,
+    cause: "This app needs another way of signing in at your identity provider, such as a second factor.",
+  },
   metadata: { status: 400, cause: "The identity provider's metadata cannot be used." },
   certificate: { status: 400, cause: "The certificate cannot be used." },
 } satisfies Record<SamlErrorCode, Meaning>;

@@ -6,6 +6,7 @@ import { overLimit } from "../xml/errors.ts";
 import { parseXml } from "../xml/parse.ts";
 import { type Element, namespacesInScope } from "../xml/tree.ts";
 import { RSA_SHA256, signatureMethod } from "../xmlsec/algorithms.ts";
+import { UnknownSignerError } from "../xmlsec/errors.ts";
 import { type Signer, signEnveloped } from "../xmlsec/sign.ts";
 import type { Trust } from "../xmlsec/trust.ts";
 import { isSigned, verifyEnveloped } from "../xmlsec/verify.ts";
@@ -26,12 +27,16 @@ export interface Delivery {
 
 const MAX_INFLATED_BYTES = 64 * 1024;
 
-/** By HTTP-Redirect when the IdP offers it. Null when it offers neither binding. */
+/**
+ * By HTTP-Redirect when the IdP offers it. Null when it offers neither binding. `hints` are parameters that SAML does
+ * not define, such as `login_hint`, and no signature covers them.
+ */
 export async function deliver(
   message: Outgoing,
   to: Endpoints,
   relayState: string | null,
   signer: Signer | null,
+  hints: Record<string, string> = {},
 ): Promise<Delivery | null> {
   const relay: Record<string, string> = relayState === null ? {} : { RelayState: relayState };
   if (to.redirect) {
@@ -43,13 +48,20 @@ export async function deliver(
       query += `&Signature=${encodeURIComponent(toBase64(await signer.key.sign(utf8(query))))}`;
     }
     const url = new URL(to.redirect);
-    url.search = url.search.length > 1 ? `${url.search}&${query}` : query;
+    const hinted = new URLSearchParams(notYetIn(url, hints)).toString();
+    url.search = [url.search.slice(1), query, hinted].filter(Boolean).join("&");
     return { url: url.href, fields: null };
   }
   if (!to.post) return null;
   const write = message.addressedTo(to.post);
   const { xml } = signer ? await signEnveloped(write, signer) : write(null);
-  return { url: to.post, fields: { [message.parameter]: toBase64(utf8(xml)), ...relay } };
+  const fields = { [message.parameter]: toBase64(utf8(xml)), ...relay };
+  return { url: to.post, fields: { ...notYetIn(new URL(to.post), hints), ...fields } };
+}
+
+/** An IdP may refuse a parameter that comes twice, so one that is in its configured URL wins. */
+function notYetIn(url: URL, hints: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(Object.entries(hints).filter(([name]) => !url.searchParams.has(name)));
 }
 
 /** The raw query text of a redirect, or the fields of a posted form. */
@@ -92,7 +104,7 @@ async function verifyQuery(query: string, parameter: string, trust: Trust): Prom
   const method = signatureMethod(new URLSearchParams(sigAlg).get("SigAlg"));
   const signedText = [message, relayState, sigAlg].filter(Boolean).join("&");
   if (await trust.signerOf(method, base64Value(signature), utf8(signedText))) return base64Value(message);
-  throw new SamlError("bad_signature", {
+  throw new UnknownSignerError({
     problem: "The signature in the query does not verify with any configured certificate.",
     expected: `a signature by ${quoteAll(trust.certificates.map(({ fingerprint }) => fingerprint))}`,
     received: "another",

@@ -3,7 +3,7 @@ import { attribute, child, childElements, children, type Element, isNamed, text 
 import type { Authenticated, Keys } from "./authenticate.ts";
 import { SamlError } from "./errors.ts";
 import { BEARER, SAML } from "./names.ts";
-import { earliest, parseTime, timeAttribute } from "./time.ts";
+import { earliest, parseTime, readTime, timeAttribute } from "./time.ts";
 
 export interface NameId {
   value: string;
@@ -39,6 +39,10 @@ export interface Claims {
   conditions: Window;
   audienceRestrictions: string[][];
   unknownConditions: string[];
+  /** One for each AuthnStatement that names a class. The first is the sign-in's `acr`. */
+  authnContextClassRefs: string[];
+  /** Of the first AuthnStatement. Null when it is absent or unreadable, as no rule depends on it. */
+  authnInstant: number | null;
   sessionIndex: string | null;
   sessionNotOnOrAfter: number | null;
   attributes: Attribute[];
@@ -71,6 +75,12 @@ export async function readClaims(signed: Authenticated, keys: Keys): Promise<Cla
     unknownConditions: (conditions ? childElements(conditions) : [])
       .filter((condition) => !KNOWN_CONDITIONS.some((name) => isNamed(condition, SAML, name)))
       .map((condition) => condition.tagName),
+    authnContextClassRefs: authnStatements
+      .flatMap((statement) => children(statement, SAML, "AuthnContext"))
+      .flatMap((context) => children(context, SAML, "AuthnContextClassRef"))
+      .map(text)
+      .filter(Boolean),
+    authnInstant: readTime(attribute(authnStatements[0] ?? null, "AuthnInstant") ?? ""),
     sessionIndex: authnStatements.map((statement) => attribute(statement, "SessionIndex")).find(Boolean) ?? null,
     sessionNotOnOrAfter: readSessionEnd(authnStatements, attributes),
     attributes,

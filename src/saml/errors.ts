@@ -1,4 +1,5 @@
 import { DiagnosedError } from "../base/diagnosis.ts";
+import { UnknownSignerError } from "../xmlsec/errors.ts";
 
 export type SamlErrorCode =
   | "too_large"
@@ -21,6 +22,7 @@ export type SamlErrorCode =
   | "unknown_condition"
   | "session_expired"
   | "unknown_request"
+  | "authn_context"
   | "metadata"
   | "certificate";
 
@@ -35,8 +37,18 @@ export class SamlError extends DiagnosedError<SamlErrorCode> {
 /** The layers below SAML throw a subset of the same codes. Any other error is a bug, and is thrown on. */
 export function toSamlError(error: unknown): SamlError {
   if (error instanceof SamlError) return error;
+  if (error instanceof UnknownSignerError) return new SamlError(error.code, error.diagnosis, { cause: error });
   if (error instanceof DiagnosedError) return new SamlError(error.code as SamlErrorCode, error.diagnosis);
   throw error;
+}
+
+/**
+ * Whether newer metadata could put a refusal right. Every `decryption_failed` that hides its cause counts, as acting
+ * on that cause would show it to the sender.
+ */
+export function mayBeUnknownSigner(error: unknown): boolean {
+  if (!(error instanceof SamlError)) return false;
+  return error.cause instanceof (error.code === "decryption_failed" ? SamlError : UnknownSignerError);
 }
 
 /** Something that works now, but that an operator should know about. */

@@ -30,14 +30,28 @@ export interface LogoutRequest {
   usableUntil: number;
 }
 
+/** A LogoutRequest that our IdP signed and addressed to us, but outside its window. It is answered, and not obeyed. */
+export class StaleLogoutRequest extends SamlError {
+  readonly requestId: string;
+
+  constructor(requestId: string, finding: Finding) {
+    super(finding.code, refusalFor(finding).diagnosis);
+    this.requestId = requestId;
+  }
+}
+
+export interface LogoutResponse {
+  inResponseTo: string | null;
+}
+
 const LIFETIME = 5 * MINUTE;
 
 export function readLogoutRequest(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutRequest> {
   return readRequest(incoming, policy, now).catch(refuse);
 }
 
-/** Throws unless the IdP confirms a sign-out. */
-export function checkLogoutResponse(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<void> {
+/** Throws unless the IdP confirms a sign-out. The caller must check that it answers a request of ours. */
+export function checkLogoutResponse(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutResponse> {
   return checkResponse(incoming, policy, now).catch(refuse);
 }
 
@@ -47,24 +61,29 @@ function refuse(error: unknown): never {
 
 async function readRequest(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutRequest> {
   const { signed, postedScope } = await receiveSigned(incoming, "LogoutRequest", policy.trust);
-  const usableUntil = requireAddressedAndFresh(signed, policy, now);
+  requireAddressed(signed, policy);
+  const id = required(signed, "ID");
+  const fresh = freshness(signed, policy, now);
+  if (!fresh.holds) throw new StaleLogoutRequest(id, fresh);
   const nameId = readNameId(await nameIdIn(signed, policy, postedScope));
   enforce(namesSomeone({ nameId }));
   return {
-    id: required(signed, "ID"),
+    id,
     nameId: (nameId as NameId).value,
     sessionIndexes: children(signed, SAMLP, "SessionIndex").map(text),
-    usableUntil,
+    usableUntil: fresh.until,
   };
 }
 
-async function checkResponse(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<void> {
+async function checkResponse(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutResponse> {
   const { signed } = await receiveSigned(incoming, "LogoutResponse", policy.trust);
-  requireAddressedAndFresh(signed, policy, now);
+  requireAddressed(signed, policy);
+  enforce(freshness(signed, policy, now));
   requireSuccess(signed);
+  return { inResponseTo: attribute(signed, "InResponseTo") || null };
 }
 
-function requireAddressedAndFresh(signed: Element, policy: LogoutPolicy, now: number): number {
+function requireAddressed(signed: Element, policy: LogoutPolicy): void {
   enforce(issuer({ issuer: readIssuer(signed) }, policy));
   const destination = attribute(signed, "Destination");
   enforce({
@@ -75,16 +94,21 @@ function requireAddressedAndFresh(signed: Element, policy: LogoutPolicy, now: nu
     received: quote(destination),
     fix: "At the IdP, set the single logout URL to the expected value.",
   });
+}
+
+function freshness(signed: Element, policy: LogoutPolicy, now: number): Finding & { until: number } {
   const from = parseTime(required(signed, "IssueInstant"), "IssueInstant");
   const until = Math.min(from + LIFETIME, timeAttribute(signed, "NotOnOrAfter") ?? Infinity);
   const skew = policy.clockSkewSeconds * SECOND;
-  if (now + skew >= from && now - skew < until) return until;
-  throw new SamlError(now < from ? "not_yet_valid" : "expired", {
+  return {
+    until,
+    holds: now + skew >= from && now - skew < until,
+    code: now < from ? "not_yet_valid" : "expired",
     problem: `The ${signed.localName} is not fresh.`,
     expected: `a time from ${iso(from)} until ${iso(until)}, give or take ${policy.clockSkewSeconds} s`,
     received: iso(now),
     fix: "Correct the IdP's clock, or raise clockSkewSeconds.",
-  });
+  };
 }
 
 function enforce(finding: Finding): void {

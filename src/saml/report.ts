@@ -39,6 +39,7 @@ const TITLES: Record<RuleName, string> = {
   conditions: "No unknown condition",
   session: "The session has not ended",
   request: "Answers at most one request",
+  authn_context: "Signed in by an accepted method",
 };
 
 export function checksOf(examination: Examination): Check[] {

@@ -4,7 +4,7 @@ import { iso } from "../base/time.ts";
 import { type Attributes, type Content, element } from "../xml/write.ts";
 import type { Signable } from "../xmlsec/sign.ts";
 import type { NameId } from "./claims.ts";
-import { POST_BINDING, SAML, SAMLP, SUCCESS } from "./names.ts";
+import { POST_BINDING, SAML, SAMLP, STATUS } from "./names.ts";
 
 export interface Outgoing {
   parameter: "SAMLRequest" | "SAMLResponse";
@@ -17,14 +17,36 @@ export interface Header {
   now: number;
 }
 
-/** It has no RequestedAuthnContext, which would block passkeys and intranet sign-in, and asks for no NameID format. */
-export function authnRequest(header: Header, acsUrl: string, forceAuthn: boolean): Outgoing {
+/**
+ * Neither is asked for unless given. A RequestedAuthnContext can block passkeys and intranet sign-in, and some IdPs
+ * fail when asked for a format that they do not issue.
+ */
+export interface Requested {
+  nameIdFormat?: string | null;
+  authnContextClassRefs?: readonly string[] | null;
+}
+
+/** The top-level StatusCode of each outcome, and the second-level one within it (SAML core 3.2.2.2). */
+const LOGOUT_STATUSES = {
+  success: ["Success", null],
+  denied: ["Requester", "RequestDenied"],
+  unknown_principal: ["Requester", "UnknownPrincipal"],
+  failed: ["Responder", null],
+} as const;
+
+export type LogoutStatus = keyof typeof LOGOUT_STATUSES;
+
+export function authnRequest(header: Header, acsUrl: string, forceAuthn: boolean, requested: Requested = {}): Outgoing {
   const attributes = {
     ForceAuthn: forceAuthn ? "true" : null,
     ProtocolBinding: POST_BINDING,
     AssertionConsumerServiceURL: acsUrl,
   };
-  return message("AuthnRequest", header, attributes, element("samlp:NameIDPolicy", { AllowCreate: "true" }));
+  const policy = element("samlp:NameIDPolicy", { Format: requested.nameIdFormat, AllowCreate: "true" });
+  const classes = (requested.authnContextClassRefs ?? []).map((uri) => element("saml:AuthnContextClassRef", {}, uri));
+  const context =
+    classes.length === 0 ? null : element("samlp:RequestedAuthnContext", { Comparison: "exact" }, ...classes);
+  return message("AuthnRequest", header, attributes, policy, context);
 }
 
 /** The NameID goes back exactly as it was asserted: some IdPs find the session by its qualifiers too. */
@@ -38,8 +60,10 @@ export function logoutRequest(header: Header, nameId: NameId, sessionIndex: stri
   return message("LogoutRequest", header, {}, element("saml:NameID", qualifiers, nameId.value), index);
 }
 
-export function logoutResponse(header: Header, inResponseTo: string): Outgoing {
-  const status = element("samlp:Status", {}, element("samlp:StatusCode", { Value: SUCCESS }));
+export function logoutResponse(header: Header, inResponseTo: string, outcome: LogoutStatus = "success"): Outgoing {
+  const [top, second] = LOGOUT_STATUSES[outcome];
+  const detail = second && element("samlp:StatusCode", { Value: STATUS + second });
+  const status = element("samlp:Status", {}, element("samlp:StatusCode", { Value: STATUS + top }, detail));
   return message("LogoutResponse", header, { InResponseTo: inResponseTo }, status);
 }
 

@@ -10,6 +10,8 @@ export interface Expectations {
   acsUrl: string;
   idpEntityId: string;
   clockSkewSeconds: number;
+  /** The ways of signing in that are good enough. Any way is when this is absent or lists none. */
+  authnContext?: { accept: readonly string[] } | null;
 }
 
 /** A rule's result. `problem` and `fix` apply when it does not hold. */
@@ -22,6 +24,8 @@ type Rule = (claims: Claims, expected: Expectations, now: number) => Finding;
 
 export const DEFAULT_CLOCK_SKEW_SECONDS = 180;
 const DEFAULT_LIFETIME = 10 * MINUTE;
+/** Entra ID names only the first factor in AuthnContextClassRef, and lists the others under this Name. */
+const AUTHN_METHODS = "http://schemas.microsoft.com/claims/authnmethodsreferences";
 
 /** In the order of their reporting: the first that fails gives the refusal its code. */
 export const RULES = {
@@ -34,6 +38,7 @@ export const RULES = {
   conditions,
   session,
   request,
+  authn_context: authnContext,
 } satisfies Record<string, Rule>;
 
 export function issuer(claims: Pick<Claims, "issuer">, { idpEntityId }: Pick<Expectations, "idpEntityId">): Finding {
@@ -137,6 +142,20 @@ function request(claims: Claims, expected: Expectations, now: number): Finding {
     expected: "at most one signed InResponseTo",
     received: quoteAll(ids),
     fix: "Sign in again. An IdP does not send this.",
+  };
+}
+
+function authnContext(claims: Claims, expected: Expectations): Finding {
+  const accept = expected.authnContext?.accept ?? [];
+  const methods = claims.attributes.filter(({ name }) => name === AUTHN_METHODS).flatMap(({ values }) => values);
+  const asserted = [...claims.authnContextClassRefs, ...methods];
+  return {
+    holds: accept.length === 0 || asserted.some((context) => accept.includes(context)),
+    code: "authn_context",
+    problem: "The person did not sign in at the IdP in a way that is accepted here.",
+    expected: accept.length === 0 ? "any way, as none is required" : `one of ${quoteAll(accept)}`,
+    received: quoteAll(asserted),
+    fix: "Have the IdP require that way of signing in for this application, or add the received value to authnContext.accept.",
   };
 }
 

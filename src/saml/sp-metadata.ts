@@ -10,9 +10,10 @@ export interface ServiceProvider {
   signsRequests: boolean;
   /** PEM, oldest first. All may sign; the IdP is asked to encrypt for the newest. */
   certificates: readonly string[];
+  /** None is listed unless given: any is accepted, and some IdPs fail when asked for one that they do not issue. */
+  nameIdFormat?: string | null;
 }
 
-/** It lists no NameIDFormat: any is accepted, and some IdPs fail when asked for one that they do not issue. */
 export function writeSpMetadata(sp: ServiceProvider): string {
   const methods = ENCRYPTION_METHODS.map((uri) => element("md:EncryptionMethod", { Algorithm: uri }));
   const key = (use: string, pem: string, ...more: Markup[]): Markup =>
@@ -24,6 +25,7 @@ export function writeSpMetadata(sp: ServiceProvider): string {
     ...sp.certificates.slice(-1).map((pem) => key("encryption", pem, ...methods)),
     element("md:SingleLogoutService", { Binding: REDIRECT_BINDING, Location: sp.sloUrl }),
     element("md:SingleLogoutService", { Binding: POST_BINDING, Location: sp.sloUrl }),
+    sp.nameIdFormat ? element("md:NameIDFormat", {}, sp.nameIdFormat) : null,
     element("md:AssertionConsumerService", {
       Binding: POST_BINDING,
       Location: sp.acsUrl,

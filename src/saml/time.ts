@@ -5,12 +5,17 @@ import { SamlError } from "./errors.ts";
 
 const DATE_TIME = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d:\d\d)?$/;
 
-/** An xs:dateTime in milliseconds. A time with no zone is UTC (SAML core 1.3.3). */
-export function parseTime(value: string, name: string): number {
+/** An xs:dateTime in milliseconds. A time with no zone is UTC (SAML core 1.3.3). Null for other text. */
+export function readTime(value: string): number | null {
   const [, date, time, fraction = "", zone = "Z"] = DATE_TIME.exec(value) ?? [];
   const instant = Date.parse(`${date}T${time}.${fraction.padEnd(3, "0").slice(0, 3)}${zone}`);
   // Date.parse would roll 30 February over into March.
-  if (date && !Number.isNaN(instant) && iso(Date.parse(date)).startsWith(date)) return instant;
+  return date && !Number.isNaN(instant) && iso(Date.parse(date)).startsWith(date) ? instant : null;
+}
+
+export function parseTime(value: string, name: string): number {
+  const instant = readTime(value);
+  if (instant !== null) return instant;
   throw new SamlError("malformed", {
     problem: `${name} is not a readable time.`,
     expected: 'a time such as "2026-06-01T12:00:00Z"',

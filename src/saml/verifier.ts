@@ -15,6 +15,8 @@ export interface VerifierOptions {
   allowLegacyAlgorithms?: boolean;
   /** 180 unless given. */
   clockSkewSeconds?: number;
+  /** One of these must be an AuthnContextClassRef, or among Entra ID's `authnmethodsreferences`. */
+  authnContext?: { accept: readonly string[] };
 }
 
 export interface Identity {
@@ -41,7 +43,7 @@ export interface Verifier {
 }
 
 export async function createVerifier(options: VerifierOptions): Promise<Verifier> {
-  const { entityId, acsUrl, idp, clockSkewSeconds = DEFAULT_CLOCK_SKEW_SECONDS } = options;
+  const { entityId, acsUrl, idp, authnContext, clockSkewSeconds = DEFAULT_CLOCK_SKEW_SECONDS } = options;
   for (const [name, value] of Object.entries({ entityId, acsUrl, "idp.entityId": idp?.entityId })) {
     if (typeof value !== "string" || value === "") throw new TypeError(`${name} must be a string that is not empty.`);
   }
@@ -51,11 +53,15 @@ export async function createVerifier(options: VerifierOptions): Promise<Verifier
   if (!Number.isFinite(clockSkewSeconds) || clockSkewSeconds < 0) {
     throw new TypeError("clockSkewSeconds must be a number that is not negative.");
   }
+  if (authnContext !== undefined && !isListOfText(authnContext?.accept)) {
+    throw new TypeError("authnContext.accept must be an array of at least one string that is not empty.");
+  }
   const policy: Policy = {
     entityId,
     acsUrl,
     idpEntityId: idp.entityId,
     clockSkewSeconds,
+    authnContext,
     requireEncryption: Boolean(options.requireEncryption),
     ...(await readKeys(options)),
   };
@@ -68,6 +74,10 @@ export async function createVerifier(options: VerifierOptions): Promise<Verifier
       return identityOf(signed, acsUrl);
     },
   };
+}
+
+function isListOfText(list: unknown): boolean {
+  return Array.isArray(list) && list.length > 0 && list.every((item) => typeof item === "string" && item !== "");
 }
 
 async function readKeys(options: VerifierOptions): Promise<Pick<Policy, "trust" | "decryptionKeys">> {

@@ -5,7 +5,7 @@ import { canonicalize } from "../xml/c14n.ts";
 import { MAX_NODES, parseXml } from "../xml/parse.ts";
 import { children, type Element, isElement, text } from "../xml/tree.ts";
 import { DSIG } from "./algorithms.ts";
-import { XmlSecError } from "./errors.ts";
+import { UnknownSignerError, XmlSecError } from "./errors.ts";
 import { base64Part, misshapen, part, readSignedInfo } from "./signed-info.ts";
 import type { Certificate, Trust } from "./trust.ts";
 
@@ -80,7 +80,7 @@ async function explainUnknownSigner(untrusted: Element, signature: Element, trus
   const claimed = der ? await sha256Hex(der) : null;
   const configured = trust.certificates.map(({ fingerprint }) => fingerprint);
   const unknown = claimed !== null && !configured.includes(claimed);
-  return new XmlSecError("bad_signature", {
+  return new UnknownSignerError({
     problem: unknown
       ? `The ${untrusted.localName} says that it is signed with a certificate you have not added.`
       : `The signature on the ${untrusted.localName} does not verify with any configured certificate.`,

@@ -35,19 +35,22 @@ function expectValid(schema, xml) {
 }
 
 test.each([
-  ["one key", false, [sp.certificate]],
-  ["two keys and signed requests", true, [idp.certificate, sp.certificate]],
-])("our metadata with %s is valid", (_, signsRequests, certificates) => {
+  ["one key", false, [sp.certificate], null],
+  ["two keys, signed requests and a NameID format", true, [idp.certificate, sp.certificate], PERSISTENT],
+])("our metadata with %s is valid", (_, signsRequests, certificates, nameIdFormat) => {
   const urls = { entityId: ENTITY_ID, acsUrl: ACS_URL, sloUrl: `${ENTITY_ID}/saml/slo` };
-  expectValid("metadata", writeSpMetadata({ ...urls, signsRequests, certificates }));
+  expectValid("metadata", writeSpMetadata({ ...urls, signsRequests, certificates, nameIdFormat }));
 });
 
 const header = { id: "_q", issuer: ENTITY_ID, now: NOW };
+const requested = { nameIdFormat: PERSISTENT, authnContextClassRefs: ["urn:a", "urn:b"] };
 const qualified = { value: "mona", format: PERSISTENT, nameQualifier: idp.entityId, spNameQualifier: ENTITY_ID };
 
 describe.each([
   ["an AuthnRequest", authnRequest(header, ACS_URL, false)],
   ["an AuthnRequest with ForceAuthn", authnRequest(header, ACS_URL, true)],
+  ["an AuthnRequest with a format and a context", authnRequest(header, ACS_URL, false, requested)],
+  ["a LogoutResponse that reports a failure", logoutResponse(header, "_l", "denied")],
   ["a LogoutRequest", logoutRequest(header, { value: "mona" }, null)],
   ["a LogoutRequest with qualifiers and a session", logoutRequest(header, qualified, "_s")],
   ["a LogoutResponse", logoutResponse(header, "_l")],

@@ -2,7 +2,8 @@ import { describe, expect, test } from "vitest";
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
 import { MINUTE } from "../../src/base/time.ts";
 import { inflate } from "../../src/saml/bindings.ts";
-import { checkLogoutResponse, readLogoutRequest } from "../../src/saml/logout.ts";
+import { mayBeUnknownSigner } from "../../src/saml/errors.ts";
+import { checkLogoutResponse, readLogoutRequest, StaleLogoutRequest } from "../../src/saml/logout.ts";
 import { logoutRequest, logoutResponse } from "../../src/saml/requests.ts";
 import { RSA_SHA256 } from "../../src/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/xmlsec/certificates.ts";
@@ -69,7 +70,17 @@ describe.each([
   });
 
   test("a stranger's is refused", async () => {
-    expect(await codeOf(send(request, { from: stranger }))).toBe("bad_signature");
+    const error = await refusal(read(send(request, { from: stranger })));
+    expect([error.code, mayBeUnknownSigner(error)]).toEqual(["bad_signature", true]);
+  });
+
+  test("a stale one can be answered only if our IdP sent it to us", async () => {
+    const late = (incoming) => refusal(read(incoming, NOW + 60 * MINUTE));
+    expect(await late(send(request))).toBeInstanceOf(StaleLogoutRequest);
+    expect(await late(send(request))).toMatchObject({ code: "expired", requestId: "_l" });
+    expect(await late(send(request, { from: stranger }))).not.toBeInstanceOf(StaleLogoutRequest);
+    expect(await late(send(change("/orgs/acme", "/orgs/other")(request)))).not.toBeInstanceOf(StaleLogoutRequest);
+    expect(await late(send(change(idp.entityId, "urn:other")(request)))).not.toBeInstanceOf(StaleLogoutRequest);
   });
 
   test("it is fresh for five minutes and the skew", async () => {
@@ -81,7 +92,7 @@ describe.each([
   test("a LogoutResponse must be the IdP's and report success", async () => {
     const check = async (xml, from) =>
       checkLogoutResponse(await send(xml, { name: "SAMLResponse", from }), policy, NOW);
-    await expect(check(response)).resolves.toBeUndefined();
+    await expect(check(response)).resolves.toEqual({ inResponseTo: "_q" });
     expect((await refusal(check(response, stranger))).code).toBe("bad_signature");
     expect((await refusal(check(change(":Success", ":Responder")(response)))).code).toBe("idp_error");
   });

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { fromBase64, utf8 } from "../../src/base/bytes.ts";
 import { deliver, inflate } from "../../src/saml/bindings.ts";
 import { POST_BINDING, SAML, SAMLP } from "../../src/saml/names.ts";
-import { authnRequest, logoutRequest } from "../../src/saml/requests.ts";
+import { authnRequest, logoutRequest, logoutResponse } from "../../src/saml/requests.ts";
 import { writeSpMetadata } from "../../src/saml/sp-metadata.ts";
 import { parseXml } from "../../src/xml/parse.ts";
 import { attribute, child, childElements, text } from "../../src/xml/tree.ts";
@@ -39,6 +39,40 @@ test("an AuthnRequest names us, the ACS and a time in milliseconds, and asks for
 
 test("ForceAuthn is sent when asked for", () => {
   expect(attribute(written(authnRequest(header, ACS_URL, true)), "ForceAuthn")).toBe("true");
+});
+
+test("a NameID format and ways of signing in are asked for when given", () => {
+  const requested = { nameIdFormat: "urn:f", authnContextClassRefs: ["urn:a", "urn:b&c"] };
+  const root = written(authnRequest(header, ACS_URL, false, requested));
+  const context = child(root, SAMLP, "RequestedAuthnContext");
+  expect(attribute(child(root, SAMLP, "NameIDPolicy"), "Format")).toBe("urn:f");
+  expect([attribute(context, "Comparison"), ...childElements(context).map(text)]).toEqual([
+    "exact",
+    "urn:a",
+    "urn:b&c",
+  ]);
+});
+
+test.each([
+  [undefined, ["Success"]],
+  ["denied", ["Requester", "RequestDenied"]],
+  ["unknown_principal", ["Requester", "UnknownPrincipal"]],
+  ["failed", ["Responder"]],
+])("a LogoutResponse for the outcome %s has the status %j", (outcome, codes) => {
+  const { xml } = logoutResponse(header, "_l", outcome).addressedTo(SSO_URL)(null);
+  expect(xml.match(/(?<=:status:)\w+/g)).toEqual(codes);
+});
+
+test("a hint travels outside the signed part, and is never sent twice", async () => {
+  const hints = { login_hint: "a+b&Signature=c" };
+  const send = (to) => deliver(request, { redirect: null, post: null, ...to }, "relay", signer, hints);
+  const { url } = await send({ redirect: SSO_URL });
+  expect([...new URL(url).searchParams].slice(3)).toEqual([
+    ["Signature", expect.any(String)],
+    ...Object.entries(hints),
+  ]);
+  expect((await send({ post: SSO_URL })).fields).toMatchObject(hints);
+  expect((await send({ redirect: `${SSO_URL}?login_hint=x` })).url.match(/login_hint=\w+/g)).toEqual(["login_hint=x"]);
 });
 
 test("a LogoutRequest returns the NameID as it was asserted", () => {

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "../../src/base/time.ts";
 import { BEARER, STATUS, TRANSIENT } from "../../src/saml/names.ts";
 import { PERSISTENT, time } from "../support/idp.ts";
-import { ACS_URL, change, codeOf, ENTITY_ID, idp, NOW, refusal, respond, verify } from "../support/sp.ts";
+import { ACS_URL, change, codeOf, cut, ENTITY_ID, idp, NOW, refusal, respond, verify } from "../support/sp.ts";
 
 const ELSEWHERE = "https://sso.example.com/orgs/other";
 const assertion = (from, to) => ({ editAssertion: change(from, to) });
@@ -171,4 +171,33 @@ test.each([
 ])("accepts with the warning %j", async (words, facts) => {
   const { warnings } = await verify(respond({ signed: "both", ...facts }), { now: facts.now });
   expect(warnings).toEqual([expect.stringContaining(words)]);
+});
+
+describe("the way of signing in", () => {
+  const METHODS = "http://schemas.microsoft.com/claims/authnmethodsreferences";
+  const strict = { authnContext: { accept: ["urn:key", "urn:mfa"] } };
+
+  test.each([
+    ["as the class", { authnContextClassRef: "urn:mfa" }],
+    ["among Entra ID's methods", { attributes: { [METHODS]: ["urn:password", "urn:mfa"] } }],
+  ])("is accepted %s", async (_, options) => {
+    expect((await verify(respond(options), strict)).nameId).toBe("mona");
+  });
+
+  test.each([
+    ["another class", {}],
+    ["a class that only begins alike", { authnContextClassRef: "urn:mfa:none" }],
+    ["no AuthnStatement", { editAssertion: (xml) => xml.replace(cut(xml, "saml:AuthnStatement"), "") }],
+    [
+      "an attribute that has Entra ID's name only as its FriendlyName",
+      { attributes: { a: "urn:mfa" }, editAssertion: change('Name="a"', `$& FriendlyName="${METHODS}"`) },
+    ],
+  ])("is refused with %s", async (_, options) => {
+    expect(await codeOf(respond(options), strict)).toBe("authn_context");
+  });
+
+  test("an unreadable AuthnInstant refuses nobody", async () => {
+    const editAssertion = change(/AuthnInstant="[^"]*"/, 'AuthnInstant="today"');
+    expect((await verify(respond({ editAssertion }))).nameId).toBe("mona");
+  });
 });

@@ -1,9 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { toBase64 } from "../../src/base/bytes.ts";
+import { mayBeUnknownSigner } from "../../src/saml/errors.ts";
 import { MAX_ENCODED_LENGTH, MAX_MESSAGE_BYTES } from "../../src/saml/message.ts";
 import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
+import { encrypt } from "../support/encrypt.ts";
 import { base64 } from "../support/idp.ts";
-import { codeOf, idp, NOW, refusal, respond, sp, verifierWith, verify } from "../support/sp.ts";
+import { codeOf, idp, NOW, refusal, respond, sp, stranger, verifierWith, verify } from "../support/sp.ts";
 
 const attributes = { name: ["Zoë\nMüller"] };
 const valid = await respond({ attributes });
@@ -59,12 +61,24 @@ describe("size", () => {
   });
 });
 
+test("a refusal tells whether newer metadata could help, without showing what a ciphertext held", async () => {
+  const helps = async (xml) => mayBeUnknownSigner(await refusal(verify(xml)));
+  const wrapAssertion = (xml) => encrypt(xml, sp.certificate);
+  expect(await helps(respond({}, stranger))).toBe(true);
+  expect(await helps(valid.replace(">mona<", ">root<"))).toBe(false);
+  expect(await helps(respond({ audience: "urn:other" }))).toBe(false);
+  expect(await helps(respond({ wrapAssertion }, stranger))).toBe(true);
+  expect(await helps(respond({ wrapAssertion: () => wrapAssertion("<".repeat(600)) }))).toBe(true);
+});
+
 describe("options", () => {
   test.each([
     ["entityId", { entityId: "" }],
     ["acsUrl", { acsUrl: undefined }],
     ["idp.entityId", { idp: { certificates: [idp.certificate] } }],
     ["idp.certificates", { idp: { entityId: idp.entityId, certificates: [] } }],
+    ["authnContext.accept", { authnContext: { accept: "urn:mfa" } }],
+    ["authnContext.accept", { authnContext: { accept: [] } }],
     ["clockSkewSeconds", { clockSkewSeconds: Number.NaN }],
   ])("a bad %s is named", async (name, options) => {
     await expect(verifierWith(options)).rejects.toThrow(`${name} must be`);

@@ -22,6 +22,7 @@ export interface Given {
   certificates: Certificate[];
   decryptionKeys: PrivateKey[];
   allowLegacyAlgorithms: boolean;
+  authnContexts: string[];
   now: number;
 }
 
@@ -55,6 +56,7 @@ export async function inspectResponse(capture: CapturedResponse, given: Given): 
     acsUrl: given.acsUrl ?? PLACEHOLDER,
     idpEntityId: given.idpEntityId ?? PLACEHOLDER,
     clockSkewSeconds: DEFAULT_CLOCK_SKEW_SECONDS,
+    authnContext: { accept: given.authnContexts },
     requireEncryption: false,
     trust: new Trust(certificates, given.allowLegacyAlgorithms),
     decryptionKeys: given.decryptionKeys,
