@@ -3,16 +3,18 @@ import { createRequire } from "node:module";
 import { quote } from "../base/diagnosis.ts";
 import { audit } from "./audit.ts";
 import { type Command, EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
+import { deploy } from "./deploy.ts";
 import { doctor } from "./doctor.ts";
 import { inspect } from "./inspect.ts";
 import { members } from "./members.ts";
 import { revoke } from "./revoke.ts";
 import { secrets } from "./secrets.ts";
+import { setup } from "./setup.ts";
 import { tenants } from "./tenants.ts";
 import { print, rows } from "./terminal.ts";
 
 const COMMANDS = new Map<string, Command>(
-  Object.entries({ tenants, members, revoke, audit, doctor, inspect, secrets }),
+  Object.entries({ tenants, members, revoke, audit, doctor, inspect, setup, deploy, secrets }),
 );
 
 const HELP = [

@@ -48,6 +48,8 @@ const wrangler = spawn(
   [
     join(root, "node_modules/wrangler/bin/wrangler.js"),
     ...["dev", "--ip", "127.0.0.1", "--port", String(port), "--inspector-port", "0", "--log-level", "warn"],
+    // Left to itself, wrangler would prefer a production configuration, whose routes would rewrite every host.
+    ...["--config", "wrangler.toml"],
     ...["--env-file", envFile, "--persist-to", join(directory, "state")],
     ...Object.entries(variables).flatMap(([name, value]) => ["--var", `${name}:${value}`]),
   ],

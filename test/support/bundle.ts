@@ -31,7 +31,7 @@ export function bundle(entry = "src/index.ts", ...flags) {
 async function build(entry, flags) {
   const folder = scratchFolder();
   const wrangler = join(ROOT, "node_modules/wrangler/bin/wrangler.js");
-  const command = [wrangler, "deploy", entry, "--dry-run", "--outdir", folder, ...flags];
+  const command = [wrangler, "deploy", entry, "--config", "wrangler.toml", "--dry-run", "--outdir", folder, ...flags];
   await promisify(execFile)(process.execPath, command, { cwd: ROOT });
   const file = join(folder, entry.replace(/^.*\/|\.ts$/g, ""));
   return { code: readFileSync(`${file}.js`, "utf8"), map: JSON.parse(readFileSync(`${file}.js.map`, "utf8")) };

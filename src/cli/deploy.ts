@@ -1,0 +1,146 @@
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { messageOf, quote } from "../base/diagnosis.ts";
+import { parseOrigin } from "../base/urls.ts";
+import { type Command, EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
+import { DeployArguments } from "./deploy/arguments.ts";
+import { type Account, openAccount, readLiveWorker, workersDevUrl } from "./deploy/cloudflare.ts";
+import {
+  findConfig,
+  findJsonConfig,
+  isJson,
+  isWorkersDev,
+  readConfig,
+  readEffectiveConfig,
+  type WorkerConfig,
+} from "./deploy/config.ts";
+import { saveConfig, withDraft } from "./deploy/draft.ts";
+import { secretsToUpload } from "./deploy/first-secrets.ts";
+import { hazardsOf, unlistedRoutes } from "./deploy/hazards.ts";
+import { confirm, isInteractive } from "./deploy/prompt.ts";
+import { changedKeys, readTemplate, upgraded, withBindings } from "./deploy/release.ts";
+import { runWrangler } from "./deploy/wrangler.ts";
+import { print } from "./terminal.ts";
+
+export const deploy: Command = {
+  summary: "Deploy the production configuration, unless that would undo something",
+  help: `Usage: samlgate deploy [--dry-run] [--force] [OPTIONS OF WRANGLER DEPLOY]
+
+Runs "wrangler deploy" on the configuration that "samlgate setup" wrote. It first reads what is deployed, and
+stops if a route or a binding would be removed, an address would change, or files would be served to anyone.
+It never uploads an empty BASE_URL, and never replaces the Worker's ADMIN_TOKEN or MASTER_KEY.
+
+  --dry-run            Build the Worker and list its bindings, without contacting Cloudflare
+  --force              Go ahead with what it would stop for
+  --secrets-file FILE  Secrets for a Worker that has none. Default on a first deploy: secrets.env, made if missing
+  --config FILE        Another configuration
+
+Exit status: 0 deployed, 1 stopped or failed, 2 misuse.`,
+  run: (args) => runDeploy(args),
+};
+
+/** `account` spares a caller that has already opened it a second login check. */
+export async function runDeploy(args: string[], account?: Account): Promise<ExitCode> {
+  const flags = new DeployArguments(args);
+  enterFolder(flags.value("cwd"));
+  const file = chooseFile(flags);
+  const env = flags.value("env");
+  const template = readTemplate();
+  const stored = readConfig(file);
+  // A named environment inherits no bindings, so a change at the top of the file would not reach it.
+  const next = isJson(file) && !stored.env ? upgraded(stored, template) : stored;
+  const changed = changedKeys(stored, next);
+  const passed = flags.without(["force"], ["config", "cwd", "secrets-file"]);
+
+  if (flags.has("dry-run")) {
+    const build = async (draft: string): Promise<ExitCode> => {
+      const config = flags.applyTo(readEffectiveConfig(draft, env));
+      const unset = config.vars?.BASE_URL ? [] : ['BASE_URL is not set. Run "samlgate setup" before a real deploy.'];
+      print([`Configuration: ${file}`, ...unset, ...hazardsOf(config, null)]);
+      const line = ["deploy", ...passed, ...flags.only("secrets-file"), "--config", draft];
+      return (await runWrangler(line)) ? EXIT.ok : EXIT.refused;
+    };
+    return changed.length > 0 ? withDraft(file, next, build) : build(file);
+  }
+
+  if (changed.length > 0) {
+    await saveConfig(file, next);
+    print([`Brought ${changed.join(", ")} in ${file} up to date with this release.`]);
+  }
+  const config = flags.applyTo(readEffectiveConfig(file, env));
+  checkComplete(file, config, template);
+  print([`Deploying ${config.vars?.BASE_URL} from ${file}.`]);
+  const opened = account ?? (await openAccount(config, flags.only("profile", "env-file")));
+  const secrets = await reviewDeploy(config, opened, flags);
+  return upload(["deploy", ...passed, "--config", file], secrets, opened);
+}
+
+function enterFolder(folder: string | undefined): void {
+  try {
+    if (folder !== undefined) process.chdir(folder);
+  } catch (error) {
+    throw new UsageError(`--cwd ${quote(folder ?? null)} cannot be used: ${messageOf(error)}`);
+  }
+}
+
+function chooseFile(flags: DeployArguments): string {
+  const given = flags.value("config");
+  const file = given ?? findConfig();
+  if (!file) throw new UsageError('There is no wrangler configuration in this folder. Run "samlgate setup".');
+  const production = findJsonConfig();
+  if (!production || resolve(production) === resolve(file) || flags.has("dry-run")) return file;
+  if (flags.applyTo(readEffectiveConfig(file, flags.value("env"))).name !== readConfig(production).name) return file;
+  throw new UsageError(`${production} is this Worker's configuration, and ${file} would undo it. Leave out --config.`);
+}
+
+function checkComplete(file: string, config: WorkerConfig, template: WorkerConfig): void {
+  const base = config.vars?.BASE_URL;
+  if (parseOrigin(base ?? "")?.protocol !== "https:") {
+    const state = base ? `is ${quote(base)}, which is not an https URL with no path` : "is not set";
+    throw new UsageError(`BASE_URL ${state}, so nothing was deployed. Run "npm run setup" or "npx samlgate setup".`);
+  }
+  // The Worker runs without the list of required secrets.
+  const lacking = changedKeys(config, withBindings(config, template)).filter((key) => key !== "secrets");
+  if (lacking.length > 0) {
+    throw new UsageError(`${file} lacks ${lacking.join(", ")} that this release needs. "samlgate setup" adds them.`);
+  }
+}
+
+/** Compares the configuration with what is deployed. Returns the secrets to upload, or throws to stop the deploy. */
+async function reviewDeploy(
+  config: WorkerConfig,
+  account: Account,
+  flags: DeployArguments,
+): Promise<Record<string, string>> {
+  const { name = "", vars } = config;
+  const live = await readLiveWorker(account, name);
+  const base = new URL(vars?.BASE_URL ?? "");
+  const actual = !live && isWorkersDev(base.hostname) ? await workersDevUrl(account, name) : base.origin;
+  if (actual !== base.origin) {
+    throw new UsageError(`This Worker's address would be ${actual}. Run "samlgate setup --workers-dev".`);
+  }
+  for (const { pattern, removed } of live ? unlistedRoutes(config, live) : []) {
+    if (!removed) print([`${pattern} is not in the configuration, and stays until you remove it in the dashboard.`]);
+  }
+  const hazards = hazardsOf(config, live);
+  print(hazards, process.stderr);
+  if (hazards.length > 0 && !flags.has("force") && !(isInteractive() && (await confirm("Deploy anyway?", "no")))) {
+    throw new Failure('Nothing was deployed. If you mean all of that, run "npm run deploy -- --force".');
+  }
+  return secretsToUpload(live, flags.value("secrets-file"));
+}
+
+async function upload(line: string[], secrets: Record<string, string>, account: Account): Promise<ExitCode> {
+  const folder = mkdtempSync(join(tmpdir(), "samlgate-"));
+  try {
+    // From a dotenv file, wrangler would take the value that the shell exports in place of the file's.
+    const file = join(folder, "secrets.json");
+    const withSecrets = Object.keys(secrets).length > 0 ? ["--secrets-file", file] : [];
+    if (withSecrets.length > 0) writeFileSync(file, JSON.stringify(secrets), { mode: 0o600 });
+    const succeeded = await runWrangler([...line, ...withSecrets], { CLOUDFLARE_ACCOUNT_ID: account.id });
+    return succeeded ? EXIT.ok : EXIT.refused;
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,115 @@
+/** Reads what is deployed now, with wrangler's credentials. Every change is left to wrangler. */
+import * as z from "zod";
+import { messageOf, quote } from "../../base/diagnosis.ts";
+import { Failure, UsageError } from "../command.ts";
+import { send } from "../http.ts";
+import type { WorkerConfig } from "./config.ts";
+import { choose, isInteractive } from "./prompt.ts";
+import { captureWrangler, runWrangler } from "./wrangler.ts";
+
+export interface Account {
+  id: string;
+  /** The result of a GET below the account, or null when Cloudflare says that there is no such thing. */
+  get<Result>(path: string, schema: z.ZodType<Result>): Promise<Result | null>;
+}
+
+export interface LiveWorker {
+  bindings: { name: string; type: string; text?: string }[];
+  routes: string[];
+  customDomains: string[];
+}
+
+/** The codes that wrangler too takes for a Worker, or a workers.dev subdomain, that does not exist. */
+const NOT_FOUND = [10007, 10090];
+
+const envelope = z.object({
+  success: z.boolean(),
+  result: z.unknown().optional(),
+  errors: z.array(z.object({ code: z.number(), message: z.string() })).nullish(),
+});
+
+/** `flags` choose wrangler's credentials, as --profile does. */
+export async function openAccount(config: WorkerConfig, flags: string[] = []): Promise<Account> {
+  const headers = await credentials(flags);
+  const id = process.env.CLOUDFLARE_ACCOUNT_ID || config.account_id || (await chooseAccount(flags));
+  const region = process.env.CLOUDFLARE_COMPLIANCE_REGION ?? config.compliance_region;
+  const api =
+    process.env.CLOUDFLARE_API_BASE_URL ??
+    `https://api${region === "fedramp_high" ? ".fed" : ""}.cloudflare.com/client/v4`;
+
+  async function get<Result>(path: string, schema: z.ZodType<Result>): Promise<Result | null> {
+    try {
+      const response = await send(`${api}/accounts/${id}/${path}`, { headers });
+      const answer = envelope.safeParse(await response.json().catch(() => null)).data;
+      if (answer?.errors?.some(({ code }) => NOT_FOUND.includes(code))) return null;
+      const result = schema.safeParse(answer?.result);
+      if (answer?.success && result.success) return result.data;
+      throw new Error(`it answered ${response.status}, with ${quote(answer?.errors?.[0]?.message ?? null)}`);
+    } catch (error) {
+      throw new Failure(`Nothing was deployed, because Cloudflare's ${path} cannot be read: ${messageOf(error)}.`);
+    }
+  }
+  return { id, get };
+}
+
+async function credentials(flags: string[], mayLogIn = isInteractive()): Promise<Record<string, string>> {
+  const { succeeded, stdout, stderr } = await captureWrangler(["auth", "token", "--json", ...flags]);
+  if (succeeded) {
+    const { token, key, email } = jsonIn(stdout) as { token?: string; key: string; email: string };
+    return token ? { Authorization: `Bearer ${token}` } : { "X-Auth-Key": key, "X-Auth-Email": email };
+  }
+  if (!/not logged in/i.test(stderr)) throw new Failure(`wrangler has no credentials: ${stderr.trim()}`);
+  if (mayLogIn && (await runWrangler(["login", ...flags]))) return credentials(flags, false);
+  throw new Failure('Log in to Cloudflare with "npx wrangler login", or set CLOUDFLARE_API_TOKEN.');
+}
+
+async function chooseAccount(flags: string[]): Promise<string> {
+  const { succeeded, stdout, stderr } = await captureWrangler(["whoami", "--json", ...flags]);
+  if (!succeeded) throw new Failure(`wrangler cannot list your accounts. Set CLOUDFLARE_ACCOUNT_ID. ${stderr.trim()}`);
+  const { accounts } = jsonIn(stdout) as { accounts: { id: string; name: string }[] };
+  const [only, another] = accounts;
+  if (only && !another) return only.id;
+  const options = Object.fromEntries(accounts.map(({ id, name }) => [id, `${name} (${id})`]));
+  if (another && isInteractive()) return choose("Which Cloudflare account?", options);
+  throw new UsageError(
+    `Choose an account with "samlgate setup --account-id ID" or CLOUDFLARE_ACCOUNT_ID. You have: ${Object.values(options).join(", ") || "none"}.`,
+  );
+}
+
+/** wrangler may print a notice, such as one about a proxy, before its JSON. */
+function jsonIn(output: string): unknown {
+  return JSON.parse(/^\{.*^\}/ms.exec(output)?.[0] ?? "{}");
+}
+
+export async function readLiveWorker(account: Account, name: string): Promise<LiveWorker | null> {
+  const worker = encodeURIComponent(name);
+  const binding = z.object({ name: z.string(), type: z.string(), text: z.string().optional() });
+  const settings = await account.get(`workers/scripts/${worker}/settings`, z.object({ bindings: z.array(binding) }));
+  if (!settings) return null;
+  const [routes, domains] = await Promise.all([
+    account.get(
+      `workers/services/${worker}/environments/production/routes`,
+      z.array(z.object({ pattern: z.string() })),
+    ),
+    readCustomDomains(account, worker),
+  ]);
+  return { bindings: settings.bindings, routes: (routes ?? []).map(({ pattern }) => pattern), customDomains: domains };
+}
+
+async function readCustomDomains(account: Account, worker: string): Promise<string[]> {
+  const hostnames = new Set<string>();
+  for (let page = 1; ; page++) {
+    const path = `workers/domains/records?service=${worker}&environment=production&page=${page}`;
+    const known = hostnames.size;
+    const records = await account.get(path, z.array(z.object({ hostname: z.string() })));
+    for (const { hostname } of records ?? []) hostnames.add(hostname);
+    if (hostnames.size === known) return [...hostnames];
+  }
+}
+
+/** The address that the Worker has on workers.dev. */
+export async function workersDevUrl(account: Account, name: string): Promise<string> {
+  const found = await account.get("workers/subdomain", z.object({ subdomain: z.string() }));
+  if (found) return `https://${name}.${found.subdomain}.workers.dev`;
+  throw new Failure("This account has no workers.dev subdomain yet. Choose one on the dashboard's Workers page.");
+}

@@ -1,0 +1,143 @@
+import { renameSync } from "node:fs";
+import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
+import { applyChoices, type Choices } from "./deploy/choices.ts";
+import { type Account, openAccount, workersDevUrl } from "./deploy/cloudflare.ts";
+import {
+  COPIED_FILE,
+  findConfig,
+  isCustomDomain,
+  isJson,
+  PRODUCTION_FILE,
+  patternOf,
+  readConfig,
+  routesOf,
+  type WorkerConfig,
+} from "./deploy/config.ts";
+import { saveConfig } from "./deploy/draft.ts";
+import { confirm, isInteractive } from "./deploy/prompt.ts";
+import { askChoices } from "./deploy/questions.ts";
+import { readTemplate, upgraded } from "./deploy/release.ts";
+import { runDeploy } from "./deploy.ts";
+import { SECRETS_FILE } from "./secrets.ts";
+import { print, rows } from "./terminal.ts";
+
+export const setup: Command = {
+  summary: "Configure a deployment, and deploy it",
+  help: `Usage: samlgate setup [OPTIONS]
+
+Writes the production configuration to wrangler.jsonc, checks it with "wrangler deploy --dry-run", and deploys it.
+With no settings on a terminal, it asks. Run it again to change something: what you do not mention is kept.
+
+  --base-url URL            The address that people and IdPs use. Its host gets a route
+  --workers-dev             Use the account's workers.dev address as BASE_URL
+  --route HOST              Add a route, for a host or *.DOMAIN that has a proxied DNS record. Repeatable
+  --domain HOST             Add a Custom Domain, which replaces that host's DNS record. Repeatable
+  --zone NAME               The zone of the new routes, where their hosts do not show it
+  --tenant-domain DOMAIN    TENANT_DOMAIN, with its wildcard route. "" turns it off
+  --admin-url URL           ADMIN_URL, with its route. "" turns it off
+  --service BINDING=WORKER  Bind another Worker, to be an origin. Repeatable
+  --assets FOLDER           Bind a private static site as ASSETS
+  --remove NAME             Remove a route, a Custom Domain or a binding. Repeatable
+  --name NAME               The Worker's name, which cannot change later. Default: samlgate
+  --account-id ID           The Cloudflare account, if you have several
+  --no-deploy               Write and check the configuration, and stop there
+
+Exit status: 0 done, 1 stopped or failed, 2 misuse.`,
+  run,
+};
+
+const OPTIONS = {
+  "base-url": { type: "string" },
+  "workers-dev": { type: "boolean" },
+  route: { type: "string", multiple: true },
+  domain: { type: "string", multiple: true },
+  zone: { type: "string" },
+  "tenant-domain": { type: "string" },
+  "admin-url": { type: "string" },
+  service: { type: "string", multiple: true },
+  assets: { type: "string" },
+  remove: { type: "string", multiple: true },
+  name: { type: "string" },
+  "account-id": { type: "string" },
+  "no-deploy": { type: "boolean" },
+} as const;
+
+async function run(args: string[]): Promise<ExitCode> {
+  const { values, positionals } = readArguments(args, OPTIONS);
+  expectPositionals(positionals, "setup [OPTIONS]", 0);
+  const { "no-deploy": noDeploy, "workers-dev": onWorkersDev, ...given } = values;
+  if (onWorkersDev && given["base-url"] !== undefined)
+    throw new UsageError("Give --base-url or --workers-dev, not both.");
+
+  const source = findConfig();
+  const template = readTemplate();
+  const current = upgraded(source ? readConfig(source) : { ...template, main: "worker.ts" }, template);
+  if (current.env)
+    throw new UsageError(`${source} has named environments. Edit it by hand, and run "samlgate deploy".`);
+  let account: Account | undefined;
+  const findWorkersDevUrl = async (): Promise<string> => {
+    account = await openAccount({ ...current, account_id: given["account-id"] ?? current.account_id });
+    return workersDevUrl(account, given.name ?? current.name ?? "samlgate");
+  };
+
+  const guided = isInteractive() && !onWorkersDev && Object.keys(given).length === 0;
+  const choices: Choices = guided ? await askChoices(current, findWorkersDevUrl) : given;
+  if (onWorkersDev) choices["base-url"] = await findWorkersDevUrl();
+  const config = applyChoices(current, choices);
+  print(["", ...summaryOf(config), ""]);
+  const deploys = !noDeploy && (!guided || (await confirm("Deploy this now?", "yes")));
+
+  const file = source && isJson(source) ? source : PRODUCTION_FILE;
+  await saveConfig(file, { ...config, account_id: config.account_id ?? account?.id });
+  print([`Wrote ${file}, and checked it with "wrangler deploy --dry-run".`]);
+  if (source && source !== file && current.vars?.BASE_URL) retire(source, file);
+  if (!deploys) {
+    print(['Deploy it with "npm run deploy" or "npx samlgate deploy".']);
+    return EXIT.ok;
+  }
+  const status = await runDeploy([], account);
+  if (status === EXIT.ok) print(nextSteps(config));
+  return status;
+}
+
+/** A second configuration of the same Worker would sooner or later be deployed in place of the first. */
+function retire(source: string, file: string): void {
+  if (source === COPIED_FILE) renameSync(source, `${source}.old`);
+  const fate = source === COPIED_FILE ? `is now ${source}.old` : "is no longer deployed";
+  print([`The settings of ${source} are in ${file}. ${source} ${fate}.`]);
+}
+
+function summaryOf(config: WorkerConfig): string[] {
+  const patterns = (isDomain: boolean): string =>
+    routesOf(config)
+      .filter((route) => isCustomDomain(route) === isDomain)
+      .map(patternOf)
+      .join(", ");
+  return rows(2, {
+    Worker: config.name,
+    BASE_URL: config.vars?.BASE_URL,
+    TENANT_DOMAIN: config.vars?.TENANT_DOMAIN,
+    ADMIN_URL: config.vars?.ADMIN_URL,
+    Routes: patterns(false),
+    "Custom Domains": patterns(true),
+    Services: config.services?.map(({ binding, service }) => `${binding}=${service}`).join(", "),
+    "Static site": config.assets?.directory,
+  });
+}
+
+function nextSteps(config: WorkerConfig): string[] {
+  const routeAdvice = [
+    "In Cloudflare's dashboard, check that each route's host has a proxied DNS record, and set the route to fail closed.",
+    "A host's app is now closed to everyone until a tenant lists it.",
+  ];
+  return [
+    "",
+    ...(routesOf(config).some((route) => !isCustomDomain(route)) ? routeAdvice : []),
+    "Check the deployment, and then add your IdP and your app in the console:",
+    "",
+    `  export SAMLGATE_URL=${config.vars?.BASE_URL}`,
+    `  export SAMLGATE_ADMIN_TOKEN=$(sed -n 's/^ADMIN_TOKEN=//p' ${SECRETS_FILE})`,
+    "  npx samlgate doctor",
+    "  npx samlgate console",
+  ];
+}

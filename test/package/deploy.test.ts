@@ -1,0 +1,108 @@
+/** `samlgate setup` and `samlgate deploy` with the real wrangler, which uploads to a stand-in for Cloudflare. */
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { parseEnv } from "node:util";
+import { expect, test } from "vitest";
+import { startProject, TEMPLATE } from "../support/project.ts";
+
+const done = (words = "") => ({ status: 0, output: expect.stringContaining(words) });
+const stopped = (status, words) => ({ status, output: expect.stringContaining(words) });
+const withBaseUrl = (url) => TEMPLATE.replace('BASE_URL = ""', `BASE_URL = "${url}"`);
+
+test("one command deploys an app's host with new secrets, and no later deploy drops a route unasked", async () => {
+  const { shell, read, folder, cloudflare } = await startProject();
+  const first = await shell("CLOUDFLARE_ACCOUNT_ID= ADMIN_TOKEN=exported samlgate setup --base-url app.example.com");
+  expect(first).toEqual(done("samlgate console"));
+  expect(cloudflare.state).toMatchObject({ routes: ["app.example.com/*"], workersDev: false });
+  const secrets = parseEnv(read("secrets.env"));
+  expect(["BASE_URL", "ADMIN_TOKEN", "MASTER_KEY"].map(cloudflare.value)).toEqual([
+    "https://app.example.com",
+    secrets.ADMIN_TOKEN,
+    secrets.MASTER_KEY,
+  ]);
+  expect([first.output.includes(secrets.MASTER_KEY), statSync(join(folder, "secrets.env")).mode & 0o077]).toEqual([
+    false,
+    0,
+  ]);
+  expect(read("wrangler.toml")).toBe(TEMPLATE);
+  expect((await shell("grep -r stand-in .home")).status).toBe(1);
+
+  cloudflare.state.routes.push("wiki.example.com/*");
+  expect(await shell("samlgate deploy")).toEqual(stopped(1, "The route wiki.example.com/* would be removed"));
+  expect(await shell("samlgate deploy -c wrangler.toml")).toEqual(stopped(2, "would undo it"));
+  cloudflare.state.down = /routes$/;
+  expect(await shell("samlgate deploy --force")).toEqual(stopped(1, "cannot be read"));
+  expect(cloudflare.state.uploads).toBe(1);
+  cloudflare.state.down = null;
+  expect(await shell("samlgate deploy --force")).toEqual(done());
+  expect(cloudflare.state).toMatchObject({ routes: ["app.example.com/*"], uploads: 2 });
+});
+
+test("a bare clone builds, but uploads nothing", async () => {
+  const { shell, cloudflare } = await startProject();
+  expect(await shell("samlgate deploy --dry-run")).toEqual(done("env.PUBLISHED"));
+  expect(await shell("samlgate deploy")).toEqual(stopped(2, "BASE_URL is not set"));
+  expect(await shell("CLOUDFLARE_API_TOKEN= samlgate setup --workers-dev")).toEqual(stopped(1, "wrangler login"));
+  expect(cloudflare.state.uploads).toBe(0);
+});
+
+test("a deployment made by editing wrangler.toml works, and its secrets stay rotated as the manual does it", async () => {
+  const { shell, save, read, cloudflare } = await startProject();
+  save("wrangler.toml", withBaseUrl("https://samlgate.example.workers.dev"));
+  const deploy = "samlgate deploy --secrets-file secrets.first.env";
+  expect(await shell(`samlgate secrets && cp secrets.env secrets.first.env && ${deploy}`)).toEqual(done());
+  expect(cloudflare.state.workersDev).toBe(true);
+
+  const first = parseEnv(read("secrets.env"));
+  const page = readFileSync(join(import.meta.dirname, "../../docs/rotate-secrets.md"), "utf8");
+  const [token, key, finish] = [...page.matchAll(/```sh\n(.*?)```/gs)].map(([, script]) => script);
+  const withoutTheKey = await shell(`mv secrets.env away; ${key}mv away secrets.env; rm secrets.next.env`);
+  expect([withoutTheKey.status, cloudflare.value("MASTER_KEY")]).toEqual([0, first.MASTER_KEY]);
+  expect([await shell(token), await shell(key), (await shell(key)).status]).toEqual([done(), done(), 1]);
+  expect(cloudflare.value("MASTER_KEY_PREVIOUS")).toBe(first.MASTER_KEY);
+  expect(await shell(finish)).toEqual(done());
+
+  save("secrets.first.env", `${read("secrets.first.env")}MASTER_KEY_PREVIOUS=${first.MASTER_KEY}\nOTHER=added\n`);
+  expect(await shell(deploy)).toEqual(done("the Worker keeps its own"));
+  const { ADMIN_TOKEN, MASTER_KEY } = parseEnv(read("secrets.env"));
+  expect(new Set([ADMIN_TOKEN, MASTER_KEY, first.ADMIN_TOKEN, first.MASTER_KEY]).size).toBe(4);
+  expect(["ADMIN_TOKEN", "MASTER_KEY", "MASTER_KEY_PREVIOUS", "OTHER"].map(cloudflare.value)).toEqual([
+    ADMIN_TOKEN,
+    MASTER_KEY,
+    undefined,
+    "added",
+  ]);
+});
+
+test("a production copy of wrangler.toml is what deploys, and setup takes over all of it and keeps later edits", async () => {
+  const { shell, save, read, folder } = await startProject();
+  const routes = 'routes = [{ pattern = "*.example.com/*", zone_name = "example.com" }]';
+  save(
+    "wrangler.production.toml",
+    withBaseUrl("https://sso.example.com").replace("[vars]", `${routes}\n[vars]`).replace("3000", "9000"),
+  );
+  expect(await shell("samlgate deploy --dry-run")).toEqual(done("https://sso.example.com"));
+  save("site/index.html", "Private");
+  expect(await shell("samlgate setup --no-deploy --assets site --service WIKI=wiki --domain a.example.org")).toEqual(
+    done(),
+  );
+  expect(existsSync(join(folder, "wrangler.production.toml"))).toBe(false);
+
+  save("wrangler.jsonc", read("wrangler.jsonc").replace('"minify"', '// Ours.\n  "logpush": true,\n  "minify"'));
+  expect(await shell("samlgate setup --no-deploy --admin-url console.example.com --remove a.example.org")).toEqual(
+    done(),
+  );
+  const written = read("wrangler.jsonc");
+  expect(written).toContain("// Ours.");
+  expect(JSON.parse(written.replace(/^\s*\/\/.*/gm, ""))).toMatchObject({
+    logpush: true,
+    routes: [{ pattern: "*.example.com/*", zone_name: "example.com" }],
+    vars: { BASE_URL: "https://sso.example.com", TENANT_DOMAIN: "", ADMIN_URL: "https://console.example.com" },
+    ratelimits: [{ simple: { limit: 9000 } }, {}],
+    services: [{ binding: "WIKI", service: "wiki" }],
+    assets: { directory: "site", binding: "ASSETS", run_worker_first: true },
+  });
+
+  expect(await shell("samlgate setup --service TENANT=wiki")).toEqual(stopped(2, "wrangler refuses"));
+  expect([read("wrangler.jsonc"), readdirSync(folder).filter((name) => name.includes("draft"))]).toEqual([written, []]);
+});

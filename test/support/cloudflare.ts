@@ -1,0 +1,95 @@
+/** A stand-in for Cloudflare's API on loopback. It holds one Worker, which the real wrangler deploys to it. */
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { buffer } from "node:stream/consumers";
+
+export const ACCOUNT = "0123456789abcdef0123456789abcdef";
+
+export async function startCloudflare() {
+  const state = { bindings: null, routes: [], domains: [], workersDev: false, uploads: 0, down: null };
+  const isSecret = ({ type }) => type === "secret_text";
+  const existing = (result) => (state.bindings ? result : undefined);
+
+  async function upload(request) {
+    const part = (await request.formData()).get("metadata");
+    const { bindings } = JSON.parse(typeof part === "string" ? part : await part.text());
+    const before = state.bindings ?? [];
+    const next = bindings.map((one) => (one.type === "inherit" ? before.find(({ name }) => name === one.name) : one));
+    const kept = before.filter((one) => isSecret(one) && !next.some(({ name }) => name === one.name));
+    state.bindings = [...next, ...kept];
+    state.uploads++;
+    return { id: "version", deployment_id: ACCOUNT, startup_time_ms: 1, resources: { script: { etag: "tag" } } };
+  }
+
+  async function changeSecrets(request) {
+    const { secrets } = await request.json();
+    state.bindings = state.bindings.filter(({ name }) => !(name in secrets));
+    state.bindings.push(...Object.values(secrets).filter(Boolean));
+    return {};
+  }
+
+  /** Each gives the result, or undefined for a Worker that does not exist. */
+  const operations = {
+    "GET /user/tokens/verify": () => ({ status: "active" }),
+    "GET /user": () => ({ email: "operator@example.com" }),
+    "GET /accounts": () => [{ id: ACCOUNT, name: "Example" }],
+    "GET /memberships": () => [{ account: { id: ACCOUNT, name: "Example" } }],
+    "GET /zones": () => [{ id: "zone" }],
+    "GET /zones/zone/workers/routes": () => [],
+    "GET /storage/kv/namespaces": () => [],
+    "POST /storage/kv/namespaces": () => ({ id: "namespace" }),
+    "GET /workers/subdomain": () => ({ subdomain: "example" }),
+    "GET /workers/scripts": () => (state.bindings ? [{ id: "samlgate", migration_tag: "v1" }] : []),
+    "GET /workers/domains/records": () => state.domains.map((hostname) => ({ hostname })),
+    "GET /workers/services/NAME": () => existing({ default_environment: { script: { tag: "tag", tags: [] } } }),
+    "GET /workers/services/NAME/environments/production/routes": () => state.routes.map((pattern) => ({ pattern })),
+    "GET /workers/scripts/NAME/settings": () => existing({ bindings: state.bindings }),
+    "GET /workers/scripts/NAME/secrets": () => existing(state.bindings?.filter(isSecret)),
+    "PATCH /workers/scripts/NAME/secrets-bulk": changeSecrets,
+    "GET /workers/scripts/NAME/deployments": () => ({ deployments: [] }),
+    "POST /workers/scripts/NAME/deployments": () => ({ id: ACCOUNT }),
+    "PATCH /workers/scripts/NAME/script-settings": () => ({}),
+    "PUT /workers/scripts/NAME": upload,
+    "POST /workers/scripts/NAME/versions": upload,
+    "GET /workers/workers/NAME": () => ({ subdomain: { enabled: state.workersDev, previews_enabled: false } }),
+    "POST /workers/scripts/NAME/subdomain": async (request) => {
+      state.workersDev = (await request.json()).enabled;
+      return { enabled: state.workersDev, previews_enabled: false };
+    },
+    "PUT /workers/scripts/NAME/routes": async (request) => {
+      state.routes = (await request.json()).map(({ pattern }) => pattern);
+      return [];
+    },
+    "POST /workers/scripts/NAME/domains/changeset": () => ({ added: [], removed: [], updated: [], conflicting: [] }),
+    "PUT /workers/scripts/NAME/domains/records": async (request) => {
+      state.domains = (await request.json()).origins.map(({ hostname }) => hostname);
+      return [];
+    },
+  };
+
+  const server = createServer(async (incoming, response) => {
+    const { method, headers } = incoming;
+    const path = incoming.url
+      .replace(/\?.*/, "")
+      .replace(`/accounts/${ACCOUNT}/`, "/")
+      .replace(/^(\/workers\/(scripts|services|workers))\/[^/]+/, "$1/NAME");
+    const body = method === "GET" ? null : await buffer(incoming);
+    const refused = headers.authorization !== "Bearer stand-in" || state.down?.test(path);
+    const operation = refused ? undefined : operations[`${method} ${path}`];
+    const result = await operation?.(new Request("http://127.0.0.1", { method, headers, body }));
+    const error = operation ? { code: 10007, message: "No such Worker" } : { code: 7003, message: `${method} ${path}` };
+    response.writeHead(result ? 200 : 404, { "Content-Type": "application/json" });
+    response.end(JSON.stringify({ success: !!result, result, errors: result ? [] : [error], messages: [] }));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+
+  return {
+    state,
+    value: (name) => state.bindings?.find((binding) => binding.name === name)?.text,
+    variables: {
+      CLOUDFLARE_API_BASE_URL: `http://127.0.0.1:${server.address().port}`,
+      CLOUDFLARE_API_TOKEN: "stand-in",
+    },
+    stop: () => server.close(),
+  };
+}
