@@ -2,6 +2,9 @@ import type { DeploymentStatus, TenantView } from "../admin/api/schemas.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { API_OPTIONS, adminToken, Client, deploymentUrl } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments } from "./command.ts";
+import { examineApps } from "./doctor/apps.ts";
+import { type Finding, ROUTING_FIX } from "./doctor/finding.ts";
+import { type LocalConfig, readLocalConfig } from "./doctor/local-config.ts";
 import { send } from "./http.ts";
 import { allTenants } from "./tenants.ts";
 import { print, printJson } from "./terminal.ts";
@@ -11,21 +14,13 @@ export const doctor: Command = {
   help: `Usage: samlgate doctor URL [--json]
 
 Checks the deployment whose BASE_URL is URL: its variables and secrets, its console, and each tenant's
-hosts, warnings and origins. It sends one GET with no credentials to each host and each origin.
+hosts, warnings and origins. It sends a few requests with no credentials to each host, and one to each origin.
+In the folder that you deploy from, it also reads the production configuration.
 
 Without $SAMLGATE_ADMIN_TOKEN or $ADMIN_TOKEN it checks only what anyone can see.
 Exit status: 0 nothing is broken, 1 something is, 2 misuse.`,
   run,
 };
-
-interface Finding {
-  result: "ok" | "warning" | "problem";
-  subject: string;
-  message: string;
-}
-
-const ROUTING_FIX =
-  "Check its DNS record (it must be proxied), its certificate, and that a route leads it to this Worker.";
 
 async function run(args: string[]): Promise<ExitCode> {
   const { values: options, positionals } = readArguments(args, API_OPTIONS);
@@ -44,6 +39,8 @@ async function* examineDeployment(base: string): AsyncGenerator<Finding> {
   const gate = await checkGate(base);
   yield gate;
   if (gate.result === "problem") return;
+  const local = readLocalConfig(base);
+  yield* local.findings;
   if (!adminToken()) {
     yield {
       result: "warning",
@@ -59,7 +56,7 @@ async function* examineDeployment(base: string): AsyncGenerator<Finding> {
     // Reading a tenant also seals its keys under the current MASTER_KEY.
     const all = await allTenants(client);
     if (all.length === 0) yield { result: "warning", subject: "tenants", message: "There are none yet." };
-    for (const [key, view] of all) yield* await examineTenant(key, view);
+    for (const [key, view] of all) yield* await examineTenant(key, view, base, local);
     if (hasPreviousMasterKey) yield adviseOnPreviousKey(all.map(([, view]) => view));
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
@@ -69,7 +66,12 @@ async function* examineDeployment(base: string): AsyncGenerator<Finding> {
 
 async function checkGate(base: string): Promise<Finding> {
   const problem = (message: string): Finding => ({ result: "problem", subject: base, message });
-  const response = await send(`${base}/api/v1/status`, { headers: { Accept: "application/json" } }).catch(messageOf);
+  const ask = (path: string): Promise<Response | string> =>
+    send(`${base}${path}/status`, { headers: { Accept: "application/json" } }).catch(messageOf);
+  let response = await ask("/.samlgate/api/v1");
+  // Version 0.1 has the API only at the second address.
+  if (typeof response !== "string" && response.headers.get("X-Samlgate-Error") === "not_found")
+    response = await ask("/api/v1");
   if (typeof response === "string") return problem(`It cannot be reached: ${response}. ${ROUTING_FIX}`);
   switch (response.headers.get("X-Samlgate-Error")) {
     case "unauthenticated":
@@ -85,10 +87,9 @@ async function checkGate(base: string): Promise<Finding> {
   }
 }
 
-async function examineTenant(key: string, view: TenantView): Promise<Finding[]> {
-  const { status, serviceProvider, apps = [], origin, warnings } = view;
+async function examineTenant(key: string, view: TenantView, base: string, local: LocalConfig): Promise<Finding[]> {
+  const { status, serviceProvider, apps = [], warnings } = view;
   const fatal = ["sealed_under_other_key", "weak_certificate"];
-  const origins = new Set([origin, ...apps.map((app) => app.origin)].filter((one) => typeof one === "string"));
   const unpublished = {
     result: "warning",
     subject: key,
@@ -96,8 +97,10 @@ async function examineTenant(key: string, view: TenantView): Promise<Finding[]> 
   } as const;
   return Promise.all([
     checkHost(key, `${status.url}/saml/metadata`, `entityID="${serviceProvider.entityId}"`),
-    ...apps.map(({ url }) => checkHost(key, `${url}/.samlgate/logout`, `${serviceProvider.entityId}/saml/logout`)),
-    ...[...origins].map((url) => checkOrigin(key, url)),
+    ...apps
+      .filter(({ url }) => url !== base)
+      .map(({ url }) => checkHost(key, `${url}/.samlgate/logout`, `${serviceProvider.entityId}/saml/logout`)),
+    ...(await examineApps(key, view, local)),
     ...warnings.map(
       ({ code, message }): Finding => ({ result: fatal.includes(code) ? "problem" : "warning", subject: key, message }),
     ),
@@ -117,26 +120,6 @@ async function checkHost(subject: string, url: string, mark: string): Promise<Fi
   const code = response.headers.get("X-Samlgate-Error");
   const reason = code ? `The Worker refuses with ${code}. A new tenant or app can take a minute to show.` : ROUTING_FIX;
   return { result: "problem", subject, message: `${url} answers ${response.status}. ${reason}` };
-}
-
-async function checkOrigin(subject: string, origin: string): Promise<Finding> {
-  const response = await send(origin).catch(() => null);
-  if (!response) {
-    return {
-      result: "warning",
-      subject,
-      message: `The origin ${origin} cannot be reached from here. That is right if only Cloudflare may reach it.`,
-    };
-  }
-  if (response.status >= 400) {
-    return {
-      result: "ok",
-      subject,
-      message: `The origin ${origin} answers ${response.status} to a request with no token.`,
-    };
-  }
-  const message = `The origin ${origin} answers ${response.status} to a request with no token, so people can go round the gateway. Have it verify X-Samlgate-Assertion.`;
-  return { result: "warning", subject, message };
 }
 
 function adviseOnPreviousKey(tenants: TenantView[]): Finding {

@@ -1,0 +1,130 @@
+/** Checks that each app is closed to someone who has not signed in, both at its public URL and at its origin. */
+import type { TenantView } from "../../admin/api/schemas.ts";
+import { isWorkersDev } from "../deploy/config.ts";
+import { send } from "../http.ts";
+import type { Finding } from "./finding.ts";
+import type { LocalConfig } from "./local-config.ts";
+
+interface App {
+  /** The public URL of its root, with a trailing slash. */
+  root: URL;
+  origin: string | { service: string };
+  publicPaths: string[];
+}
+
+type Verdict = Omit<Finding, "subject">;
+
+const ERROR_HEADER = "X-Samlgate-Error";
+/** What most static sites have. Cloudflare skips the Worker only for a path that names a file. */
+const COMMON_FILES = ["index.html", "404.html", "favicon.ico", "robots.txt"];
+/** The values of CF-Cache-Status that mean that Cloudflare keeps the response. */
+const CACHED = ["HIT", "MISS", "EXPIRED", "STALE", "UPDATING", "REVALIDATED"];
+
+export async function examineApps(subject: string, view: TenantView, local: LocalConfig): Promise<Finding[]> {
+  const tenantPath = new URL(view.status.url).pathname;
+  // An enterprise on a subdomain has its whole host. Every other tenant has the paths below its own.
+  const ownRoot = new URL(view.subdomain ? "/" : `${tenantPath}/`, view.status.url);
+  const ownPaths = (view.publicPaths ?? []).flatMap((path) => [path, `${ownRoot.pathname}${path.slice(1)}`]);
+  const apps = [
+    { root: ownRoot, origin: view.origin, publicPaths: ownPaths },
+    ...(view.apps ?? []).map(({ url, origin, publicPaths = [] }) => ({ root: new URL(url), origin, publicPaths })),
+  ].filter((app): app is App => app.origin !== undefined);
+  const verdicts = await Promise.all(apps.flatMap((app) => [checkPublicUrl(app), checkOrigin(app, local)]));
+  const distinct = new Map(verdicts.flat().map((verdict) => [verdict.message, verdict]));
+  return [...distinct.values()].map(({ result, message }) => ({ result, subject, message }));
+}
+
+function isPublic({ publicPaths }: App, { pathname }: URL): boolean {
+  return publicPaths.some((path) => `${pathname}/`.startsWith(path.replace(/\/?$/, "/")));
+}
+
+/** Every answer of the gateway to a script with no session is a refusal, and carries its header. */
+async function checkPublicUrl(app: App): Promise<Verdict[]> {
+  const isBinding = typeof app.origin !== "string";
+  const urls = ["", ...(isBinding ? COMMON_FILES : [])].map((path) => new URL(path, app.root));
+  for (const url of urls.filter((one) => !isPublic(app, one))) {
+    const response = await send(url.href, { headers: { Accept: "application/json" } }).catch(() => null);
+    if (!response || response.status >= 400 || response.headers.has(ERROR_HEADER)) continue;
+    const fix = isBinding
+      ? 'Static assets are served to anyone unless run_worker_first is true. "samlgate setup --assets FOLDER" sets it.'
+      : "Check that a route leads every path of its host to the Worker.";
+    return [{ result: "problem", message: `${url} answers ${response.status} with no sign-in. ${fix}` }];
+  }
+  return [];
+}
+
+async function checkOrigin(app: App, local: LocalConfig): Promise<Verdict[]> {
+  const { root, origin } = app;
+  // Neither a bound Worker nor the handler behind the middleware has an address to try.
+  if (typeof origin !== "string" || origin === "self") return [];
+  if (origin === root.origin) return [await checkInPlace(app, local)];
+  const url = new URL(root.pathname, origin);
+  const response = await send(url.href).catch(() => null);
+  if (!response) {
+    const message = `The origin ${origin} cannot be reached from here. That is right if only Cloudflare may reach it.`;
+    return [{ result: "warning", message }];
+  }
+  return [await judgeLock(url, response, isPublic(app, root)), ...judgeCache(origin, response)];
+}
+
+async function judgeLock(url: URL, response: Response, isPublicPath: boolean): Promise<Verdict> {
+  const { status, headers } = response;
+  const answers = `The origin ${url} answers ${status} to a request with no token`;
+  if (headers.has(ERROR_HEADER)) {
+    return {
+      result: "warning",
+      message: `${answers}, but that is a samlgate gateway's answer. The server behind it is unchecked.`,
+    };
+  }
+  if (status === 401 || status === 403) {
+    if (!(await isCloudflaresOwn(response))) return { result: "ok", message: `${answers}.` };
+    return {
+      result: "warning",
+      message: `${answers}, but that is Cloudflare's answer, and a browser may get past it. The server is unchecked.`,
+    };
+  }
+  if (isPublicPath) return { result: "warning", message: `${answers}. That path is public, so the rest is unchecked.` };
+  const meaning =
+    status < 300 ? "so people can go round the gateway" : "which is no refusal: its other paths may be open";
+  return {
+    result: "warning",
+    message: `${answers}, ${meaning}. Have it verify X-Samlgate-Assertion, and answer 401 or 403 without it.`,
+  };
+}
+
+/** A challenge, a firewall rule or the Browser Integrity Check stops this command before the server sees it. */
+async function isCloudflaresOwn(response: Response): Promise<boolean> {
+  if (response.headers.has("CF-Mitigated")) return true;
+  return response.headers.has("CF-Ray") && /error code: 1\d{3}|cf-error-details/.test(await response.text());
+}
+
+function judgeCache(origin: string, { headers }: Response): Verdict[] {
+  const status = headers.get("CF-Cache-Status")?.toUpperCase();
+  if (!status && !headers.has("CF-Ray")) return [];
+  const seen = status && CACHED.includes(status) ? `is cached by Cloudflare (${status})` : "is behind Cloudflare";
+  const message = `The origin ${origin} ${seen}. Unless it is in the app's own zone, the gateway cannot bypass that cache, which may give one person's files to anyone. Have the origin send "Cache-Control: private".`;
+  return [{ result: "warning", message }];
+}
+
+async function checkInPlace({ root }: App, local: LocalConfig): Promise<Verdict> {
+  const cannot = (reason: string): Verdict => ({
+    result: "problem",
+    message: `The origin of ${root} is in place, which cannot work: ${reason}`,
+  });
+  const fix = "has no server behind it. Use a route on your own zone, or give origin the server's own URL.";
+  if (isWorkersDev(root.hostname)) return cannot(`a workers.dev host ${fix}`);
+  if (local.customDomains.includes(root.hostname)) return cannot(`a Custom Domain ${fix}`);
+  // A CORS preflight is the one request that the gateway forwards with no sign-in.
+  const headers = { Origin: root.origin, "Access-Control-Request-Method": "GET" };
+  const response = await send(root.href, { method: "OPTIONS", headers }).catch(() => null);
+  const code = response?.headers.get(ERROR_HEADER);
+  if (code === "loop" || code === "origin_unreachable") {
+    return cannot(
+      `the gateway finds no server there (${code}). It needs a route, and a DNS record that names a running server.`,
+    );
+  }
+  return {
+    result: "warning",
+    message: `The origin of ${root} is in place, and unchecked: only your DNS knows the server's address. Check yourself that the server refuses a request that goes straight to it.`,
+  };
+}
