@@ -1,4 +1,5 @@
 /** What happens when KV, an object or an alarm misbehaves. Nobody gets in who should not, and not knowing is a 503. */
+
 import { evictAllDurableObjects, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
@@ -18,35 +19,11 @@ import {
   sendWith,
   unique,
 } from "./support/gateway.ts";
+import { fail, failure, intercepted } from "./support/intercept.ts";
 
-const failure = (flags) => Object.assign(new Error("injected"), flags);
-const fail = async () => Promise.reject(failure());
 const tenantObject = (tenant) => env.TENANT.getByName(tenant.key);
 const expectUnavailable = ({ status, code, headers }) =>
   expect([status, code, headers.get("Retry-After")]).toEqual([503, "unavailable", "5"]);
-
-/** The object bindings, with every call passing through `around(name, call)`. */
-function intercepted(around, bindings = ["TENANT", "MEMBER", "LOGIN"]) {
-  const wrap = (binding, stub) =>
-    new Proxy(
-      {},
-      {
-        get: (_, method) =>
-          method === "then" ? undefined : (...args) => around(`${binding}.${method}`, () => stub()[method](...args)),
-      },
-    );
-  return Object.fromEntries(
-    bindings.map((binding) => [
-      binding,
-      {
-        getByName: (name) => wrap(binding, () => env[binding].getByName(name)),
-        get: (id) => wrap(binding, () => env[binding].get(id)),
-        newUniqueId: () => env[binding].newUniqueId(),
-        idFromString: (id) => env[binding].idFromString(id),
-      },
-    ]),
-  );
-}
 
 test("a warm signed-in request reads no KV, calls no object and signs nothing", async () => {
   const app = `https://${unique()}.ghe.com`;

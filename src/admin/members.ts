@@ -2,12 +2,12 @@
 
 import { OPERATOR } from "../audit/event.ts";
 import { iso } from "../base/time.ts";
-import type { Member } from "../directory/directory.ts";
+import type { Member } from "../directory/member.ts";
 import { handleOf, usernameOf } from "../directory/username.ts";
 import { tenantObject } from "../objects/env.ts";
 import { recordEvent } from "../objects/events.ts";
-import type { MemberAction } from "../objects/member-actions.ts";
 import type { MemberDetails } from "../objects/tenant.ts";
+import type { MemberAction } from "../objects/tenant-members.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
 import { forgetSessions, listSessions } from "../sessions/lookup.ts";

@@ -1,54 +1,54 @@
-/** Decides, against the master copy, which account a verified sign-in belongs to, and whether it may go on. */
-import { type Diagnosis, quote } from "../base/diagnosis.ts";
+/** Decides, against the master copy, whether a verified sign-in may go on, and as which member. */
+import { quote } from "../base/diagnosis.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { Warning } from "../saml/errors.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { Directory, Entry, Member, Profile } from "./directory.ts";
+import type { Directory } from "./directory.ts";
+import { findMember } from "./matching.ts";
+import { type Member, shutOut, type Username } from "./member.ts";
+import type { VerifiedSignIn } from "./sign-in.ts";
+import type { UsernameClaim } from "./username.ts";
 
-/** What a managed user would be called: the raw value, and the name made from it or the reason why none can be. */
-export type UsernameClaim = { source: string } & ({ handle: string } | { handle: null; invalid: Diagnosis });
-
-/** A person whose assertion has passed every rule at the edge. */
-export interface VerifiedSignIn extends Entry {
-  /** The tenant instance and the certificates that the edge relied on, which KV may have had out of date. */
-  instance: string;
-  signers: string[];
-  username: UsernameClaim | null;
+export interface Admission {
+  /** Undefined for someone new. */
+  member: Member | undefined;
+  username: Username;
   warnings: Warning[];
 }
 
-interface Admission {
-  member: Member;
-  /** The profile from a later assertion, if that has finished first. */
-  newerProfile: Profile | null;
-  warnings: Warning[];
-}
-
-export function admit(directory: Directory, record: TenantRecord, signIn: VerifiedSignIn, browser: string): Admission {
+/**
+ * Throws the refusal, if there is one. It writes nothing, so a test sign-in runs it too, under settings that are not
+ * live. `identifiers` are the hashes that a tombstone of this person would have.
+ */
+export function decide(
+  directory: Directory,
+  record: TenantRecord,
+  signIn: VerifiedSignIn,
+  identifiers: string[],
+): Admission {
   requireCurrentTrust(record, signIn);
-  if (signIn.arrivedAt < record.revokedThrough) throw endedOnTheWay();
-  const { username } = signIn;
-  const holder = username?.handle ? directory.byHandle(username.handle) : undefined;
-  const linked = directory.byLink(signIn.object) ?? directory.byNameId(signIn.issuer, signIn.nameId);
-  const relinked = linked ? undefined : memberToRelink(directory, record, signIn, holder);
-  const existing = linked ?? relinked;
+  const holder = signIn.username?.handle ? directory.byHandle(signIn.username.handle) : undefined;
+  const { member, relinkedBy } = findMember(directory, record, signIn, holder) ?? {};
+  const refusal = member && shutOut(member);
+  if (refusal) throw refusal;
 
-  if (existing?.suspended) {
-    const diagnosis = { problem: `The member ${existing.id} is suspended.`, fix: "Restore them to let them in." };
-    throw new Refusal("suspended", diagnosis, { memberId: existing.id });
-  }
-  const newer = existing &&
-    existing.lastSignInAt > signIn.arrivedAt && {
-      profile: directory.profileOf(existing),
-      arrivedAt: existing.lastSignInAt,
-    };
-  const member = directory.enter(existing, { ...signIn, ...newer }, nameFor(existing, username, holder), browser);
+  const unlinkedAt = directory.tombstones.matching(identifiers).map(({ at }) => at);
+  if (signIn.arrivedAt < Math.max(record.revokedThrough, member?.revokedAt ?? 0, ...unlinkedAt)) throw endedOnTheWay();
+
   const warnings = [...signIn.warnings];
-  if (relinked) {
-    const how = relinked.issuer === signIn.issuer ? "a transient NameID" : `inheritance from ${quote(relinked.issuer)}`;
-    warnings.push({ code: "relinked", message: `The member ${member.id} was re-linked by ${how}.` });
-  }
-  return { member, newerProfile: newer ? newer.profile : null, warnings };
+  if (relinkedBy)
+    warnings.push({ code: "relinked", message: `The member ${member?.id} was re-linked by ${relinkedBy}.` });
+  return { member, username: nameFor(member, signIn.username, holder), warnings };
+}
+
+/** Writes an admitted sign-in to the directory. Call it in the transaction that decided. */
+export function enter(directory: Directory, admission: Admission, signIn: VerifiedSignIn, browser: string): Member {
+  const member = admission.member ?? directory.create(signIn.issuer, signIn.arrivedAt);
+  // Two sign-ins can finish in either order. The later assertion has the last word.
+  if (signIn.arrivedAt >= member.lastSignInAt) directory.setProfile(member, signIn.profile);
+  directory.setSignIn(member, signIn, admission.username, signIn.arrivedAt);
+  directory.identities.link(member, signIn, signIn.sessionEnd, browser);
+  return directory.byId(member.id) as Member;
 }
 
 export function endedOnTheWay(): Refusal {
@@ -78,25 +78,8 @@ function requireCurrentTrust({ instance, idp, settings }: TenantRecord, signIn: 
   }
 }
 
-/** The only two ways for a new NameID to reach an account that exists. Email is never one. */
-function memberToRelink(
-  directory: Directory,
-  { settings }: TenantRecord,
-  { issuer, nameId, transient, username }: VerifiedSignIn,
-  holder: Member | undefined,
-): Member | undefined {
-  if (transient && holder?.issuer === issuer && holder.handleSource === username?.source) return holder;
-  const former = settings.inheritAccountsFrom;
-  if (former === undefined || former === issuer) return undefined;
-  return holder?.issuer === former ? holder : directory.byNameId(former, nameId);
-}
-
-/** An account keeps the first username that it claimed, whatever the IdP asserts later. */
-function nameFor(
-  existing: Member | undefined,
-  claim: UsernameClaim | null,
-  holder: Member | undefined,
-): Pick<Member, "handle" | "handleSource"> {
+/** A member keeps the first username that they claimed, whatever the IdP asserts later. */
+function nameFor(existing: Member | undefined, claim: UsernameClaim | null, holder: Member | undefined): Username {
   if (existing?.handle) {
     return {
       handle: existing.handle,

@@ -1,34 +1,12 @@
-/** A tenant's members: their accounts, and the links from NameIDs to them. Every lookup uses an index. */
+/** The one authority on a tenant's members. Every lookup uses an index. */
 import { randomHex } from "../base/bytes.ts";
 import { foldCase } from "../base/case.ts";
 import type { Tables } from "../platform/storage.ts";
-
-/** Values as the IdP last asserted them. */
-export interface Profile {
-  fullName: string | null;
-  emails: string[];
-  groups: string[];
-  /** Entra ID sent a link in place of the groups. */
-  groupsUnknown: boolean;
-  publicKeys: string[];
-  gpgKeys: string[];
-}
-
-export interface Member {
-  id: string;
-  /** The order of joining, and the cursor of a listing. */
-  number: number;
-  issuer: string;
-  nameId: string;
-  /** A managed user's username without its suffix, and the raw value that it was made from. */
-  handle: string | null;
-  handleSource: string | null;
-  fullName: string | null;
-  emails: string[];
-  suspended: boolean;
-  createdAt: number;
-  lastSignInAt: number;
-}
+import { AssertedGroups } from "./asserted-groups.ts";
+import { Identities, type Identity } from "./identities.ts";
+import type { Member, MemberState, Profile, Username } from "./member.ts";
+import { Predecessors } from "./predecessors.ts";
+import { Tombstones } from "./tombstones.ts";
 
 export interface MemberQuery {
   email?: string;
@@ -38,47 +16,28 @@ export interface MemberQuery {
   limit: number;
 }
 
-/** One NameID's sign-in, as the directory keeps it. */
-export interface Entry {
-  /** The name of the NameID's Member object. */
-  object: string;
-  issuer: string;
-  nameId: string;
-  transient: boolean;
-  profile: Profile;
-  /** When its assertion reached the ACS. */
-  arrivedAt: number;
-  sessionEnd: number;
-}
-
-/** A link's `transient_in` is the browser that its transient NameID was made for, and null for any other NameID. */
-export const DIRECTORY_SCHEMA = `
-  CREATE TABLE members (
-    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, issuer TEXT NOT NULL, name_id TEXT NOT NULL,
-    handle TEXT COLLATE NOCASE UNIQUE, handle_source TEXT, suspended INTEGER NOT NULL DEFAULT 0,
-    created_at INTEGER NOT NULL, last_sign_in_at INTEGER NOT NULL, profile TEXT NOT NULL
-  );
-  CREATE INDEX members_by_name_id ON members (name_id);
-  CREATE TABLE emails (
-    email TEXT NOT NULL, member INTEGER NOT NULL REFERENCES members ON DELETE CASCADE, PRIMARY KEY (email, member)
-  ) WITHOUT ROWID;
-  CREATE INDEX emails_by_member ON emails (member);
-  CREATE TABLE links (
-    object TEXT PRIMARY KEY, member INTEGER NOT NULL REFERENCES members ON DELETE CASCADE,
-    sessions_until INTEGER NOT NULL, transient_in TEXT
-  ) WITHOUT ROWID;
-  CREATE INDEX links_by_member ON links (member);
-  CREATE INDEX transient_links ON links (transient_in) WHERE transient_in IS NOT NULL;`;
+type MemberRow = Omit<Member, "emails" | "suspended"> & { emails: string; suspended: number };
 
 const MEMBERS = `
   SELECT id, number, issuer, name_id AS nameId, handle, handle_source AS handleSource, suspended,
-    created_at AS createdAt, last_sign_in_at AS lastSignInAt, profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails
+    revoked_at AS revokedAt, created_at AS createdAt, last_sign_in_at AS lastSignInAt,
+    profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails
   FROM members`;
 
+const TABLES = ["identities", "emails", "asserted_groups", "groups_to_move", "predecessors", "tombstones", "members"];
+
 export class Directory {
+  readonly identities: Identities;
+  readonly assertedGroups: AssertedGroups;
+  readonly predecessors: Predecessors;
+  readonly tombstones: Tombstones;
   readonly #tables: Tables;
 
   constructor(tables: Tables) {
+    this.identities = new Identities(tables);
+    this.assertedGroups = new AssertedGroups(tables);
+    this.predecessors = new Predecessors(tables);
+    this.tombstones = new Tombstones(tables);
     this.#tables = tables;
   }
 
@@ -86,16 +45,24 @@ export class Directory {
     return this.#members("WHERE id = ?", id)[0];
   }
 
-  byLink(object: string): Member | undefined {
-    return this.#members("WHERE number = (SELECT member FROM links WHERE object = ?)", object)[0];
+  /** By the name of one of their Member objects. */
+  byObject(object: string): Member | undefined {
+    return this.#members("WHERE number = (SELECT member FROM identities WHERE object = ?)", object)[0];
   }
 
   byHandle(handle: string): Member | undefined {
     return this.#members("WHERE handle = ?", handle)[0];
   }
 
+  /** By the identity that they last signed in with. */
   byNameId(issuer: string, nameId: string): Member | undefined {
     return this.#members("WHERE name_id = ? AND issuer = ?", nameId, issuer)[0];
+  }
+
+  /** All who have this NameID in any case, oldest first. */
+  byFoldedNameId(issuer: string, nameId: string): Member[] {
+    const numbers = "SELECT member FROM identities WHERE folded_name_id = ? AND issuer = ?";
+    return this.#members(`WHERE number IN (${numbers}) ORDER BY number`, foldCase(nameId), issuer);
   }
 
   list({ email, handle, nameId, after = 0, limit }: MemberQuery): Member[] {
@@ -109,63 +76,64 @@ export class Directory {
     return this.#members(`WHERE ${where} ORDER BY number LIMIT ?`, ...filters.map(([, value]) => value ?? null), limit);
   }
 
-  profileOf({ number }: Member): Profile {
-    const [row] = this.#tables.read<{ profile: string }>("SELECT profile FROM members WHERE number = ?", number);
-    return JSON.parse(row?.profile as string);
+  profileOf(member: Member): Profile {
+    const [row] = this.#tables.read<{ profile: string }>("SELECT profile FROM members WHERE number = ?", member.number);
+    const stored: Omit<Profile, "groups"> & Partial<Profile> = JSON.parse(row?.profile as string);
+    return { ...stored, groups: stored.groups ?? this.assertedGroups.of(member) };
   }
 
-  /** The account's Member objects. */
-  objectsOf({ number }: Member): string[] {
-    return this.#objects("member = ?", number);
+  stateOf(member: Member, serial: number): MemberState {
+    return { memberId: member.id, handle: member.handle, profile: this.profileOf(member), serial };
   }
 
-  /** Each transient NameID has a Member object of its own, so one browser can have sessions in several. */
-  transientObjectsIn(browser: string): string[] {
-    return this.#objects("transient_in = ?", browser);
-  }
-
-  /** Makes or refreshes an account, and links the NameID to it. */
-  enter(
-    existing: Member | undefined,
-    entry: Entry,
-    name: Pick<Member, "handle" | "handleSource">,
-    browser: string,
-  ): Member {
-    const { object, issuer, nameId, profile, arrivedAt, sessionEnd } = entry;
-    const id = existing?.id ?? randomHex(16);
-    const values = [issuer, nameId, name.handle, name.handleSource, arrivedAt, JSON.stringify(profile), id];
-    const columns = "issuer, name_id, handle, handle_source, last_sign_in_at, profile";
-    if (existing) {
-      this.#tables.write(`UPDATE members SET (${columns}) = (?, ?, ?, ?, ?, ?) WHERE id = ?`, ...values);
-    } else {
-      this.#tables.write(
-        `INSERT INTO members (${columns}, id, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?5)`,
-        ...values,
-      );
-    }
-
-    const member = this.byId(id) as Member;
-    if (JSON.stringify(existing?.emails ?? []) !== JSON.stringify(profile.emails)) {
-      this.#tables.write("DELETE FROM emails WHERE member = ?", member.number);
-      const emails = JSON.stringify(profile.emails.map(foldCase));
-      this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", member.number, emails);
-    }
-    if (existing && existing.issuer !== issuer) {
-      this.#tables.write("DELETE FROM links WHERE member = ?", member.number);
-    }
+  /** A new member has an empty profile, and has not signed in. */
+  create(issuer: string, now: number): Member {
+    const id = randomHex(16);
+    const profile = { fullName: null, emails: [], groupsUnknown: false, publicKeys: [], gpgKeys: [] };
     this.#tables.write(
-      `INSERT INTO links VALUES (?1, ?2, ?3, ?4)
-       ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, ?3), transient_in = ?4`,
-      object,
-      member.number,
-      sessionEnd,
-      entry.transient ? browser : null,
+      "INSERT INTO members (id, issuer, name_id, created_at, last_sign_in_at, profile) VALUES (?, ?, '', ?, 0, ?)",
+      id,
+      issuer,
+      now,
+      JSON.stringify(profile),
     );
-    return member;
+    return this.byId(id) as Member;
+  }
+
+  /** A member belongs to one issuer at a time, so a sign-in under another drops the identities that they had. */
+  setSignIn(member: Member, { issuer, nameId }: Identity, { handle, handleSource }: Username, at: number): void {
+    if (member.issuer !== issuer) this.identities.unlinkAll(member);
+    this.#tables.write(
+      `UPDATE members SET (issuer, name_id, handle, handle_source, last_sign_in_at) = (?, ?, ?, ?, max(last_sign_in_at, ?))
+       WHERE number = ?`,
+      issuer,
+      nameId,
+      handle,
+      handleSource,
+      at,
+      member.number,
+    );
+  }
+
+  setProfile(member: Member, { groups, ...others }: Profile): void {
+    this.#tables.write(
+      "UPDATE members SET profile = ?1 WHERE number = ?2 AND profile != ?1",
+      JSON.stringify(others),
+      member.number,
+    );
+    this.assertedGroups.replace(member, groups);
+    if (JSON.stringify(member.emails) === JSON.stringify(others.emails)) return;
+    this.#tables.write("DELETE FROM emails WHERE member = ?", member.number);
+    const emails = JSON.stringify(others.emails.map(foldCase));
+    this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", member.number, emails);
   }
 
   setSuspended({ number }: Member, suspended: boolean): void {
     this.#tables.write("UPDATE members SET suspended = ? WHERE number = ?", Number(suspended), number);
+  }
+
+  setRevoked({ number }: Member, at: number): void {
+    this.#tables.write("UPDATE members SET revoked_at = ? WHERE number = ?", at, number);
   }
 
   remove({ number }: Member): void {
@@ -195,34 +163,18 @@ export class Directory {
     return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM members")[0]?.count ?? 0;
   }
 
-  /**
-   * A transient NameID never comes back. Once its sessions are over it goes, and so does an account with no username.
-   */
   dropExpired(now: number): void {
-    const expired = "FROM links WHERE transient_in IS NOT NULL AND sessions_until <= ?";
-    this.#tables.write(
-      `DELETE FROM members WHERE handle IS NULL AND NOT suspended AND number IN (SELECT member ${expired})`,
-      now,
-    );
-    this.#tables.write(`DELETE ${expired} AND (SELECT handle FROM members WHERE number = member) IS NOT NULL`, now);
+    this.identities.dropExpired(now);
+    this.tombstones.dropExpired(now);
   }
 
   clear(): void {
-    this.#tables.write("DELETE FROM links; DELETE FROM emails; DELETE FROM members");
-  }
-
-  #objects(condition: string, value: SqlStorageValue): string[] {
-    return this.#tables
-      .read<{ object: string }>(`SELECT object FROM links WHERE ${condition}`, value)
-      .map((row) => row.object);
+    for (const table of TABLES) this.#tables.write(`DELETE FROM ${table}`);
   }
 
   #members(clause: string, ...bindings: SqlStorageValue[]): Member[] {
     return this.#tables
-      .read<Omit<Member, "emails" | "suspended"> & { emails: string; suspended: number }>(
-        `${MEMBERS} ${clause}`,
-        ...bindings,
-      )
+      .read<MemberRow>(`${MEMBERS} ${clause}`, ...bindings)
       .map((row) => ({ ...row, emails: JSON.parse(row.emails), suspended: row.suspended === 1 }));
   }
 }

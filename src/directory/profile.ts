@@ -3,7 +3,7 @@ import { type Claims, valuesOf } from "../saml/claims.ts";
 import { EMAIL_ADDRESS } from "../saml/names.ts";
 import { hasGroupsLink } from "../saml/warnings.ts";
 import type { AttributeName, Settings } from "../tenants/record.ts";
-import type { Profile } from "./directory.ts";
+import type { Profile } from "./member.ts";
 
 export const WS_CLAIMS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
 const AD_FS_CLAIMS = "http://schemas.xmlsoap.org/claims";

@@ -1,8 +1,12 @@
 /** A managed user's keys as text. An IdP's users can often edit these attributes, so only what parses is published. */
+
 import { fromBase64, latin1 } from "../base/bytes.ts";
 import { DAY } from "../base/time.ts";
+import { isAllowed } from "../tenants/allow.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { Member, Profile } from "./directory.ts";
+import type { Member, Profile } from "./member.ts";
+import { shutOut } from "./member.ts";
+import { usernameOf } from "./username.ts";
 
 /** How many length-prefixed fields each type of key has (RFC 4253, 5656 and 8709; OpenSSH's PROTOCOL.u2f). */
 const SSH_FIELDS = new Map([
@@ -14,6 +18,14 @@ const SSH_FIELDS = new Map([
   ["sk-ssh-ed25519@openssh.com", 3],
   ["sk-ecdsa-sha2-nistp256@openssh.com", 4],
 ]);
+
+/** What Linux distributions, the BSDs, cloud images and common servers create. No list can be complete. */
+const SYSTEM_ACCOUNTS = new Set(
+  `root toor admin administrator adm operator sudo wheel daemon bin sys sync shutdown halt games man lp mail news uucp
+  proxy backup list irc gnats ftp nobody guest sshd ssh syslog messagebus dbus ntp chrony postfix www www-data apache
+  nginx httpd tomcat git postgres mysql redis mongodb oracle docker lxd jenkins ansible deploy vagrant ubuntu debian
+  centos fedora rocky almalinux alpine arch core pi opc bitnami azureuser cloud-user ec2-user ssm-user`.split(/\s+/),
+);
 
 const GPG_BEGIN = "-----BEGIN PGP PUBLIC KEY BLOCK-----";
 const GPG_END = "-----END PGP PUBLIC KEY BLOCK-----";
@@ -27,10 +39,16 @@ export function publishedKeys(
   profile: Profile,
   format: KeyFormat,
 ): string | null {
-  if (!settings.managedUsers?.publishKeys || member.suspended || member.issuer !== idp?.entityId) return null;
+  if (!settings.managedUsers?.publishKeys || shutOut(member) || member.issuer !== idp?.entityId) return null;
   if (Date.now() - member.lastSignInAt > settings.managedUsers.keysMaxAgeDays * DAY) return null;
+  if (!isAllowed(settings.allow, profile) || isSystemAccount(usernameOf(member.handle, settings) ?? "")) return null;
   const keys = format === "keys" ? profile.publicKeys.map(sshKey) : profile.gpgKeys.map(gpgKey);
   return keys.map((text) => (text === null ? "" : `${text}\n`)).join("");
+}
+
+/** sshd asks by the name of the account that is being signed in to, and an IdP's guest may be called anything. */
+function isSystemAccount(username: string): boolean {
+  return SYSTEM_ACCOUNTS.has(username.toLowerCase()) || /^systemd-/i.test(username);
 }
 
 /** Written anew as type and key alone, so that a value can add neither a line, nor options, nor a telling comment. */

@@ -2,11 +2,13 @@
  * Managed users' names, as GitHub Enterprise Cloud makes them. What is stored and kept unique is the handle: the
  * name without the "_shortcode" that is shown after it.
  */
-import { quote } from "../base/diagnosis.ts";
+import { type Diagnosis, quote } from "../base/diagnosis.ts";
 import type { Claims } from "../saml/claims.ts";
 import type { Settings } from "../tenants/record.ts";
-import type { UsernameClaim } from "./admission.ts";
 import { firstValues, spellingsOf, WS_CLAIMS } from "./profile.ts";
+
+/** What a managed user would be called: the raw value, and the name made from it or the reason why none can be. */
+export type UsernameClaim = { source: string } & ({ handle: string } | { handle: null; invalid: Diagnosis });
 
 const MAX_LENGTH = 39;
 const MAX_LENGTH_ON_SUBDOMAIN = 30;

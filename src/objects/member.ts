@@ -1,4 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
+import type { MemberState } from "../directory/member.ts";
 import type { LiveSession, Session } from "../sessions/session.ts";
 import { type Message, SessionStore } from "../sessions/store.ts";
 
@@ -40,6 +41,10 @@ export class Member extends DurableObject {
 
   revokeThrough(serial: number): Promise<void> {
     return this.#sessions.revokeThrough(serial);
+  }
+
+  update(state: MemberState): Promise<void> {
+    return this.#sessions.update(state);
   }
 
   override alarm(): Promise<void> {

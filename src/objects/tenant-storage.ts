@@ -1,45 +1,66 @@
 /** All that a Tenant object stores, and the changes that span its parts. No method here waits on the network. */
 import type { Actor } from "../audit/event.ts";
 import { AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
-import { DIRECTORY_SCHEMA, Directory } from "../directory/directory.ts";
+import { Directory } from "../directory/directory.ts";
+import type { Member } from "../directory/member.ts";
+import { addIdentities, DIRECTORY_SCHEMA } from "../directory/schema.ts";
 import { log } from "../platform/log.ts";
 import { OUTBOX_SCHEMA } from "../platform/outbox.ts";
 import { Store } from "../platform/storage.ts";
-import { REVOCATIONS_SCHEMA, Revocations } from "../sessions/revocations.ts";
+import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { endsAllSessions } from "../tenants/changes.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 
-const MIGRATIONS = [OUTBOX_SCHEMA + AUDIT_SCHEMA + DIRECTORY_SCHEMA + REVOCATIONS_SCHEMA];
+const MIGRATIONS = [
+  OUTBOX_SCHEMA + AUDIT_SCHEMA + DIRECTORY_SCHEMA + REVOCATIONS_SCHEMA,
+  addIdentities,
+  DELIVERIES_SCHEMA,
+];
 
 export class TenantStorage {
   readonly store: Store<MasterValues>;
   readonly audit: AuditLog;
   readonly master: MasterCopy;
   readonly directory: Directory;
-  readonly revocations: Revocations;
+  readonly deliveries: Deliveries;
 
   constructor(storage: DurableObjectStorage) {
     this.store = new Store(storage, MIGRATIONS);
     this.audit = new AuditLog(this.store);
     this.master = new MasterCopy(this.store, this.audit);
     this.directory = new Directory(this.store);
-    this.revocations = new Revocations(this.store);
+    this.deliveries = new Deliveries(this.store, this.directory);
+  }
+
+  /** Whether the alarm has something to do now. */
+  get hasPendingWork(): boolean {
+    return !this.master.outbox.isEmpty || !this.deliveries.isEmpty || this.directory.assertedGroups.hasSomeToMove;
   }
 
   replace(setup: Setup, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       if (endsAllSessions(this.master.record, setup))
         this.revokeAll("The IdP, the enterprise or our entity ID changed.", actor);
+      this.directory.predecessors.remember(setup);
       return this.master.replace(setup, actor);
     });
+  }
+
+  /** Ends every session that the member has begun, even one still under way. Returns the objects to deliver that to. */
+  revoke(member: Member): string[] {
+    const serial = this.master.nextSerial();
+    const objects = this.directory.identities.objectsOf(member);
+    this.directory.setRevoked(member, serial);
+    this.deliveries.add(objects, { serial, endsSessions: true });
+    return objects;
   }
 
   /** The record tells every edge at once. The queue then ends each session in its own object too. */
   revokeAll(reason: string, actor: Actor, change: Partial<TenantRecord> = {}): TenantRecord {
     return this.store.transaction(() => {
       const revokedThrough = this.master.nextSerial();
-      this.revocations.addEveryone(revokedThrough, Date.now());
+      this.deliveries.addMany({ serial: revokedThrough, endsSessions: true });
       return this.master.update(
         { ...change, revokedThrough },
         { type: "revocation", code: "tenant", actor, message: `All sessions were ended. ${reason}` },
@@ -51,7 +72,7 @@ export class TenantStorage {
   remove(): void {
     const { key } = this.master.record;
     this.store.transaction(() => {
-      this.revocations.addEveryone(this.master.nextSerial(), Date.now());
+      this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true });
       this.directory.clear();
       this.audit.clear();
       this.master.remove();

@@ -1,21 +1,23 @@
 import { DurableObject } from "cloudflare:workers";
-import { type Actor, type AuditEvent, memberActor, type NewEvent, OPERATOR } from "../audit/event.ts";
+import { type Actor, type AuditEvent, type NewEvent, OPERATOR } from "../audit/event.ts";
 import type { EventQuery } from "../audit/log.ts";
-import { quote } from "../base/diagnosis.ts";
-import { DAY, HOUR, iso } from "../base/time.ts";
-import { admit, type VerifiedSignIn } from "../directory/admission.ts";
-import type { Member, MemberQuery, Profile } from "../directory/directory.ts";
+import { DAY, HOUR } from "../base/time.ts";
+import type { Admission } from "../directory/admission.ts";
+import { type Consequences, consequencesOf } from "../directory/consequences.ts";
+import type { MemberQuery } from "../directory/directory.ts";
+import type { Member, Profile } from "../directory/member.ts";
+import type { VerifiedSignIn } from "../directory/sign-in.ts";
 import type { PlatformEnv } from "../platform/config.ts";
-import { log } from "../platform/log.ts";
-import { type Outcome, outcomeOf, toRefusal } from "../platform/refusal.ts";
+import { logRetry } from "../platform/log.ts";
+import { type Outcome, outcomeOf } from "../platform/refusal.ts";
 import type { Namespace } from "../platform/rpc.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import type { KeyUse } from "../tenants/maintenance.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { expiryWarnings } from "../tenants/warnings.ts";
-import { actOnMember, type MemberAction } from "./member-actions.ts";
 import { type Changed, TenantChanges } from "./tenant-changes.ts";
+import { type Admitted, type MemberAction, TenantMembers } from "./tenant-members.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 
 interface TenantEnv extends PlatformEnv, MemberEnv {
@@ -48,6 +50,7 @@ export interface MemberDetails {
 export class Tenant extends DurableObject<TenantEnv> {
   readonly #storage = new TenantStorage(this.ctx.storage);
   readonly #changes = new TenantChanges(this.#storage, () => this.env);
+  readonly #members = new TenantMembers(this.#storage, () => this.env);
 
   async state(): Promise<TenantState | null> {
     const { store, audit, master } = this.#storage;
@@ -73,7 +76,7 @@ export class Tenant extends DurableObject<TenantEnv> {
   async remove(): Changed {
     const removed = await this.#changes.remove();
     // If this fails, those refusals end with their retention.
-    if ("value" in removed) await this.env.TENANT.getByName(refusalLogName(removed.value)).erase().catch(logFailure);
+    if ("value" in removed) await this.env.TENANT.getByName(refusalLogName(removed.value)).erase().catch(logRetry);
     return removed;
   }
 
@@ -97,25 +100,18 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#changes.revokeAll(reason, OPERATOR);
   }
 
-  /** Gives a verified sign-in its account and its serial number, in one transaction. */
-  async admit(
-    signIn: VerifiedSignIn,
-    browser: string,
-    address?: string,
-  ): Promise<Outcome<{ account: Member; newerProfile: Profile | null; serial: number }>> {
+  async admit(signIn: VerifiedSignIn, browser: string, address?: string): Promise<Outcome<Admitted>> {
     await this.#catchUp();
-    const storage = this.#storage;
-    return outcomeOf(() => {
-      const { record } = storage.master;
-      return storage.store.transaction(() => {
-        const { member: account, newerProfile, warnings } = admit(storage.directory, record, signIn, browser);
-        const about = { memberId: account.id, nameId: account.nameId };
-        const message = `${quote(account.nameId)} signed in until ${iso(signIn.sessionEnd)}.`;
-        storage.master.note({ type: "sign_in", actor: memberActor(account.id), message, ...about, address });
-        storage.master.warn(warnings, about);
-        return { account, newerProfile, serial: storage.master.nextSerial() };
-      });
-    });
+    return outcomeOf(() => this.#members.admit(signIn, browser, address));
+  }
+
+  tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Promise<Outcome<Admission>> {
+    return outcomeOf(() => this.#members.tryAdmit(record, signIn));
+  }
+
+  consequences(setup: Setup): Consequences {
+    const { store, master, directory } = this.#storage;
+    return consequencesOf(store, directory, master.record, setup);
   }
 
   members(query: MemberQuery): Member[] {
@@ -126,15 +122,15 @@ export class Tenant extends DurableObject<TenantEnv> {
     const { directory } = this.#storage;
     const account = "id" in by ? directory.byId(by.id) : directory.byHandle(by.handle);
     if (!account) return null;
-    return { account, profile: directory.profileOf(account), objects: directory.objectsOf(account) };
+    return { account, profile: directory.profileOf(account), objects: directory.identities.objectsOf(account) };
   }
 
   transientObjectsIn(browser: string): string[] {
-    return this.#storage.directory.transientObjectsIn(browser);
+    return this.#storage.directory.identities.transientObjectsIn(browser);
   }
 
   actOnMember(id: string, action: MemberAction, actor: Actor = OPERATOR): Promise<Outcome<string[]>> {
-    return outcomeOf(() => actOnMember(this.#storage, this.env, id, action, actor));
+    return outcomeOf(() => this.#members.act(id, action, actor));
   }
 
   emailHolders(emails: string[]): { holders: Map<string, string[]>; members: number } {
@@ -147,7 +143,7 @@ export class Tenant extends DurableObject<TenantEnv> {
     const { store, audit } = this.#storage;
     if (event.type !== "refusal" && !store.get("record")) return;
     audit.add(event, Date.now());
-    await store.wakeBy(Date.now() + DAY);
+    await (this.#storage.hasPendingWork ? store.keepRetrying() : store.wakeBy(Date.now() + DAY));
   }
 
   events(query: EventQuery): AuditEvent[] {
@@ -164,13 +160,18 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   override async alarm(): Promise<void> {
-    const { store, master, revocations, audit } = this.#storage;
-    const delivered = await revocations.deliverBatch(this.env);
-    if ((store.get("upkeepAt") ?? 0) <= Date.now()) await this.#maintain();
+    const { store, master, directory, deliveries, audit } = this.#storage;
+    if (this.#storage.hasPendingWork) await store.keepRetrying();
+    const progressing = await deliveries.deliverBatch(this.env);
+    if (directory.assertedGroups.hasSomeToMove) store.transaction(() => directory.assertedGroups.moveSome());
+    // Maintenance can wait on an IdP for seconds, so a queue that is moving goes first.
+    const busy = progressing && !deliveries.isEmpty;
+    if (!busy && (store.get("upkeepAt") ?? 0) <= Date.now()) await this.#maintain();
     await master.outbox.flush(this.env.PUBLISHED);
     await this.#changes.exclusively(async () => {
-      if (!master.outbox.isEmpty || !delivered) await store.retryLater();
-      else if (!revocations.isEmpty) await store.wakeAt(Date.now() + 1);
+      if (progressing && !deliveries.isEmpty) await store.wakeAt(Date.now() + 1);
+      else if (!progressing || !master.outbox.isEmpty) await store.retryLater();
+      else if (this.#storage.hasPendingWork) await store.wakeAt(Date.now() + 1);
       else if (store.get("record") || audit.count(0) > 0) await store.wakeAt(store.get("upkeepAt") ?? Date.now() + DAY);
       else await store.destroy();
     });
@@ -183,7 +184,7 @@ export class Tenant extends DurableObject<TenantEnv> {
     const record = store.get("record");
     if (!record) return;
     master.warn(expiryWarnings(record, Date.now()));
-    const worked = await this.#changes.maintain().catch(logFailure);
+    const worked = await this.#changes.maintain().catch(logRetry);
     if (store.get("record")) store.set("upkeepAt", Date.now() + (worked ? DAY : HOUR));
   }
 
@@ -191,11 +192,8 @@ export class Tenant extends DurableObject<TenantEnv> {
   async #catchUp(): Promise<void> {
     const { store } = this.#storage;
     const due = store.get("upkeepAt");
-    if (due !== undefined) await store.wakeBy(due);
+    if (this.#storage.hasPendingWork) await store.keepRetrying();
+    else if (due !== undefined) await store.wakeBy(due);
     await this.#changes.reseal();
   }
-}
-
-function logFailure(error: unknown): void {
-  log({ event: "retry", message: toRefusal(error).message });
 }

@@ -6,17 +6,20 @@ const LONGEST_SLEEP = 30 * DAY;
 const FIRST_RETRY = 2 * SECOND;
 const SLOWEST_RETRY = MINUTE;
 
+/** SQL, or a function for what SQL alone cannot do. */
+export type Migration = string | ((storage: DurableObjectStorage) => void);
+
 /**
  * A Durable Object's SQLite storage. The schema's version is the number of migrations applied. Nothing is stored
  * until the first write, so asking an object that does not exist leaves no trace.
  */
 export class Store<Values> {
   readonly #storage: DurableObjectStorage;
-  readonly #migrations: readonly string[];
+  readonly #migrations: readonly Migration[];
   #version: number;
 
   /** Released migrations never change. A new format is one more at the end. */
-  constructor(storage: DurableObjectStorage, migrations: readonly string[]) {
+  constructor(storage: DurableObjectStorage, migrations: readonly Migration[]) {
     this.#storage = storage;
     this.#migrations = migrations;
     this.#version = storage.kv.get<number>("version") ?? 0;
@@ -73,6 +76,15 @@ export class Store<Values> {
     await this.wakeBy(Date.now() + FIRST_RETRY);
   }
 
+  /**
+   * For work that is still waiting. While an alarm handler runs, the object seems to have no alarm, and whatever is set
+   * meanwhile replaces the platform's own retry. So a handler calls this first, in case it never finishes.
+   */
+  async keepRetrying(): Promise<void> {
+    const set = await this.#storage.getAlarm();
+    if (set === null || set > Date.now() + SLOWEST_RETRY) await this.#storage.setAlarm(Date.now() + FIRST_RETRY);
+  }
+
   /** For an alarm handler that has failed at such work. Each wait is twice the last. */
   async retryLater(): Promise<void> {
     const retries = (this.#storage.kv.get<number>("retries") ?? 0) + 1;
@@ -88,7 +100,10 @@ export class Store<Values> {
   #migrate(): void {
     if (this.#version === this.#migrations.length) return;
     this.#storage.transactionSync(() => {
-      for (const migration of this.#migrations.slice(this.#version)) if (migration) this.#storage.sql.exec(migration);
+      for (const migration of this.#migrations.slice(this.#version)) {
+        if (typeof migration === "function") migration(this.#storage);
+        else if (migration) this.#storage.sql.exec(migration);
+      }
       this.#storage.kv.put("version", this.#migrations.length);
     });
     this.#version = this.#migrations.length;

@@ -1,6 +1,8 @@
 /** What a Login object stores. These fields keep the names that the first format gave them. */
-import type { UsernameClaim, VerifiedSignIn } from "../directory/admission.ts";
-import type { Profile } from "../directory/directory.ts";
+
+import type { Profile } from "../directory/member.ts";
+import type { VerifiedSignIn } from "../directory/sign-in.ts";
+import type { UsernameClaim } from "../directory/username.ts";
 import type { Attribute, NameId } from "../saml/claims.ts";
 import type { Warning } from "../saml/errors.ts";
 import type { Check } from "../saml/report.ts";

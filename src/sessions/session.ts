@@ -1,14 +1,9 @@
-import type { Profile } from "../directory/directory.ts";
+import type { MemberState } from "../directory/member.ts";
 import type { NameId } from "../saml/claims.ts";
 
-/** Who a session belongs to, as of their latest sign-in. It is kept only while they have a session. */
-export interface MemberSnapshot {
-  memberId: string;
+/** A session's copy of its member, with the NameID as the IdP sent it. It is kept only while there is a session. */
+export interface MemberSnapshot extends MemberState {
   nameId: NameId;
-  handle: string | null;
-  profile: Profile;
-  /** The serial number of that sign-in. */
-  serial: number;
 }
 
 export interface Session {

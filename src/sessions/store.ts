@@ -1,4 +1,5 @@
 import { MINUTE } from "../base/time.ts";
+import type { MemberState } from "../directory/member.ts";
 import { Store } from "../platform/storage.ts";
 import type { LiveSession, MemberSnapshot, Session } from "./session.ts";
 
@@ -22,11 +23,13 @@ const COLUMNS = `id, serial, browser, session_index AS sessionIndex, created_at 
 /** Past this many, the oldest ends. */
 const MAX_SESSIONS = 200;
 /** Far longer than a sign-in takes to get from its Tenant object to here. */
-const REVOCATION_MEMORY = 15 * MINUTE;
+const CHANGE_MEMORY = 15 * MINUTE;
 
 interface Values {
   person: MemberSnapshot;
+  /** These two are for a sign-in that was admitted before the change, and gets here after it. */
   revoked: { through: number; keepUntil: number };
+  updated: { state: MemberState; keepUntil: number };
   /** When the IdP last sent a LogoutRequest. */
   loggedOutAt: number;
 }
@@ -71,6 +74,7 @@ export class SessionStore {
       store.write("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)", ...values);
       this.#end("id IN (SELECT id FROM sessions ORDER BY serial DESC LIMIT -1 OFFSET ?)", MAX_SESSIONS);
       if (person.serial > (store.get("person")?.serial ?? 0)) store.set("person", person);
+      this.#applyUpdate();
     });
     await store.wakeBy(expiresAt);
     return true;
@@ -119,22 +123,41 @@ export class SessionStore {
   /** Ends every session up to this serial number, and any such that is still on its way. */
   async revokeThrough(serial: number): Promise<void> {
     const through = Math.max(serial, this.#store.get("revoked")?.through ?? 0);
-    const keepUntil = Date.now() + REVOCATION_MEMORY;
+    const keepUntil = Date.now() + CHANGE_MEMORY;
     this.#store.set("revoked", { through, keepUntil });
     this.#end("serial <= ?", through);
+    if ((this.#store.get("updated")?.state.serial ?? Infinity) <= through) this.#store.set("updated", undefined);
     await this.#store.wakeBy(keepUntil);
+  }
+
+  /** Gives every session the member's new state, and any that is still on its way. */
+  async update(state: MemberState): Promise<void> {
+    const store = this.#store;
+    if (state.serial <= Math.max(store.get("revoked")?.through ?? 0, store.get("updated")?.state.serial ?? 0)) return;
+    const keepUntil = Date.now() + CHANGE_MEMORY;
+    store.set("updated", { state, keepUntil });
+    this.#applyUpdate();
+    await store.wakeBy(keepUntil);
   }
 
   async alarm(): Promise<void> {
     const now = Date.now();
     this.#end("expires_at <= ?", now);
     this.#store.write("DELETE FROM used WHERE keep_until <= ?", now);
+    if ((this.#store.get("updated")?.keepUntil ?? Infinity) <= now) this.#store.set("updated", undefined);
     const [due] = this.#store.read<{ at: number | null }>(
-      "SELECT min(at) AS at FROM (SELECT expires_at AS at FROM sessions UNION ALL SELECT keep_until FROM used UNION ALL SELECT ?) WHERE at > ?",
+      "SELECT min(at) AS at FROM (SELECT expires_at AS at FROM sessions UNION ALL SELECT keep_until FROM used UNION ALL VALUES (?), (?)) WHERE at > ?",
       this.#store.get("revoked")?.keepUntil ?? null,
+      this.#store.get("updated")?.keepUntil ?? null,
       now,
     );
     await (due?.at ? this.#store.wakeAt(due.at) : this.#store.destroy());
+  }
+
+  #applyUpdate(): void {
+    const state = this.#store.get("updated")?.state;
+    const person = state && this.#store.get("person");
+    if (state && person && state.serial > person.serial) this.#store.set("person", { ...person, ...state });
   }
 
   #end(condition: string, ...bindings: SqlStorageValue[]): Session[] {

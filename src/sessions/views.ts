@@ -1,6 +1,6 @@
 /** A member and a session as the API and the pages show them. */
 import { iso } from "../base/time.ts";
-import type { Profile } from "../directory/directory.ts";
+import type { Profile } from "../directory/member.ts";
 import { usernameOf } from "../directory/username.ts";
 import type { Settings } from "../tenants/record.ts";
 import type { MemberSnapshot, Session } from "./session.ts";

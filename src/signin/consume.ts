@@ -2,11 +2,11 @@
  * The assertion consumer service. The IdP's cross-site POST carries none of our cookies, so nobody gets a session
  * here: the assertion is checked and used up, and the browser goes on to `finish` with a one-time code.
  */
+
 import { utf8 } from "../base/bytes.ts";
 import { clip, quote } from "../base/diagnosis.ts";
 import { DAY, SECOND } from "../base/time.ts";
-import { readProfile } from "../directory/profile.ts";
-import { claimUsername } from "../directory/username.ts";
+import { signInFrom } from "../directory/sign-in.ts";
 import type { AppContext } from "../http/context.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode, withCookies } from "../http/responses.ts";
@@ -14,9 +14,7 @@ import { returnUrl, stepUrl } from "../http/urls.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { NameId } from "../saml/claims.ts";
 import { examine, type Signed } from "../saml/examine.ts";
-import { TRANSIENT } from "../saml/names.ts";
 import { usableUntil } from "../saml/rules.ts";
-import { sessionEnd } from "../saml/time.ts";
 import type { Answer } from "../sessions/attempt.ts";
 import { memberObjectName } from "../sessions/lookup.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
@@ -59,11 +57,12 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
     return turnAwayUnsolicited(context, relayState);
   }
 
-  const answer = answerFrom(context, signed, nameId, object, now);
+  const signIn = signInFrom(app.idpTenant, signed, object, now);
+  const answer: Answer = { kind: "assertion", candidate: signIn, nameId, sessionIndex: signed.claims.sessionIndex };
   // Remembered for as long as it could pass, and for as long as Back may post it again, up to a day.
   const keepUntil = Math.max(
     usableUntil(signed.claims, policy.acsUrl) + MAX_CLOCK_SKEW_SECONDS * SECOND,
-    Math.min(answer.candidate.sessionEnd, now + DAY),
+    Math.min(signIn.sessionEnd, now + DAY),
   );
   if (!(await member.use({ id: usedId, keepUntil }))) return refuseReplay(context, signed, relayState);
   if (signed.inResponseTo === null) return acceptUnsolicited(context, answer, relayState);
@@ -92,31 +91,6 @@ export function requireUsableNameId({ value }: NameId): void {
     received: quote(value),
     fix: "At the IdP, map the Name ID to something shorter, such as an object ID.",
   });
-}
-
-function answerFrom(
-  { app }: AppContext,
-  signed: Signed,
-  nameId: NameId,
-  object: string,
-  now: number,
-): Answer & { kind: "assertion" } {
-  const { claims, signers, warnings } = signed;
-  const { instance, settings } = app.idpTenant;
-  const signIn = {
-    object,
-    instance,
-    issuer: claims.issuer as string,
-    signers: signers.map(({ fingerprint }) => fingerprint),
-    nameId: nameId.value,
-    transient: nameId.format === TRANSIENT,
-    username: claimUsername(claims, settings),
-    profile: readProfile(claims, settings),
-    arrivedAt: now,
-    sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, now),
-    warnings,
-  };
-  return { kind: "assertion", candidate: signIn, nameId, sessionIndex: claims.sessionIndex };
 }
 
 /** Begins an attempt bound to the browser that posted, so that the way in is the same as for any other sign-in. */

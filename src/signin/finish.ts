@@ -69,13 +69,14 @@ async function openSession(
   const previous = await readSessionRef(context);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
   const admission = await tenantObject(env, app.idpTenant.key).admit(signIn, browser, address ?? undefined);
-  const { account, newerProfile, serial } = unwrap(admission);
+  const { account: member, newerProfile, serial, updated = [] } = unwrap(admission);
+  for (const other of updated) forgetSessions(other);
   if (previous && previous.object !== object) await makeWay(context, previous, signIn.transient);
 
   const userAgent = clip(request.headers.get("User-Agent") ?? "", MAX_USER_AGENT_LENGTH) || null;
   const session = { id, browser, serial, sessionIndex, createdAt: Date.now(), expiresAt, address, userAgent };
   const profile = newerProfile ?? signIn.profile;
-  const person = { memberId: account.id, handle: account.handle, nameId, profile, serial };
+  const person = { memberId: member.id, handle: member.handle, nameId, profile, serial };
   if (!(await env.MEMBER.getByName(object).open({ session, person }, arrivedAt))) throw endedOnTheWay();
   forgetSessions(object);
   return { ref: { object, id, browser }, expiresAt };

@@ -1,22 +1,27 @@
 /**
  * The console's test sign-in: a real round trip to the IdP under settings that are not live. Those settings travel
- * in the Login object, so the test neither waits for KV nor touches the tenant, and it makes no session.
+ * in the Login object, so the test does not wait for KV. It changes nothing in the tenant, and makes no session.
  */
+
 import { quote } from "../base/diagnosis.ts";
+import type { Admission } from "../directory/admission.ts";
 import { readProfile } from "../directory/profile.ts";
+import { signInFrom } from "../directory/sign-in.ts";
 import { claimUsername } from "../directory/username.ts";
 import type { RequestContext } from "../http/context.ts";
 import { redirect } from "../http/responses.ts";
-import type { Env } from "../objects/env.ts";
+import { type Env, tenantObject } from "../objects/env.ts";
 import type { Config } from "../platform/config.ts";
-import { outcomeOf } from "../platform/refusal.ts";
+import { type Outcome, outcomeOf } from "../platform/refusal.ts";
+import { retrying } from "../platform/retry.ts";
 import { examine, type Signed } from "../saml/examine.ts";
 import { type Check, checksOf } from "../saml/report.ts";
 import { sessionEnd } from "../saml/time.ts";
 import type { TestSignInResult } from "../sessions/attempt.ts";
+import { memberObjectName } from "../sessions/lookup.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { requireUsableNameId, samlResponseIn } from "./consume.ts";
-import { policyOf, sendAuthnRequest } from "./idp.ts";
+import { idpOf, policyOf, sendAuthnRequest } from "./idp.ts";
 import { findLogin, newLogin, requestIdOf } from "./logins.ts";
 import { answeredUnsolicited } from "./restart.ts";
 import { unknownAttempt } from "./start.ts";
@@ -42,11 +47,12 @@ export async function endTestSignIn({ env, config }: RequestContext, form: URLSe
   if (!testSignIn) throw unknownAttempt();
   const { record, result } = testSignIn;
   // The sender can time this, so one test examines one response.
-  if (!result) await login.endTrial(await judge(config, record, samlResponseIn(form), requestIdOf(id)));
+  if (!result) await login.endTrial(await judge(env, config, record, samlResponseIn(form), requestIdOf(id)));
   return redirect(`${config.admin.origin}/${record.key}/test/${id}`);
 }
 
 async function judge(
+  env: Env,
   config: Config,
   record: TenantRecord,
   samlResponse: string,
@@ -56,19 +62,38 @@ async function judge(
   const examination = await examine(samlResponse, await policyOf(config, record), at);
   if (!examination.signed) return { at, checks: checksOf(examination), signed: null };
   const { claims, warnings } = examination.signed;
+  const checks = [...checksOf(examination), await gatewayCheck(record, examination.signed, requestId)];
+  const admission = examination.refusal ? null : await tryAdmit(env, record, examination.signed, at);
+  const admitted = admission && "value" in admission ? admission.value : null;
+  const username = claimUsername(claims, record.settings);
+  const { handle, handleSource } = admitted?.username ?? {};
   return {
     at,
-    checks: [...checksOf(examination), await gatewayCheck(record, examination.signed, requestId)],
+    checks: [...checks, admissionCheck(admission)],
     signed: {
       nameId: claims.nameId,
       attributes: claims.attributes,
       profile: readProfile(claims, record.settings),
-      username: claimUsername(claims, record.settings),
+      // A member keeps the username that they have, whatever is asserted now.
+      username: username && handle && handleSource ? { handle, source: handleSource } : username,
       sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, at),
       sessionEndAsserted: claims.sessionNotOnOrAfter !== null,
-      warnings,
+      warnings: admitted?.warnings ?? warnings,
     },
   };
+}
+
+async function tryAdmit(env: Env, record: TenantRecord, signed: Signed, at: number): Promise<Outcome<Admission>> {
+  const object = await memberObjectName(record.key, idpOf(record).entityId, signed.claims.nameId?.value ?? "");
+  return retrying(() => tenantObject(env, record.key).tryAdmit(record, signInFrom(record, signed, object, at)));
+}
+
+function admissionCheck(admission: Outcome<Admission> | null): Check {
+  const check = { rule: "admission", title: "The directory admits this person" };
+  if (!admission) return { ...check, result: "not_checked" };
+  if ("refused" in admission) return { ...check, result: "failed", ...admission.refused.diagnosis };
+  const { member } = admission.value;
+  return { ...check, result: "passed", received: member ? `the member ${member.id}` : "a new member" };
 }
 
 /** What the ACS asks beyond the rules. */

@@ -13,12 +13,13 @@ test("at 100,000 members, listing, lookup and sign-in each read only the rows th
   await runInDurableObject(env.TENANT.getByName(tenant.key), (_tenant, { storage: { sql } }) => {
     sql.exec(
       `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${MEMBERS})
-       INSERT INTO members SELECT i, 'id' || i, ?, 'name' || i, 'user' || i, 'user' || i, 0, 0, 0,
+       INSERT INTO members (number, id, issuer, name_id, handle, handle_source, suspended, created_at, last_sign_in_at, profile)
+       SELECT i, 'id' || i, ?, 'name' || i, 'user' || i, 'user' || i, 0, 0, 0,
          json_object('fullName', NULL, 'emails', json_array('user' || i || '@example.com')) FROM n`,
       idp.entityId,
     );
     sql.exec("INSERT INTO emails SELECT handle || '@example.com', number FROM members");
-    sql.exec("INSERT INTO links SELECT id, number, 0, NULL FROM members");
+    sql.exec("INSERT INTO identities SELECT id, number, 0, NULL, issuer, name_id, name_id FROM members");
     const exec = sql.exec.bind(sql);
     vi.spyOn(sql, "exec").mockImplementation((...query) => {
       const cursor = exec(...query);

@@ -186,9 +186,23 @@ describe("published keys", () => {
       expect(await fetchKeys(tenant, file)).toBe(404);
   });
 
+  test("are never published under the name of a system account", async () => {
+    const tenant = await createTenant({ ...publishing, subdomain: true });
+    const found = {};
+    for (const name of ["root", "Ubuntu", "systemd-network", "rooted"]) {
+      await tenant.signedIn({
+        nameId: `${name}_partner.example#EXT#@contoso.com`,
+        attributes: { public_keys: sshKey() },
+      });
+      found[name] = (await fetchKeys(tenant, `${name}.keys`)) !== 404;
+    }
+    expect(found).toEqual({ root: false, Ubuntu: false, "systemd-network": false, rooted: true });
+  });
+
   test.each([
     ["publishKeys is off", (tenant) => tenant.save({ managedUsers })],
     ["the member is suspended", async (tenant) => tenant.api("POST", `members/${(await tenant.member()).id}/suspend`)],
+    ["the tenant's allow no longer admits them", (tenant) => tenant.save({ allow: { groups: ["staff"] } })],
     ["they have not signed in for keysMaxAgeDays", () => advance(2 * DAY + 1000)],
     ["the IdP has changed", (tenant) => tenant.save({ idp: { ...idp.settings, entityId: "urn:successor" } })],
   ])("stop when %s", async (_name, change) => {

@@ -2,7 +2,7 @@
 import type * as z from "zod";
 import type { RequestContext } from "../../http/context.ts";
 import { content, json } from "../../http/responses.ts";
-import type { MemberAction } from "../../objects/member-actions.ts";
+import type { MemberAction } from "../../objects/tenant-members.ts";
 import type { Kind, TenantKey } from "../../tenants/names.ts";
 import type { TenantRecord } from "../../tenants/record.ts";
 import { settingsSchema } from "../../tenants/settings.ts";

@@ -1,0 +1,82 @@
+/** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
+import { foldCase } from "../base/case.ts";
+import type { Tables } from "../platform/storage.ts";
+import type { Member } from "./member.ts";
+
+export interface Identity {
+  /** The name of its Member object: a hash of the tenant, the issuer and the NameID. */
+  object: string;
+  issuer: string;
+  nameId: string;
+  transient: boolean;
+}
+
+export class Identities {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** `sessionEnd` and `browser` are those of the session that is about to begin. */
+  link({ number }: Member, { object, issuer, nameId, transient }: Identity, sessionEnd: number, browser: string): void {
+    this.#tables.write(
+      `INSERT INTO identities (object, member, sessions_until, transient_in, issuer, name_id, folded_name_id)
+       VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
+       ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, ?3), transient_in = ?4`,
+      object,
+      number,
+      sessionEnd,
+      transient ? browser : null,
+      issuer,
+      nameId,
+      foldCase(nameId),
+    );
+    this.#tables.write(
+      "UPDATE identities SET (issuer, name_id, folded_name_id) = (?, ?, ?) WHERE object = ? AND name_id IS NULL",
+      issuer,
+      nameId,
+      foldCase(nameId),
+      object,
+    );
+  }
+
+  unlinkAll({ number }: Member): void {
+    this.#tables.write("DELETE FROM identities WHERE member = ?", number);
+  }
+
+  nameIdsOf({ number, nameId }: Member): string[] {
+    const query = "SELECT name_id FROM identities WHERE member = ? AND name_id IS NOT NULL";
+    return [...new Set([nameId, ...this.#tables.read<{ name_id: string }>(query, number).map((row) => row.name_id)])];
+  }
+
+  objectsOf({ number }: Member): string[] {
+    return this.#objects("member = ?", number);
+  }
+
+  /** Those in which the member may still have a session. */
+  liveObjectsOf({ number }: Member): string[] {
+    return this.#objects("member = ? AND sessions_until > ?", number, Date.now());
+  }
+
+  /** One browser can have sessions under several transient NameIDs. */
+  transientObjectsIn(browser: string): string[] {
+    return this.#objects("transient_in = ?", browser);
+  }
+
+  /** A transient NameID never comes back. Once its sessions are over it goes, and so does a member with no username. */
+  dropExpired(now: number): void {
+    const expired = "FROM identities WHERE transient_in IS NOT NULL AND sessions_until <= ?";
+    this.#tables.write(
+      `DELETE FROM members WHERE handle IS NULL AND NOT suspended AND number IN (SELECT member ${expired})`,
+      now,
+    );
+    this.#tables.write(`DELETE ${expired} AND (SELECT handle FROM members WHERE number = member) IS NOT NULL`, now);
+  }
+
+  #objects(condition: string, ...bindings: SqlStorageValue[]): string[] {
+    return this.#tables
+      .read<{ object: string }>(`SELECT object FROM identities WHERE ${condition}`, ...bindings)
+      .map((row) => row.object);
+  }
+}

@@ -1,0 +1,111 @@
+/** Changes to members. Each is one transaction, and is then carried to the sessions that it concerns. */
+import { type Actor, memberActor, type NewEvent } from "../audit/event.ts";
+import { quote } from "../base/diagnosis.ts";
+import { iso } from "../base/time.ts";
+import { type Admission, decide, enter } from "../directory/admission.ts";
+import type { Member, Profile } from "../directory/member.ts";
+import type { VerifiedSignIn } from "../directory/sign-in.ts";
+import { hashIdentifiers } from "../directory/tombstones.ts";
+import { logRetry } from "../platform/log.ts";
+import { Refusal } from "../platform/refusal.ts";
+import type { MemberEnv } from "../sessions/lookup.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import type { TenantStorage } from "./tenant-storage.ts";
+
+/** The reply of `Tenant.admit`, whose first three fields keep the names that they were released with. */
+export interface Admitted {
+  account: Member;
+  /** The member's profile in the directory. Null means that it is the one in the assertion. */
+  newerProfile: Profile | null;
+  serial: number;
+  /** The member's other Member objects, whose sessions this sign-in has changed. */
+  updated?: string[];
+}
+
+export type MemberAction = "revoke" | "suspend" | "restore" | "unlink";
+
+const MEMBER_EVENTS: Record<MemberAction, Omit<NewEvent, "actor">> = {
+  revoke: { type: "revocation", code: "member", message: "All of the member's sessions were ended." },
+  suspend: { type: "revocation", code: "suspended", message: "The member was suspended, and their sessions ended." },
+  restore: { type: "member", code: "restored", message: "The member was restored." },
+  unlink: { type: "revocation", code: "unlinked", message: "The member was unlinked, and their profile erased." },
+};
+
+export class TenantMembers {
+  readonly #storage: TenantStorage;
+  readonly #env: () => MemberEnv;
+
+  constructor(storage: TenantStorage, env: () => MemberEnv) {
+    this.#storage = storage;
+    this.#env = env;
+  }
+
+  /** Gives a verified sign-in its member and its serial number. */
+  async admit(signIn: VerifiedSignIn, browser: string, address: string | undefined): Promise<Admitted> {
+    const { store, master, directory, deliveries } = this.#storage;
+    const identifiers = await identifiersIn(master.record, signIn);
+    const { behind, ...admitted } = store.transaction(() => {
+      const admission = decide(directory, master.record, signIn, identifiers);
+      const serial = master.nextSerial();
+      const live = admission.member ? directory.identities.liveObjectsOf(admission.member) : [];
+      const before = admission.member && live.length > 0 && directory.stateOf(admission.member, serial);
+      const member = enter(directory, admission, signIn, browser);
+      const after = directory.stateOf(member, serial);
+      const behind = before && JSON.stringify(before) !== JSON.stringify(after) ? live : [];
+      if (behind.length > 0) deliveries.add(behind, { serial, endsSessions: false });
+
+      const about = { memberId: member.id, nameId: member.nameId };
+      const message = `${quote(member.nameId)} signed in until ${iso(signIn.sessionEnd)}.`;
+      master.note({ type: "sign_in", actor: memberActor(member.id), message, ...about, address });
+      master.warn(admission.warnings, about);
+      return { account: member, newerProfile: after.profile, serial, behind };
+    });
+    if (behind.length === 0) return admitted;
+    await store.retrySoon();
+    // The new session brings the change to its own object. The alarm sees to it if that session never opens.
+    const updated = behind.filter((object) => object !== signIn.object);
+    await deliveries.deliver(this.#env(), updated).catch(logRetry);
+    return { ...admitted, updated };
+  }
+
+  /** What `admit` would decide if `record` were live. */
+  async tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Promise<Admission> {
+    return decide(this.#storage.directory, record, signIn, await identifiersIn(record, signIn));
+  }
+
+  /** Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on. */
+  async act(id: string, action: MemberAction, actor: Actor): Promise<string[]> {
+    const { store, master, directory, deliveries } = this.#storage;
+    const identifiers = action === "unlink" ? await this.#identifiersOf(this.#find(id)) : [];
+    await store.retrySoon();
+    const objects = store.transaction(() => {
+      const member = this.#find(id);
+      const ended = action === "restore" ? [] : this.#storage.revoke(member);
+      if (action === "suspend" || action === "restore") directory.setSuspended(member, action === "suspend");
+      if (action === "unlink") {
+        directory.tombstones.add(identifiers, { issuer: member.issuer, reason: "unlinked", at: master.nextSerial() });
+        directory.remove(member);
+      }
+      const nameId = action === "unlink" ? undefined : member.nameId;
+      master.note({ ...MEMBER_EVENTS[action], actor, memberId: id, nameId });
+      return ended;
+    });
+    await deliveries.deliver(this.#env(), objects);
+    return objects;
+  }
+
+  #find(id: string): Member {
+    const member = this.#storage.directory.byId(id);
+    if (!member) throw new Refusal("not_found", { problem: "This tenant has no such member." });
+    return member;
+  }
+
+  #identifiersOf(member: Member): Promise<string[]> {
+    const { master, directory } = this.#storage;
+    return hashIdentifiers(master.record, { nameIds: directory.identities.nameIdsOf(member), handle: member.handle });
+  }
+}
+
+function identifiersIn(record: TenantRecord, { nameId, username }: VerifiedSignIn): Promise<string[]> {
+  return hashIdentifiers(record, { nameIds: [nameId], handle: username?.handle ?? null });
+}
