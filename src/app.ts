@@ -1,57 +1,43 @@
-/** Sends each request to the part that serves it. Whatever goes wrong on the way ends in a refusal. */
-
-import { hasApp, type RequestContext } from "./http/context.ts";
-import { refusalResponse, refuse } from "./http/refuse.ts";
-import { redirect } from "./http/responses.ts";
-import { ownRouteOf, STEPS } from "./http/urls.ts";
+/** The path of a request, from top to bottom. Whatever goes wrong on the way ends in a refusal. */
+import { Hono } from "hono/tiny";
+import { authenticate } from "./gate/authenticate.ts";
+import { authorize } from "./gate/authorize.ts";
+import type { GateEnv } from "./gate/principal.ts";
+import { requireApp, resolveApp } from "./gate/resolve.ts";
+import { configure, requireHttps } from "./http/configure.ts";
+import type { Background, RequestContext } from "./http/context.ts";
+import { lazy, notFound, ownRouteAt } from "./http/own-routes.ts";
+import { refuse } from "./http/refuse.ts";
+import { STEPS } from "./http/urls.ts";
+import { identityRoutes, withoutOrigin } from "./identity/routes.ts";
 import type { Env } from "./objects/env.ts";
-import { configOf } from "./platform/config.ts";
-import { Refusal } from "./platform/refusal.ts";
-import { loop } from "./proxy/forward.ts";
-import { gate } from "./proxy/gate.ts";
-import { VIA_HEADER } from "./proxy/headers.ts";
-import { serveOwnRoute } from "./signin/routes.ts";
-import { appAt, isListedApp } from "./tenants/apps.ts";
+import { proxy, stopLoop } from "./proxy/proxy.ts";
+import { signInRoutes } from "./signin/routes.ts";
 
-export async function serve(request: Request, env: Env): Promise<Response> {
-  let context: RequestContext | undefined;
-  try {
-    context = { request, url: new URL(request.url), env, config: await configOf(env), app: null };
-    return await route(context);
-  } catch (error) {
-    return refuse(context ?? { request, env }, error);
-  }
-}
+const onAdminHost = ({ url, config }: RequestContext): boolean => url.hostname === config.admin?.hostname;
+const onBaseHost = ({ url, config }: RequestContext): boolean => url.hostname === config.base.hostname;
 
-async function route(context: RequestContext): Promise<Response> {
-  const { request, url, config } = context;
-  const onBaseHost = url.hostname === config.base.hostname;
-  // The request that set out is the one that reports the loop.
-  if (request.headers.get(VIA_HEADER) === config.base.host) return refusalResponse(context, loop());
-  if (cameInClear(context)) return redirect(url.href.replace("http:", "https:"), 308);
+// Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
+const adminConsole = lazy(onAdminHost, async () => (await import("./admin/console/routes.tsx")).serveConsole);
+const adminApi = lazy(onBaseHost, async () => (await import("./admin/api/routes.ts")).serveApi);
 
-  // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
-  if (url.hostname === config.admin?.hostname)
-    return (await import("./admin/console/routes.tsx")).serveConsole(context);
-  if (onBaseHost && url.pathname.startsWith("/api/v1/"))
-    return (await import("./admin/api/routes.ts")).serveApi(context);
+// Hono would decode the path. The router has to see the same one as the gate and the origin.
+const gateway = new Hono<GateEnv>({ getPath: (_request, options) => options?.env?.url.pathname ?? "" })
+  .use(configure, stopLoop, requireHttps)
+  .use(adminConsole)
+  .use("/api/v1/:path{.*}", adminApi)
+  .use(resolveApp)
+  .route("/", signInRoutes)
+  .route("/", identityRoutes)
+  .all(`${STEPS}:step{.*}`, notFound)
+  .use(requireApp, withoutOrigin)
+  .use(authenticate, authorize)
+  .all("*", proxy)
+  .onError((error, c) => refuse(c.get("context") ?? { ...c.env, request: c.req.raw }, error));
 
-  const isStep = url.pathname.startsWith(STEPS);
-  const named = isStep && onBaseHost ? new URL(`${config.base.origin}/${url.searchParams.get("tenant")}`) : url;
-  context.app = await appAt(context, named);
-  if (isStep) return serveOwnRoute(context, url.pathname);
+const routeAt: RequestContext["routeAt"] = (pathname) => ownRouteAt(gateway.router, pathname);
 
-  const own = context.app && isListedApp(context.app) ? null : ownRouteOf(url.pathname);
-  if (own && (!context.app || own.key === context.app.tenant.key)) return serveOwnRoute(context, own.rest);
-  if (own || !hasApp(context)) throw new Refusal("not_found");
-  return gate(context);
-}
-
-/** Cloudflare names the visitor's scheme in CF-Visitor. The URL's own can differ behind a development proxy. */
-function cameInClear({ request, url, config }: RequestContext): boolean {
-  return (
-    url.protocol === "http:" &&
-    config.base.protocol === "https:" &&
-    request.headers.get("CF-Visitor")?.includes('"http"') === true
-  );
+export async function serve(request: Request, env: Env, execution?: Background): Promise<Response> {
+  const waitUntil = (work: Promise<unknown>): void => execution?.waitUntil(work);
+  return gateway.fetch(request, { env, url: new URL(request.url), waitUntil, routeAt });
 }

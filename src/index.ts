@@ -1,5 +1,7 @@
 /** `samlgate`: the Worker and its Durable Object classes. */
+
 import { serve } from "./app.ts";
+import type { Background } from "./http/context.ts";
 import type { Env } from "./objects/env.ts";
 
 export { Login } from "./objects/login.ts";
@@ -8,6 +10,6 @@ export { Registry } from "./objects/registry.ts";
 export { Tenant } from "./objects/tenant.ts";
 export type { Env };
 
-const worker: { fetch(request: Request, env: Env): Promise<Response> } = { fetch: serve };
+const worker: { fetch(request: Request, env: Env, execution?: Background): Promise<Response> } = { fetch: serve };
 
 export default worker;

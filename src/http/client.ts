@@ -31,6 +31,10 @@ export function isNavigation({ method, headers }: Request): boolean {
   return mode === "navigate" && (headers.get("Sec-Fetch-Dest") ?? "document") === "document";
 }
 
+export function isWebSocket({ method, headers }: Request): boolean {
+  return method === "GET" && headers.get("Upgrade")?.toLowerCase() === "websocket";
+}
+
 export function wantsJson({ headers }: Request): boolean {
   const accept = headers.get("Accept") ?? "";
   return accept.includes("json") && !accept.includes("text/html");

@@ -2,11 +2,22 @@ import type { Env } from "../objects/env.ts";
 import type { Config } from "../platform/config.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
 
-/** One request, and what is known about it so far. */
-export interface RequestContext {
-  request: Request;
+/** The part of a Worker's execution context that keeps work going after the response is sent or the client has left. */
+export interface Background {
+  waitUntil(work: Promise<unknown>): void;
+}
+
+/** What the root app is called with. */
+export interface Invocation extends Background {
   url: URL;
   env: Env;
+  /** Whether a path is that of one of our own routes, and if so whether a person can stay there. */
+  routeAt(pathname: string): "page" | "endpoint" | null;
+}
+
+/** One request, and what is known about it so far. */
+export interface RequestContext extends Invocation {
+  request: Request;
   config: Config;
   app: ProtectedApp | null;
   /** Where "Try again" leads, once the page that the person wanted is known. */
@@ -21,4 +32,10 @@ export interface AppContext extends RequestContext {
 
 export function hasApp(context: RequestContext): context is AppContext {
   return context.app !== null;
+}
+
+/** The types of the Hono context in the root app and in our own routes. */
+export interface HttpEnv {
+  Bindings: Invocation;
+  Variables: { context: RequestContext };
 }

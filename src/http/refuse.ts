@@ -12,10 +12,10 @@ import { addressOf, isNavigation, isWithinLimit, wantsJson } from "./client.ts";
 import { hasApp, type RequestContext } from "./context.ts";
 import { type RefusalNotice, refusalPage } from "./pages/notices.tsx";
 import { problem, withCode } from "./responses.ts";
-import { ownRouteOf, publicUrl, STEPS, signInUrl } from "./urls.ts";
+import { publicUrl, signInUrl } from "./urls.ts";
 
 /** A request that was refused before the configuration could be read. */
-type Unconfigured = Pick<RequestContext, "request" | "env" | "nameId"> & { app?: undefined };
+type Unconfigured = Pick<RequestContext, "request" | "env" | "waitUntil" | "nameId"> & { app?: undefined };
 
 /** These say all there is to say, and nobody need look them up. */
 const ROUTINE: Code[] = ["unauthenticated", "not_found", "method_not_allowed", "rate_limited", "bad_path"];
@@ -36,7 +36,7 @@ export async function refuse(context: RequestContext | Unconfigured, error: unkn
 
 /** Logs the refusal, adds it to the tenant's audit log, and returns its reference. */
 export async function reportRefusal(
-  { request, env, app, nameId }: RequestContext | Unconfigured,
+  { request, env, app, nameId, waitUntil }: RequestContext | Unconfigured,
   { code, diagnosis, memberId }: Refusal,
 ): Promise<string> {
   const key = `${app?.idpTenant.instance} ${app?.url} ${code} ${nameId}`;
@@ -48,19 +48,26 @@ export async function reportRefusal(
   const { problem: message, ...details } = diagnosis;
   const address = addressOf(request) ?? undefined;
   // Anyone can cause a refusal. Past the limit, it goes to the Worker's log alone.
-  const stored = app && (await isWithinLimit(env.SIGN_IN_LIMIT, "refusal", request).catch(() => false));
-  await recordEvent(env, stored ? app.idpTenant : null, {
-    type: "refusal",
-    actor: memberId ? memberActor(memberId) : SYSTEM,
-    code,
-    reference,
-    message,
-    ...details,
-    memberId,
-    nameId,
-    app: app?.url,
-    address,
-  });
+  const storing = app
+    ? isWithinLimit(env.SIGN_IN_LIMIT, "refusal", request).catch(() => false)
+    : Promise.resolve(false);
+  const recorded = storing.then((stored) =>
+    recordEvent(env, app && stored ? app.idpTenant : null, {
+      type: "refusal",
+      actor: memberId ? memberActor(memberId) : SYSTEM,
+      code,
+      reference,
+      message,
+      ...details,
+      memberId,
+      nameId,
+      app: app?.url,
+      address,
+    }),
+  );
+  // A client must not keep its refusal out of the log by hanging up.
+  waitUntil(recorded);
+  await recorded;
   return reference;
 }
 
@@ -91,9 +98,8 @@ function publicDetail(code: Code, { problem, received = "" }: Refusal["diagnosis
 
 function retryUrlOf(context: RequestContext, code: Code): string | undefined {
   if (!hasApp(context) || code === "not_found" || code === "no_idp") return undefined;
-  const { request, config, app, url } = context;
+  const { request, config, app } = context;
   if (context.retryUrl) return context.retryUrl;
-  if (url.pathname.startsWith(STEPS) || ownRouteOf(url.pathname)) return signInUrl(config, app);
   const page = request.method === "GET" ? publicUrl(context) : app.url;
   if (code === "unauthenticated") return signInUrl(config, app, page);
   return isNavigation(request) && code !== "bad_path" ? publicUrl(context) : app.url;

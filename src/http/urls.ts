@@ -9,14 +9,7 @@ import type { AppContext } from "./context.ts";
 
 export const STEPS = "/.samlgate/";
 
-const OWN_ROUTE = /^\/(sso|saml\/(metadata|sso|consume|session|logout|slo|jwks|keys\/.*))$/;
 const MAX_RETURN_LENGTH = 16 * 1024;
-
-/** The part after a tenant's path, when that is one of our routes. It may be another tenant's than the app's. */
-export function ownRouteOf(pathname: string): ReturnType<typeof splitPath> {
-  const split = splitPath(pathname);
-  return split && OWN_ROUTE.test(split.rest) ? split : null;
-}
 
 /** The base host serves many tenants, so there a step names its own. */
 export function stepUrl(app: ProtectedApp, step: string, parameters: Record<string, string> = {}): string {
@@ -49,10 +42,15 @@ export async function returnUrl(context: AppContext, wanted: string | null): Pro
   const target = url && url.href.length <= MAX_RETURN_LENGTH && (await appAt(context, url));
   if (!target || url.origin !== target.publicOrigin) return app.url;
   const ours = target.tenant.key === app.tenant.key || target.idpTenant.key === app.tenant.key;
-  // Returning to a route that begins or ends a sign-in could only loop or fail.
-  const route = isListedApp(target) ? null : ownRouteOf(url.pathname);
-  const isPage = route
-    ? route.key === target.tenant.key && /\/(session|logout)$/.test(route.rest)
-    : !url.pathname.startsWith(STEPS);
-  return ours && isPage && !(target.onBaseHost && mayClimb(url.pathname)) ? url.href : app.url;
+  return ours && isPage(context, target, url.pathname) && !(target.onBaseHost && mayClimb(url.pathname))
+    ? url.href
+    : app.url;
+}
+
+/** Returning to a route that begins or ends a sign-in could only loop or fail. */
+function isPage({ routeAt }: AppContext, target: ProtectedApp, pathname: string): boolean {
+  if (pathname.startsWith(STEPS)) return false;
+  const named = isListedApp(target) ? null : splitPath(pathname);
+  const route = named && routeAt(pathname);
+  return !route || (route === "page" && named.key === target.tenant.key);
 }

@@ -1,5 +1,5 @@
 /** What crosses the proxy in each direction, and what does not. */
-import { addressOf } from "../http/client.ts";
+import { addressOf, isWebSocket } from "../http/client.ts";
 import { isOurCookie } from "../http/cookies.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
 import type { HeaderList } from "./identity.ts";
@@ -25,10 +25,6 @@ const FORGEABLE_NAMES = [
   "host",
 ];
 const FORGEABLE = new RegExp(`^(${FORGEABLE_NAMES.join("|").replaceAll("-", "[^a-z0-9]")})$`);
-
-export function isWebSocket({ method, headers }: Request): boolean {
-  return method === "GET" && headers.get("Upgrade")?.toLowerCase() === "websocket";
-}
 
 /** Changes the outgoing request's copy of the client's headers in place, as copying them is slow in workerd. */
 export function adaptForOrigin(

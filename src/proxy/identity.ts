@@ -3,12 +3,12 @@ import { utf8 } from "../base/bytes.ts";
 import { clip } from "../base/diagnosis.ts";
 import { MINUTE } from "../base/time.ts";
 import { usernameOf } from "../directory/username.ts";
+import type { Principal } from "../gate/principal.ts";
 import { BoundedCache } from "../platform/cache.ts";
 import type { Config } from "../platform/config.ts";
-import { signToken, type TokenClaims, tokenTimes } from "../sessions/jwt.ts";
-import type { LiveSession } from "../sessions/session.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
+import { signToken, type TokenClaims, tokenTimes } from "./jwt.ts";
 
 export type HeaderList = [name: string, value: string][];
 
@@ -21,13 +21,13 @@ const REUSE_FOR = 4 * MINUTE;
 
 const issued = new BoundedCache<{ headers: HeaderList; until: number }>(2000);
 
-export async function identityHeaders(config: Config, app: ProtectedApp, live: LiveSession): Promise<HeaderList> {
+export async function identityHeaders(config: Config, app: ProtectedApp, principal: Principal): Promise<HeaderList> {
   const now = Date.now();
-  const key = `${live.session.id} ${live.person.serial} ${app.idpTenant.revision} ${app.tenant.revision} ${app.url}`;
+  const key = `${principal.id} ${principal.revision} ${app.idpTenant.revision} ${app.tenant.revision} ${app.url}`;
   const known = issued.get(key);
   if (known && now < known.until) return known.headers;
 
-  const claims = claimsFor(config, app, live, now);
+  const claims = claimsFor(config, app, principal, now);
   const values = {
     "X-Samlgate-Assertion": await signToken(config, app.idpTenant, claims),
     "X-Forwarded-User": encode(claims.sub),
@@ -41,16 +41,17 @@ export async function identityHeaders(config: Config, app: ProtectedApp, live: L
 }
 
 /** Fills the budget in order of importance. A value is sent whole or not at all, except the display name. */
-function claimsFor(config: Config, app: ProtectedApp, { session, person }: LiveSession, now: number): TokenClaims {
-  const { emails, groups, groupsUnknown, fullName } = person.profile;
+function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now: number): TokenClaims {
+  const { member } = principal;
+  const { emails = [], groups = [], groupsUnknown, fullName } = member?.profile ?? {};
   const always = {
     iss: entityIdOf(config, app.idpTenant),
     aud: app.url,
-    sub: person.nameId.value,
-    sid: session.id,
-    member_id: person.memberId,
-    preferred_username: usernameOf(person.handle, app.idpTenant.settings) ?? undefined,
-    ...tokenTimes(session.expiresAt, now),
+    sub: principal.subject,
+    sid: principal.id,
+    member_id: member?.memberId,
+    preferred_username: usernameOf(member?.handle ?? null, app.idpTenant.settings) ?? undefined,
+    ...tokenTimes(principal.expiresAt, now),
   };
   let left = BUDGET_BYTES - inToken(always) - encode(always.sub).length;
   const fits = (bytes: number): boolean => {

@@ -2,18 +2,19 @@
 import { importJWK, jwtVerify, SignJWT } from "jose";
 import { SECOND } from "../base/time.ts";
 import type { Config } from "../platform/config.ts";
+import { memberObjectName } from "../sessions/lookup.ts";
+import type { SessionAddress } from "../sessions/session.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import { jwksOf, keysOf, signingTokenKey } from "../tenants/keys.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import { memberObjectName } from "./lookup.ts";
-import type { SessionAddress } from "./session.ts";
 
 export interface TokenClaims {
   iss: string;
   aud: string;
   sub: string;
   sid: string;
-  member_id: string;
+  /** Absent when the caller is no member. */
+  member_id?: string;
   iat: number;
   exp: number;
   email?: string;
@@ -26,10 +27,10 @@ export interface TokenClaims {
 
 const LIFETIME_SECONDS = 300;
 
-/** Five minutes, and never past the session. */
-export function tokenTimes(sessionEnd: number, now: number): Pick<TokenClaims, "iat" | "exp"> {
+/** Five minutes, and never past the credential that it stands for. */
+export function tokenTimes(credentialEnd: number, now: number): Pick<TokenClaims, "iat" | "exp"> {
   const iat = Math.floor(now / SECOND);
-  return { iat, exp: Math.min(iat + LIFETIME_SECONDS, Math.floor(sessionEnd / SECOND)) };
+  return { iat, exp: Math.min(iat + LIFETIME_SECONDS, Math.floor(credentialEnd / SECOND)) };
 }
 
 export async function signToken(config: Config, idpTenant: TenantRecord, claims: TokenClaims): Promise<string> {

@@ -8,11 +8,11 @@ import { json } from "../http/responses.ts";
 import { readSessionRef } from "../http/session-cookie.ts";
 import { logoutUrl } from "../http/urls.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { sessionOfToken } from "../sessions/jwt.ts";
+import { sessionOfToken } from "../proxy/jwt.ts";
 import { findSession, listSessions } from "../sessions/lookup.ts";
 import { viewProfile, viewSession } from "../sessions/views.ts";
+import { requireSignIn } from "../signin/start.ts";
 import { displayName } from "../tenants/record.ts";
-import { requireSignIn } from "./start.ts";
 
 export async function whoAmI(context: AppContext): Promise<Response> {
   const { request, env, config, app } = context;

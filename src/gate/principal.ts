@@ -1,0 +1,35 @@
+/** What the gate yields. Rules, headers and the JWT read this, and know nothing of how it was proved. */
+import type { AppContext, HttpEnv } from "../http/context.ts";
+import type { MemberSnapshot } from "../sessions/session.ts";
+import type { ProtectedApp } from "../tenants/apps.ts";
+
+/** Who is asking. */
+export interface Principal {
+  credential: "session";
+  /** The credential's ID, and the JWT's `sid`. */
+  id: string;
+  /** The JWT's `sub`, which for a member is their NameID. */
+  subject: string;
+  /** Null when the credential stands for no person. */
+  member: MemberSnapshot | null;
+  /** It changes whenever `member` does, so that a JWT is reused only while it is true. */
+  revision: number;
+  expiresAt: number;
+  /**
+   * Asks again, for a connection that outlives its request. `app` is the same app, as it is set up by then. The result
+   * is null once the credential has ended, and a failure to find out is thrown.
+   */
+  recheck(app: ProtectedApp): Promise<Principal | null>;
+}
+
+/** The types of the Hono context from the gate onwards. Each variable is set by the middleware that it names. */
+export interface GateEnv extends HttpEnv {
+  Variables: HttpEnv["Variables"] & {
+    /** `requireApp`: the same object as `context`, now known to have an app. */
+    target: AppContext;
+    /** `authenticate`: only a private request needs a principal. */
+    access: "private" | "public" | "preflight";
+    /** `authenticate`. After `authorize` it is one that may enter. */
+    principal: Principal | null;
+  };
+}

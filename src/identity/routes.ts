@@ -1,0 +1,34 @@
+/** The routes that say who someone is: their profile, their public keys, and the keys that verify our JWTs. */
+import type { MiddlewareHandler } from "hono";
+import { Hono } from "hono/tiny";
+import { forbid, mayEnter } from "../gate/authorize.ts";
+import type { GateEnv } from "../gate/principal.ts";
+import { sessionPrincipal } from "../gate/session.ts";
+import type { HttpEnv } from "../http/context.ts";
+import { atApp, notFound, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
+import { json, redirect } from "../http/responses.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { jwksOf } from "../tenants/keys.ts";
+import { splitPath } from "../tenants/names.ts";
+import { keyFile } from "./key-files.ts";
+import { whoAmI } from "./profile.ts";
+
+export const identityRoutes: Hono<HttpEnv> = refusingOtherMethods(
+  new Hono<HttpEnv>()
+    .get(`${TENANT}/saml/session`, own(atApp(whoAmI), { page: true }))
+    .get(`${TENANT}/saml/jwks`, own(atApp(({ app }) => json(jwksOf(app.idpTenant)))))
+    .get(`${TENANT}/saml/keys/:file`, own(atApp(keyFile), { limit: "keys" }))
+    .all(`${TENANT}/saml/keys/:other{.*}`, notFound),
+);
+
+/** With no origin, the tenant's own URL is the profile page and nothing else exists. */
+export const withoutOrigin: MiddlewareHandler<GateEnv> = async (c, next) => {
+  const context = c.get("target");
+  const { app, url } = context;
+  if (app.rules.origin) return next();
+  if (url.pathname === "/") return redirect(app.url, 302);
+  const named = splitPath(url.pathname);
+  if (named?.key !== app.tenant.key || named.rest.length > 1) throw new Refusal("not_found");
+  const principal = await sessionPrincipal(context);
+  return principal && !mayEnter(app, principal) ? forbid(context, principal) : whoAmI(context);
+};
