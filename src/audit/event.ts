@@ -6,6 +6,7 @@ export const EVENT_TYPES = [
   "sign_out",
   "revocation",
   "member",
+  "token",
   "settings",
   "certificate",
   "warning",

@@ -81,6 +81,7 @@ export class TenantMembers {
     const objects = store.transaction(() => {
       const member = this.#find(id);
       const ended = action === "restore" ? [] : this.#storage.revoke(member);
+      if (action === "revoke" || action === "unlink") this.#storage.tokens.revokeMembers(id, actor);
       if (action === "suspend" || action === "restore") directory.setSuspended(member, action === "suspend");
       if (action === "unlink") {
         directory.tombstones.add(identifiers, { issuer: member.issuer, reason: "unlinked", at: master.nextSerial() });

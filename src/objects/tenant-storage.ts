@@ -1,4 +1,5 @@
 /** All that a Tenant object stores, and the changes that span its parts. No method here waits on the network. */
+
 import type { Actor } from "../audit/event.ts";
 import { AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
 import { Directory } from "../directory/directory.ts";
@@ -11,11 +12,14 @@ import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/d
 import { endsAllSessions } from "../tenants/changes.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { TokenStore } from "../tokens/store.ts";
+import { TOKENS_SCHEMA } from "../tokens/table.ts";
 
 const MIGRATIONS = [
   OUTBOX_SCHEMA + AUDIT_SCHEMA + DIRECTORY_SCHEMA + REVOCATIONS_SCHEMA,
   addIdentities,
   DELIVERIES_SCHEMA,
+  TOKENS_SCHEMA,
 ];
 
 export class TenantStorage {
@@ -24,6 +28,7 @@ export class TenantStorage {
   readonly master: MasterCopy;
   readonly directory: Directory;
   readonly deliveries: Deliveries;
+  readonly tokens: TokenStore;
 
   constructor(storage: DurableObjectStorage) {
     this.store = new Store(storage, MIGRATIONS);
@@ -31,6 +36,7 @@ export class TenantStorage {
     this.master = new MasterCopy(this.store, this.audit);
     this.directory = new Directory(this.store);
     this.deliveries = new Deliveries(this.store, this.directory);
+    this.tokens = new TokenStore(this.master, this.directory);
   }
 
   /** Whether the alarm has something to do now. */
@@ -42,6 +48,8 @@ export class TenantStorage {
     return this.store.transaction(() => {
       if (endsAllSessions(this.master.record, setup))
         this.revokeAll("The IdP, the enterprise or our entity ID changed.", actor);
+      const { idp } = this.master.record;
+      if (idp && idp.entityId !== setup.idp?.entityId) this.tokens.revokeForNewIdp(actor);
       this.directory.predecessors.remember(setup);
       return this.master.replace(setup, actor);
     });
@@ -73,6 +81,7 @@ export class TenantStorage {
     const { key } = this.master.record;
     this.store.transaction(() => {
       this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true });
+      this.tokens.clear();
       this.directory.clear();
       this.audit.clear();
       this.master.remove();

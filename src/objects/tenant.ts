@@ -16,6 +16,7 @@ import type { KeyUse } from "../tenants/maintenance.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { expiryWarnings } from "../tenants/warnings.ts";
+import type { IssuedToken, Token, TokenQuery, TokenRequest, TokenVerdict } from "../tokens/token.ts";
 import { type Changed, TenantChanges } from "./tenant-changes.ts";
 import { type Admitted, type MemberAction, TenantMembers } from "./tenant-members.ts";
 import { TenantStorage } from "./tenant-storage.ts";
@@ -45,7 +46,7 @@ export interface MemberDetails {
 }
 
 /**
- * One tenant's master copy, members and audit log. Sign-ins and the admin API call it; a proxied request never does.
+ * One tenant's master copy, members, tokens and audit log. A proxied request calls it only to check a token.
  */
 export class Tenant extends DurableObject<TenantEnv> {
   readonly #storage = new TenantStorage(this.ctx.storage);
@@ -138,6 +139,22 @@ export class Tenant extends DurableObject<TenantEnv> {
     return { holders: directory.holdersOf(emails), members: directory.size };
   }
 
+  createToken(request: TokenRequest, actor: Actor): Promise<Outcome<IssuedToken>> {
+    return outcomeOf(() => this.#storage.tokens.create(request, actor));
+  }
+
+  tokens(query: TokenQuery): Token[] {
+    return this.#storage.tokens.list(query);
+  }
+
+  checkToken(hash: string): TokenVerdict {
+    return this.#storage.tokens.check(hash);
+  }
+
+  revokeToken(id: string, actor: Actor, only?: Pick<TokenQuery, "kind" | "memberId">): Promise<Outcome<void>> {
+    return outcomeOf(() => this.#storage.tokens.revoke(id, actor, only));
+  }
+
   /** Keeps an event that the edge has already logged. */
   async record(event: NewEvent): Promise<void> {
     const { store, audit } = this.#storage;
@@ -181,6 +198,7 @@ export class Tenant extends DurableObject<TenantEnv> {
     const { store, master, audit, directory } = this.#storage;
     audit.dropExpired(Date.now());
     directory.dropExpired(Date.now());
+    this.#storage.tokens.dropExpired(Date.now());
     const record = store.get("record");
     if (!record) return;
     master.warn(expiryWarnings(record, Date.now()));

@@ -36,6 +36,7 @@ export interface Settings extends AppRules {
   enterprise?: string;
   attributes?: Partial<Record<AttributeName, string>>;
   inheritAccountsFrom?: string;
+  tokens?: { maxDays: number; maxDaysSinceSignIn: number };
   unsolicited: "accept" | "restart" | "refuse";
   signRequests: boolean;
   requireEncryption: boolean;

@@ -18,6 +18,7 @@ const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   sign_out: ["Sign-out", ""],
   revocation: ["Revocation", "info"],
   member: ["Member", "info"],
+  token: ["Token", "info"],
   settings: ["Settings", "info"],
   certificate: ["Certificate", "info"],
   warning: ["Warning", "warn"],

@@ -1,0 +1,170 @@
+/** A tenant's tokens of every kind. It lives beside the directory, so a personal token is always its member as they are now. */
+import type { Actor } from "../audit/event.ts";
+import { randomHex, sha256Hex } from "../base/bytes.ts";
+import { quote } from "../base/diagnosis.ts";
+import { DAY, iso, MINUTE } from "../base/time.ts";
+import type { Directory } from "../directory/directory.ts";
+import { shutOut } from "../directory/member.ts";
+import { Refusal } from "../platform/refusal.ts";
+import type { MasterCopy } from "../tenants/master-copy.ts";
+import { mintToken } from "./format.ts";
+import { expiryOf } from "./lifetime.ts";
+import { TokenTable } from "./table.ts";
+import {
+  type IssuedToken,
+  KIND_NAMES,
+  type Token,
+  type TokenKind,
+  type TokenQuery,
+  type TokenRequest,
+  type TokenVerdict,
+} from "./token.ts";
+
+/** For each member's personal tokens, and for each other kind in a tenant. */
+const MOST: Record<TokenKind, number> = { personal: 50, service: 500, scim: 50, admin: 100 };
+const LAST_USE_PRECISION = MINUTE;
+/** An expired token stays listed this long, and its user is told that it expired. */
+const KEPT_AFTER_EXPIRY = 30 * DAY;
+
+export class TokenStore {
+  readonly #table: TokenTable;
+  readonly #master: MasterCopy;
+  readonly #directory: Directory;
+
+  constructor(master: MasterCopy, directory: Directory) {
+    this.#table = new TokenTable(master.store);
+    this.#master = master;
+    this.#directory = directory;
+  }
+
+  async create(request: TokenRequest, actor: Actor): Promise<IssuedToken> {
+    const secret = await mintToken(this.#master.record, request.kind);
+    const hash = await sha256Hex(secret);
+    return this.#master.store.transaction(() => {
+      const now = Date.now();
+      const { kind, name } = request;
+      const memberId = kind === "personal" ? request.memberId : null;
+      const expiresAt = expiryOf(request, this.#master.record.settings, now);
+      this.#requireLiveMaker(request, actor);
+      this.#makeRoom(kind, memberId, now);
+      const apps = "apps" in request ? [...new Set(request.apps)] : [];
+      const scopes = kind === "admin" ? [...new Set(request.scopes)] : [];
+      const token = this.#table.add(
+        { id: randomHex(8), kind, name, apps, scopes, memberId, createdBy: actor, createdAt: now, expiresAt },
+        hash,
+      );
+      const grant = [...apps, ...scopes].join(", ");
+      const until = expiresAt === null ? "with no expiry" : `until ${iso(expiresAt)}`;
+      this.#note(token, "created", actor, `was made${grant && ` for ${grant},`} ${until}`);
+      return { token, secret };
+    });
+  }
+
+  list(query: TokenQuery): Token[] {
+    return this.#table.list(query);
+  }
+
+  /** Decides whether the token with this hash is good now, and notes its use. */
+  check(hash: string): TokenVerdict {
+    const now = Date.now();
+    const token = this.#table.byHash(hash);
+    if (!token) return { reason: "revoked" };
+    const verdict = this.#judge(token, now);
+    if (!("reason" in verdict) && now - (token.lastUsedAt ?? 0) >= LAST_USE_PRECISION)
+      this.#table.setLastUse(token, now);
+    return verdict;
+  }
+
+  /** `only` narrows what the actor may revoke. Any other token is as if it did not exist. */
+  revoke(id: string, actor: Actor, only: Pick<TokenQuery, "kind" | "memberId"> = {}): void {
+    const token = this.#table.byId(id);
+    if (!token || (only.kind && only.kind !== token.kind) || (only.memberId && only.memberId !== token.memberId)) {
+      throw new Refusal("not_found", { problem: "There is no such token." });
+    }
+    this.#master.store.transaction(() => {
+      this.#revoke(token, actor);
+      if (token.kind === "admin") this.revokeMadeBy({ type: "token", id }, actor);
+    });
+  }
+
+  /** Revokes the SCIM tokens that a set-up link or an admin token made. */
+  revokeMadeBy(maker: Actor, actor: Actor): void {
+    for (const token of this.#table.madeBy("scim", maker)) this.#revoke(token, actor, ", along with what made it");
+  }
+
+  revokeMembers(memberId: string, actor: Actor): void {
+    for (const token of this.#table.list({ memberId, limit: MOST.personal })) {
+      this.#revoke(token, actor, ", along with its member");
+    }
+  }
+
+  /** Personal and SCIM tokens were given on the word of an IdP, so they go when it does. */
+  revokeForNewIdp(actor: Actor): void {
+    for (const kind of ["personal", "scim"] as const) {
+      const count = this.#table.removeAll(kind);
+      const message = `The IdP changed, so every ${KIND_NAMES[kind]} was revoked: ${count} in all.`;
+      if (count > 0) this.#master.note({ type: "token", code: "revoked", actor, message });
+    }
+  }
+
+  dropExpired(now: number): void {
+    this.#table.removeExpiredBefore(now - KEPT_AFTER_EXPIRY);
+  }
+
+  clear(): void {
+    this.#table.clear();
+  }
+
+  #judge(token: Token, now: number): TokenVerdict {
+    const validUntil = token.expiresAt ?? Number.POSITIVE_INFINITY;
+    if (validUntil <= now) return { reason: "expired", token };
+    if (token.kind === "scim" || token.kind === "admin") return { token, holder: null, validUntil };
+    const { tokens } = this.#master.record.settings;
+    if (!tokens) return { reason: "off" };
+    if (token.kind === "service") return { token, holder: null, validUntil };
+
+    const member = this.#directory.byId(token.memberId as string);
+    if (!member) return { reason: "revoked" };
+    const refusal = shutOut(member);
+    if (refusal) return { reason: "shut_out", token, code: refusal.code };
+    const signInBy = member.lastSignInAt + tokens.maxDaysSinceSignIn * DAY;
+    if (signInBy <= now) return { reason: "sign_in_due", token };
+    const holder = { ...this.#directory.stateOf(member, 0), nameId: member.nameId };
+    return { token, holder, validUntil: Math.min(validUntil, signInBy) };
+  }
+
+  /** An edge remembers a session or an admin token for some seconds after its end. A token must not be made in those. */
+  #requireLiveMaker(request: TokenRequest, actor: Actor): void {
+    if (actor.type === "token" && !this.#table.byId(actor.id as string)) {
+      throw new Refusal("unauthenticated", { problem: "The admin token has been revoked." });
+    }
+    if (request.kind !== "personal") return;
+    const member = this.#directory.byId(request.memberId);
+    if (!member || request.sessionSerial <= Math.max(member.revokedAt, this.#master.record.revokedThrough)) {
+      throw new Refusal("unauthenticated", { problem: "The session has been revoked." });
+    }
+    const refusal = shutOut(member);
+    if (refusal) throw refusal;
+  }
+
+  #makeRoom(kind: TokenKind, memberId: string | null, now: number): void {
+    const held = this.#table.list({ kind, memberId: memberId ?? undefined, limit: MOST[kind] });
+    if (held.length < MOST[kind]) return;
+    const expired = held.find(({ expiresAt }) => expiresAt !== null && expiresAt <= now);
+    if (!expired) {
+      const problem = `There are already ${MOST[kind]} ${KIND_NAMES[kind]}s, which is the limit. Revoke one first.`;
+      throw new Refusal("conflict", { problem });
+    }
+    this.#table.remove(expired);
+  }
+
+  #revoke(token: Token, actor: Actor, because = ""): void {
+    this.#table.remove(token);
+    this.#note(token, "revoked", actor, `was revoked${because}`);
+  }
+
+  #note({ id, kind, name, memberId }: Token, code: string, actor: Actor, what: string): void {
+    const message = `The ${KIND_NAMES[kind]} ${quote(name)} (${id}) ${what}.`;
+    this.#master.note({ type: "token", code, actor, message, memberId: memberId ?? undefined });
+  }
+}

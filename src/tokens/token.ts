@@ -1,0 +1,73 @@
+/** A token as its tenant keeps it. The secret is no part of it: only a hash is stored, and that never leaves the store. */
+import type { Actor } from "../audit/event.ts";
+import type { MemberState } from "../directory/member.ts";
+
+export const TOKEN_KINDS = ["personal", "service", "scim", "admin"] as const;
+export type TokenKind = (typeof TOKEN_KINDS)[number];
+
+export const ADMIN_SCOPES = ["read", "members", "idp"] as const;
+export type AdminScope = (typeof ADMIN_SCOPES)[number];
+
+export interface Token {
+  id: string;
+  /** The order of making, and the cursor of a listing. */
+  number: number;
+  kind: TokenKind;
+  name: string;
+  /** The public URLs of the apps that a personal or service token opens. */
+  apps: string[];
+  /** What an admin token allows. */
+  scopes: AdminScope[];
+  /** Whose personal token it is. */
+  memberId: string | null;
+  createdBy: Actor;
+  createdAt: number;
+  /** Only a SCIM token can have none. */
+  expiresAt: number | null;
+  lastUsedAt: number | null;
+}
+
+/** What is asked for. A personal token names the session that asks, which must not have been revoked. */
+export type TokenRequest = { name: string; expiresInDays?: number } & (
+  | { kind: "personal"; apps: string[]; memberId: string; sessionSerial: number }
+  | { kind: "service"; apps: string[] }
+  | { kind: "scim" }
+  | { kind: "admin"; scopes: AdminScope[] }
+);
+
+export interface IssuedToken {
+  token: Token;
+  secret: string;
+}
+
+export interface TokenQuery {
+  kind?: TokenKind;
+  memberId?: string;
+  after?: number;
+  limit: number;
+}
+
+/** The member whom a personal token stands for, as they are now. */
+export interface TokenHolder extends MemberState {
+  nameId: string;
+}
+
+export interface LiveToken {
+  token: Token;
+  holder: TokenHolder | null;
+  /** When time alone ends it: its expiry, or the day by which its member must have signed in again. */
+  validUntil: number;
+}
+
+export type TokenFault =
+  | { reason: "unknown" | "revoked" | "off" }
+  | { reason: "expired" | "shut_out" | "sign_in_due"; token: Token; code?: string };
+
+export type TokenVerdict = LiveToken | TokenFault;
+
+export const KIND_NAMES: Record<TokenKind, string> = {
+  personal: "personal token",
+  service: "service token",
+  scim: "SCIM token",
+  admin: "admin token",
+};

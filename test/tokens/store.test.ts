@@ -1,0 +1,96 @@
+/** The token store, through the calls that the edge makes to it. */
+import { env } from "cloudflare:workers";
+import { expect, test } from "vitest";
+import { OPERATOR } from "../../src/audit/event.ts";
+import { DAY, SECOND } from "../../src/base/time.ts";
+import { unwrap } from "../../src/platform/refusal.ts";
+import { authenticateToken } from "../../src/tokens/lookup.ts";
+import { advance, createTenant, storedIn } from "../support/gateway.ts";
+import { createIdp } from "../support/idp.ts";
+
+async function setUp(settings = { sessionCacheSeconds: 0 }) {
+  const tenant = await createTenant(settings);
+  const object = env.TENANT.getByName(tenant.key);
+  const { record } = await object.state();
+  const make = async (request = {}, actor = OPERATOR) =>
+    unwrap(await object.createToken({ kind: "scim", name: "Okta", ...request }, actor));
+  const use = (text, kind = "scim", through = env, idpTenant = record) =>
+    authenticateToken(through, { tenant: record, idpTenant }, kind, text).then(
+      () => "admitted",
+      (error) => error.message,
+    );
+  return { tenant, object, make, use };
+}
+
+test("only a token's hash is stored, and its making, use and revocation are on record", async () => {
+  const { tenant, object, make, use } = await setUp();
+  const { token, secret } = await make();
+  expect(secret).toMatch(/^sgc_[0-9a-f]{56}$/);
+  expect(token).toMatchObject({ expiresAt: null, lastUsedAt: null, createdBy: OPERATOR });
+  expect(await use(secret)).toBe("admitted");
+  expect((await object.tokens({ limit: 9 }))[0].lastUsedAt).toBeGreaterThanOrEqual(token.createdAt);
+  expect(await storedIn(object)).not.toContain(secret.slice(4, 44));
+  await object.revokeToken(token.id, OPERATOR);
+  expect(await use(secret)).toBe("This SCIM token has been revoked.");
+  expect((await tenant.events("type=token")).map(({ code }) => code)).toEqual(["revoked", "created"]);
+});
+
+test("junk, another kind and another tenant's token reach no object", async () => {
+  const [{ make, use }, other] = [await setUp(), await setUp()];
+  const { secret } = await make();
+  const flipped = (at) => secret.slice(0, at) + (secret[at] === "0" ? "1" : "0") + secret.slice(at + 1);
+  const admin = (await make({ kind: "admin", scopes: ["read"] })).secret;
+  const junk = ["", "sgc_", secret.slice(0, -1), `${secret}0`, flipped(4), flipped(59), admin, `sgc${admin.slice(3)}`];
+  for (const text of [...junk, (await other.make()).secret]) expect(await use(text, "scim", {})).toMatch(/^This is no/);
+});
+
+test("a verdict is remembered for sessionCacheSeconds, but never past the expiry", async () => {
+  const { object, make, use } = await setUp({ sessionCacheSeconds: 60 });
+  const [lasting, brief] = [await make(), await make({ expiresInDays: (30 * SECOND) / DAY })];
+  expect([await use(lasting.secret), await use(brief.secret)]).toEqual(["admitted", "admitted"]);
+  await object.revokeToken(lasting.token.id, OPERATOR);
+  advance(31 * SECOND);
+  expect(await use(lasting.secret, "scim", {})).toBe("admitted");
+  expect(await use(brief.secret)).toMatch(/expired at/);
+  advance(30 * SECOND);
+  expect(await use(lasting.secret)).toMatch(/revoked/);
+  expect(await use(lasting.secret, "scim", {})).toMatch(/revoked/);
+});
+
+test("revoking an admin token revokes the SCIM tokens that it made, and it can make no more", async () => {
+  const { object, make, use } = await setUp();
+  const admin = await make({ kind: "admin", scopes: ["idp"] });
+  const actor = { type: "token", id: admin.token.id };
+  const [its, operators] = [await make({}, actor), await make()];
+  await object.revokeToken(admin.token.id, OPERATOR);
+  expect([await use(its.secret), await use(operators.secret)]).toEqual([expect.stringMatching(/revoked/), "admitted"]);
+  await expect(make({}, actor)).rejects.toThrow("revoked");
+});
+
+test("ending all sessions leaves tokens alone, and a new IdP revokes the SCIM tokens", async () => {
+  const { tenant, object, make, use } = await setUp();
+  const [scim, admin] = [await make(), await make({ kind: "admin", scopes: ["read"] })];
+  await object.revokeAll("A test.");
+  expect(await use(scim.secret)).toBe("admitted");
+  await tenant.save({ idp: (await createIdp("urn:other")).settings });
+  expect([await use(scim.secret), await use(admin.secret, "admin")]).toEqual([
+    expect.stringMatching(/revoked/),
+    "admitted",
+  ]);
+});
+
+test("an organization's token is refused while it signs in through its enterprise", async () => {
+  const { make, use } = await setUp();
+  const { secret } = await make();
+  expect(await use(secret, "scim", env, { key: "enterprises/acme" })).toMatch(/through its enterprise/);
+});
+
+test("the number of tokens is bounded, and an expired one gives way", async () => {
+  const { make } = await setUp();
+  await make({ expiresInDays: 1 });
+  for (let count = 1; count < 50; count++) await make();
+  await expect(make()).rejects.toThrow("already 50 SCIM tokens");
+  advance(DAY + SECOND);
+  await make();
+  await expect(make()).rejects.toThrow("already 50 SCIM tokens");
+});
