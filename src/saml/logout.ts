@@ -26,6 +26,7 @@ export interface LogoutRequest {
   nameId: string;
   /** Empty means all of the person's sessions. */
   sessionIndexes: string[];
+  issueInstant: number;
   /** The end of its window, before skew. */
   usableUntil: number;
 }
@@ -71,6 +72,7 @@ async function readRequest(incoming: Incoming, policy: LogoutPolicy, now: number
     id,
     nameId: (nameId as NameId).value,
     sessionIndexes: children(signed, SAMLP, "SessionIndex").map(text),
+    issueInstant: fresh.from,
     usableUntil: fresh.until,
   };
 }
@@ -96,11 +98,12 @@ function requireAddressed(signed: Element, policy: LogoutPolicy): void {
   });
 }
 
-function freshness(signed: Element, policy: LogoutPolicy, now: number): Finding & { until: number } {
+function freshness(signed: Element, policy: LogoutPolicy, now: number): Finding & { from: number; until: number } {
   const from = parseTime(required(signed, "IssueInstant"), "IssueInstant");
   const until = Math.min(from + LIFETIME, timeAttribute(signed, "NotOnOrAfter") ?? Infinity);
   const skew = policy.clockSkewSeconds * SECOND;
   return {
+    from,
     until,
     holds: now + skew >= from && now - skew < until,
     code: now < from ? "not_yet_valid" : "expired",
