@@ -42,7 +42,7 @@ export default defineConfig({
         test: {
           name: "worker",
           include: ["test/**/*.test.ts"],
-          exclude: ["**/*.node.test.ts", "test/interop/**", "test/package/**"],
+          exclude: ["**/*.node.test.ts", "test/interop/**", "test/package/**", "test/upgrade/**"],
           testTimeout: 30_000,
         },
       },
@@ -71,6 +71,10 @@ export default defineConfig({
       {
         // Installs the package outside the checkout, so it needs git and the npm registry.
         test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 300_000 },
+      },
+      {
+        // Builds the last release, so it needs git's history and, the first time, the npm registry.
+        test: { name: "upgrade", include: ["test/upgrade/*.test.ts"], testTimeout: 120_000 },
       },
       { plugins: insideWorkerd(), test: { name: "snapshot", include: ["test/formats/make.ts"], testTimeout: 30_000 } },
     ],

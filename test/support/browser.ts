@@ -107,7 +107,7 @@ function form(fields, headers) {
 }
 
 /** The message that a redirect to the IdP carries. */
-async function readSent(url) {
+export async function readSent(url) {
   const query = new URL(url).searchParams;
   const xml = new TextDecoder().decode(
     await inflate(fromBase64(query.get("SAMLRequest") ?? query.get("SAMLResponse"))),

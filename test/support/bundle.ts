@@ -24,15 +24,16 @@ const bundles = new Map();
 /** `entry` is relative to the project. The result has the `code` and its source `map`. */
 export function bundle(entry = "src/index.ts", ...flags) {
   const key = [entry, ...flags].join(" ");
-  if (!bundles.has(key)) bundles.set(key, build(entry, flags));
+  if (!bundles.has(key)) bundles.set(key, bundleIn(ROOT, entry, flags));
   return bundles.get(key);
 }
 
-async function build(entry, flags) {
+/** The same for the project in another folder, with its own wrangler.toml and its own dependencies. */
+export async function bundleIn(project, entry, flags = []) {
   const folder = scratchFolder();
   const wrangler = join(ROOT, "node_modules/wrangler/bin/wrangler.js");
   const command = [wrangler, "deploy", entry, "--config", "wrangler.toml", "--dry-run", "--outdir", folder, ...flags];
-  await promisify(execFile)(process.execPath, command, { cwd: ROOT });
+  await promisify(execFile)(process.execPath, command, { cwd: project });
   const file = join(folder, entry.replace(/^.*\/|\.ts$/g, ""));
   return { code: readFileSync(`${file}.js`, "utf8"), map: JSON.parse(readFileSync(`${file}.js.map`, "utf8")) };
 }

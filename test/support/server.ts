@@ -30,11 +30,16 @@ export async function send(url, init = {}) {
   return new Response(body.length > 0 ? body : null, { status: incoming.statusCode, headers });
 }
 
-export async function startServer({ variables = {}, storage = scratchFolder(), port: wanted = 0 } = {}) {
+/**
+ * It runs `entry` under the project's wrangler.toml, or else `build`, which has a Worker's `code` and the path of its
+ * `config`.
+ */
+export async function startServer({ entry, build, variables = {}, storage = scratchFolder(), port: wanted = 0 } = {}) {
+  const { code, config: configPath = `${ROOT}/wrangler.toml` } = build ?? (await bundle(entry));
   const port = await freePort(wanted);
   const at = (name) => `http://${name}.localhost:${port}`;
   const base = `http://localhost:${port}`;
-  const config = unstable_readConfig({ config: `${ROOT}/wrangler.toml` });
+  const config = unstable_readConfig({ config: configPath });
   const { modulesRules: _, ...bindings } = unstable_getMiniflareWorkerOptions({
     ...config,
     secrets: undefined,
@@ -42,7 +47,7 @@ export async function startServer({ variables = {}, storage = scratchFolder(), p
   const worker = {
     ...bindings,
     name: "samlgate",
-    modules: [{ type: "ESModule", path: "index.js", contents: (await bundle()).code }],
+    modules: [{ type: "ESModule", path: "index.js", contents: code }],
     bindings: { ...VARIABLES, BASE_URL: base, TENANT_DOMAIN: "localhost", ADMIN_URL: at("console"), ...variables },
     // Straight to the Worker: Miniflare's own entry would re-encode bodies.
     unsafeDirectSockets: [{ host: "127.0.0.1", port }],

@@ -1,0 +1,95 @@
+/** A deployment that begins on the last release and is upgraded in place. Tests reach it only from outside. */
+import { readFileSync } from "node:fs";
+import { afterAll, expect, onTestFinished } from "vitest";
+import { listen } from "../../src/demo/server.ts";
+import { Browser } from "../support/browser.ts";
+import { VARIABLES } from "../support/deployment.ts";
+import { createIdp } from "../support/idp.ts";
+import { idpMetadata, keyDescriptor } from "../support/metadata.ts";
+import { buildRelease } from "../support/release.ts";
+import { send, startServer } from "../support/server.ts";
+import { scratchFolder } from "../support/tools.ts";
+
+export const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
+
+export const [release, idp] = await Promise.all([buildRelease(), createIdp()]);
+export const metadataXml = idpMetadata(idp.entityId, keyDescriptor(idp.certificate));
+
+const echo = await listen(async ({ headers }) => ({ type: "application/json", body: JSON.stringify(headers) }));
+const publisher = await listen(async () => ({ type: "application/xml", body: metadataXml }));
+afterAll(() => Promise.all([echo.server.close(), publisher.server.close()]));
+
+/** An app that answers with the headers that it got. */
+export const origin = echo.url;
+export const metadataUrl = `${publisher.url}/metadata`;
+
+const { save } = scratchFolder();
+
+export const newBrowser = () => new Browser(send);
+
+export async function deployRelease() {
+  let running = await startServer({ build: release });
+  onTestFinished(() => running.stop());
+  const { base, at, api, port, storage } = running;
+
+  async function restart(options) {
+    await running.stop();
+    running = await startServer({ ...options, storage, port });
+    expect(running.port).toBe(port);
+  }
+
+  return {
+    base,
+    at,
+    api,
+    upgrade: () => restart(),
+    /** Restarts the release with an empty object in place of one binding, so that every call to that store fails. */
+    breakBinding(name) {
+      const config = readFileSync(release.config, "utf8");
+      const binding = new RegExp(`.*name = "${name}".*|\\[\\[\\w+]]\\nbinding = "${name}"`);
+      expect(config).toMatch(binding);
+      const build = { ...release, config: save("wrangler.toml", config.replace(binding, "")) };
+      return restart({ build, variables: { [name]: {} } });
+    },
+    /** Saves a tenant that has our test IdP and the app that echoes. */
+    async createTenant(key, settings = {}) {
+      const { status } = await api("PUT", key, { idp: idp.settings, origin, ...settings });
+      return {
+        key,
+        url: status.url,
+        api: (method, path, body) => api(method, `${key}/${path}`, body),
+        memberId: async (filter) => (await api("GET", `${key}/members?${new URLSearchParams(filter)}`)).items[0].id,
+      };
+    },
+    async signInToConsole() {
+      const browser = newBrowser();
+      await browser.submit(`${at("console")}/login`, { token: VARIABLES.ADMIN_TOKEN });
+      return browser;
+    },
+  };
+}
+
+/** A new browser that has signed in at the first URL, and has then opened the others. */
+export async function signedIn([first, ...others], facts) {
+  const browser = newBrowser();
+  expect(await browser.signIn(first, idp, facts)).toMatchObject({ status: 200, code: null });
+  for (const url of others) expect(await browser.open(url)).toMatchObject({ status: 200, code: null });
+  return browser;
+}
+
+/** The token that an app gets with this browser's request. No redirect is followed, so its own cookie must do. */
+export async function tokenAt(browser, url) {
+  const response = await browser.request(url);
+  expect({ url, status: response.status }).toEqual({ url, status: 200 });
+  return (await response.json())["x-samlgate-assertion"];
+}
+
+export async function claimsAt(browser, url) {
+  const { iat, nbf, exp, jti, ...lasting } = JSON.parse(
+    Buffer.from((await tokenAt(browser, url)).split(".")[1], "base64url"),
+  );
+  return lasting;
+}
+
+/** Long enough for a remembered session check to lapse, or for an alarm to retry. */
+export const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 200 });
