@@ -2,10 +2,9 @@
 import { html } from "hono/html";
 import { fromBase64, toBase64, utf8 } from "../base/bytes.ts";
 import { inflate } from "../saml/bindings.ts";
-import { readIssuer } from "../saml/claims.ts";
-import { METADATA, REDIRECT_BINDING, SAMLP } from "../saml/names.ts";
+import { METADATA, REDIRECT_BINDING, SAML, SAMLP } from "../saml/names.ts";
 import { parseXml } from "../xml/parse.ts";
-import { attribute } from "../xml/tree.ts";
+import { attribute, child, text } from "../xml/tree.ts";
 import { element } from "../xml/write.ts";
 import { keyInfo, type Signer } from "../xmlsec/sign.ts";
 import { type Facts, signXml, writeAssertion, writeResponse } from "./response.ts";
@@ -39,7 +38,8 @@ export function startIdp(signer: Signer): Promise<Listening> {
 async function readRequest(query: URLSearchParams): Promise<Pick<Facts, "audience" | "acsUrl" | "inResponseTo">> {
   const deflated = fromBase64(query.get("SAMLRequest") ?? "");
   const request = deflated?.length ? parseXml(await inflate(deflated)) : null;
-  const audience = (request ? readIssuer(request) : query.get("sp")) ?? "";
+  const issuer = child(request, SAML, "Issuer");
+  const audience = (issuer ? text(issuer) : query.get("sp")) ?? "";
   if (!/^http:\/\/([\w-]+\.)*localhost(:\d+)?\//.test(audience)) throw new Error("This IdP serves only localhost.");
   return { audience, acsUrl: `${audience}/saml/consume`, inResponseTo: attribute(request, "ID") };
 }

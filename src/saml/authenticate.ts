@@ -1,10 +1,14 @@
 /** From a Response that anyone may have written to an assertion that the IdP signed. */
-import { child, childElements, type Element, isNamed, namespacesInScope } from "../xml/tree.ts";
+
+import type { CanonicalElement } from "../xml/canonical-tree.ts";
+import { adopt } from "../xml/read-canonical.ts";
+import { childElements, type Element, isNamed, type XmlElement } from "../xml/tree.ts";
 import { decryptElement, type Envelope, readEnvelope } from "../xmlsec/decrypt.ts";
 import type { PrivateKey } from "../xmlsec/private-key.ts";
 import type { Certificate, Trust } from "../xmlsec/trust.ts";
 import { isSigned, type Verified, verifyEnveloped } from "../xmlsec/verify.ts";
-import { SamlError, toSamlError } from "./errors.ts";
+import { decryptParts, lendScope, requireDecrypted } from "./encrypted-parts.ts";
+import { hideCause, SamlError } from "./errors.ts";
 import { requireUniqueIds } from "./message.ts";
 import { SAML } from "./names.ts";
 
@@ -16,33 +20,32 @@ export interface Keys {
   decryptionKeys: readonly PrivateKey[];
 }
 
-/** Every element here is from a `Verified` parse, or was decrypted from one. None is from the posted tree. */
+/** Every element here was read from digested text, or was decrypted from such text. None is from the posted tree. */
 class Authenticated {
   /** Null when only the assertion is signed. Nothing in the Response then counts. */
-  readonly response: Element | null;
-  readonly assertion: Element;
+  readonly response: CanonicalElement | null;
+  readonly assertion: CanonicalElement;
   readonly signers: Certificate[];
-  /** The namespaces of the assertion as it was posted. Only an EncryptedID, whose ciphertext is signed, needs them. */
-  readonly #postedScope: ReadonlyMap<string, string>;
+  /** Only an encrypted part needs it, for the namespaces around its ciphertext. */
+  readonly #posted: Element;
 
-  constructor(response: Verified | null, own: Verified | null, assertion: Element, posted: Element) {
+  constructor(response: Verified | null, own: Verified | null, assertion: CanonicalElement, posted: Element) {
     this.response = response?.element ?? null;
     this.assertion = assertion;
     this.signers = [response, own].flatMap((verified) => verified?.signer ?? []);
-    const subject = child(posted, SAML, "Subject");
-    this.#postedScope = namespacesInScope(child(subject, SAML, "EncryptedID") ?? posted);
+    this.#posted = posted;
   }
 
-  /** The Subject's NameID, decrypted if need be. */
-  nameId(keys: Keys): Promise<Element | null> {
-    return nameIdIn(child(this.assertion, SAML, "Subject"), keys, this.#postedScope);
+  /** Replaces what is encrypted inside the assertion with its plaintext. */
+  decryptParts({ decryptionKeys }: Keys): Promise<void> {
+    return decryptParts(this.assertion, this.#posted, decryptionKeys);
   }
 }
 
 export type { Authenticated };
 
 /** The Response's one Assertion or EncryptedAssertion. */
-export function soleAssertion(response: Element): Element {
+export function soleAssertion<E extends XmlElement>(response: E): E {
   const found = childElements(response).filter(
     (element) => isNamed(element, SAML, "Assertion") || isEncrypted(element),
   );
@@ -55,7 +58,7 @@ export function soleAssertion(response: Element): Element {
   });
 }
 
-export function isEncrypted(assertion: Element): boolean {
+export function isEncrypted(assertion: XmlElement): boolean {
   return isNamed(assertion, SAML, "EncryptedAssertion");
 }
 
@@ -71,7 +74,7 @@ export async function authenticate(untrusted: Element, keys: Keys): Promise<Auth
 
   const encrypted = response ? soleAssertion(response.element) : posted;
   const envelope = readEnvelope(encrypted);
-  const scope = lendScope(namespacesInScope(posted), encrypted);
+  const scope = lendScope(posted, encrypted);
   const decrypted = await hideCause(() => {
     if (!response) requireRoomForSignature(envelope);
     return decryptElement(envelope, keys.decryptionKeys, scope);
@@ -79,8 +82,9 @@ export async function authenticate(untrusted: Element, keys: Keys): Promise<Auth
   const finish = async (): Promise<Authenticated> => {
     requireDecrypted(decrypted, "Assertion");
     const own = await verifyIfSigned(decrypted, keys);
+    // An assertion with no signature of its own is vouched for by the Response's, which covers its ciphertext.
     const authenticated = response
-      ? new Authenticated(response, own, own?.element ?? decrypted, decrypted)
+      ? new Authenticated(response, own, own?.element ?? adopt(decrypted), decrypted)
       : coveredByOwnSignature(own, decrypted);
     // Last, because the sender chooses how long this takes, and could time whether it was reached.
     requireUniqueIds(untrusted, decrypted);
@@ -112,53 +116,4 @@ function coveredByOwnSignature(own: Verified | null, posted: Element): Authentic
     received: "none",
     fix: "Turn on signing of the assertion or the response at the IdP.",
   });
-}
-
-/** The NameID in a signed parent, decrypted if need be. */
-export async function nameIdIn(
-  signedParent: Element | null,
-  keys: Keys,
-  postedScope: ReadonlyMap<string, string>,
-): Promise<Element | null> {
-  const plain = child(signedParent, SAML, "NameID");
-  const encrypted = child(signedParent, SAML, "EncryptedID");
-  if (!encrypted) return plain;
-  if (plain) {
-    throw new SamlError("malformed", {
-      problem: "Two people are named.",
-      expected: "NameID or EncryptedID",
-      received: "both",
-    });
-  }
-  const envelope = readEnvelope(encrypted);
-  return hideCause(async () => {
-    const nameId = await decryptElement(envelope, keys.decryptionKeys, lendScope(postedScope, encrypted));
-    requireDecrypted(nameId, "NameID");
-    return nameId;
-  });
-}
-
-/** Exclusive c14n drops declarations that only a ciphertext uses. They are lent back, but a signed one always wins. */
-function lendScope(postedScope: ReadonlyMap<string, string>, signed: Element): Map<string, string> {
-  return new Map([...postedScope, ...namespacesInScope(signed)]);
-}
-
-function requireDecrypted(element: Element, localName: string): void {
-  if (!isNamed(element, SAML, localName)) {
-    throw new SamlError("decryption_failed", { problem: `What was decrypted is not a SAML ${localName}.` });
-  }
-}
-
-async function hideCause<T>(step: () => Promise<T>): Promise<T> {
-  try {
-    return await step();
-  } catch (error) {
-    const diagnosis = {
-      problem: "The encrypted content could not be decrypted and verified.",
-      expected: "content encrypted for this service provider's certificate, and signed by the IdP",
-      received: "content that is not",
-      fix: "Check that the IdP encrypts with the certificate in our metadata, and that its signing certificate is configured here.",
-    };
-    throw new SamlError("decryption_failed", diagnosis, { cause: toSamlError(error) });
-  }
 }

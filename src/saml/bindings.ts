@@ -2,9 +2,11 @@
 import { type Bytes, fromBase64, toBase64, utf8 } from "../base/bytes.ts";
 import { quoteAll } from "../base/diagnosis.ts";
 import { readAtMost } from "../base/streams.ts";
+import type { CanonicalElement } from "../xml/canonical-tree.ts";
 import { overLimit } from "../xml/errors.ts";
 import { parseXml } from "../xml/parse.ts";
-import { type Element, namespacesInScope } from "../xml/tree.ts";
+import { adopt } from "../xml/read-canonical.ts";
+import type { Element } from "../xml/tree.ts";
 import { RSA_SHA256, signatureMethod } from "../xmlsec/algorithms.ts";
 import { UnknownSignerError } from "../xmlsec/errors.ts";
 import { type Signer, signEnveloped } from "../xmlsec/sign.ts";
@@ -68,10 +70,10 @@ function notYetIn(url: URL, hints: Record<string, string>): Record<string, strin
 export type Incoming = { query: string } | { form: URLSearchParams };
 
 export interface Received {
-  /** The root of the signed message, parsed from the bytes that the signature covers. */
-  signed: Element;
-  /** The namespaces that were in scope as it was sent, for an EncryptedID. */
-  postedScope: ReadonlyMap<string, string>;
+  /** The root of the signed message, read from the bytes that the signature covers. */
+  signed: CanonicalElement;
+  /** The message as it was sent, for the namespaces around an EncryptedID. */
+  posted: Element;
 }
 
 /** A logout message must be signed on either binding (SAML profiles 4.4.4). */
@@ -82,14 +84,15 @@ export async function receiveSigned(
 ): Promise<Received> {
   const parameter = localName === "LogoutRequest" ? "SAMLRequest" : "SAMLResponse";
   if ("query" in incoming) {
-    const signed = parseXml(await inflate(await verifyQuery(incoming.query, parameter, trust)));
-    requireMessage(signed, localName);
-    return { signed, postedScope: new Map() };
+    const posted = parseXml(await inflate(await verifyQuery(incoming.query, parameter, trust)));
+    requireMessage(posted, localName);
+    // The query's signature covers every byte that was parsed.
+    return { signed: adopt(posted), posted };
   }
   const untrusted = parsePosted(incoming.form.get(parameter) ?? "");
   requireMessage(untrusted, localName);
   if (!isSigned(untrusted)) throw unsigned();
-  return { signed: (await verifyEnveloped(untrusted, trust)).element, postedScope: namespacesInScope(untrusted) };
+  return { signed: (await verifyEnveloped(untrusted, trust)).element, posted: untrusted };
 }
 
 /** Signs the text as it was sent, not as we would encode it: AD FS percent-encodes in lower case. */

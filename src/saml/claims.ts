@@ -1,6 +1,7 @@
 /** Reads what a signed response says into plain values (SAML core, sections 2.3 to 2.7). It judges nothing. */
-import { attribute, child, childElements, children, type Element, isNamed, text } from "../xml/tree.ts";
-import type { Authenticated, Keys } from "./authenticate.ts";
+import type { CanonicalElement } from "../xml/canonical-tree.ts";
+import { attribute, child, childElements, children, isNamed, text } from "../xml/tree.ts";
+import type { Authenticated } from "./authenticate.ts";
 import { SamlError } from "./errors.ts";
 import { BEARER, SAML } from "./names.ts";
 import { earliest, parseTime, readTime, timeAttribute } from "./time.ts";
@@ -46,14 +47,14 @@ export interface Claims {
   sessionIndex: string | null;
   sessionNotOnOrAfter: number | null;
   attributes: Attribute[];
+  /** Those that we could decrypt are among `attributes`, and do not count here. */
   hasEncryptedAttributes: boolean;
 }
 
 const KNOWN_CONDITIONS = ["AudienceRestriction", "OneTimeUse", "ProxyRestriction"];
 const SESSION_END = "SessionNotOnOrAfter";
 
-export async function readClaims(signed: Authenticated, keys: Keys): Promise<Claims> {
-  const { response, assertion } = signed;
+export function readClaims({ response, assertion }: Authenticated): Claims {
   const conditions = child(assertion, SAML, "Conditions");
   const authnStatements = children(assertion, SAML, "AuthnStatement");
   const attributeStatements = children(assertion, SAML, "AttributeStatement");
@@ -66,7 +67,7 @@ export async function readClaims(signed: Authenticated, keys: Keys): Promise<Cla
     assertionId: required(assertion, "ID"),
     issueInstant: parseTime(required(assertion, "IssueInstant"), "IssueInstant"),
     issuer: readIssuer(assertion),
-    nameId: readNameId(await signed.nameId(keys)),
+    nameId: readNameId(child(child(assertion, SAML, "Subject"), SAML, "NameID")),
     bearerConfirmations: readBearerConfirmations(assertion),
     conditions: readWindow(conditions),
     audienceRestrictions: children(conditions, SAML, "AudienceRestriction").map((restriction) =>
@@ -88,7 +89,7 @@ export async function readClaims(signed: Authenticated, keys: Keys): Promise<Cla
   };
 }
 
-export function required(element: Element, name: string): string {
+export function required(element: CanonicalElement, name: string): string {
   const value = attribute(element, name);
   if (value) return value;
   throw new SamlError("malformed", {
@@ -98,12 +99,12 @@ export function required(element: Element, name: string): string {
   });
 }
 
-export function readIssuer(parent: Element): string | null {
+export function readIssuer(parent: CanonicalElement): string | null {
   const issuer = child(parent, SAML, "Issuer");
   return issuer && text(issuer);
 }
 
-export function readNameId(nameId: Element | null): NameId | null {
+export function readNameId(nameId: CanonicalElement | null): NameId | null {
   return (
     nameId && {
       value: text(nameId),
@@ -114,7 +115,7 @@ export function readNameId(nameId: Element | null): NameId | null {
   );
 }
 
-function readBearerConfirmations(assertion: Element): Confirmation[] {
+function readBearerConfirmations(assertion: CanonicalElement): Confirmation[] {
   return children(child(assertion, SAML, "Subject"), SAML, "SubjectConfirmation")
     .filter((confirmation) => attribute(confirmation, "Method") === BEARER)
     .flatMap((confirmation) => child(confirmation, SAML, "SubjectConfirmationData") ?? [])
@@ -125,17 +126,17 @@ function readBearerConfirmations(assertion: Element): Confirmation[] {
     }));
 }
 
-function readWindow(element: Element | null): Window {
+function readWindow(element: CanonicalElement | null): Window {
   return { notBefore: timeAttribute(element, "NotBefore"), notOnOrAfter: timeAttribute(element, "NotOnOrAfter") };
 }
 
-export function readAttributes(assertion: Element): Attribute[] {
+export function readAttributes(assertion: CanonicalElement): Attribute[] {
   return children(assertion, SAML, "AttributeStatement")
     .flatMap((statement) => children(statement, SAML, "Attribute"))
     .map(readAttribute);
 }
 
-function readAttribute(element: Element): Attribute {
+function readAttribute(element: CanonicalElement): Attribute {
   const friendlyName = attribute(element, "FriendlyName");
   return {
     name: attribute(element, "Name") ?? friendlyName ?? "",
@@ -145,7 +146,7 @@ function readAttribute(element: Element): Attribute {
 }
 
 /** Some IdPs can only send the session's end as an attribute. The earliest of all wins. */
-function readSessionEnd(authnStatements: Element[], attributes: Attribute[]): number | null {
+function readSessionEnd(authnStatements: CanonicalElement[], attributes: Attribute[]): number | null {
   const asAttribute = valuesOf(attributes, SESSION_END).filter(Boolean);
   return earliest([
     ...authnStatements.map((statement) => timeAttribute(statement, SESSION_END)),

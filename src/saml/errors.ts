@@ -56,3 +56,18 @@ export interface Warning {
   code: string;
   message: string;
 }
+
+/** Gives every failure of a step on encrypted content the same refusal, and keeps the real one as its cause. */
+export async function hideCause<T>(step: () => Promise<T>): Promise<T> {
+  try {
+    return await step();
+  } catch (error) {
+    const diagnosis = {
+      problem: "The encrypted content could not be decrypted and verified.",
+      expected: "content encrypted for this service provider's certificate, and signed by the IdP",
+      received: "content that is not",
+      fix: "Check that the IdP encrypts with the certificate in our metadata, and that its signing certificate is configured here.",
+    };
+    throw new SamlError("decryption_failed", diagnosis, { cause: toSamlError(error) });
+  }
+}

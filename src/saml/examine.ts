@@ -60,7 +60,8 @@ async function readSigned(samlResponse: string, policy: Policy, now: number): Pr
     });
   }
   const authenticated = await authenticate(untrusted, policy);
-  const claims = await readClaims(authenticated, policy);
+  await authenticated.decryptParts(policy);
+  const claims = readClaims(authenticated);
   const { signers } = authenticated;
   return {
     claims,

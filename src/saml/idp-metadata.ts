@@ -1,10 +1,19 @@
 /** Reads an IdP's metadata (SAML metadata, sections 2.3 and 2.4). A signature on it is not checked. */
-import xpath from "xpath";
 import { DiagnosedError, type Diagnosis, messageOf, quote, quoteAll } from "../base/diagnosis.ts";
+import { decodeText } from "../base/text.ts";
 import { parseXml } from "../xml/parse.ts";
-import { ancestorsOrSelf, attribute, childElements, children, type Element, isNamed, text } from "../xml/tree.ts";
+import {
+  ancestorsOrSelf,
+  attribute,
+  child,
+  childElements,
+  children,
+  type Element,
+  isNamed,
+  text,
+} from "../xml/tree.ts";
 import { DSIG } from "../xmlsec/algorithms.ts";
-import { readCertificates } from "../xmlsec/certificates.ts";
+import { readCertificates, readRsaKey } from "../xmlsec/certificates.ts";
 import type { Certificate } from "../xmlsec/trust.ts";
 import type { Endpoints } from "./bindings.ts";
 import { SamlError } from "./errors.ts";
@@ -14,11 +23,11 @@ import { certificateWarnings, validUntilWarnings } from "./warnings.ts";
 
 export const MAX_METADATA_BYTES = 5 * 1024 * 1024;
 const MAX_METADATA_NODES = 150_000;
-/**
- * xpath takes quadratic time in the nodes that it selects and in their siblings, so it runs only inside one small
- * role.
- */
+/** Each certificate in a role is parsed and imported, so their number must be bounded. */
 const MAX_ROLE_NODES = 1000;
+
+/** Whitespace, a comment, a declaration or processing instruction, or a DOCTYPE that declares and fetches nothing. */
+const HARMLESS_PROLOG = /[ \t\r\n]+|<!--.*?-->|<\?.*?\?>|<!DOCTYPE\s+(?:[\w.-]+:)?Entit(?:y|ies)Descriptor\s*>/gsy;
 
 /** What we need to know of an IdP. */
 export interface IdpDescription {
@@ -76,10 +85,18 @@ function parseDocument(input: string | Uint8Array): Element {
     throw unusable({ problem: "The metadata is too large.", expected: "at most 5 MiB", received: "more", fix });
   }
   try {
-    return parseXml(input, MAX_METADATA_NODES);
+    return parseXml(withoutProlog(decodeText(input)), MAX_METADATA_NODES);
   } catch (error) {
     throw error instanceof DiagnosedError && error.code === "too_large" ? unusable({ ...error.diagnosis, fix }) : error;
   }
+}
+
+/** A message may have none of these, but a file that was served with a style sheet or edited by hand often does. */
+function withoutProlog(document: string): string {
+  let start = 0;
+  for (const [item] of document.matchAll(HARMLESS_PROLOG)) start += item.length;
+  // The line ends stay, so that an error names the right line.
+  return document.slice(0, start).replace(/[^\n]+/g, "") + document.slice(start);
 }
 
 function chooseRole(root: Element, wanted: string | undefined): Element {
@@ -129,7 +146,9 @@ async function describeRole(role: Element): Promise<IdpDescription> {
     throw unusable({
       problem: "The IdP offers no way to sign in from a browser.",
       expected: "a SingleSignOnService with the HTTP-Redirect or HTTP-POST binding",
-      received: quoteAll(select("md:SingleSignOnService", role).map((service) => attribute(service, "Binding"))),
+      received: quoteAll(
+        children(role, METADATA, "SingleSignOnService").map((service) => attribute(service, "Binding")),
+      ),
       fix: "Turn on SP-initiated sign-in at the IdP and export the metadata again, or give entityId, ssoUrl and certificates by hand.",
     });
   }
@@ -144,7 +163,7 @@ async function describeRole(role: Element): Promise<IdpDescription> {
   };
 }
 
-/** No path here enters Extensions, where a university may list hundreds of scopes. */
+/** Nothing here reads Extensions, where a university may list hundreds of scopes. */
 function nodesInReach(element: Element): number {
   if (isNamed(element, METADATA, "Extensions")) return 0;
   return childElements(element).reduce((count, one) => count + nodesInReach(one), element.childNodes.length);
@@ -152,7 +171,12 @@ function nodesInReach(element: Element): number {
 
 function endpoints(role: Element, service: string, location: "Location" | "ResponseLocation"): Endpoints {
   const first = (binding: string): string | null => {
-    const [endpoint = null] = select(`md:${service}[normalize-space(@Binding)='${binding}']`, role);
+    const offered = children(role, METADATA, service);
+    // Some IdPs write "HTTP-Post". The exact spelling wins where both are there.
+    const endpoint =
+      offered.find((one) => attribute(one, "Binding") === binding) ??
+      offered.find((one) => attribute(one, "Binding")?.toLowerCase() === binding.toLowerCase()) ??
+      null;
     const url = attribute(endpoint, location) || attribute(endpoint, "Location") || null;
     if (url === null || (/^https?:\/\//i.test(url) && URL.canParse(url))) return url;
     throw unusable({
@@ -166,8 +190,10 @@ function endpoints(role: Element, service: string, location: "Location" | "Respo
 
 /** A KeyDescriptor with no `use` serves for both signing and encryption. */
 async function signingCertificates(role: Element): Promise<Certificate[]> {
-  const path = "md:KeyDescriptor[not(@use) or @use='signing']/ds:KeyInfo/ds:X509Data/ds:X509Certificate";
-  const results = await Promise.allSettled(select(path, role).map((element) => readCertificates(text(element))));
+  const keyInfos = children(role, METADATA, "KeyDescriptor")
+    .filter((descriptor) => (attribute(descriptor, "use") ?? "signing") === "signing")
+    .flatMap((descriptor) => children(descriptor, DSIG, "KeyInfo"));
+  const results = await Promise.allSettled(keyInfos.flatMap(readKeyInfo));
   // One key of a kind that we cannot use must not cost the others.
   const usable = results.flatMap((result) => (result.status === "fulfilled" ? result.value : []));
   if (usable.length > 0) return [...new Map(usable.map((one) => [one.fingerprint, one])).values()];
@@ -181,11 +207,16 @@ async function signingCertificates(role: Element): Promise<Certificate[]> {
   });
 }
 
-const selectInNamespaces = xpath.useNamespaces({ md: METADATA, ds: DSIG });
-
-function select(path: string, role: Element): Element[] {
-  // xpath is typed for the browser's DOM, of which xmldom has all that it uses.
-  return selectInNamespaces(path, role as never) as unknown as Element[];
+/** A KeyValue beside a certificate is the same key again, so it counts only where it stands alone. */
+function readKeyInfo(keyInfo: Element): Promise<Certificate[]>[] {
+  const below = (parent: string, name: string): Element[] =>
+    children(keyInfo, DSIG, parent).flatMap((element) => children(element, DSIG, name));
+  const certificates = below("X509Data", "X509Certificate");
+  if (certificates.length > 0) return certificates.map((element) => readCertificates(text(element)));
+  return below("KeyValue", "RSAKeyValue").map(async (key) => {
+    const [modulus, exponent] = [child(key, DSIG, "Modulus"), child(key, DSIG, "Exponent")];
+    return readRsaKey(modulus ? text(modulus) : "", exponent ? text(exponent) : "");
+  });
 }
 
 function unusable(diagnosis: Diagnosis): SamlError {

@@ -4,14 +4,16 @@
  */
 import { quote } from "../base/diagnosis.ts";
 import { iso, MINUTE, SECOND } from "../base/time.ts";
-import { attribute, children, type Element, text } from "../xml/tree.ts";
-import { type Keys, nameIdIn } from "./authenticate.ts";
+import type { CanonicalElement } from "../xml/canonical-tree.ts";
+import { attribute, child, children, text } from "../xml/tree.ts";
+import type { Keys } from "./authenticate.ts";
 import { type Incoming, receiveSigned } from "./bindings.ts";
 import { type NameId, readIssuer, readNameId, required } from "./claims.ts";
+import { decryptParts } from "./encrypted-parts.ts";
 import { SamlError, toSamlError } from "./errors.ts";
 import { refusalFor } from "./examine.ts";
 import { requireSuccess } from "./message.ts";
-import { SAMLP } from "./names.ts";
+import { SAML, SAMLP } from "./names.ts";
 import { type Finding, issuer, nameId as namesSomeone } from "./rules.ts";
 import { parseTime, timeAttribute } from "./time.ts";
 
@@ -61,12 +63,13 @@ function refuse(error: unknown): never {
 }
 
 async function readRequest(incoming: Incoming, policy: LogoutPolicy, now: number): Promise<LogoutRequest> {
-  const { signed, postedScope } = await receiveSigned(incoming, "LogoutRequest", policy.trust);
+  const { signed, posted } = await receiveSigned(incoming, "LogoutRequest", policy.trust);
   requireAddressed(signed, policy);
   const id = required(signed, "ID");
   const fresh = freshness(signed, policy, now);
   if (!fresh.holds) throw new StaleLogoutRequest(id, fresh);
-  const nameId = readNameId(await nameIdIn(signed, policy, postedScope));
+  await decryptParts(signed, posted, policy.decryptionKeys);
+  const nameId = readNameId(child(signed, SAML, "NameID"));
   enforce(namesSomeone({ nameId }));
   return {
     id,
@@ -85,7 +88,7 @@ async function checkResponse(incoming: Incoming, policy: LogoutPolicy, now: numb
   return { inResponseTo: attribute(signed, "InResponseTo") || null };
 }
 
-function requireAddressed(signed: Element, policy: LogoutPolicy): void {
+function requireAddressed(signed: CanonicalElement, policy: LogoutPolicy): void {
   enforce(issuer({ issuer: readIssuer(signed) }, policy));
   const destination = attribute(signed, "Destination");
   enforce({
@@ -98,7 +101,11 @@ function requireAddressed(signed: Element, policy: LogoutPolicy): void {
   });
 }
 
-function freshness(signed: Element, policy: LogoutPolicy, now: number): Finding & { from: number; until: number } {
+function freshness(
+  signed: CanonicalElement,
+  policy: LogoutPolicy,
+  now: number,
+): Finding & { from: number; until: number } {
   const from = parseTime(required(signed, "IssueInstant"), "IssueInstant");
   const until = Math.min(from + LIFETIME, timeAttribute(signed, "NotOnOrAfter") ?? Infinity);
   const skew = policy.clockSkewSeconds * SECOND;

@@ -3,7 +3,7 @@ import { fromBase64 } from "../base/bytes.ts";
 import { quote, quoteAll } from "../base/diagnosis.ts";
 import { overLimit } from "../xml/errors.ts";
 import { parseXml } from "../xml/parse.ts";
-import { attribute, child, type Element, isNamed, text, walk } from "../xml/tree.ts";
+import { attribute, child, type Element, isNamed, text, walk, type XmlElement } from "../xml/tree.ts";
 import { SamlError } from "./errors.ts";
 import { SAMLP, STATUS, SUCCESS } from "./names.ts";
 import { timeAttribute } from "./time.ts";
@@ -46,7 +46,7 @@ function notBase64(received: string): SamlError {
   });
 }
 
-export function requireMessage(root: Element, localName: string): void {
+export function requireMessage(root: XmlElement, localName: string): void {
   const version = attribute(root, "Version");
   if (!isNamed(root, SAMLP, localName) || (version ?? "2.0") !== "2.0") {
     throw new SamlError("malformed", {
@@ -60,9 +60,9 @@ export function requireMessage(root: Element, localName: string): void {
   requireUniqueIds(root);
 }
 
-export function requireUniqueIds(...roots: Element[]): void {
+export function requireUniqueIds(...roots: XmlElement[]): void {
   const seen = new Set<string>();
-  const visit = (element: Element): void => {
+  const visit = (element: XmlElement): void => {
     const [upper, lower] = [element.getAttribute("ID"), element.getAttribute("Id")];
     for (const id of upper === lower ? [upper] : [upper, lower]) {
       if (id === null) continue;
@@ -86,7 +86,7 @@ const STATUS_FIXES = new Map([
 ]);
 
 /** The status only ever refuses, so it may be read before any signature is checked. IdPs seldom sign a failure. */
-export function requireSuccess(response: Element): void {
+export function requireSuccess(response: XmlElement): void {
   const status = child(response, SAMLP, "Status");
   const outer = child(status, SAMLP, "StatusCode");
   if (attribute(outer, "Value") === SUCCESS) return;

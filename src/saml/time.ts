@@ -1,6 +1,6 @@
 import { quote } from "../base/diagnosis.ts";
 import { DAY, iso } from "../base/time.ts";
-import { attribute, type Element } from "../xml/tree.ts";
+import { attribute, type XmlElement } from "../xml/tree.ts";
 import { SamlError } from "./errors.ts";
 
 const DATE_TIME = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d:\d\d)?$/;
@@ -23,7 +23,7 @@ export function parseTime(value: string, name: string): number {
   });
 }
 
-export function timeAttribute(element: Element | null, name: string): number | null {
+export function timeAttribute(element: XmlElement | null, name: string): number | null {
   const value = attribute(element, name);
   return value === null ? null : parseTime(value, name);
 }

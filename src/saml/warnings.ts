@@ -42,7 +42,7 @@ export function assertionWarnings(claims: Claims, now: number): Warning[] {
     warnings.push({
       code: "encrypted_attribute",
       message:
-        "Attributes that are encrypted one by one are ignored. Have the IdP encrypt the whole assertion instead.",
+        "Of the attributes that are encrypted one by one, some could not be decrypted and are left out. Have the IdP encrypt them for the certificate in our metadata, with AES and RSA-OAEP.",
     });
   }
   return warnings;

@@ -5,7 +5,7 @@
  * its own name and attributes use, and those in the prefix list. Under both, a namespace is rendered only when it
  * differs from what an ancestor in the output has rendered.
  */
-import type { Attr, Node } from "@xmldom/xmldom";
+import type { Node } from "@xmldom/xmldom";
 import { notWellFormed, overLimit } from "./errors.ts";
 import {
   ancestorsOrSelf,
@@ -18,6 +18,7 @@ import {
   namespacesInScope,
   TEXT_NODE,
   XML_NS,
+  type XmlAttribute,
 } from "./tree.ts";
 import { escapeAttribute, escapeText } from "./write.ts";
 
@@ -57,7 +58,7 @@ export function canonicalize(apex: Element, method: Canonicalization, omit: Elem
   }
 
   function writeElement(element: Element): void {
-    const attributes: Attr[] = [];
+    const attributes: XmlAttribute[] = [];
     const outer: [prefix: string, uri: string][] = [];
     const render = (prefix: string, uri: string): void => {
       const before = rendered.get(prefix) ?? "";
@@ -99,9 +100,23 @@ export function canonicalize(apex: Element, method: Canonicalization, omit: Elem
   return output;
 }
 
+/**
+ * Whether Canonical XML 1.1 writes this subtree as 1.0 does. It inherits only xml:lang and xml:space as they are, and
+ * joins the values of xml:base (Canonical XML 1.1, section 2.4).
+ */
+export function isSameInVersion11(apex: Element): boolean {
+  const inherited = inheritedXmlAttributes(apex);
+  if (inherited.some(({ name }) => !["xml:lang", "xml:space", "xml:base"].includes(name))) return false;
+  const bases = ancestorsOrSelf(apex).flatMap((element) => element.getAttribute("xml:base") ?? []);
+  const nearest = bases.at(-1);
+  if (nearest === undefined) return true;
+  // Joining leaves a value alone when it is the only one, or an absolute URL with nothing to simplify.
+  return bases.length === 1 ? nearest !== "" : /^https?:\/\/[\w.:-]+(\/[\w-][\w.-]*)*\/?$/.test(nearest);
+}
+
 /** Canonical XML 1.0, section 2.4: the nearest xml:lang, xml:space and the like from outside the subtree. */
-function inheritedXmlAttributes(apex: Element): Attr[] {
-  const nearest = new Map<string, Attr>();
+function inheritedXmlAttributes(apex: Element): XmlAttribute[] {
+  const nearest = new Map<string, XmlAttribute>();
   for (const attr of ancestorsOrSelf(apex).flatMap(attributesOf)) {
     if (attr.namespaceURI === XML_NS) nearest.set(attr.name, attr);
   }
@@ -112,7 +127,7 @@ function inheritedXmlAttributes(apex: Element): Attr[] {
  * Makes `<` give code point order. It compares UTF-16 units, which would put astral characters before U+E000.
  * Keys are remembered, as one long namespace name can be compared many thousands of times.
  */
-function codePointOrder(): (a: string | null, b: string | null) => number {
+export function codePointOrder(): (a: string | null, b: string | null) => number {
   const keys = new Map<string, string>();
   const lift = (unit: string): string => String.fromCharCode(unit.charCodeAt(0) + (unit < "\uE000" ? 0x2000 : -0x800));
   const keyOf = (name: string): string => {

@@ -3,7 +3,7 @@ import { messageOf, quote } from "../base/diagnosis.ts";
 import { decodeText } from "../base/text.ts";
 import { notWellFormed, overLimit } from "./errors.ts";
 import { screen } from "./screen.ts";
-import { attributesOf, childElements, declaredPrefix, type Element, walk, XML_NS, XMLNS_NS } from "./tree.ts";
+import { attributesOf, childElements, declaredPrefix, type Element, isForbiddenDeclaration, walk } from "./tree.ts";
 import { escapeAttribute } from "./write.ts";
 
 /** Elements, attributes, text and comments together. */
@@ -40,10 +40,17 @@ export function parseXml(input: string | Uint8Array, maxNodes: number = MAX_NODE
   return root;
 }
 
-/** Parses one element as though it stood where these namespaces are in scope, as a decrypted one does. */
+/**
+ * Parses content as though it stood where these namespaces are in scope, as decrypted content does. It is returned
+ * inside an element that declares them.
+ */
 export function parseInScope(input: Uint8Array, scope: ReadonlyMap<string, string>): Element {
   const declarations = [...scope].map(([prefix, uri]) => ` xmlns${prefix && `:${prefix}`}="${escapeAttribute(uri)}"`);
-  const parent = parseXml(`<scope${declarations.join("")}>${prepare(input)}</scope>`);
+  return parseXml(`<scope${declarations.join("")}>${prepare(input)}</scope>`);
+}
+
+/** The one element of decrypted content. */
+export function soleElement(parent: Element): Element {
   const [element, ...others] = childElements(parent);
   // No signature covers what stands beside the element, so tolerating it would show whether spliced blocks decrypt to text.
   const beside = [...parent.childNodes].filter((node) => node !== element);
@@ -70,15 +77,13 @@ function build(source: string): Element {
   return root;
 }
 
-/** Namespaces in XML 1.0, section 3: the reserved prefixes and names, and no undeclaring of a prefix. */
 function checkNamespaces(element: Element): void {
   for (const attr of attributesOf(element)) {
     const prefix = declaredPrefix(attr);
     if (prefix === null) continue;
     const uri = attr.value;
     if (uri.length > MAX_NAMESPACE_LENGTH) throw overLimit("characters in a namespace name", MAX_NAMESPACE_LENGTH);
-    const reserved = prefix === "xmlns" || uri === XMLNS_NS || (prefix === "xml") !== (uri === XML_NS);
-    if (reserved || (prefix !== "" && uri === "")) {
+    if (isForbiddenDeclaration(prefix, uri)) {
       throw notWellFormed(`the forbidden namespace declaration ${quote(`${attr.name}=${uri}`)}`);
     }
   }

@@ -5,7 +5,7 @@
 import { quote } from "../base/diagnosis.ts";
 import { notWellFormed, overLimit } from "./errors.ts";
 
-const MAX_DEPTH = 64;
+export const MAX_DEPTH = 64;
 /** An element takes xmldom about a kilobyte, several times more than other nodes, and an isolate has 128 MB. */
 const NODES_PER_ELEMENT = 3;
 const MAX_ATTRIBUTES_PER_ELEMENT = 256;

@@ -1,8 +1,34 @@
 /** The only ways to find things in a tree: as direct children, by namespace and local name. */
-import type { Attr, Element, Node } from "@xmldom/xmldom";
+import type { Element } from "@xmldom/xmldom";
 import { XmlError } from "./errors.ts";
 
+/** An element as xmldom parsed it from what arrived. No claim is read from one. */
 export type { Element };
+
+/** What xmldom's tree and the canonical tree have in common. */
+export interface XmlNode {
+  readonly nodeType: number;
+  readonly nodeValue: string | null;
+  readonly nextSibling: XmlNode | null;
+}
+
+export interface XmlElement extends XmlNode {
+  readonly tagName: string;
+  readonly localName: string | null;
+  readonly namespaceURI: string | null;
+  readonly attributes: ArrayLike<XmlAttribute>;
+  readonly parentNode: XmlNode | null;
+  readonly firstChild: XmlNode | null;
+  getAttribute(name: string): string | null;
+}
+
+export interface XmlAttribute {
+  readonly name: string;
+  readonly prefix: string | null;
+  readonly localName: string | null;
+  readonly namespaceURI: string | null;
+  readonly value: string;
+}
 
 export const XML_NS = "http://www.w3.org/XML/1998/namespace";
 export const XMLNS_NS = "http://www.w3.org/2000/xmlns/";
@@ -12,32 +38,33 @@ export const TEXT_NODE = 3;
 export const CDATA_SECTION_NODE = 4;
 export const COMMENT_NODE = 8;
 
-export function isElement(node: Node | null): node is Element {
+/** The elements of one tree all have one type, `E`. */
+export function isElement<E extends XmlElement = XmlElement>(node: XmlNode | null): node is E {
   return node?.nodeType === ELEMENT_NODE;
 }
 
-export function isNamed(element: Element, namespace: string, localName: string): boolean {
+export function isNamed(element: XmlElement, namespace: string, localName: string): boolean {
   return element.localName === localName && element.namespaceURI === namespace;
 }
 
-export function childElements(parent: Element): Element[] {
-  const elements: Element[] = [];
+export function childElements<E extends XmlElement>(parent: E): E[] {
+  const elements: E[] = [];
   for (let node = parent.firstChild; node; node = node.nextSibling) {
-    if (isElement(node)) elements.push(node);
+    if (isElement<E>(node)) elements.push(node);
   }
   return elements;
 }
 
-export function children(parent: Element | null, namespace: string, localName: string): Element[] {
-  const found: Element[] = [];
+export function children<E extends XmlElement>(parent: E | null, namespace: string, localName: string): E[] {
+  const found: E[] = [];
   for (let node = parent?.firstChild; node; node = node.nextSibling) {
-    if (isElement(node) && isNamed(node, namespace, localName)) found.push(node);
+    if (isElement<E>(node) && isNamed(node, namespace, localName)) found.push(node);
   }
   return found;
 }
 
 /** The one such child, or null. A second is refused: two readers could each pick a different one. */
-export function child(parent: Element | null, namespace: string, localName: string): Element | null {
+export function child<E extends XmlElement>(parent: E | null, namespace: string, localName: string): E | null {
   const found = children(parent, namespace, localName);
   if (found.length > 1) {
     throw new XmlError("malformed", {
@@ -50,32 +77,32 @@ export function child(parent: Element | null, namespace: string, localName: stri
 }
 
 /** Visits an element and all those below it. For checks on a whole document, never for finding a value. */
-export function walk(element: Element, visit: (element: Element) => void): void {
+export function walk<E extends XmlElement>(element: E, visit: (element: E) => void): void {
   visit(element);
   for (let node = element.firstChild; node; node = node.nextSibling) {
-    if (isElement(node)) walk(node, visit);
+    if (isElement<E>(node)) walk(node, visit);
   }
 }
 
 /** An attribute in no namespace, without outer whitespace. */
-export function attribute(element: Element | null, name: string): string | null {
+export function attribute(element: XmlElement | null, name: string): string | null {
   const value = element?.getAttribute(name) ?? null;
   return value === null ? null : trim(value);
 }
 
-export function attributesOf(element: Element): Attr[] {
+export function attributesOf(element: XmlElement): XmlAttribute[] {
   const { attributes } = element;
-  const list: Attr[] = [];
-  for (let index = 0; index < attributes.length; index++) list.push(attributes[index] as Attr);
+  const list: XmlAttribute[] = [];
+  for (let index = 0; index < attributes.length; index++) list.push(attributes[index] as XmlAttribute);
   return list;
 }
 
 /** An element's whole text without outer whitespace. A comment cannot cut it short. */
-export function text(element: Element): string {
+export function text(element: XmlElement): string {
   return trim(rawText(element));
 }
 
-function rawText(element: Element): string {
+function rawText(element: XmlElement): string {
   let whole = "";
   for (let node = element.firstChild; node; node = node.nextSibling) {
     if (isElement(node)) whole += rawText(node);
@@ -98,19 +125,25 @@ function isSpace(character: string): boolean {
 }
 
 /** The prefix that an attribute declares, "" for the default namespace, or null for an ordinary attribute. */
-export function declaredPrefix(attr: Attr): string | null {
+export function declaredPrefix(attr: XmlAttribute): string | null {
   if (attr.namespaceURI !== XMLNS_NS) return null;
   return attr.prefix === null ? "" : attr.localName;
 }
 
-export function ancestorsOrSelf(element: Element): Element[] {
-  const line: Element[] = [];
-  for (let node: Node | null = element; isElement(node); node = node.parentNode) line.unshift(node);
+/** Namespaces in XML 1.0, section 3: the reserved prefixes and names, and no undeclaring of a prefix. */
+export function isForbiddenDeclaration(prefix: string, uri: string): boolean {
+  const reserved = prefix === "xmlns" || uri === XMLNS_NS || (prefix === "xml") !== (uri === XML_NS);
+  return reserved || (prefix !== "" && uri === "");
+}
+
+export function ancestorsOrSelf(element: XmlElement): XmlElement[] {
+  const line: XmlElement[] = [];
+  for (let node: XmlNode | null = element; isElement(node); node = node.parentNode) line.unshift(node);
   return line;
 }
 
 /** Prefix to namespace, as seen from this element. */
-export function namespacesInScope(element: Element): Map<string, string> {
+export function namespacesInScope(element: XmlElement): Map<string, string> {
   const scope = new Map<string, string>();
   for (const attr of ancestorsOrSelf(element).flatMap(attributesOf)) {
     const prefix = declaredPrefix(attr);

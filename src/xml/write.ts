@@ -1,7 +1,7 @@
 import { notWellFormed } from "./errors.ts";
 import { isXmlText } from "./screen.ts";
 
-const ESCAPES: Record<string, string> = {
+export const ESCAPES: Readonly<Record<string, string>> = {
   "&": "&amp;",
   "<": "&lt;",
   ">": "&gt;",

@@ -1,7 +1,7 @@
 /** X.509. The library is large, so the Worker loads this file only to save a tenant or to make a key. */
 import "reflect-metadata";
 import { X509Certificate, X509CertificateGenerator, X509Certificates } from "@peculiar/x509";
-import { type Bytes, randomHex, sha256Hex, toBase64 } from "../base/bytes.ts";
+import { type Bytes, fromBase64, randomHex, sha256Hex, toBase64, toBase64Url } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
 import { XmlSecError } from "./errors.ts";
 import { type Block, METADATA_LABEL, readBlocks, toPem } from "./pem.ts";
@@ -10,9 +10,15 @@ import type { Certificate } from "./trust.ts";
 
 const MAX_INPUT_LENGTH = 256 * 1024;
 const CURVES = ["P-256", "P-384", "P-521"];
+const PUBLIC_KEY = "PUBLIC KEY";
+/** How RFC 5280, section 4.1.2.5, says that there is no expiry. */
+const NEVER = "9999-12-31T23:59:59.000Z";
 const SELF_SIGNED_YEARS = 10;
 
-/** Every certificate in a file or a pasted text: PEM, bare base64, DER or PKCS#7, one or several. */
+/**
+ * Every certificate in a file or a pasted text: PEM, bare base64, DER or PKCS#7, one or several. A PEM public
+ * key serves as one, as a certificate only ever carries its key.
+ */
 export async function readCertificates(input: string | Uint8Array): Promise<Certificate[]> {
   if (input.length > MAX_INPUT_LENGTH) throw unusable("more than 256 KiB");
   const blocks = readBlocks(input);
@@ -22,12 +28,16 @@ export async function readCertificates(input: string | Uint8Array): Promise<Cert
       "Give only the public certificate. If this is the IdP's own key, it has now been copied: replace it.",
     );
   }
-  const certificates = blocks.flatMap(parse);
+  const certificates = blocks.flatMap<X509Certificate | Bytes>((block) =>
+    block.label === PUBLIC_KEY && block.der ? [block.der] : parse(block),
+  );
   if (certificates.length === 0) throw unusable("nothing");
   // The library decodes a certificate's fields only when they are asked for.
-  return Promise.all(certificates.map(summarize)).catch((error: unknown) => {
-    throw error instanceof XmlSecError ? error : unusable("a damaged certificate");
-  });
+  return Promise.all(certificates.map((one) => (one instanceof Uint8Array ? summarizeKey(one) : summarize(one)))).catch(
+    (error: unknown) => {
+      throw error instanceof XmlSecError ? error : unusable("a damaged certificate");
+    },
+  );
 }
 
 /**
@@ -65,6 +75,32 @@ async function summarize(certificate: X509Certificate): Promise<Certificate> {
     spki: toBase64(spki),
     key: await describeKey(spki),
   };
+}
+
+async function summarizeKey(spki: Bytes): Promise<Certificate> {
+  return {
+    pem: toPem(PUBLIC_KEY, spki),
+    fingerprint: await sha256Hex(spki),
+    subject: "A public key with no certificate",
+    notAfter: NEVER,
+    spki: toBase64(spki),
+    key: await describeKey(spki),
+  };
+}
+
+/** The key in an RSAKeyValue, whose numbers are in base64 (XML Signature 1.1, section 4.5.2.2). */
+export async function readRsaKey(modulus: string, exponent: string): Promise<Certificate[]> {
+  const [n, e] = [modulus, exponent].map((number) => {
+    const bytes = fromBase64(number) ?? new Uint8Array();
+    // Java writes a zero byte before a number whose first bit is set, which a JSON Web Key may not have.
+    return bytes.some(Boolean) ? toBase64Url(bytes.subarray(bytes.findIndex(Boolean))) : "";
+  });
+  const key = await crypto.subtle
+    .importKey("jwk", { kty: "RSA", n, e }, { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" }, true, ["verify"])
+    .catch(() => null);
+  // With an exponent of 1, anyone could sign.
+  if (!key || !n || !e || e === "AQ") throw unusable("an RSAKeyValue that is not an RSA key");
+  return [await summarizeKey(new Uint8Array((await crypto.subtle.exportKey("spki", key)) as ArrayBuffer))];
 }
 
 /** Asks WebCrypto itself, so that a key that is accepted here cannot fail to import at a sign-in. */

@@ -4,8 +4,8 @@
  */
 import { type Bytes, concat, fromBase64 } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
-import { parseInScope } from "../xml/parse.ts";
-import { attribute, child, children, type Element, text } from "../xml/tree.ts";
+import { parseInScope, soleElement } from "../xml/parse.ts";
+import { attribute, child, children, type Element, isNamed, text, type XmlElement } from "../xml/tree.ts";
 import { DIGEST_METHODS, DSIG, type Hash, XENC, XENC11 } from "./algorithms.ts";
 import { XmlSecError } from "./errors.ts";
 import type { PrivateKey } from "./private-key.ts";
@@ -17,8 +17,10 @@ interface Cipher {
 
 const CIPHERS = new Map<string, Cipher>([
   [`${XENC11}aes256-gcm`, { name: "AES-GCM", keyBytes: 32 }],
+  [`${XENC11}aes192-gcm`, { name: "AES-GCM", keyBytes: 24 }],
   [`${XENC11}aes128-gcm`, { name: "AES-GCM", keyBytes: 16 }],
   [`${XENC}aes256-cbc`, { name: "AES-CBC", keyBytes: 32 }],
+  [`${XENC}aes192-cbc`, { name: "AES-CBC", keyBytes: 24 }],
   [`${XENC}aes128-cbc`, { name: "AES-CBC", keyBytes: 16 }],
 ]);
 const OAEP_MGF1P = `${XENC}rsa-oaep-mgf1p`;
@@ -30,8 +32,10 @@ const MASK_HASHES = new Map<string, Hash>([
   [`${XENC11}mgf1sha512`, "SHA-512"],
 ]);
 
-/** What our metadata advertises, best first. */
-export const ENCRYPTION_METHODS: readonly string[] = [...CIPHERS.keys(), OAEP_MGF1P, OAEP];
+/** What our metadata advertises, best first. AES-192 is optional in XML Encryption, so we do not ask for it. */
+export const ENCRYPTION_METHODS: readonly string[] = [...CIPHERS.keys(), OAEP_MGF1P, OAEP].filter(
+  (uri) => !uri.includes("aes192"),
+);
 
 /** Each costs an RSA operation for each of our keys, and an anonymous sender chooses how many there are. */
 const MAX_ENCRYPTED_KEYS = 4;
@@ -45,13 +49,14 @@ export interface Envelope {
   wrappedKeys: { hash: Hash; label: Bytes; ciphertext: Bytes }[];
 }
 
-/** `container` holds one EncryptedData, with its EncryptedKey inside that element's KeyInfo or beside it. */
-export function readEnvelope(container: Element): Envelope {
-  const data = child(container, XENC, "EncryptedData");
+/** Takes an EncryptedData, or a container of one. The EncryptedKey is inside the data's KeyInfo, or beside the data. */
+export function readEnvelope(encrypted: XmlElement): Envelope {
+  const data = isNamed(encrypted, XENC, "EncryptedData") ? encrypted : child(encrypted, XENC, "EncryptedData");
   if (!data) throw undecryptable("an EncryptedData element", "nothing");
   const algorithm = attribute(child(data, XENC, "EncryptionMethod"), "Algorithm");
   const cipher = CIPHERS.get(algorithm ?? "");
-  if (!cipher) throw undecryptable("AES-128 or AES-256, in GCM or CBC mode", quote(algorithm));
+  if (!cipher) throw undecryptable("AES-128, AES-192 or AES-256, in GCM or CBC mode", quote(algorithm));
+  const container = data.parentNode as XmlElement;
   const keys = [child(data, DSIG, "KeyInfo"), container].flatMap((parent) => children(parent, XENC, "EncryptedKey"));
   if (keys.length === 0 || keys.length > MAX_ENCRYPTED_KEYS) {
     throw undecryptable(`1 to ${MAX_ENCRYPTED_KEYS} EncryptedKey elements`, String(keys.length));
@@ -59,7 +64,7 @@ export function readEnvelope(container: Element): Envelope {
   return { cipher, ciphertext: cipherValue(data), wrappedKeys: keys.map(readWrappedKey) };
 }
 
-function readWrappedKey(encryptedKey: Element): Envelope["wrappedKeys"][number] {
+function readWrappedKey(encryptedKey: XmlElement): Envelope["wrappedKeys"][number] {
   const method = child(encryptedKey, XENC, "EncryptionMethod");
   const algorithm = attribute(method, "Algorithm");
   if (algorithm !== OAEP && algorithm !== OAEP_MGF1P) throw undecryptable("RSA-OAEP key transport", quote(algorithm));
@@ -77,13 +82,13 @@ function readWrappedKey(encryptedKey: Element): Envelope["wrappedKeys"][number] 
   return { hash, label: label ? base64Of(label) : new Uint8Array(), ciphertext: cipherValue(encryptedKey) };
 }
 
-function cipherValue(encrypted: Element): Bytes {
+function cipherValue(encrypted: XmlElement): Bytes {
   const value = child(child(encrypted, XENC, "CipherData"), XENC, "CipherValue");
   if (!value) throw undecryptable(`a CipherValue in ${encrypted.localName}`, "nothing");
   return base64Of(value);
 }
 
-function base64Of(element: Element): Bytes {
+function base64Of(element: XmlElement): Bytes {
   const bytes = fromBase64(text(element));
   if (!bytes) throw undecryptable(`base64 in ${element.localName}`, "other text");
   return bytes;
@@ -104,20 +109,37 @@ export async function decryptElement(
   keys: readonly PrivateKey[],
   scope: ReadonlyMap<string, string>,
 ): Promise<Element> {
-  const key = await unwrapKey(envelope, keys);
+  const content = await decryptContent(envelope, await unwrapKey(envelope, keys), scope);
+  try {
+    return soleElement(content);
+  } catch {
+    throw damaged();
+  }
+}
+
+/** An element that holds the plaintext, which may be text and any number of elements. */
+export async function decryptContent(
+  envelope: Envelope,
+  key: CryptoKey,
+  scope: ReadonlyMap<string, string>,
+): Promise<Element> {
   const decrypt = envelope.cipher.name === "AES-GCM" ? decryptGcm : decryptCbc;
   try {
     return parseInScope(await decrypt(key, envelope.ciphertext), scope);
   } catch {
-    // The parser's own message could quote the plaintext.
-    throw new XmlSecError("decryption_failed", {
-      problem: "The key was unwrapped, but the content did not decrypt to one well-formed element.",
-      fix: "The ciphertext was damaged or changed on its way here.",
-    });
+    throw damaged();
   }
 }
 
-async function unwrapKey({ cipher, wrappedKeys }: Envelope, keys: readonly PrivateKey[]): Promise<CryptoKey> {
+/** The parser's own message could quote the plaintext. */
+function damaged(): XmlSecError {
+  return new XmlSecError("decryption_failed", {
+    problem: "The key was unwrapped, but the content did not decrypt to the well-formed XML that belongs there.",
+    fix: "The ciphertext was damaged or changed on its way here.",
+  });
+}
+
+export async function unwrapKey({ cipher, wrappedKeys }: Envelope, keys: readonly PrivateKey[]): Promise<CryptoKey> {
   for (const { hash, label, ciphertext } of wrappedKeys) {
     for (const key of keys) {
       const raw = await key.decrypt(hash, label, ciphertext);

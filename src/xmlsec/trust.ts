@@ -48,7 +48,7 @@ export class Trust {
   }
 
   async #import({ fingerprint, spki, key }: Certificate, method: SignatureMethod): Promise<CryptoKey> {
-    const name = `${fingerprint} ${method.hash}`;
+    const name = `${fingerprint} ${method.name} ${method.hash}`;
     let imported = this.#imported.get(name);
     if (!imported) {
       const algorithm = key.type === "EC" ? { name: "ECDSA", namedCurve: key.curve } : method;

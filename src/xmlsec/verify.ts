@@ -1,31 +1,29 @@
 /** Enveloped XML signatures. This file is the trust boundary: what comes out of it is what the IdP signed. */
 import { fromBase64, sha256Hex, toBase64, utf8 } from "../base/bytes.ts";
 import { quote, quoteAll } from "../base/diagnosis.ts";
-import { canonicalize } from "../xml/c14n.ts";
-import { MAX_NODES, parseXml } from "../xml/parse.ts";
+import { canonicalize, isSameInVersion11 } from "../xml/c14n.ts";
+import type { CanonicalElement } from "../xml/canonical-tree.ts";
+import { readCanonical } from "../xml/read-canonical.ts";
 import { children, type Element, isElement, text } from "../xml/tree.ts";
-import { DSIG } from "./algorithms.ts";
+import { type CanonicalizationMethod, DSIG, unsupported } from "./algorithms.ts";
 import { UnknownSignerError, XmlSecError } from "./errors.ts";
 import { base64Part, misshapen, part, readSignedInfo } from "./signed-info.ts";
 import type { Certificate, Trust } from "./trust.ts";
-
-/** The canonical form may repeat namespace declarations on each element, and each counts as a node. */
-const MAX_CANONICAL_NODES = 1.5 * MAX_NODES;
 
 /** Content whose signature has been checked. Only the type is exported, so only this file can make one. */
 class Verified {
   readonly signer: Certificate;
   readonly #digested: string;
-  #element: Element | undefined;
+  #element: CanonicalElement | undefined;
 
   constructor(digested: string, signer: Certificate) {
     this.#digested = digested;
     this.signer = signer;
   }
 
-  /** A fresh parse of the very text that was digested. It shares no node with the document that arrived. */
-  get element(): Element {
-    this.#element ??= parseXml(this.#digested, MAX_CANONICAL_NODES);
+  /** A fresh reading of the very text that was digested. It shares no node with the document that arrived. */
+  get element(): CanonicalElement {
+    this.#element ??= readCanonical(this.#digested);
     return this.#element;
   }
 }
@@ -46,13 +44,13 @@ export async function verifyEnveloped(untrusted: Element, trust: Trust): Promise
   const untrustedInfo = part(signature, "SignedInfo");
   const claimed = readSignedInfo(untrustedInfo);
   trust.refuseLegacyHash(claimed.reference.hash);
-  const canonicalInfo = canonicalize(untrustedInfo, claimed.canonicalization);
+  const canonicalInfo = canonicalForm(untrustedInfo, claimed.canonicalization);
   const signer = await trust.signerOf(claimed.method, base64Part(signature, "SignatureValue"), utf8(canonicalInfo));
   if (!signer) throw await explainUnknownSigner(untrusted, signature, trust);
 
-  const { reference } = readSignedInfo(parseXml(canonicalInfo));
+  const { reference } = readSignedInfo(readCanonical(canonicalInfo));
   requireReferenceTo(untrusted, reference.uri);
-  const content = canonicalize(untrusted, reference.canonicalization, signature);
+  const content = canonicalForm(untrusted, reference.canonicalization, signature);
   const digest = toBase64(new Uint8Array(await crypto.subtle.digest(reference.hash, utf8(content))));
   if (digest !== toBase64(reference.digest)) {
     throw new XmlSecError("bad_signature", {
@@ -63,6 +61,16 @@ export async function verifyEnveloped(untrusted: Element, trust: Trust): Promise
     });
   }
   return new Verified(content, signer);
+}
+
+function canonicalForm(apex: Element, method: CanonicalizationMethod, omit: Element | null = null): string {
+  if (method.version11 && !isSameInVersion11(apex)) {
+    throw unsupported(
+      "Canonical XML 1.1 only where it gives the same text as 1.0",
+      `an attribute such as xml:id or xml:base around the ${apex.localName}`,
+    );
+  }
+  return canonicalize(apex, method, omit);
 }
 
 function requireReferenceTo(parent: Element, uri: string | null): void {

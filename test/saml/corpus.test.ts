@@ -1,4 +1,4 @@
-/** Samples from outside the project, read in place from $SAML_CORPUS. */
+/** Samples from outside the project, read in place from the folders in $SAML_CORPUS. */
 import { describe, expect, inject, test } from "vitest";
 import { fromBase64, sha256Hex } from "../../src/base/bytes.ts";
 import { createVerifier, parseIdpMetadata, SamlError } from "../../src/saml/index.ts";
@@ -11,7 +11,7 @@ const textOf = (base64) => new TextDecoder().decode(fromBase64(base64));
 
 function eachCase(kind, check) {
   describe(kind, () => {
-    if (!corpus) return test.skip("needs SAML_CORPUS");
+    if (!corpus?.[kind].length) return test.skip("needs samples in SAML_CORPUS");
     for (const { name, settings, files } of corpus[kind]) test(name, () => check(settings, files));
   });
 }

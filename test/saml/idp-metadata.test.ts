@@ -1,12 +1,12 @@
 import { describe, expect, test } from "vitest";
-import { utf8 } from "../../src/base/bytes.ts";
+import { concat, fromBase64Url, toBase64, utf8 } from "../../src/base/bytes.ts";
 import { describeIdp, MAX_METADATA_BYTES } from "../../src/saml/idp-metadata.ts";
 import { parseIdpMetadata } from "../../src/saml/index.ts";
 import { SAMLP } from "../../src/saml/names.ts";
 import { pemBody } from "../../src/xmlsec/pem.ts";
 import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
 import { aggregate, idpMetadata, keyDescriptor } from "../support/metadata.ts";
-import { change, idp, NOW, refusal, sp, stranger } from "../support/sp.ts";
+import { change, codeOf, idp, NOW, refusal, respond, sp, stranger, verify } from "../support/sp.ts";
 
 const ID = "urn:idp:zürich";
 const valid = idpMetadata(ID, keyDescriptor(idp.certificate, "signing"));
@@ -31,6 +31,11 @@ test.each([
   ["an ArrayBuffer", utf8(valid).buffer],
   ...SAVED_FORMS.map(([name, save]) => [name, save(`<?xml version="1.0"?>\n${valid}`)]),
   ["declared windows-1252", singleBytes(`<?xml version="1.0" encoding="windows-1252"?>${valid}`)],
+  ["bindings in another case", valid.replace("HTTP-POST", "HTTP-Post").replaceAll("HTTP-Redirect", "http-redirect")],
+  ["a style sheet", `<?xml version="1.0"?>\r\n<?xml-stylesheet type="text/xsl" href="a.xsl"?>\n${valid}`],
+  ["a comment before the declaration", `<!-- Exported -- today -->\n<?xml version="1.0"?>${valid}`],
+  ["a declaration of XML 1.1", `<?xml version="1.1" encoding="UTF-8"?>${valid}`],
+  ["a DOCTYPE that declares nothing", `<!DOCTYPE EntityDescriptor>${valid}`],
   ["a prefix", valid.replace(/(?<=<\/?)(?=[A-Z])/g, "m:").replace("xmlns=", "xmlns:m=")],
   ["an aggregate with one IdP among service providers", aggregate(serviceProvider, aggregate(valid))],
   ["an aggregate whose other IdP speaks only SAML 1", aggregate(another.replace(SAMLP, "urn:saml1"), valid)],
@@ -55,6 +60,40 @@ describe("certificates", () => {
 
   test("one that cannot be read does not cost the others", async () => {
     expect(await certificatesOf(keyDescriptor("AAAA"), signing)).toEqual([idp.certificate]);
+  });
+});
+
+describe("a bare RSA key", async () => {
+  const algorithm = { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" };
+  const { n } = await crypto.subtle.exportKey(
+    "jwk",
+    await crypto.subtle.importKey("pkcs8", idp.pkcs8, algorithm, true, ["sign"]),
+  );
+  const keyValue = (modulus = fromBase64Url(n), exponent = "AQAB") =>
+    `<ds:KeyValue><ds:RSAKeyValue><ds:Modulus>${toBase64(modulus)}\n</ds:Modulus><ds:Exponent>${exponent}</ds:Exponent></ds:RSAKeyValue></ds:KeyValue>`;
+  const bare = (...numbers) => change(/<ds:X509Data>.*<\/ds:X509Data>/, keyValue(...numbers))(valid);
+
+  test("verifies its own IdP's responses and no others", async () => {
+    const { certificates, warnings } = await parse(bare());
+    const options = { idp: { entityId: idp.entityId, certificates } };
+    expect([(await verify(respond(), options)).nameId, warnings]).toEqual(["mona", []]);
+    expect(await codeOf(respond({}, stranger), options)).toBe("bad_signature");
+  });
+
+  test("is the same key with a zero byte in front", async () => {
+    expect(await parse(bare(concat([Uint8Array.of(0), fromBase64Url(n)])))).toEqual(await parse(bare()));
+  });
+
+  test("is ignored beside a certificate", async () => {
+    expect(await parse(change("<ds:X509Data>", `${keyValue()}$&`)(valid))).toEqual(expected);
+  });
+
+  test.each([
+    ["no modulus", new Uint8Array(), "AQAB"],
+    ["the exponent 1", undefined, "AAE="],
+    ["an exponent that is not base64", undefined, "!"],
+  ])("with %s is refused", async (_, modulus, exponent) => {
+    expect((await refusal(parse(bare(modulus, exponent)))).message).toContain("not an RSA key");
   });
 });
 
@@ -105,6 +144,9 @@ test.each([
   ["one entity ID twice", aggregate(valid, valid), "several IdPs", { entityId: ID }],
   ["a service provider's metadata", serviceProvider, "not the service provider's"],
   ["a sign-in page", "<!DOCTYPE html><html></html>", "a DOCTYPE or another"],
+  ["a DOCTYPE with an entity", `<!DOCTYPE EntityDescriptor [<!ENTITY a "b">]>${valid}`, "a DOCTYPE or another"],
+  ["a DOCTYPE that names a file", `<!DOCTYPE EntityDescriptor SYSTEM "a.dtd">${valid}`, "a DOCTYPE or another"],
+  ["a processing instruction inside", inRole("<?a b?>"), "a processing instruction"],
   ["no entityID", change(/ entityID="[^"]*"/, "")(valid), "no entityID"],
   ["only a key for encryption", change("signing", "encryption")(valid), "no usable signing certificate"],
   ["a broken certificate", change(pemBody(idp.certificate), "AAAA")(valid), "not a certificate"],

@@ -1,9 +1,16 @@
 import * as fc from "fast-check";
-import { expect } from "vitest";
+import { expect, test } from "vitest";
+import { toBase64, utf8 } from "../../src/base/bytes.ts";
 import { SamlError } from "../../src/saml/index.ts";
+import { SAML } from "../../src/saml/names.ts";
+import { canonicalize } from "../../src/xml/c14n.ts";
+import { parseXml } from "../../src/xml/parse.ts";
+import { child } from "../../src/xml/tree.ts";
+import { DSIG, EXCLUSIVE_C14N, MORE_2007, RSA_SHA256 } from "../../src/xmlsec/algorithms.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { testProperty } from "../support/property.ts";
-import { cut, NOW, respond, sp, verify } from "../support/sp.ts";
+import { pssKey, resign } from "../support/resign.ts";
+import { change, cut, NOW, respond, sp, verify } from "../support/sp.ts";
 
 const facts = {
   id: "_assertion",
@@ -13,15 +20,40 @@ const facts = {
   attributes: { groups: ["R&D", "ops"], name: "Zoë" },
 };
 const encrypted = (cipher) => ({ wrapAssertion: (xml) => encrypt(xml, sp.certificate, { cipher }) });
-const originals = await Promise.all(
-  [
-    { signed: "assertion" },
+const seal = (xml, container) => encrypt(xml, sp.certificate, { container, cipher: "aes192-cbc" });
+const plain = await respond(facts);
+const [nameId, groups] = [cut(plain, "saml:NameID"), cut(plain, "saml:Attribute")];
+const parts = [await seal(nameId, "EncryptedID"), await seal(groups, "EncryptedAttribute"), await seal("Zoë", null)];
+const withParts = (xml) => xml.replace(nameId, parts[0]).replace(groups, parts[1]).replace("Zoë", parts[2]);
+
+/** The plain response, with this transform in place of exclusive c14n. */
+async function underInclusiveC14n(transform) {
+  const assertion = child(parseXml(plain), SAML, "Assertion");
+  const content = canonicalize(
+    assertion,
+    { exclusive: false, withComments: false },
+    child(assertion, DSIG, "Signature"),
+  );
+  const digest = toBase64(new Uint8Array(await crypto.subtle.digest("SHA-256", utf8(content))));
+  const edit = change(`<ds:Transform Algorithm="${EXCLUSIVE_C14N}"/>`, transform);
+  return resign(plain, (info) => edit(info).replace(/(?<=<ds:DigestValue>)[^<]+/, digest));
+}
+
+const originals = await Promise.all([
+  plain,
+  ...[
     { signed: "response" },
     { signed: "both" },
     { signed: "assertion", ...encrypted("aes128-cbc") },
     { signed: "response", ...encrypted("aes256-gcm") },
+    { signed: "assertion", ...encrypted("aes192-cbc") },
+    { signed: "assertion", editAssertion: withParts },
+    { signed: "response", editAssertion: withParts, ...encrypted("aes192-gcm") },
   ].map((options) => respond({ ...facts, ...options })),
-);
+  resign(plain, change(RSA_SHA256, `${MORE_2007}sha256-rsa-MGF1`), pssKey("SHA-256", 32)),
+  underInclusiveC14n(""),
+  underInclusiveC14n('<ds:Transform Algorithm="http://www.w3.org/2006/12/xml-c14n11"/>'),
+]);
 const identity = await verify(originals[0]);
 const forged = cut(await respond({ ...facts, id: "_forged", nameId: "admin", signed: "none" }), "saml:Assertion");
 
@@ -35,7 +67,14 @@ const ATTRIBUTES = [
   ...['xmlns=""', 'xmlns="urn:x"', 'xmlns:saml="urn:x"', 'xmlns:ds="urn:x"', 'xmlns:x="urn:x" x:ID="_assertion"'],
   ...['xmlns:__proto__="urn:x"', 'xml:lang="en"', 'ID="_assertion"', 'Id="_assertion"', 'URI=""', 'InResponseTo="_x"'],
 ];
-const WRAPPERS = ["samlp:Extensions", "saml:Advice", "saml:Assertion", "saml:EncryptedAssertion", "ds:Object"];
+const WRAPPERS = [
+  "samlp:Extensions",
+  "saml:Advice",
+  "saml:Assertion",
+  "saml:EncryptedAssertion",
+  "saml:EncryptedAttribute",
+  "ds:Object",
+];
 
 const pick = (list, index) => list[index % list.length];
 const splice = (xml, start, end, text) => xml.slice(0, start) + text + xml.slice(end);
@@ -90,6 +129,10 @@ const place = fc.noBias(fc.nat());
 const steps = fc.array(fc.tuple(fc.constantFrom(...Object.keys(MUTATIONS)), place, place), {
   minLength: 1,
   maxLength: 3,
+});
+
+test("every original yields the same identity", async () => {
+  for (const xml of originals) expect(await verify(xml)).toEqual(identity);
 });
 
 testProperty(

@@ -5,7 +5,7 @@ import { element } from "../../src/xml/write.ts";
 import { DSIG, XENC, XENC11 } from "../../src/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/xmlsec/certificates.ts";
 
-export const CIPHERS = ["aes128-cbc", "aes256-cbc", "aes128-gcm", "aes256-gcm"];
+export const CIPHERS = ["aes128-cbc", "aes192-cbc", "aes256-cbc", "aes128-gcm", "aes192-gcm", "aes256-gcm"];
 
 const DIGESTS = {
   "SHA-1": `${DSIG}sha1`,
@@ -18,14 +18,14 @@ const DIGESTS = {
  * Encrypts an element's text for a certificate (PEM or base64): `wrapAssertion: (xml) => encrypt(xml, certificate)`.
  *
  * `cipher` is one of CIPHERS. `transport` is "rsa-oaep-mgf1p" or "rsa-oaep", with an optional `hash` and `label`.
- * `keyBeside` puts the key next to the data. `container` is "EncryptedAssertion" or "EncryptedID".
+ * `keyBeside` puts the key next to the data. `container` is a SAML element's name, or null for bare data.
  * `editCiphertext` changes the bytes, IV first, as someone on the way could.
  */
 export async function encrypt(xml, certificate, options = {}) {
   const { cipher = "aes256-gcm", container = "EncryptedAssertion", keyBeside = false } = options;
   const { editCiphertext = (bytes) => bytes } = options;
   const gcm = cipher.endsWith("gcm");
-  const secret = randomBytes(cipher.startsWith("aes128") ? 16 : 32);
+  const secret = randomBytes(Number(cipher.slice(3, 6)) / 8);
   const ciphertext = await (gcm ? encryptGcm : encryptCbc)(secret, utf8(xml));
   const key = await wrapKey(secret, certificate, options);
   const data = element(
@@ -35,6 +35,7 @@ export async function encrypt(xml, certificate, options = {}) {
     keyBeside ? null : element("ds:KeyInfo", { "xmlns:ds": DSIG }, key),
     cipherData(editCiphertext(ciphertext)),
   );
+  if (container === null) return data.xml + (keyBeside ? key.xml : "");
   return element(`saml:${container}`, { "xmlns:saml": SAML }, data, keyBeside ? key : null).xml;
 }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { utf8 } from "../../src/base/bytes.ts";
-import { parseInScope, parseXml } from "../../src/xml/parse.ts";
+import { parseInScope, parseXml, soleElement } from "../../src/xml/parse.ts";
 import { attribute, child, children, text, XML_NS, XMLNS_NS } from "../../src/xml/tree.ts";
 import { element } from "../../src/xml/write.ts";
 
@@ -102,11 +102,11 @@ describe("a fragment", () => {
   const scope = new Map([["p", "urn:u"]]);
 
   test("uses the prefixes that it is lent, and may have a declaration", () => {
-    expect(parseInScope(utf8('<?xml version="1.0"?>\n<p:a/>\n'), scope).namespaceURI).toBe("urn:u");
+    expect(soleElement(parseInScope(utf8('<?xml version="1.0"?>\n<p:a/>\n'), scope)).namespaceURI).toBe("urn:u");
   });
 
   test.each(["", "<a/><a/>", "b<a/>", "<a/>b", "<!--b--><a/>", "<a/></scope><scope>"])("%j is refused", (xml) => {
-    expect(() => parseInScope(utf8(xml), scope)).toThrow(withCode("malformed"));
+    expect(() => soleElement(parseInScope(utf8(xml), scope))).toThrow(withCode("malformed"));
   });
 });
 

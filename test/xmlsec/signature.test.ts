@@ -1,30 +1,34 @@
 import { describe, expect, test } from "vitest";
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
+import { SAML } from "../../src/saml/names.ts";
 import { canonicalize } from "../../src/xml/c14n.ts";
+import { CanonicalElement } from "../../src/xml/canonical-tree.ts";
 import { parseXml } from "../../src/xml/parse.ts";
-import { DSIG, ENVELOPED, EXCLUSIVE_C14N, RSA_SHA256, SHA256 } from "../../src/xmlsec/algorithms.ts";
+import { child } from "../../src/xml/tree.ts";
+import {
+  DSIG,
+  ENVELOPED,
+  EXCLUSIVE_C14N,
+  MORE_2007,
+  RSA_PSS,
+  RSA_SHA256,
+  SHA256,
+} from "../../src/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/xmlsec/certificates.ts";
 import { pemBody } from "../../src/xmlsec/pem.ts";
 import { Trust } from "../../src/xmlsec/trust.ts";
 import { verifyEnveloped } from "../../src/xmlsec/verify.ts";
 import { createKey, ecdsa, rsa } from "../support/keys.ts";
+import { pssKey, resign } from "../support/resign.ts";
 import { change, codeOf, cut, idp, refusal, respond, stranger, verify } from "../support/sp.ts";
 
 const MORE = "http://www.w3.org/2001/04/xmldsig-more#";
+const C14N_11 = "http://www.w3.org/2006/12/xml-c14n11";
 const EXCLUSIVE = { exclusive: true, withComments: false };
 
 const valid = await respond({ id: "_a" });
 const responseSigned = await respond({ signed: "response" });
 const trusting = (...certificates) => ({ idp: { entityId: idp.entityId, certificates } });
-
-/** Edits the SignedInfo and signs it again, so that the edit itself is all that can be wrong. */
-async function resign(xml, edit, key = idp.signer.key) {
-  const signedInfo = edit(cut(xml, "ds:SignedInfo"));
-  const value = toBase64(await key.sign(utf8(canonicalize(parseXml(signedInfo), EXCLUSIVE))));
-  return xml
-    .replace(cut(xml, "ds:SignedInfo"), signedInfo)
-    .replace(cut(xml, "ds:SignatureValue"), `<ds:SignatureValue>${value}</ds:SignatureValue>`);
-}
 
 async function withDigest(uri, hash) {
   const content = cut(valid, "saml:Assertion").replace(cut(valid, "ds:Signature"), "");
@@ -36,9 +40,10 @@ describe("what verification returns", () => {
   test("is a fresh parse of what was digested, without the signature or comments", async () => {
     const posted = parseXml(change("mona", "mo<!--x-->na")(cut(valid, "saml:Assertion")));
     const { element } = await verifyEnveloped(posted, new Trust(await readCertificates(idp.certificate), false));
-    expect(element.ownerDocument === posted.ownerDocument).toBe(false);
-    expect(String(element)).toContain(">mona<");
-    expect(String(element)).not.toContain("Signature");
+    expect(element).toBeInstanceOf(CanonicalElement);
+    expect(child(element, DSIG, "Signature")).toBeNull();
+    const nameId = child(child(element, SAML, "Subject"), SAML, "NameID");
+    expect(nameId.childNodes.map(({ nodeValue }) => nodeValue)).toEqual(["mona"]);
   });
 });
 
@@ -102,10 +107,10 @@ describe("a SignedInfo that the IdP signed is still refused with", () => {
     ["two DigestValues", change(/<ds:DigestValue>.*<\/ds:DigestValue>/, "$&$&"), "bad_signature"],
     ["an empty DigestValue", change(/(?<=<ds:DigestValue>)[^<]+/, ""), "bad_signature"],
     ["no enveloped transform", change(transform(ENVELOPED), ""), "unsupported_algorithm"],
-    ["no c14n transform", change(transform(EXCLUSIVE_C14N), ""), "unsupported_algorithm"],
+    ["no transforms", change(/<ds:Transforms>.*<\/ds:Transforms>/, ""), "unsupported_algorithm"],
     ["a third transform", change("</ds:Transforms>", `${XPATH}$&`), "unsupported_algorithm"],
     ["XPath in place of c14n", change(transform(EXCLUSIVE_C14N), XPATH), "unsupported_algorithm"],
-    ["c14n 1.1", change(EXCLUSIVE_C14N, "http://www.w3.org/2006/12/xml-c14n11"), "unsupported_algorithm"],
+    ["c14n 2.0", change(EXCLUSIVE_C14N, "http://www.w3.org/2010/xml-c14n2"), "unsupported_algorithm"],
     ["HMAC", change(RSA_SHA256, `${MORE}hmac-sha256`), "unsupported_algorithm"],
     ["DSA", change(RSA_SHA256, `${DSIG}dsa-sha1`), "unsupported_algorithm"],
     ["an MD5 digest", change(SHA256, `${MORE}md5`), "unsupported_algorithm"],
@@ -157,5 +162,64 @@ describe("algorithms", () => {
 
   test("a SHA-1 digest needs allowLegacyAlgorithms", async () => {
     await expectLegacy(await withDigest(`${DSIG}sha1`, "SHA-1"), {});
+  });
+});
+
+describe("RSA-PSS", () => {
+  const named = (name, key) => resign(valid, change(RSA_SHA256, `${MORE_2007}${name}-rsa-MGF1`), key);
+  const digest = (uri) => `<ds:DigestMethod Algorithm="${uri}"/>`;
+  const withParameters = (xml, key) => {
+    const method = `${RSA_PSS}"><RSAPSSParams xmlns="${MORE_2007}">${xml}</RSAPSSParams></ds:SignatureMethod>`;
+    return resign(valid, change(`${RSA_SHA256}"/>`, method), key);
+  };
+  const usual = pssKey("SHA-256", 32);
+
+  test.each([256, 384, 512])("with SHA-%i is accepted, and covers the assertion", async (bits) => {
+    const xml = await named(`sha${bits}`, pssKey(`SHA-${bits}`, bits / 8));
+    expect([(await verify(xml)).nameId, (await verify(valid)).nameId]).toEqual(["mona", "mona"]);
+    expect(await codeOf(change(">mona<", ">admin<")(xml))).toBe("bad_signature");
+  });
+
+  test.each([
+    ["", usual],
+    [`${digest(`${MORE}sha384`)}<SaltLength>20</SaltLength><TrailerField>1</TrailerField>`, pssKey("SHA-384", 20)],
+  ])("with the parameters %j is accepted", async (xml, key) => {
+    expect((await verify(withParameters(xml, key))).nameId).toBe("mona");
+  });
+
+  test.each([
+    ["a stranger's key", () => named("sha256", pssKey("SHA-256", 32, stranger)), "bad_signature"],
+    ["another length of salt", () => named("sha256", pssKey("SHA-256", 20)), "bad_signature"],
+    ["a PKCS#1 signature", () => named("sha256"), "bad_signature"],
+    ["the name of PKCS#1", () => resign(valid, (info) => info, usual), "bad_signature"],
+    ["SHA-1", () => named("sha1", pssKey("SHA-1", 20)), "legacy_algorithm"],
+    ["SHA-1 as a parameter", () => withParameters(digest(`${DSIG}sha1`), pssKey("SHA-1", 20)), "legacy_algorithm"],
+    ["a salt longer than the key", () => withParameters("<SaltLength>9999</SaltLength>", usual), "bad_signature"],
+    ["a negative salt", () => withParameters("<SaltLength>-2</SaltLength>", usual), "unsupported_algorithm"],
+    ["another trailer", () => withParameters("<TrailerField>2</TrailerField>", usual), "unsupported_algorithm"],
+    [
+      "another hash in the mask",
+      () => withParameters(`<MaskGenerationFunction>${digest(`${DSIG}sha1`)}</MaskGenerationFunction>`, usual),
+      "unsupported_algorithm",
+    ],
+  ])("with %s is refused", async (_, write, code) => {
+    expect(await codeOf(write())).toBe(code);
+  });
+
+  test("with a 1024-bit key needs allowLegacyAlgorithms", async () => {
+    const key = await createKey(rsa(1024));
+    expect(await codeOf(named("sha256", pssKey("SHA-256", 32, key)), trusting(key.certificate))).toBe(
+      "legacy_algorithm",
+    );
+  });
+});
+
+describe("Canonical XML 1.1", () => {
+  test.each([
+    ["SignedInfo", change(EXCLUSIVE_C14N, C14N_11)],
+    ["Reference", change(`<ds:Transform Algorithm="${EXCLUSIVE_C14N}`, `<ds:Transform Algorithm="${C14N_11}`)],
+  ])("for the %s is refused where it would differ from 1.0", async (_, edit) => {
+    const xml = change("<samlp:Response", '$& xml:id="a"')(await resign(valid, edit));
+    expect(await codeOf(xml)).toBe("unsupported_algorithm");
   });
 });

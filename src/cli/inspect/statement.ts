@@ -5,6 +5,7 @@ import { type Claims, readAttributes, readIssuer, readNameId } from "../../saml/
 import { parsePosted } from "../../saml/message.ts";
 import { SAML } from "../../saml/names.ts";
 import { mergeByName } from "../../saml/verifier.ts";
+import { adopt } from "../../xml/read-canonical.ts";
 import { child, children, text } from "../../xml/tree.ts";
 
 export interface Statement {
@@ -30,7 +31,8 @@ export function statementOf(
 /** Reads the posted tree, which no signature vouches for. Null when it has no one readable assertion. */
 export function readUnverified(samlResponse: string): Statement | null {
   try {
-    const assertion = soleAssertion(parsePosted(samlResponse));
+    // Nothing vouches for it, but it is only shown, under a heading that says so.
+    const assertion = adopt(soleAssertion(parsePosted(samlResponse)));
     if (isEncrypted(assertion)) return null;
     const restrictions = children(child(assertion, SAML, "Conditions"), SAML, "AudienceRestriction");
     return statementOf({

@@ -1,0 +1,198 @@
+/**
+ * Reads the text that `canonicalize` wrote, and refuses any other. Canonical XML has one spelling for each tree, so
+ * there is nothing to repair or to normalize, and no second reading.
+ */
+import { canonicalize, codePointOrder } from "./c14n.ts";
+import { CanonicalElement, type CanonicalNode, type StartTag } from "./canonical-tree.ts";
+import { overLimit, XmlError } from "./errors.ts";
+import { MAX_NODES } from "./parse.ts";
+import { isXmlText, MAX_DEPTH } from "./screen.ts";
+import {
+  COMMENT_NODE,
+  type Element,
+  isForbiddenDeclaration,
+  TEXT_NODE,
+  XML_NS,
+  XMLNS_NS,
+  type XmlAttribute,
+} from "./tree.ts";
+import { ESCAPES, escapeAttribute, escapeText } from "./write.ts";
+
+/** The canonical form may repeat namespace declarations on each element, and each counts as a node. */
+const MAX_CANONICAL_NODES = 1.5 * MAX_NODES;
+
+const TAG_NAME = /<([^ >]+)/y;
+const ATTRIBUTE = / ([^ =>]+)="([^"]*)"/y;
+const ASCII_NAME = /^[A-Za-z_][\w.-]*$/;
+/** An NCName, in the ranges that xmldom allows. It is slow to compile, and few documents need it. */
+const NAME =
+  // biome-ignore lint/suspicious/noMisleadingCharacterClass: each joiner and combining mark is meant on its own
+  /^(?![-.0-9\xB7\u0300-\u036F\u203F\u2040])[\w.\-\xB7\xC0-\xD6\xD8-\xF6\xF8-\u1FFF\u200C\u200D\u203F\u2040\u2070-\u218F\u2C00-\u2FEF\u3001-\uD7FF\uF900-\uFDCF\uFDF0-\uFFFD\u{10000}-\u{10FFFF}]+$/u;
+const CHARACTERS = new Map(Object.entries(ESCAPES).map(([character, reference]) => [reference, character]));
+
+type Scope = ReadonlyMap<string, string>;
+
+interface ReadTag extends StartTag {
+  source: string;
+  endTag: string;
+  /** The namespaces in scope inside the element. */
+  scope: Scope;
+}
+
+export function readCanonical(text: string): CanonicalElement {
+  if (!isXmlText(text)) throw notCanonical("a character that XML forbids");
+  return new Reader(text).read();
+}
+
+/**
+ * Vouches for a parsed element that no XML signature of its own covers, such as the plaintext of a signed ciphertext.
+ * Each caller must say why it may.
+ */
+export function adopt(element: Element): CanonicalElement {
+  return readCanonical(canonicalize(element, { exclusive: false, withComments: false }));
+}
+
+class Reader {
+  readonly #text: string;
+  readonly #compare = codePointOrder();
+  #position = 0;
+  #nodes = 0;
+
+  constructor(text: string) {
+    this.#text = text;
+  }
+
+  read(): CanonicalElement {
+    const root = this.#element(this.#startTag(new Map([["xml", XML_NS]])), null, 1);
+    if (this.#position < this.#text.length) throw notCanonical("something after the root element");
+    return root;
+  }
+
+  #element(tag: ReadTag, parent: CanonicalElement | null, depth: number): CanonicalElement {
+    if (depth > MAX_DEPTH) throw overLimit("levels of nesting", MAX_DEPTH);
+    this.#count(1 + tag.attributes.length);
+    const element = new CanonicalElement(tag, parent);
+    let last: CanonicalNode | undefined;
+    let childTag: ReadTag | undefined;
+    while (!this.#skip(tag.endTag)) {
+      let node: CanonicalNode;
+      if (this.#text[this.#position] !== "<") node = this.#characters();
+      else if (this.#skip("<!--")) node = this.#comment();
+      else {
+        // Siblings share a scope, so a tag that repeats the one before it, as in a list of groups, means the same.
+        if (!childTag || !this.#skip(childTag.source)) childTag = this.#startTag(tag.scope);
+        node = this.#element(childTag, element, depth + 1);
+      }
+      if (last) last.nextSibling = node;
+      else element.firstChild = node;
+      last = node;
+    }
+    return element;
+  }
+
+  #startTag(outer: Scope): ReadTag {
+    const start = this.#position;
+    const tagName = this.#match(TAG_NAME)?.[1] ?? "";
+    const attributes: XmlAttribute[] = [];
+    let declared: Map<string, string> | undefined;
+    for (let match = this.#match(ATTRIBUTE); match; match = this.#match(ATTRIBUTE)) {
+      const name = match[1] as string;
+      const value = decode(match[2] as string, escapeAttribute);
+      const [prefix, localName] = splitName(name);
+      let namespaceURI: string | null = XMLNS_NS;
+      if ((prefix ?? name) === "xmlns") declared = declare(declared ?? new Map(outer), prefix ? localName : "", value);
+      else namespaceURI = prefix && resolve(prefix, declared ?? outer);
+      const attribute = { name, prefix, localName, namespaceURI, value };
+      const before = attributes.at(-1);
+      if (before && !this.#precedes(before, attribute)) throw notCanonical("attributes out of order");
+      attributes.push(attribute);
+    }
+    if (!this.#skip(">") || tagName === "xmlns") throw notCanonical("a broken tag");
+    const scope = declared ?? outer;
+    const [prefix, localName] = splitName(tagName);
+    const namespaceURI = prefix ? resolve(prefix, scope) : scope.get("") || null;
+    const source = this.#text.slice(start, this.#position);
+    return { tagName, localName, namespaceURI, attributes, source, endTag: `</${tagName}>`, scope };
+  }
+
+  /** Declarations come first, by prefix, then attributes by namespace and local name. This also rules out repeats. */
+  #precedes(a: XmlAttribute, b: XmlAttribute): boolean {
+    if (a.namespaceURI === XMLNS_NS) return b.namespaceURI !== XMLNS_NS || this.#compare(a.name, b.name) < 0;
+    if (b.namespaceURI === XMLNS_NS) return false;
+    return (this.#compare(a.namespaceURI, b.namespaceURI) || this.#compare(a.localName, b.localName)) < 0;
+  }
+
+  #characters(): CanonicalNode {
+    return { nodeType: TEXT_NODE, nodeValue: decode(this.#leafUntil("<"), escapeText), nextSibling: null };
+  }
+
+  #comment(): CanonicalNode {
+    const nodeValue = this.#leafUntil("--");
+    if (!this.#skip("-->") || nodeValue.includes("\r")) throw notCanonical("a broken comment");
+    return { nodeType: COMMENT_NODE, nodeValue, nextSibling: null };
+  }
+
+  #leafUntil(stop: string): string {
+    this.#count(1);
+    const start = this.#position;
+    this.#position = this.#text.indexOf(stop, start);
+    if (this.#position < 0) throw notCanonical("a document that is cut short");
+    return this.#text.slice(start, this.#position);
+  }
+
+  #count(nodes: number): void {
+    this.#nodes += nodes;
+    if (this.#nodes > MAX_CANONICAL_NODES) throw overLimit("nodes", MAX_CANONICAL_NODES);
+  }
+
+  #skip(expected: string): boolean {
+    const end = this.#position + expected.length;
+    // V8 compares two strings several times faster than it runs `startsWith`.
+    if (this.#text.slice(this.#position, end) !== expected) return false;
+    this.#position = end;
+    return true;
+  }
+
+  #match(pattern: RegExp): RegExpExecArray | null {
+    pattern.lastIndex = this.#position;
+    const match = pattern.exec(this.#text);
+    if (match) this.#position = pattern.lastIndex;
+    return match;
+  }
+}
+
+/** The value that `encode` writes as exactly this text. */
+function decode(written: string, encode: (value: string) => string): string {
+  const value = written.includes("&") ? written.replace(/&[#\w]+;/g, (one) => CHARACTERS.get(one) ?? one) : written;
+  if (encode(value) !== written) throw notCanonical("a character that is escaped in another way");
+  return value;
+}
+
+function splitName(name: string): [prefix: string | null, localName: string] {
+  const colon = name.indexOf(":");
+  const prefix = colon < 0 ? null : name.slice(0, colon);
+  const localName = name.slice(colon + 1);
+  if (!isName(localName) || (prefix !== null && !isName(prefix))) throw notCanonical("a broken name");
+  return [prefix, localName];
+}
+
+function isName(name: string): boolean {
+  return ASCII_NAME.test(name) || NAME.test(name);
+}
+
+function declare(scope: Map<string, string>, prefix: string, uri: string): Map<string, string> {
+  if (isForbiddenDeclaration(prefix, uri) || uri === (scope.get(prefix) ?? "")) {
+    throw notCanonical("a namespace declaration that is forbidden or changes nothing");
+  }
+  return scope.set(prefix, uri);
+}
+
+function resolve(prefix: string, scope: Scope): string {
+  const uri = scope.get(prefix);
+  if (uri === undefined) throw notCanonical("a prefix that is not declared");
+  return uri;
+}
+
+function notCanonical(received: string): XmlError {
+  return new XmlError("malformed", { problem: "The signed XML cannot be read.", expected: "canonical XML", received });
+}
