@@ -19,6 +19,7 @@ console.log(
 );
 const files = [
   "test/saml/mutation.test.ts",
+  "test/xml/read-canonical.test.ts",
   "test/interop/c14n.test.ts",
   "test/scim/filter.test.ts",
   "test/scim/patch.test.ts",
