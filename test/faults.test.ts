@@ -65,6 +65,25 @@ describe("KV", () => {
     expect(await browser.status(tenant.url)).toBe(401);
   });
 
+  test.each([
+    ["signs in", "behind", "current"],
+    ["has signed in elsewhere", "current", "behind"],
+  ])("stale: after all sessions have ended, someone who %s is known at every isolate", async (_name, first, second) => {
+    const app = `https://${unique()}.example.net`;
+    const tenant = await createTenant({ apps: [{ url: app, origin: ORIGIN }] });
+    const stale = await env.PUBLISHED.get(`tenant:${tenant.key}`);
+    const get = async (key) => (key === `tenant:${tenant.key}` ? stale : env.PUBLISHED.get(key));
+    const isolates = { behind: await anotherIsolate({ PUBLISHED: { get } }), current: send };
+    await tenant.api("DELETE", "sessions");
+    // The tenant's own host is served by one isolate, and the app's by the other.
+    const browser = newBrowser((url, init) => isolates[url.startsWith(app) ? second : first](url, init));
+    expect((await browser.signIn(app, idp)).status).toBe(200);
+    for (const isolate of [send, await anotherIsolate({ PUBLISHED: { get } })]) {
+      browser.send = isolate;
+      expect([await browser.status(app), await browser.status(tenant.url)]).toEqual([200, 200]);
+    }
+  });
+
   test("stale: an isolate never goes back to an older record", async () => {
     const tenant = await createTenant({ publicPaths: ["/open"] });
     let served = await env.PUBLISHED.get(`tenant:${tenant.key}`);

@@ -29,13 +29,17 @@ export function decide(
   requireCurrentTrust(record, signIn);
   const holder = signIn.username?.handle ? directory.byHandle(signIn.username.handle) : undefined;
   const { member, relinkedBy } = findMember(directory, record, signIn, holder) ?? {};
-  const refusal = member && shutOut(member);
-  if (refusal) throw refusal;
+  const namesakes = directory.byFoldedNameId(signIn.issuer, signIn.nameId).filter(({ id }) => id !== member?.id);
+  // Many IdPs ignore case, so a change of case must not be a way round being shut out.
+  for (const one of member ? [member, ...namesakes] : namesakes) {
+    const refusal = shutOut(one);
+    if (refusal) throw refusal;
+  }
 
   const unlinkedAt = directory.tombstones.matching(identifiers).map(({ at }) => at);
   if (signIn.arrivedAt < Math.max(record.revokedThrough, member?.revokedAt ?? 0, ...unlinkedAt)) throw endedOnTheWay();
 
-  const warnings = [...signIn.warnings];
+  const warnings = [...signIn.warnings, ...namesakes.slice(0, 1).map((other) => caseWarning(signIn, other))];
   if (relinkedBy)
     warnings.push({ code: "relinked", message: `The member ${member?.id} was re-linked by ${relinkedBy}.` });
   return { member, username: nameFor(member, signIn.username, holder), warnings };
@@ -49,6 +53,11 @@ export function enter(directory: Directory, admission: Admission, signIn: Verifi
   directory.setSignIn(member, signIn, admission.username, signIn.arrivedAt);
   directory.identities.link(member, signIn, signIn.sessionEnd, browser);
   return directory.byId(member.id) as Member;
+}
+
+function caseWarning({ nameId }: VerifiedSignIn, other: Member): Warning {
+  const message = `The NameID ${quote(nameId)} differs only in case from that of the member ${other.id}, so they are two members. If they are one person, unlink one and set nameId.ignoreCase.`;
+  return { code: "name_id_case", message };
 }
 
 export function endedOnTheWay(): Refusal {

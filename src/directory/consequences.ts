@@ -1,4 +1,6 @@
 /** What a change of settings would do to a tenant's members, so that an operator can be told before it is made. */
+import { quoteAll } from "../base/diagnosis.ts";
+import { refuseField } from "../platform/refusal.ts";
 import type { Tables } from "../platform/storage.ts";
 import type { Setup } from "../tenants/record.ts";
 import type { Directory } from "./directory.ts";
@@ -12,6 +14,18 @@ export interface Consequences {
   loseSuspension: number;
   /** Those whose username would change or go. */
   renamed: number;
+}
+
+/** Throws if the members that there are cannot live under these settings. */
+export function requireFit(directory: Directory, before: Setup, after: Setup): void {
+  const ignoredFor = ({ idp, settings }: Setup): string | undefined =>
+    settings.nameId?.ignoreCase ? idp?.entityId : undefined;
+  const issuer = ignoredFor(after);
+  const collision =
+    issuer === undefined || issuer === ignoredFor(before) ? [] : directory.identities.caseCollision(issuer);
+  if (collision.length === 0) return;
+  const message = `Two members have NameIDs that differ only in case: ${quoteAll(collision)}. Unlink one of them first.`;
+  throw refuseField("conflict", "nameId.ignoreCase", message);
 }
 
 export function consequencesOf(tables: Tables, directory: Directory, before: Setup, after: Setup): Consequences {

@@ -59,6 +59,18 @@ export class Identities {
     return this.#objects("member = ? AND sessions_until > ?", number, Date.now());
   }
 
+  /** Under this NameID in any case. */
+  objectsNamed(issuer: string, nameId: string): string[] {
+    return this.#objects("folded_name_id = ? AND issuer = ?", foldCase(nameId), issuer);
+  }
+
+  /** The NameIDs of two members that differ only in case, if there are any. */
+  caseCollision(issuer: string): string[] {
+    const query = `SELECT min(name_id) AS one, max(name_id) AS other FROM identities WHERE issuer = ?
+      GROUP BY folded_name_id HAVING count(DISTINCT member) > 1 LIMIT 1`;
+    return this.#tables.read<{ one: string; other: string }>(query, issuer).flatMap(({ one, other }) => [one, other]);
+  }
+
   /** One browser can have sessions under several transient NameIDs. */
   transientObjectsIn(browser: string): string[] {
     return this.#objects("transient_in = ?", browser);

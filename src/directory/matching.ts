@@ -19,15 +19,23 @@ export function findMember(
   holder: Member | undefined,
 ): Match | undefined {
   return (
-    byIdentity(directory, signIn) ??
+    byIdentity(directory, setup, signIn) ??
     byTransientUsername(signIn, holder) ??
     byInheritance(directory, setup, signIn, holder)
   );
 }
 
-function byIdentity(directory: Directory, { object, issuer, nameId }: VerifiedSignIn): Match | undefined {
-  const member = directory.byObject(object) ?? directory.byNameId(issuer, nameId);
+function byIdentity(directory: Directory, setup: Setup, { object, issuer, nameId }: VerifiedSignIn): Match | undefined {
+  const member = directory.byObject(object) ?? byNameId(directory, setup, issuer, nameId);
   return member && { member };
+}
+
+function byNameId(directory: Directory, { settings }: Setup, issuer: string, nameId: string): Member | undefined {
+  const exact = directory.byNameId(issuer, nameId);
+  if (exact || !settings.nameId?.ignoreCase) return exact;
+  // A former IdP may have had two such members, and then neither is more likely than the other.
+  const [only, another] = directory.byFoldedNameId(issuer, nameId);
+  return another ? undefined : only;
 }
 
 /** A transient NameID is new each time, so a managed user is known by the raw value that their username came from. */
@@ -50,11 +58,11 @@ function byInheritance(
   holder: Member | undefined,
 ): Match | undefined {
   const { claimable, binding } = directory.predecessors.under(setup);
-  const exact = [holder, ...binding.map((issuer) => directory.byNameId(issuer, nameId))].filter(
+  const found = [holder, ...binding.map((issuer) => byNameId(directory, setup, issuer, nameId))].filter(
     (member): member is Member => member !== undefined && binding.includes(member.issuer),
   );
   const member =
-    exact.find((one) => claimable.includes(one.issuer) || shutOut(one)) ??
+    found.find((one) => claimable.includes(one.issuer) || shutOut(one)) ??
     binding.flatMap((issuer) => directory.byFoldedNameId(issuer, nameId)).find(shutOut);
   return member && { member, relinkedBy: `inheritance from ${quote(member.issuer)}` };
 }

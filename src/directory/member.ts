@@ -9,6 +9,8 @@ export interface Profile {
   groupsUnknown: boolean;
   publicKeys: string[];
   gpgKeys: string[];
+  /** Those that `forwardAttributes` named when the member last signed in. */
+  attributes?: Record<string, string[]>;
 }
 
 export interface Member {

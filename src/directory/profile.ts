@@ -50,6 +50,15 @@ const NAME_PARTS = [
   ["sn", "surname", "lastName", "User.LastName", `${WS_CLAIMS}/surname`, "urn:oid:2.5.4.4"],
 ];
 
+/** In lower case and without punctuation. */
+const CLOSE_SPELLINGS = {
+  whole: ["fullname", "displayname", "userdisplayname", "userfullname", "commonname", "cn"],
+  parts: [
+    ["givenname", "firstname", "userfirstname"],
+    ["surname", "lastname", "familyname", "userlastname", "sn"],
+  ],
+};
+
 /** An attribute that the operator has renamed is read under that name alone. */
 export function spellingsOf(name: AttributeName, { attributes }: Settings): string[] {
   const renamed = attributes?.[name];
@@ -66,19 +75,69 @@ export function firstValues({ attributes }: Claims, names: readonly string[]): s
 
 export function readProfile(claims: Claims, settings: Settings): Profile {
   const read = (name: AttributeName): string[] => firstValues(claims, spellingsOf(name, settings));
-  const joinedName = NAME_PARTS.flatMap((names) => firstValues(claims, names).slice(0, 1)).join(" ");
   const emails = read("emails");
-  const groups = read("groups");
-  // Google and Okta send no attribute at all until one is mapped.
-  if (emails.length === 0 && claims.nameId?.format === EMAIL_ADDRESS && !settings.attributes?.emails) {
-    emails.push(claims.nameId.value);
-  }
+  const groups = splitGroups(read("groups"), settings);
   return {
-    fullName: read("full_name")[0] ?? (joinedName || null),
-    emails,
+    fullName: read("full_name")[0] ?? nameFromOthers(claims, settings),
+    emails: emails.length > 0 ? emails : emailInNameId(claims, settings),
     groups,
     groupsUnknown: groups.length === 0 && hasGroupsLink(claims),
     publicKeys: settings.managedUsers ? read("public_keys") : [],
     gpgKeys: settings.managedUsers ? read("gpg_keys") : [],
+    attributes: attributesNamed(settings.forwardAttributes, (name) => firstValues(claims, [name])),
   };
+}
+
+/** The attributes that apps get now. One that was taken off the list goes at once, without a new sign-in. */
+export function forwardedAttributes({ attributes = {} }: Profile, settings: Settings): Profile["attributes"] {
+  return attributesNamed(
+    settings.forwardAttributes,
+    (name) => (Object.hasOwn(attributes, name) && attributes[name]) || [],
+  );
+}
+
+function attributesNamed(names: string[] | undefined, valuesFor: (name: string) => string[]): Profile["attributes"] {
+  return (
+    names &&
+    Object.fromEntries(names.map((name) => [name, valuesFor(name)] as const).filter(([, all]) => all.length > 0))
+  );
+}
+
+export function isEmailAddress(text: string): boolean {
+  return /^[^@\s]+@[^@\s]+$/.test(text);
+}
+
+/** Google and Okta send no attribute at all until one is mapped, and Okta does not say that its NameID is an address. */
+function emailInNameId({ nameId }: Claims, settings: Settings): string[] {
+  if (!nameId) return [];
+  const declared = nameId.format === EMAIL_ADDRESS && !settings.attributes?.emails;
+  return declared || (settings.nameId?.isEmail && isEmailAddress(nameId.value)) ? [nameId.value] : [];
+}
+
+/** The separator is never guessed, because a distinguished name holds commas. */
+function splitGroups(values: string[], { groupSeparator }: Settings): string[] {
+  if (groupSeparator === undefined) return values;
+  const parts = values.flatMap((value) => value.split(groupSeparator)).map((part) => part.trim());
+  return [...new Set(parts.filter(Boolean))];
+}
+
+/** A name decides nothing, so unlike emails and groups it may be read from a spelling that is only close. */
+function nameFromOthers(claims: Claims, settings: Settings): string | null {
+  const exact = NAME_PARTS.map((names) => firstValues(claims, names)[0]);
+  if (exact.every(Boolean)) return exact.join(" ");
+  const whole = settings.attributes?.full_name ? undefined : closeValue(claims, CLOSE_SPELLINGS.whole);
+  const parts = CLOSE_SPELLINGS.parts.map((names, index) => exact[index] ?? closeValue(claims, names));
+  return whole ?? (parts.filter(Boolean).join(" ") || null);
+}
+
+function closeValue({ attributes }: Claims, spellings: string[]): string | undefined {
+  const plain = (name: string | null): string => name?.toLowerCase().replace(/[\s\p{P}]/gu, "") ?? "";
+  const named = attributes.map(({ name, friendlyName, values }) => ({
+    names: [plain(name), plain(friendlyName)],
+    values,
+  }));
+  return spellings
+    .flatMap((spelling) => named.filter(({ names }) => names.includes(spelling)))
+    .flatMap(({ values }) => values)
+    .find(Boolean);
 }

@@ -1,6 +1,6 @@
 /** What the gate yields. Rules, headers and the JWT read this, and know nothing of how it was proved. */
 import type { AppContext, HttpEnv } from "../http/context.ts";
-import type { MemberSnapshot } from "../sessions/session.ts";
+import type { Authentication, MemberSnapshot } from "../sessions/session.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
 
 /** Who is asking. */
@@ -14,6 +14,8 @@ export interface Principal {
   member: MemberSnapshot | null;
   /** It changes whenever `member` does, so that a JWT is reused only while it is true. */
   revision: number;
+  /** How and when the IdP authenticated the person, for a credential that came from an assertion. */
+  authentication?: Authentication;
   expiresAt: number;
   /**
    * Asks again, for a connection that outlives its request. `app` is the same app, as it is set up by then. The result

@@ -20,6 +20,7 @@ async function principalAt(context: AppContext, address: SessionAddress): Promis
     subject: person.nameId.value,
     member: person,
     revision: person.serial,
+    authentication: session.authentication,
     expiresAt: session.expiresAt,
     // A tenant that was deleted and made again under the same name has none of the earlier one's sessions.
     recheck: async (app) =>

@@ -7,6 +7,7 @@ import type { ProtectedApp } from "../tenants/apps.ts";
 import { keysOf } from "../tenants/keys.ts";
 import type { AppContext } from "./context.ts";
 import { Jar } from "./cookies.ts";
+import { catchUpWithBrowser } from "./revocation-notice.ts";
 
 const opened = new BoundedCache<SessionRef>(2000);
 
@@ -19,17 +20,22 @@ function sealedFor({ idpTenant, tenant, url }: ProtectedApp): string {
 }
 
 /** What the cookie says, whether or not that session is still live. */
-export async function readSessionRef({ request, config, app }: AppContext): Promise<SessionRef | null> {
-  const sealed = new Jar(request, app.publicOrigin).get(cookieName(app));
+export async function readSessionRef(context: AppContext): Promise<SessionRef | null> {
+  const sealed = new Jar(context.request, context.app.publicOrigin).get(cookieName(context.app));
   if (!sealed) return null;
-  const key = `${sealedFor(app)} ${sealed}`;
+  const key = `${sealedFor(context.app)} ${sealed}`;
   const known = opened.get(key);
   if (known) return known;
+  const ref =
+    (await open(context, sealed)) ?? ((await catchUpWithBrowser(context)) ? await open(context, sealed) : null);
+  if (ref) opened.set(key, ref);
+  return ref;
+}
+
+async function open({ config, app }: AppContext, sealed: string): Promise<SessionRef | null> {
   const keyring = await keysOf(config, app.idpTenant).cookies();
   const [object, id, browser] = (await keyring.open(sealed, sealedFor(app)))?.split(".") ?? [];
-  if (!object || !id || !browser) return null;
-  opened.set(key, { object, id, browser });
-  return { object, id, browser };
+  return object && id && browser ? { object, id, browser } : null;
 }
 
 export async function currentSession(context: AppContext): Promise<LiveSession | null> {

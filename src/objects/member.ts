@@ -1,5 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import type { MemberState } from "../directory/member.ts";
+import type { AssertedSession, LogoutTimes } from "../sessions/logouts.ts";
 import type { LiveSession, Session } from "../sessions/session.ts";
 import { type Message, SessionStore } from "../sessions/store.ts";
 
@@ -7,8 +8,8 @@ import { type Message, SessionStore } from "../sessions/store.ts";
 export class Member extends DurableObject {
   readonly #sessions = new SessionStore(this.ctx.storage);
 
-  use(message: Message): Promise<boolean> {
-    return this.#sessions.use(message);
+  use(message: Message, assertion?: AssertedSession): ReturnType<SessionStore["use"]> {
+    return this.#sessions.use(message, assertion);
   }
 
   hasUsed(id: string): boolean {
@@ -35,8 +36,8 @@ export class Member extends DurableObject {
     return this.#sessions.endBrowser(browser);
   }
 
-  logOut(request: Message, sessionIndexes: string[]): ReturnType<SessionStore["logOut"]> {
-    return this.#sessions.logOut(request, sessionIndexes);
+  logOut(request: Message, sessionIndexes: string[], times?: LogoutTimes): ReturnType<SessionStore["logOut"]> {
+    return this.#sessions.logOut(request, sessionIndexes, times);
   }
 
   revokeThrough(serial: number): Promise<void> {

@@ -20,6 +20,8 @@ export interface Admitted {
   serial: number;
   /** The member's other Member objects, whose sessions this sign-in has changed. */
   updated?: string[];
+  /** The master copy's, which the edge may not have yet. */
+  revokedThrough?: number;
 }
 
 export type MemberAction = "revoke" | "suspend" | "restore" | "unlink";
@@ -58,7 +60,13 @@ export class TenantMembers {
       const message = `${quote(member.nameId)} signed in until ${iso(signIn.sessionEnd)}.`;
       master.note({ type: "sign_in", actor: memberActor(member.id), message, ...about, address });
       master.warn(admission.warnings, about);
-      return { account: member, newerProfile: after.profile, serial, behind };
+      return {
+        account: member,
+        newerProfile: after.profile,
+        serial,
+        revokedThrough: master.record.revokedThrough,
+        behind,
+      };
     });
     if (behind.length === 0) return admitted;
     await store.retrySoon();

@@ -1,7 +1,9 @@
 /** The headers that tell an origin who is asking. With the forwarding headers they stay under 6 KB. */
+
 import { utf8 } from "../base/bytes.ts";
 import { clip } from "../base/diagnosis.ts";
-import { MINUTE } from "../base/time.ts";
+import { MINUTE, SECOND } from "../base/time.ts";
+import { forwardedAttributes } from "../directory/profile.ts";
 import { usernameOf } from "../directory/username.ts";
 import type { Principal } from "../gate/principal.ts";
 import { BoundedCache } from "../platform/cache.ts";
@@ -42,7 +44,7 @@ export async function identityHeaders(config: Config, app: ProtectedApp, princip
 
 /** Fills the budget in order of importance. A value is sent whole or not at all, except the display name. */
 function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now: number): TokenClaims {
-  const { member } = principal;
+  const { member, authentication } = principal;
   const { emails = [], groups = [], groupsUnknown, fullName } = member?.profile ?? {};
   const always = {
     iss: entityIdOf(config, app.idpTenant),
@@ -51,6 +53,7 @@ function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now:
     sid: principal.id,
     member_id: member?.memberId,
     preferred_username: usernameOf(member?.handle ?? null, app.idpTenant.settings) ?? undefined,
+    auth_time: authentication?.instant ? Math.floor(authentication.instant / SECOND) : undefined,
     ...tokenTimes(principal.expiresAt, now),
   };
   let left = BUDGET_BYTES - inToken(always) - encode(always.sub).length;
@@ -63,12 +66,15 @@ function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now:
   const email = emails.slice(0, 1).find((first) => fits(inToken(first) + encode(first).length));
   const name = [clip(fullName ?? "", MAX_NAME_LENGTH)].find((text) => text !== "" && fits(inToken(text)));
   const sentEmails = emails.slice(0, MAX_EMAILS).filter((one) => fits(inToken(one)));
+  const acr = [authentication?.context ?? ""].find((text) => text !== "" && fits(inToken({ acr: text })));
+  const groupFits = (group: string): boolean =>
+    group.length < left && fits(inToken(group) + encodeGroup(group).length + 1);
   // The groups that the app's own rules name are the ones that it is most likely to want.
   const named = new Set(app.rules.allow?.groups);
-  const byImportance = [...groups.filter((group) => named.has(group)), ...groups.filter((group) => !named.has(group))];
-  const sent = new Set(
-    byImportance.filter((group) => group.length < left && fits(inToken(group) + encodeGroup(group).length + 1)),
-  );
+  const namedGroups = groups.filter((group) => named.has(group) && groupFits(group));
+  const forwarded = member ? forwardedAttributes(member.profile, app.idpTenant.settings) : undefined;
+  const attributes = forwarded && Object.entries(forwarded).filter((attribute) => fits(inToken(attribute)));
+  const sent = new Set([...namedGroups, ...groups.filter((group) => !named.has(group) && groupFits(group))]);
   const overflow = groupsUnknown || sent.size < groups.length || undefined;
   return {
     ...always,
@@ -77,6 +83,8 @@ function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now:
     emails: sentEmails,
     groups: groups.filter((group) => sent.has(group)),
     groups_overflow: overflow,
+    acr,
+    attributes: attributes && Object.fromEntries(attributes),
   };
 }
 

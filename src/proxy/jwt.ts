@@ -23,6 +23,9 @@ export interface TokenClaims {
   preferred_username?: string;
   groups: string[];
   groups_overflow?: true;
+  acr?: string;
+  auth_time?: number;
+  attributes?: Record<string, string[]>;
 }
 
 const LIFETIME_SECONDS = 300;

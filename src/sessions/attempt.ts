@@ -6,7 +6,7 @@ import type { UsernameClaim } from "../directory/username.ts";
 import type { Attribute, NameId } from "../saml/claims.ts";
 import type { Warning } from "../saml/errors.ts";
 import type { Check } from "../saml/report.ts";
-import type { SessionRef } from "./session.ts";
+import type { Authentication, SessionRef } from "./session.ts";
 
 /** A sign-in that a browser has begun. */
 export interface Attempt {
@@ -23,8 +23,14 @@ export interface Attempt {
 }
 
 export type Answer =
-  | { kind: "assertion"; candidate: VerifiedSignIn; nameId: NameId; sessionIndex: string | null }
-  | { kind: "session"; ticket: SessionRef };
+  | {
+      kind: "assertion";
+      candidate: VerifiedSignIn;
+      nameId: NameId;
+      sessionIndex: string | null;
+      authentication?: Authentication;
+    }
+  | { kind: "session"; ticket: SessionRef; revokedThrough?: number };
 
 export interface TestSignInResult {
   at: number;

@@ -6,6 +6,13 @@ export interface MemberSnapshot extends MemberState {
   nameId: NameId;
 }
 
+/** What the IdP said of how the person proved who they are. */
+export interface Authentication {
+  /** The AuthnContextClassRef. */
+  context: string | null;
+  instant: number | null;
+}
+
 export interface Session {
   id: string;
   /** The tenant's serial number for the sign-in that began it. */
@@ -17,6 +24,8 @@ export interface Session {
   expiresAt: number;
   address: string | null;
   userAgent: string | null;
+  /** Sessions in the first format have none. */
+  authentication?: Authentication;
 }
 
 export interface LiveSession {

@@ -1,6 +1,7 @@
 import { MINUTE } from "../base/time.ts";
 import type { MemberState } from "../directory/member.ts";
 import { Store } from "../platform/storage.ts";
+import { type AssertedSession, isEndedBy, type Logout, type LogoutTimes, rememberLogout } from "./logouts.ts";
 import type { LiveSession, MemberSnapshot, Session } from "./session.ts";
 
 /** An assertion or a LogoutRequest, and how long it must be remembered. */
@@ -15,10 +16,17 @@ const MIGRATIONS = [
      created_at INTEGER NOT NULL, expires_at INTEGER NOT NULL, address TEXT, user_agent TEXT
    ) WITHOUT ROWID;
    CREATE TABLE used (id TEXT PRIMARY KEY, keep_until INTEGER NOT NULL) WITHOUT ROWID;`,
+  "ALTER TABLE sessions ADD COLUMN authentication TEXT;",
 ];
 
 const COLUMNS = `id, serial, browser, session_index AS sessionIndex, created_at AS createdAt, expires_at AS expiresAt,
-  address, user_agent AS userAgent`;
+  address, user_agent AS userAgent, authentication`;
+
+type SessionRow = Omit<Session, "authentication"> & { authentication: string | null };
+
+function toSession({ authentication, ...session }: SessionRow): Session {
+  return authentication ? { ...session, authentication: JSON.parse(authentication) } : session;
+}
 
 /** Past this many, the oldest ends. */
 const MAX_SESSIONS = 200;
@@ -32,6 +40,8 @@ interface Values {
   updated: { state: MemberState; keepUntil: number };
   /** When the IdP last sent a LogoutRequest. */
   loggedOutAt: number;
+  /** The latest LogoutRequests, for assertions that they have overtaken. */
+  logouts: Logout[];
 }
 
 /**
@@ -47,9 +57,11 @@ export class SessionStore {
 
   /**
    * True for the first caller only. Nothing but time removes the record: not revoking, unlinking or deleting the
-   * tenant.
+   * tenant. An assertion that is described can also turn out to be for a session that the IdP has already ended.
    */
-  async use({ id, keepUntil }: Message): Promise<boolean> {
+  async use({ id, keepUntil }: Message, assertion?: AssertedSession): Promise<boolean | "logged_out"> {
+    const logouts = (assertion && this.#store.get("logouts")) || [];
+    if (assertion && logouts.some((logout) => isEndedBy(logout, assertion)) && !this.hasUsed(id)) return "logged_out";
     const first = this.#store.write("INSERT OR IGNORE INTO used VALUES (?, ?) RETURNING id", id, keepUntil).length > 0;
     await this.#store.wakeBy(keepUntil);
     return first;
@@ -67,11 +79,12 @@ export class SessionStore {
     const through = store.get("revoked")?.through ?? 0;
     if (session.serial <= through || arrivedAt < Math.max(through, store.get("loggedOutAt") ?? 0)) return false;
     const { id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent } = session;
+    const authentication = session.authentication ? JSON.stringify(session.authentication) : null;
     store.transaction(() => {
-      const values = [id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent];
+      const values = [id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent, authentication];
       // The browser signs out with its newest cookie, so no earlier session of its own may outlast that.
       store.write("UPDATE sessions SET expires_at = ?1 WHERE browser = ?2 AND expires_at > ?1", expiresAt, browser);
-      store.write("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)", ...values);
+      store.write("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", ...values);
       this.#end("id IN (SELECT id FROM sessions ORDER BY serial DESC LIMIT -1 OFFSET ?)", MAX_SESSIONS);
       if (person.serial > (store.get("person")?.serial ?? 0)) store.set("person", person);
       this.#applyUpdate();
@@ -81,18 +94,16 @@ export class SessionStore {
   }
 
   check(id: string): LiveSession | null {
-    const [session] = this.#store.read<Session>(
-      `SELECT ${COLUMNS} FROM sessions WHERE id = ? AND expires_at > ?`,
-      id,
-      Date.now(),
-    );
+    const query = `SELECT ${COLUMNS} FROM sessions WHERE id = ? AND expires_at > ?`;
+    const [session] = this.#store.read<SessionRow>(query, id, Date.now()).map(toSession);
     const person = session && this.#store.get("person");
     return session && person ? { session, person } : null;
   }
 
   /** Newest first. */
   sessions(): Session[] {
-    return this.#store.read(`SELECT ${COLUMNS} FROM sessions WHERE expires_at > ? ORDER BY serial DESC`, Date.now());
+    const query = `SELECT ${COLUMNS} FROM sessions WHERE expires_at > ? ORDER BY serial DESC`;
+    return this.#store.read<SessionRow>(query, Date.now()).map(toSession);
   }
 
   /** Ends one session, and says whether there was one. */
@@ -108,7 +119,11 @@ export class SessionStore {
   }
 
   /** Acts on a LogoutRequest, once. With no index it ends every session. Null for a replay. */
-  async logOut(request: Message, sessionIndexes: string[]): Promise<{ memberId?: string; ended: number } | null> {
+  async logOut(
+    request: Message,
+    sessionIndexes: string[],
+    times?: LogoutTimes,
+  ): Promise<{ memberId?: string; ended: number } | null> {
     if (this.hasUsed(request.id)) return null;
     const memberId = this.#store.get("person")?.memberId;
     const ended =
@@ -116,6 +131,7 @@ export class SessionStore {
         ? this.#end("TRUE")
         : this.#end("session_index IN (SELECT value FROM json_each(?))", JSON.stringify(sessionIndexes));
     this.#store.set("loggedOutAt", Date.now());
+    if (times) this.#store.set("logouts", rememberLogout(this.#store.get("logouts"), { sessionIndexes, ...times }));
     await this.use(request);
     return { memberId, ended: ended.length };
   }
@@ -161,13 +177,13 @@ export class SessionStore {
   }
 
   #end(condition: string, ...bindings: SqlStorageValue[]): Session[] {
-    const ended = this.#store.delete<Session>(
+    const ended = this.#store.delete<SessionRow>(
       `DELETE FROM sessions WHERE ${condition} RETURNING ${COLUMNS}`,
       ...bindings,
     );
     if (ended.length > 0 && this.#store.read("SELECT 1 FROM sessions LIMIT 1").length === 0) {
       this.#store.set("person", undefined);
     }
-    return ended;
+    return ended.map(toSession);
   }
 }

@@ -1,6 +1,8 @@
 /** A member and a session as the API and the pages show them. */
+
 import { iso } from "../base/time.ts";
 import type { Profile } from "../directory/member.ts";
+import { forwardedAttributes } from "../directory/profile.ts";
 import { usernameOf } from "../directory/username.ts";
 import type { Settings } from "../tenants/record.ts";
 import type { MemberSnapshot, Session } from "./session.ts";
@@ -16,7 +18,12 @@ export interface SessionView extends Pick<Session, "id" | "address" | "userAgent
 }
 
 export function viewProfile({ nameId, handle, profile }: MemberSnapshot, settings: Settings): ProfileView {
-  return { nameId: nameId.value, username: usernameOf(handle, settings), ...profile };
+  return {
+    nameId: nameId.value,
+    username: usernameOf(handle, settings),
+    ...profile,
+    attributes: forwardedAttributes(profile, settings),
+  };
 }
 
 /** The name by which a person will know their own account. */

@@ -57,17 +57,25 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
     return turnAwayUnsolicited(context, relayState);
   }
 
+  const login = signed.inResponseTo === null ? null : findLogin(env, loginIdOf(signed.inResponseTo));
+  if (signed.inResponseTo !== null && !login) return turnAwayUnasked(context, relayState);
+
   const signIn = signInFrom(app.idpTenant, signed, object, now);
-  const answer: Answer = { kind: "assertion", candidate: signIn, nameId, sessionIndex: signed.claims.sessionIndex };
+  const { sessionIndex, issueInstant, authnInstant, authnContextClassRefs } = signed.claims;
+  const authentication = { context: authnContextClassRefs[0] ?? null, instant: authnInstant };
+  const answer: Answer = { kind: "assertion", candidate: signIn, nameId, sessionIndex, authentication };
   // Remembered for as long as it could pass, and for as long as Back may post it again, up to a day.
   const keepUntil = Math.max(
     usableUntil(signed.claims, policy.acsUrl) + MAX_CLOCK_SKEW_SECONDS * SECOND,
     Math.min(signIn.sessionEnd, now + DAY),
   );
-  if (!(await member.use({ id: usedId, keepUntil }))) return refuseReplay(context, signed, relayState);
+  const asserted = { sessionIndex, issuedAt: issueInstant, authenticatedAt: authnInstant };
+  const used = await member.use({ id: usedId, keepUntil }, asserted);
+  if (used === "logged_out") throw loggedOut(sessionIndex);
+  if (!used) return refuseReplay(context, signed, relayState);
   if (signed.inResponseTo === null) return acceptUnsolicited(context, answer, relayState);
 
-  const finishUrl = await findLogin(env, loginIdOf(signed.inResponseTo))?.answer(app.idpTenant.instance, answer);
+  const finishUrl = await login?.answer(app.idpTenant.instance, answer);
   if (!finishUrl) throw unknownAttempt();
   return redirect(finishUrl);
 }
@@ -114,6 +122,24 @@ async function turnAwayUnsolicited(context: AppContext, relayState: string | nul
     expected: "a signed InResponseTo",
     received: "none",
     fix: 'Begin at the app or at the SSO URL, or set unsolicited to "restart" or "accept".',
+  });
+}
+
+/**
+ * Some IdPs' tiles make up an InResponseTo. That is never accepted, but where a sign-in may begin at the IdP, we begin
+ * our own. If the response has our RelayState, it already is the answer to one of ours.
+ */
+async function turnAwayUnasked(context: AppContext, relayState: string | null): Promise<Response> {
+  if (context.app.idpTenant.settings.unsolicited === "refuse" || findLogin(context.env, relayState))
+    throw unknownAttempt();
+  return sendToRestart(context, await returnUrl(context, relayState));
+}
+
+function loggedOut(sessionIndex: string | null): Refusal {
+  return new Refusal("session_expired", {
+    problem: "The IdP's LogoutRequest for this session came before the assertion did.",
+    received: `the SessionIndex ${quote(sessionIndex)}`,
+    fix: "Sign in again.",
   });
 }
 

@@ -1,4 +1,5 @@
 /** The last step of every sign-in, and the only place that sets a session cookie. */
+
 import { randomHex } from "../base/bytes.ts";
 import { clip } from "../base/diagnosis.ts";
 import { endedOnTheWay } from "../directory/admission.ts";
@@ -6,6 +7,7 @@ import { addressOf } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { isReference, refusalResponse } from "../http/refuse.ts";
 import { redirect, withCookies } from "../http/responses.ts";
+import { catchUp, revocationNotice } from "../http/revocation-notice.ts";
 import { currentSession, readSessionRef, sessionCookie } from "../http/session-cookie.ts";
 import { returnUrl, signInUrl } from "../http/urls.ts";
 import { tenantObject } from "../objects/env.ts";
@@ -42,9 +44,10 @@ export async function finish(context: AppContext): Promise<Response> {
   const { ref, expiresAt } =
     answer.kind === "assertion"
       ? await openSession(context, answer, nonces[0] ?? attempt.binding)
-      : await joinSession(context, answer.ticket);
+      : await joinSession(context, answer);
   return withCookies(redirect(attempt.returnTo), [
     await sessionCookie(context, ref, expiresAt),
+    ...(await revocationNotice(context)),
     ...releaseBinding(context, bindings, attempt.binding),
     ...forgetRestart(context),
   ]);
@@ -62,19 +65,30 @@ async function openSession(
   firstNonce: string,
 ): Promise<Opened> {
   const { request, env, app } = context;
-  const { candidate: signIn, nameId, sessionIndex } = answer;
+  const { candidate: signIn, nameId, sessionIndex, authentication } = answer;
   const { object, arrivedAt, sessionEnd: expiresAt } = signIn;
   context.nameId = nameId.value;
   if (expiresAt <= Date.now()) throw endedOnTheWay();
   const previous = await readSessionRef(context);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
   const admission = await tenantObject(env, app.idpTenant.key).admit(signIn, browser, address ?? undefined);
-  const { account: member, newerProfile, serial, updated = [] } = unwrap(admission);
+  const { account: member, newerProfile, serial, updated = [], revokedThrough } = unwrap(admission);
+  await catchUp(context, revokedThrough);
   for (const other of updated) forgetSessions(other);
   if (previous && previous.object !== object) await makeWay(context, previous, signIn.transient);
 
   const userAgent = clip(request.headers.get("User-Agent") ?? "", MAX_USER_AGENT_LENGTH) || null;
-  const session = { id, browser, serial, sessionIndex, createdAt: Date.now(), expiresAt, address, userAgent };
+  const session = {
+    id,
+    browser,
+    serial,
+    sessionIndex,
+    createdAt: Date.now(),
+    expiresAt,
+    address,
+    userAgent,
+    authentication,
+  };
   const profile = newerProfile ?? signIn.profile;
   const person = { memberId: member.id, handle: member.handle, nameId, profile, serial };
   if (!(await env.MEMBER.getByName(object).open({ session, person }, arrivedAt))) throw endedOnTheWay();
@@ -91,8 +105,12 @@ async function makeWay({ env, app }: AppContext, previous: SessionRef, transient
   if (!live || !isTransient(live)) await endBrowser(env, app.idpTenant, previous);
 }
 
-async function joinSession({ env, app }: AppContext, ref: SessionRef): Promise<Opened> {
-  const live = await findSession(env, app.idpTenant, ref);
+async function joinSession(
+  context: AppContext,
+  { ticket: ref, revokedThrough }: Answer & { kind: "session" },
+): Promise<Opened> {
+  await catchUp(context, revokedThrough);
+  const live = await findSession(context.env, context.app.idpTenant, ref);
   if (!live) throw endedOnTheWay();
   return { ref, expiresAt: live.session.expiresAt };
 }

@@ -20,22 +20,41 @@ export function idpOf({ idp, key }: TenantRecord): Idp {
 
 export async function policyOf(config: Config, idpTenant: TenantRecord): Promise<Policy & LogoutPolicy> {
   const { entityId, acsUrl, sloUrl } = urlsOf(config, idpTenant);
-  const { clockSkewSeconds, requireEncryption } = idpTenant.settings;
+  const { clockSkewSeconds, requireEncryption, authnContext } = idpTenant.settings;
   const keys = keysOf(config, idpTenant);
   const expectations = { entityId, acsUrl, sloUrl, idpEntityId: idpOf(idpTenant).entityId, clockSkewSeconds };
-  return { ...expectations, requireEncryption, trust: keys.trust, decryptionKeys: await keys.samlKeys() };
+  return { ...expectations, authnContext, requireEncryption, trust: keys.trust, decryptionKeys: await keys.samlKeys() };
+}
+
+/** What a link to `T/sso` can ask of the IdP. */
+export interface Asked {
+  force?: boolean;
+  loginHint?: string;
 }
 
 export async function sendAuthnRequest(
   config: Config,
   idpTenant: TenantRecord,
-  { id, relayState, force }: { id: string; relayState: string; force: boolean },
+  { id, relayState, force = false, loginHint }: Asked & { id: string; relayState: string },
 ): Promise<Response> {
   const { entityId, acsUrl } = urlsOf(config, idpTenant);
-  const request = authnRequest({ id, issuer: entityId, now: Date.now() }, acsUrl, force);
+  const { nameId, authnContext } = idpTenant.settings;
+  const requested = {
+    nameIdFormat: nameId?.format,
+    authnContextClassRefs: authnContext?.request ? authnContext.accept : null,
+  };
+  const request = authnRequest({ id, issuer: entityId, now: Date.now() }, acsUrl, force, requested);
   const signer = signsRequests(idpTenant) ? await keysOf(config, idpTenant).samlSigner() : null;
   // An IdP is never saved without an SSO URL.
-  return send((await deliver(request, idpOf(idpTenant).sso, relayState, signer)) as Delivery);
+  return send(
+    (await deliver(
+      request,
+      idpOf(idpTenant).sso,
+      relayState,
+      signer,
+      loginHint ? { login_hint: loginHint } : {},
+    )) as Delivery,
+  );
 }
 
 export function send({ url, fields }: Delivery): Response {

@@ -11,14 +11,16 @@ import { signsRequests, type TenantRecord } from "../tenants/record.ts";
 import { consume } from "./consume.ts";
 import { finish, resume } from "./finish.ts";
 import { readForm } from "./idp.ts";
-import { askToSignOut, signOut, singleLogout } from "./logout.ts";
+import { askToSignOut, signOut } from "./logout.ts";
 import { restart } from "./restart.ts";
+import { singleLogout } from "./single-logout.ts";
 import { handOff, startOnRequest } from "./start.ts";
 import { endTestSignIn } from "./test-sign-in.ts";
 
 export function metadataResponse(config: Config, idpTenant: TenantRecord): Response {
   const certificates = idpTenant.samlKeys.map(({ certificate }) => certificate);
-  const xml = writeSpMetadata({ ...urlsOf(config, idpTenant), signsRequests: signsRequests(idpTenant), certificates });
+  const wishes = { signsRequests: signsRequests(idpTenant), nameIdFormat: idpTenant.settings.nameId?.format };
+  const xml = writeSpMetadata({ ...urlsOf(config, idpTenant), ...wishes, certificates });
   return content(xml, "application/samlmetadata+xml; charset=utf-8");
 }
 

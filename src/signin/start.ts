@@ -11,8 +11,11 @@ import type { Stub } from "../platform/rpc.ts";
 import { findSession, forgetSessions } from "../sessions/lookup.ts";
 import { homeOf, isHome } from "../tenants/apps.ts";
 import { bindBrowser } from "./binding-cookie.ts";
-import { idpOf, sendAuthnRequest } from "./idp.ts";
+import { type Asked, idpOf, sendAuthnRequest } from "./idp.ts";
 import { findLogin, newLogin, requestIdOf } from "./logins.ts";
+
+/** The longest email address. */
+const MAX_LOGIN_HINT_LENGTH = 320;
 
 /** For a request that needs a session and has none. Anything but a page load gets a 401, and stores nothing. */
 export function requireSignIn(context: AppContext): Promise<Response> {
@@ -27,24 +30,37 @@ export async function startOnRequest(context: AppContext): Promise<Response> {
   if (request.headers.has("Sec-Fetch-Dest") && !isNavigation(request)) throw new Refusal("unauthenticated");
   const returnTo = await returnUrl(context, url.searchParams.get("return_to"));
   const force = url.searchParams.get("force") === "true";
-  return force && !isHome(app) ? redirect(forcedSignInUrl(context, returnTo)) : startSignIn(context, returnTo, force);
+  const loginHint = loginHintIn(url);
+  if (force && !isHome(app)) return redirect(forcedSignInUrl(context, returnTo, loginHint));
+  return startSignIn(context, returnTo, { force, loginHint });
 }
 
-export function forcedSignInUrl({ config, app }: AppContext, returnTo: string): string {
+/** Whom the IdP should expect. It only fills in a form there, and proves nothing. */
+function loginHintIn({ searchParams }: URL): string | undefined {
+  const hint = searchParams.get("login_hint") || undefined;
+  if (hint === undefined || hint.length <= MAX_LOGIN_HINT_LENGTH) return hint;
+  throw new Refusal("invalid_request", { problem: `login_hint is longer than ${MAX_LOGIN_HINT_LENGTH} characters.` });
+}
+
+export function forcedSignInUrl({ config, app }: AppContext, returnTo: string, loginHint?: string): string {
   const url = new URL(signInUrl(config, homeOf(config, app), returnTo));
   url.searchParams.set("force", "true");
+  if (loginHint) url.searchParams.set("login_hint", loginHint);
   return url.href;
 }
 
 /** `returnTo` must already have been checked. */
-export async function startSignIn(context: AppContext, returnTo: string, force = false): Promise<Response> {
+export async function startSignIn(context: AppContext, returnTo: string, asked: Asked = {}): Promise<Response> {
   const { request, env, config, app } = context;
   await limit(env.SIGN_IN_LIMIT, "start", request);
   idpOf(app.idpTenant);
   const { id, cookie } = await beginAttempt(context, returnTo);
   const response = isHome(app)
-    ? await sendAuthnRequest(config, app.idpTenant, { id: requestIdOf(id), relayState: id, force })
-    : redirect(stepUrl(homeOf(config, app), "handoff", { login: id }), 302);
+    ? await sendAuthnRequest(config, app.idpTenant, { id: requestIdOf(id), relayState: id, ...asked })
+    : redirect(
+        stepUrl(homeOf(config, app), "handoff", { login: id, ...(asked.loginHint && { login_hint: asked.loginHint }) }),
+        302,
+      );
   return withCookies(response, [cookie]);
 }
 
@@ -76,10 +92,14 @@ export async function handOff(context: AppContext): Promise<Response> {
   // A remembered check could hand over a session that has just ended.
   if (ref) forgetSessions(ref.object);
   if (ref && (await findSession(env, app.idpTenant, ref))) {
-    const finishUrl = await login.answer(app.idpTenant.instance, { kind: "session", ticket: ref });
+    const finishUrl = await login.answer(app.idpTenant.instance, {
+      kind: "session",
+      ticket: ref,
+      revokedThrough: context.app.idpTenant.revokedThrough,
+    });
     if (finishUrl) return redirect(finishUrl);
   } else if (await login.pending(app.idpTenant.instance, "session")) {
-    return startSignIn(context, stepUrl(app, "handoff", { login: id }));
+    return startSignIn(context, stepUrl(app, "handoff", { login: id }), { loginHint: loginHintIn(url) });
   }
   throw unknownAttempt();
 }

@@ -44,7 +44,8 @@ function domainOf(email: string): string {
   return /^[^@\s]+@([^@]+)$/.exec(email)?.[1] ?? "";
 }
 
-export function explainDenial(allow: Allow, { groups, groupsUnknown, emails }: Memberships): Diagnosis {
+export function explainDenial(allow: Allow, memberships: Memberships): Diagnosis {
+  const { groups, groupsUnknown, emails } = memberships;
   const rules = Object.entries(allow).flatMap(([name, values]) =>
     values?.length ? `${name} ${quoteAll(values)}` : [],
   );
@@ -52,8 +53,17 @@ export function explainDenial(allow: Allow, { groups, groupsUnknown, emails }: M
     problem: "The person matches none of the app's allow rules.",
     expected: rules.join(", or ") || "nothing, as allow is empty",
     received: `groups ${groupsUnknown ? "unknown" : quoteAll(groups)}, and emails ${quoteAll(emails)}`,
-    fix: groupsUnknown
-      ? 'Entra ID sent a link in place of more than 150 groups. Set its groups claim to "Groups assigned to the application".'
-      : "Add them to allow, or have the IdP send the attribute. A change at the IdP shows after their next sign-in.",
+    fix: fixFor(allow, memberships),
   };
+}
+
+function fixFor(allow: Allow, { groupsUnknown, emails }: Memberships): string {
+  if (groupsUnknown) {
+    return 'Entra ID sent a link in place of more than 150 groups. Set its groups claim to "Groups assigned to the application".';
+  }
+  const advice =
+    emails.length === 0 && (allow.emails?.length || allow.emailDomains?.length)
+      ? "The IdP sent no email. Have it send one, or if the NameID is the address, set nameId.isEmail."
+      : "Add them to allow, or have the IdP send the attribute.";
+  return `${advice} A change at the IdP shows after their next sign-in.`;
 }

@@ -35,6 +35,10 @@ export interface Settings extends AppRules {
   managedUsers?: { shortcode?: string; publishKeys: boolean; keysMaxAgeDays: number };
   enterprise?: string;
   attributes?: Partial<Record<AttributeName, string>>;
+  groupSeparator?: string;
+  forwardAttributes?: string[];
+  nameId?: { format?: string; ignoreCase?: boolean; isEmail?: boolean };
+  authnContext?: { accept: string[]; request?: boolean };
   inheritAccountsFrom?: string;
   tokens?: { maxDays: number; maxDaysSinceSignIn: number };
   unsolicited: "accept" | "restart" | "refuse";

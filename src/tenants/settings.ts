@@ -23,6 +23,8 @@ const bareUrl = line(2048)
   .refine((text) => parseOrigin(text) !== null, "Must be an https URL with no path, such as https://app.example.com.")
   .overwrite((text) => parseOrigin(text)?.origin ?? text);
 
+const uri = line(1024).regex(/^[a-z][a-z0-9+.-]*:\S+$/i, "Must be a whole URI, such as one that begins with urn:.");
+
 const binding = z.enum(["redirect", "post"]);
 
 const idp = z.strictObject({
@@ -107,6 +109,34 @@ export const settingsSchema = z.strictObject({
       groups: attributeName,
       public_keys: attributeName,
       gpg_keys: attributeName,
+    })
+    .optional(),
+  groupSeparator: z
+    .string()
+    .min(1, "Must not be empty.")
+    .max(8)
+    .optional()
+    .describe("Splits each groups value, for an IdP that sends several groups as one."),
+  forwardAttributes: z
+    .array(line(1024))
+    .max(20)
+    .optional()
+    .describe("Attributes that apps get in the token's attributes claim."),
+  nameId: z
+    .strictObject({
+      format: uri.optional().describe("Asked for in our requests and named in our metadata."),
+      ignoreCase: z.boolean().optional().describe("NameIDs that differ only in case are one member."),
+      isEmail: z.boolean().optional().describe("A NameID that is an address is the email, when no attribute has one."),
+    })
+    .optional(),
+  authnContext: z
+    .strictObject({
+      accept: z
+        .array(uri)
+        .min(1, "Needs at least one class. Leave authnContext out to accept any.")
+        .max(20)
+        .describe("The IdP must say that it authenticated the person in one of these ways."),
+      request: z.boolean().optional().describe("Also asks the IdP for them."),
     })
     .optional(),
   inheritAccountsFrom: line(1024)

@@ -54,6 +54,10 @@ export function settingsWarnings({ key, settings, idp }: TenantRecord): Warning[
 /** The settings that belong to a sign-in, which an organization gives up along with its own. */
 const SIGN_IN_SETTINGS = {
   attributes: undefined,
+  groupSeparator: undefined,
+  forwardAttributes: undefined,
+  nameId: undefined,
+  authnContext: undefined,
   unsolicited: "accept",
   signRequests: false,
   requireEncryption: false,

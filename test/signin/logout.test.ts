@@ -4,7 +4,7 @@ import { HOUR } from "../../src/base/time.ts";
 import { deliver } from "../../src/saml/bindings.ts";
 import { logoutRequest, logoutResponse } from "../../src/saml/requests.ts";
 import { createTenant, idp, newBrowser, sendWith } from "../support/gateway.ts";
-import { createIdp } from "../support/idp.ts";
+import { createIdp, time } from "../support/idp.ts";
 
 const stranger = await createIdp();
 const withSlo = (more) => ({ idp: { ...idp.settings, sloUrl: "https://idp.example.com/slo", ...more } });
@@ -73,10 +73,14 @@ describe("single logout begun by us", () => {
 
   test.each(["redirect", "post"])("says that the IdP has confirmed only when it has (%s)", async (binding) => {
     const tenant = await createTenant(withSlo());
-    const answer = (options) => carry(logoutResponse(header(), "_request"), tenant, binding, options);
+    const { sent } = await (await tenant.signedIn()).submit(`${tenant.url}/saml/logout`);
+    const answer = (options, id = sent.id) => carry(logoutResponse(header(), id), tenant, binding, options);
     expect((await (await answer())()).text).toContain("has signed you out too");
     const forged = await (await answer({ signer: stranger.signer }))();
     expect([forged.code, forged.text.includes("may still be signed in")]).toEqual(["bad_signature", true]);
+    const unasked = await (await answer({}, "_request"))();
+    expect([unasked.code, unasked.text.includes("may still be signed in")]).toEqual(["unknown_request", true]);
+    expect(unasked.text.includes("You are signed out")).toBe(binding === "redirect");
   });
 
   test("a LogoutResponse neither ends a session nor claims to have", async () => {
@@ -131,7 +135,50 @@ describe.each(["redirect", "post"])("single logout begun by the IdP (%s)", (bind
     ).toBe(code);
     expect(await browser.status(tenant.url)).toBe(200);
   });
+
+  test("gets a true status when it is stale, repeated, or matches no session", async () => {
+    const tenant = await createTenant(withSlo());
+    const browser = await tenant.signedIn();
+    const statusOf = async (changes, nameId, index) => {
+      const { sent } = await (await carry(logoutRequest(header(changes), asNameId(nameId), index), tenant, binding))();
+      return [...sent.xml.matchAll(/status:(\w+)/g)].map(([, status]) => status).join(" ");
+    };
+    expect([
+      await statusOf({ now: Date.now() - HOUR }, "mona", null),
+      await statusOf({}, "mona", "_another"),
+      await statusOf({}, "Mona", null),
+      await browser.status(tenant.url),
+      await statusOf({ id: "_once" }, "mona", null),
+      await statusOf({ id: "_once" }, "mona", null),
+    ]).toEqual([
+      "Requester RequestDenied",
+      "Requester UnknownPrincipal",
+      "Requester UnknownPrincipal",
+      200,
+      "Success",
+      "Requester RequestDenied",
+    ]);
+  });
 });
+
+test.each([
+  ["its SessionIndex", "_s1", { now: -1000 }, "session_expired"],
+  ["every session", null, { now: -1000 }, "session_expired"],
+  ["its SessionIndex, from the same authentication", "_s1", { authenticated: -1000 }, "session_expired"],
+  ["another SessionIndex", "_s2", { now: -1000 }, null],
+  ["its SessionIndex, from a new authentication", "_s1", {}, null],
+  ["every session, but issued after it", null, { authenticated: -1000 }, null],
+])(
+  "an assertion that arrives after a LogoutRequest for %s",
+  async (_name, index, { now = 1, authenticated = now }, code) => {
+    const tenant = await createTenant(withSlo());
+    const at = Date.now();
+    await (await carry(logoutRequest(header({ now: at }), asNameId("mona"), index), tenant, "redirect"))();
+    const editAssertion = (xml) => xml.replace(/AuthnInstant="[^"]+"/, `AuthnInstant="${time(at + authenticated)}"`);
+    expect((await newBrowser().arrive(tenant.url, idp, { now: at + now, editAssertion })).code).toBe(code);
+    expect(await tenant.events("type=sign_in")).toHaveLength(code ? 0 : 1);
+  },
+);
 
 test("a LogoutRequest that inflates past the cap is refused", async () => {
   const tenant = await createTenant(withSlo());

@@ -72,3 +72,21 @@ test.each(
     expect(page.status).toBe(unsolicited === "accept" && acceptsCookies ? 200 : 403);
   },
 );
+
+test.each(["accept", "restart"])("%s: a tile's own InResponseTo begins our sign-in, once", async (unsolicited) => {
+  const tenant = await createTenant({ unsolicited });
+  const tile = (browser) => browser.arrive(tenant.url, idp, { inResponseTo: "_made-up" }, `${tenant.url}/deep`);
+  const browser = newBrowser();
+  const atIdp = await tile(browser);
+  expect(await browser.status(tenant.url)).toBe(401);
+  expect(await browser.answer(idp, atIdp)).toMatchObject({ status: 200, url: `${tenant.url}/deep` });
+
+  const looping = newBrowser();
+  await tile(looping);
+  expect((await tile(looping)).code).toBe("unsolicited");
+});
+
+test("refuse: a tile's own InResponseTo begins nothing", async () => {
+  const tenant = await createTenant({ unsolicited: "refuse" });
+  expect((await newBrowser().arrive(tenant.url, idp, { inResponseTo: "_made-up" })).code).toBe("unknown_request");
+});

@@ -53,7 +53,13 @@ export class Browser {
       if (hops === 20) throw new Error(`A redirect loop at ${url}`);
       await response.arrayBuffer();
       url = new URL(response.headers.get("Location"), url).href;
-      if (/[?&]SAML(Request|Response)=/.test(url)) return { url, status: response.status, sent: await readSent(url) };
+      if (/[?&]SAML(Request|Response)=/.test(url))
+        return {
+          url,
+          status: response.status,
+          code: response.headers.get("X-Samlgate-Error"),
+          sent: await readSent(url),
+        };
       response = await this.step(url);
     }
     const { status, headers } = response;

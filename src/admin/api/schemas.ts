@@ -92,6 +92,7 @@ export const memberView = memberSummary.extend({
   groupsUnknown: z.boolean().describe("Entra ID sent a link in place of the groups."),
   publicKeys: texts,
   gpgKeys: texts,
+  attributes: z.record(z.string(), texts).optional().describe("Those that forwardAttributes named."),
   sessions: z.array(
     z.object({
       id: z.string(),

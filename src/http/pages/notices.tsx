@@ -103,6 +103,20 @@ export function signedOutPage(tenant: string, signInUrl: string, idpConfirmed: b
   );
 }
 
+export function unconfirmedPage(tenant: string, logoutUrl: string): Response {
+  return page(
+    { title: "Sign-out not confirmed" },
+    <Sheet eyebrow={tenant} heading="Your sign-out was not confirmed">
+      <p>You may still be signed in, here or at your identity provider.</p>
+      <p>
+        <a class="button primary" href={logoutUrl}>
+          Check, and sign out
+        </a>
+      </p>
+    </Sheet>,
+  );
+}
+
 /** The HTTP-POST binding: a form that sends itself, with a button for browsers that run no script. */
 export function postToIdpPage(url: string, fields: Record<string, string>): Response {
   return page(
