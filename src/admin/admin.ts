@@ -1,4 +1,5 @@
 /** What the admin API and the console share: the token, and the way input is checked. */
+
 import type * as z from "zod";
 import { sha256Hex } from "../base/bytes.ts";
 import { clip, visible } from "../base/diagnosis.ts";
@@ -6,8 +7,10 @@ import { addressOf, limit } from "../http/client.ts";
 import type { RequestContext } from "../http/context.ts";
 import { log } from "../platform/log.ts";
 import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
+import type { Access } from "./access.ts";
 
-export type Admin = Pick<RequestContext, "env" | "config">;
+/** Whoever is asking, and the deployment. Every write passes on the `actor`. */
+export interface Admin extends Access, Pick<RequestContext, "env" | "config"> {}
 
 export interface Page<Item> {
   items: Item[];

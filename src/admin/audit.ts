@@ -5,7 +5,7 @@ import { utf8 } from "../base/bytes.ts";
 import { refusalLog, tenantObject } from "../objects/env.ts";
 import { retrying } from "../platform/retry.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
-import type { AuditFilter } from "./api/schemas.ts";
+import type { AuditFilter } from "./api/schemas/audit.ts";
 import type { TenantDetails } from "./tenants.ts";
 
 const EXPORT_PAGE = 1000;
@@ -16,12 +16,14 @@ export async function listEvents(
   { record, idpTenant }: TenantDetails,
   filter: AuditFilter,
 ): Promise<Page<AuditEvent>> {
-  const { type, code, memberId, reference, since, until, cursor, limit } = filter;
+  const { type, code, memberId, reference, actor, actorId, since, until, cursor, limit } = filter;
   const tenant = reference ? idpTenant : record;
   const query = {
     type,
     code,
     memberId,
+    actor,
+    actorId,
     reference: reference && formatReference(reference),
     since: since === undefined ? undefined : Date.parse(since),
     until: until === undefined ? undefined : Date.parse(until),

@@ -5,7 +5,7 @@ import { tenantObject } from "../objects/env.ts";
 import { retrying } from "../platform/retry.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Admin } from "./admin.ts";
-import type { OtherUser, Reconciliation } from "./api/schemas.ts";
+import type { OtherUser, Reconciliation } from "./api/schemas/members.ts";
 
 /** Accounts on either side that share an address are one person, and so are those linked through others. */
 export async function reconcile({ env }: Admin, idpTenant: TenantRecord, users: OtherUser[]): Promise<Reconciliation> {

@@ -1,6 +1,5 @@
 /** What an operator can do with a tenant's members. `idpTenant` is the tenant that signs them in. */
 
-import { OPERATOR } from "../audit/event.ts";
 import { iso } from "../base/time.ts";
 import type { Member } from "../directory/member.ts";
 import { handleOf, usernameOf } from "../directory/username.ts";
@@ -14,7 +13,7 @@ import { forgetSessions, listSessions } from "../sessions/lookup.ts";
 import { viewSession } from "../sessions/views.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
-import type { MemberFilter, MemberSummary, MemberView } from "./api/schemas.ts";
+import type { MemberFilter, MemberSummary, MemberView } from "./api/schemas/members.ts";
 
 export async function listMembers(
   { env }: Admin,
@@ -47,12 +46,13 @@ export async function getMember(admin: Admin, idpTenant: TenantRecord, id: strin
 }
 
 export async function actOnMember(
-  { env }: Admin,
+  { env, actor }: Admin,
   idpTenant: TenantRecord,
   id: string,
   action: MemberAction,
 ): Promise<void> {
-  for (const object of unwrap(await tenantObject(env, idpTenant.key).actOnMember(id, action))) forgetSessions(object);
+  for (const object of unwrap(await tenantObject(env, idpTenant.key).actOnMember(id, action, actor)))
+    forgetSessions(object);
 }
 
 export async function endSession(admin: Admin, idpTenant: TenantRecord, id: string, sessionId: string): Promise<void> {
@@ -63,7 +63,7 @@ export async function endSession(admin: Admin, idpTenant: TenantRecord, id: stri
   const message = "One of the member's sessions was ended.";
   await recordEvent(admin.env, idpTenant, {
     type: "revocation",
-    actor: OPERATOR,
+    actor: admin.actor,
     code: "session",
     message,
     memberId: id,

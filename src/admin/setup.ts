@@ -4,7 +4,8 @@ import { isSecureEnough } from "../base/urls.ts";
 import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
 import { serviceBinding } from "../proxy/forward.ts";
 import { originOf, subdomainOf } from "../tenants/address.ts";
-import { resolveIdp, toIdpSettings } from "../tenants/idp-source.ts";
+import { resolveIdp } from "../tenants/idp-source.ts";
+import { toIdpSettings } from "../tenants/idp-values.ts";
 import { kindOf, type TenantKey } from "../tenants/names.ts";
 import type { AppRules, Idp, Settings, Setup } from "../tenants/record.ts";
 import { type IdpSettings, type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
@@ -13,16 +14,24 @@ import { type Admin, validate } from "./admin.ts";
 /** Every edge reads the whole record. */
 const MAX_SETUP_LENGTH = 512 * 1024;
 
-/** Checks all that concerns this tenant alone. The Registry checks it against the others. */
-export async function prepareSetup(admin: Admin, key: TenantKey, input: unknown, liveIdp: Idp | null): Promise<Setup> {
+export interface Prepared {
+  setup: Setup;
+  /** Whether the IdP's metadata was fetched for it. */
+  idpFetched: boolean;
+}
+
+/**
+ * Checks all that concerns this tenant alone. The Registry checks it against the others. `known` is an IdP that need
+ * not be read again if the input names it.
+ */
+export async function prepareSetup(admin: Admin, key: TenantKey, input: unknown, known: Idp | null): Promise<Prepared> {
   const { idp, ...settings } = validate(settingsSchema, input);
   const errors = [...shapeErrors(admin, key, settings), ...addressErrors(admin, key, settings)];
   if (errors.length > 0) throw refuseFields("invalid_request", errors);
-  const setup = {
-    settings,
-    idp: idp ? (isUnchanged(idp, liveIdp) ? liveIdp : await resolveIdp(admin.config, idp)) : null,
-  };
-  if (JSON.stringify(setup).length <= MAX_SETUP_LENGTH) return setup;
+  const kept = idp && isUnchanged(idp, known);
+  const setup = { settings, idp: idp ? (kept ? known : await resolveIdp(admin.config, idp)) : null };
+  if (JSON.stringify(setup).length <= MAX_SETUP_LENGTH)
+    return { setup, idpFetched: !kept && Boolean(idp?.metadataUrl) };
   throw new Refusal("too_large", {
     problem: "The settings are over 512 KiB. Allow people by group or domain, not one by one.",
   });

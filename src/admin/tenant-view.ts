@@ -9,7 +9,7 @@ import { entityIdOf, urlsOf } from "../tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../tenants/keys.ts";
 import { slugOf } from "../tenants/names.ts";
 import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../tenants/warnings.ts";
-import type { TenantView } from "./api/schemas.ts";
+import type { TenantView } from "./api/schemas/tenants.ts";
 import { toDocument } from "./setup.ts";
 import type { TenantDetails } from "./tenants.ts";
 
@@ -22,6 +22,7 @@ export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
     ...toDocument(record),
     serviceProvider: urlsOf(config, idpTenant),
     status: {
+      revision: record.revision,
       url: entityIdOf(config, record),
       signsInThrough: idpTenant.key,
       idpCertificates: (idp?.certificates ?? []).map(({ subject, fingerprint, notAfter, pem }) => ({

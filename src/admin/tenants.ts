@@ -1,23 +1,24 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 
 import { registry, tenantObject } from "../objects/env.ts";
-import type { Tenant, TenantState } from "../objects/tenant.ts";
-import { type Outcome, Refusal, refuseField, unwrap } from "../platform/refusal.ts";
+import type { TenantState } from "../objects/tenant.ts";
+import type { Change } from "../objects/tenant-changes.ts";
+import { Refusal, refuseField, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
-import type { Stub } from "../platform/rpc.ts";
 import { idpTenantOf } from "../tenants/apps.ts";
 import { type Kind, kindOf, type TenantKey } from "../tenants/names.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { type Precondition, requirePrecondition, type Save } from "../tenants/write.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
-import { prepareSetup } from "./setup.ts";
+import { type Prepared, prepareSetup } from "./setup.ts";
 
-export interface TenantDetails extends TenantState {
+export interface TenantDetails extends Omit<TenantState, "draft"> {
   /** The tenant that signs its people in: its enterprise if that has an IdP, else itself. */
   idpTenant: TenantRecord;
 }
 
-async function findTenant(admin: Admin, key: TenantKey): Promise<TenantDetails | null> {
+export async function findTenant(admin: Admin, key: TenantKey): Promise<TenantDetails | null> {
   const state = await retrying(() => tenantObject(admin.env, key).state());
   if (!state) return null;
   const { enterprise } = rememberTenant(state.record).settings;
@@ -44,60 +45,77 @@ export async function listTenants(
   return { ...page, items: tenants.filter((tenant) => tenant !== null) };
 }
 
-/**
- * Creates or replaces a tenant, and says which. An enterprise may do without an IdP while its organizations bring
- * their own.
- */
-export async function applySettings(admin: Admin, key: TenantKey, input: unknown): Promise<{ created: boolean }> {
-  const setup = await prepare(admin, key, input);
-  if (kindOf(key) === "orgs" && !setup.idp && !setup.settings.enterprise) {
-    throw refuseField("invalid_request", "idp", "An organization needs an idp or an enterprise.");
+/** Checks all of a tenant's settings against what is live, and writes nothing. */
+export async function prepareSettings(
+  admin: Admin,
+  key: TenantKey,
+  live: TenantRecord | undefined,
+  input: unknown,
+): Promise<Prepared> {
+  const prepared = await prepareSetup(admin, key, input, live?.idp ?? null);
+  const { idp, settings } = prepared.setup;
+  // A tenant may begin with no IdP, which needs our metadata first. Leaving out one that is in use locks everyone out.
+  if (kindOf(key) === "orgs" && live?.idp && !idp && !settings.enterprise) {
+    throw refuseField("invalid_request", "idp", "An organization that has an idp needs an idp or an enterprise.");
   }
-  return save(admin, key, setup);
+  return prepared;
 }
 
-/** For the console, which makes a tenant before it has an IdP: the IdP needs our certificate first. */
-export async function createUnconnected(admin: Admin, key: TenantKey, input: unknown): Promise<void> {
-  if (await findTenant(admin, key)) {
-    throw refuseField("conflict", "slug", "A tenant of this kind already has that slug.");
-  }
-  await save(admin, key, await prepareSetup(admin, key, input, null));
+/** Creates or replaces a tenant, and says which. */
+export async function applySettings(
+  admin: Admin,
+  key: TenantKey,
+  input: unknown,
+  precondition: Precondition,
+): Promise<{ created: boolean }> {
+  const live = (await retrying(() => tenantObject(admin.env, key).state()))?.record;
+  requirePrecondition(precondition, live);
+  const { setup, idpFetched } = await prepareSettings(admin, key, live, input);
+  return saveSetup(admin, key, setup, { ...precondition, idpRead: live?.idp ?? null, idpFetched });
 }
 
-async function prepare(admin: Admin, key: TenantKey, input: unknown): Promise<Setup> {
-  const live = await retrying(() => tenantObject(admin.env, key).state());
-  return prepareSetup(admin, key, input, live?.record.idp ?? null);
-}
-
-async function save({ env }: Admin, key: TenantKey, setup: Setup): Promise<{ created: boolean }> {
-  const { record, created } = unwrap(await registry(env).save(key, setup));
+export async function saveSetup(
+  { env, actor }: Admin,
+  key: TenantKey,
+  setup: Setup,
+  save: Omit<Save, "actor">,
+): Promise<{ created: boolean }> {
+  const { record, created } = unwrap(await registry(env).saveIf(key, setup, { ...save, actor }));
   rememberTenant(record);
   return { created };
 }
 
-/** Checks settings as a save would, and keeps them beside the live ones. */
-export async function saveDraft(admin: Admin, key: TenantKey, input: unknown): Promise<void> {
-  const draft = await prepare(admin, key, input);
-  unwrap(await registry(admin.env).check(key, draft));
-  await tenantObject(admin.env, key).saveDraft(draft);
+export async function deleteTenant({ env, actor }: Admin, key: TenantKey, precondition: Precondition): Promise<void> {
+  forgetTenant(key, unwrap(await registry(env).removeIf(key, { ...precondition, actor })).revision);
 }
 
-export async function deleteTenant(admin: Admin, key: TenantKey): Promise<void> {
-  forgetTenant(key, unwrap(await registry(admin.env).remove(key)).revision);
-}
-
-/** Any change that the Tenant object makes to its own record. */
-export async function changeTenant(
-  { env }: Admin,
-  key: TenantKey,
-  change: (tenant: Stub<Tenant>) => Promise<Outcome<TenantRecord>>,
+/** A refresh of the metadata, or a change of keys. Both belong to the tenant that signs people in. */
+export function changeTenant(
+  admin: Admin,
+  tenant: TenantDetails,
+  change: Change,
+  precondition: Precondition = {},
 ): Promise<void> {
-  rememberTenant(unwrap(await change(tenantObject(env, key))));
+  const { record, idpTenant } = tenant;
+  if (idpTenant.key === record.key) return write(admin, record.key, change, precondition);
+  throw new Refusal("conflict", {
+    problem: `This organization signs in through ${idpTenant.key}, and uses that enterprise's IdP and keys.`,
+    fix: `Do this on ${idpTenant.key}.`,
+  });
 }
 
 /** An organization that shares its enterprise's sign-in shares its revocation too. */
-export async function endAllSessions(admin: Admin, { record, idpTenant }: TenantDetails): Promise<void> {
-  for (const key of new Set([idpTenant.key, record.key])) {
-    await changeTenant(admin, key, (tenant) => tenant.revokeAll("An operator asked for it."));
-  }
+export async function endAllSessions(
+  admin: Admin,
+  tenant: TenantDetails,
+  precondition: Precondition = {},
+): Promise<void> {
+  const { record, idpTenant } = tenant;
+  const change = { kind: "revokeAll", reason: "An administrator asked for it." } as const;
+  await write(admin, record.key, change, precondition);
+  if (idpTenant.key !== record.key) await write(admin, idpTenant.key, change, {});
+}
+
+async function write({ env, actor }: Admin, key: TenantKey, change: Change, precondition: Precondition): Promise<void> {
+  rememberTenant(unwrap(await tenantObject(env, key).change(change, { ...precondition, actor })));
 }

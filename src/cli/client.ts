@@ -37,6 +37,16 @@ export function segment(id: string): string {
   return id;
 }
 
+/** The API's own refusal. */
+export class Refused extends Failure {
+  readonly code: string;
+
+  constructor(code: string, detail: string) {
+    super(`${detail} (${code})`);
+    this.code = code;
+  }
+}
+
 export class Client {
   readonly #base: string;
   readonly #token: string;
@@ -49,8 +59,14 @@ export class Client {
   }
 
   /** Throws a Failure with the API's own explanation. */
-  async call<Result>(method: string, path: string, body?: Uint8Array): Promise<Result> {
+  async call<Result>(
+    method: string,
+    path: string,
+    body?: Uint8Array,
+    more: Record<string, string> = {},
+  ): Promise<Result> {
     const headers = {
+      ...more,
       Authorization: `Bearer ${this.#token}`,
       Accept: "application/json",
       "Content-Type": "application/json",
@@ -62,7 +78,7 @@ export class Client {
     const answer = await response.json().catch(() => null);
     if (response.ok && answer) return answer;
     if (!answer?.code) throw new Failure(`${this.#base} answered ${response.status}, and not as samlgate does.`);
-    throw new Failure(`${answer.detail ?? answer.title} (${answer.code})`);
+    throw new Refused(answer.code, answer.detail ?? answer.title);
   }
 
   /** Every item of a listing, fetched a page at a time. */

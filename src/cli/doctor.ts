@@ -1,4 +1,4 @@
-import type { DeploymentStatus, TenantView } from "../admin/api/schemas.ts";
+import type { DeploymentStatus, TenantView } from "../admin/api/schemas/tenants.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { API_OPTIONS, adminToken, Client, deploymentUrl } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments } from "./command.ts";

@@ -1,8 +1,8 @@
-import type { TenantView } from "../admin/api/schemas.ts";
+import type { TenantView } from "../admin/api/schemas/tenants.ts";
 import { KINDS, type TenantKey } from "../tenants/names.ts";
+import { apply, ifRevision } from "./apply.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
-import { readInput } from "./files.ts";
 import { print, printJson, rows, table } from "./terminal.ts";
 
 export const tenants: Command = {
@@ -15,14 +15,23 @@ export const tenants: Command = {
 
 TENANT is orgs/SLUG or enterprises/SLUG. "apply" creates a tenant or replaces all of its settings
 with those in a JSON file, or on standard input when FILE is "-". "export" prints such a file.
+"apply" first warns of anything that ends sessions, renames people or drops suspensions, and at a
+terminal it then asks whether to go on.
 
-  --yes              Confirms a deletion, which erases keys, members, sessions and the audit log
+  --yes              Do not ask. A deletion needs it, and erases keys, members, sessions and the log
+  --dry-run          Say what "apply" would do, and change nothing
+  --revision NUMBER  Apply or delete only if the tenant is still at this revision, which "show" prints
 ${API_HELP}`,
   run,
 };
 
 async function run(args: string[]): Promise<ExitCode> {
-  const { values: options, positionals } = readArguments(args, { ...API_OPTIONS, yes: { type: "boolean" } });
+  const { values: options, positionals } = readArguments(args, {
+    ...API_OPTIONS,
+    yes: { type: "boolean" },
+    "dry-run": { type: "boolean" },
+    revision: { type: "string" },
+  });
   const [action, name, file = "-"] = positionals;
   if (action === "list") {
     expectPositionals(positionals, "tenants list", 1);
@@ -39,20 +48,21 @@ async function run(args: string[]): Promise<ExitCode> {
     `tenants ${action} TENANT${action === "apply" ? " FILE" : ""}`,
     action === "apply" ? 3 : 2,
   );
+  if (options["dry-run"] && action !== "apply") throw new UsageError('--dry-run is only for "apply".');
+  if (!/^\d+$/.test(options.revision ?? "0")) throw new UsageError('--revision takes the number that "show" prints.');
   const key = readTenantKey(name);
   const client = new Client(options.url);
   if (action === "delete") {
     if (!options.yes) {
       throw new UsageError(`This erases the keys, members and audit log of ${key}. Add --yes to go on.`);
     }
-    await client.call("DELETE", key);
+    await client.call("DELETE", key, undefined, ifRevision(options.revision));
     if (options.json) printJson({ deleted: key });
     else print([`Deleted ${key}.`]);
     return EXIT.ok;
   }
-  const view = await (action === "apply"
-    ? client.call<TenantView>("PUT", key, await readInput(file))
-    : client.call<TenantView>("GET", key));
+  const view = await (action === "apply" ? apply(client, key, file, options) : client.call<TenantView>("GET", key));
+  if (!view) return EXIT.ok;
   if (action === "export") {
     printJson({ ...view, slug: undefined, serviceProvider: undefined, status: undefined, warnings: undefined });
   } else if (options.json) printJson(view);
@@ -77,6 +87,7 @@ function describe(key: TenantKey, { name, idp, apps = [], serviceProvider, statu
     name ? `${name} (${key})` : key,
     ...rows(2, {
       URL: status.url,
+      Revision: String(status.revision ?? ""),
       Apps: apps.map(({ url }) => url).join(", "),
       IdP: status.signsInThrough === key ? (idp?.entityId ?? "none") : `that of ${status.signsInThrough}`,
       Certificates: status.idpCertificates

@@ -10,7 +10,7 @@ import { firstValues, spellingsOf, WS_CLAIMS } from "./profile.ts";
 /** What a managed user would be called: the raw value, and the name made from it or the reason why none can be. */
 export type UsernameClaim = { source: string } & ({ handle: string } | { handle: null; invalid: Diagnosis });
 
-const MAX_LENGTH = 39;
+export const MAX_USERNAME_LENGTH = 39;
 const MAX_LENGTH_ON_SUBDOMAIN = 30;
 
 /** Null without managed users. */
@@ -19,7 +19,7 @@ export function claimUsername(claims: Claims, settings: Settings): UsernameClaim
   const names = [...spellingsOf("username", settings), `${WS_CLAIMS}/name`, `${WS_CLAIMS}/emailaddress`];
   const source = firstValues(claims, names)[0] ?? claims.nameId?.value ?? "";
   const handle = accountPart(source).replace(/[^A-Za-z0-9]/gu, "-");
-  const longest = settings.subdomain ? MAX_LENGTH_ON_SUBDOMAIN : MAX_LENGTH - suffixOf(settings).length;
+  const longest = settings.subdomain ? MAX_LENGTH_ON_SUBDOMAIN : MAX_USERNAME_LENGTH - suffixOf(settings).length;
   if (handle.length <= longest && /^[^-]+(-[^-]+)*$/.test(handle)) return { source, handle };
   const invalid = {
     problem: `No valid username can be made from ${quote(source)}.`,

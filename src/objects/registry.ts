@@ -1,5 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import { type Actor, OPERATOR } from "../audit/event.ts";
+import { OPERATOR } from "../audit/event.ts";
 import { configOf, type PlatformEnv } from "../platform/config.ts";
 import { Mutex } from "../platform/mutex.ts";
 import { OUTBOX_SCHEMA, Outbox } from "../platform/outbox.ts";
@@ -10,11 +10,14 @@ import type { TenantKey } from "../tenants/names.ts";
 import { type HostRecord, hostKvKey } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { CLAIMS_SCHEMA, Claims } from "../tenants/registry.ts";
+import { requirePrecondition, type Save, type Write } from "../tenants/write.ts";
 import type { Tenant } from "./tenant.ts";
 
 const MIGRATIONS = [
   `${OUTBOX_SCHEMA}${CLAIMS_SCHEMA} CREATE TABLE unsettled (key TEXT PRIMARY KEY, family TEXT NOT NULL);`,
 ];
+
+type Saved = Promise<Outcome<{ record: TenantRecord; created: boolean }>>;
 
 /**
  * Which tenants exist and which has each host. Every save and deletion passes through here, one at a time.
@@ -37,33 +40,40 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return outcomeOf(async () => this.#claims.check(await configOf(this.env), key, setup));
   }
 
-  save(
-    key: TenantKey,
-    setup: Setup,
-    actor: Actor = OPERATOR,
-  ): Promise<Outcome<{ record: TenantRecord; created: boolean }>> {
+  /** The organizations whose own IdP this set-up would put out of use. */
+  displacedBy(key: TenantKey, setup: Setup): TenantKey[] {
+    return this.#claims.displacedBy(key, setup);
+  }
+
+  save(key: TenantKey, setup: Setup): Saved {
+    return this.saveIf(key, setup, { actor: OPERATOR });
+  }
+
+  saveIf(key: TenantKey, setup: Setup, save: Save): Saved {
     const family = setup.settings.enterprise ? `enterprises/${setup.settings.enterprise}` : key;
     return this.#locked(key, family, async () => {
       const config = await configOf(this.env);
       const created = !this.#claims.has(key);
       this.#claims.check(config, key, setup);
-      for (const organization of this.#claims.displacedBy(key, setup)) {
-        unwrap(await this.env.TENANT.getByName(organization).revokeAll("Its enterprise now has an IdP."));
-      }
+      await this.#displace(key, setup, save);
       this.#claims.reserve(config, key, setup);
       await this.#unsettle(key, family);
-      const record = unwrap(await this.env.TENANT.getByName(key).save(key, setup, actor));
+      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).saveIf(key, setup, save));
       await this.#settle(key, record);
       return { record, created };
     });
   }
 
-  /** Returns the record that it deleted. */
   remove(key: TenantKey): Promise<Outcome<TenantRecord>> {
+    return this.removeIf(key, { actor: OPERATOR });
+  }
+
+  /** Returns the record that it deleted. */
+  removeIf(key: TenantKey, write: Write): Promise<Outcome<TenantRecord>> {
     return this.#locked(key, key, async () => {
       this.#claims.checkRemoval(key);
       await this.#unsettle(key, key);
-      const record = unwrap(await this.env.TENANT.getByName(key).remove());
+      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).removeIf(write));
       await this.#settle(key, null);
       return record;
     });
@@ -83,6 +93,25 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
       return outcomeOf(work);
     });
+  }
+
+  /** Ends the sessions of the organizations that lose their own IdP, unless the save is going to be refused. */
+  async #displace(key: TenantKey, setup: Setup, save: Save): Promise<void> {
+    const organizations = this.#claims.displacedBy(key, setup);
+    if (organizations.length === 0) return;
+    const { actor } = save;
+    const enterprise = this.env.TENANT.getByName(key);
+    requirePrecondition(save, (await enterprise.state())?.record);
+    unwrap(await enterprise.check(setup));
+    const change = { kind: "revokeAll", reason: "Its enterprise now has an IdP." } as const;
+    for (const organization of organizations)
+      unwrap(await this.env.TENANT.getByName(organization).change(change, { actor }));
+  }
+
+  /** A change that the Tenant object refuses gives back its hosts at once. */
+  async #unwrap(key: TenantKey, outcome: Outcome<TenantRecord>): Promise<TenantRecord> {
+    if ("refused" in outcome) await this.#recover(key);
+    return unwrap(outcome);
   }
 
   #unsettled(condition: string, ...bindings: string[]): TenantKey[] {

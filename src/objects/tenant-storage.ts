@@ -1,15 +1,17 @@
 /** All that a Tenant object stores, and the changes that span its parts. No method here waits on the network. */
 
 import type { Actor } from "../audit/event.ts";
-import { AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
+import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
 import { Directory } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
 import { addIdentities, DIRECTORY_SCHEMA } from "../directory/schema.ts";
+import { requireUsernamesFit } from "../directory/username-length.ts";
 import { log } from "../platform/log.ts";
 import { OUTBOX_SCHEMA } from "../platform/outbox.ts";
 import { Store } from "../platform/storage.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { endsAllSessions } from "../tenants/changes.ts";
+import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { TokenStore } from "../tokens/store.ts";
@@ -20,6 +22,7 @@ const MIGRATIONS = [
   addIdentities,
   DELIVERIES_SCHEMA,
   TOKENS_SCHEMA,
+  DRAFTS_SCHEMA + ACTORS_SCHEMA,
 ];
 
 export class TenantStorage {
@@ -44,7 +47,13 @@ export class TenantStorage {
     return !this.master.outbox.isEmpty || !this.deliveries.isEmpty || this.directory.assertedGroups.hasSomeToMove;
   }
 
+  /** Refuses a set-up that does not fit the members who exist. */
+  check({ settings }: Setup): void {
+    requireUsernamesFit(this.store, this.master.record.settings, settings);
+  }
+
   replace(setup: Setup, actor: Actor): TenantRecord {
+    this.check(setup);
     return this.store.transaction(() => {
       if (endsAllSessions(this.master.record, setup))
         this.revokeAll("The IdP, the enterprise or our entity ID changed.", actor);

@@ -12,14 +12,18 @@ import { logRetry } from "../platform/log.ts";
 import { type Outcome, outcomeOf } from "../platform/refusal.ts";
 import type { Namespace } from "../platform/rpc.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
+import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { KeyUse } from "../tenants/maintenance.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { expiryWarnings } from "../tenants/warnings.ts";
+import type { Save, Write } from "../tenants/write.ts";
 import type { IssuedToken, Token, TokenQuery, TokenRequest, TokenVerdict } from "../tokens/token.ts";
-import { type Changed, TenantChanges } from "./tenant-changes.ts";
+import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
 import { type Admitted, type MemberAction, TenantMembers } from "./tenant-members.ts";
 import { TenantStorage } from "./tenant-storage.ts";
+
+const BY_OPERATOR: Write = { actor: OPERATOR };
 
 interface TenantEnv extends PlatformEnv, MemberEnv {
   TENANT: Namespace<{ erase(): void }>;
@@ -60,45 +64,42 @@ export class Tenant extends DurableObject<TenantEnv> {
     if (!record) return null;
     return {
       record,
-      draft: store.get("draft") ?? null,
+      draft: master.drafts.get(OPERATORS_DRAFT)?.setup ?? null,
       refreshFailure: store.get("refreshFailure") ?? null,
       lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
       published: master.outbox.isEmpty,
     };
   }
 
+  /** Whether `saveIf` would take this set-up, given the tenant's members. */
+  check(setup: Setup): Promise<Outcome<void>> {
+    return outcomeOf(() => this.#storage.check(setup));
+  }
+
   /** For the Registry alone, which has checked the set-up against other tenants. */
-  async save(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Changed {
+  async saveIf(key: TenantKey, setup: Setup, save: Save): Changed {
     await this.#catchUp();
-    return this.#changes.save(key, setup, actor);
+    return this.#changes.save(key, setup, save);
   }
 
   /** For the Registry alone. */
-  async remove(): Changed {
-    const removed = await this.#changes.remove();
+  async removeIf(write: Write): Changed {
+    const removed = await this.#changes.remove(write);
     // If this fails, those refusals end with their retention.
     if ("value" in removed) await this.env.TENANT.getByName(refusalLogName(removed.value)).erase().catch(logRetry);
     return removed;
   }
 
-  saveDraft(draft: Setup | null): void {
-    if (this.#storage.store.get("record")) this.#storage.store.set("draft", draft ?? undefined);
+  change(change: Change, write: Write): Changed {
+    return this.#changes.apply(change, write);
   }
 
-  refreshMetadata(actor: Actor = OPERATOR): Changed {
-    return this.#changes.refreshMetadata(actor);
+  draft(owner: string): Draft | null {
+    return this.#storage.master.drafts.get(owner);
   }
 
-  addKey(use: KeyUse): Changed {
-    return this.#changes.addKey(use, OPERATOR);
-  }
-
-  removeKey(id: string): Changed {
-    return this.#changes.removeKey(id, OPERATOR);
-  }
-
-  revokeAll(reason: string): Changed {
-    return this.#changes.revokeAll(reason, OPERATOR);
+  putDraft(owner: string, setup: Setup, read: DraftWrite): Promise<Outcome<void>> {
+    return this.#changes.putDraft(owner, setup, read);
   }
 
   async admit(signIn: VerifiedSignIn, browser: string, address?: string): Promise<Outcome<Admitted>> {
@@ -174,6 +175,37 @@ export class Tenant extends DurableObject<TenantEnv> {
   /** For a refusal log, when its tenant is deleted. */
   erase(): Promise<void> {
     return this.#storage.store.destroy();
+  }
+
+  // The first release's Worker calls the next seven, for a few minutes after a deploy.
+
+  save(key: TenantKey, setup: Setup): Changed {
+    return this.saveIf(key, setup, BY_OPERATOR);
+  }
+
+  remove(): Changed {
+    return this.removeIf(BY_OPERATOR);
+  }
+
+  saveDraft(draft: Setup | null): void {
+    const live = this.#storage.store.get("record");
+    if (live) this.#storage.master.drafts.putWhole(live, draft ?? live);
+  }
+
+  refreshMetadata(): Changed {
+    return this.change({ kind: "refresh" }, BY_OPERATOR);
+  }
+
+  addKey(use: KeyUse): Changed {
+    return this.change({ kind: "addKey", use }, BY_OPERATOR);
+  }
+
+  removeKey(id: string): Changed {
+    return this.change({ kind: "removeKey", id }, BY_OPERATOR);
+  }
+
+  revokeAll(reason: string): Changed {
+    return this.change({ kind: "revokeAll", reason }, BY_OPERATOR);
   }
 
   override async alarm(): Promise<void> {

@@ -61,6 +61,7 @@ export const CODES = {
   loop: { status: 508, cause: "The app's address leads back to this gateway." },
   invalid_request: { status: 400, cause: "The request is not valid." },
   conflict: { status: 409, cause: "The request conflicts with what is already set up." },
+  stale: { status: 412, cause: "The tenant has changed since it was read." },
   misconfigured: { status: 503, cause: "This gateway is not set up correctly, so it lets nobody through." },
   unavailable: { status: 503, cause: "We cannot check who you are right now. Try again in a moment." },
 } satisfies Record<string, Meaning>;

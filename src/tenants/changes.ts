@@ -1,12 +1,15 @@
-/** The audit events that a change of set-up gives. They name settings and certificates, and hold no values. */
+/** How two set-ups differ. */
 
 import type { NewEvent } from "../audit/event.ts";
+import { sha256Hex } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
 import type { Certificate } from "../xmlsec/trust.ts";
-import type { Setup } from "./record.ts";
+import { toValues } from "./idp-values.ts";
+import type { Idp, Setup } from "./record.ts";
 
 type Description = Omit<NewEvent, "actor">;
 
+/** The audit events name settings and certificates, and hold no values. */
 export function describeChange(before: Setup | undefined, after: Setup): Description[] {
   const had = before?.idp?.certificates ?? [];
   const has = after.idp?.certificates ?? [];
@@ -18,11 +21,38 @@ export function describeChange(before: Setup | undefined, after: Setup): Descrip
 }
 
 export function changedSettings(before: Setup, after: Setup): string[] {
-  const [was, is] = [before, after].map(
-    ({ settings, idp }) => new Map(Object.entries({ ...settings, idp: idp ?? undefined })),
+  const [was, is] = [comparable(before), comparable(after)];
+  return [...new Set([...was.keys(), ...is.keys()])].filter((name) => was.get(name) !== is.get(name));
+}
+
+export function isSameIdp(one: Idp | null, other: Idp | null): boolean {
+  return canonical(idpInUse(one)) === canonical(idpInUse(other));
+}
+
+/** Two set-ups have the same digest only when no setting differs between them. */
+export function digestOf(setup: Setup): Promise<string> {
+  return sha256Hex(canonical(Object.fromEntries(comparable(setup))));
+}
+
+function comparable({ settings, idp }: Setup): Map<string, string> {
+  const given = Object.entries({ ...settings, idp: idpInUse(idp) }).filter(([, value]) => value !== undefined);
+  return new Map(given.map(([name, value]) => [name, canonical(value)]));
+}
+
+/** Metadata can list endpoints that we never use. An export leaves those out, and is still the same IdP. */
+function idpInUse(idp: Idp | null): object | undefined {
+  if (!idp) return undefined;
+  const certificates = [...new Set(idp.certificates.map(({ fingerprint }) => fingerprint))].sort();
+  return { ...toValues(idp), certificates, metadataUrl: idp.metadataUrl };
+}
+
+/** JSON with the keys of every object in order. */
+function canonical(value: unknown): string {
+  return JSON.stringify(value, (_name, part: unknown) =>
+    part && typeof part === "object" && !Array.isArray(part)
+      ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : part,
   );
-  const names = new Set([...(was?.keys() ?? []), ...(is?.keys() ?? [])]);
-  return [...names].filter((name) => JSON.stringify(was?.get(name)) !== JSON.stringify(is?.get(name)));
 }
 
 function certificateEvents(code: string, these: Certificate[], butNot: Certificate[]): Description[] {

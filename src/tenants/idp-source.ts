@@ -1,15 +1,15 @@
-/** Mutex the `idp` setting, in any of its three forms, into an IdP that we can use. */
+/** Turns the `idp` setting, in any of its three forms, into an IdP that we can use. */
 
 import type { Bytes } from "../base/bytes.ts";
 import { DiagnosedError, messageOf, quote } from "../base/diagnosis.ts";
 import { readBody } from "../base/streams.ts";
-import { iso } from "../base/time.ts";
 import { isSecureEnough, parseHttpUrl } from "../base/urls.ts";
 import type { Config } from "../platform/config.ts";
 import { Refusal, refuseField, refuseFields, toRefusal } from "../platform/refusal.ts";
 import type { Endpoints } from "../saml/bindings.ts";
 import { describeIdp, type IdpDescription, MAX_METADATA_BYTES } from "../saml/idp-metadata.ts";
 import { readCertificates } from "../xmlsec/certificates.ts";
+import { preferred } from "./idp-values.ts";
 import type { Idp } from "./record.ts";
 import type { IdpSettings } from "./settings.ts";
 
@@ -75,32 +75,6 @@ async function describeByHand(config: Config, given: IdpSettings): Promise<IdpDe
     wantAuthnRequestsSigned: given.wantAuthnRequestsSigned ?? false,
     validUntil: validUntil ? Date.parse(validUntil) : null,
   };
-}
-
-/** The setting that gives this IdP again. Metadata that was pasted comes back as its values. */
-export function toIdpSettings(idp: Idp): IdpSettings {
-  return idp.metadataUrl === null ? toValues(idp) : { metadataUrl: idp.metadataUrl, entityId: idp.entityId };
-}
-
-export function toValues(idp: IdpDescription): IdpSettings {
-  const [[ssoUrl], [sloUrl], [sloResponseUrl]] = [preferred(idp.sso), preferred(idp.slo), preferred(idp.sloResponse)];
-  return {
-    entityId: idp.entityId,
-    ssoUrl,
-    ssoBinding: idp.sso.redirect ? undefined : "post",
-    sloUrl,
-    sloBinding: sloResponseUrl && !idp.sloResponse.redirect ? "post" : undefined,
-    sloResponseUrl: sloResponseUrl === sloUrl ? undefined : sloResponseUrl,
-    certificates: idp.certificates.map(({ pem }) => pem),
-    wantAuthnRequestsSigned: idp.wantAuthnRequestsSigned || undefined,
-    validUntil: idp.validUntil === null ? undefined : iso(idp.validUntil),
-  };
-}
-
-/** The one URL that we would use, if any. */
-function preferred({ redirect, post }: Endpoints): string[] {
-  const url = redirect ?? post;
-  return url === null ? [] : [url];
 }
 
 async function fetchMetadata(config: Config, start: string): Promise<Bytes> {

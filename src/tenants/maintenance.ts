@@ -3,35 +3,45 @@ import { type Actor, SYSTEM } from "../audit/event.ts";
 import { quote } from "../base/diagnosis.ts";
 import type { Config } from "../platform/config.ts";
 import { Refusal, refuseField, toRefusal } from "../platform/refusal.ts";
-import { changedSettings } from "./changes.ts";
+import { isSameIdp } from "./changes.ts";
 import { createSamlKey, createTokenKey, isSealedUnderCurrentKey, sealAnew } from "./keys.ts";
 import type { MasterCopy } from "./master-copy.ts";
-import type { Idp } from "./record.ts";
+import type { Idp, TenantRecord } from "./record.ts";
 
 export type KeyUse = "saml" | "token";
 
 const MAX_KEYS_OF_A_USE = 3;
 
-/** Reads the IdP's metadata again. If that fails, the last good copy stays, and the reason is logged and thrown. */
-export async function refreshMetadata(master: MasterCopy, config: Config, actor: Actor): Promise<void> {
-  const record = master.record;
-  if (!record.idp?.metadataUrl) {
-    throw refuseField("conflict", "idp.metadataUrl", "This tenant has none to refresh from.");
-  }
-  const { metadataUrl, entityId } = record.idp;
-  let idp: Idp;
+/** What came of reading an IdP's metadata again. */
+export type Refreshed = { from: TenantRecord } & ({ idp: Idp } | { failure: string });
+
+/** This can take seconds, so no lock may be held meanwhile. */
+export async function fetchAgain(config: Config, from: TenantRecord): Promise<Refreshed> {
+  if (!from.idp?.metadataUrl) throw refuseField("conflict", "idp.metadataUrl", "This tenant has none to refresh from.");
+  const { metadataUrl, entityId } = from.idp;
   try {
     const { resolveIdp } = await import("./idp-source.ts");
     // Naming the entity ID is what refuses metadata in which it has changed.
-    idp = await resolveIdp(config, { metadataUrl, entityId });
+    return { from, idp: await resolveIdp(config, { metadataUrl, entityId }) };
   } catch (error) {
-    const message = `The metadata of ${quote(entityId)} could not be refreshed, so the last good copy stays. ${toRefusal(error).message}`;
-    master.store.set("refreshFailure", message);
-    master.warn([{ code: "metadata_refresh_failed", message }]);
-    throw new Refusal("metadata", { problem: message });
+    const failure = `The metadata of ${quote(entityId)} could not be refreshed, so the last good copy stays. ${toRefusal(error).message}`;
+    return { from, failure };
   }
-  const setup = { settings: record.settings, idp };
-  if (changedSettings(record, setup).length > 0) master.replace(setup, actor);
+}
+
+/**
+ * Does nothing if the IdP has changed since the fetch began. After a failed fetch the last good copy stays, and the
+ * reason is logged and thrown.
+ */
+export function applyRefresh(master: MasterCopy, refreshed: Refreshed, actor: Actor): void {
+  const { instance, settings, idp } = master.record;
+  if (instance !== refreshed.from.instance || !isSameIdp(idp, refreshed.from.idp)) return;
+  if ("failure" in refreshed) {
+    master.store.set("refreshFailure", refreshed.failure);
+    master.warn([{ code: "metadata_refresh_failed", message: refreshed.failure }]);
+    throw new Refusal("metadata", { problem: refreshed.failure });
+  }
+  if (!isSameIdp(idp, refreshed.idp)) master.replace({ settings, idp: refreshed.idp }, actor);
   master.store.set("refreshFailure", undefined);
 }
 

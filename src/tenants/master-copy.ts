@@ -8,17 +8,15 @@ import { Outbox } from "../platform/outbox.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { Store } from "../platform/storage.ts";
 import type { Warning } from "../saml/errors.ts";
-import { describeChange } from "./changes.ts";
+import { describeChange, isSameIdp } from "./changes.ts";
+import { Drafts, type DraftValues } from "./drafts.ts";
 import type { TenantKey } from "./names.ts";
 import { tenantKvKey } from "./published.ts";
 import type { Setup, TenantKeys, TenantRecord } from "./record.ts";
 import { expiryWarnings } from "./warnings.ts";
 
-export interface MasterValues {
-  record: TenantRecord;
+export interface MasterValues extends DraftValues {
   serial: number;
-  /** Settings that the console is trying out. */
-  draft: Setup;
   /** Why the last metadata refresh failed. */
   refreshFailure: string;
   /** When the daily maintenance is next due. */
@@ -28,11 +26,13 @@ export interface MasterValues {
 export class MasterCopy {
   readonly store: Store<MasterValues>;
   readonly outbox: Outbox;
+  readonly drafts: Drafts;
   readonly #audit: AuditLog;
 
   constructor(store: Store<MasterValues>, audit: AuditLog) {
     this.store = store;
     this.outbox = new Outbox(store);
+    this.drafts = new Drafts(store);
     this.#audit = audit;
   }
 
@@ -71,7 +71,8 @@ export class MasterCopy {
   replace(setup: Setup, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       const before = this.record;
-      if (setup.idp?.metadataUrl !== before.idp?.metadataUrl) this.store.set("refreshFailure", undefined);
+      if (!isSameIdp(before.idp, setup.idp)) this.store.set("refreshFailure", undefined);
+      this.drafts.follow(before, setup);
       return this.#publish(
         { ...before, ...setup },
         describeChange(before, setup).map((event) => ({ ...event, actor })),
@@ -86,7 +87,8 @@ export class MasterCopy {
   /** Leaves only the deletion that KV must still be told of. */
   remove(): void {
     this.outbox.add(tenantKvKey(this.record.key), null);
-    for (const name of ["record", "draft", "refreshFailure", "upkeepAt"] as const) this.store.set(name, undefined);
+    this.drafts.clear();
+    for (const name of ["record", "refreshFailure", "upkeepAt"] as const) this.store.set(name, undefined);
   }
 
   note(event: NewEvent): void {
@@ -98,8 +100,8 @@ export class MasterCopy {
   /** The same warning is given at most once a day. */
   warn(warnings: readonly Warning[], about: Pick<NewEvent, "memberId" | "nameId"> = {}): void {
     for (const { code, message } of warnings) {
-      if (!this.#audit.hasWarned(code, message, Date.now()))
-        this.note({ type: "warning", actor: SYSTEM, code, message, ...about });
+      if (this.#audit.hasWarned(code, message, Date.now())) continue;
+      this.note({ type: "warning", actor: SYSTEM, code, message, ...about });
     }
   }
 

@@ -1,6 +1,7 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
-import * as schemas from "../../src/admin/api/schemas.ts";
+import { problemDetails } from "../../src/admin/api/schemas/common.ts";
+import { tenantView } from "../../src/admin/api/schemas/tenants.ts";
 import { utf8 } from "../../src/base/bytes.ts";
 import { toPem } from "../../src/xmlsec/pem.ts";
 import { VARIABLES } from "../support/deployment.ts";
@@ -31,7 +32,7 @@ test("a tenant is created, read, replaced and deleted, and KV follows", async ()
     publicPaths: ["/health/"],
   });
   expect(created.status).toBe(201);
-  expect(schemas.tenantView.parse(created.body)).toMatchObject({
+  expect(tenantView.parse(created.body)).toMatchObject({
     name: "Acme",
     idp: idp.settings,
     origin: ORIGIN,
@@ -84,7 +85,6 @@ describe("settings that are refused name their field, and change nothing", () =>
   test.each([
     ["orign", { orign: ORIGIN }],
     ["allow.group", { allow: { group: ["x"] } }],
-    ["idp", { idp: undefined }],
     ["idp.ssoUrl", withIdp({ ssoUrl: undefined })],
     ["idp.ssoUrl", withIdp({ ssoUrl: "http://idp.example.com/sso" })],
     ["idp.ssoUrl", withIdp({ ssoUrl: "javascript:alert(1)" })],
@@ -125,7 +125,7 @@ describe("settings that are refused name their field, and change nothing", () =>
   ])("%s (%#)", async (field, changes) => {
     const key = `orgs/${unique()}`;
     const { status, body } = await api("PUT", key, { idp: idp.settings, ...changes });
-    expect([status, schemas.problemDetails.parse(body).errors[0].field]).toEqual([400, field]);
+    expect([status, problemDetails.parse(body).errors[0].field]).toEqual([400, field]);
     expect((await api("GET", key)).status).toBe(404);
   });
 

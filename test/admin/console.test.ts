@@ -1,6 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { HOUR } from "../../src/base/time.ts";
+import { byHand, CONSOLE, fieldsOf, operator } from "../support/console.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import {
   advance,
@@ -16,35 +17,7 @@ import {
 } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 
-const CONSOLE = VARIABLES.ADMIN_URL;
 const successor = await createIdp("urn:successor");
-
-async function operator(through) {
-  const browser = newBrowser(through);
-  await browser.submit(`${CONSOLE}/login`, { token: VARIABLES.ADMIN_TOKEN });
-  return browser;
-}
-
-const byHand = ({ entityId, certificate }) => ({
-  "idp.entityId": entityId,
-  "idp.ssoUrl": "https://idp.example.com/sso",
-  "idp.certificates": certificate,
-});
-const unescaped = (html) =>
-  html.replace(/&(quot|lt|gt|#39|amp);/g, (_, name) => ({ quot: '"', lt: "<", gt: ">", "#39": "'", amp: "&" })[name]);
-
-/** What a browser would send for the page's fields, untouched. */
-function fieldsOf({ text }) {
-  const inputs = [...text.matchAll(/<input[^>]* name="([^"]+)"[^>]*>/g)]
-    .filter(([tag]) => !tag.includes("checkbox") || tag.includes("checked"))
-    .map(([tag, name]) => [name, / value="([^"]*)"/.exec(tag)[1]]);
-  const others = [
-    /<textarea[^>]* name="([^"]+)"[^>]*>([^<]*)/g,
-    /<select[^>]* name="([^"]+)".*?value="([^"]*)" selected/g,
-  ];
-  const all = [...inputs, ...others.flatMap((pattern) => [...text.matchAll(pattern)].map((match) => match.slice(1)))];
-  return Object.fromEntries(all.map(([name, value]) => [name, unescaped(value)]));
-}
 
 test("the token buys an hour, on the console's host alone, and a new token ends it", async () => {
   const tenant = await createTenant();

@@ -149,3 +149,19 @@ test("secrets writes a private file once, and prints neither secret", async () =
   expect([/\w{32}/.test(stdout), statSync(join(folder, "secrets.env")).mode & 0o077]).toEqual([false, 0]);
   expect([(await samlgate("secrets")).status, readFileSync(join(folder, "secrets.env"), "utf8")]).toEqual([2, written]);
 });
+
+test("apply warns before it ends sessions, and can be a dry run or tied to a revision", async () => {
+  await server.api("PUT", "orgs/moving", { idp: idp.settings });
+  const { revision } = (await asJson("tenants show orgs/moving")).status;
+  save("moved.json", JSON.stringify({ idp: { ...idp.settings, entityId: "urn:successor" } }));
+  const apply = (flags) => samlgate(`tenants apply orgs/moving moved.json ${flags}`);
+  expect((await apply("--dry-run")).stdout).toMatch(/would change idp.*ends every session/s);
+  expect(await apply(`--revision ${revision}`)).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining("ends every session"),
+  });
+  expect(await apply(`--revision ${revision}`)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("(stale)"),
+  });
+});

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { memberView, reconciliation } from "../../src/admin/api/schemas.ts";
+import { memberView, reconciliation } from "../../src/admin/api/schemas/members.ts";
 import { EMAIL_ADDRESS } from "../../src/saml/names.ts";
 import { createTenant, whoIs } from "../support/gateway.ts";
 

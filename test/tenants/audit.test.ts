@@ -1,9 +1,10 @@
 import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { auditEvent } from "../../src/admin/api/schemas.ts";
+import { auditEvent } from "../../src/admin/api/schemas/audit.ts";
 import { DAY, HOUR } from "../../src/base/time.ts";
 import { refusalLog } from "../../src/objects/env.ts";
+import { TenantStorage } from "../../src/objects/tenant-storage.ts";
 import { TRANSIENT } from "../../src/saml/names.ts";
 import { advance, api, createTenant, idp, newBrowser, sendWith, storedIn } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
@@ -130,4 +131,36 @@ test("events end after 90 days, and with their tenant", async () => {
   await Promise.all([agedLog, env.TENANT.getByName(aged.key)].map(runDurableObjectAlarm));
   expect(await storedIn(agedLog)).toBe("");
   expect(await storedIn(env.TENANT.getByName(aged.key))).not.toContain("signed in");
+});
+
+test("a warning is recorded once a day, however many others have its code", async () => {
+  const tenant = await createTenant();
+  const count = await runInDurableObject(env.TENANT.getByName(tenant.key), (_object, { storage }) => {
+    const { master, audit } = new TenantStorage(storage);
+    const warnings = Array.from({ length: 30 }, (_, index) => ({ code: "relinked", message: `Member ${index}` }));
+    const total = () => audit.list({ type: "warning", limit: 100 }, Date.now()).length;
+    for (const _twice of [1, 2]) master.warn(warnings);
+    const today = total();
+    advance(DAY + HOUR);
+    master.warn(warnings);
+    return [today, total()];
+  });
+  expect(count).toEqual([30, 60]);
+});
+
+test("an empty cursor asks for the first page", async () => {
+  const tenant = await createTenant();
+  expect(await tenant.events("cursor=")).toHaveLength(2);
+});
+
+test("events are filtered by who caused them", async () => {
+  const tenant = await createTenant();
+  await tenant.signedIn();
+  const { id } = await tenant.member();
+  const types = async (query) => (await tenant.events(query)).map(({ type }) => type);
+  expect([
+    await types("actor=operator"),
+    await types(`actor=member&actorId=${id}`),
+    await types("actorId=none"),
+  ]).toEqual([["certificate", "settings"], ["sign_in"], []]);
 });

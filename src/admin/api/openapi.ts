@@ -1,8 +1,17 @@
 import * as z from "zod";
 import type { Config } from "../../platform/config.ts";
 import { KINDS } from "../../tenants/names.ts";
-import { OPERATIONS, type Operation } from "./operations.ts";
-import { problemDetails } from "./schemas.ts";
+import type { Operation } from "./operation.ts";
+import { OPERATIONS } from "./operations.ts";
+import { problemDetails } from "./schemas/common.ts";
+import { tenantView } from "./schemas/tenants.ts";
+
+const PRECONDITIONS = Object.entries({
+  "If-Match": "The tenant's ETag. If the tenant has changed since, nothing is done and the answer is 412.",
+  "If-None-Match": "With *, nothing is done and the answer is 412 if the tenant exists.",
+}).map(([name, description]) => ({ name, in: "header", description, schema: { type: "string" } }));
+
+const ETAG = { ETag: { description: "The tenant's revision, in quotes.", schema: { type: "string" } } };
 
 export function describeApi({ base }: Config): object {
   const paths: Record<string, Record<string, object>> = {};
@@ -31,7 +40,7 @@ export function describeApi({ base }: Config): object {
 }
 
 function describeOperation(
-  { id, method, summary, query, body, response }: Operation,
+  { id, method, summary, query, body, response, statuses = [200] }: Operation,
   path: string,
   kind: string,
 ): object {
@@ -46,15 +55,20 @@ function describeOperation(
     in: "query",
     schema: jsonSchema(schema, "output"),
   }));
-  const success = response && { description: "Done", content: media("application/json", response, "output") };
+  const success = response && {
+    description: "Done",
+    headers: response === tenantView ? ETAG : undefined,
+    content: media("application/json", response, "output"),
+  };
+  const conditional = method !== "GET" && path.includes("{slug}");
   return {
     operationId: kind ? `${kind}.${id}` : id,
     summary,
-    parameters: [...inPath, ...inQuery],
+    parameters: [...inPath, ...inQuery, ...(conditional ? PRECONDITIONS : [])],
     requestBody: body && { required: true, content: media("application/json", body, "input") },
     responses: {
-      ...(success ? { 200: success } : { 204: { description: "Done" } }),
-      ...(method === "PUT" && { 201: success }),
+      ...(success ? Object.fromEntries(statuses.map((status) => [status, success])) : { 204: { description: "Done" } }),
+      ...(conditional && { 412: { $ref: "#/components/responses/problem", description: "The code is stale" } }),
       default: { $ref: "#/components/responses/problem" },
     },
   };

@@ -8,11 +8,16 @@ import { json, problem } from "../../http/responses.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
 import { KINDS, type Kind, type TenantKey, tenantKey } from "../../tenants/names.ts";
+import { requirePrecondition } from "../../tenants/write.ts";
+import { type Access, authorize, OPERATOR_ACCESS } from "../access.ts";
 import { requireAdminToken } from "../admin.ts";
+import { getTenant, type TenantDetails } from "../tenants.ts";
 import { describeApi } from "./openapi.ts";
-import { OPERATIONS, type Operation } from "./operations.ts";
+import type { Operation } from "./operation.ts";
+import { OPERATIONS } from "./operations.ts";
+import { readPrecondition } from "./preconditions.ts";
 
-type Api = { Bindings: RequestContext };
+type Api = { Bindings: RequestContext; Variables: { access: Access } };
 
 /** Room for the largest metadata file as a JSON string, or for 100,000 users to reconcile. */
 const MAX_BODY_BYTES = 10 * 1024 * 1024;
@@ -21,6 +26,7 @@ const api = new Hono<Api>({ strict: false }).basePath("/api/v1");
 
 api.use(async (c, next) => {
   await requireAdminToken(c.env, bearerToken(c.req.raw));
+  c.set("access", OPERATOR_ACCESS);
   await next();
 });
 api.get("/openapi.json", (c) => json(describeApi(c.env.config)));
@@ -39,16 +45,24 @@ api.onError((error) => {
 
 async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<Response> {
   const param = (name: string): string => c.req.param(name) ?? "";
+  const named = tenantKey(kind, param("slug"));
+  authorize(c.var.access, operation, named);
+  const admin = { ...c.env, ...c.var.access };
   const key = (): TenantKey => {
-    const valid = tenantKey(kind, param("slug"));
-    if (valid) return valid;
+    if (named) return named;
     if (operation.method !== "PUT") throw new Refusal("not_found", { problem: "There is no such tenant." });
     throw refuseField("invalid_request", "slug", "Must be a DNS label: up to 63 letters, digits and inner hyphens.");
   };
+  const precondition = operation.method === "GET" ? {} : readPrecondition(c.req.raw.headers);
+  const tenant = async (): Promise<TenantDetails> => {
+    const details = await getTenant(admin, key());
+    requirePrecondition(precondition, details.record);
+    return details;
+  };
   const body = operation.body && (await readJson(c.req.raw));
-  const result = await operation.run({ ...c.env, kind, key, param, query: c.req.query(), body });
+  const result = await operation.run({ ...admin, kind, key, tenant, precondition, param, query: c.req.query(), body });
   if (result instanceof Response) return result;
-  return operation.response ? json(result) : new Response(null, { status: 204 });
+  return operation.response ? json(result, operation.statuses?.[0]) : new Response(null, { status: 204 });
 }
 
 async function readJson(request: Request): Promise<unknown> {

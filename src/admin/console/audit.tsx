@@ -1,14 +1,13 @@
 import type { Child } from "hono/jsx";
 import type { AuditEvent } from "../../audit/event.ts";
-import type { RequestContext } from "../../http/context.ts";
 import { Time } from "../../http/pages/page.tsx";
 import { validate } from "../admin.ts";
-import { auditFilter } from "../api/schemas.ts";
+import { auditFilter } from "../api/schemas/audit.ts";
 import { listEvents } from "../audit.ts";
-import type { TenantDetails } from "../tenants.ts";
 import { Field, freshForm } from "./forms.tsx";
 import { tenantPage } from "./layout.tsx";
 import { Comparison, Empty, NextPage, Table } from "./parts.tsx";
+import type { ConsoleContext, OpenTenant, Route } from "./route.ts";
 
 const PAGE_SIZE = 50;
 
@@ -24,7 +23,9 @@ const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   warning: ["Warning", "warn"],
 };
 
-export async function auditPage(context: RequestContext, tenant: TenantDetails): Promise<Response> {
+export const AUDIT_ROUTES: Route[] = [{ method: "GET", path: "/audit", scopes: ["read"], run: auditPage }];
+
+async function auditPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
   const { record, idpTenant } = tenant;
   const values = Object.fromEntries([...context.url.searchParams].filter(([, value]) => value !== ""));
   const filter = validate(auditFilter, { ...values, limit: PAGE_SIZE });

@@ -4,7 +4,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { type PageOptions, page } from "../../http/pages/page.tsx";
 import { kindOf } from "../../tenants/names.ts";
 import { displayName, type TenantRecord } from "../../tenants/record.ts";
-import type { TenantDetails } from "../tenants.ts";
+import type { OpenTenant } from "./route.ts";
 import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "./styles.ts";
 
 export type Options = Pick<PageOptions, "title" | "status" | "leadsToIdp">;
@@ -54,7 +54,12 @@ export function consolePage(options: Options & { crumb?: string }, body: Child):
 
 const TABS = { "": "Overview", "/setup/values": "Set-up", "/members": "Members", "/audit": "Audit log" };
 
-export function tenantPage({ record }: TenantDetails, tab: keyof typeof TABS, options: Options, body: Child): Response {
+export function tenantPage(
+  { record, here }: OpenTenant,
+  tab: keyof typeof TABS,
+  options: Options,
+  body: Child,
+): Response {
   return consolePage(
     { ...options, title: `${options.title} · ${displayName(record)}`, crumb: record.key },
     <>
@@ -64,7 +69,7 @@ export function tenantPage({ record }: TenantDetails, tab: keyof typeof TABS, op
       </div>
       <nav class="tabs" aria-label="Tenant">
         {Object.entries(TABS).map(([path, label]) => (
-          <a href={`/${record.key}${path}`} aria-current={path === tab ? "page" : undefined}>
+          <a href={here + path} aria-current={path === tab ? "page" : undefined}>
             {label}
           </a>
         ))}
@@ -82,7 +87,7 @@ export function kindLabel({ key, settings }: TenantRecord): string {
 const STEPS = { values: "Tell the IdP", idp: "Connect the IdP", apps: "Apps and rules", test: "Test and go live" };
 
 export function setupPage(
-  tenant: TenantDetails,
+  tenant: OpenTenant,
   step: keyof typeof STEPS,
   options: Partial<Options>,
   body: Child,
@@ -95,7 +100,7 @@ export function setupPage(
     <div class="guide">
       <nav class="steps" aria-label="Set-up steps">
         {Object.entries(STEPS).map(([name, label]) => (
-          <a href={`/${record.key}/setup/${name}`} aria-current={name === step ? "step" : undefined}>
+          <a href={`${tenant.here}/setup/${name}`} aria-current={name === step ? "step" : undefined}>
             {label}
           </a>
         ))}
@@ -107,7 +112,13 @@ export function setupPage(
             <a href={`/${idpTenant.key}/setup/values`}>{displayName(idpTenant)}</a>.
           </p>
         )}
-        {draft && step !== "test" && (
+        {draft && draft.overtaken.length > 0 && (
+          <p class="notice warn">
+            After this draft was saved, these settings were changed elsewhere: {draft.overtaken.join(", ")}. The draft
+            now has their newer values in place of its own.
+          </p>
+        )}
+        {draft && draft.changed.length > 0 && step !== "test" && (
           <p class="notice info">You are editing a draft. Nothing changes until you go live.</p>
         )}
         {body}

@@ -1,21 +1,50 @@
-import type { RequestContext } from "../../http/context.ts";
 import { Time } from "../../http/pages/page.tsx";
 import { ProfileFacts, SessionSummary } from "../../http/pages/profile.tsx";
 import { validate } from "../admin.ts";
-import { type MemberSummary, memberFilter } from "../api/schemas.ts";
-import { getMember, listMembers } from "../members.ts";
-import type { TenantDetails } from "../tenants.ts";
+import { type MemberSummary, memberFilter } from "../api/schemas/members.ts";
+import { actOnMember, endSession, getMember, listMembers } from "../members.ts";
 import { Field, freshForm } from "./forms.tsx";
 import { tenantPage } from "./layout.tsx";
 import { Action, Card, Dangerous, Empty, NextPage, Relative, Table } from "./parts.tsx";
+import { act, type ConsoleContext, type OpenTenant, type Route } from "./route.ts";
 
 const PAGE_SIZE = 50;
+
+export const MEMBER_ROUTES: Route[] = [
+  { method: "GET", path: "/members", scopes: ["read"], run: membersPage },
+  {
+    method: "GET",
+    path: "/members/:id",
+    scopes: ["read"],
+    run: (context, tenant, { params: { id = "" } }) => memberPage(context, tenant, id),
+  },
+  {
+    method: "POST",
+    path: "/members/:id/sessions/:sid/revoke",
+    scopes: ["members"],
+    run: act(
+      (context, { idpTenant }, { params: { id = "", sid = "" } }) => endSession(context, idpTenant, id, sid),
+      "/members/:id",
+    ),
+  },
+  ...(["revoke", "suspend", "restore", "unlink"] as const).map(
+    (action): Route => ({
+      method: "POST",
+      path: `/members/:id/${action}`,
+      scopes: ["members"],
+      run: act(
+        (context, { idpTenant }, { params: { id = "" } }) => actOnMember(context, idpTenant, id, action),
+        action === "unlink" ? "/members" : "/members/:id",
+      ),
+    }),
+  ),
+];
 
 function nameOf({ fullName, username, emails, nameId }: MemberSummary): string {
   return fullName ?? username ?? emails[0] ?? nameId;
 }
 
-export async function membersPage(context: RequestContext, tenant: TenantDetails): Promise<Response> {
+async function membersPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
   const { url } = context;
   const search = url.searchParams.get("q")?.trim() ?? "";
   const paging = validate(memberFilter, { cursor: url.searchParams.get("cursor") ?? undefined, limit: PAGE_SIZE });
@@ -26,7 +55,7 @@ export async function membersPage(context: RequestContext, tenant: TenantDetails
   const { items, cursor } = pages.find((page) => page.items.length > 0) ?? { items: [], cursor: null };
   const rows = items.map((member) => [
     <>
-      <a class="name" href={`/${tenant.record.key}/members/${member.id}`}>
+      <a class="name" href={`${tenant.here}/members/${member.id}`}>
         {nameOf(member)}
       </a>
       <p class="small muted">{member.username ?? member.nameId}</p>
@@ -56,9 +85,9 @@ export async function membersPage(context: RequestContext, tenant: TenantDetails
   );
 }
 
-export async function memberPage(context: RequestContext, tenant: TenantDetails, id: string): Promise<Response> {
+async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: string): Promise<Response> {
   const member = await getMember(context, tenant.idpTenant, id);
-  const here = `/${tenant.record.key}/members/${member.id}`;
+  const here = `${tenant.here}/members/${member.id}`;
   const history = <a href={`/${tenant.idpTenant.key}/audit?memberId=${member.id}`}>This member in the audit log</a>;
   return tenantPage(
     tenant,

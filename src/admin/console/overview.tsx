@@ -1,16 +1,43 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { RequestContext } from "../../http/context.ts";
 import { Facts, Time } from "../../http/pages/page.tsx";
+import { redirect } from "../../http/responses.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import type { AppRules, Idp } from "../../tenants/record.ts";
-import type { TenantDetails } from "../tenants.ts";
+import { changeTenant, deleteTenant, endAllSessions } from "../tenants.ts";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { tenantPage } from "./layout.tsx";
 import { Action, Card, Dangerous, Empty, Table, Warnings } from "./parts.tsx";
+import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "./route.ts";
 
-export async function overviewPage(context: RequestContext, tenant: TenantDetails): Promise<Response> {
+export const OVERVIEW_ROUTES: Route[] = [
+  { method: "GET", path: "", scopes: ["read"], run: overviewPage },
+  {
+    method: "POST",
+    path: "/refresh",
+    scopes: ["idp"],
+    run: act((context, tenant) => changeTenant(context, tenant, { kind: "refresh" }), ""),
+  },
+  {
+    method: "POST",
+    path: "/revoke",
+    scopes: ["members"],
+    run: act((context, tenant) => endAllSessions(context, tenant), "/audit"),
+  },
+  { method: "POST", path: "/delete", run: remove },
+];
+
+async function remove(
+  context: ConsoleContext,
+  { record }: OpenTenant,
+  { values: { revision } }: Input,
+): Promise<Response> {
+  await deleteTenant(context, record.key, revision ? { ifMatch: [revision] } : {});
+  return redirect("/");
+}
+
+async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
   const { record, idpTenant, draft } = tenant;
-  const here = `/${record.key}`;
+  const { here } = tenant;
   const health = await healthOf(context, tenant);
   const apps = [{ ...record.settings, url: entityIdOf(context.config, record) }, ...(record.settings.apps ?? [])];
   return tenantPage(
@@ -18,7 +45,7 @@ export async function overviewPage(context: RequestContext, tenant: TenantDetail
     "",
     { title: "Overview" },
     <>
-      {draft && (
+      {draft && draft.changed.length > 0 && (
         <p class="notice info">
           There are changes that are not live yet. <a href={`${here}/setup/test`}>Test them and go live</a>.
         </p>
@@ -39,7 +66,9 @@ export async function overviewPage(context: RequestContext, tenant: TenantDetail
       {idpTenant.idp ? (
         <Card heading="Identity provider">
           <IdpFacts idp={idpTenant.idp} />
-          {record.idp?.metadataUrl && <Action to={`${here}/refresh`} label="Refresh the metadata now" />}
+          {idpTenant === record && record.idp?.metadataUrl && (
+            <Action to={`${here}/refresh`} label="Refresh the metadata now" />
+          )}
         </Card>
       ) : (
         <Empty heading="Connect an identity provider" text="Nobody can sign in here until there is one.">
@@ -56,6 +85,7 @@ export async function overviewPage(context: RequestContext, tenant: TenantDetail
         />
         <Dangerous
           to={`${here}/delete`}
+          fields={{ revision: String(record.revision) }}
           label="Delete this tenant"
           effect="Its keys, members, sessions and audit log are erased, and its apps stop answering."
         />

@@ -3,7 +3,7 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { DAY, HOUR, iso, MINUTE } from "../../base/time.ts";
-import { Facts } from "../../http/pages/page.tsx";
+import { Facts, HiddenFields } from "../../http/pages/page.tsx";
 import type { Warning } from "../../saml/errors.ts";
 
 export function Card(props: { heading: Child; lead?: Child; children?: Child }): JSX.Element {
@@ -82,10 +82,17 @@ export function CopyValue({ label, value }: { label: string; value: string }): J
   );
 }
 
+interface ActionProps {
+  to: string;
+  label: string;
+  fields?: Record<string, string>;
+}
+
 /** A button that posts. */
-export function Action(props: { to: string; label: string; kind?: string }): JSX.Element {
+export function Action(props: ActionProps & { kind?: string }): JSX.Element {
   return (
     <form method="post" action={props.to}>
+      <HiddenFields fields={props.fields ?? {}} />
       <button class={props.kind} type="submit">
         {props.label}
       </button>
@@ -94,13 +101,13 @@ export function Action(props: { to: string; label: string; kind?: string }): JSX
 }
 
 /** An action that cannot be undone. It takes a second click, beside what it will do. */
-export function Dangerous(props: { to: string; label: string; effect: string }): JSX.Element {
+export function Dangerous(props: ActionProps & { effect: string }): JSX.Element {
   return (
     <details>
       <summary>{props.label}…</summary>
       <div class="stack">
         <p class="muted">{props.effect}</p>
-        <Action to={props.to} label={props.label} kind="danger" />
+        <Action {...props} kind="danger" />
       </div>
     </details>
   );

@@ -1,29 +1,35 @@
 /** The third step: origins, who may reach them, and the remaining settings. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { RequestContext } from "../../http/context.ts";
 import { redirect } from "../../http/responses.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import { kindOf } from "../../tenants/names.ts";
-import { toDocument } from "../setup.ts";
-import { saveDraft, type TenantDetails } from "../tenants.ts";
-import { ErrorSummary, Field, type Form, freshForm, rejectedForm, type Submission, Submit, Tick } from "./forms.tsx";
+import { saveDraft } from "../drafts.ts";
+import { ErrorSummary, Field, type Form, rejectedForm, Submit, Tick } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Card } from "./parts.tsx";
+import type { ConsoleContext, Input, OpenTenant, Route } from "./route.ts";
 import { ATTRIBUTES, countApps, settingsToValues, valuesToSettings, withoutDroppedApps } from "./settings-form.ts";
+import { staleForm, trackedForm, WhatWasRead } from "./stale-form.tsx";
 
 const UNSOLICITED = { accept: "Accept it", restart: "Begin our own sign-in instead", refuse: "Refuse it" };
 
-export function appsPage({ config }: RequestContext, tenant: TenantDetails, submitted?: Form): Response {
-  const { record, draft } = tenant;
-  const form = submitted ?? freshForm(settingsToValues((draft ?? record).settings));
+export const APPS_ROUTES: Route[] = [
+  { method: "GET", path: "/setup/apps", run: (context, tenant) => appsPage(context, tenant) },
+  { method: "POST", path: "/setup/apps", run: saveApps },
+];
+
+function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Form): Response {
+  const { record, drafted } = tenant;
+  const form = submitted ?? trackedForm(settingsToValues(drafted.settings));
   const apps = countApps(form.values);
   const rejected = form.errors.length > 0;
   return setupPage(
     tenant,
     "apps",
     { status: form.status },
-    <form class="stack" method="post" action={`/${record.key}/setup/apps`}>
+    <form class="stack" method="post" action={`${tenant.here}/setup/apps`}>
       <ErrorSummary form={form} />
+      <WhatWasRead form={form} />
       <Card
         heading="The tenant's own app"
         lead={
@@ -172,16 +178,13 @@ function Rules({ form, prefix }: { form: Form; prefix: string }): JSX.Element {
   );
 }
 
-export async function saveApps(
-  context: RequestContext,
-  tenant: TenantDetails,
-  submission: Submission,
-): Promise<Response> {
-  const { record, draft } = tenant;
+async function saveApps(context: ConsoleContext, tenant: OpenTenant, submission: Input): Promise<Response> {
   const values = withoutDroppedApps(submission.values);
+  const stale = staleForm(values, settingsToValues(tenant.drafted.settings));
+  if (stale) return appsPage(context, tenant, stale);
   try {
-    await saveDraft(context, record.key, { ...toDocument(draft ?? record), ...valuesToSettings(values) });
-    return redirect(`/${record.key}/setup/test`);
+    await saveDraft(context, tenant, valuesToSettings(values));
+    return redirect(`${tenant.here}/setup/test`);
   } catch (error) {
     return appsPage(context, tenant, rejectedForm(values, error));
   }

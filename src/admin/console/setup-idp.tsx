@@ -1,46 +1,45 @@
 /** The second step: the IdP's metadata, linked, uploaded or pasted, or its values by hand. */
 import { decodeText } from "../../base/text.ts";
-import type { RequestContext } from "../../http/context.ts";
 import { redirect } from "../../http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
-import { inField, toValues } from "../../tenants/idp-source.ts";
+import { inField } from "../../tenants/idp-source.ts";
+import { toValues } from "../../tenants/idp-values.ts";
 import type { Idp } from "../../tenants/record.ts";
 import { readCertificates } from "../../xmlsec/certificates.ts";
-import { toDocument } from "../setup.ts";
-import { saveDraft, type TenantDetails } from "../tenants.ts";
-import {
-  ErrorSummary,
-  Field,
-  type Form,
-  freshForm,
-  rejectedForm,
-  type Submission,
-  Submit,
-  Tick,
-  type Values,
-} from "./forms.tsx";
+import { saveDraft } from "../drafts.ts";
+import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, Tick, type Values } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { IdpFacts } from "./overview.tsx";
 import { Card } from "./parts.tsx";
+import type { ConsoleContext, Input, OpenTenant, Route } from "./route.ts";
+import { staleForm, trackedForm, WhatWasRead } from "./stale-form.tsx";
 
 const BINDINGS = { redirect: "HTTP-Redirect", post: "HTTP-POST" };
 const TEXT_FIELDS = ["entityId", "ssoUrl", "ssoBinding", "sloUrl", "sloBinding", "sloResponseUrl"] as const;
+const BY_HAND_FIELDS = [...TEXT_FIELDS, "certificates", "wantAuthnRequestsSigned"].map((name) => `idp.${name}`);
+
+export const IDP_ROUTES: Route[] = [
+  { method: "GET", path: "/setup/idp", scopes: ["idp", "setup"], run: (_context, tenant) => idpPage(tenant) },
+  { method: "POST", path: "/setup/idp", scopes: ["idp", "setup"], run: saveIdp },
+];
 
 function currentValues(idp: Idp | null): Values {
   if (!idp) return {};
   const settings = toValues(idp);
   return {
     ...Object.fromEntries(TEXT_FIELDS.map((name) => [`idp.${name}`, settings[name] ?? ""])),
+    "idp.ssoBinding": settings.ssoBinding ?? "redirect",
+    "idp.sloBinding": settings.sloBinding ?? "redirect",
     "idp.certificates": settings.certificates?.join("") ?? "",
     "idp.wantAuthnRequestsSigned": idp.wantAuthnRequestsSigned ? "on" : "",
     "idp.metadataUrl": idp.metadataUrl ?? "",
   };
 }
 
-export function idpPage(_visit: RequestContext, tenant: TenantDetails, submitted: Form = freshForm()): Response {
-  const { idp } = tenant.draft ?? tenant.record;
-  const form = { ...submitted, values: { ...currentValues(idp), ...submitted.values } };
-  const post = { method: "post", action: `/${tenant.record.key}/setup/idp`, enctype: "multipart/form-data" } as const;
+function idpPage(tenant: OpenTenant, submitted: Form = freshForm()): Response {
+  const { idp } = tenant.drafted;
+  const form = { ...submitted, values: { ...trackedForm(currentValues(idp)).values, ...submitted.values } };
+  const post = { method: "post", action: `${tenant.here}/setup/idp`, enctype: "multipart/form-data" } as const;
   return setupPage(
     tenant,
     "idp",
@@ -57,6 +56,7 @@ export function idpPage(_visit: RequestContext, tenant: TenantDetails, submitted
         lead="Link it, upload it or paste it."
       >
         <form class="stack" {...post}>
+          <WhatWasRead form={form} />
           <Field
             form={form}
             name="idp.metadataUrl"
@@ -78,6 +78,7 @@ export function idpPage(_visit: RequestContext, tenant: TenantDetails, submitted
       <details class="card" open={"idp.ssoUrl" in submitted.values}>
         <summary>Enter the values by hand</summary>
         <form class="stack" {...post}>
+          <WhatWasRead form={form} />
           <Field form={form} name="idp.entityId" label="Issuer" hint="The IdP's entity ID." />
           <div class="pair">
             <Field form={form} name="idp.ssoUrl" label="Sign-in URL" />
@@ -104,12 +105,7 @@ export function idpPage(_visit: RequestContext, tenant: TenantDetails, submitted
   );
 }
 
-export async function saveIdp(
-  context: RequestContext,
-  tenant: TenantDetails,
-  { values, files }: Submission,
-): Promise<Response> {
-  const { record, draft } = tenant;
+async function saveIdp(context: ConsoleContext, tenant: OpenTenant, { values, files }: Input): Promise<Response> {
   try {
     // A browser cannot refill a file input, so an upload moves into the text box that a rejected form keeps.
     const [metadata, certificate] = [files.get("metadataFile"), files.get("certificateFile")];
@@ -120,11 +116,19 @@ export async function saveIdp(
       const kept = typed ? await inField("idp.certificates", () => readCertificates(typed)) : [];
       values["idp.certificates"] = [...kept, ...added].map(({ pem }) => pem).join("");
     }
+    // Each of the page's two forms sends only its own fields.
+    const others = "idp.ssoUrl" in values ? ["idp.metadataUrl"] : BY_HAND_FIELDS;
+    const stale = staleForm(
+      values,
+      currentValues(tenant.drafted.idp),
+      others.filter((name) => !(name in values)),
+    );
+    if (stale) return idpPage(tenant, stale);
     const idp = "idp.ssoUrl" in values ? byHand(values) : fromMetadata(values);
-    await saveDraft(context, record.key, { ...toDocument(draft ?? record), idp });
-    return redirect(`/${record.key}/setup/apps`);
+    await saveDraft(context, tenant, { idp });
+    return redirect(`${tenant.here}/setup/apps`);
   } catch (error) {
-    return idpPage(context, tenant, rejectedForm(values, error));
+    return idpPage(tenant, rejectedForm(values, error));
   }
 }
 

@@ -1,9 +1,10 @@
 /** The first step: our values, under the names that each IdP's own screens give them. */
-import type { RequestContext } from "../../http/context.ts";
+import { content } from "../../http/responses.ts";
+import { metadataResponse } from "../../signin/routes.ts";
 import { type ServiceProviderUrls, urlsOf } from "../../tenants/address.ts";
-import type { TenantDetails } from "../tenants.ts";
 import { setupPage } from "./layout.tsx";
 import { Card, CopyValue } from "./parts.tsx";
+import type { ConsoleContext, OpenTenant, Route } from "./route.ts";
 
 interface Vendor {
   name: string;
@@ -69,12 +70,28 @@ const VENDORS: Record<string, Vendor> = {
   },
 };
 
-export function valuesPage({ url, config }: RequestContext, tenant: TenantDetails): Response {
+export const VALUES_ROUTES: Route[] = [
+  { method: "GET", path: "/setup/values", scopes: ["read", "setup"], run: valuesPage },
+  {
+    method: "GET",
+    path: "/metadata.xml",
+    scopes: ["read", "setup"],
+    run: ({ config }, { idpTenant }) => metadataResponse(config, idpTenant),
+  },
+  {
+    method: "GET",
+    path: "/certificate.pem",
+    scopes: ["read", "setup"],
+    run: (_context, { idpTenant }) => content(idpTenant.samlKeys.at(-1)?.certificate ?? "", "application/x-pem-file"),
+  },
+];
+
+function valuesPage({ url, config }: ConsoleContext, tenant: OpenTenant): Response {
   const vendors = Object.entries(VENDORS);
   const [chosen, vendor] =
     vendors.find(([id]) => id === url.searchParams.get("idp")) ?? (vendors[0] as [string, Vendor]);
   const urls = urlsOf(config, tenant.idpTenant);
-  const here = `/${tenant.record.key}`;
+  const { here } = tenant;
   return setupPage(
     tenant,
     "values",

@@ -1,19 +1,19 @@
 /** The list of tenants, and adding one. */
 
-import type { RequestContext } from "../../http/context.ts";
 import { redirect } from "../../http/responses.ts";
-import { refuseField } from "../../platform/refusal.ts";
+import { refuseField, toRefusal } from "../../platform/refusal.ts";
 import { tenantKey } from "../../tenants/names.ts";
 import { displayName } from "../../tenants/record.ts";
-import { createUnconnected, listTenants } from "../tenants.ts";
+import { applySettings, listTenants } from "../tenants.ts";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, type Values } from "./forms.tsx";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { consolePage, kindLabel } from "./layout.tsx";
 import { Empty, NextPage, Table } from "./parts.tsx";
+import type { ConsoleContext } from "./route.ts";
 
 const PAGE_SIZE = 25;
 
-export async function tenantListPage(context: RequestContext): Promise<Response> {
+export async function tenantListPage(context: ConsoleContext): Promise<Response> {
   const { items, cursor } = await listTenants(context, null, PAGE_SIZE, context.url.searchParams.get("cursor") ?? "");
   const rows = await Promise.all(
     items.map(async (tenant) => [
@@ -53,7 +53,7 @@ export async function tenantListPage(context: RequestContext): Promise<Response>
   );
 }
 
-export function newTenantPage({ config }: RequestContext, form: Form = freshForm()): Response {
+export function newTenantPage({ config }: ConsoleContext, form: Form = freshForm()): Response {
   const shapes = {
     orgs: `Organization, at ${config.base.host}/orgs/…`,
     enterprises: `Enterprise, at ${config.base.host}/enterprises/…`,
@@ -105,7 +105,7 @@ export function newTenantPage({ config }: RequestContext, form: Form = freshForm
   );
 }
 
-export async function createTenant(context: RequestContext, values: Values): Promise<Response> {
+export async function createTenant(context: ConsoleContext, values: Values): Promise<Response> {
   const { shape, slug, name, enterprise } = values;
   try {
     const key = tenantKey(shape === "subdomain" ? "enterprises" : shape, slug);
@@ -115,9 +115,11 @@ export async function createTenant(context: RequestContext, values: Values): Pro
       enterprise: enterprise || undefined,
       subdomain: shape === "subdomain" || undefined,
     };
-    await createUnconnected(context, key, settings);
+    await applySettings(context, key, settings, { ifNoneMatch: "*" });
     return redirect(`/${key}/setup/values`);
   } catch (error) {
-    return newTenantPage(context, rejectedForm(values, error));
+    const taken = toRefusal(error).code === "stale";
+    const reason = taken ? refuseField("conflict", "slug", "A tenant of this kind already has that slug.") : error;
+    return newTenantPage(context, rejectedForm(values, reason));
   }
 }

@@ -1,5 +1,5 @@
 /** Checks that each app is closed to someone who has not signed in, both at its public URL and at its origin. */
-import type { TenantView } from "../../admin/api/schemas.ts";
+import type { TenantView } from "../../admin/api/schemas/tenants.ts";
 import { isWorkersDev } from "../deploy/config.ts";
 import { send } from "../http.ts";
 import type { Finding } from "./finding.ts";

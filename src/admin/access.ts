@@ -1,0 +1,34 @@
+/** Who may do what. The API, the console and the portal all ask here, and nowhere else. */
+import { type Actor, OPERATOR } from "../audit/event.ts";
+import { Refusal } from "../platform/refusal.ts";
+import type { TenantKey } from "../tenants/names.ts";
+
+/** An admin token has some of the first three. A set-up link has the last alone. */
+export type Scope = "read" | "members" | "idp" | "setup";
+
+export interface Access {
+  actor: Actor;
+  /** What a tenant's own administrator is limited to. Null for the operator. */
+  limit: { tenant: TenantKey; scopes: readonly Scope[] } | null;
+}
+
+export const OPERATOR_ACCESS: Access = { actor: OPERATOR, limit: null };
+
+/** What an operation or a page declares. Any one of its scopes is enough, and with none it is the operator's alone. */
+export interface Guarded {
+  scopes?: readonly Scope[];
+}
+
+export function may({ limit }: Access, { scopes = [] }: Guarded): boolean {
+  return limit === null || scopes.some((scope) => limit.scopes.includes(scope));
+}
+
+/** `tenant` is the one that the request names. Nothing is looked up, so a refusal never says whether it exists. */
+export function authorize(access: Access, guarded: Guarded, tenant: TenantKey | null): void {
+  if (access.limit === null || (tenant === access.limit.tenant && may(access, guarded))) return;
+  const scope = guarded.scopes?.find((one) => one !== "setup");
+  const problem = scope
+    ? `This needs an admin token of this very tenant, with the scope "${scope}".`
+    : "Only the operator of this service can do this.";
+  throw new Refusal("forbidden", { problem });
+}

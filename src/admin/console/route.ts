@@ -1,0 +1,38 @@
+/** One page or form of a tenant. Each subject lists its own, and routes.tsx mounts them. */
+import type { RequestContext } from "../../http/context.ts";
+import { redirect } from "../../http/responses.ts";
+import type { Access, Guarded } from "../access.ts";
+import type { Admin } from "../admin.ts";
+import type { DraftedTenant } from "../drafts.ts";
+import type { Submission } from "./forms.tsx";
+
+export interface ConsoleContext extends RequestContext, Admin {}
+
+/** A tenant, as one person has it open. */
+export interface OpenTenant extends DraftedTenant {
+  /** The path under which its pages are. Every link to one of them begins with this. */
+  here: string;
+  /** Pages offer only what this person may do. */
+  viewer: Access;
+}
+
+/** The posted form, which is empty for a GET, and the parameters in the path. */
+export interface Input extends Submission {
+  params: Record<string, string>;
+}
+
+export interface Route extends Guarded {
+  method: "GET" | "POST";
+  /** After the tenant's own path. */
+  path: string;
+  run(context: ConsoleContext, tenant: OpenTenant, input: Input): Response | Promise<Response>;
+}
+
+/** Does something, then goes to one of the tenant's pages. `:name` in its path stands for that parameter. */
+export function act(work: (...args: Parameters<Route["run"]>) => Promise<void>, then: string): Route["run"] {
+  return async (context, tenant, input) => {
+    await work(context, tenant, input);
+    const path = then.replace(/:(\w+)/g, (_, name: string) => encodeURIComponent(input.params[name] ?? ""));
+    return redirect(tenant.here + path);
+  };
+}

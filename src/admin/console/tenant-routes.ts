@@ -1,0 +1,18 @@
+import { AUDIT_ROUTES } from "./audit.tsx";
+import { MEMBER_ROUTES } from "./members.tsx";
+import { OVERVIEW_ROUTES } from "./overview.tsx";
+import type { Route } from "./route.ts";
+import { APPS_ROUTES } from "./setup-apps.tsx";
+import { IDP_ROUTES } from "./setup-idp.tsx";
+import { TEST_ROUTES } from "./setup-test.tsx";
+import { VALUES_ROUTES } from "./setup-values.tsx";
+
+export const TENANT_ROUTES: Route[] = [
+  ...OVERVIEW_ROUTES,
+  ...VALUES_ROUTES,
+  ...IDP_ROUTES,
+  ...APPS_ROUTES,
+  ...TEST_ROUTES,
+  ...MEMBER_ROUTES,
+  ...AUDIT_ROUTES,
+];

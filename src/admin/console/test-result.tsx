@@ -1,0 +1,108 @@
+/** What a test sign-in found, rule by rule. */
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { usernameOf } from "../../directory/username.ts";
+import { ProfileFacts } from "../../http/pages/profile.tsx";
+import type { Check } from "../../saml/report.ts";
+import type { TestSignInResult } from "../../sessions/attempt.ts";
+import { entityIdOf } from "../../tenants/address.ts";
+import { isAllowed } from "../../tenants/allow.ts";
+import type { TenantRecord } from "../../tenants/record.ts";
+import { Card, Comparison, duration, Table } from "./parts.tsx";
+import type { ConsoleContext } from "./route.ts";
+
+type Signed = NonNullable<TestSignInResult["signed"]>;
+
+const MAX_VALUES_SHOWN = 50;
+const RESULTS = { passed: ["good", "Passed"], failed: ["bad", "Failed"], not_checked: ["", "Not checked"] };
+
+export function Verdict({ passed }: { passed: boolean }): JSX.Element {
+  return (
+    <>
+      <span class={`verdict ${passed ? "good" : "bad"}`} aria-hidden="true">
+        {passed ? "✓" : "✕"}
+      </span>
+      {passed ? "The test sign-in worked" : "The test sign-in was refused"}
+    </>
+  );
+}
+
+export function usernameCheck(signed: Signed | null): Check[] {
+  const claim = signed?.username;
+  const check = { rule: "username", title: "A valid username can be made" };
+  if (!claim) return [];
+  return [claim.handle === null ? { ...check, result: "failed", ...claim.invalid } : { ...check, result: "passed" }];
+}
+
+export function Checks({ checks }: { checks: Check[] }): JSX.Element {
+  return (
+    <ul class="plain lines">
+      {checks.map((check) => (
+        <li class="check">
+          <span class={`badge ${RESULTS[check.result][0]}`}>{RESULTS[check.result][1]}</span>
+          <div class="stack tight">
+            <p>{check.problem ? <strong>{check.problem}</strong> : check.title}</p>
+            <Comparison {...check} />
+          </div>
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+export function Outcome({
+  context,
+  record,
+  signed,
+  at,
+}: {
+  context: ConsoleContext;
+  record: TenantRecord;
+  signed: Signed;
+  at: number;
+}): JSX.Element {
+  const { profile, attributes } = signed;
+  const { settings } = record;
+  const apps = [{ ...settings, url: entityIdOf(context.config, record) }, ...(settings.apps ?? [])];
+  const access = apps.map(({ url, allow }) => (
+    <p>
+      {isAllowed(allow, profile) ? (
+        <span class="badge good">Admitted</span>
+      ) : (
+        <span class="badge bad">Not admitted</span>
+      )}{" "}
+      {url}
+    </p>
+  ));
+  const length = `${duration(Math.max(0, signed.sessionEnd - at))}, ${signed.sessionEndAsserted ? "as the IdP asserts" : "the default"}`;
+  const rows = attributes.map(({ name, friendlyName, values }) => [
+    <code>{friendlyName ? `${name} (${friendlyName})` : name}</code>,
+    <>
+      {values.slice(0, MAX_VALUES_SHOWN).map((value) => (
+        <p>{value}</p>
+      ))}
+      {values.length > MAX_VALUES_SHOWN && <p class="muted">and {values.length - MAX_VALUES_SHOWN} more</p>}
+    </>,
+  ]);
+  return (
+    <>
+      <Card heading="What the identity provider signed">
+        <ProfileFacts
+          profile={{
+            ...profile,
+            nameId: signed.nameId?.value ?? "",
+            username: usernameOf(signed.username?.handle ?? null, settings),
+          }}
+          more={[
+            ["Session length", length],
+            ["Under the allow rules", <div class="stack tight">{access}</div>],
+          ]}
+        />
+      </Card>
+      {rows.length > 0 ? (
+        <Table columns={["Attribute", "Values"]} rows={rows} />
+      ) : (
+        <p class="notice info">The IdP sent no attributes.</p>
+      )}
+    </>
+  );
+}

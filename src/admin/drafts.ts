@@ -1,0 +1,63 @@
+/** Trying settings out before they go live. */
+import { registry, tenantObject } from "../objects/env.ts";
+import { Refusal, unwrap } from "../platform/refusal.ts";
+import { retrying } from "../platform/retry.ts";
+import { digestOf } from "../tenants/changes.ts";
+import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import { atRevision, stale } from "../tenants/write.ts";
+import type { Admin } from "./admin.ts";
+import { prepareSetup, toDocument } from "./setup.ts";
+import { saveSetup, type TenantDetails } from "./tenants.ts";
+
+export interface DraftedTenant extends TenantDetails {
+  /** The draft of whoever is asking. */
+  draft: Draft | null;
+  /** The record as it would be with that draft live. */
+  drafted: TenantRecord;
+}
+
+function ownerOf({ actor }: Admin): string {
+  return actor.id ?? OPERATORS_DRAFT;
+}
+
+export async function withDraft(admin: Admin, tenant: TenantDetails): Promise<DraftedTenant> {
+  const draft = await retrying(() => tenantObject(admin.env, tenant.record.key).draft(ownerOf(admin)));
+  return { ...tenant, draft, drafted: { ...tenant.record, ...draft?.setup } };
+}
+
+/** Changes some settings in the draft, and checks the result as a save would. An `idp` among them is read afresh. */
+export async function saveDraft(admin: Admin, tenant: DraftedTenant, changes: Record<string, unknown>): Promise<void> {
+  const { record, draft, drafted } = tenant;
+  const { idp: _, ...settings } = toDocument(drafted);
+  const prepared = await prepareSetup(admin, record.key, { ...settings, ...changes }, null);
+  const setup = "idp" in changes ? prepared.setup : { ...prepared.setup, idp: drafted.idp };
+  unwrap(await registry(admin.env).check(record.key, setup));
+  const read = { ...atRevision(record), version: draft?.version, idpFetched: prepared.idpFetched };
+  unwrap(await tenantObject(admin.env, record.key).putDraft(ownerOf(admin), setup, read));
+}
+
+/** `seen` is the digest of the settings that the person was looking at. */
+export async function discardDraft(admin: Admin, tenant: DraftedTenant, seen: string | undefined): Promise<void> {
+  const { record, draft } = tenant;
+  await requireSeen(tenant, seen);
+  const read = { ...atRevision(record), version: draft?.version };
+  const live = { settings: record.settings, idp: record.idp };
+  unwrap(await tenantObject(admin.env, record.key).putDraft(ownerOf(admin), live, read));
+}
+
+/** Publishes the very settings that were seen or tested. Nothing is fetched or read again. */
+export async function publishDraft(admin: Admin, tenant: DraftedTenant, seen: string | undefined): Promise<void> {
+  const { record, draft } = tenant;
+  if (!draft?.changed.length) {
+    throw new Refusal("conflict", { problem: "There is no draft. It went live, or a later save replaced it." });
+  }
+  await requireSeen(tenant, seen);
+  await saveSetup(admin, record.key, draft.setup, { ...atRevision(record), partial: true });
+}
+
+async function requireSeen({ drafted, draft }: DraftedTenant, seen: string | undefined): Promise<void> {
+  if (seen === undefined || seen === (await digestOf(drafted))) return;
+  const changes = draft?.changed.length ? ` The draft now changes ${draft.changed.join(", ")}.` : "";
+  throw stale(`The settings have changed since you saw or tested them.${changes}`);
+}

@@ -1,0 +1,161 @@
+import { runInDurableObject } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { expect, test } from "vitest";
+import { byHand, CONSOLE, fieldsOf, operator, press, unescaped } from "../support/console.ts";
+import { api, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
+import { createIdp } from "../support/idp.ts";
+import { holdingFetch, METADATA_URL, publish } from "../support/metadata-server.ts";
+
+const [next, later, successor] = await Promise.all([createIdp(), createIdp(), createIdp("urn:successor")]);
+const linked = { idp: { metadataUrl: METADATA_URL } };
+const read = async ({ key }) => (await api("GET", key)).body;
+const codeFrom = async (tenant, from) => (await newBrowser().arrive(tenant.url, from)).code;
+
+async function consoleOf(tenant) {
+  const browser = await operator();
+  const open = (step) => browser.open(`${CONSOLE}/${tenant.key}/setup/${step}`);
+  return {
+    open,
+    press: (...args) => press(browser, ...args),
+    fill: async (step, label, typed) => press(browser, await open(step), label, typed),
+    test: async (at) => browser.answer(at, await press(browser, await open("test"), "Test sign-in")),
+  };
+}
+
+test("what goes live is the metadata that was imported and tested, not an older or a newer copy", async () => {
+  publish(idp);
+  const tenant = await createTenant(linked);
+  const admin = await consoleOf(tenant);
+  publish(next);
+  await admin.fill("idp", "Import and continue");
+  await admin.fill("apps", "Save and continue", { name: "Renamed" });
+  const result = await admin.test(next);
+  publish(later);
+  await admin.press(result, "Go live");
+  expect([await codeFrom(tenant, idp), await codeFrom(tenant, next), await codeFrom(tenant, later)]).toEqual([
+    "bad_signature",
+    null,
+    "bad_signature",
+  ]);
+});
+
+test("a stale form says what changed and keeps what was typed, and sending it again loses neither", async () => {
+  const [one, two] = [1, 2].map(() => ({ url: `https://${unique()}.example.net`, origin: ORIGIN }));
+  const emails = ["mona@example.com", "hubot@example.com"];
+  const tenant = await createTenant({ allow: { emails }, apps: [one, { ...two, allow: { emails } }] });
+  const admin = await consoleOf(tenant);
+  const form = await admin.open("apps");
+  const allow = { emails: [emails[0]] };
+  await tenant.save({ allow, apps: [{ ...two, allow }] });
+
+  const typed = {
+    name: "Typed",
+    "allow.emails": [...emails, "new@example.com"].join("\r\n"),
+    "apps[1].publicPaths": "/health",
+  };
+  const refused = await admin.press(form, "Save and continue", typed);
+  expect([refused.status, fieldsOf(refused).name]).toEqual([412, "Typed"]);
+  expect(unescaped(refused.text)).toContain('allow.emails: </code>Removed "hubot@example.com".');
+  await admin.press(await admin.press(refused, "Save and continue"), "Go live without a test");
+  expect(await read(tenant)).toMatchObject({
+    name: "Typed",
+    allow: { emails: [emails[0], "new@example.com"] },
+    apps: [{ ...two, allow, publicPaths: ["/health"] }],
+  });
+});
+
+test("a form is stale after another operator's draft, and the IdP's after a new certificate", async () => {
+  const tenant = await createTenant();
+  const [one, other] = [await consoleOf(tenant), await consoleOf(tenant)];
+  const [apps, idpForm] = [await one.open("apps"), await one.open("idp")];
+  await other.fill("apps", "Save and continue", { "allow.groups": "staff" });
+  expect(fieldsOf(await one.press(apps, "Save and continue", { name: "Mine" }))).toMatchObject({
+    name: "Mine",
+    "allow.groups": "staff",
+  });
+
+  await tenant.save({ idp: next.settings });
+  const refused = await one.press(idpForm, "Save and continue", { "idp.sloUrl": "https://idp.example.com/out" });
+  expect([refused.status, fieldsOf(refused)]).toMatchObject([
+    412,
+    { "idp.sloUrl": "https://idp.example.com/out", "idp.certificates": next.certificate.trim() },
+  ]);
+});
+
+test("a form that a save overtakes while it fetches metadata is refused, and keeps what was typed", async () => {
+  const tenant = await createTenant();
+  const admin = await consoleOf(tenant);
+  const finish = await holdingFetch(next, () =>
+    admin.fill("idp", "Import and continue", { "idp.metadataUrl": METADATA_URL }),
+  );
+  await tenant.save({ allow: {} });
+  const refused = await finish();
+  expect([refused.status, fieldsOf(refused)["idp.metadataUrl"]]).toEqual([412, METADATA_URL]);
+});
+
+test("Go live never publishes, and Discard never drops, another operator's later draft", async () => {
+  const tenant = await createTenant();
+  const [one, other] = [await consoleOf(tenant), await consoleOf(tenant)];
+  const lastStep = await one.fill("apps", "Save and continue", { name: "Tested" });
+  const result = await one.test(idp);
+  await other.fill("idp", "Save and continue", byHand(successor));
+  for (const [page, label] of [
+    [result, "Go live"],
+    [lastStep, "Go live without a test"],
+    [lastStep, "Discard the draft"],
+  ]) {
+    const { status, text } = await one.press(page, label);
+    expect([status, text]).toEqual([412, expect.stringContaining("now changes idp, name")]);
+  }
+  expect((await read(tenant)).idp.entityId).toBe(idp.entityId);
+});
+
+test.each([
+  ["leaves the IdP alone", () => {}, "Not live yet: name."],
+  ["imported older metadata", (admin) => admin.fill("idp", "Import and continue"), "changed elsewhere: idp"],
+])("a draft that %s does not undo a later refresh", async (_name, prepare, said) => {
+  publish(idp);
+  const tenant = await createTenant(linked);
+  const admin = await consoleOf(tenant);
+  publish(next);
+  await prepare(admin);
+  await admin.fill("apps", "Save and continue", { name: "Drafted" });
+  publish(later);
+  await tenant.api("POST", "idp/refresh");
+  const page = await admin.open("test");
+  expect(page.text).toContain(said);
+  await admin.press(page, "Go live without a test");
+  expect([(await read(tenant)).name, await codeFrom(tenant, later), await codeFrom(tenant, next)]).toEqual([
+    "Drafted",
+    null,
+    "bad_signature",
+  ]);
+});
+
+test("a draft of another IdP outlasts a refresh of the one that it replaces", async () => {
+  publish(idp);
+  const tenant = await createTenant(linked);
+  const admin = await consoleOf(tenant);
+  await admin.fill("idp", "Save and continue", byHand(successor));
+  publish(next);
+  await tenant.api("POST", "idp/refresh");
+  await admin.press(await admin.test(successor), "Go live");
+  expect(await codeFrom(tenant, successor)).toBe(null);
+});
+
+test("a whole draft in the first format opens, and does not bring back the certificate that it copied", async () => {
+  publish(idp);
+  const tenant = await createTenant(linked);
+  const object = env.TENANT.getByName(tenant.key);
+  const { record } = await object.state();
+  publish(next);
+  await tenant.api("POST", "idp/refresh");
+  const draft = { settings: { ...record.settings, name: "Drafted" }, idp: record.idp };
+  await runInDurableObject(object, (_object, { storage }) => storage.kv.put("draft", draft));
+  await (await consoleOf(tenant)).fill("test", "Go live without a test");
+  expect([(await read(tenant)).name, await codeFrom(tenant, next), (await object.state()).draft]).toEqual([
+    "Drafted",
+    null,
+    null,
+  ]);
+});
