@@ -35,12 +35,13 @@ export default defineConfig({
     // The tests mostly wait on workerd, so even two cores keep two files going.
     maxWorkers: Math.max(2, availableParallelism() - 1),
     silent: "passed-only",
-    globalSetup: "test/support/provide.ts",
+    globalSetup: ["test/support/provide.ts", "test/support/rsa-pool.ts"],
     projects: [
       {
         plugins: insideWorkerd(),
         test: {
           name: "worker",
+          setupFiles: "test/support/use-rsa-pool.ts",
           include: ["test/**/*.test.ts"],
           exclude: ["**/*.node.test.ts", "test/interop/**", "test/package/**", "test/upgrade/**"],
           testTimeout: 30_000,

@@ -94,20 +94,16 @@ describe.each([
     expect([await suspended.signInAgain(), await suspended.statuses()]).toEqual([suspended.id, ENDED]);
   });
 
-  // A profile is kept under each NameID, so a sign-in with a new transient one does not reach the older sessions.
-  test.skipIf(person === transient)(
-    "the groups of a new sign-in reach the sessions that the release made",
-    async () => {
-      const { createMember, upgrade } = await deploy();
-      const mona = await createMember("mona", { groups: ["staff", "admins"] });
+  test("the groups of a new sign-in reach the sessions that the release made", async () => {
+    const { createMember, upgrade } = await deploy();
+    const mona = await createMember("mona", { groups: ["staff", "admins"] });
 
-      await upgrade();
+    await upgrade();
 
-      expect(await mona.groups()).toEqual(Array(4).fill(["staff", "admins"]));
-      expect(await mona.signInAgain({ groups: ["staff", "sales"] })).toBe(mona.id);
-      await eventually(mona.groups).toEqual(Array(4).fill(["staff", "sales"]));
-    },
-  );
+    expect(await mona.groups()).toEqual(Array(4).fill(["staff", "admins"]));
+    expect(await mona.signInAgain({ groups: ["staff", "sales"] })).toBe(mona.id);
+    await eventually(mona.groups).toEqual(Array(4).fill(["staff", "sales"]));
+  });
 });
 
 test("a managed user keeps their username, their published keys and a long list of groups", async () => {
