@@ -12,6 +12,7 @@ import { retrying } from "../platform/retry.ts";
 import { forgetSessions, listSessions } from "../sessions/lookup.ts";
 import { viewSession } from "../sessions/views.ts";
 import type { TenantRecord } from "../tenants/record.ts";
+import { forgetTokens } from "../tokens/lookup.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { MemberFilter, MemberSummary, MemberView } from "./api/schemas/members.ts";
 
@@ -53,6 +54,7 @@ export async function actOnMember(
 ): Promise<void> {
   for (const object of unwrap(await tenantObject(env, idpTenant.key).actOnMember(id, action, actor)))
     forgetSessions(object);
+  forgetTokens(idpTenant.key);
 }
 
 export async function endSession(admin: Admin, idpTenant: TenantRecord, id: string, sessionId: string): Promise<void> {

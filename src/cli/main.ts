@@ -12,9 +12,10 @@ import { secrets } from "./secrets.ts";
 import { setup } from "./setup.ts";
 import { tenants } from "./tenants.ts";
 import { print, rows } from "./terminal.ts";
+import { tokens } from "./tokens.ts";
 
 const COMMANDS = new Map<string, Command>(
-  Object.entries({ tenants, members, revoke, audit, doctor, inspect, setup, deploy, secrets }),
+  Object.entries({ tenants, members, revoke, tokens, audit, doctor, inspect, setup, deploy, secrets }),
 );
 
 const HELP = [

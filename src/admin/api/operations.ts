@@ -2,5 +2,11 @@ import type { Operation } from "./operation.ts";
 import { AUDIT_OPERATIONS } from "./operations/audit.ts";
 import { MEMBER_OPERATIONS } from "./operations/members.ts";
 import { TENANT_OPERATIONS } from "./operations/tenants.ts";
+import { TOKEN_OPERATIONS } from "./operations/tokens.ts";
 
-export const OPERATIONS: Operation[] = [...TENANT_OPERATIONS, ...MEMBER_OPERATIONS, ...AUDIT_OPERATIONS];
+export const OPERATIONS: Operation[] = [
+  ...TENANT_OPERATIONS,
+  ...MEMBER_OPERATIONS,
+  ...TOKEN_OPERATIONS,
+  ...AUDIT_OPERATIONS,
+];

@@ -1,0 +1,42 @@
+/** What may be asked for. zod is large, so only code that is loaded on first use imports this. */
+import * as z from "zod";
+import { settingsSchema } from "../tenants/settings.ts";
+import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS, MAX_TOKEN_DAYS } from "./lifetime.ts";
+import { ADMIN_SCOPES } from "./token.ts";
+
+export const MAX_NAME_LENGTH = 100;
+
+const name = settingsSchema.shape.name.unwrap().max(MAX_NAME_LENGTH);
+const days = z.number().positive().max(MAX_TOKEN_DAYS).optional();
+
+const apps = z
+  .array(
+    z
+      .string()
+      .max(2048)
+      .overwrite((text) => URL.parse(text)?.href.replace(/\/$/, "") ?? text),
+  )
+  .min(1, "Choose at least one app.")
+  .max(101)
+  .describe("The apps that it opens, by their public URLs, as in the JWT's aud.");
+
+export const personalTokenSchema = z.strictObject({
+  name,
+  apps,
+  expiresInDays: days.describe(`${DEFAULT_DAYS} unless given, and never more than the tenant's tokens.maxDays.`),
+});
+
+export const newTokenSchema = z.discriminatedUnion(
+  "kind",
+  [
+    z.strictObject({ kind: z.literal("service"), ...personalTokenSchema.shape }),
+    z.strictObject({ kind: z.literal("scim"), name, expiresInDays: days.describe("It never expires unless given.") }),
+    z.strictObject({
+      kind: z.literal("admin"),
+      name,
+      scopes: z.array(z.enum(ADMIN_SCOPES)).min(1, "Choose at least one scope.").max(ADMIN_SCOPES.length),
+      expiresInDays: days.describe(`${DEFAULT_ADMIN_DAYS} unless given.`),
+    }),
+  ],
+  { error: 'Must be "service", "scim" or "admin". Members make their own personal tokens.' },
+);
