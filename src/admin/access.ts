@@ -32,3 +32,28 @@ export function authorize(access: Access, guarded: Guarded, tenant: TenantKey | 
     : "Only the operator of this service can do this.";
   throw new Refusal("forbidden", { problem });
 }
+
+/** The settings that each scope may change. Every other setting is the operator's alone. */
+const CHANGEABLE: Partial<Record<Scope, readonly string[]>> = {
+  idp: ["idp"],
+  setup: ["idp", "attributes", "groupSeparator", "nameId", "scim"],
+};
+
+export function mayChange({ limit }: Access, setting: string): boolean {
+  return limit === null || limit.scopes.some((scope) => CHANGEABLE[scope]?.includes(setting));
+}
+
+export function authorizeSettings(access: Access, settings: string[]): void {
+  const refused = settings.filter((setting) => !mayChange(access, setting));
+  if (refused.length === 0) return;
+  throw new Refusal("forbidden", { problem: `Only the operator of this service can change ${refused.join(", ")}.` });
+}
+
+export function isOperator({ limit }: Access): boolean {
+  return limit === null;
+}
+
+/** Whether this is a customer's administrator in the portal, who is shown nothing of the apps or their rules. */
+export function isSetupLink({ actor }: Access): boolean {
+  return actor.type === "setup_link";
+}

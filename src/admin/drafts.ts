@@ -1,14 +1,17 @@
 /** Trying settings out before they go live. */
+
 import { registry, tenantObject } from "../objects/env.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
-import { digestOf } from "../tenants/changes.ts";
+import { changedSettings, digestOf } from "../tenants/changes.ts";
 import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { atRevision, stale } from "../tenants/write.ts";
+import { authorizeSettings, isSetupLink } from "./access.ts";
 import type { Admin } from "./admin.ts";
 import { prepareSetup, toDocument } from "./setup.ts";
 import { saveSetup, type TenantDetails } from "./tenants.ts";
+import { findTest } from "./test-sign-ins.ts";
 
 export interface DraftedTenant extends TenantDetails {
   /** The draft of whoever is asking. */
@@ -29,6 +32,7 @@ export async function withDraft(admin: Admin, tenant: TenantDetails): Promise<Dr
 /** Changes some settings in the draft, and checks the result as a save would. An `idp` among them is read afresh. */
 export async function saveDraft(admin: Admin, tenant: DraftedTenant, changes: Record<string, unknown>): Promise<void> {
   const { record, draft, drafted } = tenant;
+  authorizeSettings(admin, Object.keys(changes));
   const { idp: _, ...settings } = toDocument(drafted);
   const prepared = await prepareSetup(admin, record.key, { ...settings, ...changes }, null);
   const setup = "idp" in changes ? prepared.setup : { ...prepared.setup, idp: drafted.idp };
@@ -46,13 +50,22 @@ export async function discardDraft(admin: Admin, tenant: DraftedTenant, seen: st
   unwrap(await tenantObject(admin.env, record.key).putDraft(ownerOf(admin), live, read));
 }
 
-/** Publishes the very settings that were seen or tested. Nothing is fetched or read again. */
-export async function publishDraft(admin: Admin, tenant: DraftedTenant, seen: string | undefined): Promise<void> {
+/**
+ * Publishes the very settings that were seen or tested. Nothing is fetched or read again. A set-up link has to name a
+ * test sign-in that they passed.
+ */
+export async function publishDraft(
+  admin: Admin,
+  tenant: DraftedTenant,
+  seen: string | undefined,
+  testId?: string,
+): Promise<void> {
   const { record, draft } = tenant;
   if (!draft?.changed.length) {
     throw new Refusal("conflict", { problem: "There is no draft. It went live, or a later save replaced it." });
   }
   await requireSeen(tenant, seen);
+  if (isSetupLink(admin)) await requirePassedTest(admin, tenant, testId);
   await saveSetup(admin, record.key, draft.setup, { ...atRevision(record), partial: true });
 }
 
@@ -60,4 +73,13 @@ async function requireSeen({ drafted, draft }: DraftedTenant, seen: string | und
   if (seen === undefined || seen === (await digestOf(drafted))) return;
   const changes = draft?.changed.length ? ` The draft now changes ${draft.changed.join(", ")}.` : "";
   throw stale(`The settings have changed since you saw or tested them.${changes}`);
+}
+
+async function requirePassedTest(admin: Admin, { drafted }: DraftedTenant, id: string | undefined): Promise<void> {
+  const test = await findTest(admin, drafted, id);
+  if (test?.signed && test.failed.length === 0 && changedSettings(test.record, drafted).length === 0) return;
+  throw new Refusal("conflict", {
+    problem:
+      "Going live needs a test sign-in that these very settings passed in the last 15 minutes. Run the test again.",
+  });
 }

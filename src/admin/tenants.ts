@@ -6,10 +6,12 @@ import type { Change } from "../objects/tenant-changes.ts";
 import { Refusal, refuseField, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
 import { idpTenantOf } from "../tenants/apps.ts";
+import { changedSettings } from "../tenants/changes.ts";
 import { type Kind, kindOf, type TenantKey } from "../tenants/names.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
-import { type Precondition, requirePrecondition, type Save } from "../tenants/write.ts";
+import { atRevision, type Precondition, requirePrecondition, type Save } from "../tenants/write.ts";
+import { authorizeSettings, isOperator } from "./access.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import { type Prepared, prepareSetup } from "./setup.ts";
 
@@ -18,7 +20,7 @@ export interface TenantDetails extends Omit<TenantState, "draft"> {
   idpTenant: TenantRecord;
 }
 
-export async function findTenant(admin: Admin, key: TenantKey): Promise<TenantDetails | null> {
+export async function findTenant(admin: Pick<Admin, "env">, key: TenantKey): Promise<TenantDetails | null> {
   const state = await retrying(() => tenantObject(admin.env, key).state());
   if (!state) return null;
   const { enterprise } = rememberTenant(state.record).settings;
@@ -74,13 +76,22 @@ export async function applySettings(
   return saveSetup(admin, key, setup, { ...precondition, idpRead: live?.idp ?? null, idpFetched });
 }
 
+/** Every change of settings passes through here. */
 export async function saveSetup(
-  { env, actor }: Admin,
+  admin: Admin,
   key: TenantKey,
   setup: Setup,
   save: Omit<Save, "actor">,
 ): Promise<{ created: boolean }> {
-  const { record, created } = unwrap(await registry(env).saveIf(key, setup, { ...save, actor }));
+  const { env, actor } = admin;
+  let precondition: Precondition = {};
+  if (!isOperator(admin)) {
+    const { record: live } = await getTenant(admin, key);
+    requirePrecondition(save, live);
+    authorizeSettings(admin, changedSettings(live, setup));
+    precondition = atRevision(live);
+  }
+  const { record, created } = unwrap(await registry(env).saveIf(key, setup, { ...save, ...precondition, actor }));
   rememberTenant(record);
   return { created };
 }

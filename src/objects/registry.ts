@@ -15,6 +15,7 @@ import type { Tenant } from "./tenant.ts";
 
 const MIGRATIONS = [
   `${OUTBOX_SCHEMA}${CLAIMS_SCHEMA} CREATE TABLE unsettled (key TEXT PRIMARY KEY, family TEXT NOT NULL);`,
+  "CREATE TABLE signed_out (session TEXT PRIMARY KEY, until INTEGER NOT NULL) WITHOUT ROWID;",
 ];
 
 type Saved = Promise<Outcome<{ record: TenantRecord; created: boolean }>>;
@@ -77,6 +78,16 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       await this.#settle(key, null);
       return record;
     });
+  }
+
+  /** Sessions of the console and the portal are sealed cookies, so only those that have ended early are stored. */
+  signOut(session: string, until: number): void {
+    this.#store.write("DELETE FROM signed_out WHERE until <= ?", Date.now());
+    this.#store.write("INSERT OR IGNORE INTO signed_out VALUES (?, ?)", session, until);
+  }
+
+  hasSignedOut(session: string): boolean {
+    return this.#store.read("SELECT 1 FROM signed_out WHERE session = ?", session).length > 0;
   }
 
   override alarm(): Promise<void> {

@@ -26,12 +26,19 @@ import { findLogin, newLogin, requestIdOf } from "./logins.ts";
 import { answeredUnsolicited } from "./restart.ts";
 import { unknownAttempt } from "./start.ts";
 
-const RELAY_PREFIX = "test-";
+/** A test's RelayState says which of the two shows its result: the console, or the set-up portal. */
+const RELAY_STATE = /^(test|setup)-(.*)$/;
 
-export async function beginTestSignIn(env: Env, config: Config, record: TenantRecord): Promise<Response> {
+export async function beginTestSignIn(
+  env: Env,
+  config: Config,
+  record: TenantRecord,
+  inPortal = false,
+): Promise<Response> {
   const { id, login } = newLogin(env);
   await login.beginTrial(record);
-  return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState: RELAY_PREFIX + id, force: false });
+  const relayState = `${inPortal ? "setup" : "test"}-${id}`;
+  return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState, force: false });
 }
 
 /**
@@ -39,8 +46,7 @@ export async function beginTestSignIn(env: Env, config: Config, record: TenantRe
  * result.
  */
 export async function endTestSignIn({ env, config }: RequestContext, form: URLSearchParams): Promise<Response | null> {
-  const relayState = form.get("RelayState");
-  const id = relayState?.startsWith(RELAY_PREFIX) ? relayState.slice(RELAY_PREFIX.length) : "";
+  const [, from, id = ""] = RELAY_STATE.exec(form.get("RelayState") ?? "") ?? [];
   const login = findLogin(env, id);
   if (!login || !config.admin) return null;
   const testSignIn = await login.trial();
@@ -48,7 +54,7 @@ export async function endTestSignIn({ env, config }: RequestContext, form: URLSe
   const { record, result } = testSignIn;
   // The sender can time this, so one test examines one response.
   if (!result) await login.endTrial(await judge(env, config, record, samlResponseIn(form), requestIdOf(id)));
-  return redirect(`${config.admin.origin}/${record.key}/test/${id}`);
+  return redirect(`${config.admin.origin}${from === "setup" ? "/setup" : ""}/${record.key}/test/${id}`);
 }
 
 async function judge(

@@ -1,5 +1,7 @@
 import type { Child } from "hono/jsx";
-import type { AuditEvent } from "../../audit/event.ts";
+import type { JSX } from "hono/jsx/jsx-runtime";
+import type { Actor, AuditEvent } from "../../audit/event.ts";
+import { clip } from "../../base/diagnosis.ts";
 import { Time } from "../../http/pages/page.tsx";
 import { validate } from "../admin.ts";
 import { auditFilter } from "../api/schemas/audit.ts";
@@ -21,6 +23,15 @@ const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   settings: ["Settings", "info"],
   certificate: ["Certificate", "info"],
   warning: ["Warning", "warn"],
+};
+
+const ACTORS: Record<Actor["type"], string> = {
+  operator: "Operator",
+  token: "Token",
+  setup_link: "Set-up link",
+  member: "Member",
+  idp: "Identity provider",
+  system: "System",
 };
 
 export const AUDIT_ROUTES: Route[] = [{ method: "GET", path: "/audit", scopes: ["read"], run: auditPage }];
@@ -55,11 +66,12 @@ async function auditPage(context: ConsoleContext, tenant: OpenTenant): Promise<R
             placeholder="7F3A-9C21-D4E8"
           />
           <Field form={form} name="type" label="Type" options={types} />
+          <Field form={form} name="actor" label="By" options={{ "": "Anyone", ...ACTORS }} />
           <button type="submit">Look up</button>
         </form>
       </search>
       {items.length > 0 ? (
-        <Table columns={["Time", "Type", "Event"]} rows={items.map((event) => row(record.key, event))} />
+        <Table columns={["Time", "Type", "Event", "By"]} rows={items.map((event) => row(record.key, event))} />
       ) : (
         <Empty
           heading="No matching events"
@@ -87,5 +99,16 @@ function row(key: string, event: AuditEvent): Child[] {
         {event.memberId && <a href={`/${key}/members/${event.memberId}`}>{event.nameId ?? "Member"}</a>}
       </p>
     </div>,
+    event.actor ? <By actor={event.actor} /> : <span class="muted">Not recorded</span>,
   ];
+}
+
+function By({ actor: { type, id } }: { actor: Actor }): JSX.Element {
+  const query = new URLSearchParams({ actor: type, ...(id !== null && { actorId: id }) });
+  return (
+    <a class="actor" href={`?${query}`}>
+      {ACTORS[type]}
+      {id !== null && type !== "member" && <code>{clip(id, 16)}</code>}
+    </a>
+  );
 }

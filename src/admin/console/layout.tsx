@@ -1,21 +1,23 @@
 /** The frame around every console page. */
+
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { type PageOptions, page } from "../../http/pages/page.tsx";
 import { kindOf } from "../../tenants/names.ts";
 import { displayName, type TenantRecord } from "../../tenants/record.ts";
+import { type Access, type Guarded, isSetupLink, may } from "../access.ts";
 import type { OpenTenant } from "./route.ts";
 import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "./styles.ts";
 
 export type Options = Pick<PageOptions, "title" | "status" | "leadsToIdp">;
 
-export function Brand(): JSX.Element {
+export function Brand({ href = "/", name = "samlgate" }: { href?: string; name?: string }): JSX.Element {
   return (
-    <a class="brand" href="/">
+    <a class="brand" href={href}>
       <svg width="22" height="22" viewBox="0 0 22 22" aria-hidden="true">
         <path fill="currentColor" d="M2 21V10a9 9 0 0 1 18 0v11h-5.5V10.5a3.5 3.5 0 0 0-7 0V21z" />
       </svg>
-      samlgate
+      {name}
     </a>
   );
 }
@@ -27,7 +29,9 @@ export function bareConsolePage(options: Options, body: Child): Response {
   );
 }
 
-export function consolePage(options: Options & { crumb?: string }, body: Child): Response {
+/** `portal` is the path of the portal's first page, for a page that is part of it. */
+export function consolePage(options: Options & { crumb?: string; portal?: string }, body: Child): Response {
+  const { crumb, portal } = options;
   return bareConsolePage(
     options,
     <>
@@ -36,9 +40,9 @@ export function consolePage(options: Options & { crumb?: string }, body: Child):
           Skip to the content
         </a>
         <div class="column">
-          <Brand />
-          {options.crumb && <span class="crumb">/ {options.crumb}</span>}
-          <form class="push" method="post" action="/logout">
+          {portal ? <Brand href={portal} name="Single sign-on" /> : <Brand />}
+          {crumb && <span class="crumb">/ {crumb}</span>}
+          <form class="push" method="post" action={portal ? "/setup/logout" : "/logout"}>
             <button class="slim quiet" type="submit">
               Sign out
             </button>
@@ -52,23 +56,41 @@ export function consolePage(options: Options & { crumb?: string }, body: Child):
   );
 }
 
-const TABS = { "": "Overview", "/setup/values": "Set-up", "/members": "Members", "/audit": "Audit log" };
+type Links = Record<string, Guarded & { label: string }>;
 
-export function tenantPage(
-  { record, here }: OpenTenant,
-  tab: keyof typeof TABS,
-  options: Options,
-  body: Child,
-): Response {
+/** A tab or a step is shown to those whom its page lets in. */
+const TABS = {
+  "": { label: "Overview", scopes: ["read"] },
+  "/setup/values": { label: "Set-up", scopes: ["read"] },
+  "/members": { label: "Members", scopes: ["read"] },
+  "/audit": { label: "Audit log", scopes: ["read"] },
+} satisfies Links;
+
+function openTo(viewer: Access, links: Links): [name: string, label: string][] {
+  return Object.entries(links).flatMap(([name, link]) => (may(viewer, link) ? [[name, link.label]] : []));
+}
+
+export function tenantPage(tenant: OpenTenant, tab: keyof typeof TABS, options: Options, body: Child): Response {
+  const { record, here, viewer } = tenant;
+  const title = `${options.title} · ${displayName(record)}`;
+  if (isSetupLink(viewer)) {
+    return consolePage(
+      { ...options, title, portal: here },
+      <>
+        <h1>Set up single sign-on for {displayName(record)}</h1>
+        {body}
+      </>,
+    );
+  }
   return consolePage(
-    { ...options, title: `${options.title} · ${displayName(record)}`, crumb: record.key },
+    { ...options, title, crumb: record.key },
     <>
       <div class="row">
         <h1>{displayName(record)}</h1>
         <span class="badge">{kindLabel(record)}</span>
       </div>
       <nav class="tabs" aria-label="Tenant">
-        {Object.entries(TABS).map(([path, label]) => (
+        {openTo(viewer, TABS).map(([path, label]) => (
           <a href={here + path} aria-current={path === tab ? "page" : undefined}>
             {label}
           </a>
@@ -84,7 +106,19 @@ export function kindLabel({ key, settings }: TenantRecord): string {
   return settings.enterprise ? `Organization in ${settings.enterprise}` : "Organization";
 }
 
-const STEPS = { values: "Tell the IdP", idp: "Connect the IdP", apps: "Apps and rules", test: "Test and go live" };
+const STEPS = {
+  values: { label: "Tell the IdP", scopes: ["read", "setup"] },
+  idp: { label: "Connect the IdP", scopes: ["idp", "setup"] },
+  apps: { label: "Apps and rules" },
+  test: { label: "Test and go live", scopes: ["idp", "setup"] },
+} satisfies Links;
+
+/** The path of the step that this person takes after `step`, if there is one. */
+export function stepAfter({ here, viewer }: OpenTenant, step: keyof typeof STEPS): string | null {
+  const names = openTo(viewer, STEPS).map(([name]) => name);
+  const next = names[names.indexOf(step) + 1];
+  return next ? `${here}/setup/${next}` : null;
+}
 
 export function setupPage(
   tenant: OpenTenant,
@@ -96,10 +130,10 @@ export function setupPage(
   return tenantPage(
     tenant,
     "/setup/values",
-    { title: STEPS[step], ...options },
+    { title: STEPS[step].label, ...options },
     <div class="guide">
       <nav class="steps" aria-label="Set-up steps">
-        {Object.entries(STEPS).map(([name, label]) => (
+        {openTo(tenant.viewer, STEPS).map(([name, label]) => (
           <a href={`${tenant.here}/setup/${name}`} aria-current={name === step ? "step" : undefined}>
             {label}
           </a>

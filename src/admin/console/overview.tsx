@@ -3,6 +3,7 @@ import { Facts, Time } from "../../http/pages/page.tsx";
 import { redirect } from "../../http/responses.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import type { AppRules, Idp } from "../../tenants/record.ts";
+import { isOperator, may } from "../access.ts";
 import { changeTenant, deleteTenant, endAllSessions } from "../tenants.ts";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { tenantPage } from "./layout.tsx";
@@ -66,7 +67,7 @@ async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promis
       {idpTenant.idp ? (
         <Card heading="Identity provider">
           <IdpFacts idp={idpTenant.idp} />
-          {idpTenant === record && record.idp?.metadataUrl && (
+          {idpTenant === record && record.idp?.metadataUrl && may(context, { scopes: ["idp"] }) && (
             <Action to={`${here}/refresh`} label="Refresh the metadata now" />
           )}
         </Card>
@@ -77,19 +78,23 @@ async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promis
           </a>
         </Empty>
       )}
-      <Card heading="Danger zone">
-        <Dangerous
-          to={`${here}/revoke`}
-          label="End all sessions"
-          effect={`Everyone who signs in through ${idpTenant.key} has to sign in again.`}
-        />
-        <Dangerous
-          to={`${here}/delete`}
-          fields={{ revision: String(record.revision) }}
-          label="Delete this tenant"
-          effect="Its keys, members, sessions and audit log are erased, and its apps stop answering."
-        />
-      </Card>
+      {may(context, { scopes: ["members"] }) && (
+        <Card heading="Danger zone">
+          <Dangerous
+            to={`${here}/revoke`}
+            label="End all sessions"
+            effect={`Everyone who signs in through ${idpTenant.key} has to sign in again.`}
+          />
+          {isOperator(context) && (
+            <Dangerous
+              to={`${here}/delete`}
+              fields={{ revision: String(record.revision) }}
+              label="Delete this tenant"
+              effect="Its keys, members, sessions and audit log are erased, and its apps stop answering."
+            />
+          )}
+        </Card>
+      )}
     </>,
   );
 }

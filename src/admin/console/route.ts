@@ -1,10 +1,16 @@
 /** One page or form of a tenant. Each subject lists its own, and routes.tsx mounts them. */
+
 import type { RequestContext } from "../../http/context.ts";
 import { redirect } from "../../http/responses.ts";
-import type { Access, Guarded } from "../access.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { tenantKey } from "../../tenants/names.ts";
+import { type Access, authorize, type Guarded, isSetupLink } from "../access.ts";
 import type { Admin } from "../admin.ts";
-import type { DraftedTenant } from "../drafts.ts";
-import type { Submission } from "./forms.tsx";
+import { type DraftedTenant, withDraft } from "../drafts.ts";
+import { getTenant } from "../tenants.ts";
+import { readSubmission, type Submission } from "./forms.tsx";
+
+export const MAX_FORM_BYTES = 6 * 1024 * 1024;
 
 export interface ConsoleContext extends RequestContext, Admin {}
 
@@ -26,6 +32,18 @@ export interface Route extends Guarded {
   /** After the tenant's own path. */
   path: string;
   run(context: ConsoleContext, tenant: OpenTenant, input: Input): Response | Promise<Response>;
+}
+
+export async function runRoute(context: ConsoleContext, route: Route, params: Input["params"]): Promise<Response> {
+  const { request, actor, limit } = context;
+  const key = tenantKey(params.kind, params.slug);
+  if (!key) throw new Refusal("not_found");
+  authorize(context, route, key);
+  const posted = route.method === "POST" && request.body;
+  const submission = posted ? await readSubmission(request, MAX_FORM_BYTES) : { values: {}, files: new Map() };
+  const tenant = await withDraft(context, await getTenant(context, key));
+  const here = `${isSetupLink(context) ? "/setup" : ""}/${key}`;
+  return route.run(context, { ...tenant, here, viewer: { actor, limit } }, { ...submission, params });
 }
 
 /** Does something, then goes to one of the tenant's pages. `:name` in its path stands for that parameter. */

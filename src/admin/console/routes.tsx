@@ -6,37 +6,21 @@ import { redirect, withCode } from "../../http/responses.ts";
 import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
-import { tenantKey } from "../../tenants/names.ts";
-import { type Access, authorize, OPERATOR_ACCESS } from "../access.ts";
-import { withDraft } from "../drafts.ts";
-import { getTenant } from "../tenants.ts";
+import { type Access, authorize } from "../access.ts";
 import { readSubmission } from "./forms.tsx";
 import { bareConsolePage } from "./layout.tsx";
-import type { ConsoleContext, Route } from "./route.ts";
-import { consoleOrigin, isSignedIn, signIn, signInPage, signOut } from "./session.tsx";
+import { type ConsoleContext, MAX_FORM_BYTES, runRoute } from "./route.ts";
+import { consoleOrigin } from "./session.ts";
+import { signedIn, signIn, signInPage, signOut } from "./sign-in.tsx";
 import { createTenant, newTenantPage, tenantListPage } from "./tenant-list.tsx";
 import { TENANT_ROUTES } from "./tenant-routes.ts";
 
 type Console = { Bindings: RequestContext; Variables: { access: Access } };
 
-const MAX_FORM_BYTES = 6 * 1024 * 1024;
-
 /** For the pages that concern no one tenant. */
 function asOperator(c: Context<Console>): ConsoleContext {
   authorize(c.var.access, {}, null);
   return { ...c.env, ...c.var.access };
-}
-
-async function run(c: Context<Console>, route: Route): Promise<Response> {
-  const { access } = c.var;
-  const key = tenantKey(c.req.param("kind"), c.req.param("slug"));
-  if (!key) throw new Refusal("not_found");
-  authorize(access, route, key);
-  const context = { ...c.env, ...access };
-  const posted = route.method === "POST" && c.req.raw.body;
-  const submission = posted ? await readSubmission(c.req.raw, MAX_FORM_BYTES) : { values: {}, files: new Map() };
-  const tenant = await withDraft(context, await getTenant(context, key));
-  return route.run(context, { ...tenant, here: `/${key}`, viewer: access }, { ...submission, params: c.req.param() });
 }
 
 const app = new Hono<Console>({ strict: false })
@@ -48,23 +32,27 @@ const app = new Hono<Console>({ strict: false })
   })
   .get("/login", (c) => signInPage(c.req.query("next") ?? "/"))
   .post("/login", (c) => signIn(c.env))
+  .post("/logout", (c) => signOut(c.env))
   .use(async (c, next) => {
     const context = c.env;
-    if (await isSignedIn(context)) {
-      c.set("access", OPERATOR_ACCESS);
+    const access = await signedIn(context);
+    if (access) {
+      c.set("access", access);
       return next();
     }
     const here = context.request.method === "GET" ? context.url.pathname + context.url.search : "/";
     return redirect(here === "/" ? "/login" : `/login?${new URLSearchParams({ next: here })}`);
   })
-  .post("/logout", (c) => signOut(c.env))
-  .get("/", (c) => tenantListPage(asOperator(c)))
+  .get("/", (c) => (c.var.access.limit ? redirect(`/${c.var.access.limit.tenant}`) : tenantListPage(asOperator(c))))
   .get("/new", (c) => newTenantPage(asOperator(c)))
   .post("/new", async (c) => createTenant(asOperator(c), (await readSubmission(c.req.raw, MAX_FORM_BYTES)).values))
   .notFound(() => errorPage(new Refusal("not_found")))
   .onError((error) => errorPage(toRefusal(error)));
 
-for (const route of TENANT_ROUTES) app.on(route.method, `/:kind/:slug${route.path}`, (c) => run(c, route));
+for (const route of TENANT_ROUTES)
+  app.on(route.method, `/:kind/:slug${route.path}`, (c) =>
+    runRoute({ ...c.env, ...c.var.access }, route, c.req.param()),
+  );
 
 function errorPage({ code, message }: Refusal): Response {
   if (code === "unavailable") log({ event: "refusal", code, message });

@@ -8,7 +8,7 @@ import type { Idp } from "../../tenants/record.ts";
 import { readCertificates } from "../../xmlsec/certificates.ts";
 import { saveDraft } from "../drafts.ts";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, Tick, type Values } from "./forms.tsx";
-import { setupPage } from "./layout.tsx";
+import { setupPage, stepAfter } from "./layout.tsx";
 import { IdpFacts } from "./overview.tsx";
 import { Card } from "./parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "./route.ts";
@@ -126,7 +126,7 @@ async function saveIdp(context: ConsoleContext, tenant: OpenTenant, { values, fi
     if (stale) return idpPage(tenant, stale);
     const idp = "idp.ssoUrl" in values ? byHand(values) : fromMetadata(values);
     await saveDraft(context, tenant, { idp });
-    return redirect(`${tenant.here}/setup/apps`);
+    return redirect(stepAfter(tenant, "idp") ?? tenant.here);
   } catch (error) {
     return idpPage(tenant, rejectedForm(values, error));
   }

@@ -1,17 +1,17 @@
 /** The last step: a test sign-in with the draft, its result, and going live. */
 import { redirect } from "../../http/responses.ts";
-import { Refusal } from "../../platform/refusal.ts";
-import { findLogin } from "../../signin/logins.ts";
 import { beginTestSignIn } from "../../signin/test-sign-in.ts";
 import { changedSettings, digestOf } from "../../tenants/changes.ts";
 import { expiryWarnings, settingsWarnings } from "../../tenants/warnings.ts";
+import { isSetupLink } from "../access.ts";
 import { discardDraft, publishDraft } from "../drafts.ts";
 import { noticesOf } from "../notices.ts";
+import { getTest } from "../test-sign-ins.ts";
 import { ErrorSummary, type Form, freshForm, rejectedForm } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Action, Card, Warnings } from "./parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "./route.ts";
-import { Checks, Outcome, usernameCheck, Verdict } from "./test-result.tsx";
+import { Checks, Outcome, Verdict } from "./test-result.tsx";
 
 const scopes = ["idp", "setup"] as const;
 
@@ -21,7 +21,7 @@ export const TEST_ROUTES: Route[] = [
     method: "POST",
     path: "/test",
     scopes,
-    run: ({ env, config }, { drafted }) => beginTestSignIn(env, config, drafted),
+    run: (context, { drafted }) => beginTestSignIn(context.env, context.config, drafted, isSetupLink(context)),
   },
   { method: "GET", path: "/test/:id", scopes, run: testResultPage },
   { method: "POST", path: "/live", scopes, run: endDraft(publishDraft) },
@@ -31,7 +31,7 @@ export const TEST_ROUTES: Route[] = [
 function endDraft(end: typeof publishDraft): Route["run"] {
   return async (context, tenant, { values }) => {
     try {
-      await end(context, tenant, values.seen);
+      await end(context, tenant, values.seen, values.test);
       return redirect(tenant.here);
     } catch (error) {
       return testPage(context, tenant, rejectedForm({}, error));
@@ -42,6 +42,7 @@ function endDraft(end: typeof publishDraft): Route["run"] {
 async function testPage(context: ConsoleContext, tenant: OpenTenant, form: Form = freshForm()): Promise<Response> {
   const { record, idpTenant, draft, drafted, here } = tenant;
   const changes = draft?.changed ?? [];
+  const inPortal = isSetupLink(context);
   const fields = { seen: await digestOf(drafted) };
   return setupPage(
     tenant,
@@ -49,7 +50,7 @@ async function testPage(context: ConsoleContext, tenant: OpenTenant, form: Form 
     { status: form.status, leadsToIdp: true },
     <>
       <ErrorSummary form={form} />
-      <Warnings warnings={[...expiryWarnings(drafted, Date.now()), ...settingsWarnings(drafted)]} />
+      <Warnings warnings={[...expiryWarnings(drafted, Date.now()), ...(inPortal ? [] : settingsWarnings(drafted))]} />
       {idpTenant === record && (
         <Card
           heading="Test sign-in"
@@ -66,10 +67,13 @@ async function testPage(context: ConsoleContext, tenant: OpenTenant, form: Form 
         heading="Go live"
         lead={changes.length > 0 ? `Not live yet: ${changes.join(", ")}.` : "What you see is what is live."}
       >
+        {changes.length > 0 && inPortal && (
+          <p>Run the test sign-in above. Once it passes, its result has the button to go live.</p>
+        )}
         {draft && <Warnings warnings={await noticesOf(context, tenant, draft.setup)} />}
         {draft && (
           <div class="row">
-            {changes.length > 0 && (
+            {changes.length > 0 && !inPortal && (
               <Action
                 to={`${here}/live`}
                 fields={fields}
@@ -85,17 +89,8 @@ async function testPage(context: ConsoleContext, tenant: OpenTenant, form: Form 
 }
 
 async function testResultPage(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<Response> {
-  const testSignIn = await findLogin(context.env, params.id ?? null)?.trial();
-  if (!testSignIn?.result || testSignIn.record.instance !== tenant.record.instance) {
-    throw new Refusal("not_found", {
-      problem: "This test is gone. A result is kept for 15 minutes from the start of its test.",
-    });
-  }
-  const { record, result } = testSignIn;
-  const { signed } = result;
+  const { id, record, signed, checks, failed, at } = await getTest(context, tenant.record, params.id);
   const { here, draft, drafted } = tenant;
-  const checks = [...result.checks, ...usernameCheck(signed)];
-  const failed = checks.filter((check) => check.result === "failed");
   const since = changedSettings(record, drafted);
   const ready = failed.length === 0 && since.length === 0 && Boolean(draft?.changed.length);
   return setupPage(
@@ -105,17 +100,26 @@ async function testResultPage(context: ConsoleContext, tenant: OpenTenant, { par
     <>
       <Card heading={<Verdict passed={failed.length === 0} />} lead="No session was made.">
         {failed.length > 0 && <Checks checks={failed} />}
-        {since.length > 0 && <p class="notice warn">The settings have changed since this test: {since.join(", ")}.</p>}
+        {since.length > 0 && (
+          <p class="notice warn">
+            The settings have changed since this test{isSetupLink(context) ? "" : `: ${since.join(", ")}`}.
+          </p>
+        )}
         {draft && since.length === 0 && <Warnings warnings={await noticesOf(context, tenant, draft.setup)} />}
         <div class="row">
           {ready && (
-            <Action to={`${here}/live`} fields={{ seen: await digestOf(record) }} label="Go live" kind="primary" />
+            <Action
+              to={`${here}/live`}
+              fields={{ seen: await digestOf(record), test: id }}
+              label="Go live"
+              kind="primary"
+            />
           )}
           <Action to={`${here}/test`} label="Test again" />
         </div>
       </Card>
       {signed && <Warnings warnings={signed.warnings} />}
-      {signed && <Outcome context={context} record={record} signed={signed} at={result.at} />}
+      {signed && <Outcome context={context} record={record} signed={signed} at={at} />}
       <Card heading="Rules">
         <Checks checks={checks} />
       </Card>

@@ -10,7 +10,7 @@ export const CONSOLE_STYLES = `
 .push { margin-left: auto; }
 main.column { padding-block: 2rem 4rem; gap: 1.25rem; }
 .spread { justify-content: space-between; }
-.tabs { display: flex; gap: 0.25rem; border-bottom: 1px solid var(--line); overflow-x: auto; }
+.tabs { display: flex; flex-wrap: wrap; gap: 0 0.25rem; border-bottom: 1px solid var(--line); }
 .tabs a { padding: 0.55rem 0.75rem; color: var(--muted); font-weight: 550; text-decoration: none; white-space: nowrap; outline-offset: -2px; }
 .tabs a:hover { color: var(--text); }
 .tabs a[aria-current] { color: var(--text); box-shadow: inset 0 -2px var(--accent); }
@@ -23,6 +23,8 @@ main.column { padding-block: 2rem 4rem; gap: 1.25rem; }
 }
 .steps a[aria-current] { background: var(--accent-soft); color: var(--accent); }
 .steps a[aria-current]::before { background: var(--accent); border-color: var(--accent); color: var(--on-accent); }
+.numbered { display: grid; gap: 0.9rem; grid-template-columns: minmax(0, 1fr); padding-left: 1.5rem; }
+.numbered > li::marker { color: var(--accent); font-weight: 650; }
 .choices a { min-height: 2rem; padding: 0 0.8rem; border-radius: 1rem; font-size: 0.9rem; }
 .choices a[aria-current] { background: var(--accent-soft); border-color: var(--accent); color: var(--accent); }
 .tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(10rem, 1fr)); gap: 1rem; }
@@ -42,7 +44,8 @@ table { width: 100%; border-collapse: collapse; }
 th, td { padding: 0.75rem 1.25rem; text-align: left; vertical-align: top; }
 thead th { color: var(--muted); font-size: 0.8rem; font-weight: 600; white-space: nowrap; background: var(--inset); padding-block: 0.55rem; }
 tbody tr + tr { border-top: 1px solid var(--line); }
-td time, td .badge { white-space: nowrap; }
+td .actor code { display: block; }
+td time, td .badge, td .actor { white-space: nowrap; }
 td a.name { color: var(--text); font-weight: 600; text-decoration: none; }
 td a.name:hover { color: var(--accent); text-decoration: underline; }
 .lines > li + li { border-top: 1px solid var(--line); margin-top: 0.7rem; padding-top: 0.7rem; }
@@ -73,6 +76,7 @@ details[open] > summary { margin-bottom: 1rem; }
 [hidden] { display: none !important; }
 @media (max-width: 46rem) {
   .guide { grid-template-columns: minmax(0, 1fr); gap: 1rem; }
+  .tabs a { padding-inline: 0.5rem; font-size: 0.93rem; }
   .steps { grid-template-columns: 1fr 1fr; font-size: 0.9rem; }
   .tiles { grid-template-columns: 1fr 1fr; gap: 0.6rem; }
   .tiles dd { font-size: 1rem; }

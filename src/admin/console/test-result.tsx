@@ -1,4 +1,5 @@
 /** What a test sign-in found, rule by rule. */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { usernameOf } from "../../directory/username.ts";
 import { ProfileFacts } from "../../http/pages/profile.tsx";
@@ -7,6 +8,7 @@ import type { TestSignInResult } from "../../sessions/attempt.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import { isAllowed } from "../../tenants/allow.ts";
 import type { TenantRecord } from "../../tenants/record.ts";
+import { may } from "../access.ts";
 import { Card, Comparison, duration, Table } from "./parts.tsx";
 import type { ConsoleContext } from "./route.ts";
 
@@ -24,13 +26,6 @@ export function Verdict({ passed }: { passed: boolean }): JSX.Element {
       {passed ? "The test sign-in worked" : "The test sign-in was refused"}
     </>
   );
-}
-
-export function usernameCheck(signed: Signed | null): Check[] {
-  const claim = signed?.username;
-  const check = { rule: "username", title: "A valid username can be made" };
-  if (!claim) return [];
-  return [claim.handle === null ? { ...check, result: "failed", ...claim.invalid } : { ...check, result: "passed" }];
 }
 
 export function Checks({ checks }: { checks: Check[] }): JSX.Element {
@@ -94,7 +89,10 @@ export function Outcome({
           }}
           more={[
             ["Session length", length],
-            ["Under the allow rules", <div class="stack tight">{access}</div>],
+            [
+              "Under the allow rules",
+              may(context, { scopes: ["read"] }) ? <div class="stack tight">{access}</div> : null,
+            ],
           ]}
         />
       </Card>

@@ -1,0 +1,87 @@
+/** Signing in to the console, with ADMIN_TOKEN or with one tenant's admin token. */
+import type { RequestContext } from "../../http/context.ts";
+import { HiddenFields } from "../../http/pages/page.tsx";
+import { redirect, withCode, withCookies } from "../../http/responses.ts";
+import { Refusal, refuseField } from "../../platform/refusal.ts";
+import { splitPath } from "../../tenants/names.ts";
+import { kindOfToken } from "../../tokens/format.ts";
+import { type Access, OPERATOR_ACCESS } from "../access.ts";
+import { authenticate } from "../credentials.ts";
+import { ErrorSummary, Field, type Form, freshForm, readSubmission, rejectedForm, Submit } from "./forms.tsx";
+import { Brand, bareConsolePage } from "./layout.tsx";
+import { consoleOrigin, endSession, readSession, startSession } from "./session.ts";
+
+const MAX_FORM_BYTES = 32 * 1024;
+
+/** Null when nobody is signed in. */
+export async function signedIn(context: RequestContext): Promise<Access | null> {
+  const session = await readSession(context, "console");
+  if (!session) return null;
+  if (!session.credential) return OPERATOR_ACCESS;
+  return authenticate(context, session.credential.secret, session.credential.tenant).catch((error: unknown) => {
+    if (isUnauthenticated(error)) return null;
+    throw error;
+  });
+}
+
+function isUnauthenticated(error: unknown): error is Refusal {
+  return error instanceof Refusal && error.code === "unauthenticated";
+}
+
+export function signInPage(next: string, form: Form = freshForm()): Response {
+  return bareConsolePage(
+    { title: "Sign in", status: form.status },
+    <main class="sheet stack">
+      <Brand />
+      <form class="card stack" method="post" action="/login">
+        <h1>Operator console</h1>
+        <ErrorSummary form={form} />
+        <Field
+          form={form}
+          name="token"
+          type="password"
+          required
+          label="Admin token"
+          hint="The Worker's ADMIN_TOKEN secret. You stay signed in for an hour."
+        />
+        <details open={Boolean(form.values.tenant) || form.errors.some(({ field }) => field === "tenant")}>
+          <summary>I have a token for one tenant</summary>
+          <Field
+            form={form}
+            name="tenant"
+            label="Tenant"
+            placeholder="orgs/acme"
+            hint="For a token that begins with sga_."
+          />
+        </details>
+        <HiddenFields fields={{ next }} />
+        <Submit label="Sign in" />
+      </form>
+    </main>,
+  );
+}
+
+export async function signIn(context: RequestContext): Promise<Response> {
+  const { token = "", tenant = "", next = "" } = (await readSubmission(context.request, MAX_FORM_BYTES)).values;
+  const asked = URL.parse(next, consoleOrigin(context));
+  const target = asked?.origin === consoleOrigin(context) ? asked : null;
+  const named = splitPath(tenant ? `/${tenant}` : (target?.pathname ?? ""))?.key ?? null;
+  try {
+    const { limit } = await authenticate(context, token, named);
+    const cookie = await startSession(context, "console", limit ? { tenant: limit.tenant, secret: token } : undefined);
+    return withCookies(redirect(target?.href ?? "/"), [cookie]);
+  } catch (error) {
+    if (!isUnauthenticated(error)) throw error;
+    let reason = refuseField(error.code, "token", "This is not the admin token.");
+    if (kindOfToken(token) === "admin") {
+      reason = named
+        ? refuseField(error.code, "token", error.message)
+        : refuseField(error.code, "tenant", "Name this token's tenant, as orgs/SLUG or enterprises/SLUG.");
+    }
+    return withCode(signInPage(next, rejectedForm({ tenant }, reason)), error.code);
+  }
+}
+
+export async function signOut(context: RequestContext): Promise<Response> {
+  return withCookies(redirect("/login"), [await endSession(context, "console")]);
+}

@@ -1,0 +1,57 @@
+/** From the secret that a tenant's own administrator presents to what they may do. */
+import { sha256Hex } from "../base/bytes.ts";
+import { limit } from "../http/client.ts";
+import type { RequestContext } from "../http/context.ts";
+import { Refusal } from "../platform/refusal.ts";
+import type { TenantKey } from "../tenants/names.ts";
+import { publishedTenant } from "../tenants/published.ts";
+import { kindOfToken, wasMintedBy } from "../tokens/format.ts";
+import { authenticateToken } from "../tokens/lookup.ts";
+import { type Access, OPERATOR_ACCESS } from "./access.ts";
+import { requireAdminToken } from "./admin.ts";
+import { findTenant, type TenantDetails } from "./tenants.ts";
+
+/** ADMIN_TOKEN, or an admin token of the tenant that the request names. */
+export async function authenticate(
+  context: RequestContext,
+  secret: string | null,
+  named: TenantKey | null,
+): Promise<Access> {
+  if (
+    secret !== null &&
+    kindOfToken(secret) === "admin" &&
+    (await sha256Hex(secret)) !== (await sha256Hex(context.config.adminToken))
+  ) {
+    return authenticateAdminToken(context, secret, named);
+  }
+  await requireAdminToken(context, secret);
+  return OPERATOR_ACCESS;
+}
+
+async function authenticateAdminToken(
+  context: RequestContext,
+  secret: string,
+  named: TenantKey | null,
+): Promise<Access> {
+  if (!named)
+    throw new Refusal("unauthenticated", {
+      problem: "An admin token works only for its own tenant, which this does not name.",
+    });
+  const issuer = await issuerOf(context, named, secret);
+  const tenants = issuer && { tenant: issuer.record, idpTenant: issuer.idpTenant };
+  const { id, scopes } = await authenticateToken(context.env, tenants, "admin", secret);
+  // Every scope includes reading.
+  return { actor: { type: "token", id }, limit: { tenant: named, scopes: ["read", ...scopes] } };
+}
+
+/**
+ * The tenant's master copy, unless the secret cannot be one of its own. Anyone can send a secret, so junk is dropped on
+ * KV's word and never reaches the object that signs people in. A tenant that KV does not have may be a new one.
+ */
+export async function issuerOf(context: RequestContext, key: TenantKey, secret: string): Promise<TenantDetails | null> {
+  const published = await publishedTenant(context.env, key);
+  if (published && (await wasMintedBy(published, secret))) return findTenant(context, key);
+  await limit(context.env.ADMIN_LIMIT, "tenant", context.request);
+  const tenant = published ? null : await findTenant(context, key);
+  return tenant && (await wasMintedBy(tenant.record, secret)) ? tenant : null;
+}
