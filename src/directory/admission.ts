@@ -1,17 +1,30 @@
 /** Decides, against the master copy, whether a verified sign-in may go on, and as which member. */
+
 import { quote } from "../base/diagnosis.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { Warning } from "../saml/errors.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Directory } from "./directory.ts";
 import { findMember } from "./matching.ts";
-import { type Member, shutOut, type Username } from "./member.ts";
+import {
+  deprovisioned,
+  type Member,
+  notProvisioned,
+  type Profile,
+  shutOut,
+  suspension,
+  type Username,
+} from "./member.ts";
+import { enterLink, type Link, linkSignIn } from "./provisioned/link-sign-in.ts";
+import { profileFrom } from "./provisioned/users.ts";
 import type { VerifiedSignIn } from "./sign-in.ts";
-import type { UsernameClaim } from "./username.ts";
+import type { Tombstone } from "./tombstones.ts";
+import { type UsernameClaim, usernameFrom } from "./username.ts";
 
-export interface Admission {
-  /** Undefined for someone new. */
-  member: Member | undefined;
+/** Its `member` is undefined for someone new. */
+export interface Admission extends Link {
+  /** The assertion's, under whatever SCIM owns. */
+  profile: Profile;
   username: Username;
   warnings: Warning[];
 }
@@ -28,29 +41,66 @@ export function decide(
 ): Admission {
   requireCurrentTrust(record, signIn);
   const holder = signIn.username?.handle ? directory.byHandle(signIn.username.handle) : undefined;
-  const { member, relinkedBy } = findMember(directory, record, signIn, holder) ?? {};
-  const namesakes = directory.byFoldedNameId(signIn.issuer, signIn.nameId).filter(({ id }) => id !== member?.id);
+  const { member: found, relinkedBy } = findMember(directory, record, signIn, holder) ?? {};
+  const link = linkSignIn(directory, record, signIn, found);
+  const { member, duplicate, user } = link;
+  const namesakes = directory
+    .byFoldedNameId(signIn.issuer, signIn.nameId)
+    .filter(({ id }) => id !== member?.id && id !== duplicate?.id);
   // Many IdPs ignore case, so a change of case must not be a way round being shut out.
-  for (const one of member ? [member, ...namesakes] : namesakes) {
-    const refusal = shutOut(one);
+  for (const one of [member, duplicate, ...namesakes]) {
+    const refusal = one && shutOut(one);
     if (refusal) throw refusal;
   }
+  const tombstones = directory.banned(record, identifiers);
+  requireStanding(record, link, tombstones);
 
-  const unlinkedAt = directory.tombstones.matching(identifiers).map(({ at }) => at);
-  if (signIn.arrivedAt < Math.max(record.revokedThrough, member?.revokedAt ?? 0, ...unlinkedAt)) throw endedOnTheWay();
+  const revokedAt = [...[member, duplicate].map((one) => one?.revokedAt ?? 0), ...tombstones.map(({ at }) => at)];
+  if (signIn.arrivedAt < Math.max(record.revokedThrough, ...revokedAt)) throw endedOnTheWay();
 
   const warnings = [...signIn.warnings, ...namesakes.slice(0, 1).map((other) => caseWarning(signIn, other))];
-  if (relinkedBy)
+  if (relinkedBy && member === found)
     warnings.push({ code: "relinked", message: `The member ${member?.id} was re-linked by ${relinkedBy}.` });
-  return { member, username: nameFor(member, signIn.username, holder), warnings };
+  if (!user || !record.settings.scim) {
+    return { ...link, profile: signIn.profile, username: nameFor(member, signIn.username, holder), warnings };
+  }
+  const claim = usernameFrom(user.attributes.userName, record.settings);
+  const owner = directory.memberOf(user);
+  const username = nameFor(
+    owner?.handle ? owner : member,
+    claim,
+    claim?.handle ? directory.byHandle(claim.handle) : undefined,
+  );
+  return { ...link, profile: { ...signIn.profile, ...profileFrom(user.attributes) }, username, warnings };
+}
+
+/** The reasons that hold for a person whether or not they have a member. */
+function requireStanding({ settings }: TenantRecord, { member, user }: Link, tombstones: Tombstone[]): void {
+  if (user && !user.attributes.active) throw deprovisioned(`The IdP has deactivated the SCIM user ${user.id}.`);
+  const suspended = tombstones.find(({ reason }) => reason === "suspended");
+  if (suspended) throw suspension(suspended.memberId);
+  if (user) return;
+  if (tombstones.some(({ reason }) => reason === "deprovisioned")) {
+    throw deprovisioned(
+      "The IdP has deleted or deactivated this person, and no active SCIM user matches them.",
+      member?.id,
+    );
+  }
+  if (settings.scim?.requireProvisioning) throw notProvisioned(member?.id);
 }
 
 /** Writes an admitted sign-in to the directory. Call it in the transaction that decided. */
 export function enter(directory: Directory, admission: Admission, signIn: VerifiedSignIn, browser: string): Member {
-  const member = admission.member ?? directory.create(signIn.issuer, signIn.arrivedAt);
+  const { issuer, arrivedAt } = signIn;
+  const known = admission.member ?? directory.create(issuer, arrivedAt);
+  const member = known.issuer === issuer ? known : directory.moveTo(issuer, known);
+  enterLink(directory, admission, member, issuer);
   // Two sign-ins can finish in either order. The later assertion has the last word.
-  if (signIn.arrivedAt >= member.lastSignInAt) directory.setProfile(member, signIn.profile);
-  directory.setSignIn(member, signIn, admission.username, signIn.arrivedAt);
+  if (arrivedAt >= member.lastSignInAt || member !== known) directory.setProfile(member, admission.profile);
+  directory.setSignIn(member, signIn, arrivedAt);
+  const { handle, handleSource } = admission.username;
+  if (handle !== member.handle || handleSource !== member.handleSource)
+    directory.setUsername(member, admission.username);
   directory.identities.link(member, signIn, signIn.sessionEnd, browser);
   return directory.byId(member.id) as Member;
 }

@@ -1,13 +1,15 @@
 /** What a change of settings would do to a tenant's members, so that an operator can be told before it is made. */
+
 import { quoteAll } from "../base/diagnosis.ts";
 import { refuseField } from "../platform/refusal.ts";
 import type { Tables } from "../platform/storage.ts";
 import type { Setup } from "../tenants/record.ts";
 import type { Directory } from "./directory.ts";
+import { type AccessLost, accessLost } from "./provisioned/access.ts";
 import { usernameOf } from "./username.ts";
 
 /** Each is a number of members. */
-export interface Consequences {
+export interface Consequences extends AccessLost {
   /** Those whom the IdP's people can sign in as today, and could not afterwards. */
   loseAccount: number;
   /** Those who are suspended, and could come back as new members. */
@@ -41,6 +43,7 @@ export function consequencesOf(tables: Tables, directory: Directory, before: Set
   const underIssuers = "issuer IN (SELECT value FROM json_each(?))";
   const [was, is] = [before, after].map(({ settings }) => usernameOf("name", settings));
   return {
+    ...accessLost(tables, before, after),
     loseAccount: count(underIssuers, lost("claimable")),
     loseSuspension: after.idp ? count(`suspended AND ${underIssuers}`, lost("binding")) : 0,
     renamed: was !== null && was !== is ? count("handle IS NOT NULL") : 0,

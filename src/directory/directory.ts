@@ -1,17 +1,25 @@
 /** The one authority on a tenant's members. Every lookup uses an index. */
+
 import { randomHex } from "../base/bytes.ts";
 import { foldCase } from "../base/case.ts";
 import type { Tables } from "../platform/storage.ts";
+import type { Settings, Setup } from "../tenants/record.ts";
 import { AssertedGroups } from "./asserted-groups.ts";
 import { Identities, type Identity } from "./identities.ts";
 import type { Member, MemberState, Profile, Username } from "./member.ts";
 import { Predecessors } from "./predecessors.ts";
-import { Tombstones } from "./tombstones.ts";
+import { groupKeyOf } from "./provisioned/access.ts";
+import { ScimGroups } from "./provisioned/groups.ts";
+import { SCIM_TABLES } from "./provisioned/schema.ts";
+import { SyncLog } from "./provisioned/sync-log.ts";
+import { type ScimUser, ScimUsers } from "./provisioned/users.ts";
+import { type Tombstone, Tombstones } from "./tombstones.ts";
 
 export interface MemberQuery {
   email?: string;
   handle?: string;
   nameId?: string;
+  provisioned?: boolean;
   after?: number;
   limit: number;
 }
@@ -21,24 +29,36 @@ type MemberRow = Omit<Member, "emails" | "suspended"> & { emails: string; suspen
 const MEMBERS = `
   SELECT id, number, issuer, name_id AS nameId, handle, handle_source AS handleSource, suspended,
     revoked_at AS revokedAt, created_at AS createdAt, last_sign_in_at AS lastSignInAt,
-    profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails
+    profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails, object_id AS objectId,
+    (SELECT iif(active, 'active', 'deactivated') FROM scim_users WHERE member = members.number) AS provisioning
   FROM members`;
 
 const TABLES = ["identities", "emails", "asserted_groups", "groups_to_move", "predecessors", "tombstones", "members"];
+
+const EMPTY_PROFILE = { fullName: null, emails: [], groupsUnknown: false, publicKeys: [], gpgKeys: [] };
 
 export class Directory {
   readonly identities: Identities;
   readonly assertedGroups: AssertedGroups;
   readonly predecessors: Predecessors;
   readonly tombstones: Tombstones;
+  readonly scimUsers: ScimUsers;
+  readonly scimGroups: ScimGroups;
+  readonly scimLog: SyncLog;
   readonly #tables: Tables;
+  readonly #settings: () => Settings | undefined;
 
-  constructor(tables: Tables) {
+  /** `settings` gives the live ones. */
+  constructor(tables: Tables, settings: () => Settings | undefined) {
     this.identities = new Identities(tables);
     this.assertedGroups = new AssertedGroups(tables);
     this.predecessors = new Predecessors(tables);
     this.tombstones = new Tombstones(tables);
+    this.scimUsers = new ScimUsers(tables);
+    this.scimGroups = new ScimGroups(tables);
+    this.scimLog = new SyncLog(tables);
     this.#tables = tables;
+    this.#settings = settings;
   }
 
   byId(id: string): Member | undefined {
@@ -65,12 +85,28 @@ export class Directory {
     return this.#members(`WHERE number IN (${numbers}) ORDER BY number`, foldCase(nameId), issuer);
   }
 
-  list({ email, handle, nameId, after = 0, limit }: MemberQuery): Member[] {
+  /** The latest to have signed in comes first. */
+  byObjectId(objectId: string): Member[] {
+    return this.#members("WHERE object_id = ? ORDER BY last_sign_in_at DESC", objectId);
+  }
+
+  memberOf({ member }: ScimUser): Member | undefined {
+    return member === null ? undefined : this.#members("WHERE number = ?", member)[0];
+  }
+
+  /** The tombstones with these hashes that hold under this set-up's IdP. */
+  banned(setup: Setup, identifiers: readonly string[]): Tombstone[] {
+    const issuers = [setup.idp?.entityId, ...this.predecessors.under(setup).binding];
+    return this.tombstones.matching(identifiers).filter(({ issuer }) => issuers.includes(issuer));
+  }
+
+  list({ email, handle, nameId, provisioned, after = 0, limit }: MemberQuery): Member[] {
     const filters = Object.entries({
       "number > ?": after,
       "number IN (SELECT member FROM emails WHERE email = ?)": email && foldCase(email),
       "handle = ?": handle,
       "name_id = ?": nameId,
+      "(provisioning IS NOT NULL) = ?": provisioned === undefined ? undefined : Number(provisioned),
     }).filter(([, value]) => value !== undefined);
     const where = filters.map(([condition]) => condition).join(" AND ");
     return this.#members(`WHERE ${where} ORDER BY number LIMIT ?`, ...filters.map(([, value]) => value ?? null), limit);
@@ -79,6 +115,8 @@ export class Directory {
   profileOf(member: Member): Profile {
     const [row] = this.#tables.read<{ profile: string }>("SELECT profile FROM members WHERE number = ?", member.number);
     const stored: Omit<Profile, "groups"> & Partial<Profile> = JSON.parse(row?.profile as string);
+    const key = groupKeyOf(this.#settings());
+    if (key) return { ...stored, groups: this.scimGroups.keysOf(member, key), groupsUnknown: false };
     return { ...stored, groups: stored.groups ?? this.assertedGroups.of(member) };
   }
 
@@ -89,30 +127,54 @@ export class Directory {
   /** A new member has an empty profile, and has not signed in. */
   create(issuer: string, now: number): Member {
     const id = randomHex(16);
-    const profile = { fullName: null, emails: [], groupsUnknown: false, publicKeys: [], gpgKeys: [] };
     this.#tables.write(
       "INSERT INTO members (id, issuer, name_id, created_at, last_sign_in_at, profile) VALUES (?, ?, '', ?, 0, ?)",
       id,
       issuer,
       now,
-      JSON.stringify(profile),
+      JSON.stringify(EMPTY_PROFILE),
     );
     return this.byId(id) as Member;
   }
 
-  /** A member belongs to one issuer at a time, so a sign-in under another drops the identities that they had. */
-  setSignIn(member: Member, { issuer, nameId }: Identity, { handle, handleSource }: Username, at: number): void {
-    if (member.issuer !== issuer) this.identities.unlinkAll(member);
+  /** A member belongs to one issuer at a time, so nothing that the former one asserted comes along. */
+  moveTo(issuer: string, member: Member): Member {
+    this.identities.unlinkAll(member);
+    this.setProfile(member, { ...EMPTY_PROFILE, groups: [] });
     this.#tables.write(
-      `UPDATE members SET (issuer, name_id, handle, handle_source, last_sign_in_at) = (?, ?, ?, ?, max(last_sign_in_at, ?))
-       WHERE number = ?`,
+      "UPDATE members SET (issuer, name_id, object_id) = (?, '', NULL) WHERE number = ?",
       issuer,
-      nameId,
-      handle,
-      handleSource,
-      at,
       member.number,
     );
+    return this.byId(member.id) as Member;
+  }
+
+  setSignIn({ number }: Member, { nameId, objectId }: Identity, at: number): void {
+    this.#tables.write(
+      `UPDATE members SET (name_id, object_id, last_sign_in_at) = (?, coalesce(?, object_id), max(last_sign_in_at, ?))
+       WHERE number = ?`,
+      nameId,
+      objectId ?? null,
+      at,
+      number,
+    );
+  }
+
+  setUsername({ number }: Member, { handle, handleSource }: Username): void {
+    this.#tables.write(
+      "UPDATE members SET (handle, handle_source) = (?, ?) WHERE number = ?",
+      handle,
+      handleSource,
+      number,
+    );
+  }
+
+  /** For two members who are one person. The one who stays gets the other's identities, and any suspension. */
+  merge(duplicate: Member, into: Member): void {
+    if (duplicate.issuer === into.issuer) this.identities.move(duplicate, into);
+    if (duplicate.suspended) this.setSuspended(into, true);
+    this.tombstones.passOn(duplicate.id, into.id);
+    this.remove(duplicate);
   }
 
   setProfile(member: Member, { groups, ...others }: Profile): void {
@@ -122,10 +184,14 @@ export class Directory {
       member.number,
     );
     this.assertedGroups.replace(member, groups);
-    if (JSON.stringify(member.emails) === JSON.stringify(others.emails)) return;
-    this.#tables.write("DELETE FROM emails WHERE member = ?", member.number);
-    const emails = JSON.stringify(others.emails.map(foldCase));
-    this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", member.number, emails);
+    this.#indexEmails(member, others.emails);
+  }
+
+  setNameAndEmails(member: Member, { fullName, emails }: Pick<Profile, "fullName" | "emails">): void {
+    const query =
+      "UPDATE members SET profile = json_set(profile, '$.fullName', ?, '$.emails', json(?)) WHERE number = ?";
+    this.#tables.write(query, fullName, JSON.stringify(emails), member.number);
+    this.#indexEmails(member, emails);
   }
 
   setSuspended({ number }: Member, suspended: boolean): void {
@@ -169,7 +235,14 @@ export class Directory {
   }
 
   clear(): void {
-    for (const table of TABLES) this.#tables.write(`DELETE FROM ${table}`);
+    for (const table of [...SCIM_TABLES, ...TABLES]) this.#tables.write(`DELETE FROM ${table}`);
+  }
+
+  #indexEmails(member: Member, emails: string[]): void {
+    if (JSON.stringify(member.emails) === JSON.stringify(emails)) return;
+    this.#tables.write("DELETE FROM emails WHERE member = ?", member.number);
+    const folded = JSON.stringify(emails.map(foldCase));
+    this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", member.number, folded);
   }
 
   #members(clause: string, ...bindings: SqlStorageValue[]): Member[] {

@@ -9,6 +9,8 @@ export interface Identity {
   issuer: string;
   nameId: string;
   transient: boolean;
+  /** Entra ID's `objectidentifier`, which stays the same when the NameID does not. */
+  objectId?: string;
 }
 
 export class Identities {
@@ -45,6 +47,23 @@ export class Identities {
     this.#tables.write("DELETE FROM identities WHERE member = ?", number);
   }
 
+  /** Drops the member's identities under this NameID in any case, and returns their objects. */
+  unlinkNamed({ number, nameId }: Member, dropped: string): string[] {
+    const query = "DELETE FROM identities WHERE member = ? AND folded_name_id = ? RETURNING object";
+    const rows = this.#tables.write<{ object: string }>(query, number, foldCase(dropped));
+    if (foldCase(nameId) === foldCase(dropped)) this.#showAnother(number);
+    return rows.map(({ object }) => object);
+  }
+
+  move(from: Member, to: Member): void {
+    this.#tables.write("UPDATE identities SET member = ? WHERE member = ?", to.number, from.number);
+    if (!to.nameId) this.#showAnother(to.number);
+  }
+
+  hasPersistent({ number }: Member): boolean {
+    return this.#objects("member = ? AND transient_in IS NULL LIMIT 1", number).length > 0;
+  }
+
   nameIdsOf({ number, nameId }: Member): string[] {
     const query = "SELECT name_id FROM identities WHERE member = ? AND name_id IS NOT NULL";
     return [...new Set([nameId, ...this.#tables.read<{ name_id: string }>(query, number).map((row) => row.name_id)])];
@@ -76,14 +95,20 @@ export class Identities {
     return this.#objects("transient_in = ?", browser);
   }
 
-  /** A transient NameID never comes back. Once its sessions are over it goes, and so does a member with no username. */
+  /** A transient NameID never comes back. Once its sessions are over it goes, and so does a member with no username or SCIM user. */
   dropExpired(now: number): void {
+    const lasting = "handle IS NOT NULL OR EXISTS (SELECT 1 FROM scim_users WHERE scim_users.member = members.number)";
     const expired = "FROM identities WHERE transient_in IS NOT NULL AND sessions_until <= ?";
     this.#tables.write(
-      `DELETE FROM members WHERE handle IS NULL AND NOT suspended AND number IN (SELECT member ${expired})`,
+      `DELETE FROM members WHERE NOT (${lasting}) AND NOT suspended AND number IN (SELECT member ${expired})`,
       now,
     );
-    this.#tables.write(`DELETE ${expired} AND (SELECT handle FROM members WHERE number = member) IS NOT NULL`, now);
+    this.#tables.write(`DELETE ${expired} AND (SELECT ${lasting} FROM members WHERE number = identities.member)`, now);
+  }
+
+  #showAnother(member: number): void {
+    const latest = "SELECT name_id FROM identities WHERE member = ?1 ORDER BY sessions_until DESC LIMIT 1";
+    this.#tables.write(`UPDATE members SET name_id = coalesce((${latest}), '') WHERE number = ?1`, member);
   }
 
   #objects(condition: string, ...bindings: SqlStorageValue[]): string[] {

@@ -5,7 +5,7 @@ import { DAY } from "../base/time.ts";
 import { isAllowed } from "../tenants/allow.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Member, Profile } from "./member.ts";
-import { shutOut } from "./member.ts";
+import { shutOutUnder } from "./member.ts";
 import { usernameOf } from "./username.ts";
 
 /** How many length-prefixed fields each type of key has (RFC 4253, 5656 and 8709; OpenSSH's PROTOCOL.u2f). */
@@ -39,7 +39,8 @@ export function publishedKeys(
   profile: Profile,
   format: KeyFormat,
 ): string | null {
-  if (!settings.managedUsers?.publishKeys || shutOut(member) || member.issuer !== idp?.entityId) return null;
+  if (!settings.managedUsers?.publishKeys || shutOutUnder(settings, member) || member.issuer !== idp?.entityId)
+    return null;
   if (Date.now() - member.lastSignInAt > settings.managedUsers.keysMaxAgeDays * DAY) return null;
   if (!isAllowed(settings.allow, profile) || isSystemAccount(usernameOf(member.handle, settings) ?? "")) return null;
   const keys = format === "keys" ? profile.publicKeys.map(sshKey) : profile.gpgKeys.map(gpgKey);

@@ -7,8 +7,12 @@ import { sessionEnd } from "../saml/time.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Identity } from "./identities.ts";
 import type { Profile } from "./member.ts";
-import { readProfile } from "./profile.ts";
+import { firstValues, readProfile } from "./profile.ts";
 import { claimUsername, type UsernameClaim } from "./username.ts";
+
+const OBJECT_ID = "http://schemas.microsoft.com/identity/claims/objectidentifier";
+/** No `externalId` is longer. */
+const MAX_OBJECT_ID_LENGTH = 512;
 
 /** An assertion that has passed every rule at the edge. */
 export interface VerifiedSignIn extends Identity {
@@ -39,6 +43,7 @@ export function signInFrom(
     signers: signers.map(({ fingerprint }) => fingerprint),
     nameId: nameId.value,
     transient: nameId.format === TRANSIENT,
+    objectId: firstValues(claims, [OBJECT_ID]).find(({ length }) => length <= MAX_OBJECT_ID_LENGTH),
     username: claimUsername(claims, settings),
     profile: readProfile(claims, settings),
     arrivedAt: now,

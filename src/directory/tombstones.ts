@@ -5,13 +5,23 @@ import { MINUTE } from "../base/time.ts";
 import type { Tables } from "../platform/storage.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 
-/** "unlinked" stops only the sign-ins that were under way at the time. */
-type Reason = "unlinked";
+/**
+ * "unlinked" stops only the sign-ins that were under way at the time. "deprovisioned" holds for whoever matches no active
+ * SCIM user, and "suspended" until an operator restores the member that it names.
+ */
+type Reason = "unlinked" | "deprovisioned" | "suspended";
 
 export interface Tombstone {
   issuer: string;
   reason: Reason;
   at: number;
+  memberId?: string;
+}
+
+export interface Identifiers {
+  nameIds: string[];
+  objectIds?: string[];
+  handle: string | null;
 }
 
 /** Far longer than a sign-in can wait between its assertion and its last step. */
@@ -20,9 +30,13 @@ const UNLINKED_MEMORY = 15 * MINUTE;
 /** Hashing cannot happen inside a transaction, so these are made before one. */
 export function hashIdentifiers(
   { instance }: TenantRecord,
-  { nameIds, handle }: { nameIds: string[]; handle: string | null },
+  { nameIds, objectIds = [], handle }: Identifiers,
 ): Promise<string[]> {
-  const identifiers = [...nameIds.map((nameId) => `NameID ${nameId}`), ...(handle ? [`username ${handle}`] : [])];
+  const identifiers = [
+    ...nameIds.map((nameId) => `NameID ${nameId}`),
+    ...objectIds.map((objectId) => `object ${objectId}`),
+    ...(handle ? [`username ${handle}`] : []),
+  ];
   return Promise.all(identifiers.map((identifier) => sha256Hex(`${instance} ${foldCase(identifier)}`)));
 }
 
@@ -33,14 +47,25 @@ export class Tombstones {
     this.#tables = tables;
   }
 
-  add(hashes: readonly string[], { issuer, reason, at }: Tombstone): void {
-    const query = "INSERT OR REPLACE INTO tombstones SELECT value, ?, ?, ? FROM json_each(?)";
-    this.#tables.write(query, issuer, reason, at, JSON.stringify(hashes));
+  add(hashes: readonly string[], { issuer, reason, at, memberId }: Tombstone): void {
+    const query = "INSERT OR REPLACE INTO tombstones SELECT value, ?, ?, ?, ? FROM json_each(?)";
+    this.#tables.write(query, issuer, reason, at, memberId ?? null, JSON.stringify(hashes));
   }
 
   matching(hashes: readonly string[]): Tombstone[] {
-    const query = "SELECT issuer, reason, at FROM tombstones WHERE hash IN (SELECT value FROM json_each(?))";
+    const query =
+      "SELECT issuer, reason, at, member_id AS memberId FROM tombstones WHERE hash IN (SELECT value FROM json_each(?))";
     return this.#tables.read(query, JSON.stringify(hashes));
+  }
+
+  /** Makes a suspension another member's, so that restoring that one lifts it. */
+  passOn(from: string, to: string): void {
+    this.#tables.write("UPDATE tombstones SET member_id = ? WHERE member_id = ?", to, from);
+  }
+
+  /** Says whether there was one. */
+  liftSuspension(memberId: string): boolean {
+    return this.#tables.write("DELETE FROM tombstones WHERE member_id = ? RETURNING 1", memberId).length > 0;
   }
 
   dropExpired(now: number): void {

@@ -18,6 +18,12 @@ export function claimUsername(claims: Claims, settings: Settings): UsernameClaim
   if (!settings.managedUsers) return null;
   const names = [...spellingsOf("username", settings), `${WS_CLAIMS}/name`, `${WS_CLAIMS}/emailaddress`];
   const source = firstValues(claims, names)[0] ?? claims.nameId?.value ?? "";
+  return usernameFrom(source, settings);
+}
+
+/** Null without managed users. */
+export function usernameFrom(source: string, settings: Settings): UsernameClaim | null {
+  if (!settings.managedUsers) return null;
   const handle = accountPart(source).replace(/[^A-Za-z0-9]/gu, "-");
   const longest = settings.subdomain ? MAX_LENGTH_ON_SUBDOMAIN : MAX_USERNAME_LENGTH - suffixOf(settings).length;
   if (handle.length <= longest && /^[^-]+(-[^-]+)*$/.test(handle)) return { source, handle };

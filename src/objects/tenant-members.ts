@@ -1,9 +1,11 @@
 /** Changes to members. Each is one transaction, and is then carried to the sessions that it concerns. */
+
 import { type Actor, memberActor, type NewEvent } from "../audit/event.ts";
 import { quote } from "../base/diagnosis.ts";
 import { iso } from "../base/time.ts";
 import { type Admission, decide, enter } from "../directory/admission.ts";
 import type { Member, Profile } from "../directory/member.ts";
+import { identifiersOf, mergeEvent } from "../directory/provisioned/link-user.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
 import { hashIdentifiers } from "../directory/tombstones.ts";
 import { logRetry } from "../platform/log.ts";
@@ -49,16 +51,18 @@ export class TenantMembers {
     const { behind, ...admitted } = store.transaction(() => {
       const admission = decide(directory, master.record, signIn, identifiers);
       const serial = master.nextSerial();
-      const live = admission.member ? directory.identities.liveObjectsOf(admission.member) : [];
+      const { duplicate } = admission;
+      const live = [admission.member, duplicate].flatMap((one) => (one ? directory.identities.liveObjectsOf(one) : []));
       const before = admission.member && live.length > 0 && directory.stateOf(admission.member, serial);
       const member = enter(directory, admission, signIn, browser);
       const after = directory.stateOf(member, serial);
-      const behind = before && JSON.stringify(before) !== JSON.stringify(after) ? live : [];
+      const behind = duplicate || (before && JSON.stringify(before) !== JSON.stringify(after)) ? live : [];
       if (behind.length > 0) deliveries.add(behind, { serial, endsSessions: false });
 
       const about = { memberId: member.id, nameId: member.nameId };
       const message = `${quote(member.nameId)} signed in until ${iso(signIn.sessionEnd)}.`;
       master.note({ type: "sign_in", actor: memberActor(member.id), message, ...about, address });
+      if (duplicate?.lastSignInAt) master.note({ ...mergeEvent(duplicate), actor: memberActor(member.id), ...about });
       master.warn(admission.warnings, about);
       return {
         account: member,
@@ -84,18 +88,27 @@ export class TenantMembers {
   /** Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on. */
   async act(id: string, action: MemberAction, actor: Actor): Promise<string[]> {
     const { store, master, directory, deliveries } = this.#storage;
-    const identifiers = action === "unlink" ? await this.#identifiersOf(this.#find(id)) : [];
+    const [identifiers = [], banned = []] = action === "unlink" ? await this.#identifiersOf(this.#find(id)) : [];
     await store.retrySoon();
     const objects = store.transaction(() => {
+      // A suspension outlives a member whom the IdP has deleted, and can be lifted under their old ID.
+      const lifted = (action === "restore" || action === "unlink") && directory.tombstones.liftSuspension(id);
+      if (lifted && !directory.byId(id)) {
+        master.note({ ...MEMBER_EVENTS.restore, actor, memberId: id });
+        return [];
+      }
       const member = this.#find(id);
       const ended = action === "restore" ? [] : this.#storage.revoke(member);
       if (action === "revoke" || action === "unlink") this.#storage.tokens.revokeMembers(id, actor);
       if (action === "suspend" || action === "restore") directory.setSuspended(member, action === "suspend");
       if (action === "unlink") {
-        directory.tombstones.add(identifiers, { issuer: member.issuer, reason: "unlinked", at: master.nextSerial() });
+        const erased = { issuer: member.issuer, at: master.nextSerial() };
+        directory.tombstones.add(identifiers, { ...erased, reason: "unlinked" });
+        if (member.provisioning === "deactivated")
+          directory.tombstones.add(banned, { ...erased, reason: "deprovisioned" });
         directory.remove(member);
       }
-      const nameId = action === "unlink" ? undefined : member.nameId;
+      const nameId = action === "unlink" ? undefined : member.nameId || undefined;
       master.note({ ...MEMBER_EVENTS[action], actor, memberId: id, nameId });
       return ended;
     });
@@ -109,12 +122,21 @@ export class TenantMembers {
     return member;
   }
 
-  #identifiersOf(member: Member): Promise<string[]> {
+  /** The hashes with their username's, and without it. */
+  #identifiersOf(member: Member): Promise<string[][]> {
     const { master, directory } = this.#storage;
-    return hashIdentifiers(master.record, { nameIds: directory.identities.nameIdsOf(member), handle: member.handle });
+    const names = identifiersOf(directory, member);
+    return Promise.all([member.handle, null].map((handle) => hashIdentifiers(master.record, { ...names, handle })));
   }
 }
 
-function identifiersIn(record: TenantRecord, { nameId, username }: VerifiedSignIn): Promise<string[]> {
-  return hashIdentifiers(record, { nameIds: [nameId], handle: username?.handle ?? null });
+function identifiersIn(
+  record: TenantRecord,
+  { nameId, objectId, transient, username }: VerifiedSignIn,
+): Promise<string[]> {
+  return hashIdentifiers(record, {
+    nameIds: transient && username ? [nameId, username.source] : [nameId],
+    objectIds: objectId ? [objectId] : [],
+    handle: username?.handle ?? null,
+  });
 }

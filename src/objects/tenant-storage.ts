@@ -4,6 +4,8 @@ import type { Actor } from "../audit/event.ts";
 import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
 import { Directory } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
+import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/provisioned/access.ts";
+import { SCIM_SCHEMA } from "../directory/provisioned/schema.ts";
 import { addIdentities, DIRECTORY_SCHEMA } from "../directory/schema.ts";
 import { requireUsernamesFit } from "../directory/username-length.ts";
 import { log } from "../platform/log.ts";
@@ -23,6 +25,7 @@ const MIGRATIONS = [
   DELIVERIES_SCHEMA,
   TOKENS_SCHEMA,
   DRAFTS_SCHEMA + ACTORS_SCHEMA,
+  SCIM_SCHEMA,
 ];
 
 export class TenantStorage {
@@ -37,7 +40,7 @@ export class TenantStorage {
     this.store = new Store(storage, MIGRATIONS);
     this.audit = new AuditLog(this.store);
     this.master = new MasterCopy(this.store, this.audit);
-    this.directory = new Directory(this.store);
+    this.directory = new Directory(this.store, () => this.store.get("record")?.settings);
     this.deliveries = new Deliveries(this.store, this.directory);
     this.tokens = new TokenStore(this.master, this.directory);
   }
@@ -60,6 +63,7 @@ export class TenantStorage {
       const { idp } = this.master.record;
       if (idp && idp.entityId !== setup.idp?.entityId) this.tokens.revokeForNewIdp(actor);
       this.directory.predecessors.remember(setup);
+      this.#queueScimChanges(this.master.record, setup);
       return this.master.replace(setup, actor);
     });
   }
@@ -96,5 +100,14 @@ export class TenantStorage {
       this.master.remove();
     });
     log({ event: "settings", tenant: key, code: "deleted", message: "The tenant was deleted." });
+  }
+
+  #queueScimChanges(before: Setup, after: Setup): void {
+    if (beginsToRequireProvisioning(before, after)) {
+      this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true }, [UNPROVISIONED]);
+    }
+    if (groupKeyOf(before.settings) !== groupKeyOf(after.settings)) {
+      this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: false });
+    }
   }
 }

@@ -61,6 +61,16 @@ export class Deliveries {
     return this.#tables.read("SELECT 1 FROM deliveries LIMIT 1").length === 0;
   }
 
+  get size(): number {
+    return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM deliveries")[0]?.count ?? 0;
+  }
+
+  /** The objects that the latest changes are waiting for. */
+  newest(limit: number): string[] {
+    const query = "SELECT object FROM deliveries ORDER BY serial DESC LIMIT ?";
+    return this.#tables.read<{ object: string }>(query, limit).map(({ object }) => object);
+  }
+
   /** Throws unless every one of these objects is up to date afterwards. */
   async deliver(env: MemberEnv, objects: readonly string[]): Promise<void> {
     const query = "SELECT * FROM deliveries WHERE object IN (SELECT value FROM json_each(?))";

@@ -1,10 +1,10 @@
 /** Where tenants live. Every URL is built from configuration, never from a request. */
 import type { Config } from "../platform/config.ts";
-import { slugOf, type TenantKey, tenantKey } from "./names.ts";
+import { type Kind, kindOf, slugOf, type TenantKey, tenantKey } from "./names.ts";
 
 interface Located {
   key: TenantKey;
-  settings: { subdomain?: boolean };
+  settings: { subdomain?: boolean; scim?: object };
 }
 
 /** Null for a tenant on the base host. */
@@ -28,6 +28,13 @@ export function entityIdOf(config: Config, tenant: Located): string {
   return `${originOf(config, tenant)}/${tenant.key}`;
 }
 
+/** GitHub spells the kinds out in its SCIM URLs. */
+export const SCIM_KINDS: Record<Kind, string> = { orgs: "organizations", enterprises: "enterprises" };
+
+export function scimUrlOf(config: Config, tenant: Located): string {
+  return `${originOf(config, tenant)}/scim/v2/${SCIM_KINDS[kindOf(tenant.key)]}/${slugOf(tenant.key)}`;
+}
+
 /** The values that an operator types into an IdP or an origin. */
 export interface ServiceProviderUrls {
   entityId: string;
@@ -38,7 +45,7 @@ export interface ServiceProviderUrls {
   jwksUrl: string;
 }
 
-export function urlsOf(config: Config, tenant: Located): ServiceProviderUrls {
+export function urlsOf(config: Config, tenant: Located): ServiceProviderUrls & { scimUrl?: string } {
   const entityId = entityIdOf(config, tenant);
   return {
     entityId,
@@ -47,5 +54,6 @@ export function urlsOf(config: Config, tenant: Located): ServiceProviderUrls {
     sloUrl: `${entityId}/saml/slo`,
     metadataUrl: `${entityId}/saml/metadata`,
     jwksUrl: `${entityId}/saml/jwks`,
+    ...(tenant.settings.scim && { scimUrl: scimUrlOf(config, tenant) }),
   };
 }

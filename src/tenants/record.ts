@@ -28,6 +28,12 @@ export interface AppRules {
 
 export type AttributeName = "username" | "full_name" | "emails" | "groups" | "public_keys" | "gpg_keys";
 
+export interface ScimSettings {
+  requireProvisioning: boolean;
+  groupsFrom: "assertion" | "scim";
+  groupKey: "displayName" | "externalId";
+}
+
 export interface Settings extends AppRules {
   name?: string;
   apps?: (AppRules & { url: string; origin: Origin })[];
@@ -41,6 +47,7 @@ export interface Settings extends AppRules {
   authnContext?: { accept: string[]; request?: boolean };
   inheritAccountsFrom?: string;
   tokens?: { maxDays: number; maxDaysSinceSignIn: number };
+  scim?: ScimSettings;
   unsolicited: "accept" | "restart" | "refuse";
   signRequests: boolean;
   requireEncryption: boolean;

@@ -6,7 +6,7 @@ import { SLUG } from "./names.ts";
 import { isAmbiguous } from "./paths.ts";
 import { DEFAULT_SESSION_CACHE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
 
-const line = (max: number): z.ZodString =>
+export const line = (max: number): z.ZodString =>
   z
     .string()
     .trim()
@@ -142,6 +142,14 @@ export const settingsSchema = z.strictObject({
   inheritAccountsFrom: line(1024)
     .optional()
     .describe("A former IdP's entity ID, whose accounts this IdP's people take over."),
+  scim: z
+    .strictObject({
+      requireProvisioning: z.boolean().default(false).describe("Refuses anyone whom no SCIM user matches."),
+      groupsFrom: z.enum(["assertion", "scim"]).default("assertion"),
+      groupKey: z.enum(["displayName", "externalId"]).default("displayName").describe("What names a SCIM group."),
+    })
+    .optional()
+    .describe("Lets the tenant's own IdP provision users and groups."),
   unsolicited: z.enum(["accept", "restart", "refuse"]).default("accept"),
   signRequests: z.boolean().default(false),
   requireEncryption: z.boolean().default(false),

@@ -4,7 +4,7 @@ import { randomHex, sha256Hex } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
 import { DAY, iso, MINUTE } from "../base/time.ts";
 import type { Directory } from "../directory/directory.ts";
-import { shutOut } from "../directory/member.ts";
+import { shutOutUnder } from "../directory/member.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import { mintToken } from "./format.ts";
@@ -125,7 +125,7 @@ export class TokenStore {
 
     const member = this.#directory.byId(token.memberId as string);
     if (!member) return { reason: "revoked" };
-    const refusal = shutOut(member);
+    const refusal = shutOutUnder(this.#master.record.settings, member);
     if (refusal) return { reason: "shut_out", token, code: refusal.code };
     const signInBy = member.lastSignInAt + tokens.maxDaysSinceSignIn * DAY;
     if (signInBy <= now) return { reason: "sign_in_due", token };
@@ -143,7 +143,7 @@ export class TokenStore {
     if (!member || request.sessionSerial <= Math.max(member.revokedAt, this.#master.record.revokedThrough)) {
       throw new Refusal("unauthenticated", { problem: "The session has been revoked." });
     }
-    const refusal = shutOut(member);
+    const refusal = shutOutUnder(this.#master.record.settings, member);
     if (refusal) throw refusal;
   }
 

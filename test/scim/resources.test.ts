@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { project, readProjection } from "../../src/scim/protocol/projection.ts";
-import { readUser } from "../../src/scim/protocol/resources.ts";
-import { ENTERPRISE_SCHEMA as EXT, USER } from "../../src/scim/protocol/schema.ts";
+import { project, readProjection } from "../../src/provisioning/protocol/projection.ts";
+import { readUser } from "../../src/provisioning/protocol/resources.ts";
+import { ENTERPRISE_SCHEMA as EXT, USER } from "../../src/provisioning/protocol/schema.ts";
 
 test("a posted user keeps its values as sent, without nulls, passwords, echoes or unknown attributes", () => {
   const posted = {

@@ -123,13 +123,10 @@ export const USER: ResourceType = resourceType(
   ]),
 );
 
+/** There is no `$ref` or `type`. Every member is a user, and they would double the size of a large group. */
 export const MEMBERS: Attribute = complex(
   "members",
-  [
-    attribute("value", { mutability: "immutable", caseExact: true }),
-    reference("$ref", "User", { mutability: "immutable" }),
-    ...strings("display type", READ_ONLY),
-  ],
+  [attribute("value", { mutability: "immutable", caseExact: true }), attribute("display", READ_ONLY)],
   { multiValued: true },
 );
 

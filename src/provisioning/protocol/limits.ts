@@ -19,5 +19,7 @@ export const LIMITS = {
   filterDepth: 16,
   /** Rows that one filter may read. */
   scan: 10_000,
+  /** Resources in a page, and the characters of JSON after which it takes no more. */
   page: 1000,
+  pageSize: 4 * 1024 * 1024,
 };

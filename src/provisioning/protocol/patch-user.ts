@@ -1,10 +1,12 @@
 /** Applies a PATCH to a copy of a user, so a request that fails part-way changes nothing. */
+
+import type { UserAttributes } from "../../directory/provisioned/users.ts";
 import { ScimError } from "./errors.ts";
 import type { Filter } from "./filter.ts";
 import { LIMITS } from "./limits.ts";
 import { comparable, matches } from "./match.ts";
 import { type Operation, readOperations } from "./operations.ts";
-import { childOf, readUser, type UserAttributes } from "./resources.ts";
+import { childOf, readUser } from "./resources.ts";
 import { type Attribute, type Complex, named, resolveBelow, USER } from "./schema.ts";
 import { assign, invalidValue, isObject, listOf, readOne, readValue, unwrap } from "./values.ts";
 

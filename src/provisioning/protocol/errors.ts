@@ -20,7 +20,6 @@ const STATUSES = {
   notFound: 404,
   method: 405,
   tooLarge: 413,
-  mediaType: 415,
   rateLimited: 429,
   unsupported: 501,
   unavailable: 503,

@@ -84,10 +84,3 @@ export function assign(holder: Complex, { name }: Attribute, value: Value | unde
   if (value === undefined) delete holder[name];
   else holder[name] = value;
 }
-
-/** Case is folded letter for letter. `toLowerCase` alone would also turn the Kelvin sign into a "k". */
-export function foldCase(text: string): string {
-  return text.replace(/\p{Lu}/gu, (upper) =>
-    upper.toLowerCase().toUpperCase() === upper ? upper.toLowerCase() : upper,
-  );
-}

@@ -1,4 +1,7 @@
 /** Reads the body of a POST or a PUT. Unknown and read-only attributes are dropped. */
+
+import type { GroupAttributes } from "../../directory/provisioned/groups.ts";
+import type { UserAttributes } from "../../directory/provisioned/users.ts";
 import { ScimError } from "./errors.ts";
 import { LIMITS } from "./limits.ts";
 import {
@@ -13,27 +16,31 @@ import {
 } from "./schema.ts";
 import { assign, field, invalidValue, isObject, listOf, readValue } from "./values.ts";
 
-/** A user's writable attributes. Only those that samlgate acts on are typed. */
-export type UserAttributes = Complex & {
-  userName: string;
-  externalId?: string;
-  active?: boolean;
-  displayName?: string;
-  name?: { formatted?: string; givenName?: string; familyName?: string };
-  emails?: { value?: string; primary?: boolean }[];
-};
-
-/** A group's writable attributes, apart from its members. */
-export type GroupAttributes = { displayName: string; externalId?: string };
-
 export function readUser(body: unknown): UserAttributes {
   const user = readAttributes(USER, body) as UserAttributes;
   if (JSON.stringify(user).length > LIMITS.user) throw invalidValue("User", `have at most ${LIMITS.user} characters`);
   return user;
 }
 
-export function readGroup(body: unknown): { attributes: GroupAttributes; members: string[] } {
-  return { attributes: readAttributes(GROUP, body) as GroupAttributes, members: readMemberIds(field(body, "members")) };
+/** No id is in both sets. */
+export interface MembersChange {
+  /** Everyone who is not in `add` leaves. */
+  replace: boolean;
+  add: Set<string>;
+  remove: Set<string>;
+}
+
+export interface GroupChange {
+  attributes: GroupAttributes;
+  members: MembersChange;
+}
+
+/** A group that is sent without `members` has none, which is how authentik empties one. */
+export function readGroup(body: unknown): GroupChange {
+  return {
+    attributes: readAttributes(GROUP, body) as GroupAttributes,
+    members: { replace: true, add: new Set(readMemberIds(field(body, "members"))), remove: new Set() },
+  };
 }
 
 /** A member that cannot be read is an error, because skipping it would acknowledge a removal that was not made. */

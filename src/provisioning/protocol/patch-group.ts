@@ -1,24 +1,15 @@
 /** Reads a group's PATCH as its new attributes and one net change of members. It never needs the member list. */
+
+import type { GroupAttributes } from "../../directory/provisioned/groups.ts";
 import { ScimError } from "./errors.ts";
 import type { Filter } from "./filter.ts";
 import { LIMITS } from "./limits.ts";
 import { type Operation, readOperations } from "./operations.ts";
-import { type GroupAttributes, readGroup, readMemberIds } from "./resources.ts";
+import { type GroupChange, type MembersChange, readGroup, readMemberIds } from "./resources.ts";
 import { type Attribute, type Complex, GROUP, MEMBERS } from "./schema.ts";
 import { assign, readValue } from "./values.ts";
 
-/** No id is in both sets. */
-export interface MembersChange {
-  /** Everyone who is not in `add` leaves. */
-  replace: boolean;
-  add: Set<string>;
-  remove: Set<string>;
-}
-
-export function patchGroup(
-  group: GroupAttributes,
-  body: unknown,
-): { attributes: GroupAttributes; members: MembersChange } {
+export function patchGroup(group: GroupAttributes, body: unknown): GroupChange {
   const attributes: Complex = { ...group };
   const members: MembersChange = { replace: false, add: new Set(), remove: new Set() };
   for (const operation of readOperations(GROUP, body, LIMITS.groupOperations)) {
@@ -29,10 +20,7 @@ export function patchGroup(
   return { attributes: readGroup(attributes).attributes, members };
 }
 
-function changeMembers(change: MembersChange, { op, path, filter, value }: Operation): void {
-  if (path[1] && path[1].name !== "value") {
-    throw new ScimError("mutability", `A member's ${path[1].name} cannot be changed.`, "Add or remove the member.");
-  }
+function changeMembers(change: MembersChange, { op, filter, value }: Operation): void {
   const given = op === "remove" && filter ? [] : readMemberIds(value);
   let leaving: string[] = [];
   if (filter) {
