@@ -23,6 +23,7 @@ const files = [
   "test/interop/c14n.test.ts",
   "test/scim/filter.test.ts",
   "test/scim/patch.test.ts",
+  "test/model.test.ts",
 ];
 const { status } = spawnSync("vitest", ["run", "--silent=false", `--maxWorkers=${files.length}`, ...files], {
   stdio: "inherit",

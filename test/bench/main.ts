@@ -1,8 +1,10 @@
 /** `npm run bench [PART…]`. A wrong answer ends it with an error; a missed target of speed is only reported. */
+
 import { cpus, loadavg } from "node:os";
 import { measureAcs, measureLargestResponses } from "./acs.ts";
 import { countCalls } from "./calls.ts";
 import { measureMembers } from "./members.ts";
+import { measureMigration } from "./migration.ts";
 import { measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
 import { figure, printTargets } from "./report.ts";
 import { measureStartUp } from "./startup.ts";
@@ -18,6 +20,7 @@ const PARTS = {
   "proxy-profile": profileProxy,
   streaming: measureStreaming,
   members: measureMembers,
+  migration: measureMigration,
   bundle: measureStartUp,
 };
 
