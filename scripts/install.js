@@ -40,22 +40,19 @@ async function install() {
   /** @type {Buffer[]} */
   const output = [];
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => output.push(chunk));
-  /** @type {NodeJS.Signals | undefined} */
-  let interruption;
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(signal, () => {
-      interruption = signal;
-      child.kill(signal);
+      // npm would finish its step and then roll back, which takes long and gains nothing: the next install starts afresh.
+      child.kill("SIGKILL");
+      rmSync(RECEIPT, { force: true });
+      console.error("The install was interrupted. Run the command again to start it over.");
+      process.exit(128 + constants.signals[signal]);
     });
   }
 
   const [status] = await once(child, "close");
-  if (status === 0 && !interruption) return 0;
+  if (status === 0) return 0;
   rmSync(RECEIPT, { force: true });
-  if (interruption) {
-    console.error("The install was interrupted. Run the command again to start it over.");
-    return 128 + constants.signals[interruption];
-  }
   process.stderr.write(Buffer.concat(output));
   console.error('"npm ci" failed. Fix the error above, and run the command again.');
   return status ?? 1;
