@@ -126,7 +126,7 @@ async function reviewDeploy(
   const hazards = hazardsOf(config, live);
   print(hazards, process.stderr);
   if (hazards.length > 0 && !flags.has("force") && !(isInteractive() && (await confirm("Deploy anyway?", "no")))) {
-    throw new Failure('Nothing was deployed. If you mean all of that, run "npm run deploy -- --force".');
+    throw new Failure('Nothing was deployed. If you mean all of that, run "npx samlgate deploy --force".');
   }
   return secretsToUpload(live, flags.value("secrets-file"));
 }

@@ -1,4 +1,7 @@
 /** Reads what is deployed now, with wrangler's credentials. Every change is left to wrangler. */
+import { existsSync, readFileSync } from "node:fs";
+import http from "node:http";
+import { parseEnv } from "node:util";
 import * as z from "zod";
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { Failure, UsageError } from "../command.ts";
@@ -31,7 +34,9 @@ const envelope = z.object({
 /** `flags` choose wrangler's credentials, as --profile does. */
 export async function openAccount(config: WorkerConfig, flags: string[] = []): Promise<Account> {
   const headers = await credentials(flags);
-  const id = process.env.CLOUDFLARE_ACCOUNT_ID || config.account_id || (await chooseAccount(flags));
+  const id = accountFromEnvironment() || config.account_id || (await chooseAccount(flags));
+  // wrangler honours HTTPS_PROXY, and so does Node from version 24.14, once it is asked to.
+  http.setGlobalProxyFromEnv?.();
   const region = process.env.CLOUDFLARE_COMPLIANCE_REGION ?? config.compliance_region;
   const api =
     process.env.CLOUDFLARE_API_BASE_URL ??
@@ -50,6 +55,12 @@ export async function openAccount(config: WorkerConfig, flags: string[] = []): P
     }
   }
   return { id, get };
+}
+
+/** wrangler takes its variables from these files too. */
+function accountFromEnvironment(): string | undefined {
+  const files = [".env.local", ".env"].filter(existsSync).map((file) => parseEnv(readFileSync(file, "utf8")));
+  return [process.env, ...files].map(({ CLOUDFLARE_ACCOUNT_ID: id }) => id).find(Boolean);
 }
 
 async function credentials(flags: string[], mayLogIn = isInteractive()): Promise<Record<string, string>> {

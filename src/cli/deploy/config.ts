@@ -69,6 +69,7 @@ function parse(file: string, read: () => unknown): WorkerConfig {
     if (statSync(file).size > MAX_FILE_BYTES) throw new Error("It is larger than 1 MiB.");
     return configSchema.parse(read());
   } catch (error) {
+    if (error instanceof UsageError) throw error;
     const reason = error instanceof z.ZodError ? z.prettifyError(error) : stripVTControlCharacters(messageOf(error));
     const line = (error as { location?: { line?: number } }).location?.line;
     throw new UsageError(`${file} cannot be read${line ? ` at line ${line}` : ""}: ${reason.replace(/\s+/g, " ")}`);
