@@ -1,8 +1,10 @@
 /** Applies the app's `allow` rules to the principal. */
+
 import type { MiddlewareHandler } from "hono";
 import type { AppContext } from "../http/context.ts";
+import { pageOf } from "../http/referrer.ts";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";
-import { logoutUrl, publicUrl } from "../http/urls.ts";
+import { logoutUrl } from "../http/urls.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { accountName } from "../sessions/views.ts";
 import { explainDenial, isAllowed } from "../tenants/allow.ts";
@@ -30,10 +32,11 @@ export async function forbid(context: AppContext, { member, subject }: Principal
   const { memberId, profile } = member;
   const refusal = new Refusal("forbidden", explainDenial(app.rules.allow ?? {}, profile), { memberId });
   const reference = await reportRefusal({ ...context, nameId: subject }, refusal);
+  const returnTo = await pageOf(context);
   const account = {
     name: accountName(member, app.idpTenant.settings),
     logoutUrl: logoutUrl(app),
-    returnTo: publicUrl(context),
+    returnTo,
   };
-  return refusalResponse(context, refusal, reference, account);
+  return refusalResponse(context, refusal, reference, { returnTo, account });
 }

@@ -23,12 +23,11 @@ function networkOf(address: string): string {
   return [...head, ...zeros, ...tail].slice(0, 4).join(":");
 }
 
-/** A browser loading a page in a tab, which is the only kind of request that can follow a redirect to an IdP. */
-export function isNavigation({ method, headers }: Request): boolean {
-  if (method !== "GET" || headers.has("Upgrade") || headers.get("Sec-Purpose")?.includes("prefetch")) return false;
-  const mode = headers.get("Sec-Fetch-Mode");
-  if (mode === null) return (headers.get("Accept") ?? "").includes("text/html") && !headers.has("X-Requested-With");
-  return mode === "navigate" && (headers.get("Sec-Fetch-Dest") ?? "document") === "document";
+/** Word and Excel fetch a link themselves, with no cookies, and give the browser the URL at which that ended. */
+export function isOfficeProbe({ method, headers }: Request): boolean {
+  return (
+    ["GET", "HEAD", "OPTIONS"].includes(method) && /ms-office|Microsoft Office/i.test(headers.get("User-Agent") ?? "")
+  );
 }
 
 export function isWebSocket({ method, headers }: Request): boolean {
@@ -43,3 +42,5 @@ export function wantsJson({ headers }: Request): boolean {
 export function bearerToken({ headers }: Request): string | null {
   return /^Bearer +(.+)$/i.exec(headers.get("Authorization") ?? "")?.[1] ?? null;
 }
+
+export { isNavigation } from "./fetch-metadata.ts";

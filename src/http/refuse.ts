@@ -8,11 +8,14 @@ import { BoundedCache } from "../platform/cache.ts";
 import { CODES, type Code } from "../platform/codes.ts";
 import { type Refusal, toRefusal } from "../platform/refusal.ts";
 import { displayName } from "../tenants/record.ts";
-import { addressOf, isNavigation, isWithinLimit, wantsJson } from "./client.ts";
+import { addressOf, isWithinLimit, wantsJson } from "./client.ts";
 import { hasApp, type RequestContext } from "./context.ts";
+import { isFramed, isShown } from "./fetch-metadata.ts";
 import { type RefusalNotice, refusalPage } from "./pages/notices.tsx";
+import { pageOf } from "./referrer.ts";
 import { problem, withCode } from "./responses.ts";
-import { publicUrl, signInUrl } from "./urls.ts";
+import { showToSiblings } from "./sender.ts";
+import { signInUrl } from "./urls.ts";
 
 /** A request that was refused before the configuration could be read. */
 type Unconfigured = Pick<RequestContext, "request" | "env" | "waitUntil" | "nameId"> & { app?: undefined };
@@ -21,6 +24,8 @@ type Unconfigured = Pick<RequestContext, "request" | "env" | "waitUntil" | "name
 const ROUTINE: Code[] = ["unauthenticated", "not_found", "method_not_allowed", "rate_limited", "bad_path"];
 /** These can come with every request to an app, so an isolate reports each once a minute, under one reference. */
 const REPEATING: Code[] = ["forbidden", "cross_origin", "origin_unreachable", "loop", "unavailable", "misconfigured"];
+
+const AT_THE_GATE: Code[] = ["forbidden", "cross_origin", "bad_path", "unavailable"];
 
 const reported = new BoundedCache<{ reference: string; until: number }>(2000);
 
@@ -31,7 +36,12 @@ export function isReference(text: string): boolean {
 export async function refuse(context: RequestContext | Unconfigured, error: unknown): Promise<Response> {
   const refusal = toRefusal(error);
   const reference = ROUTINE.includes(refusal.code) ? undefined : await reportRefusal(context, refusal);
-  return refusalResponse(context, refusal, reference);
+  if (!("config" in context && hasApp(context))) return refusalResponse(context, refusal, reference);
+  // Both of these may read KV, and its failure must not hide this refusal.
+  const returnTo = await pageOf(context).catch(() => context.app.url);
+  const response = refusalResponse(context, refusal, reference, { returnTo });
+  if (refusal.code === "unauthenticated") await showToSiblings(context, response).catch(() => {});
+  return response;
 }
 
 /** Logs the refusal, adds it to the tenant's audit log, and returns its reference. */
@@ -75,17 +85,25 @@ export function refusalResponse(
   context: RequestContext | Unconfigured,
   { code, diagnosis }: Refusal,
   reference?: string,
-  account?: RefusalNotice["account"],
+  { returnTo, account }: { returnTo?: string; account?: RefusalNotice["account"] } = {},
 ): Response {
   const { request, app } = context;
-  const retryUrl = "config" in context ? retryUrlOf(context, code) : undefined;
-  const detail = publicDetail(code, diagnosis);
-  const scripted = code === "unauthenticated" && request.headers.get("Sec-Fetch-Mode") !== "navigate";
+  const retryUrl = "config" in context ? retryUrlOf(context, code, returnTo) : undefined;
+  const detail = publicDetail(code, diagnosis) ?? unsaved(context, code);
+  const scripted = code === "unauthenticated" && !isShown(request);
   if (wantsJson(request) || scripted) {
     return problem(code, { detail, reference, signInUrl: code === "unauthenticated" ? retryUrl : undefined });
   }
   const tenant = app ? displayName(app.tenant) : undefined;
-  return withCode(refusalPage({ ...CODES[code], code, tenant, detail, reference, retryUrl, account }), code);
+  const notice = { ...CODES[code], code, tenant, detail, reference, retryUrl };
+  return withCode(refusalPage(app && isFramed(request) ? { ...notice, framed: true } : { ...notice, account }), code);
+}
+
+/** Someone whose form was stopped at the gate must not think that it went through. Our own routes set `retryUrl`. */
+function unsaved(context: RequestContext | Unconfigured, code: Code): string | undefined {
+  if (!context.app || ["GET", "HEAD", "OPTIONS"].includes(context.request.method)) return undefined;
+  const stopped = code === "unauthenticated" || (AT_THE_GATE.includes(code) && !context.retryUrl);
+  return stopped ? "What you sent did not reach the app, so nothing was saved." : undefined;
 }
 
 /** Only words that are ours: the names of settings, and the status codes that SAML itself defines. */
@@ -96,11 +114,10 @@ function publicDetail(code: Code, { problem, received = "" }: Refusal["diagnosis
   return statuses ? `It answered with the status ${statuses.slice(0, 2).join(", ")}.` : undefined;
 }
 
-function retryUrlOf(context: RequestContext, code: Code): string | undefined {
+function retryUrlOf(context: RequestContext, code: Code, returnTo?: string): string | undefined {
   if (!hasApp(context) || code === "not_found" || code === "no_idp") return undefined;
-  const { request, config, app } = context;
+  const { config, app } = context;
   if (context.retryUrl) return context.retryUrl;
-  const page = request.method === "GET" ? publicUrl(context) : app.url;
-  if (code === "unauthenticated") return signInUrl(config, app, page);
-  return isNavigation(request) && code !== "bad_path" ? publicUrl(context) : app.url;
+  if (code === "unauthenticated") return signInUrl(config, app, returnTo);
+  return code === "bad_path" ? app.url : (returnTo ?? app.url);
 }

@@ -2,10 +2,13 @@
  * Whose page sent a request. Tenants on sibling subdomains are one site to a browser, so SameSite cannot tell them
  * apart.
  */
+
 import { quote } from "../base/diagnosis.ts";
 import { Refusal } from "../platform/refusal.ts";
+import { originOf } from "../tenants/address.ts";
 import { appOnHost } from "../tenants/apps.ts";
 import type { AppContext } from "./context.ts";
+import { ERROR_HEADER } from "./responses.ts";
 
 type Sender =
   /** This app's own page, or no page at all. */
@@ -33,6 +36,20 @@ export async function senderOf(context: AppContext): Promise<Sender> {
   return gatewayHost || (config.tenantDomain && hostname.endsWith(`.${config.tenantDomain}`))
     ? "neighbour"
     : "stranger";
+}
+
+/** Lets a script of the same tenant read one of our own answers, which CORS would otherwise turn into a bare failure. */
+export async function showToSiblings(context: AppContext, { headers }: Response): Promise<void> {
+  const { request, config, app } = context;
+  const origin = request.headers.get("Origin");
+  if (origin === null) return;
+  // On the base host, a tenant's own page has the same origin as its neighbours' pages.
+  const isOwn = [app.tenant, app.idpTenant].some((tenant) => originOf(config, tenant) === origin);
+  if (!isOwn && (await senderOf(context)) !== "sibling") return;
+  headers.set("Access-Control-Allow-Origin", origin);
+  headers.set("Access-Control-Allow-Credentials", "true");
+  headers.set("Access-Control-Expose-Headers", ERROR_HEADER);
+  headers.set("Vary", "Origin");
 }
 
 export function crossOrigin({ request, app }: AppContext, what: string, fix: string): Refusal {

@@ -10,8 +10,12 @@ import { logoutUrl } from "../http/urls.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { sessionOfToken } from "../proxy/jwt.ts";
 import { findSession, listSessions } from "../sessions/lookup.ts";
+import type { MemberSnapshot } from "../sessions/session.ts";
 import { viewProfile, viewSession } from "../sessions/views.ts";
 import { requireSignIn } from "../signin/start.ts";
+import { entityIdOf, originOf, subdomainOf } from "../tenants/address.ts";
+import { isAllowed } from "../tenants/allow.ts";
+import { isHome } from "../tenants/apps.ts";
 import { displayName } from "../tenants/record.ts";
 
 export async function whoAmI(context: AppContext): Promise<Response> {
@@ -29,5 +33,18 @@ export async function whoAmI(context: AppContext): Promise<Response> {
     return json({ memberId: person.memberId, ...profile, sessionId: session.id, expiresAt: iso(session.expiresAt) });
   }
   const sessions = (await listSessions(env, app.idpTenant, address.object)).map(viewSession);
-  return profilePage(displayName(app.idpTenant), profile, sessions, session.id, logoutUrl(app));
+  const apps = appsAdmitting(context, person);
+  return profilePage(displayName(app.idpTenant), profile, sessions, session.id, logoutUrl(app), apps);
+}
+
+/** The URLs of this tenant's apps, and its enterprise's, whose rules let the member in. */
+function appsAdmitting({ config, app }: AppContext, { profile }: MemberSnapshot): string[] {
+  const tenants = isHome(app) ? [app.tenant] : [app.tenant, app.idpTenant];
+  return tenants
+    .flatMap((tenant) => {
+      const url = subdomainOf(config, tenant) ? originOf(config, tenant) : entityIdOf(config, tenant);
+      return [{ ...tenant.settings, url }, ...(tenant.settings.apps ?? [])];
+    })
+    .filter(({ origin, allow }) => origin && isAllowed(allow, profile))
+    .map(({ url }) => url);
 }

@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import { randomHex } from "../base/bytes.ts";
-import { MINUTE } from "../base/time.ts";
+import { DAY, MINUTE } from "../base/time.ts";
 import { Store } from "../platform/storage.ts";
 import type { Answer, Attempt, TestSignInResult } from "../sessions/attempt.ts";
 import type { TenantRecord } from "../tenants/record.ts";
@@ -8,11 +8,15 @@ import type { TenantRecord } from "../tenants/record.ts";
 export const ATTEMPT_LIFETIME = 15 * MINUTE;
 /** A code need only last one redirect. */
 const CODE_LIFETIME = MINUTE;
+/** A tab may be left at the IdP overnight. */
+const DESTINATION_LIFETIME = DAY;
 
 interface Values {
   expiresAt: number;
   attempt: Attempt;
   answer: { code: string; grant: Answer };
+  /** Where links lead back to. It outlives the attempt, and opens nothing. */
+  destination: { idpTenant: string; url: string; until: number };
   /** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
   trial: { record: TenantRecord; result: TestSignInResult | null };
 }
@@ -20,13 +24,25 @@ interface Values {
 /** It has no tables, only the named values. */
 const MIGRATIONS = [""];
 
-/** One attempt to sign in. Its ID is no secret. It is answered once, redeemed once, and then deletes itself. */
+/** One attempt to sign in. Its ID is no secret. It is answered once, redeemed once, and then keeps only its destination. */
 export class Login extends DurableObject {
   readonly #store = new Store<Values>(this.ctx.storage, MIGRATIONS);
 
   async begin(attempt: Attempt): Promise<void> {
     this.#store.set("attempt", attempt);
+    if (attempt.destination) this.#setDestination(attempt.realm, attempt.destination);
     await this.#expireLater();
+  }
+
+  /** For a sign-out, which has a page to return to and no attempt. */
+  async keepDestination(idpTenant: string, url: string): Promise<void> {
+    this.#setDestination(idpTenant, url);
+    await this.#retire();
+  }
+
+  destination(idpTenant: string): string | null {
+    const kept = this.#store.get("destination");
+    return kept?.idpTenant === idpTenant && kept.until > Date.now() ? kept.url : null;
   }
 
   /** The attempt, if it belongs to this tenant and is still waiting for such an answer. */
@@ -58,7 +74,7 @@ export class Login extends DurableObject {
     const attempt = this.#live("attempt");
     const answer = this.#store.get("answer");
     if (!answer || attempt?.realm !== idpTenant || attempt.site !== app) return null;
-    await this.#store.destroy();
+    await this.#retire();
     return { attempt, grant: answer.code === code && bindings.includes(attempt.binding) ? answer.grant : null };
   }
 
@@ -79,7 +95,19 @@ export class Login extends DurableObject {
 
   override async alarm(): Promise<void> {
     const expiresAt = this.#store.get("expiresAt") ?? 0;
-    await (expiresAt > Date.now() ? this.#store.wakeAt(expiresAt) : this.#store.destroy());
+    await (expiresAt > Date.now() ? this.#store.wakeAt(expiresAt) : this.#retire());
+  }
+
+  #setDestination(idpTenant: string, url: string): void {
+    this.#store.set("destination", { idpTenant, url, until: Date.now() + DESTINATION_LIFETIME });
+  }
+
+  /** Deletes all but the destination, and that too once its time is up. */
+  #retire(): Promise<void> {
+    const until = this.#store.get("destination")?.until ?? 0;
+    if (until <= Date.now()) return this.#store.destroy();
+    for (const name of ["attempt", "answer", "expiresAt"] as const) this.#store.set(name, undefined);
+    return this.#store.wakeAt(until);
   }
 
   #live<Name extends "attempt" | "trial">(name: Name): Values[Name] | undefined {

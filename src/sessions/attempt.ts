@@ -18,6 +18,8 @@ export interface Attempt {
   site: string;
   finishUrl: string;
   returnTo: string;
+  /** The page that the person wanted. It differs from `returnTo` when that is a hand-off. */
+  destination?: string;
   /** The nonce in the binding cookie of the browser that began it. */
   binding: string;
 }

@@ -18,6 +18,7 @@ import { usableUntil } from "../saml/rules.ts";
 import type { Answer } from "../sessions/attempt.ts";
 import { memberObjectName } from "../sessions/lookup.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
+import { destinationOf } from "./destination.ts";
 import { policyOf } from "./idp.ts";
 import { findLogin, loginIdOf } from "./logins.ts";
 import { answeredUnsolicited, sendToRestart } from "./restart.ts";
@@ -106,7 +107,8 @@ async function acceptUnsolicited(context: AppContext, answer: Answer, relayState
   const { instance } = context.app.idpTenant;
   // An IdP that leaves InResponseTo unsigned still returns our RelayState, which keeps the deep link.
   const begun = await findLogin(context.env, relayState)?.pending(instance, "assertion");
-  const { login, cookie } = await beginAttempt(context, begun?.returnTo ?? (await returnUrl(context, relayState)));
+  const destination = await destinationOf(context, relayState);
+  const { login, cookie } = await beginAttempt(context, begun?.returnTo ?? destination);
   const finishUrl = await login.answer(instance, answer);
   if (!finishUrl) throw unknownAttempt();
   return withCookies(redirect(finishUrl), [cookie]);
@@ -152,6 +154,6 @@ async function refuseReplay(context: AppContext, { claims }: Signed, relayState:
     fix: "The browser's Back or Reload button does this, and it is harmless. From another address, it may have been stolen.",
   });
   const reference = await reportRefusal(context, refusal);
-  const to = await returnUrl(context, relayState);
+  const to = relayState && findLogin(context.env, relayState) ? relayState : await returnUrl(context, relayState);
   return withCode(redirect(stepUrl(context.app, "resume", { to, reference })), "replay");
 }

@@ -6,10 +6,10 @@ import { endedOnTheWay } from "../directory/admission.ts";
 import { addressOf } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { isReference, refusalResponse } from "../http/refuse.ts";
-import { redirect, withCookies } from "../http/responses.ts";
+import { withCookies } from "../http/responses.ts";
 import { catchUp, revocationNotice } from "../http/revocation-notice.ts";
 import { currentSession, readSessionRef, sessionCookie } from "../http/session-cookie.ts";
-import { returnUrl, signInUrl } from "../http/urls.ts";
+import { signInUrl } from "../http/urls.ts";
 import { tenantObject } from "../objects/env.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
 import type { Answer } from "../sessions/attempt.ts";
@@ -17,17 +17,24 @@ import { endBrowser, isTransient } from "../sessions/browsers.ts";
 import { findSession, forgetSessions } from "../sessions/lookup.ts";
 import type { SessionRef } from "../sessions/session.ts";
 import { readBindings, releaseBinding } from "./binding-cookie.ts";
+import { destinationOf, retryingTo } from "./destination.ts";
 import { findLogin } from "./logins.ts";
+import { onward, onwardFromIdp } from "./onward.ts";
 import { forgetRestart } from "./restart.ts";
 import { unknownAttempt } from "./start.ts";
 
 const MAX_USER_AGENT_LENGTH = 200;
 
-export async function finish(context: AppContext): Promise<Response> {
-  const { env, config, app, url } = context;
+export function finish(context: AppContext): Promise<Response> {
+  const loginId = context.url.searchParams.get("login");
+  return retryingTo(context, loginId, () => redeem(context, loginId));
+}
+
+async function redeem(context: AppContext, loginId: string | null): Promise<Response> {
+  const { env, app, url } = context;
   const bindings = await readBindings(context);
   const nonces = bindings.map(({ nonce }) => nonce);
-  const login = findLogin(env, url.searchParams.get("login"));
+  const login = findLogin(env, loginId);
   const redeemed = await login?.redeem(app.idpTenant.instance, app.url, url.searchParams.get("code") ?? "", nonces);
   if (!redeemed) throw unknownAttempt();
   const { attempt, grant: answer } = redeemed;
@@ -39,13 +46,13 @@ export async function finish(context: AppContext): Promise<Response> {
       fix: "Sign in again in one browser, with cookies allowed for this site, and not inside a frame.",
     });
   }
-  context.retryUrl = signInUrl(config, app, attempt.returnTo);
 
   const { ref, expiresAt } =
     answer.kind === "assertion"
       ? await openSession(context, answer, nonces[0] ?? attempt.binding)
       : await joinSession(context, answer);
-  return withCookies(redirect(attempt.returnTo), [
+  const goOn = answer.kind === "assertion" ? onwardFromIdp : onward;
+  return withCookies(goOn(context, attempt.returnTo), [
     await sessionCookie(context, ref, expiresAt),
     ...(await revocationNotice(context)),
     ...releaseBinding(context, bindings, attempt.binding),
@@ -118,8 +125,8 @@ async function joinSession(
 /** After a replay, which is already in the audit log: someone who is signed in goes on, and nobody gains a session. */
 export async function resume(context: AppContext): Promise<Response> {
   const { searchParams } = context.url;
-  const to = await returnUrl(context, searchParams.get("to"));
-  if (await currentSession(context)) return redirect(to);
+  const to = await destinationOf(context, searchParams.get("to"));
+  if (await currentSession(context)) return onwardFromIdp(context, to);
   const reference = searchParams.get("reference") ?? "";
   context.retryUrl = signInUrl(context.config, context.app, to);
   return refusalResponse(context, new Refusal("replay"), isReference(reference) ? reference : undefined);

@@ -1,5 +1,6 @@
 import type { AppContext } from "../http/context.ts";
 import { signOutPage } from "../http/pages/notices.tsx";
+import { referringPage } from "../http/referrer.ts";
 import { redirect, withCookies } from "../http/responses.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/session-cookie.ts";
@@ -16,11 +17,12 @@ const MAX_LOGOUT_FORM_BYTES = 64 * 1024;
 
 export async function askToSignOut(context: AppContext): Promise<Response> {
   const { app } = context;
+  const back = await referringPage(context);
   // A cookie whose own session is over can still end this browser's others.
-  if (!(await readSessionRef(context))) return withoutSession(context);
+  if (!(await readSessionRef(context))) return withoutSession(context, back);
   const live = await currentSession(context);
   const name = live && accountName(live.person, app.idpTenant.settings);
-  return signOutPage(displayName(app.idpTenant), name, logoutUrl(app), app.url);
+  return signOutPage(displayName(app.idpTenant), name, logoutUrl(app), back);
 }
 
 /** The sessions here end first, so the person is signed out whatever the IdP then does. */
@@ -30,18 +32,22 @@ export async function signOut(context: AppContext): Promise<Response> {
   if (sender !== "self" && sender !== "sibling") {
     throw crossOrigin(context, "A sign-out", "Link to the sign-out page instead.");
   }
-  const switchTo = (await readForm(request, MAX_LOGOUT_FORM_BYTES)).get("switch_to");
+  const form = await readForm(request, MAX_LOGOUT_FORM_BYTES);
   const ref = await readSessionRef(context);
   const ended = ref && (await endBrowser(env, app.idpTenant, ref));
   if (ended) await noteSignOut(context, "local", ended.person.memberId, ended.person.nameId.value, "signed out");
 
+  const wanted = form.get("switch_to") ?? form.get("return_to");
+  const back = await (wanted === null ? referringPage(context) : returnUrl(context, wanted)).catch(() => app.url);
   let response: Response;
-  if (switchTo !== null) response = redirect(forcedSignInUrl(context, await returnUrl(context, switchTo)));
-  else response = ended ? await tellIdp(context, ended) : withoutSession(context);
+  if (form.has("switch_to")) response = redirect(forcedSignInUrl(context, back));
+  else response = ended ? await tellIdp(context, ended, back) : withoutSession(context, back);
   return withCookies(response, [clearSessionCookie(context)]);
 }
 
 /** A browser that has no session at this app may still have one at the tenant's own. */
-function withoutSession(context: AppContext): Response {
-  return isHome(context.app) ? signedOut(context, false) : redirect(logoutUrl(homeOf(context.config, context.app)));
+function withoutSession(context: AppContext, back: string): Response {
+  return isHome(context.app)
+    ? signedOut(context, false, back)
+    : redirect(logoutUrl(homeOf(context.config, context.app)));
 }

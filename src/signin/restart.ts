@@ -6,9 +6,11 @@
 import { MINUTE } from "../base/time.ts";
 import type { AppContext } from "../http/context.ts";
 import { Jar } from "../http/cookies.ts";
+import { isBrowser } from "../http/fetch-metadata.ts";
 import { redirect, withCookies } from "../http/responses.ts";
-import { returnUrl, stepUrl } from "../http/urls.ts";
+import { returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
 import { Refusal } from "../platform/refusal.ts";
+import { throughPage } from "./onward.ts";
 import { startSignIn } from "./start.ts";
 
 const PROBE = "probe";
@@ -27,11 +29,15 @@ export function sendToRestart(context: AppContext, to: string): Response {
 }
 
 export async function restart(context: AppContext): Promise<Response> {
+  const { request, config, app, url } = context;
+  const to = await returnUrl(context, url.searchParams.get("to"));
+  context.retryUrl = signInUrl(config, app, to);
   const jar = jarOf(context);
   if (jar.get(markerOf(context))) throw answeredUnsolicited();
   if (!jar.get(PROBE)) throw new Refusal("browser_mismatch");
-  const response = await startSignIn(context, await returnUrl(context, context.url.searchParams.get("to")));
-  return withCookies(response, [jar.set(markerOf(context), "v1", MINUTE)]);
+  const response = await startSignIn(context, to);
+  // The `form-action` of the page that posted need not allow a redirect back to the IdP.
+  return withCookies(isBrowser(request) ? throughPage(response) : response, [jar.set(markerOf(context), "v1", MINUTE)]);
 }
 
 /** The cookies to clear once a sign-in has finished, and so was no loop. */

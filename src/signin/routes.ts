@@ -1,4 +1,5 @@
 /** The routes of the SAML flows: those under a tenant's path, and the steps under /.samlgate/. */
+
 import { Hono } from "hono/tiny";
 import type { HttpEnv, RequestContext } from "../http/context.ts";
 import { atApp, atHome, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
@@ -9,6 +10,7 @@ import { writeSpMetadata } from "../saml/sp-metadata.ts";
 import { urlsOf } from "../tenants/address.ts";
 import { signsRequests, type TenantRecord } from "../tenants/record.ts";
 import { consume } from "./consume.ts";
+import { retryingTo } from "./destination.ts";
 import { finish, resume } from "./finish.ts";
 import { readForm } from "./idp.ts";
 import { askToSignOut, signOut } from "./logout.ts";
@@ -27,7 +29,8 @@ export function metadataResponse(config: Config, idpTenant: TenantRecord): Respo
 /** A test sign-in needs no app: its tenant may not have reached KV. */
 async function assertionConsumer(context: RequestContext): Promise<Response> {
   const form = await readForm(context.request);
-  return (await endTestSignIn(context, form)) ?? atHome((home) => consume(home, form))(context, {});
+  const signIn = atHome((home) => retryingTo(home, form.get("RelayState"), () => consume(home, form)));
+  return (await endTestSignIn(context, form)) ?? signIn(context, {});
 }
 
 const metadata = atApp(({ config, app }) => metadataResponse(config, app.idpTenant));

@@ -22,21 +22,24 @@ import type { SessionStore } from "../sessions/store.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import { keysOf } from "../tenants/keys.ts";
 import { displayName, MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
+import { destinationOf, relayStateFor } from "./destination.ts";
 import { idpOf, policyOf, readForm, send } from "./idp.ts";
 
 const LOGOUT_LIFETIME = 15 * MINUTE;
 
-export function signedOut({ config, app }: AppContext, idpConfirmed: boolean): Response {
-  return signedOutPage(displayName(app.idpTenant), signInUrl(config, app), idpConfirmed);
+/** "Sign in again" leads to `back`. */
+export function signedOut({ config, app }: AppContext, idpConfirmed: boolean, back?: string): Response {
+  return signedOutPage(displayName(app.idpTenant), signInUrl(config, app, back), idpConfirmed);
 }
 
-export async function tellIdp(context: AppContext, { session, person }: LiveSession): Promise<Response> {
+export async function tellIdp(context: AppContext, { session, person }: LiveSession, back: string): Promise<Response> {
   const { idp, revokedThrough } = context.app.idpTenant;
   // A revoked session may be from an earlier IdP, which this one must not hear of.
-  if (!idp || session.serial <= revokedThrough) return signedOut(context, false);
+  if (!idp || session.serial <= revokedThrough) return signedOut(context, false, back);
   const id = `_${await context.config.cookies.seal(String(Date.now()), requestIdContext(context))}`;
   const request = logoutRequest({ ...header(context), id }, person.nameId, session.sessionIndex);
-  return (await sendSigned(context, request, idp.slo, null)) ?? signedOut(context, false);
+  const relayState = idp.slo.redirect || idp.slo.post ? await relayStateFor(context, back) : null;
+  return (await sendSigned(context, request, idp.slo, relayState)) ?? signedOut(context, false, back);
 }
 
 /** `T/saml/slo`, on either binding. */
@@ -45,7 +48,7 @@ export async function singleLogout(context: AppContext): Promise<Response> {
   const incoming = request.method === "POST" ? { form: await readForm(request) } : { query: url.search.slice(1) };
   const fields = incoming.form ?? url.searchParams;
   if (fields.has("SAMLRequest")) return obeyLogoutRequest(context, incoming, fields.get("RelayState"));
-  if (fields.has("SAMLResponse")) return acknowledgeLogout(context, incoming);
+  if (fields.has("SAMLResponse")) return acknowledgeLogout(context, incoming, fields.get("RelayState"));
   throw new Refusal("malformed", { problem: "The single logout URL got neither a SAMLRequest nor a SAMLResponse." });
 }
 
@@ -109,7 +112,11 @@ async function endSessionsOf(
 }
 
 /** A LogoutResponse changes nothing here. It only decides what the last page says. */
-async function acknowledgeLogout(context: AppContext, incoming: Incoming): Promise<Response> {
+async function acknowledgeLogout(
+  context: AppContext,
+  incoming: Incoming,
+  relayState: string | null,
+): Promise<Response> {
   const { request, app } = context;
   const refusal = await requireConfirmation(context, incoming).then(() => null, toRefusal);
   if (refusal) await reportRefusal(context, refusal);
@@ -117,7 +124,7 @@ async function acknowledgeLogout(context: AppContext, incoming: Incoming): Promi
   let response: Response;
   if (await currentSession(context)) response = redirect(logoutUrl(app));
   else if (refusal && request.method === "POST") response = unconfirmedPage(displayName(app.idpTenant), logoutUrl(app));
-  else response = signedOut(context, !refusal);
+  else response = signedOut(context, !refusal, await destinationOf(context, relayState));
   return refusal ? withCode(response, refusal.code) : response;
 }
 

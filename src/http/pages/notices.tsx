@@ -12,6 +12,8 @@ export interface RefusalNotice {
   retryUrl?: string;
   /** Offers to sign out and in again as someone else. */
   account?: { name: string; logoutUrl: string; returnTo: string };
+  /** In a frame the page is only a message, and its link opens a tab. */
+  framed?: boolean;
 }
 
 const HEADINGS: Record<string, string> = {
@@ -26,10 +28,10 @@ const HEADINGS: Record<string, string> = {
 };
 
 export function refusalPage(notice: RefusalNotice): Response {
-  const { code, reference, retryUrl, account } = notice;
+  const { code, reference, retryUrl, account, framed } = notice;
   const heading = HEADINGS[code] ?? "That did not work";
   return page(
-    { title: heading, status: notice.status, leadsToIdp: account !== undefined },
+    { title: heading, status: notice.status, leadsToIdp: account !== undefined, frameable: framed },
     <Sheet eyebrow={notice.tenant} heading={heading}>
       <p>{notice.cause}</p>
       {notice.detail && <p>{notice.detail}</p>}
@@ -48,7 +50,7 @@ export function refusalPage(notice: RefusalNotice): Response {
       )}
       {retryUrl && (
         <p>
-          <a class={account ? undefined : "button primary"} href={retryUrl}>
+          <a class={account ? undefined : "button primary"} href={retryUrl} target={framed ? "_blank" : undefined}>
             {code === "unauthenticated" ? "Sign in" : "Try again"}
           </a>
         </p>
@@ -74,6 +76,7 @@ export function signOutPage(tenant: string, name: string | null, logoutUrl: stri
       )}
       <p>This signs you out of every {tenant} app in this browser.</p>
       <form class="row" method="post" action={logoutUrl}>
+        <HiddenFields fields={{ return_to: backUrl }} />
         <button class="primary" type="submit">
           Sign out
         </button>

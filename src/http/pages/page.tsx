@@ -11,13 +11,16 @@ export interface PageOptions {
   script?: string;
   /** Browsers hold every redirect after a form to `form-action`, and an IdP may redirect anywhere. */
   leadsToIdp?: boolean;
-  /** For a page with nothing to click, which an IdP may load in a frame. */
+  /** For a page with nothing that a misled click could do harm by. */
   frameable?: boolean;
+  /** Where the browser goes at once. With a script, that leads the way, and this is for browsers that run none. */
+  refresh?: string;
 }
 
 /** A whole page, under a policy that lets it load nothing and run only its own script. */
 export function page(options: PageOptions, body: Child): Response {
-  const { title, status = 200, styles = "", script } = options;
+  const { title, status = 200, styles = "", script, refresh } = options;
+  const onward = refresh && <meta http-equiv="refresh" content={`0; url=${refresh}`} />;
   const nonce = crypto.randomUUID();
   const document = (
     <html lang="en">
@@ -25,6 +28,7 @@ export function page(options: PageOptions, body: Child): Response {
         <meta charset="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
         <meta name="robots" content="noindex" />
+        {onward && script ? <noscript>{onward}</noscript> : onward}
         <title>{title}</title>
         <link rel="icon" href="data:," />
         <style nonce={nonce}>{raw(BASE_STYLES + styles)}</style>

@@ -27,12 +27,25 @@ export function profilePage(
   sessions: SessionView[],
   currentId: string,
   logoutUrl: string,
+  appUrls: string[],
 ): Response {
   return page(
     { title: `Your profile · ${tenant}` },
     <Sheet wide eyebrow={tenant} heading={profile.fullName ?? profile.username ?? profile.nameId}>
       <ProfileFacts profile={profile} />
       <p class="small muted">This comes from your identity provider, and is refreshed each time you sign in.</p>
+      {appUrls.length > 0 && (
+        <section class="stack footnote">
+          <h2>Your apps</h2>
+          <ul class="plain stack">
+            {appUrls.map((url) => (
+              <li>
+                <a href={url}>{url.replace(/^https?:\/\//, "")}</a>
+              </li>
+            ))}
+          </ul>
+        </section>
+      )}
       <section class="stack footnote">
         <h2>Your sessions</h2>
         <ul class="plain stack">
