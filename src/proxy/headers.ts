@@ -48,6 +48,18 @@ export function adaptForOrigin(
   headers.set("X-Forwarded-Host", host);
   if (address) headers.set("X-Forwarded-For", address);
   for (const [name, value] of identity) headers.set(name, value);
+  if (app.rules.rewriteOriginHeader) rewriteOrigin(headers, app);
+}
+
+/** Any other sender stays as it is, so the app's own check against forged requests still works. */
+function rewriteOrigin(headers: Headers, { rules: { origin }, publicOrigin }: ProtectedApp): void {
+  // An origin that is no URL sees the public Host.
+  if (typeof origin !== "string" || !URL.canParse(origin)) return;
+  for (const name of ["Origin", "Referer"]) {
+    const value = headers.get(name);
+    const isOwn = value === publicOrigin || (name === "Referer" && value?.startsWith(`${publicOrigin}/`));
+    if (value && isOwn) headers.set(name, origin + value.slice(publicOrigin.length));
+  }
 }
 
 /** Changes the origin's response headers in place. `origin` is where the request went. */

@@ -24,6 +24,8 @@ export interface AppRules {
   allow?: Allow;
   publicPaths?: string[];
   webSocketOrigins?: string[];
+  keepFragments?: boolean;
+  rewriteOriginHeader?: boolean;
 }
 
 export type AttributeName = "username" | "full_name" | "emails" | "groups" | "public_keys" | "gpg_keys";
@@ -36,6 +38,7 @@ export interface ScimSettings {
 
 export interface Settings extends AppRules {
   name?: string;
+  landingUrl?: string;
   apps?: (AppRules & { url: string; origin: Origin })[];
   subdomain?: boolean;
   managedUsers?: { shortcode?: string; publishKeys: boolean; keysMaxAgeDays: number };

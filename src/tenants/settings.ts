@@ -70,6 +70,11 @@ const rules = {
   allow: allow.optional(),
   publicPaths: z.array(publicPath).max(100).optional().describe("Whole path segments that need no sign-in."),
   webSocketOrigins: z.array(bareUrl).max(100).optional().describe("Other origins whose pages may open a WebSocket."),
+  keepFragments: z.boolean().optional().describe("Carries a page's #fragment through the sign-in."),
+  rewriteOriginHeader: z
+    .boolean()
+    .optional()
+    .describe("Gives the app its origin's address in Origin and Referer, where they name its public one."),
 };
 
 const attributeName = line(1024).optional();
@@ -79,6 +84,9 @@ export const settingsSchema = z.strictObject({
   idp: idp.optional(),
   origin: origin.optional(),
   ...rules,
+  landingUrl: line(2048)
+    .optional()
+    .describe("Where a sign-in with no destination ends: a path or URL within the tenant, as return_to is."),
   apps: z
     .array(z.strictObject({ url: bareUrl, origin, ...rules }))
     .max(100)
