@@ -16,17 +16,19 @@ export function latin1(bytes: Uint8Array): string {
   return text;
 }
 
+export function fromLatin1(binary: string): Bytes {
+  const bytes = new Uint8Array(binary.length);
+  for (let index = 0; index < binary.length; index++) bytes[index] = binary.charCodeAt(index);
+  return bytes;
+}
+
 /** Native in workerd, and many times faster than the fallback that Node 24 and older need. */
 const nativeFromBase64 = (Uint8Array as { fromBase64?: (text: string) => Bytes }).fromBase64;
 
 /** Whitespace is ignored and padding is optional. Null when the text is not base64. */
 export function fromBase64(text: string): Bytes | null {
   try {
-    if (nativeFromBase64) return nativeFromBase64(text);
-    const binary = atob(text);
-    const bytes = new Uint8Array(binary.length);
-    for (let index = 0; index < binary.length; index++) bytes[index] = binary.charCodeAt(index);
-    return bytes;
+    return nativeFromBase64 ? nativeFromBase64(text) : fromLatin1(atob(text));
   } catch {
     return null;
   }

@@ -1,5 +1,8 @@
-import { latin1 } from "./bytes.ts";
+import { fromLatin1, latin1 } from "./bytes.ts";
 import { DiagnosedError, quote } from "./diagnosis.ts";
+
+/** How far into a file its encoding is looked for. */
+const HEAD_BYTES = 200;
 
 /**
  * Decodes a saved file strictly, in the encoding that it marks: by a byte order mark, by the NUL bytes of UTF-16,
@@ -7,7 +10,7 @@ import { DiagnosedError, quote } from "./diagnosis.ts";
  */
 export function decodeText(input: string | Uint8Array): string {
   if (typeof input === "string") return input.replace(/^\uFEFF+/, "");
-  const encoding = encodingOf(input);
+  const encoding = encodingOf(latin1(input.subarray(0, HEAD_BYTES)));
   // TextDecoder would read this label as windows-1252, which differs from it in 27 characters.
   if (/^(iso[-_]?8859-1|latin-?1)$/i.test(encoding)) return latin1(input);
   try {
@@ -23,8 +26,16 @@ export function decodeText(input: string | Uint8Array): string {
   }
 }
 
-function encodingOf(bytes: Uint8Array): string {
-  const head = latin1(bytes.subarray(0, 200));
+/**
+ * As `decodeText`, for bytes in the form that `atob` gives. ASCII is already its own text, and V8 then keeps it in one
+ * byte a character, which makes all that follows faster.
+ */
+export function decodeBinary(binary: string): string {
+  const isAscii = encodingOf(binary.slice(0, HEAD_BYTES)).toUpperCase() === "UTF-8" && !/[\x80-\xFF]/.test(binary);
+  return isAscii ? binary : decodeText(fromLatin1(binary));
+}
+
+function encodingOf(head: string): string {
   if (head.startsWith("\xEF\xBB\xBF")) return "UTF-8";
   if (head.slice(0, 4).includes("\0\0")) return "UTF-32";
   if (head.startsWith("\xFF\xFE") || head[1] === "\0") return "UTF-16LE";

@@ -1,9 +1,19 @@
 /** What every SAML protocol message has in common: its size, its root element and its status. */
-import { fromBase64 } from "../base/bytes.ts";
+
 import { quote, quoteAll } from "../base/diagnosis.ts";
+import { decodeBinary } from "../base/text.ts";
 import { overLimit } from "../xml/errors.ts";
 import { parseXml } from "../xml/parse.ts";
-import { attribute, child, type Element, isNamed, text, walk, type XmlElement } from "../xml/tree.ts";
+import {
+  attribute,
+  child,
+  type Element,
+  isNamed,
+  text,
+  walk,
+  type XmlAttribute,
+  type XmlElement,
+} from "../xml/tree.ts";
 import { SamlError } from "./errors.ts";
 import { SAMLP, STATUS, SUCCESS } from "./names.ts";
 import { timeAttribute } from "./time.ts";
@@ -31,10 +41,14 @@ function parseBase64(base64: string): Element {
     const digits = base64.replace(/[\s=]+/g, "").length;
     if (Math.floor(digits * 0.75) > MAX_MESSAGE_BYTES) throw overLimit("bytes of XML", MAX_MESSAGE_BYTES);
   }
-  const bytes = fromBase64(base64);
-  if (!bytes) throw notBase64(base64.includes("%") ? "text that is still percent-encoded" : "other text");
-  if (bytes.length === 0) throw notBase64("nothing");
-  return parseXml(bytes);
+  let binary: string;
+  try {
+    binary = atob(base64);
+  } catch {
+    throw notBase64(base64.includes("%") ? "text that is still percent-encoded" : "other text");
+  }
+  if (binary === "") throw notBase64("nothing");
+  return parseXml(decodeBinary(binary));
 }
 
 function notBase64(received: string): SamlError {
@@ -62,18 +76,21 @@ export function requireMessage(root: XmlElement, localName: string): void {
 
 export function requireUniqueIds(...roots: XmlElement[]): void {
   const seen = new Set<string>();
-  const visit = (element: XmlElement): void => {
-    const [upper, lower] = [element.getAttribute("ID"), element.getAttribute("Id")];
-    for (const id of upper === lower ? [upper] : [upper, lower]) {
-      if (id === null) continue;
-      if (seen.has(id)) {
+  const visit = ({ attributes }: XmlElement): void => {
+    let own: string | null = null;
+    for (let index = 0; index < attributes.length; index++) {
+      const { name, value } = attributes[index] as XmlAttribute;
+      // One element may give the same ID under both names.
+      if ((name !== "ID" && name !== "Id") || value === own) continue;
+      if (seen.has(value)) {
         throw new SamlError("malformed", {
           problem: "Two elements have the same ID.",
           expected: "each ID once",
-          received: `${quote(id)} twice`,
+          received: `${quote(value)} twice`,
         });
       }
-      seen.add(id);
+      seen.add(value);
+      own = value;
     }
   };
   for (const root of roots) walk(root, visit);

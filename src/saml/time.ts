@@ -1,5 +1,5 @@
 import { quote } from "../base/diagnosis.ts";
-import { DAY, iso } from "../base/time.ts";
+import { DAY } from "../base/time.ts";
 import { attribute, type XmlElement } from "../xml/tree.ts";
 import { SamlError } from "./errors.ts";
 
@@ -7,10 +7,13 @@ const DATE_TIME = /^(\d{4}-\d\d-\d\d)T(\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[+-]\d\d:\d
 
 /** An xs:dateTime in milliseconds. A time with no zone is UTC (SAML core 1.3.3). Null for other text. */
 export function readTime(value: string): number | null {
-  const [, date, time, fraction = "", zone = "Z"] = DATE_TIME.exec(value) ?? [];
+  const match = DATE_TIME.exec(value);
+  if (!match) return null;
+  const [, date = "", time, fraction = "", zone = "Z"] = match;
   const instant = Date.parse(`${date}T${time}.${fraction.padEnd(3, "0").slice(0, 3)}${zone}`);
   // Date.parse would roll 30 February over into March.
-  return date && !Number.isNaN(instant) && iso(Date.parse(date)).startsWith(date) ? instant : null;
+  const day = Number(date.slice(-2));
+  return Number.isNaN(instant) || (day > 28 && new Date(date).getUTCDate() !== day) ? null : instant;
 }
 
 export function parseTime(value: string, name: string): number {

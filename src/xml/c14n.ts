@@ -34,70 +34,102 @@ const MAX_OUTPUT_LENGTH = 4 * 1024 * 1024;
 
 /** `omit` is left out with all that is below it, as the enveloped-signature transform asks. */
 export function canonicalize(apex: Element, method: Canonicalization, omit: Element | null = null): string {
-  const listed = new Set(method.prefixList?.map((prefix) => (prefix === "#default" ? "" : prefix)));
-  const rendered = new Map<string, string>();
-  const compare = codePointOrder();
-  let output = "";
+  return new Writer(apex, method, omit).write();
+}
 
-  function writeNode(node: Node): void {
+/** A prefix that an element renders, and what it stood for outside that element. */
+interface Rebinding {
+  prefix: string;
+  outer: string;
+}
+
+class Writer {
+  readonly #apex: Element;
+  readonly #method: Canonicalization;
+  readonly #omit: Element | null;
+  readonly #listed: ReadonlySet<string>;
+  readonly #rendered = new Map<string, string>();
+  readonly #compare = codePointOrder();
+  #output = "";
+
+  constructor(apex: Element, method: Canonicalization, omit: Element | null) {
+    this.#apex = apex;
+    this.#method = method;
+    this.#omit = omit;
+    this.#listed = new Set(method.prefixList?.map((prefix) => (prefix === "#default" ? "" : prefix)));
+  }
+
+  write(): string {
+    this.#node(this.#apex);
+    return this.#output;
+  }
+
+  #node(node: Node): void {
     switch (node.nodeType) {
       case ELEMENT_NODE:
-        if (node !== omit) writeElement(node as Element);
+        if (node !== this.#omit) this.#element(node as Element);
         break;
       case TEXT_NODE:
       case CDATA_SECTION_NODE:
-        output += escapeText(node.nodeValue ?? "");
+        this.#output += escapeText(node.nodeValue ?? "");
         break;
       case COMMENT_NODE:
-        if (method.withComments) output += `<!--${node.nodeValue}-->`;
+        if (this.#method.withComments) this.#output += `<!--${node.nodeValue}-->`;
         break;
       default:
         throw notWellFormed(`a node of type ${node.nodeType}, which has no canonical form here`);
     }
-    if (output.length > MAX_OUTPUT_LENGTH) throw overLimit("characters in canonical form", MAX_OUTPUT_LENGTH);
+    if (this.#output.length > MAX_OUTPUT_LENGTH) throw overLimit("characters in canonical form", MAX_OUTPUT_LENGTH);
   }
 
-  function writeElement(element: Element): void {
+  #element(element: Element): void {
+    const rebound: Rebinding[] = [];
     const attributes: XmlAttribute[] = [];
-    const outer: [prefix: string, uri: string][] = [];
-    const render = (prefix: string, uri: string): void => {
-      const before = rendered.get(prefix) ?? "";
-      if (before === uri || prefix === "xml") return;
-      outer.push([prefix, before]);
-      rendered.set(prefix, uri);
-    };
-    const renderIfInclusive = (prefix: string, uri: string): void => {
-      if (!method.exclusive || listed.has(prefix)) render(prefix, uri);
-    };
-
     // Below the apex, only an element's own declarations can change what is in scope.
-    if (element === apex) for (const [prefix, uri] of namespacesInScope(apex)) renderIfInclusive(prefix, uri);
-    render(element.prefix ?? "", element.namespaceURI ?? "");
+    if (element === this.#apex && (!this.#method.exclusive || this.#listed.size > 0)) {
+      for (const [prefix, uri] of namespacesInScope(element)) this.#renderIfInclusive(prefix, uri, rebound);
+      if (!this.#method.exclusive) attributes.push(...inheritedXmlAttributes(element));
+    }
+    this.#render(element.prefix ?? "", element.namespaceURI ?? "", rebound);
     for (const attr of attributesOf(element)) {
       const declared = declaredPrefix(attr);
       if (declared !== null) {
-        renderIfInclusive(declared, attr.value);
+        this.#renderIfInclusive(declared, attr.value, rebound);
       } else {
         attributes.push(attr);
-        if (attr.prefix) render(attr.prefix, attr.namespaceURI ?? "");
+        if (attr.prefix) this.#render(attr.prefix, attr.namespaceURI ?? "", rebound);
       }
     }
-    if (element === apex && !method.exclusive) attributes.push(...inheritedXmlAttributes(apex));
-
-    output += `<${element.tagName}`;
-    for (const [prefix] of outer.sort(([a], [b]) => compare(a, b))) {
-      output += ` xmlns${prefix && `:${prefix}`}="${escapeAttribute(rendered.get(prefix) ?? "")}"`;
-    }
-    attributes.sort((a, b) => compare(a.namespaceURI, b.namespaceURI) || compare(a.localName, b.localName));
-    for (const attr of attributes) output += ` ${attr.name}="${escapeAttribute(attr.value)}"`;
-    output += ">";
-    for (let node = element.firstChild; node; node = node.nextSibling) writeNode(node);
-    output += `</${element.tagName}>`;
-    for (const [prefix, uri] of outer) rendered.set(prefix, uri);
+    this.#output += this.#startTag(element.tagName, rebound, attributes);
+    for (let node = element.firstChild; node; node = node.nextSibling) this.#node(node);
+    this.#output += `</${element.tagName}>`;
+    for (const { prefix, outer } of rebound) this.#rendered.set(prefix, outer);
   }
 
-  writeNode(apex);
-  return output;
+  #startTag(name: string, rebound: Rebinding[], attributes: XmlAttribute[]): string {
+    const compare = this.#compare;
+    if (rebound.length > 1) rebound.sort((a, b) => compare(a.prefix, b.prefix));
+    if (attributes.length > 1) {
+      attributes.sort((a, b) => compare(a.namespaceURI, b.namespaceURI) || compare(a.localName, b.localName));
+    }
+    let tag = `<${name}`;
+    for (const { prefix } of rebound) {
+      tag += ` xmlns${prefix && `:${prefix}`}="${escapeAttribute(this.#rendered.get(prefix) ?? "")}"`;
+    }
+    for (const attr of attributes) tag += ` ${attr.name}="${escapeAttribute(attr.value)}"`;
+    return `${tag}>`;
+  }
+
+  #render(prefix: string, uri: string, rebound: Rebinding[]): void {
+    const outer = this.#rendered.get(prefix) ?? "";
+    if (outer === uri || prefix === "xml") return;
+    rebound.push({ prefix, outer });
+    this.#rendered.set(prefix, uri);
+  }
+
+  #renderIfInclusive(prefix: string, uri: string, rebound: Rebinding[]): void {
+    if (!this.#method.exclusive || this.#listed.has(prefix)) this.#render(prefix, uri, rebound);
+  }
 }
 
 /**
