@@ -54,7 +54,7 @@ export interface Claims {
 const KNOWN_CONDITIONS = ["AudienceRestriction", "OneTimeUse", "ProxyRestriction"];
 const SESSION_END = "SessionNotOnOrAfter";
 
-export function readClaims({ response, assertion }: Authenticated): Claims {
+export function readClaims({ response, assertion }: Pick<Authenticated, "response" | "assertion">): Claims {
   const conditions = child(assertion, SAML, "Conditions");
   const authnStatements = children(assertion, SAML, "AuthnStatement");
   const attributeStatements = children(assertion, SAML, "AttributeStatement");

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { utf8 } from "../../src/base/bytes.ts";
-import { decodeText } from "../../src/base/text.ts";
+import { decodeBinary, decodeText } from "../../src/base/text.ts";
 import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
 
 const declaring = (encoding) => `<?xml version="1.0" encoding="${encoding}"?>`;
@@ -35,3 +35,18 @@ test.each([
 ])("refuses %s, naming the encoding", (_, bytes, encoding) => {
   expect(() => decodeText(singleBytes(bytes))).toThrow(`cannot be decoded as "${encoding}"`);
 });
+
+test.each([
+  ["ASCII", "<a/>", "<a/>"],
+  ["UTF-8", "<a>\xC3\xA9</a>", "<a>é</a>"],
+  ["UTF-16 with no byte order mark, whose bytes are all ASCII", "<\0a\0/\0>\0", "<a/>"],
+])("%s is decoded from the form that atob gives", (_, binary, text) => {
+  expect(decodeBinary(binary)).toBe(text);
+});
+
+test.each(["<a>\xE9</a>", '<?xml version="1.0" encoding="EBCDIC"?><a/>'])(
+  "%j is refused in that form too",
+  (binary) => {
+    expect(() => decodeBinary(binary)).toThrow("cannot be decoded");
+  },
+);

@@ -1,10 +1,5 @@
 /** samlgate, node-saml and samlify in one workerd, taking turns on the same responses. */
 import assert from "node:assert/strict";
-import { SAML } from "../../src/saml/names.ts";
-import { canonicalize } from "../../src/xml/c14n.ts";
-import { parseXml } from "../../src/xml/parse.ts";
-import { child } from "../../src/xml/tree.ts";
-import { DSIG } from "../../src/xmlsec/algorithms.ts";
 import { generateCertificate } from "../../src/xmlsec/certificates.ts";
 import { toPem } from "../../src/xmlsec/pem.ts";
 import { bundle } from "../support/bundle.ts";
@@ -24,9 +19,9 @@ const TURN = 200;
 const WARM_UP = 1500;
 
 const CASES = [
-  { name: "10 groups", groups: 10, target: 10 },
-  { name: "150 groups", groups: 150, target: 8 },
-  { name: "1,500 groups", groups: 1500, target: 8 },
+  { name: "10 groups", groups: 10, target: 12 },
+  { name: "150 groups", groups: 150, target: 12 },
+  { name: "1,500 groups", groups: 1500, target: 12 },
   { name: "10 groups, doubly signed", groups: 10, signatures: 2 },
   { name: "10 groups, encrypted", groups: 10, encrypted: true },
 ];
@@ -40,13 +35,6 @@ async function start(names, options) {
   return startWorkerd(workers, options);
 }
 
-function textsToParse(xml) {
-  const assertion = child(parseXml(xml), SAML, "Assertion");
-  const signature = child(assertion, DSIG, "Signature");
-  const method = { exclusive: true, withComments: false };
-  return [xml, canonicalize(child(signature, DSIG, "SignedInfo"), method), canonicalize(assertion, method, signature)];
-}
-
 /** `alter` changes the assertion after every signature is made. */
 async function settingsFor({ groups, signatures = 1, encrypted = false }, alter = (xml) => xml) {
   const wrapAssertion = (xml) => (encrypted ? encrypt(alter(xml), sp.pem) : xml);
@@ -58,7 +46,7 @@ async function settingsFor({ groups, signatures = 1, encrypted = false }, alter 
     idp: idp.settings,
     decryptionKey: toPem("PRIVATE KEY", sp.pkcs8),
     samlResponse: base64(alter(xml)),
-    parsed: encrypted ? [] : textsToParse(xml),
+    parsed: xml,
     signatures,
     encrypted,
   };
@@ -129,7 +117,7 @@ export async function compareVerifiers() {
   const plain = results.filter(({ target }) => target);
   table(
     "The ceiling that xmldom sets",
-    ["Response", "Parses and cryptography alone, ms", "% of samlgate's time", "node-saml ÷ that"],
+    ["Response", "One parse and the cryptography alone, ms", "% of samlgate's time", "node-saml ÷ that"],
     plain.map(({ name, parses, ours, nodeSaml }) => [name, parses, (100 * parses) / ours, nodeSaml / parses]),
   );
   for (const { name, target, ours, nodeSaml } of plain) {

@@ -1,6 +1,6 @@
 /**
- * The least that a verifier on xmldom can do if it reads only what it digested: the cryptography, and one parse each of
- * the response, its canonical SignedInfo and its canonical assertion. It canonicalizes nothing and checks nothing.
+ * The least that a verifier on xmldom can do: the cryptography, and one parse of the response. It canonicalizes nothing
+ * and checks nothing.
  */
 import { DOMParser } from "@xmldom/xmldom";
 import { contender } from "./contender.ts";
@@ -13,7 +13,7 @@ const parser = new DOMParser({ locator: false, normalizeLineEndings: (source) =>
 export default contender(async (settings) => {
   const cryptography = await prepareCryptography(settings);
   return () => {
-    for (const text of settings.parsed) parser.parseFromString(text, "text/xml");
+    parser.parseFromString(settings.parsed, "text/xml");
     return cryptography();
   };
 });

@@ -1,0 +1,12 @@
+import { expect, test, vi } from "vitest";
+import { warmUp } from "../../src/saml/warm-up.ts";
+import { readCertificates } from "../../src/xmlsec/certificates.ts";
+import { Trust } from "../../src/xmlsec/trust.ts";
+import { idp } from "../support/sp.ts";
+
+test("warming up gets as far as the signature, which no key verifies", async () => {
+  const trust = new Trust(await readCertificates(idp.certificate), false);
+  const signerOf = vi.spyOn(trust, "signerOf");
+  await warmUp({ entityId: "a", acsUrl: "b", idpEntityId: "-", clockSkewSeconds: 0, trust, decryptionKeys: [] });
+  expect(signerOf).toHaveResolvedWith(null);
+});
