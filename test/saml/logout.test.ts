@@ -24,7 +24,13 @@ const policy = {
 const header = { id: "_l", issuer: idp.entityId, now: NOW };
 const request = logoutRequest(header, { value: "mona" }, "_s1").addressedTo(sloUrl)(null).xml;
 const response = logoutResponse(header, "_q").addressedTo(sloUrl)(null).xml;
-const expected = { id: "_l", nameId: "mona", sessionIndexes: ["_s1"], usableUntil: NOW + 5 * MINUTE };
+const expected = {
+  id: "_l",
+  nameId: "mona",
+  sessionIndexes: ["_s1"],
+  issueInstant: NOW,
+  usableUntil: NOW + 5 * MINUTE,
+};
 
 const read = async (incoming, now = NOW) => readLogoutRequest(await incoming, policy, now);
 const codeOf = async (incoming, now) => (await refusal(read(incoming, now))).code;

@@ -27,7 +27,13 @@ test("reading a claim from the posted tree does not compile", () => {
       // @ts-expect-error
       readNameId(child(element, "", ""));
     }`;
-  const compilerOptions = { noEmit: true, rootDir: "/", types: [`${ROOT}/node_modules/@cloudflare/workers-types`] };
+  const compilerOptions = {
+    noEmit: true,
+    rewriteRelativeImportExtensions: false,
+    allowImportingTsExtensions: true,
+    rootDir: "/",
+    types: [`${ROOT}/node_modules/@cloudflare/workers-types`],
+  };
   const files = [save("check.mts", source)];
   save("tsconfig.json", JSON.stringify({ extends: `${ROOT}/tsconfig.json`, compilerOptions, files, include: [] }));
   expect(run(`${ROOT}/node_modules/.bin/tsc`, ["-p", "."])).toBe("");
