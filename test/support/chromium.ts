@@ -4,6 +4,7 @@ import { delimiter, join } from "node:path";
 import axe from "axe-core";
 import { chromium } from "playwright-core";
 import { afterAll, expect, onTestFinished } from "vitest";
+import { TLS } from "./tls.ts";
 
 export async function launchChromium() {
   const candidates = process.env.PATH.split(delimiter).flatMap((folder) =>
@@ -13,7 +14,11 @@ export async function launchChromium() {
   if (!executablePath) throw new Error("These tests need Chromium on the PATH, or its path in CHROMIUM.");
   const browser = await chromium.launch({
     executablePath,
-    args: ["--disable-background-networking", "--disable-component-update"],
+    args: [
+      "--disable-background-networking",
+      "--disable-component-update",
+      `--ignore-certificate-errors-spki-list=${TLS.pin}`,
+    ],
   });
   afterAll(() => browser.close());
 

@@ -1,13 +1,10 @@
 /** Debian's SimpleSAMLphp as an IdP on loopback. It knows each SP only from the metadata that the SP publishes. */
-import { spawn } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, vi } from "vitest";
-import { freePort } from "../../src/demo/server.ts";
 import { toPem } from "../../src/xmlsec/pem.ts";
 import { press } from "./chromium.ts";
 import { createIdp } from "./idp.ts";
-import { send } from "./server.ts";
+import { loopbackUrl, startProgram } from "./program.ts";
 import { scratchFolder } from "./tools.ts";
 
 const WWW = process.env.SIMPLESAMLPHP_WWW ?? "/usr/share/simplesamlphp/www";
@@ -17,7 +14,7 @@ const php = (variable, value) => `<?php $${variable} = json_decode(<<<'JSON'\n${
 
 export async function startSimpleSamlPhp() {
   const { folder, save } = scratchFolder();
-  const url = `http://127.0.0.1:${await freePort(0)}`;
+  const url = await loopbackUrl();
   const { certificate, pkcs8 } = await createIdp();
   const trusted = [];
   mkdirSync(join(folder, "sessions"));
@@ -67,21 +64,26 @@ export async function startSimpleSamlPhp() {
   configure();
 
   const options = ["-d", "opcache.enable=0", "-d", "display_errors=0", "-S", new URL(url).host, "-t", WWW];
-  const server = spawn("php", options, { env: { ...process.env, SIMPLESAMLPHP_CONFIG_DIR: folder }, stdio: "ignore" });
-  afterAll(() => server.kill());
   const metadataUrl = `${url}/saml2/idp/metadata.php`;
-  await vi.waitFor(() => send(metadataUrl), { timeout: 20_000 });
+  await startProgram("php", options, { url: metadataUrl, env: { SIMPLESAMLPHP_CONFIG_DIR: folder } });
 
   return {
     url,
     metadataUrl,
     configure,
+    user: { nameId: "mona", name: "Mona Müller", email: "mona@example.com", group: "R&D, Zürich" },
+    paths: { sso: "SSOService.php", slo: "SingleLogoutService.php" },
+    startUrl: (spentityid, more) => `${url}/saml2/idp/SSOService.php?${new URLSearchParams({ spentityid, ...more })}`,
     /** Takes effect at the next `configure`. */
     trust: (xml) => trusted.unshift(save(`sp-${trusted.length}.xml`, xml)),
     async signIn(page) {
       await page.locator("#username").fill("mona");
       await page.locator("#password").fill("secret");
       await press(page, "Login");
+    },
+    async signOut(page) {
+      await page.goto(`${url}/saml2/idp/SingleLogoutService.php?ReturnTo=${url}/logout.php`);
+      await page.waitForURL(`${url}/logout.php`);
     },
   };
 }
