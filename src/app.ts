@@ -1,35 +1,46 @@
 /** The path of a request, from top to bottom. Whatever goes wrong on the way ends in a refusal. */
+
 import { Hono } from "hono/tiny";
 import { authenticate } from "./gate/authenticate.ts";
 import { authorize } from "./gate/authorize.ts";
-import type { GateEnv } from "./gate/principal.ts";
 import { requireApp, resolveApp } from "./gate/resolve.ts";
+import { bearsAdminToken } from "./http/admin-token.ts";
 import { configure, requireHttps } from "./http/configure.ts";
 import type { Background, RequestContext } from "./http/context.ts";
 import { lazy, notFound, ownRouteAt } from "./http/own-routes.ts";
+import { welcome } from "./http/pages/welcome.tsx";
 import { refuse } from "./http/refuse.ts";
 import { STEPS } from "./http/urls.ts";
 import { identityRoutes, withoutOrigin } from "./identity/routes.ts";
 import type { Env } from "./objects/env.ts";
-import { proxy, stopLoop } from "./proxy/proxy.ts";
+import { type ProxyEnv, proxy, stopLoop } from "./proxy/proxy.ts";
+import type { SelfHandler } from "./proxy/self.ts";
 import { signInRoutes } from "./signin/routes.ts";
+import { rootApp } from "./tenants/apps.ts";
 
 const onAdminHost = ({ url, config }: RequestContext): boolean => url.hostname === config.admin?.hostname;
 const onBaseHost = ({ url, config }: RequestContext): boolean => url.hostname === config.base.hostname;
 
+/** The root app may have an /api/v1/ of its own. */
+async function isForAdminApi(context: RequestContext): Promise<boolean> {
+  return onBaseHost(context) && (bearsAdminToken(context.request, context.config) || !(await rootApp(context)));
+}
+
 // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
 const adminConsole = lazy(onAdminHost, async () => (await import("./admin/console/routes.tsx")).serveConsole);
-const adminApi = lazy(onBaseHost, async () => (await import("./admin/api/routes.ts")).serveApi);
+const loadApi = async () => (await import("./admin/api/routes.ts")).serveApi;
 
 // Hono would decode the path. The router has to see the same one as the gate and the origin.
-const gateway = new Hono<GateEnv>({ getPath: (_request, options) => options?.env?.url.pathname ?? "" })
+const gateway = new Hono<ProxyEnv>({ getPath: (_request, options) => options?.env?.url.pathname ?? "" })
   .use(configure, stopLoop, requireHttps)
   .use(adminConsole)
-  .use("/api/v1/:path{.*}", adminApi)
+  .use(`${STEPS}api/v1/:path{.*}`, lazy(onBaseHost, loadApi))
+  .use("/api/v1/:path{.*}", lazy(isForAdminApi, loadApi))
   .use(resolveApp)
   .route("/", signInRoutes)
   .route("/", identityRoutes)
   .all(`${STEPS}:step{.*}`, notFound)
+  .get("/", welcome)
   .use(requireApp, withoutOrigin)
   .use(authenticate, authorize)
   .all("*", proxy)
@@ -37,7 +48,15 @@ const gateway = new Hono<GateEnv>({ getPath: (_request, options) => options?.env
 
 const routeAt: RequestContext["routeAt"] = (pathname) => ownRouteAt(gateway.router, pathname);
 
-export async function serve(request: Request, env: Env, execution?: Background): Promise<Response> {
+/** `self` is the handler after the middleware. The stock Worker has none. */
+export async function serve(request: Request, env: Env, execution?: Background, self?: SelfHandler): Promise<Response> {
   const waitUntil = (work: Promise<unknown>): void => execution?.waitUntil(work);
-  return gateway.fetch(request, { env, url: new URL(request.url), waitUntil, routeAt });
+  return gateway.fetch(request, {
+    env,
+    url: new URL(request.url),
+    waitUntil,
+    routeAt,
+    self,
+    isMiddleware: self !== undefined,
+  });
 }

@@ -10,6 +10,8 @@ export { Registry } from "./objects/registry.ts";
 export { Tenant } from "./objects/tenant.ts";
 export type { Env };
 
-const worker: { fetch(request: Request, env: Env, execution?: Background): Promise<Response> } = { fetch: serve };
+const worker: { fetch(request: Request, env: Env, execution?: Background): Promise<Response> } = {
+  fetch: (request, env, execution) => serve(request, env, execution),
+};
 
 export default worker;

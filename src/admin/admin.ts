@@ -10,7 +10,7 @@ import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
 import type { Access } from "./access.ts";
 
 /** Whoever is asking, and the deployment. Every write passes on the `actor`. */
-export interface Admin extends Access, Pick<RequestContext, "env" | "config"> {}
+export interface Admin extends Access, Pick<RequestContext, "env" | "config" | "isMiddleware"> {}
 
 export interface Page<Item> {
   items: Item[];

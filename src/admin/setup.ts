@@ -1,14 +1,12 @@
 /** From the settings that an operator sends to a set-up that can be saved, and back. */
 
-import { isSecureEnough } from "../base/urls.ts";
 import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
-import { serviceBinding } from "../proxy/forward.ts";
-import { originOf, subdomainOf } from "../tenants/address.ts";
 import { resolveIdp } from "../tenants/idp-source.ts";
 import { toIdpSettings } from "../tenants/idp-values.ts";
 import { kindOf, type TenantKey } from "../tenants/names.ts";
-import type { AppRules, Idp, Settings, Setup } from "../tenants/record.ts";
+import type { Idp, Settings, Setup } from "../tenants/record.ts";
 import { type IdpSettings, type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
+import { addressErrors } from "./addresses.ts";
 import { type Admin, validate } from "./admin.ts";
 
 /** Every edge reads the whole record. */
@@ -66,31 +64,4 @@ function shapeErrors(
     ],
   ];
   return rules.flatMap(([broken, field, message]) => (broken ? { field, message } : []));
-}
-
-function addressErrors({ env, config }: Admin, key: TenantKey, settings: Settings): FieldError[] {
-  const errors: FieldError[] = [];
-  const gatewayHosts = [config.base.host, config.admin?.host, new URL(originOf(config, { key, settings })).host];
-  const checkOrigin = (field: string, { origin }: AppRules): void => {
-    const fail = (message: string): number => errors.push({ field, message });
-    if (typeof origin === "object" && !serviceBinding(env, origin.service)) {
-      fail("This deployment has no such service binding.");
-    }
-    if (typeof origin !== "string") return;
-    if (!isSecureEnough(new URL(origin), config.base)) fail("Must be https.");
-    if (gatewayHosts.includes(new URL(origin).host)) {
-      fail("Is this gateway itself, so requests would go round in a loop.");
-    }
-  };
-
-  checkOrigin("origin", settings);
-  const hosts = new Set([subdomainOf(config, { key, settings })]);
-  for (const [index, app] of (settings.apps ?? []).entries()) {
-    const [field, url] = [`apps[${index}].url`, new URL(app.url)];
-    if (!isSecureEnough(url, config.base)) errors.push({ field, message: "Must be https." });
-    if (hosts.has(url.hostname)) errors.push({ field, message: "This tenant already uses that host." });
-    hosts.add(url.hostname);
-    checkOrigin(`apps[${index}].origin`, app);
-  }
-  return errors;
 }

@@ -8,6 +8,7 @@ import type { Warning } from "../saml/errors.ts";
 import { entityIdOf, urlsOf } from "../tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../tenants/keys.ts";
 import { slugOf } from "../tenants/names.ts";
+import { originWarnings } from "../tenants/origin-warnings.ts";
 import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../tenants/warnings.ts";
 import type { TenantView } from "./api/schemas/tenants.ts";
 import { toDocument } from "./setup.ts";
@@ -55,12 +56,12 @@ export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
   };
 }
 
-export function warningsOf({ vault }: Config, { record, idpTenant, refreshFailure }: TenantDetails): Warning[] {
+export function warningsOf(config: Config, { record, idpTenant, refreshFailure }: TenantDetails): Warning[] {
   const conditions: [holds: unknown, code: string, message: string][] = [
     [!idpTenant.idp, "no_idp", "There is no IdP yet, so nobody can sign in here."],
     [refreshFailure, "metadata_refresh_failed", refreshFailure ?? ""],
     [
-      !isSealedUnderCurrentKey(vault, record),
+      !isSealedUnderCurrentKey(config.vault, record),
       "sealed_under_other_key",
       "Its keys were sealed under another MASTER_KEY. Set MASTER_KEY_PREVIOUS to that key.",
     ],
@@ -69,6 +70,7 @@ export function warningsOf({ vault }: Config, { record, idpTenant, refreshFailur
     ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
     ...expiryWarnings(record, Date.now()),
     ...settingsWarnings(record),
+    ...originWarnings(config, record.settings),
     ...unusedSettingsWarnings(record, idpTenant),
   ];
 }

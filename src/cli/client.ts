@@ -5,6 +5,10 @@ import { type TenantKey, tenantKey } from "../tenants/names.ts";
 import { Failure, UsageError } from "./command.ts";
 import { send } from "./http.ts";
 
+/** No app can have this path. Version 0.1 has the API only at the other. */
+const API_PATH = "/.samlgate/api/v1";
+const FORMER_API_PATH = "/api/v1";
+
 export const API_OPTIONS = { url: { type: "string" }, json: { type: "boolean" } } as const;
 
 export const API_HELP = `  --url URL          The deployment's BASE_URL. Default: $SAMLGATE_URL
@@ -50,6 +54,7 @@ export class Refused extends Failure {
 export class Client {
   readonly #base: string;
   readonly #token: string;
+  #api = API_PATH;
 
   constructor(url: string | undefined) {
     this.#base = deploymentUrl(url);
@@ -71,13 +76,19 @@ export class Client {
       Accept: "application/json",
       "Content-Type": "application/json",
     };
-    const response = await send(`${this.#base}/api/v1/${path}`, { method, headers, body }).catch((error: unknown) => {
+    const api = this.#api;
+    const response = await send(`${this.#base}${api}/${path}`, { method, headers, body }).catch((error: unknown) => {
       throw new Failure(`${this.#base} cannot be reached: ${messageOf(error)}.`);
     });
     if (response.status === 204) return undefined as Result;
     const answer = await response.json().catch(() => null);
     if (response.ok && answer) return answer;
     if (!answer?.code) throw new Failure(`${this.#base} answered ${response.status}, and not as samlgate does.`);
+    // The API's own 404 has a detail. This one is from a gateway that has no API here, and so did nothing.
+    if (api === API_PATH && answer.code === "not_found" && !answer.detail) {
+      this.#api = FORMER_API_PATH;
+      return this.call(method, path, body, more);
+    }
     throw new Refused(answer.code, answer.detail ?? answer.title);
   }
 

@@ -1,27 +1,45 @@
 /** Finds the app that a request is for. */
 import type { MiddlewareHandler } from "hono";
-import { hasApp } from "../http/context.ts";
+import { type AppContext, hasApp, type RequestContext } from "../http/context.ts";
 import { STEPS } from "../http/urls.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { appAt } from "../tenants/apps.ts";
-import { mayClimb } from "../tenants/paths.ts";
+import { appNamedBy, isRootApp, type ProtectedApp, servingApp, tenantOnBaseHost } from "../tenants/apps.ts";
+import { splitPath } from "../tenants/names.ts";
+import { mayClimb, tenantsReadInto } from "../tenants/paths.ts";
 import type { GateEnv } from "./principal.ts";
 
 /** There may be none: some of our own routes answer all the same. */
 export const resolveApp: MiddlewareHandler<GateEnv> = async (c, next) => {
   const context = c.get("context");
-  const { url, config } = context;
-  const namesTenant = url.hostname === config.base.hostname && url.pathname.startsWith(STEPS);
-  const named = namesTenant ? new URL(`${config.base.origin}/${url.searchParams.get("tenant")}`) : url;
-  context.app = await appAt(context, named);
+  context.app = await appOfRoute(context);
   await next();
 };
 
-export const requireApp: MiddlewareHandler<GateEnv> = (c, next) => {
+/** The base host serves many tenants, so there a step names its own. One that names none is the root app's. */
+function appOfRoute(context: RequestContext): Promise<ProtectedApp | null> {
+  const { url, config } = context;
+  const isSharedStep = url.hostname === config.base.hostname && url.pathname.startsWith(STEPS);
+  const tenant = isSharedStep ? url.searchParams.get("tenant") : null;
+  return tenant === null ? appNamedBy(context, url) : tenantOnBaseHost(context, splitPath(`/${tenant}`)?.key);
+}
+
+/** For a request that none of our own routes took. */
+export const requireApp: MiddlewareHandler<GateEnv> = async (c, next) => {
   const context = c.get("context");
   if (!hasApp(context)) throw new Refusal("not_found");
-  // Tenants on the base host may share an origin too, where a climbing path could reach another's prefix.
-  if (context.app.onBaseHost && mayClimb(context.url.pathname)) throw new Refusal("bad_path");
+  context.app = await servingApp(context, context.app, context.url.pathname);
+  if (await mayLeaveApp(context)) throw new Refusal("bad_path");
   c.set("target", context);
-  return next();
+  await next();
 };
+
+/** Apps on the base host may share an origin too, which could read the path as one under another app's prefix. */
+async function mayLeaveApp(context: AppContext): Promise<boolean> {
+  const { config, app, url } = context;
+  if (app.onBaseHost) return mayClimb(url.pathname);
+  if (!isRootApp(config, app)) return false;
+  const keys = tenantsReadInto(url.pathname);
+  if (keys === null) return true;
+  const tenants = await Promise.all(keys.map((key) => tenantOnBaseHost(context, key)));
+  return tenants.some((tenant) => tenant?.rules.origin);
+}

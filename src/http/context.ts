@@ -7,10 +7,12 @@ export interface Background {
   waitUntil(work: Promise<unknown>): void;
 }
 
-/** What the root app is called with. */
+/** What the Hono app is called with. */
 export interface Invocation extends Background {
   url: URL;
   env: Env;
+  /** Whether we run as middleware, so that the origin "self" leads somewhere. */
+  isMiddleware: boolean;
   /** Whether a path is that of one of our own routes, and if so whether a person can stay there. */
   routeAt(pathname: string): "page" | "endpoint" | null;
 }
@@ -34,7 +36,7 @@ export function hasApp(context: RequestContext): context is AppContext {
   return context.app !== null;
 }
 
-/** The types of the Hono context in the root app and in our own routes. */
+/** The types of the Hono context in app.ts and in our own routes. */
 export interface HttpEnv {
   Bindings: Invocation;
   Variables: { context: RequestContext };

@@ -3,7 +3,7 @@
 import { BoundedCache } from "../platform/cache.ts";
 import { findSession } from "../sessions/lookup.ts";
 import type { LiveSession, SessionRef } from "../sessions/session.ts";
-import type { ProtectedApp } from "../tenants/apps.ts";
+import { cookieOwner, isRootApp } from "../tenants/apps.ts";
 import { keysOf } from "../tenants/keys.ts";
 import type { AppContext } from "./context.ts";
 import { Jar } from "./cookies.ts";
@@ -11,19 +11,22 @@ import { catchUpWithBrowser } from "./revocation-notice.ts";
 
 const opened = new BoundedCache<SessionRef>(2000);
 
-function cookieName({ tenant }: ProtectedApp): string {
-  return tenant.key.replace("/", "-");
+function cookieName({ config, app }: AppContext): string {
+  const owner = cookieOwner(config, app);
+  // An organization's own app has a cookie on the same host as its root app.
+  return (isRootApp(config, owner) ? "root-" : "") + owner.tenant.key.replace("/", "-");
 }
 
-function sealedFor({ idpTenant, tenant, url }: ProtectedApp): string {
+function sealedFor({ config, app }: AppContext): string {
+  const { idpTenant, tenant, url } = cookieOwner(config, app);
   return `${idpTenant.instance} ${tenant.instance} ${url}`;
 }
 
 /** What the cookie says, whether or not that session is still live. */
 export async function readSessionRef(context: AppContext): Promise<SessionRef | null> {
-  const sealed = new Jar(context.request, context.app.publicOrigin).get(cookieName(context.app));
+  const sealed = new Jar(context.request, context.app.publicOrigin).get(cookieName(context));
   if (!sealed) return null;
-  const key = `${sealedFor(context.app)} ${sealed}`;
+  const key = `${sealedFor(context)} ${sealed}`;
   const known = opened.get(key);
   if (known) return known;
   const ref =
@@ -32,9 +35,9 @@ export async function readSessionRef(context: AppContext): Promise<SessionRef | 
   return ref;
 }
 
-async function open({ config, app }: AppContext, sealed: string): Promise<SessionRef | null> {
-  const keyring = await keysOf(config, app.idpTenant).cookies();
-  const [object, id, browser] = (await keyring.open(sealed, sealedFor(app)))?.split(".") ?? [];
+async function open(context: AppContext, sealed: string): Promise<SessionRef | null> {
+  const keyring = await keysOf(context.config, context.app.idpTenant).cookies();
+  const [object, id, browser] = (await keyring.open(sealed, sealedFor(context)))?.split(".") ?? [];
   return object && id && browser ? { object, id, browser } : null;
 }
 
@@ -43,16 +46,13 @@ export async function currentSession(context: AppContext): Promise<LiveSession |
   return ref && findSession(context.env, context.app.idpTenant, ref);
 }
 
-export async function sessionCookie(
-  { request, config, app }: AppContext,
-  ref: SessionRef,
-  expiresAt: number,
-): Promise<string> {
+export async function sessionCookie(context: AppContext, ref: SessionRef, expiresAt: number): Promise<string> {
+  const { request, config, app } = context;
   const keyring = await keysOf(config, app.idpTenant).cookies();
-  const sealed = await keyring.seal(`${ref.object}.${ref.id}.${ref.browser}`, sealedFor(app));
-  return new Jar(request, app.publicOrigin).set(cookieName(app), sealed, expiresAt - Date.now());
+  const sealed = await keyring.seal(`${ref.object}.${ref.id}.${ref.browser}`, sealedFor(context));
+  return new Jar(request, app.publicOrigin).set(cookieName(context), sealed, expiresAt - Date.now());
 }
 
-export function clearSessionCookie({ request, app }: AppContext): string {
-  return new Jar(request, app.publicOrigin).clear(cookieName(app));
+export function clearSessionCookie(context: AppContext): string {
+  return new Jar(context.request, context.app.publicOrigin).clear(cookieName(context));
 }

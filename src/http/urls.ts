@@ -2,7 +2,7 @@
 import { parseHttpUrl } from "../base/urls.ts";
 import type { Config } from "../platform/config.ts";
 import { entityIdOf } from "../tenants/address.ts";
-import { appAt, isListedApp, type ProtectedApp } from "../tenants/apps.ts";
+import { appNamedBy, isListedApp, type ProtectedApp, servingApp } from "../tenants/apps.ts";
 import { splitPath } from "../tenants/names.ts";
 import { mayClimb } from "../tenants/paths.ts";
 import type { AppContext } from "./context.ts";
@@ -39,18 +39,19 @@ export async function returnUrl(context: AppContext, wanted: string | null): Pro
   const { app } = context;
   const url =
     wanted === null ? null : parseHttpUrl(wanted.startsWith("/") ? (URL.parse(wanted, app.url)?.href ?? "") : wanted);
-  const target = url && url.href.length <= MAX_RETURN_LENGTH && (await appAt(context, url));
+  const target = url && url.href.length <= MAX_RETURN_LENGTH && (await appOfPage(context, url));
   if (!target || url.origin !== target.publicOrigin) return app.url;
   const ours = target.tenant.key === app.tenant.key || target.idpTenant.key === app.tenant.key;
-  return ours && isPage(context, target, url.pathname) && !(target.onBaseHost && mayClimb(url.pathname))
-    ? url.href
-    : app.url;
+  return ours && !(target.onBaseHost && mayClimb(url.pathname)) ? url.href : app.url;
 }
 
-/** Returning to a route that begins or ends a sign-in could only loop or fail. */
-function isPage({ routeAt }: AppContext, target: ProtectedApp, pathname: string): boolean {
-  if (pathname.startsWith(STEPS)) return false;
-  const named = isListedApp(target) ? null : splitPath(pathname);
-  const route = named && routeAt(pathname);
-  return !route || (route === "page" && named.key === target.tenant.key);
+/** Null also for a route that begins or ends a sign-in, as returning there could only loop or fail. */
+async function appOfPage(context: AppContext, url: URL): Promise<ProtectedApp | null> {
+  const { pathname } = url;
+  const named = pathname.startsWith(STEPS) ? null : await appNamedBy(context, url);
+  if (!named) return null;
+  const key = isListedApp(named) ? undefined : splitPath(pathname)?.key;
+  const route = key && context.routeAt(pathname);
+  if (!route) return servingApp(context, named, pathname);
+  return route === "page" && key === named.tenant.key ? named : null;
 }

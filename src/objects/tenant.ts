@@ -160,6 +160,8 @@ export class Tenant extends DurableObject<TenantEnv> {
   async record(event: NewEvent): Promise<void> {
     const { store, audit } = this.#storage;
     if (event.type !== "refusal" && !store.get("record")) return;
+    // Every isolate reports what it sees, and the log keeps a warning once a day.
+    if (event.type === "warning" && audit.hasWarned(event.code ?? "", event.message, Date.now())) return;
     audit.add(event, Date.now());
     await (this.#storage.hasPendingWork ? store.keepRetrying() : store.wakeBy(Date.now() + DAY));
   }

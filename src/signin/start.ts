@@ -9,7 +9,7 @@ import type { Login } from "../objects/login.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { Stub } from "../platform/rpc.ts";
 import { findSession, forgetSessions } from "../sessions/lookup.ts";
-import { homeOf, isHome } from "../tenants/apps.ts";
+import { cookieOwner, homeOf, isHome } from "../tenants/apps.ts";
 import { bindBrowser } from "./binding-cookie.ts";
 import { type Asked, idpOf, sendAuthnRequest } from "./idp.ts";
 import { findLogin, newLogin, requestIdOf } from "./logins.ts";
@@ -51,10 +51,11 @@ export function forcedSignInUrl({ config, app }: AppContext, returnTo: string, l
 
 /** `returnTo` must already have been checked. */
 export async function startSignIn(context: AppContext, returnTo: string, asked: Asked = {}): Promise<Response> {
-  const { request, env, config, app } = context;
+  const { request, env, config } = context;
+  const app = cookieOwner(config, context.app);
   await limit(env.SIGN_IN_LIMIT, "start", request);
   idpOf(app.idpTenant);
-  const { id, cookie } = await beginAttempt(context, returnTo);
+  const { id, cookie } = await beginAttempt({ ...context, app }, returnTo);
   const response = isHome(app)
     ? await sendAuthnRequest(config, app.idpTenant, { id: requestIdOf(id), relayState: id, ...asked })
     : redirect(

@@ -25,27 +25,50 @@ export interface ProtectedApp {
   url: string;
   /** The scheme, host and port of `url`. */
   publicOrigin: string;
-  /** Whether it shares the base host with other tenants, and so has only the paths under its tenant's. */
+  /** Whether it has only the paths under its tenant's, on the base host. This is false for the root app. */
   onBaseHost: boolean;
   rules: AppRules;
 }
 
+/** The app that serves a URL, unless that is one of our own routes. */
 export async function appAt(gateway: Gateway, url: URL): Promise<ProtectedApp | null> {
+  const named = await appNamedBy(gateway, url);
+  return named && servingApp(gateway, named, url.pathname);
+}
+
+/** The app whose routes a URL would be among. On the base host, that is the tenant that the path names, if it exists. */
+export async function appNamedBy(gateway: Gateway, url: URL): Promise<ProtectedApp | null> {
   if (url.hostname !== gateway.config.base.hostname) return appOnHost(gateway, url.hostname);
-  const key = splitPath(url.pathname)?.key;
+  return (await tenantOnBaseHost(gateway, splitPath(url.pathname)?.key)) ?? rootApp(gateway);
+}
+
+/** A tenant with no origin has no use for the paths below its profile page, and leaves them to the root app. */
+export async function servingApp(gateway: Gateway, named: ProtectedApp, pathname: string): Promise<ProtectedApp> {
+  if (!named.onBaseHost || named.rules.origin || !splitPath(pathname)?.rest.slice(1)) return named;
+  return (await rootApp(gateway)) ?? named;
+}
+
+export async function tenantOnBaseHost(gateway: Gateway, key: TenantKey | undefined): Promise<ProtectedApp | null> {
   const app = key && (await appOf(gateway, key));
   return app?.onBaseHost ? app : null;
 }
 
+/** The one entry of `apps` in the deployment whose URL is BASE_URL. It has whatever no tenant has on that host. */
+export function rootApp(gateway: Gateway): Promise<ProtectedApp | null> {
+  return listedApp(gateway, gateway.config.base.hostname);
+}
+
 /** The app that has a whole host to itself. */
 export async function appOnHost(gateway: Gateway, hostname: string): Promise<ProtectedApp | null> {
-  const { env, config } = gateway;
+  const { config } = gateway;
   if (hostname === config.base.hostname || hostname === config.admin?.hostname) return null;
   const enterprise = enterpriseAt(config, hostname);
   const own = enterprise && (await appOf(gateway, enterprise));
-  if (own && !own.onBaseHost) return own;
+  return own && !own.onBaseHost ? own : listedApp(gateway, hostname);
+}
 
-  const key = await publishedHost(env, hostname);
+async function listedApp(gateway: Gateway, hostname: string): Promise<ProtectedApp | null> {
+  const key = await publishedHost(gateway.env, hostname);
   const owner = key && (await appOf(gateway, key));
   const entry = owner?.tenant.settings.apps?.find(({ url }) => new URL(url).hostname === hostname);
   if (!owner || !entry) return null;
@@ -89,6 +112,24 @@ export function isHome(app: ProtectedApp): boolean {
 
 export function isListedApp(app: ProtectedApp): boolean {
   return app.role === "app";
+}
+
+export function isRootApp(config: Config, app: ProtectedApp): boolean {
+  return app.url === config.base.origin;
+}
+
+/**
+ * The app whose sign-in and cookie this one uses. A root app whose tenant signs in on the same host shares that
+ * tenant's, as a browser would send both cookies to both apps anyway. It needs no hand-off.
+ */
+export function cookieOwner(config: Config, app: ProtectedApp): ProtectedApp {
+  const home = isRootApp(config, app) ? homeOf(config, app) : null;
+  return home?.onBaseHost ? home : app;
+}
+
+/** Behind a route, a request for the app's own host goes to the server that the zone's DNS names. */
+export function isInPlace({ rules, publicOrigin }: ProtectedApp): boolean {
+  return rules.origin === publicOrigin;
 }
 
 export function isPublic({ rules, onBaseHost, tenant: { key } }: ProtectedApp, pathname: string): boolean {

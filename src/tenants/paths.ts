@@ -2,11 +2,14 @@
  * Paths that origins read in different ways. The URL parser has already resolved plain dot segments, but an origin
  * may decode again, take a backslash for a slash, or drop ";parameters" before it resolves its own.
  */
-import type { TenantKey } from "./names.ts";
+import { KINDS, type TenantKey, tenantKey } from "./names.ts";
 
 const MAX_DECODINGS = 4;
-/** Also the bytes that begin overlong UTF-8, which old decoders read as ASCII. */
-const PARENT_SEGMENT = /[/\\]\.\.[.\s]*([/\\;?#\0]|$)|[\xC0\xC1][\x80-\xBF]|\xE0\x80/;
+/** The bytes that begin overlong UTF-8, which old decoders read as ASCII. */
+const OVERLONG = /[\xC0\xC1][\x80-\xBF]|\xE0\x80/;
+const PARENT_SEGMENT = /[/\\]\.\.[.\s]*([/\\;?#\0]|$)/;
+/** Each one costs a look-up. */
+const MAX_TENANTS_IN_PATH = 16;
 
 /** Whether some origin could take the path for another one. Such a path is never public. */
 export function isAmbiguous(pathname: string): boolean {
@@ -15,18 +18,63 @@ export function isAmbiguous(pathname: string): boolean {
 
 /** Whether some origin could find a ".." segment in the path. */
 export function mayClimb(pathname: string): boolean {
+  const bytes = decodeFully(pathname);
+  // NFKC makes ASCII of the full-width dot and slashes, and some origins apply it.
+  return bytes === null || PARENT_SEGMENT.test(bytes.replace(/\xEF\xBC\x8E/g, ".").replace(/\xEF\xBC[\x8F\xBC]/g, "/"));
+}
+
+/** Every tenant whose prefix some origin could find at the start of the path. Null when there is no telling. */
+export function tenantsReadInto(pathname: string): TenantKey[] | null {
+  const bytes = decodeFully(pathname);
+  if (bytes === null) return null;
+  const path = fold(bytes);
+  const segments = path
+    .split(/[/\\]/)
+    .map((segment) => /^\s*([^;?#:\0]*)/.exec(segment)?.[1] ?? "")
+    .map(withoutTrailingDots)
+    .filter(Boolean);
+  // An origin may drop any segment before "..", a parameter that holds an encoded slash, or "//host".
+  const mayDrop = PARENT_SEGMENT.test(path) || path.includes(";") || /^[/\\]{2}/.test(path);
+  const keys = KINDS.flatMap((kind) => {
+    const at = segments.indexOf(kind);
+    const slugs = mayDrop && at >= 0 ? segments.slice(at + 1) : at === 0 ? segments.slice(1, 2) : [];
+    return [...new Set(slugs)].flatMap((slug) => tenantKey(kind, slug) ?? []);
+  });
+  return keys.length > MAX_TENANTS_IN_PATH ? null : keys;
+}
+
+/** Windows ignores the dots and spaces that end a name. */
+function withoutTrailingDots(segment: string): string {
+  let end = segment.length;
+  while (end > 0 && /[.\s]/.test(segment.charAt(end - 1))) end--;
+  return segment.slice(0, end);
+}
+
+/** One character for each byte. Null when the path is encoded in a way that only serves to hide what it says. */
+function decodeFully(pathname: string): string | null {
   let path = pathname;
   for (let round = 0; round < MAX_DECODINGS; round++) {
-    const decoded = path.replace(/%(?:u00)?([0-9a-f]{2})/gi, (_, hex: string) =>
-      String.fromCharCode(Number(`0x${hex}`)),
-    );
-    // NFKC makes ASCII of the full-width dot and slashes, and some origins apply it.
-    if (decoded === path) {
-      return PARENT_SEGMENT.test(path.replace(/\xEF\xBC\x8E/g, ".").replace(/\xEF\xBC[\x8F\xBC]/g, "/"));
-    }
+    const decoded = path.replace(/%(?:u00)?([0-9a-f]{2})/gi, (_, hex: string) => fromHex(hex));
+    if (decoded === path) return OVERLONG.test(path) ? null : path;
     path = decoded;
   }
-  return true;
+  return null;
+}
+
+/** Makes lower-case ASCII of all that a server could match with it, such as full-width letters and the dotless i. */
+function fold(bytes: string): string {
+  if (!/[%\x80-\xFF]/.test(bytes)) return bytes.toLowerCase();
+  return new TextDecoder()
+    .decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0)))
+    .replace(/%u([0-9a-f]{4})/gi, (_, hex: string) => fromHex(hex))
+    .normalize("NFKD")
+    .replace(/[\p{M}\p{Cf}]/gu, "")
+    .toUpperCase()
+    .toLowerCase();
+}
+
+function fromHex(hex: string): string {
+  return String.fromCharCode(Number.parseInt(hex, 16));
 }
 
 /** Whether `prefix`, which has no trailing slash unless it is "/", is whole segments at the start of the path. */

@@ -34,9 +34,7 @@ export class Claims {
   check(config: Config, key: TenantKey, setup: Setup): void {
     for (const [host, field] of hostsOf(config, key, setup)) {
       const [claim] = this.#tables.read<{ tenant: string }>("SELECT tenant FROM hosts WHERE host = ?", host);
-      const reserved =
-        host === config.base.hostname ? "BASE_URL" : host === config.admin?.hostname ? "the console" : null;
-      const owner = reserved ?? claim?.tenant ?? key;
+      const owner = reservedFor(config, host, field, setup) ?? claim?.tenant ?? key;
       if (owner !== key) throw refuseField("conflict", field, `The host ${quote(host)} belongs to ${owner}.`);
     }
     if (setup.settings.enterprise) this.#checkEnterprise(setup.settings.enterprise, setup.idp !== null);
@@ -102,6 +100,13 @@ export class Claims {
     const query = `SELECT key FROM tenants WHERE enterprise = ? ${condition}`;
     return this.#tables.read<{ key: TenantKey }>(query, slugOf(key)).map((row) => slugOf(row.key));
   }
+}
+
+/** One app can have the base host, if its URL is exactly BASE_URL. */
+function reservedFor(config: Config, host: string, field: string, { settings }: Setup): string | null {
+  if (host === config.admin?.hostname) return "the console";
+  const isRootApp = field !== "subdomain" && settings.apps?.some(({ url }) => url === config.base.origin);
+  return host === config.base.hostname && !isRootApp ? "BASE_URL" : null;
 }
 
 function hostsOf(config: Config, key: TenantKey, setup: Setup): [host: string, field: string][] {

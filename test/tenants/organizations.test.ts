@@ -100,7 +100,7 @@ test("a host belongs to one tenant, and never to the gateway itself", async () =
   const claim = (key, host) =>
     api("PUT", key, { idp: idp.settings, apps: [{ url: `https://${host}`, origin: ORIGIN }] });
   const subdomain = await createTenant({ subdomain: true });
-  for (const host of ["sso.example.com", "console.example.com:8443", `${subdomain.slug}.ghe.com`]) {
+  for (const host of ["sso.example.com:8443", "console.example.com:8443", `${subdomain.slug}.ghe.com`]) {
     expect((await claim(`orgs/${unique()}`, host)).body).toMatchObject({
       status: 409,
       errors: [{ field: "apps[0].url" }],

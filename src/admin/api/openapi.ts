@@ -24,7 +24,10 @@ export function describeApi({ base }: Config): object {
   return {
     openapi: "3.1.0",
     info: { title: "samlgate admin API", version: "1" },
-    servers: [{ url: base.origin }],
+    servers: [
+      { url: `${base.origin}/.samlgate`, description: "Always the admin API" },
+      { url: base.origin, description: "With an app at BASE_URL, only for requests that bear an admin token" },
+    ],
     security: [{ adminToken: [] }],
     components: {
       securitySchemes: { adminToken: { type: "http", scheme: "bearer" } },

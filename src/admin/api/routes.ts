@@ -1,4 +1,5 @@
 import { type Context, Hono } from "hono";
+import { getPathNoStrict } from "hono/utils/url";
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { readBody } from "../../base/streams.ts";
 import { decodeText } from "../../base/text.ts";
@@ -22,7 +23,10 @@ type Api = { Bindings: RequestContext; Variables: { access: Access } };
 /** Room for the largest metadata file as a JSON string, or for 100,000 users to reconcile. */
 const MAX_BODY_BYTES = 10 * 1024 * 1024;
 
-const api = new Hono<Api>({ strict: false }).basePath("/api/v1");
+/** The API has two addresses, and takes a path with or without a final slash. */
+const getPath = (request: Request): string => getPathNoStrict(request).replace(/^\/\.samlgate/, "");
+
+const api = new Hono<Api>({ getPath }).basePath("/api/v1");
 
 api.use(async (c, next) => {
   await requireAdminToken(c.env, bearerToken(c.req.raw));

@@ -51,7 +51,7 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Fo
               name={`apps[${index}].url`}
               label="Public URL"
               placeholder="https://wiki.example.com"
-              hint="Its DNS and route must lead to this Worker."
+              hint={`Its DNS and route must lead to this Worker. One app can have ${config.base.origin} itself.`}
             />
             <Rules form={form} prefix={`apps[${index}].`} />
             {index < apps && <Tick form={form} name={`apps[${index}].remove`} label="Remove this app" />}
@@ -145,7 +145,7 @@ function Rules({ form, prefix }: { form: Form; prefix: string }): JSX.Element {
         name={`${prefix}origin`}
         label="Origin"
         placeholder="https://app.internal.example.com"
-        hint="Where requests go: a URL, or service:BINDING for a service binding."
+        hint="Where requests go: the app’s own https://HOST for the server that its DNS names, another server’s URL, service:BINDING, or self behind the middleware. A server in another Cloudflare zone must send Cache-Control: private, or that zone may cache its files for anyone."
       />
       <Tick
         form={form}

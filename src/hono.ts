@@ -1,0 +1,55 @@
+/** `samlgate/hono`: the gateway as middleware, in front of a Worker's own handlers. */
+import { serve } from "./app.ts";
+import type { Background } from "./http/context.ts";
+import type { Env } from "./objects/env.ts";
+import type { Identity } from "./proxy/self.ts";
+
+export type { Identity };
+
+/** For `new Hono<SamlgateEnv>()`. Intersect it with the app's own bindings and variables. */
+export type SamlgateEnv = {
+  Bindings: Env;
+  Variables: {
+    /** Who was admitted. It is null on a public path and for a CORS preflight. */
+    identity: Identity | null;
+  };
+};
+
+/** All that we use of Hono's context. Hono's own type has private members, so it would fit only our copy of Hono. */
+interface HonoContext {
+  req: { raw: Request };
+  env: Env;
+  executionCtx: Background;
+  get res(): Response;
+  set res(response: Response | undefined);
+  set(key: "identity", value: Identity | null): void;
+}
+
+/** Answers every request as the stock Worker does, except that the origin "self" is the next handler. */
+export function samlgate(): (c: HonoContext, next: () => Promise<void>) => Promise<Response> {
+  return async (c, next) => {
+    let handled = false;
+    const response = await serve(c.req.raw, c.env, executionOf(c), async (request, identity) => {
+      handled = true;
+      c.req.raw = request;
+      c.set("identity", identity);
+      await next();
+      return c.res;
+    });
+    if (handled) {
+      // Hono would otherwise copy the handler's headers onto the new response, with those that we removed.
+      c.res = undefined;
+      c.res = response;
+    }
+    return response;
+  };
+}
+
+/** Hono throws when it was called without one, as tests do. */
+function executionOf(c: HonoContext): Background | undefined {
+  try {
+    return c.executionCtx;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,31 @@
+/** The ways to reach an origin: by its URL or by a service binding. self.ts has the third. */
+import type { AppContext } from "../http/context.ts";
+
+export interface Destination {
+  /** As the settings name it. */
+  name: string;
+  /** The scheme and host that the origin sees. */
+  base: string;
+  init?: RequestInit;
+  send(request: Request): Promise<Response>;
+}
+
+export function atUrl(url: string): Destination {
+  // Without "no-store", Cloudflare's cache would keep one person's PDF or CSV for the next.
+  return { name: url, base: url, init: { cache: "no-store" }, send: (request) => fetch(request) };
+}
+
+/** A service binding has no address, and sees the public one. */
+export function atService({ env, app }: AppContext, name: string): Destination {
+  const send = async (request: Request): Promise<Response> => {
+    const service = serviceBinding(env, name);
+    if (!service) throw new Error("This deployment has no such service binding.");
+    return service.fetch(request);
+  };
+  return { name, base: app.publicOrigin, send };
+}
+
+export function serviceBinding(env: object, name: string): Fetcher | null {
+  const binding = Object.hasOwn(env, name) ? (Reflect.get(env, name) as Partial<Fetcher> | null) : null;
+  return typeof binding?.fetch === "function" ? (binding as Fetcher) : null;
+}
