@@ -23,16 +23,16 @@ async function signedInAt(name, settings, facts) {
   return { page, url };
 }
 
-test.each([["Django reads X-Forwarded-Host", "forwarded", { origin: "https://forwarded-host.example" }]])(
-  "over https, the admin knows its user and saves a form when %s",
-  async (_when, name, settings) => {
-    const { page, url } = await signedInAt(name, settings);
-    expect(await page.locator("#user-tools strong").textContent()).toBe("mona");
-    expect(await addGroup(page, url, name)).toBe(302);
-    await page.getByText(`The group “${name}” was added successfully.`).waitFor();
-    expect(page.url()).toBe(`${url}/admin/auth/group/`);
-  },
-);
+test.each([
+  ["Django reads X-Forwarded-Host", "forwarded", { origin: "https://forwarded-host.example" }],
+  ["the gateway rewrites Referer", "rewritten", { origin: "https://plain.example", rewriteOriginHeader: true }],
+])("over https, the admin knows its user and saves a form when %s", async (_when, name, settings) => {
+  const { page, url } = await signedInAt(name, settings);
+  expect(await page.locator("#user-tools strong").textContent()).toBe("mona");
+  expect(await addGroup(page, url, name)).toBe(302);
+  await page.getByText(`The group “${name}” was added successfully.`).waitFor();
+  expect(page.url()).toBe(`${url}/admin/auth/group/`);
+});
 
 test("Django refuses a form while its Referer and Host differ", async () => {
   const { page, url } = await signedInAt("differing", { origin: "https://plain.example" });

@@ -17,19 +17,19 @@ async function signedInAt(name, settings) {
   return { page, notebookUrl: url + jupyter.createNotebook(`${name}.ipynb`) };
 }
 
-test.each([["Jupyter allows its public origin", "allowed", {}]])(
-  "through an origin URL, a cell runs and its notebook is saved when %s",
-  async (_when, name, settings) => {
-    const { page, notebookUrl } = await signedInAt(name, settings);
-    await openNotebook(page, notebookUrl);
-    expect(await runCell(page, "6 * 7")).toBe("42");
-    expect(await saveNotebook(page)).toBe(200);
-    expect(jupyter.readNotebook(`${name}.ipynb`).cells[0]).toMatchObject({
-      source: ["6 * 7"],
-      outputs: [{ data: { "text/plain": ["42"] } }],
-    });
-  },
-);
+test.each([
+  ["Jupyter allows its public origin", "allowed", {}],
+  ["the gateway rewrites Origin", "rewritten", { rewriteOriginHeader: true }],
+])("through an origin URL, a cell runs and its notebook is saved when %s", async (_when, name, settings) => {
+  const { page, notebookUrl } = await signedInAt(name, settings);
+  await openNotebook(page, notebookUrl);
+  expect(await runCell(page, "6 * 7")).toBe("42");
+  expect(await saveNotebook(page)).toBe(200);
+  expect(jupyter.readNotebook(`${name}.ipynb`).cells[0]).toMatchObject({
+    source: ["6 * 7"],
+    outputs: [{ data: { "text/plain": ["42"] } }],
+  });
+});
 
 test("Jupyter starts no kernel for a public origin that it does not know", async () => {
   const { page, notebookUrl } = await signedInAt("unknown");
