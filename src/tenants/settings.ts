@@ -41,9 +41,13 @@ const idp = z.strictObject({
   metadataUrl: url.optional().describe("Read now and once a day."),
 });
 
-const origin = z.union([bareUrl, z.strictObject({ service: z.string().regex(/^[A-Za-z_$][\w$]*$/) })], {
-  error: 'Must be an https URL with no path, or { "service": "BINDING" }.',
-});
+const origin = z
+  .union([bareUrl, z.literal("self"), z.strictObject({ service: z.string().regex(/^[A-Za-z_$][\w$]*$/) })], {
+    error: 'Must be an https URL with no path, "self", or { "service": "BINDING" }.',
+  })
+  .describe(
+    'Where requests go. The app\'s own URL means the server that its DNS names, and "self" the handler after the middleware. A server in another Cloudflare zone must send "Cache-Control: private".',
+  );
 
 const allow = z
   .strictObject({
