@@ -15,6 +15,7 @@ import { identityRoutes, withoutOrigin } from "./identity/routes.ts";
 import type { Env } from "./objects/env.ts";
 import { type ProxyEnv, proxy, stopLoop } from "./proxy/proxy.ts";
 import type { SelfHandler } from "./proxy/self.ts";
+import { scimEndpoint } from "./scim/address.ts";
 import { signInRoutes } from "./signin/routes.ts";
 import { rootApp } from "./tenants/apps.ts";
 
@@ -25,10 +26,12 @@ const onBaseHost = ({ url, config }: RequestContext): boolean => url.hostname ==
 async function isForAdminApi(context: RequestContext): Promise<boolean> {
   return onBaseHost(context) && (bearsAdminToken(context.request, context.config) || !(await rootApp(context)));
 }
+const hasScim = async (context: RequestContext): Promise<boolean> => (await scimEndpoint(context)) !== null;
 
 // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
 const adminConsole = lazy(onAdminHost, async () => (await import("./admin/console/routes.tsx")).serveConsole);
 const loadApi = async () => (await import("./admin/api/routes.ts")).serveApi;
+const scim = lazy(hasScim, async () => (await import("./scim/routes.ts")).serveScim);
 
 // Hono would decode the path. The router has to see the same one as the gate and the origin.
 const gateway = new Hono<ProxyEnv>({ getPath: (_request, options) => options?.env?.url.pathname ?? "" })
@@ -36,6 +39,7 @@ const gateway = new Hono<ProxyEnv>({ getPath: (_request, options) => options?.en
   .use(adminConsole)
   .use(`${STEPS}api/v1/:path{.*}`, lazy(onBaseHost, loadApi))
   .use("/api/v1/:path{.*}", lazy(isForAdminApi, loadApi))
+  .use("/scim/v2/:path{.*}", scim)
   .use(resolveApp)
   .route("/", signInRoutes)
   .route("/", identityRoutes)

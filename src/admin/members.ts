@@ -21,10 +21,10 @@ export async function listMembers(
   idpTenant: TenantRecord,
   filter: MemberFilter,
 ): Promise<Page<MemberSummary>> {
-  const { email, nameId, username, cursor, limit } = filter;
+  const { email, nameId, username, provisioned, cursor, limit } = filter;
   const handle = username === undefined ? undefined : handleOf(username, idpTenant.settings);
   if (handle === null) return { items: [], cursor: null };
-  const query = { email, nameId, handle, after: cursor, limit: limit + 1 };
+  const query = { email, nameId, handle, provisioned, after: cursor, limit: limit + 1 };
   const page = toPage(
     await retrying(() => tenantObject(env, idpTenant.key).members(query)),
     limit,
@@ -34,11 +34,12 @@ export async function listMembers(
 }
 
 export async function getMember(admin: Admin, idpTenant: TenantRecord, id: string): Promise<MemberView> {
-  const { account: member, profile, objects } = await detailsOf(admin, idpTenant, id);
+  const { account: member, profile, objects, scimUser = null } = await detailsOf(admin, idpTenant, id);
   const sessions = await Promise.all(objects.map((object) => listSessions(admin.env, idpTenant, object)));
   return {
     ...summarize(member, idpTenant),
     ...profile,
+    scimUser,
     sessions: sessions
       .flat()
       .sort((a, b) => b.serial - a.serial)
@@ -80,7 +81,20 @@ async function detailsOf({ env }: Admin, idpTenant: TenantRecord, id: string): P
 }
 
 function summarize(member: Member, { settings }: TenantRecord): MemberSummary {
-  const { id, nameId, issuer, fullName, emails, suspended } = member;
-  const times = { createdAt: iso(member.createdAt), lastSignInAt: iso(member.lastSignInAt) };
-  return { id, nameId, issuer, username: usernameOf(member.handle, settings), fullName, emails, suspended, ...times };
+  const { id, nameId, issuer, fullName, emails, suspended, provisioning = null } = member;
+  const times = {
+    createdAt: iso(member.createdAt),
+    lastSignInAt: member.lastSignInAt ? iso(member.lastSignInAt) : null,
+  };
+  return {
+    id,
+    nameId: nameId || null,
+    issuer,
+    username: usernameOf(member.handle, settings),
+    fullName,
+    emails,
+    suspended,
+    provisioning,
+    ...times,
+  };
 }

@@ -3,17 +3,23 @@ import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments } from "./command.ts";
 import { print, printJson, rows, table } from "./terminal.ts";
 
-const FILTERS = { email: { type: "string" }, username: { type: "string" }, "name-id": { type: "string" } } as const;
+const FILTERS = {
+  email: { type: "string" },
+  username: { type: "string" },
+  "name-id": { type: "string" },
+  unprovisioned: { type: "boolean" },
+} as const;
 
 export const members: Command = {
   summary: "List or look up a tenant's members, or show one",
   help: `Usage: samlgate members TENANT [MEMBER_ID]
 
-Lists the people who have signed in. With an ID, shows one with their profile and sessions.
+Lists the people who have signed in or been provisioned. With an ID, shows one with their profile and sessions.
 
   --email ADDRESS    Only those with this address
   --username NAME    Only the managed user with this name
   --name-id VALUE    Only those with this NameID
+  --unprovisioned    Only those whom no SCIM user matches
 ${API_HELP}`,
   run,
 };
@@ -24,7 +30,13 @@ async function run(args: string[]): Promise<ExitCode> {
   const [tenant, id] = positionals;
   const path = `${readTenantKey(tenant)}/members`;
   const client = new Client(options.url);
-  const filter = { email: options.email, username: options.username, nameId: options["name-id"], limit: "1000" };
+  const filter = {
+    email: options.email,
+    username: options.username,
+    nameId: options["name-id"],
+    provisioned: options.unprovisioned ? "false" : undefined,
+    limit: "1000",
+  };
   const result = await (id === undefined
     ? client.all<MemberSummary>(path, filter)
     : client.call<MemberView>("GET", `${path}/${segment(id)}`));
@@ -39,8 +51,9 @@ async function run(args: string[]): Promise<ExitCode> {
   return EXIT.ok;
 }
 
-function summaryOf({ id, nameId, username, emails, lastSignInAt, suspended }: MemberSummary): string[] {
-  return [id, nameId, username ?? "", emails[0] ?? "", lastSignInAt, suspended ? "suspended" : ""];
+function summaryOf({ id, nameId, username, emails, lastSignInAt, suspended, provisioning }: MemberSummary): string[] {
+  const notes = [suspended && "suspended", provisioning === "active" ? "provisioned" : provisioning];
+  return [id, nameId ?? "", username ?? "", emails[0] ?? "", lastSignInAt ?? "never", notes.filter(Boolean).join(", ")];
 }
 
 function describe(member: MemberView): string[] {
@@ -58,8 +71,9 @@ function describe(member: MemberView): string[] {
       Name: member.fullName,
       Emails: member.emails.join(", "),
       Groups: member.groupsUnknown ? "unknown" : member.groups.join(", "),
-      Status: member.suspended ? "suspended" : "active",
-      "Last sign-in": member.lastSignInAt,
+      Status: member.suspended ? "suspended" : (member.provisioning ?? "active"),
+      "SCIM user": member.scimUser?.userName ?? null,
+      "Last sign-in": member.lastSignInAt ?? "never",
     }),
     "",
     ...(sessions.length > 0 ? table(["SESSION", "FROM", "UNTIL", "ADDRESS"], sessions) : ["No live sessions."]),

@@ -11,6 +11,7 @@ import type { PlatformEnv } from "../platform/config.ts";
 import { logRetry } from "../platform/log.ts";
 import { type Outcome, outcomeOf } from "../platform/refusal.ts";
 import type { Namespace } from "../platform/rpc.ts";
+import type { ScimReply, ScimRequest } from "../provisioning/message.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { KeyUse } from "../tenants/maintenance.ts";
@@ -21,6 +22,7 @@ import type { Save, Write } from "../tenants/write.ts";
 import type { IssuedToken, Token, TokenQuery, TokenRequest, TokenVerdict } from "../tokens/token.ts";
 import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
 import { type Admitted, type MemberAction, TenantMembers } from "./tenant-members.ts";
+import { TenantScim } from "./tenant-scim.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 
 const BY_OPERATOR: Write = { actor: OPERATOR };
@@ -47,6 +49,7 @@ export interface MemberDetails {
   profile: Profile;
   /** The names of its Member objects. */
   objects: string[];
+  scimUser?: { id: string; userName: string; externalId: string | null };
 }
 
 /**
@@ -56,6 +59,7 @@ export class Tenant extends DurableObject<TenantEnv> {
   readonly #storage = new TenantStorage(this.ctx.storage);
   readonly #changes = new TenantChanges(this.#storage, () => this.env);
   readonly #members = new TenantMembers(this.#storage, () => this.env);
+  readonly #scim = new TenantScim(this.#storage, () => this.env);
 
   async state(): Promise<TenantState | null> {
     const { store, audit, master } = this.#storage;
@@ -124,7 +128,18 @@ export class Tenant extends DurableObject<TenantEnv> {
     const { directory } = this.#storage;
     const account = "id" in by ? directory.byId(by.id) : directory.byHandle(by.handle);
     if (!account) return null;
-    return { account, profile: directory.profileOf(account), objects: directory.identities.objectsOf(account) };
+    const user = directory.scimUsers.of(account);
+    const scimUser = user && {
+      id: user.id,
+      userName: user.attributes.userName,
+      externalId: user.attributes.externalId ?? null,
+    };
+    return {
+      account,
+      profile: directory.profileOf(account),
+      objects: directory.identities.objectsOf(account),
+      scimUser,
+    };
   }
 
   transientObjectsIn(browser: string): string[] {
@@ -154,6 +169,22 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   revokeToken(id: string, actor: Actor, only?: Pick<TokenQuery, "kind" | "memberId">): Promise<Outcome<void>> {
     return outcomeOf(() => this.#storage.tokens.revoke(id, actor, only));
+  }
+
+  scim(request: ScimRequest): Promise<ScimReply> {
+    return this.#scim.serve(request);
+  }
+
+  scimStatus(): ReturnType<TenantScim["status"]> {
+    return this.#scim.status();
+  }
+
+  scimGroups(after: number, limit: number): ReturnType<TenantScim["groups"]> {
+    return this.#scim.groups(after, limit);
+  }
+
+  scimGroup(id: string, after: number, limit: number): ReturnType<TenantScim["group"]> {
+    return this.#scim.group(id, after, limit);
   }
 
   /** Keeps an event that the edge has already logged. */

@@ -32,8 +32,8 @@ export class ScimServer {
       if (!(error instanceof ScimError)) throw error;
       this.#remember(request, error);
       // The IdP may be repeating a DELETE that was saved but not delivered.
-      if (request.method === "DELETE" && error.code === "notFound") await this.#deliver(null);
-      return errorReply(error);
+      const repeated = request.method === "DELETE" && error.code === "notFound";
+      return { ...errorReply(error), objects: repeated ? await this.#deliver(null) : undefined };
     }
   }
 

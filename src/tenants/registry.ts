@@ -37,6 +37,9 @@ export class Claims {
       const owner = reservedFor(config, host, field, setup) ?? claim?.tenant ?? key;
       if (owner !== key) throw refuseField("conflict", field, `The host ${quote(host)} belongs to ${owner}.`);
     }
+    if (setup.settings.scim && !setup.idp) {
+      throw refuseField("invalid_request", "scim", "Only a tenant with an IdP of its own can have SCIM.");
+    }
     if (setup.settings.enterprise) this.#checkEnterprise(setup.settings.enterprise, setup.idp !== null);
     const withOwnIdp = setup.settings.managedUsers ? this.#organizations(key, "AND own_idp") : [];
     if (withOwnIdp.length > 0) {

@@ -1,7 +1,10 @@
+import type { Child } from "hono/jsx";
+import type { JSX } from "hono/jsx/jsx-runtime";
 import { Time } from "../../http/pages/page.tsx";
 import { ProfileFacts, SessionSummary } from "../../http/pages/profile.tsx";
+import type { TenantRecord } from "../../tenants/record.ts";
 import { validate } from "../admin.ts";
-import { type MemberSummary, memberFilter } from "../api/schemas/members.ts";
+import { type MemberSummary, type MemberView, memberFilter } from "../api/schemas/members.ts";
 import { actOnMember, endSession, getMember, listMembers } from "../members.ts";
 import { Field, freshForm } from "./forms.tsx";
 import { tenantPage } from "./layout.tsx";
@@ -40,14 +43,38 @@ export const MEMBER_ROUTES: Route[] = [
   ),
 ];
 
-function nameOf({ fullName, username, emails, nameId }: MemberSummary): string {
-  return fullName ?? username ?? emails[0] ?? nameId;
+function nameOf({ id, fullName, username, emails, nameId }: MemberSummary): string {
+  return fullName ?? username ?? emails[0] ?? nameId ?? id;
+}
+
+function Status({ member: { suspended, provisioning } }: { member: MemberSummary }): JSX.Element {
+  if (suspended) return <span class="badge bad">Suspended</span>;
+  return provisioning === "deactivated" ? (
+    <span class="badge bad">Deactivated</span>
+  ) : (
+    <span class="badge good">Active</span>
+  );
+}
+
+function provisioningOf({ scimUser }: MemberView, { settings }: TenantRecord): Child {
+  if (!scimUser)
+    return settings.scim ? "No SCIM user matches this member, so the IdP cannot deactivate them." : "Not provisioned";
+  return (
+    <>
+      Provisioned as <code>{scimUser.userName}</code>
+      {settings.scim ? "" : ", but SCIM is now off"}
+    </>
+  );
 }
 
 async function membersPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
   const { url } = context;
   const search = url.searchParams.get("q")?.trim() ?? "";
-  const paging = validate(memberFilter, { cursor: url.searchParams.get("cursor") ?? undefined, limit: PAGE_SIZE });
+  const paging = validate(memberFilter, {
+    cursor: url.searchParams.get("cursor") ?? undefined,
+    provisioned: url.searchParams.get("provisioned") ?? undefined,
+    limit: PAGE_SIZE,
+  });
   const filters = search ? [{ email: search }, { username: search }, { nameId: search }] : [{}];
   const pages = await Promise.all(
     filters.map((filter) => listMembers(context, tenant.idpTenant, { ...paging, ...filter })),
@@ -61,8 +88,8 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant): Promise
       <p class="small muted">{member.username ?? member.nameId}</p>
     </>,
     member.emails[0] ?? <span class="muted">None</span>,
-    <Relative at={member.lastSignInAt} />,
-    member.suspended ? <span class="badge bad">Suspended</span> : <span class="badge good">Active</span>,
+    member.lastSignInAt ? <Relative at={member.lastSignInAt} /> : <span class="muted">Never</span>,
+    <Status member={member} />,
   ]);
   return tenantPage(
     tenant,
@@ -75,9 +102,16 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant): Promise
           <button type="submit">Find</button>
         </form>
       </search>
+      {paging.provisioned === false && (
+        <p class="notice info">
+          {rows.length > 0
+            ? "No SCIM user matches these members, so deactivating them at the IdP changes nothing here."
+            : "A SCIM user matches every member."}
+        </p>
+      )}
       {rows.length > 0 && <Table columns={["Member", "Email", "Last sign-in", "Status"]} rows={rows} />}
       {rows.length === 0 && search && <Empty heading="No such member" text="The whole value has to match." />}
-      {rows.length === 0 && !search && (
+      {rows.length === 0 && !search && paging.provisioned === undefined && (
         <Empty heading="No members yet" text="People appear here when they first sign in." />
       )}
       <NextPage url={url} cursor={cursor} />
@@ -95,13 +129,17 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: strin
     { title: nameOf(member) },
     <>
       {member.suspended && <p class="notice bad">This member is suspended, and cannot sign in.</p>}
+      {member.provisioning === "deactivated" && (
+        <p class="notice bad">The IdP has deactivated this member. Only it can let them in again.</p>
+      )}
       <Card heading={nameOf(member)}>
         <ProfileFacts
-          profile={member}
+          profile={{ ...member, nameId: member.nameId ?? "" }}
           more={[
             ["Issuer", <code>{member.issuer}</code>],
-            ["First sign-in", <Time at={member.createdAt} />],
-            ["Last sign-in", <Time at={member.lastSignInAt} />],
+            ["SCIM", provisioningOf(member, tenant.idpTenant)],
+            ["Member since", <Time at={member.createdAt} />],
+            ["Last sign-in", member.lastSignInAt ? <Time at={member.lastSignInAt} /> : "Never"],
             ["History", history],
           ]}
         />
@@ -130,7 +168,7 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: strin
         <Dangerous
           to={`${here}/unlink`}
           label="Unlink this member"
-          effect="Their sessions end, their profile is erased and their username is freed. Any suspension goes too: signing in again makes a new account."
+          effect={`Their sessions end, their profile is erased and their username is freed. Any suspension goes too: signing in again makes a new account.${member.scimUser ? " Their SCIM user stays, and so does any deactivation." : ""}`}
         />
       </Card>
     </>,

@@ -37,7 +37,12 @@ export function linkSignIn(
     return found ? { member: found, user: movable(directory, issuer, linked) } : inherited(directory, setup, nameId);
 
   const owner = directory.memberOf(user);
-  const taken = owner && owner.id !== found?.id && byObjectId.length === 0 && directory.identities.hasPersistent(owner);
+  const taken =
+    user.attributes.active &&
+    owner &&
+    owner.id !== found?.id &&
+    byObjectId.length === 0 &&
+    directory.identities.hasPersistent(owner);
   if (matches.length > 1 || taken) {
     if (setup.settings.scim)
       throw matches.length > 1 ? ambiguous(matches) : alreadyLinked(user, owner as Member, nameId);

@@ -5,6 +5,7 @@ export const memberFilter = z.strictObject({
   email: z.string().optional().describe("Without regard to case."),
   username: z.string().optional().describe("Without regard to case."),
   nameId: z.string().optional(),
+  provisioned: z.stringbool().optional().describe("Whether a SCIM user matches them."),
   limit: pageSize(1000),
   cursor: numericCursor,
 });
@@ -12,18 +13,20 @@ export type MemberFilter = z.output<typeof memberFilter>;
 
 export const memberSummary = z.object({
   id: z.string(),
-  nameId: z.string(),
+  nameId: z.string().nullable().describe("Null for a provisioned member who has not signed in with one."),
   issuer: z.string(),
   username: z.string().nullable(),
   fullName: z.string().nullable(),
   emails: texts,
   suspended: z.boolean(),
+  provisioning: z.enum(["active", "deactivated"]).nullable().describe("Null when no SCIM user matches them."),
   createdAt: time,
-  lastSignInAt: time,
+  lastSignInAt: time.nullable(),
 });
 export type MemberSummary = z.output<typeof memberSummary>;
 
 export const memberView = memberSummary.extend({
+  scimUser: z.object({ id: z.string(), userName: z.string(), externalId: z.string().nullable() }).nullable(),
   groups: texts,
   groupsUnknown: z.boolean().describe("Entra ID sent a link in place of the groups."),
   publicKeys: texts,

@@ -17,6 +17,7 @@ export const readOnlyFields = {
       sloUrl: z.url(),
       metadataUrl: z.url(),
       jwksUrl: z.url(),
+      scimUrl: z.url().optional().describe("Only while scim is set."),
     })
     .describe("The values to give the IdP, and the JWKS for origins."),
   status: z.object({

@@ -1,0 +1,41 @@
+/** SCIM in a Tenant object: the IdP's requests, and what operators read. */
+import { groupWithMembers, listGroups, type ScimStatus, scimStatus } from "../directory/provisioned/status.ts";
+import type { ScimReply, ScimRequest } from "../provisioning/message.ts";
+import type { ScimServer } from "../provisioning/server.ts";
+import type { MemberEnv } from "../sessions/lookup.ts";
+import type { TenantStorage } from "./tenant-storage.ts";
+
+export class TenantScim {
+  readonly #storage: TenantStorage;
+  readonly #env: () => MemberEnv;
+  #server: ScimServer | undefined;
+
+  constructor(storage: TenantStorage, env: () => MemberEnv) {
+    this.#storage = storage;
+    this.#env = env;
+  }
+
+  /** The server is loaded by its first request, so that a sign-in never evaluates it. */
+  async serve(request: ScimRequest): Promise<ScimReply> {
+    const { ScimServer } = await import("../provisioning/server.ts");
+    this.#server ??= new ScimServer(this.#storage, this.#env);
+    return this.#server.serve(request);
+  }
+
+  status(): ScimStatus & { pendingChanges: number } {
+    const { store, directory, deliveries } = this.#storage;
+    return { ...scimStatus(store, directory, this.#issuer), pendingChanges: deliveries.size };
+  }
+
+  groups(after: number, limit: number): ReturnType<typeof listGroups> {
+    return listGroups(this.#storage.directory, this.#issuer, after, limit);
+  }
+
+  group(id: string, after: number, limit: number): ReturnType<typeof groupWithMembers> {
+    return groupWithMembers(this.#storage.directory, this.#issuer, id, after, limit);
+  }
+
+  get #issuer(): string {
+    return this.#storage.store.get("record")?.idp?.entityId ?? "";
+  }
+}
