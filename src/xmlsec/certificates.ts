@@ -1,12 +1,12 @@
-/** X.509. The library is large, so the Worker loads this file only to save a tenant or to make a key. */
-import "reflect-metadata";
-import { X509Certificate, X509CertificateGenerator, X509Certificates } from "@peculiar/x509";
-import { type Bytes, fromBase64, randomHex, sha256Hex, toBase64, toBase64Url } from "../base/bytes.ts";
+/** Certificates and keys. The ASN.1 library is large, so the Worker loads this file only to save a tenant or to make a key. */
+import { type Bytes, fromBase64, sha256Hex, toBase64, toBase64Url } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
+import { DAY } from "../base/time.ts";
 import { XmlSecError } from "./errors.ts";
 import { type Block, METADATA_LABEL, readBlocks, toPem } from "./pem.ts";
 import { PrivateKey } from "./private-key.ts";
 import type { Certificate } from "./trust.ts";
+import { type Fields, readX509, writeSelfSigned } from "./x509.ts";
 
 const MAX_INPUT_LENGTH = 256 * 1024;
 const CURVES = ["P-256", "P-384", "P-521"];
@@ -28,16 +28,11 @@ export async function readCertificates(input: string | Uint8Array): Promise<Cert
       "Give only the public certificate. If this is the IdP's own key, it has now been copied: replace it.",
     );
   }
-  const certificates = blocks.flatMap<X509Certificate | Bytes>((block) =>
+  const certificates = blocks.flatMap<Fields | Bytes>((block) =>
     block.label === PUBLIC_KEY && block.der ? [block.der] : parse(block),
   );
   if (certificates.length === 0) throw unusable("nothing");
-  // The library decodes a certificate's fields only when they are asked for.
-  return Promise.all(certificates.map((one) => (one instanceof Uint8Array ? summarizeKey(one) : summarize(one)))).catch(
-    (error: unknown) => {
-      throw error instanceof XmlSecError ? error : unusable("a damaged certificate");
-    },
-  );
+  return Promise.all(certificates.map((one) => (one instanceof Uint8Array ? summarizeKey(one) : summarize(one))));
 }
 
 /**
@@ -50,28 +45,23 @@ function isPrivateKey({ label, der }: Block): boolean {
   return tag === 0x30 && der?.[contentStart] === 0x02 && der[contentStart + 1] === 0x01;
 }
 
-function parse({ label, der }: Block): X509Certificate[] {
+function parse({ label, der }: Block): Fields[] {
   if (label === METADATA_LABEL) throw unusable("SAML metadata", "Give it as metadata, not as a certificate.");
   if (label !== null && !/(CERTIFICATE|PKCS ?#?7|CMS)$/.test(label)) {
     throw unusable(`a PEM block of type ${quote(label)}`);
   }
   if (!der) throw unusable("text that is neither PEM nor base64");
-  for (const read of [() => [new X509Certificate(der)], () => [...new X509Certificates(der)]]) {
-    try {
-      return read();
-    } catch {}
-  }
+  const certificates = readX509(der);
+  if (certificates) return certificates;
   throw unusable("data that is not a certificate, or only part of one");
 }
 
-async function summarize(certificate: X509Certificate): Promise<Certificate> {
-  const der = new Uint8Array(certificate.rawData);
-  const spki = new Uint8Array(certificate.publicKey.rawData);
+async function summarize({ der, subject, notAfter, spki }: Fields): Promise<Certificate> {
   return {
     pem: toPem("CERTIFICATE", der),
     fingerprint: await sha256Hex(der),
-    subject: certificate.subject,
-    notAfter: certificate.notAfter.toISOString(),
+    subject,
+    notAfter,
     spki: toBase64(spki),
     key: await describeKey(spki),
   };
@@ -151,21 +141,12 @@ export async function generateCertificate(commonName: string, now: Date): Promis
   const keys = (await crypto.subtle.generateKey(algorithm, true, ["sign", "verify"])) as CryptoKeyPair;
   const notAfter = new Date(now);
   notAfter.setUTCFullYear(now.getUTCFullYear() + SELF_SIGNED_YEARS);
-  const certificate = await X509CertificateGenerator.createSelfSigned(
-    {
-      serialNumber: `01${randomHex(15)}`,
-      // RFC 5280 allows 64 characters.
-      name: [{ CN: [commonName.slice(0, 64)] }],
-      // A day early, for IdPs whose clocks are behind.
-      notBefore: new Date(now.getTime() - 86_400_000),
-      notAfter,
-      signingAlgorithm: algorithm,
-      keys,
-    },
-    crypto,
-  );
+  // A day early, for IdPs whose clocks are behind.
+  const notBefore = new Date(now.getTime() - DAY);
+  // RFC 5280 allows 64 characters.
+  const der = await writeSelfSigned(commonName.slice(0, 64), { notBefore, notAfter }, keys);
   return {
-    pem: toPem("CERTIFICATE", new Uint8Array(certificate.rawData)),
+    pem: toPem("CERTIFICATE", der),
     pkcs8: new Uint8Array((await crypto.subtle.exportKey("pkcs8", keys.privateKey)) as ArrayBuffer),
   };
 }
