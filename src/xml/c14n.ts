@@ -91,7 +91,8 @@ class Writer {
       if (!this.#method.exclusive) attributes.push(...inheritedXmlAttributes(element));
     }
     this.#render(element.prefix ?? "", element.namespaceURI ?? "", rebound);
-    for (const attr of attributesOf(element)) {
+    for (let index = 0; index < element.attributes.length; index++) {
+      const attr = element.attributes[index] as XmlAttribute;
       const declared = declaredPrefix(attr);
       if (declared !== null) {
         this.#renderIfInclusive(declared, attr.value, rebound);

@@ -3,7 +3,14 @@ import { messageOf, quote } from "../base/diagnosis.ts";
 import { decodeText } from "../base/text.ts";
 import { notWellFormed, overLimit } from "./errors.ts";
 import { screen } from "./screen.ts";
-import { attributesOf, childElements, declaredPrefix, type Element, isForbiddenDeclaration, walk } from "./tree.ts";
+import {
+  childElements,
+  declaredPrefix,
+  type Element,
+  isForbiddenDeclaration,
+  walk,
+  type XmlAttribute,
+} from "./tree.ts";
 import { escapeAttribute } from "./write.ts";
 
 /** Elements, attributes, text and comments together. */
@@ -61,7 +68,8 @@ export function soleElement(parent: Element): Element {
 }
 
 function prepare(input: string | Uint8Array): string {
-  const source = decodeText(input).replace(/\r\n?/g, "\n").replace(DECLARATION, "");
+  const text = decodeText(input);
+  const source = (text.includes("\r") ? text.replace(/\r\n?/g, "\n") : text).replace(DECLARATION, "");
   if (/^\s*<\?xml\s/.test(source)) throw notWellFormed("an XML declaration that is broken or not for version 1.0");
   return source;
 }
@@ -77,8 +85,9 @@ function build(source: string): Element {
   return root;
 }
 
-function checkNamespaces(element: Element): void {
-  for (const attr of attributesOf(element)) {
+function checkNamespaces({ attributes }: Element): void {
+  for (let index = 0; index < attributes.length; index++) {
+    const attr = attributes[index] as XmlAttribute;
     const prefix = declaredPrefix(attr);
     if (prefix === null) continue;
     const uri = attr.value;

@@ -31,11 +31,19 @@ export function screen(text: string, maxNodes: number): number {
   return new Screen(text, maxNodes).run();
 }
 
+interface ScreenedTag {
+  source: string;
+  attributes: number;
+  /** How many of the attributes declare a namespace. */
+  declarations: number;
+}
+
 class Screen {
   readonly #text: string;
   readonly #maxNodes: number;
   /** For each open element, how many namespace declarations are in scope. */
   readonly #open: number[] = [];
+  #lastTag: ScreenedTag | undefined;
   #position = 0;
   #nodes = 0;
   #elements = 0;
@@ -62,26 +70,42 @@ class Screen {
   }
 
   #startTag(): void {
+    const { attributes, declarations } = this.#repeatedTag() ?? this.#newTag();
+    const namespaces = (this.#open.at(-1) ?? 0) + declarations;
+    if (namespaces > MAX_NAMESPACES_IN_SCOPE) throw overLimit("namespaces in scope", MAX_NAMESPACES_IN_SCOPE);
+    if (this.#open.length === MAX_DEPTH) throw overLimit("levels of nesting", MAX_DEPTH);
+    const maxElements = Math.floor(this.#maxNodes / NODES_PER_ELEMENT);
+    if (++this.#elements > maxElements) throw overLimit("elements", maxElements);
+    if (this.#text[this.#position - 2] !== "/") this.#open.push(namespaces);
+    this.#nodes++;
+    this.#attributes += attributes;
+  }
+
+  /** A list of groups repeats one start tag, whose text needs checking only once. */
+  #repeatedTag(): ScreenedTag | null {
+    const tag = this.#lastTag;
+    if (!tag || this.#text.slice(this.#position, this.#position + tag.source.length) !== tag.source) return null;
+    this.#position += tag.source.length;
+    return tag;
+  }
+
+  #newTag(): ScreenedTag {
     const start = this.#position;
     if (!this.#skip(START_TAG)) throw this.#broken("tag");
-    let namespaces = this.#open.at(-1) ?? 0;
+    let declarations = 0;
     let attributes = 0;
     while (this.#text[this.#position] !== ">") {
-      if (this.#skip(NAMESPACE_DECLARATION)) namespaces++;
+      if (this.#skip(NAMESPACE_DECLARATION)) declarations++;
       else if (!this.#skip(ATTRIBUTE)) break;
       if (++attributes > MAX_ATTRIBUTES_PER_ELEMENT) {
         throw overLimit("attributes an element", MAX_ATTRIBUTES_PER_ELEMENT);
       }
     }
     if (!this.#skip(TAG_CLOSE)) throw this.#broken("tag");
-    if (namespaces > MAX_NAMESPACES_IN_SCOPE) throw overLimit("namespaces in scope", MAX_NAMESPACES_IN_SCOPE);
-    if (this.#open.length === MAX_DEPTH) throw overLimit("levels of nesting", MAX_DEPTH);
-    const maxElements = Math.floor(this.#maxNodes / NODES_PER_ELEMENT);
-    if (++this.#elements > maxElements) throw overLimit("elements", maxElements);
-    checkReferences(this.#text.slice(start, this.#position));
-    if (this.#text[this.#position - 2] !== "/") this.#open.push(namespaces);
-    this.#nodes++;
-    this.#attributes += attributes;
+    const source = this.#text.slice(start, this.#position);
+    checkReferences(source);
+    this.#lastTag = { source, attributes, declarations };
+    return this.#lastTag;
   }
 
   #endTag(): void {
