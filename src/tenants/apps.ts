@@ -54,8 +54,10 @@ export async function tenantOnBaseHost(gateway: Gateway, key: TenantKey | undefi
 }
 
 /** The one entry of `apps` in the deployment whose URL is BASE_URL. It has whatever no tenant has on that host. */
-export function rootApp(gateway: Gateway): Promise<ProtectedApp | null> {
-  return listedApp(gateway, gateway.config.base.hostname);
+export async function rootApp(gateway: Gateway): Promise<ProtectedApp | null> {
+  const app = await listedApp(gateway, gateway.config.base.hostname);
+  // An entry can have another port or scheme if it was saved under an earlier BASE_URL.
+  return app && isRootApp(gateway.config, app) ? app : null;
 }
 
 /** The app that has a whole host to itself. */

@@ -1,7 +1,7 @@
 /** The app whose URL is BASE_URL. */
 import { afterEach, expect, test } from "vitest";
 import { VARIABLES } from "../support/deployment.ts";
-import { api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
+import { api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
 
 const ROOT_ORIGIN = "https://root.internal.example.com";
 const ADMIN = { Authorization: `Bearer ${VARIABLES.ADMIN_TOKEN}` };
@@ -184,5 +184,13 @@ test("only one app can have it, and its paths are free again once it is gone", a
   expect([await answerer(newBrowser(), "/a"), await answerer(newBrowser(), "/api/v1/status")]).toEqual([
     "not_found",
     "unauthenticated",
+  ]);
+});
+
+test("an entry that was saved under another BASE_URL gets nothing", async () => {
+  await withRootApp({ publicPaths: ["/a"] });
+  const moved = `${BASE_URL}:8443`;
+  expect([(await send(`${BASE_URL}/a`)).status, (await sendWith({ BASE_URL: moved })(`${moved}/a`)).status]).toEqual([
+    200, 404,
   ]);
 });

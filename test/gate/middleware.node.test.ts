@@ -1,0 +1,38 @@
+/** The middleware between real sockets, where a request's path arrives as it was typed. */
+import { once } from "node:events";
+import { afterAll, expect, test } from "vitest";
+import { WebSocket } from "ws";
+import { Browser } from "../support/browser.ts";
+import { createIdp } from "../support/idp.ts";
+import { send, startServer } from "../support/server.ts";
+
+const [server, idp] = await Promise.all([startServer({ entry: "test/gate/worker.ts" }), createIdp()]);
+afterAll(() => server.stop());
+
+const { base, port } = server;
+await server.api("PUT", "orgs/acme", {
+  idp: idp.settings,
+  apps: [{ url: base, origin: "self", publicPaths: ["/open"] }],
+});
+const browser = new Browser(send);
+await browser.signIn(`${base}/private/a`, idp);
+
+test.each([
+  "/private/../open",
+  "/private/%2e%2e/open",
+  "/private/.%2E/open",
+  "/private/..\\open",
+  "/open/..%2fprivate/a",
+])("%s does not take someone with no session to a private handler", async (path) => {
+  expect(await (await send(base, { path })).text()).not.toContain("for members");
+});
+
+test("pages, HEAD requests and WebSockets reach their handlers", async () => {
+  expect(await (await send(`${base}/open`)).text()).toBe("for anyone");
+  expect((await browser.open(`${base}/private/{a}`)).text).toBe("for members");
+  expect(await browser.status(`${base}/private/a`, { method: "HEAD" })).toBe(200);
+  const headers = { Host: new URL(base).host, Cookie: browser.cookieHeader(base) };
+  const socket = new WebSocket(`ws://127.0.0.1:${port}/socket`, { headers });
+  expect(String((await once(socket, "message"))[0])).toBe("mona");
+  socket.terminate();
+});

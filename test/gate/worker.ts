@@ -1,0 +1,16 @@
+/** A Worker with handlers of its own behind the middleware. */
+import { Hono } from "hono";
+import { samlgate } from "../../src/hono.ts";
+
+export { Login, Member, Registry, Tenant } from "../../src/index.ts";
+
+export default new Hono()
+  .use(samlgate())
+  .get("/open", (c) => c.text("for anyone"))
+  .get("/private/*", (c) => c.text("for members"))
+  .get("/socket", (c) => {
+    const [client, server] = Object.values(new WebSocketPair());
+    server.accept();
+    server.send(c.var.identity.sub);
+    return new Response(null, { status: 101, webSocket: client });
+  });
