@@ -21,6 +21,12 @@ export function adminToken(): string | undefined {
   return process.env.SAMLGATE_ADMIN_TOKEN || process.env.ADMIN_TOKEN || undefined;
 }
 
+export function requireAdminToken(): string {
+  const token = adminToken();
+  if (token) return token;
+  throw new UsageError("Put the admin token in SAMLGATE_ADMIN_TOKEN or ADMIN_TOKEN.");
+}
+
 export function deploymentUrl(given: string | undefined = process.env.SAMLGATE_URL): string {
   if (!given) throw new UsageError("Give the deployment's BASE_URL with --url, or in SAMLGATE_URL.");
   const url = parseHttpUrl(given);
@@ -58,9 +64,7 @@ export class Client {
 
   constructor(url: string | undefined) {
     this.#base = deploymentUrl(url);
-    const token = adminToken();
-    if (!token) throw new UsageError("Put the admin token in SAMLGATE_ADMIN_TOKEN or ADMIN_TOKEN.");
-    this.#token = token;
+    this.#token = requireAdminToken();
   }
 
   /** Throws a Failure with the API's own explanation. */

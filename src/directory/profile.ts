@@ -5,6 +5,9 @@ import { hasGroupsLink } from "../saml/warnings.ts";
 import type { AttributeName, Settings } from "../tenants/record.ts";
 import type { Profile } from "./member.ts";
 
+/** All that a profile is read from. */
+export type Sent = Pick<Claims, "nameId" | "attributes">;
+
 export const WS_CLAIMS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
 const AD_FS_CLAIMS = "http://schemas.xmlsoap.org/claims";
 
@@ -65,7 +68,7 @@ export function spellingsOf(name: AttributeName, { attributes }: Settings): stri
   return renamed === undefined ? [name, ...SPELLINGS[name]] : [renamed];
 }
 
-export function firstValues({ attributes }: Claims, names: readonly string[]): string[] {
+export function firstValues({ attributes }: Sent, names: readonly string[]): string[] {
   for (const name of names) {
     const values = valuesOf(attributes, name).filter(Boolean);
     if (values.length > 0) return [...new Set(values)];
@@ -73,7 +76,7 @@ export function firstValues({ attributes }: Claims, names: readonly string[]): s
   return [];
 }
 
-export function readProfile(claims: Claims, settings: Settings): Profile {
+export function readProfile(claims: Sent, settings: Settings): Profile {
   const read = (name: AttributeName): string[] => firstValues(claims, spellingsOf(name, settings));
   const emails = read("emails");
   const groups = splitGroups(read("groups"), settings);
@@ -108,7 +111,7 @@ export function isEmailAddress(text: string): boolean {
 }
 
 /** Google and Okta send no attribute at all until one is mapped, and Okta does not say that its NameID is an address. */
-function emailInNameId({ nameId }: Claims, settings: Settings): string[] {
+function emailInNameId({ nameId }: Sent, settings: Settings): string[] {
   if (!nameId) return [];
   const declared = nameId.format === EMAIL_ADDRESS && !settings.attributes?.emails;
   return declared || (settings.nameId?.isEmail && isEmailAddress(nameId.value)) ? [nameId.value] : [];
@@ -122,7 +125,7 @@ function splitGroups(values: string[], { groupSeparator }: Settings): string[] {
 }
 
 /** A name decides nothing, so unlike emails and groups it may be read from a spelling that is only close. */
-function nameFromOthers(claims: Claims, settings: Settings): string | null {
+function nameFromOthers(claims: Sent, settings: Settings): string | null {
   const exact = NAME_PARTS.map((names) => firstValues(claims, names)[0]);
   if (exact.every(Boolean)) return exact.join(" ");
   const whole = settings.attributes?.full_name ? undefined : closeValue(claims, CLOSE_SPELLINGS.whole);
@@ -130,7 +133,7 @@ function nameFromOthers(claims: Claims, settings: Settings): string | null {
   return whole ?? (parts.filter(Boolean).join(" ") || null);
 }
 
-function closeValue({ attributes }: Claims, spellings: string[]): string | undefined {
+function closeValue({ attributes }: Sent, spellings: string[]): string | undefined {
   const plain = (name: string | null): string => name?.toLowerCase().replace(/[\s\p{P}]/gu, "") ?? "";
   const named = attributes.map(({ name, friendlyName, values }) => ({
     names: [plain(name), plain(friendlyName)],

@@ -11,7 +11,7 @@ const EXPIRY_NOTICE = 30 * DAY;
 /** Entra ID sends a link under this name in place of more than 150 groups. */
 const GROUPS_LINK = "http://schemas.microsoft.com/claims/groups.link";
 
-export function hasGroupsLink({ attributes }: Claims): boolean {
+export function hasGroupsLink({ attributes }: Pick<Claims, "attributes">): boolean {
   return attributes.some(({ name }) => name === GROUPS_LINK);
 }
 

@@ -13,7 +13,7 @@ import { type Form, freshForm, type Values } from "./forms.tsx";
 const READ = "read";
 const APP = /^apps\[(.*)\]\.([\w.]+)$/s;
 /** The fields that hold one entry a line, and so can be merged line by line. */
-const LIST = /(allow\.\w+|publicPaths|webSocketOrigins)$/;
+const LIST = /(allow\.\w+|publicPaths|webSocketOrigins|forwardAttributes|authnContext\.accept)$/;
 
 type Fields = Map<string, string>;
 

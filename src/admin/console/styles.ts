@@ -9,6 +9,8 @@ export const CONSOLE_STYLES = `
 .crumb { color: var(--muted); overflow: hidden; text-overflow: ellipsis; white-space: nowrap; }
 .push { margin-left: auto; }
 main.column { padding-block: 2rem 4rem; gap: 1.25rem; }
+.narrow { width: min(100%, 40rem); margin-inline: auto; }
+form:has(#place option:checked:not([value=url])) .elsewhere:not(:has([aria-invalid])) { display: none; }
 .spread { justify-content: space-between; }
 .tabs { display: flex; flex-wrap: wrap; gap: 0 0.25rem; border-bottom: 1px solid var(--line); }
 .tabs a { padding: 0.55rem 0.75rem; color: var(--muted); font-weight: 550; text-decoration: none; white-space: nowrap; outline-offset: -2px; }
@@ -68,6 +70,7 @@ textarea { font: 0.86rem/1.5 ui-monospace, Menlo, Consolas, monospace; resize: v
 .copy { display: flex; gap: 0.5rem; align-items: center; justify-content: space-between; background: var(--inset); border-radius: 8px; padding: 0.35rem 0.35rem 0.35rem 0.75rem; min-height: 2.6rem; }
 .copy code { user-select: all; }
 button.slim { min-height: 1.9rem; padding: 0 0.7rem; font-size: 0.86rem; }
+button.long { white-space: normal; text-align: left; padding-block: 0.4rem; }
 button.quiet { border-color: transparent; color: var(--muted); }
 button.danger { color: var(--bad); border-color: var(--bad); }
 button.danger:hover { background: var(--bad-soft); }

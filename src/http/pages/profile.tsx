@@ -11,6 +11,7 @@ interface ProfileView {
   groupsUnknown: boolean;
   publicKeys: string[];
   gpgKeys: string[];
+  attributes?: Record<string, string[]>;
 }
 
 export interface SessionView {
@@ -75,6 +76,15 @@ export function ProfileFacts({ profile, more = [] }: { profile: ProfileView; mor
       </ul>
     );
   const groups = list(profile.groups, "chips", (group) => <span class="badge">{group}</span>);
+  const { attributes = {} } = profile;
+  const attribute = (name: string): Child => (
+    <>
+      <code>{name}</code>
+      {list(attributes[name] ?? [], "chips", (value) => (
+        <span class="badge">{value}</span>
+      ))}
+    </>
+  );
   return (
     <Facts
       rows={[
@@ -85,6 +95,7 @@ export function ProfileFacts({ profile, more = [] }: { profile: ProfileView; mor
         ["Groups", profile.groupsUnknown ? "Unknown: there are more than the identity provider will send." : groups],
         ["SSH keys", list(profile.publicKeys, "stack tight", (key) => <code>{key}</code>)],
         ["GPG keys", list(profile.gpgKeys, "stack tight", (key) => <code>{key}</code>)],
+        ["Forwarded attributes", list(Object.keys(attributes), "stack tight", attribute)],
         ...more,
       ]}
     />
