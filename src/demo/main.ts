@@ -35,7 +35,7 @@ const { envFile, adminToken, idpSigner } = await loadSecrets(directory);
 const idp = await startIdp(idpSigner);
 const app = await startApp([
   ...Object.values(tenants).map((url) => ({ issuer: url, audience: url, signOutUrl: `${url}/saml/logout` })),
-  ...[at("wiki"), at("reports")].map((url) => ({
+  ...[at("wiki"), at("reports"), at("board")].map((url) => ({
     issuer: tenants.subdomain,
     audience: url,
     signOutUrl: `${url}/.samlgate/logout`,
@@ -111,9 +111,11 @@ try {
   await seed("enterprises/acme", {
     name: "Acme",
     subdomain: true,
+    landingUrl: "/",
     apps: [
       { url: at("wiki"), origin: app.url },
       { url: at("reports"), origin: app.url, allow: { groups: ["admins"] } },
+      { url: at("board"), origin: app.url, keepFragments: true, rewriteOriginHeader: true },
     ],
   });
   console.log(`
@@ -124,6 +126,7 @@ samlgate is running. Open one of these and choose an account:
   Enterprise on subdomain   ${tenants.subdomain}
     its wiki                ${at("wiki")}/
     its reports (admins)    ${at("reports")}/
+    a card on its board     ${at("board")}/#/card/7
 
   Console                   ${at("console")}/
     admin token             ${adminToken}

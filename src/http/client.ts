@@ -42,5 +42,3 @@ export function wantsJson({ headers }: Request): boolean {
 export function bearerToken({ headers }: Request): string | null {
   return /^Bearer +(.+)$/i.exec(headers.get("Authorization") ?? "")?.[1] ?? null;
 }
-
-export { isNavigation } from "./fetch-metadata.ts";

@@ -17,9 +17,12 @@ export function stepUrl(app: ProtectedApp, step: string, parameters: Record<stri
   return `${app.publicOrigin}${STEPS}${step}${query.size > 0 ? `?${query}` : ""}`;
 }
 
-export function signInUrl(config: Config, app: ProtectedApp, returnTo: string = app.url): string {
+/** With no `returnTo`, a tenant's sign-in ends at its landing page, and a listed app's at that app. */
+export function signInUrl(config: Config, app: ProtectedApp, returnTo?: string): string {
   const entityId = entityIdOf(config, app.tenant);
-  return `${entityId}/sso${returnTo === entityId ? "" : `?${new URLSearchParams({ return_to: returnTo })}`}`;
+  const page = returnTo ?? (isListedApp(app) ? app.url : undefined);
+  const implied = page === undefined || (page === entityId && !app.tenant.settings.landingUrl);
+  return `${entityId}/sso${implied ? "" : `?${new URLSearchParams({ return_to: page })}`}`;
 }
 
 export function logoutUrl(app: ProtectedApp): string {
@@ -31,18 +34,22 @@ export function publicUrl({ app, url }: AppContext): string {
   return app.publicOrigin + url.pathname + url.search;
 }
 
-/**
- * `wanted` when it is a page of this tenant, of its apps or of an organization that signs in through it; else the
- * app.
- */
+/** `wanted` if a sign-in may return there. Otherwise it is the tenant's `landingUrl`, or else the app. */
 export async function returnUrl(context: AppContext, wanted: string | null): Promise<string> {
+  const { app } = context;
+  const landing = isListedApp(app) ? null : (app.tenant.settings.landingUrl ?? null);
+  return (await pageOfTenant(context, wanted)) ?? (await pageOfTenant(context, landing)) ?? app.url;
+}
+
+/** `wanted` in full, when it is a page of this tenant, of its apps or of an organization that signs in through it. */
+async function pageOfTenant(context: AppContext, wanted: string | null): Promise<string | null> {
   const { app } = context;
   const url =
     wanted === null ? null : parseHttpUrl(wanted.startsWith("/") ? (URL.parse(wanted, app.url)?.href ?? "") : wanted);
   const target = url && url.href.length <= MAX_RETURN_LENGTH && (await appOfPage(context, url));
-  if (!target || url.origin !== target.publicOrigin) return app.url;
+  if (!target || url.origin !== target.publicOrigin) return null;
   const ours = target.tenant.key === app.tenant.key || target.idpTenant.key === app.tenant.key;
-  return ours && !(target.onBaseHost && mayClimb(url.pathname)) ? url.href : app.url;
+  return ours && !(target.onBaseHost && mayClimb(url.pathname)) ? url.href : null;
 }
 
 /** Null also for a route that begins or ends a sign-in, as returning there could only loop or fail. */

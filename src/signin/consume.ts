@@ -108,7 +108,7 @@ async function acceptUnsolicited(context: AppContext, answer: Answer, relayState
   // An IdP that leaves InResponseTo unsigned still returns our RelayState, which keeps the deep link.
   const begun = await findLogin(context.env, relayState)?.pending(instance, "assertion");
   const destination = await destinationOf(context, relayState);
-  const { login, cookie } = await beginAttempt(context, begun?.returnTo ?? destination);
+  const { login, cookie } = await beginAttempt(context, begun?.returnTo ?? destination, destination);
   const finishUrl = await login.answer(instance, answer);
   if (!finishUrl) throw unknownAttempt();
   return withCookies(redirect(finishUrl), [cookie]);

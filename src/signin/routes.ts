@@ -12,11 +12,12 @@ import { signsRequests, type TenantRecord } from "../tenants/record.ts";
 import { consume } from "./consume.ts";
 import { retryingTo } from "./destination.ts";
 import { finish, resume } from "./finish.ts";
+import { handOff } from "./hand-off.ts";
 import { readForm } from "./idp.ts";
 import { askToSignOut, signOut } from "./logout.ts";
 import { restart } from "./restart.ts";
 import { singleLogout } from "./single-logout.ts";
-import { handOff, startOnRequest } from "./start.ts";
+import { startOnRequest, startStep } from "./start.ts";
 import { endTestSignIn } from "./test-sign-in.ts";
 
 export function metadataResponse(config: Config, idpTenant: TenantRecord): Response {
@@ -44,6 +45,7 @@ export const signInRoutes: Hono<HttpEnv> = refusingOtherMethods(
     .on("GET", LOGOUT, own(atApp(askToSignOut), { page: true }))
     .on("POST", LOGOUT, own(atApp(signOut)))
     .on(["GET", "POST"], `${TENANT}/saml/slo`, own(atHome(singleLogout), { limit: "slo" }))
+    .get(`${STEPS}start`, own(atApp(startStep)))
     .get(`${STEPS}finish`, own(atApp(finish), { limit: "finish" }))
     .get(`${STEPS}handoff`, own(atHome(handOff), { limit: "handoff" }))
     .get(`${STEPS}restart`, own(atHome(restart), { limit: "restart" }))

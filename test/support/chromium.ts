@@ -22,9 +22,9 @@ export async function launchChromium() {
   });
   afterAll(() => browser.close());
 
-  /** A tab with its own cookies. The test fails if a page breaks its own Content-Security-Policy. */
-  return async function newPage() {
-    const context = await browser.newContext();
+  /** A tab with its own cookies. The test fails if a page breaks a Content-Security-Policy, unless as `violates` says. */
+  return async function newPage({ violates, ...options } = {}) {
+    const context = await browser.newContext(options);
     const violations = [];
     context.on(
       "console",
@@ -33,7 +33,7 @@ export async function launchChromium() {
     context.setDefaultTimeout(20_000);
     onTestFinished(async () => {
       await context.close();
-      expect(violations).toEqual([]);
+      expect(violations.filter((text) => !violates?.test(text))).toEqual([]);
     });
     return context.newPage();
   };
