@@ -11,6 +11,12 @@ import { type Access, OPERATOR_ACCESS } from "./access.ts";
 import { requireAdminToken } from "./admin.ts";
 import { findTenant, type TenantDetails } from "./tenants.ts";
 
+/** An admin token or a set-up link. */
+export interface Credential {
+  tenant: TenantKey;
+  secret: string;
+}
+
 /** ADMIN_TOKEN, or an admin token of the tenant that the request names. */
 export async function authenticate(
   context: RequestContext,

@@ -34,9 +34,9 @@ export async function saveDraft(admin: Admin, tenant: DraftedTenant, changes: Re
   const { record, draft, drafted } = tenant;
   authorizeSettings(admin, Object.keys(changes));
   const { idp: _, ...settings } = toDocument(drafted);
-  const prepared = await prepareSetup(admin, record.key, { ...settings, ...changes }, null);
+  const prepared = await prepareSetup(admin, record.key, { ...settings, ...changes }, drafted.idp, true);
   const setup = "idp" in changes ? prepared.setup : { ...prepared.setup, idp: drafted.idp };
-  unwrap(await registry(admin.env).check(record.key, setup));
+  unwrap(await registry(admin.env).check(record.key, setup, admin.actor));
   const read = { ...atRevision(record), version: draft?.version, idpFetched: prepared.idpFetched };
   unwrap(await tenantObject(admin.env, record.key).putDraft(ownerOf(admin), setup, read));
 }

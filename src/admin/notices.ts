@@ -10,6 +10,7 @@ import { changedSettings, endsAllSessions } from "../tenants/changes.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { type Precondition, requirePrecondition } from "../tenants/write.ts";
+import { isOperator } from "./access.ts";
 import type { Admin } from "./admin.ts";
 import type { Preview } from "./api/schemas/tenants.ts";
 import { findTenant, prepareSettings, type TenantDetails } from "./tenants.ts";
@@ -72,7 +73,7 @@ export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setu
   const { enterprise } = setup.settings;
   const [consequences, displaced, parent] = await Promise.all([
     tenantObject(admin.env, before.key).consequences(setup),
-    registry(admin.env).displacedBy(before.key, setup),
+    isOperator(admin) ? registry(admin.env).displacedBy(before.key, setup) : [],
     enterprise ? findTenant(admin, `enterprises/${enterprise}`) : null,
   ]);
   const through: Facts["through"] = [idpTenant, idpTenantOf(after, parent?.record)];

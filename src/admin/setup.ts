@@ -1,11 +1,12 @@
 /** From the settings that an operator sends to a set-up that can be saved, and back. */
 
 import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
-import { resolveIdp } from "../tenants/idp-source.ts";
+import { resolveIdpFrom } from "../tenants/customer-idp.ts";
 import { toIdpSettings } from "../tenants/idp-values.ts";
 import { kindOf, type TenantKey } from "../tenants/names.ts";
 import type { Idp, Settings, Setup } from "../tenants/record.ts";
 import { type IdpSettings, type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
+import { isOperator } from "./access.ts";
 import { addressErrors } from "./addresses.ts";
 import { type Admin, validate } from "./admin.ts";
 
@@ -19,15 +20,23 @@ export interface Prepared {
 }
 
 /**
- * Checks all that concerns this tenant alone. The Registry checks it against the others. `known` is an IdP that need
- * not be read again if the input names it.
+ * Checks all that concerns this tenant alone. The Registry checks it against the others. If the input names the `known`
+ * IdP, it is read again only when `afresh`.
  */
-export async function prepareSetup(admin: Admin, key: TenantKey, input: unknown, known: Idp | null): Promise<Prepared> {
+export async function prepareSetup(
+  admin: Admin,
+  key: TenantKey,
+  input: unknown,
+  known: Idp | null,
+  afresh = false,
+): Promise<Prepared> {
   const { idp, ...settings } = validate(settingsSchema, input);
   const errors = [...shapeErrors(admin, key, settings), ...addressErrors(admin, key, settings)];
   if (errors.length > 0) throw refuseFields("invalid_request", errors);
-  const kept = idp && isUnchanged(idp, known);
-  const setup = { settings, idp: idp ? (kept ? known : await resolveIdp(admin.config, idp)) : null };
+  const kept = idp && !afresh && isUnchanged(idp, known);
+  // A customer's URL stays theirs when the operator saves it again.
+  const fromCustomer = !isOperator(admin) || (known?.fromCustomer && known.metadataUrl === idp?.metadataUrl);
+  const setup = { settings, idp: idp ? (kept ? known : await resolveIdpFrom(admin, idp, fromCustomer)) : null };
   if (JSON.stringify(setup).length <= MAX_SETUP_LENGTH)
     return { setup, idpFetched: !kept && Boolean(idp?.metadataUrl) };
   throw new Refusal("too_large", {

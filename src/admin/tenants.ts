@@ -3,7 +3,7 @@
 import { registry, tenantObject } from "../objects/env.ts";
 import type { TenantState } from "../objects/tenant.ts";
 import type { Change } from "../objects/tenant-changes.ts";
-import { Refusal, refuseField, unwrap } from "../platform/refusal.ts";
+import { Refusal, refuseField, toRefusal, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
 import { idpTenantOf } from "../tenants/apps.ts";
 import { changedSettings } from "../tenants/changes.ts";
@@ -13,7 +13,9 @@ import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { atRevision, type Precondition, requirePrecondition, type Save } from "../tenants/write.ts";
 import { authorizeSettings, isOperator } from "./access.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
-import { type Prepared, prepareSetup } from "./setup.ts";
+import { type Prepared, prepareSetup, toDocument } from "./setup.ts";
+
+const MAX_TRIES = 3;
 
 export interface TenantDetails extends Omit<TenantState, "draft"> {
   /** The tenant that signs its people in: its enterprise if that has an IdP, else itself. */
@@ -74,6 +76,32 @@ export async function applySettings(
   requirePrecondition(precondition, live);
   const { setup, idpFetched } = await prepareSettings(admin, key, live, input);
   return saveSetup(admin, key, setup, { ...precondition, idpRead: live?.idp ?? null, idpFetched });
+}
+
+/** Replaces the `idp` setting alone. Without a precondition, it keeps whatever else is saved while it fetches. */
+export async function replaceIdp(
+  admin: Admin,
+  { record }: TenantDetails,
+  input: unknown,
+  precondition: Precondition,
+): Promise<void> {
+  const { setup, idpFetched } = await prepareSetup(
+    admin,
+    record.key,
+    { ...toDocument(record), idp: input ?? null },
+    record.idp,
+  );
+  for (let tries = 1; ; tries++) {
+    const { record: live } = await getTenant(admin, record.key);
+    requirePrecondition(precondition, live);
+    const save = { ...atRevision(live), idpRead: record.idp, idpFetched, partial: true };
+    try {
+      await saveSetup(admin, record.key, { settings: live.settings, idp: setup.idp }, save);
+      return;
+    } catch (error) {
+      if (tries === MAX_TRIES || toRefusal(error).code !== "stale") throw error;
+    }
+  }
 }
 
 /** Every change of settings passes through here. */

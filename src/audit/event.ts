@@ -7,6 +7,7 @@ export const EVENT_TYPES = [
   "revocation",
   "member",
   "token",
+  "setup_link",
   "settings",
   "certificate",
   "warning",

@@ -10,12 +10,25 @@ import { members } from "./members.ts";
 import { revoke } from "./revoke.ts";
 import { secrets } from "./secrets.ts";
 import { setup } from "./setup.ts";
+import { setupLinks } from "./setup-links.ts";
 import { tenants } from "./tenants.ts";
 import { print, rows } from "./terminal.ts";
 import { tokens } from "./tokens.ts";
 
 const COMMANDS = new Map<string, Command>(
-  Object.entries({ tenants, members, revoke, tokens, audit, doctor, inspect, setup, deploy, secrets }),
+  Object.entries({
+    tenants,
+    members,
+    revoke,
+    tokens,
+    audit,
+    "setup-links": setupLinks,
+    doctor,
+    inspect,
+    setup,
+    deploy,
+    secrets,
+  }),
 );
 
 const HELP = [

@@ -1,5 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import { OPERATOR } from "../audit/event.ts";
+import { type Actor, OPERATOR } from "../audit/event.ts";
 import { configOf, type PlatformEnv } from "../platform/config.ts";
 import { Mutex } from "../platform/mutex.ts";
 import { OUTBOX_SCHEMA, Outbox } from "../platform/outbox.ts";
@@ -37,8 +37,8 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   /** Whether `save` would take this set-up. */
-  check(key: TenantKey, setup: Setup): Promise<Outcome<void>> {
-    return outcomeOf(async () => this.#claims.check(await configOf(this.env), key, setup));
+  check(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<Outcome<void>> {
+    return outcomeOf(async () => this.#claims.check(await configOf(this.env), key, setup, actor));
   }
 
   /** The organizations whose own IdP this set-up would put out of use. */
@@ -55,7 +55,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#locked(key, family, async () => {
       const config = await configOf(this.env);
       const created = !this.#claims.has(key);
-      this.#claims.check(config, key, setup);
+      this.#claims.check(config, key, setup, save.actor);
       await this.#displace(key, setup, save);
       this.#claims.reserve(config, key, setup);
       await this.#unsettle(key, family);

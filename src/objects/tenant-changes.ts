@@ -117,7 +117,7 @@ export class TenantChanges {
     const { master } = this.#storage;
     return outcomeOf(async () => {
       requirePrecondition(write, master.record);
-      const refreshed = await fetchAgain(await configOf(this.#env()), master.record);
+      const refreshed = await fetchAgain(this.#env(), master.record);
       return unwrap(await this.#change(write, () => applyRefresh(master, refreshed, write.actor)));
     });
   }

@@ -10,12 +10,14 @@ import { addIdentities, DIRECTORY_SCHEMA } from "../directory/schema.ts";
 import { requireUsernamesFit } from "../directory/username-length.ts";
 import { log } from "../platform/log.ts";
 import { OUTBOX_SCHEMA } from "../platform/outbox.ts";
+import { Refusal } from "../platform/refusal.ts";
 import { Store } from "../platform/storage.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { SETUP_LINKS_SCHEMA, SetupLinks } from "../tokens/setup-links.ts";
 import { TokenStore } from "../tokens/store.ts";
 import { TOKENS_SCHEMA } from "../tokens/table.ts";
 
@@ -26,6 +28,7 @@ const MIGRATIONS = [
   TOKENS_SCHEMA,
   DRAFTS_SCHEMA + ACTORS_SCHEMA,
   SCIM_SCHEMA,
+  SETUP_LINKS_SCHEMA,
 ];
 
 export class TenantStorage {
@@ -35,6 +38,7 @@ export class TenantStorage {
   readonly directory: Directory;
   readonly deliveries: Deliveries;
   readonly tokens: TokenStore;
+  readonly setupLinks: SetupLinks;
 
   constructor(storage: DurableObjectStorage) {
     this.store = new Store(storage, MIGRATIONS);
@@ -43,6 +47,7 @@ export class TenantStorage {
     this.directory = new Directory(this.store, () => this.store.get("record")?.settings);
     this.deliveries = new Deliveries(this.store, this.directory);
     this.tokens = new TokenStore(this.master, this.directory);
+    this.setupLinks = new SetupLinks(this.master, this.tokens);
   }
 
   /** Whether the alarm has something to do now. */
@@ -55,7 +60,18 @@ export class TenantStorage {
     requireUsernamesFit(this.store, this.master.record.settings, settings);
   }
 
+  /** A link or an admin token can end while a request that it began is still fetching metadata. */
+  requireLive({ type, id }: Actor): void {
+    if (type === "setup_link" ? this.setupLinks.isOpen(id) : type !== "token" || this.tokens.has(id)) return;
+    throw new Refusal("unauthenticated", { problem: `This ${type === "token" ? "token" : "set-up link"} has ended.` });
+  }
+
+  dropOrphanedDrafts(): void {
+    this.master.drafts.discardUnless((owner) => this.setupLinks.isOpen(owner) || this.tokens.has(owner));
+  }
+
   replace(setup: Setup, actor: Actor): TenantRecord {
+    this.requireLive(actor);
     this.check(setup);
     return this.store.transaction(() => {
       if (endsAllSessions(this.master.record, setup))
@@ -95,6 +111,7 @@ export class TenantStorage {
     this.store.transaction(() => {
       this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true });
       this.tokens.clear();
+      this.setupLinks.clear();
       this.directory.clear();
       this.audit.clear();
       this.master.remove();

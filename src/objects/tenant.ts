@@ -1,7 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { type Actor, type AuditEvent, type NewEvent, OPERATOR } from "../audit/event.ts";
 import type { EventQuery } from "../audit/log.ts";
-import { DAY, HOUR } from "../base/time.ts";
+import { DAY } from "../base/time.ts";
 import type { Admission } from "../directory/admission.ts";
 import { type Consequences, consequencesOf } from "../directory/consequences.ts";
 import type { MemberQuery } from "../directory/directory.ts";
@@ -17,9 +17,10 @@ import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { KeyUse } from "../tenants/maintenance.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
-import { expiryWarnings } from "../tenants/warnings.ts";
 import type { Save, Write } from "../tenants/write.ts";
+import type { SetupLink } from "../tokens/setup-links.ts";
 import type { IssuedToken, Token, TokenQuery, TokenRequest, TokenVerdict } from "../tokens/token.ts";
+import { TenantAlarm } from "./tenant-alarm.ts";
 import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
 import { type Admitted, type MemberAction, TenantMembers } from "./tenant-members.ts";
 import { TenantScim } from "./tenant-scim.ts";
@@ -58,12 +59,13 @@ export interface MemberDetails {
 export class Tenant extends DurableObject<TenantEnv> {
   readonly #storage = new TenantStorage(this.ctx.storage);
   readonly #changes = new TenantChanges(this.#storage, () => this.env);
+  readonly #alarm = new TenantAlarm(this.#storage, this.#changes, () => this.env);
   readonly #members = new TenantMembers(this.#storage, () => this.env);
   readonly #scim = new TenantScim(this.#storage, () => this.env);
 
   async state(): Promise<TenantState | null> {
     const { store, audit, master } = this.#storage;
-    await this.#catchUp();
+    await this.#alarm.catchUp();
     const record = store.get("record");
     if (!record) return null;
     return {
@@ -82,7 +84,7 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   /** For the Registry alone, which has checked the set-up against other tenants. */
   async saveIf(key: TenantKey, setup: Setup, save: Save): Changed {
-    await this.#catchUp();
+    await this.#alarm.catchUp();
     return this.#changes.save(key, setup, save);
   }
 
@@ -107,7 +109,7 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   async admit(signIn: VerifiedSignIn, browser: string, address?: string): Promise<Outcome<Admitted>> {
-    await this.#catchUp();
+    await this.#alarm.catchUp();
     return outcomeOf(() => this.#members.admit(signIn, browser, address));
   }
 
@@ -156,7 +158,10 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   createToken(request: TokenRequest, actor: Actor): Promise<Outcome<IssuedToken>> {
-    return outcomeOf(() => this.#storage.tokens.create(request, actor));
+    return outcomeOf(() => {
+      this.#storage.requireLive(actor);
+      return this.#storage.tokens.create(request, actor);
+    });
   }
 
   tokens(query: TokenQuery): Token[] {
@@ -185,6 +190,22 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   scimGroup(id: string, after: number, limit: number): ReturnType<TenantScim["group"]> {
     return this.#scim.group(id, after, limit);
+  }
+
+  createSetupLink(days: number, actor: Actor): Promise<Outcome<{ link: SetupLink; secret: string }>> {
+    return outcomeOf(() => this.#storage.setupLinks.create(days, actor));
+  }
+
+  setupLinks(): SetupLink[] {
+    return this.#storage.setupLinks.list();
+  }
+
+  findSetupLink(hash: string): SetupLink | null {
+    return this.#storage.setupLinks.byHash(hash);
+  }
+
+  endSetupLink(id: string, how: "finished" | "revoked", actor: Actor): Promise<Outcome<void>> {
+    return outcomeOf(() => this.#storage.setupLinks.end(id, how, actor));
   }
 
   /** Keeps an event that the edge has already logged. */
@@ -241,42 +262,7 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.change({ kind: "revokeAll", reason }, BY_OPERATOR);
   }
 
-  override async alarm(): Promise<void> {
-    const { store, master, directory, deliveries, audit } = this.#storage;
-    if (this.#storage.hasPendingWork) await store.keepRetrying();
-    const progressing = await deliveries.deliverBatch(this.env);
-    if (directory.assertedGroups.hasSomeToMove) store.transaction(() => directory.assertedGroups.moveSome());
-    // Maintenance can wait on an IdP for seconds, so a queue that is moving goes first.
-    const busy = progressing && !deliveries.isEmpty;
-    if (!busy && (store.get("upkeepAt") ?? 0) <= Date.now()) await this.#maintain();
-    await master.outbox.flush(this.env.PUBLISHED);
-    await this.#changes.exclusively(async () => {
-      if (progressing && !deliveries.isEmpty) await store.wakeAt(Date.now() + 1);
-      else if (!progressing || !master.outbox.isEmpty) await store.retryLater();
-      else if (this.#storage.hasPendingWork) await store.wakeAt(Date.now() + 1);
-      else if (store.get("record") || audit.count(0) > 0) await store.wakeAt(store.get("upkeepAt") ?? Date.now() + DAY);
-      else await store.destroy();
-    });
-  }
-
-  async #maintain(): Promise<void> {
-    const { store, master, audit, directory } = this.#storage;
-    audit.dropExpired(Date.now());
-    directory.dropExpired(Date.now());
-    this.#storage.tokens.dropExpired(Date.now());
-    const record = store.get("record");
-    if (!record) return;
-    master.warn(expiryWarnings(record, Date.now()));
-    const worked = await this.#changes.maintain().catch(logRetry);
-    if (store.get("record")) store.set("upkeepAt", Date.now() + (worked ? DAY : HOUR));
-  }
-
-  /** Whenever the tenant is used. The platform drops an alarm that has failed six times, so this sets it again. */
-  async #catchUp(): Promise<void> {
-    const { store } = this.#storage;
-    const due = store.get("upkeepAt");
-    if (this.#storage.hasPendingWork) await store.keepRetrying();
-    else if (due !== undefined) await store.wakeBy(due);
-    await this.#changes.reseal();
+  override alarm(): Promise<void> {
+    return this.#alarm.run();
   }
 }

@@ -78,6 +78,10 @@ export class Drafts {
     }
   }
 
+  discardUnless(isWanted: (owner: string) => boolean): void {
+    for (const owner of this.#all().keys()) if (owner !== OPERATORS_DRAFT && !isWanted(owner)) this.discard(owner);
+  }
+
   clear(): void {
     this.#store.set("draft", undefined);
     this.#store.write("DELETE FROM drafts");

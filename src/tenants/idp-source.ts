@@ -18,7 +18,10 @@ const MAX_REDIRECTS = 3;
 /** A forged signature is tried against each. */
 const MAX_CERTIFICATES = 20;
 
-export async function resolveIdp(config: Config, given: IdpSettings): Promise<Idp> {
+/** Throws for a URL that must not be fetched. */
+type Guard = (url: string) => Promise<void>;
+
+export async function resolveIdp(config: Config, given: IdpSettings, guard?: Guard): Promise<Idp> {
   const { metadataXml, metadataUrl = null, entityId } = given;
   if (metadataXml === undefined && metadataUrl === null) {
     return { ...(await describeByHand(config, given)), metadataUrl };
@@ -28,7 +31,7 @@ export async function resolveIdp(config: Config, given: IdpSettings): Promise<Id
   const extra = Object.keys(given).find((name) => name !== source && name !== "entityId");
   if (extra) throw refuseField("invalid_request", `idp.${extra}`, `Cannot be given together with idp.${source}.`);
   return inField(`idp.${source}`, async () => {
-    const xml = metadataUrl === null ? (metadataXml ?? "") : await fetchMetadata(config, metadataUrl);
+    const xml = metadataUrl === null ? (metadataXml ?? "") : await fetchMetadata(config, metadataUrl, guard);
     return { ...(await importMetadata(config, xml, entityId)), metadataUrl };
   });
 }
@@ -77,13 +80,14 @@ async function describeByHand(config: Config, given: IdpSettings): Promise<IdpDe
   };
 }
 
-async function fetchMetadata(config: Config, start: string): Promise<Bytes> {
+async function fetchMetadata(config: Config, start: string, guard?: Guard): Promise<Bytes> {
   const signal = AbortSignal.timeout(FETCH_TIMEOUT_SECONDS * 1000);
   const headers = { Accept: "application/samlmetadata+xml, application/xml, */*", "User-Agent": "samlgate" };
   try {
     let url = start;
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       requireSecure(config, url);
+      await guard?.(url);
       const response = await fetch(url, { headers, signal, redirect: "manual", cache: "no-store" });
       if (response.status === 200) {
         const body = await readBody(response, MAX_METADATA_BYTES);

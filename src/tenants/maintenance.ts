@@ -1,7 +1,7 @@
 /** What a tenant needs done from time to time, by its alarm or on request. Each step is safe to run late or twice. */
 import { type Actor, SYSTEM } from "../audit/event.ts";
 import { quote } from "../base/diagnosis.ts";
-import type { Config } from "../platform/config.ts";
+import { type Config, configOf, type PlatformEnv } from "../platform/config.ts";
 import { Refusal, refuseField, toRefusal } from "../platform/refusal.ts";
 import { isSameIdp } from "./changes.ts";
 import { createSamlKey, createTokenKey, isSealedUnderCurrentKey, sealAnew } from "./keys.ts";
@@ -16,13 +16,14 @@ const MAX_KEYS_OF_A_USE = 3;
 export type Refreshed = { from: TenantRecord } & ({ idp: Idp } | { failure: string });
 
 /** This can take seconds, so no lock may be held meanwhile. */
-export async function fetchAgain(config: Config, from: TenantRecord): Promise<Refreshed> {
+export async function fetchAgain(env: PlatformEnv, from: TenantRecord): Promise<Refreshed> {
   if (!from.idp?.metadataUrl) throw refuseField("conflict", "idp.metadataUrl", "This tenant has none to refresh from.");
-  const { metadataUrl, entityId } = from.idp;
+  const { metadataUrl, entityId, fromCustomer } = from.idp;
+  const config = await configOf(env);
   try {
-    const { resolveIdp } = await import("./idp-source.ts");
+    const { resolveIdpFrom } = await import("./customer-idp.ts");
     // Naming the entity ID is what refuses metadata in which it has changed.
-    return { from, idp: await resolveIdp(config, { metadataUrl, entityId }) };
+    return { from, idp: await resolveIdpFrom({ env, config }, { metadataUrl, entityId }, fromCustomer) };
   } catch (error) {
     const failure = `The metadata of ${quote(entityId)} could not be refreshed, so the last good copy stays. ${toRefusal(error).message}`;
     return { from, failure };

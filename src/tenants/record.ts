@@ -61,6 +61,8 @@ export interface Settings extends AppRules {
 
 export interface Idp extends IdpDescription {
   metadataUrl: string | null;
+  /** A tenant's own administrator gave that URL, so every fetch of it is guarded. */
+  fromCustomer?: true;
 }
 
 /** What an operator chooses, checked and with the IdP's metadata and certificates read. */

@@ -1,4 +1,5 @@
 /** The Registry's tables: what each tenant has claimed, and the rules that hold between tenants. */
+import type { Actor } from "../audit/event.ts";
 import { quote, quoteAll } from "../base/diagnosis.ts";
 import type { Config } from "../platform/config.ts";
 import { Refusal, refuseField } from "../platform/refusal.ts";
@@ -31,7 +32,12 @@ export class Claims {
   }
 
   /** Throws unless the set-up fits with every other tenant's. */
-  check(config: Config, key: TenantKey, setup: Setup): void {
+  check(config: Config, key: TenantKey, setup: Setup, actor: Actor): void {
+    if (actor.type !== "operator" && setup.idp && !this.#hasIdp(key) && this.#organizations(key).length > 0) {
+      const problem =
+        "Only the operator of this service can give this enterprise its first IdP, as its organizations would have to use it.";
+      throw new Refusal("forbidden", { problem });
+    }
     for (const [host, field] of hostsOf(config, key, setup)) {
       const [claim] = this.#tables.read<{ tenant: string }>("SELECT tenant FROM hosts WHERE host = ?", host);
       const owner = reservedFor(config, host, field, setup) ?? claim?.tenant ?? key;
@@ -58,8 +64,9 @@ export class Claims {
 
   /** The organizations whose own IdP this set-up puts out of use, by giving their enterprise its first. */
   displacedBy(key: TenantKey, setup: Setup): TenantKey[] {
-    const hadIdp = this.#tables.read("SELECT 1 FROM tenants WHERE key = ? AND own_idp", key).length > 0;
-    return setup.idp && !hadIdp ? this.#organizations(key, "AND own_idp").map((slug) => `orgs/${slug}` as const) : [];
+    return setup.idp && !this.#hasIdp(key)
+      ? this.#organizations(key, "AND own_idp").map((slug) => `orgs/${slug}` as const)
+      : [];
   }
 
   /** Takes the set-up's hosts, and gives up none. */
@@ -82,6 +89,10 @@ export class Claims {
       this.#tables.write<{ host: string }>(`${change} RETURNING host`, key, ...bindings).map(({ host }) => host);
     const lost = hosts("DELETE FROM hosts WHERE tenant = ? AND host NOT IN (SELECT value FROM json_each(?))", kept);
     return { lost, gained: hosts("UPDATE hosts SET settled = TRUE WHERE tenant = ? AND NOT settled") };
+  }
+
+  #hasIdp(key: TenantKey): boolean {
+    return this.#tables.read("SELECT 1 FROM tenants WHERE key = ? AND own_idp", key).length > 0;
   }
 
   #checkEnterprise(slug: string, ownIdp: boolean): void {

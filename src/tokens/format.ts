@@ -8,9 +8,10 @@ import type { TenantRecord } from "../tenants/record.ts";
 import { TOKEN_KINDS, type TokenKind } from "./token.ts";
 
 const PREFIXES: Record<TokenKind, string> = { personal: "sgp_", service: "sgs_", scim: "sgc_", admin: "sga_" };
+const SETUP_LINK_PREFIX = "sgl_";
 const RANDOM_BYTES = 20;
 const CHECK_DIGITS = 16;
-const SHAPE = /^sg[psca]_[0-9a-f]{56}$/;
+const SHAPE = /^sg[pscal]_[0-9a-f]{56}$/;
 
 type Issuer = Pick<TenantRecord, "instance">;
 
@@ -19,8 +20,13 @@ export function kindOfToken(text: string): TokenKind | undefined {
   return TOKEN_KINDS.find((kind) => text.startsWith(PREFIXES[kind]));
 }
 
-export async function mintToken(issuer: Issuer, kind: TokenKind): Promise<string> {
-  const body = PREFIXES[kind] + randomHex(RANDOM_BYTES);
+/** A set-up link's secret has the same format, but is no token: it opens only the portal. */
+export function isSetupLinkSecret(text: string): boolean {
+  return text.startsWith(SETUP_LINK_PREFIX);
+}
+
+export async function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): Promise<string> {
+  const body = (kind === "setupLink" ? SETUP_LINK_PREFIX : PREFIXES[kind]) + randomHex(RANDOM_BYTES);
   return body + (await checkOf(issuer, body));
 }
 

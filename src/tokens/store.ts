@@ -64,6 +64,10 @@ export class TokenStore {
     return this.#table.list(query);
   }
 
+  has(id: string | null): boolean {
+    return id !== null && Boolean(this.#table.byId(id));
+  }
+
   /** Decides whether the token with this hash is good now, and notes its use. */
   check(hash: string): TokenVerdict {
     const now = Date.now();

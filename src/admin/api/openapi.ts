@@ -30,7 +30,14 @@ export function describeApi({ base }: Config): object {
     ],
     security: [{ adminToken: [] }],
     components: {
-      securitySchemes: { adminToken: { type: "http", scheme: "bearer" } },
+      securitySchemes: {
+        adminToken: { type: "http", scheme: "bearer", description: "The Worker's ADMIN_TOKEN." },
+        tenantToken: {
+          type: "http",
+          scheme: "bearer",
+          description: "An admin token of the tenant in the path. Every scope includes read.",
+        },
+      },
       responses: {
         problem: {
           description: "RFC 9457 problem details",
@@ -43,7 +50,7 @@ export function describeApi({ base }: Config): object {
 }
 
 function describeOperation(
-  { id, method, summary, query, body, response, statuses = [200] }: Operation,
+  { id, method, summary, query, body, response, statuses = [200], scopes = [] }: Operation,
   path: string,
   kind: string,
 ): object {
@@ -67,8 +74,12 @@ function describeOperation(
   return {
     operationId: kind ? `${kind}.${id}` : id,
     summary,
+    security: [{ adminToken: [] }, ...scopes.map((scope) => ({ tenantToken: [scope] }))],
     parameters: [...inPath, ...inQuery, ...(conditional ? PRECONDITIONS : [])],
-    requestBody: body && { required: true, content: media("application/json", body, "input") },
+    requestBody: body && {
+      required: !body.safeParse(undefined).success,
+      content: media("application/json", body, "input"),
+    },
     responses: {
       ...(success ? Object.fromEntries(statuses.map((status) => [status, success])) : { 204: { description: "Done" } }),
       ...(conditional && { 412: { $ref: "#/components/responses/problem", description: "The code is stale" } }),

@@ -1,5 +1,6 @@
 import { type Context, Hono } from "hono";
 import { getPathNoStrict } from "hono/utils/url";
+import type * as z from "zod";
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { readBody } from "../../base/streams.ts";
 import { decodeText } from "../../base/text.ts";
@@ -8,10 +9,10 @@ import type { RequestContext } from "../../http/context.ts";
 import { json, problem } from "../../http/responses.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
-import { KINDS, type Kind, type TenantKey, tenantKey } from "../../tenants/names.ts";
+import { KINDS, type Kind, splitPath, type TenantKey, tenantKey } from "../../tenants/names.ts";
 import { requirePrecondition } from "../../tenants/write.ts";
-import { type Access, authorize, OPERATOR_ACCESS } from "../access.ts";
-import { requireAdminToken } from "../admin.ts";
+import { type Access, authorize } from "../access.ts";
+import { authenticate } from "../credentials.ts";
 import { getTenant, type TenantDetails } from "../tenants.ts";
 import { describeApi } from "./openapi.ts";
 import type { Operation } from "./operation.ts";
@@ -29,8 +30,8 @@ const getPath = (request: Request): string => getPathNoStrict(request).replace(/
 const api = new Hono<Api>({ getPath }).basePath("/api/v1");
 
 api.use(async (c, next) => {
-  await requireAdminToken(c.env, bearerToken(c.req.raw));
-  c.set("access", OPERATOR_ACCESS);
+  const named = splitPath(c.req.path.slice("/api/v1".length))?.key ?? null;
+  c.set("access", await authenticate(c.env, bearerToken(c.req.raw), named));
   await next();
 });
 api.get("/openapi.json", (c) => json(describeApi(c.env.config)));
@@ -63,15 +64,16 @@ async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<R
     requirePrecondition(precondition, details.record);
     return details;
   };
-  const body = operation.body && (await readJson(c.req.raw));
+  const body = operation.body && (await readJson(c.req.raw, operation.body));
   const result = await operation.run({ ...admin, kind, key, tenant, precondition, param, query: c.req.query(), body });
   if (result instanceof Response) return result;
   return operation.response ? json(result, operation.statuses?.[0]) : new Response(null, { status: 204 });
 }
 
-async function readJson(request: Request): Promise<unknown> {
+async function readJson(request: Request, schema: z.ZodType): Promise<unknown> {
   const bytes = await readBody(request, MAX_BODY_BYTES);
   if (!bytes) throw new Refusal("too_large", { problem: "The request's body is over 10 MiB." });
+  if (bytes.length === 0 && schema.safeParse(undefined).success) return undefined;
   const text = decodeText(bytes);
   try {
     return JSON.parse(text);

@@ -20,6 +20,7 @@ const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   revocation: ["Revocation", "info"],
   member: ["Member", "info"],
   token: ["Token", "info"],
+  setup_link: ["Set-up link", "info"],
   settings: ["Settings", "info"],
   certificate: ["Certificate", "info"],
   warning: ["Warning", "warn"],

@@ -62,6 +62,7 @@ type Links = Record<string, Guarded & { label: string }>;
 const TABS = {
   "": { label: "Overview", scopes: ["read"] },
   "/setup/values": { label: "Set-up", scopes: ["read"] },
+  "/setup-links": { label: "Set-up links" },
   "/members": { label: "Members", scopes: ["read"] },
   "/audit": { label: "Audit log", scopes: ["read"] },
 } satisfies Links;

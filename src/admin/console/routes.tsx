@@ -1,4 +1,5 @@
 /** The operator console. Its pages call the same functions as the admin API. */
+
 import { type Context, Hono } from "hono";
 import type { RequestContext } from "../../http/context.ts";
 import { Sheet } from "../../http/pages/page.tsx";
@@ -7,6 +8,7 @@ import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { type Access, authorize } from "../access.ts";
+import { portal } from "../portal/routes.ts";
 import { readSubmission } from "./forms.tsx";
 import { bareConsolePage } from "./layout.tsx";
 import { type ConsoleContext, MAX_FORM_BYTES, runRoute } from "./route.ts";
@@ -30,6 +32,7 @@ const app = new Hono<Console>({ strict: false })
     if (method === "GET" || method === "HEAD" || headers.get("Origin") === consoleOrigin(context)) return next();
     throw new Refusal("cross_origin");
   })
+  .route("/setup", portal)
   .get("/login", (c) => signInPage(c.req.query("next") ?? "/"))
   .post("/login", (c) => signIn(c.env))
   .post("/logout", (c) => signOut(c.env))

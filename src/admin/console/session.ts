@@ -5,21 +5,15 @@ import type { RequestContext } from "../../http/context.ts";
 import { Jar } from "../../http/cookies.ts";
 import { registry } from "../../objects/env.ts";
 import { retrying } from "../../platform/retry.ts";
-import type { TenantKey } from "../../tenants/names.ts";
+import type { Credential } from "../credentials.ts";
 
 /** By the name of the cookie. Setting up an IdP can take the afternoon. */
 const LIFETIMES = { console: HOUR, setup: 8 * HOUR };
 type Cookie = keyof typeof LIFETIMES;
 
-/** An admin token or a set-up link. It is checked again on every request, so revoking it ends the session. */
-export interface Credential {
-  tenant: TenantKey;
-  secret: string;
-}
-
 interface Session {
   expiresAt: number;
-  /** The operator's session has none. */
+  /** It is checked again on every request, so revoking it ends the session. The operator's session has none. */
   credential?: Credential;
 }
 

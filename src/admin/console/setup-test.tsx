@@ -1,4 +1,5 @@
 /** The last step: a test sign-in with the draft, its result, and going live. */
+
 import { redirect } from "../../http/responses.ts";
 import { beginTestSignIn } from "../../signin/test-sign-in.ts";
 import { changedSettings, digestOf } from "../../tenants/changes.ts";
@@ -11,6 +12,7 @@ import { ErrorSummary, type Form, freshForm, rejectedForm } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Action, Card, Warnings } from "./parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "./route.ts";
+import { Unrecognized } from "./setup-attributes.tsx";
 import { Checks, Outcome, Verdict } from "./test-result.tsx";
 
 const scopes = ["idp", "setup"] as const;
@@ -89,7 +91,8 @@ async function testPage(context: ConsoleContext, tenant: OpenTenant, form: Form 
 }
 
 async function testResultPage(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<Response> {
-  const { id, record, signed, checks, failed, at } = await getTest(context, tenant.record, params.id);
+  const test = await getTest(context, tenant.record, params.id);
+  const { id, record, signed, checks, failed, at } = test;
   const { here, draft, drafted } = tenant;
   const since = changedSettings(record, drafted);
   const ready = failed.length === 0 && since.length === 0 && Boolean(draft?.changed.length);
@@ -105,6 +108,7 @@ async function testResultPage(context: ConsoleContext, tenant: OpenTenant, { par
             The settings have changed since this test{isSetupLink(context) ? "" : `: ${since.join(", ")}`}.
           </p>
         )}
+        {isSetupLink(context) && <Unrecognized here={here} test={test} />}
         {draft && since.length === 0 && <Warnings warnings={await noticesOf(context, tenant, draft.setup)} />}
         <div class="row">
           {ready && (

@@ -3,7 +3,9 @@ import { MEMBER_ROUTES } from "./members.tsx";
 import { OVERVIEW_ROUTES } from "./overview.tsx";
 import type { Route } from "./route.ts";
 import { APPS_ROUTES } from "./setup-apps.tsx";
+import { ATTRIBUTE_ROUTES } from "./setup-attributes.tsx";
 import { IDP_ROUTES } from "./setup-idp.tsx";
+import { SETUP_LINK_ROUTES } from "./setup-links.tsx";
 import { TEST_ROUTES } from "./setup-test.tsx";
 import { VALUES_ROUTES } from "./setup-values.tsx";
 
@@ -13,6 +15,8 @@ export const TENANT_ROUTES: Route[] = [
   ...IDP_ROUTES,
   ...APPS_ROUTES,
   ...TEST_ROUTES,
+  ...ATTRIBUTE_ROUTES,
+  ...SETUP_LINK_ROUTES,
   ...MEMBER_ROUTES,
   ...AUDIT_ROUTES,
 ];

@@ -4,7 +4,7 @@ import { settingsSchema } from "../../../tenants/settings.ts";
 import { validate } from "../../admin.ts";
 import { previewSettings } from "../../notices.ts";
 import { viewTenant } from "../../tenant-view.ts";
-import { applySettings, changeTenant, deleteTenant, getTenant, listTenants } from "../../tenants.ts";
+import { applySettings, changeTenant, deleteTenant, getTenant, listTenants, replaceIdp } from "../../tenants.ts";
 import { type Call, type Operation, TENANT } from "../operation.ts";
 import { pageOf } from "../schemas/common.ts";
 import { deploymentStatus, newKey, preview, readOnlyFields, tenantFilter, tenantView } from "../schemas/tenants.ts";
@@ -89,6 +89,19 @@ export const TENANT_OPERATIONS: Operation[] = [
     id: "deleteTenant",
     summary: "Delete a tenant, with its keys, members, sessions and audit log",
     run: (call) => deleteTenant(call, call.key(), call.precondition),
+  },
+  {
+    method: "PUT",
+    path: `${TENANT}/idp`,
+    id: "putIdp",
+    summary: "Replace the idp setting alone",
+    scopes: ["idp"],
+    body: settingsSchema.shape.idp.unwrap(),
+    response: tenantView,
+    async run(call) {
+      await replaceIdp(call, await call.tenant(), call.body, call.precondition);
+      return show(call);
+    },
   },
   {
     method: "POST",

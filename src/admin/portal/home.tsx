@@ -1,0 +1,98 @@
+/** The portal's first page, which says where the set-up stands, and its last. */
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { expiryWarnings } from "../../tenants/warnings.ts";
+import { tenantPage } from "../console/layout.tsx";
+import { IdpFacts } from "../console/overview.tsx";
+import { Action, Card, Warnings } from "../console/parts.tsx";
+import type { ConsoleContext, OpenTenant, Route } from "../console/route.ts";
+import { VENDORS } from "../console/vendors.ts";
+import { endSetupLink } from "../setup-links.ts";
+import { sheetPage } from "./entrance.tsx";
+
+export const HOME_ROUTES: Route[] = [
+  { method: "GET", path: "", scopes: ["setup"], run: homePage },
+  { method: "POST", path: "/finish", scopes: ["setup"], run: finish },
+];
+
+function homePage(_context: ConsoleContext, tenant: OpenTenant): Response {
+  const { record, draft, here } = tenant;
+  const pending = Boolean(draft?.changed.length);
+  return tenantPage(
+    tenant,
+    "",
+    { title: "Single sign-on" },
+    <>
+      {pending && (
+        <p class="notice info">
+          You have changes that are not live yet. <a href={`${here}/setup/test`}>Test them and go live</a>.
+        </p>
+      )}
+      <Warnings warnings={expiryWarnings(record, Date.now())} />
+      {record.idp ? (
+        <>
+          <Card heading="Single sign-on is live" lead="Your people sign in through this identity provider.">
+            <IdpFacts idp={record.idp} />
+            <p>
+              If its certificate has changed, or nobody can sign in, give its metadata again. You test it before it goes
+              live.
+            </p>
+            <div class="row">
+              <a class="button" href={`${here}/setup/idp`}>
+                Renew the certificate
+              </a>
+              <a class="button" href={`${here}/setup/test`}>
+                Test a sign-in
+              </a>
+              <a class="button" href={`${here}/setup/values`}>
+                Change identity provider
+              </a>
+            </div>
+          </Card>
+          <Card
+            heading="All done?"
+            lead={`Finishing ends this link${pending ? ", and discards the changes that are not live" : ""}. For a later change, you will need a new one.`}
+          >
+            <Action to={`${here}/finish`} label="Finish the set-up" kind="primary" />
+          </Card>
+        </>
+      ) : (
+        <Welcome here={here} />
+      )}
+    </>,
+  );
+}
+
+function Welcome({ here }: { here: string }): JSX.Element {
+  return (
+    <Card
+      heading="Which identity provider do you use?"
+      lead="Your identity provider (IdP) is where your people already sign in for work. You need to be one of its administrators."
+    >
+      <div class="row">
+        {Object.entries(VENDORS)
+          .filter(([id]) => id !== "any")
+          .map(([id, { name }]) => (
+            <a class="button" href={`${here}/setup/values?idp=${id}`}>
+              {name}
+            </a>
+          ))}
+        <a class="button" href={`${here}/setup/values`}>
+          Another SAML provider
+        </a>
+      </div>
+      <p>
+        You will add an application there, bring its metadata here, and try a sign-in. Nothing changes for your people
+        until that test passes and you go live. You can leave, and come back with the same link.
+      </p>
+    </Card>
+  );
+}
+
+async function finish(context: ConsoleContext, { record }: OpenTenant): Promise<Response> {
+  await endSetupLink(context, record.key, context.actor.id ?? "", "finished");
+  return sheetPage(
+    "The set-up is finished",
+    {},
+    <p>You can close this page. For a later change, ask the person who sent you the link for a new one.</p>,
+  );
+}

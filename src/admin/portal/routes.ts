@@ -1,0 +1,44 @@
+/**
+ * The set-up portal, at ADMIN_URL/setup/. It is the console's own steps, for whoever has a set-up link. It reads only
+ * its own cookie, and the console never reads that one.
+ */
+import { Hono } from "hono/tiny";
+import type { RequestContext } from "../../http/context.ts";
+import { redirect, withCookies } from "../../http/responses.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
+import { readSubmission } from "../console/forms.tsx";
+import { runRoute } from "../console/route.ts";
+import { endSession, readSession, startSession } from "../console/session.ts";
+import { TENANT_ROUTES } from "../console/tenant-routes.ts";
+import { authenticateLink, parseSetupLink } from "../setup-links.ts";
+import { openingPage, refusalPage } from "./entrance.tsx";
+import { HOME_ROUTES } from "./home.tsx";
+
+const MAX_FORM_BYTES = 4096;
+
+export const PORTAL_ROUTES = [...HOME_ROUTES, ...TENANT_ROUTES.filter(({ scopes }) => scopes?.includes("setup"))];
+
+/** Nothing is stored: the session is a cookie that holds the link. */
+async function open(context: RequestContext): Promise<Response> {
+  const { link = "" } = (await readSubmission(context.request, MAX_FORM_BYTES)).values;
+  const credential = parseSetupLink(link);
+  await authenticateLink(context, credential);
+  return withCookies(redirect(`/setup/${credential.tenant}`), [await startSession(context, "setup", credential)]);
+}
+
+export const portal = new Hono<{ Bindings: RequestContext }>()
+  .get("/", () => openingPage())
+  .post("/open", (c) => open(c.env))
+  .post("/logout", async (c) => withCookies(redirect("/setup/"), [await endSession(c.env, "setup")]))
+  .onError((error, c) => refusalPage(c.env, toRefusal(error)));
+
+for (const route of PORTAL_ROUTES) {
+  portal.on(route.method, `/:kind/:slug${route.path}`, async (c) => {
+    const credential = (await readSession(c.env, "setup"))?.credential;
+    if (!credential) return redirect("/setup/");
+    return runRoute({ ...c.env, ...(await authenticateLink(c.env, credential)) }, route, c.req.param());
+  });
+}
+portal.all("*", () => {
+  throw new Refusal("not_found");
+});
