@@ -1,7 +1,9 @@
 /** Changes to a tenant's record. They run one at a time, and each is on its way to KV before it is acknowledged. */
 
 import { SYSTEM } from "../audit/event.ts";
+import { MINUTE } from "../base/time.ts";
 import { type Config, configOf, type PlatformEnv } from "../platform/config.ts";
+import { logRetry } from "../platform/log.ts";
 import { Mutex } from "../platform/mutex.ts";
 import { type Outcome, outcomeOf, unwrap } from "../platform/refusal.ts";
 import { isSameIdp } from "../tenants/changes.ts";
@@ -28,10 +30,14 @@ export interface DraftWrite extends Precondition, Pick<Save, "idpFetched"> {
   version: string | undefined;
 }
 
+/** Anyone can send a message with an unknown signer. */
+const PROMPT_INTERVAL = 5 * MINUTE;
+
 export class TenantChanges {
   readonly #storage: TenantStorage;
   readonly #env: () => PlatformEnv;
   readonly #mutex = new Mutex();
+  #prompted: Promise<unknown> | undefined;
 
   constructor(storage: TenantStorage, env: () => PlatformEnv) {
     this.#storage = storage;
@@ -91,6 +97,17 @@ export class TenantChanges {
       master.drafts.put(owner, master.record, setup);
       if (read.idpFetched && isSameIdp(master.record.idp, setup.idp)) store.set("refreshFailure", undefined);
     });
+  }
+
+  /** Returns the record as it is afterwards. Callers who come while the metadata is being read wait for it. */
+  async refreshForUnknownSigner(): Promise<TenantRecord | null> {
+    const { store } = this.#storage;
+    if (store.get("record")?.idp?.metadataUrl && Date.now() >= (store.get("promptedAt") ?? 0) + PROMPT_INTERVAL) {
+      store.set("promptedAt", Date.now());
+      this.#prompted = this.#refreshMetadata({ actor: SYSTEM }).catch(logRetry);
+    }
+    await this.#prompted;
+    return store.get("record") ?? null;
   }
 
   /** Does nothing unless MASTER_KEY is being changed. */

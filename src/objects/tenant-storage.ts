@@ -2,6 +2,7 @@
 
 import type { Actor } from "../audit/event.ts";
 import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
+import { requireFit } from "../directory/consequences.ts";
 import { Directory } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
 import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/provisioned/access.ts";
@@ -56,8 +57,9 @@ export class TenantStorage {
   }
 
   /** Refuses a set-up that does not fit the members who exist. */
-  check({ settings }: Setup): void {
-    requireUsernamesFit(this.store, this.master.record.settings, settings);
+  check(setup: Setup): void {
+    requireUsernamesFit(this.store, this.master.record.settings, setup.settings);
+    requireFit(this.directory, this.master.record, setup);
   }
 
   /** A link or an admin token can end while a request that it began is still fetching metadata. */

@@ -100,6 +100,10 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#changes.apply(change, write);
   }
 
+  refreshForUnknownSigner(): Promise<TenantRecord | null> {
+    return this.#changes.refreshForUnknownSigner();
+  }
+
   draft(owner: string): Draft | null {
     return this.#storage.master.drafts.get(owner);
   }
@@ -142,6 +146,10 @@ export class Tenant extends DurableObject<TenantEnv> {
       objects: directory.identities.objectsOf(account),
       scimUser,
     };
+  }
+
+  objectsNamed(issuer: string, nameId: string): string[] {
+    return this.#storage.directory.identities.objectsNamed(issuer, nameId);
   }
 
   transientObjectsIn(browser: string): string[] {

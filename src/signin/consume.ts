@@ -13,7 +13,7 @@ import { redirect, withCode, withCookies } from "../http/responses.ts";
 import { returnUrl, stepUrl } from "../http/urls.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { NameId } from "../saml/claims.ts";
-import { examine, type Signed } from "../saml/examine.ts";
+import { type Examination, examine, type Policy, type Signed } from "../saml/examine.ts";
 import { usableUntil } from "../saml/rules.ts";
 import type { Answer } from "../sessions/attempt.ts";
 import { memberObjectName } from "../sessions/lookup.ts";
@@ -22,6 +22,7 @@ import { destinationOf } from "./destination.ts";
 import { policyOf } from "./idp.ts";
 import { findLogin, loginIdOf } from "./logins.ts";
 import { answeredUnsolicited, sendToRestart } from "./restart.ts";
+import { learnsNewSigner } from "./rollover.ts";
 import { beginAttempt, unknownAttempt } from "./start.ts";
 
 /**
@@ -33,10 +34,9 @@ const MAX_NAME_ID_BYTES = 1024;
 const DECRYPTION_FAILURE_DELAY = 250;
 
 export async function consume(context: AppContext, form: URLSearchParams): Promise<Response> {
-  const { env, config, app } = context;
   const now = Date.now();
-  const policy = await policyOf(config, app.idpTenant);
-  const { refusal, signed } = await examine(samlResponseIn(form), policy, now);
+  const { refusal, signed, policy } = await examineForm(context, form, now);
+  const { env, app } = context;
   if (signed?.claims.nameId?.value) context.nameId = clip(signed.claims.nameId.value, MAX_NAME_ID_BYTES);
   if (refusal?.code === "decryption_failed") {
     await scheduler.wait(Math.max(0, now + DECRYPTION_FAILURE_DELAY - Date.now()));
@@ -79,6 +79,19 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
   const finishUrl = await login?.answer(app.idpTenant.instance, answer);
   if (!finishUrl) throw unknownAttempt();
   return redirect(finishUrl);
+}
+
+async function examineForm(
+  context: AppContext,
+  form: URLSearchParams,
+  now: number,
+): Promise<Examination & { policy: Policy }> {
+  const run = async (): Promise<Examination & { policy: Policy }> => {
+    const policy = await policyOf(context.config, context.app.idpTenant);
+    return { ...(await examine(samlResponseIn(form), policy, now)), policy };
+  };
+  const first = await run();
+  return (await learnsNewSigner(context, first.refusal)) ? run() : first;
 }
 
 export function samlResponseIn(form: URLSearchParams): string {

@@ -10,8 +10,10 @@ import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode } from "../http/responses.ts";
 import { currentSession } from "../http/session-cookie.ts";
 import { logoutUrl, signInUrl } from "../http/urls.ts";
+import { tenantObject } from "../objects/env.ts";
 import { recordEvent } from "../objects/events.ts";
 import { Refusal, toRefusal } from "../platform/refusal.ts";
+import { retrying } from "../platform/retry.ts";
 import { deliver, type Endpoints, type Incoming } from "../saml/bindings.ts";
 import { checkLogoutResponse, type LogoutRequest, readLogoutRequest, StaleLogoutRequest } from "../saml/logout.ts";
 import type { LogoutStatus } from "../saml/requests.ts";
@@ -24,6 +26,7 @@ import { keysOf } from "../tenants/keys.ts";
 import { displayName, MAX_CLOCK_SKEW_SECONDS } from "../tenants/record.ts";
 import { destinationOf, relayStateFor } from "./destination.ts";
 import { idpOf, policyOf, readForm, send } from "./idp.ts";
+import { learnsNewSigner } from "./rollover.ts";
 
 const LOGOUT_LIFETIME = 15 * MINUTE;
 
@@ -58,7 +61,7 @@ async function obeyLogoutRequest(
   incoming: Incoming,
   relayState: string | null,
 ): Promise<Response> {
-  const { config, app } = context;
+  const { app } = context;
   const answer = (id: string, status: LogoutStatus): Promise<Response | null> =>
     sendSigned(context, logoutResponse(header(context), id, status), idpOf(app.idpTenant).sloResponse, relayState);
   const deny = async (id: string, refusal: Refusal): Promise<Response> => {
@@ -70,7 +73,7 @@ async function obeyLogoutRequest(
 
   let request: LogoutRequest;
   try {
-    request = await readLogoutRequest(incoming, await policyOf(config, app.idpTenant), Date.now());
+    request = await readRequest(context, incoming);
   } catch (error) {
     if (error instanceof StaleLogoutRequest) return deny(error.requestId, toRefusal(error));
     throw error;
@@ -86,6 +89,14 @@ async function obeyLogoutRequest(
   return (await answer(request.id, "unknown_principal")) ?? redirect(logoutUrl(app));
 }
 
+async function readRequest(context: AppContext, incoming: Incoming): Promise<LogoutRequest> {
+  const read = async (): Promise<LogoutRequest> =>
+    readLogoutRequest(incoming, await policyOf(context.config, context.app.idpTenant), Date.now());
+  return read().catch(async (error: unknown) =>
+    (await learnsNewSigner(context, error)) ? read() : Promise.reject(error),
+  );
+}
+
 /** Null for a request that has been used before. */
 async function endSessionsOf(
   { env, app: { idpTenant } }: AppContext,
@@ -93,7 +104,10 @@ async function endSessionsOf(
 ): Promise<{ memberId?: string; ended: number } | null> {
   const { key, settings } = idpTenant;
   const issuer = idpOf(idpTenant).entityId;
-  const objects = [...new Set([await memberObjectName(key, issuer, nameId)])];
+  const otherCases = settings.nameId?.ignoreCase
+    ? await retrying(() => tenantObject(env, key).objectsNamed(issuer, nameId))
+    : [];
+  const objects = [...new Set([await memberObjectName(key, issuer, nameId), ...otherCases])];
   const message = { id: `logout ${id}`, keepUntil: usableUntil + MAX_CLOCK_SKEW_SECONDS * SECOND };
   const times = { issuedAt: issueInstant, usableUntil: usableUntil + settings.clockSkewSeconds * SECOND };
   const logOut = async (object: string): ReturnType<SessionStore["logOut"]> => {

@@ -21,6 +21,8 @@ export interface MasterValues extends DraftValues {
   refreshFailure: string;
   /** When the daily maintenance is next due. */
   upkeepAt: number;
+  /** When an unknown signer last prompted a refresh. */
+  promptedAt: number;
 }
 
 export class MasterCopy {
@@ -88,7 +90,7 @@ export class MasterCopy {
   remove(): void {
     this.outbox.add(tenantKvKey(this.record.key), null);
     this.drafts.clear();
-    for (const name of ["record", "refreshFailure", "upkeepAt"] as const) this.store.set(name, undefined);
+    for (const name of ["record", "refreshFailure", "upkeepAt", "promptedAt"] as const) this.store.set(name, undefined);
   }
 
   note(event: NewEvent): void {

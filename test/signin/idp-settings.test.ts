@@ -1,7 +1,7 @@
 /** The settings that fit a tenant to what its IdP really sends. */
 import { decodeJwt } from "jose";
 import { describe, expect, test } from "vitest";
-import { createTenant, idp, newBrowser, send, whoIs } from "../support/gateway.ts";
+import { api, createTenant, idp, newBrowser, send, whoIs } from "../support/gateway.ts";
 
 const UNSPECIFIED = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified";
 const MFA = "https://refeds.org/profile/mfa";
@@ -77,6 +77,12 @@ describe("NameIDs that differ only in case", () => {
     const tenant = await createTenant();
     const { memberId } = await profileAfter(tenant, { nameId: "Mona" });
     const other = await profileAfter(tenant, { nameId: "mona" });
+    const ignoring = { ...(await api("GET", tenant.key)).body, nameId: { ignoreCase: true } };
+    expect((await api("PUT", tenant.key, ignoring)).body).toMatchObject({
+      status: 409,
+      errors: [{ field: "nameId.ignoreCase" }],
+    });
+
     await tenant.api("DELETE", `members/${other.memberId}`);
     await tenant.save({ nameId: { ignoreCase: true } });
     const browsers = [await tenant.signedIn({ nameId: "MONA" }), await tenant.signedIn({ nameId: "mona" })];

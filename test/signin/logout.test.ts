@@ -161,6 +161,14 @@ describe.each(["redirect", "post"])("single logout begun by the IdP (%s)", (bind
   });
 });
 
+test("with nameId.ignoreCase, a LogoutRequest ends the sessions of the NameID in every case", async () => {
+  const tenant = await createTenant({ ...withSlo(), nameId: { ignoreCase: true } });
+  const browsers = [await tenant.signedIn({ nameId: "Mona" }), await tenant.signedIn({ nameId: "mona" })];
+  const { sent } = await (await carry(logoutRequest(header(), asNameId("MONA"), null), tenant, "redirect"))();
+  expect(sent.xml).toContain("status:Success");
+  expect(await Promise.all(browsers.map((browser) => browser.status(tenant.url)))).toEqual([401, 401]);
+});
+
 test.each([
   ["its SessionIndex", "_s1", { now: -1000 }, "session_expired"],
   ["every session", null, { now: -1000 }, "session_expired"],
