@@ -18,7 +18,7 @@ afterAll(() => Promise.all([server.stop(), metadataServer.close()]));
 const metadataUrl = `http://127.0.0.1:${metadataServer.address().port}/metadata`;
 const PATIENTLY = { timeout: 10_000 };
 
-/** Sends a whole request, and returns the socket for the caller to drop. */
+/** Sends a whole request, and returns the socket for the caller to reset. workerd does not notice a plain close. */
 async function begin(method, url, headers, body = "") {
   const { host, pathname } = new URL(url);
   const lines = Object.entries({ Host: host, "Content-Length": Buffer.byteLength(body), ...headers });
@@ -31,7 +31,7 @@ async function begin(method, url, headers, body = "") {
 /** Hangs up while the Worker waits for the IdP's metadata, and only then lets the metadata arrive. */
 async function hangUpDuringFetch(...request) {
   const [socket, [, response]] = await Promise.all([begin(...request), once(metadataServer, "request")]);
-  socket.destroy();
+  socket.resetAndDestroy();
   await sleep(200);
   response.end(idpMetadata(idp.entityId, keyDescriptor(idp.certificate)));
 }
@@ -44,7 +44,7 @@ test("a sign-out ends the session and is logged, whenever the client hangs up", 
     await browser.signIn(url, idp, { nameId: `mona${delay}` });
     const socket = await begin("POST", `${url}/saml/logout`, { Cookie: browser.cookieHeader(url) });
     await sleep(delay);
-    socket.destroy();
+    socket.resetAndDestroy();
     await sleep(100);
     if ((await browser.status(`${url}/saml/session`)) === 401) ended++;
   }
