@@ -55,8 +55,8 @@ export class ScimServer {
     if ("read" in handler) return handler.read();
 
     const reply = await this.#mutex.run(async () => {
-      await master.store.retrySoon();
       const write = await handler.prepare();
+      await master.store.retrySoon();
       // The settings or the token may have changed during the waits.
       if (this.#authenticate(request).record.revision !== sync.record.revision) {
         throw new ScimError("unavailable", "The tenant's settings changed during the request.", "Try again.");

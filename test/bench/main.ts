@@ -7,6 +7,7 @@ import { measureMembers } from "./members.ts";
 import { measureMigration } from "./migration.ts";
 import { measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
 import { figure, printTargets } from "./report.ts";
+import { measureEmptying, measureScim } from "./scim.ts";
 import { measureStartUp } from "./startup.ts";
 import { compareVerifiers, profileVerifier } from "./verifiers.ts";
 
@@ -20,6 +21,8 @@ const PARTS = {
   "proxy-profile": profileProxy,
   streaming: measureStreaming,
   members: measureMembers,
+  scim: measureScim,
+  "scim-group": measureEmptying,
   migration: measureMigration,
   bundle: measureStartUp,
 };

@@ -1,4 +1,5 @@
-/** `npm run soak [SIGN_INS]`: sign-ins, traffic and revocations on loopback, while workerd is killed again and again. */
+/** `npm run soak [SIGN_INS]`: sign-ins, traffic, revocations and SCIM on loopback, while workerd is killed again and again. */
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { atLeast, atMost, printTargets, table } from "../bench/report.ts";
 import { bundle } from "../support/bundle.ts";
@@ -6,11 +7,13 @@ import { Client, pick } from "./client.ts";
 import { Deployment, Interrupted } from "./deployment.ts";
 import { expire } from "./expiry.ts";
 import { reportMemory, SAMPLES, sampleMemory } from "./memory.ts";
+import { Provisioner } from "./provisioner.ts";
 import { tally } from "./tally.ts";
 import { Tenant } from "./tenant.ts";
 
 const SIGN_INS = Number(process.argv[2] ?? 10_000);
 const TENANTS = 50;
+const PROVISIONERS = 6;
 const CLIENTS = 100;
 const VISITS_PER_SIGN_IN = 6;
 /** As shares of the sign-ins. The last process serves the whole second half, so that a leak has time to show. */
@@ -25,6 +28,7 @@ setTimeout(() => {
 const deployment = new Deployment();
 const tenants = Array.from({ length: TENANTS }, (_, number) => new Tenant(deployment.send, number));
 const clients = Array.from({ length: CLIENTS }, (_, number) => new Client(deployment.send, number, tenants));
+const provisioners = Array.from({ length: PROVISIONERS }, (_, number) => new Provisioner(deployment.send, number));
 const signIns = () => clients.reduce((sum, { sessions }) => sum + sessions.length, 0);
 const sample = () => sampleMemory(deployment.workerd, `${tenants[0].entityId}/health`);
 const sometimes = (share) => Math.random() < share;
@@ -45,6 +49,12 @@ async function work(client, tenant) {
     if (sometimes(0.1)) await tenant?.checkMasterCopy().then(() => tenant.save());
     if (sometimes(20 / SIGN_INS)) await tenant?.revokeAll();
   }
+}
+
+/** It stops after the last kill, so that the memory is sampled under an even load. */
+async function provision(provisioner) {
+  do await provisioner.round();
+  while (signIns() < KILLS_AT.at(-1) * SIGN_INS);
 }
 
 async function reach(share) {
@@ -88,6 +98,7 @@ async function audit() {
     }),
   );
   for (const tenant of tenants) await tenant.checkMasterCopy();
+  await Promise.all(provisioners.map((provisioner) => provisioner.checkAllRemoved()));
 }
 
 function report(memory, { before, after }) {
@@ -112,9 +123,10 @@ function report(memory, { before, after }) {
 
 const later = await bundle("test/soak/later.ts");
 await deployment.start();
-for (const tenant of tenants) await tenant.create();
+for (const tenant of [...tenants, ...provisioners]) await tenant.create();
 const [signingIn] = await Promise.all([
   killAndWatch(),
+  ...provisioners.map(provision),
   ...clients.map((client, index) => work(client, tenants[index])),
 ]);
 console.log("Killing workerd, then sending proxied requests alone.");

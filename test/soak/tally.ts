@@ -4,13 +4,14 @@ export const SESSION_LOST = "Acknowledged sessions lost";
 export const SETTINGS_LOST = "Acknowledged settings lost";
 export const ACCEPTED_TWICE = "Assertions accepted twice";
 export const REVIVED = "Revoked sessions back to life";
+export const READMITTED = "People let in after the IdP removed them";
 export const WRONG_IDENTITY = "Requests served as the wrong person or tenant";
 export const UNEXPECTED = "Other wrong answers";
 
 const EXAMPLES = 3;
 
 const counts = new Map(
-  [SESSION_LOST, SETTINGS_LOST, ACCEPTED_TWICE, REVIVED, WRONG_IDENTITY, UNEXPECTED].map((name) => [
+  [SESSION_LOST, SETTINGS_LOST, ACCEPTED_TWICE, REVIVED, READMITTED, WRONG_IDENTITY, UNEXPECTED].map((name) => [
     name,
     { checks: 0, faults: 0 },
   ]),
