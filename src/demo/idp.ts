@@ -1,4 +1,6 @@
 /** A development IdP. It really signs, but asks for no password, and answers only service providers on localhost. */
+import type { IncomingMessage } from "node:http";
+import { buffer } from "node:stream/consumers";
 import { html } from "hono/html";
 import { fromBase64, toBase64, utf8 } from "../base/bytes.ts";
 import { inflate } from "../saml/bindings.ts";
@@ -7,32 +9,37 @@ import { parseXml } from "../xml/parse.ts";
 import { attribute, child, text } from "../xml/tree.ts";
 import { element } from "../xml/write.ts";
 import { keyInfo, type Signer } from "../xmlsec/sign.ts";
+import { Accounts } from "./accounts.ts";
 import { type Facts, signXml, writeAssertion, writeResponse } from "./response.ts";
 import { demoPage, type Html, type Listening, listen } from "./server.ts";
 
 const ENTITY_ID = "urn:samlgate:demo-idp";
 
-const ACCOUNTS = new Map([
-  [
-    "admin",
-    { full_name: "Demo Admin", emails: "admin@example.com", username: "demo-admin", groups: ["staff", "admins"] },
-  ],
-  ["staff", { full_name: "Demo Staff", emails: "staff@example.com", username: "demo-staff", groups: ["staff"] }],
-]);
+const MAX_FORM_BYTES = 1024;
 
-/** `/sso` takes an AuthnRequest, or `?sp=ENTITY_ID` for a sign-in that begins here. `/metadata` describes it. */
-export function startIdp(signer: Signer): Promise<Listening> {
-  return listen(async (_request, url) => {
+/** `/sso` takes an AuthnRequest, or `?sp=ENTITY_ID` for a sign-in that begins here. `/metadata` describes it, and `/accounts` deactivates people. */
+export function startIdp(signer: Signer, accounts = new Accounts()): Promise<Listening> {
+  return listen(async (incoming, url) => {
     if (url.pathname === "/metadata") return { type: "application/xml", body: metadata(url.origin, signer) };
+    if (url.pathname === "/accounts") return { body: accounts.page(await changeAccount(accounts, incoming, url)) };
     if (url.pathname !== "/sso") return { status: 404, type: "text/plain", body: "Try /metadata." };
     const request = await readRequest(url.searchParams);
     const nameId = url.searchParams.get("account") ?? "";
-    const attributes = ACCOUNTS.get(nameId);
-    if (!attributes) return { body: chooseAccount(request.audience, url.searchParams) };
+    const attributes = accounts.attributesOf(nameId);
+    if (!attributes) return { body: chooseAccount(accounts, request.audience, url.searchParams) };
     const facts = { ...request, issuer: ENTITY_ID, now: Date.now(), nameId, attributes };
     const response = writeResponse(facts, await signXml(writeAssertion(facts), signer));
     return { body: postBack(request.acsUrl, response, url.searchParams.get("RelayState")) };
   });
+}
+
+/** Returns what went wrong. */
+async function changeAccount(accounts: Accounts, incoming: IncomingMessage, url: URL): Promise<string[]> {
+  if (incoming.method !== "POST") return [];
+  const { origin = url.origin, "content-length": length } = incoming.headers;
+  if (origin !== url.origin || !(Number(length) <= MAX_FORM_BYTES)) throw new Error("Use this IdP's own page.");
+  const form = new URLSearchParams(String(await buffer(incoming)));
+  return accounts.setActive(form.get("account") ?? "", form.get("active") === "true");
 }
 
 async function readRequest(query: URLSearchParams): Promise<Pick<Facts, "audience" | "acsUrl" | "inResponseTo">> {
@@ -44,15 +51,16 @@ async function readRequest(query: URLSearchParams): Promise<Pick<Facts, "audienc
   return { audience, acsUrl: `${audience}/saml/consume`, inResponseTo: attribute(request, "ID") };
 }
 
-function chooseAccount(audience: string, query: URLSearchParams): Html {
+function chooseAccount(accounts: Accounts, audience: string, query: URLSearchParams): Html {
   return demoPage(
     "Development identity provider",
     "Choose an account",
     html`<p class="muted">to sign in to <code>${audience}</code></p>
       <form class="row">
         ${[...query].map(([name, value]) => html`<input type="hidden" name="${name}" value="${value}" />`)}
-        ${[...ACCOUNTS].map(([id, { full_name }]) => html`<button name="account" value="${id}">${full_name}</button>`)}
-      </form>`,
+        ${[...accounts.all].map(([id, { name }]) => html`<button name="account" value="${id}">${name}</button>`)}
+      </form>
+      <p class="small"><a href="/accounts" target="_blank">Deactivate an account</a></p>`,
   );
 }
 

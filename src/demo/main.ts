@@ -1,8 +1,10 @@
 /** `npm start`: the real Worker under `wrangler dev`, with an IdP, an app and a tenant of each shape. */
+
 import { spawn } from "node:child_process";
 import { join, relative, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../base/diagnosis.ts";
+import { Accounts } from "./accounts.ts";
 import { startApp } from "./app.ts";
 import { startIdp } from "./idp.ts";
 import { loadSecrets } from "./secrets.ts";
@@ -31,8 +33,9 @@ const tenants = {
 };
 
 const { envFile, adminToken, idpSigner } = await loadSecrets(directory);
+const accounts = new Accounts();
 // The IdP is on 127.0.0.1, another site than localhost, so the browser applies SameSite as it would in production.
-const idp = await startIdp(idpSigner);
+const idp = await startIdp(idpSigner, accounts);
 const app = await startApp([
   ...Object.values(tenants).map((url) => ({ issuer: url, audience: url, signOutUrl: `${url}/saml/logout` })),
   ...[at("wiki"), at("reports"), at("board")].map((url) => ({
@@ -99,9 +102,22 @@ async function seed(path: string, settings: object): Promise<void> {
   const response = await callApi("PUT", path, {
     idp: { metadataUrl: `${idp.url}/metadata` },
     origin: app.url,
+    scim: {},
     ...settings,
   });
   if (!response.ok) throw new Error(`${path} could not be saved: ${await response.text()}`);
+  const { serviceProvider } = (await response.json()) as { serviceProvider: { scimUrl: string } };
+  await accounts.provision({ url: serviceProvider.scimUrl, token: await replaceScimToken(path) });
+}
+
+/** A token is shown only once, so each start makes a new one in place of the last. */
+async function replaceScimToken(path: string): Promise<string> {
+  const request = { kind: "scim", name: "Development IdP" };
+  const listed = await callApi("GET", `${path}/tokens?kind=scim`);
+  for (const { id, name } of ((await listed.json()) as { items: { id: string; name: string }[] }).items) {
+    if (name === request.name) await callApi("DELETE", `${path}/tokens/${id}`);
+  }
+  return ((await (await callApi("POST", `${path}/tokens`, request)).json()) as { token: string }).token;
 }
 
 try {
@@ -127,6 +143,8 @@ samlgate is running. Open one of these and choose an account:
     its wiki                ${at("wiki")}/
     its reports (admins)    ${at("reports")}/
     a card on its board     ${at("board")}/#/card/7
+
+  Deactivate an account     ${idp.url}/accounts
 
   Console                   ${at("console")}/
     admin token             ${adminToken}

@@ -58,6 +58,21 @@ test.each(["Organization", "Enterprise", "Enterprise on subdomain"])(
   },
 );
 
+test("deactivating an account at the IdP ends its session and refuses its sign-in, until it is reactivated", async () => {
+  const [page, accounts] = [await newPage(), await newPage()];
+  await signIn(page, demo.printed("its wiki"));
+  await accounts.goto(demo.printed("Deactivate an account"));
+  await press(accounts, "Deactivate Demo Staff");
+  await accounts.getByText("Reactivate Demo Staff").waitFor();
+  await expectAccessible(accounts);
+  await page.reload();
+  await press(page, "Demo Staff");
+  await page.getByText("has deactivated or removed your account").waitFor();
+  await press(accounts, "Reactivate Demo Staff");
+  await accounts.getByText("Deactivate Demo Staff").waitFor();
+  await signIn(page, demo.printed("its wiki"));
+});
+
 test("one sign-in covers two apps on different sites, and one sign-out ends both", async () => {
   const page = await newPage();
   const [wiki, reports] = [demo.printed("its wiki"), demo.printed("its reports \\(admins\\)")];
