@@ -165,3 +165,30 @@ test("apply warns before it ends sessions, and can be a dry run or tied to a rev
     stderr: expect.stringContaining("(stale)"),
   });
 });
+
+test("a set-up link is made, listed and revoked, and the audit log says by whom", async () => {
+  await server.api("PUT", "orgs/customer", {});
+  const { stdout } = await samlgate("setup-links create orgs/customer --days 2");
+  expect(stdout).toMatch(new RegExp(`^${server.at("console")}/setup/#\\S+\n$`));
+  const [{ id, state }] = await asJson("setup-links list orgs/customer");
+  expect([state, (await samlgate(`setup-links revoke orgs/customer ${id}`)).status]).toEqual(["open", 0]);
+  expect((await samlgate("audit orgs/customer --actor operator --limit 1")).stdout).toMatch(
+    /was revoked.*by +operator/s,
+  );
+});
+
+test("a tenant's admin token works in the command, within its scope", async () => {
+  await server.api("PUT", "orgs/scoped", { idp: idp.settings });
+  const { id, token } = await server.api("POST", "orgs/scoped/tokens", {
+    kind: "admin",
+    name: "Theirs",
+    scopes: ["members"],
+  });
+  const theirs = (line) => samlgate(line, { SAMLGATE_ADMIN_TOKEN: token });
+  const [revoked, deleted] = [
+    await theirs("revoke orgs/scoped --all"),
+    await theirs("tenants delete orgs/scoped --yes"),
+  ];
+  expect([revoked.status, deleted.stderr]).toEqual([0, expect.stringContaining("Only the operator")]);
+  expect(await asJson(`audit orgs/scoped --actor token:${id}`)).toMatchObject({ type: "revocation" });
+});

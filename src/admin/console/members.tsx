@@ -3,6 +3,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { Time } from "../../http/pages/page.tsx";
 import { ProfileFacts, SessionSummary } from "../../http/pages/profile.tsx";
 import type { TenantRecord } from "../../tenants/record.ts";
+import { may } from "../access.ts";
 import { validate } from "../admin.ts";
 import { type MemberSummary, type MemberView, memberFilter } from "../api/schemas/members.ts";
 import { actOnMember, endSession, getMember, listMembers } from "../members.ts";
@@ -122,6 +123,7 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant): Promise
 async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: string): Promise<Response> {
   const member = await getMember(context, tenant.idpTenant, id);
   const here = `${tenant.here}/members/${member.id}`;
+  const mayAct = may(context, { scopes: ["members"] });
   const history = <a href={`/${tenant.idpTenant.key}/audit?memberId=${member.id}`}>This member in the audit log</a>;
   return tenantPage(
     tenant,
@@ -151,26 +153,31 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: strin
               {member.sessions.map((session) => (
                 <li class="row spread">
                   <SessionSummary session={session} />
-                  <Action to={`${here}/sessions/${session.id}/revoke`} label="Revoke" kind="slim" />
+                  {mayAct && <Action to={`${here}/sessions/${session.id}/revoke`} label="Revoke" kind="slim" />}
                 </li>
               ))}
             </ul>
-            <Action to={`${here}/revoke`} label="Revoke all sessions" />
+            {mayAct && <Action to={`${here}/revoke`} label="Revoke all sessions" />}
           </>
         )}
       </Card>
-      <Card heading="Access" lead="A revoked member can sign in again while the IdP lets them. A suspended one cannot.">
-        {member.suspended ? (
-          <Action to={`${here}/restore`} label="Restore" />
-        ) : (
-          <Action to={`${here}/suspend`} label="Suspend" kind="danger" />
-        )}
-        <Dangerous
-          to={`${here}/unlink`}
-          label="Unlink this member"
-          effect={`Their sessions end, their profile is erased and their username is freed. Any suspension goes too: signing in again makes a new account.${member.scimUser ? " Their SCIM user stays, and so does any deactivation." : ""}`}
-        />
-      </Card>
+      {mayAct && (
+        <Card
+          heading="Access"
+          lead="A revoked member can sign in again while the IdP lets them. A suspended one cannot."
+        >
+          {member.suspended ? (
+            <Action to={`${here}/restore`} label="Restore" />
+          ) : (
+            <Action to={`${here}/suspend`} label="Suspend" kind="danger" />
+          )}
+          <Dangerous
+            to={`${here}/unlink`}
+            label="Unlink this member"
+            effect={`Their sessions end, their profile is erased and their username is freed. Any suspension goes too: signing in again makes a new account.${member.scimUser ? " Their SCIM user stays, and so does any deactivation." : ""}`}
+          />
+        </Card>
+      )}
     </>,
   );
 }
