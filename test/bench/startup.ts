@@ -15,7 +15,7 @@ const STARTS = 15;
 const ON_DEMAND = {
   "the console": /^src\/admin\/console\//,
   "the admin API": /^src\/admin\/(?!console\/)/,
-  "certificate code": /^src\/xmlsec\/certificates|\/(@peculiar|asn1js|reflect-metadata|tsyringe)\//,
+  "certificate code": /^src\/xmlsec\/certificates|\/(@peculiar|asn1js)\//,
   zod: /\/zod\//,
 };
 

@@ -17,7 +17,7 @@ const answering =
 let detached;
 
 export default {
-  fetch(request, env) {
+  fetch(request, env, execution) {
     detached ??= {
       ...env,
       SIGN_IN_LIMIT: { limit: answering({ success: true }) },
@@ -27,6 +27,6 @@ export default {
         get: () => ({ answer: answering(`${env.BASE_URL}/.samlgate/finish?`) }),
       },
     };
-    return gateway.fetch(request, request.url.endsWith("/saml/consume") ? detached : env);
+    return gateway.fetch(request, request.url.endsWith("/saml/consume") ? detached : env, execution);
   },
 };
