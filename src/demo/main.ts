@@ -134,6 +134,8 @@ try {
       { url: at("board"), origin: app.url, keepFragments: true, rewriteOriginHeader: true },
     ],
   });
+  const link = await callApi("POST", "enterprises/acme/setup-links", { expiresInDays: 1 });
+  if (!link.ok) throw new Error(`No set-up link could be made: ${await link.text()}`);
   console.log(`
 samlgate is running. Open one of these and choose an account:
 
@@ -149,6 +151,9 @@ samlgate is running. Open one of these and choose an account:
   Console                   ${at("console")}/
     admin token             ${adminToken}
     IdP metadata to import  ${idp.url}/metadata
+
+  Acme's set-up link        ${((await link.json()) as { url: string }).url}
+    It is what a customer gets. It fetches only public https URLs, so save the metadata and upload it.
 
 Its secrets and data are in ${relative(process.cwd(), directory)}. Ctrl-C stops it.`);
 } catch (error) {

@@ -44,6 +44,15 @@ test("it moves off a busy port, and says how to open the console", async () => {
   expect(await page.locator("tbody tr").count()).toBe(3);
 });
 
+test("its set-up link opens the portal, where a test sign-in works", async () => {
+  const page = await newPage();
+  await page.goto(demo.printed("Acme's set-up link"));
+  await follow(page, "Test a sign-in");
+  await press(page, "Test sign-in");
+  await press(page, "Demo Staff");
+  await heading(page, "The test sign-in worked");
+});
+
 test.each(["Organization", "Enterprise", "Enterprise on subdomain"])(
   "%s: a deep link signs in and reaches the app",
   async (label) => {
