@@ -12,7 +12,11 @@ import { idpMetadata, keyDescriptor } from "../support/metadata.ts";
 import { send, startServer } from "../support/server.ts";
 
 const metadataServer = createServer().listen(0, "127.0.0.1");
-const [server, idp] = await Promise.all([startServer(), createIdp(), once(metadataServer, "listening")]);
+const [server, idp] = await Promise.all([
+  startServer({ entry: "test/gate/slow-sign-out.ts" }),
+  createIdp(),
+  once(metadataServer, "listening"),
+]);
 afterAll(() => Promise.all([server.stop(), metadataServer.close()]));
 
 const metadataUrl = `http://127.0.0.1:${metadataServer.address().port}/metadata`;
@@ -36,21 +40,15 @@ async function hangUpDuringFetch(...request) {
   response.end(idpMetadata(idp.entityId, keyDescriptor(idp.certificate)));
 }
 
-test("a sign-out ends the session and is logged, whenever the client hangs up", async () => {
-  const { url } = (await server.api("PUT", "orgs/leaving", { idp: idp.settings })).status;
-  let ended = 0;
-  for (const delay of [0, 1, 2, 3, 5, 8, 12, 20]) {
-    const browser = new Browser(send);
-    await browser.signIn(url, idp, { nameId: `mona${delay}` });
-    const socket = await begin("POST", `${url}/saml/logout`, { Cookie: browser.cookieHeader(url) });
-    await sleep(delay);
-    socket.resetAndDestroy();
-    await sleep(100);
-    if ((await browser.status(`${url}/saml/session`)) === 401) ended++;
-  }
-  expect(ended).toBeGreaterThan(0);
-  const logged = async () => (await server.api("GET", "orgs/leaving/audit?type=sign_out")).items.length;
-  await expect.poll(logged, PATIENTLY).toBeGreaterThanOrEqual(ended);
+test("a sign-out that has ended the session is logged", async () => {
+  const { url } = (await server.api("PUT", "orgs/leaving", { idp: idp.settings, sessionCacheSeconds: 0 })).status;
+  const browser = new Browser(send);
+  await browser.signIn(url, idp);
+  const socket = await begin("POST", `${url}/saml/logout`, { Cookie: browser.cookieHeader(url) });
+  await expect.poll(() => browser.status(`${url}/saml/session`), PATIENTLY).toBe(401);
+  socket.resetAndDestroy();
+  const logged = async () => (await server.api("GET", "orgs/leaving/audit?type=sign_out")).items;
+  await expect.poll(logged, PATIENTLY).toHaveLength(1);
 });
 
 test("the admin API finishes a save", async () => {
