@@ -38,6 +38,7 @@ const accounts = new Accounts();
 const idp = await startIdp(idpSigner, accounts);
 const app = await startApp([
   ...Object.values(tenants).map((url) => ({ issuer: url, audience: url, signOutUrl: `${url}/saml/logout` })),
+  { issuer: tenants.organization, audience: base, signOutUrl: `${base}/.samlgate/logout` },
   ...[at("wiki"), at("reports"), at("board")].map((url) => ({
     issuer: tenants.subdomain,
     audience: url,
@@ -82,7 +83,7 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
 
 function callApi(method: string, path: string, body?: object): Promise<Response> {
   const headers = { Authorization: `Bearer ${adminToken}` };
-  return fetch(`${base}/api/v1/${path}`, {
+  return fetch(`${base}/.samlgate/api/v1/${path}`, {
     method,
     headers,
     body: JSON.stringify(body),
@@ -122,7 +123,7 @@ async function replaceScimToken(path: string): Promise<string> {
 
 try {
   await waitForWorker();
-  await seed("orgs/widgets", { name: "Widgets" });
+  await seed("orgs/widgets", { name: "Widgets", apps: [{ url: base, origin: app.url }] });
   await seed("enterprises/globex", { name: "Globex", managedUsers: { shortcode: "globex" } });
   await seed("enterprises/acme", {
     name: "Acme",
@@ -140,6 +141,7 @@ try {
 samlgate is running. Open one of these and choose an account:
 
   Organization              ${tenants.organization}
+    its app at the root     ${base}/
   Enterprise                ${tenants.enterprise}
   Enterprise on subdomain   ${tenants.subdomain}
     its wiki                ${at("wiki")}/
