@@ -62,6 +62,12 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
     !before.settings.managedUsers &&
     after.settings.managedUsers !== undefined &&
     "Members will be renamed: each gets a username at their next sign-in, and is refused if none can be made.",
+  access_lost: ({ loseAccess }) =>
+    loseAccess > 0 &&
+    `${members(loseAccess)} will lose access, because SCIM has not provisioned them or the groups that admit them. Let the IdP finish its sync first.`,
+  groups_lost: ({ loseGroups }) =>
+    loseGroups > 0 &&
+    `${members(loseGroups)} will be left with no groups, here and in any organization that signs in through this tenant.`,
   organizations_displaced: ({ displaced }) =>
     displaced.length > 0 &&
     `This puts the IdPs of ${displaced.join(", ")} out of use. Their sessions end, and their accounts and suspensions no longer apply.`,

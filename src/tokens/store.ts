@@ -132,7 +132,8 @@ export class TokenStore {
     const refusal = shutOutUnder(this.#master.record.settings, member);
     if (refusal) return { reason: "shut_out", token, code: refusal.code };
     const signInBy = member.lastSignInAt + tokens.maxDaysSinceSignIn * DAY;
-    if (signInBy <= now) return { reason: "sign_in_due", token };
+    // A SCIM rename can leave a member with no NameID, and a token would then have no subject.
+    if (signInBy <= now || !member.nameId) return { reason: "sign_in_due", token };
     const holder = { ...this.#directory.stateOf(member, 0), nameId: member.nameId };
     return { token, holder, validUntil: Math.min(validUntil, signInBy) };
   }

@@ -207,6 +207,7 @@ test("the OpenAPI description has every operation for both kinds, with the setti
     "email",
     "username",
     "nameId",
+    "provisioned",
     "limit",
     "cursor",
   ]);

@@ -7,7 +7,16 @@ import { api, createTenant, idp, send, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 
 /** What each scope allows, written out apart from what the routes declare. All else must be refused. */
-const READ_API = ["getTenant", "listMembers", "getMember", "reconcileLicenses", "listEvents"];
+const READ_API = [
+  "getTenant",
+  "listMembers",
+  "getMember",
+  "reconcileLicenses",
+  "listEvents",
+  "getScimStatus",
+  "listScimGroups",
+  "getScimGroup",
+];
 const API = {
   read: READ_API,
   members: [
