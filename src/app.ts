@@ -1,6 +1,7 @@
 /** The path of a request, from top to bottom. Whatever goes wrong on the way ends in a refusal. */
 
 import { Hono } from "hono/tiny";
+import { CONSOLE_PATH } from "./base/console-proxy.ts";
 import { authenticate } from "./gate/authenticate.ts";
 import { authorize } from "./gate/authorize.ts";
 import { requireApp, resolveApp } from "./gate/resolve.ts";
@@ -30,12 +31,17 @@ const hasScim = async (context: RequestContext): Promise<boolean> => (await scim
 
 // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
 const adminConsole = lazy(onAdminHost, async () => (await import("./admin/console/routes.tsx")).serveConsole);
+const loopbackConsole = lazy(
+  () => true,
+  async () => (await import("./admin/console/loopback.ts")).serveLoopbackConsole,
+);
 const loadApi = async () => (await import("./admin/api/routes.ts")).serveApi;
 const scim = lazy(hasScim, async () => (await import("./scim/routes.ts")).serveScim);
 
 // Hono would decode the path. The router has to see the same one as the gate and the origin.
 const gateway = new Hono<ProxyEnv>({ getPath: (_request, options) => options?.env?.url.pathname ?? "" })
   .use(configure, stopLoop, requireHttps)
+  .use(`${CONSOLE_PATH}/:path{.*}`, loopbackConsole)
   .use(adminConsole)
   .use(`${STEPS}api/v1/:path{.*}`, lazy(onBaseHost, loadApi))
   .use("/api/v1/:path{.*}", lazy(isForAdminApi, loadApi))

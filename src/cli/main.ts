@@ -3,6 +3,7 @@ import { createRequire } from "node:module";
 import { quote } from "../base/diagnosis.ts";
 import { audit } from "./audit.ts";
 import { type Command, EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
+import { consoleCommand } from "./console.ts";
 import { deploy } from "./deploy.ts";
 import { doctor } from "./doctor.ts";
 import { inspect } from "./inspect.ts";
@@ -17,6 +18,7 @@ import { tokens } from "./tokens.ts";
 
 const COMMANDS = new Map<string, Command>(
   Object.entries({
+    console: consoleCommand,
     tenants,
     members,
     revoke,

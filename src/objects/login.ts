@@ -18,7 +18,12 @@ interface Values {
   /** Where links lead back to. It outlives the attempt, and opens nothing. */
   destination: { idpTenant: string; url: string; until: number };
   /** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
-  trial: { record: TenantRecord; result: TestSignInResult | null };
+  trial: {
+    record: TenantRecord;
+    result: TestSignInResult | null;
+    /** The page that shows the result. The first format has none, as only ADMIN_URL had a console. */
+    resultUrl?: string;
+  };
 }
 
 /** It has no tables, only the named values. */
@@ -78,8 +83,8 @@ export class Login extends DurableObject {
     return { attempt, grant: answer.code === code && bindings.includes(attempt.binding) ? answer.grant : null };
   }
 
-  async beginTrial(record: TenantRecord): Promise<void> {
-    this.#store.set("trial", { record, result: null });
+  async beginTrial(record: TenantRecord, resultUrl?: string): Promise<void> {
+    this.#store.set("trial", { record, result: null, resultUrl });
     await this.#expireLater();
   }
 

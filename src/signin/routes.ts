@@ -18,7 +18,7 @@ import { askToSignOut, signOut } from "./logout.ts";
 import { restart } from "./restart.ts";
 import { singleLogout } from "./single-logout.ts";
 import { startOnRequest, startStep } from "./start.ts";
-import { endTestSignIn } from "./test-sign-in.ts";
+import { endTestSignIn, returnFromTest } from "./test-sign-in.ts";
 
 export function metadataResponse(config: Config, idpTenant: TenantRecord): Response {
   const certificates = idpTenant.samlKeys.map(({ certificate }) => certificate);
@@ -48,6 +48,7 @@ export const signInRoutes: Hono<HttpEnv> = refusingOtherMethods(
     .get(`${STEPS}start`, own(atApp(startStep)))
     .get(`${STEPS}finish`, own(atApp(finish), { limit: "finish" }))
     .get(`${STEPS}handoff`, own(atHome(handOff), { limit: "handoff" }))
+    .get(`${STEPS}tested`, own(returnFromTest, { limit: "tested" }))
     .get(`${STEPS}restart`, own(atHome(restart), { limit: "restart" }))
     .get(`${STEPS}resume`, own(atHome(resume))),
 );

@@ -9,7 +9,10 @@ import { readProfile } from "../directory/profile.ts";
 import { signInFrom } from "../directory/sign-in.ts";
 import { claimUsername } from "../directory/username.ts";
 import type { RequestContext } from "../http/context.ts";
+import { isBrowser } from "../http/fetch-metadata.ts";
+import { onwardPage } from "../http/pages/onward.tsx";
 import { redirect } from "../http/responses.ts";
+import { STEPS } from "../http/urls.ts";
 import { type Env, tenantObject } from "../objects/env.ts";
 import type { Config } from "../platform/config.ts";
 import { type Outcome, outcomeOf } from "../platform/refusal.ts";
@@ -26,35 +29,43 @@ import { findLogin, newLogin, requestIdOf } from "./logins.ts";
 import { answeredUnsolicited } from "./restart.ts";
 import { unknownAttempt } from "./start.ts";
 
-/** A test's RelayState says which of the two shows its result: the console, or the set-up portal. */
-const RELAY_STATE = /^(test|setup)-(.*)$/;
+const RELAY_PREFIX = "test-";
 
+/** `pagesUrl` is where the console that is asking has this tenant's pages: at ADMIN_URL, in the portal or on loopback. */
 export async function beginTestSignIn(
   env: Env,
   config: Config,
   record: TenantRecord,
-  inPortal = false,
+  pagesUrl: string,
 ): Promise<Response> {
   const { id, login } = newLogin(env);
-  await login.beginTrial(record);
-  const relayState = `${inPortal ? "setup" : "test"}-${id}`;
-  return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState, force: false });
+  await login.beginTrial(record, `${pagesUrl}/test/${id}`);
+  return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState: RELAY_PREFIX + id, force: false });
 }
 
-/**
- * Null when the form is not the answer to a test. Otherwise the browser goes to the console, which alone shows the
- * result.
- */
+/** Null when the form is not the answer to a test. Only the console shows the result. */
 export async function endTestSignIn({ env, config }: RequestContext, form: URLSearchParams): Promise<Response | null> {
-  const [, from, id = ""] = RELAY_STATE.exec(form.get("RelayState") ?? "") ?? [];
-  const login = findLogin(env, id);
-  if (!login || !config.admin) return null;
+  const relayState = form.get("RelayState") ?? "";
+  const id = relayState.slice(RELAY_PREFIX.length);
+  const login = relayState.startsWith(RELAY_PREFIX) ? findLogin(env, id) : null;
+  if (!login) return null;
   const testSignIn = await login.trial();
   if (!testSignIn) throw unknownAttempt();
   const { record, result } = testSignIn;
   // The sender can time this, so one test examines one response.
   if (!result) await login.endTrial(await judge(env, config, record, samlResponseIn(form), requestIdOf(id)));
-  return redirect(`${config.admin.origin}${from === "setup" ? "/setup" : ""}/${record.key}/test/${id}`);
+  return redirect(`${STEPS}tested?id=${id}`);
+}
+
+/** The step after the ACS: back to the console that began the test. */
+export async function returnFromTest({ request, url, env, config }: RequestContext): Promise<Response> {
+  const id = url.searchParams.get("id");
+  const testSignIn = await findLogin(env, id)?.trial();
+  if (!testSignIn?.result) throw unknownAttempt();
+  const { record, resultUrl = config.admin && `${config.admin.origin}/${record.key}/test/${id}` } = testSignIn;
+  if (!resultUrl) throw unknownAttempt();
+  // The IdP's `form-action` may allow no redirect beyond the ACS's host.
+  return isBrowser(request) ? onwardPage(resultUrl, false) : redirect(resultUrl);
 }
 
 async function judge(

@@ -50,7 +50,15 @@ const PAGES = {
   members: [...READ_PAGES, "POST /revoke", ...MEMBER_ACTIONS],
   idp: [...READ_PAGES, "POST /refresh", ...IDP_STEPS],
 };
-const PORTAL = ["GET ", "POST /finish", ...VALUES, ...IDP_STEPS, "GET /setup/attributes", "POST /setup/attributes"];
+const PORTAL = [
+  "GET ",
+  "POST /finish",
+  ...VALUES,
+  ...IDP_STEPS,
+  "GET /setup/attributes",
+  "POST /setup/attributes",
+  "POST /test/:id/suggestion",
+];
 
 const nameOf = ({ method, path }) => `${method} ${path}`;
 const ROUTES = [...new Map([...TENANT_ROUTES, ...PORTAL_ROUTES].map((route) => [nameOf(route), route])).values()]

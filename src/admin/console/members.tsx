@@ -1,5 +1,6 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { forwardedAttributes } from "../../directory/profile.ts";
 import { Time } from "../../http/pages/page.tsx";
 import { ProfileFacts, SessionSummary } from "../../http/pages/profile.tsx";
 import type { TenantRecord } from "../../tenants/record.ts";
@@ -136,7 +137,11 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: strin
       )}
       <Card heading={nameOf(member)}>
         <ProfileFacts
-          profile={{ ...member, nameId: member.nameId ?? "" }}
+          profile={{
+            ...member,
+            attributes: forwardedAttributes(member, tenant.idpTenant.settings),
+            nameId: member.nameId ?? "",
+          }}
           more={[
             ["Issuer", <code>{member.issuer}</code>],
             ["SCIM", provisioningOf(member, tenant.idpTenant)],

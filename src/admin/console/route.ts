@@ -1,5 +1,6 @@
 /** One page or form of a tenant. Each subject lists its own, and routes.tsx mounts them. */
 
+import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
 import type { RequestContext } from "../../http/context.ts";
 import { redirect } from "../../http/responses.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -10,9 +11,10 @@ import { type DraftedTenant, withDraft } from "../drafts.ts";
 import { getTenant } from "../tenants.ts";
 import { readSubmission, type Submission } from "./forms.tsx";
 
-export const MAX_FORM_BYTES = 6 * 1024 * 1024;
-
-export interface ConsoleContext extends RequestContext, Admin {}
+export interface ConsoleContext extends RequestContext, Admin {
+  /** The origin at which `samlgate console` shows the page. Absent at ADMIN_URL. */
+  loopback?: string;
+}
 
 /** A tenant, as one person has it open. */
 export interface OpenTenant extends DraftedTenant {

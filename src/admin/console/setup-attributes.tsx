@@ -1,9 +1,11 @@
 /** Mapping the attributes that a test sign-in did not recognize. */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { redirect } from "../../http/responses.ts";
 import { saveDraft } from "../drafts.ts";
 import { type FinishedTest, findTest } from "../test-sign-ins.ts";
 import { AttributeFields, attributesToValues, valuesToAttributes } from "./attribute-form.tsx";
+import { editedSettings } from "./edits.ts";
 import { ErrorSummary, type Form, rejectedForm, Submit } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Card } from "./parts.tsx";
@@ -60,10 +62,12 @@ async function attributesPage(context: ConsoleContext, tenant: OpenTenant, submi
 }
 
 async function saveAttributes(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
-  const stale = staleForm(values, attributesToValues(tenant.drafted.settings));
+  const { settings } = tenant.drafted;
+  const shown = attributesToValues(settings);
+  const stale = staleForm(values, shown);
   if (stale) return attributesPage(context, tenant, stale);
   try {
-    await saveDraft(context, tenant, valuesToAttributes(values));
+    await saveDraft(context, tenant, editedSettings(settings, valuesToAttributes(shown), valuesToAttributes(values)));
     return redirect(`${tenant.here}/setup/test`);
   } catch (error) {
     return attributesPage(context, tenant, rejectedForm(values, error));

@@ -12,8 +12,10 @@ import { ErrorSummary, type Form, freshForm, rejectedForm } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Action, Card, Warnings } from "./parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "./route.ts";
+import { consoleOrigin } from "./session.ts";
 import { Unrecognized } from "./setup-attributes.tsx";
 import { Checks, Outcome, Verdict } from "./test-result.tsx";
+import { SUGGESTION_ROUTES, Suggestions } from "./test-suggestions.tsx";
 
 const scopes = ["idp", "setup"] as const;
 
@@ -23,12 +25,17 @@ export const TEST_ROUTES: Route[] = [
     method: "POST",
     path: "/test",
     scopes,
-    run: (context, { drafted }) => beginTestSignIn(context.env, context.config, drafted, isSetupLink(context)),
+    run: beginTest,
   },
   { method: "GET", path: "/test/:id", scopes, run: testResultPage },
+  ...SUGGESTION_ROUTES,
   { method: "POST", path: "/live", scopes, run: endDraft(publishDraft) },
   { method: "POST", path: "/discard", scopes, run: endDraft(discardDraft) },
 ];
+
+function beginTest(context: ConsoleContext, { drafted, here }: OpenTenant): Promise<Response> {
+  return beginTestSignIn(context.env, context.config, drafted, (context.loopback ?? consoleOrigin(context)) + here);
+}
 
 function endDraft(end: typeof publishDraft): Route["run"] {
   return async (context, tenant, { values }) => {
@@ -123,6 +130,7 @@ async function testResultPage(context: ConsoleContext, tenant: OpenTenant, { par
         </div>
       </Card>
       {signed && <Warnings warnings={signed.warnings} />}
+      <Suggestions tenant={tenant} test={test} />
       {signed && <Outcome context={context} record={record} signed={signed} at={at} />}
       <Card heading="Rules">
         <Checks checks={checks} />

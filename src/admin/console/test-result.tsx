@@ -7,7 +7,7 @@ import type { Check } from "../../saml/report.ts";
 import type { TestSignInResult } from "../../sessions/attempt.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import { isAllowed } from "../../tenants/allow.ts";
-import type { TenantRecord } from "../../tenants/record.ts";
+import type { AppRules, TenantRecord } from "../../tenants/record.ts";
 import { may } from "../access.ts";
 import { Card, Comparison, duration, Table } from "./parts.tsx";
 import type { ConsoleContext } from "./route.ts";
@@ -44,6 +44,14 @@ export function Checks({ checks }: { checks: Check[] }): JSX.Element {
   );
 }
 
+function Admission({ admitted, note }: { admitted: boolean; note: string }): JSX.Element {
+  return (
+    <p>
+      <span class={`badge ${admitted ? "good" : "bad"}`}>{admitted ? "Admitted" : "Not admitted"}</span> {note}
+    </p>
+  );
+}
+
 export function Outcome({
   context,
   record,
@@ -58,16 +66,17 @@ export function Outcome({
   const { profile, attributes } = signed;
   const { settings } = record;
   const apps = [{ ...settings, url: entityIdOf(context.config, record) }, ...(settings.apps ?? [])];
-  const access = apps.map(({ url, allow }) => (
-    <p>
-      {isAllowed(allow, profile) ? (
-        <span class="badge good">Admitted</span>
-      ) : (
-        <span class="badge bad">Not admitted</span>
-      )}{" "}
-      {url}
-    </p>
-  ));
+  const admits = ({ allow }: AppRules): boolean => isAllowed(allow, profile);
+  // Without an origin the tenant's own URL is only a profile page, which counts when there is no app.
+  const served = apps.length > 1 ? apps.filter(({ origin }) => origin) : apps;
+  const access = may(context, { scopes: ["read"] }) ? (
+    served.map((app) => <Admission admitted={admits(app)} note={app.url} />)
+  ) : (
+    <Admission
+      admitted={served.some(admits)}
+      note={served.some(admits) ? "" : "Ask the person who sent you the link."}
+    />
+  );
   const length = `${duration(Math.max(0, signed.sessionEnd - at))}, ${signed.sessionEndAsserted ? "as the IdP asserts" : "the default"}`;
   const rows = attributes.map(({ name, friendlyName, values }) => [
     <code>{friendlyName ? `${name} (${friendlyName})` : name}</code>,
@@ -89,10 +98,7 @@ export function Outcome({
           }}
           more={[
             ["Session length", length],
-            [
-              "Under the allow rules",
-              may(context, { scopes: ["read"] }) ? <div class="stack tight">{access}</div> : null,
-            ],
+            ["Under the allow rules", <div class="stack tight">{access}</div>],
           ]}
         />
       </Card>

@@ -1,0 +1,55 @@
+/** The console's pages, for someone who has been let in. They call the same functions as the admin API. */
+import { Hono } from "hono";
+import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
+import { Sheet } from "../../http/pages/page.tsx";
+import { redirect, withCode } from "../../http/responses.ts";
+import { CODES } from "../../platform/codes.ts";
+import { log } from "../../platform/log.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
+import { authorize } from "../access.ts";
+import { readSubmission, type Values } from "./forms.tsx";
+import { bareConsolePage } from "./layout.tsx";
+import { type ConsoleContext, runRoute } from "./route.ts";
+import { createTenant, newTenantPage, tenantListPage } from "./tenant-list.tsx";
+import { TENANT_ROUTES } from "./tenant-routes.ts";
+
+/** For the pages that concern no one tenant. */
+function asOperator(context: ConsoleContext): ConsoleContext {
+  authorize(context, {}, null);
+  return context;
+}
+
+async function posted({ request }: ConsoleContext): Promise<Values> {
+  return (await readSubmission(request, MAX_FORM_BYTES)).values;
+}
+
+const pages = new Hono<{ Bindings: ConsoleContext }>({ strict: false })
+  .get("/", ({ env }) => (env.limit ? redirect(`/${env.limit.tenant}`) : tenantListPage(asOperator(env))))
+  .get("/new", ({ env }) => newTenantPage(asOperator(env)))
+  .post("/new", async ({ env }) => createTenant(asOperator(env), await posted(env)))
+  .notFound(() => errorPage(new Refusal("not_found")))
+  .onError((error) => errorPage(toRefusal(error)));
+
+for (const route of TENANT_ROUTES) {
+  pages.on(route.method, `/:kind/:slug${route.path}`, (c) => runRoute(c.env, route, c.req.param()));
+}
+
+export function errorPage({ code, message }: Refusal): Response {
+  if (code === "unavailable") log({ event: "refusal", code, message });
+  const heading = code === "not_found" ? "Not found" : "That did not work";
+  const body = (
+    <Sheet eyebrow="samlgate" heading={heading}>
+      <p>{message}</p>
+      <p>
+        <a class="button" href="/">
+          Back to the tenants
+        </a>
+      </p>
+    </Sheet>
+  );
+  return withCode(bareConsolePage({ title: heading, status: CODES[code].status }, body), code);
+}
+
+export function servePages(context: ConsoleContext): Response | Promise<Response> {
+  return pages.fetch(context.request, context);
+}
