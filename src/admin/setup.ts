@@ -9,6 +9,7 @@ import { type IdpSettings, type SettingsDocument, settingsSchema } from "../tena
 import { isOperator } from "./access.ts";
 import { addressErrors } from "./addresses.ts";
 import { type Admin, validate } from "./admin.ts";
+import { landingErrors } from "./landing.ts";
 
 /** Every edge reads the whole record. */
 const MAX_SETUP_LENGTH = 512 * 1024;
@@ -32,6 +33,7 @@ export async function prepareSetup(
 ): Promise<Prepared> {
   const { idp, ...settings } = validate(settingsSchema, input);
   const errors = [...shapeErrors(admin, key, settings), ...addressErrors(admin, key, settings)];
+  if (errors.length === 0) errors.push(...(await landingErrors(admin, key, settings)));
   if (errors.length > 0) throw refuseFields("invalid_request", errors);
   const kept = idp && !afresh && isUnchanged(idp, known);
   // A customer's URL stays theirs when the operator saves it again.

@@ -3,7 +3,7 @@ import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
-import { advance, createTenant, idp, newBrowser, ORIGIN, storedIn, unique } from "../support/gateway.ts";
+import { advance, api, createTenant, idp, newBrowser, ORIGIN, storedIn, unique } from "../support/gateway.ts";
 
 const linkOn = ({ text }) => /<a class="button primary" href="([^"]+)"/.exec(text)[1].replaceAll("&amp;", "&");
 const newHost = () => `https://${unique("wiki")}.example.net`;
@@ -83,6 +83,15 @@ describe("landingUrl", () => {
     const organization = await createTenant({ idp: undefined, enterprise: tenant.slug });
     await tenant.save({ landingUrl: organization.url });
     expect((await newBrowser().arrive(tenant.url, idp)).url).toBe(organization.url);
+  });
+
+  test("is refused outside the tenant, and at a route that would loop", async () => {
+    const [{ key, url }, other] = [await createTenant(), await createTenant()];
+    const outside = ["https://evil.example/", "//evil.example", "javascript:alert(1)", "/", "home", other.url];
+    for (const landingUrl of [...outside, `${url}/sso`, `${url}/..%2f${other.slug}`, "/.samlgate/finish"]) {
+      const { status, text } = await api("PUT", key, { idp: idp.settings, landingUrl });
+      expect([landingUrl, status, text.includes("landingUrl")]).toEqual([landingUrl, 400, true]);
+    }
   });
 });
 
