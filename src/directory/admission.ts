@@ -62,7 +62,9 @@ export function decide(
   if (relinkedBy && member === found)
     warnings.push({ code: "relinked", message: `The member ${member?.id} was re-linked by ${relinkedBy}.` });
   if (!user || !record.settings.scim) {
-    return { ...link, profile: signIn.profile, username: nameFor(member, signIn.username, holder), warnings };
+    // The edge may have judged the name's length by an earlier shortcode.
+    const asserted = signIn.username && usernameFrom(signIn.username.source, record.settings);
+    return { ...link, profile: signIn.profile, username: nameFor(member, asserted, holder), warnings };
   }
   const claim = usernameFrom(user.attributes.userName, record.settings);
   const owner = directory.memberOf(user);

@@ -109,6 +109,15 @@ describe("a managed member with transient NameIDs", () => {
   });
 });
 
+test("a username is held to the shortcode that is live when its sign-in finishes", async () => {
+  const tenant = await createTenant({ managedUsers });
+  const browser = newBrowser();
+  const form = Browser.fromIdp(await idp.respond(tenant.url, { nameId: "a".repeat(34) }));
+  const held = (await browser.step(`${tenant.url}/saml/consume`, form)).headers.get("Location");
+  await tenant.save({ managedUsers: { shortcode: "longer" } });
+  expect((await browser.open(held)).code).toBe("username_invalid");
+});
+
 test("groups keep the order in which they were last asserted", async () => {
   const tenant = await createTenant();
   for (const groups of [["b", "a", "A"], ["A", "c", "b"], []]) {
