@@ -1,5 +1,6 @@
 /** What a change of settings would do to people, said before it is made. */
 
+import { quote } from "../base/diagnosis.ts";
 import type { Consequences } from "../directory/consequences.ts";
 import { usernameOf } from "../directory/username.ts";
 import { registry, tenantObject } from "../objects/env.ts";
@@ -10,6 +11,7 @@ import { changedSettings, endsAllSessions } from "../tenants/changes.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { type Precondition, requirePrecondition } from "../tenants/write.ts";
+import { KIND_NAMES, type TokenKind } from "../tokens/token.ts";
 import { isOperator } from "./access.ts";
 import type { Admin } from "./admin.ts";
 import type { Preview } from "./api/schemas/tenants.ts";
@@ -23,6 +25,8 @@ interface Facts extends Consequences {
   through: [TenantRecord, TenantRecord];
   /** The organizations whose own IdP would go out of use. */
   displaced: TenantKey[];
+  /** The kinds of token that the tenant has, among those that a new IdP revokes. */
+  revokedKinds: TokenKind[];
 }
 
 const members = (count: number): string => `${count.toLocaleString("en")} ${count === 1 ? "member" : "members"}`;
@@ -43,17 +47,21 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
     before.idp !== null &&
     entityIdOf(config, before) !== entityIdOf(config, after) &&
     `The entity ID becomes ${entityIdOf(config, after)}. Sign-ins fail until the IdP has the new values.`,
-  accounts_lost: ({ loseAccount, before, after }) =>
-    loseAccount > 0 &&
-    after.idp !== null &&
-    `${members(loseAccount)} will lose their account. ${
-      after.settings.managedUsers
-        ? "Their usernames stay taken, so they will be refused when they sign in."
-        : "Signing in will make them a new one, with another member ID."
-    }${before.idp && before.idp.entityId !== after.idp.entityId ? ` To keep the accounts, the operator sets inheritAccountsFrom to ${before.idp.entityId}.` : ""}`,
+  accounts_lost: ({ admin, loseAccount, before, after }) => {
+    if (loseAccount === 0 || !after.idp) return false;
+    const effect = after.settings.managedUsers
+      ? "Their usernames stay taken, so they will be refused when they sign in."
+      : "Signing in will make them a new one, with another member ID.";
+    const who = isOperator(admin) ? "set" : "first ask the operator of this service to set";
+    const former = before.idp?.entityId === after.idp.entityId ? undefined : before.idp?.entityId;
+    const remedy = former ? ` To keep the accounts, ${who} inheritAccountsFrom to ${quote(former)}.` : "";
+    return `${members(loseAccount)} will lose their account. ${effect}${remedy}`;
+  },
   suspensions_lost: ({ loseSuspension }) =>
     loseSuspension > 0 &&
     `The suspension of ${members(loseSuspension)} will no longer hold: they could sign in as new members.`,
+  tokens_revoked: ({ revokedKinds }) =>
+    revokedKinds.length > 0 && `Every ${revokedKinds.map((kind) => KIND_NAMES[kind]).join(" and ")} will be revoked.`,
   members_renamed: ({ renamed, before, after }) =>
     renamed > 0 &&
     `${members(renamed)} will be renamed, from ${usernameOf("NAME", before.settings)} to ${usernameOf("NAME", after.settings) ?? "no username"}. Apps that know people by username will see them as others.`,
@@ -77,17 +85,23 @@ export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setu
   const { record: before, idpTenant } = tenant;
   const after = { ...before, ...setup };
   const { enterprise } = setup.settings;
-  const [consequences, displaced, parent] = await Promise.all([
+  const [consequences, displaced, revokedKinds, parent] = await Promise.all([
     tenantObject(admin.env, before.key).consequences(setup),
     isOperator(admin) ? registry(admin.env).displacedBy(before.key, setup) : [],
+    before.idp && before.idp.entityId !== setup.idp?.entityId ? kindsInUse(admin, before.key) : [],
     enterprise ? findTenant(admin, `enterprises/${enterprise}`) : null,
   ]);
   const through: Facts["through"] = [idpTenant, idpTenantOf(after, parent?.record)];
-  const facts = { ...consequences, admin, before, after, through, displaced };
+  const facts = { ...consequences, admin, before, after, through, displaced, revokedKinds };
   return Object.entries(NOTICES).flatMap(([code, describe]) => {
     const message = describe(facts);
     return message ? { code, message } : [];
   });
+}
+
+async function kindsInUse({ env }: Admin, key: TenantKey): Promise<TokenKind[]> {
+  const firsts = (["personal", "scim"] as const).map((kind) => tenantObject(env, key).tokens({ kind, limit: 1 }));
+  return (await Promise.all(firsts)).flat().map(({ kind }) => kind);
 }
 
 /** Refuses what a save would refuse, and otherwise says what it would do. */

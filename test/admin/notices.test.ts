@@ -33,6 +33,12 @@ test.each([
   expect(await noticesFor(await withMembers(settings), changes)).toEqual(codes);
 });
 
+test("it says that a new IdP revokes the SCIM tokens", async () => {
+  const tenant = await createTenant({ scim: {} });
+  await tenant.api("POST", "tokens", { kind: "scim", name: "Okta" });
+  expect(await noticesFor(tenant, { idp: successor.settings })).toEqual(["sessions_end", "tokens_revoked"]);
+});
+
 test("it speaks of organizations that change whose members they have", async () => {
   const [unconnected, connected] = [await createTenant({ idp: undefined }, "enterprises"), await withMembers({})];
   const organization = await createTenant({ enterprise: unconnected.slug });
