@@ -1,12 +1,10 @@
 /** What the admin API and the console share: the token, and the way input is checked. */
 
-import type * as z from "zod";
 import { sha256Hex } from "../base/bytes.ts";
-import { clip, visible } from "../base/diagnosis.ts";
 import { addressOf, limit } from "../http/client.ts";
 import type { RequestContext } from "../http/context.ts";
 import { log } from "../platform/log.ts";
-import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
+import { Refusal } from "../platform/refusal.ts";
 import type { Access } from "./access.ts";
 
 /** Whoever is asking, and the deployment. Every write passes on the `actor`. */
@@ -18,7 +16,7 @@ export interface Page<Item> {
   cursor: string | null;
 }
 
-const MAX_FIELD_ERRORS = 20;
+export { validate } from "../platform/validate.ts";
 
 /** Only wrong tokens count against the limit, so that guessing cannot lock the operator out. */
 export async function requireAdminToken({ request, env, config }: RequestContext, token: string | null): Promise<void> {
@@ -27,23 +25,6 @@ export async function requireAdminToken({ request, env, config }: RequestContext
   await limit(env.ADMIN_LIMIT, "admin", request);
   if (token !== null) log({ event: "wrong_admin_token", address: addressOf(request) });
   throw new Refusal("unauthenticated", { problem: "This needs the ADMIN_TOKEN, as Authorization: Bearer." });
-}
-
-/** Throws a refusal that names each field at fault. */
-export function validate<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
-  const result = schema.safeParse(input);
-  if (result.success) return result.data;
-  const fields = result.error.issues.flatMap((issue): FieldError[] =>
-    issue.code === "unrecognized_keys"
-      ? issue.keys.map((key) => ({ field: fieldName([...issue.path, key]), message: "Is not a known field." }))
-      : [{ field: fieldName(issue.path), message: issue.message.replace(/\.?$/, ".") }],
-  );
-  throw refuseFields("invalid_request", fields.slice(0, MAX_FIELD_ERRORS));
-}
-
-function fieldName(path: readonly PropertyKey[]): string {
-  const name = path.map((part) => (typeof part === "number" ? `[${part}]` : `.${String(part)}`)).join("");
-  return visible(clip(name.replace(/^\./, ""), 200));
 }
 
 /** Makes a page of rows that were fetched with one to spare. */

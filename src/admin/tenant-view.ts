@@ -56,7 +56,10 @@ export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
   };
 }
 
-export function warningsOf(config: Config, { record, idpTenant, refreshFailure }: TenantDetails): Warning[] {
+export function warningsOf(
+  config: Config,
+  { record, idpTenant, refreshFailure, tokenWarnings = [] }: TenantDetails,
+): Warning[] {
   const conditions: [holds: unknown, code: string, message: string][] = [
     [!idpTenant.idp, "no_idp", "There is no IdP yet, so nobody can sign in here."],
     [refreshFailure, "metadata_refresh_failed", refreshFailure ?? ""],
@@ -69,6 +72,7 @@ export function warningsOf(config: Config, { record, idpTenant, refreshFailure }
   return [
     ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
     ...expiryWarnings(record, Date.now()),
+    ...tokenWarnings,
     ...settingsWarnings(record),
     ...originWarnings(config, record.settings),
     ...unusedSettingsWarnings(record, idpTenant),

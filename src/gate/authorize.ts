@@ -1,6 +1,7 @@
 /** Applies the app's `allow` rules to the principal. */
 
 import type { MiddlewareHandler } from "hono";
+import { type Diagnosis, quote, quoteAll } from "../base/diagnosis.ts";
 import type { AppContext } from "../http/context.ts";
 import { pageOf } from "../http/referrer.ts";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";
@@ -9,7 +10,10 @@ import { Refusal } from "../platform/refusal.ts";
 import { accountName } from "../sessions/views.ts";
 import { explainDenial, isAllowed } from "../tenants/allow.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
+import { SERVICE_SUBJECT } from "../tokens/token.ts";
+import { takesTokens } from "./presented.ts";
 import type { GateEnv, Principal } from "./principal.ts";
+import { forbidToken } from "./token-refusals.ts";
 
 export const authorize: MiddlewareHandler<GateEnv> = async (c, next) => {
   const context = c.get("target");
@@ -22,16 +26,36 @@ export const authorize: MiddlewareHandler<GateEnv> = async (c, next) => {
   return next();
 };
 
-export function mayEnter({ rules }: ProtectedApp, { member }: Principal): boolean {
-  return member !== null && isAllowed(rules.allow, member.profile);
+export function mayEnter(app: ProtectedApp, principal: Principal): boolean {
+  const { apps, member } = principal;
+  if (apps && !apps.includes(app.url)) return false;
+  if (!member) return principal.credential === "service_token";
+  return !posesAsService(app, principal) && isAllowed(app.rules.allow, member.profile);
 }
 
-export async function forbid(context: AppContext, { member, subject }: Principal): Promise<Response> {
+/** An origin that reads only the subject could not tell such a member from a service token. */
+function posesAsService(app: ProtectedApp, { subject }: Principal): boolean {
+  return takesTokens(app) && subject.startsWith(SERVICE_SUBJECT);
+}
+
+function explain(app: ProtectedApp, principal: Principal): Diagnosis {
+  const { id, apps = [app.url], member } = principal;
+  if (!member || !apps.includes(app.url)) {
+    return { problem: `The token ${id} is not for this app.`, expected: quoteAll(apps), received: quote(app.url) };
+  }
+  if (!posesAsService(app, principal)) return explainDenial(app.rules.allow ?? {}, member.profile);
+  return {
+    problem: `A NameID cannot begin with "${SERVICE_SUBJECT}" where tokens are on.`,
+    fix: "Have the IdP send another.",
+  };
+}
+
+export async function forbid(context: AppContext, principal: Principal): Promise<Response> {
   const { app } = context;
-  if (!member) throw new Refusal("forbidden");
-  const { memberId, profile } = member;
-  const refusal = new Refusal("forbidden", explainDenial(app.rules.allow ?? {}, profile), { memberId });
+  const { member, subject } = principal;
+  const refusal = new Refusal("forbidden", explain(app, principal), { memberId: member?.memberId });
   const reference = await reportRefusal({ ...context, nameId: subject }, refusal);
+  if (!member || principal.credential !== "session") return forbidToken(context, principal, reference);
   const returnTo = await pageOf(context);
   const account = {
     name: accountName(member, app.idpTenant.settings),

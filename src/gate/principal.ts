@@ -5,13 +5,15 @@ import type { ProtectedApp } from "../tenants/apps.ts";
 
 /** Who is asking. */
 export interface Principal {
-  credential: "session";
+  credential: "session" | "personal_token" | "service_token";
   /** The credential's ID, and the JWT's `sid`. */
   id: string;
   /** The JWT's `sub`, which for a member is their NameID. */
   subject: string;
   /** Null when the credential stands for no person. */
   member: MemberSnapshot | null;
+  /** The URLs of the only apps that a token opens. A session has no such limit. */
+  apps?: string[];
   /** It changes whenever `member` does, so that a JWT is reused only while it is true. */
   revision: number;
   /** How and when the IdP authenticated the person, for a credential that came from an assertion. */

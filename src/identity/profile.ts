@@ -1,6 +1,7 @@
 /** `T/saml/session`: who is asking, as JSON or as the profile page. */
 
 import { iso } from "../base/time.ts";
+import { snapshotOf } from "../gate/token.ts";
 import { bearerToken, wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { profilePage } from "../http/pages/profile.tsx";
@@ -8,8 +9,8 @@ import { json } from "../http/responses.ts";
 import { readSessionRef } from "../http/session-cookie.ts";
 import { logoutUrl } from "../http/urls.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { sessionOfToken } from "../proxy/jwt.ts";
-import { findSession, listSessions } from "../sessions/lookup.ts";
+import { verifyOwnToken } from "../proxy/jwt.ts";
+import { findSession, listSessions, memberObjectName } from "../sessions/lookup.ts";
 import type { MemberSnapshot } from "../sessions/session.ts";
 import { viewProfile, viewSession } from "../sessions/views.ts";
 import { requireSignIn } from "../signin/start.ts";
@@ -17,24 +18,58 @@ import { entityIdOf, originOf, subdomainOf } from "../tenants/address.ts";
 import { isAllowed } from "../tenants/allow.ts";
 import { isHome } from "../tenants/apps.ts";
 import { displayName } from "../tenants/record.ts";
+import { tokensUrl } from "../tokens/apps.ts";
+import { findTokenById } from "../tokens/lookup.ts";
 
 export async function whoAmI(context: AppContext): Promise<Response> {
   const { request, env, config, app } = context;
-  const token = bearerToken(request);
-  const address = token === null ? await readSessionRef(context) : await sessionOfToken(config, app.idpTenant, token);
+  const { settings } = app.idpTenant;
+  const jwt = bearerToken(request);
+  if (jwt !== null) return describeJwt(context, jwt);
+  const address = await readSessionRef(context);
   const live = address && (await findSession(env, app.idpTenant, address));
   if (!live) {
-    if (token !== null || wantsJson(request)) throw new Refusal("unauthenticated");
+    if (wantsJson(request)) throw new Refusal("unauthenticated");
     return requireSignIn(context);
   }
   const { session, person } = live;
-  const profile = viewProfile(person, app.idpTenant.settings);
-  if (token !== null || wantsJson(request)) {
-    return json({ memberId: person.memberId, ...profile, sessionId: session.id, expiresAt: iso(session.expiresAt) });
-  }
+  if (wantsJson(request)) return describe(context, person, session.id, session.expiresAt);
   const sessions = (await listSessions(env, app.idpTenant, address.object)).map(viewSession);
   const apps = appsAdmitting(context, person);
-  return profilePage(displayName(app.idpTenant), profile, sessions, session.id, logoutUrl(app), apps);
+  return profilePage(
+    displayName(app.idpTenant),
+    viewProfile(person, settings),
+    sessions,
+    session.id,
+    logoutUrl(app),
+    apps,
+    settings.tokens && tokensUrl(config, app),
+  );
+}
+
+/** For an origin, which sends back the JWT that it got. A service token's names no member, and is refused. */
+async function describeJwt(context: AppContext, jwt: string): Promise<Response> {
+  const {
+    env,
+    config,
+    app: { idpTenant },
+  } = context;
+  const claims = await verifyOwnToken(config, idpTenant, jwt);
+  if (claims?.credential === "personal_token") {
+    const found = await findTokenById(env, idpTenant, claims.sid);
+    if (!("reason" in found) && found.holder)
+      return describe(context, snapshotOf(found.holder), claims.sid, found.validUntil);
+  } else if (claims && claims.credential !== "service_token" && idpTenant.idp) {
+    const object = await memberObjectName(idpTenant.key, idpTenant.idp.entityId, claims.sub);
+    const live = await findSession(env, idpTenant, { object, id: claims.sid });
+    if (live) return describe(context, live.person, claims.sid, live.session.expiresAt);
+  }
+  throw new Refusal("unauthenticated");
+}
+
+function describe({ app }: AppContext, person: MemberSnapshot, sessionId: string, expiresAt: number): Response {
+  const profile = viewProfile(person, app.idpTenant.settings);
+  return json({ memberId: person.memberId, ...profile, sessionId, expiresAt: iso(expiresAt) });
 }
 
 /** The URLs of this tenant's apps, and its enterprise's, whose rules let the member in. */

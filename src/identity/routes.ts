@@ -13,9 +13,20 @@ import { splitPath } from "../tenants/names.ts";
 import { keyFile } from "./key-files.ts";
 import { whoAmI } from "./profile.ts";
 
+/** Loaded on first use, so that a sign-in or a proxied request never evaluates zod. */
+function personalTokens(action: "list" | "create" | "revoke"): MiddlewareHandler<HttpEnv> {
+  return own(
+    atApp(async (context, params) => (await import("./personal-tokens.ts"))[action](context, params)),
+    { page: action === "list", limit: "tokens", when: ({ idpTenant }) => idpTenant.settings.tokens !== undefined },
+  );
+}
+
 export const identityRoutes: Hono<HttpEnv> = refusingOtherMethods(
   new Hono<HttpEnv>()
     .get(`${TENANT}/saml/session`, own(atApp(whoAmI), { page: true }))
+    .get(`${TENANT}/saml/tokens`, personalTokens("list"))
+    .post(`${TENANT}/saml/tokens`, personalTokens("create"))
+    .delete(`${TENANT}/saml/tokens/:id`, personalTokens("revoke"))
     .get(`${TENANT}/saml/jwks`, own(atApp(({ app }) => json(jwksOf(app.idpTenant)))))
     .get(`${TENANT}/saml/keys/:file`, own(atApp(keyFile), { limit: "keys" }))
     .all(`${TENANT}/saml/keys/:other{.*}`, notFound),

@@ -36,6 +36,10 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.list(prefix, after, limit);
   }
 
+  organizationsOf(enterprise: TenantKey, limit: number): TenantKey[] {
+    return this.#claims.organizationsOf(enterprise, limit);
+  }
+
   /** Whether `save` would take this set-up. */
   check(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<Outcome<void>> {
     return outcomeOf(async () => this.#claims.check(await configOf(this.env), key, setup, actor));

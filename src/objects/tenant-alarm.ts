@@ -44,7 +44,7 @@ export class TenantAlarm {
     const record = store.get("record");
     if (!record) return;
     this.#storage.dropOrphanedDrafts();
-    master.warn(expiryWarnings(record, Date.now()));
+    master.warn([...expiryWarnings(record, Date.now()), ...this.#storage.tokens.warnings(Date.now())]);
     const worked = await this.#changes.maintain().catch(logRetry);
     if (store.get("record")) store.set("upkeepAt", Date.now() + (worked ? DAY : HOUR));
   }

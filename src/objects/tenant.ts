@@ -12,6 +12,7 @@ import { logRetry } from "../platform/log.ts";
 import { type Outcome, outcomeOf } from "../platform/refusal.ts";
 import type { Namespace } from "../platform/rpc.ts";
 import type { ScimReply, ScimRequest } from "../provisioning/message.ts";
+import type { Warning } from "../saml/errors.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { KeyUse } from "../tenants/maintenance.ts";
@@ -19,7 +20,7 @@ import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import type { Save, Write } from "../tenants/write.ts";
 import type { SetupLink } from "../tokens/setup-links.ts";
-import type { IssuedToken, Token, TokenQuery, TokenRequest, TokenVerdict } from "../tokens/token.ts";
+import type { IssuedToken, Token, TokenQuery, TokenRef, TokenRequest, TokenVerdict } from "../tokens/token.ts";
 import { TenantAlarm } from "./tenant-alarm.ts";
 import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
 import { type Admitted, type MemberAction, TenantMembers } from "./tenant-members.ts";
@@ -41,6 +42,8 @@ export interface TenantState {
   draft: Setup | null;
   refreshFailure: string | null;
   lastSignInAt: string | null;
+  /** An object that still runs the first release gives none. */
+  tokenWarnings?: Warning[];
   /** Whether KV has taken the latest revision. */
   published: boolean;
 }
@@ -73,6 +76,7 @@ export class Tenant extends DurableObject<TenantEnv> {
       draft: master.drafts.get(OPERATORS_DRAFT)?.setup ?? null,
       refreshFailure: store.get("refreshFailure") ?? null,
       lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
+      tokenWarnings: this.#storage.tokens.warnings(Date.now()),
       published: master.outbox.isEmpty,
     };
   }
@@ -176,8 +180,8 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#storage.tokens.list(query);
   }
 
-  checkToken(hash: string): TokenVerdict {
-    return this.#storage.tokens.check(hash);
+  checkToken(ref: TokenRef): TokenVerdict {
+    return this.#storage.tokens.check(ref);
   }
 
   revokeToken(id: string, actor: Actor, only?: Pick<TokenQuery, "kind" | "memberId">): Promise<Outcome<void>> {

@@ -1,4 +1,5 @@
 /** What crosses the proxy in each direction, and what does not. */
+import { tokenInAuthorization } from "../gate/presented.ts";
 import { addressOf, isWebSocket } from "../http/client.ts";
 import { isOurCookie } from "../http/cookies.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
@@ -35,6 +36,7 @@ export function adaptForOrigin(
   identity: HeaderList,
 ): void {
   dropHopByHop(headers, FORGEABLE);
+  if (tokenInAuthorization(request.headers, app)) headers.delete("Authorization");
   if (isWebSocket(request)) headers.set("Upgrade", "websocket");
 
   const cookies = listIn(headers, "Cookie", ";").filter((pair) => !isOurCookie(pair));

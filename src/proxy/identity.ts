@@ -51,6 +51,7 @@ function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now:
     aud: app.url,
     sub: principal.subject,
     sid: principal.id,
+    credential: principal.credential,
     member_id: member?.memberId,
     preferred_username: usernameOf(member?.handle ?? null, app.idpTenant.settings) ?? undefined,
     auth_time: authentication?.instant ? Math.floor(authentication.instant / SECOND) : undefined,

@@ -1,9 +1,9 @@
 /** The ES256 JWT that tells an origin who is asking. */
+
 import { importJWK, jwtVerify, SignJWT } from "jose";
 import { SECOND } from "../base/time.ts";
+import type { Principal } from "../gate/principal.ts";
 import type { Config } from "../platform/config.ts";
-import { memberObjectName } from "../sessions/lookup.ts";
-import type { SessionAddress } from "../sessions/session.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import { jwksOf, keysOf, signingTokenKey } from "../tenants/keys.ts";
 import type { TenantRecord } from "../tenants/record.ts";
@@ -13,6 +13,7 @@ export interface TokenClaims {
   aud: string;
   sub: string;
   sid: string;
+  credential: Principal["credential"];
   /** Absent when the caller is no member. */
   member_id?: string;
   iat: number;
@@ -42,19 +43,15 @@ export async function signToken(config: Config, idpTenant: TenantRecord, claims:
   return new SignJWT({ ...claims }).setProtectedHeader({ alg: "ES256", typ: "JWT", kid: stored.id }).sign(key);
 }
 
-/** The session that one of this tenant's unexpired tokens stands for, whichever of its apps it was made for. */
-export async function sessionOfToken(
+/** The claims of one of this tenant's unexpired tokens, whichever of its apps it was made for. */
+export async function verifyOwnToken(
   config: Config,
   idpTenant: TenantRecord,
   token: string,
-): Promise<SessionAddress | null> {
+): Promise<TokenClaims | null> {
   const keyFor = async ({ kid }: { kid?: string }): ReturnType<typeof importJWK> =>
     importJWK(jwksOf(idpTenant).keys.find((key) => key.kid === kid) ?? {}, "ES256");
   const options = { issuer: entityIdOf(config, idpTenant), algorithms: ["ES256"] };
   const verified = await jwtVerify<TokenClaims>(token, keyFor, options).catch(() => null);
-  if (!verified || !idpTenant.idp) return null;
-  return {
-    object: await memberObjectName(idpTenant.key, idpTenant.idp.entityId, verified.payload.sub),
-    id: verified.payload.sid,
-  };
+  return verified?.payload ?? null;
 }

@@ -1,4 +1,5 @@
 /** The last step: a request that the gate has admitted goes to its origin. */
+
 import type { Context, Handler, MiddlewareHandler } from "hono";
 import type { GateEnv } from "../gate/principal.ts";
 import type { AppContext, HttpEnv } from "../http/context.ts";
@@ -8,7 +9,9 @@ import { atService, atUrl, type Destination } from "./destination.ts";
 import { forward, loop } from "./forward.ts";
 import { VIA_HEADER } from "./headers.ts";
 import { identityHeaders } from "./identity.ts";
+import { whileAdmitted } from "./live.ts";
 import { atSelf, type SelfHandler } from "./self.ts";
+import { watchAccess } from "./watch.ts";
 
 export interface ProxyEnv extends GateEnv {
   Bindings: GateEnv["Bindings"] & { self?: SelfHandler };
@@ -19,7 +22,9 @@ export const proxy: Handler<ProxyEnv> = async (c) => {
   const principal = c.get("principal");
   const destination = destinationOf(c);
   if (c.get("access") === "preflight") return forwardPreflight(context, destination);
-  return forward(context, destination, principal ? await identityHeaders(context.config, context.app, principal) : []);
+  if (!principal) return forward(context, destination, []);
+  const response = await forward(context, destination, await identityHeaders(context.config, context.app, principal));
+  return whileAdmitted(response, watchAccess(context, principal));
 };
 
 function destinationOf(c: Context<ProxyEnv>): Destination {

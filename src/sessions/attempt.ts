@@ -20,6 +20,8 @@ export interface Attempt {
   returnTo: string;
   /** The page that the person wanted. It differs from `returnTo` when that is a hand-off. */
   destination?: string;
+  /** Whether its AuthnRequest had ForceAuthn. Only a response signed for that very request can answer it. */
+  forced?: boolean;
   /** The nonce in the binding cookie of the browser that began it. */
   binding: string;
 }

@@ -11,6 +11,8 @@ export interface Authentication {
   /** The AuthnContextClassRef. */
   context: string | null;
   instant: number | null;
+  /** Whether it was the answer to a request of ours with ForceAuthn. */
+  forced?: boolean;
 }
 
 export interface Session {

@@ -49,7 +49,7 @@ async function redeem(context: AppContext, loginId: string | null): Promise<Resp
 
   const { ref, expiresAt } =
     answer.kind === "assertion"
-      ? await openSession(context, answer, nonces[0] ?? attempt.binding)
+      ? await openSession(context, answer, nonces[0] ?? attempt.binding, attempt.forced)
       : await joinSession(context, answer);
   const goOn = answer.kind === "assertion" ? onwardFromIdp : onward;
   return withCookies(goOn(context, attempt.returnTo), [
@@ -70,6 +70,7 @@ async function openSession(
   context: AppContext,
   answer: Answer & { kind: "assertion" },
   firstNonce: string,
+  forced: boolean | undefined,
 ): Promise<Opened> {
   const { request, env, app } = context;
   const { candidate: signIn, nameId, sessionIndex, authentication } = answer;
@@ -94,7 +95,7 @@ async function openSession(
     expiresAt,
     address,
     userAgent,
-    authentication,
+    authentication: authentication && forced ? { ...authentication, forced } : authentication,
   };
   const profile = newerProfile ?? signIn.profile;
   const person = { memberId: member.id, handle: member.handle, nameId, profile, serial };

@@ -92,7 +92,7 @@ export async function startSignIn(
   if (!mayBegin(request, app)) throw new Refusal("unauthenticated");
   await limit(env.SIGN_IN_LIMIT, "start", request);
   idpOf(app.idpTenant);
-  const { id, cookie } = await beginAttempt({ ...context, app }, returnTo, destination);
+  const { id, cookie } = await beginAttempt({ ...context, app }, returnTo, destination, asked.force);
   if (!isHome(app)) {
     const parameters = { login: id, ...(asked.loginHint && { login_hint: asked.loginHint }) };
     return withCookies(onward(context, stepUrl(homeOf(config, app), "handoff", parameters), 302), [cookie]);
@@ -112,6 +112,7 @@ export async function beginAttempt(
   context: AppContext,
   returnTo: string,
   destination: string,
+  forced?: boolean,
 ): Promise<{ id: string; login: Stub<Login>; cookie: string }> {
   const { app } = context;
   const { nonce, cookie } = await bindBrowser(context);
@@ -123,6 +124,7 @@ export async function beginAttempt(
     finishUrl: stepUrl(app, "finish", { login: id }),
     returnTo,
     destination: worthKeeping(context, destination),
+    forced,
     binding: nonce,
   });
   return { id, login, cookie };

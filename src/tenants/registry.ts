@@ -31,6 +31,12 @@ export class Claims {
     return this.#tables.read<{ key: TenantKey }>(query, prefix, after, limit).map(({ key }) => key);
   }
 
+  organizationsOf(enterprise: TenantKey, limit: number): TenantKey[] {
+    return this.#organizations(enterprise, `ORDER BY key LIMIT ${Math.trunc(limit)}`).map(
+      (slug) => `orgs/${slug}` as const,
+    );
+  }
+
   /** Throws unless the set-up fits with every other tenant's. */
   check(config: Config, key: TenantKey, setup: Setup, actor: Actor): void {
     if (actor.type !== "operator" && setup.idp && !this.#hasIdp(key) && this.#organizations(key).length > 0) {

@@ -6,6 +6,8 @@ import { SLUG } from "./names.ts";
 import { isAmbiguous } from "./paths.ts";
 import { DEFAULT_SESSION_CACHE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
 
+export const MAX_TOKEN_DAYS = 3650;
+
 export const line = (max: number): z.ZodString =>
   z
     .string()
@@ -154,6 +156,18 @@ export const settingsSchema = z.strictObject({
   inheritAccountsFrom: line(1024)
     .optional()
     .describe("A former IdP's entity ID, whose accounts this IdP's people take over."),
+  tokens: z
+    .strictObject({
+      maxDays: z.number().positive().max(MAX_TOKEN_DAYS).default(90).describe("The longest that a new token lasts."),
+      maxDaysSinceSignIn: z
+        .number()
+        .positive()
+        .max(MAX_TOKEN_DAYS)
+        .default(30)
+        .describe("A personal token rests once its member has not signed in for this long."),
+    })
+    .optional()
+    .describe("Turns personal and service tokens on."),
   scim: z
     .strictObject({
       requireProvisioning: z.boolean().default(false).describe("Refuses anyone whom no SCIM user matches."),

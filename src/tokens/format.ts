@@ -11,7 +11,8 @@ const PREFIXES: Record<TokenKind, string> = { personal: "sgp_", service: "sgs_",
 const SETUP_LINK_PREFIX = "sgl_";
 const RANDOM_BYTES = 20;
 const CHECK_DIGITS = 16;
-const SHAPE = /^sg[pscal]_[0-9a-f]{56}$/;
+const WITHIN_TEXT = /sg[pscal]_[0-9a-f]{56}/;
+const SHAPE = new RegExp(`^${WITHIN_TEXT.source}$`);
 
 type Issuer = Pick<TenantRecord, "instance">;
 
@@ -23,6 +24,11 @@ export function kindOfToken(text: string): TokenKind | undefined {
 /** A set-up link's secret has the same format, but is no token: it opens only the portal. */
 export function isSetupLinkSecret(text: string): boolean {
   return text.startsWith(SETUP_LINK_PREFIX);
+}
+
+/** Whether a whole secret of ours, of any kind and any tenant, stands somewhere in the text. */
+export function holdsToken(text: string): boolean {
+  return WITHIN_TEXT.test(text);
 }
 
 export async function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): Promise<string> {

@@ -4,7 +4,6 @@ import { Refusal, refuseField } from "../platform/refusal.ts";
 import type { Settings } from "../tenants/record.ts";
 import type { TokenRequest } from "./token.ts";
 
-export const MAX_TOKEN_DAYS = 3650;
 /** For a personal or service token, unless `maxDays` is less. */
 export const DEFAULT_DAYS = 30;
 export const DEFAULT_ADMIN_DAYS = 90;

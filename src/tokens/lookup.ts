@@ -8,29 +8,65 @@ import type { Namespace } from "../platform/rpc.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { kindOfToken, wasMintedBy } from "./format.ts";
-import { KIND_NAMES, type Token, type TokenFault, type TokenKind, type TokenVerdict } from "./token.ts";
+import {
+  KIND_NAMES,
+  type LiveToken,
+  type Token,
+  type TokenFault,
+  type TokenKind,
+  type TokenRef,
+  type TokenVerdict,
+} from "./token.ts";
 
 export interface TokenEnv {
-  TENANT: Namespace<{ checkToken(hash: string): TokenVerdict }>;
+  TENANT: Namespace<{ checkToken(ref: TokenRef): TokenVerdict }>;
 }
 
+export interface FoundToken extends LiveToken {
+  /** Within this isolate, it changes only when the holder or `validUntil` does. A JWT is signed again only then. */
+  revision: number;
+}
+
+let lastRevision = 0;
+
 /** Weighed in characters of JSON. Junk is never remembered, so it cannot push real tokens out. */
-const checks = new BoundedCache<{ verdict: TokenVerdict; checkedAt: number }>(2_000_000);
+const checks = new BoundedCache<{ ref: TokenRef; verdict: FoundToken | TokenFault; checkedAt: number }>(2_000_000);
 
 /** `keeper` is the tenant in whose store the token must be. */
-export async function findToken(env: TokenEnv, keeper: TenantRecord, text: string): Promise<TokenVerdict> {
+export function findToken(env: TokenEnv, keeper: TenantRecord, text: string): Promise<FoundToken | TokenFault> {
+  return remembering(env, keeper, `text ${text}`, async () =>
+    (await wasMintedBy(keeper, text)) ? { hash: await sha256Hex(text) } : null,
+  );
+}
+
+/** An ID is no secret, so this is only for one that a signature of ours has vouched for. */
+export function findTokenById(env: TokenEnv, keeper: TenantRecord, id: string): Promise<FoundToken | TokenFault> {
+  return remembering(env, keeper, `id ${id}`, async () => ({ id }));
+}
+
+async function remembering(
+  env: TokenEnv,
+  keeper: TenantRecord,
+  name: string,
+  refOf: () => Promise<TokenRef | null>,
+): Promise<FoundToken | TokenFault> {
   const now = Date.now();
-  const key = `${keeper.key} ${keeper.instance} ${text}`;
-  const remembered = checks.get(key);
-  if (remembered && now - remembered.checkedAt < keeper.settings.sessionCacheSeconds * SECOND) {
-    const { verdict } = remembered;
-    if ("reason" in verdict || now < verdict.validUntil) return verdict;
+  const key = `${keeper.key} ${keeper.instance} ${name}`;
+  const known = checks.get(key);
+  if (known && now - known.checkedAt < keeper.settings.sessionCacheSeconds * SECOND) {
+    if ("reason" in known.verdict || now < known.verdict.validUntil) return known.verdict;
   }
-  if (!remembered && !(await wasMintedBy(keeper, text))) return { reason: "unknown" };
-  const hash = await sha256Hex(text);
-  const verdict = await retrying(() => env.TENANT.getByName(keeper.key).checkToken(hash));
-  checks.set(key, { verdict, checkedAt: now }, key.length + JSON.stringify(verdict).length);
+  const ref = known?.ref ?? (await refOf());
+  if (!ref) return { reason: "unknown" };
+  const answer = await retrying(() => env.TENANT.getByName(keeper.key).checkToken(ref));
+  const verdict = "reason" in answer ? answer : { ...answer, revision: revisionOf(answer, known?.verdict) };
+  checks.set(key, { ref, verdict, checkedAt: now }, key.length + JSON.stringify(verdict).length);
   return verdict;
+}
+
+function revisionOf(live: LiveToken, before: FoundToken | TokenFault | undefined): number {
+  const contents = ({ holder, validUntil }: LiveToken): string => JSON.stringify([holder, validUntil]);
+  return before && !("reason" in before) && contents(before) === contents(live) ? before.revision : ++lastRevision;
 }
 
 /** Lets this isolate see a change to a tenant's tokens or members at once. */

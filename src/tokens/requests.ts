@@ -1,12 +1,12 @@
 /** What may be asked for. zod is large, so only code that is loaded on first use imports this. */
 import * as z from "zod";
-import { settingsSchema } from "../tenants/settings.ts";
-import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS, MAX_TOKEN_DAYS } from "./lifetime.ts";
+import { line, MAX_TOKEN_DAYS } from "../tenants/settings.ts";
+import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "./lifetime.ts";
 import { ADMIN_SCOPES } from "./token.ts";
 
 export const MAX_NAME_LENGTH = 100;
 
-const name = settingsSchema.shape.name.unwrap().max(MAX_NAME_LENGTH);
+const name = line(MAX_NAME_LENGTH);
 const days = z.number().positive().max(MAX_TOKEN_DAYS).optional();
 
 const apps = z

@@ -1,4 +1,5 @@
 /** A tenant's tokens of every kind. It lives beside the directory, so a personal token is always its member as they are now. */
+
 import type { Actor } from "../audit/event.ts";
 import { randomHex, sha256Hex } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
@@ -6,6 +7,7 @@ import { DAY, iso, MINUTE } from "../base/time.ts";
 import type { Directory } from "../directory/directory.ts";
 import { shutOutUnder } from "../directory/member.ts";
 import { Refusal } from "../platform/refusal.ts";
+import type { Warning } from "../saml/errors.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import { mintToken } from "./format.ts";
 import { expiryOf } from "./lifetime.ts";
@@ -16,15 +18,18 @@ import {
   type Token,
   type TokenKind,
   type TokenQuery,
+  type TokenRef,
   type TokenRequest,
   type TokenVerdict,
 } from "./token.ts";
 
 /** For each member's personal tokens, and for each other kind in a tenant. */
-const MOST: Record<TokenKind, number> = { personal: 50, service: 500, scim: 50, admin: 100 };
+export const MOST_TOKENS: Record<TokenKind, number> = { personal: 50, service: 500, scim: 50, admin: 100 };
 const LAST_USE_PRECISION = MINUTE;
 /** An expired token stays listed this long, and its user is told that it expired. */
 const KEPT_AFTER_EXPIRY = 30 * DAY;
+const WARN_AHEAD = 14 * DAY;
+const MOST_WARNINGS = 20;
 
 export class TokenStore {
   readonly #table: TokenTable;
@@ -68,10 +73,10 @@ export class TokenStore {
     return id !== null && Boolean(this.#table.byId(id));
   }
 
-  /** Decides whether the token with this hash is good now, and notes its use. */
-  check(hash: string): TokenVerdict {
+  /** Decides whether this token is good now, and notes its use. */
+  check(ref: TokenRef): TokenVerdict {
     const now = Date.now();
-    const token = this.#table.byHash(hash);
+    const token = "hash" in ref ? this.#table.byHash(ref.hash) : this.#table.byId(ref.id);
     if (!token) return { reason: "revoked" };
     const verdict = this.#judge(token, now);
     if (!("reason" in verdict) && now - (token.lastUsedAt ?? 0) >= LAST_USE_PRECISION)
@@ -97,7 +102,7 @@ export class TokenStore {
   }
 
   revokeMembers(memberId: string, actor: Actor): void {
-    for (const token of this.#table.list({ memberId, limit: MOST.personal })) {
+    for (const token of this.#table.list({ memberId, limit: MOST_TOKENS.personal })) {
       this.#revoke(token, actor, ", along with its member");
     }
   }
@@ -109,6 +114,15 @@ export class TokenStore {
       const message = `The IdP changed, so every ${KIND_NAMES[kind]} was revoked: ${count} in all.`;
       if (count > 0) this.#master.note({ type: "token", code: "revoked", actor, message });
     }
+  }
+
+  /** For the tokens that operators look after. An expired one warns until it is revoked or dropped. */
+  warnings(now: number): Warning[] {
+    return this.#table.expiringBefore(now + WARN_AHEAD, MOST_WARNINGS).map(({ id, kind, name, expiresAt }) => {
+      const [code, verb] = expiresAt <= now ? ["token_expired", "expired"] : ["token_expiring", "expires"];
+      const message = `The ${KIND_NAMES[kind]} ${quote(name)} (${id}) ${verb} at ${iso(expiresAt)}. Put a new one in its place, and revoke it.`;
+      return { code, message };
+    });
   }
 
   dropExpired(now: number): void {
@@ -153,11 +167,11 @@ export class TokenStore {
   }
 
   #makeRoom(kind: TokenKind, memberId: string | null, now: number): void {
-    const held = this.#table.list({ kind, memberId: memberId ?? undefined, limit: MOST[kind] });
-    if (held.length < MOST[kind]) return;
+    const held = this.#table.list({ kind, memberId: memberId ?? undefined, limit: MOST_TOKENS[kind] });
+    if (held.length < MOST_TOKENS[kind]) return;
     const expired = held.find(({ expiresAt }) => expiresAt !== null && expiresAt <= now);
     if (!expired) {
-      const problem = `There are already ${MOST[kind]} ${KIND_NAMES[kind]}s, which is the limit. Revoke one first.`;
+      const problem = `There are already ${MOST_TOKENS[kind]} ${KIND_NAMES[kind]}s, which is the limit. Revoke one first.`;
       throw new Refusal("conflict", { problem });
     }
     this.#table.remove(expired);

@@ -61,6 +61,13 @@ export class TokenTable {
     );
   }
 
+  /** Of every kind but personal. Those that are still good come first, and the soonest of them first. */
+  expiringBefore(time: number, limit: number): (Token & { expiresAt: number })[] {
+    const clause =
+      "kind IN ('service', 'scim', 'admin') AND +expires_at < ? ORDER BY expires_at <= ?, expires_at LIMIT ?";
+    return this.#where(clause, time, Date.now(), limit) as (Token & { expiresAt: number })[];
+  }
+
   setLastUse({ number }: Token, at: number): void {
     this.#tables.write("UPDATE tokens SET last_used_at = ? WHERE number = ?", at, number);
   }

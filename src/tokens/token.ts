@@ -53,6 +53,7 @@ export interface TokenHolder extends MemberState {
 }
 
 export interface LiveToken {
+  /** Its last use is the one before this. */
   token: Token;
   holder: TokenHolder | null;
   /** When time alone ends it: its expiry, or the day by which its member must have signed in again. */
@@ -64,6 +65,12 @@ export type TokenFault =
   | { reason: "expired" | "shut_out" | "sign_in_due"; token: Token; code?: string };
 
 export type TokenVerdict = LiveToken | TokenFault;
+
+/** A token is presented by its secret. The JWT that an origin got for it names its ID. */
+export type TokenRef = { hash: string } | { id: string };
+
+/** How a service token is named to an origin. */
+export const SERVICE_SUBJECT = "service-token:";
 
 export const KIND_NAMES: Record<TokenKind, string> = {
   personal: "personal token",

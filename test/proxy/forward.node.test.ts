@@ -292,7 +292,7 @@ describe("WebSockets", () => {
     });
   }
 
-  test("carry text and binary both ways, and stay open when their session ends", async () => {
+  test("carry text and binary both ways, and a new one is refused once their session has ended", async () => {
     const own = await signIn();
     const headers = { Cookie: own.cookieHeader(APP), Origin: APP };
     const { socket, user } = await connect(headers);

@@ -30,6 +30,7 @@ test("the origin gets a signed token and the forwarded headers", async () => {
     aud: tenant.url,
     sub: "mona",
     sid: (await whoIs(browser, tenant.url)).sessionId,
+    credential: "session",
     member_id: (await tenant.member()).id,
     email: "a@example.com",
     emails: ["a@example.com", "b@example.com"],

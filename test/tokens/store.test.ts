@@ -64,7 +64,7 @@ test("revoking an admin token revokes the SCIM tokens that it made, and it can m
   const [its, operators] = [await make({}, actor), await make()];
   await object.revokeToken(admin.token.id, OPERATOR);
   expect([await use(its.secret), await use(operators.secret)]).toEqual([expect.stringMatching(/revoked/), "admitted"]);
-  await expect(make({}, actor)).rejects.toThrow("revoked");
+  await expect(make({}, actor)).rejects.toThrow("has ended");
 });
 
 test("ending all sessions leaves tokens alone, and a new IdP revokes the SCIM tokens", async () => {

@@ -64,6 +64,7 @@ const TABS = {
   "/setup/values": { label: "Set-up", scopes: ["read"] },
   "/setup-links": { label: "Set-up links" },
   "/members": { label: "Members", scopes: ["read"] },
+  "/tokens": { label: "Tokens", scopes: [] },
   "/audit": { label: "Audit log", scopes: ["read"] },
 } satisfies Links;
 

@@ -7,6 +7,7 @@ const ALLOW_LISTS = ["groups", "emails", "emailDomains"] as const;
 const TEXTS = ["name", "inheritAccountsFrom", "unsolicited"] as const;
 const SWITCHES = ["signRequests", "requireEncryption", "allowLegacyAlgorithms"] as const;
 const NUMBERS = ["clockSkewSeconds", "sessionCacheSeconds"] as const;
+const TOKEN_LIMITS = ["maxDays", "maxDaysSinceSignIn"] as const;
 const SERVICE = "service:";
 
 const on = (value: unknown): string => (value ? "on" : "");
@@ -17,6 +18,8 @@ export function settingsToValues(settings: Settings): Values {
     ...[...TEXTS, ...NUMBERS].map((name) => [name, String(settings[name] ?? "")]),
     ...SWITCHES.map((name) => [name, on(settings[name])]),
     ...ATTRIBUTES.map((name) => [`attributes.${name}`, attributes?.[name] ?? ""]),
+    ["tokensOn", on(settings.tokens)],
+    ...TOKEN_LIMITS.map((name) => [`tokens.${name}`, String(settings.tokens?.[name] ?? "")]),
     ["managed", on(managedUsers)],
     ["managedUsers.shortcode", managedUsers?.shortcode ?? ""],
     ["managedUsers.publishKeys", on(managedUsers?.publishKeys)],
@@ -83,6 +86,9 @@ export function valuesToSettings(values: Values): Record<string, unknown> {
     ...valuesToRules("", values),
     apps: apps.length > 0 ? apps : undefined,
     attributes: attributes.length > 0 ? Object.fromEntries(attributes) : undefined,
+    tokens: values.tokensOn
+      ? Object.fromEntries(TOKEN_LIMITS.map((name) => [name, number(`tokens.${name}`)]))
+      : undefined,
     managedUsers: values.managed ? managedUsers : undefined,
   };
 }

@@ -1,4 +1,5 @@
 /** The third step: origins, who may reach them, and the remaining settings. */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { redirect } from "../../http/responses.ts";
 import { entityIdOf } from "../../tenants/address.ts";
@@ -10,6 +11,7 @@ import { Card } from "./parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "./route.ts";
 import { ATTRIBUTES, countApps, settingsToValues, valuesToSettings, withoutDroppedApps } from "./settings-form.ts";
 import { staleForm, trackedForm, WhatWasRead } from "./stale-form.tsx";
+import { TokenSettings } from "./token-settings.tsx";
 
 const UNSOLICITED = { accept: "Accept it", restart: "Begin our own sign-in instead", refuse: "Refuse it" };
 
@@ -132,6 +134,7 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Fo
           />
         </div>
       </details>
+      <TokenSettings form={form} />
       <Submit label="Save and continue" />
     </form>,
   );

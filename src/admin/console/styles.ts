@@ -1,4 +1,6 @@
-export const CONSOLE_STYLES = `
+import { TOKEN_STYLES } from "../../http/pages/token-parts.tsx";
+
+export const CONSOLE_STYLES = `${TOKEN_STYLES}
 .skip { position: absolute; left: -100vw; }
 .skip:focus { left: 1rem; top: 0.5rem; z-index: 1; background: var(--card); padding: 0.5rem 1rem; border-radius: 8px; }
 .bar { background: var(--card); border-bottom: 1px solid var(--line); }

@@ -8,6 +8,7 @@ import { IDP_ROUTES } from "./setup-idp.tsx";
 import { SETUP_LINK_ROUTES } from "./setup-links.tsx";
 import { TEST_ROUTES } from "./setup-test.tsx";
 import { VALUES_ROUTES } from "./setup-values.tsx";
+import { TOKEN_ROUTES } from "./tokens.tsx";
 
 export const TENANT_ROUTES: Route[] = [
   ...OVERVIEW_ROUTES,
@@ -18,5 +19,6 @@ export const TENANT_ROUTES: Route[] = [
   ...ATTRIBUTE_ROUTES,
   ...SETUP_LINK_ROUTES,
   ...MEMBER_ROUTES,
+  ...TOKEN_ROUTES,
   ...AUDIT_ROUTES,
 ];

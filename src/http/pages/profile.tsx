@@ -29,6 +29,7 @@ export function profilePage(
   currentId: string,
   logoutUrl: string,
   appUrls: string[],
+  tokensUrl: string | undefined,
 ): Response {
   return page(
     { title: `Your profile · ${tenant}` },
@@ -45,6 +46,14 @@ export function profilePage(
               </li>
             ))}
           </ul>
+        </section>
+      )}
+      {tokensUrl && (
+        <section class="stack footnote">
+          <h2>git and scripts</h2>
+          <p>
+            <a href={tokensUrl}>Personal tokens</a> let them use an app as you.
+          </p>
         </section>
       )}
       <section class="stack footnote">
