@@ -32,11 +32,8 @@ test("what goes live is the metadata that was imported and tested, not an older 
   const result = await admin.test(next);
   publish(later);
   await admin.press(result, "Go live");
-  expect([await codeFrom(tenant, idp), await codeFrom(tenant, next), await codeFrom(tenant, later)]).toEqual([
-    "bad_signature",
-    null,
-    "bad_signature",
-  ]);
+  const trusted = (await read(tenant)).status.idpCertificates.map(({ pem }) => pem);
+  expect([trusted, await codeFrom(tenant, next)]).toEqual([[next.certificate], null]);
 });
 
 test("a stale form says what changed and keeps what was typed, and sending it again loses neither", async () => {
