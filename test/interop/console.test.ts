@@ -27,9 +27,9 @@ test("from an empty console to a tested tenant, a signed-in user and a revoked s
   await see("Operator console");
   await fill("Admin token", VARIABLES.ADMIN_TOKEN);
   await page.keyboard.press("Enter");
-  await see("No tenants yet");
+  await see("Protect your app");
 
-  await follow(page, "Add a tenant");
+  await follow(page, "add a tenant");
   await see("Add a tenant");
   await fill("Name", "Acme");
   await fill("Slug", "acme");

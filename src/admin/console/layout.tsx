@@ -116,8 +116,12 @@ const STEPS = {
 } satisfies Links;
 
 /** The path of the step that this person takes after `step`, if there is one. */
-export function stepAfter({ here, viewer }: OpenTenant, step: keyof typeof STEPS): string | null {
-  const names = openTo(viewer, STEPS).map(([name]) => name);
+export function stepAfter({ here, viewer, record }: OpenTenant, step: keyof typeof STEPS): string | null {
+  // A tenant that was created with its app has no need to stop there on the way to its first IdP.
+  const skipped = !record.idp && record.settings.apps?.length ? "apps" : null;
+  const names = openTo(viewer, STEPS)
+    .map(([name]) => name)
+    .filter((name) => name !== skipped);
   const next = names[names.indexOf(step) + 1];
   return next ? `${here}/setup/${next}` : null;
 }

@@ -1,4 +1,5 @@
 /** The console's pages, for someone who has been let in. They call the same functions as the admin API. */
+
 import { Hono } from "hono";
 import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
 import { Sheet } from "../../http/pages/page.tsx";
@@ -7,6 +8,7 @@ import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { authorize } from "../access.ts";
+import { createFirstApp } from "./first-app.tsx";
 import { readSubmission, type Values } from "./forms.tsx";
 import { bareConsolePage } from "./layout.tsx";
 import { type ConsoleContext, runRoute } from "./route.ts";
@@ -25,6 +27,7 @@ async function posted({ request }: ConsoleContext): Promise<Values> {
 
 const pages = new Hono<{ Bindings: ConsoleContext }>({ strict: false })
   .get("/", ({ env }) => (env.limit ? redirect(`/${env.limit.tenant}`) : tenantListPage(asOperator(env))))
+  .post("/first", async ({ env }) => createFirstApp(asOperator(env), await posted(env)))
   .get("/new", ({ env }) => newTenantPage(asOperator(env)))
   .post("/new", async ({ env }) => createTenant(asOperator(env), await posted(env)))
   .notFound(() => errorPage(new Refusal("not_found")))

@@ -5,16 +5,18 @@ import { refuseField, toRefusal } from "../../platform/refusal.ts";
 import { tenantKey } from "../../tenants/names.ts";
 import { displayName } from "../../tenants/record.ts";
 import { applySettings, listTenants } from "../tenants.ts";
+import { firstAppPage, NEW_TENANT } from "./first-app.tsx";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, type Values } from "./forms.tsx";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { consolePage, kindLabel } from "./layout.tsx";
-import { Empty, NextPage, Table } from "./parts.tsx";
+import { NextPage, Table } from "./parts.tsx";
 import type { ConsoleContext } from "./route.ts";
 
 const PAGE_SIZE = 25;
 
 export async function tenantListPage(context: ConsoleContext): Promise<Response> {
   const { items, cursor } = await listTenants(context, null, PAGE_SIZE, context.url.searchParams.get("cursor") ?? "");
+  if (items.length === 0 && !context.url.searchParams.get("cursor")) return firstAppPage(context);
   const rows = await Promise.all(
     items.map(async (tenant) => [
       <>
@@ -26,28 +28,16 @@ export async function tenantListPage(context: ConsoleContext): Promise<Response>
       ...healthValues(tenant, await healthOf(context, tenant)),
     ]),
   );
-  const add = (
-    <a class="button primary" href="/new">
-      Add a tenant
-    </a>
-  );
   return consolePage(
     { title: "Tenants" },
     <>
       <div class="row spread">
         <h1>Tenants</h1>
-        {rows.length > 0 && add}
+        <a class="button primary" href="/new">
+          Add a tenant
+        </a>
       </div>
-      {rows.length > 0 ? (
-        <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows} />
-      ) : (
-        <Empty
-          heading="No tenants yet"
-          text="A tenant is one company's identity provider and the apps that sit behind it. You can test the connection before anyone depends on it."
-        >
-          {add}
-        </Empty>
-      )}
+      <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows} />
       <NextPage url={context.url} cursor={cursor} />
     </>,
   );
@@ -111,6 +101,7 @@ export async function createTenant(context: ConsoleContext, values: Values): Pro
     const key = tenantKey(shape === "subdomain" ? "enterprises" : shape, slug);
     if (!key) throw refuseField("invalid_request", "slug", "Use up to 63 letters, digits and inner hyphens.");
     const settings = {
+      ...NEW_TENANT,
       name: name || undefined,
       enterprise: enterprise || undefined,
       subdomain: shape === "subdomain" || undefined,

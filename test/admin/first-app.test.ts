@@ -1,0 +1,55 @@
+import { afterEach, expect, test } from "vitest";
+import { byHand, CONSOLE, fieldsOf, operator, press } from "../support/console.ts";
+import { api, BASE_URL, idp, newBrowser, ORIGIN, sendWith } from "../support/gateway.ts";
+
+afterEach(async () => {
+  for (const { slug } of (await api("GET", "orgs")).body.items) await api("DELETE", `orgs/${slug}`);
+});
+
+async function create(typed) {
+  const admin = await operator();
+  return { admin, page: await press(admin, await admin.open(CONSOLE), "Create and continue", typed) };
+}
+
+test("an empty deployment leads from one app to its IdP, a test and going live", async () => {
+  const { admin } = await create({
+    name: "Müller & Söhne",
+    place: "inPlace",
+    "apps[0].allow.emailDomains": "example.com",
+  });
+  expect((await newBrowser().open(BASE_URL)).code).toBe("no_idp");
+  const testPage = await admin.submit(`${CONSOLE}/orgs/muller-sohne/setup/idp`, byHand(idp));
+  const person = { nameId: "mona@example.com" };
+  await press(admin, await admin.answer(idp, await press(admin, testPage, "Test sign-in"), person), "Go live");
+
+  const signedIn = await newBrowser().arrive(`${BASE_URL}/orgs/muller-sohne`, idp, person);
+  expect([signedIn.url, signedIn.json.url]).toEqual([`${BASE_URL}/`, `${BASE_URL}/`]);
+  expect((await newBrowser().signIn(BASE_URL, idp, { nameId: "eve@other.example" })).status).toBe(403);
+  expect((await admin.open(CONSOLE)).text).toContain("<h1>Tenants</h1>");
+});
+
+test("the app may be at another URL, and the name in any script", async () => {
+  await create({ name: "株式会社", place: "url", "apps[0].origin": ORIGIN, "apps[0].rewriteOriginHeader": "on" });
+  expect((await api("GET", "orgs/main")).body.apps).toEqual([
+    { url: BASE_URL, origin: ORIGIN, keepFragments: true, rewriteOriginHeader: true },
+  ]);
+});
+
+test.each([
+  [{ place: "url" }, "Give the URL"],
+  [{ place: "inPlace", "apps[0].origin": ORIGIN }, "Leave it empty"],
+  [{ place: "url", "apps[0].origin": `${ORIGIN}/path` }, "no path"],
+  [{ place: "inPlace", name: "" }, "Must not be empty"],
+  [{ place: "inPlace", "apps[0].allow.emails": "nobody" }, "Must be an email"],
+])("%j is refused, and what was typed is kept", async (typed, message) => {
+  const { page } = await create({ name: "Acme", ...typed });
+  expect([page.status, page.text.includes(message)]).toEqual([400, true]);
+  expect(fieldsOf(page)).toMatchObject(typed);
+  expect((await api("GET", "orgs")).body.items).toEqual([]);
+});
+
+test("workers.dev is not offered an origin in place", async () => {
+  const admin = await operator(sendWith({ BASE_URL: "https://samlgate.acme.workers.dev" }));
+  const { text } = await admin.open(CONSOLE);
+  expect([text.includes("At another URL"), text.includes("In place")]).toEqual([true, false]);
+});
