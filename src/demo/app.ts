@@ -43,6 +43,7 @@ function greeting({ issuer, audience, signOutUrl }: Protected, claims: JWTPayloa
     App: audience,
     Path: path,
     Subject: claims.sub,
+    Credential: claims.credential,
     Email: claims.email,
     Username: claims.preferred_username,
     Groups: (claims.groups as string[]).join(", "),

@@ -104,6 +104,7 @@ async function seed(path: string, settings: object): Promise<void> {
     idp: { metadataUrl: `${idp.url}/metadata` },
     origin: app.url,
     scim: {},
+    tokens: {},
     ...settings,
   });
   if (!response.ok) throw new Error(`${path} could not be saved: ${await response.text()}`);
@@ -146,6 +147,7 @@ samlgate is running. Open one of these and choose an account:
   Enterprise on subdomain   ${tenants.subdomain}
     its wiki                ${at("wiki")}/
     its reports (admins)    ${at("reports")}/
+    a token for curl        ${tenants.subdomain}/saml/tokens
     a card on its board     ${at("board")}/#/card/7
 
   Deactivate an account     ${idp.url}/accounts

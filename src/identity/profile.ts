@@ -14,11 +14,10 @@ import { findSession, listSessions, memberObjectName } from "../sessions/lookup.
 import type { MemberSnapshot } from "../sessions/session.ts";
 import { viewProfile, viewSession } from "../sessions/views.ts";
 import { requireSignIn } from "../signin/start.ts";
-import { entityIdOf, originOf, subdomainOf } from "../tenants/address.ts";
 import { isAllowed } from "../tenants/allow.ts";
 import { isHome } from "../tenants/apps.ts";
 import { displayName } from "../tenants/record.ts";
-import { tokensUrl } from "../tokens/apps.ts";
+import { appsOf, rootOf, tokensUrl } from "../tokens/apps.ts";
 import { findTokenById } from "../tokens/lookup.ts";
 
 export async function whoAmI(context: AppContext): Promise<Response> {
@@ -76,10 +75,7 @@ function describe({ app }: AppContext, person: MemberSnapshot, sessionId: string
 function appsAdmitting({ config, app }: AppContext, { profile }: MemberSnapshot): string[] {
   const tenants = isHome(app) ? [app.tenant] : [app.tenant, app.idpTenant];
   return tenants
-    .flatMap((tenant) => {
-      const url = subdomainOf(config, tenant) ? originOf(config, tenant) : entityIdOf(config, tenant);
-      return [{ ...tenant.settings, url }, ...(tenant.settings.apps ?? [])];
-    })
-    .filter(({ origin, allow }) => origin && isAllowed(allow, profile))
-    .map(({ url }) => url);
+    .flatMap((tenant) => appsOf(config, tenant))
+    .filter(({ rules }) => isAllowed(rules.allow, profile))
+    .map(({ url }) => rootOf(config, url));
 }

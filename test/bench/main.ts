@@ -9,6 +9,7 @@ import { measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
 import { figure, printTargets } from "./report.ts";
 import { measureEmptying, measureScim } from "./scim.ts";
 import { measureStartUp } from "./startup.ts";
+import { measureRelay, measureTokenRequests } from "./tokens.ts";
 import { compareVerifiers, profileVerifier } from "./verifiers.ts";
 
 const PARTS = {
@@ -20,6 +21,8 @@ const PARTS = {
   throughput: measureThroughput,
   "proxy-profile": profileProxy,
   streaming: measureStreaming,
+  tokens: measureTokenRequests,
+  relay: measureRelay,
   members: measureMembers,
   scim: measureScim,
   "scim-group": measureEmptying,

@@ -1,7 +1,10 @@
 /** Every app behind the gateway, as one server on loopback. */
+
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { Readable } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
+import { WebSocketServer } from "ws";
 
 const CHUNK = Buffer.alloc(100_000, "x");
 
@@ -16,10 +19,17 @@ export async function lengthOf(stream) {
   return length;
 }
 
-/** …/small is a fixed page, …/download?BYTES and …/upload stream, and any other path shows the headers that came. */
+async function sendEvents(response, count) {
+  response.writeHead(200, { "Content-Type": "text/event-stream" });
+  for (let left = count; left > 0; left--) await sleep(1, response.write(`data: ${"x".repeat(92)}\n\n`));
+  response.end();
+}
+
+/** …/small is a fixed page, …/download?BYTES, …/events?COUNT and …/upload stream, and any other path shows the headers. */
 async function answer(request, response) {
   const [path, query] = request.url.split("?");
   if (path.endsWith("/download")) return filler(Number(query)).pipe(response);
+  if (path.endsWith("/events")) return sendEvents(response, Number(query));
   if (path.endsWith("/upload")) return response.end(String(await lengthOf(request)));
   const body = path.endsWith("/small") ? "{}" : JSON.stringify(request.headers);
   response.writeHead(200, { "Content-Type": "application/json", "Content-Length": Buffer.byteLength(body) }).end(body);
@@ -27,6 +37,7 @@ async function answer(request, response) {
 
 export async function startOrigin() {
   const server = createServer({ keepAliveTimeout: 0 }, answer).listen(0, "127.0.0.1").unref();
+  new WebSocketServer({ server }).on("connection", (socket) => socket.on("message", (data) => socket.send(data)));
   await once(server, "listening");
   return { address: `127.0.0.1:${server.address().port}` };
 }

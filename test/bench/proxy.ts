@@ -49,7 +49,7 @@ async function exchange(request) {
   return response;
 }
 
-async function turn(workerd, worker, clients) {
+export async function turn(workerd, worker, clients) {
   let left = REQUESTS_A_TURN;
   const client = async (headers) => {
     while (left-- > 0) {

@@ -192,3 +192,16 @@ test("a tenant's admin token works in the command, within its scope", async () =
   expect([revoked.status, deleted.stderr]).toEqual([0, expect.stringContaining("Only the operator")]);
   expect(await asJson(`audit orgs/scoped --actor token:${id}`)).toMatchObject({ type: "revocation" });
 });
+
+test("a service token is made, used, listed and revoked", async () => {
+  const url = `${server.base}/orgs/jobs`;
+  await server.api("PUT", "orgs/jobs", { idp: idp.settings, origin: origin.url, tokens: {} });
+  const made = await samlgate(`tokens create orgs/jobs --name Backups --app ${url} --days 7`);
+  expect(made.stdout).toMatch(/^sgs_\w+\n$/);
+  const use = async () => (await send(url, { headers: { Authorization: `Bearer ${made.stdout.trim()}` } })).status;
+  expect(await use()).toBe(200);
+  const [, id] = /^(\w+) +service +Backups/m.exec((await samlgate("tokens list orgs/jobs")).stdout);
+  const misuses = [`revoke orgs/jobs ${made.stdout.trim()}`, "create orgs/jobs --name A"];
+  for (const misuse of misuses) expect((await samlgate(`tokens ${misuse}`)).status).toBe(2);
+  expect([(await samlgate(`tokens revoke orgs/jobs ${id}`)).status, await use()]).toEqual([0, 401]);
+});

@@ -125,6 +125,8 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: strin
   const member = await getMember(context, tenant.idpTenant, id);
   const here = `${tenant.here}/members/${member.id}`;
   const mayAct = may(context, { scopes: ["members"] });
+  const hasTokens = tenant.idpTenant.settings.tokens && may(context, {});
+  const tokens = <a href={`/${tenant.idpTenant.key}/tokens?memberId=${member.id}`}>Their personal tokens</a>;
   const history = <a href={`/${tenant.idpTenant.key}/audit?memberId=${member.id}`}>This member in the audit log</a>;
   return tenantPage(
     tenant,
@@ -147,6 +149,7 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: strin
             ["SCIM", provisioningOf(member, tenant.idpTenant)],
             ["Member since", <Time at={member.createdAt} />],
             ["Last sign-in", member.lastSignInAt ? <Time at={member.lastSignInAt} /> : "Never"],
+            ["Tokens", hasTokens ? tokens : null],
             ["History", history],
           ]}
         />
@@ -163,6 +166,9 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant, id: strin
               ))}
             </ul>
             {mayAct && <Action to={`${here}/revoke`} label="Revoke all sessions" />}
+            {mayAct && tenant.idpTenant.settings.tokens && (
+              <p class="small muted">That also erases their personal tokens.</p>
+            )}
           </>
         )}
       </Card>

@@ -32,7 +32,7 @@ export function TokenSecret({ secret, app }: { secret: string; app?: string }): 
   return (
     <>
       <div class="stack tight">
-        <h3>Copy it now. It will not be shown again.</h3>
+        <strong>Copy it now. It will not be shown again.</strong>
         <pre class="snippet" id="token">
           {secret}
         </pre>
@@ -40,11 +40,11 @@ export function TokenSecret({ secret, app }: { secret: string; app?: string }): 
       {app && (
         <>
           <div class="stack tight">
-            <h3>With curl</h3>
+            <strong>With curl</strong>
             <pre class="snippet" id="curl">{`curl -H "Authorization: Bearer ${secret}" ${app}/`}</pre>
           </div>
           <div class="stack tight">
-            <h3>With git</h3>
+            <strong>With git</strong>
             <pre class="snippet" id="git">{`git clone ${app.replace("://", "://token@")}/REPOSITORY.git`}</pre>
             <p class="small muted">When git asks for a password, paste the token.</p>
           </div>
