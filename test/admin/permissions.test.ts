@@ -32,7 +32,17 @@ const API = {
 };
 
 const VALUES = ["GET /setup/values", "GET /metadata.xml", "GET /certificate.pem"];
-const READ_PAGES = ["GET ", ...VALUES, "GET /members", "GET /members/:id", "GET /audit"];
+const READ_PAGES = [
+  "GET ",
+  ...VALUES,
+  "GET /members",
+  "GET /members/:id",
+  "GET /audit",
+  "GET /scim",
+  "GET /scim/groups",
+  "GET /scim/groups/:id",
+];
+const SCIM_TOKENS = ["POST /scim/tokens", "POST /scim/tokens/:id/revoke"];
 const IDP_STEPS = [
   "GET /setup/idp",
   "POST /setup/idp",
@@ -48,7 +58,7 @@ const MEMBER_ACTIONS = ["revoke", "suspend", "restore", "unlink", "sessions/:sid
 const PAGES = {
   read: READ_PAGES,
   members: [...READ_PAGES, "POST /revoke", ...MEMBER_ACTIONS],
-  idp: [...READ_PAGES, "POST /refresh", ...IDP_STEPS],
+  idp: [...READ_PAGES, "POST /refresh", ...IDP_STEPS, ...SCIM_TOKENS],
 };
 const PORTAL = [
   "GET ",
@@ -57,6 +67,9 @@ const PORTAL = [
   ...IDP_STEPS,
   "GET /setup/attributes",
   "POST /setup/attributes",
+  "GET /scim",
+  "POST /scim",
+  ...SCIM_TOKENS,
   "POST /test/:id/suggestion",
 ];
 

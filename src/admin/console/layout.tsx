@@ -65,6 +65,7 @@ const TABS = {
   "/setup-links": { label: "Set-up links" },
   "/members": { label: "Members", scopes: ["read"] },
   "/tokens": { label: "Tokens", scopes: [] },
+  "/scim": { label: "SCIM", scopes: ["read"] },
   "/audit": { label: "Audit log", scopes: ["read"] },
 } satisfies Links;
 

@@ -2,6 +2,7 @@ import { AUDIT_ROUTES } from "./audit.tsx";
 import { MEMBER_ROUTES } from "./members.tsx";
 import { OVERVIEW_ROUTES } from "./overview.tsx";
 import type { Route } from "./route.ts";
+import { SCIM_ROUTES } from "./scim.tsx";
 import { APPS_ROUTES } from "./setup-apps.tsx";
 import { ATTRIBUTE_ROUTES } from "./setup-attributes.tsx";
 import { IDP_ROUTES } from "./setup-idp.tsx";
@@ -19,6 +20,7 @@ export const TENANT_ROUTES: Route[] = [
   ...ATTRIBUTE_ROUTES,
   ...SETUP_LINK_ROUTES,
   ...MEMBER_ROUTES,
+  ...SCIM_ROUTES,
   ...TOKEN_ROUTES,
   ...AUDIT_ROUTES,
 ];

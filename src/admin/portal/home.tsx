@@ -49,6 +49,16 @@ function homePage(_context: ConsoleContext, tenant: OpenTenant): Response {
             </div>
           </Card>
           <Card
+            heading="Provisioning"
+            lead="With SCIM, someone whom you deactivate is out within seconds. This is optional."
+          >
+            <p>
+              <a class="button" href={`${here}/scim`}>
+                {record.settings.scim ? "See how SCIM is going" : "Set up SCIM"}
+              </a>
+            </p>
+          </Card>
+          <Card
             heading="All done?"
             lead={`Finishing ends this link${pending ? ", and discards the changes that are not live" : ""}. For a later change, you will need a new one.`}
           >

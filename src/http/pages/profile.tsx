@@ -99,7 +99,7 @@ export function ProfileFacts({ profile, more = [] }: { profile: ProfileView; mor
       rows={[
         ["Name", profile.fullName],
         ["Username", profile.username],
-        ["NameID", <code>{profile.nameId}</code>],
+        ["NameID", profile.nameId ? <code>{profile.nameId}</code> : null],
         ["Email", list(profile.emails, "stack tight", (email) => email)],
         ["Groups", profile.groupsUnknown ? "Unknown: there are more than the identity provider will send." : groups],
         ["SSH keys", list(profile.publicKeys, "stack tight", (key) => <code>{key}</code>)],

@@ -1,0 +1,44 @@
+import { expect, test } from "vitest";
+import { CONSOLE, operator, press } from "../support/console.ts";
+import { api } from "../support/gateway.ts";
+import { scimTenant } from "./client.ts";
+
+test("an operator turns SCIM on, makes a token under the IdP's names, and sees the sync", async () => {
+  const [tenant, browser] = [await scimTenant(), await operator()];
+  await tenant.save({ scim: undefined });
+  await tenant.signedIn({ nameId: "stranger" });
+  const open = (path) => browser.open(`${CONSOLE}/${tenant.key}/${path}`);
+  expect((await press(browser, await open("scim"), "Turn SCIM on")).text).toContain(tenant.scimUrl);
+  const made = await press(browser, await open("scim?idp=entra"), "Make a token");
+  tenant.token = { token: /Secret Token<.*?(sgc_\w+)/s.exec(made.text)[1] };
+
+  const group = await tenant.group("<b>Staff", [await tenant.user("<i>mona", { active: false })]);
+  await tenant.scim("POST", "Users", { userName: "<I>mona" }, 409);
+  const { text } = await open("scim");
+  expect(text).toMatch(/POST \/Users.*&lt;I&gt;mona.*Fix:/s);
+  expect(text).not.toContain(tenant.token.token);
+  expect((await open("scim/groups")).text).toContain("&lt;b&gt;Staff");
+  const [stranger, member] = await tenant.members();
+  expect((await open(`scim/groups/${group.id}`)).text).toMatch(
+    new RegExp(`${member.id}">&lt;i&gt;mona.*Deactivated`, "s"),
+  );
+  expect((await open(`members/${member.id}`)).text).toContain("Provisioned as <code>&lt;i&gt;mona");
+  expect((await open(`members/${stranger.id}`)).text).toContain("No SCIM user matches this member");
+  const unmatched = (await open("members?provisioned=false")).text;
+  expect([unmatched.includes(stranger.id), unmatched.includes(member.id)]).toEqual([true, false]);
+});
+
+test("a setting that would put members out says how many first, and a stale form saves nothing", async () => {
+  const [tenant, browser] = [await scimTenant(), await operator()];
+  await tenant.signedIn();
+  const live = async () => (await api("GET", tenant.key)).body.scim;
+  const page = await browser.open(`${CONSOLE}/${tenant.key}/scim`);
+  const warning = await press(browser, page, "Save", { requireProvisioning: "on" });
+  expect([warning.text.includes("1 member will lose access"), (await live()).requireProvisioning]).toEqual([
+    true,
+    false,
+  ]);
+  await press(browser, warning, "Go live anyway");
+  expect((await press(browser, page, "Turn SCIM off")).status).toBe(412);
+  expect((await live()).requireProvisioning).toBe(true);
+});
