@@ -74,11 +74,22 @@ test("from the operator's link, through a customer's administrator who uses the 
   await heading(customer, "The test sign-in worked");
   await press(customer, "Go live");
   await see(customer, "Single sign-on is live");
+
+  await follow(customer, "Set up SCIM");
+  await see(customer, "SCIM is off");
+  await press(customer, "Turn SCIM on");
+  await see(customer, "Settings");
+  await press(customer, "Make a token");
+  await customer.getByText("Copy the token now").waitFor();
+  await expectAccessible(customer);
+  const [scimUrl, scimToken] = await customer.locator(".copy code").allInnerTexts();
+  await follow(customer, "Back to the overview");
   await press(customer, "Finish the set-up");
   await see(customer, "The set-up is finished");
   await customer.goto(link);
   await see(customer, "This link does not work");
   expect(exposed.join(" ")).not.toContain(link.split("/").at(-1));
+  expect((await send(`${scimUrl}/Users`, { headers: { Authorization: `Bearer ${scimToken}` } })).status).toBe(200);
 
   await employee.goto(`${server.at("initech")}/`);
   await idp.signIn(employee);

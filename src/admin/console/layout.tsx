@@ -81,6 +81,11 @@ export function tenantPage(tenant: OpenTenant, tab: keyof typeof TABS, options: 
       { ...options, title, portal: here },
       <>
         <h1>Set up single sign-on for {displayName(record)}</h1>
+        {tab !== "" && record.idp && (
+          <p>
+            <a href={here}>Back to the overview</a>
+          </p>
+        )}
         {body}
       </>,
     );
