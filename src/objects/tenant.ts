@@ -170,10 +170,7 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   createToken(request: TokenRequest, actor: Actor): Promise<Outcome<IssuedToken>> {
-    return outcomeOf(() => {
-      this.#storage.requireLive(actor);
-      return this.#storage.tokens.create(request, actor);
-    });
+    return outcomeOf(() => this.#storage.tokens.create(request, actor, () => this.#storage.requireLive(actor)));
   }
 
   tokens(query: TokenQuery): Token[] {

@@ -42,7 +42,8 @@ export class TokenStore {
     this.#directory = directory;
   }
 
-  async create(request: TokenRequest, actor: Actor): Promise<IssuedToken> {
+  /** `requireLiveActor` runs in the transaction, so that nothing can revoke the actor between the check and the write. */
+  async create(request: TokenRequest, actor: Actor, requireLiveActor: () => void): Promise<IssuedToken> {
     const secret = await mintToken(this.#master.record, request.kind);
     const hash = await sha256Hex(secret);
     return this.#master.store.transaction(() => {
@@ -50,7 +51,8 @@ export class TokenStore {
       const { kind, name } = request;
       const memberId = kind === "personal" ? request.memberId : null;
       const expiresAt = expiryOf(request, this.#master.record.settings, now);
-      this.#requireLiveMaker(request, actor);
+      requireLiveActor();
+      if (kind === "personal") this.#requireLiveSession(request);
       this.#makeRoom(kind, memberId, now);
       const apps = "apps" in request ? [...new Set(request.apps)] : [];
       const scopes = kind === "admin" ? [...new Set(request.scopes)] : [];
@@ -152,12 +154,8 @@ export class TokenStore {
     return { token, holder, validUntil: Math.min(validUntil, signInBy) };
   }
 
-  /** An edge remembers a session or an admin token for some seconds after its end. A token must not be made in those. */
-  #requireLiveMaker(request: TokenRequest, actor: Actor): void {
-    if (actor.type === "token" && !this.#table.byId(actor.id as string)) {
-      throw new Refusal("unauthenticated", { problem: "The admin token has been revoked." });
-    }
-    if (request.kind !== "personal") return;
+  /** An edge remembers a session for some seconds after its revocation. A token must not be made in those. */
+  #requireLiveSession(request: TokenRequest & { kind: "personal" }): void {
     const member = this.#directory.byId(request.memberId);
     if (!member || request.sessionSerial <= Math.max(member.revokedAt, this.#master.record.revokedThrough)) {
       throw new Refusal("unauthenticated", { problem: "The session has been revoked." });

@@ -1,4 +1,5 @@
 /** A member's own tokens: making, listing and revoking them. */
+import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
@@ -157,4 +158,11 @@ test("no other page, no token and no other member can make or revoke one", async
   await makePersonalToken(other, tenant.url, idp, { name: "Hubot's" }, { nameId: "hubot" });
   expect((await ownTokens(other, tenant.url)).body.items).toMatchObject([{ name: "Hubot's" }]);
   expect([(await remove(other)).status, (await remove(browser)).status]).toEqual([404, 204]);
+});
+
+test("a session that this isolate still remembers makes no token once its member is revoked", async () => {
+  const { tenant, browser } = await confirmed({ sessionCacheSeconds: 60 });
+  await env.TENANT.getByName(tenant.key).actOnMember((await tenant.member()).id, "revoke");
+  expect((await ownTokens(browser, tenant.url)).status).toBe(200);
+  expect((await post(browser, tenant)).status).toBe(401);
 });
