@@ -4,10 +4,11 @@ import type { Values } from "./forms.tsx";
 
 export const ATTRIBUTES = ["username", "full_name", "emails", "groups", "public_keys", "gpg_keys"] as const;
 const ALLOW_LISTS = ["groups", "emails", "emailDomains"] as const;
-const TEXTS = ["name", "inheritAccountsFrom", "unsolicited"] as const;
+const TEXTS = ["name", "landingUrl", "inheritAccountsFrom", "unsolicited"] as const;
 const SWITCHES = ["signRequests", "requireEncryption", "allowLegacyAlgorithms"] as const;
 const NUMBERS = ["clockSkewSeconds", "sessionCacheSeconds"] as const;
 const TOKEN_LIMITS = ["maxDays", "maxDaysSinceSignIn"] as const;
+const APP_SWITCHES = ["keepFragments", "rewriteOriginHeader"] as const;
 const SERVICE = "service:";
 
 const on = (value: unknown): string => (value ? "on" : "");
@@ -29,7 +30,10 @@ export function settingsToValues(settings: Settings): Values {
   ]);
 }
 
-function rulesToValues(prefix: string, { origin, allow, publicPaths, webSocketOrigins }: AppRules): string[][] {
+function rulesToValues(prefix: string, rules: AppRules): string[][] {
+  const { origin, allow, publicPaths, webSocketOrigins } = rules;
+  // Whatever is given an origin here is a new app, and a new app keeps fragments.
+  const switches = origin ? rules : { keepFragments: true, ...rules };
   const lists = {
     publicPaths,
     webSocketOrigins,
@@ -38,6 +42,7 @@ function rulesToValues(prefix: string, { origin, allow, publicPaths, webSocketOr
   return [
     [`${prefix}origin`, typeof origin === "object" ? SERVICE + origin.service : (origin ?? "")],
     [`${prefix}restricted`, on(allow)],
+    ...APP_SWITCHES.map((name) => [prefix + name, on(switches[name])]),
     ...Object.entries(lists).map(([name, list]) => [prefix + name, list?.join("\n") ?? ""]),
   ];
 }
@@ -104,5 +109,6 @@ function valuesToRules(prefix: string, values: Values): Record<string, unknown> 
     allow: restricted ? allow : undefined,
     publicPaths: list("publicPaths"),
     webSocketOrigins: list("webSocketOrigins"),
+    ...Object.fromEntries(APP_SWITCHES.map((name) => [name, origin && values[prefix + name] ? true : undefined])),
   };
 }

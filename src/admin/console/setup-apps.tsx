@@ -5,6 +5,7 @@ import { redirect } from "../../http/responses.ts";
 import { entityIdOf } from "../../tenants/address.ts";
 import { kindOf } from "../../tenants/names.ts";
 import { saveDraft } from "../drafts.ts";
+import { proposedLanding } from "../landing.ts";
 import { ErrorSummary, Field, type Form, rejectedForm, Submit, Tick } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Card } from "./parts.tsx";
@@ -25,6 +26,7 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Fo
   const form = submitted ?? trackedForm(settingsToValues(drafted.settings));
   const apps = countApps(form.values);
   const rejected = form.errors.length > 0;
+  const forNewApp = { ...form, values: { [`apps[${apps}].keepFragments`]: "on" } };
   return setupPage(
     tenant,
     "apps",
@@ -41,6 +43,13 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Fo
         }
       >
         <Rules form={form} prefix="" />
+        <Field
+          form={form}
+          name="landingUrl"
+          label="Landing page"
+          placeholder={proposedLanding(config, drafted, Boolean(form.values.origin), form.values["apps[0].url"])}
+          hint="Where a sign-in from the IdP's dashboard ends. If you leave it empty as you add the first app, it becomes that app's root."
+        />
       </Card>
       {Array.from({ length: apps + 1 }, (_, index) => (
         <details class="card" open={rejected && index < apps}>
@@ -55,7 +64,7 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Fo
               placeholder="https://wiki.example.com"
               hint={`Its DNS and route must lead to this Worker. One app can have ${config.base.origin} itself.`}
             />
-            <Rules form={form} prefix={`apps[${index}].`} />
+            <Rules form={index < apps ? form : forNewApp} prefix={`apps[${index}].`} />
             {index < apps && <Tick form={form} name={`apps[${index}].remove`} label="Remove this app" />}
           </div>
         </details>
@@ -177,6 +186,18 @@ function Rules({ form, prefix }: { form: Form; prefix: string }): JSX.Element {
           hint="Other origins whose pages may open one."
         />
       </div>
+      <Tick
+        form={form}
+        name={`${prefix}keepFragments`}
+        label="Keep #fragments through a sign-in"
+        hint="For links such as /board#/card/7. It adds one small page on the way."
+      />
+      <Tick
+        form={form}
+        name={`${prefix}rewriteOriginHeader`}
+        label="Rewrite the Origin and Referer headers"
+        hint="For an app that compares them with Host, as Jupyter and Django do."
+      />
     </>
   );
 }
@@ -185,8 +206,12 @@ async function saveApps(context: ConsoleContext, tenant: OpenTenant, submission:
   const values = withoutDroppedApps(submission.values);
   const stale = staleForm(values, settingsToValues(tenant.drafted.settings));
   if (stale) return appsPage(context, tenant, stale);
+  const { drafted } = tenant;
+  const hadNoApp = !drafted.settings.origin && !drafted.settings.apps?.length;
+  const proposed = proposedLanding(context.config, drafted, Boolean(values.origin), values["apps[0].url"]);
+  const landingUrl = values.landingUrl || (hadNoApp ? proposed : "");
   try {
-    await saveDraft(context, tenant, valuesToSettings(values));
+    await saveDraft(context, tenant, valuesToSettings({ ...values, landingUrl }));
     return redirect(`${tenant.here}/setup/test`);
   } catch (error) {
     return appsPage(context, tenant, rejectedForm(values, error));
