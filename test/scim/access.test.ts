@@ -24,7 +24,7 @@ async function personalToken(tenant) {
   };
   const { value } = await objectOf(tenant).createToken(request, { type: "operator", id: null });
   return async () => {
-    const { reason, holder } = await objectOf(tenant).checkToken(await sha256Hex(value.secret));
+    const { reason, holder } = await objectOf(tenant).checkToken({ hash: await sha256Hex(value.secret) });
     return reason ?? holder.profile.groups;
   };
 }
