@@ -142,6 +142,8 @@ test("the forms hold every setting: sent back untouched, they change nothing", a
     subdomain: true,
     managedUsers: { shortcode: "octo", publishKeys: true, keysMaxAgeDays: 3 },
     attributes: { emails: "work" },
+    groupSeparator: ", ",
+    nameId: { format: "urn:example:format", isEmail: true, ignoreCase: false },
     inheritAccountsFrom: "urn:former",
     unsolicited: "refuse",
     requireEncryption: true,

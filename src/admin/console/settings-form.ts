@@ -1,8 +1,9 @@
 /** Between a tenant's settings and the flat text of the "Apps and rules" form. */
+
 import type { AppRules, Settings } from "../../tenants/record.ts";
+import { attributesToValues, valuesToAttributes } from "./attribute-form.tsx";
 import type { Values } from "./forms.tsx";
 
-export const ATTRIBUTES = ["username", "full_name", "emails", "groups", "public_keys", "gpg_keys"] as const;
 const ALLOW_LISTS = ["groups", "emails", "emailDomains"] as const;
 const TEXTS = ["name", "landingUrl", "inheritAccountsFrom", "unsolicited"] as const;
 const SWITCHES = ["signRequests", "requireEncryption", "allowLegacyAlgorithms"] as const;
@@ -14,11 +15,11 @@ const SERVICE = "service:";
 const on = (value: unknown): string => (value ? "on" : "");
 
 export function settingsToValues(settings: Settings): Values {
-  const { managedUsers, attributes, apps = [] } = settings;
+  const { managedUsers, apps = [] } = settings;
   return Object.fromEntries([
     ...[...TEXTS, ...NUMBERS].map((name) => [name, String(settings[name] ?? "")]),
     ...SWITCHES.map((name) => [name, on(settings[name])]),
-    ...ATTRIBUTES.map((name) => [`attributes.${name}`, attributes?.[name] ?? ""]),
+    ...Object.entries(attributesToValues(settings)),
     ["tokensOn", on(settings.tokens)],
     ...TOKEN_LIMITS.map((name) => [`tokens.${name}`, String(settings.tokens?.[name] ?? "")]),
     ["managed", on(managedUsers)],
@@ -71,10 +72,6 @@ export function withoutDroppedApps(values: Values): Values {
 /** Unchecked: the result goes through the same validation as the API's input. */
 export function valuesToSettings(values: Values): Record<string, unknown> {
   const number = (name: string): number | undefined => (values[name] ? Number(values[name]) : undefined);
-  const attributes = ATTRIBUTES.filter((name) => values[`attributes.${name}`]).map((name) => [
-    name,
-    values[`attributes.${name}`],
-  ]);
   const apps = Array.from({ length: countApps(values) }, (_, index) => ({
     url: values[`apps[${index}].url`],
     ...valuesToRules(`apps[${index}].`, values),
@@ -90,7 +87,7 @@ export function valuesToSettings(values: Values): Record<string, unknown> {
     ...Object.fromEntries(SWITCHES.map((name) => [name, values[name] === "on"])),
     ...valuesToRules("", values),
     apps: apps.length > 0 ? apps : undefined,
-    attributes: attributes.length > 0 ? Object.fromEntries(attributes) : undefined,
+    ...valuesToAttributes(values),
     tokens: values.tokensOn
       ? Object.fromEntries(TOKEN_LIMITS.map((name) => [name, number(`tokens.${name}`)]))
       : undefined,

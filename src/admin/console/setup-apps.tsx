@@ -6,11 +6,12 @@ import { entityIdOf } from "../../tenants/address.ts";
 import { kindOf } from "../../tenants/names.ts";
 import { saveDraft } from "../drafts.ts";
 import { proposedLanding } from "../landing.ts";
+import { AttributeFields } from "./attribute-form.tsx";
 import { ErrorSummary, Field, type Form, rejectedForm, Submit, Tick } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Card } from "./parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "./route.ts";
-import { ATTRIBUTES, countApps, settingsToValues, valuesToSettings, withoutDroppedApps } from "./settings-form.ts";
+import { countApps, settingsToValues, valuesToSettings, withoutDroppedApps } from "./settings-form.ts";
 import { staleForm, trackedForm, WhatWasRead } from "./stale-form.tsx";
 import { TokenSettings } from "./token-settings.tsx";
 
@@ -104,11 +105,7 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Fo
           <p class="muted">
             The vendors' usual names are read by default. Fill one in only if your IdP calls it something else.
           </p>
-          <div class="pair">
-            {ATTRIBUTES.map((name) => (
-              <Field form={form} name={`attributes.${name}`} label={name} />
-            ))}
-          </div>
+          <AttributeFields form={form} />
         </div>
       </details>
       <details class="card" open={rejected}>
