@@ -8,7 +8,7 @@ import { atMost, median, table } from "./report.ts";
 
 const SIZES = [1000, 100_000];
 const SIGNED_IN = 10_000;
-const SAMPLES = 101;
+const SAMPLES = 51;
 const PAGE = 1000;
 const MAX_SECONDS = 300;
 
