@@ -30,7 +30,7 @@ const PLACES = {
       await page.getByLabel("Origin", { exact: true }).fill(jupyter.url);
       await page.getByLabel("Rewrite the Origin header").check();
     },
-    finding: /warning.*go round the gateway/,
+    finding: /warning.*answers 302.*may be open/,
   },
 };
 
