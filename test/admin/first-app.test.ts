@@ -1,5 +1,5 @@
 import { afterEach, expect, test } from "vitest";
-import { byHand, CONSOLE, fieldsOf, operator, press } from "../support/console.ts";
+import { byHand, CONSOLE, fieldsOf, operator, press, unescaped } from "../support/console.ts";
 import { api, BASE_URL, idp, newBrowser, ORIGIN, sendWith } from "../support/gateway.ts";
 
 afterEach(async () => {
@@ -17,14 +17,16 @@ test("an empty deployment leads from one app to its IdP, a test and going live",
     place: "inPlace",
     "apps[0].allow.emailDomains": "example.com",
   });
-  expect((await newBrowser().open(BASE_URL)).code).toBe("no_idp");
+  // With keepFragments, a page load first gets a page whose link begins the sign-in.
+  const start = unescaped(/<a[^>]* href="([^"]+)"/.exec((await newBrowser().open(BASE_URL)).text)[1]);
+  expect((await newBrowser().open(start)).code).toBe("no_idp");
   const testPage = await admin.submit(`${CONSOLE}/orgs/muller-sohne/setup/idp`, byHand(idp));
   const person = { nameId: "mona@example.com" };
   await press(admin, await admin.answer(idp, await press(admin, testPage, "Test sign-in"), person), "Go live");
 
   const signedIn = await newBrowser().arrive(`${BASE_URL}/orgs/muller-sohne`, idp, person);
   expect([signedIn.url, signedIn.json.url]).toEqual([`${BASE_URL}/`, `${BASE_URL}/`]);
-  expect((await newBrowser().signIn(BASE_URL, idp, { nameId: "eve@other.example" })).status).toBe(403);
+  expect((await newBrowser().signIn(start, idp, { nameId: "eve@other.example" })).status).toBe(403);
   expect((await admin.open(CONSOLE)).text).toContain("<h1>Tenants</h1>");
 });
 
