@@ -7,7 +7,7 @@ import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, Tick, 
 import { consolePage } from "./layout.tsx";
 import { Card } from "./parts.tsx";
 import type { ConsoleContext } from "./route.ts";
-import { valuesToSettings } from "./settings-form.ts";
+import { valuesToRules } from "./settings-form.ts";
 
 /** What the console turns on for a tenant that it creates. The API leaves each setting off unless it is given. */
 export const NEW_TENANT = { nameId: { isEmail: true } };
@@ -90,7 +90,7 @@ export async function createFirstApp(context: ConsoleContext, values: Values): P
   const url = context.config.base.origin;
   const key: TenantKey = `orgs/${slugFrom(values.name ?? "")}`;
   try {
-    const [rules] = valuesToSettings({ ...values, [`${APP}url`]: url }).apps as [Record<string, unknown>];
+    const rules = valuesToRules(APP, values);
     const origin = chosenOrigin(values.place, rules.origin, url);
     const rewrites = values.place === "url" && values[`${APP}rewriteOriginHeader`] === "on";
     const app = { url, ...rules, origin, keepFragments: true, rewriteOriginHeader: rewrites || undefined };

@@ -45,6 +45,11 @@ export async function readSubmission(request: Request, maxBytes: number): Promis
   return { values: Object.fromEntries(texts), files };
 }
 
+/** The entries of a field that takes one a line. Undefined when it has none. */
+export function linesOf(text: string | undefined): string[] | undefined {
+  return text?.match(/\S[^\r\n]*/g) ?? undefined;
+}
+
 export function ErrorSummary({ form }: { form: Form }): JSX.Element | null {
   if (form.errors.length === 0) return null;
   return (

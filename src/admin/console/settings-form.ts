@@ -2,7 +2,8 @@
 
 import type { AppRules, Settings } from "../../tenants/record.ts";
 import { attributesToValues, valuesToAttributes } from "./attribute-form.tsx";
-import type { Values } from "./forms.tsx";
+import { claimsToValues, valuesToClaims } from "./claims-form.tsx";
+import { linesOf, type Values } from "./forms.tsx";
 
 const ALLOW_LISTS = ["groups", "emails", "emailDomains"] as const;
 const TEXTS = ["name", "landingUrl", "inheritAccountsFrom", "unsolicited"] as const;
@@ -26,6 +27,7 @@ export function settingsToValues(settings: Settings): Values {
     ["managedUsers.shortcode", managedUsers?.shortcode ?? ""],
     ["managedUsers.publishKeys", on(managedUsers?.publishKeys)],
     ["managedUsers.keysMaxAgeDays", String(managedUsers?.keysMaxAgeDays ?? "")],
+    ...Object.entries(claimsToValues(settings)),
     ...rulesToValues("", settings),
     ...apps.flatMap((app, index) => [[`apps[${index}].url`, app.url], ...rulesToValues(`apps[${index}].`, app)]),
   ]);
@@ -85,6 +87,7 @@ export function valuesToSettings(values: Values): Record<string, unknown> {
     ...Object.fromEntries(TEXTS.map((name) => [name, values[name] || undefined])),
     ...Object.fromEntries(NUMBERS.map((name) => [name, number(name)])),
     ...Object.fromEntries(SWITCHES.map((name) => [name, values[name] === "on"])),
+    ...valuesToClaims(values),
     ...valuesToRules("", values),
     apps: apps.length > 0 ? apps : undefined,
     ...valuesToAttributes(values),
@@ -95,8 +98,8 @@ export function valuesToSettings(values: Values): Record<string, unknown> {
   };
 }
 
-function valuesToRules(prefix: string, values: Values): Record<string, unknown> {
-  const list = (name: string): string[] | undefined => values[prefix + name]?.match(/\S[^\r\n]*/g) ?? undefined;
+export function valuesToRules(prefix: string, values: Values): Record<string, unknown> {
+  const list = (name: string): string[] | undefined => linesOf(values[prefix + name]);
   const origin = values[`${prefix}origin`] || undefined;
   const allow = Object.fromEntries(ALLOW_LISTS.map((name) => [name, list(`allow.${name}`)]));
   // A list that was filled in restricts, even if its box was not ticked.

@@ -7,6 +7,8 @@ import { kindOf } from "../../tenants/names.ts";
 import { saveDraft } from "../drafts.ts";
 import { proposedLanding } from "../landing.ts";
 import { AttributeFields } from "./attribute-form.tsx";
+import { ClaimFields } from "./claims-form.tsx";
+import { editedSettings } from "./edits.ts";
 import { ErrorSummary, Field, type Form, rejectedForm, Submit, Tick } from "./forms.tsx";
 import { setupPage } from "./layout.tsx";
 import { Card } from "./parts.tsx";
@@ -53,7 +55,10 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Fo
         />
       </Card>
       {Array.from({ length: apps + 1 }, (_, index) => (
-        <details class="card" open={rejected && index < apps}>
+        <details
+          class="card"
+          open={index < apps && (rejected || form.values[`apps[${index}].url`] === config.base.origin)}
+        >
           <summary>
             {index < apps ? form.values[`apps[${index}].url`] || "An app" : "Add an app on a host of its own"}
           </summary>
@@ -106,6 +111,12 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant, submitted?: Fo
             The vendors' usual names are read by default. Fill one in only if your IdP calls it something else.
           </p>
           <AttributeFields form={form} />
+        </div>
+      </details>
+      <details class="card" open={rejected}>
+        <summary>Forwarded attributes and multi-factor</summary>
+        <div class="stack">
+          <ClaimFields form={form} />
         </div>
       </details>
       <details class="card" open={rejected}>
@@ -201,14 +212,16 @@ function Rules({ form, prefix }: { form: Form; prefix: string }): JSX.Element {
 
 async function saveApps(context: ConsoleContext, tenant: OpenTenant, submission: Input): Promise<Response> {
   const values = withoutDroppedApps(submission.values);
-  const stale = staleForm(values, settingsToValues(tenant.drafted.settings));
-  if (stale) return appsPage(context, tenant, stale);
   const { drafted } = tenant;
+  const shown = settingsToValues(drafted.settings);
+  const stale = staleForm(values, shown);
+  if (stale) return appsPage(context, tenant, stale);
   const hadNoApp = !drafted.settings.origin && !drafted.settings.apps?.length;
   const proposed = proposedLanding(context.config, drafted, Boolean(values.origin), values["apps[0].url"]);
   const landingUrl = values.landingUrl || (hadNoApp ? proposed : "");
   try {
-    await saveDraft(context, tenant, valuesToSettings({ ...values, landingUrl }));
+    const submitted = valuesToSettings({ ...values, landingUrl });
+    await saveDraft(context, tenant, editedSettings(drafted.settings, valuesToSettings(shown), submitted));
     return redirect(`${tenant.here}/setup/test`);
   } catch (error) {
     return appsPage(context, tenant, rejectedForm(values, error));
