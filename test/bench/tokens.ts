@@ -1,6 +1,8 @@
 /** Requests by token beside those by cookie, and relayed messages beside those that a Worker only passes through. */
+
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import { WebSocket } from "ws";
 import { Browser } from "../support/browser.ts";
 import { bundle } from "../support/bundle.ts";
@@ -50,9 +52,12 @@ export async function measureTokenRequests() {
 }
 
 async function assertWarmRequestsAskNothing() {
-  const gateway = await startGateway(bundle("test/bench/workers/counting.ts"), { tokens: {} });
+  const gateway = await startGateway(bundle("test/bench/workers/counting.ts"), { tokens: {}, sessionCacheSeconds: 60 });
   const takeCounts = async () => (await gateway.send("http://bench/counts")).json();
-  for (const [label, headers] of Object.entries(await credentialsAt(gateway))) {
+  const credentials = await credentialsAt(gateway);
+  // The alarm that follows a save writes a row of its own.
+  await sleep(3000);
+  for (const [label, headers] of Object.entries(credentials)) {
     const request = async () => assert.equal((await gateway.send(`${SITE}/small`, { headers })).status, 200);
     await request();
     await takeCounts();
