@@ -45,6 +45,9 @@ async function fromToken(context: AppContext, { text, basic }: PresentedToken): 
 }
 
 async function fromTokenIfGood(context: AppContext, token: PresentedToken): Promise<Principal | null> {
+  // The app's own cookies would still go along with another page's handshake.
+  const refusal = token.basic && isWebSocket(context.request) && (await refusalOfSender(context, []));
+  if (refusal) throw refusal;
   const found = await fromToken(context, token).catch(() => null);
   return found instanceof Response ? null : found;
 }

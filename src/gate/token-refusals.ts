@@ -3,8 +3,10 @@
 import { wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { isNavigation } from "../http/fetch-metadata.ts";
+import { pageOf } from "../http/referrer.ts";
 import { refuse } from "../http/refuse.ts";
 import { content, problem, withCode } from "../http/responses.ts";
+import { signInUrl } from "../http/urls.ts";
 import { CODES } from "../platform/codes.ts";
 import { forcedSignInUrl, requireSignIn } from "../signin/start.ts";
 import { tokensUrl } from "../tokens/apps.ts";
@@ -26,10 +28,9 @@ export function refuseToken(context: AppContext, text: string, fault: TokenFault
   const why = describeFault(kind, fault);
   if (fault.reason === "sign_in_due") {
     // Only a trip to the IdP counts as a sign-in, and a browser that still has a session would not make one.
-    const signInUrl = forcedSignInUrl(context, tokensUrl(context.config, context.app));
-    return tell(context, "unauthenticated", [why, `Sign in again at ${signInUrl} and it will work again.`], {
-      signInUrl,
-    });
+    const url = forcedSignInUrl(context, tokensUrl(context.config, context.app));
+    const lines = [why, `Sign in again at ${url} and it will work again.`];
+    return tell(context, "unauthenticated", lines, { signInUrl: url });
   }
   if (fault.reason === "off" || fault.reason === "shut_out") {
     return tell(context, "unauthenticated", [why, "Ask your administrator."]);
@@ -46,8 +47,17 @@ export function forbidToken(context: AppContext, { apps, member }: Principal, re
   return tell(context, "forbidden", lines, { reference });
 }
 
-/** For a client that is no browser, and came with nothing. git sends its credentials only when it is offered Basic. */
+/** For a client that is no browser, and came with no token. git sends its credentials only when it is offered Basic. */
 export async function askForToken(context: AppContext): Promise<Response> {
+  const { request, config, app } = context;
+  // Asked by git for a password, people type the one for their IdP.
+  if (/^basic\s/i.test(request.headers.get("Authorization") ?? "")) {
+    const how = app.idpTenant.settings.tokens
+      ? `Make one at ${tokensUrl(config, app, app.url)}`
+      : "Ask your administrator for one.";
+    const more = { signInUrl: signInUrl(config, app, await pageOf(context)) };
+    return tell(context, "unauthenticated", ["This app takes a token in place of a password.", how], more);
+  }
   return withChallenges(context, await requireSignIn(context).catch((error: unknown) => refuse(context, error)));
 }
 
@@ -64,8 +74,10 @@ function tell(context: AppContext, code: "unauthenticated" | "forbidden", lines:
 
 /** A browser would answer Basic with a password dialog. */
 export function offersBasic({ request, app }: AppContext): boolean {
-  const isBrowser = request.headers.has("Sec-Fetch-Mode") || request.headers.has("Origin") || isNavigation(request);
-  return takesTokens(app) && !isBrowser;
+  const { headers } = request;
+  // Node's fetch sends Sec-Fetch-Mode too.
+  const hasMode = headers.has("Sec-Fetch-Mode") && !/^(node|undici)\b/.test(headers.get("User-Agent") ?? "");
+  return takesTokens(app) && !(hasMode || headers.has("Origin") || isNavigation(request));
 }
 
 function withChallenges(context: AppContext, response: Response): Response {

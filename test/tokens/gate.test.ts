@@ -138,6 +138,7 @@ test("Basic is offered only where tokens are on, and never to a browser", async 
   for (const headers of [{}, bearer("sgp_junk")]) {
     expect(await challenge(on, headers)).toBe('Basic realm="samlgate", Bearer realm="samlgate"');
     expect(await challenge(on, { ...headers, "Sec-Fetch-Mode": "cors" })).toBe('Bearer realm="samlgate"');
+    expect(await challenge(on, { ...headers, "Sec-Fetch-Mode": "cors", "User-Agent": "node" })).toContain("Basic");
     expect(await challenge(off, headers)).toBe('Bearer realm="samlgate"');
   }
 });
@@ -151,6 +152,23 @@ test("Basic credentials that a browser has remembered do not work from another s
     await post({ ...bearer(token), Origin }),
     await post(basic(token)),
   ]).toEqual([403, 200, 200]);
+});
+
+test("Basic credentials do not let another site's page open a WebSocket, even on a public path", async () => {
+  const { tenant, token } = await setUp({ publicPaths: ["/open"] });
+  const handshake = { Upgrade: "websocket", Origin: "https://elsewhere.example" };
+  for (const url of [tenant.url, `${tenant.url}/open`]) {
+    for (const password of [token, "sgp_junk"]) {
+      expect((await ask(url, { ...handshake, ...basic(password) })).status).toBe(403);
+    }
+  }
+});
+
+test("someone who gives git a password is told where to make a token", async () => {
+  const tenant = await createTenant({ tokens: {} });
+  const { status, headers, text } = await ask(tenant.url, basic("hunter2", "mona"));
+  expect([status, headers.get("Content-Type")]).toEqual([401, "text/plain; charset=utf-8"]);
+  expect(text).toContain(`Make one at ${tenant.url}/saml/tokens`);
 });
 
 describe("a personal token follows its member", () => {
