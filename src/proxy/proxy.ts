@@ -23,8 +23,9 @@ export const proxy: Handler<ProxyEnv> = async (c) => {
   const destination = destinationOf(c);
   if (c.get("access") === "preflight") return forwardPreflight(context, destination);
   if (!principal) return forward(context, destination, []);
+  const watch = watchAccess(context, principal);
   const response = await forward(context, destination, await identityHeaders(context.config, context.app, principal));
-  return whileAdmitted(response, watchAccess(context, principal));
+  return whileAdmitted(response, watch);
 };
 
 function destinationOf(c: Context<ProxyEnv>): Destination {

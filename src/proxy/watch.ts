@@ -28,12 +28,14 @@ type Cause = keyof typeof REASONS;
 /** Calls `end` at most once, with the reason. The function that it returns stops the watch. */
 export type Watch = (end: (reason: string) => void) => () => void;
 
+/** Call it on admission. An origin may be slow to answer, and that time counts towards the first check. */
 export function watchAccess(context: AppContext, admitted: Principal): Watch {
+  const firstCheck = Date.now() + CHECK_EVERY;
   return (end) => {
     let principal = admitted;
     let checkedAt = Date.now();
     let stopped = false;
-    let timer = wakeAt(checkedAt + CHECK_EVERY);
+    let timer = wakeAt(firstCheck);
 
     function wakeAt(time: number): ReturnType<typeof setTimeout> {
       return setTimeout(check, Math.min(time, principal.expiresAt, checkedAt + LONGEST_UNCHECKED) - Date.now());

@@ -60,6 +60,10 @@ const ORIGINS = {
     return new Response(null, { status: 101, webSocket });
   },
   stream: (state) => endless(state, "Text/Event-Stream; charset=utf-8"),
+  slowStream(state) {
+    vi.setSystemTime(Date.now() + 50 * SECOND);
+    return ORIGINS.stream(state);
+  },
   download: (state) => endless(state, "application/zip"),
 };
 
@@ -108,6 +112,13 @@ test("a socket on a public path ends too, when the origin was told who it is", a
   await act("revoke")(live);
   await live.pass(MINUTE);
   expect(live.state).toMatchObject(CLOSED.socket);
+});
+
+test("the time that an origin takes to answer counts towards the first check", async () => {
+  const live = await connect("slowStream");
+  await act("revoke")(live);
+  await live.pass(10 * SECOND);
+  expect(live.state).toMatchObject(CLOSED.stream);
 });
 
 test("a download is not cut, and costs no checks", async () => {
