@@ -6,7 +6,7 @@
 import { quote } from "../base/diagnosis.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { originOf } from "../tenants/address.ts";
-import { appOnHost } from "../tenants/apps.ts";
+import { appOnHost, rootApp } from "../tenants/apps.ts";
 import type { AppContext } from "./context.ts";
 import { ERROR_HEADER } from "./responses.ts";
 
@@ -45,7 +45,8 @@ export async function showToSiblings(context: AppContext, { headers }: Response)
   if (origin === null) return;
   // On the base host, a tenant's own page has the same origin as its neighbours' pages.
   const isOwn = [app.tenant, app.idpTenant].some((tenant) => originOf(config, tenant) === origin);
-  if (!isOwn && (await senderOf(context)) !== "sibling") return;
+  const root = !isOwn && origin === config.base.origin ? await rootApp(context) : null;
+  if (!isOwn && root?.idpTenant.key !== app.idpTenant.key && (await senderOf(context)) !== "sibling") return;
   headers.set("Access-Control-Allow-Origin", origin);
   headers.set("Access-Control-Allow-Credentials", "true");
   headers.set("Access-Control-Expose-Headers", ERROR_HEADER);

@@ -87,6 +87,12 @@ test.each([
   expect(await answerer(browser, "/")).toBe("unauthenticated");
 });
 
+test("its script can read the 401 of its own tenant's subdomain, and of no other", async () => {
+  const tenants = [await withRootApp({}, { subdomain: true, origin: ORIGIN }), await createTenant({ subdomain: true })];
+  const answers = await Promise.all(tenants.map(({ url }) => send(url, { headers: { Origin: BASE_URL } })));
+  expect(answers.map(({ headers }) => headers.get("Access-Control-Allow-Origin"))).toEqual([BASE_URL, null]);
+});
+
 test("it gets every path but ours and those of tenants that have an origin", async () => {
   const tenant = await withRootApp();
   const [proxied, subdomain] = [await createTenant(), await createTenant({ subdomain: true })];
