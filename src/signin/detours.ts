@@ -14,10 +14,9 @@ function startUrl({ app }: AppContext, returnTo: string, { force, loginHint }: A
   return url.length <= MAX_URL_LENGTH ? url : null;
 }
 
-/** A service worker gets 401, as it might keep a 200 for the app's own page. */
 export function carryFragment(context: AppContext, returnTo: string): Response | null {
   const url = startUrl(context, returnTo);
-  return url === null ? null : fragmentPage(url, isForwarded(context.request) ? 401 : 200);
+  return url === null ? null : fragmentPage(url, isForwarded(context.request));
 }
 
 /** Office hands a link to the browser once it has had a page from it. A sign-in begun here would be bound to Office. */

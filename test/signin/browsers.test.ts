@@ -60,6 +60,16 @@ describe("keepFragments", () => {
     expect(landed.url).toBe(`${wiki}/board?q=%22%3Cb%3E#/card/7`);
   });
 
+  test("behind a service worker a frame can load the page, and so get its hand-off", async () => {
+    const { tenant, wiki } = await withWiki({ keepFragments: true });
+    const init = metadata("navigate", "empty", "same-origin", { Accept: HTML, Referer: wiki });
+    const page = await newBrowser().open(`${wiki}/x`, init);
+    expect(page.status).toBe(401);
+    expect(page.headers.get("Content-Security-Policy")).not.toContain("frame-ancestors");
+    const response = await follow(await tenant.signedIn(), linkOn(page), init);
+    expect((await response.json()).url).toBe("https://wiki.internal.example/x");
+  });
+
   test("its step returns only within the tenant", async () => {
     const { wiki } = await withWiki({ keepFragments: true });
     expect((await newBrowser().signIn(`${wiki}/.samlgate/start?return_to=//evil.example/`, idp)).url).toBe(`${wiki}/`);

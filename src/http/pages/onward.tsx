@@ -14,10 +14,14 @@ export function onwardPage(url: string, frameable: boolean): Response {
   return page({ title: "Signing in", refresh: url, frameable }, <Onward heading="Signing you in" url={url} />);
 }
 
-/** Only a script can read the fragment. `startUrl` must end with the value of its `return_to`. */
-export function fragmentPage(startUrl: string, status: number): Response {
+/**
+ * Only a script can read the fragment. `startUrl` must end with the value of its `return_to`. A service
+ * worker gets 401, as it might keep a 200 for the app's own page. Its request may be a frame's, which the next step sees to.
+ */
+export function fragmentPage(startUrl: string, forWorker: boolean): Response {
+  const status = forWorker ? 401 : 200;
   return page(
-    { title: "Signing in", status, refresh: startUrl, script: CARRY_FRAGMENT },
+    { title: "Signing in", status, frameable: forWorker, refresh: startUrl, script: CARRY_FRAGMENT },
     <Onward heading="Signing you in" url={startUrl} />,
   );
 }
