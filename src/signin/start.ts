@@ -5,7 +5,7 @@ import type { AppContext } from "../http/context.ts";
 import { isNavigation, isSameSiteFrame, mayBeFramed, mayBeRefetched } from "../http/fetch-metadata.ts";
 import { pausePage } from "../http/pages/onward.tsx";
 import { redirect, withCookies } from "../http/responses.ts";
-import { currentSession } from "../http/session-cookie.ts";
+import { clearSessionCookie, currentSession, readSessionRef } from "../http/session-cookie.ts";
 import { publicUrl, returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
 import type { Login } from "../objects/login.ts";
 import { Refusal } from "../platform/refusal.ts";
@@ -62,8 +62,12 @@ async function readStart(context: AppContext): Promise<{ returnTo: string; asked
 }
 
 async function startAsAsked(context: AppContext, returnTo: string, asked: Asked): Promise<Response> {
-  if (!asked.force || isHome(context.app)) return startSignIn(context, returnTo, asked);
-  return onward(context, forcedSignInUrl(context, returnTo, asked.loginHint));
+  const { request, config, app } = context;
+  if (!asked.force || isHome(app)) return startSignIn(context, returnTo, asked);
+  // This app's own cookie would go on naming the earlier session. Without it, a hand-off brings the new one.
+  const outdated = isNavigation(request) && !isHome(cookieOwner(config, app)) && (await readSessionRef(context));
+  const response = onward(context, forcedSignInUrl(context, returnTo, asked.loginHint));
+  return withCookies(response, outdated ? [clearSessionCookie(context)] : []);
 }
 
 /** Whom the IdP should expect. It only fills in a form there, and proves nothing. */

@@ -122,6 +122,15 @@ test("only apps that admit the member are offered or accepted, in the enterprise
   for (const app of body.apps) expect((await send(app, { headers: bearer(body.token) })).status).toBe(200);
 });
 
+test("a forced sign-in at an organization counts there, though it already had a session from its enterprise", async () => {
+  const enterprise = await createTenant({ tokens: {} }, "enterprises");
+  const organization = await createTenant({ idp: undefined, enterprise: enterprise.slug });
+  const browser = await organization.signedIn();
+  expect((await post(browser, organization)).status).toBe(401);
+  await confirm(browser, organization.url, idp);
+  expect((await post(browser, organization)).status).toBe(201);
+});
+
 test("bad input names its field and makes nothing", async () => {
   const { tenant, browser } = await confirmed({ tokens: { maxDays: 10 } });
   const mistakes = [
