@@ -143,7 +143,7 @@ test("the forms hold every setting: sent back untouched, they change nothing", a
     managedUsers: { shortcode: "octo", publishKeys: true, keysMaxAgeDays: 3 },
     attributes: { emails: "work" },
     groupSeparator: ", ",
-    nameId: { format: "urn:example:format", isEmail: true, ignoreCase: false },
+    nameId: { format: "urn:example:format", isEmail: true, ignoreCase: true },
     inheritAccountsFrom: "urn:former",
     unsolicited: "refuse",
     requireEncryption: true,
@@ -165,13 +165,13 @@ test("a rejected form keeps what was typed, and marks the field at fault", async
   const typed = {
     "allow.groups": "</textarea>\nb",
     "apps[0].remove": "on",
-    "apps[1].url": BASE_URL,
+    "apps[1].url": CONSOLE,
     "apps[1].origin": ORIGIN,
   };
   const page = await admin.submit(url, { ...fieldsOf(await admin.open(url)), ...typed });
   expect([page.status, fieldsOf(page)]).toMatchObject([
     409,
-    { "allow.groups": "</textarea>\nb", "apps[0].url": BASE_URL, "apps[1].url": "" },
+    { "allow.groups": "</textarea>\nb", "apps[0].url": CONSOLE, "apps[1].url": "" },
   ]);
   expect(page.text.match(/name="[^"]+"(?=[^>]*aria-invalid)/g)).toEqual(['name="apps[0].url"']);
 });
