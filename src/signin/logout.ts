@@ -1,4 +1,5 @@
 import type { AppContext } from "../http/context.ts";
+import { isFramed, isShown } from "../http/fetch-metadata.ts";
 import { signOutPage } from "../http/pages/notices.tsx";
 import { referringPage } from "../http/referrer.ts";
 import { redirect, withCookies } from "../http/responses.ts";
@@ -41,8 +42,14 @@ export async function signOut(context: AppContext): Promise<Response> {
   const back = await (wanted === null ? referringPage(context) : returnUrl(context, wanted)).catch(() => app.url);
   let response: Response;
   if (form.has("switch_to")) response = redirect(forcedSignInUrl(context, back));
-  else response = ended ? await tellIdp(context, ended, back) : withoutSession(context, back);
+  else if (!ended) response = withoutSession(context, back);
+  else response = mayGoToIdp(request) ? await tellIdp(context, ended, back) : signedOut(context, false, back);
   return withCookies(response, [clearSessionCookie(context)]);
+}
+
+/** A browser says when a script or a frame has posted. Any other client is taken to follow where it is sent. */
+function mayGoToIdp(request: Request): boolean {
+  return !request.headers.has("Sec-Fetch-Dest") || (isShown(request) && !isFramed(request));
 }
 
 /** A browser that has no session at this app may still have one at the tenant's own. */

@@ -60,6 +60,18 @@ describe("single logout begun by us", () => {
     expect((await tenant.member("a<b")).sessions).toEqual([]);
   });
 
+  test.each([
+    ["a script's request", "cors", "empty", false],
+    ["a frame's form", "navigate", "iframe", false],
+    ["a form behind a service worker", "navigate", "empty", true],
+  ])("%s signs out, and only a tab goes on to the IdP", async (_name, mode, dest, goes) => {
+    const tenant = await createTenant(withSlo());
+    const browser = await tenant.signedIn();
+    const headers = { "Sec-Fetch-Mode": mode, "Sec-Fetch-Dest": dest };
+    const { sent } = await browser.submit(`${tenant.url}/saml/logout`, {}, headers);
+    expect([sent !== undefined, (await tenant.member()).sessions]).toEqual([goes, []]);
+  });
+
   test("goes by POST when the IdP takes only that, and completes with the audit log down", async () => {
     const tenant = await createTenant(withSlo({ sloBinding: "post" }));
     const browser = await tenant.signedIn();
