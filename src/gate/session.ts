@@ -11,7 +11,7 @@ export async function sessionPrincipal(context: AppContext): Promise<Principal |
 }
 
 async function principalAt(context: AppContext, address: SessionAddress): Promise<Principal | null> {
-  const live = await findSession(context.env, context.app.idpTenant, address);
+  const live = await findSession(context.env, context.app.idpTenant, address, context.waitUntil);
   if (!live) return null;
   const { session, person } = live;
   return {

@@ -13,7 +13,7 @@ export async function tokenPrincipal(context: AppContext, text: string): Promise
   // A member belongs to the tenant that has the IdP, and a service token to the tenant that has the app.
   const keeper = kind === "personal" ? context.app.idpTenant : context.app.tenant;
   if (!keeper.settings.tokens) return { reason: "off" };
-  const verdict = await findToken(context.env, keeper, text);
+  const verdict = await findToken(context.env, keeper, text, context.waitUntil);
   if ("reason" in verdict) return verdict;
   return toPrincipal(verdict, async (app: ProtectedApp) => {
     const again = await tokenPrincipal({ ...context, app }, text);

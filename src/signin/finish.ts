@@ -14,7 +14,7 @@ import { tenantObject } from "../objects/env.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
 import type { Answer } from "../sessions/attempt.ts";
 import { endBrowser, isTransient } from "../sessions/browsers.ts";
-import { findSession, forgetSessions } from "../sessions/lookup.ts";
+import { findSession, forgetSessions, openAndCheck } from "../sessions/lookup.ts";
 import type { SessionRef } from "../sessions/session.ts";
 import { readBindings, releaseBinding } from "./binding-cookie.ts";
 import { destinationOf, retryingTo } from "./destination.ts";
@@ -99,8 +99,7 @@ async function openSession(
   };
   const profile = newerProfile ?? signIn.profile;
   const person = { memberId: member.id, handle: member.handle, nameId, profile, serial };
-  if (!(await env.MEMBER.getByName(object).open({ session, person }, arrivedAt))) throw endedOnTheWay();
-  forgetSessions(object);
+  if (!(await openAndCheck(env, app.idpTenant, object, { session, person }, arrivedAt))) throw endedOnTheWay();
   return { ref: { object, id, browser }, expiresAt };
 }
 

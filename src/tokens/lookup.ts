@@ -1,7 +1,7 @@
 /** The edge's way to a token: through its Tenant object, remembered for `sessionCacheSeconds`, refusals included. */
 import { sha256Hex } from "../base/bytes.ts";
 import { iso, SECOND } from "../base/time.ts";
-import { BoundedCache } from "../platform/cache.ts";
+import { Checks, type WaitUntil } from "../platform/checks.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
 import type { Namespace } from "../platform/rpc.ts";
@@ -29,14 +29,24 @@ export interface FoundToken extends LiveToken {
 
 let lastRevision = 0;
 
-/** Weighed in characters of JSON. Junk is never remembered, so it cannot push real tokens out. */
-const checks = new BoundedCache<{ ref: TokenRef; verdict: FoundToken | TokenFault; checkedAt: number }>(2_000_000);
+interface Checked {
+  ref: TokenRef;
+  verdict: FoundToken | TokenFault;
+}
 
-/** `keeper` is the tenant in whose store the token must be. */
-export function findToken(env: TokenEnv, keeper: TenantRecord, text: string): Promise<FoundToken | TokenFault> {
-  return remembering(env, keeper, `text ${text}`, async () =>
-    (await wasMintedBy(keeper, text)) ? { hash: await sha256Hex(text) } : null,
-  );
+/** Junk is never remembered, so it cannot push real tokens out. */
+const checks = new Checks<Checked>();
+
+/** `keeper` is the tenant in whose store the token must be. With `waitUntil`, it is checked in the background. */
+export function findToken(
+  env: TokenEnv,
+  keeper: TenantRecord,
+  text: string,
+  waitUntil?: WaitUntil,
+): Promise<FoundToken | TokenFault> {
+  const refOf = async (): Promise<TokenRef | null> =>
+    (await wasMintedBy(keeper, text)) ? { hash: await sha256Hex(text) } : null;
+  return remembering(env, keeper, `text ${text}`, refOf, waitUntil);
 }
 
 /** An ID is no secret, so this is only for one that a signature of ours has vouched for. */
@@ -49,19 +59,19 @@ async function remembering(
   keeper: TenantRecord,
   name: string,
   refOf: () => Promise<TokenRef | null>,
+  waitUntil?: WaitUntil,
 ): Promise<FoundToken | TokenFault> {
-  const now = Date.now();
+  const ask = async (before: Checked | undefined): Promise<Checked | null> => {
+    const ref = before?.ref ?? (await refOf());
+    if (!ref) return null;
+    const answer = await retrying(() => env.TENANT.getByName(keeper.key).checkToken(ref));
+    return { ref, verdict: "reason" in answer ? answer : { ...answer, revision: revisionOf(answer, before?.verdict) } };
+  };
   const key = `${keeper.key} ${keeper.instance} ${name}`;
-  const known = checks.get(key);
-  if (known && now - known.checkedAt < keeper.settings.sessionCacheSeconds * SECOND) {
-    if ("reason" in known.verdict || now < known.verdict.validUntil) return known.verdict;
-  }
-  const ref = known?.ref ?? (await refOf());
-  if (!ref) return { reason: "unknown" };
-  const answer = await retrying(() => env.TENANT.getByName(keeper.key).checkToken(ref));
-  const verdict = "reason" in answer ? answer : { ...answer, revision: revisionOf(answer, known?.verdict) };
-  checks.set(key, { ref, verdict, checkedAt: now }, key.length + JSON.stringify(verdict).length);
-  return verdict;
+  const known = await checks.get(key, keeper.settings.sessionCacheSeconds * SECOND, ask, waitUntil);
+  // Only the object can say why a token has run out, or that a sign-in has since prolonged it.
+  const hasRunOut = known && !("reason" in known.verdict) && Date.now() >= known.verdict.validUntil;
+  return (hasRunOut ? await checks.get(key, 0, ask) : known)?.verdict ?? { reason: "unknown" };
 }
 
 function revisionOf(live: LiveToken, before: FoundToken | TokenFault | undefined): number {
@@ -71,7 +81,7 @@ function revisionOf(live: LiveToken, before: FoundToken | TokenFault | undefined
 
 /** Lets this isolate see a change to a tenant's tokens or members at once. */
 export function forgetTokens(tenant: TenantKey): void {
-  checks.deleteByPrefix(`${tenant} `);
+  checks.forget(`${tenant} `);
 }
 
 /**

@@ -1,0 +1,58 @@
+import { BoundedCache } from "./cache.ts";
+
+/** Keeps work going after the response has been sent. */
+export type WaitUntil = (work: Promise<unknown>) => void;
+
+/** Asks the object. `before` is its last answer, however old. Null is never remembered. */
+type Ask<Value> = (before: Value | undefined) => Promise<Value | null>;
+
+interface Check<Value> {
+  value: Value;
+  /** When the question left, so that the time which the answer took to arrive counts towards its age. */
+  askedAt: number;
+  renewing?: boolean;
+}
+
+/** In characters of JSON: room for a few thousand people, beside the largest response in one isolate. */
+const CAPACITY = 2_000_000;
+
+/** What objects have told this isolate about sessions or tokens. No answer is used once it is `lifetime` old. */
+export class Checks<Value> {
+  readonly #checks = new BoundedCache<Check<Value>>(CAPACITY);
+
+  /**
+   * With `waitUntil`, the first request in the second half of an answer's lifetime asks again in the background. No
+   * request ever waits for another's question: if the new answer is late or never comes, the old one just runs out.
+   */
+  async get(key: string, lifetime: number, ask: Ask<Value>, waitUntil?: WaitUntil): Promise<Value | null> {
+    const now = Date.now();
+    const known = this.#checks.get(key);
+    if (!known || now - known.askedAt >= lifetime) {
+      const value = await ask(known?.value);
+      this.set(key, value, now);
+      return value;
+    }
+    if (waitUntil && !known.renewing && now - known.askedAt >= lifetime / 2) {
+      known.renewing = true;
+      // If the object is still failing when the answer runs out, the request that then asks reports it.
+      waitUntil(this.#renew(key, known, ask).catch(() => {}));
+    }
+    return known.value;
+  }
+
+  set(key: string, value: Value | null, askedAt: number): void {
+    if (value === null) this.#checks.delete(key);
+    else this.#checks.set(key, { value, askedAt }, key.length + JSON.stringify(value).length);
+  }
+
+  forget(prefix: string): void {
+    this.#checks.deleteByPrefix(prefix);
+  }
+
+  async #renew(key: string, known: Check<Value>, ask: Ask<Value>): Promise<void> {
+    const askedAt = Date.now();
+    const value = await ask(known.value);
+    // What was forgotten or replaced meanwhile, as by a sign-out, must not come back.
+    if (this.#checks.get(key) === known) this.set(key, value, askedAt);
+  }
+}
