@@ -129,34 +129,50 @@ describe("between any two steps of a sign-in", () => {
   const CALLS = [
     "LOGIN.begin",
     "MEMBER.use",
-    "LOGIN.answer",
+    "LOGIN.offer",
+    "LOGIN.confirm",
     "LOGIN.redeem",
     "TENANT.admit",
     "MEMBER.open",
     "MEMBER.check",
   ];
 
+  /** A sign-in can do without these. Without the offer, it calls `answer`. */
+  const SHORT_CUTS = ["LOGIN.offer", "LOGIN.confirm"];
+  const beforeAndAfter = (names) => names.flatMap((name) => ["before", "after"].map((when) => [name, when]));
+  const throwingIn = (broken, when) => async (name, call) =>
+    !broken.includes(name) ? call() : when === "after" ? call().then(fail) : fail();
+
   test("the objects may be evicted", async () => {
     const tenant = await createTenant();
     const calls = [];
-    const evicting = async (name, call) => {
+    let last = Promise.resolve();
+    const evicting = (name, call) => {
       calls.push(name);
-      await evictAllDurableObjects();
-      return call();
+      last = last.then(() => evictAllDurableObjects()).then(call);
+      return last;
     };
     expect((await newBrowser(sendWith(intercepted(evicting))).signIn(tenant.url, idp)).status).toBe(200);
     expect(calls).toEqual(CALLS);
   });
 
-  test.each(
-    CALLS.flatMap((name) => [
-      [name, "before"],
-      [name, "after"],
-    ]),
-  )("%s may throw %s its work", async (broken, when) => {
+  test.each(beforeAndAfter([...SHORT_CUTS, "MEMBER.check"]))(
+    "%s may throw %s its work unnoticed",
+    async (broken, when) => {
+      const tenant = await createTenant();
+      let failures = 1;
+      const once = (name, call) => (name === broken && failures-- > 0 ? throwingIn([name], when)(name, call) : call());
+      const page = await newBrowser(sendWith(intercepted(once))).signIn(tenant.url, idp);
+      expect([page.status, failures < 1, (await tenant.events("type=sign_in")).length]).toEqual([200, true, 1]);
+    },
+  );
+
+  const NEEDED = [...CALLS.filter((name) => !SHORT_CUTS.includes(name)), "LOGIN.answer"];
+
+  test.each(beforeAndAfter(NEEDED))("%s may throw %s its work", async (broken, when) => {
     const tenant = await createTenant({ sessionCacheSeconds: 0 });
-    const throwing = async (name, call) => (name !== broken ? call() : when === "after" ? call().then(fail) : fail());
-    const browser = newBrowser(sendWith(intercepted(throwing)));
+    const failing = broken === "LOGIN.answer" ? ["LOGIN.offer", broken] : [broken];
+    const browser = newBrowser(sendWith(intercepted(throwingIn(failing, when))));
     let page = await browser.open(tenant.url);
     const xml = page.sent && (await idp.respond(tenant.url, { inResponseTo: page.sent.id }));
     const post = () => browser.open(`${tenant.url}/saml/consume`, Browser.fromIdp(xml));

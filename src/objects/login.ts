@@ -11,10 +11,17 @@ const CODE_LIFETIME = MINUTE;
 /** A tab may be left at the IdP overnight. */
 const DESTINATION_LIFETIME = DAY;
 
+interface Coded {
+  code: string;
+  grant: Answer;
+}
+
 interface Values {
   expiresAt: number;
   attempt: Attempt;
-  answer: { code: string; grant: Answer };
+  answer: Coded;
+  /** An answer whose assertion may yet prove to be a replay. It counts for nothing until someone shows its code. */
+  offer: Coded & { madeAt: number };
   /** Where links lead back to. It outlives the attempt, and opens nothing. */
   destination: { idpTenant: string; url: string; until: number };
   /** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
@@ -25,6 +32,8 @@ interface Values {
     resultUrl?: string;
   };
 }
+
+const withCode = ({ finishUrl }: Attempt, code: string): string => `${finishUrl}&code=${code}`;
 
 /** It has no tables, only the named values. */
 const MIGRATIONS = [""];
@@ -61,9 +70,28 @@ export class Login extends DurableObject {
     const attempt = this.pending(idpTenant, grant.kind);
     if (!attempt) return null;
     const code = randomHex(32);
-    this.#store.set("answer", { code, grant });
-    this.#store.set("expiresAt", Math.min(this.#store.get("expiresAt") ?? 0, Date.now() + CODE_LIFETIME));
-    return `${attempt.finishUrl}&code=${code}`;
+    this.#setAnswer({ code, grant }, Date.now());
+    return withCode(attempt, code);
+  }
+
+  /**
+   * The first half of `answer`, for a caller that is still finding out whether the assertion is fresh, and that reveals
+   * the code only if it is. The attempt stays open to any other answer. There is room for one offer.
+   */
+  offer(idpTenant: string, grant: Answer): { finishUrl: string; code: string } | null {
+    const attempt = this.pending(idpTenant, grant.kind);
+    if (!attempt || this.#store.get("offer")) return null;
+    const code = randomHex(32);
+    this.#store.set("offer", { code, grant, madeAt: Date.now() });
+    return { finishUrl: withCode(attempt, code), code };
+  }
+
+  /** The second half: the offer with this code becomes the answer, unless another has come first. */
+  confirm(code: string): void {
+    const offer = this.#store.get("offer");
+    if (offer?.code !== code || this.#store.get("answer")) return;
+    this.#setAnswer({ code, grant: offer.grant }, offer.madeAt);
+    this.#store.set("offer", undefined);
   }
 
   /**
@@ -76,9 +104,13 @@ export class Login extends DurableObject {
     code: string,
     bindings: string[],
   ): Promise<{ attempt: Attempt; grant: Answer | null } | null> {
+    // The browser may be here before the confirmation.
+    this.confirm(code);
     const attempt = this.#live("attempt");
     const answer = this.#store.get("answer");
     if (!answer || attempt?.realm !== idpTenant || attempt.site !== app) return null;
+    // An offer that lost to another answer must not burn that one.
+    if (this.#store.get("offer")?.code === code) return null;
     await this.#retire();
     return { attempt, grant: answer.code === code && bindings.includes(attempt.binding) ? answer.grant : null };
   }
@@ -103,6 +135,11 @@ export class Login extends DurableObject {
     await (expiresAt > Date.now() ? this.#store.wakeAt(expiresAt) : this.#retire());
   }
 
+  #setAnswer(answer: Coded, madeAt: number): void {
+    this.#store.set("answer", answer);
+    this.#store.set("expiresAt", Math.min(this.#store.get("expiresAt") ?? 0, madeAt + CODE_LIFETIME));
+  }
+
   #setDestination(idpTenant: string, url: string): void {
     this.#store.set("destination", { idpTenant, url, until: Date.now() + DESTINATION_LIFETIME });
   }
@@ -111,7 +148,7 @@ export class Login extends DurableObject {
   #retire(): Promise<void> {
     const until = this.#store.get("destination")?.until ?? 0;
     if (until <= Date.now()) return this.#store.destroy();
-    for (const name of ["attempt", "answer", "expiresAt"] as const) this.#store.set(name, undefined);
+    for (const name of ["attempt", "answer", "offer", "expiresAt"] as const) this.#store.set(name, undefined);
     return this.#store.wakeAt(until);
   }
 

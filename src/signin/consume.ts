@@ -71,12 +71,18 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
     Math.min(signIn.sessionEnd, now + DAY),
   );
   const asserted = { sessionIndex, issuedAt: issueInstant, authenticatedAt: authnInstant };
-  const used = await member.use({ id: usedId, keepUntil }, asserted);
+  const [used, offered] = await Promise.all([
+    member.use({ id: usedId, keepUntil }, asserted),
+    // This only saves a round trip. If it fails, as in an object that still runs the first release, `answer` does the job.
+    login?.offer(app.idpTenant.instance, answer).catch(() => null),
+  ]);
   if (used === "logged_out") throw loggedOut(sessionIndex);
   if (!used) return refuseReplay(context, signed, relayState);
-  if (signed.inResponseTo === null) return acceptUnsolicited(context, answer, relayState);
+  if (!login) return acceptUnsolicited(context, answer, relayState);
 
-  const finishUrl = await login?.answer(app.idpTenant.instance, answer);
+  // Showing the code confirms the offer too, so nothing has to wait for this.
+  if (offered) context.waitUntil(login.confirm(offered.code).catch(() => {}));
+  const finishUrl = offered?.finishUrl ?? (await login.answer(app.idpTenant.instance, answer));
   if (!finishUrl) throw unknownAttempt();
   return redirect(finishUrl);
 }
