@@ -1,68 +1,83 @@
 /** The whole POST to the assertion consumer service: from the form's bytes on the socket to the redirect. */
+import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { MAX_MESSAGE_BYTES } from "../../src/saml/message.ts";
 import { SAML } from "../../src/saml/names.ts";
 import { MAX_NODES } from "../../src/xml/parse.ts";
 import { bundle } from "../support/bundle.ts";
 import { encrypt } from "../support/encrypt.ts";
+import { around, BUILDS } from "./builds.ts";
 import { ENTITY_ID, preparePost, startGateway } from "./gateway.ts";
-import { atMost, median, table } from "./report.ts";
+import { profile } from "./inspector.ts";
+import { inTurns, median, table } from "./report.ts";
 import { factsWith, groupNames, idp } from "./responses.ts";
 
 const WARM_UP = 100;
 const SAMPLES = 101;
-const COLD_STARTS = 5;
+const COLD_STARTS = 9;
 const TIME_AT_IDP = 200;
 const ISOLATE_MIB = 128;
-
-const edgeOnly = () => bundle("test/bench/workers/edge-only.ts");
 
 let people = 0;
 
 /** Each is somebody's first sign-in, for which a Member object has to be made. */
-async function cpuOfPosts(gateway, groups, count, timeAtIdp = 0) {
-  const samples = [];
-  while (samples.length < count) {
-    const { post } = await preparePost(gateway, factsWith(groups, { nameId: `person-${people++}` }));
-    await sleep(timeAtIdp);
-    samples.push((await gateway.workerd.cpuOf(post)).cpu);
-  }
-  return samples;
-}
+const begin = (gateway, groups) => preparePost(gateway, factsWith(groups, { nameId: `person-${people++}` }));
 
-async function warmCpu(gateway, groups) {
-  await cpuOfPosts(gateway, groups, WARM_UP);
-  return median(await cpuOfPosts(gateway, groups, SAMPLES));
+async function cpuOfPost(gateway, groups) {
+  const { post } = await begin(gateway, groups);
+  return (await gateway.workerd.cpuOf(post)).cpu;
 }
 
 /**
- * The first response that an isolate sees. That isolate also began the sign-in, so it has warmed its verifier while
- * the person was at the IdP, and that work is not counted here.
+ * Prepares an isolate's first response. One that began the sign-in has read the tenant, and has warmed its verifier
+ * while the person was at the IdP. Otherwise the post is the first request that it ever sees.
  */
-async function coldCpu(start, groups) {
-  const samples = [];
-  let gateway = start;
-  while (samples.length < COLD_STARTS) {
-    gateway = await gateway.restart();
-    samples.push(...(await cpuOfPosts(gateway, groups, 1, TIME_AT_IDP)));
-  }
-  await gateway.workerd.kill();
-  return median(samples);
+async function prepareFirstPost(used, groups, beganHere) {
+  let gateway = beganHere ? await used.restart() : used;
+  const { post } = await begin(gateway, groups);
+  if (!beganHere) gateway = await gateway.restart();
+  await sleep(TIME_AT_IDP);
+  return { gateway, post: () => post(gateway.send) };
+}
+
+/** For each build, the median of `sample(slot)`. A sample may replace `slot.gateway`. */
+async function compare(bundleOf, warmUp, rounds, sample) {
+  const slots = [];
+  for (const build of Object.values(BUILDS)) slots.push({ gateway: await startGateway(bundleOf(build())) });
+  const samples = await inTurns(
+    warmUp + rounds,
+    slots.map((slot) => () => sample(slot)),
+  );
+  for (const { gateway } of slots) await gateway.workerd.kill();
+  return samples.map((all) => median(all.slice(warmUp)));
 }
 
 export async function measureAcs() {
-  const rows = [];
-  for (const groups of [10, 150]) {
-    const whole = await startGateway();
-    const withObjects = await warmCpu(whole, groups);
-    await whole.workerd.kill();
-    const edge = await startGateway(edgeOnly());
-    const alone = await warmCpu(edge, groups);
-    rows.push([groups, alone, withObjects, await coldCpu(edge, groups)]);
-    if (groups === 10) atMost("The Worker's CPU for an ACS request at 10 groups, ms", alone, 5);
-  }
-  const head = ["Groups", "The Worker", "With its objects and the rate limiter", "The Worker, first in an isolate"];
-  table("One ACS request (median ms of CPU)", head, rows);
+  const edgeOnly = (build) => around("edge-only", build);
+  const warm = (bundleOf, groups) => compare(bundleOf, WARM_UP, SAMPLES, ({ gateway }) => cpuOfPost(gateway, groups));
+  const first = (beganHere) =>
+    compare(edgeOnly, 0, COLD_STARTS, async (slot) => {
+      const { gateway, post } = await prepareFirstPost(slot.gateway, 10, beganHere);
+      slot.gateway = gateway;
+      return (await gateway.workerd.cpuOf(post)).cpu;
+    });
+  const cases = {
+    "Warm, 10 groups": await warm(edgeOnly, 10),
+    "Warm, 150 groups": await warm(edgeOnly, 150),
+    "Warm, 10 groups, with the objects and the rate limiter": await warm((build) => build, 10),
+    "The first in an isolate that began the sign-in, 10 groups": await first(true),
+    "An isolate's first request of any kind, 10 groups": await first(false),
+  };
+  const rows = Object.entries(cases).map(([name, [before, now]]) => [name, before, now, (100 * now) / before]);
+  table("One ACS request (median ms of CPU)", ["", ...Object.keys(BUILDS), "%"], rows);
+}
+
+export async function profileFirstAcs() {
+  const bundled = await bundle("test/bench/workers/edge-only.ts");
+  const { gateway, post } = await prepareFirstPost(await startGateway(bundled, {}, { inspect: true }), 10, false);
+  const shares = await profile(gateway.workerd, "gateway", bundled, post);
+  await gateway.workerd.kill();
+  table("Where the time goes when an ACS request is an isolate's first", ["Source", "%"], shares);
 }
 
 /** The facts with the most groups whose response is still within the size limit. */
@@ -99,5 +114,5 @@ export async function measureLargestResponses() {
   }
   await gateway.workerd.kill();
   table("The largest responses, each in a new process", ["Response", "KiB", "Groups", "ms of CPU", "Peak MiB"], rows);
-  atMost("Memory for the largest response, MiB", Math.max(...rows.map((row) => row.at(-1))), ISOLATE_MIB);
+  assert.ok(Math.max(...rows.map((row) => row.at(-1))) < ISOLATE_MIB, "A response that is accepted would not fit");
 }

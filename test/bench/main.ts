@@ -1,12 +1,13 @@
-/** `npm run bench [PART…]`. A wrong answer ends it with an error; a missed target of speed is only reported. */
+/** `npm run bench [PART…]`. A wrong answer ends it with an error. A slow one never does. */
 
 import { cpus, loadavg } from "node:os";
-import { measureAcs, measureLargestResponses } from "./acs.ts";
+import { measureAcs, measureLargestResponses, profileFirstAcs } from "./acs.ts";
 import { countCalls } from "./calls.ts";
 import { measureMembers } from "./members.ts";
 import { measureMigration } from "./migration.ts";
 import { measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
-import { figure, printTargets } from "./report.ts";
+import { figure } from "./report.ts";
+import { measureRoundTrips } from "./round-trips.ts";
 import { measureEmptying, measureScim } from "./scim.ts";
 import { measureStartUp } from "./startup.ts";
 import { measureRelay, measureTokenRequests } from "./tokens.ts";
@@ -16,6 +17,8 @@ const PARTS = {
   verifiers: compareVerifiers,
   "verifier-profile": profileVerifier,
   acs: measureAcs,
+  "acs-profile": profileFirstAcs,
+  "sign-in": measureRoundTrips,
   memory: measureLargestResponses,
   calls: countCalls,
   throughput: measureThroughput,
@@ -38,4 +41,3 @@ if (process.platform !== "linux" || !chosen.every((name) => Object.hasOwn(PARTS,
 
 console.log(`${cpus().length} × ${cpus()[0].model}, with a load of ${figure(loadavg()[0])} at the start.`);
 for (const name of chosen) await PARTS[name]();
-printTargets();

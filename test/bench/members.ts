@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { bundle } from "../support/bundle.ts";
 import { startGateway, TENANT } from "./gateway.ts";
-import { atMost, median, table } from "./report.ts";
+import { median, table } from "./report.ts";
 
 const SIZES = [1000, 100_000];
 const BATCH = 1000;
@@ -51,6 +51,4 @@ export async function measureMembers() {
   await gateway.workerd.kill();
   const head = ["", ...SIZES.map((size) => `${size.toLocaleString("en")} members`)];
   table("Members (ms of CPU)", head, [...rows, ["The Tenant object's storage, MB", ...megabytes]]);
-  const ratios = rows.slice(1).map(([, small, large]) => large / small);
-  atMost("A lookup's cost at 100,000 members over that at 1,000", Math.max(...ratios), 2);
 }

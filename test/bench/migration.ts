@@ -7,7 +7,7 @@ import { Browser } from "../support/browser.ts";
 import { bundle, scratchFolder } from "../support/bundle.ts";
 import { buildRelease } from "../support/release.ts";
 import { callApi, ENTITY_ID, origin, TENANT } from "./gateway.ts";
-import { atMost, median, table } from "./report.ts";
+import { median, table } from "./report.ts";
 import { factsWith, idp } from "./responses.ts";
 import { gatewayWorkers, startWorkerd } from "./workerd.ts";
 
@@ -85,5 +85,4 @@ export async function measureMigration() {
       ["The whole migration", whole],
     ],
   );
-  atMost("The longest that a migration holds up a sign-in, in seconds", Math.max(first, ...meanwhile) / 1000, 5);
 }

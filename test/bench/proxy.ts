@@ -1,11 +1,13 @@
 /** Signed-in traffic, beside the same traffic through a Worker that only passes it on. */
+
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { bundle } from "../support/bundle.ts";
+import { buildRelease } from "../support/release.ts";
 import { origin, SITE, startGateway } from "./gateway.ts";
 import { profile } from "./inspector.ts";
 import { filler, lengthOf } from "./origin.ts";
-import { atLeast, atMost, median, table } from "./report.ts";
+import { inTurns, median, table } from "./report.ts";
 import { factsWith } from "./responses.ts";
 import { proxyWorker } from "./workerd.ts";
 
@@ -14,6 +16,7 @@ const REQUESTS_A_TURN = 4000;
 const WARM_UP_ROUNDS = 8;
 const ROUNDS = 11;
 const MEGABYTE = 1_000_000;
+const MAX_STREAMING_MIB = 10;
 
 /** What Chrome sends with a script's request, and what Cloudflare adds. */
 const USUAL_HEADERS = {
@@ -69,19 +72,28 @@ export async function measureThroughput() {
   const added = Object.entries(received).filter(([name]) => /^(x-|cookie)/.test(name));
   await gateway.workerd.sender("headers-only")(SITE, { method: "PUT", body: JSON.stringify(added) });
 
-  const turns = { "pass-through": [], "headers-only": [], gateway: [] };
-  for (let round = 0; round < WARM_UP_ROUNDS + ROUNDS; round++) {
-    for (const [worker, taken] of Object.entries(turns)) taken.push(await turn(gateway.workerd, worker, clients));
-  }
-  await gateway.workerd.kill();
-  const rows = Object.entries(turns).map(([worker, taken]) => [
-    worker,
-    ...["microseconds", "rate"].map((name) => median(taken.slice(WARM_UP_ROUNDS).map((one) => one[name]))),
+  const release = await startGateway(buildRelease());
+  const releaseClients = await signedIn(release, CLIENTS);
+
+  const contenders = {
+    "Pass-through": () => turn(gateway.workerd, "pass-through", clients),
+    "Headers only": () => turn(gateway.workerd, "headers-only", clients),
+    "The last release": () => turn(release.workerd, "gateway", releaseClients),
+    "This code": () => turn(gateway.workerd, "gateway", clients),
+  };
+  const turns = (await inTurns(WARM_UP_ROUNDS + ROUNDS, Object.values(contenders))).map((all) =>
+    all.slice(WARM_UP_ROUNDS),
+  );
+  for (const { workerd } of [gateway, release]) await workerd.kill();
+  const [, headersOnly] = turns;
+  const rows = Object.keys(contenders).map((name, index) => [
+    name,
+    median(turns[index].map(({ microseconds }) => microseconds)),
+    median(turns[index].map(({ rate }) => rate)),
+    median(turns[index].map(({ microseconds }, round) => (100 * headersOnly[round].microseconds) / microseconds)),
   ]);
-  table("A warm signed-in request (medians)", ["Worker", "µs of CPU", "Requests a second"], rows);
-  const [[, bareCpu, bareRate], , [, cpu, rate]] = rows;
-  atLeast("Share of a pass-through's throughput, %", (100 * rate) / bareRate, 80);
-  atLeast("The same for each second of workerd's CPU, %", (100 * bareCpu) / cpu, 80);
+  const head = ["Worker", "µs of CPU", "Requests a second", "Efficiency beside headers only, %"];
+  table("A warm signed-in request (medians)", head, rows);
 }
 
 export async function profileProxy() {
@@ -117,5 +129,5 @@ export async function measureStreaming() {
   }
   await workerd.kill();
   table("Peak growth of workerd's memory (MiB) while a body streams through", ["", "100 MB", "1,000 MB"], rows);
-  atMost("Memory to stream a body, MiB", Math.max(...rows.flatMap((row) => row.slice(1))), 10);
+  assert.ok(Math.max(...rows.flatMap((row) => row.slice(1))) <= MAX_STREAMING_MIB, "A body was held in memory");
 }

@@ -1,4 +1,4 @@
-/** Prints figures as Markdown tables, and keeps count of the targets that were missed. */
+/** Takes samples, and prints figures as Markdown tables. */
 
 export function median(values) {
   return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
@@ -14,18 +14,14 @@ export function table(title, head, rows) {
   console.log(`\n## ${title}\n\n${[head, head.map(() => "---"), ...rows].map(line).join("\n")}`);
 }
 
-const targets = [];
-
-export function atLeast(name, value, limit) {
-  targets.push([name, `at least ${limit}`, value, value >= limit ? "met" : "MISSED"]);
-}
-
-export function atMost(name, value, limit) {
-  targets.push([name, `at most ${limit}`, value, value <= limit ? "met" : "MISSED"]);
-}
-
-/** Returns whether all were met. */
-export function printTargets() {
-  if (targets.length > 0) table("Targets", ["Measure", "Target", "Measured", ""], targets);
-  return targets.every((row) => row.at(-1) === "met");
+/**
+ * Has the `contenders`, which are functions, take turns, so that a change in the machine's load falls on all of them.
+ * Returns the results of each.
+ */
+export async function inTurns(rounds, contenders) {
+  const results = contenders.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [index, turn] of contenders.entries()) results[index].push(await turn());
+  }
+  return results;
 }

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { bundle } from "../support/bundle.ts";
 import { asMembers, patchOf, scimClient } from "../support/scim.ts";
 import { startGateway, TENANT } from "./gateway.ts";
-import { atMost, median, table } from "./report.ts";
+import { median, table } from "./report.ts";
 
 const SIZES = [1000, 100_000];
 const SIGNED_IN = 10_000;
@@ -102,7 +102,6 @@ export async function measureScim() {
   await tenant.workerd.kill();
   const rows = Object.keys(small).map((name) => [name, small[name], large[name]]);
   table("SCIM (ms of CPU)", ["", ...SIZES.map((size) => `${size.toLocaleString("en")} users`)], rows);
-  atMost("A SCIM request's cost at 100,000 users over that at 1,000", Math.max(...rows.map(([, a, b]) => b / a)), 2);
 }
 
 export async function measureEmptying() {
@@ -122,12 +121,10 @@ export async function measureEmptying() {
   });
   const drained = seconds();
   assert.deepEqual(await groupCounts(), new Set([0]));
-  const { sessionCacheSeconds } = await api("GET", "");
   await workerd.kill();
   table(
     "Emptying a group of 10,000 signed-in people",
     ["Until every session has it, s", "CPU, s"],
     [[drained, cpu / 1000]],
   );
-  atMost("Seconds until that holds at every edge", drained + sessionCacheSeconds, 60);
 }

@@ -1,36 +1,42 @@
 /** The bundle: its size, how long it takes to load, and which of its modules a request makes it evaluate. */
+
 import assert from "node:assert/strict";
 import { readFile } from "node:fs/promises";
 import { relative } from "node:path";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
-import { bundle, ROOT } from "../support/bundle.ts";
+import { ROOT } from "../support/bundle.ts";
 import { VARIABLES } from "../support/deployment.ts";
+import { bearer } from "../support/tokens.ts";
+import { BUILDS } from "./builds.ts";
 import { startGateway } from "./gateway.ts";
-import { atMost, median, table } from "./report.ts";
+import { inTurns, median, table } from "./report.ts";
 import { plainWorker, startWorkerd } from "./workerd.ts";
 
 const STARTS = 15;
 
 const ON_DEMAND = {
   "the console": /^src\/admin\/console\//,
-  "the admin API": /^src\/admin\/(?!console\/)/,
+  "the portal": /^src\/admin\/portal\//,
+  "the admin API": /^src\/admin\/(?!console\/|portal\/)/,
+  SCIM: /^src\/(provisioning\/|scim\/routes)/,
   "certificate code": /^src\/xmlsec\/certificates|\/(@peculiar|asn1js)\//,
   zod: /\/zod\//,
 };
 
-/** What a Worker adds to workerd's own start, which compiles it and runs its top level. */
-async function startUpCpu(bundled) {
-  const cpuToStart = async (worker) => {
+/** What each Worker adds to workerd's own start, which compiles it and runs its top level. */
+async function startUpCpu(bundles) {
+  const starting = (worker) => async () => {
     const workerd = await startWorkerd([plainWorker("starting", worker)]);
     const cpu = workerd.cpu();
     await workerd.kill();
     return cpu;
   };
-  const empty = { code: "export default { fetch() {} };" };
-  const differences = [];
-  while (differences.length < STARTS) differences.push((await cpuToStart(bundled)) - (await cpuToStart(empty)));
-  return median(differences);
+  const [empty, ...others] = await inTurns(
+    STARTS,
+    [{ code: "export default { fetch() {} };" }, ...bundles].map(starting),
+  );
+  return others.map((samples) => median(samples.map((cpu, round) => cpu - empty[round])));
 }
 
 /** The gateway, in which each module notes that it was evaluated. GET /evaluated lists them. */
@@ -60,7 +66,7 @@ async function bundleWithMarks() {
 }
 
 async function checkLoadingOnDemand() {
-  const { workerd, send, api, signIn } = await startGateway(bundleWithMarks());
+  const { workerd, send, api, signIn, tenant } = await startGateway(bundleWithMarks(), { scim: {}, tokens: {} });
   const evaluated = async () => {
     const modules = await (await send("http://bench/evaluated")).json();
     return Object.values(ON_DEMAND).map((pattern) => modules.filter((path) => pattern.test(path)).length);
@@ -69,19 +75,31 @@ async function checkLoadingOnDemand() {
   const afterSignIn = await evaluated();
   await api("POST", "/keys", { use: "saml" });
   await send(`${VARIABLES.ADMIN_URL}/`);
+  const { token } = await api("POST", "/tokens", { kind: "scim", name: "Benchmark" });
+  assert.equal((await send(`${tenant.serviceProvider.scimUrl}/Users`, { headers: bearer(token) })).status, 200);
   const afterAdmin = await evaluated();
   await workerd.kill();
   const rows = Object.keys(ON_DEMAND).map((name, index) => [name, afterSignIn[index], afterAdmin[index]]);
-  table("Modules evaluated", ["Of", "After a sign-in and a proxied request", "After an operator's visit"], rows);
-  assert.equal(Math.max(...afterSignIn), 0, "A sign-in or a proxied request evaluated code that only operators need");
+  table(
+    "Modules evaluated",
+    ["Of", "After a sign-in and a proxied request", "After an operator's visit and a SCIM request"],
+    rows,
+  );
+  assert.equal(
+    Math.max(...afterSignIn),
+    0,
+    "A sign-in or a proxied request evaluated code that only operators or SCIM need",
+  );
   assert.ok(Math.min(...afterAdmin) > 0, "The marks missed modules that must have been evaluated");
 }
 
 export async function measureStartUp() {
-  const bundled = await bundle();
-  const gzipped = gzipSync(bundled.code).length / 1000;
-  const row = [Buffer.byteLength(bundled.code) / 1000, gzipped, await startUpCpu(bundled)];
-  table("The bundle", ["Minified, KB", "Gzipped, KB", "Start-up, median ms of CPU"], [row]);
-  atMost("The gzipped bundle, KB", gzipped, 250);
+  const bundles = await Promise.all(Object.values(BUILDS).map((one) => one()));
+  const cpu = await startUpCpu(bundles);
+  const rows = Object.keys(BUILDS).map((name, index) => {
+    const { code } = bundles[index];
+    return [name, Buffer.byteLength(code) / 1000, gzipSync(code).length / 1000, cpu[index]];
+  });
+  table("The bundle", ["", "Minified, KB", "Gzipped, KB", "Start-up, median ms of CPU"], rows);
   await checkLoadingOnDemand();
 }

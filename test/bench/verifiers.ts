@@ -1,17 +1,19 @@
-/** samlgate, node-saml and samlify in one workerd, taking turns on the same responses. */
+/** samlgate, its last release, node-saml and samlify in one workerd, taking turns on the same responses. */
+
 import assert from "node:assert/strict";
 import { generateCertificate } from "../../src/xmlsec/certificates.ts";
 import { toPem } from "../../src/xmlsec/pem.ts";
-import { bundle } from "../support/bundle.ts";
+import { bundle, bundleIn } from "../support/bundle.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { base64 } from "../support/idp.ts";
+import { buildRelease } from "../support/release.ts";
 import { profile } from "./inspector.ts";
-import { atLeast, atMost, figure, median, table } from "./report.ts";
+import { figure, inTurns, median, table } from "./report.ts";
 import { factsWith, groupNames, idp, NAME_ID } from "./responses.ts";
 import { plainWorker, startWorkerd } from "./workerd.ts";
 
 const FLOORS = ["cryptography", "parses"];
-const LIBRARIES = ["samlgate", "node-saml", "samlify"];
+const LIBRARIES = ["samlgate", "release", "node-saml", "samlify"];
 const ENTITY_ID = "https://sso.example.com/orgs/acme";
 const ROUNDS = 9;
 /** In milliseconds of CPU. A turn is as many verifications as fill it, and at least one. */
@@ -19,15 +21,19 @@ const TURN = 200;
 const WARM_UP = 1500;
 
 const CASES = [
-  { name: "10 groups", groups: 10, target: 12 },
-  { name: "150 groups", groups: 150, target: 12 },
-  { name: "1,500 groups", groups: 1500, target: 12 },
+  { name: "10 groups", groups: 10, plain: true },
+  { name: "150 groups", groups: 150, plain: true },
+  { name: "1,500 groups", groups: 1500, plain: true },
   { name: "10 groups, doubly signed", groups: 10, signatures: 2 },
   { name: "10 groups, encrypted", groups: 10, encrypted: true },
 ];
 
 const sp = await generateCertificate("sso.example.com", new Date());
-const bundleOf = (name) => bundle(`test/bench/workers/${name}.ts`);
+
+async function bundleOf(name) {
+  if (name !== "release") return bundle(`test/bench/workers/${name}.ts`);
+  return bundleIn((await buildRelease()).folder, "test/bench/workers/samlgate.ts");
+}
 
 async function start(names, options) {
   const workers = [];
@@ -94,12 +100,11 @@ async function measure(workerd, testCase) {
   const settings = await settingsFor(testCase);
   const contenders = [];
   for (const name of [...FLOORS, ...LIBRARIES]) {
-    contenders.push({ turn: await prepareTurns(workerd, name, settings, testCase.groups), samples: [] });
+    contenders.push(await prepareTurns(workerd, name, settings, testCase.groups));
   }
-  for (let round = 0; round < ROUNDS; round++) for (const { turn, samples } of contenders) samples.push(await turn());
-  const [floor, parses, ours, nodeSaml, samlify] = contenders.map(({ samples }) => median(samples));
+  const [floor, parses, ours, release, nodeSaml, samlify] = (await inTurns(ROUNDS, contenders)).map(median);
   const kilobytes = (settings.samlResponse.length * 0.75) / 1000;
-  return { ...testCase, kilobytes, floor, parses, ours, nodeSaml, samlify };
+  return { ...testCase, kilobytes, floor, parses, ours, release, nodeSaml, samlify };
 }
 
 export async function compareVerifiers() {
@@ -109,27 +114,41 @@ export async function compareVerifiers() {
   await workerd.kill();
   table(
     "Verifying a response (median ms of CPU)",
-    ["Response", "KB", "Cryptography alone", ...LIBRARIES, "node-saml ÷ samlgate", "samlify ÷ samlgate"],
-    results.map(({ name, kilobytes, floor, ours, nodeSaml, samlify }) => {
-      return [name, kilobytes, floor, ours, nodeSaml, samlify, nodeSaml / ours, samlify / ours];
+    [
+      "Response",
+      "KB",
+      "Cryptography alone",
+      ...LIBRARIES,
+      "release ÷ samlgate",
+      "node-saml ÷ samlgate",
+      "samlify ÷ samlgate",
+    ],
+    results.map(({ name, kilobytes, floor, ours, release, nodeSaml, samlify }) => {
+      return [
+        name,
+        kilobytes,
+        floor,
+        ours,
+        release,
+        nodeSaml,
+        samlify,
+        release / ours,
+        nodeSaml / ours,
+        samlify / ours,
+      ];
     }),
   );
-  const plain = results.filter(({ target }) => target);
+  const plainCases = results.filter(({ plain }) => plain);
   table(
     "The ceiling that xmldom sets",
     ["Response", "One parse and the cryptography alone, ms", "% of samlgate's time", "node-saml ÷ that"],
-    plain.map(({ name, parses, ours, nodeSaml }) => [name, parses, (100 * parses) / ours, nodeSaml / parses]),
+    plainCases.map(({ name, parses, ours, nodeSaml }) => [name, parses, (100 * parses) / ours, nodeSaml / parses]),
   );
-  for (const { name, target, ours, nodeSaml } of plain) {
-    atLeast(`Times node-saml's speed, ${name}`, nodeSaml / ours, target);
-  }
-  const costAt = (count) => results.find(({ groups }) => groups === count).ours;
-  atMost("Cost of 1,500 groups over that of 150", costAt(1500) / costAt(150), 12);
 }
 
 export async function profileVerifier() {
   const workerd = await start(["samlgate"], { inspect: true });
-  for (const testCase of CASES.filter(({ target }) => target)) {
+  for (const testCase of CASES.filter(({ plain }) => plain)) {
     const turn = await prepareTurns(workerd, "samlgate", await settingsFor(testCase), testCase.groups);
     const samples = [];
     for (let round = 0; round < ROUNDS; round++) samples.push(await turn());

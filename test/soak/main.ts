@@ -1,8 +1,9 @@
 /** `npm run soak [SIGN_INS]`: sign-ins, traffic, revocations and SCIM on loopback, while workerd is killed again and again. */
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { atLeast, atMost, printTargets, table } from "../bench/report.ts";
+import { table } from "../bench/report.ts";
 import { bundle } from "../support/bundle.ts";
+import { atLeast, atMost } from "./bounds.ts";
 import { Client, pick } from "./client.ts";
 import { Deployment, Interrupted } from "./deployment.ts";
 import { expire } from "./expiry.ts";
@@ -118,7 +119,6 @@ function report(memory, { before, after }) {
   table("Stored records", ["", "At the end", "After expiry"], records);
   atLeast("Records of the rarest kind before expiry", Math.min(...Object.values(before)), 1);
   atMost("Records after expiry", Math.max(...Object.values(after)), 0);
-  return printTargets();
 }
 
 const later = await bundle("test/soak/later.ts");
@@ -137,4 +137,5 @@ await deployment.restart();
 await audit();
 console.log("Killing workerd, then moving the clock past every expiry.");
 await deployment.workerd.kill();
-process.exit(report({ signingIn, browsing }, await expire(deployment.storage, later)) ? 0 : 1);
+report({ signingIn, browsing }, await expire(deployment.storage, later));
+process.exit();

@@ -1,6 +1,7 @@
 /** Memory over one phase of the soak. Its first half is for filling the caches, and its second must be flat. */
 import { liveHeap } from "../bench/inspector.ts";
-import { atMost, median, table } from "../bench/report.ts";
+import { median, table } from "../bench/report.ts";
+import { atMost } from "./bounds.ts";
 
 const FIFTHS = [0, 1, 2, 3, 4];
 const SAMPLES_A_FIFTH = 5;

@@ -3,23 +3,12 @@
  * this isolate, so their work is counted too. GET /counts returns the counts and starts them afresh.
  */
 import gateway, * as objects from "../../../src/index.ts";
+import { watchedNamespaces } from "./namespaces.ts";
 
 let counts = {};
 
 function count(name, amount = 1) {
   counts[name] = (counts[name] ?? 0) + amount;
-}
-
-/** Counts each call of any method of `target`. */
-function counted(target, name) {
-  return new Proxy(target, {
-    get(_, method) {
-      return (...args) => {
-        count(name);
-        return target[method](...args);
-      };
-    },
-  });
 }
 
 /** The Worker only reads. Any other use of KV would throw. */
@@ -31,16 +20,6 @@ function countedKv(kv) {
       count("KV characters read", value?.length ?? 0);
       return value;
     },
-  };
-}
-
-function countedNamespace(namespace, kind) {
-  const stub = (real) => counted(real, `${kind} calls`);
-  return {
-    newUniqueId: () => namespace.newUniqueId(),
-    idFromString: (id) => namespace.idFromString(id),
-    get: (id) => stub(namespace.get(id)),
-    getByName: (name) => stub(namespace.getByName(name)),
   };
 }
 
@@ -87,7 +66,7 @@ export const { Registry } = objects;
 let countedEnv;
 
 export default {
-  fetch(request, env) {
+  fetch(request, env, execution) {
     if (new URL(request.url).pathname === "/counts") {
       const response = Response.json(counts);
       counts = {};
@@ -97,11 +76,11 @@ export default {
     countedEnv ??= {
       ...env,
       PUBLISHED: countedKv(env.PUBLISHED),
-      LOGIN: countedNamespace(env.LOGIN, "Login"),
-      MEMBER: countedNamespace(env.MEMBER, "Member"),
-      TENANT: countedNamespace(env.TENANT, "Tenant"),
-      REGISTRY: countedNamespace(env.REGISTRY, "Registry"),
+      ...watchedNamespaces(env, (kind, call) => {
+        count(`${kind} calls`);
+        return call();
+      }),
     };
-    return gateway.fetch(request, countedEnv);
+    return gateway.fetch(request, countedEnv, execution);
   },
 };

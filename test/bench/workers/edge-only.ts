@@ -18,13 +18,18 @@ let detached;
 
 export default {
   fetch(request, env, execution) {
+    const finishUrl = `${env.BASE_URL}/.samlgate/finish?`;
     detached ??= {
       ...env,
       SIGN_IN_LIMIT: { limit: answering({ success: true }) },
       MEMBER: { getByName: () => ({ use: answering(true) }) },
       LOGIN: {
         idFromString: (id) => env.LOGIN.idFromString(id),
-        get: () => ({ answer: answering(`${env.BASE_URL}/.samlgate/finish?`) }),
+        get: () => ({
+          answer: answering(finishUrl),
+          offer: answering({ finishUrl, code: "" }),
+          confirm: answering(),
+        }),
       },
     };
     return gateway.fetch(request, request.url.endsWith("/saml/consume") ? detached : env, execution);

@@ -1,0 +1,23 @@
+/** The two builds that the benchmarks compare. */
+import { build } from "esbuild";
+import { bundle, ROOT } from "../support/bundle.ts";
+import { buildRelease } from "../support/release.ts";
+
+export const BUILDS = { "The last release": buildRelease, "This code": () => bundle() };
+
+/** One of the Workers in workers/, with `gateway`, a finished bundle, in the place of the src/index.ts that it imports. */
+export async function around(worker, gateway) {
+  const { code } = await gateway;
+  const swap = ({ onLoad }) => onLoad({ filter: /src\/index\.ts$/ }, () => ({ contents: code, loader: "js" }));
+  const { outputFiles } = await build({
+    absWorkingDir: ROOT,
+    entryPoints: [`test/bench/workers/${worker}.ts`],
+    plugins: [{ name: "gateway", setup: swap }],
+    bundle: true,
+    minify: true,
+    write: false,
+    format: "esm",
+    external: ["cloudflare:*"],
+  });
+  return { code: outputFiles[0].text };
+}
