@@ -1,4 +1,5 @@
 /** Which member a sign-in belongs to. An email address never decides that. */
+import { foldCase } from "../base/case.ts";
 import { quote } from "../base/diagnosis.ts";
 import type { Setup } from "../tenants/record.ts";
 import type { Directory } from "./directory.ts";
@@ -38,12 +39,19 @@ function byNameId(directory: Directory, { settings }: Setup, issuer: string, nam
   return another ? undefined : only;
 }
 
-/** A transient NameID is new each time, so a managed user is known by the raw value that their username came from. */
+/**
+ * A transient NameID is new each time, so a managed user is known by the raw value that their username came from. For a
+ * provisioned one that is their `userName`, which has no case.
+ */
 function byTransientUsername(
   { transient, issuer, username }: VerifiedSignIn,
   holder: Member | undefined,
 ): Match | undefined {
-  const same = transient && holder?.issuer === issuer && holder.handleSource === username?.source;
+  if (!transient || !username || holder?.issuer !== issuer) return undefined;
+  const { provisioning, handleSource } = holder;
+  const same = provisioning
+    ? foldCase(handleSource ?? "") === foldCase(username.source)
+    : handleSource === username.source;
   return same ? { member: holder, relinkedBy: "a transient NameID" } : undefined;
 }
 

@@ -127,7 +127,7 @@ function shutDown({ storage, actor }: Sync, member: Member): string[] {
 
 function giveUsername({ storage, record }: Sync, member: Member, userName: string, required: boolean): void {
   const claim = usernameFrom(userName, record.settings);
-  if (!claim || (claim.handle === member.handle && claim.handle !== null)) return;
+  if (!claim || (claim.handle === member.handle && claim.source === member.handleSource)) return;
   const holder = claim.handle === null ? undefined : storage.directory.byHandle(claim.handle);
   if (claim.handle !== null && (!holder || holder.id === member.id)) {
     storage.directory.setUsername(member, { handle: claim.handle, handleSource: userName });

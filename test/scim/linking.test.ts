@@ -106,6 +106,17 @@ test("a rename reaches the sessions of a link that the object ID made", async ()
   expect((await tenant.who(browser)).username).toBe("lisa_acme");
 });
 
+test("a managed user with transient NameIDs is known by their present userName, in any case", async () => {
+  const tenant = await scimTenant(MANAGED);
+  const as = (username) => ({ nameId: crypto.randomUUID(), nameIdFormat: TRANSIENT, attributes: { username } });
+  const id = await idOf(tenant, as("Mona@example.com"));
+  const user = await tenant.user("mona@example.com");
+  expect(await idOf(tenant, as("Mona@example.com"))).toBe(id);
+  await tenant.set(user, { userName: "mona@example.org" });
+  expect(await tenant.refusal(as("mona@example.com"))).toBe("username_taken");
+  expect(await idOf(tenant, as("mona@example.org"))).toBe(id);
+});
+
 test("a managed username that is taken is 409 and an invalid one 400, but neither stops a deactivation", async () => {
   const tenant = await scimTenant(MANAGED);
   const user = await tenant.user("mona.cat@example.com");
