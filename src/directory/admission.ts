@@ -48,7 +48,7 @@ export function decide(
     .byFoldedNameId(signIn.issuer, signIn.nameId)
     .filter(({ id }) => id !== member?.id && id !== duplicate?.id);
   // Many IdPs ignore case, so a change of case must not be a way round being shut out.
-  for (const one of [member, duplicate, ...namesakes]) {
+  for (const one of [member, duplicate, ...namesakes, ...provisionedAs(directory, record, signIn, link)]) {
     const refusal = one && shutOut(one);
     if (refusal) throw refusal;
   }
@@ -74,6 +74,26 @@ export function decide(
     claim?.handle ? directory.byHandle(claim.handle) : undefined,
   );
   return { ...link, profile: { ...signIn.profile, ...profileFrom(user.attributes) }, username, warnings };
+}
+
+/**
+ * Provisioned members who are this person, although the sign-in may not be linked to them: by their object ID, or by a
+ * former IdP's `userName`. A SCIM user who does match overrules their deactivation, but never their suspension.
+ */
+function provisionedAs(
+  directory: Directory,
+  record: TenantRecord,
+  { issuer, nameId, objectId }: VerifiedSignIn,
+  link: Link,
+): Member[] {
+  const present = objectId ? directory.byObjectId(objectId) : [];
+  const former = directory.predecessors
+    .under(record)
+    .binding.flatMap((one) => directory.scimUsers.byUserName(one, nameId) ?? [])
+    .flatMap((user) => directory.memberOf(user) ?? []);
+  return [...present.filter((member) => member.provisioning && member.issuer === issuer), ...former].filter(
+    ({ suspended }) => suspended || !link.user,
+  );
 }
 
 /** The reasons that hold for a person whether or not they have a member. */

@@ -3,7 +3,7 @@ import type { NewEvent } from "../audit/event.ts";
 import { foldCase } from "../base/case.ts";
 import { quote } from "../base/diagnosis.ts";
 import type { Member } from "../directory/member.ts";
-import { identifiersOf, linkUser, mergeEvent } from "../directory/provisioned/link-user.ts";
+import { identifiersOf, linkUser, lookalikesOf, mergeEvent } from "../directory/provisioned/link-user.ts";
 import { profileFrom, type ScimUser, type UserAttributes } from "../directory/provisioned/users.ts";
 import { hashIdentifiers } from "../directory/tombstones.ts";
 import { usernameFrom } from "../directory/username.ts";
@@ -42,6 +42,7 @@ export async function prepareSave(sync: Sync, before: ScimUser | undefined, give
     directory.setNameAndEmails(member, profileFrom(attributes));
     member = directory.byId(member.id) as Member;
 
+    if (was?.active && !attributes.active) objects.push(...shutDownLookalikes(sync, member, user));
     if (!attributes.active || member.suspended) {
       if (relinks || was?.active) objects.push(...storage.revoke(member));
     } else if (relinks || stateBefore !== JSON.stringify(directory.stateOf(member, 0))) {
@@ -68,7 +69,7 @@ export async function prepareDelete(sync: Sync, user: ScimUser): Prepared {
     directory.tombstones.add(identifiers, { issuer, reason: "deprovisioned", at });
     if (member?.suspended)
       directory.tombstones.add(identifiers, { issuer, reason: "suspended", at, memberId: member.id });
-    const objects = member ? shutDown(sync, member) : [];
+    const objects = [...(member ? shutDown(sync, member) : []), ...shutDownLookalikes(sync, member, user)];
     directory.scimUsers.remove(user);
     if (member) directory.remove(member);
     const message = `The IdP deleted the SCIM user ${user.id}, so their sessions ended and their profile was erased.`;
@@ -118,6 +119,15 @@ function link(sync: Sync, user: ScimUser, identifiers: string[], objects: string
     directory.tombstones.passOn(memberId, member.id);
   }
   return member;
+}
+
+/** Their next sign-in will be refused as this user's, so they must not stay in meanwhile. */
+function shutDownLookalikes(sync: Sync, member: Member | undefined, user: ScimUser): string[] {
+  return lookalikesOf(sync.storage.directory, member, user).flatMap((lookalike) => {
+    const message = `The member has a NameID or the object ID of the SCIM user ${user.id}, who has left, so their sessions ended.`;
+    note(sync, lookalike, { type: "revocation", code: "scim_conflict", message });
+    return shutDown(sync, lookalike);
+  });
 }
 
 function shutDown({ storage, actor }: Sync, member: Member): string[] {

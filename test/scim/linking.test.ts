@@ -86,6 +86,22 @@ test("of two members whose NameIDs differ in case, the one who is not linked kee
   expect(await tenant.refusal({ nameId: "Mona" })).toBe("scim_conflict");
 });
 
+test.each([
+  ["deactivating", (tenant, user) => tenant.set(user, { active: false })],
+  ["deleting", (tenant, user) => tenant.scim("DELETE", `Users/${user.id}`)],
+])("%s a user shuts out the members who are the same person but were never linked", async (_how, remove) => {
+  const tenant = await scimTenant();
+  const user = await tenant.user("mona", { externalId: "nickname" });
+  await tenant.signedIn(entra("mona"));
+  const browsers = [await tenant.signedIn(entra("renamed")), await tenant.signedIn(entra("hubot", "other"))];
+  await tenant.save({ scim: undefined });
+  browsers.push(await tenant.signedIn({ nameId: "MONA" }));
+  await tenant.save();
+  await remove(tenant, user);
+  expect(await Promise.all(browsers.map((browser) => browser.status(tenant.url)))).toEqual([401, 200, 401]);
+  for (const facts of [entra("renamed"), { nameId: "MONA" }]) expect(await tenant.refusal(facts)).toBe("deprovisioned");
+});
+
 test("a rename drops the link that the old name made, and the name can go to someone else", async () => {
   const tenant = await scimTenant(MANAGED);
   const user = await tenant.user("mona");
@@ -175,4 +191,17 @@ test("a new IdP that inherits accounts takes over users with their members, and 
   }
   const { totalResults, Resources } = await tenant.scim("GET", "Users");
   expect([totalResults, Resources.map(({ userName }) => userName)]).toEqual([3, ["signs-in", "posted", "left"]]);
+});
+
+test("a new IdP that inherits accounts does not lift a suspension by provisioning the same userName", async () => {
+  const tenant = await scimTenant();
+  await tenant.user("mona", { externalId: "oid" });
+  const id = await idOf(tenant, entra("opaque"));
+  await tenant.api("POST", `members/${id}/suspend`);
+  await tenant.save({ idp: next.settings, inheritAccountsFrom: "https://idp.example.com/saml" });
+  tenant.token = await tenant.newToken();
+  await tenant.user("mona");
+  expect(await tenant.refusal({}, next)).toBe("suspended");
+  await tenant.api("POST", `members/${id}/restore`);
+  expect(await tenant.refusal({}, next)).toBe(null);
 });

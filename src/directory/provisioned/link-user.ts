@@ -75,6 +75,15 @@ export function identifiersOf(directory: Directory, member: Member | undefined, 
   };
 }
 
+/** Members whom no SCIM user matches, but who have one of this person's identifiers. */
+export function lookalikesOf(directory: Directory, member: Member | undefined, user: ScimUser): Member[] {
+  const { nameIds, objectIds = [] } = identifiersOf(directory, member, user.attributes);
+  return distinct([
+    ...nameIds.flatMap((nameId) => directory.byFoldedNameId(user.issuer, nameId)),
+    ...objectIds.flatMap((objectId) => directory.byObjectId(objectId)),
+  ]).filter(({ issuer, provisioning }) => issuer === user.issuer && provisioning === null);
+}
+
 export function mergeEvent({ id }: Member): Pick<NewEvent, "type" | "code" | "message"> {
   return {
     type: "member",
