@@ -1,4 +1,4 @@
-/** Every bound on what a SCIM client may send or ask for. docs/scim.md states each. */
+/** Every bound on what a SCIM client may send or ask for. docs/scim-reference.md states each. */
 export const LIMITS = {
   /** Bytes in a request's body. A group's may name all its members. */
   userBody: 256 * 1024,
