@@ -35,13 +35,15 @@ export default defineConfig({
     // The tests mostly wait on workerd, so even two cores keep two files going.
     maxWorkers: Math.max(2, availableParallelism() - 1),
     silent: "passed-only",
-    globalSetup: ["test/support/provide.ts", "test/support/rsa-pool.ts"],
+    globalSetup: ["test/support/provide.ts", "test/support/rsa-pool.ts", "test/support/shared-bundles.ts"],
     projects: [
       {
         plugins: insideWorkerd(),
         test: {
           name: "worker",
-          setupFiles: "test/support/use-rsa-pool.ts",
+          // Starting workerd and loading the Worker anew for each file would take longer than most files do.
+          isolate: false,
+          setupFiles: "test/support/worker-setup.ts",
           include: ["test/**/*.test.ts"],
           exclude: ["**/*.node.test.ts", "test/interop/**", "test/package/**", "test/upgrade/**"],
           testTimeout: 30_000,

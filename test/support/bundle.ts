@@ -1,6 +1,6 @@
 /** Bundles a Worker with wrangler and wrangler.toml, so that what is measured is what a deploy would upload. */
 import { execFile } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
@@ -24,8 +24,18 @@ const bundles = new Map();
 /** `entry` is relative to the project. The result has the `code` and its source `map`. */
 export function bundle(entry = "src/index.ts", ...flags) {
   const key = [entry, ...flags].join(" ");
-  if (!bundles.has(key)) bundles.set(key, bundleIn(ROOT, entry, flags));
+  if (!bundles.has(key)) bundles.set(key, shared(key, () => bundleIn(ROOT, entry, flags)));
   return bundles.get(key);
+}
+
+async function shared(key, make) {
+  if (!process.env.SHARED_BUNDLES) return make();
+  const file = join(process.env.SHARED_BUNDLES, encodeURIComponent(key));
+  if (!existsSync(file)) {
+    writeFileSync(`${file}.${process.pid}`, JSON.stringify(await make()));
+    renameSync(`${file}.${process.pid}`, file);
+  }
+  return JSON.parse(readFileSync(file, "utf8"));
 }
 
 /** The same for the project in another folder, with its own wrangler.toml and its own dependencies. */

@@ -1,7 +1,7 @@
 /** The Worker under test, for tests that run inside workerd. */
 import { runInDurableObject } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
-import { afterEach, vi } from "vitest";
+import { vi } from "vitest";
 import { randomHex } from "../../src/base/bytes.ts";
 import worker from "../../src/index.ts";
 import { memberObjectName } from "../../src/sessions/lookup.ts";
@@ -12,11 +12,6 @@ import { createIdp } from "./idp.ts";
 export const { BASE_URL } = VARIABLES;
 export const ORIGIN = "https://app.internal.example.com";
 export const idp = await createIdp();
-
-afterEach(() => {
-  vi.useRealTimers();
-  vi.restoreAllMocks();
-});
 
 export function send(url, init) {
   return exports.default.fetch(url, { redirect: "manual", ...init });

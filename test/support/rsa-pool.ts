@@ -1,6 +1,6 @@
 /**
  * Vitest's global setup for RSA keys. Every tenant needs one, and making them would take a third of the tests' time,
- * so a pool is made once, kept in the cache, and handed to each test file. `use-rsa-pool.ts` draws from it.
+ * so a pool is made once, kept in the cache, and handed to each test file. `worker-setup.ts` draws from it.
  */
 import { generateKeyPair } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
