@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
-import { posix, resolve } from "node:path";
+import { resolve } from "node:path";
 import { cloudflareTest } from "@cloudflare/vitest-plugin";
+import { build } from "esbuild";
 import { defineConfig } from "vitest/config";
 import { echo, VARIABLES } from "./test/support/deployment.ts";
 
@@ -12,13 +13,23 @@ process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.ADMIN_TOKEN = VARIABLES.ADMIN_TOKEN;
 process.env.MASTER_KEY = VARIABLES.MASTER_KEY;
 
-/** Importing a module with `?isolate=NAME` gives a separate copy of it and of all our modules below it. */
+/** The module "virtual:isolate" exports a function. Each call evaluates the whole Worker anew, with memory of its own. */
 const isolates = {
   name: "isolates",
-  enforce: "pre",
-  resolveId(source, importer) {
-    const [, file, query] = /^(.*)(\?isolate=\w+)$/.exec(importer ?? "") ?? [];
-    return query && source.startsWith(".") ? posix.join(file, "..", source) + query : null;
+  resolveId: (id) => (id === "virtual:isolate" ? "\0isolate" : null),
+  async load(id) {
+    if (id !== "\0isolate") return null;
+    const options = {
+      bundle: true,
+      format: "cjs",
+      conditions: ["workerd"],
+      external: ["cloudflare:workers"],
+      write: false,
+    };
+    const { outputFiles } = await build({ ...options, entryPoints: ["src/app.ts"], minifyWhitespace: true });
+    return `import * as workers from "cloudflare:workers";
+      const require = () => workers;
+      export default () => { const module = {}; ${outputFiles[0].text}; return module.exports; };`;
   },
 };
 

@@ -37,6 +37,8 @@ test("the origin gets a signed token and the forwarded headers", async () => {
     name: "Mona",
     preferred_username: "mona_octo",
     groups: ["x", "y"],
+    acr: "urn:example:password",
+    auth_time: expect.any(Number),
     iat: expect.any(Number),
     exp: payload.iat + 300,
   });

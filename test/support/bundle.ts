@@ -24,7 +24,11 @@ const bundles = new Map();
 /** `entry` is relative to the project. The result has the `code` and its source `map`. */
 export function bundle(entry = "src/index.ts", ...flags) {
   const key = [entry, ...flags].join(" ");
-  if (!bundles.has(key)) bundles.set(key, shared(key, () => bundleIn(ROOT, entry, flags)));
+  if (!bundles.has(key))
+    bundles.set(
+      key,
+      shared(key, () => bundleIn(ROOT, entry, flags)),
+    );
   return bundles.get(key);
 }
 

@@ -25,7 +25,7 @@ export function sendWith(overrides) {
 
 /** The Worker at another location: its own copy of every module, and so none of this isolate's memory. */
 export async function anotherIsolate(overrides = {}) {
-  const { serve } = await import(/* @vite-ignore */ `../../src/app.ts?isolate=${unique()}`);
+  const { serve } = (await import("virtual:isolate")).default();
   const changed = { ...env, ...overrides };
   return (url, init) => serve(new Request(url, init), changed);
 }
