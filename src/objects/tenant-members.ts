@@ -90,6 +90,7 @@ export class TenantMembers {
     const { store, master, directory, deliveries } = this.#storage;
     const [identifiers = [], banned = []] = action === "unlink" ? await this.#identifiersOf(this.#find(id)) : [];
     await store.retrySoon();
+    this.#storage.requireLive(actor);
     const objects = store.transaction(() => {
       // A suspension outlives a member whom the IdP has deleted, and can be lifted under their old ID.
       const lifted = (action === "restore" || action === "unlink") && directory.tombstones.liftSuspension(id);

@@ -62,14 +62,17 @@ export class TenantStorage {
     requireFit(this.directory, this.master.record, setup);
   }
 
-  /** A link or an admin token can end while a request that it began is still fetching metadata. */
+  /**
+   * A link or an admin token can end after the edge has let its request in: the edge remembers a token for some seconds,
+   * and a request can take its time over its body or over fetching metadata.
+   */
   requireLive({ type, id }: Actor): void {
-    if (type === "setup_link" ? this.setupLinks.isOpen(id) : type !== "token" || this.tokens.has(id)) return;
+    if (type === "setup_link" ? this.setupLinks.isOpen(id) : type !== "token" || this.tokens.isLive(id)) return;
     throw new Refusal("unauthenticated", { problem: `This ${type === "token" ? "token" : "set-up link"} has ended.` });
   }
 
   dropOrphanedDrafts(): void {
-    this.master.drafts.discardUnless((owner) => this.setupLinks.isOpen(owner) || this.tokens.has(owner));
+    this.master.drafts.discardUnless((owner) => this.setupLinks.isOpen(owner) || this.tokens.isLive(owner));
   }
 
   replace(setup: Setup, actor: Actor): TenantRecord {
@@ -97,6 +100,7 @@ export class TenantStorage {
 
   /** The record tells every edge at once. The queue then ends each session in its own object too. */
   revokeAll(reason: string, actor: Actor, change: Partial<TenantRecord> = {}): TenantRecord {
+    this.requireLive(actor);
     return this.store.transaction(() => {
       const revokedThrough = this.master.nextSerial();
       this.deliveries.addMany({ serial: revokedThrough, endsSessions: true });

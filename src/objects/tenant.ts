@@ -182,7 +182,10 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   revokeToken(id: string, actor: Actor, only?: Pick<TokenQuery, "kind" | "memberId">): Promise<Outcome<void>> {
-    return outcomeOf(() => this.#storage.tokens.revoke(id, actor, only));
+    return outcomeOf(() => {
+      this.#storage.requireLive(actor);
+      this.#storage.tokens.revoke(id, actor, only);
+    });
   }
 
   scim(request: ScimRequest): Promise<ScimReply> {

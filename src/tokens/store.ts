@@ -71,8 +71,10 @@ export class TokenStore {
     return this.#table.list(query);
   }
 
-  has(id: string | null): boolean {
-    return id !== null && Boolean(this.#table.byId(id));
+  /** Whether it is neither revoked nor expired. */
+  isLive(id: string | null): boolean {
+    const token = id === null ? null : this.#table.byId(id);
+    return token ? (token.expiresAt ?? Number.POSITIVE_INFINITY) > Date.now() : false;
   }
 
   /** Decides whether this token is good now, and notes its use. */

@@ -3,7 +3,7 @@ import { TENANT_ROUTES } from "../../src/admin/console/tenant-routes.ts";
 import { PORTAL_ROUTES } from "../../src/admin/portal/routes.ts";
 import { CONSOLE, operator } from "../support/console.ts";
 import { adminToken, apiAs, apiWith, inConsole, inPortal } from "../support/customers.ts";
-import { api, createTenant, idp, send, unique } from "../support/gateway.ts";
+import { anotherIsolate, api, createTenant, idp, send, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 
 /** What each scope allows, written out apart from what the routes declare. All else must be refused. */
@@ -235,4 +235,23 @@ test("a token says nothing of whether another tenant exists", async () => {
   const [tenant, other] = [await createTenant(), await createTenant()];
   const call = apiAs((await adminToken(tenant, "read")).token);
   expect((await call("GET", other.key)).text).toBe((await call("GET", `orgs/${unique()}`)).text);
+});
+
+test("a revoked token changes nothing, even through an isolate that still remembers it", async () => {
+  const tenant = await createTenant({ scim: {}, sessionCacheSeconds: 300 });
+  await tenant.signedIn();
+  const member = `members/${(await tenant.member()).id}`;
+  await tenant.api("POST", `${member}/suspend`);
+  const scim = (await tenant.api("POST", "tokens", { kind: "scim", name: "Ours" })).body;
+  const { id, token } = await adminToken(tenant, "members", "idp");
+  const call = (method, path) => apiAs(token)(method, `${tenant.key}/${path}`);
+  expect((await call("GET", member)).status).toBe(200);
+  await api("DELETE", `${tenant.key}/tokens/${id}`, undefined, await anotherIsolate());
+  const answers = [
+    await call("POST", `${member}/restore`),
+    await call("DELETE", "sessions"),
+    await call("DELETE", `tokens/${scim.id}`),
+  ];
+  expect(answers.map(({ status }) => status)).toEqual([401, 401, 401]);
+  expect(await tenant.events("actor=token")).toEqual([]);
 });
