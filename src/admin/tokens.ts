@@ -13,7 +13,7 @@ import { authorize, type Guarded, may } from "./access.ts";
 import { type Admin, type Page, toPage, validate } from "./admin.ts";
 import type { TokenFilter } from "./api/schemas/tokens.ts";
 
-const SCIM_TOKENS: Guarded = { scopes: ["idp", "setup"] };
+export const SCIM_TOKENS: Guarded = { scopes: ["idp", "setup"] };
 const OTHER_TOKENS: Guarded = {};
 
 export async function createToken(admin: Admin, record: TenantRecord, input: unknown): Promise<IssuedTokenView> {

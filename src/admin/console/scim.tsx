@@ -3,10 +3,10 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { scimUrlOf } from "../../tenants/address.ts";
 import { displayName } from "../../tenants/record.ts";
-import { type Guarded, may, mayChange } from "../access.ts";
+import { may, mayChange } from "../access.ts";
 import type { ScimStatusView } from "../api/schemas/scim.ts";
 import { getScimStatus } from "../scim.ts";
-import { createToken, listTokens, revokeToken } from "../tokens.ts";
+import { createToken, listTokens, revokeToken, SCIM_TOKENS } from "../tokens.ts";
 import { tenantPage } from "./layout.tsx";
 import { Card, Empty, Relative } from "./parts.tsx";
 import { act, type ConsoleContext, type OpenTenant, type Route } from "./route.ts";
@@ -14,16 +14,14 @@ import { ScimConnection, vendorOf } from "./scim-connection.tsx";
 import { groupPage, groupsPage } from "./scim-groups.tsx";
 import { ScimSettings, saveScim, TurnOn } from "./scim-settings.tsx";
 
-const TOKENS: Guarded = { scopes: ["idp", "setup"] };
-
 export const SCIM_ROUTES: Route[] = [
   { method: "GET", path: "/scim", scopes: ["read", "setup"], run: (context, tenant) => scimPage(context, tenant) },
   { method: "POST", path: "/scim", scopes: ["setup"], run: saveScim },
-  { method: "POST", path: "/scim/tokens", ...TOKENS, run: makeToken },
+  { method: "POST", path: "/scim/tokens", ...SCIM_TOKENS, run: makeToken },
   {
     method: "POST",
     path: "/scim/tokens/:id/revoke",
-    ...TOKENS,
+    ...SCIM_TOKENS,
     run: act((context, { record }, { params: { id = "" } }) => revokeToken(context, record, id), "/scim"),
   },
   { method: "GET", path: "/scim/groups", scopes: ["read"], run: groupsPage },
@@ -60,7 +58,7 @@ async function scimPage(context: ConsoleContext, tenant: OpenTenant, secret?: st
   }
   const [status, tokens] = await Promise.all([
     getScimStatus(context, record),
-    may(viewer, TOKENS) ? listTokens(context, record, { kind: "scim", limit: 100 }) : null,
+    may(viewer, SCIM_TOKENS) ? listTokens(context, record, { kind: "scim", limit: 100 }) : null,
   ]);
   return show(
     <>

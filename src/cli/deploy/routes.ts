@@ -73,7 +73,7 @@ function routeTo(host: string, zone: string | undefined): Route {
   return zone ? { pattern: `${host}/*`, zone_name: zone } : `${host}/*`;
 }
 
-export function hostOf(route: Route): string {
+function hostOf(route: Route): string {
   return patternOf(route).replace(/\/\*$/, "").toLowerCase();
 }
 
