@@ -1,6 +1,7 @@
 /** Who may do what. The API, the console and the portal all ask here, and nowhere else. */
 import { type Actor, OPERATOR } from "../audit/event.ts";
 import { Refusal } from "../platform/refusal.ts";
+import { OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { TenantKey } from "../tenants/names.ts";
 
 /** An admin token has some of the first three. A set-up link has the last alone. */
@@ -56,4 +57,9 @@ export function isOperator({ limit }: Access): boolean {
 /** Whether this is a customer's administrator in the portal, who is shown nothing of the apps or their rules. */
 export function isSetupLink({ actor }: Access): boolean {
   return actor.type === "setup_link";
+}
+
+/** The name under which this person's draft and test sign-ins are kept. */
+export function ownerOf({ actor }: Access): string {
+  return actor.id ?? OPERATORS_DRAFT;
 }

@@ -4,10 +4,10 @@ import { registry, tenantObject } from "../objects/env.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
 import { changedSettings, digestOf } from "../tenants/changes.ts";
-import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
+import type { Draft } from "../tenants/drafts.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { atRevision, stale } from "../tenants/write.ts";
-import { authorizeSettings, isSetupLink } from "./access.ts";
+import { authorizeSettings, isSetupLink, ownerOf } from "./access.ts";
 import type { Admin } from "./admin.ts";
 import { prepareSetup, toDocument } from "./setup.ts";
 import { saveSetup, type TenantDetails } from "./tenants.ts";
@@ -18,10 +18,6 @@ export interface DraftedTenant extends TenantDetails {
   draft: Draft | null;
   /** The record as it would be with that draft live. */
   drafted: TenantRecord;
-}
-
-function ownerOf({ actor }: Admin): string {
-  return actor.id ?? OPERATORS_DRAFT;
 }
 
 export async function withDraft(admin: Admin, tenant: TenantDetails): Promise<DraftedTenant> {

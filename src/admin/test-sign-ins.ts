@@ -3,7 +3,9 @@ import { Refusal } from "../platform/refusal.ts";
 import type { Check } from "../saml/report.ts";
 import type { TestSignInResult } from "../sessions/attempt.ts";
 import { findLogin } from "../signin/logins.ts";
+import { OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { TenantRecord } from "../tenants/record.ts";
+import { ownerOf } from "./access.ts";
 import type { Admin } from "./admin.ts";
 
 export interface FinishedTest extends TestSignInResult {
@@ -13,10 +15,11 @@ export interface FinishedTest extends TestSignInResult {
   failed: Check[];
 }
 
-/** Null unless it is this tenant's, has been answered, and is still kept. */
-export async function findTest({ env }: Admin, { instance }: TenantRecord, id = ""): Promise<FinishedTest | null> {
-  const test = await findLogin(env, id)?.trial();
+/** Null unless this person began it in this tenant, and it is answered and still kept. Its ID is no secret. */
+export async function findTest(admin: Admin, { instance }: TenantRecord, id = ""): Promise<FinishedTest | null> {
+  const test = await findLogin(admin.env, id)?.trial();
   if (!test?.result || test.record.instance !== instance) return null;
+  if ((test.owner ?? OPERATORS_DRAFT) !== ownerOf(admin)) return null;
   const checks = [...test.result.checks, ...usernameCheck(test.result)];
   return {
     ...test.result,
@@ -31,7 +34,7 @@ export async function getTest(admin: Admin, record: TenantRecord, id: string | u
   const test = await findTest(admin, record, id);
   if (test) return test;
   throw new Refusal("not_found", {
-    problem: "This test is gone. A result is kept for 15 minutes from the start of its test.",
+    problem: "This test is gone. A result is kept for 15 minutes from the start of its test, for whoever began it.",
   });
 }
 

@@ -30,6 +30,8 @@ interface Values {
     result: TestSignInResult | null;
     /** The page that shows the result. The first format has none, as only ADMIN_URL had a console. */
     resultUrl?: string;
+    /** Whose draft it tries. The first format has none, as only the operator had a draft. */
+    owner?: string;
   };
 }
 
@@ -115,8 +117,8 @@ export class Login extends DurableObject {
     return { attempt, grant: answer.code === code && bindings.includes(attempt.binding) ? answer.grant : null };
   }
 
-  async beginTrial(record: TenantRecord, resultUrl?: string): Promise<void> {
-    this.#store.set("trial", { record, result: null, resultUrl });
+  async beginTrial(record: TenantRecord, resultUrl?: string, owner?: string): Promise<void> {
+    this.#store.set("trial", { record, result: null, resultUrl, owner });
     await this.#expireLater();
   }
 

@@ -36,10 +36,11 @@ export async function beginTestSignIn(
   env: Env,
   config: Config,
   record: TenantRecord,
+  owner: string,
   pagesUrl: string,
 ): Promise<Response> {
   const { id, login } = newLogin(env);
-  await login.beginTrial(record, `${pagesUrl}/test/${id}`);
+  await login.beginTrial(record, `${pagesUrl}/test/${id}`, owner);
   return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState: RELAY_PREFIX + id, force: false });
 }
 

@@ -3,7 +3,7 @@ import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { DAY } from "../../src/base/time.ts";
 import { byHand, CONSOLE, fieldsOf, operator, press } from "../support/console.ts";
-import { adminToken, apiAs, inPortal, openLink } from "../support/customers.ts";
+import { adminToken, apiAs, inConsole, inPortal, openLink } from "../support/customers.ts";
 import { advance, api, createTenant, idp, newBrowser, ORIGIN, sendWith, storedIn, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 import { holdingFetch, METADATA_URL, publish } from "../support/metadata-server.ts";
@@ -119,6 +119,28 @@ test("a link's draft is its own, outlasts the operator's saves, and changes only
     origin: ORIGIN,
     allow: { groups: ["admins"] },
   });
+});
+
+test("a test sign-in is shown only to whoever began it, and lets nobody else go live", async () => {
+  const tenant = await createTenant();
+  const [portal, second] = [await inPortal(tenant), await inPortal(tenant)];
+  const here = `${CONSOLE}/${tenant.key}`;
+  const people = [
+    portal,
+    second,
+    { browser: await operator(), here },
+    { browser: await inConsole(tenant, (await adminToken(tenant, "idp")).token), here },
+  ];
+  const ids = [];
+  for (const person of people) {
+    await connect(person, next);
+    ids.push((await tryIt(person, next)).url.split("/").at(-1));
+  }
+  for (const [index, { browser, here }] of people.entries()) {
+    const statuses = await Promise.all(ids.map((id) => browser.status(`${here}/test/${id}`)));
+    expect(statuses).toEqual(ids.map((_id, owner) => (owner === index ? 200 : 404)));
+  }
+  expect((await portal.browser.submit(`${portal.here}/live`, { test: ids[1] })).status).toBe(409);
 });
 
 test("an attribute that was not recognized is mapped from those that the IdP sent", async () => {

@@ -4,7 +4,7 @@ import { redirect } from "../../http/responses.ts";
 import { beginTestSignIn } from "../../signin/test-sign-in.ts";
 import { changedSettings, digestOf } from "../../tenants/changes.ts";
 import { expiryWarnings, settingsWarnings } from "../../tenants/warnings.ts";
-import { isSetupLink } from "../access.ts";
+import { isSetupLink, ownerOf } from "../access.ts";
 import { discardDraft, publishDraft } from "../drafts.ts";
 import { noticesOf } from "../notices.ts";
 import { getTest } from "../test-sign-ins.ts";
@@ -34,7 +34,8 @@ export const TEST_ROUTES: Route[] = [
 ];
 
 function beginTest(context: ConsoleContext, { drafted, here }: OpenTenant): Promise<Response> {
-  return beginTestSignIn(context.env, context.config, drafted, (context.loopback ?? consoleOrigin(context)) + here);
+  const pagesUrl = (context.loopback ?? consoleOrigin(context)) + here;
+  return beginTestSignIn(context.env, context.config, drafted, ownerOf(context), pagesUrl);
 }
 
 function endDraft(end: typeof publishDraft): Route["run"] {
