@@ -221,7 +221,12 @@ async function setUp() {
     drafts: [],
     posts: 0,
   };
-  return { model, real: { tenant, console: await operator() } };
+  const real = { tenant, console: await operator() };
+  // Everyone begins with a session from each group, so that even a short run has some for each change to reach.
+  for (const name of PEOPLE) {
+    for (const one of GROUPS.toReversed()) await finish(model, await post(model, real, name, one));
+  }
+  return { model, real };
 }
 
 testProperty(
