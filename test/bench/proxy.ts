@@ -13,8 +13,10 @@ import { proxyWorker } from "./workerd.ts";
 
 const CLIENTS = 16;
 const REQUESTS_A_TURN = 4000;
-const WARM_UP_ROUNDS = 8;
-const ROUNDS = 11;
+/** Short turns, so that those which are compared see the same load on the machine. */
+const SHORT_TURN = 500;
+const WARM_UP_ROUNDS = 40;
+const ROUNDS = 81;
 const MEGABYTE = 1_000_000;
 const MAX_STREAMING_MIB = 10;
 
@@ -52,8 +54,8 @@ async function exchange(request) {
   return response;
 }
 
-export async function turn(workerd, worker, clients) {
-  let left = REQUESTS_A_TURN;
+export async function turn(workerd, worker, clients, requests = REQUESTS_A_TURN) {
+  let left = requests;
   const client = async (headers) => {
     while (left-- > 0) {
       assert.equal(await lengthOf(await exchange(workerd.open(worker, `${SITE}/small`, { headers }).end())), 2);
@@ -61,7 +63,7 @@ export async function turn(workerd, worker, clients) {
   };
   const start = performance.now();
   const { cpu } = await workerd.cpuOf(() => Promise.all(clients.map(client)));
-  return { microseconds: (1000 * cpu) / REQUESTS_A_TURN, rate: (1000 * REQUESTS_A_TURN) / (performance.now() - start) };
+  return { microseconds: (1000 * cpu) / requests, rate: (1000 * requests) / (performance.now() - start) };
 }
 
 export async function measureThroughput() {
@@ -76,10 +78,10 @@ export async function measureThroughput() {
   const releaseClients = await signedIn(release, CLIENTS);
 
   const contenders = {
-    "Pass-through": () => turn(gateway.workerd, "pass-through", clients),
-    "Headers only": () => turn(gateway.workerd, "headers-only", clients),
-    "The last release": () => turn(release.workerd, "gateway", releaseClients),
-    "This code": () => turn(gateway.workerd, "gateway", clients),
+    "Pass-through": () => turn(gateway.workerd, "pass-through", clients, SHORT_TURN),
+    "Headers only": () => turn(gateway.workerd, "headers-only", clients, SHORT_TURN),
+    "The last release": () => turn(release.workerd, "gateway", releaseClients, SHORT_TURN),
+    "This code": () => turn(gateway.workerd, "gateway", clients, SHORT_TURN),
   };
   const turns = (await inTurns(WARM_UP_ROUNDS + ROUNDS, Object.values(contenders))).map((all) =>
     all.slice(WARM_UP_ROUNDS),
@@ -100,7 +102,7 @@ export async function profileProxy() {
   const gateway = await startGateway(bundle(), {}, { inspect: true });
   const clients = await signedIn(gateway, CLIENTS);
   const traffic = async () => {
-    for (let round = 0; round < WARM_UP_ROUNDS; round++) await turn(gateway.workerd, "gateway", clients);
+    for (let round = 0; round < WARM_UP_ROUNDS; round++) await turn(gateway.workerd, "gateway", clients, SHORT_TURN);
   };
   await traffic();
   const shares = await profile(gateway.workerd, "gateway", await bundle(), traffic);

@@ -14,13 +14,18 @@ function count(name, amount = 1) {
 /** The Worker only reads. Any other use of KV would throw. */
 function countedKv(kv) {
   return {
-    async get(key) {
+    get(key) {
       count("KV reads");
-      const value = await kv.get(key);
-      count("KV characters read", value?.length ?? 0);
-      return value;
+      return kv.get(key);
     },
   };
+}
+
+function countedNamespaces(env) {
+  return watchedNamespaces(env, (kind, call) => {
+    count(`${kind} calls`);
+    return call();
+  });
 }
 
 /** Replaces a method of the platform's own object with one that also calls `note` on the result. */
@@ -53,7 +58,7 @@ function countingRows(Class, kind) {
       };
       for (const method of ["put", "delete"]) watch(storage.kv, method, () => written(1));
       watch(storage, "setAlarm", () => written(1));
-      super(ctx, env);
+      super(ctx, { ...env, ...countedNamespaces(env) });
     }
   };
 }
@@ -73,14 +78,7 @@ export default {
       return response;
     }
     count("Worker requests");
-    countedEnv ??= {
-      ...env,
-      PUBLISHED: countedKv(env.PUBLISHED),
-      ...watchedNamespaces(env, (kind, call) => {
-        count(`${kind} calls`);
-        return call();
-      }),
-    };
+    countedEnv ??= { ...env, PUBLISHED: countedKv(env.PUBLISHED), ...countedNamespaces(env) };
     return gateway.fetch(request, countedEnv, execution);
   },
 };
