@@ -1,57 +1,47 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { quote } from "../base/diagnosis.ts";
-import { audit } from "./audit.ts";
 import { type Command, EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
-import { consoleCommand } from "./console.ts";
-import { deploy } from "./deploy.ts";
-import { doctor } from "./doctor.ts";
-import { inspect } from "./inspect.ts";
-import { members } from "./members.ts";
-import { revoke } from "./revoke.ts";
-import { secrets } from "./secrets.ts";
-import { setup } from "./setup.ts";
-import { setupLinks } from "./setup-links.ts";
-import { tenants } from "./tenants.ts";
 import { print, rows } from "./terminal.ts";
-import { tokens } from "./tokens.ts";
 
-const COMMANDS = new Map<string, Command>(
-  Object.entries({
-    console: consoleCommand,
-    tenants,
-    members,
-    revoke,
-    tokens,
-    audit,
-    "setup-links": setupLinks,
-    doctor,
-    inspect,
-    setup,
-    deploy,
-    secrets,
-  }),
-);
+/** Only the one that is run is loaded. */
+const COMMANDS = new Map<string, () => Promise<Command>>([
+  ["console", async () => (await import("./console.ts")).consoleCommand],
+  ["tenants", async () => (await import("./tenants.ts")).tenants],
+  ["members", async () => (await import("./members.ts")).members],
+  ["revoke", async () => (await import("./revoke.ts")).revoke],
+  ["tokens", async () => (await import("./tokens.ts")).tokens],
+  ["audit", async () => (await import("./audit.ts")).audit],
+  ["setup-links", async () => (await import("./setup-links.ts")).setupLinks],
+  ["doctor", async () => (await import("./doctor.ts")).doctor],
+  ["inspect", async () => (await import("./inspect.ts")).inspect],
+  ["setup", async () => (await import("./setup.ts")).setup],
+  ["deploy", async () => (await import("./deploy.ts")).deploy],
+  ["secrets", async () => (await import("./secrets.ts")).secrets],
+]);
 
-const HELP = [
-  "Usage: samlgate COMMAND [OPTIONS]",
-  "",
-  ...rows(2, Object.fromEntries([...COMMANDS].map(([name, { summary }]) => [name, summary]))),
-  "",
-  'Run "samlgate COMMAND --help" for its options, or "samlgate --version".',
-];
+async function help(): Promise<string[]> {
+  const summaries = await Promise.all([...COMMANDS].map(async ([name, load]) => [name, (await load()).summary]));
+  return [
+    "Usage: samlgate COMMAND [OPTIONS]",
+    "",
+    ...rows(2, Object.fromEntries(summaries)),
+    "",
+    'Run "samlgate COMMAND --help" for its options, or "samlgate --version".',
+  ];
+}
 
 const asksForHelp = (arg: string): boolean => arg === "--help" || arg === "-h";
 
 async function main([name, ...args]: string[]): Promise<ExitCode> {
   if (name === undefined) {
-    print(HELP, process.stderr);
+    print(await help(), process.stderr);
     return EXIT.misuse;
   }
-  const command = COMMANDS.get(name);
+  const command = await COMMANDS.get(name)?.();
   if (command && !args.some(asksForHelp)) return command.run(args);
   if (command) print(command.help.split("\n"));
-  else if (name === "help" || asksForHelp(name)) print(HELP);
+  else if (name === "help" || asksForHelp(name)) print(await help());
   else if (name === "--version") print([createRequire(import.meta.url)("../../package.json").version]);
   else throw new UsageError(`There is no command ${quote(name)}. Run "samlgate --help" for the list.`);
   return EXIT.ok;
