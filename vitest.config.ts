@@ -19,17 +19,13 @@ const isolates = {
   resolveId: (id) => (id === "virtual:isolate" ? "\0isolate" : null),
   async load(id) {
     if (id !== "\0isolate") return null;
-    const options = {
-      bundle: true,
-      format: "cjs",
-      conditions: ["workerd"],
-      external: ["cloudflare:workers"],
-      write: false,
-    };
-    const { outputFiles } = await build({ ...options, entryPoints: ["src/app.ts"], minifyWhitespace: true });
-    return `import * as workers from "cloudflare:workers";
-      const require = () => workers;
-      export default () => { const module = {}; ${outputFiles[0].text}; return module.exports; };`;
+    const options = { bundle: true, format: "cjs", packages: "external", external: ["cloudflare:*"], write: false };
+    const [{ text }] = (await build({ ...options, entryPoints: ["src/app.ts"], minifyWhitespace: true })).outputFiles;
+    // Libraries are shared between the copies.
+    const libraries = [...new Set(text.match(/(?<=\brequire\()"[^"]+"/g))];
+    return `${libraries.map((name, index) => `import * as library${index} from ${name};`).join("")}
+      const require = (name) => ({ ${libraries.map((name, index) => `${name}: library${index}`)} })[name];
+      export default () => { const module = {}; ${text}; return module.exports; };`;
   },
 };
 
