@@ -6,7 +6,7 @@ import { memberObjectName } from "../../src/sessions/lookup.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
-import { advance, createTenant, idp, newBrowser, ORIGIN, rebind } from "../support/gateway.ts";
+import { advance, createTenant, idp, newBrowser, ORIGIN, rebind, send } from "../support/gateway.ts";
 
 /** In the future, so that no alarm in a snapshot is ever overdue by the real clock. */
 const TAKEN_AT = Date.parse("2090-01-01T00:00:00Z");
@@ -31,7 +31,7 @@ function dump(stub) {
 }
 
 test("writes a snapshot", async () => {
-  const file = `snapshots/${new Date().toISOString().slice(0, 10)}.json`;
+  const file = `snapshots/${new Date().toISOString().slice(0, 16).replace(":", "")}.json`;
   advance(TAKEN_AT - Date.now());
   const apps = [
     { url: "https://wiki.example.net", origin: ORIGIN, allow: { groups: ["staff"] }, publicPaths: ["/health"] },
@@ -66,12 +66,35 @@ test("writes a snapshot", async () => {
     .split("/")
     .at(-1);
 
+  // Tokens of each kind that the API makes, a set-up link, and what SCIM has provisioned.
+  const provisioned = await createTenant({ tokens: {}, scim: { groupsFrom: "scim" } }, "enterprises", "initech");
+  const make = async (request) => (await provisioned.api("POST", "tokens", { name: "A token", ...request })).body.token;
+  const tokens = {
+    service: await make({ kind: "service", apps: [provisioned.url], expiresInDays: 30 }),
+    scim: await make({ kind: "scim" }),
+    admin: await make({ kind: "admin", scopes: ["read"] }),
+  };
+  await provisioned.api("POST", "setup-links", {});
+  const provision = async (path, resource) => {
+    const init = { method: "POST", body: JSON.stringify(resource) };
+    const headers = { Authorization: `Bearer ${tokens.scim}`, "Content-Type": "application/scim+json" };
+    return (await send(`${VARIABLES.BASE_URL}/scim/v2/enterprises/initech/${path}`, { ...init, headers })).json();
+  };
+  const { id } = await provision("Users", { userName: "mona" });
+  await provision("Users", { userName: "hubot", active: false });
+  await provision("Groups", { displayName: "pushed", members: [{ value: id }] });
+
   const kv = Object.fromEntries(
     await Promise.all((await env.PUBLISHED.list()).keys.map(async ({ name }) => [name, await env.PUBLISHED.get(name)])),
   );
   const names = {
     REGISTRY: ["registry"],
-    TENANT: [tenant.key, "orgs/widgets", `${tenant.key}/refusals/${JSON.parse(kv[`tenant:${tenant.key}`]).instance}`],
+    TENANT: [
+      tenant.key,
+      provisioned.key,
+      "orgs/widgets",
+      `${tenant.key}/refusals/${JSON.parse(kv[`tenant:${tenant.key}`]).instance}`,
+    ],
     MEMBER: await Promise.all(["mona", "hubot"].map((nameId) => memberObjectName(tenant.key, idp.entityId, nameId))),
     LOGIN: [pending, new URL(finishUrl).searchParams.get("login"), trial],
   };
@@ -95,6 +118,7 @@ test("writes a snapshot", async () => {
     pending,
     finishUrl,
     trial,
+    tokens,
   };
   await expect(`${JSON.stringify(snapshot, null, 1)}\n`).toMatchFileSnapshot(file);
 });

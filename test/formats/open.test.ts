@@ -40,7 +40,7 @@ test("there is a snapshot to open", () => {
 });
 
 test.each(SNAPSHOTS)("%s opens whole", async (_file, text) => {
-  const { cookies, used, unused, pending, finishUrl, trial } = await restore(text);
+  const { cookies, used, unused, pending, finishUrl, trial, tokens } = await restore(text);
   const send = await anotherIsolate();
   const browser = (name) =>
     Object.assign(newBrowser(send), { jars: new Map(cookies[name].map(([host, jar]) => [host, new Map(jar)])) });
@@ -92,6 +92,25 @@ test.each(SNAPSHOTS)("%s opens whole", async (_file, text) => {
     status: 200,
     url: `${ACME}/deep`,
   });
+
+  // The first format had no tokens, set-up links or SCIM.
+  if (!tokens) return;
+  const initech = `${VARIABLES.BASE_URL}/enterprises/initech`;
+  const bearing = (token, url) => send(url, { headers: { Authorization: `Bearer ${token}` } });
+  const users = await bearing(tokens.scim, `${VARIABLES.BASE_URL}/scim/v2/enterprises/initech/Users`);
+  const links = await read("enterprises/initech/setup-links");
+  expect([
+    (await bearing(tokens.service, initech)).status,
+    (await bearing(tokens.admin, `${VARIABLES.BASE_URL}/api/v1/enterprises/initech`)).status,
+    (await users.json()).totalResults,
+    links.items.length,
+  ]).toEqual([200, 200, 2, 1]);
+  await api("PUT", "enterprises/initech", { ...(await read("enterprises/initech")), idp: idp.settings }, send);
+  const arrive = (nameId) => newBrowser(send).arrive(initech, idp, { nameId });
+  expect([(await arrive("mona")).json.headers["x-forwarded-groups"], (await arrive("hubot")).code]).toEqual([
+    "pushed",
+    "deprovisioned",
+  ]);
 });
 
 test("data from a later release is refused, not misread", async () => {
