@@ -1,14 +1,16 @@
-/** From the secret that a tenant's own administrator presents to what they may do. */
+/** From the secret that an operator or a tenant's own administrator presents to what they may do. */
+
 import { sha256Hex } from "../base/bytes.ts";
-import { limit } from "../http/client.ts";
+import { addressOf, limit } from "../http/client.ts";
 import type { RequestContext } from "../http/context.ts";
+import type { Config } from "../platform/config.ts";
+import { log } from "../platform/log.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import { publishedTenant } from "../tenants/published.ts";
 import { kindOfToken, wasMintedBy } from "../tokens/format.ts";
 import { authenticateToken } from "../tokens/lookup.ts";
 import { type Access, OPERATOR_ACCESS } from "./access.ts";
-import { requireAdminToken } from "./admin.ts";
 import { findTenant, type TenantDetails } from "./tenants.ts";
 
 /** An admin token or a set-up link. */
@@ -23,15 +25,24 @@ export async function authenticate(
   secret: string | null,
   named: TenantKey | null,
 ): Promise<Access> {
-  if (
-    secret !== null &&
-    kindOfToken(secret) === "admin" &&
-    (await sha256Hex(secret)) !== (await sha256Hex(context.config.adminToken))
-  ) {
+  if (secret !== null && kindOfToken(secret) === "admin" && !(await isAdminToken(context.config, secret))) {
     return authenticateAdminToken(context, secret, named);
   }
   await requireAdminToken(context, secret);
   return OPERATOR_ACCESS;
+}
+
+/** Only wrong tokens count against the limit, so that guessing cannot lock the operator out. */
+export async function requireAdminToken({ request, env, config }: RequestContext, token: string | null): Promise<void> {
+  if (token !== null && (await isAdminToken(config, token))) return;
+  await limit(env.ADMIN_LIMIT, "admin", request);
+  if (token !== null) log({ event: "wrong_admin_token", address: addressOf(request) });
+  throw new Refusal("unauthenticated", { problem: "This needs the ADMIN_TOKEN, as Authorization: Bearer." });
+}
+
+/** Comparing digests keeps the time taken from saying how much of the token was right. */
+async function isAdminToken({ adminToken }: Config, secret: string): Promise<boolean> {
+  return (await sha256Hex(secret)) === (await sha256Hex(adminToken));
 }
 
 async function authenticateAdminToken(

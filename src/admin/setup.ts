@@ -1,6 +1,7 @@
 /** From the settings that an operator sends to a set-up that can be saved, and back. */
 
 import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
+import { validate } from "../platform/validate.ts";
 import { resolveIdpFrom } from "../tenants/customer-idp.ts";
 import { toIdpSettings } from "../tenants/idp-values.ts";
 import { kindOf, type TenantKey } from "../tenants/names.ts";
@@ -8,7 +9,7 @@ import type { Idp, Settings, Setup } from "../tenants/record.ts";
 import { type IdpSettings, type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
 import { isOperator } from "./access.ts";
 import { addressErrors } from "./addresses.ts";
-import { type Admin, validate } from "./admin.ts";
+import type { Admin } from "./admin.ts";
 import { landingErrors } from "./landing.ts";
 
 /** Every edge reads the whole record. */

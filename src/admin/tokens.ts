@@ -3,6 +3,7 @@ import { quote, quoteAll } from "../base/diagnosis.ts";
 import { tenantObject } from "../objects/env.ts";
 import { refuseFields, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
+import { validate } from "../platform/validate.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { appsOf } from "../tokens/apps.ts";
 import { forgetTokens } from "../tokens/lookup.ts";
@@ -10,7 +11,7 @@ import { newTokenSchema } from "../tokens/requests.ts";
 import type { TokenKind } from "../tokens/token.ts";
 import { type IssuedTokenView, type TokenView, viewIssued, viewToken } from "../tokens/views.ts";
 import { authorize, type Guarded, may } from "./access.ts";
-import { type Admin, type Page, toPage, validate } from "./admin.ts";
+import { type Admin, type Page, toPage } from "./admin.ts";
 import type { TokenFilter } from "./api/schemas/tokens.ts";
 
 export const SCIM_TOKENS: Guarded = { scopes: ["idp", "setup"] };

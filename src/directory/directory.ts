@@ -5,6 +5,7 @@ import { foldCase } from "../base/case.ts";
 import type { Tables } from "../platform/storage.ts";
 import type { Settings, Setup } from "../tenants/record.ts";
 import { AssertedGroups } from "./asserted-groups.ts";
+import { EmailIndex } from "./emails.ts";
 import { Identities, type Identity } from "./identities.ts";
 import type { Member, MemberState, Profile, Username } from "./member.ts";
 import { Predecessors } from "./predecessors.ts";
@@ -39,6 +40,7 @@ const EMPTY_PROFILE = { fullName: null, emails: [], groupsUnknown: false, public
 
 export class Directory {
   readonly identities: Identities;
+  readonly emails: EmailIndex;
   readonly assertedGroups: AssertedGroups;
   readonly predecessors: Predecessors;
   readonly tombstones: Tombstones;
@@ -51,6 +53,7 @@ export class Directory {
   /** `settings` gives the live ones. */
   constructor(tables: Tables, settings: () => Settings | undefined) {
     this.identities = new Identities(tables);
+    this.emails = new EmailIndex(tables);
     this.assertedGroups = new AssertedGroups(tables);
     this.predecessors = new Predecessors(tables);
     this.tombstones = new Tombstones(tables);
@@ -184,14 +187,14 @@ export class Directory {
       member.number,
     );
     this.assertedGroups.replace(member, groups);
-    this.#indexEmails(member, others.emails);
+    this.emails.replace(member, others.emails);
   }
 
   setNameAndEmails(member: Member, { fullName, emails }: Pick<Profile, "fullName" | "emails">): void {
     const query =
       "UPDATE members SET profile = json_set(profile, '$.fullName', ?, '$.emails', json(?)) WHERE number = ?";
     this.#tables.write(query, fullName, JSON.stringify(emails), member.number);
-    this.#indexEmails(member, emails);
+    this.emails.replace(member, emails);
   }
 
   setSuspended({ number }: Member, suspended: boolean): void {
@@ -206,25 +209,6 @@ export class Directory {
     this.#tables.write("DELETE FROM members WHERE number = ?", number);
   }
 
-  /** For each of these folded addresses, and each that members share, the IDs of the members who have it. */
-  holdersOf(emails: readonly string[]): Map<string, string[]> {
-    const holders = new Map<string, string[]>();
-    const collect = (condition: string, ...bindings: string[]): void => {
-      const query = `SELECT email, json_group_array(id) AS ids FROM emails JOIN members ON number = member ${condition}`;
-      for (const row of this.#tables.read<{ email: string; ids: string }>(query, ...bindings)) {
-        holders.set(row.email, JSON.parse(row.ids));
-      }
-    };
-    collect("GROUP BY email HAVING count(*) > 1");
-    for (let start = 0; start < emails.length; start += 1000) {
-      collect(
-        "WHERE email IN (SELECT value FROM json_each(?)) GROUP BY email",
-        JSON.stringify(emails.slice(start, start + 1000)),
-      );
-    }
-    return holders;
-  }
-
   get size(): number {
     return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM members")[0]?.count ?? 0;
   }
@@ -236,13 +220,6 @@ export class Directory {
 
   clear(): void {
     for (const table of [...SCIM_TABLES, ...TABLES]) this.#tables.write(`DELETE FROM ${table}`);
-  }
-
-  #indexEmails(member: Member, emails: string[]): void {
-    if (JSON.stringify(member.emails) === JSON.stringify(emails)) return;
-    this.#tables.write("DELETE FROM emails WHERE member = ?", member.number);
-    const folded = JSON.stringify(emails.map(foldCase));
-    this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", member.number, folded);
   }
 
   #members(clause: string, ...bindings: SqlStorageValue[]): Member[] {

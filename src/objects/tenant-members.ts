@@ -26,6 +26,15 @@ export interface Admitted {
   revokedThrough?: number;
 }
 
+/** The reply of `Tenant.member`. `account` keeps the name that it was released with. */
+export interface MemberDetails {
+  account: Member;
+  profile: Profile;
+  /** The names of its Member objects. */
+  objects: string[];
+  scimUser?: { id: string; userName: string; externalId: string | null };
+}
+
 export type MemberAction = "revoke" | "suspend" | "restore" | "unlink";
 
 const MEMBER_EVENTS: Record<MemberAction, Omit<NewEvent, "actor">> = {
@@ -83,6 +92,24 @@ export class TenantMembers {
   /** What `admit` would decide if `record` were live. */
   async tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Promise<Admission> {
     return decide(this.#storage.directory, record, signIn, await identifiersIn(record, signIn));
+  }
+
+  details(by: { id: string } | { handle: string }): MemberDetails | null {
+    const { directory } = this.#storage;
+    const member = "id" in by ? directory.byId(by.id) : directory.byHandle(by.handle);
+    if (!member) return null;
+    const user = directory.scimUsers.of(member);
+    const scimUser = user && {
+      id: user.id,
+      userName: user.attributes.userName,
+      externalId: user.attributes.externalId ?? null,
+    };
+    return {
+      account: member,
+      profile: directory.profileOf(member),
+      objects: directory.identities.objectsOf(member),
+      scimUser,
+    };
   }
 
   /** Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on. */

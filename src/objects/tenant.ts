@@ -5,7 +5,7 @@ import { DAY } from "../base/time.ts";
 import type { Admission } from "../directory/admission.ts";
 import { type Consequences, consequencesOf } from "../directory/consequences.ts";
 import type { MemberQuery } from "../directory/directory.ts";
-import type { Member, Profile } from "../directory/member.ts";
+import type { Member } from "../directory/member.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
 import type { PlatformEnv } from "../platform/config.ts";
 import { logRetry } from "../platform/log.ts";
@@ -23,7 +23,7 @@ import type { SetupLink } from "../tokens/setup-links.ts";
 import type { IssuedToken, Token, TokenQuery, TokenRef, TokenRequest, TokenVerdict } from "../tokens/token.ts";
 import { TenantAlarm } from "./tenant-alarm.ts";
 import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
-import { type Admitted, type MemberAction, TenantMembers } from "./tenant-members.ts";
+import { type Admitted, type MemberAction, type MemberDetails, TenantMembers } from "./tenant-members.ts";
 import { TenantScim } from "./tenant-scim.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 
@@ -46,14 +46,6 @@ export interface TenantState {
   tokenWarnings?: Warning[];
   /** Whether KV has taken the latest revision. */
   published: boolean;
-}
-
-export interface MemberDetails {
-  account: Member;
-  profile: Profile;
-  /** The names of its Member objects. */
-  objects: string[];
-  scimUser?: { id: string; userName: string; externalId: string | null };
 }
 
 /**
@@ -135,21 +127,7 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   member(by: { id: string } | { handle: string }): MemberDetails | null {
-    const { directory } = this.#storage;
-    const account = "id" in by ? directory.byId(by.id) : directory.byHandle(by.handle);
-    if (!account) return null;
-    const user = directory.scimUsers.of(account);
-    const scimUser = user && {
-      id: user.id,
-      userName: user.attributes.userName,
-      externalId: user.attributes.externalId ?? null,
-    };
-    return {
-      account,
-      profile: directory.profileOf(account),
-      objects: directory.identities.objectsOf(account),
-      scimUser,
-    };
+    return this.#members.details(by);
   }
 
   objectsNamed(issuer: string, nameId: string): string[] {
@@ -166,7 +144,7 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   emailHolders(emails: string[]): { holders: Map<string, string[]>; members: number } {
     const { directory } = this.#storage;
-    return { holders: directory.holdersOf(emails), members: directory.size };
+    return { holders: directory.emails.holdersOf(emails), members: directory.size };
   }
 
   createToken(request: TokenRequest, actor: Actor): Promise<Outcome<IssuedToken>> {

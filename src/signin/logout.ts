@@ -11,7 +11,8 @@ import { accountName } from "../sessions/views.ts";
 import { homeOf, isHome } from "../tenants/apps.ts";
 import { displayName } from "../tenants/record.ts";
 import { readForm } from "./idp.ts";
-import { noteSignOut, signedOut, tellIdp } from "./single-logout.ts";
+import { noteSignOut, signedOut } from "./signed-out.ts";
+import { tellIdp } from "./single-logout.ts";
 import { forcedSignInUrl } from "./start.ts";
 
 const MAX_LOGOUT_FORM_BYTES = 64 * 1024;

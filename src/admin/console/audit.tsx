@@ -3,7 +3,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import type { Actor, AuditEvent } from "../../audit/event.ts";
 import { clip } from "../../base/diagnosis.ts";
 import { Time } from "../../http/pages/page.tsx";
-import { validate } from "../admin.ts";
+import { validate } from "../../platform/validate.ts";
 import { auditFilter } from "../api/schemas/audit.ts";
 import { listEvents } from "../audit.ts";
 import { Field, freshForm } from "./forms.tsx";

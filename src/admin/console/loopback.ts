@@ -9,7 +9,7 @@ import type { RequestContext } from "../../http/context.ts";
 import { problem } from "../../http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { OPERATOR_ACCESS } from "../access.ts";
-import { requireAdminToken } from "../admin.ts";
+import { requireAdminToken } from "../credentials.ts";
 import { servePages } from "./pages.tsx";
 
 const MAX_ORIGIN_LENGTH = 300;

@@ -1,5 +1,5 @@
 /** The groups that the IdP has provisioned, and their members. */
-import { validate } from "../admin.ts";
+import { validate } from "../../platform/validate.ts";
 import { type Paging, paging } from "../api/schemas/scim.ts";
 import { getGroup, listGroups } from "../scim.ts";
 import { tenantPage } from "./layout.tsx";

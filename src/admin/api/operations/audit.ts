@@ -1,5 +1,5 @@
 import { content } from "../../../http/responses.ts";
-import { validate } from "../../admin.ts";
+import { validate } from "../../../platform/validate.ts";
 import { exportEvents, listEvents } from "../../audit.ts";
 import { type Operation, TENANT } from "../operation.ts";
 import { auditEvent, auditFilter } from "../schemas/audit.ts";

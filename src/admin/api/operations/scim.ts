@@ -1,4 +1,4 @@
-import { validate } from "../../admin.ts";
+import { validate } from "../../../platform/validate.ts";
 import { getGroup, getScimStatus, listGroups } from "../../scim.ts";
 import { type Operation, TENANT } from "../operation.ts";
 import { pageOf } from "../schemas/common.ts";
