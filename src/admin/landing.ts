@@ -1,5 +1,5 @@
 /** The `landingUrl` setting: what may be saved, and what the console proposes. Each use checks it again. */
-import { parseHttpUrl } from "../base/urls.ts";
+import { parsePathOrUrl } from "../base/urls.ts";
 import { STEPS } from "../http/urls.ts";
 import type { Config } from "../platform/config.ts";
 import type { FieldError } from "../platform/refusal.ts";
@@ -17,7 +17,7 @@ export async function landingErrors(admin: Admin, key: TenantKey, settings: Sett
   const { landingUrl } = settings;
   if (landingUrl === undefined) return [];
   const entityId = entityIdOf(admin.config, { key, settings });
-  const url = parseHttpUrl(landingUrl.startsWith("/") ? (URL.parse(landingUrl, entityId)?.href ?? "") : landingUrl);
+  const url = parsePathOrUrl(landingUrl, entityId);
   const isRoute = url && (url.pathname.startsWith(STEPS) || SAML_ROUTE.test(splitPath(url.pathname)?.rest ?? ""));
   if (url && !isRoute && (await isWithin(admin, key, settings, url))) return [];
   const message = `Must be a page of this tenant, of its apps or of its organizations, such as ${entityId}.`;

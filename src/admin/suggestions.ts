@@ -5,7 +5,7 @@
 import { quote, quoteAll } from "../base/diagnosis.ts";
 import { isEmailAddress, readProfile, type Sent } from "../directory/profile.ts";
 import type { Attribute } from "../saml/claims.ts";
-import { TRANSIENT } from "../saml/names.ts";
+import { PERSISTENT, TRANSIENT } from "../saml/names.ts";
 import type { Settings } from "../tenants/record.ts";
 
 export interface Suggestion {
@@ -16,7 +16,6 @@ export interface Suggestion {
   changes: Partial<Settings>;
 }
 
-const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 const MAX_CANDIDATES = 3;
 
 /** The comma is last, as names that are joined by another mark may hold commas of their own. */

@@ -4,6 +4,11 @@ export function parseHttpUrl(text: string): URL | null {
   return url && !url.username && !url.password ? url : null;
 }
 
+/** A whole URL, or a path that begins with "/" on the host of `base`. "//host" can still lead to another. */
+export function parsePathOrUrl(text: string, base: string): URL | null {
+  return parseHttpUrl(text.startsWith("/") ? (URL.parse(text, base)?.href ?? "") : text);
+}
+
 /** A URL that is a scheme, a host and a port, and nothing more. */
 export function parseOrigin(text: string): URL | null {
   const url = parseHttpUrl(text);

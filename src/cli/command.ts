@@ -5,7 +5,7 @@ export const EXIT = { ok: 0, refused: 1, misuse: 2 } as const;
 
 export type ExitCode = (typeof EXIT)[keyof typeof EXIT];
 
-/** A subcommand. Each is one file, listed in main.ts. */
+/** A subcommand. main.ts lists them all. */
 export interface Command {
   summary: string;
   help: string;

@@ -1,5 +1,6 @@
 import type { DeploymentStatus, TenantView } from "../admin/api/schemas/tenants.ts";
 import { messageOf } from "../base/diagnosis.ts";
+import { ERROR_HEADER } from "../http/responses.ts";
 import { API_OPTIONS, adminToken, Client, deploymentUrl } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments } from "./command.ts";
 import { examineApps } from "./doctor/apps.ts";
@@ -70,10 +71,10 @@ async function checkGate(base: string): Promise<Finding> {
     send(`${base}${path}/status`, { headers: { Accept: "application/json" } }).catch(messageOf);
   let response = await ask("/.samlgate/api/v1");
   // Version 0.1 has the API only at the second address.
-  if (typeof response !== "string" && response.headers.get("X-Samlgate-Error") === "not_found")
+  if (typeof response !== "string" && response.headers.get(ERROR_HEADER) === "not_found")
     response = await ask("/api/v1");
   if (typeof response === "string") return problem(`It cannot be reached: ${response}. ${ROUTING_FIX}`);
-  switch (response.headers.get("X-Samlgate-Error")) {
+  switch (response.headers.get(ERROR_HEADER)) {
     case "unauthenticated":
       return { result: "ok", subject: base, message: "samlgate answers, with its variables and secrets in place." };
     case "not_found":
@@ -117,7 +118,7 @@ async function checkHost(subject: string, url: string, mark: string): Promise<Fi
   if (typeof response === "string") {
     return { result: "problem", subject, message: `${host} cannot be reached: ${response}. ${ROUTING_FIX}` };
   }
-  const code = response.headers.get("X-Samlgate-Error");
+  const code = response.headers.get(ERROR_HEADER);
   const reason = code ? `The Worker refuses with ${code}. A new tenant or app can take a minute to show.` : ROUTING_FIX;
   return { result: "problem", subject, message: `${url} answers ${response.status}. ${reason}` };
 }

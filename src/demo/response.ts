@@ -1,7 +1,7 @@
 /** Writes what an IdP sends. The development IdP uses it, and so do the tests. */
 import { randomHex } from "../base/bytes.ts";
 import { iso, MINUTE } from "../base/time.ts";
-import { BEARER, SAML, SAMLP, SUCCESS } from "../saml/names.ts";
+import { BEARER, PERSISTENT, SAML, SAMLP, SUCCESS } from "../saml/names.ts";
 import { element, Markup } from "../xml/write.ts";
 import { type Signer, signEnveloped } from "../xmlsec/sign.ts";
 
@@ -20,8 +20,6 @@ export interface Facts {
   sessionNotOnOrAfter?: number;
   attributes?: Record<string, string | string[]>;
 }
-
-const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 
 /** Signs an element's text, placing the signature after its Issuer. */
 export async function signXml(xml: string, signer: Signer): Promise<string> {

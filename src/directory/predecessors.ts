@@ -5,7 +5,7 @@
 import type { Tables } from "../platform/storage.ts";
 import type { Setup } from "../tenants/record.ts";
 
-export interface Inheritance {
+interface Inheritance {
   /** The former issuers whose members this IdP's people take over, the latest first. */
   claimable: string[];
   /** Those, and any whose members they once could. Whoever was shut out under one of these stays out. */

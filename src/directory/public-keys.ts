@@ -4,8 +4,7 @@ import { fromBase64, latin1 } from "../base/bytes.ts";
 import { DAY } from "../base/time.ts";
 import { isAllowed } from "../tenants/allow.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { Member, Profile } from "./member.ts";
-import { shutOutUnder } from "./member.ts";
+import { type Member, type Profile, shutOutUnder } from "./member.ts";
 import { usernameOf } from "./username.ts";
 
 /** How many length-prefixed fields each type of key has (RFC 4253, 5656 and 8709; OpenSSH's PROTOCOL.u2f). */
@@ -30,7 +29,7 @@ const SYSTEM_ACCOUNTS = new Set(
 const GPG_BEGIN = "-----BEGIN PGP PUBLIC KEY BLOCK-----";
 const GPG_END = "-----END PGP PUBLIC KEY BLOCK-----";
 
-export type KeyFormat = "keys" | "gpg";
+type KeyFormat = "keys" | "gpg";
 
 /** Null when this member's keys may not be published. */
 export function publishedKeys(

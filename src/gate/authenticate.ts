@@ -1,7 +1,7 @@
 /** Finds out who is asking. A private request goes no further without a principal. */
 
 import type { MiddlewareHandler } from "hono";
-import { isWebSocket } from "../http/client.ts";
+import { isWebSocket, SAFE_METHODS } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
 import type { Refusal } from "../platform/refusal.ts";
@@ -14,8 +14,6 @@ import { tokenPrincipal } from "./token.ts";
 import { askForToken, offersBasic, refuseToken } from "./token-refusals.ts";
 
 type Access = GateEnv["Variables"]["access"];
-
-const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
 
 export const authenticate: MiddlewareHandler<GateEnv> = async (c, next) => {
   const context = c.get("target");

@@ -23,11 +23,12 @@ function networkOf(address: string): string {
   return [...head, ...zeros, ...tail].slice(0, 4).join(":");
 }
 
+/** RFC 9110, section 9.2.1, without TRACE. */
+export const SAFE_METHODS: readonly string[] = ["GET", "HEAD", "OPTIONS"];
+
 /** Word and Excel fetch a link themselves, with no cookies, and give the browser the URL at which that ended. */
 export function isOfficeProbe({ method, headers }: Request): boolean {
-  return (
-    ["GET", "HEAD", "OPTIONS"].includes(method) && /ms-office|Microsoft Office/i.test(headers.get("User-Agent") ?? "")
-  );
+  return SAFE_METHODS.includes(method) && /ms-office|Microsoft Office/i.test(headers.get("User-Agent") ?? "");
 }
 
 export function isWebSocket({ method, headers }: Request): boolean {

@@ -8,7 +8,7 @@ export interface Background {
 }
 
 /** What the Hono app is called with. */
-export interface Invocation extends Background {
+interface Invocation extends Background {
   url: URL;
   env: Env;
   /** Whether we run as middleware, so that the origin "self" leads somewhere. */

@@ -8,7 +8,7 @@ import { BoundedCache } from "../platform/cache.ts";
 import { CODES, type Code } from "../platform/codes.ts";
 import { type Refusal, toRefusal } from "../platform/refusal.ts";
 import { displayName } from "../tenants/record.ts";
-import { addressOf, isWithinLimit, wantsJson } from "./client.ts";
+import { addressOf, isWithinLimit, SAFE_METHODS, wantsJson } from "./client.ts";
 import { hasApp, type RequestContext } from "./context.ts";
 import { isFramed, isShown } from "./fetch-metadata.ts";
 import { type RefusalNotice, refusalPage } from "./pages/notices.tsx";
@@ -101,7 +101,7 @@ export function refusalResponse(
 
 /** Someone whose form was stopped at the gate must not think that it went through. Our own routes set `retryUrl`. */
 function unsaved(context: RequestContext | Unconfigured, code: Code): string | undefined {
-  if (!context.app || ["GET", "HEAD", "OPTIONS"].includes(context.request.method)) return undefined;
+  if (!context.app || SAFE_METHODS.includes(context.request.method)) return undefined;
   const stopped = code === "unauthenticated" || (AT_THE_GATE.includes(code) && !context.retryUrl);
   return stopped ? "What you sent did not reach the app, so nothing was saved." : undefined;
 }

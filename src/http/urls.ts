@@ -1,5 +1,5 @@
 /** The URLs of our own routes and steps, and the check on where a sign-in may return to. */
-import { parseHttpUrl } from "../base/urls.ts";
+import { parsePathOrUrl } from "../base/urls.ts";
 import type { Config } from "../platform/config.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import { appNamedBy, isListedApp, type ProtectedApp, servingApp } from "../tenants/apps.ts";
@@ -44,8 +44,7 @@ export async function returnUrl(context: AppContext, wanted: string | null): Pro
 /** `wanted` in full, when it is a page of this tenant, of its apps or of an organization that signs in through it. */
 async function pageOfTenant(context: AppContext, wanted: string | null): Promise<string | null> {
   const { app } = context;
-  const url =
-    wanted === null ? null : parseHttpUrl(wanted.startsWith("/") ? (URL.parse(wanted, app.url)?.href ?? "") : wanted);
+  const url = wanted === null ? null : parsePathOrUrl(wanted, app.url);
   const target = url && url.href.length <= MAX_RETURN_LENGTH && (await appOfPage(context, url));
   if (!target || url.origin !== target.publicOrigin) return null;
   const ours = target.tenant.key === app.tenant.key || target.idpTenant.key === app.tenant.key;

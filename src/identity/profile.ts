@@ -66,9 +66,9 @@ async function describeJwt(context: AppContext, jwt: string): Promise<Response> 
   throw new Refusal("unauthenticated");
 }
 
-function describe({ app }: AppContext, person: MemberSnapshot, sessionId: string, expiresAt: number): Response {
-  const profile = viewProfile(person, app.idpTenant.settings);
-  return json({ memberId: person.memberId, ...profile, sessionId, expiresAt: iso(expiresAt) });
+function describe({ app }: AppContext, member: MemberSnapshot, sessionId: string, expiresAt: number): Response {
+  const profile = viewProfile(member, app.idpTenant.settings);
+  return json({ memberId: member.memberId, ...profile, sessionId, expiresAt: iso(expiresAt) });
 }
 
 /** The URLs of this tenant's apps, and its enterprise's, whose rules let the member in. */

@@ -1,4 +1,4 @@
-/** The routes that say who someone is: their profile, their public keys, and the keys that verify our JWTs. */
+/** The routes that say who someone is: their profile, tokens and public keys, and the keys that verify our JWTs. */
 import type { MiddlewareHandler } from "hono";
 import { Hono } from "hono/tiny";
 import { forbid, mayEnter } from "../gate/authorize.ts";

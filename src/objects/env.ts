@@ -1,4 +1,4 @@
-/** The Worker's bindings, and the way to each Durable Object. */
+/** The way from the Worker to each Durable Object. */
 import type { PlatformEnv } from "../platform/config.ts";
 import type { Namespace, Stub } from "../platform/rpc.ts";
 import type { TenantKey } from "../tenants/names.ts";

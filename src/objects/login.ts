@@ -11,6 +11,7 @@ const CODE_LIFETIME = MINUTE;
 /** A tab may be left at the IdP overnight. */
 const DESTINATION_LIFETIME = DAY;
 
+/** `grant` here, and `trial` below, are the released names of stored fields and of methods. */
 interface Coded {
   code: string;
   grant: Answer;

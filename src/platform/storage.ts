@@ -7,7 +7,7 @@ const FIRST_RETRY = 2 * SECOND;
 const SLOWEST_RETRY = MINUTE;
 
 /** SQL, or a function for what SQL alone cannot do. */
-export type Migration = string | ((storage: DurableObjectStorage) => void);
+type Migration = string | ((storage: DurableObjectStorage) => void);
 
 /**
  * A Durable Object's SQLite storage. The schema's version is the number of migrations applied. Nothing is stored

@@ -2,7 +2,7 @@ import { SECOND } from "../base/time.ts";
 
 /** Entra ID asks for 25 requests a second. The rest of what a Tenant object can do is left for sign-ins. */
 export const REQUESTS_PER_SECOND = 25;
-export const BURST = 100;
+const BURST = 100;
 
 /** A token bucket. It lives in memory, so it starts full whenever its object does. */
 export class RateLimit {

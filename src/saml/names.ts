@@ -10,5 +10,6 @@ export const STATUS = "urn:oasis:names:tc:SAML:2.0:status:";
 export const SUCCESS = `${STATUS}Success`;
 export const BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer";
 
+export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 export const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
 export const EMAIL_ADDRESS = "urn:oasis:names:tc:SAML:1.1:nameid-format:emailAddress";

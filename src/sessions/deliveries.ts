@@ -14,7 +14,7 @@ export const DELIVERIES_SCHEMA = `
   ALTER TABLE revocations RENAME TO deliveries;
   ALTER TABLE deliveries ADD COLUMN serial INTEGER NOT NULL DEFAULT 0;`;
 
-export interface MemberChange {
+interface MemberChange {
   /** The tenant's serial number for the change. */
   serial: number;
   /** Whether it ends every session that began before it. If not, those sessions get the member's new state. */
@@ -22,7 +22,7 @@ export interface MemberChange {
 }
 
 /** A SELECT of member numbers, with its bindings. */
-export type MemberSelection = [query: string, ...bindings: SqlStorageValue[]];
+type MemberSelection = [query: string, ...bindings: SqlStorageValue[]];
 
 interface Delivery {
   object: string;

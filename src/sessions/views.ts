@@ -7,7 +7,7 @@ import { usernameOf } from "../directory/username.ts";
 import type { Settings } from "../tenants/record.ts";
 import type { MemberSnapshot, Session } from "./session.ts";
 
-interface ProfileView extends Profile {
+export interface ProfileView extends Profile {
   nameId: string;
   username: string | null;
 }

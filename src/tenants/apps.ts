@@ -6,7 +6,7 @@ import { isAmbiguous, isUnder, withinTenant } from "./paths.ts";
 import { publishedHost, publishedTenant } from "./published.ts";
 import type { AppRules, TenantRecord } from "./record.ts";
 
-interface Gateway {
+export interface Gateway {
   env: PlatformEnv;
   config: Config;
 }

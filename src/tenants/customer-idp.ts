@@ -2,17 +2,13 @@
  * An IdP given by a tenant's own administrator, who is not trusted to aim our requests. Their metadata URL, and each
  * redirect from it, must be a public https name that is not one of ours, and nothing of a bad reply is shown to them.
  */
-import type { Config, PlatformEnv } from "../platform/config.ts";
+
 import { Refusal, refuseField } from "../platform/refusal.ts";
+import type { Gateway } from "./apps.ts";
 import { resolveIdp } from "./idp-source.ts";
 import { publishedHost } from "./published.ts";
 import type { Idp } from "./record.ts";
 import type { IdpSettings } from "./settings.ts";
-
-interface Gateway {
-  env: PlatformEnv;
-  config: Config;
-}
 
 /** A URL parser turns every spelling of an IPv4 address into digits, and no top-level domain begins with one. */
 const PUBLIC_NAME = /^([a-z0-9_-]+\.)+[a-z][a-z0-9-]*$/;

@@ -13,7 +13,7 @@ export type KeyUse = "saml" | "token";
 const MAX_KEYS_OF_A_USE = 3;
 
 /** What came of reading an IdP's metadata again. */
-export type Refreshed = { from: TenantRecord } & ({ idp: Idp } | { failure: string });
+type Refreshed = { from: TenantRecord } & ({ idp: Idp } | { failure: string });
 
 /** This can take seconds, so no lock may be held meanwhile. */
 export async function fetchAgain(env: PlatformEnv, from: TenantRecord): Promise<Refreshed> {

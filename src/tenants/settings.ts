@@ -1,4 +1,4 @@
-/** The shape of a tenant's settings. zod is large, so only the admin code imports more than the types. */
+/** The shape of a tenant's settings. zod is large, so only code that is loaded on first use imports more than the types. */
 import * as z from "zod";
 import { parseHttpUrl, parseOrigin } from "../base/urls.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../saml/rules.ts";

@@ -7,7 +7,7 @@ import { randomHex, sha256Hex, toHex, utf8 } from "../base/bytes.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { TOKEN_KINDS, type TokenKind } from "./token.ts";
 
-const PREFIXES: Record<TokenKind, string> = { personal: "sgp_", service: "sgs_", scim: "sgc_", admin: "sga_" };
+export const PREFIXES: Record<TokenKind, string> = { personal: "sgp_", service: "sgs_", scim: "sgc_", admin: "sga_" };
 const SETUP_LINK_PREFIX = "sgl_";
 const RANDOM_BYTES = 20;
 const CHECK_DIGITS = 16;

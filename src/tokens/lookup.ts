@@ -18,7 +18,7 @@ import {
   type TokenVerdict,
 } from "./token.ts";
 
-export interface TokenEnv {
+interface TokenEnv {
   TENANT: Namespace<{ checkToken(ref: TokenRef): TokenVerdict }>;
 }
 

@@ -60,9 +60,9 @@ export class TokenStore {
         { id: randomHex(8), kind, name, apps, scopes, memberId, createdBy: actor, createdAt: now, expiresAt },
         hash,
       );
-      const grant = [...apps, ...scopes].join(", ");
+      const opens = [...apps, ...scopes].join(", ");
       const until = expiresAt === null ? "with no expiry" : `until ${iso(expiresAt)}`;
-      this.#note(token, "created", actor, `was made${grant && ` for ${grant},`} ${until}`);
+      this.#note(token, "created", actor, `was made${opens && ` for ${opens},`} ${until}`);
       return { token, secret };
     });
   }

@@ -37,8 +37,7 @@ async function remove(
 }
 
 async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
-  const { record, idpTenant, draft } = tenant;
-  const { here } = tenant;
+  const { record, idpTenant, draft, here } = tenant;
   const health = await healthOf(context, tenant);
   const apps = [{ ...record.settings, url: entityIdOf(context.config, record) }, ...(record.settings.apps ?? [])];
   return tenantPage(

@@ -1,4 +1,4 @@
-/** One page or form of a tenant. Each subject lists its own, and routes.tsx mounts them. */
+/** One page or form of a tenant. Each subject lists its own, and pages.tsx and the portal mount them. */
 
 import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
 import type { RequestContext } from "../../http/context.ts";

@@ -1,6 +1,8 @@
 /** The command's requests to the Worker's console. */
+
 import { CONSOLE_HEADER, CONSOLE_PATH } from "../../base/console-proxy.ts";
 import { messageOf } from "../../base/diagnosis.ts";
+import { ERROR_HEADER } from "../../http/responses.ts";
 import { Failure } from "../command.ts";
 import { send } from "../http.ts";
 
@@ -28,7 +30,7 @@ export async function askConsole(
     throw new Failure(`${base} cannot be reached: ${messageOf(error)}.`);
   });
   if (response.headers.get(CONSOLE_HEADER) === url.origin) return response;
-  const code = response.headers.get("X-Samlgate-Error");
+  const code = response.headers.get(ERROR_HEADER);
   if (code === null) throw new Failure(`${base} answered ${response.status}, and not as samlgate does.`);
   // Version 0.1 has nothing at this path.
   if (code === "not_found") {

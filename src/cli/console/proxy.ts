@@ -1,8 +1,10 @@
 /** Carries the operator's requests to the Worker. Each header that crosses, in either direction, is named here. */
+
 import type { IncomingMessage, RequestListener } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
 import { messageOf } from "../../base/diagnosis.ts";
+import { ERROR_HEADER } from "../../http/responses.ts";
 import { askConsole, type Deployment } from "./deployment.ts";
 import { type Door, TurnedAway } from "./door.ts";
 
@@ -14,7 +16,7 @@ interface Reply {
   isLast?: boolean;
 }
 
-const RELAYED = ["Content-Type", "Content-Disposition", "Content-Security-Policy", "Location", "X-Samlgate-Error"];
+const RELAYED = ["Content-Type", "Content-Disposition", "Content-Security-Policy", "Location", ERROR_HEADER];
 
 const ALWAYS = {
   "Cache-Control": "no-store",

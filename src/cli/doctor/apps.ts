@@ -1,5 +1,7 @@
 /** Checks that each app is closed to someone who has not signed in, both at its public URL and at its origin. */
+
 import type { TenantView } from "../../admin/api/schemas/tenants.ts";
+import { ERROR_HEADER } from "../../http/responses.ts";
 import { isWorkersDev } from "../deploy/config.ts";
 import { send } from "../http.ts";
 import type { Finding } from "./finding.ts";
@@ -14,7 +16,6 @@ interface App {
 
 type Verdict = Omit<Finding, "subject">;
 
-const ERROR_HEADER = "X-Samlgate-Error";
 /** What most static sites have. Cloudflare skips the Worker only for a path that names a file. */
 const COMMON_FILES = ["index.html", "404.html", "favicon.ico", "robots.txt"];
 /** The values of CF-Cache-Status that mean that Cloudflare keeps the response. */

@@ -8,7 +8,7 @@ import type { Identifiers } from "../tombstones.ts";
 import { usernameFrom } from "../username.ts";
 import type { ScimUser, UserAttributes } from "./users.ts";
 
-export interface UserLink {
+interface UserLink {
   member: Member;
   /** Members who were the same person, and have been merged into `member`. */
   merged: Member[];

@@ -16,7 +16,7 @@ export interface ScimStatus {
 
 export type GroupSummary = ScimGroup & { size: number };
 
-export interface GroupMember {
+interface GroupMember {
   number: number;
   userName: string;
   active: boolean;

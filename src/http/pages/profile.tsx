@@ -1,26 +1,7 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import type { ProfileView, SessionView } from "../../sessions/views.ts";
 import { Facts, page, Sheet, Time } from "./page.tsx";
-
-interface ProfileView {
-  nameId: string;
-  username: string | null;
-  fullName: string | null;
-  emails: string[];
-  groups: string[];
-  groupsUnknown: boolean;
-  publicKeys: string[];
-  gpgKeys: string[];
-  attributes?: Record<string, string[]>;
-}
-
-export interface SessionView {
-  id: string;
-  createdAt: string;
-  expiresAt: string;
-  address: string | null;
-  userAgent: string | null;
-}
 
 export function profilePage(
   tenant: string,

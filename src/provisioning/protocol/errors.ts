@@ -25,7 +25,7 @@ const STATUSES = {
   unavailable: 503,
 };
 
-export type ScimCode = keyof typeof STATUSES;
+type ScimCode = keyof typeof STATUSES;
 
 export class ScimError extends DiagnosedError<ScimCode> {
   constructor(code: ScimCode, problem: string, fix: Diagnosis["fix"]) {

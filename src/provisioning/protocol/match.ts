@@ -58,7 +58,7 @@ function valuesAt(path: readonly Attribute[], resource: Complex): Value[] {
 }
 
 /** An equality on an indexed attribute. The value is folded, unless the attribute is case-exact. */
-export interface IndexTerm {
+interface IndexTerm {
   path: string;
   value: string;
 }
