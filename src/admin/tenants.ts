@@ -60,7 +60,8 @@ export async function prepareSettings(
   const { idp, settings } = prepared.setup;
   // A tenant may begin with no IdP, which needs our metadata first. Leaving out one that is in use locks everyone out.
   if (kindOf(key) === "orgs" && live?.idp && !idp && !settings.enterprise) {
-    throw refuseField("invalid_request", "idp", "An organization that has an idp needs an idp or an enterprise.");
+    const reason = "These settings replace all of the organization's, so they need its idp or an enterprise.";
+    throw refuseField("invalid_request", "idp", reason);
   }
   return prepared;
 }

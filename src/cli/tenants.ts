@@ -103,6 +103,7 @@ function describe(key: TenantKey, { name, idp, apps = [], serviceProvider, statu
       "ACS URL": serviceProvider.acsUrl,
       "Sign-on URL": serviceProvider.ssoUrl,
       "Logout URL": serviceProvider.sloUrl,
+      "SCIM URL": serviceProvider.scimUrl,
     }),
     ...warnings.flatMap(({ message }) => ["", `Warning: ${message}`]),
   ];

@@ -166,6 +166,15 @@ test("apply warns before it ends sessions, and can be a dry run or tied to a rev
   });
 });
 
+test("apply prints the SCIM URL only while SCIM is on, and says why a fragment of the settings is refused", async () => {
+  const apply = (settings) => samlgate(`tenants apply orgs/synced ${save("synced.json", JSON.stringify(settings))}`);
+  expect(await apply({ idp: idp.settings })).toMatchObject({ status: 0, stdout: expect.not.stringContaining("SCIM") });
+  expect((await apply({ idp: idp.settings, scim: {} })).stdout).toContain(
+    `SCIM URL      ${server.base}/scim/v2/organizations/synced`,
+  );
+  expect(await apply({ tokens: {} })).toMatchObject({ status: 1, stderr: expect.stringContaining("replace all") });
+});
+
 test("a set-up link is made, listed and revoked, and the audit log says by whom", async () => {
   await server.api("PUT", "orgs/customer", {});
   const { stdout } = await samlgate("setup-links create orgs/customer --days 2");
