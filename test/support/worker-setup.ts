@@ -1,6 +1,8 @@
 /** Runs before each file of tests inside workerd. Those files share a runtime and its modules, but no storage. */
 import { reset } from "cloudflare:test";
+import { env } from "cloudflare:workers";
 import { afterEach, beforeEach, inject, vi } from "vitest";
+import { registry } from "../../src/objects/env.ts";
 
 const pool = inject("rsaPool");
 const generateKey = SubtleCrypto.prototype.generateKey.bind(crypto.subtle);
@@ -19,6 +21,8 @@ async function drawKey(algorithm, extractable, usages) {
   };
 }
 
+// `reset` misses whatever workerd has evicted for being idle, so the two stores that every test shares are woken first.
+await Promise.all([registry(env).list("", "", 1), env.PUBLISHED.list({ limit: 1 })]);
 await reset();
 
 beforeEach(() => {
