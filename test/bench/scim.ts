@@ -11,6 +11,8 @@ const SIGNED_IN = 10_000;
 const SAMPLES = 51;
 const PAGE = 1000;
 const MAX_SECONDS = 300;
+/** Each object that is awake keeps files open in workerd, and a process may have only so many. */
+const MAX_AWAKE = 5000;
 
 const nameOf = (number) => `user-${number}`;
 const userOf = (number) => ({
@@ -29,7 +31,10 @@ async function startTenant() {
     const answers = [];
     for (let start = 0; start < list.length; start += size) {
       const body = JSON.stringify([TENANT, list.slice(start, start + size), token]);
-      answers.push(...(await (await gateway.send(`http://bench/bench/${method}`, { method: "POST", body })).json()));
+      while (gateway.workerd.awakeObjects() > MAX_AWAKE) await sleep(500);
+      const response = await gateway.send(`http://bench/bench/${method}`, { method: "POST", body });
+      assert.ok(response.ok, `${method} gave ${response.status} with ${gateway.workerd.awakeObjects()} objects awake`);
+      answers.push(...(await response.json()));
     }
     return answers;
   }
