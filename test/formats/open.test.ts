@@ -23,6 +23,8 @@ async function restore(original) {
   for (const { binding, name, values, schema, rows } of snapshot.objects) {
     const stub = binding === "LOGIN" ? env.LOGIN.get(env.LOGIN.idFromString(name)) : env[binding].getByName(name);
     await runInDurableObject(stub, async (_object, { storage }) => {
+      // `reset` misses an object that has gone idle, and every snapshot uses the same names.
+      await storage.deleteAll();
       for (const statement of schema) storage.sql.exec(statement);
       for (const [table, row] of Object.entries(rows).flatMap(([table, all]) => all.map((one) => [table, one]))) {
         storage.sql.exec(`INSERT INTO ${table} VALUES (${row.map(() => "?")})`, ...row);
