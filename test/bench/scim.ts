@@ -117,6 +117,8 @@ export async function measureEmptying() {
   const objects = await inParts("openSessions", numbers.map(nameOf), 100);
   const groupCounts = async () => new Set(await inParts("groupCounts", objects, 200));
   assert.deepEqual(await groupCounts(), new Set([1]));
+  // The queue wakes every object once more, and must not be timed with the files that the set-up left open.
+  while (workerd.awakeObjects() > MAX_AWAKE / 10) await sleep(500);
 
   const began = performance.now();
   const seconds = () => (performance.now() - began) / 1000;
