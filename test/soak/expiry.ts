@@ -38,7 +38,7 @@ function survey(storage) {
     Sessions: total(0),
     "Replay records": total(1),
     "Member objects that hold anything": members.length,
-    "Unfinished sign-ins": logins.length,
+    "Login objects that hold anything": logins.length,
   };
   return { objects: { Member: members, Login: logins }, records };
 }
