@@ -2,23 +2,23 @@
 
 import { Hono } from "hono/tiny";
 import { CONSOLE_PATH } from "./base/console-proxy.ts";
-import { authenticate } from "./gate/authenticate.ts";
-import { authorize } from "./gate/authorize.ts";
-import { requireApp, resolveApp } from "./gate/resolve.ts";
-import { bearsAdminToken } from "./http/admin-token.ts";
-import { configure, requireHttps } from "./http/configure.ts";
-import type { Background, RequestContext } from "./http/context.ts";
-import { lazy, notFound, ownRouteAt } from "./http/own-routes.ts";
-import { welcome } from "./http/pages/welcome.tsx";
-import { refuse } from "./http/refuse.ts";
-import { STEPS } from "./http/urls.ts";
-import { identityRoutes, withoutOrigin } from "./identity/routes.ts";
-import type { Env } from "./objects/env.ts";
-import { type ProxyEnv, proxy, stopLoop } from "./proxy/proxy.ts";
-import type { SelfHandler } from "./proxy/self.ts";
-import { scimEndpoint } from "./scim/address.ts";
-import { signInRoutes } from "./signin/routes.ts";
-import { rootApp } from "./tenants/apps.ts";
+import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
+import { authenticate } from "./edge/gate/authenticate.ts";
+import { authorize } from "./edge/gate/authorize.ts";
+import { requireApp, resolveApp } from "./edge/gate/resolve.ts";
+import { bearsAdminToken } from "./edge/http/admin-token.ts";
+import { configure, requireHttps } from "./edge/http/configure.ts";
+import type { Background, RequestContext } from "./edge/http/context.ts";
+import { lazy, notFound, ownRouteAt } from "./edge/http/own-routes.ts";
+import { welcome } from "./edge/http/pages/welcome.tsx";
+import { refuse } from "./edge/http/refuse.ts";
+import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
+import { STEPS } from "./edge/http/urls.ts";
+import { type ProxyEnv, proxy, stopLoop } from "./edge/proxy/proxy.ts";
+import type { SelfHandler } from "./edge/proxy/self.ts";
+import { signInRoutes } from "./edge/signin/routes.ts";
+import type { Env } from "./state/objects/env.ts";
+import { rootApp } from "./state/tenants/apps.ts";
 
 const onAdminHost = ({ url, config }: RequestContext): boolean => url.hostname === config.admin?.hostname;
 const onBaseHost = ({ url, config }: RequestContext): boolean => url.hostname === config.base.hostname;
@@ -36,7 +36,7 @@ const loopbackConsole = lazy(
   async () => (await import("./admin/console/loopback.ts")).serveLoopbackConsole,
 );
 const loadApi = async () => (await import("./admin/api/routes.ts")).serveApi;
-const scim = lazy(hasScim, async () => (await import("./scim/routes.ts")).serveScim);
+const scim = lazy(hasScim, async () => (await import("./edge/scim.ts")).serveScim);
 
 // Hono would decode the path. The router has to see the same one as the gate and the origin.
 const gateway = new Hono<ProxyEnv>({ getPath: (_request, options) => options?.env?.url.pathname ?? "" })
@@ -48,7 +48,7 @@ const gateway = new Hono<ProxyEnv>({ getPath: (_request, options) => options?.en
   .use("/scim/v2/:path{.*}", scim)
   .use(resolveApp)
   .route("/", signInRoutes)
-  .route("/", identityRoutes)
+  .route("/", accountRoutes)
   .all(`${STEPS}:step{.*}`, notFound)
   .get("/", welcome)
   .use(requireApp, withoutOrigin)

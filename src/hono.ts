@@ -1,8 +1,8 @@
 /** `samlgate/hono`: the gateway as middleware, in front of a Worker's own handlers. */
 import { serve } from "./app.ts";
-import type { Background } from "./http/context.ts";
-import type { Env } from "./objects/env.ts";
-import type { Identity } from "./proxy/self.ts";
+import type { Background } from "./edge/http/context.ts";
+import type { Identity } from "./edge/proxy/self.ts";
+import type { Env } from "./state/objects/env.ts";
 
 export type { Identity };
 

@@ -1,13 +1,13 @@
 /** `samlgate`: the Worker and its Durable Object classes. */
 
 import { serve } from "./app.ts";
-import type { Background } from "./http/context.ts";
-import type { Env } from "./objects/env.ts";
+import type { Background } from "./edge/http/context.ts";
+import type { Env } from "./state/objects/env.ts";
 
-export { Login } from "./objects/login.ts";
-export { Member } from "./objects/member.ts";
-export { Registry } from "./objects/registry.ts";
-export { Tenant } from "./objects/tenant.ts";
+export { Login } from "./state/objects/login.ts";
+export { Member } from "./state/objects/member.ts";
+export { Registry } from "./state/objects/registry.ts";
+export { Tenant } from "./state/objects/tenant.ts";
 export type { Env };
 
 const worker: { fetch(request: Request, env: Env, execution?: Background): Promise<Response> } = {

@@ -4,7 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { listen } from "../src/demo/server.ts";
 import { CODES } from "../src/platform/codes.ts";
-import { settingsSchema } from "../src/tenants/settings.ts";
+import { settingsSchema } from "../src/state/tenants/settings.ts";
 import { Browser } from "./support/browser.ts";
 import { createIdp } from "./support/idp.ts";
 import { send, startServer } from "./support/server.ts";

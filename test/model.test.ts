@@ -6,7 +6,7 @@ import { evictDurableObject, runDurableObjectAlarm } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import * as fc from "fast-check";
 import { expect } from "vitest";
-import { TRANSIENT } from "../src/saml/names.ts";
+import { TRANSIENT } from "../src/protocol/saml/names.ts";
 import { Browser } from "./support/browser.ts";
 import { CONSOLE, operator, press } from "./support/console.ts";
 import { api, createTenant, newBrowser, send, unique } from "./support/gateway.ts";

@@ -1,11 +1,11 @@
 /** Checks a tenant's public URLs and origins against the deployment that they are saved in. */
 import { isSecureEnough } from "../base/urls.ts";
+import { serviceBinding } from "../edge/proxy/destination.ts";
+import { NO_SELF_HANDLER } from "../edge/proxy/self.ts";
 import type { FieldError } from "../platform/refusal.ts";
-import { serviceBinding } from "../proxy/destination.ts";
-import { NO_SELF_HANDLER } from "../proxy/self.ts";
-import { originOf, subdomainOf } from "../tenants/address.ts";
-import type { TenantKey } from "../tenants/names.ts";
-import type { Origin, Settings } from "../tenants/record.ts";
+import { originOf, subdomainOf } from "../state/tenants/address.ts";
+import type { TenantKey } from "../state/tenants/names.ts";
+import type { Origin, Settings } from "../state/tenants/record.ts";
 import type { Admin } from "./admin.ts";
 
 export function addressErrors(admin: Admin, key: TenantKey, settings: Settings): FieldError[] {

@@ -1,6 +1,6 @@
 /** What the functions behind the admin API and the console take and return. */
 
-import type { RequestContext } from "../http/context.ts";
+import type { RequestContext } from "../edge/http/context.ts";
 import type { Access } from "./access.ts";
 
 /** Whoever is asking, and the deployment. Every write passes on the `actor`. */

@@ -1,9 +1,9 @@
 /** Reads a tenant's two logs, its refusals and the rest, as one. */
 
-import { type AuditEvent, formatReference } from "../audit/event.ts";
 import { utf8 } from "../base/bytes.ts";
-import { refusalLog, tenantObject } from "../objects/env.ts";
 import { retrying } from "../platform/retry.ts";
+import { type AuditEvent, formatReference } from "../state/audit/event.ts";
+import { refusalLog, tenantObject } from "../state/objects/env.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { AuditFilter } from "./api/schemas/audit.ts";
 import type { TenantDetails } from "./tenants.ts";

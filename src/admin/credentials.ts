@@ -1,15 +1,15 @@
 /** From the secret that an operator or a tenant's own administrator presents to what they may do. */
 
 import { sha256Hex } from "../base/bytes.ts";
-import { addressOf, limit } from "../http/client.ts";
-import type { RequestContext } from "../http/context.ts";
+import { addressOf, limit } from "../edge/http/client.ts";
+import type { RequestContext } from "../edge/http/context.ts";
 import type { Config } from "../platform/config.ts";
 import { log } from "../platform/log.ts";
 import { Refusal } from "../platform/refusal.ts";
-import type { TenantKey } from "../tenants/names.ts";
-import { publishedTenant } from "../tenants/published.ts";
-import { kindOfToken, wasMintedBy } from "../tokens/format.ts";
-import { authenticateToken } from "../tokens/lookup.ts";
+import type { TenantKey } from "../state/tenants/names.ts";
+import { publishedTenant } from "../state/tenants/published.ts";
+import { kindOfToken, wasMintedBy } from "../state/tokens/format.ts";
+import { authenticateToken } from "../state/tokens/lookup.ts";
 import { type Access, OPERATOR_ACCESS } from "./access.ts";
 import { findTenant, type TenantDetails } from "./tenants.ts";
 

@@ -1,12 +1,12 @@
 /** Trying settings out before they go live. */
 
-import { registry, tenantObject } from "../objects/env.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
-import { changedSettings, digestOf } from "../tenants/changes.ts";
-import type { Draft } from "../tenants/drafts.ts";
-import type { TenantRecord } from "../tenants/record.ts";
-import { atRevision, stale } from "../tenants/write.ts";
+import { registry, tenantObject } from "../state/objects/env.ts";
+import { changedSettings, digestOf } from "../state/tenants/changes.ts";
+import type { Draft } from "../state/tenants/drafts.ts";
+import type { TenantRecord } from "../state/tenants/record.ts";
+import { atRevision, stale } from "../state/tenants/write.ts";
 import { authorizeSettings, isSetupLink, ownerOf } from "./access.ts";
 import type { Admin } from "./admin.ts";
 import { prepareSetup, toDocument } from "./setup.ts";

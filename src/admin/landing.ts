@@ -1,13 +1,13 @@
 /** The `landingUrl` setting: what may be saved, and what the console proposes. Each use checks it again. */
 import { parsePathOrUrl } from "../base/urls.ts";
-import { STEPS } from "../http/urls.ts";
+import { STEPS } from "../edge/http/urls.ts";
 import type { Config } from "../platform/config.ts";
 import type { FieldError } from "../platform/refusal.ts";
-import { entityIdOf, originOf, subdomainOf } from "../tenants/address.ts";
-import { appAt } from "../tenants/apps.ts";
-import { splitPath, type TenantKey } from "../tenants/names.ts";
-import { mayClimb } from "../tenants/paths.ts";
-import type { Settings } from "../tenants/record.ts";
+import { entityIdOf, originOf, subdomainOf } from "../state/tenants/address.ts";
+import { appAt } from "../state/tenants/apps.ts";
+import { splitPath, type TenantKey } from "../state/tenants/names.ts";
+import { mayClimb } from "../state/tenants/paths.ts";
+import type { Settings } from "../state/tenants/record.ts";
 import type { Admin } from "./admin.ts";
 
 /** What follows a tenant's path in the routes of the SAML flows. The profile page is no part of those. */

@@ -1,9 +1,9 @@
 /** Counts people across samlgate and another product. It only reads: email never links a sign-in. */
 
 import { foldCase } from "../base/case.ts";
-import { tenantObject } from "../objects/env.ts";
 import { retrying } from "../platform/retry.ts";
-import type { TenantRecord } from "../tenants/record.ts";
+import { tenantObject } from "../state/objects/env.ts";
+import type { TenantRecord } from "../state/tenants/record.ts";
 import type { Admin } from "./admin.ts";
 import type { OtherUser, Reconciliation } from "./api/schemas/members.ts";
 

@@ -1,17 +1,17 @@
 /** What an operator can do with a tenant's members. `idpTenant` is the tenant that signs them in. */
 
 import { iso } from "../base/time.ts";
-import type { Member } from "../directory/member.ts";
-import { handleOf, usernameOf } from "../directory/username.ts";
-import { tenantObject } from "../objects/env.ts";
-import { recordEvent } from "../objects/events.ts";
-import type { MemberAction, MemberDetails } from "../objects/tenant-members.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
-import { forgetSessions, listSessions } from "../sessions/lookup.ts";
-import { viewSession } from "../sessions/views.ts";
-import type { TenantRecord } from "../tenants/record.ts";
-import { forgetTokens } from "../tokens/lookup.ts";
+import type { Member } from "../state/directory/member.ts";
+import { handleOf, usernameOf } from "../state/directory/username.ts";
+import { tenantObject } from "../state/objects/env.ts";
+import { recordEvent } from "../state/objects/events.ts";
+import type { MemberAction, MemberDetails } from "../state/objects/tenant-members.ts";
+import { forgetSessions, listSessions } from "../state/sessions/lookup.ts";
+import { viewSession } from "../state/sessions/views.ts";
+import type { TenantRecord } from "../state/tenants/record.ts";
+import { forgetTokens } from "../state/tokens/lookup.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { MemberFilter, MemberSummary, MemberView } from "./api/schemas/members.ts";
 

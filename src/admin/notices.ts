@@ -1,17 +1,17 @@
 /** What a change of settings would do to people, said before it is made. */
 
 import { quote } from "../base/diagnosis.ts";
-import type { Consequences } from "../directory/consequences.ts";
-import { usernameOf } from "../directory/username.ts";
-import { registry, tenantObject } from "../objects/env.ts";
 import { unwrap } from "../platform/refusal.ts";
-import { entityIdOf } from "../tenants/address.ts";
-import { idpTenantOf } from "../tenants/apps.ts";
-import { changedSettings, endsAllSessions } from "../tenants/changes.ts";
-import type { TenantKey } from "../tenants/names.ts";
-import type { Setup, TenantRecord } from "../tenants/record.ts";
-import { type Precondition, requirePrecondition } from "../tenants/write.ts";
-import { KIND_NAMES, type TokenKind } from "../tokens/token.ts";
+import type { Consequences } from "../state/directory/consequences.ts";
+import { usernameOf } from "../state/directory/username.ts";
+import { registry, tenantObject } from "../state/objects/env.ts";
+import { entityIdOf } from "../state/tenants/address.ts";
+import { idpTenantOf } from "../state/tenants/apps.ts";
+import { changedSettings, endsAllSessions } from "../state/tenants/changes.ts";
+import type { TenantKey } from "../state/tenants/names.ts";
+import type { Setup, TenantRecord } from "../state/tenants/record.ts";
+import { type Precondition, requirePrecondition } from "../state/tenants/write.ts";
+import { KIND_NAMES, type TokenKind } from "../state/tokens/token.ts";
 import { isOperator } from "./access.ts";
 import type { Admin } from "./admin.ts";
 import type { Preview } from "./api/schemas/tenants.ts";

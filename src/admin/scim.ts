@@ -1,10 +1,10 @@
 /** What an operator can see of provisioning. `idpTenant` is the tenant that the IdP provisions. */
 import { iso } from "../base/time.ts";
-import type { GroupSummary } from "../directory/provisioned/status.ts";
-import { tenantObject } from "../objects/env.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
-import type { TenantRecord } from "../tenants/record.ts";
+import type { GroupSummary } from "../state/directory/provisioned/status.ts";
+import { tenantObject } from "../state/objects/env.ts";
+import type { TenantRecord } from "../state/tenants/record.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { GroupSummaryView, GroupView, Paging, ScimStatusView } from "./api/schemas/scim.ts";
 

@@ -1,16 +1,16 @@
 /** Set-up links, which let a customer's own administrator into the portal. */
 import { sha256Hex } from "../base/bytes.ts";
 import { iso } from "../base/time.ts";
-import type { RequestContext } from "../http/context.ts";
-import { tenantObject } from "../objects/env.ts";
+import type { RequestContext } from "../edge/http/context.ts";
 import { Refusal, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
 import { validate } from "../platform/validate.ts";
-import { splitPath, type TenantKey } from "../tenants/names.ts";
-import type { TenantRecord } from "../tenants/record.ts";
-import { isSetupLinkSecret } from "../tokens/format.ts";
-import { forgetTokens } from "../tokens/lookup.ts";
-import type { SetupLink } from "../tokens/setup-links.ts";
+import { tenantObject } from "../state/objects/env.ts";
+import { splitPath, type TenantKey } from "../state/tenants/names.ts";
+import type { TenantRecord } from "../state/tenants/record.ts";
+import { isSetupLinkSecret } from "../state/tokens/format.ts";
+import { forgetTokens } from "../state/tokens/lookup.ts";
+import type { SetupLink } from "../state/tokens/setup-links.ts";
 import type { Access } from "./access.ts";
 import type { Admin } from "./admin.ts";
 import { type IssuedLinkView, newSetupLink, type SetupLinkView } from "./api/schemas/setup-links.ts";

@@ -2,11 +2,11 @@
 
 import { type FieldError, Refusal, refuseFields } from "../platform/refusal.ts";
 import { validate } from "../platform/validate.ts";
-import { resolveIdpFrom } from "../tenants/customer-idp.ts";
-import { toIdpSettings } from "../tenants/idp-values.ts";
-import { kindOf, type TenantKey } from "../tenants/names.ts";
-import type { Idp, Settings, Setup } from "../tenants/record.ts";
-import { type IdpSettings, type SettingsDocument, settingsSchema } from "../tenants/settings.ts";
+import { resolveIdpFrom } from "../state/tenants/customer-idp.ts";
+import { toIdpSettings } from "../state/tenants/idp-values.ts";
+import { kindOf, type TenantKey } from "../state/tenants/names.ts";
+import type { Idp, Settings, Setup } from "../state/tenants/record.ts";
+import { type IdpSettings, type SettingsDocument, settingsSchema } from "../state/tenants/settings.ts";
 import { isOperator } from "./access.ts";
 import { addressErrors } from "./addresses.ts";
 import type { Admin } from "./admin.ts";

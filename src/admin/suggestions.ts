@@ -3,10 +3,10 @@
  * never guesses at them: a person sees the guess here, with its evidence, and chooses.
  */
 import { quote, quoteAll } from "../base/diagnosis.ts";
-import { isEmailAddress, readProfile, type Sent } from "../directory/profile.ts";
-import type { Attribute } from "../saml/claims.ts";
-import { PERSISTENT, TRANSIENT } from "../saml/names.ts";
-import type { Settings } from "../tenants/record.ts";
+import type { Attribute } from "../protocol/saml/claims.ts";
+import { PERSISTENT, TRANSIENT } from "../protocol/saml/names.ts";
+import { isEmailAddress, readProfile, type Sent } from "../state/directory/profile.ts";
+import type { Settings } from "../state/tenants/record.ts";
 
 export interface Suggestion {
   /** What was seen, and what the change would do. */

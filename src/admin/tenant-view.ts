@@ -4,12 +4,12 @@
 
 import { iso } from "../base/time.ts";
 import type { Config } from "../platform/config.ts";
-import type { Warning } from "../saml/errors.ts";
-import { entityIdOf, urlsOf } from "../tenants/address.ts";
-import { isSealedUnderCurrentKey, signingTokenKey } from "../tenants/keys.ts";
-import { slugOf } from "../tenants/names.ts";
-import { originWarnings } from "../tenants/origin-warnings.ts";
-import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../tenants/warnings.ts";
+import type { Warning } from "../protocol/saml/errors.ts";
+import { entityIdOf, urlsOf } from "../state/tenants/address.ts";
+import { isSealedUnderCurrentKey, signingTokenKey } from "../state/tenants/keys.ts";
+import { slugOf } from "../state/tenants/names.ts";
+import { originWarnings } from "../state/tenants/origin-warnings.ts";
+import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../state/tenants/warnings.ts";
 import type { TenantView } from "./api/schemas/tenants.ts";
 import { toDocument } from "./setup.ts";
 import type { TenantDetails } from "./tenants.ts";

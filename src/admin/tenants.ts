@@ -1,16 +1,16 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 
-import { registry, tenantObject } from "../objects/env.ts";
-import type { TenantState } from "../objects/tenant.ts";
-import type { Change } from "../objects/tenant-changes.ts";
 import { Refusal, refuseField, toRefusal, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
-import { idpTenantOf } from "../tenants/apps.ts";
-import { changedSettings } from "../tenants/changes.ts";
-import { type Kind, kindOf, type TenantKey } from "../tenants/names.ts";
-import { forgetTenant, rememberTenant } from "../tenants/published.ts";
-import type { Setup, TenantRecord } from "../tenants/record.ts";
-import { atRevision, type Precondition, requirePrecondition, type Save } from "../tenants/write.ts";
+import { registry, tenantObject } from "../state/objects/env.ts";
+import type { TenantState } from "../state/objects/tenant.ts";
+import type { Change } from "../state/objects/tenant-changes.ts";
+import { idpTenantOf } from "../state/tenants/apps.ts";
+import { changedSettings } from "../state/tenants/changes.ts";
+import { type Kind, kindOf, type TenantKey } from "../state/tenants/names.ts";
+import { forgetTenant, rememberTenant } from "../state/tenants/published.ts";
+import type { Setup, TenantRecord } from "../state/tenants/record.ts";
+import { atRevision, type Precondition, requirePrecondition, type Save } from "../state/tenants/write.ts";
 import { authorizeSettings, isOperator } from "./access.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import { type Prepared, prepareSetup, toDocument } from "./setup.ts";

@@ -1,10 +1,11 @@
 /** Finding a test sign-in, and judging it. */
+
+import { findLogin } from "../edge/signin/logins.ts";
 import { Refusal } from "../platform/refusal.ts";
-import type { Check } from "../saml/report.ts";
-import type { TestSignInResult } from "../sessions/attempt.ts";
-import { findLogin } from "../signin/logins.ts";
-import { OPERATORS_DRAFT } from "../tenants/drafts.ts";
-import type { TenantRecord } from "../tenants/record.ts";
+import type { Check } from "../protocol/saml/report.ts";
+import type { TestSignInResult } from "../state/sessions/attempt.ts";
+import { OPERATORS_DRAFT } from "../state/tenants/drafts.ts";
+import type { TenantRecord } from "../state/tenants/record.ts";
 import { ownerOf } from "./access.ts";
 import type { Admin } from "./admin.ts";
 

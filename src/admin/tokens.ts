@@ -1,15 +1,15 @@
 /** What an operator can do with a tenant's tokens. A tenant's own administrator can do it with SCIM tokens alone. */
 import { quote, quoteAll } from "../base/diagnosis.ts";
-import { tenantObject } from "../objects/env.ts";
 import { refuseFields, unwrap } from "../platform/refusal.ts";
 import { retrying } from "../platform/retry.ts";
 import { validate } from "../platform/validate.ts";
-import type { TenantRecord } from "../tenants/record.ts";
-import { appsOf } from "../tokens/apps.ts";
-import { forgetTokens } from "../tokens/lookup.ts";
-import { newTokenSchema } from "../tokens/requests.ts";
-import type { TokenKind } from "../tokens/token.ts";
-import { type IssuedTokenView, type TokenView, viewIssued, viewToken } from "../tokens/views.ts";
+import { tenantObject } from "../state/objects/env.ts";
+import type { TenantRecord } from "../state/tenants/record.ts";
+import { appsOf } from "../state/tokens/apps.ts";
+import { forgetTokens } from "../state/tokens/lookup.ts";
+import { newTokenSchema } from "../state/tokens/requests.ts";
+import type { TokenKind } from "../state/tokens/token.ts";
+import { type IssuedTokenView, type TokenView, viewIssued, viewToken } from "../state/tokens/views.ts";
 import { authorize, type Guarded, may } from "./access.ts";
 import { type Admin, type Page, toPage } from "./admin.ts";
 import type { TokenFilter } from "./api/schemas/tokens.ts";

@@ -1,7 +1,7 @@
 /** The admin API, as the commands call it. */
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { isLoopback, parseHttpUrl } from "../base/urls.ts";
-import { type TenantKey, tenantKey } from "../tenants/names.ts";
+import { type TenantKey, tenantKey } from "../state/tenants/names.ts";
 import { Failure, UsageError } from "./command.ts";
 import { send } from "./http.ts";
 

@@ -1,6 +1,6 @@
 import type { DeploymentStatus, TenantView } from "../admin/api/schemas/tenants.ts";
 import { messageOf } from "../base/diagnosis.ts";
-import { ERROR_HEADER } from "../http/responses.ts";
+import { ERROR_HEADER } from "../edge/http/responses.ts";
 import { API_OPTIONS, adminToken, Client, deploymentUrl } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments } from "./command.ts";
 import { examineApps } from "./doctor/apps.ts";

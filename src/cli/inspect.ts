@@ -1,8 +1,8 @@
 import type { Bytes } from "../base/bytes.ts";
 import { DiagnosedError, messageOf, quote } from "../base/diagnosis.ts";
-import { describeIdp } from "../saml/idp-metadata.ts";
-import { parseTime } from "../saml/time.ts";
-import { readCertificates, readPrivateKey } from "../xmlsec/certificates.ts";
+import { describeIdp } from "../protocol/saml/idp-metadata.ts";
+import { parseTime } from "../protocol/saml/time.ts";
+import { readCertificates, readPrivateKey } from "../protocol/xmlsec/certificates.ts";
 import { type Command, EXIT, type ExitCode, readArguments, UsageError } from "./command.ts";
 import { readInput } from "./files.ts";
 import { readCapture } from "./inspect/capture.ts";

@@ -1,5 +1,5 @@
 import type { TenantView } from "../admin/api/schemas/tenants.ts";
-import { KINDS, type TenantKey } from "../tenants/names.ts";
+import { KINDS, type TenantKey } from "../state/tenants/names.ts";
 import { apply, ifRevision } from "./apply.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";

@@ -1,5 +1,5 @@
 import { utf8 } from "../base/bytes.ts";
-import type { IssuedTokenView, TokenView } from "../tokens/views.ts";
+import type { IssuedTokenView, TokenView } from "../state/tokens/views.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
 import { print, printJson, table } from "./terminal.ts";

@@ -3,9 +3,9 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseEnv } from "node:util";
 import { writeSecrets } from "../cli/secrets.ts";
-import { generateCertificate, readPrivateKey } from "../xmlsec/certificates.ts";
-import { toPem } from "../xmlsec/pem.ts";
-import type { Signer } from "../xmlsec/sign.ts";
+import { generateCertificate, readPrivateKey } from "../protocol/xmlsec/certificates.ts";
+import { toPem } from "../protocol/xmlsec/pem.ts";
+import type { Signer } from "../protocol/xmlsec/sign.ts";
 
 interface Secrets {
   /** For `wrangler dev --env-file`. */

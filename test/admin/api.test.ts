@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { problemDetails } from "../../src/admin/api/schemas/common.ts";
 import { tenantView } from "../../src/admin/api/schemas/tenants.ts";
 import { utf8 } from "../../src/base/bytes.ts";
-import { toPem } from "../../src/xmlsec/pem.ts";
+import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
 import { idpMetadata, keyDescriptor } from "../support/metadata.ts";

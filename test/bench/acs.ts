@@ -1,9 +1,9 @@
 /** The whole POST to the assertion consumer service: from the form's bytes on the socket to the redirect. */
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { MAX_MESSAGE_BYTES } from "../../src/saml/message.ts";
-import { SAML } from "../../src/saml/names.ts";
-import { MAX_NODES } from "../../src/xml/parse.ts";
+import { MAX_MESSAGE_BYTES } from "../../src/protocol/saml/message.ts";
+import { SAML } from "../../src/protocol/saml/names.ts";
+import { MAX_NODES } from "../../src/protocol/xml/parse.ts";
 import { bundle } from "../support/bundle.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { around, BUILDS } from "./builds.ts";

@@ -19,7 +19,7 @@ const ON_DEMAND = {
   "the console": /^src\/admin\/console\//,
   "the portal": /^src\/admin\/portal\//,
   "the admin API": /^src\/admin\/(?!console\/|portal\/)/,
-  SCIM: /^src\/(provisioning\/|scim\/routes)/,
+  SCIM: /^src\/(state\/provisioning\/|protocol\/scim\/|edge\/scim\.ts)/,
   "certificate code": /^src\/xmlsec\/certificates|\/(@peculiar|asn1js)\//,
   zod: /\/zod\//,
 };

@@ -1,8 +1,8 @@
 /** samlgate, its last release, node-saml and samlify in one workerd, taking turns on the same responses. */
 
 import assert from "node:assert/strict";
-import { generateCertificate } from "../../src/xmlsec/certificates.ts";
-import { toPem } from "../../src/xmlsec/pem.ts";
+import { generateCertificate } from "../../src/protocol/xmlsec/certificates.ts";
+import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { bundle, bundleIn } from "../support/bundle.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { base64 } from "../support/idp.ts";

@@ -3,7 +3,7 @@ import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "c
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
-import { TRANSIENT } from "../../src/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { Browser } from "../support/browser.ts";
 import { createTenant, idp, memberObject, newBrowser, rebind, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";

@@ -3,7 +3,7 @@ import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { concat, randomBytes, toBase64, utf8 } from "../../src/base/bytes.ts";
 import { DAY } from "../../src/base/time.ts";
-import { TRANSIENT } from "../../src/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { advance, createTenant, idp, newBrowser, send, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 

@@ -2,7 +2,7 @@
 import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { memberObjectName } from "../../src/sessions/lookup.ts";
+import { memberObjectName } from "../../src/state/sessions/lookup.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import * as fc from "fast-check";
 import { expect } from "vitest";
-import { canonicalize } from "../../src/xml/c14n.ts";
-import { parseXml } from "../../src/xml/parse.ts";
-import { childElements } from "../../src/xml/tree.ts";
-import { DSIG, EXCLUSIVE_C14N, SHA256 } from "../../src/xmlsec/algorithms.ts";
+import { canonicalize } from "../../src/protocol/xml/c14n.ts";
+import { parseXml } from "../../src/protocol/xml/parse.ts";
+import { childElements } from "../../src/protocol/xml/tree.ts";
+import { DSIG, EXCLUSIVE_C14N, SHA256 } from "../../src/protocol/xmlsec/algorithms.ts";
 import { prefixLists, tag, tree, write } from "../support/documents.ts";
 import { testProperty } from "../support/property.ts";
 import { scratchFolder } from "../support/tools.ts";

@@ -3,7 +3,7 @@
  * IdP's own `options`, the tenant's `settings`, and any edit to the metadata that one side gives the other.
  */
 import { afterAll, expect, test } from "vitest";
-import { pemBody } from "../../src/xmlsec/pem.ts";
+import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
 import { heading, launchChromium, press } from "../support/chromium.ts";
 import { createIdp } from "../support/idp.ts";
 import { send, startServer } from "../support/server.ts";

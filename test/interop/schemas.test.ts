@@ -1,8 +1,8 @@
 import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
-import { authnRequest, logoutRequest, logoutResponse } from "../../src/saml/requests.ts";
-import { writeSpMetadata } from "../../src/saml/sp-metadata.ts";
-import { signEnveloped } from "../../src/xmlsec/sign.ts";
+import { authnRequest, logoutRequest, logoutResponse } from "../../src/protocol/saml/requests.ts";
+import { writeSpMetadata } from "../../src/protocol/saml/sp-metadata.ts";
+import { signEnveloped } from "../../src/protocol/xmlsec/sign.ts";
 import { PERSISTENT } from "../support/idp.ts";
 import { ACS_URL, change, ENTITY_ID, idp, NOW, sp } from "../support/sp.ts";
 import { scratchFolder } from "../support/tools.ts";

@@ -1,11 +1,19 @@
 import { constants, privateDecrypt, publicEncrypt } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { SAML, SAMLP } from "../../src/saml/names.ts";
-import { authnRequest, logoutRequest, logoutResponse } from "../../src/saml/requests.ts";
-import { DSIG, ENVELOPED, EXCLUSIVE_C14N, MORE_2007, RSA_SHA256, XENC, XENC11 } from "../../src/xmlsec/algorithms.ts";
-import { toPem } from "../../src/xmlsec/pem.ts";
-import { signEnveloped } from "../../src/xmlsec/sign.ts";
+import { SAML, SAMLP } from "../../src/protocol/saml/names.ts";
+import { authnRequest, logoutRequest, logoutResponse } from "../../src/protocol/saml/requests.ts";
+import {
+  DSIG,
+  ENVELOPED,
+  EXCLUSIVE_C14N,
+  MORE_2007,
+  RSA_SHA256,
+  XENC,
+  XENC11,
+} from "../../src/protocol/xmlsec/algorithms.ts";
+import { toPem } from "../../src/protocol/xmlsec/pem.ts";
+import { signEnveloped } from "../../src/protocol/xmlsec/sign.ts";
 import { CIPHERS } from "../support/encrypt.ts";
 import { createKey, ecdsa, rsa } from "../support/keys.ts";
 import { resign } from "../support/resign.ts";

@@ -1,10 +1,10 @@
 /** Samples from outside the project, read in place from the folders in $SAML_CORPUS. */
 import { describe, expect, inject, test } from "vitest";
 import { fromBase64, sha256Hex } from "../../src/base/bytes.ts";
-import { createVerifier, parseIdpMetadata, SamlError } from "../../src/saml/index.ts";
-import { canonicalize } from "../../src/xml/c14n.ts";
-import { parseXml } from "../../src/xml/parse.ts";
-import { pemBody } from "../../src/xmlsec/pem.ts";
+import { createVerifier, parseIdpMetadata, SamlError } from "../../src/protocol/saml/index.ts";
+import { canonicalize } from "../../src/protocol/xml/c14n.ts";
+import { parseXml } from "../../src/protocol/xml/parse.ts";
+import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
 
 const corpus = inject("corpus");
 const textOf = (base64) => new TextDecoder().decode(fromBase64(base64));

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { concat, fromBase64Url, toBase64, utf8 } from "../../src/base/bytes.ts";
-import { describeIdp, MAX_METADATA_BYTES } from "../../src/saml/idp-metadata.ts";
-import { parseIdpMetadata } from "../../src/saml/index.ts";
-import { SAMLP } from "../../src/saml/names.ts";
-import { pemBody } from "../../src/xmlsec/pem.ts";
+import { describeIdp, MAX_METADATA_BYTES } from "../../src/protocol/saml/idp-metadata.ts";
+import { parseIdpMetadata } from "../../src/protocol/saml/index.ts";
+import { SAMLP } from "../../src/protocol/saml/names.ts";
+import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
 import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
 import { aggregate, idpMetadata, keyDescriptor } from "../support/metadata.ts";
 import { change, codeOf, idp, NOW, refusal, respond, sp, stranger, verify } from "../support/sp.ts";

@@ -1,12 +1,12 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
-import { SamlError } from "../../src/saml/index.ts";
-import { SAML } from "../../src/saml/names.ts";
-import { canonicalize } from "../../src/xml/c14n.ts";
-import { parseXml } from "../../src/xml/parse.ts";
-import { child } from "../../src/xml/tree.ts";
-import { DSIG, EXCLUSIVE_C14N, MORE_2007, RSA_SHA256 } from "../../src/xmlsec/algorithms.ts";
+import { SamlError } from "../../src/protocol/saml/index.ts";
+import { SAML } from "../../src/protocol/saml/names.ts";
+import { canonicalize } from "../../src/protocol/xml/c14n.ts";
+import { parseXml } from "../../src/protocol/xml/parse.ts";
+import { child } from "../../src/protocol/xml/tree.ts";
+import { DSIG, EXCLUSIVE_C14N, MORE_2007, RSA_SHA256 } from "../../src/protocol/xmlsec/algorithms.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { testProperty } from "../support/property.ts";
 import { pssKey, resign } from "../support/resign.ts";

@@ -1,16 +1,16 @@
 import { describe, expect, test } from "vitest";
 import { fromBase64, utf8 } from "../../src/base/bytes.ts";
-import { deliver, inflate } from "../../src/saml/bindings.ts";
-import { POST_BINDING, SAML, SAMLP } from "../../src/saml/names.ts";
-import { authnRequest, logoutRequest, logoutResponse } from "../../src/saml/requests.ts";
-import { writeSpMetadata } from "../../src/saml/sp-metadata.ts";
-import { parseXml } from "../../src/xml/parse.ts";
-import { attribute, child, childElements, text } from "../../src/xml/tree.ts";
-import { signatureMethod } from "../../src/xmlsec/algorithms.ts";
-import { readCertificates } from "../../src/xmlsec/certificates.ts";
-import { pemBody } from "../../src/xmlsec/pem.ts";
-import { Trust } from "../../src/xmlsec/trust.ts";
-import { verifyEnveloped } from "../../src/xmlsec/verify.ts";
+import { deliver, inflate } from "../../src/protocol/saml/bindings.ts";
+import { POST_BINDING, SAML, SAMLP } from "../../src/protocol/saml/names.ts";
+import { authnRequest, logoutRequest, logoutResponse } from "../../src/protocol/saml/requests.ts";
+import { writeSpMetadata } from "../../src/protocol/saml/sp-metadata.ts";
+import { parseXml } from "../../src/protocol/xml/parse.ts";
+import { attribute, child, childElements, text } from "../../src/protocol/xml/tree.ts";
+import { signatureMethod } from "../../src/protocol/xmlsec/algorithms.ts";
+import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
+import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
+import { Trust } from "../../src/protocol/xmlsec/trust.ts";
+import { verifyEnveloped } from "../../src/protocol/xmlsec/verify.ts";
 import { ACS_URL, ENTITY_ID, idp, NOW, sp } from "../support/sp.ts";
 
 const SSO_URL = "https://idp.example.com/sso";

@@ -7,10 +7,10 @@ const { save, run } = scratchFolder();
 
 test("reading a claim from the posted tree does not compile", () => {
   const source = `
-    import { readAttributes, readClaims, readIssuer, readNameId } from "${ROOT}/src/saml/claims.ts";
-    import { parseXml } from "${ROOT}/src/xml/parse.ts";
-    import { readCanonical } from "${ROOT}/src/xml/read-canonical.ts";
-    import { child } from "${ROOT}/src/xml/tree.ts";
+    import { readAttributes, readClaims, readIssuer, readNameId } from "${ROOT}/src/protocol/saml/claims.ts";
+    import { parseXml } from "${ROOT}/src/protocol/xml/parse.ts";
+    import { readCanonical } from "${ROOT}/src/protocol/xml/read-canonical.ts";
+    import { child } from "${ROOT}/src/protocol/xml/tree.ts";
     for (const element of [readCanonical("")]) {
       readClaims({ response: null, assertion: element });
       readIssuer(element);

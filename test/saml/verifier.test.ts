@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { toBase64 } from "../../src/base/bytes.ts";
-import { mayBeUnknownSigner } from "../../src/saml/errors.ts";
-import { MAX_ENCODED_LENGTH, MAX_MESSAGE_BYTES } from "../../src/saml/message.ts";
+import { mayBeUnknownSigner } from "../../src/protocol/saml/errors.ts";
+import { MAX_ENCODED_LENGTH, MAX_MESSAGE_BYTES } from "../../src/protocol/saml/message.ts";
 import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { base64 } from "../support/idp.ts";

@@ -1,9 +1,9 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { ScimError } from "../../src/provisioning/protocol/errors.ts";
-import { parseFilter } from "../../src/provisioning/protocol/filter.ts";
-import { elementsTested, indexTerms, matches } from "../../src/provisioning/protocol/match.ts";
-import { ENTERPRISE_SCHEMA, GROUP, USER, USER_SCHEMA } from "../../src/provisioning/protocol/schema.ts";
+import { ScimError } from "../../src/protocol/scim/errors.ts";
+import { parseFilter } from "../../src/protocol/scim/filter.ts";
+import { elementsTested, indexTerms, matches } from "../../src/protocol/scim/match.ts";
+import { ENTERPRISE_SCHEMA, GROUP, USER, USER_SCHEMA } from "../../src/protocol/scim/schema.ts";
 import { testProperty } from "../support/property.ts";
 
 const mona = {

@@ -1,6 +1,6 @@
 /** The requests that each IdP makes, in its order and in its own forms. */
 import { expect, test } from "vitest";
-import { ENTERPRISE_SCHEMA as EXT, GROUP_SCHEMA, USER_SCHEMA } from "../../src/provisioning/protocol/schema.ts";
+import { ENTERPRISE_SCHEMA as EXT, GROUP_SCHEMA, USER_SCHEMA } from "../../src/protocol/scim/schema.ts";
 import { filtered, listed, OBJECT_ID, scimTenant } from "./client.ts";
 
 const NOTHING = { totalResults: 0, Resources: [] };

@@ -1,10 +1,10 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { ScimError } from "../../src/provisioning/protocol/errors.ts";
-import { patchGroup } from "../../src/provisioning/protocol/patch-group.ts";
-import { patchUser } from "../../src/provisioning/protocol/patch-user.ts";
-import { readUser } from "../../src/provisioning/protocol/resources.ts";
-import { ENTERPRISE_SCHEMA as EXT, USER_SCHEMA } from "../../src/provisioning/protocol/schema.ts";
+import { ScimError } from "../../src/protocol/scim/errors.ts";
+import { patchGroup } from "../../src/protocol/scim/patch-group.ts";
+import { patchUser } from "../../src/protocol/scim/patch-user.ts";
+import { readUser } from "../../src/protocol/scim/resources.ts";
+import { ENTERPRISE_SCHEMA as EXT, USER_SCHEMA } from "../../src/protocol/scim/schema.ts";
 import { testProperty } from "../support/property.ts";
 
 const work = { type: "work", value: "mona@work.example", primary: true };

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { project, readProjection } from "../../src/provisioning/protocol/projection.ts";
-import { readUser } from "../../src/provisioning/protocol/resources.ts";
-import { ENTERPRISE_SCHEMA as EXT, USER } from "../../src/provisioning/protocol/schema.ts";
+import { project, readProjection } from "../../src/protocol/scim/projection.ts";
+import { readUser } from "../../src/protocol/scim/resources.ts";
+import { ENTERPRISE_SCHEMA as EXT, USER } from "../../src/protocol/scim/schema.ts";
 
 test("a posted user keeps its values as sent, without nulls, passwords, echoes or unknown attributes", () => {
   const posted = {

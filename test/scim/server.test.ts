@@ -2,8 +2,8 @@ import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { DAY } from "../../src/base/time.ts";
-import { Directory } from "../../src/directory/directory.ts";
-import { ENTERPRISE_SCHEMA } from "../../src/provisioning/protocol/schema.ts";
+import { ENTERPRISE_SCHEMA } from "../../src/protocol/scim/schema.ts";
+import { Directory } from "../../src/state/directory/directory.ts";
 import { advance, api, BASE_URL, createTenant, idp, send, storedIn, unique } from "../support/gateway.ts";
 import { filtered, listed, scimTenant } from "./client.ts";
 

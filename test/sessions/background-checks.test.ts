@@ -1,8 +1,8 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
-import { OPERATOR } from "../../src/audit/event.ts";
 import { SECOND } from "../../src/base/time.ts";
 import worker from "../../src/index.ts";
+import { OPERATOR } from "../../src/state/audit/event.ts";
 import { advance, createTenant, memberObject } from "../support/gateway.ts";
 import { fail, intercepted } from "../support/intercept.ts";
 import { bearer } from "../support/tokens.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { findSession } from "../../src/sessions/lookup.ts";
+import { findSession } from "../../src/state/sessions/lookup.ts";
 
 const idpTenant = { revokedThrough: 0, settings: { sessionCacheSeconds: 300 } };
 const person = { profile: { groups: ["x".repeat(1000)] } };

@@ -1,8 +1,8 @@
 /** A browser can post an assertion and hold on to the redirect. That must not outlast what happens meanwhile. */
 import { expect, test } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
-import { deliver } from "../../src/saml/bindings.ts";
-import { logoutRequest } from "../../src/saml/requests.ts";
+import { deliver } from "../../src/protocol/saml/bindings.ts";
+import { logoutRequest } from "../../src/protocol/saml/requests.ts";
 import { Browser } from "../support/browser.ts";
 import { advance, createTenant, idp, newBrowser } from "../support/gateway.ts";
 

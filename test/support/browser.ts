@@ -1,6 +1,6 @@
 /** As much of a browser as the gateway depends on: host-only cookies, SameSite=Lax, redirects and Fetch Metadata. */
 import { fromBase64 } from "../../src/base/bytes.ts";
-import { inflate } from "../../src/saml/bindings.ts";
+import { inflate } from "../../src/protocol/saml/bindings.ts";
 import { base64 } from "./idp.ts";
 
 const NAVIGATION = { Accept: "text/html", "Sec-Fetch-Mode": "navigate", "Sec-Fetch-Dest": "document" };

@@ -1,9 +1,9 @@
 /** The IdP's side of XML Encryption, for tests. Runs in workerd and Node. */
 import { concat, fromBase64, randomBytes, toBase64, utf8 } from "../../src/base/bytes.ts";
-import { SAML } from "../../src/saml/names.ts";
-import { element } from "../../src/xml/write.ts";
-import { DSIG, XENC, XENC11 } from "../../src/xmlsec/algorithms.ts";
-import { readCertificates } from "../../src/xmlsec/certificates.ts";
+import { SAML } from "../../src/protocol/saml/names.ts";
+import { element } from "../../src/protocol/xml/write.ts";
+import { DSIG, XENC, XENC11 } from "../../src/protocol/xmlsec/algorithms.ts";
+import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
 
 export const CIPHERS = ["aes128-cbc", "aes192-cbc", "aes256-cbc", "aes128-gcm", "aes192-gcm", "aes256-gcm"];
 

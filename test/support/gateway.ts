@@ -4,7 +4,7 @@ import { env, exports } from "cloudflare:workers";
 import { vi } from "vitest";
 import { randomHex } from "../../src/base/bytes.ts";
 import worker from "../../src/index.ts";
-import { memberObjectName } from "../../src/sessions/lookup.ts";
+import { memberObjectName } from "../../src/state/sessions/lookup.ts";
 import { Browser } from "./browser.ts";
 import { VARIABLES } from "./deployment.ts";
 import { createIdp } from "./idp.ts";

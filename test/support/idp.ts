@@ -1,8 +1,8 @@
 /** An IdP for tests: it writes valid responses, and takes the one change that a test wants. Runs in workerd and Node. */
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
 import { signXml, writeAssertion, writeResponse } from "../../src/demo/response.ts";
-import { generateCertificate } from "../../src/xmlsec/certificates.ts";
-import { PrivateKey } from "../../src/xmlsec/private-key.ts";
+import { generateCertificate } from "../../src/protocol/xmlsec/certificates.ts";
+import { PrivateKey } from "../../src/protocol/xmlsec/private-key.ts";
 
 export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 

@@ -1,7 +1,7 @@
 /** Debian's LemonLDAP::NG as an IdP on loopback, with its demonstration accounts. It knows one SP, from its metadata. */
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { toPem } from "../../src/xmlsec/pem.ts";
+import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { createIdp } from "./idp.ts";
 import { loopbackUrl, startProgram } from "./program.ts";
 import { scratchFolder } from "./tools.ts";

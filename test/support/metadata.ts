@@ -1,6 +1,6 @@
 /** IdP metadata for tests, in parts. */
-import { METADATA, POST_BINDING, REDIRECT_BINDING, SAMLP } from "../../src/saml/names.ts";
-import { keyInfo } from "../../src/xmlsec/sign.ts";
+import { METADATA, POST_BINDING, REDIRECT_BINDING, SAMLP } from "../../src/protocol/saml/names.ts";
+import { keyInfo } from "../../src/protocol/xmlsec/sign.ts";
 
 export const keyDescriptor = (pem, use) =>
   `<KeyDescriptor${use ? ` use="${use}"` : ""}>${keyInfo(pem).xml}</KeyDescriptor>`;

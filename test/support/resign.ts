@@ -1,6 +1,6 @@
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
-import { canonicalize } from "../../src/xml/c14n.ts";
-import { parseXml } from "../../src/xml/parse.ts";
+import { canonicalize } from "../../src/protocol/xml/c14n.ts";
+import { parseXml } from "../../src/protocol/xml/parse.ts";
 import { cut, idp } from "./sp.ts";
 
 const EXCLUSIVE = { exclusive: true, withComments: false };

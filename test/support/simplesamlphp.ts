@@ -1,7 +1,7 @@
 /** Debian's SimpleSAMLphp as an IdP on loopback. It knows each SP only from the metadata that the SP publishes. */
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { toPem } from "../../src/xmlsec/pem.ts";
+import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { press } from "./chromium.ts";
 import { createIdp } from "./idp.ts";
 import { loopbackUrl, startProgram } from "./program.ts";

@@ -1,8 +1,8 @@
 /** A service provider, the IdP that it trusts and one that it does not, with a clock that stands still. */
 import { expect } from "vitest";
-import { createVerifier, SamlError } from "../../src/saml/index.ts";
-import { generateCertificate } from "../../src/xmlsec/certificates.ts";
-import { toPem } from "../../src/xmlsec/pem.ts";
+import { createVerifier, SamlError } from "../../src/protocol/saml/index.ts";
+import { generateCertificate } from "../../src/protocol/xmlsec/certificates.ts";
+import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { base64, createIdp } from "./idp.ts";
 
 export const NOW = Date.parse("2026-06-01T12:00:00Z");

@@ -2,7 +2,7 @@
 import { reset } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { afterEach, beforeEach, inject, vi } from "vitest";
-import { registry } from "../../src/objects/env.ts";
+import { registry } from "../../src/state/objects/env.ts";
 
 const pool = inject("rsaPool");
 const generateKey = SubtleCrypto.prototype.generateKey.bind(crypto.subtle);

@@ -3,9 +3,9 @@ import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { auditEvent } from "../../src/admin/api/schemas/audit.ts";
 import { DAY, HOUR } from "../../src/base/time.ts";
-import { refusalLog } from "../../src/objects/env.ts";
-import { TenantStorage } from "../../src/objects/tenant-storage.ts";
-import { TRANSIENT } from "../../src/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { refusalLog } from "../../src/state/objects/env.ts";
+import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
 import { advance, api, createTenant, idp, newBrowser, sendWith, storedIn } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 

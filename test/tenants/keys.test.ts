@@ -3,7 +3,7 @@ import { createLocalJWKSet, jwtVerify } from "jose";
 import { expect, test } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
 import { configOf } from "../../src/platform/config.ts";
-import { pemBody } from "../../src/xmlsec/pem.ts";
+import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
 import {

@@ -1,10 +1,10 @@
 /** The token store, through the calls that the edge makes to it. */
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { OPERATOR } from "../../src/audit/event.ts";
 import { DAY, SECOND } from "../../src/base/time.ts";
 import { unwrap } from "../../src/platform/refusal.ts";
-import { authenticateToken } from "../../src/tokens/lookup.ts";
+import { OPERATOR } from "../../src/state/audit/event.ts";
+import { authenticateToken } from "../../src/state/tokens/lookup.ts";
 import { advance, createTenant, storedIn } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 

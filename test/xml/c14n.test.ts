@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { canonicalize } from "../../src/xml/c14n.ts";
-import { parseXml } from "../../src/xml/parse.ts";
-import { childElements } from "../../src/xml/tree.ts";
+import { canonicalize } from "../../src/protocol/xml/c14n.ts";
+import { parseXml } from "../../src/protocol/xml/parse.ts";
+import { childElements } from "../../src/protocol/xml/tree.ts";
 
 const EXCLUSIVE = { exclusive: true, withComments: false };
 const INCLUSIVE = { exclusive: false, withComments: false };

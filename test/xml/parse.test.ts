@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { utf8 } from "../../src/base/bytes.ts";
-import { parseInScope, parseXml, soleElement } from "../../src/xml/parse.ts";
-import { attribute, child, children, text, XML_NS, XMLNS_NS } from "../../src/xml/tree.ts";
-import { element } from "../../src/xml/write.ts";
+import { parseInScope, parseXml, soleElement } from "../../src/protocol/xml/parse.ts";
+import { attribute, child, children, text, XML_NS, XMLNS_NS } from "../../src/protocol/xml/tree.ts";
+import { element } from "../../src/protocol/xml/write.ts";
 
 const withCode = (code) => expect.objectContaining({ code });
 const repeat = (count, write) => Array.from({ length: count }, (_, index) => write(index)).join("");

@@ -1,9 +1,9 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { canonicalize } from "../../src/xml/c14n.ts";
-import { parseXml } from "../../src/xml/parse.ts";
-import { readCanonical } from "../../src/xml/read-canonical.ts";
-import { attributesOf, childElements, isElement, XML_NS } from "../../src/xml/tree.ts";
+import { canonicalize } from "../../src/protocol/xml/c14n.ts";
+import { parseXml } from "../../src/protocol/xml/parse.ts";
+import { readCanonical } from "../../src/protocol/xml/read-canonical.ts";
+import { attributesOf, childElements, isElement, XML_NS } from "../../src/protocol/xml/tree.ts";
 import { prefixLists, tag, tree, write } from "../support/documents.ts";
 import { testProperty } from "../support/property.ts";
 

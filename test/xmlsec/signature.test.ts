@@ -1,10 +1,10 @@
 import { describe, expect, test } from "vitest";
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
-import { SAML } from "../../src/saml/names.ts";
-import { canonicalize } from "../../src/xml/c14n.ts";
-import { CanonicalElement } from "../../src/xml/canonical-tree.ts";
-import { parseXml } from "../../src/xml/parse.ts";
-import { child } from "../../src/xml/tree.ts";
+import { SAML } from "../../src/protocol/saml/names.ts";
+import { canonicalize } from "../../src/protocol/xml/c14n.ts";
+import { CanonicalElement } from "../../src/protocol/xml/canonical-tree.ts";
+import { parseXml } from "../../src/protocol/xml/parse.ts";
+import { child } from "../../src/protocol/xml/tree.ts";
 import {
   DSIG,
   ENVELOPED,
@@ -13,11 +13,11 @@ import {
   RSA_PSS,
   RSA_SHA256,
   SHA256,
-} from "../../src/xmlsec/algorithms.ts";
-import { readCertificates } from "../../src/xmlsec/certificates.ts";
-import { pemBody } from "../../src/xmlsec/pem.ts";
-import { Trust } from "../../src/xmlsec/trust.ts";
-import { verifyEnveloped } from "../../src/xmlsec/verify.ts";
+} from "../../src/protocol/xmlsec/algorithms.ts";
+import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
+import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
+import { Trust } from "../../src/protocol/xmlsec/trust.ts";
+import { verifyEnveloped } from "../../src/protocol/xmlsec/verify.ts";
 import { createKey, ecdsa, rsa } from "../support/keys.ts";
 import { pssKey, resign } from "../support/resign.ts";
 import { change, codeOf, cut, idp, refusal, respond, stranger, verify } from "../support/sp.ts";

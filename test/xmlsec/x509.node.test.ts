@@ -5,8 +5,8 @@ import { rootCertificates } from "node:tls";
 import { X509Certificate } from "@peculiar/x509";
 import { expect, test } from "vitest";
 import { concat } from "../../src/base/bytes.ts";
-import { generateCertificate, readCertificates } from "../../src/xmlsec/certificates.ts";
-import { toPem } from "../../src/xmlsec/pem.ts";
+import { generateCertificate, readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
+import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 
 test("Node's root certificates are read as the oracles read them", async () => {
   expect(rootCertificates.length).toBeGreaterThan(50);

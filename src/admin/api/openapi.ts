@@ -1,6 +1,6 @@
 import * as z from "zod";
 import type { Config } from "../../platform/config.ts";
-import { KINDS } from "../../tenants/names.ts";
+import { KINDS } from "../../state/tenants/names.ts";
 import type { Operation } from "./operation.ts";
 import { OPERATIONS } from "./operations.ts";
 import { problemDetails } from "./schemas/common.ts";

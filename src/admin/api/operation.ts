@@ -1,8 +1,8 @@
 /** One operation of the admin API. Both its route and its OpenAPI description are made from this. */
 import type * as z from "zod";
-import type { RequestContext } from "../../http/context.ts";
-import type { Kind, TenantKey } from "../../tenants/names.ts";
-import type { Precondition } from "../../tenants/write.ts";
+import type { RequestContext } from "../../edge/http/context.ts";
+import type { Kind, TenantKey } from "../../state/tenants/names.ts";
+import type { Precondition } from "../../state/tenants/write.ts";
 import type { Guarded } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import type { TenantDetails } from "../tenants.ts";

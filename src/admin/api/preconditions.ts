@@ -1,5 +1,5 @@
 import { refuseField } from "../../platform/refusal.ts";
-import type { Precondition } from "../../tenants/write.ts";
+import type { Precondition } from "../../state/tenants/write.ts";
 
 /** Cloudflare marks an ETag as weak when it compresses a reply, so `W/` is ignored. A bare revision is taken too. */
 const ENTITY_TAG = /^(?:(?:W\/)?"([^"]*)"|(\d+))$/;

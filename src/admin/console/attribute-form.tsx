@@ -1,6 +1,6 @@
 /** The settings that say how an assertion becomes a profile, as form fields. The apps form and the portal share them. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { AttributeName, Settings } from "../../tenants/record.ts";
+import type { AttributeName, Settings } from "../../state/tenants/record.ts";
 import { Field, type Form, Tick, type Values } from "./forms.tsx";
 
 const LABELS: Record<AttributeName, string> = {

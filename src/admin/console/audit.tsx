@@ -1,9 +1,9 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { Actor, AuditEvent } from "../../audit/event.ts";
 import { clip } from "../../base/diagnosis.ts";
-import { Time } from "../../http/pages/page.tsx";
+import { Time } from "../../edge/http/pages/page.tsx";
 import { validate } from "../../platform/validate.ts";
+import type { Actor, AuditEvent } from "../../state/audit/event.ts";
 import { auditFilter } from "../api/schemas/audit.ts";
 import { listEvents } from "../audit.ts";
 import { Field, freshForm } from "./forms.tsx";

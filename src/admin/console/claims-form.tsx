@@ -1,6 +1,6 @@
 /** The settings for what apps are told of a person, and for how the IdP must have authenticated them. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { Settings } from "../../tenants/record.ts";
+import type { Settings } from "../../state/tenants/record.ts";
 import { Field, type Form, linesOf, Tick, type Values } from "./forms.tsx";
 
 export function claimsToValues({ forwardAttributes = [], authnContext }: Settings): Values {

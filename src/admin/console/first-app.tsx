@@ -1,7 +1,7 @@
 /** What an empty deployment asks: only enough to put one app at the root of the base host. */
-import { redirect } from "../../http/responses.ts";
+import { redirect } from "../../edge/http/responses.ts";
 import { refuseField, toRefusal } from "../../platform/refusal.ts";
-import type { TenantKey } from "../../tenants/names.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
 import { applySettings } from "../tenants.ts";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, Tick, type Values } from "./forms.tsx";
 import { consolePage } from "./layout.tsx";

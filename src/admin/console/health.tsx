@@ -2,8 +2,8 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { DAY, iso } from "../../base/time.ts";
-import { refusalLog } from "../../objects/env.ts";
-import type { Warning } from "../../saml/errors.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import { refusalLog } from "../../state/objects/env.ts";
 import type { Admin } from "../admin.ts";
 import { listEvents } from "../audit.ts";
 import { warningsOf } from "../tenant-view.ts";

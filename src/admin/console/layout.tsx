@@ -2,9 +2,9 @@
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { type PageOptions, page } from "../../http/pages/page.tsx";
-import { kindOf } from "../../tenants/names.ts";
-import { displayName, type TenantRecord } from "../../tenants/record.ts";
+import { type PageOptions, page } from "../../edge/http/pages/page.tsx";
+import { kindOf } from "../../state/tenants/names.ts";
+import { displayName, type TenantRecord } from "../../state/tenants/record.ts";
 import { type Access, type Guarded, isSetupLink, may } from "../access.ts";
 import type { OpenTenant } from "./route.ts";
 import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "./styles.ts";

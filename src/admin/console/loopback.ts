@@ -4,9 +4,9 @@
  */
 import { CONSOLE_HEADER, CONSOLE_PATH } from "../../base/console-proxy.ts";
 import { isLoopback, parseOrigin } from "../../base/urls.ts";
-import { bearerToken } from "../../http/client.ts";
-import type { RequestContext } from "../../http/context.ts";
-import { problem } from "../../http/responses.ts";
+import { bearerToken } from "../../edge/http/client.ts";
+import type { RequestContext } from "../../edge/http/context.ts";
+import { problem } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { OPERATOR_ACCESS } from "../access.ts";
 import { requireAdminToken } from "../credentials.ts";

@@ -1,10 +1,10 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { forwardedAttributes } from "../../directory/profile.ts";
-import { Time } from "../../http/pages/page.tsx";
-import { ProfileFacts, SessionSummary } from "../../http/pages/profile.tsx";
+import { ProfileFacts, SessionSummary } from "../../edge/account/profile-page.tsx";
+import { Time } from "../../edge/http/pages/page.tsx";
 import { validate } from "../../platform/validate.ts";
-import type { TenantRecord } from "../../tenants/record.ts";
+import { forwardedAttributes } from "../../state/directory/profile.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
 import { type MemberSummary, type MemberView, memberFilter } from "../api/schemas/members.ts";
 import { actOnMember, endSession, getMember, listMembers } from "../members.ts";

@@ -1,8 +1,8 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { Facts, Time } from "../../http/pages/page.tsx";
-import { redirect } from "../../http/responses.ts";
-import { entityIdOf } from "../../tenants/address.ts";
-import type { AppRules, Idp } from "../../tenants/record.ts";
+import { Facts, Time } from "../../edge/http/pages/page.tsx";
+import { redirect } from "../../edge/http/responses.ts";
+import { entityIdOf } from "../../state/tenants/address.ts";
+import type { AppRules, Idp } from "../../state/tenants/record.ts";
 import { isOperator, may } from "../access.ts";
 import { changeTenant, deleteTenant, endAllSessions } from "../tenants.ts";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";

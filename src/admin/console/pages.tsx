@@ -2,8 +2,8 @@
 
 import { Hono } from "hono";
 import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
-import { Sheet } from "../../http/pages/page.tsx";
-import { redirect, withCode } from "../../http/responses.ts";
+import { Sheet } from "../../edge/http/pages/page.tsx";
+import { redirect, withCode } from "../../edge/http/responses.ts";
 import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";

@@ -3,8 +3,8 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { DAY, HOUR, iso, MINUTE } from "../../base/time.ts";
-import { Facts, HiddenFields } from "../../http/pages/page.tsx";
-import type { Warning } from "../../saml/errors.ts";
+import { Facts, HiddenFields } from "../../edge/http/pages/page.tsx";
+import type { Warning } from "../../protocol/saml/errors.ts";
 
 export function Card(props: { heading: Child; lead?: Child; children?: Child }): JSX.Element {
   return (

@@ -1,10 +1,10 @@
 /** One page or form of a tenant. Each subject lists its own, and pages.tsx and the portal mount them. */
 
 import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
-import type { RequestContext } from "../../http/context.ts";
-import { redirect } from "../../http/responses.ts";
+import type { RequestContext } from "../../edge/http/context.ts";
+import { redirect } from "../../edge/http/responses.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { tenantKey } from "../../tenants/names.ts";
+import { tenantKey } from "../../state/tenants/names.ts";
 import { type Access, authorize, type Guarded, isSetupLink } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import { type DraftedTenant, withDraft } from "../drafts.ts";

@@ -1,8 +1,8 @@
 /** The console at ADMIN_URL, where a session cookie lets people in. */
 
 import { Hono } from "hono";
-import type { RequestContext } from "../../http/context.ts";
-import { redirect } from "../../http/responses.ts";
+import type { RequestContext } from "../../edge/http/context.ts";
+import { redirect } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { portal } from "../portal/routes.ts";
 import { errorPage, servePages } from "./pages.tsx";

@@ -1,6 +1,6 @@
 /** The SCIM URL and tokens, under the names that each IdP's own screens give them. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { TokenView } from "../../tokens/views.ts";
+import type { TokenView } from "../../state/tokens/views.ts";
 import { Card, CopyValue, Dangerous, Relative } from "./parts.tsx";
 
 interface Vendor {

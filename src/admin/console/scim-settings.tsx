@@ -1,9 +1,9 @@
 /** The `scim` setting. It goes live at once, but only after the person has seen whom it would put out. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { HiddenFields } from "../../http/pages/page.tsx";
-import { redirect } from "../../http/responses.ts";
-import type { TenantRecord } from "../../tenants/record.ts";
-import { atRevision, stale } from "../../tenants/write.ts";
+import { HiddenFields } from "../../edge/http/pages/page.tsx";
+import { redirect } from "../../edge/http/responses.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
+import { atRevision, stale } from "../../state/tenants/write.ts";
 import { noticesOf } from "../notices.ts";
 import { prepareSetup, toDocument } from "../setup.ts";
 import { saveSetup } from "../tenants.ts";

@@ -1,8 +1,8 @@
 /** The SCIM page: connecting an IdP, and how its sync is going. A set-up link's portal has it too. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { scimUrlOf } from "../../tenants/address.ts";
-import { displayName } from "../../tenants/record.ts";
+import { scimUrlOf } from "../../state/tenants/address.ts";
+import { displayName } from "../../state/tenants/record.ts";
 import { may, mayChange } from "../access.ts";
 import type { ScimStatusView } from "../api/schemas/scim.ts";
 import { getScimStatus } from "../scim.ts";

@@ -1,10 +1,10 @@
 /** The sessions of the console and of the portal. Each has a cookie of its own, which the other cannot open. */
 import { sha256Hex } from "../../base/bytes.ts";
 import { HOUR } from "../../base/time.ts";
-import type { RequestContext } from "../../http/context.ts";
-import { Jar } from "../../http/cookies.ts";
-import { registry } from "../../objects/env.ts";
+import type { RequestContext } from "../../edge/http/context.ts";
+import { Jar } from "../../edge/http/cookies.ts";
 import { retrying } from "../../platform/retry.ts";
+import { registry } from "../../state/objects/env.ts";
 import type { Credential } from "../credentials.ts";
 
 /** By the name of the cookie. Setting up an IdP can take the afternoon. */

@@ -1,6 +1,6 @@
 /** Between a tenant's settings and the flat text of the "Apps and rules" form. */
 
-import type { AppRules, Settings } from "../../tenants/record.ts";
+import type { AppRules, Settings } from "../../state/tenants/record.ts";
 import { attributesToValues, valuesToAttributes } from "./attribute-form.tsx";
 import { claimsToValues, valuesToClaims } from "./claims-form.tsx";
 import { linesOf, type Values } from "./forms.tsx";

@@ -1,9 +1,9 @@
 /** The third step: origins, who may reach them, and the remaining settings. */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { redirect } from "../../http/responses.ts";
-import { entityIdOf } from "../../tenants/address.ts";
-import { kindOf } from "../../tenants/names.ts";
+import { redirect } from "../../edge/http/responses.ts";
+import { entityIdOf } from "../../state/tenants/address.ts";
+import { kindOf } from "../../state/tenants/names.ts";
 import { saveDraft } from "../drafts.ts";
 import { proposedLanding } from "../landing.ts";
 import { AttributeFields } from "./attribute-form.tsx";

@@ -1,7 +1,7 @@
 /** Mapping the attributes that a test sign-in did not recognize. */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { redirect } from "../../http/responses.ts";
+import { redirect } from "../../edge/http/responses.ts";
 import { saveDraft } from "../drafts.ts";
 import { type FinishedTest, findTest } from "../test-sign-ins.ts";
 import { AttributeFields, attributesToValues, valuesToAttributes } from "./attribute-form.tsx";

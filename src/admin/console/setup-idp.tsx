@@ -1,11 +1,11 @@
 /** The second step: the IdP's metadata, linked, uploaded or pasted, or its values by hand. */
 import { decodeText } from "../../base/text.ts";
-import { redirect } from "../../http/responses.ts";
+import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
-import { inField } from "../../tenants/idp-source.ts";
-import { toValues } from "../../tenants/idp-values.ts";
-import type { Idp } from "../../tenants/record.ts";
-import { readCertificates } from "../../xmlsec/certificates.ts";
+import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
+import { inField } from "../../state/tenants/idp-source.ts";
+import { toValues } from "../../state/tenants/idp-values.ts";
+import type { Idp } from "../../state/tenants/record.ts";
 import { saveDraft } from "../drafts.ts";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, Tick, type Values } from "./forms.tsx";
 import { setupPage, stepAfter } from "./layout.tsx";

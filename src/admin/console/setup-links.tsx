@@ -1,5 +1,5 @@
 /** Making and revoking a tenant's set-up links. */
-import { Time } from "../../http/pages/page.tsx";
+import { Time } from "../../edge/http/pages/page.tsx";
 import type { IssuedLinkView, SetupLinkView } from "../api/schemas/setup-links.ts";
 import { createSetupLink, endSetupLink, listSetupLinks } from "../setup-links.ts";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit } from "./forms.tsx";

@@ -1,9 +1,9 @@
 /** The last step: a test sign-in with the draft, its result, and going live. */
 
-import { redirect } from "../../http/responses.ts";
-import { beginTestSignIn } from "../../signin/test-sign-in.ts";
-import { changedSettings, digestOf } from "../../tenants/changes.ts";
-import { expiryWarnings, settingsWarnings } from "../../tenants/warnings.ts";
+import { redirect } from "../../edge/http/responses.ts";
+import { beginTestSignIn } from "../../edge/signin/test-sign-in.ts";
+import { changedSettings, digestOf } from "../../state/tenants/changes.ts";
+import { expiryWarnings, settingsWarnings } from "../../state/tenants/warnings.ts";
 import { isSetupLink, ownerOf } from "../access.ts";
 import { discardDraft, publishDraft } from "../drafts.ts";
 import { noticesOf } from "../notices.ts";

@@ -1,7 +1,7 @@
 /** The first step: our values, under the names that each IdP's own screens give them. */
-import { content } from "../../http/responses.ts";
-import { metadataResponse } from "../../signin/routes.ts";
-import { urlsOf } from "../../tenants/address.ts";
+import { content } from "../../edge/http/responses.ts";
+import { metadataResponse } from "../../edge/signin/routes.ts";
+import { urlsOf } from "../../state/tenants/address.ts";
 import { setupPage, stepAfter } from "./layout.tsx";
 import { Card, CopyValue } from "./parts.tsx";
 import type { ConsoleContext, OpenTenant, Route } from "./route.ts";

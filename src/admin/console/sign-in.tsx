@@ -1,10 +1,10 @@
 /** Signing in to the console, with ADMIN_TOKEN or with one tenant's admin token. */
-import type { RequestContext } from "../../http/context.ts";
-import { HiddenFields } from "../../http/pages/page.tsx";
-import { redirect, withCode, withCookies } from "../../http/responses.ts";
+import type { RequestContext } from "../../edge/http/context.ts";
+import { HiddenFields } from "../../edge/http/pages/page.tsx";
+import { redirect, withCode, withCookies } from "../../edge/http/responses.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
-import { splitPath } from "../../tenants/names.ts";
-import { kindOfToken } from "../../tokens/format.ts";
+import { splitPath } from "../../state/tenants/names.ts";
+import { kindOfToken } from "../../state/tokens/format.ts";
 import { type Access, OPERATOR_ACCESS } from "../access.ts";
 import { authenticate } from "../credentials.ts";
 import { ErrorSummary, Field, type Form, freshForm, readSubmission, rejectedForm, Submit } from "./forms.tsx";

@@ -5,7 +5,7 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
-import { HiddenFields } from "../../http/pages/page.tsx";
+import { HiddenFields } from "../../edge/http/pages/page.tsx";
 import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { type Form, freshForm, type Values } from "./forms.tsx";

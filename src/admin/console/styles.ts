@@ -1,4 +1,4 @@
-import { TOKEN_STYLES } from "../../http/pages/token-parts.tsx";
+import { TOKEN_STYLES } from "../../edge/account/token-parts.tsx";
 
 export const CONSOLE_STYLES = `${TOKEN_STYLES}
 .skip { position: absolute; left: -100vw; }

@@ -1,9 +1,9 @@
 /** The list of tenants, and adding one. */
 
-import { redirect } from "../../http/responses.ts";
+import { redirect } from "../../edge/http/responses.ts";
 import { refuseField, toRefusal } from "../../platform/refusal.ts";
-import { tenantKey } from "../../tenants/names.ts";
-import { displayName } from "../../tenants/record.ts";
+import { tenantKey } from "../../state/tenants/names.ts";
+import { displayName } from "../../state/tenants/record.ts";
 import { applySettings, listTenants } from "../tenants.ts";
 import { firstAppPage, NEW_TENANT } from "./first-app.tsx";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, type Values } from "./forms.tsx";

@@ -1,13 +1,13 @@
 /** What a test sign-in found, rule by rule. */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { usernameOf } from "../../directory/username.ts";
-import { ProfileFacts } from "../../http/pages/profile.tsx";
-import type { Check } from "../../saml/report.ts";
-import type { TestSignInResult } from "../../sessions/attempt.ts";
-import { entityIdOf } from "../../tenants/address.ts";
-import { isAllowed } from "../../tenants/allow.ts";
-import type { AppRules, TenantRecord } from "../../tenants/record.ts";
+import { ProfileFacts } from "../../edge/account/profile-page.tsx";
+import type { Check } from "../../protocol/saml/report.ts";
+import { usernameOf } from "../../state/directory/username.ts";
+import type { TestSignInResult } from "../../state/sessions/attempt.ts";
+import { entityIdOf } from "../../state/tenants/address.ts";
+import { isAllowed } from "../../state/tenants/allow.ts";
+import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
 import { Card, Comparison, duration, Table } from "./parts.tsx";
 import type { ConsoleContext } from "./route.ts";

@@ -1,11 +1,11 @@
 /** A tenant's tokens of every kind, and the forms that make service and admin tokens. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { TokenSecret, TokenSummary } from "../../http/pages/token-parts.tsx";
+import { TokenSecret, TokenSummary } from "../../edge/account/token-parts.tsx";
 import { validate } from "../../platform/validate.ts";
-import { appsOf, rootOf } from "../../tokens/apps.ts";
-import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../tokens/lifetime.ts";
-import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../tokens/token.ts";
-import type { TokenView } from "../../tokens/views.ts";
+import { appsOf, rootOf } from "../../state/tokens/apps.ts";
+import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
+import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../state/tokens/token.ts";
+import type { TokenView } from "../../state/tokens/views.ts";
 import { tokenFilter } from "../api/schemas/tokens.ts";
 import { createToken, listTokens, revokeToken } from "../tokens.ts";
 import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, Tick, type Values } from "./forms.tsx";

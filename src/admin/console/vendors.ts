@@ -1,5 +1,5 @@
 /** How to add our application at each kind of IdP, in the words of its own screens. */
-import type { ServiceProviderUrls } from "../../tenants/address.ts";
+import type { ServiceProviderUrls } from "../../state/tenants/address.ts";
 
 type Value = keyof Pick<ServiceProviderUrls, "entityId" | "acsUrl" | "ssoUrl" | "sloUrl" | "metadataUrl">;
 

@@ -1,8 +1,8 @@
 /** The portal's pages for someone who is not inside it. They name no tenant. */
 import type { Child } from "hono/jsx";
-import type { RequestContext } from "../../http/context.ts";
-import { type PageOptions, page, Sheet } from "../../http/pages/page.tsx";
-import { withCode } from "../../http/responses.ts";
+import type { RequestContext } from "../../edge/http/context.ts";
+import { type PageOptions, page, Sheet } from "../../edge/http/pages/page.tsx";
+import { withCode } from "../../edge/http/responses.ts";
 import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import type { Refusal } from "../../platform/refusal.ts";

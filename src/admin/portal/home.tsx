@@ -1,6 +1,6 @@
 /** The portal's first page, which says where the set-up stands, and its last. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { expiryWarnings } from "../../tenants/warnings.ts";
+import { expiryWarnings } from "../../state/tenants/warnings.ts";
 import { tenantPage } from "../console/layout.tsx";
 import { IdpFacts } from "../console/overview.tsx";
 import { Action, Card, Warnings } from "../console/parts.tsx";

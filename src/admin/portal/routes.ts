@@ -3,8 +3,8 @@
  * its own cookie, and the console never reads that one.
  */
 import { Hono } from "hono/tiny";
-import type { RequestContext } from "../../http/context.ts";
-import { redirect, withCookies } from "../../http/responses.ts";
+import type { RequestContext } from "../../edge/http/context.ts";
+import { redirect, withCookies } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { readSubmission } from "../console/forms.tsx";
 import { runRoute } from "../console/route.ts";

@@ -2,7 +2,7 @@
 
 import { CONSOLE_HEADER, CONSOLE_PATH } from "../../base/console-proxy.ts";
 import { messageOf } from "../../base/diagnosis.ts";
-import { ERROR_HEADER } from "../../http/responses.ts";
+import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import { Failure } from "../command.ts";
 import { send } from "../http.ts";
 

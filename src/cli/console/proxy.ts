@@ -4,7 +4,7 @@ import type { IncomingMessage, RequestListener } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
 import { messageOf } from "../../base/diagnosis.ts";
-import { ERROR_HEADER } from "../../http/responses.ts";
+import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import { askConsole, type Deployment } from "./deployment.ts";
 import { type Door, TurnedAway } from "./door.ts";
 

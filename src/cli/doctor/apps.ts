@@ -1,7 +1,7 @@
 /** Checks that each app is closed to someone who has not signed in, both at its public URL and at its origin. */
 
 import type { TenantView } from "../../admin/api/schemas/tenants.ts";
-import { ERROR_HEADER } from "../../http/responses.ts";
+import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import { isWorkersDev } from "../deploy/config.ts";
 import { send } from "../http.ts";
 import type { Finding } from "./finding.ts";

@@ -1,9 +1,9 @@
 import type { Bytes } from "../../base/bytes.ts";
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { iso } from "../../base/time.ts";
-import { toSamlError } from "../../saml/errors.ts";
-import { describeIdp, type IdpDescription } from "../../saml/idp-metadata.ts";
-import { certificateWarnings, validUntilWarnings } from "../../saml/warnings.ts";
+import { toSamlError } from "../../protocol/saml/errors.ts";
+import { describeIdp, type IdpDescription } from "../../protocol/saml/idp-metadata.ts";
+import { certificateWarnings, validUntilWarnings } from "../../protocol/saml/warnings.ts";
 
 export type ReportedIdp = Omit<IdpDescription, "validUntil"> & { validUntil: string | null };
 

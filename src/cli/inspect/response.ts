@@ -4,14 +4,14 @@
  */
 
 import { iso } from "../../base/time.ts";
-import type { SamlErrorCode } from "../../saml/errors.ts";
-import { examine, type RuleName, type Signed } from "../../saml/examine.ts";
-import { type Check, checksOf } from "../../saml/report.ts";
-import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../saml/rules.ts";
-import { sessionEnd } from "../../saml/time.ts";
-import { type Identity, identityOf } from "../../saml/verifier.ts";
-import type { PrivateKey } from "../../xmlsec/private-key.ts";
-import { type Certificate, Trust } from "../../xmlsec/trust.ts";
+import type { SamlErrorCode } from "../../protocol/saml/errors.ts";
+import { examine, type RuleName, type Signed } from "../../protocol/saml/examine.ts";
+import { type Check, checksOf } from "../../protocol/saml/report.ts";
+import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
+import { sessionEnd } from "../../protocol/saml/time.ts";
+import { type Identity, identityOf } from "../../protocol/saml/verifier.ts";
+import type { PrivateKey } from "../../protocol/xmlsec/private-key.ts";
+import { type Certificate, Trust } from "../../protocol/xmlsec/trust.ts";
 import type { CapturedResponse } from "./capture.ts";
 import { readUnverified, type Statement, statementOf } from "./statement.ts";
 

@@ -1,12 +1,12 @@
 /** Who a response is about, for showing when it is not accepted. Nothing is decided from it. */
 import { DiagnosedError } from "../../base/diagnosis.ts";
-import { isEncrypted, soleAssertion } from "../../saml/authenticate.ts";
-import { type Claims, readAttributes, readIssuer, readNameId } from "../../saml/claims.ts";
-import { parsePosted } from "../../saml/message.ts";
-import { SAML } from "../../saml/names.ts";
-import { mergeByName } from "../../saml/verifier.ts";
-import { adopt } from "../../xml/read-canonical.ts";
-import { child, children, text } from "../../xml/tree.ts";
+import { isEncrypted, soleAssertion } from "../../protocol/saml/authenticate.ts";
+import { type Claims, readAttributes, readIssuer, readNameId } from "../../protocol/saml/claims.ts";
+import { parsePosted } from "../../protocol/saml/message.ts";
+import { SAML } from "../../protocol/saml/names.ts";
+import { mergeByName } from "../../protocol/saml/verifier.ts";
+import { adopt } from "../../protocol/xml/read-canonical.ts";
+import { child, children, text } from "../../protocol/xml/tree.ts";
 
 export interface Statement {
   issuer: string | null;

@@ -1,9 +1,9 @@
 /** The gateway, with ways to fill a tenant with SCIM users and sessions quickly: POST /bench/METHOD calls its object. */
 import { sha256Hex, utf8 } from "../../../src/base/bytes.ts";
 import gateway, * as objects from "../../../src/index.ts";
-import { TenantStorage } from "../../../src/objects/tenant-storage.ts";
 import { unwrap } from "../../../src/platform/refusal.ts";
-import { ScimServer } from "../../../src/provisioning/server.ts";
+import { TenantStorage } from "../../../src/state/objects/tenant-storage.ts";
+import { ScimServer } from "../../../src/state/provisioning/server.ts";
 import { signInOf } from "./sign-in.ts";
 
 export const { Login, Member, Registry } = objects;

@@ -1,4 +1,4 @@
-import { createVerifier } from "../../../src/saml/index.ts";
+import { createVerifier } from "../../../src/protocol/saml/index.ts";
 import { contender } from "./contender.ts";
 
 export * from "./no-objects.ts";

@@ -1,4 +1,4 @@
-import { content } from "../../../http/responses.ts";
+import { content } from "../../../edge/http/responses.ts";
 import { validate } from "../../../platform/validate.ts";
 import { exportEvents, listEvents } from "../../audit.ts";
 import { type Operation, TENANT } from "../operation.ts";

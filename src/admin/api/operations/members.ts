@@ -1,6 +1,6 @@
-import type { MemberAction } from "../../../objects/tenant-members.ts";
 import { validate } from "../../../platform/validate.ts";
-import type { TenantRecord } from "../../../tenants/record.ts";
+import type { MemberAction } from "../../../state/objects/tenant-members.ts";
+import type { TenantRecord } from "../../../state/tenants/record.ts";
 import { reconcile } from "../../licenses.ts";
 import { actOnMember, endSession, getMember, listMembers } from "../../members.ts";
 import { endAllSessions } from "../../tenants.ts";

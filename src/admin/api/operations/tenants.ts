@@ -1,7 +1,7 @@
-import { json } from "../../../http/responses.ts";
-import type { Change } from "../../../objects/tenant-changes.ts";
+import { json } from "../../../edge/http/responses.ts";
 import { validate } from "../../../platform/validate.ts";
-import { settingsSchema } from "../../../tenants/settings.ts";
+import type { Change } from "../../../state/objects/tenant-changes.ts";
+import { settingsSchema } from "../../../state/tenants/settings.ts";
 import { previewSettings } from "../../notices.ts";
 import { viewTenant } from "../../tenant-view.ts";
 import { applySettings, changeTenant, deleteTenant, getTenant, listTenants, replaceIdp } from "../../tenants.ts";

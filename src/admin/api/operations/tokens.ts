@@ -1,5 +1,5 @@
 import { validate } from "../../../platform/validate.ts";
-import { newTokenSchema } from "../../../tokens/requests.ts";
+import { newTokenSchema } from "../../../state/tokens/requests.ts";
 import { createToken, listTokens, revokeToken } from "../../tokens.ts";
 import { type Operation, TENANT } from "../operation.ts";
 import { pageOf } from "../schemas/common.ts";

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { ACTOR_TYPES, EVENT_TYPES } from "../../../audit/event.ts";
+import { ACTOR_TYPES, EVENT_TYPES } from "../../../state/audit/event.ts";
 import { numericCursor, pageSize, time } from "./common.ts";
 
 const instant = z.union([z.iso.datetime({ offset: true }), z.iso.date()], {

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { settingsSchema } from "../../../tenants/settings.ts";
+import { settingsSchema } from "../../../state/tenants/settings.ts";
 import { pageSize, texts, time } from "./common.ts";
 
 const remarks = z.array(z.object({ code: z.string(), message: z.string() }));

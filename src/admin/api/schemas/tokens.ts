@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { ACTOR_TYPES } from "../../../audit/event.ts";
-import { ADMIN_SCOPES, TOKEN_KINDS } from "../../../tokens/token.ts";
-import type { TokenView } from "../../../tokens/views.ts";
+import { ACTOR_TYPES } from "../../../state/audit/event.ts";
+import { ADMIN_SCOPES, TOKEN_KINDS } from "../../../state/tokens/token.ts";
+import type { TokenView } from "../../../state/tokens/views.ts";
 import { numericCursor, pageSize, texts, time } from "./common.ts";
 
 export const tokenFilter = z.strictObject({

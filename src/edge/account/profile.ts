@@ -1,0 +1,81 @@
+/** `T/saml/session`: who is asking, as JSON or as the profile page. */
+
+import { iso } from "../../base/time.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { findSession, listSessions, memberObjectName } from "../../state/sessions/lookup.ts";
+import type { MemberSnapshot } from "../../state/sessions/session.ts";
+import { viewProfile, viewSession } from "../../state/sessions/views.ts";
+import { isAllowed } from "../../state/tenants/allow.ts";
+import { isHome } from "../../state/tenants/apps.ts";
+import { displayName } from "../../state/tenants/record.ts";
+import { appsOf, rootOf, tokensUrl } from "../../state/tokens/apps.ts";
+import { findTokenById } from "../../state/tokens/lookup.ts";
+import { snapshotOf } from "../gate/token.ts";
+import { bearerToken, wantsJson } from "../http/client.ts";
+import type { AppContext } from "../http/context.ts";
+import { json } from "../http/responses.ts";
+import { readSessionRef } from "../http/session-cookie.ts";
+import { logoutUrl } from "../http/urls.ts";
+import { verifyOwnToken } from "../proxy/jwt.ts";
+import { requireSignIn } from "../signin/start.ts";
+import { profilePage } from "./profile-page.tsx";
+
+export async function whoAmI(context: AppContext): Promise<Response> {
+  const { request, env, config, app } = context;
+  const { settings } = app.idpTenant;
+  const jwt = bearerToken(request);
+  if (jwt !== null) return describeJwt(context, jwt);
+  const address = await readSessionRef(context);
+  const live = address && (await findSession(env, app.idpTenant, address));
+  if (!live) {
+    if (wantsJson(request)) throw new Refusal("unauthenticated");
+    return requireSignIn(context);
+  }
+  const { session, person } = live;
+  if (wantsJson(request)) return describe(context, person, session.id, session.expiresAt);
+  const sessions = (await listSessions(env, app.idpTenant, address.object)).map(viewSession);
+  const apps = appsAdmitting(context, person);
+  return profilePage(
+    displayName(app.idpTenant),
+    viewProfile(person, settings),
+    sessions,
+    session.id,
+    logoutUrl(app),
+    apps,
+    settings.tokens && tokensUrl(config, app),
+  );
+}
+
+/** For an origin, which sends back the JWT that it got. A service token's names no member, and is refused. */
+async function describeJwt(context: AppContext, jwt: string): Promise<Response> {
+  const {
+    env,
+    config,
+    app: { idpTenant },
+  } = context;
+  const claims = await verifyOwnToken(config, idpTenant, jwt);
+  if (claims?.credential === "personal_token") {
+    const found = await findTokenById(env, idpTenant, claims.sid);
+    if (!("reason" in found) && found.holder)
+      return describe(context, snapshotOf(found.holder), claims.sid, found.validUntil);
+  } else if (claims && claims.credential !== "service_token" && idpTenant.idp) {
+    const object = await memberObjectName(idpTenant.key, idpTenant.idp.entityId, claims.sub);
+    const live = await findSession(env, idpTenant, { object, id: claims.sid });
+    if (live) return describe(context, live.person, claims.sid, live.session.expiresAt);
+  }
+  throw new Refusal("unauthenticated");
+}
+
+function describe({ app }: AppContext, member: MemberSnapshot, sessionId: string, expiresAt: number): Response {
+  const profile = viewProfile(member, app.idpTenant.settings);
+  return json({ memberId: member.memberId, ...profile, sessionId, expiresAt: iso(expiresAt) });
+}
+
+/** The URLs of this tenant's apps, and its enterprise's, whose rules let the member in. */
+function appsAdmitting({ config, app }: AppContext, { profile }: MemberSnapshot): string[] {
+  const tenants = isHome(app) ? [app.tenant] : [app.tenant, app.idpTenant];
+  return tenants
+    .flatMap((tenant) => appsOf(config, tenant))
+    .filter(({ rules }) => isAllowed(rules.allow, profile))
+    .map(({ url }) => rootOf(config, url));
+}

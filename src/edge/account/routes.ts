@@ -1,0 +1,45 @@
+/** The routes that say who someone is: their profile, tokens and public keys, and the keys that verify our JWTs. */
+import type { MiddlewareHandler } from "hono";
+import { Hono } from "hono/tiny";
+import { Refusal } from "../../platform/refusal.ts";
+import { jwksOf } from "../../state/tenants/keys.ts";
+import { splitPath } from "../../state/tenants/names.ts";
+import { forbid, mayEnter } from "../gate/authorize.ts";
+import type { GateEnv } from "../gate/principal.ts";
+import { sessionPrincipal } from "../gate/session.ts";
+import type { HttpEnv } from "../http/context.ts";
+import { atApp, notFound, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
+import { json, redirect } from "../http/responses.ts";
+import { keyFile } from "./key-files.ts";
+import { whoAmI } from "./profile.ts";
+
+/** Loaded on first use, so that a sign-in or a proxied request never evaluates zod. */
+function personalTokens(action: "list" | "create" | "revoke"): MiddlewareHandler<HttpEnv> {
+  return own(
+    atApp(async (context, params) => (await import("./personal-tokens.ts"))[action](context, params)),
+    { page: action === "list", limit: "tokens", when: ({ idpTenant }) => idpTenant.settings.tokens !== undefined },
+  );
+}
+
+export const accountRoutes: Hono<HttpEnv> = refusingOtherMethods(
+  new Hono<HttpEnv>()
+    .get(`${TENANT}/saml/session`, own(atApp(whoAmI), { page: true }))
+    .get(`${TENANT}/saml/tokens`, personalTokens("list"))
+    .post(`${TENANT}/saml/tokens`, personalTokens("create"))
+    .delete(`${TENANT}/saml/tokens/:id`, personalTokens("revoke"))
+    .get(`${TENANT}/saml/jwks`, own(atApp(({ app }) => json(jwksOf(app.idpTenant)))))
+    .get(`${TENANT}/saml/keys/:file`, own(atApp(keyFile), { limit: "keys" }))
+    .all(`${TENANT}/saml/keys/:other{.*}`, notFound),
+);
+
+/** With no origin, the tenant's own URL is the profile page and nothing else exists. */
+export const withoutOrigin: MiddlewareHandler<GateEnv> = async (c, next) => {
+  const context = c.get("target");
+  const { app, url } = context;
+  if (app.rules.origin) return next();
+  if (url.pathname === "/") return redirect(app.url, 302);
+  const named = splitPath(url.pathname);
+  if (named?.key !== app.tenant.key || named.rest.length > 1) throw new Refusal("not_found");
+  const principal = await sessionPrincipal(context);
+  return principal && !mayEnter(app, principal) ? forbid(context, principal) : whoAmI(context);
+};

@@ -1,0 +1,42 @@
+/** The apps that a member's token may be made for: those with the same sign-in, whose `allow` admits them. */
+import { quote } from "../../base/diagnosis.ts";
+import { refuseFields } from "../../platform/refusal.ts";
+import type { Profile } from "../../state/directory/member.ts";
+import { registry } from "../../state/objects/env.ts";
+import { isAllowed } from "../../state/tenants/allow.ts";
+import { appAt } from "../../state/tenants/apps.ts";
+import { kindOf } from "../../state/tenants/names.ts";
+import { publishedTenant } from "../../state/tenants/published.ts";
+import { appsOf } from "../../state/tokens/apps.ts";
+import type { AppContext } from "../http/context.ts";
+
+/** Each costs a read of KV. The app of any other can still be named, in the page's `app` parameter. */
+const MOST_ORGANIZATIONS = 100;
+
+export async function appsOnOffer(context: AppContext, profile: Profile, wanted: string | null): Promise<string[]> {
+  const { env, config, app } = context;
+  const { key } = app.idpTenant;
+  const keys = kindOf(key) === "enterprises" ? await registry(env).organizationsOf(key, MOST_ORGANIZATIONS) : [];
+  const organizations = await Promise.all(keys.map((one) => publishedTenant(env, one)));
+  const offered = [app.tenant, app.idpTenant, ...organizations]
+    .flatMap((tenant) => (tenant ? appsOf(config, tenant) : []))
+    .filter(({ rules }) => isAllowed(rules.allow, profile))
+    .map(({ url }) => url);
+  return [...new Set(wanted !== null && (await admits(context, profile, wanted)) ? [wanted, ...offered] : offered)];
+}
+
+/** An app that does not admit them gets the same answer as one that does not exist. */
+export async function requireAdmitted(context: AppContext, profile: Profile, urls: string[]): Promise<void> {
+  const admitted = await Promise.all(urls.map((url) => admits(context, profile, url)));
+  const fields = urls.flatMap((url, index) =>
+    admitted[index] ? [] : { field: `apps[${index}]`, message: `${quote(url)} is not an app that you have access to.` },
+  );
+  if (fields.length > 0) throw refuseFields("invalid_request", fields);
+}
+
+async function admits(context: AppContext, profile: Profile, url: string): Promise<boolean> {
+  const parsed = URL.parse(url);
+  const app = parsed && (await appAt(context, parsed));
+  const sameSignIn = app?.url === url && app.idpTenant.instance === context.app.idpTenant.instance;
+  return sameSignIn && app.rules.origin !== undefined && isAllowed(app.rules.allow, profile);
+}

@@ -1,0 +1,80 @@
+/** Finds out who is asking. A private request goes no further without a principal. */
+
+import type { MiddlewareHandler } from "hono";
+import type { Refusal } from "../../platform/refusal.ts";
+import { isPublic } from "../../state/tenants/apps.ts";
+import { isWebSocket, SAFE_METHODS } from "../http/client.ts";
+import type { AppContext } from "../http/context.ts";
+import { crossOrigin, senderOf } from "../http/sender.ts";
+import { requireSignIn } from "../signin/start.ts";
+import { type PresentedToken, presentedToken } from "./presented.ts";
+import type { GateEnv, Principal } from "./principal.ts";
+import { sessionPrincipal } from "./session.ts";
+import { tokenPrincipal } from "./token.ts";
+import { askForToken, offersBasic, refuseToken } from "./token-refusals.ts";
+
+type Access = GateEnv["Variables"]["access"];
+
+export const authenticate: MiddlewareHandler<GateEnv> = async (c, next) => {
+  const context = c.get("target");
+  const access = accessOf(context);
+  const principal = await identify(context, access);
+  if (principal instanceof Response) return principal;
+  c.set("access", access);
+  c.set("principal", principal);
+  return next();
+};
+
+/** A token speaks for its request alone: the cookie is never read beside one. A response ends the request here. */
+async function identify(context: AppContext, access: Access): Promise<Principal | Response | null> {
+  if (access === "preflight") return null;
+  const token = presentedToken(context.request, context.app);
+  if (token) return access === "private" ? fromToken(context, token) : fromTokenIfGood(context, token);
+  const principal = await fromCookie(context, access);
+  if (principal || access === "public") return principal;
+  return offersBasic(context) ? askForToken(context) : requireSignIn(context);
+}
+
+async function fromToken(context: AppContext, { text, basic }: PresentedToken): Promise<Principal | Response> {
+  const refusal = basic && (await refusalOfSender(context, ["neighbour", "stranger"]));
+  if (refusal) throw refusal;
+  const found = await tokenPrincipal(context, text);
+  return "reason" in found ? refuseToken(context, text, found) : found;
+}
+
+async function fromTokenIfGood(context: AppContext, token: PresentedToken): Promise<Principal | null> {
+  // The app's own cookies would still go along with another page's handshake.
+  const refusal = token.basic && isWebSocket(context.request) && (await refusalOfSender(context, []));
+  if (refusal) throw refusal;
+  const found = await fromToken(context, token).catch(() => null);
+  return found instanceof Response ? null : found;
+}
+
+function accessOf({ request: { method, headers }, app, url }: AppContext): Access {
+  if (isPublic(app, url.pathname)) return "public";
+  const isPreflight = method === "OPTIONS" && headers.has("Origin") && headers.has("Access-Control-Request-Method");
+  return isPreflight ? "preflight" : "private";
+}
+
+/** Anyone may ask for a public path, so there a cookie that cannot be trusted or checked is only ignored. */
+async function fromCookie(context: AppContext, access: Access): Promise<Principal | null> {
+  const refusal = await refusalOfSender(context, ["neighbour"]);
+  if (refusal && (access === "private" || isWebSocket(context.request))) throw refusal;
+  if (refusal) return null;
+  return access === "private" ? sessionPrincipal(context) : sessionPrincipal(context).catch(() => null);
+}
+
+/**
+ * A browser sends our cookie with a sibling subdomain's form or WebSocket, and Basic credentials that it remembers with
+ * any site's. So the Origin header has to decide.
+ */
+async function refusalOfSender(context: AppContext, refused: string[]): Promise<Refusal | null> {
+  const { request, app } = context;
+  if (isWebSocket(request)) {
+    const origin = request.headers.get("Origin");
+    if (origin === null || origin === app.publicOrigin || app.rules.webSocketOrigins?.includes(origin)) return null;
+    return crossOrigin(context, "A WebSocket handshake", "If that page is yours, add its origin to webSocketOrigins.");
+  }
+  if (SAFE_METHODS.includes(request.method) || !refused.includes(await senderOf(context))) return null;
+  return crossOrigin(context, "A request that changes state", "Only this tenant's own hosts may send one.");
+}

@@ -1,0 +1,49 @@
+/** Finds a token in a request. An `Authorization` header that holds none of ours is the app's own. */
+import { fromBase64, latin1 } from "../../base/bytes.ts";
+import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { holdsToken, kindOfToken } from "../../state/tokens/format.ts";
+
+const TOKEN_HEADER = "X-Samlgate-Token";
+
+export interface PresentedToken {
+  text: string;
+  /** A browser remembers Basic credentials, and sends them unasked as it does a cookie. */
+  basic: boolean;
+}
+
+export function takesTokens({ tenant, idpTenant }: ProtectedApp): boolean {
+  return Boolean(tenant.settings.tokens ?? idpTenant.settings.tokens);
+}
+
+export function presentedToken({ headers }: Request, app: ProtectedApp): PresentedToken | null {
+  const text = headers.get(TOKEN_HEADER);
+  if (text && (takesTokens(app) || holdsToken(text))) return { text, basic: false };
+  return tokenInAuthorization(headers, app);
+}
+
+/**
+ * A whole token is ours anywhere. A damaged one is known only by its prefix, which some apps' own tokens share, so it
+ * counts as ours only where tokens are on, and not beside X-Samlgate-Token.
+ */
+export function tokenInAuthorization(headers: Headers, app: ProtectedApp): PresentedToken | null {
+  const authorization = headers.get("Authorization");
+  if (authorization === null) return null;
+  const credentials = authorization.replace(/^\S+\s+/, "");
+  const basic = /^basic\s/i.test(authorization);
+  const candidates = basic ? passwordAndUser(credentials) : [credentials];
+  const byPrefix = takesTokens(app) && !headers.get(TOKEN_HEADER);
+  const text =
+    candidates.find(holdsToken) ??
+    [authorization].find(holdsToken) ??
+    candidates.slice(0, 1).find((candidate) => byPrefix && kindOfToken(candidate));
+  return text === undefined ? null : { text, basic };
+}
+
+/** Some clients send a token as the user name. A header that was sent twice has the two values joined by a comma. */
+function passwordAndUser(credentials: string): string[] {
+  return credentials.split(/,\s*(?:basic\s+)?/i, 8).flatMap((encoded) => {
+    const pair = latin1(fromBase64(encoded) ?? new Uint8Array());
+    const colon = pair.indexOf(":");
+    return [pair.slice(colon + 1), pair.slice(0, Math.max(colon, 0))];
+  });
+}

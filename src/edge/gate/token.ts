@@ -1,0 +1,41 @@
+/** A personal or service token as a credential. */
+
+import type { MemberSnapshot } from "../../state/sessions/session.ts";
+import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { kindOfToken } from "../../state/tokens/format.ts";
+import { type FoundToken, findToken } from "../../state/tokens/lookup.ts";
+import { SERVICE_SUBJECT, type TokenFault, type TokenHolder } from "../../state/tokens/token.ts";
+import type { AppContext } from "../http/context.ts";
+import type { Principal } from "./principal.ts";
+
+export async function tokenPrincipal(context: AppContext, text: string): Promise<Principal | TokenFault> {
+  const kind = kindOfToken(text);
+  if (kind !== "personal" && kind !== "service") return { reason: "unknown" };
+  // A member belongs to the tenant that has the IdP, and a service token to the tenant that has the app.
+  const keeper = kind === "personal" ? context.app.idpTenant : context.app.tenant;
+  if (!keeper.settings.tokens) return { reason: "off" };
+  const verdict = await findToken(context.env, keeper, text, context.waitUntil);
+  if ("reason" in verdict) return verdict;
+  return toPrincipal(verdict, async (app: ProtectedApp) => {
+    const again = await tokenPrincipal({ ...context, app }, text);
+    return "reason" in again ? null : again;
+  });
+}
+
+function toPrincipal({ token, holder, revision, validUntil }: FoundToken, recheck: Principal["recheck"]): Principal {
+  return {
+    credential: holder ? "personal_token" : "service_token",
+    id: token.id,
+    subject: holder?.nameId ?? SERVICE_SUBJECT + token.id,
+    member: holder && snapshotOf(holder),
+    apps: token.apps,
+    revision,
+    expiresAt: validUntil,
+    recheck,
+  };
+}
+
+/** The directory keeps a NameID's value alone. The rest is only needed to end a session at the IdP. */
+export function snapshotOf(holder: TokenHolder): MemberSnapshot {
+  return { ...holder, nameId: { value: holder.nameId, format: null, nameQualifier: null, spNameQualifier: null } };
+}

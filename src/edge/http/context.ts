@@ -1,0 +1,43 @@
+import type { Config } from "../../platform/config.ts";
+import type { Env } from "../../state/objects/env.ts";
+import type { ProtectedApp } from "../../state/tenants/apps.ts";
+
+/** The part of a Worker's execution context that keeps work going after the response is sent or the client has left. */
+export interface Background {
+  waitUntil(work: Promise<unknown>): void;
+}
+
+/** What the Hono app is called with. */
+interface Invocation extends Background {
+  url: URL;
+  env: Env;
+  /** Whether we run as middleware, so that the origin "self" leads somewhere. */
+  isMiddleware: boolean;
+  /** Whether a path is that of one of our own routes, and if so whether a person can stay there. */
+  routeAt(pathname: string): "page" | "endpoint" | null;
+}
+
+/** One request, and what is known about it so far. */
+export interface RequestContext extends Invocation {
+  request: Request;
+  config: Config;
+  app: ProtectedApp | null;
+  /** Where "Try again" leads, once the page that the person wanted is known. */
+  retryUrl?: string;
+  /** Whom a refusal names in the audit log, once a signature or a session has said who it is. */
+  nameId?: string;
+}
+
+export interface AppContext extends RequestContext {
+  app: ProtectedApp;
+}
+
+export function hasApp(context: RequestContext): context is AppContext {
+  return context.app !== null;
+}
+
+/** The types of the Hono context in app.ts and in our own routes. */
+export interface HttpEnv {
+  Bindings: Invocation;
+  Variables: { context: RequestContext };
+}

@@ -1,0 +1,114 @@
+/**
+ * How a route becomes one of ours. Our routes share their hosts with the apps, so a matching path is not enough:
+ * each handler first decides whether the request is ours, and otherwise leaves it to the app.
+ */
+import type { Hono, MiddlewareHandler } from "hono";
+import { Refusal } from "../../platform/refusal.ts";
+import { isHome, isListedApp, type ProtectedApp } from "../../state/tenants/apps.ts";
+import { KINDS, splitPath } from "../../state/tenants/names.ts";
+import { limit } from "./client.ts";
+import { type AppContext, type HttpEnv, hasApp, type RequestContext } from "./context.ts";
+import { refuse } from "./refuse.ts";
+import { STEPS, signInUrl } from "./urls.ts";
+
+type Handler = MiddlewareHandler<HttpEnv>;
+type Action<Context> = (context: Context, params: Record<string, string>) => Response | Promise<Response>;
+
+interface RouteOptions {
+  /** A page is somewhere that a sign-in may return to. */
+  page?: boolean;
+  /** The name of its rate limit, for a route that makes us store or compute something for anyone who asks. */
+  limit?: string;
+  /** For a route that a setting turns on. While this is false, the path belongs to the app. */
+  when?: (app: ProtectedApp) => boolean;
+}
+
+/** The pattern of a tenant's path. */
+export const TENANT = `/:kind{${KINDS.join("|")}}/:slug`;
+
+const optionsOf = new WeakMap<object, RouteOptions>();
+
+/** A route under a tenant's path or under /.samlgate/. */
+export function own(action: Action<RequestContext>, options: RouteOptions = {}): Handler {
+  const handler: Handler = async (c, next) => {
+    const context = c.get("context");
+    if (!isOurs(context, options)) return next();
+    if (context.app) context.retryUrl = signInUrl(context.config, context.app);
+    return finishing(context, async () => {
+      if (options.limit) await limit(context.env.SIGN_IN_LIMIT, options.limit, context.request);
+      return action(context, c.req.param());
+    });
+  };
+  optionsOf.set(handler, options);
+  return handler;
+}
+
+function isOurs({ app, url }: RequestContext, { when }: RouteOptions): boolean {
+  if (when && !(app && when(app))) return false;
+  if (url.pathname.startsWith(STEPS)) return true;
+  const named = splitPath(url.pathname);
+  if (!named || (app && isListedApp(app))) return false;
+  if (app && named.key !== app.tenant.key) throw new Refusal("not_found");
+  return true;
+}
+
+/** Routes whose code is loaded by the first request for which `when` holds. They answer every such request. */
+export function lazy(
+  when: (context: RequestContext) => boolean | Promise<boolean>,
+  load: () => Promise<(context: RequestContext) => Response | Promise<Response>>,
+): Handler {
+  return async (c, next) => {
+    const context = c.get("context");
+    return (await when(context)) ? finishing(context, async () => (await load())(context)) : next();
+  };
+}
+
+/** The runtime cancels a request whose client hangs up, which could leave a change without its audit event. */
+function finishing(context: RequestContext, work: () => Promise<Response>): Promise<Response> {
+  const answer = work().catch((error) => refuse(context, error));
+  context.waitUntil(answer);
+  return answer;
+}
+
+export function atApp(action: Action<AppContext>): Action<RequestContext> {
+  return (context, params) => {
+    if (!hasApp(context)) throw new Refusal("not_found");
+    return action(context, params);
+  };
+}
+
+/** For what only the tenant that owns the IdP does. */
+export function atHome(action: Action<AppContext>): Action<RequestContext> {
+  return atApp((context, params) => {
+    const { app } = context;
+    if (isHome(app)) return action(context, params);
+    throw new Refusal("no_idp", {
+      problem: `${app.url} signs in through ${app.idpTenant.key}.`,
+      fix: `Give the IdP the URLs of ${app.idpTenant.key}.`,
+    });
+  });
+}
+
+export const notFound: Handler = own(() => {
+  throw new Refusal("not_found");
+});
+
+/** Makes each path of `routes` ours for every method, so that none of them reaches the app. */
+export function refusingOtherMethods(routes: Hono<HttpEnv>): Hono<HttpEnv> {
+  for (const [path, listed] of Map.groupBy(routes.routes, (route) => route.path)) {
+    const notAllowed = atApp(async (context) => {
+      const response = await refuse(context, new Refusal("method_not_allowed"));
+      response.headers.set("Allow", listed.map(({ method }) => method).join(", "));
+      return response;
+    });
+    routes.all(path, own(notAllowed, { when: listed[0] && optionsOf.get(listed[0].handler)?.when }));
+  }
+  return routes;
+}
+
+export function ownRouteAt(router: Hono["router"], pathname: string): ReturnType<RequestContext["routeAt"]> {
+  const [matched] = router.match("GET", pathname);
+  const options = matched.map(([[handler]]) => optionsOf.get(handler)).find(Boolean);
+  if (!options) return null;
+  return options.page ? "page" : "endpoint";
+}

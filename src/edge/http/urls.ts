@@ -1,0 +1,63 @@
+/** The URLs of our own routes and steps, and the check on where a sign-in may return to. */
+import { parsePathOrUrl } from "../../base/urls.ts";
+import type { Config } from "../../platform/config.ts";
+import { entityIdOf } from "../../state/tenants/address.ts";
+import { appNamedBy, isListedApp, type ProtectedApp, servingApp } from "../../state/tenants/apps.ts";
+import { splitPath } from "../../state/tenants/names.ts";
+import { mayClimb } from "../../state/tenants/paths.ts";
+import type { AppContext } from "./context.ts";
+
+export const STEPS = "/.samlgate/";
+
+const MAX_RETURN_LENGTH = 16 * 1024;
+
+/** The base host serves many tenants, so there a step names its own. */
+export function stepUrl(app: ProtectedApp, step: string, parameters: Record<string, string> = {}): string {
+  const query = new URLSearchParams(app.onBaseHost ? { tenant: app.tenant.key, ...parameters } : parameters);
+  return `${app.publicOrigin}${STEPS}${step}${query.size > 0 ? `?${query}` : ""}`;
+}
+
+/** With no `returnTo`, a tenant's sign-in ends at its landing page, and a listed app's at that app. */
+export function signInUrl(config: Config, app: ProtectedApp, returnTo?: string): string {
+  const entityId = entityIdOf(config, app.tenant);
+  const page = returnTo ?? (isListedApp(app) ? app.url : undefined);
+  const implied = page === undefined || (page === entityId && !app.tenant.settings.landingUrl);
+  return `${entityId}/sso${implied ? "" : `?${new URLSearchParams({ return_to: page })}`}`;
+}
+
+export function logoutUrl(app: ProtectedApp): string {
+  return isListedApp(app) ? stepUrl(app, "logout") : `${app.url}/saml/logout`;
+}
+
+/** The request's own URL, with the scheme and port that the app is configured with. */
+export function publicUrl({ app, url }: AppContext): string {
+  return app.publicOrigin + url.pathname + url.search;
+}
+
+/** `wanted` if a sign-in may return there. Otherwise it is the tenant's `landingUrl`, or else the app. */
+export async function returnUrl(context: AppContext, wanted: string | null): Promise<string> {
+  const { app } = context;
+  const landing = isListedApp(app) ? null : (app.tenant.settings.landingUrl ?? null);
+  return (await pageOfTenant(context, wanted)) ?? (await pageOfTenant(context, landing)) ?? app.url;
+}
+
+/** `wanted` in full, when it is a page of this tenant, of its apps or of an organization that signs in through it. */
+async function pageOfTenant(context: AppContext, wanted: string | null): Promise<string | null> {
+  const { app } = context;
+  const url = wanted === null ? null : parsePathOrUrl(wanted, app.url);
+  const target = url && url.href.length <= MAX_RETURN_LENGTH && (await appOfPage(context, url));
+  if (!target || url.origin !== target.publicOrigin) return null;
+  const ours = target.tenant.key === app.tenant.key || target.idpTenant.key === app.tenant.key;
+  return ours && !(target.onBaseHost && mayClimb(url.pathname)) ? url.href : null;
+}
+
+/** Null also for a route that begins or ends a sign-in, as returning there could only loop or fail. */
+async function appOfPage(context: AppContext, url: URL): Promise<ProtectedApp | null> {
+  const { pathname } = url;
+  const named = pathname.startsWith(STEPS) ? null : await appNamedBy(context, url);
+  if (!named) return null;
+  const key = isListedApp(named) ? undefined : splitPath(pathname)?.key;
+  const route = key && context.routeAt(pathname);
+  if (!route) return servingApp(context, named, pathname);
+  return route === "page" && key === named.tenant.key ? named : null;
+}

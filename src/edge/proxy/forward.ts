@@ -1,0 +1,71 @@
+/** Sends a request to its origin and streams the answer back. Only the settings decide where it goes. */
+import { messageOf, quote } from "../../base/diagnosis.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { isInPlace } from "../../state/tenants/apps.ts";
+import { bearsAdminToken } from "../http/admin-token.ts";
+import type { AppContext } from "../http/context.ts";
+import { ERROR_HEADER } from "../http/responses.ts";
+import { warnIfCached } from "./cache-warning.ts";
+import type { Destination } from "./destination.ts";
+import { adaptForBrowser, adaptForOrigin } from "./headers.ts";
+import type { HeaderList } from "./identity.ts";
+
+/**
+ * Cloudflare's own answers for an origin that it could not reach. Deployed, `fetch` returns these and does not throw.
+ */
+const UNREACHABLE = [520, 521, 522, 523, 525, 526, 530];
+const TIMED_OUT = 524;
+
+const IN_PLACE_FIX =
+  "An origin in place needs a Worker route, and a proxied DNS record that names the app's server. There is no server behind workers.dev, a Custom Domain or wrangler dev: give origin the server's own URL there.";
+
+export async function forward(context: AppContext, to: Destination, identity: HeaderList): Promise<Response> {
+  const { request, config, app, url } = context;
+  const outgoing = new Request(to.base + url.pathname + url.search, {
+    method: request.method,
+    headers: request.headers,
+    body: request.method === "GET" || request.method === "HEAD" ? null : request.body,
+    redirect: "manual",
+    ...to.init,
+  });
+  adaptForOrigin(outgoing.headers, request, app, config.base.host, identity);
+  if (bearsAdminToken(request, config)) outgoing.headers.delete("Authorization");
+  const upstream = await to.send(outgoing).catch((error: unknown) => {
+    throw unreachable(context, to, quote(messageOf(error).replace(/\?\S+/g, "")));
+  });
+  if (upstream.headers.get(ERROR_HEADER) === "loop") throw loop(isInPlace(app));
+  if (upstream.status === TIMED_OUT) throw timedOut(to);
+  if (UNREACHABLE.includes(upstream.status)) throw unreachable(context, to, `Cloudflare's status ${upstream.status}`);
+  const signedIn = identity.length > 0;
+  if (signedIn) warnIfCached(context, upstream);
+  // Copying the response keeps its WebSocket, and passes a compressed body on untouched.
+  const response = new Response(upstream.body, upstream);
+  adaptForBrowser(response.headers, app, to.base, signedIn);
+  return response;
+}
+
+function unreachable({ app }: AppContext, { name }: Destination, received: string): Refusal {
+  const fix = "Check that the app is running, and that its DNS, certificate and firewall let Cloudflare in.";
+  return new Refusal("origin_unreachable", {
+    problem: "The origin could not be reached.",
+    expected: `an answer from ${quote(name)}`,
+    received,
+    fix: isInPlace(app) ? `${fix} ${IN_PLACE_FIX}` : fix,
+  });
+}
+
+function timedOut({ name }: Destination): Refusal {
+  return new Refusal("origin_unreachable", {
+    problem: "The origin took the request, and then sent nothing for 125 seconds.",
+    expected: `an answer from ${quote(name)} within that time`,
+    received: `Cloudflare's status ${TIMED_OUT}`,
+    fix: "The app is slow, and may still carry the request out. Have it answer sooner, stream its answer, or do long work in the background.",
+  });
+}
+
+export function loop(inPlace = false): Refusal {
+  return new Refusal("loop", {
+    problem: "A forwarded request came back to this gateway.",
+    fix: inPlace ? IN_PLACE_FIX : "Set origin to the app's own address, not to one that the gateway serves.",
+  });
+}

@@ -1,0 +1,109 @@
+/** What crosses the proxy in each direction, and what does not. */
+
+import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { tokenInAuthorization } from "../gate/presented.ts";
+import { addressOf, isWebSocket } from "../http/client.ts";
+import { isOurCookie } from "../http/cookies.ts";
+import type { HeaderList } from "./identity.ts";
+
+/** Names the gateway that forwarded a request, so that it knows the request if it comes back. */
+export const VIA_HEADER = "X-Samlgate-Via";
+
+/** RFC 9110, section 7.6.1. */
+const HOP_BY_HOP = /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade)$/;
+
+/**
+ * Ours, and those by which proxies tell an origin whom or what to serve. Many servers fold any punctuation in a
+ * header's name into one character, so any is matched.
+ */
+const FORGEABLE_NAMES = [
+  "x-samlgate.*",
+  "x-forwarded.*",
+  "forwarded",
+  "x-auth-request-.*",
+  "x-real-ip",
+  "x-original-(url|uri|host)",
+  "x-rewrite-url",
+  "host",
+];
+const FORGEABLE = new RegExp(`^(${FORGEABLE_NAMES.join("|").replaceAll("-", "[^a-z0-9]")})$`);
+
+/** Changes the outgoing request's copy of the client's headers in place, as copying them is slow in workerd. */
+export function adaptForOrigin(
+  headers: Headers,
+  request: Request,
+  app: ProtectedApp,
+  gatewayHost: string,
+  identity: HeaderList,
+): void {
+  dropHopByHop(headers, FORGEABLE);
+  if (tokenInAuthorization(request.headers, app)) headers.delete("Authorization");
+  if (isWebSocket(request)) headers.set("Upgrade", "websocket");
+
+  const cookies = listIn(headers, "Cookie", ";").filter((pair) => !isOurCookie(pair));
+  if (cookies.length > 0) headers.set("Cookie", cookies.join("; "));
+  else headers.delete("Cookie");
+
+  const [protocol = "", host = ""] = app.publicOrigin.split("://");
+  const address = addressOf(request);
+  headers.set(VIA_HEADER, gatewayHost);
+  headers.set("X-Forwarded-Proto", protocol);
+  headers.set("X-Forwarded-Host", host);
+  if (address) headers.set("X-Forwarded-For", address);
+  for (const [name, value] of identity) headers.set(name, value);
+  if (app.rules.rewriteOriginHeader) rewriteOrigin(headers, app);
+}
+
+/** Any other sender stays as it is, so the app's own check against forged requests still works. */
+function rewriteOrigin(headers: Headers, { rules: { origin }, publicOrigin }: ProtectedApp): void {
+  // An origin that is no URL sees the public Host.
+  if (typeof origin !== "string" || !URL.canParse(origin)) return;
+  for (const name of ["Origin", "Referer"]) {
+    const value = headers.get(name);
+    const isOwn = value === publicOrigin || (name === "Referer" && value?.startsWith(`${publicOrigin}/`));
+    if (value && isOwn) headers.set(name, origin + value.slice(publicOrigin.length));
+  }
+}
+
+/** Changes the origin's response headers in place. `origin` is where the request went. */
+export function adaptForBrowser(headers: Headers, app: ProtectedApp, origin: string, signedIn: boolean): void {
+  dropHopByHop(headers, /^x-samlgate/);
+
+  if (headers.has("Set-Cookie")) {
+    const cookies = headers.getSetCookie().filter((cookie) => !isOurCookie(cookie.split(";", 1)[0] ?? ""));
+    headers.delete("Set-Cookie");
+    // Without Domain a cookie is for this host alone, and cannot reach another tenant's subdomain.
+    for (const cookie of cookies) headers.append("Set-Cookie", cookie.replace(/;\s*domain\s*(=[^;]*)?(?=;|$)/gi, ""));
+  }
+  // It would clear the cookies of the whole registrable domain, and so of every tenant.
+  const cleared = headers.get("Clear-Site-Data")?.replaceAll('"*"', '"cache", "storage"').split(",");
+  if (cleared) headers.set("Clear-Site-Data", cleared.filter((type) => !/cookies/i.test(type)).join(","));
+
+  for (const name of ["Location", "Content-Location"]) {
+    const value = headers.get(name);
+    const url = value !== null && /^(https?:)?\/\//i.test(value) ? URL.parse(value, origin) : null;
+    if (url && url.host === new URL(origin).host) {
+      headers.set(name, app.publicOrigin + url.pathname + url.search + url.hash);
+    }
+  }
+  if (signedIn) keepFromSharedCaches(headers);
+}
+
+/** An origin that knows nothing of the gateway may think its pages fit for any cache. */
+function keepFromSharedCaches(headers: Headers): void {
+  const kept = listIn(headers, "Cache-Control").filter((directive) => !/^(public|s-maxage=.*)$/i.test(directive));
+  if (!kept.some((directive) => /^(private|no-store|no-cache)$/i.test(directive))) kept.unshift("private");
+  headers.set("Cache-Control", kept.join(", "));
+}
+
+function dropHopByHop(headers: Headers, also: RegExp): void {
+  const named = listIn(headers, "Connection").map((name) => name.toLowerCase());
+  for (const name of [...headers.keys()]) {
+    if (HOP_BY_HOP.test(name) || also.test(name) || named.includes(name)) headers.delete(name);
+  }
+}
+
+function listIn(headers: Headers, name: string, separator = ","): string[] {
+  const value = headers.get(name);
+  return value === null ? [] : value.split(separator).map((item) => item.trim());
+}

@@ -1,0 +1,105 @@
+/** The headers that tell an origin who is asking. With the forwarding headers they stay under 6 KB. */
+
+import { utf8 } from "../../base/bytes.ts";
+import { clip } from "../../base/diagnosis.ts";
+import { MINUTE, SECOND } from "../../base/time.ts";
+import { BoundedCache } from "../../platform/cache.ts";
+import type { Config } from "../../platform/config.ts";
+import { forwardedAttributes } from "../../state/directory/profile.ts";
+import { usernameOf } from "../../state/directory/username.ts";
+import { entityIdOf } from "../../state/tenants/address.ts";
+import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import type { Principal } from "../gate/principal.ts";
+import { signToken, type TokenClaims, tokenTimes } from "./jwt.ts";
+
+export type HeaderList = [name: string, value: string][];
+
+/** For the values that vary by person. The rest of 6,000 is for header names, the token's frame, and the host. */
+const BUDGET_BYTES = 5100;
+const MAX_NAME_LENGTH = 100;
+const MAX_EMAILS = 10;
+/** A token is handed out for four of its five minutes, so an origin never gets one that is about to expire. */
+const REUSE_FOR = 4 * MINUTE;
+
+const issued = new BoundedCache<{ headers: HeaderList; until: number }>(2000);
+
+export async function identityHeaders(config: Config, app: ProtectedApp, principal: Principal): Promise<HeaderList> {
+  const now = Date.now();
+  const key = `${principal.id} ${principal.revision} ${app.idpTenant.revision} ${app.tenant.revision} ${app.url}`;
+  const known = issued.get(key);
+  if (known && now < known.until) return known.headers;
+
+  const claims = claimsFor(config, app, principal, now);
+  const values = {
+    "X-Samlgate-Assertion": await signToken(config, app.idpTenant, claims),
+    "X-Forwarded-User": encode(claims.sub),
+    "X-Forwarded-Email": encode(claims.email ?? ""),
+    "X-Forwarded-Preferred-Username": claims.preferred_username ?? "",
+    "X-Forwarded-Groups": claims.groups.map(encodeGroup).join(","),
+  };
+  const headers = Object.entries(values).filter(([, value]) => value !== "");
+  issued.set(key, { headers, until: now + REUSE_FOR });
+  return headers;
+}
+
+/** Fills the budget in order of importance. A value is sent whole or not at all, except the display name. */
+function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now: number): TokenClaims {
+  const { member, authentication } = principal;
+  const { emails = [], groups = [], groupsUnknown, fullName } = member?.profile ?? {};
+  const always = {
+    iss: entityIdOf(config, app.idpTenant),
+    aud: app.url,
+    sub: principal.subject,
+    sid: principal.id,
+    credential: principal.credential,
+    member_id: member?.memberId,
+    preferred_username: usernameOf(member?.handle ?? null, app.idpTenant.settings) ?? undefined,
+    auth_time: authentication?.instant ? Math.floor(authentication.instant / SECOND) : undefined,
+    ...tokenTimes(principal.expiresAt, now),
+  };
+  let left = BUDGET_BYTES - inToken(always) - encode(always.sub).length;
+  const fits = (bytes: number): boolean => {
+    if (bytes > left) return false;
+    left -= bytes;
+    return true;
+  };
+
+  const email = emails.slice(0, 1).find((first) => fits(inToken(first) + encode(first).length));
+  const name = [clip(fullName ?? "", MAX_NAME_LENGTH)].find((text) => text !== "" && fits(inToken(text)));
+  const sentEmails = emails.slice(0, MAX_EMAILS).filter((one) => fits(inToken(one)));
+  const acr = [authentication?.context ?? ""].find((text) => text !== "" && fits(inToken({ acr: text })));
+  const groupFits = (group: string): boolean =>
+    group.length < left && fits(inToken(group) + encodeGroup(group).length + 1);
+  // The groups that the app's own rules name are the ones that it is most likely to want.
+  const named = new Set(app.rules.allow?.groups);
+  const namedGroups = groups.filter((group) => named.has(group) && groupFits(group));
+  const forwarded = member ? forwardedAttributes(member.profile, app.idpTenant.settings) : undefined;
+  const attributes = forwarded && Object.entries(forwarded).filter((attribute) => fits(inToken(attribute)));
+  const sent = new Set([...namedGroups, ...groups.filter((group) => !named.has(group) && groupFits(group))]);
+  const overflow = groupsUnknown || sent.size < groups.length || undefined;
+  return {
+    ...always,
+    email,
+    name,
+    emails: sentEmails,
+    groups: groups.filter((group) => sent.has(group)),
+    groups_overflow: overflow,
+    acr,
+    attributes: attributes && Object.fromEntries(attributes),
+  };
+}
+
+/** The bytes that a value and its comma add to the token, in base64. */
+function inToken(value: unknown): number {
+  return Math.ceil(((utf8(JSON.stringify(value)).length + 1) * 4) / 3);
+}
+
+/** Percent-encodes what is outside printable ASCII, and "%" itself, so that two values never look alike. */
+function encode(value: string): string {
+  return value.replace(/[^ -$&-~]+/g, encodeURIComponent);
+}
+
+/** Also what a list parser would split at or strip, so that one group can never read as two. */
+function encodeGroup(group: string): string {
+  return encode(group).replace(/[,"]/g, encodeURIComponent);
+}

@@ -1,0 +1,55 @@
+/** The last step: a request that the gate has admitted goes to its origin. */
+
+import type { Context, Handler, MiddlewareHandler } from "hono";
+import { Refusal } from "../../platform/refusal.ts";
+import type { GateEnv } from "../gate/principal.ts";
+import type { AppContext, HttpEnv } from "../http/context.ts";
+import { refusalResponse } from "../http/refuse.ts";
+import { atService, atUrl, type Destination } from "./destination.ts";
+import { forward, loop } from "./forward.ts";
+import { VIA_HEADER } from "./headers.ts";
+import { identityHeaders } from "./identity.ts";
+import { whileAdmitted } from "./live.ts";
+import { atSelf, type SelfHandler } from "./self.ts";
+import { watchAccess } from "./watch.ts";
+
+export interface ProxyEnv extends GateEnv {
+  Bindings: GateEnv["Bindings"] & { self?: SelfHandler };
+}
+
+export const proxy: Handler<ProxyEnv> = async (c) => {
+  const context = c.get("target");
+  const principal = c.get("principal");
+  const destination = destinationOf(c);
+  if (c.get("access") === "preflight") return forwardPreflight(context, destination);
+  if (!principal) return forward(context, destination, []);
+  const watch = watchAccess(context, principal);
+  const response = await forward(context, destination, await identityHeaders(context.config, context.app, principal));
+  return whileAdmitted(response, watch);
+};
+
+function destinationOf(c: Context<ProxyEnv>): Destination {
+  const context = c.get("target");
+  const { origin } = context.app.rules;
+  if (!origin) throw new Refusal("not_found");
+  if (origin === "self") return atSelf(context, c.env.self, c.get("access") === "private" ? c.get("principal") : null);
+  return typeof origin === "string" ? atUrl(origin) : atService(context, origin.service);
+}
+
+/** Stops a request that we forwarded and that has come back. The request that set out is the one that reports it. */
+export const stopLoop: MiddlewareHandler<HttpEnv> = async (c, next) => {
+  const context = c.get("context");
+  const cameBack = context.request.headers.get(VIA_HEADER) === context.config.base.host;
+  return cameBack ? refusalResponse(context, loop()) : next();
+};
+
+/** A preflight has no cookies. Only the CORS answer comes back, in case the origin treats OPTIONS as it does GET. */
+async function forwardPreflight(context: AppContext, destination: Destination): Promise<Response> {
+  const bodiless = new Request(context.request.url, { method: "OPTIONS", headers: context.request.headers });
+  bodiless.headers.delete("Content-Length");
+  for (const name of ["X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"]) bodiless.headers.delete(name);
+  const response = await forward({ ...context, request: bodiless }, destination, []);
+  await response.body?.cancel();
+  const headers = [...response.headers].filter(([name]) => /^(access-control-.*|allow|vary)$/.test(name));
+  return new Response(null, { status: response.status, headers });
+}

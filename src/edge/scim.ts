@@ -1,0 +1,74 @@
+/** SCIM at the edge: it drops what has no token of the tenant's, and hands the rest to the Tenant object. */
+import { sha256Hex } from "../base/bytes.ts";
+import { readBody } from "../base/streams.ts";
+import { SECOND } from "../base/time.ts";
+import { BoundedCache } from "../platform/cache.ts";
+import { toRefusal } from "../platform/refusal.ts";
+import { ScimError } from "../protocol/scim/errors.ts";
+import { LIMITS } from "../protocol/scim/limits.ts";
+import { tenantObject } from "../state/objects/env.ts";
+import { errorReply, type ScimReply } from "../state/provisioning/message.ts";
+import { forgetSessions } from "../state/sessions/lookup.ts";
+import { scimUrlOf } from "../state/tenants/address.ts";
+import { isHome, type ProtectedApp } from "../state/tenants/apps.ts";
+import { kindOfToken, wasMintedBy } from "../state/tokens/format.ts";
+import { describeFault, forgetTokens } from "../state/tokens/lookup.ts";
+import { bearerToken } from "./http/client.ts";
+import type { RequestContext } from "./http/context.ts";
+import { reportRefusal } from "./http/refuse.ts";
+import { content } from "./http/responses.ts";
+import { scimEndpoint } from "./http/scim-endpoint.ts";
+
+/** By token. A client that goes on after a 401 or a 429 is answered from here for a second, and spares the object. */
+const refused = new BoundedCache<{ reply: ScimReply; until: number }>(1000);
+
+export async function serveScim(context: RequestContext): Promise<Response> {
+  const { status, body, headers = {} } = await answer(context).catch((error) => failure(context, error));
+  // OneLogin accepts only the plain type.
+  const accept = context.request.headers.get("Accept")?.toLowerCase() ?? "";
+  const plain = accept.includes("application/json") && !accept.includes("application/scim+json");
+  const response = content(body, plain ? "application/json" : "application/scim+json", status);
+  for (const [name, value] of Object.entries(headers)) response.headers.set(name, value);
+  return response;
+}
+
+async function answer(context: RequestContext): Promise<ScimReply> {
+  const { request, url, env, config } = context;
+  const endpoint = await scimEndpoint(context);
+  if (!endpoint) throw new ScimError("notFound", "This tenant does not have SCIM.", "Turn on its scim setting.");
+  const { app, path } = endpoint;
+  const token = await tokenHash(request, app);
+  context.app = app;
+  const earlier = refused.get(token);
+  if (earlier && Date.now() < earlier.until) return earlier.reply;
+
+  const most = /^\/+groups/i.test(path) ? LIMITS.groupBody : LIMITS.userBody;
+  const body = await readBody(request, most);
+  if (!body) throw new ScimError("tooLarge", `The body has more than ${most} bytes.`, "Send it in several requests.");
+  const base = scimUrlOf(config, app.tenant);
+  const call = { token, base, method: request.method, path, query: url.search, body };
+  const reply = await tenantObject(env, app.tenant.key).scim(call);
+  if (reply.status === 401 || reply.status === 429) refused.set(token, { reply, until: Date.now() + SECOND });
+  for (const object of reply.objects ?? []) forgetSessions(object);
+  if (reply.objects) forgetTokens(app.tenant.key);
+  return reply;
+}
+
+async function tokenHash(request: Request, app: ProtectedApp): Promise<string> {
+  const text = bearerToken(request) ?? "";
+  if (kindOfToken(text) !== "scim" || !(await wasMintedBy(app.tenant, text))) {
+    throw new ScimError("unauthorized", describeFault("scim", { reason: "unknown" }), "Send it as a Bearer token.");
+  }
+  if (!isHome(app)) {
+    const problem = "This organization signs in through its enterprise, so it has no members of its own.";
+    throw new ScimError("unauthorized", problem, "Provision the enterprise instead.");
+  }
+  return sha256Hex(text);
+}
+
+async function failure(context: RequestContext, error: unknown): Promise<ScimReply> {
+  if (error instanceof ScimError) return errorReply(error);
+  const reference = await reportRefusal(context, toRefusal(error));
+  const problem = `The request could not be finished. The audit log has the cause under ${reference}.`;
+  return errorReply(new ScimError("unavailable", problem, "Send it again."));
+}

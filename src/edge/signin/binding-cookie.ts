@@ -1,0 +1,55 @@
+/**
+ * The cookie that ties a sign-in to the browser that began it.
+ *
+ * Tabs that open at the same moment cannot see each other's cookie, so each sets one under a fresh name. A tab that
+ * does see some takes the first by name, and marks it shared. Finishing deletes a cookie that nobody else can be using.
+ */
+import { randomHex } from "../../base/bytes.ts";
+import { ATTEMPT_LIFETIME } from "../../state/objects/login.ts";
+import type { AppContext } from "../http/context.ts";
+import { Jar } from "../http/cookies.ts";
+
+export interface Binding {
+  name: string;
+  nonce: string;
+  shared: boolean;
+}
+
+const NAME = "login-";
+/** Bounds the work that a request's cookies can ask for. */
+const MAX_BINDINGS = 100;
+
+function sealedFor({ app }: AppContext): string {
+  return `binding ${app.publicOrigin}`;
+}
+
+/** In order of their names. */
+export async function readBindings(context: AppContext): Promise<Binding[]> {
+  const cookies = new Jar(context.request, context.app.publicOrigin).startingWith(NAME).slice(0, MAX_BINDINGS);
+  const opened = await Promise.all(
+    cookies.map(async ([name, sealed]): Promise<Binding[]> => {
+      const [nonce, shared] = (await context.config.cookies.open(sealed, sealedFor(context)))?.split(".") ?? [];
+      return nonce ? [{ name, nonce, shared: shared === "1" }] : [];
+    }),
+  );
+  return opened.flat();
+}
+
+/** This browser's nonce, and the cookie that keeps it for the whole of a new attempt. */
+export async function bindBrowser(context: AppContext): Promise<{ nonce: string; cookie: string }> {
+  const [existing] = await readBindings(context);
+  const { name, nonce } = existing ?? { name: NAME + randomHex(4), nonce: randomHex(16) };
+  const sealed = await context.config.cookies.seal(`${nonce}.${existing ? 1 : 0}`, sealedFor(context));
+  return { nonce, cookie: new Jar(context.request, context.app.publicOrigin).set(name, sealed, ATTEMPT_LIFETIME) };
+}
+
+/**
+ * The cookies to clear once the attempt with this nonce has finished. The first stays: a tab may be taking it right
+ * now.
+ */
+export function releaseBinding(context: AppContext, bindings: Binding[], nonce: string): string[] {
+  const jar = new Jar(context.request, context.app.publicOrigin);
+  return bindings
+    .slice(1)
+    .flatMap((binding) => (binding.nonce === nonce && !binding.shared ? jar.clear(binding.name) : []));
+}

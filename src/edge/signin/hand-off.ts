@@ -1,0 +1,42 @@
+/** How every app but the tenant's own gets its session. */
+
+import { findSession, forgetSessions } from "../../state/sessions/lookup.ts";
+import type { AppContext } from "../http/context.ts";
+import { readSessionRef } from "../http/session-cookie.ts";
+import { stepUrl } from "../http/urls.ts";
+import { retryingTo } from "./destination.ts";
+import { findLogin } from "./logins.ts";
+import { onward } from "./onward.ts";
+import { loginHintIn, startSignIn, unknownAttempt } from "./start.ts";
+
+/** On the tenant's own host: lends this browser's session to the attempt that another app has begun. */
+export function handOff(context: AppContext): Promise<Response> {
+  const id = context.url.searchParams.get("login") ?? "";
+  return retryingTo(context, id, () => lendSession(context, id));
+}
+
+async function lendSession(context: AppContext, id: string): Promise<Response> {
+  const { env, app, url } = context;
+  const login = findLogin(env, id);
+  if (!login) throw unknownAttempt();
+  const ref = await readSessionRef(context);
+  // A remembered check could hand over a session that has just ended.
+  if (ref) forgetSessions(ref.object);
+  if (ref && (await findSession(env, app.idpTenant, ref))) {
+    const finishUrl = await login.answer(app.idpTenant.instance, {
+      kind: "session",
+      ticket: ref,
+      revokedThrough: context.app.idpTenant.revokedThrough,
+    });
+    if (finishUrl) return onward(context, finishUrl);
+    throw unknownAttempt();
+  }
+  const waiting = await login.pending(app.idpTenant.instance, "session");
+  if (!waiting) throw unknownAttempt();
+  return startSignIn(
+    context,
+    stepUrl(app, "handoff", { login: id }),
+    { loginHint: loginHintIn(url) },
+    waiting.returnTo,
+  );
+}

@@ -1,0 +1,74 @@
+/** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
+import { readBody } from "../../base/streams.ts";
+import type { Config } from "../../platform/config.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { type Delivery, deliver } from "../../protocol/saml/bindings.ts";
+import type { Policy } from "../../protocol/saml/examine.ts";
+import type { LogoutPolicy } from "../../protocol/saml/logout.ts";
+import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
+import { authnRequest } from "../../protocol/saml/requests.ts";
+import { urlsOf } from "../../state/tenants/address.ts";
+import { keysOf } from "../../state/tenants/keys.ts";
+import { type Idp, signsRequests, type TenantRecord } from "../../state/tenants/record.ts";
+import { postToIdpPage } from "../http/pages/notices.tsx";
+import { redirect } from "../http/responses.ts";
+
+export function idpOf({ idp, key }: TenantRecord): Idp {
+  if (idp) return idp;
+  throw new Refusal("no_idp", { problem: `${key} has no IdP.`, fix: "Give it, or its enterprise, an idp." });
+}
+
+export async function policyOf(config: Config, idpTenant: TenantRecord): Promise<Policy & LogoutPolicy> {
+  const { entityId, acsUrl, sloUrl } = urlsOf(config, idpTenant);
+  const { clockSkewSeconds, requireEncryption, authnContext } = idpTenant.settings;
+  const keys = keysOf(config, idpTenant);
+  const expectations = { entityId, acsUrl, sloUrl, idpEntityId: idpOf(idpTenant).entityId, clockSkewSeconds };
+  return { ...expectations, authnContext, requireEncryption, trust: keys.trust, decryptionKeys: await keys.samlKeys() };
+}
+
+/** What a link to `T/sso` can ask of the IdP. */
+export interface Asked {
+  force?: boolean;
+  loginHint?: string;
+}
+
+export async function sendAuthnRequest(
+  config: Config,
+  idpTenant: TenantRecord,
+  { id, relayState, force = false, loginHint }: Asked & { id: string; relayState: string },
+): Promise<Response> {
+  const { entityId, acsUrl } = urlsOf(config, idpTenant);
+  const { nameId, authnContext } = idpTenant.settings;
+  const requested = {
+    nameIdFormat: nameId?.format,
+    authnContextClassRefs: authnContext?.request ? authnContext.accept : null,
+  };
+  const request = authnRequest({ id, issuer: entityId, now: Date.now() }, acsUrl, force, requested);
+  const signer = signsRequests(idpTenant) ? await keysOf(config, idpTenant).samlSigner() : null;
+  // An IdP is never saved without an SSO URL.
+  return send(
+    (await deliver(
+      request,
+      idpOf(idpTenant).sso,
+      relayState,
+      signer,
+      loginHint ? { login_hint: loginHint } : {},
+    )) as Delivery,
+  );
+}
+
+export function send({ url, fields }: Delivery): Response {
+  return fields ? postToIdpPage(url, fields) : redirect(url, 302);
+}
+
+/** A posted form, refused unread when it is longer than the largest message could make it. */
+export async function readForm(request: Request, maxBytes: number = MAX_ENCODED_LENGTH): Promise<URLSearchParams> {
+  const body = await readBody(request, maxBytes);
+  if (body) return new URLSearchParams(new TextDecoder().decode(body));
+  throw new Refusal("too_large", {
+    problem: "The posted form is too large.",
+    expected: `at most ${maxBytes.toLocaleString("en")} bytes`,
+    received: "more",
+    fix: "Have the IdP send less, for example only the groups that are assigned to this application.",
+  });
+}

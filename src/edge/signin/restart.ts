@@ -1,0 +1,56 @@
+/**
+ * "restart" mode: an unsolicited response leads to our own sign-in. An IdP that never answers our request would send
+ * the browser round for ever, so a restart goes on only when cookies work and none says that it has just been here.
+ */
+
+import { MINUTE } from "../../base/time.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import type { AppContext } from "../http/context.ts";
+import { Jar } from "../http/cookies.ts";
+import { isBrowser } from "../http/fetch-metadata.ts";
+import { redirect, withCookies } from "../http/responses.ts";
+import { returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
+import { throughPage } from "./onward.ts";
+import { startSignIn } from "./start.ts";
+
+const PROBE = "probe";
+
+function markerOf({ app }: AppContext): string {
+  return `restarted-${app.idpTenant.key.replace("/", "-")}`;
+}
+
+function jarOf({ request, app }: AppContext): Jar {
+  return new Jar(request, app.publicOrigin);
+}
+
+/** From the ACS, which can set a cookie but is sent none. */
+export function sendToRestart(context: AppContext, to: string): Response {
+  return withCookies(redirect(stepUrl(context.app, "restart", { to })), [jarOf(context).set(PROBE, "v1", MINUTE)]);
+}
+
+export async function restart(context: AppContext): Promise<Response> {
+  const { request, config, app, url } = context;
+  const to = await returnUrl(context, url.searchParams.get("to"));
+  context.retryUrl = signInUrl(config, app, to);
+  const jar = jarOf(context);
+  if (jar.get(markerOf(context))) throw answeredUnsolicited();
+  if (!jar.get(PROBE)) throw new Refusal("browser_mismatch");
+  const response = await startSignIn(context, to);
+  // The `form-action` of the page that posted need not allow a redirect back to the IdP.
+  return withCookies(isBrowser(request) ? throughPage(response) : response, [jar.set(markerOf(context), "v1", MINUTE)]);
+}
+
+/** The cookies to clear once a sign-in has finished, and so was no loop. */
+export function forgetRestart(context: AppContext): string[] {
+  const jar = jarOf(context);
+  return jar.get(markerOf(context)) ? [jar.clear(markerOf(context))] : [];
+}
+
+export function answeredUnsolicited(): Refusal {
+  return new Refusal("unsolicited", {
+    problem: "The IdP answered our request as though it had not been asked.",
+    expected: "a signed InResponseTo",
+    received: "none",
+    fix: 'Give idp.ssoUrl the URL for SP-initiated sign-in, and have the IdP sign the Response; or set unsolicited to "accept".',
+  });
+}

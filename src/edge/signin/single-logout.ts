@@ -1,0 +1,76 @@
+/** Single logout that begins here, and the endpoint that takes the IdP's logout messages (SAML profiles 4.4). */
+
+import { quote } from "../../base/diagnosis.ts";
+import { MINUTE } from "../../base/time.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
+import type { Incoming } from "../../protocol/saml/bindings.ts";
+import { checkLogoutResponse } from "../../protocol/saml/logout.ts";
+import { logoutRequest } from "../../protocol/saml/requests.ts";
+import type { LiveSession } from "../../state/sessions/session.ts";
+import { displayName } from "../../state/tenants/record.ts";
+import type { AppContext } from "../http/context.ts";
+import { unconfirmedPage } from "../http/pages/notices.tsx";
+import { reportRefusal } from "../http/refuse.ts";
+import { redirect, withCode } from "../http/responses.ts";
+import { currentSession } from "../http/session-cookie.ts";
+import { logoutUrl } from "../http/urls.ts";
+import { destinationOf, relayStateFor } from "./destination.ts";
+import { policyOf, readForm } from "./idp.ts";
+import { obeyLogoutRequest } from "./idp-logout.ts";
+import { logoutHeader, sendLogoutMessage } from "./logout-messages.ts";
+import { signedOut } from "./signed-out.ts";
+
+const LOGOUT_LIFETIME = 15 * MINUTE;
+
+export async function tellIdp(context: AppContext, { session, person }: LiveSession, back: string): Promise<Response> {
+  const { idp, revokedThrough } = context.app.idpTenant;
+  // A revoked session may be from an earlier IdP, which this one must not hear of.
+  if (!idp || session.serial <= revokedThrough) return signedOut(context, false, back);
+  const id = `_${await context.config.cookies.seal(String(Date.now()), requestIdContext(context))}`;
+  const request = logoutRequest({ ...logoutHeader(context), id }, person.nameId, session.sessionIndex);
+  const relayState = idp.slo.redirect || idp.slo.post ? await relayStateFor(context, back) : null;
+  return (await sendLogoutMessage(context, request, idp.slo, relayState)) ?? signedOut(context, false, back);
+}
+
+/** `T/saml/slo`, on either binding. */
+export async function singleLogout(context: AppContext): Promise<Response> {
+  const { request, url } = context;
+  const incoming = request.method === "POST" ? { form: await readForm(request) } : { query: url.search.slice(1) };
+  const fields = incoming.form ?? url.searchParams;
+  if (fields.has("SAMLRequest")) return obeyLogoutRequest(context, incoming, fields.get("RelayState"));
+  if (fields.has("SAMLResponse")) return acknowledgeLogout(context, incoming, fields.get("RelayState"));
+  throw new Refusal("malformed", { problem: "The single logout URL got neither a SAMLRequest nor a SAMLResponse." });
+}
+
+/** A LogoutResponse changes nothing here. It only decides what the last page says. */
+async function acknowledgeLogout(
+  context: AppContext,
+  incoming: Incoming,
+  relayState: string | null,
+): Promise<Response> {
+  const { request, app } = context;
+  const refusal = await requireConfirmation(context, incoming).then(() => null, toRefusal);
+  if (refusal) await reportRefusal(context, refusal);
+  // Anyone can link here, and the page must not say "signed out" to someone who is not. A POST brings no cookie to tell by.
+  let response: Response;
+  if (await currentSession(context)) response = redirect(logoutUrl(app));
+  else if (refusal && request.method === "POST") response = unconfirmedPage(displayName(app.idpTenant), logoutUrl(app));
+  else response = signedOut(context, !refusal, await destinationOf(context, relayState));
+  return refusal ? withCode(response, refusal.code) : response;
+}
+
+async function requireConfirmation(context: AppContext, incoming: Incoming): Promise<void> {
+  const { config, app } = context;
+  const { inResponseTo } = await checkLogoutResponse(incoming, await policyOf(config, app.idpTenant), Date.now());
+  const sentAt = await config.cookies.open(inResponseTo?.slice(1) ?? "", requestIdContext(context));
+  if (Date.now() - Number(sentAt) < LOGOUT_LIFETIME) return;
+  throw new Refusal("unknown_request", {
+    problem: "The LogoutResponse does not answer a sign-out that began here in the last 15 minutes.",
+    received: `the InResponseTo ${quote(inResponseTo)}`,
+  });
+}
+
+/** A LogoutRequest's ID is the sealed time of its sending, so its answer can be recognized with nothing stored. */
+function requestIdContext({ app }: AppContext): string {
+  return `logout ${app.idpTenant.instance}`;
+}

@@ -1,0 +1,131 @@
+/**
+ * The console's test sign-in: a real round trip to the IdP under settings that are not live. Those settings travel
+ * in the Login object, so the test does not wait for KV. It changes nothing in the tenant, and makes no session.
+ */
+
+import { quote } from "../../base/diagnosis.ts";
+import type { Config } from "../../platform/config.ts";
+import { type Outcome, outcomeOf } from "../../platform/refusal.ts";
+import { retrying } from "../../platform/retry.ts";
+import { examine, type Signed } from "../../protocol/saml/examine.ts";
+import { type Check, checksOf } from "../../protocol/saml/report.ts";
+import { sessionEnd } from "../../protocol/saml/time.ts";
+import type { Admission } from "../../state/directory/admission.ts";
+import { readProfile } from "../../state/directory/profile.ts";
+import { signInFrom } from "../../state/directory/sign-in.ts";
+import { claimUsername } from "../../state/directory/username.ts";
+import { type Env, tenantObject } from "../../state/objects/env.ts";
+import type { TestSignInResult } from "../../state/sessions/attempt.ts";
+import { memberObjectName } from "../../state/sessions/lookup.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
+import type { RequestContext } from "../http/context.ts";
+import { isBrowser } from "../http/fetch-metadata.ts";
+import { onwardPage } from "../http/pages/onward.tsx";
+import { redirect } from "../http/responses.ts";
+import { STEPS } from "../http/urls.ts";
+import { requireUsableNameId, samlResponseIn } from "./consume.ts";
+import { idpOf, policyOf, sendAuthnRequest } from "./idp.ts";
+import { findLogin, newLogin, requestIdOf } from "./logins.ts";
+import { answeredUnsolicited } from "./restart.ts";
+import { unknownAttempt } from "./start.ts";
+
+const RELAY_PREFIX = "test-";
+
+/** `pagesUrl` is where the console that is asking has this tenant's pages: at ADMIN_URL, in the portal or on loopback. */
+export async function beginTestSignIn(
+  env: Env,
+  config: Config,
+  record: TenantRecord,
+  owner: string,
+  pagesUrl: string,
+): Promise<Response> {
+  const { id, login } = newLogin(env);
+  await login.beginTrial(record, `${pagesUrl}/test/${id}`, owner);
+  return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState: RELAY_PREFIX + id, force: false });
+}
+
+/** Null when the form is not the answer to a test. Only the console shows the result. */
+export async function endTestSignIn({ env, config }: RequestContext, form: URLSearchParams): Promise<Response | null> {
+  const relayState = form.get("RelayState") ?? "";
+  const id = relayState.slice(RELAY_PREFIX.length);
+  const login = relayState.startsWith(RELAY_PREFIX) ? findLogin(env, id) : null;
+  if (!login) return null;
+  const testSignIn = await login.trial();
+  if (!testSignIn) throw unknownAttempt();
+  const { record, result } = testSignIn;
+  // The sender can time this, so one test examines one response.
+  if (!result) await login.endTrial(await judge(env, config, record, samlResponseIn(form), requestIdOf(id)));
+  return redirect(`${STEPS}tested?id=${id}`);
+}
+
+/** The step after the ACS: back to the console that began the test. */
+export async function returnFromTest({ request, url, env, config }: RequestContext): Promise<Response> {
+  const id = url.searchParams.get("id");
+  const testSignIn = await findLogin(env, id)?.trial();
+  if (!testSignIn?.result) throw unknownAttempt();
+  const { record, resultUrl = config.admin && `${config.admin.origin}/${record.key}/test/${id}` } = testSignIn;
+  if (!resultUrl) throw unknownAttempt();
+  // The IdP's `form-action` may allow no redirect beyond the ACS's host.
+  return isBrowser(request) ? onwardPage(resultUrl, false) : redirect(resultUrl);
+}
+
+async function judge(
+  env: Env,
+  config: Config,
+  record: TenantRecord,
+  samlResponse: string,
+  requestId: string,
+): Promise<TestSignInResult> {
+  const at = Date.now();
+  const examination = await examine(samlResponse, await policyOf(config, record), at);
+  if (!examination.signed) return { at, checks: checksOf(examination), signed: null };
+  const { claims, warnings } = examination.signed;
+  const checks = [...checksOf(examination), await gatewayCheck(record, examination.signed, requestId)];
+  const admission = examination.refusal ? null : await tryAdmit(env, record, examination.signed, at);
+  const admitted = admission && "value" in admission ? admission.value : null;
+  const username = claimUsername(claims, record.settings);
+  const { handle, handleSource } = admitted?.username ?? {};
+  return {
+    at,
+    checks: [...checks, admissionCheck(admission)],
+    signed: {
+      nameId: claims.nameId,
+      attributes: claims.attributes,
+      profile: readProfile(claims, record.settings),
+      // A member keeps the username that they have, whatever is asserted now.
+      username: username && handle && handleSource ? { handle, source: handleSource } : username,
+      sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, at),
+      sessionEndAsserted: claims.sessionNotOnOrAfter !== null,
+      warnings: admitted?.warnings ?? warnings,
+    },
+  };
+}
+
+async function tryAdmit(env: Env, record: TenantRecord, signed: Signed, at: number): Promise<Outcome<Admission>> {
+  const object = await memberObjectName(record.key, idpOf(record).entityId, signed.claims.nameId?.value ?? "");
+  return retrying(() => tenantObject(env, record.key).tryAdmit(record, signInFrom(record, signed, object, at)));
+}
+
+function admissionCheck(admission: Outcome<Admission> | null): Check {
+  const check = { rule: "admission", title: "The directory admits this person" };
+  if (!admission) return { ...check, result: "not_checked" };
+  if ("refused" in admission) return { ...check, result: "failed", ...admission.refused.diagnosis };
+  const { member } = admission.value;
+  return { ...check, result: "passed", received: member ? `the member ${member.id}` : "a new member" };
+}
+
+/** What the ACS asks beyond the rules. */
+async function gatewayCheck(
+  { settings }: TenantRecord,
+  { claims, inResponseTo }: Signed,
+  requestId: string,
+): Promise<Check> {
+  const outcome = await outcomeOf(() => {
+    if (claims.nameId) requireUsableNameId(claims.nameId);
+    if (inResponseTo === null && settings.unsolicited !== "accept") throw answeredUnsolicited();
+    if (inResponseTo !== null && inResponseTo !== requestId) throw unknownAttempt();
+  });
+  const check = { rule: "answer", title: "Can finish this sign-in" };
+  if ("refused" in outcome) return { ...check, result: "failed", ...outcome.refused.diagnosis };
+  return { ...check, result: "passed", expected: quote(requestId), received: quote(inResponseTo) };
+}

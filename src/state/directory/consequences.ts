@@ -1,0 +1,51 @@
+/** What a change of settings would do to a tenant's members, so that an operator can be told before it is made. */
+
+import { quoteAll } from "../../base/diagnosis.ts";
+import { refuseField } from "../../platform/refusal.ts";
+import type { Tables } from "../../platform/storage.ts";
+import type { Setup } from "../tenants/record.ts";
+import type { Directory } from "./directory.ts";
+import { type AccessLost, accessLost } from "./provisioned/access.ts";
+import { usernameOf } from "./username.ts";
+
+/** Each is a number of members. */
+export interface Consequences extends AccessLost {
+  /** Those whom the IdP's people can sign in as today, and could not afterwards. */
+  loseAccount: number;
+  /** Those who are suspended, and could come back as new members. */
+  loseSuspension: number;
+  /** Those whose username would change or go. */
+  renamed: number;
+}
+
+/** Throws if the members that there are cannot live under these settings. */
+export function requireFit(directory: Directory, before: Setup, after: Setup): void {
+  const ignoredFor = ({ idp, settings }: Setup): string | undefined =>
+    settings.nameId?.ignoreCase ? idp?.entityId : undefined;
+  const issuer = ignoredFor(after);
+  const collision =
+    issuer === undefined || issuer === ignoredFor(before) ? [] : directory.identities.caseCollision(issuer);
+  if (collision.length === 0) return;
+  const message = `Two members have NameIDs that differ only in case: ${quoteAll(collision)}. Unlink one of them first.`;
+  throw refuseField("conflict", "nameId.ignoreCase", message);
+}
+
+export function consequencesOf(tables: Tables, directory: Directory, before: Setup, after: Setup): Consequences {
+  const count = (condition: string, ...bindings: string[]): number =>
+    tables.read<{ count: number }>(`SELECT count(*) AS count FROM members WHERE ${condition}`, ...bindings)[0]?.count ??
+    0;
+  const issuers = (setup: Setup, kind: "claimable" | "binding"): string[] =>
+    setup.idp ? [setup.idp.entityId, ...directory.predecessors.under(setup)[kind]] : [];
+  const lost = (kind: "claimable" | "binding"): string => {
+    const kept = issuers(after, kind);
+    return JSON.stringify(issuers(before, kind).filter((issuer) => !kept.includes(issuer)));
+  };
+  const underIssuers = "issuer IN (SELECT value FROM json_each(?))";
+  const [was, is] = [before, after].map(({ settings }) => usernameOf("name", settings));
+  return {
+    ...accessLost(tables, before, after),
+    loseAccount: count(underIssuers, lost("claimable")),
+    loseSuspension: after.idp ? count(`suspended AND ${underIssuers}`, lost("binding")) : 0,
+    renamed: was !== null && was !== is ? count("handle IS NOT NULL") : 0,
+  };
+}

@@ -1,0 +1,230 @@
+/** The one authority on a tenant's members. Every lookup uses an index. */
+
+import { randomHex } from "../../base/bytes.ts";
+import { foldCase } from "../../base/case.ts";
+import type { Tables } from "../../platform/storage.ts";
+import type { Settings, Setup } from "../tenants/record.ts";
+import { AssertedGroups } from "./asserted-groups.ts";
+import { EmailIndex } from "./emails.ts";
+import { Identities, type Identity } from "./identities.ts";
+import type { Member, MemberState, Profile, Username } from "./member.ts";
+import { Predecessors } from "./predecessors.ts";
+import { groupKeyOf } from "./provisioned/access.ts";
+import { ScimGroups } from "./provisioned/groups.ts";
+import { SCIM_TABLES } from "./provisioned/schema.ts";
+import { SyncLog } from "./provisioned/sync-log.ts";
+import { type ScimUser, ScimUsers } from "./provisioned/users.ts";
+import { type Tombstone, Tombstones } from "./tombstones.ts";
+
+export interface MemberQuery {
+  email?: string;
+  handle?: string;
+  nameId?: string;
+  provisioned?: boolean;
+  after?: number;
+  limit: number;
+}
+
+type MemberRow = Omit<Member, "emails" | "suspended"> & { emails: string; suspended: number };
+
+const MEMBERS = `
+  SELECT id, number, issuer, name_id AS nameId, handle, handle_source AS handleSource, suspended,
+    revoked_at AS revokedAt, created_at AS createdAt, last_sign_in_at AS lastSignInAt,
+    profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails, object_id AS objectId,
+    (SELECT iif(active, 'active', 'deactivated') FROM scim_users WHERE member = members.number) AS provisioning
+  FROM members`;
+
+const TABLES = ["identities", "emails", "asserted_groups", "groups_to_move", "predecessors", "tombstones", "members"];
+
+const EMPTY_PROFILE = { fullName: null, emails: [], groupsUnknown: false, publicKeys: [], gpgKeys: [] };
+
+export class Directory {
+  readonly identities: Identities;
+  readonly emails: EmailIndex;
+  readonly assertedGroups: AssertedGroups;
+  readonly predecessors: Predecessors;
+  readonly tombstones: Tombstones;
+  readonly scimUsers: ScimUsers;
+  readonly scimGroups: ScimGroups;
+  readonly scimLog: SyncLog;
+  readonly #tables: Tables;
+  readonly #settings: () => Settings | undefined;
+
+  /** `settings` gives the live ones. */
+  constructor(tables: Tables, settings: () => Settings | undefined) {
+    this.identities = new Identities(tables);
+    this.emails = new EmailIndex(tables);
+    this.assertedGroups = new AssertedGroups(tables);
+    this.predecessors = new Predecessors(tables);
+    this.tombstones = new Tombstones(tables);
+    this.scimUsers = new ScimUsers(tables);
+    this.scimGroups = new ScimGroups(tables);
+    this.scimLog = new SyncLog(tables);
+    this.#tables = tables;
+    this.#settings = settings;
+  }
+
+  byId(id: string): Member | undefined {
+    return this.#members("WHERE id = ?", id)[0];
+  }
+
+  /** By the name of one of their Member objects. */
+  byObject(object: string): Member | undefined {
+    return this.#members("WHERE number = (SELECT member FROM identities WHERE object = ?)", object)[0];
+  }
+
+  byHandle(handle: string): Member | undefined {
+    return this.#members("WHERE handle = ?", handle)[0];
+  }
+
+  /** By the identity that they last signed in with. */
+  byNameId(issuer: string, nameId: string): Member | undefined {
+    return this.#members("WHERE name_id = ? AND issuer = ?", nameId, issuer)[0];
+  }
+
+  /** All who have this NameID in any case, oldest first. */
+  byFoldedNameId(issuer: string, nameId: string): Member[] {
+    const numbers = "SELECT member FROM identities WHERE folded_name_id = ? AND issuer = ?";
+    return this.#members(`WHERE number IN (${numbers}) ORDER BY number`, foldCase(nameId), issuer);
+  }
+
+  /** The latest to have signed in comes first. */
+  byObjectId(objectId: string): Member[] {
+    return this.#members("WHERE object_id = ? ORDER BY last_sign_in_at DESC", objectId);
+  }
+
+  memberOf({ member }: ScimUser): Member | undefined {
+    return member === null ? undefined : this.#members("WHERE number = ?", member)[0];
+  }
+
+  /** The tombstones with these hashes that hold under this set-up's IdP. */
+  banned(setup: Setup, identifiers: readonly string[]): Tombstone[] {
+    const issuers = [setup.idp?.entityId, ...this.predecessors.under(setup).binding];
+    return this.tombstones.matching(identifiers).filter(({ issuer }) => issuers.includes(issuer));
+  }
+
+  list({ email, handle, nameId, provisioned, after = 0, limit }: MemberQuery): Member[] {
+    const filters = Object.entries({
+      "number > ?": after,
+      "number IN (SELECT member FROM emails WHERE email = ?)": email && foldCase(email),
+      "handle = ?": handle,
+      "name_id = ?": nameId,
+      "(provisioning IS NOT NULL) = ?": provisioned === undefined ? undefined : Number(provisioned),
+    }).filter(([, value]) => value !== undefined);
+    const where = filters.map(([condition]) => condition).join(" AND ");
+    return this.#members(`WHERE ${where} ORDER BY number LIMIT ?`, ...filters.map(([, value]) => value ?? null), limit);
+  }
+
+  profileOf(member: Member): Profile {
+    const [row] = this.#tables.read<{ profile: string }>("SELECT profile FROM members WHERE number = ?", member.number);
+    const stored: Omit<Profile, "groups"> & Partial<Profile> = JSON.parse(row?.profile as string);
+    const key = groupKeyOf(this.#settings());
+    if (key) return { ...stored, groups: this.scimGroups.keysOf(member, key), groupsUnknown: false };
+    return { ...stored, groups: stored.groups ?? this.assertedGroups.of(member) };
+  }
+
+  stateOf(member: Member, serial: number): MemberState {
+    return { memberId: member.id, handle: member.handle, profile: this.profileOf(member), serial };
+  }
+
+  /** A new member has an empty profile, and has not signed in. */
+  create(issuer: string, now: number): Member {
+    const id = randomHex(16);
+    this.#tables.write(
+      "INSERT INTO members (id, issuer, name_id, created_at, last_sign_in_at, profile) VALUES (?, ?, '', ?, 0, ?)",
+      id,
+      issuer,
+      now,
+      JSON.stringify(EMPTY_PROFILE),
+    );
+    return this.byId(id) as Member;
+  }
+
+  /** A member belongs to one issuer at a time, so nothing that the former one asserted comes along. */
+  moveTo(issuer: string, member: Member): Member {
+    this.identities.unlinkAll(member);
+    this.setProfile(member, { ...EMPTY_PROFILE, groups: [] });
+    this.#tables.write(
+      "UPDATE members SET (issuer, name_id, object_id) = (?, '', NULL) WHERE number = ?",
+      issuer,
+      member.number,
+    );
+    return this.byId(member.id) as Member;
+  }
+
+  setSignIn({ number }: Member, { nameId, objectId }: Identity, at: number): void {
+    this.#tables.write(
+      `UPDATE members SET (name_id, object_id, last_sign_in_at) = (?, coalesce(?, object_id), max(last_sign_in_at, ?))
+       WHERE number = ?`,
+      nameId,
+      objectId ?? null,
+      at,
+      number,
+    );
+  }
+
+  setUsername({ number }: Member, { handle, handleSource }: Username): void {
+    this.#tables.write(
+      "UPDATE members SET (handle, handle_source) = (?, ?) WHERE number = ?",
+      handle,
+      handleSource,
+      number,
+    );
+  }
+
+  /** For two members who are one person. The one who stays gets the other's identities, and any suspension. */
+  merge(duplicate: Member, into: Member): void {
+    if (duplicate.issuer === into.issuer) this.identities.move(duplicate, into);
+    if (duplicate.suspended) this.setSuspended(into, true);
+    this.tombstones.passOn(duplicate.id, into.id);
+    this.remove(duplicate);
+  }
+
+  setProfile(member: Member, { groups, ...others }: Profile): void {
+    this.#tables.write(
+      "UPDATE members SET profile = ?1 WHERE number = ?2 AND profile != ?1",
+      JSON.stringify(others),
+      member.number,
+    );
+    this.assertedGroups.replace(member, groups);
+    this.emails.replace(member, others.emails);
+  }
+
+  setNameAndEmails(member: Member, { fullName, emails }: Pick<Profile, "fullName" | "emails">): void {
+    const query =
+      "UPDATE members SET profile = json_set(profile, '$.fullName', ?, '$.emails', json(?)) WHERE number = ?";
+    this.#tables.write(query, fullName, JSON.stringify(emails), member.number);
+    this.emails.replace(member, emails);
+  }
+
+  setSuspended({ number }: Member, suspended: boolean): void {
+    this.#tables.write("UPDATE members SET suspended = ? WHERE number = ?", Number(suspended), number);
+  }
+
+  setRevoked({ number }: Member, at: number): void {
+    this.#tables.write("UPDATE members SET revoked_at = ? WHERE number = ?", at, number);
+  }
+
+  remove({ number }: Member): void {
+    this.#tables.write("DELETE FROM members WHERE number = ?", number);
+  }
+
+  get size(): number {
+    return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM members")[0]?.count ?? 0;
+  }
+
+  dropExpired(now: number): void {
+    this.identities.dropExpired(now);
+    this.tombstones.dropExpired(now);
+  }
+
+  clear(): void {
+    for (const table of [...SCIM_TABLES, ...TABLES]) this.#tables.write(`DELETE FROM ${table}`);
+  }
+
+  #members(clause: string, ...bindings: SqlStorageValue[]): Member[] {
+    return this.#tables
+      .read<MemberRow>(`${MEMBERS} ${clause}`, ...bindings)
+      .map((row) => ({ ...row, emails: JSON.parse(row.emails), suspended: row.suspended === 1 }));
+  }
+}

@@ -1,0 +1,119 @@
+/** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
+import { foldCase } from "../../base/case.ts";
+import type { Tables } from "../../platform/storage.ts";
+import type { Member } from "./member.ts";
+
+export interface Identity {
+  /** The name of its Member object: a hash of the tenant, the issuer and the NameID. */
+  object: string;
+  issuer: string;
+  nameId: string;
+  transient: boolean;
+  /** Entra ID's `objectidentifier`, which stays the same when the NameID does not. */
+  objectId?: string;
+}
+
+export class Identities {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** `sessionEnd` and `browser` are those of the session that is about to begin. */
+  link({ number }: Member, { object, issuer, nameId, transient }: Identity, sessionEnd: number, browser: string): void {
+    this.#tables.write(
+      `INSERT INTO identities (object, member, sessions_until, transient_in, issuer, name_id, folded_name_id)
+       VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
+       ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, ?3), transient_in = ?4`,
+      object,
+      number,
+      sessionEnd,
+      transient ? browser : null,
+      issuer,
+      nameId,
+      foldCase(nameId),
+    );
+    this.#tables.write(
+      "UPDATE identities SET (issuer, name_id, folded_name_id) = (?, ?, ?) WHERE object = ? AND name_id IS NULL",
+      issuer,
+      nameId,
+      foldCase(nameId),
+      object,
+    );
+  }
+
+  unlinkAll({ number }: Member): void {
+    this.#tables.write("DELETE FROM identities WHERE member = ?", number);
+  }
+
+  /** Drops the member's identities under this NameID in any case, and returns their objects. */
+  unlinkNamed({ number, nameId }: Member, dropped: string): string[] {
+    const query = "DELETE FROM identities WHERE member = ? AND folded_name_id = ? RETURNING object";
+    const rows = this.#tables.write<{ object: string }>(query, number, foldCase(dropped));
+    if (foldCase(nameId) === foldCase(dropped)) this.#showAnother(number);
+    return rows.map(({ object }) => object);
+  }
+
+  move(from: Member, to: Member): void {
+    this.#tables.write("UPDATE identities SET member = ? WHERE member = ?", to.number, from.number);
+    if (!to.nameId) this.#showAnother(to.number);
+  }
+
+  hasPersistent({ number }: Member): boolean {
+    return this.#objects("member = ? AND transient_in IS NULL LIMIT 1", number).length > 0;
+  }
+
+  nameIdsOf({ number, nameId }: Member): string[] {
+    const query = "SELECT name_id FROM identities WHERE member = ? AND name_id IS NOT NULL";
+    return [...new Set([nameId, ...this.#tables.read<{ name_id: string }>(query, number).map((row) => row.name_id)])];
+  }
+
+  objectsOf({ number }: Member): string[] {
+    return this.#objects("member = ?", number);
+  }
+
+  /** Those in which the member may still have a session. */
+  liveObjectsOf({ number }: Member): string[] {
+    return this.#objects("member = ? AND sessions_until > ?", number, Date.now());
+  }
+
+  /** Under this NameID in any case. */
+  objectsNamed(issuer: string, nameId: string): string[] {
+    return this.#objects("folded_name_id = ? AND issuer = ?", foldCase(nameId), issuer);
+  }
+
+  /** The NameIDs of two members that differ only in case, if there are any. */
+  caseCollision(issuer: string): string[] {
+    const query = `SELECT min(name_id) AS one, max(name_id) AS other FROM identities WHERE issuer = ?
+      GROUP BY folded_name_id HAVING count(DISTINCT member) > 1 LIMIT 1`;
+    return this.#tables.read<{ one: string; other: string }>(query, issuer).flatMap(({ one, other }) => [one, other]);
+  }
+
+  /** One browser can have sessions under several transient NameIDs. */
+  transientObjectsIn(browser: string): string[] {
+    return this.#objects("transient_in = ?", browser);
+  }
+
+  /** A transient NameID never comes back. Once its sessions are over it goes, and so does a member with no username or SCIM user. */
+  dropExpired(now: number): void {
+    const lasting = "handle IS NOT NULL OR EXISTS (SELECT 1 FROM scim_users WHERE scim_users.member = members.number)";
+    const expired = "FROM identities WHERE transient_in IS NOT NULL AND sessions_until <= ?";
+    this.#tables.write(
+      `DELETE FROM members WHERE NOT (${lasting}) AND NOT suspended AND number IN (SELECT member ${expired})`,
+      now,
+    );
+    this.#tables.write(`DELETE ${expired} AND (SELECT ${lasting} FROM members WHERE number = identities.member)`, now);
+  }
+
+  #showAnother(member: number): void {
+    const latest = "SELECT name_id FROM identities WHERE member = ?1 ORDER BY sessions_until DESC LIMIT 1";
+    this.#tables.write(`UPDATE members SET name_id = coalesce((${latest}), '') WHERE number = ?1`, member);
+  }
+
+  #objects(condition: string, ...bindings: SqlStorageValue[]): string[] {
+    return this.#tables
+      .read<{ object: string }>(`SELECT object FROM identities WHERE ${condition}`, ...bindings)
+      .map((row) => row.object);
+  }
+}

@@ -1,0 +1,146 @@
+/** Reads a profile from an assertion's attributes, under our names for them or the vendors'. */
+import { type Claims, valuesOf } from "../../protocol/saml/claims.ts";
+import { EMAIL_ADDRESS } from "../../protocol/saml/names.ts";
+import { hasGroupsLink } from "../../protocol/saml/warnings.ts";
+import type { AttributeName, Settings } from "../tenants/record.ts";
+import type { Profile } from "./member.ts";
+
+/** All that a profile is read from. */
+export type Sent = Pick<Claims, "nameId" | "attributes">;
+
+export const WS_CLAIMS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
+const AD_FS_CLAIMS = "http://schemas.xmlsoap.org/claims";
+
+/** Tried in order, after our own name. The first that has a value is the only one read. */
+const SPELLINGS: Record<AttributeName, string[]> = {
+  username: [],
+  full_name: [
+    "displayName",
+    "http://schemas.microsoft.com/identity/claims/displayname",
+    "urn:oid:2.16.840.1.113730.3.1.241",
+    "urn:mace:dir:attribute-def:displayName",
+    "cn",
+    "urn:oid:2.5.4.3",
+    `${AD_FS_CLAIMS}/CommonName`,
+  ],
+  emails: [
+    "email",
+    "mail",
+    "Email",
+    "emailAddress",
+    "User.email",
+    `${WS_CLAIMS}/emailaddress`,
+    `${AD_FS_CLAIMS}/EmailAddress`,
+    "urn:oid:0.9.2342.19200300.100.1.3",
+    "urn:oid:1.2.840.113549.1.9.1",
+    "urn:mace:dir:attribute-def:mail",
+  ],
+  groups: [
+    "Groups",
+    "http://schemas.microsoft.com/ws/2008/06/identity/claims/groups",
+    `${AD_FS_CLAIMS}/Group`,
+    "memberOf",
+    "isMemberOf",
+    "urn:oid:1.3.6.1.4.1.5923.1.5.1.1",
+    "urn:oid:1.2.840.113556.1.2.102",
+  ],
+  public_keys: ["sshPublicKey", "urn:oid:1.3.6.1.4.1.24552.500.1.1.1.13"],
+  gpg_keys: [],
+};
+
+const NAME_PARTS = [
+  ["givenName", "firstName", "User.FirstName", `${WS_CLAIMS}/givenname`, "urn:oid:2.5.4.42"],
+  ["sn", "surname", "lastName", "User.LastName", `${WS_CLAIMS}/surname`, "urn:oid:2.5.4.4"],
+];
+
+/** In lower case and without punctuation. */
+const CLOSE_SPELLINGS = {
+  whole: ["fullname", "displayname", "userdisplayname", "userfullname", "commonname", "cn"],
+  parts: [
+    ["givenname", "firstname", "userfirstname"],
+    ["surname", "lastname", "familyname", "userlastname", "sn"],
+  ],
+};
+
+/** An attribute that the operator has renamed is read under that name alone. */
+export function spellingsOf(name: AttributeName, { attributes }: Settings): string[] {
+  const renamed = attributes?.[name];
+  return renamed === undefined ? [name, ...SPELLINGS[name]] : [renamed];
+}
+
+export function firstValues({ attributes }: Sent, names: readonly string[]): string[] {
+  for (const name of names) {
+    const values = valuesOf(attributes, name).filter(Boolean);
+    if (values.length > 0) return [...new Set(values)];
+  }
+  return [];
+}
+
+export function readProfile(claims: Sent, settings: Settings): Profile {
+  const read = (name: AttributeName): string[] => firstValues(claims, spellingsOf(name, settings));
+  const emails = read("emails");
+  const groups = splitGroups(read("groups"), settings);
+  return {
+    fullName: read("full_name")[0] ?? nameFromOthers(claims, settings),
+    emails: emails.length > 0 ? emails : emailInNameId(claims, settings),
+    groups,
+    groupsUnknown: groups.length === 0 && hasGroupsLink(claims),
+    publicKeys: settings.managedUsers ? read("public_keys") : [],
+    gpgKeys: settings.managedUsers ? read("gpg_keys") : [],
+    attributes: attributesNamed(settings.forwardAttributes, (name) => firstValues(claims, [name])),
+  };
+}
+
+/** The attributes that apps get now. One that was taken off the list goes at once, without a new sign-in. */
+export function forwardedAttributes({ attributes = {} }: Profile, settings: Settings): Profile["attributes"] {
+  return attributesNamed(
+    settings.forwardAttributes,
+    (name) => (Object.hasOwn(attributes, name) && attributes[name]) || [],
+  );
+}
+
+function attributesNamed(names: string[] | undefined, valuesFor: (name: string) => string[]): Profile["attributes"] {
+  return (
+    names &&
+    Object.fromEntries(names.map((name) => [name, valuesFor(name)] as const).filter(([, all]) => all.length > 0))
+  );
+}
+
+export function isEmailAddress(text: string): boolean {
+  return /^[^@\s]+@[^@\s]+$/.test(text);
+}
+
+/** Google and Okta send no attribute at all until one is mapped, and Okta does not say that its NameID is an address. */
+function emailInNameId({ nameId }: Sent, settings: Settings): string[] {
+  if (!nameId) return [];
+  const declared = nameId.format === EMAIL_ADDRESS && !settings.attributes?.emails;
+  return declared || (settings.nameId?.isEmail && isEmailAddress(nameId.value)) ? [nameId.value] : [];
+}
+
+/** The separator is never guessed, because a distinguished name holds commas. */
+function splitGroups(values: string[], { groupSeparator }: Settings): string[] {
+  if (groupSeparator === undefined) return values;
+  const parts = values.flatMap((value) => value.split(groupSeparator)).map((part) => part.trim());
+  return [...new Set(parts.filter(Boolean))];
+}
+
+/** A name decides nothing, so unlike emails and groups it may be read from a spelling that is only close. */
+function nameFromOthers(claims: Sent, settings: Settings): string | null {
+  const exact = NAME_PARTS.map((names) => firstValues(claims, names)[0]);
+  if (exact.every(Boolean)) return exact.join(" ");
+  const whole = settings.attributes?.full_name ? undefined : closeValue(claims, CLOSE_SPELLINGS.whole);
+  const parts = CLOSE_SPELLINGS.parts.map((names, index) => exact[index] ?? closeValue(claims, names));
+  return whole ?? (parts.filter(Boolean).join(" ") || null);
+}
+
+function closeValue({ attributes }: Sent, spellings: string[]): string | undefined {
+  const plain = (name: string | null): string => name?.toLowerCase().replace(/[\s\p{P}]/gu, "") ?? "";
+  const named = attributes.map(({ name, friendlyName, values }) => ({
+    names: [plain(name), plain(friendlyName)],
+    values,
+  }));
+  return spellings
+    .flatMap((spelling) => named.filter(({ names }) => names.includes(spelling)))
+    .flatMap(({ values }) => values)
+    .find(Boolean);
+}

@@ -1,0 +1,53 @@
+/** A sign-in as the edge hands it to the directory. */
+import type { NameId } from "../../protocol/saml/claims.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import type { Signed } from "../../protocol/saml/examine.ts";
+import { TRANSIENT } from "../../protocol/saml/names.ts";
+import { sessionEnd } from "../../protocol/saml/time.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import type { Identity } from "./identities.ts";
+import type { Profile } from "./member.ts";
+import { firstValues, readProfile } from "./profile.ts";
+import { claimUsername, type UsernameClaim } from "./username.ts";
+
+const OBJECT_ID = "http://schemas.microsoft.com/identity/claims/objectidentifier";
+/** No `externalId` is longer. */
+const MAX_OBJECT_ID_LENGTH = 512;
+
+/** An assertion that has passed every rule at the edge. */
+export interface VerifiedSignIn extends Identity {
+  /** The tenant instance and the certificates that the edge relied on, which KV may have had out of date. */
+  instance: string;
+  signers: string[];
+  username: UsernameClaim | null;
+  profile: Profile;
+  /** When the assertion reached the ACS. */
+  arrivedAt: number;
+  sessionEnd: number;
+  warnings: Warning[];
+}
+
+/** The assertion must have passed the rules, which ensure an Issuer and a NameID. */
+export function signInFrom(
+  { instance, settings }: TenantRecord,
+  signed: Signed,
+  object: string,
+  now: number,
+): VerifiedSignIn {
+  const { claims, signers, warnings } = signed;
+  const nameId = claims.nameId as NameId;
+  return {
+    object,
+    instance,
+    issuer: claims.issuer as string,
+    signers: signers.map(({ fingerprint }) => fingerprint),
+    nameId: nameId.value,
+    transient: nameId.format === TRANSIENT,
+    objectId: firstValues(claims, [OBJECT_ID]).find(({ length }) => length <= MAX_OBJECT_ID_LENGTH),
+    username: claimUsername(claims, settings),
+    profile: readProfile(claims, settings),
+    arrivedAt: now,
+    sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, now),
+    warnings,
+  };
+}

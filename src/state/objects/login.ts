@@ -1,0 +1,167 @@
+import { DurableObject } from "cloudflare:workers";
+import { randomHex } from "../../base/bytes.ts";
+import { DAY, MINUTE } from "../../base/time.ts";
+import { Store } from "../../platform/storage.ts";
+import type { Answer, Attempt, TestSignInResult } from "../sessions/attempt.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+
+export const ATTEMPT_LIFETIME = 15 * MINUTE;
+/** A code need only last one redirect. */
+const CODE_LIFETIME = MINUTE;
+/** A tab may be left at the IdP overnight. */
+const DESTINATION_LIFETIME = DAY;
+
+/** `grant` here, and `trial` below, are the released names of stored fields and of methods. */
+interface Coded {
+  code: string;
+  grant: Answer;
+}
+
+interface Values {
+  expiresAt: number;
+  attempt: Attempt;
+  answer: Coded;
+  /** An answer whose assertion may yet prove to be a replay. It counts for nothing until someone shows its code. */
+  offer: Coded & { madeAt: number };
+  /** Where links lead back to. It outlives the attempt, and opens nothing. */
+  destination: { idpTenant: string; url: string; until: number };
+  /** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
+  trial: {
+    record: TenantRecord;
+    result: TestSignInResult | null;
+    /** The page that shows the result. The first format has none, as only ADMIN_URL had a console. */
+    resultUrl?: string;
+    /** Whose draft it tries. The first format has none, as only the operator had a draft. */
+    owner?: string;
+  };
+}
+
+const withCode = ({ finishUrl }: Attempt, code: string): string => `${finishUrl}&code=${code}`;
+
+/** It has no tables, only the named values. */
+const MIGRATIONS = [""];
+
+/** One attempt to sign in. Its ID is no secret. It is answered once, redeemed once, and then keeps only its destination. */
+export class Login extends DurableObject {
+  readonly #store = new Store<Values>(this.ctx.storage, MIGRATIONS);
+
+  async begin(attempt: Attempt): Promise<void> {
+    this.#store.set("attempt", attempt);
+    if (attempt.destination) this.#setDestination(attempt.realm, attempt.destination);
+    await this.#expireLater();
+  }
+
+  /** For a sign-out, which has a page to return to and no attempt. */
+  async keepDestination(idpTenant: string, url: string): Promise<void> {
+    this.#setDestination(idpTenant, url);
+    await this.#retire();
+  }
+
+  destination(idpTenant: string): string | null {
+    const kept = this.#store.get("destination");
+    return kept?.idpTenant === idpTenant && kept.until > Date.now() ? kept.url : null;
+  }
+
+  /** The attempt, if it belongs to this tenant and is still waiting for such an answer. */
+  pending(idpTenant: string, awaits: Answer["kind"]): Attempt | null {
+    const attempt = this.#live("attempt");
+    return attempt?.realm === idpTenant && attempt.awaits === awaits && !this.#store.get("answer") ? attempt : null;
+  }
+
+  /** Returns where to send the browser that brought the answer: the finishing step, with a new one-time code. */
+  answer(idpTenant: string, grant: Answer): string | null {
+    const attempt = this.pending(idpTenant, grant.kind);
+    if (!attempt) return null;
+    const code = randomHex(32);
+    this.#setAnswer({ code, grant }, Date.now());
+    return withCode(attempt, code);
+  }
+
+  /**
+   * The first half of `answer`, for a caller that is still finding out whether the assertion is fresh, and that reveals
+   * the code only if it is. The attempt stays open to any other answer. There is room for one offer.
+   */
+  offer(idpTenant: string, grant: Answer): { finishUrl: string; code: string } | null {
+    const attempt = this.pending(idpTenant, grant.kind);
+    if (!attempt || this.#store.get("offer")) return null;
+    const code = randomHex(32);
+    this.#store.set("offer", { code, grant, madeAt: Date.now() });
+    return { finishUrl: withCode(attempt, code), code };
+  }
+
+  /** The second half: the offer with this code becomes the answer, unless another has come first. */
+  confirm(code: string): void {
+    const offer = this.#store.get("offer");
+    if (offer?.code !== code || this.#store.get("answer")) return;
+    this.#setAnswer({ code, grant: offer.grant }, offer.madeAt);
+    this.#store.set("offer", undefined);
+  }
+
+  /**
+   * It takes both the code, which only the browser that answered has seen, and the binding, which only the browser
+   * that began holds. There is one try: a mismatch burns the code, so `grant` is null and stays out of reach.
+   */
+  async redeem(
+    idpTenant: string,
+    app: string,
+    code: string,
+    bindings: string[],
+  ): Promise<{ attempt: Attempt; grant: Answer | null } | null> {
+    // The browser may be here before the confirmation.
+    this.confirm(code);
+    const attempt = this.#live("attempt");
+    const answer = this.#store.get("answer");
+    if (!answer || attempt?.realm !== idpTenant || attempt.site !== app) return null;
+    // An offer that lost to another answer must not burn that one.
+    if (this.#store.get("offer")?.code === code) return null;
+    await this.#retire();
+    return { attempt, grant: answer.code === code && bindings.includes(attempt.binding) ? answer.grant : null };
+  }
+
+  async beginTrial(record: TenantRecord, resultUrl?: string, owner?: string): Promise<void> {
+    this.#store.set("trial", { record, result: null, resultUrl, owner });
+    await this.#expireLater();
+  }
+
+  trial(): Values["trial"] | null {
+    return this.#live("trial") ?? null;
+  }
+
+  /** The first result stands. */
+  endTrial(result: TestSignInResult): void {
+    const testSignIn = this.#live("trial");
+    if (testSignIn && !testSignIn.result) this.#store.set("trial", { ...testSignIn, result });
+  }
+
+  override async alarm(): Promise<void> {
+    const expiresAt = this.#store.get("expiresAt") ?? 0;
+    await (expiresAt > Date.now() ? this.#store.wakeAt(expiresAt) : this.#retire());
+  }
+
+  #setAnswer(answer: Coded, madeAt: number): void {
+    this.#store.set("answer", answer);
+    this.#store.set("expiresAt", Math.min(this.#store.get("expiresAt") ?? 0, madeAt + CODE_LIFETIME));
+  }
+
+  #setDestination(idpTenant: string, url: string): void {
+    this.#store.set("destination", { idpTenant, url, until: Date.now() + DESTINATION_LIFETIME });
+  }
+
+  /** Deletes all but the destination, and that too once its time is up. */
+  #retire(): Promise<void> {
+    const until = this.#store.get("destination")?.until ?? 0;
+    if (until <= Date.now()) return this.#store.destroy();
+    for (const name of ["attempt", "answer", "offer", "expiresAt"] as const) this.#store.set(name, undefined);
+    return this.#store.wakeAt(until);
+  }
+
+  #live<Name extends "attempt" | "trial">(name: Name): Values[Name] | undefined {
+    return (this.#store.get("expiresAt") ?? 0) > Date.now() ? this.#store.get(name) : undefined;
+  }
+
+  #expireLater(): Promise<void> {
+    const expiresAt = Date.now() + ATTEMPT_LIFETIME;
+    this.#store.set("expiresAt", expiresAt);
+    return this.#store.wakeAt(expiresAt);
+  }
+}

@@ -1,0 +1,159 @@
+import { DurableObject } from "cloudflare:workers";
+import { configOf, type PlatformEnv } from "../../platform/config.ts";
+import { Mutex } from "../../platform/mutex.ts";
+import { OUTBOX_SCHEMA, Outbox } from "../../platform/outbox.ts";
+import { type Outcome, outcomeOf, unwrap } from "../../platform/refusal.ts";
+import type { Namespace } from "../../platform/rpc.ts";
+import { Store } from "../../platform/storage.ts";
+import { type Actor, OPERATOR } from "../audit/event.ts";
+import type { TenantKey } from "../tenants/names.ts";
+import { type HostRecord, hostKvKey } from "../tenants/published.ts";
+import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { CLAIMS_SCHEMA, Claims } from "../tenants/registry.ts";
+import { requirePrecondition, type Save, type Write } from "../tenants/write.ts";
+import type { Tenant } from "./tenant.ts";
+
+const MIGRATIONS = [
+  `${OUTBOX_SCHEMA}${CLAIMS_SCHEMA} CREATE TABLE unsettled (key TEXT PRIMARY KEY, family TEXT NOT NULL);`,
+  "CREATE TABLE signed_out (session TEXT PRIMARY KEY, until INTEGER NOT NULL) WITHOUT ROWID;",
+];
+
+type Saved = Promise<Outcome<{ record: TenantRecord; created: boolean }>>;
+
+/**
+ * Which tenants exist and which has each host. Every save and deletion passes through here, one at a time.
+ *
+ * A change spans two objects, so it is first marked unsettled, holding both its old and its new hosts. Settling
+ * makes the tables match what the Tenant object really has. The alarm settles whatever a failure left behind.
+ */
+export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Tenant> }> {
+  readonly #store = new Store(this.ctx.storage, MIGRATIONS);
+  readonly #claims = new Claims(this.#store);
+  readonly #outbox = new Outbox(this.#store);
+  readonly #mutex = new Mutex();
+
+  list(prefix: string, after: string, limit: number): TenantKey[] {
+    return this.#claims.list(prefix, after, limit);
+  }
+
+  organizationsOf(enterprise: TenantKey, limit: number): TenantKey[] {
+    return this.#claims.organizationsOf(enterprise, limit);
+  }
+
+  /** Whether `save` would take this set-up. */
+  check(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<Outcome<void>> {
+    return outcomeOf(async () => this.#claims.check(await configOf(this.env), key, setup, actor));
+  }
+
+  /** The organizations whose own IdP this set-up would put out of use. */
+  displacedBy(key: TenantKey, setup: Setup): TenantKey[] {
+    return this.#claims.displacedBy(key, setup);
+  }
+
+  save(key: TenantKey, setup: Setup): Saved {
+    return this.saveIf(key, setup, { actor: OPERATOR });
+  }
+
+  saveIf(key: TenantKey, setup: Setup, save: Save): Saved {
+    const family = setup.settings.enterprise ? `enterprises/${setup.settings.enterprise}` : key;
+    return this.#locked(key, family, async () => {
+      const config = await configOf(this.env);
+      const created = !this.#claims.has(key);
+      this.#claims.check(config, key, setup, save.actor);
+      await this.#displace(key, setup, save);
+      this.#claims.reserve(config, key, setup);
+      await this.#unsettle(key, family);
+      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).saveIf(key, setup, save));
+      await this.#settle(key, record);
+      return { record, created };
+    });
+  }
+
+  remove(key: TenantKey): Promise<Outcome<TenantRecord>> {
+    return this.removeIf(key, { actor: OPERATOR });
+  }
+
+  /** Returns the record that it deleted. */
+  removeIf(key: TenantKey, write: Write): Promise<Outcome<TenantRecord>> {
+    return this.#locked(key, key, async () => {
+      this.#claims.checkRemoval(key);
+      await this.#unsettle(key, key);
+      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).removeIf(write));
+      await this.#settle(key, null);
+      return record;
+    });
+  }
+
+  /** Sessions of the console and the portal are sealed cookies, so only those that have ended early are stored. */
+  signOut(session: string, until: number): void {
+    this.#store.write("DELETE FROM signed_out WHERE until <= ?", Date.now());
+    this.#store.write("INSERT OR IGNORE INTO signed_out VALUES (?, ?)", session, until);
+  }
+
+  hasSignedOut(session: string): boolean {
+    return this.#store.read("SELECT 1 FROM signed_out WHERE session = ?", session).length > 0;
+  }
+
+  override alarm(): Promise<void> {
+    return this.#mutex.run(async () => {
+      await Promise.allSettled(this.#unsettled("TRUE").map((key) => this.#recover(key)));
+      await this.#outbox.flush(this.env.PUBLISHED);
+      if (!this.#outbox.isEmpty || this.#unsettled("TRUE").length > 0) await this.#store.retryLater();
+    });
+  }
+
+  /** The rules between an enterprise and its organizations can be checked only once that family is settled. */
+  #locked<T>(key: TenantKey, family: string, work: () => Promise<T>): Promise<Outcome<T>> {
+    return this.#mutex.run(async () => {
+      for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
+      return outcomeOf(work);
+    });
+  }
+
+  /** Ends the sessions of the organizations that lose their own IdP, unless the save is going to be refused. */
+  async #displace(key: TenantKey, setup: Setup, save: Save): Promise<void> {
+    const organizations = this.#claims.displacedBy(key, setup);
+    if (organizations.length === 0) return;
+    const { actor } = save;
+    const enterprise = this.env.TENANT.getByName(key);
+    requirePrecondition(save, (await enterprise.state())?.record);
+    unwrap(await enterprise.check(setup));
+    const change = { kind: "revokeAll", reason: "Its enterprise now has an IdP." } as const;
+    for (const organization of organizations)
+      unwrap(await this.env.TENANT.getByName(organization).change(change, { actor }));
+  }
+
+  /** A change that the Tenant object refuses gives back its hosts at once. */
+  async #unwrap(key: TenantKey, outcome: Outcome<TenantRecord>): Promise<TenantRecord> {
+    if ("refused" in outcome) await this.#recover(key);
+    return unwrap(outcome);
+  }
+
+  #unsettled(condition: string, ...bindings: string[]): TenantKey[] {
+    return this.#store
+      .read<{ key: TenantKey }>(`SELECT key FROM unsettled WHERE ${condition}`, ...bindings)
+      .map(({ key }) => key);
+  }
+
+  async #unsettle(key: TenantKey, family: string): Promise<void> {
+    this.#store.write("INSERT OR REPLACE INTO unsettled VALUES (?, ?)", key, family);
+    await this.#store.retrySoon();
+  }
+
+  async #recover(key: TenantKey): Promise<void> {
+    await this.#settle(key, (await this.env.TENANT.getByName(key).state())?.record ?? null);
+  }
+
+  async #settle(key: TenantKey, record: TenantRecord | null): Promise<void> {
+    const config = await configOf(this.env);
+    this.#store.transaction(() => {
+      const { gained, lost } = this.#claims.match(config, key, record);
+      const entry: HostRecord | null = record && { v: 1, tenant: key, revision: record.revision };
+      for (const host of lost) this.#outbox.add(hostKvKey(host), null);
+      for (const host of gained) this.#outbox.add(hostKvKey(host), entry);
+      this.#store.write("DELETE FROM unsettled WHERE key = ?", key);
+    });
+    await this.#store.retrySoon();
+    await this.#outbox.flush(this.env.PUBLISHED);
+  }
+}

@@ -1,0 +1,160 @@
+/** Changes to a tenant's record. They run one at a time, and each is on its way to KV before it is acknowledged. */
+
+import { MINUTE } from "../../base/time.ts";
+import { type Config, configOf, type PlatformEnv } from "../../platform/config.ts";
+import { logRetry } from "../../platform/log.ts";
+import { Mutex } from "../../platform/mutex.ts";
+import { type Outcome, outcomeOf, unwrap } from "../../platform/refusal.ts";
+import { SYSTEM } from "../audit/event.ts";
+import { isSameIdp } from "../tenants/changes.ts";
+import { OPERATORS_DRAFT } from "../tenants/drafts.ts";
+import { haveOneSource } from "../tenants/idp-values.ts";
+import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "../tenants/keys.ts";
+import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from "../tenants/maintenance.ts";
+import type { TenantKey } from "../tenants/names.ts";
+import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { type Precondition, requirePrecondition, type Save, stale, type Write } from "../tenants/write.ts";
+import type { TenantStorage } from "./tenant-storage.ts";
+
+export type Changed = Promise<Outcome<TenantRecord>>;
+
+/** The changes to a record that leave its settings, and so the Registry, alone. */
+export type Change =
+  | { kind: "refresh" }
+  | { kind: "addKey"; use: KeyUse }
+  | { kind: "removeKey"; id: string }
+  | { kind: "revokeAll"; reason: string };
+
+export interface DraftWrite extends Precondition, Pick<Save, "idpFetched"> {
+  /** Of the draft that was read. Undefined if there was none. */
+  version: string | undefined;
+}
+
+/** Anyone can send a message with an unknown signer. */
+const PROMPT_INTERVAL = 5 * MINUTE;
+
+export class TenantChanges {
+  readonly #storage: TenantStorage;
+  readonly #env: () => PlatformEnv;
+  readonly #mutex = new Mutex();
+  #prompted: Promise<unknown> | undefined;
+
+  constructor(storage: TenantStorage, env: () => PlatformEnv) {
+    this.#storage = storage;
+    this.#env = env;
+  }
+
+  save(key: TenantKey, given: Setup, save: Save): Changed {
+    const { store, master } = this.#storage;
+    return this.#change(save, async ({ vault }) => {
+      const live = store.get("record")?.idp;
+      if (live === undefined) return master.create(key, given, await createKeys(vault, key), save.actor);
+      const refreshed = save.idpRead !== undefined && haveOneSource(live, given.idp) && !isSameIdp(live, save.idpRead);
+      store.transaction(() => {
+        this.#storage.replace(refreshed ? { ...given, idp: live } : given, save.actor);
+        if (save.idpFetched) store.set("refreshFailure", undefined);
+        if (!save.partial) master.drafts.discard(OPERATORS_DRAFT);
+      });
+    });
+  }
+
+  /** Returns the record that it deleted. */
+  remove(write: Write): Changed {
+    return this.#locked(async () => {
+      const { record } = this.#storage.master;
+      requirePrecondition(write, record);
+      this.#storage.remove();
+      await this.#publish();
+      return record;
+    });
+  }
+
+  apply(change: Change, write: Write): Changed {
+    const { master } = this.#storage;
+    switch (change.kind) {
+      case "refresh":
+        return this.#refreshMetadata(write);
+      case "addKey":
+        return this.#change(write, (config) => addKey(master, config, change.use, write.actor));
+      case "removeKey":
+        return this.#change(write, () => removeKey(master, change.id, write.actor));
+      case "revokeAll":
+        // No session survives, so this is also when the secret that seals their cookies can be replaced.
+        return this.#change(write, async ({ vault }) => {
+          const cookieSecret = await createCookieSecret(vault, master.record.key);
+          this.#storage.revokeAll(change.reason, write.actor, { cookieSecret });
+        });
+    }
+  }
+
+  /** It is refused unless both the record and the draft are still those that `setup` was made from. */
+  putDraft(owner: string, setup: Setup, read: DraftWrite): Promise<Outcome<void>> {
+    const { store, master } = this.#storage;
+    return outcomeOf(() => {
+      requirePrecondition(read, master.record);
+      if (master.drafts.get(owner)?.version !== read.version) throw stale("Someone else has just changed the draft.");
+      this.#storage.check(setup);
+      master.drafts.put(owner, master.record, setup);
+      if (read.idpFetched && isSameIdp(master.record.idp, setup.idp)) store.set("refreshFailure", undefined);
+    });
+  }
+
+  /** Returns the record as it is afterwards. Callers who come while the metadata is being read wait for it. */
+  async refreshForUnknownSigner(): Promise<TenantRecord | null> {
+    const { store } = this.#storage;
+    if (store.get("record")?.idp?.metadataUrl && Date.now() >= (store.get("promptedAt") ?? 0) + PROMPT_INTERVAL) {
+      store.set("promptedAt", Date.now());
+      this.#prompted = this.#refreshMetadata({ actor: SYSTEM }).catch(logRetry);
+    }
+    await this.#prompted;
+    return store.get("record") ?? null;
+  }
+
+  /** Does nothing unless MASTER_KEY is being changed. */
+  async reseal(): Promise<void> {
+    const { vault, hasPreviousMasterKey } = await configOf(this.#env());
+    const record = hasPreviousMasterKey && this.#storage.store.get("record");
+    if (record && !isSealedUnderCurrentKey(vault, record)) {
+      await this.#change({}, (config) => reseal(this.#storage.master, config));
+    }
+  }
+
+  /** The daily part. Says whether it all worked. */
+  async maintain(): Promise<boolean> {
+    await this.reseal();
+    return !this.#storage.master.record.idp?.metadataUrl || "value" in (await this.#refreshMetadata({ actor: SYSTEM }));
+  }
+
+  /** For what must not happen in the middle of a change. */
+  exclusively<T>(work: () => Promise<T>): Promise<T> {
+    return this.#mutex.run(work);
+  }
+
+  #refreshMetadata(write: Write): Changed {
+    const { master } = this.#storage;
+    return outcomeOf(async () => {
+      requirePrecondition(write, master.record);
+      const refreshed = await fetchAgain(this.#env(), master.record);
+      return unwrap(await this.#change(write, () => applyRefresh(master, refreshed, write.actor)));
+    });
+  }
+
+  #change(precondition: Precondition, work: (config: Config) => unknown): Changed {
+    return this.#locked(async () => {
+      const config = await configOf(this.#env());
+      requirePrecondition(precondition, this.#storage.store.get("record"));
+      await work(config);
+      await this.#publish();
+      return this.#storage.master.record;
+    });
+  }
+
+  #locked<T>(work: () => Promise<T>): Promise<Outcome<T>> {
+    return this.#mutex.run(() => outcomeOf(work));
+  }
+
+  async #publish(): Promise<void> {
+    await this.#storage.store.retrySoon();
+    await this.#storage.master.outbox.flush(this.#env().PUBLISHED);
+  }
+}

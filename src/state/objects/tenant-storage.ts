@@ -1,0 +1,136 @@
+/** All that a Tenant object stores, and the changes that span its parts. No method here waits on the network. */
+
+import { log } from "../../platform/log.ts";
+import { OUTBOX_SCHEMA } from "../../platform/outbox.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { Store } from "../../platform/storage.ts";
+import type { Actor } from "../audit/event.ts";
+import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
+import { requireFit } from "../directory/consequences.ts";
+import { Directory } from "../directory/directory.ts";
+import type { Member } from "../directory/member.ts";
+import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/provisioned/access.ts";
+import { SCIM_SCHEMA } from "../directory/provisioned/schema.ts";
+import { addIdentities, DIRECTORY_SCHEMA } from "../directory/schema.ts";
+import { requireUsernamesFit } from "../directory/username-length.ts";
+import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
+import { endsAllSessions } from "../tenants/changes.ts";
+import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
+import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
+import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { SETUP_LINKS_SCHEMA, SetupLinks } from "../tokens/setup-links.ts";
+import { TokenStore } from "../tokens/store.ts";
+import { TOKENS_SCHEMA } from "../tokens/table.ts";
+
+const MIGRATIONS = [
+  OUTBOX_SCHEMA + AUDIT_SCHEMA + DIRECTORY_SCHEMA + REVOCATIONS_SCHEMA,
+  addIdentities,
+  DELIVERIES_SCHEMA,
+  TOKENS_SCHEMA,
+  DRAFTS_SCHEMA + ACTORS_SCHEMA,
+  SCIM_SCHEMA,
+  SETUP_LINKS_SCHEMA,
+];
+
+export class TenantStorage {
+  readonly store: Store<MasterValues>;
+  readonly audit: AuditLog;
+  readonly master: MasterCopy;
+  readonly directory: Directory;
+  readonly deliveries: Deliveries;
+  readonly tokens: TokenStore;
+  readonly setupLinks: SetupLinks;
+
+  constructor(storage: DurableObjectStorage) {
+    this.store = new Store(storage, MIGRATIONS);
+    this.audit = new AuditLog(this.store);
+    this.master = new MasterCopy(this.store, this.audit);
+    this.directory = new Directory(this.store, () => this.store.get("record")?.settings);
+    this.deliveries = new Deliveries(this.store, this.directory);
+    this.tokens = new TokenStore(this.master, this.directory);
+    this.setupLinks = new SetupLinks(this.master, this.tokens);
+  }
+
+  /** Whether the alarm has something to do now. */
+  get hasPendingWork(): boolean {
+    return !this.master.outbox.isEmpty || !this.deliveries.isEmpty || this.directory.assertedGroups.hasSomeToMove;
+  }
+
+  /** Refuses a set-up that does not fit the members who exist. */
+  check(setup: Setup): void {
+    requireUsernamesFit(this.store, this.master.record.settings, setup.settings);
+    requireFit(this.directory, this.master.record, setup);
+  }
+
+  /**
+   * A link or an admin token can end after the edge has let its request in: the edge remembers a token for some seconds,
+   * and a request can take its time over its body or over fetching metadata.
+   */
+  requireLive({ type, id }: Actor): void {
+    if (type === "setup_link" ? this.setupLinks.isOpen(id) : type !== "token" || this.tokens.isLive(id)) return;
+    throw new Refusal("unauthenticated", { problem: `This ${type === "token" ? "token" : "set-up link"} has ended.` });
+  }
+
+  dropOrphanedDrafts(): void {
+    this.master.drafts.discardUnless((owner) => this.setupLinks.isOpen(owner) || this.tokens.isLive(owner));
+  }
+
+  replace(setup: Setup, actor: Actor): TenantRecord {
+    this.requireLive(actor);
+    this.check(setup);
+    return this.store.transaction(() => {
+      if (endsAllSessions(this.master.record, setup))
+        this.revokeAll("The IdP, the enterprise or our entity ID changed.", actor);
+      const { idp } = this.master.record;
+      if (idp && idp.entityId !== setup.idp?.entityId) this.tokens.revokeForNewIdp(actor);
+      this.directory.predecessors.remember(setup);
+      this.#queueScimChanges(this.master.record, setup);
+      return this.master.replace(setup, actor);
+    });
+  }
+
+  /** Ends every session that the member has begun, even one still under way. Returns the objects to deliver that to. */
+  revoke(member: Member): string[] {
+    const serial = this.master.nextSerial();
+    const objects = this.directory.identities.objectsOf(member);
+    this.directory.setRevoked(member, serial);
+    this.deliveries.add(objects, { serial, endsSessions: true });
+    return objects;
+  }
+
+  /** The record tells every edge at once. The queue then ends each session in its own object too. */
+  revokeAll(reason: string, actor: Actor, change: Partial<TenantRecord> = {}): TenantRecord {
+    this.requireLive(actor);
+    return this.store.transaction(() => {
+      const revokedThrough = this.master.nextSerial();
+      this.deliveries.addMany({ serial: revokedThrough, endsSessions: true });
+      return this.master.update(
+        { ...change, revokedThrough },
+        { type: "revocation", code: "tenant", actor, message: `All sessions were ended. ${reason}` },
+      );
+    });
+  }
+
+  /** Leaves only what must still be told to KV and to Member objects. */
+  remove(): void {
+    const { key } = this.master.record;
+    this.store.transaction(() => {
+      this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true });
+      this.tokens.clear();
+      this.setupLinks.clear();
+      this.directory.clear();
+      this.audit.clear();
+      this.master.remove();
+    });
+    log({ event: "settings", tenant: key, code: "deleted", message: "The tenant was deleted." });
+  }
+
+  #queueScimChanges(before: Setup, after: Setup): void {
+    if (beginsToRequireProvisioning(before, after)) {
+      this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true }, [UNPROVISIONED]);
+    }
+    if (groupKeyOf(before.settings) !== groupKeyOf(after.settings)) {
+      this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: false });
+    }
+  }
+}

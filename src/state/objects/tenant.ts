@@ -1,0 +1,258 @@
+import { DurableObject } from "cloudflare:workers";
+import { DAY } from "../../base/time.ts";
+import type { PlatformEnv } from "../../platform/config.ts";
+import { logRetry } from "../../platform/log.ts";
+import { type Outcome, outcomeOf } from "../../platform/refusal.ts";
+import type { Namespace } from "../../platform/rpc.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import { type Actor, type AuditEvent, type NewEvent, OPERATOR } from "../audit/event.ts";
+import type { EventQuery } from "../audit/log.ts";
+import type { Admission } from "../directory/admission.ts";
+import { type Consequences, consequencesOf } from "../directory/consequences.ts";
+import type { MemberQuery } from "../directory/directory.ts";
+import type { Member } from "../directory/member.ts";
+import type { VerifiedSignIn } from "../directory/sign-in.ts";
+import type { ScimReply, ScimRequest } from "../provisioning/message.ts";
+import type { MemberEnv } from "../sessions/lookup.ts";
+import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
+import type { KeyUse } from "../tenants/maintenance.ts";
+import type { TenantKey } from "../tenants/names.ts";
+import type { Setup, TenantRecord } from "../tenants/record.ts";
+import type { Save, Write } from "../tenants/write.ts";
+import type { SetupLink } from "../tokens/setup-links.ts";
+import type { IssuedToken, Token, TokenQuery, TokenRef, TokenRequest, TokenVerdict } from "../tokens/token.ts";
+import { TenantAlarm } from "./tenant-alarm.ts";
+import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
+import { type Admitted, type MemberAction, type MemberDetails, TenantMembers } from "./tenant-members.ts";
+import { TenantScim } from "./tenant-scim.ts";
+import { TenantStorage } from "./tenant-storage.ts";
+
+const BY_OPERATOR: Write = { actor: OPERATOR };
+
+interface TenantEnv extends PlatformEnv, MemberEnv {
+  TENANT: Namespace<{ erase(): void }>;
+}
+
+export function refusalLogName({ key, instance }: Pick<TenantRecord, "key" | "instance">): string {
+  return `${key}/refusals/${instance}`;
+}
+
+export interface TenantState {
+  record: TenantRecord;
+  draft: Setup | null;
+  refreshFailure: string | null;
+  lastSignInAt: string | null;
+  /** An object that still runs the first release gives none. */
+  tokenWarnings?: Warning[];
+  /** Whether KV has taken the latest revision. */
+  published: boolean;
+}
+
+/**
+ * One tenant's master copy, members, tokens and audit log. A proxied request calls it only to check a token.
+ */
+export class Tenant extends DurableObject<TenantEnv> {
+  readonly #storage = new TenantStorage(this.ctx.storage);
+  readonly #changes = new TenantChanges(this.#storage, () => this.env);
+  readonly #alarm = new TenantAlarm(this.#storage, this.#changes, () => this.env);
+  readonly #members = new TenantMembers(this.#storage, () => this.env);
+  readonly #scim = new TenantScim(this.#storage, () => this.env);
+
+  async state(): Promise<TenantState | null> {
+    const { store, audit, master } = this.#storage;
+    await this.#alarm.catchUp();
+    const record = store.get("record");
+    if (!record) return null;
+    return {
+      record,
+      draft: master.drafts.get(OPERATORS_DRAFT)?.setup ?? null,
+      refreshFailure: store.get("refreshFailure") ?? null,
+      lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
+      tokenWarnings: this.#storage.tokens.warnings(Date.now()),
+      published: master.outbox.isEmpty,
+    };
+  }
+
+  /** Whether `saveIf` would take this set-up, given the tenant's members. */
+  check(setup: Setup): Promise<Outcome<void>> {
+    return outcomeOf(() => this.#storage.check(setup));
+  }
+
+  /** For the Registry alone, which has checked the set-up against other tenants. */
+  async saveIf(key: TenantKey, setup: Setup, save: Save): Changed {
+    await this.#alarm.catchUp();
+    return this.#changes.save(key, setup, save);
+  }
+
+  /** For the Registry alone. */
+  async removeIf(write: Write): Changed {
+    const removed = await this.#changes.remove(write);
+    // If this fails, those refusals end with their retention.
+    if ("value" in removed) await this.env.TENANT.getByName(refusalLogName(removed.value)).erase().catch(logRetry);
+    return removed;
+  }
+
+  change(change: Change, write: Write): Changed {
+    return this.#changes.apply(change, write);
+  }
+
+  refreshForUnknownSigner(): Promise<TenantRecord | null> {
+    return this.#changes.refreshForUnknownSigner();
+  }
+
+  draft(owner: string): Draft | null {
+    return this.#storage.master.drafts.get(owner);
+  }
+
+  putDraft(owner: string, setup: Setup, read: DraftWrite): Promise<Outcome<void>> {
+    return this.#changes.putDraft(owner, setup, read);
+  }
+
+  async admit(signIn: VerifiedSignIn, browser: string, address?: string): Promise<Outcome<Admitted>> {
+    await this.#alarm.catchUp();
+    return outcomeOf(() => this.#members.admit(signIn, browser, address));
+  }
+
+  tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Promise<Outcome<Admission>> {
+    return outcomeOf(() => this.#members.tryAdmit(record, signIn));
+  }
+
+  consequences(setup: Setup): Consequences {
+    const { store, master, directory } = this.#storage;
+    return consequencesOf(store, directory, master.record, setup);
+  }
+
+  members(query: MemberQuery): Member[] {
+    return this.#storage.directory.list(query);
+  }
+
+  member(by: { id: string } | { handle: string }): MemberDetails | null {
+    return this.#members.details(by);
+  }
+
+  objectsNamed(issuer: string, nameId: string): string[] {
+    return this.#storage.directory.identities.objectsNamed(issuer, nameId);
+  }
+
+  transientObjectsIn(browser: string): string[] {
+    return this.#storage.directory.identities.transientObjectsIn(browser);
+  }
+
+  actOnMember(id: string, action: MemberAction, actor: Actor = OPERATOR): Promise<Outcome<string[]>> {
+    return outcomeOf(() => this.#members.act(id, action, actor));
+  }
+
+  emailHolders(emails: string[]): { holders: Map<string, string[]>; members: number } {
+    const { directory } = this.#storage;
+    return { holders: directory.emails.holdersOf(emails), members: directory.size };
+  }
+
+  createToken(request: TokenRequest, actor: Actor): Promise<Outcome<IssuedToken>> {
+    return outcomeOf(() => this.#storage.tokens.create(request, actor, () => this.#storage.requireLive(actor)));
+  }
+
+  tokens(query: TokenQuery): Token[] {
+    return this.#storage.tokens.list(query);
+  }
+
+  checkToken(ref: TokenRef): TokenVerdict {
+    return this.#storage.tokens.check(ref);
+  }
+
+  revokeToken(id: string, actor: Actor, only?: Pick<TokenQuery, "kind" | "memberId">): Promise<Outcome<void>> {
+    return outcomeOf(() => {
+      this.#storage.requireLive(actor);
+      this.#storage.tokens.revoke(id, actor, only);
+    });
+  }
+
+  scim(request: ScimRequest): Promise<ScimReply> {
+    return this.#scim.serve(request);
+  }
+
+  scimStatus(): ReturnType<TenantScim["status"]> {
+    return this.#scim.status();
+  }
+
+  scimGroups(after: number, limit: number): ReturnType<TenantScim["groups"]> {
+    return this.#scim.groups(after, limit);
+  }
+
+  scimGroup(id: string, after: number, limit: number): ReturnType<TenantScim["group"]> {
+    return this.#scim.group(id, after, limit);
+  }
+
+  createSetupLink(days: number, actor: Actor): Promise<Outcome<{ link: SetupLink; secret: string }>> {
+    return outcomeOf(() => this.#storage.setupLinks.create(days, actor));
+  }
+
+  setupLinks(): SetupLink[] {
+    return this.#storage.setupLinks.list();
+  }
+
+  findSetupLink(hash: string): SetupLink | null {
+    return this.#storage.setupLinks.byHash(hash);
+  }
+
+  endSetupLink(id: string, how: "finished" | "revoked", actor: Actor): Promise<Outcome<void>> {
+    return outcomeOf(() => this.#storage.setupLinks.end(id, how, actor));
+  }
+
+  /** Keeps an event that the edge has already logged. */
+  async record(event: NewEvent): Promise<void> {
+    const { store, audit } = this.#storage;
+    if (event.type !== "refusal" && !store.get("record")) return;
+    // Every isolate reports what it sees, and the log keeps a warning once a day.
+    if (event.type === "warning" && audit.hasWarned(event.code ?? "", event.message, Date.now())) return;
+    audit.add(event, Date.now());
+    await (this.#storage.hasPendingWork ? store.keepRetrying() : store.wakeBy(Date.now() + DAY));
+  }
+
+  events(query: EventQuery): AuditEvent[] {
+    return this.#storage.audit.list(query, Date.now());
+  }
+
+  countEvents(since: number): number {
+    return this.#storage.audit.count(since);
+  }
+
+  /** For a refusal log, when its tenant is deleted. */
+  erase(): Promise<void> {
+    return this.#storage.store.destroy();
+  }
+
+  // The first release's Worker calls the next seven, for a few minutes after a deploy.
+
+  save(key: TenantKey, setup: Setup): Changed {
+    return this.saveIf(key, setup, BY_OPERATOR);
+  }
+
+  remove(): Changed {
+    return this.removeIf(BY_OPERATOR);
+  }
+
+  saveDraft(draft: Setup | null): void {
+    const live = this.#storage.store.get("record");
+    if (live) this.#storage.master.drafts.putWhole(live, draft ?? live);
+  }
+
+  refreshMetadata(): Changed {
+    return this.change({ kind: "refresh" }, BY_OPERATOR);
+  }
+
+  addKey(use: KeyUse): Changed {
+    return this.change({ kind: "addKey", use }, BY_OPERATOR);
+  }
+
+  removeKey(id: string): Changed {
+    return this.change({ kind: "removeKey", id }, BY_OPERATOR);
+  }
+
+  revokeAll(reason: string): Changed {
+    return this.change({ kind: "revokeAll", reason }, BY_OPERATOR);
+  }
+
+  override alarm(): Promise<void> {
+    return this.#alarm.run();
+  }
+}

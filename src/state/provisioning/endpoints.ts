@@ -1,0 +1,117 @@
+/** What each method does at each SCIM endpoint (RFC 7644 section 3.2). */
+import { quote } from "../../base/diagnosis.ts";
+import { decodeText } from "../../base/text.ts";
+import { listResponse, resourceTypes, schemas, serviceProviderConfig } from "../../protocol/scim/discovery.ts";
+import { ScimError } from "../../protocol/scim/errors.ts";
+import { patchGroup } from "../../protocol/scim/patch-group.ts";
+import { patchUser } from "../../protocol/scim/patch-user.ts";
+import { readGroup, readUser } from "../../protocol/scim/resources.ts";
+import { field } from "../../protocol/scim/values.ts";
+import type { ScimGroup } from "../directory/provisioned/groups.ts";
+import type { ScimUser } from "../directory/provisioned/users.ts";
+import { type Collection, groups, users } from "./collections.ts";
+import type { ScimReply, ScimRequest } from "./message.ts";
+import { numberOf, projectionIn, search, show } from "./search.ts";
+import type { Sync, Written } from "./storage.ts";
+import { deleteGroup, saveGroup } from "./write-group.ts";
+import { prepareDelete, prepareSave } from "./write-user.ts";
+
+/** A write is prepared first, which may wait, and then run in one transaction. */
+export type Handler = { read(): ScimReply } | { prepare(): Promise<() => ScimReply> };
+
+/** The handlers at a request's path, by method. */
+export function endpointAt(sync: Sync, request: ScimRequest): Map<string, Handler> {
+  const [, endpoint = "", id] = /^\/+([^/]+)(?:\/([^/]+))?\/*$/.exec(request.path) ?? [];
+  const query = Object.fromEntries(new URLSearchParams(request.query));
+  const only = (method: string, read: () => object): Map<string, Handler> =>
+    new Map([[method, { read: () => json(read()) }]]);
+  switch (endpoint.toLowerCase()) {
+    case "users":
+    case "groups": {
+      const collection = (endpoint.length === "users".length ? users : groups)(sync);
+      if (id === ".search") return only("POST", () => search(collection, readJson(request.body)));
+      const write = { prepare: () => prepareWrite(sync, collection, id, request, query) };
+      const read = (): object =>
+        id ? show(collection, numberOf(collection, id), projectionIn(collection, query)) : search(collection, query);
+      const methods = id ? ["PUT", "PATCH", "DELETE"] : ["POST"];
+      return new Map([...only("GET", read), ...methods.map((method) => [method, write] as const)]);
+    }
+    case "serviceproviderconfig":
+      if (id) break;
+      return only("GET", () => serviceProviderConfig(sync.base));
+    case "resourcetypes":
+      return only("GET", () => discover(resourceTypes(sync.base), id, query));
+    case "schemas":
+      return only("GET", () => discover(schemas(sync.base), id, query));
+    case "bulk":
+    case "me":
+    case ".search":
+      throw new ScimError("unsupported", `/${endpoint} is not supported.`, "Use /Users and /Groups.");
+  }
+  const fix = `Give the IdP ${sync.base} as its SCIM URL, with nothing after it.`;
+  throw new ScimError("notFound", `There is no SCIM endpoint at ${quote(request.path || "/")}.`, fix);
+}
+
+function discover(all: { id: string }[], id: string | undefined, query: object): object {
+  // RFC 7644 section 4: a client must not be left to think that its filter held.
+  if (field(query, "filter")) throw new ScimError("forbidden", "This list cannot be filtered.", "Ask for all of it.");
+  const found = id ? all.find((one) => one.id === id.replace(/%3A/gi, ":")) : listResponse(all);
+  if (!found)
+    throw new ScimError("notFound", `Nothing here has the id ${quote(id ?? null)}.`, "Ask for the whole list.");
+  return found;
+}
+
+async function prepareWrite(
+  sync: Sync,
+  collection: Collection,
+  id: string | undefined,
+  { method, body }: ScimRequest,
+  query: object,
+): Promise<() => ScimReply> {
+  const number = id === undefined ? undefined : numberOf(collection, id);
+  const projection = projectionIn(collection, query);
+  const message = method === "DELETE" ? undefined : readJson(body);
+  const isUser = collection.list === "groups";
+  const write = isUser
+    ? await userWrite(sync, method, number, message)
+    : () => writeGroup(sync, method, number, message);
+  // A group's PATCH is answered with the group only when attributes are asked for (RFC 7644 section 3.5.2).
+  const silent = method === "DELETE" || (method === "PATCH" && !isUser && !projection.only);
+  return () => {
+    const { number, objects } = write();
+    if (silent) return { status: 204, body: null, objects };
+    const resource = show(collection, number, projection);
+    const created = { status: 201, headers: { Location: `${sync.base}/${collection.type.name}s/${resource.id}` } };
+    return { ...json(resource), ...(method === "POST" && created), objects };
+  };
+}
+
+function userWrite(sync: Sync, method: string, number: number | undefined, message: unknown): Promise<() => Written> {
+  if (number === undefined) return prepareSave(sync, undefined, readUser(message));
+  const user = sync.storage.directory.scimUsers.byNumber(number) as ScimUser;
+  if (method === "DELETE") return prepareDelete(sync, user);
+  return prepareSave(sync, user, method === "PATCH" ? patchUser(user.attributes, message) : readUser(message));
+}
+
+function writeGroup(sync: Sync, method: string, number: number | undefined, message: unknown): Written {
+  const group = number === undefined ? undefined : (sync.storage.directory.scimGroups.byNumber(number) as ScimGroup);
+  if (group && method === "DELETE") return deleteGroup(sync, group);
+  const { attributes, members } =
+    group && method === "PATCH"
+      ? patchGroup({ displayName: group.displayName, externalId: group.externalId ?? undefined }, message)
+      : readGroup(message);
+  return saveGroup(sync, group, attributes, members);
+}
+
+function json(value: object): ScimReply {
+  return { status: 200, body: JSON.stringify(value) };
+}
+
+function readJson(body: Uint8Array): unknown {
+  try {
+    return JSON.parse(decodeText(body));
+  } catch {
+    // The parser's own message quotes the body, which may hold a password.
+    throw new ScimError("invalidSyntax", "The request's body is not JSON in UTF-8.", "Send it as that.");
+  }
+}

@@ -1,0 +1,112 @@
+/** A tenant's SCIM server, inside its Tenant object: it checks the token, keeps the rate, and sees each change delivered. */
+import { clip, visible } from "../../base/diagnosis.ts";
+import { logRetry } from "../../platform/log.ts";
+import { Mutex } from "../../platform/mutex.ts";
+import { ScimError } from "../../protocol/scim/errors.ts";
+import type { MemberEnv } from "../sessions/lookup.ts";
+import { describeFault } from "../tokens/lookup.ts";
+import { endpointAt } from "./endpoints.ts";
+import { errorReply, type ScimReply, type ScimRequest } from "./message.ts";
+import { RateLimit, REQUESTS_PER_SECOND } from "./rate-limit.ts";
+import type { ScimStorage, Sync } from "./storage.ts";
+
+/** A change that reaches more Member objects than this is left to the alarm. */
+const DELIVERED_AT_ONCE = 100;
+
+export class ScimServer {
+  readonly #storage: ScimStorage;
+  readonly #env: () => MemberEnv;
+  readonly #rate = new RateLimit();
+  /** A write reads its user before its transaction begins, so writes take turns. Deliveries do not. */
+  readonly #mutex = new Mutex();
+
+  constructor(storage: ScimStorage, env: () => MemberEnv) {
+    this.#storage = storage;
+    this.#env = env;
+  }
+
+  async serve(request: ScimRequest): Promise<ScimReply> {
+    try {
+      return await this.#answer(request);
+    } catch (error) {
+      if (!(error instanceof ScimError)) throw error;
+      this.#remember(request, error);
+      // The IdP may be repeating a DELETE that was saved but not delivered.
+      const repeated = request.method === "DELETE" && error.code === "notFound";
+      return { ...errorReply(error), objects: repeated ? await this.#deliver(null) : undefined };
+    }
+  }
+
+  async #answer(request: ScimRequest): Promise<ScimReply> {
+    const { master, directory } = this.#storage;
+    const sync = this.#authenticate(request);
+    if (!this.#rate.take(Date.now())) {
+      const problem = `This tenant takes ${REQUESTS_PER_SECOND} SCIM requests a second.`;
+      throw new ScimError("rateLimited", problem, "The IdP should wait as Retry-After says, and try again.");
+    }
+    directory.scimLog.touch(Date.now());
+    const handlers = endpointAt(sync, request);
+    const handler = handlers.get(request.method);
+    if (!handler) {
+      const allowed = [...handlers.keys()].join(", ");
+      const error = new ScimError("method", "This endpoint does not take that method.", `Use ${allowed}.`);
+      return { ...errorReply(error), headers: { Allow: allowed } };
+    }
+    if ("read" in handler) return handler.read();
+
+    const reply = await this.#mutex.run(async () => {
+      const write = await handler.prepare();
+      await master.store.retrySoon();
+      // The settings or the token may have changed during the waits.
+      if (this.#authenticate(request).record.revision !== sync.record.revision) {
+        throw new ScimError("unavailable", "The tenant's settings changed during the request.", "Try again.");
+      }
+      return master.store.transaction(write);
+    });
+    return { ...reply, objects: await this.#deliver(reply.objects ?? null) };
+  }
+
+  /** The master copy has the last word, so a token that is revoked or a setting that is turned off holds at once. */
+  #authenticate({ token, base }: ScimRequest): Sync {
+    const storage = this.#storage;
+    const record = storage.master.store.get("record");
+    if (!record?.idp || !record.settings.scim) {
+      throw new ScimError("notFound", "This tenant does not have SCIM.", "Turn on its scim setting.");
+    }
+    const verdict = storage.tokens.check({ hash: token });
+    if ("reason" in verdict || verdict.token.kind !== "scim") {
+      const problem = describeFault("scim", "reason" in verdict ? verdict : { reason: "unknown" });
+      throw new ScimError("unauthorized", problem, "Make a new SCIM token, and give it to the IdP.");
+    }
+    return { storage, record, issuer: record.idp.entityId, actor: { type: "idp", id: verdict.token.id }, base };
+  }
+
+  /**
+   * Throws unless a small change has reached its sessions, so that a success means that it holds. A write that changed
+   * nothing may be the repeat of one that failed here, so it delivers the newest of what is waiting.
+   */
+  async #deliver(queued: string[] | null): Promise<string[]> {
+    const { master, deliveries } = this.#storage;
+    if (queued && queued.length > DELIVERED_AT_ONCE) {
+      await master.store.wakeBy(Date.now()).catch(logRetry);
+      return [];
+    }
+    const objects = queued ?? deliveries.newest(DELIVERED_AT_ONCE);
+    if (objects.length > 0) await deliveries.deliver(this.#env(), objects);
+    return objects;
+  }
+
+  #remember({ method, path }: ScimRequest, { code, status, diagnosis }: ScimError): void {
+    const { master, directory } = this.#storage;
+    // IdPs probe for what is absent, and wait out a 429, as a matter of course.
+    const routine =
+      code === "rateLimited" || (code === "notFound" && /^\/(Users|Groups)\//i.test(path) && method === "GET");
+    if (routine || !master.store.get("record")?.settings.scim) return;
+    directory.scimLog.addError({
+      at: Date.now(),
+      request: visible(clip(`${method} ${path}`, 200)),
+      status,
+      ...diagnosis,
+    });
+  }
+}

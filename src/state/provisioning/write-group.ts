@@ -1,0 +1,102 @@
+/** Applies what an IdP says about a group, and queues it for the sessions of those whom it changes. Call in a transaction. */
+
+import { foldCase } from "../../base/case.ts";
+import { quote, quoteAll } from "../../base/diagnosis.ts";
+import { ScimError } from "../../protocol/scim/errors.ts";
+import type { GroupAttributes, MembersChange } from "../../protocol/scim/resources.ts";
+import { groupKeyOf } from "../directory/provisioned/access.ts";
+import type { ScimGroup } from "../directory/provisioned/groups.ts";
+import type { Sync, Written } from "./storage.ts";
+
+const NAMED_IN_EVENT = 5;
+/** Keeps a list of Member objects, bound as one value, well under the 2 MB that a value may have. */
+const OBJECTS_PER_QUERY = 10_000;
+
+/** Makes the group if `before` is undefined. */
+export function saveGroup(
+  sync: Sync,
+  before: ScimGroup | undefined,
+  attributes: GroupAttributes,
+  members: MembersChange,
+): Written {
+  const { storage, issuer, record } = sync;
+  const { scimGroups } = storage.directory;
+  requireUnique(sync, before, attributes);
+  const joining = existingUsers(sync, [...members.add]);
+  const renamed = before?.displayName !== attributes.displayName;
+  const differs = renamed || before?.externalId !== (attributes.externalId ?? null);
+  const group = before && !differs ? before : scimGroups.save(issuer, before, attributes, Date.now());
+
+  const staying = new Set(joining);
+  const leaving = members.replace
+    ? scimGroups.users(group).filter((user) => !staying.has(user))
+    : [...scimGroups.userNumbers(issuer, [...members.remove]).values()];
+  const removed = scimGroups.removeUsers(group, leaving);
+  const added = scimGroups.addUsers(group, joining);
+  if (!differs && removed.length + added.length === 0) return { number: group.number, objects: null };
+  if (!differs) scimGroups.save(issuer, group, attributes, Date.now());
+
+  const name = quote(group.displayName);
+  const what = !before
+    ? `made the group ${name}`
+    : renamed
+      ? `renamed the group ${quote(before.displayName)} to ${name}`
+      : `changed the group ${name}`;
+  note(
+    sync,
+    before ? "changed" : "created",
+    `The IdP ${what}.${listed(sync, "Added", added)}${listed(sync, "Removed", removed)}`,
+  );
+  const key = groupKeyOf(record.settings);
+  const rekeyed = before && key && before[key] !== group[key];
+  return { number: group.number, objects: queue(sync, [...removed, ...(rekeyed ? scimGroups.users(group) : added)]) };
+}
+
+export function deleteGroup(sync: Sync, group: ScimGroup): Written {
+  const { scimGroups } = sync.storage.directory;
+  const users = scimGroups.users(group);
+  scimGroups.remove(group);
+  note(sync, "deleted", `The IdP deleted the group ${quote(group.displayName)}.${listed(sync, "Removed", users)}`);
+  return { number: group.number, objects: queue(sync, users) };
+}
+
+function requireUnique(
+  { storage, issuer }: Sync,
+  before: ScimGroup | undefined,
+  { displayName }: GroupAttributes,
+): void {
+  const [holder] = storage.directory.scimGroups.find(issuer, "displayName", foldCase(displayName), 1);
+  if (!holder || holder.id === before?.id) return;
+  const fix = "Give one of the two groups another name at the IdP.";
+  throw new ScimError("uniqueness", `The displayName ${quote(displayName)} belongs to the group ${holder.id}.`, fix);
+}
+
+function existingUsers({ storage, issuer }: Sync, ids: string[]): number[] {
+  const numbers = storage.directory.scimGroups.userNumbers(issuer, ids);
+  const unknown = ids.filter((id) => !numbers.has(id));
+  if (unknown.length === 0) return [...numbers.values()];
+  const fix = "Provision a user before adding them to a group. A group cannot be a member of another.";
+  throw new ScimError("invalidValue", `These members are not the ids of users: ${quoteAll(unknown)}.`, fix);
+}
+
+function queue({ storage, record }: Sync, users: number[]): string[] {
+  if (!groupKeyOf(record.settings)) return [];
+  const objects = storage.directory.scimGroups.liveObjectsOf(users);
+  const change = { serial: storage.master.nextSerial(), endsSessions: false };
+  for (let start = 0; start < objects.length; start += OBJECTS_PER_QUERY) {
+    storage.deliveries.add(objects.slice(start, start + OBJECTS_PER_QUERY), change);
+  }
+  return objects;
+}
+
+function listed({ storage }: Sync, verb: string, users: number[]): string {
+  const names = users
+    .slice(0, NAMED_IN_EVENT)
+    .map((user) => storage.directory.scimUsers.byNumber(user)?.attributes.userName ?? null);
+  const more = users.length > names.length ? ` and ${users.length - names.length} more` : "";
+  return users.length === 0 ? "" : ` ${verb}: ${quoteAll(names)}${more}.`;
+}
+
+function note({ storage, actor }: Sync, code: string, message: string): void {
+  storage.master.note({ type: "member", code: `group_${code}`, actor, message });
+}

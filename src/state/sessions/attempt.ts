@@ -1,0 +1,52 @@
+/** What a Login object stores. These fields keep the names that the first format gave them. */
+
+import type { Attribute, NameId } from "../../protocol/saml/claims.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import type { Check } from "../../protocol/saml/report.ts";
+import type { Profile } from "../directory/member.ts";
+import type { VerifiedSignIn } from "../directory/sign-in.ts";
+import type { UsernameClaim } from "../directory/username.ts";
+import type { Authentication, SessionRef } from "./session.ts";
+
+/** A sign-in that a browser has begun. */
+export interface Attempt {
+  /** What may answer it: an assertion at the ACS, or a session at the tenant's own host. */
+  awaits: Answer["kind"];
+  /** The instance of the tenant whose sign-in it is. */
+  realm: string;
+  /** The URL of the app that gets the session, and of that app's finishing step. */
+  site: string;
+  finishUrl: string;
+  returnTo: string;
+  /** The page that the person wanted. It differs from `returnTo` when that is a hand-off. */
+  destination?: string;
+  /** Whether its AuthnRequest had ForceAuthn. Only a response signed for that very request can answer it. */
+  forced?: boolean;
+  /** The nonce in the binding cookie of the browser that began it. */
+  binding: string;
+}
+
+export type Answer =
+  | {
+      kind: "assertion";
+      candidate: VerifiedSignIn;
+      nameId: NameId;
+      sessionIndex: string | null;
+      authentication?: Authentication;
+    }
+  | { kind: "session"; ticket: SessionRef; revokedThrough?: number };
+
+export interface TestSignInResult {
+  at: number;
+  checks: Check[];
+  /** Null unless a signature verified. */
+  signed: {
+    nameId: NameId | null;
+    attributes: Attribute[];
+    profile: Profile;
+    username: UsernameClaim | null;
+    sessionEnd: number;
+    sessionEndAsserted: boolean;
+    warnings: Warning[];
+  } | null;
+}

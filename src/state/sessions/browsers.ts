@@ -1,0 +1,34 @@
+/** Ending every session that one browser has with a tenant, in all of its apps. */
+import { retrying } from "../../platform/retry.ts";
+import type { Namespace } from "../../platform/rpc.ts";
+import { TRANSIENT } from "../../protocol/saml/names.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import { forgetSessions, type MemberEnv } from "./lookup.ts";
+import type { LiveSession } from "./session.ts";
+
+interface BrowserEnv extends MemberEnv {
+  TENANT: Namespace<{ transientObjectsIn(browser: string): string[] }>;
+}
+
+export function isTransient({ person }: LiveSession): boolean {
+  return person.nameId.format === TRANSIENT;
+}
+
+/** Returns the newest that it ended in `object`, the Member object that the browser's cookie names. */
+export async function endBrowser(
+  env: BrowserEnv,
+  idpTenant: TenantRecord,
+  { object, browser }: { object: string; browser: string },
+): Promise<LiveSession | null> {
+  const endIn = async (name: string): Promise<LiveSession | null> => {
+    const ended = await retrying(() => env.MEMBER.getByName(name).endBrowser(browser));
+    forgetSessions(name);
+    return ended;
+  };
+  const ended = await endIn(object);
+  if (!ended || isTransient(ended)) {
+    const objects = await retrying(() => env.TENANT.getByName(idpTenant.key).transientObjectsIn(browser));
+    await Promise.all(objects.filter((name) => name !== object).map(endIn));
+  }
+  return ended;
+}

@@ -1,0 +1,64 @@
+/** The edge's way to a session: through its Member object, remembered for `sessionCacheSeconds`. */
+import { sha256Hex } from "../../base/bytes.ts";
+import { SECOND } from "../../base/time.ts";
+import { Checks, type WaitUntil } from "../../platform/checks.ts";
+import { retrying } from "../../platform/retry.ts";
+import type { Namespace } from "../../platform/rpc.ts";
+import type { TenantKey } from "../tenants/names.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import type { LiveSession, Session, SessionAddress } from "./session.ts";
+import type { SessionStore } from "./store.ts";
+
+export interface MemberEnv {
+  MEMBER: Namespace<SessionStore>;
+}
+
+/** It does not depend on the tenant's instance, so a used assertion stays used when the tenant is made again. */
+export function memberObjectName(tenant: TenantKey, issuer: string, nameId: string): Promise<string> {
+  return sha256Hex(JSON.stringify([tenant, issuer, nameId]));
+}
+
+const checks = new Checks<LiveSession>();
+
+/** With `waitUntil`, a session in steady use is checked in the background. */
+export async function findSession(
+  env: MemberEnv,
+  idpTenant: TenantRecord,
+  { object, id }: SessionAddress,
+  waitUntil?: WaitUntil,
+): Promise<LiveSession | null> {
+  const ask = (): Promise<LiveSession | null> => retrying(() => env.MEMBER.getByName(object).check(id));
+  const live = await checks.get(`${object}/${id}`, idpTenant.settings.sessionCacheSeconds * SECOND, ask, waitUntil);
+  return live && live.session.expiresAt > Date.now() && live.session.serial > idpTenant.revokedThrough ? live : null;
+}
+
+/**
+ * Opens a session, and says whether it did. The first check travels right behind, as calls on one stub arrive in order,
+ * so that the page on which the sign-in ends need not wait for one if it comes to this isolate.
+ */
+export async function openAndCheck(
+  env: MemberEnv,
+  idpTenant: TenantRecord,
+  object: string,
+  opening: LiveSession,
+  arrivedAt: number,
+): Promise<boolean> {
+  const [member, { id }, askedAt] = [env.MEMBER.getByName(object), opening.session, Date.now()];
+  const [opened, live] = await Promise.all([
+    member.open(opening, arrivedAt),
+    idpTenant.settings.sessionCacheSeconds > 0 ? member.check(id).catch(() => null) : null,
+  ]);
+  forgetSessions(object);
+  checks.set(`${object}/${id}`, live, askedAt);
+  return opened;
+}
+
+/** Lets this isolate see a change to a Member object at once. */
+export function forgetSessions(object: string): void {
+  checks.forget(`${object}/`);
+}
+
+export async function listSessions(env: MemberEnv, idpTenant: TenantRecord, object: string): Promise<Session[]> {
+  const sessions = await retrying(() => env.MEMBER.getByName(object).sessions());
+  return sessions.filter(({ serial }) => serial > idpTenant.revokedThrough);
+}

@@ -1,0 +1,48 @@
+import type { NameId } from "../../protocol/saml/claims.ts";
+import type { MemberState } from "../directory/member.ts";
+
+/** A session's copy of its member, with the NameID as the IdP sent it. It is kept only while there is a session. */
+export interface MemberSnapshot extends MemberState {
+  nameId: NameId;
+}
+
+/** What the IdP said of how the person proved who they are. */
+export interface Authentication {
+  /** The AuthnContextClassRef. */
+  context: string | null;
+  instant: number | null;
+  /** Whether it was the answer to a request of ours with ForceAuthn. */
+  forced?: boolean;
+}
+
+export interface Session {
+  id: string;
+  /** The tenant's serial number for the sign-in that began it. */
+  serial: number;
+  /** Random, and shared by the sessions of one browser, so that signing out there ends them all. */
+  browser: string;
+  sessionIndex: string | null;
+  createdAt: number;
+  expiresAt: number;
+  address: string | null;
+  userAgent: string | null;
+  /** Sessions in the first format have none. */
+  authentication?: Authentication;
+}
+
+export interface LiveSession {
+  session: Session;
+  /** The member. `person` is the released name of this field, both in storage and in calls to a Member object. */
+  person: MemberSnapshot;
+}
+
+/** Where a session is kept. */
+export interface SessionAddress {
+  object: string;
+  id: string;
+}
+
+/** What a session cookie holds. */
+export interface SessionRef extends SessionAddress {
+  browser: string;
+}

@@ -1,0 +1,189 @@
+import { MINUTE } from "../../base/time.ts";
+import { Store } from "../../platform/storage.ts";
+import type { MemberState } from "../directory/member.ts";
+import { type AssertedSession, isEndedBy, type Logout, type LogoutTimes, rememberLogout } from "./logouts.ts";
+import type { LiveSession, MemberSnapshot, Session } from "./session.ts";
+
+/** An assertion or a LogoutRequest, and how long it must be remembered. */
+export interface Message {
+  id: string;
+  keepUntil: number;
+}
+
+const MIGRATIONS = [
+  `CREATE TABLE sessions (
+     id TEXT PRIMARY KEY, serial INTEGER NOT NULL, browser TEXT NOT NULL, session_index TEXT,
+     created_at INTEGER NOT NULL, expires_at INTEGER NOT NULL, address TEXT, user_agent TEXT
+   ) WITHOUT ROWID;
+   CREATE TABLE used (id TEXT PRIMARY KEY, keep_until INTEGER NOT NULL) WITHOUT ROWID;`,
+  "ALTER TABLE sessions ADD COLUMN authentication TEXT;",
+];
+
+const COLUMNS = `id, serial, browser, session_index AS sessionIndex, created_at AS createdAt, expires_at AS expiresAt,
+  address, user_agent AS userAgent, authentication`;
+
+type SessionRow = Omit<Session, "authentication"> & { authentication: string | null };
+
+function toSession({ authentication, ...session }: SessionRow): Session {
+  return authentication ? { ...session, authentication: JSON.parse(authentication) } : session;
+}
+
+/** Past this many, the oldest ends. */
+const MAX_SESSIONS = 200;
+/** Far longer than a sign-in takes to get from its Tenant object to here. */
+const CHANGE_MEMORY = 15 * MINUTE;
+
+interface Values {
+  person: MemberSnapshot;
+  /** These two are for a sign-in that was admitted before the change, and gets here after it. */
+  revoked: { through: number; keepUntil: number };
+  updated: { state: MemberState; keepUntil: number };
+  /** When the IdP last sent a LogoutRequest. */
+  loggedOutAt: number;
+  /** The latest LogoutRequests, for assertions that they have overtaken. */
+  logouts: Logout[];
+}
+
+/**
+ * The sessions of one NameID under one issuer in one tenant, and the messages that have been used for it. Expiry is
+ * checked on every read; the alarm only cleans up, and deletes the object once it is empty.
+ */
+export class SessionStore {
+  readonly #store: Store<Values>;
+
+  constructor(storage: DurableObjectStorage) {
+    this.#store = new Store(storage, MIGRATIONS);
+  }
+
+  /**
+   * True for the first caller only. Nothing but time removes the record: not revoking, unlinking or deleting the
+   * tenant. An assertion that is described can also turn out to be for a session that the IdP has already ended.
+   */
+  async use({ id, keepUntil }: Message, assertion?: AssertedSession): Promise<boolean | "logged_out"> {
+    const logouts = (assertion && this.#store.get("logouts")) || [];
+    if (assertion && logouts.some((logout) => isEndedBy(logout, assertion)) && !this.hasUsed(id)) return "logged_out";
+    const first = this.#store.write("INSERT OR IGNORE INTO used VALUES (?, ?) RETURNING id", id, keepUntil).length > 0;
+    await this.#store.wakeBy(keepUntil);
+    return first;
+  }
+
+  hasUsed(id: string): boolean {
+    return this.#store.read("SELECT 1 FROM used WHERE id = ?", id).length > 0;
+  }
+
+  /**
+   * False when a revocation or the IdP's logout has come since the assertion arrived. Serial numbers follow the clock.
+   */
+  async open({ session, person }: LiveSession, arrivedAt: number): Promise<boolean> {
+    const store = this.#store;
+    const through = store.get("revoked")?.through ?? 0;
+    if (session.serial <= through || arrivedAt < Math.max(through, store.get("loggedOutAt") ?? 0)) return false;
+    const { id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent } = session;
+    const authentication = session.authentication ? JSON.stringify(session.authentication) : null;
+    store.transaction(() => {
+      const values = [id, serial, browser, sessionIndex, createdAt, expiresAt, address, userAgent, authentication];
+      // The browser signs out with its newest cookie, so no earlier session of its own may outlast that.
+      store.write("UPDATE sessions SET expires_at = ?1 WHERE browser = ?2 AND expires_at > ?1", expiresAt, browser);
+      store.write("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", ...values);
+      this.#end("id IN (SELECT id FROM sessions ORDER BY serial DESC LIMIT -1 OFFSET ?)", MAX_SESSIONS);
+      if (person.serial > (store.get("person")?.serial ?? 0)) store.set("person", person);
+      this.#applyUpdate();
+    });
+    await store.wakeBy(expiresAt);
+    return true;
+  }
+
+  check(id: string): LiveSession | null {
+    const query = `SELECT ${COLUMNS} FROM sessions WHERE id = ? AND expires_at > ?`;
+    const [session] = this.#store.read<SessionRow>(query, id, Date.now()).map(toSession);
+    const person = session && this.#store.get("person");
+    return session && person ? { session, person } : null;
+  }
+
+  /** Newest first. */
+  sessions(): Session[] {
+    const query = `SELECT ${COLUMNS} FROM sessions WHERE expires_at > ? ORDER BY serial DESC`;
+    return this.#store.read<SessionRow>(query, Date.now()).map(toSession);
+  }
+
+  /** Ends one session, and says whether there was one. */
+  endSession(id: string): boolean {
+    return this.#end("id = ?", id).length > 0;
+  }
+
+  /** Ends all of one browser's sessions, and returns the newest. */
+  endBrowser(browser: string): LiveSession | null {
+    const person = this.#store.get("person");
+    const [session] = this.#end("browser = ?", browser).sort((a, b) => b.serial - a.serial);
+    return session && person ? { session, person } : null;
+  }
+
+  /** Acts on a LogoutRequest, once. With no index it ends every session. Null for a replay. */
+  async logOut(
+    request: Message,
+    sessionIndexes: string[],
+    times?: LogoutTimes,
+  ): Promise<{ memberId?: string; ended: number } | null> {
+    if (this.hasUsed(request.id)) return null;
+    const memberId = this.#store.get("person")?.memberId;
+    const ended =
+      sessionIndexes.length === 0
+        ? this.#end("TRUE")
+        : this.#end("session_index IN (SELECT value FROM json_each(?))", JSON.stringify(sessionIndexes));
+    this.#store.set("loggedOutAt", Date.now());
+    if (times) this.#store.set("logouts", rememberLogout(this.#store.get("logouts"), { sessionIndexes, ...times }));
+    await this.use(request);
+    return { memberId, ended: ended.length };
+  }
+
+  /** Ends every session up to this serial number, and any such that is still on its way. */
+  async revokeThrough(serial: number): Promise<void> {
+    const through = Math.max(serial, this.#store.get("revoked")?.through ?? 0);
+    const keepUntil = Date.now() + CHANGE_MEMORY;
+    this.#store.set("revoked", { through, keepUntil });
+    this.#end("serial <= ?", through);
+    if ((this.#store.get("updated")?.state.serial ?? Infinity) <= through) this.#store.set("updated", undefined);
+    await this.#store.wakeBy(keepUntil);
+  }
+
+  /** Gives every session the member's new state, and any that is still on its way. */
+  async update(state: MemberState): Promise<void> {
+    const store = this.#store;
+    if (state.serial <= Math.max(store.get("revoked")?.through ?? 0, store.get("updated")?.state.serial ?? 0)) return;
+    const keepUntil = Date.now() + CHANGE_MEMORY;
+    store.set("updated", { state, keepUntil });
+    this.#applyUpdate();
+    await store.wakeBy(keepUntil);
+  }
+
+  async alarm(): Promise<void> {
+    const now = Date.now();
+    this.#end("expires_at <= ?", now);
+    this.#store.write("DELETE FROM used WHERE keep_until <= ?", now);
+    if ((this.#store.get("updated")?.keepUntil ?? Infinity) <= now) this.#store.set("updated", undefined);
+    const [due] = this.#store.read<{ at: number | null }>(
+      "SELECT min(at) AS at FROM (SELECT expires_at AS at FROM sessions UNION ALL SELECT keep_until FROM used UNION ALL VALUES (?), (?)) WHERE at > ?",
+      this.#store.get("revoked")?.keepUntil ?? null,
+      this.#store.get("updated")?.keepUntil ?? null,
+      now,
+    );
+    await (due?.at ? this.#store.wakeAt(due.at) : this.#store.destroy());
+  }
+
+  #applyUpdate(): void {
+    const state = this.#store.get("updated")?.state;
+    const person = state && this.#store.get("person");
+    if (state && person && state.serial > person.serial) this.#store.set("person", { ...person, ...state });
+  }
+
+  #end(condition: string, ...bindings: SqlStorageValue[]): Session[] {
+    const ended = this.#store.delete<SessionRow>(
+      `DELETE FROM sessions WHERE ${condition} RETURNING ${COLUMNS}`,
+      ...bindings,
+    );
+    if (ended.length > 0 && this.#store.read("SELECT 1 FROM sessions LIMIT 1").length === 0) {
+      this.#store.set("person", undefined);
+    }
+    return ended.map(toSession);
+  }
+}

@@ -1,0 +1,118 @@
+/**
+ * Settings that are being tried out. A draft holds only the settings that it changes, and takes the rest from what is
+ * live. When one of its settings changes in the live record, the draft gives up its own value, so that going live can
+ * never undo a later save or refresh.
+ */
+import { randomHex } from "../../base/bytes.ts";
+import type { Store } from "../../platform/storage.ts";
+import { changedSettings } from "./changes.ts";
+import { haveOneSource } from "./idp-values.ts";
+import type { Idp, Settings, Setup, TenantRecord } from "./record.ts";
+
+export const DRAFTS_SCHEMA = "CREATE TABLE drafts (owner TEXT PRIMARY KEY, body TEXT NOT NULL);";
+
+/** Operators share this draft. Each set-up link and admin token has its own, under its ID. */
+export const OPERATORS_DRAFT = "operator";
+
+export interface Draft {
+  /** New with each write. */
+  version: string;
+  /** What would be live. */
+  setup: Setup;
+  /** The names of the settings in which that differs from what is live. */
+  changed: string[];
+  /** The settings that it gave up, because they were changed elsewhere afterwards. */
+  overtaken: string[];
+}
+
+interface StoredDraft extends Pick<Draft, "version" | "overtaken"> {
+  /** By the name of the setting. Null removes it. */
+  changes: Record<string, unknown>;
+}
+
+export interface DraftValues {
+  record: TenantRecord;
+  /** The first format's one draft, which was a whole copy of the set-up. */
+  draft: Setup;
+}
+
+export class Drafts {
+  readonly #store: Store<DraftValues>;
+
+  constructor(store: Store<DraftValues>) {
+    this.#store = store;
+  }
+
+  get(owner: string): Draft | null {
+    const [live, stored] = [this.#store.get("record"), this.#all().get(owner)];
+    if (!live || !stored) return null;
+    const setup = withChanges(live, stored.changes);
+    return { version: stored.version, setup, changed: changedSettings(live, setup), overtaken: stored.overtaken };
+  }
+
+  put(owner: string, live: Setup, setup: Setup): void {
+    this.#write(owner, changesBetween(live, setup), []);
+  }
+
+  /** In the first format a draft copied the live IdP without fetching it, so such a copy is no change. */
+  putWhole(live: Setup, setup: Setup): void {
+    this.put(OPERATORS_DRAFT, live, haveOneSource(live.idp, setup.idp) ? { ...setup, idp: live.idp } : setup);
+  }
+
+  discard(owner: string): void {
+    this.#write(owner, {}, []);
+  }
+
+  /** Call this before the live record changes from `before` to `after`. */
+  follow(before: Setup, after: Setup): void {
+    const changed = changedSettings(before, after);
+    for (const [owner, { changes, overtaken }] of this.#all()) {
+      const drafted = withChanges(after, changes);
+      // A new certificate of the IdP that is being left does not concern a draft that names another.
+      const leaving = before.idp?.entityId === after.idp?.entityId && after.idp?.entityId !== drafted.idp?.entityId;
+      const dropped = changed.filter((name) => name in changes && !(name === "idp" && leaving));
+      if (dropped.length === 0) continue;
+      const lost = changedSettings(after, drafted).filter((name) => dropped.includes(name));
+      const kept = Object.entries(changes).filter(([name]) => !dropped.includes(name));
+      this.#write(owner, Object.fromEntries(kept), lost.length > 0 || kept.length > 0 ? [...overtaken, ...lost] : []);
+    }
+  }
+
+  discardUnless(isWanted: (owner: string) => boolean): void {
+    for (const owner of this.#all().keys()) if (owner !== OPERATORS_DRAFT && !isWanted(owner)) this.discard(owner);
+  }
+
+  clear(): void {
+    this.#store.set("draft", undefined);
+    this.#store.write("DELETE FROM drafts");
+  }
+
+  #all(): Map<string, StoredDraft> {
+    const whole = this.#store.get("draft");
+    const live = whole && this.#store.get("record");
+    if (whole && live) this.putWhole(live, whole);
+    const rows = this.#store.read<{ owner: string; body: string }>("SELECT owner, body FROM drafts");
+    return new Map(rows.map(({ owner, body }) => [owner, JSON.parse(body)]));
+  }
+
+  #write(owner: string, changes: StoredDraft["changes"], overtaken: string[]): void {
+    if (owner === OPERATORS_DRAFT) this.#store.set("draft", undefined);
+    if (Object.keys(changes).length + overtaken.length === 0) {
+      this.#store.write("DELETE FROM drafts WHERE owner = ?", owner);
+    } else {
+      const draft: StoredDraft = { version: randomHex(8), changes, overtaken };
+      this.#store.write("INSERT OR REPLACE INTO drafts VALUES (?, ?)", owner, JSON.stringify(draft));
+    }
+  }
+}
+
+function changesBetween(live: Setup, { settings, idp }: Setup): StoredDraft["changes"] {
+  const values: Record<string, unknown> = { ...settings, idp };
+  return Object.fromEntries(changedSettings(live, { settings, idp }).map((name) => [name, values[name] ?? null]));
+}
+
+function withChanges(live: Setup, changes: StoredDraft["changes"]): Setup {
+  const { idp, ...settings } = { ...live.settings, idp: live.idp, ...changes };
+  const given = Object.entries(settings).filter(([, value]) => value !== null);
+  return { settings: Object.fromEntries(given) as unknown as Settings, idp: idp as Idp | null };
+}

@@ -1,0 +1,126 @@
+/** Turns the `idp` setting, in any of its three forms, into an IdP that we can use. */
+
+import type { Bytes } from "../../base/bytes.ts";
+import { DiagnosedError, messageOf, quote } from "../../base/diagnosis.ts";
+import { readBody } from "../../base/streams.ts";
+import { isSecureEnough, parseHttpUrl } from "../../base/urls.ts";
+import type { Config } from "../../platform/config.ts";
+import { Refusal, refuseField, refuseFields, toRefusal } from "../../platform/refusal.ts";
+import type { Endpoints } from "../../protocol/saml/bindings.ts";
+import { describeIdp, type IdpDescription, MAX_METADATA_BYTES } from "../../protocol/saml/idp-metadata.ts";
+import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
+import { preferred } from "./idp-values.ts";
+import type { Idp } from "./record.ts";
+import type { IdpSettings } from "./settings.ts";
+
+const FETCH_TIMEOUT_SECONDS = 10;
+const MAX_REDIRECTS = 3;
+/** A forged signature is tried against each. */
+const MAX_CERTIFICATES = 20;
+
+/** Throws for a URL that must not be fetched. */
+type Guard = (url: string) => Promise<void>;
+
+export async function resolveIdp(config: Config, given: IdpSettings, guard?: Guard): Promise<Idp> {
+  const { metadataXml, metadataUrl = null, entityId } = given;
+  if (metadataXml === undefined && metadataUrl === null) {
+    return { ...(await describeByHand(config, given)), metadataUrl };
+  }
+
+  const source = metadataUrl === null ? "metadataXml" : "metadataUrl";
+  const extra = Object.keys(given).find((name) => name !== source && name !== "entityId");
+  if (extra) throw refuseField("invalid_request", `idp.${extra}`, `Cannot be given together with idp.${source}.`);
+  return inField(`idp.${source}`, async () => {
+    const xml = metadataUrl === null ? (metadataXml ?? "") : await fetchMetadata(config, metadataUrl, guard);
+    return { ...(await importMetadata(config, xml, entityId)), metadataUrl };
+  });
+}
+
+async function importMetadata(config: Config, xml: string | Bytes, entityId?: string): Promise<IdpDescription> {
+  const idp = await describeIdp(xml, entityId);
+  for (const url of [idp.sso, idp.slo, idp.sloResponse].flatMap(preferred)) requireSecure(config, url);
+  if (idp.certificates.length > MAX_CERTIFICATES) {
+    throw unusable(`It has more than ${MAX_CERTIFICATES} signing certificates.`);
+  }
+  return idp;
+}
+
+async function describeByHand(config: Config, given: IdpSettings): Promise<IdpDescription> {
+  const { entityId, ssoUrl, sloUrl, sloResponseUrl = sloUrl, certificates, validUntil } = given;
+  if (!entityId || !ssoUrl || !certificates) {
+    const missing = Object.entries({ entityId, ssoUrl, certificates }).filter(([, value]) => !value);
+    const message = "Is required, unless idp.metadataXml or idp.metadataUrl is given.";
+    throw refuseFields(
+      "invalid_request",
+      missing.map(([name]) => ({ field: `idp.${name}`, message })),
+    );
+  }
+  for (const [name, url] of Object.entries({ ssoUrl, sloUrl, sloResponseUrl })) {
+    if (url && !isSecureEnough(new URL(url), config.base)) {
+      throw refuseField("invalid_request", `idp.${name}`, "Must be https.");
+    }
+  }
+  const read = await Promise.all(
+    certificates.map((text, index) => inField(`idp.certificates[${index}]`, () => readCertificates(text))),
+  );
+  const distinct = [...new Map(read.flat().map((one) => [one.fingerprint, one])).values()];
+  if (distinct.length > MAX_CERTIFICATES) {
+    throw refuseField("invalid_request", "idp.certificates", `Must be at most ${MAX_CERTIFICATES} certificates.`);
+  }
+  const endpoints = (url: string | undefined, binding = "redirect"): Endpoints =>
+    binding === "post" ? { redirect: null, post: url ?? null } : { redirect: url ?? null, post: null };
+  return {
+    entityId,
+    sso: endpoints(ssoUrl, given.ssoBinding),
+    slo: endpoints(sloUrl, given.sloBinding),
+    sloResponse: endpoints(sloResponseUrl, given.sloBinding),
+    certificates: distinct,
+    wantAuthnRequestsSigned: given.wantAuthnRequestsSigned ?? false,
+    validUntil: validUntil ? Date.parse(validUntil) : null,
+  };
+}
+
+async function fetchMetadata(config: Config, start: string, guard?: Guard): Promise<Bytes> {
+  const signal = AbortSignal.timeout(FETCH_TIMEOUT_SECONDS * 1000);
+  const headers = { Accept: "application/samlmetadata+xml, application/xml, */*", "User-Agent": "samlgate" };
+  try {
+    let url = start;
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+      requireSecure(config, url);
+      await guard?.(url);
+      const response = await fetch(url, { headers, signal, redirect: "manual", cache: "no-store" });
+      if (response.status === 200) {
+        const body = await readBody(response, MAX_METADATA_BYTES);
+        if (body) return body;
+        throw unusable("It is larger than 5 MiB. Use the metadata of the one IdP in place of an aggregate.");
+      }
+      await response.body?.cancel();
+      const location = response.headers.get("Location");
+      if (!location || response.status >= 400) throw unusable(`Its URL answered with HTTP ${response.status}.`);
+      url = new URL(location, url).href;
+    }
+    throw unusable(`Its URL redirects more than ${MAX_REDIRECTS} times.`);
+  } catch (error) {
+    if (error instanceof Refusal) throw error;
+    if (signal.aborted) throw unusable(`Its URL did not answer within ${FETCH_TIMEOUT_SECONDS} seconds.`);
+    throw unusable(`Its URL could not be fetched: ${quote(messageOf(error))}.`);
+  }
+}
+
+function requireSecure(config: Config, text: string): void {
+  const url = parseHttpUrl(text);
+  if (!url || !isSecureEnough(url, config.base)) throw unusable(`${quote(text)} is not an https URL.`);
+}
+
+function unusable(reason: string): Refusal {
+  return new Refusal("metadata", { problem: `The metadata cannot be used. ${reason}` });
+}
+
+/** Lays a diagnosed error at the door of one field. */
+export async function inField<T>(field: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof DiagnosedError ? refuseField(toRefusal(error).code, field, error.message) : error;
+  }
+}

@@ -1,0 +1,85 @@
+/** The edge's view of the tenants: what KV holds, remembered briefly by each isolate. */
+
+import { MINUTE, SECOND } from "../../base/time.ts";
+import { BoundedCache } from "../../platform/cache.ts";
+import type { PlatformEnv } from "../../platform/config.ts";
+import type { TenantKey } from "./names.ts";
+import { appHosts, type TenantRecord } from "./record.ts";
+
+/** Which tenant has claimed a host. That tenant's own record has the last word. */
+export interface HostRecord {
+  v: 1;
+  tenant: TenantKey;
+  revision: number;
+}
+
+export const tenantKvKey = (key: TenantKey): string => `tenant:${key}`;
+export const hostKvKey = (hostname: string): string => `host:${hostname}`;
+
+const FRESH_FOR = 10 * SECOND;
+const KV_LAG = MINUTE;
+const MAX_HOSTNAME_LENGTH = 253;
+
+interface Entry {
+  value: TenantRecord | HostRecord | null;
+  revision: number;
+  freshUntil: number;
+  /** Until then, a missing key in KV is taken for a cached miss and not for a deletion. */
+  pinnedUntil: number;
+  weight: number;
+}
+
+/** Weighed in characters of JSON. */
+const entries = new BoundedCache<Entry>(8_000_000);
+
+export async function publishedTenant(env: PlatformEnv, key: TenantKey): Promise<TenantRecord | null> {
+  return (await read(env, tenantKvKey(key))) as TenantRecord | null;
+}
+
+export async function publishedHost(env: PlatformEnv, hostname: string): Promise<TenantKey | null> {
+  if (hostname.length > MAX_HOSTNAME_LENGTH) return null;
+  return ((await read(env, hostKvKey(hostname))) as HostRecord | null)?.tenant ?? null;
+}
+
+async function read(env: PlatformEnv, kvKey: string): Promise<Entry["value"]> {
+  const now = Date.now();
+  const cached = entries.get(kvKey);
+  if (cached && now < cached.freshUntil) return cached.value;
+
+  const text = await env.PUBLISHED.get(kvKey);
+  const value = text === null ? null : (JSON.parse(text) as TenantRecord | HostRecord);
+  if (value && value.v !== 1) throw new Error(`${kvKey} is from a later release of samlgate.`);
+  // KV may lag behind what this isolate has already seen. It never takes an isolate back in time.
+  const known = entries.get(kvKey);
+  if (known && (value ? value.revision <= known.revision : now < known.pinnedUntil)) {
+    entries.set(kvKey, { ...known, freshUntil: now + FRESH_FOR }, known.weight);
+    return known.value;
+  }
+  const weight = 500 + (text?.length ?? 0);
+  entries.set(
+    kvKey,
+    { value, revision: value?.revision ?? 0, freshUntil: now + FRESH_FOR, pinnedUntil: 0, weight },
+    weight,
+  );
+  return value;
+}
+
+/** Lets this isolate act on a master copy at once, without waiting for KV. */
+export function rememberTenant(record: TenantRecord): TenantRecord {
+  const { key, revision } = record;
+  pin(tenantKvKey(key), record, revision);
+  for (const host of appHosts(record)) pin(hostKvKey(host), { v: 1, tenant: key, revision }, revision);
+  return record;
+}
+
+/** `revision` is the deleted record's. */
+export function forgetTenant(key: TenantKey, revision: number): void {
+  pin(tenantKvKey(key), null, revision + 0.5);
+}
+
+function pin(kvKey: string, value: Entry["value"], revision: number): void {
+  if ((entries.get(kvKey)?.revision ?? 0) >= revision) return;
+  const now = Date.now();
+  const weight = 500 + JSON.stringify(value).length;
+  entries.set(kvKey, { value, revision, freshUntil: now + FRESH_FOR, pinnedUntil: now + KV_LAG, weight }, weight);
+}

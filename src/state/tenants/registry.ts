@@ -1,0 +1,137 @@
+/** The Registry's tables: what each tenant has claimed, and the rules that hold between tenants. */
+
+import { quote, quoteAll } from "../../base/diagnosis.ts";
+import type { Config } from "../../platform/config.ts";
+import { Refusal, refuseField } from "../../platform/refusal.ts";
+import type { Tables } from "../../platform/storage.ts";
+import type { Actor } from "../audit/event.ts";
+import { subdomainOf } from "./address.ts";
+import { kindOf, slugOf, type TenantKey } from "./names.ts";
+import { appHosts, type Setup } from "./record.ts";
+
+export const CLAIMS_SCHEMA = `
+  CREATE TABLE tenants (key TEXT PRIMARY KEY, enterprise TEXT, own_idp INTEGER NOT NULL, managed INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE INDEX tenants_by_enterprise ON tenants (enterprise);
+  CREATE TABLE hosts (host TEXT PRIMARY KEY, tenant TEXT NOT NULL, settled INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE INDEX hosts_by_tenant ON hosts (tenant);`;
+
+export class Claims {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  has(key: TenantKey): boolean {
+    return this.#tables.read("SELECT 1 FROM tenants WHERE key = ?", key).length > 0;
+  }
+
+  /** Keys that begin with `prefix` and sort after `after`. */
+  list(prefix: string, after: string, limit: number): TenantKey[] {
+    const query = "SELECT key FROM tenants WHERE key > max(?1, ?2) AND key < ?1 || '~' ORDER BY key LIMIT ?3";
+    return this.#tables.read<{ key: TenantKey }>(query, prefix, after, limit).map(({ key }) => key);
+  }
+
+  organizationsOf(enterprise: TenantKey, limit: number): TenantKey[] {
+    return this.#organizations(enterprise, `ORDER BY key LIMIT ${Math.trunc(limit)}`).map(
+      (slug) => `orgs/${slug}` as const,
+    );
+  }
+
+  /** Throws unless the set-up fits with every other tenant's. */
+  check(config: Config, key: TenantKey, setup: Setup, actor: Actor): void {
+    if (actor.type !== "operator" && setup.idp && !this.#hasIdp(key) && this.#organizations(key).length > 0) {
+      const problem =
+        "Only the operator of this service can give this enterprise its first IdP, as its organizations would have to use it.";
+      throw new Refusal("forbidden", { problem });
+    }
+    for (const [host, field] of hostsOf(config, key, setup)) {
+      const [claim] = this.#tables.read<{ tenant: string }>("SELECT tenant FROM hosts WHERE host = ?", host);
+      const owner = reservedFor(config, host, field, setup) ?? claim?.tenant ?? key;
+      if (owner !== key) throw refuseField("conflict", field, `The host ${quote(host)} belongs to ${owner}.`);
+    }
+    if (setup.settings.scim && !setup.idp) {
+      throw refuseField("invalid_request", "scim", "Only a tenant with an IdP of its own can have SCIM.");
+    }
+    if (setup.settings.enterprise) this.#checkEnterprise(setup.settings.enterprise, setup.idp !== null);
+    const withOwnIdp = setup.settings.managedUsers ? this.#organizations(key, "AND own_idp") : [];
+    if (withOwnIdp.length > 0) {
+      const message = `An enterprise with managed users cannot have organizations with an IdP of their own. Remove the idp of ${quoteAll(withOwnIdp)} first.`;
+      throw refuseField("conflict", "managedUsers", message);
+    }
+  }
+
+  checkRemoval(key: TenantKey): void {
+    const organizations = this.#organizations(key);
+    if (organizations.length === 0) return;
+    throw new Refusal("conflict", {
+      problem: `The enterprise still has the organizations ${quoteAll(organizations)}. Delete or move them first.`,
+    });
+  }
+
+  /** The organizations whose own IdP this set-up puts out of use, by giving their enterprise its first. */
+  displacedBy(key: TenantKey, setup: Setup): TenantKey[] {
+    return setup.idp && !this.#hasIdp(key)
+      ? this.#organizations(key, "AND own_idp").map((slug) => `orgs/${slug}` as const)
+      : [];
+  }
+
+  /** Takes the set-up's hosts, and gives up none. */
+  reserve(config: Config, key: TenantKey, setup: Setup): void {
+    for (const [host] of hostsOf(config, key, setup)) {
+      this.#tables.write("INSERT OR IGNORE INTO hosts VALUES (?, ?, FALSE)", host, key);
+    }
+  }
+
+  /** Makes the tables say exactly what the tenant has, and returns how its hosts have changed since the last time. */
+  match(config: Config, key: TenantKey, setup: Setup | null): { gained: string[]; lost: string[] } {
+    this.#tables.write("DELETE FROM tenants WHERE key = ?", key);
+    if (setup) {
+      const { enterprise = null, managedUsers } = setup.settings;
+      const flags = [setup.idp, managedUsers].map((value) => (value ? 1 : 0));
+      this.#tables.write("INSERT INTO tenants VALUES (?, ?, ?, ?)", key, enterprise, ...flags);
+    }
+    const kept = JSON.stringify(setup ? hostsOf(config, key, setup).map(([host]) => host) : []);
+    const hosts = (change: string, ...bindings: string[]): string[] =>
+      this.#tables.write<{ host: string }>(`${change} RETURNING host`, key, ...bindings).map(({ host }) => host);
+    const lost = hosts("DELETE FROM hosts WHERE tenant = ? AND host NOT IN (SELECT value FROM json_each(?))", kept);
+    return { lost, gained: hosts("UPDATE hosts SET settled = TRUE WHERE tenant = ? AND NOT settled") };
+  }
+
+  #hasIdp(key: TenantKey): boolean {
+    return this.#tables.read("SELECT 1 FROM tenants WHERE key = ? AND own_idp", key).length > 0;
+  }
+
+  #checkEnterprise(slug: string, ownIdp: boolean): void {
+    const [enterprise] = this.#tables.read<{ managed: number }>(
+      "SELECT managed FROM tenants WHERE key = ?",
+      `enterprises/${slug}`,
+    );
+    if (!enterprise) {
+      throw refuseField("invalid_request", "enterprise", `There is no enterprise ${quote(slug)}. Create it first.`);
+    }
+    if (enterprise.managed && ownIdp) {
+      const message = `The enterprise ${quote(slug)} has managed users, so its organizations cannot have an IdP of their own.`;
+      throw refuseField("conflict", "idp", message);
+    }
+  }
+
+  #organizations(key: TenantKey, condition = ""): string[] {
+    if (kindOf(key) !== "enterprises") return [];
+    const query = `SELECT key FROM tenants WHERE enterprise = ? ${condition}`;
+    return this.#tables.read<{ key: TenantKey }>(query, slugOf(key)).map((row) => slugOf(row.key));
+  }
+}
+
+/** One app can have the base host, if its URL is exactly BASE_URL. */
+function reservedFor(config: Config, host: string, field: string, { settings }: Setup): string | null {
+  if (host === config.admin?.hostname) return "the console";
+  const isRootApp = field !== "subdomain" && settings.apps?.some(({ url }) => url === config.base.origin);
+  return host === config.base.hostname && !isRootApp ? "BASE_URL" : null;
+}
+
+function hostsOf(config: Config, key: TenantKey, setup: Setup): [host: string, field: string][] {
+  const apps = appHosts(setup).map((host, index): [string, string] => [host, `apps[${index}].url`]);
+  const subdomain = subdomainOf(config, { key, settings: setup.settings });
+  return subdomain ? [[subdomain, "subdomain"], ...apps] : apps;
+}

@@ -1,0 +1,189 @@
+/** The shape of a tenant's settings. zod is large, so only code that is loaded on first use imports more than the types. */
+import * as z from "zod";
+import { parseHttpUrl, parseOrigin } from "../../base/urls.ts";
+import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
+import { SLUG } from "./names.ts";
+import { isAmbiguous } from "./paths.ts";
+import { DEFAULT_SESSION_CACHE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
+
+export const MAX_TOKEN_DAYS = 3650;
+
+export const line = (max: number): z.ZodString =>
+  z
+    .string()
+    .trim()
+    .min(1, "Must not be empty.")
+    .max(max)
+    .regex(/^[^\p{Cc}\p{Cs}\uFFFE\uFFFF]*$/u, "Must be one line, with no control characters.");
+
+const url = line(2048).refine(
+  (text) => parseHttpUrl(text) !== null,
+  "Must be an https URL with no user name or password.",
+);
+
+const bareUrl = line(2048)
+  .refine((text) => parseOrigin(text) !== null, "Must be an https URL with no path, such as https://app.example.com.")
+  .overwrite((text) => parseOrigin(text)?.origin ?? text);
+
+const uri = line(1024).regex(/^[a-z][a-z0-9+.-]*:\S+$/i, "Must be a whole URI, such as one that begins with urn:.");
+
+const binding = z.enum(["redirect", "post"]);
+
+const idp = z.strictObject({
+  entityId: line(1024).optional().describe("The IdP's issuer. With metadata, it picks one IdP among several."),
+  ssoUrl: url.optional(),
+  ssoBinding: binding.optional().describe('"redirect" unless given.'),
+  sloUrl: url.optional(),
+  sloBinding: binding.optional().describe('"redirect" unless given.'),
+  sloResponseUrl: url.optional().describe("Where a LogoutResponse goes, if not to sloUrl."),
+  certificates: z.array(z.string()).min(1, "Needs at least one certificate.").optional(),
+  wantAuthnRequestsSigned: z.boolean().optional(),
+  validUntil: z.iso.datetime().optional().describe("From the metadata. Once past, it earns a warning."),
+  metadataXml: z.string().optional().describe("Read once, and saved as the fields above."),
+  metadataUrl: url.optional().describe("Read now and once a day."),
+});
+
+const origin = z
+  .union([bareUrl, z.literal("self"), z.strictObject({ service: z.string().regex(/^[A-Za-z_$][\w$]*$/) })], {
+    error: 'Must be an https URL with no path, "self", or { "service": "BINDING" }.',
+  })
+  .describe(
+    'Where requests go. The app\'s own URL means the server that its DNS names, and "self" the handler after the middleware. A server in another Cloudflare zone must send "Cache-Control: private".',
+  );
+
+const allow = z
+  .strictObject({
+    groups: z.array(line(1024)).max(1000).optional(),
+    emails: z
+      .array(line(320).regex(/^[^@\s]+@[^@\s]+$/, "Must be an email address."))
+      .max(5000)
+      .optional(),
+    emailDomains: z
+      .array(line(253).regex(/^[^@\s*/]+$/, "Must be a bare domain, such as example.com."))
+      .max(1000)
+      .optional(),
+  })
+  .describe("Any match admits. Absent admits all who sign in; empty admits nobody.");
+
+const publicPath = line(1024)
+  .refine(
+    (path) => /^\/[^?#*]*$/.test(path) && !path.includes("//") && !isAmbiguous(path) && !/\/\.(\/|$)/.test(path),
+    'Must be whole path segments, such as "/health", with no wildcard, query or dot segment.',
+  )
+  .overwrite((path) => URL.parse(`https://host${path}`)?.pathname.replace(/(?<=.)\/$/, "") ?? path);
+
+const rules = {
+  allow: allow.optional(),
+  publicPaths: z.array(publicPath).max(100).optional().describe("Whole path segments that need no sign-in."),
+  webSocketOrigins: z.array(bareUrl).max(100).optional().describe("Other origins whose pages may open a WebSocket."),
+  keepFragments: z.boolean().optional().describe("Carries a page's #fragment through the sign-in."),
+  rewriteOriginHeader: z
+    .boolean()
+    .optional()
+    .describe("Gives the app its origin's address in Origin and Referer, where they name its public one."),
+};
+
+const attributeName = line(1024).optional();
+
+export const settingsSchema = z.strictObject({
+  name: line(200).optional(),
+  idp: idp.optional(),
+  origin: origin.optional(),
+  ...rules,
+  landingUrl: line(2048)
+    .optional()
+    .describe("Where a sign-in with no destination ends: a path or URL within the tenant, as return_to is."),
+  apps: z
+    .array(z.strictObject({ url: bareUrl, origin, ...rules }))
+    .max(100)
+    .optional(),
+  subdomain: z.boolean().optional().describe("Enterprises only."),
+  managedUsers: z
+    .strictObject({
+      shortcode: z
+        .string()
+        .regex(/^[A-Za-z0-9]{3,8}$/, "Must be 3 to 8 letters or digits.")
+        .optional(),
+      publishKeys: z.boolean().default(false),
+      keysMaxAgeDays: z.number().positive().max(3650).default(7),
+    })
+    .optional()
+    .describe("Enterprises only."),
+  enterprise: z
+    .string()
+    .regex(SLUG, "Must be an enterprise's slug.")
+    .toLowerCase()
+    .optional()
+    .describe("Organizations only."),
+  attributes: z
+    .strictObject({
+      username: attributeName,
+      full_name: attributeName,
+      emails: attributeName,
+      groups: attributeName,
+      public_keys: attributeName,
+      gpg_keys: attributeName,
+    })
+    .optional(),
+  groupSeparator: z
+    .string()
+    .min(1, "Must not be empty.")
+    .max(8)
+    .optional()
+    .describe("Splits each groups value, for an IdP that sends several groups as one."),
+  forwardAttributes: z
+    .array(line(1024))
+    .max(20)
+    .optional()
+    .describe("Attributes that apps get in the token's attributes claim."),
+  nameId: z
+    .strictObject({
+      format: uri.optional().describe("Asked for in our requests and named in our metadata."),
+      ignoreCase: z.boolean().optional().describe("NameIDs that differ only in case are one member."),
+      isEmail: z.boolean().optional().describe("A NameID that is an address is the email, when no attribute has one."),
+    })
+    .optional(),
+  authnContext: z
+    .strictObject({
+      accept: z
+        .array(uri)
+        .min(1, "Needs at least one class. Leave authnContext out to accept any.")
+        .max(20)
+        .describe("The IdP must say that it authenticated the person in one of these ways."),
+      request: z.boolean().optional().describe("Also asks the IdP for them."),
+    })
+    .optional(),
+  inheritAccountsFrom: line(1024)
+    .optional()
+    .describe("A former IdP's entity ID, whose accounts this IdP's people take over."),
+  tokens: z
+    .strictObject({
+      maxDays: z.number().positive().max(MAX_TOKEN_DAYS).default(90).describe("The longest that a new token lasts."),
+      maxDaysSinceSignIn: z
+        .number()
+        .positive()
+        .max(MAX_TOKEN_DAYS)
+        .default(30)
+        .describe("A personal token rests once its member has not signed in for this long."),
+    })
+    .optional()
+    .describe("Turns personal and service tokens on."),
+  scim: z
+    .strictObject({
+      requireProvisioning: z.boolean().default(false).describe("Refuses anyone whom no SCIM user matches."),
+      groupsFrom: z.enum(["assertion", "scim"]).default("assertion"),
+      groupKey: z.enum(["displayName", "externalId"]).default("displayName").describe("What names a SCIM group."),
+    })
+    .optional()
+    .describe("Lets the tenant's own IdP provision users and groups."),
+  unsolicited: z.enum(["accept", "restart", "refuse"]).default("accept"),
+  signRequests: z.boolean().default(false),
+  requireEncryption: z.boolean().default(false),
+  allowLegacyAlgorithms: z.boolean().default(false),
+  clockSkewSeconds: z.number().min(0).max(MAX_CLOCK_SKEW_SECONDS).default(DEFAULT_CLOCK_SKEW_SECONDS),
+  sessionCacheSeconds: z.number().min(0).max(300).default(DEFAULT_SESSION_CACHE_SECONDS),
+});
+
+/** As the API takes and returns them. */
+export type SettingsDocument = z.output<typeof settingsSchema>;
+export type IdpSettings = z.output<typeof idp>;

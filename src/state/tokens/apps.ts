@@ -1,0 +1,22 @@
+import type { Config } from "../../platform/config.ts";
+import { entityIdOf } from "../tenants/address.ts";
+import type { ProtectedApp } from "../tenants/apps.ts";
+import type { AppRules, TenantRecord } from "../tenants/record.ts";
+
+/** The apps that a token can name in one tenant: its own, if it has an origin, and those that it lists. */
+export function appsOf(config: Config, tenant: TenantRecord): { url: string; rules: AppRules }[] {
+  const { settings } = tenant;
+  const own = settings.origin ? [{ url: entityIdOf(config, tenant), rules: settings }] : [];
+  return [...own, ...(settings.apps ?? []).map((rules) => ({ url: rules.url, rules }))];
+}
+
+/** The page on which the members who sign in to this app make their tokens. `wanted` is an app to tick there. */
+export function tokensUrl(config: Config, { idpTenant }: ProtectedApp, wanted: string | null = null): string {
+  return `${entityIdOf(config, idpTenant)}/saml/tokens${wanted ? `?${new URLSearchParams({ app: wanted })}` : ""}`;
+}
+
+/** Where a client finds the app. One on a subdomain is named by its tenant's entity ID, but has the whole host. */
+export function rootOf({ base }: Config, appUrl: string): string {
+  const { origin } = new URL(appUrl);
+  return origin === base.origin ? appUrl : origin;
+}

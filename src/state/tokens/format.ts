@@ -1,0 +1,49 @@
+/**
+ * A token's text: a prefix that names its kind, 160 random bits, and a 64-bit check, both in hex. The check is an HMAC
+ * under the tenant's random instance, so the edge drops junk and other tenants' tokens without calling an object, and
+ * no change of keys touches it. The check admits nobody: only the store does.
+ */
+import { randomHex, sha256Hex, toHex, utf8 } from "../../base/bytes.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import { TOKEN_KINDS, type TokenKind } from "./token.ts";
+
+export const PREFIXES: Record<TokenKind, string> = { personal: "sgp_", service: "sgs_", scim: "sgc_", admin: "sga_" };
+const SETUP_LINK_PREFIX = "sgl_";
+const RANDOM_BYTES = 20;
+const CHECK_DIGITS = 16;
+const WITHIN_TEXT = /sg[pscal]_[0-9a-f]{56}/;
+const SHAPE = new RegExp(`^${WITHIN_TEXT.source}$`);
+
+type Issuer = Pick<TenantRecord, "instance">;
+
+/** By its prefix alone, so that a token which was cut short or mistyped still counts as ours. */
+export function kindOfToken(text: string): TokenKind | undefined {
+  return TOKEN_KINDS.find((kind) => text.startsWith(PREFIXES[kind]));
+}
+
+/** A set-up link's secret has the same format, but is no token: it opens only the portal. */
+export function isSetupLinkSecret(text: string): boolean {
+  return text.startsWith(SETUP_LINK_PREFIX);
+}
+
+/** Whether a whole secret of ours, of any kind and any tenant, stands somewhere in the text. */
+export function holdsToken(text: string): boolean {
+  return WITHIN_TEXT.test(text);
+}
+
+export async function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): Promise<string> {
+  const body = (kind === "setupLink" ? SETUP_LINK_PREFIX : PREFIXES[kind]) + randomHex(RANDOM_BYTES);
+  return body + (await checkOf(issuer, body));
+}
+
+export async function wasMintedBy(issuer: Issuer, text: string): Promise<boolean> {
+  if (!SHAPE.test(text)) return false;
+  const expected = await checkOf(issuer, text.slice(0, -CHECK_DIGITS));
+  // Comparing hashes takes a time that says nothing about the check itself.
+  return (await sha256Hex(expected)) === (await sha256Hex(text.slice(-CHECK_DIGITS)));
+}
+
+async function checkOf({ instance }: Issuer, body: string): Promise<string> {
+  const key = await crypto.subtle.importKey("raw", utf8(instance), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  return toHex(new Uint8Array(await crypto.subtle.sign("HMAC", key, utf8(body)))).slice(0, CHECK_DIGITS);
+}

@@ -1,0 +1,123 @@
+/** The edge's way to a token: through its Tenant object, remembered for `sessionCacheSeconds`, refusals included. */
+import { sha256Hex } from "../../base/bytes.ts";
+import { iso, SECOND } from "../../base/time.ts";
+import { Checks, type WaitUntil } from "../../platform/checks.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { retrying } from "../../platform/retry.ts";
+import type { Namespace } from "../../platform/rpc.ts";
+import type { TenantKey } from "../tenants/names.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import { kindOfToken, wasMintedBy } from "./format.ts";
+import {
+  KIND_NAMES,
+  type LiveToken,
+  type Token,
+  type TokenFault,
+  type TokenKind,
+  type TokenRef,
+  type TokenVerdict,
+} from "./token.ts";
+
+interface TokenEnv {
+  TENANT: Namespace<{ checkToken(ref: TokenRef): TokenVerdict }>;
+}
+
+export interface FoundToken extends LiveToken {
+  /** Within this isolate, it changes only when the holder or `validUntil` does. A JWT is signed again only then. */
+  revision: number;
+}
+
+let lastRevision = 0;
+
+interface Checked {
+  ref: TokenRef;
+  verdict: FoundToken | TokenFault;
+}
+
+/** Junk is never remembered, so it cannot push real tokens out. */
+const checks = new Checks<Checked>();
+
+/** `keeper` is the tenant in whose store the token must be. With `waitUntil`, it is checked in the background. */
+export function findToken(
+  env: TokenEnv,
+  keeper: TenantRecord,
+  text: string,
+  waitUntil?: WaitUntil,
+): Promise<FoundToken | TokenFault> {
+  const refOf = async (): Promise<TokenRef | null> =>
+    (await wasMintedBy(keeper, text)) ? { hash: await sha256Hex(text) } : null;
+  return remembering(env, keeper, `text ${text}`, refOf, waitUntil);
+}
+
+/** An ID is no secret, so this is only for one that a signature of ours has vouched for. */
+export function findTokenById(env: TokenEnv, keeper: TenantRecord, id: string): Promise<FoundToken | TokenFault> {
+  return remembering(env, keeper, `id ${id}`, async () => ({ id }));
+}
+
+async function remembering(
+  env: TokenEnv,
+  keeper: TenantRecord,
+  name: string,
+  refOf: () => Promise<TokenRef | null>,
+  waitUntil?: WaitUntil,
+): Promise<FoundToken | TokenFault> {
+  const ask = async (before: Checked | undefined): Promise<Checked | null> => {
+    const ref = before?.ref ?? (await refOf());
+    if (!ref) return null;
+    const answer = await retrying(() => env.TENANT.getByName(keeper.key).checkToken(ref));
+    return { ref, verdict: "reason" in answer ? answer : { ...answer, revision: revisionOf(answer, before?.verdict) } };
+  };
+  const key = `${keeper.key} ${keeper.instance} ${name}`;
+  const known = await checks.get(key, keeper.settings.sessionCacheSeconds * SECOND, ask, waitUntil);
+  // Only the object can say why a token has run out, or that a sign-in has since prolonged it.
+  const hasRunOut = known && !("reason" in known.verdict) && Date.now() >= known.verdict.validUntil;
+  return (hasRunOut ? await checks.get(key, 0, ask) : known)?.verdict ?? { reason: "unknown" };
+}
+
+function revisionOf(live: LiveToken, before: FoundToken | TokenFault | undefined): number {
+  const contents = ({ holder, validUntil }: LiveToken): string => JSON.stringify([holder, validUntil]);
+  return before && !("reason" in before) && contents(before) === contents(live) ? before.revision : ++lastRevision;
+}
+
+/** Lets this isolate see a change to a tenant's tokens or members at once. */
+export function forgetTokens(tenant: TenantKey): void {
+  checks.forget(`${tenant} `);
+}
+
+/**
+ * The door for SCIM and admin tokens. It throws `unauthenticated` with a diagnosis that is safe to show: whoever has no
+ * token of this tenant's learns nothing, not even whether the tenant exists.
+ */
+export async function authenticateToken(
+  env: TokenEnv,
+  tenants: { tenant: TenantRecord; idpTenant: TenantRecord } | null,
+  kind: "scim" | "admin",
+  text: string,
+): Promise<Token> {
+  const verdict: TokenVerdict =
+    tenants && kindOfToken(text) === kind ? await findToken(env, tenants.tenant, text) : { reason: "unknown" };
+  if ("reason" in verdict) throw new Refusal("unauthenticated", { problem: describeFault(kind, verdict) });
+  if (tenants?.tenant.key !== tenants?.idpTenant.key) {
+    const problem = `This organization signs in through its enterprise, so its own ${KIND_NAMES[kind]}s are refused.`;
+    throw new Refusal("unauthenticated", { problem });
+  }
+  return verdict.token;
+}
+
+export function describeFault(kind: TokenKind, fault: TokenFault): string {
+  const name = KIND_NAMES[kind];
+  switch (fault.reason) {
+    case "unknown":
+      return `This is no ${name} of this tenant's. Check that it was copied whole, and that it was made for this address.`;
+    case "off":
+      return "Personal and service tokens are turned off here.";
+    case "revoked":
+      return `This ${name} has been revoked.`;
+    case "expired":
+      return `This ${name} expired at ${iso(fault.token.expiresAt as number)}.`;
+    case "shut_out":
+      return `This ${name} does not work while its owner's account is ${fault.code === "suspended" ? "suspended" : "inactive"}.`;
+    case "sign_in_due":
+      return `This ${name} is paused, because its owner has not signed in for too long.`;
+  }
+}

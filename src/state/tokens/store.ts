@@ -1,0 +1,189 @@
+/** A tenant's tokens of every kind. It lives beside the directory, so a personal token is always its member as they are now. */
+
+import { randomHex, sha256Hex } from "../../base/bytes.ts";
+import { quote } from "../../base/diagnosis.ts";
+import { DAY, iso, MINUTE } from "../../base/time.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import type { Actor } from "../audit/event.ts";
+import type { Directory } from "../directory/directory.ts";
+import { shutOutUnder } from "../directory/member.ts";
+import type { MasterCopy } from "../tenants/master-copy.ts";
+import { mintToken } from "./format.ts";
+import { expiryOf } from "./lifetime.ts";
+import { TokenTable } from "./table.ts";
+import {
+  type IssuedToken,
+  KIND_NAMES,
+  type Token,
+  type TokenKind,
+  type TokenQuery,
+  type TokenRef,
+  type TokenRequest,
+  type TokenVerdict,
+} from "./token.ts";
+
+/** For each member's personal tokens, and for each other kind in a tenant. */
+export const MOST_TOKENS: Record<TokenKind, number> = { personal: 50, service: 500, scim: 50, admin: 100 };
+const LAST_USE_PRECISION = MINUTE;
+/** An expired token stays listed this long, and its user is told that it expired. */
+const KEPT_AFTER_EXPIRY = 30 * DAY;
+const WARN_AHEAD = 14 * DAY;
+const MOST_WARNINGS = 20;
+
+export class TokenStore {
+  readonly #table: TokenTable;
+  readonly #master: MasterCopy;
+  readonly #directory: Directory;
+
+  constructor(master: MasterCopy, directory: Directory) {
+    this.#table = new TokenTable(master.store);
+    this.#master = master;
+    this.#directory = directory;
+  }
+
+  /** `requireLiveActor` runs in the transaction, so that nothing can revoke the actor between the check and the write. */
+  async create(request: TokenRequest, actor: Actor, requireLiveActor: () => void): Promise<IssuedToken> {
+    const secret = await mintToken(this.#master.record, request.kind);
+    const hash = await sha256Hex(secret);
+    return this.#master.store.transaction(() => {
+      const now = Date.now();
+      const { kind, name } = request;
+      const memberId = kind === "personal" ? request.memberId : null;
+      const expiresAt = expiryOf(request, this.#master.record.settings, now);
+      requireLiveActor();
+      if (kind === "personal") this.#requireLiveSession(request);
+      this.#makeRoom(kind, memberId, now);
+      const apps = "apps" in request ? [...new Set(request.apps)] : [];
+      const scopes = kind === "admin" ? [...new Set(request.scopes)] : [];
+      const token = this.#table.add(
+        { id: randomHex(8), kind, name, apps, scopes, memberId, createdBy: actor, createdAt: now, expiresAt },
+        hash,
+      );
+      const opens = [...apps, ...scopes].join(", ");
+      const until = expiresAt === null ? "with no expiry" : `until ${iso(expiresAt)}`;
+      this.#note(token, "created", actor, `was made${opens && ` for ${opens},`} ${until}`);
+      return { token, secret };
+    });
+  }
+
+  list(query: TokenQuery): Token[] {
+    return this.#table.list(query);
+  }
+
+  /** Whether it is neither revoked nor expired. */
+  isLive(id: string | null): boolean {
+    const token = id === null ? null : this.#table.byId(id);
+    return token ? (token.expiresAt ?? Number.POSITIVE_INFINITY) > Date.now() : false;
+  }
+
+  /** Decides whether this token is good now, and notes its use. */
+  check(ref: TokenRef): TokenVerdict {
+    const now = Date.now();
+    const token = "hash" in ref ? this.#table.byHash(ref.hash) : this.#table.byId(ref.id);
+    if (!token) return { reason: "revoked" };
+    const verdict = this.#judge(token, now);
+    if (!("reason" in verdict) && now - (token.lastUsedAt ?? 0) >= LAST_USE_PRECISION)
+      this.#table.setLastUse(token, now);
+    return verdict;
+  }
+
+  /** `only` narrows what the actor may revoke. Any other token is as if it did not exist. */
+  revoke(id: string, actor: Actor, only: Pick<TokenQuery, "kind" | "memberId"> = {}): void {
+    const token = this.#table.byId(id);
+    if (!token || (only.kind && only.kind !== token.kind) || (only.memberId && only.memberId !== token.memberId)) {
+      throw new Refusal("not_found", { problem: "There is no such token." });
+    }
+    this.#master.store.transaction(() => {
+      this.#revoke(token, actor);
+      if (token.kind === "admin") this.revokeMadeBy({ type: "token", id }, actor);
+    });
+  }
+
+  /** Revokes the SCIM tokens that a set-up link or an admin token made. */
+  revokeMadeBy(maker: Actor, actor: Actor): void {
+    for (const token of this.#table.madeBy("scim", maker)) this.#revoke(token, actor, ", along with what made it");
+  }
+
+  revokeMembers(memberId: string, actor: Actor): void {
+    for (const token of this.#table.list({ memberId, limit: MOST_TOKENS.personal })) {
+      this.#revoke(token, actor, ", along with its member");
+    }
+  }
+
+  /** Personal and SCIM tokens were given on the word of an IdP, so they go when it does. */
+  revokeForNewIdp(actor: Actor): void {
+    for (const kind of ["personal", "scim"] as const) {
+      const count = this.#table.removeAll(kind);
+      const message = `The IdP changed, so every ${KIND_NAMES[kind]} was revoked: ${count} in all.`;
+      if (count > 0) this.#master.note({ type: "token", code: "revoked", actor, message });
+    }
+  }
+
+  /** For the tokens that operators look after. An expired one warns until it is revoked or dropped. */
+  warnings(now: number): Warning[] {
+    return this.#table.expiringBefore(now + WARN_AHEAD, MOST_WARNINGS).map(({ id, kind, name, expiresAt }) => {
+      const [code, verb] = expiresAt <= now ? ["token_expired", "expired"] : ["token_expiring", "expires"];
+      const message = `The ${KIND_NAMES[kind]} ${quote(name)} (${id}) ${verb} at ${iso(expiresAt)}. Put a new one in its place, and revoke it.`;
+      return { code, message };
+    });
+  }
+
+  dropExpired(now: number): void {
+    this.#table.removeExpiredBefore(now - KEPT_AFTER_EXPIRY);
+  }
+
+  clear(): void {
+    this.#table.clear();
+  }
+
+  #judge(token: Token, now: number): TokenVerdict {
+    const validUntil = token.expiresAt ?? Number.POSITIVE_INFINITY;
+    if (validUntil <= now) return { reason: "expired", token };
+    if (token.kind === "scim" || token.kind === "admin") return { token, holder: null, validUntil };
+    const { tokens } = this.#master.record.settings;
+    if (!tokens) return { reason: "off" };
+    if (token.kind === "service") return { token, holder: null, validUntil };
+
+    const member = this.#directory.byId(token.memberId as string);
+    if (!member) return { reason: "revoked" };
+    const refusal = shutOutUnder(this.#master.record.settings, member);
+    if (refusal) return { reason: "shut_out", token, code: refusal.code };
+    const signInBy = member.lastSignInAt + tokens.maxDaysSinceSignIn * DAY;
+    // A SCIM rename can leave a member with no NameID, and a token would then have no subject.
+    if (signInBy <= now || !member.nameId) return { reason: "sign_in_due", token };
+    const holder = { ...this.#directory.stateOf(member, 0), nameId: member.nameId };
+    return { token, holder, validUntil: Math.min(validUntil, signInBy) };
+  }
+
+  /** An edge remembers a session for some seconds after its revocation. A token must not be made in those. */
+  #requireLiveSession(request: TokenRequest & { kind: "personal" }): void {
+    const member = this.#directory.byId(request.memberId);
+    if (!member || request.sessionSerial <= Math.max(member.revokedAt, this.#master.record.revokedThrough)) {
+      throw new Refusal("unauthenticated", { problem: "The session has been revoked." });
+    }
+    const refusal = shutOutUnder(this.#master.record.settings, member);
+    if (refusal) throw refusal;
+  }
+
+  #makeRoom(kind: TokenKind, memberId: string | null, now: number): void {
+    const held = this.#table.list({ kind, memberId: memberId ?? undefined, limit: MOST_TOKENS[kind] });
+    if (held.length < MOST_TOKENS[kind]) return;
+    const expired = held.find(({ expiresAt }) => expiresAt !== null && expiresAt <= now);
+    if (!expired) {
+      const problem = `There are already ${MOST_TOKENS[kind]} ${KIND_NAMES[kind]}s, which is the limit. Revoke one first.`;
+      throw new Refusal("conflict", { problem });
+    }
+    this.#table.remove(expired);
+  }
+
+  #revoke(token: Token, actor: Actor, because = ""): void {
+    this.#table.remove(token);
+    this.#note(token, "revoked", actor, `was revoked${because}`);
+  }
+
+  #note({ id, kind, name, memberId }: Token, code: string, actor: Actor, what: string): void {
+    const message = `The ${KIND_NAMES[kind]} ${quote(name)} (${id}) ${what}.`;
+    this.#master.note({ type: "token", code, actor, message, memberId: memberId ?? undefined });
+  }
+}
