@@ -11,7 +11,7 @@ import { publishedTenant } from "../state/tenants/published.ts";
 import { kindOfToken, wasMintedBy } from "../state/tokens/format.ts";
 import { authenticateToken } from "../state/tokens/lookup.ts";
 import { type Access, OPERATOR_ACCESS } from "./access.ts";
-import { findTenant, type TenantDetails } from "./tenants.ts";
+import { findTenant, type TenantDetails } from "./tenants/tenants.ts";
 
 /** An admin token or a set-up link. */
 export interface Credential {

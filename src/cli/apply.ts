@@ -1,6 +1,6 @@
 /** `tenants apply`: says what the settings would do, and then saves them unless the tenant has changed meanwhile. */
 import { createInterface } from "node:readline/promises";
-import type { Preview, TenantView } from "../admin/api/schemas/tenants.ts";
+import type { Preview, TenantView } from "../admin/tenants/schemas.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
 import { type Client, Refused } from "./client.ts";
 import { Failure } from "./command.ts";

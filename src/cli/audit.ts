@@ -1,4 +1,4 @@
-import type { AuditEventView } from "../admin/api/schemas/audit.ts";
+import type { AuditEventView } from "../admin/audit/schemas.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
 import { print, rows } from "./terminal.ts";

@@ -1,4 +1,4 @@
-import type { DeploymentStatus, TenantView } from "../admin/api/schemas/tenants.ts";
+import type { DeploymentStatus, TenantView } from "../admin/tenants/schemas.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { ERROR_HEADER } from "../edge/http/responses.ts";
 import { API_OPTIONS, adminToken, Client, deploymentUrl } from "./client.ts";

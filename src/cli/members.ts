@@ -1,4 +1,4 @@
-import type { MemberSummary, MemberView } from "../admin/api/schemas/members.ts";
+import type { MemberSummary, MemberView } from "../admin/members/schemas.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments } from "./command.ts";
 import { print, printJson, rows, table } from "./terminal.ts";

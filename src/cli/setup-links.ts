@@ -1,4 +1,4 @@
-import type { IssuedLinkView, SetupLinkView } from "../admin/api/schemas/setup-links.ts";
+import type { IssuedLinkView, SetupLinkView } from "../admin/setup/schemas.ts";
 import { utf8 } from "../base/bytes.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";

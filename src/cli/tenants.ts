@@ -1,4 +1,4 @@
-import type { TenantView } from "../admin/api/schemas/tenants.ts";
+import type { TenantView } from "../admin/tenants/schemas.ts";
 import { KINDS, type TenantKey } from "../state/tenants/names.ts";
 import { apply, ifRevision } from "./apply.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey } from "./client.ts";

@@ -16,9 +16,9 @@ import { plainWorker, startWorkerd } from "./workerd.ts";
 const STARTS = 15;
 
 const ON_DEMAND = {
-  "the console": /^src\/admin\/console\//,
+  "the console": /^src\/admin\/(console\/|ui\/|(?!portal\/).*\.tsx$)/,
   "the portal": /^src\/admin\/portal\//,
-  "the admin API": /^src\/admin\/(?!console\/|portal\/)/,
+  "the admin API": /^src\/admin\/(?!console\/|portal\/|ui\/).*\.ts$/,
   SCIM: /^src\/(state\/provisioning\/|protocol\/scim\/|edge\/scim\.ts)/,
   "certificate code": /^src\/xmlsec\/certificates|\/(@peculiar|asn1js)\//,
   zod: /\/zod\//,

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { memberView, reconciliation } from "../../src/admin/api/schemas/members.ts";
+import { memberView, reconciliation } from "../../src/admin/members/schemas.ts";
 import { EMAIL_ADDRESS } from "../../src/protocol/saml/names.ts";
 import { createTenant, whoIs } from "../support/gateway.ts";
 

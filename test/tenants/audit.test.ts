@@ -1,7 +1,7 @@
 import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { auditEvent } from "../../src/admin/api/schemas/audit.ts";
+import { auditEvent } from "../../src/admin/audit/schemas.ts";
 import { DAY, HOUR } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { refusalLog } from "../../src/state/objects/env.ts";

@@ -5,7 +5,7 @@ import type { Kind, TenantKey } from "../../state/tenants/names.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
 import type { Guarded } from "../access.ts";
 import type { Admin } from "../admin.ts";
-import type { TenantDetails } from "../tenants.ts";
+import type { TenantDetails } from "../tenants/tenants.ts";
 
 export const TENANT = "/:kind/:slug";
 

@@ -1,10 +1,10 @@
+import { AUDIT_OPERATIONS } from "../audit/operations.ts";
+import { MEMBER_OPERATIONS } from "../members/operations.ts";
+import { SCIM_OPERATIONS } from "../scim/operations.ts";
+import { SETUP_LINK_OPERATIONS } from "../setup/operations.ts";
+import { TENANT_OPERATIONS } from "../tenants/operations.ts";
+import { TOKEN_OPERATIONS } from "../tokens/operations.ts";
 import type { Operation } from "./operation.ts";
-import { AUDIT_OPERATIONS } from "./operations/audit.ts";
-import { MEMBER_OPERATIONS } from "./operations/members.ts";
-import { SCIM_OPERATIONS } from "./operations/scim.ts";
-import { SETUP_LINK_OPERATIONS } from "./operations/setup-links.ts";
-import { TENANT_OPERATIONS } from "./operations/tenants.ts";
-import { TOKEN_OPERATIONS } from "./operations/tokens.ts";
 
 export const OPERATIONS: Operation[] = [
   ...TENANT_OPERATIONS,

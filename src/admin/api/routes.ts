@@ -13,7 +13,7 @@ import { KINDS, type Kind, splitPath, type TenantKey, tenantKey } from "../../st
 import { requirePrecondition } from "../../state/tenants/write.ts";
 import { type Access, authorize } from "../access.ts";
 import { authenticate } from "../credentials.ts";
-import { getTenant, type TenantDetails } from "../tenants.ts";
+import { getTenant, type TenantDetails } from "../tenants/tenants.ts";
 import { describeApi } from "./openapi.ts";
 import type { Operation } from "./operation.ts";
 import { OPERATIONS } from "./operations.ts";

@@ -8,11 +8,11 @@ import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { authorize } from "../access.ts";
-import { createFirstApp } from "./first-app.tsx";
-import { readSubmission, type Values } from "./forms.tsx";
-import { bareConsolePage } from "./layout.tsx";
-import { type ConsoleContext, runRoute } from "./route.ts";
-import { createTenant, newTenantPage, tenantListPage } from "./tenant-list.tsx";
+import { createFirstApp } from "../tenants/first-app.tsx";
+import { createTenant, newTenantPage, tenantListPage } from "../tenants/tenant-list.tsx";
+import { readSubmission, type Values } from "../ui/forms.tsx";
+import { bareConsolePage } from "../ui/layout.tsx";
+import { type ConsoleContext, runRoute } from "../ui/route.ts";
 import { TENANT_ROUTES } from "./tenant-routes.ts";
 
 /** For the pages that concern no one tenant. */

@@ -7,8 +7,8 @@ import { splitPath } from "../../state/tenants/names.ts";
 import { kindOfToken } from "../../state/tokens/format.ts";
 import { type Access, OPERATOR_ACCESS } from "../access.ts";
 import { authenticate } from "../credentials.ts";
-import { ErrorSummary, Field, type Form, freshForm, readSubmission, rejectedForm, Submit } from "./forms.tsx";
-import { Brand, bareConsolePage } from "./layout.tsx";
+import { ErrorSummary, Field, type Form, freshForm, readSubmission, rejectedForm, Submit } from "../ui/forms.tsx";
+import { Brand, bareConsolePage } from "../ui/layout.tsx";
 import { consoleOrigin, endSession, readSession, startSession } from "./session.ts";
 
 const MAX_FORM_BYTES = 32 * 1024;

@@ -1,15 +1,15 @@
-import { AUDIT_ROUTES } from "./audit.tsx";
-import { MEMBER_ROUTES } from "./members.tsx";
-import { OVERVIEW_ROUTES } from "./overview.tsx";
-import type { Route } from "./route.ts";
-import { SCIM_ROUTES } from "./scim.tsx";
-import { APPS_ROUTES } from "./setup-apps.tsx";
-import { ATTRIBUTE_ROUTES } from "./setup-attributes.tsx";
-import { IDP_ROUTES } from "./setup-idp.tsx";
-import { SETUP_LINK_ROUTES } from "./setup-links.tsx";
-import { TEST_ROUTES } from "./setup-test.tsx";
-import { VALUES_ROUTES } from "./setup-values.tsx";
-import { TOKEN_ROUTES } from "./tokens.tsx";
+import { AUDIT_ROUTES } from "../audit/pages.tsx";
+import { MEMBER_ROUTES } from "../members/pages.tsx";
+import { SCIM_ROUTES } from "../scim/pages.tsx";
+import { ATTRIBUTE_ROUTES } from "../setup/attributes-step.tsx";
+import { IDP_ROUTES } from "../setup/idp-step.tsx";
+import { SETUP_LINK_ROUTES } from "../setup/links-page.tsx";
+import { TEST_ROUTES } from "../setup/test-step.tsx";
+import { VALUES_ROUTES } from "../setup/values-step.tsx";
+import { OVERVIEW_ROUTES } from "../tenants/overview.tsx";
+import { APPS_ROUTES } from "../tenants/setup-apps.tsx";
+import { TOKEN_ROUTES } from "../tokens/pages.tsx";
+import type { Route } from "../ui/route.ts";
 
 export const TENANT_ROUTES: Route[] = [
   ...OVERVIEW_ROUTES,

@@ -6,8 +6,8 @@ import { withCode } from "../../edge/http/responses.ts";
 import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import type { Refusal } from "../../platform/refusal.ts";
-import { Field, freshForm, Submit } from "../console/forms.tsx";
-import { CONSOLE_STYLES } from "../console/styles.ts";
+import { Field, freshForm, Submit } from "../ui/forms.tsx";
+import { CONSOLE_STYLES } from "../ui/styles.ts";
 
 /** Takes the link out of the address bar and the history, and sends it in a form. */
 const OPEN_LINK = `

@@ -1,12 +1,12 @@
 /** The portal's first page, which says where the set-up stands, and its last. */
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { expiryWarnings } from "../../state/tenants/warnings.ts";
-import { tenantPage } from "../console/layout.tsx";
-import { IdpFacts } from "../console/overview.tsx";
-import { Action, Card, Warnings } from "../console/parts.tsx";
-import type { ConsoleContext, OpenTenant, Route } from "../console/route.ts";
-import { VENDORS } from "../console/vendors.ts";
-import { endSetupLink } from "../setup-links.ts";
+import { endSetupLink } from "../setup/links.ts";
+import { VENDORS } from "../setup/vendors.ts";
+import { IdpFacts } from "../tenants/overview.tsx";
+import { tenantPage } from "../ui/layout.tsx";
+import { Action, Card, Warnings } from "../ui/parts.tsx";
+import type { ConsoleContext, OpenTenant, Route } from "../ui/route.ts";
 import { sheetPage } from "./entrance.tsx";
 
 export const HOME_ROUTES: Route[] = [

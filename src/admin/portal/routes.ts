@@ -6,11 +6,11 @@ import { Hono } from "hono/tiny";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { redirect, withCookies } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
-import { readSubmission } from "../console/forms.tsx";
-import { runRoute } from "../console/route.ts";
 import { endSession, readSession, startSession } from "../console/session.ts";
 import { TENANT_ROUTES } from "../console/tenant-routes.ts";
-import { authenticateLink, parseSetupLink } from "../setup-links.ts";
+import { authenticateLink, parseSetupLink } from "../setup/links.ts";
+import { readSubmission } from "../ui/forms.tsx";
+import { runRoute } from "../ui/route.ts";
 import { openingPage, refusalPage } from "./entrance.tsx";
 import { HOME_ROUTES } from "./home.tsx";
 

@@ -1,6 +1,6 @@
 /** Checks that each app is closed to someone who has not signed in, both at its public URL and at its origin. */
 
-import type { TenantView } from "../../admin/api/schemas/tenants.ts";
+import type { TenantView } from "../../admin/tenants/schemas.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import { isWorkersDev } from "../deploy/config.ts";
 import { send } from "../http.ts";

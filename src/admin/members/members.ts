@@ -1,0 +1,99 @@
+/** What an operator can do with a tenant's members. `idpTenant` is the tenant that signs them in. */
+
+import { iso } from "../../base/time.ts";
+import { Refusal, unwrap } from "../../platform/refusal.ts";
+import { retrying } from "../../platform/retry.ts";
+import type { Member } from "../../state/directory/member.ts";
+import { handleOf, usernameOf } from "../../state/directory/username.ts";
+import { tenantObject } from "../../state/objects/env.ts";
+import { recordEvent } from "../../state/objects/events.ts";
+import type { MemberAction, MemberDetails } from "../../state/objects/tenant-members.ts";
+import { forgetSessions, listSessions } from "../../state/sessions/lookup.ts";
+import { viewSession } from "../../state/sessions/views.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
+import { forgetTokens } from "../../state/tokens/lookup.ts";
+import { type Admin, type Page, toPage } from "../admin.ts";
+import type { MemberFilter, MemberSummary, MemberView } from "./schemas.ts";
+
+export async function listMembers(
+  { env }: Admin,
+  idpTenant: TenantRecord,
+  filter: MemberFilter,
+): Promise<Page<MemberSummary>> {
+  const { email, nameId, username, provisioned, cursor, limit } = filter;
+  const handle = username === undefined ? undefined : handleOf(username, idpTenant.settings);
+  if (handle === null) return { items: [], cursor: null };
+  const query = { email, nameId, handle, provisioned, after: cursor, limit: limit + 1 };
+  const page = toPage(
+    await retrying(() => tenantObject(env, idpTenant.key).members(query)),
+    limit,
+    ({ number }) => number,
+  );
+  return { ...page, items: page.items.map((member) => summarize(member, idpTenant)) };
+}
+
+export async function getMember(admin: Admin, idpTenant: TenantRecord, id: string): Promise<MemberView> {
+  const { account: member, profile, objects, scimUser = null } = await detailsOf(admin, idpTenant, id);
+  const sessions = await Promise.all(objects.map((object) => listSessions(admin.env, idpTenant, object)));
+  return {
+    ...summarize(member, idpTenant),
+    ...profile,
+    scimUser,
+    sessions: sessions
+      .flat()
+      .sort((a, b) => b.serial - a.serial)
+      .map(viewSession),
+  };
+}
+
+export async function actOnMember(
+  { env, actor }: Admin,
+  idpTenant: TenantRecord,
+  id: string,
+  action: MemberAction,
+): Promise<void> {
+  for (const object of unwrap(await tenantObject(env, idpTenant.key).actOnMember(id, action, actor)))
+    forgetSessions(object);
+  forgetTokens(idpTenant.key);
+}
+
+export async function endSession(admin: Admin, idpTenant: TenantRecord, id: string, sessionId: string): Promise<void> {
+  const { account: member, objects } = await detailsOf(admin, idpTenant, id);
+  const ended = await Promise.all(objects.map((object) => admin.env.MEMBER.getByName(object).endSession(sessionId)));
+  for (const object of objects) forgetSessions(object);
+  if (!ended.includes(true)) throw new Refusal("not_found", { problem: "This member has no such session." });
+  const message = "One of the member's sessions was ended.";
+  await recordEvent(admin.env, idpTenant, {
+    type: "revocation",
+    actor: admin.actor,
+    code: "session",
+    message,
+    memberId: id,
+    nameId: member.nameId,
+  });
+}
+
+async function detailsOf({ env }: Admin, idpTenant: TenantRecord, id: string): Promise<MemberDetails> {
+  const details = await retrying(() => tenantObject(env, idpTenant.key).member({ id }));
+  if (!details) throw new Refusal("not_found", { problem: "This tenant has no such member." });
+  return details;
+}
+
+function summarize(member: Member, { settings }: TenantRecord): MemberSummary {
+  const { id, nameId, issuer, fullName, emails, suspended, provisioning = null } = member;
+  const times = {
+    createdAt: iso(member.createdAt),
+    lastSignInAt: member.lastSignInAt ? iso(member.lastSignInAt) : null,
+  };
+  return {
+    id,
+    nameId: nameId || null,
+    issuer,
+    username: usernameOf(member.handle, settings),
+    fullName,
+    emails,
+    suspended,
+    provisioning,
+    ...times,
+  };
+}

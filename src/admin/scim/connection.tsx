@@ -1,0 +1,153 @@
+/** The SCIM URL and tokens, under the names that each IdP's own screens give them. */
+import type { JSX } from "hono/jsx/jsx-runtime";
+import type { TokenView } from "../../state/tokens/views.ts";
+import { Card, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";
+
+interface Vendor {
+  name: string;
+  where: string;
+  url: string;
+  token: string;
+  next: string;
+}
+
+const MATCH = "Its userName must be the same as the NameID that it sends at sign-in.";
+
+const VENDORS = {
+  any: {
+    name: "Any IdP",
+    where: "Add SCIM 2.0 provisioning to the SAML application. Google Workspace has none for custom apps.",
+    url: "SCIM base URL",
+    token: "Bearer token",
+    next: MATCH,
+  },
+  okta: {
+    name: "Okta",
+    where:
+      "In the app, General → App Settings → Provisioning → SCIM. Then Provisioning → Integration, with the mode HTTP Header.",
+    url: "SCIM connector base URL",
+    token: "Authorization (Bearer)",
+    next: "Make userName the unique identifier field. Under To App, turn on Create Users, Update User Attributes and Deactivate Users. Okta sends nothing when someone is only suspended there.",
+  },
+  entra: {
+    name: "Entra ID",
+    where: "In the enterprise application, Provisioning → New configuration.",
+    url: "Tenant URL",
+    token: "Secret Token",
+    next: "Under Attribute mapping, map externalId from objectId in place of mailNickname. Entra ID syncs about every 40 minutes; Provision on demand does so at once.",
+  },
+  authentik: {
+    name: "authentik",
+    where: "Applications → Providers → Create → SCIM Provider. Add it to the application as a backchannel provider.",
+    url: "URL",
+    token: "Token",
+    next: MATCH,
+  },
+  onelogin: {
+    name: "OneLogin",
+    where: "In an app of the type SCIM Provisioner with SAML (SCIM v2 Core), Configuration.",
+    url: "SCIM Base URL",
+    token: "SCIM Bearer Token",
+    next: `Enable the API connection, and then provisioning. ${MATCH}`,
+  },
+  jumpcloud: {
+    name: "JumpCloud",
+    where: "In the SSO application, Identity Management, with SCIM 2.0.",
+    url: "Base URL",
+    token: "Token Key",
+    next: `Activating makes a test user and then deletes it, so give it an address that nobody signs in with. ${MATCH}`,
+  },
+  ping: {
+    name: "PingFederate",
+    where: "In the SP connection, Outbound Provisioning with the SCIM connector, version 2.0.",
+    url: "SCIM URL",
+    token: "Access Token",
+    next: `Choose OAuth 2 Bearer Token as the authentication method. ${MATCH}`,
+  },
+} satisfies Record<string, Vendor>;
+
+interface Props {
+  /** The path of the SCIM page. */
+  here: string;
+  /** The vendor that was asked for, if any. */
+  idp: string | null;
+  scimUrl: string;
+  /** Null for someone who may not see or make them. */
+  tokens: TokenView[] | null;
+  /** A token that has just been made. */
+  secret?: string;
+}
+
+export function vendorOf(idp: string | null): [id: string, vendor: Vendor] {
+  return Object.entries(VENDORS).find(([id]) => id === idp) ?? ["any", VENDORS.any];
+}
+
+export function ScimConnection({ here, idp, scimUrl, tokens, secret }: Props): JSX.Element {
+  const [chosen, vendor] = vendorOf(idp);
+  return (
+    <Card heading="Give these values to your identity provider">
+      <nav class="row choices" aria-label="Identity provider" hidden={secret !== undefined}>
+        {Object.entries(VENDORS).map(([id, { name }]) => (
+          <a class="button" href={`${here}?idp=${id}`} aria-current={id === chosen ? "true" : undefined}>
+            {name}
+          </a>
+        ))}
+      </nav>
+      <p>{vendor.where}</p>
+      <CopyValue label={vendor.url} value={scimUrl} />
+      {secret && (
+        <>
+          <CopyValue label={vendor.token} value={secret} />
+          <p class="notice warn">
+            Copy the token now. It is not shown again. <a href={`${here}?idp=${chosen}`}>Done</a>
+          </p>
+        </>
+      )}
+      {tokens && !secret && (
+        <div class="stack tight">
+          <h3>{vendor.token}</h3>
+          <ul class="plain lines">{tokens.map((token) => tokenRow(here, token))}</ul>
+          <form method="post" action={`${here}/tokens?idp=${chosen}`}>
+            <button class={tokens.length === 0 ? "primary" : undefined} type="submit">
+              Make a token
+            </button>
+          </form>
+          {tokens.length > 0 && (
+            <p class="small muted">To rotate a token, make another, give it to the IdP, and then revoke the old one.</p>
+          )}
+        </div>
+      )}
+      <p>{vendor.next}</p>
+    </Card>
+  );
+}
+
+function tokenRow(here: string, { id, name, createdAt, lastUsedAt, expiresAt }: TokenView): JSX.Element {
+  return (
+    <li class="stack tight">
+      <p>
+        <strong>{name}</strong>{" "}
+        <span class="small muted">
+          Made <Relative at={createdAt} />.{" "}
+          {lastUsedAt ? (
+            <>
+              Used <Relative at={lastUsedAt} />.
+            </>
+          ) : (
+            "Never used."
+          )}{" "}
+          {expiresAt && (
+            <>
+              Its expiry: <Relative at={expiresAt} />.
+            </>
+          )}
+        </span>
+      </p>
+      <Dangerous
+        to={`${here}/tokens/${id}/revoke`}
+        label="Revoke"
+        effect="An IdP that uses this token can no longer deactivate anyone."
+      />
+    </li>
+  );
+}

@@ -1,0 +1,125 @@
+/** The SCIM page: connecting an IdP, and how its sync is going. A set-up link's portal has it too. */
+import type { Child } from "hono/jsx";
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { scimUrlOf } from "../../state/tenants/address.ts";
+import { displayName } from "../../state/tenants/record.ts";
+import { may, mayChange } from "../access.ts";
+import { createToken, listTokens, revokeToken, SCIM_TOKENS } from "../tokens/tokens.ts";
+import { tenantPage } from "../ui/layout.tsx";
+import { Card, Empty, Relative } from "../ui/parts.tsx";
+import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
+import { ScimConnection, vendorOf } from "./connection.tsx";
+import { groupPage, groupsPage } from "./groups.tsx";
+import type { ScimStatusView } from "./schemas.ts";
+import { getScimStatus } from "./scim.ts";
+import { ScimSettings, saveScim, TurnOn } from "./settings.tsx";
+
+export const SCIM_ROUTES: Route[] = [
+  { method: "GET", path: "/scim", scopes: ["read", "setup"], run: (context, tenant) => scimPage(context, tenant) },
+  { method: "POST", path: "/scim", scopes: ["setup"], run: saveScim },
+  { method: "POST", path: "/scim/tokens", ...SCIM_TOKENS, run: makeToken },
+  {
+    method: "POST",
+    path: "/scim/tokens/:id/revoke",
+    ...SCIM_TOKENS,
+    run: act((context, { record }, { params: { id = "" } }) => revokeToken(context, record, id), "/scim"),
+  },
+  { method: "GET", path: "/scim/groups", scopes: ["read"], run: groupsPage },
+  { method: "GET", path: "/scim/groups/:id", scopes: ["read"], run: groupPage },
+];
+
+async function makeToken(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
+  const [id, { name }] = vendorOf(context.url.searchParams.get("idp"));
+  const { token } = await createToken(context, tenant.record, { kind: "scim", name: id === "any" ? "SCIM" : name });
+  return scimPage(context, tenant, token);
+}
+
+async function scimPage(context: ConsoleContext, tenant: OpenTenant, secret?: string): Promise<Response> {
+  const { record, idpTenant, here, viewer } = tenant;
+  const show = (body: Child): Response => tenantPage(tenant, "/scim", { title: "SCIM" }, body);
+  if (idpTenant.key !== record.key) {
+    return show(
+      <Empty heading="SCIM belongs to the enterprise" text="This organization's members are those of its enterprise.">
+        <a href={`/${idpTenant.key}/scim`}>{displayName(idpTenant)}</a>
+      </Empty>,
+    );
+  }
+  if (!record.idp) {
+    return show(<Empty heading="Connect an IdP first" text="SCIM can be turned on once single sign-on is live." />);
+  }
+  if (!record.settings.scim) {
+    const text =
+      "With SCIM, someone whom the IdP deactivates is out within seconds. Turning it on changes nobody's access until the IdP says something.";
+    return show(
+      <Empty heading="SCIM is off" text={text}>
+        {mayChange(viewer, "scim") && <TurnOn tenant={tenant} />}
+      </Empty>,
+    );
+  }
+  const [status, tokens] = await Promise.all([
+    getScimStatus(context, record),
+    may(viewer, SCIM_TOKENS) ? listTokens(context, record, { kind: "scim", limit: 100 }) : null,
+  ]);
+  return show(
+    <>
+      {!secret && <Sync tenant={tenant} status={status} />}
+      <ScimConnection
+        here={`${here}/scim`}
+        idp={context.url.searchParams.get("idp")}
+        scimUrl={scimUrlOf(context.config, record)}
+        tokens={tokens?.items ?? null}
+        secret={secret}
+      />
+      {!secret && mayChange(viewer, "scim") && <ScimSettings tenant={tenant} />}
+    </>,
+  );
+}
+
+function Sync({ tenant: { here, viewer }, status }: { tenant: OpenTenant; status: ScimStatusView }): JSX.Element {
+  const count = (value: number, path: string): Child =>
+    may(viewer, { scopes: ["read"] }) ? (
+      <a href={here + path}>{value.toLocaleString("en")}</a>
+    ) : (
+      value.toLocaleString("en")
+    );
+  const tiles: [string, Child][] = [
+    ["Last sync", status.lastSyncAt ? <Relative at={status.lastSyncAt} /> : "Never"],
+    ["Users", count(status.users, "/members?provisioned=true")],
+    ["Groups", count(status.groups, "/scim/groups")],
+    ["Members with no SCIM user", count(status.unprovisionedMembers, "/members?provisioned=false")],
+  ];
+  return (
+    <>
+      <dl class="tiles">
+        {tiles.map(([label, value]) => (
+          <div class="card">
+            <dt>{label}</dt>
+            <dd>{value}</dd>
+          </div>
+        ))}
+      </dl>
+      {status.pendingChanges > 0 && (
+        <p class="notice info">Changes still on their way to sessions: {status.pendingChanges.toLocaleString("en")}.</p>
+      )}
+      {status.errors.length > 0 && (
+        <Card heading="Recent errors" lead="These requests from the IdP were refused, and changed nothing.">
+          <ul class="plain lines">
+            {status.errors.map(({ at, request, status: code, problem, fix }) => (
+              <li class="stack tight">
+                <p class="small muted">
+                  <span class="badge bad">{code}</span> <code>{request}</code> <Relative at={at} />
+                </p>
+                <p>{problem}</p>
+                {fix && (
+                  <p>
+                    <strong>Fix:</strong> {fix}
+                  </p>
+                )}
+              </li>
+            ))}
+          </ul>
+        </Card>
+      )}
+    </>
+  );
+}

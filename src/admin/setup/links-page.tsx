@@ -1,0 +1,85 @@
+/** Making and revoking a tenant's set-up links. */
+import { Time } from "../../edge/http/pages/page.tsx";
+import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit } from "../ui/forms.tsx";
+import { tenantPage } from "../ui/layout.tsx";
+import { Card, CopyValue, Dangerous, Relative, Table } from "../ui/parts.tsx";
+import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
+import { createSetupLink, endSetupLink, listSetupLinks } from "./links.ts";
+import type { IssuedLinkView, SetupLinkView } from "./schemas.ts";
+
+const PATH = "/setup-links";
+
+export const SETUP_LINK_ROUTES: Route[] = [
+  { method: "GET", path: PATH, run: (context, tenant) => linksPage(context, tenant) },
+  { method: "POST", path: PATH, run: create },
+  {
+    method: "POST",
+    path: `${PATH}/:id/revoke`,
+    run: act((context, { record }, { params: { id = "" } }) => endSetupLink(context, record.key, id, "revoked"), PATH),
+  },
+];
+
+const STATES: Record<SetupLinkView["state"], [label: string, tone: string]> = {
+  open: ["Open", "info"],
+  finished: ["Finished", "good"],
+  expired: ["Expired", ""],
+};
+
+async function create(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
+  try {
+    const expiresInDays = values.expiresInDays ? Number(values.expiresInDays) : undefined;
+    return await linksPage(context, tenant, undefined, await createSetupLink(context, tenant, { expiresInDays }));
+  } catch (error) {
+    return linksPage(context, tenant, rejectedForm(values, error));
+  }
+}
+
+async function linksPage(
+  context: ConsoleContext,
+  tenant: OpenTenant,
+  form: Form = freshForm({ expiresInDays: "7" }),
+  issued?: IssuedLinkView,
+): Promise<Response> {
+  const { record, here } = tenant;
+  const rows = (await listSetupLinks(context, record)).map(({ id, state, createdAt, expiresAt }) => [
+    <a href={`${here}/audit?actor=setup_link&actorId=${id}`}>
+      <code>{id}</code>
+    </a>,
+    <span class={`badge ${STATES[state][1]}`}>{STATES[state][0]}</span>,
+    <Relative at={createdAt} />,
+    <Time at={expiresAt} />,
+    <Dangerous
+      to={`${here}${PATH}/${id}/revoke`}
+      label="Revoke"
+      effect="The link stops working, and so do the SCIM tokens that it made. The IdP that it connected stays."
+    />,
+  ]);
+  return tenantPage(
+    tenant,
+    PATH,
+    { title: "Set-up links", status: form.status },
+    <>
+      <ErrorSummary form={form} />
+      {issued && (
+        <Card
+          heading="Send this link to the customer's IT administrator"
+          lead="It is shown only this once. Whoever has it can choose who signs in to this tenant."
+        >
+          <CopyValue label="Set-up link" value={issued.url} />
+        </Card>
+      )}
+      <Card
+        heading="Let the customer connect their own IdP"
+        lead="A link opens a guided set-up for this tenant alone, which shows nothing of its apps or rules. For a tenant that is live, it is how they renew a certificate or recover from a lock-out."
+      >
+        <form class="stack" method="post" action={here + PATH}>
+          <div class="filters row">
+            <Field form={form} name="expiresInDays" label="Days until it expires" hint="At most 30." />
+          </div>
+          <Submit label="Make a link" />
+        </form>
+      </Card>
+      {rows.length > 0 && <Table columns={["Link", "State", "Made", "Expires", "Action"]} rows={rows} />}
+    </>,
+  );
+}

@@ -1,0 +1,32 @@
+import { type Operation, TENANT } from "../api/operation.ts";
+import { pageOf } from "../api/schemas.ts";
+import { createSetupLink, endSetupLink, listSetupLinks } from "./links.ts";
+import { issuedLink, newSetupLink, setupLinkView } from "./schemas.ts";
+
+export const SETUP_LINK_OPERATIONS: Operation[] = [
+  {
+    method: "POST",
+    path: `${TENANT}/setup-links`,
+    id: "createSetupLink",
+    summary: "Make a link with which the tenant's own administrator connects their IdP",
+    body: newSetupLink.optional(),
+    response: issuedLink,
+    statuses: [201],
+    run: async (call) => createSetupLink(call, await call.tenant(), call.body ?? {}),
+  },
+  {
+    method: "GET",
+    path: `${TENANT}/setup-links`,
+    id: "listSetupLinks",
+    summary: "List set-up links, newest first and all on one page",
+    response: pageOf(setupLinkView),
+    run: async (call) => ({ items: await listSetupLinks(call, (await call.tenant()).record), cursor: null }),
+  },
+  {
+    method: "DELETE",
+    path: `${TENANT}/setup-links/:id`,
+    id: "revokeSetupLink",
+    summary: "Revoke a set-up link, and the SCIM tokens that it made",
+    run: async (call) => endSetupLink(call, (await call.tenant()).record.key, call.param("id"), "revoked"),
+  },
+];

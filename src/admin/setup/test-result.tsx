@@ -1,0 +1,112 @@
+/** What a test sign-in found, rule by rule. */
+
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { ProfileFacts } from "../../edge/account/profile-page.tsx";
+import type { Check } from "../../protocol/saml/report.ts";
+import { usernameOf } from "../../state/directory/username.ts";
+import type { TestSignInResult } from "../../state/sessions/attempt.ts";
+import { entityIdOf } from "../../state/tenants/address.ts";
+import { isAllowed } from "../../state/tenants/allow.ts";
+import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
+import { may } from "../access.ts";
+import { Card, Comparison, duration, Table } from "../ui/parts.tsx";
+import type { ConsoleContext } from "../ui/route.ts";
+
+type Signed = NonNullable<TestSignInResult["signed"]>;
+
+const MAX_VALUES_SHOWN = 50;
+const RESULTS = { passed: ["good", "Passed"], failed: ["bad", "Failed"], not_checked: ["", "Not checked"] };
+
+export function Verdict({ passed }: { passed: boolean }): JSX.Element {
+  return (
+    <>
+      <span class={`verdict ${passed ? "good" : "bad"}`} aria-hidden="true">
+        {passed ? "✓" : "✕"}
+      </span>
+      {passed ? "The test sign-in worked" : "The test sign-in was refused"}
+    </>
+  );
+}
+
+export function Checks({ checks }: { checks: Check[] }): JSX.Element {
+  return (
+    <ul class="plain lines">
+      {checks.map((check) => (
+        <li class="check">
+          <span class={`badge ${RESULTS[check.result][0]}`}>{RESULTS[check.result][1]}</span>
+          <div class="stack tight">
+            <p>{check.problem ? <strong>{check.problem}</strong> : check.title}</p>
+            <Comparison {...check} />
+          </div>
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+function Admission({ admitted, note }: { admitted: boolean; note: string }): JSX.Element {
+  return (
+    <p>
+      <span class={`badge ${admitted ? "good" : "bad"}`}>{admitted ? "Admitted" : "Not admitted"}</span> {note}
+    </p>
+  );
+}
+
+export function Outcome({
+  context,
+  record,
+  signed,
+  at,
+}: {
+  context: ConsoleContext;
+  record: TenantRecord;
+  signed: Signed;
+  at: number;
+}): JSX.Element {
+  const { profile, attributes } = signed;
+  const { settings } = record;
+  const apps = [{ ...settings, url: entityIdOf(context.config, record) }, ...(settings.apps ?? [])];
+  const admits = ({ allow }: AppRules): boolean => isAllowed(allow, profile);
+  // Without an origin the tenant's own URL is only a profile page, which counts when there is no app.
+  const served = apps.length > 1 ? apps.filter(({ origin }) => origin) : apps;
+  const access = may(context, { scopes: ["read"] }) ? (
+    served.map((app) => <Admission admitted={admits(app)} note={app.url} />)
+  ) : (
+    <Admission
+      admitted={served.some(admits)}
+      note={served.some(admits) ? "" : "Ask the person who sent you the link."}
+    />
+  );
+  const length = `${duration(Math.max(0, signed.sessionEnd - at))}, ${signed.sessionEndAsserted ? "as the IdP asserts" : "the default"}`;
+  const rows = attributes.map(({ name, friendlyName, values }) => [
+    <code>{friendlyName ? `${name} (${friendlyName})` : name}</code>,
+    <>
+      {values.slice(0, MAX_VALUES_SHOWN).map((value) => (
+        <p>{value}</p>
+      ))}
+      {values.length > MAX_VALUES_SHOWN && <p class="muted">and {values.length - MAX_VALUES_SHOWN} more</p>}
+    </>,
+  ]);
+  return (
+    <>
+      <Card heading="What the identity provider signed">
+        <ProfileFacts
+          profile={{
+            ...profile,
+            nameId: signed.nameId?.value ?? "",
+            username: usernameOf(signed.username?.handle ?? null, settings),
+          }}
+          more={[
+            ["Session length", length],
+            ["Under the allow rules", <div class="stack tight">{access}</div>],
+          ]}
+        />
+      </Card>
+      {rows.length > 0 ? (
+        <Table columns={["Attribute", "Values"]} rows={rows} />
+      ) : (
+        <p class="notice info">The IdP sent no attributes.</p>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,72 @@
+/** The first step: our values, under the names that each IdP's own screens give them. */
+import { content } from "../../edge/http/responses.ts";
+import { metadataResponse } from "../../edge/signin/routes.ts";
+import { urlsOf } from "../../state/tenants/address.ts";
+import { setupPage, stepAfter } from "../ui/layout.tsx";
+import { Card, CopyValue } from "../ui/parts.tsx";
+import type { ConsoleContext, OpenTenant, Route } from "../ui/route.ts";
+import { VENDORS, type Vendor } from "./vendors.ts";
+
+export const VALUES_ROUTES: Route[] = [
+  { method: "GET", path: "/setup/values", scopes: ["read", "setup"], run: valuesPage },
+  {
+    method: "GET",
+    path: "/metadata.xml",
+    scopes: ["read", "setup"],
+    run: ({ config }, { idpTenant }) => metadataResponse(config, idpTenant),
+  },
+  {
+    method: "GET",
+    path: "/certificate.pem",
+    scopes: ["read", "setup"],
+    run: (_context, { idpTenant }) => content(idpTenant.samlKeys.at(-1)?.certificate ?? "", "application/x-pem-file"),
+  },
+];
+
+function valuesPage({ url, config }: ConsoleContext, tenant: OpenTenant): Response {
+  const vendors = Object.entries(VENDORS);
+  const [chosen, vendor] =
+    vendors.find(([id]) => id === url.searchParams.get("idp")) ?? (vendors[0] as [string, Vendor]);
+  const urls = urlsOf(config, tenant.idpTenant);
+  const { here } = tenant;
+  const next = stepAfter(tenant, "values");
+  return setupPage(
+    tenant,
+    "values",
+    {},
+    <Card heading="Give these values to your identity provider">
+      <nav class="row choices" aria-label="Identity provider">
+        {vendors.map(([id, { name }]) => (
+          <a class="button" href={`?idp=${id}`} aria-current={id === chosen ? "true" : undefined}>
+            {name}
+          </a>
+        ))}
+      </nav>
+      <ol class="numbered">
+        {vendor.steps.map(([text, values = {}]) => (
+          <li>
+            <div class="stack">
+              <p>{text}</p>
+              {Object.entries(values).map(([label, field]) => (
+                <CopyValue label={label} value={urls[field]} />
+              ))}
+            </div>
+          </li>
+        ))}
+      </ol>
+      <div class="row footnote">
+        {next && (
+          <a class="button primary" href={next}>
+            Continue
+          </a>
+        )}
+        <a class="button" href={`${here}/metadata.xml`} download="">
+          Download metadata
+        </a>
+        <a class="button" href={`${here}/certificate.pem`} download="">
+          Download certificate
+        </a>
+      </div>
+    </Card>,
+  );
+}

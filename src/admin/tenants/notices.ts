@@ -1,0 +1,126 @@
+/** What a change of settings would do to people, said before it is made. */
+
+import { quote } from "../../base/diagnosis.ts";
+import { unwrap } from "../../platform/refusal.ts";
+import type { Consequences } from "../../state/directory/consequences.ts";
+import { usernameOf } from "../../state/directory/username.ts";
+import { registry, tenantObject } from "../../state/objects/env.ts";
+import { entityIdOf } from "../../state/tenants/address.ts";
+import { idpTenantOf } from "../../state/tenants/apps.ts";
+import { changedSettings, endsAllSessions } from "../../state/tenants/changes.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
+import type { Setup, TenantRecord } from "../../state/tenants/record.ts";
+import { type Precondition, requirePrecondition } from "../../state/tenants/write.ts";
+import { KIND_NAMES, type TokenKind } from "../../state/tokens/token.ts";
+import { isOperator } from "../access.ts";
+import type { Admin } from "../admin.ts";
+import type { Preview } from "./schemas.ts";
+import { findTenant, prepareSettings, type TenantDetails } from "./tenants.ts";
+
+interface Facts extends Consequences {
+  admin: Admin;
+  before: TenantRecord;
+  after: TenantRecord;
+  /** The tenant that signs its people in, before and after. */
+  through: [TenantRecord, TenantRecord];
+  /** The organizations whose own IdP would go out of use. */
+  displaced: TenantKey[];
+  /** The kinds of token that the tenant has, among those that a new IdP revokes. */
+  revokedKinds: TokenKind[];
+}
+
+const members = (count: number): string => `${count.toLocaleString("en")} ${count === 1 ? "member" : "members"}`;
+
+/** By code. Each gives its message if it applies. */
+const NOTICES: Record<string, (facts: Facts) => string | false> = {
+  sessions_end: ({ before, after, through: [was, is] }) =>
+    was.idp !== null &&
+    (was.key !== is.key || (was.key === before.key && endsAllSessions(before, after))) &&
+    "This ends every session, so everyone has to sign in again.",
+  nobody_signs_in: ({ through: [was, is] }) =>
+    was.idp !== null && is.idp === null && "There will be no IdP, so nobody will be able to sign in.",
+  members_replaced: ({ through: [was, is] }) =>
+    was.idp !== null &&
+    was.key !== is.key &&
+    `Its members will be those of ${is.key}. The accounts and suspensions in ${was.key} will no longer apply to it.`,
+  entity_id_changes: ({ admin: { config }, before, after }) =>
+    before.idp !== null &&
+    entityIdOf(config, before) !== entityIdOf(config, after) &&
+    `The entity ID becomes ${entityIdOf(config, after)}. Sign-ins fail until the IdP has the new values.`,
+  accounts_lost: ({ admin, loseAccount, before, after }) => {
+    if (loseAccount === 0 || !after.idp) return false;
+    const effect = after.settings.managedUsers
+      ? "Their usernames stay taken, so they will be refused when they sign in."
+      : "Signing in will make them a new one, with another member ID.";
+    const who = isOperator(admin) ? "set" : "first ask the operator of this service to set";
+    const former = before.idp?.entityId === after.idp.entityId ? undefined : before.idp?.entityId;
+    const remedy = former ? ` To keep the accounts, ${who} inheritAccountsFrom to ${quote(former)}.` : "";
+    return `${members(loseAccount)} will lose their account. ${effect}${remedy}`;
+  },
+  suspensions_lost: ({ loseSuspension }) =>
+    loseSuspension > 0 &&
+    `The suspension of ${members(loseSuspension)} will no longer hold: they could sign in as new members.`,
+  tokens_revoked: ({ revokedKinds }) =>
+    revokedKinds.length > 0 && `Every ${revokedKinds.map((kind) => KIND_NAMES[kind]).join(" and ")} will be revoked.`,
+  members_renamed: ({ renamed, before, after }) =>
+    renamed > 0 &&
+    `${members(renamed)} will be renamed, from ${usernameOf("NAME", before.settings)} to ${usernameOf("NAME", after.settings) ?? "no username"}. Apps that know people by username will see them as others.`,
+  usernames_begin: ({ before, after }) =>
+    before.idp !== null &&
+    !before.settings.managedUsers &&
+    after.settings.managedUsers !== undefined &&
+    "Members will be renamed: each gets a username at their next sign-in, and is refused if none can be made.",
+  access_lost: ({ loseAccess }) =>
+    loseAccess > 0 &&
+    `${members(loseAccess)} will lose access, because SCIM has not provisioned them or the groups that admit them. Let the IdP finish its sync first.`,
+  groups_lost: ({ loseGroups }) =>
+    loseGroups > 0 &&
+    `${members(loseGroups)} will be left with no groups, here and in any organization that signs in through this tenant.`,
+  organizations_displaced: ({ displaced }) =>
+    displaced.length > 0 &&
+    `This puts the IdPs of ${displaced.join(", ")} out of use. Their sessions end, and their accounts and suspensions no longer apply.`,
+};
+
+export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setup): Promise<Preview["notices"]> {
+  const { record: before, idpTenant } = tenant;
+  const after = { ...before, ...setup };
+  const { enterprise } = setup.settings;
+  const [consequences, displaced, revokedKinds, parent] = await Promise.all([
+    tenantObject(admin.env, before.key).consequences(setup),
+    isOperator(admin) ? registry(admin.env).displacedBy(before.key, setup) : [],
+    before.idp && before.idp.entityId !== setup.idp?.entityId ? kindsInUse(admin, before.key) : [],
+    enterprise ? findTenant(admin, `enterprises/${enterprise}`) : null,
+  ]);
+  const through: Facts["through"] = [idpTenant, idpTenantOf(after, parent?.record)];
+  const facts = { ...consequences, admin, before, after, through, displaced, revokedKinds };
+  return Object.entries(NOTICES).flatMap(([code, describe]) => {
+    const message = describe(facts);
+    return message ? { code, message } : [];
+  });
+}
+
+async function kindsInUse({ env }: Admin, key: TenantKey): Promise<TokenKind[]> {
+  const firsts = (["personal", "scim"] as const).map((kind) => tenantObject(env, key).tokens({ kind, limit: 1 }));
+  return (await Promise.all(firsts)).flat().map(({ kind }) => kind);
+}
+
+/** Refuses what a save would refuse, and otherwise says what it would do. */
+export async function previewSettings(
+  admin: Admin,
+  key: TenantKey,
+  input: unknown,
+  precondition: Precondition,
+): Promise<Preview> {
+  const tenant = await findTenant(admin, key);
+  requirePrecondition(precondition, tenant?.record);
+  const { setup } = await prepareSettings(admin, key, tenant?.record, input);
+  unwrap(await registry(admin.env).check(key, setup));
+  if (!tenant) return { revision: null, changed: [], notices: [] };
+  unwrap(await tenantObject(admin.env, key).check(setup));
+  const { record } = tenant;
+  return {
+    revision: record.revision,
+    changed: changedSettings(record, setup),
+    notices: await noticesOf(admin, tenant, setup),
+  };
+}

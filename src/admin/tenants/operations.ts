@@ -1,0 +1,135 @@
+import { json } from "../../edge/http/responses.ts";
+import { validate } from "../../platform/validate.ts";
+import type { Change } from "../../state/objects/tenant-changes.ts";
+import { settingsSchema } from "../../state/tenants/settings.ts";
+import { type Call, type Operation, TENANT } from "../api/operation.ts";
+import { pageOf } from "../api/schemas.ts";
+import { previewSettings } from "./notices.ts";
+import { deploymentStatus, newKey, preview, readOnlyFields, tenantFilter, tenantView } from "./schemas.ts";
+import { viewTenant } from "./tenant-view.ts";
+import { applySettings, changeTenant, deleteTenant, getTenant, listTenants, replaceIdp } from "./tenants.ts";
+
+async function show(call: Call, status = 200): Promise<Response> {
+  const tenant = await getTenant(call, call.key());
+  const response = json(viewTenant(call.config, tenant), status);
+  response.headers.set("ETag", `"${tenant.record.revision}"`);
+  return response;
+}
+
+async function change(call: Call, what: Change): Promise<void> {
+  await changeTenant(call, await call.tenant(), what, call.precondition);
+}
+
+function withoutReadOnlyFields(body: unknown): unknown {
+  if (typeof body !== "object" || body === null || Array.isArray(body)) return body;
+  return Object.fromEntries(Object.entries(body).filter(([name]) => !Object.hasOwn(readOnlyFields, name)));
+}
+
+export const TENANT_OPERATIONS: Operation[] = [
+  {
+    method: "GET",
+    path: "/status",
+    id: "getStatus",
+    summary: "Show the deployment's variables",
+    response: deploymentStatus,
+    run: async ({ config: { base, tenantDomain, admin, hasPreviousMasterKey } }) => ({
+      baseUrl: base.origin,
+      tenantDomain,
+      adminUrl: admin?.origin ?? null,
+      hasPreviousMasterKey,
+    }),
+  },
+  {
+    method: "GET",
+    path: "/:kind",
+    id: "listTenants",
+    summary: "List organizations or enterprises",
+    query: tenantFilter,
+    response: pageOf(tenantView),
+    async run(call) {
+      const { limit, cursor } = validate(tenantFilter, call.query);
+      const page = await listTenants(call, call.kind, limit, cursor);
+      return { ...page, items: page.items.map((tenant) => viewTenant(call.config, tenant)) };
+    },
+  },
+  {
+    method: "GET",
+    path: TENANT,
+    id: "getTenant",
+    summary: "Show a tenant",
+    scopes: ["read"],
+    response: tenantView,
+    run: show,
+  },
+  {
+    method: "PUT",
+    path: TENANT,
+    id: "putTenant",
+    summary: "Create a tenant (201), or replace all of its settings (200)",
+    body: settingsSchema,
+    response: tenantView,
+    statuses: [200, 201],
+    async run(call) {
+      const { created } = await applySettings(call, call.key(), withoutReadOnlyFields(call.body), call.precondition);
+      return show(call, created ? 201 : 200);
+    },
+  },
+  {
+    method: "POST",
+    path: `${TENANT}/preview`,
+    id: "previewTenant",
+    summary: "Say what a PUT of these settings would do, and change nothing",
+    body: settingsSchema,
+    response: preview,
+    run: (call) => previewSettings(call, call.key(), withoutReadOnlyFields(call.body), call.precondition),
+  },
+  {
+    method: "DELETE",
+    path: TENANT,
+    id: "deleteTenant",
+    summary: "Delete a tenant, with its keys, members, sessions and audit log",
+    run: (call) => deleteTenant(call, call.key(), call.precondition),
+  },
+  {
+    method: "PUT",
+    path: `${TENANT}/idp`,
+    id: "putIdp",
+    summary: "Replace the idp setting alone",
+    scopes: ["idp"],
+    body: settingsSchema.shape.idp.unwrap(),
+    response: tenantView,
+    async run(call) {
+      await replaceIdp(call, await call.tenant(), call.body, call.precondition);
+      return show(call);
+    },
+  },
+  {
+    method: "POST",
+    path: `${TENANT}/idp/refresh`,
+    id: "refreshMetadata",
+    summary: "Read idp.metadataUrl again now",
+    scopes: ["idp"],
+    response: tenantView,
+    run: (call) => change(call, { kind: "refresh" }).then(() => show(call)),
+  },
+  {
+    method: "POST",
+    path: `${TENANT}/keys`,
+    id: "addKey",
+    summary: "Add a SAML or token key beside the current one",
+    body: newKey,
+    response: tenantView,
+    async run(call) {
+      const { use } = validate(newKey, call.body);
+      await change(call, { kind: "addKey", use });
+      return show(call);
+    },
+  },
+  {
+    method: "DELETE",
+    path: `${TENANT}/keys/:id`,
+    id: "removeKey",
+    summary: "Retire a key",
+    run: (call) => change(call, { kind: "removeKey", id: call.param("id") }),
+  },
+];

@@ -1,0 +1,116 @@
+/** The list of tenants, and adding one. */
+
+import { redirect } from "../../edge/http/responses.ts";
+import { refuseField, toRefusal } from "../../platform/refusal.ts";
+import { tenantKey } from "../../state/tenants/names.ts";
+import { displayName } from "../../state/tenants/record.ts";
+import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
+import { consolePage, kindLabel } from "../ui/layout.tsx";
+import { NextPage, Table } from "../ui/parts.tsx";
+import type { ConsoleContext } from "../ui/route.ts";
+import { firstAppPage, NEW_TENANT } from "./first-app.tsx";
+import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
+import { applySettings, listTenants } from "./tenants.ts";
+
+const PAGE_SIZE = 25;
+
+export async function tenantListPage(context: ConsoleContext): Promise<Response> {
+  const { items, cursor } = await listTenants(context, null, PAGE_SIZE, context.url.searchParams.get("cursor") ?? "");
+  if (items.length === 0 && !context.url.searchParams.get("cursor")) return firstAppPage(context);
+  const rows = await Promise.all(
+    items.map(async (tenant) => [
+      <>
+        <a class="name" href={`/${tenant.record.key}`}>
+          {displayName(tenant.record)}
+        </a>
+        <p class="small muted">{kindLabel(tenant.record)}</p>
+      </>,
+      ...healthValues(tenant, await healthOf(context, tenant)),
+    ]),
+  );
+  return consolePage(
+    { title: "Tenants" },
+    <>
+      <div class="row spread">
+        <h1>Tenants</h1>
+        <a class="button primary" href="/new">
+          Add a tenant
+        </a>
+      </div>
+      <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows} />
+      <NextPage url={context.url} cursor={cursor} />
+    </>,
+  );
+}
+
+export function newTenantPage({ config }: ConsoleContext, form: Form = freshForm()): Response {
+  const shapes = {
+    orgs: `Organization, at ${config.base.host}/orgs/…`,
+    enterprises: `Enterprise, at ${config.base.host}/enterprises/…`,
+  };
+  const options = config.tenantDomain
+    ? { subdomain: `Enterprise on its own subdomain of ${config.tenantDomain}`, ...shapes }
+    : shapes;
+  return consolePage(
+    { title: "Add a tenant", status: form.status },
+    <>
+      <h1>Add a tenant</h1>
+      <ErrorSummary form={form} />
+      <form class="card stack" method="post" action="/new">
+        <div class="pair">
+          <Field
+            form={form}
+            name="name"
+            label="Name"
+            placeholder="Acme"
+            hint="People see it on the sign-out and error pages."
+          />
+          <Field
+            form={form}
+            name="slug"
+            label="Slug"
+            placeholder="acme"
+            required
+            hint="It goes in the tenant's URLs, and cannot be changed."
+          />
+        </div>
+        <div class="pair">
+          <Field
+            form={form}
+            name="shape"
+            label="Kind"
+            options={options}
+            hint={`Tenants under ${config.base.host} share a browser origin, so their apps must trust each other.`}
+          />
+          <Field
+            form={form}
+            name="enterprise"
+            label="Enterprise (optional)"
+            hint="For an organization: the slug of the enterprise that it belongs to."
+          />
+        </div>
+        <Submit label="Create and continue" />
+      </form>
+    </>,
+  );
+}
+
+export async function createTenant(context: ConsoleContext, values: Values): Promise<Response> {
+  const { shape, slug, name, enterprise } = values;
+  try {
+    const key = tenantKey(shape === "subdomain" ? "enterprises" : shape, slug);
+    if (!key) throw refuseField("invalid_request", "slug", "Use up to 63 letters, digits and inner hyphens.");
+    const settings = {
+      ...NEW_TENANT,
+      name: name || undefined,
+      enterprise: enterprise || undefined,
+      subdomain: shape === "subdomain" || undefined,
+    };
+    await applySettings(context, key, settings, { ifNoneMatch: "*" });
+    return redirect(`/${key}/setup/values`);
+  } catch (error) {
+    const taken = toRefusal(error).code === "stale";
+    const reason = taken ? refuseField("conflict", "slug", "A tenant of this kind already has that slug.") : error;
+    return newTenantPage(context, rejectedForm(values, reason));
+  }
+}

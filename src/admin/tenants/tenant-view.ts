@@ -1,0 +1,80 @@
+/**
+ * A tenant as the API returns it and the console shows it. It is built field by field, so no private key can slip in.
+ */
+
+import { iso } from "../../base/time.ts";
+import type { Config } from "../../platform/config.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
+import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
+import { slugOf } from "../../state/tenants/names.ts";
+import { originWarnings } from "../../state/tenants/origin-warnings.ts";
+import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../../state/tenants/warnings.ts";
+import type { TenantView } from "./schemas.ts";
+import { toDocument } from "./setup.ts";
+import type { TenantDetails } from "./tenants.ts";
+
+export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
+  const { record, idpTenant } = tenant;
+  const { idp, samlKeys, tokenKeys } = record;
+  const tokenSigner = signingTokenKey(tokenKeys, Date.now());
+  return {
+    slug: slugOf(record.key),
+    ...toDocument(record),
+    serviceProvider: urlsOf(config, idpTenant),
+    status: {
+      revision: record.revision,
+      url: entityIdOf(config, record),
+      signsInThrough: idpTenant.key,
+      idpCertificates: (idp?.certificates ?? []).map(({ subject, fingerprint, notAfter, pem }) => ({
+        subject,
+        fingerprint,
+        notAfter,
+        pem,
+      })),
+      keys: [
+        ...samlKeys.map(({ id, createdAt, certificate }, index) => ({
+          id,
+          use: "saml" as const,
+          createdAt: iso(createdAt),
+          signs: index === 0,
+          certificate,
+        })),
+        ...tokenKeys.map(({ id, createdAt }) => ({
+          id,
+          use: "token" as const,
+          createdAt: iso(createdAt),
+          signs: id === tokenSigner.id,
+        })),
+      ],
+      createdAt: iso(record.createdAt),
+      updatedAt: iso(record.updatedAt),
+      lastSignInAt: tenant.lastSignInAt,
+      published: tenant.published,
+    },
+    warnings: warningsOf(config, tenant),
+  };
+}
+
+export function warningsOf(
+  config: Config,
+  { record, idpTenant, refreshFailure, tokenWarnings = [] }: TenantDetails,
+): Warning[] {
+  const conditions: [holds: unknown, code: string, message: string][] = [
+    [!idpTenant.idp, "no_idp", "There is no IdP yet, so nobody can sign in here."],
+    [refreshFailure, "metadata_refresh_failed", refreshFailure ?? ""],
+    [
+      !isSealedUnderCurrentKey(config.vault, record),
+      "sealed_under_other_key",
+      "Its keys were sealed under another MASTER_KEY. Set MASTER_KEY_PREVIOUS to that key.",
+    ],
+  ];
+  return [
+    ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
+    ...expiryWarnings(record, Date.now()),
+    ...tokenWarnings,
+    ...settingsWarnings(record),
+    ...originWarnings(config, record.settings),
+    ...unusedSettingsWarnings(record, idpTenant),
+  ];
+}
