@@ -60,7 +60,7 @@ export default defineConfig({
         // Runs in Node: the command, and tests that drive workerd from outside, over real sockets.
         test: {
           name: "node",
-          include: ["test/**/*.node.test.ts"],
+          include: ["test/*.node.test.ts", "test/*/*.node.test.ts"],
           testTimeout: 60_000,
           hookTimeout: 120_000,
           // Each run of the command would otherwise strip its types and compile it anew.
@@ -71,7 +71,7 @@ export default defineConfig({
         // Needs Chromium, SimpleSAMLphp, xmlsec1 and xmllint.
         test: {
           name: "interop",
-          include: ["test/interop/**/*.test.ts"],
+          include: ["test/interop/*.test.ts"],
           testTimeout: 120_000,
           hookTimeout: 120_000,
           // xmlsec1 would spend most of each run loading the system's root certificates, which no test uses.

@@ -7,6 +7,9 @@ import { once } from "node:events";
 import { existsSync, readFileSync, rmSync } from "node:fs";
 import { constants } from "node:os";
 
+// The interop tests' clients are a package of their own, so that a newcomer does not wait for them.
+process.chdir(process.argv[2] ?? ".");
+
 /** npm writes this file after the packages' own install scripts, so an install that was cut short has none. */
 const RECEIPT = "node_modules/.package-lock.json";
 
