@@ -1,6 +1,7 @@
 /**
  * Every code that can stand in X-Samlgate-Error, with what the refused person is told. docs/errors.md has the fixes.
  */
+import type { OAuthErrorCode } from "../protocol/oauth/errors.ts";
 import type { SamlErrorCode } from "../protocol/saml/errors.ts";
 
 interface Meaning {
@@ -38,8 +39,29 @@ const SAML_CODES = {
   certificate: { status: 400, cause: "The certificate cannot be used." },
 } satisfies Record<SamlErrorCode, Meaning>;
 
+const OAUTH_CODES = {
+  invalid_client: { status: 401, cause: "The app that sent you here is not known, or could not prove who it is." },
+  invalid_redirect_uri: {
+    status: 400,
+    cause: "The app that sent you here asked for you to be returned to an address that is not allowed.",
+  },
+  invalid_client_metadata: { status: 400, cause: "The app's description of itself cannot be used." },
+  invalid_grant: { status: 400, cause: "The app's permission has expired, was already used, or is not its own." },
+  invalid_scope: { status: 400, cause: "The app asked for a kind of access that is not offered." },
+  invalid_target: { status: 400, cause: "The app asked for access to something that is not here." },
+  invalid_token: { status: 401, cause: "The app's access token is not good." },
+  unsupported_grant_type: { status: 400, cause: "The app asked for a token in a way that is not supported." },
+  unsupported_response_type: { status: 400, cause: "The app asked for a kind of answer that is not supported." },
+  request_not_supported: { status: 400, cause: "The app sent its request in a form that is not supported." },
+  request_uri_not_supported: { status: 400, cause: "The app sent its request by reference, which is not supported." },
+  registration_not_supported: { status: 400, cause: "The app tried to register itself, which is not supported." },
+  login_required: { status: 403, cause: "You need to sign in before the app can know who you are." },
+  access_denied: { status: 403, cause: "The app was not given access to your account." },
+} satisfies Record<Exclude<OAuthErrorCode, "invalid_request">, Meaning>;
+
 export const CODES = {
   ...SAML_CODES,
+  ...OAUTH_CODES,
   replay: { status: 403, cause: "This answer from your identity provider has already been used." },
   unsolicited: { status: 403, cause: "A sign-in has to begin here, not at your identity provider." },
   browser_mismatch: {

@@ -23,6 +23,8 @@ interface Values {
   answer: Coded;
   /** An answer whose assertion may yet prove to be a replay. It counts for nothing until someone shows its code. */
   offer: Coded & { madeAt: number };
+  /** An OAuth authorization code, as a hash. It is kept past `usableUntil` so that a replay is known for one. */
+  authorization: { proof: string; grant: string; usableUntil: number; used: boolean };
   /** Where links lead back to. It outlives the attempt, and opens nothing. */
   destination: { idpTenant: string; url: string; until: number };
   /** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
@@ -118,6 +120,20 @@ export class Login extends DurableObject {
     return { attempt, grant: answer.code === code && bindings.includes(attempt.binding) ? answer.grant : null };
   }
 
+  /** For an OAuth authorization code, which has no attempt. */
+  async keepCode(proof: string, grant: string): Promise<void> {
+    this.#store.set("authorization", { proof, grant, usableUntil: Date.now() + CODE_LIFETIME, used: false });
+    await this.#expireLater();
+  }
+
+  /** Exactly one call is not a replay. Its reply does not leave until the code's use is on disk. */
+  redeemCode(proof: string): { grant: string; isReplay: boolean } | null {
+    const code = this.#live("authorization");
+    if (code?.proof !== proof || (!code.used && code.usableUntil <= Date.now())) return null;
+    if (!code.used) this.#store.set("authorization", { ...code, used: true });
+    return { grant: code.grant, isReplay: code.used };
+  }
+
   async beginTrial(record: TenantRecord, resultUrl?: string, owner?: string): Promise<void> {
     this.#store.set("trial", { record, result: null, resultUrl, owner });
     await this.#expireLater();
@@ -155,7 +171,7 @@ export class Login extends DurableObject {
     return this.#store.wakeAt(until);
   }
 
-  #live<Name extends "attempt" | "trial">(name: Name): Values[Name] | undefined {
+  #live<Name extends "attempt" | "trial" | "authorization">(name: Name): Values[Name] | undefined {
     return (this.#store.get("expiresAt") ?? 0) > Date.now() ? this.#store.get(name) : undefined;
   }
 

@@ -1,0 +1,38 @@
+/** An OAuth request's parameters, from its query or its form. Either is bounded before it is parsed. */
+import { quote } from "../../base/diagnosis.ts";
+import { readBody } from "../../base/streams.ts";
+import { OAuthError } from "../../protocol/oauth/errors.ts";
+
+/** All of an authorization request must fit in the URL that a sign-in returns to. */
+const MAX_QUERY_LENGTH = 12 * 1024;
+const MAX_FORM_BYTES = 16 * 1024;
+const FORM = "application/x-www-form-urlencoded";
+
+export function queryOf({ search, searchParams }: URL): URLSearchParams {
+  if (search.length > MAX_QUERY_LENGTH) throw tooLong("query", MAX_QUERY_LENGTH);
+  return searchParams;
+}
+
+export function hasForm({ headers }: Request): boolean {
+  return headers.get("Content-Type")?.split(";")[0]?.trim().toLowerCase() === FORM;
+}
+
+export async function formOf(request: Request): Promise<URLSearchParams> {
+  if (!hasForm(request)) {
+    throw new OAuthError("invalid_request", {
+      problem: `The body must be ${FORM}.`,
+      received: `the Content-Type ${quote(request.headers.get("Content-Type"))}`,
+      fix: "Have the client post a form.",
+    });
+  }
+  const body = await readBody(request, MAX_FORM_BYTES);
+  if (!body) throw tooLong("form", MAX_FORM_BYTES);
+  return new URLSearchParams(new TextDecoder().decode(body));
+}
+
+function tooLong(what: string, limit: number): OAuthError {
+  return new OAuthError("invalid_request", {
+    problem: `The ${what} is longer than ${limit} bytes.`,
+    fix: "Have the client send less.",
+  });
+}
