@@ -17,7 +17,10 @@ let handle;
 const origin = createServer((request, response) => handle(request, response)).listen(0, "127.0.0.1");
 new WebSocketServer({ server: origin }).on("connection", (socket, request) => {
   socket.send(request.headers["x-forwarded-user"]);
-  socket.on("message", (data, binary) => socket.send(data, { binary }));
+  socket.on("message", (data, binary) => {
+    if (String(data) === "ping me") socket.ping();
+    socket.send(data, { binary });
+  });
 });
 const [server, idp] = await Promise.all([startServer(), createIdp(), once(origin, "listening")]);
 afterAll(() => Promise.all([server.stop(), origin.closeAllConnections(), origin.close()]));
@@ -26,7 +29,10 @@ const ORIGIN = `http://127.0.0.1:${origin.address().port}`;
 const APP = server.at("wiki");
 const settings = {
   idp: idp.settings,
-  apps: [{ url: APP, origin: ORIGIN, webSocketOrigins: ["https://friend.example"] }],
+  apps: [
+    { url: APP, origin: ORIGIN, webSocketOrigins: ["https://friend.example"] },
+    { url: server.at("direct"), origin: ORIGIN, relayWebSockets: false },
+  ],
 };
 await server.api("PUT", "orgs/acme", settings);
 
@@ -123,6 +129,47 @@ test("hop-by-hop headers stop here, in both directions", async () => {
   expect(
     Object.keys((await response.json()).headers).filter((name) => /outer|^te$|proxy-|keep-alive/.test(name)),
   ).toEqual([]);
+});
+
+const seenWith = async (headers, method = "GET") => {
+  handle = echo;
+  return (await (await browser.request(APP, { method, headers })).json()).headers;
+};
+
+test("a header by which another proxy would name the user never passes, however it is punctuated", async () => {
+  const names = [
+    ...["Remote-User", "REMOTE_USER", "Remote.Groups", "X-Remote-User", "x_remote_email", "X-WEBAUTH-USER"],
+    ...["X-authentik-username", "X-Pomerium-Claim-Email", "X-Goog-Authenticated-User-Id", "X-MS-CLIENT-PRINCIPAL"],
+    ...["X-Amzn-Oidc-Identity", "Tailscale-User-Login"],
+  ];
+  const seen = await seenWith(Object.fromEntries([...names, "X-Remotely"].map((name) => [name, "root"])));
+  expect(Object.keys(seen).filter((name) => seen[name] === "root")).toEqual(["x-remotely"]);
+});
+
+test("X-Real-IP is the client's address, and never the client's word", async () => {
+  const seen = await seenWith({ "CF-Connecting-IP": "203.0.113.7", "X-Real-IP": "10.0.0.1", X_Real_IP: "10.0.0.1" });
+  expect([seen["x-real-ip"], seen.x_real_ip]).toEqual(["203.0.113.7", undefined]);
+});
+
+test("a request to revalidate does not become one to reload", async () => {
+  expect((await seenWith({ "If-None-Match": '"v1"' }))["cache-control"]).toBe("max-age=0");
+  expect((await seenWith({ "Cache-Control": "no-cache" }))["cache-control"]).toBe("no-cache");
+});
+
+test.each([
+  ["Destination", `${APP}/a%2Fb/c%20d?e`, `${ORIGIN}/a%2Fb/c%20d?e`],
+  ["Destination", `${APP.toUpperCase()}/A`, `${ORIGIN}/A`],
+  ["Destination", `${APP.slice(5)}/a`, `${ORIGIN}/a`],
+  ["Destination", "/a", "/a"],
+  ["Destination", `${APP}@other.example/a`, `${APP}@other.example/a`],
+  ["Destination", `https://other.example/${APP}`, `https://other.example/${APP}`],
+  [
+    "If",
+    `<${APP}/a> (<urn:uuid:1> ["<${APP}/tag>"]) <${APP}/b> (Not <DAV:no-lock>)`,
+    `<${ORIGIN}/a> (<urn:uuid:1> ["<${APP}/tag>"]) <${ORIGIN}/b> (Not <DAV:no-lock>)`,
+  ],
+])("the app's own URL in WebDAV's %s becomes the origin's (%#)", async (name, given, expected) => {
+  expect((await seenWith({ [name]: given }, "MOVE"))[name.toLowerCase()]).toBe(expected);
 });
 
 test("ranges, 304 and HEAD pass through", async () => {
@@ -305,6 +352,19 @@ describe("WebSockets", () => {
     socket.close(4001);
     expect((await once(socket, "close"))[0]).toBe(4001);
     expect(await connect(headers)).toEqual({ status: 401 });
+  });
+
+  test("carry the origin's pings only where relayWebSockets is off", async () => {
+    const pingsAt = async (url) => {
+      const own = await signIn(url);
+      const { socket } = await connect({ Host: new URL(url).host, Cookie: own.cookieHeader(url) });
+      let pings = 0;
+      socket.on("ping", () => pings++).send("ping me");
+      await once(socket, "message");
+      socket.close();
+      return pings;
+    };
+    expect([await pingsAt(APP), await pingsAt(server.at("direct"))]).toEqual([0, 1]);
   });
 
   test("are refused from another origin unless it is listed", async () => {

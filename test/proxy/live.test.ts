@@ -114,6 +114,16 @@ test("a socket on a public path ends too, when the origin was told who it is", a
   expect(live.state).toMatchObject(CLOSED.socket);
 });
 
+test("with relayWebSockets off a socket outlives its session, and an event stream still ends", async () => {
+  for (const [kind, expected] of Object.entries({ socket: OPEN, stream: CLOSED.stream })) {
+    const live = await connect(kind, { settings: { relayWebSockets: false } });
+    await act("revoke")(live);
+    await live.pass(MINUTE);
+    expect(live.state).toMatchObject(expected);
+    vi.useRealTimers();
+  }
+});
+
 test("the time that an origin takes to answer counts towards the first check", async () => {
   const live = await connect("slowStream");
   await act("revoke")(live);

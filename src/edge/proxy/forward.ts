@@ -7,7 +7,7 @@ import type { AppContext } from "../http/context.ts";
 import { ERROR_HEADER } from "../http/responses.ts";
 import { warnIfCached } from "./cache-warning.ts";
 import type { Destination } from "./destination.ts";
-import { adaptForBrowser, adaptForOrigin } from "./headers.ts";
+import { adaptForBrowser, adaptForOrigin, adaptForUrl } from "./headers.ts";
 import type { HeaderList } from "./identity.ts";
 
 /**
@@ -29,6 +29,7 @@ export async function forward(context: AppContext, to: Destination, identity: He
     ...to.init,
   });
   adaptForOrigin(outgoing.headers, request, app, config.base.host, identity);
+  if (to.init?.cache) adaptForUrl(outgoing.headers, request, app, to.base);
   if (bearsAdminToken(request, config)) outgoing.headers.delete("Authorization");
   const upstream = await to.send(outgoing).catch((error: unknown) => {
     throw unreachable(context, to, quote(messageOf(error).replace(/\?\S+/g, "")));

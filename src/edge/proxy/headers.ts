@@ -21,6 +21,14 @@ const FORGEABLE_NAMES = [
   "x-forwarded.*",
   "forwarded",
   "x-auth-request-.*",
+  "(x-)?remote-.*",
+  "x-webauth-.*",
+  "x-authentik-.*",
+  "x-pomerium-.*",
+  "x-goog-authenticated-user-.*",
+  "x-ms-client-principal.*",
+  "x-amzn-oidc-.*",
+  "tailscale-user-.*",
   "x-real-ip",
   "x-original-(url|uri|host)",
   "x-rewrite-url",
@@ -49,7 +57,11 @@ export function adaptForOrigin(
   headers.set(VIA_HEADER, gatewayHost);
   headers.set("X-Forwarded-Proto", protocol);
   headers.set("X-Forwarded-Host", host);
-  if (address) headers.set("X-Forwarded-For", address);
+  if (address) {
+    headers.set("X-Forwarded-For", address);
+    // Within one zone, Cloudflare makes the origin's CF-Connecting-IP from this.
+    headers.set("X-Real-IP", address);
+  }
   for (const [name, value] of identity) headers.set(name, value);
   if (app.rules.rewriteOriginHeader) rewriteOrigin(headers, app);
 }
@@ -63,6 +75,21 @@ function rewriteOrigin(headers: Headers, { rules: { origin }, publicOrigin }: Pr
     const isOwn = value === publicOrigin || (name === "Referer" && value?.startsWith(`${publicOrigin}/`));
     if (value && isOwn) headers.set(name, origin + value.slice(publicOrigin.length));
   }
+}
+
+/** For an origin that is reached by its URL, and so knows itself by that and not by the public one. */
+export function adaptForUrl(headers: Headers, { method }: Request, app: ProtectedApp, origin: string): void {
+  // The runtime would add "no-cache", to which Express and others never answer 304.
+  if (!headers.has("Cache-Control")) headers.set("Cache-Control", "max-age=0");
+  if (method === "GET") return;
+  // WebDAV names other resources by their URLs (RFC 4918, sections 10.3 and 10.4). This mirrors `Location`.
+  const atOrigin = (url: string): string => {
+    const [, host = "", rest = ""] = /^((?:https?:)?\/\/[^/?#\\]*)(.*)$/i.exec(url) ?? [];
+    return host && URL.parse(host, app.publicOrigin)?.origin === app.publicOrigin ? origin + rest : url;
+  };
+  const [destination, conditions] = [headers.get("Destination"), headers.get("If")];
+  if (destination) headers.set("Destination", atOrigin(destination));
+  if (conditions) headers.set("If", conditions.replace(/"[^"]*"|(?<=<)[^<>]*(?=>)/g, atOrigin));
 }
 
 /** Changes the origin's response headers in place. `origin` is where the request went. */

@@ -25,7 +25,7 @@ export const proxy: Handler<ProxyEnv> = async (c) => {
   if (!principal) return forward(context, destination, []);
   const watch = watchAccess(context, principal);
   const response = await forward(context, destination, await identityHeaders(context.config, context.app, principal));
-  return whileAdmitted(response, watch);
+  return response.webSocket && context.app.rules.relayWebSockets === false ? response : whileAdmitted(response, watch);
 };
 
 function destinationOf(c: Context<ProxyEnv>): Destination {

@@ -24,6 +24,7 @@ export interface AppRules {
   allow?: Allow;
   publicPaths?: string[];
   webSocketOrigins?: string[];
+  relayWebSockets?: boolean;
   keepFragments?: boolean;
   rewriteOriginHeader?: boolean;
 }

@@ -76,6 +76,10 @@ const rules = {
   allow: allow.optional(),
   publicPaths: z.array(publicPath).max(100).optional().describe("Whole path segments that need no sign-in."),
   webSocketOrigins: z.array(bareUrl).max(100).optional().describe("Other origins whose pages may open a WebSocket."),
+  relayWebSockets: z
+    .boolean()
+    .optional()
+    .describe("True unless given. False passes WebSockets through with their pings, and they then cannot be ended."),
   keepFragments: z.boolean().optional().describe("Carries a page's #fragment through the sign-in."),
   rewriteOriginHeader: z
     .boolean()
