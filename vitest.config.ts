@@ -83,7 +83,7 @@ export default defineConfig({
         test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 300_000 },
       },
       {
-        // Builds the last release, so it needs git's history and, the first time, the npm registry.
+        // Builds each release, so it needs git's history and, the first time, the npm registry.
         test: { name: "upgrade", include: ["test/upgrade/*.test.ts"], testTimeout: 120_000 },
       },
       { plugins: insideWorkerd(), test: { name: "snapshot", include: ["test/formats/make.ts"], testTimeout: 30_000 } },

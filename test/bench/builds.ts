@@ -3,7 +3,10 @@ import { build } from "esbuild";
 import { bundle, ROOT } from "../support/bundle.ts";
 import { buildRelease } from "../support/release.ts";
 
-export const BUILDS = { "The last release": buildRelease, "This code": () => bundle() };
+/** The last release, unless the variable RELEASE names an earlier one. */
+export const buildCompared = () => buildRelease(process.env.RELEASE);
+
+export const BUILDS = { "The last release": buildCompared, "This code": () => bundle() };
 
 /** One of the Workers in workers/, with `gateway`, a finished bundle, in the place of the src/index.ts that it imports. */
 export async function around(worker, gateway) {

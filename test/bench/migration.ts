@@ -1,11 +1,11 @@
-/** A tenant of 100,000 members that the last release stored, and how long its migration holds up sign-ins. */
+/** A tenant of 100,000 members that the first release stored, and how long its migration holds up sign-ins. */
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { Browser } from "../support/browser.ts";
 import { bundle, scratchFolder } from "../support/bundle.ts";
-import { buildRelease } from "../support/release.ts";
+import { buildRelease, FIRST_RELEASE } from "../support/release.ts";
 import { callApi, ENTITY_ID, origin, TENANT } from "./gateway.ts";
 import { median, table } from "./report.ts";
 import { factsWith, idp } from "./responses.ts";
@@ -52,7 +52,7 @@ async function start(bundled, storage) {
 
 export async function measureMigration() {
   const storage = scratchFolder();
-  const before = await start(buildRelease(), storage);
+  const before = await start(buildRelease(FIRST_RELEASE), storage);
   await before.api("PUT", "", { idp: idp.settings, subdomain: true, managedUsers: {}, origin: { service: "ORIGIN" } });
   await before.timeSignIn("first");
   await before.workerd.kill();

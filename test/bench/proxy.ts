@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { bundle } from "../support/bundle.ts";
-import { buildRelease } from "../support/release.ts";
+import { buildCompared } from "./builds.ts";
 import { origin, SITE, startGateway } from "./gateway.ts";
 import { profile } from "./inspector.ts";
 import { filler, lengthOf } from "./origin.ts";
@@ -74,7 +74,7 @@ export async function measureThroughput() {
   const added = Object.entries(received).filter(([name]) => /^(x-|cookie)/.test(name));
   await gateway.workerd.sender("headers-only")(SITE, { method: "PUT", body: JSON.stringify(added) });
 
-  const release = await startGateway(buildRelease());
+  const release = await startGateway(buildCompared());
   const releaseClients = await signedIn(release, CLIENTS);
 
   const contenders = {

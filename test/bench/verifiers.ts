@@ -6,7 +6,7 @@ import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { bundle, bundleIn } from "../support/bundle.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { base64 } from "../support/idp.ts";
-import { buildRelease } from "../support/release.ts";
+import { buildCompared } from "./builds.ts";
 import { profile } from "./inspector.ts";
 import { figure, inTurns, median, table } from "./report.ts";
 import { factsWith, groupNames, idp, NAME_ID } from "./responses.ts";
@@ -32,7 +32,7 @@ const sp = await generateCertificate("sso.example.com", new Date());
 
 async function bundleOf(name) {
   if (name !== "release") return bundle(`test/bench/workers/${name}.ts`);
-  return bundleIn((await buildRelease()).folder, "test/bench/workers/samlgate.ts");
+  return bundleIn((await buildCompared()).folder, "test/bench/workers/samlgate.ts");
 }
 
 async function start(names, options) {

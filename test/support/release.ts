@@ -1,4 +1,4 @@
-/** The last release, built from git history, for tests and benchmarks that run it beside today's code. */
+/** The releases, built from git history, for tests and benchmarks that run them beside today's code. */
 import { execFile } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -6,9 +6,15 @@ import { promisify } from "node:util";
 import { build } from "esbuild";
 import { bundleIn, ROOT, scratchFolder } from "./bundle.ts";
 
-export const RELEASE = "378e82f2c96f004adc40c8cc1f2dc239020b359c";
+/** Each release's commit, under its short name, oldest first. */
+const COMMITS = {
+  "378e82f": "378e82f2c96f004adc40c8cc1f2dc239020b359c",
+  d4105b8: "d4105b892363eff0f5d05742895f173a7232ce12",
+};
 
-const CACHE = join(ROOT, "node_modules/.cache", `release-${RELEASE}`);
+export const RELEASES = Object.keys(COMMITS);
+export const [FIRST_RELEASE, LAST_RELEASE] = [RELEASES[0], RELEASES.at(-1)];
+
 const COMMAND = "dist/cli/main.js";
 
 const run = (program, args, cwd) => promisify(execFile)(program, args, { cwd });
@@ -17,22 +23,24 @@ const run = (program, args, cwd) => promisify(execFile)(program, args, { cwd });
  * The result is a `build` for `startServer`. It also has the path of the released `command`, for Node to run, and the
  * `folder` that holds the release's source and its dependencies.
  */
-export async function buildRelease() {
-  if (!existsSync(CACHE)) keep(await buildInScratch());
+export async function buildRelease(release = LAST_RELEASE) {
+  if (!RELEASES.includes(release)) throw new Error(`${release} is no release. They are ${RELEASES.join(" and ")}.`);
+  const cache = join(ROOT, "node_modules/.cache", `release-${COMMITS[release]}`);
+  if (!existsSync(cache)) keep(await buildInScratch(COMMITS[release]), cache);
   return {
-    folder: CACHE,
-    code: readFileSync(join(CACHE, "worker.js"), "utf8"),
-    config: join(CACHE, "wrangler.toml"),
-    command: join(CACHE, COMMAND),
+    folder: cache,
+    code: readFileSync(join(cache, "worker.js"), "utf8"),
+    config: join(cache, "wrangler.toml"),
+    command: join(cache, COMMAND),
   };
 }
 
 /** It cannot be built in the cache itself, because bundlers ignore a tsconfig.json under node_modules. */
-async function buildInScratch() {
+async function buildInScratch(commit) {
   const [folder, archive] = [scratchFolder(), join(scratchFolder(), "release.tar")];
-  await run("git", ["archive", "--output", archive, RELEASE], ROOT).catch((cause) => {
+  await run("git", ["archive", "--output", archive, commit], ROOT).catch((cause) => {
     const fix = 'This needs git and a clone with its history. In a shallow clone, run "git fetch --unshallow".';
-    throw new Error(`The released commit ${RELEASE} could not be read. ${fix}`, { cause });
+    throw new Error(`The released commit ${commit} could not be read. ${fix}`, { cause });
   });
   await run("tar", ["-xf", archive], folder);
   // Its dependencies are those of its own lockfile. Only the tools that bundle and run it are today's.
@@ -44,14 +52,14 @@ async function buildInScratch() {
 }
 
 /** The cache appears whole or not at all. When several processes build at once, the first to finish fills it. */
-function keep(folder) {
-  mkdirSync(dirname(CACHE), { recursive: true });
-  const copy = mkdtempSync(`${CACHE}-`);
+function keep(folder, cache) {
+  mkdirSync(dirname(cache), { recursive: true });
+  const copy = mkdtempSync(`${cache}-`);
   try {
     cpSync(folder, copy, { recursive: true, verbatimSymlinks: true });
-    renameSync(copy, CACHE);
+    renameSync(copy, cache);
   } catch (error) {
     rmSync(copy, { recursive: true, force: true });
-    if (!existsSync(CACHE)) throw error;
+    if (!existsSync(cache)) throw error;
   }
 }

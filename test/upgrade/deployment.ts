@@ -1,18 +1,20 @@
-/** A deployment that begins on the last release and is upgraded in place. Tests reach it only from outside. */
+/** A deployment that begins on a release and is upgraded in place. Tests reach it only from outside. */
 import { readFileSync } from "node:fs";
-import { afterAll, expect, onTestFinished } from "vitest";
+import { afterAll, describe, expect, onTestFinished } from "vitest";
 import { listen } from "../../src/demo/server.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { createIdp } from "../support/idp.ts";
 import { idpMetadata, keyDescriptor } from "../support/metadata.ts";
-import { buildRelease } from "../support/release.ts";
+import { buildRelease, RELEASES } from "../support/release.ts";
+import { scimClient } from "../support/scim.ts";
 import { send, startServer } from "../support/server.ts";
+import { bearer } from "../support/tokens.ts";
 import { scratchFolder } from "../support/tools.ts";
 
 export const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
 
-export const [release, idp] = await Promise.all([buildRelease(), createIdp()]);
+export const idp = await createIdp();
 export const metadataXml = idpMetadata(idp.entityId, keyDescriptor(idp.certificate));
 
 const echo = await listen(async ({ headers }) => ({ type: "application/json", body: JSON.stringify(headers) }));
@@ -27,7 +29,12 @@ const { save } = scratchFolder();
 
 export const newBrowser = () => new Browser(send);
 
-export async function deployRelease() {
+/** Declares the same tests for each release that is no older than `first`. */
+export const fromEachRelease = (tests, first = RELEASES[0]) =>
+  describe.each(RELEASES.slice(RELEASES.indexOf(first)))("from %s", tests);
+
+export async function deployRelease(name) {
+  const release = await buildRelease(name);
   let running = await startServer({ build: release });
   onTestFinished(() => running.stop());
   const { base, at, api, port, storage } = running;
@@ -42,7 +49,10 @@ export async function deployRelease() {
     base,
     at,
     api,
-    upgrade: () => restart(),
+    /** The path of the released `samlgate` command. */
+    command: release.command,
+    /** To today's code, or to a later release. */
+    upgrade: async (to) => restart({ build: to && (await buildRelease(to)) }),
     /** Restarts the release with an empty object in place of one binding, so that every call to that store fails. */
     breakBinding(name) {
       const config = readFileSync(release.config, "utf8");
@@ -53,12 +63,17 @@ export async function deployRelease() {
     },
     /** Saves a tenant that has our test IdP and the app that echoes. */
     async createTenant(key, settings = {}) {
-      const { status } = await api("PUT", key, { idp: idp.settings, origin, ...settings });
+      const { status, serviceProvider } = await api("PUT", key, { idp: idp.settings, origin, ...settings });
       return {
         key,
         url: status.url,
         api: (method, path, body) => api(method, `${key}/${path}`, body),
         memberId: async (filter) => (await api("GET", `${key}/members?${new URLSearchParams(filter)}`)).items[0].id,
+        /** The IdP's SCIM client, with a new token. */
+        async connectScim() {
+          const { token } = await api("POST", `${key}/tokens`, { kind: "scim", name: "IdP" });
+          return scimClient(send, serviceProvider.scimUrl, token);
+        },
       };
     },
     async signInToConsole() {
@@ -90,6 +105,17 @@ export async function claimsAt(browser, url) {
   );
   return lasting;
 }
+
+/** The member that a new sign-in becomes, or the code that it is refused with. */
+export async function outcomeOf(url, facts) {
+  const browser = newBrowser();
+  const { code } = await browser.signIn(url, idp, facts);
+  return code ?? (await claimsAt(browser, url)).member_id;
+}
+
+/** A script that sends a token with each request. */
+export const scriptWith = (token) =>
+  new Browser((url, init) => send(url, { ...init, headers: { ...init.headers, ...bearer(token) } }));
 
 /** Long enough for a remembered session check to lapse, or for an alarm to retry. */
 export const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 200 });
