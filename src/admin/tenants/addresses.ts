@@ -26,7 +26,25 @@ export function addressErrors(admin: Admin, key: TenantKey, settings: Settings):
     hosts.add(url.hostname);
     checkOrigin(`apps[${index}].origin`, app.origin, app.url);
   }
-  return errors;
+  return [...errors, ...clientErrors(admin, settings)];
+}
+
+function clientErrors({ config }: Admin, { oidc }: Settings): FieldError[] {
+  return (oidc?.clients ?? []).flatMap((client, index, clients) => {
+    const { redirectUris, postLogoutRedirectUris = [], backChannelLogoutUri } = client;
+    const uris = [
+      ...redirectUris.map((uri, at) => ({ name: `redirectUris[${at}]`, uri })),
+      ...postLogoutRedirectUris.map((uri, at) => ({ name: `postLogoutRedirectUris[${at}]`, uri })),
+      ...(backChannelLogoutUri ? [{ name: "backChannelLogoutUri", uri: backChannelLogoutUri }] : []),
+    ];
+    const isRepeated = clients.findIndex(({ id }) => id === client.id) < index;
+    return [
+      ...(isRepeated ? [{ field: `oidc.clients[${index}].id`, message: "Another client has this ID." }] : []),
+      ...uris
+        .filter(({ uri }) => !isSecureEnough(new URL(uri), config.base))
+        .map(({ name }) => ({ field: `oidc.clients[${index}].${name}`, message: "Must be https." })),
+    ];
+  });
 }
 
 function faultOf(

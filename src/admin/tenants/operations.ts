@@ -116,7 +116,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     method: "POST",
     path: `${TENANT}/keys`,
     id: "addKey",
-    summary: "Add a SAML or token key beside the current one",
+    summary: "Add a SAML, token or OpenID Connect key beside the current one",
     body: newKey,
     response: tenantView,
     async run(call) {

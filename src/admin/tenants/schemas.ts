@@ -18,6 +18,7 @@ export const readOnlyFields = {
       metadataUrl: z.url(),
       jwksUrl: z.url(),
       scimUrl: z.url().optional().describe("Only while scim is set."),
+      oidcIssuer: z.url().optional().describe("Only while oidc is set."),
     })
     .describe("The values to give the IdP, and the JWKS for origins."),
   status: z.object({
@@ -30,7 +31,7 @@ export const readOnlyFields = {
     keys: z.array(
       z.object({
         id: z.string(),
-        use: z.enum(["saml", "token"]),
+        use: z.enum(["saml", "token", "oidc"]),
         createdAt: time,
         signs: z.boolean(),
         certificate: z.string().optional(),
@@ -47,7 +48,7 @@ export const readOnlyFields = {
 export const tenantView = settingsSchema.extend(readOnlyFields);
 export type TenantView = z.output<typeof tenantView>;
 
-export const newKey = z.strictObject({ use: z.enum(["saml", "token"]) });
+export const newKey = z.strictObject({ use: z.enum(["saml", "token", "oidc"]) });
 
 export const preview = z.object({
   revision: z.int().nullable().describe("What this was worked out from, to send as If-Match. Null for a new tenant."),

@@ -9,6 +9,7 @@ import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
 import { slugOf } from "../../state/tenants/names.ts";
 import { originWarnings } from "../../state/tenants/origin-warnings.ts";
+import type { StoredKey } from "../../state/tenants/record.ts";
 import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../../state/tenants/warnings.ts";
 import type { TenantView } from "./schemas.ts";
 import { toDocument } from "./setup.ts";
@@ -16,8 +17,7 @@ import type { TenantDetails } from "./tenants.ts";
 
 export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
   const { record, idpTenant } = tenant;
-  const { idp, samlKeys, tokenKeys } = record;
-  const tokenSigner = signingTokenKey(tokenKeys, Date.now());
+  const { idp, samlKeys, tokenKeys, oidcKeys = [] } = record;
   return {
     slug: slugOf(record.key),
     ...toDocument(record),
@@ -40,12 +40,8 @@ export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
           signs: index === 0,
           certificate,
         })),
-        ...tokenKeys.map(({ id, createdAt }) => ({
-          id,
-          use: "token" as const,
-          createdAt: iso(createdAt),
-          signs: id === tokenSigner.id,
-        })),
+        ...viewSigningKeys("token", tokenKeys),
+        ...viewSigningKeys("oidc", oidcKeys),
       ],
       createdAt: iso(record.createdAt),
       updatedAt: iso(record.updatedAt),
@@ -54,6 +50,11 @@ export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
     },
     warnings: warningsOf(config, tenant),
   };
+}
+
+function viewSigningKeys(use: "token" | "oidc", keys: StoredKey[]): TenantView["status"]["keys"] {
+  const signer = signingTokenKey(keys, Date.now());
+  return keys.map(({ id, createdAt }) => ({ id, use, createdAt: iso(createdAt), signs: id === signer.id }));
 }
 
 export function warningsOf(

@@ -11,6 +11,7 @@ import { type Kind, kindOf, type TenantKey } from "../../state/tenants/names.ts"
 import { forgetTenant, rememberTenant } from "../../state/tenants/published.ts";
 import type { Setup, TenantRecord } from "../../state/tenants/record.ts";
 import { atRevision, type Precondition, requirePrecondition, type Save } from "../../state/tenants/write.ts";
+import { forgetTokens } from "../../state/tokens/lookup.ts";
 import { authorizeSettings, isOperator } from "../access.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
 import { type Prepared, prepareSetup, toDocument } from "./setup.ts";
@@ -122,6 +123,7 @@ export async function saveSetup(
   }
   const { record, created } = unwrap(await registry(env).saveIf(key, setup, { ...save, ...precondition, actor }));
   rememberTenant(record);
+  forgetTokens(key);
   return { created };
 }
 

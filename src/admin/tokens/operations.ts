@@ -11,7 +11,7 @@ export const TOKEN_OPERATIONS: Operation[] = [
     method: "POST",
     path: `${TENANT}/tokens`,
     id: "createToken",
-    summary: "Make a service, SCIM or admin token",
+    summary: "Make a service, SCIM or admin token, or a client's secret",
     scopes: ["idp"],
     body: newTokenSchema,
     response: issuedToken,

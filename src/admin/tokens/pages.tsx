@@ -14,7 +14,13 @@ import { tokenFilter } from "./schemas.ts";
 import { createToken, listTokens, revokeToken } from "./tokens.ts";
 
 const PAGE_SIZE = 50;
-const KINDS: Record<TokenKind, string> = { personal: "Personal", service: "Service", scim: "SCIM", admin: "Admin" };
+const KINDS: Record<TokenKind, string> = {
+  personal: "Personal",
+  service: "Service",
+  scim: "SCIM",
+  admin: "Admin",
+  client: "Client",
+};
 const SCOPES: Record<AdminScope, string> = {
   read: "Read settings, members and the audit log",
   members: "Also revoke, suspend, restore and unlink members",

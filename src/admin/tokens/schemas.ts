@@ -19,6 +19,7 @@ export const tokenView = z.object({
   apps: texts.describe("The apps that a personal or service token opens."),
   scopes: z.array(z.enum(ADMIN_SCOPES)).describe("What an admin token allows."),
   memberId: z.string().nullable().describe("Whose personal token it is."),
+  clientId: z.string().optional().describe("The client whose secret it is."),
   createdBy: z.object({ type: z.enum(ACTOR_TYPES), id: z.string().nullable() }),
   createdAt: time,
   expiresAt: time.nullable(),

@@ -20,7 +20,7 @@ const ASK = "Ask your administrator for a new one.";
 
 export function refuseToken(context: AppContext, text: string, fault: TokenFault): Response {
   const kind = kindOfToken(text) ?? "personal";
-  if (kind === "scim" || kind === "admin") {
+  if (kind === "scim" || kind === "admin" || kind === "client") {
     return tell(context, "unauthenticated", [
       `This ${KIND_NAMES[kind]} opens no app. Use a personal or service token.`,
     ]);

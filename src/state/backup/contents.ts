@@ -48,5 +48,6 @@ export const IS_TOKEN_RESTORED: Record<TokenKind, boolean> = {
   personal: true,
   service: true,
   scim: true,
+  client: true,
   admin: false,
 };

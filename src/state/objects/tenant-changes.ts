@@ -46,9 +46,16 @@ export class TenantChanges {
 
   save(key: TenantKey, given: Setup, save: Save): Changed {
     const { store, master } = this.#storage;
-    return this.#change(save, async ({ vault }) => {
+    return this.#change(save, async (config) => {
       const live = store.get("record")?.idp;
-      if (live === undefined) return master.create(key, given, await createKeys(vault, key), save.actor);
+      if (live === undefined)
+        return master.create(key, given, await createKeys(config.vault, key, given.settings), save.actor);
+      if (given.settings.oidc && !master.record.oidcKeys) {
+        // A save that will be refused must not add a key.
+        this.#storage.requireLive(save.actor);
+        this.#storage.check(given);
+        await addKey(master, config, "oidc", save.actor);
+      }
       const refreshed = save.idpRead !== undefined && haveOneSource(live, given.idp) && !isSameIdp(live, save.idpRead);
       store.transaction(() => {
         this.#storage.replace(refreshed ? { ...given, idp: live } : given, save.actor);

@@ -17,7 +17,7 @@ import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/d
 import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
-import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { clientOf, type Setup, type TenantRecord } from "../tenants/record.ts";
 import { SETUP_LINKS_SCHEMA, SetupLinks } from "../tokens/setup-links.ts";
 import { TokenStore } from "../tokens/store.ts";
 import { TOKENS_SCHEMA } from "../tokens/table.ts";
@@ -83,6 +83,10 @@ export class TenantStorage {
         this.revokeAll("The IdP, the enterprise or our entity ID changed.", actor);
       const { idp } = this.master.record;
       if (idp && idp.entityId !== setup.idp?.entityId) this.tokens.revokeForNewIdp(actor);
+      for (const { id } of this.master.record.settings.oidc?.clients ?? []) {
+        if (clientOf(setup.settings, id)) continue;
+        this.tokens.revokeSecretsOf(id, actor);
+      }
       this.directory.predecessors.remember(setup);
       this.#queueScimChanges(this.master.record, setup);
       return this.master.replace(setup, actor);

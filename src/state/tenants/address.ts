@@ -4,7 +4,7 @@ import { type Kind, kindOf, slugOf, type TenantKey, tenantKey } from "./names.ts
 
 interface Located {
   key: TenantKey;
-  settings: { subdomain?: boolean; scim?: object };
+  settings: { subdomain?: boolean; scim?: object; oidc?: object };
 }
 
 /** Null for a tenant on the base host. */
@@ -35,6 +35,10 @@ export function scimUrlOf(config: Config, tenant: Located): string {
   return `${originOf(config, tenant)}/scim/v2/${SCIM_KINDS[kindOf(tenant.key)]}/${slugOf(tenant.key)}`;
 }
 
+export function issuerOf(config: Config, tenant: Located): string {
+  return `${entityIdOf(config, tenant)}/oidc`;
+}
+
 /** The values that an operator types into an IdP or an origin. */
 export interface ServiceProviderUrls {
   entityId: string;
@@ -45,7 +49,10 @@ export interface ServiceProviderUrls {
   jwksUrl: string;
 }
 
-export function urlsOf(config: Config, tenant: Located): ServiceProviderUrls & { scimUrl?: string } {
+export function urlsOf(
+  config: Config,
+  tenant: Located,
+): ServiceProviderUrls & { scimUrl?: string; oidcIssuer?: string } {
   const entityId = entityIdOf(config, tenant);
   return {
     entityId,
@@ -55,5 +62,6 @@ export function urlsOf(config: Config, tenant: Located): ServiceProviderUrls & {
     metadataUrl: `${entityId}/saml/metadata`,
     jwksUrl: `${entityId}/saml/jwks`,
     ...(tenant.settings.scim && { scimUrl: scimUrlOf(config, tenant) }),
+    ...(tenant.settings.oidc && { oidcIssuer: issuerOf(config, tenant) }),
   };
 }

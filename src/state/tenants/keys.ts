@@ -8,18 +8,20 @@ import { PrivateKey } from "../../protocol/xmlsec/private-key.ts";
 import type { Signer } from "../../protocol/xmlsec/sign.ts";
 import { Trust } from "../../protocol/xmlsec/trust.ts";
 import type { TenantKey } from "./names.ts";
-import type { StoredKey, TenantKeys, TenantRecord } from "./record.ts";
+import type { Settings, StoredKey, TenantKeys, TenantRecord } from "./record.ts";
 
 const P256 = { name: "ECDSA", namedCurve: "P-256" };
+const RS256 = { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" };
 
 /** Long enough for a new token key to reach every edge and for origins to fetch the JWKS again. */
 const TOKEN_KEY_NOTICE = 15 * MINUTE;
 
-export async function createKeys(vault: Keyring, key: TenantKey): Promise<TenantKeys> {
+export async function createKeys(vault: Keyring, key: TenantKey, { oidc }: Settings): Promise<TenantKeys> {
   return {
     cookieSecret: await createCookieSecret(vault, key),
     samlKeys: [await createSamlKey(vault, key)],
     tokenKeys: [await createTokenKey(vault, key)],
+    ...(oidc && { oidcKeys: [await createOidcKey(vault, key)] }),
   };
 }
 
@@ -40,6 +42,14 @@ export async function createTokenKey(vault: Keyring, key: TenantKey): Promise<Te
   return { ...(await store(vault, key, new Uint8Array(pkcs8))), x, y };
 }
 
+export async function createOidcKey(vault: Keyring, key: TenantKey): Promise<StoredKey & { n: string; e: string }> {
+  const algorithm = { ...RS256, modulusLength: 2048, publicExponent: new Uint8Array([1, 0, 1]) };
+  const pair = (await crypto.subtle.generateKey(algorithm, true, ["sign", "verify"])) as CryptoKeyPair;
+  const { n, e } = (await crypto.subtle.exportKey("jwk", pair.publicKey)) as { n: string; e: string };
+  const pkcs8 = (await crypto.subtle.exportKey("pkcs8", pair.privateKey)) as ArrayBuffer;
+  return { ...(await store(vault, key, new Uint8Array(pkcs8))), n, e };
+}
+
 async function store(vault: Keyring, key: TenantKey, pkcs8: Bytes): Promise<StoredKey> {
   return { id: randomHex(8), createdAt: Date.now(), sealed: await vault.seal(toBase64(pkcs8), key) };
 }
@@ -52,8 +62,12 @@ async function unseal(vault: Keyring, key: TenantKey, sealed: string): Promise<s
   });
 }
 
-export function isSealedUnderCurrentKey(vault: Keyring, { cookieSecret, samlKeys, tokenKeys }: TenantKeys): boolean {
-  return vault.isCurrent(cookieSecret) && [...samlKeys, ...tokenKeys].every(({ sealed }) => vault.isCurrent(sealed));
+export function isSealedUnderCurrentKey(vault: Keyring, keys: TenantKeys): boolean {
+  const { cookieSecret, samlKeys, tokenKeys, oidcKeys = [] } = keys;
+  return (
+    vault.isCurrent(cookieSecret) &&
+    [...samlKeys, ...tokenKeys, ...oidcKeys].every(({ sealed }) => vault.isCurrent(sealed))
+  );
 }
 
 export async function sealAnew(vault: Keyring, record: TenantRecord): Promise<TenantKeys> {
@@ -65,6 +79,7 @@ export async function sealAnew(vault: Keyring, record: TenantRecord): Promise<Te
     cookieSecret: await again(record.cookieSecret),
     samlKeys: await all(record.samlKeys),
     tokenKeys: await all(record.tokenKeys),
+    ...(record.oidcKeys && { oidcKeys: await all(record.oidcKeys) }),
   };
 }
 
@@ -116,10 +131,13 @@ class OpenKeys {
     return { key: key as PrivateKey, certificate: this.#record.samlKeys[0]?.certificate as string };
   }
 
-  async tokenKey(stored: StoredKey): Promise<CryptoKey> {
+  /** For the origin's JWT, or with "RS256" for OpenID Connect. */
+  async tokenKey(stored: StoredKey, alg: "ES256" | "RS256" = "ES256"): Promise<CryptoKey> {
     const key =
       this.#tokenKeys.get(stored.id) ??
-      (await crypto.subtle.importKey("pkcs8", await this.#pkcs8(stored), P256, false, ["sign"]));
+      (await crypto.subtle.importKey("pkcs8", await this.#pkcs8(stored), alg === "RS256" ? RS256 : P256, false, [
+        "sign",
+      ]));
     this.#tokenKeys.set(stored.id, key);
     return key;
   }

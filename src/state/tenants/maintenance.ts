@@ -5,11 +5,17 @@ import { type Config, configOf, type PlatformEnv } from "../../platform/config.t
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
 import { type Actor, SYSTEM } from "../audit/event.ts";
 import { isSameIdp } from "./changes.ts";
-import { createSamlKey, createTokenKey, isSealedUnderCurrentKey, sealAnew } from "./keys.ts";
+import { createOidcKey, createSamlKey, createTokenKey, isSealedUnderCurrentKey, sealAnew } from "./keys.ts";
 import type { MasterCopy } from "./master-copy.ts";
 import type { Idp, TenantRecord } from "./record.ts";
 
-export type KeyUse = "saml" | "token";
+const KEY_USES = {
+  saml: { field: "samlKeys", create: createSamlKey, name: "A saml key" },
+  token: { field: "tokenKeys", create: createTokenKey, name: "A token key" },
+  oidc: { field: "oidcKeys", create: createOidcKey, name: "An oidc key" },
+} as const;
+
+export type KeyUse = keyof typeof KEY_USES;
 
 const MAX_KEYS_OF_A_USE = 3;
 
@@ -60,29 +66,27 @@ export async function reseal(master: MasterCopy, { vault }: Config): Promise<voi
 }
 
 export async function addKey(master: MasterCopy, { vault }: Config, use: KeyUse, actor: Actor): Promise<void> {
-  const { key, samlKeys, tokenKeys } = master.record;
-  if ((use === "saml" ? samlKeys : tokenKeys).length >= MAX_KEYS_OF_A_USE) {
+  const { field, create, name } = KEY_USES[use];
+  const keys = master.record[field] ?? [];
+  if (keys.length >= MAX_KEYS_OF_A_USE) {
     throw refuseField("conflict", "use", `There are already ${MAX_KEYS_OF_A_USE} such keys. Delete the oldest first.`);
   }
-  const change =
-    use === "saml"
-      ? { samlKeys: [...samlKeys, await createSamlKey(vault, key)] }
-      : { tokenKeys: [...tokenKeys, await createTokenKey(vault, key)] };
-  master.update(change, { type: "certificate", code: "key_added", actor, message: `A ${use} key of ours was added.` });
+  master.update(
+    { [field]: [...keys, await create(vault, master.record.key)] },
+    { type: "certificate", code: "key_added", actor, message: `${name} of ours was added.` },
+  );
 }
 
 export function removeKey(master: MasterCopy, id: string, actor: Actor): void {
-  const before = master.record;
-  const samlKeys = before.samlKeys.filter((key) => key.id !== id);
-  const tokenKeys = before.tokenKeys.filter((key) => key.id !== id);
-  if (samlKeys.length === before.samlKeys.length && tokenKeys.length === before.tokenKeys.length) {
-    throw new Refusal("not_found", { problem: "This tenant has no such key." });
-  }
-  if (samlKeys.length === 0 || tokenKeys.length === 0) {
+  const { record } = master;
+  const use = Object.values(KEY_USES).find(({ field }) => record[field]?.some((key) => key.id === id));
+  if (!use) throw new Refusal("not_found", { problem: "This tenant has no such key." });
+  const left = (record[use.field] ?? []).filter((key) => key.id !== id);
+  if (left.length === 0) {
     throw new Refusal("conflict", { problem: "This is the only key for its use. Add its successor first." });
   }
   master.update(
-    { samlKeys, tokenKeys },
+    { [use.field]: left },
     { type: "certificate", code: "key_removed", actor, message: `Our key ${id} was removed.` },
   );
 }

@@ -37,6 +37,21 @@ export interface ScimSettings {
   groupKey: "displayName" | "externalId";
 }
 
+/** An app that signs people in through us, by OpenID Connect. */
+export interface OidcClient {
+  id: string;
+  name?: string;
+  redirectUris: string[];
+  allow?: Allow;
+  postLogoutRedirectUris?: string[];
+  backChannelLogoutUri?: string;
+}
+
+export interface OidcSettings {
+  emailDomains?: string[];
+  clients: OidcClient[];
+}
+
 export interface Settings extends AppRules {
   name?: string;
   landingUrl?: string;
@@ -52,6 +67,7 @@ export interface Settings extends AppRules {
   inheritAccountsFrom?: string;
   tokens?: { maxDays: number; maxDaysSinceSignIn: number };
   scim?: ScimSettings;
+  oidc?: OidcSettings;
   unsolicited: "accept" | "restart" | "refuse";
   signRequests: boolean;
   requireEncryption: boolean;
@@ -85,6 +101,8 @@ export interface TenantKeys {
   /** Oldest first, as are the token keys. */
   samlKeys: (StoredKey & { certificate: string })[];
   tokenKeys: (StoredKey & { x: string; y: string })[];
+  /** The first is made when `oidc` is first set. They stay when it is taken away. */
+  oidcKeys?: (StoredKey & { n: string; e: string })[];
 }
 
 export interface TenantRecord extends Setup, TenantKeys {
@@ -102,6 +120,10 @@ export interface TenantRecord extends Setup, TenantKeys {
 
 export function displayName({ key, settings }: Pick<TenantRecord, "key" | "settings">): string {
   return settings.name ?? slugOf(key);
+}
+
+export function clientOf({ oidc }: Settings, id: string | undefined): OidcClient | undefined {
+  return oidc?.clients.find((client) => client.id === id);
 }
 
 export function appHosts({ settings }: Setup): string[] {

@@ -53,6 +53,9 @@ export class Claims {
     if (setup.settings.scim && !setup.idp) {
       throw refuseField("invalid_request", "scim", "Only a tenant with an IdP of its own can have SCIM.");
     }
+    if (setup.settings.oidc && !setup.idp) {
+      throw refuseField("invalid_request", "oidc", "Only a tenant with an IdP of its own can offer OpenID Connect.");
+    }
     if (setup.settings.enterprise) this.#checkEnterprise(setup.settings.enterprise, setup.idp !== null);
     const withOwnIdp = setup.settings.managedUsers ? this.#organizations(key, "AND own_idp") : [];
     if (withOwnIdp.length > 0) {

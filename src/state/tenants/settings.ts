@@ -51,6 +51,8 @@ const origin = z
     'Where requests go. The app\'s own URL means the server that its DNS names, and "self" the handler after the middleware. A server in another Cloudflare zone must send "Cache-Control: private".',
   );
 
+const emailDomains = z.array(line(253).regex(/^[^@\s*/]+$/, "Must be a bare domain, such as example.com.")).max(1000);
+
 const allow = z
   .strictObject({
     groups: z.array(line(1024)).max(1000).optional(),
@@ -58,10 +60,7 @@ const allow = z
       .array(line(320).regex(/^[^@\s]+@[^@\s]+$/, "Must be an email address."))
       .max(5000)
       .optional(),
-    emailDomains: z
-      .array(line(253).regex(/^[^@\s*/]+$/, "Must be a bare domain, such as example.com."))
-      .max(1000)
-      .optional(),
+    emailDomains: emailDomains.optional(),
   })
   .describe("Any match admits. Absent admits all who sign in; empty admits nobody.");
 
@@ -86,6 +85,24 @@ const rules = {
     .optional()
     .describe("Gives the app its origin's address in Origin and Referer, where they name its public one."),
 };
+
+/** It is compared and sent exactly as it is written, so it must be fit for a Location header. */
+const clientUri = url
+  .regex(/^[!-~]*$/, "Must be ASCII with no spaces. Percent-encode any other character.")
+  .regex(/^[^#*\\]*$/, "Must be one exact URL, with no fragment, wildcard or backslash.");
+
+export const clientId = z
+  .string()
+  .regex(/^[A-Za-z0-9][\w.-]{0,63}$/, "Must be 1 to 64 letters, digits, dots, dashes or underscores, such as grafana.");
+
+const oidcClient = z.strictObject({
+  id: clientId.describe("The app's client_id."),
+  name: line(100).optional().describe("What members see on their profile."),
+  redirectUris: z.array(clientUri).min(1, "Needs at least one URI.").max(20).describe("Each must match exactly."),
+  allow: allow.optional(),
+  postLogoutRedirectUris: z.array(clientUri).max(20).optional().describe("Where a sign-out may return to."),
+  backChannelLogoutUri: clientUri.optional().describe("Gets a logout token when a member's access ends."),
+});
 
 const attributeName = line(1024).optional();
 
@@ -180,6 +197,13 @@ export const settingsSchema = z.strictObject({
     })
     .optional()
     .describe("Lets the tenant's own IdP provision users and groups."),
+  oidc: z
+    .strictObject({
+      emailDomains: emailDomains.optional().describe("The domains whose addresses count as verified."),
+      clients: z.array(oidcClient).max(100).default([]),
+    })
+    .optional()
+    .describe("Makes the tenant an OpenID Connect provider, for apps that have accounts of their own."),
   unsolicited: z.enum(["accept", "restart", "refuse"]).default("accept"),
   signRequests: z.boolean().default(false),
   requireEncryption: z.boolean().default(false),

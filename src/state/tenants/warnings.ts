@@ -16,6 +16,7 @@ export function settingsWarnings({ key, settings, idp }: TenantRecord): Warning[
   const warnings: Warning[] = [];
   const warn = (code: string, message: string): number => warnings.push({ code, message });
   const apps: [string, AppRules][] = (settings.apps ?? []).map((app) => [app.url, app]);
+  for (const { id, allow } of settings.oidc?.clients ?? []) apps.push([`The client ${id}`, { allow }]);
 
   for (const [name, { allow, publicPaths }] of [["The tenant", settings] as [string, AppRules], ...apps]) {
     if (allow && Object.values(allow).every((list) => !list?.length)) {
@@ -73,6 +74,7 @@ export function unusedSettingsWarnings(record: TenantRecord, idpTenant: TenantRe
     .filter(([name, fallback]) => own?.get(name) !== fallback && own?.get(name) !== inForce?.get(name))
     .map(([name]) => name);
   if (record.idp) unused.unshift("idp");
+  if (record.settings.oidc) unused.push("oidc");
   const message = `It signs in through ${idpTenant.key}, whose settings apply. These of its own are not used: ${unused.join(", ")}.`;
   return unused.length > 0 ? [{ code: "settings_unused", message }] : [];
 }

@@ -7,11 +7,17 @@ import { randomHex, sha256Hex, toHex, utf8 } from "../../base/bytes.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { TOKEN_KINDS, type TokenKind } from "./token.ts";
 
-export const PREFIXES: Record<TokenKind, string> = { personal: "sgp_", service: "sgs_", scim: "sgc_", admin: "sga_" };
+export const PREFIXES: Record<TokenKind, string> = {
+  personal: "sgp_",
+  service: "sgs_",
+  scim: "sgc_",
+  admin: "sga_",
+  client: "sgo_",
+};
 const SETUP_LINK_PREFIX = "sgl_";
 const RANDOM_BYTES = 20;
 const CHECK_DIGITS = 16;
-const WITHIN_TEXT = /sg[pscal]_[0-9a-f]{56}/;
+const WITHIN_TEXT = /sg[pscalo]_[0-9a-f]{56}/;
 const SHAPE = new RegExp(`^${WITHIN_TEXT.source}$`);
 
 type Issuer = Pick<TenantRecord, "instance">;

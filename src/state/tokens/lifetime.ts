@@ -10,7 +10,7 @@ export const DEFAULT_ADMIN_DAYS = 90;
 
 export function expiryOf({ kind, expiresInDays }: TokenRequest, { tokens }: Settings, now: number): number | null {
   const after = (days: number): number => now + Math.round(days * DAY);
-  if (kind === "scim") return expiresInDays === undefined ? null : after(expiresInDays);
+  if (kind === "scim" || kind === "client") return expiresInDays === undefined ? null : after(expiresInDays);
   if (kind === "admin") return after(expiresInDays ?? DEFAULT_ADMIN_DAYS);
   if (!tokens) {
     throw new Refusal("conflict", {

@@ -1,6 +1,6 @@
 /** What may be asked for. zod is large, so only code that is loaded on first use imports this. */
 import * as z from "zod";
-import { line, MAX_TOKEN_DAYS } from "../tenants/settings.ts";
+import { clientId, line, MAX_TOKEN_DAYS } from "../tenants/settings.ts";
 import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "./lifetime.ts";
 import { ADMIN_SCOPES } from "./token.ts";
 
@@ -32,11 +32,17 @@ export const newTokenSchema = z.discriminatedUnion(
     z.strictObject({ kind: z.literal("service"), ...personalTokenSchema.shape }),
     z.strictObject({ kind: z.literal("scim"), name, expiresInDays: days.describe("It never expires unless given.") }),
     z.strictObject({
+      kind: z.literal("client"),
+      name,
+      clientId: clientId.describe("The id of one of oidc.clients. Two of its secrets can be live."),
+      expiresInDays: days.describe("It never expires unless given."),
+    }),
+    z.strictObject({
       kind: z.literal("admin"),
       name,
       scopes: z.array(z.enum(ADMIN_SCOPES)).min(1, "Choose at least one scope.").max(ADMIN_SCOPES.length),
       expiresInDays: days.describe(`${DEFAULT_ADMIN_DAYS} unless given.`),
     }),
   ],
-  { error: 'Must be "service", "scim" or "admin". Members make their own personal tokens.' },
+  { error: 'Must be "service", "scim", "admin" or "client". Members make their own personal tokens.' },
 );

@@ -3,12 +3,13 @@
 import { randomHex, sha256Hex } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { DAY, iso, MINUTE } from "../../base/time.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Actor } from "../audit/event.ts";
 import type { Directory } from "../directory/directory.ts";
 import { shutOutUnder } from "../directory/member.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
+import { clientOf } from "../tenants/record.ts";
 import { mintToken } from "./format.ts";
 import { expiryOf } from "./lifetime.ts";
 import { TokenTable } from "./table.ts";
@@ -23,8 +24,8 @@ import {
   type TokenVerdict,
 } from "./token.ts";
 
-/** For each member's personal tokens, and for each other kind in a tenant. */
-export const MOST_TOKENS: Record<TokenKind, number> = { personal: 50, service: 500, scim: 50, admin: 100 };
+/** For each member's personal tokens, for each client's secrets, and for each other kind in a tenant. */
+export const MOST_TOKENS: Record<TokenKind, number> = { personal: 50, service: 500, scim: 50, admin: 100, client: 2 };
 const LAST_USE_PRECISION = MINUTE;
 /** An expired token stays listed this long, and its user is told that it expired. */
 const KEPT_AFTER_EXPIRY = 30 * DAY;
@@ -53,14 +54,15 @@ export class TokenStore {
       const expiresAt = expiryOf(request, this.#master.record.settings, now);
       requireLiveActor();
       if (kind === "personal") this.#requireLiveSession(request);
-      this.#makeRoom(kind, memberId, now);
+      const clientId = kind === "client" ? this.#requireClient(request.clientId) : undefined;
+      this.#makeRoom(kind, memberId, now, clientId);
       const apps = "apps" in request ? [...new Set(request.apps)] : [];
       const scopes = kind === "admin" ? [...new Set(request.scopes)] : [];
       const token = this.#table.add(
-        { id: randomHex(8), kind, name, apps, scopes, memberId, createdBy: actor, createdAt: now, expiresAt },
+        { id: randomHex(8), kind, name, apps, scopes, memberId, clientId, createdBy: actor, createdAt: now, expiresAt },
         hash,
       );
-      const opens = [...apps, ...scopes].join(", ");
+      const opens = [...apps, ...scopes, ...(clientId ? [clientId] : [])].join(", ");
       const until = expiresAt === null ? "with no expiry" : `until ${iso(expiresAt)}`;
       this.#note(token, "created", actor, `was made${opens && ` for ${opens},`} ${until}`);
       return { token, secret };
@@ -111,6 +113,10 @@ export class TokenStore {
     }
   }
 
+  revokeSecretsOf(clientId: string, actor: Actor): void {
+    for (const token of this.#table.secretsOf(clientId)) this.#revoke(token, actor, ", along with its client");
+  }
+
   /** Personal and SCIM tokens were given on the word of an IdP, so they go when it does. */
   revokeForNewIdp(actor: Actor): void {
     for (const kind of ["personal", "scim"] as const) {
@@ -140,7 +146,8 @@ export class TokenStore {
   #judge(token: Token, now: number): TokenVerdict {
     const validUntil = token.expiresAt ?? Number.POSITIVE_INFINITY;
     if (validUntil <= now) return { reason: "expired", token };
-    if (token.kind === "scim" || token.kind === "admin") return { token, holder: null, validUntil };
+    if (token.kind === "scim" || token.kind === "admin" || token.kind === "client")
+      return { token, holder: null, validUntil };
     const { tokens } = this.#master.record.settings;
     if (!tokens) return { reason: "off" };
     if (token.kind === "service") return { token, holder: null, validUntil };
@@ -166,8 +173,15 @@ export class TokenStore {
     if (refusal) throw refusal;
   }
 
-  #makeRoom(kind: TokenKind, memberId: string | null, now: number): void {
-    const held = this.#table.list({ kind, memberId: memberId ?? undefined, limit: MOST_TOKENS[kind] });
+  #requireClient(id: string): string {
+    if (clientOf(this.#master.record.settings, id)) return id;
+    throw refuseField("invalid_request", "clientId", `${quote(id)} is not among this tenant's oidc.clients.`);
+  }
+
+  #makeRoom(kind: TokenKind, memberId: string | null, now: number, clientId?: string): void {
+    const held = clientId
+      ? this.#table.secretsOf(clientId)
+      : this.#table.list({ kind, memberId: memberId ?? undefined, limit: MOST_TOKENS[kind] });
     if (held.length < MOST_TOKENS[kind]) return;
     const expired = held.find(({ expiresAt }) => expiresAt !== null && expiresAt <= now);
     if (!expired) {

@@ -17,7 +17,7 @@ export const TOKENS_SCHEMA = `
 
 const COLUMNS = "number, id, kind, member_id AS memberId, expires_at AS expiresAt, last_used_at AS lastUsedAt, body";
 
-type InBody = "name" | "apps" | "scopes" | "createdBy" | "createdAt";
+type InBody = "name" | "apps" | "scopes" | "clientId" | "createdBy" | "createdAt";
 type Row = Omit<Token, InBody> & { body: string };
 
 export class TokenTable {
@@ -53,6 +53,10 @@ export class TokenTable {
     return this.#where(`${where} ORDER BY number LIMIT ?`, ...filters.map(([, value]) => value ?? null), limit);
   }
 
+  secretsOf(clientId: string): Token[] {
+    return this.#where("kind = 'client' AND body ->> 'clientId' = ? ORDER BY number", clientId);
+  }
+
   madeBy(kind: TokenKind, { type, id }: Actor): Token[] {
     return this.#where(
       "kind = ? AND body ->> '$.createdBy.type' = ? AND body ->> '$.createdBy.id' = ?",
@@ -65,7 +69,7 @@ export class TokenTable {
   /** Of every kind but personal. Those that are still good come first, and the soonest of them first. */
   expiringBefore(time: number, limit: number): (Token & { expiresAt: number })[] {
     const clause =
-      "kind IN ('service', 'scim', 'admin') AND +expires_at < ? ORDER BY expires_at <= ?, expires_at LIMIT ?";
+      "kind IN ('service', 'scim', 'admin', 'client') AND +expires_at < ? ORDER BY expires_at <= ?, expires_at LIMIT ?";
     return this.#where(clause, time, Date.now(), limit) as (Token & { expiresAt: number })[];
   }
 

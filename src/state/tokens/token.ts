@@ -2,7 +2,7 @@
 import type { Actor } from "../audit/event.ts";
 import type { MemberState } from "../directory/member.ts";
 
-export const TOKEN_KINDS = ["personal", "service", "scim", "admin"] as const;
+export const TOKEN_KINDS = ["personal", "service", "scim", "admin", "client"] as const;
 export type TokenKind = (typeof TOKEN_KINDS)[number];
 
 export const ADMIN_SCOPES = ["read", "members", "idp"] as const;
@@ -20,9 +20,11 @@ export interface Token {
   scopes: AdminScope[];
   /** Whose personal token it is. */
   memberId: string | null;
+  /** The OpenID Connect client whose secret it is. */
+  clientId?: string;
   createdBy: Actor;
   createdAt: number;
-  /** Only a SCIM token can have none. */
+  /** Only a SCIM token or a client secret can have none. */
   expiresAt: number | null;
   lastUsedAt: number | null;
 }
@@ -32,6 +34,7 @@ export type TokenRequest = { name: string; expiresInDays?: number } & (
   | { kind: "personal"; apps: string[]; memberId: string; sessionSerial: number }
   | { kind: "service"; apps: string[] }
   | { kind: "scim" }
+  | { kind: "client"; clientId: string }
   | { kind: "admin"; scopes: AdminScope[] }
 );
 
@@ -77,4 +80,5 @@ export const KIND_NAMES: Record<TokenKind, string> = {
   service: "service token",
   scim: "SCIM token",
   admin: "admin token",
+  client: "client secret",
 };
