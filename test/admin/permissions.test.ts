@@ -89,10 +89,7 @@ beforeAll(async () => {
 /** The operations that let `call` in, when it names this tenant's slug in both kinds. */
 async function allowedOperations(call, { slug }) {
   const allowed = [];
-  for (const { method, path, operationId } of [
-    ...operations,
-    { method: "GET", path: "/api/v1/openapi.json", operationId: "openapi" },
-  ]) {
+  for (const { method, path, operationId } of operations) {
     const target = path.replace("/api/v1/", "").replace("{slug}", slug).replace(/{\w+}/g, "none");
     const { status } = await call(method, target, method === "GET" ? undefined : { kind: "scim" });
     expect(status).toBeLessThan(500);
@@ -229,6 +226,14 @@ test("an organization's token and link are refused while it signs in through its
   expect([await statuses(), (await organization.api("POST", "setup-links")).status]).toEqual([[401, 401], 409]);
   await enterprise.save();
   expect(await statuses()).toEqual([200, 200]);
+});
+
+test("an admin token reads the API's description, and nothing else does but the operator's", async () => {
+  const tenant = await createTenant({ scim: {} });
+  const { token } = await adminToken(tenant, "read");
+  const scim = (await tenant.api("POST", "tokens", { kind: "scim", name: "Ours" })).body.token;
+  expect((await apiAs(token)("GET", "openapi.json")).body).toEqual((await api("GET", "openapi.json")).body);
+  for (const other of ["", scim, token.slice(0, -1)]) expect((await apiAs(other)("GET", "openapi.json")).status).toBe(401);
 });
 
 test("a token says nothing of whether another tenant exists", async () => {

@@ -142,3 +142,14 @@ test.each(["界".repeat(341), '"'.repeat(512), "%".repeat(1024), `a${"\t".repeat
     ).toBeLessThan(6000);
   },
 );
+
+test("a space at either end of a value is encoded, as HTTP would strip it", async () => {
+  const tenant = await createTenant({ scim: { groupsFrom: "scim" } });
+  const { token } = (await tenant.api("POST", "tokens", { kind: "scim", name: "IdP" })).body;
+  const scim = scimClient(send, (await tenant.save()).serviceProvider.scimUrl, token);
+  const { id } = await scim("POST", "Users", { userName: "mona" });
+  const names = ["admins ", "  admins", "ad mins", "é "];
+  for (const displayName of names) await scim("POST", "Groups", { displayName, members: [{ value: id }] });
+  const { json } = await newBrowser().signIn(tenant.url, idp);
+  expect(json.headers["x-forwarded-groups"].split(",").sort()).toEqual(["%20%20admins", "%C3%A9%20", "ad mins", "admins%20"]);
+});

@@ -4,13 +4,13 @@ import { describe, expect, test, vi } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { api, createTenant, idp, newBrowser, sendWith } from "../support/gateway.ts";
 import { fail, intercepted } from "../support/intercept.ts";
-import { actOnMona, bearer, makePersonalToken } from "../support/tokens.ts";
+import { actOnMona, basic, bearer, makePersonalToken } from "../support/tokens.ts";
 
 const realSetTimeout = setTimeout;
 const settle = () => new Promise((resolve) => realSetTimeout(resolve, 5));
 
 /** Opens a connection of one `kind`. `state.around` stands between the Worker and its objects. */
-async function connect(kind, { credential = "session", settings = {}, path = "/live", days = 2 } = {}) {
+async function connect(kind, { credential = "session", settings = {}, path = "/live", days = 2, headers } = {}) {
   const tenant = await createTenant({ tokens: {}, origin: { service: "ECHO" }, ...settings });
   const browser = newBrowser();
   const facts = { attributes: { groups: ["staff"] } };
@@ -27,9 +27,9 @@ async function connect(kind, { credential = "session", settings = {}, path = "/l
     ECHO: { fetch: () => ORIGINS[kind](state) },
   });
   vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"] });
-  const proof = credential === "session" ? { Cookie: browser.cookieHeader(tenant.url) } : bearer(token);
+  const proof = { session: { Cookie: browser.cookieHeader(tenant.url) }, token: bearer(token), basic: basic(token) }[credential];
   const response = await through(tenant.url + path, {
-    headers: { ...proof, ...(kind === "socket" && { Upgrade: "websocket" }) },
+    headers: { ...proof, ...headers, ...(kind === "socket" && { Upgrade: "websocket" }) },
   });
   if (response.webSocket) {
     response.webSocket.accept({ allowHalfOpen: true });
@@ -122,6 +122,21 @@ test("with relayWebSockets off a socket outlives its session, and an event strea
     expect(live.state).toMatchObject(expected);
     vi.useRealTimers();
   }
+});
+
+test.each([
+  ["session", CLOSED.socket],
+  ["basic", CLOSED.socket],
+  ["token", OPEN],
+])("taking a page out of webSocketOrigins ends the sockets that needed it: %s", async (credential, after) => {
+  const [Origin, other] = ["https://board.example.net", "https://chat.example.net"];
+  const live = await connect("socket", { credential, settings: { webSocketOrigins: [Origin, other] }, headers: { Origin } });
+  await live.tenant.save({ webSocketOrigins: [Origin] });
+  await live.pass(MINUTE);
+  expect(live.state).toMatchObject(OPEN);
+  await live.tenant.save({ webSocketOrigins: [other] });
+  await live.pass(MINUTE);
+  expect(live.state).toMatchObject(after);
 });
 
 test("the time that an origin takes to answer counts towards the first check", async () => {

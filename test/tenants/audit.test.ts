@@ -164,3 +164,14 @@ test("events are filtered by who caused them", async () => {
     await types("actorId=none"),
   ]).toEqual([["certificate", "settings"], ["sign_in"], []]);
 });
+
+test("each event's log line has its ID, whether the object or the edge wrote it", async () => {
+  const logged = vi.spyOn(console, "log").mockImplementation(() => {});
+  const tenant = await createTenant();
+  await (await tenant.signedIn()).submit(`${tenant.url}/saml/logout`);
+  await newBrowser().submit(`${tenant.url}/saml/consume`, { SAMLResponse: "junk" });
+  const events = (await tenant.events()).map(({ id, type, message }) => ({ id, event: type, message }));
+  const lines = logged.mock.calls.map(([line]) => JSON.parse(line)).filter((line) => line.tenant === tenant.key);
+  expect(events.map(({ event }) => event)).toEqual(expect.arrayContaining(["settings", "sign_in", "sign_out", "refusal"]));
+  expect(lines.sort((a, b) => b.id - a.id)).toMatchObject(events);
+});

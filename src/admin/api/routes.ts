@@ -11,8 +11,9 @@ import { log } from "../../platform/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
 import { KINDS, type Kind, splitPath, type TenantKey, tenantKey } from "../../state/tenants/names.ts";
 import { requirePrecondition } from "../../state/tenants/write.ts";
+import { isWellFormed } from "../../state/tokens/format.ts";
 import { type Access, authorize } from "../access.ts";
-import { authenticate } from "../credentials.ts";
+import { authenticate, requireAdminToken } from "../credentials.ts";
 import { getTenant, type TenantDetails } from "../tenants/tenants.ts";
 import { describeApi } from "./openapi.ts";
 import type { Operation } from "./operation.ts";
@@ -29,12 +30,17 @@ const getPath = (request: Request): string => getPathNoStrict(request).replace(/
 
 const api = new Hono<Api>({ getPath }).basePath("/api/v1");
 
+// The path names no tenant that could vouch for an admin token, and the description is no secret.
+api.get("/openapi.json", async (c) => {
+  const token = bearerToken(c.req.raw);
+  if (!isWellFormed(token ?? "", "admin")) await requireAdminToken(c.env, token);
+  return json(describeApi(c.env.config));
+});
 api.use(async (c, next) => {
   const named = splitPath(c.req.path.slice("/api/v1".length))?.key ?? null;
   c.set("access", await authenticate(c.env, bearerToken(c.req.raw), named));
   await next();
 });
-api.get("/openapi.json", (c) => json(describeApi(c.env.config)));
 for (const kind of KINDS) {
   for (const operation of OPERATIONS) {
     api.on(operation.method, operation.path.replace(":kind", kind), (c) => run(c, operation, kind));

@@ -1,6 +1,6 @@
 /** What a change of settings would do to people, said before it is made. */
 
-import { quote } from "../../base/diagnosis.ts";
+import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { unwrap } from "../../platform/refusal.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
 import { usernameOf } from "../../state/directory/username.ts";
@@ -11,6 +11,7 @@ import { changedSettings, endsAllSessions } from "../../state/tenants/changes.ts
 import type { TenantKey } from "../../state/tenants/names.ts";
 import type { Setup, TenantRecord } from "../../state/tenants/record.ts";
 import { type Precondition, requirePrecondition } from "../../state/tenants/write.ts";
+import { removedApps } from "../../state/tokens/apps.ts";
 import { KIND_NAMES, type TokenKind } from "../../state/tokens/token.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
@@ -27,6 +28,8 @@ interface Facts extends Consequences {
   displaced: TenantKey[];
   /** The kinds of token that the tenant has, among those that a new IdP revokes. */
   revokedKinds: TokenKind[];
+  /** The apps that would go, and that tokens name. */
+  lostToTokens: string[];
 }
 
 const members = (count: number): string => `${count.toLocaleString("en")} ${count === 1 ? "member" : "members"}`;
@@ -60,8 +63,14 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
   suspensions_lost: ({ loseSuspension }) =>
     loseSuspension > 0 &&
     `The suspension of ${members(loseSuspension)} will no longer hold: they could sign in as new members.`,
-  tokens_revoked: ({ revokedKinds }) =>
-    revokedKinds.length > 0 && `Every ${revokedKinds.map((kind) => KIND_NAMES[kind]).join(" and ")} will be revoked.`,
+  tokens_revoked: ({ revokedKinds, lostToTokens }) =>
+    [
+      revokedKinds.length > 0 && `Every ${revokedKinds.map((kind) => KIND_NAMES[kind]).join(" and ")} will be revoked.`,
+      lostToTokens.length > 0 &&
+        `Tokens made for ${quoteAll(lostToTokens)} will stop working there for good, even if that address comes back.`,
+    ]
+      .filter(Boolean)
+      .join(" "),
   members_renamed: ({ renamed, before, after }) =>
     renamed > 0 &&
     `${members(renamed)} will be renamed, from ${usernameOf("NAME", before.settings)} to ${usernameOf("NAME", after.settings) ?? "no username"}. Apps that know people by username will see them as others.`,
@@ -85,14 +94,15 @@ export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setu
   const { record: before, idpTenant } = tenant;
   const after = { ...before, ...setup };
   const { enterprise } = setup.settings;
-  const [consequences, displaced, revokedKinds, parent] = await Promise.all([
+  const [consequences, displaced, revokedKinds, lostToTokens, parent] = await Promise.all([
     tenantObject(admin.env, before.key).consequences(setup),
     isOperator(admin) ? registry(admin.env).displacedBy(before.key, setup) : [],
     before.idp && before.idp.entityId !== setup.idp?.entityId ? kindsInUse(admin, before.key) : [],
+    appsWithTokens(admin, tenant, removedApps(admin.config, before, setup)),
     enterprise ? findTenant(admin, `enterprises/${enterprise}`) : null,
   ]);
   const through: Facts["through"] = [idpTenant, idpTenantOf(after, parent?.record)];
-  const facts = { ...consequences, admin, before, after, through, displaced, revokedKinds };
+  const facts = { ...consequences, admin, before, after, through, displaced, revokedKinds, lostToTokens };
   return Object.entries(NOTICES).flatMap(([code, describe]) => {
     const message = describe(facts);
     return message ? { code, message } : [];
@@ -102,6 +112,13 @@ export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setu
 async function kindsInUse({ env }: Admin, key: TenantKey): Promise<TokenKind[]> {
   const firsts = (["personal", "scim"] as const).map((kind) => tenantObject(env, key).tokens({ kind, limit: 1 }));
   return (await Promise.all(firsts)).flat().map(({ kind }) => kind);
+}
+
+/** An enterprise keeps the personal tokens for its organizations' apps. */
+async function appsWithTokens({ env }: Admin, { record, idpTenant }: TenantDetails, apps: string[]): Promise<string[]> {
+  const keepers = apps.length > 0 ? [...new Set([record.key, idpTenant.key])] : [];
+  const named = (await Promise.all(keepers.map((key) => tenantObject(env, key).appsWithTokens(apps)))).flat();
+  return apps.filter((url) => named.includes(url));
 }
 
 /** Refuses what a save would refuse, and otherwise says what it would do. */

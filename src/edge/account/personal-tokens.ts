@@ -24,7 +24,7 @@ import { json, problem, redirect, withCode } from "../http/responses.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
 import { currentSession } from "../http/session-cookie.ts";
 import { forcedSignInUrl, requireSignIn } from "../signin/start.ts";
-import { appsOnOffer, requireAdmitted } from "./token-apps.ts";
+import { appsOnOffer, mayManage, requireAdmitted } from "./token-apps.ts";
 import { newTokenPage, type TokenForm, tokensPage } from "./tokens-page.tsx";
 
 const MAX_BODY_BYTES = 64 * 1024;
@@ -99,15 +99,18 @@ async function issue(context: AppContext, { session, person }: LiveSession, inpu
   return unwrap(await object.createToken(request, memberActor(person.memberId)));
 }
 
-async function revokeOwn({ env, app }: AppContext, { person: { memberId } }: LiveSession, id: string): Promise<void> {
-  const { key } = app.idpTenant;
-  unwrap(await tenantObject(env, key).revokeToken(id, memberActor(memberId), { memberId }));
+async function revokeOwn(context: AppContext, live: LiveSession, id: string): Promise<void> {
+  const { key } = context.app.idpTenant;
+  const { memberId } = live.person;
+  if (!(await tokensOf(context, live)).some((token) => token.id === id)) throw new Refusal("not_found");
+  unwrap(await tenantObject(context.env, key).revokeToken(id, memberActor(memberId), { memberId }));
   forgetTokens(key);
 }
 
-async function tokensOf({ env, app }: AppContext, { person: { memberId } }: LiveSession): Promise<TokenView[]> {
+async function tokensOf(context: AppContext, { person: { memberId } }: LiveSession): Promise<TokenView[]> {
+  const { env, app } = context;
   const tokens = await tenantObject(env, app.idpTenant.key).tokens({ memberId, limit: MOST_TOKENS.personal });
-  return tokens.map(viewToken);
+  return tokens.filter(({ apps }) => mayManage(context, apps)).map(viewToken);
 }
 
 /** The trip to the IdP is always the person's own click, so an IdP that ignores our request causes no loop. */

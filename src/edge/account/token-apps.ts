@@ -1,12 +1,20 @@
-/** The apps that a member's token may be made for: those with the same sign-in, whose `allow` admits them. */
+/**
+ * The apps that a member's token may be made for: those with the same sign-in, whose `allow` admits them.
+ *
+ * Any script on a browser origin can use the tokens page that is there. So a page speaks only for the apps whose tenant,
+ * or whose tenant's enterprise, has its routes on that origin. An organization's are under BASE_URL with other tenants'
+ * apps, and that must not undo the subdomain of its enterprise.
+ */
 import { quote } from "../../base/diagnosis.ts";
 import { refuseFields } from "../../platform/refusal.ts";
 import type { Profile } from "../../state/directory/member.ts";
 import { registry } from "../../state/objects/env.ts";
+import { entityIdOf, originOf } from "../../state/tenants/address.ts";
 import { isAllowed } from "../../state/tenants/allow.ts";
 import { appAt } from "../../state/tenants/apps.ts";
 import { kindOf } from "../../state/tenants/names.ts";
 import { publishedTenant } from "../../state/tenants/published.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
 import { appsOf } from "../../state/tokens/apps.ts";
 import type { AppContext } from "../http/context.ts";
 
@@ -19,7 +27,7 @@ export async function appsOnOffer(context: AppContext, profile: Profile, wanted:
   const keys = kindOf(key) === "enterprises" ? await registry(env).organizationsOf(key, MOST_ORGANIZATIONS) : [];
   const organizations = await Promise.all(keys.map((one) => publishedTenant(env, one)));
   const offered = [app.tenant, app.idpTenant, ...organizations]
-    .flatMap((tenant) => (tenant ? appsOf(config, tenant) : []))
+    .flatMap((tenant) => (tenant && speaksFor(context, tenant) ? appsOf(config, tenant) : []))
     .filter(({ rules }) => isAllowed(rules.allow, profile))
     .map(({ url }) => url);
   return [...new Set(wanted !== null && (await admits(context, profile, wanted)) ? [wanted, ...offered] : offered)];
@@ -28,9 +36,14 @@ export async function appsOnOffer(context: AppContext, profile: Profile, wanted:
 /** An app that does not admit them gets the same answer as one that does not exist. */
 export async function requireAdmitted(context: AppContext, profile: Profile, urls: string[]): Promise<void> {
   const admitted = await Promise.all(urls.map((url) => admits(context, profile, url)));
-  const fields = urls.flatMap((url, index) =>
-    admitted[index] ? [] : { field: `apps[${index}]`, message: `${quote(url)} is not an app that you have access to.` },
-  );
+  const { idpTenant } = context.app;
+  const elsewhere = speaksFor(context, idpTenant)
+    ? ""
+    : ` Tokens for the enterprise's own apps are made at ${entityIdOf(context.config, idpTenant)}/saml/tokens.`;
+  const fields = urls.flatMap((url, index) => {
+    const message = `${quote(url)} is not an app that you have access to.${elsewhere}`;
+    return admitted[index] ? [] : { field: `apps[${index}]`, message };
+  });
   if (fields.length > 0) throw refuseFields("invalid_request", fields);
 }
 
@@ -38,5 +51,16 @@ async function admits(context: AppContext, profile: Profile, url: string): Promi
   const parsed = URL.parse(url);
   const app = parsed && (await appAt(context, parsed));
   const sameSignIn = app?.url === url && app.idpTenant.instance === context.app.idpTenant.instance;
-  return sameSignIn && app.rules.origin !== undefined && isAllowed(app.rules.allow, profile);
+  return sameSignIn && speaksFor(context, app.tenant) && app.rules.origin !== undefined && isAllowed(app.rules.allow, profile);
+}
+
+/** Whether this page may show and revoke a token for these apps. */
+export function mayManage(context: AppContext, urls: string[]): boolean {
+  const { config, app } = context;
+  return speaksFor(context, app.idpTenant) || !appsOf(config, app.idpTenant).some(({ url }) => urls.includes(url));
+}
+
+/** `tenant` has the same sign-in as this page. */
+function speaksFor({ config, app }: AppContext, tenant: TenantRecord): boolean {
+  return [tenant, app.idpTenant].some((one) => originOf(config, one) === app.publicOrigin);
 }

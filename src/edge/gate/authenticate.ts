@@ -2,7 +2,7 @@
 
 import type { MiddlewareHandler } from "hono";
 import type { Refusal } from "../../platform/refusal.ts";
-import { isPublic } from "../../state/tenants/apps.ts";
+import { isPublic, type ProtectedApp } from "../../state/tenants/apps.ts";
 import { isWebSocket, SAFE_METHODS } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
@@ -71,10 +71,16 @@ async function fromCookie(context: AppContext, access: Access): Promise<Principa
 async function refusalOfSender(context: AppContext, refused: string[]): Promise<Refusal | null> {
   const { request, app } = context;
   if (isWebSocket(request)) {
-    const origin = request.headers.get("Origin");
-    if (origin === null || origin === app.publicOrigin || app.rules.webSocketOrigins?.includes(origin)) return null;
+    if (mayOpenSocket(request, app)) return null;
     return crossOrigin(context, "A WebSocket handshake", "If that page is yours, add its origin to webSocketOrigins.");
   }
   if (SAFE_METHODS.includes(request.method) || !refused.includes(await senderOf(context))) return null;
   return crossOrigin(context, "A request that changes state", "Only this tenant's own hosts may send one.");
+}
+
+/** Whether the page that sent a WebSocket's handshake may have it. No browser sends a bearer token unasked. */
+export function mayOpenSocket(request: Request, app: ProtectedApp): boolean {
+  const origin = request.headers.get("Origin");
+  if (origin === null || origin === app.publicOrigin || app.rules.webSocketOrigins?.includes(origin)) return true;
+  return presentedToken(request, app)?.basic === false;
 }

@@ -2,6 +2,7 @@
 
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { appsOpenedBy } from "../../state/tokens/apps.ts";
 import { kindOfToken } from "../../state/tokens/format.ts";
 import { type FoundToken, findToken } from "../../state/tokens/lookup.ts";
 import { SERVICE_SUBJECT, type TokenFault, type TokenHolder } from "../../state/tokens/token.ts";
@@ -16,19 +17,19 @@ export async function tokenPrincipal(context: AppContext, text: string): Promise
   if (!keeper.settings.tokens) return { reason: "off" };
   const verdict = await findToken(context.env, keeper, text, context.waitUntil);
   if ("reason" in verdict) return verdict;
-  return toPrincipal(verdict, async (app: ProtectedApp) => {
+  return toPrincipal(context.app, verdict, async (app: ProtectedApp) => {
     const again = await tokenPrincipal({ ...context, app }, text);
     return "reason" in again ? null : again;
   });
 }
 
-function toPrincipal({ token, holder, revision, validUntil }: FoundToken, recheck: Principal["recheck"]): Principal {
+function toPrincipal(app: ProtectedApp, { token, holder, revision, validUntil }: FoundToken, recheck: Principal["recheck"]): Principal {
   return {
     credential: holder ? "personal_token" : "service_token",
     id: token.id,
     subject: holder?.nameId ?? SERVICE_SUBJECT + token.id,
     member: holder && snapshotOf(holder),
-    apps: token.apps,
+    apps: appsOpenedBy(token, app),
     revision,
     expiresAt: validUntil,
     recheck,

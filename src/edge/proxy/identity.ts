@@ -94,9 +94,12 @@ function inToken(value: unknown): number {
   return Math.ceil(((utf8(JSON.stringify(value)).length + 1) * 4) / 3);
 }
 
-/** Percent-encodes what is outside printable ASCII, and "%" itself, so that two values never look alike. */
+/**
+ * Percent-encodes what is outside printable ASCII, "%" itself, and the spaces at either end, which HTTP strips. So two
+ * values never look alike.
+ */
 function encode(value: string): string {
-  return value.replace(/[^ -$&-~]+/g, encodeURIComponent);
+  return value.replace(/[^ -$&-~]+|^ +|(?<! ) +$/g, encodeURIComponent);
 }
 
 /** Also what a list parser would split at or strip, so that one group can never read as two. */

@@ -2,8 +2,10 @@
 import { MINUTE, SECOND } from "../../base/time.ts";
 import { log } from "../../platform/log.ts";
 import { appAt } from "../../state/tenants/apps.ts";
+import { mayOpenSocket } from "../gate/authenticate.ts";
 import { mayEnter } from "../gate/authorize.ts";
 import type { Principal } from "../gate/principal.ts";
+import { isWebSocket } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 
 /**
@@ -73,6 +75,7 @@ async function admitAgain(context: AppContext, principal: Principal): Promise<Pr
   const same =
     app?.url === url && app.tenant.instance === tenant.instance && app.idpTenant.instance === idpTenant.instance;
   if (!same || !app.rules.origin) return "forbidden";
+  if (isWebSocket(context.request) && !mayOpenSocket(context.request, app)) return "forbidden";
   const current = await principal.recheck(app);
   if (!current) return "ended";
   return mayEnter(app, current) ? current : "forbidden";

@@ -49,8 +49,8 @@ export class AuditLog {
     this.#tables = tables;
   }
 
-  /** For a few minutes after a deploy, an edge with older code can still send an event that has no actor. */
-  add(event: Omit<AuditEvent, "id" | "at">, now: number): void {
+  /** Returns its ID. For a few minutes after a deploy, an edge with older code can still send one that has no actor. */
+  add(event: Omit<AuditEvent, "id" | "at">, now: number): number {
     const { type, code = null, reference = null, memberId = null } = event;
     const [last] = this.#tables.read<{ id: number | null; number: number | null }>(
       "SELECT (SELECT max(id) FROM events) AS id, (SELECT max(number) FROM events WHERE type = ? AND code IS ?) AS number",
@@ -77,6 +77,7 @@ export class AuditLog {
     if (type === "warning")
       this.#tables.write("INSERT OR REPLACE INTO last_warned VALUES (?, ?, ?)", code ?? "", event.message, id);
     this.#tables.write("DELETE FROM events WHERE type = ? AND code IS ? AND number <= ?", type, code, number - kept);
+    return id;
   }
 
   /** Whether this very warning was given in the last day. */

@@ -14,6 +14,7 @@ import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from
 import type { TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { type Precondition, requirePrecondition, type Save, stale, type Write } from "../tenants/write.ts";
+import { removedApps } from "../tokens/apps.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export type Changed = Promise<Outcome<TenantRecord>>;
@@ -58,6 +59,7 @@ export class TenantChanges {
       }
       const refreshed = save.idpRead !== undefined && haveOneSource(live, given.idp) && !isSameIdp(live, save.idpRead);
       store.transaction(() => {
+        this.#storage.tokens.dropApps(removedApps(config, master.record, given), save.actor);
         this.#storage.replace(refreshed ? { ...given, idp: live } : given, save.actor);
         if (save.idpFetched) store.set("refreshFailure", undefined);
         if (!save.partial) master.drafts.discard(OPERATORS_DRAFT);

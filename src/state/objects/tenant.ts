@@ -155,6 +155,11 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#storage.tokens.list(query);
   }
 
+  /** Those of these apps that a token names. */
+  appsWithTokens(among: string[]): Promise<string[]> {
+    return this.#storage.tokens.appsInUse(among);
+  }
+
   checkToken(ref: TokenRef): TokenVerdict {
     return this.#storage.tokens.check(ref);
   }
@@ -198,14 +203,15 @@ export class Tenant extends DurableObject<TenantEnv> {
     return outcomeOf(() => this.#storage.setupLinks.end(id, how, actor));
   }
 
-  /** Keeps an event that the edge has already logged. */
-  async record(event: NewEvent): Promise<void> {
+  /** Keeps an event that the edge will log. Returns its ID, unless it was not kept. */
+  async record(event: NewEvent): Promise<number | undefined> {
     const { store, audit } = this.#storage;
     if (event.type !== "refusal" && !store.get("record")) return;
     // Every isolate reports what it sees, and the log keeps a warning once a day.
     if (event.type === "warning" && audit.hasWarned(event.code ?? "", event.message, Date.now())) return;
-    audit.add(event, Date.now());
+    const id = audit.add(event, Date.now());
     await (this.#storage.hasPendingWork ? store.keepRetrying() : store.wakeBy(Date.now() + DAY));
+    return id;
   }
 
   events(query: EventQuery): AuditEvent[] {

@@ -9,6 +9,7 @@ import type { Store } from "../../platform/storage.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { type Actor, type NewEvent, SYSTEM } from "../audit/event.ts";
 import type { AuditLog } from "../audit/log.ts";
+import { appsAddedAt } from "./added-apps.ts";
 import { describeChange, isSameIdp } from "./changes.ts";
 import { Drafts, type DraftValues } from "./drafts.ts";
 import type { TenantKey } from "./names.ts";
@@ -65,7 +66,7 @@ export class MasterCopy {
         createdAt: Date.now(),
       } as const;
       return this.#publish(
-        { ...identity, ...setup, ...keys },
+        { ...identity, ...setup, ...keys, appsAddedAt: appsAddedAt(undefined, setup.settings, Date.now()) },
         describeChange(undefined, setup).map((event) => ({ ...event, actor })),
       );
     });
@@ -77,7 +78,7 @@ export class MasterCopy {
       if (!isSameIdp(before.idp, setup.idp)) this.store.set("refreshFailure", undefined);
       this.drafts.follow(before, setup);
       return this.#publish(
-        { ...before, ...setup },
+        { ...before, ...setup, appsAddedAt: appsAddedAt(before, setup.settings, Date.now()) },
         describeChange(before, setup).map((event) => ({ ...event, actor })),
       );
     });
@@ -96,8 +97,8 @@ export class MasterCopy {
 
   note(event: NewEvent): void {
     const { type, ...fields } = event;
-    this.#audit.add(event, Date.now());
-    log({ event: type, tenant: this.record.key, ...fields });
+    const id = this.#audit.add(event, Date.now());
+    log({ event: type, tenant: this.record.key, id, ...fields });
   }
 
   /** The same warning is given at most once a day. */

@@ -1,13 +1,26 @@
 import type { Config } from "../../platform/config.ts";
+import { existsSince } from "../tenants/added-apps.ts";
 import { entityIdOf } from "../tenants/address.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
-import type { AppRules, TenantRecord } from "../tenants/record.ts";
+import type { AppRules, Setup, TenantRecord } from "../tenants/record.ts";
+import type { Token } from "./token.ts";
 
 /** The apps that a token can name in one tenant: its own, if it has an origin, and those that it lists. */
 export function appsOf(config: Config, tenant: TenantRecord): { url: string; rules: AppRules }[] {
   const { settings } = tenant;
   const own = settings.origin ? [{ url: entityIdOf(config, tenant), rules: settings }] : [];
   return [...own, ...(settings.apps ?? []).map((rules) => ({ url: rules.url, rules }))];
+}
+
+/** The URLs of the apps that the tenant has, and would not have under this set-up. */
+export function removedApps(config: Config, tenant: TenantRecord, setup: Setup): string[] {
+  const kept = appsOf(config, { ...tenant, ...setup }).map(({ url }) => url);
+  return appsOf(config, tenant).flatMap(({ url }) => (kept.includes(url) ? [] : url));
+}
+
+/** The apps that a token opens, as far as `app` is concerned. It is for no app that was added after it was made. */
+export function appsOpenedBy({ apps, createdAt }: Pick<Token, "apps" | "createdAt">, app: ProtectedApp): string[] {
+  return existsSince(app, createdAt) ? apps : apps.filter((url) => url !== app.url);
 }
 
 /** The page on which the members who sign in to this app make their tokens. `wanted` is an app to tick there. */

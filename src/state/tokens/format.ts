@@ -37,6 +37,10 @@ export function holdsToken(text: string): boolean {
   return WITHIN_TEXT.test(text);
 }
 
+export function isWellFormed(text: string, kind: TokenKind): boolean {
+  return kindOfToken(text) === kind && SHAPE.test(text);
+}
+
 export async function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): Promise<string> {
   const body = (kind === "setupLink" ? SETUP_LINK_PREFIX : PREFIXES[kind]) + randomHex(RANDOM_BYTES);
   return body + (await checkOf(issuer, body));

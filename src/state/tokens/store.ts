@@ -126,6 +126,20 @@ export class TokenStore {
     }
   }
 
+  appsInUse(among: string[]): Promise<string[]> {
+    return this.#table.namedAmong(among, Date.now());
+  }
+
+  /** The gate refuses these apps to every earlier token. This keeps the operator's list and its warnings true. */
+  dropApps(removed: string[], actor: Actor): void {
+    if (removed.length === 0) return;
+    for (const token of this.#table.list({ kind: "service", limit: MOST_TOKENS.service })) {
+      const left = token.apps.filter((url) => !removed.includes(url));
+      if (left.length === 0) this.#revoke(token, actor, ", along with its last app");
+      else if (left.length < token.apps.length) this.#table.setApps(token, left);
+    }
+  }
+
   /** For the tokens that operators look after. An expired one warns until it is revoked or dropped. */
   warnings(now: number): Warning[] {
     return this.#table.expiringBefore(now + WARN_AHEAD, MOST_WARNINGS).map(({ id, kind, name, expiresAt }) => {

@@ -1,5 +1,6 @@
 /** The tokens' table in a Tenant object. */
 
+import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { Actor } from "../audit/event.ts";
 import type { Token, TokenKind, TokenQuery } from "./token.ts";
@@ -71,6 +72,23 @@ export class TokenTable {
     const clause =
       "kind IN ('service', 'scim', 'admin', 'client') AND +expires_at < ? ORDER BY expires_at <= ?, expires_at LIMIT ?";
     return this.#where(clause, time, Date.now(), limit) as (Token & { expiresAt: number })[];
+  }
+
+  /** Those of these apps that an unexpired token names. */
+  async namedAmong(apps: string[], now: number): Promise<string[]> {
+    const query = `SELECT DISTINCT app.value AS url FROM tokens, json_each(body, '$.apps') app
+      WHERE number BETWEEN ? AND ? AND +expires_at > ? AND app.value IN (SELECT value FROM json_each(?))`;
+    const named = new Set<string>();
+    for await (const slice of slicesOf(this.#tables, "tokens", 1000)) {
+      for (const { url } of this.#tables.read<{ url: string }>(query, ...slice, now, JSON.stringify(apps))) named.add(url);
+      if (named.size === apps.length) break;
+    }
+    return [...named];
+  }
+
+  setApps({ number }: Token, apps: string[]): void {
+    const update = "UPDATE tokens SET body = json_set(body, '$.apps', json(?)) WHERE number = ?";
+    this.#tables.write(update, JSON.stringify(apps), number);
   }
 
   setLastUse({ number }: Token, at: number): void {

@@ -1,0 +1,27 @@
+/**
+ * When each of a tenant's apps was added. A URL that is removed and added again may lead to another app altogether, so
+ * what was granted for the first must not open the second. The time is in the tenant's own record, and so it also holds
+ * for the tokens that its enterprise keeps.
+ */
+import type { AppRules, Settings, TenantRecord } from "./record.ts";
+
+/** For the record that is about to have these settings. */
+export function appsAddedAt(before: TenantRecord | undefined, settings: Settings, now: number): Record<string, number> {
+  const had = before ? namesOf(before.settings) : [];
+  const times = namesOf(settings).map((name) => [name, had.includes(name) ? before?.appsAddedAt?.[name] : now]);
+  return Object.fromEntries(times.filter(([, time]) => time !== undefined));
+}
+
+/** Whether the app has been there without a break since `time`. */
+export function existsSince({ tenant, rules }: { tenant: TenantRecord; rules: AppRules }, time: number): boolean {
+  return time >= (tenant.appsAddedAt?.[nameOf(rules)] ?? 0);
+}
+
+function namesOf(settings: Settings): string[] {
+  return [settings, ...(settings.apps ?? [])].filter(({ origin }) => origin).map(nameOf);
+}
+
+/** The URL of a tenant's own app is not stored, and only `subdomain` changes it. */
+function nameOf({ url, subdomain }: AppRules & { url?: string; subdomain?: boolean }): string {
+  return url ?? (subdomain ? "subdomain" : "base");
+}
