@@ -10,7 +10,7 @@ import { atRevision, stale } from "../../state/tenants/write.ts";
 import { authorizeSettings, isSetupLink, ownerOf } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import { findTest } from "../setup/test-sign-ins.ts";
-import { prepareSetup, toDocument } from "./setup.ts";
+import { prepareChanges } from "./setup.ts";
 import { saveSetup, type TenantDetails } from "./tenants.ts";
 
 export interface DraftedTenant extends TenantDetails {
@@ -29,11 +29,9 @@ export async function withDraft(admin: Admin, tenant: TenantDetails): Promise<Dr
 export async function saveDraft(admin: Admin, tenant: DraftedTenant, changes: Record<string, unknown>): Promise<void> {
   const { record, draft, drafted } = tenant;
   authorizeSettings(admin, Object.keys(changes));
-  const { idp: _, ...settings } = toDocument(drafted);
-  const prepared = await prepareSetup(admin, record.key, { ...settings, ...changes }, drafted.idp, true);
-  const setup = "idp" in changes ? prepared.setup : { ...prepared.setup, idp: drafted.idp };
+  const { setup, idpFetched } = await prepareChanges(admin, drafted, changes, true);
   unwrap(await registry(admin.env).check(record.key, setup, admin.actor));
-  const read = { ...atRevision(record), version: draft?.version, idpFetched: prepared.idpFetched };
+  const read = { ...atRevision(record), version: draft?.version, idpFetched };
   unwrap(await tenantObject(admin.env, record.key).putDraft(ownerOf(admin), setup, read));
 }
 

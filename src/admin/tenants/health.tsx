@@ -31,7 +31,7 @@ export async function healthOf(admin: Admin, tenant: TenantDetails): Promise<Hea
     const event = items.find((one) => one.code === code);
     return event ? { code, message: event.message } : [];
   });
-  return { refusals, warnings: [...warningsOf(admin.config, tenant), ...recent] };
+  return { refusals, warnings: [...(await warningsOf(admin, tenant)), ...recent] };
 }
 
 export const HEALTH_LABELS = ["Status", "IdP certificate", "Last sign-in", "Refusals, 24 h"];

@@ -11,7 +11,7 @@ import { applySettings, changeTenant, deleteTenant, getTenant, listTenants, repl
 
 async function show(call: Call, status = 200): Promise<Response> {
   const tenant = await getTenant(call, call.key());
-  const response = json(viewTenant(call.config, tenant), status);
+  const response = json(await viewTenant(call, tenant), status);
   response.headers.set("ETag", `"${tenant.record.revision}"`);
   return response;
 }
@@ -49,7 +49,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     async run(call) {
       const { limit, cursor } = validate(tenantFilter, call.query);
       const page = await listTenants(call, call.kind, limit, cursor);
-      return { ...page, items: page.items.map((tenant) => viewTenant(call.config, tenant)) };
+      return { ...page, items: await Promise.all(page.items.map((tenant) => viewTenant(call, tenant))) };
     },
   },
   {

@@ -2,10 +2,11 @@
 
 import { type FieldError, Refusal, refuseFields } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
 import { resolveIdpFrom } from "../../state/tenants/customer-idp.ts";
 import { toIdpSettings } from "../../state/tenants/idp-values.ts";
 import { kindOf, type TenantKey } from "../../state/tenants/names.ts";
-import type { Idp, Settings, Setup } from "../../state/tenants/record.ts";
+import type { Idp, Settings, Setup, TenantRecord } from "../../state/tenants/record.ts";
 import { type IdpSettings, type SettingsDocument, settingsSchema } from "../../state/tenants/settings.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
@@ -23,25 +24,73 @@ export interface Prepared {
 
 /**
  * Checks all that concerns this tenant alone. The Registry checks it against the others. If the input names the `known`
- * IdP, it is read again only when `afresh`.
+ * IdP, it is not read again.
  */
-export async function prepareSetup(
+export async function prepareSetup(admin: Admin, key: TenantKey, input: unknown, known: Idp | null): Promise<Prepared> {
+  const { idp, ...settings } = validate(settingsSchema, input);
+  const errors = await settingErrors(admin, key, settings);
+  if (errors.length > 0) throw refuseFields("invalid_request", errors);
+  return withIdp(admin, settings, idp, known, false);
+}
+
+/**
+ * As `prepareSetup`, for a change to some settings. A saved setting can go stale, as when the organization or the binding
+ * that it names is deleted. That is only a warning, and must not stop anyone from changing another. With `afresh`, an
+ * `idp` among the changes is read even if it is the present one.
+ */
+export async function prepareChanges(
   admin: Admin,
-  key: TenantKey,
-  input: unknown,
-  known: Idp | null,
+  before: TenantRecord,
+  changes: Record<string, unknown>,
   afresh = false,
 ): Promise<Prepared> {
-  const { idp, ...settings } = validate(settingsSchema, input);
+  const { idp, ...settings } = validate(settingsSchema, { ...before.settings, ...changes });
+  const errors = await settingErrors(admin, before.key, settings);
+  const stale = errors.length > 0 ? await settingErrors(admin, before.key, before.settings) : [];
+  const known = new Set(stale.map((error) => describe(error, before.settings)));
+  const caused = errors.filter((error) => !known.has(describe(error, settings)));
+  if (caused.length > 0) throw refuseFields("invalid_request", caused);
+  if ("idp" in changes) return withIdp(admin, settings, idp, before.idp, afresh);
+  return { setup: withinLimit({ settings, idp: before.idp }), idpFetched: false };
+}
+
+/** The saved settings that could not be saved today. If KV cannot tell us, the tenant is still shown. */
+export async function staleWarnings(admin: Admin, { key, settings }: TenantRecord): Promise<Warning[]> {
+  const errors = await settingErrors(admin, key, settings).catch(() => []);
+  return errors.map(({ field, message }) => ({
+    code: "setting_stale",
+    message: `The setting ${field} is no longer valid. ${message}`,
+  }));
+}
+
+async function settingErrors(admin: Admin, key: TenantKey, settings: Settings): Promise<FieldError[]> {
   const errors = [...shapeErrors(admin, key, settings), ...addressErrors(admin, key, settings)];
-  if (errors.length === 0) errors.push(...(await landingErrors(admin, key, settings)));
-  if (errors.length > 0) throw refuseFields("invalid_request", errors);
+  return [...errors, ...(await landingErrors(admin, key, settings))];
+}
+
+/** A fault and the value that has it. An app is known by its URL, since its position changes when another is removed. */
+function describe({ field, message }: FieldError, settings: Settings): string {
+  const value = field.split(/[.[\]]+/).reduce((part: unknown, name) => (name ? Object(part)[name] : part), settings);
+  const named = field.replace(/^apps\[(\d+)\]/, (_, index: string) => settings.apps?.[Number(index)]?.url ?? "");
+  return JSON.stringify([named, value, message]);
+}
+
+async function withIdp(
+  admin: Admin,
+  settings: Settings,
+  idp: IdpSettings | undefined,
+  known: Idp | null,
+  afresh: boolean,
+): Promise<Prepared> {
   const kept = idp && !afresh && isUnchanged(idp, known);
   // A customer's URL stays theirs when the operator saves it again.
   const fromCustomer = !isOperator(admin) || (known?.fromCustomer && known.metadataUrl === idp?.metadataUrl);
   const setup = { settings, idp: idp ? (kept ? known : await resolveIdpFrom(admin, idp, fromCustomer)) : null };
-  if (JSON.stringify(setup).length <= MAX_SETUP_LENGTH)
-    return { setup, idpFetched: !kept && Boolean(idp?.metadataUrl) };
+  return { setup: withinLimit(setup), idpFetched: !kept && Boolean(idp?.metadataUrl) };
+}
+
+function withinLimit(setup: Setup): Setup {
+  if (JSON.stringify(setup).length <= MAX_SETUP_LENGTH) return setup;
   throw new Refusal("too_large", {
     problem: "The settings are over 512 KiB. Allow people by group or domain, not one by one.",
   });

@@ -3,7 +3,6 @@
  */
 
 import { iso } from "../../base/time.ts";
-import type { Config } from "../../platform/config.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
@@ -11,11 +10,13 @@ import { slugOf } from "../../state/tenants/names.ts";
 import { originWarnings } from "../../state/tenants/origin-warnings.ts";
 import type { StoredKey } from "../../state/tenants/record.ts";
 import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../../state/tenants/warnings.ts";
+import type { Admin } from "../admin.ts";
 import type { TenantView } from "./schemas.ts";
-import { toDocument } from "./setup.ts";
+import { staleWarnings, toDocument } from "./setup.ts";
 import type { TenantDetails } from "./tenants.ts";
 
-export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
+export async function viewTenant(admin: Admin, tenant: TenantDetails): Promise<TenantView> {
+  const { config } = admin;
   const { record, idpTenant } = tenant;
   const { idp, samlKeys, tokenKeys, oidcKeys = [] } = record;
   return {
@@ -48,7 +49,7 @@ export function viewTenant(config: Config, tenant: TenantDetails): TenantView {
       lastSignInAt: tenant.lastSignInAt,
       published: tenant.published,
     },
-    warnings: warningsOf(config, tenant),
+    warnings: await warningsOf(admin, tenant),
   };
 }
 
@@ -57,10 +58,11 @@ function viewSigningKeys(use: "token" | "oidc", keys: StoredKey[]): TenantView["
   return keys.map(({ id, createdAt }) => ({ id, use, createdAt: iso(createdAt), signs: id === signer.id }));
 }
 
-export function warningsOf(
-  config: Config,
+export async function warningsOf(
+  admin: Admin,
   { record, idpTenant, refreshFailure, tokenWarnings = [] }: TenantDetails,
-): Warning[] {
+): Promise<Warning[]> {
+  const { config } = admin;
   const conditions: [holds: unknown, code: string, message: string][] = [
     [!idpTenant.idp, "no_idp", "There is no IdP yet, so nobody can sign in here."],
     [refreshFailure, "metadata_refresh_failed", refreshFailure ?? ""],
@@ -74,6 +76,7 @@ export function warningsOf(
     ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
     ...expiryWarnings(record, Date.now()),
     ...tokenWarnings,
+    ...(await staleWarnings(admin, record)),
     ...settingsWarnings(record),
     ...originWarnings(config, record.settings),
     ...unusedSettingsWarnings(record, idpTenant),

@@ -14,7 +14,7 @@ import { atRevision, type Precondition, requirePrecondition, type Save } from ".
 import { forgetTokens } from "../../state/tokens/lookup.ts";
 import { authorizeSettings, isOperator } from "../access.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
-import { type Prepared, prepareSetup, toDocument } from "./setup.ts";
+import { type Prepared, prepareChanges, prepareSetup } from "./setup.ts";
 
 const MAX_TRIES = 3;
 
@@ -87,12 +87,7 @@ export async function replaceIdp(
   input: unknown,
   precondition: Precondition,
 ): Promise<void> {
-  const { setup, idpFetched } = await prepareSetup(
-    admin,
-    record.key,
-    { ...toDocument(record), idp: input ?? null },
-    record.idp,
-  );
+  const { setup, idpFetched } = await prepareChanges(admin, record, { idp: input ?? null });
   for (let tries = 1; ; tries++) {
     const { record: live } = await getTenant(admin, record.key);
     requirePrecondition(precondition, live);

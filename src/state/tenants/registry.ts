@@ -45,7 +45,8 @@ export class Claims {
         "Only the operator of this service can give this enterprise its first IdP, as its organizations would have to use it.";
       throw new Refusal("forbidden", { problem });
     }
-    for (const [host, field] of hostsOf(config, key, setup)) {
+    // Only the operator chooses hosts. One that the deployment's variables have since taken is theirs to mend.
+    for (const [host, field] of actor.type === "operator" ? hostsOf(config, key, setup) : []) {
       const [claim] = this.#tables.read<{ tenant: string }>("SELECT tenant FROM hosts WHERE host = ?", host);
       const owner = reservedFor(config, host, field, setup) ?? claim?.tenant ?? key;
       if (owner !== key) throw refuseField("conflict", field, `The host ${quote(host)} belongs to ${owner}.`);
