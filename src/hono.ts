@@ -1,6 +1,7 @@
 /** `samlgate/hono`: the gateway as middleware, in front of a Worker's own handlers. */
 import { serve } from "./app.ts";
 import type { Background } from "./edge/http/context.ts";
+import { Dispatch } from "./edge/proxy/dispatch.ts";
 import type { Identity } from "./edge/proxy/self.ts";
 import type { Env } from "./state/objects/env.ts";
 
@@ -20,27 +21,35 @@ interface HonoContext {
   req: { raw: Request };
   env: Env;
   executionCtx: Background;
+  finalized: boolean;
   get res(): Response;
   set res(response: Response | undefined);
   set(key: "identity", value: Identity | null): void;
 }
 
 /** Answers every request as the stock Worker does, except that the origin "self" is the next handler. */
-export function samlgate(): (c: HonoContext, next: () => Promise<void>) => Promise<Response> {
+export function samlgate(): (c: HonoContext, next: () => Promise<void>) => Promise<Response | undefined> {
   return async (c, next) => {
-    let handled = false;
-    const response = await serve(c.req.raw, c.env, executionOf(c), async (request, identity) => {
-      handled = true;
+    const dispatch = new Dispatch(c.req.raw, c.env);
+    let handling: Promise<void> | undefined;
+    const response = await serve(...dispatch.input, executionOf(c), async (request, identity) => {
       c.req.raw = request;
+      c.env = dispatch.handOver(request, c.env);
       c.set("identity", identity);
-      await next();
-      return c.res;
+      handling = next();
+      return handling.then(
+        () => (c.finalized ? c.res : new Response()),
+        () => new Response(),
+      );
     });
-    if (handled) {
-      // Hono would otherwise copy the handler's headers onto the new response, with those that we removed.
-      c.res = undefined;
-      c.res = response;
-    }
+    dispatch.finish(response, handling !== undefined);
+    if (!handling) return response;
+    // A handler that failed, or that gave no response, is Hono's to report.
+    await handling;
+    if (!c.finalized) return undefined;
+    // Hono would otherwise copy the handler's headers onto the new response, with those that we removed.
+    c.res = undefined;
+    c.res = response;
     return response;
   };
 }

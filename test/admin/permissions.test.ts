@@ -233,7 +233,8 @@ test("an admin token reads the API's description, and nothing else does but the 
   const { token } = await adminToken(tenant, "read");
   const scim = (await tenant.api("POST", "tokens", { kind: "scim", name: "Ours" })).body.token;
   expect((await apiAs(token)("GET", "openapi.json")).body).toEqual((await api("GET", "openapi.json")).body);
-  for (const other of ["", scim, token.slice(0, -1)]) expect((await apiAs(other)("GET", "openapi.json")).status).toBe(401);
+  for (const other of ["", scim, token.slice(0, -1)])
+    expect((await apiAs(other)("GET", "openapi.json")).status).toBe(401);
 });
 
 test("a token says nothing of whether another tenant exists", async () => {

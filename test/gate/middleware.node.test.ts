@@ -1,5 +1,6 @@
 /** The middleware between real sockets, where a request's path arrives as it was typed. */
 import { once } from "node:events";
+import { gunzipSync } from "node:zlib";
 import { afterAll, expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { Browser } from "../support/browser.ts";
@@ -36,3 +37,12 @@ test("pages, HEAD requests and WebSockets reach their handlers", async () => {
   expect(String((await once(socket, "message"))[0])).toBe("mona");
   socket.terminate();
 });
+
+test.each(["event-stream/manual", "event-stream/automatic", "plain/manual", "plain/automatic"])(
+  "a handler's gzip arrives readable: %s",
+  async (path) => {
+    const response = await browser.request(`${base}/gzip/${path}`, { headers: { "Accept-Encoding": "gzip" } });
+    const bytes = Buffer.from(await response.arrayBuffer());
+    expect(String(response.headers.has("Content-Encoding") ? gunzipSync(bytes) : bytes)).toBe("data: hello\n\n");
+  },
+);

@@ -1,6 +1,7 @@
 /** `samlgate/hono` in front of a Worker's own handlers. */
 import { env } from "cloudflare:workers";
 import { Hono } from "hono";
+import { methodOverride } from "hono/method-override";
 import { decodeJwt } from "jose";
 import { beforeEach, expect, test } from "vitest";
 import { samlgate } from "../../src/hono.ts";
@@ -32,11 +33,11 @@ const worker = new Hono()
   .onError((_error, c) => c.text("the app's own error page", 500));
 const send = async (url, init) => worker.fetch(new Request(url, init), env);
 
-async function selfApp(rules = {}, facts = {}) {
+async function selfApp(rules = {}, facts = {}, through = send) {
   const [key, url] = [`orgs/${unique()}`, `https://${unique()}.example.net`];
   const saved = await api("PUT", key, { idp: idp.settings, apps: [{ url, origin: "self", ...rules }] }, send);
   expect(saved.status).toBe(201);
-  const browser = newBrowser(send);
+  const browser = newBrowser(through);
   await browser.signIn(url, idp, facts);
   reached = [];
   return { key, url, browser };
@@ -107,4 +108,62 @@ test("the stock Worker refuses the origin with its cause, both to save and to se
   const { url } = await selfApp();
   const page = await newBrowser().signIn(url, idp);
   expect([page.status, page.code, page.text.includes("samlgate/hono")]).toEqual([503, "misconfigured", true]);
+});
+
+/** A Worker with the middleware, and then whatever `build` adds. */
+function workerWith(build) {
+  const app = new Hono().use(samlgate());
+  build(app);
+  return async (url, init) => app.fetch(new Request(url, init), env);
+}
+
+test("a handler that returns nothing, or whose error is thrown on, fails as it does in Hono", async () => {
+  const through = workerWith((app) =>
+    app
+      .get("/nothing", () => {})
+      .get("/thrown", () => Promise.reject(new RangeError("thrown on")))
+      .onError((error, c) => (error instanceof RangeError ? Promise.reject(error) : c.text(error.message, 500))),
+  );
+  const { url, browser } = await selfApp({}, {}, through);
+  expect(await browser.open(`${url}/nothing`)).toMatchObject({
+    status: 500,
+    text: expect.stringContaining("not finalized"),
+  });
+  await expect(browser.open(`${url}/thrown`)).rejects.toThrow("thrown on");
+});
+
+test("a request that a handler dispatches again passes the gate again, as the same person and nobody else", async () => {
+  let kept;
+  const through = workerWith((app) => {
+    const again = (c, path, bindings = c.env) => app.fetch(new Request(new URL(path, c.req.url), c.req.raw), bindings);
+    app
+      .use("/posts", methodOverride({ app }))
+      .delete("/posts", (c) => c.text(`deleted by ${c.var.identity.sub} with ${c.req.header("Cookie")}`))
+      .get("/private", (c) => c.text(c.var.identity.sub))
+      .get("/open/alias", (c) => again(c, "/private"))
+      .get("/open/kept", (c) => {
+        kept ??= c.env;
+        return again(c, "/private", kept);
+      })
+      .get("/endless", (c) => again(c, "/endless"));
+  });
+  const { url, browser } = await selfApp({ publicPaths: ["/open"] }, {}, through);
+  browser.jar(url).set("theme", "dark");
+  expect((await browser.submit(`${url}/posts`, { _method: "DELETE" })).text).toBe("deleted by mona with theme=dark");
+  expect((await browser.open(`${url}/open/alias`)).text).toBe("mona");
+  expect((await browser.open(`${url}/endless`)).code).toBe("loop");
+
+  const stranger = newBrowser(through);
+  const refused = await stranger.request(`${url}/open/alias`);
+  expect([refused.status, refused.headers.get("X-Samlgate-Error")]).toEqual([401, "unauthenticated"]);
+  expect((await browser.open(`${url}/open/kept`)).text).toBe("mona");
+  expect(await stranger.status(`${url}/open/kept`)).toBe(508);
+  expect((await stranger.signIn(`${url}/open/alias`, idp, { nameId: "hubot" })).text).toBe("hubot");
+  expect(await stranger.status(`${url}/open/kept`)).toBe(508);
+});
+
+test("routes under a base path work behind the middleware on the root app", async () => {
+  const through = workerWith((app) => app.basePath("/api").get("/me", (c) => c.text(c.var.identity.sub)));
+  const { url } = await selfApp();
+  expect((await newBrowser(through).signIn(`${url}/api/me`, idp)).text).toBe("mona");
 });

@@ -8,6 +8,14 @@ export default new Hono()
   .use(samlgate())
   .get("/open", (c) => c.text("for anyone"))
   .get("/private/*", (c) => c.text("for members"))
+  .get("/gzip/:type/:encodeBody", (c) => {
+    const { type, encodeBody } = c.req.param();
+    const { body } = new Response("data: hello\n\n");
+    return new Response(encodeBody === "manual" ? body.pipeThrough(new CompressionStream("gzip")) : body, {
+      headers: { "Content-Type": `text/${type}`, "Content-Encoding": "gzip" },
+      encodeBody,
+    });
+  })
   .get("/socket", (c) => {
     const [client, server] = Object.values(new WebSocketPair());
     server.accept();

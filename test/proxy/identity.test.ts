@@ -1,7 +1,8 @@
 import { createLocalJWKSet, decodeJwt, jwtVerify } from "jose";
 import { expect, test, vi } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
-import { advance, createTenant, ORIGIN, send, whoIs } from "../support/gateway.ts";
+import { advance, createTenant, idp, newBrowser, ORIGIN, send, whoIs } from "../support/gateway.ts";
+import { scimClient } from "../support/scim.ts";
 
 const received = async (browser, url, init) => (await browser.open(url, init)).json.headers;
 const ours = (headers) => Object.entries(headers).filter(([name]) => /^x-(samlgate|forwarded)/.test(name));
@@ -151,5 +152,10 @@ test("a space at either end of a value is encoded, as HTTP would strip it", asyn
   const names = ["admins ", "  admins", "ad mins", "é "];
   for (const displayName of names) await scim("POST", "Groups", { displayName, members: [{ value: id }] });
   const { json } = await newBrowser().signIn(tenant.url, idp);
-  expect(json.headers["x-forwarded-groups"].split(",").sort()).toEqual(["%20%20admins", "%C3%A9%20", "ad mins", "admins%20"]);
+  expect(json.headers["x-forwarded-groups"].split(",").sort()).toEqual([
+    "%20%20admins",
+    "%C3%A9%20",
+    "ad mins",
+    "admins%20",
+  ]);
 });

@@ -27,7 +27,9 @@ async function connect(kind, { credential = "session", settings = {}, path = "/l
     ECHO: { fetch: () => ORIGINS[kind](state) },
   });
   vi.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"] });
-  const proof = { session: { Cookie: browser.cookieHeader(tenant.url) }, token: bearer(token), basic: basic(token) }[credential];
+  const proof = { session: { Cookie: browser.cookieHeader(tenant.url) }, token: bearer(token), basic: basic(token) }[
+    credential
+  ];
   const response = await through(tenant.url + path, {
     headers: { ...proof, ...headers, ...(kind === "socket" && { Upgrade: "websocket" }) },
   });
@@ -130,7 +132,11 @@ test.each([
   ["token", OPEN],
 ])("taking a page out of webSocketOrigins ends the sockets that needed it: %s", async (credential, after) => {
   const [Origin, other] = ["https://board.example.net", "https://chat.example.net"];
-  const live = await connect("socket", { credential, settings: { webSocketOrigins: [Origin, other] }, headers: { Origin } });
+  const live = await connect("socket", {
+    credential,
+    settings: { webSocketOrigins: [Origin, other] },
+    headers: { Origin },
+  });
   await live.tenant.save({ webSocketOrigins: [Origin] });
   await live.pass(MINUTE);
   expect(live.state).toMatchObject(OPEN);

@@ -1,6 +1,6 @@
 import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { auditEvent } from "../../src/admin/audit/schemas.ts";
 import { DAY, HOUR } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
@@ -172,6 +172,8 @@ test("each event's log line has its ID, whether the object or the edge wrote it"
   await newBrowser().submit(`${tenant.url}/saml/consume`, { SAMLResponse: "junk" });
   const events = (await tenant.events()).map(({ id, type, message }) => ({ id, event: type, message }));
   const lines = logged.mock.calls.map(([line]) => JSON.parse(line)).filter((line) => line.tenant === tenant.key);
-  expect(events.map(({ event }) => event)).toEqual(expect.arrayContaining(["settings", "sign_in", "sign_out", "refusal"]));
+  expect(events.map(({ event }) => event)).toEqual(
+    expect.arrayContaining(["settings", "sign_in", "sign_out", "refusal"]),
+  );
   expect(lines.sort((a, b) => b.id - a.id)).toMatchObject(events);
 });

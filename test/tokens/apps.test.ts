@@ -34,7 +34,11 @@ test("an organization's page, which is under BASE_URL, has no say over the apps 
   const { body: made } = await make(board.url);
   expect((await there()).body.items.map(({ id }) => id)).toEqual([made.id]);
   expect((await there({ method: "DELETE", path: `/${kept.id}` })).status).toBe(404);
-  expect([await opens(kept, wiki.url), await opens(kept, board.url), await opens(made, board.url)]).toEqual([true, true, true]);
+  expect([await opens(kept, wiki.url), await opens(kept, board.url), await opens(made, board.url)]).toEqual([
+    true,
+    true,
+    true,
+  ]);
   expect((await ownTokens(browser, enterprise.url)).body.items).toHaveLength(2);
 });
 
@@ -54,18 +58,23 @@ test("an app that is removed and added again takes no earlier token, and the pre
   await tenant.save();
   expect(await openers(wiki.url)).toEqual([false, false, false]);
   expect(await openers(board.url)).toEqual([false, true, true]);
-  expect((await tenant.api("GET", "tokens?kind=service")).body.items).toMatchObject([{ id: both.id, apps: [board.url] }]);
+  expect((await tenant.api("GET", "tokens?kind=service")).body.items).toMatchObject([
+    { id: both.id, apps: [board.url] },
+  ]);
   expect(await opens(await serviceToken(tenant, wiki.url), wiki.url)).toBe(true);
 });
 
-test.each([[{ subdomain: true }], [{ origin: undefined }]])("%o ends the tokens for a tenant's own app for good", async (change) => {
-  const tenant = await createTenant({ tokens: {} }, "enterprises");
-  const tokens = [await serviceToken(tenant, tenant.url), await makePersonalToken(newBrowser(), tenant.url, idp)];
-  expect(await tokenNotice(tenant, change)).toContain(tenant.url);
-  await tenant.save(change);
-  await tenant.save();
-  for (const token of tokens) expect(await opens(token, tenant.url)).toBe(false);
-});
+test.each([[{ subdomain: true }], [{ origin: undefined }]])(
+  "%o ends the tokens for a tenant's own app for good",
+  async (change) => {
+    const tenant = await createTenant({ tokens: {} }, "enterprises");
+    const tokens = [await serviceToken(tenant, tenant.url), await makePersonalToken(newBrowser(), tenant.url, idp)];
+    expect(await tokenNotice(tenant, change)).toContain(tenant.url);
+    await tenant.save(change);
+    await tenant.save();
+    for (const token of tokens) expect(await opens(token, tenant.url)).toBe(false);
+  },
+);
 
 test("an enterprise's personal tokens lose an app that an organization gives up, to whichever tenant it goes", async () => {
   const wiki = newApp();

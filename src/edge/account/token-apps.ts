@@ -51,7 +51,12 @@ async function admits(context: AppContext, profile: Profile, url: string): Promi
   const parsed = URL.parse(url);
   const app = parsed && (await appAt(context, parsed));
   const sameSignIn = app?.url === url && app.idpTenant.instance === context.app.idpTenant.instance;
-  return sameSignIn && speaksFor(context, app.tenant) && app.rules.origin !== undefined && isAllowed(app.rules.allow, profile);
+  return (
+    sameSignIn &&
+    speaksFor(context, app.tenant) &&
+    app.rules.origin !== undefined &&
+    isAllowed(app.rules.allow, profile)
+  );
 }
 
 /** Whether this page may show and revoke a token for these apps. */

@@ -23,7 +23,11 @@ export async function tokenPrincipal(context: AppContext, text: string): Promise
   });
 }
 
-function toPrincipal(app: ProtectedApp, { token, holder, revision, validUntil }: FoundToken, recheck: Principal["recheck"]): Principal {
+function toPrincipal(
+  app: ProtectedApp,
+  { token, holder, revision, validUntil }: FoundToken,
+  recheck: Principal["recheck"],
+): Principal {
   return {
     credential: holder ? "personal_token" : "service_token",
     id: token.id,

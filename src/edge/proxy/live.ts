@@ -13,8 +13,11 @@ const DROPPED = 1006;
 
 export function whileAdmitted(response: Response, watch: Watch): Response {
   if (response.webSocket) return relaySocket(response, response.webSocket, watch);
-  const isEventStream = /^text\/event-stream\s*(;|,|$)/i.test(response.headers.get("Content-Type") ?? "");
-  return isEventStream && response.body ? relayEvents(response, response.body, watch) : response;
+  return isEventStream(response) && response.body ? relayEvents(response, response.body, watch) : response;
+}
+
+export function isEventStream({ headers }: Response): boolean {
+  return /^text\/event-stream\s*(;|,|$)/i.test(headers.get("Content-Type") ?? "");
 }
 
 function relaySocket({ headers }: Response, origin: WebSocket, watch: Watch): Response {

@@ -80,7 +80,8 @@ export class TokenTable {
       WHERE number BETWEEN ? AND ? AND +expires_at > ? AND app.value IN (SELECT value FROM json_each(?))`;
     const named = new Set<string>();
     for await (const slice of slicesOf(this.#tables, "tokens", 1000)) {
-      for (const { url } of this.#tables.read<{ url: string }>(query, ...slice, now, JSON.stringify(apps))) named.add(url);
+      for (const { url } of this.#tables.read<{ url: string }>(query, ...slice, now, JSON.stringify(apps)))
+        named.add(url);
       if (named.size === apps.length) break;
     }
     return [...named];
