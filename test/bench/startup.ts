@@ -20,7 +20,8 @@ const ON_DEMAND = {
   "the portal": /^src\/admin\/portal\//,
   "the admin API": /^src\/admin\/(?!console\/|portal\/|ui\/).*\.ts$/,
   SCIM: /^src\/(state\/provisioning\/|protocol\/scim\/|edge\/scim\.ts)/,
-  "certificate code": /^src\/xmlsec\/certificates|\/(@peculiar|asn1js)\//,
+  "certificate code": /^src\/protocol\/xmlsec\/certificates|\/(@peculiar|asn1js)\//,
+  xpath: /\/xpath\//,
   zod: /\/zod\//,
 };
 

@@ -102,6 +102,11 @@ test("an IdP may offer only HTTP-POST", async () => {
   expect(sso).toEqual({ redirect: null, post: expected.sso.post });
 });
 
+test("the last IdP of an aggregate of 5 MiB is found", async () => {
+  const others = Array.from({ length: MAX_METADATA_BYTES / (valid.length + 20) - 1 }, (_, n) => valid.replace(ID, n));
+  expect(await parse(aggregate(...others, valid), { entityId: ID })).toMatchObject({ entityId: ID, sso: expected.sso });
+});
+
 test("a ResponseLocation is kept apart", async () => {
   const { slo, sloResponse } = await describeIdp(change('/slo"', '$& ResponseLocation="https://a.example/"')(valid));
   expect([slo.redirect, sloResponse.redirect]).toEqual([expected.slo.redirect, "https://a.example/"]);
@@ -149,6 +154,12 @@ test.each([
   ["a processing instruction inside", inRole("<?a b?>"), "a processing instruction"],
   ["no entityID", change(/ entityID="[^"]*"/, "")(valid), "no entityID"],
   ["only a key for encryption", change("signing", "encryption")(valid), "no usable signing certificate"],
+  ["a key in another case", change(/KeyDescriptor/g, "keydescriptor")(valid), "no usable signing certificate"],
+  [
+    "a key whose prefix is ours and whose namespace is not",
+    change(/<KeyDescriptor(.*)<\/KeyDescriptor/s, '<md:KeyDescriptor xmlns:md="urn:other"$1</md:KeyDescriptor')(valid),
+    "no usable signing certificate",
+  ],
   ["a broken certificate", change(pemBody(idp.certificate), "AAAA")(valid), "not a certificate"],
   ["only SOAP", change(/HTTP-(Redirect|POST)/g, "SOAP")(valid), "no way to sign in"],
   ["a script for a URL", change("https://idp.example.com/post", "javascript:alert(1)")(valid), "http or https"],

@@ -1,17 +1,9 @@
 /** Reads an IdP's metadata (SAML metadata, sections 2.3 and 2.4). A signature on it is not checked. */
+import xpath from "xpath";
 import { DiagnosedError, type Diagnosis, messageOf, quote, quoteAll } from "../../base/diagnosis.ts";
 import { decodeText } from "../../base/text.ts";
 import { parseXml } from "../xml/parse.ts";
-import {
-  ancestorsOrSelf,
-  attribute,
-  child,
-  childElements,
-  children,
-  type Element,
-  isNamed,
-  text,
-} from "../xml/tree.ts";
+import { attribute, child, childElements, children, type Element, isNamed, text } from "../xml/tree.ts";
 import { DSIG } from "../xmlsec/algorithms.ts";
 import { readCertificates, readRsaKey } from "../xmlsec/certificates.ts";
 import type { Certificate } from "../xmlsec/trust.ts";
@@ -23,7 +15,7 @@ import { certificateWarnings, validUntilWarnings } from "./warnings.ts";
 
 export const MAX_METADATA_BYTES = 5 * 1024 * 1024;
 const MAX_METADATA_NODES = 150_000;
-/** Each certificate in a role is parsed and imported, so their number must be bounded. */
+/** It bounds the certificates that are imported, and the nodes that a path can select. */
 const MAX_ROLE_NODES = 1000;
 
 /** Whitespace, a comment, a declaration or processing instruction, or a DOCTYPE that declares and fetches nothing. */
@@ -99,6 +91,7 @@ function withoutProlog(document: string): string {
   return document.slice(0, start).replace(/[^\n]+/g, "") + document.slice(start);
 }
 
+/** This is a walk, because xpath takes quadratic time over the thousands of entities in an aggregate. */
 function chooseRole(root: Element, wanted: string | undefined): Element {
   const roles = entitiesIn(root).flatMap(
     (entity) => children(entity, METADATA, "IDPSSODescriptor").find(speaksSaml2) ?? [],
@@ -135,6 +128,11 @@ function entityIdOf(role: Element): string | null {
   return attribute(role.parentNode as Element, "entityID");
 }
 
+/** Only for a role that has been held to MAX_ROLE_NODES, and only along paths that stay out of its Extensions. */
+function select(node: Element, path: string): Element[] {
+  return xpath.parse(path).select({ node, namespaces: { md: METADATA, ds: DSIG } });
+}
+
 async function describeRole(role: Element): Promise<IdpDescription> {
   const entityId = entityIdOf(role);
   if (!entityId) throw unusable({ problem: "The EntityDescriptor has no entityID." });
@@ -146,9 +144,7 @@ async function describeRole(role: Element): Promise<IdpDescription> {
     throw unusable({
       problem: "The IdP offers no way to sign in from a browser.",
       expected: "a SingleSignOnService with the HTTP-Redirect or HTTP-POST binding",
-      received: quoteAll(
-        children(role, METADATA, "SingleSignOnService").map((service) => attribute(service, "Binding")),
-      ),
+      received: quoteAll(select(role, "md:SingleSignOnService").map((service) => attribute(service, "Binding"))),
       fix: "Turn on SP-initiated sign-in at the IdP and export the metadata again, or give entityId, ssoUrl and certificates by hand.",
     });
   }
@@ -159,7 +155,7 @@ async function describeRole(role: Element): Promise<IdpDescription> {
     sloResponse: endpoints(role, "SingleLogoutService", "ResponseLocation"),
     certificates: await signingCertificates(role),
     wantAuthnRequestsSigned: ["true", "1"].includes(attribute(role, "WantAuthnRequestsSigned") ?? ""),
-    validUntil: earliest(ancestorsOrSelf(role).map((element) => timeAttribute(element, "validUntil"))),
+    validUntil: earliest(select(role, "ancestor-or-self::*").map((element) => timeAttribute(element, "validUntil"))),
   };
 }
 
@@ -170,8 +166,8 @@ function nodesInReach(element: Element): number {
 }
 
 function endpoints(role: Element, service: string, location: "Location" | "ResponseLocation"): Endpoints {
+  const offered = select(role, `md:${service}`);
   const first = (binding: string): string | null => {
-    const offered = children(role, METADATA, service);
     // Some IdPs write "HTTP-Post". The exact spelling wins where both are there.
     const endpoint =
       offered.find((one) => attribute(one, "Binding") === binding) ??
@@ -190,9 +186,7 @@ function endpoints(role: Element, service: string, location: "Location" | "Respo
 
 /** A KeyDescriptor with no `use` serves for both signing and encryption. */
 async function signingCertificates(role: Element): Promise<Certificate[]> {
-  const keyInfos = children(role, METADATA, "KeyDescriptor")
-    .filter((descriptor) => (attribute(descriptor, "use") ?? "signing") === "signing")
-    .flatMap((descriptor) => children(descriptor, DSIG, "KeyInfo"));
+  const keyInfos = select(role, "md:KeyDescriptor[not(@use) or normalize-space(@use) = 'signing']/ds:KeyInfo");
   const results = await Promise.allSettled(keyInfos.flatMap(readKeyInfo));
   // One key of a kind that we cannot use must not cost the others.
   const usable = results.flatMap((result) => (result.status === "fulfilled" ? result.value : []));
@@ -209,11 +203,9 @@ async function signingCertificates(role: Element): Promise<Certificate[]> {
 
 /** A KeyValue beside a certificate is the same key again, so it counts only where it stands alone. */
 function readKeyInfo(keyInfo: Element): Promise<Certificate[]>[] {
-  const below = (parent: string, name: string): Element[] =>
-    children(keyInfo, DSIG, parent).flatMap((element) => children(element, DSIG, name));
-  const certificates = below("X509Data", "X509Certificate");
+  const certificates = select(keyInfo, "ds:X509Data/ds:X509Certificate");
   if (certificates.length > 0) return certificates.map((element) => readCertificates(text(element)));
-  return below("KeyValue", "RSAKeyValue").map(async (key) => {
+  return select(keyInfo, "ds:KeyValue/ds:RSAKeyValue").map(async (key) => {
     const [modulus, exponent] = [child(key, DSIG, "Modulus"), child(key, DSIG, "Exponent")];
     return readRsaKey(modulus ? text(modulus) : "", exponent ? text(exponent) : "");
   });
