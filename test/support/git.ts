@@ -2,6 +2,7 @@
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { afterAll } from "vitest";
 import { scratchFolder } from "./tools.ts";
@@ -21,9 +22,11 @@ export const git = (cwd, ...args) => promisify(execFile)("git", [...AUTHOR, ...a
 export async function startGitServer() {
   const { folder } = scratchFolder();
   const requests = [];
+  const largeFiles = new Map();
   const server = createServer((request, response) => {
     requests.push({ method: request.method, url: request.url, headers: request.headers });
-    runBackend(folder, request, response);
+    if (request.url.includes("/lfs/")) serveLfs(largeFiles, request, response);
+    else runBackend(folder, request, response);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   afterAll(() => server.close().closeAllConnections());
@@ -38,6 +41,28 @@ export async function startGitServer() {
       return `/${name}.git`;
     },
   };
+}
+
+/** Git LFS's batch API and basic transfers. As in most servers, a transfer needs the Authorization that it was given. */
+async function serveLfs(files, request, response) {
+  const { url, method, headers } = request;
+  const body = await buffer(request);
+  const header = { Authorization: "Bearer for-transfers" };
+  if (url.endsWith("/batch")) {
+    const { operation, objects } = JSON.parse(body);
+    const base = `${headers["x-forwarded-proto"]}://${headers["x-forwarded-host"]}/lfs`;
+    const offers = objects.map((one) => ({ ...one, actions: { [operation]: { href: `${base}/${one.oid}`, header } } }));
+    response
+      .writeHead(200, { "Content-Type": "application/vnd.git-lfs+json" })
+      .end(JSON.stringify({ objects: offers }));
+  } else if (!url.startsWith("/lfs/")) {
+    response.writeHead(404).end();
+  } else if (headers.authorization !== header.Authorization) {
+    response.writeHead(403).end();
+  } else {
+    if (method === "PUT") files.set(url, body);
+    response.end(method === "GET" ? files.get(url) : "");
+  }
 }
 
 /** As much of CGI (RFC 3875) as git needs. Both bodies are streamed. */
