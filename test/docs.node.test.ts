@@ -40,6 +40,13 @@ test("every operation of the API is described", async () => {
   expect(operations.filter((operation) => !read("docs/api.md").includes(operation))).toEqual([]);
 });
 
+test("no command that we show would fetch a package named samlgate", () => {
+  const sources = readdirSync(join(ROOT, "src"), { recursive: true }).filter((name) => /\.tsx?$/.test(name));
+  const files = ["README.md", "examples/hono/README.md", ...PAGES, ...sources.map((name) => `src/${name}`)];
+  const fetches = /(npx|npm (exec|install|i))\s+(?!--no-install)(-\S+\s+)*samlgate\b/;
+  expect(files.filter((file) => fetches.test(read(file)))).toEqual([]);
+});
+
 test("the README lists every page, and every link leads somewhere", () => {
   expect(PAGES.filter((page) => !read("README.md").includes(`](${page}) |`))).toEqual([]);
   const anchorsOf = (text) =>

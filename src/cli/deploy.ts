@@ -5,7 +5,15 @@ import { messageOf, quote } from "../base/diagnosis.ts";
 import { parseOrigin } from "../base/urls.ts";
 import { type Command, EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
 import { DeployArguments } from "./deploy/arguments.ts";
-import { type Account, openAccount, readLiveWorker, workersDevUrl } from "./deploy/cloudflare.ts";
+import {
+  type Account,
+  type LiveWorker,
+  leftoverNamespace,
+  openAccount,
+  readLiveWorker,
+  readZoneRoutes,
+  workersDevUrl,
+} from "./deploy/cloudflare.ts";
 import {
   findConfig,
   findJsonConfig,
@@ -17,10 +25,10 @@ import {
 } from "./deploy/config.ts";
 import { saveConfig, withDraft } from "./deploy/draft.ts";
 import { secretsToUpload } from "./deploy/first-secrets.ts";
-import { hazardsOf, unlistedRoutes } from "./deploy/hazards.ts";
+import { hazardsOf, rivalRoutes, routedHosts, unlistedRoutes } from "./deploy/hazards.ts";
 import { confirm, isInteractive } from "./deploy/prompt.ts";
 import { changedKeys, readTemplate, upgraded, withBindings } from "./deploy/release.ts";
-import { runWrangler } from "./deploy/wrangler.ts";
+import { deployWithWrangler, runWrangler } from "./deploy/wrangler.ts";
 import { print } from "./terminal.ts";
 
 export const deploy: Command = {
@@ -28,7 +36,7 @@ export const deploy: Command = {
   help: `Usage: samlgate deploy [--dry-run] [--force] [OPTIONS OF WRANGLER DEPLOY]
 
 Runs "wrangler deploy" on the configuration that "samlgate setup" wrote. It first reads what is deployed, and
-stops if a route or a binding would be removed, an address would change, or files would be served to anyone.
+stops if a route or a binding would be removed, an address would change, or anything would be served with no sign-in.
 It never uploads an empty BASE_URL, and never replaces the Worker's ADMIN_TOKEN or MASTER_KEY.
 
   --dry-run            Build the Worker and list its bindings, without contacting Cloudflare
@@ -72,8 +80,16 @@ export async function runDeploy(args: string[], account?: Account): Promise<Exit
   checkComplete(file, config, template);
   print([`Deploying ${config.vars?.BASE_URL} from ${file}.`]);
   const opened = account ?? (await openAccount(config, flags.only("profile", "env-file")));
-  const secrets = await reviewDeploy(config, opened, flags);
-  return upload(["deploy", ...passed, "--config", file], secrets, opened);
+  const live = await readLiveWorker(opened, config.name ?? "");
+  await reviewDeploy(config, live, opened, flags);
+  const unnamed = !live && !env && next.kv_namespaces?.find(({ binding, id }) => binding === "PUBLISHED" && !id);
+  const id = unnamed && (await leftoverNamespace(opened, config.name ?? ""));
+  const secrets = await secretsToUpload(live, flags.value("secrets-file"));
+  const send = (from: string): Promise<ExitCode> => upload(["deploy", ...passed, "--config", from], secrets, opened);
+  if (!id) return send(file);
+  // Later deploys inherit the namespace from the Worker, so its ID need not be kept.
+  const kv_namespaces = next.kv_namespaces?.map((one) => (one === unnamed ? { ...one, id } : one));
+  return withDraft(file, { ...next, kv_namespaces }, send);
 }
 
 function enterFolder(folder: string | undefined): void {
@@ -98,7 +114,9 @@ function checkComplete(file: string, config: WorkerConfig, template: WorkerConfi
   const base = config.vars?.BASE_URL;
   if (parseOrigin(base ?? "")?.protocol !== "https:") {
     const state = base ? `is ${quote(base)}, which is not an https URL with no path` : "is not set";
-    throw new UsageError(`BASE_URL ${state}, so nothing was deployed. Run "npm run setup" or "npx samlgate setup".`);
+    throw new UsageError(
+      `BASE_URL ${state}, so nothing was deployed. Run "npm run setup" or "npx --no-install samlgate setup".`,
+    );
   }
   // The Worker runs without the list of required secrets.
   const lacking = changedKeys(config, withBindings(config, template)).filter((key) => key !== "secrets");
@@ -107,28 +125,40 @@ function checkComplete(file: string, config: WorkerConfig, template: WorkerConfi
   }
 }
 
-/** Compares the configuration with what is deployed. Returns the secrets to upload, or throws to stop the deploy. */
+/** Compares the configuration with what is deployed, and throws to stop the deploy. */
 async function reviewDeploy(
   config: WorkerConfig,
+  live: LiveWorker | null,
   account: Account,
   flags: DeployArguments,
-): Promise<Record<string, string>> {
-  const { name = "", vars } = config;
-  const live = await readLiveWorker(account, name);
-  const base = new URL(vars?.BASE_URL ?? "");
-  const actual = !live && isWorkersDev(base.hostname) ? await workersDevUrl(account, name) : base.origin;
-  if (actual !== base.origin) {
-    throw new UsageError(`This Worker's address would be ${actual}. Run "samlgate setup --workers-dev".`);
+): Promise<void> {
+  const base = new URL(config.vars?.BASE_URL ?? "");
+  // Cloudflare refuses a first Durable Object to an account with no workers.dev subdomain (error 10063).
+  const onWorkersDev = live ? base.origin : await workersDevUrl(account, config.name ?? "");
+  if (isWorkersDev(base.hostname) && onWorkersDev !== base.origin) {
+    throw new UsageError(`This Worker's address would be ${onWorkersDev}. Run "samlgate setup --workers-dev".`);
   }
   for (const { pattern, removed } of live ? unlistedRoutes(config, live) : []) {
     if (!removed) print([`${pattern} is not in the configuration, and stays until you remove it in the dashboard.`]);
   }
-  const hazards = hazardsOf(config, live);
+  const hazards = [...hazardsOf(config, live), ...(await zoneHazards(config, account))];
   print(hazards, process.stderr);
   if (hazards.length > 0 && !flags.has("force") && !(isInteractive() && (await confirm("Deploy anyway?", "no")))) {
-    throw new Failure('Nothing was deployed. If you mean all of that, run "npx samlgate deploy --force".');
+    throw new Failure('Nothing was deployed. If you mean all of that, run "npx --no-install samlgate deploy --force".');
   }
-  return secretsToUpload(live, flags.value("secrets-file"));
+}
+
+/** An API token may be able to deploy and yet not to read a zone, so that is only reported. */
+async function zoneHazards(config: WorkerConfig, account: Account): Promise<string[]> {
+  const hazards = routedHosts(config).map(async (host) => {
+    const zone = await readZoneRoutes(account, host.replace(/^\*\.?/, "")).catch((error: Error) => {
+      const advice = "Check in the dashboard that no more specific route takes its requests.";
+      print([`The routes of ${host}'s zone cannot be read: ${messageOf(error.cause)}. ${advice}`], process.stderr);
+      return [];
+    });
+    return rivalRoutes(config, host, zone);
+  });
+  return (await Promise.all(hazards)).flat();
 }
 
 async function upload(line: string[], secrets: Record<string, string>, account: Account): Promise<ExitCode> {
@@ -138,8 +168,8 @@ async function upload(line: string[], secrets: Record<string, string>, account: 
     const file = join(folder, "secrets.json");
     const withSecrets = Object.keys(secrets).length > 0 ? ["--secrets-file", file] : [];
     if (withSecrets.length > 0) writeFileSync(file, JSON.stringify(secrets), { mode: 0o600 });
-    const succeeded = await runWrangler([...line, ...withSecrets], { CLOUDFLARE_ACCOUNT_ID: account.id });
-    return succeeded ? EXIT.ok : EXIT.refused;
+    const deployed = await deployWithWrangler([...line, ...withSecrets], { CLOUDFLARE_ACCOUNT_ID: account.id }, folder);
+    return deployed ? EXIT.ok : EXIT.refused;
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

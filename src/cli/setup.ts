@@ -92,7 +92,7 @@ async function run(args: string[]): Promise<ExitCode> {
   print([`Wrote ${file}, and checked it with "wrangler deploy --dry-run".`]);
   if (source && source !== file && current.vars?.BASE_URL) retire(source, file);
   if (!deploys) {
-    print(['Deploy it with "npm run deploy" or "npx samlgate deploy".']);
+    print(['Deploy it with "npm run deploy" or "npx --no-install samlgate deploy".']);
     return EXIT.ok;
   }
   const status = await runDeploy([], account);
@@ -137,7 +137,7 @@ function nextSteps(config: WorkerConfig): string[] {
     "",
     `  export SAMLGATE_URL=${config.vars?.BASE_URL}`,
     `  export SAMLGATE_ADMIN_TOKEN=$(sed -n 's/^ADMIN_TOKEN=//p' ${SECRETS_FILE})`,
-    "  npx samlgate doctor",
-    "  npx samlgate console",
+    "  npx --no-install samlgate doctor",
+    "  npx --no-install samlgate console",
   ];
 }

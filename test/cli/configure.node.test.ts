@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { DeployArguments } from "../../src/cli/deploy/arguments.ts";
 import { applyChoices } from "../../src/cli/deploy/choices.ts";
 import { secretsToUpload } from "../../src/cli/deploy/first-secrets.ts";
-import { hazardsOf } from "../../src/cli/deploy/hazards.ts";
+import { hazardsOf, rivalRoutes, routedHosts } from "../../src/cli/deploy/hazards.ts";
 import { changedKeys, readTemplate, upgraded } from "../../src/cli/deploy/release.ts";
 import { scratchFolder } from "../support/tools.ts";
 
@@ -108,6 +108,44 @@ test.each([
 ])("a deploy stops for what it would undo or expose, and only for that: %j %s", (change, line, words) => {
   const config = new DeployArguments(line.split(" ")).applyTo({ ...deployed, ...change });
   expect(hazardsOf(config, live)).toEqual(words ? [expect.stringContaining(words)] : []);
+});
+
+test("a route that names https leaves http open, so it covers no host", () => {
+  const half = { ...deployed, routes: ["https://app.example.com/*"] };
+  expect(hazardsOf(half, null)).toEqual([expect.stringContaining("leaves plain http open")]);
+  const mended = applyChoices(half, {});
+  expect([mended.routes, hazardsOf(mended, null)]).toEqual([["https://app.example.com/*", "app.example.com/*"], []]);
+  expect(hazardsOf(deployed, { ...live, routes: half.routes })).toEqual([]);
+});
+
+test.each([
+  "a.example.org/*",
+  "*.example.org/*",
+  "a.example.org/api/*",
+  "https://a.example.org/*",
+  "*example.org/*",
+  "*/*",
+])("the advice for keeping the route %s keeps it", (pattern) => {
+  const before = { ...live, routes: [pattern] };
+  const [hazard] = hazardsOf(deployed, before);
+  const advised = /--route '(.*)'/.exec(hazard)?.[1];
+  if (!advised) expect(hazard).toContain('adding it to "routes"');
+  else expect(hazardsOf(applyChoices(deployed, { route: [advised] }), before)).toEqual([]);
+});
+
+test.each([
+  ["app.example.com/*", "app.example.com/api/*", true],
+  ["app.example.com/*", "http://app.example.com/*", true],
+  ["app.example.com/*", "*.example.com/images/*", true],
+  ["*.example.com/*", "app.example.com/*", true],
+  ["*.example.com/*", "wiki.example.com/api/*", true],
+  ["*.example.com/*", "www.example.com/*", false],
+  ["app.example.com/*", "*.example.com/*", false],
+  ["app.example.com/*", "www.example.com/api/*", false],
+])("beside our route %s, another Worker's %s takes our requests: %s", (ours, pattern, wins) => {
+  const config = { ...deployed, routes: [ours] };
+  const rivals = (script) => routedHosts(config).flatMap((host) => rivalRoutes(config, host, [{ pattern, script }]));
+  expect([rivals("other").length > 0, rivals(null).length > 0, rivals(config.name)]).toEqual([wins, wins, []]);
 });
 
 test("a deploy stops before it replaces some other Worker of the same name", () => {

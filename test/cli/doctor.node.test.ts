@@ -53,6 +53,19 @@ test.each([
   expect(await examine(base, { origin })).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
 });
 
+test.each([
+  [[200], [/^problem: http:.*go round/]],
+  [[302, { Location: "/login" }], [/^problem: http:.*go round/]],
+  [[401], [/^warning: http:.*go round/]],
+  [REFUSAL, []],
+  [[301], []],
+])("plain http must reach the gateway, or lead to https: %j", async ([status, headers], expected) => {
+  const plain = await serve(() => [status, status === 301 ? { Location: `${url}/` } : headers]);
+  const url = plain.replace("http:", "https:");
+  const findings = await examine(url, { apps: [{ url, origin: "self" }] });
+  expect(findings).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
+});
+
 test("an in-place origin is unchecked, or a problem where it cannot work", async () => {
   let preflight = [204];
   const base = await serve(({ method }) => (method === "OPTIONS" ? preflight : REFUSAL));

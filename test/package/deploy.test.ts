@@ -38,6 +38,33 @@ test("one command deploys an app's host with new secrets, and no later deploy dr
   expect(cloudflare.state).toMatchObject({ routes: ["app.example.com/*"], uploads: 2 });
 });
 
+test("a first deploy needs a workers.dev subdomain, and one that failed can be run again", async () => {
+  const { shell, cloudflare } = await startProject();
+  const { state } = cloudflare;
+  state.subdomain = null;
+  expect(await shell("samlgate setup --base-url app.example.com")).toEqual(stopped(1, "no workers.dev subdomain"));
+  expect(state.namespaces).toEqual([]);
+
+  Object.assign(state, { subdomain: "example", down: /scripts\/NAME(\/versions)?$/ });
+  expect((await shell("samlgate deploy")).status).toBe(1);
+  expect(state).toMatchObject({ uploads: 0, namespaces: [{ title: "samlgate-published" }] });
+  Object.assign(state, { down: null, keys: [{ name: "tenant:orgs/acme" }] });
+  expect(await shell("samlgate deploy")).toEqual(stopped(1, "an earlier deployment's records"));
+  state.keys = [];
+  expect(await shell("samlgate deploy")).toEqual(done());
+  expect(state.bindings).toContainEqual(expect.objectContaining({ name: "PUBLISHED", namespace_id: "namespace" }));
+
+  state.zoneRoutes = [{ pattern: "app.example.com/api/*" }];
+  expect(await shell("samlgate deploy")).toEqual(stopped(1, "app.example.com/api/* leads to no Worker"));
+
+  // script gives wrangler a terminal, on which it asks before it replaces what was last changed through the API.
+  Object.assign(state, { zoneRoutes: [], editedByApi: true });
+  const declined = await shell(`export -f samlgate
+    { for n in $(seq 600); do grep -qs "to continue" screen && break; sleep 0.2; done; printf n; } |
+    SHELL=/bin/bash script -qefc "samlgate deploy" screen`);
+  expect([declined, state.uploads]).toEqual([stopped(1, "wrangler stopped before it uploaded"), 1]);
+});
+
 test("a bare clone builds, but uploads nothing", async () => {
   const { shell, cloudflare } = await startProject();
   expect(await shell("samlgate deploy --dry-run")).toEqual(done("env.PUBLISHED"));

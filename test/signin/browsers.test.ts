@@ -55,7 +55,11 @@ describe("keepFragments", () => {
     const { wiki } = await withWiki({ keepFragments: true });
     const browser = newBrowser();
     const page = await browser.open(`${wiki}/board?q="<b>`);
-    expect([page.status, page.headers.get("Cache-Control"), browser.jar(wiki).size]).toEqual([200, "no-store", 0]);
+    expect([page.status, page.headers.get("Cache-Control"), browser.jar(wiki).size]).toEqual([
+      200,
+      "no-store, no-transform",
+      0,
+    ]);
     const landed = await browser.signIn(linkOn(page) + encodeURIComponent("#/card/7"), idp);
     expect(landed.url).toBe(`${wiki}/board?q=%22%3Cb%3E#/card/7`);
   });
@@ -91,7 +95,7 @@ test.each([
   const { tenant, wiki } = await withWiki();
   for (const url of [`${wiki}/doc`, method === "OPTIONS" ? tenant.url : `${tenant.url}/sso?return_to=${wiki}/doc`]) {
     const { status, headers } = await send(url, { method, headers: { "User-Agent": userAgent } });
-    expect([status, headers.get("Cache-Control"), headers.getSetCookie()]).toEqual([200, "no-store", []]);
+    expect([status, headers.get("Cache-Control"), headers.getSetCookie()]).toEqual([200, "no-store, no-transform", []]);
   }
 });
 

@@ -7,6 +7,7 @@ export const ACCOUNT = "0123456789abcdef0123456789abcdef";
 
 export async function startCloudflare() {
   const state = { bindings: null, routes: [], domains: [], workersDev: false, uploads: 0, down: null };
+  Object.assign(state, { subdomain: "example", zoneRoutes: [], namespaces: [], keys: [], editedByApi: false });
   const isSecret = ({ type }) => type === "secret_text";
   const existing = (result) => (state.bindings ? result : undefined);
 
@@ -35,13 +36,23 @@ export async function startCloudflare() {
     "GET /accounts": () => [{ id: ACCOUNT, name: "Example" }],
     "GET /memberships": () => [{ account: { id: ACCOUNT, name: "Example" } }],
     "GET /zones": () => [{ id: "zone" }],
-    "GET /zones/zone/workers/routes": () => [],
-    "GET /storage/kv/namespaces": () => [],
-    "POST /storage/kv/namespaces": () => ({ id: "namespace" }),
-    "GET /workers/subdomain": () => ({ subdomain: "example" }),
+    "GET /zones/zone/workers/routes": () => state.zoneRoutes,
+    "GET /storage/kv/namespaces": () => state.namespaces,
+    "GET /storage/kv/namespaces/namespace/keys": () => state.keys,
+    "POST /storage/kv/namespaces": async (request) => {
+      if (state.namespaces.length > 0) return undefined;
+      state.namespaces.push({ id: "namespace", title: (await request.json()).title });
+      return state.namespaces[0];
+    },
+    "GET /workers/subdomain": () => state.subdomain && { subdomain: state.subdomain },
     "GET /workers/scripts": () => (state.bindings ? [{ id: "samlgate", migration_tag: "v1" }] : []),
     "GET /workers/domains/records": () => state.domains.map((hostname) => ({ hostname })),
-    "GET /workers/services/NAME": () => existing({ default_environment: { script: { tag: "tag", tags: [] } } }),
+    "GET /workers/services/NAME": () =>
+      existing({
+        default_environment: {
+          script: { tag: "tag", tags: [], last_deployed_from: state.editedByApi ? "api" : "wrangler" },
+        },
+      }),
     "GET /workers/services/NAME/environments/production/routes": () => state.routes.map((pattern) => ({ pattern })),
     "GET /workers/scripts/NAME/settings": () => existing({ bindings: state.bindings }),
     "GET /workers/scripts/NAME/secrets": () => existing(state.bindings?.filter(isSecret)),

@@ -37,7 +37,7 @@ export async function startProject() {
     CLOUDFLARE_ACCOUNT_ID: ACCOUNT,
     ...cloudflare.variables,
   };
-  const commands = `npx() { "$@"; }
+  const commands = `npx() { [ "$1" != --no-install ] || shift; "$@"; }
 samlgate() { "${process.execPath}" "${ROOT}/src/cli/main.ts" "$@"; }
 wrangler() { "${process.execPath}" "${ROOT}/node_modules/wrangler/bin/wrangler.js" "$@"; }
 `;

@@ -29,7 +29,7 @@ test("the page makes a token, shows it once, lists it and revokes it", async () 
   const url = `${tenant.url}/saml/tokens`;
   const made = await browser.submit(url, { name: "<b>Laptop</b>", apps: tenant.url, expiresInDays: "7" });
   const [token] = /sgp_\w+/.exec(made.text);
-  expect(made.headers.get("Cache-Control")).toBe("no-store");
+  expect(made.headers.get("Cache-Control")).toBe("no-store, no-transform");
   expect(made.text).toContain(`curl -H &quot;Authorization: Bearer ${token}&quot; ${tenant.url}/`);
   expect(made.text).toContain("git clone https://token@sso.example.com/");
   expect((await send(tenant.url, { headers: bearer(token) })).status).toBe(200);

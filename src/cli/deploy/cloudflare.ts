@@ -12,7 +12,7 @@ import { captureWrangler, runWrangler } from "./wrangler.ts";
 
 export interface Account {
   id: string;
-  /** The result of a GET below the account, or null when Cloudflare says that there is no such thing. */
+  /** A GET below the account, or with a leading slash below the API. Null if Cloudflare has no such thing. */
   get<Result>(path: string, schema: z.ZodType<Result>): Promise<Result | null>;
 }
 
@@ -24,6 +24,10 @@ export interface LiveWorker {
 
 /** The codes that wrangler too takes for a Worker, or a workers.dev subdomain, that does not exist. */
 const NOT_FOUND = [10007, 10090];
+
+/** A route with no `script` sends its requests straight to the host's own server. */
+const zoneRoute = z.object({ pattern: z.string(), script: z.string().nullish() });
+export type ZoneRoute = z.output<typeof zoneRoute>;
 
 const envelope = z.object({
   success: z.boolean(),
@@ -44,14 +48,16 @@ export async function openAccount(config: WorkerConfig, flags: string[] = []): P
 
   async function get<Result>(path: string, schema: z.ZodType<Result>): Promise<Result | null> {
     try {
-      const response = await send(`${api}/accounts/${id}/${path}`, { headers });
+      const response = await send(path.startsWith("/") ? api + path : `${api}/accounts/${id}/${path}`, { headers });
       const answer = envelope.safeParse(await response.json().catch(() => null)).data;
       if (answer?.errors?.some(({ code }) => NOT_FOUND.includes(code))) return null;
       const result = schema.safeParse(answer?.result);
       if (answer?.success && result.success) return result.data;
       throw new Error(`it answered ${response.status}, with ${quote(answer?.errors?.[0]?.message ?? null)}`);
     } catch (error) {
-      throw new Failure(`Nothing was deployed, because Cloudflare's ${path} cannot be read: ${messageOf(error)}.`);
+      throw new Failure(`Nothing was deployed, because Cloudflare's ${path} cannot be read: ${messageOf(error)}.`, {
+        cause: error,
+      });
     }
   }
   return { id, get };
@@ -108,19 +114,54 @@ export async function readLiveWorker(account: Account, name: string): Promise<Li
 }
 
 async function readCustomDomains(account: Account, worker: string): Promise<string[]> {
-  const hostnames = new Set<string>();
+  const path = `workers/domains/records?service=${worker}&environment=production`;
+  return (await readPages(account, path, z.object({ hostname: z.string() }))).map(({ hostname }) => hostname);
+}
+
+/** Reads on until a page brings nothing new, since some lists ignore `page`. */
+async function readPages<Item>(account: Account, path: string, item: z.ZodType<Item>): Promise<Item[]> {
+  const items = new Map<string, Item>();
   for (let page = 1; ; page++) {
-    const path = `workers/domains/records?service=${worker}&environment=production&page=${page}`;
-    const known = hostnames.size;
-    const records = await account.get(path, z.array(z.object({ hostname: z.string() })));
-    for (const { hostname } of records ?? []) hostnames.add(hostname);
-    if (hostnames.size === known) return [...hostnames];
+    const known = items.size;
+    for (const one of (await account.get(`${path}&page=${page}`, z.array(item))) ?? [])
+      items.set(JSON.stringify(one), one);
+    if (items.size === known) return [...items.values()];
   }
+}
+
+/** Every route in the zone of a host, whichever Worker it leads to. The zone is the longest name that the account has. */
+export async function readZoneRoutes(account: Account, host: string): Promise<ZoneRoute[]> {
+  for (let name = host; name.includes("."); name = name.slice(name.indexOf(".") + 1)) {
+    const query = new URLSearchParams({ name, "account.id": account.id });
+    const [zone] = (await account.get(`/zones?${query}`, z.array(z.object({ id: z.string() })))) ?? [];
+    if (zone) return (await account.get(`/zones/${zone.id}/workers/routes`, z.array(zoneRoute))) ?? [];
+  }
+  return [];
+}
+
+/**
+ * The ID of the KV namespace that a failed first deploy left behind. wrangler would try to make it again, and fail.
+ * One that holds anything is from another deployment, whose tenants must not be served by this one.
+ */
+export async function leftoverNamespace(account: Account, worker: string): Promise<string | undefined> {
+  const title = `${worker}-published`;
+  const all = await readPages(
+    account,
+    "storage/kv/namespaces?per_page=100",
+    z.object({ id: z.string(), title: z.string() }),
+  );
+  const id = all.find((one) => one.title === title)?.id;
+  if (!id || !(await account.get(`storage/kv/namespaces/${id}/keys?limit=10`, z.array(z.unknown())))?.length) return id;
+  throw new Failure(
+    `Nothing was deployed, because the KV namespace ${quote(title)} holds an earlier deployment's records. Delete or rename it in the dashboard.`,
+  );
 }
 
 /** The address that the Worker has on workers.dev. */
 export async function workersDevUrl(account: Account, name: string): Promise<string> {
   const found = await account.get("workers/subdomain", z.object({ subdomain: z.string() }));
   if (found) return `https://${name}.${found.subdomain}.workers.dev`;
-  throw new Failure("This account has no workers.dev subdomain yet. Choose one on the dashboard's Workers page.");
+  throw new Failure(
+    "This account has no workers.dev subdomain yet, and Durable Objects need one even on your own domain. Choose one on the dashboard's Workers page.",
+  );
 }

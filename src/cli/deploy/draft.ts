@@ -3,7 +3,7 @@ import { copyFileSync, existsSync, renameSync, rmSync, writeFileSync } from "nod
 import { dirname, join } from "node:path";
 import { UsageError } from "../command.ts";
 import { print } from "../terminal.ts";
-import { readConfig, type WorkerConfig } from "./config.ts";
+import { isJson, readConfig, type WorkerConfig } from "./config.ts";
 import { changedKeys } from "./release.ts";
 import { captureWrangler, wranglerLibrary } from "./wrangler.ts";
 
@@ -19,7 +19,7 @@ export async function withDraft<Result>(
 ): Promise<Result> {
   const draft = join(dirname(file), `.wrangler-draft-${process.pid}.jsonc`);
   try {
-    if (existsSync(file)) {
+    if (isJson(file) && existsSync(file)) {
       copyFileSync(file, draft);
       patch(draft, config);
     } else {

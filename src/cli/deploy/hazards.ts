@@ -1,18 +1,57 @@
 /** What a deploy would undo or expose. wrangler would go ahead with each of these without a word. */
-import type { LiveWorker } from "./cloudflare.ts";
+
+import type { LiveWorker, ZoneRoute } from "./cloudflare.ts";
 import { hasOpenAssets, isCustomDomain, patternOf, routesOf, type WorkerConfig } from "./config.ts";
+import { canBeChosen, covers, hostsOf, matchesHost, reachOf } from "./routes.ts";
 
 export function hazardsOf(config: WorkerConfig, live: LiveWorker | null): string[] {
   const exposures = [
     hasOpenAssets(config) &&
       'The static assets would be served to anyone, as run_worker_first is not true. "samlgate setup --assets FOLDER" sets it.',
     config.cache?.enabled && "With cache enabled, Cloudflare could answer without running the gateway's checks.",
+    ...halfRoutes(config),
   ].filter((one) => typeof one === "string");
   if (!live) return exposures;
   if (!live.bindings.some(({ name }) => name === "TENANT" || name === "MASTER_KEY")) {
     exposures.push(`The Worker "${config.name}" exists and is not samlgate. It would be replaced.`);
   }
   return [...exposures, ...lostRoutes(config, live), ...lostSettings(config, live)];
+}
+
+const isCovered = (config: WorkerConfig, pattern: string): boolean =>
+  routesOf(config).some((route) => !isCustomDomain(route) && covers(route, reachOf(pattern).host));
+
+function halfRoutes(config: WorkerConfig): string[] {
+  return routesOf(config)
+    .map(patternOf)
+    .filter((pattern) => /^https:/i.test(pattern) && !isCovered(config, pattern))
+    .filter((pattern) => !routesOf(config).some((route) => patternOf(route) === `http${pattern.slice(5)}`))
+    .map((pattern) => `The route ${pattern} leaves plain http open, with no sign-in. Take "https://" off it.`);
+}
+
+/** The hosts that we know by name and reach by a route. A Custom Domain has no server to be reached behind our back. */
+export function routedHosts(config: WorkerConfig): string[] {
+  const routes = routesOf(config).filter((route) => !isCustomDomain(route));
+  const named = [...routes.map((route) => reachOf(route).host), ...hostsOf(config).map(([, host]) => host)];
+  return [...new Set(named)].filter((host) => host !== "*" && routes.some((route) => covers(route, host)));
+}
+
+/** Where routes overlap, Cloudflare takes the most specific, whichever Worker it leads to. */
+export function rivalRoutes(config: WorkerConfig, host: string, zone: ZoneRoute[]): string[] {
+  const ours = routesOf(config).filter((route) => covers(route, host));
+  const rank = (pattern: string): number => (pattern.startsWith("*") ? pattern.length : Number.POSITIVE_INFINITY);
+  const best = Math.max(...ours.map((route) => rank(reachOf(route).host)));
+  return zone
+    .filter(({ pattern, script }) => {
+      const { host: theirs, isWhole } = reachOf(pattern);
+      // Below a wildcard of ours, a whole host that is given to something else is no app of ours.
+      const overlaps = matchesHost(theirs, host) || (!isWhole && matchesHost(host, theirs));
+      return script !== config.name && overlaps && (!isWhole || rank(theirs) >= best);
+    })
+    .map(
+      ({ pattern, script }) =>
+        `The zone's route ${pattern} leads to ${script ? `the Worker "${script}"` : "no Worker"}, and can win over ours for ${host}. Its requests would skip the sign-in. Remove it in the dashboard.`,
+    );
 }
 
 /** The live routes and Custom Domains that the configuration does not list, each with whether wrangler removes it. */
@@ -33,12 +72,16 @@ export function unlistedRoutes(
 
 function lostRoutes(config: WorkerConfig, live: LiveWorker): string[] {
   return unlistedRoutes(config, live)
-    .filter(({ removed }) => removed)
-    .map(({ pattern, isDomain }) =>
-      isDomain
-        ? `The Custom Domain ${pattern} would be removed. Keep it with "samlgate setup --domain ${pattern}".`
-        : `The route ${pattern} would be removed, and its requests would skip the sign-in. Keep it with "samlgate setup --route '${pattern}'".`,
-    );
+    .filter(({ pattern, isDomain, removed }) => removed && (isDomain || !isCovered(config, pattern)))
+    .map(({ pattern, isDomain }) => {
+      if (isDomain) {
+        return `The Custom Domain ${pattern} would be removed. Keep it with "samlgate setup --domain ${pattern}".`;
+      }
+      const fix = canBeChosen(pattern)
+        ? `with "samlgate setup --route '${pattern}'"`
+        : `by adding it to "routes" in the configuration`;
+      return `The route ${pattern} would be removed, and its requests would skip the sign-in. Keep it ${fix}.`;
+    });
 }
 
 function lostSettings({ vars = {}, services = [], assets }: WorkerConfig, live: LiveWorker): string[] {

@@ -51,7 +51,7 @@ export function withRoutes(config: WorkerConfig, choices: RouteChoices): WorkerC
 }
 
 /** The wildcard comes first, because it may make the others' routes needless. */
-function hostsOf({ vars = {} }: WorkerConfig): [variable: string, host: string][] {
+export function hostsOf({ vars = {} }: WorkerConfig): [variable: string, host: string][] {
   const hosts = {
     TENANT_DOMAIN: vars.TENANT_DOMAIN && `*.${vars.TENANT_DOMAIN}`,
     BASE_URL: vars.BASE_URL && new URL(vars.BASE_URL).hostname,
@@ -77,11 +77,24 @@ function hostOf(route: Route): string {
   return patternOf(route).replace(/\/\*$/, "").toLowerCase();
 }
 
-/** Whether every path of the host leads to the Worker. The route for all hosts counts only within its zone. */
-export function covers(route: Route, host: string): boolean {
-  if (isCustomDomain(route)) return hostOf(route) === host;
-  if (!patternOf(route).endsWith("/*")) return false;
-  const pattern = hostOf(route).replace(/^https:\/\//, "");
-  if (pattern === "*") return typeof route !== "string" && `.${host}`.endsWith(`.${route.zone_name}`);
+/** Whether `samlgate setup --route PATTERN` would add this very route. */
+export function canBeChosen(pattern: string): boolean {
+  return pattern.endsWith("/*") && HOSTNAME.test(pattern.replace(/^\*\.|\/\*$/g, ""));
+}
+
+/** A pattern's host, and whether it takes all of that host. One that names a scheme leaves the other open. */
+export function reachOf(route: Route): { host: string; isWhole: boolean } {
+  const [, scheme, host = "", path] = /^(https?:\/\/)?([^/]*)(.*)$/s.exec(patternOf(route).toLowerCase()) ?? [];
+  return { host, isWhole: isCustomDomain(route) || (!scheme && path === "/*") };
+}
+
+export function matchesHost(pattern: string, host: string): boolean {
   return pattern.startsWith("*") ? host.endsWith(pattern.slice(1)) : pattern === host;
+}
+
+/** Whether every request for the host leads to the Worker. The route for all hosts counts only within its zone. */
+export function covers(route: Route, host: string): boolean {
+  const { host: pattern, isWhole } = reachOf(route);
+  if (pattern === "*") return isWhole && typeof route !== "string" && `.${host}`.endsWith(`.${route.zone_name}`);
+  return isWhole && matchesHost(pattern, host);
 }

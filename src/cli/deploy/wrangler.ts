@@ -1,10 +1,11 @@
 /** The project's own wrangler, as a program and as the reader and editor of its configuration files. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { text } from "node:stream/consumers";
-import { UsageError } from "../command.ts";
+import { Failure, UsageError } from "../command.ts";
 
 interface WranglerLibrary {
   experimental_readRawConfig(args: { config: string }): { rawConfig: unknown };
@@ -44,6 +45,24 @@ export async function runWrangler(args: string[], variables: Record<string, stri
   const [status] = await once(child, "exit");
   for (const signal of signals) process.off(signal, passOn);
   return status === 0;
+}
+
+/**
+ * wrangler also exits with 0 when one of its own questions is declined, so a deploy counts only if wrangler's output
+ * file names the new version. That file goes into `scratch`, unless the caller has asked wrangler for one.
+ */
+export async function deployWithWrangler(
+  args: string[],
+  variables: Record<string, string>,
+  scratch: string,
+): Promise<boolean> {
+  const { WRANGLER_OUTPUT_FILE_PATH: wanted, WRANGLER_OUTPUT_FILE_DIRECTORY: folder } = process.env;
+  const file = wanted || join(folder || scratch, `wrangler-output-${Date.now()}.json`);
+  const versions = (): number => (existsSync(file) ? readFileSync(file, "utf8").split('"version_id":"').length - 1 : 0);
+  const before = versions();
+  if (!(await runWrangler(args, { ...variables, WRANGLER_OUTPUT_FILE_PATH: file }))) return false;
+  if (versions() > before) return true;
+  throw new Failure("Nothing was deployed: wrangler stopped before it uploaded the Worker.");
 }
 
 /** Runs wrangler and keeps its output. wrangler would copy that to its log file, and it may hold an API token. */

@@ -30,7 +30,9 @@ export async function examineApps(subject: string, view: TenantView, local: Loca
     { root: ownRoot, origin: view.origin, publicPaths: ownPaths },
     ...(view.apps ?? []).map(({ url, origin, publicPaths = [] }) => ({ root: new URL(url), origin, publicPaths })),
   ].filter((app): app is App => app.origin !== undefined);
-  const verdicts = await Promise.all(apps.flatMap((app) => [checkPublicUrl(app), checkOrigin(app, local)]));
+  const verdicts = await Promise.all(
+    apps.flatMap((app) => [checkPublicUrl(app), checkPlainHttp(app), checkOrigin(app, local)]),
+  );
   const distinct = new Map(verdicts.flat().map((verdict) => [verdict.message, verdict]));
   return [...distinct.values()].map(({ result, message }) => ({ result, subject, message }));
 }
@@ -52,6 +54,16 @@ async function checkPublicUrl(app: App): Promise<Verdict[]> {
     return [{ result: "problem", message: `${url} answers ${response.status} with no sign-in. ${fix}` }];
   }
   return [];
+}
+
+/** A route that begins with https:// leaves plain http to the server behind it. */
+async function checkPlainHttp(app: App): Promise<Verdict[]> {
+  if (app.root.protocol !== "https:" || isPublic(app, app.root)) return [];
+  const url = app.root.href.replace("https:", "http:");
+  const response = await send(url).catch(() => null);
+  if (!response || response.headers.has(ERROR_HEADER) || response.headers.get("Location") === app.root.href) return [];
+  const message = `${url} answers ${response.status}, and not as the gateway does, so plain http may go round it. Give its route no scheme, as in ${app.root.host}/*.`;
+  return [{ result: response.status < 400 ? "problem" : "warning", message }];
 }
 
 async function checkOrigin(app: App, local: LocalConfig): Promise<Verdict[]> {

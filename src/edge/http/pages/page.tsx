@@ -51,7 +51,8 @@ export function page(options: PageOptions, body: Child): Response {
   const headers = {
     "Content-Type": "text/html; charset=utf-8",
     "Content-Security-Policy": policy.filter(Boolean).join("; "),
-    "Cache-Control": "no-store",
+    // Cloudflare's Email Obfuscation would replace addresses with a script that our policy blocks.
+    "Cache-Control": "no-store, no-transform",
     // With "no-referrer", browsers would post our own forms with `Origin: null`.
     "Referrer-Policy": "strict-origin",
     "X-Content-Type-Options": "nosniff",

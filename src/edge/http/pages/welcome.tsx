@@ -16,7 +16,7 @@ export const welcome: MiddlewareHandler<HttpEnv> = async (c, next) => {
         If you are the operator, put your admin token in <code>SAMLGATE_ADMIN_TOKEN</code> and open the console:
       </p>
       <p>
-        <code>npx samlgate console --url {config.base.origin}</code>
+        <code>npx --no-install samlgate console --url {config.base.origin}</code>
       </p>
       <p>There you can connect your identity provider, test a sign-in, and put an app at this address.</p>
     </Sheet>
