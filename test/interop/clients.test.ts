@@ -53,7 +53,8 @@ const PATH = `${join(import.meta.dirname, "node_modules/.bin")}:${process.env.PA
 /** Runs commands in a home folder of their own, with none of this machine's settings. */
 async function shell(home, script, TOKEN = token) {
   const HOME = join(folder, home);
-  mkdirSync(HOME, { recursive: true });
+  mkdirSync(join(HOME, ".config/containers"), { recursive: true });
+  save(`${home}/.config/containers/registries.conf`, `[[registry]]\nlocation="${hosts.registry}"\ninsecure=true`);
   const env = {
     PATH,
     HOME,
@@ -61,7 +62,6 @@ async function shell(home, script, TOKEN = token) {
     GIT_CONFIG_NOSYSTEM: "1",
     GIT_TERMINAL_PROMPT: "0",
     REGISTRY_AUTH_FILE: join(HOME, "auth.json"),
-    CONTAINERS_REGISTRIES_CONF: save("registries.conf", `[[registry]]\nlocation="${hosts.registry}"\ninsecure=true`),
     npm_config_registry: urlOf("npm"),
     npm_config_audit: "false",
     npm_config_update_notifier: "false",
@@ -94,7 +94,7 @@ const [, , dav] = await Promise.all([
 ]);
 
 test("curl shows why a token is refused", async () => {
-  expect(await shell("curl", recipe("curl"), damaged)).toMatch(/no personal or service token/);
+  expect(await shell("curl", recipe("curl"), damaged)).toMatch(/no personal token of this tenant/);
 });
 
 test("git-lfs pushes and clones, though the server gives transfers an Authorization of their own", async () => {

@@ -27,14 +27,14 @@ const VENDORS = {
       "In the app, General → App Settings → Provisioning → SCIM. Then Provisioning → Integration, with the mode HTTP Header.",
     url: "SCIM connector base URL",
     token: "Authorization (Bearer)",
-    next: "Make userName the unique identifier field. Under To App, turn on Create Users, Update User Attributes and Deactivate Users. Okta sends nothing when someone is only suspended there.",
+    next: "Make userName the unique identifier field. Under Supported provisioning actions, tick Push New Users, Push Profile Updates and Push Groups. Under To App, turn on Create Users, Update User Attributes and Deactivate Users. Okta sends nothing when someone is only suspended there.",
   },
   entra: {
     name: "Entra ID",
     where: "In the enterprise application, Provisioning → New configuration.",
     url: "Tenant URL",
     token: "Secret Token",
-    next: "Under Attribute mapping, map externalId from objectId in place of mailNickname. Entra ID syncs about every 40 minutes; Provision on demand does so at once.",
+    next: "Under Attribute mapping, map externalId from objectId in place of mailNickname, and then choose Start provisioning. Entra ID syncs about every 40 minutes. Provision on demand does not take out someone who was disabled or deleted, so suspend them here when they must be out at once.",
   },
   authentik: {
     name: "authentik",
@@ -48,7 +48,7 @@ const VENDORS = {
     where: "In an app of the type SCIM Provisioner with SAML (SCIM v2 Core), Configuration.",
     url: "SCIM Base URL",
     token: "SCIM Bearer Token",
-    next: `Enable the API connection, and then provisioning. ${MATCH}`,
+    next: `Enable the API connection, and then provisioning. Untick each box under “Require admin approval”, or every change waits for someone to approve it. ${MATCH}`,
   },
   jumpcloud: {
     name: "JumpCloud",
