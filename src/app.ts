@@ -30,7 +30,7 @@ async function isForAdminApi(context: RequestContext): Promise<boolean> {
 const hasScim = async (context: RequestContext): Promise<boolean> => (await scimEndpoint(context)) !== null;
 
 // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
-const adminConsole = lazy(onAdminHost, async () => (await import("./admin/console/routes.tsx")).serveConsole);
+const adminConsole = lazy(onAdminHost, async () => (await import("./admin/host.ts")).serveAdminHost);
 const loopbackConsole = lazy(
   () => true,
   async () => (await import("./admin/console/loopback.ts")).serveLoopbackConsole,

@@ -124,17 +124,17 @@ const COMMANDS = [
   ),
 
   command("openForm", [], async (model, real) => {
-    model.form = await real.console.open(`${CONSOLE}/${real.tenant.key}/setup/apps`);
+    model.form = await real.console.open(`${CONSOLE}/${real.tenant.key}/settings/general`);
   }),
   command(
     "draftName",
     [],
     async (model, real) => {
       const name = unique();
-      let page = await press(real.console, model.form, "Save and continue", { name });
-      if (page.status === 412) page = await press(real.console, page, "Save and continue");
+      let page = await press(real.console, model.form, "Save", { name });
+      if (page.status === 412) page = await press(real.console, page, "Save");
       expect(page.status).toBe(200);
-      model.drafts.push({ page, name });
+      model.drafts.push({ page: await real.console.open(`${CONSOLE}/${real.tenant.key}/draft`), name });
     },
     (model) => model.form !== undefined,
   ),
@@ -143,7 +143,7 @@ const COMMANDS = [
     [fc.nat()],
     async (model, real, index) => {
       const { page, name } = model.drafts[index % model.drafts.length];
-      if ((await press(real.console, page, "Go live without a test")).status === 200) model.name = name;
+      if ((await press(real.console, page, "Go live")).status === 200) model.name = name;
     },
     (model) => model.drafts.length > 0,
   ),

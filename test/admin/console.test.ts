@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { HOUR } from "../../src/base/time.ts";
-import { byHand, CONSOLE, fieldsOf, operator } from "../support/console.ts";
+import { byHand, CONSOLE, fieldsOf, operator, saveOn } from "../support/console.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import {
   advance,
@@ -151,29 +151,25 @@ test("the forms hold every setting: sent back untouched, they change nothing", a
     sessionCacheSeconds: 0,
   });
   const admin = await operator();
-  for (const step of ["idp", "apps"]) {
-    const url = `${CONSOLE}/${tenant.key}/setup/${step}`;
-    expect((await admin.submit(url, fieldsOf(await admin.open(url)))).url).not.toBe(url);
-  }
+  const url = `${CONSOLE}/${tenant.key}/setup/idp`;
+  expect((await admin.submit(url, fieldsOf(await admin.open(url)))).url).not.toBe(url);
+  const linked = async (path, pattern) => (await admin.open(`${CONSOLE}/${tenant.key}/${path}`)).text.match(pattern);
+  const paths = [
+    ...(await linked("apps", /apps\/[^"]+/g)),
+    ...(await linked("settings", /settings\/(?!delete)[^"]+/g)),
+  ];
+  expect(paths.length).toBeGreaterThan(7);
+  for (const path of paths) expect([path, (await saveOn(admin, tenant, path)).status]).toEqual([path, 200]);
   expect((await admin.open(`${CONSOLE}/${tenant.key}/setup/test`)).text).toContain("What you see is what is live");
 });
 
 test("a rejected form keeps what was typed, and marks the field at fault", async () => {
   const tenant = await createTenant({ apps: [{ url: `https://${unique()}.example.net`, origin: ORIGIN }] });
   const admin = await operator();
-  const url = `${CONSOLE}/${tenant.key}/setup/apps`;
-  const typed = {
-    "allow.groups": "</textarea>\nb",
-    "apps[0].remove": "on",
-    "apps[1].url": CONSOLE,
-    "apps[1].origin": ORIGIN,
-  };
-  const page = await admin.submit(url, { ...fieldsOf(await admin.open(url)), ...typed });
-  expect([page.status, fieldsOf(page)]).toMatchObject([
-    409,
-    { "allow.groups": "</textarea>\nb", "apps[0].url": CONSOLE, "apps[1].url": "" },
-  ]);
-  expect(page.text.match(/name="[^"]+"(?=[^>]*aria-invalid)/g)).toEqual(['name="apps[0].url"']);
+  const typed = { "allow.groups": "</textarea>\nb", url: CONSOLE, origin: ORIGIN };
+  const page = await saveOn(admin, tenant, "new-app", typed, "Add the app");
+  expect([page.status, fieldsOf(page)]).toMatchObject([409, typed]);
+  expect(page.text.match(/name="[^"]+"(?=[^>]*aria-invalid)/g)).toEqual(['name="url"']);
 });
 
 test("members are suspended, restored and unlinked, and what an IdP sends stays text on every page", async () => {

@@ -13,7 +13,7 @@ const codeFrom = async (tenant, from) => (await newBrowser().arrive(tenant.url, 
 
 async function consoleOf(tenant) {
   const browser = await operator();
-  const open = (step) => browser.open(`${CONSOLE}/${tenant.key}/setup/${step}`);
+  const open = (step) => browser.open(`${CONSOLE}/${tenant.key}/${step.includes("/") ? step : `setup/${step}`}`);
   return {
     open,
     press: (...args) => press(browser, ...args),
@@ -28,7 +28,7 @@ test("what goes live is the metadata that was imported and tested, not an older 
   const admin = await consoleOf(tenant);
   publish(next);
   await admin.fill("idp", "Import and continue");
-  await admin.fill("apps", "Save and continue", { name: "Renamed" });
+  await admin.fill("settings/general", "Save", { name: "Renamed" });
   const result = await admin.test(next);
   publish(later);
   await admin.press(result, "Go live");
@@ -39,37 +39,29 @@ test("what goes live is the metadata that was imported and tested, not an older 
 test("a stale form says what changed and keeps what was typed, and sending it again loses neither", async () => {
   const [one, two] = [1, 2].map(() => ({ url: `https://${unique()}.example.net`, origin: ORIGIN }));
   const emails = ["mona@example.com", "hubot@example.com"];
-  const tenant = await createTenant({ allow: { emails }, apps: [one, { ...two, allow: { emails } }] });
+  const tenant = await createTenant({ apps: [one, { ...two, allow: { emails } }] });
   const admin = await consoleOf(tenant);
-  const form = await admin.open("apps");
-  const allow = { emails: [emails[0]] };
-  await tenant.save({ allow, apps: [{ ...two, allow }] });
+  const form = await admin.open(`apps/${new URL(two.url).hostname}`);
+  await tenant.save({ apps: [{ ...two, allow: { emails: [emails[0]] }, keepFragments: true }] });
 
-  const typed = {
-    name: "Typed",
-    "allow.emails": [...emails, "new@example.com"].join("\r\n"),
-    "apps[1].publicPaths": "/health",
-  };
-  const refused = await admin.press(form, "Save and continue", typed);
-  expect([refused.status, fieldsOf(refused).name]).toEqual([412, "Typed"]);
-  expect(unescaped(refused.text)).toContain('allow.emails: </code>Removed "hubot@example.com".');
-  await admin.press(await admin.press(refused, "Save and continue"), "Go live without a test");
-  expect(await read(tenant)).toMatchObject({
-    name: "Typed",
-    allow: { emails: [emails[0], "new@example.com"] },
-    apps: [{ ...two, allow, publicPaths: ["/health"] }],
-  });
+  const typed = { "allow.emails": [...emails, "new@example.com"].join("\r\n"), publicPaths: "/health" };
+  const refused = await admin.press(form, "Save", typed);
+  expect([refused.status, fieldsOf(refused).publicPaths]).toEqual([412, "/health"]);
+  expect(unescaped(refused.text)).toContain('Emails: Removed "hubot@example.com".');
+  await admin.press(refused, "Save");
+  await admin.fill("test", "Go live");
+  expect((await read(tenant)).apps).toEqual([
+    { ...two, allow: { emails: [emails[0], "new@example.com"] }, publicPaths: ["/health"], keepFragments: true },
+  ]);
 });
 
 test("a form is stale after another operator's draft, and the IdP's after a new certificate", async () => {
   const tenant = await createTenant();
   const [one, other] = [await consoleOf(tenant), await consoleOf(tenant)];
-  const [apps, idpForm] = [await one.open("apps"), await one.open("idp")];
-  await other.fill("apps", "Save and continue", { "allow.groups": "staff" });
-  expect(fieldsOf(await one.press(apps, "Save and continue", { name: "Mine" }))).toMatchObject({
-    name: "Mine",
-    "allow.groups": "staff",
-  });
+  const [general, idpForm] = [await one.open("settings/general"), await one.open("idp")];
+  await other.fill("settings/general", "Save", { landingUrl: tenant.url });
+  const stale = await one.press(general, "Save", { name: "Mine" });
+  expect([stale.status, fieldsOf(stale)]).toMatchObject([412, { name: "Mine", landingUrl: tenant.url }]);
 
   await tenant.save({ idp: next.settings });
   const refused = await one.press(idpForm, "Save and continue", { "idp.sloUrl": "https://idp.example.com/out" });
@@ -93,12 +85,14 @@ test("a form that a save overtakes while it fetches metadata is refused, and kee
 test("Go live never publishes, and Discard never drops, another operator's later draft", async () => {
   const tenant = await createTenant();
   const [one, other] = [await consoleOf(tenant), await consoleOf(tenant)];
-  const lastStep = await one.fill("apps", "Save and continue", { name: "Tested" });
+  const saved = await one.fill("settings/general", "Save", { name: "Tested" });
+  const lastStep = await one.open("test");
   const result = await one.test(idp);
   await other.fill("idp", "Save and continue", byHand(successor));
   for (const [page, label] of [
     [result, "Go live"],
-    [lastStep, "Go live without a test"],
+    [lastStep, "Go live"],
+    [saved, "Discard the draft"],
     [lastStep, "Discard the draft"],
   ]) {
     const { status, text } = await one.press(page, label);
@@ -108,7 +102,7 @@ test("Go live never publishes, and Discard never drops, another operator's later
 });
 
 test.each([
-  ["leaves the IdP alone", () => {}, "Not live yet: name."],
+  ["leaves the IdP alone", () => {}, "These changes are not live yet."],
   ["imported older metadata", (admin) => admin.fill("idp", "Import and continue"), "changed elsewhere: idp"],
 ])("a draft that %s does not undo a later refresh", async (_name, prepare, said) => {
   publish(idp);
@@ -116,12 +110,12 @@ test.each([
   const admin = await consoleOf(tenant);
   publish(next);
   await prepare(admin);
-  await admin.fill("apps", "Save and continue", { name: "Drafted" });
+  await admin.fill("settings/general", "Save", { name: "Drafted" });
   publish(later);
   await tenant.api("POST", "idp/refresh");
   const page = await admin.open("test");
   expect(page.text).toContain(said);
-  await admin.press(page, "Go live without a test");
+  await admin.press(page, "Go live");
   expect([(await read(tenant)).name, await codeFrom(tenant, later), await codeFrom(tenant, next)]).toEqual([
     "Drafted",
     null,
@@ -149,7 +143,7 @@ test("a whole draft in the first format opens, and does not bring back the certi
   await tenant.api("POST", "idp/refresh");
   const draft = { settings: { ...record.settings, name: "Drafted" }, idp: record.idp };
   await runInDurableObject(object, (_object, { storage }) => storage.kv.put("draft", draft));
-  await (await consoleOf(tenant)).fill("test", "Go live without a test");
+  await (await consoleOf(tenant)).fill("test", "Go live");
   expect([(await read(tenant)).name, await codeFrom(tenant, next), (await object.state()).draft]).toEqual([
     "Drafted",
     null,

@@ -15,7 +15,7 @@ test("an empty deployment leads from one app to its IdP, a test and going live",
   const { admin } = await create({
     name: "Müller & Söhne",
     place: "inPlace",
-    "apps[0].allow.emailDomains": "example.com",
+    "allow.emailDomains": "example.com",
   });
   // With keepFragments, a page load first gets a page whose link begins the sign-in.
   const start = unescaped(/<a[^>]* href="([^"]+)"/.exec((await newBrowser().open(BASE_URL)).text)[1]);
@@ -31,18 +31,18 @@ test("an empty deployment leads from one app to its IdP, a test and going live",
 });
 
 test("the app may be at another URL, and the name in any script", async () => {
-  await create({ name: "株式会社", place: "url", "apps[0].origin": ORIGIN, "apps[0].rewriteOriginHeader": "on" });
+  await create({ name: "株式会社", place: "url", origin: ORIGIN, rewriteOriginHeader: "on" });
   expect((await api("GET", "orgs/main")).body.apps).toEqual([
     { url: BASE_URL, origin: ORIGIN, keepFragments: true, rewriteOriginHeader: true },
   ]);
 });
 
 test.each([
-  [{ place: "url" }, "Give the URL"],
-  [{ place: "inPlace", "apps[0].origin": ORIGIN }, "Leave it empty"],
-  [{ place: "url", "apps[0].origin": `${ORIGIN}/path` }, "no path"],
+  [{ place: "url" }, "Must be an https URL"],
+  [{ place: "worker", binding: "NONE" }, "no such service binding"],
+  [{ place: "url", origin: `${ORIGIN}/path` }, "no path"],
   [{ place: "inPlace", name: "" }, "Must not be empty"],
-  [{ place: "inPlace", "apps[0].allow.emails": "nobody" }, "Must be an email"],
+  [{ place: "inPlace", "allow.emails": "nobody" }, "Must be an email"],
 ])("%j is refused, and what was typed is kept", async (typed, message) => {
   const { page } = await create({ name: "Acme", ...typed });
   expect([page.status, page.text.includes(message)]).toEqual([400, true]);
@@ -53,5 +53,14 @@ test.each([
 test("workers.dev is not offered an origin in place", async () => {
   const admin = await operator(sendWith({ BASE_URL: "https://samlgate.acme.workers.dev" }));
   const { text } = await admin.open(CONSOLE);
-  expect([text.includes("At another URL"), text.includes("In place")]).toEqual([true, false]);
+  expect(text.match(/value="\w+"(?= disabled)/g)).toEqual(['value="inPlace"', 'value="self"']);
+  expect(fieldsOf({ text }).place).toBe("url");
+});
+
+test("the form can still be posted under the names that an earlier release gave its fields", async () => {
+  const sent = { name: "Acme", place: "url", "apps[0].origin": "service:ECHO", "apps[0].allow.groups": "staff" };
+  await (await operator()).submit(`${CONSOLE}/first`, sent);
+  expect((await api("GET", "orgs/acme")).body.apps).toEqual([
+    { url: BASE_URL, origin: { service: "ECHO" }, allow: { groups: ["staff"] }, keepFragments: true },
+  ]);
 });

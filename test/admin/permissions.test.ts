@@ -35,6 +35,7 @@ const VALUES = ["GET /setup/values", "GET /metadata.xml", "GET /certificate.pem"
 const READ_PAGES = [
   "GET ",
   ...VALUES,
+  "GET /apps",
   "GET /members",
   "GET /members/:id",
   "GET /audit",
@@ -58,7 +59,7 @@ const MEMBER_ACTIONS = ["revoke", "suspend", "restore", "unlink", "sessions/:sid
 const PAGES = {
   read: READ_PAGES,
   members: [...READ_PAGES, "POST /revoke", ...MEMBER_ACTIONS],
-  idp: [...READ_PAGES, "POST /refresh", ...IDP_STEPS, ...SCIM_TOKENS],
+  idp: [...READ_PAGES, "POST /refresh", "GET /draft", ...IDP_STEPS, ...SCIM_TOKENS],
 };
 const PORTAL = [
   "GET ",

@@ -1,5 +1,11 @@
 import { expect, test } from "vitest";
-import { CONSOLE, operator, press } from "../support/console.ts";
+import { appSections } from "../../src/admin/apps/fields.tsx";
+import { tenantFields } from "../../src/admin/settings/changes.ts";
+import { IDP_FIELDS } from "../../src/admin/setup/idp-step.tsx";
+import { fieldsIn, flatten } from "../../src/admin/ui/fields.tsx";
+import { KINDS } from "../../src/state/tenants/names.ts";
+import { settingsSchema } from "../../src/state/tenants/settings.ts";
+import { CONSOLE, goLive, operator, saveOn } from "../support/console.ts";
 import { api, createTenant, ORIGIN, unique } from "../support/gateway.ts";
 
 const MFA = "http://schemas.microsoft.com/claims/multipleauthn";
@@ -9,13 +15,45 @@ async function settingsOf(key) {
   return settings;
 }
 
-/** Saves the apps form with `typed` over what it holds, and goes live if that changed anything. */
-async function edit({ key }, typed) {
+/** Saves a page with `typed` over what it holds, and goes live if that changed anything. */
+async function edit(tenant, path, typed, label) {
   const admin = await operator();
-  const page = await press(admin, await admin.open(`${CONSOLE}/${key}/setup/apps`), "Save and continue", typed);
-  if (page.text.includes("Not live yet")) await press(admin, page, "Go live without a test");
+  const page = await saveOn(admin, tenant, path, typed, label);
+  if (page.text.includes("Not live yet")) await goLive(admin, tenant);
   return page;
 }
+
+const pageOf = ({ url }) => `apps/${new URL(url).hostname}`;
+
+/** The paths in a schema that have no field. An object is covered by one field, or by a field for each of its parts. */
+function uncovered(schema, fields, path = "") {
+  let inner = schema;
+  while (inner.def.innerType) inner = inner.def.innerType;
+  const field = fields.get(path);
+  if (field && !field.parts) return [];
+  if (!inner.shape) return [path];
+  return Object.entries(inner.shape).flatMap(([name, part]) =>
+    uncovered(part, fields, path ? `${path}.${name}` : name),
+  );
+}
+
+const appFields = (isOwn) => flatten(fieldsIn(appSections({ url: "https://app.example", page: "/", isOwn })));
+
+test("every setting has a field, which has a label and a hint that is a sentence", () => {
+  const { apps } = settingsSchema.shape;
+  const fields = new Map([
+    ...KINDS.flatMap((kind) => flatten(tenantFields(kind))),
+    ...appFields(true),
+    ...flatten(IDP_FIELDS),
+  ]);
+  // Apps have a tab of their own, and validUntil comes only from metadata.
+  expect(uncovered(settingsSchema, fields).sort()).toEqual(["apps", "idp.validUntil"]);
+  expect(uncovered(apps.unwrap().element, new Map(appFields(false)))).toEqual([]);
+  const unclear = [...fields, ...appFields(false)].filter(
+    ([, { label, hint }]) => !label || !/^\S+( \S+){3,}\.$/.test(hint),
+  );
+  expect(unclear.map(([name]) => name)).toEqual([]);
+});
 
 /** Values that a form's fields cannot tell from others. */
 const awkward = () => ({
@@ -37,14 +75,55 @@ const awkward = () => ({
   })),
 });
 
-test("saving the form untouched changes nothing", async () => {
-  expect((await edit(await createTenant(awkward()), {})).text).toContain("What you see is what is live");
+test("saving a form untouched changes nothing", async () => {
+  const settings = awkward();
+  const tenant = await createTenant(settings);
+  const pages = ["general", "sign-in", "attributes", "accounts", "sessions"].map((name) => `settings/${name}`);
+  for (const path of [...pages, "apps/@own", ...settings.apps.map(pageOf)]) {
+    const { status, text } = await edit(tenant, path, {});
+    expect([path, status, text.includes("Not live yet")]).toEqual([path, 200, false]);
+  }
+});
+
+test("a field that is not sent is not changed", async () => {
+  const tenant = await createTenant({ ...awkward(), requireEncryption: true });
+  const [admin, before] = [await operator(), await settingsOf(tenant.key)];
+  await admin.submit(`${CONSOLE}/${tenant.key}/settings/sign-in`, { clockSkewSeconds: "7" });
+  await admin.submit(`${CONSOLE}/${tenant.key}/apps/@own`, { publicPaths: "/up" });
+  await goLive(admin, tenant);
+  expect(await settingsOf(tenant.key)).toEqual({ ...before, clockSkewSeconds: 7, publicPaths: ["/up"] });
+});
+
+test("the one form of earlier releases can still be posted, and its address leads to the apps", async () => {
+  const tenant = await createTenant(awkward());
+  const [admin, before] = [await operator(), await settingsOf(tenant.key)];
+  const [url, added] = [`${CONSOLE}/${tenant.key}/setup/apps`, `https://${unique()}.example.com`];
+  const apps = {
+    "apps[0].remove": "on",
+    "apps[1].restricted": "on",
+    "apps[2].url": added,
+    "apps[2].origin": "service:ECHO",
+  };
+  await admin.submit(url, { name: "Posted", tokensOn: "on", ...apps });
+  await goLive(admin, tenant);
+  expect(await settingsOf(tenant.key)).toEqual({
+    ...before,
+    name: "Posted",
+    tokens: { maxDays: 90, maxDaysSinceSignIn: 30 },
+    apps: [
+      { ...before.apps[1], allow: {} },
+      { url: added, origin: { service: "ECHO" } },
+    ],
+  });
+  expect((await admin.open(url)).url).toBe(`${CONSOLE}/${tenant.key}/apps`);
 });
 
 test("an edit changes its own field alone, even inside a setting or an app", async () => {
   const tenant = await createTenant(awkward());
   const before = await settingsOf(tenant.key);
-  await edit(tenant, { "apps[0].remove": "on", "apps[1].publicPaths": "/up", "nameId.format": "urn:x" });
+  await edit(tenant, pageOf(before.apps[0]), {}, "Remove this app");
+  await edit(tenant, pageOf(before.apps[1]), { publicPaths: "/up" });
+  await edit(tenant, "settings/attributes", { "nameId.format": "urn:x" });
   expect(await settingsOf(tenant.key)).toEqual({
     ...before,
     nameId: { ...before.nameId, format: "urn:x" },
@@ -58,11 +137,10 @@ test("the settings for an IdP's claims can be set and cleared, and a member's pa
     groupSeparator: ";",
     "nameId.isEmail": "on",
     forwardAttributes: "department\r\ncost centre",
-    "authnContext.accept": MFA,
-    "authnContext.request": "on",
   };
   const before = await settingsOf(tenant.key);
-  await edit(tenant, typed);
+  await edit(tenant, "settings/attributes", typed);
+  await edit(tenant, "settings/sign-in", { "authnContext.accept": MFA, "authnContext.request": "on" });
   expect(await settingsOf(tenant.key)).toEqual({
     ...before,
     groupSeparator: ";",
@@ -77,8 +155,11 @@ test("the settings for an IdP's claims can be set and cleared, and a member's pa
   expect(await memberPage()).toMatch(/Forwarded attributes.*department.*&lt;R&amp;D&gt;/s);
   expect(await memberPage()).not.toContain("salary");
 
-  expect((await edit(tenant, { "authnContext.accept": "" })).text).toContain("Needs at least one class");
-  await edit(tenant, Object.fromEntries(Object.keys(typed).map((name) => [name, ""])));
+  expect((await edit(tenant, "settings/sign-in", { "authnContext.accept": "" })).text).toContain(
+    "Needs at least one class",
+  );
+  await edit(tenant, "settings/sign-in", { authnContext: "" });
+  await edit(tenant, "settings/attributes", Object.fromEntries(Object.keys(typed).map((name) => [name, ""])));
   expect(await settingsOf(tenant.key)).toEqual(before);
   expect(await memberPage()).not.toContain("department");
 });

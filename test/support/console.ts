@@ -21,7 +21,7 @@ export const unescaped = (html) =>
 /** What a browser would send for the page's fields, untouched. */
 export function fieldsOf({ text }) {
   const inputs = [...text.matchAll(/<input[^>]* name="([^"]+)"[^>]*>/g)]
-    .filter(([tag]) => !tag.includes("checkbox") || tag.includes("checked"))
+    .filter(([tag]) => !/type="(checkbox|radio)"/.test(tag) || tag.includes("checked"))
     .map(([tag, name]) => [name, / value="([^"]*)"/.exec(tag)[1]]);
   const others = [
     /<textarea[^>]* name="([^"]+)"[^>]*>([^<]*)/g,
@@ -38,3 +38,10 @@ export function press(browser, page, label, typed = {}) {
   const action = new URL(unescaped(/action="([^"]*)"/.exec(text)[1]), page.url).href;
   return browser.submit(action, { ...fieldsOf({ text }), ...typed });
 }
+
+/** Saves one of the tenant's pages of settings with `typed` over what it holds. Returns the page that follows. */
+export async function saveOn(browser, { key }, path, typed = {}, label = "Save") {
+  return press(browser, await browser.open(`${CONSOLE}/${key}/${path}`), label, typed);
+}
+
+export const goLive = (browser, tenant) => saveOn(browser, tenant, "draft", {}, "Go live");

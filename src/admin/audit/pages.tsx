@@ -2,16 +2,13 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { clip } from "../../base/diagnosis.ts";
 import { Time } from "../../edge/http/pages/page.tsx";
-import { validate } from "../../platform/validate.ts";
 import type { Actor, AuditEvent } from "../../state/audit/event.ts";
-import { Field, freshForm } from "../ui/forms.tsx";
+import { Control, freshForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Comparison, Empty, NextPage, Table } from "../ui/parts.tsx";
-import type { ConsoleContext, OpenTenant, Route } from "../ui/route.ts";
+import { type ConsoleContext, listRoute, type OpenTenant } from "../ui/route.ts";
 import { listEvents } from "./audit.ts";
-import { auditFilter } from "./schemas.ts";
-
-const PAGE_SIZE = 50;
+import { type AuditFilter, auditFilter } from "./schemas.ts";
 
 const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   sign_in: ["Sign-in", "good"],
@@ -35,14 +32,12 @@ const ACTORS: Record<Actor["type"], string> = {
   system: "System",
 };
 
-export const AUDIT_ROUTES: Route[] = [{ method: "GET", path: "/audit", scopes: ["read"], run: auditPage }];
+export const AUDIT_ROUTES = [listRoute("/audit", { scopes: ["read"] }, auditFilter, auditPage)];
 
-async function auditPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
+async function auditPage(context: ConsoleContext, tenant: OpenTenant, filter: AuditFilter): Promise<Response> {
   const { record, idpTenant } = tenant;
-  const values = Object.fromEntries([...context.url.searchParams].filter(([, value]) => value !== ""));
-  const filter = validate(auditFilter, { ...values, limit: PAGE_SIZE });
   const { items, cursor } = await listEvents(context, tenant, filter);
-  const form = freshForm(values);
+  const form = freshForm(Object.fromEntries(context.url.searchParams));
   const types = {
     "": "All events",
     ...Object.fromEntries(Object.entries(TYPES).map(([type, [label]]) => [type, label])),
@@ -59,15 +54,15 @@ async function auditPage(context: ConsoleContext, tenant: OpenTenant): Promise<R
       )}
       <search>
         <form class="row filters">
-          <Field
+          <Control
             form={form}
             name="reference"
             type="search"
             label="Reference from an error page"
             placeholder="7F3A-9C21-D4E8"
           />
-          <Field form={form} name="type" label="Type" options={types} />
-          <Field form={form} name="actor" label="By" options={{ "": "Anyone", ...ACTORS }} />
+          <Control form={form} name="type" label="Type" options={types} />
+          <Control form={form} name="actor" label="By" options={{ "": "Anyone", ...ACTORS }} />
           <button type="submit">Look up</button>
         </form>
       </search>

@@ -8,7 +8,7 @@ import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { authorize } from "../access.ts";
-import { createFirstApp } from "../tenants/first-app.tsx";
+import { createFirstApp } from "../apps/first-app.tsx";
 import { createTenant, newTenantPage, tenantListPage } from "../tenants/tenant-list.tsx";
 import { readSubmission, type Values } from "../ui/forms.tsx";
 import { bareConsolePage } from "../ui/layout.tsx";

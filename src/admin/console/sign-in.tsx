@@ -7,9 +7,9 @@ import { splitPath } from "../../state/tenants/names.ts";
 import { kindOfToken } from "../../state/tokens/format.ts";
 import { type Access, OPERATOR_ACCESS } from "../access.ts";
 import { authenticate } from "../credentials.ts";
-import { ErrorSummary, Field, type Form, freshForm, readSubmission, rejectedForm, Submit } from "../ui/forms.tsx";
+import { Control, ErrorSummary, type Form, freshForm, readSubmission, rejectedForm, Submit } from "../ui/forms.tsx";
 import { Brand, bareConsolePage } from "../ui/layout.tsx";
-import { consoleOrigin, endSession, readSession, startSession } from "./session.ts";
+import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
 
 const MAX_FORM_BYTES = 32 * 1024;
 
@@ -36,7 +36,7 @@ export function signInPage(next: string, form: Form = freshForm()): Response {
       <form class="card stack" method="post" action="/login">
         <h1>Operator console</h1>
         <ErrorSummary form={form} />
-        <Field
+        <Control
           form={form}
           name="token"
           type="password"
@@ -46,7 +46,7 @@ export function signInPage(next: string, form: Form = freshForm()): Response {
         />
         <details open={Boolean(form.values.tenant) || form.errors.some(({ field }) => field === "tenant")}>
           <summary>I have a token for one tenant</summary>
-          <Field
+          <Control
             form={form}
             name="tenant"
             label="Tenant"

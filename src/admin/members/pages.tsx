@@ -2,21 +2,25 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { ProfileFacts, SessionSummary } from "../../edge/account/profile-page.tsx";
 import { Time } from "../../edge/http/pages/page.tsx";
-import { validate } from "../../platform/validate.ts";
 import { forwardedAttributes } from "../../state/directory/profile.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
-import { Field, freshForm } from "../ui/forms.tsx";
+import { endAllSessions } from "../tenants/tenants.ts";
+import { Control, freshForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, Dangerous, Empty, NextPage, Relative, Table } from "../ui/parts.tsx";
-import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
+import { act, type ConsoleContext, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
 import { actOnMember, endSession, getMember, listMembers } from "./members.ts";
-import { type MemberSummary, type MemberView, memberFilter } from "./schemas.ts";
-
-const PAGE_SIZE = 50;
+import { type MemberFilter, type MemberSummary, type MemberView, memberFilter } from "./schemas.ts";
 
 export const MEMBER_ROUTES: Route[] = [
-  { method: "GET", path: "/members", scopes: ["read"], run: membersPage },
+  listRoute("/members", { scopes: ["read"] }, memberFilter, membersPage),
+  {
+    method: "POST",
+    path: "/revoke",
+    scopes: ["members"],
+    run: act((context, tenant) => endAllSessions(context, tenant), "/audit"),
+  },
   {
     method: "GET",
     path: "/members/:id",
@@ -69,14 +73,9 @@ function provisioningOf({ scimUser }: MemberView, { settings }: TenantRecord): C
   );
 }
 
-async function membersPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
+async function membersPage(context: ConsoleContext, tenant: OpenTenant, paging: MemberFilter): Promise<Response> {
   const { url } = context;
   const search = url.searchParams.get("q")?.trim() ?? "";
-  const paging = validate(memberFilter, {
-    cursor: url.searchParams.get("cursor") ?? undefined,
-    provisioned: url.searchParams.get("provisioned") ?? undefined,
-    limit: PAGE_SIZE,
-  });
   const filters = search ? [{ email: search }, { username: search }, { nameId: search }] : [{}];
   const pages = await Promise.all(
     filters.map((filter) => listMembers(context, tenant.idpTenant, { ...paging, ...filter })),
@@ -100,7 +99,7 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant): Promise
     <>
       <search>
         <form class="row filters">
-          <Field form={freshForm({ q: search })} name="q" type="search" label="Email, username or NameID" />
+          <Control form={freshForm({ q: search })} name="q" type="search" label="Email, username or NameID" />
           <button type="submit">Find</button>
         </form>
       </search>
@@ -117,6 +116,15 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant): Promise
         <Empty heading="No members yet" text="People appear here when they first sign in." />
       )}
       <NextPage url={url} cursor={cursor} />
+      {rows.length > 0 && may(context, { scopes: ["members"] }) && (
+        <div class="card">
+          <Dangerous
+            to={`${tenant.here}/revoke`}
+            label="End all sessions"
+            effect={`Everyone who signs in through ${tenant.idpTenant.key} has to sign in again.`}
+          />
+        </div>
+      )}
     </>,
   );
 }

@@ -6,7 +6,7 @@ import { withCode } from "../../edge/http/responses.ts";
 import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import type { Refusal } from "../../platform/refusal.ts";
-import { Field, freshForm, Submit } from "../ui/forms.tsx";
+import { Control, freshForm, Submit } from "../ui/forms.tsx";
 import { CONSOLE_STYLES } from "../ui/styles.ts";
 
 /** Takes the link out of the address bar and the history, and sends it in a form. */
@@ -38,7 +38,7 @@ export function openingPage(): Response {
     { script: OPEN_LINK },
     <form class="stack" method="post" action="/setup/open">
       <p>Open the link that you were sent, or paste it here. Anything that you had saved is still there.</p>
-      <Field form={freshForm()} name="link" type="password" required label="Set-up link" />
+      <Control form={freshForm()} name="link" type="password" required label="Set-up link" />
       <Submit label="Continue" />
     </form>,
   );

@@ -22,11 +22,6 @@ function homePage(_context: ConsoleContext, tenant: OpenTenant): Response {
     "",
     { title: "Single sign-on" },
     <>
-      {pending && (
-        <p class="notice info">
-          You have changes that are not live yet. <a href={`${here}/setup/test`}>Test them and go live</a>.
-        </p>
-      )}
       <Warnings warnings={expiryWarnings(record, Date.now())} />
       {record.idp ? (
         <>

@@ -6,17 +6,20 @@ import { Hono } from "hono/tiny";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { redirect, withCookies } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
-import { endSession, readSession, startSession } from "../console/session.ts";
-import { TENANT_ROUTES } from "../console/tenant-routes.ts";
+import { SCIM_ROUTES } from "../scim/pages.tsx";
 import { authenticateLink, parseSetupLink } from "../setup/links.ts";
+import { SETUP_ROUTES } from "../setup/routes.ts";
 import { readSubmission } from "../ui/forms.tsx";
 import { runRoute } from "../ui/route.ts";
+import { endSession, readSession, startSession } from "../ui/session.ts";
 import { openingPage, refusalPage } from "./entrance.tsx";
 import { HOME_ROUTES } from "./home.tsx";
 
 const MAX_FORM_BYTES = 4096;
 
-export const PORTAL_ROUTES = [...HOME_ROUTES, ...TENANT_ROUTES.filter(({ scopes }) => scopes?.includes("setup"))];
+export const PORTAL_ROUTES = [...HOME_ROUTES, ...SETUP_ROUTES, ...SCIM_ROUTES].filter(({ scopes }) =>
+  scopes?.includes("setup"),
+);
 
 /** Nothing is stored: the session is a cookie that holds the link. */
 async function open(context: RequestContext): Promise<Response> {

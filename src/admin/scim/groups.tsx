@@ -1,19 +1,16 @@
-/** The groups that the IdP has provisioned, and their members. */
-import { validate } from "../../platform/validate.ts";
 import { tenantPage } from "../ui/layout.tsx";
 import { Empty, NextPage, Table } from "../ui/parts.tsx";
-import type { ConsoleContext, Input, OpenTenant } from "../ui/route.ts";
+import { type ConsoleContext, type Input, listRoute, type OpenTenant } from "../ui/route.ts";
 import { type Paging, paging } from "./schemas.ts";
 import { getGroup, listGroups } from "./scim.ts";
 
-const PAGE_SIZE = 100;
+export const GROUP_ROUTES = [
+  listRoute("/scim/groups", { scopes: ["read"] }, paging, groupsPage),
+  listRoute("/scim/groups/:id", { scopes: ["read"] }, paging, groupPage),
+];
 
-function pageIn({ url }: ConsoleContext): Paging {
-  return validate(paging, { cursor: url.searchParams.get("cursor") ?? undefined, limit: PAGE_SIZE });
-}
-
-export async function groupsPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
-  const { items, cursor } = await listGroups(context, tenant.idpTenant, pageIn(context));
+async function groupsPage(context: ConsoleContext, tenant: OpenTenant, query: Paging): Promise<Response> {
+  const { items, cursor } = await listGroups(context, tenant.idpTenant, query);
   const rows = items.map(({ id, displayName, externalId, size }) => [
     <a class="name" href={`${tenant.here}/scim/groups/${id}`}>
       {displayName}
@@ -24,9 +21,8 @@ export async function groupsPage(context: ConsoleContext, tenant: OpenTenant): P
   return tenantPage(
     tenant,
     "/scim",
-    { title: "Groups" },
+    { title: "Groups", below: ["SCIM", "/scim"] },
     <>
-      <h2>Groups</h2>
       {tenant.idpTenant.settings.scim?.groupsFrom !== "scim" && (
         <p class="notice info">Groups come from each sign-in, so these decide nothing.</p>
       )}
@@ -40,12 +36,8 @@ export async function groupsPage(context: ConsoleContext, tenant: OpenTenant): P
   );
 }
 
-export async function groupPage(
-  context: ConsoleContext,
-  tenant: OpenTenant,
-  { params: { id = "" } }: Input,
-): Promise<Response> {
-  const { displayName, items, cursor } = await getGroup(context, tenant.idpTenant, id, pageIn(context));
+async function groupPage(context: ConsoleContext, tenant: OpenTenant, query: Paging, input: Input): Promise<Response> {
+  const { displayName, items, cursor } = await getGroup(context, tenant.idpTenant, input.params.id ?? "", query);
   const rows = items.map(({ userName, active, memberId }) => [
     memberId ? (
       <a class="name" href={`${tenant.here}/members/${memberId}`}>
@@ -59,11 +51,8 @@ export async function groupPage(
   return tenantPage(
     tenant,
     "/scim",
-    { title: displayName },
+    { title: displayName, below: ["Groups", "/scim/groups"] },
     <>
-      <h2>
-        <a href={`${tenant.here}/scim/groups`}>Groups</a> / {displayName}
-      </h2>
       {rows.length > 0 ? (
         <Table columns={["User", "At the IdP"]} rows={rows} />
       ) : (

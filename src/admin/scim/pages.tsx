@@ -6,10 +6,10 @@ import { displayName } from "../../state/tenants/record.ts";
 import { may, mayChange } from "../access.ts";
 import { createToken, listTokens, revokeToken, SCIM_TOKENS } from "../tokens/tokens.ts";
 import { tenantPage } from "../ui/layout.tsx";
-import { Card, Empty, Relative } from "../ui/parts.tsx";
+import { Card, Empty, Relative, Tiles } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
 import { ScimConnection, vendorOf } from "./connection.tsx";
-import { groupPage, groupsPage } from "./groups.tsx";
+import { GROUP_ROUTES } from "./groups.tsx";
 import type { ScimStatusView } from "./schemas.ts";
 import { getScimStatus } from "./scim.ts";
 import { ScimSettings, saveScim, TurnOn } from "./settings.tsx";
@@ -24,8 +24,7 @@ export const SCIM_ROUTES: Route[] = [
     ...SCIM_TOKENS,
     run: act((context, { record }, { params: { id = "" } }) => revokeToken(context, record, id), "/scim"),
   },
-  { method: "GET", path: "/scim/groups", scopes: ["read"], run: groupsPage },
-  { method: "GET", path: "/scim/groups/:id", scopes: ["read"], run: groupPage },
+  ...GROUP_ROUTES,
 ];
 
 async function makeToken(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
@@ -90,14 +89,7 @@ function Sync({ tenant: { here, viewer }, status }: { tenant: OpenTenant; status
   ];
   return (
     <>
-      <dl class="tiles">
-        {tiles.map(([label, value]) => (
-          <div class="card">
-            <dt>{label}</dt>
-            <dd>{value}</dd>
-          </div>
-        ))}
-      </dl>
+      <Tiles tiles={tiles} />
       {status.pendingChanges > 0 && (
         <p class="notice info">Changes still on their way to sessions: {status.pendingChanges.toLocaleString("en")}.</p>
       )}

@@ -1,4 +1,5 @@
 /** The second step: the IdP's metadata, linked, uploaded or pasted, or its values by hand. */
+import type { JSX } from "hono/jsx/jsx-runtime";
 import { decodeText } from "../../base/text.ts";
 import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
@@ -8,44 +9,65 @@ import { toValues } from "../../state/tenants/idp-values.ts";
 import type { Idp } from "../../state/tenants/record.ts";
 import { saveDraft } from "../tenants/drafts.ts";
 import { IdpFacts } from "../tenants/overview.tsx";
-import { staleForm, trackedForm, WhatWasRead } from "../tenants/stale-form.tsx";
-import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, Tick, type Values } from "../ui/forms.tsx";
-import { setupPage, stepAfter } from "../ui/layout.tsx";
+import { edited, type Fields, Inputs, labelsOf, text, tick, valuesOf } from "../ui/fields.tsx";
+import { ErrorSummary, type Form, Submit, type Values } from "../ui/forms.tsx";
 import { Card } from "../ui/parts.tsx";
-import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
+import { type ConsoleContext, formRoutes, type Input, type OpenTenant } from "../ui/route.ts";
+import { staleForm, trackedForm, WhatWasRead } from "../ui/stale-form.tsx";
+import { CONNECTING, setupPage } from "./steps.tsx";
+
+export const IDP_ROUTES = formRoutes("/setup/idp", CONNECTING, idpPage, saveIdp);
 
 const BINDINGS = { redirect: "HTTP-Redirect", post: "HTTP-POST" };
-const TEXT_FIELDS = ["entityId", "ssoUrl", "ssoBinding", "sloUrl", "sloBinding", "sloResponseUrl"] as const;
-const BY_HAND_FIELDS = [...TEXT_FIELDS, "certificates", "wantAuthnRequestsSigned"].map((name) => `idp.${name}`);
+const half = { half: true };
 
-export const IDP_ROUTES: Route[] = [
-  { method: "GET", path: "/setup/idp", scopes: ["idp", "setup"], run: (_context, tenant) => idpPage(tenant) },
-  { method: "POST", path: "/setup/idp", scopes: ["idp", "setup"], run: saveIdp },
-];
+const FROM_METADATA: Fields = {
+  "idp.metadataUrl": text(
+    "Metadata URL",
+    "This is the best choice: it is read again every day, so a new certificate arrives by itself.",
+  ),
+  metadataFile: text("Metadata file", "Use this if the IdP offers only a download.", { type: "file" }),
+  "idp.metadataXml": text("Metadata XML", "You can also paste the file's text here.", { rows: 4 }),
+  pick: text("Entity ID to pick (optional)", "Give this only if the metadata describes several identity providers."),
+};
+
+const BY_HAND: Fields = {
+  "idp.entityId": text("Issuer", "The IdP may call this its entity ID."),
+  "idp.ssoUrl": text("Sign-in URL", "We send people here to sign in.", half),
+  "idp.ssoBinding": text("Sign-in binding", "Change this only if the IdP says so.", { ...half, options: BINDINGS }),
+  "idp.sloUrl": text("Logout URL (optional)", "With it, signing out here signs people out of the IdP too.", half),
+  "idp.sloBinding": text("Logout binding", "Change this only if the IdP says so.", { ...half, options: BINDINGS }),
+  "idp.sloResponseUrl": text("Logout response URL (optional)", "Give this only if it differs from the logout URL."),
+  "idp.certificates": text("Signing certificates", "During a rollover, keep both the old and the new.", { rows: 6 }),
+  certificateFile: text("Add a certificate file", "It is added to those above.", { type: "file" }),
+  "idp.wantAuthnRequestsSigned": tick("The IdP wants signed requests", "The IdP then needs our certificate."),
+};
+
+export const IDP_FIELDS = { ...FROM_METADATA, ...BY_HAND };
 
 function currentValues(idp: Idp | null): Values {
-  if (!idp) return {};
-  const settings = toValues(idp);
-  return {
-    ...Object.fromEntries(TEXT_FIELDS.map((name) => [`idp.${name}`, settings[name] ?? ""])),
-    "idp.ssoBinding": settings.ssoBinding ?? "redirect",
-    "idp.sloBinding": settings.sloBinding ?? "redirect",
-    "idp.certificates": settings.certificates?.join("") ?? "",
-    "idp.wantAuthnRequestsSigned": idp.wantAuthnRequestsSigned ? "on" : "",
-    "idp.metadataUrl": idp.metadataUrl ?? "",
-  };
+  if (!idp) return valuesOf(IDP_FIELDS, {});
+  const { ssoBinding = "redirect", sloBinding = "redirect", certificates, ...rest } = toValues(idp);
+  const derived = { ssoBinding, sloBinding, certificates: certificates?.join(""), metadataUrl: idp.metadataUrl };
+  return valuesOf(IDP_FIELDS, { idp: { ...rest, ...derived } });
 }
 
-function idpPage(tenant: OpenTenant, submitted: Form = freshForm()): Response {
+function idpPage(_context: ConsoleContext, tenant: OpenTenant, rejected?: Form): Response {
   const { idp } = tenant.drafted;
-  const form = { ...submitted, values: { ...trackedForm(currentValues(idp)).values, ...submitted.values } };
-  const post = { method: "post", action: `${tenant.here}/setup/idp`, enctype: "multipart/form-data" } as const;
+  const form = { errors: [], ...rejected, values: { ...trackedForm(currentValues(idp)).values, ...rejected?.values } };
+  const part = (fields: Fields, button: string): JSX.Element => (
+    <form class="stack" method="post" action={`${tenant.here}/setup/idp`} enctype="multipart/form-data">
+      <WhatWasRead form={form} />
+      <Inputs form={form} fields={fields} />
+      <Submit label={button} />
+    </form>
+  );
   return setupPage(
     tenant,
-    "idp",
+    "/setup/idp",
     { status: form.status },
     <>
-      <ErrorSummary form={form} />
+      <ErrorSummary form={form} labels={labelsOf(IDP_FIELDS)} />
       {idp && (
         <Card heading="Identity provider">
           <IdpFacts idp={idp} />
@@ -55,81 +77,30 @@ function idpPage(tenant: OpenTenant, submitted: Form = freshForm()): Response {
         heading={idp ? "Replace it from metadata" : "Import the identity provider's metadata"}
         lead="Link it, upload it or paste it."
       >
-        <form class="stack" {...post}>
-          <WhatWasRead form={form} />
-          <Field
-            form={form}
-            name="idp.metadataUrl"
-            label="Metadata URL"
-            placeholder="https://"
-            hint="The best choice: it is read again every day, so a new certificate arrives by itself."
-          />
-          <Field form={form} name="metadataFile" type="file" label="Metadata file" />
-          <Field form={form} name="idp.metadataXml" rows={4} label="Metadata XML" />
-          <Field
-            form={form}
-            name="pick"
-            label="Entity ID to pick (optional)"
-            hint="Only if the metadata describes several identity providers."
-          />
-          <Submit label="Import and continue" />
-        </form>
+        {part(FROM_METADATA, "Import and continue")}
       </Card>
-      <details class="card" open={"idp.ssoUrl" in submitted.values}>
+      <details class="card" open={rejected?.values["idp.ssoUrl"] !== undefined}>
         <summary>Enter the values by hand</summary>
-        <form class="stack" {...post}>
-          <WhatWasRead form={form} />
-          <Field form={form} name="idp.entityId" label="Issuer" hint="The IdP's entity ID." />
-          <div class="pair">
-            <Field form={form} name="idp.ssoUrl" label="Sign-in URL" />
-            <Field form={form} name="idp.ssoBinding" label="Sign-in binding" options={BINDINGS} />
-          </div>
-          <div class="pair">
-            <Field form={form} name="idp.sloUrl" label="Logout URL (optional)" />
-            <Field form={form} name="idp.sloBinding" label="Logout binding" options={BINDINGS} />
-          </div>
-          <Field form={form} name="idp.sloResponseUrl" label="Logout response URL (optional)" />
-          <Field
-            form={form}
-            name="idp.certificates"
-            rows={6}
-            label="Signing certificates"
-            hint="During a rollover, keep both the old and the new."
-          />
-          <Field form={form} name="certificateFile" type="file" label="Add a certificate file" />
-          <Tick form={form} name="idp.wantAuthnRequestsSigned" label="The IdP wants signed requests" />
-          <Submit label="Save and continue" />
-        </form>
+        {part(BY_HAND, "Save and continue")}
       </details>
     </>,
   );
 }
 
 async function saveIdp(context: ConsoleContext, tenant: OpenTenant, { values, files }: Input): Promise<Response> {
-  try {
-    // A browser cannot refill a file input, so an upload moves into the text box that a rejected form keeps.
-    const [metadata, certificate] = [files.get("metadataFile"), files.get("certificateFile")];
-    if (metadata) values["idp.metadataXml"] = await inField("metadataFile", async () => decodeText(metadata));
-    if (certificate) {
-      const added = await inField("certificateFile", () => readCertificates(certificate));
-      const typed = values["idp.certificates"];
-      const kept = typed ? await inField("idp.certificates", () => readCertificates(typed)) : [];
-      values["idp.certificates"] = [...kept, ...added].map(({ pem }) => pem).join("");
-    }
-    // Each of the page's two forms sends only its own fields.
-    const others = "idp.ssoUrl" in values ? ["idp.metadataUrl"] : BY_HAND_FIELDS;
-    const stale = staleForm(
-      values,
-      currentValues(tenant.drafted.idp),
-      others.filter((name) => !(name in values)),
-    );
-    if (stale) return idpPage(tenant, stale);
-    const idp = "idp.ssoUrl" in values ? byHand(values) : fromMetadata(values);
-    await saveDraft(context, tenant, { idp });
-    return redirect(stepAfter(tenant, "idp") ?? tenant.here);
-  } catch (error) {
-    return idpPage(tenant, rejectedForm(values, error));
+  // A browser cannot refill a file input, so an upload moves into the text box that a rejected form keeps.
+  const [metadata, certificate] = [files.get("metadataFile"), files.get("certificateFile")];
+  if (metadata) values["idp.metadataXml"] = await inField("metadataFile", async () => decodeText(metadata));
+  if (certificate) {
+    const added = await inField("certificateFile", () => readCertificates(certificate));
+    const typed = values["idp.certificates"];
+    const kept = typed ? await inField("idp.certificates", () => readCertificates(typed)) : [];
+    values["idp.certificates"] = [...kept, ...added].map(({ pem }) => pem).join("");
   }
+  const stale = staleForm(IDP_FIELDS, values, currentValues(tenant.drafted.idp));
+  if (stale) return idpPage(context, tenant, stale);
+  await saveDraft(context, tenant, { idp: "idp.ssoUrl" in values ? byHand(values) : fromMetadata(values) });
+  return redirect(`${tenant.here}/setup/test`);
 }
 
 /** A file or a paste wins over the URL, which may only be there from before. */
@@ -141,9 +112,6 @@ function fromMetadata(values: Values): object {
 }
 
 function byHand(values: Values): object {
-  return {
-    ...Object.fromEntries(TEXT_FIELDS.map((name) => [name, values[`idp.${name}`] || undefined])),
-    certificates: values["idp.certificates"] ? [values["idp.certificates"]] : undefined,
-    wantAuthnRequestsSigned: values["idp.wantAuthnRequestsSigned"] === "on",
-  };
+  const { certificates, ...rest } = edited(BY_HAND, { idp: {} as Values }, values).idp;
+  return { ...rest, certificates: certificates && [certificates] };
 }

@@ -1,23 +1,25 @@
 /** Making and revoking a tenant's set-up links. */
 import { Time } from "../../edge/http/pages/page.tsx";
-import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit } from "../ui/forms.tsx";
-import { tenantPage } from "../ui/layout.tsx";
+import { edited, Inputs, labelsOf, number } from "../ui/fields.tsx";
+import { ErrorSummary, type Form, freshForm, Submit } from "../ui/forms.tsx";
 import { Card, CopyValue, Dangerous, Relative, Table } from "../ui/parts.tsx";
-import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
+import { act, type ConsoleContext, formRoutes, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { createSetupLink, endSetupLink, listSetupLinks } from "./links.ts";
 import type { IssuedLinkView, SetupLinkView } from "./schemas.ts";
+import { setupPage } from "./steps.tsx";
 
 const PATH = "/setup-links";
 
 export const SETUP_LINK_ROUTES: Route[] = [
-  { method: "GET", path: PATH, run: (context, tenant) => linksPage(context, tenant) },
-  { method: "POST", path: PATH, run: create },
+  ...formRoutes(PATH, {}, linksPage, create),
   {
     method: "POST",
     path: `${PATH}/:id/revoke`,
     run: act((context, { record }, { params: { id = "" } }) => endSetupLink(context, record.key, id, "revoked"), PATH),
   },
 ];
+
+const FIELDS = { expiresInDays: number("Days until it expires", "A link can last up to 30 days.") };
 
 const STATES: Record<SetupLinkView["state"], [label: string, tone: string]> = {
   open: ["Open", "info"],
@@ -26,12 +28,7 @@ const STATES: Record<SetupLinkView["state"], [label: string, tone: string]> = {
 };
 
 async function create(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
-  try {
-    const expiresInDays = values.expiresInDays ? Number(values.expiresInDays) : undefined;
-    return await linksPage(context, tenant, undefined, await createSetupLink(context, tenant, { expiresInDays }));
-  } catch (error) {
-    return linksPage(context, tenant, rejectedForm(values, error));
-  }
+  return linksPage(context, tenant, undefined, await createSetupLink(context, tenant, edited(FIELDS, {}, values)));
 }
 
 async function linksPage(
@@ -54,12 +51,12 @@ async function linksPage(
       effect="The link stops working, and so do the SCIM tokens that it made. The IdP that it connected stays."
     />,
   ]);
-  return tenantPage(
+  return setupPage(
     tenant,
     PATH,
-    { title: "Set-up links", status: form.status },
+    { status: form.status },
     <>
-      <ErrorSummary form={form} />
+      <ErrorSummary form={form} labels={labelsOf(FIELDS)} />
       {issued && (
         <Card
           heading="Send this link to the customer's IT administrator"
@@ -73,9 +70,7 @@ async function linksPage(
         lead="A link opens a guided set-up for this tenant alone, which shows nothing of its apps or rules. For a tenant that is live, it is how they renew a certificate or recover from a lock-out."
       >
         <form class="stack" method="post" action={here + PATH}>
-          <div class="filters row">
-            <Field form={form} name="expiresInDays" label="Days until it expires" hint="At most 30." />
-          </div>
+          <Inputs form={form} fields={FIELDS} />
           <Submit label="Make a link" />
         </form>
       </Card>

@@ -5,10 +5,10 @@ import { ProfileFacts } from "../../edge/account/profile-page.tsx";
 import type { Check } from "../../protocol/saml/report.ts";
 import { usernameOf } from "../../state/directory/username.ts";
 import type { TestSignInResult } from "../../state/sessions/attempt.ts";
-import { entityIdOf } from "../../state/tenants/address.ts";
 import { isAllowed } from "../../state/tenants/allow.ts";
-import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
+import { type App, servedApps } from "../apps/apps.ts";
 import { Card, Comparison, duration, Table } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
 
@@ -65,10 +65,8 @@ export function Outcome({
 }): JSX.Element {
   const { profile, attributes } = signed;
   const { settings } = record;
-  const apps = [{ ...settings, url: entityIdOf(context.config, record) }, ...(settings.apps ?? [])];
-  const admits = ({ allow }: AppRules): boolean => isAllowed(allow, profile);
-  // Without an origin the tenant's own URL is only a profile page, which counts when there is no app.
-  const served = apps.length > 1 ? apps.filter(({ origin }) => origin) : apps;
+  const served = servedApps(context.config, record);
+  const admits = ({ rules }: App): boolean => isAllowed(rules.allow, profile);
   const access = may(context, { scopes: ["read"] }) ? (
     served.map((app) => <Admission admitted={admits(app)} note={app.url} />)
   ) : (

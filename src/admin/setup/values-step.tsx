@@ -2,9 +2,10 @@
 import { content } from "../../edge/http/responses.ts";
 import { metadataResponse } from "../../edge/signin/routes.ts";
 import { urlsOf } from "../../state/tenants/address.ts";
-import { setupPage, stepAfter } from "../ui/layout.tsx";
-import { Card, CopyValue } from "../ui/parts.tsx";
+import { may } from "../access.ts";
+import { Card, Choices, CopyValue, LinkButton } from "../ui/parts.tsx";
 import type { ConsoleContext, OpenTenant, Route } from "../ui/route.ts";
+import { CONNECTING, setupPage } from "./steps.tsx";
 import { VENDORS, type Vendor } from "./vendors.ts";
 
 export const VALUES_ROUTES: Route[] = [
@@ -29,19 +30,13 @@ function valuesPage({ url, config }: ConsoleContext, tenant: OpenTenant): Respon
     vendors.find(([id]) => id === url.searchParams.get("idp")) ?? (vendors[0] as [string, Vendor]);
   const urls = urlsOf(config, tenant.idpTenant);
   const { here } = tenant;
-  const next = stepAfter(tenant, "values");
+  const names = Object.fromEntries(vendors.map(([id, { name }]) => [id, name]));
   return setupPage(
     tenant,
-    "values",
+    "/setup/values",
     {},
     <Card heading="Give these values to your identity provider">
-      <nav class="row choices" aria-label="Identity provider">
-        {vendors.map(([id, { name }]) => (
-          <a class="button" href={`?idp=${id}`} aria-current={id === chosen ? "true" : undefined}>
-            {name}
-          </a>
-        ))}
-      </nav>
+      <Choices label="Kind of identity provider" to="?idp=" options={names} chosen={chosen} />
       <ol class="numbered">
         {vendor.steps.map(([text, values = {}]) => (
           <li>
@@ -55,17 +50,9 @@ function valuesPage({ url, config }: ConsoleContext, tenant: OpenTenant): Respon
         ))}
       </ol>
       <div class="row footnote">
-        {next && (
-          <a class="button primary" href={next}>
-            Continue
-          </a>
-        )}
-        <a class="button" href={`${here}/metadata.xml`} download="">
-          Download metadata
-        </a>
-        <a class="button" href={`${here}/certificate.pem`} download="">
-          Download certificate
-        </a>
+        {may(tenant.viewer, CONNECTING) && <LinkButton to={`${here}/setup/idp`} label="Continue" primary />}
+        <LinkButton to={`${here}/metadata.xml`} label="Download metadata" download="" />
+        <LinkButton to={`${here}/certificate.pem`} label="Download certificate" download="" />
       </div>
     </Card>,
   );

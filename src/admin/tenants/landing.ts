@@ -35,13 +35,20 @@ async function isWithin(admin: Admin, key: TenantKey, settings: Settings, url: U
   return key === `enterprises/${enterprise}` && Boolean(enterprise);
 }
 
-/** The root of the tenant's first app, unless a sign-in ends there anyway. */
-export function proposedLanding(
+/**
+ * `settings` with the landing page that follows from a change of apps. One on an app that has gone goes too, and the
+ * root of a tenant's first app becomes it, unless a sign-in ends there anyway.
+ */
+export function withLanding(
   config: Config,
-  tenant: { key: TenantKey; settings: Settings },
-  hasOrigin: boolean,
-  firstAppUrl: string | undefined,
-): string {
-  if (!hasOrigin) return firstAppUrl ?? "";
-  return subdomainOf(config, tenant) ? "/" : "";
+  before: { key: TenantKey; settings: Settings },
+  settings: Settings,
+): Settings {
+  const landing = URL.parse(settings.landingUrl ?? "")?.origin ?? "";
+  const serves = ({ apps }: Settings): boolean => Boolean(apps?.some(({ url }) => URL.parse(url)?.origin === landing));
+  const isLost = serves(before.settings) && !serves(settings);
+  const isFirst = !settings.landingUrl && !before.settings.origin && !before.settings.apps?.length;
+  if (!isLost && !isFirst) return settings;
+  const own = subdomainOf(config, before) ? "/" : undefined;
+  return { ...settings, landingUrl: settings.origin ? own : URL.parse(settings.apps?.[0]?.url ?? "")?.origin };
 }

@@ -4,11 +4,13 @@ import { redirect } from "../../edge/http/responses.ts";
 import { refuseField, toRefusal } from "../../platform/refusal.ts";
 import { tenantKey } from "../../state/tenants/names.ts";
 import { displayName } from "../../state/tenants/record.ts";
-import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
+import { firstAppPage, NEW_TENANT } from "../apps/first-app.tsx";
+import { ENTERPRISE, NAME } from "../settings/fields.ts";
+import { choice, Inputs, labelsOf, text } from "../ui/fields.tsx";
+import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
 import { consolePage, kindLabel } from "../ui/layout.tsx";
-import { NextPage, Table } from "../ui/parts.tsx";
+import { LinkButton, NextPage, Table } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
-import { firstAppPage, NEW_TENANT } from "./first-app.tsx";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { applySettings, listTenants } from "./tenants.ts";
 
@@ -33,9 +35,7 @@ export async function tenantListPage(context: ConsoleContext): Promise<Response>
     <>
       <div class="row spread">
         <h1>Tenants</h1>
-        <a class="button primary" href="/new">
-          Add a tenant
-        </a>
+        <LinkButton to="/new" label="Add a tenant" primary />
       </div>
       <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows} />
       <NextPage url={context.url} cursor={cursor} />
@@ -51,47 +51,26 @@ export function newTenantPage({ config }: ConsoleContext, form: Form = freshForm
   const options = config.tenantDomain
     ? { subdomain: `Enterprise on its own subdomain of ${config.tenantDomain}`, ...shapes }
     : shapes;
+  const fields = {
+    name: NAME,
+    slug: text("Slug", "It goes in the tenant's URLs, and cannot be changed.", { placeholder: "acme", required: true }),
+    shape: choice(
+      "Kind",
+      `Tenants under ${config.base.host} share a browser origin, so their apps must trust each other.`,
+      options,
+    ),
+    enterprise: ENTERPRISE,
+  };
   return consolePage(
     { title: "Add a tenant", status: form.status },
-    <>
+    <form class="stack narrow" method="post" action="/new">
       <h1>Add a tenant</h1>
-      <ErrorSummary form={form} />
-      <form class="card stack" method="post" action="/new">
-        <div class="pair">
-          <Field
-            form={form}
-            name="name"
-            label="Name"
-            placeholder="Acme"
-            hint="People see it on the sign-out and error pages."
-          />
-          <Field
-            form={form}
-            name="slug"
-            label="Slug"
-            placeholder="acme"
-            required
-            hint="It goes in the tenant's URLs, and cannot be changed."
-          />
-        </div>
-        <div class="pair">
-          <Field
-            form={form}
-            name="shape"
-            label="Kind"
-            options={options}
-            hint={`Tenants under ${config.base.host} share a browser origin, so their apps must trust each other.`}
-          />
-          <Field
-            form={form}
-            name="enterprise"
-            label="Enterprise (optional)"
-            hint="For an organization: the slug of the enterprise that it belongs to."
-          />
-        </div>
-        <Submit label="Create and continue" />
-      </form>
-    </>,
+      <ErrorSummary form={form} labels={labelsOf(fields)} />
+      <div class="card">
+        <Inputs form={form} fields={fields} />
+      </div>
+      <Submit label="Create and continue" />
+    </form>,
   );
 }
 

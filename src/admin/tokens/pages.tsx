@@ -1,19 +1,27 @@
 /** A tenant's tokens of every kind, and the forms that make service and admin tokens. */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { TokenSecret, TokenSummary } from "../../edge/account/token-parts.tsx";
-import { validate } from "../../platform/validate.ts";
 import { appsOf, rootOf } from "../../state/tokens/apps.ts";
 import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
 import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../state/tokens/token.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
-import { ErrorSummary, Field, type Form, freshForm, rejectedForm, Submit, Tick, type Values } from "../ui/forms.tsx";
+import { edited, Inputs, labelsOf, number, text } from "../ui/fields.tsx";
+import { ErrorSummary, type Form, freshForm, Submit, Tick } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Action, Card, Empty, NextPage, Relative, Table, Warnings } from "../ui/parts.tsx";
-import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
-import { tokenFilter } from "./schemas.ts";
+import { Action, Card, Choices, Empty, LinkButton, NextPage, Relative, Table, Warnings } from "../ui/parts.tsx";
+import {
+  act,
+  type ConsoleContext,
+  formRoutes,
+  type Input,
+  listRoute,
+  type OpenTenant,
+  type Route,
+} from "../ui/route.ts";
+import { type TokenFilter, tokenFilter } from "./schemas.ts";
 import { createToken, listTokens, revokeToken } from "./tokens.ts";
 
-const PAGE_SIZE = 50;
 const KINDS: Record<TokenKind, string> = {
   personal: "Personal",
   service: "Service",
@@ -22,15 +30,19 @@ const KINDS: Record<TokenKind, string> = {
   client: "Client",
 };
 const SCOPES: Record<AdminScope, string> = {
-  read: "Read settings, members and the audit log",
-  members: "Also revoke, suspend, restore and unlink members",
-  idp: "Also change the IdP, and make SCIM tokens",
+  read: "It can read the settings, the members and the audit log.",
+  members: "It can also revoke, suspend, restore and unlink members.",
+  idp: "It can also change the IdP, and make SCIM tokens.",
+};
+
+const FIELDS = {
+  name: text("Name", "Say what it is for, so that you know it in the list.", { required: true, half: true }),
+  expiresInDays: number("Days until it expires", "You can revoke it sooner."),
 };
 
 export const TOKEN_ROUTES: Route[] = [
-  { method: "GET", path: "/tokens", run: tokensPage },
-  { method: "GET", path: "/tokens/new", run: (context, tenant) => newTokenPage(context, tenant) },
-  { method: "POST", path: "/tokens/new", run: makeToken },
+  listRoute("/tokens", {}, tokenFilter, tokensPage),
+  ...formRoutes("/tokens/new", {}, newTokenPage, makeToken),
   {
     method: "POST",
     path: "/tokens/:id/revoke",
@@ -38,10 +50,9 @@ export const TOKEN_ROUTES: Route[] = [
   },
 ];
 
-async function tokensPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
+async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: TokenFilter): Promise<Response> {
   const { url } = context;
   const { record, idpTenant, here } = tenant;
-  const filter = validate(tokenFilter, { ...Object.fromEntries(url.searchParams), limit: PAGE_SIZE });
   const { items, cursor } = await listTokens(context, record, filter);
   return tenantPage(
     tenant,
@@ -51,7 +62,7 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant): Promise<
       <Warnings warnings={tenant.tokenWarnings ?? []} />
       {!record.settings.tokens && (
         <p class="notice info">
-          Personal and service tokens are off. Turn them on in <a href={`${here}/setup/apps`}>Apps and rules</a>.
+          Personal and service tokens are off. Turn them on in <a href={`${here}/settings/sessions`}>Settings</a>.
         </p>
       )}
       {idpTenant !== record && (
@@ -60,26 +71,17 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant): Promise<
         </p>
       )}
       <div class="row spread">
-        <nav class="row choices" aria-label="Kind of token">
-          {Object.entries({ "": "All", ...KINDS }).map(([kind, label]) => (
-            <a
-              class="button"
-              href={`${here}/tokens${kind && `?kind=${kind}`}`}
-              aria-current={kind === (filter.kind ?? "") && !filter.memberId ? "page" : undefined}
-            >
-              {label}
-            </a>
-          ))}
-        </nav>
+        <Choices
+          label="Kind of token"
+          to={`${here}/tokens?kind=`}
+          options={{ "": "All", ...KINDS }}
+          chosen={filter.memberId ? undefined : (filter.kind ?? "")}
+        />
         <div class="row">
           {record.settings.tokens && (
-            <a class="button primary" href={`${here}/tokens/new?kind=service`}>
-              New service token
-            </a>
+            <LinkButton to={`${here}/tokens/new?kind=service`} label="New service token" primary />
           )}
-          <a class="button" href={`${here}/tokens/new?kind=admin`}>
-            New admin token
-          </a>
+          <LinkButton to={`${here}/tokens/new?kind=admin`} label="New admin token" />
         </div>
       </div>
       {items.length > 0 ? (
@@ -134,12 +136,9 @@ function newTokenPage(context: ConsoleContext, tenant: OpenTenant, submitted?: F
     "/tokens",
     { title, status: form.status },
     <form class="stack" method="post" action={`${here}/tokens/new?kind=${admin ? "admin" : "service"}`}>
-      <ErrorSummary form={form} />
+      <ErrorSummary form={form} labels={{ ...labelsOf(FIELDS), apps: "Apps", scopes: "Scopes" }} />
       <Card heading={title} lead={lead}>
-        <div class="pair">
-          <Field form={form} name="name" label="Name" required />
-          <Field form={form} name="expiresInDays" label="Days until it expires" />
-        </div>
+        <Inputs form={form} fields={FIELDS} />
         <fieldset class="stack tight">
           <legend>{admin ? "Scopes" : "Apps that it opens"}</legend>
           {choices.map(({ value, hint }) => (
@@ -152,32 +151,20 @@ function newTokenPage(context: ConsoleContext, tenant: OpenTenant, submitted?: F
   );
 }
 
-function requestFrom(context: ConsoleContext, values: Values): unknown {
-  const granted = Object.keys(values).flatMap((name) => /^grant (.+)/.exec(name)?.[1] ?? []);
-  const common = { name: values.name, expiresInDays: values.expiresInDays ? Number(values.expiresInDays) : undefined };
-  return isForAdmin(context)
-    ? { kind: "admin", scopes: granted, ...common }
-    : { kind: "service", apps: granted, ...common };
-}
-
 async function makeToken(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
-  try {
-    const issued = await createToken(context, tenant.record, requestFrom(context, values));
-    return tenantPage(
-      tenant,
-      "/tokens",
-      { title: "Your new token", status: 201 },
-      <Card heading="Your new token">
-        <TokenSummary token={issued} />
-        <TokenSecret secret={issued.token} app={issued.apps[0] && rootOf(context.config, issued.apps[0])} />
-        <p>
-          <a class="button primary" href={`${tenant.here}/tokens`}>
-            Done
-          </a>
-        </p>
-      </Card>,
-    );
-  } catch (error) {
-    return newTokenPage(context, tenant, rejectedForm(values, error));
-  }
+  const granted = Object.keys(values).flatMap((name) => (values[name] && /^grant (.+)/.exec(name)?.[1]) || []);
+  const request = isForAdmin(context) ? { kind: "admin", scopes: granted } : { kind: "service", apps: granted };
+  const issued = await createToken(context, tenant.record, edited(FIELDS, { ...request, name: "" }, values));
+  return tenantPage(
+    tenant,
+    "/tokens",
+    { title: "Your new token", status: 201 },
+    <Card heading="Your new token">
+      <TokenSummary token={issued} />
+      <TokenSecret secret={issued.token} app={issued.apps[0] && rootOf(context.config, issued.apps[0])} />
+      <p>
+        <LinkButton to={`${tenant.here}/tokens`} label="Done" primary />
+      </p>
+    </Card>,
+  );
 }

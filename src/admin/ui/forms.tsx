@@ -1,6 +1,7 @@
 /**
  * Forms that keep what was typed. An input is named by the path of its setting, so an API error finds its own field.
  */
+import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { readBody } from "../../base/streams.ts";
 import { CODES } from "../../platform/codes.ts";
@@ -18,9 +19,11 @@ export function freshForm(values: Values = {}): Form {
   return { values, errors: [] };
 }
 
-export function rejectedForm(values: Values, error: unknown): Form {
+/** `at` is the path in the settings under which the form's fields are. */
+export function rejectedForm(values: Values, error: unknown, at?: string): Form {
   const { code, fields, message } = toRefusal(error);
-  return { values, errors: fields.length > 0 ? fields : [{ field: "", message }], status: CODES[code].status };
+  const errors = fields.map((one) => ({ ...one, field: at ? one.field.replace(`${at}.`, "") : one.field }));
+  return { values, errors: errors.length > 0 ? errors : [{ field: "", message }], status: CODES[code].status };
 }
 
 export interface Submission {
@@ -45,114 +48,104 @@ export async function readSubmission(request: Request, maxBytes: number): Promis
   return { values: Object.fromEntries(texts), files };
 }
 
-/** The entries of a field that takes one a line. Undefined when it has none. */
-export function linesOf(text: string | undefined): string[] | undefined {
-  return text?.match(/\S[^\r\n]*/g) ?? undefined;
-}
-
-export function ErrorSummary({ form }: { form: Form }): JSX.Element | null {
+/** `labels` gives the label of each field by its name. */
+export function ErrorSummary({ form, labels = {} }: { form: Form; labels?: Values }): JSX.Element | null {
   if (form.errors.length === 0) return null;
+  const nameOf = (field: string): string => {
+    const [, list = field, index] = /^(.*)\[(\d+)\]$/.exec(field) ?? [];
+    const label = labels[list.replace(/\.service$/, "")];
+    return label ? `${label}${index ? `, line ${Number(index) + 1}` : ""}` : field;
+  };
   return (
     <div class="notice bad" role="alert" tabindex={-1}>
       <strong>That was not accepted.</strong>
-      <ul class="plain">
-        {form.errors.map(({ field, message }) => (
-          <li>
-            {field && <code>{field}: </code>}
-            {message}
-          </li>
-        ))}
-      </ul>
+      {form.errors.map(({ field, message }) => (
+        <p>{field ? `${nameOf(field)}: ${message}` : message}</p>
+      ))}
     </div>
   );
 }
 
-interface FieldProps {
+interface Labelled {
   form: Form;
   name: string;
   label: string;
   hint?: string;
 }
 
-interface Control {
-  attributes: { id: string; name: string; "aria-describedby"?: string; "aria-invalid"?: "true" };
-  notes: JSX.Element;
+/** What ties an input to its hint and to its error, and those two. */
+function annotate({ name, hint }: Labelled, error?: FieldError, id = name): [Values, JSX.Element] {
+  const note = `${id}-note`.replace(/\W+/g, "-");
+  return [
+    { id: id.replace(/\W+/g, "-"), name, "aria-describedby": note, ...(error && { "aria-invalid": "true" }) },
+    <p id={note} class="small muted" hidden={!error && !hint}>
+      {error && <span class="error">{error.message}</span>} {hint}
+    </p>,
+  ];
 }
 
-function control({ form, name, hint }: FieldProps): Control {
-  const id = name.replace(/\W+/g, "-");
-  const error = form.errors.find(
-    ({ field }) => field === name || field.startsWith(`${name}[`) || field.startsWith(`${name}.`),
-  );
-  const note = error?.message ?? hint;
-  return {
-    attributes: { id, name, "aria-describedby": note && `${id}-note`, "aria-invalid": error && "true" },
-    notes: (
-      <p id={`${id}-note`} class={error ? "error" : "small muted"} hidden={!note}>
-        {note}
-      </p>
-    ),
-  };
+export interface ControlOptions {
+  type?: "password" | "search" | "file";
+  inputmode?: "decimal";
+  /** Makes it a text area. */
+  rows?: number;
+  /** Makes it a list to choose from. */
+  options?: Values;
+  placeholder?: string;
+  required?: boolean;
+  /** Whether it can stand beside another. */
+  half?: boolean;
 }
 
-export function Field(
-  props: FieldProps & {
-    type?: string;
-    rows?: number;
-    options?: Record<string, string>;
-    placeholder?: string;
-    required?: boolean;
-  },
-): JSX.Element {
-  const { attributes, notes } = control(props);
-  const { form, name, type = "text", rows, options, placeholder, required } = props;
+export function Control(props: Labelled & ControlOptions): JSX.Element {
+  const { form, name, label, hint: _, options, half, ...rest } = props;
+  const error = form.errors.find(({ field }) => `${field}.`.replaceAll("[", ".").startsWith(`${name}.`));
+  const [attributes, notes] = annotate(props, error);
   const value = form.values[name] ?? "";
-  let input = (
-    <input {...attributes} type={type} value={value} placeholder={placeholder} required={required} spellcheck={false} />
-  );
-  if (rows) {
-    input = (
-      <textarea {...attributes} rows={rows} placeholder={placeholder} spellcheck={false}>
-        {value}
-      </textarea>
-    );
-  } else if (options) {
-    input = (
-      <select {...attributes}>
-        {Object.entries(options).map(([option, label]) => (
-          <option value={option} selected={option === value}>
-            {label}
-          </option>
-        ))}
-      </select>
-    );
-  }
+  const shared = { ...attributes, ...rest, spellcheck: false };
+  const choices = Object.entries(options ?? {}).map(([option, text]) => (
+    <option value={option} selected={option === value}>
+      {text}
+    </option>
+  ));
+  const box = rest.rows ? <textarea {...shared}>{value}</textarea> : <input {...shared} value={value} />;
   return (
-    <div class="stack tight">
-      <label for={attributes.id}>{props.label}</label>
-      {input}
+    <div class={half ? "stack tight half" : "stack tight"}>
+      <label for={attributes.id}>{label}</label>
+      {options ? <select {...attributes}>{choices}</select> : box}
       {notes}
     </div>
   );
 }
 
-export function Tick(props: FieldProps): JSX.Element {
-  const { attributes, notes } = control(props);
+/** A checkbox, or with `option` a radio button. Its children show only while it is chosen. */
+export function Tick(props: Labelled & { option?: string; disabled?: boolean; children?: Child }): JSX.Element {
+  const { form, name, label, option, disabled, children } = props;
+  const [attributes, notes] = annotate(
+    props,
+    form.errors.find(({ field }) => field === name),
+    name + (option ?? ""),
+  );
+  const state = { type: option ? "radio" : "checkbox", value: option ?? "on", disabled } as const;
   return (
     <div class="tick">
-      <input {...attributes} type="checkbox" value="on" checked={props.form.values[props.name] === "on"} />
-      <label for={attributes.id}>{props.label}</label>
+      {/* A browser sends nothing for an empty box, and a field that is not sent is not changed. */}
+      {!option && <input type="hidden" name={name} value="" />}
+      <input {...attributes} {...state} checked={form.values[name] === state.value} />
+      <label for={attributes.id}>{label}</label>
       {notes}
+      {children && <div class="under">{children}</div>}
     </div>
   );
 }
 
-export function Submit({ label }: { label: string }): JSX.Element {
+export function Submit({ label, note }: { label: string; note?: string }): JSX.Element {
   return (
-    <p>
+    <p class="row">
       <button class="primary" type="submit">
         {label}
       </button>
+      {note && <span class="small muted">{note}</span>}
     </p>
   );
 }

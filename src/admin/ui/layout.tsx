@@ -2,14 +2,24 @@
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { clip } from "../../base/diagnosis.ts";
 import { type PageOptions, page } from "../../edge/http/pages/page.tsx";
 import { kindOf } from "../../state/tenants/names.ts";
 import { displayName, type TenantRecord } from "../../state/tenants/record.ts";
-import { type Access, type Guarded, isSetupLink, may } from "../access.ts";
+import { type Guarded, isSetupLink, may } from "../access.ts";
+import { changesIn } from "../settings/changes.ts";
+import { Dangerous, LinkButton } from "./parts.tsx";
 import type { OpenTenant } from "./route.ts";
 import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "./styles.ts";
 
-export type Options = Pick<PageOptions, "title" | "status" | "leadsToIdp">;
+export interface Options extends Pick<PageOptions, "title" | "status" | "leadsToIdp"> {
+  /** The label and path of the list that this page belongs to. The page is then headed by both. */
+  below?: [label: string, path: string];
+  /** Links to the tab's other pages, shown beside this one. A step of the set-up says whether it is done. */
+  side?: { label: string; path: string; current: boolean; done?: boolean }[];
+  /** For a page that has the whole of the draft, and so needs no notice of it. */
+  showsDraft?: boolean;
+}
 
 export function Brand({ href = "/", name = "samlgate" }: { href?: string; name?: string }): JSX.Element {
   return (
@@ -56,119 +66,111 @@ export function consolePage(options: Options & { crumb?: string; portal?: string
   );
 }
 
-type Links = Record<string, Guarded & { label: string }>;
-
-/** A tab or a step is shown to those whom its page lets in. */
+/** A tab is shown to those whom its page lets in. */
 const TABS = {
   "": { label: "Overview", scopes: ["read"] },
-  "/setup/values": { label: "Set-up", scopes: ["read"] },
-  "/setup-links": { label: "Set-up links" },
+  "/apps": { label: "Apps", scopes: ["read"] },
   "/members": { label: "Members", scopes: ["read"] },
   "/tokens": { label: "Tokens", scopes: [] },
-  "/scim": { label: "SCIM", scopes: ["read"] },
   "/audit": { label: "Audit log", scopes: ["read"] },
-} satisfies Links;
-
-function openTo(viewer: Access, links: Links): [name: string, label: string][] {
-  return Object.entries(links).flatMap(([name, link]) => (may(viewer, link) ? [[name, link.label]] : []));
-}
+  "/setup/values": { label: "Identity provider", scopes: ["read"] },
+  "/scim": { label: "SCIM", scopes: ["read"] },
+  "/settings": { label: "Settings", scopes: [] },
+} satisfies Record<string, Guarded & { label: string }>;
 
 export function tenantPage(tenant: OpenTenant, tab: keyof typeof TABS, options: Options, body: Child): Response {
   const { record, here, viewer } = tenant;
-  const title = `${options.title} · ${displayName(record)}`;
-  if (isSetupLink(viewer)) {
-    return consolePage(
-      { ...options, title, portal: here },
-      <>
-        <h1>Set up single sign-on for {displayName(record)}</h1>
-        {tab !== "" && record.idp && (
-          <p>
-            <a href={here}>Back to the overview</a>
-          </p>
-        )}
-        {body}
-      </>,
-    );
-  }
+  const { below, side, title } = options;
+  const [name, inPortal] = [displayName(record), isSetupLink(viewer)];
+  const tabs = Object.entries(TABS).filter(([, guard]) => may(viewer, guard));
   return consolePage(
-    { ...options, title, crumb: record.key },
+    { ...options, title: `${title} · ${name}`, ...(inPortal ? { portal: here } : { crumb: record.key }) },
     <>
       <div class="row">
-        <h1>{displayName(record)}</h1>
-        <span class="badge">{kindLabel(record)}</span>
+        <h1>{inPortal ? `Set up single sign-on for ${name}` : name}</h1>
+        {!inPortal && <span class="badge">{kindLabel(record)}</span>}
       </div>
-      <nav class="tabs" aria-label="Tenant">
-        {openTo(viewer, TABS).map(([path, label]) => (
-          <a href={here + path} aria-current={path === tab ? "page" : undefined}>
-            {label}
-          </a>
-        ))}
-      </nav>
-      {body}
+      {inPortal && tab !== "" && record.idp && (
+        <p>
+          <a href={here}>Back to the overview</a>
+        </p>
+      )}
+      {!inPortal && (
+        <nav class="tabs" aria-label="Tenant">
+          {tabs.map(([path, { label }]) => (
+            <a href={here + path} aria-current={path === tab ? "page" : undefined}>
+              {label}
+            </a>
+          ))}
+        </nav>
+      )}
+      <DraftNotice tenant={tenant} brief={options.showsDraft} />
+      {below && (
+        <h2 class="trail">
+          <a href={here + below[1]}>{below[0]}</a> / {title}
+        </h2>
+      )}
+      {side ? (
+        <div class="guide">
+          <nav class="side" aria-label={TABS[tab].label}>
+            {side.map(({ label, path, current, done }) => (
+              <a
+                href={here + path}
+                class={done === undefined ? undefined : `step${done ? " done" : ""}`}
+                aria-current={current ? "page" : undefined}
+              >
+                {label}
+                {done && <span class="unseen">, done</span>}
+              </a>
+            ))}
+          </nav>
+          <div class="stack">{body}</div>
+        </div>
+      ) : (
+        body
+      )}
     </>,
+  );
+}
+
+const MAX_CHANGES_SHOWN = 3;
+
+function DraftNotice({ tenant, brief }: { tenant: OpenTenant; brief?: boolean }): JSX.Element | null {
+  const { draft, here, seen, viewer, config } = tenant;
+  if (!draft) return null;
+  const changes = changesIn(config, tenant).map(([what, , drafted]) => `${what}: ${clip(drafted, 60)}`);
+  const more = changes.length - MAX_CHANGES_SHOWN;
+  const overtaken = `After this draft was saved, these settings were changed elsewhere: ${draft.overtaken.join(", ")}. The draft now has their newer values in place of its own.`;
+  const tested = draft.changed.includes("idp") || isSetupLink(viewer);
+  if (brief) return draft.overtaken.length > 0 ? <p class="notice warn">{overtaken}</p> : null;
+  return (
+    <section class="notice info draft" aria-label="Draft">
+      <div class="small">
+        <strong>{changes.length > 0 ? "Not live yet" : "Nothing is left in the draft"}</strong>
+        {changes.slice(0, MAX_CHANGES_SHOWN).map((change) => (
+          <p>{change}</p>
+        ))}
+        {more > 0 && <p>and {more} more</p>}
+        {draft.overtaken.length > 0 && <p>{overtaken}</p>}
+      </div>
+      {changes.length > 0 && (
+        <LinkButton
+          to={here + (tested ? "/setup/test" : "/draft")}
+          label={tested ? "Test and go live" : "Review and go live"}
+          primary
+        />
+      )}
+      <Dangerous
+        to={`${here}/discard`}
+        fields={{ seen }}
+        label="Discard the draft"
+        effect="What is live stays as it is."
+      />
+    </section>
   );
 }
 
 export function kindLabel({ key, settings }: TenantRecord): string {
   if (kindOf(key) === "enterprises") return settings.managedUsers ? "Enterprise with managed users" : "Enterprise";
   return settings.enterprise ? `Organization in ${settings.enterprise}` : "Organization";
-}
-
-const STEPS = {
-  values: { label: "Tell the IdP", scopes: ["read", "setup"] },
-  idp: { label: "Connect the IdP", scopes: ["idp", "setup"] },
-  apps: { label: "Apps and rules" },
-  test: { label: "Test and go live", scopes: ["idp", "setup"] },
-} satisfies Links;
-
-/** The path of the step that this person takes after `step`, if there is one. */
-export function stepAfter({ here, viewer, record }: OpenTenant, step: keyof typeof STEPS): string | null {
-  // A tenant that was created with its app has no need to stop there on the way to its first IdP.
-  const skipped = !record.idp && record.settings.apps?.length ? "apps" : null;
-  const names = openTo(viewer, STEPS)
-    .map(([name]) => name)
-    .filter((name) => name !== skipped);
-  const next = names[names.indexOf(step) + 1];
-  return next ? `${here}/setup/${next}` : null;
-}
-
-export function setupPage(
-  tenant: OpenTenant,
-  step: keyof typeof STEPS,
-  options: Partial<Options>,
-  body: Child,
-): Response {
-  const { record, idpTenant, draft } = tenant;
-  return tenantPage(
-    tenant,
-    "/setup/values",
-    { title: STEPS[step].label, ...options },
-    <div class="guide">
-      <nav class="steps" aria-label="Set-up steps">
-        {openTo(tenant.viewer, STEPS).map(([name, label]) => (
-          <a href={`${tenant.here}/setup/${name}`} aria-current={name === step ? "step" : undefined}>
-            {label}
-          </a>
-        ))}
-      </nav>
-      <div class="stack">
-        {idpTenant !== record && (
-          <p class="notice info">
-            This organization signs in through its enterprise. Its IdP is set up and tested at{" "}
-            <a href={`/${idpTenant.key}/setup/values`}>{displayName(idpTenant)}</a>.
-          </p>
-        )}
-        {draft && draft.overtaken.length > 0 && (
-          <p class="notice warn">
-            After this draft was saved, these settings were changed elsewhere: {draft.overtaken.join(", ")}. The draft
-            now has their newer values in place of its own.
-          </p>
-        )}
-        {draft && draft.changed.length > 0 && step !== "test" && (
-          <p class="notice info">You are editing a draft. Nothing changes until you go live.</p>
-        )}
-        {body}
-      </div>
-    </div>,
-  );
 }

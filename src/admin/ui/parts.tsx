@@ -28,6 +28,55 @@ export function Empty(props: { heading: string; text: string; children?: Child }
   );
 }
 
+/** A page's heading, with its buttons beside it. */
+export function Heading({ text, children }: { text: string; children?: Child }): JSX.Element {
+  return (
+    <div class="row">
+      <h2 class="pull">{text}</h2>
+      {children}
+    </div>
+  );
+}
+
+export function LinkButton(props: { to: string; label: string; primary?: boolean; download?: "" }): JSX.Element {
+  return (
+    <a class={props.primary ? "button primary" : "button"} href={props.to} download={props.download}>
+      {props.label}
+    </a>
+  );
+}
+
+/** Links that show the same page with another value of one parameter in its query. */
+export function Choices(props: {
+  label: string;
+  to: string;
+  options: Record<string, string>;
+  chosen?: string;
+}): JSX.Element {
+  return (
+    <nav class="row choices" aria-label={props.label}>
+      {Object.entries(props.options).map(([value, label]) => (
+        <a class="button" href={props.to + value} aria-current={value === props.chosen ? "true" : undefined}>
+          {label}
+        </a>
+      ))}
+    </nav>
+  );
+}
+
+export function Tiles({ tiles }: { tiles: [label: string, value: Child][] }): JSX.Element {
+  return (
+    <dl class="tiles">
+      {tiles.map(([label, value]) => (
+        <div class="card">
+          <dt>{label}</dt>
+          <dd>{value}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}
+
 /** On a phone each row becomes a list of labelled values. */
 export function Table({ columns, rows }: { columns: string[]; rows: Child[][] }): JSX.Element {
   return (
@@ -61,9 +110,7 @@ export function NextPage({ url, cursor }: { url: URL; cursor: string | null }): 
   query.set("cursor", cursor ?? "");
   return (
     <p hidden={cursor === null}>
-      <a class="button" href={`?${query}`}>
-        Next page
-      </a>
+      <LinkButton to={`?${query}`} label="Next page" />
     </p>
   );
 }

@@ -12,21 +12,31 @@ export const CONSOLE_STYLES = `${TOKEN_STYLES}
 .push { margin-left: auto; }
 main.column { padding-block: 2rem 4rem; gap: 1.25rem; }
 .narrow { width: min(100%, 40rem); margin-inline: auto; }
-form:has(#place option:checked:not([value=url])) .elsewhere:not(:has([aria-invalid])) { display: none; }
+.pull { margin-right: auto; }
+.unseen { position: absolute; clip-path: inset(50%); width: 1px; height: 1px; overflow: hidden; }
+.trail a { color: var(--muted); font-weight: 550; }
+.trail ~ form, .trail ~ form ~ .card { max-width: 53.5rem; }
 .spread { justify-content: space-between; }
 .tabs { display: flex; flex-wrap: wrap; gap: 0 0.25rem; border-bottom: 1px solid var(--line); }
 .tabs a { padding: 0.55rem 0.75rem; color: var(--muted); font-weight: 550; text-decoration: none; white-space: nowrap; outline-offset: -2px; }
 .tabs a:hover { color: var(--text); }
 .tabs a[aria-current] { color: var(--text); box-shadow: inset 0 -2px var(--accent); }
 .guide { display: grid; grid-template-columns: 13rem minmax(0, 1fr); gap: 1.5rem; align-items: start; }
-.steps { display: grid; gap: 0.15rem; counter-reset: step; }
-.steps a { display: flex; gap: 0.6rem; align-items: center; padding: 0.5rem 0.6rem; border-radius: 8px; color: var(--muted); font-weight: 550; text-decoration: none; }
-.steps a::before {
-  counter-increment: step; content: counter(step); display: grid; place-items: center; flex: none;
+.side { display: grid; gap: 0.15rem; counter-reset: step; }
+.side a { position: relative; display: flex; gap: 0.6rem; align-items: center; padding: 0.5rem 0.6rem; border-radius: 8px; color: var(--muted); font-weight: 550; text-decoration: none; }
+.side a:hover { color: var(--text); }
+.side a[aria-current] { background: var(--accent-soft); color: var(--accent); }
+.step::before {
+  counter-increment: step; content: counter(step) / ""; display: grid; place-items: center; flex: none;
   width: 1.5rem; height: 1.5rem; border: 1px solid var(--control); border-radius: 50%; font-size: 0.8rem;
 }
-.steps a[aria-current] { background: var(--accent-soft); color: var(--accent); }
-.steps a[aria-current]::before { background: var(--accent); border-color: var(--accent); color: var(--on-accent); }
+.step[aria-current]::before { background: var(--accent); border-color: var(--accent); color: var(--on-accent); }
+.step.done::before { content: "✓" / ""; background: var(--good-soft); border-color: var(--good); color: var(--good); }
+.draft { display: flex; flex-wrap: wrap; gap: 0.6rem 1.25rem; align-items: center; }
+.draft > div { flex: 1 1 20rem; color: var(--text); }
+.fields { display: grid; grid-template-columns: 1fr 1fr; gap: 1.25rem 1rem; }
+.fields > * { grid-column: 1 / -1; min-width: 0; }
+.fields > .half { grid-column: auto; }
 .numbered { display: grid; gap: 0.9rem; grid-template-columns: minmax(0, 1fr); padding-left: 1.5rem; }
 .numbered > li::marker { color: var(--accent); font-weight: 650; }
 .choices a { min-height: 2rem; padding: 0 0.8rem; border-radius: 1rem; font-size: 0.9rem; }
@@ -37,7 +47,7 @@ form:has(#place option:checked:not([value=url])) .elsewhere:not(:has([aria-inval
 .tiles dd { font-size: 1.15rem; font-weight: 650; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 15rem), 1fr)); gap: 1rem; align-items: start; }
 .notice { padding: 0.75rem 1rem; border-radius: 10px; border-left: 3px solid; }
-.notice a { color: inherit; }
+.notice a:not(.button) { color: inherit; }
 .notice:focus { outline: none; }
 .verdict { display: inline-grid; place-items: center; width: 1.7rem; height: 1.7rem; margin-right: 0.5rem; border-radius: 50%; }
 .info { background: var(--accent-soft); color: var(--accent); }
@@ -57,15 +67,19 @@ td a.name:hover { color: var(--accent); text-decoration: underline; }
 .check .facts, td .facts { grid-template-columns: 4.5rem minmax(0, 1fr); gap: 0.15rem 0.75rem; font-size: 0.86rem; }
 label, legend { font-weight: 550; }
 fieldset { margin: 0; padding: 0; border: 0; min-width: 0; }
-input:not([type=checkbox], [type=hidden]), select, textarea {
+input:not([type=checkbox], [type=radio], [type=hidden]), select, textarea {
   width: 100%; min-height: 2.5rem; padding: 0.45rem 0.7rem; border: 1px solid var(--control); border-radius: 8px;
   background: var(--card); color: var(--text); font: inherit;
 }
 textarea { font: 0.86rem/1.5 ui-monospace, Menlo, Consolas, monospace; resize: vertical; }
 [aria-invalid=true] { border-color: var(--bad) !important; box-shadow: 0 0 0 1px var(--bad); }
-.tick { display: grid; grid-template-columns: 1.15rem minmax(0, 1fr); gap: 0 0.6rem; align-items: center; }
-.tick input { width: 1.1rem; height: 1.1rem; margin: 0; accent-color: var(--accent); }
-.tick p { grid-column: 2; }
+.tick { display: grid; grid-template-columns: 1.15rem minmax(0, 1fr); gap: 0 0.6rem; align-items: start; }
+.tick > input { width: 1.1rem; height: 1.1rem; margin: 0.18rem 0 0; accent-color: var(--accent); }
+.tick > p, .under { grid-column: 2; }
+.tick > :disabled + label { color: var(--muted); }
+.under { margin-top: 0.75rem; }
+.tick:not(:has(> :checked)) > .under:not(:has([aria-invalid])) { display: none; }
+legend { padding: 0; margin-bottom: 0.6rem; }
 .error { color: var(--bad); font-size: 0.86rem; font-weight: 550; }
 .filters { align-items: end; }
 .filters > div { flex: 1 1 12rem; max-width: 26rem; }
@@ -81,8 +95,10 @@ details[open] > summary { margin-bottom: 1rem; }
 [hidden] { display: none !important; }
 @media (max-width: 46rem) {
   .guide { grid-template-columns: minmax(0, 1fr); gap: 1rem; }
-  .tabs a { padding-inline: 0.5rem; font-size: 0.93rem; }
-  .steps { grid-template-columns: 1fr 1fr; font-size: 0.9rem; }
+  .tabs { gap: 0; }
+  .tabs a { padding-inline: 0.35rem; font-size: 0.86rem; }
+  .side { display: flex; flex-wrap: wrap; font-size: 0.9rem; }
+  .fields > .half { grid-column: 1 / -1; }
   .tiles { grid-template-columns: 1fr 1fr; gap: 0.6rem; }
   .tiles dd { font-size: 1rem; }
   .check { grid-template-columns: minmax(0, 1fr); gap: 0.3rem; }

@@ -1,0 +1,33 @@
+/** A tenant's apps, as the console addresses them. */
+import type { Config } from "../../platform/config.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { entityIdOf } from "../../state/tenants/address.ts";
+import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
+
+export interface App {
+  /** What follows /apps/ in the path of its page: its host, or "@own" for the app at the tenant's own URL. */
+  id: string;
+  url: string;
+  /** The path of its rules in the settings, which is empty for the tenant's own app. */
+  at: string;
+  rules: AppRules;
+}
+
+/** The tenant's own comes first, even if it has no origin. */
+export function appsIn(config: Config, record: TenantRecord): [App, ...App[]] {
+  const listed = (record.settings.apps ?? []).map((rules, index) => {
+    return { id: new URL(rules.url).hostname, url: rules.url, at: `apps[${index}]`, rules };
+  });
+  return [{ id: "@own", url: entityIdOf(config, record), at: "", rules: record.settings }, ...listed];
+}
+
+/** Without an origin the tenant's own URL is only a profile page, which counts when there is no other app. */
+export function servedApps(config: Config, record: TenantRecord): App[] {
+  return appsIn(config, record).filter(({ rules }, _index, all) => rules.origin || all.length === 1);
+}
+
+export function getApp(config: Config, record: TenantRecord, id: string | undefined): App {
+  const app = appsIn(config, record).find((one) => one.id === id);
+  if (!app) throw new Refusal("not_found", { problem: "This tenant has no such app. It may have been removed." });
+  return app;
+}

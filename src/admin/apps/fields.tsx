@@ -1,0 +1,146 @@
+/** The fields of an app's page. The tenant's own app has the same settings as an entry of `apps`, but no `url`. */
+import type { Origin } from "../../state/tenants/record.ts";
+import { type Field, lines, restriction, type Section, text, tick } from "../ui/fields.tsx";
+import { Control, Tick } from "../ui/forms.tsx";
+
+export interface AppSite {
+  /** Its public URL, which is empty for an app that is being added. */
+  url: string;
+  /** The path of its page, which is empty too. */
+  page: string;
+  isOwn?: boolean;
+  isMiddleware?: boolean;
+}
+
+export const ALLOW = restriction(
+  "Admit only some people",
+  "Without this, everyone whom the IdP signs in is admitted. With it, a person must match a line in any one of the lists.",
+  {
+    groups: lines("Groups", "Write one group on each line, exactly as the IdP sends it."),
+    emails: lines("Emails", "Write one address on each line."),
+    emailDomains: lines("Email domains", "Write one domain on each line, without the @."),
+  },
+);
+
+export const REWRITE_ORIGIN = tick(
+  "Rewrite the Origin and Referer headers",
+  "Turn this on if the app is at another URL and refuses every form as cross-site, as Jupyter and Django do.",
+);
+
+const PUBLIC_URL = text(
+  "Public URL",
+  "This is the address that people open, with no path. Its DNS record and a route must lead to this Worker.",
+  { placeholder: "https://wiki.example.com", required: true },
+);
+
+export function appSections(site: AppSite): Section[] {
+  return [
+    { heading: "Address", fields: { ...(!site.isOwn && { url: PUBLIC_URL }), origin: originField(site) } },
+    {
+      heading: "Who gets in",
+      fields: {
+        allow: ALLOW,
+        publicPaths: lines(
+          "Public paths",
+          "Anyone can open these paths, and all that is under them, without signing in. Write one on each line.",
+          "/health",
+        ),
+      },
+    },
+    {
+      heading: "How the app behaves",
+      fields: {
+        keepFragments: tick(
+          "Keep the #fragment of a link through a sign-in",
+          "Turn this on if the app has links such as /board#/card/7. It adds one short page on the way to the IdP.",
+        ),
+        rewriteOriginHeader: REWRITE_ORIGIN,
+        webSocketOrigins: lines(
+          "Other sites that may open a WebSocket",
+          "The app's own pages always may. Write the origin of any other site on a line of its own.",
+          "https://dashboard.example.com",
+        ),
+      },
+    },
+  ];
+}
+
+const PLACES = {
+  none: ["Nowhere", "This address then shows people only their own profile."],
+  inPlace: ["In place", "Requests go on to the server that the DNS record of the app's host already names."],
+  url: ["At another URL", "Requests go to a server that has an address of its own."],
+  worker: ["In another Worker", "Requests go to a Worker in the same account, through a service binding."],
+  self: ["In this Worker", "Requests go to your own handlers, after samlgate's middleware."],
+} as const;
+type Place = keyof typeof PLACES;
+
+const DETAILS: Partial<Record<Place, { name: string; label: string; hint: string; placeholder: string }>> = {
+  url: {
+    name: "origin",
+    label: "Server's URL",
+    hint: "Give its scheme and host, with no path. If it is in another Cloudflare zone, have it send Cache-Control: private, or that zone may cache its files for anyone.",
+    placeholder: "https://app.internal.example.com",
+  },
+  worker: {
+    name: "binding",
+    label: "Service binding",
+    hint: "Give the name of the binding as it stands in this Worker's configuration.",
+    placeholder: "WIKI",
+  },
+};
+
+export function placeOf(origin: Origin | undefined, url: string): Place {
+  if (typeof origin !== "string") return origin ? "worker" : "none";
+  return origin === "self" ? origin : origin === URL.parse(url)?.origin ? "inPlace" : "url";
+}
+
+export function describeOrigin(origin: Origin | undefined, url: string): string {
+  const place = placeOf(origin, url);
+  return typeof origin === "object"
+    ? `In the Worker ${origin.service}`
+    : place === "url"
+      ? `At ${origin}`
+      : PLACES[place][0];
+}
+
+export function originField({ url, isOwn, isMiddleware }: AppSite): Field {
+  const unavailable: Partial<Record<Place, string | false>> = {
+    inPlace:
+      /\.workers\.dev(\/|$)/.test(url) && "No server stands behind a workers.dev host, so this needs your own zone.",
+    self: !isMiddleware && "This needs samlgate to run as middleware in a Worker of your own.",
+  };
+  const places = (Object.keys(PLACES) as Place[]).filter((place) => isOwn || place !== "none");
+  const label = "Where the app runs";
+  return {
+    label,
+    hint: "Choose where a request goes once it has been let in.",
+    toValues(value) {
+      const origin = value as Origin | undefined;
+      const place = origin || isOwn ? placeOf(origin, url) : "url";
+      const binding = typeof origin === "object" ? origin.service : "";
+      return { place, origin: place === "url" ? String(origin ?? "") : "", binding };
+    },
+    fromValues({ place = "", origin = "", binding, url: typed = url }) {
+      if (place === "url") return origin.startsWith("service:") ? { service: origin.slice(8) } : origin;
+      if (place === "inPlace") return URL.parse(typed)?.origin ?? typed;
+      return place === "worker" ? { service: binding } : place === "none" ? undefined : place;
+    },
+    render: (form) => (
+      <fieldset class="stack">
+        <legend>{label}</legend>
+        {places.map((place) => {
+          const [details, chosen] = [DETAILS[place], place === form.values.place];
+          // An error in `origin` belongs to the input of the place that was chosen.
+          const own = form.errors.filter(({ field }) => chosen && /^origin\b/.test(field));
+          const errors = own.map((error) => ({ ...error, field: details?.name ?? "place" }));
+          const shared = { form: { ...form, errors }, name: "place", option: place, label: PLACES[place][0] };
+          return (
+            <Tick {...shared} hint={unavailable[place] || PLACES[place][1]} disabled={!chosen && !!unavailable[place]}>
+              {details && <Control form={shared.form} {...details} />}
+            </Tick>
+          );
+        })}
+      </fieldset>
+    ),
+  };
+}

@@ -1,0 +1,111 @@
+/** The list of a tenant's apps, and the page of each. */
+import type { Child } from "hono/jsx";
+import type { Allow } from "../../state/tenants/record.ts";
+import { isOperator } from "../access.ts";
+import { withLanding } from "../tenants/landing.ts";
+import { isSame, withValue } from "../ui/fields.tsx";
+import { tenantPage } from "../ui/layout.tsx";
+import { Dangerous, Heading, LinkButton, Table } from "../ui/parts.tsx";
+import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
+import { type SettingsForm, saveSettings, settingsRoutes } from "../ui/settings-form.tsx";
+import { appsIn, getApp } from "./apps.ts";
+import { appSections, describeOrigin } from "./fields.tsx";
+
+/** What the console turns on for an app that it adds. */
+export const NEW_APP = { keepFragments: true };
+
+export const APP_ROUTES: Route[] = [
+  { method: "GET", path: "/apps", scopes: ["read"], run: appsPage },
+  ...settingsRoutes("/new-app", {}, newAppForm),
+  ...settingsRoutes("/apps/:app", {}, appForm),
+  { method: "POST", path: "/apps/:app/remove", run: act(removeApp, "/apps") },
+];
+
+function appsPage({ config }: ConsoleContext, tenant: OpenTenant): Response {
+  const { record, drafted, here, viewer } = tenant;
+  const [own, ...listed] = appsIn(config, drafted);
+  const rows = (own.rules.origin ? [own, ...listed] : [...listed, own]).map(({ id, url, at, rules }) => {
+    const isLive = !at || record.settings.apps?.some((live) => isSame(live, rules));
+    return [
+      <>
+        <a class="name" href={isOperator(viewer) ? `${here}/apps/${id}` : undefined}>
+          {url}
+        </a>{" "}
+        {!isLive && <span class="badge info">Not live yet</span>}
+        {!at && <p class="small muted">The tenant's own address</p>}
+      </>,
+      rules.origin ? describeOrigin(rules.origin, url) : <span class="muted">It shows the profile page</span>,
+      describeAllow(rules.allow),
+      <a href={url} aria-label={`Open ${url}`}>
+        Open
+      </a>,
+    ];
+  });
+  return tenantPage(
+    tenant,
+    "/apps",
+    { title: "Apps" },
+    <>
+      <Heading text="Apps">
+        {isOperator(viewer) && <LinkButton to={`${here}/new-app`} label="Add an app" primary />}
+      </Heading>
+      <Table columns={["App", "Where it runs", "Who gets in", "Link"]} rows={rows} />
+    </>,
+  );
+}
+
+export function describeAllow(allow: Allow | undefined): string {
+  if (!allow) return "Everyone who signs in";
+  const { groups = [], emails = [], emailDomains = [] } = allow;
+  const rules = [...groups, ...emails, ...emailDomains.map((domain) => `@${domain}`)];
+  return rules.slice(0, 3).join(", ") + (rules.length > 3 ? ` and ${rules.length - 3} more` : "") || "Nobody";
+}
+
+/** The frame of a page below the list of apps. */
+export function appPage(tenant: OpenTenant, title: string, status: number | undefined, ...body: Child[]): Response {
+  return tenantPage(tenant, "/apps", { title, status, below: ["Apps", "/apps"] }, body);
+}
+
+function newAppForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant): SettingsForm {
+  return {
+    sections: appSections({ url: "", page: "", isMiddleware }).slice(0, 2),
+    at: `apps[${tenant.drafted.settings.apps?.length ?? 0}]`,
+    initial: { url: "", origin: "", ...NEW_APP },
+    finish: (settings) => withLanding(config, tenant.drafted, settings),
+    button: "Add the app",
+    next: "/apps",
+    page: (form, status) => appPage(tenant, "Add an app", status, form),
+  };
+}
+
+function appForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant, { params }: Input): SettingsForm {
+  const { drafted } = tenant;
+  const { id, url, at, rules } = getApp(config, drafted, params.app);
+  const page = `${tenant.here}/apps/${id}`;
+  const effect =
+    "Once you go live, its address stops answering and no token opens it. Adding it again does not bring its tokens back.";
+  const removal = at && (
+    <div class="card">
+      <Dangerous to={`${page}/remove`} label="Remove this app" effect={effect} />
+    </div>
+  );
+  return {
+    sections: appSections({ url, page, isOwn: !at, isMiddleware }),
+    at,
+    // The tenant's own address becomes a new app when it is given an origin, and not before.
+    initial: rules.origin ? {} : NEW_APP,
+    finish(settings) {
+      const stillNone = !rules.origin && !settings.origin;
+      return withLanding(config, drafted, stillNone ? { ...settings, keepFragments: rules.keepFragments } : settings);
+    },
+    next: "/apps",
+    page: (form, status) => appPage(tenant, url, status, form, removal),
+  };
+}
+
+async function removeApp(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<void> {
+  const { drafted } = tenant;
+  const { at } = getApp(context.config, drafted, params.app);
+  const settings = withValue(drafted.settings, at || "origin", undefined);
+  await saveSettings(context, tenant, withLanding(context.config, drafted, settings));
+}

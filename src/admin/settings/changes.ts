@@ -1,0 +1,52 @@
+/** What a draft changes, in the words of the forms. */
+import { clip } from "../../base/diagnosis.ts";
+import type { Config } from "../../platform/config.ts";
+import { type Kind, kindOf } from "../../state/tenants/names.ts";
+import { appsIn } from "../apps/apps.ts";
+import { appSections, describeOrigin } from "../apps/fields.tsx";
+import { SCIM } from "../scim/fields.ts";
+import type { DraftedTenant } from "../tenants/drafts.ts";
+import { type Fields, fieldsIn, isSame, valueAt } from "../ui/fields.tsx";
+import { settingsPages } from "./fields.ts";
+
+export type Change = [what: string, live: string, drafted: string];
+
+/** The field of every setting but `idp`, `apps` and those of the tenant's own app. */
+export function tenantFields(kind: Kind): Fields {
+  return { ...fieldsIn(Object.values(settingsPages(kind)).flatMap(({ sections }) => sections)), scim: SCIM };
+}
+
+export function changesIn(config: Config, { record, drafted, draft }: DraftedTenant): Change[] {
+  if (!draft?.changed.length) return [];
+  const [before, after] = [appsIn(config, record), appsIn(config, drafted)];
+  const apps = [...new Map([...before, ...after].map((app) => [app.id, app])).values()].flatMap(
+    ({ id, url, at }): Change[] => {
+      const [was, is] = [before, after].map((all) => all.find((app) => app.id === id)?.rules);
+      if (!was || !is) return [[url, was ? "Served" : "Not served", is ? "Added" : "Removed"]];
+      const [live, next] = [was, is].map((rules) => ({ ...rules, origin: describeOrigin(rules.origin, url) }));
+      return compare(fieldsIn(appSections({ url, page: "/", isOwn: !at })), live, next, `${url} › `);
+    },
+  );
+  const [old, next] = [record, drafted].map(({ idp }) => idp?.entityId ?? "None");
+  const idp: Change = ["Identity provider", `${old}`, old === next ? "New certificates or endpoints" : `${next}`];
+  const changes = [
+    ...(draft.changed.includes("idp") ? [idp] : []),
+    ...compare(tenantFields(kindOf(record.key)), record.settings, drafted.settings),
+    ...apps,
+  ];
+  return changes.length > 0 ? changes : draft.changed.map((name) => [name, "As it was", "Changed"]);
+}
+
+function compare(fields: Fields, live: unknown, drafted: unknown, prefix = ""): Change[] {
+  return Object.entries(fields).flatMap(([name, field]): Change[] => {
+    const [was, is] = [valueAt(live, name), valueAt(drafted, name)];
+    if (isSame(was, is)) return [];
+    const show = (value: unknown): string => {
+      const shown = field.toValues(value, name)[name] ?? String(value);
+      if (field.parts || typeof (was ?? is) === "boolean") return shown ? "On" : "Off";
+      return clip(shown.replaceAll("\n", ", "), 500) || "Empty";
+    };
+    const parts = is ? compare(field.parts ?? {}, was, is, prefix) : [];
+    return parts.length > 0 && was ? parts : [[prefix + field.label, show(was), show(is)], ...parts];
+  });
+}

@@ -1,0 +1,50 @@
+/** Earlier releases had one form, at /setup/apps, for the apps and most settings. It can still be posted. */
+import { redirect } from "../../edge/http/responses.ts";
+import { kindOf } from "../../state/tenants/names.ts";
+import type { AppRules } from "../../state/tenants/record.ts";
+import { stale } from "../../state/tenants/write.ts";
+import { appSections } from "../apps/fields.tsx";
+import { withLanding } from "../tenants/landing.ts";
+import { edited, fieldsIn } from "../ui/fields.tsx";
+import type { Values } from "../ui/forms.tsx";
+import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
+import { saveSettings } from "../ui/settings-form.tsx";
+import { tenantFields } from "./changes.ts";
+
+export const FORMER_ROUTES: Route[] = [
+  { method: "GET", path: "/setup/apps", run: (_context, { here }) => redirect(`${here}/apps`) },
+  { method: "POST", path: "/setup/apps", run: save },
+];
+
+/** Three of its boxes had other names. */
+const RENAMED: Values = { tokensOn: "tokens", managed: "managedUsers", restricted: "allow" };
+
+function valuesUnder(prefix: string, sent: Values): Values {
+  const own = Object.entries(sent).filter(([name]) => name.startsWith(prefix));
+  const values = Object.fromEntries(
+    own.map(([name, value]) => [RENAMED[name.slice(prefix.length)] ?? name.slice(prefix.length), value]),
+  );
+  return "origin" in values ? { ...values, place: values.origin ? "url" : "none" } : values;
+}
+
+async function save(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
+  // A page that was opened before the upgrade cannot be checked against what has changed since.
+  if ("read" in values)
+    throw stale("The console was upgraded while this page was open. Use the Apps and Settings tabs.");
+  const { key, settings } = tenant.drafted;
+  const appFields = (isOwn: boolean): ReturnType<typeof fieldsIn> =>
+    fieldsIn(appSections({ url: "", page: "", isOwn }));
+  const own = edited({ ...tenantFields(kindOf(key)), ...appFields(true) }, settings, valuesUnder("", values));
+  const apps = [...(settings.apps ?? []), { url: "", origin: "" }].flatMap(
+    (app: AppRules & { url: string; origin: AppRules["origin"] & {} }, index) => {
+      const typed = valuesUnder(`apps[${index}].`, values);
+      return typed.remove || !(typed.url ?? app.url) ? [] : edited(appFields(false), app, typed);
+    },
+  );
+  await saveSettings(
+    context,
+    tenant,
+    withLanding(context.config, tenant.drafted, { ...own, apps: apps.length > 0 ? apps : undefined }),
+  );
+  return redirect(`${tenant.here}/draft`);
+}

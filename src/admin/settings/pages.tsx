@@ -1,0 +1,55 @@
+/** The Settings tab: a few short forms, and the page that deletes the tenant. */
+import type { Child } from "hono/jsx";
+import { redirect } from "../../edge/http/responses.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { kindOf } from "../../state/tenants/names.ts";
+import { deleteTenant } from "../tenants/tenants.ts";
+import { type Options, tenantPage } from "../ui/layout.tsx";
+import { Card, Dangerous } from "../ui/parts.tsx";
+import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
+import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
+import { settingsPages } from "./fields.ts";
+
+export const SETTINGS_ROUTES: Route[] = [
+  { method: "GET", path: "/settings", run: (_context, { here }) => redirect(`${here}/settings/general`) },
+  { method: "GET", path: "/settings/delete", run: deletePage },
+  ...settingsRoutes("/settings/:page", {}, settingsForm),
+  { method: "POST", path: "/delete", run: remove },
+];
+
+function settingsPage(tenant: OpenTenant, name: string, options: Options, body: Child): Response {
+  const pages = { ...settingsPages(kindOf(tenant.record.key)), delete: { label: "Delete" } };
+  const side = Object.entries(pages).map(([id, { label }]) => ({
+    label,
+    path: `/settings/${id}`,
+    current: id === name,
+  }));
+  return tenantPage(tenant, "/settings", { ...options, side }, body);
+}
+
+function settingsForm(_context: ConsoleContext, tenant: OpenTenant, { params: { page = "" } }: Input): SettingsForm {
+  const found = new Map(Object.entries(settingsPages(kindOf(tenant.record.key)))).get(page);
+  if (!found) throw new Refusal("not_found");
+  return { ...found, page: (form, status) => settingsPage(tenant, page, { title: found.label, status }, form) };
+}
+
+function deletePage(_context: ConsoleContext, tenant: OpenTenant): Response {
+  return settingsPage(
+    tenant,
+    "delete",
+    { title: "Delete" },
+    <Card heading="Delete" lead="Its keys, members, sessions and audit log are erased, and its apps stop answering.">
+      <Dangerous
+        to={`${tenant.here}/delete`}
+        fields={{ revision: String(tenant.record.revision) }}
+        label="Delete this tenant"
+        effect="This happens at once, and not in a draft."
+      />
+    </Card>,
+  );
+}
+
+async function remove(context: ConsoleContext, { record }: OpenTenant, { values }: Input): Promise<Response> {
+  await deleteTenant(context, record.key, values.revision ? { ifMatch: [values.revision] } : {});
+  return redirect("/");
+}

@@ -1,0 +1,71 @@
+/**
+ * A form carries the values that it was filled from. If they have changed by the time it is sent, nothing is saved:
+ * the form comes back with the newer values, what the person typed on top of them, and a list of what changed.
+ */
+import type { JSX } from "hono/jsx/jsx-runtime";
+import * as z from "zod";
+import { quote, quoteAll } from "../../base/diagnosis.ts";
+import { HiddenFields } from "../../edge/http/pages/page.tsx";
+import { CODES } from "../../platform/codes.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { type Fields, flatten } from "./fields.tsx";
+import { type Form, freshForm, type Values } from "./forms.tsx";
+
+const STALE =
+  "These settings were changed while the form was open, so nothing was saved. The form now has those changes and yours. Check it, and save again.";
+
+export function trackedForm(values: Values): Form {
+  return freshForm({ ...values, read: JSON.stringify(Object.entries(comparable(values))) });
+}
+
+/** Goes inside each `<form>` that shows a tracked form's values. */
+export function WhatWasRead({ form: { values } }: { form: Form }): JSX.Element {
+  return <HiddenFields fields={values.read === undefined ? {} : { read: values.read }} />;
+}
+
+/** Null if `current`, the values that the form would be filled from now, are still those that it was filled from. */
+export function staleForm(fields: Fields, { read: carried, ...submitted }: Values, current: Values): Form | null {
+  if (carried === undefined) return null;
+  const [read, now] = [parse(carried), comparable(current)];
+  const typed = { ...read, ...comparable(submitted) };
+  const lists = new Set(flatten(fields).flatMap(([name, { isList }]) => (isList ? name : [])));
+  const changed = Object.keys(now).filter((name) => (read[name] ?? "") !== now[name]);
+  if (changed.length === 0) return null;
+  const merged = changed.map((name) => [name, merge(lists.has(name), read[name], typed[name], now[name])]);
+  const errors = changed.map((field) => ({ field, message: describe(lists.has(field), read[field], now[field]) }));
+  return {
+    values: { ...trackedForm(now).values, ...submitted, ...Object.fromEntries(merged) },
+    errors: [{ field: "", message: STALE }, ...errors],
+    status: CODES.stale.status,
+  };
+}
+
+function parse(carried: string): Values {
+  try {
+    return Object.fromEntries(z.array(z.tuple([z.string(), z.string()])).parse(JSON.parse(carried)));
+  } catch {
+    throw new Refusal("invalid_request", { problem: "The form is damaged. Open its page again." });
+  }
+}
+
+function comparable(values: Values): Values {
+  return Object.fromEntries(Object.entries(values).map(([name, text]) => [name, text.replaceAll("\r\n", "\n").trim()]));
+}
+
+function without(these: string, those: string): string[] {
+  const others = new Set(["", ...those.split("\n")]);
+  return these.split("\n").filter((line) => !others.has(line));
+}
+
+function merge(isList: boolean, read = "", typed = "", now = ""): string {
+  if (typed === read) return now;
+  if (!isList) return typed;
+  return [...new Set([...without(now, without(read, typed).join("\n")), ...without(typed, read)])].join("\n");
+}
+
+function describe(isList: boolean, read = "", now = ""): string {
+  if (!isList) return now ? `It is now ${quote(now)}.` : "It is now empty.";
+  const changes = Object.entries({ Added: without(now, read), Removed: without(read, now) });
+  const said = changes.flatMap(([how, entries]) => (entries.length > 0 ? `${how} ${quoteAll(entries)}.` : []));
+  return said.join(" ") || "Its order changed.";
+}
