@@ -72,7 +72,7 @@ test("signing out of the portal ends a copy of its cookie, but not the link or i
   await press(browser, home, "Sign out");
   expect([await newBrowser().status(here, { headers }), (await openLink(browser, link.url)).text]).toEqual([
     303,
-    expect.stringContaining("not live yet"),
+    expect.stringContaining("Not live yet"),
   ]);
 });
 

@@ -60,6 +60,11 @@ export function appSections(site: AppSite): Section[] {
           "The app's own pages always may. Write the origin of any other site on a line of its own.",
           "https://dashboard.example.com",
         ),
+        relayWebSockets: tick(
+          "End WebSockets when a person's access ends",
+          "Turn this off only if the app relies on pings to keep a socket open. Its sockets then outlast a revocation.",
+          true,
+        ),
       },
     },
   ];
