@@ -3,18 +3,17 @@
 import { Hono } from "hono/tiny";
 import { CONSOLE_PATH } from "./base/console-proxy.ts";
 import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
-import { authenticate } from "./edge/gate/authenticate.ts";
-import { authorize } from "./edge/gate/authorize.ts";
+import { admit } from "./edge/gate/gate.ts";
 import { requireApp, resolveApp } from "./edge/gate/resolve.ts";
 import { bearsAdminToken } from "./edge/http/admin-token.ts";
 import { configure, requireHttps } from "./edge/http/configure.ts";
-import type { Background, RequestContext } from "./edge/http/context.ts";
+import type { Background, HttpEnv, RequestContext } from "./edge/http/context.ts";
 import { lazy, notFound, ownRouteAt } from "./edge/http/own-routes.ts";
 import { welcome } from "./edge/http/pages/welcome.tsx";
 import { refuse } from "./edge/http/refuse.ts";
 import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
 import { STEPS } from "./edge/http/urls.ts";
-import { type ProxyEnv, proxy, stopLoop } from "./edge/proxy/proxy.ts";
+import { proxy, stopLoop } from "./edge/proxy/proxy.ts";
 import type { SelfHandler } from "./edge/proxy/self.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
 import type { Env } from "./state/objects/env.ts";
@@ -39,7 +38,9 @@ const loadApi = async () => (await import("./admin/api/routes.ts")).serveApi;
 const scim = lazy(hasScim, async () => (await import("./edge/scim.ts")).serveScim);
 
 // Hono would decode the path. The router has to see the same one as the gate and the origin.
-const gateway = new Hono<ProxyEnv>({ getPath: (_request, options) => options?.env?.url.pathname ?? "" })
+const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
+  getPath: (_request, options) => options?.env?.url.pathname ?? "",
+})
   .use(configure, stopLoop, requireHttps)
   .use(`${CONSOLE_PATH}/:path{.*}`, loopbackConsole)
   .use(adminConsole)
@@ -51,9 +52,12 @@ const gateway = new Hono<ProxyEnv>({ getPath: (_request, options) => options?.en
   .route("/", accountRoutes)
   .all(`${STEPS}:step{.*}`, notFound)
   .get("/", welcome)
-  .use(requireApp, withoutOrigin)
-  .use(authenticate, authorize)
-  .all("*", proxy)
+  .all("*", async (c) => {
+    const context = await requireApp(c.get("context"));
+    if (!context.app.rules.origin) return withoutOrigin(context);
+    const admission = await admit(context);
+    return admission instanceof Response ? admission : proxy(context, admission, c.env.self);
+  })
   .onError((error, c) => refuse(c.get("context") ?? { ...c.env, request: c.req.raw }, error));
 
 const routeAt: RequestContext["routeAt"] = (pathname) => ownRouteAt(gateway.router, pathname);

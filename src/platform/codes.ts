@@ -76,6 +76,7 @@ export const CODES = {
   not_provisioned: { status: 403, cause: "Your identity provider has not set up an account for you here yet." },
   scim_conflict: { status: 403, cause: "Your sign-in does not match exactly one account from your identity provider." },
   unauthenticated: { status: 401, cause: "You need to sign in." },
+  step_up_required: { status: 401, cause: "This page needs a more recent sign-in, or a stronger one." },
   forbidden: { status: 403, cause: "Your account does not have access to this app." },
   cross_origin: { status: 403, cause: "This request came from another site's page." },
   bad_path: { status: 400, cause: "This address could lead outside the app that it names." },

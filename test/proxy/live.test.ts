@@ -85,6 +85,11 @@ describe.each(["socket", "stream"])("a %s ends within a minute of", (kind) => {
     ["suspending its member", "token", act("suspend")],
     ["revoking its token", "token", ({ tenant, id }) => tenant.api("DELETE", `tokens/${id}`)],
     ["losing allow", "session", ({ tenant }) => tenant.save({ allow: { groups: ["finance"] } })],
+    [
+      "a new rule for its path",
+      "session",
+      ({ tenant }) => tenant.save({ pathRules: [{ paths: ["/live"], allow: {} }] }),
+    ],
     ["turning tokens off", "token", ({ tenant }) => tenant.save({ tokens: undefined })],
     ["deleting its tenant", "token", ({ tenant }) => api("DELETE", tenant.key)],
   ])("%s", async (_name, credential, change) => {
@@ -143,6 +148,12 @@ test.each([
   await live.tenant.save({ webSocketOrigins: [other] });
   await live.pass(MINUTE);
   expect(live.state).toMatchObject(after);
+});
+
+test("a socket is held to step-up only when it opens", async () => {
+  const live = await connect("socket", { settings: { pathRules: [{ paths: ["/live"], signInWithinSeconds: 60 }] } });
+  await live.pass(3 * MINUTE);
+  expect(live.state).toMatchObject(OPEN);
 });
 
 test("the time that an origin takes to answer counts towards the first check", async () => {

@@ -9,7 +9,12 @@ import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/ke
 import { slugOf } from "../../state/tenants/names.ts";
 import { originWarnings } from "../../state/tenants/origin-warnings.ts";
 import type { StoredKey } from "../../state/tenants/record.ts";
-import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../../state/tenants/warnings.ts";
+import {
+  expiryWarnings,
+  ruleWarnings,
+  settingsWarnings,
+  unusedSettingsWarnings,
+} from "../../state/tenants/warnings.ts";
 import type { Admin } from "../admin.ts";
 import type { TenantView } from "./schemas.ts";
 import { staleWarnings, toDocument } from "./setup.ts";
@@ -79,6 +84,7 @@ export async function warningsOf(
     ...(await staleWarnings(admin, record)),
     ...settingsWarnings(record),
     ...originWarnings(config, record.settings),
+    ...ruleWarnings(record, idpTenant),
     ...unusedSettingsWarnings(record, idpTenant),
   ];
 }

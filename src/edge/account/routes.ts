@@ -4,10 +4,10 @@ import { Hono } from "hono/tiny";
 import { Refusal } from "../../platform/refusal.ts";
 import { jwksOf } from "../../state/tenants/keys.ts";
 import { splitPath } from "../../state/tenants/names.ts";
-import { forbid, mayEnter } from "../gate/authorize.ts";
-import type { GateEnv } from "../gate/principal.ts";
+import { denialOf } from "../gate/authorize.ts";
+import { forbid } from "../gate/refusals.ts";
 import { sessionPrincipal } from "../gate/session.ts";
-import type { HttpEnv } from "../http/context.ts";
+import type { AppContext, HttpEnv } from "../http/context.ts";
 import { atApp, notFound, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
 import { json, redirect } from "../http/responses.ts";
 import { keyFile } from "./key-files.ts";
@@ -33,13 +33,12 @@ export const accountRoutes: Hono<HttpEnv> = refusingOtherMethods(
 );
 
 /** With no origin, the tenant's own URL is the profile page and nothing else exists. */
-export const withoutOrigin: MiddlewareHandler<GateEnv> = async (c, next) => {
-  const context = c.get("target");
+export async function withoutOrigin(context: AppContext): Promise<Response> {
   const { app, url } = context;
-  if (app.rules.origin) return next();
   if (url.pathname === "/") return redirect(app.url, 302);
   const named = splitPath(url.pathname);
   if (named?.key !== app.tenant.key || named.rest.length > 1) throw new Refusal("not_found");
   const principal = await sessionPrincipal(context);
-  return principal && !mayEnter(app, principal) ? forbid(context, principal) : whoAmI(context);
-};
+  const denial = principal && denialOf(app, [], principal);
+  return principal && denial ? forbid(context, principal, denial) : whoAmI(context);
+}

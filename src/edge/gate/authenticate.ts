@@ -1,32 +1,19 @@
 /** Finds out who is asking. A private request goes no further without a principal. */
 
-import type { MiddlewareHandler } from "hono";
 import type { Refusal } from "../../platform/refusal.ts";
-import { isPublic, type ProtectedApp } from "../../state/tenants/apps.ts";
+import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { isWebSocket, SAFE_METHODS } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
 import { requireSignIn } from "../signin/start.ts";
 import { type PresentedToken, presentedToken } from "./presented.ts";
-import type { GateEnv, Principal } from "./principal.ts";
+import type { Access, Principal } from "./principal.ts";
 import { sessionPrincipal } from "./session.ts";
 import { tokenPrincipal } from "./token.ts";
 import { askForToken, offersBasic, refuseToken } from "./token-refusals.ts";
 
-type Access = GateEnv["Variables"]["access"];
-
-export const authenticate: MiddlewareHandler<GateEnv> = async (c, next) => {
-  const context = c.get("target");
-  const access = accessOf(context);
-  const principal = await identify(context, access);
-  if (principal instanceof Response) return principal;
-  c.set("access", access);
-  c.set("principal", principal);
-  return next();
-};
-
 /** A token speaks for its request alone: the cookie is never read beside one. A response ends the request here. */
-async function identify(context: AppContext, access: Access): Promise<Principal | Response | null> {
+export async function authenticate(context: AppContext, access: Access): Promise<Principal | Response | null> {
   if (access === "preflight") return null;
   const token = presentedToken(context.request, context.app);
   if (token) return access === "private" ? fromToken(context, token) : fromTokenIfGood(context, token);
@@ -48,12 +35,6 @@ async function fromTokenIfGood(context: AppContext, token: PresentedToken): Prom
   if (refusal) throw refusal;
   const found = await fromToken(context, token).catch(() => null);
   return found instanceof Response ? null : found;
-}
-
-function accessOf({ request: { method, headers }, app, url }: AppContext): Access {
-  if (isPublic(app, url.pathname)) return "public";
-  const isPreflight = method === "OPTIONS" && headers.has("Origin") && headers.has("Access-Control-Request-Method");
-  return isPreflight ? "preflight" : "private";
 }
 
 /** Anyone may ask for a public path, so there a cookie that cannot be trusted or checked is only ignored. */

@@ -1,66 +1,74 @@
-/** Applies the app's `allow` rules to the principal. */
+/** Whether a principal passes an app's `allow` and its rules. The gate, open connections and access checks all ask here. */
 
-import type { MiddlewareHandler } from "hono";
 import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
-import { Refusal } from "../../platform/refusal.ts";
-import { accountName } from "../../state/sessions/views.ts";
+import { asksForStepUp, missedStepUp } from "../../state/sessions/step-up.ts";
 import { explainDenial, isAllowed } from "../../state/tenants/allow.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { type NumberedRule, nameOfRule } from "../../state/tenants/path-rules.ts";
 import { SERVICE_SUBJECT } from "../../state/tokens/token.ts";
-import type { AppContext } from "../http/context.ts";
-import { pageOf } from "../http/referrer.ts";
-import { refusalResponse, reportRefusal } from "../http/refuse.ts";
-import { logoutUrl } from "../http/urls.ts";
 import { takesTokens } from "./presented.ts";
-import type { GateEnv, Principal } from "./principal.ts";
-import { forbidToken } from "./token-refusals.ts";
+import type { Principal } from "./principal.ts";
 
-export const authorize: MiddlewareHandler<GateEnv> = async (c, next) => {
-  const context = c.get("target");
-  const principal = c.get("principal");
-  if (principal && !mayEnter(context.app, principal)) {
-    if (c.get("access") === "private") return forbid(context, principal);
-    // On a public path the origin learns who is asking only if it would on a private one.
-    c.set("principal", null);
-  }
-  return next();
-};
+/** Who is asking, without how they proved it. */
+export type Caller = Pick<Principal, "credential" | "id" | "subject" | "member" | "apps">;
 
-export function mayEnter(app: ProtectedApp, principal: Principal): boolean {
-  const { apps, member } = principal;
+export interface Denial {
+  /** Absent when it is the app as a whole that refuses. */
+  rule?: NumberedRule;
+  diagnosis: Diagnosis;
+}
+
+/** The first refusal that no new sign-in could lift, or null if there is none. */
+export function denialOf(app: ProtectedApp, rules: NumberedRule[], caller: Caller): Denial | null {
+  if (!mayEnter(app, caller)) return { diagnosis: explainApp(app, caller) };
+  const rule = rules.find((one) => !passes(one, caller));
+  return rule ? { rule, diagnosis: explainRule(rule, caller) } : null;
+}
+
+export function mayEnter(app: ProtectedApp, caller: Caller): boolean {
+  const { apps, member } = caller;
   if (apps && !apps.includes(app.url)) return false;
-  if (!member) return principal.credential === "service_token";
-  return !posesAsService(app, principal) && isAllowed(app.rules.allow, member.profile);
+  if (!member) return caller.credential === "service_token";
+  return !posesAsService(app, caller) && isAllowed(app.rules.allow, member.profile);
+}
+
+export function passes(rule: NumberedRule, { member }: Caller): boolean {
+  return member ? isAllowed(rule.allow, member.profile) : rule.serviceTokens === true;
+}
+
+/** The rules whose `signInWithinSeconds` or `authnContext` a member misses. A member's token misses every one. */
+export function stepUpsFor(app: ProtectedApp, rules: NumberedRule[], principal: Principal): Required<Denial>[] {
+  const { member, credential, createdAt = 0, authentication } = principal;
+  return (member ? rules.filter(asksForStepUp) : []).flatMap((rule) => {
+    const missed =
+      credential === "session"
+        ? missedStepUp(rule, { createdAt, authentication }, app.idpTenant.settings, Date.now())
+        : { expected: "a browser's session", received: "a token", fix: "Use a browser, or a service token." };
+    const problem = `The rule ${nameOfRule(rule)}, needs a new sign-in.`;
+    return missed ? { rule, diagnosis: { ...missed, problem } } : [];
+  });
 }
 
 /** An origin that reads only the subject could not tell such a member from a service token. */
-function posesAsService(app: ProtectedApp, { subject }: Principal): boolean {
+function posesAsService(app: ProtectedApp, { subject }: Caller): boolean {
   return takesTokens(app) && subject.startsWith(SERVICE_SUBJECT);
 }
 
-function explain(app: ProtectedApp, principal: Principal): Diagnosis {
-  const { id, apps = [app.url], member } = principal;
+export function explainApp(app: ProtectedApp, caller: Caller): Diagnosis {
+  const { id, apps = [app.url], member } = caller;
   if (!member || !apps.includes(app.url)) {
     return { problem: `The token ${id} is not for this app.`, expected: quoteAll(apps), received: quote(app.url) };
   }
-  if (!posesAsService(app, principal)) return explainDenial(app.rules.allow ?? {}, member.profile);
+  if (!posesAsService(app, caller)) return explainDenial(app.rules.allow ?? {}, member.profile);
   return {
     problem: `A NameID cannot begin with "${SERVICE_SUBJECT}" where tokens are on.`,
     fix: "Have the IdP send another.",
   };
 }
 
-export async function forbid(context: AppContext, principal: Principal): Promise<Response> {
-  const { app } = context;
-  const { member, subject } = principal;
-  const refusal = new Refusal("forbidden", explain(app, principal), { memberId: member?.memberId });
-  const reference = await reportRefusal({ ...context, nameId: subject }, refusal);
-  if (!member || principal.credential !== "session") return forbidToken(context, principal, reference);
-  const returnTo = await pageOf(context);
-  const account = {
-    name: accountName(member, app.idpTenant.settings),
-    logoutUrl: logoutUrl(app),
-    returnTo,
-  };
-  return refusalResponse(context, refusal, reference, { returnTo, account });
+export function explainRule(rule: NumberedRule, { id, member }: Caller): Diagnosis {
+  const name = `The rule ${nameOfRule(rule)},`;
+  return member
+    ? { ...explainDenial(rule.allow ?? {}, member.profile), problem: `${name} does not allow this person.` }
+    : { problem: `${name} does not let the service token ${id} pass.`, fix: "Set serviceTokens in that rule." };
 }

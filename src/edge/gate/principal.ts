@@ -2,7 +2,6 @@
 
 import type { Authentication, MemberSnapshot } from "../../state/sessions/session.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
-import type { AppContext, HttpEnv } from "../http/context.ts";
 
 /** Who is asking. */
 export interface Principal {
@@ -19,6 +18,8 @@ export interface Principal {
   revision: number;
   /** How and when the IdP authenticated the person, for a credential that came from an assertion. */
   authentication?: Authentication;
+  /** When a session began. */
+  createdAt?: number;
   expiresAt: number;
   /**
    * Asks again, for a connection that outlives its request. `app` is the same app, as it is set up by then. The result
@@ -27,14 +28,5 @@ export interface Principal {
   recheck(app: ProtectedApp): Promise<Principal | null>;
 }
 
-/** The types of the Hono context from the gate onwards. Each variable is set by the middleware that it names. */
-export interface GateEnv extends HttpEnv {
-  Variables: HttpEnv["Variables"] & {
-    /** `requireApp`: the same object as `context`, now known to have an app. */
-    target: AppContext;
-    /** `authenticate`: only a private request needs a principal. */
-    access: "private" | "public" | "preflight";
-    /** `authenticate`. After `authorize` it is one that may enter. */
-    principal: Principal | null;
-  };
-}
+/** Only a private request needs a principal. */
+export type Access = "private" | "public" | "preflight";

@@ -4,12 +4,12 @@ import { Refusal } from "../../platform/refusal.ts";
 import { appNamedBy, isRootApp, type ProtectedApp, servingApp, tenantOnBaseHost } from "../../state/tenants/apps.ts";
 import { splitPath } from "../../state/tenants/names.ts";
 import { mayClimb, tenantsReadInto } from "../../state/tenants/paths.ts";
-import { type AppContext, hasApp, type RequestContext } from "../http/context.ts";
+import { type AppContext, type HttpEnv, hasApp, type RequestContext } from "../http/context.ts";
+import { destinationPath } from "../http/target.ts";
 import { STEPS } from "../http/urls.ts";
-import type { GateEnv } from "./principal.ts";
 
 /** There may be none: some of our own routes answer all the same. */
-export const resolveApp: MiddlewareHandler<GateEnv> = async (c, next) => {
+export const resolveApp: MiddlewareHandler<HttpEnv> = async (c, next) => {
   const context = c.get("context");
   context.app = await appOfRoute(context);
   await next();
@@ -24,21 +24,23 @@ function appOfRoute(context: RequestContext): Promise<ProtectedApp | null> {
 }
 
 /** For a request that none of our own routes took. */
-export const requireApp: MiddlewareHandler<GateEnv> = async (c, next) => {
-  const context = c.get("context");
+export async function requireApp(context: RequestContext): Promise<AppContext> {
   if (!hasApp(context)) throw new Refusal("not_found");
-  context.app = await servingApp(context, context.app, context.url.pathname);
-  if (await mayLeaveApp(context)) throw new Refusal("bad_path");
-  c.set("target", context);
-  await next();
-};
+  const { config, request, url } = context;
+  if (context.app.onBaseHost) context.app = await servingApp(context, context.app, url.pathname);
+  if (!context.app.onBaseHost && !isRootApp(config, context.app)) return context;
+  for (const path of [url.pathname, destinationPath(request, url)]) {
+    if (path !== null && (await mayLeaveApp(context, path))) throw new Refusal("bad_path");
+  }
+  return context;
+}
 
 /** Apps on the base host may share an origin too, which could read the path as one under another app's prefix. */
-async function mayLeaveApp(context: AppContext): Promise<boolean> {
-  const { config, app, url } = context;
-  if (app.onBaseHost) return mayClimb(url.pathname);
-  if (!isRootApp(config, app)) return false;
-  const keys = tenantsReadInto(url.pathname);
+async function mayLeaveApp(context: AppContext, path: string): Promise<boolean> {
+  const { app } = context;
+  if (app.onBaseHost)
+    return mayClimb(path) || (path !== context.url.pathname && splitPath(path)?.key !== app.tenant.key);
+  const keys = tenantsReadInto(path);
   if (keys === null) return true;
   const tenants = await Promise.all(keys.map((key) => tenantOnBaseHost(context, key)));
   return tenants.some((tenant) => tenant?.rules.origin);

@@ -22,6 +22,7 @@ async function principalAt(context: AppContext, address: SessionAddress): Promis
     member: person,
     revision: person.serial,
     authentication: session.authentication,
+    createdAt: session.createdAt,
     expiresAt: session.expiresAt,
     // A tenant that was deleted and made again under the same name has none of the earlier one's sessions.
     recheck: async (app) =>

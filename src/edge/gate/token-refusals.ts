@@ -38,11 +38,16 @@ export function refuseToken(context: AppContext, text: string, fault: TokenFault
   return tell(context, "unauthenticated", [why, kind === "personal" ? makeOne(context) : ASK]);
 }
 
-/** For a good token that may not open this app. */
-export function forbidToken(context: AppContext, { apps, member }: Principal, reference: string): Response {
+/** For a good token that may not open this app. `byRule` names the rule, if one refused. */
+export function forbidToken(
+  context: AppContext,
+  { apps, member }: Principal,
+  reference: string,
+  byRule?: string,
+): Response {
   const { url } = context.app;
   const lines = apps?.includes(url)
-    ? [`Your account does not have access to ${url}.`, `Give your administrator the reference ${reference}.`]
+    ? [byRule ?? `Your account does not have access to ${url}.`, `Give your administrator the reference ${reference}.`]
     : [`This token is not for this app, ${url}.`, member ? makeOne(context) : ASK];
   return tell(context, "forbidden", lines, { reference });
 }

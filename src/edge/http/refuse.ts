@@ -22,9 +22,12 @@ type Unconfigured = Pick<RequestContext, "request" | "env" | "waitUntil" | "name
 
 /** These say all there is to say, and nobody need look them up. */
 const ROUTINE: Code[] = ["unauthenticated", "not_found", "method_not_allowed", "rate_limited", "bad_path"];
+/** The problem of these names the rule, and each rule's refusal is reported by itself. */
+const BY_RULE: Code[] = ["forbidden", "step_up_required"];
 /** These can come with every request to an app, so an isolate reports each once a minute, under one reference. */
-const REPEATING: Code[] = ["forbidden", "cross_origin", "origin_unreachable", "loop", "unavailable", "misconfigured"];
+const REPEATING: Code[] = [...BY_RULE, "cross_origin", "origin_unreachable", "loop", "unavailable", "misconfigured"];
 
+const SIGN_IN_HELPS: Code[] = ["unauthenticated", "step_up_required"];
 const AT_THE_GATE: Code[] = ["forbidden", "cross_origin", "bad_path", "unavailable"];
 
 const reported = new BoundedCache<{ reference: string; until: number }>(2000);
@@ -49,7 +52,7 @@ export async function reportRefusal(
   { request, env, app, nameId, waitUntil }: RequestContext | Unconfigured,
   { code, diagnosis, memberId }: Refusal,
 ): Promise<string> {
-  const key = `${app?.idpTenant.instance} ${app?.url} ${code} ${nameId}`;
+  const key = `${app?.idpTenant.instance} ${app?.url} ${code} ${nameId} ${BY_RULE.includes(code) && diagnosis.problem}`;
   const earlier = reported.get(key);
   if (earlier && Date.now() < earlier.until) return earlier.reference;
   const reference = formatReference(randomHex(6));
@@ -85,14 +88,15 @@ export function refusalResponse(
   context: RequestContext | Unconfigured,
   { code, diagnosis }: Refusal,
   reference?: string,
-  { returnTo, account }: { returnTo?: string; account?: RefusalNotice["account"] } = {},
+  { returnTo, account, detail: said }: Pick<RefusalNotice, "account" | "detail"> & { returnTo?: string } = {},
 ): Response {
   const { request, app } = context;
   const retryUrl = "config" in context ? retryUrlOf(context, code, returnTo) : undefined;
-  const detail = publicDetail(code, diagnosis) ?? unsaved(context, code);
-  const scripted = code === "unauthenticated" && !isShown(request);
+  const detail =
+    publicDetail(code, diagnosis) ?? ([said, unsaved(context, code)].filter(Boolean).join(" ") || undefined);
+  const scripted = SIGN_IN_HELPS.includes(code) && !isShown(request);
   if (wantsJson(request) || scripted) {
-    return problem(code, { detail, reference, signInUrl: code === "unauthenticated" ? retryUrl : undefined });
+    return problem(code, { detail, reference, signInUrl: SIGN_IN_HELPS.includes(code) ? retryUrl : undefined });
   }
   const tenant = app ? displayName(app.tenant) : undefined;
   const notice = { ...CODES[code], code, tenant, detail, reference, retryUrl };
@@ -102,7 +106,7 @@ export function refusalResponse(
 /** Someone whose form was stopped at the gate must not think that it went through. Our own routes set `retryUrl`. */
 function unsaved(context: RequestContext | Unconfigured, code: Code): string | undefined {
   if (!context.app || SAFE_METHODS.includes(context.request.method)) return undefined;
-  const stopped = code === "unauthenticated" || (AT_THE_GATE.includes(code) && !context.retryUrl);
+  const stopped = SIGN_IN_HELPS.includes(code) || (AT_THE_GATE.includes(code) && !context.retryUrl);
   return stopped ? "What you sent did not reach the app, so nothing was saved." : undefined;
 }
 

@@ -2,13 +2,13 @@
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { isInPlace } from "../../state/tenants/apps.ts";
-import { bearsAdminToken } from "../http/admin-token.ts";
+import { type HeaderList, secretHeaders } from "../../state/tenants/origin-headers.ts";
 import type { AppContext } from "../http/context.ts";
 import { ERROR_HEADER } from "../http/responses.ts";
+import { methodsOf } from "../http/target.ts";
 import { warnIfCached } from "./cache-warning.ts";
 import type { Destination } from "./destination.ts";
 import { adaptForBrowser, adaptForOrigin, adaptForUrl } from "./headers.ts";
-import type { HeaderList } from "./identity.ts";
 
 /**
  * Cloudflare's own answers for an origin that it could not reach. Deployed, `fetch` returns these and does not throw.
@@ -20,7 +20,9 @@ const IN_PLACE_FIX =
   "An origin in place needs a Worker route, and a proxied DNS record that names the app's server. There is no server behind workers.dev, a Custom Domain or wrangler dev: give origin the server's own URL there.";
 
 export async function forward(context: AppContext, to: Destination, identity: HeaderList): Promise<Response> {
-  const { request, config, app, url } = context;
+  const { request, env, app, url } = context;
+  const secrets = app.rules.originHeaders ? secretHeaders(env, app.rules) : [];
+  if (secrets.length > 0 && methodsOf(request, url).some(isEcho)) throw new Refusal("method_not_allowed");
   const outgoing = new Request(to.base + url.pathname + url.search, {
     method: request.method,
     headers: request.headers,
@@ -28,9 +30,8 @@ export async function forward(context: AppContext, to: Destination, identity: He
     redirect: "manual",
     ...to.init,
   });
-  adaptForOrigin(outgoing.headers, request, app, config.base.host, identity);
+  adaptForOrigin(outgoing.headers, context, secrets.length > 0 ? [...identity, ...secrets] : identity);
   if (to.init?.cache) adaptForUrl(outgoing.headers, request, app, to.base);
-  if (bearsAdminToken(request, config)) outgoing.headers.delete("Authorization");
   const upstream = await to.send(outgoing).catch((error: unknown) => {
     throw unreachable(context, to, quote(messageOf(error).replace(/\?\S+/g, "")));
   });
@@ -42,7 +43,13 @@ export async function forward(context: AppContext, to: Destination, identity: He
   // Copying the response keeps its WebSocket, and passes a compressed body on untouched.
   const response = new Response(upstream.body, upstream);
   adaptForBrowser(response.headers, app, to.base, signedIn);
+  for (const [name] of secrets) response.headers.delete(name);
   return response;
+}
+
+/** The answer to these is the request itself, with its headers (RFC 9110, section 9.3.8). TRACK is IIS's. */
+function isEcho(method: string): boolean {
+  return method === "TRACE" || method === "TRACK";
 }
 
 function unreachable({ app }: AppContext, { name }: Destination, received: string): Refusal {

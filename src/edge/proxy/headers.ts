@@ -1,10 +1,12 @@
 /** What crosses the proxy in each direction, and what does not. */
 
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { foldHeaderName, type HeaderList } from "../../state/tenants/origin-headers.ts";
 import { tokenInAuthorization } from "../gate/presented.ts";
+import { bearsAdminToken } from "../http/admin-token.ts";
 import { addressOf, isWebSocket } from "../http/client.ts";
+import type { AppContext } from "../http/context.ts";
 import { isOurCookie } from "../http/cookies.ts";
-import type { HeaderList } from "./identity.ts";
 
 /** Names the gateway that forwarded a request, so that it knows the request if it comes back. */
 export const VIA_HEADER = "X-Samlgate-Via";
@@ -34,18 +36,26 @@ const FORGEABLE_NAMES = [
   "x-rewrite-url",
   "host",
 ];
-const FORGEABLE = new RegExp(`^(${FORGEABLE_NAMES.join("|").replaceAll("-", "[^a-z0-9]")})$`);
+const FORGEABLE = anyPunctuation(FORGEABLE_NAMES);
+const forgeable = new WeakMap<object, RegExp>();
+
+function anyPunctuation(names: string[]): RegExp {
+  return new RegExp(`^(${names.join("|").replaceAll("-", "[^a-z0-9]")})$`);
+}
+
+function forgeableAt({ rules: { originHeaders } }: ProtectedApp): RegExp {
+  if (!originHeaders) return FORGEABLE;
+  const names =
+    forgeable.get(originHeaders) ??
+    anyPunctuation([...FORGEABLE_NAMES, ...Object.keys(originHeaders).map(foldHeaderName)]);
+  forgeable.set(originHeaders, names);
+  return names;
+}
 
 /** Changes the outgoing request's copy of the client's headers in place, as copying them is slow in workerd. */
-export function adaptForOrigin(
-  headers: Headers,
-  request: Request,
-  app: ProtectedApp,
-  gatewayHost: string,
-  identity: HeaderList,
-): void {
-  dropHopByHop(headers, FORGEABLE);
-  if (tokenInAuthorization(request.headers, app)) headers.delete("Authorization");
+export function adaptForOrigin(headers: Headers, { request, config, app }: AppContext, added: HeaderList): void {
+  dropHopByHop(headers, forgeableAt(app));
+  if (tokenInAuthorization(request.headers, app) || bearsAdminToken(request, config)) headers.delete("Authorization");
   if (isWebSocket(request)) headers.set("Upgrade", "websocket");
 
   const cookies = listIn(headers, "Cookie", ";").filter((pair) => !isOurCookie(pair));
@@ -54,7 +64,7 @@ export function adaptForOrigin(
 
   const [protocol = "", host = ""] = app.publicOrigin.split("://");
   const address = addressOf(request);
-  headers.set(VIA_HEADER, gatewayHost);
+  headers.set(VIA_HEADER, config.base.host);
   headers.set("X-Forwarded-Proto", protocol);
   headers.set("X-Forwarded-Host", host);
   if (address) {
@@ -62,7 +72,7 @@ export function adaptForOrigin(
     // Within one zone, Cloudflare makes the origin's CF-Connecting-IP from this.
     headers.set("X-Real-IP", address);
   }
-  for (const [name, value] of identity) headers.set(name, value);
+  for (const [name, value] of added) headers.set(name, value);
   if (app.rules.rewriteOriginHeader) rewriteOrigin(headers, app);
 }
 

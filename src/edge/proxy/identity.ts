@@ -1,4 +1,4 @@
-/** The headers that tell an origin who is asking. With the forwarding headers they stay under 6 KB. */
+/** The headers that tell an origin who is asking. Our own stay under 6 KB, with the forwarding headers. */
 
 import { utf8 } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";
@@ -9,10 +9,9 @@ import { forwardedAttributes } from "../../state/directory/profile.ts";
 import { usernameOf } from "../../state/directory/username.ts";
 import { entityIdOf } from "../../state/tenants/address.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { ATTRIBUTE_CLAIM, type HeaderList } from "../../state/tenants/origin-headers.ts";
 import type { Principal } from "../gate/principal.ts";
 import { signToken, type TokenClaims, tokenTimes } from "./jwt.ts";
-
-export type HeaderList = [name: string, value: string][];
 
 /** For the values that vary by person. The rest of 6,000 is for header names, the token's frame, and the host. */
 const BUDGET_BYTES = 5100;
@@ -32,14 +31,33 @@ export async function identityHeaders(config: Config, app: ProtectedApp, princip
   const claims = claimsFor(config, app, principal, now);
   const values = {
     "X-Samlgate-Assertion": await signToken(config, app.idpTenant, claims),
-    "X-Forwarded-User": encode(claims.sub),
-    "X-Forwarded-Email": encode(claims.email ?? ""),
-    "X-Forwarded-Preferred-Username": claims.preferred_username ?? "",
-    "X-Forwarded-Groups": claims.groups.map(encodeGroup).join(","),
+    "X-Forwarded-User": inHeader(claims, "sub"),
+    "X-Forwarded-Email": inHeader(claims, "email"),
+    "X-Forwarded-Preferred-Username": inHeader(claims, "preferred_username"),
+    "X-Forwarded-Groups": inHeader(claims, "groups"),
   };
-  const headers = Object.entries(values).filter(([, value]) => value !== "");
+  const named: HeaderList = Object.entries(app.rules.originHeaders ?? {}).map(([name, source]) => [
+    name,
+    "claim" in source ? inHeader(claims, source.claim) : "",
+  ]);
+  const headers = [...Object.entries(values), ...named].filter(([, value]) => value !== "");
   issued.set(key, { headers, until: now + REUSE_FOR });
   return headers;
+}
+
+/** Empty for a claim that the token lacks. */
+function inHeader(claims: TokenClaims, claim: string): string {
+  const { sub, member_id, email, preferred_username, name = "", groups, attributes = {} } = claims;
+  // Apps show this one as it is, and nothing is decided by it.
+  if (claim === "name")
+    return name
+      .toWellFormed()
+      .replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, "")
+      .trim();
+  if (claim === "groups") return groups.map(encodeGroup).join(",");
+  if (!claim.startsWith(ATTRIBUTE_CLAIM)) return encode({ sub, member_id, email, preferred_username }[claim] ?? "");
+  const values = new Map(Object.entries(attributes)).get(claim.slice(ATTRIBUTE_CLAIM.length));
+  return values?.map(encodeGroup).join(",") ?? "";
 }
 
 /** Fills the budget in order of importance. A value is sent whole or not at all, except the display name. */
@@ -71,7 +89,7 @@ function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now:
   const groupFits = (group: string): boolean =>
     group.length < left && fits(inToken(group) + encodeGroup(group).length + 1);
   // The groups that the app's own rules name are the ones that it is most likely to want.
-  const named = new Set(app.rules.allow?.groups);
+  const named = new Set([app.rules, ...(app.rules.pathRules ?? [])].flatMap(({ allow }) => allow?.groups ?? []));
   const namedGroups = groups.filter((group) => named.has(group) && groupFits(group));
   const forwarded = member ? forwardedAttributes(member.profile, app.idpTenant.settings) : undefined;
   const attributes = forwarded && Object.entries(forwarded).filter((attribute) => fits(inToken(attribute)));

@@ -1,10 +1,11 @@
 /** The last step: a request that the gate has admitted goes to its origin. */
 
-import type { Context, Handler, MiddlewareHandler } from "hono";
+import type { MiddlewareHandler } from "hono";
 import { Refusal } from "../../platform/refusal.ts";
-import type { GateEnv } from "../gate/principal.ts";
+import type { Admission } from "../gate/gate.ts";
 import type { AppContext, HttpEnv } from "../http/context.ts";
 import { refusalResponse } from "../http/refuse.ts";
+import { isMethodOverride } from "../http/target.ts";
 import { atService, atUrl, type Destination } from "./destination.ts";
 import { forward, loop } from "./forward.ts";
 import { VIA_HEADER } from "./headers.ts";
@@ -13,26 +14,22 @@ import { whileAdmitted } from "./live.ts";
 import { atSelf, type SelfHandler } from "./self.ts";
 import { watchAccess } from "./watch.ts";
 
-export interface ProxyEnv extends GateEnv {
-  Bindings: GateEnv["Bindings"] & { self?: SelfHandler };
-}
-
-export const proxy: Handler<ProxyEnv> = async (c) => {
-  const context = c.get("target");
-  const principal = c.get("principal");
-  const destination = destinationOf(c);
-  if (c.get("access") === "preflight") return forwardPreflight(context, destination);
+/** `self` is the handler after the middleware. */
+export async function proxy(context: AppContext, admission: Admission, self?: SelfHandler): Promise<Response> {
+  const { config, app } = context;
+  const { access, principal } = admission;
+  const destination = destinationOf(context, admission, self);
+  if (access === "preflight") return forwardPreflight(context, destination);
   if (!principal) return forward(context, destination, []);
   const watch = watchAccess(context, principal);
-  const response = await forward(context, destination, await identityHeaders(context.config, context.app, principal));
-  return response.webSocket && context.app.rules.relayWebSockets === false ? response : whileAdmitted(response, watch);
-};
+  const response = await forward(context, destination, await identityHeaders(config, app, principal));
+  return response.webSocket && app.rules.relayWebSockets === false ? response : whileAdmitted(response, watch);
+}
 
-function destinationOf(c: Context<ProxyEnv>): Destination {
-  const context = c.get("target");
+function destinationOf(context: AppContext, { access, principal }: Admission, self?: SelfHandler): Destination {
   const { origin } = context.app.rules;
   if (!origin) throw new Refusal("not_found");
-  if (origin === "self") return atSelf(context, c.env.self, c.get("access") === "private" ? c.get("principal") : null);
+  if (origin === "self") return atSelf(context, self, access === "private" ? principal : null);
   return typeof origin === "string" ? atUrl(origin) : atService(context, origin.service);
 }
 
@@ -47,7 +44,7 @@ export const stopLoop: MiddlewareHandler<HttpEnv> = async (c, next) => {
 async function forwardPreflight(context: AppContext, destination: Destination): Promise<Response> {
   const bodiless = new Request(context.request.url, { method: "OPTIONS", headers: context.request.headers });
   bodiless.headers.delete("Content-Length");
-  for (const name of ["X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"]) bodiless.headers.delete(name);
+  for (const name of [...bodiless.headers.keys()].filter(isMethodOverride)) bodiless.headers.delete(name);
   const response = await forward({ ...context, request: bodiless }, destination, []);
   await response.body?.cancel();
   const headers = [...response.headers].filter(([name]) => /^(access-control-.*|allow|vary)$/.test(name));

@@ -3,7 +3,8 @@ import { MINUTE, SECOND } from "../../base/time.ts";
 import { log } from "../../platform/log.ts";
 import { appAt } from "../../state/tenants/apps.ts";
 import { mayOpenSocket } from "../gate/authenticate.ts";
-import { mayEnter } from "../gate/authorize.ts";
+import { denialOf } from "../gate/authorize.ts";
+import { rulesFor } from "../gate/gate.ts";
 import type { Principal } from "../gate/principal.ts";
 import { isWebSocket } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
@@ -78,7 +79,8 @@ async function admitAgain(context: AppContext, principal: Principal): Promise<Pr
   if (isWebSocket(context.request) && !mayOpenSocket(context.request, app)) return "forbidden";
   const current = await principal.recheck(app);
   if (!current) return "ended";
-  return mayEnter(app, current) ? current : "forbidden";
+  // Step-up is asked for only when a connection opens.
+  return denialOf(app, rulesFor({ ...context, app }), current) ? "forbidden" : current;
 }
 
 /** Null when `work` fails or takes too long. */

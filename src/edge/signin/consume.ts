@@ -9,10 +9,11 @@ import { DAY, SECOND } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { NameId } from "../../protocol/saml/claims.ts";
 import { type Examination, examine, type Policy, type Signed } from "../../protocol/saml/examine.ts";
-import { usableUntil } from "../../protocol/saml/rules.ts";
+import { assertedContexts, usableUntil } from "../../protocol/saml/rules.ts";
 import { signInFrom } from "../../state/directory/sign-in.ts";
 import type { Answer } from "../../state/sessions/attempt.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
+import { authenticationOf } from "../../state/sessions/step-up.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../../state/tenants/record.ts";
 import type { AppContext } from "../http/context.ts";
 import { reportRefusal } from "../http/refuse.ts";
@@ -63,7 +64,11 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
 
   const signIn = signInFrom(app.idpTenant, signed, object, now);
   const { sessionIndex, issueInstant, authnInstant, authnContextClassRefs } = signed.claims;
-  const authentication = { context: authnContextClassRefs[0] ?? null, instant: authnInstant };
+  const authentication = authenticationOf(
+    authnContextClassRefs[0] ?? null,
+    assertedContexts(signed.claims),
+    authnInstant,
+  );
   const answer: Answer = { kind: "assertion", candidate: signIn, nameId, sessionIndex, authentication };
   // Remembered for as long as it could pass, and for as long as Back may post it again, up to a day.
   const keepUntil = Math.max(

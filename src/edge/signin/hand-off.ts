@@ -8,6 +8,7 @@ import { retryingTo } from "./destination.ts";
 import { findLogin } from "./logins.ts";
 import { onward } from "./onward.ts";
 import { loginHintIn, startSignIn, unknownAttempt } from "./start.ts";
+import { meetsAll, stepUp } from "./step-up.ts";
 
 /** On the tenant's own host: lends this browser's session to the attempt that another app has begun. */
 export function handOff(context: AppContext): Promise<Response> {
@@ -22,7 +23,16 @@ async function lendSession(context: AppContext, id: string): Promise<Response> {
   const ref = await readSessionRef(context);
   // A remembered check could hand over a session that has just ended.
   if (ref) forgetSessions(ref.object);
-  if (ref && (await findSession(env, app.idpTenant, ref))) {
+  const live = ref && (await findSession(env, app.idpTenant, ref));
+  // The parameter only saves every other hand-off a call. Without it, the app's gate finds the session wanting.
+  if (url.searchParams.has("step_up")) {
+    const attempt = await login.pending(app.idpTenant.instance, "session");
+    if (!attempt) throw unknownAttempt();
+    const { stepUp: rules = [], destination = attempt.returnTo } = attempt;
+    const here = stepUrl(app, "handoff", { login: id, step_up: "true" });
+    if (!meetsAll(context, rules, live)) return stepUp(context, rules, live, here, destination);
+  }
+  if (ref && live) {
     const finishUrl = await login.answer(app.idpTenant.instance, {
       kind: "session",
       ticket: ref,

@@ -26,22 +26,24 @@ export async function policyOf(config: Config, idpTenant: TenantRecord): Promise
   return { ...expectations, authnContext, requireEncryption, trust: keys.trust, decryptionKeys: await keys.samlKeys() };
 }
 
-/** What a link to `T/sso` can ask of the IdP. */
+/** What a link to `T/sso`, or a rule, can ask of the IdP. */
 export interface Asked {
   force?: boolean;
   loginHint?: string;
+  /** The ways of signing in to ask for, in place of the tenant's own. */
+  contexts?: string[];
 }
 
 export async function sendAuthnRequest(
   config: Config,
   idpTenant: TenantRecord,
-  { id, relayState, force = false, loginHint }: Asked & { id: string; relayState: string },
+  { id, relayState, force = false, loginHint, contexts }: Asked & { id: string; relayState: string },
 ): Promise<Response> {
   const { entityId, acsUrl } = urlsOf(config, idpTenant);
   const { nameId, authnContext } = idpTenant.settings;
   const requested = {
     nameIdFormat: nameId?.format,
-    authnContextClassRefs: authnContext?.request ? authnContext.accept : null,
+    authnContextClassRefs: contexts ?? (authnContext?.request ? authnContext.accept : null),
   };
   const request = authnRequest({ id, issuer: entityId, now: Date.now() }, acsUrl, force, requested);
   const signer = signsRequests(idpTenant) ? await keysOf(config, idpTenant).samlSigner() : null;

@@ -18,6 +18,7 @@ import { askToSignOut, signOut } from "./logout.ts";
 import { restart } from "./restart.ts";
 import { singleLogout } from "./single-logout.ts";
 import { startOnRequest, startStep } from "./start.ts";
+import { stepUpStep } from "./step-up.ts";
 import { endTestSignIn, returnFromTest } from "./test-sign-in.ts";
 
 export function metadataResponse(config: Config, idpTenant: TenantRecord): Response {
@@ -46,6 +47,7 @@ export const signInRoutes: Hono<HttpEnv> = refusingOtherMethods(
     .on("POST", LOGOUT, own(atApp(signOut)))
     .on(["GET", "POST"], `${TENANT}/saml/slo`, own(atHome(singleLogout), { limit: "slo" }))
     .get(`${STEPS}start`, own(atApp(startStep)))
+    .get(`${STEPS}step-up`, own(atApp(stepUpStep)))
     .get(`${STEPS}finish`, own(atApp(finish), { limit: "finish" }))
     .get(`${STEPS}handoff`, own(atHome(handOff), { limit: "handoff" }))
     .get(`${STEPS}tested`, own(returnFromTest, { limit: "tested" }))

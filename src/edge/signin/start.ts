@@ -3,6 +3,7 @@
 import { Refusal } from "../../platform/refusal.ts";
 import type { Stub } from "../../platform/rpc.ts";
 import type { Login } from "../../state/objects/login.ts";
+import type { Attempt } from "../../state/sessions/attempt.ts";
 import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
 import { isOfficeProbe, limit } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
@@ -88,7 +89,7 @@ export function forcedSignInUrl({ config, app }: AppContext, returnTo: string, l
 export async function startSignIn(
   context: AppContext,
   returnTo: string,
-  asked: Asked = {},
+  { stepUp, ...asked }: Asked & Pick<Attempt, "stepUp"> = {},
   destination: string = returnTo,
 ): Promise<Response> {
   const { request, env, config } = context;
@@ -96,9 +97,16 @@ export async function startSignIn(
   if (!mayBegin(request, app)) throw new Refusal("unauthenticated");
   await limit(env.SIGN_IN_LIMIT, "start", request);
   idpOf(app.idpTenant);
-  const { id, cookie } = await beginAttempt({ ...context, app }, returnTo, destination, asked.force);
+  const { id, cookie } = await beginAttempt({ ...context, app }, returnTo, destination, {
+    forced: asked.force,
+    stepUp,
+  });
   if (!isHome(app)) {
-    const parameters = { login: id, ...(asked.loginHint && { login_hint: asked.loginHint }) };
+    const parameters = {
+      login: id,
+      ...(stepUp && { step_up: "true" }),
+      ...(asked.loginHint && { login_hint: asked.loginHint }),
+    };
     return withCookies(onward(context, stepUrl(homeOf(config, app), "handoff", parameters), 302), [cookie]);
   }
   expectResponse(context);
@@ -116,7 +124,7 @@ export async function beginAttempt(
   context: AppContext,
   returnTo: string,
   destination: string,
-  forced?: boolean,
+  asked: Pick<Attempt, "forced" | "stepUp"> = {},
 ): Promise<{ id: string; login: Stub<Login>; cookie: string }> {
   const { app } = context;
   const { nonce, cookie } = await bindBrowser(context);
@@ -128,7 +136,7 @@ export async function beginAttempt(
     finishUrl: stepUrl(app, "finish", { login: id }),
     returnTo,
     destination: worthKeeping(context, destination),
-    forced,
+    ...asked,
     binding: nonce,
   });
   return { id, login, cookie };

@@ -147,8 +147,7 @@ function request(claims: Claims, expected: Expectations, now: number): Finding {
 
 function authnContext(claims: Claims, expected: Expectations): Finding {
   const accept = expected.authnContext?.accept ?? [];
-  const methods = claims.attributes.filter(({ name }) => name === AUTHN_METHODS).flatMap(({ values }) => values);
-  const asserted = [...claims.authnContextClassRefs, ...methods];
+  const asserted = assertedContexts(claims);
   return {
     holds: accept.length === 0 || asserted.some((context) => accept.includes(context)),
     code: "authn_context",
@@ -157,6 +156,12 @@ function authnContext(claims: Claims, expected: Expectations): Finding {
     received: quoteAll(asserted),
     fix: "Have the IdP require that way of signing in for this application, or add the received value to authnContext.accept.",
   };
+}
+
+/** Every way of signing in that the assertion names. */
+export function assertedContexts({ authnContextClassRefs, attributes }: Claims): string[] {
+  const methods = attributes.filter(({ name }) => name === AUTHN_METHODS).flatMap(({ values }) => values);
+  return [...authnContextClassRefs, ...methods];
 }
 
 /** The distinct InResponseTo values that a signature covers. */

@@ -6,6 +6,7 @@ import type { Check } from "../../protocol/saml/report.ts";
 import type { Profile } from "../directory/member.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
 import type { UsernameClaim } from "../directory/username.ts";
+import type { NumberedRule } from "../tenants/path-rules.ts";
 import type { Authentication, SessionRef } from "./session.ts";
 
 /** A sign-in that a browser has begun. */
@@ -22,6 +23,8 @@ export interface Attempt {
   destination?: string;
   /** Whether its AuthnRequest had ForceAuthn. Only a response signed for that very request can answer it. */
   forced?: boolean;
+  /** The rules that a session must meet before it may be handed off to this attempt. */
+  stepUp?: NumberedRule[];
   /** The nonce in the binding cookie of the browser that began it. */
   binding: string;
 }

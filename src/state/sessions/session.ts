@@ -10,6 +10,8 @@ export interface MemberSnapshot extends MemberState {
 export interface Authentication {
   /** The AuthnContextClassRef. */
   context: string | null;
+  /** Any further ones, and the methods that Entra ID lists. */
+  otherContexts?: string[];
   instant: number | null;
   /** Whether it was the answer to a request of ours with ForceAuthn. */
   forced?: boolean;

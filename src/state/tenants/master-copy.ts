@@ -14,7 +14,7 @@ import { describeChange, isSameIdp } from "./changes.ts";
 import { Drafts, type DraftValues } from "./drafts.ts";
 import type { TenantKey } from "./names.ts";
 import { tenantKvKey } from "./published.ts";
-import type { Setup, TenantKeys, TenantRecord } from "./record.ts";
+import { formatFor, type Setup, type TenantKeys, type TenantRecord } from "./record.ts";
 import { expiryWarnings } from "./warnings.ts";
 
 export interface MasterValues extends DraftValues {
@@ -59,7 +59,6 @@ export class MasterCopy {
     return this.store.transaction(() => {
       this.store.set("upkeepAt", Date.now() + DAY);
       const identity = {
-        v: 1,
         key,
         instance: randomHex(16),
         revokedThrough: this.nextSerial(),
@@ -109,8 +108,8 @@ export class MasterCopy {
     }
   }
 
-  #publish(next: Omit<TenantRecord, "revision" | "updatedAt">, events: NewEvent[]): TenantRecord {
-    const record = { ...next, revision: this.nextSerial(), updatedAt: Date.now() };
+  #publish(next: Omit<TenantRecord, "v" | "revision" | "updatedAt">, events: NewEvent[]): TenantRecord {
+    const record = { ...next, v: formatFor(next.settings), revision: this.nextSerial(), updatedAt: Date.now() };
     this.store.set("record", record);
     this.outbox.add(tenantKvKey(record.key), record);
     for (const event of events) this.note(event);

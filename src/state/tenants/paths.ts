@@ -8,6 +8,8 @@ const MAX_DECODINGS = 4;
 /** The bytes that begin overlong UTF-8, which old decoders read as ASCII. */
 const OVERLONG = /[\xC0\xC1][\x80-\xBF]|\xE0\x80/;
 const PARENT_SEGMENT = /[/\\]\.\.[.\s]*([/\\;?#\0]|$)/;
+/** What every origin reads alike, but for its case. */
+const PLAIN_PATH = /^(\/[\w-]+(\.[\w-]+)*)*\/?$/;
 /** Each one costs a look-up. */
 const MAX_TENANTS_IN_PATH = 16;
 
@@ -23,16 +25,39 @@ export function mayClimb(pathname: string): boolean {
   return bytes === null || PARENT_SEGMENT.test(bytes.replace(/\xEF\xBC\x8E/g, ".").replace(/\xEF\xBC[\x8F\xBC]/g, "/"));
 }
 
+/** A path with all taken out that some origin ignores: case, encoding, empty segments, parameters and trailing dots. */
+export interface Reading {
+  segments: string[];
+  /** Whether an origin may skip some of them: a parameter that holds an encoded slash, or "//host". */
+  mayDrop: boolean;
+}
+
+/** Null when the path may climb, or hides what it says, and so could be any. */
+export function readPath(pathname: string): Reading | null {
+  if (PLAIN_PATH.test(pathname)) return { segments: pathname.toLowerCase().split("/").filter(Boolean), mayDrop: false };
+  const bytes = decodeFully(pathname);
+  if (bytes === null) return null;
+  // A URL parser drops tabs and newlines, and a lenient decoder what is not UTF-8.
+  const path = fold(bytes).replace(/[\t\n\r\uFFFD]/g, "");
+  if (PARENT_SEGMENT.test(path)) return null;
+  const hidesSlash = path.split(/[/\\]/).length > pathname.split("/").length;
+  return { segments: segmentsOf(path), mayDrop: /^[/\\]{2}/.test(path) || (hidesSlash && path.includes(";")) };
+}
+
+function segmentsOf(path: string): string[] {
+  return path
+    .split(/[/\\]/)
+    .map((segment) => /^\s*([^;?#\0]*)/.exec(segment)?.[1] ?? "")
+    .map(withoutTrailingDots)
+    .filter(Boolean);
+}
+
 /** Every tenant whose prefix some origin could find at the start of the path. Null when there is no telling. */
 export function tenantsReadInto(pathname: string): TenantKey[] | null {
   const bytes = decodeFully(pathname);
   if (bytes === null) return null;
   const path = fold(bytes);
-  const segments = path
-    .split(/[/\\]/)
-    .map((segment) => /^\s*([^;?#:\0]*)/.exec(segment)?.[1] ?? "")
-    .map(withoutTrailingDots)
-    .filter(Boolean);
+  const segments = segmentsOf(path.replace(/:[^/\\]*/g, ""));
   // An origin may drop any segment before "..", a parameter that holds an encoded slash, or "//host".
   const mayDrop = PARENT_SEGMENT.test(path) || path.includes(";") || /^[/\\]{2}/.test(path);
   const keys = KINDS.flatMap((kind) => {

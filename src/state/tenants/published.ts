@@ -48,7 +48,8 @@ async function read(env: PlatformEnv, kvKey: string): Promise<Entry["value"]> {
 
   const text = await env.PUBLISHED.get(kvKey);
   const value = text === null ? null : (JSON.parse(text) as TenantRecord | HostRecord);
-  if (value && value.v !== 1) throw new Error(`${kvKey} is from a later release of samlgate.`);
+  const isKnown = !value || value.v === 1 || (value.v === 2 && "settings" in value);
+  if (!isKnown) throw new Error(`${kvKey} is from a later release of samlgate.`);
   // KV may lag behind what this isolate has already seen. It never takes an isolate back in time.
   const known = entries.get(kvKey);
   if (known && (value ? value.revision <= known.revision : now < known.pinnedUntil)) {

@@ -1,5 +1,5 @@
 /**
- * A tenant's record, format 1: the master copy in its Tenant object, and the published one in KV. These types are
+ * A tenant's record: the master copy in its Tenant object, and the published one in KV. These types are
  * written out, not derived from the settings schema, so that a change to what is stored is always a deliberate one.
  */
 import type { IdpDescription } from "../../protocol/saml/idp-metadata.ts";
@@ -18,10 +18,28 @@ export interface Allow {
   emailDomains?: string[];
 }
 
+/** What a rule can ask of a session's sign-in. */
+export interface StepUp {
+  signInWithinSeconds?: number;
+  authnContext?: { accept: string[]; request?: boolean };
+}
+
+export interface PathRule extends StepUp {
+  paths: string[];
+  methods?: string[];
+  allow?: Allow;
+  serviceTokens?: boolean;
+}
+
+/** `secret` is the name of a Worker secret. */
+export type HeaderSource = { claim: string } | { secret: string };
+
 /** Where an app's requests go, and who may send them. */
 export interface AppRules {
   origin?: Origin;
   allow?: Allow;
+  pathRules?: PathRule[];
+  originHeaders?: Record<string, HeaderSource>;
   publicPaths?: string[];
   webSocketOrigins?: string[];
   relayWebSockets?: boolean;
@@ -106,7 +124,7 @@ export interface TenantKeys {
 }
 
 export interface TenantRecord extends Setup, TenantKeys {
-  v: 1;
+  v: 1 | 2;
   key: TenantKey;
   /** Random. It tells this tenant from an earlier one of the same name. */
   instance: string;
@@ -118,6 +136,13 @@ export interface TenantRecord extends Setup, TenantKeys {
   appsAddedAt?: Record<string, number>;
   createdAt: number;
   updatedAt: number;
+}
+
+/** A release that knows only format 1 would ignore these two settings and let people through, so it must refuse. */
+export function formatFor(settings: Settings): TenantRecord["v"] {
+  const narrows = ({ pathRules = [], originHeaders = {} }: AppRules): boolean =>
+    pathRules.length > 0 || Object.keys(originHeaders).length > 0;
+  return [settings, ...(settings.apps ?? [])].some(narrows) ? 2 : 1;
 }
 
 export function displayName({ key, settings }: Pick<TenantRecord, "key" | "settings">): string {

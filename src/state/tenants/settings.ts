@@ -5,6 +5,7 @@ import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
 import { SLUG } from "./names.ts";
 import { isAmbiguous } from "./paths.ts";
 import { DEFAULT_SESSION_CACHE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
+import { originHeaders, pathRulesOf } from "./rule-settings.ts";
 
 export const MAX_TOKEN_DAYS = 3650;
 
@@ -71,8 +72,19 @@ const publicPath = line(1024)
   )
   .overwrite((path) => URL.parse(`https://host${path}`)?.pathname.replace(/(?<=.)\/$/, "") ?? path);
 
+const authnContext = z.strictObject({
+  accept: z
+    .array(uri)
+    .min(1, "Needs at least one class. Leave authnContext out to accept any.")
+    .max(20)
+    .describe("The IdP must say that it authenticated the person in one of these ways."),
+  request: z.boolean().optional().describe("Also asks the IdP for them."),
+});
+
 const rules = {
   allow: allow.optional(),
+  pathRules: pathRulesOf({ path: publicPath, allow, authnContext }).optional(),
+  originHeaders: originHeaders.optional(),
   publicPaths: z.array(publicPath).max(100).optional().describe("Whole path segments that need no sign-in."),
   webSocketOrigins: z.array(bareUrl).max(100).optional().describe("Other origins whose pages may open a WebSocket."),
   relayWebSockets: z
@@ -164,16 +176,7 @@ export const settingsSchema = z.strictObject({
       isEmail: z.boolean().optional().describe("A NameID that is an address is the email, when no attribute has one."),
     })
     .optional(),
-  authnContext: z
-    .strictObject({
-      accept: z
-        .array(uri)
-        .min(1, "Needs at least one class. Leave authnContext out to accept any.")
-        .max(20)
-        .describe("The IdP must say that it authenticated the person in one of these ways."),
-      request: z.boolean().optional().describe("Also asks the IdP for them."),
-    })
-    .optional(),
+  authnContext: authnContext.optional(),
   inheritAccountsFrom: line(1024)
     .optional()
     .describe("A former IdP's entity ID, whose accounts this IdP's people take over."),

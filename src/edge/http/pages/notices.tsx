@@ -18,6 +18,7 @@ export interface RefusalNotice {
 
 const HEADINGS: Record<string, string> = {
   unauthenticated: "Sign in to continue",
+  step_up_required: "Sign in again to continue",
   forbidden: "You don’t have access",
   not_found: "Page not found",
   rate_limited: "Too many attempts",
@@ -51,7 +52,7 @@ export function refusalPage(notice: RefusalNotice): Response {
       {retryUrl && (
         <p>
           <a class={account ? undefined : "button primary"} href={retryUrl} target={framed ? "_blank" : undefined}>
-            {code === "unauthenticated" ? "Sign in" : "Try again"}
+            {notice.status === 401 ? "Sign in" : "Try again"}
           </a>
         </p>
       )}

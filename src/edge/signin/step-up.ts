@@ -1,0 +1,107 @@
+/**
+ * Getting a session that meets a rule's `signInWithinSeconds` or `authnContext`. The tenant's own host asks the IdP,
+ * with ForceAuthn. Any other host gets the result by a hand-off, which replaces its cookie.
+ */
+
+import { sha256Hex } from "../../base/bytes.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { ATTEMPT_LIFETIME } from "../../state/objects/login.ts";
+import type { LiveSession } from "../../state/sessions/session.ts";
+import { asksForStepUp, missedStepUp } from "../../state/sessions/step-up.ts";
+import { cookieOwner, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
+import { type NumberedRule, nameOfRule } from "../../state/tenants/path-rules.ts";
+import type { AppContext } from "../http/context.ts";
+import { Jar } from "../http/cookies.ts";
+import { isForwarded } from "../http/fetch-metadata.ts";
+import { fragmentPage, MAX_URL_LENGTH } from "../http/pages/onward.tsx";
+import { refusalResponse, reportRefusal } from "../http/refuse.ts";
+import { withCookies } from "../http/responses.ts";
+import { currentSession } from "../http/session-cookie.ts";
+import { publicUrl, returnUrl, stepUrl } from "../http/urls.ts";
+import { onward } from "./onward.ts";
+import { startSignIn } from "./start.ts";
+
+/** It names the rules, since the page to return to need not be the one that they guard. `return_to` comes last. */
+export function stepUpUrl(app: ProtectedApp, rules: NumberedRule[], returnTo: string): string {
+  const parameters = { rules: rules.map(({ index }) => index).join("-") };
+  const url = stepUrl(app, "step-up", { ...parameters, return_to: returnTo });
+  return url.length <= MAX_URL_LENGTH ? url : stepUrl(app, "step-up", parameters);
+}
+
+/** For a page load whose session misses one of the `rules`. */
+export async function stepUpFromPage(context: AppContext, rules: NumberedRule[]): Promise<Response> {
+  const { request, app } = context;
+  const here = publicUrl(context);
+  const url = app.rules.keepFragments ? stepUpUrl(app, rules, here) : "";
+  if (url.includes("return_to=")) return fragmentPage(url, isForwarded(request));
+  return stepUp(context, rules, await currentSession(context), here, here);
+}
+
+/** The step that `stepUpUrl` names. A sign-in comes back through it, so that an IdP that did not comply is noticed. */
+export async function stepUpStep(context: AppContext): Promise<Response> {
+  const { app, url } = context;
+  const named = url.searchParams.get("rules")?.split("-", 100) ?? [];
+  const rules = (app.rules.pathRules ?? [])
+    .map((rule, index) => ({ ...rule, index }))
+    .filter((rule) => named.includes(String(rule.index)) && asksForStepUp(rule));
+  const page = await returnUrl(context, url.searchParams.get("return_to"));
+  const live = await currentSession(context);
+  if (meetsAll(context, rules, live)) return onward(context, page);
+  return stepUp(context, rules, live, publicUrl(context), page);
+}
+
+export function meetsAll({ app }: AppContext, rules: NumberedRule[], live: LiveSession | null): boolean {
+  return rules.every((rule) => live && !missedStepUp(rule, live.session, app.idpTenant.settings, Date.now()));
+}
+
+/**
+ * `live` is this host's session, which misses a rule. A marker remembers which session we last sent to the IdP for
+ * these rules. If the browser is back with another that never met them, asking again could only loop. It is a cookie,
+ * as an IdP may return neither our request's ID nor its RelayState.
+ */
+export async function stepUp(
+  context: AppContext,
+  rules: NumberedRule[],
+  live: LiveSession | null,
+  returnTo: string,
+  destination: string,
+): Promise<Response> {
+  const { request, config, app } = context;
+  // The attempt stores these, and has no use for a rule's allow lists.
+  const asked = rules.map(({ allow: _, ...rule }) => rule);
+  if (!isHome(cookieOwner(config, app))) return startSignIn(context, returnTo, { stepUp: asked }, destination);
+
+  const jar = new Jar(request, app.publicOrigin);
+  const marker = `step-up-${(await sha256Hex(JSON.stringify([app.idpTenant.key, asked]))).slice(0, 12)}`;
+  const [sent, current] = [jar.get(marker), `v1.${live?.session.createdAt ?? 0}`];
+  const ignored = live && sent && sent !== current ? await refuseIfNeverMet(context, rules, live, destination) : null;
+  if (ignored) return withCookies(ignored, [jar.clear(marker)]);
+  const response = await startSignIn(context, returnTo, { force: true, contexts: contextsFor(rules) }, destination);
+  return withCookies(response, [jar.set(marker, current, ATTEMPT_LIFETIME)]);
+}
+
+/** Of the ways that the rules ask the IdP for, those that every rule accepts, if there are such. */
+function contextsFor(rules: NumberedRule[]): string[] | undefined {
+  const requested = new Set(rules.flatMap(({ authnContext }) => (authnContext?.request ? authnContext.accept : [])));
+  if (requested.size === 0) return undefined;
+  const common = [...requested].filter((one) => rules.every((rule) => rule.authnContext?.accept.includes(one) ?? true));
+  return common.length > 0 ? common : [...requested];
+}
+
+async function refuseIfNeverMet(
+  context: AppContext,
+  rules: NumberedRule[],
+  { session, person }: LiveSession,
+  retryUrl: string,
+): Promise<Response | null> {
+  for (const rule of rules) {
+    const missed = missedStepUp(rule, session, context.app.idpTenant.settings, session.createdAt);
+    if (!missed) continue;
+    const problem = `The identity provider was asked for a new sign-in, and its answer does not meet the rule ${nameOfRule(rule)}.`;
+    const refusal = new Refusal("step_up_required", { ...missed, problem }, { memberId: person.memberId });
+    const reference = await reportRefusal({ ...context, nameId: person.nameId.value }, refusal);
+    const detail = `${problem} Signing out at your identity provider first may help.`;
+    return refusalResponse({ ...context, retryUrl }, refusal, reference, { detail });
+  }
+  return null;
+}

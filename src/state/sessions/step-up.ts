@@ -1,0 +1,54 @@
+/** Whether a session's sign-in was recent enough, and made in the right way, for a rule. */
+import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
+import { SECOND } from "../../base/time.ts";
+import type { Settings, StepUp } from "../tenants/record.ts";
+import type { Authentication, Session } from "./session.ts";
+
+type SignedIn = Pick<Session, "createdAt" | "authentication">;
+
+/** A session is read with every check, so what it keeps of an assertion is bounded. */
+const MAX_CONTEXTS = 32;
+const MAX_CONTEXT_LENGTH = 1024;
+
+/** What a session keeps. `asserted` is every way of signing in that the assertion names. */
+export function authenticationOf(context: string | null, asserted: string[], instant: number | null): Authentication {
+  const others = [...new Set(asserted)].filter((one) => one !== context && one.length <= MAX_CONTEXT_LENGTH);
+  return { context, instant, ...(others.length > 0 && { otherContexts: others.slice(0, MAX_CONTEXTS) }) };
+}
+
+export function asksForStepUp({ signInWithinSeconds, authnContext }: StepUp): boolean {
+  return signInWithinSeconds !== undefined || authnContext !== undefined;
+}
+
+/** The IdP's clock may be off by the skew, but nobody was authenticated after their session began. */
+export function signedInWithin(session: SignedIn, seconds: number, settings: Settings, now: number): boolean {
+  const instant = session.authentication?.instant ?? null;
+  const skew = settings.clockSkewSeconds * SECOND;
+  if (instant === null || instant - skew > session.createdAt) return false;
+  return now < Math.min(instant + skew, session.createdAt) + seconds * SECOND;
+}
+
+/** How the session falls short, or null if it does not. */
+export function missedStepUp(
+  { signInWithinSeconds: seconds, authnContext }: StepUp,
+  session: SignedIn,
+  settings: Settings,
+  now: number,
+): Omit<Diagnosis, "problem"> | null {
+  const { context = null, otherContexts = [], instant = null } = session.authentication ?? {};
+  const contexts = context === null ? otherContexts : [context, ...otherContexts];
+  if (authnContext && !contexts.some((one) => authnContext.accept.includes(one))) {
+    return {
+      expected: `one of ${quoteAll(authnContext.accept)}`,
+      received: quoteAll(contexts),
+      fix: "Have the IdP offer that way of signing in, and set the rule's authnContext.request so that it is asked to.",
+    };
+  }
+  if (seconds === undefined || signedInWithin(session, seconds, settings, now)) return null;
+  const age = Math.round((now - (instant ?? 0)) / SECOND);
+  return {
+    expected: `an AuthnInstant in the last ${seconds} seconds`,
+    received: instant === null ? "none" : `one ${Math.abs(age)} seconds ${age < 0 ? "ahead" : "ago"}`,
+    fix: "Have the IdP honour ForceAuthn, and send the time of that authentication as AuthnInstant.",
+  };
+}

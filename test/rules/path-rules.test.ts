@@ -1,0 +1,197 @@
+import { env } from "cloudflare:workers";
+import { describe, expect, test } from "vitest";
+import { api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, referenceOn, send, unique } from "../support/gateway.ts";
+import { bearer, makePersonalToken } from "../support/tokens.ts";
+
+const ADMINS = { paths: ["/admin"], allow: { groups: ["admins"] } };
+const EDITORS = { paths: ["/"], methods: ["POST", "PUT", "DELETE"], allow: { groups: ["editors"] } };
+const inGroups = (...groups) => ({ nameId: groups.join("-"), attributes: { groups } });
+
+async function site(settings) {
+  const tenant = await createTenant({ subdomain: true, ...settings });
+  return { tenant, at: new URL(tenant.url).origin, staff: await tenant.signedIn(inGroups("staff")) };
+}
+
+const statuses = async (browser, at, paths, init) =>
+  Object.fromEntries(await Promise.all(paths.map(async (path) => [path, await browser.status(at + path, init)])));
+const all = (paths, status) => Object.fromEntries(paths.map((path) => [path, status]));
+
+test("a rule matches every spelling of its paths, and no other page", async () => {
+  const paths = ["/admin", "/api/v1/Keys", "/café", "/report.html", "/docs/index.html", "/things:purge"];
+  const { tenant, at, staff } = await site({ pathRules: [{ ...ADMINS, paths }] });
+  const guarded = [
+    ...["/admin", "/admin/", "/admin/x?y", "/ADMIN", "/%61dmin", "/%2561dmin", "/%u0061dmin", "/admin%2Fx", "//admin"],
+    ...["/%2Fadmin", "/%5Cadmin", "/admin%5Cx", "/admin;a=b/x", "/;a/admin", "/.;/admin", "/.%2Fadmin", "/admin."],
+    ...["/admin%20", "/%20admin", "/admin.%20./x", "/admin.json", "/admin::$DATA", "/admin%00", "/admin%3Fx"],
+    ...["/ad%09min", "/ａｄｍｉｎ", "/admın", "//host/admin", "/;a%2Fb/admin", "/x/..%2Fadmin", "/x/..;/y", "/%C0%AE"],
+    ...["/x/%E2%80%A5/y", "/x/.%09./y", "/%25252525252561", "/api//v1;x/keys.xml", "/api;a%2Fb/v1/keys", "/CAFÉ"],
+    ...["/cafe%CC%81", "/report", "/report.html/x", "/docs/", "/things%3Apurge"],
+  ];
+  const open = [
+    ...["/", "/administrator", "/admin-guide", "/admin%20guide", "/x/admin", "/x;y/admin", "/x?/admin", "/api/v1"],
+    ...["/api/v1/keyset", "/api/v2/keys", "/reports", "/docs/page", "/things", "/a%2Fb"],
+  ];
+  expect(await statuses(staff, at, [...guarded, ...open])).toEqual({ ...all(guarded, 403), ...all(open, 200) });
+  expect(await statuses(await tenant.signedIn(inGroups("admins")), at, guarded)).toEqual(all(guarded, 200));
+});
+
+test.each(["/admin", "/orgs/SLUG/admin"])("under BASE_URL a rule may be written as %s", async (path) => {
+  const slug = unique();
+  const pathRules = [{ ...ADMINS, paths: [path.replace("SLUG", slug)] }];
+  const staff = await (await createTenant({ pathRules }, "orgs", slug)).signedIn();
+  const guarded = [`/${slug}/admin`, `/${slug.toUpperCase()}/Admin`, `/${slug}//admin.json`];
+  const found = await statuses(staff, `${BASE_URL}/orgs`, [...guarded, `/${slug}/x`]);
+  expect(found).toEqual({ ...all(guarded, 403), [`/${slug}/x`]: 200 });
+});
+
+test("allow and every matching rule must pass, in any order", async () => {
+  for (const pathRules of [
+    [ADMINS, EDITORS],
+    [EDITORS, ADMINS],
+  ]) {
+    const tenant = await createTenant({ pathRules });
+    const people = [
+      ["staff", "admins"],
+      ["staff", "editors"],
+      ["admins", "editors"],
+      ["staff", "admins", "editors"],
+    ];
+    const browsers = await Promise.all(people.map((groups) => tenant.signedIn(inGroups(...groups))));
+    await tenant.save({ allow: { groups: ["staff"] } });
+    const found = await Promise.all(browsers.map((one) => one.status(`${tenant.url}/admin`, { method: "POST" })));
+    expect(found).toEqual([403, 403, 403, 200]);
+  }
+});
+
+test("a request counts as every method that it names", async () => {
+  const { at, staff } = await site({
+    pathRules: [
+      { ...EDITORS, paths: ["/w"], methods: ["delete"] },
+      { ...EDITORS, paths: ["/r"], methods: ["GET"] },
+    ],
+  });
+  const post = (path, headers) => staff.status(at + path, { method: "POST", headers });
+  expect([await post("/w"), await post("/w?method=DELETE&x=_method"), await post("/r")]).toEqual([200, 200, 200]);
+  const refused = [
+    staff.status(`${at}/w`, { method: "DELETE" }),
+    staff.status(`${at}/r`, { method: "HEAD" }),
+    staff.status(`${at}/w`, { headers: { Upgrade: "websocket" } }),
+    post("/r", { "X-HTTP-Method": "head" }),
+    ...["X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override", "X_HTTP_METHOD_OVERRIDE"].map((name) =>
+      post("/w", { [name]: "PUT, delete" }),
+    ),
+    ...["_method", "%5FMETHOD", ".method", "_method[]", "_method=PUT&_method", "a=1;_method"].map((name) =>
+      post(`/w?${name}=Delete`),
+    ),
+  ];
+  expect(await Promise.all(refused)).toEqual(refused.map(() => 403));
+});
+
+test("WebDAV cannot move or copy into, out of or around a guarded path", async () => {
+  const { at, staff } = await site({ pathRules: [{ ...ADMINS, paths: ["/docs/secret"] }] });
+  const copy = (from, Destination) => staff.status(at + from, { method: "COPY", headers: { Destination } });
+  const into = [`${at}/docs/secret/a`, "https://other.example/DOCS/secret", "/docs", "/x/../docs/secret", "secret"];
+  for (const to of into) expect([to, await copy("/a", to)]).toEqual([to, 403]);
+  expect([await copy("/docs", "/mine"), await copy("/docs/a", `${at}/docs/b`)]).toEqual([403, 200]);
+});
+
+test("under BASE_URL, WebDAV's Destination cannot leave the tenant", async () => {
+  const [tenant, other] = await Promise.all([createTenant(), createTenant()]);
+  const browser = await tenant.signedIn();
+  const move = (Destination) => browser.status(`${tenant.url}/a`, { method: "MOVE", headers: { Destination } });
+  const targets = [`${tenant.url}/b`, `${other.url}/b`, `/${other.key}/b`, `${tenant.url}/../${other.slug}/b`];
+  expect(await Promise.all(targets.map(move))).toEqual([200, 400, 400, 400]);
+});
+
+test("what a rule matches is never public, and a preflight shows none of it", async () => {
+  const { at } = await site({ publicPaths: ["/"], pathRules: [{ paths: ["/inner"] }, EDITORS] });
+  const stranger = newBrowser();
+  expect(await statuses(stranger, at, ["/", "/INNER"])).toEqual({ "/": 200, "/INNER": 401 });
+  expect(await stranger.status(at, { method: "POST" })).toBe(401);
+  const preflight = { method: "OPTIONS", headers: { Origin: at, "Access-Control-Request-Method": "PUT" } };
+  const answer = await send(`${at}/inner`, preflight);
+  expect([answer.status, await answer.text()]).toEqual([200, ""]);
+  expect(await stranger.status(`${at}/inner?_method=GET`, preflight)).toBe(401);
+});
+
+test("a personal token is held to a rule's allow, and a service token to serviceTokens", async () => {
+  const pathRules = [ADMINS, { ...EDITORS, serviceTokens: true }, { paths: ["/people"] }];
+  const { tenant, at } = await site({ tokens: {}, pathRules });
+  const personal = await makePersonalToken(newBrowser(), tenant.url, idp, {}, inGroups("admins"));
+  const service = (await tenant.api("POST", "tokens", { kind: "service", name: "CI", apps: [tenant.url] })).body;
+  const tries = ({ token }) =>
+    Promise.all(
+      ["GET /", "GET /admin", "POST /", "POST /admin", "GET /people"].map((line) => {
+        const [method, path] = line.split(" ");
+        return newBrowser().status(at + path, { method, headers: bearer(token) });
+      }),
+    );
+  expect(await tries(personal)).toEqual([200, 200, 403, 403, 200]);
+  expect(await tries(service)).toEqual([200, 403, 200, 403, 403]);
+  expect(await (await send(`${at}/people`, { headers: bearer(service.token) })).text()).toContain("pathRules[2]");
+});
+
+test("the page and the audit log name the rule that refused", async () => {
+  const { tenant, at, staff } = await site({ pathRules: [EDITORS, ADMINS] });
+  const pages = [await staff.open(`${at}/admin`), await staff.submit(`${at}/page`)];
+  const events = await tenant.events("type=refusal");
+  const eventOf = (page) => events.find(({ reference }) => reference === referenceOn(page));
+  expect(pages[0].text).toContain("pathRules[1], for &quot;/admin&quot;");
+  expect(pages[0].text).not.toContain("admins");
+  expect(pages[1].text).toMatch(/pathRules\[0\], for POST, PUT, DELETE.*nothing was saved/);
+  expect(eventOf(pages[0])).toMatchObject({
+    code: "forbidden",
+    message: /pathRules\[1\]/,
+    expected: 'groups "admins"',
+  });
+  expect(pages.map((page) => /pathRules\[\d\]/.exec(eventOf(page).message)[0])).toEqual([
+    "pathRules[1]",
+    "pathRules[0]",
+  ]);
+});
+
+describe("saving", () => {
+  test.each([
+    [{ paths: ["/admin/*"] }, "paths[0]", /no wildcard/],
+    [{ paths: ["/a", "admin"] }, "paths[1]", /such as "\/health"/],
+    [{ paths: ["/users/:id"] }, "paths[0]", /segments before/],
+    [{ paths: ["/(a|b)"] }, "paths[0]", /pattern/],
+    [{ paths: [] }, "paths", /whole app/],
+    [{ paths: "/admin" }, "paths", /list of paths/],
+    [{ methods: ["DELTE"] }, "methods[0]", /such as "POST"/],
+    [{ methods: [] }, "methods", /Leave methods out/],
+    [{ signInWithinSeconds: 59 }, "signInWithinSeconds", /at least 60/],
+    [{ authnContext: { accept: ["mfa"] } }, "authnContext.accept[0]", /whole URI/],
+    [{ groups: ["admins"] }, "groups", /not a known field/],
+  ])("refuses %j with its place and the fix", async (change, field, message) => {
+    const apps = [{ url: "https://wiki.example", origin: ORIGIN, pathRules: [ADMINS, { ...ADMINS, ...change }] }];
+    const { status, body } = await api("PUT", `orgs/${unique()}`, { apps });
+    expect([status, body.errors]).toEqual([
+      400,
+      [{ field: `apps[0].pathRules[1].${field}`, message: expect.stringMatching(message) }],
+    ]);
+  });
+
+  test("takes 100 rules and no more", async () => {
+    const save = async (count) =>
+      (await api("PUT", `orgs/${unique()}`, { pathRules: Array(count).fill(ADMINS) })).status;
+    expect([await save(100), await save(101)]).toEqual([201, 400]);
+  });
+
+  test("warns of a tenant's rules that its apps do not inherit", async () => {
+    const { body } = await api("PUT", `orgs/${unique()}`, { pathRules: [ADMINS] });
+    expect(body.status.warnings.map(({ code }) => code)).toContain("rules_unused");
+  });
+
+  test("publishes format 2 only while a rule or a header needs it", async () => {
+    const app = { url: `https://${unique()}.example`, origin: ORIGIN };
+    const formatWith = async (settings) =>
+      (await env.PUBLISHED.get(`tenant:${(await createTenant(settings)).key}`, "json")).v;
+    expect(await formatWith({ apps: [{ ...app, originHeaders: { "Remote-User": { claim: "sub" } } }] })).toBe(2);
+    const tenant = await createTenant({ pathRules: [ADMINS] });
+    const format = async () => (await env.PUBLISHED.get(`tenant:${tenant.key}`, "json")).v;
+    expect(await format()).toBe(2);
+    await tenant.save({ pathRules: undefined });
+    expect(await format()).toBe(1);
+  });
+});
