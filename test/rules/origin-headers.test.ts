@@ -40,7 +40,7 @@ test("each claim arrives under its own name, encoded as our other headers are", 
     "my-groups": "a%2Cb,c",
     "my-attributes.dept": "R&D%2C EU,%C3%A9",
   });
-  expect((await tenant.save()).status.warnings).toContainEqual({
+  expect((await tenant.save()).warnings).toContainEqual({
     code: "header_never_sent",
     message: expect.stringContaining("My-attributes.constructor"),
   });

@@ -104,7 +104,7 @@ test("under BASE_URL, WebDAV's Destination cannot leave the tenant", async () =>
 });
 
 test("what a rule matches is never public, and a preflight shows none of it", async () => {
-  const { at } = await site({ publicPaths: ["/"], pathRules: [{ paths: ["/inner"] }, EDITORS] });
+  const { url: at } = await createTenant({ publicPaths: ["/"], pathRules: [{ paths: ["/inner"] }, EDITORS] });
   const stranger = newBrowser();
   expect(await statuses(stranger, at, ["/", "/INNER"])).toEqual({ "/": 200, "/INNER": 401 });
   expect(await stranger.status(at, { method: "POST" })).toBe(401);
@@ -180,7 +180,7 @@ describe("saving", () => {
 
   test("warns of a tenant's rules that its apps do not inherit", async () => {
     const { body } = await api("PUT", `orgs/${unique()}`, { pathRules: [ADMINS] });
-    expect(body.status.warnings.map(({ code }) => code)).toContain("rules_unused");
+    expect(body.warnings.map(({ code }) => code)).toContain("rules_unused");
   });
 
   test("publishes format 2 only while a rule or a header needs it", async () => {

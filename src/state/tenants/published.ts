@@ -4,7 +4,7 @@ import { MINUTE, SECOND } from "../../base/time.ts";
 import { BoundedCache } from "../../platform/cache.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import type { TenantKey } from "./names.ts";
-import { appHosts, type TenantRecord } from "./record.ts";
+import { appHosts, formatFor, type TenantRecord } from "./record.ts";
 
 /** Which tenant has claimed a host. That tenant's own record has the last word. */
 export interface HostRecord {
@@ -48,7 +48,7 @@ async function read(env: PlatformEnv, kvKey: string): Promise<Entry["value"]> {
 
   const text = await env.PUBLISHED.get(kvKey);
   const value = text === null ? null : (JSON.parse(text) as TenantRecord | HostRecord);
-  const isKnown = !value || value.v === 1 || (value.v === 2 && "settings" in value);
+  const isKnown = !value || value.v === 1 || ("settings" in value && value.v === formatFor(value.settings));
   if (!isKnown) throw new Error(`${kvKey} is from a later release of samlgate.`);
   // KV may lag behind what this isolate has already seen. It never takes an isolate back in time.
   const known = entries.get(kvKey);
