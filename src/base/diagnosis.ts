@@ -43,6 +43,8 @@ export function clip(text: string, length: number): string {
 
 /** Spells out control, bidirectional and zero-width characters, which could drive a terminal or disguise a value. */
 export function visible(text: string): string {
+  // Printable ASCII is nearly all that comes here, and the pattern below is slow to compile and to run.
+  if (!/[^ -~]/.test(text)) return text;
   return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (character) =>
     character.replace(/./gs, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`),
   );

@@ -166,7 +166,7 @@ export function codePointOrder(): (a: string | null, b: string | null) => number
   const keyOf = (name: string): string => {
     let key = keys.get(name);
     if (key === undefined) {
-      key = name.replace(/[\uD800-\uFFFF]/g, lift);
+      key = /[\uD800-\uFFFF]/.test(name) ? name.replace(/[\uD800-\uFFFF]/g, lift) : name;
       keys.set(name, key);
     }
     return key;

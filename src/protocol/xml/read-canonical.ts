@@ -23,7 +23,7 @@ const MAX_CANONICAL_NODES = 1.5 * MAX_NODES;
 
 const TAG_NAME = /<([^ >]+)/y;
 const ATTRIBUTE = / ([^ =>]+)="([^"]*)"/y;
-const ASCII_NAME = /^[A-Za-z_][\w.-]*$/;
+const ASCII_QNAME = /^[A-Za-z_][\w.-]*(?::[A-Za-z_][\w.-]*)?$/;
 /** An NCName, in the ranges that xmldom allows. It is slow to compile, and few documents need it. */
 const NAME =
   // biome-ignore lint/suspicious/noMisleadingCharacterClass: each joiner and combining mark is meant on its own
@@ -74,10 +74,10 @@ class Reader {
     const element = new CanonicalElement(tag, parent);
     let last: CanonicalNode | undefined;
     let childTag: ReadTag | undefined;
-    while (!this.#skip(tag.endTag)) {
+    while (this.#text[this.#position + 1] !== "/" || !this.#skip(tag.endTag)) {
       let node: CanonicalNode;
       if (this.#text[this.#position] !== "<") node = this.#characters();
-      else if (this.#skip("<!--")) node = this.#comment();
+      else if (this.#text[this.#position + 1] === "!" && this.#skip("<!--")) node = this.#comment();
       else {
         // Siblings share a scope, so a tag that repeats the one before it, as in a list of groups, means the same.
         if (!childTag || !this.#skip(childTag.source)) childTag = this.#startTag(tag.scope);
@@ -95,7 +95,7 @@ class Reader {
     const tagName = this.#match(TAG_NAME)?.[1] ?? "";
     const attributes: XmlAttribute[] = [];
     let declared: Map<string, string> | undefined;
-    for (let match = this.#match(ATTRIBUTE); match; match = this.#match(ATTRIBUTE)) {
+    for (let match = this.#attribute(); match; match = this.#attribute()) {
       const name = match[1] as string;
       const value = decode(match[2] as string, escapeAttribute);
       const [prefix, localName] = splitName(name);
@@ -113,6 +113,10 @@ class Reader {
     const namespaceURI = prefix ? resolve(prefix, scope) : scope.get("") || null;
     const source = this.#text.slice(start, this.#position);
     return { tagName, localName, namespaceURI, attributes, source, endTag: `</${tagName}>`, scope };
+  }
+
+  #attribute(): RegExpExecArray | null {
+    return this.#text[this.#position] === " " ? this.#match(ATTRIBUTE) : null;
   }
 
   /** Declarations come first, by prefix, then attributes by namespace and local name. This also rules out repeats. */
@@ -172,12 +176,9 @@ function splitName(name: string): [prefix: string | null, localName: string] {
   const colon = name.indexOf(":");
   const prefix = colon < 0 ? null : name.slice(0, colon);
   const localName = name.slice(colon + 1);
-  if (!isName(localName) || (prefix !== null && !isName(prefix))) throw notCanonical("a broken name");
-  return [prefix, localName];
-}
-
-function isName(name: string): boolean {
-  return ASCII_NAME.test(name) || NAME.test(name);
+  if (ASCII_QNAME.test(name) || (NAME.test(localName) && (prefix === null || NAME.test(prefix))))
+    return [prefix, localName];
+  throw notCanonical("a broken name");
 }
 
 function declare(scope: Map<string, string>, prefix: string, uri: string): Map<string, string> {

@@ -41,6 +41,8 @@ interface ScreenedTag {
 class Screen {
   readonly #text: string;
   readonly #maxNodes: number;
+  /** Most documents have no "&" and no "]]>", and one search of the whole is cheaper than one of each part. */
+  readonly #hasReferenceOrCloser: boolean;
   /** For each open element, how many namespace declarations are in scope. */
   readonly #open: number[] = [];
   #lastTag: ScreenedTag | undefined;
@@ -52,6 +54,7 @@ class Screen {
   constructor(text: string, maxNodes: number) {
     this.#text = text;
     this.#maxNodes = maxNodes;
+    this.#hasReferenceOrCloser = text.includes("&") || text.includes("]]>");
   }
 
   run(): number {
@@ -103,7 +106,7 @@ class Screen {
     }
     if (!this.#skip(TAG_CLOSE)) throw this.#broken("tag");
     const source = this.#text.slice(start, this.#position);
-    checkReferences(source);
+    if (this.#hasReferenceOrCloser) checkReferences(source);
     this.#lastTag = { source, attributes, declarations };
     return this.#lastTag;
   }
@@ -117,8 +120,10 @@ class Screen {
     const end = this.#text.indexOf("<", this.#position);
     const characters = this.#text.slice(this.#position, end < 0 ? undefined : end);
     if (this.#open.length === 0 && /[^ \t\n]/.test(characters)) throw notWellFormed("text outside the root element");
-    if (characters.includes("]]>")) throw notWellFormed('"]]>" in text');
-    checkReferences(characters);
+    if (this.#hasReferenceOrCloser) {
+      if (characters.includes("]]>")) throw notWellFormed('"]]>" in text');
+      checkReferences(characters);
+    }
     this.#position += characters.length;
     this.#nodes++;
   }

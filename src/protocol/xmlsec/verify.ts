@@ -1,5 +1,5 @@
 /** Enveloped XML signatures. This file is the trust boundary: what comes out of it is what the IdP signed. */
-import { fromBase64, sha256Hex, toBase64, utf8 } from "../../base/bytes.ts";
+import { fromBase64, latin1, sha256Hex, toBase64, utf8 } from "../../base/bytes.ts";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { canonicalize, isSameInVersion11 } from "../xml/c14n.ts";
 import type { CanonicalElement } from "../xml/canonical-tree.ts";
@@ -51,12 +51,12 @@ export async function verifyEnveloped(untrusted: Element, trust: Trust): Promise
   const { reference } = readSignedInfo(readCanonical(canonicalInfo));
   requireReferenceTo(untrusted, reference.uri);
   const content = canonicalForm(untrusted, reference.canonicalization, signature);
-  const digest = toBase64(new Uint8Array(await crypto.subtle.digest(reference.hash, utf8(content))));
-  if (digest !== toBase64(reference.digest)) {
+  const digest = new Uint8Array(await crypto.subtle.digest(reference.hash, utf8(content)));
+  if (latin1(digest) !== latin1(reference.digest)) {
     throw new XmlSecError("bad_signature", {
       problem: `The ${untrusted.localName} was changed after it was signed.`,
       expected: `the digest ${toBase64(reference.digest)}`,
-      received: digest,
+      received: toBase64(digest),
       fix: "Look for something on the way that reformats or re-encodes the XML. A saved copy must not be pretty-printed.",
     });
   }
