@@ -86,7 +86,7 @@ export default defineConfig({
         // Builds each release, so it needs git's history and, the first time, the npm registry.
         test: { name: "upgrade", include: ["test/upgrade/*.test.ts"], testTimeout: 120_000 },
       },
-      { plugins: insideWorkerd(), test: { name: "snapshot", include: ["test/formats/make.ts"], testTimeout: 30_000 } },
+      { plugins: insideWorkerd(), test: { name: "snapshot", include: ["test/formats/make*.ts"], testTimeout: 30_000 } },
     ],
   },
 });

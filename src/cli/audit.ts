@@ -22,7 +22,7 @@ export const audit: Command = {
 Prints events, newest first. With --json, one JSON object a line.
 
   --reference REF    The refusal whose page showed this reference
-  --type TYPE        sign_in, refusal, sign_out, revocation, member, token, setup_link, settings, certificate or warning
+  --type TYPE        sign_in, refusal, sign_out, revocation, member, token, setup_link, settings, certificate, backup or warning
   --code CODE        Such as "audience"
   --member ID        One member's events
   --actor TYPE[:ID]  Who caused them: operator, token, setup_link, member, idp or system

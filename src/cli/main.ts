@@ -13,6 +13,8 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ["tokens", async () => (await import("./tokens.ts")).tokens],
   ["audit", async () => (await import("./audit.ts")).audit],
   ["setup-links", async () => (await import("./setup-links.ts")).setupLinks],
+  ["backup", async () => (await import("./backup.ts")).backup],
+  ["restore", async () => (await import("./restore.ts")).restore],
   ["doctor", async () => (await import("./doctor.ts")).doctor],
   ["inspect", async () => (await import("./inspect.ts")).inspect],
   ["setup", async () => (await import("./setup.ts")).setup],

@@ -92,6 +92,43 @@ export class Store<Values> {
     await this.wakeAt(Date.now() + Math.min(FIRST_RETRY * 2 ** retries, SLOWEST_RETRY));
   }
 
+  get latestVersion(): number {
+    return this.#migrations.length;
+  }
+
+  get isStaged(): boolean {
+    return this.#version === 0 && this.#storage.kv.get("staged") !== undefined;
+  }
+
+  /**
+   * Gives an empty object the tables of this version, for a restore to fill. Until `adopt`, every read still finds
+   * nothing, and every write fails on making tables that exist.
+   */
+  stage(version: number, work: () => void): void {
+    this.#storage.transactionSync(() => {
+      this.#apply(this.#migrations.slice(0, version));
+      this.#storage.kv.put("staged", version);
+      work();
+    });
+  }
+
+  /** Takes the staged tables and these values as if an earlier release had stored them, migrates them, and does `work`. */
+  adopt(values: Partial<Values>, work: () => void): void {
+    const { kv } = this.#storage;
+    try {
+      this.#storage.transactionSync(() => {
+        this.#version = kv.get<number>("staged") as number;
+        for (const [name, value] of Object.entries({ ...values, version: this.#version })) kv.put(name, value);
+        kv.delete("staged");
+        this.#migrate();
+        work();
+      });
+    } catch (error) {
+      this.#version = 0;
+      throw error;
+    }
+  }
+
   async destroy(): Promise<void> {
     this.#version = 0;
     await Promise.all([this.#storage.deleteAlarm(), this.#storage.deleteAll()]);
@@ -100,13 +137,17 @@ export class Store<Values> {
   #migrate(): void {
     if (this.#version === this.#migrations.length) return;
     this.#storage.transactionSync(() => {
-      for (const migration of this.#migrations.slice(this.#version)) {
-        if (typeof migration === "function") migration(this.#storage);
-        else if (migration) this.#storage.sql.exec(migration);
-      }
+      this.#apply(this.#migrations.slice(this.#version));
       this.#storage.kv.put("version", this.#migrations.length);
     });
     this.#version = this.#migrations.length;
+  }
+
+  #apply(migrations: readonly Migration[]): void {
+    for (const migration of migrations) {
+      if (typeof migration === "function") migration(this.#storage);
+      else if (migration) this.#storage.sql.exec(migration);
+    }
   }
 }
 

@@ -1,4 +1,5 @@
 import { AUDIT_OPERATIONS } from "../audit/operations.ts";
+import { BACKUP_OPERATIONS } from "../backup/operations.ts";
 import { MEMBER_OPERATIONS } from "../members/operations.ts";
 import { SCIM_OPERATIONS } from "../scim/operations.ts";
 import { SETUP_LINK_OPERATIONS } from "../setup/operations.ts";
@@ -13,4 +14,5 @@ export const OPERATIONS: Operation[] = [
   ...TOKEN_OPERATIONS,
   ...SETUP_LINK_OPERATIONS,
   ...AUDIT_OPERATIONS,
+  ...BACKUP_OPERATIONS,
 ];

@@ -9,6 +9,7 @@ import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/ke
 import { slugOf } from "../../state/tenants/names.ts";
 import { originWarnings } from "../../state/tenants/origin-warnings.ts";
 import type { StoredKey } from "../../state/tenants/record.ts";
+import { restoredWarnings } from "../../state/tenants/restored.ts";
 import {
   expiryWarnings,
   ruleWarnings,
@@ -80,6 +81,7 @@ export async function warningsOf(
   return [
     ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
     ...expiryWarnings(record, Date.now()),
+    ...restoredWarnings(record, Date.now()),
     ...tokenWarnings,
     ...(await staleWarnings(admin, record)),
     ...settingsWarnings(record),

@@ -19,7 +19,8 @@ function cookieName({ config, app }: AppContext): string {
 
 function sealedFor({ config, app }: AppContext): string {
   const { idpTenant, tenant, url } = cookieOwner(config, app);
-  return `${idpTenant.instance} ${tenant.instance} ${url}`;
+  // An organization that is restored keeps its instance, and its enterprise's sessions go on.
+  return `${idpTenant.instance} ${tenant.instance} ${url}${tenant.restored ? ` ${tenant.restored.id}` : ""}`;
 }
 
 /** What the cookie says, whether or not that session is still live. */

@@ -15,6 +15,7 @@ import type { Answer } from "../../state/sessions/attempt.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { authenticationOf } from "../../state/sessions/step-up.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../../state/tenants/record.ts";
+import { requireIssuedSinceRestore } from "../../state/tenants/restored.ts";
 import type { AppContext } from "../http/context.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode, withCookies } from "../http/responses.ts";
@@ -55,6 +56,7 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
     throw refusal;
   }
   requireUsableNameId(nameId);
+  requireIssuedSinceRestore(app.idpTenant, signed.claims.issueInstant);
   if (signed.inResponseTo === null && app.idpTenant.settings.unsolicited !== "accept") {
     return turnAwayUnsolicited(context, relayState);
   }

@@ -11,6 +11,7 @@ export const EVENT_TYPES = [
   "settings",
   "certificate",
   "warning",
+  "backup",
 ] as const;
 
 export const ACTOR_TYPES = ["operator", "token", "setup_link", "member", "idp", "system"] as const;

@@ -51,7 +51,7 @@ export class AuditLog {
 
   /** Returns its ID. For a few minutes after a deploy, an edge with older code can still send one that has no actor. */
   add(event: Omit<AuditEvent, "id" | "at">, now: number): number {
-    const { type, code = null, reference = null, memberId = null } = event;
+    const { type, code = null } = event;
     const [last] = this.#tables.read<{ id: number | null; number: number | null }>(
       "SELECT (SELECT max(id) FROM events) AS id, (SELECT max(number) FROM events WHERE type = ? AND code IS ?) AS number",
       type,
@@ -61,23 +61,21 @@ export class AuditLog {
     const id = Math.max((last?.id ?? 0) + 2, now * IDS_PER_MILLISECOND + Number(type === "refusal"));
     const number = (last?.number ?? 0) + 1;
     const kept = type === "refusal" ? MAX_REFUSALS_OF_A_CODE : MAX_OF_A_KIND;
-    const body = JSON.stringify({ at: iso(now), ...event });
-    this.#tables.write(
-      "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-      id,
-      type,
-      code,
-      number,
-      reference,
-      memberId,
-      body,
-      event.actor?.type ?? null,
-      event.actor?.id ?? null,
-    );
+    this.#insert(id, number, { at: iso(now), ...event });
     if (type === "warning")
       this.#tables.write("INSERT OR REPLACE INTO last_warned VALUES (?, ?, ?)", code ?? "", event.message, id);
     this.#tables.write("DELETE FROM events WHERE type = ? AND code IS ? AND number <= ?", type, code, number - kept);
     return id;
+  }
+
+  /** Takes events from a backup, newest first, and skips those that it has. */
+  addEarlier(events: AuditEvent[]): void {
+    for (const { id, ...event } of events) {
+      if (this.#tables.read("SELECT 1 FROM events WHERE id = ?", id).length > 0) continue;
+      const query = "SELECT min(number) AS number FROM events WHERE type = ? AND code IS ?";
+      const [first] = this.#tables.read<{ number: number | null }>(query, event.type, event.code ?? null);
+      this.#insert(id, (first?.number ?? 1) - 1, event);
+    }
   }
 
   /** Whether this very warning was given in the last day. */
@@ -117,5 +115,12 @@ export class AuditLog {
 
   clear(): void {
     this.#tables.write("DELETE FROM events; DELETE FROM last_warned");
+  }
+
+  #insert(id: number, number: number, event: Omit<AuditEvent, "id">): void {
+    const { type, code = null, reference = null, memberId = null, actor } = event;
+    const values = [id, type, code, number, reference, memberId, JSON.stringify(event)];
+    const insert = "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)";
+    this.#tables.write(insert, ...values, actor?.type ?? null, actor?.id ?? null);
   }
 }

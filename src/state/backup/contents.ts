@@ -34,14 +34,17 @@ export const LEFT_OUT_TABLES: Record<string, string> = {
   setup_links: "One that has ended since the backup must not open again.",
 };
 
-export const IS_VALUE_KEPT: Record<keyof MasterValues, boolean> = {
+const IS_VALUE_KEPT: Record<keyof MasterValues, boolean> = {
   record: true,
   serial: true,
   refreshFailure: true,
   upkeepAt: false,
   promptedAt: false,
   draft: false,
+  lastBackup: false,
 };
+
+export const KEPT_VALUES = (Object.keys(IS_VALUE_KEPT) as (keyof MasterValues)[]).filter((name) => IS_VALUE_KEPT[name]);
 
 /** A token that was revoked after the backup is in it too, so a restore brings back only those that are hard to replace. */
 export const IS_TOKEN_RESTORED: Record<TokenKind, boolean> = {

@@ -4,6 +4,7 @@ import { fromBase64, latin1 } from "../../base/bytes.ts";
 import { DAY } from "../../base/time.ts";
 import { isAllowed } from "../tenants/allow.ts";
 import type { TenantRecord } from "../tenants/record.ts";
+import { awaitsSignIn } from "../tenants/restored.ts";
 import { type Member, type Profile, shutOutUnder } from "./member.ts";
 import { usernameOf } from "./username.ts";
 
@@ -33,7 +34,7 @@ type KeyFormat = "keys" | "gpg";
 
 /** Null when this member's keys may not be published. */
 export function publishedKeys(
-  { settings, idp }: TenantRecord,
+  { settings, idp, restored }: TenantRecord,
   member: Member,
   profile: Profile,
   format: KeyFormat,
@@ -41,6 +42,7 @@ export function publishedKeys(
   if (!settings.managedUsers?.publishKeys || shutOutUnder(settings, member) || member.issuer !== idp?.entityId)
     return null;
   if (Date.now() - member.lastSignInAt > settings.managedUsers.keysMaxAgeDays * DAY) return null;
+  if (awaitsSignIn({ restored }, member)) return null;
   if (!isAllowed(settings.allow, profile) || isSystemAccount(usernameOf(member.handle, settings) ?? "")) return null;
   const keys = format === "keys" ? profile.publicKeys.map(sshKey) : profile.gpgKeys.map(gpgKey);
   return keys.map((text) => (text === null ? "" : `${text}\n`)).join("");

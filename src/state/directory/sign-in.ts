@@ -23,6 +23,8 @@ export interface VerifiedSignIn extends Identity {
   profile: Profile;
   /** When the assertion reached the ACS. */
   arrivedAt: number;
+  /** Its IssueInstant. An edge that still runs an earlier release gives none. */
+  issuedAt?: number;
   sessionEnd: number;
   warnings: Warning[];
 }
@@ -47,6 +49,7 @@ export function signInFrom(
     username: claimUsername(claims, settings),
     profile: readProfile(claims, settings),
     arrivedAt: now,
+    issuedAt: claims.issueInstant,
     sessionEnd: sessionEnd(claims.sessionNotOnOrAfter, now),
     warnings,
   };

@@ -6,6 +6,7 @@ import { type Outcome, outcomeOf, unwrap } from "../../platform/refusal.ts";
 import type { Namespace } from "../../platform/rpc.ts";
 import { Store } from "../../platform/storage.ts";
 import { type Actor, OPERATOR } from "../audit/event.ts";
+import type { Trailer } from "../backup/format.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import { type HostRecord, hostKvKey } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
@@ -19,6 +20,10 @@ const MIGRATIONS = [
 ];
 
 type Saved = Promise<Outcome<{ record: TenantRecord; created: boolean }>>;
+
+function familyOf(key: TenantKey, { settings }: Setup): string {
+  return settings.enterprise ? `enterprises/${settings.enterprise}` : key;
+}
 
 /**
  * Which tenants exist and which has each host. Every save and deletion passes through here, one at a time.
@@ -55,7 +60,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   saveIf(key: TenantKey, setup: Setup, save: Save): Saved {
-    const family = setup.settings.enterprise ? `enterprises/${setup.settings.enterprise}` : key;
+    const family = familyOf(key, setup);
     return this.#locked(key, family, async () => {
       const config = await configOf(this.env);
       const created = !this.#claims.has(key);
@@ -66,6 +71,22 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).saveIf(key, setup, save));
       await this.#settle(key, record);
       return { record, created };
+    });
+  }
+
+  /** Makes a tenant of the restore whose other parts have all reached its object. */
+  restore(staged: TenantRecord, id: string, trailer: Trailer, actor: Actor): Promise<Outcome<TenantRecord>> {
+    const { key } = staged;
+    const family = familyOf(key, staged);
+    return this.#locked(key, family, async () => {
+      const config = await configOf(this.env);
+      this.#claims.check(config, key, staged, actor);
+      await this.#endSessionsOf(this.#claims.displacedBy(key, staged), actor);
+      this.#claims.reserve(config, key, staged);
+      await this.#unsettle(key, family);
+      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).finishRestore(id, trailer, actor));
+      await this.#settle(key, record);
+      return record;
     });
   }
 
@@ -114,10 +135,13 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   async #displace(key: TenantKey, setup: Setup, save: Save): Promise<void> {
     const organizations = this.#claims.displacedBy(key, setup);
     if (organizations.length === 0) return;
-    const { actor } = save;
     const enterprise = this.env.TENANT.getByName(key);
     requirePrecondition(save, (await enterprise.state())?.record);
     unwrap(await enterprise.check(setup));
+    await this.#endSessionsOf(organizations, save.actor);
+  }
+
+  async #endSessionsOf(organizations: TenantKey[], actor: Actor): Promise<void> {
     const change = { kind: "revokeAll", reason: "Its enterprise now has an IdP." } as const;
     for (const organization of organizations)
       unwrap(await this.env.TENANT.getByName(organization).change(change, { actor }));

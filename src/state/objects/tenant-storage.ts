@@ -6,6 +6,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import { Store } from "../../platform/storage.ts";
 import type { Actor } from "../audit/event.ts";
 import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
+import { OpenSnapshots } from "../backup/open-snapshots.ts";
 import { requireFit } from "../directory/consequences.ts";
 import { Directory } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
@@ -40,8 +41,10 @@ export class TenantStorage {
   readonly deliveries: Deliveries;
   readonly tokens: TokenStore;
   readonly setupLinks: SetupLinks;
+  readonly snapshots: OpenSnapshots;
 
   constructor(storage: DurableObjectStorage) {
+    this.snapshots = new OpenSnapshots(storage, MIGRATIONS.length);
     this.store = new Store(storage, MIGRATIONS);
     this.audit = new AuditLog(this.store);
     this.master = new MasterCopy(this.store, this.audit);
@@ -119,6 +122,7 @@ export class TenantStorage {
   remove(): void {
     const { key } = this.master.record;
     this.store.transaction(() => {
+      this.snapshots.clear();
       this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true });
       this.tokens.clear();
       this.setupLinks.clear();

@@ -7,6 +7,9 @@ import type { Namespace } from "../../platform/rpc.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { type Actor, type AuditEvent, type NewEvent, OPERATOR } from "../audit/event.ts";
 import type { EventQuery } from "../audit/log.ts";
+import type { LaterPart, Trailer } from "../backup/format.ts";
+import type { Position, SnapshotPage } from "../backup/snapshot.ts";
+import type { RestorePlan } from "../backup/staging.ts";
 import type { Admission } from "../directory/admission.ts";
 import { type Consequences, consequencesOf } from "../directory/consequences.ts";
 import type { MemberQuery } from "../directory/directory.ts";
@@ -16,12 +19,15 @@ import type { ScimReply, ScimRequest } from "../provisioning/message.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { KeyUse } from "../tenants/maintenance.ts";
-import type { TenantKey } from "../tenants/names.ts";
+import { refusalLogName, type TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { requireIssuedSinceRestore } from "../tenants/restored.ts";
 import type { Save, Write } from "../tenants/write.ts";
 import type { SetupLink } from "../tokens/setup-links.ts";
 import type { IssuedToken, Token, TokenQuery, TokenRef, TokenRequest, TokenVerdict } from "../tokens/token.ts";
 import { TenantAlarm } from "./tenant-alarm.ts";
+import { TenantArchive } from "./tenant-archive.ts";
+import type { BegunBackup } from "./tenant-backups.ts";
 import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
 import { type Admitted, type MemberAction, type MemberDetails, TenantMembers } from "./tenant-members.ts";
 import { TenantScim } from "./tenant-scim.ts";
@@ -33,10 +39,6 @@ interface TenantEnv extends PlatformEnv, MemberEnv {
   TENANT: Namespace<{ erase(): void }>;
 }
 
-export function refusalLogName({ key, instance }: Pick<TenantRecord, "key" | "instance">): string {
-  return `${key}/refusals/${instance}`;
-}
-
 export interface TenantState {
   record: TenantRecord;
   draft: Setup | null;
@@ -44,6 +46,8 @@ export interface TenantState {
   lastSignInAt: string | null;
   /** An object that still runs the first release gives none. */
   tokenWarnings?: Warning[];
+  /** The moment that the last saved backup shows. */
+  lastBackupAt?: number;
   /** Whether KV has taken the latest revision. */
   published: boolean;
 }
@@ -57,6 +61,7 @@ export class Tenant extends DurableObject<TenantEnv> {
   readonly #alarm = new TenantAlarm(this.#storage, this.#changes, () => this.env);
   readonly #members = new TenantMembers(this.#storage, () => this.env);
   readonly #scim = new TenantScim(this.#storage, () => this.env);
+  readonly #archive = new TenantArchive(this.#storage, this.ctx.storage, this.#changes, () => this.env);
 
   async state(): Promise<TenantState | null> {
     const { store, audit, master } = this.#storage;
@@ -69,6 +74,7 @@ export class Tenant extends DurableObject<TenantEnv> {
       refreshFailure: store.get("refreshFailure") ?? null,
       lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
       tokenWarnings: this.#storage.tokens.warnings(Date.now()),
+      lastBackupAt: store.get("lastBackup")?.takenAt,
       published: master.outbox.isEmpty,
     };
   }
@@ -80,6 +86,7 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   /** For the Registry alone, which has checked the set-up against other tenants. */
   async saveIf(key: TenantKey, setup: Setup, save: Save): Changed {
+    await this.#archive.giveWay();
     await this.#alarm.catchUp();
     return this.#changes.save(key, setup, save);
   }
@@ -110,7 +117,10 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   async admit(signIn: VerifiedSignIn, browser: string, address?: string): Promise<Outcome<Admitted>> {
     await this.#alarm.catchUp();
-    return outcomeOf(() => this.#members.admit(signIn, browser, address));
+    return outcomeOf(() => {
+      requireIssuedSinceRestore(this.#storage.master.record, signIn.issuedAt);
+      return this.#members.admit(signIn, browser, address);
+    });
   }
 
   tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Promise<Outcome<Admission>> {
@@ -227,6 +237,46 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#storage.store.destroy();
   }
 
+  /** For a refusal log, when its tenant is restored. */
+  async restoreRefusals(events: AuditEvent[]): Promise<void> {
+    const { store, audit } = this.#storage;
+    store.transaction(() => audit.addEarlier(events));
+    await store.wakeBy(Date.now() + DAY);
+  }
+
+  beginBackup(): Promise<Outcome<BegunBackup>> {
+    return this.#archive.backUp((backups) => backups.begin());
+  }
+
+  readBackup(id: string, from: Position): Promise<Outcome<SnapshotPage | null>> {
+    return this.#archive.backUp((backups) => backups.read(id, from));
+  }
+
+  finishBackup(id: string, actor: Actor): Promise<Outcome<void>> {
+    return this.#archive.backUp((backups) => backups.finish(id, actor));
+  }
+
+  cancelBackup(id: string): void {
+    this.#storage.snapshots.drop(id);
+  }
+
+  beginRestore(plan: RestorePlan): Promise<Outcome<string>> {
+    return this.#archive.restore((restores) => restores.begin(plan));
+  }
+
+  addToRestore(id: string, part: LaterPart): Changed {
+    return this.#archive.restore((restores) => restores.add(id, part));
+  }
+
+  /** For the Registry alone. */
+  finishRestore(id: string, trailer: Trailer, actor: Actor): Changed {
+    return this.#archive.restore((restores) => restores.finish(id, trailer, actor));
+  }
+
+  cancelRestore(id: string): Promise<Outcome<void>> {
+    return this.#archive.restore((restores) => restores.cancel(id));
+  }
+
   // The first release's Worker calls the next seven, for a few minutes after a deploy.
 
   save(key: TenantKey, setup: Setup): Changed {
@@ -259,6 +309,6 @@ export class Tenant extends DurableObject<TenantEnv> {
   }
 
   override alarm(): Promise<void> {
-    return this.#alarm.run();
+    return this.#archive.alarm(() => this.#alarm.run());
   }
 }

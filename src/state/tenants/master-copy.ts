@@ -14,7 +14,7 @@ import { describeChange, isSameIdp } from "./changes.ts";
 import { Drafts, type DraftValues } from "./drafts.ts";
 import type { TenantKey } from "./names.ts";
 import { tenantKvKey } from "./published.ts";
-import { formatFor, type Setup, type TenantKeys, type TenantRecord } from "./record.ts";
+import { type BackupRef, formatFor, type Setup, type TenantKeys, type TenantRecord } from "./record.ts";
 import { expiryWarnings } from "./warnings.ts";
 
 export interface MasterValues extends DraftValues {
@@ -25,6 +25,8 @@ export interface MasterValues extends DraftValues {
   upkeepAt: number;
   /** When an unknown signer last prompted a refresh. */
   promptedAt: number;
+  /** The latest backup that was saved, or that the tenant was restored from. */
+  lastBackup: BackupRef;
 }
 
 export class MasterCopy {
@@ -71,6 +73,13 @@ export class MasterCopy {
     });
   }
 
+  /** For a record that has just come from a backup. Its IdP's metadata may be old, so the maintenance is due at once. */
+  restore(id: string, backup: BackupRef, event: NewEvent): TenantRecord {
+    this.store.set("upkeepAt", Date.now());
+    this.store.set("lastBackup", backup);
+    return this.update({ revokedThrough: this.nextSerial(), restored: { id, at: Date.now(), backup } }, event);
+  }
+
   replace(setup: Setup, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       const before = this.record;
@@ -91,7 +100,8 @@ export class MasterCopy {
   remove(): void {
     this.outbox.add(tenantKvKey(this.record.key), null);
     this.drafts.clear();
-    for (const name of ["record", "refreshFailure", "upkeepAt", "promptedAt"] as const) this.store.set(name, undefined);
+    for (const name of ["record", "refreshFailure", "upkeepAt", "promptedAt", "lastBackup"] as const)
+      this.store.set(name, undefined);
   }
 
   note(event: NewEvent): void {

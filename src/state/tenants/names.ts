@@ -20,6 +20,11 @@ export function slugOf(key: TenantKey): string {
   return key.slice(key.indexOf("/") + 1);
 }
 
+/** The name of the Tenant object that keeps this tenant's refusals. */
+export function refusalLogName({ key, instance }: { key: TenantKey; instance: string }): string {
+  return `${key}/refusals/${instance}`;
+}
+
 /** Splits "/orgs/acme/saml/sso" into the tenant that it names and "/saml/sso". */
 export function splitPath(pathname: string): { key: TenantKey; rest: string } | null {
   const [, kind, slug] = pathname.split("/", 3);

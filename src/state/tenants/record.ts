@@ -123,6 +123,12 @@ export interface TenantKeys {
   oidcKeys?: (StoredKey & { n: string; e: string })[];
 }
 
+export interface BackupRef {
+  id: string;
+  /** The moment that it shows. */
+  takenAt: number;
+}
+
 export interface TenantRecord extends Setup, TenantKeys {
   v: 1 | 2;
   key: TenantKey;
@@ -136,6 +142,8 @@ export interface TenantRecord extends Setup, TenantKeys {
   appsAddedAt?: Record<string, number>;
   createdAt: number;
   updatedAt: number;
+  /** The last restore that it has come through. */
+  restored?: { id: string; at: number; backup: BackupRef };
 }
 
 /** A release that knows only format 1 would ignore these two settings and let people through, so it must refuse. */

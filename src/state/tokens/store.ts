@@ -10,6 +10,7 @@ import type { Directory } from "../directory/directory.ts";
 import { shutOutUnder } from "../directory/member.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import { clientOf } from "../tenants/record.ts";
+import { awaitsSignIn } from "../tenants/restored.ts";
 import { mintToken } from "./format.ts";
 import { expiryOf } from "./lifetime.ts";
 import { TokenTable } from "./table.ts";
@@ -170,6 +171,7 @@ export class TokenStore {
     if (!member) return { reason: "revoked" };
     const refusal = shutOutUnder(this.#master.record.settings, member);
     if (refusal) return { reason: "shut_out", token, code: refusal.code };
+    if (awaitsSignIn(this.#master.record, member)) return { reason: "sign_in_due", token, code: "restored" };
     const signInBy = member.lastSignInAt + tokens.maxDaysSinceSignIn * DAY;
     // A SCIM rename can leave a member with no NameID, and a token would then have no subject.
     if (signInBy <= now || !member.nameId) return { reason: "sign_in_due", token };

@@ -1,0 +1,60 @@
+/** Reads a tenant as a backup, one part for each call. All that the next call needs to know is sealed in its cursor. */
+import { iso } from "../../base/time.ts";
+import { refuseField, unwrap } from "../../platform/refusal.ts";
+import { retrying } from "../../platform/retry.ts";
+import { type Counts, FORMAT, FORMAT_VERSION, type Rows, tally, withDigest } from "../../state/backup/format.ts";
+import type { Position } from "../../state/backup/snapshot.ts";
+import { refusalLog, tenantObject } from "../../state/objects/env.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
+import type { Admin } from "../admin.ts";
+import type { BackupPart } from "./schemas.ts";
+
+interface Cursor {
+  instance: string;
+  digest: string;
+  counts: Counts;
+  /** The tables come first. Then come the refusals, which another object keeps, from the newest back. */
+  next: Position | { refusalsBefore?: number };
+}
+
+const REFUSALS_PER_PART = 200;
+
+export async function beginBackup(admin: Admin, key: TenantKey): Promise<BackupPart> {
+  const { id, takenAt, schema, values } = unwrap(await tenantObject(admin.env, key).beginBackup());
+  const about = { id, tenant: key, takenAt: iso(takenAt), baseUrl: admin.config.base.origin };
+  const part = await withDigest("", { format: FORMAT, version: FORMAT_VERSION, ...about, schema, values } as const);
+  const cursor: Cursor = { instance: values.record.instance, digest: part.digest, counts: {}, next: { table: 0 } };
+  return { id, part, cursor: await seal(admin, key, id, cursor) };
+}
+
+export async function readPart(admin: Admin, key: TenantKey, id: string, sealed: string): Promise<BackupPart> {
+  const opened = await admin.config.cookies.open(sealed, sealedFor(key, id));
+  if (opened === null) throw refuseField("invalid_request", "cursor", "Must be a cursor of this backup.");
+  const cursor: Cursor = JSON.parse(opened);
+  const found = await readNext(admin, key, id, cursor);
+  if (!found) return { id, part: await withDigest(cursor.digest, { counts: cursor.counts }), cursor: null };
+  const part = (await withDigest(cursor.digest, found.page)) as BackupPart["part"];
+  const after = { ...cursor, digest: part.digest, counts: tally(cursor.counts, found.page), next: found.next };
+  return { id, part, cursor: await seal(admin, key, id, after) };
+}
+
+async function readNext(
+  { env }: Admin,
+  key: TenantKey,
+  id: string,
+  { instance, next }: Cursor,
+): Promise<{ page: Rows | { refusals: unknown[] }; next: Cursor["next"] } | null> {
+  const rows = "table" in next && unwrap(await retrying(() => tenantObject(env, key).readBackup(id, next)));
+  if (rows) return rows;
+  const query = { before: "table" in next ? undefined : next.refusalsBefore, limit: REFUSALS_PER_PART };
+  const refusals = await retrying(() => refusalLog(env, { key, instance }).events(query));
+  return refusals.length > 0 ? { page: { refusals }, next: { refusalsBefore: refusals.at(-1)?.id } } : null;
+}
+
+function seal({ config }: Admin, key: TenantKey, id: string, cursor: Cursor): Promise<string> {
+  return config.cookies.seal(JSON.stringify(cursor), sealedFor(key, id));
+}
+
+function sealedFor(key: TenantKey, id: string): string {
+  return `backup ${key} ${id}`;
+}

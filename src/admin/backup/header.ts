@@ -1,0 +1,72 @@
+/** From a backup's header to the plan of a restore. A digest shows damage but not forgery, so its record is checked too. */
+import * as z from "zod";
+import { quote, quoteAll } from "../../base/diagnosis.ts";
+import type { Config } from "../../platform/config.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
+import { KEPT_VALUES } from "../../state/backup/contents.ts";
+import { damaged, type Header, tooNew } from "../../state/backup/format.ts";
+import type { RestorePlan } from "../../state/backup/staging.ts";
+import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/keys.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
+import type { TenantKeys, TenantRecord } from "../../state/tenants/record.ts";
+import { settingsSchema } from "../../state/tenants/settings.ts";
+
+const keys = z.array(z.looseObject({ id: z.string(), createdAt: z.int(), sealed: z.string() })).min(1);
+
+const storedValues = z.looseObject({
+  serial: z.int(),
+  record: z.looseObject({
+    key: z.string(),
+    instance: z.string().regex(/^[0-9a-f]{32}$/),
+    createdAt: z.int(),
+    settings: z.looseObject({ apps: z.array(z.looseObject({ url: z.url() })).optional() }),
+    idp: z.looseObject({ entityId: z.string(), certificates: z.array(z.looseObject({})) }).nullable(),
+    cookieSecret: z.string(),
+    samlKeys: keys,
+    tokenKeys: keys,
+  }),
+});
+
+export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Header): RestorePlan["values"] {
+  const [issue] = storedValues.safeParse(values).error?.issues ?? [];
+  if (issue) throw damaged(`Its ${issue.path.join(".")} is not valid.`);
+  const { record } = values as RestorePlan["values"];
+  const other = [tenant, record.key].find((name) => name !== key);
+  if (other !== undefined) {
+    throw new Refusal("invalid_request", {
+      problem: `This is a backup of ${quote(other)}. A tenant can be restored only under its own name.`,
+    });
+  }
+  const unknown = Object.keys(values).filter((name) => !KEPT_VALUES.some((kept) => kept === name));
+  if (unknown.length > 0) throw tooNew(`It has the value ${quoteAll(unknown)}`);
+  requireKnownSettings(record);
+  if (record.settings.subdomain && !config.tenantDomain) {
+    throw new Refusal("conflict", {
+      problem: "This enterprise has a subdomain, and this deployment has no TENANT_DOMAIN.",
+      fix: "Set that variable, and then restore it.",
+    });
+  }
+  return values as RestorePlan["values"];
+}
+
+/** A setting that this release would ignore may be a rule. Limits are not checked, as they may have been wider once. */
+function requireKnownSettings({ settings }: TenantRecord): void {
+  for (const issue of settingsSchema.safeParse(settings).error?.issues ?? []) {
+    if (issue.code === "unrecognized_keys") throw tooNew(`It has the setting ${quoteAll(issue.keys)}`);
+    if (issue.code === "invalid_type") throw damaged(`Its setting ${quote(issue.path.join("."))} is not valid.`);
+  }
+}
+
+/** The cookies' secret is always new, so that no earlier cookie opens. */
+export async function keysFor({ vault }: Config, record: TenantRecord, areNew: boolean): Promise<TenantKeys> {
+  if (areNew) return createKeys(vault, record.key);
+  try {
+    return { ...(await sealAnew(vault, record)), cookieSecret: await createCookieSecret(vault, record.key) };
+  } catch (error) {
+    if (toRefusal(error).code !== "misconfigured") throw error;
+    throw new Refusal("conflict", {
+      problem: "The backup's keys were sealed under another MASTER_KEY.",
+      fix: "Set that key as MASTER_KEY or MASTER_KEY_PREVIOUS. If it is lost, restore with --new-keys, and then give the IdP our new metadata.",
+    });
+  }
+}

@@ -1,0 +1,108 @@
+/** What `backup` and `restore` share: repeating a call that failed, showing progress, and going through the tenants. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { utf8 } from "../../base/bytes.ts";
+import { DiagnosedError, messageOf } from "../../base/diagnosis.ts";
+import { SECOND } from "../../base/time.ts";
+import { type Counts, countOf, REFUSALS } from "../../state/backup/format.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
+import { type Client, Refused } from "../client.ts";
+import { Failure } from "../command.ts";
+import { print } from "../terminal.ts";
+
+/** In seconds. Together they outlast a deploy or the restart of an object. */
+const WAITS = [0.5, 1, 2, 4, 8, 15];
+const PROGRESS_INTERVAL = 5 * SECOND;
+
+export const note = (line: string): void => print([line], process.stderr);
+
+/** Every operation of a backup or a restore is safe to repeat. */
+export async function post<Result>(client: Client, path: string, body?: object): Promise<Result> {
+  const bytes = body && utf8(JSON.stringify(body));
+  for (const wait of WAITS) {
+    try {
+      return await client.call("POST", path, bytes);
+    } catch (error) {
+      if (!(error instanceof Failure) || (error instanceof Refused && error.code !== "unavailable")) throw error;
+      note(`${error.message} Trying again in ${wait} s.`);
+      await sleep(wait * SECOND);
+    }
+  }
+  return client.call("POST", path, bytes);
+}
+
+/** If `work` fails, tells the deployment to let go of `path`, which it would otherwise do in its own time. */
+export async function cancellingOnFailure<T>(client: Client, path: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    await client.call("DELETE", path).catch(() => {});
+    throw error;
+  }
+}
+
+/** Returns a function that says how far it has come: at once, and then every few seconds. */
+export function progressOf(label: string): (detail: string) => void {
+  let shownAt = Date.now();
+  note(`${label}…`);
+  return (detail) => {
+    if (Date.now() - shownAt < PROGRESS_INTERVAL) return;
+    shownAt = Date.now();
+    note(`${label}: ${detail}`);
+  };
+}
+
+export interface Failed {
+  tenant: TenantKey;
+  error: string;
+}
+
+/** One tenant's failure holds up no other, unless the deployment has stopped answering. */
+export async function forEachTenant<Done>(
+  keys: TenantKey[],
+  work: (key: TenantKey) => Promise<Done>,
+): Promise<{ done: Done[]; failed: Failed[] }> {
+  const [done, failed]: [Done[], Failed[]] = [[], []];
+  let isUnreachable = false;
+  for (const tenant of keys) {
+    try {
+      if (isUnreachable) throw new Failure("It was not tried, as the deployment has stopped answering.");
+      done.push(await work(tenant));
+    } catch (error) {
+      if (!(error instanceof Failure || error instanceof DiagnosedError || isOfFiles(error))) throw error;
+      isUnreachable ||= error instanceof Failure && !(error instanceof Refused);
+      failed.push({ tenant, error: messageOf(error) });
+    }
+  }
+  return { done, failed };
+}
+
+export function isOfFiles(error: unknown): boolean {
+  return error instanceof Error && "syscall" in error;
+}
+
+export interface Contents {
+  members: number;
+  scimUsers: number;
+  scimGroups: number;
+  events: number;
+}
+
+export function contentsOf(counts: Counts): Contents {
+  return {
+    members: countOf(counts, "members"),
+    scimUsers: countOf(counts, "scim_users"),
+    scimGroups: countOf(counts, "scim_groups"),
+    events: countOf(counts, "events") + countOf(counts, REFUSALS),
+  };
+}
+
+export function describeContents({ members, scimUsers, scimGroups, events }: Contents): string {
+  const amounts = { member: members, "SCIM user": scimUsers, "SCIM group": scimGroups, event: events };
+  return Object.entries(amounts)
+    .map(([noun, count]) => amount(count, noun))
+    .join(", ");
+}
+
+export function amount(count: number, noun: string): string {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}

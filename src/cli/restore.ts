@@ -1,0 +1,119 @@
+import { existsSync } from "node:fs";
+import type { RestoreState } from "../admin/backup/schemas.ts";
+import type { DeploymentStatus } from "../admin/tenants/schemas.ts";
+import { messageOf, quote } from "../base/diagnosis.ts";
+import type { Header } from "../state/backup/format.ts";
+import { kindOf, type TenantKey } from "../state/tenants/names.ts";
+import { Checker, partsOf } from "./backup/file.ts";
+import { fileOf, tenantsIn } from "./backup/folder.ts";
+import {
+  amount,
+  type Contents,
+  cancellingOnFailure,
+  contentsOf,
+  describeContents,
+  forEachTenant,
+  note,
+  post,
+  progressOf,
+} from "./backup/run.ts";
+import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
+import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
+import { print, printJson } from "./terminal.ts";
+
+export const restore: Command = {
+  summary: "Restore tenants that do not exist from a folder of backups",
+  help: `Usage: samlgate restore DIR [TENANT...] [--no-tokens] [--new-keys]
+
+Restores each TENANT, or every tenant in DIR, enterprises first. A tenant that exists is refused.
+Nothing of a tenant is served until all of it has arrived, so an interrupted restore can be run again.
+
+  --no-tokens        Restore no tokens, as when one may have been revoked since the backup
+  --new-keys         Make new keys, as when the MASTER_KEY of the backup is lost
+${API_HELP}`,
+  run,
+};
+
+interface Choices {
+  tokens: boolean;
+  newKeys: boolean;
+}
+
+interface Restored extends Contents, Pick<Header, "takenAt" | "baseUrl"> {
+  tenant: TenantKey;
+  /** Whether an earlier run had already restored it from this very backup. */
+  already: boolean;
+}
+
+async function run(args: string[]): Promise<ExitCode> {
+  const flag = { type: "boolean" } as const;
+  const { values, positionals } = readArguments(args, { ...API_OPTIONS, "no-tokens": flag, "new-keys": flag });
+  expectPositionals(positionals, "restore DIR [TENANT...] [--no-tokens] [--new-keys]", 1, Infinity);
+  const [folder, ...names] = positionals as [string, ...string[]];
+  const keys = await chooseTenants(folder, names);
+  const choices = { tokens: !values["no-tokens"], newKeys: Boolean(values["new-keys"]) };
+  const client = new Client(values.url);
+  const { baseUrl } = await client.call<DeploymentStatus>("GET", "status");
+
+  const { done, failed } = await forEachTenant(keys, (key) => load(client, key, fileOf(folder, key), choices));
+  const restored = done.filter(({ already }) => !already);
+  for (const { tenant } of done.filter(({ already }) => already)) {
+    const error = "It already exists, and was restored from this very backup.";
+    // That is no failure in a run that takes up where another stopped.
+    if (restored.length > 0) note(`${tenant} was skipped. ${error}`);
+    else failed.push({ tenant, error });
+  }
+  const advice = restored.length > 0 ? adviceFor(restored, choices, baseUrl) : [];
+  if (values.json) printJson({ restored: restored.map(({ already: _, ...one }) => one), failed, advice });
+  else {
+    const lines = restored.map((one) => `Restored ${one.tenant} as of ${one.takenAt}: ${describeContents(one)}.`);
+    print([...lines, `Restored ${amount(restored.length, "tenant")}.`, ...advice.flatMap((line) => ["", line])]);
+  }
+  for (const { tenant, error } of failed) note(`samlgate: ${tenant} was not restored. ${error}`);
+  return failed.length > 0 ? EXIT.refused : EXIT.ok;
+}
+
+async function chooseTenants(folder: string, names: string[]): Promise<TenantKey[]> {
+  const named = [...new Set(names.map(readTenantKey))];
+  const missing = named.find((key) => !existsSync(fileOf(folder, key)));
+  if (missing) throw new UsageError(`There is no backup of ${missing} at ${quote(fileOf(folder, missing))}.`);
+  if (named.length > 0) return named.sort((a, b) => kindOf(a).localeCompare(kindOf(b)));
+  const found = await tenantsIn(folder).catch((error: unknown) => {
+    throw new UsageError(`Cannot read ${quote(folder)}: ${messageOf(error)}`);
+  });
+  if (found.length > 0) return found;
+  throw new UsageError(`There is no orgs/SLUG.jsonl or enterprises/SLUG.jsonl in the folder ${quote(folder)}.`);
+}
+
+/** The file is read twice, so that a damaged one is refused before anything is sent. */
+async function load(client: Client, key: TenantKey, file: string, choices: Choices): Promise<Restored> {
+  const progress = progressOf(`Restoring ${key}`);
+  const whole = new Checker();
+  for await (const _ of partsOf(file, whole)) progress(`${amount(whole.rows, "row")} checked`);
+  const header = whole.end();
+
+  const { id, done } = await post<RestoreState>(client, `${key}/restores`, { header, ...choices });
+  const path = `${key}/restores/${segment(id)}`;
+  const sent = new Checker();
+  const send = async (): Promise<void> => {
+    for await (const part of partsOf(file, sent)) {
+      if (!("format" in part)) await post(client, `${path}/parts`, part);
+      progress(`${sent.rows.toLocaleString("en")} of ${amount(whole.rows, "row")} sent`);
+    }
+  };
+  if (!done) await cancellingOnFailure(client, path, send);
+  return { tenant: key, takenAt: header.takenAt, baseUrl: header.baseUrl, ...contentsOf(whole.counts), already: done };
+}
+
+function adviceFor(restored: Restored[], { tokens, newKeys }: Choices, baseUrl: string): string[] {
+  const [earliest] = restored.map(({ takenAt }) => takenAt).sort();
+  const moved = restored.find((one) => one.baseUrl !== baseUrl);
+  return [
+    `An IdP sends only changes, so apply every removal since ${earliest} again: deactivated and deleted users, changes to groups, suspensions and revoked tokens.`,
+    tokens
+      ? "Every session is over. Service, SCIM and client tokens work again, and personal tokens rest until their member signs in. Admin tokens and OAuth grants were not restored."
+      : "Every session is over, and no token was restored.",
+    newKeys && "The keys are new. Give our metadata again to each IdP that encrypts or checks our signatures.",
+    moved && `BASE_URL was ${moved.baseUrl} and is now ${baseUrl}, so IdPs and apps need the new addresses.`,
+  ].filter((line) => typeof line === "string");
+}

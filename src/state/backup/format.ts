@@ -1,0 +1,110 @@
+/**
+ * A backup, format 1: a sequence of JSON objects, called parts. It begins with a header and ends with a trailer. Each
+ * part has a digest that also covers all the parts before it, so damage shows at the part where it begins.
+ */
+import * as z from "zod";
+import { sha256Hex } from "../../base/bytes.ts";
+import { Refusal } from "../../platform/refusal.ts";
+
+export const FORMAT = "samlgate-backup";
+export const FORMAT_VERSION = 1;
+
+/** The name under which the refusal log's events are counted, beside the tables. */
+export const REFUSALS = "refusals";
+export const MAX_PART_ROWS = 1000;
+/** A Durable Object's own limit. */
+const MAX_COLUMNS = 100;
+
+const digest = z.string().regex(/^[0-9a-f]{64}$/);
+const name = z.string().max(100);
+
+export const headerPart = z.strictObject({
+  format: z.literal(FORMAT),
+  version: z.literal(FORMAT_VERSION),
+  id: z.string().regex(/^[0-9a-f]{16}$/),
+  tenant: name,
+  takenAt: z.iso.datetime().describe("The moment that the backup shows."),
+  baseUrl: z.url().max(300),
+  schema: z.int().min(1).describe("How many migrations the tenant's object had applied."),
+  values: z.record(name, z.unknown()).describe("The object's named values. The record has the settings and keys."),
+  digest,
+});
+
+const rowsPart = z.strictObject({
+  table: name,
+  columns: z.array(name).max(MAX_COLUMNS),
+  rows: z.array(z.array(z.union([z.string(), z.number(), z.null()])).max(MAX_COLUMNS)).max(MAX_PART_ROWS),
+  digest,
+});
+
+const refusal = z.looseObject({
+  id: z.int().min(1),
+  at: z.iso.datetime(),
+  type: z.literal("refusal"),
+  message: z.string(),
+  code: z.string().optional(),
+  reference: z.string().optional(),
+  memberId: z.string().optional(),
+  actor: z.object({ type: z.string(), id: z.string().nullable() }).optional(),
+});
+
+const refusalsPart = z.strictObject({ refusals: z.array(refusal).max(MAX_PART_ROWS), digest });
+
+const trailerPart = z.strictObject({ counts: z.record(name, z.int().min(0)), digest });
+
+export const laterPart = z.union([rowsPart, refusalsPart, trailerPart]);
+
+export type Header = z.output<typeof headerPart>;
+export type Rows = Omit<z.output<typeof rowsPart>, "digest">;
+export type LaterPart = z.output<typeof laterPart>;
+export type Trailer = z.output<typeof trailerPart>;
+export type Counts = Record<string, number>;
+
+/** `previous` is the digest of the part before, and empty for the header. */
+export async function withDigest<Content extends object>(
+  previous: string,
+  content: Content,
+): Promise<Content & { digest: string }> {
+  return { ...content, digest: await sha256Hex(previous + JSON.stringify(content)) };
+}
+
+/** The part must be as it was parsed, since the order of its fields counts. */
+export async function requireDigest(previous: string, { digest, ...content }: { digest?: unknown }): Promise<void> {
+  if ((await withDigest(previous, content)).digest === digest) return;
+  throw damaged("A part does not match its digest, so it was changed, or the part before it is missing.");
+}
+
+/** It is asked before all else, as a later format may differ in every other way. */
+export function requireKnownFormat(header: unknown): void {
+  const { format, version } = Object(header) as { format?: unknown; version?: unknown };
+  if (format !== FORMAT) throw new Refusal("invalid_request", { problem: "This does not begin as a samlgate backup." });
+  if (typeof version === "number" && version > FORMAT_VERSION) throw tooNew(`It is in format ${version}`);
+}
+
+/** Adds a part's rows to those that have come before. */
+export function tally(counts: Counts, part: Rows | { refusals: unknown[] }): Counts {
+  const [table, { length }] = "rows" in part ? [part.table, part.rows] : [REFUSALS, part.refusals];
+  return length === 0 ? counts : { ...counts, [table]: countOf(counts, table) + length };
+}
+
+export function requireCounts(arrived: Counts, stated: Counts): void {
+  for (const table of Object.keys({ ...arrived, ...stated })) {
+    const [has, should] = [countOf(arrived, table), countOf(stated, table)];
+    if (has !== should) throw damaged(`It has ${has} rows of ${JSON.stringify(table)}, and should have ${should}.`);
+  }
+}
+
+export function countOf(counts: Counts, table: string): number {
+  return Object.hasOwn(counts, table) ? (counts[table] as number) : 0;
+}
+
+export function damaged(cause: string): Refusal {
+  return new Refusal("invalid_request", { problem: `The backup is damaged. ${cause}` });
+}
+
+export function tooNew(cause: string): Refusal {
+  return new Refusal("invalid_request", {
+    problem: `The backup is from a later release of samlgate. ${cause}, which this release does not know.`,
+    fix: "Upgrade samlgate, and then restore it.",
+  });
+}

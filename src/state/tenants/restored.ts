@@ -1,0 +1,31 @@
+/** What holds for a tenant after a restore. A backup knows nothing of who was put out after it was taken. */
+import { DAY, iso } from "../../base/time.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import type { TenantRecord } from "./record.ts";
+
+type MaybeRestored = Pick<TenantRecord, "restored">;
+
+const WARN_FOR = 14 * DAY;
+
+/** Whether the IdP has vouched for this member since. Until then, what they can use without it rests. */
+export function awaitsSignIn({ restored }: MaybeRestored, { lastSignInAt }: { lastSignInAt: number }): boolean {
+  return restored !== undefined && lastSignInAt < restored.at;
+}
+
+/** A backup does not say which assertions have been used, so none from before the restore is taken. */
+export function requireIssuedSinceRestore({ restored }: MaybeRestored, issuedAt: number | undefined): void {
+  if (!restored || (issuedAt ?? 0) >= restored.at) return;
+  throw new Refusal("expired", {
+    problem: "The assertion was issued before this tenant was restored from a backup.",
+    expected: `an IssueInstant from ${iso(restored.at)} on`,
+    received: issuedAt === undefined ? "none" : iso(issuedAt),
+    fix: "Sign in again. If the IdP's clock is slow, wait until it has passed that time.",
+  });
+}
+
+export function restoredWarnings({ restored }: MaybeRestored, now: number): Warning[] {
+  if (!restored || now >= restored.at + WARN_FOR) return [];
+  const message = `This tenant was restored from a backup of ${iso(restored.backup.takenAt)}. An IdP sends only changes, so apply every removal since then again: deactivated and deleted users, changes to groups, suspensions and revoked tokens.`;
+  return [{ code: "restored", message }];
+}
