@@ -78,7 +78,7 @@ describe("a restore readmits nobody", () => {
 
   test("published keys rest until their member signs in", async () => {
     const tenant = await createTenant({ subdomain: true, managedUsers: { publishKeys: true } });
-    const status = () => newBrowser().status(new URL("/mona.keys", tenant.url).href);
+    const status = () => newBrowser().status(`${tenant.url}/saml/keys/mona.keys`);
     await tenant.signedIn();
     expect(await status()).toBe(200);
     await restoreBackup(api, await backUpAndDelete(tenant));

@@ -1,7 +1,7 @@
 /** A backup that an earlier release took must restore in this one. A kept backup is never edited or deleted. */
-import { runInDurableObject } from "cloudflare:test";
+import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { readEverything, restoreBackup, withDigests } from "../support/backup.ts";
 import { advance, anotherIsolate, api, idp, newBrowser, unique } from "../support/gateway.ts";
 import { bearer } from "../support/tokens.ts";
@@ -10,16 +10,15 @@ const FILES = import.meta.glob("./snapshots/**/*.json{,l}", { query: "?raw", imp
 const FOLDERS = Object.keys(FILES).flatMap((file) => /^(.*\.backup)\/expected\.json$/.exec(file)?.[1] ?? []);
 const ACME = "https://acme.ghe.com/enterprises/acme";
 
-/** Every snapshot has the same names, so each gets an isolate that has not seen them, and takes its tenants away again. */
+/** Every snapshot has the same names, so each gets objects and an isolate that know nothing of them. */
 async function deploymentAt(time) {
+  for (const key of ["orgs/widgets", "enterprises/acme"]) {
+    await runInDurableObject(env.TENANT.getByName(key), (_, { storage }) => storage.deleteAll());
+    await evictDurableObject(env.TENANT.getByName(key));
+  }
   advance(time - Date.now());
   const send = await anotherIsolate();
-  const call = (method, path, body) => api(method, path, body, send);
-  onTestFinished(async () => {
-    for (const key of ["orgs/widgets", "enterprises/acme"]) await call("DELETE", key);
-    await runInDurableObject(env.TENANT.getByName("enterprises/acme"), (_, { storage }) => storage.kv.delete("serial"));
-  });
-  return { send, call };
+  return { send, call: (method, path, body) => api(method, path, body, send) };
 }
 
 test("there is a backup to restore", () => {

@@ -20,7 +20,7 @@ const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   setup_link: ["Set-up link", "info"],
   settings: ["Settings", "info"],
   certificate: ["Certificate", "info"],
-  backup: ["Backup", ""],
+  backup: ["Backup", "info"],
   warning: ["Warning", "warn"],
 };
 

@@ -24,6 +24,7 @@ const storedValues = z.looseObject({
     cookieSecret: z.string(),
     samlKeys: keys,
     tokenKeys: keys,
+    oidcKeys: keys.optional(),
   }),
 });
 
@@ -59,7 +60,7 @@ function requireKnownSettings({ settings }: TenantRecord): void {
 
 /** The cookies' secret is always new, so that no earlier cookie opens. */
 export async function keysFor({ vault }: Config, record: TenantRecord, areNew: boolean): Promise<TenantKeys> {
-  if (areNew) return createKeys(vault, record.key);
+  if (areNew) return { oidcKeys: undefined, ...(await createKeys(vault, record.key, record.settings)) };
   try {
     return { ...(await sealAnew(vault, record)), cookieSecret: await createCookieSecret(vault, record.key) };
   } catch (error) {

@@ -1,0 +1,149 @@
+import { globSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { afterAll, expect, onTestFinished, test } from "vitest";
+import { partsOf } from "../../src/cli/backup/file.ts";
+import { Browser } from "../support/browser.ts";
+import { runCommand } from "../support/command.ts";
+import { createIdp } from "../support/idp.ts";
+import { startRelay } from "../support/relay.ts";
+import { send, startServer } from "../support/server.ts";
+import { scratchFolder } from "../support/tools.ts";
+
+const { folder, save } = scratchFolder();
+const [server, idp] = await Promise.all([startServer(), createIdp()]);
+afterAll(() => server.stop());
+
+const samlgate = (line, url = server.base) => runCommand(url, line.split(" "), { cwd: folder });
+const textOf = (file) => readFileSync(join(folder, file), "utf8");
+const membersOf = async (key) => (await server.api("GET", `${key}/members`)).items;
+
+async function create(key, settings = { idp: idp.settings }) {
+  await server.api("PUT", key, settings);
+  if (settings.idp) await new Browser(send).arrive(`${server.base}/${key}`, idp, { nameId: "Monä 🐙" });
+}
+
+async function relay(around) {
+  const { url, close } = await startRelay(send, around, server.base);
+  onTestFinished(close);
+  return url;
+}
+
+const refusal = (code, status) => Response.json({ code, detail: "Not now." }, { status });
+
+test("a whole deployment is saved in private files, and restored although calls fail and a run is cut off", async () => {
+  await create("enterprises/zeta");
+  await create("orgs/alpha", { enterprise: "zeta" });
+  const members = await membersOf("enterprises/zeta");
+  // The answer to the first of each of these is lost, after the call has taken effect.
+  const spoiled = [/backups$/, /backups\/\w+\/parts$/, /restores\/\w+\/parts$/];
+  const flaky = await relay(async (call, pass) => {
+    const response = await pass();
+    const index = spoiled.findIndex((pattern) => pattern.test(call));
+    if (index === -1) return response;
+    spoiled.splice(index, 1);
+    if (spoiled.length === 1) return refusal("unavailable", 503);
+    throw new Error("cut");
+  });
+
+  expect(await samlgate("backup all", flaky)).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(
+      /Saved enterprises\/zeta as of .*: 1 member, .*\nSaved orgs\/alpha.*\nSaved 2 tenants/,
+    ),
+    stderr: expect.stringMatching(/Backing up enterprises\/zeta…\n.*Trying again/),
+  });
+  const modes = ["all", "all/orgs", "all/orgs/alpha.jsonl"].map((path) => statSync(join(folder, path)).mode & 0o777);
+  expect(modes).toEqual([0o700, 0o700, 0o600]);
+  for (const key of ["orgs/alpha", "enterprises/zeta"]) await server.api("DELETE", key);
+
+  const fatal = await relay((call, pass) => {
+    if (/alpha.restores.*parts/.test(call)) first.child.kill("SIGKILL");
+    return pass();
+  });
+  const first = samlgate("restore all", fatal);
+  expect((await first).status).toBe("SIGKILL");
+  await expect(server.api("GET", "orgs/alpha")).rejects.toThrow("not_found");
+  const { takenAt } = JSON.parse(textOf("all/orgs/alpha.jsonl").split("\n")[0]);
+  expect(await samlgate("restore all", flaky)).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining(`apply every removal since ${takenAt} again`),
+    stderr: expect.stringContaining("enterprises/zeta was skipped"),
+  });
+  expect([await membersOf("orgs/alpha"), spoiled]).toEqual([members, []]);
+
+  const again = await samlgate("restore all --json");
+  expect([again.status, JSON.parse(again.stdout).failed.length]).toEqual([1, 2]);
+});
+
+test("a good backup outlives a failed one, an interrupted one, and a new tenant of its name", async () => {
+  await create("orgs/kept");
+  await samlgate("backup kept orgs/kept");
+  const good = textOf("kept/orgs/kept.jsonl");
+  const files = () => readdirSync(join(folder, "kept/orgs")).map((name) => textOf(`kept/orgs/${name}`));
+
+  const failing = await relay((call, pass) => (call.endsWith("parts") ? refusal("conflict", 409) : pass()));
+  expect(await samlgate("backup kept orgs/kept", failing)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("orgs/kept was not backed up. Not now."),
+  });
+  const stopping = await relay((call, pass) => (call.endsWith("parts") ? stopped.child.kill() && stopped : pass()));
+  const stopped = samlgate("backup kept orgs/kept", stopping);
+  expect([(await stopped).status, files()]).toEqual(["SIGTERM", [good]]);
+
+  await server.api("DELETE", "orgs/kept");
+  await create("orgs/kept");
+  const { status, stderr } = await samlgate("backup kept orgs/absent orgs/kept");
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/it is kept as kept.orgs.kept.jsonl.before.*no tenant/s)]);
+  expect(files()).toEqual([expect.not.stringContaining(good), good]);
+});
+
+test("a file is read in any usual encoding, and damage is refused with its line before anything is sent", async () => {
+  await create("orgs/read");
+  await samlgate("backup read orgs/read");
+  await server.api("DELETE", "orgs/read");
+  const good = textOf("read/orgs/read.jsonl");
+  const lines = good.trim().split("\n");
+  const read = (content) => Array.fromAsync(partsOf(save("variant.jsonl", content)));
+
+  const windows = `\uFEFF${lines.join("\r\n\r\n")}`;
+  for (const content of [windows, Buffer.from(windows, "utf16le"), Buffer.from(windows, "utf16le").swap16()]) {
+    expect(await read(content)).toEqual(JSON.parse(`[${lines}]`));
+  }
+  for (const [content, cause] of [
+    ["", "The file is empty"],
+    ["<html>", "line 1: This does not begin as a samlgate backup"],
+    [gzipSync(good), "compressed"],
+    [good.replace('"version":1', '"version":2'), "line 1: The backup is from a later release"],
+    [good.replace("Monä", "Mona"), "line 2: The backup is damaged. A part does not match its digest"],
+    [Buffer.from(good, "latin1"), "line 2: The backup is damaged"],
+    [lines.with(1, "null").join("\n"), "line 2: The backup is damaged"],
+    [lines.slice(0, -1).join("\n"), "its last part is missing"],
+    [good.slice(0, -20), "cut short"],
+    [good + good, "goes on after its last part"],
+    ["{".repeat(11 * 1024 * 1024), "over 10 MiB"],
+  ]) {
+    await expect(read(content)).rejects.toThrow(cause);
+  }
+
+  writeFileSync(join(folder, "read/orgs/read.jsonl"), good.slice(0, -20));
+  const calls = [];
+  const watching = await relay((call, pass) => calls.push(call) && pass());
+  const { status, stderr } = await samlgate("restore read", watching);
+  expect([status, stderr, calls]).toEqual([1, expect.stringContaining("cut short"), ["GET status"]]);
+});
+
+test("a folder without the backup is a misuse", async () => {
+  mkdirSync(join(folder, "empty"));
+  const results = await Promise.all(["restore empty", "restore empty orgs/acme"].map((line) => samlgate(line)));
+  expect(results).toMatchObject([
+    { status: 2, stderr: expect.stringContaining("There is no orgs/SLUG.jsonl") },
+    { status: 2, stderr: expect.stringContaining("There is no backup of orgs/acme") },
+  ]);
+});
+
+test("the command reads every backup that is kept among the snapshots", async () => {
+  const files = globSync(join(import.meta.dirname, "../formats/snapshots/*.backup/*/*.jsonl"));
+  expect(files).not.toEqual([]);
+  for (const file of files) expect((await Array.fromAsync(partsOf(file))).at(-1)).toHaveProperty("counts");
+});
