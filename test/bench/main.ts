@@ -2,6 +2,7 @@
 
 import { cpus, loadavg } from "node:os";
 import { measureAcs, measureLargestResponses, profileFirstAcs } from "./acs.ts";
+import { measureBackup } from "./backup.ts";
 import { countCalls } from "./calls.ts";
 import { measureMembers } from "./members.ts";
 import { measureMigration } from "./migration.ts";
@@ -30,6 +31,7 @@ const PARTS = {
   scim: measureScim,
   "scim-group": measureEmptying,
   migration: measureMigration,
+  backup: measureBackup,
   bundle: measureStartUp,
 };
 

@@ -111,11 +111,14 @@ class Workerd {
     };
   }
 
-  /** Milliseconds on a CPU so far, in user and kernel mode, on all threads: the compiler's and the collector's too. */
-  cpu() {
+  /** Milliseconds on a CPU so far, in user and kernel mode, on all threads: the compiler's and the collector's too. Or on the main one. */
+  cpu(threads = "all") {
     const tasks = `/proc/${this.#child.pid}/task`;
     const nanoseconds = (task) => Number.parseInt(readFileSync(`${tasks}/${task}/schedstat`, "utf8"), 10);
-    return readdirSync(tasks).reduce((sum, task) => sum + nanoseconds(task), 0) / 1e6;
+    return (
+      (threads === "main" ? [this.#child.pid] : readdirSync(tasks)).reduce((sum, task) => sum + nanoseconds(task), 0) /
+      1e6
+    );
   }
 
   /** The CPU time of `work`, and its result. */

@@ -1,8 +1,9 @@
-/** `npm run soak [SIGN_INS]`: sign-ins, traffic, revocations and SCIM on loopback, while workerd is killed again and again. */
+/** `npm run soak [SIGN_INS]`: sign-ins, traffic, revocations, SCIM and backups on loopback, while workerd is killed again and again. */
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { table } from "../bench/report.ts";
 import { bundle } from "../support/bundle.ts";
+import { Archivist } from "./archivist.ts";
 import { atLeast, atMost } from "./bounds.ts";
 import { Client, pick } from "./client.ts";
 import { Deployment, Interrupted } from "./deployment.ts";
@@ -19,6 +20,8 @@ const CLIENTS = 100;
 const VISITS_PER_SIGN_IN = 6;
 /** As shares of the sign-ins. The last process serves the whole second half, so that a leak has time to show. */
 const KILLS_AT = [0.1, 0.2, 0.3, 0.4, 0.5];
+const BACKUP_AT = 0.2;
+const KILL_IN_BACKUP_AT = 0.3;
 const MAX_MINUTES = 45;
 
 setTimeout(() => {
@@ -30,6 +33,7 @@ const deployment = new Deployment();
 const tenants = Array.from({ length: TENANTS }, (_, number) => new Tenant(deployment.send, number));
 const clients = Array.from({ length: CLIENTS }, (_, number) => new Client(deployment.send, number, tenants));
 const provisioners = Array.from({ length: PROVISIONERS }, (_, number) => new Provisioner(deployment.send, number));
+const archivist = new Archivist(deployment, tenants.slice(0, 2), clients);
 const signIns = () => clients.reduce((sum, { sessions }) => sum + sessions.length, 0);
 const sample = () => sampleMemory(deployment.workerd, `${tenants[0].entityId}/health`);
 const sometimes = (share) => Math.random() < share;
@@ -66,8 +70,10 @@ async function reach(share) {
 async function killAndWatch() {
   for (const share of KILLS_AT) {
     await reach(share);
-    console.log(`Killing workerd after ${signIns()} sign-ins.`);
-    await deployment.restart();
+    if (share === BACKUP_AT) await archivist.backUp({ kills: false });
+    const inBackup = share === KILL_IN_BACKUP_AT;
+    console.log(`Killing workerd after ${signIns()} sign-ins${inBackup ? ", in the middle of a backup" : ""}.`);
+    await (inBackup ? archivist.backUp({ kills: true }) : deployment.restart());
   }
   const samples = [];
   while (samples.length < SAMPLES) {
@@ -123,7 +129,7 @@ function report(memory, { before, after }) {
 
 const later = await bundle("test/soak/later.ts");
 await deployment.start();
-for (const tenant of [...tenants, ...provisioners]) await tenant.create();
+for (const tenant of [...tenants, ...provisioners, archivist]) await tenant.create();
 const [signingIn] = await Promise.all([
   killAndWatch(),
   ...provisioners.map(provision),
@@ -135,6 +141,8 @@ const browsing = await browse();
 console.log("Killing workerd, then checking every session, assertion and tenant.");
 await deployment.restart();
 await audit();
+console.log("Restoring each backup into a new deployment, and killing that in the middle of one.");
+await archivist.restoreAll();
 console.log("Killing workerd, then moving the clock past every expiry.");
 await deployment.workerd.kill();
 report({ signingIn, browsing }, await expire(deployment.storage, later));
