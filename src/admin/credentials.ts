@@ -1,6 +1,8 @@
 /** From the secret that an operator or a tenant's own administrator presents to what they may do. */
 
 import { sha256Hex } from "../base/bytes.ts";
+import { MAX_FORM_BYTES } from "../base/console-proxy.ts";
+import { readChecked } from "../edge/http/body.ts";
 import { addressOf, limit } from "../edge/http/client.ts";
 import type { RequestContext } from "../edge/http/context.ts";
 import type { Config } from "../platform/config.ts";
@@ -55,7 +57,9 @@ async function authenticateAdminToken(
       problem: "An admin token works only for its own tenant, which this does not name.",
     });
   const issuer = await issuerOf(context, named, secret);
-  const tenants = issuer && { tenant: issuer.record, idpTenant: issuer.idpTenant };
+  // These calls reach the tenant's object anyway, so remembering a token would spare it little.
+  const tenant = issuer && { ...issuer.record, settings: { ...issuer.record.settings, sessionCacheSeconds: 0 } };
+  const tenants = tenant && { tenant, idpTenant: issuer.idpTenant };
   const { id, scopes } = await authenticateToken(context.env, tenants, "admin", secret);
   // Every scope includes reading.
   return { actor: { type: "token", id }, limit: { tenant: named, scopes: ["read", ...scopes] } };
@@ -71,4 +75,20 @@ export async function issuerOf(context: RequestContext, key: TenantKey, secret: 
   await limit(context.env.ADMIN_LIMIT, "tenant", context.request);
   const tenant = published ? null : await findTenant(context, key);
   return tenant && (await wasMintedBy(tenant.record, secret)) ? tenant : null;
+}
+
+/**
+ * For the console and the portal. It waits for the whole form, and gives the request again with what `check` then allows.
+ * Null when `check` finds nobody.
+ */
+export async function admitForm(
+  context: RequestContext,
+  check: () => Promise<Access | null>,
+): Promise<(RequestContext & Access) | null> {
+  const first = await check();
+  if (!first) return null;
+  const [access, body] = await readChecked(context.request, MAX_FORM_BYTES, check, first);
+  if (!body) throw new Refusal("too_large");
+  const request = context.request.body ? new Request(context.request, { body }) : context.request;
+  return access && { ...context, ...access, request };
 }

@@ -1,6 +1,5 @@
 /** SCIM at the edge: it drops what has no token of the tenant's, and hands the rest to the Tenant object. */
 import { sha256Hex } from "../base/bytes.ts";
-import { readBody } from "../base/streams.ts";
 import { SECOND } from "../base/time.ts";
 import { BoundedCache } from "../platform/cache.ts";
 import { toRefusal } from "../platform/refusal.ts";
@@ -13,6 +12,7 @@ import { scimUrlOf } from "../state/tenants/address.ts";
 import { isHome, type ProtectedApp } from "../state/tenants/apps.ts";
 import { kindOfToken, wasMintedBy } from "../state/tokens/format.ts";
 import { describeFault, forgetTokens } from "../state/tokens/lookup.ts";
+import { readChecked } from "./http/body.ts";
 import { bearerToken } from "./http/client.ts";
 import type { RequestContext } from "./http/context.ts";
 import { reportRefusal } from "./http/refuse.ts";
@@ -34,16 +34,12 @@ export async function serveScim(context: RequestContext): Promise<Response> {
 
 async function answer(context: RequestContext): Promise<ScimReply> {
   const { request, url, env, config } = context;
-  const endpoint = await scimEndpoint(context);
-  if (!endpoint) throw new ScimError("notFound", "This tenant does not have SCIM.", "Turn on its scim setting.");
-  const { app, path } = endpoint;
-  const token = await tokenHash(request, app);
-  context.app = app;
-  const earlier = refused.get(token);
+  const first = await admit(context);
+  const earlier = refused.get(first.token);
   if (earlier && Date.now() < earlier.until) return earlier.reply;
 
-  const most = /^\/+groups/i.test(path) ? LIMITS.groupBody : LIMITS.userBody;
-  const body = await readBody(request, most);
+  const most = /^\/+groups/i.test(first.path) ? LIMITS.groupBody : LIMITS.userBody;
+  const [{ app, path, token }, body] = await readChecked(request, most, () => admit(context), first);
   if (!body) throw new ScimError("tooLarge", `The body has more than ${most} bytes.`, "Send it in several requests.");
   const base = scimUrlOf(config, app.tenant);
   const call = { token, base, method: request.method, path, query: url.search, body };
@@ -52,6 +48,15 @@ async function answer(context: RequestContext): Promise<ScimReply> {
   for (const object of reply.objects ?? []) forgetSessions(object);
   if (reply.objects) forgetTokens(app.tenant.key);
   return reply;
+}
+
+/** Whether the token is still live is for the Tenant object to say. */
+async function admit(context: RequestContext): Promise<{ app: ProtectedApp; path: string; token: string }> {
+  const endpoint = await scimEndpoint(context);
+  if (!endpoint) throw new ScimError("notFound", "This tenant does not have SCIM.", "Turn on its scim setting.");
+  const token = await tokenHash(context.request, endpoint.app);
+  context.app = endpoint.app;
+  return { ...endpoint, token };
 }
 
 async function tokenHash(request: Request, app: ProtectedApp): Promise<string> {

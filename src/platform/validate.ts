@@ -1,22 +1,94 @@
-import type * as z from "zod";
+import * as z from "zod";
 import { clip, visible } from "../base/diagnosis.ts";
-import { type FieldError, refuseFields } from "./refusal.ts";
+import { type FieldError, type Refusal, refuseFields } from "./refusal.ts";
 
 const MAX_FIELD_ERRORS = 20;
 
-/** Throws a refusal that names each field at fault. */
+type Path = readonly PropertyKey[];
+
+/** Throws a refusal that names the fields at fault, up to twenty of them. */
 export function validate<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
+  const faults = new Faults();
+  screen(schema, input, [], faults);
   const result = schema.safeParse(input);
   if (result.success) return result.data;
-  const fields = result.error.issues.flatMap((issue): FieldError[] =>
-    issue.code === "unrecognized_keys"
-      ? issue.keys.map((key) => ({ field: fieldName([...issue.path, key]), message: "Is not a known field." }))
-      : [{ field: fieldName(issue.path), message: issue.message.replace(/\.?$/, ".") }],
-  );
-  throw refuseFields("invalid_request", fields.slice(0, MAX_FIELD_ERRORS));
+  faults.add(result.error, []);
+  throw faults.refusal;
 }
 
-function fieldName(path: readonly PropertyKey[]): string {
+/**
+ * zod reports every fault, and looks at a list's length last. For a long list that is wrong throughout, that takes more
+ * memory than a Worker has. So long lists are tried first, one entry at a time, until there are enough faults to report.
+ */
+function screen(schema: z.core.$ZodType, value: unknown, path: Path, faults: Faults): void {
+  if (typeof value !== "object" || value === null) return;
+  if (schema instanceof z.ZodArray && Array.isArray(value)) {
+    const isLong = value.length > MAX_FIELD_ERRORS;
+    if (isLong) requireLength(schema, value, path);
+    for (const [index, entry] of value.entries()) {
+      screen(schema.element, entry, [...path, index], faults);
+      if (isLong) faults.add(z.safeParse(schema.element, entry).error, [...path, index]);
+    }
+  } else if (schema instanceof z.ZodObject || schema instanceof z.ZodRecord) {
+    const shape: z.ZodRawShape | undefined = schema instanceof z.ZodObject ? schema.shape : undefined;
+    const names = Object.keys(shape ?? value);
+    for (const name of names) {
+      const part = shape?.[name] ?? (schema as z.ZodRecord).valueType;
+      const entry: unknown = Reflect.get(value, name);
+      screen(part, entry, [...path, name], faults);
+      if (!shape && names.length > MAX_FIELD_ERRORS) faults.add(z.safeParse(part, entry).error, [...path, name]);
+    }
+  } else if (schema instanceof z.ZodUnion) {
+    screenUnion(schema, value, path, faults);
+  } else if (schema instanceof z.ZodPipe) {
+    screen(schema.in, value, path, faults);
+  } else if ("innerType" in schema._zod.def) {
+    screen(schema._zod.def.innerType as z.core.$ZodType, value, path, faults);
+  }
+}
+
+/** Only a discriminated union says which of its options a value must match. Any other should hold no long list. */
+function screenUnion(schema: z.ZodUnion, value: object, path: Path, faults: Faults): void {
+  if (!(schema instanceof z.ZodDiscriminatedUnion)) return;
+  const { discriminator } = schema.def;
+  const option = schema.options.find(({ _zod }) =>
+    _zod.propValues?.[discriminator]?.has(Reflect.get(value, discriminator)),
+  );
+  if (option) screen(option, value, path, faults);
+}
+
+function requireLength(schema: z.ZodArray, list: unknown[], path: Path): void {
+  for (const { _zod } of schema.def.checks ?? []) {
+    const { check, maximum } = _zod.def as z.core.$ZodCheckMaxLengthDef;
+    if (check !== "max_length" || list.length <= maximum) continue;
+    const message = `Must have at most ${maximum.toLocaleString("en")} entries.`;
+    throw refuseFields("invalid_request", [{ field: fieldName(path), message }]);
+  }
+}
+
+/** Collects faults, each once, and throws their refusal as soon as it has enough. */
+class Faults {
+  readonly #found = new Map<string, FieldError>();
+
+  get refusal(): Refusal {
+    return refuseFields("invalid_request", [...this.#found.values()]);
+  }
+
+  add(error: z.ZodError | undefined, path: Path): void {
+    for (const issue of error?.issues ?? []) {
+      const at = [...path, ...issue.path];
+      if (issue.code !== "unrecognized_keys") this.#note(at, issue.message.replace(/\.?$/, "."));
+      else for (const key of issue.keys) this.#note([...at, key], "Is not a known field.");
+    }
+  }
+
+  #note(path: Path, message: string): void {
+    const field = fieldName(path);
+    if (this.#found.set(`${field} ${message}`, { field, message }).size >= MAX_FIELD_ERRORS) throw this.refusal;
+  }
+}
+
+function fieldName(path: Path): string {
   const name = path.map((part) => (typeof part === "number" ? `[${part}]` : `.${String(part)}`)).join("");
   return visible(clip(name.replace(/^\./, ""), 200));
 }

@@ -2,8 +2,9 @@ import { type Context, Hono } from "hono";
 import { getPathNoStrict } from "hono/utils/url";
 import type * as z from "zod";
 import { messageOf, quote } from "../../base/diagnosis.ts";
-import { readBody } from "../../base/streams.ts";
+import { parseJson } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
+import { readChecked } from "../../edge/http/body.ts";
 import { bearerToken } from "../../edge/http/client.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { json, problem } from "../../edge/http/responses.ts";
@@ -20,7 +21,7 @@ import type { Operation } from "./operation.ts";
 import { OPERATIONS } from "./operations.ts";
 import { readPrecondition } from "./preconditions.ts";
 
-type Api = { Bindings: RequestContext; Variables: { access: Access } };
+type Api = { Bindings: RequestContext };
 
 /** Room for the largest metadata file as a JSON string, or for 100,000 users to reconcile. */
 const MAX_BODY_BYTES = 10 * 1024 * 1024;
@@ -36,29 +37,37 @@ api.get("/openapi.json", async (c) => {
   if (!isWellFormed(token ?? "", "admin")) await requireAdminToken(c.env, token);
   return json(describeApi(c.env.config));
 });
-api.use(async (c, next) => {
-  const named = splitPath(c.req.path.slice("/api/v1".length))?.key ?? null;
-  c.set("access", await authenticate(c.env, bearerToken(c.req.raw), named));
-  await next();
-});
 for (const kind of KINDS) {
   for (const operation of OPERATIONS) {
     api.on(operation.method, operation.path.replace(":kind", kind), (c) => run(c, operation, kind));
   }
-  for (const { path } of OPERATIONS) api.all(path.replace(":kind", kind), () => notAllowed(path));
+  for (const { path } of OPERATIONS)
+    api.all(path.replace(":kind", kind), (c) => accessOf(c).then(() => notAllowed(path)));
 }
-api.notFound(() => problem("not_found", { detail: "The API has no such path. /api/v1/openapi.json lists them." }));
+api.all("*", async (c) => {
+  await accessOf(c);
+  return problem("not_found", { detail: "The API has no such path. /api/v1/openapi.json lists them." });
+});
 api.onError((error) => {
   const { code, message, fields } = toRefusal(error);
   if (code === "unavailable") log({ event: "refusal", code, message });
   return problem(code, { detail: message, errors: fields.length > 0 ? fields : undefined });
 });
 
+function accessOf({ env, req }: Context<Api>): Promise<Access> {
+  return authenticate(env, bearerToken(req.raw), splitPath(req.path.slice("/api/v1".length))?.key ?? null);
+}
+
 async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<Response> {
   const param = (name: string): string => c.req.param(name) ?? "";
   const named = tenantKey(kind, param("slug"));
-  authorize(c.var.access, operation, named);
-  const admin = { ...c.env, ...c.var.access };
+  const [access, bytes] = await readChecked(c.req.raw, MAX_BODY_BYTES, async () => {
+    const found = await accessOf(c);
+    authorize(found, operation, named);
+    return found;
+  });
+  if (!bytes) throw new Refusal("too_large", { problem: "The request's body is over 10 MiB." });
+  const admin = { ...c.env, ...access };
   const key = (): TenantKey => {
     if (named) return named;
     if (operation.method !== "PUT") throw new Refusal("not_found", { problem: "There is no such tenant." });
@@ -70,20 +79,19 @@ async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<R
     requirePrecondition(precondition, details.record);
     return details;
   };
-  const body = operation.body && (await readJson(c.req.raw, operation.body));
+  const body = operation.body && readJson(bytes, operation.body);
   const result = await operation.run({ ...admin, kind, key, tenant, precondition, param, query: c.req.query(), body });
   if (result instanceof Response) return result;
   return operation.response ? json(result, operation.statuses?.[0]) : new Response(null, { status: 204 });
 }
 
-async function readJson(request: Request, schema: z.ZodType): Promise<unknown> {
-  const bytes = await readBody(request, MAX_BODY_BYTES);
-  if (!bytes) throw new Refusal("too_large", { problem: "The request's body is over 10 MiB." });
+function readJson(bytes: Uint8Array, schema: z.ZodType): unknown {
   if (bytes.length === 0 && schema.safeParse(undefined).success) return undefined;
   const text = decodeText(bytes);
   try {
-    return JSON.parse(text);
+    return parseJson(text);
   } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error;
     throw new Refusal("invalid_request", {
       problem: "The request's body is not JSON.",
       received: quote(messageOf(error)),

@@ -3,6 +3,7 @@
 import { Hono } from "hono";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { redirect } from "../../edge/http/responses.ts";
+import { admitForm } from "../credentials.ts";
 import { servePages } from "./pages.tsx";
 import { signedIn, signIn, signInPage, signOut } from "./sign-in.tsx";
 
@@ -11,8 +12,8 @@ export const consoleRoutes = new Hono<{ Bindings: RequestContext }>()
   .post("/login", (c) => signIn(c.env))
   .post("/logout", (c) => signOut(c.env))
   .all("*", async ({ env: context }) => {
-    const access = await signedIn(context);
-    if (access) return servePages({ ...context, ...access });
+    const admitted = await admitForm(context, () => signedIn(context));
+    if (admitted) return servePages(admitted);
     const here = context.request.method === "GET" ? context.url.pathname + context.url.search : "/";
     return redirect(here === "/" ? "/login" : `/login?${new URLSearchParams({ next: here })}`);
   });

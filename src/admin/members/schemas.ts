@@ -45,7 +45,7 @@ export const memberView = memberSummary.extend({
 export type MemberView = z.output<typeof memberView>;
 
 const userId = z.union([z.string(), z.number()]);
-const otherUser = z.strictObject({ id: userId, emails: texts });
+const otherUser = z.strictObject({ id: userId, emails: texts.max(1000) });
 export const otherUsers = z.strictObject({ users: z.array(otherUser).max(100_000) });
 export type OtherUser = z.output<typeof otherUser>;
 

@@ -6,6 +6,7 @@ import { Hono } from "hono/tiny";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { redirect, withCookies } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
+import { admitForm } from "../credentials.ts";
 import { SCIM_ROUTES } from "../scim/pages.tsx";
 import { authenticateLink, parseSetupLink } from "../setup/links.ts";
 import { SETUP_ROUTES } from "../setup/routes.ts";
@@ -37,9 +38,11 @@ export const portal = new Hono<{ Bindings: RequestContext }>()
 
 for (const route of PORTAL_ROUTES) {
   portal.on(route.method, `/:kind/:slug${route.path}`, async (c) => {
-    const credential = (await readSession(c.env, "setup"))?.credential;
-    if (!credential) return redirect("/setup/");
-    return runRoute({ ...c.env, ...(await authenticateLink(c.env, credential)) }, route, c.req.param());
+    const admitted = await admitForm(c.env, async () => {
+      const credential = (await readSession(c.env, "setup"))?.credential;
+      return credential ? authenticateLink(c.env, credential) : null;
+    });
+    return admitted ? runRoute(admitted, route, c.req.param()) : redirect("/setup/");
   });
 }
 portal.all("*", () => {

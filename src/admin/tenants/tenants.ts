@@ -31,10 +31,12 @@ export async function findTenant(admin: Pick<Admin, "env">, key: TenantKey): Pro
   return { ...state, idpTenant: idpTenantOf(state.record, parent?.record) };
 }
 
+/** An organization can join an enterprise at any moment, and its own administrator must never act on that one's behalf. */
 export async function getTenant(admin: Admin, key: TenantKey): Promise<TenantDetails> {
   const tenant = await findTenant(admin, key);
   if (!tenant) throw new Refusal("not_found", { problem: `There is no tenant ${key}.` });
-  return tenant;
+  if (isOperator(admin) || tenant.idpTenant.key === admin.limit?.tenant) return tenant;
+  throw new Refusal("unauthenticated", { problem: "This organization now signs in through its enterprise." });
 }
 
 /** Of one kind, or of both. The cursor is the last tenant's key. */

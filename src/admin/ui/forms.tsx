@@ -3,6 +3,7 @@
  */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { utf8 } from "../../base/bytes.ts";
 import { readBody } from "../../base/streams.ts";
 import { CODES } from "../../platform/codes.ts";
 import { type FieldError, Refusal, toRefusal } from "../../platform/refusal.ts";
@@ -31,14 +32,19 @@ export interface Submission {
   files: Map<string, Uint8Array>;
 }
 
+/** Each costs far more memory than the one byte that can make it, so they are counted before they are parsed. */
+const MAX_FIELDS = 5000;
+
 export async function readSubmission(request: Request, maxBytes: number): Promise<Submission> {
   const body = await readBody(request, maxBytes);
   if (!body) throw new Refusal("too_large");
-  const data = await new Response(body, { headers: { "Content-Type": request.headers.get("Content-Type") ?? "" } })
-    .formData()
-    .catch(() => {
-      throw new Refusal("invalid_request", { problem: "The request is not a form." });
-    });
+  const type = request.headers.get("Content-Type") ?? "";
+  if (countIn(body, /^\s*multipart\//i.test(type) ? "\n--" : "&") >= MAX_FIELDS) {
+    throw new Refusal("invalid_request", { problem: `The form has more than ${MAX_FIELDS} fields.` });
+  }
+  const data = await new Response(body, { headers: { "Content-Type": type } }).formData().catch(() => {
+    throw new Refusal("invalid_request", { problem: "The request is not a form." });
+  });
   const texts: [string, string][] = [];
   const files = new Map<string, Uint8Array>();
   for (const [name, value] of data) {
@@ -46,6 +52,15 @@ export async function readSubmission(request: Request, maxBytes: number): Promis
     else if (value.size > 0) files.set(name, await value.bytes());
   }
   return { values: Object.fromEntries(texts), files };
+}
+
+function countIn(body: Uint8Array, separator: string): number {
+  const bytes = utf8(separator);
+  let count = 0;
+  for (let at = body.indexOf(bytes[0] as number); at >= 0; at = body.indexOf(bytes[0] as number, at + 1)) {
+    if (bytes.every((byte, offset) => body[at + offset] === byte) && ++count === MAX_FIELDS) break;
+  }
+  return count;
 }
 
 /** `labels` gives the label of each field by its name. */

@@ -1,6 +1,5 @@
 /** `T/saml/tokens`: a member's own tokens, as a page or as JSON. It is loaded on first use, as it needs zod. */
 
-import { readBody } from "../../base/streams.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
 import { Refusal, refuseField, unwrap } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
@@ -18,6 +17,7 @@ import { MOST_TOKENS } from "../../state/tokens/store.ts";
 import type { IssuedToken } from "../../state/tokens/token.ts";
 import { type TokenView, viewIssued, viewToken } from "../../state/tokens/views.ts";
 import { presentedToken } from "../gate/presented.ts";
+import { readChecked } from "../http/body.ts";
 import { wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { json, problem, redirect, withCode } from "../http/responses.ts";
@@ -40,8 +40,7 @@ export async function list(context: AppContext): Promise<Response> {
 
 export async function create(context: AppContext): Promise<Response> {
   const { request, app } = context;
-  const live = await sessionForChange(context);
-  const bytes = await readBody(request, MAX_BODY_BYTES);
+  const [live, bytes] = await readChecked(request, MAX_BODY_BYTES, () => sessionForChange(context));
   if (!bytes) throw new Refusal("too_large");
   const body = new TextDecoder().decode(bytes);
   const fields = isForm(request) ? new URLSearchParams(body) : null;

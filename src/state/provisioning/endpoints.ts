@@ -1,5 +1,6 @@
 /** What each method does at each SCIM endpoint (RFC 7644 section 3.2). */
-import { quote } from "../../base/diagnosis.ts";
+import { DiagnosedError, quote } from "../../base/diagnosis.ts";
+import { parseJson } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 import { listResponse, resourceTypes, schemas, serviceProviderConfig } from "../../protocol/scim/discovery.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
@@ -109,8 +110,11 @@ function json(value: object): ScimReply {
 
 function readJson(body: Uint8Array): unknown {
   try {
-    return JSON.parse(decodeText(body));
-  } catch {
+    return parseJson(decodeText(body));
+  } catch (error) {
+    if (error instanceof DiagnosedError && error.code === "invalid_request") {
+      throw new ScimError("invalidValue", error.diagnosis.problem, error.diagnosis.fix);
+    }
     // The parser's own message quotes the body, which may hold a password.
     throw new ScimError("invalidSyntax", "The request's body is not JSON in UTF-8.", "Send it as that.");
   }

@@ -37,7 +37,7 @@ const idp = z.strictObject({
   sloUrl: url.optional(),
   sloBinding: binding.optional().describe('"redirect" unless given.'),
   sloResponseUrl: url.optional().describe("Where a LogoutResponse goes, if not to sloUrl."),
-  certificates: z.array(z.string()).min(1, "Needs at least one certificate.").optional(),
+  certificates: z.array(z.string()).min(1, "Needs at least one certificate.").max(100).optional(),
   wantAuthnRequestsSigned: z.boolean().optional(),
   validUntil: z.iso.datetime().optional().describe("From the metadata. Once past, it earns a warning."),
   metadataXml: z.string().optional().describe("Read once, and saved as the fields above."),

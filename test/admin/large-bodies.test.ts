@@ -1,0 +1,71 @@
+/** A body that is wrong throughout is refused early. The benchmark "bodies" measures the memory that this takes. */
+import { expect, test } from "vitest";
+import * as z from "zod";
+import { JSON_LIMITS, parseJson } from "../../src/base/json.ts";
+import { validate } from "../../src/platform/validate.ts";
+import { api, createTenant } from "../support/gateway.ts";
+import { listsIn, WRITES } from "../support/walk.ts";
+
+const listOf = (entry, count) => `[${Array(count).fill(entry)}]`;
+const LISTS = WRITES.filter(({ body }) => body).flatMap(({ id, body }) =>
+  [...listsIn(z.toJSONSchema(body, { io: "input" }))].map((list) => ({ ...list, body, name: `${id} ${list.name}` })),
+);
+
+test("every list that the API takes has a maximum", () => {
+  expect(LISTS.map(({ name }) => name)).toContain("putTenant apps[0].allow.groups");
+  expect(LISTS.filter(({ most }) => most === undefined).map(({ name }) => name)).toEqual([]);
+});
+
+test("validation reads only the start of any list that is wrong throughout, or too long", () => {
+  for (const { name, body, most, wrap } of LISTS) {
+    for (const length of [Math.min(most, 200_000), 300_000]) {
+      const read = new Set();
+      const list = new Proxy(Array(length).fill({ wrong: true }), {
+        get(entries, key) {
+          read.add(key);
+          return entries[key];
+        },
+      });
+      const input = JSON.parse(wrap('"LIST"'), (_, value) => (value === "LIST" ? list : value));
+      expect(() => validate(body, input), name).toThrow(expect.objectContaining({ code: "invalid_request" }));
+      expect(read.size, name).toBeLessThan(30);
+    }
+  }
+});
+
+test("a mistyped field among 100,000 users is named, and a long list is judged as a short one is", async () => {
+  const tenant = await createTenant();
+  const reconcile = (users) => tenant.api("POST", "licenses/reconcile", { users });
+  const { status, body } = await reconcile(
+    Array.from({ length: 100_000 }, (_, id) => ({ id, email: ["a@b.example"] })),
+  );
+  expect([status, body.errors.length, body.errors[1]]).toEqual([
+    400,
+    20,
+    { field: "users[0].email", message: "Is not a known field." },
+  ]);
+
+  const groups = Array.from({ length: 50 }, (_, index) => (index === 49 ? "" : `group ${index}`));
+  const { errors } = (await api("PUT", tenant.key, { allow: { groups }, name: 7 })).body;
+  expect(errors.map(({ field }) => field).sort()).toEqual(["allow.groups[49]", "name"]);
+});
+
+test.each([
+  ["values", listOf(0, JSON_LIMITS.values + 1)],
+  ["objects and lists", listOf("{}", JSON_LIMITS.containers)],
+  ["levels of nesting", "[".repeat(JSON_LIMITS.depth + 1)],
+  [
+    "different fields",
+    JSON.stringify(Array.from({ length: 60_000 }, (_, n) => ({ [`a${n % 300}`]: 0, [`b${Math.floor(n / 300)}`]: 0 }))),
+  ],
+  ["different fields", listOf('{"30":0}', 60_000)],
+])("JSON with too many %s is refused before it is parsed", (what, text) => {
+  expect(() => parseJson(text)).toThrow(what);
+});
+
+test("the largest bodies that make sense pass, and so does any punctuation inside a string", () => {
+  const operation = '{"op":"add","path":"members","value":[{"value":"a"}]}';
+  expect(parseJson(`{"Operations":${listOf(operation, 100_000)}}`).Operations).toHaveLength(100_000);
+  const texts = ['\\"'.repeat(3), "[{,:".repeat(JSON_LIMITS.values), "\\"];
+  expect(parseJson(JSON.stringify([...texts, ...texts]))).toEqual([...texts, ...texts]);
+});
