@@ -6,7 +6,7 @@ import { redirect } from "../../edge/http/responses.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { atRevision, stale } from "../../state/tenants/write.ts";
 import { noticesOf } from "../tenants/notices.ts";
-import { prepareSetup, toDocument } from "../tenants/setup.ts";
+import { prepareChanges } from "../tenants/setup.ts";
 import { saveSetup } from "../tenants/tenants.ts";
 import { edited, Inputs, valuesOf } from "../ui/fields.tsx";
 import { freshForm, Submit } from "../ui/forms.tsx";
@@ -50,9 +50,7 @@ export async function saveScim(context: ConsoleContext, tenant: OpenTenant, { va
   const { record, here } = tenant;
   if (values.read !== whatWasRead(record)) throw stale("The SCIM settings were changed while this page was open.");
   const scim = values.off ? undefined : edited(SCIM_FIELDS, record.settings.scim ?? {}, values);
-  const { setup } = await prepareSetup(context, record.key, { ...toDocument(record), scim }, record.idp);
-  // The IdP is not what this form changes, so it stays exactly as it is.
-  const changed = { settings: setup.settings, idp: record.idp };
+  const { setup: changed } = await prepareChanges(context, record, { scim });
   const notices = values.confirmed ? [] : await noticesOf(context, tenant, changed);
   if (notices.length === 0) {
     await saveSetup(context, record.key, changed, { ...atRevision(record), partial: true });
