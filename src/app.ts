@@ -13,6 +13,7 @@ import { welcome } from "./edge/http/pages/welcome.tsx";
 import { refuse } from "./edge/http/refuse.ts";
 import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
 import { STEPS } from "./edge/http/urls.ts";
+import { authorizationServer, consentRoutes } from "./edge/oauth/mcp/routes.ts";
 import { proxy, stopLoop } from "./edge/proxy/proxy.ts";
 import type { SelfHandler } from "./edge/proxy/self.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
@@ -49,7 +50,9 @@ const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
   .use("/scim/v2/:path{.*}", scim)
   .use(resolveApp)
   .route("/", signInRoutes)
+  .route("/", consentRoutes)
   .route("/", accountRoutes)
+  .use(authorizationServer)
   .all(`${STEPS}:step{.*}`, notFound)
   .get("/", welcome)
   .all("*", async (c) => {

@@ -6,6 +6,7 @@ import type { FieldError } from "../../platform/refusal.ts";
 import { originOf, subdomainOf } from "../../state/tenants/address.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
 import type { Origin, Settings } from "../../state/tenants/record.ts";
+import { SHARES_CONSENT_ORIGIN } from "../../state/tokens/apps.ts";
 import type { Admin } from "../admin.ts";
 
 export function addressErrors(admin: Admin, key: TenantKey, settings: Settings): FieldError[] {
@@ -25,6 +26,10 @@ export function addressErrors(admin: Admin, key: TenantKey, settings: Settings):
     if (hosts.has(url.hostname)) errors.push({ field, message: "This tenant already uses that host." });
     hosts.add(url.hostname);
     checkOrigin(`apps[${index}].origin`, app.origin, app.url);
+    // An organization's consent page may be on its enterprise's subdomain. If it is not, that is a warning.
+    if (app.oauth && app.url === tenantOrigin && !settings.enterprise) {
+      errors.push({ field: `apps[${index}].oauth`, message: SHARES_CONSENT_ORIGIN });
+    }
   }
   return [...errors, ...clientErrors(admin, settings)];
 }

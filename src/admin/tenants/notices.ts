@@ -110,7 +110,9 @@ export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setu
 }
 
 async function kindsInUse({ env }: Admin, key: TenantKey): Promise<TokenKind[]> {
-  const firsts = (["personal", "scim"] as const).map((kind) => tenantObject(env, key).tokens({ kind, limit: 1 }));
+  const firsts = (["personal", "oauth", "scim"] as const).map((kind) =>
+    tenantObject(env, key).tokens({ kind, limit: 1 }),
+  );
   return (await Promise.all(firsts)).flat().map(({ kind }) => kind);
 }
 

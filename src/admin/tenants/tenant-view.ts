@@ -16,6 +16,7 @@ import {
   settingsWarnings,
   unusedSettingsWarnings,
 } from "../../state/tenants/warnings.ts";
+import { oauthWarnings } from "../../state/tokens/apps.ts";
 import type { Admin } from "../admin.ts";
 import type { TenantView } from "./schemas.ts";
 import { staleWarnings, toDocument } from "./setup.ts";
@@ -87,6 +88,7 @@ export async function warningsOf(
     ...settingsWarnings(record),
     ...originWarnings(config, record.settings),
     ...ruleWarnings(record, idpTenant),
+    ...oauthWarnings(config, record, idpTenant),
     ...unusedSettingsWarnings(record, idpTenant),
   ];
 }

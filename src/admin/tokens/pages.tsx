@@ -28,6 +28,7 @@ const KINDS: Record<TokenKind, string> = {
   scim: "SCIM",
   admin: "Admin",
   client: "Client",
+  oauth: "OAuth",
 };
 const SCOPES: Record<AdminScope, string> = {
   read: "It can read the settings, the members and the audit log.",

@@ -6,7 +6,7 @@ import { numericCursor, pageSize, texts, time } from "../api/schemas.ts";
 
 export const tokenFilter = z.strictObject({
   kind: z.enum(TOKEN_KINDS).optional(),
-  memberId: z.string().optional().describe("Only this member's personal tokens."),
+  memberId: z.string().optional().describe("Only this member's personal tokens and OAuth grants."),
   limit: pageSize(1000),
   cursor: numericCursor,
 });
@@ -16,10 +16,11 @@ export const tokenView = z.object({
   id: z.string(),
   kind: z.enum(TOKEN_KINDS),
   name: z.string(),
-  apps: texts.describe("The apps that a personal or service token opens."),
+  apps: texts.describe("The apps that a personal token, a service token or an OAuth grant opens."),
   scopes: z.array(z.enum(ADMIN_SCOPES)).describe("What an admin token allows."),
-  memberId: z.string().nullable().describe("Whose personal token it is."),
-  clientId: z.string().optional().describe("The client whose secret it is."),
+  memberId: z.string().nullable().describe("Whose personal token or OAuth grant it is."),
+  clientId: z.string().optional().describe("The client whose secret or OAuth grant it is."),
+  redirectUri: z.string().optional().describe("Where an OAuth grant was handed over."),
   createdBy: z.object({ type: z.enum(ACTOR_TYPES), id: z.string().nullable() }),
   createdAt: time,
   expiresAt: time.nullable(),

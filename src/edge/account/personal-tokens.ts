@@ -13,7 +13,7 @@ import { rootOf, tokensUrl } from "../../state/tokens/apps.ts";
 import { DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
 import { forgetTokens } from "../../state/tokens/lookup.ts";
 import { personalTokenSchema } from "../../state/tokens/requests.ts";
-import { MOST_TOKENS } from "../../state/tokens/store.ts";
+import { MOST_FOR_A_MEMBER } from "../../state/tokens/store.ts";
 import type { IssuedToken } from "../../state/tokens/token.ts";
 import { type TokenView, viewIssued, viewToken } from "../../state/tokens/views.ts";
 import { presentedToken } from "../gate/presented.ts";
@@ -108,7 +108,7 @@ async function revokeOwn(context: AppContext, live: LiveSession, id: string): Pr
 
 async function tokensOf(context: AppContext, { person: { memberId } }: LiveSession): Promise<TokenView[]> {
   const { env, app } = context;
-  const tokens = await tenantObject(env, app.idpTenant.key).tokens({ memberId, limit: MOST_TOKENS.personal });
+  const tokens = await tenantObject(env, app.idpTenant.key).tokens({ memberId, limit: MOST_FOR_A_MEMBER });
   return tokens.filter(({ apps }) => mayManage(context, apps)).map(viewToken);
 }
 

@@ -54,7 +54,7 @@ async function describeJwt(context: AppContext, jwt: string): Promise<Response> 
     app: { idpTenant },
   } = context;
   const claims = await verifyOwnToken(config, idpTenant, jwt);
-  if (claims?.credential === "personal_token") {
+  if (claims?.credential === "personal_token" || claims?.credential === "oauth_token") {
     const found = await findTokenById(env, idpTenant, claims.sid);
     if (!("reason" in found) && found.holder)
       return describe(context, snapshotOf(found.holder), claims.sid, found.validUntil);

@@ -1,10 +1,12 @@
 /** How a token is shown, to its member and in the console. */
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { hostOfRedirect } from "../../protocol/oauth/redirects.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
 import { Time } from "../http/pages/page.tsx";
 
 export const TOKEN_STYLES = `
 .token { display: flex; gap: 1rem; justify-content: space-between; align-items: start; }
+.note { padding: 0.75rem 1rem; border-radius: 8px; }
 .snippet {
   margin: 0; padding: 0.7rem 0.9rem; border-radius: 8px; background: var(--inset);
   white-space: pre-wrap; word-break: break-all; user-select: all;
@@ -19,11 +21,23 @@ export function TokenSummary({ token }: { token: TokenView }): JSX.Element {
         <strong>{name}</strong> {expired && <span class="badge bad">Expired</span>}
       </p>
       <p class="small">{[...apps, ...scopes].join(", ")}</p>
+      <GrantHolder token={token} />
       <p class="small muted">
         {expiresAt === null ? "Never expires" : [expired ? "Expired " : "Expires ", <Time at={expiresAt} />]}
         {lastUsedAt === null ? " · Never used" : [" · Last used ", <Time at={lastUsedAt} />]}
       </p>
     </div>
+  );
+}
+
+/** A grant's name is its client's own word, so this says what is known: where the grant went. */
+export function GrantHolder({ token: { redirectUri, clientId } }: { token: TokenView }): JSX.Element | null {
+  if (!redirectUri) return null;
+  return (
+    <p class="small muted">
+      Given by OAuth to a client at {hostOfRedirect(redirectUri)}
+      {clientId?.startsWith("https:") && `, described at ${clientId}`}
+    </p>
   );
 }
 
@@ -51,5 +65,15 @@ export function TokenSecret({ secret, app }: { secret: string; app?: string }): 
         </>
       )}
     </>
+  );
+}
+
+/** For a sign-in that should have been fresh, and was not. */
+export function IgnoredSignIn(): JSX.Element {
+  return (
+    <p class="note warn" role="alert">
+      Your identity provider did not ask you to sign in again, so we cannot tell that it is you. Sign out at your
+      identity provider, and then try again here.
+    </p>
   );
 }

@@ -4,7 +4,7 @@ import type { Freshness } from "../../state/sessions/freshness.ts";
 import { MAX_NAME_LENGTH } from "../../state/tokens/requests.ts";
 import type { IssuedTokenView, TokenView } from "../../state/tokens/views.ts";
 import { page, Sheet } from "../http/pages/page.tsx";
-import { TOKEN_STYLES, TokenSecret, TokenSummary } from "./token-parts.tsx";
+import { IgnoredSignIn, TOKEN_STYLES, TokenSecret, TokenSummary } from "./token-parts.tsx";
 
 /** The form's fields, as they were typed. */
 export interface TokenForm {
@@ -28,7 +28,6 @@ interface TokensView {
 }
 
 const STYLES = `${TOKEN_STYLES}
-.note { padding: 0.75rem 1rem; border-radius: 8px; }
 fieldset { border: 0; margin: 0; padding: 0; }
 legend, .label { padding: 0; font-weight: 550; }
 .choice { display: flex; gap: 0.6rem; align-items: baseline; padding: 0.2rem 0; }
@@ -115,10 +114,7 @@ function Confirm({ ignored, url }: { ignored: boolean; url: string }): JSX.Eleme
   return (
     <>
       {ignored ? (
-        <p class="note warn" role="alert">
-          Your identity provider did not ask you to sign in again, so we cannot tell that it is you. Sign out at your
-          identity provider, and then try again here.
-        </p>
+        <IgnoredSignIn />
       ) : (
         <p>First sign in again at your identity provider. You can then make tokens for ten minutes.</p>
       )}

@@ -5,7 +5,7 @@ import type { ProtectedApp } from "../../state/tenants/apps.ts";
 
 /** Who is asking. */
 export interface Principal {
-  credential: "session" | "personal_token" | "service_token";
+  credential: "session" | "personal_token" | "service_token" | "oauth_token";
   /** The credential's ID, and the JWT's `sid`. */
   id: string;
   /** The JWT's `sub`, which for a member is their NameID. */
@@ -14,6 +14,8 @@ export interface Principal {
   member: MemberSnapshot | null;
   /** The URLs of the only apps that a token opens. A session has no such limit. */
   apps?: string[];
+  /** The OAuth client that acts for the member. */
+  clientId?: string;
   /** It changes whenever `member` does, so that a JWT is reused only while it is true. */
   revision: number;
   /** How and when the IdP authenticated the person, for a credential that came from an assertion. */

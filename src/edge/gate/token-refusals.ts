@@ -25,6 +25,9 @@ export function refuseToken(context: AppContext, text: string, fault: TokenFault
       `This ${KIND_NAMES[kind]} opens no app. Use a personal or service token.`,
     ]);
   }
+  if (kind === "oauth" && fault.reason === "unknown") {
+    return tell(context, "unauthenticated", ["This access token has expired, or is not for this app. Get a new one."]);
+  }
   const why = describeFault(kind, fault);
   if (fault.reason === "sign_in_due") {
     // Only a trip to the IdP counts as a sign-in, and a browser that still has a session would not make one.
@@ -35,6 +38,7 @@ export function refuseToken(context: AppContext, text: string, fault: TokenFault
   if (fault.reason === "off" || fault.reason === "shut_out") {
     return tell(context, "unauthenticated", [why, "Ask your administrator."]);
   }
+  if (kind === "oauth") return tell(context, "unauthenticated", [why, "Connect the client again."]);
   return tell(context, "unauthenticated", [why, kind === "personal" ? makeOne(context) : ASK]);
 }
 

@@ -1,16 +1,18 @@
-/** A personal or service token as a credential. */
+/** A personal, service or OAuth access token as a credential. */
 
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
-import { appsOpenedBy } from "../../state/tokens/apps.ts";
+import { appsOpenedBy, oauthOf } from "../../state/tokens/apps.ts";
 import { kindOfToken } from "../../state/tokens/format.ts";
-import { type FoundToken, findToken } from "../../state/tokens/lookup.ts";
+import { expiryOfAccess } from "../../state/tokens/grant-secrets.ts";
+import { type FoundToken, findToken, findTokenById } from "../../state/tokens/lookup.ts";
 import { SERVICE_SUBJECT, type TokenFault, type TokenHolder } from "../../state/tokens/token.ts";
 import type { AppContext } from "../http/context.ts";
 import type { Principal } from "./principal.ts";
 
 export async function tokenPrincipal(context: AppContext, text: string): Promise<Principal | TokenFault> {
   const kind = kindOfToken(text);
+  if (kind === "oauth") return accessPrincipal(context, text);
   if (kind !== "personal" && kind !== "service") return { reason: "unknown" };
   // A member belongs to the tenant that has the IdP, and a service token to the tenant that has the app.
   const keeper = kind === "personal" ? context.app.idpTenant : context.app.tenant;
@@ -23,17 +25,33 @@ export async function tokenPrincipal(context: AppContext, text: string): Promise
   });
 }
 
+/** A connection that the token has opened is held to its grant, and so outlasts the token's hour. */
+async function accessPrincipal(context: AppContext, text: string): Promise<Principal | TokenFault> {
+  const { env, config, app, waitUntil } = context;
+  if (!oauthOf(config, app) || !(Date.now() < expiryOfAccess(text))) return { reason: "unknown" };
+  const verdict = await findToken(env, app.idpTenant, text, waitUntil);
+  if ("reason" in verdict) return verdict;
+  // MCP asks for 401 where a token was issued for another server, so that the client gets one for this.
+  if (!appsOpenedBy(verdict.token, app).includes(app.url)) return { reason: "unknown" };
+  const recheck: Principal["recheck"] = async (current) => {
+    const again = oauthOf(config, current) && (await findTokenById(env, current.idpTenant, verdict.token.id));
+    return !again || "reason" in again ? null : toPrincipal(current, again, recheck);
+  };
+  return toPrincipal(app, verdict, recheck);
+}
+
 function toPrincipal(
   app: ProtectedApp,
   { token, holder, revision, validUntil }: FoundToken,
   recheck: Principal["recheck"],
 ): Principal {
   return {
-    credential: holder ? "personal_token" : "service_token",
+    credential: token.kind === "oauth" ? "oauth_token" : holder ? "personal_token" : "service_token",
     id: token.id,
     subject: holder?.nameId ?? SERVICE_SUBJECT + token.id,
     member: holder && snapshotOf(holder),
     apps: appsOpenedBy(token, app),
+    clientId: token.clientId,
     revision,
     expiresAt: validUntil,
     recheck,

@@ -71,6 +71,7 @@ function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now:
     sid: principal.id,
     credential: principal.credential,
     member_id: member?.memberId,
+    client_id: principal.clientId,
     preferred_username: usernameOf(member?.handle ?? null, app.idpTenant.settings) ?? undefined,
     auth_time: authentication?.instant ? Math.floor(authentication.instant / SECOND) : undefined,
     ...tokenTimes(principal.expiresAt, now),

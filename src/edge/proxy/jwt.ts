@@ -16,6 +16,8 @@ export interface TokenClaims {
   credential: Principal["credential"];
   /** Absent when the caller is no member. */
   member_id?: string;
+  /** With the credential "oauth_token", the client that acts for the member. */
+  client_id?: string;
   iat: number;
   exp: number;
   email?: string;

@@ -32,6 +32,8 @@ export const LEFT_OUT_TABLES: Record<string, string> = {
   deliveries: "They are for sessions, and a restore ends all of those.",
   drafts: "They were never live.",
   setup_links: "One that has ended since the backup must not open again.",
+  refresh_tokens: "OAuth grants are not restored.",
+  access_tokens: "OAuth grants are not restored.",
 };
 
 const IS_VALUE_KEPT: Record<keyof MasterValues, boolean> = {
@@ -53,4 +55,5 @@ export const IS_TOKEN_RESTORED: Record<TokenKind, boolean> = {
   scim: true,
   client: true,
   admin: false,
+  oauth: false,
 };

@@ -19,6 +19,7 @@ import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import { clientOf, type Setup, type TenantRecord } from "../tenants/record.ts";
+import { GRANTS_SCHEMA, Grants } from "../tokens/grants.ts";
 import { SETUP_LINKS_SCHEMA, SetupLinks } from "../tokens/setup-links.ts";
 import { TokenStore } from "../tokens/store.ts";
 import { TOKENS_SCHEMA } from "../tokens/table.ts";
@@ -31,6 +32,7 @@ const MIGRATIONS = [
   DRAFTS_SCHEMA + ACTORS_SCHEMA,
   SCIM_SCHEMA,
   SETUP_LINKS_SCHEMA,
+  GRANTS_SCHEMA,
 ];
 
 export class TenantStorage {
@@ -40,6 +42,7 @@ export class TenantStorage {
   readonly directory: Directory;
   readonly deliveries: Deliveries;
   readonly tokens: TokenStore;
+  readonly grants: Grants;
   readonly setupLinks: SetupLinks;
   readonly snapshots: OpenSnapshots;
 
@@ -51,6 +54,7 @@ export class TenantStorage {
     this.directory = new Directory(this.store, () => this.store.get("record")?.settings);
     this.deliveries = new Deliveries(this.store, this.directory);
     this.tokens = new TokenStore(this.master, this.directory);
+    this.grants = new Grants(this.master, this.tokens);
     this.setupLinks = new SetupLinks(this.master, this.tokens);
   }
 

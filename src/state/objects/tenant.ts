@@ -23,6 +23,7 @@ import { refusalLogName, type TenantKey } from "../tenants/names.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { requireIssuedSinceRestore } from "../tenants/restored.ts";
 import type { Save, Write } from "../tenants/write.ts";
+import type { GrantRequest, GrantSecrets, Presentation } from "../tokens/grants.ts";
 import type { SetupLink } from "../tokens/setup-links.ts";
 import type { IssuedToken, Token, TokenQuery, TokenRef, TokenRequest, TokenVerdict } from "../tokens/token.ts";
 import { TenantAlarm } from "./tenant-alarm.ts";
@@ -179,6 +180,22 @@ export class Tenant extends DurableObject<TenantEnv> {
       this.#storage.requireLive(actor);
       this.#storage.tokens.revoke(id, actor, only);
     });
+  }
+
+  createGrant(request: GrantRequest): Promise<Outcome<GrantSecrets>> {
+    return outcomeOf(() => this.#storage.grants.create(request));
+  }
+
+  refreshGrant(presented: Presentation): Promise<Outcome<GrantSecrets>> {
+    return outcomeOf(() => this.#storage.grants.refresh(presented));
+  }
+
+  giveUpGrant(presented: Presentation): Promise<Outcome<void>> {
+    return outcomeOf(() => this.#storage.grants.giveUp(presented));
+  }
+
+  revokeReplayedGrant(id: string): void {
+    this.#storage.grants.revokeReplayed(id);
   }
 
   scim(request: ScimRequest): Promise<ScimReply> {

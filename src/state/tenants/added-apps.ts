@@ -13,8 +13,12 @@ export function appsAddedAt(before: TenantRecord | undefined, settings: Settings
 }
 
 /** Whether the app has been there without a break since `time`. */
-export function existsSince({ tenant, rules }: { tenant: TenantRecord; rules: AppRules }, time: number): boolean {
-  return time >= (tenant.appsAddedAt?.[nameOf(rules)] ?? 0);
+export function existsSince(app: { tenant: TenantRecord; rules: AppRules }, time: number): boolean {
+  return time >= addedAt(app);
+}
+
+export function addedAt({ tenant, rules }: { tenant: TenantRecord; rules: AppRules }): number {
+  return tenant.appsAddedAt?.[nameOf(rules)] ?? 0;
 }
 
 function namesOf(settings: Settings): string[] {

@@ -20,7 +20,7 @@ const OTHER_WAY = "download the metadata and upload or paste it";
 export async function resolveIdpFrom(gateway: Gateway, given: IdpSettings, fromCustomer = false): Promise<Idp> {
   if (!fromCustomer || given.metadataUrl === undefined) return resolveIdp(gateway.config, given);
   const requirePublic = async (url: string): Promise<void> => {
-    if (await isPublic(gateway, new URL(url))) return;
+    if (await isPublicUrl(gateway, new URL(url))) return;
     throw refuseField(
       "metadata",
       FIELD,
@@ -41,7 +41,7 @@ export async function resolveIdpFrom(gateway: Gateway, given: IdpSettings, fromC
 }
 
 /** A request from the Worker to one of its own hosts would reach the server behind it, and skip the gate. */
-async function isPublic({ env, config }: Gateway, { protocol, hostname }: URL): Promise<boolean> {
+export async function isPublicUrl({ env, config }: Gateway, { protocol, hostname }: URL): Promise<boolean> {
   const { base, admin, tenantDomain } = config;
   if (protocol !== "https:" || !PUBLIC_NAME.test(hostname) || PRIVATE_ENDING.test(hostname)) return false;
   if (hostname === base.hostname || hostname === admin?.hostname) return false;

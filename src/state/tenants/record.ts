@@ -34,6 +34,11 @@ export interface PathRule extends StepUp {
 /** `secret` is the name of a Worker secret. */
 export type HeaderSource = { claim: string } | { secret: string };
 
+export interface OAuthSettings {
+  redirectUris: string[];
+  metadataDocuments?: boolean;
+}
+
 /** Where an app's requests go, and who may send them. */
 export interface AppRules {
   origin?: Origin;
@@ -45,6 +50,8 @@ export interface AppRules {
   relayWebSockets?: boolean;
   keepFragments?: boolean;
   rewriteOriginHeader?: boolean;
+  /** Only an entry of `apps` can have it. */
+  oauth?: OAuthSettings;
 }
 
 export type AttributeName = "username" | "full_name" | "emails" | "groups" | "public_keys" | "gpg_keys";

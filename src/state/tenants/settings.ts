@@ -1,6 +1,7 @@
 /** The shape of a tenant's settings. zod is large, so only code that is loaded on first use imports more than the types. */
 import * as z from "zod";
 import { parseHttpUrl, parseOrigin } from "../../base/urls.ts";
+import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../protocol/oauth/redirects.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
 import { SLUG } from "./names.ts";
 import { isAmbiguous } from "./paths.ts";
@@ -116,6 +117,22 @@ const oidcClient = z.strictObject({
   backChannelLogoutUri: clientUri.optional().describe("Gets a logout token when a member's access ends."),
 });
 
+const oauthRedirect = line(MAX_REDIRECT_LENGTH).refine(
+  isUsableRedirect,
+  "Must be a whole https URL, or a URI in an app's own scheme, with no fragment, wildcard or password.",
+);
+
+const oauth = z
+  .strictObject({
+    redirectUris: z
+      .array(oauthRedirect)
+      .max(50)
+      .default([])
+      .describe("Where clients may receive a code, besides loopback. Each is matched exactly."),
+    metadataDocuments: z.boolean().optional().describe("false refuses clients whose ID is an https URL."),
+  })
+  .describe("Lets MCP clients get a token for this app by OAuth. It needs tokens.");
+
 const attributeName = line(1024).optional();
 
 export const settingsSchema = z.strictObject({
@@ -127,7 +144,7 @@ export const settingsSchema = z.strictObject({
     .optional()
     .describe("Where a sign-in with no destination ends: a path or URL within the tenant, as return_to is."),
   apps: z
-    .array(z.strictObject({ url: bareUrl, origin, ...rules }))
+    .array(z.strictObject({ url: bareUrl, origin, ...rules, oauth: oauth.optional() }))
     .max(100)
     .optional(),
   subdomain: z.boolean().optional().describe("Enterprises only."),

@@ -3,7 +3,7 @@
  * under the tenant's random instance, so the edge drops junk and other tenants' tokens without calling an object, and
  * no change of keys touches it. The check admits nobody: only the store does.
  */
-import { randomHex, sha256Hex, toHex, utf8 } from "../../base/bytes.ts";
+import { hmacHex, randomHex, sha256Hex } from "../../base/bytes.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { TOKEN_KINDS, type TokenKind } from "./token.ts";
 
@@ -13,14 +13,16 @@ export const PREFIXES: Record<TokenKind, string> = {
   scim: "sgc_",
   admin: "sga_",
   client: "sgo_",
+  oauth: "sgt_",
 };
+export const REFRESH_PREFIX = "sgr_";
 const SETUP_LINK_PREFIX = "sgl_";
 const RANDOM_BYTES = 20;
 const CHECK_DIGITS = 16;
-const WITHIN_TEXT = /sg[pscalo]_[0-9a-f]{56}/;
+const WITHIN_TEXT = /sg[pscalotr]_[0-9a-f]{56}/;
 const SHAPE = new RegExp(`^${WITHIN_TEXT.source}$`);
 
-type Issuer = Pick<TenantRecord, "instance">;
+export type Issuer = Pick<TenantRecord, "instance">;
 
 /** By its prefix alone, so that a token which was cut short or mistyped still counts as ours. */
 export function kindOfToken(text: string): TokenKind | undefined {
@@ -41,8 +43,11 @@ export function isWellFormed(text: string, kind: TokenKind): boolean {
   return kindOfToken(text) === kind && SHAPE.test(text);
 }
 
-export async function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): Promise<string> {
-  const body = (kind === "setupLink" ? SETUP_LINK_PREFIX : PREFIXES[kind]) + randomHex(RANDOM_BYTES);
+export function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): Promise<string> {
+  return withCheck(issuer, (kind === "setupLink" ? SETUP_LINK_PREFIX : PREFIXES[kind]) + randomHex(RANDOM_BYTES));
+}
+
+export async function withCheck(issuer: Issuer, body: string): Promise<string> {
   return body + (await checkOf(issuer, body));
 }
 
@@ -54,6 +59,5 @@ export async function wasMintedBy(issuer: Issuer, text: string): Promise<boolean
 }
 
 async function checkOf({ instance }: Issuer, body: string): Promise<string> {
-  const key = await crypto.subtle.importKey("raw", utf8(instance), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
-  return toHex(new Uint8Array(await crypto.subtle.sign("HMAC", key, utf8(body)))).slice(0, CHECK_DIGITS);
+  return (await hmacHex(instance, body)).slice(0, CHECK_DIGITS);
 }

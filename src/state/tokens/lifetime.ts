@@ -18,6 +18,7 @@ export function expiryOf({ kind, expiresInDays }: TokenRequest, { tokens }: Sett
       fix: 'Add "tokens": {} to its settings.',
     });
   }
+  if (kind === "oauth") return after(tokens.maxDays);
   const days = expiresInDays ?? Math.min(DEFAULT_DAYS, tokens.maxDays);
   if (days <= tokens.maxDays) return after(days);
   throw refuseField("invalid_request", "expiresInDays", `Must be at most ${tokens.maxDays}, the tenant's maxDays.`);

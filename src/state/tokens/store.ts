@@ -25,8 +25,16 @@ import {
   type TokenVerdict,
 } from "./token.ts";
 
-/** For each member's personal tokens, for each client's secrets, and for each other kind in a tenant. */
-export const MOST_TOKENS: Record<TokenKind, number> = { personal: 50, service: 500, scim: 50, admin: 100, client: 2 };
+/** For each member's personal tokens and grants, for each client's secrets, and for each other kind in a tenant. */
+export const MOST_TOKENS: Record<TokenKind, number> = {
+  personal: 50,
+  service: 500,
+  scim: 50,
+  admin: 100,
+  client: 2,
+  oauth: 50,
+};
+export const MOST_FOR_A_MEMBER = MOST_TOKENS.personal + MOST_TOKENS.oauth;
 const LAST_USE_PRECISION = MINUTE;
 /** An expired token stays listed this long, and its user is told that it expired. */
 const KEPT_AFTER_EXPIRY = 30 * DAY;
@@ -49,25 +57,33 @@ export class TokenStore {
     const secret = await mintToken(this.#master.record, request.kind);
     const hash = await sha256Hex(secret);
     return this.#master.store.transaction(() => {
-      const now = Date.now();
-      const { kind, name } = request;
-      const memberId = kind === "personal" ? request.memberId : null;
-      const expiresAt = expiryOf(request, this.#master.record.settings, now);
       requireLiveActor();
-      if (kind === "personal") this.#requireLiveSession(request);
-      const clientId = kind === "client" ? this.#requireClient(request.clientId) : undefined;
-      this.#makeRoom(kind, memberId, now, clientId);
-      const apps = "apps" in request ? [...new Set(request.apps)] : [];
-      const scopes = kind === "admin" ? [...new Set(request.scopes)] : [];
-      const token = this.#table.add(
-        { id: randomHex(8), kind, name, apps, scopes, memberId, clientId, createdBy: actor, createdAt: now, expiresAt },
-        hash,
-      );
-      const opens = [...apps, ...scopes, ...(clientId ? [clientId] : [])].join(", ");
-      const until = expiresAt === null ? "with no expiry" : `until ${iso(expiresAt)}`;
-      this.#note(token, "created", actor, `was made${opens && ` for ${opens},`} ${until}`);
-      return { token, secret };
+      return { token: this.add(request, actor, hash), secret };
     });
+  }
+
+  /** For a caller that has made the secret, and is in a transaction. */
+  add(request: TokenRequest, actor: Actor, hash: string, id: string = randomHex(8)): Token {
+    const now = Date.now();
+    const { kind, name } = request;
+    const memberId = "memberId" in request ? request.memberId : null;
+    const expiresAt = expiryOf(request, this.#master.record.settings, now);
+    if ("memberId" in request) this.#requireLiveSession(request);
+    const secretOf = kind === "client" ? this.#requireClient(request.clientId) : undefined;
+    this.#makeRoom(kind, memberId, now, secretOf);
+    const apps = "apps" in request ? [...new Set(request.apps)] : [];
+    const scopes = kind === "admin" ? [...new Set(request.scopes)] : [];
+    const client =
+      kind === "oauth" ? { clientId: request.clientId, redirectUri: request.redirectUri } : { clientId: secretOf };
+    const token = this.#table.add(
+      { id, kind, name, apps, scopes, memberId, ...client, createdBy: actor, createdAt: now, expiresAt },
+      hash,
+    );
+    const opens = [...apps, ...scopes, ...(secretOf ? [secretOf] : [])].join(", ");
+    const until = expiresAt === null ? "with no expiry" : `until ${iso(expiresAt)}`;
+    const sent = token.redirectUri ? `, and sent to ${quote(token.redirectUri)}` : "";
+    this.#note(token, "created", actor, `was made${opens && ` for ${opens},`} ${until}${sent}`);
+    return token;
   }
 
   list(query: TokenQuery): Token[] {
@@ -98,29 +114,35 @@ export class TokenStore {
       throw new Refusal("not_found", { problem: "There is no such token." });
     }
     this.#master.store.transaction(() => {
-      this.#revoke(token, actor);
+      this.erase(token, actor);
       if (token.kind === "admin") this.revokeMadeBy({ type: "token", id }, actor);
     });
   }
 
+  /** For a caller that is in a transaction. */
+  erase(token: Token, actor: Actor, because = ""): void {
+    this.#table.remove(token);
+    this.#note(token, "revoked", actor, `was revoked${because}`);
+  }
+
   /** Revokes the SCIM tokens that a set-up link or an admin token made. */
   revokeMadeBy(maker: Actor, actor: Actor): void {
-    for (const token of this.#table.madeBy("scim", maker)) this.#revoke(token, actor, ", along with what made it");
+    for (const token of this.#table.madeBy("scim", maker)) this.erase(token, actor, ", along with what made it");
   }
 
   revokeMembers(memberId: string, actor: Actor): void {
-    for (const token of this.#table.list({ memberId, limit: MOST_TOKENS.personal })) {
-      this.#revoke(token, actor, ", along with its member");
+    for (const token of this.#table.list({ memberId, limit: MOST_FOR_A_MEMBER })) {
+      this.erase(token, actor, ", along with its member");
     }
   }
 
   revokeSecretsOf(clientId: string, actor: Actor): void {
-    for (const token of this.#table.secretsOf(clientId)) this.#revoke(token, actor, ", along with its client");
+    for (const token of this.#table.secretsOf(clientId)) this.erase(token, actor, ", along with its client");
   }
 
-  /** Personal and SCIM tokens were given on the word of an IdP, so they go when it does. */
+  /** Personal tokens, grants and SCIM tokens were given on the word of an IdP, so they go when it does. */
   revokeForNewIdp(actor: Actor): void {
-    for (const kind of ["personal", "scim"] as const) {
+    for (const kind of ["personal", "oauth", "scim"] as const) {
       const count = this.#table.removeAll(kind);
       const message = `The IdP changed, so every ${KIND_NAMES[kind]} was revoked: ${count} in all.`;
       if (count > 0) this.#master.note({ type: "token", code: "revoked", actor, message });
@@ -136,7 +158,7 @@ export class TokenStore {
     if (removed.length === 0) return;
     for (const token of this.#table.list({ kind: "service", limit: MOST_TOKENS.service })) {
       const left = token.apps.filter((url) => !removed.includes(url));
-      if (left.length === 0) this.#revoke(token, actor, ", along with its last app");
+      if (left.length === 0) this.erase(token, actor, ", along with its last app");
       else if (left.length < token.apps.length) this.#table.setApps(token, left);
     }
   }
@@ -180,7 +202,7 @@ export class TokenStore {
   }
 
   /** An edge remembers a session for some seconds after its revocation. A token must not be made in those. */
-  #requireLiveSession(request: TokenRequest & { kind: "personal" }): void {
+  #requireLiveSession(request: { memberId: string; sessionSerial: number }): void {
     const member = this.#directory.byId(request.memberId);
     if (!member || request.sessionSerial <= Math.max(member.revokedAt, this.#master.record.revokedThrough)) {
       throw new Refusal("unauthenticated", { problem: "The session has been revoked." });
@@ -205,11 +227,6 @@ export class TokenStore {
       throw new Refusal("conflict", { problem });
     }
     this.#table.remove(expired);
-  }
-
-  #revoke(token: Token, actor: Actor, because = ""): void {
-    this.#table.remove(token);
-    this.#note(token, "revoked", actor, `was revoked${because}`);
   }
 
   #note({ id, kind, name, memberId }: Token, code: string, actor: Actor, what: string): void {

@@ -18,7 +18,7 @@ export const TOKENS_SCHEMA = `
 
 const COLUMNS = "number, id, kind, member_id AS memberId, expires_at AS expiresAt, last_used_at AS lastUsedAt, body";
 
-type InBody = "name" | "apps" | "scopes" | "clientId" | "createdBy" | "createdAt";
+type InBody = "name" | "apps" | "scopes" | "clientId" | "redirectUri" | "createdBy" | "createdAt";
 type Row = Omit<Token, InBody> & { body: string };
 
 export class TokenTable {
@@ -39,8 +39,10 @@ export class TokenTable {
     return this.#where("id = ?", id)[0];
   }
 
+  /** An access token stands for its grant. */
   byHash(hash: string): Token | undefined {
-    return this.#where("hash = ?", hash)[0];
+    const grant = "id = (SELECT grant_id FROM access_tokens WHERE hash = ? AND expires_at > ?)";
+    return this.#where("hash = ?", hash)[0] ?? this.#where(grant, hash, Date.now())[0];
   }
 
   /** Oldest first. */
@@ -67,7 +69,7 @@ export class TokenTable {
     );
   }
 
-  /** Of every kind but personal. Those that are still good come first, and the soonest of them first. */
+  /** Of the kinds that operators look after. Those that are still good come first, and the soonest of them first. */
   expiringBefore(time: number, limit: number): (Token & { expiresAt: number })[] {
     const clause =
       "kind IN ('service', 'scim', 'admin', 'client') AND +expires_at < ? ORDER BY expires_at <= ?, expires_at LIMIT ?";

@@ -2,7 +2,7 @@
 import type { Actor } from "../audit/event.ts";
 import type { MemberState } from "../directory/member.ts";
 
-export const TOKEN_KINDS = ["personal", "service", "scim", "admin", "client"] as const;
+export const TOKEN_KINDS = ["personal", "service", "scim", "admin", "client", "oauth"] as const;
 export type TokenKind = (typeof TOKEN_KINDS)[number];
 
 export const ADMIN_SCOPES = ["read", "members", "idp"] as const;
@@ -14,14 +14,16 @@ export interface Token {
   number: number;
   kind: TokenKind;
   name: string;
-  /** The public URLs of the apps that a personal or service token opens. */
+  /** The public URLs of the apps that a personal token, a service token or a grant opens. */
   apps: string[];
   /** What an admin token allows. */
   scopes: AdminScope[];
-  /** Whose personal token it is. */
+  /** Whose personal token or grant it is. */
   memberId: string | null;
-  /** The OpenID Connect client whose secret it is. */
+  /** The OpenID Connect client whose secret it is, or the OAuth client whose grant it is. */
   clientId?: string;
+  /** Where a grant was handed over. Unlike its name, which the client chose, this can be trusted. */
+  redirectUri?: string;
   createdBy: Actor;
   createdAt: number;
   /** Only a SCIM token or a client secret can have none. */
@@ -29,9 +31,10 @@ export interface Token {
   lastUsedAt: number | null;
 }
 
-/** What is asked for. A personal token names the session that asks, which must not have been revoked. */
+/** What is asked for. A personal token or a grant names the session that asks, which must not have been revoked. */
 export type TokenRequest = { name: string; expiresInDays?: number } & (
   | { kind: "personal"; apps: string[]; memberId: string; sessionSerial: number }
+  | { kind: "oauth"; apps: string[]; memberId: string; sessionSerial: number; clientId: string; redirectUri: string }
   | { kind: "service"; apps: string[] }
   | { kind: "scim" }
   | { kind: "client"; clientId: string }
@@ -81,4 +84,5 @@ export const KIND_NAMES: Record<TokenKind, string> = {
   scim: "SCIM token",
   admin: "admin token",
   client: "client secret",
+  oauth: "OAuth grant",
 };

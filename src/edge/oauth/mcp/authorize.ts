@@ -1,0 +1,140 @@
+/** An authorization request (OAuth 2.1, section 4.1.1). It is kept in URLs alone, so every step checks all of it again. */
+import { quote, quoteAll } from "../../../base/diagnosis.ts";
+import { parseHttpUrl } from "../../../base/urls.ts";
+import { toRefusal } from "../../../platform/refusal.ts";
+import type { ClientMetadata } from "../../../protocol/oauth/client-metadata.ts";
+import { OAuthError } from "../../../protocol/oauth/errors.ts";
+import {
+  MAX_STATE_LENGTH,
+  MAX_URI_LENGTH,
+  readParameter,
+  readParameters,
+  required,
+  stateIn,
+  withParameters,
+} from "../../../protocol/oauth/parameters.ts";
+import { CHALLENGE_LIMITS, readChallenge } from "../../../protocol/oauth/pkce.ts";
+import {
+  isLoopbackRedirect,
+  isSameRedirect,
+  isUsableRedirect,
+  MAX_REDIRECT_LENGTH,
+} from "../../../protocol/oauth/redirects.ts";
+import { entityIdOf } from "../../../state/tenants/address.ts";
+import type { ProtectedApp } from "../../../state/tenants/apps.ts";
+import { displayName } from "../../../state/tenants/record.ts";
+import { limit } from "../../http/client.ts";
+import type { AppContext } from "../../http/context.ts";
+import { reportRefusal } from "../../http/refuse.ts";
+import { redirect, withCode } from "../../http/responses.ts";
+import { type ReturnAddress, redirectError } from "../answers.ts";
+import { queryOf } from "../requests.ts";
+import { type Client, clientIn, offersDocuments } from "./clients.ts";
+import { unlistedRedirectPage } from "./pages.tsx";
+import { CONSENT_PATH } from "./paths.ts";
+
+export const RESOURCE_LIMITS = { resource: MAX_URI_LENGTH };
+const LIMITS = { response_type: 64, state: MAX_STATE_LENGTH, ...CHALLENGE_LIMITS, ...RESOURCE_LIMITS };
+
+export interface Authorization {
+  client: Client;
+  to: ReturnAddress;
+  challenge: string;
+  /** The consent page for this request, and for no other. */
+  consentUrl: string;
+}
+
+/** On the app's own host, whose scripts must not be able to approve anything. So it only leads to the consent page. */
+export async function authorize(context: AppContext): Promise<Response> {
+  await limit(context.env.SIGN_IN_LIMIT, "oauth authorize", context.request);
+  const asked = await readAuthorization(context);
+  return asked instanceof Response ? asked : redirect(asked.consentUrl, 302);
+}
+
+/** `context.app` is the app that is asked for. A fault goes back to the client only once its redirect URI is trusted. */
+export async function readAuthorization(context: AppContext): Promise<Authorization | Response> {
+  const { config, app, url } = context;
+  const query = queryOf(url);
+  const client = await clientIn(query, app);
+  if (!client.registered && !offersDocuments(app)) throw documentsAreOff(client);
+  const redirectUri = redirectIn(query, client);
+  if (!isLoopbackRedirect(redirectUri) && !app.rules.oauth?.redirectUris.includes(redirectUri)) {
+    return refuseUnlisted(context, redirectUri);
+  }
+  if (client.registered) requireOwnRedirect(client.registered, redirectUri);
+
+  const to = { issuer: app.url, redirectUri, state: stateIn(query) };
+  try {
+    const sent = readParameters(query, LIMITS);
+    requireCodeFlow(required(sent.response_type, "response_type"));
+    const challenge = required(readChallenge(sent), "code_challenge");
+    requireWithin(app, sent.resource);
+    const parameters = { app: app.url, client_id: client.id, redirect_uri: redirectUri, ...sent };
+    const consentUrl = withParameters(entityIdOf(config, app.idpTenant) + CONSENT_PATH, parameters);
+    return { client, to, challenge, consentUrl };
+  } catch (error) {
+    return redirectError(context, to, error);
+  }
+}
+
+/** A client that has registered just one may leave it out. */
+function redirectIn(query: URLSearchParams, { registered }: Client): string {
+  const only = registered?.redirectUris.length === 1 ? registered.redirectUris[0] : undefined;
+  const uri = required(readParameter(query, "redirect_uri", MAX_REDIRECT_LENGTH) ?? only, "redirect_uri");
+  if (isUsableRedirect(uri)) return uri;
+  throw new OAuthError("invalid_redirect_uri", {
+    problem: "redirect_uri must be https, on loopback or in an app's own scheme, with no fragment or password.",
+    received: quote(uri),
+    fix: "Correct the client's redirect URI.",
+  });
+}
+
+export function requireOwnRedirect({ redirectUris }: ClientMetadata, uri: string): void {
+  if (redirectUris.some((listed) => isSameRedirect(listed, uri))) return;
+  throw new OAuthError("invalid_redirect_uri", {
+    problem: "redirect_uri is not one that the client itself lists.",
+    expected: quoteAll(redirectUris),
+    received: quote(uri),
+    fix: "Remove the server from the client and add it again, so that the client registers anew.",
+  });
+}
+
+async function refuseUnlisted(context: AppContext, uri: string): Promise<Response> {
+  const { app } = context;
+  const error = new OAuthError("invalid_redirect_uri", {
+    problem: "An OAuth client asked for its code at a redirect URI that this app does not allow.",
+    expected: `loopback, or one of oauth.redirectUris: ${quoteAll(app.rules.oauth?.redirectUris ?? [])}`,
+    received: quote(uri),
+    fix: "If you trust whoever runs that address with your members' access, add it to the app's oauth.redirectUris.",
+  });
+  const reference = await reportRefusal(context, toRefusal(error));
+  return withCode(unlistedRedirectPage(displayName(app.tenant), app.url, uri, reference), error.code);
+}
+
+function requireCodeFlow(responseType: string): void {
+  if (responseType === "code") return;
+  throw new OAuthError("unsupported_response_type", {
+    problem: "response_type must be code.",
+    received: quote(responseType),
+    fix: "Have the client use the authorization code flow.",
+  });
+}
+
+/** RFC 8707, section 2. It narrows nothing, as a grant opens its whole app. */
+export function requireWithin(app: ProtectedApp, resource: string | undefined): void {
+  if (resource === undefined || (!resource.includes("#") && parseHttpUrl(resource)?.origin === app.url)) return;
+  throw new OAuthError("invalid_target", {
+    problem: "resource must be a URL of this app, with no fragment.",
+    expected: `a URL under ${quote(app.url)}`,
+    received: quote(resource),
+    fix: "Give the client the app's public URL.",
+  });
+}
+
+function documentsAreOff({ id }: Client): OAuthError {
+  return new OAuthError("invalid_client", {
+    problem: "This app takes no client whose ID is a metadata document.",
+    received: quote(id),
+    fix: "Have the client register instead, or remove oauth.metadataDocuments from the app's settings.",
+  });
+}

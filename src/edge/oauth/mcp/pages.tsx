@@ -1,0 +1,94 @@
+/** The pages that a person meets while they connect an OAuth client. */
+import { CODES } from "../../../platform/codes.ts";
+import { hostOfRedirect, isLoopbackRedirect } from "../../../protocol/oauth/redirects.ts";
+import type { Freshness } from "../../../state/sessions/freshness.ts";
+import { IgnoredSignIn, TOKEN_STYLES } from "../../account/token-parts.tsx";
+import { Facts, HiddenFields, page, Sheet } from "../../http/pages/page.tsx";
+
+interface ConsentView {
+  tenant: string;
+  clientName: string;
+  /** Where the client's metadata came from, if it did not register. */
+  documentUrl: string | null;
+  redirectUri: string;
+  app: string;
+  account: string;
+  days: number;
+  freshness: Freshness;
+  confirmUrl: string;
+  tokensUrl: string;
+  shown: string;
+}
+
+/** The client chooses its own name, so that is never in the title, the heading or a sentence of ours. */
+export function consentPage(view: ConsentView): Response {
+  const { tenant, documentUrl, redirectUri, days, freshness } = view;
+  const client = (
+    <>
+      <bdi id="client">{view.clientName}</bdi> <span class="badge warn">Unverified</span>
+    </>
+  );
+  const destination = (
+    <>
+      <strong id="redirect">{hostOfRedirect(redirectUri)}</strong>
+      {isLoopbackRedirect(redirectUri) && ", a program on this computer"}
+    </>
+  );
+  return page(
+    // `form-action` would block the redirect to the client, and any that the client makes after it.
+    { title: `Connect a client · ${tenant}`, styles: TOKEN_STYLES, leadsToIdp: true },
+    <Sheet wide eyebrow={tenant} heading="Let this client use an app as you?">
+      <Facts
+        rows={[
+          ["It calls itself", client],
+          ["Described at", documentUrl],
+          ["Access goes to", destination],
+          ["App", <strong id="app">{view.app}</strong>],
+          ["Your account", view.account],
+        ]}
+      />
+      <p>
+        Allow it only if you have just asked this client to connect. It will be able to act as you in this app for{" "}
+        {days === 1 ? "a day" : `${days} days`}, unless you revoke it on <a href={view.tokensUrl}>your tokens page</a>.
+      </p>
+      {freshness === "ignored" && <IgnoredSignIn />}
+      {freshness === "stale" && <p>Before you can allow it, sign in again at your identity provider.</p>}
+      <form class="row" method="post">
+        <HiddenFields fields={{ shown: view.shown }} />
+        {freshness === "fresh" ? (
+          <button class="primary" type="submit" name="decision" value="allow">
+            Allow
+          </button>
+        ) : (
+          <a class="button primary" href={view.confirmUrl}>
+            Confirm who you are
+          </a>
+        )}
+        <button type="submit" name="decision" value="deny">
+          Deny
+        </button>
+      </form>
+    </Sheet>,
+  );
+}
+
+export function unlistedRedirectPage(tenant: string, app: string, uri: string, reference: string): Response {
+  const heading = "This client is not allowed here";
+  return page(
+    { title: heading, status: CODES.invalid_redirect_uri.status, styles: TOKEN_STYLES },
+    <Sheet wide eyebrow={tenant} heading={heading}>
+      <p>It asked for your access to be sent to an address that this app does not allow. Nothing was sent there.</p>
+      <pre class="snippet" id="redirect">
+        {uri}
+      </pre>
+      <p>
+        An administrator who trusts that address can add it, exactly as it is, to <code>oauth.redirectUris</code> in the
+        settings of {app}.
+      </p>
+      <p class="footnote small muted">
+        Give your administrator the reference <code id="reference">{reference}</code> and the code{" "}
+        <code>invalid_redirect_uri</code>.
+      </p>
+    </Sheet>,
+  );
+}

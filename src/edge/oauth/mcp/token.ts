@@ -1,0 +1,131 @@
+/** The token endpoint (OAuth 2.1, section 3.2) and revocation (RFC 7009). */
+import { quote } from "../../../base/diagnosis.ts";
+import { CODES } from "../../../platform/codes.ts";
+import { Refusal, unwrap } from "../../../platform/refusal.ts";
+import { retrying } from "../../../platform/retry.ts";
+import { OAuthError } from "../../../protocol/oauth/errors.ts";
+import { MAX_URI_LENGTH, readParameters, required } from "../../../protocol/oauth/parameters.ts";
+import { requireVerifier, VERIFIER_LIMITS } from "../../../protocol/oauth/pkce.ts";
+import { tenantObject } from "../../../state/objects/env.ts";
+import { addedAt } from "../../../state/tenants/added-apps.ts";
+import type { ProtectedApp } from "../../../state/tenants/apps.ts";
+import { kindOfToken, REFRESH_PREFIX, wasMintedBy } from "../../../state/tokens/format.ts";
+import type { GrantRequest, GrantSecrets, Presentation } from "../../../state/tokens/grants.ts";
+import { forgetTokens } from "../../../state/tokens/lookup.ts";
+import type { AppContext } from "../../http/context.ts";
+import { tokenResponse } from "../answers.ts";
+import { CODE_LIMITS, type Holder, redeemCode, replayedCode } from "../codes.ts";
+import { formOf } from "../requests.ts";
+import { RESOURCE_LIMITS, requireWithin } from "./authorize.ts";
+import { type Client, clientIn } from "./clients.ts";
+
+const MAX_TOKEN_LENGTH = 2048;
+const LIMITS = {
+  grant_type: 128,
+  redirect_uri: MAX_URI_LENGTH,
+  refresh_token: MAX_TOKEN_LENGTH,
+  ...CODE_LIMITS,
+  ...VERIFIER_LIMITS,
+  ...RESOURCE_LIMITS,
+};
+
+/** What a code stands for. */
+export interface Consent extends Pick<GrantRequest, "id" | "name" | "memberId" | "sessionSerial" | "redirectUri"> {
+  challenge: string;
+}
+
+export function holderOf(app: ProtectedApp, client: Client): Holder {
+  return ["oauth", app.idpTenant.instance, app.tenant.instance, app.url, String(addedAt(app)), client.id];
+}
+
+function presented(secret: string, client: Client, app: ProtectedApp): Presentation {
+  return { secret, clientId: client.id, app: app.url, appAddedAt: addedAt(app) };
+}
+
+interface Exchange {
+  context: AppContext;
+  client: Client;
+  sent: Partial<Record<keyof typeof LIMITS, string>>;
+  audit(): void;
+}
+
+const GRANT_TYPES = new Map([
+  ["authorization_code", redeem],
+  ["refresh_token", refresh],
+]);
+
+export async function token(context: AppContext, audit: () => void): Promise<Response> {
+  const form = await formOf(context.request);
+  const sent = readParameters(form, LIMITS);
+  const grantType = required(sent.grant_type, "grant_type");
+  const exchange = GRANT_TYPES.get(grantType);
+  if (!exchange) {
+    const problem = "grant_type must be authorization_code or refresh_token.";
+    throw new OAuthError("unsupported_grant_type", { problem, received: quote(grantType) });
+  }
+  const client = await clientIn(form, context.app);
+  requireWithin(context.app, sent.resource);
+  const secrets = await exchange({ context, client, sent, audit });
+  return tokenResponse({
+    access_token: secrets.accessToken,
+    token_type: "Bearer",
+    expires_in: secrets.expiresInSeconds,
+    refresh_token: secrets.refreshToken,
+  });
+}
+
+async function redeem({ context: { env, app }, client, sent, audit }: Exchange): Promise<GrantSecrets> {
+  const { key } = app.idpTenant;
+  const { grant, isReplay } = await redeemCode<Consent>(env, holderOf(app, client), required(sent.code, "code"));
+  const { challenge, ...consent } = grant;
+  audit();
+  // Whoever has only seen a code go by must not be able to end its grant, so the verifier is checked first.
+  await requireVerifier(challenge, sent.code_verifier);
+  if (isReplay) {
+    await retrying(() => tenantObject(env, key).revokeReplayedGrant(consent.id));
+    forgetTokens(key);
+    throw replayedCode();
+  }
+  // With PKCE, OAuth 2.1 lets a client leave it out.
+  if (sent.redirect_uri !== undefined && sent.redirect_uri !== consent.redirectUri) {
+    throw new OAuthError("invalid_grant", {
+      problem: "redirect_uri is not the one that the code was sent to.",
+      expected: quote(consent.redirectUri),
+      received: quote(sent.redirect_uri),
+      fix: "Have the client send the same one in both of its requests.",
+    });
+  }
+  const request = { kind: "oauth" as const, apps: [app.url], clientId: client.id, ...consent };
+  const made = await tenantObject(env, key).createGrant(request);
+  if ("value" in made) return made.value;
+  const problem = `The person's access ended after they had agreed. ${CODES[made.refused.code].cause}`;
+  throw new Refusal("invalid_grant", { problem, fix: "Connect the client again." }, { memberId: consent.memberId });
+}
+
+async function refresh({ context: { env, app }, client, sent, audit }: Exchange): Promise<GrantSecrets> {
+  const { key } = app.idpTenant;
+  const secret = required(sent.refresh_token, "refresh_token");
+  if (!secret.startsWith(REFRESH_PREFIX) || !(await wasMintedBy(app.idpTenant, secret))) {
+    throw new OAuthError("invalid_grant", { problem: "This is no refresh token of this app's." });
+  }
+  audit();
+  // Repeating a refresh gives the same successor, so it is safe to try again.
+  const outcome = await retrying(() => tenantObject(env, key).refreshGrant(presented(secret, client, app)));
+  if ("refused" in outcome) forgetTokens(key);
+  return unwrap(outcome);
+}
+
+/** Section 2.2: a token that we do not know is as good as revoked. */
+export async function revoke({ request, env, app }: AppContext, audit: () => void): Promise<Response> {
+  const { key } = app.idpTenant;
+  const form = await formOf(request);
+  const secret = required(readParameters(form, { token: MAX_TOKEN_LENGTH }).token, "token");
+  const client = await clientIn(form, app);
+  const isOfGrant = secret.startsWith(REFRESH_PREFIX) || kindOfToken(secret) === "oauth";
+  if (isOfGrant && (await wasMintedBy(app.idpTenant, secret))) {
+    audit();
+    unwrap(await retrying(() => tenantObject(env, key).giveUpGrant(presented(secret, client, app))));
+    forgetTokens(key);
+  }
+  return tokenResponse({});
+}

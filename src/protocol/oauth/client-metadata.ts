@@ -1,0 +1,72 @@
+/** What a public client says of itself, in a registration (RFC 7591, section 2) or in a metadata document. */
+import { clip } from "../../base/diagnosis.ts";
+import { OAuthError } from "./errors.ts";
+import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "./redirects.ts";
+
+export const MAX_METADATA_BYTES = 16 * 1024;
+const MAX_DOCUMENT_URL_LENGTH = 512;
+const MAX_NAME_LENGTH = 80;
+const MAX_REDIRECTS = 20;
+const UNNAMED = "Unnamed client";
+
+/** All that we keep of it. Nobody has verified the name. */
+export interface ClientMetadata {
+  name: string;
+  redirectUris: string[];
+}
+
+/**
+ * RFC 7591, section 3.2.1, lets a server replace what it does not support. So whichever grant types and whichever way
+ * of authenticating a client asks for, it is told that it is a public client of the code flow.
+ */
+export function readRegistration(json: string): ClientMetadata {
+  return metadataOf(parseObject(json));
+}
+
+/** draft-ietf-oauth-client-id-metadata-document, section 3. A parser must leave it as it is, so it has no dot segment. */
+export function isDocumentUrl(clientId: string): boolean {
+  const url = clientId.length <= MAX_DOCUMENT_URL_LENGTH && !clientId.includes("#") && URL.parse(clientId);
+  if (!url || url.href !== clientId) return false;
+  return url.protocol === "https:" && url.pathname !== "/" && !url.username && !url.password;
+}
+
+/** The same draft, section 4.1. Nothing can be replaced here, so the client must be willing to be a public one. */
+export function readDocument(json: string, url: string): ClientMetadata {
+  const document = parseObject(json);
+  if (document.client_id !== url) throw unusable("client_id must be the document's own URL.");
+  const methods = [document.token_endpoint_auth_method ?? "none", document.token_endpoint_auth_methods_supported];
+  if (!methods.flat().includes("none"))
+    throw unusable("token_endpoint_auth_method must be none, or none must be listed.");
+  return metadataOf(document);
+}
+
+function metadataOf({ client_name: name, redirect_uris: uris }: Record<string, unknown>): ClientMetadata {
+  if (typeof (name ?? "") !== "string") throw unusable("client_name must be a string.");
+  const listed: unknown[] = Array.isArray(uris) && uris.length <= MAX_REDIRECTS ? uris : [];
+  const usable = listed.filter((uri): uri is string => typeof uri === "string" && isUsableRedirect(uri));
+  if (usable.length > 0) return { name: plainName(String(name ?? "")), redirectUris: [...new Set(usable)] };
+  throw new OAuthError("invalid_redirect_uri", {
+    problem: `redirect_uris must list up to ${MAX_REDIRECTS} URIs. One must be https, on loopback or in an app's own scheme, with no fragment and at most ${MAX_REDIRECT_LENGTH} characters.`,
+    fix: "Correct the client's redirect URI.",
+  });
+}
+
+/** One short line with nothing invisible in it, which could otherwise reorder or bury the words around it. */
+function plainName(name: string): string {
+  const shown = name.replace(/\s/g, " ").replace(/[\p{C}\p{Default_Ignorable_Code_Point}]|(?<=\p{M}{3})\p{M}/gu, "");
+  return clip(shown.replace(/ +/g, " ").trim(), MAX_NAME_LENGTH) || UNNAMED;
+}
+
+function parseObject(json: string): Record<string, unknown> {
+  try {
+    const value: unknown = JSON.parse(json);
+    if (value && typeof value === "object" && !Array.isArray(value)) return value as Record<string, unknown>;
+  } catch {
+    // The parser's own message would quote the text.
+  }
+  throw unusable("The client's metadata must be a JSON object, in UTF-8.");
+}
+
+export function unusable(problem: string): OAuthError {
+  return new OAuthError("invalid_client_metadata", { problem, fix: "Only the client's maker can correct this." });
+}

@@ -1,0 +1,187 @@
+/**
+ * OAuth grants. Each is a row among the tenant's tokens, and rests and ends as a personal token does. This adds what a
+ * personal token lacks: access tokens that stand for it for an hour, and a refresh token that rotates.
+ */
+import { randomHex, sha256Hex } from "../../base/bytes.ts";
+import { SECOND } from "../../base/time.ts";
+import { BoundedCache } from "../../platform/cache.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { type Actor, memberActor, SYSTEM } from "../audit/event.ts";
+import type { MasterCopy } from "../tenants/master-copy.ts";
+import { kindOfToken } from "./format.ts";
+import {
+  ACCESS_SECONDS,
+  expiryOfAccess,
+  familyHashOf,
+  mintAccessToken,
+  mintRefreshToken,
+  successorOf,
+} from "./grant-secrets.ts";
+import { describeFault } from "./lookup.ts";
+import { MOST_TOKENS, type TokenStore } from "./store.ts";
+import { TokenTable } from "./table.ts";
+import type { Token, TokenRequest } from "./token.ts";
+
+/** A grant's own row in `tokens` has the hash of its refresh tokens' family. */
+export const GRANTS_SCHEMA = `
+  CREATE TABLE refresh_tokens (
+    grant_id TEXT PRIMARY KEY REFERENCES tokens (id) ON DELETE CASCADE, hash TEXT NOT NULL, rotation_key TEXT NOT NULL
+  ) WITHOUT ROWID;
+  CREATE TABLE access_tokens (
+    hash TEXT NOT NULL UNIQUE, grant_id TEXT NOT NULL REFERENCES tokens (id) ON DELETE CASCADE, expires_at INTEGER NOT NULL
+  );
+  CREATE INDEX access_tokens_by_grant ON access_tokens (grant_id);`;
+
+/** One person may well use one client on several computers. */
+const MOST_FOR_ONE_CLIENT = 10;
+const MOST_ACCESS_TOKENS = 100;
+const REPLAYED = ", because its code was used twice";
+
+/** The ID is chosen at consent, so that a replay of the code can name what the code gave. */
+export type GrantRequest = TokenRequest & { kind: "oauth"; id: string };
+
+/** A token, and who shows it where. Both must be the grant's own. */
+export interface Presentation {
+  secret: string;
+  clientId: string;
+  app: string;
+  /** A grant from before then was for an earlier app at the same URL. */
+  appAddedAt: number;
+}
+
+export interface GrantSecrets {
+  accessToken: string;
+  expiresInSeconds: number;
+  refreshToken: string;
+}
+
+export class Grants {
+  readonly #master: MasterCopy;
+  readonly #tokens: TokenStore;
+  readonly #table: TokenTable;
+  /** A code's replay can overtake its first use on the way here, by a moment. */
+  readonly #replayedEarly = new BoundedCache<true>(1000);
+
+  constructor(master: MasterCopy, tokens: TokenStore) {
+    this.#master = master;
+    this.#tokens = tokens;
+    this.#table = new TokenTable(master.store);
+  }
+
+  async create(request: GrantRequest): Promise<GrantSecrets> {
+    const { store, record } = this.#master;
+    const refreshToken = await mintRefreshToken(record);
+    const [family, hash] = [await familyHashOf(refreshToken), await sha256Hex(refreshToken)];
+    const access = await this.#newAccessToken();
+    return store.transaction(() => {
+      this.#makeRoom(request);
+      const grant = this.#tokens.add(request, memberActor(request.memberId), family, request.id);
+      store.write("INSERT INTO refresh_tokens VALUES (?, ?, ?)", grant.id, hash, randomHex(32));
+      const secrets = this.#handOver(grant, access, refreshToken);
+      if (this.#replayedEarly.get(grant.id)) this.#tokens.erase(grant, SYSTEM, REPLAYED);
+      return secrets;
+    });
+  }
+
+  /** RFC 6749, section 4.1.2. */
+  revokeReplayed(id: string): void {
+    const grant = this.#table.byId(id);
+    if (grant) this.#revoke(grant, SYSTEM, REPLAYED);
+    else this.#replayedEarly.set(id, true);
+  }
+
+  /**
+   * RFC 9700, section 4.14.2. The processes of one client race, so the token that was last exchanged gives the same
+   * successor again. An older one means that two parties hold the grant, and we cannot tell which is the thief.
+   */
+  async refresh(presented: Presentation): Promise<GrantSecrets> {
+    const family = await familyHashOf(presented.secret);
+    const { rotation_key: key } = this.#refreshRowOf(family, presented);
+    const successor = await successorOf(this.#master.record, key, presented.secret);
+    const [hash, nextHash] = [await sha256Hex(presented.secret), await sha256Hex(successor)];
+    const access = await this.#newAccessToken();
+
+    // Another request may have come in meanwhile. None can from here on.
+    const { grant, hash: current } = this.#refreshRowOf(family, presented);
+    if (current !== hash && current !== nextHash) {
+      this.#revoke(grant, SYSTEM, ", because a refresh token that had been replaced was used again");
+      throw invalidGrant("This refresh token was replaced earlier, so its grant has been revoked.", grant);
+    }
+    const verdict = this.#tokens.check({ id: grant.id });
+    if ("reason" in verdict) throw invalidGrant(describeFault("oauth", verdict), grant);
+    const { store } = this.#master;
+    return store.transaction(() => {
+      if (current === hash) store.write("UPDATE refresh_tokens SET hash = ? WHERE grant_id = ?", nextHash, grant.id);
+      return this.#handOver(grant, access, successor);
+    });
+  }
+
+  /** RFC 7009, section 2.1. Either kind of token ends the whole grant, and one that is unknown is no error. */
+  async giveUp(presented: Presentation): Promise<void> {
+    const { secret } = presented;
+    const grant = this.#table.byHash(await (kindOfToken(secret) === "oauth" ? sha256Hex : familyHashOf)(secret));
+    if (grant?.kind !== "oauth") return;
+    requireHolder(grant, presented);
+    this.#revoke(grant, memberActor(grant.memberId as string), " by its client");
+  }
+
+  #refreshRowOf(family: string, presented: Presentation): { grant: Token; hash: string; rotation_key: string } {
+    const grant = this.#table.byHash(family);
+    const query = "SELECT hash, rotation_key FROM refresh_tokens WHERE grant_id = ?";
+    const [row] = grant ? this.#master.store.read<{ hash: string; rotation_key: string }>(query, grant.id) : [];
+    if (!grant || !row) throw invalidGrant(describeFault("oauth", { reason: "revoked" }));
+    requireHolder(grant, presented);
+    return { grant, ...row };
+  }
+
+  async #newAccessToken(): Promise<{ text: string; hash: string }> {
+    const text = await mintAccessToken(this.#master.record, Date.now());
+    return { text, hash: await sha256Hex(text) };
+  }
+
+  /** Earlier access tokens keep their hour, as another of the client's processes may be using one. */
+  #handOver({ id, expiresAt }: Token, access: { text: string; hash: string }, refreshToken: string): GrantSecrets {
+    const { store } = this.#master;
+    const now = Date.now();
+    store.write("INSERT INTO access_tokens VALUES (?, ?, ?)", access.hash, id, expiryOfAccess(access.text));
+    const live = "SELECT rowid FROM access_tokens WHERE grant_id = ?1 AND expires_at > ?2 ORDER BY rowid DESC LIMIT ?3";
+    store.write(
+      `DELETE FROM access_tokens WHERE grant_id = ?1 AND rowid NOT IN (${live})`,
+      id,
+      now,
+      MOST_ACCESS_TOKENS,
+    );
+    const expiresInSeconds = Math.min(ACCESS_SECONDS, Math.ceil(((expiresAt as number) - now) / SECOND));
+    return { accessToken: access.text, expiresInSeconds, refreshToken };
+  }
+
+  /**
+   * Clients forget their grants without revoking them, so at either limit an idle one gives way. A client that
+   * registers anew has a new ID, and is known by its name.
+   */
+  #makeRoom({ memberId, name, apps }: GrantRequest): void {
+    const now = Date.now();
+    const activeAt = (grant: Token): number =>
+      (grant.expiresAt as number) <= now ? 0 : (grant.lastUsedAt ?? grant.createdAt);
+    const held = this.#table
+      .list({ kind: "oauth", memberId, limit: MOST_TOKENS.oauth })
+      .sort((one, other) => activeAt(one) - activeAt(other));
+    const alike = held.filter((grant) => grant.name === name && grant.apps[0] === apps[0]);
+    const idlest = alike.length >= MOST_FOR_ONE_CLIENT ? alike[0] : held.length >= MOST_TOKENS.oauth && held[0];
+    if (idlest) this.#tokens.erase(idlest, SYSTEM, ", to make room for a new one");
+  }
+
+  #revoke(grant: Token, actor: Actor, because: string): void {
+    this.#master.store.transaction(() => this.#tokens.erase(grant, actor, because));
+  }
+}
+
+function requireHolder(grant: Token, { clientId, app, appAddedAt }: Presentation): void {
+  if (grant.clientId === clientId && grant.apps.includes(app) && grant.createdAt >= appAddedAt) return;
+  throw invalidGrant("This token was issued to another client, or for another app.", grant);
+}
+
+function invalidGrant(problem: string, grant?: Token): Refusal {
+  const fix = "Connect the client again.";
+  return new Refusal("invalid_grant", { problem, fix }, { memberId: grant?.memberId ?? undefined });
+}
