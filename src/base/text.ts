@@ -10,7 +10,8 @@ const HEAD_BYTES = 200;
  */
 export function decodeText(input: string | Uint8Array): string {
   if (typeof input === "string") return input.replace(/^\uFEFF+/, "");
-  const encoding = encodingOf(latin1(input.subarray(0, HEAD_BYTES)));
+  const head = latin1(input.subarray(0, HEAD_BYTES));
+  const encoding = encodingOf(head);
   // TextDecoder would read this label as windows-1252, which differs from it in 27 characters.
   if (/^(iso[-_]?8859-1|latin-?1)$/i.test(encoding)) return latin1(input);
   try {
@@ -21,7 +22,7 @@ export function decodeText(input: string | Uint8Array): string {
   } catch {
     throw new DiagnosedError("malformed", {
       problem: `The text cannot be decoded as ${quote(encoding)}.`,
-      fix: "Save it as UTF-8, or name its encoding in the XML declaration.",
+      fix: `Save it as UTF-8${/^\s*</.test(head) ? ", or name its encoding in the XML declaration" : ""}.`,
     });
   }
 }

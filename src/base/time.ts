@@ -8,3 +8,13 @@ export const DAY = 24 * HOUR;
 export function iso(time: number): string {
   return new Date(time).toISOString();
 }
+
+/** As in "22 Dec 2026", in UTC. */
+export function readableDay(time: number): string {
+  return new Date(time).toUTCString().slice(5, -13).replace(/^0/, "");
+}
+
+/** For a sentence that a person reads, as in "22 Dec 2026, 03:13 UTC". */
+export function readableTime(time: number, withSeconds = false): string {
+  return `${readableDay(time)}, ${iso(time).slice(-13, withSeconds ? -5 : -8)} UTC`;
+}

@@ -1,5 +1,6 @@
 import type { IssuedLinkView, SetupLinkView } from "../admin/setup/schemas.ts";
 import { utf8 } from "../base/bytes.ts";
+import { readableTime } from "../base/time.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
 import { print, printJson, table } from "./terminal.ts";
@@ -52,7 +53,12 @@ async function run(args: string[]): Promise<ExitCode> {
     const link = await client.call<IssuedLinkView>("POST", path, body);
     if (values.json) printJson(link);
     else {
-      print([`The set-up link ${link.id} expires at ${link.expiresAt}. It is shown only this once.`], process.stderr);
+      print(
+        [
+          `The set-up link ${link.id} expires at ${readableTime(Date.parse(link.expiresAt))}. It is shown only this once.`,
+        ],
+        process.stderr,
+      );
       print([link.url]);
     }
   }

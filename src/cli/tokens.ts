@@ -1,4 +1,5 @@
 import { utf8 } from "../base/bytes.ts";
+import { readableTime } from "../base/time.ts";
 import type { IssuedTokenView, TokenView } from "../state/tokens/views.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
@@ -68,7 +69,7 @@ async function create(args: string[]): Promise<void> {
   const path = `${readTenantKey(positionals[0])}/tokens`;
   const issued = await new Client(options.url).call<IssuedTokenView>("POST", path, body);
   if (options.json) return printJson(issued);
-  const expiry = issued.expiresAt ? `expires at ${issued.expiresAt}` : "never expires";
+  const expiry = issued.expiresAt ? `expires at ${readableTime(Date.parse(issued.expiresAt))}` : "never expires";
   print([`The token ${issued.id} ${expiry}. Its secret is shown only this once.`], process.stderr);
   print([issued.token]);
 }

@@ -224,3 +224,21 @@ test("a token that is revoked while its metadata is being fetched saves nothing"
   await tenant.api("DELETE", `tokens/${id}`);
   expect([(await finish()).status, (await read(tenant)).idp]).toEqual([401, idp.settings]);
 });
+
+test("the portal remembers the chosen IdP, ticks finished steps, folds the rules away and gives the address to open", async () => {
+  const tenant = await createTenant({ idp: undefined });
+  const portal = await inPortal(tenant);
+  const { browser, here } = portal;
+  const ticks = ({ text }) => text.match(/class="step done"/g)?.length ?? 0;
+  expect([ticks(await browser.open(`${here}/setup/values?idp=entra`)), ticks(await connect(portal, idp))]).toEqual([
+    0, 2,
+  ]);
+  const result = await tryIt(portal, idp);
+  expect(result.text).toMatch(/<details class="card"><summary>(\d+) of \1 rules passed/);
+  const home = await press(browser, result, "Go live");
+  expect((await press(browser, await browser.open(`${here}/scim`), "Turn SCIM on")).text).toContain("Secret Token");
+  expect(home.text).toMatch(/<details><summary>Finish the set-up…/);
+  for (const { text } of [home, await press(browser, home, "Finish the set-up")]) {
+    expect(/The address that your people open.*?<code>(.*?)</s.exec(text)[1]).toBe(tenant.url);
+  }
+});

@@ -50,3 +50,9 @@ test.each(["<a>\xE9</a>", '<?xml version="1.0" encoding="EBCDIC"?><a/>'])(
     expect(() => decodeBinary(binary)).toThrow("cannot be decoded");
   },
 );
+
+test("only XML is advised to name its encoding in a declaration", () => {
+  const inCodePage = (text) => () => decodeText(Uint8Array.from(text, (character) => character.charCodeAt(0)));
+  expect(inCodePage('{"name":"Müller"}')).toThrow(/Save it as UTF-8\.$/);
+  expect(inCodePage("<a>Müller</a>")).toThrow("in the XML declaration");
+});

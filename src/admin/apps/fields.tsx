@@ -1,5 +1,5 @@
 /** The fields of an app's page. The tenant's own app has the same settings as an entry of `apps`, but no `url`. */
-import type { Origin } from "../../state/tenants/record.ts";
+import type { Allow, Origin } from "../../state/tenants/record.ts";
 import { type Field, lines, restriction, type Section, text, tick } from "../ui/fields.tsx";
 import { Control, Tick } from "../ui/forms.tsx";
 
@@ -21,6 +21,13 @@ export const ALLOW = restriction(
     emailDomains: lines("Email domains", "Write one domain on each line, without the @."),
   },
 );
+
+export function describeAllow(allow: Allow | undefined): string {
+  if (!allow) return "Everyone who signs in";
+  const { groups = [], emails = [], emailDomains = [] } = allow;
+  const rules = [...groups, ...emails, ...emailDomains.map((domain) => `@${domain}`)];
+  return rules.slice(0, 3).join(", ") + (rules.length > 3 ? ` and ${rules.length - 3} more` : "") || "Nobody";
+}
 
 export const REWRITE_ORIGIN = tick(
   "Rewrite the Origin and Referer headers",

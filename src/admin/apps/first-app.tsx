@@ -1,4 +1,5 @@
 /** What an empty deployment asks: only enough to put one app at the root of the base host. */
+
 import { redirect } from "../../edge/http/responses.ts";
 import { refuseField, toRefusal } from "../../platform/refusal.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
@@ -6,6 +7,7 @@ import { applySettings } from "../tenants/tenants.ts";
 import { edited, type Fields, Inputs, labelsOf, text, valuesOf } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
 import { consolePage } from "../ui/layout.tsx";
+import { Code } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
 import { ALLOW, originField, REWRITE_ORIGIN } from "./fields.tsx";
 import { NEW_APP } from "./pages.tsx";
@@ -35,7 +37,7 @@ export function firstAppPage(context: ConsoleContext, submitted?: Form): Respons
     <form class="stack narrow" method="post" action="/first">
       <h1>Protect your app</h1>
       <p class="muted">
-        People will reach it at <code>{origin}</code>. After this page you connect your identity provider, test a
+        People will reach it at <Code text={origin} />. After this page you connect your identity provider, test a
         sign-in and go live. Nobody gets in before that.
       </p>
       <ErrorSummary form={form} labels={labelsOf(fields)} />

@@ -1,15 +1,14 @@
 /** The list of a tenant's apps, and the page of each. */
 import type { Child } from "hono/jsx";
-import type { Allow } from "../../state/tenants/record.ts";
 import { isOperator } from "../access.ts";
 import { withLanding } from "../tenants/landing.ts";
 import { isSame, withValue } from "../ui/fields.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Dangerous, Heading, LinkButton, Table } from "../ui/parts.tsx";
+import { Dangerous, Heading, LinkButton, Table, Unbroken } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type SettingsForm, saveSettings, settingsRoutes } from "../ui/settings-form.tsx";
 import { appsIn, getApp } from "./apps.ts";
-import { appSections, describeOrigin } from "./fields.tsx";
+import { appSections, describeAllow, describeOrigin } from "./fields.tsx";
 
 /** What the console turns on for an app that it adds. */
 export const NEW_APP = { keepFragments: true };
@@ -29,7 +28,7 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant): Response {
     return [
       <>
         <a class="name" href={isOperator(viewer) ? `${here}/apps/${id}` : undefined}>
-          {url}
+          <Unbroken text={url} />
         </a>{" "}
         {!isLive && <span class="badge info">Not live yet</span>}
         {!at && <p class="small muted">The tenant's own address</p>}
@@ -52,13 +51,6 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant): Response {
       <Table columns={["App", "Where it runs", "Who gets in", "Link"]} rows={rows} />
     </>,
   );
-}
-
-export function describeAllow(allow: Allow | undefined): string {
-  if (!allow) return "Everyone who signs in";
-  const { groups = [], emails = [], emailDomains = [] } = allow;
-  const rules = [...groups, ...emails, ...emailDomains.map((domain) => `@${domain}`)];
-  return rules.slice(0, 3).join(", ") + (rules.length > 3 ? ` and ${rules.length - 3} more` : "") || "Nobody";
 }
 
 /** The frame of a page below the list of apps. */

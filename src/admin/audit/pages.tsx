@@ -1,11 +1,13 @@
-import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { clip } from "../../base/diagnosis.ts";
 import { Time } from "../../edge/http/pages/page.tsx";
 import type { Actor, AuditEvent } from "../../state/audit/event.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
+import type { Admin } from "../admin.ts";
+import { memberLinks } from "../members/names.tsx";
 import { Control, freshForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Comparison, Empty, NextPage, Table } from "../ui/parts.tsx";
+import { Comparison, Empty, NextPage, Readable, Table, Unbroken } from "../ui/parts.tsx";
 import { type ConsoleContext, listRoute, type OpenTenant } from "../ui/route.ts";
 import { listEvents } from "./audit.ts";
 import { type AuditFilter, auditFilter } from "./schemas.ts";
@@ -15,7 +17,7 @@ const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   refusal: ["Refusal", "bad"],
   sign_out: ["Sign-out", ""],
   revocation: ["Revocation", "info"],
-  member: ["Member", "info"],
+  member: ["Account", "info"],
   token: ["Token", "info"],
   setup_link: ["Set-up link", "info"],
   settings: ["Settings", "info"],
@@ -36,7 +38,15 @@ const ACTORS: Record<Actor["type"], string> = {
 export const AUDIT_ROUTES = [listRoute("/audit", { scopes: ["read"] }, auditFilter, auditPage)];
 
 async function auditPage(context: ConsoleContext, tenant: OpenTenant, filter: AuditFilter): Promise<Response> {
-  const { record, idpTenant } = tenant;
+  const { record, idpTenant, here } = tenant;
+  const { reference, code, memberId, actorId, since, until } = filter;
+  const narrowed = Object.entries({
+    "the code": code,
+    "the member": memberId,
+    "the actor": actorId,
+    "a time from": since,
+    "a time before": until,
+  }).flatMap(([what, value]) => (value ? `${what} ${value}` : []));
   const { items, cursor } = await listEvents(context, tenant, filter);
   const form = freshForm(Object.fromEntries(context.url.searchParams));
   const types = {
@@ -67,8 +77,14 @@ async function auditPage(context: ConsoleContext, tenant: OpenTenant, filter: Au
           <button type="submit">Look up</button>
         </form>
       </search>
+      {narrowed.length > 0 && (
+        <p class="notice info">
+          <Readable text={`Only events with ${narrowed.join(" and ")} are shown. `} />
+          <a href={`${here}/audit`}>Show all</a>.
+        </p>
+      )}
       {items.length > 0 ? (
-        <Table columns={["Time", "Type", "Event", "By"]} rows={items.map((event) => row(record.key, event))} />
+        await eventsTable(context, reference ? idpTenant : record, items)
       ) : (
         <Empty
           heading="No matching events"
@@ -80,32 +96,38 @@ async function auditPage(context: ConsoleContext, tenant: OpenTenant, filter: Au
   );
 }
 
-function row(key: string, event: AuditEvent): Child[] {
-  const [label, tone] = TYPES[event.type];
-  const refused = event.type === "refusal" ? [event.code, !event.memberId && event.nameId] : [];
-  const facts = [...refused, event.reference, event.app, event.address].filter(Boolean);
-  return [
-    <Time at={event.at} />,
-    <span class={`badge ${tone}`}>{label}</span>,
-    <div class="stack tight">
-      <p>{event.message}</p>
-      <Comparison {...event} />
-      <p class="small muted" hidden={facts.length === 0 && !event.memberId}>
-        {facts.join(" · ")}
-        {facts.length > 0 && event.memberId && " · "}
-        {event.memberId && <a href={`/${key}/members/${event.memberId}`}>{event.nameId ?? "Member"}</a>}
-      </p>
-    </div>,
-    event.actor ? <By actor={event.actor} /> : <span class="muted">Not recorded</span>,
-  ];
-}
-
-function By({ actor: { type, id } }: { actor: Actor }): JSX.Element {
-  const query = new URLSearchParams({ actor: type, ...(id !== null && { actorId: id }) });
-  return (
-    <a class="actor" href={`?${query}`}>
-      {ACTORS[type]}
-      {id !== null && type !== "member" && <code>{clip(id, 16)}</code>}
-    </a>
+/** `record` is the tenant whose log has these events. */
+export async function eventsTable(admin: Admin, record: TenantRecord, events: AuditEvent[]): Promise<JSX.Element> {
+  const link = await memberLinks(
+    admin,
+    record,
+    events.flatMap(({ memberId, actor }) => [memberId, actor?.type === "member" && actor.id]),
   );
+  const rows = events.map((event) => {
+    const { type, actor, memberId, nameId } = event;
+    const facts = [type === "refusal" && event.code, event.reference, event.app, event.address].filter(Boolean);
+    const query = actor && new URLSearchParams({ actor: actor.type, actorId: actor.id ?? "" });
+    const by =
+      actor?.type === "member"
+        ? link(actor.id ?? "", nameId)
+        : actor && (
+            <a class="actor" href={`/${record.key}/audit?${query}`}>
+              {ACTORS[actor.type]} {actor.id && <code>{clip(actor.id, 16)}</code>}
+            </a>
+          );
+    const about = memberId ? memberId !== actor?.id && link(memberId, nameId) : nameId;
+    return [
+      <Time at={event.at} />,
+      <span class={`badge ${TYPES[type][1]}`}>{TYPES[type][0]}</span>,
+      <div class="stack tight">
+        <p>
+          <Readable text={event.message} />
+        </p>
+        <Comparison {...event} />
+        <p class="small muted">{[about, about && facts.length > 0 && " · ", Unbroken({ text: facts.join(" · ") })]}</p>
+      </div>,
+      by ?? <span class="muted">Not recorded</span>,
+    ];
+  });
+  return <Table columns={["Time", "Type", "Event", "By"]} rows={rows} />;
 }

@@ -79,7 +79,7 @@ async function detailsOf({ env }: Admin, idpTenant: TenantRecord, id: string): P
   return details;
 }
 
-function summarize(member: Member, { settings }: TenantRecord): MemberSummary {
+export function summarize(member: Member, { settings }: TenantRecord): MemberSummary {
   const { id, nameId, issuer, fullName, emails, suspended, provisioning = null } = member;
   const times = {
     createdAt: iso(member.createdAt),

@@ -1,12 +1,18 @@
 /** The portal's first page, which says where the set-up stands, and its last. */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
+import type { Config } from "../../platform/config.ts";
+import { urlsOf } from "../../state/tenants/address.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
 import { expiryWarnings } from "../../state/tenants/warnings.ts";
+import { rootOf } from "../../state/tokens/apps.ts";
 import { endSetupLink } from "../setup/links.ts";
 import { VENDORS } from "../setup/vendors.ts";
 import { IdpFacts } from "../tenants/overview.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Action, Card, Warnings } from "../ui/parts.tsx";
+import { Card, CopyValue, Dangerous, LinkButton, Warnings } from "../ui/parts.tsx";
 import type { ConsoleContext, OpenTenant, Route } from "../ui/route.ts";
+import { CONSOLE_SCRIPT } from "../ui/styles.ts";
 import { sheetPage } from "./entrance.tsx";
 
 export const HOME_ROUTES: Route[] = [
@@ -14,7 +20,7 @@ export const HOME_ROUTES: Route[] = [
   { method: "POST", path: "/finish", scopes: ["setup"], run: finish },
 ];
 
-function homePage(_context: ConsoleContext, tenant: OpenTenant): Response {
+function homePage(context: ConsoleContext, tenant: OpenTenant): Response {
   const { record, draft, here } = tenant;
   const pending = Boolean(draft?.changed.length);
   return tenantPage(
@@ -26,21 +32,16 @@ function homePage(_context: ConsoleContext, tenant: OpenTenant): Response {
       {record.idp ? (
         <>
           <Card heading="Single sign-on is live" lead="Your people sign in through this identity provider.">
+            <Address config={context.config} record={record} />
             <IdpFacts idp={record.idp} />
             <p>
               If its certificate has changed, or nobody can sign in, give its metadata again. You test it before it goes
               live.
             </p>
             <div class="row">
-              <a class="button" href={`${here}/setup/idp`}>
-                Renew the certificate
-              </a>
-              <a class="button" href={`${here}/setup/test`}>
-                Test a sign-in
-              </a>
-              <a class="button" href={`${here}/setup/values`}>
-                Change identity provider
-              </a>
+              <LinkButton to={`${here}/setup/idp`} label="Renew the certificate" />
+              <LinkButton to={`${here}/setup/test`} label="Test a sign-in" />
+              <LinkButton to={`${here}/setup/values`} label="Change identity provider" />
             </div>
           </Card>
           <Card
@@ -48,16 +49,18 @@ function homePage(_context: ConsoleContext, tenant: OpenTenant): Response {
             lead="With SCIM, someone whom you deactivate is out within seconds. This is optional."
           >
             <p>
-              <a class="button" href={`${here}/scim`}>
-                {record.settings.scim ? "See how SCIM is going" : "Set up SCIM"}
-              </a>
+              <LinkButton to={`${here}/scim`} label={record.settings.scim ? "See how SCIM is going" : "Set up SCIM"} />
             </p>
           </Card>
           <Card
             heading="All done?"
-            lead={`Finishing ends this link${pending ? ", and discards the changes that are not live" : ""}. For a later change, you will need a new one.`}
+            lead="You can simply close this page. Finishing also makes sure that nobody can use your link again."
           >
-            <Action to={`${here}/finish`} label="Finish the set-up" kind="primary" />
+            <Dangerous
+              to={`${here}/finish`}
+              label="Finish the set-up"
+              effect={`This ends your link${pending ? ", and discards the changes that are not live" : ""}. For a later change, you will need a new one.`}
+            />
           </Card>
         </>
       ) : (
@@ -65,6 +68,13 @@ function homePage(_context: ConsoleContext, tenant: OpenTenant): Response {
       )}
     </>,
   );
+}
+
+/** It is one of the tenant's own URLs, so it says nothing of its apps. A sign-in there ends on the landing page. */
+function Address({ config, record }: { config: Config; record: TenantRecord }): JSX.Element {
+  const { entityId, ssoUrl } = urlsOf(config, record);
+  const value = record.settings.origin ? rootOf(config, entityId) : record.settings.landingUrl ? ssoUrl : entityId;
+  return <CopyValue label="The address that your people open" value={value} />;
 }
 
 function Welcome({ here }: { here: string }): JSX.Element {
@@ -77,13 +87,9 @@ function Welcome({ here }: { here: string }): JSX.Element {
         {Object.entries(VENDORS)
           .filter(([id]) => id !== "any")
           .map(([id, { name }]) => (
-            <a class="button" href={`${here}/setup/values?idp=${id}`}>
-              {name}
-            </a>
+            <LinkButton to={`${here}/setup/values?idp=${id}`} label={name} />
           ))}
-        <a class="button" href={`${here}/setup/values`}>
-          Another SAML provider
-        </a>
+        <LinkButton to={`${here}/setup/values?idp=any`} label="Another SAML provider" />
       </div>
       <p>
         You will add an application there, bring its metadata here, and try a sign-in. Nothing changes for your people
@@ -97,7 +103,10 @@ async function finish(context: ConsoleContext, { record }: OpenTenant): Promise<
   await endSetupLink(context, record.key, context.actor.id ?? "", "finished");
   return sheetPage(
     "The set-up is finished",
-    {},
-    <p>You can close this page. For a later change, ask the person who sent you the link for a new one.</p>,
+    { script: CONSOLE_SCRIPT },
+    <>
+      {record.idp && <Address config={context.config} record={record} />}
+      <p>You can close this page. For a later change, ask the person who sent you the link for a new one.</p>
+    </>,
   );
 }

@@ -2,8 +2,11 @@
  * The set-up portal, at ADMIN_URL/setup/. It is the console's own steps, for whoever has a set-up link. It reads only
  * its own cookie, and the console never reads that one.
  */
+
 import { Hono } from "hono/tiny";
+import { DAY } from "../../base/time.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
+import { Jar } from "../../edge/http/cookies.ts";
 import { redirect, withCookies } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { admitForm } from "../credentials.ts";
@@ -12,7 +15,7 @@ import { authenticateLink, parseSetupLink } from "../setup/links.ts";
 import { SETUP_ROUTES } from "../setup/routes.ts";
 import { readSubmission } from "../ui/forms.tsx";
 import { runRoute } from "../ui/route.ts";
-import { endSession, readSession, startSession } from "../ui/session.ts";
+import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
 import { openingPage, refusalPage } from "./entrance.tsx";
 import { HOME_ROUTES } from "./home.tsx";
 
@@ -42,7 +45,12 @@ for (const route of PORTAL_ROUTES) {
       const credential = (await readSession(c.env, "setup"))?.credential;
       return credential ? authenticateLink(c.env, credential) : null;
     });
-    return admitted ? runRoute(admitted, route, c.req.param()) : redirect("/setup/");
+    if (!admitted) return redirect("/setup/");
+    // The kind of IdP that was chosen outlasts the trip to it, so that later pages speak of the same one.
+    const jar = new Jar(c.req.raw, consoleOrigin(c.env));
+    const chosen = /^[a-z]{1,20}$/.exec(c.req.query("idp") ?? "")?.[0];
+    const response = await runRoute({ ...admitted, vendor: jar.get("setup-idp") }, route, c.req.param());
+    return chosen ? withCookies(response, [jar.set("setup-idp", chosen, DAY)]) : response;
   });
 }
 portal.all("*", () => {

@@ -1,7 +1,9 @@
 /** The SCIM URL and tokens, under the names that each IdP's own screens give them. */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { TokenSummary } from "../../edge/account/token-parts.tsx";
 import type { TokenView } from "../../state/tokens/views.ts";
-import { Card, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";
+import { Action, Card, Choices, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";
 
 interface Vendor {
   name: string;
@@ -84,15 +86,10 @@ export function vendorOf(idp: string | null): [id: string, vendor: Vendor] {
 
 export function ScimConnection({ here, idp, scimUrl, tokens, secret }: Props): JSX.Element {
   const [chosen, vendor] = vendorOf(idp);
+  const names = Object.fromEntries(Object.entries(VENDORS).map(([id, { name }]) => [id, name]));
   return (
     <Card heading="Give these values to your identity provider">
-      <nav class="row choices" aria-label="Identity provider" hidden={secret !== undefined}>
-        {Object.entries(VENDORS).map(([id, { name }]) => (
-          <a class="button" href={`${here}?idp=${id}`} aria-current={id === chosen ? "true" : undefined}>
-            {name}
-          </a>
-        ))}
-      </nav>
+      {!secret && <Choices label="Kind of identity provider" to={`${here}?idp=`} options={names} chosen={chosen} />}
       <p>{vendor.where}</p>
       <CopyValue label={vendor.url} value={scimUrl} />
       {secret && (
@@ -107,11 +104,11 @@ export function ScimConnection({ here, idp, scimUrl, tokens, secret }: Props): J
         <div class="stack tight">
           <h3>{vendor.token}</h3>
           <ul class="plain lines">{tokens.map((token) => tokenRow(here, token))}</ul>
-          <form method="post" action={`${here}/tokens?idp=${chosen}`}>
-            <button class={tokens.length === 0 ? "primary" : undefined} type="submit">
-              Make a token
-            </button>
-          </form>
+          <Action
+            to={`${here}/tokens?idp=${chosen}`}
+            label="Make a token"
+            kind={tokens.length === 0 ? "primary" : ""}
+          />
           {tokens.length > 0 && (
             <p class="small muted">To rotate a token, make another, give it to the IdP, and then revoke the old one.</p>
           )}
@@ -122,29 +119,15 @@ export function ScimConnection({ here, idp, scimUrl, tokens, secret }: Props): J
   );
 }
 
-function tokenRow(here: string, { id, name, createdAt, lastUsedAt, expiresAt }: TokenView): JSX.Element {
+function tokenRow(here: string, token: TokenView): JSX.Element {
   return (
     <li class="stack tight">
-      <p>
-        <strong>{name}</strong>{" "}
-        <span class="small muted">
-          Made <Relative at={createdAt} />.{" "}
-          {lastUsedAt ? (
-            <>
-              Used <Relative at={lastUsedAt} />.
-            </>
-          ) : (
-            "Never used."
-          )}{" "}
-          {expiresAt && (
-            <>
-              Its expiry: <Relative at={expiresAt} />.
-            </>
-          )}
-        </span>
+      <TokenSummary token={token} />
+      <p class="small muted">
+        Made <Relative at={token.createdAt} />
       </p>
       <Dangerous
-        to={`${here}/tokens/${id}/revoke`}
+        to={`${here}/tokens/${token.id}/revoke`}
         label="Revoke"
         effect="An IdP that uses this token can no longer deactivate anyone."
       />

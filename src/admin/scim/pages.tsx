@@ -1,9 +1,11 @@
 /** The SCIM page: connecting an IdP, and how its sync is going. A set-up link's portal has it too. */
+
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { scimUrlOf } from "../../state/tenants/address.ts";
 import { displayName } from "../../state/tenants/record.ts";
 import { may, mayChange } from "../access.ts";
+import { chosenVendor } from "../setup/chosen.ts";
 import { createToken, listTokens, revokeToken, SCIM_TOKENS } from "../tokens/tokens.ts";
 import { tenantPage } from "../ui/layout.tsx";
 import { Card, Empty, Relative, Tiles } from "../ui/parts.tsx";
@@ -28,7 +30,7 @@ export const SCIM_ROUTES: Route[] = [
 ];
 
 async function makeToken(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
-  const [id, { name }] = vendorOf(context.url.searchParams.get("idp"));
+  const [id, { name }] = vendorOf(chosenVendor(context, tenant));
   const { token } = await createToken(context, tenant.record, { kind: "scim", name: id === "any" ? "SCIM" : name });
   return scimPage(context, tenant, token);
 }
@@ -64,7 +66,7 @@ async function scimPage(context: ConsoleContext, tenant: OpenTenant, secret?: st
       {!secret && <Sync tenant={tenant} status={status} />}
       <ScimConnection
         here={`${here}/scim`}
-        idp={context.url.searchParams.get("idp")}
+        idp={chosenVendor(context, tenant)}
         scimUrl={scimUrlOf(context.config, record)}
         tokens={tokens?.items ?? null}
         secret={secret}

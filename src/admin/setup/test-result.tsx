@@ -9,7 +9,7 @@ import { isAllowed } from "../../state/tenants/allow.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
 import { type App, servedApps } from "../apps/apps.ts";
-import { Card, Comparison, duration, Table } from "../ui/parts.tsx";
+import { Card, Comparison, duration, Table, Unbroken } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
 
 type Signed = NonNullable<TestSignInResult["signed"]>;
@@ -47,7 +47,8 @@ export function Checks({ checks }: { checks: Check[] }): JSX.Element {
 function Admission({ admitted, note }: { admitted: boolean; note: string }): JSX.Element {
   return (
     <p>
-      <span class={`badge ${admitted ? "good" : "bad"}`}>{admitted ? "Admitted" : "Not admitted"}</span> {note}
+      <span class={`badge ${admitted ? "good" : "bad"}`}>{admitted ? "Admitted" : "Not admitted"}</span>{" "}
+      <Unbroken text={note} />
     </p>
   );
 }

@@ -1,10 +1,12 @@
 /** The first step: our values, under the names that each IdP's own screens give them. */
+
 import { content } from "../../edge/http/responses.ts";
 import { metadataResponse } from "../../edge/signin/routes.ts";
 import { urlsOf } from "../../state/tenants/address.ts";
 import { may } from "../access.ts";
 import { Card, Choices, CopyValue, LinkButton } from "../ui/parts.tsx";
 import type { ConsoleContext, OpenTenant, Route } from "../ui/route.ts";
+import { chosenVendor } from "./chosen.ts";
 import { CONNECTING, setupPage } from "./steps.tsx";
 import { VENDORS, type Vendor } from "./vendors.ts";
 
@@ -24,11 +26,11 @@ export const VALUES_ROUTES: Route[] = [
   },
 ];
 
-function valuesPage({ url, config }: ConsoleContext, tenant: OpenTenant): Response {
+function valuesPage(context: ConsoleContext, tenant: OpenTenant): Response {
   const vendors = Object.entries(VENDORS);
   const [chosen, vendor] =
-    vendors.find(([id]) => id === url.searchParams.get("idp")) ?? (vendors[0] as [string, Vendor]);
-  const urls = urlsOf(config, tenant.idpTenant);
+    vendors.find(([id]) => id === chosenVendor(context, tenant)) ?? (vendors[0] as [string, Vendor]);
+  const urls = urlsOf(context.config, tenant.idpTenant);
   const { here } = tenant;
   const names = Object.fromEntries(vendors.map(([id, { name }]) => [id, name]));
   return setupPage(

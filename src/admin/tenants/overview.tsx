@@ -1,9 +1,11 @@
+import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { Facts, Time } from "../../edge/http/pages/page.tsx";
 import type { Idp } from "../../state/tenants/record.ts";
 import { isOperator, may } from "../access.ts";
+import { activityCard } from "../audit/activity.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Action, Card, Empty, LinkButton, Tiles, Warnings } from "../ui/parts.tsx";
+import { Action, Card, Code, Empty, LinkButton, Tiles, Warnings } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { changeTenant } from "./tenants.ts";
@@ -20,7 +22,10 @@ export const OVERVIEW_ROUTES: Route[] = [
 
 async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
   const { record, idpTenant, drafted, here } = tenant;
-  const health = await healthOf(context, tenant);
+  const [health, activity] = await Promise.all([
+    healthOf(context, tenant),
+    record.idp && idpTenant === record && activityCard(context, tenant),
+  ]);
   return tenantPage(
     tenant,
     "",
@@ -33,6 +38,7 @@ async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promis
           This tenant protects no app yet. <a href={`${here}/new-app`}>Add an app</a>.
         </p>
       )}
+      {activity}
       {idpTenant.idp ? (
         <Card heading="Identity provider">
           <IdpFacts idp={idpTenant.idp} />
@@ -62,18 +68,12 @@ export function IdpFacts({ idp }: { idp: Idp }): JSX.Element {
       ))}
     </ul>
   );
-  return (
-    <Facts
-      rows={[
-        ["Entity ID", <code>{idp.entityId}</code>],
-        ["Sign-in URL", <code>{idp.sso.redirect ?? idp.sso.post}</code>],
-        [
-          "Single logout",
-          idp.slo.redirect || idp.slo.post ? <code>{idp.slo.redirect ?? idp.slo.post}</code> : "Not offered",
-        ],
-        ["Metadata", idp.metadataUrl && <code>{idp.metadataUrl}</code>],
-        ["Certificates", certificates],
-      ]}
-    />
-  );
+  const rows = {
+    "Entity ID": idp.entityId,
+    "Sign-in URL": idp.sso.redirect ?? idp.sso.post,
+    "Single logout": idp.slo.redirect ?? idp.slo.post,
+    Metadata: idp.metadataUrl,
+  };
+  const urls = Object.entries(rows).map(([label, text]): [string, Child] => [label, text && <Code text={text} />]);
+  return <Facts rows={[...urls, ["Certificates", certificates]]} />;
 }

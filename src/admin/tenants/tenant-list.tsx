@@ -11,6 +11,7 @@ import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values }
 import { consolePage, kindLabel } from "../ui/layout.tsx";
 import { LinkButton, NextPage, Table } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
+import { withDraft } from "./drafts.ts";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
 import { applySettings, listTenants } from "./tenants.ts";
 
@@ -24,7 +25,8 @@ export async function tenantListPage(context: ConsoleContext): Promise<Response>
       <>
         <a class="name" href={`/${tenant.record.key}`}>
           {displayName(tenant.record)}
-        </a>
+        </a>{" "}
+        {(await withDraft(context, tenant)).draft && <span class="badge info">Has a draft</span>}
         <p class="small muted">{kindLabel(tenant.record)}</p>
       </>,
       ...healthValues(tenant, await healthOf(context, tenant)),

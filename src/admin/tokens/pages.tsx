@@ -6,10 +6,22 @@ import { appsOf, rootOf } from "../../state/tokens/apps.ts";
 import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
 import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../state/tokens/token.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
+import { type MemberLink, memberLinks } from "../members/names.tsx";
 import { edited, Inputs, labelsOf, number, text } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, Submit, Tick } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Action, Card, Choices, Empty, LinkButton, NextPage, Relative, Table, Warnings } from "../ui/parts.tsx";
+import {
+  Action,
+  Card,
+  Choices,
+  Empty,
+  LinkButton,
+  NextPage,
+  Relative,
+  Table,
+  Unbroken,
+  Warnings,
+} from "../ui/parts.tsx";
 import {
   act,
   type ConsoleContext,
@@ -55,6 +67,11 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: T
   const { url } = context;
   const { record, idpTenant, here } = tenant;
   const { items, cursor } = await listTokens(context, record, filter);
+  const link = await memberLinks(
+    context,
+    record,
+    items.map(({ memberId }) => memberId),
+  );
   return tenantPage(
     tenant,
     "/tokens",
@@ -88,7 +105,7 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: T
       {items.length > 0 ? (
         <Table
           columns={["Token", "Kind", "Expires", "Last used", "Action"]}
-          rows={items.map((one) => rowOf(tenant, one))}
+          rows={items.map((one) => rowOf(tenant, one, link))}
         />
       ) : (
         <Empty heading="No tokens" text="Members make their own from their profile. A job gets a service token here." />
@@ -98,17 +115,17 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: T
   );
 }
 
-function rowOf({ here }: OpenTenant, token: TokenView): JSX.Element[] {
+function rowOf({ here }: OpenTenant, token: TokenView, link: MemberLink): JSX.Element[] {
   const { id, kind, name, apps, scopes, memberId, expiresAt, lastUsedAt } = token;
   const never = <span class="muted">Never</span>;
   const expired = expiresAt !== null && Date.parse(expiresAt) <= Date.now();
   return [
     <>
       <strong>{name}</strong> <code class="muted">{id}</code>
-      <p class="small muted">{[...apps, ...scopes].join(", ")}</p>
+      <p class="small muted">{Unbroken({ text: [...apps, ...scopes].join(", ") })}</p>
     </>,
     <>
-      <span class="badge">{KINDS[kind]}</span> {memberId && <a href={`${here}/members/${memberId}`}>Member</a>}
+      <span class="badge">{KINDS[kind]}</span> {memberId && link(memberId)}
     </>,
     expired ? <span class="badge bad">Expired</span> : expiresAt ? <Relative at={expiresAt} /> : never,
     lastUsedAt ? <Relative at={lastUsedAt} /> : never,

@@ -8,7 +8,7 @@ import { kindOf } from "../../state/tenants/names.ts";
 import { displayName, type TenantRecord } from "../../state/tenants/record.ts";
 import { type Guarded, isSetupLink, may } from "../access.ts";
 import { changesIn } from "../settings/changes.ts";
-import { Dangerous, LinkButton } from "./parts.tsx";
+import { Dangerous, LinkButton, Unbroken } from "./parts.tsx";
 import type { OpenTenant } from "./route.ts";
 import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "./styles.ts";
 
@@ -107,7 +107,7 @@ export function tenantPage(tenant: OpenTenant, tab: keyof typeof TABS, options: 
       <DraftNotice tenant={tenant} brief={options.showsDraft} />
       {below && (
         <h2 class="trail">
-          <a href={here + below[1]}>{below[0]}</a> / {title}
+          <a href={here + below[1]}>{below[0]}</a> / <Unbroken text={title} />
         </h2>
       )}
       {side ? (
@@ -148,7 +148,7 @@ function DraftNotice({ tenant, brief }: { tenant: OpenTenant; brief?: boolean })
       <div class="small">
         <strong>{changes.length > 0 ? "Not live yet" : "Nothing is left in the draft"}</strong>
         {changes.slice(0, MAX_CHANGES_SHOWN).map((change) => (
-          <p>{change}</p>
+          <p>{Unbroken({ text: change })}</p>
         ))}
         {more > 0 && <p>and {more} more</p>}
         {draft.overtaken.length > 0 && <p>{overtaken}</p>}

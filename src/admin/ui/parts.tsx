@@ -1,8 +1,10 @@
 /** The pieces from which console pages are built. */
+
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import type { Diagnosis } from "../../base/diagnosis.ts";
-import { DAY, HOUR, iso, MINUTE } from "../../base/time.ts";
+import { DAY, HOUR, MINUTE, readableTime } from "../../base/time.ts";
+import { Copy } from "../../edge/account/token-parts.tsx";
 import { Facts, HiddenFields } from "../../edge/http/pages/page.tsx";
 import type { Warning } from "../../protocol/saml/errors.ts";
 
@@ -94,7 +96,7 @@ export function Table({ columns, rows }: { columns: string[]; rows: Child[][] })
             <tr>
               {cells.map((cell, index) => (
                 <td data-label={columns[index]}>
-                  <div>{cell}</div>
+                  <div>{typeof cell === "string" ? <Unbroken text={cell} /> : cell}</div>
                 </td>
               ))}
             </tr>
@@ -119,12 +121,9 @@ export function CopyValue({ label, value }: { label: string; value: string }): J
   return (
     <div class="stack tight">
       <h3>{label}</h3>
-      <div class="copy">
-        <code>{value}</code>
-        <button class="slim" type="button" aria-label={`Copy ${label}`} hidden>
-          Copy
-        </button>
-      </div>
+      <Copy what={label}>
+        <Code text={value} />
+      </Copy>
     </div>
   );
 }
@@ -160,11 +159,31 @@ export function Dangerous(props: ActionProps & { effect: string }): JSX.Element 
   );
 }
 
+/** Text in which a line never breaks within a port. */
+export function Unbroken({ text }: { text: string }): JSX.Element {
+  return (
+    <>{text.split(/(\w{1,10}:\d{2,5}\b)/).map((part, at) => (at % 2 ? <span class="whole">{part}</span> : part))}</>
+  );
+}
+
+export function Code({ text }: { text: string }): JSX.Element {
+  return <code>{Unbroken({ text })}</code>;
+}
+
+/** One of our sentences. Diagnoses and older events hold ISO 8601 times, which this rewrites, except in what they quote. */
+export function Readable({ text }: { text: string }): JSX.Element {
+  const rewrite = (found: string): string =>
+    found[0] === '"' || !Date.parse(found) ? found : readableTime(Date.parse(found), true);
+  return <Unbroken text={text.replace(/"(?:[^"\\]|\\.)*"|\b\d{4}-\d\d-\d\dT[\d:.]{12}Z/g, rewrite)} />;
+}
+
 export function Warnings({ warnings }: { warnings: readonly Pick<Warning, "message">[] }): JSX.Element {
   return (
     <>
       {[...new Set(warnings.map(({ message }) => message))].map((message) => (
-        <p class="notice warn">{message}</p>
+        <p class="notice warn">
+          <Readable text={message} />
+        </p>
       ))}
     </>
   );
@@ -172,7 +191,12 @@ export function Warnings({ warnings }: { warnings: readonly Pick<Warning, "messa
 
 export function Comparison({ expected, received, fix }: Partial<Diagnosis>): JSX.Element | null {
   if (!expected && !received && !fix) return null;
-  const code = (value?: string): Child => value && <code>{value}</code>;
+  const code = (value?: string): Child =>
+    value && (
+      <code>
+        <Readable text={value} />
+      </code>
+    );
   return (
     <Facts
       rows={[
@@ -196,7 +220,7 @@ export function Relative({ at }: { at: string }): JSX.Element {
   const ahead = Date.parse(at) - Date.now();
   const text = Math.abs(ahead) < MINUTE ? "just now" : ahead > 0 ? `in ${duration(ahead)}` : `${duration(-ahead)} ago`;
   return (
-    <time datetime={at} title={iso(Date.parse(at))}>
+    <time datetime={at} title={readableTime(Date.parse(at))}>
       {text}
     </time>
   );

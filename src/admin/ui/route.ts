@@ -18,6 +18,8 @@ import { type Form, readSubmission, rejectedForm, type Submission } from "./form
 export interface ConsoleContext extends RequestContext, Admin {
   /** The origin at which `samlgate console` shows the page. Absent at ADMIN_URL. */
   loopback?: string;
+  /** The kind of IdP that was chosen on an earlier page of the portal. */
+  vendor?: string;
 }
 
 /** A tenant, as one person has it open. */

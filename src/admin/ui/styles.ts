@@ -1,4 +1,4 @@
-import { TOKEN_STYLES } from "../../edge/account/token-parts.tsx";
+import { COPY_SCRIPT, TOKEN_STYLES } from "../../edge/account/token-parts.tsx";
 
 export const CONSOLE_STYLES = `${TOKEN_STYLES}
 .skip { position: absolute; left: -100vw; }
@@ -83,16 +83,17 @@ legend { padding: 0; margin-bottom: 0.6rem; }
 .error { color: var(--bad); font-size: 0.86rem; font-weight: 550; }
 .filters { align-items: end; }
 .filters > div { flex: 1 1 12rem; max-width: 26rem; }
-.copy { display: flex; gap: 0.5rem; align-items: center; justify-content: space-between; background: var(--inset); border-radius: 8px; padding: 0.35rem 0.35rem 0.35rem 0.75rem; min-height: 2.6rem; }
-.copy code { user-select: all; }
-button.slim { min-height: 1.9rem; padding: 0 0.7rem; font-size: 0.86rem; }
 button.long { white-space: normal; text-align: left; padding-block: 0.4rem; }
 button.quiet { border-color: transparent; color: var(--muted); }
 button.danger { color: var(--bad); border-color: var(--bad); }
 button.danger:hover { background: var(--bad-soft); }
 summary { cursor: pointer; font-weight: 600; }
 details[open] > summary { margin-bottom: 1rem; }
-[hidden] { display: none !important; }
+.whole { white-space: nowrap; }
+.chart { display: grid; grid-auto-flow: column; grid-auto-columns: minmax(0, 1fr); text-align: center; font-size: 0.75rem; }
+.chart a { display: block; color: var(--muted); text-decoration: none; border-radius: 4px; }
+.chart a:hover { background: var(--inset); }
+.chart svg { display: block; width: 100%; height: 8rem; margin-bottom: 0.25rem; border-bottom: 1px solid var(--control); fill: currentColor; }
 @media (max-width: 46rem) {
   .guide { grid-template-columns: minmax(0, 1fr); gap: 1rem; }
   .tabs { gap: 0; }
@@ -109,14 +110,5 @@ details[open] > summary { margin-bottom: 1rem; }
   td .facts { grid-template-columns: minmax(0, 1fr); }
 }`;
 
-/** Copy buttons stay hidden where they cannot work. Everything else needs no script. */
-export const CONSOLE_SCRIPT = `
-for (const button of navigator.clipboard ? document.querySelectorAll(".copy button") : []) {
-  button.hidden = false;
-  button.addEventListener("click", async () => {
-    await navigator.clipboard.writeText(button.previousElementSibling.textContent);
-    button.textContent = "Copied";
-    setTimeout(() => { button.textContent = "Copy"; }, 1500);
-  });
-}
-document.querySelector("[role=alert]")?.focus();`;
+/** No page needs a script in order to work. */
+export const CONSOLE_SCRIPT = `${COPY_SCRIPT}\ndocument.querySelector("[role=alert]")?.focus();`;

@@ -1,4 +1,5 @@
 /** How a token is shown, to its member and in the console. */
+import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { hostOfRedirect } from "../../protocol/oauth/redirects.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
@@ -7,10 +8,34 @@ import { Time } from "../http/pages/page.tsx";
 export const TOKEN_STYLES = `
 .token { display: flex; gap: 1rem; justify-content: space-between; align-items: start; }
 .note { padding: 0.75rem 1rem; border-radius: 8px; }
-.snippet {
-  margin: 0; padding: 0.7rem 0.9rem; border-radius: 8px; background: var(--inset);
-  white-space: pre-wrap; word-break: break-all; user-select: all;
+.copy { display: flex; gap: 0.5rem; align-items: center; justify-content: space-between; background: var(--inset); border-radius: 8px; padding: 0.35rem 0.35rem 0.35rem 0.75rem; min-height: 2.6rem; }
+.copy > :first-child { margin: 0; white-space: pre-wrap; user-select: all; }
+.copy button { flex: none; }
+button.slim { min-height: 1.9rem; padding: 0 0.7rem; font-size: 0.86rem; }
+[hidden] { display: none !important; }`;
+
+/** Copy buttons stay hidden where they cannot work. */
+export const COPY_SCRIPT = `
+for (const button of navigator.clipboard ? document.querySelectorAll(".copy button") : []) {
+  button.hidden = false;
+  button.addEventListener("click", async () => {
+    await navigator.clipboard.writeText(button.previousElementSibling.textContent);
+    button.textContent = "Copied";
+    setTimeout(() => { button.textContent = "Copy"; }, 1500);
+  });
 }`;
+
+/** Its one child is the text to copy. The page needs `COPY_SCRIPT`. */
+export function Copy({ what, children }: { what: string; children: Child }): JSX.Element {
+  return (
+    <div class="copy">
+      {children}
+      <button class="slim" type="button" aria-label={`Copy ${what}`} hidden>
+        Copy
+      </button>
+    </div>
+  );
+}
 
 export function TokenSummary({ token }: { token: TokenView }): JSX.Element {
   const { name, apps, scopes, expiresAt, lastUsedAt } = token;
@@ -47,19 +72,23 @@ export function TokenSecret({ secret, app }: { secret: string; app?: string }): 
     <>
       <div class="stack tight">
         <strong>Copy it now. It will not be shown again.</strong>
-        <pre class="snippet" id="token">
-          {secret}
-        </pre>
+        <Copy what="the token">
+          <pre id="token">{secret}</pre>
+        </Copy>
       </div>
       {app && (
         <>
           <div class="stack tight">
             <strong>With curl</strong>
-            <pre class="snippet" id="curl">{`curl -H "Authorization: Bearer ${secret}" ${app}/`}</pre>
+            <Copy what="the curl command">
+              <pre id="curl">{`curl -H "Authorization: Bearer ${secret}" ${app}/`}</pre>
+            </Copy>
           </div>
           <div class="stack tight">
             <strong>With git</strong>
-            <pre class="snippet" id="git">{`git clone ${app.replace("://", "://token@")}/REPOSITORY.git`}</pre>
+            <Copy what="the git command">
+              <pre id="git">{`git clone ${app.replace("://", "://token@")}/REPOSITORY.git`}</pre>
+            </Copy>
             <p class="small muted">When git asks for a password, paste the token.</p>
           </div>
         </>

@@ -4,7 +4,7 @@ import type { Freshness } from "../../state/sessions/freshness.ts";
 import { MAX_NAME_LENGTH } from "../../state/tokens/requests.ts";
 import type { IssuedTokenView, TokenView } from "../../state/tokens/views.ts";
 import { page, Sheet } from "../http/pages/page.tsx";
-import { IgnoredSignIn, TOKEN_STYLES, TokenSecret, TokenSummary } from "./token-parts.tsx";
+import { COPY_SCRIPT, IgnoredSignIn, TOKEN_STYLES, TokenSecret, TokenSummary } from "./token-parts.tsx";
 
 /** The form's fields, as they were typed. */
 export interface TokenForm {
@@ -129,7 +129,7 @@ function Confirm({ ignored, url }: { ignored: boolean; url: string }): JSX.Eleme
 
 export function newTokenPage(tenant: string, token: IssuedTokenView, app: string, backUrl: string): Response {
   return page(
-    { title: `Your new token · ${tenant}`, styles: STYLES, status: 201 },
+    { title: `Your new token · ${tenant}`, styles: STYLES, script: COPY_SCRIPT, status: 201 },
     <Sheet wide eyebrow={tenant} heading="Your new token">
       <TokenSummary token={token} />
       <TokenSecret secret={token.token} app={app} />

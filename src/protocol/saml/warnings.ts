@@ -1,5 +1,5 @@
 import { quote } from "../../base/diagnosis.ts";
-import { DAY, HOUR, iso, MINUTE } from "../../base/time.ts";
+import { DAY, HOUR, MINUTE, readableTime } from "../../base/time.ts";
 import type { Certificate } from "../xmlsec/trust.ts";
 import type { Claims } from "./claims.ts";
 import type { Warning } from "./errors.ts";
@@ -56,14 +56,17 @@ export function certificateWarnings(certificates: readonly Certificate[], now: n
     return left > 0
       ? {
           code: "certificate_expiring",
-          message: `${name} expires on ${notAfter}. Add its successor before the IdP switches.`,
+          message: `${name} expires on ${notAfter.slice(0, 10)}. Add its successor before the IdP switches.`,
         }
-      : { code: "certificate_expired", message: `${name} expired on ${notAfter}. It is still accepted; replace it.` };
+      : {
+          code: "certificate_expired",
+          message: `${name} expired on ${notAfter.slice(0, 10)}. It is still accepted; replace it.`,
+        };
   });
 }
 
 export function validUntilWarnings(validUntil: number | null, now: number): Warning[] {
   if (validUntil === null || validUntil > now) return [];
-  const message = `The IdP's metadata has expired: its validUntil is ${iso(validUntil)}. It is still used; import a current copy.`;
+  const message = `The IdP's metadata has expired: its validUntil is ${readableTime(validUntil)}. It is still used; import a current copy.`;
   return [{ code: "metadata_expired", message }];
 }

@@ -1,5 +1,6 @@
 import { DAY, iso } from "../../base/time.ts";
 import type { Tables } from "../../platform/storage.ts";
+import { DailyCounts } from "./daily-counts.ts";
 import type { Actor, AuditEvent, NewEvent } from "./event.ts";
 
 export interface EventQuery {
@@ -43,9 +44,11 @@ const MAX_REFUSALS_OF_A_CODE = 2000;
 const IDS_PER_MILLISECOND = 1000;
 
 export class AuditLog {
+  readonly daily: DailyCounts;
   readonly #tables: Tables;
 
   constructor(tables: Tables) {
+    this.daily = new DailyCounts(tables);
     this.#tables = tables;
   }
 
@@ -111,10 +114,11 @@ export class AuditLog {
   dropExpired(now: number): void {
     this.#tables.write("DELETE FROM events WHERE id < ?", (now - RETENTION) * IDS_PER_MILLISECOND);
     this.#tables.write("DELETE FROM last_warned WHERE id < ?", (now - DAY) * IDS_PER_MILLISECOND);
+    this.daily.dropExpired(now);
   }
 
   clear(): void {
-    this.#tables.write("DELETE FROM events; DELETE FROM last_warned");
+    this.#tables.write("DELETE FROM events; DELETE FROM last_warned; DELETE FROM day_starts");
   }
 
   #insert(id: number, number: number, event: Omit<AuditEvent, "id">): void {
@@ -122,5 +126,6 @@ export class AuditLog {
     const values = [id, type, code, number, reference, memberId, JSON.stringify(event)];
     const insert = "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)";
     this.#tables.write(insert, ...values, actor?.type ?? null, actor?.id ?? null);
+    this.daily.note(type, code, number, Date.parse(event.at));
   }
 }

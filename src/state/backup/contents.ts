@@ -24,6 +24,7 @@ export const KEPT_TABLES: readonly string[] = [
   "tokens",
   "events",
   "last_warned",
+  "day_starts",
 ];
 
 /** Each with the reason. */

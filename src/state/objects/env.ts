@@ -24,7 +24,7 @@ export function tenantObject(env: Env, key: TenantKey): Stub<Tenant> {
   return env.TENANT.getByName(key);
 }
 
-type RefusalLog = Pick<Stub<Tenant>, "record" | "events" | "countEvents" | "restoreRefusals">;
+type RefusalLog = Pick<Stub<Tenant>, "record" | "events" | "countEvents" | "dailyCounts" | "restoreRefusals">;
 
 /**
  * Anyone can cause a refusal, so a tenant's refusals are kept by a second Tenant object that holds nothing else.

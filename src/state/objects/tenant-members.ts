@@ -1,7 +1,7 @@
 /** Changes to members. Each is one transaction, and is then carried to the sessions that it concerns. */
 
 import { quote } from "../../base/diagnosis.ts";
-import { iso } from "../../base/time.ts";
+import { readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { type Actor, memberActor, type NewEvent } from "../audit/event.ts";
@@ -69,7 +69,7 @@ export class TenantMembers {
       if (behind.length > 0) deliveries.add(behind, { serial, endsSessions: false });
 
       const about = { memberId: member.id, nameId: member.nameId };
-      const message = `${quote(member.nameId)} signed in until ${iso(signIn.sessionEnd)}.`;
+      const message = `${quote(member.nameId)} signed in until ${readableTime(signIn.sessionEnd)}.`;
       master.note({ type: "sign_in", actor: memberActor(member.id), message, ...about, address });
       if (duplicate?.lastSignInAt) master.note({ ...mergeEvent(duplicate), actor: memberActor(member.id), ...about });
       master.warn(admission.warnings, about);

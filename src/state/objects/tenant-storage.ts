@@ -4,6 +4,7 @@ import { log } from "../../platform/log.ts";
 import { OUTBOX_SCHEMA } from "../../platform/outbox.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Store } from "../../platform/storage.ts";
+import { addDailyCounts } from "../audit/daily-counts.ts";
 import type { Actor } from "../audit/event.ts";
 import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
 import { OpenSnapshots } from "../backup/open-snapshots.ts";
@@ -33,6 +34,7 @@ const MIGRATIONS = [
   SCIM_SCHEMA,
   SETUP_LINKS_SCHEMA,
   GRANTS_SCHEMA,
+  addDailyCounts,
 ];
 
 export class TenantStorage {

@@ -5,6 +5,7 @@ import { logRetry } from "../../platform/log.ts";
 import { type Outcome, outcomeOf } from "../../platform/refusal.ts";
 import type { Namespace } from "../../platform/rpc.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
+import type { CountedType, DailyCount } from "../audit/daily-counts.ts";
 import { type Actor, type AuditEvent, type NewEvent, OPERATOR } from "../audit/event.ts";
 import type { EventQuery } from "../audit/log.ts";
 import type { LaterPart, Trailer } from "../backup/format.ts";
@@ -141,6 +142,10 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#members.details(by);
   }
 
+  membersById(ids: string[]): Member[] {
+    return ids.flatMap((id) => this.#storage.directory.byId(id) ?? []);
+  }
+
   objectsNamed(issuer: string, nameId: string): string[] {
     return this.#storage.directory.identities.objectsNamed(issuer, nameId);
   }
@@ -243,6 +248,10 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   events(query: EventQuery): AuditEvent[] {
     return this.#storage.audit.list(query, Date.now());
+  }
+
+  dailyCounts(type: CountedType): DailyCount[] {
+    return this.#storage.audit.daily.list(type, Date.now());
   }
 
   countEvents(since: number): number {

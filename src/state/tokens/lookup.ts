@@ -1,6 +1,6 @@
 /** The edge's way to a token: through its Tenant object, remembered for `sessionCacheSeconds`, refusals included. */
 import { sha256Hex } from "../../base/bytes.ts";
-import { iso, SECOND } from "../../base/time.ts";
+import { readableTime, SECOND } from "../../base/time.ts";
 import { Checks, type WaitUntil } from "../../platform/checks.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { retrying } from "../../platform/retry.ts";
@@ -114,7 +114,7 @@ export function describeFault(kind: TokenKind, fault: TokenFault): string {
     case "revoked":
       return `This ${name} has been revoked.`;
     case "expired":
-      return `This ${name} expired at ${iso(fault.token.expiresAt as number)}.`;
+      return `This ${name} expired at ${readableTime(fault.token.expiresAt as number)}.`;
     case "shut_out":
       return `This ${name} does not work while its owner's account is ${fault.code === "suspended" ? "suspended" : "inactive"}.`;
     case "sign_in_due":

@@ -1,7 +1,7 @@
 /** A tenant's set-up links. As with a token, only a hash of the secret is stored. Each link has a draft of its own. */
 
 import { randomHex, sha256Hex } from "../../base/bytes.ts";
-import { DAY, iso } from "../../base/time.ts";
+import { DAY, readableTime } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Actor } from "../audit/event.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
@@ -47,7 +47,7 @@ export class SetupLinks {
         expiresAt: now + Math.round(days * DAY),
       } as const;
       store.write("INSERT INTO setup_links VALUES (?, ?, ?, ?, FALSE)", link.id, hash, now, link.expiresAt);
-      this.#note(link.id, "created", actor, `was made, and works until ${iso(link.expiresAt)}`);
+      this.#note(link.id, "created", actor, `was made, and works until ${readableTime(link.expiresAt)}`);
       return { link, secret };
     });
   }

@@ -2,7 +2,7 @@
 
 import { randomHex, sha256Hex } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
-import { DAY, iso, MINUTE } from "../../base/time.ts";
+import { DAY, MINUTE, readableTime } from "../../base/time.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Actor } from "../audit/event.ts";
@@ -80,7 +80,7 @@ export class TokenStore {
       hash,
     );
     const opens = [...apps, ...scopes, ...(secretOf ? [secretOf] : [])].join(", ");
-    const until = expiresAt === null ? "with no expiry" : `until ${iso(expiresAt)}`;
+    const until = expiresAt === null ? "with no expiry" : `until ${readableTime(expiresAt)}`;
     const sent = token.redirectUri ? `, and sent to ${quote(token.redirectUri)}` : "";
     this.#note(token, "created", actor, `was made${opens && ` for ${opens},`} ${until}${sent}`);
     return token;
@@ -167,7 +167,7 @@ export class TokenStore {
   warnings(now: number): Warning[] {
     return this.#table.expiringBefore(now + WARN_AHEAD, MOST_WARNINGS).map(({ id, kind, name, expiresAt }) => {
       const [code, verb] = expiresAt <= now ? ["token_expired", "expired"] : ["token_expiring", "expires"];
-      const message = `The ${KIND_NAMES[kind]} ${quote(name)} (${id}) ${verb} at ${iso(expiresAt)}. Put a new one in its place, and revoke it.`;
+      const message = `The ${KIND_NAMES[kind]} ${quote(name)} (${id}) ${verb} at ${readableTime(expiresAt)}. Put a new one in its place, and revoke it.`;
       return { code, message };
     });
   }

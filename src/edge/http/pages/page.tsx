@@ -1,6 +1,7 @@
 import { raw } from "hono/html";
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { iso, readableTime } from "../../../base/time.ts";
 import { BASE_STYLES } from "./styles.ts";
 
 export interface PageOptions {
@@ -91,8 +92,8 @@ export function Facts({ rows }: { rows: [label: string, value: Child][] }): JSX.
 }
 
 export function Time({ at }: { at: number | string }): JSX.Element {
-  const iso = new Date(at).toISOString();
-  return <time datetime={iso}>{`${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC`}</time>;
+  const time = new Date(at).getTime();
+  return <time datetime={iso(time)}>{readableTime(time)}</time>;
 }
 
 export function HiddenFields({ fields }: { fields: Record<string, string> }): JSX.Element {
