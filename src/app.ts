@@ -14,6 +14,7 @@ import { refuse } from "./edge/http/refuse.ts";
 import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
 import { STEPS } from "./edge/http/urls.ts";
 import { authorizationServer, consentRoutes } from "./edge/oauth/mcp/routes.ts";
+import { oidcRoutes } from "./edge/oauth/oidc/routes.ts";
 import { proxy, stopLoop } from "./edge/proxy/proxy.ts";
 import type { SelfHandler } from "./edge/proxy/self.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
@@ -53,6 +54,7 @@ const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
   .route("/", consentRoutes)
   .route("/", accountRoutes)
   .use(authorizationServer)
+  .route("/", oidcRoutes)
   .all(`${STEPS}:step{.*}`, notFound)
   .get("/", welcome)
   .all("*", async (c) => {
@@ -63,7 +65,7 @@ const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
   })
   .onError((error, c) => refuse(c.get("context") ?? { ...c.env, request: c.req.raw }, error));
 
-const routeAt: RequestContext["routeAt"] = (pathname) => ownRouteAt(gateway.router, pathname);
+const routeAt: RequestContext["routeAt"] = (app, pathname) => ownRouteAt(gateway.router, app, pathname);
 
 /** `self` is the handler after the middleware. The stock Worker has none. */
 export async function serve(request: Request, env: Env, execution?: Background, self?: SelfHandler): Promise<Response> {

@@ -8,6 +8,7 @@ import { handleOf, usernameOf } from "../../state/directory/username.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { recordEvent } from "../../state/objects/events.ts";
 import type { MemberAction, MemberDetails } from "../../state/objects/tenant-members.ts";
+import { endAtClients } from "../../state/sessions/at-clients.ts";
 import { forgetSessions, listSessions } from "../../state/sessions/lookup.ts";
 import { viewSession } from "../../state/sessions/views.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
@@ -61,6 +62,7 @@ export async function endSession(admin: Admin, idpTenant: TenantRecord, id: stri
   const { account: member, objects } = await detailsOf(admin, idpTenant, id);
   const ended = await Promise.all(objects.map((object) => admin.env.MEMBER.getByName(object).endSession(sessionId)));
   for (const object of objects) forgetSessions(object);
+  await endAtClients(admin.env, idpTenant, { sid: sessionId, memberId: member.id });
   if (!ended.includes(true)) throw new Refusal("not_found", { problem: "This member has no such session." });
   const message = "One of the member's sessions was ended.";
   await recordEvent(admin.env, idpTenant, {

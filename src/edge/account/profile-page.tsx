@@ -3,13 +3,18 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import type { ProfileView, SessionView } from "../../state/sessions/views.ts";
 import { Facts, page, Sheet, Time } from "../http/pages/page.tsx";
 
+export interface AppLink {
+  url: string;
+  name?: string;
+}
+
 export function profilePage(
   tenant: string,
   profile: ProfileView,
   sessions: SessionView[],
   currentId: string,
   logoutUrl: string,
-  appUrls: string[],
+  apps: AppLink[],
   tokensUrl: string | undefined,
 ): Response {
   return page(
@@ -17,13 +22,13 @@ export function profilePage(
     <Sheet wide eyebrow={tenant} heading={profile.fullName ?? profile.username ?? profile.nameId}>
       <ProfileFacts profile={profile} />
       <p class="small muted">This comes from your identity provider, and is refreshed each time you sign in.</p>
-      {appUrls.length > 0 && (
+      {apps.length > 0 && (
         <section class="stack footnote">
           <h2>Your apps</h2>
           <ul class="plain stack">
-            {appUrls.map((url) => (
+            {apps.map(({ url, name }) => (
               <li>
-                <a href={url}>{url.replace(/^https?:\/\//, "")}</a>
+                <a href={url}>{name ?? url.replace(/^https?:\/\//, "")}</a>
               </li>
             ))}
           </ul>

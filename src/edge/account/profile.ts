@@ -7,7 +7,7 @@ import type { MemberSnapshot } from "../../state/sessions/session.ts";
 import { viewProfile, viewSession } from "../../state/sessions/views.ts";
 import { isAllowed } from "../../state/tenants/allow.ts";
 import { isHome } from "../../state/tenants/apps.ts";
-import { displayName } from "../../state/tenants/record.ts";
+import { clientUrl, displayName } from "../../state/tenants/record.ts";
 import { appsOf, rootOf, tokensUrl } from "../../state/tokens/apps.ts";
 import { findTokenById } from "../../state/tokens/lookup.ts";
 import { snapshotOf } from "../gate/token.ts";
@@ -18,7 +18,7 @@ import { readSessionRef } from "../http/session-cookie.ts";
 import { logoutUrl } from "../http/urls.ts";
 import { verifyOwnToken } from "../proxy/jwt.ts";
 import { requireSignIn } from "../signin/start.ts";
-import { profilePage } from "./profile-page.tsx";
+import { type AppLink, profilePage } from "./profile-page.tsx";
 
 export async function whoAmI(context: AppContext): Promise<Response> {
   const { request, env, config, app } = context;
@@ -71,11 +71,15 @@ function describe({ app }: AppContext, member: MemberSnapshot, sessionId: string
   return json({ memberId: member.memberId, ...profile, sessionId, expiresAt: iso(expiresAt) });
 }
 
-/** The URLs of this tenant's apps, and its enterprise's, whose rules let the member in. */
-function appsAdmitting({ config, app }: AppContext, { profile }: MemberSnapshot): string[] {
+/** This tenant's apps, its enterprise's, and the OpenID Connect clients, whose rules let the member in. */
+function appsAdmitting({ config, app }: AppContext, { profile }: MemberSnapshot): AppLink[] {
   const tenants = isHome(app) ? [app.tenant] : [app.tenant, app.idpTenant];
-  return tenants
+  const clients = (app.idpTenant.settings.oidc?.clients ?? [])
+    .filter(({ allow }) => isAllowed(allow, profile))
+    .map((client) => ({ url: clientUrl(client), name: client.name ?? client.id }));
+  const gated = tenants
     .flatMap((tenant) => appsOf(config, tenant))
     .filter(({ rules }) => isAllowed(rules.allow, profile))
-    .map(({ url }) => rootOf(config, url));
+    .map(({ url }) => ({ url: rootOf(config, url) }));
+  return [...gated, ...clients];
 }

@@ -13,8 +13,8 @@ interface Invocation extends Background {
   env: Env;
   /** Whether we run as middleware, so that the origin "self" leads somewhere. */
   isMiddleware: boolean;
-  /** Whether a path is that of one of our own routes, and if so whether a person can stay there. */
-  routeAt(pathname: string): "page" | "endpoint" | null;
+  /** Whether a path is that of one of our own routes at that app, and if so whether a person can stay there. */
+  routeAt(app: ProtectedApp, pathname: string): "page" | "endpoint" | null;
 }
 
 /** One request, and what is known about it so far. */

@@ -106,9 +106,13 @@ export function refusingOtherMethods(routes: Hono<HttpEnv>): Hono<HttpEnv> {
   return routes;
 }
 
-export function ownRouteAt(router: Hono["router"], pathname: string): ReturnType<RequestContext["routeAt"]> {
+export function ownRouteAt(
+  router: Hono["router"],
+  app: ProtectedApp,
+  pathname: string,
+): ReturnType<RequestContext["routeAt"]> {
   const [matched] = router.match("GET", pathname);
-  const options = matched.map(([[handler]]) => optionsOf.get(handler)).find(Boolean);
+  const options = matched.map(([[handler]]) => optionsOf.get(handler)).find((one) => one && (one.when?.(app) ?? true));
   if (!options) return null;
   return options.page ? "page" : "endpoint";
 }

@@ -9,6 +9,16 @@ import type { AppContext } from "./context.ts";
 
 export const STEPS = "/.samlgate/";
 
+/** Under a tenant's own URL. */
+export const OIDC_PATHS = {
+  discovery: "/oidc/.well-known/openid-configuration",
+  jwks: "/oidc/jwks",
+  authorize: "/oidc/authorize",
+  token: "/oidc/token",
+  userinfo: "/oidc/userinfo",
+  endSession: "/oidc/end-session",
+};
+
 const MAX_RETURN_LENGTH = 16 * 1024;
 
 /** The base host serves many tenants, so there a step names its own. */
@@ -23,6 +33,11 @@ export function signInUrl(config: Config, app: ProtectedApp, returnTo?: string):
   const page = returnTo ?? (isListedApp(app) ? app.url : undefined);
   const implied = page === undefined || (page === entityId && !app.tenant.settings.landingUrl);
   return `${entityId}/sso${implied ? "" : `?${new URLSearchParams({ return_to: page })}`}`;
+}
+
+/** Whether the URL is a request to that endpoint of this tenant's OpenID Connect provider. */
+export function isOidcRequest(app: ProtectedApp, endpoint: keyof typeof OIDC_PATHS, url: string): boolean {
+  return app.tenant.settings.oidc !== undefined && url.startsWith(`${app.url}${OIDC_PATHS[endpoint]}?`);
 }
 
 export function logoutUrl(app: ProtectedApp): string {
@@ -57,7 +72,7 @@ async function appOfPage(context: AppContext, url: URL): Promise<ProtectedApp | 
   const named = pathname.startsWith(STEPS) ? null : await appNamedBy(context, url);
   if (!named) return null;
   const key = isListedApp(named) ? undefined : splitPath(pathname)?.key;
-  const route = key && context.routeAt(pathname);
+  const route = key && context.routeAt(named, pathname);
   if (!route) return servingApp(context, named, pathname);
   return route === "page" && key === named.tenant.key ? named : null;
 }

@@ -1,7 +1,9 @@
 /** An OAuth request's parameters, from its query or its form. Either is bounded before it is parsed. */
+
 import { quote } from "../../base/diagnosis.ts";
 import { readBody } from "../../base/streams.ts";
 import { OAuthError } from "../../protocol/oauth/errors.ts";
+import { redirect } from "../http/responses.ts";
 
 /** All of an authorization request must fit in the URL that a sign-in returns to. */
 const MAX_QUERY_LENGTH = 12 * 1024;
@@ -28,6 +30,13 @@ export async function formOf(request: Request): Promise<URLSearchParams> {
   const body = await readBody(request, MAX_FORM_BYTES);
   if (!body) throw tooLong("form", MAX_FORM_BYTES);
   return new URLSearchParams(new TextDecoder().decode(body));
+}
+
+/** A form that another site's page posts comes without our cookie, which a browser sends only with a GET. */
+export function asGet(endpoint: string, form: URLSearchParams): Response {
+  const url = new URL(`${endpoint}?${form}`);
+  if (url.search.length > MAX_QUERY_LENGTH) throw tooLong("form", MAX_QUERY_LENGTH);
+  return redirect(url.href);
 }
 
 function tooLong(what: string, limit: number): OAuthError {

@@ -9,6 +9,7 @@ import { type LogoutRequest, readLogoutRequest, StaleLogoutRequest } from "../..
 import type { LogoutStatus } from "../../protocol/saml/requests.ts";
 import { logoutResponse } from "../../protocol/saml/requests.ts";
 import { tenantObject } from "../../state/objects/env.ts";
+import { endAtClients } from "../../state/sessions/at-clients.ts";
 import { forgetSessions, memberObjectName } from "../../state/sessions/lookup.ts";
 import type { SessionStore } from "../../state/sessions/store.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../../state/tenants/record.ts";
@@ -90,6 +91,7 @@ async function endSessionsOf(
   const first = await logOut(objects[0] as string);
   if (!first) return null;
   const results = [first, ...(await Promise.all(objects.slice(1).map(logOut)))];
+  await endAtClients(env, idpTenant, { objects, sessionIndexes });
   return {
     memberId: results.find((result) => result?.memberId)?.memberId,
     ended: results.reduce((sum, result) => sum + (result?.ended ?? 0), 0),

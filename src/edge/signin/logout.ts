@@ -1,4 +1,5 @@
 import { endBrowser } from "../../state/sessions/browsers.ts";
+import type { LiveSession } from "../../state/sessions/session.ts";
 import { accountName } from "../../state/sessions/views.ts";
 import { homeOf, isHome } from "../../state/tenants/apps.ts";
 import { displayName } from "../../state/tenants/record.ts";
@@ -29,23 +30,29 @@ export async function askToSignOut(context: AppContext): Promise<Response> {
 
 /** The sessions here end first, so the person is signed out whatever the IdP then does. */
 export async function signOut(context: AppContext): Promise<Response> {
-  const { request, env, app } = context;
+  const { request, app } = context;
   const sender = await senderOf(context);
   if (sender !== "self" && sender !== "sibling") {
     throw crossOrigin(context, "A sign-out", "Link to the sign-out page instead.");
   }
   const form = await readForm(request, MAX_LOGOUT_FORM_BYTES);
-  const ref = await readSessionRef(context);
-  const ended = ref && (await endBrowser(env, app.idpTenant, ref));
-  if (ended) await noteSignOut(context, "local", ended.person.memberId, ended.person.nameId.value, "signed out");
+  const ended = await endSessionsHere(context);
 
   const wanted = form.get("switch_to") ?? form.get("return_to");
   const back = await (wanted === null ? referringPage(context) : returnUrl(context, wanted)).catch(() => app.url);
   let response: Response;
   if (form.has("switch_to")) response = redirect(forcedSignInUrl(context, back));
   else if (!ended) response = withoutSession(context, back);
-  else response = mayGoToIdp(request) ? await tellIdp(context, ended, back) : signedOut(context, false, back);
+  else response = (mayGoToIdp(request) && (await tellIdp(context, ended, back))) || signedOut(context, false, back);
   return withCookies(response, [clearSessionCookie(context)]);
+}
+
+/** Ends all of this browser's sessions with the tenant, and returns the newest. */
+export async function endSessionsHere(context: AppContext): Promise<LiveSession | null> {
+  const ref = await readSessionRef(context);
+  const ended = ref && (await endBrowser(context.env, context.app.idpTenant, ref));
+  if (ended) await noteSignOut(context, "local", ended.person.memberId, ended.person.nameId.value, "signed out");
+  return ended;
 }
 
 /** A browser says when a script or a frame has posted. Any other client is taken to follow where it is sent. */

@@ -3,7 +3,7 @@ import type { AppContext } from "../http/context.ts";
 import { isBrowser, mayBeRefetched } from "../http/fetch-metadata.ts";
 import { onwardPage } from "../http/pages/onward.tsx";
 import { redirect, withCookies } from "../http/responses.ts";
-import { STEPS } from "../http/urls.ts";
+import { isOidcRequest, STEPS } from "../http/urls.ts";
 
 export function onward({ request }: AppContext, url: string, status?: 302): Response {
   return mayBeRefetched(request) ? onwardPage(url, true) : redirect(url, status);
@@ -11,11 +11,13 @@ export function onward({ request }: AppContext, url: string, status?: 302): Resp
 
 /**
  * For a step that the IdP's form leads to. Browsers hold every redirect after a form to its page's `form-action`, which
- * may name only the ACS's host. A page of ours ends that chain before it leaves the host, as a hand-off will.
+ * may name only the ACS's host. A page of ours ends that chain before it leaves the host, as a hand-off or an
+ * OpenID Connect request will.
  */
 export function onwardFromIdp(context: AppContext, url: string): Response {
   const { origin, pathname } = new URL(url);
-  const leaves = origin !== context.app.publicOrigin || pathname === `${STEPS}handoff`;
+  const isOidc = isOidcRequest(context.app, "authorize", url) || isOidcRequest(context.app, "endSession", url);
+  const leaves = origin !== context.app.publicOrigin || pathname === `${STEPS}handoff` || isOidc;
   return leaves && isBrowser(context.request) ? onwardPage(url, true) : onward(context, url);
 }
 

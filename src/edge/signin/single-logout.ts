@@ -13,23 +13,29 @@ import { unconfirmedPage } from "../http/pages/notices.tsx";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode } from "../http/responses.ts";
 import { currentSession } from "../http/session-cookie.ts";
-import { logoutUrl } from "../http/urls.ts";
+import { isOidcRequest, logoutUrl } from "../http/urls.ts";
 import { destinationOf, relayStateFor } from "./destination.ts";
 import { policyOf, readForm } from "./idp.ts";
 import { obeyLogoutRequest } from "./idp-logout.ts";
 import { logoutHeader, sendLogoutMessage } from "./logout-messages.ts";
+import { onwardFromIdp } from "./onward.ts";
 import { signedOut } from "./signed-out.ts";
 
 const LOGOUT_LIFETIME = 15 * MINUTE;
 
-export async function tellIdp(context: AppContext, { session, person }: LiveSession, back: string): Promise<Response> {
+/** Sends the browser to the IdP with a LogoutRequest. Null when there is no IdP to tell. */
+export async function tellIdp(
+  context: AppContext,
+  { session, person }: LiveSession,
+  back: string,
+): Promise<Response | null> {
   const { idp, revokedThrough } = context.app.idpTenant;
   // A revoked session may be from an earlier IdP, which this one must not hear of.
-  if (!idp || session.serial <= revokedThrough) return signedOut(context, false, back);
+  if (!idp || session.serial <= revokedThrough) return null;
   const id = `_${await context.config.cookies.seal(String(Date.now()), requestIdContext(context))}`;
   const request = logoutRequest({ ...logoutHeader(context), id }, person.nameId, session.sessionIndex);
   const relayState = idp.slo.redirect || idp.slo.post ? await relayStateFor(context, back) : null;
-  return (await sendLogoutMessage(context, request, idp.slo, relayState)) ?? signedOut(context, false, back);
+  return sendLogoutMessage(context, request, idp.slo, relayState);
 }
 
 /** `T/saml/slo`, on either binding. */
@@ -55,7 +61,13 @@ async function acknowledgeLogout(
   let response: Response;
   if (await currentSession(context)) response = redirect(logoutUrl(app));
   else if (refusal && request.method === "POST") response = unconfirmedPage(displayName(app.idpTenant), logoutUrl(app));
-  else response = signedOut(context, !refusal, await destinationOf(context, relayState));
+  else {
+    const back = await destinationOf(context, relayState);
+    // A sign-out that an OpenID Connect client asked for ends at that client.
+    response = isOidcRequest(app, "endSession", back)
+      ? onwardFromIdp(context, back)
+      : signedOut(context, !refusal, back);
+  }
   return refusal ? withCode(response, refusal.code) : response;
 }
 

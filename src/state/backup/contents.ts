@@ -22,6 +22,7 @@ export const KEPT_TABLES: readonly string[] = [
   "scim_sync",
   "scim_errors",
   "tokens",
+  "client_users",
   "events",
   "last_warned",
   "day_starts",
@@ -31,6 +32,8 @@ export const KEPT_TABLES: readonly string[] = [
 export const LEFT_OUT_TABLES: Record<string, string> = {
   outbox: "A restore publishes the record anew.",
   deliveries: "They are for sessions, and a restore ends all of those.",
+  client_sessions: "A backup holds no session.",
+  client_logouts: "They would be late, and would end sessions that began since.",
   drafts: "They were never live.",
   setup_links: "One that has ended since the backup must not open again.",
   refresh_tokens: "OAuth grants are not restored.",

@@ -49,9 +49,10 @@ export class Directory {
   readonly scimLog: SyncLog;
   readonly #tables: Tables;
   readonly #settings: () => Settings | undefined;
+  readonly #beforeRemoval: (memberId: string) => void;
 
   /** `settings` gives the live ones. */
-  constructor(tables: Tables, settings: () => Settings | undefined) {
+  constructor(tables: Tables, settings: () => Settings | undefined, beforeRemoval: (memberId: string) => void) {
     this.identities = new Identities(tables);
     this.emails = new EmailIndex(tables);
     this.assertedGroups = new AssertedGroups(tables);
@@ -62,6 +63,7 @@ export class Directory {
     this.scimLog = new SyncLog(tables);
     this.#tables = tables;
     this.#settings = settings;
+    this.#beforeRemoval = beforeRemoval;
   }
 
   byId(id: string): Member | undefined {
@@ -205,7 +207,8 @@ export class Directory {
     this.#tables.write("UPDATE members SET revoked_at = ? WHERE number = ?", at, number);
   }
 
-  remove({ number }: Member): void {
+  remove({ id, number }: Member): void {
+    this.#beforeRemoval(id);
     this.#tables.write("DELETE FROM members WHERE number = ?", number);
   }
 

@@ -19,7 +19,7 @@ export class TenantAlarm {
   }
 
   async run(): Promise<void> {
-    const { store, master, directory, deliveries, audit } = this.#storage;
+    const { store, master, directory, deliveries, audit, logouts } = this.#storage;
     if (this.#storage.hasPendingWork) await store.keepRetrying();
     const progressing = await deliveries.deliverBatch(this.#env());
     if (directory.assertedGroups.hasSomeToMove) store.transaction(() => directory.assertedGroups.moveSome());
@@ -27,11 +27,16 @@ export class TenantAlarm {
     const busy = progressing && !deliveries.isEmpty;
     if (!busy && (store.get("upkeepAt") ?? 0) <= Date.now()) await this.#maintain();
     await master.outbox.flush(this.#env().PUBLISHED);
+    if (!busy && logouts.dueAt <= Date.now()) {
+      const { sendLogoutTokens } = await import("../clients/back-channel.ts");
+      await sendLogoutTokens(this.#env(), master, logouts);
+    }
     await this.#changes.exclusively(async () => {
       if (progressing && !deliveries.isEmpty) await store.wakeAt(Date.now() + 1);
       else if (!progressing || !master.outbox.isEmpty) await store.retryLater();
       else if (this.#storage.hasPendingWork) await store.wakeAt(Date.now() + 1);
-      else if (store.get("record") || audit.count(0) > 0) await store.wakeAt(store.get("upkeepAt") ?? Date.now() + DAY);
+      else if (store.get("record") || audit.count(0) > 0)
+        await store.wakeAt(Math.min(store.get("upkeepAt") ?? Date.now() + DAY, logouts.dueAt));
       else await store.destroy();
     });
   }
@@ -43,6 +48,7 @@ export class TenantAlarm {
     this.#storage.tokens.dropExpired(Date.now());
     const record = store.get("record");
     if (!record) return;
+    this.#storage.clientSessions.dropExpired(Date.now());
     this.#storage.dropOrphanedDrafts();
     master.warn([...expiryWarnings(record, Date.now()), ...this.#storage.tokens.warnings(Date.now())]);
     const worked = await this.#changes.maintain().catch(logRetry);
@@ -54,7 +60,7 @@ export class TenantAlarm {
     const { store } = this.#storage;
     const due = store.get("upkeepAt");
     if (this.#storage.hasPendingWork) await store.keepRetrying();
-    else if (due !== undefined) await store.wakeBy(due);
+    else if (due !== undefined) await store.wakeBy(Math.min(due, this.#storage.logouts.dueAt));
     await this.#changes.reseal();
   }
 }

@@ -8,6 +8,8 @@ import { addDailyCounts } from "../audit/daily-counts.ts";
 import type { Actor } from "../audit/event.ts";
 import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
 import { OpenSnapshots } from "../backup/open-snapshots.ts";
+import { LOGOUT_QUEUE_SCHEMA, LogoutQueue } from "../clients/logout-queue.ts";
+import { CLIENT_SESSIONS_SCHEMA, ClientSessions } from "../clients/sessions.ts";
 import { requireFit } from "../directory/consequences.ts";
 import { Directory } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
@@ -19,7 +21,7 @@ import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/d
 import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
-import { clientOf, type Setup, type TenantRecord } from "../tenants/record.ts";
+import { clientOf, type Settings, type Setup, type TenantRecord } from "../tenants/record.ts";
 import { GRANTS_SCHEMA, Grants } from "../tokens/grants.ts";
 import { SETUP_LINKS_SCHEMA, SetupLinks } from "../tokens/setup-links.ts";
 import { TokenStore } from "../tokens/store.ts";
@@ -35,12 +37,15 @@ const MIGRATIONS = [
   SETUP_LINKS_SCHEMA,
   GRANTS_SCHEMA,
   addDailyCounts,
+  CLIENT_SESSIONS_SCHEMA + LOGOUT_QUEUE_SCHEMA,
 ];
 
 export class TenantStorage {
   readonly store: Store<MasterValues>;
   readonly audit: AuditLog;
   readonly master: MasterCopy;
+  readonly logouts: LogoutQueue;
+  readonly clientSessions: ClientSessions;
   readonly directory: Directory;
   readonly deliveries: Deliveries;
   readonly tokens: TokenStore;
@@ -53,8 +58,11 @@ export class TenantStorage {
     this.store = new Store(storage, MIGRATIONS);
     this.audit = new AuditLog(this.store);
     this.master = new MasterCopy(this.store, this.audit);
-    this.directory = new Directory(this.store, () => this.store.get("record")?.settings);
-    this.deliveries = new Deliveries(this.store, this.directory);
+    const settings = (): Settings | undefined => this.store.get("record")?.settings;
+    this.logouts = new LogoutQueue(this.store);
+    this.clientSessions = new ClientSessions(this.store, this.logouts, settings);
+    this.directory = new Directory(this.store, settings, (memberId) => this.clientSessions.endMember(memberId));
+    this.deliveries = new Deliveries(this.store, this.directory, this.clientSessions);
     this.tokens = new TokenStore(this.master, this.directory);
     this.grants = new Grants(this.master, this.tokens);
     this.setupLinks = new SetupLinks(this.master, this.tokens);
@@ -62,7 +70,12 @@ export class TenantStorage {
 
   /** Whether the alarm has something to do now. */
   get hasPendingWork(): boolean {
-    return !this.master.outbox.isEmpty || !this.deliveries.isEmpty || this.directory.assertedGroups.hasSomeToMove;
+    return (
+      !this.master.outbox.isEmpty ||
+      !this.deliveries.isEmpty ||
+      this.directory.assertedGroups.hasSomeToMove ||
+      this.logouts.dueAt <= Date.now()
+    );
   }
 
   /** Refuses a set-up that does not fit the members who exist. */
@@ -95,6 +108,7 @@ export class TenantStorage {
       for (const { id } of this.master.record.settings.oidc?.clients ?? []) {
         if (clientOf(setup.settings, id)) continue;
         this.tokens.revokeSecretsOf(id, actor);
+        this.clientSessions.forgetClient(id);
       }
       this.directory.predecessors.remember(setup);
       this.#queueScimChanges(this.master.record, setup);
@@ -107,6 +121,7 @@ export class TenantStorage {
     const serial = this.master.nextSerial();
     const objects = this.directory.identities.objectsOf(member);
     this.directory.setRevoked(member, serial);
+    this.clientSessions.endMember(member.id);
     this.deliveries.add(objects, { serial, endsSessions: true });
     return objects;
   }
@@ -117,6 +132,7 @@ export class TenantStorage {
     return this.store.transaction(() => {
       const revokedThrough = this.master.nextSerial();
       this.deliveries.addMany({ serial: revokedThrough, endsSessions: true });
+      this.clientSessions.endMany();
       return this.master.update(
         { ...change, revokedThrough },
         { type: "revocation", code: "tenant", actor, message: `All sessions were ended. ${reason}` },
@@ -131,6 +147,7 @@ export class TenantStorage {
       this.snapshots.clear();
       this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true });
       this.tokens.clear();
+      this.logouts.clear();
       this.setupLinks.clear();
       this.directory.clear();
       this.audit.clear();
@@ -142,6 +159,7 @@ export class TenantStorage {
   #queueScimChanges(before: Setup, after: Setup): void {
     if (beginsToRequireProvisioning(before, after)) {
       this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true }, [UNPROVISIONED]);
+      this.clientSessions.endMany(UNPROVISIONED);
     }
     if (groupKeyOf(before.settings) !== groupKeyOf(after.settings)) {
       this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: false });

@@ -11,6 +11,7 @@ import type { EventQuery } from "../audit/log.ts";
 import type { LaterPart, Trailer } from "../backup/format.ts";
 import type { Position, SnapshotPage } from "../backup/snapshot.ts";
 import type { RestorePlan } from "../backup/staging.ts";
+import type { ClientSession, EndedSessions } from "../clients/sessions.ts";
 import type { Admission } from "../directory/admission.ts";
 import { type Consequences, consequencesOf } from "../directory/consequences.ts";
 import type { MemberQuery } from "../directory/directory.ts";
@@ -31,6 +32,7 @@ import { TenantAlarm } from "./tenant-alarm.ts";
 import { TenantArchive } from "./tenant-archive.ts";
 import type { BegunBackup } from "./tenant-backups.ts";
 import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
+import { addClientSession, endClientSessions } from "./tenant-clients.ts";
 import { type Admitted, type MemberAction, type MemberDetails, TenantMembers } from "./tenant-members.ts";
 import { TenantScim } from "./tenant-scim.ts";
 import { TenantStorage } from "./tenant-storage.ts";
@@ -217,6 +219,14 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   scimGroup(id: string, after: number, limit: number): ReturnType<TenantScim["group"]> {
     return this.#scim.group(id, after, limit);
+  }
+
+  addClientSession(use: ClientSession): Promise<Outcome<void>> {
+    return outcomeOf(() => addClientSession(this.#storage, use));
+  }
+
+  endClientSessions(ended: EndedSessions): Promise<void> {
+    return endClientSessions(this.#storage, ended);
   }
 
   createSetupLink(days: number, actor: Actor): Promise<Outcome<{ link: SetupLink; secret: string }>> {

@@ -1,13 +1,15 @@
 /** Ending every session that one browser has with a tenant, in all of its apps. */
+
 import { retrying } from "../../platform/retry.ts";
 import type { Namespace } from "../../platform/rpc.ts";
 import { TRANSIENT } from "../../protocol/saml/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";
+import { type ClientsKeeper, endAtClients } from "./at-clients.ts";
 import { forgetSessions, type MemberEnv } from "./lookup.ts";
 import type { LiveSession } from "./session.ts";
 
 interface BrowserEnv extends MemberEnv {
-  TENANT: Namespace<{ transientObjectsIn(browser: string): string[] }>;
+  TENANT: Namespace<{ transientObjectsIn(browser: string): string[] } & ClientsKeeper>;
 }
 
 export function isTransient({ person }: LiveSession): boolean {
@@ -30,5 +32,6 @@ export async function endBrowser(
     const objects = await retrying(() => env.TENANT.getByName(idpTenant.key).transientObjectsIn(browser));
     await Promise.all(objects.filter((name) => name !== object).map(endIn));
   }
+  await endAtClients(env, idpTenant, { browser });
   return ended;
 }

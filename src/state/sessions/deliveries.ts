@@ -5,6 +5,7 @@
  */
 
 import type { Tables } from "../../platform/storage.ts";
+import type { ClientSessions } from "../clients/sessions.ts";
 import type { Directory } from "../directory/directory.ts";
 import type { MemberEnv } from "./lookup.ts";
 
@@ -39,11 +40,13 @@ const UPSERT = "ON CONFLICT DO UPDATE SET through = max(through, excluded.throug
 export class Deliveries {
   readonly #tables: Tables;
   readonly #directory: Directory;
+  readonly #clients: ClientSessions;
   /** How far the alarm has come in this pass. It goes round, so objects that keep failing hold up no others. */
   #after = "";
   #failed = false;
 
-  constructor(tables: Tables, directory: Directory) {
+  constructor(tables: Tables, directory: Directory, clients: ClientSessions) {
+    this.#clients = clients;
     this.#tables = tables;
     this.#directory = directory;
   }
@@ -99,7 +102,10 @@ export class Deliveries {
   }
 
   async #send(env: MemberEnv, { object, through, serial }: Delivery): Promise<void> {
-    if (through > 0) await env.MEMBER.getByName(object).revokeThrough(through);
+    if (through > 0) {
+      await env.MEMBER.getByName(object).revokeThrough(through);
+      this.#clients.endSessions({ object, through });
+    }
     const member = serial > through && this.#directory.byObject(object);
     if (member) await env.MEMBER.getByName(object).update(this.#directory.stateOf(member, serial));
     this.#tables.write("DELETE FROM deliveries WHERE object = ? AND serial <= ?", object, serial);

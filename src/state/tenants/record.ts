@@ -168,6 +168,11 @@ export function clientOf({ oidc }: Settings, id: string | undefined): OidcClient
   return oidc?.clients.find((client) => client.id === id);
 }
 
+/** Where the app is, as far as its settings tell. */
+export function clientUrl({ redirectUris: [uri] }: OidcClient): string {
+  return new URL(uri as string).origin;
+}
+
 export function appHosts({ settings }: Setup): string[] {
   return (settings.apps ?? []).map(({ url }) => new URL(url).hostname);
 }

@@ -66,7 +66,13 @@ export function refusalPage(notice: RefusalNotice): Response {
   );
 }
 
-export function signOutPage(tenant: string, name: string | null, logoutUrl: string, backUrl: string): Response {
+export function signOutPage(
+  tenant: string,
+  name: string | null,
+  logoutUrl: string,
+  backUrl: string,
+  fields: Record<string, string> = { return_to: backUrl },
+): Response {
   return page(
     { title: "Sign out", leadsToIdp: true },
     <Sheet eyebrow={tenant} heading="Sign out?">
@@ -77,7 +83,7 @@ export function signOutPage(tenant: string, name: string | null, logoutUrl: stri
       )}
       <p>This signs you out of every {tenant} app in this browser.</p>
       <form class="row" method="post" action={logoutUrl}>
-        <HiddenFields fields={{ return_to: backUrl }} />
+        <HiddenFields fields={fields} />
         <button class="primary" type="submit">
           Sign out
         </button>

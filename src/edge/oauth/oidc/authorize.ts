@@ -1,0 +1,131 @@
+/** The authorization endpoint (OpenID Connect Core, section 3.1.2). */
+import { randomHex } from "../../../base/bytes.ts";
+import { iso } from "../../../base/time.ts";
+import { Refusal } from "../../../platform/refusal.ts";
+import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/client-credentials.ts";
+import { OAuthError } from "../../../protocol/oauth/errors.ts";
+import {
+  type AuthenticationRequest,
+  meetsMaxAge,
+  readAuthenticationRequest,
+} from "../../../protocol/oauth/oidc-request.ts";
+import { MAX_URI_LENGTH, readParameter, required, stateIn } from "../../../protocol/oauth/parameters.ts";
+import type { LiveSession } from "../../../state/sessions/session.ts";
+import { accountName } from "../../../state/sessions/views.ts";
+import { issuerOf } from "../../../state/tenants/address.ts";
+import { explainDenial, isAllowed } from "../../../state/tenants/allow.ts";
+import { clientUrl, type OidcClient } from "../../../state/tenants/record.ts";
+import { limit } from "../../http/client.ts";
+import type { AppContext } from "../../http/context.ts";
+import { refusalResponse, refuse, reportRefusal } from "../../http/refuse.ts";
+import { redirect } from "../../http/responses.ts";
+import { readSessionRef } from "../../http/session-cookie.ts";
+import { logoutUrl, OIDC_PATHS } from "../../http/urls.ts";
+import { startSignIn } from "../../signin/start.ts";
+import { answerUrl, type ReturnAddress, redirectError } from "../answers.ts";
+import { issueCode } from "../codes.ts";
+import { asGet, formOf, queryOf } from "../requests.ts";
+import { readHint, requireClient, requireRegistered } from "./clients.ts";
+import { type Authorization, holderOf, sessionNow } from "./grants.ts";
+import { authenticatedAt } from "./person.ts";
+import { answers, isAfresh, readNote, requestUrl, requestUrlWithNote } from "./reauthentication.ts";
+
+export async function authorize(context: AppContext): Promise<Response> {
+  const { request, env, config, app, url } = context;
+  if (request.method === "POST") return asGet(app.url + OIDC_PATHS.authorize, await formOf(request));
+  const given = queryOf(url);
+  context.retryUrl = requestUrl(context);
+  // RFC 6749, section 4.1.2.1: until both of these are known to be good, an error must not be a redirect.
+  const client = requireClient(
+    context,
+    required(readParameter(given, "client_id", CREDENTIAL_LIMITS.client_id), "client_id"),
+  );
+  const uri = required(readParameter(given, "redirect_uri", MAX_URI_LENGTH), "redirect_uri");
+  const redirectUri = requireRegistered(client, "redirectUris", uri);
+  const to = { issuer: issuerOf(config, app.tenant), redirectUri, state: stateIn(given) };
+  try {
+    await limit(env.SIGN_IN_LIMIT, "oidc authorize", request);
+    return await answer(context, client, readAuthenticationRequest(given), to);
+  } catch (error) {
+    return redirectError(context, to, error);
+  }
+}
+
+async function answer(
+  context: AppContext,
+  client: OidcClient,
+  wanted: AuthenticationRequest,
+  to: ReturnAddress,
+): Promise<Response> {
+  const expected = wanted.idTokenHint && (await readHint(context, wanted.idTokenHint, client.id)).sub;
+  const ref = await readSessionRef(context);
+  const live = ref && (await sessionNow(context, ref));
+  if (!ref || !live) return signIn(context, wanted, null, "Nobody is signed in.");
+  const { session, person } = live;
+  context.nameId = person.nameId.value;
+
+  const asked = await readNote(context);
+  const hasReturned = asked !== null && answers(session, asked);
+  if (expected && expected !== person.memberId) {
+    const problem = "Someone else is signed in than id_token_hint names.";
+    if (!hasReturned) return signIn(context, wanted, live, problem);
+    throw new OAuthError("login_required", { problem, fix: "Sign out of the app, and then sign in to it again." });
+  }
+  if (!meetsMaxAge(wanted, authenticatedAt(session), Date.now())) {
+    if (!hasReturned) return signIn(context, wanted, live, "The person authenticated too long ago.");
+    if (!isAfresh(context, session, asked)) throw notAfresh(live);
+  }
+  if (!isAllowed(client.allow, person.profile)) return deny(context, client, wanted, live);
+
+  const { scopes, nonce, challenge } = wanted;
+  const grant = {
+    id: randomHex(16),
+    client: client.id,
+    memberId: person.memberId,
+    session: { object: ref.object, id: ref.id },
+    scopes,
+    expiresAt: session.expiresAt,
+  };
+  const authorization: Authorization = { grant, redirectUri: to.redirectUri, nonce, challenge };
+  return redirect(answerUrl(to, { code: await issueCode(context.env, holderOf(context, client.id), authorization) }));
+}
+
+/** Section 3.1.2.3. With no session and a `max_age`, the IdP's own session may be recent enough, so that is tried first. */
+async function signIn(
+  context: AppContext,
+  { silent, maxAge, loginHint }: AuthenticationRequest,
+  unfit: LiveSession | null,
+  problem: string,
+): Promise<Response> {
+  if (silent) throw new OAuthError("login_required", { problem, fix: "Have the client ask without prompt=none." });
+  const force = unfit !== null || maxAge === 0;
+  const returnTo = force ? await requestUrlWithNote(context, unfit?.session) : requestUrl(context);
+  return startSignIn(context, returnTo, { force, loginHint }).catch((error) => refuse(context, error));
+}
+
+function notAfresh({ session: { authentication } }: LiveSession): OAuthError {
+  return new OAuthError("login_required", {
+    problem: "The identity provider was asked to authenticate the person afresh, and did not.",
+    received: authentication?.instant ? `the AuthnInstant ${iso(authentication.instant)}` : "no AuthnInstant",
+    fix: "Have the IdP honour ForceAuthn, or have the client send neither prompt=login nor max_age.",
+  });
+}
+
+/** Our own page can offer another account, and names whom to ask. Most apps would show only "access_denied". */
+async function deny(
+  context: AppContext,
+  client: OidcClient,
+  { silent }: AuthenticationRequest,
+  { person }: LiveSession,
+): Promise<Response> {
+  const { app } = context;
+  const problem = `The person matches none of the allow rules of the client ${client.id}.`;
+  const diagnosis = { ...explainDenial(client.allow ?? {}, person.profile), problem };
+  const refusal = new Refusal(silent ? "access_denied" : "forbidden", diagnosis, { memberId: person.memberId });
+  if (silent) throw refusal;
+  const returnTo = requestUrl(context);
+  const account = { name: accountName(person, app.tenant.settings), logoutUrl: logoutUrl(app), returnTo };
+  // A repeating refusal is reported once for each app, and each client is an app of its own.
+  const reference = await reportRefusal({ ...context, app: { ...app, url: clientUrl(client) } }, refusal);
+  return refusalResponse(context, refusal, reference, { returnTo, account });
+}

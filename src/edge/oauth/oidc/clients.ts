@@ -1,0 +1,60 @@
+/** Which client a request is from, where it may be answered, and whether it has proved who it is. */
+import { quote, quoteAll } from "../../../base/diagnosis.ts";
+import type { ClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
+import { OAuthError } from "../../../protocol/oauth/errors.ts";
+import { type IdTokenHint, readIdTokenHint } from "../../../state/clients/signing.ts";
+import { clientOf, type OidcClient } from "../../../state/tenants/record.ts";
+import { holdsToken, kindOfToken } from "../../../state/tokens/format.ts";
+import { describeFault, findToken } from "../../../state/tokens/lookup.ts";
+import type { TokenFault } from "../../../state/tokens/token.ts";
+import type { AppContext } from "../../http/context.ts";
+
+export function requireClient({ app }: AppContext, id: string): OidcClient {
+  const { settings } = app.tenant;
+  const client = clientOf(settings, id);
+  if (client) return client;
+  throw new OAuthError("invalid_client", {
+    problem: "This tenant has no such client.",
+    expected: quoteAll(settings.oidc?.clients.map((one) => one.id) ?? []),
+    received: holdsToken(id) ? "a secret in place of the ID" : quote(id),
+    fix: "Correct the app's client ID, or add it to oidc.clients.",
+  });
+}
+
+/** Core, section 3.1.2.1, and RP-Initiated Logout, section 3: the comparison is of strings, and exact. */
+export function requireRegistered(
+  client: OidcClient,
+  setting: "redirectUris" | "postLogoutRedirectUris",
+  uri: string,
+): string {
+  const registered = client[setting] ?? [];
+  if (registered.includes(uri)) return uri;
+  throw new OAuthError("invalid_redirect_uri", {
+    problem: `The URI is not among the ${setting} of the client ${client.id}.`,
+    expected: quoteAll(registered),
+    received: quote(uri),
+    fix: `If it is the app's own, add it to ${setting} exactly as it is.`,
+  });
+}
+
+export async function authenticateClient(context: AppContext, { id, secret }: ClientCredentials): Promise<OidcClient> {
+  const client = requireClient(context, id);
+  const unknown: TokenFault = { reason: "unknown" };
+  const found = kindOfToken(secret) === "client" ? await findToken(context.env, context.app.tenant, secret) : unknown;
+  if (!("reason" in found) && found.token.clientId === client.id) return client;
+  throw new OAuthError("invalid_client", {
+    problem: "reason" in found ? describeFault("client", found) : "This secret belongs to another client.",
+    expected: `a live secret of the client ${client.id}`,
+    fix: "Make a new secret for the client, and give it to the app.",
+  });
+}
+
+/** An `id_token_hint` must be an ID token of ours, and if the request names its client, one that this client got. */
+export async function readHint({ config, app }: AppContext, jwt: string, clientId?: string): Promise<IdTokenHint> {
+  const hint = await readIdTokenHint(config, app.tenant, jwt);
+  if (hint && hint.aud === (clientId ?? hint.aud)) return hint;
+  throw new OAuthError("invalid_request", {
+    problem: `id_token_hint ${hint ? "was issued to another client" : "is not an ID token that a key of this tenant's has signed"}.`,
+    fix: "Have the client send the ID token that it got from this issuer, or none.",
+  });
+}

@@ -1,0 +1,41 @@
+/** OpenID Connect Discovery, section 3. Whatever has a default that is not true of us is stated. */
+import { CLAIMS_OF_SCOPE, SCOPES } from "../../../protocol/oauth/oidc-claims.ts";
+import { oidcJwksOf } from "../../../state/clients/signing.ts";
+import { issuerOf } from "../../../state/tenants/address.ts";
+import type { AppContext } from "../../http/context.ts";
+import { json } from "../../http/responses.ts";
+import { OIDC_PATHS } from "../../http/urls.ts";
+
+const OF_THE_SIGN_IN = ["iss", "aud", "iat", "exp", "sid", "auth_time", "acr", "nonce"];
+
+export function discovery({ config, app }: AppContext): Response {
+  const { emailDomains } = app.tenant.settings.oidc ?? {};
+  const claims = [...Object.values(CLAIMS_OF_SCOPE).flat(), ...OF_THE_SIGN_IN];
+  return json({
+    issuer: issuerOf(config, app.tenant),
+    authorization_endpoint: app.url + OIDC_PATHS.authorize,
+    token_endpoint: app.url + OIDC_PATHS.token,
+    userinfo_endpoint: app.url + OIDC_PATHS.userinfo,
+    jwks_uri: app.url + OIDC_PATHS.jwks,
+    end_session_endpoint: app.url + OIDC_PATHS.endSession,
+    response_types_supported: ["code"],
+    response_modes_supported: ["query"],
+    grant_types_supported: ["authorization_code", "refresh_token"],
+    subject_types_supported: ["public"],
+    id_token_signing_alg_values_supported: ["RS256"],
+    token_endpoint_auth_methods_supported: ["client_secret_basic", "client_secret_post"],
+    code_challenge_methods_supported: ["S256"],
+    scopes_supported: SCOPES,
+    claims_supported: claims.filter((claim) => claim !== "email_verified" || emailDomains),
+    claims_parameter_supported: false,
+    request_parameter_supported: false,
+    request_uri_parameter_supported: false,
+    authorization_response_iss_parameter_supported: true,
+    backchannel_logout_supported: true,
+    backchannel_logout_session_supported: true,
+  });
+}
+
+export function jwks({ app }: AppContext): Response {
+  return json(oidcJwksOf(app.tenant));
+}

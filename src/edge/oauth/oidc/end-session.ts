@@ -1,0 +1,94 @@
+/** The end-session endpoint (OpenID Connect RP-Initiated Logout). It is the tenant's own sign-out, with a way back. */
+import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/client-credentials.ts";
+import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc-request.ts";
+import {
+  MAX_STATE_LENGTH,
+  MAX_URI_LENGTH,
+  readParameters,
+  withParameters,
+} from "../../../protocol/oauth/parameters.ts";
+import { accountName } from "../../../state/sessions/views.ts";
+import { displayName } from "../../../state/tenants/record.ts";
+import { limit } from "../../http/client.ts";
+import type { AppContext } from "../../http/context.ts";
+import { isBrowser, isNavigation } from "../../http/fetch-metadata.ts";
+import { signOutPage } from "../../http/pages/notices.tsx";
+import { redirect, withCookies } from "../../http/responses.ts";
+import { senderOf } from "../../http/sender.ts";
+import { clearSessionCookie, currentSession, readSessionRef } from "../../http/session-cookie.ts";
+import { logoutUrl, OIDC_PATHS } from "../../http/urls.ts";
+import { endSessionsHere } from "../../signin/logout.ts";
+import { signedOut } from "../../signin/signed-out.ts";
+import { tellIdp } from "../../signin/single-logout.ts";
+import { asGet, formOf, queryOf } from "../requests.ts";
+import { readHint, requireClient, requireRegistered } from "./clients.ts";
+
+const LIMITS = {
+  id_token_hint: ID_TOKEN_HINT_LENGTH,
+  client_id: CREDENTIAL_LIMITS.client_id,
+  post_logout_redirect_uri: MAX_URI_LENGTH,
+  state: MAX_STATE_LENGTH,
+};
+
+/** The field by which our own page's form is told from a client's. */
+const CONFIRMED = "samlgate_confirmed";
+
+interface LogoutRequest {
+  /** The session that the client's ID token was about. */
+  sid?: string;
+  /** Where the client wants the browser afterwards, with its `state`. */
+  returnTo?: string;
+  /** The same request without its ID token, for our own form and for the way back from the IdP. */
+  fields: Record<string, string>;
+}
+
+export async function endSession(context: AppContext): Promise<Response> {
+  const { request, env, app, url } = context;
+  const here = app.url + OIDC_PATHS.endSession;
+  // Someone whose app has sent a faulty request can still sign out.
+  context.retryUrl = logoutUrl(app);
+  await limit(env.SIGN_IN_LIMIT, "oidc logout", request);
+  if (request.method === "POST") {
+    const form = await formOf(request);
+    const isConfirmed = form.has(CONFIRMED) && (await senderOf(context)) === "self";
+    return isConfirmed ? signOut(context, await read(context, form)) : asGet(here, form);
+  }
+
+  const wanted = await read(context, queryOf(url));
+  const ref = await readSessionRef(context);
+  // A frame or an image may have been sent without our cookie, and must not be told that nobody is signed in.
+  const isPageLoad = !isBrowser(request) || isNavigation(request);
+  if (isPageLoad && !ref) return leave(context, wanted);
+  // Section 2: anyone can link here, so the person is asked unless the ID token is about this very session.
+  if (isPageLoad && wanted.sid === ref?.id) return signOut(context, wanted);
+  const live = await currentSession(context);
+  const name = live && accountName(live.person, app.tenant.settings);
+  return signOutPage(displayName(app.tenant), name, here, app.url, { ...wanted.fields, [CONFIRMED]: "true" });
+}
+
+/** Sections 2 and 3. When nothing names the client, no URI can be checked, and the sign-out ends on our own page. */
+async function read(context: AppContext, given: URLSearchParams): Promise<LogoutRequest> {
+  const { id_token_hint: jwt, client_id: named, post_logout_redirect_uri: uri, state } = readParameters(given, LIMITS);
+  const hint = jwt ? await readHint(context, jwt, named) : undefined;
+  const id = named ?? hint?.aud;
+  const client = id === undefined ? undefined : requireClient(context, id);
+  if (!client || !uri) return { sid: hint?.sid, fields: {} };
+  return {
+    sid: hint?.sid,
+    returnTo: withParameters(requireRegistered(client, "postLogoutRedirectUris", uri), { state }),
+    fields: { client_id: client.id, post_logout_redirect_uri: uri, ...(state && { state }) },
+  };
+}
+
+/** If the IdP has single logout, the browser goes there, and its answer leads here again with no session. */
+async function signOut(context: AppContext, wanted: LogoutRequest): Promise<Response> {
+  const { app } = context;
+  const ended = await endSessionsHere(context);
+  const back = wanted.returnTo ? withParameters(app.url + OIDC_PATHS.endSession, wanted.fields) : app.url;
+  const toIdp = ended && (await tellIdp(context, ended, back));
+  return withCookies(toIdp ?? leave(context, wanted), [clearSessionCookie(context)]);
+}
+
+function leave(context: AppContext, { returnTo }: LogoutRequest): Response {
+  return returnTo ? redirect(returnTo) : signedOut(context, false);
+}

@@ -1,0 +1,118 @@
+/**
+ * Where members may be signed in at OpenID Connect clients. A client's own session can outlast ours, so whatever ends a
+ * member's sessions queues logout tokens from here, in the same transaction.
+ */
+import { DAY } from "../../base/time.ts";
+import type { Tables } from "../../platform/storage.ts";
+import type { Settings } from "../tenants/record.ts";
+import type { LogoutQueue } from "./logout-queue.ts";
+
+export const CLIENT_SESSIONS_SCHEMA = `
+  CREATE TABLE client_users (
+    member_id TEXT NOT NULL REFERENCES members (id) ON DELETE CASCADE, client TEXT NOT NULL, used_at INTEGER NOT NULL,
+    PRIMARY KEY (member_id, client)
+  ) WITHOUT ROWID;
+  CREATE TABLE client_sessions (
+    sid TEXT NOT NULL, client TEXT NOT NULL, member_id TEXT NOT NULL REFERENCES members (id) ON DELETE CASCADE,
+    object TEXT NOT NULL, serial INTEGER NOT NULL, browser TEXT NOT NULL, session_index TEXT, expires_at INTEGER NOT NULL,
+    PRIMARY KEY (sid, client)
+  ) WITHOUT ROWID;
+  CREATE INDEX client_sessions_by_member ON client_sessions (member_id);
+  CREATE INDEX client_sessions_by_object ON client_sessions (object);
+  CREATE INDEX client_sessions_by_browser ON client_sessions (browser);`;
+
+const USE_MEMORY = 90 * DAY;
+/** How long after one of our sessions has expired its `sid` is still sent. */
+const SESSION_MEMORY = 7 * DAY;
+
+/** One of our sessions, for which a client is getting an ID token. */
+export interface ClientSession {
+  client: string;
+  memberId: string;
+  object: string;
+  sid: string;
+  serial: number;
+  browser: string;
+  sessionIndex: string | null;
+  expiresAt: number;
+}
+
+/** Sessions that have ended, named as the Member object was told of them. No `sessionIndexes` means all. */
+export type EndedSessions =
+  | { sid: string; memberId: string }
+  | { browser: string }
+  | { object: string; through: number }
+  | { objects: string[]; sessionIndexes: string[] };
+
+export class ClientSessions {
+  readonly #tables: Tables;
+  readonly #queue: LogoutQueue;
+  readonly #settings: () => Settings | undefined;
+
+  /** `settings` gives the live ones. */
+  constructor(tables: Tables, queue: LogoutQueue, settings: () => Settings | undefined) {
+    this.#tables = tables;
+    this.#queue = queue;
+    this.#settings = settings;
+  }
+
+  add({ client, memberId, object, sid, serial, browser, sessionIndex, expiresAt }: ClientSession): void {
+    this.#tables.write("INSERT OR REPLACE INTO client_users VALUES (?, ?, ?)", memberId, client, Date.now());
+    const values = [sid, client, memberId, object, serial, browser, sessionIndex, expiresAt];
+    this.#tables.write("INSERT OR IGNORE INTO client_sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)", ...values);
+  }
+
+  endSessions(ended: EndedSessions): void {
+    if ("sid" in ended) this.#end("sid = ? AND member_id = ?", ended.sid, ended.memberId);
+    else if ("browser" in ended) this.#end("browser = ?", ended.browser);
+    else if ("through" in ended) this.#end("object = ? AND serial <= ?", ended.object, ended.through);
+    else {
+      const indexed =
+        ended.sessionIndexes.length > 0 ? "session_index IN (SELECT value FROM json_each(?))" : "? = '[]'";
+      const lists = [ended.objects, ended.sessionIndexes].map((list) => JSON.stringify(list));
+      this.#end(`object IN (SELECT value FROM json_each(?)) AND ${indexed}`, ...lists);
+    }
+  }
+
+  endMember(id: string): void {
+    this.#endMembers("member_id = ?", id);
+  }
+
+  /** `numbers` is a SELECT of member numbers. With none, it is every member. */
+  endMany(numbers?: string): void {
+    this.#endMembers(numbers ? `member_id IN (SELECT id FROM members WHERE number IN (${numbers}))` : "TRUE");
+  }
+
+  forgetClient(id: string): void {
+    for (const table of ["client_users", "client_sessions"]) {
+      this.#tables.write(`DELETE FROM ${table} WHERE client = ?`, id);
+    }
+    this.#queue.forgetClient(id);
+  }
+
+  dropExpired(now: number): void {
+    this.#tables.write("DELETE FROM client_users WHERE used_at < ?", now - USE_MEMORY);
+    this.#tables.write("DELETE FROM client_sessions WHERE expires_at < ?", now - SESSION_MEMORY);
+  }
+
+  /**
+   * One token by `sub` is all that the specification needs. But some clients, mod_auth_openidc among them, find a
+   * session only by `sid` once its ID token has had one, so one follows for each session too.
+   */
+  #endMembers(condition: string, ...bindings: SqlStorageValue[]): void {
+    const used = `SELECT client, member_id, '' AS sid FROM client_users WHERE used_at >= ? AND ${condition}`;
+    this.#queue.add(this.#listening(), used, Date.now() - USE_MEMORY, ...bindings);
+    this.#end(condition, ...bindings);
+  }
+
+  #end(condition: string, ...bindings: SqlStorageValue[]): void {
+    if (!this.#settings()?.oidc) return;
+    const sessions = `SELECT client, member_id, sid FROM client_sessions WHERE ${condition}`;
+    this.#queue.add(this.#listening(), sessions, ...bindings);
+    this.#tables.write(`DELETE FROM client_sessions WHERE ${condition}`, ...bindings);
+  }
+
+  #listening(): string[] {
+    return (this.#settings()?.oidc?.clients ?? []).flatMap((client) => (client.backChannelLogoutUri ? client.id : []));
+  }
+}
