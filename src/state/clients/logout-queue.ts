@@ -9,7 +9,7 @@ export const LOGOUT_QUEUE_SCHEMA = `
     queued_at INTEGER NOT NULL, due_at INTEGER NOT NULL, tries INTEGER NOT NULL DEFAULT 0, UNIQUE (client, member_id, sid)
   );
   CREATE INDEX client_logouts_by_time ON client_logouts (due_at);
-  CREATE INDEX client_logouts_in_turn ON client_logouts (client, due_at);`;
+  CREATE INDEX client_logouts_in_turn ON client_logouts (client, due_at, sid);`;
 
 const RETRIED_FOR = DAY;
 const FIRST_WAIT = 2 * SECOND;
@@ -51,7 +51,7 @@ export class LogoutQueue {
 
   /** The one that this client has waited longest for. */
   next(client: string): (QueuedLogout & { dueAt: number }) | undefined {
-    const query = `SELECT ${COLUMNS}, due_at AS dueAt FROM client_logouts WHERE client = ? AND due_at <= ? ORDER BY due_at LIMIT 1`;
+    const query = `SELECT ${COLUMNS}, due_at AS dueAt FROM client_logouts WHERE client = ? AND due_at <= ? ORDER BY due_at, sid LIMIT 1`;
     return this.#tables.read<QueuedLogout & { dueAt: number }>(query, client, Date.now())[0];
   }
 

@@ -23,8 +23,8 @@ export function oidcJwksOf({ oidcKeys = [] }: TenantRecord): { keys: JWK[] } {
   return { keys: oidcKeys.map(({ id, n, e }) => ({ kty: "RSA", n, e, kid: id, alg: "RS256", use: "sig" })) };
 }
 
-export function signIdToken(config: Config, tenant: TenantRecord, claims: JWTPayload, until: number): Promise<string> {
-  return sign(config, tenant, "JWT", claims, until);
+export function signIdToken(config: Config, tenant: TenantRecord, claims: object, until: number): Promise<string> {
+  return sign(config, tenant, "JWT", { ...claims }, until);
 }
 
 /** Back-Channel Logout, section 2.4. With no `sid`, it ends all of that person's sessions at the client. */

@@ -1,0 +1,219 @@
+/** Logout tokens. The first two tests are what the OpenID Foundation's Back-Channel Logout plan looks for. */
+import { env } from "cloudflare:workers";
+import { describe, expect, test } from "vitest";
+import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
+import { deliver } from "../../src/protocol/saml/bindings.ts";
+import { logoutRequest } from "../../src/protocol/saml/requests.ts";
+import { advance, api, createTenant, idp, ORIGIN, rebind, send, storedIn, unique } from "../support/gateway.ts";
+import { createProvider, MONA, newVisitor, receiveLogouts } from "../support/oidc.ts";
+import { patchOf, scimClient } from "../support/scim.ts";
+import { actOnMona } from "../support/tokens.ts";
+
+const listening = (id) => ({ backChannelLogoutUri: `https://${id}.client.example/logout?from=us` });
+const withListeners = (settings) => createProvider({ wiki: listening("wiki"), chat: listening("chat"), ...settings });
+const summary = (received) => received.map(({ claims: { aud, sub, sid } }) => [aud, sub, sid]).sort();
+const scimOf = async (provider) =>
+  scimClient(
+    send,
+    (await provider.save()).serviceProvider.scimUrl,
+    (await provider.api("POST", "tokens", { kind: "scim", name: "IdP" })).body.token,
+  );
+
+test("discovery offers it, with sessions", async () => {
+  const { metadata } = await createProvider();
+  expect(metadata).toMatchObject({ backchannel_logout_supported: true, backchannel_logout_session_supported: true });
+});
+
+test("a sign-out that a client asks for sends a token with the ID token's sid", async () => {
+  const provider = await withListeners();
+  const taken = receiveLogouts(provider);
+  const { browser, id_token, claims } = await provider.wiki.signIn();
+  await browser.open(provider.endSessionUrl({ id_token_hint: id_token }));
+  const [logout, ...more] = await taken();
+  expect([logout.url, logout.method, more]).toEqual(["https://wiki.client.example/logout?from=us", "POST", []]);
+  expect(logout.headers).toEqual({ "content-type": "application/x-www-form-urlencoded" });
+  expect(logout.header).toMatchObject({ typ: "logout+jwt", alg: "RS256" });
+  expect(logout.claims).toEqual({
+    ...{ iss: provider.issuer, aud: "wiki", sub: claims.sub, sid: claims.sid, jti: expect.any(String) },
+    ...{ iat: expect.closeTo(Date.now() / SECOND, -2), exp: expect.closeTo(logout.claims.iat + 120, -1) },
+    events: { "http://schemas.openid.net/event/backchannel-logout": {} },
+  });
+  expect(await provider.events("code=back_channel")).toMatchObject([{ type: "sign_out", memberId: claims.sub }]);
+});
+
+async function logOutAtIdp({ url }, sessionIndex) {
+  const nameId = { value: "mona", format: null, nameQualifier: null, spNameQualifier: null };
+  const request = logoutRequest({ id: unique("_"), issuer: idp.entityId, now: Date.now() }, nameId, sessionIndex);
+  await newVisitor().open((await deliver(request, { redirect: `${url}/saml/slo`, post: null }, null, idp.signer)).url);
+}
+
+test.each([
+  ["our own sign-out", (provider, { browser }) => browser.submit(`${provider.url}/saml/logout`)],
+  ["the IdP's logout", (provider) => logOutAtIdp(provider, "_s1")],
+  ["the operator", (provider, { claims }) => provider.api("DELETE", `members/${claims.sub}/sessions/${claims.sid}`)],
+  ["another person's sign-in", (provider, { browser }) => browser.arrive(provider.url, idp, { nameId: "hubot" })],
+])("a session that %s ends reaches every client that it was used at, and no other session", async (_name, end) => {
+  const provider = await withListeners();
+  const taken = receiveLogouts(provider);
+  const first = await provider.wiki.signIn();
+  await provider.chat.signIn({}, first.browser);
+  await provider.wiki.signIn({}, newVisitor(), { sessionIndex: "_s2" });
+  await end(provider, first);
+  const { sub, sid } = first.claims;
+  expect(summary(await taken())).toEqual([
+    ["chat", sub, sid],
+    ["wiki", sub, sid],
+  ]);
+});
+
+test("signing out reaches the sessions that this browser had before it authenticated again", async () => {
+  const provider = await withListeners();
+  const taken = receiveLogouts(provider);
+  const { browser, claims } = await provider.wiki.signIn();
+  const later = await provider.chat.signIn({ prompt: "login" }, browser);
+  await browser.submit(`${provider.url}/saml/logout`);
+  expect(summary(await taken())).toEqual([
+    ["chat", claims.sub, later.claims.sid],
+    ["wiki", claims.sub, claims.sid],
+  ]);
+});
+
+const provisioned = (change) => async (provider) => {
+  const scim = await scimOf(provider);
+  await change(scim, `Users/${(await scim("POST", "Users", { userName: "mona" })).id}`);
+};
+
+describe.each([
+  ["revoking", (provider) => actOnMona(provider, "revoke")],
+  ["suspending", (provider) => actOnMona(provider, "suspend")],
+  ["unlinking", (provider) => actOnMona(provider, "unlink")],
+  ["deactivating", provisioned((scim, user) => scim("PATCH", user, patchOf("replace", "active", false)))],
+  ["deleting", provisioned((scim, user) => scim("DELETE", user))],
+  ["ending all sessions", (provider) => provider.api("DELETE", "sessions")],
+  ["requiring provisioning", (provider) => provider.save({ scim: { requireProvisioning: true } })],
+  ["changing the IdP", (provider) => provider.save({ idp: { ...idp.settings, entityId: "urn:another" } })],
+])("%s", (_name, shutOut) => {
+  test("tells each client that the member has used, by sub and by sid, after our session has ended", async () => {
+    const provider = await withListeners({ scim: {} });
+    const taken = receiveLogouts(provider);
+    const { sub, sid } = (await provider.wiki.signIn()).claims;
+    advance(2 * DAY);
+    await shutOut(provider);
+    expect(summary(await taken())).toEqual([
+      ["wiki", sub, undefined],
+      ["wiki", sub, sid],
+    ]);
+  });
+});
+
+test("a rename ends the old name's sessions at the clients too", async () => {
+  const provider = await withListeners({ scim: {} });
+  const taken = receiveLogouts(provider);
+  const { sub, sid } = (await provider.wiki.signIn()).claims;
+  await provisioned((scim, user) => scim("PATCH", user, patchOf("replace", "userName", "lisa")))(provider);
+  expect(summary(await taken())).toContainEqual(["wiki", sub, sid]);
+});
+
+test("a client is remembered for 90 days, and one member's end is not another's", async () => {
+  const provider = await withListeners();
+  const taken = receiveLogouts(provider);
+  await provider.chat.signIn();
+  advance(2 * DAY);
+  const { sub } = (await provider.wiki.signIn()).claims;
+  await provider.wiki.signIn({}, newVisitor(), { nameId: "hubot" });
+  advance(89 * DAY);
+  await provider.runAlarm();
+  await actOnMona(provider, "suspend");
+  expect(summary(await taken())).toEqual([["wiki", sub, undefined]]);
+});
+
+test.each([
+  ["an error", () => new Response(null, { status: 500 }), "the status 500"],
+  ["a redirect", () => Response.redirect("https://chat.client.example/"), "the status 302"],
+  ["no answer", () => Promise.reject(new Error("refused")), "no answer"],
+])(
+  "a token that gets %s is signed again and tried for a day, and holds up no other client",
+  async (_name, fail, why) => {
+    const provider = await withListeners();
+    const taken = receiveLogouts(provider, ({ aud }) =>
+      aud === "wiki" ? fail() : new Response(null, { status: 204 }),
+    );
+    const { browser, claims } = await provider.wiki.signIn();
+    await provider.chat.signIn({}, browser);
+    await browser.submit(`${provider.url}/saml/logout`);
+    const first = await taken();
+    expect(new Set(first.map((one) => one.claims.aud))).toEqual(new Set(["chat", "wiki"]));
+    expect(await provider.events("code=back_channel_failed")).toMatchObject([
+      { message: expect.stringContaining(why) },
+    ]);
+
+    advance(23 * HOUR);
+    const [again] = await taken();
+    expect(again.claims).toMatchObject({ aud: "wiki", iat: expect.closeTo(Date.now() / SECOND, -2) });
+    expect(first.map((one) => one.claims.jti)).not.toContain(again.claims.jti);
+    advance(2 * HOUR);
+    expect(await taken()).toHaveLength(1);
+    advance(HOUR);
+    expect(await taken()).toEqual([]);
+    expect(await provider.events("code=back_channel_abandoned")).toMatchObject([{ memberId: claims.sub }]);
+  },
+);
+
+test("what is queued is in storage, goes once the client is back, and is dropped with the client", async () => {
+  const provider = await withListeners();
+  let status = 503;
+  const taken = receiveLogouts(provider, () => new Response(null, { status }));
+  const { browser, claims } = await provider.wiki.signIn();
+  await provider.chat.signIn({}, browser);
+  await browser.submit(`${provider.url}/saml/logout`);
+  await taken();
+  expect(await storedIn(env.TENANT.getByName(provider.key))).toMatch(/"client":"chat".*"tries":[1-9]/);
+  await provider.save({ oidc: { clients: provider.oidc.clients.slice(0, 1) } });
+  expect(await storedIn(env.TENANT.getByName(provider.key))).not.toContain('"client":"chat"');
+  await taken();
+  status = 200;
+  advance(MINUTE);
+  expect(summary(await taken())).toEqual([["wiki", claims.sub, claims.sid]]);
+  advance(HOUR);
+  expect(await taken()).toEqual([]);
+});
+
+test("deleting the tenant leaves nothing of who used which client", async () => {
+  const provider = await withListeners();
+  const { claims } = await provider.wiki.signIn();
+  await actOnMona(provider, "suspend");
+  await api("DELETE", provider.key);
+  expect(await storedIn(env.TENANT.getByName(provider.key))).not.toContain(claims.sub);
+});
+
+describe("a URI within an app", () => {
+  const originHeaders = { "X-Origin-Key": { secret: "ORIGIN_WIKI" }, "Remote-User": { claim: "sub" } };
+  async function deliveredTo(provider) {
+    const taken = receiveLogouts(provider);
+    await rebind(env.TENANT.getByName(provider.key), { ORIGIN_WIKI: "the key" });
+    const { browser } = await provider.wiki.signIn({}, newVisitor(), MONA);
+    await browser.submit(`${provider.url}/saml/logout`);
+    return (await taken())[0];
+  }
+
+  test("of this tenant's goes to its origin, with its secret headers and nobody's identity", async () => {
+    const host = `${unique()}.example.net`;
+    const apps = [{ url: `https://${host}`, origin: ORIGIN, originHeaders }];
+    const provider = await createProvider({ apps, wiki: { backChannelLogoutUri: `https://${host}/out?a=1` } });
+    const { url, headers } = await deliveredTo(provider);
+    expect(url).toBe(`${ORIGIN}/out?a=1`);
+    expect(headers).toMatchObject({
+      "x-origin-key": "the key",
+      "x-forwarded-host": host,
+      "x-forwarded-proto": "https",
+    });
+    expect(headers).not.toHaveProperty("remote-user");
+  });
+
+  test("of another tenant's gets neither its origin nor its secrets", async () => {
+    const url = `https://${unique()}.example.net`;
+    await createTenant({ apps: [{ url, origin: ORIGIN, originHeaders }] });
+    const sent = await deliveredTo(await createProvider({ wiki: { backChannelLogoutUri: `${url}/out` } }));
+    expect([sent.url, Object.keys(sent.headers)]).toEqual([`${url}/out`, ["content-type"]]);
+  });
+});
