@@ -13,7 +13,7 @@ import { welcome } from "./edge/http/pages/welcome.tsx";
 import { refuse } from "./edge/http/refuse.ts";
 import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
 import { STEPS } from "./edge/http/urls.ts";
-import { authorizationServer, consentRoutes } from "./edge/oauth/mcp/routes.ts";
+import { admitOrChallenge, oauthRoutes } from "./edge/oauth/mcp/routes.ts";
 import { oidcRoutes } from "./edge/oauth/oidc/routes.ts";
 import { proxy, stopLoop } from "./edge/proxy/proxy.ts";
 import type { SelfHandler } from "./edge/proxy/self.ts";
@@ -51,16 +51,15 @@ const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
   .use("/scim/v2/:path{.*}", scim)
   .use(resolveApp)
   .route("/", signInRoutes)
-  .route("/", consentRoutes)
+  .route("/", oauthRoutes)
   .route("/", accountRoutes)
-  .use(authorizationServer)
   .route("/", oidcRoutes)
   .all(`${STEPS}:step{.*}`, notFound)
   .get("/", welcome)
   .all("*", async (c) => {
     const context = await requireApp(c.get("context"));
     if (!context.app.rules.origin) return withoutOrigin(context);
-    const admission = await admit(context);
+    const admission = await (context.app.rules.oauth ? admitOrChallenge(context) : admit(context));
     return admission instanceof Response ? admission : proxy(context, admission, c.env.self);
   })
   .onError((error, c) => refuse(c.get("context") ?? { ...c.env, request: c.req.raw }, error));

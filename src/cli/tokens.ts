@@ -15,8 +15,8 @@ export const tokens: Command = {
 
 "create" prints the secret alone on standard output, and it is never shown again.
 
-  --kind KIND        service, which "create" makes by default; scim; admin; or, in a list, personal
-  --member ID        Only this member's personal tokens
+  --kind KIND        service, which "create" makes by default; scim; admin; or, in a list, personal or oauth
+  --member ID        Only this member's personal tokens and OAuth grants
   --name NAME        What the token is for
   --app URL          An app that a service token opens. Repeat it for more
   --scope SCOPE      What an admin token allows: read, members or idp. Repeat it for more

@@ -7,6 +7,7 @@ import { messageOf } from "../base/diagnosis.ts";
 import { Accounts } from "./accounts.ts";
 import { startApp } from "./app.ts";
 import { startIdp } from "./idp.ts";
+import { startMcpServer } from "./mcp.ts";
 import { loadSecrets } from "./secrets.ts";
 import { freePort } from "./server.ts";
 
@@ -45,6 +46,9 @@ const app = await startApp([
     signOutUrl: `${url}/.samlgate/logout`,
   })),
 ]);
+// Few programs but browsers resolve a name under localhost.
+const mcpUrl = `http://127.0.0.1:${port}`;
+const mcp = await startMcpServer(tenants.subdomain, mcpUrl);
 
 const variables = { BASE_URL: base, TENANT_DOMAIN: "localhost", ADMIN_URL: at("console") };
 const wrangler = spawn(
@@ -134,6 +138,7 @@ try {
       { url: at("wiki"), origin: app.url },
       { url: at("reports"), origin: app.url, allow: { groups: ["admins"] } },
       { url: at("board"), origin: app.url, keepFragments: true, rewriteOriginHeader: true },
+      { url: mcpUrl, origin: mcp.url, oauth: {} },
     ],
   });
   const link = await callApi("POST", "enterprises/acme/setup-links", { expiresInDays: 1 });
@@ -149,6 +154,7 @@ samlgate is running. Open one of these and choose an account:
     its reports (admins)    ${at("reports")}/
     a token for curl        ${tenants.subdomain}/saml/tokens
     a card on its board     ${at("board")}/#/card/7
+    for an MCP client       ${mcpUrl}/mcp
 
   Deactivate an account     ${idp.url}/accounts
 

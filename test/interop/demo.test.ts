@@ -6,6 +6,7 @@ import { freePort, listen } from "../../src/demo/server.ts";
 import { expectAccessible, follow, heading, launchChromium, press } from "../support/chromium.ts";
 import { send } from "../support/server.ts";
 import { scratchFolder } from "../support/tools.ts";
+import { SDKS, startProgramWith, whoAmI } from "./mcp-clients.ts";
 
 const { folder } = scratchFolder();
 
@@ -80,6 +81,18 @@ test("deactivating an account at the IdP ends its session and refuses its sign-i
   await press(accounts, "Reactivate Demo Staff");
   await accounts.getByText("Deactivate Demo Staff").waitFor();
   await signIn(page, demo.printed("its wiki"));
+});
+
+test.each([1, 2])("its MCP server tells version %i of the official client who is calling", async (version) => {
+  const program = await startProgramWith(SDKS[version], demo.printed("for an MCP client"));
+  const page = await newPage();
+  await page.goto(await program.begin());
+  await press(page, "Demo Admin");
+  await press(page, "Allow");
+  await heading(page, "You can close this tab");
+  const client = await program.finish();
+  expect((await client.listTools()).tools).toMatchObject([{ name: "whoami" }]);
+  expect(await whoAmI(client)).toMatch(/^You are Demo Admin, .* oauth_token\.$/);
 });
 
 test("one sign-in covers two apps on different sites, and one sign-out ends both", async () => {

@@ -2,6 +2,7 @@
 import type { Allow, Origin } from "../../state/tenants/record.ts";
 import { type Field, lines, restriction, type Section, text, tick } from "../ui/fields.tsx";
 import { Control, Tick } from "../ui/forms.tsx";
+import { OAUTH } from "./oauth-field.tsx";
 
 export interface AppSite {
   /** Its public URL, which is empty for an app that is being added. */
@@ -74,6 +75,7 @@ export function appSections(site: AppSite): Section[] {
         ),
       },
     },
+    ...(site.isOwn ? [] : [{ heading: "MCP clients", fields: { oauth: OAUTH } }]),
   ];
 }
 

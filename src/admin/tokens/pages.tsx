@@ -1,7 +1,7 @@
 /** A tenant's tokens of every kind, and the forms that make service and admin tokens. */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { TokenSecret, TokenSummary } from "../../edge/account/token-parts.tsx";
+import { GrantHolder, TokenSecret, TokenSummary } from "../../edge/account/token-parts.tsx";
 import { appsOf, rootOf } from "../../state/tokens/apps.ts";
 import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
 import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../state/tokens/token.ts";
@@ -123,6 +123,7 @@ function rowOf({ here }: OpenTenant, token: TokenView, link: MemberLink): JSX.El
     <>
       <strong>{name}</strong> <code class="muted">{id}</code>
       <p class="small muted">{Unbroken({ text: [...apps, ...scopes].join(", ") })}</p>
+      <GrantHolder token={token} />
     </>,
     <>
       <span class="badge">{KINDS[kind]}</span> {memberId && link(memberId)}

@@ -3,13 +3,13 @@ import type { MiddlewareHandler } from "hono";
 import { Hono } from "hono/tiny";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import { oauthOf } from "../../../state/tokens/apps.ts";
+import { type Admission, admit } from "../../gate/gate.ts";
 import { presentedToken } from "../../gate/presented.ts";
-import type { HttpEnv, RequestContext } from "../../http/context.ts";
+import type { AppContext, HttpEnv } from "../../http/context.ts";
 import { atHome, lazy, own, refusingOtherMethods, TENANT } from "../../http/own-routes.ts";
+import { refuse } from "../../http/refuse.ts";
 import { ERROR_HEADER } from "../../http/responses.ts";
-import { CONSENT_PATH, endpointAt, RESOURCE_METADATA } from "./paths.ts";
-
-const offersOAuth = ({ config, app }: RequestContext): boolean => app !== null && oauthOf(config, app) !== undefined;
+import { CONSENT_PATH, PATHS, RESOURCE_METADATA } from "./paths.ts";
 
 function consent(action: "show" | "decide"): MiddlewareHandler<HttpEnv> {
   const when = ({ idpTenant }: ProtectedApp): boolean => idpTenant.settings.tokens !== undefined;
@@ -19,28 +19,25 @@ function consent(action: "show" | "decide"): MiddlewareHandler<HttpEnv> {
   );
 }
 
-export const consentRoutes: Hono<HttpEnv> = refusingOtherMethods(
-  new Hono<HttpEnv>().get(TENANT + CONSENT_PATH, consent("show")).post(TENANT + CONSENT_PATH, consent("decide")),
-);
-
 const endpoints = lazy(
-  (context) => endpointAt(context.url.pathname) !== undefined,
+  ({ config, app }) => app !== null && oauthOf(config, app) !== undefined,
   async () => (await import("./endpoints.ts")).serveEndpoint,
 );
 
-/** Answers the authorization server's own paths. On any other, it adds to whichever 401 the gate gives. */
-export const authorizationServer: MiddlewareHandler<HttpEnv> = (c, next) => {
-  const context = c.get("context");
-  if (!offersOAuth(context)) return next();
-  return endpoints(c, async () => {
-    await next();
-    if (c.res.status === 401 && c.res.headers.has(ERROR_HEADER)) addChallenge(context, c.res.headers);
-  });
-};
+export const oauthRoutes: Hono<HttpEnv> = refusingOtherMethods(
+  new Hono<HttpEnv>().get(TENANT + CONSENT_PATH, consent("show")).post(TENANT + CONSENT_PATH, consent("decide")),
+).on("ALL", [...Object.values(PATHS), `${RESOURCE_METADATA}/:path{.*}`], endpoints);
+
+/** The gate, for an app with `oauth`. Whichever 401 it gives says where a client can get a token. */
+export async function admitOrChallenge(context: AppContext): Promise<Admission | Response> {
+  const admission = await admit(context).catch((error: unknown) => refuse(context, error));
+  const isChallenge = admission instanceof Response && admission.status === 401;
+  if (isChallenge && oauthOf(context.config, context.app)) nameResource(context, admission.headers);
+  return admission;
+}
 
 /** RFC 9728, section 5.1. The official clients read only the first challenge, so Basic goes after it. */
-function addChallenge({ request, app, url }: RequestContext, headers: Headers): void {
-  if (!app) return;
+function nameResource({ request, app, url }: AppContext, headers: Headers): void {
   const isRefused = headers.get(ERROR_HEADER) === "unauthenticated" && presentedToken(request, app) !== null;
   const challenge = [
     'Bearer realm="samlgate"',
