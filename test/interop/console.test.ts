@@ -38,7 +38,7 @@ test("from an empty console to a tested tenant, a signed-in user and a revoked s
   await see("Connect an identity provider");
   await follow(page, "Members");
   await see("No members yet");
-  await follow(page, "Set-up");
+  await follow(page, "Identity provider");
   await follow(page, "Entra ID");
   await see("Reply URL (Assertion Consumer Service URL)");
   const entityId = await page.locator(".copy code").first().innerText();
@@ -56,13 +56,21 @@ test("from an empty console to a tested tenant, a signed-in user and a revoked s
   await page.getByLabel("Metadata file").setInputFiles({ name: "idp.xml", mimeType: "text/xml", buffer });
   await press(page, "Import and continue");
 
-  await fill("Origin", origin.url);
+  await heading(page, "Go live");
+  await follow(page, "Apps");
+  await follow(page, entityId);
+  await page.getByLabel("At another URL").check();
+  await fill("Server's URL", origin.url);
+  await page.getByLabel("Admit only some people").check();
   await fill("Groups", "staff");
-  await page.getByText("Managed users").click();
+  await press(page, "Save");
+  await heading(page, /^Apps$/);
+  await follow(page, "Settings");
+  await follow(page, "Accounts");
   await page.getByLabel("Give each member a username").check();
-  await page.locator("details").evaluateAll((all) => all.map((details) => details.setAttribute("open", "")));
-  await see("The tenant's own app");
-  await press(page, "Save and continue");
+  await press(page, "Save");
+  await page.getByText("Give each member a username: On").waitFor();
+  await follow(page, "Test and go live");
   await see("Go live");
   await press(page, "Test sign-in");
   await idp.signIn(page);

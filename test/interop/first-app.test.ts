@@ -26,9 +26,9 @@ const PLACES = {
   "in place": { dns: { localhost: jupyter.url }, choose: async () => {}, finding: /warning.*in place/ },
   "at another URL": {
     async choose(page) {
-      await page.getByLabel("Where the app runs").selectOption("At another URL");
-      await page.getByLabel("Origin", { exact: true }).fill(jupyter.url);
-      await page.getByLabel("Rewrite the Origin header").check();
+      await page.getByLabel("At another URL").check();
+      await page.getByLabel("Server's URL").fill(jupyter.url);
+      await page.getByLabel("Rewrite the Origin and Referer headers").check();
     },
     finding: /warning.*answers 302.*may be open/,
   },
@@ -105,7 +105,8 @@ test("an app on another port of loopback learns neither the console's cookie nor
   const page = await newPage();
   await page.goto(link);
   await follow(page, "acme");
-  await follow(page, appUrl);
+  await follow(page, "Apps");
+  await follow(page, `Open ${appUrl}`);
   await heading(page, "An app");
   for (const host of ["localhost", "127.0.0.1"]) await page.goto(app.url.replace("127.0.0.1", host));
   expect(seen.length).toBeGreaterThanOrEqual(3);

@@ -22,6 +22,10 @@ export async function startWebIdp() {
   return {
     ...idp,
     settings: { ...idp.settings, ssoUrl: `${url}/sso` },
+    /** `facts` are `respond`'s, for every request from now on. */
+    answerWith(facts) {
+      person = facts;
+    },
     /** Opens a protected page, and waits to be back on its host. `facts` are `respond`'s, and hold until the next call. */
     async signIn(page, protectedUrl, facts = {}) {
       person = facts;
