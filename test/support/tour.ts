@@ -1,11 +1,14 @@
 /** Takes Chromium from an empty deployment through every page of the console and the portal, error pages included. */
-import { afterAll, expect } from "vitest";
+import { afterAll, expect, vi } from "vitest";
 import { TENANT_ROUTES } from "../../src/admin/console/tenant-routes.ts";
 import { listen } from "../../src/demo/server.ts";
 import { follow, heading, launchChromium, press } from "./chromium.ts";
 import { VARIABLES } from "./deployment.ts";
 import { send, startServer } from "./server.ts";
 import { startWebIdp } from "./web-idp.ts";
+
+// Only the table of routes is read here. The Worker itself runs in workerd.
+vi.mock("cloudflare:workers", () => ({ DurableObject: class {} }));
 
 const person = (nameId, full_name, ...groups) => ({ nameId, attributes: { full_name, emails: nameId, groups } });
 const MONA = person("mona@example.com", "Mona Müller", "staff", "finance");
