@@ -38,7 +38,7 @@ test("from an empty console to a tested tenant, a signed-in user and a revoked s
   await see("Connect an identity provider");
   await follow(page, "Members");
   await see("No members yet");
-  await follow(page, "Identity provider");
+  await follow(page, "IdP");
   await follow(page, "Entra ID");
   await see("Reply URL (Assertion Consumer Service URL)");
   const entityId = await page.locator(".copy code").first().innerText();

@@ -19,7 +19,7 @@ test("from the operator's link, through a customer's administrator who uses the 
   await operator.goto(`${server.at("console")}/enterprises/initech`);
   await operator.getByLabel("Admin token").fill(VARIABLES.ADMIN_TOKEN);
   await press(operator, "Sign in");
-  await follow(operator, "Identity provider");
+  await follow(operator, "IdP");
   await follow(operator, "Set-up links");
   await press(operator, "Make a link");
   await heading(operator, "Send this link");

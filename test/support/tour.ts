@@ -89,7 +89,7 @@ export async function startTour(look) {
     await follow(page, "Review and go live");
     await see(page, "Go live");
 
-    await follow(page, "Identity provider");
+    await follow(page, "IdP");
     await follow(page, "Continue");
     await connect(page);
     idp.answerWith({ ...MONA, audience: "https://other.example" });

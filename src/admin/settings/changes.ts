@@ -3,7 +3,7 @@ import { clip } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { type Kind, kindOf } from "../../state/tenants/names.ts";
 import { appsIn } from "../apps/apps.ts";
-import { appSections, describeOrigin } from "../apps/fields.tsx";
+import { appSections, describeAllow, describeOrigin } from "../apps/fields.tsx";
 import { SCIM } from "../scim/fields.ts";
 import type { DraftedTenant } from "../tenants/drafts.ts";
 import { type Fields, fieldsIn, isSame, valueAt } from "../ui/fields.tsx";
@@ -22,7 +22,11 @@ export function changesIn(config: Config, { record, drafted, draft }: DraftedTen
   const apps = [...new Map([...before, ...after].map((app) => [app.id, app])).values()].flatMap(
     ({ id, url, at }): Change[] => {
       const [was, is] = [before, after].map((all) => all.find((app) => app.id === id)?.rules);
-      if (!was || !is) return [[url, was ? "Served" : "Not served", is ? "Added" : "Removed"]];
+      if (!is) return [[url, "Served", "Removed"]];
+      if (!was)
+        return [
+          [url, "Not served", `Added. ${describeOrigin(is.origin, url)}. Who gets in: ${describeAllow(is.allow)}.`],
+        ];
       const [live, next] = [was, is].map((rules) => ({ ...rules, origin: describeOrigin(rules.origin, url) }));
       return compare(fieldsIn(appSections({ url, page: "/", isOwn: !at })), live, next, `${url} › `);
     },

@@ -142,7 +142,7 @@ async function testResultPage(context: ConsoleContext, tenant: OpenTenant, { par
       {signed && <Warnings warnings={signed.warnings} />}
       <Suggestions tenant={tenant} test={test} />
       {signed && <Outcome context={context} record={record} signed={signed} at={at} />}
-      <details class="card" open={failed.length > 0 && !isSetupLink(context)}>
+      <details class="card">
         <summary>
           {checks.filter(({ result }) => result === "passed").length} of {checks.length} rules passed
         </summary>

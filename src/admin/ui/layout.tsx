@@ -73,7 +73,7 @@ const TABS = {
   "/members": { label: "Members", scopes: ["read"] },
   "/tokens": { label: "Tokens", scopes: [] },
   "/audit": { label: "Audit log", scopes: ["read"] },
-  "/setup/values": { label: "Identity provider", scopes: ["read"] },
+  "/setup/values": { label: "IdP", scopes: ["read"] },
   "/scim": { label: "SCIM", scopes: ["read"] },
   "/settings": { label: "Settings", scopes: [] },
 } satisfies Record<string, Guarded & { label: string }>;
@@ -138,7 +138,9 @@ const MAX_CHANGES_SHOWN = 3;
 function DraftNotice({ tenant, brief }: { tenant: OpenTenant; brief?: boolean }): JSX.Element | null {
   const { draft, here, seen, viewer, config } = tenant;
   if (!draft) return null;
-  const changes = changesIn(config, tenant).map(([what, , drafted]) => `${what}: ${clip(drafted, 60)}`);
+  const changes = changesIn(config, tenant).map(
+    ([what, , drafted]) => `${what}: ${clip(drafted.split(". ")[0] ?? "", 60)}`,
+  );
   const more = changes.length - MAX_CHANGES_SHOWN;
   const overtaken = `After this draft was saved, these settings were changed elsewhere: ${draft.overtaken.join(", ")}. The draft now has their newer values in place of its own.`;
   const tested = draft.changed.includes("idp") || isSetupLink(viewer);

@@ -45,7 +45,6 @@ main.column { padding-block: 2rem 4rem; gap: 1.25rem; }
 .tiles .card { padding: 1rem 1.25rem; }
 .tiles dt { color: var(--muted); font-size: 0.86rem; }
 .tiles dd { font-size: 1.15rem; font-weight: 650; }
-.pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 15rem), 1fr)); gap: 1rem; align-items: start; }
 .notice { padding: 0.75rem 1rem; border-radius: 10px; border-left: 3px solid; }
 .notice a:not(.button) { color: inherit; }
 .notice:focus { outline: none; }
@@ -96,8 +95,8 @@ details[open] > summary { margin-bottom: 1rem; }
 .chart svg { display: block; width: 100%; height: 8rem; margin-bottom: 0.25rem; border-bottom: 1px solid var(--control); fill: currentColor; }
 @media (max-width: 46rem) {
   .guide { grid-template-columns: minmax(0, 1fr); gap: 1rem; }
-  .tabs { gap: 0; }
-  .tabs a { padding-inline: 0.35rem; font-size: 0.86rem; }
+  .tabs { display: grid; grid-template-columns: repeat(4, 1fr); gap: 0; text-align: center; }
+  .tabs a { padding-inline: 0; font-size: 0.9rem; }
   .side { display: flex; flex-wrap: wrap; font-size: 0.9rem; }
   .fields > .half { grid-column: 1 / -1; }
   .tiles { grid-template-columns: 1fr 1fr; gap: 0.6rem; }
