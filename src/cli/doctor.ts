@@ -90,7 +90,7 @@ async function checkGate(base: string): Promise<Finding> {
 
 async function examineTenant(key: string, view: TenantView, base: string, local: LocalConfig): Promise<Finding[]> {
   const { status, serviceProvider, apps = [], warnings } = view;
-  const fatal = ["sealed_under_other_key", "weak_certificate"];
+  const fatal = ["sealed_under_other_key", "weak_certificate", "origin_secret_missing"];
   const unpublished = {
     result: "warning",
     subject: key,

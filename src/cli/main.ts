@@ -10,6 +10,7 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ["tenants", async () => (await import("./tenants.ts")).tenants],
   ["members", async () => (await import("./members.ts")).members],
   ["revoke", async () => (await import("./revoke.ts")).revoke],
+  ["access-check", async () => (await import("./access-check.ts")).accessCheck],
   ["tokens", async () => (await import("./tokens.ts")).tokens],
   ["audit", async () => (await import("./audit.ts")).audit],
   ["setup-links", async () => (await import("./setup-links.ts")).setupLinks],
@@ -19,6 +20,7 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ["inspect", async () => (await import("./inspect.ts")).inspect],
   ["setup", async () => (await import("./setup.ts")).setup],
   ["deploy", async () => (await import("./deploy.ts")).deploy],
+  ["origin-secret", async () => (await import("./origin-secret.ts")).originSecret],
   ["secrets", async () => (await import("./secrets.ts")).secrets],
 ]);
 

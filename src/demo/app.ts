@@ -1,4 +1,4 @@
-/** A sample origin. It believes the token, once verified against the tenant's JWKS, and no other header. */
+/** Two sample origins: one that verifies our token, and one that was not written for us. */
 import { html } from "hono/html";
 import { createRemoteJWKSet, customFetch, decodeJwt, type JWTPayload, jwtVerify } from "jose";
 import { send } from "../cli/http.ts";
@@ -11,6 +11,7 @@ interface Protected {
   signOutUrl: string;
 }
 
+/** It believes the token, once verified against the tenant's JWKS, and no other header. */
 export function startApp(apps: Protected[]): Promise<Listening> {
   const known = apps.map((app) => ({
     ...app,
@@ -60,4 +61,16 @@ function greeting({ issuer, audience, signOutUrl }: Protected, claims: JWTPayloa
         <a class="button" href="${signOutUrl}">Sign out</a>
       </p>`,
   );
+}
+
+/** It believes `Remote-User`, as many apps do. The check of `secret` stands for one line of nginx in front of it. */
+export function startHeaderApp(secret: string): Promise<Listening> {
+  return listen(async ({ headers }) => {
+    if (headers["x-origin-key"] !== secret) {
+      return { status: 403, type: "text/plain", body: "This server answers only requests that came through samlgate." };
+    }
+    const body = html`<p>This app knows nothing of samlgate. It read your name from the header Remote-User.</p>
+      <p><a class="button" href="/.samlgate/logout">Sign out</a></p>`;
+    return { body: demoPage("Sample app", `Notes of ${headers["remote-user"]}`, body) };
+  });
 }

@@ -3,9 +3,10 @@
 import { spawn } from "node:child_process";
 import { join, relative, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { randomHex } from "../base/bytes.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { Accounts } from "./accounts.ts";
-import { startApp } from "./app.ts";
+import { startApp, startHeaderApp } from "./app.ts";
 import { startIdp } from "./idp.ts";
 import { startMcpServer } from "./mcp.ts";
 import { loadSecrets } from "./secrets.ts";
@@ -50,7 +51,11 @@ const app = await startApp([
 const mcpUrl = `http://127.0.0.1:${port}`;
 const mcp = await startMcpServer(tenants.subdomain, mcpUrl);
 
-const variables = { BASE_URL: base, TENANT_DOMAIN: "localhost", ADMIN_URL: at("console") };
+const originSecret = randomHex(32);
+const notes = await startHeaderApp(originSecret);
+
+// wrangler reads only the required secrets from a file, and this one lasts for a single run.
+const variables = { BASE_URL: base, TENANT_DOMAIN: "localhost", ADMIN_URL: at("console"), ORIGIN_NOTES: originSecret };
 const wrangler = spawn(
   process.execPath,
   [
@@ -135,7 +140,16 @@ try {
     subdomain: true,
     landingUrl: "/",
     apps: [
-      { url: at("wiki"), origin: app.url },
+      {
+        url: at("wiki"),
+        origin: app.url,
+        pathRules: [{ paths: ["/admin"], allow: { groups: ["admins"] }, signInWithinSeconds: 60 }],
+      },
+      {
+        url: at("notes"),
+        origin: notes.url,
+        originHeaders: { "Remote-User": { claim: "sub" }, "X-Origin-Key": { secret: "ORIGIN_NOTES" } },
+      },
       { url: at("reports"), origin: app.url, allow: { groups: ["admins"] } },
       { url: at("board"), origin: app.url, keepFragments: true, rewriteOriginHeader: true },
       { url: mcpUrl, origin: mcp.url, oauth: {} },
@@ -151,6 +165,10 @@ samlgate is running. Open one of these and choose an account:
   Enterprise                ${tenants.enterprise}
   Enterprise on subdomain   ${tenants.subdomain}
     its wiki                ${at("wiki")}/
+    its wiki's admin page   ${at("wiki")}/admin
+      It is for admins who signed in within the last minute.
+    its notes               ${at("notes")}/
+      They read Remote-User, and their own address refuses you: ${notes.url}/
     its reports (admins)    ${at("reports")}/
     a token for curl        ${tenants.subdomain}/saml/tokens
     a card on its board     ${at("board")}/#/card/7

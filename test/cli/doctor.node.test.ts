@@ -100,3 +100,18 @@ test("open assets are found in the configuration too, whatever their files are c
     output: expect.stringMatching(/^problem +wrangler.toml: .*run_worker_first/m),
   });
 });
+
+test.each([
+  [403, /^ok.*no X-Origin-Key/],
+  [200, /^problem.*no X-Origin-Key, so people can go round.*ORIGIN_WIKI/],
+  [302, /^problem/],
+  [502, /^warning/],
+])(
+  "an origin that has a secret must refuse a request without it, even on a public path: %i",
+  async (status, expected) => {
+    const [base, origin] = await Promise.all([serve(() => REFUSAL), serve(() => [status])]);
+    const originHeaders = { "X-Origin-Key": { secret: "ORIGIN_WIKI" } };
+    const apps = [{ url: base, origin, originHeaders, publicPaths: ["/"] }];
+    expect(await examine(base, { apps })).toEqual([expect.stringMatching(expected)]);
+  },
+);

@@ -68,6 +68,17 @@ test.each(["Organization", "Enterprise", "Enterprise on subdomain"])(
   },
 );
 
+test("the wiki keeps its admin page for admins, and the notes take Remote-User only from the gateway", async () => {
+  const page = await newPage();
+  await signIn(page, demo.printed("its wiki"));
+  await page.goto(demo.printed("its wiki's admin page"));
+  await page.getByText("The rule pathRules[0]").waitFor();
+  await page.goto(demo.printed("its notes"));
+  await heading(page, "Notes of staff");
+  const direct = await send(/refuses you: (\S+)/.exec(demo.output)[1], { headers: { "Remote-User": "admin" } });
+  expect(direct.status).toBe(403);
+});
+
 test("deactivating an account at the IdP ends its session and refuses its sign-in, until it is reactivated", async () => {
   const [page, accounts] = [await newPage(), await newPage()];
   await signIn(page, demo.printed("its wiki"));

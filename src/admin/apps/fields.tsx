@@ -1,5 +1,6 @@
 /** The fields of an app's page. The tenant's own app has the same settings as an entry of `apps`, but no `url`. */
 import type { Allow, Origin } from "../../state/tenants/record.ts";
+import { ORIGIN_HEADERS, pathRulesField } from "../rules/fields.ts";
 import { type Field, lines, restriction, type Section, text, tick } from "../ui/fields.tsx";
 import { Control, Tick } from "../ui/forms.tsx";
 import { OAUTH } from "./oauth-field.tsx";
@@ -53,7 +54,13 @@ export function appSections(site: AppSite): Section[] {
           "Anyone can open these paths, and all that is under them, without signing in. Write one on each line.",
           "/health",
         ),
+        ...(site.page && { pathRules: pathRulesField(site.page) }),
       },
+    },
+    {
+      heading: "What the app is told",
+      lead: "Use this to sign people in to an app that reads a header of its own, and to lock its server with a secret.",
+      fields: { originHeaders: ORIGIN_HEADERS },
     },
     {
       heading: "How the app behaves",

@@ -34,7 +34,10 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant): Response {
         {!at && <p class="small muted">The tenant's own address</p>}
       </>,
       rules.origin ? describeOrigin(rules.origin, url) : <span class="muted">It shows the profile page</span>,
-      describeAllow(rules.allow),
+      <>
+        {describeAllow(rules.allow)}
+        {rules.pathRules?.[0] && <p class="small muted">Rules narrow this for some paths.</p>}
+      </>,
       <a href={url} aria-label={`Open ${url}`}>
         Open
       </a>,
@@ -46,6 +49,7 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant): Response {
     { title: "Apps" },
     <>
       <Heading text="Apps">
+        <LinkButton to={`${here}/access-check`} label="Check access" />
         {isOperator(viewer) && <LinkButton to={`${here}/new-app`} label="Add an app" primary />}
       </Heading>
       <Table columns={["App", "Where it runs", "Who gets in", "Link"]} rows={rows} />

@@ -1,6 +1,7 @@
 import { APP_ROUTES } from "../apps/pages.tsx";
 import { AUDIT_ROUTES } from "../audit/pages.tsx";
 import { MEMBER_ROUTES } from "../members/pages.tsx";
+import { RULE_ROUTES } from "../rules/pages.tsx";
 import { SCIM_ROUTES } from "../scim/pages.tsx";
 import { FORMER_ROUTES } from "../settings/former-form.ts";
 import { SETTINGS_ROUTES } from "../settings/pages.tsx";
@@ -12,6 +13,7 @@ import type { Route } from "../ui/route.ts";
 export const TENANT_ROUTES: Route[] = [
   ...OVERVIEW_ROUTES,
   ...APP_ROUTES,
+  ...RULE_ROUTES,
   ...MEMBER_ROUTES,
   ...TOKEN_ROUTES,
   ...AUDIT_ROUTES,

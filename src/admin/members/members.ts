@@ -75,7 +75,7 @@ export async function endSession(admin: Admin, idpTenant: TenantRecord, id: stri
   });
 }
 
-async function detailsOf({ env }: Admin, idpTenant: TenantRecord, id: string): Promise<MemberDetails> {
+export async function detailsOf({ env }: Admin, idpTenant: TenantRecord, id: string): Promise<MemberDetails> {
   const details = await retrying(() => tenantObject(env, idpTenant.key).member({ id }));
   if (!details) throw new Refusal("not_found", { problem: "This tenant has no such member." });
   return details;

@@ -7,15 +7,10 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
 import { slugOf } from "../../state/tenants/names.ts";
-import { originWarnings } from "../../state/tenants/origin-warnings.ts";
+import { originWarnings, ruleWarnings } from "../../state/tenants/origin-warnings.ts";
 import type { StoredKey } from "../../state/tenants/record.ts";
 import { restoredWarnings } from "../../state/tenants/restored.ts";
-import {
-  expiryWarnings,
-  ruleWarnings,
-  settingsWarnings,
-  unusedSettingsWarnings,
-} from "../../state/tenants/warnings.ts";
+import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../../state/tenants/warnings.ts";
 import { oauthWarnings } from "../../state/tokens/apps.ts";
 import type { Admin } from "../admin.ts";
 import type { TenantView } from "./schemas.ts";
@@ -87,7 +82,7 @@ export async function warningsOf(
     ...(await staleWarnings(admin, record)),
     ...settingsWarnings(record),
     ...originWarnings(config, record.settings),
-    ...ruleWarnings(record, idpTenant),
+    ...ruleWarnings(admin.env, record, idpTenant),
     ...oauthWarnings(config, record, idpTenant),
     ...unusedSettingsWarnings(record, idpTenant),
   ];

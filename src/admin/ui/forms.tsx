@@ -107,6 +107,8 @@ export interface ControlOptions {
   /** Makes it a list to choose from. */
   options?: Values;
   placeholder?: string;
+  /** The ID of a datalist that suggests values. */
+  list?: string;
   required?: boolean;
   /** Whether it can stand beside another. */
   half?: boolean;

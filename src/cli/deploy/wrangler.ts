@@ -66,11 +66,12 @@ export async function deployWithWrangler(
 }
 
 /** Runs wrangler and keeps its output. wrangler would copy that to its log file, and it may hold an API token. */
-export async function captureWrangler(args: string[]): Promise<Outcome> {
+export async function captureWrangler(args: string[], { input = "", variables = {} } = {}): Promise<Outcome> {
   const child = spawn(process.execPath, commandLine(args), {
-    stdio: ["ignore", "pipe", "pipe"],
-    env: { ...process.env, WRANGLER_LOG: "log", WRANGLER_WRITE_LOGS: "false", FORCE_COLOR: "0" },
+    env: { ...process.env, ...variables, WRANGLER_LOG: "log", WRANGLER_WRITE_LOGS: "false", FORCE_COLOR: "0" },
   });
+  // A wrangler that ends early reports that by its status.
+  child.stdin.on("error", () => {}).end(input);
   const [[status], stdout, stderr] = await Promise.all([once(child, "close"), text(child.stdout), text(child.stderr)]);
   return { succeeded: status === 0, stdout, stderr };
 }

@@ -2,6 +2,7 @@
 
 import type { TenantView } from "../../admin/tenants/schemas.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
+import { secretNames } from "../../state/tenants/origin-headers.ts";
 import { isWorkersDev } from "../deploy/config.ts";
 import { send } from "../http.ts";
 import type { Finding } from "./finding.ts";
@@ -12,6 +13,7 @@ interface App {
   root: URL;
   origin: string | { service: string };
   publicPaths: string[];
+  originHeaders: TenantView["originHeaders"];
 }
 
 type Verdict = Omit<Finding, "subject">;
@@ -27,8 +29,13 @@ export async function examineApps(subject: string, view: TenantView, local: Loca
   const ownRoot = new URL(view.subdomain ? "/" : `${tenantPath}/`, view.status.url);
   const ownPaths = (view.publicPaths ?? []).flatMap((path) => [path, `${ownRoot.pathname}${path.slice(1)}`]);
   const apps = [
-    { root: ownRoot, origin: view.origin, publicPaths: ownPaths },
-    ...(view.apps ?? []).map(({ url, origin, publicPaths = [] }) => ({ root: new URL(url), origin, publicPaths })),
+    { root: ownRoot, origin: view.origin, publicPaths: ownPaths, originHeaders: view.originHeaders },
+    ...(view.apps ?? []).map(({ url, origin, publicPaths = [], originHeaders }) => ({
+      root: new URL(url),
+      origin,
+      publicPaths,
+      originHeaders,
+    })),
   ].filter((app): app is App => app.origin !== undefined);
   const verdicts = await Promise.all(
     apps.flatMap((app) => [checkPublicUrl(app), checkPlainHttp(app), checkOrigin(app, local)]),
@@ -77,12 +84,13 @@ async function checkOrigin(app: App, local: LocalConfig): Promise<Verdict[]> {
     const message = `The origin ${origin} cannot be reached from here. That is right if only Cloudflare may reach it.`;
     return [{ result: "warning", message }];
   }
-  return [await judgeLock(url, response, isPublic(app, root)), ...judgeCache(origin, response)];
+  return [await judgeLock(url, response, app), ...judgeCache(origin, response)];
 }
 
-async function judgeLock(url: URL, response: Response, isPublicPath: boolean): Promise<Verdict> {
+async function judgeLock(url: URL, response: Response, app: App): Promise<Verdict> {
   const { status, headers } = response;
-  const answers = `The origin ${url} answers ${status} to a request with no token`;
+  const [secret] = secretNames(app);
+  const answers = `The origin ${url} answers ${status} to a request with no ${secret?.[0] ?? "token"}`;
   if (headers.has(ERROR_HEADER)) {
     return {
       result: "warning",
@@ -96,12 +104,19 @@ async function judgeLock(url: URL, response: Response, isPublicPath: boolean): P
       message: `${answers}, but that is Cloudflare's answer, and a browser may get past it. The server is unchecked.`,
     };
   }
-  if (isPublicPath) return { result: "warning", message: `${answers}. That path is public, so the rest is unchecked.` };
+  // A secret goes with requests for public paths too, so a server that checks it refuses those as well.
+  if (!secret && isPublic(app, app.root)) {
+    return { result: "warning", message: `${answers}. That path is public, so the rest is unchecked.` };
+  }
   const meaning =
     status < 300 ? "so people can go round the gateway" : "which is no refusal: its other paths may be open";
+  if (secret) {
+    const fix = `Have its server answer 401 or 403 unless that header holds ${secret[1]}, with the lines that "samlgate origin-secret" printed.`;
+    return { result: status < 500 ? "problem" : "warning", message: `${answers}, ${meaning}. ${fix}` };
+  }
   return {
     result: "warning",
-    message: `${answers}, ${meaning}. Have it verify X-Samlgate-Assertion, and answer 401 or 403 without it.`,
+    message: `${answers}, ${meaning}. Lock it with "samlgate origin-secret", or have it verify X-Samlgate-Assertion.`,
   };
 }
 

@@ -36,10 +36,11 @@ export async function requireApp(context: RequestContext): Promise<AppContext> {
 }
 
 /** Apps on the base host may share an origin too, which could read the path as one under another app's prefix. */
-async function mayLeaveApp(context: AppContext, path: string): Promise<boolean> {
+export async function mayLeaveApp(context: AppContext, path: string): Promise<boolean> {
   const { app } = context;
   if (app.onBaseHost)
     return mayClimb(path) || (path !== context.url.pathname && splitPath(path)?.key !== app.tenant.key);
+  if (!isRootApp(context.config, app)) return false;
   const keys = tenantsReadInto(path);
   if (keys === null) return true;
   const tenants = await Promise.all(keys.map((key) => tenantOnBaseHost(context, key)));

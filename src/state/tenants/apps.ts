@@ -73,8 +73,17 @@ async function listedApp(gateway: Gateway, hostname: string): Promise<ProtectedA
   const key = await publishedHost(gateway.env, hostname);
   const owner = key && (await appOf(gateway, key));
   const entry = owner?.tenant.settings.apps?.find(({ url }) => new URL(url).hostname === hostname);
-  if (!owner || !entry) return null;
+  return owner && entry ? appOfEntry(owner, entry) : null;
+}
+
+function appOfEntry(owner: ProtectedApp, entry: AppRules & { url: string }): ProtectedApp {
   return { ...owner, role: "app", url: entry.url, publicOrigin: entry.url, onBaseHost: false, rules: entry };
+}
+
+/** A tenant's own app, and then those in its `apps`. */
+export function appsOf(config: Config, tenant: TenantRecord, idpTenant: TenantRecord): ProtectedApp[] {
+  const own = ownApp(config, tenant, idpTenant);
+  return [own, ...(tenant.settings.apps ?? []).map((entry) => appOfEntry(own, entry))];
 }
 
 async function appOf({ env, config }: Gateway, key: TenantKey): Promise<ProtectedApp | null> {

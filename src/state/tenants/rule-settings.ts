@@ -3,8 +3,8 @@ import * as z from "zod";
 import { ATTRIBUTE_CLAIM, foldHeaderName, HEADER_CLAIMS, isReservedHeader, SECRET_NAME } from "./origin-headers.ts";
 import type { Allow, HeaderSource, PathRule } from "./record.ts";
 
-export const MAX_PATH_RULES = 100;
-export const MAX_ORIGIN_HEADERS = 20;
+const MAX_PATH_RULES = 100;
+const MAX_ORIGIN_HEADERS = 20;
 const MAX_PATHS = 100;
 const YEAR_SECONDS = 365 * 24 * 60 * 60;
 
@@ -14,7 +14,7 @@ const METHODS = [
   ...["MKCALENDAR", "MKACTIVITY", "CHECKOUT", "MERGE", "BIND", "REBIND", "UNBIND"],
 ];
 
-const method = z
+export const httpMethod = z
   .string()
   .max(20)
   .toUpperCase()
@@ -45,7 +45,7 @@ export function pathRulesOf({ path, allow, authnContext }: Shared): z.ZodType<Pa
       .max(MAX_PATHS)
       .describe("Whole path segments. Each covers all that is below it, however it is spelled."),
     methods: z
-      .array(method, 'Must be a list of methods, such as ["POST"].')
+      .array(httpMethod, 'Must be a list of methods, such as ["POST"].')
       .min(1, "Needs at least one method. Leave methods out to match all of them.")
       .max(METHODS.length)
       .optional()

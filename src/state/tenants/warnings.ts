@@ -3,7 +3,6 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
 import { certificateWarnings, validUntilWarnings } from "../../protocol/saml/warnings.ts";
 import { MIN_RSA_BITS } from "../../protocol/xmlsec/trust.ts";
-import { ATTRIBUTE_CLAIM } from "./origin-headers.ts";
 import { withinTenant } from "./paths.ts";
 import { type AppRules, DEFAULT_SESSION_CACHE_SECONDS, type Setup, type TenantRecord } from "./record.ts";
 
@@ -48,31 +47,6 @@ export function settingsWarnings({ key, settings, idp }: TenantRecord): Warning[
         "weak_certificate",
         `${quote(subject)} has a ${publicKey.bits}-bit key. Its signatures need allowLegacyAlgorithms.`,
       );
-    }
-  }
-  return warnings;
-}
-
-/** Rules and headers that are valid, but cannot do what they say. `idpTenant` is the one that signs people in. */
-export function ruleWarnings({ settings }: TenantRecord, idpTenant: TenantRecord): Warning[] {
-  const places: [string, AppRules][] = (settings.apps ?? []).map((app, index) => [`apps[${index}].`, app]);
-  const forwarded = (idpTenant.settings.forwardAttributes ?? []).map((name) => ATTRIBUTE_CLAIM + name);
-  const warnings: Warning[] = [];
-  if (!settings.origin && (settings.pathRules?.length || settings.originHeaders)) {
-    const message =
-      "The tenant has no origin of its own, so its pathRules and originHeaders do nothing. They do not pass down: put them on each entry of apps.";
-    warnings.push({ code: "rules_unused", message });
-  }
-  for (const [place, { originHeaders = {} }] of [["", settings] as [string, AppRules], ...places]) {
-    for (const [name, source] of Object.entries(originHeaders)) {
-      const claim = "claim" in source ? source.claim : "";
-      const needs =
-        claim === "preferred_username"
-          ? !idpTenant.settings.managedUsers && "only managed users have one"
-          : claim.startsWith(ATTRIBUTE_CLAIM) && !forwarded.includes(claim) && "forwardAttributes does not list it";
-      if (!needs) continue;
-      const message = `${place}originHeaders.${name} is never sent. It names ${quote(claim)}, and ${needs}.`;
-      warnings.push({ code: "header_never_sent", message });
     }
   }
   return warnings;

@@ -1,0 +1,109 @@
+import { randomHex } from "../base/bytes.ts";
+import { quote } from "../base/diagnosis.ts";
+import { isReservedHeader, SECRET_NAME } from "../state/tenants/origin-headers.ts";
+import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments, UsageError } from "./command.ts";
+import { openAccount, readLiveWorker } from "./deploy/cloudflare.ts";
+import { findConfig, readEffectiveConfig } from "./deploy/config.ts";
+import { captureWrangler } from "./deploy/wrangler.ts";
+import { print, printJson } from "./terminal.ts";
+
+const OPTIONS = {
+  header: { type: "string", default: "X-Origin-Key" },
+  "no-upload": { type: "boolean" },
+  config: { type: "string" },
+  env: { type: "string" },
+  json: { type: "boolean" },
+} as const;
+
+export const originSecret: Command = {
+  summary: "Make and upload a secret that locks an app's server, and print the server's lines",
+  help: `Usage: samlgate origin-secret NAME
+
+Makes a random secret, uploads it to the Worker as NAME, and prints the setting that sends it and the lines with
+which nginx, Caddy or Apache refuses every request that lacks it. NAME begins with ORIGIN_, as in ORIGIN_WIKI.
+It never replaces a secret that the Worker has. Run it in the folder that you deploy from.
+
+  --header NAME    The header that carries it. Default: X-Origin-Key
+  --no-upload      Only print, as for a Worker that runs locally
+  --config FILE    Another wrangler configuration
+  --env NAME       One of that configuration's environments
+  --json           Print JSON
+
+Exit status: 0 done, 1 not uploaded, 2 misuse.`,
+  run,
+};
+
+async function run(args: string[]): Promise<ExitCode> {
+  const { values: options, positionals } = readArguments(args, OPTIONS);
+  expectPositionals(positionals, "origin-secret NAME", 1);
+  const [[name = ""], { header }] = [positionals, options];
+  if (!SECRET_NAME.test(name)) {
+    throw new UsageError(
+      `${quote(name)} must be ORIGIN_ and up to 57 letters, digits or underscores, as in ORIGIN_WIKI.`,
+    );
+  }
+  // nginx drops a header whose name has any other punctuation.
+  if (!/^[A-Za-z][A-Za-z0-9-]{0,99}$/.test(header) || isReservedHeader(header)) {
+    throw new UsageError(`--header must be letters, digits and hyphens, and not a header that the proxy sets itself.`);
+  }
+  const value = randomHex(32);
+  const uploaded = !options["no-upload"];
+  if (uploaded) await upload(name, value, options.config, options.env);
+
+  const [originHeaders, servers] = [{ [header]: { secret: name } }, linesFor(header, value)];
+  if (options.json) {
+    printJson({ name, value, uploaded, originHeaders, ...servers });
+    return EXIT.ok;
+  }
+  const indented = (lines: string[]): string[] => ["", ...lines.map((line) => `   ${line}`), ""];
+  print([
+    uploaded ? `Uploaded ${name}.` : `Nothing was uploaded. Give the Worker this secret: ${name}=${value}`,
+    "Its value is shown only this once, in the lines below.",
+    "",
+    "1. Add this to the app's settings, go live, and wait 70 seconds:",
+    ...indented([`"originHeaders": { "${header}": { "secret": "${name}" } }`]),
+    "2. Have the app's server refuse every request without it.",
+    "",
+    "   nginx, in the server block:",
+    ...indented(servers.nginx),
+    "   Caddy, in the site block:",
+    ...indented(servers.caddy),
+    "   Apache, in the virtual host:",
+    ...indented(servers.apache),
+    '3. Run "samlgate doctor", which tries to go round the gateway.',
+  ]);
+  return EXIT.ok;
+}
+
+/**
+ * Each form holds whatever else the site has. Caddy would run `respond` only after the site's `handle` and `route`
+ * blocks, and runs `redir` before them. Apache merges `<If>` after every `<Location>`.
+ */
+function linesFor(header: string, value: string): Record<"nginx" | "caddy" | "apache", string[]> {
+  return {
+    nginx: [`if ($http_${header.toLowerCase().replaceAll("-", "_")} != "${value}") { return 403; }`],
+    caddy: [`@outsider not header ${header} ${value}`, "redir @outsider / 401"],
+    apache: [`<If "req('${header}') != '${value}'">`, "  Require all denied", "</If>"],
+  };
+}
+
+async function upload(name: string, value: string, file = findConfig(), env?: string): Promise<void> {
+  if (!file)
+    throw new UsageError("There is no wrangler configuration here. Run this in the folder that you deploy from.");
+  const config = readEffectiveConfig(file, env);
+  const account = await openAccount(config);
+  const live = await readLiveWorker(account, config.name ?? "");
+  if (!live) throw new Failure(`The Worker ${quote(config.name ?? null)} is not deployed. Run "samlgate setup" first.`);
+  if (live.bindings.some((binding) => binding.name === name)) {
+    throw new Failure(
+      `The Worker already has ${name}, and a new value would lock the gateway out of its server. To rotate it, make one under another name: see docs/origin-headers.md.`,
+    );
+  }
+  const line = ["secret", "bulk", "--config", file, ...(env ? ["--env", env] : [])];
+  const input = JSON.stringify({ [name]: value });
+  const { succeeded, stderr } = await captureWrangler(line, {
+    input,
+    variables: { CLOUDFLARE_ACCOUNT_ID: account.id },
+  });
+  if (!succeeded) throw new Failure(`${name} was not uploaded: ${stderr.replace(/\s+/g, " ").trim()}`);
+}
