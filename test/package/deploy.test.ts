@@ -133,3 +133,16 @@ test("a production copy of wrangler.toml is what deploys, and setup takes over a
   expect(await shell("samlgate setup --service TENANT=wiki")).toEqual(stopped(2, "wrangler refuses"));
   expect([read("wrangler.jsonc"), readdirSync(folder).filter((name) => name.includes("draft"))]).toEqual([written, []]);
 });
+
+test("origin-secret uploads the secret that it prints, never replaces it, and a deploy keeps it", async () => {
+  const { shell, cloudflare } = await startProject();
+  expect(await shell("samlgate origin-secret ORIGIN_WIKI")).toEqual(stopped(1, "is not deployed"));
+  await shell("samlgate setup --base-url app.example.com");
+  const made = await shell("samlgate origin-secret ORIGIN_WIKI");
+  const value = cloudflare.value("ORIGIN_WIKI");
+  expect(made).toEqual(done(`if ($http_x_origin_key != "${value}")`));
+  expect((await shell(`grep -r ${value} .`)).status).toBe(1);
+  expect(await shell("samlgate origin-secret ORIGIN_WIKI")).toEqual(stopped(1, "under another name"));
+  expect(await shell("samlgate deploy")).toEqual(done());
+  expect(cloudflare.value("ORIGIN_WIKI")).toBe(value);
+});

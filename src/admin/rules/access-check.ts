@@ -81,7 +81,7 @@ function appFor(context: RequestContext, record: TenantRecord, idpTenant: Tenant
   const [named, here] = [splitPath(url.pathname), apps.filter(({ publicOrigin }) => publicOrigin === url.origin)];
   const own = here.find((app) => !isListedApp(app));
   const isOwnPath = named?.key === record.key;
-  if (url.pathname.startsWith(STEPS) || (own && isOwnPath && context.routeAt(url.pathname))) {
+  if (url.pathname.startsWith(STEPS) || (own && isOwnPath && context.routeAt(own, url.pathname))) {
     throw refuseField("invalid_request", "url", "Is one of samlgate's own routes, which no rule guards.");
   }
   // With no origin, all that the tenant's own app has is its profile page.
