@@ -19,7 +19,7 @@ test("at 100,000 members, listing, lookup and sign-in each read only the rows th
       idp.entityId,
     );
     sql.exec("INSERT INTO emails SELECT handle || '@example.com', number FROM members");
-    sql.exec("INSERT INTO identities SELECT id, number, 0, NULL, issuer, name_id, name_id FROM members");
+    sql.exec("INSERT INTO identities SELECT id, number, 0, NULL, issuer, name_id, name_id, NULL FROM members");
     const exec = sql.exec.bind(sql);
     vi.spyOn(sql, "exec").mockImplementation((...query) => {
       const cursor = exec(...query);

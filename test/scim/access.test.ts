@@ -81,7 +81,8 @@ test("deletion erases the person and frees the username, and they stay out until
 test("the IdP cannot lift a suspension by provisioning, reactivating, renaming or deleting", async () => {
   const tenant = await scimTenant();
   await tenant.signedIn();
-  await tenant.api("POST", `members/${(await tenant.member()).id}/suspend`);
+  const { id } = await tenant.member();
+  await tenant.api("POST", `members/${id}/suspend`);
   const user = await tenant.user("mona");
   for (const change of [{ active: false }, { active: true }, { userName: "lisa" }]) {
     await tenant.set(user, change);
@@ -92,7 +93,9 @@ test("the IdP cannot lift a suspension by provisioning, reactivating, renaming o
   const [member] = await tenant.members();
   expect([member.suspended, await tenant.refusal({ nameId: "lisa" })]).toEqual([true, "suspended"]);
   await tenant.api("POST", `members/${member.id}/restore`);
-  expect([await tenant.refusal({ nameId: "lisa" }), await tenant.refusal()]).toEqual([null, null]);
+  expect([await tenant.refusal({ nameId: "lisa" }), await tenant.refusal()]).toEqual([null, "suspended"]);
+  await tenant.api("POST", `members/${id}/restore`);
+  expect(await tenant.refusal()).toBe(null);
 });
 
 test("a suspension that only a NameID remembers is lifted by restoring the deleted member", async () => {
@@ -102,12 +105,11 @@ test("a suspension that only a NameID remembers is lifted by restoring the delet
   const { id } = await tenant.member();
   await tenant.api("POST", `members/${id}/suspend`);
   await tenant.scim("DELETE", `Users/${user.id}`);
-  await tenant.user("lisa", { externalId: "new" });
-  const facts = { attributes: { [OBJECT_ID]: "new" } };
-  expect(await tenant.refusal(facts)).toBe("suspended");
+  expect(await tenant.refusal()).toBe("suspended");
   expect((await tenant.events("type=refusal"))[0].memberId).toBe(id);
   await tenant.api("POST", `members/${id}/restore`);
-  expect(await tenant.refusal(facts)).toBe(null);
+  await tenant.user("mona");
+  expect(await tenant.refusal()).toBe(null);
 });
 
 test("an operator cannot lift a deactivation by restoring, unlinking or turning SCIM off", async () => {

@@ -187,7 +187,7 @@ test("PingFederate", async () => {
   const emails = [work("a@example.com"), { ...work("b@example.com"), type: "home" }];
   const user = await tenant.user("mona", { emails });
   expect((await tenant.scim("GET", filtered("Users", 'emails eq "b@example.com"'))).Resources).toMatchObject([
-    { emails },
+    { emails: [{ ...emails[0], primary: false }, emails[1]] },
   ]);
   const group = await tenant.group("Staff", [user]);
   await tenant.scim("PUT", `Groups/${group.id}`, { displayName: "Staff" });

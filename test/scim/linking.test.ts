@@ -33,14 +33,14 @@ test("an email attribute never links", async () => {
   expect(await tenant.refusal({ nameId: "other", attributes: { emails: "mona@example.com" } })).toBe("not_provisioned");
 });
 
-test("a sign-in that matches two users is refused", async () => {
+test("a sign-in that matches two users is refused, unless its object ID picks one", async () => {
   const tenant = await scimTenant();
   await tenant.user("a", { externalId: "oid" });
-  await tenant.signedIn(entra("opaque"));
-  await tenant.user("b", { externalId: "other" });
-  expect([await tenant.refusal(entra("b")), await tenant.refusal(entra("opaque", "other"))]).toEqual([
+  const id = await idOf(tenant, entra("opaque"));
+  await tenant.user("opaque", { externalId: "other" });
+  expect([await tenant.refusal({ nameId: "opaque" }), await idOf(tenant, entra("opaque"))]).toEqual([
     "scim_conflict",
-    "scim_conflict",
+    id,
   ]);
 });
 
@@ -160,7 +160,7 @@ test("a new IdP loses the tokens, and starts with no users, groups or bans", asy
   await tenant.user("mona");
 });
 
-test("a new IdP that inherits accounts takes over users with their members, and their deactivations", async () => {
+test("a new IdP that inherits accounts takes over members and their deactivations, but no users", async () => {
   const tenant = await scimTenant();
   const users = [
     await tenant.user("signs-in"),
@@ -182,8 +182,8 @@ test("a new IdP that inherits accounts takes over users with their members, and 
   for (const nameId of ["left", "deleted", "never"])
     expect(await tenant.refusal({ nameId }, next)).toBe("deprovisioned");
 
-  await tenant.user("posted");
-  await tenant.user("left");
+  expect(await tenant.refusal({ nameId: "signs-in" }, next)).toBe("not_provisioned");
+  for (const userName of ["signs-in", "posted", "left"]) await tenant.user(userName);
   for (const [index, nameId] of ["signs-in", "posted", "left"].entries()) {
     const browser = newBrowser();
     await browser.signIn(tenant.url, next, { nameId });

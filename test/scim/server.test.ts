@@ -86,10 +86,7 @@ test("bad input gets a SCIM error that names the cause, changes nothing, and is 
   const group = await tenant.group("Staff", [mona]);
   const patch = (...Operations) => ({ Operations });
   const before = [await tenant.scim("GET", "Users"), await tenant.scim("GET", "Groups")];
-  const [retitle, leave] = [
-    { op: "add", path: "title", value: "T" },
-    { op: "remove", path: "members" },
-  ];
+  const retitle = { op: "add", path: "title", value: "T" };
   for (const [method, path, body, status, scimType, cause] of [
     ["POST", "Users", "{", 400, "invalidSyntax", "not JSON"],
     ["POST", "Users", [], 400, "invalidSyntax", "JSON object"],
@@ -114,10 +111,10 @@ test("bad input gets a SCIM error that names the cause, changes nothing, and is 
     [
       "PATCH",
       `Groups/${group.id}`,
-      patch(leave, { op: "add", path: "members", value: listed(group) }),
+      patch({ op: "add", path: "members", value: listed(other, { id: "unheard-of" }) }),
       400,
       "invalidValue",
-      group.id,
+      "unheard-of",
     ],
     ["GET", filtered("Users", "userName eq"), undefined, 400, "invalidFilter", "ends too soon"],
     ["GET", "Users?count=many", undefined, 400, "invalidValue", "count"],

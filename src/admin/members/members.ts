@@ -34,12 +34,21 @@ export async function listMembers(
 }
 
 export async function getMember(admin: Admin, idpTenant: TenantRecord, id: string): Promise<MemberView> {
-  const { account: member, profile, objects, scimUser = null } = await detailsOf(admin, idpTenant, id);
+  const {
+    account: member,
+    profile,
+    objects,
+    scimUser,
+    identities = [],
+    stableIds = [],
+  } = await detailsOf(admin, idpTenant, id);
   const sessions = await Promise.all(objects.map((object) => listSessions(admin.env, idpTenant, object)));
   return {
     ...summarize(member, idpTenant),
     ...profile,
-    scimUser,
+    scimUser: scimUser ? { linkedBy: null, ...scimUser } : null,
+    identities,
+    stableIds,
     sessions: sessions
       .flat()
       .sort((a, b) => b.serial - a.serial)
@@ -53,9 +62,21 @@ export async function actOnMember(
   id: string,
   action: MemberAction,
 ): Promise<void> {
-  for (const object of unwrap(await tenantObject(env, idpTenant.key).actOnMember(id, action, actor)))
-    forgetSessions(object);
-  forgetTokens(idpTenant.key);
+  forget(idpTenant, unwrap(await tenantObject(env, idpTenant.key).actOnMember(id, action, actor)));
+}
+
+export async function mergeMembers(
+  { env, actor }: Admin,
+  idpTenant: TenantRecord,
+  id: string,
+  into: string,
+): Promise<void> {
+  forget(idpTenant, unwrap(await tenantObject(env, idpTenant.key).mergeMembers(id, into, actor)));
+}
+
+function forget({ key }: TenantRecord, objects: string[]): void {
+  for (const object of objects) forgetSessions(object);
+  forgetTokens(key);
 }
 
 export async function endSession(admin: Admin, idpTenant: TenantRecord, id: string, sessionId: string): Promise<void> {

@@ -5,8 +5,8 @@ import { type Call, type Operation, TENANT } from "../api/operation.ts";
 import { pageOf } from "../api/schemas.ts";
 import { endAllSessions } from "../tenants/tenants.ts";
 import { reconcile } from "./licenses.ts";
-import { actOnMember, endSession, getMember, listMembers } from "./members.ts";
-import { memberFilter, memberSummary, memberView, otherUsers, reconciliation } from "./schemas.ts";
+import { actOnMember, endSession, getMember, listMembers, mergeMembers } from "./members.ts";
+import { memberFilter, memberSummary, memberView, mergeRequest, otherUsers, reconciliation } from "./schemas.ts";
 
 const MEMBER = `${TENANT}/members/:id`;
 
@@ -43,6 +43,15 @@ export const MEMBER_OPERATIONS: Operation[] = [
   onMember("DELETE", "/sessions", "revoke", "End all of a member's sessions"),
   onMember("POST", "/suspend", "suspend", "End a member's sessions and refuse their sign-ins"),
   onMember("POST", "/restore", "restore", "Let a suspended member sign in again"),
+  {
+    method: "POST",
+    path: `${MEMBER}/merge`,
+    id: "mergeMember",
+    summary: "Merge a member into another who is the same person, and end the sessions and personal tokens of both",
+    body: mergeRequest,
+    run: async (call) =>
+      mergeMembers(call, await idpTenantIn(call), call.param("id"), validate(mergeRequest, call.body).into),
+  },
   {
     method: "DELETE",
     path: `${MEMBER}/sessions/:sid`,

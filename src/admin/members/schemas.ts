@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { LINKED_BY } from "../../state/directory/member.ts";
 import { numericCursor, pageSize, texts, time } from "../api/schemas.ts";
 
 export const memberFilter = z.strictObject({
@@ -25,8 +26,22 @@ export const memberSummary = z.object({
 });
 export type MemberSummary = z.output<typeof memberSummary>;
 
+const linkedBy = z.enum(LINKED_BY).nullable().describe("What tied it to this member. Null if an earlier release did.");
+
+export const mergeRequest = z.strictObject({
+  into: z.string().min(1).max(64).describe("The ID of the member who stays."),
+});
+
 export const memberView = memberSummary.extend({
-  scimUser: z.object({ id: z.string(), userName: z.string(), externalId: z.string().nullable() }).nullable(),
+  scimUser: z.object({ id: z.string(), userName: z.string(), externalId: z.string().nullable(), linkedBy }).nullable(),
+  identities: z
+    .array(z.object({ issuer: z.string(), nameId: z.string().nullable(), transient: z.boolean(), linkedBy }))
+    .describe("The NameIDs that they sign in with."),
+  stableIds: z
+    .array(z.object({ issuer: z.string(), kind: z.enum(["objectId", "externalId"]), value: z.string() }))
+    .describe(
+      "The object IDs that they have signed in with, and the externalId of each SCIM user that they have had before.",
+    ),
   groups: texts,
   groupsUnknown: z.boolean().describe("Entra ID sent a link in place of the groups."),
   publicKeys: texts,

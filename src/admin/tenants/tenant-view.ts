@@ -62,7 +62,7 @@ function viewSigningKeys(use: "token" | "oidc", keys: StoredKey[]): TenantView["
 
 export async function warningsOf(
   admin: Admin,
-  { record, idpTenant, refreshFailure, tokenWarnings = [] }: TenantDetails,
+  { record, idpTenant, refreshFailure, tokenWarnings = [], memberWarnings = [] }: TenantDetails,
 ): Promise<Warning[]> {
   const { config } = admin;
   const conditions: [holds: unknown, code: string, message: string][] = [
@@ -79,6 +79,7 @@ export async function warningsOf(
     ...expiryWarnings(record, Date.now()),
     ...restoredWarnings(record, Date.now()),
     ...tokenWarnings,
+    ...memberWarnings,
     ...(await staleWarnings(admin, record)),
     ...settingsWarnings(record),
     ...originWarnings(config, record.settings),

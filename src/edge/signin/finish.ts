@@ -80,7 +80,7 @@ async function openSession(
   const previous = await readSessionRef(context);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
   const admission = await tenantObject(env, app.idpTenant.key).admit(signIn, browser, address ?? undefined);
-  const { account: member, newerProfile, serial, updated = [], revokedThrough } = unwrap(admission);
+  const { account: member, newerProfile, serial, updated = [], revokedThrough, takenOverAt } = unwrap(admission);
   await catchUp(context, revokedThrough);
   for (const other of updated) forgetSessions(other);
   if (previous && previous.object !== object) await makeWay(context, previous, signIn.transient);
@@ -99,7 +99,8 @@ async function openSession(
   };
   const profile = newerProfile ?? signIn.profile;
   const person = { memberId: member.id, handle: member.handle, nameId, profile, serial };
-  if (!(await openAndCheck(env, app.idpTenant, object, { session, person }, arrivedAt))) throw endedOnTheWay();
+  if (!(await openAndCheck(env, app.idpTenant, object, { session, person }, takenOverAt ?? arrivedAt)))
+    throw endedOnTheWay();
   return { ref: { object, id, browser }, expiresAt };
 }
 

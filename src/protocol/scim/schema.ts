@@ -112,10 +112,18 @@ export const USER: ResourceType = resourceType(
     complex("addresses", [...strings("formatted streetAddress locality region postalCode country type"), PRIMARY], {
       multiValued: true,
     }),
-    complex("groups", [attribute("value", { ...READ_ONLY, caseExact: true }), attribute("display", READ_ONLY)], {
-      ...READ_ONLY,
-      multiValued: true,
-    }),
+    complex(
+      "groups",
+      [
+        attribute("value", { ...READ_ONLY, caseExact: true }),
+        reference("$ref", "Group", READ_ONLY),
+        ...strings("type display", READ_ONLY),
+      ],
+      {
+        ...READ_ONLY,
+        multiValued: true,
+      },
+    ),
   ],
   complex(ENTERPRISE_SCHEMA, [
     ...strings("employeeNumber costCenter organization division department"),
@@ -123,10 +131,16 @@ export const USER: ResourceType = resourceType(
   ]),
 );
 
-/** There is no `$ref` or `type`. Every member is a user, and they would double the size of a large group. */
+const IMMUTABLE = { mutability: "immutable" } as const;
+
 export const MEMBERS: Attribute = complex(
   "members",
-  [attribute("value", { mutability: "immutable", caseExact: true }), attribute("display", READ_ONLY)],
+  [
+    attribute("value", { ...IMMUTABLE, caseExact: true }),
+    reference("$ref", "User", IMMUTABLE),
+    attribute("type", IMMUTABLE),
+    attribute("display", READ_ONLY),
+  ],
   { multiValued: true },
 );
 

@@ -38,7 +38,14 @@ export function readValue(attribute: Attribute, raw: unknown): Value | undefined
   const values = listOf(raw);
   if (values.length > LIMITS.values) throw invalidValue(attribute.name, `have at most ${LIMITS.values} values`);
   const read = values.map((value) => readOne(attribute, value)).filter((value) => value !== undefined);
-  return read.length > 0 ? read : undefined;
+  return read.length > 0 ? withLastPrimary(read) : undefined;
+}
+
+/** At most one value may be primary (RFC 7643 section 2.4). PingFederate can mark two. */
+function withLastPrimary(values: Value[]): Value[] {
+  const isPrimary = (value: unknown): value is Complex => isObject(value) && value.primary === true;
+  const last = values.findLast(isPrimary);
+  return values.map((value) => (isPrimary(value) && value !== last ? { ...value, primary: false } : value));
 }
 
 /** Entra ID wraps `manager` in a list, and its older connector wraps every value as `[{ value }]`. */

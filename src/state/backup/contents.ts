@@ -14,6 +14,8 @@ export const KEPT_TABLES: readonly string[] = [
   "groups_to_move",
   "predecessors",
   "tombstones",
+  "stable_ids",
+  "ban_exemptions",
   "scim_users",
   "scim_user_counts",
   "scim_emails",

@@ -4,132 +4,94 @@ import { quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { TenantRecord } from "../tenants/record.ts";
+import type { SignInArrival } from "./arrival.ts";
+import { type Answer, ask } from "./ask.ts";
 import type { Directory } from "./directory.ts";
-import { findMember } from "./matching.ts";
-import {
-  deprovisioned,
-  type Member,
-  notProvisioned,
-  type Profile,
-  shutOut,
-  suspension,
-  type Username,
-} from "./member.ts";
-import { enterLink, type Link, linkSignIn } from "./provisioned/link-sign-in.ts";
+import { howToMerge, type Member, type Profile, suspension, type Username } from "./member.ts";
 import { profileFrom } from "./provisioned/users.ts";
+import type { Resolution } from "./resolve.ts";
+import { type Settling, settle } from "./settle.ts";
 import type { VerifiedSignIn } from "./sign-in.ts";
-import type { Tombstone } from "./tombstones.ts";
-import { type UsernameClaim, usernameFrom } from "./username.ts";
+import type { Hashes } from "./tombstones.ts";
+import { usernameFrom } from "./username.ts";
+import { howToMatch, signInWarnings } from "./warnings.ts";
 
-/** Its `member` is undefined for someone new. */
-export interface Admission extends Link {
+/** The reply of `Tenant.tryAdmit`. */
+export interface Admission {
+  /** Undefined for someone new. */
+  member: Member | undefined;
   /** The assertion's, under whatever SCIM owns. */
   profile: Profile;
   username: Username;
   warnings: Warning[];
 }
 
-/**
- * Throws the refusal, if there is one. It writes nothing, so a test sign-in runs it too, under settings that are not
- * live. `identifiers` are the hashes that a tombstone of this person would have.
- */
+export interface Decision extends Admission {
+  answer: Answer;
+}
+
+export function arrivalOf({ object, issuer, nameId, transient, objectId, username }: VerifiedSignIn): SignInArrival {
+  return { kind: "sign_in", object, issuer, nameId, transient, objectId, username };
+}
+
+/** Throws the refusal, if there is one. It writes nothing, so a test sign-in runs it too, under settings that are not live. */
 export function decide(
   directory: Directory,
   record: TenantRecord,
   signIn: VerifiedSignIn,
-  identifiers: string[],
-): Admission {
+  hashes: Hashes,
+  isTest = false,
+): Decision {
   requireCurrentTrust(record, signIn);
-  const holder = signIn.username?.handle ? directory.byHandle(signIn.username.handle) : undefined;
-  const { member: found, relinkedBy } = findMember(directory, record, signIn, holder) ?? {};
-  const link = linkSignIn(directory, record, signIn, found);
-  const { member, duplicate, user } = link;
-  const namesakes = directory
-    .byFoldedNameId(signIn.issuer, signIn.nameId)
-    .filter(({ id }) => id !== member?.id && id !== duplicate?.id);
-  // Many IdPs ignore case, so a change of case must not be a way round being shut out.
-  for (const one of [member, duplicate, ...namesakes, ...provisionedAs(directory, record, signIn, link)]) {
-    const refusal = one && shutOut(one);
-    if (refusal) throw refusal;
+  const answer = ask(directory, record, arrivalOf(signIn), hashes);
+  const { resolution, verdict, tombstones } = answer;
+  const { refusal, copies } = verdict;
+  if (refusal?.code === "not_provisioned") {
+    const fix = `Assign them to the app at the IdP, and wait for it to sync. ${howToMatch(directory, record, signIn)}`;
+    throw new Refusal(refusal.code, { ...refusal.diagnosis, fix }, refusal);
   }
-  const tombstones = directory.banned(record, identifiers);
-  requireStanding(record, link, tombstones);
-
-  const revokedAt = [...[member, duplicate].map((one) => one?.revokedAt ?? 0), ...tombstones.map(({ at }) => at)];
+  if (refusal) throw refusal;
+  if (isTest && copies[0]) throw suspension(copies[0]);
+  const revokedAt = [
+    ...resolution.accounts.map(({ member }) => member?.revokedAt ?? 0),
+    ...tombstones.map(({ at }) => at),
+  ];
   if (signIn.arrivedAt < Math.max(record.revokedThrough, ...revokedAt)) throw endedOnTheWay();
 
-  const warnings = [...signIn.warnings, ...namesakes.slice(0, 1).map((other) => caseWarning(signIn, other))];
-  if (relinkedBy && member === found)
-    warnings.push({ code: "relinked", message: `The member ${member?.id} was re-linked by ${relinkedBy}.` });
-  if (!user || !record.settings.scim) {
-    // The edge may have judged the name's length by an earlier shortcode.
-    const asserted = signIn.username && usernameFrom(signIn.username.source, record.settings);
-    return { ...link, profile: signIn.profile, username: nameFor(member, asserted, holder), warnings };
-  }
-  const claim = usernameFrom(user.attributes.userName, record.settings);
-  const owner = directory.memberOf(user);
-  const username = nameFor(
-    owner?.handle ? owner : member,
-    claim,
-    claim?.handle ? directory.byHandle(claim.handle) : undefined,
-  );
-  return { ...link, profile: { ...signIn.profile, ...profileFrom(user.attributes) }, username, warnings };
+  const attributes = record.settings.scim && resolution.user?.attributes;
+  return {
+    answer,
+    member: resolution.member,
+    profile: { ...signIn.profile, ...(attributes && profileFrom(attributes)) },
+    username: usernameFor(directory, record, resolution, attributes?.userName ?? signIn.username?.source),
+    warnings: [...signIn.warnings, ...signInWarnings(directory, record, signIn, resolution, isTest)],
+  };
 }
 
-/**
- * Provisioned members who are this person, although the sign-in may not be linked to them: by their object ID, or by a
- * former IdP's `userName`. A SCIM user who does match overrules their deactivation, but never their suspension.
- */
-function provisionedAs(
-  directory: Directory,
-  record: TenantRecord,
-  { issuer, nameId, objectId }: VerifiedSignIn,
-  link: Link,
-): Member[] {
-  const present = objectId ? directory.byObjectId(objectId) : [];
-  const former = directory.predecessors
-    .under(record)
-    .binding.flatMap((one) => directory.scimUsers.byUserName(one, nameId) ?? [])
-    .flatMap((user) => directory.memberOf(user) ?? []);
-  return [...present.filter((member) => member.provisioning && member.issuer === issuer), ...former].filter(
-    ({ suspended }) => suspended || !link.user,
-  );
-}
-
-/** The reasons that hold for a person whether or not they have a member. */
-function requireStanding({ settings }: TenantRecord, { member, user }: Link, tombstones: Tombstone[]): void {
-  if (user && !user.attributes.active) throw deprovisioned(`The IdP has deactivated the SCIM user ${user.id}.`);
-  const suspended = tombstones.find(({ reason }) => reason === "suspended");
-  if (suspended) throw suspension(suspended.memberId);
-  if (user) return;
-  if (tombstones.some(({ reason }) => reason === "deprovisioned")) {
-    throw deprovisioned(
-      "The IdP has deleted or deactivated this person, and no active SCIM user matches them.",
-      member?.id,
-    );
-  }
-  if (settings.scim?.requireProvisioning) throw notProvisioned(member?.id);
-}
-
-/** Writes an admitted sign-in to the directory. Call it in the transaction that decided. */
-export function enter(directory: Directory, admission: Admission, signIn: VerifiedSignIn, browser: string): Member {
-  const { issuer, arrivedAt } = signIn;
-  const known = admission.member ?? directory.create(issuer, arrivedAt);
-  const member = known.issuer === issuer ? known : directory.moveTo(issuer, known);
-  enterLink(directory, admission, member, issuer);
+/** Writes a sign-in to the directory. The member may turn out to be suspended, and then it does not count as one. */
+export function enter(settling: Settling, decision: Decision, signIn: VerifiedSignIn, browser: string): Member {
+  const { directory } = settling;
+  const { issuer, nameId, object, objectId, arrivedAt } = signIn;
+  const { resolution, verdict, identifiers } = decision.answer;
+  const { handle, handleSource } = decision.username;
+  const member = settle(settling, resolution, verdict, { nameId, object, handle, identifiers });
   // Two sign-ins can finish in either order. The later assertion has the last word.
-  if (arrivedAt >= member.lastSignInAt || member !== known) directory.setProfile(member, admission.profile);
-  directory.setSignIn(member, signIn, arrivedAt);
-  const { handle, handleSource } = admission.username;
+  const isLatest = arrivedAt >= member.lastSignInAt || resolution.member?.issuer !== issuer;
+  if (isLatest) directory.setProfile(member, decision.profile);
+  directory.setSignIn(member, nameId, member.suspended ? 0 : arrivedAt);
   if (handle !== member.handle || handleSource !== member.handleSource)
-    directory.setUsername(member, admission.username);
-  directory.identities.link(member, signIn, signIn.sessionEnd, browser);
+    directory.setUsername(member, decision.username);
+  if (objectId) directory.stableIds.add(member, { issuer, kind: "objectId", value: objectId });
+  if (resolution.user?.deactivatedAs && !member.suspended) directory.scimUsers.forgetDeactivation(resolution.user);
+  const linkedBy = resolution.linkedBy.member ?? resolution.linkedBy.user;
+  directory.identities.link(
+    member,
+    signIn,
+    signIn.sessionEnd,
+    browser,
+    linkedBy ?? (resolution.member ? "name_id" : "first_sign_in"),
+  );
   return directory.byId(member.id) as Member;
-}
-
-function caseWarning({ nameId }: VerifiedSignIn, other: Member): Warning {
-  const message = `The NameID ${quote(nameId)} differs only in case from that of the member ${other.id}, so they are two members. If they are one person, unlink one and set nameId.ignoreCase.`;
-  return { code: "name_id_case", message };
 }
 
 export function endedOnTheWay(): Refusal {
@@ -159,21 +121,30 @@ function requireCurrentTrust({ instance, idp, settings }: TenantRecord, signIn: 
   }
 }
 
-/** A member keeps the first username that they claimed, whatever the IdP asserts later. */
-function nameFor(existing: Member | undefined, claim: UsernameClaim | null, holder: Member | undefined): Username {
-  if (existing?.handle) {
-    return {
-      handle: existing.handle,
-      handleSource: holder?.id === existing.id && claim ? claim.source : existing.handleSource,
-    };
+/** A member keeps the first username that they claimed, whatever the IdP asserts later, unless SCIM gave them one. */
+function usernameFor(
+  directory: Directory,
+  { settings }: TenantRecord,
+  { accounts, displaced, member, user }: Resolution,
+  source: string | undefined,
+): Username {
+  // The edge may have judged the name's length by an earlier shortcode.
+  const claim = source === undefined ? null : usernameFrom(source, settings);
+  const holder = claim?.handle ? directory.byHandle(claim.handle) : undefined;
+  const provisioned = settings.scim && accounts.find((one) => user && one.user === user)?.member;
+  const named = [provisioned, member, ...accounts.map((one) => one.member)].find((one) => one?.handle);
+  if (named) {
+    return { handle: named.handle, handleSource: claim && holder?.id === named.id ? claim.source : named.handleSource };
   }
   if (!claim) return { handle: null, handleSource: null };
   if (claim.handle === null) throw new Refusal("username_invalid", claim.invalid);
-  if (!holder) return { handle: claim.handle, handleSource: claim.source };
+  if (!holder || displaced.some((one) => one.member?.id === holder.id)) {
+    return { handle: claim.handle, handleSource: claim.source };
+  }
   throw new Refusal("username_taken", {
     problem: `The name ${quote(claim.handle)} belongs to the member ${holder.id}.`,
     expected: `the NameID ${quote(holder.nameId)} from ${quote(holder.issuer)}`,
     received: `another, with the name made from ${quote(claim.source)}`,
-    fix: "Have the IdP send a different username. If this is the same person, unlink the member, or after a change of IdP set inheritAccountsFrom.",
+    fix: `Have the IdP send a different username, or unlink that member. After a change of IdP, set inheritAccountsFrom. ${howToMerge(member?.id, holder.id)}`,
   });
 }

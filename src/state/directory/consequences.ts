@@ -26,7 +26,7 @@ export function requireFit(directory: Directory, before: Setup, after: Setup): v
   const collision =
     issuer === undefined || issuer === ignoredFor(before) ? [] : directory.identities.caseCollision(issuer);
   if (collision.length === 0) return;
-  const message = `Two members have NameIDs that differ only in case: ${quoteAll(collision)}. Unlink one of them first.`;
+  const message = `Two members have NameIDs that differ only in case: ${quoteAll(collision)}. Merge them, or unlink one, first.`;
   throw refuseField("conflict", "nameId.ignoreCase", message);
 }
 

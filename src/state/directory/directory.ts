@@ -3,10 +3,11 @@
 import { randomHex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/case.ts";
 import type { Tables } from "../../platform/storage.ts";
-import type { Settings, Setup } from "../tenants/record.ts";
+import type { UserAttributes } from "../../protocol/scim/resources.ts";
+import type { Settings } from "../tenants/record.ts";
 import { AssertedGroups } from "./asserted-groups.ts";
 import { EmailIndex } from "./emails.ts";
-import { Identities, type Identity } from "./identities.ts";
+import { Identities } from "./identities.ts";
 import type { Member, MemberState, Profile, Username } from "./member.ts";
 import { Predecessors } from "./predecessors.ts";
 import { groupKeyOf } from "./provisioned/access.ts";
@@ -14,7 +15,8 @@ import { ScimGroups } from "./provisioned/groups.ts";
 import { SCIM_TABLES } from "./provisioned/schema.ts";
 import { SyncLog } from "./provisioned/sync-log.ts";
 import { type ScimUser, ScimUsers } from "./provisioned/users.ts";
-import { type Tombstone, Tombstones } from "./tombstones.ts";
+import { StableIds, SUSPENDED_DUPLICATE } from "./stable-ids.ts";
+import { identifiers, identifiersOfUser, type Tombstone, Tombstones } from "./tombstones.ts";
 
 export interface MemberQuery {
   email?: string;
@@ -30,8 +32,12 @@ type MemberRow = Omit<Member, "emails" | "suspended"> & { emails: string; suspen
 const MEMBERS = `
   SELECT id, number, issuer, name_id AS nameId, handle, handle_source AS handleSource, suspended,
     revoked_at AS revokedAt, created_at AS createdAt, last_sign_in_at AS lastSignInAt,
-    profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails, object_id AS objectId,
-    (SELECT iif(active, 'active', 'deactivated') FROM scim_users WHERE member = members.number) AS provisioning
+    profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails,
+    iif(suspended, id, (${SUSPENDED_DUPLICATE})) AS suspendedAs,
+    coalesce(
+      (SELECT iif(active, 'active', 'deactivated') FROM scim_users WHERE member = members.number),
+      iif(deactivated, 'deactivated', NULL)
+    ) AS provisioning
   FROM members`;
 
 const TABLES = ["identities", "emails", "asserted_groups", "groups_to_move", "predecessors", "tombstones", "members"];
@@ -40,6 +46,7 @@ const EMPTY_PROFILE = { fullName: null, emails: [], groupsUnknown: false, public
 
 export class Directory {
   readonly identities: Identities;
+  readonly stableIds: StableIds;
   readonly emails: EmailIndex;
   readonly assertedGroups: AssertedGroups;
   readonly predecessors: Predecessors;
@@ -49,11 +56,18 @@ export class Directory {
   readonly scimLog: SyncLog;
   readonly #tables: Tables;
   readonly #settings: () => Settings | undefined;
+  readonly #nextSerial: () => number;
   readonly #beforeRemoval: (memberId: string) => void;
 
   /** `settings` gives the live ones. */
-  constructor(tables: Tables, settings: () => Settings | undefined, beforeRemoval: (memberId: string) => void) {
+  constructor(
+    tables: Tables,
+    settings: () => Settings | undefined,
+    beforeRemoval: (memberId: string) => void,
+    nextSerial: () => number,
+  ) {
     this.identities = new Identities(tables);
+    this.stableIds = new StableIds(tables);
     this.emails = new EmailIndex(tables);
     this.assertedGroups = new AssertedGroups(tables);
     this.predecessors = new Predecessors(tables);
@@ -64,6 +78,7 @@ export class Directory {
     this.#tables = tables;
     this.#settings = settings;
     this.#beforeRemoval = beforeRemoval;
+    this.#nextSerial = nextSerial;
   }
 
   byId(id: string): Member | undefined {
@@ -84,25 +99,55 @@ export class Directory {
     return this.#members("WHERE name_id = ? AND issuer = ?", nameId, issuer)[0];
   }
 
-  /** All who have this NameID in any case, oldest first. */
-  byFoldedNameId(issuer: string, nameId: string): Member[] {
-    const numbers = "SELECT member FROM identities WHERE folded_name_id = ? AND issuer = ?";
-    return this.#members(`WHERE number IN (${numbers}) ORDER BY number`, foldCase(nameId), issuer);
+  /** All who have this NameID in any case, or with `exactly` in this one, oldest first. */
+  byFoldedNameId(issuer: string, nameId: string, exactly = false): Member[] {
+    const numbers =
+      "SELECT member FROM identities WHERE folded_name_id = ? AND issuer = ? AND name_id = coalesce(?, name_id)";
+    return this.#members(
+      `WHERE number IN (${numbers}) ORDER BY number`,
+      foldCase(nameId),
+      issuer,
+      exactly ? nameId : null,
+    );
   }
 
-  /** The latest to have signed in comes first. */
-  byObjectId(objectId: string): Member[] {
-    return this.#members("WHERE object_id = ? ORDER BY last_sign_in_at DESC", objectId);
+  /** Of any kind and issuer. The latest to have signed in comes first. */
+  byStableId(value: string): Member[] {
+    const numbers = "SELECT member FROM stable_ids WHERE value = ?";
+    return this.#members(`WHERE number IN (${numbers}) ORDER BY last_sign_in_at DESC`, value);
+  }
+
+  suspendedAt(issuer: string): Member[] {
+    return this.#members("WHERE suspended AND issuer = ?", issuer);
   }
 
   memberOf({ member }: ScimUser): Member | undefined {
     return member === null ? undefined : this.#members("WHERE number = ?", member)[0];
   }
 
-  /** The tombstones with these hashes that hold under this set-up's IdP. */
-  banned(setup: Setup, identifiers: readonly string[]): Tombstone[] {
-    const issuers = [setup.idp?.entityId, ...this.predecessors.under(setup).binding];
-    return this.tombstones.matching(identifiers).filter(({ issuer }) => issuers.includes(issuer));
+  /** All that a person could come back under. Their username is left out, because it is freed for someone else. */
+  identifiersOf(member: Member | undefined, user: Partial<UserAttributes> = {}): string[] {
+    if (!member) return identifiersOfUser(user);
+    // A member whose NameIDs are all transient is known by what their username was made from.
+    const source = this.identities.hasPersistent(member) ? null : member.handleSource;
+    const ids = this.stableIds.of(member).filter(({ kind, issuer }) => kind === "objectId" || issuer === member.issuer);
+    return [
+      ...identifiersOfUser(user),
+      ...identifiers("NameID", source, ...this.identities.nameIdsOf(member)),
+      ...identifiers("object", ...ids.map(({ value }) => value)),
+    ];
+  }
+
+  /** Leaves a tombstone for the person who is, or was, this member. */
+  ban(hashes: string[], reason: Tombstone["reason"], issuer: string, member: Member | undefined): void {
+    const identified = member && this.stableIds.of(member).some((id) => id.kind === "objectId" && id.issuer === issuer);
+    const memberId = (reason === "suspended" && member?.id) || "";
+    this.tombstones.add(hashes, { issuer, reason, at: this.#nextSerial(), memberId, identified: Boolean(identified) });
+  }
+
+  /** For a member who is losing this user. */
+  keepExternalId(member: Member, { issuer, attributes: { externalId } }: ScimUser): void {
+    if (externalId) this.stableIds.add(member, { issuer, kind: "externalId", value: externalId });
   }
 
   list({ email, handle, nameId, provisioned, after = 0, limit }: MemberQuery): Member[] {
@@ -117,10 +162,10 @@ export class Directory {
     return this.#members(`WHERE ${where} ORDER BY number LIMIT ?`, ...filters.map(([, value]) => value ?? null), limit);
   }
 
-  profileOf(member: Member): Profile {
+  /** With no `key`, its groups are the asserted ones. */
+  profileOf(member: Member, key = groupKeyOf(this.#settings())): Profile {
     const [row] = this.#tables.read<{ profile: string }>("SELECT profile FROM members WHERE number = ?", member.number);
     const stored: Omit<Profile, "groups"> & Partial<Profile> = JSON.parse(row?.profile as string);
-    const key = groupKeyOf(this.#settings());
     if (key) return { ...stored, groups: this.scimGroups.keysOf(member, key), groupsUnknown: false };
     return { ...stored, groups: stored.groups ?? this.assertedGroups.of(member) };
   }
@@ -143,26 +188,16 @@ export class Directory {
   }
 
   /** A member belongs to one issuer at a time, so nothing that the former one asserted comes along. */
-  moveTo(issuer: string, member: Member): Member {
+  moveTo(issuer: string, member: Member): void {
     this.identities.unlinkAll(member);
     this.setProfile(member, { ...EMPTY_PROFILE, groups: [] });
-    this.#tables.write(
-      "UPDATE members SET (issuer, name_id, object_id) = (?, '', NULL) WHERE number = ?",
-      issuer,
-      member.number,
-    );
-    return this.byId(member.id) as Member;
+    const query = "UPDATE members SET (issuer, name_id, deactivated) = (?, '', 0) WHERE number = ?";
+    this.#tables.write(query, issuer, member.number);
   }
 
-  setSignIn({ number }: Member, { nameId, objectId }: Identity, at: number): void {
-    this.#tables.write(
-      `UPDATE members SET (name_id, object_id, last_sign_in_at) = (?, coalesce(?, object_id), max(last_sign_in_at, ?))
-       WHERE number = ?`,
-      nameId,
-      objectId ?? null,
-      at,
-      number,
-    );
+  setSignIn({ number }: Member, nameId: string, at: number): void {
+    const query = "UPDATE members SET (name_id, last_sign_in_at) = (?, max(last_sign_in_at, ?)) WHERE number = ?";
+    this.#tables.write(query, nameId, at, number);
   }
 
   setUsername({ number }: Member, { handle, handleSource }: Username): void {
@@ -174,12 +209,16 @@ export class Directory {
     );
   }
 
-  /** For two members who are one person. The one who stays gets the other's identities, and any suspension. */
-  merge(duplicate: Member, into: Member): void {
+  /** The one who stays gets the other's identities, stable IDs and suspension, and their profile if it `isNewer`. */
+  merge(duplicate: Member, into: Member, isNewer: boolean): void {
     if (duplicate.issuer === into.issuer) this.identities.move(duplicate, into);
     if (duplicate.suspended) this.setSuspended(into, true);
-    this.tombstones.passOn(duplicate.id, into.id);
+    if (isNewer) this.setProfile(into, this.profileOf(duplicate, null));
+    if (isNewer && duplicate.nameId) this.setSignIn(into, duplicate.nameId, duplicate.lastSignInAt);
+    this.stableIds.move(duplicate, into);
+    this.tombstones.passOn(duplicate, into);
     this.remove(duplicate);
+    if (!into.handle && duplicate.handle) this.setUsername(into, duplicate);
   }
 
   setProfile(member: Member, { groups, ...others }: Profile): void {
@@ -201,6 +240,12 @@ export class Directory {
 
   setSuspended({ number }: Member, suspended: boolean): void {
     this.#tables.write("UPDATE members SET suspended = ? WHERE number = ?", Number(suspended), number);
+  }
+
+  /** For a member who has no SCIM user to say so. */
+  setDeactivated({ number }: Member, deactivated: boolean): void {
+    const query = "UPDATE members SET deactivated = ?1 WHERE number = ?2 AND deactivated != ?1";
+    this.#tables.write(query, Number(deactivated), number);
   }
 
   setRevoked({ number }: Member, at: number): void {

@@ -1,7 +1,7 @@
 /** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
 import { foldCase } from "../../base/case.ts";
 import type { Tables } from "../../platform/storage.ts";
-import type { Member } from "./member.ts";
+import type { LinkedBy, Member } from "./member.ts";
 
 export interface Identity {
   /** The name of its Member object: a hash of the tenant, the issuer and the NameID. */
@@ -13,6 +13,12 @@ export interface Identity {
   objectId?: string;
 }
 
+export interface LinkedIdentity extends Pick<Identity, "issuer" | "transient"> {
+  /** These two are null where an earlier release did not keep them. */
+  nameId: string | null;
+  linkedBy: LinkedBy | null;
+}
+
 export class Identities {
   readonly #tables: Tables;
 
@@ -21,10 +27,16 @@ export class Identities {
   }
 
   /** `sessionEnd` and `browser` are those of the session that is about to begin. */
-  link({ number }: Member, { object, issuer, nameId, transient }: Identity, sessionEnd: number, browser: string): void {
+  link(
+    { number }: Member,
+    { object, issuer, nameId, transient }: Identity,
+    sessionEnd: number,
+    browser: string,
+    linkedBy: LinkedBy,
+  ): void {
     this.#tables.write(
-      `INSERT INTO identities (object, member, sessions_until, transient_in, issuer, name_id, folded_name_id)
-       VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)
+      `INSERT INTO identities (object, member, sessions_until, transient_in, issuer, name_id, folded_name_id, linked_by)
+       VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)
        ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, ?3), transient_in = ?4`,
       object,
       number,
@@ -33,6 +45,7 @@ export class Identities {
       issuer,
       nameId,
       foldCase(nameId),
+      linkedBy,
     );
     this.#tables.write(
       "UPDATE identities SET (issuer, name_id, folded_name_id) = (?, ?, ?) WHERE object = ? AND name_id IS NULL",
@@ -47,17 +60,35 @@ export class Identities {
     this.#tables.write("DELETE FROM identities WHERE member = ?", number);
   }
 
-  /** Drops the member's identities under this NameID in any case, and returns their objects. */
-  unlinkNamed({ number, nameId }: Member, dropped: string): string[] {
-    const query = "DELETE FROM identities WHERE member = ? AND folded_name_id = ? RETURNING object";
-    const rows = this.#tables.write<{ object: string }>(query, number, foldCase(dropped));
+  /** Drops the member's identities under this NameID in any case, or in this object, and returns their objects. */
+  unlinkNamed({ number, nameId }: Member, dropped = "", object = ""): string[] {
+    const query = "DELETE FROM identities WHERE member = ? AND (folded_name_id = ? OR object = ?) RETURNING object";
+    const rows = this.#tables.write<{ object: string }>(query, number, foldCase(dropped), object);
     if (foldCase(nameId) === foldCase(dropped)) this.#showAnother(number);
-    return rows.map(({ object }) => object);
+    return rows.map((row) => row.object);
   }
 
   move(from: Member, to: Member): void {
-    this.#tables.write("UPDATE identities SET member = ? WHERE member = ?", to.number, from.number);
+    this.#tables.write(
+      "UPDATE identities SET (member, linked_by) = (?, 'merge') WHERE member = ?",
+      to.number,
+      from.number,
+    );
     if (!to.nameId) this.#showAnother(to.number);
+  }
+
+  /** The most recently used first. */
+  of({ number, issuer }: Member): LinkedIdentity[] {
+    const query = `SELECT name_id AS nameId, transient_in IS NOT NULL AS transient, linked_by AS linkedBy
+      FROM identities WHERE member = ? ORDER BY sessions_until DESC`;
+    const rows = this.#tables.read<Omit<LinkedIdentity, "issuer">>(query, number);
+    return rows.map((row) => ({ issuer, ...row, transient: Boolean(row.transient) }));
+  }
+
+  /** Those that are not transient. One that the first format did not keep is empty. */
+  lastingNameIdsOf({ number }: Member): string[] {
+    const query = "SELECT coalesce(name_id, '') AS nameId FROM identities WHERE member = ? AND transient_in IS NULL";
+    return this.#tables.read<{ nameId: string }>(query, number).map(({ nameId }) => nameId);
   }
 
   hasPersistent({ number }: Member): boolean {
@@ -95,12 +126,15 @@ export class Identities {
     return this.#objects("transient_in = ?", browser);
   }
 
-  /** A transient NameID never comes back. Once its sessions are over it goes, and so does a member with no username or SCIM user. */
+  /** A transient NameID never comes back. Once its sessions are over it goes, and so does a member whom nothing else can find. */
   dropExpired(now: number): void {
-    const lasting = "handle IS NOT NULL OR EXISTS (SELECT 1 FROM scim_users WHERE scim_users.member = members.number)";
+    const lasting = `handle IS NOT NULL OR EXISTS (SELECT 1 FROM scim_users WHERE scim_users.member = members.number)
+      OR EXISTS (SELECT 1 FROM stable_ids WHERE stable_ids.member = members.number)`;
     const expired = "FROM identities WHERE transient_in IS NOT NULL AND sessions_until <= ?";
     this.#tables.write(
-      `DELETE FROM members WHERE NOT (${lasting}) AND NOT suspended AND number IN (SELECT member ${expired})`,
+      `DELETE FROM members WHERE NOT (${lasting}) AND NOT suspended AND number IN (SELECT member ${expired})
+         AND NOT EXISTS (SELECT 1 FROM identities WHERE member = number AND (transient_in IS NULL OR sessions_until > ?))`,
+      now,
       now,
     );
     this.#tables.write(`DELETE ${expired} AND (SELECT ${lasting} FROM members WHERE number = identities.member)`, now);

@@ -28,16 +28,30 @@ export interface Member {
   fullName: string | null;
   emails: string[];
   suspended: boolean;
-  /** The state of their SCIM user, or null if none matches them. */
+  /** The ID of the member whose suspension binds them: their own, or that of a duplicate with their object ID. */
+  suspendedAs: string | null;
+  /** The state of their SCIM user, or null if none matches them. They stay deactivated when it goes to someone else. */
   provisioning: "active" | "deactivated" | null;
-  /** Entra ID's, from the last sign-in that had one. */
-  objectId: string | null;
   /** When their sessions were last revoked. An assertion that arrived before then no longer signs them in. */
   revokedAt: number;
   createdAt: number;
   /** Zero until a provisioned member first signs in. */
   lastSignInAt: number;
 }
+
+/** What tied a NameID or a SCIM user to a member. */
+export const LINKED_BY = [
+  "first_sign_in",
+  "provisioning",
+  "object_id",
+  "external_id",
+  "user_name",
+  "name_id",
+  "username",
+  "inheritance",
+  "merge",
+] as const;
+export type LinkedBy = (typeof LINKED_BY)[number];
 
 export type Username = Pick<Member, "handle" | "handleSource">;
 
@@ -49,31 +63,36 @@ export interface MemberState {
   serial: number;
 }
 
-/** Why this member may not come in, or null if they may. Neither the operator nor the IdP can lift the other's reason. */
-export function shutOut({ id, suspended, provisioning }: Member): Refusal | null {
-  if (suspended) return suspension(id);
-  return provisioning === "deactivated" ? deprovisioned(`The IdP has deactivated the member ${id}.`, id) : null;
+/** All that decides whether someone is shut out. A person who has no member yet has no `id`. */
+export type Standing = Pick<Member, "suspendedAs" | "provisioning"> & { id?: string };
+
+/**
+ * Why this member may not come in, by sign-in, token or published key, or null if they may. Neither the operator nor the
+ * IdP can lift the other's reason.
+ */
+export function shutOutUnder({ scim }: Settings, { id, suspendedAs, provisioning }: Standing): Refusal | null {
+  if (suspendedAs) return suspension(suspendedAs);
+  if (provisioning === "deactivated") {
+    const diagnosis = {
+      problem: `The IdP has deactivated or deleted ${id ? `the member ${id}` : "this person"}, and no active SCIM user matches them.`,
+      fix: "Only the IdP can let them in again, by reactivating or provisioning them while scim is set. If it has provisioned them as another member, merge the two.",
+    };
+    return new Refusal("deprovisioned", diagnosis, { memberId: id });
+  }
+  if (provisioning || !scim?.requireProvisioning) return null;
+  const diagnosis = {
+    problem: "No SCIM user matches this person, and scim.requireProvisioning is set.",
+    fix: "Assign them to the app at the IdP, and wait for it to sync.",
+  };
+  return new Refusal("not_provisioned", diagnosis, { memberId: id });
 }
 
-export function suspension(memberId: string | undefined): Refusal {
+export function suspension(memberId: string): Refusal {
   const diagnosis = { problem: `The member ${memberId} is suspended.`, fix: "Restore them to let them in." };
   return new Refusal("suspended", diagnosis, { memberId });
 }
 
-/** The same, for what a member has without signing in again: their tokens and their published keys. */
-export function shutOutUnder({ scim }: Settings, member: Member): Refusal | null {
-  return shutOut(member) ?? (scim?.requireProvisioning && !member.provisioning ? notProvisioned(member.id) : null);
-}
-
-export function notProvisioned(memberId: string | undefined): Refusal {
-  const diagnosis = {
-    problem: "No SCIM user matches this person, and scim.requireProvisioning is set.",
-    fix: "Assign them to the app at the IdP, and wait for it to sync. Their userName must be their NameID, or with Entra ID their externalId must be their object ID.",
-  };
-  return new Refusal("not_provisioned", diagnosis, { memberId });
-}
-
-export function deprovisioned(problem: string, memberId?: string): Refusal {
-  const fix = "Only the IdP can let them in again, by reactivating or provisioning them while scim is set.";
-  return new Refusal("deprovisioned", { problem, fix }, { memberId });
+/** The way out of every refusal over who someone is. */
+export function howToMerge(from = "MEMBER_ID", into = "MEMBER_ID"): string {
+  return `If two members are one person, the operator can merge them: samlgate members TENANT ${from} --merge-into ${into}`;
 }

@@ -59,3 +59,41 @@ export function addIdentities({ sql, kv }: DurableObjectStorage): void {
     sql.exec("UPDATE identities SET folded_name_id = ? WHERE object = ?", foldCase(name_id), object);
   }
 }
+
+/**
+ * Gives members any number of stable IDs, and lets several members' suspensions lie on one name.
+ *
+ * `shared` marks an object ID that several members had. `deactivated_as` is a user's `externalId` from their deactivation
+ * until their next sign-in. `unconfirmed` marks a user that may have been moved here from a former IdP.
+ */
+export const STABLE_IDS_SCHEMA = `
+  CREATE TABLE stable_ids (
+    member INTEGER NOT NULL REFERENCES members ON DELETE CASCADE, issuer TEXT NOT NULL, kind TEXT NOT NULL,
+    value TEXT NOT NULL, shared INTEGER NOT NULL, PRIMARY KEY (member, issuer, kind, value)
+  ) WITHOUT ROWID;
+  INSERT INTO stable_ids SELECT number, issuer, 'objectId', object_id, count(*) OVER (PARTITION BY object_id, issuer) > 1
+    FROM members WHERE object_id IS NOT NULL;
+  CREATE INDEX stable_ids_by_value ON stable_ids (value);
+  CREATE INDEX shared_stable_ids ON stable_ids (issuer, value) WHERE shared;
+  DROP INDEX members_by_object_id;
+  ALTER TABLE members DROP COLUMN object_id;
+  ALTER TABLE members ADD COLUMN deactivated INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE identities ADD COLUMN linked_by TEXT;
+  ALTER TABLE scim_users ADD COLUMN linked_by TEXT;
+  ALTER TABLE scim_users ADD COLUMN deactivated_as TEXT;
+  ALTER TABLE scim_users ADD COLUMN detached INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE scim_users ADD COLUMN unconfirmed INTEGER NOT NULL DEFAULT 0;
+  UPDATE scim_users SET deactivated_as = external_id WHERE NOT active;
+  UPDATE scim_users SET unconfirmed = 1 WHERE issuer IN (SELECT issuer FROM predecessors);
+  ALTER TABLE tombstones RENAME TO former_tombstones;
+  CREATE TABLE tombstones (
+    hash TEXT NOT NULL, issuer TEXT NOT NULL, reason TEXT NOT NULL, member_id TEXT NOT NULL, at INTEGER NOT NULL,
+    identified INTEGER NOT NULL, PRIMARY KEY (hash, issuer, reason, member_id)
+  ) WITHOUT ROWID;
+  INSERT INTO tombstones SELECT hash, issuer, reason, coalesce(member_id, ''), at, 0 FROM former_tombstones;
+  DROP TABLE former_tombstones;
+  CREATE INDEX tombstones_by_member ON tombstones (member_id) WHERE member_id != '';
+  CREATE TABLE ban_exemptions (
+    member INTEGER NOT NULL REFERENCES members ON DELETE CASCADE, from_id TEXT NOT NULL, PRIMARY KEY (member, from_id)
+  ) WITHOUT ROWID;
+  CREATE INDEX ban_exemptions_by_source ON ban_exemptions (from_id);`;

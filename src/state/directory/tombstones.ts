@@ -1,43 +1,70 @@
-/** What is remembered of a member who has been erased: salted hashes of the names that they would come back under. */
+/** What is remembered of a ban once no member has the names that it was under: salted hashes of those names. */
 import { sha256Hex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/case.ts";
 import { MINUTE } from "../../base/time.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
+import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-
-/**
- * "unlinked" stops only the sign-ins that were under way at the time. "deprovisioned" holds for whoever matches no active
- * SCIM user, and "suspended" until an operator restores the member that it names.
- */
-type Reason = "unlinked" | "deprovisioned" | "suspended";
+import type { Member } from "./member.ts";
 
 export interface Tombstone {
   issuer: string;
-  reason: Reason;
+  /**
+   * "unlinked" stops only the sign-ins that were under way at the time. "deprovisioned" holds for whoever matches no
+   * active SCIM user, and "suspended" until an operator restores the member that it names.
+   */
+  reason: "unlinked" | "deprovisioned" | "suspended";
   at: number;
-  memberId?: string;
+  /** Empty unless it is a suspension. */
+  memberId: string;
+  /** Whether the person had an object ID, so that someone with another one is not them. */
+  identified: boolean;
 }
 
-export interface Identifiers {
-  nameIds: string[];
-  objectIds?: string[];
-  handle: string | null;
+export interface MatchedTombstone extends Tombstone {
+  /** "externalId" is an object ID that was a SCIM user's `externalId`. */
+  by: "name" | "objectId" | "externalId";
 }
 
 /** Far longer than a sign-in can wait between its assertion and its last step. */
 const UNLINKED_MEMORY = 15 * MINUTE;
+const AMONG = "IN (SELECT value FROM json_each(?))";
 
-/** Hashing cannot happen inside a transaction, so these are made before one. */
-export function hashIdentifiers(
-  { instance }: TenantRecord,
-  { nameIds, objectIds = [], handle }: Identifiers,
-): Promise<string[]> {
-  const identifiers = [
-    ...nameIds.map((nameId) => `NameID ${nameId}`),
-    ...objectIds.map((objectId) => `object ${objectId}`),
-    ...(handle ? [`username ${handle}`] : []),
+/** The text that is hashed, which is part of the stored format. "object" stands for any `externalId` too. */
+export function identifiers(
+  kind: "NameID" | "object" | "externalId" | "username",
+  ...values: (string | null | undefined)[]
+): string[] {
+  return values.flatMap((value) => (value ? foldCase(`${kind} ${value}`) : []));
+}
+
+export function identifiersOfUser({ userName, externalId }: Partial<UserAttributes>): string[] {
+  return [
+    ...identifiers("NameID", userName),
+    ...identifiers("object", externalId),
+    ...identifiers("externalId", externalId),
   ];
-  return Promise.all(identifiers.map((identifier) => sha256Hex(`${instance} ${foldCase(identifier)}`)));
+}
+
+/** Hashing cannot happen inside a transaction, so all that one may need is hashed before it. */
+export class Hashes {
+  readonly #known: Map<string, string>;
+
+  static async make({ instance }: TenantRecord, all: string[]): Promise<Hashes> {
+    const hash = async (one: string): Promise<[string, string]> => [one, await sha256Hex(`${instance} ${one}`)];
+    return new Hashes(new Map(await Promise.all([...new Set(all)].map(hash))));
+  }
+
+  constructor(known: Map<string, string>) {
+    this.#known = known;
+  }
+
+  of(wanted: string[]): string[] {
+    const hashes = wanted.flatMap((one) => this.#known.get(one) ?? []);
+    if (hashes.length === wanted.length) return hashes;
+    throw new Refusal("unavailable", { problem: "The member changed during the request.", fix: "Try again." });
+  }
 }
 
 export class Tombstones {
@@ -47,25 +74,49 @@ export class Tombstones {
     this.#tables = tables;
   }
 
-  add(hashes: readonly string[], { issuer, reason, at, memberId }: Tombstone): void {
-    const query = "INSERT OR REPLACE INTO tombstones SELECT value, ?, ?, ?, ? FROM json_each(?)";
-    this.#tables.write(query, issuer, reason, at, memberId ?? null, JSON.stringify(hashes));
+  add(hashes: readonly string[], { issuer, reason, at, memberId, identified }: Tombstone): void {
+    const query = `INSERT INTO tombstones SELECT value, ?, ?, ?, ?, ? FROM json_each(?) WHERE TRUE
+      ON CONFLICT DO UPDATE SET at = excluded.at, identified = min(identified, excluded.identified)`;
+    this.#tables.write(query, issuer, reason, memberId, at, Number(identified), JSON.stringify(hashes));
   }
 
-  matching(hashes: readonly string[]): Tombstone[] {
-    const query =
-      "SELECT issuer, reason, at, member_id AS memberId FROM tombstones WHERE hash IN (SELECT value FROM json_each(?))";
-    return this.#tables.read(query, JSON.stringify(hashes));
-  }
-
-  /** Makes a suspension another member's, so that restoring that one lifts it. */
-  passOn(from: string, to: string): void {
-    this.#tables.write("UPDATE tombstones SET member_id = ? WHERE member_id = ?", to, from);
+  matching(hashes: readonly string[], by: MatchedTombstone["by"]): MatchedTombstone[] {
+    const query = "SELECT issuer, reason, at, member_id AS memberId, identified FROM tombstones WHERE hash = ?";
+    const rows = hashes.flatMap((hash) => this.#tables.read<Tombstone>(query, hash));
+    return rows.map((row) => ({ ...row, identified: Boolean(row.identified), by }));
   }
 
   /** Says whether there was one. */
   liftSuspension(memberId: string): boolean {
-    return this.#tables.write("DELETE FROM tombstones WHERE member_id = ? RETURNING 1", memberId).length > 0;
+    const query = "DELETE FROM tombstones WHERE member_id = ? AND member_id != '' RETURNING 1";
+    return this.#tables.write(query, memberId).length > 0;
+  }
+
+  /** Lifts what every IdP but this one said. */
+  liftRemovals(hashes: readonly string[], issuer: string): void {
+    const query = `DELETE FROM tombstones WHERE hash ${AMONG} AND reason = 'deprovisioned' AND issuer != ?`;
+    this.#tables.write(query, JSON.stringify(hashes), issuer);
+  }
+
+  /** The members whose bans do not bind this one, who has had a copy of their own or is known to be someone else. */
+  exemptionsOf({ number }: Member): string[] {
+    const query = "SELECT from_id AS id FROM ban_exemptions WHERE member = ?";
+    return this.#tables.read<{ id: string }>(query, number).map(({ id }) => id);
+  }
+
+  exempt({ number }: Member, memberIds: string[]): void {
+    for (const id of memberIds) this.#tables.write("INSERT OR IGNORE INTO ban_exemptions VALUES (?, ?)", number, id);
+  }
+
+  /** For a merge, so that restoring the member who stays lifts the suspensions of both. */
+  passOn(from: Member, to: Member): void {
+    this.#tables.write(
+      "UPDATE OR REPLACE tombstones SET member_id = ? WHERE member_id = ? AND member_id != ''",
+      to.id,
+      from.id,
+    );
+    this.#tables.write("UPDATE OR IGNORE ban_exemptions SET from_id = ? WHERE from_id = ?", to.id, from.id);
+    this.exempt(to, this.exemptionsOf(from));
   }
 
   dropExpired(now: number): void {

@@ -4,12 +4,19 @@ import { quote } from "../../base/diagnosis.ts";
 import { readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { type Actor, memberActor, type NewEvent } from "../audit/event.ts";
-import { type Admission, decide, enter } from "../directory/admission.ts";
-import type { Member, Profile } from "../directory/member.ts";
-import { identifiersOf, mergeEvent } from "../directory/provisioned/link-user.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/event.ts";
+import { type Admission, arrivalOf, decide, enter } from "../directory/admission.ts";
+import { prepare } from "../directory/ask.ts";
+import type { LinkedIdentity } from "../directory/identities.ts";
+import { type LinkedBy, type Member, type Profile, suspension } from "../directory/member.ts";
+import { mergeMembers } from "../directory/merge.ts";
+import { extendSuspension } from "../directory/reach.ts";
+import type { Settling } from "../directory/settle.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
-import { hashIdentifiers } from "../directory/tombstones.ts";
+import type { StableId } from "../directory/stable-ids.ts";
+import { Hashes, identifiers } from "../directory/tombstones.ts";
+import { directoryWarnings } from "../directory/warnings.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
@@ -24,6 +31,8 @@ export interface Admitted {
   updated?: string[];
   /** The master copy's, which the edge may not have yet. */
   revokedThrough?: number;
+  /** Set when the NameID has just come from another member. Ending their sessions must not stop this one. */
+  takenOverAt?: number;
 }
 
 /** The reply of `Tenant.member`. `account` keeps the name that it was released with. */
@@ -32,7 +41,10 @@ export interface MemberDetails {
   profile: Profile;
   /** The names of its Member objects. */
   objects: string[];
-  scimUser?: { id: string; userName: string; externalId: string | null };
+  scimUser?: { id: string; userName: string; externalId: string | null; linkedBy?: LinkedBy | null };
+  /** An object that still runs an earlier release gives neither. */
+  identities?: LinkedIdentity[];
+  stableIds?: StableId[];
 }
 
 export type MemberAction = "revoke" | "suspend" | "restore" | "unlink";
@@ -43,6 +55,9 @@ const MEMBER_EVENTS: Record<MemberAction, Omit<NewEvent, "actor">> = {
   restore: { type: "member", code: "restored", message: "The member was restored." },
   unlink: { type: "revocation", code: "unlinked", message: "The member was unlinked, and their profile erased." },
 };
+
+/** How many of the latest sign-ins are looked at for people whom no SCIM user matches. */
+const RECENT_SIGN_INS = 20;
 
 export class TenantMembers {
   readonly #storage: TenantStorage;
@@ -56,42 +71,65 @@ export class TenantMembers {
   /** Gives a verified sign-in its member and its serial number. */
   async admit(signIn: VerifiedSignIn, browser: string, address: string | undefined): Promise<Admitted> {
     const { store, master, directory, deliveries } = this.#storage;
-    const identifiers = await identifiersIn(master.record, signIn);
-    const { behind, ...admitted } = store.transaction(() => {
-      const admission = decide(directory, master.record, signIn, identifiers);
-      const serial = master.nextSerial();
-      const { duplicate } = admission;
-      const live = [admission.member, duplicate].flatMap((one) => (one ? directory.identities.liveObjectsOf(one) : []));
-      const before = admission.member && live.length > 0 && directory.stateOf(admission.member, serial);
-      const member = enter(directory, admission, signIn, browser);
-      const after = directory.stateOf(member, serial);
-      const behind = duplicate || (before && JSON.stringify(before) !== JSON.stringify(after)) ? live : [];
-      if (behind.length > 0) deliveries.add(behind, { serial, endsSessions: false });
+    const hashes = await prepare(directory, master.record, arrivalOf(signIn));
+    const admitted = store.transaction(() => this.#enter(signIn, hashes, browser, address));
+    const { account: member, updated = [] } = admitted;
+    // The NameID's last holder must be out of its object before this member is in it.
+    const isEnding = deliveries.isEnding(signIn.object, admitted.revokedThrough ?? 0);
+    if (isEnding || updated.length > 0) await store.retrySoon();
+    // The new session brings any other change to its own object. The alarm sees to it if that session never opens.
+    const others = updated.filter((object) => object !== signIn.object);
+    if (others.length > 0) await deliveries.deliver(this.#env(), others).catch(logRetry);
+    if (isEnding) await deliveries.deliver(this.#env(), [signIn.object]);
+    if (member.suspended) throw suspension(member.id);
+    return { ...admitted, updated: others };
+  }
 
+  #enter(signIn: VerifiedSignIn, hashes: Hashes, browser: string, address: string | undefined): Admitted {
+    const { master, directory, deliveries } = this.#storage;
+    const { record } = master;
+    const decision = decide(directory, record, signIn, hashes);
+    const members = decision.answer.resolution.accounts.flatMap(({ member }) => member ?? []);
+    const live = members.flatMap((one) => directory.identities.liveObjectsOf(one));
+    const before = decision.member && live.length > 0 && JSON.stringify(directory.stateOf(decision.member, 0));
+    const settling = this.#settling(hashes, SYSTEM);
+    const member = enter(settling, decision, signIn, browser);
+    if (member.suspended) settling.effects.endSessions(member);
+    const { objects: ended } = settling.effects;
+    const serial = master.nextSerial();
+    const state = directory.stateOf(member, 0);
+    const behind = members.length > 1 || (before && before !== JSON.stringify(state)) ? live : [];
+    if (behind.length > 0) deliveries.add(behind, { serial, endsSessions: false });
+
+    if (!member.suspended) {
       const about = { memberId: member.id, nameId: member.nameId };
       const message = `${quote(member.nameId)} signed in until ${readableTime(signIn.sessionEnd)}.`;
       master.note({ type: "sign_in", actor: memberActor(member.id), message, ...about, address });
-      if (duplicate?.lastSignInAt) master.note({ ...mergeEvent(duplicate), actor: memberActor(member.id), ...about });
-      master.warn(admission.warnings, about);
-      return {
-        account: member,
-        newerProfile: after.profile,
-        serial,
-        revokedThrough: master.record.revokedThrough,
-        behind,
-      };
-    });
-    if (behind.length === 0) return admitted;
-    await store.retrySoon();
-    // The new session brings the change to its own object. The alarm sees to it if that session never opens.
-    const updated = behind.filter((object) => object !== signIn.object);
-    await deliveries.deliver(this.#env(), updated).catch(logRetry);
-    return { ...admitted, updated };
+      master.warn(decision.warnings, about);
+    }
+    return {
+      account: member,
+      newerProfile: state.profile,
+      serial,
+      revokedThrough: record.revokedThrough,
+      updated: [...behind, ...ended],
+      takenOverAt: ended.includes(signIn.object) ? serial : undefined,
+    };
   }
 
   /** What `admit` would decide if `record` were live. */
   async tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Promise<Admission> {
-    return decide(this.#storage.directory, record, signIn, await identifiersIn(record, signIn));
+    const { directory } = this.#storage;
+    const hashes = await prepare(directory, record, arrivalOf(signIn));
+    const { member, profile, username, warnings } = decide(directory, record, signIn, hashes, true);
+    return { member, profile, username, warnings };
+  }
+
+  warnings(record: TenantRecord): Warning[] {
+    const { directory, audit } = this.#storage;
+    const recent = (): string[] =>
+      audit.list({ type: "sign_in", limit: RECENT_SIGN_INS }, Date.now()).flatMap(({ memberId }) => memberId ?? []);
+    return directoryWarnings(directory, record, recent);
   }
 
   details(by: { id: string } | { handle: string }): MemberDetails | null {
@@ -103,68 +141,78 @@ export class TenantMembers {
       id: user.id,
       userName: user.attributes.userName,
       externalId: user.attributes.externalId ?? null,
+      linkedBy: user.linkedBy,
     };
     return {
       account: member,
       profile: directory.profileOf(member),
       objects: directory.identities.objectsOf(member),
       scimUser,
+      identities: directory.identities.of(member),
+      stableIds: directory.stableIds.of(member),
     };
   }
 
   /** Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on. */
-  async act(id: string, action: MemberAction, actor: Actor): Promise<string[]> {
-    const { store, master, directory, deliveries } = this.#storage;
-    const [identifiers = [], banned = []] = action === "unlink" ? await this.#identifiersOf(this.#find(id)) : [];
-    await store.retrySoon();
-    this.#storage.requireLive(actor);
-    const objects = store.transaction(() => {
+  act(id: string, action: MemberAction, actor: Actor): Promise<string[]> {
+    const { master, directory } = this.#storage;
+    return this.#change(action === "unlink" ? [id] : [], actor, ({ effects, hashes }) => {
       // A suspension outlives a member whom the IdP has deleted, and can be lifted under their old ID.
       const lifted = (action === "restore" || action === "unlink") && directory.tombstones.liftSuspension(id);
-      if (lifted && !directory.byId(id)) {
-        master.note({ ...MEMBER_EVENTS.restore, actor, memberId: id });
-        return [];
-      }
+      if (lifted && !directory.byId(id)) return master.note({ ...MEMBER_EVENTS.restore, actor, memberId: id });
       const member = this.#find(id);
-      const ended = action === "restore" ? [] : this.#storage.revoke(member);
-      if (action === "revoke" || action === "unlink") this.#storage.tokens.revokeMembers(id, actor);
+      if (action === "revoke" || action === "unlink") effects.putOut(member);
       if (action === "suspend" || action === "restore") directory.setSuspended(member, action === "suspend");
+      if (action === "suspend") {
+        effects.endSessions(member);
+        extendSuspension(directory, master.record, member, effects);
+      }
       if (action === "unlink") {
-        const erased = { issuer: member.issuer, at: master.nextSerial() };
-        directory.tombstones.add(identifiers, { ...erased, reason: "unlinked" });
+        const names = directory.identifiersOf(member);
+        directory.ban(
+          hashes.of([...names, ...identifiers("username", member.handle)]),
+          "unlinked",
+          member.issuer,
+          member,
+        );
         if (member.provisioning === "deactivated")
-          directory.tombstones.add(banned, { ...erased, reason: "deprovisioned" });
+          directory.ban(hashes.of(names), "deprovisioned", member.issuer, member);
         directory.remove(member);
       }
-      const nameId = action === "unlink" ? undefined : member.nameId || undefined;
-      master.note({ ...MEMBER_EVENTS[action], actor, memberId: id, nameId });
-      return ended;
+      effects.note(action === "unlink" ? { ...member, nameId: "" } : member, MEMBER_EVENTS[action]);
     });
-    await deliveries.deliver(this.#env(), objects);
-    return objects;
+  }
+
+  /** Returns what `act` does. */
+  merge(id: string, into: string, actor: Actor): Promise<string[]> {
+    return this.#change([id, into], actor, (settling) => mergeMembers(settling, this.#find(id), this.#find(into)));
+  }
+
+  /** `leaving` are the IDs of the members for whom the work may leave a tombstone. */
+  async #change(leaving: string[], actor: Actor, work: (settling: Settling) => void): Promise<string[]> {
+    const { store, master, directory, deliveries } = this.#storage;
+    const all = leaving
+      .map((id) => this.#find(id))
+      .flatMap((member) => [
+        ...directory.identifiersOf(member, directory.scimUsers.of(member)?.attributes),
+        ...identifiers("username", member.handle),
+      ]);
+    const settling = this.#settling(await Hashes.make(master.record, all), actor);
+    await store.retrySoon();
+    this.#storage.requireLive(actor);
+    store.transaction(() => work(settling));
+    await deliveries.deliver(this.#env(), settling.effects.objects);
+    return settling.effects.objects;
+  }
+
+  #settling(hashes: Hashes, actor: Actor): Settling {
+    const { directory, master } = this.#storage;
+    return { directory, hashes, effects: this.#storage.effects(actor), issuer: master.record.idp?.entityId ?? "" };
   }
 
   #find(id: string): Member {
     const member = this.#storage.directory.byId(id);
-    if (!member) throw new Refusal("not_found", { problem: "This tenant has no such member." });
+    if (!member) throw new Refusal("not_found", { problem: `This tenant has no member ${quote(id)}.` });
     return member;
   }
-
-  /** The hashes with their username's, and without it. */
-  #identifiersOf(member: Member): Promise<string[][]> {
-    const { master, directory } = this.#storage;
-    const names = identifiersOf(directory, member);
-    return Promise.all([member.handle, null].map((handle) => hashIdentifiers(master.record, { ...names, handle })));
-  }
-}
-
-function identifiersIn(
-  record: TenantRecord,
-  { nameId, objectId, transient, username }: VerifiedSignIn,
-): Promise<string[]> {
-  return hashIdentifiers(record, {
-    nameIds: transient && username ? [nameId, username.source] : [nameId],
-    objectIds: objectId ? [objectId] : [],
-    handle: username?.handle ?? null,
-  });
 }

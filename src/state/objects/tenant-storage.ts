@@ -15,7 +15,9 @@ import { Directory } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
 import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/provisioned/access.ts";
 import { SCIM_SCHEMA } from "../directory/provisioned/schema.ts";
-import { addIdentities, DIRECTORY_SCHEMA } from "../directory/schema.ts";
+import { extendSuspension } from "../directory/reach.ts";
+import { addIdentities, DIRECTORY_SCHEMA, STABLE_IDS_SCHEMA } from "../directory/schema.ts";
+import type { Effects } from "../directory/settle.ts";
 import { requireUsernamesFit } from "../directory/username-length.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { endsAllSessions } from "../tenants/changes.ts";
@@ -38,6 +40,7 @@ const MIGRATIONS = [
   GRANTS_SCHEMA,
   addDailyCounts,
   CLIENT_SESSIONS_SCHEMA + LOGOUT_QUEUE_SCHEMA,
+  STABLE_IDS_SCHEMA,
 ];
 
 export class TenantStorage {
@@ -61,7 +64,12 @@ export class TenantStorage {
     const settings = (): Settings | undefined => this.store.get("record")?.settings;
     this.logouts = new LogoutQueue(this.store);
     this.clientSessions = new ClientSessions(this.store, this.logouts, settings);
-    this.directory = new Directory(this.store, settings, (memberId) => this.clientSessions.endMember(memberId));
+    this.directory = new Directory(
+      this.store,
+      settings,
+      (memberId) => this.clientSessions.endMember(memberId),
+      () => this.master.nextSerial(),
+    );
     this.deliveries = new Deliveries(this.store, this.directory, this.clientSessions);
     this.tokens = new TokenStore(this.master, this.directory);
     this.grants = new Grants(this.master, this.tokens);
@@ -110,6 +118,7 @@ export class TenantStorage {
         this.tokens.revokeSecretsOf(id, actor);
         this.clientSessions.forgetClient(id);
       }
+      this.#extendSuspensions(this.master.record, setup, actor);
       this.directory.predecessors.remember(setup);
       this.#queueScimChanges(this.master.record, setup);
       return this.master.replace(setup, actor);
@@ -124,6 +133,28 @@ export class TenantStorage {
     this.clientSessions.endMember(member.id);
     this.deliveries.add(objects, { serial, endsSessions: true });
     return objects;
+  }
+
+  /** For one transaction. */
+  effects(actor: Actor): Effects {
+    const objects: string[] = [];
+    const endSessions = (member: Member): void => void objects.push(...this.revoke(member));
+    const endSessionsIn = (some: string[]): void => {
+      this.deliveries.add(some, { serial: this.master.nextSerial(), endsSessions: true });
+      objects.push(...some);
+    };
+    return {
+      objects,
+      endSessions,
+      endSessionsIn,
+      putOut: (member, only) => {
+        this.tokens.revokeMembers(member.id, actor);
+        if (!only) return endSessions(member);
+        this.directory.setRevoked(member, this.master.nextSerial());
+        endSessionsIn(only);
+      },
+      note: ({ id, nameId }, event) => this.master.note({ ...event, actor, memberId: id, nameId: nameId || undefined }),
+    };
   }
 
   /** The record tells every edge at once. The queue then ends each session in its own object too. */
@@ -154,6 +185,17 @@ export class TenantStorage {
       this.master.remove();
     });
     log({ event: "settings", tenant: key, code: "deleted", message: "The tenant was deleted." });
+  }
+
+  /** For an IdP that begins to inherit while its people are signed in. */
+  #extendSuspensions(before: Setup, after: Setup, actor: Actor): void {
+    if (before.idp?.entityId !== after.idp?.entityId) return;
+    const [was, is] = [before, after].map((setup) => this.directory.predecessors.under(setup).binding);
+    for (const member of (is ?? []).flatMap((issuer) =>
+      was?.includes(issuer) ? [] : this.directory.suspendedAt(issuer),
+    )) {
+      extendSuspension(this.directory, after, member, this.effects(actor));
+    }
   }
 
   #queueScimChanges(before: Setup, after: Setup): void {

@@ -52,6 +52,7 @@ export interface TenantState {
   tokenWarnings?: Warning[];
   /** The moment that the last saved backup shows. */
   lastBackupAt?: number;
+  memberWarnings?: Warning[];
   /** Whether KV has taken the latest revision. */
   published: boolean;
 }
@@ -79,6 +80,7 @@ export class Tenant extends DurableObject<TenantEnv> {
       lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
       tokenWarnings: this.#storage.tokens.warnings(Date.now()),
       lastBackupAt: store.get("lastBackup")?.takenAt,
+      memberWarnings: this.#members.warnings(record),
       published: master.outbox.isEmpty,
     };
   }
@@ -158,6 +160,10 @@ export class Tenant extends DurableObject<TenantEnv> {
 
   actOnMember(id: string, action: MemberAction, actor: Actor = OPERATOR): Promise<Outcome<string[]>> {
     return outcomeOf(() => this.#members.act(id, action, actor));
+  }
+
+  mergeMembers(id: string, into: string, actor: Actor): Promise<Outcome<string[]>> {
+    return outcomeOf(() => this.#members.merge(id, into, actor));
   }
 
   emailHolders(emails: string[]): { holders: Map<string, string[]>; members: number } {

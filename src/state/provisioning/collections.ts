@@ -1,7 +1,7 @@
 /** Users and groups as SCIM resources, behind the one interface that reading and searching need. */
 import { iso } from "../../base/time.ts";
 import { type Complex, GROUP, type ResourceType, USER } from "../../protocol/scim/schema.ts";
-import { GROUP_INDEXES, type ScimGroup } from "../directory/provisioned/groups.ts";
+import { GROUP_INDEXES, type Reference, type ScimGroup } from "../directory/provisioned/groups.ts";
 import { type ScimUser, USER_INDEXES } from "../directory/provisioned/users.ts";
 import type { Sync } from "./storage.ts";
 
@@ -29,7 +29,7 @@ export function users({ storage, issuer, base }: Sync): Collection {
     find: (path, value, limit) => scimUsers.find(issuer, path as keyof typeof USER_INDEXES, value, limit),
     load(number, elements) {
       const user = scimUsers.byNumber(number) as ScimUser;
-      const groups = elements?.length === 0 ? [] : scimGroups.ofUser(number);
+      const groups = elements?.length === 0 ? [] : referring(scimGroups.ofUser(number), `${base}/Groups`, "direct");
       return resource(USER, base, user, { ...user.attributes, groups });
     },
   };
@@ -48,7 +48,8 @@ export function groups({ storage, issuer, base }: Sync): Collection {
     load(number, elements) {
       const group = scimGroups.byNumber(number) as ScimGroup;
       // authentik adds nobody to a group whose `members` is absent, so an empty list is sent too.
-      const members = elements?.length === 0 ? [] : scimGroups.members(group, elements);
+      const members =
+        elements?.length === 0 ? [] : referring(scimGroups.members(group, elements), `${base}/Users`, "User");
       return resource(GROUP, base, group, {
         displayName: group.displayName,
         externalId: group.externalId ?? undefined,
@@ -56,6 +57,11 @@ export function groups({ storage, issuer, base }: Sync): Collection {
       });
     },
   };
+}
+
+/** RFC 7643 sections 4.1.2 and 4.2. */
+function referring(references: Reference[], endpoint: string, type: string): Complex[] {
+  return references.map(({ value, display }) => ({ value, $ref: `${endpoint}/${value}`, type, display }));
 }
 
 function resource(type: ResourceType, base: string, row: ScimUser | ScimGroup, attributes: Complex): Complex {

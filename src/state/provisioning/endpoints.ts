@@ -66,7 +66,7 @@ async function prepareWrite(
   sync: Sync,
   collection: Collection,
   id: string | undefined,
-  { method, body }: ScimRequest,
+  { method, path, body }: ScimRequest,
   query: object,
 ): Promise<() => ScimReply> {
   const number = id === undefined ? undefined : numberOf(collection, id);
@@ -79,10 +79,13 @@ async function prepareWrite(
   // A group's PATCH is answered with the group only when attributes are asked for (RFC 7644 section 3.5.2).
   const silent = method === "DELETE" || (method === "PATCH" && !isUser && !projection.only);
   return () => {
-    const { number, objects } = write();
-    if (silent) return { status: 204, body: null, objects };
+    const { number, objects, skipped } = write();
+    const status = silent ? 204 : method === "POST" ? 201 : 200;
+    if (skipped)
+      sync.storage.directory.scimLog.addError({ at: Date.now(), request: `${method} ${path}`, status, ...skipped });
+    if (silent) return { status, body: null, objects };
     const resource = show(collection, number, projection);
-    const created = { status: 201, headers: { Location: `${sync.base}/${collection.type.name}s/${resource.id}` } };
+    const created = { status, headers: { Location: `${sync.base}/${collection.type.name}s/${resource.id}` } };
     return { ...json(resource), ...(method === "POST" && created), objects };
   };
 }

@@ -1,5 +1,4 @@
 /** A tenant's SCIM server, inside its Tenant object: it checks the token, keeps the rate, and sees each change delivered. */
-import { clip, visible } from "../../base/diagnosis.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Mutex } from "../../platform/mutex.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
@@ -104,7 +103,7 @@ export class ScimServer {
     if (routine || !master.store.get("record")?.settings.scim) return;
     directory.scimLog.addError({
       at: Date.now(),
-      request: visible(clip(`${method} ${path}`, 200)),
+      request: `${method} ${path}`,
       status,
       ...diagnosis,
     });

@@ -1,7 +1,8 @@
 /** The parts of a Tenant object that SCIM works on. */
+import type { Diagnosis } from "../../base/diagnosis.ts";
 import type { Actor } from "../audit/event.ts";
 import type { Directory } from "../directory/directory.ts";
-import type { Member } from "../directory/member.ts";
+import type { Effects } from "../directory/settle.ts";
 import type { Deliveries } from "../sessions/deliveries.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import type { TenantRecord } from "../tenants/record.ts";
@@ -12,7 +13,7 @@ export interface ScimStorage {
   directory: Directory;
   deliveries: Deliveries;
   tokens: TokenStore;
-  revoke(member: Member): string[];
+  effects(actor: Actor): Effects;
 }
 
 /** One authenticated request's view of its tenant. */
@@ -31,4 +32,6 @@ export interface Written {
   number: number;
   /** The Member objects for which it queued a delivery, or null if it changed nothing. */
   objects: string[] | null;
+  /** What it left out, for the sync's errors. */
+  skipped?: Diagnosis;
 }

@@ -1,7 +1,7 @@
 /** Applies what an IdP says about a group, and queues it for the sessions of those whom it changes. Call in a transaction. */
 
 import { foldCase } from "../../base/case.ts";
-import { quote, quoteAll } from "../../base/diagnosis.ts";
+import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { GroupAttributes, MembersChange } from "../../protocol/scim/resources.ts";
 import { groupKeyOf } from "../directory/provisioned/access.ts";
@@ -22,7 +22,8 @@ export function saveGroup(
   const { storage, issuer, record } = sync;
   const { scimGroups } = storage.directory;
   requireUnique(sync, before, attributes);
-  const joining = existingUsers(sync, [...members.add]);
+  const known = scimGroups.userNumbers(issuer, [...members.add]);
+  const joining = [...known.values()];
   const renamed = before?.displayName !== attributes.displayName;
   const differs = renamed || before?.externalId !== (attributes.externalId ?? null);
   const group = before && !differs ? before : scimGroups.save(issuer, before, attributes, Date.now());
@@ -32,8 +33,10 @@ export function saveGroup(
     ? scimGroups.users(group).filter((user) => !staying.has(user))
     : [...scimGroups.userNumbers(issuer, [...members.remove]).values()];
   const removed = scimGroups.removeUsers(group, leaving);
+  const unknown = [...members.add].filter((id) => !known.has(id));
+  const skipped = skip(sync, unknown, removed.length + members.remove.size > 0);
   const added = scimGroups.addUsers(group, joining);
-  if (!differs && removed.length + added.length === 0) return { number: group.number, objects: null };
+  if (!differs && removed.length + added.length === 0) return { number: group.number, objects: null, skipped };
   if (!differs) scimGroups.save(issuer, group, attributes, Date.now());
 
   const name = quote(group.displayName);
@@ -49,7 +52,11 @@ export function saveGroup(
   );
   const key = groupKeyOf(record.settings);
   const rekeyed = before && key && before[key] !== group[key];
-  return { number: group.number, objects: queue(sync, [...removed, ...(rekeyed ? scimGroups.users(group) : added)]) };
+  return {
+    number: group.number,
+    objects: queue(sync, [...removed, ...(rekeyed ? scimGroups.users(group) : added)]),
+    skipped,
+  };
 }
 
 export function deleteGroup(sync: Sync, group: ScimGroup): Written {
@@ -71,12 +78,18 @@ function requireUnique(
   throw new ScimError("uniqueness", `The displayName ${quote(displayName)} belongs to the group ${holder.id}.`, fix);
 }
 
-function existingUsers({ storage, issuer }: Sync, ids: string[]): number[] {
-  const numbers = storage.directory.scimGroups.userNumbers(issuer, ids);
-  const unknown = ids.filter((id) => !numbers.has(id));
-  if (unknown.length === 0) return [...numbers.values()];
+/**
+ * Entra ID adds nested groups, and users that it has deleted, in the same request as its removals. A refusal would leave
+ * those people in the group. Without a removal, an ID that is nobody's is refused, so that the IdP tries again.
+ */
+function skip({ storage, issuer }: Sync, ids: string[], removesSomeone: boolean): Diagnosis | undefined {
+  if (ids.length === 0) return undefined;
   const fix = "Provision a user before adding them to a group. A group cannot be a member of another.";
-  throw new ScimError("invalidValue", `These members are not the ids of users: ${quoteAll(unknown)}.`, fix);
+  const isGroup = (id: string): boolean => storage.directory.scimGroups.find(issuer, "id", id, 1).length > 0;
+  if (removesSomeone || ids.every(isGroup)) {
+    return { problem: `These members were skipped, as they are not the ids of users: ${quoteAll(ids)}.`, fix };
+  }
+  throw new ScimError("invalidValue", `These members are not the ids of users: ${quoteAll(ids)}.`, fix);
 }
 
 function queue({ storage, record }: Sync, users: number[]): string[] {

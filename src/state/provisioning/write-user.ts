@@ -5,136 +5,196 @@ import { quote } from "../../base/diagnosis.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { NewEvent } from "../audit/event.ts";
-import type { Member } from "../directory/member.ts";
-import { identifiersOf, linkUser, lookalikesOf, mergeEvent } from "../directory/provisioned/link-user.ts";
-import { profileFrom, type ScimUser } from "../directory/provisioned/users.ts";
-import { hashIdentifiers } from "../directory/tombstones.ts";
+import { type Account, has, type WriteArrival } from "../directory/arrival.ts";
+import { ask, prepare } from "../directory/ask.ts";
+import { howToMerge, type Member } from "../directory/member.ts";
+import { nameIdOf, profileFrom, type ScimUser, speaksOver } from "../directory/provisioned/users.ts";
+import type { Resolution } from "../directory/resolve.ts";
+import { type Settling, settle } from "../directory/settle.ts";
+import { identifiersOfUser } from "../directory/tombstones.ts";
 import { usernameFrom } from "../directory/username.ts";
 import type { Sync, Written } from "./storage.ts";
 
 /** Hashes cannot be made inside a transaction, so each of these makes them and returns the work to run in one. */
 type Prepared = Promise<() => Written>;
+type Writing = Sync & Settling;
 
-/** Makes the user if `before` is undefined. Leaving out `active` leaves it as it was. */
-export async function prepareSave(sync: Sync, before: ScimUser | undefined, given: UserAttributes): Prepared {
-  const { storage, record, issuer } = sync;
-  const { directory, deliveries, master } = storage;
-  const attributes = { ...given, active: given.active ?? before?.attributes.active ?? true };
-  const was = before?.attributes;
-  const oldName = was && foldCase(was.userName) !== foldCase(attributes.userName) ? was.userName : undefined;
-  const [identifiers, oldIdentifiers] = await Promise.all([
-    hashIdentifiers(record, identifiersOf(directory, undefined, attributes)),
-    hashIdentifiers(record, { nameIds: oldName ? [oldName] : [], handle: null }),
-  ]);
-
+/** Makes the user if `read` is undefined. Leaving out `active` leaves it as it was. */
+export async function prepareSave(sync: Sync, read: ScimUser | undefined, given: UserAttributes): Prepared {
+  const { storage, record } = sync;
+  const { directory } = storage;
+  const attributes = { ...given, active: given.active ?? read?.attributes.active ?? true };
+  // A POST may revive one of the users that have its `externalId`.
+  const users = read ? [read] : directory.scimUsers.byExternalId(sync.issuer, attributes.externalId ?? "");
+  const earlier = users.flatMap((user) => identifiersOfUser(user.attributes));
+  const hashes = await prepare(directory, record, arrivalOf(sync, read, attributes), earlier);
   return () => {
-    requireUnique(sync, before, attributes);
-    const unchanged = JSON.stringify(was) === JSON.stringify(attributes);
-    const user = directory.scimUsers.save(issuer, before, attributes, (unchanged && before?.modifiedAt) || Date.now());
-    const objects: string[] = [];
-    let member = directory.memberOf(user);
-    const stateBefore = member && JSON.stringify(directory.stateOf(member, 0));
-    if (oldName) objects.push(...dropLinks(sync, member, attributes, oldName, oldIdentifiers));
-    const relinks = !member || oldName !== undefined || was?.externalId !== attributes.externalId;
-    if (!member || relinks) member = link(sync, user, identifiers, objects);
-
-    // A deactivation must not fail over a name. Entra ID renames a deleted user to one that is too long.
-    const mustHaveName = !was || (attributes.active && (oldName !== undefined || !was.active));
-    giveUsername(sync, member, attributes.userName, mustHaveName);
-    directory.setNameAndEmails(member, profileFrom(attributes));
-    member = directory.byId(member.id) as Member;
-
-    if (was?.active && !attributes.active) objects.push(...shutDownLookalikes(sync, member, user));
-    if (!attributes.active || member.suspended) {
-      if (relinks || was?.active) objects.push(...storage.revoke(member));
-    } else if (relinks || stateBefore !== JSON.stringify(directory.stateOf(member, 0))) {
-      const live = directory.identities.liveObjectsOf(member);
-      if (live.length > 0) deliveries.add(live, { serial: master.nextSerial(), endsSessions: false });
-      objects.push(...live);
-    }
-    if (!unchanged) note(sync, member, describe(was, attributes));
-    return { number: user.number, objects: unchanged && !relinks ? null : objects };
+    const writing = { ...sync, directory, hashes, effects: storage.effects(sync.actor) };
+    // A sign-in may have linked it meanwhile.
+    return save(writing, read && directory.scimUsers.byNumber(read.number), attributes);
   };
 }
 
 /** Erases the user and their member. Only hashes stay, to keep the person out until they are provisioned again. */
-export async function prepareDelete(sync: Sync, user: ScimUser): Prepared {
+export async function prepareDelete(sync: Sync, read: ScimUser): Prepared {
+  const { number, attributes } = read;
   const { storage, record, issuer } = sync;
   const { directory, master } = storage;
-  const identifiers = await hashIdentifiers(
-    record,
-    identifiersOf(directory, directory.memberOf(user), user.attributes),
-  );
+  const removal = { ...attributes, active: false };
+  const identifiersNow = (user: ScimUser): string[] => directory.identifiersOf(directory.memberOf(user), attributes);
+  const hashes = await prepare(directory, record, arrivalOf(sync, read, removal), identifiersNow(read));
   return () => {
-    const member = directory.memberOf(directory.scimUsers.byNumber(user.number) as ScimUser);
-    const at = master.nextSerial();
-    directory.tombstones.add(identifiers, { issuer, reason: "deprovisioned", at });
-    if (member?.suspended)
-      directory.tombstones.add(identifiers, { issuer, reason: "suspended", at, memberId: member.id });
-    const objects = [...(member ? shutDown(sync, member) : []), ...shutDownLookalikes(sync, member, user)];
+    const user = directory.scimUsers.byNumber(number) as ScimUser;
+    const member = directory.memberOf(user);
+    const effects = storage.effects(sync.actor);
+    if (!user.detached) {
+      const { resolution } = ask(directory, record, arrivalOf(sync, user, removal), hashes);
+      const others = resolution.accounts.filter((account) => !has(account, "own"));
+      putOutLookalikes({ effects }, user, false, [...others, ...resolution.lookalikes]);
+      const banned = hashes.of(identifiersNow(user));
+      directory.ban(banned, "deprovisioned", issuer, member);
+      if (member?.suspended) directory.ban(banned, "suspended", issuer, member);
+    }
+    if (member) effects.putOut(member);
     directory.scimUsers.remove(user);
     if (member) directory.remove(member);
-    const message = `The IdP deleted the SCIM user ${user.id}, so their sessions ended and their profile was erased.`;
+    const outcome = user.detached
+      ? "which a merge had detached"
+      : "so their sessions ended and their profile was erased";
+    const message = `The IdP deleted the SCIM user ${user.id}, ${outcome}.`;
     master.note({ type: "revocation", code: "deleted", actor: sync.actor, message, memberId: member?.id });
-    return { number: user.number, objects };
+    return { number, objects: effects.objects };
   };
 }
 
-function requireUnique({ storage, issuer }: Sync, before: ScimUser | undefined, { userName }: UserAttributes): void {
-  const holder = storage.directory.scimUsers.byUserName(issuer, userName);
+function arrivalOf({ issuer }: Sync, before: ScimUser | undefined, attributes: UserAttributes): WriteArrival {
+  const user = { number: Infinity, id: "", member: null, ...before, issuer, attributes, unconfirmed: false };
+  return { kind: "write", issuer, before, user: user as ScimUser };
+}
+
+function save(writing: Writing, before: ScimUser | undefined, attributes: UserAttributes): Written {
+  const { directory, effects, issuer, storage } = writing;
+  const was = before?.attributes;
+  const unchanged = JSON.stringify(was) === JSON.stringify(attributes);
+  const modifiedAt = (unchanged && before?.modifiedAt) || Date.now();
+  const known = before && directory.memberOf(before);
+  const stateBefore = known && JSON.stringify(directory.stateOf(known, 0));
+  const renamed = was !== undefined && foldCase(was.userName) !== foldCase(attributes.userName);
+  const relinks = !known || renamed || was?.externalId !== attributes.externalId || was?.active !== attributes.active;
+  if (!relinks || (before?.detached && !attributes.active)) {
+    makeRoom(writing, before, attributes);
+    directory.scimUsers.save(issuer, before, attributes, modifiedAt);
+    if (before && !known) return { number: before.number, objects: null };
+  }
+  const linked = relinks ? link(writing, before, attributes, modifiedAt) : { user: before as ScimUser, member: known };
+  if ("revives" in linked) return save(writing, linked.revives, attributes);
+
+  // A deactivation must not fail over a name. Entra ID renames a deleted user to one that is too long.
+  const mustHaveName =
+    !was || (Boolean(attributes.active) && (renamed || !was.active || known?.id !== linked.member.id));
+  giveUsername(writing, linked.member, attributes.userName, mustHaveName);
+  directory.setNameAndEmails(linked.member, profileFrom(attributes));
+  const member = directory.byId(linked.member.id) as Member;
+  if (!attributes.active || member.suspendedAs) {
+    if (relinks) effects.endSessions(member);
+  } else if (relinks || stateBefore !== JSON.stringify(directory.stateOf(member, 0))) {
+    const live = directory.identities.liveObjectsOf(member);
+    if (live.length > 0) storage.deliveries.add(live, { serial: storage.master.nextSerial(), endsSessions: false });
+    effects.objects.push(...live);
+  }
+  if (!unchanged) effects.note(member, describe(was, attributes));
+  return { number: linked.user.number, objects: unchanged && !relinks ? null : effects.objects };
+}
+
+/** Saves a user whose identifiers or state have changed, and gives them the member that the resolver finds. */
+function link(
+  writing: Writing,
+  before: ScimUser | undefined,
+  attributes: UserAttributes,
+  modifiedAt: number,
+): { user: ScimUser; member: Member } | { revives: ScimUser } {
+  const { directory, effects, record, issuer, hashes } = writing;
+  const arrival = arrivalOf(writing, before, attributes);
+  const { resolution, verdict, identifiers } = ask(directory, record, arrival, hashes);
+  if (resolution.conflict) throw duplicate(attributes, resolution.conflict);
+  if (resolution.revives) return { revives: resolution.revives };
+  makeRoom(writing, before, attributes);
+  if (before && !before.detached) releaseNames(writing, before, arrival.user, resolution);
+  const user = directory.scimUsers.save(issuer, before, attributes, modifiedAt);
+  if (resolution.reused) {
+    directory.scimUsers.leaveGroups(user);
+    directory.scimUsers.forgetDeactivation(user);
+  }
+  const handle = usernameFrom(attributes.userName, record.settings)?.handle;
+  const names = { nameId: nameIdOf(user, record.settings), handle, identifiers };
+  const member = settle(writing, { ...resolution, user }, verdict, names);
+  putOutLookalikes(writing, user, Boolean(attributes.active), resolution.lookalikes);
+  // A suspension that is another member's own has no hold on tokens.
+  if (verdict.refusal?.code === "suspended" && !member.suspendedAs) effects.putOut(member);
+  return { user, member };
+}
+
+/** A `userName` is unique. A user that may have been a former IdP's gives way to a POST. */
+function makeRoom({ directory, issuer }: Writing, before: ScimUser | undefined, { userName }: UserAttributes): void {
+  const holder = directory.scimUsers.byUserName(issuer, userName);
   if (!holder || holder.id === before?.id) return;
-  const fix = "Update that user, or rename or delete it first.";
-  throw new ScimError("uniqueness", `The userName ${quote(userName)} belongs to the user ${holder.id}.`, fix);
-}
-
-/** The old name may go to someone else, so its sessions end. It does not become a way round being shut out. */
-function dropLinks(
-  sync: Sync,
-  member: Member | undefined,
-  now: UserAttributes,
-  oldName: string,
-  hashes: string[],
-): string[] {
-  const { directory, deliveries, master } = sync.storage;
-  const ban = { issuer: sync.issuer, at: master.nextSerial() };
-  if (!now.active) directory.tombstones.add(hashes, { ...ban, reason: "deprovisioned" });
-  if (member?.suspended) directory.tombstones.add(hashes, { ...ban, reason: "suspended", memberId: member.id });
-  const objects = member ? directory.identities.unlinkNamed(member, oldName) : [];
-  deliveries.add(objects, { serial: ban.at, endsSessions: true });
-  return objects;
-}
-
-/** Adds the Member objects of any sessions that it ends to `objects`. */
-function link(sync: Sync, user: ScimUser, identifiers: string[], objects: string[]): Member {
-  const { directory } = sync.storage;
-  const { member, merged, rivals } = linkUser(directory, sync.record, user, Date.now());
-  for (const duplicate of merged) if (duplicate.lastSignInAt > 0) note(sync, member, mergeEvent(duplicate));
-  // Deactivating the user could not reach these later.
-  for (const rival of rivals) {
-    objects.push(...shutDown(sync, rival));
-    const message = `The member's NameID is the userName of a SCIM user who is the member ${member.id}, so their sessions ended.`;
-    note(sync, rival, { type: "revocation", code: "scim_conflict", message });
+  if (before || !holder.unconfirmed) {
+    const fix = "Update that user, or rename or delete it first.";
+    throw new ScimError("uniqueness", `The userName ${quote(userName)} belongs to the user ${holder.id}.`, fix);
   }
-  for (const { reason, memberId } of directory.banned(sync.record, identifiers)) {
-    if (reason !== "suspended" || !memberId) continue;
-    directory.setSuspended(member, true);
-    directory.tombstones.passOn(memberId, member.id);
+  const member = directory.memberOf(holder);
+  if (member && !holder.attributes.active) directory.setDeactivated(member, true);
+  directory.scimUsers.remove(holder);
+}
+
+function duplicate({ externalId = "" }: UserAttributes, { user, member }: Account): ScimError {
+  const problem = `The externalId ${quote(externalId)} is a stable ID of the active user ${user?.id}${member ? `, who is the member ${member.id}` : ""}.`;
+  return new ScimError(
+    "uniqueness",
+    problem,
+    `Update that user, or deactivate it first. ${howToMerge(undefined, member?.id)}`,
+  );
+}
+
+/** A name that the user gives up may go to someone else, so its sessions end. It is no way round being shut out. */
+function releaseNames(writing: Writing, before: ScimUser, after: ScimUser, { reused }: Resolution): void {
+  const { directory, effects, hashes, issuer, record } = writing;
+  const member = directory.memberOf(before);
+  const kept = identifiersOfUser(after.attributes);
+  const released = identifiersOfUser(before.attributes).filter((one) => !kept.includes(one));
+  if (released.length === 0) return;
+  const banned = hashes.of(released);
+  if (!after.attributes.active || reused) directory.ban(banned, "deprovisioned", issuer, member);
+  if (member?.suspended) directory.ban(banned, "suspended", issuer, member);
+  const [was, is] = [before, after].map((user) => nameIdOf(user, record.settings) ?? "");
+  if (!member || reused || foldCase(was ?? "") === foldCase(is ?? "")) return;
+  effects.endSessionsIn(directory.identities.unlinkNamed(member, was));
+}
+
+/**
+ * These would be refused at their next sign-in: as this user's if it is inactive, and otherwise as a conflict that a
+ * deactivation could not reach later. So they must not stay in meanwhile.
+ */
+function putOutLookalikes(
+  { effects }: Pick<Writing, "effects">,
+  user: ScimUser,
+  isActive: boolean,
+  lookalikes: Account[],
+): void {
+  const { externalId } = user.attributes;
+  for (const account of lookalikes) {
+    const { member, standing, stableIds, user: own } = account;
+    if (!member || standing !== "present") continue;
+    const isIdentified = stableIds.some(({ kind, value }) => kind === "objectId" && value === externalId);
+    const isOverruled = own && isIdentified && !user.attributes.active && speaksOver(user, own, externalId);
+    if (isActive ? member.provisioning || !has(account, "nameId", "username") : member.provisioning && !isOverruled)
+      continue;
+    effects.putOut(member);
+    const message = isActive
+      ? `The member's NameID is that of the SCIM user ${user.id}, who is another member, so their sessions ended. If they are one person, merge the two.`
+      : `The member has a name or the object ID of the SCIM user ${user.id}, who has left, so their sessions ended.`;
+    effects.note(member, { type: "revocation", code: "scim_conflict", message });
   }
-  return member;
-}
-
-/** Their next sign-in will be refused as this user's, so they must not stay in meanwhile. */
-function shutDownLookalikes(sync: Sync, member: Member | undefined, user: ScimUser): string[] {
-  return lookalikesOf(sync.storage.directory, member, user).flatMap((lookalike) => {
-    const message = `The member has a NameID or the object ID of the SCIM user ${user.id}, who has left, so their sessions ended.`;
-    note(sync, lookalike, { type: "revocation", code: "scim_conflict", message });
-    return shutDown(sync, lookalike);
-  });
-}
-
-function shutDown({ storage, actor }: Sync, member: Member): string[] {
-  storage.tokens.revokeMembers(member.id, actor);
-  return storage.revoke(member);
 }
 
 function giveUsername({ storage, record }: Sync, member: Member, userName: string, required: boolean): void {
@@ -150,7 +210,7 @@ function giveUsername({ storage, record }: Sync, member: Member, userName: strin
     throw new ScimError(
       "uniqueness",
       `The username ${quote(claim.handle)}, made from ${quote(userName)}, belongs to the member ${holder?.id}.`,
-      "Send another userName. If this is the same person, make userName match their NameID, or unlink that member.",
+      `Send another userName, or unlink that member. If this is the same person, make the user match their NameID. ${howToMerge(member.lastSignInAt ? member.id : undefined, holder?.id)}`,
     );
   }
 }
@@ -167,8 +227,4 @@ function describe(was: UserAttributes | undefined, is: UserAttributes): Descript
   if (is.active && !was.active) return event("reactivated", `reactivated ${name}`);
   if (was.userName !== is.userName) return event("renamed", `renamed ${quote(was.userName)} to ${name}`);
   return event("updated", `updated ${name}`);
-}
-
-function note({ storage, actor }: Sync, { id, nameId }: Member, description: Description): void {
-  storage.master.note({ ...description, actor, memberId: id, nameId: nameId || undefined });
 }

@@ -69,6 +69,11 @@ export class Deliveries {
     return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM deliveries")[0]?.count ?? 0;
   }
 
+  /** Whether this object has yet to be told to end sessions that began after `serial`. */
+  isEnding(object: string, serial: number): boolean {
+    return this.#tables.read("SELECT 1 FROM deliveries WHERE object = ? AND through > ?", object, serial).length > 0;
+  }
+
   /** The objects that the latest changes are waiting for. */
   newest(limit: number): string[] {
     const query = "SELECT object FROM deliveries ORDER BY serial DESC LIMIT ?";

@@ -60,6 +60,8 @@ export interface ScimSettings {
   requireProvisioning: boolean;
   groupsFrom: "assertion" | "scim";
   groupKey: "displayName" | "externalId";
+  nameIdMatches?: "userName" | "externalId";
+  externalIdIsStable?: boolean;
 }
 
 /** An app that signs people in through us, by OpenID Connect. */

@@ -214,6 +214,11 @@ export const settingsSchema = z.strictObject({
       requireProvisioning: z.boolean().default(false).describe("Refuses anyone whom no SCIM user matches."),
       groupsFrom: z.enum(["assertion", "scim"]).default("assertion"),
       groupKey: z.enum(["displayName", "externalId"]).default("displayName").describe("What names a SCIM group."),
+      nameIdMatches: z
+        .enum(["userName", "externalId"])
+        .optional()
+        .describe("The attribute of a user that a NameID is compared with. It is userName when absent."),
+      externalIdIsStable: z.boolean().optional().describe("The IdP never changes or reuses a user's externalId."),
     })
     .optional()
     .describe("Lets the tenant's own IdP provision users and groups."),

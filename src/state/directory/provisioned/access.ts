@@ -5,7 +5,7 @@ import type { Allow, ScimSettings, Settings, Setup } from "../../tenants/record.
 
 /** A SELECT of the numbers of the members whom no SCIM user matches. */
 export const UNPROVISIONED =
-  "SELECT number FROM members WHERE NOT EXISTS (SELECT 1 FROM scim_users WHERE member = members.number)";
+  "SELECT number FROM members WHERE NOT deactivated AND NOT EXISTS (SELECT 1 FROM scim_users WHERE member = members.number)";
 
 /** The attribute that names a member's groups, or null when they come from the assertion. */
 export function groupKeyOf(settings: Settings | undefined): ScimSettings["groupKey"] | null {

@@ -1,5 +1,5 @@
 /** When the IdP last called, and what it was last refused, so that an operator need not look in the IdP's own logs. */
-import type { Diagnosis } from "../../../base/diagnosis.ts";
+import { clip, type Diagnosis, visible } from "../../../base/diagnosis.ts";
 import { SECOND } from "../../../base/time.ts";
 import type { Tables } from "../../../platform/storage.ts";
 
@@ -41,7 +41,10 @@ export class SyncLog {
     const same = this.errors.find(({ problem }) => problem === error.problem);
     if (same && error.at - same.at < PRECISION) return;
     this.#tables.write("DELETE FROM scim_errors WHERE body ->> 'problem' = ?", error.problem);
-    this.#tables.write("INSERT INTO scim_errors (body) VALUES (?)", JSON.stringify(error));
+    this.#tables.write(
+      "INSERT INTO scim_errors (body) VALUES (?)",
+      JSON.stringify({ ...error, request: visible(clip(error.request, 200)) }),
+    );
     const old = "SELECT number FROM scim_errors ORDER BY number DESC LIMIT -1 OFFSET ?";
     this.#tables.write(`DELETE FROM scim_errors WHERE number IN (${old})`, ERRORS_KEPT);
   }

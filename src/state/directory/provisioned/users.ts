@@ -3,7 +3,8 @@
 import { foldCase } from "../../../base/case.ts";
 import type { Tables } from "../../../platform/storage.ts";
 import type { UserAttributes } from "../../../protocol/scim/resources.ts";
-import type { Member, Profile } from "../member.ts";
+import type { Settings } from "../../tenants/record.ts";
+import type { LinkedBy, Member, Profile } from "../member.ts";
 
 export interface ScimUser {
   number: number;
@@ -14,6 +15,14 @@ export interface ScimUser {
   attributes: UserAttributes;
   createdAt: number;
   modifiedAt: number;
+  /** Null where an earlier release did not keep it. */
+  linkedBy: LinkedBy | null;
+  /** The `externalId` under which they were deactivated, until their member next signs in. */
+  deactivatedAs: string | null;
+  /** A merge has left it over. It is inactive, and matches nobody until the IdP reactivates it. */
+  detached: boolean;
+  /** An earlier release may have moved it here from a former IdP, and the present one has not written to it since. */
+  unconfirmed: boolean;
 }
 
 /** The most selective first. The values of the attributes that ignore case must be folded. */
@@ -40,6 +49,21 @@ export function profileFrom({
   };
 }
 
+/** The NameID that is this user's. */
+export function nameIdOf({ attributes }: ScimUser, { scim }: Settings): string | undefined {
+  return attributes[scim?.nameIdMatches ?? "userName"];
+}
+
+/** Of two users of one person, the one with their object ID speaks. Of equals the newer does, until the older is reactivated. */
+export function speaksOver(one: ScimUser, other: ScimUser, objectId: string | undefined): boolean {
+  const [first, second] = [one, other].map(({ attributes }) => attributes.externalId === objectId);
+  if (first !== second) return Boolean(first);
+  const [older, newer] = one.number < other.number ? [one, other] : [other, one];
+  return (
+    one === (older.attributes.active && !newer.attributes.active && older.modifiedAt > newer.modifiedAt ? older : newer)
+  );
+}
+
 export class ScimUsers {
   readonly #tables: Tables;
 
@@ -59,9 +83,24 @@ export class ScimUsers {
     return this.#where("folded_name = ? AND issuer = ?", foldCase(userName), issuer)[0];
   }
 
-  /** At most two, which is enough to tell that it is ambiguous. */
+  /** This and the next are for matching, so they leave out a detached user. */
+  named(issuer: string, userName: string): ScimUser | undefined {
+    return this.#where("folded_name = ? AND issuer = ? AND NOT detached", foldCase(userName), issuer)[0];
+  }
+
+  /** The newest few. An `externalId` that many users share identifies none of them. */
   byExternalId(issuer: string, externalId: string): ScimUser[] {
-    return this.#where("external_id = ? AND issuer = ? LIMIT 2", externalId, issuer);
+    return this.#where(
+      "external_id = ? AND issuer = ? AND NOT detached ORDER BY number DESC LIMIT 5",
+      externalId,
+      issuer,
+    );
+  }
+
+  hasAny(issuer: string): boolean {
+    return (
+      this.#tables.read("SELECT 1 FROM scim_user_counts WHERE issuer = ? AND count > 0 LIMIT 1", issuer).length > 0
+    );
   }
 
   of({ number, provisioning }: Member): ScimUser | undefined {
@@ -100,17 +139,21 @@ export class ScimUsers {
   save(issuer: string, before: ScimUser | undefined, attributes: UserAttributes, now: number): ScimUser {
     const { userName, displayName, externalId, active, emails = [] } = attributes;
     const id = before?.id ?? crypto.randomUUID();
-    const columns = "active, folded_name, folded_display_name, external_id, attributes, modified_at";
+    const columns =
+      "active, folded_name, folded_display_name, external_id, attributes, modified_at, deactivated_as, detached";
+    const isLeaving = before?.attributes.active && !active;
     this.#tables.write(
       before
-        ? `UPDATE scim_users SET (${columns}) = (?, ?, ?, ?, ?, ?) WHERE id = ? AND issuer = ?`
-        : `INSERT INTO scim_users (${columns}, id, issuer, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?6)`,
+        ? `UPDATE scim_users SET (${columns}) = (?, ?, ?, ?, ?, ?, ?, ?), unconfirmed = 0 WHERE id = ? AND issuer = ?`
+        : `INSERT INTO scim_users (${columns}, id, issuer, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?6)`,
       Number(active),
       foldCase(userName),
       displayName === undefined ? null : foldCase(displayName),
       externalId ?? null,
       JSON.stringify(attributes),
       now,
+      before?.deactivatedAs ?? ((isLeaving && before.attributes.externalId) || null),
+      Number(Boolean(before?.detached && !active)),
       id,
       issuer,
     );
@@ -123,20 +166,27 @@ export class ScimUsers {
     return user;
   }
 
-  attach({ number }: ScimUser, member: Member): void {
+  /** Any other user of that member is left without one. */
+  attach({ number }: ScimUser, member: Member, linkedBy: LinkedBy): void {
+    this.#tables.write("UPDATE scim_users SET member = NULL WHERE member = ?", member.number);
     this.#tables.write(
-      "UPDATE scim_users SET member = ?1 WHERE number = ?2 AND member IS NOT ?1",
+      "UPDATE scim_users SET (member, linked_by) = (?, ?) WHERE number = ?",
       member.number,
+      linkedBy,
       number,
     );
   }
 
-  /** Groups stay with the issuer that made them. */
-  moveTo(issuer: string, user: ScimUser): void {
-    this.#tally(user, -1);
-    this.#tally({ ...user, issuer }, 1);
-    this.#tables.write("UPDATE scim_users SET issuer = ? WHERE number = ?", issuer, user.number);
-    this.#tables.write("DELETE FROM scim_memberships WHERE user = ?", user.number);
+  detach({ number }: ScimUser): void {
+    this.#tables.write("UPDATE scim_users SET (member, detached) = (NULL, 1) WHERE number = ?", number);
+  }
+
+  forgetDeactivation({ number }: ScimUser): void {
+    this.#tables.write("UPDATE scim_users SET deactivated_as = NULL WHERE number = ?", number);
+  }
+
+  leaveGroups({ number }: ScimUser): void {
+    this.#tables.write("DELETE FROM scim_memberships WHERE user = ?", number);
   }
 
   remove(user: ScimUser): void {
@@ -156,12 +206,18 @@ export class ScimUsers {
   }
 
   #where(condition: string, ...bindings: SqlStorageValue[]): ScimUser[] {
-    const columns = "number, id, issuer, member, attributes, created_at AS createdAt, modified_at AS modifiedAt";
+    const columns = `number, id, issuer, member, attributes, created_at AS createdAt, modified_at AS modifiedAt,
+      linked_by AS linkedBy, deactivated_as AS deactivatedAs, detached, unconfirmed`;
     return this.#tables
       .read<Omit<ScimUser, "attributes"> & { attributes: string }>(
         `SELECT ${columns} FROM scim_users WHERE ${condition}`,
         ...bindings,
       )
-      .map((row) => ({ ...row, attributes: JSON.parse(row.attributes) }));
+      .map((row) => ({
+        ...row,
+        attributes: JSON.parse(row.attributes),
+        detached: Boolean(row.detached),
+        unconfirmed: Boolean(row.unconfirmed),
+      }));
   }
 }

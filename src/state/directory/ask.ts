@@ -1,0 +1,63 @@
+/** Puts an arrival to the resolver: hashes what it must, looks up the candidates, and has the result judged. */
+import type { Setup, TenantRecord } from "../tenants/record.ts";
+import type { Arrival } from "./arrival.ts";
+import { judge, type Verdict } from "./bans.ts";
+import { findCandidates } from "./candidates.ts";
+import type { Directory } from "./directory.ts";
+import { nameIdOf } from "./provisioned/users.ts";
+import { type Resolution, resolve } from "./resolve.ts";
+import { Hashes, identifiers, type MatchedTombstone } from "./tombstones.ts";
+
+export interface Answer {
+  resolution: Resolution;
+  verdict: Verdict;
+  tombstones: MatchedTombstone[];
+  /** What a tombstone would know the arrival by. */
+  identifiers: string[];
+}
+
+/** Call it before the transaction. `more` are other identifiers that the caller will need hashed. */
+export function prepare(
+  directory: Directory,
+  record: TenantRecord,
+  arrival: Arrival,
+  more: string[] = [],
+): Promise<Hashes> {
+  // A member who is inherited while shut out leaves a ban behind.
+  const inherits = directory.predecessors.under(record).claimable.length > 0;
+  const inherited = (inherits ? findCandidates(directory, record, arrival) : []).flatMap(
+    ({ member, user, standing }) => (standing === "claimable" ? directory.identifiersOf(member, user?.attributes) : []),
+  );
+  return Hashes.make(record, [...Object.values(identifiersIn(record, arrival)).flat(), ...inherited, ...more]);
+}
+
+/** It writes nothing, and `setup` need not be live. */
+export function ask(directory: Directory, setup: Setup, arrival: Arrival, hashes: Hashes): Answer {
+  const resolution = resolve(arrival, findCandidates(directory, setup, arrival), setup.settings);
+  const issuers = [arrival.issuer, ...directory.predecessors.under(setup).binding];
+  const known = identifiersIn(setup, arrival);
+  const tombstones = (["name", "objectId", "externalId"] as const)
+    .flatMap((by) => directory.tombstones.matching(hashes.of(known[by]), by))
+    .filter(({ issuer }) => issuers.includes(issuer));
+  const verdict = judge(arrival, resolution, tombstones, setup.settings);
+  return { resolution, verdict, tombstones, identifiers: Object.values(known).flat() };
+}
+
+function identifiersIn({ settings }: Setup, arrival: Arrival): Record<MatchedTombstone["by"], string[]> {
+  if (arrival.kind === "write") {
+    const { userName, externalId } = arrival.user.attributes;
+    const name = identifiers("NameID", userName, nameIdOf(arrival.user, settings));
+    return { name, objectId: identifiers("object", externalId), externalId: [] };
+  }
+  const { nameId, transient, username, objectId } = arrival;
+  return {
+    name: [
+      ...identifiers("NameID", nameId, transient ? username?.source : null),
+      // Some IdPs' NameID is what they send as `externalId`.
+      ...identifiers("object", nameId),
+      ...identifiers("username", username?.handle),
+    ],
+    objectId: identifiers("object", objectId),
+    externalId: identifiers("externalId", objectId),
+  };
+}
