@@ -12,6 +12,7 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ["revoke", async () => (await import("./revoke.ts")).revoke],
   ["access-check", async () => (await import("./access-check.ts")).accessCheck],
   ["tokens", async () => (await import("./tokens.ts")).tokens],
+  ["clients", async () => (await import("./clients.ts")).clients],
   ["audit", async () => (await import("./audit.ts")).audit],
   ["setup-links", async () => (await import("./setup-links.ts")).setupLinks],
   ["backup", async () => (await import("./backup.ts")).backup],

@@ -11,16 +11,18 @@ export const tokens: Command = {
        samlgate tokens create TENANT --name NAME --app URL... [--days N]
        samlgate tokens create TENANT --name NAME --kind admin --scope SCOPE... [--days N]
        samlgate tokens create TENANT --name NAME --kind scim [--days N]
+       samlgate tokens create TENANT --name NAME --kind client --client CLIENT_ID [--days N]
        samlgate tokens revoke TENANT TOKEN_ID
 
 "create" prints the secret alone on standard output, and it is never shown again.
 
-  --kind KIND        service, which "create" makes by default; scim; admin; or, in a list, personal or oauth
+  --kind KIND        service, which "create" makes by default; scim; admin; client; or, in a list, personal or oauth
   --member ID        Only this member's personal tokens and OAuth grants
   --name NAME        What the token is for
   --app URL          An app that a service token opens. Repeat it for more
   --scope SCOPE      What an admin token allows: read, members or idp. Repeat it for more
-  --days N           Until it expires. Default: 30 for service, 90 for admin, and never for scim
+  --client ID        The OpenID Connect client whose secret it is
+  --days N           Until it expires. Default: 30 for service, 90 for admin, and never for scim and client
 ${API_HELP}`,
   run,
 };
@@ -44,8 +46,10 @@ async function list(args: string[]): Promise<void> {
   else print(table(["ID", "KIND", "NAME", "EXPIRES", "LAST USED", "MEMBER", "FOR"], items.map(summaryOf)));
 }
 
-function summaryOf({ id, kind, name, expiresAt, lastUsedAt, memberId, apps, scopes }: TokenView): string[] {
-  return [id, kind, name, expiresAt ?? "never", lastUsedAt ?? "never", memberId ?? "", [...apps, ...scopes].join(" ")];
+function summaryOf(token: TokenView): string[] {
+  const { id, kind, name, expiresAt, lastUsedAt, memberId, apps, scopes, clientId = "" } = token;
+  const opens = kind === "client" ? clientId : [...apps, ...scopes].join(" ");
+  return [id, kind, name, expiresAt ?? "never", lastUsedAt ?? "never", memberId ?? "", opens];
 }
 
 async function create(args: string[]): Promise<void> {
@@ -55,17 +59,20 @@ async function create(args: string[]): Promise<void> {
     name: { type: "string" },
     app: { type: "string", multiple: true },
     scope: { type: "string", multiple: true },
+    client: { type: "string" },
     days: { type: "string" },
   });
   expectPositionals(positionals, "tokens create TENANT --name NAME", 1);
-  const { kind, name, app: apps, scope: scopes, days } = options;
+  const { kind, name, app: apps, scope: scopes, client: clientId, days } = options;
   if (name === undefined) throw new UsageError("Say what the token is for with --name.");
   if (days !== undefined && !(Number(days) > 0)) throw new UsageError("--days takes a number above zero.");
   if ((kind === "service") !== Boolean(apps))
     throw new UsageError("A service token needs --app, and no other takes it.");
   if ((kind === "admin") !== Boolean(scopes))
     throw new UsageError("An admin token needs --scope, and no other takes it.");
-  const body = utf8(JSON.stringify({ kind, name, apps, scopes, expiresInDays: days && Number(days) }));
+  if ((kind === "client") !== Boolean(clientId))
+    throw new UsageError("A client's secret needs --client, and no other token takes it.");
+  const body = utf8(JSON.stringify({ kind, name, apps, scopes, clientId, expiresInDays: days && Number(days) }));
   const path = `${readTenantKey(positionals[0])}/tokens`;
   const issued = await new Client(options.url).call<IssuedTokenView>("POST", path, body);
   if (options.json) return printJson(issued);

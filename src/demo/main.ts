@@ -7,6 +7,7 @@ import { randomHex } from "../base/bytes.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { Accounts } from "./accounts.ts";
 import { startApp, startHeaderApp } from "./app.ts";
+import { startClient } from "./client.ts";
 import { startIdp } from "./idp.ts";
 import { startMcpServer } from "./mcp.ts";
 import { loadSecrets } from "./secrets.ts";
@@ -50,6 +51,8 @@ const app = await startApp([
 // Few programs but browsers resolve a name under localhost.
 const mcpUrl = `http://127.0.0.1:${port}`;
 const mcp = await startMcpServer(tenants.subdomain, mcpUrl);
+
+const tracker = await startClient(`${tenants.subdomain}/oidc`);
 
 const originSecret = randomHex(32);
 const notes = await startHeaderApp(originSecret);
@@ -118,13 +121,15 @@ async function seed(path: string, settings: object): Promise<void> {
   });
   if (!response.ok) throw new Error(`${path} could not be saved: ${await response.text()}`);
   const { serviceProvider } = (await response.json()) as { serviceProvider: { scimUrl: string } };
-  await accounts.provision({ url: serviceProvider.scimUrl, token: await replaceScimToken(path) });
+  await accounts.provision({
+    url: serviceProvider.scimUrl,
+    token: await replaceToken(path, { kind: "scim", name: "Development IdP" }),
+  });
 }
 
 /** A token is shown only once, so each start makes a new one in place of the last. */
-async function replaceScimToken(path: string): Promise<string> {
-  const request = { kind: "scim", name: "Development IdP" };
-  const listed = await callApi("GET", `${path}/tokens?kind=scim`);
+async function replaceToken(path: string, request: { kind: string; name: string; clientId?: string }): Promise<string> {
+  const listed = await callApi("GET", `${path}/tokens?kind=${request.kind}`);
   for (const { id, name } of ((await listed.json()) as { items: { id: string; name: string }[] }).items) {
     if (name === request.name) await callApi("DELETE", `${path}/tokens/${id}`);
   }
@@ -139,6 +144,7 @@ try {
     name: "Acme",
     subdomain: true,
     landingUrl: "/",
+    oidc: { emailDomains: ["example.com"], clients: [tracker.settings] },
     apps: [
       {
         url: at("wiki"),
@@ -154,6 +160,11 @@ try {
       { url: at("board"), origin: app.url, keepFragments: true, rewriteOriginHeader: true },
       { url: mcpUrl, origin: mcp.url, oauth: {} },
     ],
+  });
+  tracker.secret = await replaceToken("enterprises/acme", {
+    kind: "client",
+    name: "Tracker",
+    clientId: tracker.settings.id,
   });
   const link = await callApi("POST", "enterprises/acme/setup-links", { expiresInDays: 1 });
   if (!link.ok) throw new Error(`No set-up link could be made: ${await link.text()}`);
@@ -173,6 +184,7 @@ samlgate is running. Open one of these and choose an account:
     a token for curl        ${tenants.subdomain}/saml/tokens
     a card on its board     ${at("board")}/#/card/7
     for an MCP client       ${mcpUrl}/mcp
+    an OpenID Connect app   ${tracker.url}/
 
   Deactivate an account     ${idp.url}/accounts
 

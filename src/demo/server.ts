@@ -1,6 +1,6 @@
 /** The little that the demo's two servers share. Both listen on loopback only. */
 import { once } from "node:events";
-import { createServer, type IncomingMessage, type Server } from "node:http";
+import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { html, raw } from "hono/html";
 import { messageOf } from "../base/diagnosis.ts";
@@ -11,6 +11,7 @@ export type Html = ReturnType<typeof html>;
 export interface Reply {
   status?: number;
   type?: string;
+  headers?: OutgoingHttpHeaders;
   body: Html | string;
 }
 
@@ -25,9 +26,10 @@ export async function listen(answer: (request: IncomingMessage, url: URL) => Pro
     const {
       status = 200,
       type = "text/html",
+      headers,
       body,
     } = await reply().catch((error: unknown): Reply => ({ status: 400, type: "text/plain", body: messageOf(error) }));
-    response.writeHead(status, { "Content-Type": `${type}; charset=utf-8` }).end(String(await body));
+    response.writeHead(status, { "Content-Type": `${type}; charset=utf-8`, ...headers }).end(String(await body));
   });
   const url = `http://127.0.0.1:${await bind(server, 0)}`;
   return { server, url };

@@ -47,12 +47,7 @@ test("every setting has a field, which has a label and a hint that is a sentence
     ...flatten(IDP_FIELDS),
   ]);
   // Apps have a tab of their own, and validUntil comes only from metadata.
-  expect(uncovered(settingsSchema, fields).sort()).toEqual([
-    "apps",
-    "idp.validUntil",
-    "oidc.clients",
-    "oidc.emailDomains",
-  ]);
+  expect(uncovered(settingsSchema, fields).sort()).toEqual(["apps", "idp.validUntil"]);
   expect(uncovered(apps.unwrap().element, new Map(appFields(false)))).toEqual([]);
   const unclear = [...fields, ...appFields(false)].filter(
     ([, { label, hint }]) => !label || !/^\S+( \S+){3,}\.$/.test(hint),

@@ -1,4 +1,5 @@
 /** `npm run snapshot`: uses the product, then writes down all that it stored. Run it whenever a stored format changes. */
+
 import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
@@ -7,6 +8,7 @@ import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { advance, createTenant, idp, newBrowser, ORIGIN, rebind, send } from "../support/gateway.ts";
+import { createProvider, newVisitor } from "../support/oidc.ts";
 
 /** In the future, so that no alarm in a snapshot is ever overdue by the real clock. */
 const TAKEN_AT = Date.parse("2090-01-01T00:00:00Z");
@@ -84,6 +86,12 @@ test("writes a snapshot", async () => {
   await provision("Users", { userName: "hubot", active: false });
   await provision("Groups", { displayName: "pushed", members: [{ value: id }] });
 
+  // An OpenID Connect client, with its secret, a session, and a code that has not been redeemed.
+  const provider = await createProvider({ kind: "enterprises" });
+  const atClient = await provider.wiki.signIn({}, newVisitor(), { nameId: "lisa" });
+  const { code } = await provider.wiki.ask(atClient.browser);
+  const oidc = { key: provider.key, secret: provider.wiki.secret, refreshToken: atClient.refresh_token, code };
+
   const kv = Object.fromEntries(
     await Promise.all((await env.PUBLISHED.list()).keys.map(async ({ name }) => [name, await env.PUBLISHED.get(name)])),
   );
@@ -92,11 +100,15 @@ test("writes a snapshot", async () => {
     TENANT: [
       tenant.key,
       provisioned.key,
+      provider.key,
       "orgs/widgets",
       `${tenant.key}/refusals/${JSON.parse(kv[`tenant:${tenant.key}`]).instance}`,
     ],
-    MEMBER: await Promise.all(["mona", "hubot"].map((nameId) => memberObjectName(tenant.key, idp.entityId, nameId))),
-    LOGIN: [pending, new URL(finishUrl).searchParams.get("login"), trial],
+    MEMBER: await Promise.all([
+      ...["mona", "hubot"].map((nameId) => memberObjectName(tenant.key, idp.entityId, nameId)),
+      memberObjectName(provider.key, idp.entityId, "lisa"),
+    ]),
+    LOGIN: [pending, new URL(finishUrl).searchParams.get("login"), trial, code.split(".")[0]],
   };
   const objects = [];
   for (const [binding, name] of Object.entries(names).flatMap(([binding, all]) => all.map((one) => [binding, one]))) {
@@ -119,6 +131,7 @@ test("writes a snapshot", async () => {
     finishUrl,
     trial,
     tokens,
+    oidc,
   };
   await expect(`${JSON.stringify(snapshot, null, 1)}\n`).toMatchFileSnapshot(file);
 });

@@ -1,10 +1,13 @@
 /** What an earlier release stored must open whole in this one. A snapshot is never edited or deleted. */
+
 import { evictAllDurableObjects, reset, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { advance, anotherIsolate, api, idp, newBrowser } from "../support/gateway.ts";
+import { call } from "../support/oidc.ts";
+import { basic } from "../support/tokens.ts";
 
 const SNAPSHOTS = Object.entries(
   import.meta.glob("./snapshots/*.json", { query: "?raw", import: "default", eager: true }),
@@ -42,7 +45,7 @@ test("there is a snapshot to open", () => {
 });
 
 test.each(SNAPSHOTS)("%s opens whole", async (_file, text) => {
-  const { cookies, used, unused, pending, finishUrl, trial, tokens } = await restore(text);
+  const { cookies, used, unused, pending, finishUrl, trial, tokens, oidc } = await restore(text);
   const send = await anotherIsolate();
   const browser = (name) =>
     Object.assign(newBrowser(send), { jars: new Map(cookies[name].map(([host, jar]) => [host, new Map(jar)])) });
@@ -113,6 +116,23 @@ test.each(SNAPSHOTS)("%s opens whole", async (_file, text) => {
     "pushed",
     "deprovisioned",
   ]);
+
+  // The first two formats had no OpenID Connect.
+  if (!oidc) return;
+  const redeem = async (fields) => {
+    const request = { fields, headers: basic(oidc.secret, "wiki"), through: send };
+    return (await call(`${VARIABLES.BASE_URL}/${oidc.key}/oidc/token`, request)).status;
+  };
+  const byCode = {
+    grant_type: "authorization_code",
+    code: oidc.code,
+    redirect_uri: "https://wiki.client.example/callback",
+  };
+  expect([
+    await redeem({ grant_type: "refresh_token", refresh_token: oidc.refreshToken }),
+    await redeem(byCode),
+    await redeem(byCode),
+  ]).toEqual([200, 200, 400]);
 });
 
 test("data from a later release is refused, not misread", async () => {

@@ -79,6 +79,27 @@ test("the wiki keeps its admin page for admins, and the notes take Remote-User o
   expect(direct.status).toBe(403);
 });
 
+test("its OpenID Connect app signs in and out, and hears of a sign-out at the gateway", async () => {
+  const page = await newPage();
+  const app = demo.printed("an OpenID Connect app");
+  async function signInToApp() {
+    await page.goto(app);
+    await follow(page, "Sign in with Acme");
+    await press(page, "Demo Staff");
+    await heading(page, "Hello, Demo Staff");
+  }
+  await signInToApp();
+  await expectAccessible(page);
+  await follow(page, "Sign out");
+  await heading(page, "Tracker");
+  await signInToApp();
+  await page.goto(`${demo.printed("Enterprise on subdomain")}/saml/logout`);
+  await press(page, "Sign out");
+  await expect
+    .poll(async () => (await page.request.get(app)).text(), { timeout: 20_000 })
+    .toContain("Nobody is signed in");
+});
+
 test("deactivating an account at the IdP ends its session and refuses its sign-in, until it is reactivated", async () => {
   const [page, accounts] = [await newPage(), await newPage()];
   await signIn(page, demo.printed("its wiki"));

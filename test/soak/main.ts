@@ -10,12 +10,14 @@ import { Deployment, Interrupted } from "./deployment.ts";
 import { expire } from "./expiry.ts";
 import { reportMemory, SAMPLES, sampleMemory } from "./memory.ts";
 import { Provisioner } from "./provisioner.ts";
+import { RelyingParty } from "./relying-party.ts";
 import { tally } from "./tally.ts";
 import { Tenant } from "./tenant.ts";
 
 const SIGN_INS = Number(process.argv[2] ?? 10_000);
 const TENANTS = 50;
 const PROVISIONERS = 6;
+const RELYING_PARTIES = 4;
 const CLIENTS = 100;
 const VISITS_PER_SIGN_IN = 6;
 /** As shares of the sign-ins. The last process serves the whole second half, so that a leak has time to show. */
@@ -33,6 +35,10 @@ const deployment = new Deployment();
 const tenants = Array.from({ length: TENANTS }, (_, number) => new Tenant(deployment.send, number));
 const clients = Array.from({ length: CLIENTS }, (_, number) => new Client(deployment.send, number, tenants));
 const provisioners = Array.from({ length: PROVISIONERS }, (_, number) => new Provisioner(deployment.send, number));
+const relyingParties = Array.from(
+  { length: RELYING_PARTIES },
+  (_, number) => new RelyingParty(deployment.send, number),
+);
 const archivist = new Archivist(deployment, tenants.slice(0, 2), clients);
 const signIns = () => clients.reduce((sum, { sessions }) => sum + sessions.length, 0);
 const sample = () => sampleMemory(deployment.workerd, `${tenants[0].entityId}/health`);
@@ -57,8 +63,8 @@ async function work(client, tenant) {
 }
 
 /** It stops after the last kill, so that the memory is sampled under an even load. */
-async function provision(provisioner) {
-  do await provisioner.round();
+async function runRounds(party) {
+  do await party.round();
   while (signIns() < KILLS_AT.at(-1) * SIGN_INS);
 }
 
@@ -106,6 +112,7 @@ async function audit() {
   );
   for (const tenant of tenants) await tenant.checkMasterCopy();
   await Promise.all(provisioners.map((provisioner) => provisioner.checkAllRemoved()));
+  await Promise.all(relyingParties.map((party) => party.replay()));
 }
 
 function report(memory, { before, after }) {
@@ -129,10 +136,10 @@ function report(memory, { before, after }) {
 
 const later = await bundle("test/soak/later.ts");
 await deployment.start();
-for (const tenant of [...tenants, ...provisioners, archivist]) await tenant.create();
+for (const tenant of [...tenants, ...provisioners, ...relyingParties, archivist]) await tenant.create();
 const [signingIn] = await Promise.all([
   killAndWatch(),
-  ...provisioners.map(provision),
+  ...[...provisioners, ...relyingParties].map(runRounds),
   ...clients.map((client, index) => work(client, tenants[index])),
 ]);
 console.log("Killing workerd, then sending proxied requests alone.");

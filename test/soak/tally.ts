@@ -4,6 +4,7 @@ export const SESSION_LOST = "Acknowledged sessions lost";
 export const SETTINGS_LOST = "Acknowledged settings lost";
 export const BACKUP_LOST = "Acknowledged changes missing from a restored backup";
 export const ACCEPTED_TWICE = "Assertions accepted twice";
+export const CODE_USED_TWICE = "Authorization codes that worked twice";
 export const REVIVED = "Revoked sessions back to life";
 export const READMITTED = "People let in after the IdP removed them";
 export const WRONG_IDENTITY = "Requests served as the wrong person or tenant";
@@ -12,9 +13,17 @@ export const UNEXPECTED = "Other wrong answers";
 const EXAMPLES = 3;
 
 const counts = new Map(
-  [SESSION_LOST, SETTINGS_LOST, BACKUP_LOST, ACCEPTED_TWICE, REVIVED, READMITTED, WRONG_IDENTITY, UNEXPECTED].map(
-    (name) => [name, { checks: 0, faults: 0 }],
-  ),
+  [
+    SESSION_LOST,
+    SETTINGS_LOST,
+    BACKUP_LOST,
+    ACCEPTED_TWICE,
+    CODE_USED_TWICE,
+    REVIVED,
+    READMITTED,
+    WRONG_IDENTITY,
+    UNEXPECTED,
+  ].map((name) => [name, { checks: 0, faults: 0 }]),
 );
 
 /** Returns `holds`. The first few faults of each kind are printed with their `detail`. */

@@ -35,9 +35,9 @@ export async function call(url, { fields, headers, method = fields ? "POST" : "G
 }
 
 /** It has the clients `wiki` and `chat`, and `wiki` takes the changes. */
-export async function createProvider({ wiki, chat, emailDomains, ...settings } = {}) {
+export async function createProvider({ wiki, chat, emailDomains, kind, ...settings } = {}) {
   const oidc = { emailDomains, clients: [clientSettings("wiki", wiki), clientSettings("chat", chat)] };
-  const tenant = await createTenant({ oidc, ...settings });
+  const tenant = await createTenant({ oidc, ...settings }, kind);
   const issuer = `${tenant.url}/oidc`;
   const { body: metadata } = await call(`${issuer}/.well-known/openid-configuration`);
   const verify = async (jwt, options) => {

@@ -1,6 +1,8 @@
 /** The list of a tenant's apps, and the page of each. */
+
 import type { Child } from "hono/jsx";
 import { isOperator } from "../access.ts";
+import { ClientList } from "../clients/pages.tsx";
 import { withLanding } from "../tenants/landing.ts";
 import { isSame, withValue } from "../ui/fields.tsx";
 import { tenantPage } from "../ui/layout.tsx";
@@ -53,6 +55,7 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant): Response {
         {isOperator(viewer) && <LinkButton to={`${here}/new-app`} label="Add an app" primary />}
       </Heading>
       <Table columns={["App", "Where it runs", "Who gets in", "Link"]} rows={rows} />
+      <ClientList tenant={tenant} />
     </>,
   );
 }

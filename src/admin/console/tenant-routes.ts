@@ -1,5 +1,6 @@
 import { APP_ROUTES } from "../apps/pages.tsx";
 import { AUDIT_ROUTES } from "../audit/pages.tsx";
+import { CLIENT_ROUTES } from "../clients/pages.tsx";
 import { MEMBER_ROUTES } from "../members/pages.tsx";
 import { RULE_ROUTES } from "../rules/pages.tsx";
 import { SCIM_ROUTES } from "../scim/pages.tsx";
@@ -14,6 +15,7 @@ export const TENANT_ROUTES: Route[] = [
   ...OVERVIEW_ROUTES,
   ...APP_ROUTES,
   ...RULE_ROUTES,
+  ...CLIENT_ROUTES,
   ...MEMBER_ROUTES,
   ...TOKEN_ROUTES,
   ...AUDIT_ROUTES,

@@ -1,9 +1,12 @@
 /** What a draft changes, in the words of the forms. */
+
 import { clip } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { type Kind, kindOf } from "../../state/tenants/names.ts";
+import { clientOf } from "../../state/tenants/record.ts";
 import { appsIn } from "../apps/apps.ts";
 import { appSections, describeAllow, describeOrigin } from "../apps/fields.tsx";
+import { CLIENTS, clientSections, OIDC } from "../clients/fields.ts";
 import { SCIM } from "../scim/fields.ts";
 import type { DraftedTenant } from "../tenants/drafts.ts";
 import { type Fields, fieldsIn, isSame, valueAt } from "../ui/fields.tsx";
@@ -13,7 +16,11 @@ export type Change = [what: string, live: string, drafted: string];
 
 /** The field of every setting but `idp`, `apps` and those of the tenant's own app. */
 export function tenantFields(kind: Kind): Fields {
-  return { ...fieldsIn(Object.values(settingsPages(kind)).flatMap(({ sections }) => sections)), scim: SCIM };
+  return {
+    ...fieldsIn(Object.values(settingsPages(kind)).flatMap(({ sections }) => sections)),
+    scim: SCIM,
+    oidc: OIDC,
+  };
 }
 
 export function changesIn(config: Config, { record, drafted, draft }: DraftedTenant): Change[] {
@@ -31,12 +38,18 @@ export function changesIn(config: Config, { record, drafted, draft }: DraftedTen
       return compare(fieldsIn(appSections({ url, page: "/", isOwn: !at })), live, next, `${url} › `);
     },
   );
+  const clients = (drafted.settings.oidc?.clients ?? []).flatMap((is) =>
+    compare(fieldsIn(clientSections(false)), clientOf(record.settings, is.id), is, `The client ${is.id} › `),
+  );
   const [old, next] = [record, drafted].map(({ idp }) => idp?.entityId ?? "None");
   const idp: Change = ["Identity provider", `${old}`, old === next ? "New certificates or endpoints" : `${next}`];
   const changes = [
     ...(draft.changed.includes("idp") ? [idp] : []),
-    ...compare(tenantFields(kindOf(record.key)), record.settings, drafted.settings),
+    ...compare(tenantFields(kindOf(record.key)), record.settings, drafted.settings).filter(
+      ([what, was, is]) => what !== CLIENTS.label || was !== is,
+    ),
     ...apps,
+    ...clients,
   ];
   return changes.length > 0 ? changes : draft.changed.map((name) => [name, "As it was", "Changed"]);
 }

@@ -9,7 +9,7 @@ import { entityIdOf } from "../../state/tenants/address.ts";
 import { idpTenantOf } from "../../state/tenants/apps.ts";
 import { changedSettings, endsAllSessions } from "../../state/tenants/changes.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
-import type { Setup, TenantRecord } from "../../state/tenants/record.ts";
+import { clientOf, type Setup, type TenantRecord } from "../../state/tenants/record.ts";
 import { type Precondition, requirePrecondition } from "../../state/tenants/write.ts";
 import { removedApps } from "../../state/tokens/apps.ts";
 import { KIND_NAMES, type TokenKind } from "../../state/tokens/token.ts";
@@ -71,6 +71,13 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
     ]
       .filter(Boolean)
       .join(" "),
+  clients_removed: ({ before, after }) => {
+    const removed = (before.settings.oidc?.clients ?? []).flatMap(({ id }) => (clientOf(after.settings, id) ? [] : id));
+    return (
+      removed.length > 0 &&
+      `Nobody will be able to sign in to ${quoteAll(removed)} by OpenID Connect. Their secrets will be erased, and they will be told of no more sign-outs.`
+    );
+  },
   members_renamed: ({ renamed, before, after }) =>
     renamed > 0 &&
     `${members(renamed)} will be renamed, from ${usernameOf("NAME", before.settings)} to ${usernameOf("NAME", after.settings) ?? "no username"}. Apps that know people by username will see them as others.`,

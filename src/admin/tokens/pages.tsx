@@ -122,7 +122,9 @@ function rowOf({ here }: OpenTenant, token: TokenView, link: MemberLink): JSX.El
   return [
     <>
       <strong>{name}</strong> <code class="muted">{id}</code>
-      <p class="small muted">{Unbroken({ text: [...apps, ...scopes].join(", ") })}</p>
+      <p class="small muted">
+        {Unbroken({ text: (kind === "client" ? [token.clientId] : [...apps, ...scopes]).join(", ") })}
+      </p>
       <GrantHolder token={token} />
     </>,
     <>

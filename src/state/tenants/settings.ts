@@ -111,7 +111,11 @@ export const clientId = z
 const oidcClient = z.strictObject({
   id: clientId.describe("The app's client_id."),
   name: line(100).optional().describe("What members see on their profile."),
-  redirectUris: z.array(clientUri).min(1, "Needs at least one URI.").max(20).describe("Each must match exactly."),
+  redirectUris: z
+    .array(clientUri, "Needs at least one URI, in a list.")
+    .min(1, "Needs at least one URI.")
+    .max(20)
+    .describe("Each must match exactly."),
   allow: allow.optional(),
   postLogoutRedirectUris: z.array(clientUri).max(20).optional().describe("Where a sign-out may return to."),
   backChannelLogoutUri: clientUri.optional().describe("Gets a logout token when a member's access ends."),
