@@ -1,10 +1,13 @@
 /** Logout tokens. The first two tests are what the OpenID Foundation's Back-Channel Logout plan looks for. */
+
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { deliver } from "../../src/protocol/saml/bindings.ts";
+import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { logoutRequest } from "../../src/protocol/saml/requests.ts";
 import { advance, api, createTenant, idp, ORIGIN, rebind, send, storedIn, unique } from "../support/gateway.ts";
+import { fail, intercepted } from "../support/intercept.ts";
 import { createProvider, MONA, newVisitor, receiveLogouts } from "../support/oidc.ts";
 import { patchOf, scimClient } from "../support/scim.ts";
 import { actOnMona } from "../support/tokens.ts";
@@ -114,6 +117,46 @@ test("a rename ends the old name's sessions at the clients too", async () => {
   expect(summary(await taken())).toContainEqual(["wiki", sub, sid]);
 });
 
+test("a merge ends both members' sessions at the clients, each under the sub that it knows", async () => {
+  const provider = await withListeners();
+  const taken = receiveLogouts(provider);
+  const from = (await provider.wiki.signIn({}, newVisitor(), { nameId: "mona.old" })).claims;
+  const into = (await provider.chat.signIn()).claims;
+  await provider.api("POST", `members/${from.sub}/merge`, { into: into.sub });
+  expect(summary(await taken())).toEqual([
+    ["chat", into.sub, undefined],
+    ["chat", into.sub, into.sid],
+    ["wiki", from.sub, undefined],
+    ["wiki", from.sub, from.sid],
+  ]);
+  expect((await provider.wiki.signIn({}, newVisitor(), { nameId: "mona.old" })).claims.sub).toBe(into.sub);
+});
+
+test("a member with a transient NameID is kept while a client may have to be told", async () => {
+  const provider = await withListeners();
+  const taken = receiveLogouts(provider);
+  const { sub } = (await provider.wiki.signIn({}, newVisitor(), { nameId: "_t1", nameIdFormat: TRANSIENT })).claims;
+  advance(8 * DAY + HOUR);
+  await provider.runAlarm();
+  await provider.api("DELETE", "sessions");
+  expect(summary(await taken())).toEqual([["wiki", sub, undefined]]);
+  for (const days of [90, 2]) {
+    advance(days * DAY);
+    await provider.runAlarm();
+  }
+  expect((await provider.api("GET", "members")).body.items).toEqual([]);
+});
+
+test("a revocation that has not reached the session yet already stops its codes", async () => {
+  const provider = await withListeners();
+  const { browser, claims } = await provider.wiki.signIn();
+  const { code } = await provider.chat.ask(browser);
+  await rebind(env.TENANT.getByName(provider.key), intercepted(fail, ["MEMBER"]));
+  expect((await provider.api("DELETE", `members/${claims.sub}/sessions`)).status).toBe(503);
+  expect((await provider.chat.redeem(code)).body.error_description).toContain("has been revoked");
+  await rebind(env.TENANT.getByName(provider.key), {});
+});
+
 test("a client is remembered for 90 days, and one member's end is not another's", async () => {
   const provider = await withListeners();
   const taken = receiveLogouts(provider);
@@ -133,10 +176,10 @@ test.each([
   ["no answer", () => Promise.reject(new Error("refused")), "no answer"],
 ])(
   "a token that gets %s is signed again and tried for a day, and holds up no other client",
-  async (_name, fail, why) => {
+  async (_name, refuse, why) => {
     const provider = await withListeners();
     const taken = receiveLogouts(provider, ({ aud }) =>
-      aud === "wiki" ? fail() : new Response(null, { status: 204 }),
+      aud === "wiki" ? refuse() : new Response(null, { status: 204 }),
     );
     const { browser, claims } = await provider.wiki.signIn();
     await provider.chat.signIn({}, browser);

@@ -126,13 +126,17 @@ export class Identities {
     return this.#objects("transient_in = ?", browser);
   }
 
-  /** A transient NameID never comes back. Once its sessions are over it goes, and so does a member whom nothing else can find. */
+  /**
+   * A transient NameID never comes back. Once its sessions are over it goes, and so does a member whom nothing else can find,
+   * unless an OpenID Connect client may still have to be told about them.
+   */
   dropExpired(now: number): void {
     const lasting = `handle IS NOT NULL OR EXISTS (SELECT 1 FROM scim_users WHERE scim_users.member = members.number)
       OR EXISTS (SELECT 1 FROM stable_ids WHERE stable_ids.member = members.number)`;
     const expired = "FROM identities WHERE transient_in IS NOT NULL AND sessions_until <= ?";
     this.#tables.write(
       `DELETE FROM members WHERE NOT (${lasting}) AND NOT suspended AND number IN (SELECT member ${expired})
+         AND id NOT IN (SELECT member_id FROM client_users)
          AND NOT EXISTS (SELECT 1 FROM identities WHERE member = number AND (transient_in IS NULL OR sessions_until > ?))`,
       now,
       now,

@@ -8,14 +8,15 @@ import type { TenantStorage } from "./tenant-storage.ts";
  * Remembers a session for which a client is about to get an ID token. It is refused if the session has been revoked, which
  * its Member object may not have heard yet, as the logout tokens for that revocation have already been queued.
  */
-export function addClientSession(
-  { store, master, directory, clientSessions }: TenantStorage,
-  use: ClientSession,
-): void {
+export function addClientSession(storage: TenantStorage, use: ClientSession): void {
+  const { store, master, directory, deliveries, clientSessions } = storage;
   const { settings, revokedThrough } = master.record;
-  const member = directory.byId(use.memberId);
   if (!clientOf(settings, use.client)) throw new Refusal("invalid_client", { problem: "The client has been removed." });
-  if (!member || use.serial <= Math.max(member.revokedAt, revokedThrough)) {
+  if (
+    !directory.byId(use.memberId) ||
+    use.serial <= revokedThrough ||
+    deliveries.isEnding(use.object, use.serial - 1)
+  ) {
     throw new Refusal("invalid_grant", { problem: "The person's session has been revoked.", fix: "Sign in again." });
   }
   store.transaction(() => clientSessions.add(use));

@@ -76,7 +76,7 @@ export class TenantMembers {
     const { account: member, updated = [] } = admitted;
     // The NameID's last holder must be out of its object before this member is in it.
     const isEnding = deliveries.isEnding(signIn.object, admitted.revokedThrough ?? 0);
-    if (isEnding || updated.length > 0) await store.retrySoon();
+    if (isEnding || updated.length > 0 || this.#storage.logouts.dueAt <= Date.now()) await store.retrySoon();
     // The new session brings any other change to its own object. The alarm sees to it if that session never opens.
     const others = updated.filter((object) => object !== signIn.object);
     if (others.length > 0) await deliveries.deliver(this.#env(), others).catch(logRetry);
