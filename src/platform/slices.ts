@@ -10,12 +10,28 @@ export function pause(): Promise<void> {
 }
 
 /** Covers a table's row IDs with ranges for BETWEEN, each of up to `size` rows. A small table takes no pause. */
-export async function* slicesOf(tables: Tables, table: string, size: number): AsyncGenerator<[number, number]> {
+export async function* slicesOf(
+  tables: Tables,
+  table: string,
+  size: number,
+  from = 0,
+): AsyncGenerator<[number, number]> {
   const query = `SELECT rowid AS next FROM ${table} WHERE rowid >= ? ORDER BY rowid LIMIT 1 OFFSET ?`;
-  for (let first = 0; ; await pause()) {
+  for (let first = from; ; await pause()) {
     const next = tables.read<{ next: number }>(query, first, size)[0]?.next;
     yield [first, next === undefined ? Number.MAX_SAFE_INTEGER : next - 1];
     if (next === undefined) return;
     first = next;
   }
+}
+
+/** For a loop whose steps differ in size. Tell it how many rows each has read, and it pauses after every `size`. */
+export function pacer(size: number): (rows: number) => Promise<void> {
+  let read = 0;
+  return async (rows) => {
+    read += rows;
+    if (read < size) return;
+    read = 0;
+    await pause();
+  };
 }

@@ -121,6 +121,11 @@ class Workerd {
     );
   }
 
+  /** The same for the one thread that runs every Worker and object. */
+  mainThreadCpu() {
+    return Number.parseInt(readFileSync(`/proc/${this.#child.pid}/schedstat`, "utf8"), 10) / 1e6;
+  }
+
   /** The CPU time of `work`, and its result. */
   async cpuOf(work) {
     const before = this.cpu();

@@ -7,6 +7,9 @@ import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
 import type { OtherUser, Reconciliation } from "./schemas.ts";
 
+/** The object can answer nobody else while it reads a call or writes its answer. */
+const EMAILS_PER_CALL = 5000;
+
 /** Accounts on either side that share an address are one person, and so are those linked through others. */
 export async function reconcile({ env }: Admin, idpTenant: TenantRecord, users: OtherUser[]): Promise<Reconciliation> {
   const folded = users.map(({ id, emails }) => ({
@@ -14,7 +17,14 @@ export async function reconcile({ env }: Admin, idpTenant: TenantRecord, users: 
     emails: emails.map((email) => foldCase(email.trim())).filter(Boolean),
   }));
   const asked = [...new Set(folded.flatMap(({ emails }) => emails))];
-  const { holders, members } = await retrying(() => tenantObject(env, idpTenant.key).emailHolders(asked));
+  const ask = (start: number): Promise<{ holders: Map<string, string[]>; members: number }> =>
+    retrying(() =>
+      tenantObject(env, idpTenant.key).emailHolders(asked.slice(start, start + EMAILS_PER_CALL), start === 0),
+    );
+  const { holders, members } = await ask(0);
+  for (let start = EMAILS_PER_CALL; start < asked.length; start += EMAILS_PER_CALL) {
+    for (const [email, ids] of (await ask(start)).holders) holders.set(email, ids);
+  }
 
   const people = new People();
   for (const [email, ids] of holders) for (const id of ids) people.add(`member ${id}`, email);

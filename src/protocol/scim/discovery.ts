@@ -4,7 +4,7 @@ import { type Attribute, GROUP, USER } from "./schema.ts";
 
 const CORE = "urn:ietf:params:scim:schemas:core:2.0";
 
-export function listResponse(resources: readonly object[], totalResults = resources.length, startIndex = 1): object {
+export function listResponse(resources: readonly unknown[], totalResults = resources.length, startIndex = 1): object {
   return {
     schemas: ["urn:ietf:params:scim:api:messages:2.0:ListResponse"],
     totalResults,

@@ -1,4 +1,5 @@
 import { DAY, iso } from "../../base/time.ts";
+import { pause } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
 import { DailyCounts } from "./daily-counts.ts";
 import type { Actor, AuditEvent, NewEvent } from "./event.ts";
@@ -42,6 +43,9 @@ const RETENTION = 90 * DAY;
 const MAX_OF_A_KIND = 1_000_000;
 const MAX_REFUSALS_OF_A_CODE = 2000;
 const IDS_PER_MILLISECOND = 1000;
+const SLICE = 2000;
+
+type Condition = [sql: string, value: SqlStorageValue];
 
 export class AuditLog {
   readonly daily: DailyCounts;
@@ -87,23 +91,25 @@ export class AuditLog {
     return this.#tables.read(query, code, message, (now - DAY) * IDS_PER_MILLISECOND).length > 0;
   }
 
-  /** Newest first. */
-  list(query: EventQuery, now: number): AuditEvent[] {
-    const { type, code, reference, memberId, actor, actorId } = query;
-    const { since = 0, until = Infinity, before = Number.MAX_SAFE_INTEGER } = query;
-    const columns = { type, code, reference, member_id: memberId, actor_type: actor, actor_id: actorId };
-    const filters = Object.entries(columns).filter(([, value]) => value !== undefined);
-    // SQLite uses a partial index only for a query that repeats its condition.
-    const indexed = actor && actor !== "member" ? "AND actor_type <> 'member'" : "";
-    const rows = this.#tables.read<{ id: number; body: string }>(
-      `SELECT id, body FROM events WHERE id >= ? AND id < ? ${filters.map(([column]) => `AND ${column} = ?`).join(" ")}
-       ${indexed} ORDER BY id DESC LIMIT ?`,
-      Math.max(since, now - RETENTION) * IDS_PER_MILLISECOND,
-      Math.min(before, until * IDS_PER_MILLISECOND),
-      ...filters.map(([, value]) => value ?? null),
-      query.limit,
-    );
+  /** Newest first. It reads until it has enough, so use `search` unless one index answers the whole query. */
+  list(query: EventQuery, now: number, oldest = 0): AuditEvent[] {
+    const { indexed, others } = conditionsOf(query, now, oldest);
+    const conditions = [...indexed, ...others];
+    const rows = this.#select<{ id: number; body: string }>("id, body", conditions, "LIMIT ?", query.limit);
     return rows.map(({ id, body }) => ({ id, ...JSON.parse(body) }));
+  }
+
+  /** As `list`, for any query. What the index cannot answer is tested on a slice of its events at a time. */
+  async search(query: EventQuery, now: number): Promise<AuditEvent[]> {
+    const found: AuditEvent[] = [];
+    for (let { before } = query; ; await pause()) {
+      const rest = { ...query, before, limit: query.limit - found.length };
+      const { indexed, others } = conditionsOf(rest, now, 0);
+      const [oldest] = others.length > 0 ? this.#select<{ id: number }>("id", indexed, "LIMIT 1 OFFSET ?", SLICE) : [];
+      found.push(...this.list(rest, now, oldest?.id));
+      if (!oldest || found.length >= query.limit) return found;
+      before = oldest.id;
+    }
   }
 
   count(since: number): number {
@@ -111,8 +117,9 @@ export class AuditLog {
     return this.#tables.read<{ count: number }>(query, since * IDS_PER_MILLISECOND)[0]?.count ?? 0;
   }
 
-  dropExpired(now: number): void {
-    this.#tables.write("DELETE FROM events WHERE id < ?", (now - RETENTION) * IDS_PER_MILLISECOND);
+  async dropExpired(now: number): Promise<void> {
+    const drop = "DELETE FROM events WHERE id IN (SELECT id FROM events WHERE id < ? LIMIT ?) RETURNING 1";
+    while (this.#tables.write(drop, (now - RETENTION) * IDS_PER_MILLISECOND, SLICE).length === SLICE) await pause();
     this.#tables.write("DELETE FROM last_warned WHERE id < ?", (now - DAY) * IDS_PER_MILLISECOND);
     this.daily.dropExpired(now);
   }
@@ -128,4 +135,30 @@ export class AuditLog {
     this.#tables.write(insert, ...values, actor?.type ?? null, actor?.id ?? null);
     this.daily.note(type, code, number, Date.parse(event.at));
   }
+
+  #select<Row>(columns: string, conditions: Condition[], limit: string, count: number): Row[] {
+    const where = conditions.map(([sql]) => sql).join(" AND ");
+    const query = `SELECT ${columns} FROM events WHERE ${where} ORDER BY id DESC ${limit}`;
+    return this.#tables.read(query, ...conditions.map(([, value]) => value), count);
+  }
+}
+
+/** Splits a query into what the narrowest of its indexes can answer, and the rest. */
+function conditionsOf(query: EventQuery, now: number, oldest: number): { indexed: Condition[]; others: Condition[] } {
+  const { type, code, reference, memberId, actor, actorId } = query;
+  const { since = 0, until = Infinity, before = Number.MAX_SAFE_INTEGER } = query;
+  const columns = { reference, member_id: memberId, code, actor_type: actor, type, actor_id: actorId };
+  const filters = Object.entries(columns).filter((filter): filter is [string, string] => filter[1] !== undefined);
+  const first = filters.find(([column]) => column !== "actor_id" && !(column === "actor_type" && actor === "member"));
+  const indexed: Condition[] = [
+    ["id >= ?", Math.max(oldest, Math.max(since, now - RETENTION) * IDS_PER_MILLISECOND)],
+    ["id < ?", Math.min(before, until * IDS_PER_MILLISECOND)],
+  ];
+  // SQLite uses a partial index only for a query that repeats its condition, and none for a column with a plus sign.
+  if (first)
+    indexed.push([`${first[0]} = ?${first[0] === "actor_type" ? " AND actor_type <> 'member'" : ""}`, first[1]]);
+  const others = filters
+    .filter((filter) => filter !== first)
+    .map(([column, value]): Condition => [`+${column} = ?`, value]);
+  return { indexed, others };
 }

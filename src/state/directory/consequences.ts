@@ -30,22 +30,25 @@ export function requireFit(directory: Directory, before: Setup, after: Setup): v
   throw refuseField("conflict", "nameId.ignoreCase", message);
 }
 
-export function consequencesOf(tables: Tables, directory: Directory, before: Setup, after: Setup): Consequences {
-  const count = (condition: string, ...bindings: string[]): number =>
-    tables.read<{ count: number }>(`SELECT count(*) AS count FROM members WHERE ${condition}`, ...bindings)[0]?.count ??
-    0;
+export async function consequencesOf(
+  tables: Tables,
+  directory: Directory,
+  before: Setup,
+  after: Setup,
+): Promise<Consequences> {
   const issuers = (setup: Setup, kind: "claimable" | "binding"): string[] =>
     setup.idp ? [setup.idp.entityId, ...directory.predecessors.under(setup)[kind]] : [];
-  const lost = (kind: "claimable" | "binding"): string => {
+  const countLost = async (condition: string, kind: "claimable" | "binding"): Promise<number> => {
     const kept = issuers(after, kind);
-    return JSON.stringify(issuers(before, kind).filter((issuer) => !kept.includes(issuer)));
+    const lost = issuers(before, kind).filter((issuer) => !kept.includes(issuer));
+    if (lost.length === 0) return 0;
+    return directory.count(`${condition} AND issuer IN (SELECT value FROM json_each(?))`, JSON.stringify(lost));
   };
-  const underIssuers = "issuer IN (SELECT value FROM json_each(?))";
   const [was, is] = [before, after].map(({ settings }) => usernameOf("name", settings));
   return {
-    ...accessLost(tables, before, after),
-    loseAccount: count(underIssuers, lost("claimable")),
-    loseSuspension: after.idp ? count(`suspended AND ${underIssuers}`, lost("binding")) : 0,
-    renamed: was !== null && was !== is ? count("handle IS NOT NULL") : 0,
+    ...(await accessLost(tables, before, after)),
+    loseAccount: await countLost("TRUE", "claimable"),
+    loseSuspension: after.idp ? await countLost("suspended", "binding") : 0,
+    renamed: was !== null && was !== is ? await directory.count("handle IS NOT NULL") : 0,
   };
 }

@@ -2,6 +2,7 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/case.ts";
+import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { Settings } from "../tenants/record.ts";
@@ -41,6 +42,9 @@ const MEMBERS = `
   FROM members`;
 
 const TABLES = ["identities", "emails", "asserted_groups", "groups_to_move", "predecessors", "tombstones", "members"];
+
+/** For a question that no index answers. */
+const MEMBERS_IN_SLICE = 5000;
 
 const EMPTY_PROFILE = { fullName: null, emails: [], groupsUnknown: false, publicKeys: [], gpgKeys: [] };
 
@@ -150,9 +154,10 @@ export class Directory {
     if (externalId) this.stableIds.add(member, { issuer, kind: "externalId", value: externalId });
   }
 
-  list({ email, handle, nameId, provisioned, after = 0, limit }: MemberQuery): Member[] {
+  list({ email, handle, nameId, provisioned, after = 0, limit }: MemberQuery, through?: number): Member[] {
     const filters = Object.entries({
       "number > ?": after,
+      "number <= ?": through,
       "number IN (SELECT member FROM emails WHERE email = ?)": email && foldCase(email),
       "handle = ?": handle,
       "name_id = ?": nameId,
@@ -160,6 +165,27 @@ export class Directory {
     }).filter(([, value]) => value !== undefined);
     const where = filters.map(([condition]) => condition).join(" AND ");
     return this.#members(`WHERE ${where} ORDER BY number LIMIT ?`, ...filters.map(([, value]) => value ?? null), limit);
+  }
+
+  /** As `list`, which for `provisioned` may have to read every member to fill a page. */
+  async search(query: MemberQuery): Promise<Member[]> {
+    if (query.provisioned === undefined) return this.list(query);
+    const found: Member[] = [];
+    for await (const [first, last] of slicesOf(this.#tables, "members", MEMBERS_IN_SLICE, (query.after ?? 0) + 1)) {
+      found.push(...this.list({ ...query, after: first - 1, limit: query.limit - found.length }, last));
+      if (found.length >= query.limit) break;
+    }
+    return found;
+  }
+
+  /** How many rows of `members` meet the condition. */
+  async count(condition: string, ...bindings: SqlStorageValue[]): Promise<number> {
+    const query = `SELECT count(*) AS count FROM members WHERE number BETWEEN ? AND ? AND ${condition}`;
+    let total = 0;
+    for await (const slice of slicesOf(this.#tables, "members", MEMBERS_IN_SLICE)) {
+      total += this.#tables.read<{ count: number }>(query, ...slice, ...bindings)[0]?.count ?? 0;
+    }
+    return total;
   }
 
   /** With no `key`, its groups are the asserted ones. */
@@ -261,8 +287,8 @@ export class Directory {
     return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM members")[0]?.count ?? 0;
   }
 
-  dropExpired(now: number): void {
-    this.identities.dropExpired(now);
+  async dropExpired(now: number): Promise<void> {
+    await this.identities.dropExpired(now);
     this.tombstones.dropExpired(now);
   }
 

@@ -1,5 +1,6 @@
 /** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
 import { foldCase } from "../../base/case.ts";
+import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { LinkedBy, Member } from "./member.ts";
 
@@ -116,8 +117,11 @@ export class Identities {
 
   /** The NameIDs of two members that differ only in case, if there are any. */
   caseCollision(issuer: string): string[] {
-    const query = `SELECT min(name_id) AS one, max(name_id) AS other FROM identities WHERE issuer = ?
-      GROUP BY folded_name_id HAVING count(DISTINCT member) > 1 LIMIT 1`;
+    // A save cannot pause for this, so the names that occur twice are first found in the index alone.
+    const repeated =
+      "SELECT folded_name_id FROM identities WHERE +issuer = ?1 GROUP BY folded_name_id HAVING count(*) > 1";
+    const query = `SELECT min(name_id) AS one, max(name_id) AS other FROM identities
+      WHERE issuer = ?1 AND folded_name_id IN (${repeated}) GROUP BY folded_name_id HAVING count(DISTINCT member) > 1 LIMIT 1`;
     return this.#tables.read<{ one: string; other: string }>(query, issuer).flatMap(({ one, other }) => [one, other]);
   }
 
@@ -130,10 +134,16 @@ export class Identities {
    * A transient NameID never comes back. Once its sessions are over it goes, and so does a member whom nothing else can find,
    * unless an OpenID Connect client may still have to be told about them.
    */
-  dropExpired(now: number): void {
+  async dropExpired(now: number): Promise<void> {
+    if (this.#tables.read("SELECT 1 FROM identities WHERE transient_in IS NOT NULL LIMIT 1").length === 0) return;
+    // A member who goes takes a row for each of their groups along.
+    for await (const [first, last] of slicesOf(this.#tables, "members", 100)) this.#dropExpired(now, first, last);
+  }
+
+  #dropExpired(now: number, first: number, last: number): void {
     const lasting = `handle IS NOT NULL OR EXISTS (SELECT 1 FROM scim_users WHERE scim_users.member = members.number)
       OR EXISTS (SELECT 1 FROM stable_ids WHERE stable_ids.member = members.number)`;
-    const expired = "FROM identities WHERE transient_in IS NOT NULL AND sessions_until <= ?";
+    const expired = `FROM identities WHERE member BETWEEN ${first} AND ${last} AND +transient_in IS NOT NULL AND sessions_until <= ?`;
     this.#tables.write(
       `DELETE FROM members WHERE NOT (${lasting}) AND NOT suspended AND number IN (SELECT member ${expired})
          AND id NOT IN (SELECT member_id FROM client_users)

@@ -43,8 +43,8 @@ export class TenantAlarm {
 
   async #maintain(): Promise<void> {
     const { store, master, audit, directory } = this.#storage;
-    audit.dropExpired(Date.now());
-    directory.dropExpired(Date.now());
+    await audit.dropExpired(Date.now());
+    await directory.dropExpired(Date.now());
     this.#storage.tokens.dropExpired(Date.now());
     const record = store.get("record");
     if (!record) return;

@@ -22,9 +22,9 @@ export class TenantScim {
     return this.#server.serve(request);
   }
 
-  status(): ScimStatus & { pendingChanges: number } {
-    const { store, directory, deliveries } = this.#storage;
-    return { ...scimStatus(store, directory, this.#issuer), pendingChanges: deliveries.size };
+  async status(): Promise<ScimStatus & { pendingChanges: number }> {
+    const { directory, deliveries } = this.#storage;
+    return { ...(await scimStatus(directory, this.#issuer)), pendingChanges: deliveries.size };
   }
 
   groups(after: number, limit: number): ReturnType<typeof listGroups> {

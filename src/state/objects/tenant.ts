@@ -133,13 +133,13 @@ export class Tenant extends DurableObject<TenantEnv> {
     return outcomeOf(() => this.#members.tryAdmit(record, signIn));
   }
 
-  consequences(setup: Setup): Consequences {
+  consequences(setup: Setup): Promise<Consequences> {
     const { store, master, directory } = this.#storage;
     return consequencesOf(store, directory, master.record, setup);
   }
 
-  members(query: MemberQuery): Member[] {
-    return this.#storage.directory.list(query);
+  members(query: MemberQuery): Promise<Member[]> {
+    return this.#storage.directory.search(query);
   }
 
   member(by: { id: string } | { handle: string }): MemberDetails | null {
@@ -166,9 +166,14 @@ export class Tenant extends DurableObject<TenantEnv> {
     return outcomeOf(() => this.#members.merge(id, into, actor));
   }
 
-  emailHolders(emails: string[]): { holders: Map<string, string[]>; members: number } {
+  /** The holders of these addresses, and unless told otherwise of every address that members share. */
+  async emailHolders(
+    emails: string[],
+    withShared = true,
+  ): Promise<{ holders: Map<string, string[]>; members: number }> {
     const { directory } = this.#storage;
-    return { holders: directory.emails.holdersOf(emails), members: directory.size };
+    const holders = await directory.emails.holdersOf(withShared ? [...emails, ...directory.emails.shared] : emails);
+    return { holders, members: directory.size };
   }
 
   createToken(request: TokenRequest, actor: Actor): Promise<Outcome<IssuedToken>> {
@@ -262,8 +267,8 @@ export class Tenant extends DurableObject<TenantEnv> {
     return id;
   }
 
-  events(query: EventQuery): AuditEvent[] {
-    return this.#storage.audit.list(query, Date.now());
+  events(query: EventQuery): Promise<AuditEvent[]> {
+    return this.#storage.audit.search(query, Date.now());
   }
 
   dailyCounts(type: CountedType): DailyCount[] {

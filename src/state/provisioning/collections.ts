@@ -14,12 +14,15 @@ export interface Collection {
   count(): number;
   page(offset: number, limit: number): number[];
   find(path: string, value: string, limit: number): number[];
-  /** `elements` are the IDs that are wanted in the list, or null for all of it. */
-  load(number: number, elements: string[] | null): Complex;
+  /** `elements` are the IDs that are wanted in the list. Undefined if the resource has been deleted. */
+  load(number: number, elements: string[]): Complex | undefined;
+  /** The whole of its list, a slice at a time. */
+  slices(number: number): Iterable<Complex[]>;
 }
 
 export function users({ storage, issuer, base }: Sync): Collection {
   const { scimUsers, scimGroups } = storage.directory;
+  const groupsOf = (user: number): Complex[] => referring(scimGroups.ofUser(user), `${base}/Groups`, "direct");
   return {
     type: USER,
     list: "groups",
@@ -28,15 +31,18 @@ export function users({ storage, issuer, base }: Sync): Collection {
     page: (offset, limit) => scimUsers.page(issuer, offset, limit),
     find: (path, value, limit) => scimUsers.find(issuer, path as keyof typeof USER_INDEXES, value, limit),
     load(number, elements) {
-      const user = scimUsers.byNumber(number) as ScimUser;
-      const groups = elements?.length === 0 ? [] : referring(scimGroups.ofUser(number), `${base}/Groups`, "direct");
-      return resource(USER, base, user, { ...user.attributes, groups });
+      const user = scimUsers.byNumber(number);
+      return (
+        user && resource(USER, base, user, { ...user.attributes, groups: elements.length > 0 ? groupsOf(number) : [] })
+      );
     },
+    slices: (number) => [groupsOf(number)],
   };
 }
 
 export function groups({ storage, issuer, base }: Sync): Collection {
   const { scimGroups } = storage.directory;
+  const asMembers = (found: Reference[]): Complex[] => referring(found, `${base}/Users`, "User");
   const numbers = (found: ScimGroup[]): number[] => found.map(({ number }) => number);
   return {
     type: GROUP,
@@ -46,15 +52,18 @@ export function groups({ storage, issuer, base }: Sync): Collection {
     page: (offset, limit) => numbers(scimGroups.page(issuer, offset, limit)),
     find: (path, value, limit) => numbers(scimGroups.find(issuer, path as keyof typeof GROUP_INDEXES, value, limit)),
     load(number, elements) {
-      const group = scimGroups.byNumber(number) as ScimGroup;
+      const group = scimGroups.byNumber(number);
+      if (!group) return undefined;
       // authentik adds nobody to a group whose `members` is absent, so an empty list is sent too.
-      const members =
-        elements?.length === 0 ? [] : referring(scimGroups.members(group, elements), `${base}/Users`, "User");
+      const members = elements.length > 0 ? asMembers(scimGroups.members(group, elements)) : [];
       return resource(GROUP, base, group, {
         displayName: group.displayName,
         externalId: group.externalId ?? undefined,
         members,
       });
+    },
+    *slices(number) {
+      for (const slice of scimGroups.memberSlices(number)) yield asMembers(slice);
     },
   };
 }

@@ -17,22 +17,23 @@ import type { Sync, Written } from "./storage.ts";
 import { deleteGroup, saveGroup } from "./write-group.ts";
 import { prepareDelete, prepareSave } from "./write-user.ts";
 
-/** A write is prepared first, which may wait, and then run in one transaction. */
-export type Handler = { read(): ScimReply } | { prepare(): Promise<() => ScimReply> };
+/** A write is prepared first, which may wait, and then run in one transaction. Its reply is made after that. */
+export type Handler = { read(): Promise<ScimReply> } | { prepare(): Promise<Write> };
+type Write = () => { reply(): Promise<ScimReply> };
 
 /** The handlers at a request's path, by method. */
 export function endpointAt(sync: Sync, request: ScimRequest): Map<string, Handler> {
   const [, endpoint = "", id] = /^\/+([^/]+)(?:\/([^/]+))?\/*$/.exec(request.path) ?? [];
   const query = Object.fromEntries(new URLSearchParams(request.query));
-  const only = (method: string, read: () => object): Map<string, Handler> =>
-    new Map([[method, { read: () => json(read()) }]]);
+  const only = (method: string, read: () => object | Promise<string | undefined>): Map<string, Handler> =>
+    new Map([[method, { read: async () => json(await read()) }]]);
   switch (endpoint.toLowerCase()) {
     case "users":
     case "groups": {
       const collection = (endpoint.length === "users".length ? users : groups)(sync);
       if (id === ".search") return only("POST", () => search(collection, readJson(request.body)));
       const write = { prepare: () => prepareWrite(sync, collection, id, request, query) };
-      const read = (): object =>
+      const read = (): Promise<string | undefined> =>
         id ? show(collection, numberOf(collection, id), projectionIn(collection, query)) : search(collection, query);
       const methods = id ? ["PUT", "PATCH", "DELETE"] : ["POST"];
       return new Map([...only("GET", read), ...methods.map((method) => [method, write] as const)]);
@@ -68,7 +69,7 @@ async function prepareWrite(
   id: string | undefined,
   { method, path, body }: ScimRequest,
   query: object,
-): Promise<() => ScimReply> {
+): Promise<Write> {
   const number = id === undefined ? undefined : numberOf(collection, id);
   const projection = projectionIn(collection, query);
   const message = method === "DELETE" ? undefined : readJson(body);
@@ -83,10 +84,13 @@ async function prepareWrite(
     const status = silent ? 204 : method === "POST" ? 201 : 200;
     if (skipped)
       sync.storage.directory.scimLog.addError({ at: Date.now(), request: `${method} ${path}`, status, ...skipped });
-    if (silent) return { status, body: null, objects };
-    const resource = show(collection, number, projection);
-    const created = { status, headers: { Location: `${sync.base}/${collection.type.name}s/${resource.id}` } };
-    return { ...json(resource), ...(method === "POST" && created), objects };
+    const made = method === "POST" && collection.load(number, []);
+    const headers = made ? { Location: `${sync.base}/${collection.type.name}s/${made.id}` } : undefined;
+    const reply = async (): Promise<ScimReply> => {
+      const shown = silent ? { body: null } : json(await show(collection, number, projection));
+      return { ...shown, status, headers, objects };
+    };
+    return { reply };
   };
 }
 
@@ -107,8 +111,10 @@ function writeGroup(sync: Sync, method: string, number: number | undefined, mess
   return saveGroup(sync, group, attributes, members);
 }
 
-function json(value: object): ScimReply {
-  return { status: 200, body: JSON.stringify(value) };
+/** Text is JSON already. */
+function json(value: object | string | undefined): ScimReply {
+  if (value === undefined) throw new ScimError("notFound", "It has just been deleted.", "Ask for it again.");
+  return { status: 200, body: typeof value === "string" ? value : JSON.stringify(value) };
 }
 
 function readJson(body: Uint8Array): unknown {

@@ -1,8 +1,9 @@
 /** Reading one resource, and listing or filtering many (RFC 7644 section 3.4). */
 import { quote } from "../../base/diagnosis.ts";
+import { pacer } from "../../platform/slices.ts";
 import { listResponse } from "../../protocol/scim/discovery.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
-import { type Filter, parseFilter } from "../../protocol/scim/filter.ts";
+import { parseFilter } from "../../protocol/scim/filter.ts";
 import { LIMITS } from "../../protocol/scim/limits.ts";
 import { elementsTested, indexTerms, matches } from "../../protocol/scim/match.ts";
 import { type Projection, project, readProjection, returns } from "../../protocol/scim/projection.ts";
@@ -11,6 +12,10 @@ import { field, invalidValue, listOf } from "../../protocol/scim/values.ts";
 import type { Collection } from "./collections.ts";
 
 const DEFAULT_COUNT = 100;
+/** Work is reckoned in rows of a list. A resource costs about as much as ten, and this much text as one. */
+const ROWS_IN_SLICE = 4000;
+const RESOURCE_ROWS = 10;
+const CHARACTERS_PER_ROW = 200;
 
 /** `parameters` is a query string's, or the body of a POST to `.search`. */
 export function projectionIn({ type }: Collection, parameters: unknown): Projection {
@@ -24,32 +29,60 @@ export function numberOf(collection: Collection, id: string): number {
   throw new ScimError("notFound", `There is no ${collection.type.name} with the id ${quote(id)}.`, fix);
 }
 
-export function show(collection: Collection, number: number, projection: Projection): Complex {
-  const resource = collection.load(number, returns(projection, collection.list) ? null : []);
-  return project(collection.type.attributes, resource, projection);
+/** The resource as JSON, or undefined if it has been deleted. A group can have everyone, so its list is written in slices. */
+export async function show(
+  collection: Collection,
+  number: number,
+  projection: Projection,
+  pace = pacer(ROWS_IN_SLICE),
+): Promise<string | undefined> {
+  const { type, list } = collection;
+  const resource = collection.load(number, []);
+  if (!resource) return undefined;
+  const shown = project(type.attributes, resource, projection);
+  if (!returns(projection, list)) return JSON.stringify(shown);
+  const parts: string[] = [];
+  for (const slice of collection.slices(number)) {
+    const elements = listOf(project(type.attributes, { [list]: slice }, projection)[list]);
+    if (elements.length > 0) parts.push(JSON.stringify(elements).slice(1, -1));
+    await pace(slice.length);
+  }
+  return withList(shown, list, parts);
 }
 
-export function search(collection: Collection, parameters: unknown): object {
+/** An object as JSON, with a list whose elements are JSON already. Adding strings, unlike joining them, copies nothing. */
+function withList(holder: object, name: string, parts: string[]): string {
+  const elements = parts.reduce((all, part) => (all ? `${all},${part}` : part), "");
+  return `${JSON.stringify({ ...holder, [name]: undefined }).slice(0, -1)},"${name}":[${elements}]}`;
+}
+
+/** A ListResponse as JSON. */
+export async function search(collection: Collection, parameters: unknown): Promise<string> {
+  const pace = pacer(ROWS_IN_SLICE);
   // RFC 7644 section 3.4.2.4 has values that are out of range read as the nearest that is not.
   const startIndex = Math.max(integer(parameters, "startIndex") ?? 1, 1);
   const count = Math.min(Math.max(integer(parameters, "count") ?? DEFAULT_COUNT, 0), LIMITS.page);
   const projection = projectionIn(collection, parameters);
   const filter = text(parameters, "filter");
-  const found = filter === undefined ? null : matching(collection, parseFilter(collection.type, filter));
+  const found = filter === undefined ? null : await matching(collection, filter, pace);
   const numbers = found?.slice(startIndex - 1, startIndex - 1 + count) ?? collection.page(startIndex - 1, count);
+  const total = found?.length ?? collection.count();
 
-  const resources: Complex[] = [];
+  const resources: string[] = [];
   let size = 0;
   // A page may be shorter than was asked for, but a group's members are never cut short.
   for (const number of numbers) {
     if (size > LIMITS.pageSize) break;
-    resources.push(show(collection, number, projection));
-    size += JSON.stringify(resources.at(-1)).length;
+    const resource = await show(collection, number, projection, pace);
+    if (resource) resources.push(resource);
+    size += resource?.length ?? 0;
+    await pace(RESOURCE_ROWS + (resource?.length ?? 0) / CHARACTERS_PER_ROW);
   }
-  return listResponse(resources, found?.length ?? collection.count(), startIndex);
+  return withList(listResponse(resources, total, startIndex), "Resources", resources);
 }
 
-function matching(collection: Collection, filter: Filter): number[] {
+async function matching(collection: Collection, source: string, pace: ReturnType<typeof pacer>): Promise<number[]> {
+  const filter = parseFilter(collection.type, source);
   let rows = 0;
   const spend = (more: number): void => {
     rows += more;
@@ -67,13 +100,20 @@ function matching(collection: Collection, filter: Filter): number[] {
     }) ?? collection.page(0, LIMITS.scan);
 
   const elements = elementsTested(filter, collection.list);
-  return [...new Set(candidates)]
-    .sort((a, b) => a - b)
-    .filter((number) => {
-      const resource = collection.load(number, elements);
-      if (!elements) spend(listOf(resource[collection.list]).length);
-      return matches(filter, resource);
-    });
+  const found: number[] = [];
+  for (const number of [...new Set(candidates)].sort((a, b) => a - b)) {
+    const resource = collection.load(number, elements ?? []);
+    if (!resource) continue;
+    const list = listOf(resource[collection.list]) as Complex[];
+    for (const slice of elements ? [] : collection.slices(number)) {
+      spend(slice.length);
+      list.push(...slice);
+    }
+    if (matches(filter, resource)) found.push(number);
+    // Each term of a long filter may look at each element.
+    await pace((RESOURCE_ROWS + list.length) * (1 + source.length / CHARACTERS_PER_ROW));
+  }
+  return found;
 }
 
 function text(parameters: unknown, name: string): string | undefined {

@@ -60,7 +60,7 @@ export class ScimServer {
       if (this.#authenticate(request).record.revision !== sync.record.revision) {
         throw new ScimError("unavailable", "The tenant's settings changed during the request.", "Try again.");
       }
-      return master.store.transaction(write);
+      return master.store.transaction(write).reply();
     });
     return { ...reply, objects: await this.#deliver(reply.objects ?? null) };
   }

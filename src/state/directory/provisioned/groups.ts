@@ -29,6 +29,7 @@ export const GROUP_INDEXES = {
 const COLUMNS = `number, id, display_name AS displayName, external_id AS externalId, created_at AS createdAt,
   modified_at AS modifiedAt`;
 const IN_LIST = "IN (SELECT value FROM json_each(?))";
+const MEMBER = "id AS value, attributes ->> 'userName' AS display";
 const MEMBERSHIPS = "scim_memberships JOIN scim_users ON number = user WHERE in_group = ?";
 /** A list is bound as one JSON value, and a value may not pass 2 MB. */
 const IDS_PER_QUERY = 2000;
@@ -71,11 +72,19 @@ export class ScimGroups {
     return [...new Set(this.#column<string>(query, number).filter(Boolean))];
   }
 
-  /** All of them, or those among `ids`. */
-  members({ number }: ScimGroup, ids: readonly string[] | null): Reference[] {
-    const select = "SELECT id AS value, attributes ->> 'userName' AS display";
-    if (!ids) return this.#tables.read(`${select} FROM ${MEMBERSHIPS} ORDER BY user`, number);
-    const query = `${select} FROM scim_users CROSS JOIN scim_memberships ON user = number WHERE in_group = ? AND id ${IN_LIST}`;
+  /** All of its members, a slice at a time. */
+  *memberSlices(group: number): Generator<Reference[]> {
+    const query = `SELECT user, ${MEMBER} FROM ${MEMBERSHIPS} AND user > ? ORDER BY user LIMIT ?`;
+    for (let after: number | undefined = 0; after !== undefined; ) {
+      const slice: (Reference & { user: number })[] = this.#tables.read(query, group, after, IDS_PER_QUERY);
+      yield slice;
+      after = slice[IDS_PER_QUERY - 1]?.user;
+    }
+  }
+
+  /** Those of its members who are among `ids`. */
+  members({ number }: ScimGroup, ids: readonly string[]): Reference[] {
+    const query = `SELECT ${MEMBER} FROM scim_users CROSS JOIN scim_memberships ON user = number WHERE in_group = ? AND id ${IN_LIST}`;
     return this.#tables.read(query, number, JSON.stringify(ids));
   }
 

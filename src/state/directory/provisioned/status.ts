@@ -1,10 +1,12 @@
 /** What an operator sees of provisioning. */
-import type { Tables } from "../../../platform/storage.ts";
+import { pacer } from "../../../platform/slices.ts";
 import type { Directory } from "../directory.ts";
-import { UNPROVISIONED } from "./access.ts";
+import { IS_UNPROVISIONED } from "./access.ts";
 import type { ScimGroup } from "./groups.ts";
 import type { SyncError } from "./sync-log.ts";
 import type { ScimUser } from "./users.ts";
+
+const MEMBERSHIPS_IN_SLICE = 100_000;
 
 export interface ScimStatus {
   lastSyncAt: number | null;
@@ -23,19 +25,31 @@ interface GroupMember {
   memberId: string | null;
 }
 
-export function scimStatus(tables: Tables, { scimLog, scimUsers, scimGroups }: Directory, issuer: string): ScimStatus {
-  const query = `SELECT count(*) AS count FROM (${UNPROVISIONED} AND issuer = ?)`;
+export async function scimStatus(directory: Directory, issuer: string): Promise<ScimStatus> {
+  const { scimLog, scimUsers, scimGroups } = directory;
   return {
     lastSyncAt: scimLog.lastAt,
     errors: scimLog.errors,
     users: scimUsers.count(issuer),
     groups: scimGroups.count(issuer),
-    unprovisionedMembers: tables.read<{ count: number }>(query, issuer)[0]?.count ?? 0,
+    unprovisionedMembers: await directory.count(`issuer = ? AND ${IS_UNPROVISIONED}`, issuer),
   };
 }
 
-export function listGroups({ scimGroups }: Directory, issuer: string, after: number, limit: number): GroupSummary[] {
-  return scimGroups.page(issuer, 0, limit, after).map((group) => ({ ...group, size: scimGroups.size(group) }));
+export async function listGroups(
+  { scimGroups }: Directory,
+  issuer: string,
+  after: number,
+  limit: number,
+): Promise<GroupSummary[]> {
+  const pace = pacer(MEMBERSHIPS_IN_SLICE);
+  const groups: GroupSummary[] = [];
+  for (const group of scimGroups.page(issuer, 0, limit, after)) {
+    const size = scimGroups.size(group);
+    groups.push({ ...group, size });
+    await pace(size);
+  }
+  return groups;
 }
 
 /** A group and a page of its members, or null if there is no such group. */
