@@ -4,12 +4,13 @@
  */
 import { DiagnosedError } from "./diagnosis.ts";
 
-/** Room for 100,000 users to reconcile, or for a SCIM PATCH of 100,000 operations. */
-export const JSON_LIMITS = { values: 800_000, containers: 320_000, depth: 100, fields: 50_000 };
+/** Room for 100,000 users to reconcile, a SCIM PATCH of 100,000 operations, or as many members as a group's body holds. */
+export const JSON_LIMITS = { values: 650_000, containers: 310_000, entries: 220_000, depth: 100, fields: 50_000 };
 
 const EXCESS: Record<keyof typeof JSON_LIMITS, string> = {
   values: "values",
   containers: "objects and lists",
+  entries: "entries in one list",
   depth: "levels of nesting",
   fields: "different fields",
 };
@@ -31,7 +32,8 @@ function limitPassedBy(text: string): keyof typeof JSON_LIMITS | null {
   // V8 keeps a class for each sequence of names that begins an object, so a field is known by a hash of that sequence.
   const fields = new Set<number>();
   const seed = crypto.getRandomValues(new Int32Array(1))[0] as number;
-  const open: number[] = [];
+  const open: { field: number; entries: number }[] = [];
+  let inner = { field: seed, entries: 0 };
   let [values, containers, start, end] = [0, 0, 0, 0];
   for (let at = 0; at < text.length; at++) {
     switch (text[at]) {
@@ -41,25 +43,26 @@ function limitPassedBy(text: string): keyof typeof JSON_LIMITS | null {
         break;
       case ":": {
         // A name that may be a number is stored as a list's index is, at a cost to each object that has one.
-        const before = open.pop() ?? seed;
-        const field = hash(MAYBE_INDEX.includes(text[start] ?? "") ? before + at : before, text, start, end);
-        if (fields.add(field).size > JSON_LIMITS.fields) return "fields";
-        open.push(field);
+        const before = inner.field;
+        inner.field = hash(MAYBE_INDEX.includes(text[start] ?? "") ? before + at : before, text, start, end);
+        if (fields.add(inner.field).size > JSON_LIMITS.fields) return "fields";
         start = end = at;
         break;
       }
       case "{":
       case "[":
         if (++containers > JSON_LIMITS.containers) return "containers";
-        if (open.push(seed) > JSON_LIMITS.depth) return "depth";
+        if (open.push(inner) > JSON_LIMITS.depth) return "depth";
+        inner = { field: seed, entries: 1 };
         values++;
         break;
       case "}":
       case "]":
-        open.pop();
+        inner = open.pop() ?? inner;
         break;
       case ",":
         if (++values > JSON_LIMITS.values) return "values";
+        if (++inner.entries > JSON_LIMITS.entries) return "entries";
     }
   }
   return null;

@@ -3,6 +3,7 @@ import { DiagnosedError, quote } from "./diagnosis.ts";
 
 /** How far into a file its encoding is looked for. */
 const HEAD_BYTES = 200;
+const PIECE_BYTES = 64 * 1024;
 
 /**
  * Decodes a saved file strictly, in the encoding that it marks: by a byte order mark, by the NUL bytes of UTF-16,
@@ -16,6 +17,9 @@ export function decodeText(input: string | Uint8Array): string {
   if (/^(iso[-_]?8859-1|latin-?1)$/i.test(encoding)) return latin1(input);
   try {
     const decoder = new TextDecoder(encoding, { fatal: true, ignoreBOM: true });
+    if (input.length > PIECE_BYTES && !isAsciiTo(decoder, input)) {
+      return decodeText(decodeInPieces(decoder, input));
+    }
     // Except when it streams, Node 20 reads windows-1252 as ISO 8859-1.
     const stream = decoder.encoding === "windows-1252";
     return decodeText(decoder.decode(input, { stream }));
@@ -32,8 +36,24 @@ export function decodeText(input: string | Uint8Array): string {
  * byte a character, which makes all that follows faster.
  */
 export function decodeBinary(binary: string): string {
-  const isAscii = encodingOf(binary.slice(0, HEAD_BYTES)).toUpperCase() === "UTF-8" && !/[\x80-\xFF]/.test(binary);
-  return isAscii ? binary : decodeText(fromLatin1(binary));
+  const isPlain = encodingOf(binary.slice(0, HEAD_BYTES)).toUpperCase() === "UTF-8" && !/[\x80-\xFF]/.test(binary);
+  return isPlain ? binary : decodeText(fromLatin1(binary));
+}
+
+/** For anything but ASCII, workerd's decoder briefly takes fourteen times the size of what it is given. */
+function decodeInPieces(decoder: InstanceType<typeof TextDecoder>, input: Uint8Array): string {
+  let text = "";
+  for (let start = 0; start < input.length; start += PIECE_BYTES) {
+    const piece = input.subarray(start, start + PIECE_BYTES);
+    text += decoder.decode(piece, { stream: !isAsciiTo(decoder, piece) });
+  }
+  return text + decoder.decode();
+}
+
+function isAsciiTo({ encoding }: { encoding: string }, bytes: Uint8Array): boolean {
+  if (encoding !== "utf-8") return false;
+  for (let index = 0; index < bytes.length; index++) if ((bytes[index] as number) > 0x7f) return false;
+  return true;
 }
 
 function encodingOf(head: string): string {

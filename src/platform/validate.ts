@@ -39,7 +39,7 @@ function screen(schema: z.core.$ZodType, value: unknown, path: Path, faults: Fau
       if (!shape && names.length > MAX_FIELD_ERRORS) faults.add(z.safeParse(part, entry).error, [...path, name]);
     }
   } else if (schema instanceof z.ZodUnion) {
-    screenUnion(schema, value, path, faults);
+    screenUnion(schema, value, path);
   } else if (schema instanceof z.ZodPipe) {
     screen(schema.in, value, path, faults);
   } else if ("innerType" in schema._zod.def) {
@@ -47,14 +47,19 @@ function screen(schema: z.core.$ZodType, value: unknown, path: Path, faults: Fau
   }
 }
 
-/** Only a discriminated union says which of its options a value must match. Any other should hold no long list. */
-function screenUnion(schema: z.ZodUnion, value: object, path: Path, faults: Faults): void {
-  if (!(schema instanceof z.ZodDiscriminatedUnion)) return;
-  const { discriminator } = schema.def;
-  const option = schema.options.find(({ _zod }) =>
-    _zod.propValues?.[discriminator]?.has(Reflect.get(value, discriminator)),
-  );
-  if (option) screen(option, value, path, faults);
+/** zod would try every option to its end. So a long list that is wrong for one refuses the value, unless another takes it. */
+function screenUnion({ options }: z.ZodUnion, value: object, path: Path): void {
+  let refusal: unknown;
+  const others = options.filter((option) => {
+    try {
+      screen(option, value, path, new Faults());
+      return true;
+    } catch (error) {
+      refusal ??= error;
+      return false;
+    }
+  });
+  if (refusal && !others.some((option) => z.safeParse(option, value).success)) throw refusal;
 }
 
 function requireLength(schema: z.ZodArray, list: unknown[], path: Path): void {

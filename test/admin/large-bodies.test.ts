@@ -3,8 +3,10 @@ import { expect, test } from "vitest";
 import * as z from "zod";
 import { JSON_LIMITS, parseJson } from "../../src/base/json.ts";
 import { validate } from "../../src/platform/validate.ts";
+import { CONSOLE, operator } from "../support/console.ts";
 import { api, createTenant } from "../support/gateway.ts";
-import { listsIn, WRITES } from "../support/walk.ts";
+import { listsIn } from "../support/lists.ts";
+import { WRITES } from "../support/walk.ts";
 
 const listOf = (entry, count) => `[${Array(count).fill(entry)}]`;
 const LISTS = WRITES.filter(({ body }) => body).flatMap(({ id, body }) =>
@@ -51,8 +53,9 @@ test("a mistyped field among 100,000 users is named, and a long list is judged a
 });
 
 test.each([
-  ["values", listOf(0, JSON_LIMITS.values + 1)],
-  ["objects and lists", listOf("{}", JSON_LIMITS.containers)],
+  ["values", listOf(listOf(0, 1000), JSON_LIMITS.values / 1000)],
+  ["objects and lists", listOf(listOf("{}", 1000), JSON_LIMITS.containers / 1000)],
+  ["entries in one list", listOf(0, JSON_LIMITS.entries + 1)],
   ["levels of nesting", "[".repeat(JSON_LIMITS.depth + 1)],
   [
     "different fields",
@@ -68,4 +71,13 @@ test("the largest bodies that make sense pass, and so does any punctuation insid
   expect(parseJson(`{"Operations":${listOf(operation, 100_000)}}`).Operations).toHaveLength(100_000);
   const texts = ['\\"'.repeat(3), "[{,:".repeat(JSON_LIMITS.values), "\\"];
   expect(parseJson(JSON.stringify([...texts, ...texts]))).toEqual([...texts, ...texts]);
+});
+
+test("a form with too many fields, or too much text, is refused and not shown again", async () => {
+  const [tenant, browser] = [await createTenant(), await operator()];
+  const many = Object.fromEntries(Array.from({ length: 5001 }, (_, index) => [index, ""]));
+  for (const fields of [many, { "allow.emails": "a\n".repeat(300_000) }]) {
+    const { status, text } = await browser.submit(`${CONSOLE}/${tenant.key}/new-app`, fields);
+    expect([status, text.includes("The form has more than"), text.length < 50_000]).toEqual([400, true, true]);
+  }
 });

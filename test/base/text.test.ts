@@ -56,3 +56,13 @@ test("only XML is advised to name its encoding in a declaration", () => {
   expect(inCodePage('{"name":"Müller"}')).toThrow(/Save it as UTF-8\.$/);
   expect(inCodePage("<a>Müller</a>")).toThrow("in the XML declaration");
 });
+
+test("a long text is decoded whole and strictly, wherever a character falls", () => {
+  for (const start of [65_534, 65_535, 65_536]) {
+    const text = `${"a".repeat(start)}€${"b".repeat(140_000)}😀`;
+    const bytes = new TextEncoder().encode(text);
+    expect(decodeText(bytes) === text).toBe(true);
+    expect(() => decodeText(bytes.slice(0, -1))).toThrow("cannot be decoded");
+    expect(() => decodeText(bytes.fill(0x62, start + 1, start + 3))).toThrow("cannot be decoded");
+  }
+});

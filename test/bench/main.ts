@@ -3,7 +3,9 @@
 import { cpus, loadavg } from "node:os";
 import { measureAcs, measureLargestResponses, profileFirstAcs } from "./acs.ts";
 import { measureBackup } from "./backup.ts";
+import { measureWrongBodies } from "./bodies.ts";
 import { countCalls } from "./calls.ts";
+import { measureLongCalls } from "./long-calls.ts";
 import { measureMembers } from "./members.ts";
 import { measureMigration } from "./migration.ts";
 import { measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
@@ -21,6 +23,7 @@ const PARTS = {
   "acs-profile": profileFirstAcs,
   "sign-in": measureRoundTrips,
   memory: measureLargestResponses,
+  bodies: measureWrongBodies,
   calls: countCalls,
   throughput: measureThroughput,
   "proxy-profile": profileProxy,
@@ -28,6 +31,7 @@ const PARTS = {
   tokens: measureTokenRequests,
   relay: measureRelay,
   members: measureMembers,
+  "long-calls": measureLongCalls,
   scim: measureScim,
   "scim-group": measureEmptying,
   migration: measureMigration,

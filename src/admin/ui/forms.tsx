@@ -16,6 +16,13 @@ export interface Form {
   status?: number;
 }
 
+/** Each costs far more memory than the one byte that can make it, so they are counted before they are parsed. */
+export const MAX_FIELDS = 5000;
+/** Room for the largest settings. Text costs dozens of times its size once it is split into lines and shown again. */
+const MAX_TYPED = 550_000;
+/** What nobody types: pasted metadata, which has a limit of its own, and a form's copy of what it was filled from. */
+const UNTYPED = ["idp.metadataXml", "read"];
+
 export function freshForm(values: Values = {}): Form {
   return { values, errors: [] };
 }
@@ -24,16 +31,18 @@ export function freshForm(values: Values = {}): Form {
 export function rejectedForm(values: Values, error: unknown, at?: string): Form {
   const { code, fields, message } = toRefusal(error);
   const errors = fields.map((one) => ({ ...one, field: at ? one.field.replace(`${at}.`, "") : one.field }));
-  return { values, errors: errors.length > 0 ? errors : [{ field: "", message }], status: CODES[code].status };
+  const shown = Object.entries(values).filter(([, value]) => value.length <= 2 * MAX_TYPED);
+  return {
+    values: Object.fromEntries(shown),
+    errors: errors.length > 0 ? errors : [{ field: "", message }],
+    status: CODES[code].status,
+  };
 }
 
 export interface Submission {
   values: Values;
   files: Map<string, Uint8Array>;
 }
-
-/** Each costs far more memory than the one byte that can make it, so they are counted before they are parsed. */
-const MAX_FIELDS = 5000;
 
 export async function readSubmission(request: Request, maxBytes: number): Promise<Submission> {
   const body = await readBody(request, maxBytes);
@@ -47,7 +56,14 @@ export async function readSubmission(request: Request, maxBytes: number): Promis
   });
   const texts: [string, string][] = [];
   const files = new Map<string, Uint8Array>();
+  let typed = 0;
   for (const [name, value] of data) {
+    if (typeof value === "string" && !UNTYPED.includes(name)) typed += value.length;
+    if (typed > MAX_TYPED) {
+      throw new Refusal("invalid_request", {
+        problem: `The form has more than ${MAX_TYPED.toLocaleString("en")} characters of text.`,
+      });
+    }
     if (typeof value === "string") texts.push([name, value.trim()]);
     else if (value.size > 0) files.set(name, await value.bytes());
   }

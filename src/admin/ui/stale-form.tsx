@@ -5,11 +5,13 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
+import { parseJson } from "../../base/json.ts";
 import { HiddenFields } from "../../edge/http/pages/page.tsx";
 import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { validate } from "../../platform/validate.ts";
 import { type Fields, flatten } from "./fields.tsx";
-import { type Form, freshForm, type Values } from "./forms.tsx";
+import { type Form, freshForm, MAX_FIELDS, type Values } from "./forms.tsx";
 
 const STALE =
   "These settings were changed while the form was open, so nothing was saved. The form now has those changes and yours. Check it, and save again.";
@@ -42,7 +44,7 @@ export function staleForm(fields: Fields, { read: carried, ...submitted }: Value
 
 function parse(carried: string): Values {
   try {
-    return Object.fromEntries(z.array(z.tuple([z.string(), z.string()])).parse(JSON.parse(carried)));
+    return Object.fromEntries(validate(z.array(z.tuple([z.string(), z.string()])).max(MAX_FIELDS), parseJson(carried)));
   } catch {
     throw new Refusal("invalid_request", { problem: "The form is damaged. Open its page again." });
   }

@@ -1,6 +1,7 @@
 /** The one way to read the body of a request that needs a credential. */
 import type { Bytes } from "../../base/bytes.ts";
-import { readBody } from "../../base/streams.ts";
+
+const CHUNK_BYTES = 64 * 1024;
 
 /**
  * A client can take as long as it likes over a body, and its credential or its tenant may change meanwhile. So `check`
@@ -15,6 +16,40 @@ export async function readChecked<Checked>(
 ): Promise<[Checked, Bytes | null]> {
   const first = checked ?? (await check());
   if (!request.body) return [first, new Uint8Array()];
-  const body = await readBody(request, maxBytes);
+  const body = await readCompactly(request.body, Number(request.headers.get("Content-Length")), maxBytes);
   return [body ? await check() : first, body];
+}
+
+/**
+ * These bodies can have megabytes, and collecting chunks takes three times their size. This fills one buffer instead. It
+ * allocates on the client's word, which is why a stranger's body is not read this way.
+ */
+async function readCompactly(body: ReadableStream, declared: number, maxBytes: number): Promise<Bytes | null> {
+  if (declared > maxBytes) return null;
+  let whole = new Uint8Array(declared > 0 ? declared : Math.min(CHUNK_BYTES, maxBytes));
+  let length = 0;
+  for await (const chunk of chunksOf(body, Math.min(whole.length, CHUNK_BYTES))) {
+    if (length + chunk.length > maxBytes) return null;
+    if (length + chunk.length > whole.length) whole = new Uint8Array(whole.buffer.transfer(maxBytes));
+    whole.set(chunk, length);
+    length += chunk.length;
+  }
+  return length === whole.length ? whole : new Uint8Array(whole.buffer.transfer(length));
+}
+
+/** Each chunk is good only until the next is read. */
+async function* chunksOf(body: ReadableStream, size: number): AsyncGenerator<Uint8Array> {
+  let reader: ReadableStreamBYOBReader;
+  try {
+    reader = body.getReader({ mode: "byob" });
+  } catch {
+    // A stream that another middleware made need not be a byte stream.
+    return yield* body;
+  }
+  for (let scratch = new Uint8Array(size); ; ) {
+    const { value, done } = await reader.read(scratch);
+    if (done) return;
+    yield value;
+    scratch = new Uint8Array(value.buffer);
+  }
 }
