@@ -47,8 +47,9 @@ async function list(args: string[]): Promise<void> {
 }
 
 function summaryOf(token: TokenView): string[] {
-  const { id, kind, name, expiresAt, lastUsedAt, memberId, apps, scopes, clientId = "" } = token;
-  const opens = kind === "client" ? clientId : [...apps, ...scopes].join(" ");
+  const { id, kind, name, expiresAt, lastUsedAt, memberId, apps, scopes, clientId = "", redirectUri } = token;
+  const sentTo = redirectUri ? [`(sent to ${redirectUri})`] : [];
+  const opens = kind === "client" ? clientId : [...apps, ...scopes, ...sentTo].join(" ");
   return [id, kind, name, expiresAt ?? "never", lastUsedAt ?? "never", memberId ?? "", opens];
 }
 

@@ -8,6 +8,7 @@ import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { advance, createTenant, idp, newBrowser, ORIGIN, rebind, send } from "../support/gateway.ts";
+import { OAuthClient } from "../support/mcp.ts";
 import { createProvider, newVisitor } from "../support/oidc.ts";
 
 /** In the future, so that no alarm in a snapshot is ever overdue by the real clock. */
@@ -92,6 +93,13 @@ test("writes a snapshot", async () => {
   const { code } = await provider.wiki.ask(atClient.browser);
   const oidc = { key: provider.key, secret: provider.wiki.secret, refreshToken: atClient.refresh_token, code };
 
+  // A registered OAuth client, and its grant after one refresh.
+  const mcp = { url: "https://mcp.example.net", origin: ORIGIN, oauth: {} };
+  const granting = await createTenant({ tokens: {}, apps: [mcp] }, "enterprises", "hooli");
+  const client = new OAuthClient(send, mcp.url);
+  const { refresh_token: replaced } = await client.connect(newBrowser(), idp);
+  const grant = { clientId: client.id, replaced, ...(await client.refresh(replaced)).body };
+
   const kv = Object.fromEntries(
     await Promise.all((await env.PUBLISHED.list()).keys.map(async ({ name }) => [name, await env.PUBLISHED.get(name)])),
   );
@@ -101,6 +109,7 @@ test("writes a snapshot", async () => {
       tenant.key,
       provisioned.key,
       provider.key,
+      granting.key,
       "orgs/widgets",
       `${tenant.key}/refusals/${JSON.parse(kv[`tenant:${tenant.key}`]).instance}`,
     ],
@@ -132,6 +141,7 @@ test("writes a snapshot", async () => {
     trial,
     tokens,
     oidc,
+    grant,
   };
   await expect(`${JSON.stringify(snapshot, null, 1)}\n`).toMatchFileSnapshot(file);
 });

@@ -6,6 +6,7 @@ import { expect, test } from "vitest";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { advance, anotherIsolate, api, idp, newBrowser } from "../support/gateway.ts";
+import { OAuthClient } from "../support/mcp.ts";
 import { call } from "../support/oidc.ts";
 import { basic } from "../support/tokens.ts";
 
@@ -133,6 +134,18 @@ test.each(SNAPSHOTS)("%s opens whole", async (_file, text) => {
     await redeem(byCode),
     await redeem(byCode),
   ]).toEqual([200, 200, 400]);
+});
+
+test.each(SNAPSHOTS.filter(([, text]) => JSON.parse(text).grant))("%s keeps its OAuth grant", async (_file, text) => {
+  const { grant } = await restore(text);
+  const client = new OAuthClient(await anotherIsolate(), "https://mcp.example.net", grant.clientId);
+  const called = await client.send(client.app, { headers: { Authorization: `Bearer ${grant.access_token}` } });
+  expect([
+    called.status,
+    (await client.refresh(grant.replaced)).body.refresh_token,
+    (await client.refresh(grant.refresh_token)).status,
+    (await client.refresh(grant.replaced)).status,
+  ]).toEqual([200, grant.refresh_token, 200, 400]);
 });
 
 test("data from a later release is refused, not misread", async () => {

@@ -42,7 +42,10 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
     ["SCIM", provisioningOf(member, idpTenant)],
     ["Member since", <Time at={member.createdAt} />],
     ["Last sign-in", member.lastSignInAt ? <Time at={member.lastSignInAt} /> : "Never"],
-    ["Tokens", hasTokens ? <a href={`${home}/tokens?memberId=${member.id}`}>Their personal tokens</a> : null],
+    [
+      "Tokens",
+      hasTokens ? <a href={`${home}/tokens?memberId=${member.id}`}>Their personal tokens and OAuth grants</a> : null,
+    ],
   ];
   const unlinking = `Their sessions end, their profile is erased and their username is freed. Any suspension goes too: signing in again makes a new account.${member.scimUser ? " Their SCIM user stays, and so does any deactivation." : ""}`;
   return tenantPage(
@@ -71,7 +74,7 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
       {mayAct && (
         <Card
           heading="Access"
-          lead="Revoking ends their sessions and erases their personal tokens, but they can sign in again while the IdP lets them. A suspended member cannot."
+          lead="Revoking ends their sessions and erases their personal tokens and OAuth grants, but they can sign in again while the IdP lets them. A suspended member cannot."
         >
           <div class="row">
             <Action to={`${here}/revoke`} label="Revoke all sessions" />

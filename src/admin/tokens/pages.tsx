@@ -85,7 +85,8 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: T
       )}
       {idpTenant !== record && (
         <p class="notice info">
-          Members' personal tokens are listed at <a href={`/${idpTenant.key}/tokens`}>the enterprise</a>.
+          Members' personal tokens and OAuth grants are listed at{" "}
+          <a href={`/${idpTenant.key}/tokens`}>the enterprise</a>.
         </p>
       )}
       <div class="row spread">
