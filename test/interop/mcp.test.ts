@@ -132,6 +132,15 @@ test("Deny reaches the client, and no other page can frame the consent page or p
   expect(Object.fromEntries(program.kept.answer)).toMatchObject(answer);
 });
 
+test("a redirect that is not allowed ends on our page, with the value to add", async () => {
+  const [client, page] = [new OAuthClient(send, app), await newPage()];
+  const redirect_uri = "https://desk.example.org/a/long/path/to/the/oauth/callback";
+  await client.register({ redirect_uris: [redirect_uri] });
+  await page.goto(await client.authorizeUrl({ redirect_uri }));
+  expect(await page.textContent("#redirect")).toBe(redirect_uri);
+  await expectAccessible(page);
+});
+
 test("a member revokes a grant on the tokens page, and its client is refused", async () => {
   const program = await startProgramWith(SDKS[1], `${app}/mcp`);
   const page = await consentPageFor(await program.begin());

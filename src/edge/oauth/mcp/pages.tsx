@@ -2,7 +2,7 @@
 import { CODES } from "../../../platform/codes.ts";
 import { hostOfRedirect, isLoopbackRedirect } from "../../../protocol/oauth/redirects.ts";
 import type { Freshness } from "../../../state/sessions/freshness.ts";
-import { IgnoredSignIn, TOKEN_STYLES } from "../../account/token-parts.tsx";
+import { COPY_SCRIPT, Copy, IgnoredSignIn, TOKEN_STYLES } from "../../account/token-parts.tsx";
 import { Facts, HiddenFields, page, Sheet } from "../../http/pages/page.tsx";
 
 interface ConsentView {
@@ -75,12 +75,12 @@ export function consentPage(view: ConsentView): Response {
 export function unlistedRedirectPage(tenant: string, app: string, uri: string, reference: string): Response {
   const heading = "This client is not allowed here";
   return page(
-    { title: heading, status: CODES.invalid_redirect_uri.status, styles: TOKEN_STYLES },
+    { title: heading, status: CODES.invalid_redirect_uri.status, styles: TOKEN_STYLES, script: COPY_SCRIPT },
     <Sheet wide eyebrow={tenant} heading={heading}>
       <p>It asked for your access to be sent to an address that this app does not allow. Nothing was sent there.</p>
-      <pre class="snippet" id="redirect">
-        {uri}
-      </pre>
+      <Copy what="the address">
+        <code id="redirect">{uri}</code>
+      </Copy>
       <p>
         An administrator who trusts that address can add it, exactly as it is, to <code>oauth.redirectUris</code> in the
         settings of {app}.
