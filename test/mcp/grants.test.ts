@@ -2,6 +2,7 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
+import { restoreBackup, takeBackup } from "../support/backup.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import {
   advance,
@@ -202,6 +203,12 @@ describe("a grant", () => {
     (await client.refresh(tokens.refresh_token)).status === 200,
   ];
 
+  async function merge({ tenant }, from, into) {
+    await tenant.signedIn({ nameId: "hubot" });
+    const [{ id }, survivor] = [await tenant.member(from), await tenant.member(into)];
+    expect((await tenant.api("POST", `members/${id}/merge`, { into: survivor.id })).status).toBeLessThan(300);
+  }
+
   test("is listed for its member and for operators, with its client, app and last use", async () => {
     const { tokens, app, client, browser, tenant, grants } = await connected();
     await callWith(tokens.access_token, app);
@@ -233,6 +240,8 @@ describe("a grant", () => {
       ({ client, tokens }) => client.call("revoke", { token: tokens.access_token }),
     ],
     ["its member is revoked", ({ tenant }) => actOnMona(tenant, "revoke")],
+    ["its member is merged into another", (made) => merge(made, "mona", "hubot")],
+    ["another member is merged into its own", (made) => merge(made, "hubot", "mona")],
     ["its member is unlinked", ({ tenant }) => actOnMona(tenant, "unlink")],
     [
       "the IdP changes",
@@ -272,6 +281,20 @@ describe("a grant", () => {
     expect(await works(made)).toEqual([false, false]);
     expect(errorOf(await made.client.redeem(code))).toBe(REFUSED);
     expect(await works({ ...made, tokens: await made.client.connect(made.browser, idp) })).toEqual([true, true]);
+  });
+
+  test("is not restored from a backup, but its client's ID still works", async () => {
+    const made = await connected({ sessionCacheSeconds: 0 });
+    const parts = await takeBackup(api, made.tenant.key);
+    await api("DELETE", made.tenant.key);
+    await restoreBackup(api, parts);
+    advance(SECOND);
+    const tokens = await made.client.connect(newBrowser(), idp);
+    expect([await works(made), await works({ ...made, tokens })]).toEqual([
+      [false, false],
+      [true, true],
+    ]);
+    expect(await made.grants()).toHaveLength(1);
   });
 
   test("and its client's ID survive the end of all sessions and a new MASTER_KEY", async () => {
