@@ -7,6 +7,7 @@ import { Time } from "../http/pages/page.tsx";
 
 export const TOKEN_STYLES = `
 .token { display: flex; gap: 1rem; justify-content: space-between; align-items: start; }
+@media (max-width: 36rem) { .token { flex-direction: column; gap: 0.5rem; } }
 .note { padding: 0.75rem 1rem; border-radius: 8px; }
 .snippet { margin: 0; padding: 0.7rem 0.9rem; border-radius: 8px; background: var(--inset); white-space: pre-wrap; }
 .copy { display: flex; gap: 0.5rem; align-items: center; justify-content: space-between; background: var(--inset); border-radius: 8px; padding: 0.35rem 0.35rem 0.35rem 0.75rem; min-height: 2.6rem; }
