@@ -1,5 +1,6 @@
 /** How a client that has only the server's URL finds the way to a token, and registers. */
 import { describe, expect, test } from "vitest";
+import { fromLatin1 } from "../../src/base/bytes.ts";
 import { api, BASE_URL, createTenant, idp, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
 import { intercepted } from "../support/intercept.ts";
 import { CALLBACK, OAuthClient } from "../support/mcp.ts";
@@ -147,6 +148,13 @@ describe("registration", () => {
     ["a large body", { logo_uri: "x".repeat(17_000) }, "invalid_client_metadata"],
   ])("is refused with %s", async (_name, metadata, error) => {
     expect(errorOf(await (await oauthApp()).client.register(metadata))).toBe(`400 ${error}`);
+  });
+
+  test("is read as UTF-8 alone, with or without a byte-order mark", async () => {
+    const { client } = await oauthApp();
+    const text = JSON.stringify({ client_name: "Büro", redirect_uris: [CALLBACK] });
+    expect((await client.post("register", `\uFEFF${text}`)).body.client_name).toBe("Büro");
+    expect(errorOf(await client.post("register", fromLatin1(text)))).toBe("400 invalid_client_metadata");
   });
 
   test("the longest client ID can still be used", async () => {

@@ -19,7 +19,7 @@ export interface ClientMetadata {
  * RFC 7591, section 3.2.1, lets a server replace what it does not support. So whichever grant types and whichever way
  * of authenticating a client asks for, it is told that it is a public client of the code flow.
  */
-export function readRegistration(json: string): ClientMetadata {
+export function readRegistration(json: Uint8Array): ClientMetadata {
   return metadataOf(parseObject(json));
 }
 
@@ -31,7 +31,7 @@ export function isDocumentUrl(clientId: string): boolean {
 }
 
 /** The same draft, section 4.1. Nothing can be replaced here, so the client must be willing to be a public one. */
-export function readDocument(json: string, url: string): ClientMetadata {
+export function readDocument(json: Uint8Array, url: string): ClientMetadata {
   const document = parseObject(json);
   if (document.client_id !== url) throw unusable("client_id must be the document's own URL.");
   const methods = [document.token_endpoint_auth_method ?? "none", document.token_endpoint_auth_methods_supported];
@@ -57,9 +57,9 @@ function plainName(name: string): string {
   return clip(shown.replace(/ +/g, " ").trim(), MAX_NAME_LENGTH) || UNNAMED;
 }
 
-function parseObject(json: string): Record<string, unknown> {
+function parseObject(json: Uint8Array): Record<string, unknown> {
   try {
-    const value: unknown = JSON.parse(json);
+    const value: unknown = JSON.parse(new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(json));
     if (value && typeof value === "object" && !Array.isArray(value)) return value as Record<string, unknown>;
   } catch {
     // The parser's own message would quote the text.

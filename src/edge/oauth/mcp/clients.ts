@@ -41,7 +41,7 @@ export function offersDocuments({ rules }: ProtectedApp): boolean {
 export async function register({ request, app }: AppContext): Promise<Response> {
   const body = await readBody(request, MAX_METADATA_BYTES);
   if (!body) throw unusable(`A registration can have at most ${MAX_METADATA_BYTES} bytes.`);
-  const { name, redirectUris } = readRegistration(new TextDecoder().decode(body));
+  const { name, redirectUris } = readRegistration(body);
   const text = JSON.stringify([name, ...redirectUris]);
   if (utf8(text).length > MAX_SEALED_BYTES) {
     throw unusable(`client_name and redirect_uris can have at most ${MAX_SEALED_BYTES} bytes together.`);
@@ -96,14 +96,14 @@ export async function fetchDocument(gateway: Gateway, url: string): Promise<Clie
   }
 }
 
-async function download(url: string): Promise<string> {
+async function download(url: string): Promise<Uint8Array> {
   const response = await fetch(url, {
     headers: { Accept: "application/json", "User-Agent": "samlgate" },
     redirect: "manual",
     signal: AbortSignal.timeout(FETCH_TIMEOUT_SECONDS * SECOND),
   });
   const body = response.status === 200 ? await readBody(response, MAX_METADATA_BYTES) : null;
-  if (body) return new TextDecoder().decode(body);
+  if (body) return body;
   await response.body?.cancel().catch(() => {});
   const tooLarge = `It has more than ${MAX_METADATA_BYTES} bytes.`;
   throw unusable(response.status === 200 ? tooLarge : `Its URL answered with HTTP ${response.status}.`);
