@@ -105,6 +105,15 @@ test.each([
   expect(await samlgate(line, variables)).toEqual({ status, stdout: "", stderr: expect.stringContaining(words) });
 });
 
+test("one member is merged into another", async () => {
+  await server.api("PUT", "orgs/merging", { idp: idp.settings });
+  for (const nameId of ["old", "new"]) await new Browser(send).signIn(`${server.base}/orgs/merging`, idp, { nameId });
+  const [kept, merged] = await asJson("members orgs/merging");
+  expect((await samlgate(`members orgs/merging --merge-into ${kept.id}`)).status).toBe(2);
+  const { id, identities } = await asJson(`members orgs/merging ${merged.id} --merge-into ${kept.id}`);
+  expect([id, identities.length, (await asJson("members orgs/merging")).length]).toEqual([kept.id, 2, 1]);
+});
+
 test.each(["tenants", "members", "revoke", "audit", "doctor", "secrets"])("%s has --help", async (name) => {
   expect(await samlgate(`${name} --help`, { ADMIN_TOKEN: "" })).toMatchObject({
     status: 0,

@@ -199,7 +199,6 @@ describe("order does not matter", () => {
     const user = await tenant.user("mona@example.com");
     const facts = () => transient({ username: "mona@example.com" });
     await tenant.api("DELETE", `members/${await tenant.idOf(facts())}`);
-    await new Promise((resolve) => setTimeout(resolve, 20));
     const mona = await tenant.enter(facts());
     expect((await tenant.show(mona.id)).scimUser).toMatchObject({ id: user.id });
     await tenant.deactivate(user);

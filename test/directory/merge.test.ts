@@ -124,3 +124,15 @@ test("with nameIdMatches, a NameID is compared with externalId exactly, and a re
   ];
   expect(outcomes).toEqual([mona.id, "not_provisioned", "not_provisioned"]);
 });
+
+test("a preview says who would be refused if sign-ins were matched in another way", async () => {
+  const tenant = await company();
+  await tenant.user("4f2a");
+  await tenant.user("lisa", { externalId: "4f2a" });
+  const id = await tenant.idOf(named("4f2a"));
+  await tenant.enter(named("hubot"));
+  const settings = (await api("GET", tenant.key)).body;
+  const { notices } = (await tenant.api("POST", "preview", { ...settings, scim: { nameIdMatches: "externalId" } }))
+    .body;
+  expect(notices).toEqual([{ code: "sign_ins_refused", message: expect.stringMatching(`1 member .*${id}`) }]);
+});

@@ -28,6 +28,31 @@ test("an operator turns SCIM on, makes a token under the IdP's names, and sees t
   expect([unmatched.includes(stranger.id), unmatched.includes(member.id)]).toEqual([true, false]);
 });
 
+test("the page proposes the settings that suit the chosen IdP, and says when people go unmatched", async () => {
+  const [tenant, browser] = [await scimTenant({ scim: { groupsFrom: "scim" } }), await operator()];
+  await tenant.user("mona", { externalId: "4f2a" });
+  await tenant.signedIn({ nameId: "4f2a" });
+  const open = (idp) => browser.open(`${CONSOLE}/${tenant.key}/scim?idp=${idp}`);
+  expect((await open("entra")).text).toSatisfy(
+    (text) => text.includes("scim.nameIdMatches") && !text.includes("Use these"),
+  );
+  const saved = await press(browser, await open("authentik"), "Use these settings");
+  expect([saved.text.includes("Use these"), (await api("GET", tenant.key)).body.scim]).toMatchObject([
+    false,
+    { groupsFrom: "scim", nameIdMatches: "externalId", externalIdIsStable: true },
+  ]);
+});
+
+test("an operator merges two members on the page of one", async () => {
+  const [tenant, browser] = [await scimTenant(), await operator()];
+  for (const nameId of ["mona", "lisa"]) await tenant.signedIn({ nameId });
+  const [kept, merged] = await tenant.members();
+  const page = await browser.open(`${CONSOLE}/${tenant.key}/members/${merged.id}`);
+  expect((await press(browser, page, "Merge", { into: "nobody" })).status).toBe(404);
+  expect((await press(browser, page, "Merge", { into: ` ${kept.id} ` })).url).toContain(kept.id);
+  expect(await tenant.members()).toMatchObject([{ id: kept.id }]);
+});
+
 test("a setting that would put members out says how many first, and a stale form saves nothing", async () => {
   const [tenant, browser] = [await scimTenant(), await operator()];
   await tenant.signedIn();

@@ -15,6 +15,7 @@ import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, Dangerous, Heading, LinkButton, Table } from "../ui/parts.tsx";
 import type { ConsoleContext, Input, OpenTenant } from "../ui/route.ts";
 import { getMember } from "./members.ts";
+import { MERGE_ROUTE, Merge } from "./merge.tsx";
 import { nameOf } from "./names.tsx";
 import type { MemberView } from "./schemas.ts";
 
@@ -84,6 +85,7 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
               <Action to={`${here}/suspend`} label="Suspend" kind="danger" />
             )}
           </div>
+          {may(context, MERGE_ROUTE) && <Merge to={`${here}/merge`} />}
           <Dangerous to={`${here}/unlink`} label="Unlink this member" effect={unlinking} />
         </Card>
       )}
@@ -99,8 +101,9 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
   );
 }
 
-function whyOut({ suspended, provisioning }: MemberView, { settings }: TenantRecord): string | null {
+function whyOut({ suspended, suspendedAs, provisioning }: MemberView, { settings }: TenantRecord): string | null {
   if (suspended) return "This member is suspended, and cannot sign in.";
+  if (suspendedAs) return `This member is the same person as the suspended member ${suspendedAs}, and cannot sign in.`;
   if (provisioning === "deactivated") return "The IdP has deactivated this member. Only it can let them in again.";
   return settings.scim?.requireProvisioning && !provisioning
     ? "This member cannot sign in until the IdP provisions them."

@@ -47,6 +47,7 @@ export async function getMember(admin: Admin, idpTenant: TenantRecord, id: strin
     ...summarize(member, idpTenant),
     ...profile,
     scimUser: scimUser ? { linkedBy: null, ...scimUser } : null,
+    suspendedAs: member.suspendedAs ?? (member.suspended ? member.id : null),
     identities,
     stableIds,
     sessions: sessions

@@ -6,6 +6,7 @@ import { Dangerous, Empty, NextPage, Relative, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
 import { memberPage } from "./member-page.tsx";
 import { actOnMember, endSession, listMembers } from "./members.ts";
+import { MERGE_ROUTE } from "./merge.tsx";
 import { nameOf, Status } from "./names.tsx";
 import { type MemberFilter, memberFilter } from "./schemas.ts";
 
@@ -27,6 +28,7 @@ export const MEMBER_ROUTES: Route[] = [
       "/members/:id",
     ),
   },
+  MERGE_ROUTE,
   ...(["revoke", "suspend", "restore", "unlink"] as const).map(
     (action): Route => ({
       method: "POST",

@@ -33,6 +33,7 @@ export const mergeRequest = z.strictObject({
 });
 
 export const memberView = memberSummary.extend({
+  suspendedAs: z.string().nullable().describe("The member whose suspension binds them: themselves, or a duplicate."),
   scimUser: z.object({ id: z.string(), userName: z.string(), externalId: z.string().nullable(), linkedBy }).nullable(),
   identities: z
     .array(z.object({ issuer: z.string(), nameId: z.string().nullable(), transient: z.boolean(), linkedBy }))

@@ -2,6 +2,7 @@
 
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { TokenSummary } from "../../edge/account/token-parts.tsx";
+import type { ScimSettings } from "../../state/tenants/record.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
 import { Action, Card, Choices, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";
 
@@ -11,6 +12,8 @@ interface Vendor {
   url: string;
   token: string;
   next: string;
+  /** How its users are best matched to sign-ins, where that is known. */
+  matching?: Required<Pick<ScimSettings, "nameIdMatches" | "externalIdIsStable">> & { why: string };
 }
 
 const MATCH = "Its userName must be the same as the NameID that it sends at sign-in.";
@@ -30,6 +33,11 @@ const VENDORS = {
     url: "SCIM connector base URL",
     token: "Authorization (Bearer)",
     next: "Make userName the unique identifier field. Under Supported provisioning actions, tick Push New Users, Push Profile Updates and Push Groups. Under To App, turn on Create Users, Update User Attributes and Deactivate Users. Okta sends nothing when someone is only suspended there.",
+    matching: {
+      nameIdMatches: "userName",
+      externalIdIsStable: true,
+      why: "Okta's NameID is the user name, and its external ID never changes or passes to someone else. Relying on that keeps a renamed person's account, and keeps a leaver's from a new hire.",
+    },
   },
   entra: {
     name: "Entra ID",
@@ -37,13 +45,23 @@ const VENDORS = {
     url: "Tenant URL",
     token: "Secret Token",
     next: "Under Attribute mapping, map externalId from objectId in place of mailNickname, and then choose Start provisioning. Entra ID syncs about every 40 minutes. Provision on demand does not take out someone who was disabled or deleted, so suspend them here when they must be out at once.",
+    matching: {
+      nameIdMatches: "userName",
+      externalIdIsStable: false,
+      why: "Entra ID's NameID is the user name, and its default external ID is a nickname that can change. Its object IDs are recognized without a setting.",
+    },
   },
   authentik: {
     name: "authentik",
     where: "Applications → Providers → Create → SCIM Provider. Add it to the application as a backchannel provider.",
     url: "URL",
     token: "Token",
-    next: MATCH,
+    next: "By default its NameID is what it sends as externalId. If you have mapped the NameID to the username, compare it with the user name instead.",
+    matching: {
+      nameIdMatches: "externalId",
+      externalIdIsStable: true,
+      why: "By default, authentik's NameID is the external ID of the person's SCIM user, and it never changes. With these settings, sign-ins are matched by it.",
+    },
   },
   onelogin: {
     name: "OneLogin",

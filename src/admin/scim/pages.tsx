@@ -8,13 +8,13 @@ import { may, mayChange } from "../access.ts";
 import { chosenVendor } from "../setup/chosen.ts";
 import { createToken, listTokens, revokeToken, SCIM_TOKENS } from "../tokens/tokens.ts";
 import { tenantPage } from "../ui/layout.tsx";
-import { Card, Empty, Relative, Tiles } from "../ui/parts.tsx";
+import { Card, Empty, Relative, Tiles, Warnings } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
 import { ScimConnection, vendorOf } from "./connection.tsx";
 import { GROUP_ROUTES } from "./groups.tsx";
 import type { ScimStatusView } from "./schemas.ts";
 import { getScimStatus } from "./scim.ts";
-import { ScimSettings, saveScim, TurnOn } from "./settings.tsx";
+import { Proposal, ScimSettings, saveScim, TurnOn } from "./settings.tsx";
 
 export const SCIM_ROUTES: Route[] = [
   { method: "GET", path: "/scim", scopes: ["read", "setup"], run: (context, tenant) => scimPage(context, tenant) },
@@ -57,6 +57,7 @@ async function scimPage(context: ConsoleContext, tenant: OpenTenant, secret?: st
       </Empty>,
     );
   }
+  const unmatched = tenant.memberWarnings?.filter(({ code }) => code === "scim_unmatched") ?? [];
   const [status, tokens] = await Promise.all([
     getScimStatus(context, record),
     may(viewer, SCIM_TOKENS) ? listTokens(context, record, { kind: "scim", limit: 100 }) : null,
@@ -64,6 +65,8 @@ async function scimPage(context: ConsoleContext, tenant: OpenTenant, secret?: st
   return show(
     <>
       {!secret && <Sync tenant={tenant} status={status} />}
+      {!secret && <Warnings warnings={unmatched} />}
+      {!secret && mayChange(viewer, "scim") && <Proposal tenant={tenant} idp={chosenVendor(context, tenant)} />}
       <ScimConnection
         here={`${here}/scim`}
         idp={chosenVendor(context, tenant)}
@@ -96,7 +99,10 @@ function Sync({ tenant: { here, viewer }, status }: { tenant: OpenTenant; status
         <p class="notice info">Changes still on their way to sessions: {status.pendingChanges.toLocaleString("en")}.</p>
       )}
       {status.errors.length > 0 && (
-        <Card heading="Recent errors" lead="These requests from the IdP were refused, and changed nothing.">
+        <Card
+          heading="Recent errors"
+          lead="These requests from the IdP were refused and changed nothing, or had members that were skipped."
+        >
           <ul class="plain lines">
             {status.errors.map(({ at, request, status: code, problem, fix }) => (
               <li class="stack tight">

@@ -13,6 +13,7 @@ import { freshForm, Submit } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, Dangerous, LinkButton, Warnings } from "../ui/parts.tsx";
 import type { ConsoleContext, Input, OpenTenant } from "../ui/route.ts";
+import { vendorOf } from "./connection.tsx";
 import { SCIM_FIELDS } from "./fields.ts";
 
 /** Each form carries the setting that it was drawn from. */
@@ -22,6 +23,26 @@ function whatWasRead({ settings }: TenantRecord): string {
 
 export function TurnOn({ tenant: { here, record } }: { tenant: OpenTenant }): JSX.Element {
   return <Action to={`${here}/scim`} fields={{ read: whatWasRead(record) }} label="Turn SCIM on" kind="primary" />;
+}
+
+/** Offers the settings that suit the chosen IdP, until they are the live ones. */
+export function Proposal({ tenant: { here, record }, idp }: { tenant: OpenTenant; idp: string }): JSX.Element | null {
+  const [, { name, matching }] = vendorOf(idp);
+  if (!matching) return null;
+  const { why, ...proposed } = matching;
+  const [live, wanted] = [record.settings.scim, { ...record.settings.scim, ...proposed }].map((scim) =>
+    valuesOf(SCIM_FIELDS, scim),
+  );
+  if (JSON.stringify(live) === JSON.stringify(wanted)) return null;
+  return (
+    <Card heading={`Settings that suit ${name}`} lead={why}>
+      <Action
+        to={`${here}/scim?idp=${idp}`}
+        fields={{ ...wanted, read: whatWasRead(record) }}
+        label="Use these settings"
+      />
+    </Card>
+  );
 }
 
 export function ScimSettings({ tenant }: { tenant: OpenTenant }): JSX.Element {
@@ -54,7 +75,7 @@ export async function saveScim(context: ConsoleContext, tenant: OpenTenant, { va
   const notices = values.confirmed ? [] : await noticesOf(context, tenant, changed);
   if (notices.length === 0) {
     await saveSetup(context, record.key, changed, { ...atRevision(record), partial: true });
-    return redirect(`${here}/scim`);
+    return redirect(`${here}/scim${context.url.search}`);
   }
   return tenantPage(
     tenant,

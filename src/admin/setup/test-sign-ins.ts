@@ -18,7 +18,7 @@ export interface FinishedTest extends TestSignInResult {
 
 /** Null unless this person began it in this tenant, and it is answered and still kept. Its ID is no secret. */
 export async function findTest(admin: Admin, { instance }: TenantRecord, id = ""): Promise<FinishedTest | null> {
-  const test = await findLogin(admin.env, id)?.trial();
+  const test = await findLogin(admin.env, id)?.test();
   if (!test?.result || test.record.instance !== instance) return null;
   if ((test.owner ?? OPERATORS_DRAFT) !== ownerOf(admin)) return null;
   const checks = [...test.result.checks, ...usernameCheck(test.result)];

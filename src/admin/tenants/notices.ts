@@ -30,6 +30,8 @@ interface Facts extends Consequences {
   revokedKinds: TokenKind[];
   /** The apps that would go, and that tokens name. */
   lostToTokens: string[];
+  /** The IDs of members who signed in lately, and whom other rules for matching would refuse. */
+  refused: string[];
 }
 
 const members = (count: number): string => `${count.toLocaleString("en")} ${count === 1 ? "member" : "members"}`;
@@ -89,6 +91,9 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
   access_lost: ({ loseAccess }) =>
     loseAccess > 0 &&
     `${members(loseAccess)} will lose access, because SCIM has not provisioned them or the groups that admit them. Let the IdP finish its sync first.`,
+  sign_ins_refused: ({ refused }) =>
+    refused.length > 0 &&
+    `Of those who signed in most recently, ${members(refused.length)} would be refused the next time, such as ${refused[0]}.`,
   groups_lost: ({ loseGroups }) =>
     loseGroups > 0 &&
     `${members(loseGroups)} will be left with no groups, here and in any organization that signs in through this tenant.`,
@@ -101,19 +106,24 @@ export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setu
   const { record: before, idpTenant } = tenant;
   const after = { ...before, ...setup };
   const { enterprise } = setup.settings;
-  const [consequences, displaced, revokedKinds, lostToTokens, parent] = await Promise.all([
+  const [consequences, displaced, revokedKinds, lostToTokens, refused, parent] = await Promise.all([
     tenantObject(admin.env, before.key).consequences(setup),
     isOperator(admin) ? registry(admin.env).displacedBy(before.key, setup) : [],
     before.idp && before.idp.entityId !== setup.idp?.entityId ? kindsInUse(admin, before.key) : [],
     appsWithTokens(admin, tenant, removedApps(admin.config, before, setup)),
+    matchingOf(before) === matchingOf(setup) ? [] : tenantObject(admin.env, before.key).newlyRefused(setup),
     enterprise ? findTenant(admin, `enterprises/${enterprise}`) : null,
   ]);
   const through: Facts["through"] = [idpTenant, idpTenantOf(after, parent?.record)];
-  const facts = { ...consequences, admin, before, after, through, displaced, revokedKinds, lostToTokens };
+  const facts = { ...consequences, admin, before, after, through, displaced, revokedKinds, lostToTokens, refused };
   return Object.entries(NOTICES).flatMap(([code, describe]) => {
     const message = describe(facts);
     return message ? { code, message } : [];
   });
+}
+
+function matchingOf({ settings: { scim, inheritAccountsFrom } }: Setup): string {
+  return JSON.stringify([scim?.nameIdMatches ?? "userName", inheritAccountsFrom]);
 }
 
 async function kindsInUse({ env }: Admin, key: TenantKey): Promise<TokenKind[]> {

@@ -90,23 +90,23 @@ async function sessionForChange(context: AppContext): Promise<LiveSession> {
   return live;
 }
 
-async function issue(context: AppContext, { session, person }: LiveSession, input: unknown): Promise<IssuedToken> {
+async function issue(context: AppContext, { session, member }: LiveSession, input: unknown): Promise<IssuedToken> {
   const asked = validate(personalTokenSchema, input);
-  await requireAdmitted(context, person.profile, asked.apps);
-  const request = { kind: "personal", ...asked, memberId: person.memberId, sessionSerial: session.serial } as const;
+  await requireAdmitted(context, member.profile, asked.apps);
+  const request = { kind: "personal", ...asked, memberId: member.memberId, sessionSerial: session.serial } as const;
   const object = tenantObject(context.env, context.app.idpTenant.key);
-  return unwrap(await object.createToken(request, memberActor(person.memberId)));
+  return unwrap(await object.createToken(request, memberActor(member.memberId)));
 }
 
 async function revokeOwn(context: AppContext, live: LiveSession, id: string): Promise<void> {
   const { key } = context.app.idpTenant;
-  const { memberId } = live.person;
+  const { memberId } = live.member;
   if (!(await tokensOf(context, live)).some((token) => token.id === id)) throw new Refusal("not_found");
   unwrap(await tenantObject(context.env, key).revokeToken(id, memberActor(memberId), { memberId }));
   forgetTokens(key);
 }
 
-async function tokensOf(context: AppContext, { person: { memberId } }: LiveSession): Promise<TokenView[]> {
+async function tokensOf(context: AppContext, { member: { memberId } }: LiveSession): Promise<TokenView[]> {
   const { env, app } = context;
   const tokens = await tenantObject(env, app.idpTenant.key).tokens({ memberId, limit: MOST_FOR_A_MEMBER });
   return tokens.filter(({ apps }) => mayManage(context, apps)).map(viewToken);
@@ -134,7 +134,7 @@ async function pageFor(
   const wanted = url.searchParams.get("app");
   const [tokens, apps] = await Promise.all([
     tokensOf(context, live),
-    appsOnOffer(context, live.person.profile, wanted),
+    appsOnOffer(context, live.member.profile, wanted),
   ]);
   const maxDays = settings.tokens?.maxDays ?? DEFAULT_DAYS;
   const chosen = apps.length === 1 ? apps : apps.filter((one) => one === wanted);

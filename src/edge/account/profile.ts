@@ -31,13 +31,13 @@ export async function whoAmI(context: AppContext): Promise<Response> {
     if (wantsJson(request)) throw new Refusal("unauthenticated");
     return requireSignIn(context);
   }
-  const { session, person } = live;
-  if (wantsJson(request)) return describe(context, person, session.id, session.expiresAt);
+  const { session, member } = live;
+  if (wantsJson(request)) return describe(context, member, session.id, session.expiresAt);
   const sessions = (await listSessions(env, app.idpTenant, address.object)).map(viewSession);
-  const apps = appsAdmitting(context, person);
+  const apps = appsAdmitting(context, member);
   return profilePage(
     displayName(app.idpTenant),
-    viewProfile(person, settings),
+    viewProfile(member, settings),
     sessions,
     session.id,
     logoutUrl(app),
@@ -61,7 +61,7 @@ async function describeJwt(context: AppContext, jwt: string): Promise<Response> 
   } else if (claims && claims.credential !== "service_token" && idpTenant.idp) {
     const object = await memberObjectName(idpTenant.key, idpTenant.idp.entityId, claims.sub);
     const live = await findSession(env, idpTenant, { object, id: claims.sid });
-    if (live) return describe(context, live.person, claims.sid, live.session.expiresAt);
+    if (live) return describe(context, live.member, claims.sid, live.session.expiresAt);
   }
   throw new Refusal("unauthenticated");
 }

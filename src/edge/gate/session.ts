@@ -14,13 +14,13 @@ export async function sessionPrincipal(context: AppContext): Promise<Principal |
 async function principalAt(context: AppContext, address: SessionAddress): Promise<Principal | null> {
   const live = await findSession(context.env, context.app.idpTenant, address, context.waitUntil);
   if (!live) return null;
-  const { session, person } = live;
+  const { session, member } = live;
   return {
     credential: "session",
     id: session.id,
-    subject: person.nameId.value,
-    member: person,
-    revision: person.serial,
+    subject: member.nameId.value,
+    member,
+    revision: member.serial,
     authentication: session.authentication,
     createdAt: session.createdAt,
     expiresAt: session.expiresAt,

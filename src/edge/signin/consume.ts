@@ -71,7 +71,7 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
     assertedContexts(signed.claims),
     authnInstant,
   );
-  const answer: Answer = { kind: "assertion", candidate: signIn, nameId, sessionIndex, authentication };
+  const answer: Answer = { kind: "assertion", signIn, nameId, sessionIndex, authentication };
   // Remembered for as long as it could pass, and for as long as Back may post it again, up to a day.
   const keepUntil = Math.max(
     usableUntil(signed.claims, policy.acsUrl) + MAX_CLOCK_SKEW_SECONDS * SECOND,

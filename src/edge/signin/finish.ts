@@ -37,7 +37,7 @@ async function redeem(context: AppContext, loginId: string | null): Promise<Resp
   const login = findLogin(env, loginId);
   const redeemed = await login?.redeem(app.idpTenant.instance, app.url, url.searchParams.get("code") ?? "", nonces);
   if (!redeemed) throw unknownAttempt();
-  const { attempt, grant: answer } = redeemed;
+  const { attempt, answer } = redeemed;
   if (!answer) {
     throw new Refusal("browser_mismatch", {
       problem: "The sign-in reached its last step without its code or without its binding cookie.",
@@ -73,14 +73,14 @@ async function openSession(
   forced: boolean | undefined,
 ): Promise<Opened> {
   const { request, env, app } = context;
-  const { candidate: signIn, nameId, sessionIndex, authentication } = answer;
+  const { signIn, nameId, sessionIndex, authentication } = answer;
   const { object, arrivedAt, sessionEnd: expiresAt } = signIn;
   context.nameId = nameId.value;
   if (expiresAt <= Date.now()) throw endedOnTheWay();
   const previous = await readSessionRef(context);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
   const admission = await tenantObject(env, app.idpTenant.key).admit(signIn, browser, address ?? undefined);
-  const { account: member, newerProfile, serial, updated = [], revokedThrough, takenOverAt } = unwrap(admission);
+  const { account, newerProfile, serial, updated = [], revokedThrough, takenOverAt } = unwrap(admission);
   await catchUp(context, revokedThrough);
   for (const other of updated) forgetSessions(other);
   if (previous && previous.object !== object) await makeWay(context, previous, signIn.transient);
@@ -98,8 +98,8 @@ async function openSession(
     authentication: authentication && forced ? { ...authentication, forced } : authentication,
   };
   const profile = newerProfile ?? signIn.profile;
-  const person = { memberId: member.id, handle: member.handle, nameId, profile, serial };
-  if (!(await openAndCheck(env, app.idpTenant, object, { session, person }, takenOverAt ?? arrivedAt)))
+  const member = { memberId: account.id, handle: account.handle, nameId, profile, serial };
+  if (!(await openAndCheck(env, app.idpTenant, object, { session, member }, takenOverAt ?? arrivedAt)))
     throw endedOnTheWay();
   return { ref: { object, id, browser }, expiresAt };
 }
@@ -115,7 +115,7 @@ async function makeWay({ env, app }: AppContext, previous: SessionRef, transient
 
 async function joinSession(
   context: AppContext,
-  { ticket: ref, revokedThrough }: Answer & { kind: "session" },
+  { session: ref, revokedThrough }: Answer & { kind: "session" },
 ): Promise<Opened> {
   await catchUp(context, revokedThrough);
   const live = await findSession(context.env, context.app.idpTenant, ref);

@@ -35,7 +35,7 @@ async function lendSession(context: AppContext, id: string): Promise<Response> {
   if (ref && live) {
     const finishUrl = await login.answer(app.idpTenant.instance, {
       kind: "session",
-      ticket: ref,
+      session: ref,
       revokedThrough: context.app.idpTenant.revokedThrough,
     });
     if (finishUrl) return onward(context, finishUrl);

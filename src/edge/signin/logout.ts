@@ -24,7 +24,7 @@ export async function askToSignOut(context: AppContext): Promise<Response> {
   // A cookie whose own session is over can still end this browser's others.
   if (!(await readSessionRef(context))) return withoutSession(context, back);
   const live = await currentSession(context);
-  const name = live && accountName(live.person, app.idpTenant.settings);
+  const name = live && accountName(live.member, app.idpTenant.settings);
   return signOutPage(displayName(app.idpTenant), name, logoutUrl(app), back);
 }
 
@@ -51,7 +51,7 @@ export async function signOut(context: AppContext): Promise<Response> {
 export async function endSessionsHere(context: AppContext): Promise<LiveSession | null> {
   const ref = await readSessionRef(context);
   const ended = ref && (await endBrowser(context.env, context.app.idpTenant, ref));
-  if (ended) await noteSignOut(context, "local", ended.person.memberId, ended.person.nameId.value, "signed out");
+  if (ended) await noteSignOut(context, "local", ended.member.memberId, ended.member.nameId.value, "signed out");
   return ended;
 }
 

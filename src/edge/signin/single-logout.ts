@@ -26,14 +26,14 @@ const LOGOUT_LIFETIME = 15 * MINUTE;
 /** Sends the browser to the IdP with a LogoutRequest. Null when there is no IdP to tell. */
 export async function tellIdp(
   context: AppContext,
-  { session, person }: LiveSession,
+  { session, member }: LiveSession,
   back: string,
 ): Promise<Response | null> {
   const { idp, revokedThrough } = context.app.idpTenant;
   // A revoked session may be from an earlier IdP, which this one must not hear of.
   if (!idp || session.serial <= revokedThrough) return null;
   const id = `_${await context.config.cookies.seal(String(Date.now()), requestIdContext(context))}`;
-  const request = logoutRequest({ ...logoutHeader(context), id }, person.nameId, session.sessionIndex);
+  const request = logoutRequest({ ...logoutHeader(context), id }, member.nameId, session.sessionIndex);
   const relayState = idp.slo.redirect || idp.slo.post ? await relayStateFor(context, back) : null;
   return sendLogoutMessage(context, request, idp.slo, relayState);
 }

@@ -1,8 +1,7 @@
 /** Beginning a sign-in: at the IdP for the tenant's own app, and by a hand-off from there for every other. */
 
 import { Refusal } from "../../platform/refusal.ts";
-import type { Stub } from "../../platform/rpc.ts";
-import type { Login } from "../../state/objects/login.ts";
+import type { LoginStub } from "../../state/objects/login-stub.ts";
 import type { Attempt } from "../../state/sessions/attempt.ts";
 import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
 import { isOfficeProbe, limit } from "../http/client.ts";
@@ -125,14 +124,14 @@ export async function beginAttempt(
   returnTo: string,
   destination: string,
   asked: Pick<Attempt, "forced" | "stepUp"> = {},
-): Promise<{ id: string; login: Stub<Login>; cookie: string }> {
+): Promise<{ id: string; login: LoginStub; cookie: string }> {
   const { app } = context;
   const { nonce, cookie } = await bindBrowser(context);
   const { id, login } = newLogin(context.env);
   await login.begin({
     awaits: isHome(app) ? "assertion" : "session",
-    realm: app.idpTenant.instance,
-    site: app.url,
+    instance: app.idpTenant.instance,
+    appUrl: app.url,
     finishUrl: stepUrl(app, "finish", { login: id }),
     returnTo,
     destination: worthKeeping(context, destination),

@@ -91,15 +91,15 @@ function contextsFor(rules: NumberedRule[]): string[] | undefined {
 async function refuseIfNeverMet(
   context: AppContext,
   rules: NumberedRule[],
-  { session, person }: LiveSession,
+  { session, member }: LiveSession,
   retryUrl: string,
 ): Promise<Response | null> {
   for (const rule of rules) {
     const missed = missedStepUp(rule, session, context.app.idpTenant.settings, session.createdAt);
     if (!missed) continue;
     const problem = `The identity provider was asked for a new sign-in, and its answer does not meet the rule ${nameOfRule(rule)}.`;
-    const refusal = new Refusal("step_up_required", { ...missed, problem }, { memberId: person.memberId });
-    const reference = await reportRefusal({ ...context, nameId: person.nameId.value }, refusal);
+    const refusal = new Refusal("step_up_required", { ...missed, problem }, { memberId: member.memberId });
+    const reference = await reportRefusal({ ...context, nameId: member.nameId.value }, refusal);
     const detail = `${problem} Signing out at your identity provider first may help.`;
     return refusalResponse({ ...context, retryUrl }, refusal, reference, { detail });
   }

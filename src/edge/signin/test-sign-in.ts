@@ -40,7 +40,7 @@ export async function beginTestSignIn(
   pagesUrl: string,
 ): Promise<Response> {
   const { id, login } = newLogin(env);
-  await login.beginTrial(record, `${pagesUrl}/test/${id}`, owner);
+  await login.beginTest({ record, resultUrl: `${pagesUrl}/test/${id}`, owner });
   return sendAuthnRequest(config, record, { id: requestIdOf(id), relayState: RELAY_PREFIX + id, force: false });
 }
 
@@ -50,18 +50,18 @@ export async function endTestSignIn({ env, config }: RequestContext, form: URLSe
   const id = relayState.slice(RELAY_PREFIX.length);
   const login = relayState.startsWith(RELAY_PREFIX) ? findLogin(env, id) : null;
   if (!login) return null;
-  const testSignIn = await login.trial();
+  const testSignIn = await login.test();
   if (!testSignIn) throw unknownAttempt();
   const { record, result } = testSignIn;
   // The sender can time this, so one test examines one response.
-  if (!result) await login.endTrial(await judge(env, config, record, samlResponseIn(form), requestIdOf(id)));
+  if (!result) await login.endTest(await judge(env, config, record, samlResponseIn(form), requestIdOf(id)));
   return redirect(`${STEPS}tested?id=${id}`);
 }
 
 /** The step after the ACS: back to the console that began the test. */
 export async function returnFromTest({ request, url, env, config }: RequestContext): Promise<Response> {
   const id = url.searchParams.get("id");
-  const testSignIn = await findLogin(env, id)?.trial();
+  const testSignIn = await findLogin(env, id)?.test();
   if (!testSignIn?.result) throw unknownAttempt();
   const { record, resultUrl = config.admin && `${config.admin.origin}/${record.key}/test/${id}` } = testSignIn;
   if (!resultUrl) throw unknownAttempt();

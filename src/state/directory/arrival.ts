@@ -26,6 +26,20 @@ export interface WriteArrival {
 
 export type Arrival = SignInArrival | WriteArrival;
 
+/** The object ID that a sign-in asserts, or the `externalId` of a write, which may be one. */
+export function idIn(arrival: Arrival): string | undefined {
+  return arrival.kind === "sign_in" ? arrival.objectId : arrival.user.attributes.externalId;
+}
+
+export function isPost(arrival: Arrival): boolean {
+  return arrival.kind === "write" && !arrival.before;
+}
+
+/** A write that leaves the user inactive, or deletes it. */
+export function isRemoval(arrival: Arrival): boolean {
+  return arrival.kind === "write" && !arrival.user.attributes.active;
+}
+
 /** The names that lead from an arrival to an account, the strongest first. An email attribute is never one. */
 export const CLUES = [
   /** It has the sign-in's NameID, or the user that is being written. */
@@ -59,4 +73,17 @@ export interface Account {
 
 export function has({ clues }: Account, ...wanted: Clue[]): boolean {
   return clues.some((clue) => wanted.includes(clue));
+}
+
+export function isPresent({ standing }: Account): boolean {
+  return standing === "present";
+}
+
+export function hasSignedIn({ member }: Account): boolean {
+  return Boolean(member?.lastSignInAt);
+}
+
+/** Deactivated, and since parted from their user. */
+export function hasLeft({ member, user }: Account): boolean {
+  return member?.provisioning === "deactivated" && !user;
 }

@@ -7,6 +7,7 @@ import type { Directory } from "./directory.ts";
 import { nameIdOf } from "./provisioned/users.ts";
 import { type Resolution, resolve } from "./resolve.ts";
 import { Hashes, identifiers, type MatchedTombstone } from "./tombstones.ts";
+import { usernameFrom } from "./username.ts";
 
 export interface Answer {
   resolution: Resolution;
@@ -41,6 +42,34 @@ export function ask(directory: Directory, setup: Setup, arrival: Arrival, hashes
     .filter(({ issuer }) => issuers.includes(issuer));
   const verdict = judge(arrival, resolution, tombstones, setup.settings);
   return { resolution, verdict, tombstones, identifiers: Object.values(known).flat() };
+}
+
+/** Those of these members whom `record` admits, and `setup` would not if they signed in again as they last did. */
+export async function newlyRefused(
+  directory: Directory,
+  record: TenantRecord,
+  setup: Setup,
+  ids: string[],
+): Promise<string[]> {
+  const refused: string[] = [];
+  for (const member of ids.flatMap((id) => directory.byId(id) ?? [])) {
+    const { id, issuer, nameId, handleSource } = member;
+    const [object] = directory.identities.objectsOf(member);
+    if (!object || issuer !== setup.idp?.entityId) continue;
+    const arrival: Arrival = {
+      kind: "sign_in",
+      object,
+      issuer,
+      nameId,
+      transient: !directory.identities.hasPersistent(member),
+      objectId: directory.objectIdsOf(member)[0],
+      username: handleSource === null ? null : usernameFrom(handleSource, record.settings),
+    };
+    const hashes = await prepare(directory, record, arrival);
+    const [now, then] = [record, setup].map((one) => ask(directory, one, arrival, hashes).verdict);
+    if (!now?.refusal && (then?.refusal || then?.copies.length)) refused.push(id);
+  }
+  return refused;
 }
 
 function identifiersIn({ settings }: Setup, arrival: Arrival): Record<MatchedTombstone["by"], string[]> {

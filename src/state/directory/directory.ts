@@ -129,6 +129,11 @@ export class Directory {
     return member === null ? undefined : this.#members("WHERE number = ?", member)[0];
   }
 
+  /** At the IdP that they belong to, or at another. */
+  objectIdsOf(member: Member, issuer = member.issuer): string[] {
+    return this.stableIds.of(member).flatMap((id) => (id.kind === "objectId" && id.issuer === issuer ? id.value : []));
+  }
+
   /** All that a person could come back under. Their username is left out, because it is freed for someone else. */
   identifiersOf(member: Member | undefined, user: Partial<UserAttributes> = {}): string[] {
     if (!member) return identifiersOfUser(user);
@@ -144,9 +149,9 @@ export class Directory {
 
   /** Leaves a tombstone for the person who is, or was, this member. */
   ban(hashes: string[], reason: Tombstone["reason"], issuer: string, member: Member | undefined): void {
-    const identified = member && this.stableIds.of(member).some((id) => id.kind === "objectId" && id.issuer === issuer);
+    const identified = member !== undefined && this.objectIdsOf(member, issuer).length > 0;
     const memberId = (reason === "suspended" && member?.id) || "";
-    this.tombstones.add(hashes, { issuer, reason, at: this.#nextSerial(), memberId, identified: Boolean(identified) });
+    this.tombstones.add(hashes, { issuer, reason, at: this.#nextSerial(), memberId, identified });
   }
 
   /** For a member who is losing this user. */

@@ -7,10 +7,22 @@
  */
 import { foldCase } from "../../base/case.ts";
 import type { Settings } from "../tenants/record.ts";
-import { type Account, type Arrival, CLUES, has } from "./arrival.ts";
+import {
+  type Account,
+  type Arrival,
+  CLUES,
+  has,
+  hasLeft,
+  hasSignedIn,
+  idIn,
+  isPost,
+  isPresent,
+  isRemoval,
+  type WriteArrival,
+} from "./arrival.ts";
+import { givesWay, hasObjectId, hasSameId, identityOf, idsOf, outranks, type Person, userOf } from "./evidence.ts";
 import type { LinkedBy, Member } from "./member.ts";
-import { nameIdOf, type ScimUser, speaksOver } from "./provisioned/users.ts";
-import type { StableId } from "./stable-ids.ts";
+import { nameIdOf, type ScimUser } from "./provisioned/users.ts";
 
 export interface Resolution {
   /** The accounts that are this person's. None for someone new. */
@@ -29,38 +41,29 @@ export interface Resolution {
   conflict: Account | undefined;
   /** For a POST, the inactive user that it brings back. */
   revives: ScimUser | undefined;
+  /** For a POST, the users from before an upgrade that give way to it. */
+  replaces: ScimUser[];
   /** For a write, whether the IdP has given the user to someone else. */
   reused: boolean;
 }
 
-interface Person {
-  arrival: Arrival;
-  settings: Settings;
-  accounts: Account[];
-  /** The account of the user that speaks for them. */
-  speaker?: Account;
-}
+const NOBODY: Account = { standing: "present", clues: [], stableIds: [], nameIds: [], exemptFrom: [] };
 
 export function resolve(arrival: Arrival, candidates: Account[], settings: Settings): Resolution {
   const person: Person = { arrival, settings, accounts: [] };
-  const reused = isReused(person, candidates);
-  const { accounts, dispossessed } = separate(person, candidates, reused);
+  const { accounts, dispossessed, reused } =
+    arrival.kind === "write" ? startWrite(person, arrival, candidates) : startSignIn(person, candidates);
   const others: Account[] = [];
   for (const account of accounts.toSorted((a, b) => rank(person, a) - rank(person, b))) {
-    if (!mayJoin(person, account)) others.push(account);
-    else {
-      person.accounts.push(account);
-      if (userOf(person, account) && !(person.speaker && outranks(person, person.speaker, account))) {
-        person.speaker = account;
-      }
-    }
+    if (mayJoin(person, account)) join(person, account);
+    else others.push(account);
   }
-  // Apps may already know a member who has signed in by their ID, so that is the one to keep.
-  const withMembers = person.accounts.filter(({ member }) => member);
-  const formerFirst = withMembers.toSorted((a, b) => Number(isPresent(a)) - Number(isPresent(b)));
-  const kept = formerFirst.find(hasSignedIn) ?? formerFirst[0];
+  // Apps may already know a member who has signed in by their ID, so that is the one to keep, an inherited one first.
+  const members = person.accounts
+    .filter(({ member }) => member)
+    .sort((a, b) => Number(isPresent(a)) - Number(isPresent(b)));
+  const kept = members.find(hasSignedIn) ?? members[0];
   const displaced = [...dispossessed, ...others.filter((account) => losesName(person, account))];
-  const isPost = arrival.kind === "write" && !arrival.before;
   return {
     accounts: person.accounts,
     member: kept?.member,
@@ -69,219 +72,167 @@ export function resolve(arrival: Arrival, candidates: Account[], settings: Setti
     displaced,
     lookalikes: others.filter((account) => !displaced.includes(account) && isLookalike(person, account)),
     conflict: [...others, ...dispossessed].find((account) => conflicts(person, account)),
-    revives: accounts.find((one) => isPost && isInactiveTwin(person, one))?.user,
+    revives: accounts.find((account) => isRevived(person, account))?.user,
+    replaces: person.accounts.flatMap((one) => (isPresent(one) && !userOf(person, one) && one.user) || []),
     reused,
   };
 }
 
-/** IdPs that never delete a user give a leaver's to a new hire, under another `externalId`. */
-function isReused({ arrival, settings }: Person, candidates: Account[]): boolean {
-  if (arrival.kind !== "write" || !arrival.before) return false;
-  const { externalId, active } = arrival.user.attributes;
-  const own = candidates.find((account) => has(account, "own"));
-  if (!externalId || valuesOf(own, arrival.issuer, "objectId").includes(externalId)) return false;
-  const differs = (earlier: string | null | undefined): boolean => Boolean(earlier) && earlier !== externalId;
-  const wasVouched = settings.scim?.externalIdIsStable && differs(arrival.before.attributes.externalId);
-  return Boolean(wasVouched || (active && differs(arrival.before.deactivatedAs)));
+interface Start {
+  /** Those that are still to be tried. */
+  accounts: Account[];
+  /** Those whose member turns out not to be the person whom their user stands for. */
+  dispossessed: Account[];
+  reused: boolean;
 }
 
-/** Parts a user from a member who turns out to be someone else, and gives a write its own account. */
-function separate(
-  { arrival, settings }: Person,
-  candidates: Account[],
-  reused: boolean,
-): Record<"accounts" | "dispossessed", Account[]> {
-  const id = idIn(arrival) ?? "";
-  const objectIdsOf = (account: Account): string[] => valuesOf(account, arrival.issuer, "objectId");
-  const isObjectId = arrival.kind === "sign_in" || candidates.some((account) => objectIdsOf(account).includes(id));
-  const nobody: Account = { standing: "present", clues: ["own"], stableIds: [], nameIds: [], exemptFrom: [] };
-  const [was, is] = (arrival.kind === "write" ? [arrival.before, arrival.user] : []).map(
-    (user) => user && foldCase(nameIdOf(user, settings) ?? ""),
+/** A link that a name made is provisional: an object ID takes its user from a member who has another. */
+function startSignIn(person: Person, candidates: Account[]): Start {
+  const id = idIn(person.arrival);
+  const dispossessed = candidates.filter(
+    (one) => id !== undefined && userOf(person, one)?.attributes.externalId === id && hasAnotherObjectId(person, one),
   );
-  const isReleased = (nameId: string): boolean => was !== is && foldCase(nameId) === was;
-  const dispossessed: Account[] = [];
-  const accounts = candidates.map((account) => {
-    const written = arrival.kind === "write" && has(account, "own") ? arrival.user : undefined;
-    const user = written ?? account.user;
-    const isTheirs = arrival.kind === "write" ? written : isPresent(account) && user?.attributes.externalId === id;
-    const hasAnother = objectIdsOf(account).length > 0 && !objectIdsOf(account).includes(id);
-    if (!isTheirs || !account.member || !(reused || (isObjectId && hasAnother)))
-      return { ...account, user, nameIds: account.nameIds.filter((one) => !written || !isReleased(one)) };
-    dispossessed.push(account);
-    return { ...nobody, user, clues: written ? nobody.clues : [] };
-  });
-  if (arrival.kind === "write" && !arrival.before) accounts.push({ ...nobody, user: arrival.user });
-  return { accounts, dispossessed };
+  const accounts = candidates.map((one) => (dispossessed.includes(one) ? { ...NOBODY, user: one.user } : one));
+  return { accounts, dispossessed, reused: false };
 }
 
-/** The written user, then a stable ID, then the names. Any of the present IdP's accounts comes before a former one's. */
+/** The person begins as the written user, with its member unless that is someone else now. */
+function startWrite(person: Person, arrival: WriteArrival, candidates: Account[]): Start {
+  const { before, user } = arrival;
+  const own = candidates.find((one) => has(one, "own")) ?? NOBODY;
+  const reused = isReused(person, arrival, own);
+  const isObjectId = candidates.some((one) => idsOf(person, one, "objectId").includes(idIn(arrival) ?? ""));
+  const parts = reused || (isObjectId && hasAnotherObjectId(person, own));
+  // A rename gives up the old NameID.
+  const [was, is] = [before, user].map((one) => one && foldCase(nameIdOf(one, person.settings) ?? ""));
+  const nameIds = own.nameIds.filter((nameId) => was === is || foldCase(nameId) !== was);
+  join(person, { ...(parts ? NOBODY : { ...own, nameIds }), user, clues: ["own"] });
+  return { accounts: candidates.filter((one) => one !== own), dispossessed: parts ? [own] : [], reused };
+}
+
+/** IdPs that never delete a user give a leaver's to a new hire, under another `externalId`. */
+function isReused(person: Person, { before, user }: WriteArrival, own: Account): boolean {
+  const { externalId, active } = user.attributes;
+  if (!before || !externalId || idsOf(person, own, "objectId").includes(externalId)) return false;
+  const earlier = [
+    active && before.deactivatedAs,
+    person.settings.scim?.externalIdIsStable && before.attributes.externalId,
+  ];
+  return earlier.some((one) => one && one !== externalId);
+}
+
+function hasAnotherObjectId(person: Person, account: Account): boolean {
+  return hasObjectId(person, account) && !idsOf(person, account, "objectId").includes(idIn(person.arrival) ?? "");
+}
+
+/** The present IdP's accounts come first. Among them a stable ID does, then the strongest name, then an active user. */
 function rank(person: Person, account: Account): number {
-  if (person.arrival.kind === "write" && has(account, "own")) return -Infinity;
   const clue = Math.min(CLUES.length, ...account.clues.map((one) => CLUES.indexOf(one)));
-  const isIdle = !account.user?.attributes.active;
-  return (isPresent(account) ? 0 : 200) + (hasSameId(person, account) ? 0 : 100) + clue * 2 + Number(isIdle);
+  const digits = [!isPresent(account), !hasSameId(person, account), clue, !account.user?.attributes.active];
+  return Number(digits.map(Number).join(""));
+}
+
+function join(person: Person, account: Account): void {
+  person.accounts.push(account);
+  if (userOf(person, account) && !(person.speaker && outranks(person, person.speaker, account)))
+    person.speaker = account;
 }
 
 function mayJoin(person: Person, account: Account): boolean {
   const { arrival, accounts, speaker } = person;
-  if (arrival.kind === "write" && has(account, "own")) return true;
-  const [byId, byName] = [hasSameId(person, account), has(account, "own", "username", "nameId", "user")];
-  if (!(byId || byName) || isSomeoneElse(person, account)) return false;
-  // Removing a user merges nobody.
-  if (arrival.kind === "write" && !arrival.user.attributes.active && accounts.some(({ member }) => member))
+  const byId = hasSameId(person, account);
+  if (!(byId || has(account, "own", "username", "nameId", "user")) || identityOf(person, account) === "other")
     return false;
+  // Removing a user merges nobody.
+  if (isRemoval(arrival) && accounts.some(({ member }) => member)) return false;
   if (!isPresent(account)) return mayInherit(person, account);
   if (speaker && userOf(person, account)) {
+    // A member has one user, and only a stable ID can put another in its place.
     const [winner, loser] = outranks(person, speaker, account) ? [speaker, account] : [account, speaker];
     if (!byId || !winner.user?.attributes.active || !givesWay(person, loser)) return false;
   }
-  if (byId) return !isUpgradedDuplicate(person, account);
-  if (accounts.length === 0 && has(account, "own")) return true;
-  // Someone who is known by their object ID takes a NameID from its holder, who may be another person.
-  if (has(account, "own") && accounts.some((one) => valuesOf(one, arrival.issuer, "objectId").length > 0)) return false;
-  // A name alone does not bring back someone whose user has gone to another person, nor join two lasting NameIDs.
+  return byId ? !isUpgradedDuplicate(person, account) : mayJoinByName(person, account);
+}
+
+/** A name is the weakest evidence, so it never overturns anything else that is known. */
+function mayJoinByName(person: Person, account: Account): boolean {
+  const { arrival, accounts } = person;
+  if (has(account, "own") && accounts.length === 0) return true;
   if ([account, ...accounts].some(hasLeft)) return false;
+  if (has(account, "own")) return !accounts.some((one) => hasObjectId(person, one));
   const hasNameId =
     arrival.kind === "sign_in" ? !arrival.transient : accounts.some(({ nameIds }) => nameIds.length > 0);
-  return has(account, "own") || !hasNameId || account.nameIds.length === 0;
+  return !hasNameId || account.nameIds.length === 0;
 }
 
-/** One former member at most, and only for someone whose own member could not have inherited them by signing in. */
+/**
+ * One former member at most. Someone who has signed in here keeps their own, unless that sign-in came before their POST
+ * and lacked the name that would have inherited.
+ */
 function mayInherit({ arrival, accounts }: Person, { member, standing }: Account): boolean {
   if (!member || standing !== "claimable" || !accounts.every(isPresent)) return false;
-  const isPost = arrival.kind === "write" && !arrival.before;
-  const mayYield = (one: Account): boolean =>
-    isPost && !has(one, "nameId", "username") && member.number < (one.member?.number ?? 0);
-  return accounts.filter(hasSignedIn).every(mayYield);
+  const cameEarly = (one: Account): boolean =>
+    isPost(arrival) && !has(one, "nameId", "username") && member.number < (one.member?.number ?? 0);
+  return accounts.filter(hasSignedIn).every(cameEarly);
 }
 
-/** Members who shared an object ID before it was used to match are left for an operator to merge, or a rename. */
-function isUpgradedDuplicate({ arrival, accounts }: Person, account: Account): boolean {
-  const hasObjectId = (one: Account): boolean => valuesOf(one, arrival.issuer, "objectId").length > 0;
-  return hasObjectId(account) && accounts.some(hasObjectId) && !has(account, "nameId");
-}
-
-/** The object ID that a sign-in asserts, or the `externalId` of a write, which may be one. */
-function idIn(arrival: Arrival): string | undefined {
-  return arrival.kind === "sign_in" ? arrival.objectId : arrival.user.attributes.externalId;
-}
-
-function valuesOf(account: Account | undefined, issuer: string, kind: StableId["kind"]): string[] {
-  const { stableIds = [], user } = account ?? {};
-  const ofUser = kind === "externalId" && user?.issuer === issuer ? user.attributes.externalId : undefined;
-  return [
-    ...stableIds.filter((id) => id.issuer === issuer && id.kind === kind).map(({ value }) => value),
-    ofUser || [],
-  ].flat();
-}
-
-/** An object ID is the same everywhere. An `externalId` is stable if it is one, or if the setting vouches for it. */
-function hasSameId({ arrival, settings }: Person, account: Account): boolean {
-  const id = idIn(arrival);
-  if (!id) return false;
-  if (account.stableIds.some(({ kind, value }) => kind === "objectId" && value === id)) return true;
-  if (arrival.kind === "sign_in" && account.user?.attributes.externalId === id) return true;
-  const isStable = arrival.kind === "sign_in" || Boolean(settings.scim?.externalIdIsStable);
-  return isStable && valuesOf(account, arrival.issuer, "externalId").includes(id);
-}
-
-/** The person's stable IDs of one kind, and the account's. */
-function idsOfBoth({ arrival, accounts, settings }: Person, account: Account): [string[], string[]][] {
-  const kinds = settings.scim?.externalIdIsStable ? (["objectId", "externalId"] as const) : (["objectId"] as const);
-  return kinds.map((kind) => {
-    const asserted = kind === "objectId" && arrival.kind === "sign_in" && arrival.objectId;
-    const own = asserted ? [asserted] : accounts.flatMap((one) => valuesOf(one, arrival.issuer, kind));
-    return [own, valuesOf(account, arrival.issuer, kind)];
-  });
-}
-
-function sharesId(person: Person, account: Account): boolean {
-  const overlap = ([own, theirs]: [string[], string[]]): boolean => own.some((id) => theirs.includes(id));
-  return hasSameId(person, account) || idsOfBoth(person, account).some(overlap);
-}
-
-/** Two different stable IDs of one kind, from one issuer, are two people. */
-function isSomeoneElse(person: Person, account: Account): boolean {
+/** Members who shared an object ID before it was used to match are left for an operator to merge, or for a rename. */
+function isUpgradedDuplicate(person: Person, account: Account): boolean {
   return (
-    !sharesId(person, account) && idsOfBoth(person, account).some((both) => both.every(({ length }) => length > 0))
+    hasObjectId(person, account) && person.accounts.some((one) => hasObjectId(person, one)) && !has(account, "nameId")
   );
 }
 
-/** The user that counts. A former IdP's never does, nor one that an earlier release may have moved here, against a POST. */
-function userOf({ arrival }: Person, account: Account): ScimUser | undefined {
-  const yields = arrival.kind === "write" && !arrival.before && account.user?.unconfirmed;
-  return isPresent(account) && !yields ? account.user : undefined;
-}
-
-function outranks({ arrival }: Person, { user: one }: Account, { user: other }: Account): boolean {
-  return arrival.kind === "write"
-    ? one === arrival.user
-    : Boolean(one && other && speaksOver(one, other, arrival.objectId));
-}
-
-/** A link that a name made is provisional. It gives way once the user is inactive, or the member has lost that name. */
-function givesWay({ arrival, settings }: Person, { user, nameIds, clues }: Account): boolean {
-  if (!user?.attributes.active) return true;
-  if (user.attributes.externalId === idIn(arrival)) return false;
-  const name = foldCase(nameIdOf(user, settings) ?? "");
-  const lapsed = nameIds.length > 0 && !clues.includes("user") && !nameIds.some((nameId) => foldCase(nameId) === name);
-  return lapsed || user.unconfirmed;
-}
-
-function isInactiveTwin(person: Person, account: Account): boolean {
+function isRevived(person: Person, account: Account): boolean {
   const { active = true, externalId } = userOf(person, account)?.attributes ?? {};
-  return !active && !has(account, "own") && externalId === idIn(person.arrival) && hasSameId(person, account);
+  return isPost(person.arrival) && !active && externalId === idIn(person.arrival) && hasSameId(person, account);
 }
 
 function losesName(person: Person, account: Account): boolean {
-  const { arrival } = person;
-  if (!account.member || (arrival.kind === "write" && !arrival.user.attributes.active)) return false;
-  if (!isSomeoneElse(person, account) && !(hasLeft(account) && !sharesId(person, account))) return has(account, "own");
-  return has(account, "sharesUsername") || (isPresent(account) && has(account, "own", "nameId"));
+  if (!account.member || isRemoval(person.arrival)) return false;
+  const identity = identityOf(person, account);
+  const isAnother = identity === "other" || (identity === "unknown" && hasLeft(account));
+  return (
+    has(account, "own") ||
+    (isAnother && (has(account, "sharesUsername") || (isPresent(account) && has(account, "nameId"))))
+  );
 }
 
 function isLookalike(person: Person, account: Account): boolean {
-  const isNamed = has(account, "own", "username", "nameId", "user", "resembles");
-  return sharesId(person, account) || (isNamed && !isSomeoneElse(person, account));
+  const identity = identityOf(person, account);
+  return (
+    identity === "same" || (identity === "unknown" && has(account, "own", "username", "nameId", "user", "resembles"))
+  );
 }
 
 function conflicts(person: Person, account: Account): boolean {
-  const { arrival, speaker, settings } = person;
+  const { arrival, accounts, speaker, settings } = person;
   const user = userOf(person, account);
   if (!settings.scim || !user?.attributes.active || user.id === speaker?.user?.id) return false;
   if (arrival.kind === "write") {
     // A deactivation never fails.
-    const { before } = arrival;
-    const isNew = !before || (arrival.user.attributes.active && before.attributes.externalId !== idIn(arrival));
-    return Boolean(isNew) && hasSameId(person, account) && !givesWay(person, account);
+    const claimsId = !arrival.before || (!isRemoval(arrival) && arrival.before.attributes.externalId !== idIn(arrival));
+    return claimsId && hasSameId(person, account) && !givesWay(person, account);
   }
   if (hasSameId(person, account)) return speaker !== undefined && !isUpgradedDuplicate(person, account);
-  const hasOwnUser = arrival.objectId !== undefined && speaker?.user?.attributes.externalId === arrival.objectId;
-  const needsUsername = !speaker && !person.accounts.some(({ member }) => member?.handle);
-  const isTaken = needsUsername && has(account, "sharesUsername") && isSomeoneElse(person, account);
-  return !hasOwnUser && (isTaken || has(account, "user", "username"));
+  // That user still gives a name of this sign-in's to another member, which only a user with its object ID outranks.
+  if (arrival.objectId !== undefined && speaker?.user?.attributes.externalId === arrival.objectId) return false;
+  const needsUsername = !speaker && !accounts.some(({ member }) => member?.handle);
+  return (
+    has(account, "user", "username") ||
+    (needsUsername && has(account, "sharesUsername") && identityOf(person, account) === "other")
+  );
 }
 
 function linkOf(person: Person, account: Account | undefined): LinkedBy | null {
   const { arrival, settings } = person;
   if (!account || has(account, "own")) return null;
   if (!isPresent(account)) return "inheritance";
-  const isAsserted =
-    arrival.kind === "sign_in" || valuesOf(account, arrival.issuer, "objectId").includes(idIn(arrival) ?? "");
-  if (hasSameId(person, account)) return isAsserted ? "object_id" : "external_id";
+  if (hasSameId(person, account)) {
+    return arrival.kind === "sign_in" || idsOf(person, account, "objectId").includes(idIn(arrival) ?? "")
+      ? "object_id"
+      : "external_id";
+  }
   if (has(account, "username")) return "username";
   return settings.scim?.nameIdMatches === "externalId" ? "external_id" : "user_name";
-}
-
-function isPresent({ standing }: Account): boolean {
-  return standing === "present";
-}
-
-function hasSignedIn({ member }: Account): boolean {
-  return Boolean(member?.lastSignInAt);
-}
-
-/** Deactivated, and since parted from their user. */
-function hasLeft({ member, user }: Account): boolean {
-  return member?.provisioning === "deactivated" && !user;
 }

@@ -1,7 +1,7 @@
 /** Writes what the resolver or an operator has decided about who is who. Call each in a transaction. */
 import { foldCase } from "../../base/case.ts";
 import type { NewEvent } from "../audit/event.ts";
-import type { Account } from "./arrival.ts";
+import { type Account, isPresent } from "./arrival.ts";
 import type { Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
 import type { LinkedBy, Member } from "./member.ts";
@@ -50,18 +50,13 @@ export function settle(
   const { directory, effects, hashes, issuer } = settling;
   const kept = resolution.member ?? directory.create(issuer, Date.now());
   for (const account of displaced) displace(settling, account, kept, user, names, resolution.reused);
-  for (const { standing, user: theirs } of accounts) {
-    if (
-      standing === "present" &&
-      theirs?.unconfirmed &&
-      theirs.id !== user?.id &&
-      directory.scimUsers.byId(issuer, theirs.id)
-    )
-      directory.scimUsers.remove(theirs);
-    // The former IdP's last word was that they are in, and no user of its is left to overrule an older removal.
-    if (standing !== "present" && theirs?.attributes.active) {
-      directory.tombstones.liftRemovals(hashes.of(names.identifiers), issuer);
-    }
+  for (const { id } of resolution.replaces) {
+    const replaced = directory.scimUsers.byId(issuer, id);
+    if (replaced) directory.scimUsers.remove(replaced);
+  }
+  // The former IdP's last word was that they are in, and no user of its will be left to overrule an older removal.
+  if (accounts.some((one) => !isPresent(one) && one.user?.attributes.active)) {
+    directory.tombstones.liftRemovals(hashes.of(names.identifiers), issuer);
   }
   const duplicates = accounts.flatMap(({ member }) => (member && member.id !== kept.id ? member : []));
   const member = unite(settling, kept, duplicates);

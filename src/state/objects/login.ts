@@ -2,7 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import { randomHex } from "../../base/bytes.ts";
 import { DAY, MINUTE } from "../../base/time.ts";
 import { Store } from "../../platform/storage.ts";
-import type { Answer, Attempt, TestSignInResult } from "../sessions/attempt.ts";
+import type { Answer, Attempt, TestSignIn, TestSignInResult } from "../sessions/attempt.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 
 export const ATTEMPT_LIFETIME = 15 * MINUTE;
@@ -11,15 +11,22 @@ const CODE_LIFETIME = MINUTE;
 /** A tab may be left at the IdP overnight. */
 const DESTINATION_LIFETIME = DAY;
 
-/** `grant` here, and `trial` below, are the released names of stored fields and of methods. */
+type Renamed<T, From extends keyof T, To extends string> = Omit<T, From> & Record<To, T[From]>;
+
+/** These names, `grant` and `trial` are those that the fields and methods were released with. `loginStub` hides them. */
+export type StoredAttempt = Omit<Attempt, "instance" | "appUrl"> & { realm: string; site: string };
+export type StoredAnswer =
+  | Renamed<Extract<Answer, { kind: "assertion" }>, "signIn", "candidate">
+  | Renamed<Extract<Answer, { kind: "session" }>, "session", "ticket">;
+
 interface Coded {
   code: string;
-  grant: Answer;
+  grant: StoredAnswer;
 }
 
 interface Values {
   expiresAt: number;
-  attempt: Attempt;
+  attempt: StoredAttempt;
   answer: Coded;
   /** An answer whose assertion may yet prove to be a replay. It counts for nothing until someone shows its code. */
   offer: Coded & { madeAt: number };
@@ -27,18 +34,10 @@ interface Values {
   authorization: { proof: string; grant: string; usableUntil: number; used: boolean };
   /** Where links lead back to. It outlives the attempt, and opens nothing. */
   destination: { idpTenant: string; url: string; until: number };
-  /** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
-  trial: {
-    record: TenantRecord;
-    result: TestSignInResult | null;
-    /** The page that shows the result. The first format has none, as only ADMIN_URL had a console. */
-    resultUrl?: string;
-    /** Whose draft it tries. The first format has none, as only the operator had a draft. */
-    owner?: string;
-  };
+  trial: TestSignIn;
 }
 
-const withCode = ({ finishUrl }: Attempt, code: string): string => `${finishUrl}&code=${code}`;
+const withCode = ({ finishUrl }: StoredAttempt, code: string): string => `${finishUrl}&code=${code}`;
 
 /** It has no tables, only the named values. */
 const MIGRATIONS = [""];
@@ -47,7 +46,7 @@ const MIGRATIONS = [""];
 export class Login extends DurableObject {
   readonly #store = new Store<Values>(this.ctx.storage, MIGRATIONS);
 
-  async begin(attempt: Attempt): Promise<void> {
+  async begin(attempt: StoredAttempt): Promise<void> {
     this.#store.set("attempt", attempt);
     if (attempt.destination) this.#setDestination(attempt.realm, attempt.destination);
     await this.#expireLater();
@@ -65,13 +64,13 @@ export class Login extends DurableObject {
   }
 
   /** The attempt, if it belongs to this tenant and is still waiting for such an answer. */
-  pending(idpTenant: string, awaits: Answer["kind"]): Attempt | null {
+  pending(idpTenant: string, awaits: Answer["kind"]): StoredAttempt | null {
     const attempt = this.#live("attempt");
     return attempt?.realm === idpTenant && attempt.awaits === awaits && !this.#store.get("answer") ? attempt : null;
   }
 
   /** Returns where to send the browser that brought the answer: the finishing step, with a new one-time code. */
-  answer(idpTenant: string, grant: Answer): string | null {
+  answer(idpTenant: string, grant: StoredAnswer): string | null {
     const attempt = this.pending(idpTenant, grant.kind);
     if (!attempt) return null;
     const code = randomHex(32);
@@ -83,7 +82,7 @@ export class Login extends DurableObject {
    * The first half of `answer`, for a caller that is still finding out whether the assertion is fresh, and that reveals
    * the code only if it is. The attempt stays open to any other answer. There is room for one offer.
    */
-  offer(idpTenant: string, grant: Answer): { finishUrl: string; code: string } | null {
+  offer(idpTenant: string, grant: StoredAnswer): { finishUrl: string; code: string } | null {
     const attempt = this.pending(idpTenant, grant.kind);
     if (!attempt || this.#store.get("offer")) return null;
     const code = randomHex(32);
@@ -108,7 +107,7 @@ export class Login extends DurableObject {
     app: string,
     code: string,
     bindings: string[],
-  ): Promise<{ attempt: Attempt; grant: Answer | null } | null> {
+  ): Promise<{ attempt: StoredAttempt; grant: StoredAnswer | null } | null> {
     // The browser may be here before the confirmation.
     this.confirm(code);
     const attempt = this.#live("attempt");
@@ -139,7 +138,7 @@ export class Login extends DurableObject {
     await this.#expireLater();
   }
 
-  trial(): Values["trial"] | null {
+  trial(): TestSignIn | null {
     return this.#live("trial") ?? null;
   }
 

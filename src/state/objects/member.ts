@@ -1,8 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
 import type { MemberState } from "../directory/member.ts";
 import type { AssertedSession, LogoutTimes } from "../sessions/logouts.ts";
-import type { LiveSession, Session } from "../sessions/session.ts";
-import { type Message, SessionStore } from "../sessions/store.ts";
+import type { Session } from "../sessions/session.ts";
+import { type Message, SessionStore, type StoredSession } from "../sessions/store.ts";
 
 /** The sessions of one identity: a NameID under one issuer in one tenant. `SessionStore` explains each method. */
 export class Member extends DurableObject {
@@ -16,11 +16,11 @@ export class Member extends DurableObject {
     return this.#sessions.hasUsed(id);
   }
 
-  open(opening: LiveSession, arrivedAt: number): Promise<boolean> {
+  open(opening: StoredSession, arrivedAt: number): Promise<boolean> {
     return this.#sessions.open(opening, arrivedAt);
   }
 
-  check(id: string): LiveSession | null {
+  check(id: string): StoredSession | null {
     return this.#sessions.check(id);
   }
 
@@ -32,7 +32,7 @@ export class Member extends DurableObject {
     return this.#sessions.endSession(id);
   }
 
-  endBrowser(browser: string): LiveSession | null {
+  endBrowser(browser: string): StoredSession | null {
     return this.#sessions.endBrowser(browser);
   }
 

@@ -7,7 +7,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/event.ts";
 import { type Admission, arrivalOf, decide, enter } from "../directory/admission.ts";
-import { prepare } from "../directory/ask.ts";
+import { newlyRefused, prepare } from "../directory/ask.ts";
 import type { LinkedIdentity } from "../directory/identities.ts";
 import { type LinkedBy, type Member, type Profile, suspension } from "../directory/member.ts";
 import { mergeMembers } from "../directory/merge.ts";
@@ -18,7 +18,7 @@ import type { StableId } from "../directory/stable-ids.ts";
 import { Hashes, identifiers } from "../directory/tombstones.ts";
 import { directoryWarnings } from "../directory/warnings.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
-import type { TenantRecord } from "../tenants/record.ts";
+import type { Setup, TenantRecord } from "../tenants/record.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 /** The reply of `Tenant.admit`, whose first three fields keep the names that they were released with. */
@@ -56,8 +56,9 @@ const MEMBER_EVENTS: Record<MemberAction, Omit<NewEvent, "actor">> = {
   unlink: { type: "revocation", code: "unlinked", message: "The member was unlinked, and their profile erased." },
 };
 
-/** How many of the latest sign-ins are looked at for people whom no SCIM user matches. */
-const RECENT_SIGN_INS = 20;
+/** How many of the latest sign-ins each of these looks at, so that neither grows with the tenant. */
+const SIGN_INS_FOR_WARNINGS = 20;
+const SIGN_INS_FOR_PREVIEWS = 100;
 
 export class TenantMembers {
   readonly #storage: TenantStorage;
@@ -126,10 +127,18 @@ export class TenantMembers {
   }
 
   warnings(record: TenantRecord): Warning[] {
-    const { directory, audit } = this.#storage;
-    const recent = (): string[] =>
-      audit.list({ type: "sign_in", limit: RECENT_SIGN_INS }, Date.now()).flatMap(({ memberId }) => memberId ?? []);
-    return directoryWarnings(directory, record, recent);
+    return directoryWarnings(this.#storage.directory, record, () => this.#latest(SIGN_INS_FOR_WARNINGS));
+  }
+
+  /** The IDs of those who signed in lately, and whose next sign-in this set-up would refuse. */
+  newlyRefused(setup: Setup): Promise<string[]> {
+    const { directory, master } = this.#storage;
+    return newlyRefused(directory, master.record, setup, this.#latest(SIGN_INS_FOR_PREVIEWS));
+  }
+
+  #latest(limit: number): string[] {
+    const events = this.#storage.audit.list({ type: "sign_in", limit }, Date.now());
+    return [...new Set(events.flatMap(({ memberId }) => memberId ?? []))];
   }
 
   details(by: { id: string } | { handle: string }): MemberDetails | null {

@@ -138,6 +138,10 @@ export class Tenant extends DurableObject<TenantEnv> {
     return consequencesOf(store, directory, master.record, setup);
   }
 
+  newlyRefused(setup: Setup): Promise<string[]> {
+    return this.#members.newlyRefused(setup);
+  }
+
   members(query: MemberQuery): Promise<Member[]> {
     return this.#storage.directory.search(query);
   }

@@ -1,4 +1,4 @@
-/** What a Login object stores. These fields keep the names that the first format gave them. */
+/** What a Login object keeps: an attempt to sign in and its answer, or a test sign-in. */
 
 import type { Attribute, NameId } from "../../protocol/saml/claims.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
@@ -7,6 +7,7 @@ import type { Profile } from "../directory/member.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
 import type { UsernameClaim } from "../directory/username.ts";
 import type { NumberedRule } from "../tenants/path-rules.ts";
+import type { TenantRecord } from "../tenants/record.ts";
 import type { Authentication, SessionRef } from "./session.ts";
 
 /** A sign-in that a browser has begun. */
@@ -14,9 +15,9 @@ export interface Attempt {
   /** What may answer it: an assertion at the ACS, or a session at the tenant's own host. */
   awaits: Answer["kind"];
   /** The instance of the tenant whose sign-in it is. */
-  realm: string;
+  instance: string;
   /** The URL of the app that gets the session, and of that app's finishing step. */
-  site: string;
+  appUrl: string;
   finishUrl: string;
   returnTo: string;
   /** The page that the person wanted. It differs from `returnTo` when that is a hand-off. */
@@ -32,12 +33,22 @@ export interface Attempt {
 export type Answer =
   | {
       kind: "assertion";
-      candidate: VerifiedSignIn;
+      signIn: VerifiedSignIn;
       nameId: NameId;
       sessionIndex: string | null;
       authentication?: Authentication;
     }
-  | { kind: "session"; ticket: SessionRef; revokedThrough?: number };
+  | { kind: "session"; session: SessionRef; revokedThrough?: number };
+
+/** A test sign-in from the console, with the settings that it tries. It can never yield a session. */
+export interface TestSignIn {
+  record: TenantRecord;
+  result: TestSignInResult | null;
+  /** The page that shows the result. The first format has none, as only ADMIN_URL had a console. */
+  resultUrl?: string;
+  /** Whose draft it tries. The first format has none, as only the operator had a draft. */
+  owner?: string;
+}
 
 export interface TestSignInResult {
   at: number;

@@ -7,13 +7,14 @@ import type { TenantRecord } from "../tenants/record.ts";
 import { type ClientsKeeper, endAtClients } from "./at-clients.ts";
 import { forgetSessions, type MemberEnv } from "./lookup.ts";
 import type { LiveSession } from "./session.ts";
+import { fromStored } from "./store.ts";
 
 interface BrowserEnv extends MemberEnv {
   TENANT: Namespace<{ transientObjectsIn(browser: string): string[] } & ClientsKeeper>;
 }
 
-export function isTransient({ person }: LiveSession): boolean {
-  return person.nameId.format === TRANSIENT;
+export function isTransient({ member }: LiveSession): boolean {
+  return member.nameId.format === TRANSIENT;
 }
 
 /** Returns the newest that it ended in `object`, the Member object that the browser's cookie names. */
@@ -23,7 +24,7 @@ export async function endBrowser(
   { object, browser }: { object: string; browser: string },
 ): Promise<LiveSession | null> {
   const endIn = async (name: string): Promise<LiveSession | null> => {
-    const ended = await retrying(() => env.MEMBER.getByName(name).endBrowser(browser));
+    const ended = fromStored(await retrying(() => env.MEMBER.getByName(name).endBrowser(browser)));
     forgetSessions(name);
     return ended;
   };

@@ -7,7 +7,7 @@ import type { Namespace } from "../../platform/rpc.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { LiveSession, Session, SessionAddress } from "./session.ts";
-import type { SessionStore } from "./store.ts";
+import { fromStored, type SessionStore, toStored } from "./store.ts";
 
 export interface MemberEnv {
   MEMBER: Namespace<SessionStore>;
@@ -27,7 +27,8 @@ export async function findSession(
   { object, id }: SessionAddress,
   waitUntil?: WaitUntil,
 ): Promise<LiveSession | null> {
-  const ask = (): Promise<LiveSession | null> => retrying(() => env.MEMBER.getByName(object).check(id));
+  const ask = (): Promise<LiveSession | null> =>
+    retrying(() => env.MEMBER.getByName(object).check(id)).then(fromStored);
   const live = await checks.get(`${object}/${id}`, idpTenant.settings.sessionCacheSeconds * SECOND, ask, waitUntil);
   return live && live.session.expiresAt > Date.now() && live.session.serial > idpTenant.revokedThrough ? live : null;
 }
@@ -45,8 +46,8 @@ export async function openAndCheck(
 ): Promise<boolean> {
   const [member, { id }, askedAt] = [env.MEMBER.getByName(object), opening.session, Date.now()];
   const [opened, live] = await Promise.all([
-    member.open(opening, arrivedAt),
-    idpTenant.settings.sessionCacheSeconds > 0 ? member.check(id).catch(() => null) : null,
+    member.open(toStored(opening), arrivedAt),
+    idpTenant.settings.sessionCacheSeconds > 0 ? member.check(id).then(fromStored, () => null) : null,
   ]);
   forgetSessions(object);
   checks.set(`${object}/${id}`, live, askedAt);

@@ -34,8 +34,7 @@ export interface Session {
 
 export interface LiveSession {
   session: Session;
-  /** The member. `person` is the released name of this field, both in storage and in calls to a Member object. */
-  person: MemberSnapshot;
+  member: MemberSnapshot;
 }
 
 /** Where a session is kept. */

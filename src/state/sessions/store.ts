@@ -28,6 +28,20 @@ function toSession({ authentication, ...session }: SessionRow): Session {
   return authentication ? { ...session, authentication: JSON.parse(authentication) } : session;
 }
 
+/** `person` is the released name of the member, both in storage and in calls to a Member object. */
+export interface StoredSession {
+  session: Session;
+  person: MemberSnapshot;
+}
+
+export function toStored({ session, member }: LiveSession): StoredSession {
+  return { session, person: member };
+}
+
+export function fromStored(stored: StoredSession | null): LiveSession | null {
+  return stored && { session: stored.session, member: stored.person };
+}
+
 /** Past this many, the oldest ends. */
 const MAX_SESSIONS = 200;
 /** Far longer than a sign-in takes to get from its Tenant object to here. */
@@ -74,7 +88,7 @@ export class SessionStore {
   /**
    * False when a revocation or the IdP's logout has come since the assertion arrived. Serial numbers follow the clock.
    */
-  async open({ session, person }: LiveSession, arrivedAt: number): Promise<boolean> {
+  async open({ session, person }: StoredSession, arrivedAt: number): Promise<boolean> {
     const store = this.#store;
     const through = store.get("revoked")?.through ?? 0;
     if (session.serial <= through || arrivedAt < Math.max(through, store.get("loggedOutAt") ?? 0)) return false;
@@ -93,7 +107,7 @@ export class SessionStore {
     return true;
   }
 
-  check(id: string): LiveSession | null {
+  check(id: string): StoredSession | null {
     const query = `SELECT ${COLUMNS} FROM sessions WHERE id = ? AND expires_at > ?`;
     const [session] = this.#store.read<SessionRow>(query, id, Date.now()).map(toSession);
     const person = session && this.#store.get("person");
@@ -112,7 +126,7 @@ export class SessionStore {
   }
 
   /** Ends all of one browser's sessions, and returns the newest. */
-  endBrowser(browser: string): LiveSession | null {
+  endBrowser(browser: string): StoredSession | null {
     const person = this.#store.get("person");
     const [session] = this.#end("browser = ?", browser).sort((a, b) => b.serial - a.serial);
     return session && person ? { session, person } : null;

@@ -37,7 +37,7 @@ export async function show(context: AppContext): Promise<Response> {
   const live = await currentSession(context);
   // Someone who has to sign in anyway does so afresh, once. For anyone else that trip is their own click.
   if (!live) return startSignIn(context, asked.consentUrl, { force: true });
-  if (!isAllowed(app.rules.allow, live.person.profile)) return forbid(context, app, asked, live.person);
+  if (!isAllowed(app.rules.allow, live.member.profile)) return forbid(context, app, asked, live.member);
 
   const { client, to, consentUrl } = asked;
   const metadata = client.registered ?? (await fetchDocument(context, client.id));
@@ -50,7 +50,7 @@ export async function show(context: AppContext): Promise<Response> {
     documentUrl: client.registered ? null : client.id,
     redirectUri: to.redirectUri,
     app: app.url,
-    account: accountName(live.person, settings),
+    account: accountName(live.member, settings),
     days: settings.tokens?.maxDays ?? 0,
     freshness: freshnessOf(live.session, settings, Date.now()),
     confirmUrl: forcedSignInUrl(context, consentUrl),
@@ -70,21 +70,21 @@ export async function decide(context: AppContext): Promise<Response> {
   if (asked instanceof Response) return asked;
   const live = await currentSession(context);
   if (!live) throw new Refusal("unauthenticated");
-  const { session, person } = live;
+  const { session, member } = live;
   const name = await (await keysOf(config, home.idpTenant).cookies()).open(shown, shownTo(live, asked));
   if (name === null) return redirect(asked.consentUrl);
   if (decision !== "allow") {
-    return redirectError({ ...context, app, nameId: person.nameId.value }, asked.to, denied(name));
+    return redirectError({ ...context, app, nameId: member.nameId.value }, asked.to, denied(name));
   }
   const isFresh = freshnessOf(session, home.idpTenant.settings, Date.now()) === "fresh";
   // The page says what stands in the way.
-  if (!isFresh || !isAllowed(app.rules.allow, person.profile)) return redirect(asked.consentUrl);
+  if (!isFresh || !isAllowed(app.rules.allow, member.profile)) return redirect(asked.consentUrl);
 
   const { client, to, challenge } = asked;
   const code = await issueCode<Consent>(env, holderOf(app, client), {
     id: randomHex(8),
     name,
-    memberId: person.memberId,
+    memberId: member.memberId,
     sessionSerial: session.serial,
     redirectUri: to.redirectUri,
     challenge,
@@ -96,8 +96,8 @@ export async function decide(context: AppContext): Promise<Response> {
  * The form carries the client's name, sealed for this. So a decision counts only for a request that this very member was
  * shown, and a metadata document that has changed since then changes nothing.
  */
-function shownTo({ person }: LiveSession, { consentUrl }: Authorization): string {
-  return `consent ${person.memberId} ${consentUrl}`;
+function shownTo({ member }: LiveSession, { consentUrl }: Authorization): string {
+  return `consent ${member.memberId} ${consentUrl}`;
 }
 
 async function appAskedFor(context: AppContext): Promise<ProtectedApp> {

@@ -61,12 +61,12 @@ async function answer(
   const ref = await readSessionRef(context);
   const live = ref && (await sessionNow(context, ref));
   if (!ref || !live) return signIn(context, wanted, null, "Nobody is signed in.");
-  const { session, person } = live;
-  context.nameId = person.nameId.value;
+  const { session, member } = live;
+  context.nameId = member.nameId.value;
 
   const asked = await readNote(context);
   const hasReturned = asked !== null && answers(session, asked);
-  if (expected && expected !== person.memberId) {
+  if (expected && expected !== member.memberId) {
     const problem = "Someone else is signed in than id_token_hint names.";
     if (!hasReturned) return signIn(context, wanted, live, problem);
     throw new OAuthError("login_required", { problem, fix: "Sign out of the app, and then sign in to it again." });
@@ -75,13 +75,13 @@ async function answer(
     if (!hasReturned) return signIn(context, wanted, live, "The person authenticated too long ago.");
     if (!isAfresh(context, session, asked)) throw notAfresh(live);
   }
-  if (!isAllowed(client.allow, person.profile)) return deny(context, client, wanted, live);
+  if (!isAllowed(client.allow, member.profile)) return deny(context, client, wanted, live);
 
   const { scopes, nonce, challenge } = wanted;
   const grant = {
     id: randomHex(16),
     client: client.id,
-    memberId: person.memberId,
+    memberId: member.memberId,
     session: { object: ref.object, id: ref.id },
     scopes,
     expiresAt: session.expiresAt,
@@ -116,15 +116,15 @@ async function deny(
   context: AppContext,
   client: OidcClient,
   { silent }: AuthenticationRequest,
-  { person }: LiveSession,
+  { member }: LiveSession,
 ): Promise<Response> {
   const { app } = context;
   const problem = `The person matches none of the allow rules of the client ${client.id}.`;
-  const diagnosis = { ...explainDenial(client.allow ?? {}, person.profile), problem };
-  const refusal = new Refusal(silent ? "access_denied" : "forbidden", diagnosis, { memberId: person.memberId });
+  const diagnosis = { ...explainDenial(client.allow ?? {}, member.profile), problem };
+  const refusal = new Refusal(silent ? "access_denied" : "forbidden", diagnosis, { memberId: member.memberId });
   if (silent) throw refusal;
   const returnTo = requestUrl(context);
-  const account = { name: accountName(person, app.tenant.settings), logoutUrl: logoutUrl(app), returnTo };
+  const account = { name: accountName(member, app.tenant.settings), logoutUrl: logoutUrl(app), returnTo };
   // A repeating refusal is reported once for each app, and each client is an app of its own.
   const reference = await reportRefusal({ ...context, app: { ...app, url: clientUrl(client) } }, refusal);
   return refusalResponse(context, refusal, reference, { returnTo, account });

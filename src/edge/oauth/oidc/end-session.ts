@@ -62,7 +62,7 @@ export async function endSession(context: AppContext): Promise<Response> {
   // Section 2: anyone can link here, so the person is asked unless the ID token is about this very session.
   if (isPageLoad && wanted.sid === ref?.id) return signOut(context, wanted);
   const live = await currentSession(context);
-  const name = live && accountName(live.person, app.tenant.settings);
+  const name = live && accountName(live.member, app.tenant.settings);
   return signOutPage(displayName(app.tenant), name, here, app.url, { ...wanted.fields, [CONFIRMED]: "true" });
 }
 

@@ -66,11 +66,11 @@ export async function requireSession(context: AppContext, grant: Grant, code: La
   if (!client) throw lapsed(code, "The client has been removed.");
   if (grant.expiresAt <= Date.now()) throw lapsed(code, "The token has expired.");
   const live = await sessionNow(context, grant.session);
-  if (live?.person.memberId !== grant.memberId) throw lapsed(code, "The person's session has ended.");
-  context.nameId = live.person.nameId.value;
-  if (isAllowed(client.allow, live.person.profile)) return live;
+  if (live?.member.memberId !== grant.memberId) throw lapsed(code, "The person's session has ended.");
+  context.nameId = live.member.nameId.value;
+  if (isAllowed(client.allow, live.member.profile)) return live;
   const problem = `The client ${client.id} no longer admits this person.`;
-  throw new OAuthError(code, { ...explainDenial(client.allow ?? {}, live.person.profile), problem });
+  throw new OAuthError(code, { ...explainDenial(client.allow ?? {}, live.member.profile), problem });
 }
 
 /** RFC 6749, section 4.1.2. It is kept beside the session's used assertions, until the session would have ended anyway. */

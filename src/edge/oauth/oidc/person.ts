@@ -8,13 +8,13 @@ import type { LiveSession, Session } from "../../../state/sessions/session.ts";
 import type { AppContext } from "../../http/context.ts";
 
 export async function personClaims(context: AppContext, live: LiveSession, scopes: Scope[]): Promise<PersonClaims> {
-  const { memberId: id, profile } = live.person;
+  const { memberId: id, profile } = live.member;
   const username = scopes.includes("profile") ? await preferredUsername(context, live) : null;
   return claimsOf({ ...profile, id, username }, scopes, context.app.tenant.settings.oidc?.emailDomains);
 }
 
 async function preferredUsername({ env, app: { tenant } }: AppContext, live: LiveSession): Promise<string | null> {
-  const { memberId: id, handle, nameId } = live.person;
+  const { memberId: id, handle, nameId } = live.member;
   const managed = usernameOf(handle, tenant.settings);
   if (managed) return managed;
   const details = tenant.settings.scim && (await retrying(() => tenantObject(env, tenant.key).member({ id })));

@@ -1,0 +1,73 @@
+/** What the resolver asks of one account, given what it knows of the person so far. All of it is pure. */
+import { foldCase } from "../../base/case.ts";
+import type { Settings } from "../tenants/record.ts";
+import { type Account, type Arrival, idIn, isPost, isPresent } from "./arrival.ts";
+import { nameIdOf, type ScimUser, speaksOver } from "./provisioned/users.ts";
+import type { StableId } from "./stable-ids.ts";
+
+export interface Person {
+  arrival: Arrival;
+  settings: Settings;
+  /** Those that have been found to be theirs. */
+  accounts: Account[];
+  /** The account of the SCIM user that speaks for them. */
+  speaker?: Account;
+}
+
+/** The account's IDs of one kind at the arrival's IdP. */
+export function idsOf({ arrival: { issuer } }: Person, { stableIds, user }: Account, kind: StableId["kind"]): string[] {
+  const kept = stableIds.flatMap((id) => (id.issuer === issuer && id.kind === kind ? id.value : []));
+  return kept.concat((kind === "externalId" && user?.issuer === issuer && user.attributes.externalId) || []);
+}
+
+export function hasObjectId(person: Person, account: Account): boolean {
+  return idsOf(person, account, "objectId").length > 0;
+}
+
+/**
+ * Whether the arrival itself brings a stable ID of the account's. An object ID is the same at every IdP. An `externalId`
+ * is stable if it is an object ID, or if the setting vouches for it.
+ */
+export function hasSameId(person: Person, account: Account): boolean {
+  const { arrival, settings } = person;
+  const id = idIn(arrival);
+  if (!id) return false;
+  if (account.stableIds.some(({ kind, value }) => kind === "objectId" && value === id)) return true;
+  if (arrival.kind === "sign_in" && account.user?.attributes.externalId === id) return true;
+  const isStable = arrival.kind === "sign_in" || settings.scim?.externalIdIsStable === true;
+  return isStable && idsOf(person, account, "externalId").includes(id);
+}
+
+/** The same stable ID is the same person. Two different ones of one kind, from one IdP, are two people. */
+export function identityOf(person: Person, account: Account): "same" | "other" | "unknown" {
+  const { arrival, accounts, settings } = person;
+  const kinds = settings.scim?.externalIdIsStable ? (["objectId", "externalId"] as const) : (["objectId"] as const);
+  const comparisons = kinds.flatMap((kind) => {
+    const asserted = kind === "objectId" && arrival.kind === "sign_in" && arrival.objectId;
+    const own = asserted ? [asserted] : accounts.flatMap((one) => idsOf(person, one, kind));
+    const theirs = idsOf(person, account, kind);
+    return own.length > 0 && theirs.length > 0 ? own.some((id) => theirs.includes(id)) : [];
+  });
+  if (hasSameId(person, account) || comparisons.includes(true)) return "same";
+  return comparisons.length > 0 ? "other" : "unknown";
+}
+
+/** The account's SCIM user, unless it is a former IdP's, or may have been one's and now meets a POST. */
+export function userOf({ arrival }: Person, account: Account): ScimUser | undefined {
+  return isPresent(account) && !(isPost(arrival) && account.user?.unconfirmed) ? account.user : undefined;
+}
+
+/** Whether the first account's user speaks for the person rather than the second's. One that is being written does. */
+export function outranks({ arrival }: Person, { user: one }: Account, { user: other }: Account): boolean {
+  if (arrival.kind === "write") return one === arrival.user;
+  return Boolean(one && other && speaksOver(one, other, arrival.objectId));
+}
+
+/** Whether another user may take the place of this one: it is inactive, or the name that linked it no longer holds. */
+export function givesWay({ arrival, settings }: Person, { user, nameIds, clues }: Account): boolean {
+  if (!user?.attributes.active) return true;
+  if (user.attributes.externalId === idIn(arrival)) return false;
+  const name = foldCase(nameIdOf(user, settings) ?? "");
+  const holds = nameIds.length === 0 || clues.includes("user") || nameIds.some((nameId) => foldCase(nameId) === name);
+  return !holds || user.unconfirmed;
+}
