@@ -8,7 +8,7 @@ import { countCalls } from "./calls.ts";
 import { measureLongCalls } from "./long-calls.ts";
 import { measureMembers } from "./members.ts";
 import { measureMigration } from "./migration.ts";
-import { measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
+import { measureRules, measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
 import { figure } from "./report.ts";
 import { measureRoundTrips } from "./round-trips.ts";
 import { measureEmptying, measureScim } from "./scim.ts";
@@ -26,6 +26,7 @@ const PARTS = {
   bodies: measureWrongBodies,
   calls: countCalls,
   throughput: measureThroughput,
+  rules: measureRules,
   "proxy-profile": profileProxy,
   streaming: measureStreaming,
   tokens: measureTokenRequests,

@@ -98,6 +98,40 @@ export async function measureThroughput() {
   table("A warm signed-in request (medians)", head, rows);
 }
 
+/** The request meets all 50, and matches one by its path and one that needs its methods looked for. */
+const RULES = {
+  pathRules: [
+    { paths: ["/small"], allow: { groups: ["team-7"] }, signInWithinSeconds: 86_400 },
+    { paths: ["/"], methods: ["POST", "PUT", "PATCH", "DELETE"], allow: { groups: ["editors"] } },
+    ...Array.from({ length: 48 }, (_, index) => ({ paths: [`/area-${index}/admin`], allow: { groups: ["admins"] } })),
+  ],
+  originHeaders: {
+    "Remote-User": { claim: "sub" },
+    "Remote-Id": { claim: "member_id" },
+    "Remote-Email": { claim: "email" },
+    "Remote-Groups": { claim: "groups" },
+    "X-Origin-Key": { secret: "ORIGIN_BENCH" },
+  },
+};
+
+export async function measureRules() {
+  const gateways = [await startGateway(), await startGateway(bundle(), RULES)];
+  const contenders = [];
+  for (const gateway of gateways) {
+    const clients = await signedIn(gateway, CLIENTS);
+    const send = (path) => gateway.send(SITE + path, { headers: clients[0] });
+    const added = Object.keys(await (await send("/")).json()).filter((name) => /^(remote-|x-origin-key)/.test(name));
+    assert.deepEqual([added.length, (await send("/area-47/admin")).status], contenders.length ? [5, 403] : [0, 200]);
+    contenders.push(() => turn(gateway.workerd, "gateway", clients, SHORT_TURN));
+  }
+  const turns = await inTurns(WARM_UP_ROUNDS + ROUNDS, contenders);
+  for (const { workerd } of gateways) await workerd.kill();
+  const [plain, ruled] = turns.map((all) => all.slice(WARM_UP_ROUNDS).map(({ microseconds }) => microseconds));
+  const added = median(ruled.map((microseconds, round) => 100 * (microseconds / plain[round] - 1)));
+  const head = ["µs of CPU with neither", "With 50 rules and 5 headers", "Added, %"];
+  table("What rules and headers add to a warm request (medians)", head, [[median(plain), median(ruled), added]]);
+}
+
 export async function profileProxy() {
   const gateway = await startGateway(bundle(), {}, { inspect: true });
   const clients = await signedIn(gateway, CLIENTS);

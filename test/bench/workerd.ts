@@ -35,8 +35,9 @@ export function proxyWorker(name, bundled, { address }) {
  */
 export async function gatewayWorkers(bundled, origin) {
   const { modulesRules: _, ...bindings } = workerOptions;
+  const variables = { ...VARIABLES, ORIGIN_BENCH: "0123456789abcdef".repeat(4) };
   return [
-    { ...bindings, ...proxyWorker("gateway", bundled, origin), bindings: VARIABLES, outboundService: "pass-through" },
+    { ...bindings, ...proxyWorker("gateway", bundled, origin), bindings: variables, outboundService: "pass-through" },
     proxyWorker("pass-through", await bundle("test/bench/workers/pass-through.ts"), origin),
   ];
 }
