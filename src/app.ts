@@ -6,7 +6,7 @@ import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
 import { admit } from "./edge/gate/gate.ts";
 import { requireApp, resolveApp } from "./edge/gate/resolve.ts";
 import { bearsAdminToken } from "./edge/http/admin-token.ts";
-import { configure, requireHttps } from "./edge/http/configure.ts";
+import { configure } from "./edge/http/configure.ts";
 import type { Background, HttpEnv, RequestContext } from "./edge/http/context.ts";
 import { lazy, notFound, ownRouteAt } from "./edge/http/own-routes.ts";
 import { welcome } from "./edge/http/pages/welcome.tsx";
@@ -15,13 +15,14 @@ import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
 import { STEPS } from "./edge/http/urls.ts";
 import { admitOrChallenge, oauthRoutes } from "./edge/oauth/mcp/routes.ts";
 import { oidcRoutes } from "./edge/oauth/oidc/routes.ts";
-import { proxy, stopLoop } from "./edge/proxy/proxy.ts";
+import { proxy } from "./edge/proxy/proxy.ts";
 import type { SelfHandler } from "./edge/proxy/self.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
 import type { Env } from "./state/objects/env.ts";
 import { rootApp } from "./state/tenants/apps.ts";
 
 const onAdminHost = ({ url, config }: RequestContext): boolean => url.hostname === config.admin?.hostname;
+const always = (): boolean => true;
 const onBaseHost = ({ url, config }: RequestContext): boolean => url.hostname === config.base.hostname;
 
 /** The root app may have an /api/v1/ of its own. */
@@ -31,25 +32,22 @@ async function isForAdminApi(context: RequestContext): Promise<boolean> {
 const hasScim = async (context: RequestContext): Promise<boolean> => (await scimEndpoint(context)) !== null;
 
 // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
-const adminConsole = lazy(onAdminHost, async () => (await import("./admin/host.ts")).serveAdminHost);
-const loopbackConsole = lazy(
-  () => true,
-  async () => (await import("./admin/console/loopback.ts")).serveLoopbackConsole,
-);
+const adminConsole = lazy(always, async () => (await import("./admin/host.ts")).serveAdminHost);
+const loopbackConsole = lazy(always, async () => (await import("./admin/console/loopback.ts")).serveLoopbackConsole);
 const loadApi = async () => (await import("./admin/api/routes.ts")).serveApi;
 const scim = lazy(hasScim, async () => (await import("./edge/scim.ts")).serveScim);
 
+// Each layer that every request passes costs time, so there are three.
 // Hono would decode the path. The router has to see the same one as the gate and the origin.
 const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
   getPath: (_request, options) => options?.env?.url.pathname ?? "",
 })
-  .use(configure, stopLoop, requireHttps)
+  .use(configure)
   .use(`${CONSOLE_PATH}/:path{.*}`, loopbackConsole)
-  .use(adminConsole)
   .use(`${STEPS}api/v1/:path{.*}`, lazy(onBaseHost, loadApi))
   .use("/api/v1/:path{.*}", lazy(isForAdminApi, loadApi))
   .use("/scim/v2/:path{.*}", scim)
-  .use(resolveApp)
+  .use((c, next) => (onAdminHost(c.get("context")) ? adminConsole : resolveApp)(c, next))
   .route("/", signInRoutes)
   .route("/", oauthRoutes)
   .route("/", accountRoutes)

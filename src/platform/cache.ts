@@ -34,3 +34,15 @@ export class BoundedCache<Value> {
     this.#entries.delete(key);
   }
 }
+
+/** Remembers a result for as long as its argument lives, which must be an object that is never changed. */
+export function oncePer<Key extends object, Value>(compute: (key: Key) => Value): (key: Key) => Value {
+  const results = new WeakMap<Key, Value>();
+  return (key) => {
+    const known = results.get(key);
+    if (known !== undefined) return known;
+    const value = compute(key);
+    results.set(key, value);
+    return value;
+  };
+}

@@ -51,7 +51,7 @@ async function readConfig(env: PlatformEnv): Promise<Config> {
   };
   const address = (name: "BASE_URL" | "ADMIN_URL", base: URL | null): URL | null => {
     const url = parseOrigin(env[name] ?? "");
-    if (url && isSecureEnough(url, base ?? url)) return url;
+    if (url && isSecureEnough(url, base ?? url)) return withPartsRead(url);
     problems.push(`The variable ${name} ${env[name] ? "is not" : "is missing: it must be"} an https URL with no path.`);
     return null;
   };
@@ -81,4 +81,12 @@ async function readConfig(env: PlatformEnv): Promise<Config> {
     vault: await Keyring.derive("vault", masterKey, previous),
     cookies: await Keyring.derive("cookies", masterKey, previous),
   };
+}
+
+/** Each read of a URL's part is a call into the runtime that makes a new string, and every request reads these. */
+function withPartsRead(url: URL): URL {
+  for (const part of ["protocol", "host", "hostname", "port", "origin"] as const) {
+    Object.defineProperty(url, part, { value: url[part] });
+  }
+  return url;
 }

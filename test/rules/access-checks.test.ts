@@ -1,10 +1,11 @@
 import { expect, test } from "vitest";
+import { METHODS } from "../../src/state/tenants/rule-settings.ts";
 import { CONSOLE, goLive, operator, press, saveOn, unescaped } from "../support/console.ts";
 import { api, BASE_URL, createTenant, ORIGIN, unique } from "../support/gateway.ts";
 
 const pathRules = [
   { paths: ["/admin"], allow: { groups: ["admins"] } },
-  { paths: ["/"], methods: ["POST", "MKCALENDAR"], allow: { groups: ["editors"] } },
+  { paths: ["/"], methods: ["POST", "MKCOL"], allow: { groups: ["editors"] } },
   { paths: ["/payroll"], signInWithinSeconds: 900 },
 ];
 
@@ -36,7 +37,7 @@ test("a check agrees with the gate", async () => {
 
 test("its reasons give each matching rule, and why one fails", async () => {
   const { tenant, wiki, memberId, check } = await withWiki();
-  const refused = await check(`${wiki}/admin`, { method: "mkcalendar" });
+  const refused = await check(`${wiki}/admin`, { method: "mkcol" });
   expect(outline(refused)).toEqual([false, "member pass", "allow pass", "pathRules[0] fail", "pathRules[1] fail"]);
   expect(refused.reasons[2]).toMatchObject({ expected: 'groups "admins"', received: expect.stringContaining("staff") });
   expect(outline(await check(`${wiki}/payroll`))).toEqual([true, "member pass", "allow pass", "pathRules[2] step_up"]);
@@ -52,6 +53,10 @@ test("it refuses a question that is not about this tenant's member and apps", as
   for (const url of urls) expect([url, (await check(url)).errors?.[0].field]).toEqual([url, "url"]);
   expect((await check(wiki, { method: "FETCH" })).errors[0].field).toBe("method");
   expect((await check(wiki, { memberId: other.memberId })).code).toBe("not_found");
+});
+
+test("a rule may name only methods that the runtime knows", () => {
+  expect(METHODS.map((method) => new Request(BASE_URL, { method }).method)).toEqual(METHODS);
 });
 
 test("an organization's check takes its enterprise's members", async () => {

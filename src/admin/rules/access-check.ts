@@ -29,9 +29,13 @@ export async function checkAccess(
   const url = new URL(question.url);
   const app = appFor(admin, record, tenant.idpTenant.key === record.key ? record : tenant.idpTenant, url);
   const { account: member, profile } = await detailsOf(admin, tenant.idpTenant, question.memberId);
-  // The runtime makes a Request only with the methods that it knows, and the gate reads nothing else of one.
-  const request = { method: question.method, headers: new Headers() } as Request;
-  const context: AppContext = { ...admin, request, url, app };
+  const context: AppContext = {
+    ...admin,
+    request: new Request(url, { method: question.method }),
+    headerNames: [],
+    url,
+    app,
+  };
 
   if (await mayLeaveApp(context, url.pathname)) {
     return answer([fail("path", { problem: "This path belongs to another tenant, or could be read as if it did." })]);

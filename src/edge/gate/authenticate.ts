@@ -6,7 +6,7 @@ import { isWebSocket, SAFE_METHODS } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
 import { requireSignIn } from "../signin/start.ts";
-import { type PresentedToken, presentedToken } from "./presented.ts";
+import { mayBearToken, type PresentedToken, presentedToken } from "./presented.ts";
 import type { Access, Principal } from "./principal.ts";
 import { sessionPrincipal } from "./session.ts";
 import { tokenPrincipal } from "./token.ts";
@@ -15,7 +15,7 @@ import { askForToken, offersBasic, refuseToken } from "./token-refusals.ts";
 /** A token speaks for its request alone: the cookie is never read beside one. A response ends the request here. */
 export async function authenticate(context: AppContext, access: Access): Promise<Principal | Response | null> {
   if (access === "preflight") return null;
-  const token = presentedToken(context.request, context.app);
+  const token = mayBearToken(context.headerNames) && presentedToken(context.request, context.app);
   if (token) return access === "private" ? fromToken(context, token) : fromTokenIfGood(context, token);
   const principal = await fromCookie(context, access);
   if (principal || access === "public") return principal;
@@ -39,10 +39,11 @@ async function fromTokenIfGood(context: AppContext, token: PresentedToken): Prom
 
 /** Anyone may ask for a public path, so there a cookie that cannot be trusted or checked is only ignored. */
 async function fromCookie(context: AppContext, access: Access): Promise<Principal | null> {
-  const refusal = await refusalOfSender(context, ["neighbour"]);
+  const onlyReads = !context.headerNames.includes("upgrade") && SAFE_METHODS.includes(context.request.method);
+  const refusal = onlyReads ? null : await refusalOfSender(context, ["neighbour"]);
   if (refusal && (access === "private" || isWebSocket(context.request))) throw refusal;
   if (refusal) return null;
-  return access === "private" ? sessionPrincipal(context) : sessionPrincipal(context).catch(() => null);
+  return await (access === "private" ? sessionPrincipal(context) : sessionPrincipal(context).catch(() => null));
 }
 
 /**

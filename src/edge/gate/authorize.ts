@@ -36,17 +36,19 @@ export function passes(rule: NumberedRule, { member }: Caller): boolean {
   return member ? isAllowed(rule.allow, member.profile) : rule.serviceTokens === true;
 }
 
-/** The rules whose `signInWithinSeconds` or `authnContext` a member misses. A member's token misses every one. */
-export function stepUpsFor(app: ProtectedApp, rules: NumberedRule[], principal: Principal): Required<Denial>[] {
+/** The first rule whose `signInWithinSeconds` or `authnContext` a member misses. A member's token misses every one. */
+export function missedRule(app: ProtectedApp, rules: NumberedRule[], principal: Principal): Required<Denial> | null {
   const { member, credential, createdAt = 0, authentication } = principal;
-  return (member ? rules.filter(asksForStepUp) : []).flatMap((rule) => {
+  for (const rule of rules) {
+    if (!member || !asksForStepUp(rule)) continue;
     const missed =
       credential === "session"
         ? missedStepUp(rule, { createdAt, authentication }, app.idpTenant.settings, Date.now())
         : { expected: "a browser's session", received: "a token", fix: "Use a browser, or a service token." };
-    const problem = `The rule ${nameOfRule(rule)}, needs a new sign-in.`;
-    return missed ? { rule, diagnosis: { ...missed, problem } } : [];
-  });
+    if (missed)
+      return { rule, diagnosis: { ...missed, problem: `The rule ${nameOfRule(rule)}, needs a new sign-in.` } };
+  }
+  return null;
 }
 
 /** An origin that reads only the subject could not tell such a member from a service token. */

@@ -5,7 +5,7 @@ import { matchingRules, type NumberedRule } from "../../state/tenants/path-rules
 import type { AppContext } from "../http/context.ts";
 import { methodsOf, targetOf } from "../http/target.ts";
 import { authenticate } from "./authenticate.ts";
-import { denialOf, stepUpsFor } from "./authorize.ts";
+import { denialOf, missedRule } from "./authorize.ts";
 import type { Access, Principal } from "./principal.ts";
 import { askToStepUp, forbid } from "./refusals.ts";
 
@@ -14,8 +14,6 @@ export interface Admission {
   /** One that may enter. Only a private request always has one. */
   principal: Principal | null;
 }
-
-type Asking = Pick<AppContext, "request" | "url" | "app">;
 
 /** A response ends the request here. */
 export async function admit(context: AppContext): Promise<Admission | Response> {
@@ -28,18 +26,21 @@ export async function admit(context: AppContext): Promise<Admission | Response> 
   const denial = denialOf(context.app, rules, principal);
   // On a public path the origin learns who is asking only if it would on a private one.
   if (denial) return access === "private" ? forbid(context, principal, denial) : { access, principal: null };
-  const [missed] = stepUpsFor(context.app, rules, principal);
+  const missed = missedRule(context.app, rules, principal);
   return missed ? askToStepUp(context, principal, rules, missed) : { access, principal };
 }
 
-export function rulesFor({ request, url, app }: Asking): NumberedRule[] {
-  return app.rules.pathRules ? matchingRules(app, targetOf(request, url)) : [];
+export function rulesFor(context: AppContext): NumberedRule[] {
+  return context.app.rules.pathRules ? matchingRules(context.app, targetOf(context)) : [];
 }
 
-export function accessOf({ request, url, app }: Asking, rules: NumberedRule[]): Access {
-  if (rules.length === 0 && isPublic(app, url.pathname)) return "public";
-  const { method, headers } = request;
-  const isPreflight = method === "OPTIONS" && headers.has("Origin") && headers.has("Access-Control-Request-Method");
+export function accessOf(context: AppContext, rules: NumberedRule[]): Access {
+  const { request, headerNames, url, app } = context;
+  if (rules.length === 0 && app.rules.publicPaths && isPublic(app, url.pathname)) return "public";
+  const isPreflight =
+    headerNames.includes("access-control-request-method") &&
+    headerNames.includes("origin") &&
+    request.method === "OPTIONS";
   // One that names another method might be carried out as that.
-  return isPreflight && (rules.length === 0 || methodsOf(request, url).length === 1) ? "preflight" : "private";
+  return isPreflight && (rules.length === 0 || methodsOf(context).length === 1) ? "preflight" : "private";
 }

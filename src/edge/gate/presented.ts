@@ -3,7 +3,7 @@ import { fromBase64, latin1 } from "../../base/bytes.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { holdsToken, kindOfToken } from "../../state/tokens/format.ts";
 
-const TOKEN_HEADER = "X-Samlgate-Token";
+const TOKEN_HEADER = "x-samlgate-token";
 
 export interface PresentedToken {
   text: string;
@@ -13,6 +13,10 @@ export interface PresentedToken {
 
 export function takesTokens({ tenant, idpTenant }: ProtectedApp): boolean {
   return Boolean(tenant.settings.tokens ?? idpTenant.settings.tokens);
+}
+
+export function mayBearToken(headerNames: string[]): boolean {
+  return headerNames.includes("authorization") || headerNames.includes(TOKEN_HEADER);
 }
 
 export function presentedToken({ headers }: Request, app: ProtectedApp): PresentedToken | null {

@@ -26,10 +26,10 @@ function appOfRoute(context: RequestContext): Promise<ProtectedApp | null> {
 /** For a request that none of our own routes took. */
 export async function requireApp(context: RequestContext): Promise<AppContext> {
   if (!hasApp(context)) throw new Refusal("not_found");
-  const { config, request, url } = context;
+  const { config, url } = context;
   if (context.app.onBaseHost) context.app = await servingApp(context, context.app, url.pathname);
   if (!context.app.onBaseHost && !isRootApp(config, context.app)) return context;
-  for (const path of [url.pathname, destinationPath(request, url)]) {
+  for (const path of [url.pathname, destinationPath(context)]) {
     if (path !== null && (await mayLeaveApp(context, path))) throw new Refusal("bad_path");
   }
   return context;

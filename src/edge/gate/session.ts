@@ -8,7 +8,7 @@ import type { Principal } from "./principal.ts";
 
 export async function sessionPrincipal(context: AppContext): Promise<Principal | null> {
   const ref = await readSessionRef(context);
-  return ref && principalAt(context, ref);
+  return ref && (await principalAt(context, ref));
 }
 
 async function principalAt(context: AppContext, address: SessionAddress): Promise<Principal | null> {

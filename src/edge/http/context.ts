@@ -20,6 +20,8 @@ interface Invocation extends Background {
 /** One request, and what is known about it so far. */
 export interface RequestContext extends Invocation {
   request: Request;
+  /** In lower case. Asking the runtime for a header is slow, even for one that is absent, so they are listed once. */
+  headerNames: string[];
   config: Config;
   app: ProtectedApp | null;
   /** Where "Try again" leads, once the page that the person wanted is known. */

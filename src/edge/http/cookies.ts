@@ -16,8 +16,14 @@ export class Jar {
     this.#prefix = `${this.#secure ? "__Host-" : ""}samlgate-`;
   }
 
+  /** Our values need neither quotes nor escapes, so every request can skip a parser that looks for them. */
   get(name: string): string | undefined {
-    return parse(this.#header, this.#prefix + name)[this.#prefix + name];
+    const start = `${this.#prefix}${name}=`;
+    for (const pair of this.#header.split(";")) {
+      const text = pair.replace(/^[ \t]+/, "");
+      if (text.startsWith(start)) return text.slice(start.length).trimEnd();
+    }
+    return undefined;
   }
 
   /** In order of their names. */
@@ -47,6 +53,5 @@ export class Jar {
 
 /** Whether a "name=value" pair is, or poses as, one of ours. A cookie with no name is sent back as its bare value. */
 export function isOurCookie(pair: string): boolean {
-  const [, name = ""] = /^[\s=]*([^=]*)/.exec(pair) ?? [];
-  return /samlgate/i.test(name);
+  return /^[\s=]*(?![\s=])[^=]*samlgate/i.test(pair);
 }

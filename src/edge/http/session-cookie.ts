@@ -1,38 +1,42 @@
 /** The session cookie: a reference to a session, sealed under the tenant's own secret for one app. It opens nowhere else. */
 
-import { BoundedCache } from "../../platform/cache.ts";
+import { BoundedCache, oncePer } from "../../platform/cache.ts";
 import { findSession } from "../../state/sessions/lookup.ts";
 import type { LiveSession, SessionRef } from "../../state/sessions/session.ts";
-import { cookieOwner, isRootApp } from "../../state/tenants/apps.ts";
+import { cookieOwner, isRootApp, type ProtectedApp } from "../../state/tenants/apps.ts";
 import { keysOf } from "../../state/tenants/keys.ts";
 import type { AppContext } from "./context.ts";
 import { Jar } from "./cookies.ts";
 import { catchUpWithBrowser } from "./revocation-notice.ts";
 
-const opened = new BoundedCache<SessionRef>(2000);
+/** By the cookie's value. */
+const opened = new BoundedCache<{ ref: SessionRef; sealedFor: string }>(2000);
+
+const cookieAt = oncePer(({ idpTenant, tenant, url }: ProtectedApp) => ({
+  name: tenant.key.replace("/", "-"),
+  // An organization that is restored keeps its instance, and its enterprise's sessions go on.
+  sealedFor: `${idpTenant.instance} ${tenant.instance} ${url}${tenant.restored ? ` ${tenant.restored.id}` : ""}`,
+}));
 
 function cookieName({ config, app }: AppContext): string {
   const owner = cookieOwner(config, app);
   // An organization's own app has a cookie on the same host as its root app.
-  return (isRootApp(config, owner) ? "root-" : "") + owner.tenant.key.replace("/", "-");
+  return (isRootApp(config, owner) ? "root-" : "") + cookieAt(owner).name;
 }
 
 function sealedFor({ config, app }: AppContext): string {
-  const { idpTenant, tenant, url } = cookieOwner(config, app);
-  // An organization that is restored keeps its instance, and its enterprise's sessions go on.
-  return `${idpTenant.instance} ${tenant.instance} ${url}${tenant.restored ? ` ${tenant.restored.id}` : ""}`;
+  return cookieAt(cookieOwner(config, app)).sealedFor;
 }
 
 /** What the cookie says, whether or not that session is still live. */
 export async function readSessionRef(context: AppContext): Promise<SessionRef | null> {
   const sealed = new Jar(context.request, context.app.publicOrigin).get(cookieName(context));
   if (!sealed) return null;
-  const key = `${sealedFor(context)} ${sealed}`;
-  const known = opened.get(key);
-  if (known) return known;
+  const known = opened.get(sealed);
+  if (known?.sealedFor === sealedFor(context)) return known.ref;
   const ref =
     (await open(context, sealed)) ?? ((await catchUpWithBrowser(context)) ? await open(context, sealed) : null);
-  if (ref) opened.set(key, ref);
+  if (ref) opened.set(sealed, { ref, sealedFor: sealedFor(context) });
   return ref;
 }
 

@@ -2,16 +2,19 @@
 import { foldHeaderName } from "../../state/tenants/origin-headers.ts";
 import { isCopyOrMove, type RuleTarget } from "../../state/tenants/path-rules.ts";
 import { isWebSocket } from "./client.ts";
+import type { RequestContext } from "./context.ts";
+
+export type Sent = Pick<RequestContext, "request" | "headerNames" | "url">;
 
 /** PHP reads a dot or a space in a parameter's name as an underscore, and Express takes the first of a list. */
 const METHOD_PARAMETER = /^\s*[_. ]method\s*($|[[\0])/i;
 
-export function targetOf(request: Request, url: URL): RuleTarget {
-  const destination = destinationPath(request, url);
+export function targetOf(sent: Sent): RuleTarget {
+  const [{ pathname }, destination] = [sent.url, destinationPath(sent)];
   return {
-    paths: destination === null ? [url.pathname] : [url.pathname, destination],
+    paths: destination === null ? [pathname] : [pathname, destination],
     // Whatever a method could do, a message on the socket may.
-    methods: isWebSocket(request) ? null : methodsOf(request, url),
+    methods: sent.headerNames.includes("upgrade") && isWebSocket(sent.request) ? null : methodsOf(sent),
   };
 }
 
@@ -20,9 +23,10 @@ export function isMethodOverride(header: string): boolean {
 }
 
 /** The request's own method, and then those that it names in an override header or in `_method`. */
-export function methodsOf({ method, headers }: Request, { search }: URL): string[] {
+export function methodsOf({ request, headerNames, url: { search } }: Sent): string[] {
+  const { method } = request;
   const named = [method];
-  for (const name of headers.keys()) if (isMethodOverride(name)) named.push(headers.get(name) ?? "");
+  for (const name of headerNames) if (isMethodOverride(name)) named.push(request.headers.get(name) ?? "");
   // Some servers split a query at ";" too.
   for (const [name, value] of search ? new URLSearchParams(search.replaceAll(";", "&")) : []) {
     if (METHOD_PARAMETER.test(name)) named.push(value);
@@ -39,9 +43,9 @@ export function methodsOf({ method, headers }: Request, { search }: URL): string
  * Where WebDAV's MOVE or COPY would write (RFC 4918, section 10.3), with no dot segment resolved. Some servers ignore
  * the host there, so this does too. What is neither a URL nor a whole path could lead anywhere, as ".." can.
  */
-export function destinationPath(request: Request, url: URL): string | null {
-  const destination = request.headers.get("Destination");
-  if (destination === null || !methodsOf(request, url).some(isCopyOrMove)) return null;
+export function destinationPath(sent: Sent): string | null {
+  const destination = sent.headerNames.includes("destination") ? sent.request.headers.get("Destination") : null;
+  if (destination === null || !methodsOf(sent).some(isCopyOrMove)) return null;
   const path = destination.replace(/^https?:\/\/[\w.:@[\]-]+/i, "");
   return path.startsWith("/") ? path.toWellFormed().replace(/[^ -~]+/g, encodeURIComponent) : "/..";
 }

@@ -7,6 +7,7 @@ export interface Destination {
   /** The scheme and host that the origin sees. */
   base: string;
   init?: RequestInit;
+  /** It may also throw. */
   send(request: Request): Promise<Response>;
 }
 
@@ -17,7 +18,7 @@ export function atUrl(url: string): Destination {
 
 /** A service binding has no address, and sees the public one. */
 export function atService({ env, app }: AppContext, name: string): Destination {
-  const send = async (request: Request): Promise<Response> => {
+  const send = (request: Request): Promise<Response> => {
     const service = serviceBinding(env, name);
     if (!service) throw new Error("This deployment has no such service binding.");
     return service.fetch(request);

@@ -4,9 +4,10 @@
  * gate in their own right, so the credentials are put back for that. They travel in the handler's `env`, which no client
  * can supply.
  */
+
+import { VIA_HEADER } from "../http/configure.ts";
 import { isOurCookie } from "../http/cookies.ts";
 import { ERROR_HEADER } from "../http/responses.ts";
-import { VIA_HEADER } from "./headers.ts";
 
 const OUTER = Symbol("samlgate");
 const ASSERTION = "X-Samlgate-Assertion";

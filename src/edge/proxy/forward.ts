@@ -1,5 +1,6 @@
 /** Sends a request to its origin and streams the answer back. Only the settings decide where it goes. */
 import { messageOf, quote } from "../../base/diagnosis.ts";
+import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { isInPlace } from "../../state/tenants/apps.ts";
 import { type HeaderList, secretHeaders } from "../../state/tenants/origin-headers.ts";
@@ -8,7 +9,7 @@ import { ERROR_HEADER } from "../http/responses.ts";
 import { methodsOf } from "../http/target.ts";
 import { warnIfCached } from "./cache-warning.ts";
 import type { Destination } from "./destination.ts";
-import { adaptForBrowser, adaptForOrigin, adaptForUrl } from "./headers.ts";
+import { adaptForBrowser, adaptForOrigin, adaptForUrl, keepFromSharedCaches } from "./headers.ts";
 
 /**
  * Cloudflare's own answers for an origin that it could not reach. Deployed, `fetch` returns these and does not throw.
@@ -22,28 +23,39 @@ const IN_PLACE_FIX =
 export async function forward(context: AppContext, to: Destination, identity: HeaderList): Promise<Response> {
   const { request, env, app, url } = context;
   const secrets = app.rules.originHeaders ? secretHeaders(env, app.rules) : [];
-  if (secrets.length > 0 && methodsOf(request, url).some(isEcho)) throw new Refusal("method_not_allowed");
+  if (secrets.length > 0 && methodsOf(context).some(isEcho)) throw new Refusal("method_not_allowed");
+  const { method, headers } = request;
+  const body = method === "GET" || method === "HEAD" ? null : request.body;
   const outgoing = new Request(to.base + url.pathname + url.search, {
-    method: request.method,
-    headers: request.headers,
-    body: request.method === "GET" || request.method === "HEAD" ? null : request.body,
+    method,
+    headers,
+    body,
     redirect: "manual",
     ...to.init,
   });
   adaptForOrigin(outgoing.headers, context, secrets.length > 0 ? [...identity, ...secrets] : identity);
   if (to.init?.cache) adaptForUrl(outgoing.headers, request, app, to.base);
-  const upstream = await to.send(outgoing).catch((error: unknown) => {
+  let upstream: Response;
+  try {
+    upstream = await to.send(outgoing);
+  } catch (error) {
     throw unreachable(context, to, quote(messageOf(error).replace(/\?\S+/g, "")));
-  });
-  if (upstream.headers.get(ERROR_HEADER) === "loop") throw loop(isInPlace(app));
-  if (upstream.status === TIMED_OUT) throw timedOut(to);
-  if (UNREACHABLE.includes(upstream.status)) throw unreachable(context, to, `Cloudflare's status ${upstream.status}`);
-  const signedIn = identity.length > 0;
-  if (signedIn) warnIfCached(context, upstream);
+  }
+  const { status } = upstream;
+  if (status === CODES.loop.status && upstream.headers.get(ERROR_HEADER) === "loop") throw loop(isInPlace(app));
+  if (status === TIMED_OUT) throw timedOut(to);
+  if (UNREACHABLE.includes(status)) throw unreachable(context, to, `Cloudflare's status ${status}`);
+
   // Copying the response keeps its WebSocket, and passes a compressed body on untouched.
   const response = new Response(upstream.body, upstream);
-  adaptForBrowser(response.headers, app, to.base, signedIn);
-  for (const [name] of secrets) response.headers.delete(name);
+  const answered = response.headers;
+  const names = [...answered.keys()];
+  adaptForBrowser(answered, names, app, to.base);
+  for (const [name] of secrets) if (names.includes(name.toLowerCase())) answered.delete(name);
+  if (identity.length > 0) {
+    keepFromSharedCaches(answered);
+    if (names.includes("cf-cache-status")) warnIfCached(context, upstream);
+  }
   return response;
 }
 
@@ -71,7 +83,7 @@ function timedOut({ name }: Destination): Refusal {
   });
 }
 
-export function loop(inPlace = false): Refusal {
+function loop(inPlace: boolean): Refusal {
   return new Refusal("loop", {
     problem: "A forwarded request came back to this gateway.",
     fix: inPlace ? IN_PLACE_FIX : "Set origin to the app's own address, not to one that the gateway serves.",

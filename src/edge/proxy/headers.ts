@@ -1,18 +1,18 @@
 /** What crosses the proxy in each direction, and what does not. */
 
+import { oncePer } from "../../platform/cache.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { foldHeaderName, type HeaderList } from "../../state/tenants/origin-headers.ts";
 import { tokenInAuthorization } from "../gate/presented.ts";
 import { bearsAdminToken } from "../http/admin-token.ts";
 import { addressOf, isWebSocket } from "../http/client.ts";
+import { VIA_HEADER } from "../http/configure.ts";
 import type { AppContext } from "../http/context.ts";
 import { isOurCookie } from "../http/cookies.ts";
 
-/** Names the gateway that forwarded a request, so that it knows the request if it comes back. */
-export const VIA_HEADER = "X-Samlgate-Via";
-
 /** RFC 9110, section 7.6.1. */
-const HOP_BY_HOP = /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade)$/;
+const HOP_BY_HOP = "connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade";
+const NOT_FROM_ORIGIN = new RegExp(`^(${HOP_BY_HOP}|x-samlgate.*)$`);
 
 /**
  * Ours, and those by which proxies tell an origin whom or what to serve. Many servers fold any punctuation in a
@@ -36,33 +36,31 @@ const FORGEABLE_NAMES = [
   "x-rewrite-url",
   "host",
 ];
-const FORGEABLE = anyPunctuation(FORGEABLE_NAMES);
-const forgeable = new WeakMap<object, RegExp>();
 
-function anyPunctuation(names: string[]): RegExp {
-  return new RegExp(`^(${names.join("|").replaceAll("-", "[^a-z0-9]")})$`);
-}
-
-function forgeableAt({ rules: { originHeaders } }: ProtectedApp): RegExp {
-  if (!originHeaders) return FORGEABLE;
-  const names =
-    forgeable.get(originHeaders) ??
-    anyPunctuation([...FORGEABLE_NAMES, ...Object.keys(originHeaders).map(foldHeaderName)]);
-  forgeable.set(originHeaders, names);
-  return names;
-}
+/** What the way to an app's origin needs to know of the app. */
+const wayTo = oncePer(({ rules: { originHeaders = {} }, publicOrigin }: ProtectedApp) => {
+  const forgeable = [...FORGEABLE_NAMES, ...Object.keys(originHeaders).map(foldHeaderName)].join("|");
+  const [protocol = "", host = ""] = publicOrigin.split("://");
+  return { unwanted: new RegExp(`^(${HOP_BY_HOP}|${forgeable.replaceAll("-", "[^a-z0-9]")})$`), protocol, host };
+});
 
 /** Changes the outgoing request's copy of the client's headers in place, as copying them is slow in workerd. */
-export function adaptForOrigin(headers: Headers, { request, config, app }: AppContext, added: HeaderList): void {
-  dropHopByHop(headers, forgeableAt(app));
-  if (tokenInAuthorization(request.headers, app) || bearsAdminToken(request, config)) headers.delete("Authorization");
-  if (isWebSocket(request)) headers.set("Upgrade", "websocket");
+export function adaptForOrigin(headers: Headers, context: AppContext, added: HeaderList): void {
+  const { request, headerNames: names, config, app } = context;
+  const { unwanted, protocol, host } = wayTo(app);
+  drop(headers, names, unwanted);
+  if (
+    names.includes("authorization") &&
+    (tokenInAuthorization(request.headers, app) || bearsAdminToken(request, config))
+  ) {
+    headers.delete("Authorization");
+  }
+  if (names.includes("upgrade") && isWebSocket(request)) headers.set("Upgrade", "websocket");
 
   const cookies = listIn(headers, "Cookie", ";").filter((pair) => !isOurCookie(pair));
   if (cookies.length > 0) headers.set("Cookie", cookies.join("; "));
   else headers.delete("Cookie");
 
-  const [protocol = "", host = ""] = app.publicOrigin.split("://");
   const address = addressOf(request);
   headers.set(VIA_HEADER, config.base.host);
   headers.set("X-Forwarded-Proto", protocol);
@@ -102,42 +100,42 @@ export function adaptForUrl(headers: Headers, { method }: Request, app: Protecte
   if (conditions) headers.set("If", conditions.replace(/"[^"]*"|(?<=<)[^<>]*(?=>)/g, atOrigin));
 }
 
-/** Changes the origin's response headers in place. `origin` is where the request went. */
-export function adaptForBrowser(headers: Headers, app: ProtectedApp, origin: string, signedIn: boolean): void {
-  dropHopByHop(headers, /^x-samlgate/);
+/** Changes the origin's response headers in place. `names` are all of theirs, and `origin` is where the request went. */
+export function adaptForBrowser(headers: Headers, names: string[], app: ProtectedApp, origin: string): void {
+  drop(headers, names, NOT_FROM_ORIGIN);
 
-  if (headers.has("Set-Cookie")) {
+  if (names.includes("set-cookie")) {
     const cookies = headers.getSetCookie().filter((cookie) => !isOurCookie(cookie.split(";", 1)[0] ?? ""));
     headers.delete("Set-Cookie");
     // Without Domain a cookie is for this host alone, and cannot reach another tenant's subdomain.
     for (const cookie of cookies) headers.append("Set-Cookie", cookie.replace(/;\s*domain\s*(=[^;]*)?(?=;|$)/gi, ""));
   }
   // It would clear the cookies of the whole registrable domain, and so of every tenant.
-  const cleared = headers.get("Clear-Site-Data")?.replaceAll('"*"', '"cache", "storage"').split(",");
+  const cleared =
+    names.includes("clear-site-data") &&
+    headers.get("Clear-Site-Data")?.replaceAll('"*"', '"cache", "storage"').split(",");
   if (cleared) headers.set("Clear-Site-Data", cleared.filter((type) => !/cookies/i.test(type)).join(","));
 
   for (const name of ["Location", "Content-Location"]) {
-    const value = headers.get(name);
+    const value = names.includes(name.toLowerCase()) ? headers.get(name) : null;
     const url = value !== null && /^(https?:)?\/\//i.test(value) ? URL.parse(value, origin) : null;
     if (url && url.host === new URL(origin).host) {
       headers.set(name, app.publicOrigin + url.pathname + url.search + url.hash);
     }
   }
-  if (signedIn) keepFromSharedCaches(headers);
 }
 
 /** An origin that knows nothing of the gateway may think its pages fit for any cache. */
-function keepFromSharedCaches(headers: Headers): void {
+export function keepFromSharedCaches(headers: Headers): void {
   const kept = listIn(headers, "Cache-Control").filter((directive) => !/^(public|s-maxage=.*)$/i.test(directive));
   if (!kept.some((directive) => /^(private|no-store|no-cache)$/i.test(directive))) kept.unshift("private");
   headers.set("Cache-Control", kept.join(", "));
 }
 
-function dropHopByHop(headers: Headers, also: RegExp): void {
-  const named = listIn(headers, "Connection").map((name) => name.toLowerCase());
-  for (const name of [...headers.keys()]) {
-    if (HOP_BY_HOP.test(name) || also.test(name) || named.includes(name)) headers.delete(name);
-  }
+/** Removes the `unwanted` ones, and those that `Connection` names. */
+function drop(headers: Headers, names: string[], unwanted: RegExp): void {
+  const named = names.includes("connection") ? listIn(headers, "Connection").map((name) => name.toLowerCase()) : [];
+  for (const name of names) if (unwanted.test(name) || named.includes(name)) headers.delete(name);
 }
 
 function listIn(headers: Headers, name: string, separator = ","): string[] {

@@ -3,7 +3,7 @@
 import { utf8 } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";
 import { MINUTE, SECOND } from "../../base/time.ts";
-import { BoundedCache } from "../../platform/cache.ts";
+import { BoundedCache, oncePer } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
 import { forwardedAttributes } from "../../state/directory/profile.ts";
 import { usernameOf } from "../../state/directory/username.ts";
@@ -20,13 +20,16 @@ const MAX_EMAILS = 10;
 /** A token is handed out for four of its five minutes, so an origin never gets one that is about to expire. */
 const REUSE_FOR = 4 * MINUTE;
 
-const issued = new BoundedCache<{ headers: HeaderList; until: number }>(2000);
+const issued = new BoundedCache<{ headers: HeaderList; revision: number; until: number }>(2000);
+const revisionOf = oncePer(
+  ({ idpTenant, tenant, url }: ProtectedApp) => ` ${idpTenant.revision} ${tenant.revision} ${url}`,
+);
 
 export async function identityHeaders(config: Config, app: ProtectedApp, principal: Principal): Promise<HeaderList> {
   const now = Date.now();
-  const key = `${principal.id} ${principal.revision} ${app.idpTenant.revision} ${app.tenant.revision} ${app.url}`;
+  const key = principal.id + revisionOf(app);
   const known = issued.get(key);
-  if (known && now < known.until) return known.headers;
+  if (known?.revision === principal.revision && now < known.until) return known.headers;
 
   const claims = claimsFor(config, app, principal, now);
   const values = {
@@ -41,7 +44,7 @@ export async function identityHeaders(config: Config, app: ProtectedApp, princip
     "claim" in source ? inHeader(claims, source.claim) : "",
   ]);
   const headers = [...Object.entries(values), ...named].filter(([, value]) => value !== "");
-  issued.set(key, { headers, until: now + REUSE_FOR });
+  issued.set(key, { headers, revision: principal.revision, until: now + REUSE_FOR });
   return headers;
 }
 

@@ -1,14 +1,11 @@
 /** The last step: a request that the gate has admitted goes to its origin. */
 
-import type { MiddlewareHandler } from "hono";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Admission } from "../gate/gate.ts";
-import type { AppContext, HttpEnv } from "../http/context.ts";
-import { refusalResponse } from "../http/refuse.ts";
+import type { AppContext } from "../http/context.ts";
 import { isMethodOverride } from "../http/target.ts";
 import { atService, atUrl, type Destination } from "./destination.ts";
-import { forward, loop } from "./forward.ts";
-import { VIA_HEADER } from "./headers.ts";
+import { forward } from "./forward.ts";
 import { identityHeaders } from "./identity.ts";
 import { whileAdmitted } from "./live.ts";
 import { atSelf, type SelfHandler } from "./self.ts";
@@ -23,7 +20,7 @@ export async function proxy(context: AppContext, admission: Admission, self?: Se
   if (!principal) return forward(context, destination, []);
   const watch = watchAccess(context, principal);
   const response = await forward(context, destination, await identityHeaders(config, app, principal));
-  return response.webSocket && app.rules.relayWebSockets === false ? response : whileAdmitted(response, watch);
+  return app.rules.relayWebSockets === false && response.webSocket ? response : whileAdmitted(response, watch);
 }
 
 function destinationOf(context: AppContext, { access, principal }: Admission, self?: SelfHandler): Destination {
@@ -33,18 +30,11 @@ function destinationOf(context: AppContext, { access, principal }: Admission, se
   return typeof origin === "string" ? atUrl(origin) : atService(context, origin.service);
 }
 
-/** Stops a request that we forwarded and that has come back. The request that set out is the one that reports it. */
-export const stopLoop: MiddlewareHandler<HttpEnv> = async (c, next) => {
-  const context = c.get("context");
-  const cameBack = context.request.headers.get(VIA_HEADER) === context.config.base.host;
-  return cameBack ? refusalResponse(context, loop()) : next();
-};
-
 /** A preflight has no cookies. Only the CORS answer comes back, in case the origin treats OPTIONS as it does GET. */
 async function forwardPreflight(context: AppContext, destination: Destination): Promise<Response> {
   const bodiless = new Request(context.request.url, { method: "OPTIONS", headers: context.request.headers });
   bodiless.headers.delete("Content-Length");
-  for (const name of [...bodiless.headers.keys()].filter(isMethodOverride)) bodiless.headers.delete(name);
+  for (const name of context.headerNames.filter(isMethodOverride)) bodiless.headers.delete(name);
   const response = await forward({ ...context, request: bodiless }, destination, []);
   await response.body?.cancel();
   const headers = [...response.headers].filter(([name]) => /^(access-control-.*|allow|vary)$/.test(name));

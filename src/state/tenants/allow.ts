@@ -2,6 +2,7 @@
 
 import { foldCase } from "../../base/case.ts";
 import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
+import { oncePer } from "../../platform/cache.ts";
 import type { Allow } from "./record.ts";
 
 /** All that `allow` looks at. */
@@ -17,25 +18,21 @@ interface Matcher {
   domains: Set<string>;
 }
 
-const matchers = new WeakMap<Allow, Matcher>();
-
-function matcherOf(allow: Allow): Matcher {
-  const matcher = matchers.get(allow) ?? {
+const matcherOf = oncePer(
+  (allow: Allow): Matcher => ({
     groups: new Set(allow.groups),
     emails: new Set(allow.emails?.map(foldCase)),
     domains: new Set(allow.emailDomains?.map(foldCase)),
-  };
-  matchers.set(allow, matcher);
-  return matcher;
-}
+  }),
+);
 
 /** Any match admits. Groups match exactly; addresses and domains whole, without regard to case. */
 export function isAllowed(allow: Allow | undefined, { groups, emails }: Memberships): boolean {
   if (!allow) return true;
   const matcher = matcherOf(allow);
   return (
-    emails.map(foldCase).some((email) => matcher.emails.has(email) || matcher.domains.has(domainOf(email))) ||
-    groups.some((group) => matcher.groups.has(group))
+    groups.some((group) => matcher.groups.has(group)) ||
+    emails.map(foldCase).some((email) => matcher.emails.has(email) || matcher.domains.has(domainOf(email)))
   );
 }
 

@@ -1,4 +1,5 @@
 /** From a URL to the protected app that it belongs to. */
+import { oncePer } from "../../platform/cache.ts";
 import type { Config, PlatformEnv } from "../../platform/config.ts";
 import { enterpriseAt, entityIdOf, originOf, subdomainOf } from "./address.ts";
 import { splitPath, type TenantKey } from "./names.ts";
@@ -38,7 +39,8 @@ export async function appAt(gateway: Gateway, url: URL): Promise<ProtectedApp | 
 
 /** The app whose routes a URL would be among. On the base host, that is the tenant that the path names, if it exists. */
 export async function appNamedBy(gateway: Gateway, url: URL): Promise<ProtectedApp | null> {
-  if (url.hostname !== gateway.config.base.hostname) return appOnHost(gateway, url.hostname);
+  const { hostname } = url;
+  if (hostname !== gateway.config.base.hostname) return await appOnHost(gateway, hostname);
   return (await tenantOnBaseHost(gateway, splitPath(url.pathname)?.key)) ?? rootApp(gateway);
 }
 
@@ -72,18 +74,21 @@ export async function appOnHost(gateway: Gateway, hostname: string): Promise<Pro
 async function listedApp(gateway: Gateway, hostname: string): Promise<ProtectedApp | null> {
   const key = await publishedHost(gateway.env, hostname);
   const owner = key && (await appOf(gateway, key));
-  const entry = owner?.tenant.settings.apps?.find(({ url }) => new URL(url).hostname === hostname);
-  return owner && entry ? appOfEntry(owner, entry) : null;
+  return (owner && listedByHost(owner).get(hostname)) ?? null;
 }
 
-function appOfEntry(owner: ProtectedApp, entry: AppRules & { url: string }): ProtectedApp {
-  return { ...owner, role: "app", url: entry.url, publicOrigin: entry.url, onBaseHost: false, rules: entry };
-}
+const listedByHost = oncePer((owner: ProtectedApp): Map<string, ProtectedApp> => {
+  const listed = (owner.tenant.settings.apps ?? []).map((rules): [string, ProtectedApp] => [
+    new URL(rules.url).hostname,
+    { ...owner, role: "app", url: rules.url, publicOrigin: rules.url, onBaseHost: false, rules },
+  ]);
+  return new Map(listed);
+});
 
 /** A tenant's own app, and then those in its `apps`. */
 export function appsOf(config: Config, tenant: TenantRecord, idpTenant: TenantRecord): ProtectedApp[] {
   const own = ownApp(config, tenant, idpTenant);
-  return [own, ...(tenant.settings.apps ?? []).map((entry) => appOfEntry(own, entry))];
+  return [own, ...listedByHost(own).values()];
 }
 
 async function appOf({ env, config }: Gateway, key: TenantKey): Promise<ProtectedApp | null> {
@@ -101,8 +106,13 @@ export function idpTenantOf(tenant: TenantRecord, enterprise: TenantRecord | und
   return enterprise?.idp ? enterprise : tenant;
 }
 
+/** A revision of a tenant keeps its apps as the same objects, so what follows from an app alone is worked out once. */
+const ownApps = new WeakMap<TenantRecord, { config: Config; app: ProtectedApp }>();
+
 function ownApp(config: Config, tenant: TenantRecord, idpTenant: TenantRecord): ProtectedApp {
-  return {
+  const known = ownApps.get(tenant);
+  if (known?.config === config && known.app.idpTenant === idpTenant) return known.app;
+  const app: ProtectedApp = {
     role: tenant.key === idpTenant.key ? "home" : "organization",
     tenant,
     idpTenant,
@@ -111,6 +121,8 @@ function ownApp(config: Config, tenant: TenantRecord, idpTenant: TenantRecord): 
     onBaseHost: subdomainOf(config, tenant) === null,
     rules: tenant.settings,
   };
+  ownApps.set(tenant, { config, app });
+  return app;
 }
 
 export function homeOf(config: Config, { idpTenant }: ProtectedApp): ProtectedApp {

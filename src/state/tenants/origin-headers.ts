@@ -1,4 +1,5 @@
 /** An app's `originHeaders`: which names and claims it may use, and the values of its secrets. */
+import { oncePer } from "../../platform/cache.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { AppRules } from "./record.ts";
 
@@ -29,11 +30,11 @@ export function isReservedHeader(name: string): boolean {
 }
 
 /** Each header that carries a secret, with the name of that secret. */
-export function secretNames({ originHeaders = {} }: AppRules): [header: string, secret: string][] {
-  return Object.entries(originHeaders).flatMap(([header, source]): [string, string][] =>
+export const secretNames: (rules: AppRules) => [header: string, secret: string][] = oncePer(({ originHeaders = {} }) =>
+  Object.entries(originHeaders).flatMap(([header, source]): [string, string][] =>
     "secret" in source ? [[header, source.secret]] : [],
-  );
-}
+  ),
+);
 
 /** Null when the Worker has no such secret, or one that cannot be a header's value. */
 export function originSecret(env: object, name: string): string | null {

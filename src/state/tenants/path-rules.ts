@@ -3,6 +3,7 @@
  * little is not. That is the opposite of `publicPaths`, and why the two share no matcher.
  */
 import { quoteAll } from "../../base/diagnosis.ts";
+import { oncePer } from "../../platform/cache.ts";
 import type { ProtectedApp } from "./apps.ts";
 import { type Reading, readPath, withinTenant } from "./paths.ts";
 import type { PathRule } from "./record.ts";
@@ -31,7 +32,12 @@ const PAGE_EXTENSION = /(?<=.)\.(html?|php|aspx?|jsp)$/;
 /** What may follow a name and still lead to it: a format such as ".json", or an NTFS stream such as "::$DATA". */
 const SUFFIX = /^\s*[.:]/;
 
-const matchers = new WeakMap<PathRule[], Matcher[]>();
+const matchersOf = oncePer((app: ProtectedApp): Matcher[] => {
+  const prefixOf = (path: string): string[] =>
+    (readPath(asListed(app, path))?.segments ?? []).map((segment) => segment.replace(PAGE_EXTENSION, ""));
+  const { pathRules = [] } = app.rules;
+  return pathRules.map((rule, index) => ({ rule: { ...rule, index }, prefixes: rule.paths.map(prefixOf) }));
+});
 
 export function matchingRules(app: ProtectedApp, { paths, methods }: RuleTarget): NumberedRule[] {
   const readings = paths.map((path) => readPath(asListed(app, path)));
@@ -46,17 +52,6 @@ export function matchingRules(app: ProtectedApp, { paths, methods }: RuleTarget)
 /** These carry along all that lies below the paths that they name (RFC 4918, sections 9.8 and 9.9). */
 export function isCopyOrMove(method: string): boolean {
   return method === "COPY" || method === "MOVE";
-}
-
-function matchersOf(app: ProtectedApp): Matcher[] {
-  const { pathRules = [] } = app.rules;
-  const known = matchers.get(pathRules);
-  if (known) return known;
-  const prefixOf = (path: string): string[] =>
-    (readPath(asListed(app, path))?.segments ?? []).map((segment) => segment.replace(PAGE_EXTENSION, ""));
-  const made = pathRules.map((rule, index) => ({ rule: { ...rule, index }, prefixes: rule.paths.map(prefixOf) }));
-  matchers.set(pathRules, made);
-  return made;
 }
 
 function asListed({ onBaseHost, tenant }: ProtectedApp, path: string): string {

@@ -32,8 +32,8 @@ interface Entry {
 /** Weighed in characters of JSON. */
 const entries = new BoundedCache<Entry>(8_000_000);
 
-export async function publishedTenant(env: PlatformEnv, key: TenantKey): Promise<TenantRecord | null> {
-  return (await read(env, tenantKvKey(key))) as TenantRecord | null;
+export function publishedTenant(env: PlatformEnv, key: TenantKey): Promise<TenantRecord | null> {
+  return read(env, tenantKvKey(key)) as Promise<TenantRecord | null>;
 }
 
 export async function publishedHost(env: PlatformEnv, hostname: string): Promise<TenantKey | null> {

@@ -8,10 +8,11 @@ const MAX_ORIGIN_HEADERS = 20;
 const MAX_PATHS = 100;
 const YEAR_SECONDS = 365 * 24 * 60 * 60;
 
-const METHODS = [
-  ...["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "CONNECT", "QUERY", "PURGE", "LINK"],
-  ...["UNLINK", "PROPFIND", "PROPPATCH", "MKCOL", "COPY", "MOVE", "LOCK", "UNLOCK", "REPORT", "SEARCH", "ACL"],
-  ...["MKCALENDAR", "MKACTIVITY", "CHECKOUT", "MERGE", "BIND", "REBIND", "UNBIND"],
+/** Those that the runtime knows. It answers any other with 501 before we see it. */
+export const METHODS = [
+  ...["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "PURGE", "COPY", "MOVE", "LOCK", "UNLOCK"],
+  ...["PROPFIND", "PROPPATCH", "MKCOL", "SEARCH", "ACL", "REPORT", "MKACTIVITY", "CHECKOUT", "MERGE", "QUERY"],
+  ...["NOTIFY", "SUBSCRIBE", "UNSUBSCRIBE"],
 ];
 
 export const httpMethod = z
