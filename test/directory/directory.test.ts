@@ -2,6 +2,7 @@ import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { createTenant, idp } from "../support/gateway.ts";
+import { company, entra } from "./company.ts";
 
 const MEMBERS = 100_000;
 
@@ -50,4 +51,38 @@ test("at 100,000 members, listing, lookup and sign-in each read only the rows th
     { id: 2, emails: [] },
   ];
   expect((await tenant.api("POST", "licenses/reconcile", { users })).body.uniquePeople).toBe(MEMBERS + 1);
+});
+
+test("among 20,000 provisioned members with object IDs and bans, no sign-in, SCIM write or merge reads a whole table", async () => {
+  const tenant = await company();
+  const reads = [];
+  await runInDurableObject(env.TENANT.getByName(tenant.key), (_tenant, { storage: { sql } }) => {
+    sql.exec(
+      `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 20000)
+       INSERT INTO members (number, id, issuer, name_id, created_at, last_sign_in_at, profile)
+       SELECT i, 'id' || i, ?, 'name' || i, 0, 1, '{"fullName":null,"emails":[]}' FROM n`,
+      idp.entityId,
+    );
+    sql.exec(`INSERT INTO identities SELECT id, number, 0, NULL, issuer, name_id, name_id, NULL FROM members;
+      INSERT INTO stable_ids SELECT number, issuer, 'objectId', id, 0 FROM members;
+      INSERT INTO tombstones SELECT id, issuer, 'suspended', 'gone' || id, 0, 0 FROM members;
+      INSERT INTO ban_exemptions SELECT number, 'gone' || id FROM members;
+      INSERT INTO scim_users (id, issuer, member, active, folded_name, external_id, created_at, modified_at, attributes)
+      SELECT id, issuer, number, 1, name_id, id, 0, 0, json_object('userName', name_id, 'externalId', id, 'active', json('true'))
+      FROM members`);
+    const exec = sql.exec.bind(sql);
+    vi.spyOn(sql, "exec").mockImplementation((...query) => {
+      const cursor = exec(...query);
+      const rows = cursor.toArray();
+      reads.push([cursor.rowsRead, query[0]]);
+      return { toArray: () => rows };
+    });
+  });
+  expect(await tenant.idOf(entra("renamed", "id7"))).toBe("id7");
+  const id = await tenant.idOf(entra("mona", "new"));
+  await tenant.deactivate(await tenant.user("mona", { externalId: "new" }));
+  expect([await tenant.act(id, "merge", { into: "id7" }), await tenant.act("id7", "suspend")]).toEqual([204, 204]);
+  await tenant.remove({ id: "id7" });
+  expect(reads.length).toBeGreaterThan(100);
+  expect(reads.filter(([rows]) => rows > 100)).toEqual([]);
 });

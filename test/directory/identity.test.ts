@@ -147,6 +147,22 @@ describe("a user who comes back under another externalId", () => {
     ]);
   });
 
+  test.each([
+    ["PATCH", (tenant, user, renamed) => tenant.set(user, { ...renamed, active: true })],
+    ["POST", (tenant, _user, renamed) => tenant.scim("POST", "Users", renamed)],
+  ])("gets their member back by their object ID, if a %s renamed them too", async (_how, comeBack) => {
+    const tenant = await company(MANAGED);
+    const user = await tenant.user("kim", { externalId: "kim" });
+    const id = await tenant.idOf(entra("kim", "one"));
+    await tenant.deactivate(user);
+    const back = await comeBack(tenant, user, { userName: "lee", externalId: "lee" });
+    expect(await tenant.idOf(entra("kim", "one"))).toBe("deprovisioned");
+    const lee = await tenant.enter(entra("lee", "one"));
+    expect(await tenant.members()).toMatchObject([{ id, username: "lee_acme", provisioning: "active" }]);
+    await tenant.deactivate(back);
+    expect([lee.id, await lee.status()]).toEqual([id, 401]);
+  });
+
   test("is the same member once they have signed in, or if the new value is their object ID", async () => {
     const tenant = await company();
     const user = await tenant.user("mona", { externalId: "nickname" });
@@ -336,6 +352,19 @@ describe("a ban is copied, never moved", () => {
 });
 
 describe("removal reaches widely", () => {
+  test.each(["deactivate", "remove"])(
+    "%s holds by externalId only until that is provisioned again",
+    async (removal) => {
+      const tenant = await company();
+      const id = await tenant.idOf(named("4f2a"));
+      await tenant[removal](await tenant.user("mona", { externalId: "4f2a" }));
+      const again = await tenant.user("lisa", { externalId: "4f2a" });
+      expect(await tenant.idOf(named("4f2a"))).toBe(id);
+      await tenant[removal](again);
+      expect(await tenant.idOf(named("4f2a"))).toBe("deprovisioned");
+    },
+  );
+
   test.each(["deactivate", "remove"])("%s puts out a member whose NameID is the user's externalId", async (removal) => {
     const tenant = await company();
     const user = await tenant.user("mona", { externalId: "4f2a" });

@@ -83,7 +83,11 @@ export function hasSignedIn({ member }: Account): boolean {
   return Boolean(member?.lastSignInAt);
 }
 
+export function isDeactivated({ member, user }: Account): boolean {
+  return user ? !user.attributes.active : member?.provisioning === "deactivated";
+}
+
 /** Deactivated, and since parted from their user. */
-export function hasLeft({ member, user }: Account): boolean {
-  return member?.provisioning === "deactivated" && !user;
+export function hasLeft(account: Account): boolean {
+  return !account.user && isDeactivated(account);
 }

@@ -1,6 +1,6 @@
 /** Puts an arrival to the resolver: hashes what it must, looks up the candidates, and has the result judged. */
 import type { Setup, TenantRecord } from "../tenants/record.ts";
-import type { Arrival } from "./arrival.ts";
+import { type Arrival, idIn } from "./arrival.ts";
 import { judge, type Verdict } from "./bans.ts";
 import { findCandidates } from "./candidates.ts";
 import type { Directory } from "./directory.ts";
@@ -27,7 +27,8 @@ export function prepare(
   // A member who is inherited while shut out leaves a ban behind.
   const inherits = directory.predecessors.under(record).claimable.length > 0;
   const inherited = (inherits ? findCandidates(directory, record, arrival) : []).flatMap(
-    ({ member, user, standing }) => (standing === "claimable" ? directory.identifiersOf(member, user?.attributes) : []),
+    ({ member, user, standing }) =>
+      standing === "claimable" ? directory.tombstones.identifiersOf(member, user?.attributes) : [],
   );
   return Hashes.make(record, [...Object.values(identifiersIn(record, arrival)).flat(), ...inherited, ...more]);
 }
@@ -37,8 +38,8 @@ export function ask(directory: Directory, setup: Setup, arrival: Arrival, hashes
   const resolution = resolve(arrival, findCandidates(directory, setup, arrival), setup.settings);
   const issuers = [arrival.issuer, ...directory.predecessors.under(setup).binding];
   const known = identifiersIn(setup, arrival);
-  const tombstones = (["name", "objectId", "externalId"] as const)
-    .flatMap((by) => directory.tombstones.matching(hashes.of(known[by]), by))
+  const tombstones = Object.entries(known)
+    .flatMap(([by, some]) => directory.tombstones.matching(hashes.of(some), by as MatchedTombstone["by"]))
     .filter(({ issuer }) => issuers.includes(issuer));
   const verdict = judge(arrival, resolution, tombstones, setup.settings);
   return { resolution, verdict, tombstones, identifiers: Object.values(known).flat() };
@@ -62,7 +63,7 @@ export async function newlyRefused(
       issuer,
       nameId,
       transient: !directory.identities.hasPersistent(member),
-      objectId: directory.objectIdsOf(member)[0],
+      objectId: directory.stableIds.objectIdsOf(member)[0],
       username: handleSource === null ? null : usernameFrom(handleSource, record.settings),
     };
     const hashes = await prepare(directory, record, arrival);
@@ -72,21 +73,19 @@ export async function newlyRefused(
   return refused;
 }
 
-function identifiersIn({ settings }: Setup, arrival: Arrival): Record<MatchedTombstone["by"], string[]> {
+function identifiersIn({ settings }: Setup, arrival: Arrival): Partial<Record<MatchedTombstone["by"], string[]>> {
   if (arrival.kind === "write") {
-    const { userName, externalId } = arrival.user.attributes;
-    const name = identifiers("NameID", userName, nameIdOf(arrival.user, settings));
-    return { name, objectId: identifiers("object", externalId), externalId: [] };
+    const name = identifiers("NameID", arrival.user.attributes.userName, nameIdOf(arrival.user, settings));
+    return { name, objectId: identifiers("object", idIn(arrival)) };
   }
   const { nameId, transient, username, objectId } = arrival;
   return {
     name: [
       ...identifiers("NameID", nameId, transient ? username?.source : null),
-      // Some IdPs' NameID is what they send as `externalId`.
-      ...identifiers("object", nameId),
       ...identifiers("username", username?.handle),
     ],
+    nameAsExternalId: identifiers("object", nameId),
     objectId: identifiers("object", objectId),
-    externalId: identifiers("externalId", objectId),
+    objectIdAsExternalId: identifiers("externalId", objectId),
   };
 }

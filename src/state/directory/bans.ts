@@ -2,9 +2,9 @@
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Settings } from "../tenants/record.ts";
-import { type Account, type Arrival, has } from "./arrival.ts";
-import { howToMerge, type Standing, shutOutUnder, suspension } from "./member.ts";
-import { speaksOver } from "./provisioned/users.ts";
+import { type Account, type Arrival, has, isDeactivated, isPresent } from "./arrival.ts";
+import { howToMerge, shutOutUnder, suspension } from "./member.ts";
+import { type ScimUser, speaksOver } from "./provisioned/users.ts";
 import type { Resolution } from "./resolve.ts";
 import type { MatchedTombstone } from "./tombstones.ts";
 
@@ -24,88 +24,105 @@ interface Suspension {
   isErased?: boolean;
 }
 
+/** All that is held against one arrival. */
+interface Case extends Resolution {
+  arrival: Arrival;
+  tombstones: MatchedTombstone[];
+}
+
 export function judge(
   arrival: Arrival,
   resolution: Resolution,
   tombstones: MatchedTombstone[],
   settings: Settings,
 ): Verdict {
-  const { accounts, member, user, displaced, conflict } = resolution;
+  const { accounts, member, user, conflict } = resolution;
   const apart = toldApartByFormerIdp(resolution);
   const settled = [...apart, ...accounts.flatMap((one) => [...one.exemptFrom, one.member?.id])];
   const lookalikes = resolution.lookalikes.filter((one) => !one.member || !settled.includes(one.member.id));
-  const hasObjectId =
-    arrival.kind === "sign_in" ? arrival.objectId : accounts.some(({ stableIds }) => stableIds.length > 0);
-  const isAnothers = ({ identified, by, issuer }: MatchedTombstone): boolean =>
-    Boolean(hasObjectId) && identified && by === "name" && issuer === arrival.issuer;
-  const suspendedAmong = (some: Account[], isAnothers: boolean): Suspension[] =>
-    some.flatMap(({ member }) => (member?.suspended ? { memberId: member.id, isAnothers } : []));
+  const facts: Case = { ...resolution, lookalikes, arrival, tombstones };
 
   const isNew = !member?.lastSignInAt;
-  const named = lookalikes.filter(
-    (one) => arrival.kind === "sign_in" || one.standing !== "present" || has(one, "nameId"),
+  const suspensions = suspensionsIn(facts).filter(
+    (one) => !settled.includes(one.memberId) && (isNew || !one.isAnothers),
   );
-  const suspensions: Suspension[] = [
-    ...suspendedAmong(displaced, true),
-    ...suspendedAmong(named, false),
-    ...tombstones
-      .filter(({ reason }) => reason === "suspended")
-      .map((one) => ({ memberId: one.memberId, isAnothers: isAnothers(one), isErased: true })),
-  ].filter((one) => !settled.includes(one.memberId) && (isNew || !one.isAnothers));
   // Someone who has no account, and may be the suspended person, is not given one just to hold a copy.
-  const copies = suspensions.filter((one) => (isNew || one.isErased) && (member || user || one.isAnothers));
-
-  const removals = tombstones.filter((one) => one.reason === "deprovisioned" && !isAnothers(one));
-  const standing: Standing = {
+  const copied = suspensions.filter((one) => (isNew || one.isErased) && (member || user || one.isAnothers));
+  const binding = [
+    ...accounts.map((one) => one.member?.suspendedAs),
+    ...suspensions.map((one) => !copied.includes(one) && one.memberId),
+  ];
+  const shutOut = shutOutUnder(settings, {
     id: member?.id,
-    suspendedAs:
-      accounts.find((one) => one.member?.suspendedAs)?.member?.suspendedAs ??
-      suspensions.find((one) => !copies.includes(one))?.memberId ??
-      null,
-    provisioning: provisioningOf(arrival, resolution, lookalikes, removals),
-  };
-  const shutOut = shutOutUnder(settings, standing);
+    suspendedAs: binding.find(Boolean) || null,
+    provisioning: (user ? isRemovedDespite(facts, user) : isRemoved(facts)) ? "deactivated" : user ? "active" : null,
+  });
   const clash = conflict && arrival.kind === "sign_in" ? scimConflict(arrival.nameId, resolution, conflict) : null;
   const refusal = shutOut?.code === "not_provisioned" ? (clash ?? shutOut) : (shutOut ?? clash);
-  const copied = [...new Set(copies.map(({ memberId }) => memberId))];
+  const copies = [...new Set(copied.map(({ memberId }) => memberId))];
   return {
-    refusal: refusal && copied[0] && refusal.code !== "suspended" ? suspension(copied[0]) : refusal,
-    copies: copied,
-    exemptions: [...apart, ...copied],
+    refusal: refusal && copies[0] && refusal.code !== "suspended" ? suspension(copies[0]) : refusal,
+    copies,
+    exemptions: [...apart, ...copies],
   };
 }
 
-/** An active user of the present IdP overrules every other deactivation, unless an object ID says that it is not theirs. */
-function provisioningOf(
-  arrival: Arrival,
-  { accounts, member, user }: Resolution,
-  lookalikes: Account[],
-  removals: MatchedTombstone[],
-): Standing["provisioning"] {
-  if (!user) {
-    const isRemoved = (one: Account): boolean =>
-      one.member?.provisioning === "deactivated" || one.user?.attributes.active === false;
-    const wasActive = accounts.some((one) => one.user?.attributes.active);
-    return removals.some(({ issuer }) => issuer === arrival.issuer || !wasActive) ||
-      [...accounts, ...lookalikes].some(isRemoved)
-      ? "deactivated"
-      : null;
-  }
+/** The suspensions that lie on the arrival's names and IDs, other than those of the person's own members. */
+function suspensionsIn(facts: Case): Suspension[] {
+  const { arrival, displaced, lookalikes, tombstones } = facts;
+  const among = (some: Account[], isAnothers: boolean): Suspension[] =>
+    some.flatMap(({ member }) => (member?.suspended ? { memberId: member.id, isAnothers } : []));
+  const named = lookalikes.filter((one) => arrival.kind === "sign_in" || !isPresent(one) || has(one, "nameId"));
+  const erased = tombstones
+    .filter(({ reason }) => reason === "suspended")
+    .map((one) => ({ memberId: one.memberId, isAnothers: isAnothers(facts, one), isErased: true }));
+  return [...among(displaced, true), ...among(named, false), ...erased];
+}
+
+/** A tombstone that only a name leads to is another person's, if both have an object ID. */
+function isAnothers({ arrival, accounts }: Case, { identified, by, issuer }: MatchedTombstone): boolean {
+  const isIdentified =
+    arrival.kind === "sign_in"
+      ? arrival.objectId !== undefined
+      : accounts.some(({ stableIds }) => stableIds.some(({ kind }) => kind === "objectId"));
+  return isIdentified && identified && issuer === arrival.issuer && (by === "name" || by === "nameAsExternalId");
+}
+
+/** For someone whom no user of the present IdP matches, any removal that could be theirs holds, unless a later word lifts it. */
+function isRemoved(facts: Case): boolean {
+  const { arrival, accounts, lookalikes, tombstones } = facts;
+  const hasNameId = ({ user }: Account): boolean =>
+    arrival.kind === "sign_in" && user?.attributes.externalId === arrival.nameId;
+  const isBack = lookalikes.some((one) => isPresent(one) && hasNameId(one) && one.user?.attributes.active);
+  const wasActive = accounts.some((one) => one.user?.attributes.active);
+  const isLifted = ({ by, issuer }: MatchedTombstone): boolean =>
+    (isBack && by === "nameAsExternalId") || (wasActive && issuer !== arrival.issuer);
+  return (
+    tombstones.some((one) => one.reason === "deprovisioned" && !isAnothers(facts, one) && !isLifted(one)) ||
+    [...accounts, ...lookalikes.filter((one) => !(isBack && hasNameId(one)))].some(isDeactivated)
+  );
+}
+
+/** An active user overrules every removal, unless the sign-in's object ID says that the user is someone else's. */
+function isRemovedDespite({ arrival, accounts, member, lookalikes, tombstones }: Case, user: ScimUser): boolean {
   const { active, externalId } = user.attributes;
   const objectId = arrival.kind === "sign_in" ? arrival.objectId : undefined;
-  if (!active || objectId === undefined) return active ? "active" : "deactivated";
-  const isOverruled = lookalikes.some(
-    ({ user: other }) =>
-      other?.issuer === user.issuer &&
-      other.attributes.externalId === objectId &&
-      !other.attributes.active &&
-      speaksOver(other, user, objectId),
+  if (!active || objectId === undefined) return !active;
+  const overrules = ({ user: other }: Account): boolean =>
+    other?.issuer === user.issuer &&
+    other.attributes.externalId === objectId &&
+    !other.attributes.active &&
+    speaksOver(other, user, objectId);
+  if (lookalikes.some(overrules)) return true;
+  if (externalId === objectId || (user.member === member?.number && member.lastSignInAt > 0)) return false;
+  // Only a name leads to the user, and a new hire may have been given the name that this person was removed under.
+  const removedBy = tombstones.flatMap((one) =>
+    one.reason === "deprovisioned" && one.issuer === user.issuer ? one.by : [],
   );
-  const isLinked = user.member === member?.number && member.lastSignInAt > 0;
-  const wasAnotherUser = removals.some(({ by, issuer }) => by === "externalId" && issuer === user.issuer);
-  return isOverruled || (wasAnotherUser && !isLinked && externalId && externalId !== objectId)
-    ? "deactivated"
-    : "active";
+  return (
+    (externalId !== undefined && removedBy.includes("objectIdAsExternalId")) ||
+    (removedBy.includes("name") && accounts.some((one) => isPresent(one) && isDeactivated(one)))
+  );
 }
 
 /** Inheriting one member by username shows that the person is not another of that IdP's who had their NameID. */

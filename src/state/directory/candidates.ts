@@ -99,7 +99,8 @@ function writeLeads(directory: Directory, setup: Setup, arrival: WriteArrival, f
       : [directory.byNameId(at, nameId), ...directory.byFoldedNameId(at, nameId, nameId !== userName)];
   // A removal reaches whoever has any of the person's identifiers.
   const member = before && !active ? directory.memberOf(before) : undefined;
-  const names = [userName, externalId ?? [], member ? identities.nameIdsOf(member) : []].flat();
+  const earlier = before && !active ? [before.attributes.userName, before.attributes.externalId ?? []].flat() : [];
+  const names = [userName, externalId ?? [], earlier, member ? identities.nameIdsOf(member) : []].flat();
   const ids = [externalId ?? [], member ? stableIds.of(member).map(({ value }) => value) : []].flat();
   return [
     ["own", [before]],
@@ -110,7 +111,7 @@ function writeLeads(directory: Directory, setup: Setup, arrival: WriteArrival, f
       [...withNameId(issuer), ...formers.flatMap((at) => [...withNameId(at), directory.byNameId(at, userName)])],
     ],
     ["user", [issuer, ...formers].map((at) => scimUsers.named(at, userName))],
-    ["resembles", names.flatMap((name) => directory.byFoldedNameId(issuer, name))],
+    ["resembles", [...new Set(names)].flatMap((name) => directory.byFoldedNameId(issuer, name))],
     [null, ids.flatMap((id) => directory.byStableId(id))],
     [null, externalId ? scimUsers.byExternalId(issuer, externalId) : []],
   ];

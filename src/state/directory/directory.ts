@@ -4,7 +4,6 @@ import { randomHex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/case.ts";
 import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
-import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { Settings } from "../tenants/record.ts";
 import { AssertedGroups } from "./asserted-groups.ts";
 import { EmailIndex } from "./emails.ts";
@@ -17,7 +16,7 @@ import { SCIM_TABLES } from "./provisioned/schema.ts";
 import { SyncLog } from "./provisioned/sync-log.ts";
 import { type ScimUser, ScimUsers } from "./provisioned/users.ts";
 import { StableIds, SUSPENDED_DUPLICATE } from "./stable-ids.ts";
-import { identifiers, identifiersOfUser, type Tombstone, Tombstones } from "./tombstones.ts";
+import { Tombstones } from "./tombstones.ts";
 
 export interface MemberQuery {
   email?: string;
@@ -60,7 +59,6 @@ export class Directory {
   readonly scimLog: SyncLog;
   readonly #tables: Tables;
   readonly #settings: () => Settings | undefined;
-  readonly #nextSerial: () => number;
   readonly #beforeRemoval: (memberId: string) => void;
 
   /** `settings` gives the live ones. */
@@ -75,14 +73,13 @@ export class Directory {
     this.emails = new EmailIndex(tables);
     this.assertedGroups = new AssertedGroups(tables);
     this.predecessors = new Predecessors(tables);
-    this.tombstones = new Tombstones(tables);
+    this.tombstones = new Tombstones(tables, this, nextSerial);
     this.scimUsers = new ScimUsers(tables);
     this.scimGroups = new ScimGroups(tables);
     this.scimLog = new SyncLog(tables);
     this.#tables = tables;
     this.#settings = settings;
     this.#beforeRemoval = beforeRemoval;
-    this.#nextSerial = nextSerial;
   }
 
   byId(id: string): Member | undefined {
@@ -127,36 +124,6 @@ export class Directory {
 
   memberOf({ member }: ScimUser): Member | undefined {
     return member === null ? undefined : this.#members("WHERE number = ?", member)[0];
-  }
-
-  /** At the IdP that they belong to, or at another. */
-  objectIdsOf(member: Member, issuer = member.issuer): string[] {
-    return this.stableIds.of(member).flatMap((id) => (id.kind === "objectId" && id.issuer === issuer ? id.value : []));
-  }
-
-  /** All that a person could come back under. Their username is left out, because it is freed for someone else. */
-  identifiersOf(member: Member | undefined, user: Partial<UserAttributes> = {}): string[] {
-    if (!member) return identifiersOfUser(user);
-    // A member whose NameIDs are all transient is known by what their username was made from.
-    const source = this.identities.hasPersistent(member) ? null : member.handleSource;
-    const ids = this.stableIds.of(member).filter(({ kind, issuer }) => kind === "objectId" || issuer === member.issuer);
-    return [
-      ...identifiersOfUser(user),
-      ...identifiers("NameID", source, ...this.identities.nameIdsOf(member)),
-      ...identifiers("object", ...ids.map(({ value }) => value)),
-    ];
-  }
-
-  /** Leaves a tombstone for the person who is, or was, this member. */
-  ban(hashes: string[], reason: Tombstone["reason"], issuer: string, member: Member | undefined): void {
-    const identified = member !== undefined && this.objectIdsOf(member, issuer).length > 0;
-    const memberId = (reason === "suspended" && member?.id) || "";
-    this.tombstones.add(hashes, { issuer, reason, at: this.#nextSerial(), memberId, identified });
-  }
-
-  /** For a member who is losing this user. */
-  keepExternalId(member: Member, { issuer, attributes: { externalId } }: ScimUser): void {
-    if (externalId) this.stableIds.add(member, { issuer, kind: "externalId", value: externalId });
   }
 
   list({ email, handle, nameId, provisioned, after = 0, limit }: MemberQuery, through?: number): Member[] {
@@ -238,18 +205,6 @@ export class Directory {
       handleSource,
       number,
     );
-  }
-
-  /** The one who stays gets the other's identities, stable IDs and suspension, and their profile if it `isNewer`. */
-  merge(duplicate: Member, into: Member, isNewer: boolean): void {
-    if (duplicate.issuer === into.issuer) this.identities.move(duplicate, into);
-    if (duplicate.suspended) this.setSuspended(into, true);
-    if (isNewer) this.setProfile(into, this.profileOf(duplicate, null));
-    if (isNewer && duplicate.nameId) this.setSignIn(into, duplicate.nameId, duplicate.lastSignInAt);
-    this.stableIds.move(duplicate, into);
-    this.tombstones.passOn(duplicate, into);
-    this.remove(duplicate);
-    if (!into.handle && duplicate.handle) this.setUsername(into, duplicate);
   }
 
   setProfile(member: Member, { groups, ...others }: Profile): void {

@@ -26,7 +26,7 @@ export function mergeMembers(present: Settling, duplicate: Member, into: Member)
   for (const member of both) effects.putOut(member);
   const member = unite({ ...present, issuer }, into, [duplicate]);
   for (const other of users.filter((one) => one !== user)) {
-    directory.keepExternalId(member, other);
+    directory.stableIds.keepExternalId(member, other);
     directory.scimUsers.detach(other);
   }
   if (user) {

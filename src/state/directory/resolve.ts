@@ -15,6 +15,7 @@ import {
   hasLeft,
   hasSignedIn,
   idIn,
+  isDeactivated,
   isPost,
   isPresent,
   isRemoval,
@@ -146,12 +147,28 @@ function mayJoin(person: Person, account: Account): boolean {
   // Removing a user merges nobody.
   if (isRemoval(arrival) && accounts.some(({ member }) => member)) return false;
   if (!isPresent(account)) return mayInherit(person, account);
+  if (returnsRenamed(person, account)) return true;
   if (speaker && userOf(person, account)) {
     // A member has one user, and only a stable ID can put another in its place.
     const [winner, loser] = outranks(person, speaker, account) ? [speaker, account] : [account, speaker];
     if (!byId || !winner.user?.attributes.active || !givesWay(person, loser)) return false;
   }
   return byId ? !isUpgradedDuplicate(person, account) : mayJoinByName(person, account);
+}
+
+/**
+ * Someone who was deactivated signs in with their object ID and a new name, which an active user has that nobody has
+ * signed in as. Where the IdP's `externalId` is a nickname, that is how it looks when they come back renamed.
+ */
+function returnsRenamed(person: Person, account: Account): boolean {
+  const { arrival, accounts } = person;
+  const isReturning = (one: Account): boolean =>
+    isDeactivated(one) &&
+    hasSameId(person, one) &&
+    !has(one, "own") &&
+    !idsOf(person, one, "externalId").includes(idIn(arrival) ?? "");
+  const isFree = has(account, "user") && account.user?.attributes.active === true && !hasSignedIn(account);
+  return arrival.kind === "sign_in" && isFree && accounts.length > 0 && accounts.every(isReturning);
 }
 
 /** A name is the weakest evidence, so it never overturns anything else that is known. */

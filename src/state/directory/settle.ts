@@ -83,9 +83,21 @@ export function unite(settling: Settling, kept: Member, duplicates: Member[]): M
   const current = (): Member => directory.byId(kept.id) as Member;
   for (const duplicate of duplicates) {
     const isNewer = duplicate.lastSignInAt > (kept.issuer === issuer ? current().lastSignInAt : 0);
-    directory.merge(duplicate, current(), isNewer && duplicate.issuer === issuer);
+    absorb(directory, duplicate, current(), isNewer && duplicate.issuer === issuer);
   }
   return current();
+}
+
+/** The one who stays gets the other's identities, stable IDs and suspension, and their profile if it `isNewer`. */
+function absorb(directory: Directory, duplicate: Member, into: Member, isNewer: boolean): void {
+  if (duplicate.issuer === into.issuer) directory.identities.move(duplicate, into);
+  if (duplicate.suspended) directory.setSuspended(into, true);
+  if (isNewer) directory.setProfile(into, directory.profileOf(duplicate, null));
+  if (isNewer && duplicate.nameId) directory.setSignIn(into, duplicate.nameId, duplicate.lastSignInAt);
+  directory.stableIds.move(duplicate, into);
+  directory.tombstones.passOn(duplicate, into);
+  directory.remove(duplicate);
+  if (!into.handle && duplicate.handle) directory.setUsername(into, duplicate);
 }
 
 export function attach(directory: Directory, user: ScimUser, member: Member, linkedBy: LinkedBy): void {
@@ -99,11 +111,11 @@ function retire({ directory, hashes }: Settling, member: Member): void {
   const user = directory.scimUsers.of(member);
   const reasons = [member.suspended && "suspended", member.provisioning === "deactivated" && "deprovisioned"] as const;
   for (const reason of reasons.filter((one) => one !== false)) {
-    const identifiers = hashes.of(directory.identifiersOf(member, user?.attributes));
-    directory.ban(identifiers, reason, member.issuer, member);
+    const identifiers = hashes.of(directory.tombstones.identifiersOf(member, user?.attributes));
+    directory.tombstones.add(identifiers, reason, member.issuer, member);
   }
   if (!user) return;
-  directory.keepExternalId(member, user);
+  directory.stableIds.keepExternalId(member, user);
   directory.scimUsers.remove(user);
 }
 
@@ -127,7 +139,7 @@ function displace(
   }
   if (losesHandle) directory.setUsername(member, { handle: null, handleSource: null });
   if (losesUser && (reused || !theirs.attributes.active)) {
-    directory.keepExternalId(member, theirs);
+    directory.stableIds.keepExternalId(member, theirs);
     directory.setDeactivated(member, true);
   } else if (losesUser) {
     directory.setNameAndEmails(member, { fullName: null, emails: [] });

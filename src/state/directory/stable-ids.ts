@@ -1,6 +1,7 @@
 /** The IDs that cannot pass from one person to another. A member keeps them through a merge and a change of IdP. */
 import type { Tables } from "../../platform/storage.ts";
 import type { Member } from "./member.ts";
+import type { ScimUser } from "./provisioned/users.ts";
 
 export interface StableId {
   issuer: string;
@@ -23,6 +24,16 @@ export class StableIds {
 
   of({ number }: Member): StableId[] {
     return this.#tables.read("SELECT issuer, kind, value FROM stable_ids WHERE member = ?", number);
+  }
+
+  /** At the IdP that they belong to, or at another. */
+  objectIdsOf(member: Member, issuer = member.issuer): string[] {
+    return this.of(member).flatMap((id) => (id.kind === "objectId" && id.issuer === issuer ? id.value : []));
+  }
+
+  /** For a member who is losing this user. */
+  keepExternalId(member: Member, { issuer, attributes: { externalId } }: ScimUser): void {
+    if (externalId) this.add(member, { issuer, kind: "externalId", value: externalId });
   }
 
   add({ number }: Member, { issuer, kind, value }: StableId): void {

@@ -6,7 +6,9 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { TenantRecord } from "../tenants/record.ts";
+import type { Identities } from "./identities.ts";
 import type { Member } from "./member.ts";
+import type { StableIds } from "./stable-ids.ts";
 
 export interface Tombstone {
   issuer: string;
@@ -23,8 +25,8 @@ export interface Tombstone {
 }
 
 export interface MatchedTombstone extends Tombstone {
-  /** "externalId" is an object ID that was a SCIM user's `externalId`. */
-  by: "name" | "objectId" | "externalId";
+  /** What of the arrival's it lies on. The two that end in "AsExternalId" were a SCIM user's `externalId`. */
+  by: "name" | "nameAsExternalId" | "objectId" | "objectIdAsExternalId";
 }
 
 /** Far longer than a sign-in can wait between its assertion and its last step. */
@@ -67,17 +69,43 @@ export class Hashes {
   }
 }
 
+interface Known {
+  identities: Identities;
+  stableIds: StableIds;
+}
+
 export class Tombstones {
   readonly #tables: Tables;
+  readonly #known: Known;
+  readonly #nextSerial: () => number;
 
-  constructor(tables: Tables) {
+  constructor(tables: Tables, known: Known, nextSerial: () => number) {
     this.#tables = tables;
+    this.#known = known;
+    this.#nextSerial = nextSerial;
   }
 
-  add(hashes: readonly string[], { issuer, reason, at, memberId, identified }: Tombstone): void {
+  /** All that a person could come back under. Their username is left out, because it is freed for someone else. */
+  identifiersOf(member: Member | undefined, user: Partial<UserAttributes> = {}): string[] {
+    if (!member) return identifiersOfUser(user);
+    const { identities, stableIds } = this.#known;
+    // A member whose NameIDs are all transient is known by what their username was made from.
+    const source = identities.hasPersistent(member) ? null : member.handleSource;
+    const ids = stableIds.of(member).filter(({ kind, issuer }) => kind === "objectId" || issuer === member.issuer);
+    return [
+      ...identifiersOfUser(user),
+      ...identifiers("NameID", source, ...identities.nameIdsOf(member)),
+      ...identifiers("object", ...ids.map(({ value }) => value)),
+    ];
+  }
+
+  /** For the person who is, or was, this member. */
+  add(hashes: string[], reason: Tombstone["reason"], issuer: string, member: Member | undefined): void {
+    const identified = member !== undefined && this.#known.stableIds.objectIdsOf(member, issuer).length > 0;
+    const memberId = (reason === "suspended" && member?.id) || "";
     const query = `INSERT INTO tombstones SELECT value, ?, ?, ?, ?, ? FROM json_each(?) WHERE TRUE
       ON CONFLICT DO UPDATE SET at = excluded.at, identified = min(identified, excluded.identified)`;
-    this.#tables.write(query, issuer, reason, memberId, at, Number(identified), JSON.stringify(hashes));
+    this.#tables.write(query, issuer, reason, memberId, this.#nextSerial(), Number(identified), JSON.stringify(hashes));
   }
 
   matching(hashes: readonly string[], by: MatchedTombstone["by"]): MatchedTombstone[] {

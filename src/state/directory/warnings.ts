@@ -47,7 +47,7 @@ export function directoryWarnings(directory: Directory, setup: Setup, recent: ()
   const members = (setup.settings.scim ? recent() : []).map((id) => directory.byId(id));
   const member = members.find((one) => one?.issuer === issuer && one.provisioning === null && !one.suspended);
   if (!member) return duplicates;
-  const [objectId] = directory.objectIdsOf(member);
+  const [objectId] = directory.stableIds.objectIdsOf(member);
   return [...duplicates, ...unmatched(directory, setup, { ...member, objectId })];
 }
 

@@ -177,15 +177,15 @@ export class TenantMembers {
         extendSuspension(directory, master.record, member, effects);
       }
       if (action === "unlink") {
-        const names = directory.identifiersOf(member);
-        directory.ban(
+        const names = directory.tombstones.identifiersOf(member);
+        directory.tombstones.add(
           hashes.of([...names, ...identifiers("username", member.handle)]),
           "unlinked",
           member.issuer,
           member,
         );
         if (member.provisioning === "deactivated")
-          directory.ban(hashes.of(names), "deprovisioned", member.issuer, member);
+          directory.tombstones.add(hashes.of(names), "deprovisioned", member.issuer, member);
         directory.remove(member);
       }
       effects.note(action === "unlink" ? { ...member, nameId: "" } : member, MEMBER_EVENTS[action]);
@@ -203,7 +203,7 @@ export class TenantMembers {
     const all = leaving
       .map((id) => this.#find(id))
       .flatMap((member) => [
-        ...directory.identifiersOf(member, directory.scimUsers.of(member)?.attributes),
+        ...directory.tombstones.identifiersOf(member, directory.scimUsers.of(member)?.attributes),
         ...identifiers("username", member.handle),
       ]);
     const settling = this.#settling(await Hashes.make(master.record, all), actor);

@@ -41,7 +41,8 @@ export async function prepareDelete(sync: Sync, read: ScimUser): Prepared {
   const { storage, record, issuer } = sync;
   const { directory, master } = storage;
   const removal = { ...attributes, active: false };
-  const identifiersNow = (user: ScimUser): string[] => directory.identifiersOf(directory.memberOf(user), attributes);
+  const identifiersNow = (user: ScimUser): string[] =>
+    directory.tombstones.identifiersOf(directory.memberOf(user), attributes);
   const hashes = await prepare(directory, record, arrivalOf(sync, read, removal), identifiersNow(read));
   return () => {
     const user = directory.scimUsers.byNumber(number) as ScimUser;
@@ -52,8 +53,8 @@ export async function prepareDelete(sync: Sync, read: ScimUser): Prepared {
       const others = resolution.accounts.filter((account) => !has(account, "own"));
       putOutLookalikes({ effects }, user, false, [...others, ...resolution.lookalikes]);
       const banned = hashes.of(identifiersNow(user));
-      directory.ban(banned, "deprovisioned", issuer, member);
-      if (member?.suspended) directory.ban(banned, "suspended", issuer, member);
+      directory.tombstones.add(banned, "deprovisioned", issuer, member);
+      if (member?.suspended) directory.tombstones.add(banned, "suspended", issuer, member);
     }
     if (member) effects.putOut(member);
     directory.scimUsers.remove(user);
@@ -160,12 +161,12 @@ function duplicate({ externalId = "" }: UserAttributes, { user, member }: Accoun
 function releaseNames(writing: Writing, before: ScimUser, after: ScimUser, { reused }: Resolution): void {
   const { directory, effects, hashes, issuer, record } = writing;
   const member = directory.memberOf(before);
-  const kept = identifiersOfUser(after.attributes);
+  const kept = reused ? [] : identifiersOfUser(after.attributes);
   const released = identifiersOfUser(before.attributes).filter((one) => !kept.includes(one));
   if (released.length === 0) return;
   const banned = hashes.of(released);
-  if (!after.attributes.active || reused) directory.ban(banned, "deprovisioned", issuer, member);
-  if (member?.suspended) directory.ban(banned, "suspended", issuer, member);
+  if (!after.attributes.active || reused) directory.tombstones.add(banned, "deprovisioned", issuer, member);
+  if (member?.suspended) directory.tombstones.add(banned, "suspended", issuer, member);
   const [was, is] = [before, after].map((user) => nameIdOf(user, record.settings) ?? "");
   if (!member || reused || foldCase(was ?? "") === foldCase(is ?? "")) return;
   effects.endSessionsIn(directory.identities.unlinkNamed(member, was));
