@@ -198,11 +198,17 @@ describe("order does not matter", () => {
   test.each([
     ["the NameID", entra("mona", "new"), "m.cat"],
     ["the userName", entra("opaque", "new"), "mona"],
-  ])("an account that is inherited by %s, with the sign-in before SCIM", async (_how, facts, userName) => {
+    [
+      "the userName, when the NameID is the externalId",
+      named("new"),
+      "mona",
+      { scim: { nameIdMatches: "externalId" } },
+    ],
+  ])("an account that is inherited by %s, with the sign-in before SCIM", async (_how, facts, userName, settings) => {
     const tenant = await company();
     await tenant.user("mona");
     const id = await tenant.idOf(named("mona"));
-    await tenant.moveTo(second, first);
+    await tenant.moveTo(second, first, settings);
     const mona = await tenant.enter(facts);
     const user = await tenant.user(userName, { externalId: "new" });
     expect([await tenant.idOf(facts), (await tenant.scim("GET", "Users")).totalResults]).toEqual([id, 1]);

@@ -186,10 +186,13 @@ function mayJoinByName(person: Person, account: Account): boolean {
  * One former member at most. Someone who has signed in here keeps their own, unless that sign-in came before their POST
  * and lacked the name that would have inherited.
  */
-function mayInherit({ arrival, accounts }: Person, { member, standing }: Account): boolean {
+function mayInherit({ arrival, accounts }: Person, { member, user, nameIds, standing }: Account): boolean {
   if (!member || standing !== "claimable" || !accounts.every(isPresent)) return false;
+  const names = [...nameIds, user?.attributes.userName ?? ""].map(foldCase);
+  const hadName = (one: Account): boolean =>
+    has(one, "username") || one.nameIds.some((nameId) => names.includes(foldCase(nameId)));
   const cameEarly = (one: Account): boolean =>
-    isPost(arrival) && !has(one, "nameId", "username") && member.number < (one.member?.number ?? 0);
+    isPost(arrival) && !hadName(one) && member.number < (one.member?.number ?? 0);
   return accounts.filter(hasSignedIn).every(cameEarly);
 }
 
