@@ -66,7 +66,7 @@ test("the console finishes a save", async () => {
   await browser.submit(`${server.at("console")}/login`, { token: VARIABLES.ADMIN_TOKEN });
   const hidden = [...(await browser.open(page)).text.matchAll(/type="hidden" name="([^"]+)" value="([^"]*)"/g)];
   const fields = {
-    ...Object.fromEntries(hidden.map(([, name, value]) => [name, value])),
+    ...Object.fromEntries(hidden.map(([, name, value]) => [name, value.replaceAll("&quot;", '"')])),
     "idp.metadataUrl": metadataUrl,
   };
   const headers = {
