@@ -1,12 +1,13 @@
 /** The list of a tenant's apps, and the page of each. */
 
 import type { Child } from "hono/jsx";
+import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { isOperator } from "../access.ts";
 import { ClientList } from "../clients/pages.tsx";
 import { withLanding } from "../tenants/landing.ts";
 import { isSame, withValue } from "../ui/fields.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Dangerous, Heading, LinkButton, Table, Unbroken } from "../ui/parts.tsx";
+import { Dangerous, Heading, LinkButton, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type SettingsForm, saveSettings, settingsRoutes } from "../ui/settings-form.tsx";
 import { appsIn, getApp } from "./apps.ts";

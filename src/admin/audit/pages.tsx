@@ -1,13 +1,13 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { clip } from "../../base/diagnosis.ts";
-import { Time } from "../../edge/http/pages/page.tsx";
+import { Time, Unbroken } from "../../edge/http/pages/page.tsx";
 import type { Actor, AuditEvent } from "../../state/audit/event.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
 import { memberLinks } from "../members/names.tsx";
 import { Control, freshForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Comparison, Empty, NextPage, Readable, Table, Unbroken } from "../ui/parts.tsx";
+import { Comparison, Empty, NextPage, Readable, Table } from "../ui/parts.tsx";
 import { type ConsoleContext, listRoute, type OpenTenant } from "../ui/route.ts";
 import { listEvents } from "./audit.ts";
 import { type AuditFilter, auditFilter } from "./schemas.ts";
@@ -39,14 +39,7 @@ export const AUDIT_ROUTES = [listRoute("/audit", { scopes: ["read"] }, auditFilt
 
 async function auditPage(context: ConsoleContext, tenant: OpenTenant, filter: AuditFilter): Promise<Response> {
   const { record, idpTenant, here } = tenant;
-  const { reference, code, memberId, actorId, since, until } = filter;
-  const narrowed = Object.entries({
-    "the code": code,
-    "the member": memberId,
-    "the actor": actorId,
-    "a time from": since,
-    "a time before": until,
-  }).flatMap(([what, value]) => (value ? `${what} ${value}` : []));
+  const isNarrowed = filter.code ?? filter.memberId ?? filter.actorId ?? filter.since ?? filter.until;
   const { items, cursor } = await listEvents(context, tenant, filter);
   const form = freshForm(Object.fromEntries(context.url.searchParams));
   const types = {
@@ -77,14 +70,13 @@ async function auditPage(context: ConsoleContext, tenant: OpenTenant, filter: Au
           <button type="submit">Look up</button>
         </form>
       </search>
-      {narrowed.length > 0 && (
+      {isNarrowed && (
         <p class="notice info">
-          <Readable text={`Only events with ${narrowed.join(" and ")} are shown. `} />
-          <a href={`${here}/audit`}>Show all</a>.
+          The link that you followed shows only some events. <a href={`${here}/audit`}>Show all</a>.
         </p>
       )}
       {items.length > 0 ? (
-        await eventsTable(context, reference ? idpTenant : record, items)
+        await eventsTable(context, filter.reference ? idpTenant : record, items)
       ) : (
         <Empty
           heading="No matching events"

@@ -35,14 +35,14 @@ export function signInPage(next: string, form: Form = freshForm()): Response {
       <Brand />
       <form class="card stack" method="post" action="/login">
         <h1>Operator console</h1>
-        <ErrorSummary form={form} />
+        <ErrorSummary form={form} labels={{ token: "Admin token", tenant: "Tenant" }} />
         <Control
           form={form}
           name="token"
           type="password"
           required
           label="Admin token"
-          hint="The Worker's ADMIN_TOKEN secret. You stay signed in for an hour."
+          hint="Give the Worker's ADMIN_TOKEN secret. You stay signed in for an hour."
         />
         <details open={Boolean(form.values.tenant) || form.errors.some(({ field }) => field === "tenant")}>
           <summary>I have a token for one tenant</summary>
@@ -51,7 +51,7 @@ export function signInPage(next: string, form: Form = freshForm()): Response {
             name="tenant"
             label="Tenant"
             placeholder="orgs/acme"
-            hint="For a token that begins with sga_."
+            hint="If your token begins with sga_, name the tenant that it is for."
           />
         </details>
         <HiddenFields fields={{ next }} />

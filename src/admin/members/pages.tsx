@@ -55,7 +55,7 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant, paging: 
       <a class="name" href={`${tenant.here}/members/${member.id}`}>
         {nameOf(member)}
       </a>
-      <p class="small muted">{member.username ?? member.nameId}</p>
+      <p class="small muted">{member.username ?? (member.nameId !== member.emails[0] && member.nameId)}</p>
     </>,
     member.emails[0] ?? <span class="muted">None</span>,
     member.lastSignInAt ? <Relative at={member.lastSignInAt} /> : <span class="muted">Never</span>,
@@ -80,7 +80,9 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant, paging: 
         </p>
       )}
       {rows.length > 0 && <Table columns={["Member", "Email", "Last sign-in", "Status"]} rows={rows} />}
-      {rows.length === 0 && search && <Empty heading="No such member" text="The whole value has to match." />}
+      {rows.length === 0 && search && (
+        <Empty heading="No such member" text="Give the whole of their email address, username or NameID." />
+      )}
       {rows.length === 0 && !search && paging.provisioned === undefined && (
         <Empty heading="No members yet" text="People appear here when they first sign in." />
       )}

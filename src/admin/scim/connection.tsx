@@ -119,9 +119,11 @@ export function ScimConnection({ here, idp, scimUrl, tokens, secret }: Props): J
         </>
       )}
       {tokens && !secret && (
-        <div class="stack tight">
+        <div class="stack">
           <h3>{vendor.token}</h3>
-          <ul class="plain lines">{tokens.map((token) => tokenRow(here, token))}</ul>
+          <ul class="plain lines" hidden={tokens.length === 0}>
+            {tokens.map((token) => tokenRow(here, token))}
+          </ul>
           <Action
             to={`${here}/tokens?idp=${chosen}`}
             label="Make a token"
@@ -139,11 +141,13 @@ export function ScimConnection({ here, idp, scimUrl, tokens, secret }: Props): J
 
 function tokenRow(here: string, token: TokenView): JSX.Element {
   return (
-    <li class="stack tight">
-      <TokenSummary token={token} />
-      <p class="small muted">
-        Made <Relative at={token.createdAt} />
-      </p>
+    <li class="row spread">
+      <div>
+        <TokenSummary token={token} />
+        <p class="small muted">
+          Made <Relative at={token.createdAt} />
+        </p>
+      </div>
       <Dangerous
         to={`${here}/tokens/${token.id}/revoke`}
         label="Revoke"

@@ -64,6 +64,8 @@ function compare(fields: Fields, live: unknown, drafted: unknown, prefix = ""): 
       return clip(shown.replaceAll("\n", ", "), 500) || "Empty";
     };
     const parts = is ? compare(field.parts ?? {}, was, is, prefix) : [];
-    return parts.length > 0 && was ? parts : [[prefix + field.label, show(was), show(is)], ...parts];
+    const [before, after] = [show(was), show(is)];
+    const whole: Change = [prefix + field.label, before, after === before ? `${after}, edited` : after];
+    return parts.length > 0 && was ? parts : [whole, ...parts];
   });
 }

@@ -1,11 +1,10 @@
 /** Earlier releases had one form, at /setup/apps, for the apps and most settings. It can still be posted. */
 import { redirect } from "../../edge/http/responses.ts";
 import { kindOf } from "../../state/tenants/names.ts";
-import type { AppRules } from "../../state/tenants/record.ts";
 import { stale } from "../../state/tenants/write.ts";
 import { appSections } from "../apps/fields.tsx";
 import { withLanding } from "../tenants/landing.ts";
-import { edited, fieldsIn } from "../ui/fields.tsx";
+import { edited, type Fields, fieldsIn } from "../ui/fields.tsx";
 import type { Values } from "../ui/forms.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
 import { saveSettings } from "../ui/settings-form.tsx";
@@ -32,19 +31,13 @@ async function save(context: ConsoleContext, tenant: OpenTenant, { values }: Inp
   if ("read" in values)
     throw stale("The console was upgraded while this page was open. Use the Apps and Settings tabs.");
   const { key, settings } = tenant.drafted;
-  const appFields = (isOwn: boolean): ReturnType<typeof fieldsIn> =>
-    fieldsIn(appSections({ url: "", page: "", isOwn }));
-  const own = edited({ ...tenantFields(kindOf(key)), ...appFields(true) }, settings, valuesUnder("", values));
-  const apps = [...(settings.apps ?? []), { url: "", origin: "" }].flatMap(
-    (app: AppRules & { url: string; origin: AppRules["origin"] & {} }, index) => {
-      const typed = valuesUnder(`apps[${index}].`, values);
-      return typed.remove || !(typed.url ?? app.url) ? [] : edited(appFields(false), app, typed);
-    },
-  );
-  await saveSettings(
-    context,
-    tenant,
-    withLanding(context.config, tenant.drafted, { ...own, apps: apps.length > 0 ? apps : undefined }),
-  );
+  const fields = (isOwn: boolean): Fields => fieldsIn(appSections({ url: "", page: "", isOwn }));
+  const apps = [...(settings.apps ?? []), { url: "", origin: "" }].flatMap((app, index) => {
+    const typed = valuesUnder(`apps[${index}].`, values);
+    return typed.remove || !(typed.url ?? app.url) ? [] : edited(fields(false), app, typed);
+  });
+  const own = edited({ ...tenantFields(kindOf(key)), ...fields(true) }, settings, valuesUnder("", values));
+  const saved = { ...own, apps: apps.length > 0 ? apps : undefined };
+  await saveSettings(context, tenant, withLanding(context.config, tenant.drafted, saved));
   return redirect(`${tenant.here}/draft`);
 }

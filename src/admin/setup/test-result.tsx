@@ -2,6 +2,7 @@
 
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { ProfileFacts } from "../../edge/account/profile-page.tsx";
+import { Unbroken } from "../../edge/http/pages/page.tsx";
 import type { Check } from "../../protocol/saml/report.ts";
 import { usernameOf } from "../../state/directory/username.ts";
 import type { TestSignInResult } from "../../state/sessions/attempt.ts";
@@ -9,7 +10,7 @@ import { isAllowed } from "../../state/tenants/allow.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
 import { type App, servedApps } from "../apps/apps.ts";
-import { Card, Comparison, duration, Table, Unbroken } from "../ui/parts.tsx";
+import { Card, Comparison, duration, Table } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
 
 type Signed = NonNullable<TestSignInResult["signed"]>;

@@ -2,6 +2,7 @@
 
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { GrantHolder, TokenSecret, TokenSummary } from "../../edge/account/token-parts.tsx";
+import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { appsOf, rootOf } from "../../state/tokens/apps.ts";
 import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
 import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../state/tokens/token.ts";
@@ -10,18 +11,7 @@ import { type MemberLink, memberLinks } from "../members/names.tsx";
 import { edited, Inputs, labelsOf, number, text } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, Submit, Tick } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import {
-  Action,
-  Card,
-  Choices,
-  Empty,
-  LinkButton,
-  NextPage,
-  Relative,
-  Table,
-  Unbroken,
-  Warnings,
-} from "../ui/parts.tsx";
+import { Action, Card, Choices, Empty, LinkButton, NextPage, Relative, Table, Warnings } from "../ui/parts.tsx";
 import {
   act,
   type ConsoleContext,

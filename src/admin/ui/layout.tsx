@@ -3,12 +3,12 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { clip } from "../../base/diagnosis.ts";
-import { type PageOptions, page } from "../../edge/http/pages/page.tsx";
+import { type PageOptions, page, Unbroken } from "../../edge/http/pages/page.tsx";
 import { kindOf } from "../../state/tenants/names.ts";
 import { displayName, type TenantRecord } from "../../state/tenants/record.ts";
 import { type Guarded, isSetupLink, may } from "../access.ts";
 import { changesIn } from "../settings/changes.ts";
-import { Dangerous, LinkButton, Unbroken } from "./parts.tsx";
+import { Dangerous, LinkButton } from "./parts.tsx";
 import type { OpenTenant } from "./route.ts";
 import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "./styles.ts";
 
@@ -104,7 +104,7 @@ export function tenantPage(tenant: OpenTenant, tab: keyof typeof TABS, options: 
           ))}
         </nav>
       )}
-      <DraftNotice tenant={tenant} brief={options.showsDraft} />
+      <DraftNotice tenant={tenant} options={options} />
       {below && (
         <h2 class="trail">
           <a href={here + below[1]}>{below[0]}</a> / <Unbroken text={title} />
@@ -135,7 +135,7 @@ export function tenantPage(tenant: OpenTenant, tab: keyof typeof TABS, options: 
 
 const MAX_CHANGES_SHOWN = 3;
 
-function DraftNotice({ tenant, brief }: { tenant: OpenTenant; brief?: boolean }): JSX.Element | null {
+function DraftNotice({ tenant, options }: { tenant: OpenTenant; options: Options }): JSX.Element | null {
   const { draft, here, seen, viewer, config } = tenant;
   if (!draft) return null;
   const changes = changesIn(config, tenant).map(
@@ -144,7 +144,7 @@ function DraftNotice({ tenant, brief }: { tenant: OpenTenant; brief?: boolean })
   const more = changes.length - MAX_CHANGES_SHOWN;
   const overtaken = `After this draft was saved, these settings were changed elsewhere: ${draft.overtaken.join(", ")}. The draft now has their newer values in place of its own.`;
   const tested = draft.changed.includes("idp") || isSetupLink(viewer);
-  if (brief) return draft.overtaken.length > 0 ? <p class="notice warn">{overtaken}</p> : null;
+  if (options.showsDraft) return draft.overtaken.length > 0 ? <p class="notice warn">{overtaken}</p> : null;
   return (
     <section class="notice info draft" aria-label="Draft">
       <div class="small">
@@ -155,7 +155,8 @@ function DraftNotice({ tenant, brief }: { tenant: OpenTenant; brief?: boolean })
         {more > 0 && <p>and {more} more</p>}
         {draft.overtaken.length > 0 && <p>{overtaken}</p>}
       </div>
-      {changes.length > 0 && (
+      {/* A test's result has its own buttons to go on with. */}
+      {changes.length > 0 && !options.leadsToIdp && (
         <LinkButton
           to={here + (tested ? "/setup/test" : "/draft")}
           label={tested ? "Test and go live" : "Review and go live"}

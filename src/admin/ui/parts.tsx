@@ -5,7 +5,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { DAY, HOUR, MINUTE, readableTime } from "../../base/time.ts";
 import { Copy } from "../../edge/account/token-parts.tsx";
-import { Facts, HiddenFields } from "../../edge/http/pages/page.tsx";
+import { Facts, HiddenFields, Unbroken } from "../../edge/http/pages/page.tsx";
 import type { Warning } from "../../protocol/saml/errors.ts";
 
 export function Card(props: { heading: Child; lead?: Child; children?: Child }): JSX.Element {
@@ -159,13 +159,6 @@ export function Dangerous(props: ActionProps & { effect: string }): JSX.Element 
   );
 }
 
-/** Text in which a line never breaks within a port. */
-export function Unbroken({ text }: { text: string }): JSX.Element {
-  return (
-    <>{text.split(/(\w{1,10}:\d{2,5}\b)/).map((part, at) => (at % 2 ? <span class="whole">{part}</span> : part))}</>
-  );
-}
-
 export function Code({ text }: { text: string }): JSX.Element {
   return <code>{Unbroken({ text })}</code>;
 }
@@ -191,21 +184,9 @@ export function Warnings({ warnings }: { warnings: readonly Pick<Warning, "messa
 
 export function Comparison({ expected, received, fix }: Partial<Diagnosis>): JSX.Element | null {
   if (!expected && !received && !fix) return null;
-  const code = (value?: string): Child =>
-    value && (
-      <code>
-        <Readable text={value} />
-      </code>
-    );
-  return (
-    <Facts
-      rows={[
-        ["Expected", code(expected)],
-        ["Received", code(received)],
-        ["Fix", fix],
-      ]}
-    />
-  );
+  const code = (text?: string): Child => text && <code>{Readable({ text })}</code>;
+  const rows = { Expected: code(expected), Received: code(received), Fix: fix && Readable({ text: fix }) };
+  return <Facts rows={Object.entries(rows)} />;
 }
 
 const UNITS = Object.entries({ year: 365 * DAY, day: DAY, hour: HOUR });

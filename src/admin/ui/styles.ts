@@ -70,6 +70,7 @@ input:not([type=checkbox], [type=radio], [type=hidden]), select, textarea {
   width: 100%; min-height: 2.5rem; padding: 0.45rem 0.7rem; border: 1px solid var(--control); border-radius: 8px;
   background: var(--card); color: var(--text); font: inherit;
 }
+select { max-width: 30rem; }
 textarea { font: 0.86rem/1.5 ui-monospace, Menlo, Consolas, monospace; resize: vertical; }
 [aria-invalid=true] { border-color: var(--bad) !important; box-shadow: 0 0 0 1px var(--bad); }
 .tick { display: grid; grid-template-columns: 1.15rem minmax(0, 1fr); gap: 0 0.6rem; align-items: start; }
@@ -88,7 +89,6 @@ button.danger { color: var(--bad); border-color: var(--bad); }
 button.danger:hover { background: var(--bad-soft); }
 summary { cursor: pointer; font-weight: 600; }
 details[open] > summary { margin-bottom: 1rem; }
-.whole { white-space: nowrap; }
 .chart { display: grid; grid-auto-flow: column; grid-auto-columns: minmax(0, 1fr); text-align: center; font-size: 0.75rem; }
 .chart a { display: block; color: var(--muted); text-decoration: none; border-radius: 4px; }
 .chart a:hover { background: var(--inset); }
@@ -106,6 +106,9 @@ details[open] > summary { margin-bottom: 1rem; }
   tbody tr { display: block; padding: 0.8rem 1.1rem; }
   td { display: grid; grid-template-columns: 6.5rem minmax(0, 1fr); gap: 0.75rem; justify-items: start; padding: 0.2rem 0; }
   td::before { content: attr(data-label); color: var(--muted); font-size: 0.86rem; }
+  td:first-child, td:has(> div > .stack) { grid-template-columns: minmax(0, 1fr); }
+  td:first-child::before, td:has(> div > .stack)::before { content: none; }
+  .card .flush { margin-inline: -1.1rem; border-inline: 0; border-radius: 0; }
   td .facts { grid-template-columns: minmax(0, 1fr); }
 }`;
 

@@ -3,7 +3,7 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { hostOfRedirect } from "../../protocol/oauth/redirects.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
-import { Time } from "../http/pages/page.tsx";
+import { Time, Unbroken } from "../http/pages/page.tsx";
 
 export const TOKEN_STYLES = `
 .token { display: flex; gap: 1rem; justify-content: space-between; align-items: start; }
@@ -83,13 +83,17 @@ export function TokenSecret({ secret, app }: { secret: string; app?: string }): 
           <div class="stack tight">
             <strong>With curl</strong>
             <Copy what="the curl command">
-              <pre id="curl">{`curl -H "Authorization: Bearer ${secret}" ${app}/`}</pre>
+              <pre id="curl">
+                <Unbroken text={`curl -H "Authorization: Bearer ${secret}" ${app}/`} />
+              </pre>
             </Copy>
           </div>
           <div class="stack tight">
             <strong>With git</strong>
             <Copy what="the git command">
-              <pre id="git">{`git clone ${app.replace("://", "://token@")}/REPOSITORY.git`}</pre>
+              <pre id="git">
+                <Unbroken text={`git clone ${app.replace("://", "://token@")}/REPOSITORY.git`} />
+              </pre>
             </Copy>
             <p class="small muted">When git asks for a password, paste the token.</p>
           </div>

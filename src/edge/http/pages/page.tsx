@@ -96,6 +96,12 @@ export function Time({ at }: { at: number | string }): JSX.Element {
   return <time datetime={iso(time)}>{readableTime(time)}</time>;
 }
 
+/** Text in which a line never breaks within the port of a URL. */
+export function Unbroken({ text }: { text: string }): JSX.Element {
+  const parts = text.split(/(\w{1,12}:\d{1,5}\b)(?<=\/\/\S{1,280})/);
+  return <>{parts.map((part, index) => (index % 2 ? <span class="whole">{part}</span> : part))}</>;
+}
+
 export function HiddenFields({ fields }: { fields: Record<string, string> }): JSX.Element {
   return (
     <>

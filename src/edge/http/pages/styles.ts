@@ -33,6 +33,7 @@ a { color: var(--accent); text-underline-offset: 0.15em; }
 code, pre { font: 0.86rem/1.5 ui-monospace, SFMono-Regular, Menlo, Consolas, monospace; }
 :focus-visible { outline: 2px solid var(--accent); outline-offset: 2px; }
 .muted { color: var(--muted); }
+.whole, #reference { white-space: nowrap; }
 .small { font-size: 0.86rem; }
 .stack { display: grid; gap: 1rem; grid-template-columns: minmax(0, 1fr); align-content: start; }
 .stack.tight { gap: 0.3rem; }
