@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { DAY, readableDay, readableTime } from "../../src/base/time.ts";
 import { addDailyCounts, dayOf } from "../../src/state/audit/daily-counts.ts";
 import { CONSOLE, operator, unescaped } from "../support/console.ts";
+import { adminToken, inConsole } from "../support/customers.ts";
 import { advance, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
 
 const MONA = { nameId: "a1b2", attributes: { full_name: "Mona Lisa", groups: "staff" } };
@@ -68,6 +69,29 @@ test("a member's page says which apps admit them, and has their own recent event
   expect([/Recent events.*"a1b2" signed in/.test(page), page.includes("hubot")]).toEqual([true, false]);
   await tenant.api("POST", `${path}/suspend`);
   expect(await read(tenant, `/${path}`)).not.toContain("Admitted");
+});
+
+test("a member's page gives each identity and stable ID, and how it was linked", async () => {
+  const tenant = await createTenant();
+  const attributes = { "http://schemas.microsoft.com/identity/claims/objectidentifier": "oid-7" };
+  await tenant.signedIn({ nameId: "mona", attributes });
+  const path = `/members/${(await tenant.member()).id}`;
+  expect(await read(tenant, path)).toContain(`NameID mona ${idp.entityId} Their first sign-in brought it.`);
+  await tenant.signedIn({ nameId: "lisa", attributes });
+  const page = await read(tenant, path);
+  expect(page).toContain(`NameID lisa ${idp.entityId} It came with their object ID.`);
+  expect(page).toContain(`Object ID (stable) oid-7 ${idp.entityId}`);
+});
+
+test("an enterprise's member is shown with its organizations' apps, but only to the operator", async () => {
+  const enterprise = await createTenant({}, "enterprises");
+  const organization = await createTenant({ idp: undefined, enterprise: enterprise.slug, allow: {} });
+  await enterprise.signedIn();
+  const path = `/members/${(await enterprise.member()).id}`;
+  expect(await read(enterprise, path)).toContain(`${organization.url} Nobody Not admitted`);
+  const reader = await inConsole(enterprise, (await adminToken(enterprise, "read")).token);
+  const { text } = await reader.open(`${CONSOLE}/${enterprise.key}${path}`);
+  expect([text.includes(enterprise.url), text.includes(organization.url)]).toEqual([true, false]);
 });
 
 test("the overview counts each of the last 14 days, and gives the commonest refusals with their fixes", async () => {

@@ -36,9 +36,9 @@ test("from the operator's link, through a customer's administrator who uses the 
   await customer.goto(link);
   await heading(customer, "Which identity provider do you use?");
   await follow(customer, "Okta");
-  await heading(customer, "Audience URI (SP Entity ID)");
+  await customer.getByText("Audience URI (SP Entity ID)", { exact: true }).waitFor();
   await follow(customer, "Any IdP");
-  await heading(customer, "ACS URL");
+  await customer.getByText("ACS URL", { exact: true }).waitFor();
   const [download] = await Promise.all([customer.waitForEvent("download"), follow(customer, "Download metadata")]);
   idp.trust(readFileSync(await download.path(), "utf8"));
   const renamed = { authproc: { 50: { class: "core:AttributeMap", mail: "Courriel" } } };

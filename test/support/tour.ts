@@ -225,7 +225,8 @@ export async function startTour(look) {
     await follow(page, "Set up SCIM");
     await inPortal("SCIM is off");
     await press(page, "Turn SCIM on");
-    await inPortal("SCIM", "SCIM connector base URL");
+    await page.getByText("SCIM connector base URL").waitFor();
+    await look(page, "Portal: SCIM");
     await press(page, "Make a token");
     await page.getByText("Copy the token now").waitFor();
     await look(page, "Portal: a new SCIM token");

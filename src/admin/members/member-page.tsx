@@ -1,19 +1,18 @@
 /** One member: who they are, where they get in, and what they have done. */
+
 import type { Child } from "hono/jsx";
-import type { JSX } from "hono/jsx/jsx-runtime";
 import { ProfileFacts, SessionSummary } from "../../edge/account/profile-page.tsx";
 import { Time } from "../../edge/http/pages/page.tsx";
+import { shutOutUnder } from "../../state/directory/member.ts";
 import { forwardedAttributes } from "../../state/directory/profile.ts";
-import { isAllowed } from "../../state/tenants/allow.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
-import { servedApps } from "../apps/apps.ts";
-import { describeAllow } from "../apps/fields.tsx";
 import { listEvents } from "../audit/audit.ts";
 import { eventsTable } from "../audit/pages.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Action, Card, Dangerous, Heading, LinkButton, Table } from "../ui/parts.tsx";
+import { Action, Card, Dangerous, Heading, LinkButton } from "../ui/parts.tsx";
 import type { ConsoleContext, Input, OpenTenant } from "../ui/route.ts";
+import { appsCard, Identities } from "./member-cards.tsx";
 import { getMember } from "./members.ts";
 import { MERGE_ROUTE, Merge } from "./merge.tsx";
 import { nameOf } from "./names.tsx";
@@ -31,7 +30,7 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
     { ...tenant, record: idpTenant },
     { memberId: member.id, limit: RECENT_EVENTS },
   );
-  const out = whyOut(member, idpTenant);
+  const out = shutOutUnder(idpTenant.settings, member) && whyOut(member);
   const hasTokens = idpTenant.settings.tokens && may(context, {});
   const profile = {
     ...member,
@@ -58,12 +57,8 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
       <Card heading="Profile">
         <ProfileFacts profile={profile} more={more} />
       </Card>
-      <Card heading="Apps" lead="This follows the live settings, and the groups and emails above.">
-        <Table
-          columns={["App", "Who gets in", "This member"]}
-          rows={accessRows(tenant, record, member, out !== null)}
-        />
-      </Card>
+      <Identities member={member} tenant={idpTenant} />
+      {await appsCard(context, record, member, out !== null)}
       <Card heading="Sessions" lead={member.sessions.length === 0 && "No live sessions."}>
         {member.sessions.map((session) => (
           <div class="row spread">
@@ -101,43 +96,14 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
   );
 }
 
-function whyOut({ suspended, suspendedAs, provisioning }: MemberView, { settings }: TenantRecord): string | null {
+function whyOut({ suspended, suspendedAs, provisioning }: MemberView): string {
   if (suspended) return "This member is suspended, and cannot sign in.";
   if (suspendedAs) return `This member is the same person as the suspended member ${suspendedAs}, and cannot sign in.`;
   if (provisioning === "deactivated") return "The IdP has deactivated this member. Only it can let them in again.";
-  return settings.scim?.requireProvisioning && !provisioning
-    ? "This member cannot sign in until the IdP provisions them."
-    : null;
+  return "This member cannot sign in until the IdP provisions them.";
 }
 
 function provisioningOf({ scimUser }: MemberView, { settings }: TenantRecord): Child {
   if (scimUser) return ["Provisioned as ", <code>{scimUser.userName}</code>, !settings.scim && ", but SCIM is now off"];
   return settings.scim ? "No SCIM user matches this member, so the IdP cannot deactivate them." : "Not provisioned";
-}
-
-function accessRows(
-  { config }: OpenTenant,
-  record: TenantRecord,
-  member: MemberView,
-  isOut: boolean,
-): (string | JSX.Element)[][] {
-  const clients = (record.settings.oidc?.clients ?? []).map(({ id, name = id, allow }) => ({
-    url: `${name} (OpenID Connect)`,
-    rules: { allow, pathRules: [] },
-  }));
-  return [...servedApps(config, record), ...clients].map(({ url, rules: { allow, pathRules = [] } }) => {
-    const admitted = !isOut && isAllowed(allow, member);
-    const barred = admitted ? pathRules.filter((rule) => !isAllowed(rule.allow, member)) : [];
-    const verdict = (
-      <>
-        <span class={admitted ? "badge good" : "badge bad"}>{admitted ? "Admitted" : "Not admitted"}</span>
-        {barred.map(({ paths, methods }) => (
-          <p class="small muted">
-            Except for {methods?.join(", ")} {paths.join(", ")}
-          </p>
-        ))}
-      </>
-    );
-    return [url, describeAllow(allow), verdict];
-  });
 }

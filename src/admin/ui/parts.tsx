@@ -120,7 +120,7 @@ export function NextPage({ url, cursor }: { url: URL; cursor: string | null }): 
 export function CopyValue({ label, value }: { label: string; value: string }): JSX.Element {
   return (
     <div class="stack tight">
-      <h3>{label}</h3>
+      <strong>{label}</strong>
       <Copy what={label}>
         <Code text={value} />
       </Copy>

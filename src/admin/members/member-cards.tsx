@@ -1,0 +1,98 @@
+/** The parts of a member's page that say how they are known, and where they get in. */
+import type { JSX } from "hono/jsx/jsx-runtime";
+import type { LinkedBy } from "../../state/directory/member.ts";
+import { registry } from "../../state/objects/env.ts";
+import { isAllowed } from "../../state/tenants/allow.ts";
+import { publishedTenant } from "../../state/tenants/published.ts";
+import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
+import { appsOf } from "../../state/tokens/apps.ts";
+import { isOperator } from "../access.ts";
+import type { Admin } from "../admin.ts";
+import { servedApps } from "../apps/apps.ts";
+import { describeAllow } from "../apps/fields.tsx";
+import { Card, Code, Table } from "../ui/parts.tsx";
+import type { MemberView } from "./schemas.ts";
+
+const LINKS: Record<LinkedBy, string> = {
+  first_sign_in: "Their first sign-in brought it.",
+  provisioning: "The IdP provisioned them with it.",
+  object_id: "It came with their object ID.",
+  external_id: "The SCIM user's externalId matched their sign-in.",
+  user_name: "The SCIM user's userName matched their sign-in.",
+  name_id: "It matched a NameID that they had.",
+  username: "It came with their username.",
+  inheritance: "It took the account over from a former IdP.",
+  merge: "Another member was merged into this one.",
+};
+
+const STABLE_IDS = {
+  objectId: ["Object ID (stable)", "The IdP sent it with a sign-in."],
+  externalId: ["Earlier external ID", "A SCIM user of theirs had it."],
+} as const;
+
+export function Identities({ member, tenant }: { member: MemberView; tenant: TenantRecord }): JSX.Element {
+  const { identities, stableIds, scimUser } = member;
+  const how = (link: LinkedBy | null): string => (link ? LINKS[link] : "It was linked before this was recorded.");
+  const row = (kind: string, link: string, value: string | null, issuer = member.issuer): (string | JSX.Element)[] => [
+    kind,
+    value === null ? "It changes at each sign-in." : <Code text={value} />,
+    issuer === tenant.idp?.entityId ? issuer : `${issuer} (a former IdP)`,
+    link,
+  ];
+  const externalId = tenant.settings.scim?.externalIdIsStable ? "External ID (stable)" : "External ID";
+  const rows = [
+    ...identities.map((one) =>
+      row(one.transient ? "Transient NameID" : "NameID", how(one.linkedBy), one.nameId, one.issuer),
+    ),
+    ...(scimUser ? [row("SCIM user", how(scimUser.linkedBy), scimUser.userName)] : []),
+    ...(scimUser?.externalId ? [row(externalId, "Their SCIM user has it.", scimUser.externalId)] : []),
+    ...stableIds.map(({ kind, value, issuer }) => row(STABLE_IDS[kind][0], STABLE_IDS[kind][1], value, issuer)),
+  ];
+  return (
+    <Card heading="Identities" lead="A name can pass to someone else. A stable ID cannot, so it outranks every name.">
+      {rows.length > 0 ? (
+        <Table columns={["Kind", "Value", "IdP", "How it was linked"]} rows={rows} />
+      ) : (
+        <p>They have none left.</p>
+      )}
+    </Card>
+  );
+}
+
+const MOST_ORGANIZATIONS = 100;
+
+/** Only the operator is shown the apps of an enterprise's organizations, which are other tenants. */
+export async function appsCard(
+  admin: Admin,
+  record: TenantRecord,
+  member: MemberView,
+  isOut: boolean,
+): Promise<JSX.Element> {
+  const keys =
+    isOperator(admin) && record.idp ? await registry(admin.env).organizationsOf(record.key, MOST_ORGANIZATIONS) : [];
+  const organizations = await Promise.all(keys.map((key) => publishedTenant(admin.env, key)));
+  const apps: { url: string; rules: AppRules }[] = [
+    ...servedApps(admin.config, record),
+    ...organizations.flatMap((one) => (one ? appsOf(admin.config, one) : [])),
+    ...(record.settings.oidc?.clients ?? []).map((rules) => ({
+      url: `${rules.name ?? rules.id} (OpenID Connect)`,
+      rules,
+    })),
+  ];
+  const rows = apps.map(({ url, rules: { allow, pathRules = [] } }) => {
+    const admitted = !isOut && isAllowed(allow, member);
+    const barred = admitted ? pathRules.filter((rule) => !isAllowed(rule.allow, member)) : [];
+    const exceptions = barred.map(({ paths, methods }) => (
+      <p class="small muted">
+        Except for {methods?.join(", ")} {paths.join(", ")}
+      </p>
+    ));
+    const verdict = <span class={admitted ? "badge good" : "badge bad"}>{admitted ? "Admitted" : "Not admitted"}</span>;
+    return [url, describeAllow(allow), [verdict, exceptions]];
+  });
+  return (
+    <Card heading="Apps" lead="This follows the live settings, and the groups and emails above.">
+      <Table columns={["App", "Who gets in", "This member"]} rows={rows} />
+    </Card>
+  );
+}
