@@ -1,7 +1,9 @@
 /** A tenant's OpenID Connect clients: their list, and the page of each, with the values to give its app. */
+
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { TokenSummary } from "../../edge/account/token-parts.tsx";
+import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { OIDC_PATHS } from "../../edge/http/urls.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { SCOPES } from "../../protocol/oauth/oidc-claims.ts";
@@ -14,7 +16,7 @@ import { describeAllow } from "../apps/fields.tsx";
 import { createToken, listTokens, revokeToken } from "../tokens/tokens.ts";
 import { isSame, withValue } from "../ui/fields.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Action, Card, CopyValue, Dangerous, Heading, LinkButton, Relative, Table, Unbroken } from "../ui/parts.tsx";
+import { Action, Card, CopyValue, Dangerous, Heading, LinkButton, Relative, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type SettingsForm, saveSettings, settingsRoutes } from "../ui/settings-form.tsx";
 import { clientSections, OIDC } from "./fields.ts";
