@@ -47,7 +47,7 @@ function readsOf({ api, scim, object }) {
     "Preview: `requireProvisioning`": preview({ scim: { requireProvisioning: true } }, /^$/),
     "Preview: another IdP": preview({ idp: { ...idp.settings, entityId: "https://other.example" } }, count(MEMBERS)),
     "Preview: `nameId.ignoreCase`": preview({ nameId: { ignoreCase: true } }, /^$/),
-    "Preview: a shortcode": preview({ managedUsers: { shortcode: "acme" } }, count(MEMBERS)),
+    "Preview: a shortcode": preview({ subdomain: false, managedUsers: { shortcode: "acme" } }, count(MEMBERS)),
     "Preview: removing every app": preview({ apps: [] }, /app-2\./),
     "The tenant, with its warnings": () => api("GET", ""),
     "A page of 1,000 members": items("/members?limit=1000", 1000),

@@ -5,7 +5,8 @@ import * as objects from "./provisioning.ts";
 export const { Login, Member, Registry } = objects;
 export default objects.default;
 
-const NUMBERS = "WITH RECURSIVE numbers (n) AS (SELECT ?1 UNION ALL SELECT n + 1 FROM numbers WHERE n < ?2)";
+const NUMBERS =
+  "WITH RECURSIVE numbers (n) AS (SELECT CAST(?1 AS INTEGER) UNION ALL SELECT n + 1 FROM numbers WHERE n < ?2)";
 const RANDOM_ID = "lower(hex(randomblob(16)))";
 
 export class Tenant extends objects.Tenant {
