@@ -78,12 +78,13 @@ async function* formCalls({ send }) {
   };
   const lines = "url=https://wrong.example.com&place=url&origin=https://origin.example.com&allow.emails=";
   // Text is refused whole above a limit, so the last two stay just under it.
-  const padded = (text) => `${lines.padEnd(540_000, text)}&idp.metadataXml=`.padEnd(MAX_FORM_BYTES, "x");
+  const padded = (text, length = 540_000) =>
+    `${lines.padEnd(length, text)}&idp.metadataXml=`.padEnd(MAX_FORM_BYTES, "x");
   for (const body of [
     "a&".repeat(MAX_FORM_BYTES / 2),
     lines.padEnd(MAX_FORM_BYTES, "a\n"),
     padded("a\n"),
-    padded('"'),
+    padded('"', 90_000),
   ]) {
     yield ["A form", `${ADMIN_URL}/${TENANT}/new-app`, { method: "POST", headers }, body];
   }

@@ -4,7 +4,7 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { utf8 } from "../../base/bytes.ts";
-import { readBody } from "../../base/streams.ts";
+import { readCompactly } from "../../edge/http/body.ts";
 import { CODES } from "../../platform/codes.ts";
 import { type FieldError, Refusal, toRefusal } from "../../platform/refusal.ts";
 
@@ -45,7 +45,7 @@ export interface Submission {
 }
 
 export async function readSubmission(request: Request, maxBytes: number): Promise<Submission> {
-  const body = await readBody(request, maxBytes);
+  const body = await readCompactly(request, maxBytes);
   if (!body) throw new Refusal("too_large");
   const type = request.headers.get("Content-Type") ?? "";
   if (countIn(body, /^\s*multipart\//i.test(type) ? "\n--" : "&") >= MAX_FIELDS) {
@@ -58,7 +58,7 @@ export async function readSubmission(request: Request, maxBytes: number): Promis
   const files = new Map<string, Uint8Array>();
   let typed = 0;
   for (const [name, value] of data) {
-    if (typeof value === "string" && !UNTYPED.includes(name)) typed += value.length;
+    if (typeof value === "string" && !UNTYPED.includes(name)) typed += lengthInHtml(value);
     if (typed > MAX_TYPED) {
       throw new Refusal("invalid_request", {
         problem: `The form has more than ${MAX_TYPED.toLocaleString("en")} characters of text.`,
@@ -68,6 +68,13 @@ export async function readSubmission(request: Request, maxBytes: number): Promis
     else if (value.size > 0) files.set(name, await value.bytes());
   }
   return { values: Object.fromEntries(texts), files };
+}
+
+/** At most, as a character that must be escaped becomes up to six. */
+function lengthInHtml(text: string): number {
+  let length = text.length;
+  for (const escaped = /["'<>&]/g; length <= MAX_TYPED && escaped.test(text); ) length += 5;
+  return length;
 }
 
 function countIn(body: Uint8Array, separator: string): number {

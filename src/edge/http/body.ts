@@ -16,15 +16,17 @@ export async function readChecked<Checked>(
 ): Promise<[Checked, Bytes | null]> {
   const first = checked ?? (await check());
   if (!request.body) return [first, new Uint8Array()];
-  const body = await readCompactly(request.body, Number(request.headers.get("Content-Length")), maxBytes);
+  const body = await readCompactly(request, maxBytes);
   return [body ? await check() : first, body];
 }
 
 /**
  * These bodies can have megabytes, and collecting chunks takes three times their size. This fills one buffer instead. It
- * allocates on the client's word, which is why a stranger's body is not read this way.
+ * allocates on the client's word, so for a stranger `maxBytes` must be small.
  */
-async function readCompactly(body: ReadableStream, declared: number, maxBytes: number): Promise<Bytes | null> {
+export async function readCompactly({ body, headers }: Request, maxBytes: number): Promise<Bytes | null> {
+  if (!body) return new Uint8Array();
+  const declared = Number(headers.get("Content-Length"));
   if (declared > maxBytes) return null;
   let whole = new Uint8Array(declared > 0 ? declared : Math.min(CHUNK_BYTES, maxBytes));
   let length = 0;
