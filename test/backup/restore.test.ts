@@ -278,6 +278,7 @@ describe("the deployment refuses, and makes no tenant", () => {
   test.each([
     ["a changed header", ({ values }) => values.serial++, "digest"],
     ["a changed row", (_, { rows }) => rows[0].reverse(), "digest"],
+    ["too many rows", (_, part) => Object.assign(part, { rows: Array(200_000).fill([{}]) }), "at most 1,000"],
     ["a missing part", (_, __, parts) => parts.splice(2, 1), "digest"],
     ["a missing last page", (_, __, parts) => parts.splice(-2, 1), "digest"],
   ])("%s", (_, edit, cause) => refuses(edited(edit), cause));
@@ -286,6 +287,7 @@ describe("the deployment refuses, and makes no tenant", () => {
     ["a later format", (header) => Object.assign(header, { version: 2, more: 1 }), "later release.*format 2"],
     ["later tables", (header) => header.schema++, "later release.*tables"],
     ["a later setting", ({ values }) => Object.assign(values.record.settings, { deny: {} }), 'later release.*"deny"'],
+    ["a later record", ({ values }) => values.record.v++, "later release.*record"],
     ["the object's own version", ({ values }) => Object.assign(values, { version: 1 }), '"version"'],
     ["a setting of the wrong type", ({ values }) => Object.assign(values.record.settings, { allow: 1 }), "allow"],
     ["no keys", ({ values }) => values.record.samlKeys.pop(), "samlKeys"],

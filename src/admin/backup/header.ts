@@ -8,7 +8,7 @@ import { damaged, type Header, tooNew } from "../../state/backup/format.ts";
 import type { RestorePlan } from "../../state/backup/staging.ts";
 import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/keys.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
-import type { TenantKeys, TenantRecord } from "../../state/tenants/record.ts";
+import { formatFor, type TenantKeys, type TenantRecord } from "../../state/tenants/record.ts";
 import { settingsSchema } from "../../state/tenants/settings.ts";
 
 const keys = z.array(z.looseObject({ id: z.string(), createdAt: z.int(), sealed: z.string() })).min(1);
@@ -16,6 +16,7 @@ const keys = z.array(z.looseObject({ id: z.string(), createdAt: z.int(), sealed:
 const storedValues = z.looseObject({
   serial: z.int(),
   record: z.looseObject({
+    v: z.int(),
     key: z.string(),
     instance: z.string().regex(/^[0-9a-f]{32}$/),
     createdAt: z.int(),
@@ -51,11 +52,12 @@ export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Hea
 }
 
 /** A setting that this release would ignore may be a rule. Limits are not checked, as they may have been wider once. */
-function requireKnownSettings({ settings }: TenantRecord): void {
+function requireKnownSettings({ v, settings }: TenantRecord): void {
   for (const issue of settingsSchema.safeParse(settings).error?.issues ?? []) {
     if (issue.code === "unrecognized_keys") throw tooNew(`It has the setting ${quoteAll(issue.keys)}`);
     if (issue.code === "invalid_type") throw damaged(`Its setting ${quote(issue.path.join("."))} is not valid.`);
   }
+  if (v > formatFor(settings)) throw tooNew(`Its record is of version ${v}`);
 }
 
 /** The cookies' secret is always new, so that no earlier cookie opens. */

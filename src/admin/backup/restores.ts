@@ -46,7 +46,7 @@ export async function beginRestore({ env, config }: Admin, key: TenantKey, body:
 }
 
 export async function addPart({ env, actor }: Admin, key: TenantKey, id: string, body: unknown): Promise<RestoreState> {
-  validate(laterPart, body);
+  validate(schemaOf(body), body);
   // What was validated is a copy, with its fields in another order than the digest covers.
   const part = body as LaterPart;
   const record = unwrap(await retrying(() => tenantObject(env, key).addToRestore(id, part)));

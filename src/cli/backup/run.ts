@@ -1,5 +1,6 @@
 /** What `backup` and `restore` share: repeating a call that failed, showing progress, and going through the tenants. */
 import { setTimeout as sleep } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
 import { utf8 } from "../../base/bytes.ts";
 import { DiagnosedError, messageOf } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
@@ -61,6 +62,8 @@ export async function forEachTenant<Done>(
   keys: TenantKey[],
   work: (key: TenantKey) => Promise<Done>,
 ): Promise<{ done: Done[]; failed: Failed[] }> {
+  // Only one part is ever held, but V8 would let some 150 MB of earlier ones pile up before it collected them.
+  setFlagsFromString("--optimize-for-size");
   const [done, failed]: [Done[], Failed[]] = [[], []];
   let isUnreachable = false;
   for (const tenant of keys) {

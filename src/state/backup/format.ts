@@ -54,6 +54,12 @@ const trailerPart = z.strictObject({ counts: z.record(name, z.int().min(0)), dig
 
 export const laterPart = z.union([rowsPart, refusalsPart, trailerPart]);
 
+/** The one of those that a part sets out to be, so that a fault in it can be named. */
+export function schemaOf(part: unknown): z.ZodType {
+  const has = (field: string): boolean => Object.hasOwn(Object(part), field);
+  return has("counts") ? trailerPart : has("refusals") ? refusalsPart : rowsPart;
+}
+
 export type Header = z.output<typeof headerPart>;
 export type Rows = Omit<z.output<typeof rowsPart>, "digest">;
 export type LaterPart = z.output<typeof laterPart>;

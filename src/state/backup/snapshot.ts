@@ -25,7 +25,7 @@ export interface SnapshotPage {
   next: Position;
 }
 
-/** A page ends with the row that passes this. Writing one back then takes some tens of milliseconds. */
+/** A page ends with the row that passes this. */
 const PAGE_CHARACTERS = 128 * 1024;
 const STEP = 50;
 
@@ -73,8 +73,10 @@ export class Snapshot {
 
   /** Each begins with its key. Rows can be large, so they are fetched a few at a time. */
   #rows(table: Table, after: Cell[] | undefined): Cell[][] {
+    // A restore writes each row to a place of its own in every index, and that sets how long it holds the object.
+    const most = Math.max(STEP, MAX_PART_ROWS / Math.max(1, table.indexes));
     const rows: Cell[][] = [];
-    for (let size = 0; size < PAGE_CHARACTERS && rows.length + STEP <= MAX_PART_ROWS; ) {
+    for (let size = 0; size < PAGE_CHARACTERS && rows.length + STEP <= most; ) {
       const some = this.#step(table, rows.at(-1)?.slice(0, table.key.length) ?? after);
       for (const row of some) {
         if (size >= PAGE_CHARACTERS) break;

@@ -5,6 +5,7 @@ export interface Table {
   columns: string[];
   /** What tells its rows apart and puts them in order. */
   key: string[];
+  indexes: number;
 }
 
 /** Undefined if the object has no such table of ours. */
@@ -19,6 +20,7 @@ export function describeTable(sql: SqlStorage, wanted: string): Table | undefine
     name: table.name,
     columns: columns.map(({ name }) => name),
     key: /WITHOUT\s+ROWID/i.test(table.sql) ? primary.map(({ name }) => name) : ["rowid"],
+    indexes: sql.exec(`PRAGMA index_list(${table.name})`).toArray().length,
   };
 }
 

@@ -1,6 +1,6 @@
 /** Taking a backup of a Tenant object. Nothing here waits, so each call sees one state of it. */
 import { randomHex } from "../../base/bytes.ts";
-import { iso } from "../../base/time.ts";
+import { readableTime } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Actor } from "../audit/event.ts";
 import { KEPT_VALUES } from "../backup/contents.ts";
@@ -46,7 +46,7 @@ export class TenantBackups {
     store.transaction(() => {
       snapshots.drop(id);
       if (takenAt >= (last?.takenAt ?? 0)) store.set("lastBackup", { id, takenAt });
-      const message = `The backup ${id} was saved, which shows the tenant as of ${iso(takenAt)}.`;
+      const message = `The backup ${id} was saved, which shows the tenant as of ${readableTime(takenAt)}.`;
       master.note({ type: "backup", code: "saved", actor, message });
     });
   }

@@ -1,6 +1,6 @@
 /** Restoring a backup into a Tenant object that has no tenant. Its caller runs one step at a time. */
 import { randomHex } from "../../base/bytes.ts";
-import { HOUR, iso } from "../../base/time.ts";
+import { HOUR, readableTime } from "../../base/time.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -104,5 +104,5 @@ export class TenantRestores {
 
 function describe({ backup, withTokens, hasNewKeys }: RestorePlan): string {
   const choices = [withTokens ? "" : " Its tokens were left out.", hasNewKeys ? " It was given new keys." : ""];
-  return `The tenant was restored from the backup ${backup.id} of ${iso(backup.takenAt)}.${choices.join("")}`;
+  return `The tenant was restored from the backup ${backup.id} of ${readableTime(backup.takenAt)}.${choices.join("")}`;
 }
