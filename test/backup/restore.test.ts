@@ -5,6 +5,7 @@ import { DAY, HOUR, MINUTE } from "../../src/base/time.ts";
 import { scimTenant } from "../scim/client.ts";
 import { restoreBackup, takeBackup, withDigests } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";
+import { CONSOLE, operator } from "../support/console.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
 import {
@@ -278,7 +279,7 @@ describe("the deployment refuses, and makes no tenant", () => {
   test.each([
     ["a changed header", ({ values }) => values.serial++, "digest"],
     ["a changed row", (_, { rows }) => rows[0].reverse(), "digest"],
-    ["too many rows", (_, part) => Object.assign(part, { rows: Array(200_000).fill([{}]) }), "at most 1,000"],
+    ["too many rows", (_, part) => Object.assign(part, { rows: Array(100_000).fill([{}]) }), "at most 1,000"],
     ["a missing part", (_, __, parts) => parts.splice(2, 1), "digest"],
     ["a missing last page", (_, __, parts) => parts.splice(-2, 1), "digest"],
   ])("%s", (_, edit, cause) => refuses(edited(edit), cause));
@@ -301,4 +302,20 @@ describe("the deployment refuses, and makes no tenant", () => {
       (table) => [`the table ${table}`, (_, part) => Object.assign(part, { table }), "No backup has a table"],
     ),
   ])("%s, with digests that fit", async (_, edit, cause) => refuses(await withDigests(edited(edit)), cause));
+});
+
+test("the console's page for deleting says when the last whole backup was taken", async () => {
+  const [tenant, browser] = [await createTenant(), await operator()];
+  const page = async () => (await browser.open(`${CONSOLE}/${tenant.key}/settings/delete`)).text;
+  await tenant.api("POST", "backups");
+  expect(await page()).toContain("never been backed up");
+  const parts = await takeBackup(api, tenant.key);
+  const when = new RegExp(`last backed up <time datetime="${parts[0].takenAt}".*Every change since is lost`);
+  expect(await page()).toMatch(when);
+  await api("DELETE", tenant.key);
+  await restoreBackup(api, parts);
+  expect(await page()).toMatch(when);
+  await api("DELETE", tenant.key);
+  await tenant.save();
+  expect(await page()).toContain("never been backed up");
 });

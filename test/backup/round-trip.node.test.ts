@@ -1,11 +1,14 @@
 /** A tenant that random actions have built is backed up, deleted and restored in a second deployment, and is the same there. */
 import * as fc from "fast-check";
 import { afterAll, expect } from "vitest";
+import { listen } from "../../src/demo/server.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
-import { readEverything, restoreBackup, takeBackup } from "../support/backup.ts";
+import { KEPT_TABLES } from "../../src/state/backup/contents.ts";
+import { readEverything, restoreBackup, rowsOf, takeBackup } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { createIdp } from "../support/idp.ts";
+import { decide, OAuthClient } from "../support/mcp.ts";
 import { testProperty } from "../support/property.ts";
 import { asMembers, patchOf, scimClient } from "../support/scim.ts";
 import { send, startServer } from "../support/server.ts";
@@ -13,6 +16,7 @@ import { bearer, confirm, ownTokens } from "../support/tokens.ts";
 
 const BASE_URL = "http://sso.localhost";
 const OBJECT_ID = "http://schemas.microsoft.com/identity/claims/objectidentifier";
+const CALLBACK = "https://wiki.client.example/callback";
 const NAMES = ["mona", "Mona", "hubot", "zoë", "o'brien\"; --", "lisa"];
 const IDPS = await Promise.all(["urn:one", "urn:two"].map((entityId) => createIdp(entityId)));
 
@@ -32,6 +36,8 @@ async function deploy() {
   };
   return { through, call };
 }
+const origin = await listen(async () => ({ body: "An app" }));
+afterAll(() => origin.server.close());
 const [first, second] = await Promise.all([deploy(), deploy()]);
 
 /** An action may be refused, as when a name is taken. That leaves its own traces, in the logs. */
@@ -39,7 +45,19 @@ class Tenant {
   static count = 0;
   key = `enterprises/t${Tenant.count++}`;
   url = `${BASE_URL}/${this.key}`;
-  settings = { scim: {}, tokens: {} };
+  settings = {
+    origin: origin.url,
+    scim: {},
+    tokens: {},
+    oidc: { clients: [{ id: "wiki", redirectUris: [CALLBACK] }] },
+    apps: [
+      {
+        url: `http://t${Tenant.count}.app.localhost`,
+        origin: origin.url,
+        oauth: { redirectUris: [] },
+      },
+    ],
+  };
   idp = IDPS[0];
 
   api = (method, path, body) => first.call(method, this.key + path, body);
@@ -127,6 +145,32 @@ const ACTIONS = [
     await confirm(browser, tenant.url, tenant.idp, { nameId });
     await ownTokens(browser, tenant.url, { method: "POST", body: { name: "Laptop", apps: [tenant.url] } });
   }),
+  action(3, "merge", [index, index], async (tenant, ...members) => {
+    const [id, into] = await Promise.all(members.map((member) => tenant.idOf("members", member)));
+    await tenant.api("POST", `/members/${id}/merge`, { into });
+  }),
+  action(2, "useClient", [name], async (tenant, nameId) => {
+    const browser = new Browser(first.through);
+    await browser.arrive(tenant.url, tenant.idp, { nameId });
+    const asked = { client_id: "wiki", redirect_uri: CALLBACK };
+    const query = new URLSearchParams({ ...asked, response_type: "code", scope: "openid" });
+    const { headers } = await browser.step(`${tenant.url}/oidc/authorize?${query}`);
+    const code = URL.parse(headers.get("Location"))?.searchParams.get("code");
+    if (!code) return;
+    const { token } = (await tenant.api("POST", "/tokens", { kind: "client", name: "Wiki", clientId: "wiki" })).body;
+    tenant.clientSecret = token ?? tenant.clientSecret;
+    const fields = { ...asked, grant_type: "authorization_code", code, client_secret: tenant.clientSecret };
+    const type = { "Content-Type": "application/x-www-form-urlencoded" };
+    const init = { method: "POST", headers: type, body: String(new URLSearchParams(fields)) };
+    expect((await first.through(`${tenant.url}/oidc/token`, init)).status).toBe(200);
+  }),
+  action(1, "grant", [name], async (tenant, nameId) => {
+    const [client, browser] = [new OAuthClient(first.through, tenant.settings.apps[0].url), new Browser(first.through)];
+    await client.register();
+    const page = await client.consentPage(browser, tenant.idp, { facts: { nameId } });
+    const code = page.status === 200 && (await decide(browser, page, "allow")).location.searchParams.get("code");
+    if (code) expect((await client.redeem(code)).status).toBe(200);
+  }),
   action(2, "token", [fc.nat(1)], (tenant, kind) => {
     const requests = [
       { kind: "service", apps: [tenant.url], expiresInDays: 30 },
@@ -136,10 +180,13 @@ const ACTIONS = [
   }),
   action(1, "addKey", [], (tenant) => tenant.api("POST", "/keys", { use: "token" })),
   action(1, "endAllSessions", [], (tenant) => tenant.api("DELETE", "/sessions")),
-  action(3, "save", [fc.nat(3), groups], (tenant, which, groups) => {
+  action(3, "save", [fc.nat(6), groups], (tenant, which, groups) => {
     const changes = [
       { managedUsers: { shortcode: "acme" } },
       { scim: { groupsFrom: "scim" } },
+      { scim: { nameIdMatches: "externalId" } },
+      { scim: { externalIdIsStable: true, requireProvisioning: true } },
+      { pathRules: [{ paths: ["/admin"], allow: { groups } }], originHeaders: { "Remote-User": { claim: "sub" } } },
       { nameId: { ignoreCase: true } },
       { allow: { groups, emailDomains: ["example.com"] } },
     ];
@@ -155,8 +202,15 @@ const ACTIONS = [
 
 async function observe(tenant, deployment) {
   const documents = {};
-  for (const path of ["saml/metadata", "saml/jwks"]) {
-    documents[path] = await (await deployment.through(`${tenant.url}/${path}`)).text();
+  for (const path of ["saml/metadata", "saml/jwks", "oidc/jwks"]) {
+    const response = await deployment.through(`${tenant.url}/${path}`);
+    expect(response.status).toBe(200);
+    documents[path] = await response.text();
+  }
+  for (const { id } of (await deployment.call("GET", `${tenant.key}/members`)).body.items) {
+    const asked = { memberId: id, url: `${tenant.url}/admin`, method: "GET" };
+    documents[id] = (await deployment.call("POST", `${tenant.key}/access-checks`, asked)).body;
+    expect(documents[id]).toHaveProperty("allowed");
   }
   const scim = (path) => tenant.scimAt(deployment)("GET", path);
   return { ...documents, ...(await readEverything(deployment.call, tenant.key, scim)) };
@@ -177,6 +231,11 @@ testProperty(
 
     await restoreBackup(second.call, JSON.parse(JSON.stringify(parts)));
     expect(await observe(tenant, second)).toEqual(before);
+    // This also reaches the rows that no read shows.
+    const again = await takeBackup(second.call, tenant.key);
+    for (const table of KEPT_TABLES.filter((one) => !["events", "tokens", "scim_sync"].includes(one))) {
+      expect([table, rowsOf(again, table)]).toEqual([table, rowsOf(parts, table)]);
+    }
     expect(await tenant.outcomesAt(second, known)).toEqual(outcomes);
   }),
 );

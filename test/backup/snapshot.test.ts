@@ -35,7 +35,7 @@ const WRITES = [
   "UPDATE OR IGNORE members SET suspended = ?2 WHERE number > ?1",
   "UPDATE OR REPLACE asserted_groups SET member = ?2 WHERE member = ?1 AND ?2 IN (SELECT number FROM members)",
   "INSERT INTO asserted_groups SELECT number, 'g1', 0 FROM members WHERE number = ?1 ON CONFLICT DO UPDATE SET position = ?2",
-  "INSERT OR REPLACE INTO tombstones (hash, issuer, reason, at) VALUES (?1 % 3, 'idp', 'deprovisioned', ?2)",
+  "INSERT OR REPLACE INTO last_warned VALUES ('a code', ?1 % 3, ?2)",
 ];
 const number = fc.integer({ min: 1, max: MEMBERS + 10 });
 const step = fc.oneof(

@@ -1,9 +1,12 @@
 /** A backup that an earlier release took must restore in this one. A kept backup is never edited or deleted. */
 import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
+import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
+import { memberObjectName } from "../../src/state/sessions/lookup.ts";
 import { readEverything, restoreBackup, withDigests } from "../support/backup.ts";
 import { advance, anotherIsolate, api, idp, newBrowser, unique } from "../support/gateway.ts";
+import { answerIn, call as callProvider } from "../support/oidc.ts";
 import { bearer } from "../support/tokens.ts";
 
 const FILES = import.meta.glob("./snapshots/**/*.json{,l}", { query: "?raw", import: "default", eager: true });
@@ -12,9 +15,10 @@ const ACME = "https://acme.ghe.com/enterprises/acme";
 
 /** Every snapshot has the same names, so each gets objects and an isolate that know nothing of them. */
 async function deploymentAt(time) {
-  for (const key of ["orgs/widgets", "enterprises/acme"]) {
-    await runInDurableObject(env.TENANT.getByName(key), (_, { storage }) => storage.deleteAll());
-    await evictDurableObject(env.TENANT.getByName(key));
+  const mona = env.MEMBER.getByName(await memberObjectName("enterprises/acme", idp.entityId, "mona"));
+  for (const stub of [mona, env.TENANT.getByName("orgs/widgets"), env.TENANT.getByName("enterprises/acme")]) {
+    await runInDurableObject(stub, (_, { storage }) => storage.deleteAll());
+    await evictDurableObject(stub);
   }
   advance(time - Date.now());
   const send = await anotherIsolate();
@@ -34,9 +38,13 @@ test.each(FOLDERS)("%s restores whole", async (folder) => {
   }
   const bearing = (kind, url) => send(url, { headers: bearer(tokens[kind]) });
   const scim = async (path) => (await bearing("scim", `https://acme.ghe.com/scim/v2/enterprises/acme/${path}`)).json();
-  // A later release may add fields.
+  // A later release may add fields, and give other warnings.
   for (const [key, before] of Object.entries(reads)) {
-    expect(await readEverything(call, key, before.Users && scim)).toMatchObject(before);
+    const after = await readEverything(call, key, before.Users && scim);
+    const log = after["/audit?limit=1000"];
+    log.items = log.items.filter(({ type, at }) => type !== "warning" || Date.parse(at) <= takenAt);
+    delete before[""].warnings;
+    expect(after).toMatchObject(before);
   }
   expect(await (await send(`${ACME}/saml/jwks`)).json()).toEqual(jwks);
 
@@ -62,6 +70,17 @@ test.each(FOLDERS)("%s restores whole", async (folder) => {
     personal: 200,
     refused: ["suspended", "deprovisioned", "deprovisioned"],
   });
+
+  // The first backup that was kept has no OpenID Connect client.
+  if (!tokens.client) return;
+  const asked = { client_id: "wiki", redirect_uri: "https://wiki.client.example/callback" };
+  const browser = newBrowser(send);
+  await browser.arrive(ACME, idp);
+  const query = new URLSearchParams({ ...asked, response_type: "code", scope: "openid" });
+  const { code } = answerIn({ url: (await browser.step(`${ACME}/oidc/authorize?${query}`)).headers.get("Location") });
+  const fields = { ...asked, grant_type: "authorization_code", code, client_secret: tokens.client };
+  const { id_token: idToken } = (await callProvider(`${ACME}/oidc/token`, { fields, through: send })).body;
+  expect(decodeJwt(idToken).sub).toBe(reads["enterprises/acme"]["/members"].items[0].id);
 });
 
 test("a backup with the tables of the very first format goes through every migration", async () => {

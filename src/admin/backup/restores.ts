@@ -3,13 +3,7 @@ import { Refusal, unwrap } from "../../platform/refusal.ts";
 import { retrying } from "../../platform/retry.ts";
 import { validate } from "../../platform/validate.ts";
 import type { AuditEvent } from "../../state/audit/event.ts";
-import {
-  type Header,
-  type LaterPart,
-  laterPart,
-  requireDigest,
-  requireKnownFormat,
-} from "../../state/backup/format.ts";
+import { type Header, type LaterPart, requireDigest, requireKnownFormat, schemaOf } from "../../state/backup/format.ts";
 import { refusalLog, registry, tenantObject } from "../../state/objects/env.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
 import { rememberTenant } from "../../state/tenants/published.ts";

@@ -3,6 +3,7 @@ import type { Child } from "hono/jsx";
 import { redirect } from "../../edge/http/responses.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { kindOf } from "../../state/tenants/names.ts";
+import { LastBackup } from "../backup/last-backup.tsx";
 import { deleteTenant } from "../tenants/tenants.ts";
 import { type Options, tenantPage } from "../ui/layout.tsx";
 import { Card, Dangerous } from "../ui/parts.tsx";
@@ -39,6 +40,7 @@ function deletePage(_context: ConsoleContext, tenant: OpenTenant): Response {
     "delete",
     { title: "Delete" },
     <Card heading="Delete" lead="Its keys, members, sessions and audit log are erased, and its apps stop answering.">
+      <LastBackup tenant={tenant} />
       <Dangerous
         to={`${tenant.here}/delete`}
         fields={{ revision: String(tenant.record.revision) }}
