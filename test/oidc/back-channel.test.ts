@@ -231,9 +231,9 @@ test("deleting the tenant leaves nothing of who used which client", async () => 
 
 describe("a URI within an app", () => {
   const originHeaders = { "X-Origin-Key": { secret: "ORIGIN_WIKI" }, "Remote-User": { claim: "sub" } };
-  async function deliveredTo(provider) {
+  async function deliveredTo(provider, bindings) {
     const taken = receiveLogouts(provider);
-    await rebind(env.TENANT.getByName(provider.key), { ORIGIN_WIKI: "the key" });
+    await rebind(env.TENANT.getByName(provider.key), { ORIGIN_WIKI: "the key", ...bindings });
     const { browser } = await provider.wiki.signIn({}, newVisitor(), MONA);
     await browser.submit(`${provider.url}/saml/logout`);
     return (await taken())[0];
@@ -251,6 +251,14 @@ describe("a URI within an app", () => {
       "x-forwarded-proto": "https",
     });
     expect(headers).not.toHaveProperty("remote-user");
+  });
+
+  test("in another Worker goes through its service binding", async () => {
+    const url = `https://${unique()}.example.net`;
+    const apps = [{ url, origin: { service: "ECHO" } }];
+    const provider = await createProvider({ apps, wiki: { backChannelLogoutUri: `${url}/out` } });
+    const ECHO = { fetch: (to, init) => fetch(`${to}?bound`, init) };
+    expect((await deliveredTo(provider, { ECHO })).url).toBe(`${url}/out?bound`);
   });
 
   test("of another tenant's gets neither its origin nor its secrets", async () => {

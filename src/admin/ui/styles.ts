@@ -15,7 +15,7 @@ main.column { padding-block: 2rem 4rem; gap: 1.25rem; }
 .pull { margin-right: auto; }
 .unseen { position: absolute; clip-path: inset(50%); width: 1px; height: 1px; overflow: hidden; }
 .trail a { color: var(--muted); font-weight: 550; }
-.trail ~ form, .trail ~ form ~ .card { max-width: 53.5rem; }
+.trail ~ form, .trail ~ form ~ .card, .trail ~ .card:has(+ form) { max-width: 53.5rem; }
 .spread { justify-content: space-between; }
 .tabs { display: flex; flex-wrap: wrap; gap: 0 0.25rem; border-bottom: 1px solid var(--line); }
 .tabs a { padding: 0.55rem 0.75rem; color: var(--muted); font-weight: 550; text-decoration: none; white-space: nowrap; outline-offset: -2px; }
