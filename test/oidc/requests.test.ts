@@ -95,6 +95,13 @@ describe("authorize", () => {
     await expectAudited(answer, "login_required", "afresh");
   });
 
+  test("an IdP that answers as though it had not been asked is not asked for ever", async () => {
+    const browser = newVisitor();
+    const atIdp = await browser.open(wiki.url({ prompt: "login" }));
+    const page = await browser.answer(idp, atIdp, { inResponseTo: undefined, ...authenticatedAt(Date.now() - HOUR) });
+    expect([page.sent, answerIn(page).code]).toEqual([undefined, undefined]);
+  });
+
   test("max_age tries the IdP's own session first, and prompt=none never leaves", async () => {
     const browser = newVisitor();
     const first = await browser.open(wiki.url({ max_age: "60" }));

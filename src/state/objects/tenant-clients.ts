@@ -11,7 +11,8 @@ import type { TenantStorage } from "./tenant-storage.ts";
 export function addClientSession(storage: TenantStorage, use: ClientSession): void {
   const { store, master, directory, deliveries, clientSessions } = storage;
   const { settings, revokedThrough } = master.record;
-  if (!clientOf(settings, use.client)) throw new Refusal("invalid_client", { problem: "The client has been removed." });
+  if (!clientOf(settings, use.client))
+    throw new Refusal("invalid_client", { problem: "The client has been removed.", fix: "Add it to oidc.clients." });
   if (
     !directory.byId(use.memberId) ||
     use.serial <= revokedThrough ||

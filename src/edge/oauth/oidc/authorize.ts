@@ -28,7 +28,7 @@ import { asGet, formOf, queryOf } from "../requests.ts";
 import { readHint, requireClient, requireRegistered } from "./clients.ts";
 import { type Authorization, holderOf, sessionNow } from "./grants.ts";
 import { authenticatedAt } from "./person.ts";
-import { answers, isAfresh, readNote, requestUrl, requestUrlWithNote } from "./reauthentication.ts";
+import { isAfresh, readNote, requestUrl, requestUrlWithNote } from "./reauthentication.ts";
 
 export async function authorize(context: AppContext): Promise<Response> {
   const { request, env, config, app, url } = context;
@@ -65,7 +65,7 @@ async function answer(
   context.nameId = member.nameId.value;
 
   const asked = await readNote(context);
-  const hasReturned = asked !== null && answers(session, asked);
+  const hasReturned = asked !== null && asked.sid !== session.id;
   if (expected && expected !== member.memberId) {
     const problem = "Someone else is signed in than id_token_hint names.";
     if (!hasReturned) return signIn(context, wanted, live, problem);

@@ -11,11 +11,12 @@ import type { AppContext } from "../../http/context.ts";
 import { OIDC_PATHS } from "../../http/urls.ts";
 
 const NOTE = "samlgate_asked";
-const MAX_NOTE_LENGTH = 200;
+const MAX_NOTE_LENGTH = 300;
 
 export interface Asked {
   at: number;
-  /** The AuthnInstant of the session that would not do. An IdP that ignores ForceAuthn gives it again. */
+  /** The session that would not do, and its AuthnInstant. An IdP that ignores ForceAuthn gives that again. */
+  sid?: string;
   before?: number;
 }
 
@@ -31,7 +32,10 @@ export async function requestUrlWithNote(context: AppContext, session: Session |
   // Many IdPs give whole seconds, so two authentications within one have the same instant.
   const before =
     session && session.createdAt < at - SECOND ? (session.authentication?.instant ?? undefined) : undefined;
-  const note = await context.config.cookies.seal(JSON.stringify({ at, before }), await sealedFor(context));
+  const note = await context.config.cookies.seal(
+    JSON.stringify({ at, sid: session?.id, before }),
+    await sealedFor(context),
+  );
   return withParameters(requestUrl(context), { [NOTE]: note });
 }
 
@@ -41,11 +45,6 @@ export async function readNote(context: AppContext): Promise<Asked | null> {
   const text = note && (await context.config.cookies.open(note, await sealedFor(context)));
   const asked: Asked | null = text ? JSON.parse(text) : null;
   return asked && Date.now() < asked.at + ATTEMPT_LIFETIME ? asked : null;
-}
-
-/** Whether the session came from that trip. */
-export function answers({ authentication, createdAt }: Session, asked: Asked): boolean {
-  return authentication?.forced === true && createdAt >= asked.at - SECOND;
 }
 
 /** Whether the IdP's answer shows that it authenticated the person when it was asked to. */
