@@ -74,7 +74,7 @@ export function enter(settling: Settling, decision: Decision, signIn: VerifiedSi
   const { issuer, nameId, object, objectId, arrivedAt } = signIn;
   const { resolution, verdict, identifiers } = decision.answer;
   const { handle, handleSource } = decision.username;
-  const member = settle(settling, resolution, verdict, { nameId, object, handle, identifiers });
+  const member = settle(settling, resolution, verdict, { nameId, object, handle, identifiers }, arrivedAt);
   // Two sign-ins can finish in either order. The later assertion has the last word.
   const isLatest = arrivedAt >= member.lastSignInAt || resolution.member?.issuer !== issuer;
   if (isLatest) directory.setProfile(member, decision.profile);

@@ -46,9 +46,10 @@ export function settle(
   { accounts, displaced, user, linkedBy, ...resolution }: Resolution,
   { copies, exemptions }: Verdict,
   names: Names,
+  now = Date.now(),
 ): Member {
   const { directory, effects, hashes, issuer } = settling;
-  const kept = resolution.member ?? directory.create(issuer, Date.now());
+  const kept = resolution.member ?? directory.create(issuer, now);
   for (const account of displaced) displace(settling, account, kept, user, names, resolution.reused);
   for (const { id } of resolution.replaces) {
     const replaced = directory.scimUsers.byId(issuer, id);
