@@ -4,6 +4,7 @@ import { claimsAt, deployRelease, eventually, fromEachRelease, idp, outcomeOf, s
 
 const OBJECT_ID = "http://schemas.microsoft.com/identity/claims/objectidentifier";
 const ENTERPRISE = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User";
+const MEMBER_ID = expect.stringMatching(/^[0-9a-f]{32}$/);
 const NEW_ISSUER = "https://new-idp.example.com";
 
 const setActive = (scim, { id }, active) => scim("PATCH", `Users/${id}`, patchOf("replace", "active", active));
@@ -91,9 +92,8 @@ fromEachRelease((release) => {
     for (const name of ["inactive", "unlinked"]) await setActive(scim, users[name], true);
     for (const name of ["deleted", "both"]) await scim("POST", "Users", { userName: name, externalId: `guid-${name}` });
     await tenant.api("POST", `members/${ids.suspended}/restore`);
-    const member = expect.stringMatching(/^[0-9a-f]{32}$/);
     const after = await outcomes();
-    expect(after).toEqual({ ...ids, deleted: member, both: "suspended", unlinked: member });
+    expect(after).toEqual({ ...ids, deleted: MEMBER_ID, both: "suspended", unlinked: MEMBER_ID });
     expect(after.deleted).not.toBe(ids.deleted);
   });
 
@@ -122,5 +122,99 @@ fromEachRelease((release) => {
     await setActive(newScim, provisioned, false);
     expect(await atNewIdp("provisioned")).toBe("deprovisioned");
     await expect(scim("GET", "Users")).rejects.toThrow("401");
+  });
+
+  test("a user that the release moved to a new IdP gives way to that IdP's own, until the IdP writes to it", async () => {
+    const { scim, outcome, changeIdp, upgrade } = await deploy();
+    const atNewIdp = (name) => outcome(name, { issuer: NEW_ISSUER, attributes: { [OBJECT_ID]: `new-${name}` } });
+    const [moved, ids] = [{}, {}];
+    const names = ["same-name", "other-name", "adopted"];
+    for (const name of names) moved[name] = await scim("POST", "Users", { userName: name, externalId: `old-${name}` });
+    const newScim = await changeIdp();
+    for (const name of names) ids[name] = await atNewIdp(name);
+    expect((await newScim("GET", "Users")).totalResults).toBe(3);
+
+    await upgrade();
+
+    const post = (userName, externalId) => newScim("POST", "Users", { userName, externalId });
+    const users = [
+      await post("same-name", "new-same-name"),
+      await post("other-name@example.com", "new-other-name"),
+      await newScim("PUT", `Users/${moved.adopted.id}`, { userName: "adopted", externalId: "new-adopted" }),
+    ];
+    expect((await newScim("GET", "Users")).Resources.map(({ id }) => id).sort()).toEqual(
+      users.map(({ id }) => id).sort(),
+    );
+    for (const [index, name] of names.entries()) {
+      await expect(post(users[index].userName, "someone else")).rejects.toThrow("409");
+      expect([name, await atNewIdp(name)]).toEqual([name, ids[name]]);
+      await setActive(newScim, users[index], false);
+      expect([name, await atNewIdp(name)]).toEqual([name, "deprovisioned"]);
+    }
+  });
+
+  test("a user that the release deactivated is a new member when the IdP gives it to a new hire", async () => {
+    const { scim, outcome, upgrade } = await deploy();
+    const leaver = await scim("POST", "Users", { userName: "kim", externalId: "00u1" });
+    await scim("POST", "Groups", { displayName: "admins", members: asMembers([leaver.id]) });
+    const id = await outcome("kim");
+    await setActive(scim, leaver, false);
+
+    await upgrade();
+
+    const { groups = [] } = await scim("PUT", `Users/${leaver.id}`, {
+      userName: "kim",
+      externalId: "00u2",
+      active: true,
+    });
+    const hire = await outcome("kim");
+    expect([hire, hire === id, groups]).toEqual([MEMBER_ID, false, []]);
+  });
+
+  test("in a tenant that never changed IdP, the release's users give way to nobody", async () => {
+    const { scim, upgrade } = await deploy();
+    await scim("POST", "Users", { userName: "mona", externalId: "00u1" });
+
+    await upgrade();
+
+    await expect(scim("POST", "Users", { userName: "mona", externalId: "00u2" })).rejects.toThrow("409");
+  });
+
+  test("two members who share an object ID keep their own accounts, but not their own suspensions", async () => {
+    const { api, tenant, outcome, upgrade } = await deploy();
+    const attributes = { [OBJECT_ID]: "guid-1" };
+    const signIns = async () => [await outcome("maiden", { attributes }), await outcome("married", { attributes })];
+    const ids = await signIns();
+    expect(new Set(ids).size).toBe(2);
+    const proposals = async () =>
+      (await api("GET", tenant.key)).warnings.filter(({ message }) => /merge/i.test(message));
+
+    await upgrade();
+
+    expect([await signIns(), await proposals()]).toEqual([ids, [expect.anything()]]);
+    for (const [index, id] of ids.entries()) {
+      const other = await signedIn([tenant.url], { nameId: ["married", "maiden"][index], attributes });
+      await tenant.api("POST", `members/${id}/suspend`);
+      await eventually(() => other.status(tenant.url)).toBe(401);
+      expect(await signIns()).toEqual(["suspended", "suspended"]);
+      await tenant.api("POST", `members/${id}/restore`);
+      expect(await signIns()).toEqual(ids);
+    }
+    await tenant.api("POST", `members/${ids[0]}/merge`, { into: ids[1] });
+    expect([await signIns(), await proposals()]).toEqual([[ids[1], ids[1]], []]);
+  });
+
+  test("a member who shares an object ID with one whom the release suspended is out too", async () => {
+    const { tenant, outcome, upgrade } = await deploy();
+    const attributes = { [OBJECT_ID]: "guid-1" };
+    await tenant.api("POST", `members/${await outcome("maiden", { attributes })}/suspend`);
+    await signedIn([tenant.url], { nameId: "married", attributes });
+
+    await upgrade();
+
+    expect([await outcome("married", { attributes }), await outcome("third", { attributes })]).toEqual([
+      "suspended",
+      "suspended",
+    ]);
   });
 }, "d4105b8");
