@@ -24,6 +24,7 @@ const files = [
   "test/scim/filter.test.ts",
   "test/scim/patch.test.ts",
   "test/model.test.ts",
+  "test/company/company.node.test.ts",
 ];
 const { status } = spawnSync("vitest", ["run", "--silent=false", `--maxWorkers=${files.length}`, ...files], {
   stdio: "inherit",

@@ -1,0 +1,116 @@
+/** A history is a list of sentences, each the text of a move. It can be drawn from a seed, played again, and shortened. */
+import { hash } from "node:crypto";
+import { Company } from "./company.ts";
+import { Fault } from "./gateway.ts";
+import { operatorMoves, setUpMoves } from "./operator-moves.ts";
+import { staffMoves } from "./staff-moves.ts";
+
+const LENGTH = 60;
+
+/** How often each kind of move is drawn, when it is possible. Those that seldom are weigh more. */
+const WEIGHTS = {
+  option: 3,
+  connect: 2,
+  hire: 2,
+  "hire a namesake": 8,
+  "sign in": 32,
+  try: 3,
+  sync: 30,
+  retry: 8,
+  rename: 4,
+  "take a used name": 6,
+  transfer: 3,
+  "go on leave": 2,
+  return: 6,
+  leave: 5,
+  erase: 2,
+  rehire: 5,
+  "rehire under another name": 5,
+  suspend: 3,
+  restore: 4,
+  unlink: 1,
+  merge: 8,
+  "change IdP": 4,
+  "change back": 6,
+  "start afresh": 2,
+};
+
+export const newTally = () => ({ moves: 0, membersKept: 0, signInsRefused: 0, credentialsRefused: 0, merges: 0 });
+
+/** Gives the `history` that was played, `lines` that add what came of each move, and the `fault` that ended it, if any. */
+async function play(deployment, choose, tally = newTally()) {
+  const company = new Company(deployment, tally);
+  const [history, lines] = [[], []];
+  try {
+    for (;;) {
+      const moves = company.idp ? [...staffMoves(company), ...operatorMoves(company)] : [...setUpMoves(company)];
+      const move = choose(moves, history);
+      if (!move) return { history, lines };
+      history.push(move.text);
+      lines.push(move.text);
+      const { requests } = company.tenant;
+      const outcome = await move.run();
+      if (outcome) lines.push(`${lines.pop()} (${outcome})`);
+      if (company.tenant.requests > requests) await company.checkCredentials();
+      tally.moves++;
+    }
+  } catch (fault) {
+    if (fault instanceof Fault) return { history, lines, fault };
+    throw new Error(`The simulation broke down after:\n${lines.join("\n")}`, { cause: fault });
+  } finally {
+    await company.tenant.api("DELETE", "", undefined, [404]);
+  }
+}
+
+/** It ends with the IdP catching up, and everyone trying the door once more. */
+export function playSeed(deployment, seed, tally) {
+  let drawn = 0;
+  const draw = (list) => list[hash("sha256", `${seed} ${drawn++}`, "buffer").readUInt32BE() % list.length];
+  function choose(moves, history) {
+    if (history.length < LENGTH) {
+      const kinds = [...new Set(moves.flatMap(({ kind }) => kind ?? []))];
+      const kind = draw(kinds.flatMap((one) => Array(WEIGHTS[one]).fill(one)));
+      return draw(moves.filter((move) => move.kind === kind));
+    }
+    const isDue = ({ kind, text }) => ["sign in", "try"].includes(kind) && !history.includes(text, LENGTH);
+    return moves.find(({ kind }) => kind === "sync") ?? moves.find(isDue);
+  }
+  return play(deployment, choose, tally);
+}
+
+/** A sentence that is not possible when its turn comes is passed over. */
+export function replay(deployment, history, tally) {
+  const left = [...history];
+  function choose(moves) {
+    while (left.length > 0) {
+      const next = left.shift();
+      const move = moves.find(({ text }) => text === next);
+      if (move) return move;
+    }
+  }
+  return play(deployment, choose, tally);
+}
+
+/** Leaves out people, and then ever shorter runs of moves, for as long as the same kind of fault remains and there is time. */
+export async function shorten(deployment, failure, seconds) {
+  const deadline = Date.now() + seconds * 1000;
+  let best = failure;
+  async function tryWithout(isLeftOut) {
+    const history = best.history.filter((text, index) => !isLeftOut(text, index));
+    if (history.length === best.history.length || Date.now() > deadline) return;
+    const result = await replay(deployment, history);
+    if (result.fault?.kind === failure.fault.kind) best = result;
+  }
+  for (const label of new Set(failure.history.flatMap((text) => /^\w+(?= is hired)/.exec(text) ?? []))) {
+    await tryWithout((text) => text.includes(label));
+  }
+  for (const size of [16, 6, 2, 1, 1]) {
+    for (let end = best.history.length - 1; end > 0; end -= size) {
+      await tryWithout((_text, index) => index >= end - size && index < end);
+    }
+  }
+  return best;
+}
+
+export const describeFailure = ({ lines, fault }) =>
+  `${fault.message}\n\n${lines.map((line) => `  ${line}`).join("\n")}\n`;
