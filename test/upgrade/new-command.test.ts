@@ -24,5 +24,6 @@ fromEachRelease((release) => {
     expect(await samlgate("tenants", "show", "orgs/acme")).toContain("Acme again");
     expect(JSON.parse(await samlgate("doctor", "--json")).healthy).toBe(true);
     await expect(samlgate("tenants", "show", "orgs/nobody")).rejects.toThrow("There is no tenant orgs/nobody");
+    await expect(samlgate("backup", "backups")).rejects.toThrow("has no backups. Upgrade it.");
   });
 });
