@@ -6,7 +6,7 @@ import { toRefusal } from "../platform/refusal.ts";
 import { ScimError } from "../protocol/scim/errors.ts";
 import { LIMITS } from "../protocol/scim/limits.ts";
 import { tenantObject } from "../state/objects/env.ts";
-import { errorReply, type ScimReply } from "../state/provisioning/message.ts";
+import { errorReply, type SentReply } from "../state/provisioning/message.ts";
 import { forgetSessions } from "../state/sessions/lookup.ts";
 import { scimUrlOf } from "../state/tenants/address.ts";
 import { isHome, type ProtectedApp } from "../state/tenants/apps.ts";
@@ -20,7 +20,7 @@ import { content } from "./http/responses.ts";
 import { scimEndpoint } from "./http/scim-endpoint.ts";
 
 /** By token. A client that goes on after a 401 or a 429 is answered from here for a second, and spares the object. */
-const refused = new BoundedCache<{ reply: ScimReply; until: number }>(1000);
+const refused = new BoundedCache<{ reply: SentReply; until: number }>(1000);
 
 export async function serveScim(context: RequestContext): Promise<Response> {
   const { status, body, headers = {} } = await answer(context).catch((error) => failure(context, error));
@@ -32,7 +32,7 @@ export async function serveScim(context: RequestContext): Promise<Response> {
   return response;
 }
 
-async function answer(context: RequestContext): Promise<ScimReply> {
+async function answer(context: RequestContext): Promise<SentReply> {
   const { request, url, env, config } = context;
   const first = await admit(context);
   const earlier = refused.get(first.token);
@@ -71,7 +71,7 @@ async function tokenHash(request: Request, app: ProtectedApp): Promise<string> {
   return sha256Hex(text);
 }
 
-async function failure(context: RequestContext, error: unknown): Promise<ScimReply> {
+async function failure(context: RequestContext, error: unknown): Promise<SentReply> {
   if (error instanceof ScimError) return errorReply(error);
   const reference = await reportRefusal(context, toRefusal(error));
   const problem = `The request could not be finished. The audit log has the cause under ${reference}.`;

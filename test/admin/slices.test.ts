@@ -30,7 +30,7 @@ beforeAll(async () => {
       "INSERT INTO emails SELECT 'm' || n || '@example.com', n FROM numbers",
       "INSERT INTO asserted_groups SELECT n, 'staff', 0 FROM numbers",
       `INSERT INTO scim_users (number, id, issuer, member, active, folded_name, created_at, modified_at, attributes)
-       SELECT n, 'u' || n, '${idp.entityId}', n, TRUE, 'm' || n, 1, 1, json_object('userName', 'm' || n) FROM numbers WHERE n % 1000`,
+       SELECT n, 'u' || n, '${idp.entityId}', n, TRUE, 'm' || n, 1, 1, json_object('userName', 'm' || n || '${"😀".repeat(100)}') FROM numbers WHERE n % 1000`,
       "INSERT INTO scim_memberships SELECT 1, n FROM numbers WHERE n % 1000 AND n % 2 = 0",
       `INSERT INTO events (id, type, number, body, actor_type, actor_id)
        SELECT ${Date.now() - 60_000}000 + n * 2, 'sign_in', n, json_object('message', n), 'member', 'a' || (n % 2001) FROM numbers`,
@@ -77,9 +77,14 @@ test.each([
     async () => {
       const [{ id, members }] = (await scim("GET", "Groups")).Resources;
       const found = await scim("GET", `Users?count=1&filter=groups.value eq "${id}" and userName sw "m5"`);
-      return [new Set(members.map(({ value }) => value)).size, members.length, found.totalResults];
+      return [
+        new Set(members.map(({ value }) => value)).size,
+        members.length,
+        found.totalResults,
+        members.every(({ display }) => /^m\d+(😀){100}$/u.test(display)),
+      ];
     },
-    [2595, 2595, 155],
+    [2595, 2595, 155, true],
   ],
 ])("%s pauses, and misses nobody", async (_name, ask, expected) => {
   const pauses = vi.spyOn(scheduler, "wait");

@@ -98,7 +98,7 @@ export async function measureWrongBodies() {
     for await (const [name, url, init, body] of calls({ ...gateway, tenant: first.tenant })) {
       // A new process has no freed memory to use again. A small request first loads the code.
       gateway = await gateway.restart();
-      await gateway.send(url, { ...init, body: "{}" });
+      await gateway.send(url, { ...init, body: "[]" });
       const peak = await gateway.workerd.peakGrowthOf(async () => {
         const response = await gateway.send(url, { ...init, body });
         assert.equal(response.status, 400, `${name} gave ${response.status} ${(await response.text()).slice(0, 200)}`);

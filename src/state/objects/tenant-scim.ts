@@ -1,6 +1,6 @@
 /** SCIM in a Tenant object: the IdP's requests, and what operators read. */
 import { groupWithMembers, listGroups, type ScimStatus, scimStatus } from "../directory/provisioned/status.ts";
-import type { ScimReply, ScimRequest } from "../provisioning/message.ts";
+import { type ScimRequest, type SentReply, toSend } from "../provisioning/message.ts";
 import type { ScimServer } from "../provisioning/server.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
@@ -16,10 +16,10 @@ export class TenantScim {
   }
 
   /** The server is loaded by its first request, so that a sign-in never evaluates it. */
-  async serve(request: ScimRequest): Promise<ScimReply> {
+  async serve(request: ScimRequest): Promise<SentReply> {
     const { ScimServer } = await import("../provisioning/server.ts");
     this.#server ??= new ScimServer(this.#storage, this.#env);
-    return this.#server.serve(request);
+    return toSend(await this.#server.serve(request));
   }
 
   async status(): Promise<ScimStatus & { pendingChanges: number }> {

@@ -93,8 +93,7 @@ export class TenantStorage {
   }
 
   /**
-   * A link or an admin token can end after the edge has let its request in: the edge remembers a token for some seconds,
-   * and a request can take its time over its body or over fetching metadata.
+   * A link or an admin token can end after the edge has let its request in, as while it fetches metadata.
    */
   requireLive({ type, id }: Actor): void {
     if (type === "setup_link" ? this.setupLinks.isOpen(id) : type !== "token" || this.tokens.isLive(id)) return;

@@ -17,7 +17,7 @@ import { type Consequences, consequencesOf } from "../directory/consequences.ts"
 import type { MemberQuery } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
-import type { ScimReply, ScimRequest } from "../provisioning/message.ts";
+import type { ScimRequest, SentReply } from "../provisioning/message.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import type { KeyUse } from "../tenants/maintenance.ts";
@@ -220,7 +220,7 @@ export class Tenant extends DurableObject<TenantEnv> {
     this.#storage.grants.revokeReplayed(id);
   }
 
-  scim(request: ScimRequest): Promise<ScimReply> {
+  scim(request: ScimRequest): Promise<SentReply> {
     return this.#scim.serve(request);
   }
 

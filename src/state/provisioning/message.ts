@@ -1,4 +1,6 @@
 /** A SCIM request and its reply, as they pass between the edge and the Tenant object. */
+import { utf8 } from "../../base/bytes.ts";
+import { pause } from "../../platform/slices.ts";
 import type { ScimError } from "../../protocol/scim/errors.ts";
 
 export interface ScimRequest {
@@ -20,6 +22,31 @@ export interface ScimReply {
   headers?: Record<string, string>;
   /** The Member objects whose sessions it has changed. Absent if the request only read. */
   objects?: string[] | null;
+}
+
+/** A reply as it leaves the object. */
+export type SentReply = Omit<ScimReply, "body"> & { body: ScimReply["body"] | ReadableStream<Uint8Array> };
+
+const PIECE_LENGTH = 256 * 1024;
+
+/** A group of 100,000 is 20 MB of JSON. Sent in one piece, it would keep the object from answering anyone else. */
+export function toSend(reply: ScimReply): SentReply {
+  const { body } = reply;
+  if (body === null || body.length <= PIECE_LENGTH) return reply;
+  let start = 0;
+  const pieces = new ReadableStream({
+    type: "bytes",
+    async pull(controller) {
+      await pause();
+      const end = start + PIECE_LENGTH;
+      // A piece must not end between the two halves of a character.
+      const piece = body.slice(start, (body.codePointAt(end - 1) ?? 0) > 0xffff ? end + 1 : end);
+      controller.enqueue(utf8(piece));
+      start += piece.length;
+      if (start === body.length) controller.close();
+    },
+  });
+  return { ...reply, body: pieces };
 }
 
 const HEADERS: Partial<Record<ScimError["code"], Record<string, string>>> = {
