@@ -7,36 +7,15 @@ import { Fault } from "./gateway.ts";
 /** Of each person's sessions and tokens, only the latest are tried. */
 const KEPT_CREDENTIALS = 5;
 
-export class Person {
-  /** "working", "on leave", "gone", or "erased" once the IdP has no account for them. */
-  status = "working";
-  /** Counts their accounts, since someone who is hired after being erased gets a new one. */
-  accounts = 1;
-  groups = ["staff"];
-  /** The member that they must keep, if an app has met them since they last had a right to a new one. */
-  member = null;
-  /** The members that apps have known them as, the latest last. */
-  members = [];
-  /** Those of `members` that an operator has suspended. */
-  suspensions = [];
-  /** Sessions and tokens. One that is "over" must never work again, and one that is "resting" must not for now. */
-  credentials = [];
-
-  constructor(label) {
-    this.label = label;
-  }
-
-  get suspended() {
-    return this.suspensions.length > 0;
-  }
-}
-
 export class Company {
   options = {};
   people = [];
   /** The present IdP, and every one that it has had, by vendor. */
   idp = null;
   idps = new Map();
+  /** The IdP that it has just left without inheriting, and whether it has gone back to such a one. */
+  parkedAt = null;
+  hasReturned = false;
   /** For each name, everyone who has had it, in order. */
   holders = new Map();
   /** The names of users that a former IdP left behind when their people came back under others. */
@@ -86,7 +65,10 @@ export class Company {
     return this.idp.externalId === "id" || !renamed || person.matchedAs === this.accountOf(person).id;
   }
 
-  /** Queues their account as it is now. `startsAfresh` marks a change after which they may get a new member. */
+  /**
+   * Queues their account as it is now. `more` says what kind of change it is: `hired`, `rehired`, `deleted`, a rename from
+   * `formerName`, the first at an IdP that `inherits`, or one that `startsAfresh`, after which they may get a new member.
+   */
   announce(person, more = {}) {
     const change = { ...this.accountOf(person), person, active: person.status === "working", at: ++this.#clock };
     this.idp.queue.push({ ...change, ...more });

@@ -25,6 +25,10 @@ export class Idp {
   queue = [];
   /** By account ID, the `user` ID that SCIM gave it, and the `groups` that it has been added to. */
   links = new Map();
+  /** Whose user has each name, once the queue has been sent. */
+  userNames = new Map();
+  /** Whether one of its accounts belongs to someone who has had a right to a new member since. */
+  knowsAbandonedMember = false;
   #groupIds = new Map();
 
   constructor(vendor) {

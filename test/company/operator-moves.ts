@@ -126,7 +126,7 @@ async function merge(company, person, from, into) {
 
 async function connect(company, vendor, inheritAccountsFrom) {
   const { options, idps } = company;
-  if (!idps.has(vendor)) idps.set(vendor, Object.assign(new Idp(vendor), { userNames: new Map() }));
+  if (!idps.has(vendor)) idps.set(vendor, new Idp(vendor));
   const idp = idps.get(vendor);
   idp.scim = await company.tenant.connect(idp.entityId, {
     inheritAccountsFrom,

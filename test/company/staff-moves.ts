@@ -2,7 +2,7 @@
  * What can happen to people. A move is left out only where nothing that the IdP sends could tell two people apart, or
  * could tie one to their past. Each such case is a function here, with its reason.
  */
-import { Person } from "./company.ts";
+import { Person } from "./person.ts";
 
 const LABELS = ["Ann", "Ben", "Cat", "Dan", "Eve"];
 const NAMES = ["kim", "lee", "max", "pat", "sam", "val"];
@@ -146,7 +146,6 @@ function giveName(company, person, name) {
   company.holders.set(name, [...(company.holders.get(name) ?? []), person]);
 }
 
-/** `userNames` says whose user has each name once the queue is sent. */
 export function provision(company, person, more) {
   company.idp.userNames.set(person.name, person);
   if (more.startsAfresh && person.wasSuspended) person.bannedTwice = true;

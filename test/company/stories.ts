@@ -72,4 +72,14 @@ export const STORIES = [
     "a member is inherited even if the first sign-in at the new IdP came early, and bore no name",
     `The tenant connects Okta. ${ANN}. The tenant changes to authentik, inheriting. Ann signs in. ${SYNC}. Ann signs in.`,
   ),
+  story(
+    "restoring a new hire who has a suspended leaver's name does not restore the leaver",
+    `The tenant sets externalIdIsStable where that is true. The tenant connects authentik. ${ANN}. The operator suspends Ann.
+     Ann leaves. ${SYNC}. Ben is hired as kim. ${SYNC}. Ben signs in. Ann is rehired as lee. ${SYNC}. Ann signs in.`,
+  ),
+  story(
+    "a merge gives someone back the member that they had at a former IdP, and the present one can still remove them",
+    `The tenant connects Okta. ${ANN}. The tenant changes to Entra ID, not inheriting. ${SYNC}. Ann signs in.
+     The operator merges Ann's later member into the earlier. Ann signs in. Ann leaves. ${SYNC}. Ann tries to sign in.`,
+  ),
 ];
