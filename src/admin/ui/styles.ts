@@ -109,6 +109,8 @@ details[open] > summary { margin-bottom: 1rem; }
   td:first-child, td:has(> div > .stack) { grid-template-columns: minmax(0, 1fr); }
   td:first-child::before, td:has(> div > .stack)::before { content: none; }
   .card .flush { margin-inline: -1.1rem; border-inline: 0; border-radius: 0; }
+  .card .flush:last-child { margin-bottom: -1.1rem; border-bottom: 0; background: none; }
+  td time { white-space: normal; }
   td .facts { grid-template-columns: minmax(0, 1fr); }
 }`;
 
