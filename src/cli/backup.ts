@@ -1,8 +1,7 @@
 import { existsSync } from "node:fs";
 import type { BackupPart } from "../admin/backup/schemas.ts";
-import type { Header } from "../state/backup/format.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
-import { Checker, partsOf } from "./backup/file.ts";
+import { Checker, recordIn, recordOf } from "./backup/file.ts";
 import { fileOf, replaceFile, setAside, tenantsIn } from "./backup/folder.ts";
 import {
   amount,
@@ -75,7 +74,7 @@ async function save(client: Client, key: TenantKey, file: string): Promise<Saved
       }
       const header = checker.end();
       // A tenant that was deleted by mistake and made again is another one, and its backup must not erase the first's.
-      if (existsSync(file) && (await instanceIn(file)) !== instanceOf(header)) {
+      if (existsSync(file) && (await recordIn(file))?.instance !== recordOf(header).instance) {
         note(`${file} was not a backup of the present ${key}, so it is kept as ${await setAside(file)}.`);
       }
       return header;
@@ -83,17 +82,4 @@ async function save(client: Client, key: TenantKey, file: string): Promise<Saved
   );
   await post(client, `${path}/finish`);
   return { tenant: key, file, takenAt, ...contentsOf(checker.counts) };
-}
-
-function instanceOf({ values }: Header): unknown {
-  return Object(values.record).instance;
-}
-
-async function instanceIn(file: string): Promise<unknown> {
-  try {
-    for await (const header of partsOf(file)) return instanceOf(header as Header);
-  } catch {
-    // Whatever it is, it is not ours to erase.
-  }
-  return null;
 }

@@ -1,10 +1,12 @@
 import { existsSync } from "node:fs";
 import type { RestoreState } from "../admin/backup/schemas.ts";
-import type { DeploymentStatus } from "../admin/tenants/schemas.ts";
+import type { DeploymentStatus, TenantView } from "../admin/tenants/schemas.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
+import { Refusal } from "../platform/refusal.ts";
 import type { Header } from "../state/backup/format.ts";
-import { kindOf, type TenantKey } from "../state/tenants/names.ts";
-import { Checker, partsOf } from "./backup/file.ts";
+import { kindOf, type TenantKey, tenantKey } from "../state/tenants/names.ts";
+import { whatToRedo } from "../state/tenants/restored.ts";
+import { Checker, partsOf, recordIn, recordOf } from "./backup/file.ts";
 import { fileOf, tenantsIn } from "./backup/folder.ts";
 import {
   amount,
@@ -17,7 +19,7 @@ import {
   post,
   progressOf,
 } from "./backup/run.ts";
-import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
+import { API_HELP, API_OPTIONS, Client, Refused, readTenantKey, segment } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
 import { print, printJson } from "./terminal.ts";
 
@@ -55,7 +57,7 @@ async function run(args: string[]): Promise<ExitCode> {
   const client = new Client(values.url);
   const { baseUrl } = await client.call<DeploymentStatus>("GET", "status");
 
-  const { done, failed } = await forEachTenant(keys, (key) => load(client, key, fileOf(folder, key), choices));
+  const { done, failed } = await forEachTenant(keys, (key) => load(client, key, folder, choices));
   const restored = done.filter(({ already }) => !already);
   for (const { tenant } of done.filter(({ already }) => already)) {
     const error = "It already exists, and was restored from this very backup.";
@@ -63,7 +65,8 @@ async function run(args: string[]): Promise<ExitCode> {
     if (restored.length > 0) note(`${tenant} was skipped. ${error}`);
     else failed.push({ tenant, error });
   }
-  const advice = restored.length > 0 ? adviceFor(restored, choices, baseUrl) : [];
+  // The run that restored the skipped ones stopped before it gave any advice.
+  const advice = restored.length > 0 ? adviceFor(done, choices, baseUrl) : [];
   if (values.json) printJson({ restored: restored.map(({ already: _, ...one }) => one), failed, advice });
   else {
     const lines = restored.map((one) => `Restored ${one.tenant} as of ${one.takenAt}: ${describeContents(one)}.`);
@@ -86,11 +89,13 @@ async function chooseTenants(folder: string, names: string[]): Promise<TenantKey
 }
 
 /** The file is read twice, so that a damaged one is refused before anything is sent. */
-async function load(client: Client, key: TenantKey, file: string, choices: Choices): Promise<Restored> {
+async function load(client: Client, key: TenantKey, folder: string, choices: Choices): Promise<Restored> {
+  const file = fileOf(folder, key);
   const progress = progressOf(`Restoring ${key}`);
   const whole = new Checker();
   for await (const _ of partsOf(file, whole)) progress(`${amount(whole.rows, "row")} checked`);
   const header = whole.end();
+  await requireSameEnterprise(client, folder, header);
 
   const { id, done } = await post<RestoreState>(client, `${key}/restores`, { header, ...choices });
   const path = `${key}/restores/${segment(id)}`;
@@ -105,11 +110,26 @@ async function load(client: Client, key: TenantKey, file: string, choices: Choic
   return { tenant: key, takenAt: header.takenAt, baseUrl: header.baseUrl, ...contentsOf(whole.counts), already: done };
 }
 
+/** An organization knows its enterprise only by name, and would admit the members of any other that has that name now. */
+async function requireSameEnterprise(client: Client, folder: string, header: Header): Promise<void> {
+  const key = tenantKey("enterprises", String(recordOf(header).settings?.enterprise ?? ""));
+  const saved = key && (await recordIn(fileOf(folder, key)));
+  if (!key || !saved) return;
+  const live = await client.call<TenantView>("GET", key).catch((error: unknown) => {
+    if (!(error instanceof Refused && error.code === "not_found")) throw error;
+  });
+  if (!live || Date.parse(live.status.createdAt) === saved.createdAt) return;
+  throw new Refusal("conflict", {
+    problem: `The tenant ${key} is not the one that was backed up with it, and its members would get into this organization's apps.`,
+    fix: `Restore that enterprise first. To join the present one instead, move ${quote(fileOf(folder, key))} out of the folder.`,
+  });
+}
+
 function adviceFor(restored: Restored[], { tokens, newKeys }: Choices, baseUrl: string): string[] {
   const [earliest] = restored.map(({ takenAt }) => takenAt).sort();
   const moved = restored.find((one) => one.baseUrl !== baseUrl);
   return [
-    `An IdP sends only changes, so apply every removal since ${earliest} again: deactivated and deleted users, changes to groups, suspensions and revoked tokens.`,
+    whatToRedo(earliest as string),
     tokens
       ? "Every session is over. Service, SCIM and client tokens work again, and personal tokens rest until their member signs in. Admin tokens and OAuth grants were not restored."
       : "Every session is over, and no token was restored.",

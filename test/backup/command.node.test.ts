@@ -64,7 +64,7 @@ test("a whole deployment is saved in private files, and restored although calls 
   const first = samlgate("restore all", fatal);
   expect((await first).status).toBe("SIGKILL");
   await expect(server.api("GET", "orgs/alpha")).rejects.toThrow("not_found");
-  const { takenAt } = JSON.parse(textOf("all/orgs/alpha.jsonl").split("\n")[0]);
+  const { takenAt } = JSON.parse(textOf("all/enterprises/zeta.jsonl").split("\n")[0]);
   expect(await samlgate("restore all", flaky)).toMatchObject({
     status: 0,
     stdout: expect.stringContaining(`apply every removal since ${takenAt} again`),
@@ -146,4 +146,21 @@ test("the command reads every backup that is kept among the snapshots", async ()
   const files = globSync(join(import.meta.dirname, "../formats/snapshots/*.backup/*/*.jsonl"));
   expect(files).not.toEqual([]);
   for (const file of files) expect((await Array.fromAsync(partsOf(file))).at(-1)).toHaveProperty("counts");
+});
+
+test("an organization is not handed to another enterprise that has taken its enterprise's name", async () => {
+  const [enterprise, organization] = ["enterprises/taken", "orgs/ward"];
+  await create(enterprise);
+  await create(organization, { enterprise: "taken" });
+  await samlgate(`backup family ${enterprise} ${organization}`);
+  await server.api("DELETE", organization);
+  expect((await samlgate("restore family")).stdout).toContain(`Restored ${organization}`);
+
+  for (const key of [organization, enterprise]) await server.api("DELETE", key);
+  await create(enterprise);
+  expect(await samlgate("restore family")).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(`${organization} was not restored. The tenant ${enterprise} is not the one`),
+  });
+  await expect(server.api("GET", organization)).rejects.toThrow("not_found");
 });

@@ -5,6 +5,7 @@ import { validate } from "../../platform/validate.ts";
 import type { AuditEvent } from "../../state/audit/event.ts";
 import { type Header, type LaterPart, requireDigest, requireKnownFormat, schemaOf } from "../../state/backup/format.ts";
 import { refusalLog, registry, tenantObject } from "../../state/objects/env.ts";
+import { appsAddedAt } from "../../state/tenants/added-apps.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
 import { rememberTenant } from "../../state/tenants/published.ts";
 import type { Admin } from "../admin.ts";
@@ -28,11 +29,14 @@ export async function beginRestore({ env, config }: Admin, key: TenantKey, body:
     });
   }
   unwrap(await registry(env).check(key, record));
+  const keys = await keysFor(config, record, newKeys);
+  // An enterprise keeps the personal tokens and grants for its organization's apps. None opens an app added after it.
+  const apps = !tokens && { appsAddedAt: appsAddedAt(undefined, record.settings, Date.now()) };
   const plan = {
     backup: { id: header.id, takenAt: Date.parse(header.takenAt) },
     schema: header.schema,
     digest: header.digest,
-    values: { ...values, record: { ...record, ...(await keysFor(config, record, newKeys)) } },
+    values: { ...values, record: { ...record, ...keys, ...apps } },
     withTokens: tokens,
     hasNewKeys: newKeys,
   };

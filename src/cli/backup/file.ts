@@ -14,6 +14,7 @@ import {
   requireKnownFormat,
   tally,
 } from "../../state/backup/format.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
 
 /** The API takes no larger body. */
 const MAX_LINE_LENGTH = 10 * 1024 * 1024;
@@ -61,6 +62,20 @@ export async function* partsOf(file: string, checker = new Checker()): AsyncGene
     if (!(error instanceof DiagnosedError)) throw error;
     throw new Refusal("invalid_request", { problem: `${file}, line ${number}: ${error.message}` });
   }
+}
+
+/** The record of the tenant that a file is a backup of, or null if it does not begin as a backup. */
+export async function recordIn(file: string): Promise<Partial<TenantRecord> | null> {
+  try {
+    for await (const header of partsOf(file)) return recordOf(header as Header);
+  } catch {
+    // Whoever needs the cause reads the whole file.
+  }
+  return null;
+}
+
+export function recordOf({ values }: Header): Partial<TenantRecord> {
+  return Object(values.record);
 }
 
 function parse(line: string, isFirst: boolean): unknown {

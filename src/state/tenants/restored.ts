@@ -26,6 +26,17 @@ export function requireIssuedSinceRestore({ restored }: MaybeRestored, issuedAt:
 
 export function restoredWarnings({ restored }: MaybeRestored, now: number): Warning[] {
   if (!restored || now >= restored.at + WARN_FOR) return [];
-  const message = `This tenant was restored from a backup of ${iso(restored.backup.takenAt)}. An IdP sends only changes, so apply every removal since then again: deactivated and deleted users, changes to groups, suspensions and revoked tokens.`;
-  return [{ code: "restored", message }];
+  const takenAt = iso(restored.backup.takenAt);
+  return [
+    { code: "restored", message: `This tenant was restored from a backup of ${takenAt}. ${whatToRedo(takenAt)}` },
+  ];
+}
+
+/** Each of these, left undone, can let someone in or give them another person's member. */
+export function whatToRedo(since: string): string {
+  return [
+    `An IdP sends only changes, so apply every removal since ${since} again: deactivated, deleted and renamed users, and changes to groups.`,
+    "Until then, whoever has since been given a leaver's name may sign in as the leaver's member.",
+    "Also repeat every suspension, unlinking, merge and revocation of a token, and every change of settings or keys: a newer rule is gone, and a removed certificate, client or key is back.",
+  ].join(" ");
 }
