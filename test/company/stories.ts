@@ -82,4 +82,9 @@ export const STORIES = [
     `The tenant connects Okta. ${ANN}. The tenant changes to Entra ID, not inheriting. ${SYNC}. Ann signs in.
      The operator merges Ann's later member into the earlier. Ann signs in. Ann leaves. ${SYNC}. Ann tries to sign in.`,
   ),
+  story(
+    "a new hire who signed in under a name that SCIM still gave to someone else can be provisioned, and removed",
+    `The tenant connects Entra ID. Ann is hired as kim. ${SYNC}. Ann is renamed lee. Ben is hired as kim. Ben signs in.
+     ${SYNC}. ${SYNC}. Ben goes on leave. ${SYNC}. Ben tries to sign in. Ann signs in. Ben returns. ${SYNC}. Ben signs in.`,
+  ),
 ];

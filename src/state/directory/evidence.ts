@@ -64,9 +64,14 @@ export function outranks({ arrival }: Person, { user: one }: Account, { user: ot
 }
 
 /** Whether another user may take the place of this one: it is inactive, or the name that linked it no longer holds. */
-export function givesWay({ arrival, settings }: Person, { user, nameIds, clues }: Account): boolean {
+export function givesWay(person: Person, account: Account): boolean {
+  const { arrival, settings } = person;
+  const { member, user, nameIds, clues } = account;
   if (!user?.attributes.active) return true;
   if (user.attributes.externalId === idIn(arrival)) return false;
+  // A rename has taken the member's last NameID, so no name is left to set against a user who has their object ID.
+  const bringsObjectId = arrival.kind === "write" && idsOf(person, account, "objectId").includes(idIn(arrival) ?? "");
+  if (bringsObjectId && !member?.nameId) return true;
   const name = foldCase(nameIdOf(user, settings) ?? "");
   const holds = nameIds.length === 0 || clues.includes("user") || nameIds.some((nameId) => foldCase(nameId) === name);
   return !holds || user.unconfirmed;
