@@ -195,3 +195,20 @@ describe("saving", () => {
     expect(await format()).toBe(1);
   });
 });
+
+test("a rule matches a plus for a space, and letters whose case is irregular", async () => {
+  const { at, staff } = await site({
+    pathRules: [{ ...ADMINS, paths: ["/board papers", "/οδος", "/straße", "/c++"] }],
+  });
+  const guarded = ["/board+papers/a.pdf", "/board%2Bpapers", "/οδος.json", "/STRAẞE", "/c++/x", "/c%2B%2B"];
+  expect(await statuses(staff, at, [...guarded, "/c"])).toEqual({ ...all(guarded, 403), "/c": 200 });
+});
+
+test("turning subdomain on leaves the same pages of the origin guarded", async () => {
+  const tenant = await createTenant({ pathRules: [ADMINS] }, "enterprises");
+  expect(await (await tenant.signedIn()).status(`${tenant.url}/admin`)).toBe(403);
+  const { url } = (await tenant.save({ subdomain: true })).status;
+  const guarded = [`/${tenant.key}/admin`, `//${tenant.key}/%61dmin/x`, "/admin"];
+  const found = await statuses(await tenant.signedIn({}, url), new URL(url).origin, [...guarded, `/${tenant.key}/x`]);
+  expect(found).toEqual({ ...all(guarded, 403), [`/${tenant.key}/x`]: 200 });
+});

@@ -4,7 +4,7 @@
  */
 import { quoteAll } from "../../base/diagnosis.ts";
 import { oncePer } from "../../platform/cache.ts";
-import type { ProtectedApp } from "./apps.ts";
+import { isListedApp, type ProtectedApp } from "./apps.ts";
 import { type Reading, readPath, withinTenant } from "./paths.ts";
 import type { PathRule } from "./record.ts";
 
@@ -35,8 +35,13 @@ const SUFFIX = /^\s*[.:]/;
 const matchersOf = oncePer((app: ProtectedApp): Matcher[] => {
   const prefixOf = (path: string): string[] =>
     (readPath(asListed(app, path))?.segments ?? []).map((segment) => segment.replace(PAGE_EXTENSION, ""));
+  // A rule may date from before the tenant had a subdomain, when its paths were those below the tenant's own.
+  const bases = app.onBaseHost || isListedApp(app) ? [[]] : [[], app.tenant.key.split("/")];
   const { pathRules = [] } = app.rules;
-  return pathRules.map((rule, index) => ({ rule: { ...rule, index }, prefixes: rule.paths.map(prefixOf) }));
+  return pathRules.map((rule, index) => ({
+    rule: { ...rule, index },
+    prefixes: rule.paths.map(prefixOf).flatMap((prefix) => bases.map((base) => [...base, ...prefix])),
+  }));
 });
 
 export function matchingRules(app: ProtectedApp, { paths, methods }: RuleTarget): NumberedRule[] {

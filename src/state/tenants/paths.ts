@@ -44,11 +44,12 @@ export function readPath(pathname: string): Reading | null {
   return { segments: segmentsOf(path), mayDrop: /^[/\\]{2}/.test(path) || (hidesSlash && path.includes(";")) };
 }
 
+/** S3 and some frameworks read "+" as a space, in a path too. */
 function segmentsOf(path: string): string[] {
   return path
     .split(/[/\\]/)
     .map((segment) => /^\s*([^;?#\0]*)/.exec(segment)?.[1] ?? "")
-    .map(withoutTrailingDots)
+    .map((segment) => withoutTrailingDots(segment).replaceAll("+", " "))
     .filter(Boolean);
 }
 
@@ -89,13 +90,13 @@ function decodeFully(pathname: string): string | null {
 /** Makes lower-case ASCII of all that a server could match with it, such as full-width letters and the dotless i. */
 function fold(bytes: string): string {
   if (!/[%\x80-\xFF]/.test(bytes)) return bytes.toLowerCase();
-  return new TextDecoder()
+  const text = new TextDecoder()
     .decode(Uint8Array.from(bytes, (byte) => byte.charCodeAt(0)))
     .replace(/%u([0-9a-f]{4})/gi, (_, hex: string) => fromHex(hex))
     .normalize("NFKD")
-    .replace(/[\p{M}\p{Cf}]/gu, "")
-    .toUpperCase()
-    .toLowerCase();
+    .replace(/[\p{M}\p{Cf}]/gu, "");
+  // The capital sharp s takes three steps to become "ss", and a sigma's lower case depends on what follows it.
+  return text.toLowerCase().toUpperCase().toLowerCase().replaceAll("ς", "σ");
 }
 
 function fromHex(hex: string): string {
