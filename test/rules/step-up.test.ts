@@ -1,7 +1,7 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { iso, MINUTE } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
-import { advance, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
+import { advance, api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
 
 const MFA = "https://refeds.org/profile/mfa";
@@ -22,7 +22,15 @@ async function withApp(rules = {}) {
   return { tenant, url };
 }
 
+async function withRootApp(settings) {
+  const tenant = await createTenant({ ...settings, apps: [{ url: BASE_URL, origin: ORIGIN, pathRules }] });
+  onTestFinished(() => api("DELETE", tenant.key));
+  return { tenant, url: BASE_URL };
+}
+
 const PLACES = {
+  "the root app": () => withRootApp({}),
+  "the root app of a tenant on a subdomain": () => withRootApp({ subdomain: true }),
   "the tenant's own app": async () => {
     const tenant = await createTenant({ pathRules });
     return { tenant, url: tenant.url };
@@ -63,6 +71,22 @@ describe.each(Object.entries(PLACES))("at %s", (_name, make) => {
     expect(page.text).toContain(`href="${url + path}"`);
     expect(await tenant.events("type=refusal")).toMatchObject([{ code: "step_up_required", nameId: "mona" }]);
     expect((await browser.signIn(url + path, idp, withMfa)).status).toBe(200);
+  });
+
+  test("a later sign-in for another reason is not taken for the IdP's answer", async () => {
+    const { tenant, url } = await make();
+    const browser = await tenant.signedIn(longAgo(), url);
+    const stepUp = async (path, facts) => {
+      const atIdp = await browser.open(url + path);
+      expect(atIdp.code ?? atIdp.sent.xml).toContain("ForceAuthn");
+      expect((await browser.answer(idp, atIdp, facts)).status).toBe(200);
+    };
+    await stepUp("/payroll", { ...withMfa, ...longAgo() });
+    await stepUp("/admin", {});
+    await stepUp("/payroll", withMfa);
+    await browser.submit(`${tenant.url}/saml/logout`);
+    await browser.signIn(url, idp);
+    await stepUp("/payroll", withMfa);
   });
 
   test("a script gets 401, and its signInUrl steps up and returns to the page that called", async () => {

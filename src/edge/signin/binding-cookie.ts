@@ -43,6 +43,19 @@ export async function bindBrowser(context: AppContext): Promise<{ nonce: string;
   return { nonce, cookie: new Jar(context.request, context.app.publicOrigin).set(name, sealed, ATTEMPT_LIFETIME) };
 }
 
+/** How the names of step-up's markers begin. */
+export const STEP_UP_MARKER = "step-up-";
+
+/**
+ * The cookies to clear when another sign-in begins, so that its session is not taken for the answer to an earlier
+ * step-up. Markers with the value `pending` stay, as other tabs may be at the IdP with those.
+ */
+export function forgetStepUps({ request, app }: AppContext, pending?: string): string[] {
+  const jar = new Jar(request, app.publicOrigin);
+  const markers = jar.startingWith(STEP_UP_MARKER).slice(0, MAX_BINDINGS);
+  return markers.flatMap(([name, value]) => (value === pending ? [] : jar.clear(name)));
+}
+
 /**
  * The cookies to clear once the attempt with this nonce has finished. The first stays: a tab may be taking it right
  * now.

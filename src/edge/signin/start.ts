@@ -11,7 +11,7 @@ import { pausePage } from "../http/pages/onward.tsx";
 import { redirect, withCookies } from "../http/responses.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/session-cookie.ts";
 import { publicUrl, returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
-import { bindBrowser } from "./binding-cookie.ts";
+import { bindBrowser, forgetStepUps } from "./binding-cookie.ts";
 import { worthKeeping } from "./destination.ts";
 import { carryFragment, officePage, refuseRefetched } from "./detours.ts";
 import { type Asked, idpOf, sendAuthnRequest } from "./idp.ts";
@@ -110,7 +110,8 @@ export async function startSignIn(
   }
   expectResponse(context);
   const response = await sendAuthnRequest(config, app.idpTenant, { id: requestIdOf(id), relayState: id, ...asked });
-  return withCookies(mayBeRefetched(request) || mayBeFramed(request) ? throughPage(response) : response, [cookie]);
+  const cookies = [cookie, ...(stepUp ? [] : forgetStepUps(context))];
+  return withCookies(mayBeRefetched(request) || mayBeFramed(request) ? throughPage(response) : response, cookies);
 }
 
 /** A browser says when it wants an image, a frame or a script's data. Any other client has asked for this by name. */

@@ -18,6 +18,7 @@ import { refusalResponse, reportRefusal } from "../http/refuse.ts";
 import { withCookies } from "../http/responses.ts";
 import { currentSession } from "../http/session-cookie.ts";
 import { publicUrl, returnUrl, stepUrl } from "../http/urls.ts";
+import { forgetStepUps, STEP_UP_MARKER } from "./binding-cookie.ts";
 import { onward } from "./onward.ts";
 import { startSignIn } from "./start.ts";
 
@@ -66,18 +67,19 @@ export async function stepUp(
   returnTo: string,
   destination: string,
 ): Promise<Response> {
-  const { request, config, app } = context;
+  const { config, app } = context;
   // The attempt stores these, and has no use for a rule's allow lists.
   const asked = rules.map(({ allow: _, ...rule }) => rule);
   if (!isHome(cookieOwner(config, app))) return startSignIn(context, returnTo, { stepUp: asked }, destination);
 
-  const jar = new Jar(request, app.publicOrigin);
-  const marker = `step-up-${(await sha256Hex(JSON.stringify([app.idpTenant.key, asked]))).slice(0, 12)}`;
+  const jar = new Jar(context.request, app.publicOrigin);
+  const marker = STEP_UP_MARKER + (await sha256Hex(JSON.stringify([app.idpTenant.key, asked]))).slice(0, 12);
   const [sent, current] = [jar.get(marker), `v1.${live?.session.createdAt ?? 0}`];
   const ignored = live && sent && sent !== current ? await refuseIfNeverMet(context, rules, live, destination) : null;
   if (ignored) return withCookies(ignored, [jar.clear(marker)]);
-  const response = await startSignIn(context, returnTo, { force: true, contexts: contextsFor(rules) }, destination);
-  return withCookies(response, [jar.set(marker, current, ATTEMPT_LIFETIME)]);
+  const request = { force: true, contexts: contextsFor(rules), stepUp: asked };
+  const response = await startSignIn(context, returnTo, request, destination);
+  return withCookies(response, [...forgetStepUps(context, current), jar.set(marker, current, ATTEMPT_LIFETIME)]);
 }
 
 /** Of the ways that the rules ask the IdP for, those that every rule accepts, if there are such. */

@@ -24,7 +24,7 @@ export interface Attempt {
   destination?: string;
   /** Whether its AuthnRequest had ForceAuthn. Only a response signed for that very request can answer it. */
   forced?: boolean;
-  /** The rules that a session must meet before it may be handed off to this attempt. */
+  /** The rules that it steps up for. A session must meet them before it may be handed off to this attempt. */
   stepUp?: NumberedRule[];
   /** The nonce in the binding cookie of the browser that began it. */
   binding: string;
