@@ -16,15 +16,30 @@ export function validate<Schema extends z.ZodType>(schema: Schema, input: unknow
   throw faults.refusal;
 }
 
+/** Shows `see` the faults as they are found, some of them more than once. It must throw when it has had enough. */
+export function forEachFault(schema: z.ZodType, input: unknown, see: (issue: z.core.$ZodIssue) => void): void {
+  const add: Collector["add"] = (error, path) => {
+    for (const issue of error?.issues ?? []) see({ ...issue, path: [...path, ...issue.path] });
+  };
+  screen(schema, input, [], { add });
+  add(schema.safeParse(input).error, []);
+}
+
+interface Collector {
+  add(error: z.ZodError | undefined, path: Path): void;
+  /** Whether a list that is too long is refused at once. */
+  limitsLength?: boolean;
+}
+
 /**
  * zod reports every fault, and looks at a list's length last. For a long list that is wrong throughout, that takes more
  * memory than a Worker has. So long lists are tried first, one entry at a time, until there are enough faults to report.
  */
-function screen(schema: z.core.$ZodType, value: unknown, path: Path, faults: Faults): void {
+function screen(schema: z.core.$ZodType, value: unknown, path: Path, faults: Collector): void {
   if (typeof value !== "object" || value === null) return;
   if (schema instanceof z.ZodArray && Array.isArray(value)) {
     const isLong = value.length > MAX_FIELD_ERRORS;
-    if (isLong) requireLength(schema, value, path);
+    if (isLong && faults.limitsLength) requireLength(schema, value, path);
     for (const [index, entry] of value.entries()) {
       screen(schema.element, entry, [...path, index], faults);
       if (isLong) faults.add(z.safeParse(schema.element, entry).error, [...path, index]);
@@ -72,7 +87,8 @@ function requireLength(schema: z.ZodArray, list: unknown[], path: Path): void {
 }
 
 /** Collects faults, each once, and throws their refusal as soon as it has enough. */
-class Faults {
+class Faults implements Collector {
+  readonly limitsLength = true;
   readonly #found = new Map<string, FieldError>();
 
   get refusal(): Refusal {

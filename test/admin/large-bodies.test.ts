@@ -1,8 +1,10 @@
 /** A body that is wrong throughout is refused early. The benchmark "bodies" measures the memory that this takes. */
 import { expect, test } from "vitest";
 import * as z from "zod";
+import { valuesOf } from "../../src/admin/backup/header.ts";
 import { JSON_LIMITS, parseJson } from "../../src/base/json.ts";
 import { validate } from "../../src/platform/validate.ts";
+import { takeBackup } from "../support/backup.ts";
 import { CONSOLE, operator } from "../support/console.ts";
 import { api, createTenant } from "../support/gateway.ts";
 import { listsIn } from "../support/lists.ts";
@@ -33,6 +35,30 @@ test("validation reads only the start of any list that is wrong throughout, or t
       expect(read.size, name).toBeLessThan(30);
     }
   }
+});
+
+test("so does the check of a backup's record, which still lets a list be longer than it may be today", async () => {
+  const { key } = await createTenant();
+  const [header] = await takeBackup(api, key);
+  const check = (changes) =>
+    valuesOf({}, key, { ...header, values: { ...header.values, record: { ...header.values.record, ...changes } } });
+  const withEmails = (emails) => ({ settings: { allow: { emails } } });
+  for (const [entry, place, most] of [
+    [0, (samlKeys) => ({ samlKeys }), 30],
+    [0, withEmails, 30],
+    ["no address", withEmails, 11_000],
+  ]) {
+    let reads = 0;
+    const list = new Proxy(Array(200_000).fill(entry), {
+      get(entries, name) {
+        if (name !== "length") reads++;
+        return entries[name];
+      },
+    });
+    expect(() => check(place(list))).toThrow("The backup is damaged");
+    expect(reads).toBeLessThan(most);
+  }
+  expect(check(withEmails(Array(6000).fill("a@b.example"))).record.key).toBe(key);
 });
 
 test("a mistyped field among 100,000 users is named, and a long list is judged as a short one is", async () => {

@@ -156,3 +156,11 @@ test("an organization that joins an enterprise just after its token was checked 
   );
   expect((await through(`${BASE_URL}/api/v1/${tenant.key}/members`, { headers: bearer(token) })).status).toBe(401);
 });
+
+const FORM = { "Content-Type": "application/x-www-form-urlencoded" };
+
+test("a logout message is judged by the tenant as it is when the message has arrived", async () => {
+  const tenant = await createTenant();
+  const request = { url: `${tenant.url}/saml/slo`, headers: FORM, text: "SAMLRequest=" };
+  expect(await during([request], join(tenant))).toEqual([404]);
+});

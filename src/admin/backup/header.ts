@@ -3,6 +3,7 @@ import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
+import { forEachFault } from "../../platform/validate.ts";
 import { KEPT_VALUES } from "../../state/backup/contents.ts";
 import { damaged, type Header, tooNew } from "../../state/backup/format.ts";
 import type { RestorePlan } from "../../state/backup/staging.ts";
@@ -10,6 +11,9 @@ import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/ke
 import type { TenantKey } from "../../state/tenants/names.ts";
 import { formatFor, type TenantKeys, type TenantRecord } from "../../state/tenants/record.ts";
 import { settingsSchema } from "../../state/tenants/settings.ts";
+
+/** More than limits that have since been narrowed could explain. */
+const MAX_TOLERATED_FAULTS = 10_000;
 
 const keys = z.array(z.looseObject({ id: z.string(), createdAt: z.int(), sealed: z.string() })).min(1);
 
@@ -30,8 +34,9 @@ const storedValues = z.looseObject({
 });
 
 export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Header): RestorePlan["values"] {
-  const [issue] = storedValues.safeParse(values).error?.issues ?? [];
-  if (issue) throw damaged(`Its ${issue.path.join(".")} is not valid.`);
+  forEachFault(storedValues, values, ({ path }) => {
+    throw damaged(`Its ${path.join(".")} is not valid.`);
+  });
   const { record } = values as RestorePlan["values"];
   const other = [tenant, record.key].find((name) => name !== key);
   if (other !== undefined) {
@@ -53,10 +58,12 @@ export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Hea
 
 /** A setting that this release would ignore may be a rule. Limits are not checked, as they may have been wider once. */
 function requireKnownSettings({ v, settings }: TenantRecord): void {
-  for (const issue of settingsSchema.safeParse(settings).error?.issues ?? []) {
+  let faults = 0;
+  forEachFault(settingsSchema, settings, (issue) => {
     if (issue.code === "unrecognized_keys") throw tooNew(`It has the setting ${quoteAll(issue.keys)}`);
-    if (issue.code === "invalid_type") throw damaged(`Its setting ${quote(issue.path.join("."))} is not valid.`);
-  }
+    if (issue.code === "invalid_type" || ++faults > MAX_TOLERATED_FAULTS)
+      throw damaged(`Its setting ${quote(issue.path.join("."))} is not valid.`);
+  });
   if (v > formatFor(settings)) throw tooNew(`Its record is of version ${v}`);
 }
 

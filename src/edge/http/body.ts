@@ -1,5 +1,8 @@
 /** The one way to read the body of a request that needs a credential. */
 import type { Bytes } from "../../base/bytes.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { appNamedBy } from "../../state/tenants/apps.ts";
+import type { AppContext } from "./context.ts";
 
 const CHUNK_BYTES = 64 * 1024;
 
@@ -18,6 +21,19 @@ export async function readChecked<Checked>(
   if (!request.body) return [first, new Uint8Array()];
   const body = await readCompactly(request, maxBytes);
   return [body ? await check() : first, body];
+}
+
+/**
+ * For a route whose credential is in its body. The app was looked up before that arrived, and since then its sessions
+ * may have been ended, its rules narrowed or its IdP's certificate withdrawn.
+ */
+export async function refreshApp(context: AppContext): Promise<void> {
+  const { url, tenant, idpTenant } = context.app;
+  const app = await appNamedBy(context, context.url);
+  const same =
+    app?.url === url && app.tenant.instance === tenant.instance && app.idpTenant.instance === idpTenant.instance;
+  if (!same) throw new Refusal("not_found");
+  context.app = app;
 }
 
 /**

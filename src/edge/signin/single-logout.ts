@@ -8,6 +8,7 @@ import { checkLogoutResponse } from "../../protocol/saml/logout.ts";
 import { logoutRequest } from "../../protocol/saml/requests.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
 import { displayName } from "../../state/tenants/record.ts";
+import { refreshApp } from "../http/body.ts";
 import type { AppContext } from "../http/context.ts";
 import { unconfirmedPage } from "../http/pages/notices.tsx";
 import { reportRefusal } from "../http/refuse.ts";
@@ -42,6 +43,7 @@ export async function tellIdp(
 export async function singleLogout(context: AppContext): Promise<Response> {
   const { request, url } = context;
   const incoming = request.method === "POST" ? { form: await readForm(request) } : { query: url.search.slice(1) };
+  if (incoming.form) await refreshApp(context);
   const fields = incoming.form ?? url.searchParams;
   if (fields.has("SAMLRequest")) return obeyLogoutRequest(context, incoming, fields.get("RelayState"));
   if (fields.has("SAMLResponse")) return acknowledgeLogout(context, incoming, fields.get("RelayState"));
