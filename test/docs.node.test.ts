@@ -65,6 +65,28 @@ test("the README lists every page, and every link leads somewhere", () => {
   expect(broken).toEqual([]);
 });
 
+test("the reading order names files that exist, and counts their lines to within 10%", () => {
+  const section = read("docs/security.md").split("## Reading the code")[1];
+  const filesOf = (row) => {
+    let folder = "";
+    return [...row.matchAll(/`([^`]+)`/g)].map(([, name]) => {
+      if (name.includes("/")) folder = dirname(name);
+      return join("src", name.includes("/") ? "" : folder, name);
+    });
+  };
+  const linesOf = (files) => files.reduce((sum, file) => sum + read(file).split("\n").length - 1, 0);
+  const named = section.match(/^\|.*/gm).flatMap(filesOf);
+  expect(named.filter((file) => !existsSync(join(ROOT, file)))).toEqual([]);
+
+  const steps = [...section.matchAll(/^\| \d+ \|(.*)\| ([\d,]+) \|$/gm)];
+  const counts = [
+    ...steps.map(([, row, stated]) => [stated, linesOf(filesOf(row))]),
+    [/about ([\d,]+) lines/.exec(section)[1], linesOf(steps.flatMap(([, row]) => filesOf(row)))],
+  ];
+  const wrong = counts.filter(([stated, real]) => Math.abs(stated.replaceAll(",", "") - real) > real / 10);
+  expect(wrong.map(([stated, real]) => `${stated} lines are now ${real}`)).toEqual([]);
+});
+
 test("the example of verifying the token takes its own app's, and nothing else", async () => {
   const [issuer, wiki, other] = [`${server.base}/orgs/acme`, server.at("wiki"), server.at("other")];
   const source = /```js\n(.*?)```/s
