@@ -261,6 +261,20 @@ describe("a URI within an app", () => {
     expect((await deliveredTo(provider, { ECHO })).url).toBe(`${url}/out?bound`);
   });
 
+  test("of an organization whose IdP goes out of use still gets tokens that it can verify", async () => {
+    const enterprise = await createTenant({ idp: undefined, origin: undefined }, "enterprises");
+    const url = `https://${unique()}.example.net`;
+    const provider = await createProvider({
+      enterprise: enterprise.slug,
+      apps: [{ url, origin: ORIGIN }],
+      wiki: { backChannelLogoutUri: `${url}/out` },
+    });
+    const taken = receiveLogouts(provider);
+    const { sub } = (await provider.wiki.signIn()).claims;
+    await enterprise.save({ idp: idp.settings });
+    expect(await taken()).toMatchObject(Array(2).fill({ url: `${ORIGIN}/out`, claims: { sub } }));
+  });
+
   test("of another tenant's gets neither its origin nor its secrets", async () => {
     const url = `https://${unique()}.example.net`;
     await createTenant({ apps: [{ url, origin: ORIGIN, originHeaders }] });

@@ -35,7 +35,9 @@ test("an enterprise on a subdomain is a provider there, and its organizations ar
   const provider = await createProvider({ subdomain: true });
   expect((await provider.wiki.signIn()).claims.iss).toBe(`https://${provider.slug}.ghe.com/${provider.key}/oidc`);
   const organization = await createTenant({ enterprise: provider.slug, oidc: {} });
-  expect((await call(`${organization.url}/oidc/jwks`)).status).toBe(401);
+  for (const path of [".well-known/openid-configuration", "authorize", "userinfo"]) {
+    expect((await call(`${organization.url}/oidc/${path}`)).headers.get("X-Samlgate-Error")).toBe("unauthenticated");
+  }
   expect((await organization.save()).warnings).toMatchObject([{ message: expect.stringContaining("idp, oidc") }]);
 });
 
@@ -98,6 +100,40 @@ test("removing a client erases its secrets, so that a later one of that name doe
   expect(await errorWith(provider, provider.wiki.secret)).toBe(BAD);
   expect((await provider.api("GET", "tokens?kind=client")).body.items).toMatchObject([{ clientId: "chat" }]);
   expect(await provider.events("type=token&code=revoked")).toHaveLength(1);
+});
+
+test.each([
+  ["is removed", { clients: [clientSettings("chat")] }],
+  ["goes with the oidc setting", undefined],
+])("the codes and tokens of a client that %s do not pass to a later one of that name", async (_name, oidc) => {
+  const provider = await createProvider();
+  const { wiki } = provider;
+  const { browser, access_token, refresh_token } = await wiki.signIn();
+  const { code } = await wiki.ask(browser);
+  await provider.save({ oidc });
+  await provider.save();
+  const headers = basic((await provider.newSecret("wiki")).body.token, "wiki");
+  const answers = [
+    await provider.userinfo(access_token),
+    await wiki.token({ grant_type: "refresh_token", refresh_token }, { headers }),
+    await wiki.redeem(code, {}, { headers }),
+  ];
+  expect(answers.map(({ body }) => body.error)).toEqual(["invalid_token", "invalid_grant", "invalid_grant"]);
+
+  const later = await wiki.ask(browser);
+  await provider.save({ oidc: { clients: [clientSettings("wiki", { name: "Renamed" })] } });
+  expect((await wiki.redeem(later.code, {}, { headers })).status).toBe(200);
+});
+
+test("a change of the issuer is announced before it is saved", async () => {
+  const { key, slug, oidc } = await createProvider({ kind: "enterprises" });
+  const preview = async (changes) =>
+    (await api("POST", `${key}/preview`, { idp: idp.settings, oidc, ...changes })).body.notices;
+  expect(await preview({ subdomain: true })).toContainEqual({
+    code: "issuer_changes",
+    message: expect.stringContaining(`https://${slug}.ghe.com/${key}/oidc`),
+  });
+  expect((await preview({})).map(({ code }) => code)).not.toContain("issuer_changes");
 });
 
 test("a new key is published before it signs, and the last one cannot be removed", async () => {

@@ -5,7 +5,7 @@ import { unwrap } from "../../platform/refusal.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
 import { usernameOf } from "../../state/directory/username.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
-import { entityIdOf } from "../../state/tenants/address.ts";
+import { entityIdOf, issuerOf } from "../../state/tenants/address.ts";
 import { idpTenantOf } from "../../state/tenants/apps.ts";
 import { changedSettings, endsAllSessions } from "../../state/tenants/changes.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
@@ -80,6 +80,10 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
       `Nobody will be able to sign in to ${quoteAll(removed)} by OpenID Connect. Their secrets will be erased, and they will be told of no more sign-outs.`
     );
   },
+  issuer_changes: ({ admin: { config }, before, after }) =>
+    (before.settings.oidc?.clients ?? []).some(({ id }) => clientOf(after.settings, id)) &&
+    issuerOf(config, before) !== issuerOf(config, after) &&
+    `The OpenID Connect issuer becomes ${issuerOf(config, after)}. Until a client has that, nobody can sign in to it, and it refuses our logout tokens.`,
   members_renamed: ({ renamed, before, after }) =>
     renamed > 0 &&
     `${members(renamed)} will be renamed, from ${usernameOf("NAME", before.settings)} to ${usernameOf("NAME", after.settings) ?? "no username"}. Apps that know people by username will see them as others.`,

@@ -4,8 +4,6 @@ import { OAuthError } from "../../protocol/oauth/errors.ts";
 import type { Env } from "../../state/objects/env.ts";
 import { findLogin, newLogin } from "../signin/logins.ts";
 
-export const CODE_LIMITS = { code: 200 };
-
 /** Who alone may redeem a code: the protocol, the tenant's instance, the client, and whatever else tells them apart. */
 export type Holder = readonly string[];
 

@@ -3,6 +3,7 @@
 import { quote } from "../../base/diagnosis.ts";
 import { readBody } from "../../base/streams.ts";
 import { OAuthError } from "../../protocol/oauth/errors.ts";
+import { holdsToken } from "../../state/tokens/format.ts";
 import { redirect } from "../http/responses.ts";
 
 /** All of an authorization request must fit in the URL that a sign-in returns to. */
@@ -37,6 +38,11 @@ export function asGet(endpoint: string, form: URLSearchParams): Response {
   const url = new URL(`${endpoint}?${form}`);
   if (url.search.length > MAX_QUERY_LENGTH) throw tooLong("form", MAX_QUERY_LENGTH);
   return redirect(url.href);
+}
+
+/** For a diagnosis. People paste a secret or a token into a client's field for its ID, and no log may have one. */
+export function quoteClientId(id: string): string {
+  return holdsToken(id) ? "a secret in place of the ID" : quote(id);
 }
 
 function tooLong(what: string, limit: number): OAuthError {

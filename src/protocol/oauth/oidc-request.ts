@@ -1,25 +1,23 @@
 /** An authentication request (OpenID Connect Core, section 3.1.2), once its client and redirect URI are known to be good. */
 import { quote } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
+import { AUTHORIZATION_LIMITS, requireCodeFlow } from "./code-flow.ts";
 import { OAuthError, type OAuthErrorCode } from "./errors.ts";
 import { readScopes, SCOPE_LIMITS, type Scope } from "./oidc-claims.ts";
-import { MAX_STATE_LENGTH, readParameters, required } from "./parameters.ts";
-import { CHALLENGE_LIMITS, readChallenge } from "./pkce.ts";
+import { readParameters } from "./parameters.ts";
+import { readChallenge } from "./pkce.ts";
 
 export const ID_TOKEN_HINT_LENGTH = 11 * 1024;
 
 /** Any other, such as `display`, `ui_locales`, `acr_values` or `claims`, is ignored. Section 15.1 allows that. */
 const LIMITS = {
-  response_type: 100,
-  response_mode: 100,
-  state: MAX_STATE_LENGTH,
+  ...AUTHORIZATION_LIMITS,
   nonce: 1024,
   prompt: 100,
   max_age: 10,
   login_hint: 320,
   id_token_hint: ID_TOKEN_HINT_LENGTH,
   ...SCOPE_LIMITS,
-  ...CHALLENGE_LIMITS,
 };
 
 /** Sections 6 and 7.2.1. These could hold parameters of their own, so they must not be ignored. */
@@ -47,7 +45,7 @@ export function readAuthenticationRequest(given: URLSearchParams): Authenticatio
     if (!given.get(name)) continue;
     throw new OAuthError(code, { problem: `${name} is not supported.`, fix: "Have the client send plain parameters." });
   }
-  requireCodeFlow(required(sent.response_type, "response_type"), sent.response_mode);
+  requireCodeFlow(sent);
   const { silent, afresh } = readPrompt(sent.prompt);
   const maxAge = readMaxAge(sent.max_age);
   return {
@@ -59,17 +57,6 @@ export function readAuthenticationRequest(given: URLSearchParams): Authenticatio
     loginHint: sent.login_hint,
     idTokenHint: sent.id_token_hint,
   };
-}
-
-function requireCodeFlow(type: string, mode = "query"): void {
-  const fix = "Set the client to the authorization code flow, with its answer in the query.";
-  if (type !== "code") {
-    const problem = "response_type must be code.";
-    throw new OAuthError("unsupported_response_type", { problem, received: quote(type), fix });
-  }
-  if (mode !== "query") {
-    throw new OAuthError("invalid_request", { problem: "response_mode must be query.", received: quote(mode), fix });
-  }
 }
 
 /** Section 3.1.2.1. Only the IdP can offer a choice of accounts. `consent` needs nothing, as the operator has given it. */

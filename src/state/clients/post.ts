@@ -26,7 +26,7 @@ export async function postToClient(
   // KV may not have the latest apps yet.
   rememberTenant(tenant);
   const app = await appAt(gateway, url);
-  const isOurs = app?.idpTenant.key === tenant.key && app.publicOrigin === url.origin;
+  const isOurs = app?.publicOrigin === url.origin && [app.tenant.key, app.idpTenant.key].includes(tenant.key);
   const response = await (isOurs ? toOrigin(gateway, app, url, init) : fetch(url, init));
   await response.body?.cancel();
   return response.status;

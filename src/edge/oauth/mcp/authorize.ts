@@ -3,9 +3,9 @@ import { quote, quoteAll } from "../../../base/diagnosis.ts";
 import { parseHttpUrl } from "../../../base/urls.ts";
 import { toRefusal } from "../../../platform/refusal.ts";
 import type { ClientMetadata } from "../../../protocol/oauth/client-metadata.ts";
+import { AUTHORIZATION_LIMITS, requireCodeFlow } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import {
-  MAX_STATE_LENGTH,
   MAX_URI_LENGTH,
   readParameter,
   readParameters,
@@ -13,7 +13,7 @@ import {
   stateIn,
   withParameters,
 } from "../../../protocol/oauth/parameters.ts";
-import { CHALLENGE_LIMITS, readChallenge } from "../../../protocol/oauth/pkce.ts";
+import { readChallenge } from "../../../protocol/oauth/pkce.ts";
 import {
   isLoopbackRedirect,
   isSameRedirect,
@@ -34,7 +34,7 @@ import { unlistedRedirectPage } from "./pages.tsx";
 import { CONSENT_PATH } from "./paths.ts";
 
 export const RESOURCE_LIMITS = { resource: MAX_URI_LENGTH };
-const LIMITS = { response_type: 64, state: MAX_STATE_LENGTH, ...CHALLENGE_LIMITS, ...RESOURCE_LIMITS };
+const LIMITS = { ...AUTHORIZATION_LIMITS, ...RESOURCE_LIMITS };
 
 export interface Authorization {
   client: Client;
@@ -66,7 +66,7 @@ export async function readAuthorization(context: AppContext): Promise<Authorizat
   const to = { issuer: app.url, redirectUri, state: stateIn(query) };
   try {
     const sent = readParameters(query, LIMITS);
-    requireCodeFlow(required(sent.response_type, "response_type"));
+    requireCodeFlow(sent);
     const challenge = required(readChallenge(sent), "code_challenge");
     requireWithin(app, sent.resource);
     const parameters = { app: app.url, client_id: client.id, redirect_uri: redirectUri, ...sent };
@@ -109,15 +109,6 @@ async function refuseUnlisted(context: AppContext, uri: string): Promise<Respons
   });
   const reference = await reportRefusal(context, toRefusal(error));
   return withCode(unlistedRedirectPage(displayName(app.tenant), app.url, uri, reference), error.code);
-}
-
-function requireCodeFlow(responseType: string): void {
-  if (responseType === "code") return;
-  throw new OAuthError("unsupported_response_type", {
-    problem: "response_type must be code.",
-    received: quote(responseType),
-    fix: "Have the client use the authorization code flow.",
-  });
 }
 
 /** RFC 8707, section 2. It narrows nothing, as a grant opens its whole app. */

@@ -18,6 +18,7 @@ import type { Gateway, ProtectedApp } from "../../../state/tenants/apps.ts";
 import { isPublicUrl } from "../../../state/tenants/customer-idp.ts";
 import type { AppContext } from "../../http/context.ts";
 import { tokenResponse } from "../answers.ts";
+import { quoteClientId } from "../requests.ts";
 
 /** The ID travels in the origin's JWT, whose room it shares with the member's groups. */
 const MAX_SEALED_BYTES = 1000;
@@ -66,7 +67,7 @@ export async function clientIn(given: URLSearchParams, app: ProtectedApp): Promi
   if (text === null) {
     throw new OAuthError("invalid_client", {
       problem: "client_id was not registered at this app, and is not the https URL of a metadata document.",
-      received: quote(id),
+      received: quoteClientId(id),
       fix: "Remove the server from the client and add it again, so that the client registers anew.",
     });
   }

@@ -1,11 +1,16 @@
 /** The token endpoint (OAuth 2.1, section 3.2) and revocation (RFC 7009). */
-import { quote } from "../../../base/diagnosis.ts";
 import { CODES } from "../../../platform/codes.ts";
 import { Refusal, unwrap } from "../../../platform/refusal.ts";
 import { retrying } from "../../../platform/retry.ts";
+import {
+  MAX_TOKEN_LENGTH,
+  readGrantType,
+  requireSameRedirect,
+  TOKEN_LIMITS,
+} from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import { MAX_URI_LENGTH, readParameters, required } from "../../../protocol/oauth/parameters.ts";
-import { requireVerifier, VERIFIER_LIMITS } from "../../../protocol/oauth/pkce.ts";
+import { readParameters, required } from "../../../protocol/oauth/parameters.ts";
+import { requireVerifier } from "../../../protocol/oauth/pkce.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import { addedAt } from "../../../state/tenants/added-apps.ts";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
@@ -14,20 +19,12 @@ import type { GrantRequest, GrantSecrets, Presentation } from "../../../state/to
 import { forgetTokens } from "../../../state/tokens/lookup.ts";
 import type { AppContext } from "../../http/context.ts";
 import { tokenResponse } from "../answers.ts";
-import { CODE_LIMITS, type Holder, redeemCode, replayedCode } from "../codes.ts";
+import { type Holder, redeemCode, replayedCode } from "../codes.ts";
 import { formOf } from "../requests.ts";
 import { RESOURCE_LIMITS, requireWithin } from "./authorize.ts";
 import { type Client, clientIn } from "./clients.ts";
 
-const MAX_TOKEN_LENGTH = 2048;
-const LIMITS = {
-  grant_type: 128,
-  redirect_uri: MAX_URI_LENGTH,
-  refresh_token: MAX_TOKEN_LENGTH,
-  ...CODE_LIMITS,
-  ...VERIFIER_LIMITS,
-  ...RESOURCE_LIMITS,
-};
+const LIMITS = { ...TOKEN_LIMITS, ...RESOURCE_LIMITS };
 
 /** What a code stands for. */
 export interface Consent extends Pick<GrantRequest, "id" | "name" | "memberId" | "sessionSerial" | "redirectUri"> {
@@ -49,20 +46,10 @@ interface Exchange {
   audit(): void;
 }
 
-const GRANT_TYPES = new Map([
-  ["authorization_code", redeem],
-  ["refresh_token", refresh],
-]);
-
 export async function token(context: AppContext, audit: () => void): Promise<Response> {
   const form = await formOf(context.request);
   const sent = readParameters(form, LIMITS);
-  const grantType = required(sent.grant_type, "grant_type");
-  const exchange = GRANT_TYPES.get(grantType);
-  if (!exchange) {
-    const problem = "grant_type must be authorization_code or refresh_token.";
-    throw new OAuthError("unsupported_grant_type", { problem, received: quote(grantType) });
-  }
+  const exchange = readGrantType(sent) === "authorization_code" ? redeem : refresh;
   const client = await clientIn(form, context.app);
   requireWithin(context.app, sent.resource);
   const secrets = await exchange({ context, client, sent, audit });
@@ -87,14 +74,7 @@ async function redeem({ context: { env, app }, client, sent, audit }: Exchange):
     throw replayedCode();
   }
   // With PKCE, OAuth 2.1 lets a client leave it out.
-  if (sent.redirect_uri !== undefined && sent.redirect_uri !== consent.redirectUri) {
-    throw new OAuthError("invalid_grant", {
-      problem: "redirect_uri is not the one that the code was sent to.",
-      expected: quote(consent.redirectUri),
-      received: quote(sent.redirect_uri),
-      fix: "Have the client send the same one in both of its requests.",
-    });
-  }
+  if (sent.redirect_uri !== undefined) requireSameRedirect(consent.redirectUri, sent.redirect_uri);
   const request = { kind: "oauth" as const, apps: [app.url], clientId: client.id, ...consent };
   const made = await tenantObject(env, key).createGrant(request);
   if ("value" in made) return made.value;
@@ -106,7 +86,10 @@ async function refresh({ context: { env, app }, client, sent, audit }: Exchange)
   const { key } = app.idpTenant;
   const secret = required(sent.refresh_token, "refresh_token");
   if (!secret.startsWith(REFRESH_PREFIX) || !(await wasMintedBy(app.idpTenant, secret))) {
-    throw new OAuthError("invalid_grant", { problem: "This is no refresh token of this app's." });
+    throw new OAuthError("invalid_grant", {
+      problem: "This is no refresh token of this app's.",
+      fix: "Connect the client again.",
+    });
   }
   audit();
   // Repeating a refresh gives the same successor, so it is safe to try again.

@@ -12,6 +12,7 @@ import {
 import { MAX_URI_LENGTH, readParameter, required, stateIn } from "../../../protocol/oauth/parameters.ts";
 import type { LiveSession } from "../../../state/sessions/session.ts";
 import { accountName } from "../../../state/sessions/views.ts";
+import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
 import { issuerOf } from "../../../state/tenants/address.ts";
 import { explainDenial, isAllowed } from "../../../state/tenants/allow.ts";
 import { clientUrl, type OidcClient } from "../../../state/tenants/record.ts";
@@ -81,6 +82,7 @@ async function answer(
   const grant = {
     id: randomHex(16),
     client: client.id,
+    clientAddedAt: clientAddedAt(context.app.tenant, client),
     memberId: member.memberId,
     session: { object: ref.object, id: ref.id },
     scopes,

@@ -4,10 +4,11 @@ import type { ClientCredentials } from "../../../protocol/oauth/client-credentia
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { type IdTokenHint, readIdTokenHint } from "../../../state/clients/signing.ts";
 import { clientOf, type OidcClient } from "../../../state/tenants/record.ts";
-import { holdsToken, kindOfToken } from "../../../state/tokens/format.ts";
+import { kindOfToken } from "../../../state/tokens/format.ts";
 import { describeFault, findToken } from "../../../state/tokens/lookup.ts";
 import type { TokenFault } from "../../../state/tokens/token.ts";
 import type { AppContext } from "../../http/context.ts";
+import { quoteClientId } from "../requests.ts";
 
 export function requireClient({ app }: AppContext, id: string): OidcClient {
   const { settings } = app.tenant;
@@ -16,7 +17,7 @@ export function requireClient({ app }: AppContext, id: string): OidcClient {
   throw new OAuthError("invalid_client", {
     problem: "This tenant has no such client.",
     expected: quoteAll(settings.oidc?.clients.map((one) => one.id) ?? []),
-    received: holdsToken(id) ? "a secret in place of the ID" : quote(id),
+    received: quoteClientId(id),
     fix: "Correct the app's client ID, or add it to oidc.clients.",
   });
 }

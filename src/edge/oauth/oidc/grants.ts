@@ -3,21 +3,23 @@
  * session, so it is good for as long as that session is, and the client's `allow` admits the person.
  */
 import { retrying } from "../../../platform/retry.ts";
+import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import type { Scope } from "../../../protocol/oauth/oidc-claims.ts";
 import { findSession, forgetSessions } from "../../../state/sessions/lookup.ts";
 import type { LiveSession, SessionAddress } from "../../../state/sessions/session.ts";
+import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
 import { explainDenial, isAllowed } from "../../../state/tenants/allow.ts";
 import { clientOf } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
 import type { Holder } from "../codes.ts";
 
-export const MAX_TOKEN_LENGTH = 2048;
-
 export interface Grant {
   /** Random. A replay of the code revokes it. */
   id: string;
   client: string;
+  /** A later client with the same ID does not inherit the grant. */
+  clientAddedAt: number;
   memberId: string;
   session: SessionAddress;
   scopes: Scope[];
@@ -62,8 +64,10 @@ export function sessionNow({ env, app }: AppContext, address: SessionAddress): P
 
 /** The session behind a grant. */
 export async function requireSession(context: AppContext, grant: Grant, code: Lapsed): Promise<LiveSession> {
-  const client = clientOf(context.app.tenant.settings, grant.client);
-  if (!client) throw lapsed(code, "The client has been removed.");
+  const { tenant } = context.app;
+  const client = clientOf(tenant.settings, grant.client);
+  if (!client || grant.clientAddedAt < clientAddedAt(tenant, client))
+    throw lapsed(code, "The client has been removed.");
   if (grant.expiresAt <= Date.now()) throw lapsed(code, "The token has expired.");
   const live = await sessionNow(context, grant.session);
   if (live?.member.memberId !== grant.memberId) throw lapsed(code, "The person's session has ended.");

@@ -8,9 +8,10 @@ import { OIDC_PATHS } from "../../http/urls.ts";
 
 type Endpoint = (context: AppContext) => Response | Promise<Response>;
 
-const when = (app: ProtectedApp): boolean => isHome(app) && app.tenant.settings.oidc !== undefined;
+const hasSetting = (app: ProtectedApp): boolean => app.tenant.settings.oidc !== undefined;
+const isProvider = (app: ProtectedApp): boolean => isHome(app) && hasSetting(app);
 
-function endpoint(load: () => Promise<Endpoint>, page = false): MiddlewareHandler<HttpEnv> {
+function endpoint(load: () => Promise<Endpoint>, { page = false, when = isProvider } = {}): MiddlewareHandler<HttpEnv> {
   return own(
     atApp(async (context) => (await load())(context)),
     { when, page },
@@ -18,11 +19,12 @@ function endpoint(load: () => Promise<Endpoint>, page = false): MiddlewareHandle
 }
 
 const discovery = endpoint(async () => (await import("./discovery.ts")).discovery);
-const jwks = endpoint(async () => (await import("./discovery.ts")).jwks);
-const authorize = endpoint(async () => (await import("./authorize.ts")).authorize, true);
+// An organization that comes to sign in through its enterprise is no provider, but its last logout tokens need its keys.
+const jwks = endpoint(async () => (await import("./discovery.ts")).jwks, { when: hasSetting });
+const authorize = endpoint(async () => (await import("./authorize.ts")).authorize, { page: true });
 const token = endpoint(async () => (await import("./token.ts")).token);
 const userinfo = endpoint(async () => (await import("./userinfo.ts")).userinfo);
-const endSession = endpoint(async () => (await import("./end-session.ts")).endSession, true);
+const endSession = endpoint(async () => (await import("./end-session.ts")).endSession, { page: true });
 
 export const oidcRoutes: Hono<HttpEnv> = refusingOtherMethods(
   new Hono<HttpEnv>()

@@ -1,13 +1,13 @@
 /** The token endpoint (OpenID Connect Core, sections 3.1.3 and 12). */
-import { quote } from "../../../base/diagnosis.ts";
 import { HOUR, SECOND } from "../../../base/time.ts";
 import { unwrap } from "../../../platform/refusal.ts";
 import { retrying } from "../../../platform/retry.ts";
 import { CREDENTIAL_LIMITS, readClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
+import { readGrantType, requireSameRedirect, TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { narrowScopes, SCOPE_LIMITS, type Scope } from "../../../protocol/oauth/oidc-claims.ts";
-import { MAX_URI_LENGTH, readParameters, required } from "../../../protocol/oauth/parameters.ts";
-import { requireVerifier, VERIFIER_LIMITS } from "../../../protocol/oauth/pkce.ts";
+import { readParameters, required } from "../../../protocol/oauth/parameters.ts";
+import { requireVerifier } from "../../../protocol/oauth/pkce.ts";
 import { signIdToken } from "../../../state/clients/signing.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import type { LiveSession } from "../../../state/sessions/session.ts";
@@ -15,14 +15,13 @@ import type { OidcClient } from "../../../state/tenants/record.ts";
 import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { answeringInJson, tokenResponse } from "../answers.ts";
-import { CODE_LIMITS, redeemCode, replayedCode } from "../codes.ts";
+import { redeemCode, replayedCode } from "../codes.ts";
 import { formOf } from "../requests.ts";
 import { authenticateClient } from "./clients.ts";
 import {
   type Authorization,
   type Grant,
   holderOf,
-  MAX_TOKEN_LENGTH,
   openGrant,
   requireSession,
   requireUnrevoked,
@@ -34,15 +33,7 @@ import { authenticatedAt, personClaims } from "./person.ts";
 /** For access and ID tokens, and never past the session. */
 const TOKEN_LIFETIME = HOUR;
 
-const LIMITS = {
-  grant_type: 200,
-  redirect_uri: MAX_URI_LENGTH,
-  refresh_token: MAX_TOKEN_LENGTH,
-  ...CREDENTIAL_LIMITS,
-  ...CODE_LIMITS,
-  ...VERIFIER_LIMITS,
-  ...SCOPE_LIMITS,
-};
+const LIMITS = { ...TOKEN_LIMITS, ...CREDENTIAL_LIMITS, ...SCOPE_LIMITS };
 
 type Sent = Partial<Record<keyof typeof LIMITS, string>>;
 
@@ -60,14 +51,8 @@ export function token(context: AppContext): Promise<Response> {
     await limit(env.SIGN_IN_LIMIT, "oidc token", request);
     const sent = readParameters(await formOf(request), LIMITS);
     const client = await authenticateClient(context, readClientCredentials(request.headers.get("Authorization"), sent));
-    const grantType = required(sent.grant_type, "grant_type");
-    if (grantType === "authorization_code") return issueTokens(context, await byCode(context, client, sent));
-    if (grantType === "refresh_token") return issueTokens(context, await byRefreshToken(context, client, sent));
-    throw new OAuthError("unsupported_grant_type", {
-      problem: "grant_type must be authorization_code or refresh_token.",
-      received: quote(grantType),
-      fix: "Set the client to the authorization code flow.",
-    });
+    const exchange = readGrantType(sent) === "authorization_code" ? byCode : byRefreshToken;
+    return issueTokens(context, await exchange(context, client, sent));
   });
 }
 
@@ -80,14 +65,7 @@ async function byCode(context: AppContext, client: OidcClient, sent: Sent): Prom
     await revokeGrant(context, grant);
     throw replayedCode();
   }
-  if (uri !== redirectUri) {
-    throw new OAuthError("invalid_grant", {
-      problem: "redirect_uri is not the one that the code was sent to.",
-      expected: quote(redirectUri),
-      received: quote(uri),
-      fix: "Have the client send the same URI in both requests. Behind a proxy, tell it its public URL.",
-    });
-  }
+  requireSameRedirect(redirectUri, uri);
   await requireVerifier(challenge, sent.code_verifier);
   return { grant, live: await requireSession(context, grant, "invalid_grant"), scopes: grant.scopes, nonce };
 }

@@ -1,11 +1,12 @@
 /** The UserInfo endpoint (OpenID Connect Core, section 5.3). */
+import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { readParameters } from "../../../protocol/oauth/parameters.ts";
 import { bearerToken, limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { answeringInJson, tokenResponse } from "../answers.ts";
 import { formOf, hasForm } from "../requests.ts";
-import { MAX_TOKEN_LENGTH, openGrant, requireSession, requireUnrevoked } from "./grants.ts";
+import { openGrant, requireSession, requireUnrevoked } from "./grants.ts";
 import { personClaims } from "./person.ts";
 
 export function userinfo(context: AppContext): Promise<Response> {
