@@ -23,6 +23,15 @@ export async function oauthApp(settings = {}, rules = {}) {
   };
 }
 
+/** The same, but the file's tests share the tenant. It is for those that change no setting and count no grants or events. */
+export function sharingOneApp() {
+  let shared;
+  return async () => {
+    shared ??= await oauthApp();
+    return { ...shared, client: new OAuthClient(send, shared.app, shared.client.id), browser: newBrowser() };
+  };
+}
+
 export async function connected(settings, rules) {
   const made = await oauthApp(settings, rules);
   return { ...made, tokens: await made.client.connect(made.browser, idp) };

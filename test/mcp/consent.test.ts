@@ -3,13 +3,14 @@ import { describe, expect, test, vi } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
 import { advance, BASE_URL, createTenant, idp, newBrowser, referenceOn, send } from "../support/gateway.ts";
 import { CALLBACK, decide, OAuthClient } from "../support/mcp.ts";
-import { callWith, HOSTED, oauthApp } from "./app.ts";
+import { callWith, HOSTED, oauthApp, sharingOneApp } from "./app.ts";
 
+const sharedApp = sharingOneApp();
 const answerIn = (location) => Object.fromEntries(location.searchParams);
 
 describe("the consent page", () => {
   test("follows one forced sign-in, on the tokens page's origin, and Allow gives the client a code", async () => {
-    const { client, browser, app, tenant } = await oauthApp();
+    const { client, browser, app, tenant } = await sharedApp();
     const atIdp = await browser.open(await client.authorizeUrl({ redirect_uri: HOSTED }));
     expect(atIdp.sent.xml).toContain('ForceAuthn="true"');
     const page = await browser.answer(idp, atIdp);
@@ -22,7 +23,7 @@ describe("the consent page", () => {
   });
 
   test("shows again for a client that already has a grant, with its name as text", async () => {
-    const { client, browser } = await oauthApp();
+    const { client, browser } = await sharedApp();
     await client.register({ client_name: '<img src=x onerror="alert(1)">' });
     await client.connect(browser, idp);
     const { text } = await client.consentPage(browser, idp);
@@ -40,7 +41,7 @@ describe("the consent page", () => {
   });
 
   test("takes no decision from another page, not even the app's own", async () => {
-    const { client, browser, app } = await oauthApp();
+    const { client, browser, app } = await sharedApp();
     const page = await client.consentPage(browser, idp);
     for (const Origin of [app, "https://evil.example.org", "null"]) {
       expect(await decide(browser, page, "allow", { Origin })).toEqual({ code: "cross_origin", location: null });
@@ -49,7 +50,7 @@ describe("the consent page", () => {
   });
 
   test("takes a decision only on the request that this member was shown", async () => {
-    const { client, browser } = await oauthApp();
+    const { client, browser } = await sharedApp();
     const page = await client.consentPage(browser, idp);
     const hosted = await client.consentPage(browser, idp, { redirect_uri: HOSTED });
     const hubot = newBrowser();
@@ -87,7 +88,7 @@ describe("the consent page", () => {
   });
 
   test("of one tenant approves nothing for another's app", async () => {
-    const [own, other] = [await oauthApp(), await oauthApp()];
+    const [own, other] = [await sharedApp(), await oauthApp()];
     const page = await own.client.consentPage(own.browser, idp);
     const opened = await own.browser.open(page.url.replace(own.tenant.url, other.tenant.url));
     expect(opened.code).toBe("invalid_target");
@@ -114,7 +115,7 @@ describe("the redirect URI", () => {
   test.each(["http://127.0.0.1:1/cb", "http://localhost:65535/cb?x=1", "http://[::1]:8080/"])(
     "may be %s, on another port than was registered",
     async (redirect_uri) => {
-      const { client, browser } = await oauthApp();
+      const { client, browser } = await sharedApp();
       await client.register({ redirect_uris: [redirect_uri.replace(/:\d+\//, ":7/")] });
       const page = await client.consentPage(browser, idp, { redirect_uri });
       expect((await decide(browser, page, "allow")).location.href.startsWith(redirect_uri)).toBe(true);
@@ -138,7 +139,7 @@ describe("the redirect URI", () => {
   });
 
   test("is never followed when it only looks like an allowed one", async () => {
-    const { client, browser } = await oauthApp();
+    const { client, browser } = await sharedApp();
     for (const redirect_uri of [
       `${HOSTED}&x`,
       HOSTED.replace("client", "CLIENT"),
@@ -160,7 +161,7 @@ describe("the redirect URI", () => {
   });
 
   test("must also be the client's own, and the client this app's", async () => {
-    const [{ client, browser }, other] = [await oauthApp(), await oauthApp()];
+    const [{ client, browser }, other] = [await sharedApp(), await oauthApp()];
     await client.register();
     for (const [changes, code] of [
       [{ redirect_uri: HOSTED }, "invalid_redirect_uri"],
@@ -182,12 +183,13 @@ describe("the redirect URI", () => {
 });
 
 test("any other fault in the request goes back to the client, before any sign-in", async () => {
-  const { client, app } = await oauthApp();
+  const { client, app } = await sharedApp();
   for (const [changes, error] of [
     [{ code_challenge: undefined, code_challenge_method: undefined }, "invalid_request"],
     [{ code_challenge_method: "plain" }, "invalid_request"],
     [{ response_type: "token" }, "unsupported_response_type"],
     [{ response_type: ["code", "code"] }, "invalid_request"],
+    [{ response_mode: "form_post" }, "invalid_request"],
     [{ resource: `${app}.example.org/mcp` }, "invalid_target"],
     [{ resource: `${app}/mcp#x` }, "invalid_target"],
     [{ resource: "mcp" }, "invalid_target"],
@@ -196,6 +198,15 @@ test("any other fault in the request goes back to the client, before any sign-in
     expect(location.href.startsWith(CALLBACK)).toBe(true);
     expect(answerIn(location)).toMatchObject({ error, state: "a b&c", iss: app });
   }
+});
+
+test("a token that is pasted as the client's ID reaches no log", async () => {
+  const { client, browser, tenant } = await sharedApp();
+  const logged = vi.spyOn(console, "log");
+  const client_id = `sgp_${"a".repeat(56)}`;
+  expect((await browser.open(await client.authorizeUrl({ client_id }))).code).toBe("invalid_client");
+  expect((await client.refresh("none", { client_id })).body.error).toBe("invalid_client");
+  expect(JSON.stringify([logged.mock.calls, await tenant.events()])).not.toContain("sgp_");
 });
 
 describe("a metadata document", () => {
@@ -218,7 +229,7 @@ describe("a metadata document", () => {
   });
 
   test("that cannot be used ends on our page, and the audit log says why", async () => {
-    const { app, browser, tenant } = await oauthApp();
+    const { app, browser, tenant } = await sharedApp();
     const client = new OAuthClient(send, app, ID);
     for (const [answer, reason] of [
       [documentWith({ client_id: `${ID}?other` }), "own URL"],
@@ -238,7 +249,7 @@ describe("a metadata document", () => {
   });
 
   test("is not fetched from a private name, an address or one of our own hosts", async () => {
-    const { app, browser } = await oauthApp();
+    const { app, browser } = await sharedApp();
     const fetched = serve(documentWith({}));
     const origins = ["https://localhost", "https://127.0.0.1", "https://[::1]", "https://db.internal", app, BASE_URL];
     for (const origin of origins) {

@@ -5,11 +5,12 @@ import { api, BASE_URL, createTenant, idp, ORIGIN, send, sendWith, unique } from
 import { intercepted } from "../support/intercept.ts";
 import { CALLBACK, OAuthClient } from "../support/mcp.ts";
 import { bearer } from "../support/tokens.ts";
-import { connected, errorOf, HOSTED, oauthApp } from "./app.ts";
+import { connected, errorOf, HOSTED, oauthApp, sharingOneApp } from "./app.ts";
 
 const RESOURCE = "/.well-known/oauth-protected-resource";
 const SERVER = "/.well-known/oauth-authorization-server";
 const OWN_PATHS = [RESOURCE, `${RESOURCE}/mcp`, SERVER];
+const sharedApp = sharingOneApp();
 const read = async (url, init) => (await send(url, init)).json();
 
 async function headersOf(url, init) {
@@ -20,7 +21,7 @@ async function headersOf(url, init) {
 
 describe("a 401", () => {
   test.each(["", "/mcp", "/a%20b/mcp/"])("for the path %j names that path's own document first", async (path) => {
-    const { app } = await oauthApp();
+    const { app } = await sharedApp();
     const document = app + RESOURCE + path;
     expect(await headersOf(`${app}${path}?session=1`, { method: "POST" })).toMatchObject({
       status: 401,
@@ -30,7 +31,7 @@ describe("a 401", () => {
   });
 
   test("says when a token was refused, and a page's script can read it", async () => {
-    const { app } = await oauthApp();
+    const { app } = await sharedApp();
     const headers = { ...bearer("sgt_junk"), Origin: "https://inspector.example.org" };
     const answer = await headersOf(`${app}/mcp`, { headers });
     expect(answer).toMatchObject({
@@ -60,7 +61,7 @@ test("the server's metadata offers the code flow with PKCE to public clients", a
 });
 
 test("every endpoint but authorize allows CORS, with no credentials, even for an error", async () => {
-  const { app } = await oauthApp();
+  const { app } = await sharedApp();
   const Origin = "https://inspector.example.org";
   const posted = ["token", "register", "revoke"].map((name) => [`/.samlgate/oauth/${name}`, "POST"]);
   for (const [path, method] of [...OWN_PATHS.map((path) => [path, "GET"]), ...posted]) {
@@ -122,7 +123,7 @@ describe("the setting", () => {
 
 describe("registration", () => {
   test("makes a public client of whatever asks, and drops the redirects that it cannot use", async () => {
-    const { client } = await oauthApp();
+    const { client } = await sharedApp();
     const good = ["cursor://anysphere.cursor-mcp/oauth/callback", "https://unlisted.example.org/cb", CALLBACK];
     const { status, body } = await client.register({
       client_name: " Cur\u202Esor\n\u200B 2 ",
@@ -147,18 +148,18 @@ describe("registration", () => {
     ["a name that is no text", { client_name: {} }, "invalid_client_metadata"],
     ["a large body", { logo_uri: "x".repeat(17_000) }, "invalid_client_metadata"],
   ])("is refused with %s", async (_name, metadata, error) => {
-    expect(errorOf(await (await oauthApp()).client.register(metadata))).toBe(`400 ${error}`);
+    expect(errorOf(await (await sharedApp()).client.register(metadata))).toBe(`400 ${error}`);
   });
 
   test("is read as UTF-8 alone, with or without a byte-order mark", async () => {
-    const { client } = await oauthApp();
+    const { client } = await sharedApp();
     const text = JSON.stringify({ client_name: "Büro", redirect_uris: [CALLBACK] });
     expect((await client.post("register", `\uFEFF${text}`)).body.client_name).toBe("Büro");
     expect(errorOf(await client.post("register", fromLatin1(text)))).toBe("400 invalid_client_metadata");
   });
 
   test("the longest client ID can still be used", async () => {
-    const { client, browser } = await oauthApp();
+    const { client, browser } = await sharedApp();
     await client.register({
       client_name: "N",
       redirect_uris: [CALLBACK, ...[461, 460].map((n) => `app:${"x".repeat(n + 12)}`)],
@@ -169,7 +170,7 @@ describe("registration", () => {
 });
 
 test("junk and registrations reach no object", async () => {
-  const [{ app }, { tokens: foreign }] = [await oauthApp(), await connected()];
+  const [{ app }, { tokens: foreign }] = [await sharedApp(), await connected()];
   const calls = [];
   const counted = sendWith(intercepted(async (name) => calls.push(name), ["TENANT", "MEMBER", "LOGIN", "REGISTRY"]));
   const client = new OAuthClient(counted, app);
@@ -187,7 +188,7 @@ test("junk and registrations reach no object", async () => {
 });
 
 test("the endpoints are rate-limited", async () => {
-  const { app, client } = await oauthApp();
+  const { app, client } = await sharedApp();
   const limited = new OAuthClient(
     sendWith({ SIGN_IN_LIMIT: { limit: async () => ({ success: false }) } }),
     app,

@@ -11,6 +11,8 @@ import { actOnMona, basic, bearer } from "../support/tokens.ts";
 
 const provider = await createProvider();
 const { wiki, metadata } = provider;
+/** A browser that signs in once, for tests that only need a code. */
+const regular = newVisitor();
 
 async function expectAudited({ error, error_description: description }, code, cause) {
   expect([error, description]).toEqual([code, expect.stringContaining(cause)]);
@@ -145,7 +147,7 @@ describe("the token endpoint", () => {
     [{}, basic("%", "wiki"), "invalid_client", "not Basic"],
     [{}, bearer(wiki.secret), "invalid_client", "not Basic"],
   ])("case %#", async (changes, more, code, cause) => {
-    const answer = await wiki.ask(newVisitor());
+    const answer = await wiki.ask(regular);
     const { status, headers, body } = await wiki.redeem(answer.code, changes, {
       headers: { ...basic(wiki.secret, "wiki"), ...more },
     });

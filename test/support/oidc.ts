@@ -116,7 +116,7 @@ export function receiveLogouts(provider, answer = () => new Response()) {
   /** Those that have come since the last call, once none is due. */
   return async () => {
     await provider.runAlarm();
-    await vi.waitUntil(() => isSettled(provider), { timeout: 20_000 });
+    await vi.waitUntil(() => isSettled(provider), { timeout: 20_000, interval: 10 });
     return received.splice(0);
   };
 }
