@@ -147,7 +147,9 @@ fromEachRelease((release) => {
     expect((await operator.answer(idp, testing)).text).toContain("sign-in worked");
     const { warnings, ...lasting } = withoutIdp;
     expect(await api("GET", "orgs/fresh")).toMatchObject(lasting);
-    expect((await operator.open(`${fresh}/setup/values`)).text).toContain(withoutIdp.serviceProvider.acsUrl);
+    expect((await operator.open(`${fresh}/setup/values`)).text.replace(/<\/?span[^>]*>/g, "")).toContain(
+      withoutIdp.serviceProvider.acsUrl,
+    );
     await signedIn([(await createTenant("orgs/fresh")).url]);
   });
 });
