@@ -11,6 +11,7 @@ import { measureMigration } from "./migration.ts";
 import { measureRules, measureStreaming, measureThroughput, profileProxy } from "./proxy.ts";
 import { figure } from "./report.ts";
 import { measureRoundTrips } from "./round-trips.ts";
+import { measureRush } from "./rush.ts";
 import { measureEmptying, measureScim } from "./scim.ts";
 import { measureStartUp } from "./startup.ts";
 import { measureRelay, measureTokenRequests } from "./tokens.ts";
@@ -33,6 +34,7 @@ const PARTS = {
   relay: measureRelay,
   members: measureMembers,
   "long-calls": measureLongCalls,
+  rush: measureRush,
   scim: measureScim,
   "scim-group": measureEmptying,
   migration: measureMigration,

@@ -42,7 +42,8 @@ export class Tenant extends objects.Tenant {
       `INSERT INTO asserted_groups SELECT n, 'team-' || ${group}, value FROM numbers CROSS JOIN ${places}`,
       `INSERT INTO scim_users (number, id, issuer, member, active, folded_name, created_at, modified_at, attributes)
        SELECT n, printf('%036d', n), $issuer, n, TRUE, ${name}, $now, $now,
-         json_object('userName', ${name}, 'emails', json_array(json_object('value', ${email}))) FROM numbers`,
+         json_object('userName', ${name}, 'active', json('true'),
+           'emails', json_array(json_object('value', ${email}))) FROM numbers`,
       `INSERT INTO scim_user_counts SELECT $issuer, n / 512, count(*) FROM numbers WHERE TRUE GROUP BY n / 512
        ON CONFLICT DO UPDATE SET count = count + excluded.count`,
       `INSERT INTO scim_emails SELECT ${email}, n FROM numbers`,
