@@ -4,9 +4,9 @@ import { Hono } from "hono/tiny";
 import { CONSOLE_PATH } from "./base/console-proxy.ts";
 import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
 import { admit } from "./edge/gate/gate.ts";
-import { requireApp, resolveApp } from "./edge/gate/resolve.ts";
+import { requireApp } from "./edge/gate/resolve.ts";
 import { bearsAdminToken } from "./edge/http/admin-token.ts";
-import { configure } from "./edge/http/configure.ts";
+import { requireHttps, stopLoop } from "./edge/http/arrival.ts";
 import type { Background, HttpEnv, RequestContext } from "./edge/http/context.ts";
 import { lazy, notFound, ownRouteAt } from "./edge/http/own-routes.ts";
 import { welcome } from "./edge/http/pages/welcome.tsx";
@@ -18,6 +18,7 @@ import { oidcRoutes } from "./edge/oauth/oidc/routes.ts";
 import { proxy } from "./edge/proxy/proxy.ts";
 import type { SelfHandler } from "./edge/proxy/self.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
+import { type Config, configOf } from "./platform/config.ts";
 import type { Env } from "./state/objects/env.ts";
 import { rootApp } from "./state/tenants/apps.ts";
 
@@ -37,17 +38,24 @@ const loopbackConsole = lazy(always, async () => (await import("./admin/console/
 const loadApi = async () => (await import("./admin/api/routes.ts")).serveApi;
 const scim = lazy(hasScim, async () => (await import("./edge/scim.ts")).serveScim);
 
-// Each layer that every request passes costs time, so there are three.
-// Hono would decode the path. The router has to see the same one as the gate and the origin.
+/** Stands for every path on the console's host. No URL's path has a space. */
+const ADMIN_HOST = "/admin host";
+
+/** Hono would decode the path. The router has to see the same one as the gate and the origin. */
+function pathOf(context: RequestContext): string {
+  const { pathname } = context.url;
+  return onAdminHost(context) && !pathname.startsWith(`${CONSOLE_PATH}/`) ? ADMIN_HOST : pathname;
+}
+
+// There is no middleware for all paths: a request for an app matches the last handler alone, which Hono calls directly.
 const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
-  getPath: (_request, options) => options?.env?.url.pathname ?? "",
+  getPath: (_request, options) => (options?.env ? pathOf(options.env) : ""),
 })
-  .use(configure)
+  .use(ADMIN_HOST, adminConsole)
   .use(`${CONSOLE_PATH}/:path{.*}`, loopbackConsole)
   .use(`${STEPS}api/v1/:path{.*}`, lazy(onBaseHost, loadApi))
   .use("/api/v1/:path{.*}", lazy(isForAdminApi, loadApi))
   .use("/scim/v2/:path{.*}", scim)
-  .use((c, next) => (onAdminHost(c.get("context")) ? adminConsole : resolveApp)(c, next))
   .route("/", signInRoutes)
   .route("/", oauthRoutes)
   .route("/", accountRoutes)
@@ -55,24 +63,26 @@ const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
   .all(`${STEPS}:step{.*}`, notFound)
   .get("/", welcome)
   .all("*", async (c) => {
-    const context = await requireApp(c.get("context"));
+    const context = await requireApp(c.env);
     if (!context.app.rules.origin) return withoutOrigin(context);
     const admission = await (context.app.rules.oauth ? admitOrChallenge(context) : admit(context));
     return admission instanceof Response ? admission : proxy(context, admission, c.env.self);
   })
-  .onError((error, c) => refuse(c.get("context") ?? { ...c.env, request: c.req.raw }, error));
+  .onError((error, c) => refuse(c.env, error));
 
 const routeAt: RequestContext["routeAt"] = (app, pathname) => ownRouteAt(gateway.router, app, pathname);
 
 /** `self` is the handler after the middleware. The stock Worker has none. */
 export async function serve(request: Request, env: Env, execution?: Background, self?: SelfHandler): Promise<Response> {
   const waitUntil = (work: Promise<unknown>): void => execution?.waitUntil(work);
-  return gateway.fetch(request, {
-    env,
-    url: new URL(request.url),
-    waitUntil,
-    routeAt,
-    self,
-    isMiddleware: self !== undefined,
-  });
+  const [url, isMiddleware] = [new URL(request.url), self !== undefined];
+  let config: Config;
+  try {
+    config = await configOf(env);
+  } catch (error) {
+    return refuse({ request, url, env, waitUntil, routeAt, isMiddleware }, error);
+  }
+  const headerNames = [...request.headers.keys()];
+  const context = { request, url, env, waitUntil, routeAt, isMiddleware, self, headerNames, config, app: null };
+  return stopLoop(context) ?? requireHttps(context) ?? (await gateway.fetch(request, context));
 }

@@ -7,22 +7,19 @@ export interface Background {
   waitUntil(work: Promise<unknown>): void;
 }
 
-/** What the Hono app is called with. */
-interface Invocation extends Background {
+/** One request, and what is known about it so far. The Hono app is called with it. */
+export interface RequestContext extends Background {
+  request: Request;
   url: URL;
   env: Env;
   /** Whether we run as middleware, so that the origin "self" leads somewhere. */
   isMiddleware: boolean;
   /** Whether a path is that of one of our own routes at that app, and if so whether a person can stay there. */
   routeAt(app: ProtectedApp, pathname: string): "page" | "endpoint" | null;
-}
-
-/** One request, and what is known about it so far. */
-export interface RequestContext extends Invocation {
-  request: Request;
   /** In lower case. Asking the runtime for a header is slow, even for one that is absent, so they are listed once. */
   headerNames: string[];
   config: Config;
+  /** Null until `resolveApp` has looked, and when there is none. */
   app: ProtectedApp | null;
   /** Where "Try again" leads, once the page that the person wanted is known. */
   retryUrl?: string;
@@ -40,6 +37,5 @@ export function hasApp(context: RequestContext): context is AppContext {
 
 /** The types of the Hono context in app.ts and in our own routes. */
 export interface HttpEnv {
-  Bindings: Invocation;
-  Variables: { context: RequestContext };
+  Bindings: RequestContext;
 }

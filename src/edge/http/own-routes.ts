@@ -4,7 +4,7 @@
  */
 import type { Hono, MiddlewareHandler } from "hono";
 import { Refusal } from "../../platform/refusal.ts";
-import { isHome, isListedApp, type ProtectedApp } from "../../state/tenants/apps.ts";
+import { appNamedBy, isHome, isListedApp, type ProtectedApp, tenantOnBaseHost } from "../../state/tenants/apps.ts";
 import { KINDS, splitPath } from "../../state/tenants/names.ts";
 import { limit } from "./client.ts";
 import { type AppContext, type HttpEnv, hasApp, type RequestContext } from "./context.ts";
@@ -28,10 +28,25 @@ export const TENANT = `/:kind{${KINDS.join("|")}}/:slug`;
 
 const optionsOf = new WeakMap<object, RouteOptions>();
 
+/**
+ * Finds the app whose routes a request would be among. There may be none: some of our routes answer all the same. The
+ * base host serves many tenants, so there a step names its own. One that names none is the root app's.
+ */
+export async function resolveApp(context: RequestContext): Promise<ProtectedApp | null> {
+  const { url, config } = context;
+  const isSharedStep = url.hostname === config.base.hostname && url.pathname.startsWith(STEPS);
+  const tenant = isSharedStep ? url.searchParams.get("tenant") : null;
+  context.app ??= await (tenant === null
+    ? appNamedBy(context, url)
+    : tenantOnBaseHost(context, splitPath(`/${tenant}`)?.key));
+  return context.app;
+}
+
 /** A route under a tenant's path or under /.samlgate/. */
 export function own(action: Action<RequestContext>, options: RouteOptions = {}): Handler {
   const handler: Handler = async (c, next) => {
-    const context = c.get("context");
+    const context = c.env;
+    await resolveApp(context);
     if (!isOurs(context, options)) return next();
     if (context.app) context.retryUrl = signInUrl(context.config, context.app);
     return finishing(context, async () => {
@@ -58,7 +73,7 @@ export function lazy(
   load: () => Promise<(context: RequestContext) => Response | Promise<Response>>,
 ): Handler {
   return async (c, next) => {
-    const context = c.get("context");
+    const context = c.env;
     return (await when(context)) ? finishing(context, async () => (await load())(context)) : next();
   };
 }

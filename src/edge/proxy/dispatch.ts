@@ -5,7 +5,7 @@
  * can supply.
  */
 
-import { VIA_HEADER } from "../http/configure.ts";
+import { VIA_HEADER } from "../http/arrival.ts";
 import { isOurCookie } from "../http/cookies.ts";
 import { ERROR_HEADER } from "../http/responses.ts";
 

@@ -5,8 +5,8 @@ import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { foldHeaderName, type HeaderList } from "../../state/tenants/origin-headers.ts";
 import { tokenInAuthorization } from "../gate/presented.ts";
 import { bearsAdminToken } from "../http/admin-token.ts";
+import { VIA_HEADER } from "../http/arrival.ts";
 import { addressOf, isWebSocket } from "../http/client.ts";
-import { VIA_HEADER } from "../http/configure.ts";
 import type { AppContext } from "../http/context.ts";
 import { isOurCookie } from "../http/cookies.ts";
 

@@ -2,12 +2,13 @@
 import type { MiddlewareHandler } from "hono";
 import { wantsJson } from "../client.ts";
 import type { HttpEnv } from "../context.ts";
+import { resolveApp } from "../own-routes.ts";
 import { withCode } from "../responses.ts";
 import { page, Sheet } from "./page.tsx";
 
 export const welcome: MiddlewareHandler<HttpEnv> = async (c, next) => {
-  const { request, url, config, app } = c.get("context");
-  if (app || url.hostname !== config.base.hostname || wantsJson(request)) return next();
+  const { request, url, config } = c.env;
+  if (url.hostname !== config.base.hostname || (await resolveApp(c.env)) || wantsJson(request)) return next();
   const heading = "samlgate is running";
   const body = (
     <Sheet heading={heading}>

@@ -6,7 +6,7 @@ import { oauthOf } from "../../../state/tokens/apps.ts";
 import { type Admission, admit } from "../../gate/gate.ts";
 import { presentedToken } from "../../gate/presented.ts";
 import type { AppContext, HttpEnv } from "../../http/context.ts";
-import { atHome, lazy, own, refusingOtherMethods, TENANT } from "../../http/own-routes.ts";
+import { atHome, lazy, own, refusingOtherMethods, resolveApp, TENANT } from "../../http/own-routes.ts";
 import { refuse } from "../../http/refuse.ts";
 import { ERROR_HEADER } from "../../http/responses.ts";
 import { CONSENT_PATH, PATHS, RESOURCE_METADATA } from "./paths.ts";
@@ -20,7 +20,10 @@ function consent(action: "show" | "decide"): MiddlewareHandler<HttpEnv> {
 }
 
 const endpoints = lazy(
-  ({ config, app }) => app !== null && oauthOf(config, app) !== undefined,
+  async (context) => {
+    const app = await resolveApp(context);
+    return app !== null && oauthOf(context.config, app) !== undefined;
+  },
   async () => (await import("./endpoints.ts")).serveEndpoint,
 );
 
