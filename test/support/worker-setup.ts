@@ -21,19 +21,6 @@ async function drawKey(algorithm, extractable, usages) {
   };
 }
 
-// The plugin imports the Worker again for every request and every call to an object, and each import asks Vite, in
-// another process, where the file is. No test replaces a module of the Worker's, so the first answer is kept.
-const { moduleRunner } = globalThis.__vitest_mocker__;
-if (!Object.hasOwn(moduleRunner, "import")) {
-  const load = moduleRunner.import.bind(moduleRunner);
-  let worker;
-  moduleRunner.import = async (id, options) => {
-    if (!id.endsWith("/src/index.ts")) return load(id, options);
-    worker ??= await load(id, options);
-    return worker;
-  };
-}
-
 // `reset` misses whatever workerd has evicted for being idle, so the two stores that every test shares are woken first.
 await Promise.all([registry(env).list("", "", 1), env.PUBLISHED.list({ limit: 1 })]);
 await reset();
