@@ -19,6 +19,7 @@ import {
 import { createIdp } from "../support/idp.ts";
 import { fail, intercepted } from "../support/intercept.ts";
 import { CALLBACK, OAuthClient } from "../support/mcp.ts";
+import { sendAfter } from "../support/slow-body.ts";
 import { actOnMona, bearer, makePersonalToken, ownTokens } from "../support/tokens.ts";
 import { callWith, connected, errorOf, HOSTED, oauthApp, statusWith } from "./app.ts";
 
@@ -283,6 +284,16 @@ describe("a grant", () => {
     expect(await works({ ...made, tokens: await made.client.connect(made.browser, idp) })).toEqual([true, true]);
   });
 
+  test("is not made for an app that was removed and added again while the code was on its way", async () => {
+    const { client, browser, tenant, grants } = await oauthApp();
+    const code = await client.code(browser, idp);
+    client.send = sendAfter(async () => {
+      await tenant.save({ apps: [] });
+      await tenant.save();
+    });
+    expect([errorOf(await client.redeem(code)), await grants()]).toEqual([REFUSED, []]);
+  });
+
   test("is not restored from a backup, but its client's ID still works", async () => {
     const made = await connected({ sessionCacheSeconds: 0 });
     const parts = await takeBackup(api, made.tenant.key);
@@ -327,7 +338,14 @@ describe("a grant", () => {
     }
     expect(await grants()).toHaveLength(10);
     await useFirst();
-    for (let count = 0; count < 42; count++) await connectAs(`Client ${count}`);
+    const [{ memberId }] = await grants();
+    const filler = { kind: "oauth", apps: [app], memberId, clientId: client.id, redirectUri: CALLBACK };
+    for (let count = 0; count < 40; count++) {
+      const request = { ...filler, id: unique(), name: `Client ${count}`, sessionSerial: Date.now() };
+      await env.TENANT.getByName(tenant.key).createGrant(request);
+    }
+    expect(await grants()).toHaveLength(50);
+    for (const name of ["Mail", "Chat"]) await connectAs(name);
     await useFirst();
     await makePersonalToken(browser, tenant.url, idp);
     expect((await ownTokens(browser, tenant.url)).body.items).toHaveLength(51);

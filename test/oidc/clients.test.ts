@@ -1,4 +1,5 @@
 /** The `oidc` setting, its keys and its clients' secrets. */
+import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { decodeProtectedHeader } from "jose";
 import { expect, test } from "vitest";
@@ -134,6 +135,19 @@ test("a change of the issuer is announced before it is saved", async () => {
     message: expect.stringContaining(`https://${slug}.ghe.com/${key}/oidc`),
   });
   expect((await preview({})).map(({ code }) => code)).not.toContain("issuer_changes");
+});
+
+test("a tenant whose setting was saved without a key says so, and gets one at the next save", async () => {
+  const provider = await createProvider();
+  await runInDurableObject(env.TENANT.getByName(provider.key), (_instance, { storage: { kv } }) => {
+    kv.put("record", { ...kv.get("record"), oidcKeys: undefined });
+  });
+  await provider.api("DELETE", "sessions");
+  const { body } = await provider.wiki.redeem((await provider.wiki.ask(newVisitor())).code);
+  expect(body.error).toBe("temporarily_unavailable");
+  expect(await provider.events("code=misconfigured")).toMatchObject([{ message: expect.stringContaining("no key") }]);
+  await provider.save();
+  expect((await provider.wiki.signIn()).claims.aud).toBe("wiki");
 });
 
 test("a new key is published before it signs, and the last one cannot be removed", async () => {

@@ -7,6 +7,7 @@ import { time } from "../support/idp.ts";
 import { fail, intercepted } from "../support/intercept.ts";
 import { answerIn, call, clientSettings, createProvider, MONA, newVisitor } from "../support/oidc.ts";
 import { scimClient } from "../support/scim.ts";
+import { sendAfter } from "../support/slow-body.ts";
 import { actOnMona, basic, bearer } from "../support/tokens.ts";
 
 const provider = await createProvider();
@@ -229,6 +230,21 @@ describe("everything hangs on the session", () => {
     const answers = [refused, await other.wiki.refresh(refresh_token), await other.wiki.redeem(code)];
     expect(answers.map(({ body }) => body.error)).toEqual(["invalid_token", "invalid_grant", "invalid_grant"]);
     expect(expires_in).toBeLessThanOrEqual(30);
+  });
+
+  test.each([
+    ["token_endpoint", ({ refresh_token }) => ({ grant_type: "refresh_token", refresh_token }), "invalid_grant"],
+    ["userinfo_endpoint", ({ access_token }) => ({ access_token }), "invalid_token"],
+  ])("a form that is slow to reach the %s meets the allow of when it arrives", async (endpoint, fieldsOf, error) => {
+    const other = await createProvider();
+    const fields = fieldsOf(await other.wiki.signIn());
+    const through = sendAfter(() => other.save({ oidc: strangers }));
+    const { body } = await call(other.metadata[endpoint], {
+      fields,
+      headers: basic(other.wiki.secret, "wiki"),
+      through,
+    });
+    expect([body.error, body.error_description]).toEqual([error, expect.stringContaining("no longer admits")]);
   });
 
   test("an access token lasts an hour, and a refresh token as long as the session", async () => {

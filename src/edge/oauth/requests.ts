@@ -4,6 +4,8 @@ import { quote } from "../../base/diagnosis.ts";
 import { readBody } from "../../base/streams.ts";
 import { OAuthError } from "../../protocol/oauth/errors.ts";
 import { holdsToken } from "../../state/tokens/format.ts";
+import { refreshApp } from "../http/body.ts";
+import type { AppContext } from "../http/context.ts";
 import { redirect } from "../http/responses.ts";
 
 /** All of an authorization request must fit in the URL that a sign-in returns to. */
@@ -31,6 +33,13 @@ export async function formOf(request: Request): Promise<URLSearchParams> {
   const body = await readBody(request, MAX_FORM_BYTES);
   if (!body) throw tooLong("form", MAX_FORM_BYTES);
   return new URLSearchParams(new TextDecoder().decode(body));
+}
+
+/** For a form that holds a code or a token. It is judged by the settings as they are once it has arrived. */
+export async function credentialsForm(context: AppContext): Promise<URLSearchParams> {
+  const form = await formOf(context.request);
+  await refreshApp(context);
+  return form;
 }
 
 /** A form that another site's page posts comes without our cookie, which a browser sends only with a GET. */

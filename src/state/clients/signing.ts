@@ -6,6 +6,7 @@ import { compactVerify, createLocalJWKSet, decodeJwt, type JWK, type JWTPayload,
 import { randomHex } from "../../base/bytes.ts";
 import { MINUTE, SECOND } from "../../base/time.ts";
 import type { Config } from "../../platform/config.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { issuerOf } from "../tenants/address.ts";
 import { keysOf, signingTokenKey } from "../tenants/keys.ts";
 import type { TenantRecord } from "../tenants/record.ts";
@@ -53,7 +54,12 @@ async function sign(
   claims: JWTPayload,
   until: number,
 ): Promise<string> {
-  const stored = signingTokenKey(tenant.oidcKeys ?? [], Date.now());
+  // Just after an upgrade, the setting can be saved by an object that still runs a release which makes no such key.
+  if (!tenant.oidcKeys) {
+    const problem = "This tenant has no key for OpenID Connect. Save its settings again, which makes one.";
+    throw new Refusal("misconfigured", { problem });
+  }
+  const stored = signingTokenKey(tenant.oidcKeys, Date.now());
   return new SignJWT(claims)
     .setProtectedHeader({ alg: "RS256", typ, kid: stored.id })
     .setIssuer(issuerOf(config, tenant))

@@ -20,7 +20,7 @@ import { forgetTokens } from "../../../state/tokens/lookup.ts";
 import type { AppContext } from "../../http/context.ts";
 import { tokenResponse } from "../answers.ts";
 import { type Holder, redeemCode, replayedCode } from "../codes.ts";
-import { formOf } from "../requests.ts";
+import { credentialsForm, formOf } from "../requests.ts";
 import { RESOURCE_LIMITS, requireWithin } from "./authorize.ts";
 import { type Client, clientIn } from "./clients.ts";
 
@@ -47,7 +47,7 @@ interface Exchange {
 }
 
 export async function token(context: AppContext, audit: () => void): Promise<Response> {
-  const form = await formOf(context.request);
+  const form = await credentialsForm(context);
   const sent = readParameters(form, LIMITS);
   const exchange = readGrantType(sent) === "authorization_code" ? redeem : refresh;
   const client = await clientIn(form, context.app);

@@ -16,7 +16,7 @@ import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { answeringInJson, tokenResponse } from "../answers.ts";
 import { redeemCode, replayedCode } from "../codes.ts";
-import { formOf } from "../requests.ts";
+import { credentialsForm } from "../requests.ts";
 import { authenticateClient } from "./clients.ts";
 import {
   type Authorization,
@@ -49,7 +49,7 @@ export function token(context: AppContext): Promise<Response> {
   const { request, env } = context;
   return answeringInJson(context, async () => {
     await limit(env.SIGN_IN_LIMIT, "oidc token", request);
-    const sent = readParameters(await formOf(request), LIMITS);
+    const sent = readParameters(await credentialsForm(context), LIMITS);
     const client = await authenticateClient(context, readClientCredentials(request.headers.get("Authorization"), sent));
     const exchange = readGrantType(sent) === "authorization_code" ? byCode : byRefreshToken;
     return issueTokens(context, await exchange(context, client, sent));

@@ -5,7 +5,7 @@ import { readParameters } from "../../../protocol/oauth/parameters.ts";
 import { bearerToken, limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { answeringInJson, tokenResponse } from "../answers.ts";
-import { formOf, hasForm } from "../requests.ts";
+import { credentialsForm, hasForm } from "../requests.ts";
 import { openGrant, requireSession, requireUnrevoked } from "./grants.ts";
 import { personClaims } from "./person.ts";
 
@@ -13,7 +13,7 @@ export function userinfo(context: AppContext): Promise<Response> {
   const { request, env } = context;
   return answeringInJson(context, async () => {
     await limit(env.SIGN_IN_LIMIT, "oidc userinfo", request);
-    const token = await accessTokenIn(request);
+    const token = await accessTokenIn(context);
     const grant = token && (await openGrant(context, "access", token));
     if (!grant) {
       throw new OAuthError("invalid_token", {
@@ -28,8 +28,9 @@ export function userinfo(context: AppContext): Promise<Response> {
 }
 
 /** RFC 6750, section 2: in the header or in a form, and not in both. One in the query would be written to logs. */
-async function accessTokenIn(request: Request): Promise<string | undefined> {
-  const form = request.method === "POST" && hasForm(request) ? await formOf(request) : new URLSearchParams();
+async function accessTokenIn(context: AppContext): Promise<string | undefined> {
+  const { request } = context;
+  const form = request.method === "POST" && hasForm(request) ? await credentialsForm(context) : new URLSearchParams();
   const [inHeader, inForm] = [bearerToken(request), readParameters(form, { access_token: MAX_TOKEN_LENGTH })];
   if (!inHeader || !inForm.access_token) return inHeader ?? inForm.access_token;
   throw new OAuthError("invalid_request", {
