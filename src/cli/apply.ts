@@ -1,8 +1,9 @@
 /** `tenants apply`: says what the settings would do, and then saves them unless the tenant has changed meanwhile. */
+
 import { createInterface } from "node:readline/promises";
 import type { Preview, TenantView } from "../admin/tenants/schemas.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
-import { type Client, Refused } from "./client.ts";
+import { type Client, ifRevision, Refused } from "./client.ts";
 import { Failure } from "./command.ts";
 import { readInput } from "./files.ts";
 import { print, printJson } from "./terminal.ts";
@@ -12,10 +13,6 @@ interface Options {
   json?: boolean;
   revision?: string;
   "dry-run"?: boolean;
-}
-
-export function ifRevision(revision: string | number | undefined): Record<string, string> {
-  return revision === undefined ? {} : { "If-Match": `"${revision}"` };
 }
 
 /** Returns null after a dry run. */

@@ -115,3 +115,7 @@ export class Client {
     return items;
   }
 }
+
+export function ifRevision(revision: string | number | undefined): Record<string, string> {
+  return revision === undefined ? {} : { "If-Match": `"${revision}"` };
+}

@@ -4,8 +4,8 @@ import { quote } from "../base/diagnosis.ts";
 import { SCOPES } from "../protocol/oauth/oidc-claims.ts";
 import type { OidcClient } from "../state/tenants/record.ts";
 import type { IssuedTokenView } from "../state/tokens/views.ts";
-import { API_HELP, API_OPTIONS, Client, readTenantKey } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments, UsageError } from "./command.ts";
+import { API_HELP, API_OPTIONS, Client, ifRevision, readTenantKey } from "./client.ts";
+import { byAction, type Command, expectPositionals, Failure, readArguments, UsageError } from "./command.ts";
 import { print, printJson, rows, table } from "./terminal.ts";
 
 export const clients: Command = {
@@ -25,17 +25,8 @@ Like "tenants apply", "create" and "remove" discard a draft that is waiting in t
   --group NAME, --email ADDRESS, --email-domain DOMAIN
                                    Admit only people who match one. Default: all who sign in
 ${API_HELP}`,
-  run,
+  run: byAction("clients", { list, create, remove }),
 };
-
-const ACTIONS = new Map(Object.entries({ list, create, remove }));
-
-async function run([name = "", ...args]: string[]): Promise<ExitCode> {
-  const action = ACTIONS.get(name);
-  if (!action) throw new UsageError("Usage: samlgate clients list|create|remove TENANT");
-  await action(args);
-  return EXIT.ok;
-}
 
 async function list(args: string[]): Promise<void> {
   const { values: options, positionals } = readArguments(args, API_OPTIONS);
@@ -108,5 +99,5 @@ async function changeClients(
     throw new Failure(`${key} signs in through ${tenant.status.signsInThrough}, so give the client to that.`);
   }
   const oidc = { ...tenant.oidc, clients: change(tenant.oidc?.clients ?? []) };
-  return api.call("PUT", key, utf8(JSON.stringify({ ...tenant, oidc })), { "If-Match": `"${tenant.status.revision}"` });
+  return api.call("PUT", key, utf8(JSON.stringify({ ...tenant, oidc })), ifRevision(tenant.status.revision));
 }

@@ -33,3 +33,13 @@ export function readArguments<const Options extends ParseArgsOptionsConfig>(
     throw new UsageError(messageOf(error).replaceAll("\n", " "));
   }
 }
+
+/** For a command whose first argument says what to do with a tenant. */
+export function byAction(command: string, actions: Record<string, (args: string[]) => Promise<void>>): Command["run"] {
+  return async ([name = "", ...args]) => {
+    const action = Object.hasOwn(actions, name) && actions[name];
+    if (!action) throw new UsageError(`Usage: samlgate ${command} ${Object.keys(actions).join("|")} TENANT`);
+    await action(args);
+    return EXIT.ok;
+  };
+}

@@ -4,11 +4,14 @@ import { ERROR_HEADER } from "../edge/http/responses.ts";
 import { API_OPTIONS, adminToken, Client, deploymentUrl } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments } from "./command.ts";
 import { examineApps } from "./doctor/apps.ts";
-import { type Finding, ROUTING_FIX } from "./doctor/finding.ts";
+import type { Finding } from "./doctor/finding.ts";
 import { type LocalConfig, readLocalConfig } from "./doctor/local-config.ts";
 import { send } from "./http.ts";
 import { allTenants } from "./tenants.ts";
 import { print, printJson } from "./terminal.ts";
+
+const ROUTING_FIX =
+  "Check its DNS record (it must be proxied), its certificate, and that a route leads it to this Worker.";
 
 export const doctor: Command = {
   summary: "Check a running deployment, and say what to fix",

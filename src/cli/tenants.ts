@@ -1,7 +1,7 @@
 import type { TenantView } from "../admin/tenants/schemas.ts";
 import { KINDS, type TenantKey } from "../state/tenants/names.ts";
-import { apply, ifRevision } from "./apply.ts";
-import { API_HELP, API_OPTIONS, Client, readTenantKey } from "./client.ts";
+import { apply } from "./apply.ts";
+import { API_HELP, API_OPTIONS, Client, ifRevision, readTenantKey } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
 import { print, printJson, rows, table } from "./terminal.ts";
 

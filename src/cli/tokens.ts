@@ -2,7 +2,7 @@ import { utf8 } from "../base/bytes.ts";
 import { readableTime } from "../base/time.ts";
 import type { IssuedTokenView, TokenView } from "../state/tokens/views.ts";
 import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
+import { byAction, type Command, expectPositionals, readArguments, UsageError } from "./command.ts";
 import { print, printJson, table } from "./terminal.ts";
 
 export const tokens: Command = {
@@ -24,17 +24,8 @@ export const tokens: Command = {
   --client ID        The OpenID Connect client whose secret it is
   --days N           Until it expires. Default: 30 for service, 90 for admin, and never for scim and client
 ${API_HELP}`,
-  run,
+  run: byAction("tokens", { list, create, revoke }),
 };
-
-const ACTIONS = new Map(Object.entries({ list, create, revoke }));
-
-async function run([name = "", ...args]: string[]): Promise<ExitCode> {
-  const action = ACTIONS.get(name);
-  if (!action) throw new UsageError("Usage: samlgate tokens list|create|revoke TENANT");
-  await action(args);
-  return EXIT.ok;
-}
 
 async function list(args: string[]): Promise<void> {
   const filters = { kind: { type: "string" }, member: { type: "string" } } as const;

@@ -1,4 +1,4 @@
-/** The little that the demo's two servers share. Both listen on loopback only. */
+/** The little that the demo's servers share. They listen on loopback only. */
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type Server } from "node:http";
 import type { AddressInfo } from "node:net";

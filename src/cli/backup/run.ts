@@ -87,7 +87,7 @@ export async function forEachTenant<Done>(
   return { done, failed };
 }
 
-export function isOfFiles(error: unknown): boolean {
+function isOfFiles(error: unknown): boolean {
   return error instanceof Error && "syscall" in error;
 }
 

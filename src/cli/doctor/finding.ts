@@ -3,6 +3,3 @@ export interface Finding {
   subject: string;
   message: string;
 }
-
-export const ROUTING_FIX =
-  "Check its DNS record (it must be proxied), its certificate, and that a route leads it to this Worker.";

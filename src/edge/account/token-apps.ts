@@ -5,14 +5,15 @@
  * or whose tenant's enterprise, has its routes on that origin. An organization's are under BASE_URL with other tenants'
  * apps, and that must not undo the subdomain of its enterprise.
  */
+
 import { quote } from "../../base/diagnosis.ts";
 import { refuseFields } from "../../platform/refusal.ts";
 import type { Profile } from "../../state/directory/member.ts";
-import { registry } from "../../state/objects/env.ts";
+import { type Env, registry } from "../../state/objects/env.ts";
 import { entityIdOf, originOf } from "../../state/tenants/address.ts";
 import { isAllowed } from "../../state/tenants/allow.ts";
 import { appAt } from "../../state/tenants/apps.ts";
-import { kindOf } from "../../state/tenants/names.ts";
+import { kindOf, type TenantKey } from "../../state/tenants/names.ts";
 import { publishedTenant } from "../../state/tenants/published.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { appsOf } from "../../state/tokens/apps.ts";
@@ -21,13 +22,16 @@ import type { AppContext } from "../http/context.ts";
 /** Each costs a read of KV. The app of any other can still be named, in the page's `app` parameter. */
 const MOST_ORGANIZATIONS = 100;
 
+export async function organizationsOf(env: Env, key: TenantKey): Promise<TenantRecord[]> {
+  const keys = kindOf(key) === "enterprises" ? await registry(env).organizationsOf(key, MOST_ORGANIZATIONS) : [];
+  return (await Promise.all(keys.map((one) => publishedTenant(env, one)))).filter((tenant) => tenant !== null);
+}
+
 export async function appsOnOffer(context: AppContext, profile: Profile, wanted: string | null): Promise<string[]> {
   const { env, config, app } = context;
-  const { key } = app.idpTenant;
-  const keys = kindOf(key) === "enterprises" ? await registry(env).organizationsOf(key, MOST_ORGANIZATIONS) : [];
-  const organizations = await Promise.all(keys.map((one) => publishedTenant(env, one)));
+  const organizations = await organizationsOf(env, app.idpTenant.key);
   const offered = [app.tenant, app.idpTenant, ...organizations]
-    .flatMap((tenant) => (tenant && speaksFor(context, tenant) ? appsOf(config, tenant) : []))
+    .flatMap((tenant) => (speaksFor(context, tenant) ? appsOf(config, tenant) : []))
     .filter(({ rules }) => isAllowed(rules.allow, profile))
     .map(({ url }) => url);
   return [...new Set(wanted !== null && (await admits(context, profile, wanted)) ? [wanted, ...offered] : offered)];

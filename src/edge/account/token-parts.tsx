@@ -1,15 +1,16 @@
 /** How a token is shown, to its member and in the console. */
+
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { hostOfRedirect } from "../../protocol/oauth/redirects.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
+import { hasExpired } from "../../state/tokens/views.ts";
 import { Time, Unbroken } from "../http/pages/page.tsx";
 
 export const TOKEN_STYLES = `
 .token { display: flex; gap: 1rem; justify-content: space-between; align-items: start; }
 @media (max-width: 36rem) { .token { flex-direction: column; gap: 0.5rem; } }
 .note { padding: 0.75rem 1rem; border-radius: 8px; }
-.snippet { margin: 0; padding: 0.7rem 0.9rem; border-radius: 8px; background: var(--inset); white-space: pre-wrap; }
 .copy { display: flex; gap: 0.5rem; align-items: center; justify-content: space-between; background: var(--inset); border-radius: 8px; padding: 0.35rem 0.35rem 0.35rem 0.75rem; min-height: 2.6rem; }
 .copy > :first-child { margin: 0; white-space: pre-wrap; user-select: all; }
 .copy button { flex: none; }
@@ -41,7 +42,7 @@ export function Copy({ what, children }: { what: string; children: Child }): JSX
 
 export function TokenSummary({ token }: { token: TokenView }): JSX.Element {
   const { name, apps, scopes, expiresAt, lastUsedAt } = token;
-  const expired = expiresAt !== null && Date.parse(expiresAt) <= Date.now();
+  const expired = hasExpired(token);
   return (
     <div>
       <p>

@@ -25,7 +25,7 @@ export function denialOf(app: ProtectedApp, rules: NumberedRule[], caller: Calle
   return rule ? { rule, diagnosis: explainRule(rule, caller) } : null;
 }
 
-export function mayEnter(app: ProtectedApp, caller: Caller): boolean {
+function mayEnter(app: ProtectedApp, caller: Caller): boolean {
   const { apps, member } = caller;
   if (apps && !apps.includes(app.url)) return false;
   if (!member) return caller.credential === "service_token";
@@ -56,7 +56,7 @@ function posesAsService(app: ProtectedApp, { subject }: Caller): boolean {
   return takesTokens(app) && subject.startsWith(SERVICE_SUBJECT);
 }
 
-export function explainApp(app: ProtectedApp, caller: Caller): Diagnosis {
+function explainApp(app: ProtectedApp, caller: Caller): Diagnosis {
   const { id, apps = [app.url], member } = caller;
   if (!member || !apps.includes(app.url)) {
     return { problem: `The token ${id} is not for this app.`, expected: quoteAll(apps), received: quote(app.url) };

@@ -17,8 +17,7 @@ import type { AppContext } from "../http/context.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode } from "../http/responses.ts";
 import { logoutUrl } from "../http/urls.ts";
-import { idpOf, policyOf } from "./idp.ts";
-import { logoutHeader, sendLogoutMessage } from "./logout-messages.ts";
+import { idpOf, logoutHeader, policyOf, sendLogoutMessage } from "./idp.ts";
 import { learnsNewSigner } from "./rollover.ts";
 import { noteSignOut, signedOut } from "./signed-out.ts";
 

@@ -1,15 +1,19 @@
 /** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
+
+import { randomHex } from "../../base/bytes.ts";
 import { readBody } from "../../base/streams.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { type Delivery, deliver } from "../../protocol/saml/bindings.ts";
+import { type Delivery, deliver, type Endpoints } from "../../protocol/saml/bindings.ts";
 import type { Policy } from "../../protocol/saml/examine.ts";
 import type { LogoutPolicy } from "../../protocol/saml/logout.ts";
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
+import type { Header, Outgoing } from "../../protocol/saml/requests.ts";
 import { authnRequest } from "../../protocol/saml/requests.ts";
-import { urlsOf } from "../../state/tenants/address.ts";
+import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { keysOf } from "../../state/tenants/keys.ts";
 import { type Idp, signsRequests, type TenantRecord } from "../../state/tenants/record.ts";
+import type { AppContext } from "../http/context.ts";
 import { postToIdpPage } from "../http/pages/notices.tsx";
 import { redirect } from "../http/responses.ts";
 
@@ -59,7 +63,24 @@ export async function sendAuthnRequest(
   );
 }
 
-export function send({ url, fields }: Delivery): Response {
+/** Sending a LogoutRequest or a LogoutResponse to the IdP. */
+
+export function logoutHeader({ config, app }: AppContext): Header {
+  return { id: `_${randomHex(20)}`, issuer: entityIdOf(config, app.idpTenant), now: Date.now() };
+}
+
+/** Null when the IdP has no such endpoint. Logout messages are always signed (SAML profiles 4.4.4). */
+export async function sendLogoutMessage(
+  { config, app }: AppContext,
+  message: Outgoing,
+  to: Endpoints,
+  relayState: string | null,
+): Promise<Response | null> {
+  const delivery = await deliver(message, to, relayState, await keysOf(config, app.idpTenant).samlSigner());
+  return delivery && send(delivery);
+}
+
+function send({ url, fields }: Delivery): Response {
   return fields ? postToIdpPage(url, fields) : redirect(url, 302);
 }
 

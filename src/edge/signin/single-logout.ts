@@ -16,9 +16,8 @@ import { redirect, withCode } from "../http/responses.ts";
 import { currentSession } from "../http/session-cookie.ts";
 import { isOidcRequest, logoutUrl } from "../http/urls.ts";
 import { destinationOf, relayStateFor } from "./destination.ts";
-import { policyOf, readForm } from "./idp.ts";
+import { logoutHeader, policyOf, readForm, sendLogoutMessage } from "./idp.ts";
 import { obeyLogoutRequest } from "./idp-logout.ts";
-import { logoutHeader, sendLogoutMessage } from "./logout-messages.ts";
 import { onwardFromIdp } from "./onward.ts";
 import { signedOut } from "./signed-out.ts";
 

@@ -1,7 +1,7 @@
 import { DiagnosedError } from "../../base/diagnosis.ts";
 
 /** The values of `error` that we use, from RFC 6749, 6750, 7591 and 8707, and OpenID Connect Core. */
-export const OAUTH_ERRORS = [
+const OAUTH_ERRORS = [
   "invalid_request",
   "invalid_client",
   "invalid_redirect_uri",

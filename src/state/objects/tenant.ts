@@ -1,9 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { DAY } from "../../base/time.ts";
-import type { PlatformEnv } from "../../platform/config.ts";
 import { logRetry } from "../../platform/log.ts";
 import { type Outcome, outcomeOf } from "../../platform/refusal.ts";
-import type { Namespace } from "../../platform/rpc.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { CountedType, DailyCount } from "../audit/daily-counts.ts";
 import { type Actor, type AuditEvent, type NewEvent, OPERATOR } from "../audit/event.ts";
@@ -34,14 +32,11 @@ import type { BegunBackup } from "./tenant-backups.ts";
 import { type Change, type Changed, type DraftWrite, TenantChanges } from "./tenant-changes.ts";
 import { addClientSession, endClientSessions } from "./tenant-clients.ts";
 import { type Admitted, type MemberAction, type MemberDetails, TenantMembers } from "./tenant-members.ts";
+import type { RestoreEnv } from "./tenant-restores.ts";
 import { TenantScim } from "./tenant-scim.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 
 const BY_OPERATOR: Write = { actor: OPERATOR };
-
-interface TenantEnv extends PlatformEnv, MemberEnv {
-  TENANT: Namespace<{ erase(): void }>;
-}
 
 export interface TenantState {
   record: TenantRecord;
@@ -60,7 +55,7 @@ export interface TenantState {
 /**
  * One tenant's master copy, members, tokens and audit log. A proxied request calls it only to check a token.
  */
-export class Tenant extends DurableObject<TenantEnv> {
+export class Tenant extends DurableObject<RestoreEnv & MemberEnv> {
   readonly #storage = new TenantStorage(this.ctx.storage);
   readonly #changes = new TenantChanges(this.#storage, () => this.env);
   readonly #alarm = new TenantAlarm(this.#storage, this.#changes, () => this.env);

@@ -1,4 +1,5 @@
 /** A tenant's SCIM server, inside its Tenant object: it checks the token, keeps the rate, and sees each change delivered. */
+import { SECOND } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Mutex } from "../../platform/mutex.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
@@ -6,11 +7,29 @@ import type { MemberEnv } from "../sessions/lookup.ts";
 import { describeFault } from "../tokens/lookup.ts";
 import { endpointAt } from "./endpoints.ts";
 import { errorReply, type ScimReply, type ScimRequest } from "./message.ts";
-import { RateLimit, REQUESTS_PER_SECOND } from "./rate-limit.ts";
 import type { ScimStorage, Sync } from "./storage.ts";
 
 /** A change that reaches more Member objects than this is left to the alarm. */
 const DELIVERED_AT_ONCE = 100;
+
+/** Entra ID asks for 25 requests a second. The rest of what a Tenant object can do is left for sign-ins. */
+const REQUESTS_PER_SECOND = 25;
+const BURST = 100;
+
+/** A token bucket. It lives in memory, so it starts full whenever its object does. */
+class RateLimit {
+  #tokens = BURST;
+  #filledAt = 0;
+
+  take(now: number): boolean {
+    const earned = (Math.max(now - this.#filledAt, 0) / SECOND) * REQUESTS_PER_SECOND;
+    this.#tokens = Math.min(this.#tokens + earned, BURST);
+    this.#filledAt = now;
+    if (this.#tokens < 1) return false;
+    this.#tokens -= 1;
+    return true;
+  }
+}
 
 export class ScimServer {
   readonly #storage: ScimStorage;

@@ -21,7 +21,7 @@ export function asksForStepUp({ signInWithinSeconds, authnContext }: StepUp): bo
 }
 
 /** The IdP's clock may be off by the skew, but nobody was authenticated after their session began. */
-export function signedInWithin(session: SignedIn, seconds: number, settings: Settings, now: number): boolean {
+function signedInWithin(session: SignedIn, seconds: number, settings: Settings, now: number): boolean {
   const instant = session.authentication?.instant ?? null;
   const skew = settings.clockSkewSeconds * SECOND;
   if (instant === null || instant - skew > session.createdAt) return false;

@@ -21,3 +21,7 @@ export interface IssuedTokenView extends TokenView {
 export function viewIssued({ token, secret }: IssuedToken): IssuedTokenView {
   return { ...viewToken(token), token: secret };
 }
+
+export function hasExpired({ expiresAt }: TokenView): boolean {
+  return expiresAt !== null && Date.parse(expiresAt) <= Date.now();
+}
