@@ -56,10 +56,10 @@ async function authenticateAdminToken(
     throw new Refusal("unauthenticated", {
       problem: "An admin token works only for its own tenant, which this does not name.",
     });
-  const issuer = await issuerOf(context, named, secret);
+  const minter = await minterOf(context, named, secret);
   // These calls reach the tenant's object anyway, so remembering a token would spare it little.
-  const tenant = issuer && { ...issuer.record, settings: { ...issuer.record.settings, sessionCacheSeconds: 0 } };
-  const tenants = tenant && { tenant, idpTenant: issuer.idpTenant };
+  const tenant = minter && { ...minter.record, settings: { ...minter.record.settings, sessionCacheSeconds: 0 } };
+  const tenants = tenant && { tenant, idpTenant: minter.idpTenant };
   const { id, scopes } = await authenticateToken(context.env, tenants, "admin", secret);
   // Every scope includes reading.
   return { actor: { type: "token", id }, limit: { tenant: named, scopes: ["read", ...scopes] } };
@@ -69,7 +69,7 @@ async function authenticateAdminToken(
  * The tenant's master copy, unless the secret cannot be one of its own. Anyone can send a secret, so junk is dropped on
  * KV's word and never reaches the object that signs people in. A tenant that KV does not have may be a new one.
  */
-export async function issuerOf(context: RequestContext, key: TenantKey, secret: string): Promise<TenantDetails | null> {
+export async function minterOf(context: RequestContext, key: TenantKey, secret: string): Promise<TenantDetails | null> {
   const published = await publishedTenant(context.env, key);
   if (published && (await wasMintedBy(published, secret))) return findTenant(context, key);
   await limit(context.env.ADMIN_LIMIT, "tenant", context.request);

@@ -3,7 +3,7 @@ import { Hono } from "hono";
 import type { RequestContext } from "../edge/http/context.ts";
 import { Refusal, toRefusal } from "../platform/refusal.ts";
 import { errorPage } from "./console/pages.tsx";
-import { consoleRoutes } from "./console/routes.ts";
+import { consoleRoutes } from "./console/routes.tsx";
 import { portal } from "./portal/routes.ts";
 import { consoleOrigin } from "./ui/session.ts";
 

@@ -50,6 +50,11 @@ export function visible(text: string): string {
   );
 }
 
+/** As in "1 member" and "1,200 members". */
+export function amount(count: number, noun: string): string {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import type { BackupPart } from "../admin/backup/schemas.ts";
+import { amount } from "../base/diagnosis.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
 import { Checker, recordIn, recordOf } from "./backup/file.ts";
 import { fileOf, replaceFile, setAside, tenantsIn } from "./backup/folder.ts";
 import {
-  amount,
   type Contents,
   cancellingOnFailure,
   contentsOf,

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import type { RestoreState } from "../admin/backup/schemas.ts";
 import type { DeploymentStatus, TenantView } from "../admin/tenants/schemas.ts";
-import { messageOf, quote } from "../base/diagnosis.ts";
+import { amount, messageOf, quote } from "../base/diagnosis.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { Header } from "../state/backup/format.ts";
 import { kindOf, type TenantKey, tenantKey } from "../state/tenants/names.ts";
@@ -9,7 +9,6 @@ import { whatToRedo } from "../state/tenants/restored.ts";
 import { Checker, partsOf, recordIn, recordOf } from "./backup/file.ts";
 import { fileOf, tenantsIn } from "./backup/folder.ts";
 import {
-  amount,
   type Contents,
   cancellingOnFailure,
   contentsOf,

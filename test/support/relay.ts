@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { buffer } from "node:stream/consumers";
-import { VARIABLES } from "../support/deployment.ts";
+import { VARIABLES } from "./deployment.ts";
 
 /**
  * `send` reaches the deployment at `base`. `around` gets the call, as "POST orgs/acme/backups", and a function that passes

@@ -9,7 +9,7 @@ import type { TenantDetails } from "../tenants/tenants.ts";
 
 export const TENANT = "/:kind/:slug";
 
-export interface Call extends RequestContext, Admin {
+export interface Call<Query = unknown, Body = unknown> extends RequestContext, Admin {
   kind: Kind;
   /** Throws for a slug that is not valid. */
   key(): TenantKey;
@@ -18,21 +18,29 @@ export interface Call extends RequestContext, Admin {
   /** A write to the tenant's record passes this on, so that it is checked again as the record changes. */
   precondition: Precondition;
   param(name: string): string;
-  query: unknown;
-  body: unknown;
+  /** These two throw unless the request fits the operation's schema. */
+  query(): Query;
+  body(): Body;
+  /** The body's JSON, unchecked, for a function that has more to do before it checks it. */
+  sent: unknown;
 }
 
-export interface Operation extends Guarded {
+export interface Operation<Query = unknown, Body = unknown> extends Guarded {
   method: "GET" | "PUT" | "POST" | "DELETE";
   path: string;
   id: string;
   summary: string;
-  query?: z.ZodObject;
-  body?: z.ZodType;
+  query?: z.ZodObject & z.ZodType<Query>;
+  body?: z.ZodType<Body>;
   /** With none, the answer is 204. */
   response?: z.ZodType;
   /** The statuses of a `response`, if not just 200. The first is used unless `run` makes its own response. */
   statuses?: number[];
   /** Returns the response, or the value to send as JSON. */
-  run(call: Call): Promise<unknown>;
+  run(call: Call<Query, Body>): Promise<unknown>;
+}
+
+/** Gives `run` the types of the operation's own schemas. */
+export function typed<Query, Body>(operation: Operation<Query, Body>): Operation {
+  return operation;
 }

@@ -10,7 +10,9 @@ import type { RequestContext } from "../../edge/http/context.ts";
 import { json, problem } from "../../edge/http/responses.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
+import { validate } from "../../platform/validate.ts";
 import { KINDS, type Kind, splitPath, type TenantKey, tenantKey } from "../../state/tenants/names.ts";
+import type { Precondition } from "../../state/tenants/write.ts";
 import { requirePrecondition } from "../../state/tenants/write.ts";
 import { isWellFormed } from "../../state/tokens/format.ts";
 import { type Access, authorize } from "../access.ts";
@@ -19,7 +21,6 @@ import { getTenant, type TenantDetails } from "../tenants/tenants.ts";
 import { describeApi } from "./openapi.ts";
 import type { Operation } from "./operation.ts";
 import { OPERATIONS } from "./operations.ts";
-import { readPrecondition } from "./preconditions.ts";
 
 type Api = { Bindings: RequestContext };
 
@@ -79,10 +80,31 @@ async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<R
     requirePrecondition(precondition, details.record);
     return details;
   };
-  const body = operation.body && readJson(bytes, operation.body);
-  const result = await operation.run({ ...admin, kind, key, tenant, precondition, param, query: c.req.query(), body });
+  const sent = operation.body && readJson(bytes, operation.body);
+  const query = (): unknown => operation.query && validate(operation.query, c.req.query());
+  const body = (): unknown => operation.body && validate(operation.body, sent);
+  const result = await operation.run({ ...admin, kind, key, tenant, precondition, param, query, body, sent });
   if (result instanceof Response) return result;
   return operation.response ? json(result, operation.statuses?.[0]) : new Response(null, { status: 204 });
+}
+
+/** Cloudflare marks an ETag as weak when it compresses a reply, so `W/` is ignored. A bare revision is taken too. */
+const ENTITY_TAG = /^(?:(?:W\/)?"([^"]*)"|(\d+))$/;
+
+function readPrecondition(headers: Headers): Precondition {
+  return { ifMatch: readTags(headers, "If-Match"), ifNoneMatch: readTags(headers, "If-None-Match") };
+}
+
+function readTags(headers: Headers, name: string): Precondition["ifMatch"] {
+  const text = headers.get(name);
+  if (text === null) return undefined;
+  if (text === "*") return text;
+  return text.split(",").map((tag) => {
+    const match = ENTITY_TAG.exec(tag.trim());
+    if (!match)
+      throw refuseField("invalid_request", name, 'Must be * or a revision in quotes, such as "1767225600000".');
+    return match[1] ?? match[2] ?? "";
+  });
 }
 
 function readJson(bytes: Uint8Array, schema: z.ZodType): unknown {

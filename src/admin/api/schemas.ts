@@ -1,4 +1,4 @@
-/** What the admin API takes and returns is in this folder. The OpenAPI description is generated from it. */
+/** The parts that several subjects' schemas share. */
 import * as z from "zod";
 
 export const time = z.iso.datetime();

@@ -1,13 +1,12 @@
 /** The list of a tenant's apps, and the page of each. */
 
-import type { Child } from "hono/jsx";
 import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { isOperator } from "../access.ts";
 import { ClientList } from "../clients/pages.tsx";
 import { withLanding } from "../tenants/landing.ts";
 import { isSame, withValue } from "../ui/fields.tsx";
-import { tenantPage } from "../ui/layout.tsx";
-import { Dangerous, Heading, LinkButton, Table } from "../ui/parts.tsx";
+import { appPage, tenantPage } from "../ui/layout.tsx";
+import { DangerousCard, Heading, LinkButton, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type SettingsForm, saveSettings, settingsRoutes } from "../ui/settings-form.tsx";
 import { appsIn, getApp } from "./apps.ts";
@@ -61,11 +60,6 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant): Response {
   );
 }
 
-/** The frame of a page below the list of apps. */
-export function appPage(tenant: OpenTenant, title: string, status: number | undefined, ...body: Child[]): Response {
-  return tenantPage(tenant, "/apps", { title, status, below: ["Apps", "/apps"] }, body);
-}
-
 function newAppForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant): SettingsForm {
   return {
     sections: appSections({ url: "", page: "", isMiddleware }).slice(0, 2),
@@ -84,11 +78,7 @@ function appForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant, {
   const page = `${tenant.here}/apps/${id}`;
   const effect =
     "Once you go live, its address stops answering and no token opens it. Adding it again does not bring its tokens back.";
-  const removal = at && (
-    <div class="card">
-      <Dangerous to={`${page}/remove`} label="Remove this app" effect={effect} />
-    </div>
-  );
+  const removal = at && <DangerousCard to={`${page}/remove`} label="Remove this app" effect={effect} />;
   return {
     sections: appSections({ url, page, isOwn: !at, isMiddleware }),
     at,

@@ -1,5 +1,7 @@
 /** The overview's chart of sign-ins and refusals, and the commonest refusals. It reads counters, and never scans the log. */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { amount } from "../../base/diagnosis.ts";
 import { DAY, iso, readableDay } from "../../base/time.ts";
 import { COUNTED_DAYS, type DailyCount, dayOf } from "../../state/audit/daily-counts.ts";
 import { refusalLog, tenantObject } from "../../state/objects/env.ts";
@@ -10,7 +12,6 @@ import { listEvents } from "./audit.ts";
 const MAX_CODES_SHOWN = 3;
 
 const sum = (counts: DailyCount[]): number => counts.reduce((total, { count }) => total + count, 0);
-const say = (count: number, what: string): string => `${count.toLocaleString("en")} ${what}${count === 1 ? "" : "s"}`;
 
 export async function activityCard(context: ConsoleContext, tenant: OpenTenant): Promise<JSX.Element> {
   const { record, here } = tenant;
@@ -29,7 +30,7 @@ export async function activityCard(context: ConsoleContext, tenant: OpenTenant):
     return (
       <li class="stack tight">
         <p>
-          <a href={`${here}/audit?type=refusal&code=${code}`}>{say(count, "refusal")}</a> with <code>{code}</code>
+          <a href={`${here}/audit?type=refusal&code=${code}`}>{amount(count, "refusal")}</a> with <code>{code}</code>
         </p>
         <p class="muted">
           <Readable text={`The latest: ${latest?.message}`} />
@@ -75,13 +76,13 @@ function Chart({
   return (
     <>
       <p class="row small">
-        <span class="badge info">{say(sum(signIns), "sign-in")}</span>
-        <span class="badge bad pull">{say(sum(refusals), "refusal")}</span>
+        <span class="badge info">{amount(sum(signIns), "sign-in")}</span>
+        <span class="badge bad pull">{amount(sum(refusals), "refusal")}</span>
         <span class="muted">The tallest bar is {most.toLocaleString("en")}. Days are in UTC.</span>
       </p>
       <ol class="plain chart">
         {days.map(({ start, good, bad }) => {
-          const label = `${readableDay(start)}: ${say(good, "sign-in")}, ${say(bad, "refusal")}`;
+          const label = `${readableDay(start)}: ${amount(good, "sign-in")}, ${amount(bad, "refusal")}`;
           return (
             <li>
               <a href={`${here}/audit?since=${iso(start)}&until=${iso(start + DAY)}`} title={label} aria-label={label}>

@@ -1,12 +1,11 @@
 import { content } from "../../edge/http/responses.ts";
-import { validate } from "../../platform/validate.ts";
-import { type Operation, TENANT } from "../api/operation.ts";
+import { type Operation, TENANT, typed } from "../api/operation.ts";
 import { pageOf } from "../api/schemas.ts";
 import { exportEvents, listEvents } from "./audit.ts";
 import { auditEvent, auditFilter } from "./schemas.ts";
 
 export const AUDIT_OPERATIONS: Operation[] = [
-  {
+  typed({
     method: "GET",
     path: `${TENANT}/audit`,
     id: "listEvents",
@@ -15,7 +14,7 @@ export const AUDIT_OPERATIONS: Operation[] = [
     query: auditFilter,
     response: pageOf(auditEvent),
     async run(call) {
-      const filter = validate(auditFilter, call.query);
+      const filter = call.query();
       const tenant = await call.tenant();
       const asLines = filter.format
         ? filter.format === "jsonl"
@@ -24,5 +23,5 @@ export const AUDIT_OPERATIONS: Operation[] = [
         ? content(exportEvents(call, tenant, filter), "application/x-ndjson")
         : listEvents(call, tenant, filter);
     },
-  },
+  }),
 ];

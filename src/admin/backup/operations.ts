@@ -1,8 +1,7 @@
 import { unwrap } from "../../platform/refusal.ts";
-import { validate } from "../../platform/validate.ts";
 import { laterPart } from "../../state/backup/format.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import { type Operation, TENANT } from "../api/operation.ts";
+import { type Operation, TENANT, typed } from "../api/operation.ts";
 import { beginBackup, readPart } from "./backups.ts";
 import { addPart, beginRestore } from "./restores.ts";
 import { backupPart, newRestore, partRequest, restoreState } from "./schemas.ts";
@@ -18,15 +17,15 @@ export const BACKUP_OPERATIONS: Operation[] = [
     statuses: [201],
     run: async (call) => beginBackup(call, (await call.tenant()).record.key),
   },
-  {
+  typed({
     method: "POST",
     path: `${TENANT}/backups/:id/parts`,
     id: "readBackupPart",
     summary: "Give a backup's next part",
     body: partRequest,
     response: backupPart,
-    run: (call) => readPart(call, call.key(), call.param("id"), validate(partRequest, call.body).cursor),
-  },
+    run: (call) => readPart(call, call.key(), call.param("id"), call.body().cursor),
+  }),
   {
     method: "POST",
     path: `${TENANT}/backups/:id/finish`,
@@ -48,7 +47,7 @@ export const BACKUP_OPERATIONS: Operation[] = [
     summary: "Begin to restore a tenant that does not exist, from a backup's first part",
     body: newRestore,
     response: restoreState,
-    run: (call) => beginRestore(call, call.key(), call.body),
+    run: (call) => beginRestore(call, call.key(), call.sent),
   },
   {
     method: "POST",
@@ -57,7 +56,7 @@ export const BACKUP_OPERATIONS: Operation[] = [
     summary: "Send the backup's next part. With the last, the tenant is made",
     body: laterPart,
     response: restoreState,
-    run: (call) => addPart(call, call.key(), call.param("id"), call.body),
+    run: (call) => addPart(call, call.key(), call.param("id"), call.sent),
   },
   {
     method: "DELETE",

@@ -11,21 +11,33 @@ import { entityIdOf, issuerOf } from "../../state/tenants/address.ts";
 import { clientOf, clientUrl, type OidcClient } from "../../state/tenants/record.ts";
 import { MOST_TOKENS } from "../../state/tokens/store.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
+import { hasExpired } from "../../state/tokens/views.ts";
 import { isOperator } from "../access.ts";
 import { describeAllow } from "../apps/fields.tsx";
-import { createToken, listTokens, revokeToken } from "../tokens/tokens.ts";
-import { isSame, withValue } from "../ui/fields.tsx";
-import { tenantPage } from "../ui/layout.tsx";
-import { Action, Card, CopyValue, Dangerous, Heading, LinkButton, Relative, Table } from "../ui/parts.tsx";
+import { revokeNamedToken } from "../tokens/pages.tsx";
+import { createToken, listTokens } from "../tokens/tokens.ts";
+import { isSame } from "../ui/fields.tsx";
+import { appPage } from "../ui/layout.tsx";
+import {
+  Action,
+  Card,
+  CopyValue,
+  Dangerous,
+  DangerousCard,
+  Heading,
+  LinkButton,
+  Relative,
+  Table,
+} from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
-import { type SettingsForm, saveSettings, settingsRoutes } from "../ui/settings-form.tsx";
+import { removeSetting, type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { clientSections, OIDC } from "./fields.ts";
 
 export const CLIENT_ROUTES: Route[] = [
   ...settingsRoutes("/oidc", {}, (_context, tenant) => ({
     sections: [{ heading: "OpenID Connect", fields: { oidc: OIDC } }],
     next: "/apps",
-    page: (form, status) => clientPage(tenant, "OpenID Connect", status, form),
+    page: (form, status) => appPage(tenant, "OpenID Connect", status, form),
   })),
   ...settingsRoutes("/new-client", {}, newClientForm),
   ...settingsRoutes("/clients/:client", {}, clientForm),
@@ -34,7 +46,7 @@ export const CLIENT_ROUTES: Route[] = [
   {
     method: "POST",
     path: "/clients/:client/secrets/:id/revoke",
-    run: act((context, { record }, { params: { id = "" } }) => revokeToken(context, record, id), "/clients/:client"),
+    run: act(revokeNamedToken, "/clients/:client"),
   },
 ];
 
@@ -74,10 +86,6 @@ export function ClientList({ tenant }: { tenant: OpenTenant }): JSX.Element | nu
   );
 }
 
-function clientPage(tenant: OpenTenant, title: string, status: number | undefined, ...body: Child[]): Response {
-  return tenantPage(tenant, "/apps", { title, status, below: ["Apps", "/apps"] }, body);
-}
-
 function getClient({ drafted }: OpenTenant, id: string | undefined): { client: OidcClient; at: string } {
   const client = clientOf(drafted.settings, id);
   if (!client) throw new Refusal("not_found", { problem: "This tenant has no such client. It may have been removed." });
@@ -91,7 +99,7 @@ function newClientForm(_context: ConsoleContext, tenant: OpenTenant): SettingsFo
     initial: { id: "" },
     button: "Add the client",
     next: ({ oidc }) => `/clients/${oidc?.clients.at(-1)?.id}`,
-    page: (form, status) => clientPage(tenant, "Add a client", status, form),
+    page: (form, status) => appPage(tenant, "Add a client", status, form),
   };
 }
 
@@ -105,33 +113,27 @@ async function clientForm(context: ConsoleContext, tenant: OpenTenant, { params 
     </Values>
   );
   const removal = (
-    <div class="card">
-      <Dangerous
-        to={`${tenant.here}/clients/${client.id}/remove`}
-        label="Remove this client"
-        effect="Once you go live, nobody can sign in to it and its secrets are erased. Sessions that the app already has go on."
-      />
-    </div>
+    <DangerousCard
+      to={`${tenant.here}/clients/${client.id}/remove`}
+      label="Remove this client"
+      effect="Once you go live, nobody can sign in to it and its secrets are erased. Sessions that the app already has go on."
+    />
   );
   return {
     sections: clientSections(false),
     at,
-    page: (form, status) => clientPage(tenant, client.name ?? client.id, status, values, form, removal),
+    page: (form, status) => appPage(tenant, client.name ?? client.id, status, values, form, removal),
   };
 }
 
 function removeClient(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<void> {
-  return saveSettings(
-    context,
-    tenant,
-    withValue(tenant.drafted.settings, getClient(tenant, params.client).at, undefined),
-  );
+  return removeSetting(context, tenant, getClient(tenant, params.client).at);
 }
 
 async function makeSecret(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<Response> {
   const { id, name = id } = getClient(tenant, params.client).client;
   const { token } = await createToken(context, tenant.record, { kind: "client", name, clientId: id });
-  return clientPage(
+  return appPage(
     tenant,
     name,
     201,
@@ -177,7 +179,7 @@ function Values({
 
 function Secrets({ tenant, id, secrets }: { tenant: OpenTenant; id: string; secrets: TokenView[] }): JSX.Element {
   const here = `${tenant.here}/clients/${id}/secrets`;
-  const live = secrets.filter(({ expiresAt }) => expiresAt === null || Date.parse(expiresAt) > Date.now());
+  const live = secrets.filter((secret) => !hasExpired(secret));
   return (
     <div class="stack tight">
       <h3>Client secret</h3>

@@ -10,9 +10,10 @@ import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { authorize } from "../access.ts";
 import { createFirstApp } from "../apps/first-app.tsx";
 import { createTenant, newTenantPage, tenantListPage } from "../tenants/tenant-list.tsx";
-import { readSubmission, type Values } from "../ui/forms.tsx";
+import type { Values } from "../ui/forms.tsx";
 import { bareConsolePage } from "../ui/layout.tsx";
 import { type ConsoleContext, runRoute } from "../ui/route.ts";
+import { readSubmission } from "../ui/submission.ts";
 import { TENANT_ROUTES } from "./tenant-routes.ts";
 
 /** For the pages that concern no one tenant. */

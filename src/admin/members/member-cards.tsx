@@ -1,9 +1,9 @@
 /** The parts of a member's page that say how they are known, and where they get in. */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { organizationsOf } from "../../edge/account/token-apps.ts";
 import type { LinkedBy } from "../../state/directory/member.ts";
-import { registry } from "../../state/objects/env.ts";
 import { isAllowed } from "../../state/tenants/allow.ts";
-import { publishedTenant } from "../../state/tenants/published.ts";
 import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
 import { appsOf } from "../../state/tokens/apps.ts";
 import { isOperator } from "../access.ts";
@@ -59,8 +59,6 @@ export function Identities({ member, tenant }: { member: MemberView; tenant: Ten
   );
 }
 
-const MOST_ORGANIZATIONS = 100;
-
 /** Only the operator is shown the apps of an enterprise's organizations, which are other tenants. */
 export async function appsCard(
   admin: Admin,
@@ -68,12 +66,10 @@ export async function appsCard(
   member: MemberView,
   isOut: boolean,
 ): Promise<JSX.Element> {
-  const keys =
-    isOperator(admin) && record.idp ? await registry(admin.env).organizationsOf(record.key, MOST_ORGANIZATIONS) : [];
-  const organizations = await Promise.all(keys.map((key) => publishedTenant(admin.env, key)));
+  const organizations = isOperator(admin) && record.idp ? await organizationsOf(admin.env, record.key) : [];
   const apps: { url: string; rules: AppRules }[] = [
     ...servedApps(admin.config, record),
-    ...organizations.flatMap((one) => (one ? appsOf(admin.config, one) : [])),
+    ...organizations.flatMap((one) => appsOf(admin.config, one)),
     ...(record.settings.oidc?.clients ?? []).map((rules) => ({
       url: `${rules.name ?? rules.id} (OpenID Connect)`,
       rules,

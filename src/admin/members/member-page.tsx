@@ -6,7 +6,7 @@ import { Time } from "../../edge/http/pages/page.tsx";
 import { shutOutUnder } from "../../state/directory/member.ts";
 import { forwardedAttributes } from "../../state/directory/profile.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
-import { may } from "../access.ts";
+import { isOperator, may } from "../access.ts";
 import { listEvents } from "../audit/audit.ts";
 import { eventsTable } from "../audit/pages.tsx";
 import { tenantPage } from "../ui/layout.tsx";
@@ -31,7 +31,7 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
     { memberId: member.id, limit: RECENT_EVENTS },
   );
   const out = shutOutUnder(idpTenant.settings, member) && whyOut(member);
-  const hasTokens = idpTenant.settings.tokens && may(context, {});
+  const hasTokens = idpTenant.settings.tokens && isOperator(context);
   const profile = {
     ...member,
     attributes: forwardedAttributes(member, idpTenant.settings),

@@ -1,7 +1,6 @@
-import { validate } from "../../platform/validate.ts";
 import type { MemberAction } from "../../state/objects/tenant-members.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
-import { type Call, type Operation, TENANT } from "../api/operation.ts";
+import { type Call, type Operation, TENANT, typed } from "../api/operation.ts";
 import { pageOf } from "../api/schemas.ts";
 import { endAllSessions } from "../tenants/tenants.ts";
 import { reconcile } from "./licenses.ts";
@@ -20,7 +19,7 @@ function onMember(method: Operation["method"], path: string, action: MemberActio
 }
 
 export const MEMBER_OPERATIONS: Operation[] = [
-  {
+  typed({
     method: "GET",
     path: `${TENANT}/members`,
     id: "listMembers",
@@ -28,8 +27,8 @@ export const MEMBER_OPERATIONS: Operation[] = [
     scopes: ["read"],
     query: memberFilter,
     response: pageOf(memberSummary),
-    run: async (call) => listMembers(call, await idpTenantIn(call), validate(memberFilter, call.query)),
-  },
+    run: async (call) => listMembers(call, await idpTenantIn(call), call.query()),
+  }),
   {
     method: "GET",
     path: MEMBER,
@@ -43,15 +42,14 @@ export const MEMBER_OPERATIONS: Operation[] = [
   onMember("DELETE", "/sessions", "revoke", "End all of a member's sessions"),
   onMember("POST", "/suspend", "suspend", "End a member's sessions and refuse their sign-ins"),
   onMember("POST", "/restore", "restore", "Let a suspended member sign in again"),
-  {
+  typed({
     method: "POST",
     path: `${MEMBER}/merge`,
     id: "mergeMember",
     summary: "Merge a member into another who is the same person, and end the sessions and personal tokens of both",
     body: mergeRequest,
-    run: async (call) =>
-      mergeMembers(call, await idpTenantIn(call), call.param("id"), validate(mergeRequest, call.body).into),
-  },
+    run: async (call) => mergeMembers(call, await idpTenantIn(call), call.param("id"), call.body().into),
+  }),
   {
     method: "DELETE",
     path: `${MEMBER}/sessions/:sid`,
@@ -68,7 +66,7 @@ export const MEMBER_OPERATIONS: Operation[] = [
     scopes: ["members"],
     run: async (call) => endAllSessions(call, await call.tenant(), call.precondition),
   },
-  {
+  typed({
     method: "POST",
     path: `${TENANT}/licenses/reconcile`,
     id: "reconcileLicenses",
@@ -76,6 +74,6 @@ export const MEMBER_OPERATIONS: Operation[] = [
     scopes: ["read"],
     body: otherUsers,
     response: reconciliation,
-    run: async (call) => reconcile(call, await idpTenantIn(call), validate(otherUsers, call.body).users),
-  },
+    run: async (call) => reconcile(call, await idpTenantIn(call), call.body().users),
+  }),
 ];

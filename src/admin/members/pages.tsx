@@ -2,7 +2,7 @@ import { may } from "../access.ts";
 import { endAllSessions } from "../tenants/tenants.ts";
 import { Control, freshForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Dangerous, Empty, NextPage, Relative, Table } from "../ui/parts.tsx";
+import { DangerousCard, Empty, NextPage, Relative, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
 import { memberPage } from "./member-page.tsx";
 import { actOnMember, endSession, listMembers } from "./members.ts";
@@ -88,13 +88,11 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant, paging: 
       )}
       <NextPage url={url} cursor={cursor} />
       {rows.length > 0 && may(context, { scopes: ["members"] }) && (
-        <div class="card">
-          <Dangerous
-            to={`${tenant.here}/revoke`}
-            label="End all sessions"
-            effect={`Everyone who signs in through ${tenant.idpTenant.key} has to sign in again.`}
-          />
-        </div>
+        <DangerousCard
+          to={`${tenant.here}/revoke`}
+          label="End all sessions"
+          effect={`Everyone who signs in through ${tenant.idpTenant.key} has to sign in again.`}
+        />
       )}
     </>,
   );

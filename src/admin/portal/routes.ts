@@ -13,9 +13,9 @@ import { admitForm } from "../credentials.ts";
 import { SCIM_ROUTES } from "../scim/pages.tsx";
 import { authenticateLink, parseSetupLink } from "../setup/links.ts";
 import { SETUP_ROUTES } from "../setup/routes.ts";
-import { readSubmission } from "../ui/forms.tsx";
 import { runRoute } from "../ui/route.ts";
 import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
+import { readSubmission } from "../ui/submission.ts";
 import { openingPage, refusalPage } from "./entrance.tsx";
 import { HOME_ROUTES } from "./home.tsx";
 

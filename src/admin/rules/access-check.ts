@@ -10,7 +10,7 @@ import { STEPS } from "../../edge/http/urls.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { shutOutUnder } from "../../state/directory/member.ts";
 import { asksForStepUp } from "../../state/sessions/step-up.ts";
-import { appsOf, isListedApp, type ProtectedApp } from "../../state/tenants/apps.ts";
+import { isListedApp, type ProtectedApp, protectedAppsOf } from "../../state/tenants/apps.ts";
 import { splitPath } from "../../state/tenants/names.ts";
 import { type NumberedRule, nameOfRule } from "../../state/tenants/path-rules.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
@@ -81,7 +81,7 @@ function answer(reasons: Reason[]): AccessAnswer {
 
 /** The gate finds an app by way of KV, which has no draft and may lag. This looks in one record. */
 function appFor(context: RequestContext, record: TenantRecord, idpTenant: TenantRecord, url: URL): ProtectedApp {
-  const apps = appsOf(context.config, record, idpTenant);
+  const apps = protectedAppsOf(context.config, record, idpTenant);
   const [named, here] = [splitPath(url.pathname), apps.filter(({ publicOrigin }) => publicOrigin === url.origin)];
   const own = here.find((app) => !isListedApp(app));
   const isOwnPath = named?.key === record.key;

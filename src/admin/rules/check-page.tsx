@@ -1,14 +1,15 @@
 /** Pick a person, type a URL, and see each rule pass or fail. */
+
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { refuseField, toRefusal } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { servedApps } from "../apps/apps.ts";
-import { appPage } from "../apps/pages.tsx";
 import { listMembers } from "../members/members.ts";
 import { Control, ErrorSummary, type Form, freshForm, rejectedForm, Submit } from "../ui/forms.tsx";
-import { Card, Comparison } from "../ui/parts.tsx";
+import { appPage } from "../ui/layout.tsx";
+import { Card, CheckRow } from "../ui/parts.tsx";
 import type { ConsoleContext, OpenTenant } from "../ui/route.ts";
 import { checkAccess } from "./access-check.ts";
 import { type AccessAnswer, accessQuestion, type Reason } from "./schemas.ts";
@@ -91,13 +92,7 @@ function Answer({ heading, answer }: { heading: string; answer: AccessAnswer }):
     <Card heading={`${heading}: ${answer.allowed ? `they get in${after}` : "they are refused"}`}>
       <ul class="lines plain">
         {answer.reasons.map(({ result, message, ...details }) => (
-          <li class="check">
-            <span class={`badge ${RESULTS[result][1]}`}>{RESULTS[result][0]}</span>
-            <div class="stack tight">
-              <p>{message}</p>
-              <Comparison {...details} />
-            </div>
-          </li>
+          <CheckRow {...details} result={RESULTS[result]} says={message} />
         ))}
       </ul>
     </Card>

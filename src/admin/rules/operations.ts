@@ -1,11 +1,10 @@
-import { validate } from "../../platform/validate.ts";
-import { type Operation, TENANT } from "../api/operation.ts";
+import { type Operation, TENANT, typed } from "../api/operation.ts";
 import { withDraft } from "../tenants/drafts.ts";
 import { checkAccess } from "./access-check.ts";
 import { accessAnswer, accessQuestion } from "./schemas.ts";
 
 export const RULE_OPERATIONS: Operation[] = [
-  {
+  typed({
     method: "POST",
     path: `${TENANT}/access-checks`,
     id: "checkAccess",
@@ -14,7 +13,7 @@ export const RULE_OPERATIONS: Operation[] = [
     body: accessQuestion,
     response: accessAnswer,
     async run(call) {
-      const question = validate(accessQuestion, call.body);
+      const question = call.body();
       const tenant = await call.tenant();
       return checkAccess(
         call,
@@ -23,5 +22,5 @@ export const RULE_OPERATIONS: Operation[] = [
         question,
       );
     },
-  },
+  }),
 ];

@@ -1,15 +1,15 @@
 /** The list of an app's rules for paths, and the page of each. */
+
 import type { Child } from "hono/jsx";
 import { sha256Hex } from "../../base/bytes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { PathRule } from "../../state/tenants/record.ts";
 import { type App, getApp } from "../apps/apps.ts";
 import { ALLOW, describeAllow } from "../apps/fields.tsx";
-import { withValue } from "../ui/fields.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Dangerous, Empty, LinkButton, Table } from "../ui/parts.tsx";
+import { DangerousCard, Empty, LinkButton, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
-import { type SettingsForm, saveSettings, settingsRoutes } from "../ui/settings-form.tsx";
+import { removeSetting, type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { checkPage } from "./check-page.tsx";
 import { describeRequests, describeStepUp, ruleSections } from "./fields.ts";
 
@@ -81,9 +81,7 @@ async function ruleForm({ config }: ConsoleContext, tenant: OpenTenant, { params
   const [at, list, isNew] = [await placeOf(app, params.rule), `/apps/${app.id}/rules`, params.rule === NEW];
   const effect = "Once you go live, these paths are open to everyone whom the app and its other rules admit.";
   const removal = !isNew && (
-    <div class="card">
-      <Dangerous to={`${tenant.here}${list}/${params.rule}/remove`} label="Remove this rule" effect={effect} />
-    </div>
+    <DangerousCard to={`${tenant.here}${list}/${params.rule}/remove`} label="Remove this rule" effect={effect} />
   );
   const title = isNew ? "Add a rule" : "Change a rule";
   return {
@@ -99,5 +97,5 @@ async function ruleForm({ config }: ConsoleContext, tenant: OpenTenant, { params
 
 async function removeRule(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<void> {
   const at = await placeOf(getApp(context.config, tenant.drafted, params.app), params.rule);
-  await saveSettings(context, tenant, withValue(tenant.drafted.settings, at, undefined));
+  await removeSetting(context, tenant, at);
 }

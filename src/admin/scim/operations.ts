@@ -1,5 +1,4 @@
-import { validate } from "../../platform/validate.ts";
-import { type Operation, TENANT } from "../api/operation.ts";
+import { type Operation, TENANT, typed } from "../api/operation.ts";
 import { pageOf } from "../api/schemas.ts";
 import { groupSummary, groupView, paging, scimStatus } from "./schemas.ts";
 import { getGroup, getScimStatus, listGroups } from "./scim.ts";
@@ -14,7 +13,7 @@ export const SCIM_OPERATIONS: Operation[] = [
     response: scimStatus,
     run: async (call) => getScimStatus(call, (await call.tenant()).idpTenant),
   },
-  {
+  typed({
     method: "GET",
     path: `${TENANT}/scim/groups`,
     id: "listScimGroups",
@@ -22,9 +21,9 @@ export const SCIM_OPERATIONS: Operation[] = [
     scopes: ["read"],
     query: paging,
     response: pageOf(groupSummary),
-    run: async (call) => listGroups(call, (await call.tenant()).idpTenant, validate(paging, call.query)),
-  },
-  {
+    run: async (call) => listGroups(call, (await call.tenant()).idpTenant, call.query()),
+  }),
+  typed({
     method: "GET",
     path: `${TENANT}/scim/groups/:id`,
     id: "getScimGroup",
@@ -32,7 +31,6 @@ export const SCIM_OPERATIONS: Operation[] = [
     scopes: ["read"],
     query: paging,
     response: groupView,
-    run: async (call) =>
-      getGroup(call, (await call.tenant()).idpTenant, call.param("id"), validate(paging, call.query)),
-  },
+    run: async (call) => getGroup(call, (await call.tenant()).idpTenant, call.param("id"), call.query()),
+  }),
 ];

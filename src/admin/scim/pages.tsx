@@ -5,8 +5,9 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { scimUrlOf } from "../../state/tenants/address.ts";
 import { displayName } from "../../state/tenants/record.ts";
 import { may, mayChange } from "../access.ts";
-import { chosenVendor } from "../setup/chosen.ts";
-import { createToken, listTokens, revokeToken, SCIM_TOKENS } from "../tokens/tokens.ts";
+import { chosenVendor } from "../setup/vendors.ts";
+import { revokeNamedToken } from "../tokens/pages.tsx";
+import { createToken, listTokens, SCIM_TOKENS } from "../tokens/tokens.ts";
 import { tenantPage } from "../ui/layout.tsx";
 import { Card, Empty, Relative, Tiles, Warnings } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
@@ -24,7 +25,7 @@ export const SCIM_ROUTES: Route[] = [
     method: "POST",
     path: "/scim/tokens/:id/revoke",
     ...SCIM_TOKENS,
-    run: act((context, { record }, { params: { id = "" } }) => revokeToken(context, record, id), "/scim"),
+    run: act(revokeNamedToken, "/scim"),
   },
   ...GROUP_ROUTES,
 ];

@@ -8,7 +8,7 @@ import { atRevision, stale } from "../../state/tenants/write.ts";
 import { noticesOf } from "../tenants/notices.ts";
 import { prepareChanges } from "../tenants/setup.ts";
 import { saveSetup } from "../tenants/tenants.ts";
-import { edited, Inputs, valuesOf } from "../ui/fields.tsx";
+import { edited, Inputs, isSame, valuesOf } from "../ui/fields.tsx";
 import { freshForm, Submit } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, Dangerous, LinkButton, Warnings } from "../ui/parts.tsx";
@@ -33,7 +33,7 @@ export function Proposal({ tenant: { here, record }, idp }: { tenant: OpenTenant
   const [live, wanted] = [record.settings.scim, { ...record.settings.scim, ...proposed }].map((scim) =>
     valuesOf(SCIM_FIELDS, scim),
   );
-  if (JSON.stringify(live) === JSON.stringify(wanted)) return null;
+  if (isSame(live, wanted)) return null;
   return (
     <Card heading={`Settings that suit ${name}`} lead={why}>
       <Action

@@ -13,7 +13,7 @@ import { forgetTokens } from "../../state/tokens/lookup.ts";
 import type { SetupLink } from "../../state/tokens/setup-links.ts";
 import type { Access } from "../access.ts";
 import type { Admin } from "../admin.ts";
-import { type Credential, issuerOf } from "../credentials.ts";
+import { type Credential, minterOf } from "../credentials.ts";
 import type { TenantDetails } from "../tenants/tenants.ts";
 import { type IssuedLinkView, newSetupLink, type SetupLinkView } from "./schemas.ts";
 
@@ -72,13 +72,13 @@ const ENDED: Record<Exclude<SetupLink["state"], "open">, string> = {
 
 /** Changes nothing. It throws `unauthenticated`, with a reason that is safe to show to whoever has the link. */
 export async function authenticateLink(context: RequestContext, { tenant, secret }: Credential): Promise<Access> {
-  const issuer = isSetupLinkSecret(secret) && (await issuerOf(context, tenant, secret));
-  if (!issuer) throw unusable(NOT_A_LINK);
+  const minter = isSetupLinkSecret(secret) && (await minterOf(context, tenant, secret));
+  if (!minter) throw unusable(NOT_A_LINK);
   const hash = await sha256Hex(secret);
   const link = await retrying(() => tenantObject(context.env, tenant).findSetupLink(hash));
   if (!link) throw unusable("This set-up link has been revoked.");
   if (link.state !== "open") throw unusable(ENDED[link.state]);
-  if (issuer.idpTenant.key !== tenant) {
+  if (minter.idpTenant.key !== tenant) {
     throw unusable("This set-up link cannot be used, because your organization now signs in through its enterprise.");
   }
   return { actor: { type: "setup_link", id: link.id }, limit: { tenant, scopes: ["setup"] } };

@@ -12,7 +12,7 @@ export const SETUP_LINK_OPERATIONS: Operation[] = [
     body: newSetupLink.optional(),
     response: issuedLink,
     statuses: [201],
-    run: async (call) => createSetupLink(call, await call.tenant(), call.body ?? {}),
+    run: async (call) => createSetupLink(call, await call.tenant(), call.sent ?? {}),
   },
   {
     method: "GET",

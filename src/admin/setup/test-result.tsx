@@ -10,13 +10,17 @@ import { isAllowed } from "../../state/tenants/allow.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
 import { type App, servedApps } from "../apps/apps.ts";
-import { Card, Comparison, duration, Table } from "../ui/parts.tsx";
+import { Card, CheckRow, duration, Table } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
 
 type Signed = NonNullable<TestSignInResult["signed"]>;
 
 const MAX_VALUES_SHOWN = 50;
-const RESULTS = { passed: ["good", "Passed"], failed: ["bad", "Failed"], not_checked: ["", "Not checked"] };
+const RESULTS: Record<Check["result"], [label: string, tone: string]> = {
+  passed: ["Passed", "good"],
+  failed: ["Failed", "bad"],
+  not_checked: ["Not checked", ""],
+};
 
 export function Verdict({ passed }: { passed: boolean }): JSX.Element {
   return (
@@ -33,13 +37,11 @@ export function Checks({ checks }: { checks: Check[] }): JSX.Element {
   return (
     <ul class="plain lines">
       {checks.map((check) => (
-        <li class="check">
-          <span class={`badge ${RESULTS[check.result][0]}`}>{RESULTS[check.result][1]}</span>
-          <div class="stack tight">
-            <p>{check.problem ? <strong>{check.problem}</strong> : check.title}</p>
-            <Comparison {...check} />
-          </div>
-        </li>
+        <CheckRow
+          {...check}
+          result={RESULTS[check.result]}
+          says={check.problem ? <strong>{check.problem}</strong> : check.title}
+        />
       ))}
     </ul>
   );

@@ -6,9 +6,8 @@ import { urlsOf } from "../../state/tenants/address.ts";
 import { may } from "../access.ts";
 import { Card, Choices, CopyValue, LinkButton } from "../ui/parts.tsx";
 import type { ConsoleContext, OpenTenant, Route } from "../ui/route.ts";
-import { chosenVendor } from "./chosen.ts";
 import { CONNECTING, setupPage } from "./steps.tsx";
-import { VENDORS, type Vendor } from "./vendors.ts";
+import { chosenVendor, VENDORS, type Vendor } from "./vendors.ts";
 
 export const VALUES_ROUTES: Route[] = [
   { method: "GET", path: "/setup/values", scopes: ["read", "setup"], run: valuesPage },

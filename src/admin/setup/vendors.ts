@@ -1,5 +1,7 @@
-/** How to add our application at each kind of IdP, in the words of its own screens. */
+/** How to add our application at each kind of IdP, in the words of its own screens, and which kind a page speaks of. */
+
 import type { ServiceProviderUrls } from "../../state/tenants/address.ts";
+import type { ConsoleContext, OpenTenant } from "../ui/route.ts";
 
 type Value = keyof Pick<ServiceProviderUrls, "entityId" | "acsUrl" | "ssoUrl" | "sloUrl" | "metadataUrl">;
 
@@ -104,3 +106,22 @@ export const VENDORS: Record<string, Vendor> = {
     ],
   },
 };
+
+/** What each vendor's sign-in URLs have in common. */
+const MARKS = Object.entries({
+  okta: /\.okta(preview|-emea)?\.com\//,
+  entra: /\/\/login\.microsoftonline\./,
+  google: /\/\/accounts\.google\.com\//,
+  adfs: /\/adfs\/ls/i,
+  keycloak: /\/realms\/[^/]+\/protocol\/saml/,
+  authentik: /\/application\/saml\//,
+  onelogin: /\.onelogin\.com\//,
+  jumpcloud: /\.jumpcloud\.com\//,
+  ping: /\/idp\/SSO\.saml2/,
+});
+
+/** The one that the person chose, on this page or earlier in the portal, or else the one that their IdP looks like. */
+export function chosenVendor({ url, vendor }: ConsoleContext, { drafted: { idp } }: OpenTenant): string {
+  const recognized = MARKS.find(([, mark]) => mark.test(idp?.sso.redirect ?? idp?.sso.post ?? ""))?.[0];
+  return url.searchParams.get("idp") ?? vendor ?? recognized ?? "any";
+}

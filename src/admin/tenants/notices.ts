@@ -1,6 +1,6 @@
 /** What a change of settings would do to people, said before it is made. */
 
-import { quote, quoteAll } from "../../base/diagnosis.ts";
+import { amount, quote, quoteAll } from "../../base/diagnosis.ts";
 import { unwrap } from "../../platform/refusal.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
 import { usernameOf } from "../../state/directory/username.ts";
@@ -34,7 +34,7 @@ interface Facts extends Consequences {
   refused: string[];
 }
 
-const members = (count: number): string => `${count.toLocaleString("en")} ${count === 1 ? "member" : "members"}`;
+const members = (count: number): string => amount(count, "member");
 
 /** By code. Each gives its message if it applies. */
 const NOTICES: Record<string, (facts: Facts) => string | false> = {

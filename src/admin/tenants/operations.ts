@@ -1,8 +1,7 @@
 import { json } from "../../edge/http/responses.ts";
-import { validate } from "../../platform/validate.ts";
 import type { Change } from "../../state/objects/tenant-changes.ts";
 import { settingsSchema } from "../../state/tenants/settings.ts";
-import { type Call, type Operation, TENANT } from "../api/operation.ts";
+import { type Call, type Operation, TENANT, typed } from "../api/operation.ts";
 import { pageOf } from "../api/schemas.ts";
 import { previewSettings } from "./notices.ts";
 import { deploymentStatus, newKey, preview, readOnlyFields, tenantFilter, tenantView } from "./schemas.ts";
@@ -39,7 +38,7 @@ export const TENANT_OPERATIONS: Operation[] = [
       hasPreviousMasterKey,
     }),
   },
-  {
+  typed({
     method: "GET",
     path: "/:kind",
     id: "listTenants",
@@ -47,11 +46,11 @@ export const TENANT_OPERATIONS: Operation[] = [
     query: tenantFilter,
     response: pageOf(tenantView),
     async run(call) {
-      const { limit, cursor } = validate(tenantFilter, call.query);
+      const { limit, cursor } = call.query();
       const page = await listTenants(call, call.kind, limit, cursor);
       return { ...page, items: await Promise.all(page.items.map((tenant) => viewTenant(call, tenant))) };
     },
-  },
+  }),
   {
     method: "GET",
     path: TENANT,
@@ -70,7 +69,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     response: tenantView,
     statuses: [200, 201],
     async run(call) {
-      const { created } = await applySettings(call, call.key(), withoutReadOnlyFields(call.body), call.precondition);
+      const { created } = await applySettings(call, call.key(), withoutReadOnlyFields(call.sent), call.precondition);
       return show(call, created ? 201 : 200);
     },
   },
@@ -81,7 +80,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     summary: "Say what a PUT of these settings would do, and change nothing",
     body: settingsSchema,
     response: preview,
-    run: (call) => previewSettings(call, call.key(), withoutReadOnlyFields(call.body), call.precondition),
+    run: (call) => previewSettings(call, call.key(), withoutReadOnlyFields(call.sent), call.precondition),
   },
   {
     method: "DELETE",
@@ -99,7 +98,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     body: settingsSchema.shape.idp.unwrap(),
     response: tenantView,
     async run(call) {
-      await replaceIdp(call, await call.tenant(), call.body, call.precondition);
+      await replaceIdp(call, await call.tenant(), call.sent, call.precondition);
       return show(call);
     },
   },
@@ -112,7 +111,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     response: tenantView,
     run: (call) => change(call, { kind: "refresh" }).then(() => show(call)),
   },
-  {
+  typed({
     method: "POST",
     path: `${TENANT}/keys`,
     id: "addKey",
@@ -120,11 +119,11 @@ export const TENANT_OPERATIONS: Operation[] = [
     body: newKey,
     response: tenantView,
     async run(call) {
-      const { use } = validate(newKey, call.body);
+      const { use } = call.body();
       await change(call, { kind: "addKey", use });
       return show(call);
     },
-  },
+  }),
   {
     method: "DELETE",
     path: `${TENANT}/keys/:id`,

@@ -1,6 +1,5 @@
-import { validate } from "../../platform/validate.ts";
 import { newTokenSchema } from "../../state/tokens/requests.ts";
-import { type Operation, TENANT } from "../api/operation.ts";
+import { type Operation, TENANT, typed } from "../api/operation.ts";
 import { pageOf } from "../api/schemas.ts";
 import { issuedToken, tokenFilter, tokenView } from "./schemas.ts";
 import { createToken, listTokens, revokeToken } from "./tokens.ts";
@@ -16,9 +15,9 @@ export const TOKEN_OPERATIONS: Operation[] = [
     body: newTokenSchema,
     response: issuedToken,
     statuses: [201],
-    run: async (call) => createToken(call, (await call.tenant()).record, call.body),
+    run: async (call) => createToken(call, (await call.tenant()).record, call.sent),
   },
-  {
+  typed({
     method: "GET",
     path: `${TENANT}/tokens`,
     id: "listTokens",
@@ -26,8 +25,8 @@ export const TOKEN_OPERATIONS: Operation[] = [
     scopes: ["idp"],
     query: tokenFilter,
     response: pageOf(tokenView),
-    run: async (call) => listTokens(call, (await call.tenant()).record, validate(tokenFilter, call.query)),
-  },
+    run: async (call) => listTokens(call, (await call.tenant()).record, call.query()),
+  }),
   {
     method: "DELETE",
     path: `${TENANT}/tokens/:id`,

@@ -7,6 +7,7 @@ import { appsOf, rootOf } from "../../state/tokens/apps.ts";
 import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
 import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../state/tokens/token.ts";
 import type { TokenView } from "../../state/tokens/views.ts";
+import { hasExpired } from "../../state/tokens/views.ts";
 import { type MemberLink, memberLinks } from "../members/names.tsx";
 import { edited, Inputs, labelsOf, number, text } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, Submit, Tick } from "../ui/forms.tsx";
@@ -49,9 +50,13 @@ export const TOKEN_ROUTES: Route[] = [
   {
     method: "POST",
     path: "/tokens/:id/revoke",
-    run: act((context, { record }, { params: { id = "" } }) => revokeToken(context, record, id), "/tokens"),
+    run: act(revokeNamedToken, "/tokens"),
   },
 ];
+
+export function revokeNamedToken(context: ConsoleContext, { record }: OpenTenant, { params }: Input): Promise<void> {
+  return revokeToken(context, record, params.id ?? "");
+}
 
 async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: TokenFilter): Promise<Response> {
   const { url } = context;
@@ -109,7 +114,7 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: T
 function rowOf({ here }: OpenTenant, token: TokenView, link: MemberLink): JSX.Element[] {
   const { id, kind, name, apps, scopes, memberId, expiresAt, lastUsedAt } = token;
   const never = <span class="muted">Never</span>;
-  const expired = expiresAt !== null && Date.parse(expiresAt) <= Date.now();
+
   return [
     <>
       <strong>{name}</strong> <code class="muted">{id}</code>
@@ -121,7 +126,7 @@ function rowOf({ here }: OpenTenant, token: TokenView, link: MemberLink): JSX.El
     <>
       <span class="badge">{KINDS[kind]}</span> {memberId && link(memberId)}
     </>,
-    expired ? <span class="badge bad">Expired</span> : expiresAt ? <Relative at={expiresAt} /> : never,
+    hasExpired(token) ? <span class="badge bad">Expired</span> : expiresAt ? <Relative at={expiresAt} /> : never,
     lastUsedAt ? <Relative at={lastUsedAt} /> : never,
     <Action to={`${here}/tokens/${id}/revoke`} label="Revoke" kind="slim danger" />,
   ];

@@ -133,6 +133,11 @@ export function tenantPage(tenant: OpenTenant, tab: keyof typeof TABS, options: 
   );
 }
 
+/** The frame of a page below the list of apps. */
+export function appPage(tenant: OpenTenant, title: string, status: number | undefined, ...body: Child[]): Response {
+  return tenantPage(tenant, "/apps", { title, status, below: ["Apps", "/apps"] }, body);
+}
+
 const MAX_CHANGES_SHOWN = 3;
 
 function DraftNotice({ tenant, options }: { tenant: OpenTenant; options: Options }): JSX.Element | null {

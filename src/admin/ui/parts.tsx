@@ -3,6 +3,7 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import type { Diagnosis } from "../../base/diagnosis.ts";
+import { amount } from "../../base/diagnosis.ts";
 import { DAY, HOUR, MINUTE, readableTime } from "../../base/time.ts";
 import { Copy } from "../../edge/account/token-parts.tsx";
 import { Facts, HiddenFields, Unbroken } from "../../edge/http/pages/page.tsx";
@@ -159,6 +160,15 @@ export function Dangerous(props: ActionProps & { effect: string }): JSX.Element 
   );
 }
 
+/** The same in a card of its own, at the foot of a page. */
+export function DangerousCard(props: ActionProps & { effect: string }): JSX.Element {
+  return (
+    <div class="card">
+      <Dangerous {...props} />
+    </div>
+  );
+}
+
 export function Code({ text }: { text: string }): JSX.Element {
   return <code>{Unbroken({ text })}</code>;
 }
@@ -189,12 +199,27 @@ export function Comparison({ expected, received, fix }: Partial<Diagnosis>): JSX
   return <Facts rows={Object.entries(rows)} />;
 }
 
+/** One line of a list of checks: its result, what it says, and its diagnosis. */
+export function CheckRow(
+  props: { result: [label: string, tone: string]; says: Child } & Partial<Diagnosis>,
+): JSX.Element {
+  const [label, tone] = props.result;
+  return (
+    <li class="check">
+      <span class={`badge ${tone}`}>{label}</span>
+      <div class="stack tight">
+        <p>{props.says}</p>
+        <Comparison {...props} />
+      </div>
+    </li>
+  );
+}
+
 const UNITS = Object.entries({ year: 365 * DAY, day: DAY, hour: HOUR });
 
 export function duration(length: number): string {
   const [unit, size] = UNITS.find(([, one]) => length >= 2 * one) ?? ["minute", MINUTE];
-  const count = Math.round(length / size);
-  return `${count.toLocaleString("en")} ${unit}${count === 1 ? "" : "s"}`;
+  return amount(Math.round(length / size), unit);
 }
 
 export function Relative({ at }: { at: string }): JSX.Element {

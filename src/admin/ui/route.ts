@@ -13,7 +13,8 @@ import { type Access, authorize, type Guarded, isSetupLink } from "../access.ts"
 import type { Admin } from "../admin.ts";
 import { type DraftedTenant, withDraft } from "../tenants/drafts.ts";
 import { getTenant } from "../tenants/tenants.ts";
-import { type Form, readSubmission, rejectedForm, type Submission } from "./forms.tsx";
+import { type Form, rejectedForm } from "./forms.tsx";
+import { readSubmission, type Submission } from "./submission.ts";
 
 export interface ConsoleContext extends RequestContext, Admin {
   /** The origin at which `samlgate console` shows the page. Absent at ADMIN_URL. */

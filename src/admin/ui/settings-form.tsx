@@ -69,3 +69,8 @@ export function saveSettings(context: ConsoleContext, tenant: OpenTenant, settin
   );
   return saveDraft(context, tenant, Object.fromEntries(changed.map((name) => [name, valueAt(settings, name)])));
 }
+
+/** Takes what is at this path out of the draft. */
+export function removeSetting(context: ConsoleContext, tenant: OpenTenant, at: string): Promise<void> {
+  return saveSettings(context, tenant, withValue(tenant.drafted.settings, at, undefined));
+}

@@ -2,6 +2,7 @@
  * A form carries the values that it was filled from. If they have changed by the time it is sent, nothing is saved:
  * the form comes back with the newer values, what the person typed on top of them, and a list of what changed.
  */
+
 import type { JSX } from "hono/jsx/jsx-runtime";
 import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
@@ -11,7 +12,8 @@ import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
 import { type Fields, flatten } from "./fields.tsx";
-import { type Form, freshForm, MAX_FIELDS, type Values } from "./forms.tsx";
+import { type Form, freshForm, type Values } from "./forms.tsx";
+import { MAX_FIELDS } from "./submission.ts";
 
 const STALE =
   "These settings were changed while the form was open, so nothing was saved. The form now has those changes and yours. Check it, and save again.";

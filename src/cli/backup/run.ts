@@ -1,8 +1,9 @@
 /** What `backup` and `restore` share: repeating a call that failed, showing progress, and going through the tenants. */
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { utf8 } from "../../base/bytes.ts";
-import { DiagnosedError, messageOf } from "../../base/diagnosis.ts";
+import { amount, DiagnosedError, messageOf } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
 import { type Counts, countOf, REFUSALS } from "../../state/backup/format.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
@@ -112,8 +113,4 @@ export function describeContents({ members, scimUsers, scimGroups, events }: Con
   return Object.entries(amounts)
     .map(([noun, count]) => amount(count, noun))
     .join(", ");
-}
-
-export function amount(count: number, noun: string): string {
-  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }

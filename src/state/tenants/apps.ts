@@ -86,7 +86,7 @@ const listedByHost = oncePer((owner: ProtectedApp): Map<string, ProtectedApp> =>
 });
 
 /** A tenant's own app, and then those in its `apps`. */
-export function appsOf(config: Config, tenant: TenantRecord, idpTenant: TenantRecord): ProtectedApp[] {
+export function protectedAppsOf(config: Config, tenant: TenantRecord, idpTenant: TenantRecord): ProtectedApp[] {
   const own = ownApp(config, tenant, idpTenant);
   return [own, ...listedByHost(own).values()];
 }

@@ -1,4 +1,6 @@
-/** Signing in to the console, with ADMIN_TOKEN or with one tenant's admin token. */
+/** The console at ADMIN_URL. People sign in with ADMIN_TOKEN or with one tenant's admin token, and get a cookie. */
+
+import { Hono } from "hono";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { HiddenFields } from "../../edge/http/pages/page.tsx";
 import { redirect, withCode, withCookies } from "../../edge/http/responses.ts";
@@ -6,15 +8,30 @@ import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { splitPath } from "../../state/tenants/names.ts";
 import { kindOfToken } from "../../state/tokens/format.ts";
 import { type Access, OPERATOR_ACCESS } from "../access.ts";
-import { authenticate } from "../credentials.ts";
-import { Control, ErrorSummary, type Form, freshForm, readSubmission, rejectedForm, Submit } from "../ui/forms.tsx";
+import { admitForm, authenticate } from "../credentials.ts";
+import { Control, ErrorSummary, type Form, freshForm, rejectedForm, Submit } from "../ui/forms.tsx";
 import { Brand, bareConsolePage } from "../ui/layout.tsx";
 import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
+import { readSubmission } from "../ui/submission.ts";
+import { servePages } from "./pages.tsx";
 
 const MAX_FORM_BYTES = 32 * 1024;
 
+/** The console at ADMIN_URL, where a session cookie lets people in. */
+
+export const consoleRoutes = new Hono<{ Bindings: RequestContext }>()
+  .get("/login", (c) => signInPage(c.req.query("next") ?? "/"))
+  .post("/login", (c) => signIn(c.env))
+  .post("/logout", (c) => signOut(c.env))
+  .all("*", async ({ env: context }) => {
+    const admitted = await admitForm(context, () => signedIn(context));
+    if (admitted) return servePages(admitted);
+    const here = context.request.method === "GET" ? context.url.pathname + context.url.search : "/";
+    return redirect(here === "/" ? "/login" : `/login?${new URLSearchParams({ next: here })}`);
+  });
+
 /** Null when nobody is signed in. */
-export async function signedIn(context: RequestContext): Promise<Access | null> {
+async function signedIn(context: RequestContext): Promise<Access | null> {
   const session = await readSession(context, "console");
   if (!session) return null;
   if (!session.credential) return OPERATOR_ACCESS;
@@ -28,7 +45,7 @@ function isUnauthenticated(error: unknown): error is Refusal {
   return error instanceof Refusal && error.code === "unauthenticated";
 }
 
-export function signInPage(next: string, form: Form = freshForm()): Response {
+function signInPage(next: string, form: Form = freshForm()): Response {
   return bareConsolePage(
     { title: "Sign in", status: form.status },
     <main class="sheet stack">
@@ -61,7 +78,7 @@ export function signInPage(next: string, form: Form = freshForm()): Response {
   );
 }
 
-export async function signIn(context: RequestContext): Promise<Response> {
+async function signIn(context: RequestContext): Promise<Response> {
   const { token = "", tenant = "", next = "" } = (await readSubmission(context.request, MAX_FORM_BYTES)).values;
   const asked = URL.parse(next, consoleOrigin(context));
   const target = asked?.origin === consoleOrigin(context) ? asked : null;
@@ -82,6 +99,6 @@ export async function signIn(context: RequestContext): Promise<Response> {
   }
 }
 
-export async function signOut(context: RequestContext): Promise<Response> {
+async function signOut(context: RequestContext): Promise<Response> {
   return withCookies(redirect("/login"), [await endSession(context, "console")]);
 }
