@@ -1,5 +1,4 @@
 /** `tenants apply`: says what the settings would do, and then saves them unless the tenant has changed meanwhile. */
-
 import { createInterface } from "node:readline/promises";
 import type { Preview, TenantView } from "../admin/tenants/schemas.ts";
 import type { TenantKey } from "../state/tenants/names.ts";

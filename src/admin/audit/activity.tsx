@@ -1,5 +1,4 @@
 /** The overview's chart of sign-ins and refusals, and the commonest refusals. It reads counters, and never scans the log. */
-
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { amount } from "../../base/diagnosis.ts";
 import { DAY, iso, readableDay } from "../../base/time.ts";

@@ -17,8 +17,6 @@ import { servePages } from "./pages.tsx";
 
 const MAX_FORM_BYTES = 32 * 1024;
 
-/** The console at ADMIN_URL, where a session cookie lets people in. */
-
 export const consoleRoutes = new Hono<{ Bindings: RequestContext }>()
   .get("/login", (c) => signInPage(c.req.query("next") ?? "/"))
   .post("/login", (c) => signIn(c.env))

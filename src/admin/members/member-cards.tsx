@@ -1,5 +1,4 @@
 /** The parts of a member's page that say how they are known, and where they get in. */
-
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { organizationsOf } from "../../edge/account/token-apps.ts";
 import type { LinkedBy } from "../../state/directory/member.ts";

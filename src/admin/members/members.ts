@@ -8,7 +8,7 @@ import { handleOf, usernameOf } from "../../state/directory/username.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { recordEvent } from "../../state/objects/events.ts";
 import type { MemberAction, MemberDetails } from "../../state/objects/tenant-members.ts";
-import { endAtClients } from "../../state/sessions/at-clients.ts";
+import { endAtClients } from "../../state/sessions/ending.ts";
 import { forgetSessions, listSessions } from "../../state/sessions/lookup.ts";
 import { viewSession } from "../../state/sessions/views.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";

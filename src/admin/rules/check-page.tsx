@@ -1,5 +1,4 @@
 /** Pick a person, type a URL, and see each rule pass or fail. */
-
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { refuseField, toRefusal } from "../../platform/refusal.ts";

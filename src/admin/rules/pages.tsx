@@ -1,5 +1,4 @@
 /** The list of an app's rules for paths, and the page of each. */
-
 import type { Child } from "hono/jsx";
 import { sha256Hex } from "../../base/bytes.ts";
 import { Refusal } from "../../platform/refusal.ts";

@@ -1,5 +1,4 @@
 /** How to add our application at each kind of IdP, in the words of its own screens, and which kind a page speaks of. */
-
 import type { ServiceProviderUrls } from "../../state/tenants/address.ts";
 import type { ConsoleContext, OpenTenant } from "../ui/route.ts";
 

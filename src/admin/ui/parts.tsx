@@ -2,8 +2,7 @@
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { Diagnosis } from "../../base/diagnosis.ts";
-import { amount } from "../../base/diagnosis.ts";
+import { amount, type Diagnosis } from "../../base/diagnosis.ts";
 import { DAY, HOUR, MINUTE, readableTime } from "../../base/time.ts";
 import { Copy } from "../../edge/account/token-parts.tsx";
 import { Facts, HiddenFields, Unbroken } from "../../edge/http/pages/page.tsx";

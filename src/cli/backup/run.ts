@@ -1,5 +1,4 @@
 /** What `backup` and `restore` share: repeating a call that failed, showing progress, and going through the tenants. */
-
 import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { utf8 } from "../../base/bytes.ts";

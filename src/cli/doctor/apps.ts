@@ -5,8 +5,7 @@ import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import { secretNames } from "../../state/tenants/origin-headers.ts";
 import { isWorkersDev } from "../deploy/config.ts";
 import { send } from "../http.ts";
-import type { Finding } from "./finding.ts";
-import type { LocalConfig } from "./local-config.ts";
+import type { Finding, LocalConfig } from "./local-config.ts";
 
 interface App {
   /** The public URL of its root, with a trailing slash. */

@@ -3,7 +3,12 @@ import { parseOrigin } from "../../base/urls.ts";
 import { UsageError } from "../command.ts";
 import { findConfig, isCustomDomain, patternOf, readConfig, routesOf } from "../deploy/config.ts";
 import { hazardsOf } from "../deploy/hazards.ts";
-import type { Finding } from "./finding.ts";
+
+export interface Finding {
+  result: "ok" | "warning" | "problem";
+  subject: string;
+  message: string;
+}
 
 export interface LocalConfig {
   customDomains: string[];

@@ -2,6 +2,10 @@
 import type { MiddlewareHandler } from "hono";
 import { Hono } from "hono/tiny";
 import { Refusal } from "../../platform/refusal.ts";
+import { retrying } from "../../platform/retry.ts";
+import { publishedKeys } from "../../state/directory/public-keys.ts";
+import { handleOf } from "../../state/directory/username.ts";
+import { tenantObject } from "../../state/objects/env.ts";
 import { jwksOf } from "../../state/tenants/keys.ts";
 import { splitPath } from "../../state/tenants/names.ts";
 import { denialOf } from "../gate/authorize.ts";
@@ -9,8 +13,7 @@ import { forbid } from "../gate/refusals.ts";
 import { sessionPrincipal } from "../gate/session.ts";
 import type { AppContext, HttpEnv } from "../http/context.ts";
 import { atApp, notFound, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
-import { json, redirect } from "../http/responses.ts";
-import { keyFile } from "./key-files.ts";
+import { content, json, redirect } from "../http/responses.ts";
 import { whoAmI } from "./profile.ts";
 
 /** Loaded on first use, so that a sign-in or a proxied request never evaluates zod. */
@@ -41,4 +44,15 @@ export async function withoutOrigin(context: AppContext): Promise<Response> {
   const principal = await sessionPrincipal(context);
   const denial = principal && denialOf(app, [], principal);
   return principal && denial ? forbid(context, principal, denial) : whoAmI(context);
+}
+
+/** `T/saml/keys/USERNAME.keys` and `.gpg`: a managed member's public keys. */
+async function keyFile({ env, app }: AppContext, { file = "" }: Record<string, string>): Promise<Response> {
+  const [, username, format] = /^(.+)\.(keys|gpg)$/.exec(file) ?? [];
+  const { key, settings } = app.idpTenant;
+  const handle = username && settings.managedUsers?.publishKeys ? handleOf(username, settings) : null;
+  const found = handle ? await retrying(() => tenantObject(env, key).member({ handle })) : null;
+  const text = found && publishedKeys(app.idpTenant, found.account, found.profile, format === "gpg" ? "gpg" : "keys");
+  if (text === null) throw new Refusal("not_found");
+  return content(text, "text/plain; charset=utf-8");
 }

@@ -1,10 +1,8 @@
 /** How a token is shown, to its member and in the console. */
-
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { hostOfRedirect } from "../../protocol/oauth/redirects.ts";
-import type { TokenView } from "../../state/tokens/views.ts";
-import { hasExpired } from "../../state/tokens/views.ts";
+import { hasExpired, type TokenView } from "../../state/tokens/views.ts";
 import { Time, Unbroken } from "../http/pages/page.tsx";
 
 export const TOKEN_STYLES = `

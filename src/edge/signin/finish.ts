@@ -6,7 +6,7 @@ import { Refusal, unwrap } from "../../platform/refusal.ts";
 import { endedOnTheWay } from "../../state/directory/admission.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { Answer } from "../../state/sessions/attempt.ts";
-import { endBrowser, isTransient } from "../../state/sessions/browsers.ts";
+import { endBrowser, isTransient } from "../../state/sessions/ending.ts";
 import { findSession, forgetSessions, openAndCheck } from "../../state/sessions/lookup.ts";
 import type { SessionRef } from "../../state/sessions/session.ts";
 import { addressOf } from "../http/client.ts";

@@ -1,5 +1,4 @@
 /** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
-
 import { randomHex } from "../../base/bytes.ts";
 import { readBody } from "../../base/streams.ts";
 import type { Config } from "../../platform/config.ts";
@@ -8,8 +7,7 @@ import { type Delivery, deliver, type Endpoints } from "../../protocol/saml/bind
 import type { Policy } from "../../protocol/saml/examine.ts";
 import type { LogoutPolicy } from "../../protocol/saml/logout.ts";
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
-import type { Header, Outgoing } from "../../protocol/saml/requests.ts";
-import { authnRequest } from "../../protocol/saml/requests.ts";
+import { authnRequest, type Header, type Outgoing } from "../../protocol/saml/requests.ts";
 import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { keysOf } from "../../state/tenants/keys.ts";
 import { type Idp, signsRequests, type TenantRecord } from "../../state/tenants/record.ts";
@@ -62,8 +60,6 @@ export async function sendAuthnRequest(
     )) as Delivery,
   );
 }
-
-/** Sending a LogoutRequest or a LogoutResponse to the IdP. */
 
 export function logoutHeader({ config, app }: AppContext): Header {
   return { id: `_${randomHex(20)}`, issuer: entityIdOf(config, app.idpTenant), now: Date.now() };

@@ -1,4 +1,4 @@
-import { endBrowser } from "../../state/sessions/browsers.ts";
+import { endBrowser } from "../../state/sessions/ending.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
 import { accountName } from "../../state/sessions/views.ts";
 import { homeOf, isHome } from "../../state/tenants/apps.ts";

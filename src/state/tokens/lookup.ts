@@ -85,7 +85,7 @@ export function forgetTokens(tenant: TenantKey): void {
 }
 
 /**
- * The door for SCIM and admin tokens. It throws `unauthenticated` with a diagnosis that is safe to show: whoever has no
+ * For a token that opens no app. It throws `unauthenticated` with a diagnosis that is safe to show: whoever has no
  * token of this tenant's learns nothing, not even whether the tenant exists.
  */
 export async function authenticateToken(

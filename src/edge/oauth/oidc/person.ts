@@ -3,7 +3,7 @@ import { retrying } from "../../../platform/retry.ts";
 import { claimsOf, type PersonClaims, type Scope } from "../../../protocol/oauth/oidc-claims.ts";
 import { usernameOf } from "../../../state/directory/username.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
-import { isTransient } from "../../../state/sessions/browsers.ts";
+import { isTransient } from "../../../state/sessions/ending.ts";
 import type { LiveSession, Session } from "../../../state/sessions/session.ts";
 import type { AppContext } from "../../http/context.ts";
 

@@ -1,5 +1,0 @@
-export interface Finding {
-  result: "ok" | "warning" | "problem";
-  subject: string;
-  message: string;
-}
