@@ -230,6 +230,7 @@ test("a revocation that cannot reach its Member object says so, and arrives late
   expect((await tenant.api("DELETE", `members/${(await tenant.member()).id}/sessions`)).status).toBe(503);
   await runDurableObjectAlarm(tenantObject(tenant));
   const newer = await tenant.signedIn();
+  expect(await old.status(tenant.url)).toBe(401);
   await rebind(tenantObject(tenant), {});
   for (const _twice of [1, 2]) await runDurableObjectAlarm(tenantObject(tenant));
   expect([await old.status(tenant.url), await newer.status(tenant.url)]).toEqual([401, 200]);

@@ -79,6 +79,8 @@ async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<R
     requirePrecondition(precondition, details.record);
     return details;
   };
+  // Some operations never read the tenant, and a PUT may be making it.
+  if (!["GET", "PUT"].includes(operation.method) && c.req.header("If-Match") !== undefined) await tenant();
   const sent = operation.body && readJson(bytes, operation.body);
   const query = (): unknown => operation.query && validate(operation.query, c.req.query());
   const body = (): unknown => operation.body && validate(operation.body, sent);

@@ -80,7 +80,8 @@ async function openSession(
   const previous = await readSessionRef(context);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
   const admission = await tenantObject(env, app.idpTenant.key).admit(signIn, browser, address ?? undefined);
-  const { account, newerProfile, serial, updated = [], revokedThrough, takenOverAt } = unwrap(admission);
+  const { account, newerProfile, serial, updated = [], revokedThrough, takenOverAt, endsThrough } = unwrap(admission);
+  if (endsThrough) await env.MEMBER.getByName(object).revokeThrough(endsThrough);
   await catchUp(context, revokedThrough);
   for (const other of updated) forgetSessions(other);
   if (previous && previous.object !== object) await makeWay(context, previous, signIn.transient);

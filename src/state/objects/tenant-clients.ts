@@ -16,7 +16,7 @@ export function addClientSession(storage: TenantStorage, use: ClientSession): vo
   if (
     !directory.byId(use.memberId) ||
     use.serial <= revokedThrough ||
-    deliveries.isEnding(use.object, use.serial - 1)
+    deliveries.endingAfter(use.object, use.serial - 1) !== undefined
   ) {
     throw new Refusal("invalid_grant", { problem: "The person's session has been revoked.", fix: "Sign in again." });
   }

@@ -33,6 +33,8 @@ export interface Admitted {
   revokedThrough?: number;
   /** Set when the NameID has just come from another member. Ending their sessions must not stop this one. */
   takenOverAt?: number;
+  /** A revocation that has not reached this NameID's object. It may be of its last holder, so the edge must deliver it. */
+  endsThrough?: number;
 }
 
 /** The reply of `Tenant.member`. `account` keeps the name that it was released with. */
@@ -75,15 +77,14 @@ export class TenantMembers {
     const hashes = await prepare(directory, master.record, arrivalOf(signIn));
     const admitted = store.transaction(() => this.#enter(signIn, hashes, browser, address));
     const { account: member, updated = [] } = admitted;
-    // The NameID's last holder must be out of its object before this member is in it.
-    const isEnding = deliveries.isEnding(signIn.object, admitted.revokedThrough ?? 0);
-    if (isEnding || updated.length > 0 || this.#storage.logouts.dueAt <= Date.now()) await store.retrySoon();
+    const endsThrough = deliveries.endingAfter(signIn.object, admitted.revokedThrough ?? 0);
+    if (endsThrough || updated.length > 0 || this.#storage.logouts.dueAt <= Date.now()) await store.retrySoon();
     // The new session brings any other change to its own object. The alarm sees to it if that session never opens.
     const others = updated.filter((object) => object !== signIn.object);
     if (others.length > 0) await deliveries.deliver(this.#env(), others).catch(logRetry);
-    if (isEnding) await deliveries.deliver(this.#env(), [signIn.object]);
+    if (endsThrough) await deliveries.deliver(this.#env(), [signIn.object]).catch(logRetry);
     if (member.suspended) throw suspension(member.id);
-    return { ...admitted, updated: others };
+    return { ...admitted, updated: others, endsThrough: endsThrough && deliveries.endingAfter(signIn.object, 0) };
   }
 
   #enter(signIn: VerifiedSignIn, hashes: Hashes, browser: string, address: string | undefined): Admitted {

@@ -69,9 +69,10 @@ export class Deliveries {
     return this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM deliveries")[0]?.count ?? 0;
   }
 
-  /** Whether this object has yet to be told to end sessions that began after `serial`. */
-  isEnding(object: string, serial: number): boolean {
-    return this.#tables.read("SELECT 1 FROM deliveries WHERE object = ? AND through > ?", object, serial).length > 0;
+  /** The serial through which this object has yet to be told to end sessions, if that is later than `serial`. */
+  endingAfter(object: string, serial: number): number | undefined {
+    const query = "SELECT through FROM deliveries WHERE object = ? AND through > ?";
+    return this.#tables.read<{ through: number }>(query, object, serial)[0]?.through;
   }
 
   /** The objects that the latest changes are waiting for. */
