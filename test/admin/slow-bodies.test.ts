@@ -10,11 +10,14 @@ import {
   createTenant,
   idp,
   newBrowser,
+  ORIGIN,
   sendWith,
   storedIn,
+  unique,
 } from "../support/gateway.ts";
 import { intercepted } from "../support/intercept.ts";
-import { bearer, confirm, ownTokens } from "../support/tokens.ts";
+import { createProvider } from "../support/oidc.ts";
+import { basic, bearer, confirm, ownTokens } from "../support/tokens.ts";
 import { CONSOLE_FORMS, PORTAL_FORMS, pathIn, WRITES } from "../support/walk.ts";
 
 const direct = sendWith({});
@@ -144,6 +147,19 @@ test("a member who has signed out makes no personal token", async () => {
   expect((await ownTokens(await tenant.signedIn(), tenant.url)).body.items).toEqual([]);
 });
 
+test("a page under BASE_URL makes no token for an enterprise that has meanwhile moved to its subdomain", async () => {
+  const url = `https://${unique()}.example`;
+  const tenant = await createTenant({ tokens: {}, apps: [{ url, origin: ORIGIN }] }, "enterprises");
+  const browser = newBrowser();
+  await confirm(browser, tenant.url, idp);
+  const request = {
+    url: `${tenant.url}/saml/tokens`,
+    headers: { Cookie: browser.cookieHeader(tenant.url), Accept: "application/json" },
+    text: JSON.stringify({ name: "Late", apps: [url] }),
+  };
+  expect(await during([request], () => tenant.save({ subdomain: true }))).toEqual([404]);
+});
+
 test("an organization that joins an enterprise just after its token was checked shows none of that one's members", async () => {
   const tenant = await createTenant({ sessionCacheSeconds: 0 });
   const { token } = await adminToken(tenant, "read");
@@ -163,4 +179,25 @@ test("a logout message is judged by the tenant as it is when the message has arr
   const tenant = await createTenant();
   const request = { url: `${tenant.url}/saml/slo`, headers: FORM, text: "SAMLRequest=" };
   expect(await during([request], join(tenant))).toEqual([404]);
+});
+
+test.each([
+  ["all sessions are ended", (provider) => provider.api("DELETE", "sessions")],
+  [
+    "allow is narrowed",
+    ({ save, oidc }) => save({ oidc: { clients: oidc.clients.map((one) => ({ ...one, allow: {} })) } }),
+  ],
+])("once %s, an OpenID Connect client gets neither tokens nor claims", async (_name, end) => {
+  const provider = await createProvider();
+  const { wiki, metadata } = provider;
+  const { access_token, refresh_token } = await wiki.signIn();
+  const requests = [
+    { url: metadata.userinfo_endpoint, headers: FORM, text: String(new URLSearchParams({ access_token })) },
+    {
+      url: metadata.token_endpoint,
+      headers: { ...FORM, ...basic(wiki.secret, wiki.id) },
+      text: String(new URLSearchParams({ grant_type: "refresh_token", refresh_token })),
+    },
+  ];
+  expect(await during(requests, () => end(provider))).toEqual([401, 400]);
 });

@@ -17,7 +17,7 @@ import { MOST_FOR_A_MEMBER } from "../../state/tokens/store.ts";
 import type { IssuedToken } from "../../state/tokens/token.ts";
 import { type TokenView, viewIssued, viewToken } from "../../state/tokens/views.ts";
 import { presentedToken } from "../gate/presented.ts";
-import { readChecked } from "../http/body.ts";
+import { readChecked, refreshApp } from "../http/body.ts";
 import { wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { json, problem, redirect, withCode } from "../http/responses.ts";
@@ -39,8 +39,9 @@ export async function list(context: AppContext): Promise<Response> {
 }
 
 export async function create(context: AppContext): Promise<Response> {
+  const check = (): Promise<LiveSession> => refreshApp(context).then(() => sessionForChange(context));
+  const [live, bytes] = await readChecked(context.request, MAX_BODY_BYTES, check);
   const { request, app } = context;
-  const [live, bytes] = await readChecked(request, MAX_BODY_BYTES, () => sessionForChange(context));
   if (!bytes) throw new Refusal("too_large");
   const body = new TextDecoder().decode(bytes);
   const fields = isForm(request) ? new URLSearchParams(body) : null;

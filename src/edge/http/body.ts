@@ -24,7 +24,7 @@ export async function readChecked<Checked>(
 }
 
 /**
- * For a route whose credential is in its body. The app was looked up before that arrived, and since then its sessions
+ * For one of an app's own routes, once its body is here. The app was looked up before that, and since then its sessions
  * may have been ended, its rules narrowed or its IdP's certificate withdrawn.
  */
 export async function refreshApp(context: AppContext): Promise<void> {
