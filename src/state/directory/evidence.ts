@@ -24,6 +24,18 @@ export function hasObjectId(person: Person, account: Account): boolean {
   return idsOf(person, account, "objectId").length > 0;
 }
 
+/** Whether the ID that the arrival brings has been seen as this account's object ID. */
+export function hasThatObjectId(person: Person, account: Account): boolean {
+  return idsOf(person, account, "objectId").includes(idIn(person.arrival) ?? "");
+}
+
+/** It has an object ID, and neither that nor an `externalId` that its member keeps for good is the arrival's ID. */
+export function hasAnotherObjectId(person: Person, account: Account): boolean {
+  const { arrival } = person;
+  const isKept = account.stableIds.some(({ issuer, value }) => issuer === arrival.issuer && value === idIn(arrival));
+  return hasObjectId(person, account) && !(arrival.kind === "sign_in" ? isKept : hasThatObjectId(person, account));
+}
+
 /**
  * Whether the arrival itself brings a stable ID of the account's. An object ID is the same at every IdP. An `externalId`
  * is stable if it is an object ID, or if the setting vouches for it.
@@ -70,8 +82,7 @@ export function givesWay(person: Person, account: Account): boolean {
   if (!user?.attributes.active) return true;
   if (user.attributes.externalId === idIn(arrival)) return false;
   // A rename has taken the member's last NameID, so no name is left to set against a user who has their object ID.
-  const bringsObjectId = arrival.kind === "write" && idsOf(person, account, "objectId").includes(idIn(arrival) ?? "");
-  if (bringsObjectId && !member?.nameId) return true;
+  if (arrival.kind === "write" && hasThatObjectId(person, account) && !member?.nameId) return true;
   const name = foldCase(nameIdOf(user, settings) ?? "");
   const holds = nameIds.length === 0 || clues.includes("user") || nameIds.some((nameId) => foldCase(nameId) === name);
   return !holds || user.unconfirmed;

@@ -21,7 +21,17 @@ import {
   isRemoval,
   type WriteArrival,
 } from "./arrival.ts";
-import { givesWay, hasObjectId, hasSameId, identityOf, idsOf, outranks, type Person, userOf } from "./evidence.ts";
+import {
+  givesWay,
+  hasAnotherObjectId,
+  hasObjectId,
+  hasSameId,
+  identityOf,
+  idsOf,
+  outranks,
+  type Person,
+  userOf,
+} from "./evidence.ts";
 import type { LinkedBy, Member } from "./member.ts";
 import { nameIdOf, type ScimUser } from "./provisioned/users.ts";
 
@@ -120,10 +130,6 @@ function isReused(person: Person, { before, user }: WriteArrival, own: Account):
     person.settings.scim?.externalIdIsStable && before.attributes.externalId,
   ];
   return earlier.some((one) => one && one !== externalId);
-}
-
-function hasAnotherObjectId(person: Person, account: Account): boolean {
-  return hasObjectId(person, account) && !idsOf(person, account, "objectId").includes(idIn(person.arrival) ?? "");
 }
 
 /** The present IdP's accounts come first. Among them a stable ID does, then the strongest name, then an active user. */

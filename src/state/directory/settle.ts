@@ -107,14 +107,18 @@ export function attach(directory: Directory, user: ScimUser, member: Member, lin
   directory.setDeactivated(member, false);
 }
 
+/** Whatever shuts the member out stays on these identifiers, which are about to lead to them no longer. */
+export function leaveBans({ directory, hashes }: Settling, member: Member, identifiers: string[]): void {
+  const { suspended, provisioning, issuer } = member;
+  if (suspended) directory.tombstones.add(hashes.of(identifiers), "suspended", issuer, member);
+  if (provisioning === "deactivated") directory.tombstones.add(hashes.of(identifiers), "deprovisioned", issuer, member);
+}
+
 /** A SCIM user never changes issuer, so it goes when its member does. A ban stays behind as well as going along. */
-function retire({ directory, hashes }: Settling, member: Member): void {
+function retire(settling: Settling, member: Member): void {
+  const { directory } = settling;
   const user = directory.scimUsers.of(member);
-  const reasons = [member.suspended && "suspended", member.provisioning === "deactivated" && "deprovisioned"] as const;
-  for (const reason of reasons.filter((one) => one !== false)) {
-    const identifiers = hashes.of(directory.tombstones.identifiersOf(member, user?.attributes));
-    directory.tombstones.add(identifiers, reason, member.issuer, member);
-  }
+  leaveBans(settling, member, directory.tombstones.identifiersOf(member, user?.attributes));
   if (!user) return;
   directory.stableIds.keepExternalId(member, user);
   directory.scimUsers.remove(user);

@@ -195,7 +195,11 @@ export class TenantMembers {
 
   /** Returns what `act` does. */
   merge(id: string, into: string, actor: Actor): Promise<string[]> {
-    return this.#change([id, into], actor, (settling) => mergeMembers(settling, this.#find(id), this.#find(into)));
+    const { master, directory } = this.#storage;
+    return this.#change([id, into], actor, (settling) => {
+      const member = mergeMembers(settling, this.#find(id), this.#find(into));
+      if (member.suspended) extendSuspension(directory, master.record, member, settling.effects);
+    });
   }
 
   /** `leaving` are the IDs of the members for whom the work may leave a tombstone. */
