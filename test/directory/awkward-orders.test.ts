@@ -114,3 +114,18 @@ test("unlinking a deactivated member does not let them in, or give a new hire th
   await tenant.set(user, { externalId: "two", active: true });
   expect(await tenant.who((await tenant.enter(as("mona"))).browser)).toMatchObject({ groups: [] });
 });
+
+test("an outdated name that a new hire has signed in under is refused, and the IdP's next writes settle it", async () => {
+  const tenant = await company({ ...MANAGED, scim: { nameIdMatches: "externalId" } });
+  const ann = await tenant.user("max", { externalId: "ann" });
+  const ben = await tenant.enter(named("ben", { username: "pat" }));
+  await tenant.scim("PUT", `Users/${ann.id}`, { userName: "pat", externalId: "ann" }, 409);
+  await tenant.scim("POST", "Users", { userName: "pat", externalId: "cat" }, 409);
+  await tenant.set(ann, { userName: "val" });
+  await tenant.user("pat", { externalId: "ben" });
+  expect(await tenant.members()).toMatchObject([
+    { username: "val_acme", provisioning: "active" },
+    { id: ben.id, username: "pat_acme", provisioning: "active" },
+  ]);
+  expect(await ben.status()).toBe(200);
+});

@@ -4,12 +4,14 @@ import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { memberObjectName } from "../../src/state/sessions/lookup.ts";
+import { OBJECT_ID } from "../scim/client.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { advance, createTenant, idp, newBrowser, ORIGIN, rebind, send } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
 import { createProvider, newVisitor } from "../support/oidc.ts";
+import { scimClient } from "../support/scim.ts";
 
 /** In the future, so that no alarm in a snapshot is ever overdue by the real clock. */
 const TAKEN_AT = Date.parse("2090-01-01T00:00:00Z");
@@ -87,6 +89,26 @@ test("writes a snapshot", async () => {
   await provision("Users", { userName: "hubot", active: false });
   await provision("Groups", { displayName: "pushed", members: [{ value: id }] });
 
+  // Stable IDs of both kinds, and a new hire who took a deleted leaver's name and has had their copy of its ban lifted.
+  const vouching = await createTenant({ scim: { externalIdIsStable: true } }, "enterprises", "globex");
+  const { token } = (await vouching.api("POST", "tokens", { kind: "scim", name: "A token" })).body;
+  const scim = scimClient(send, `${VARIABLES.BASE_URL}/scim/v2/${vouching.key}`, token);
+  const memberOf = async (nameId, attributes) => {
+    await newBrowser().signIn(vouching.url, idp, { nameId, attributes });
+    return (await vouching.member(nameId)).id;
+  };
+  const people = { token, identified: await memberOf("lisa", { [OBJECT_ID]: "guid-1" }) };
+  const reused = await scim("POST", "Users", { userName: "lee", externalId: "00u1" });
+  people.replaced = await memberOf("lee");
+  await scim("PUT", `Users/${reused.id}`, { userName: "lee", externalId: "00u2" });
+  const deleted = await scim("POST", "Users", { userName: "kim", externalId: "00u3" });
+  await vouching.api("POST", `members/${await memberOf("kim")}/suspend`);
+  await scim("DELETE", `Users/${deleted.id}`);
+  await scim("POST", "Users", { userName: "kim", externalId: "00u4" });
+  const copy = (await vouching.api("GET", "members")).body.items.find(({ suspended }) => suspended);
+  await vouching.api("POST", `members/${copy.id}/restore`);
+  people.restored = copy.id;
+
   // An OpenID Connect client, with its secret, a session, and a code that has not been redeemed.
   const provider = await createProvider({ kind: "enterprises" });
   const atClient = await provider.wiki.signIn({}, newVisitor(), { nameId: "lisa" });
@@ -108,6 +130,7 @@ test("writes a snapshot", async () => {
     TENANT: [
       tenant.key,
       provisioned.key,
+      vouching.key,
       provider.key,
       granting.key,
       "orgs/widgets",
@@ -140,6 +163,7 @@ test("writes a snapshot", async () => {
     finishUrl,
     trial,
     tokens,
+    people,
     oidc,
     grant,
   };

@@ -3,11 +3,13 @@
 import { evictAllDurableObjects, reset, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
+import { OBJECT_ID } from "../scim/client.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { advance, anotherIsolate, api, idp, newBrowser } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
 import { call } from "../support/oidc.ts";
+import { scimClient } from "../support/scim.ts";
 import { basic } from "../support/tokens.ts";
 
 const SNAPSHOTS = Object.entries(
@@ -146,6 +148,25 @@ test.each(SNAPSHOTS.filter(([, text]) => JSON.parse(text).grant))("%s keeps its 
     (await client.refresh(grant.refresh_token)).status,
     (await client.refresh(grant.replaced)).status,
   ]).toEqual([200, grant.refresh_token, 200, 400]);
+});
+
+test.each(SNAPSHOTS.filter(([, text]) => JSON.parse(text).people))("%s knows who is who", async (_file, text) => {
+  const { people } = await restore(text);
+  const [send, key] = [await anotherIsolate(), "enterprises/globex"];
+  await api("PUT", key, { ...(await api("GET", key, undefined, send)).body, idp: idp.settings }, send);
+  const scim = scimClient(send, `${VARIABLES.BASE_URL}/scim/v2/${key}`, people.token);
+  const outcome = async (nameId, attributes) => {
+    const { code } = await newBrowser(send).arrive(`${VARIABLES.BASE_URL}/${key}`, idp, { nameId, attributes });
+    return code ?? (await api("GET", `${key}/members?nameId=${nameId}`, undefined, send)).body.items[0].id;
+  };
+  await scim("POST", "Users", { userName: "rehired", externalId: "00u1" });
+  await scim("POST", "Users", { userName: "banned", externalId: "00u3" });
+  expect([
+    await outcome("renamed", { [OBJECT_ID]: "guid-1" }),
+    await outcome("rehired"),
+    await outcome("kim"),
+    await outcome("banned"),
+  ]).toEqual([people.identified, people.replaced, people.restored, "suspended"]);
 });
 
 test("data from a later release is refused, not misread", async () => {

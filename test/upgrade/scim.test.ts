@@ -153,6 +153,22 @@ fromEachRelease((release) => {
     }
   });
 
+  test("someone whom the release refused over a moved user and their own is linked to their own", async () => {
+    const { scim, outcome, changeIdp, upgrade } = await deploy();
+    const signIn = () => outcome("mona", { issuer: NEW_ISSUER, attributes: { [OBJECT_ID]: "guid-1" } });
+    await scim("POST", "Users", { userName: "mona" });
+    const newScim = await changeIdp();
+    const id = await signIn();
+    const own = await newScim("POST", "Users", { userName: "second", externalId: "guid-1" });
+    expect([id, await signIn()]).toEqual([MEMBER_ID, "scim_conflict"]);
+
+    await upgrade();
+
+    expect(await signIn()).toBe(id);
+    await setActive(newScim, own, false);
+    expect(await signIn()).toBe("deprovisioned");
+  });
+
   test("a user that the release deactivated is a new member when the IdP gives it to a new hire", async () => {
     const { scim, outcome, upgrade } = await deploy();
     const leaver = await scim("POST", "Users", { userName: "kim", externalId: "00u1" });
@@ -187,11 +203,12 @@ fromEachRelease((release) => {
     const ids = await signIns();
     expect(new Set(ids).size).toBe(2);
     const proposals = async () =>
-      (await api("GET", tenant.key)).warnings.filter(({ message }) => /merge/i.test(message));
+      (await api("GET", tenant.key)).warnings.filter(({ code }) => code === "duplicate_members");
 
     await upgrade();
 
-    expect([await signIns(), await proposals()]).toEqual([ids, [expect.anything()]]);
+    expect(await signIns()).toEqual(ids);
+    expect(await proposals()).toMatchObject([{ message: expect.stringContaining(`${ids[0]} --merge-into ${ids[1]}`) }]);
     for (const [index, id] of ids.entries()) {
       const other = await signedIn([tenant.url], { nameId: ["married", "maiden"][index], attributes });
       await tenant.api("POST", `members/${id}/suspend`);

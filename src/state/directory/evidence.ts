@@ -29,11 +29,11 @@ export function hasThatObjectId(person: Person, account: Account): boolean {
   return idsOf(person, account, "objectId").includes(idIn(person.arrival) ?? "");
 }
 
-/** It has an object ID, and neither that nor an `externalId` that its member keeps for good is the arrival's ID. */
+/** Its object ID is not the arrival's ID, and no operator's merge has said that both are one person's. */
 export function hasAnotherObjectId(person: Person, account: Account): boolean {
-  const { arrival } = person;
-  const isKept = account.stableIds.some(({ issuer, value }) => issuer === arrival.issuer && value === idIn(arrival));
-  return hasObjectId(person, account) && !(arrival.kind === "sign_in" ? isKept : hasThatObjectId(person, account));
+  const { user, stableIds } = account;
+  const isMerged = user?.linkedBy === "merge" && stableIds.some(({ value }) => value === idIn(person.arrival));
+  return hasObjectId(person, account) && !hasThatObjectId(person, account) && !isMerged;
 }
 
 /**

@@ -3,7 +3,7 @@ import { quoteAll } from "../../base/diagnosis.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Member } from "./member.ts";
 import { profileFrom } from "./provisioned/users.ts";
-import { attach, leaveBans, type Settling, unite } from "./settle.ts";
+import { leaveBans, type Settling, unite } from "./settle.ts";
 import { identifiers } from "./tombstones.ts";
 
 /** Call it in a transaction. It returns the member who stays, who belongs to the present IdP if either of the two did. */
@@ -40,7 +40,8 @@ export function mergeMembers(present: Settling, duplicate: Member, into: Member)
   }
   if (named?.handle) directory.setUsername(member, named);
   if (user) {
-    attach(directory, user, member, "merge");
+    scimUsers.attach(user, member, "merge");
+    directory.setDeactivated(member, false);
     directory.setNameAndEmails(member, profileFrom(user.attributes));
   } else if (both.some(({ provisioning }) => provisioning === "deactivated")) {
     directory.setDeactivated(member, true);

@@ -2,38 +2,25 @@
  * Who a person is. A sign-in, a SCIM write, a test sign-in and a preview all ask `resolve`, which is pure: it is handed
  * what the arrival says and the accounts that may be the person's, and it reads and writes nothing.
  *
- * It tries the accounts from the strongest evidence to the weakest, and each that nothing rules out joins the person.
+ * It tries the accounts from the strongest evidence to the weakest, and each that `rules.ts` admits joins the person.
  * Because a sign-in and a write go through the same steps, it does not matter which comes first.
  */
 import { foldCase } from "../../base/case.ts";
 import type { Settings } from "../tenants/record.ts";
-import {
-  type Account,
-  type Arrival,
-  CLUES,
-  has,
-  hasLeft,
-  hasSignedIn,
-  idIn,
-  isDeactivated,
-  isPost,
-  isPresent,
-  isRemoval,
-  type WriteArrival,
-} from "./arrival.ts";
-import {
-  givesWay,
-  hasAnotherObjectId,
-  hasObjectId,
-  hasSameId,
-  identityOf,
-  idsOf,
-  outranks,
-  type Person,
-  userOf,
-} from "./evidence.ts";
+import { type Account, type Arrival, has, idIn, isPresent, type WriteArrival } from "./arrival.ts";
+import { hasAnotherObjectId, hasSameId, hasThatObjectId, outranks, type Person, userOf } from "./evidence.ts";
 import type { LinkedBy, Member } from "./member.ts";
 import { nameIdOf, type ScimUser } from "./provisioned/users.ts";
+import {
+  conflicts,
+  isLookalike,
+  isReused,
+  isRevived,
+  losesName,
+  mayJoin,
+  strongestFirst,
+  survivorOf,
+} from "./rules.ts";
 
 export interface Resolution {
   /** The accounts that are this person's. None for someone new. */
@@ -65,15 +52,11 @@ export function resolve(arrival: Arrival, candidates: Account[], settings: Setti
   const { accounts, dispossessed, reused } =
     arrival.kind === "write" ? startWrite(person, arrival, candidates) : startSignIn(person, candidates);
   const others: Account[] = [];
-  for (const account of accounts.toSorted((a, b) => rank(person, a) - rank(person, b))) {
+  for (const account of strongestFirst(person, accounts)) {
     if (mayJoin(person, account)) join(person, account);
     else others.push(account);
   }
-  // Apps may already know a member who has signed in by their ID, so that is the one to keep, an inherited one first.
-  const members = person.accounts
-    .filter(({ member }) => member)
-    .sort((a, b) => Number(isPresent(a)) - Number(isPresent(b)));
-  const kept = members.find(hasSignedIn) ?? members[0];
+  const kept = survivorOf(person);
   const displaced = [...dispossessed, ...others.filter((account) => losesName(person, account))];
   return {
     accounts: person.accounts,
@@ -112,7 +95,7 @@ function startWrite(person: Person, arrival: WriteArrival, candidates: Account[]
   const { before, user } = arrival;
   const own = candidates.find((one) => has(one, "own")) ?? NOBODY;
   const reused = isReused(person, arrival, own);
-  const isObjectId = candidates.some((one) => idsOf(person, one, "objectId").includes(idIn(arrival) ?? ""));
+  const isObjectId = candidates.some((one) => hasThatObjectId(person, one));
   const parts = reused || (isObjectId && hasAnotherObjectId(person, own));
   // A rename gives up the old NameID.
   const [was, is] = [before, user].map((one) => one && foldCase(nameIdOf(one, person.settings) ?? ""));
@@ -121,133 +104,10 @@ function startWrite(person: Person, arrival: WriteArrival, candidates: Account[]
   return { accounts: candidates.filter((one) => one !== own), dispossessed: parts ? [own] : [], reused };
 }
 
-/** IdPs that never delete a user give a leaver's to a new hire, under another `externalId`. */
-function isReused(person: Person, { before, user }: WriteArrival, own: Account): boolean {
-  const { externalId, active } = user.attributes;
-  if (!before || !externalId || idsOf(person, own, "objectId").includes(externalId)) return false;
-  const earlier = [
-    active && before.deactivatedAs,
-    person.settings.scim?.externalIdIsStable && before.attributes.externalId,
-  ];
-  return earlier.some((one) => one && one !== externalId);
-}
-
-/** The present IdP's accounts come first. Among them a stable ID does, then the strongest name, then an active user. */
-function rank(person: Person, account: Account): number {
-  const clue = Math.min(CLUES.length, ...account.clues.map((one) => CLUES.indexOf(one)));
-  const digits = [!isPresent(account), !hasSameId(person, account), clue, !account.user?.attributes.active];
-  return Number(digits.map(Number).join(""));
-}
-
 function join(person: Person, account: Account): void {
   person.accounts.push(account);
   if (userOf(person, account) && !(person.speaker && outranks(person, person.speaker, account)))
     person.speaker = account;
-}
-
-function mayJoin(person: Person, account: Account): boolean {
-  const { arrival, accounts, speaker } = person;
-  const byId = hasSameId(person, account);
-  if (!(byId || has(account, "own", "username", "nameId", "user")) || identityOf(person, account) === "other")
-    return false;
-  // Removing a user merges nobody.
-  if (isRemoval(arrival) && accounts.some(({ member }) => member)) return false;
-  if (!isPresent(account)) return mayInherit(person, account);
-  if (returnsRenamed(person, account)) return true;
-  if (speaker && userOf(person, account)) {
-    // A member has one user, and only a stable ID can put another in its place.
-    const [winner, loser] = outranks(person, speaker, account) ? [speaker, account] : [account, speaker];
-    if (!byId || !winner.user?.attributes.active || !givesWay(person, loser)) return false;
-  }
-  return byId ? !isUpgradedDuplicate(person, account) : mayJoinByName(person, account);
-}
-
-/**
- * Someone who was deactivated signs in with their object ID and a new name, which an active user has that nobody has
- * signed in as. Where the IdP's `externalId` is a nickname, that is how it looks when they come back renamed.
- */
-function returnsRenamed(person: Person, account: Account): boolean {
-  const { arrival, accounts } = person;
-  const isReturning = (one: Account): boolean =>
-    isDeactivated(one) &&
-    hasSameId(person, one) &&
-    !has(one, "own") &&
-    !idsOf(person, one, "externalId").includes(idIn(arrival) ?? "");
-  const isFree = has(account, "user") && account.user?.attributes.active === true && !hasSignedIn(account);
-  return arrival.kind === "sign_in" && isFree && accounts.length > 0 && accounts.every(isReturning);
-}
-
-/** A name is the weakest evidence, so it never overturns anything else that is known. */
-function mayJoinByName(person: Person, account: Account): boolean {
-  const { arrival, accounts } = person;
-  if (has(account, "own") && accounts.length === 0) return true;
-  if ([account, ...accounts].some(hasLeft)) return false;
-  if (has(account, "own")) return !accounts.some((one) => hasObjectId(person, one));
-  const hasNameId =
-    arrival.kind === "sign_in" ? !arrival.transient : accounts.some(({ nameIds }) => nameIds.length > 0);
-  return !hasNameId || account.nameIds.length === 0;
-}
-
-/**
- * One former member at most. Someone who has signed in here keeps their own, unless that sign-in came before their POST
- * and lacked the name that would have inherited.
- */
-function mayInherit({ arrival, accounts }: Person, { member, user, nameIds, standing }: Account): boolean {
-  if (!member || standing !== "claimable" || !accounts.every(isPresent)) return false;
-  const names = [...nameIds, user?.attributes.userName ?? ""].map(foldCase);
-  const hadName = (one: Account): boolean =>
-    has(one, "username") || one.nameIds.some((nameId) => names.includes(foldCase(nameId)));
-  const cameEarly = (one: Account): boolean =>
-    isPost(arrival) && !hadName(one) && member.number < (one.member?.number ?? 0);
-  return accounts.filter(hasSignedIn).every(cameEarly);
-}
-
-/** Members who shared an object ID before it was used to match are left for an operator to merge, or for a rename. */
-function isUpgradedDuplicate(person: Person, account: Account): boolean {
-  return (
-    hasObjectId(person, account) && person.accounts.some((one) => hasObjectId(person, one)) && !has(account, "nameId")
-  );
-}
-
-function isRevived(person: Person, account: Account): boolean {
-  const { active = true, externalId } = userOf(person, account)?.attributes ?? {};
-  return isPost(person.arrival) && !active && externalId === idIn(person.arrival) && hasSameId(person, account);
-}
-
-function losesName(person: Person, account: Account): boolean {
-  if (!account.member || isRemoval(person.arrival)) return false;
-  const identity = identityOf(person, account);
-  const isAnother = identity === "other" || (identity === "unknown" && hasLeft(account));
-  return (
-    has(account, "own") ||
-    (isAnother && (has(account, "sharesUsername") || (isPresent(account) && has(account, "nameId"))))
-  );
-}
-
-function isLookalike(person: Person, account: Account): boolean {
-  const identity = identityOf(person, account);
-  return (
-    identity === "same" || (identity === "unknown" && has(account, "own", "username", "nameId", "user", "resembles"))
-  );
-}
-
-function conflicts(person: Person, account: Account): boolean {
-  const { arrival, accounts, speaker, settings } = person;
-  const user = userOf(person, account);
-  if (!settings.scim || !user?.attributes.active || user.id === speaker?.user?.id) return false;
-  if (arrival.kind === "write") {
-    // A deactivation never fails.
-    const claimsId = !arrival.before || (!isRemoval(arrival) && arrival.before.attributes.externalId !== idIn(arrival));
-    return claimsId && hasSameId(person, account) && !givesWay(person, account);
-  }
-  if (hasSameId(person, account)) return speaker !== undefined && !isUpgradedDuplicate(person, account);
-  // That user still gives a name of this sign-in's to another member, which only a user with its object ID outranks.
-  if (arrival.objectId !== undefined && speaker?.user?.attributes.externalId === arrival.objectId) return false;
-  const needsUsername = !speaker && !accounts.some(({ member }) => member?.handle);
-  return (
-    has(account, "user", "username") ||
-    (needsUsername && has(account, "sharesUsername") && identityOf(person, account) === "other")
-  );
 }
 
 function linkOf(person: Person, account: Account | undefined): LinkedBy | null {
@@ -255,9 +115,7 @@ function linkOf(person: Person, account: Account | undefined): LinkedBy | null {
   if (!account || has(account, "own")) return null;
   if (!isPresent(account)) return "inheritance";
   if (hasSameId(person, account)) {
-    return arrival.kind === "sign_in" || idsOf(person, account, "objectId").includes(idIn(arrival) ?? "")
-      ? "object_id"
-      : "external_id";
+    return arrival.kind === "sign_in" || hasThatObjectId(person, account) ? "object_id" : "external_id";
   }
   if (has(account, "username")) return "username";
   return settings.scim?.nameIdMatches === "externalId" ? "external_id" : "user_name";

@@ -4,7 +4,7 @@ import type { NewEvent } from "../audit/event.ts";
 import { type Account, isPresent } from "./arrival.ts";
 import type { Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
-import type { LinkedBy, Member } from "./member.ts";
+import type { Member } from "./member.ts";
 import type { ScimUser } from "./provisioned/users.ts";
 import type { Resolution } from "./resolve.ts";
 import type { Hashes } from "./tombstones.ts";
@@ -65,7 +65,10 @@ export function settle(
     const message = `The member ${id} is the same person, and was merged into this one.`;
     effects.note(member, { type: "member", code: "merged", message });
   }
-  if (user) attach(directory, user, member, linkedBy.user ?? linkedBy.member ?? "provisioning");
+  if (user && user.member !== member.number) {
+    directory.scimUsers.attach(user, member, linkedBy.user ?? linkedBy.member ?? "provisioning");
+    directory.setDeactivated(member, false);
+  }
   directory.tombstones.exempt(member, exemptions);
   if (copies.length > 0 && !member.suspended) {
     directory.setSuspended(member, true);
@@ -99,12 +102,6 @@ function absorb(directory: Directory, duplicate: Member, into: Member, isNewer: 
   directory.tombstones.passOn(duplicate, into);
   directory.remove(duplicate);
   if (!into.handle && duplicate.handle) directory.setUsername(into, duplicate);
-}
-
-export function attach(directory: Directory, user: ScimUser, member: Member, linkedBy: LinkedBy): void {
-  if (user.member === member.number) return;
-  directory.scimUsers.attach(user, member, linkedBy);
-  directory.setDeactivated(member, false);
 }
 
 /** Whatever shuts the member out stays on these identifiers, which are about to lead to them no longer. */
