@@ -21,6 +21,7 @@ const ON_DEMAND = {
   "the admin API": /^src\/admin\/(?!console\/|portal\/|ui\/).*\.ts$/,
   SCIM: /^src\/(state\/provisioning\/|protocol\/scim\/|edge\/scim\.ts)/,
   "certificate code": /^src\/protocol\/xmlsec\/certificates|\/(@peculiar|asn1js)\//,
+  "OpenID Connect and OAuth": /^src\/(protocol\/oauth\/|edge\/oauth\/(?!.*(routes|paths)\.ts))/,
   xpath: /\/xpath\//,
   zod: /\/zod\//,
 };
@@ -72,20 +73,20 @@ async function checkLoadingOnDemand() {
     const modules = await (await send("http://bench/evaluated")).json();
     return Object.values(ON_DEMAND).map((pattern) => modules.filter((path) => pattern.test(path)).length);
   };
+  const parserAtStart = (await (await send("http://bench/evaluated")).json()).filter((path) => /xmldom/.test(path));
+  assert.deepEqual(parserAtStart, [], "Start-up evaluated the XML parser");
   await signIn();
   const afterSignIn = await evaluated();
   await api("POST", "/keys", { use: "saml" });
   await send(`${VARIABLES.ADMIN_URL}/`);
   const { token } = await api("POST", "/tokens", { kind: "scim", name: "Benchmark" });
   assert.equal((await send(`${tenant.serviceProvider.scimUrl}/Users`, { headers: bearer(token) })).status, 200);
+  await api("PUT", "", { idp: tenant.idp, subdomain: true, oidc: { clients: [] } });
+  assert.equal((await send(`${tenant.serviceProvider.entityId}/oidc/.well-known/openid-configuration`)).status, 200);
   const afterAdmin = await evaluated();
   await workerd.kill();
   const rows = Object.keys(ON_DEMAND).map((name, index) => [name, afterSignIn[index], afterAdmin[index]]);
-  table(
-    "Modules evaluated",
-    ["Of", "After a sign-in and a proxied request", "After an operator's visit and a SCIM request"],
-    rows,
-  );
+  table("Modules evaluated", ["Of", "After a sign-in and a proxied request", "After each has been used"], rows);
   assert.equal(
     Math.max(...afterSignIn),
     0,

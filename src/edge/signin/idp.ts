@@ -3,10 +3,9 @@ import { randomHex } from "../../base/bytes.ts";
 import { readBody } from "../../base/streams.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { type Delivery, deliver, type Endpoints } from "../../protocol/saml/bindings.ts";
+import type { Delivery, Endpoints } from "../../protocol/saml/bindings.ts";
 import type { Policy } from "../../protocol/saml/examine.ts";
 import type { LogoutPolicy } from "../../protocol/saml/logout.ts";
-import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { authnRequest, type Header, type Outgoing } from "../../protocol/saml/requests.ts";
 import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { keysOf } from "../../state/tenants/keys.ts";
@@ -14,6 +13,9 @@ import { type Idp, signsRequests, type TenantRecord } from "../../state/tenants/
 import type { AppContext } from "../http/context.ts";
 import { postToIdpPage } from "../http/pages/notices.tsx";
 import { redirect } from "../http/responses.ts";
+
+/** It brings xmldom with it, which an isolate that only proxies should not have to evaluate. */
+const bindings = () => import("../../protocol/saml/bindings.ts");
 
 export function idpOf({ idp, key }: TenantRecord): Idp {
   if (idp) return idp;
@@ -49,16 +51,10 @@ export async function sendAuthnRequest(
   };
   const request = authnRequest({ id, issuer: entityId, now: Date.now() }, acsUrl, force, requested);
   const signer = signsRequests(idpTenant) ? await keysOf(config, idpTenant).samlSigner() : null;
+  const { deliver } = await bindings();
+  const hint: Record<string, string> = loginHint ? { login_hint: loginHint } : {};
   // An IdP is never saved without an SSO URL.
-  return send(
-    (await deliver(
-      request,
-      idpOf(idpTenant).sso,
-      relayState,
-      signer,
-      loginHint ? { login_hint: loginHint } : {},
-    )) as Delivery,
-  );
+  return send((await deliver(request, idpOf(idpTenant).sso, relayState, signer, hint)) as Delivery);
 }
 
 export function logoutHeader({ config, app }: AppContext): Header {
@@ -72,6 +68,7 @@ export async function sendLogoutMessage(
   to: Endpoints,
   relayState: string | null,
 ): Promise<Response | null> {
+  const { deliver } = await bindings();
   const delivery = await deliver(message, to, relayState, await keysOf(config, app.idpTenant).samlSigner());
   return delivery && send(delivery);
 }
@@ -81,7 +78,7 @@ function send({ url, fields }: Delivery): Response {
 }
 
 /** A posted form, refused unread when it is longer than the largest message could make it. */
-export async function readForm(request: Request, maxBytes: number = MAX_ENCODED_LENGTH): Promise<URLSearchParams> {
+export async function readForm(request: Request, maxBytes: number): Promise<URLSearchParams> {
   const body = await readBody(request, maxBytes);
   if (body) return new URLSearchParams(new TextDecoder().decode(body));
   throw new Refusal("too_large", {

@@ -5,6 +5,7 @@ import { MINUTE } from "../../base/time.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import type { Incoming } from "../../protocol/saml/bindings.ts";
 import { checkLogoutResponse } from "../../protocol/saml/logout.ts";
+import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { logoutRequest } from "../../protocol/saml/requests.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
 import { displayName } from "../../state/tenants/record.ts";
@@ -41,7 +42,8 @@ export async function tellIdp(
 /** `T/saml/slo`, on either binding. */
 export async function singleLogout(context: AppContext): Promise<Response> {
   const { request, url } = context;
-  const incoming = request.method === "POST" ? { form: await readForm(request) } : { query: url.search.slice(1) };
+  const incoming =
+    request.method === "POST" ? { form: await readForm(request, MAX_ENCODED_LENGTH) } : { query: url.search.slice(1) };
   if (incoming.form) await refreshApp(context);
   const fields = incoming.form ?? url.searchParams;
   if (fields.has("SAMLRequest")) return obeyLogoutRequest(context, incoming, fields.get("RelayState"));

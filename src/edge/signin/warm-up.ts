@@ -1,4 +1,3 @@
-import { warmUp } from "../../protocol/saml/warm-up.ts";
 import type { AppContext } from "../http/context.ts";
 import { policyOf } from "./idp.ts";
 
@@ -14,6 +13,7 @@ export function expectResponse({ config, app, waitUntil }: AppContext): void {
   const run = async (): Promise<void> => {
     // The redirect leaves first.
     await scheduler.wait(1);
+    const { warmUp } = await import("../../protocol/saml/warm-up.ts");
     await warmUp(await policyOf(config, app.idpTenant));
   };
   // Whatever fails here fails again at the ACS, which reports it.

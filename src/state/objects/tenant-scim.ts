@@ -1,6 +1,6 @@
 /** SCIM in a Tenant object: the IdP's requests, and what operators read. */
 import { groupWithMembers, listGroups, type ScimStatus, scimStatus } from "../directory/provisioned/status.ts";
-import { type ScimRequest, type SentReply, toSend } from "../provisioning/message.ts";
+import type { ScimRequest, SentReply } from "../provisioning/message.ts";
 import type { ScimServer } from "../provisioning/server.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
@@ -17,7 +17,7 @@ export class TenantScim {
 
   /** The server is loaded by its first request, so that a sign-in never evaluates it. */
   async serve(request: ScimRequest): Promise<SentReply> {
-    const { ScimServer } = await import("../provisioning/server.ts");
+    const { ScimServer, toSend } = await import("../provisioning/server.ts");
     this.#server ??= new ScimServer(this.#storage, this.#env);
     return toSend(await this.#server.serve(request));
   }

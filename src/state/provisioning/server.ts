@@ -9,6 +9,8 @@ import { endpointAt } from "./endpoints.ts";
 import { errorReply, type ScimReply, type ScimRequest } from "./message.ts";
 import type { ScimStorage, Sync } from "./storage.ts";
 
+export { toSend } from "./message.ts";
+
 /** A change that reaches more Member objects than this is left to the alarm. */
 const DELIVERED_AT_ONCE = 100;
 
