@@ -23,6 +23,7 @@ const files = [
   "test/interop/c14n.test.ts",
   "test/scim/filter.test.ts",
   "test/scim/patch.test.ts",
+  "test/interop/path-rules.test.ts",
   "test/model.test.ts",
   "test/company/company.node.test.ts",
 ];
