@@ -129,3 +129,20 @@ test("an outdated name that a new hire has signed in under is refused, and the I
   ]);
   expect(await ben.status()).toBe(200);
 });
+
+test("a rehire whose object ID joins two suspended members is told of each, and gets in once both are restored", async () => {
+  const tenant = await company();
+  const user = await tenant.user("kim", { externalId: "ben" });
+  const [{ id: earlier }] = await tenant.members();
+  await tenant.act(earlier, "suspend");
+  await tenant.deactivate(user);
+  await tenant.set(user, { externalId: "cat", active: true });
+  await tenant.user("sam", { externalId: "ben" });
+  const later = (await tenant.members()).at(-1).id;
+  for (const id of [later, earlier]) {
+    expect(await tenant.idOf(entra("opaque", "ben"))).toBe("suspended");
+    expect((await tenant.events("type=refusal"))[0].memberId).toBe(id);
+    await tenant.act(id, "restore");
+  }
+  expect(await tenant.idOf(entra("opaque", "ben"))).toBe(later);
+});
