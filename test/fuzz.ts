@@ -24,6 +24,8 @@ const files = [
   "test/scim/filter.test.ts",
   "test/scim/patch.test.ts",
   "test/interop/path-rules.test.ts",
+  "test/backup/snapshot.test.ts",
+  "test/backup/round-trip.node.test.ts",
   "test/model.test.ts",
   "test/company/company.node.test.ts",
 ];

@@ -94,6 +94,8 @@ test("in the console a rule is added, checked in the draft, put live, changed an
   };
   const before = await openRule();
   await press(admin, before, "Save", { signInWithinSeconds: "", "authnContext.accept": "urn:mfa" });
+  const review = await admin.open(`${CONSOLE}/${tenant.key}/draft`);
+  expect(review.text.replace(/<[^>]+>/g, " ")).toMatch(/Rule 1 › Signed in within, in seconds\s+900\s+Empty/);
   // A form that was opened earlier cannot act on what is now in its place.
   expect((await press(admin, before, "Remove this rule")).status).toBe(404);
   await goLive(admin, tenant);

@@ -5,8 +5,9 @@ import type { Config } from "../../platform/config.ts";
 import { type Kind, kindOf } from "../../state/tenants/names.ts";
 import { clientOf } from "../../state/tenants/record.ts";
 import { appsIn } from "../apps/apps.ts";
-import { appSections, describeAllow, describeOrigin } from "../apps/fields.tsx";
+import { ALLOW, appSections, describeAllow, describeOrigin } from "../apps/fields.tsx";
 import { CLIENTS, clientSections, OIDC } from "../clients/fields.ts";
+import { ruleSections } from "../rules/fields.ts";
 import { SCIM } from "../scim/fields.ts";
 import type { DraftedTenant } from "../tenants/drafts.ts";
 import { type Fields, fieldsIn, isSame, valueAt } from "../ui/fields.tsx";
@@ -35,7 +36,10 @@ export function changesIn(config: Config, { record, drafted, draft }: DraftedTen
           [url, "Not served", `Added. ${describeOrigin(is.origin, url)}. Who gets in: ${describeAllow(is.allow)}.`],
         ];
       const [live, next] = [was, is].map((rules) => ({ ...rules, origin: describeOrigin(rules.origin, url) }));
-      return compare(fieldsIn(appSections({ url, page: "/", isOwn: !at })), live, next, `${url} › `);
+      const rules = (is.pathRules ?? []).flatMap((rule, index) =>
+        compare(fieldsIn(ruleSections(ALLOW)), was.pathRules?.[index], rule, `${url} › Rule ${index + 1} › `),
+      );
+      return [...compare(fieldsIn(appSections({ url, page: "/", isOwn: !at })), live, next, `${url} › `), ...rules];
     },
   );
   const clients = (drafted.settings.oidc?.clients ?? []).flatMap((is) =>
