@@ -39,8 +39,8 @@ const insideWorkerd = () => [
 
 export default defineConfig({
   test: {
-    // The tests mostly wait on workerd, so even two cores keep two files going.
-    maxWorkers: Math.max(2, availableParallelism() - 1),
+    // The tests often wait on workerd, so even two cores keep three files going. A browser needs more room.
+    maxWorkers: Math.max(process.argv.includes("interop") ? 2 : 3, availableParallelism() - 1),
     silent: "passed-only",
     globalSetup: ["test/support/provide.ts", "test/support/rsa-pool.ts", "test/support/shared-bundles.ts"],
     projects: [

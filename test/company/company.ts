@@ -77,7 +77,16 @@ export class Company {
   async sync(twice) {
     const change = this.idp.queue.shift();
     const { person, active, deleted, at } = change;
-    await this.idp.tell(change, { twice, pushesGroups: this.options.scimGroups });
+    try {
+      await this.idp.tell(change, { twice, pushesGroups: this.options.scimGroups });
+    } catch (error) {
+      if (!/\b409\b/.test(error.message) || !this.#isOutdatedUsername(change)) throw error;
+      // The IdP tries again with the account as it is by then.
+      const [next] = this.unsent(person);
+      for (const mark of ["hired", "rehired", "inherits", "startsAfresh"]) next[mark] ||= change[mark];
+      next.formerName = change.formerName ?? next.formerName;
+      return "is refused an outdated name";
+    }
     if (change.startsAfresh) person.member = null;
     for (const credential of person.credentials) {
       if (active) credential.resting = false;
@@ -86,15 +95,22 @@ export class Company {
     }
   }
 
+  /** Whether a write would give someone a username that they have since lost, and that its new holder has signed in under. */
+  #isOutdatedUsername({ person, name, active }) {
+    const hasTakenIt = (one) => one !== person && one.members.length > 0 && this.holders.get(name).includes(one);
+    const isOutdated = this.unsent(person).some((later) => later.name !== name);
+    return Boolean(this.options.managed) && active && isOutdated && this.people.some(hasTakenIt);
+  }
+
   // What samlgate must do about it.
 
-  async signIn(person) {
+  async signIn(person, restored = []) {
     const account = this.accountOf(person);
     const outcome = await this.tenant.signIn(this.idp.assertionFor(account));
     const mustStayOut = this.#isRemoved(person) || (person.suspended && this.#suspensionFollows(person));
     if (outcome.refusal) {
       if (mustStayOut) this.tally.signInsRefused++;
-      else if (this.#mustGetIn(person)) return this.#answerRefusal(person, outcome);
+      else if (this.#mustGetIn(person)) return this.#answerRefusal(person, outcome, restored);
       return `is refused as ${outcome.refusal}`;
     }
     const { member } = outcome;
@@ -138,16 +154,20 @@ export class Company {
     return !first || (isNewcomer && !this.options.requiresProvisioning);
   }
 
-  /** Someone may start out with a copy of a suspension. The operator lifts that, and it must be theirs alone. */
-  async #answerRefusal(person, { refusal, event }) {
+  /**
+   * Someone may start out with a copy of a suspension, on each member that their sign-in joins. The operator lifts each
+   * once, and it must be theirs alone.
+   */
+  async #answerRefusal(person, { refusal, event }, restored) {
     const { memberId, message } = await event();
-    if (refusal !== "suspended" || !this.#mayHaveCopiedBan(person)) {
+    const mayBeCopy = restored.length > 0 ? !restored.includes(memberId) : this.#mayHaveCopiedBan(person);
+    if (refusal !== "suspended" || !mayBeCopy) {
       throw new Fault("locked out", `${person.label} is refused as ${refusal}: ${message}`);
     }
     this.#checkOwner(person, memberId, "refusal");
     await this.tenant.api("POST", `/members/${memberId}/restore`);
     person.cleared = true;
-    return `is refused as suspended, is restored, and ${await this.signIn(person)}`;
+    return `is refused as suspended, is restored, and ${await this.signIn(person, [...restored, memberId])}`;
   }
 
   #mayHaveCopiedBan(person) {
