@@ -66,7 +66,7 @@ const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
     const context = await requireApp(c.env);
     if (!context.app.rules.origin) return withoutOrigin(context);
     const admission = await (context.app.rules.oauth ? admitOrChallenge(context) : admit(context));
-    return admission instanceof Response ? admission : proxy(context, admission, c.env.self);
+    return admission instanceof Response ? admission : await proxy(context, admission, c.env.self);
   })
   .onError((error, c) => refuse(c.env, error));
 

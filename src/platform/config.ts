@@ -34,9 +34,8 @@ const DOMAIN = /^[a-z0-9]([a-z0-9-]*[a-z0-9])?(\.[a-z0-9]([a-z0-9-]*[a-z0-9])?)*
 const checked = new WeakMap<PlatformEnv, Config>();
 
 export async function configOf(env: PlatformEnv): Promise<Config> {
-  const config = checked.get(env) ?? (await readConfig(env));
-  checked.set(env, config);
-  return config;
+  if (!checked.has(env)) checked.set(env, await readConfig(env));
+  return checked.get(env) as Config;
 }
 
 async function readConfig(env: PlatformEnv): Promise<Config> {

@@ -17,7 +17,9 @@ export async function authenticate(context: AppContext, access: Access): Promise
   if (access === "preflight") return null;
   const token = mayBearToken(context.headerNames) && presentedToken(context.request, context.app);
   if (token) return access === "private" ? fromToken(context, token) : fromTokenIfGood(context, token);
-  const principal = await fromCookie(context, access);
+  // A plain read needs no look at its sender, and nearly every request is one.
+  const onlyReads = !context.headerNames.includes("upgrade") && SAFE_METHODS.includes(context.request.method);
+  const principal = await (onlyReads && access === "private" ? sessionPrincipal(context) : fromCookie(context, access));
   if (principal || access === "public") return principal;
   return offersBasic(context) ? askForToken(context) : requireSignIn(context);
 }
@@ -39,8 +41,7 @@ async function fromTokenIfGood(context: AppContext, token: PresentedToken): Prom
 
 /** Anyone may ask for a public path, so there a cookie that cannot be trusted or checked is only ignored. */
 async function fromCookie(context: AppContext, access: Access): Promise<Principal | null> {
-  const onlyReads = !context.headerNames.includes("upgrade") && SAFE_METHODS.includes(context.request.method);
-  const refusal = onlyReads ? null : await refusalOfSender(context, ["neighbour"]);
+  const refusal = await refusalOfSender(context, ["neighbour"]);
   if (refusal && (access === "private" || isWebSocket(context.request))) throw refusal;
   if (refusal) return null;
   return await (access === "private" ? sessionPrincipal(context) : sessionPrincipal(context).catch(() => null));

@@ -53,7 +53,7 @@ export async function forward(context: AppContext, to: Destination, identity: He
   adaptForBrowser(answered, names, app, to.base);
   for (const [name] of secrets) if (names.includes(name.toLowerCase())) answered.delete(name);
   if (identity.length > 0) {
-    keepFromSharedCaches(answered);
+    keepFromSharedCaches(answered, names);
     if (names.includes("cf-cache-status")) warnIfCached(context, upstream);
   }
   return response;

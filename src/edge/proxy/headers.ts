@@ -126,15 +126,17 @@ export function adaptForBrowser(headers: Headers, names: string[], app: Protecte
 }
 
 /** An origin that knows nothing of the gateway may think its pages fit for any cache. */
-export function keepFromSharedCaches(headers: Headers): void {
-  const kept = listIn(headers, "Cache-Control").filter((directive) => !/^(public|s-maxage=.*)$/i.test(directive));
+export function keepFromSharedCaches(headers: Headers, names: string[]): void {
+  const given = names.includes("cache-control") ? listIn(headers, "Cache-Control") : [];
+  const kept = given.filter((directive) => !/^(public|s-maxage=.*)$/i.test(directive));
   if (!kept.some((directive) => /^(private|no-store|no-cache)$/i.test(directive))) kept.unshift("private");
   headers.set("Cache-Control", kept.join(", "));
 }
 
 /** Removes the `unwanted` ones, and those that `Connection` names. */
 function drop(headers: Headers, names: string[], unwanted: RegExp): void {
-  const named = names.includes("connection") ? listIn(headers, "Connection").map((name) => name.toLowerCase()) : [];
+  const connection = names.includes("connection") ? headers.get("Connection")?.toLowerCase() : undefined;
+  const named = connection && connection !== "keep-alive" ? connection.split(",").map((name) => name.trim()) : [];
   for (const name of names) if (unwanted.test(name) || named.includes(name)) headers.delete(name);
 }
 

@@ -38,10 +38,10 @@ export async function appAt(gateway: Gateway, url: URL): Promise<ProtectedApp | 
 }
 
 /** The app whose routes a URL would be among. On the base host, that is the tenant that the path names, if it exists. */
-export async function appNamedBy(gateway: Gateway, url: URL): Promise<ProtectedApp | null> {
+export function appNamedBy(gateway: Gateway, url: URL): Promise<ProtectedApp | null> {
   const { hostname } = url;
-  if (hostname !== gateway.config.base.hostname) return await appOnHost(gateway, hostname);
-  return (await tenantOnBaseHost(gateway, splitPath(url.pathname)?.key)) ?? rootApp(gateway);
+  if (hostname !== gateway.config.base.hostname) return appOnHost(gateway, hostname);
+  return tenantOnBaseHost(gateway, splitPath(url.pathname)?.key).then((app) => app ?? rootApp(gateway));
 }
 
 /** A tenant with no origin has no use for the paths below its profile page, and leaves them to the root app. */
