@@ -38,6 +38,29 @@ test.each([
   expect([await it.browser.status(it.tenant.url), await it.groups()]).toEqual([200, ALL]);
 });
 
+test("a removal drops the names that the group had when she signed in, however often it was renamed since", async () => {
+  const { tenant, browser, group, change, groups } = await inGroup({ allow: { groups: ["admins"] } });
+  for (const name of ["second", "third"]) await tenant.set(group, { displayName: name, externalId: `id-${name}` });
+  expect(await groups()).toEqual(ALL);
+  await change("remove");
+  expect([await browser.status(tenant.url), await groups()]).toEqual([403, ["staff"]]);
+  await change("add");
+  expect([await browser.status(tenant.url), await groups()]).toEqual([200, ALL]);
+});
+
+test.each([
+  ["stays with her if she is in it", true, ["admins", "staff"]],
+  ["goes if she is not in it", false, ["staff"]],
+])("a former name that another group has taken %s", async (_name, isInIt, left) => {
+  const { tenant, user, group, change, groups } = await inGroup();
+  await tenant.set(group, { displayName: "former-admins" });
+  const successor = await tenant.group("admins", isInIt ? [user] : []);
+  await change("remove");
+  expect(await groups()).toEqual(left);
+  await change("remove", successor);
+  expect(await groups()).toEqual(["staff"]);
+});
+
 test("a removal holds, and is in the audit log, when SCIM never listed her in the group", async () => {
   const { tenant, change, groups } = await inGroup();
   await change("remove", await tenant.group("staff"));

@@ -22,6 +22,7 @@ export const KEPT_TABLES: readonly string[] = [
   "scim_emails",
   "scim_groups",
   "scim_memberships",
+  "former_group_names",
   "scim_sync",
   "scim_errors",
   "tokens",
@@ -53,6 +54,7 @@ const IS_VALUE_KEPT: Record<keyof MasterValues, boolean> = {
   promptedAt: false,
   draft: false,
   lastBackup: false,
+  address: false,
 };
 
 export const KEPT_VALUES = (Object.keys(IS_VALUE_KEPT) as (keyof MasterValues)[]).filter((name) => IS_VALUE_KEPT[name]);

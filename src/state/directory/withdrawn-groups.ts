@@ -14,6 +14,11 @@ export const WITHDRAWN_GROUPS_SCHEMA = `
     at INTEGER NOT NULL, PRIMARY KEY (member, name)
   ) WITHOUT ROWID;`;
 
+export const FORMER_GROUP_NAMES_SCHEMA = `
+  CREATE TABLE former_group_names (
+    in_group INTEGER NOT NULL REFERENCES scim_groups ON DELETE CASCADE, name TEXT NOT NULL, PRIMARY KEY (in_group, name)
+  ) WITHOUT ROWID;`;
+
 /** True of a row of `asserted_groups` that still counts. */
 export const IS_NOT_WITHDRAWN =
   "NOT EXISTS (SELECT 1 FROM withdrawn_groups w WHERE w.member = asserted_groups.member AND w.name = asserted_groups.name)";
@@ -37,26 +42,43 @@ export class WithdrawnGroups {
     return asserted.filter((name) => !withdrawn.has(name));
   }
 
-  /** `before` is the group before the same request, which may also rename it. Returns the users who lose a value. */
-  withdraw(users: readonly number[], group: ScimGroup, before = group): number[] {
-    const names = namesOf(before, group);
-    return inBatches(users, (list) => {
-      const losing = this.#tables.read<{ number: number }>(
-        `SELECT DISTINCT number FROM scim_users CROSS JOIN asserted_groups USING (member)
-         WHERE number ${IN_LIST} AND name ${IN_LIST} AND ${IS_NOT_WITHDRAWN}`,
-        list,
-        names,
-      );
-      this.#tables.write(
-        `INSERT INTO withdrawn_groups SELECT member, names.value, ?, ? FROM scim_users CROSS JOIN json_each(?) names
-         WHERE number ${IN_LIST} AND member IS NOT NULL ${KEEP_LATEST}`,
-        group.id,
-        Date.now(),
-        names,
-        list,
-      );
-      return losing.map(({ number }) => number);
+  /** Call it before a group's `displayName` or `externalId` changes, as assertions from until then have the old one. */
+  keepNamesOf(group: ScimGroup): void {
+    const query = "INSERT OR IGNORE INTO former_group_names SELECT ?, value FROM json_each(?)";
+    this.#tables.write(query, group.number, JSON.stringify(namesOf(group)));
+  }
+
+  /**
+   * Withdraws every name that the group has had. Another group may have one of them by now: `holdersOf` finds those, and
+   * their members keep it. Returns the users who lose a value.
+   */
+  withdraw(users: readonly number[], group: ScimGroup, holdersOf: (name: string) => ScimGroup[]): number[] {
+    if (users.length === 0) return [];
+    const query = "SELECT name FROM former_group_names WHERE in_group = ?";
+    const former = this.#tables.read<{ name: string }>(query, group.number).map(({ name }) => name);
+    const losing = [...new Set([...namesOf(group), ...former])].flatMap((name) => {
+      const others = holdersOf(name).flatMap(({ number }) => (number === group.number ? [] : number));
+      return inBatches(users, (list) => this.#withdraw(name, group, [list, JSON.stringify(others)]));
     });
+    return [...new Set(losing)];
+  }
+
+  #withdraw(name: string, { id }: ScimGroup, lists: [users: string, otherGroups: string]): number[] {
+    const leaves = `number ${IN_LIST} AND NOT EXISTS (SELECT 1 FROM scim_memberships WHERE user = number AND in_group ${IN_LIST})`;
+    const losing = this.#tables.read<{ number: number }>(
+      `SELECT number FROM scim_users CROSS JOIN asserted_groups USING (member)
+       WHERE ${leaves} AND name = ? AND ${IS_NOT_WITHDRAWN}`,
+      ...lists,
+      name,
+    );
+    this.#tables.write(
+      `INSERT INTO withdrawn_groups SELECT member, ?, ?, ? FROM scim_users WHERE ${leaves} AND member IS NOT NULL ${KEEP_LATEST}`,
+      name,
+      id,
+      Date.now(),
+      ...lists,
+    );
+    return losing.map(({ number }) => number);
   }
 
   /** For users whom SCIM has put into the group. Returns those who get a name back. */
@@ -65,7 +87,7 @@ export class WithdrawnGroups {
       WHERE member IN (SELECT member FROM scim_users WHERE number ${IN_LIST}) AND (group_id = ? OR name ${IN_LIST})
       RETURNING (SELECT number FROM scim_users u WHERE u.member = withdrawn_groups.member) AS user`;
     const rows = inBatches(users, (list) =>
-      this.#tables.write<{ user: number }>(query, list, group.id, namesOf(group)),
+      this.#tables.write<{ user: number }>(query, list, group.id, JSON.stringify(namesOf(group))),
     );
     return rows.map(({ user }) => user);
   }
@@ -93,8 +115,6 @@ export class WithdrawnGroups {
   }
 }
 
-/** As a JSON list. */
-function namesOf(...groups: ScimGroup[]): string {
-  const names = groups.flatMap(({ displayName, externalId }) => [displayName, externalId]);
-  return JSON.stringify([...new Set(names.filter(Boolean))]);
+function namesOf({ displayName, externalId }: ScimGroup): string[] {
+  return externalId ? [displayName, externalId] : [displayName];
 }

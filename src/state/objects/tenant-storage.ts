@@ -22,7 +22,7 @@ import { extendSuspension } from "../directory/reach.ts";
 import { addIdentities, DIRECTORY_SCHEMA, STABLE_IDS_SCHEMA } from "../directory/schema.ts";
 import type { Effects } from "../directory/settle.ts";
 import { requireUsernamesFit } from "../directory/username-length.ts";
-import { WITHDRAWN_GROUPS_SCHEMA } from "../directory/withdrawn-groups.ts";
+import { FORMER_GROUP_NAMES_SCHEMA, WITHDRAWN_GROUPS_SCHEMA } from "../directory/withdrawn-groups.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
@@ -48,6 +48,7 @@ const MIGRATIONS = [
   STABLE_IDS_SCHEMA,
   upgradeStoredSettings,
   WITHDRAWN_GROUPS_SCHEMA + CLIENT_REVIEWS_SCHEMA + FORMER_CLIENTS_SCHEMA,
+  FORMER_GROUP_NAMES_SCHEMA,
 ];
 
 export class TenantStorage {

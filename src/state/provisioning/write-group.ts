@@ -26,6 +26,7 @@ export function saveGroup(
   const joining = [...known.values()];
   const renamed = before?.displayName !== attributes.displayName;
   const differs = renamed || before?.externalId !== (attributes.externalId ?? null);
+  if (before && differs) withdrawnGroups.keepNamesOf(before);
   const group = before && !differs ? before : scimGroups.save(issuer, before, attributes, Date.now());
 
   const staying = new Set(joining);
@@ -33,7 +34,7 @@ export function saveGroup(
     ? scimGroups.users(group).filter((user) => !staying.has(user))
     : [...scimGroups.userNumbers(issuer, [...members.remove]).values()];
   // Someone whom SCIM never listed in the group may have it from an assertion.
-  const withdrawn = withdrawnGroups.withdraw(leaving, group, before);
+  const withdrawn = withdrawnGroups.withdraw(leaving, group, (name) => scimGroups.named(issuer, name));
   const removed = [...new Set([...scimGroups.removeUsers(group, leaving), ...withdrawn])];
   const unknown = [...members.add].filter((id) => !known.has(id));
   const skipped = skip(sync, unknown, removed.length + members.remove.size > 0);

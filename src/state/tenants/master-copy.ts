@@ -27,6 +27,8 @@ export interface MasterValues extends DraftValues {
   promptedAt: number;
   /** The latest backup that was saved, or that the tenant was restored from. */
   lastBackup: BackupRef;
+  /** BASE_URL and TENANT_DOMAIN, as the tenant's OpenID Connect clients know them from its issuer. */
+  address: { base: string; tenantDomain: string | null };
 }
 
 export class MasterCopy {
@@ -100,7 +102,7 @@ export class MasterCopy {
   remove(): void {
     this.outbox.add(tenantKvKey(this.record.key), null);
     this.drafts.clear();
-    for (const name of ["record", "refreshFailure", "upkeepAt", "promptedAt", "lastBackup"] as const)
+    for (const name of ["record", "refreshFailure", "upkeepAt", "promptedAt", "lastBackup", "address"] as const)
       this.store.set(name, undefined);
   }
 

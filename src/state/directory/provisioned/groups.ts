@@ -48,6 +48,12 @@ export class ScimGroups {
     return this.#where(`${GROUP_INDEXES[index]} AND issuer = ? LIMIT ?`, value, issuer, limit);
   }
 
+  /** Those whose `displayName` or `externalId` is exactly this. */
+  named(issuer: string, name: string): ScimGroup[] {
+    const condition = "(folded_name = ? AND display_name = ?2 OR external_id = ?2) AND issuer = ?";
+    return this.#where(condition, foldCase(name), name, issuer);
+  }
+
   count(issuer: string): number {
     return this.#column<number>("SELECT count(*) AS it FROM scim_groups WHERE issuer = ?", issuer)[0] ?? 0;
   }
