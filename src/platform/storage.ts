@@ -6,6 +6,11 @@ const LONGEST_SLEEP = 30 * DAY;
 const FIRST_RETRY = 2 * SECOND;
 const SLOWEST_RETRY = MINUTE;
 
+/** How the name of a table begins while it holds the rows that are carried through a restore. */
+export const SET_ASIDE = "set_aside_";
+/** True of a row of `sqlite_master` for a table that is neither SQLite's nor the platform's. */
+export const IS_OUR_TABLE = "type = 'table' AND name NOT GLOB '*_cf_*' AND name NOT GLOB 'sqlite_*'";
+
 /** SQL, or a function for what SQL alone cannot do. */
 type Migration = string | ((storage: DurableObjectStorage) => void);
 
@@ -101,27 +106,38 @@ export class Store<Values> {
   }
 
   /**
-   * Gives an empty object the tables of this version, for a restore to fill. Until `adopt`, every read still finds
-   * nothing, and every write fails on making tables that exist.
+   * Empties the object, and gives it the tables of this version for a restore to fill. Until `adopt`, every read finds
+   * nothing, and every write fails on making tables that exist. The rows of the `carried` tables are set aside until then.
    */
-  stage(version: number, work: () => void): void {
+  stage(version: number, carried: readonly string[], work?: () => void): void {
+    const { kv, sql } = this.#storage;
     this.#storage.transactionSync(() => {
+      for (const name of this.#version > 0 ? carried : []) {
+        sql.exec(`CREATE TABLE ${SET_ASIDE + name} AS SELECT * FROM ${name}`);
+      }
+      sql.exec("PRAGMA defer_foreign_keys = ON");
+      for (const name of this.#tableNames()) if (!name.startsWith(SET_ASIDE)) sql.exec(`DROP TABLE ${name}`);
+      for (const [name] of [...kv.list()]) kv.delete(name);
       this.#apply(this.#migrations.slice(0, version));
-      this.#storage.kv.put("staged", version);
-      work();
+      kv.put("staged", version);
+      work?.();
     });
+    this.#version = 0;
   }
 
   /** Takes the staged tables and these values as if an earlier release had stored them, migrates them, and does `work`. */
-  adopt(values: Partial<Values>, work: () => void): void {
-    const { kv } = this.#storage;
+  adopt(values: Partial<Values>, work?: () => void): void {
+    const { kv, sql } = this.#storage;
     try {
       this.#storage.transactionSync(() => {
         this.#version = kv.get<number>("staged") as number;
         for (const [name, value] of Object.entries({ ...values, version: this.#version })) kv.put(name, value);
         kv.delete("staged");
         this.#migrate();
-        work();
+        for (const name of this.#tableNames().filter((one) => one.startsWith(SET_ASIDE))) {
+          sql.exec(`INSERT INTO ${name.slice(SET_ASIDE.length)} SELECT * FROM ${name}; DROP TABLE ${name};`);
+        }
+        work?.();
       });
     } catch (error) {
       this.#version = 0;
@@ -132,6 +148,12 @@ export class Store<Values> {
   async destroy(): Promise<void> {
     this.#version = 0;
     await Promise.all([this.#storage.deleteAlarm(), this.#storage.deleteAll()]);
+  }
+
+  /** The newest first, so that a table is dropped before those that it refers to. */
+  #tableNames(): string[] {
+    const query = `SELECT name FROM sqlite_master WHERE ${IS_OUR_TABLE} ORDER BY rowid DESC`;
+    return Array.from(this.#storage.sql.exec<{ name: string }>(query), ({ name }) => name);
   }
 
   #migrate(): void {

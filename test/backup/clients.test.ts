@@ -29,8 +29,9 @@ test("an OpenID Connect client keeps its secret, our keys and each sub, but none
 test("putting someone out after a restore reaches the clients that they used before it", async () => {
   const provider = await createProvider({ wiki: { backChannelLogoutUri: "https://wiki.client.example/logout" } });
   const { sub } = (await provider.wiki.signIn()).claims;
-  await deleteAndRestore(provider);
   const logouts = receiveLogouts(provider);
+  await deleteAndRestore(provider);
+  expect(await logouts(), "the deletion's own").toHaveLength(2);
   await provider.api("POST", `members/${sub}/suspend`);
   expect(await logouts()).toMatchObject([{ claims: { sub, aud: "wiki" } }]);
 });

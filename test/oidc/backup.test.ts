@@ -10,8 +10,9 @@ test("after a restore no app needs a change, earlier tokens are dead, and it is 
   const before = await wiki.signIn();
   const jwks = (await call(metadata.jwks_uri)).body;
   const parts = await takeBackup(api, key);
-  await api("DELETE", key);
   const taken = receiveLogouts(provider);
+  await api("DELETE", key);
+  expect(await taken(), "the deletion's own").toHaveLength(2);
   await restoreBackup(api, parts);
   advance(5000);
 

@@ -2,7 +2,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { HOUR, MINUTE } from "../../src/base/time.ts";
-import { restoreBackup, takeBackup } from "../support/backup.ts";
+import { restoreBackup, takeBackup, withDigests } from "../support/backup.ts";
 import { advance, api, createTenant, idp, ORIGIN, rebind, storedIn, unique } from "../support/gateway.ts";
 import { call, clientSettings, createProvider, listening, receiveLogouts, summary } from "../support/oidc.ts";
 
@@ -117,16 +117,93 @@ test("tokens that wait for a client outlast a change of MASTER_KEY", async () =>
   expect(await taken()).toHaveLength(2);
 });
 
-test("a restore takes the place of the deletion's tokens that are still waiting", async () => {
+/** A deleted tenant whose client was down, and is owed tokens for someone who joined after the backup. */
+async function deletedWithTokensOwed() {
   const provider = await createProvider({ wiki: WIKI });
-  const taken = receiveLogouts(provider, () => new Response(null, { status: 503 }));
-  await provider.wiki.signIn();
+  let status = 503;
+  const taken = receiveLogouts(provider, () => new Response(null, { status }));
   const parts = await takeBackup(api, provider.key);
+  const { sub, sid } = (await provider.wiki.signIn()).claims;
   await remove(provider);
   expect(await taken()).not.toEqual([]);
+  async function expectOwedTokens() {
+    await taken();
+    status = 200;
+    advance(15 * MINUTE);
+    expect(summary(await taken())).toEqual([
+      ["wiki", sub, undefined],
+      ["wiki", sub, sid],
+    ]);
+    advance(3 * MINUTE);
+    expect([await taken(), await env.PUBLISHED.get(`issuers:${provider.key}`)]).toEqual([[], null]);
+  }
+  return { provider, parts, expectOwedTokens };
+}
+
+const begin = (parts) => restoreBackup(api, parts.slice(0, -1));
+
+test.each([
+  ["a restore", ({ parts }) => restoreBackup(api, parts), 200],
+  ["a restore with new keys", ({ parts }) => restoreBackup(api, parts, { newKeys: true }), 200],
+  ["a restore that takes another's place", ({ parts }) => begin(parts).then(() => restoreBackup(api, parts)), 200],
+  ["a restore that is cancelled", async ({ parts }) => api("DELETE", await begin(parts)), 404],
+  ["a restore that is left idle", ({ parts }) => begin(parts).then(() => advance(2 * HOUR)), 404],
+  ["a restore that gives way to a new tenant", ({ parts, provider }) => begin(parts).then(() => provider.save()), 200],
+])("the deletion's waiting tokens outlast %s", async (_name, act, status) => {
+  const deleted = await deletedWithTokensOwed();
+  await act(deleted);
+  await deleted.provider.runAlarm();
+  await deleted.expectOwedTokens();
+  expect((await api("GET", deleted.provider.key)).status).toBe(status);
+  expect((await storedIn(env.TENANT.getByName(deleted.provider.key))) === "").toBe(status === 404);
+});
+
+test("a backup cannot add to the tokens that are waiting", async () => {
+  const { parts, expectOwedTokens } = await deletedWithTokensOwed();
+  const rows = {
+    table: "set_aside_former_clients",
+    columns: ["name", "recipient", "keep_until"],
+    rows: [["a", "{}", 1]],
+  };
+  await expect(restoreBackup(api, await withDigests([parts[0], rows]))).rejects.toThrow("No backup has a table named");
   await restoreBackup(api, parts);
-  await taken();
-  advance(HOUR);
+  await expectOwedTokens();
+});
+
+test.each([
+  ["BASE_URL", {}, "https://moved.example.com"],
+  ["TENANT_DOMAIN", { subdomain: true }, "moved.example.com"],
+  ["TENANT_DOMAIN", { subdomain: true }, ""],
+])("a new %s signs people out once, under the issuer that the client knows", async (name, settings, value) => {
+  const provider = await createProvider({ wiki: WIKI, ...settings });
+  const taken = receiveLogouts(provider);
+  const { sub, sid } = (await provider.wiki.signIn()).claims;
+  await rebind(env.TENANT.getByName(provider.key), { [name]: value });
+  expect(summary(await taken())).toEqual([
+    ["wiki", sub, undefined],
+    ["wiki", sub, sid],
+  ]);
   expect(await taken()).toEqual([]);
-  expect(await env.PUBLISHED.get(`issuers:${provider.key}`)).toBeNull();
+});
+
+test("a new TENANT_DOMAIN signs nobody out of a tenant that has no subdomain", async () => {
+  const provider = await createProvider({ wiki: WIKI });
+  const taken = receiveLogouts(provider);
+  await provider.wiki.signIn();
+  await rebind(env.TENANT.getByName(provider.key), { TENANT_DOMAIN: "moved.example.com" });
+  expect(await taken()).toEqual([]);
+});
+
+test("after a new BASE_URL, a removal still reaches a client that knows only the new issuer", async () => {
+  const provider = await createProvider({ wiki: WIKI });
+  const issuer = `https://moved.example.com/${provider.key}/oidc`;
+  const taken = receiveLogouts({ ...provider, verify: (token) => provider.verify(token, { issuer }) });
+  const { sub, sid } = (await provider.wiki.signIn()).claims;
+  await rebind(env.TENANT.getByName(provider.key), { BASE_URL: "https://moved.example.com" });
+  expect(await taken()).toEqual([]);
+  await provider.api("POST", `members/${sub}/suspend`);
+  expect(summary(await taken())).toEqual([
+    ["wiki", sub, undefined],
+    ["wiki", sub, sid],
+  ]);
 });

@@ -1,4 +1,5 @@
 /** What SQLite itself says of a table. Every name in a backup's SQL comes from here, and none from a backup. */
+import { IS_OUR_TABLE, SET_ASIDE } from "../../platform/storage.ts";
 
 export interface Table {
   name: string;
@@ -10,8 +11,7 @@ export interface Table {
 
 /** Undefined if the object has no such table of ours. */
 export function describeTable(sql: SqlStorage, wanted: string): Table | undefined {
-  const query = `SELECT name, sql FROM sqlite_master
-    WHERE type = 'table' AND name = ? AND name NOT GLOB '*_cf_*' AND name NOT GLOB 'sqlite_*'`;
+  const query = `SELECT name, sql FROM sqlite_master WHERE ${IS_OUR_TABLE} AND name = ? AND name NOT GLOB '${SET_ASIDE}*'`;
   const [table] = sql.exec<{ name: string; sql: string }>(query, wanted).toArray();
   if (!table) return undefined;
   const columns = sql.exec<{ name: string; pk: number }>(`PRAGMA table_info(${table.name})`).toArray();

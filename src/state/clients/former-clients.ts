@@ -3,7 +3,6 @@
  * whole tenant is gone. Each is kept here with what its last logout tokens need, so that no change has to wait for a
  * client. Meanwhile KV names their issuers, and the edge goes on serving discovery and the JWKS there.
  */
-import { log } from "../../platform/log.ts";
 import type { Keyring } from "../../platform/seal.ts";
 import { issuerOf } from "../tenants/address.ts";
 import type { Gateway } from "../tenants/apps.ts";
@@ -64,11 +63,16 @@ export class FormerClients {
 
   /** Queues logout tokens for all who have used these clients. Call it in the transaction of the change, before it. */
   add(leaving: Recipient[]): void {
+    this.addWithoutForgetting(leaving);
+    for (const { id } of leaving) this.#sessions.forgetClient(id);
+  }
+
+  /** For a change that has already happened. A client may know only the new issuer by now, so later removals still reach it. */
+  addWithoutForgetting(leaving: Recipient[]): void {
     if (leaving.length === 0) return;
     // No client's ID has a space, so a later client with the same ID gets none of these tokens.
     const suffix = ` ${this.#master.nextSerial()}`;
-    const ids = leaving.map(({ id }) => id);
-    this.#sessions.endClients(ids, suffix);
+    for (const { id } of leaving) this.#sessions.endClient(id, id + suffix);
     const waiting = leaving.filter(({ id }) => this.#queue.has(id + suffix));
     for (const one of waiting) {
       this.#master.store.write("INSERT INTO former_clients VALUES (?, ?, NULL)", one.id + suffix, JSON.stringify(one));
@@ -107,17 +111,6 @@ export class FormerClients {
       const dropped = store.write("DELETE FROM former_clients WHERE keep_until <= ? RETURNING name", now);
       if (dropped.length > 0) this.#publish(any.tenant);
     });
-  }
-
-  /** For a restore, which needs an empty object. */
-  abandonAll(): void {
-    for (const [name, { tenant, id }] of this.all()) {
-      const message = `A restore began before the client ${id} had taken all of the deletion's logout tokens.`;
-      if (this.#queue.has(name)) log({ event: "warning", tenant, code: "back_channel_abandoned", message });
-      this.#queue.forgetClient(name);
-      this.#master.store.write("DELETE FROM former_clients WHERE name = ?", name);
-      this.#publish(tenant);
-    }
   }
 
   #publish(tenant: TenantKey): void {

@@ -85,13 +85,15 @@ export class ClientSessions {
 
   /** For members whom the client no longer admits. It is told once: they have not used it from then on. */
   endAtClient(client: string, memberIds: string[]): void {
-    this.#endUses([client], "", `member_id ${IN_LIST}`, JSON.stringify(memberIds));
+    const uses = [`member_id ${IN_LIST} AND +client = ?`, JSON.stringify(memberIds), client] as const;
+    this.#queueUses(client, ...uses);
+    this.#forgetUses(...uses);
   }
 
-  /** For clients that are going away. Their tokens, and any that were waiting, are queued under their ID and `suffix`. */
-  endClients(clients: string[], suffix: string): void {
-    for (const client of clients) this.#queue.rename(client, client + suffix);
-    this.#endUses(clients, suffix, "TRUE");
+  /** For a client that is going away. Its tokens, and any that were waiting, are queued under `name`. */
+  endClient(id: string, name: string): void {
+    this.#queue.rename(id, name);
+    this.#queueUses(name, "client = ?", id);
   }
 
   /** Where the browser that had this session has had any that a client knows of. It is empty once they have been told. */
@@ -102,9 +104,7 @@ export class ClientSessions {
   }
 
   forgetClient(id: string): void {
-    for (const table of ["client_users", "client_sessions"]) {
-      this.#tables.write(`DELETE FROM ${table} WHERE client = ?`, id);
-    }
+    this.#forgetUses("client = ?", id);
     this.#queue.forgetClient(id);
   }
 
@@ -130,19 +130,17 @@ export class ClientSessions {
     this.#tables.write(`DELETE FROM client_sessions WHERE ${condition}`, ...bindings);
   }
 
-  /** As `#endMembers`, at these clients alone, and it forgets the uses too. */
-  #endUses(clients: string[], suffix: string, condition: string, ...bindings: SqlStorageValue[]): void {
-    const names = clients.map((client) => client + suffix);
-    for (const [table, sid] of [
-      ["client_users", "''"],
-      ["client_sessions", "sid"],
-    ]) {
-      const [rows, values] = [
-        `FROM ${table} WHERE ${condition} AND +client ${IN_LIST}`,
-        [...bindings, JSON.stringify(clients)],
-      ];
-      this.#queue.add(names, `SELECT client || ? AS client, member_id, ${sid} AS sid ${rows}`, suffix, ...values);
-      this.#tables.write(`DELETE ${rows}`, ...values);
+  /** As `#endMembers`, for one client, which the queue knows as `name`. */
+  #queueUses(name: string, condition: string, ...bindings: SqlStorageValue[]): void {
+    for (const from of ["'' AS sid FROM client_users", "sid FROM client_sessions"]) {
+      const rows = `SELECT ? AS client, member_id, sid FROM (SELECT member_id, ${from} WHERE ${condition})`;
+      this.#queue.add([name], rows, name, ...bindings);
+    }
+  }
+
+  #forgetUses(condition: string, ...bindings: SqlStorageValue[]): void {
+    for (const table of ["client_users", "client_sessions"]) {
+      this.#tables.write(`DELETE FROM ${table} WHERE ${condition}`, ...bindings);
     }
   }
 

@@ -25,7 +25,9 @@ export interface IdTokenHint {
 }
 
 export function oidcJwksOf(keys: Pick<OidcKey, "id" | "n" | "e">[] = []): { keys: JWK[] } {
-  return { keys: keys.map(({ id, n, e }) => ({ kty: "RSA", n, e, kid: id, alg: "RS256", use: "sig" })) };
+  // A restored tenant has a key that its former clients hold too, and verifiers refuse a `kid` that is listed twice.
+  const once = new Map(keys.map((key) => [key.id, key])).values();
+  return { keys: Array.from(once, ({ id, n, e }) => ({ kty: "RSA", n, e, kid: id, alg: "RS256", use: "sig" })) };
 }
 
 export async function signIdToken(

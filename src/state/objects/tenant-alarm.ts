@@ -21,6 +21,7 @@ export class TenantAlarm {
   async run(): Promise<void> {
     const { store, master, directory, deliveries, audit, logouts, clientReviews, formerClients } = this.#storage;
     if (this.#storage.hasPendingWork) await store.keepRetrying();
+    await this.#changes.followAddress();
     const progressing = await deliveries.deliverBatch(this.#env());
     if (directory.assertedGroups.hasSomeToMove) store.transaction(() => directory.assertedGroups.moveSome());
     if (!clientReviews.isEmpty) store.transaction(() => clientReviews.reviewSome(directory, master.record.settings));
@@ -65,6 +66,7 @@ export class TenantAlarm {
     const due = store.get("upkeepAt");
     if (this.#storage.hasPendingWork) await store.keepRetrying();
     else if (due !== undefined) await store.wakeBy(Math.min(due, this.#storage.logouts.dueAt));
+    await this.#changes.followAddress();
     await this.#changes.reseal();
   }
 }

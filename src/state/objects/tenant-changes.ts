@@ -7,6 +7,7 @@ import { Mutex } from "../../platform/mutex.ts";
 import { type Outcome, outcomeOf, unwrap } from "../../platform/refusal.ts";
 import { SYSTEM } from "../audit/event.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
+import { issuerOf } from "../tenants/address.ts";
 import { isSameIdp } from "../tenants/changes.ts";
 import { OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import { haveOneSource } from "../tenants/idp-values.ts";
@@ -135,6 +136,30 @@ export class TenantChanges {
     if (record && !isSealedUnderCurrentKey(vault, record)) {
       await this.#change({}, (config) => reseal(this.#storage.master, config));
     }
+  }
+
+  /**
+   * BASE_URL and TENANT_DOMAIN are part of the issuer, and change without a word to the tenant. So it compares them with
+   * those that it last saw, and its clients get their last logout tokens under the issuer that they know.
+   */
+  async followAddress(): Promise<void> {
+    const { store, master, formerClients } = this.#storage;
+    const config = await configOf(this.#env());
+    const address = { base: config.base.origin, tenantDomain: config.tenantDomain };
+    const isCurrent = (): boolean => JSON.stringify(store.get("address")) === JSON.stringify(address);
+    if (isCurrent() || !store.get("record")) return;
+    await this.#mutex.run(async () => {
+      const [record, known = address] = [store.get("record"), store.get("address")];
+      if (!record) return;
+      const before = { ...config, ...known, base: new URL(known.base) };
+      const hasMoved = issuerOf(before, record) !== issuerOf(config, record);
+      const leaving = hasMoved ? await clientsLeaving({ env: this.#env(), config: before }, record) : [];
+      store.transaction(() => {
+        formerClients.addWithoutForgetting(leaving);
+        store.set("address", address);
+      });
+      if (!master.outbox.isEmpty) await this.#publish();
+    });
   }
 
   /** The daily part. Says whether it all worked. */

@@ -20,6 +20,8 @@ export interface RestoreEnv extends PlatformEnv {
 }
 
 const MAX_IDLE = HOUR;
+/** The deletion's logout tokens. Some are about people who joined after the backup, whom nothing else will sign out. */
+const OWED_TO_CLIENTS = ["former_clients", "client_logouts"];
 
 export class TenantRestores {
   readonly #storage: TenantStorage;
@@ -37,14 +39,14 @@ export class TenantRestores {
     const { store, master } = this.#storage;
     if (store.get("record")) throw new Refusal("conflict", { problem: "The tenant has just been created." });
     if (plan.schema > store.latestVersion) throw tooNew(`Its tables are of version ${plan.schema}`);
-    this.#storage.formerClients.abandonAll();
-    // Of what a deletion leaves, only KV must still be told. The sessions that it has yet to erase can never open again.
+    // Of what a deletion leaves, KV and its clients must still be told. The sessions that it has yet to erase can never open again.
     await master.outbox.flush(this.#env().PUBLISHED);
     if (!master.outbox.isEmpty) throw new Refusal("unavailable", { problem: "KV has not taken the deletion yet." });
     const serial = Math.max(plan.values.serial, store.get("serial") ?? 0);
-    await store.destroy();
     const id = randomHex(8);
-    store.stage(plan.schema, () => this.#staging.begin(id, { ...plan, values: { ...plan.values, serial } }));
+    store.stage(plan.schema, OWED_TO_CLIENTS, () =>
+      this.#staging.begin(id, { ...plan, values: { ...plan.values, serial } }),
+    );
     await store.wakeAt(Date.now() + MAX_IDLE);
     return id;
   }
@@ -82,11 +84,14 @@ export class TenantRestores {
     return master.record;
   }
 
-  /** Erases all that has arrived of this restore, or with no ID of any. */
+  /** Erases all that has arrived of this restore, or with no ID of any. The object is then as the deletion left it. */
   async cancel(id?: string): Promise<void> {
+    const { store, formerClients } = this.#storage;
     const { current } = this.#staging;
     if (!current || (id !== undefined && id !== current.progress.id)) return;
-    await this.#storage.store.destroy();
+    store.stage(store.latestVersion, OWED_TO_CLIENTS);
+    store.adopt({ serial: current.plan.values.serial });
+    await (formerClients.all().size > 0 ? store.retrySoon() : store.destroy());
     // If this fails, those refusals end with their retention.
     await this.#env().TENANT.getByName(refusalLogName(current.plan.values.record)).erase().catch(logRetry);
   }

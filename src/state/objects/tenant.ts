@@ -95,6 +95,7 @@ export class Tenant extends DurableObject<RestoreEnv & MemberEnv & OwnHostsEnv> 
 
   /** For the Registry alone. */
   async removeIf(write: Write): Changed {
+    await this.#changes.followAddress();
     const removed = await this.#changes.remove(write);
     // If this fails, those refusals end with their retention.
     if ("value" in removed) await this.env.TENANT.getByName(refusalLogName(removed.value)).erase().catch(logRetry);
