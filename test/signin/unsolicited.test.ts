@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { Browser } from "../support/browser.ts";
 import { createTenant, idp, newBrowser } from "../support/gateway.ts";
 
@@ -66,6 +66,22 @@ test("restart: makes no session, begins our own sign-in, and keeps the RelayStat
   expect((await tenant.api("GET", "members?nameId=someone-else")).body.items).toEqual([]);
 });
 
+test("restart: a second tile waits for the first one's sign-in, and then has its own", async () => {
+  const tenant = await createTenant();
+  const browser = newBrowser();
+  const tile = (page) => browser.postUnsolicited(tenant.url, idp, {}, `${tenant.url}/${page}`);
+  const first = await tile("first");
+  const landed = [];
+  vi.spyOn(scheduler, "wait")
+    .mockResolvedValueOnce()
+    .mockImplementationOnce(async () => landed.push(await browser.answer(idp, first)));
+  landed.push(await browser.answer(idp, await tile("second")));
+  expect(landed.map(({ status, url }) => [status, url])).toEqual([
+    [200, `${tenant.url}/first`],
+    [200, `${tenant.url}/second`],
+  ]);
+});
+
 const IDPS = [
   ["keeps RelayState", true],
   ["drops RelayState", false],
@@ -81,6 +97,7 @@ test.each(
 )(
   "%s never loops with an IdP that ignores requests and %s (relay %s, cookies %s)",
   async (unsolicited, _kind, keepsRelayState, acceptsCookies) => {
+    vi.spyOn(scheduler, "wait").mockResolvedValue();
     const tenant = await createTenant({ unsolicited });
     const browser = Object.assign(newBrowser(), { acceptsCookies });
     let page = await browser.open(tenant.url);
@@ -100,6 +117,7 @@ test.each(["accept", "restart"])("%s: a tile's own InResponseTo begins our sign-
   expect(await browser.status(tenant.url)).toBe(401);
   expect(await browser.answer(idp, atIdp)).toMatchObject({ status: 200, url: `${tenant.url}/deep` });
 
+  vi.spyOn(scheduler, "wait").mockResolvedValue();
   const looping = newBrowser();
   await tile(looping);
   expect((await tile(looping)).code).toBe("unsolicited");

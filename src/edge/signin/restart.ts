@@ -3,7 +3,7 @@
  * the browser round for ever, so a restart goes on only when cookies work and none says that it has just been here.
  */
 
-import { MINUTE } from "../../base/time.ts";
+import { MINUTE, SECOND } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { AppContext } from "../http/context.ts";
 import { Jar } from "../http/cookies.ts";
@@ -14,6 +14,9 @@ import { throughPage } from "./onward.ts";
 import { startSignIn } from "./start.ts";
 
 const PROBE = "probe";
+const WAIT = SECOND;
+/** Someone whose IdP does loop waits this many times for the page that says so. */
+const MAX_WAITS = 4;
 
 function markerOf({ app }: AppContext): string {
   return `restarted-${app.idpTenant.key.replace("/", "-")}`;
@@ -33,13 +36,23 @@ export async function restart(context: AppContext): Promise<Response> {
   const to = await returnUrl(context, url.searchParams.get("to"));
   context.retryUrl = signInUrl(config, app, to);
   const jar = jarOf(context);
-  // Two tiles that are opened together look the same as a loop.
-  if (jar.get(markerOf(context)))
-    throw answeredUnsolicited("If two sign-ins were begun at once, try again. Otherwise the");
+  if (jar.get(markerOf(context))) return waitForOtherTab(context, to);
   if (!jar.get(PROBE)) throw new Refusal("browser_mismatch");
   const response = await startSignIn(context, to);
   // The `form-action` of the page that posted need not allow a redirect back to the IdP.
   return withCookies(isBrowser(request) ? throughPage(response) : response, [jar.set(markerOf(context), "v1", MINUTE)]);
+}
+
+/**
+ * Two tiles that are opened together look the same as a loop. But the other tab's sign-in will finish and clear the marker,
+ * which only a new request can show.
+ */
+async function waitForOtherTab({ app, url }: AppContext, to: string): Promise<Response> {
+  const waited = Math.abs(Number(url.searchParams.get("waited")));
+  if (!(waited < MAX_WAITS))
+    throw answeredUnsolicited("If another tab is still signing in, try again when it has. Otherwise the");
+  await scheduler.wait(WAIT);
+  return redirect(stepUrl(app, "restart", { to, waited: String(waited + 1) }));
 }
 
 /** The cookies to clear once a sign-in has finished, and so was no loop. */
