@@ -36,6 +36,27 @@ test("with no app at the root, a page says how to go on and names no tenant", as
   expect((await newBrowser().open("https://unknown.example.net/")).text).not.toContain("is running");
 });
 
+test("its cookies go back to it as it set them, and to no tenant's origin", async () => {
+  const origin = { service: "ECHO" };
+  const tenant = await withRootApp({ origin }, { origin });
+  const fetch = async ({ headers }) =>
+    new Response(headers.get("Cookie"), {
+      headers: headers.has("X-Set") ? { "Set-Cookie": headers.get("X-Set") } : {},
+    });
+  const browser = newBrowser(sendWith({ ECHO: { fetch } }));
+  await browser.signIn(BASE_URL, idp);
+  const set = async (url, cookie) =>
+    (await browser.request(url, { headers: { "X-Set": cookie } })).headers.getSetCookie();
+  expect(await set(`${BASE_URL}/a`, "sid=a-value-of-some-length; Max-Age=60")).toEqual([
+    "sid=a-value-of-some-length; Max-Age=60",
+    "samlgate-root.sid=e-of-some-length; Max-Age=60; HttpOnly",
+  ]);
+  const seenAt = async (url) => (await browser.request(url)).text();
+  expect([await seenAt(BASE_URL), await seenAt(tenant.url)]).toEqual(["sid=a-value-of-some-length", ""]);
+  expect(await set(tenant.url, "sid=2; Path=/"), "deletes no cookie of the root app's").toHaveLength(1);
+  expect(await set(`${BASE_URL}/docs/a`, "page=1"), "cannot reach a tenant").toEqual(["page=1"]);
+});
+
 test("one trip to the IdP, with no hand-off, opens both the app and the tenant's own pages", async () => {
   const tenant = await withRootApp();
   const browser = newBrowser();

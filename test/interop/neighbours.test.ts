@@ -83,3 +83,20 @@ test("an app's cookies under BASE_URL come back to it, and reach no other tenant
     undefined,
   ]);
 });
+
+test("the root app's cookies reach no tenant's server, which can use the same names", async () => {
+  await server.api("PUT", "orgs/three", { ...usual, apps: [{ url: server.base, origin: usual.origin }] });
+  const page = await openTab();
+  await signIn(page, `${server.base}/?set`);
+  const cookiesAt = async (path) => {
+    await page.goto(server.base + path);
+    return seen
+      .findLast(({ url }) => url === path)
+      .cookie?.split("; ")
+      .sort();
+  };
+  const ofRoot = ["__Host-id=1", "bare=1", "root=1"];
+  expect([await cookiesAt("/page"), await cookiesAt("/orgs/three/page")]).toEqual([ofRoot, undefined]);
+  await page.goto(`${server.base}/orgs/three?set`);
+  expect([await cookiesAt("/page"), await cookiesAt("/orgs/three/page")]).toEqual([ofRoot, ofRoot]);
+});
