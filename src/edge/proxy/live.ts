@@ -21,6 +21,8 @@ const GZIP_FIRST_BYTE = 0x1f;
 /** A fetched body that is longer is left to the runtime, whose pipe costs a twelfth of the CPU time that ours does. */
 const BYTES_BEFORE_PIPING = 64 * 1024;
 
+const LENGTH = Object.getOwnPropertySymbols(ReadableStream.prototype).filter((one) => one.description === "length");
+
 type Reader = ReadableStreamDefaultReader<Uint8Array>;
 
 /** `isFetched` is false for the response of a handler in this Worker. */
@@ -30,11 +32,10 @@ export function whileAdmitted(response: Response, watch: Watch, isFetched: boole
   const type = headers.get("Content-Type") ?? "";
   if (PAGE_OR_ASSET.test(type)) return response;
   const isEvents = /^text\/event-stream\s*(;|,|$)/i.test(type);
-  // A Worker's response has no Content-Length until the runtime sends it, but a range says how long it is.
   const hasLength = headers.has("Content-Length") || headers.has("Content-Range");
   const ends = hasLength || /^\s*attachment/i.test(headers.get("Content-Disposition") ?? "");
   const body = isEvents || !ends ? response.body : null;
-  if (!body) return response;
+  if (!body || (!isEvents && hasKnownLength(body))) return response;
 
   const isGzipped = isEvents && headers.get("Content-Encoding") === "gzip";
   if (isGzipped) headers.delete("Content-Encoding");
@@ -44,6 +45,14 @@ export function whileAdmitted(response: Response, watch: Watch, isFetched: boole
       ? relayEvents(isGzipped ? decompressed(body.getReader()) : body, watch)
       : relayBytes(body, watch, isFetched ? BYTES_BEFORE_PIPING : Infinity);
   return new Response(relayed, response);
+}
+
+/**
+ * A Worker's response has no Content-Length until the runtime sends it. The runtime shows a body's length only to debuggers,
+ * under a symbol of its own.
+ */
+function hasKnownLength(body: ReadableStream): boolean {
+  return LENGTH.some((symbol) => typeof Reflect.get(body, symbol) === "bigint");
 }
 
 function relaySocket({ headers }: Response, origin: WebSocket, watch: Watch): Response {
