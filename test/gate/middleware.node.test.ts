@@ -13,7 +13,14 @@ afterAll(() => server.stop());
 const { base, port } = server;
 await server.api("PUT", "orgs/acme", {
   idp: idp.settings,
-  apps: [{ url: base, origin: "self", publicPaths: ["/open"] }],
+  apps: [
+    {
+      url: base,
+      origin: "self",
+      publicPaths: ["/open"],
+      pathRules: [{ paths: ["/admin"], allow: { groups: ["admins"] } }],
+    },
+  ],
 });
 const browser = new Browser(send);
 await browser.signIn(`${base}/private/a`, idp);
@@ -36,6 +43,17 @@ test("pages, HEAD requests and WebSockets reach their handlers", async () => {
   const socket = new WebSocket(`ws://127.0.0.1:${port}/socket`, { headers });
   expect(String((await once(socket, "message"))[0])).toBe("mona");
   socket.terminate();
+});
+
+test("a handler's response keeps a length that only the runtime knows", async () => {
+  const response = await browser.request(`${base}/file`);
+  expect([response.headers.get("Content-Length"), (await response.bytes()).length]).toEqual(["200000", 200_000]);
+});
+
+test("a long form reaches its handler, unless it names DELETE above a guarded path", async () => {
+  const a = "x".repeat(3_000_000);
+  expect(await browser.submit(`${base}/`, { a })).toMatchObject({ status: 200, text: "3000002" });
+  expect(await browser.submit(`${base}/`, { a, _method: "delete" })).toMatchObject({ status: 403, code: "forbidden" });
 });
 
 test.each(["event-stream/manual", "event-stream/automatic", "plain/manual", "plain/automatic"])(

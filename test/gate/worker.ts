@@ -8,6 +8,8 @@ export default new Hono()
   .use(samlgate())
   .get("/open", (c) => c.text("for anyone"))
   .get("/private/*", (c) => c.text("for members"))
+  .get("/file", () => new Response(new Uint8Array(200_000), { headers: { "Content-Type": "application/pdf" } }))
+  .post("/", async (c) => c.text(String((await c.req.text()).length)))
   .get("/gzip/:type/:encodeBody", (c) => {
     const { type, encodeBody } = c.req.param();
     const { body } = new Response("data: hello\n\n");

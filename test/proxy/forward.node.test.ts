@@ -32,6 +32,11 @@ const settings = {
   apps: [
     { url: APP, origin: ORIGIN, webSocketOrigins: ["https://friend.example"] },
     { url: server.at("direct"), origin: ORIGIN, relayWebSockets: false, forwardPreflights: true },
+    {
+      url: server.at("ruled"),
+      origin: ORIGIN,
+      pathRules: [{ paths: ["/docs/secret"], allow: { groups: ["admins"] } }],
+    },
   ],
 };
 await server.api("PUT", "orgs/acme", settings);
@@ -389,5 +394,30 @@ test.each([
     code,
     1,
     true,
+  ]);
+});
+
+test("an upload above a guarded path arrives whole with its length, and one that names DELETE is never complete", async () => {
+  const url = `${server.at("ruled")}/docs`;
+  const staff = await signIn(url);
+  const headers = { "Content-Type": "multipart/form-data; boundary=b" };
+  const file = Buffer.concat([
+    Buffer.from('--b\r\nContent-Disposition: form-data; name="a"\r\n\r\n'),
+    randomBytes(5_000_000),
+  ]);
+  const post = (body) =>
+    staff.open(url, { method: "POST", headers: { ...headers, "Content-Length": body.length }, body });
+  expect((await post(file)).json).toMatchObject({
+    body: sha256(file),
+    headers: { "content-length": String(file.length) },
+  });
+
+  const isComplete = new Promise((resolve) => {
+    handle = (request) => request.resume().on("close", () => resolve(request.complete));
+  });
+  const field = '\r\n--b\r\nContent-Disposition: form-data; name="_method"\r\n\r\ndelete\r\n--b--';
+  expect([(await post(Buffer.concat([file, Buffer.from(field)]))).code, await isComplete]).toEqual([
+    "forbidden",
+    false,
   ]);
 });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { searchOnItsWay } from "../../src/edge/gate/body-search.ts";
 import { METHODS } from "../../src/state/tenants/rule-settings.ts";
 import {
   api,
@@ -145,12 +146,20 @@ describe("a POST", () => {
   test("of JSON counts as another method only if it may name one, and arrives whole", async () => {
     const { editor, post, received } = await poster(["DELETE"]);
     const long = JSON.stringify({ text: "x".repeat(2 ** 20) });
-    const naming = ['{"_method":"DELETE"}', '{"\\u005fmetho\\u0064" : "DELETE"}', long];
+    const naming = [
+      '{"_method":"DELETE"}',
+      '{"\\u005fmetho\\u0064" : "DELETE"}',
+      long.replace(/}$/, ',"_method":"DELETE"}'),
+    ];
     for (const body of naming) expect(await post("application/json", body)).toBe(403);
     const plain = '{"payment_method":"card","method":"tools/call"}';
-    const statuses = [await post("application/json", plain), await post("application/json", long, editor)];
-    expect([...statuses, await post("application/octet-stream", "_method=DELETE")]).toEqual([200, 200, 200]);
-    expect(received.map(({ length }) => length)).toEqual([plain.length, long.length, 14]);
+    const statuses = [
+      await post("application/json", plain),
+      await post("application/json", long),
+      await post("application/json", naming[2], editor),
+    ];
+    expect([...statuses, await post("application/octet-stream", "_method=DELETE")]).toEqual([200, 200, 200, 200]);
+    expect(received.map(({ length }) => length)).toEqual([plain.length, long.length, naming[2].length, 14]);
   });
 
   test("of JSON names no method by the text in its strings", async () => {
@@ -227,13 +236,16 @@ test("a POST whose body may name DELETE meets those rules too, and an ordinary o
     ["/", form, "%5Fmethod=%44ELETE&a=1", 403],
     ["/docs", multipart, part("delete"), 403],
     ["/docs", "application/json", '{"_method": "DELETE"}', 403],
-    ["/docs", form, `${long}&_method=delete`, 403],
+    ...["/docs", "/", "/index.php"].map((above) => [above, form, `${long}&_method=delete`, 403]),
+    ["/docs", form, `_method=delete&${long}`, 403],
+    ["/docs", form, `_method=patch&${long}`, 200],
+    ["/docs", "application/json; charset=utf-7", '{"+AF8-method": "DELETE"}', 403],
     ["/docs", form, "_method=patch&delete_avatar=0&text=please+delete+it", 200],
     ["/docs", form, "action=delete", 200],
     ["/docs", form, `_method=put&text=${"\n".repeat(1_000_000)}`, 200],
     ["/docs", multipart, part("put"), 200],
     ["/docs/mine", form, "_method=delete", 200],
-    ...["/", "/index.php", "/upload"].map((upload) => [upload, form, long, 200]),
+    ...["/", "/index.php", "/docs", "/upload"].map((upload) => [upload, form, long, 200]),
   ]) {
     const page = await staff.open(at + path, { method: "POST", headers: { "Content-Type": type }, body });
     expect([path, body.slice(-40), page.status, page.text === body]).toEqual([
@@ -243,6 +255,74 @@ test("a POST whose body may name DELETE meets those rules too, and an ordinary o
       status === 200,
     ]);
   }
+});
+
+describe("a body above a guarded path", () => {
+  const FORM = { "Content-Type": "application/x-www-form-urlencoded" };
+  const filler = `a=${"x".repeat(2 ** 20)}&`;
+
+  async function uploader(settings) {
+    const pathRules = [{ ...ADMINS, paths: ["/docs/secret"] }];
+    const { tenant, at, staff } = await site({ origin: { service: "ECHO" }, pathRules, ...settings });
+    const origin = { text: "" };
+    const through = sendWith({
+      ECHO: {
+        async fetch({ body }) {
+          origin.text = "";
+          for await (const piece of body) origin.text += new TextDecoder().decode(piece);
+          return new Response();
+        },
+      },
+    });
+    staff.send = through;
+    const post = (body, headers = FORM, browser = staff) =>
+      browser.open(`${at}/docs`, { method: "POST", headers, body });
+    return { tenant, origin, post, through };
+  }
+  const inPieces = (...pieces) => ReadableStream.from(pieces.map((piece) => new TextEncoder().encode(piece)));
+  const compressed = (text, format) =>
+    new Response(new Blob([text]).stream().pipeThrough(new CompressionStream(format))).arrayBuffer();
+
+  test.each([
+    ["%5Fmetho%64=%44ELETE", FORM],
+    [`"\\u005fmethod"${" ".repeat(40)}:"\\u0044ELETE"`, { "Content-Type": "application/json" }],
+    [`name="_\\method"\r\n\r\n${" ".repeat(20)}d\0e\0lete`, { "Content-Type": "multipart/form-data; boundary=b" }],
+  ])("breaks off before %j, wherever that is cut in two", async (field, headers) => {
+    const mayName = async (method) => method !== "delete";
+    for (let cut = 1; cut < field.length; cut++) {
+      const body = inPieces(field.slice(0, cut), field.slice(cut));
+      const searched = searchOnItsWay(new Request(ORIGIN, { method: "POST", headers, body }), mayName);
+      await expect(new Response(searched).text(), `cut at ${cut}`).rejects.toThrow();
+    }
+  });
+
+  test("that is long never brings the field to the origin, and its refusal is in the audit log", async () => {
+    const { tenant, origin, post } = await uploader();
+    const page = await post(inPieces(filler, "b=1&", "_method=del", "ete&c=1"));
+    expect([page.status, origin.text.length > filler.length, origin.text.includes("delete")]).toEqual([
+      403,
+      true,
+      false,
+    ]);
+    expect(await tenant.events(`reference=${referenceOn(page)}`)).toMatchObject([{ code: "forbidden" }]);
+  });
+
+  test("on a public path is held to the rules below, without a sign-in for one that names no method", async () => {
+    const { post, through } = await uploader({ publicPaths: ["/docs"] });
+    const statusOf = async (body) => (await post(body, FORM, newBrowser(through))).status;
+    expect([await statusOf(`${filler}b=1`), await statusOf(`${filler}_method=delete`)]).toEqual([200, 401]);
+  });
+
+  test.each(["gzip", "deflate"])("is searched when it is compressed with %s", async (format) => {
+    const { post } = await uploader();
+    const headers = { ...FORM, "Content-Encoding": format };
+    const pages = [];
+    for (const text of ["a=1", `${"a=1&".repeat(50)}_method=delete`, filler])
+      pages.push(await post(await compressed(text, format), headers));
+    pages.push(await post("_method=delete", headers), await post("a=1", { ...FORM, "Content-Encoding": "zstd" }));
+    expect(pages.map(({ status }) => status)).toEqual([200, 403, 403, 403, 403]);
+    expect(pages[2].text).toContain("send it uncompressed");
+  });
 });
 
 test("a request counts as every method that it names", async () => {

@@ -1,11 +1,13 @@
 /** The gate: which rules a request matches, who is asking, and whether they may. */
 
 import { isPublic } from "../../state/tenants/apps.ts";
-import { isFrontPage, matchingRules, type NumberedRule } from "../../state/tenants/path-rules.ts";
-import type { AppContext } from "../http/context.ts";
-import { methodInBody, methodsOf, targetOf } from "../http/target.ts";
+import { matchingRules, type NumberedRule } from "../../state/tenants/path-rules.ts";
+import type { AppContext, BodyMethod } from "../http/context.ts";
+import { refuse } from "../http/refuse.ts";
+import { methodsOf, targetOf } from "../http/target.ts";
 import { authenticate } from "./authenticate.ts";
 import { denialOf, missedSignIn } from "./authorize.ts";
+import { methodInBody, searchOnItsWay } from "./body-search.ts";
 import { answerPreflight, isForwardedPreflight } from "./preflight.ts";
 import type { Access, Principal } from "./principal.ts";
 import { askToStepUp, forbid } from "./refusals.ts";
@@ -14,11 +16,22 @@ export interface Admission {
   access: Access;
   /** One that may enter. Only a private request always has one. */
   principal: Principal | null;
+  /** In place of a long body that may yet get the request refused. */
+  searched?: SearchedBody;
+}
+
+export interface SearchedBody {
+  body: ReadableStream<Uint8Array>;
+  /** It is set before the body breaks off. */
+  refusal?: Response;
 }
 
 /** A response ends the request here. */
-export async function admit(context: AppContext): Promise<Admission | Response> {
-  if (context.app.rules.pathRules && context.request.method === "POST") await searchBody(context);
+export function admit(context: AppContext): Promise<Admission | Response> {
+  return dependsOnBody(context) ? decideByBody(context) : decide(context);
+}
+
+async function decide(context: AppContext): Promise<Admission | Response> {
   const rules = rulesFor(context);
   const access = accessOf(context, rules);
   if (access === "preflight" && !(await isForwardedPreflight(context))) return answerPreflight(context);
@@ -34,13 +47,33 @@ export async function admit(context: AppContext): Promise<Admission | Response> 
   return missed ? askToStepUp(context, principal, rules, missed) : { access, principal };
 }
 
-/** A body is searched only when a method that it named would bring in more rules. Any other streams. */
-async function searchBody(context: AppContext): Promise<void> {
-  const { request, url, app } = context;
-  if (rulesFor({ ...context, bodyNames: "none" }).length === rulesFor({ ...context, bodyNames: "delete" }).length)
-    return;
-  // Every rule lies below the front page, where many apps take uploads and none takes a DELETE.
-  context.bodyNames = (await methodInBody(request)) ?? (isFrontPage(app, url.pathname) ? "other" : "delete");
+/** A body is searched only when a method that it named would bring in more rules. */
+function dependsOnBody(context: AppContext): boolean {
+  if (!context.app.rules.pathRules || context.request.method !== "POST") return false;
+  return rulesIf(context, "none").length < rulesIf(context, "delete").length;
+}
+
+async function decideByBody(context: AppContext): Promise<Admission | Response> {
+  const { request, app } = context;
+  const named = await methodInBody(request);
+  context.bodyNames = named ?? "none";
+  const admission = await decide(context);
+  if (named || admission instanceof Response) return admission;
+
+  const [{ principal }, atWorst] = [admission, rulesIf(context, "delete")];
+  if (principal && !denialOf(app, atWorst, principal) && !missedSignIn(app, atWorst, principal)) return admission;
+  const searched: SearchedBody = {
+    body: searchOnItsWay(request, async (bodyNames) => {
+      const again = await decide({ ...context, bodyNames }).catch((error: unknown) => refuse(context, error));
+      if (again instanceof Response) searched.refusal = again;
+      return !searched.refusal;
+    }),
+  };
+  return { ...admission, searched };
+}
+
+function rulesIf(context: AppContext, bodyNames: BodyMethod): NumberedRule[] {
+  return rulesFor({ ...context, bodyNames });
 }
 
 export function rulesFor(context: AppContext): NumberedRule[] {

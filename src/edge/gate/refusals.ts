@@ -21,7 +21,9 @@ export async function forbid(context: AppContext, principal: Principal, denial: 
   const { app } = context;
   const { member, subject } = principal;
   const { rule, diagnosis } = denial;
-  const why = rule ? whyMatched(context, rule) : "";
+  const matched = rule ? whyMatched(context, rule) : "";
+  const isUnsearched = matched && context.bodyNames === "delete" && context.headerNames.includes("content-encoding");
+  const why = matched + (isUnsearched ? " If its body names no other method, send it uncompressed." : "");
   const refusal = new Refusal(
     "forbidden",
     { ...diagnosis, problem: diagnosis.problem + why },

@@ -56,7 +56,7 @@ export async function readCompactly({ body, headers }: Request, maxBytes: number
 }
 
 /** Each chunk is good only until the next is read. */
-async function* chunksOf(body: ReadableStream, size: number): AsyncGenerator<Uint8Array> {
+export async function* chunksOf(body: ReadableStream, size = CHUNK_BYTES): AsyncGenerator<Uint8Array> {
   let reader: ReadableStreamBYOBReader;
   try {
     reader = body.getReader({ mode: "byob" });

@@ -1,23 +1,13 @@
 /** What an origin could take a request to be, beyond the method and the path in its first line. */
-import { latin1 } from "../../base/bytes.ts";
-import { readBody } from "../../base/streams.ts";
 import { foldHeaderName } from "../../state/tenants/origin-headers.ts";
 import { isCopyOrMove, PLAIN_WRITES, type RuleTarget } from "../../state/tenants/path-rules.ts";
 import { isWebSocket } from "./client.ts";
-import type { BodyMethod, RequestContext } from "./context.ts";
+import type { RequestContext } from "./context.ts";
 
 export type Sent = Pick<RequestContext, "request" | "headerNames" | "url" | "bodyNames">;
 
 /** PHP reads a dot or a space in a parameter's name as an underscore, and Express takes the first of a list. */
 const METHOD_PARAMETER = /^\s*([_. ]method|x-http-method-override)\s*($|[[\0])/i;
-/** The same as the name of a field, in a form of either kind or in JSON. */
-const METHOD_FIELD = /(?<![a-z0-9])[_. +]method[\s+]*([\r\n"';:=[\]]|$)/i;
-/** JSON's keys are read as they are written, and a quote within a string has a backslash before it. */
-const METHOD_KEY = /"_method"\s*:/i;
-/** A field's whole value, in any of those. It is not tied to its name, since a multipart form can put anything between the two. */
-const DELETE_VALUE = /[=\n"][ \t\r\v\f+]*delete[\s+]*([&;\r\n"]|$)/i;
-const JSON_TYPE = /^\s*application\/([\w.-]+\+)?json\s*(;\s*charset=[\w"-]+\s*)?$/i;
-const MAX_SEARCHED_BYTES = 1024 * 1024;
 
 export function targetOf(sent: Sent): RuleTarget {
   const { request, headerNames, url } = sent;
@@ -46,23 +36,6 @@ function bodyKindOf({ headers, body }: Request): "form" | "text" | null {
   if (/form-urlencoded|multipart\//i.test(type)) return "form";
   if (!body || headers.get("Content-Length") === "0") return null;
   return /^\s*($|[;,])/.test(type) ? "form" : /[/+]json|text\/plain/i.test(type) ? "text" : null;
-}
-
-/** Searches a copy of the body. Null for one that is too long or is compressed. */
-export async function methodInBody(request: Request): Promise<BodyMethod | null> {
-  const { headers } = request;
-  if (headers.has("Content-Encoding") || Number(headers.get("Content-Length")) > MAX_SEARCHED_BYTES) return null;
-  const body = await readBody(request.clone(), MAX_SEARCHED_BYTES);
-  if (!body) return null;
-  const unescaped = latin1(body).replace(/(?:%|\\u00)([0-9a-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(Number.parseInt(hex, 16)),
-  );
-  // A NUL ends a name in PHP, and stands between the letters in UTF-16. A backslash may quote any letter in a multipart form.
-  const [field, readings] = JSON_TYPE.test(headers.get("Content-Type") ?? "")
-    ? [METHOD_KEY, [unescaped.replaceAll("\0", "")]]
-    : [METHOD_FIELD, ["=", ""].map((nul) => unescaped.replaceAll("\0", nul).replaceAll("\\", ""))];
-  if (!readings.some((text) => field.test(text))) return "none";
-  return readings.some((text) => DELETE_VALUE.test(text)) ? "delete" : "other";
 }
 
 export function isMethodOverride(header: string): boolean {

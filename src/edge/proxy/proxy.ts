@@ -2,7 +2,7 @@
 
 import { Refusal } from "../../platform/refusal.ts";
 import type { HeaderList } from "../../state/tenants/origin-headers.ts";
-import type { Admission } from "../gate/gate.ts";
+import type { Admission, SearchedBody } from "../gate/gate.ts";
 import type { Access, Principal } from "../gate/principal.ts";
 import type { AppContext } from "../http/context.ts";
 import { isMethodOverride } from "../http/target.ts";
@@ -16,13 +16,34 @@ import { watchAccess } from "./watch.ts";
 /** `self` is the handler after the middleware. */
 export async function proxy(context: AppContext, admission: Admission, self?: SelfHandler): Promise<Response> {
   const { app } = context;
-  const { access, principal } = admission;
+  const { access, principal, searched } = admission;
   const destination = destinationOf(context, admission, self);
   if (access === "preflight") return forwardPreflight(context, destination);
   const watch = watchAccess(context, principal);
-  const response = await forward(context, destination, principal ? await identityFor(context, principal, access) : []);
+  const identity = principal ? await identityFor(context, principal, access) : [];
+  const response = await (searched
+    ? forwardSearched(context, destination, identity, searched)
+    : forward(context, destination, identity));
+  if (response === searched?.refusal) return response;
   if (app.rules.relayWebSockets === false && response.webSocket) return response;
   return whileAdmitted(response, watch, app.rules.origin !== "self");
+}
+
+/** Whatever the origin makes of a body that broke off, the client is told why it did. */
+async function forwardSearched(
+  context: AppContext,
+  destination: Destination,
+  identity: HeaderList,
+  searched: SearchedBody,
+): Promise<Response> {
+  const request = new Request(context.request, { body: searched.body });
+  try {
+    const response = await forward({ ...context, request }, destination, identity);
+    return searched.refusal ?? response;
+  } catch (error) {
+    if (searched.refusal) return searched.refusal;
+    throw error;
+  }
 }
 
 /** Anyone may ask for a public path, so there someone whose headers cannot be sent is only not named. */

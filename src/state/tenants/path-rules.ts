@@ -71,10 +71,6 @@ export function matchingRules(app: ProtectedApp, { paths, methods, onWholeTree }
   return matched;
 }
 
-export function isFrontPage(app: ProtectedApp, path: string): boolean {
-  return /^\/(index\.php)?$/.test(withinTenant(app.tenant.key, path));
-}
-
 function asListed({ onBaseHost, tenant }: ProtectedApp, path: string): string {
   return onBaseHost ? withinTenant(tenant.key, path) : path;
 }

@@ -1,0 +1,88 @@
+/** Looks in a POST's body for the field `_method`, from which Rails, Laravel and others take the request's method. */
+import { type Bytes, latin1 } from "../../base/bytes.ts";
+import { readAtMost, readBody } from "../../base/streams.ts";
+import { chunksOf } from "../http/body.ts";
+import type { BodyMethod } from "../http/context.ts";
+
+/** PHP reads a dot or a space in a field's name as an underscore. This finds one in a form of either kind. */
+const METHOD_FIELD = /(?<![a-z0-9])[_. +]method[\s+]*([\r\n"';:=[\]]|$)/i;
+/** JSON's keys are read as they are written, and a quote within a string has a backslash before it. */
+const METHOD_KEY = /"_method"\s*(:|$)/i;
+/** A field's whole value, in any of those. It is not tied to its name, since a multipart form can put anything between the two. */
+const DELETE_VALUE = /(^|[=\n"])[ \t\r\v\f+]*delete[\s+]*([&;\r\n"]|$)/i;
+const JSON_TYPE = /^\s*application\/([\w.-]+\+)?json\s*(;\s*charset=[\w"-]+\s*)?$/i;
+const ESCAPE = /(?:%|\\u00)([0-9a-f]{2})/gi;
+const CUT_ESCAPE = /(%[0-9a-f]?|\\(u(0(0[0-9a-f]?)?)?)?)$/i;
+/** More than the letters that a pattern needs. The space around them can be of any length, so each also matches at a piece's edge. */
+const OVERLAP = 16;
+const MAX_BUFFERED_BYTES = 1024 * 1024;
+
+/** Takes a body a piece at a time, and says after each which method the body would name if it ended there. */
+function searchIn(headers: Headers): (piece: Uint8Array) => BodyMethod {
+  const isJson = JSON_TYPE.test(headers.get("Content-Type") ?? "");
+  // A NUL ends a name in PHP, and stands between the letters in UTF-16. A backslash may quote any letter in a multipart form.
+  const readings = (isJson ? [""] : ["=", ""]).map((nul) => ({ nul, tail: "" }));
+  let [cutEscape, hasField, hasDelete] = ["", false, false];
+  return (piece) => {
+    const sent = cutEscape + latin1(piece);
+    cutEscape = CUT_ESCAPE.exec(sent.slice(-OVERLAP))?.[0] ?? "";
+    const unescaped = sent
+      .slice(0, sent.length - cutEscape.length)
+      .replace(ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+    const unquoted = isJson ? unescaped : unescaped.replaceAll("\\", "");
+    for (const reading of readings) {
+      const text = reading.tail + unquoted.replace(/\0+/g, reading.nul);
+      hasField ||= (isJson ? METHOD_KEY : METHOD_FIELD).test(text);
+      hasDelete ||= DELETE_VALUE.test(text);
+      reading.tail = text.slice(-OVERLAP);
+    }
+    return !hasField ? "none" : hasDelete ? "delete" : "other";
+  };
+}
+
+/** Searches a copy of the body. Null for one that is too long to hold, which `searchOnItsWay` takes. */
+export async function methodInBody(request: Request): Promise<BodyMethod | null> {
+  const { headers } = request;
+  const encoding = headers.get("Content-Encoding");
+  // Express also reads JSON in UTF-7, where any letter has several spellings.
+  if (/utf\W*7/i.test(headers.get("Content-Type") ?? "")) return "delete";
+  const isLong = Number(headers.get("Content-Length")) > MAX_BUFFERED_BYTES;
+  const body = isLong ? null : await readBody(request.clone(), MAX_BUFFERED_BYTES);
+  if (encoding === null) return body && searchIn(headers)(body);
+
+  // Some servers decompress a body, and the others read it as it is.
+  const plain = body && (await decompressed(body, encoding).catch(() => null));
+  if (!body || !plain) return "delete";
+  const found = [body, plain].map((reading) => searchIn(headers)(reading));
+  return found.includes("delete") ? "delete" : found.includes("other") ? "other" : "none";
+}
+
+async function decompressed(body: Bytes, encoding: string): Promise<Bytes | null> {
+  const format = encoding.toLowerCase() as "gzip" | "deflate";
+  return readAtMost(new Blob([body]).stream().pipeThrough(new DecompressionStream(format)), MAX_BUFFERED_BYTES);
+}
+
+/**
+ * The same body, searched as the origin reads it. Before the piece that would make it name a method, `mayName` is asked. If
+ * that says no, the body breaks off, and the origin never has the field.
+ */
+export function searchOnItsWay(
+  { headers, body }: Request,
+  mayName: (method: BodyMethod) => Promise<boolean>,
+): ReadableStream<Uint8Array> {
+  const length = headers.get("Content-Length");
+  const { readable, writable } = length ? new FixedLengthStream(Number(length)) : new IdentityTransformStream();
+  const [search, writer] = [searchIn(headers), writable.getWriter()];
+  const pump = async (): Promise<void> => {
+    let allowed: BodyMethod = "none";
+    for await (const piece of body ? chunksOf(body) : []) {
+      const named = search(piece);
+      if (named !== allowed && !(await mayName(named))) throw new Error("The body names a method that is refused.");
+      allowed = named;
+      await writer.write(piece);
+    }
+    await writer.close();
+  };
+  pump().catch((error: unknown) => writer.abort(error).catch(() => {}));
+  return readable;
+}
