@@ -1,6 +1,8 @@
 /** OpenID Connect clients and MCP clients hold secrets and tokens that an upgrade must go on accepting. */
 import { expect, test } from "vitest";
-import { OAuthClient } from "../support/mcp.ts";
+import { deliver } from "../../src/protocol/saml/bindings.ts";
+import { logoutResponse } from "../../src/protocol/saml/requests.ts";
+import { OAuthClient, toQuery } from "../support/mcp.ts";
 import { send } from "../support/server.ts";
 import {
   claimsAt,
@@ -64,6 +66,26 @@ fromEachRelease((release) => {
     await tenant.api("GET", "members");
     const told = async () => new Set((await client.logouts()).flatMap(({ sid }) => sid ?? []));
     await eventually(told).toEqual(new Set([suspended.sid, moved.sid]));
+  });
+
+  test("a sign-out that a client began, and that the IdP answers after the upgrade, says that it worked", async () => {
+    const { createTenant, upgrade } = await deployRelease(release);
+    const { settings, connect } = await startClient("wiki");
+    const tenant = await createTenant("orgs/acme", {
+      idp: { ...idp.settings, sloUrl: "https://idp.example.com/slo" },
+      oidc: { clients: [{ ...settings, postLogoutRedirectUris: settings.redirectUris }] },
+    });
+    const [client, browser] = [await connect(tenant), newBrowser()];
+    const tokens = await client.redeem(await client.authorize(browser));
+    const back = toQuery({ post_logout_redirect_uri: settings.redirectUris });
+    const { sent } = await browser.open(`${client.endSessionUrl(tokens)}&${back}`);
+
+    await upgrade();
+
+    const answer = logoutResponse({ id: "_answer", issuer: idp.entityId, now: Date.now() }, sent.id);
+    const endpoints = { redirect: `${tenant.url}/saml/slo`, post: null };
+    const page = await browser.open((await deliver(answer, endpoints, sent.relayState, idp.signer)).url);
+    expect(page).toMatchObject({ status: 200, code: null, text: expect.stringContaining("signed out") });
   });
 
   test.each([

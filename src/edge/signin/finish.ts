@@ -17,7 +17,7 @@ import { isReference, refusalResponse } from "../http/refuse.ts";
 import { withCookies } from "../http/responses.ts";
 import { catchUp, revocationNotice } from "../http/revocation-notice.ts";
 import { currentSession, readSessionRef, sessionCookie } from "../http/session-cookie.ts";
-import { isOidcRequest, signInUrl } from "../http/urls.ts";
+import { OIDC_PATHS, signInUrl } from "../http/urls.ts";
 import { readBindings, releaseBinding } from "./binding-cookie.ts";
 import { destinationOf, retryingTo } from "./destination.ts";
 import { findLogin } from "./logins.ts";
@@ -147,8 +147,9 @@ async function joinSession(
 export async function resume(context: AppContext): Promise<Response> {
   const { searchParams } = context.url;
   const { page: to } = await destinationOf(context, searchParams.get("to"));
-  if (isOidcRequest(context.app, "endSession", to) || (await currentSession(context)))
-    return onwardFromIdp(context, to);
+  // A browser that is not known has no query here, and its sign-out then ends on our own page.
+  const isSignOut = to.split("?")[0] === context.app.url + OIDC_PATHS.endSession;
+  if (isSignOut || (await currentSession(context))) return onwardFromIdp(context, to);
   const reference = searchParams.get("reference") ?? "";
   context.retryUrl = signInUrl(context.config, context.app, to);
   return refusalResponse(context, new Refusal("replay"), isReference(reference) ? reference : undefined);
