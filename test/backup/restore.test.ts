@@ -202,7 +202,7 @@ describe("among other tenants", () => {
     const [{ id }, parts] = [await enterprise.member(), await takeBackup(api, enterprise.key)];
     await loseStorage(enterprise);
     // A save that fails makes the Registry look at what the object has.
-    if (noticed) await env.REGISTRY.getByName("registry").saveIf(enterprise.key, parts[0].values.record, STALE);
+    if (noticed) await env.REGISTRY.getByName("registry").saveSetup(enterprise.key, parts[0].values.record, STALE);
     await restoreBackup(api, parts);
     await organization.signedIn();
     expect((await enterprise.api("GET", "members")).body.items).toMatchObject([{ id }]);

@@ -29,7 +29,11 @@ async function storedPair() {
   const [first, second] = [await createTenant(), await createTenant({ ...UNSHARED, origin: ORIGIN })];
   const object = env.TENANT.getByName(second.key);
   const { settings, idp } = (await object.state()).record;
-  await object.saveIf(second.key, { settings: { ...settings, origin: OTHER }, idp }, { actor: { type: "operator" } });
+  await object.saveSetup(
+    second.key,
+    { settings: { ...settings, origin: OTHER }, idp },
+    { actor: { type: "operator" } },
+  );
   await forgetOrigins();
   return [first, second];
 }

@@ -70,15 +70,15 @@ test("a save that keeps the IdP does not bring back the certificate that a refre
   const tenant = await createTenant(linked);
   const exported = await read(tenant);
   publish(next);
-  const saveIf = async (...args) => {
+  const saveSetup = async (...args) => {
     await tenant.api("POST", "idp/refresh");
-    return env.REGISTRY.getByName("registry").saveIf(...args);
+    return env.REGISTRY.getByName("registry").saveSetup(...args);
   };
   await api(
     "PUT",
     tenant.key,
     { ...exported, name: "Saved" },
-    sendWith({ REGISTRY: { getByName: () => ({ saveIf }) } }),
+    sendWith({ REGISTRY: { getByName: () => ({ saveSetup }) } }),
   );
   expect([(await read(tenant)).name, await trusted(tenant)]).toEqual(["Saved", [next.certificate]]);
 });

@@ -100,6 +100,18 @@ fromEachRelease((release) => {
 });
 
 fromEachRelease((release) => {
+  test("the gate and the API upgrade what they read from a Tenant object that still runs the release", async () => {
+    const { api, at, createTenant, upgradeAllBut } = await deployRelease(release);
+    const tenant = await createTenant("orgs/acme", { apps: [{ url: at("wiki"), origin, publicPaths: ["/share$"] }] });
+
+    await upgradeAllBut("Tenant");
+
+    // This comes first, so that the isolate has the record from the object and not from KV.
+    const shown = await api("GET", tenant.key);
+    expect([await unsolicitedAt(tenant), await newBrowser().status(`${at("wiki")}/share`)]).toEqual(["restarted", 401]);
+    expect(shown).toMatchObject({ unsolicited: "restart", apps: [{ publicPaths: ["/share$$"] }] });
+  });
+
   /** Its `allow` and its rules cover neither its app nor its client, and it has no origin for them to guard. */
   async function createUnguarded({ at, createTenant }) {
     const { settings, connect } = await startClient("chat");
@@ -120,6 +132,24 @@ fromEachRelease((release) => {
     const outsider = await signedIn([at("wiki")], OUTSIDER);
     expect((await client.redeem(await client.authorize(outsider))).token_type).toBe("Bearer");
   }
+
+  test.each([
+    ["the Worker", ["default"]],
+    ["the Tenant", ["Tenant"]],
+    ["both objects", ["Registry", "Tenant"]],
+  ])("nothing is saved by two releases, as when the release still runs %s", async (_name, released) => {
+    const { api, createTenant, upgrade, upgradeAllBut } = await deployRelease(release);
+    const { key } = await createTenant("orgs/acme");
+    const save = () => createTenant(key, { publicPaths: ["/$"] });
+
+    await upgradeAllBut(...released);
+
+    await expect(save()).rejects.toThrow('"status":503');
+    await upgrade();
+    expect((await api("GET", key)).publicPaths).toBeUndefined();
+    await save();
+    expect(await api("GET", key)).toMatchObject({ unsolicited: "restart", publicPaths: ["/$"] });
+  });
 
   test("a tenant with rules and no origin works on, and another of its settings can be changed", async () => {
     const deployment = await deployRelease(release);

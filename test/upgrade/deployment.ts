@@ -2,6 +2,7 @@
 import { execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { promisify } from "node:util";
+import { build } from "esbuild";
 import { afterAll, describe, expect, onTestFinished } from "vitest";
 import { listen } from "../../src/demo/server.ts";
 import { Browser } from "../support/browser.ts";
@@ -45,6 +46,16 @@ export const newBrowser = () => new Browser(send);
 export const fromEachRelease = (tests, first = RELEASES[0]) =>
   describe.each(RELEASES.slice(RELEASES.indexOf(first)))("from %s", tests);
 
+async function mixedBuild(release, released) {
+  const files = { released: save("released.js", release.code), today: save("today.js", (await bundle()).code) };
+  const contents = ["default", "Login", "Member", "Registry", "Tenant"]
+    .map((name) => `export { ${name} } from ${JSON.stringify(files[released.includes(name) ? "released" : "today"])};`)
+    .join("");
+  const options = { bundle: true, format: "esm", external: ["cloudflare:*"], write: false, logLevel: "error" };
+  const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: folder } });
+  return { code: outputFiles[0].text };
+}
+
 export async function deployRelease(name) {
   const release = await buildRelease(name);
   const secrets = { ORIGIN_WIKI: ORIGIN_SECRET };
@@ -75,6 +86,8 @@ export async function deployRelease(name) {
     command: release.command,
     /** To today's code, or to a later release. */
     upgrade: async (to) => restart({ build: to && (await buildRelease(to)) }),
+    /** As in the minutes after a deploy: these exports of the Worker, such as "Tenant", are still the release's. */
+    upgradeAllBut: async (...names) => restart({ build: await mixedBuild(release, names) }),
     /** To today's code at the same address, with nothing stored. */
     startAfresh: () => restart({ storage: undefined }),
     breakBinding: (name) => restartWithout(name, release),

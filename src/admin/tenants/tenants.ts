@@ -26,9 +26,10 @@ export interface TenantDetails extends Omit<TenantState, "draft"> {
 export async function findTenant(admin: Pick<Admin, "env">, key: TenantKey): Promise<TenantDetails | null> {
   const state = await retrying(() => tenantObject(admin.env, key).state());
   if (!state) return null;
-  const { enterprise } = rememberTenant(state.record).settings;
+  const record = rememberTenant(state.record);
+  const { enterprise } = record.settings;
   const parent = enterprise ? await findTenant(admin, `enterprises/${enterprise}`) : null;
-  return { ...state, idpTenant: idpTenantOf(state.record, parent?.record) };
+  return { ...state, record, idpTenant: idpTenantOf(record, parent?.record) };
 }
 
 /** An organization can join an enterprise at any moment, and its own administrator must never act on that one's behalf. */
@@ -118,7 +119,7 @@ export async function saveSetup(
     authorizeSettings(admin, changedSettings(live, setup));
     precondition = atRevision(live);
   }
-  const { record, created } = unwrap(await registry(env).saveIf(key, setup, { ...save, ...precondition, actor }));
+  const { record, created } = unwrap(await registry(env).saveSetup(key, setup, { ...save, ...precondition, actor }));
   rememberTenant(record);
   forgetTokens(key);
   return { created };

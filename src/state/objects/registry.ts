@@ -89,17 +89,18 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   save(key: TenantKey, setup: Setup): Saved {
-    return this.saveIf(key, setup, { actor: OPERATOR });
+    return this.saveSetup(key, setup, { actor: OPERATOR });
   }
 
-  saveIf(key: TenantKey, setup: Setup, save: Save): Saved {
+  /** Release 0.3.0 has no method of this name, here or in the Tenant, because the same settings meant something else to it. */
+  saveSetup(key: TenantKey, setup: Setup, save: Save): Saved {
     return this.#locked(key, familyOf(key, setup.settings), async () => {
       const config = await configOf(this.env);
       const created = !this.#claims.has(key);
       await this.#check(config, key, setup, save.actor);
       await this.#displace(key, setup, save);
       await this.#reserve(config, key, setup);
-      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).saveIf(key, setup, save));
+      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).saveSetup(key, setup, save));
       await this.#settle(key, record);
       return { record, created };
     });

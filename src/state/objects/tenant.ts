@@ -81,13 +81,13 @@ export class Tenant extends DurableObject<RestoreEnv & MemberEnv & OwnHostsEnv> 
     };
   }
 
-  /** Whether `saveIf` would take this set-up, given the tenant's members. */
+  /** Whether `saveSetup` would take this set-up, given the tenant's members. */
   check(setup: Setup): Promise<Outcome<void>> {
     return outcomeOf(() => this.#storage.check(setup));
   }
 
   /** For the Registry alone, which has checked the set-up against other tenants. */
-  async saveIf(key: TenantKey, setup: Setup, save: Save): Changed {
+  async saveSetup(key: TenantKey, setup: Setup, save: Save): Changed {
     await this.#archive.giveWay();
     await this.#alarm.catchUp();
     return this.#changes.save(key, setup, save);
@@ -332,7 +332,7 @@ export class Tenant extends DurableObject<RestoreEnv & MemberEnv & OwnHostsEnv> 
   // The first release's Worker calls the next seven, for a few minutes after a deploy.
 
   save(key: TenantKey, setup: Setup): Changed {
-    return this.saveIf(key, setup, BY_OPERATOR);
+    return this.saveSetup(key, setup, BY_OPERATOR);
   }
 
   remove(): Changed {
