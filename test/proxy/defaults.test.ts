@@ -162,6 +162,13 @@ describe("an app's cookies", () => {
         "__Host-a=new; Secure; Path=/",
         ["__Host-a=; Max-Age=0; Path=/; Secure", `${hidden}__Host-a=new; Secure; Path=/`],
       ],
+      [
+        "a=; Path=/; Secure; SameSite=None; Partitioned",
+        [
+          "a=; Max-Age=0; Path=/; Secure; SameSite=None; Partitioned",
+          `a=; Secure; SameSite=None; Partitioned; Path=${own}`,
+        ],
+      ],
       ["a=new; Path=/orgs/other", [`a=new; Path=${own}`]],
       ["b=new; Path=/", [`b=new; Path=${own}`]],
     ]) {

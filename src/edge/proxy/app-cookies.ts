@@ -8,7 +8,8 @@ import type { AppContext } from "../http/context.ts";
 import { isOurCookie } from "../http/cookies.ts";
 
 const HOST_PREFIX = /^\s*__Host-/i;
-const SECURE = /;\s*secure\s*($|[;=])/i;
+/** These decide whether a browser takes a cookie, as in a frame, and which one it replaces. */
+const KIND = /;\s*(secure|samesite|partitioned)\s*(=[^;]*)?(?=;|$)/gi;
 const PATH = /;\s*path\s*(?:=([^;]*))?(?=;|$)/gi;
 /** The paths from which a browser would send a cookie of the root app's to a tenant's. */
 const REACHES_TENANTS = /^\/?$|^\/(orgs|enterprises)(\/|$)/i;
@@ -88,5 +89,5 @@ function expiryOfHeld({ headers }: Request, cookie: string, path: string): strin
   const name = nameOf(cookie);
   const held = headers.get("Cookie")?.split(";").map(nameOf) ?? [];
   const isHeld = name && held.includes(name) && !held.includes(ROOT_MARK + name);
-  return isHeld ? [`${name}=; Max-Age=0; Path=${path}${SECURE.test(cookie) ? "; Secure" : ""}`] : [];
+  return isHeld ? [`${name}=; Max-Age=0; Path=${path}${cookie.match(KIND)?.join("") ?? ""}`] : [];
 }
