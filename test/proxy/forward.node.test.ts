@@ -421,3 +421,48 @@ test("an upload above a guarded path arrives whole with its length, and one that
     false,
   ]);
 });
+
+describe("a long chunked upload above a guarded path", () => {
+  const url = `${server.at("ruled")}/docs`;
+
+  async function upload(groups, handler) {
+    handle = echo;
+    const person = new Browser(send);
+    await person.signIn(url, idp, { nameId: groups[0], attributes: { groups } });
+    const headers = { Cookie: person.cookieHeader(url), "Content-Type": "application/x-www-form-urlencoded" };
+    const arrival = new Promise((resolve) => {
+      handle = (request, response) => resolve(handler(request, response));
+    });
+    const outgoing = openRequest(url, { method: "POST", headers }).on("error", () => {});
+    outgoing.write(Buffer.alloc(2_000_000, "x"));
+    return { outgoing, arrival };
+  }
+
+  test.each([
+    ["its client gives up", "staff", (outgoing) => outgoing.destroy()],
+    ["a client who may use every method gives up", "admins", (outgoing) => outgoing.destroy()],
+    ["it is refused", "staff", (outgoing) => outgoing.end("&_method=delete")],
+  ])("is not complete at the origin when %s", async (_name, group, breakOff) => {
+    const { outgoing, arrival } = await upload([group], (request) => {
+      let length = 0;
+      request.on("data", (chunk) => {
+        length += chunk.length;
+        if (length === 2_000_000) breakOff(outgoing);
+      });
+      return new Promise((resolve) => {
+        request.on("end", () => resolve("complete")).on("error", () => resolve("broken off"));
+      });
+    });
+    expect(await arrival).toBe("broken off");
+  });
+
+  test("gets the whole of an answer that the origin begins early", async () => {
+    const { outgoing, arrival } = await upload(["staff"], (request, response) => {
+      response.writeHead(200, { "Content-Type": "text/html" }).write("[1,");
+      request.resume().on("end", () => response.end("2]"));
+    });
+    const [answer] = await Promise.all([answerTo(outgoing), arrival]);
+    outgoing.end("more");
+    expect(await json(answer)).toEqual([1, 2]);
+  });
+});

@@ -280,6 +280,16 @@ describe("a body above a guarded path", () => {
     return { tenant, origin, post, through };
   }
   const inPieces = (...pieces) => ReadableStream.from(pieces.map((piece) => new TextEncoder().encode(piece)));
+  async function namedBy(headers, ...pieces) {
+    let named = "none";
+    const request = new Request(ORIGIN, { method: "POST", headers, body: inPieces(...pieces) });
+    const { body } = searchOnItsWay(request, async (method) => {
+      named = method;
+      return true;
+    });
+    expect(await new Response(body).text()).toBe(pieces.join(""));
+    return named;
+  }
   const compressed = (text, format) =>
     new Response(new Blob([text]).stream().pipeThrough(new CompressionStream(format))).arrayBuffer();
 
@@ -292,8 +302,42 @@ describe("a body above a guarded path", () => {
     for (let cut = 1; cut < field.length; cut++) {
       const body = inPieces(field.slice(0, cut), field.slice(cut));
       const searched = searchOnItsWay(new Request(ORIGIN, { method: "POST", headers, body }), mayName);
-      await expect(new Response(searched).text(), `cut at ${cut}`).rejects.toThrow();
+      await expect(new Response(searched.body).text(), `cut at ${cut}`).rejects.toThrow();
     }
+  });
+
+  const MULTIPART = { "Content-Type": "multipart/form-data; boundary=edge" };
+  const part = (name, content) => `--edge\r\nContent-Disposition: form-data; name=${name}\r\n\r\n${content}\r\n`;
+  const source = part('"file"; filename="app.js"', 'fetch(url, { method: "DELETE" });');
+  const deleting = part('"_method"', "delete");
+
+  test.each([
+    ["none", "a file with those words", `${source}${source}--edge--`],
+    ["other", "another method beside that file", source + part('"_method"', "patch") + source],
+    ["delete", "the field after that file", source + deleting],
+    ["delete", "the field after an empty part", part("a", "").slice(0, -2) + deleting],
+    ["delete", "the field in a file's name", part('a; filename="; name=_method;"', "delete")],
+    ["delete", "a head that begins with an empty line", `${source}--edge\r\n${deleting.slice(6)}`],
+    ["delete", "a boundary within a head", part("a --edge", deleting.slice(8))],
+    ["delete", "lines that end in LF", source + deleting.replaceAll("\r", "")],
+    ["delete", "a form within the form", part("a\r\nContent-Type: multipart/mixed", deleting.replace("edge", "in"))],
+    ["delete", "two boundaries", part("a", deleting.replace("edge", "in")), "; boundary=in"],
+  ])("a multipart form names %s by %s, wherever it is cut in two", async (expected, _name, form, more = "") => {
+    const headers = { "Content-Type": MULTIPART["Content-Type"] + more };
+    for (let cut = 1; cut < form.length; cut++)
+      expect(await namedBy(headers, form.slice(0, cut), form.slice(cut)), `cut at ${cut}`).toBe(expected);
+  });
+
+  test("names no method by payment_method, wherever it is cut in two", async () => {
+    const form = "payment_method=card&action=delete&note=none";
+    for (let cut = 1; cut < form.length; cut++) {
+      expect(await namedBy(FORM, form.slice(0, cut), form.slice(cut)), `cut at ${cut}`).toBe("none");
+    }
+  });
+
+  test("can be a file of source code, short or long", async () => {
+    const { post } = await uploader();
+    for (const form of [source, part("a", filler) + source]) expect((await post(form, MULTIPART)).status).toBe(200);
   });
 
   test("that is long never brings the field to the origin, and its refusal is in the audit log", async () => {

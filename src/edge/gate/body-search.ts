@@ -3,6 +3,7 @@ import { type Bytes, latin1 } from "../../base/bytes.ts";
 import { readAtMost, readBody } from "../../base/streams.ts";
 import { chunksOf } from "../http/body.ts";
 import type { BodyMethod } from "../http/context.ts";
+import { withoutContents } from "./multipart.ts";
 
 /** PHP reads a dot or a space in a field's name as an underscore. This finds one in a form of either kind. */
 const METHOD_FIELD = /(?<![a-z0-9])[_. +]method[\s+]*([\r\n"';:=[\]]|$)/i;
@@ -19,12 +20,18 @@ const MAX_BUFFERED_BYTES = 1024 * 1024;
 
 /** Takes a body a piece at a time, and says after each which method the body would name if it ended there. */
 function searchIn(headers: Headers): (piece: Uint8Array) => BodyMethod {
-  const isJson = JSON_TYPE.test(headers.get("Content-Type") ?? "");
+  const type = headers.get("Content-Type") ?? "";
+  const search = searchText(JSON_TYPE.test(type));
+  const relevant = withoutContents(type, (head) => searchText(false)(head) === "none");
+  return (piece) => search(relevant(latin1(piece)));
+}
+
+function searchText(isJson: boolean): (piece: string) => BodyMethod {
   // A NUL ends a name in PHP, and stands between the letters in UTF-16. A backslash may quote any letter in a multipart form.
   const readings = (isJson ? [""] : ["=", ""]).map((nul) => ({ nul, tail: "" }));
   let [cutEscape, hasField, hasDelete] = ["", false, false];
   return (piece) => {
-    const sent = cutEscape + latin1(piece);
+    const sent = cutEscape + piece;
     cutEscape = CUT_ESCAPE.exec(sent.slice(-OVERLAP))?.[0] ?? "";
     const unescaped = sent
       .slice(0, sent.length - cutEscape.length)
@@ -32,7 +39,9 @@ function searchIn(headers: Headers): (piece: Uint8Array) => BodyMethod {
     const unquoted = isJson ? unescaped : unescaped.replaceAll("\\", "");
     for (const reading of readings) {
       const text = reading.tail + unquoted.replace(/\0+/g, reading.nul);
-      hasField ||= (isJson ? METHOD_KEY : METHOD_FIELD).test(text);
+      // A name at the start of a full tail has been judged, and may be only the end of "payment_method".
+      const before = reading.tail.length === OVERLAP ? "x" : "";
+      hasField ||= (isJson ? METHOD_KEY : METHOD_FIELD).test(before + text);
       hasDelete ||= DELETE_VALUE.test(text);
       reading.tail = text.slice(-OVERLAP);
     }
@@ -62,27 +71,41 @@ async function decompressed(body: Bytes, encoding: string): Promise<Bytes | null
   return readAtMost(new Blob([body]).stream().pipeThrough(new DecompressionStream(format)), MAX_BUFFERED_BYTES);
 }
 
+export interface RelayedBody {
+  body: ReadableStream<Uint8Array>;
+  /** The request must be aborted with this. The runtime ends a chunked body that fails as though it were complete. */
+  brokenOff: AbortSignal;
+}
+
 /**
  * The same body, searched as the origin reads it. Before the piece that would make it name a method, `mayName` is asked. If
- * that says no, the body breaks off, and the origin never has the field.
+ * that says no, the body breaks off, and the origin never has the field. With no `mayName`, it is only passed on.
  */
 export function searchOnItsWay(
   { headers, body }: Request,
-  mayName: (method: BodyMethod) => Promise<boolean>,
-): ReadableStream<Uint8Array> {
+  mayName?: (method: BodyMethod) => Promise<boolean>,
+): RelayedBody {
   const length = headers.get("Content-Length");
   const { readable, writable } = length ? new FixedLengthStream(Number(length)) : new IdentityTransformStream();
-  const [search, writer] = [searchIn(headers), writable.getWriter()];
+  const [search, writer, breaker] = [searchIn(headers), writable.getWriter(), new AbortController()];
   const pump = async (): Promise<void> => {
     let allowed: BodyMethod = "none";
     for await (const piece of body ? chunksOf(body) : []) {
-      const named = search(piece);
-      if (named !== allowed && !(await mayName(named))) throw new Error("The body names a method that is refused.");
+      const named = mayName ? search(piece) : "none";
+      if (named !== allowed && !(await mayName?.(named))) throw new Error("The body names a method that is refused.");
       allowed = named;
-      await writer.write(piece);
+      try {
+        await writer.write(piece);
+      } catch {
+        // The origin has stopped reading, and its answer may still be on its way.
+        return;
+      }
     }
-    await writer.close();
+    await writer.close().catch(() => {});
   };
-  pump().catch((error: unknown) => writer.abort(error).catch(() => {}));
-  return readable;
+  pump().catch((error: unknown) => {
+    breaker.abort(error);
+    writer.abort(error).catch(() => {});
+  });
+  return { body: readable, brokenOff: breaker.signal };
 }

@@ -7,7 +7,7 @@ import { refuse } from "../http/refuse.ts";
 import { methodsOf, targetOf } from "../http/target.ts";
 import { authenticate } from "./authenticate.ts";
 import { denialOf, missedSignIn } from "./authorize.ts";
-import { methodInBody, searchOnItsWay } from "./body-search.ts";
+import { methodInBody, type RelayedBody, searchOnItsWay } from "./body-search.ts";
 import { answerPreflight, isForwardedPreflight } from "./preflight.ts";
 import type { Access, Principal } from "./principal.ts";
 import { askToStepUp, forbid } from "./refusals.ts";
@@ -20,8 +20,7 @@ export interface Admission {
   searched?: SearchedBody;
 }
 
-export interface SearchedBody {
-  body: ReadableStream<Uint8Array>;
+export interface SearchedBody extends RelayedBody {
   /** It is set before the body breaks off. */
   refusal?: Response;
 }
@@ -61,14 +60,15 @@ async function decideByBody(context: AppContext): Promise<Admission | Response> 
   if (named || admission instanceof Response) return admission;
 
   const [{ principal }, atWorst] = [admission, rulesIf(context, "delete")];
-  if (principal && !denialOf(app, atWorst, principal) && !missedSignIn(app, atWorst, principal)) return admission;
-  const searched: SearchedBody = {
-    body: searchOnItsWay(request, async (bodyNames) => {
-      const again = await decide({ ...context, bodyNames }).catch((error: unknown) => refuse(context, error));
-      if (again instanceof Response) searched.refusal = again;
-      return !searched.refusal;
-    }),
-  };
+  if (principal && !denialOf(app, atWorst, principal) && !missedSignIn(app, atWorst, principal)) {
+    // A body with no length has been copied, and a copy hides from the origin that the client gave up.
+    return request.headers.has("Content-Length") ? admission : { ...admission, searched: searchOnItsWay(request) };
+  }
+  const searched: SearchedBody = searchOnItsWay(request, async (bodyNames) => {
+    const again = await decide({ ...context, bodyNames }).catch((error: unknown) => refuse(context, error));
+    if (again instanceof Response) searched.refusal = again;
+    return !searched.refusal;
+  });
   return { ...admission, searched };
 }
 

@@ -37,8 +37,10 @@ async function forwardSearched(
   searched: SearchedBody,
 ): Promise<Response> {
   const request = new Request(context.request, { body: searched.body });
+  const signal = AbortSignal.any([searched.brokenOff, destination.init?.signal ?? []].flat());
+  const abortable = { ...destination, init: { ...destination.init, signal } };
   try {
-    const response = await forward({ ...context, request }, destination, identity);
+    const response = await forward({ ...context, request }, abortable, identity);
     return searched.refusal ?? response;
   } catch (error) {
     if (searched.refusal) return searched.refusal;
