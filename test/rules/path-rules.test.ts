@@ -349,6 +349,7 @@ describe("a body above a guarded path", () => {
       false,
     ]);
     expect(await tenant.events(`reference=${referenceOn(page)}`)).toMatchObject([{ code: "forbidden" }]);
+    expect(page.text).toContain("was broken off on its way");
   });
 
   test("on a public path is held to the rules below, without a sign-in for one that names no method", async () => {

@@ -65,7 +65,8 @@ async function decideByBody(context: AppContext): Promise<Admission | Response> 
     return request.headers.has("Content-Length") ? admission : { ...admission, searched: searchOnItsWay(request) };
   }
   const searched: SearchedBody = searchOnItsWay(request, async (bodyNames) => {
-    const again = await decide({ ...context, bodyNames }).catch((error: unknown) => refuse(context, error));
+    const late: AppContext = { ...context, bodyNames, isBodyUnderWay: true };
+    const again = await decide(late).catch((error: unknown) => refuse(late, error));
     if (again instanceof Response) searched.refusal = again;
     return !searched.refusal;
   });

@@ -26,6 +26,8 @@ export interface RequestContext extends Background {
   app: ProtectedApp | null;
   /** Set once a POST's body has been searched. Until then, it counts as "other". */
   bodyNames?: BodyMethod;
+  /** Set for a refusal that comes after the origin has had the start of the body. */
+  isBodyUnderWay?: true;
   /** Where "Try again" leads, once the page that the person wanted is known. */
   retryUrl?: string;
   /** Whom a refusal names in the audit log, once a signature or a session has said who it is. */

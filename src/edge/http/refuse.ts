@@ -124,6 +124,7 @@ export function refusalResponse(
 /** Someone whose form was stopped at the gate must not think that it went through. Our own routes set `retryUrl`. */
 function unsaved(context: RequestContext | Unconfigured, code: Code): string | undefined {
   if (!context.app || SAFE_METHODS.includes(context.request.method)) return undefined;
+  if ("isBodyUnderWay" in context) return "What you sent was broken off on its way to the app.";
   const stopped = SIGN_IN_HELPS.includes(code) || (AT_THE_GATE.includes(code) && !context.retryUrl);
   return stopped ? "What you sent did not reach the app, so nothing was saved." : undefined;
 }
