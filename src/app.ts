@@ -8,7 +8,7 @@ import { requireApp } from "./edge/gate/resolve.ts";
 import { bearsAdminToken } from "./edge/http/admin-token.ts";
 import { requireHttps, stopLoop } from "./edge/http/arrival.ts";
 import type { Background, HttpEnv, RequestContext } from "./edge/http/context.ts";
-import { lazy, notFound, ownRouteAt } from "./edge/http/own-routes.ts";
+import { lazy, notFound, ownRouteAt, ownWhen } from "./edge/http/own-routes.ts";
 import { welcome } from "./edge/http/pages/welcome.tsx";
 import { refuse } from "./edge/http/refuse.ts";
 import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
@@ -35,10 +35,10 @@ async function isForAdminApi(context: RequestContext): Promise<boolean> {
 const hasScim = async (context: RequestContext): Promise<boolean> => (await scimEndpoint(context)) !== null;
 
 // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
-const adminConsole = lazy(always, async () => (await import("./admin/host.ts")).serveAdminHost);
-const loopbackConsole = lazy(always, async () => (await import("./admin/console/loopback.ts")).serveLoopbackConsole);
-const loadApi = async () => (await import("./admin/api/routes.ts")).serveApi;
-const scim = lazy(hasScim, async () => (await import("./edge/scim.ts")).serveScim);
+const adminHost = () => import("./admin/host.ts");
+const loopbackConsole = () => import("./admin/console/loopback.ts");
+const api = () => import("./admin/api/routes.ts");
+const scim = () => import("./edge/scim.ts");
 
 /** Stands for every path on the console's host. No URL's path has a space. */
 const ADMIN_HOST = "/admin host";
@@ -60,11 +60,11 @@ async function toApp(arrived: RequestContext & { self?: SelfHandler }): Promise<
 const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
   getPath: (_request, options) => (options?.env ? pathOf(options.env) : ""),
 })
-  .use(ADMIN_HOST, adminConsole)
-  .use(`${CONSOLE_PATH}/:path{.*}`, loopbackConsole)
-  .use(`${STEPS}api/v1/:path{.*}`, lazy(onBaseHost, loadApi))
-  .use("/api/v1/:path{.*}", lazy(isForAdminApi, loadApi))
-  .use("/scim/v2/:path{.*}", scim)
+  .use(ADMIN_HOST, ownWhen(always, lazy(adminHost, "serveAdminHost")))
+  .use(`${CONSOLE_PATH}/:path{.*}`, ownWhen(always, lazy(loopbackConsole, "serveLoopbackConsole")))
+  .use(`${STEPS}api/v1/:path{.*}`, ownWhen(onBaseHost, lazy(api, "serveApi")))
+  .use("/api/v1/:path{.*}", ownWhen(isForAdminApi, lazy(api, "serveApi")))
+  .use("/scim/v2/:path{.*}", ownWhen(hasScim, lazy(scim, "serveScim")))
   .route("/", signInRoutes)
   .route("/", oauthRoutes)
   .route("/", accountRoutes)

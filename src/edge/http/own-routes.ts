@@ -12,7 +12,7 @@ import { refuse } from "./refuse.ts";
 import { STEPS, signInUrl } from "./urls.ts";
 
 type Handler = MiddlewareHandler<HttpEnv>;
-type Action<Context> = (context: Context, params: Record<string, string>) => Response | Promise<Response>;
+export type Action<Context> = (context: Context, params: Record<string, string>) => Response | Promise<Response>;
 
 interface RouteOptions {
   /** A page is somewhere that a sign-in may return to. */
@@ -67,15 +67,23 @@ function isOurs({ app, url }: RequestContext, { when }: RouteOptions): boolean {
   return true;
 }
 
-/** Routes whose code is loaded by the first request for which `when` holds. They answer every such request. */
-export function lazy(
+/** A route at any path. It answers every request for which `when` holds. */
+export function ownWhen(
   when: (context: RequestContext) => boolean | Promise<boolean>,
-  load: () => Promise<(context: RequestContext) => Response | Promise<Response>>,
+  action: Action<RequestContext>,
 ): Handler {
   return async (c, next) => {
     const context = c.env;
-    return (await when(context)) ? finishing(context, async () => (await load())(context)) : next();
+    return (await when(context)) ? finishing(context, async () => action(context, {})) : next();
   };
+}
+
+/** Stands for the export `name` of a module, which is evaluated by the first call. Most isolates only proxy. */
+export function lazy<Name extends string, Args extends unknown[]>(
+  load: () => Promise<NoInfer<Record<Name, (...args: Args) => Response | Promise<Response>>>>,
+  name: Name,
+): (...args: Args) => Promise<Response> {
+  return async (...args) => (await load())[name](...args);
 }
 
 /** The runtime cancels a request whose client hangs up, which could leave a change without its audit event. */
@@ -111,14 +119,17 @@ export const notFound: Handler = own(() => {
 /** Makes each path of `routes` ours for every method, so that none of them reaches the app. */
 export function refusingOtherMethods(routes: Hono<HttpEnv>): Hono<HttpEnv> {
   for (const [path, listed] of Map.groupBy(routes.routes, (route) => route.path)) {
-    const notAllowed = atApp(async (context) => {
-      const response = await refuse(context, new Refusal("method_not_allowed"));
-      response.headers.set("Allow", listed.map(({ method }) => method).join(", "));
-      return response;
-    });
+    const allowed = listed.map(({ method }) => method);
+    const notAllowed = atApp((context) => refuseMethod(context, allowed));
     routes.all(path, own(notAllowed, { when: listed[0] && optionsOf.get(listed[0].handler)?.when }));
   }
   return routes;
+}
+
+export async function refuseMethod(context: RequestContext, allowed: string[]): Promise<Response> {
+  const response = await refuse(context, new Refusal("method_not_allowed"));
+  response.headers.set("Allow", allowed.join(", "));
+  return response;
 }
 
 export function ownRouteAt(

@@ -19,6 +19,19 @@ export const OIDC_PATHS = {
   endSession: "/oidc/end-session",
 };
 
+/** The authorization server for MCP clients, on the app's own host. */
+export const MCP_PATHS = {
+  resourceMetadata: "/.well-known/oauth-protected-resource",
+  serverMetadata: "/.well-known/oauth-authorization-server",
+  authorize: `${STEPS}oauth/authorize`,
+  token: `${STEPS}oauth/token`,
+  register: `${STEPS}oauth/register`,
+  revoke: `${STEPS}oauth/revoke`,
+};
+
+/** Its consent page is under the tenant that has the IdP, beside the tokens page. */
+export const CONSENT_PATH = "/saml/tokens/consent";
+
 const MAX_RETURN_LENGTH = 16 * 1024;
 
 /** The base host serves many tenants, so there a step names its own. */

@@ -4,7 +4,7 @@ import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { writeSpMetadata } from "../../protocol/saml/sp-metadata.ts";
 import { urlsOf } from "../../state/tenants/address.ts";
 import { signsRequests, type TenantRecord } from "../../state/tenants/record.ts";
-import type { RequestContext } from "../http/context.ts";
+import type { AppContext, RequestContext } from "../http/context.ts";
 import { atHome } from "../http/own-routes.ts";
 import { content } from "../http/responses.ts";
 import { consume } from "./consume.ts";
@@ -22,6 +22,11 @@ export async function assertionConsumer(context: RequestContext): Promise<Respon
   const signIn = atHome((home) => retryingTo(home, form.get("RelayState"), () => consume(home, form)));
   return (await endTestSignIn(context, form)) ?? signIn(context, {});
 }
+
+export function metadata({ config, app }: AppContext): Response {
+  return metadataResponse(config, app.idpTenant);
+}
+
 export function metadataResponse(config: Config, idpTenant: TenantRecord): Response {
   const certificates = idpTenant.samlKeys.map(({ certificate }) => certificate);
   const wishes = { signsRequests: signsRequests(idpTenant), nameIdFormat: idpTenant.settings.nameId?.format };

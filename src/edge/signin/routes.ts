@@ -1,8 +1,8 @@
 /** The routes of the SAML flows: those under a tenant's path, and the steps under /.samlgate/. */
 
 import { Hono } from "hono/tiny";
-import type { AppContext, HttpEnv, RequestContext } from "../http/context.ts";
-import { atApp, atHome, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
+import type { HttpEnv } from "../http/context.ts";
+import { atApp, atHome, lazy, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
 import { STEPS } from "../http/urls.ts";
 import { finish, resume } from "./finish.ts";
 import { handOff } from "./hand-off.ts";
@@ -12,30 +12,23 @@ import { stepUpStep } from "./step-up.ts";
 
 // xmldom is a third of what start-up would otherwise evaluate, and most isolates only proxy.
 const messages = () => import("./messages.ts");
-const assertionConsumer = async (context: RequestContext) => (await messages()).assertionConsumer(context);
-const leaveForTest = async (context: RequestContext) => (await messages()).leaveForTest(context);
-const returnFromTest = async (context: RequestContext) => (await messages()).returnFromTest(context);
-const askToSignOut = async (context: AppContext) => (await messages()).askToSignOut(context);
-const signOut = async (context: AppContext) => (await messages()).signOut(context);
-const singleLogout = async (context: AppContext) => (await messages()).singleLogout(context);
 
-const metadata = atApp(async ({ config, app }) => (await messages()).metadataResponse(config, app.idpTenant));
 const LOGOUT = [`${TENANT}/saml/logout`, `${STEPS}logout`];
 
 export const signInRoutes: Hono<HttpEnv> = refusingOtherMethods(
   new Hono<HttpEnv>()
-    .get(`${TENANT}/saml/metadata`, own(metadata))
+    .get(`${TENANT}/saml/metadata`, own(atApp(lazy(messages, "metadata"))))
     .on("GET", [`${TENANT}/sso`, `${TENANT}/saml/sso`], own(atApp(startOnRequest)))
-    .post(`${TENANT}/saml/consume`, own(assertionConsumer, { limit: "consume" }))
-    .on("GET", LOGOUT, own(atApp(askToSignOut), { page: true }))
-    .on("POST", LOGOUT, own(atApp(signOut)))
-    .on(["GET", "POST"], `${TENANT}/saml/slo`, own(atHome(singleLogout), { limit: "slo" }))
+    .post(`${TENANT}/saml/consume`, own(lazy(messages, "assertionConsumer"), { limit: "consume" }))
+    .on("GET", LOGOUT, own(atApp(lazy(messages, "askToSignOut")), { page: true }))
+    .on("POST", LOGOUT, own(atApp(lazy(messages, "signOut"))))
+    .on(["GET", "POST"], `${TENANT}/saml/slo`, own(atHome(lazy(messages, "singleLogout")), { limit: "slo" }))
     .get(`${STEPS}start`, own(atApp(startStep)))
     .get(`${STEPS}step-up`, own(atApp(stepUpStep)))
     .get(`${STEPS}finish`, own(atApp(finish), { limit: "finish" }))
     .get(`${STEPS}handoff`, own(atHome(handOff), { limit: "handoff" }))
-    .get(`${STEPS}test`, own(leaveForTest, { limit: "test" }))
-    .get(`${STEPS}tested`, own(returnFromTest, { limit: "tested" }))
+    .get(`${STEPS}test`, own(lazy(messages, "leaveForTest"), { limit: "test" }))
+    .get(`${STEPS}tested`, own(lazy(messages, "returnFromTest"), { limit: "tested" }))
     .get(`${STEPS}restart`, own(atHome(restart), { limit: "restart" }))
     .get(`${STEPS}resume`, own(atHome(resume))),
 );

@@ -1,11 +1,10 @@
 /** An authentication request (OpenID Connect Core, section 3.1.2), once its client and redirect URI are known to be good. */
 import { quote } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
-import { AUTHORIZATION_LIMITS, requireCodeFlow } from "./code-flow.ts";
+import { AUTHORIZATION_LIMITS, readCodeRequest } from "./code-flow.ts";
 import { OAuthError, type OAuthErrorCode } from "./errors.ts";
 import { readScopes, SCOPE_LIMITS, type Scope } from "./oidc-claims.ts";
 import { readParameters } from "./parameters.ts";
-import { readChallenge } from "./pkce.ts";
 
 /** It leaves 1 KiB for the rest of a request that brings the token back as a hint, since Cloudflare takes 16 KiB of a URL. */
 export const MAX_ID_TOKEN_LENGTH = 15 * 1024;
@@ -48,13 +47,13 @@ export function readAuthenticationRequest(given: URLSearchParams): Authenticatio
     if (!given.get(name)) continue;
     throw new OAuthError(code, { problem: `${name} is not supported.`, fix: "Have the client send plain parameters." });
   }
-  requireCodeFlow(sent);
+  const { challenge } = readCodeRequest(sent);
   const { silent, afresh } = readPrompt(sent.prompt);
   const maxAge = readMaxAge(sent.max_age);
   return {
     scopes: readScopes(sent.scope),
     nonce: sent.nonce,
-    challenge: readChallenge(sent),
+    challenge,
     silent,
     maxAge: afresh ? 0 : maxAge,
     loginHint: sent.login_hint,

@@ -6,6 +6,9 @@ import { OAuthError } from "./errors.ts";
 export const MAX_STATE_LENGTH = 4096;
 export const MAX_URI_LENGTH = 2048;
 
+/** What `readParameters` gives for a table of limits. */
+export type Sent<Limits> = Partial<Record<keyof Limits, string>>;
+
 /** `limits` names each parameter that is wanted, with its greatest length. */
 export function readParameters<Name extends string>(
   given: URLSearchParams,

@@ -3,17 +3,9 @@ import { quote, quoteAll } from "../../../base/diagnosis.ts";
 import { parseHttpUrl } from "../../../base/urls.ts";
 import { toRefusal } from "../../../platform/refusal.ts";
 import type { ClientMetadata } from "../../../protocol/oauth/client-metadata.ts";
-import { AUTHORIZATION_LIMITS, requireCodeFlow } from "../../../protocol/oauth/code-flow.ts";
+import { AUTHORIZATION_LIMITS, readCodeRequest } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import {
-  MAX_URI_LENGTH,
-  readParameter,
-  readParameters,
-  required,
-  stateIn,
-  withParameters,
-} from "../../../protocol/oauth/parameters.ts";
-import { readChallenge } from "../../../protocol/oauth/pkce.ts";
+import { MAX_URI_LENGTH, readParameters, required, withParameters } from "../../../protocol/oauth/parameters.ts";
 import { isSameRedirect, isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../../protocol/oauth/redirects.ts";
 import { entityIdOf } from "../../../state/tenants/address.ts";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
@@ -24,16 +16,18 @@ import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { reportRefusal } from "../../http/refuse.ts";
 import { redirect, withCode } from "../../http/responses.ts";
-import { type ReturnAddress, redirectError } from "../answers.ts";
-import { queryOf } from "../requests.ts";
-import { type Client, clientIn, offersDocuments } from "./clients.ts";
+import { CONSENT_PATH } from "../../http/urls.ts";
+import { type AuthorizationServer, answerAuthorization, type ReturnAddress } from "../code-flow.ts";
+import { queryOf } from "../endpoint.ts";
+import { CLIENT_LIMITS, type Client, offersDocuments, requireClient } from "./clients.ts";
 import { unlistedRedirectPage } from "./pages.tsx";
-import { CONSENT_PATH } from "./paths.ts";
 
 export const RESOURCE_LIMITS = { resource: MAX_URI_LENGTH };
 const LIMITS = { ...AUTHORIZATION_LIMITS, ...RESOURCE_LIMITS };
 
-export interface Authorization {
+/** A request that has been checked, and the app that it is for. */
+export interface AuthorizationRequest {
+  app: ProtectedApp;
   client: Client;
   to: ReturnAddress;
   challenge: string;
@@ -44,40 +38,49 @@ export interface Authorization {
 }
 
 /** On the app's own host, whose scripts must not be able to approve anything. So it only leads to the consent page. */
-export async function authorize(context: AppContext): Promise<Response> {
+export async function leadToConsent(context: AppContext): Promise<Response> {
   await limit(context.env.SIGN_IN_LIMIT, "oauth authorize", context.request);
-  const asked = await readAuthorization(context);
+  const asked = await readAuthorizationRequest(context);
   return asked instanceof Response ? asked : redirect(asked.consentUrl, 302);
 }
 
-/** `context.app` is the app that is asked for. A fault goes back to the client only once its redirect URI is trusted. */
-export async function readAuthorization(context: AppContext): Promise<Authorization | Response> {
-  const { config, app, url } = context;
-  const query = queryOf(url);
-  const client = await clientIn(query, app);
-  if (!client.registered && !offersDocuments(app)) throw documentsAreOff(client);
-  const redirectUri = redirectIn(query, client);
-  if (!allowsRedirect(oauthIn(app), redirectUri)) return refuseUnlisted(context, redirectUri);
-  if (client.registered) requireOwnRedirect(client.registered, redirectUri);
-
-  const to = { issuer: app.url, redirectUri, state: stateIn(query) };
-  try {
+/** `context.app` is the app that is asked for. */
+export function readAuthorizationRequest(context: AppContext): Promise<AuthorizationRequest | Response> {
+  const { config, app } = context;
+  const query = queryOf(context.url);
+  return answerAuthorization(context, serverOf(context), query, (client, to) => {
     const sent = readParameters(query, LIMITS);
-    requireCodeFlow(sent);
-    const challenge = required(readChallenge(sent), "code_challenge");
+    const challenge = required(readCodeRequest(sent).challenge, "code_challenge");
     const folder = resourceAskedFor(app, sent.resource)?.folder;
-    const parameters = { app: app.url, client_id: client.id, redirect_uri: redirectUri, ...sent };
+    const parameters = { app: app.url, client_id: client.id, redirect_uri: to.redirectUri, ...sent };
     const consentUrl = withParameters(entityIdOf(config, app.idpTenant) + CONSENT_PATH, parameters);
-    return { client, to, challenge, folder, consentUrl };
-  } catch (error) {
-    return redirectError(context, to, error);
-  }
+    return { app, client, to, challenge, folder, consentUrl };
+  });
+}
+
+function serverOf(context: AppContext): AuthorizationServer<Client> {
+  const { app } = context;
+  return {
+    issuer: app.url,
+    limits: { ...CLIENT_LIMITS, redirect_uri: MAX_REDIRECT_LENGTH },
+    async requireClient(id) {
+      const client = await requireClient(app, id);
+      if (!client.registered && !offersDocuments(app)) throw documentsAreOff(client);
+      return client;
+    },
+    async requireRedirect(client, given) {
+      const uri = usableRedirect(client, given);
+      if (!allowsRedirect(oauthIn(app), uri)) return refuseUnlisted(context, uri);
+      if (client.registered) requireOwnRedirect(client.registered, uri);
+      return uri;
+    },
+  };
 }
 
 /** A client that has registered just one may leave it out. */
-function redirectIn(query: URLSearchParams, { registered }: Client): string {
+function usableRedirect({ registered }: Client, given: string | undefined): string {
   const only = registered?.redirectUris.length === 1 ? registered.redirectUris[0] : undefined;
-  const uri = required(readParameter(query, "redirect_uri", MAX_REDIRECT_LENGTH) ?? only, "redirect_uri");
+  const uri = required(given ?? only, "redirect_uri");
   if (isUsableRedirect(uri)) return uri;
   throw new OAuthError("invalid_redirect_uri", {
     problem: "redirect_uri must be https, on loopback or in an app's own scheme, with no fragment or password.",

@@ -14,16 +14,14 @@ import {
   unusable,
 } from "../../../protocol/oauth/client-metadata.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import { readParameter, required } from "../../../protocol/oauth/parameters.ts";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import { isOwnHost } from "../../../state/tenants/own-hosts.ts";
 import type { AppContext } from "../../http/context.ts";
-import { tokenResponse } from "../answers.ts";
-import { quoteClientId } from "../requests.ts";
+import { quoteClientId, uncachedJson } from "../endpoint.ts";
 
 /** The ID travels in the origin's JWT, whose room it shares with the member's groups. */
 const MAX_SEALED_BYTES = 1000;
-const MAX_CLIENT_ID_LENGTH = 1400;
+export const CLIENT_LIMITS = { client_id: 1400 };
 const FETCH_TIMEOUT_SECONDS = 5;
 
 export interface Client {
@@ -40,7 +38,7 @@ export function offersDocuments({ rules }: ProtectedApp): boolean {
  * RFC 7591, section 3. A redirect URI that the app does not allow is still registered, and is refused only when it is
  * used. Then a person sees our page, and the client need not register again once the operator has added it.
  */
-export async function register({ request, app }: AppContext): Promise<Response> {
+export async function registerClient({ request, app }: AppContext): Promise<Response> {
   const body = await readBody(request, MAX_METADATA_BYTES);
   if (!body) throw unusable(`A registration can have at most ${MAX_METADATA_BYTES} bytes.`);
   const { name, redirectUris } = readRegistration(body);
@@ -57,12 +55,11 @@ export async function register({ request, app }: AppContext): Promise<Response> 
     grant_types: ["authorization_code", "refresh_token"],
     response_types: ["code"],
   };
-  return tokenResponse(registration, 201);
+  return uncachedJson(registration, 201);
 }
 
 /** The client that a request names. Nothing is fetched. */
-export async function clientIn(given: URLSearchParams, app: ProtectedApp): Promise<Client> {
-  const id = required(readParameter(given, "client_id", MAX_CLIENT_ID_LENGTH), "client_id");
+export async function requireClient(app: ProtectedApp, id: string): Promise<Client> {
   if (isDocumentUrl(id)) return { id, registered: null };
   const text = await (await keyringOf(app)).open(id, app.url);
   if (text === null) {

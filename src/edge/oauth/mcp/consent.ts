@@ -26,10 +26,9 @@ import { readSessionRef } from "../../http/session-cookie.ts";
 import { logoutUrl, publicUrl } from "../../http/urls.ts";
 import { forcedSignInUrl, startSignIn } from "../../signin/start.ts";
 import { stepUp } from "../../signin/step-up.ts";
-import { answerUrl, redirectError } from "../answers.ts";
-import { issueCode } from "../codes.ts";
-import { formOf } from "../requests.ts";
-import { type Authorization, readAuthorization, requireOwnRedirect } from "./authorize.ts";
+import { redirectError, sendCode } from "../code-flow.ts";
+import { formOf } from "../endpoint.ts";
+import { type AuthorizationRequest, readAuthorizationRequest, requireOwnRedirect } from "./authorize.ts";
 import { fetchDocument } from "./clients.ts";
 import { consentPage, leadInPage } from "./pages.tsx";
 import { type Consent, holderOf } from "./token.ts";
@@ -42,11 +41,6 @@ const FORM_LIMITS = { decision: 16, shown: 1024 };
  * Deny's cannot allow.
  */
 type Shown = [clientName: string, allows: boolean, object: string, sessionId: string];
-
-/** An authorization request that has been checked, and the app that it is for. */
-interface Asked extends Authorization {
-  app: ProtectedApp;
-}
 
 interface SignedIn extends LiveSession {
   address: SessionAddress;
@@ -94,10 +88,10 @@ export async function decide(context: AppContext): Promise<Response> {
   // The page says what stands in the way.
   if (!allows || !mayAllow(asked.app, live)) return redirect(asked.consentUrl);
   const unsafe = whyNotPressed(request);
-  return unsafe ? refuseSender(context, live, unsafe) : sendCode(context, asked, live, name);
+  return unsafe ? refuseSender(context, live, unsafe) : allow(context, asked, live, name);
 }
 
-async function reveal(context: AppContext, asked: Asked, live: SignedIn | null): Promise<Response> {
+async function reveal(context: AppContext, asked: AuthorizationRequest, live: SignedIn | null): Promise<Response> {
   if (!live || !mayAllow(asked.app, live)) return redirect(asked.consentUrl);
   const unsafe = whyReadable(context.request);
   return unsafe ? refuseSender(context, live, unsafe) : pageFor(context, asked, live, true);
@@ -108,7 +102,12 @@ function mayAllow(app: ProtectedApp, { session, member }: LiveSession): boolean 
   return isFresh && isAllowed(app.rules.allow, member.profile) && !missedAuthnContext(app, session);
 }
 
-async function pageFor(context: AppContext, asked: Asked, live: SignedIn, allows: boolean): Promise<Response> {
+async function pageFor(
+  context: AppContext,
+  asked: AuthorizationRequest,
+  live: SignedIn,
+  allows: boolean,
+): Promise<Response> {
   const { config, app: home } = context;
   const { app, client, to, consentUrl } = asked;
   const metadata =
@@ -137,21 +136,19 @@ async function pageFor(context: AppContext, asked: Asked, live: SignedIn, allows
   });
 }
 
-async function sendCode(context: AppContext, asked: Asked, live: LiveSession, name: string): Promise<Response> {
+function allow({ env }: AppContext, asked: AuthorizationRequest, live: LiveSession, name: string): Promise<Response> {
   const { app, client, to, challenge, folder } = asked;
-  const code = await issueCode<Consent>(context.env, holderOf(app, client), {
+  return sendCode<Consent>(env, holderOf(app, client), to, {
     id: randomHex(8),
     name,
     memberId: live.member.memberId,
     sessionSerial: live.session.serial,
-    redirectUri: to.redirectUri,
     folder,
     challenge,
   });
-  return redirect(answerUrl(to, { code }));
 }
 
-function sealedFor({ consentUrl }: Asked): string {
+function sealedFor({ consentUrl }: AuthorizationRequest): string {
   return `consent ${consentUrl}`;
 }
 
@@ -160,10 +157,9 @@ async function sessionAt({ env, app }: AppContext, address: SessionAddress | nul
   return live && { ...live, address };
 }
 
-async function askedIn(context: AppContext): Promise<Asked | Response> {
+async function askedIn(context: AppContext): Promise<AuthorizationRequest | Response> {
   const app = await appAskedFor(context);
-  const asked = await readAuthorization({ ...context, app });
-  return asked instanceof Response ? asked : { ...asked, app };
+  return readAuthorizationRequest({ ...context, app });
 }
 
 async function refuseSender(context: AppContext, { member }: LiveSession, diagnosis: Diagnosis): Promise<Response> {
@@ -195,7 +191,11 @@ async function appAskedFor(context: AppContext): Promise<ProtectedApp> {
   });
 }
 
-async function forbid(context: AppContext, { app, consentUrl }: Asked, member: MemberSnapshot): Promise<Response> {
+async function forbid(
+  context: AppContext,
+  { app, consentUrl }: AuthorizationRequest,
+  member: MemberSnapshot,
+): Promise<Response> {
   const { memberId, profile, nameId } = member;
   const refusal = new Refusal("forbidden", explainDenial(app.rules.allow, profile), { memberId });
   const reference = await reportRefusal({ ...context, app, nameId: nameId.value }, refusal);

@@ -5,31 +5,38 @@ import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import { oauthOf } from "../../../state/tokens/apps.ts";
 import { type Admission, admit } from "../../gate/gate.ts";
 import { presentedToken } from "../../gate/presented.ts";
-import type { AppContext, HttpEnv } from "../../http/context.ts";
-import { atHome, lazy, own, refusingOtherMethods, resolveApp, TENANT } from "../../http/own-routes.ts";
+import type { AppContext, HttpEnv, RequestContext } from "../../http/context.ts";
+import { atApp, atHome, lazy, own, ownWhen, refusingOtherMethods, resolveApp, TENANT } from "../../http/own-routes.ts";
 import { refuse } from "../../http/refuse.ts";
 import { ERROR_HEADER } from "../../http/responses.ts";
-import { CONSENT_PATH, PATHS, RESOURCE_METADATA } from "./paths.ts";
+import { CONSENT_PATH, MCP_PATHS } from "../../http/urls.ts";
 
-function consent(action: "show" | "decide"): MiddlewareHandler<HttpEnv> {
-  const when = ({ idpTenant }: ProtectedApp): boolean => idpTenant.settings.tokens !== undefined;
-  return own(
-    atHome(async (context) => (await import("./consent.ts"))[action](context)),
-    { page: action === "show", limit: "consent", when },
-  );
+const consent = () => import("./consent.ts");
+const endpoints = () => import("./endpoints.ts");
+
+const CONSENT = { limit: "consent", when: ({ idpTenant }: ProtectedApp) => idpTenant.settings.tokens !== undefined };
+
+async function hasOAuth(context: RequestContext): Promise<boolean> {
+  const app = await resolveApp(context);
+  return app !== null && oauthOf(context.config, app) !== undefined;
 }
 
-const endpoints = lazy(
-  async (context) => {
-    const app = await resolveApp(context);
-    return app !== null && oauthOf(context.config, app) !== undefined;
-  },
-  async () => (await import("./endpoints.ts")).serveEndpoint,
-);
+function endpoint(name: keyof typeof MCP_PATHS): MiddlewareHandler<HttpEnv> {
+  return ownWhen(hasOAuth, atApp(lazy(endpoints, name)));
+}
 
 export const oauthRoutes: Hono<HttpEnv> = refusingOtherMethods(
-  new Hono<HttpEnv>().get(TENANT + CONSENT_PATH, consent("show")).post(TENANT + CONSENT_PATH, consent("decide")),
-).on("ALL", [...Object.values(PATHS), `${RESOURCE_METADATA}/:path{.*}`], endpoints);
+  new Hono<HttpEnv>()
+    .get(TENANT + CONSENT_PATH, own(atHome(lazy(consent, "show")), { ...CONSENT, page: true }))
+    .post(TENANT + CONSENT_PATH, own(atHome(lazy(consent, "decide")), CONSENT)),
+)
+  .all(MCP_PATHS.resourceMetadata, endpoint("resourceMetadata"))
+  .all(`${MCP_PATHS.resourceMetadata}/:path{.*}`, endpoint("resourceMetadata"))
+  .all(MCP_PATHS.serverMetadata, endpoint("serverMetadata"))
+  .all(MCP_PATHS.authorize, endpoint("authorize"))
+  .all(MCP_PATHS.token, endpoint("token"))
+  .all(MCP_PATHS.register, endpoint("register"))
+  .all(MCP_PATHS.revoke, endpoint("revoke"));
 
 /** The gate, for an app with `oauth`. Whichever 401 it gives says where a client can get a token. */
 export async function admitOrChallenge(context: AppContext): Promise<Admission | Response> {
@@ -46,7 +53,7 @@ function nameResource({ request, app, url }: AppContext, headers: Headers): void
     'Bearer realm="samlgate"',
     isRefused && 'error="invalid_token"',
     !(isRefused && isSseMessage(request, url)) &&
-      `resource_metadata="${app.url}${RESOURCE_METADATA}${url.pathname === "/" ? "" : url.pathname}"`,
+      `resource_metadata="${app.url}${MCP_PATHS.resourceMetadata}${url.pathname === "/" ? "" : url.pathname}"`,
     headers.get("WWW-Authenticate")?.startsWith("Basic") && 'Basic realm="samlgate"',
   ];
   headers.set("WWW-Authenticate", challenge.filter(Boolean).join(", "));

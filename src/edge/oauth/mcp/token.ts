@@ -2,15 +2,9 @@
 import { CODES } from "../../../platform/codes.ts";
 import { Refusal, unwrap } from "../../../platform/refusal.ts";
 import { retrying } from "../../../platform/retry.ts";
-import {
-  MAX_TOKEN_LENGTH,
-  readGrantType,
-  requireSameRedirect,
-  TOKEN_LIMITS,
-} from "../../../protocol/oauth/code-flow.ts";
+import { MAX_TOKEN_LENGTH, readGrantType, type TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import { readParameters, required } from "../../../protocol/oauth/parameters.ts";
-import { requireVerifier } from "../../../protocol/oauth/pkce.ts";
+import { readParameters, required, type Sent } from "../../../protocol/oauth/parameters.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import { identityOf, pauseOf } from "../../../state/tokens/apps.ts";
@@ -19,13 +13,12 @@ import { kindOfToken, REFRESH_PREFIX, wasMintedBy } from "../../../state/tokens/
 import type { GrantRequest, GrantSecrets, Presentation } from "../../../state/tokens/grants.ts";
 import { forgetTokens } from "../../../state/tokens/lookup.ts";
 import type { AppContext } from "../../http/context.ts";
-import { tokenResponse } from "../answers.ts";
-import { type Holder, redeemCode, replayedCode } from "../codes.ts";
-import { credentialsForm, formOf } from "../requests.ts";
+import { type Holder, readTokenRequest, redeemCode, tokenResponse } from "../code-flow.ts";
+import { formOf, uncachedJson } from "../endpoint.ts";
 import { oauthIn, RESOURCE_LIMITS, resourceAskedFor } from "./authorize.ts";
-import { type Client, clientIn } from "./clients.ts";
+import { CLIENT_LIMITS, type Client, requireClient } from "./clients.ts";
 
-const LIMITS = { ...TOKEN_LIMITS, ...RESOURCE_LIMITS };
+const LIMITS = { ...CLIENT_LIMITS, ...RESOURCE_LIMITS };
 
 /** What a code stands for. */
 export interface Consent
@@ -44,40 +37,30 @@ function presented(secret: string, client: Client, app: ProtectedApp): Presentat
 interface Exchange {
   context: AppContext;
   client: Client;
-  sent: Partial<Record<keyof typeof LIMITS, string>>;
+  sent: Sent<typeof TOKEN_LIMITS & typeof LIMITS>;
   resource: Resource | undefined;
   audit(): void;
 }
 
-export async function token(context: AppContext, audit: () => void): Promise<Response> {
-  const form = await credentialsForm(context);
-  const sent = readParameters(form, LIMITS);
-  const exchange = readGrantType(sent) === "authorization_code" ? redeem : refresh;
-  const client = await clientIn(form, context.app);
+export async function issueTokens(context: AppContext, audit: () => void): Promise<Response> {
+  const sent = await readTokenRequest(context, LIMITS);
+  const exchange = readGrantType(sent) === "authorization_code" ? byCode : byRefreshToken;
+  const client = await requireClient(context.app, required(sent.client_id, "client_id"));
   const resource = resourceAskedFor(context.app, sent.resource);
-  const secrets = await exchange({ context, client, sent, resource, audit });
-  return tokenResponse({
-    access_token: secrets.accessToken,
-    token_type: "Bearer",
-    expires_in: secrets.expiresInSeconds,
-    refresh_token: secrets.refreshToken,
-  });
+  return tokenResponse(await exchange({ context, client, sent, resource, audit }));
 }
 
-async function redeem({ context: { env, app }, client, sent, resource, audit }: Exchange): Promise<GrantSecrets> {
+async function byCode({ context: { env, app }, client, sent, resource, audit }: Exchange): Promise<GrantSecrets> {
   const { key } = app.idpTenant;
-  const { grant, isReplay } = await redeemCode<Consent>(env, holderOf(app, client), required(sent.code, "code"));
-  const { challenge, ...consent } = grant;
-  audit();
-  // Whoever has only seen a code go by must not be able to end its grant, so the verifier is checked first.
-  await requireVerifier(challenge, sent.code_verifier);
-  if (isReplay) {
-    await retrying(() => tenantObject(env, key).revokeReplayedGrant(consent.id));
-    forgetTokens(key);
-    throw replayedCode();
-  }
-  // With PKCE, OAuth 2.1 lets a client leave it out.
-  if (sent.redirect_uri !== undefined) requireSameRedirect(consent.redirectUri, sent.redirect_uri);
+  const { challenge: _challenge, ...consent } = await redeemCode<Consent>(env, sent, {
+    holder: holderOf(app, client),
+    isPublic: true,
+    onFound: audit,
+    async revoke({ id }) {
+      await retrying(() => tenantObject(env, key).revokeReplayedGrant(id));
+      forgetTokens(key);
+    },
+  });
   const pause = pauseOf(oauthIn(app), consent.redirectUri);
   if (pause) throw new Refusal("invalid_grant", pause, { memberId: consent.memberId });
   const made = await tenantObject(env, key).issueGrant({
@@ -93,7 +76,13 @@ async function redeem({ context: { env, app }, client, sent, resource, audit }: 
   throw new Refusal("invalid_grant", { problem, fix: "Connect the client again." }, { memberId: consent.memberId });
 }
 
-async function refresh({ context: { env, app }, client, sent, resource, audit }: Exchange): Promise<GrantSecrets> {
+async function byRefreshToken({
+  context: { env, app },
+  client,
+  sent,
+  resource,
+  audit,
+}: Exchange): Promise<GrantSecrets> {
   const { key } = app.idpTenant;
   const secret = required(sent.refresh_token, "refresh_token");
   if (!secret.startsWith(REFRESH_PREFIX) || !(await wasMintedBy(app.idpTenant, secret))) {
@@ -111,16 +100,16 @@ async function refresh({ context: { env, app }, client, sent, resource, audit }:
 }
 
 /** Section 2.2: a token that we do not know is as good as revoked. */
-export async function revoke({ request, env, app }: AppContext, audit: () => void): Promise<Response> {
+export async function revokeToken({ request, env, app }: AppContext, audit: () => void): Promise<Response> {
   const { key } = app.idpTenant;
-  const form = await formOf(request);
-  const secret = required(readParameters(form, { token: MAX_TOKEN_LENGTH }).token, "token");
-  const client = await clientIn(form, app);
+  const sent = readParameters(await formOf(request), { token: MAX_TOKEN_LENGTH, ...CLIENT_LIMITS });
+  const secret = required(sent.token, "token");
+  const client = await requireClient(app, required(sent.client_id, "client_id"));
   const isOfGrant = secret.startsWith(REFRESH_PREFIX) || kindOfToken(secret) === "oauth";
   if (isOfGrant && (await wasMintedBy(app.idpTenant, secret))) {
     audit();
     unwrap(await retrying(() => tenantObject(env, key).endGrant(presented(secret, client, app))));
     forgetTokens(key);
   }
-  return tokenResponse({});
+  return uncachedJson({});
 }

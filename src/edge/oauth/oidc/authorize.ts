@@ -9,7 +9,7 @@ import {
   meetsMaxAge,
   readAuthenticationRequest,
 } from "../../../protocol/oauth/oidc-request.ts";
-import { MAX_URI_LENGTH, readParameter, required, stateIn } from "../../../protocol/oauth/parameters.ts";
+import { MAX_URI_LENGTH, required } from "../../../protocol/oauth/parameters.ts";
 import type { LiveSession } from "../../../state/sessions/session.ts";
 import { missedAuthnContext } from "../../../state/sessions/step-up.ts";
 import { accountName } from "../../../state/sessions/views.ts";
@@ -20,13 +20,11 @@ import { clientUrl, type OidcClient } from "../../../state/tenants/record.ts";
 import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { refusalResponse, refuse, reportRefusal } from "../../http/refuse.ts";
-import { redirect } from "../../http/responses.ts";
 import { readSessionRef } from "../../http/session-cookie.ts";
 import { logoutUrl, OIDC_PATHS } from "../../http/urls.ts";
 import { startSignIn } from "../../signin/start.ts";
-import { answerUrl, type ReturnAddress, redirectError } from "../answers.ts";
-import { issueCode } from "../codes.ts";
-import { asGet, queryOf } from "../requests.ts";
+import { type AuthorizationServer, answerAuthorization, type ReturnAddress, sendCode } from "../code-flow.ts";
+import { asGet, queryOf } from "../endpoint.ts";
 import { requireClient, requireRegistered } from "./clients.ts";
 import { type Authorization, holderOf, sessionNow } from "./grants.ts";
 import { formWithShortHint, readHint, urlWithShortHint } from "./hints.ts";
@@ -37,22 +35,18 @@ export async function authorize(context: AppContext): Promise<Response> {
   const { request, env, config, app } = context;
   if (request.method === "POST") return asGet(app.url + OIDC_PATHS.authorize, await formWithShortHint(context));
   context.url = await urlWithShortHint(context);
-  const given = queryOf(context.url);
+  const query = queryOf(context.url);
   context.retryUrl = requestUrl(context);
-  // RFC 6749, section 4.1.2.1: until both of these are known to be good, an error must not be a redirect.
-  const client = requireClient(
-    context,
-    required(readParameter(given, "client_id", CREDENTIAL_LIMITS.client_id), "client_id"),
-  );
-  const uri = required(readParameter(given, "redirect_uri", MAX_URI_LENGTH), "redirect_uri");
-  const redirectUri = requireRegistered(client, "redirectUris", uri);
-  const to = { issuer: issuerOf(config, app.tenant), redirectUri, state: stateIn(given) };
-  try {
+  const server: AuthorizationServer<OidcClient> = {
+    issuer: issuerOf(config, app.tenant),
+    limits: { client_id: CREDENTIAL_LIMITS.client_id, redirect_uri: MAX_URI_LENGTH },
+    requireClient: (id) => requireClient(context, id),
+    requireRedirect: (client, uri) => requireRegistered(client, "redirectUris", required(uri, "redirect_uri")),
+  };
+  return answerAuthorization(context, server, query, async (client, to) => {
     await limit(env.SIGN_IN_LIMIT, "oidc authorize", request);
-    return await answer(context, client, readAuthenticationRequest(given), to);
-  } catch (error) {
-    return redirectError(context, to, error);
-  }
+    return answer(context, client, readAuthenticationRequest(query), to);
+  });
 }
 
 async function answer(
@@ -96,8 +90,7 @@ async function answer(
     scopes,
     expiresAt: session.expiresAt,
   };
-  const authorization: Authorization = { grant, redirectUri: to.redirectUri, nonce, challenge };
-  return redirect(answerUrl(to, { code: await issueCode(context.env, holderOf(context, client.id), authorization) }));
+  return sendCode<Authorization>(context.env, holderOf(context, client.id), to, { grant, nonce, challenge });
 }
 
 /** Section 3.1.2.3. With no session and a `max_age`, the IdP's own session may be recent enough, so that is tried first. */

@@ -7,7 +7,7 @@ import { kindOfToken } from "../../../state/tokens/format.ts";
 import { describeFault, findToken } from "../../../state/tokens/lookup.ts";
 import type { TokenFault } from "../../../state/tokens/token.ts";
 import type { AppContext } from "../../http/context.ts";
-import { quoteClientId } from "../requests.ts";
+import { quoteClientId } from "../endpoint.ts";
 
 export function requireClient({ app }: AppContext, id: string): OidcClient {
   const { settings } = app.tenant;

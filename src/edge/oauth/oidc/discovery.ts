@@ -1,4 +1,5 @@
 /** OpenID Connect Discovery, section 3. Whatever has a default that is not true of us is stated. */
+import { codeFlowMetadata } from "../../../protocol/oauth/code-flow.ts";
 import { CLAIMS_OF_SCOPE, SCOPES } from "../../../protocol/oauth/oidc-claims.ts";
 import { oidcJwksOf } from "../../../state/clients/signing.ts";
 import type { FormerIssuers } from "../../../state/tenants/published.ts";
@@ -20,25 +21,18 @@ export function discovery({ url, tenant }: Issuer): Response {
   const home = url.replace(/\/oidc$/, "");
   const claims = [...Object.values(CLAIMS_OF_SCOPE).flat(), ...OF_THE_SIGN_IN];
   return json({
-    issuer: url,
-    authorization_endpoint: home + OIDC_PATHS.authorize,
-    token_endpoint: home + OIDC_PATHS.token,
+    ...codeFlowMetadata(url, { authorize: home + OIDC_PATHS.authorize, token: home + OIDC_PATHS.token }),
     userinfo_endpoint: home + OIDC_PATHS.userinfo,
     jwks_uri: home + OIDC_PATHS.jwks,
     end_session_endpoint: home + OIDC_PATHS.endSession,
-    response_types_supported: ["code"],
-    response_modes_supported: ["query"],
-    grant_types_supported: ["authorization_code", "refresh_token"],
     subject_types_supported: ["public"],
     id_token_signing_alg_values_supported: ["RS256"],
     token_endpoint_auth_methods_supported: ["client_secret_basic", "client_secret_post"],
-    code_challenge_methods_supported: ["S256"],
     scopes_supported: SCOPES,
     claims_supported: claims.filter((claim) => claim !== "email_verified" || emailDomains),
     claims_parameter_supported: false,
     request_parameter_supported: false,
     request_uri_parameter_supported: false,
-    authorization_response_iss_parameter_supported: true,
     backchannel_logout_supported: true,
     backchannel_logout_session_supported: true,
   });

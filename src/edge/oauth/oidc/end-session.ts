@@ -24,7 +24,7 @@ import { logoutUrl, OIDC_PATHS } from "../../http/urls.ts";
 import { endSessionsHere } from "../../signin/logout.ts";
 import { signedOut } from "../../signin/signed-out.ts";
 import { tellIdp } from "../../signin/single-logout.ts";
-import { asGet, queryOf } from "../requests.ts";
+import { asGet, queryOf } from "../endpoint.ts";
 import { requireClient, requireRegistered } from "./clients.ts";
 import { formWithShortHint, readHint, urlWithShortHint } from "./hints.ts";
 

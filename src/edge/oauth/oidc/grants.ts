@@ -13,7 +13,7 @@ import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
 import { explainDenial, isAllowed } from "../../../state/tenants/allow.ts";
 import { clientOf } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
-import type { Holder } from "../codes.ts";
+import type { CodeContents, Holder } from "../code-flow.ts";
 
 export interface Grant {
   /** Random. A replay of the code revokes it. */
@@ -28,11 +28,9 @@ export interface Grant {
 }
 
 /** What an authorization code holds. */
-export interface Authorization {
+export interface Authorization extends CodeContents {
   grant: Grant;
-  redirectUri: string;
   nonce?: string;
-  challenge?: string;
 }
 
 type TokenUse = "access" | "refresh";

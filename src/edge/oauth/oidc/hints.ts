@@ -7,7 +7,7 @@ import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc-request.ts";
 import { type IdTokenHint, readIdTokenHint } from "../../../state/clients/signing.ts";
 import { issuerOf } from "../../../state/tenants/address.ts";
 import type { AppContext } from "../../http/context.ts";
-import { formOf, MAX_FORM_BYTES } from "../requests.ts";
+import { formOf, MAX_FORM_BYTES } from "../endpoint.ts";
 
 const HINT = "id_token_hint";
 

@@ -3,20 +3,17 @@ import { HOUR, SECOND } from "../../../base/time.ts";
 import { unwrap } from "../../../platform/refusal.ts";
 import { retrying } from "../../../platform/retry.ts";
 import { CREDENTIAL_LIMITS, readClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
-import { readGrantType, requireSameRedirect, TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
+import { readGrantType, type TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { narrowScopes, SCOPE_LIMITS, type Scope } from "../../../protocol/oauth/oidc-claims.ts";
-import { readParameters, required } from "../../../protocol/oauth/parameters.ts";
-import { requireVerifier } from "../../../protocol/oauth/pkce.ts";
+import { required, type Sent } from "../../../protocol/oauth/parameters.ts";
 import { signIdToken } from "../../../state/clients/signing.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import type { LiveSession } from "../../../state/sessions/session.ts";
 import type { OidcClient } from "../../../state/tenants/record.ts";
-import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
-import { answeringInJson, tokenResponse } from "../answers.ts";
-import { redeemCode, replayedCode } from "../codes.ts";
-import { credentialsForm } from "../requests.ts";
+import { readTokenRequest, redeemCode, tokenResponse } from "../code-flow.ts";
+import { answerInJson } from "../endpoint.ts";
 import { authenticateClient } from "./clients.ts";
 import {
   type Authorization,
@@ -33,9 +30,9 @@ import { authenticatedAt, personClaims } from "./person.ts";
 /** For access and ID tokens, and never past the session. */
 const TOKEN_LIFETIME = HOUR;
 
-const LIMITS = { ...TOKEN_LIMITS, ...CREDENTIAL_LIMITS, ...SCOPE_LIMITS };
+const LIMITS = { ...CREDENTIAL_LIMITS, ...SCOPE_LIMITS };
 
-type Sent = Partial<Record<keyof typeof LIMITS, string>>;
+type TokenRequest = Sent<typeof TOKEN_LIMITS & typeof LIMITS>;
 
 /** What a good code or refresh token comes to. */
 interface Redeemed {
@@ -46,10 +43,9 @@ interface Redeemed {
 }
 
 export function token(context: AppContext): Promise<Response> {
-  const { request, env } = context;
-  return answeringInJson(context, async () => {
-    await limit(env.SIGN_IN_LIMIT, "oidc token", request);
-    const sent = readParameters(await credentialsForm(context), LIMITS);
+  const { request } = context;
+  return answerInJson(context, "oidc token", async () => {
+    const sent = await readTokenRequest(context, LIMITS);
     const client = await authenticateClient(context, readClientCredentials(request.headers.get("Authorization"), sent));
     const exchange = readGrantType(sent) === "authorization_code" ? byCode : byRefreshToken;
     return issueTokens(context, await exchange(context, client, sent));
@@ -57,21 +53,17 @@ export function token(context: AppContext): Promise<Response> {
 }
 
 /** Section 3.1.3.2. */
-async function byCode(context: AppContext, client: OidcClient, sent: Sent): Promise<Redeemed> {
-  const [code, uri] = [required(sent.code, "code"), required(sent.redirect_uri, "redirect_uri")];
-  const redeemed = await redeemCode<Authorization>(context.env, holderOf(context, client.id), code);
-  const { grant, redirectUri, challenge, nonce } = redeemed.grant;
-  if (redeemed.isReplay) {
-    await revokeGrant(context, grant);
-    throw replayedCode();
-  }
-  requireSameRedirect(redirectUri, uri);
-  await requireVerifier(challenge, sent.code_verifier);
+async function byCode(context: AppContext, client: OidcClient, sent: TokenRequest): Promise<Redeemed> {
+  const { grant, nonce } = await redeemCode<Authorization>(context.env, sent, {
+    holder: holderOf(context, client.id),
+    isPublic: false,
+    revoke: (replayed) => revokeGrant(context, replayed.grant),
+  });
   return { grant, live: await requireSession(context, grant, "invalid_grant"), scopes: grant.scopes, nonce };
 }
 
 /** Section 12.1. */
-async function byRefreshToken(context: AppContext, client: OidcClient, sent: Sent): Promise<Redeemed> {
+async function byRefreshToken(context: AppContext, client: OidcClient, sent: TokenRequest): Promise<Redeemed> {
   const grant = await openGrant(context, "refresh", required(sent.refresh_token, "refresh_token"));
   if (grant?.client !== client.id) {
     const problem = "This is not a refresh token that this client got from this issuer.";
@@ -96,14 +88,13 @@ async function issueTokens(context: AppContext, { grant, live, scopes, nonce }: 
     auth_time: authTime === null ? undefined : Math.floor(authTime / SECOND),
     acr: session.authentication?.context ?? undefined,
   };
-  return tokenResponse({
-    token_type: "Bearer",
-    access_token: await sealGrant(context, "access", { ...grant, scopes, expiresAt }),
-    expires_in: Math.floor((expiresAt - Date.now()) / SECOND),
-    refresh_token: await sealGrant(context, "refresh", grant),
-    id_token: await signIdToken(config, app.tenant, { ...claims, ...ofTheSignIn }, expiresAt),
-    scope: scopes.join(" "),
-  });
+  const tokens = {
+    accessToken: await sealGrant(context, "access", { ...grant, scopes, expiresAt }),
+    expiresInSeconds: Math.floor((expiresAt - Date.now()) / SECOND),
+    refreshToken: await sealGrant(context, "refresh", grant),
+  };
+  const idToken = await signIdToken(config, app.tenant, { ...claims, ...ofTheSignIn }, expiresAt);
+  return tokenResponse(tokens, { id_token: idToken, scope: scopes.join(" ") });
 }
 
 /** No ID token leaves unless the end of its session is sure to reach the client. */

@@ -2,17 +2,14 @@
 import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { readParameters } from "../../../protocol/oauth/parameters.ts";
-import { bearerToken, limit } from "../../http/client.ts";
+import { bearerToken } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
-import { answeringInJson, tokenResponse } from "../answers.ts";
-import { credentialsForm, hasForm } from "../requests.ts";
+import { answerInJson, credentialsForm, hasForm, uncachedJson } from "../endpoint.ts";
 import { openGrant, requireSession, requireUnrevoked } from "./grants.ts";
 import { personClaims } from "./person.ts";
 
 export function userinfo(context: AppContext): Promise<Response> {
-  const { request, env } = context;
-  return answeringInJson(context, async () => {
-    await limit(env.SIGN_IN_LIMIT, "oidc userinfo", request);
+  return answerInJson(context, "oidc userinfo", async () => {
     const token = await accessTokenIn(context);
     const grant = token && (await openGrant(context, "access", token));
     if (!grant) {
@@ -23,7 +20,7 @@ export function userinfo(context: AppContext): Promise<Response> {
     }
     await requireUnrevoked(context, grant, "invalid_token");
     const live = await requireSession(context, grant, "invalid_token");
-    return tokenResponse(await personClaims(context, live, grant.scopes));
+    return uncachedJson(await personClaims(context, live, grant.scopes));
   });
 }
 
