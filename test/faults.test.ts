@@ -1,27 +1,39 @@
 /** What happens when KV, an object or an alarm misbehaves. Nobody gets in who should not, and not knowing is a 503. */
 
-import { evictAllDurableObjects, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
+import { evictAllDurableObjects, runDurableObjectAlarm } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { DAY, MINUTE, SECOND } from "../src/base/time.ts";
 import { Browser } from "./support/browser.ts";
+import { SIGN_IN } from "./support/calls.ts";
 import {
   advance,
   anotherIsolate,
   api,
   createTenant,
   idp,
-  memberObject,
   newBrowser,
   ORIGIN,
-  rebind,
   send,
   sendWith,
   unique,
 } from "./support/gateway.ts";
-import { fail, failure, intercepted } from "./support/intercept.ts";
+import {
+  fail,
+  failure,
+  inStorage,
+  intercepted,
+  loginObject,
+  memberObject,
+  overtaking,
+  rebind,
+  registry,
+  runAlarm,
+  tenantObject,
+  unreachable,
+} from "./support/objects.ts";
+import { actOnMona } from "./support/tokens.ts";
 
-const tenantObject = (tenant) => env.TENANT.getByName(tenant.key);
 const expectUnavailable = ({ status, code, headers }) =>
   expect([status, code, headers.get("Retry-After")]).toEqual([503, "unavailable", "5"]);
 
@@ -31,7 +43,7 @@ test("a warm signed-in request reads no KV, calls no object and signs nothing", 
   const browser = await tenant.signedIn({}, app);
   const touched = [];
   const PUBLISHED = { get: (key) => touched.push(key) && env.PUBLISHED.get(key) };
-  browser.send = await anotherIsolate({ PUBLISHED, ...intercepted((name, call) => touched.push(name) && call()) });
+  browser.send = await anotherIsolate({ PUBLISHED, ...intercepted((step, call) => touched.push(step) && call()) });
   const spies = ["sign", "verify", "decrypt", "importKey", "digest"].map((name) => vi.spyOn(crypto.subtle, name));
   const work = () => touched.length + spies.reduce((calls, spy) => calls + spy.mock.calls.length, 0);
   expect(await browser.status(app)).toBe(200);
@@ -53,12 +65,12 @@ describe("KV", () => {
     const laggard = await anotherIsolate({ PUBLISHED: { get: async () => stale } });
     const browser = Object.assign(await tenant.signedIn(), { send: laggard });
     await tenant.api("DELETE", "sessions");
-    await runDurableObjectAlarm(tenantObject(tenant));
+    await runAlarm(tenant);
     expect(await browser.status(tenant.url)).toBe(401);
     expect((await browser.signIn(tenant.url, idp)).status).toBe(200);
 
     await api("DELETE", tenant.key);
-    await runDurableObjectAlarm(tenantObject(tenant));
+    await runAlarm(tenant);
     expect((await browser.signIn(tenant.url, idp)).code).toBe("not_found");
     await tenant.save();
     expectUnavailable(await browser.signIn(tenant.url, idp));
@@ -105,7 +117,7 @@ describe("KV", () => {
     async (how) => {
       const tenant = await createTenant();
       const host = `${unique()}.example.net`;
-      const objects = [tenantObject(tenant), env.REGISTRY.getByName("registry")];
+      const objects = [tenantObject(tenant), registry()];
       const written = new Map();
       const put = (key, value) =>
         how === "failing" || written.has(key) ? fail() : written.set(key, value) && env.PUBLISHED.put(key, value);
@@ -117,8 +129,7 @@ describe("KV", () => {
       expect((await env.PUBLISHED.get(`tenant:${tenant.key}`, "json")).settings.name).not.toBe("last");
 
       await evictAllDurableObjects();
-      for (const object of [tenantObject(tenant), env.REGISTRY.getByName("registry")])
-        await runDurableObjectAlarm(object);
+      for (const object of [tenantObject(tenant), registry()]) await runDurableObjectAlarm(object);
       expect((await env.PUBLISHED.get(`tenant:${tenant.key}`, "json")).settings.name).toBe("last");
       expect((await (await anotherIsolate())(`https://${host}/`)).status).toBe(401);
     },
@@ -126,52 +137,44 @@ describe("KV", () => {
 });
 
 describe("between any two steps of a sign-in", () => {
-  const CALLS = [
-    "LOGIN.begin",
-    "MEMBER.use",
-    "LOGIN.offer",
-    "LOGIN.confirm",
-    "LOGIN.redeem",
-    "TENANT.admit",
-    "MEMBER.open",
-    "MEMBER.check",
-  ];
-
-  /** A sign-in can do without these. Without the offer, it calls `answer`. */
-  const SHORT_CUTS = ["LOGIN.offer", "LOGIN.confirm"];
+  /** A sign-in can do without these. Without the offer, its next call to the Login gives the answer. */
+  const SHORT_CUTS = ["offering the answer", "confirming the offer"];
   const beforeAndAfter = (names) => names.flatMap((name) => ["before", "after"].map((when) => [name, when]));
-  const throwingIn = (broken, when) => async (name, call) =>
-    !broken.includes(name) ? call() : when === "after" ? call().then(fail) : fail();
+  const throwingIn = (broken, when) => async (step, call) =>
+    !broken.includes(step) ? call() : when === "after" ? call().then(fail) : fail();
 
   test("the objects may be evicted", async () => {
     const tenant = await createTenant();
     const calls = [];
     let last = Promise.resolve();
-    const evicting = (name, call) => {
-      calls.push(name);
+    const evicting = (step, call) => {
+      calls.push(step);
       last = last.then(() => evictAllDurableObjects()).then(call);
       return last;
     };
     expect((await newBrowser(sendWith(intercepted(evicting))).signIn(tenant.url, idp)).status).toBe(200);
-    expect(calls).toEqual(CALLS);
+    expect(calls).toEqual(Object.values(SIGN_IN));
   });
 
-  test.each(beforeAndAfter([...SHORT_CUTS, "MEMBER.check"]))(
+  test.each(beforeAndAfter([...SHORT_CUTS, "checking the session"]))(
     "%s may throw %s its work unnoticed",
     async (broken, when) => {
       const tenant = await createTenant();
-      let failures = 1;
-      const once = (name, call) => (name === broken && failures-- > 0 ? throwingIn([name], when)(name, call) : call());
+      const steps = [];
+      const once = (step, call) => steps.push(step) && throwingIn([SIGN_IN[broken]], when)(step, call);
       const page = await newBrowser(sendWith(intercepted(once))).signIn(tenant.url, idp);
-      expect([page.status, failures < 1, (await tenant.events("type=sign_in")).length]).toEqual([200, true, 1]);
+      expect([page.status, (await tenant.events("type=sign_in")).length]).toEqual([200, 1]);
+      expect(steps).toContain(SIGN_IN[broken]);
     },
   );
 
-  const NEEDED = [...CALLS.filter((name) => !SHORT_CUTS.includes(name)), "LOGIN.answer"];
+  const NEEDED = Object.keys(SIGN_IN).filter((name) => !SHORT_CUTS.includes(name));
+  /** These have a second chance, which must fail too: the plain answer, and the gate's own check. */
+  const TWICE = { answering: ["LOGIN 2", "LOGIN 3"], "checking the session": ["MEMBER 3", "MEMBER 4"] };
 
-  test.each(beforeAndAfter(NEEDED))("%s may throw %s its work", async (broken, when) => {
+  test.each(beforeAndAfter([...NEEDED, "answering"]))("%s may throw %s its work", async (broken, when) => {
     const tenant = await createTenant({ sessionCacheSeconds: 0 });
-    const failing = broken === "LOGIN.answer" ? ["LOGIN.offer", broken] : [broken];
+    const failing = TWICE[broken] ?? [SIGN_IN[broken]];
     const browser = newBrowser(sendWith(intercepted(throwingIn(failing, when))));
     let page = await browser.open(tenant.url);
     const xml = page.sent && (await idp.respond(tenant.url, { inResponseTo: page.sent.id }));
@@ -180,7 +183,7 @@ describe("between any two steps of a sign-in", () => {
     expectUnavailable(page);
 
     browser.send = send;
-    expect(await browser.status(tenant.url)).toBe(broken === "MEMBER.check" ? 200 : 401);
+    expect(await browser.status(tenant.url)).toBe(broken === "checking the session" ? 200 : 401);
     if (xml) await post().then(post);
     expect((await tenant.events("type=sign_in")).length).toBeLessThanOrEqual(1);
     expect((await browser.signIn(`${tenant.url}/sso`, idp)).status).toBe(200);
@@ -189,11 +192,8 @@ describe("between any two steps of a sign-in", () => {
   test("a suspension that overtakes the sign-in still wins", async () => {
     const tenant = await createTenant();
     await tenant.signedIn();
-    const overtaken = async (name, call) => {
-      if (name === "MEMBER.open") await tenant.api("POST", `members/${(await tenant.member()).id}/suspend`);
-      return call();
-    };
-    expect((await newBrowser(sendWith(intercepted(overtaken))).signIn(tenant.url, idp)).code).toBe("session_expired");
+    const overtaken = overtaking(SIGN_IN["opening the session"], () => actOnMona(tenant, "suspend"));
+    expect((await newBrowser(sendWith(overtaken)).signIn(tenant.url, idp)).code).toBe("session_expired");
     expect((await tenant.member()).sessions).toEqual([]);
   });
 });
@@ -203,12 +203,13 @@ test("with the Tenant object overloaded, signed-in traffic and hand-offs go on, 
   const tenant = await createTenant({ apps: [{ url: app, origin: ORIGIN }] });
   const browser = await tenant.signedIn();
   const calls = [];
-  const overloaded = async (name) => calls.push(name) && Promise.reject(failure({ retryable: true, overloaded: true }));
+  const overloaded = async (_step, _call, object) =>
+    calls.push(object) && Promise.reject(failure({ retryable: true, overloaded: true }));
   browser.send = await anotherIsolate(intercepted(overloaded, ["TENANT"]));
   expect([await browser.status(tenant.url), (await browser.open(app)).status, calls]).toEqual([200, 200, []]);
   expectUnavailable(await newBrowser(browser.send).signIn(tenant.url, idp));
   expect((await api("GET", tenant.key, undefined, browser.send)).status).toBe(503);
-  expect(calls).toEqual(["TENANT.admit", "TENANT.record", "TENANT.state"]);
+  expect(calls).toEqual([tenant.key, expect.stringContaining("/refusals/"), tenant.key]);
 });
 
 test("a session check is retried once when its object was restarting", async () => {
@@ -216,7 +217,7 @@ test("a session check is retried once when its object was restarting", async () 
   const browser = await tenant.signedIn();
   let failures = 1;
   browser.send = sendWith(
-    intercepted((_name, call) => (failures-- > 0 ? Promise.reject(failure({ retryable: true })) : call()), ["MEMBER"]),
+    intercepted((_step, call) => (failures-- > 0 ? Promise.reject(failure({ retryable: true })) : call()), ["MEMBER"]),
   );
   expect(await browser.status(tenant.url)).toBe(200);
   failures = 2;
@@ -226,30 +227,29 @@ test("a session check is retried once when its object was restarting", async () 
 test("a revocation that cannot reach its Member object says so, and arrives later without harming a newer session", async () => {
   const tenant = await createTenant({ sessionCacheSeconds: 0 });
   const old = await tenant.signedIn();
-  await rebind(tenantObject(tenant), intercepted(fail, ["MEMBER"]));
+  await rebind(tenantObject(tenant), unreachable("MEMBER"));
   expect((await tenant.api("DELETE", `members/${(await tenant.member()).id}/sessions`)).status).toBe(503);
-  await runDurableObjectAlarm(tenantObject(tenant));
+  await runAlarm(tenant);
   const newer = await tenant.signedIn();
   expect(await old.status(tenant.url)).toBe(401);
   await rebind(tenantObject(tenant), {});
-  for (const _twice of [1, 2]) await runDurableObjectAlarm(tenantObject(tenant));
+  for (const _twice of [1, 2]) await runAlarm(tenant);
   expect([await old.status(tenant.url), await newer.status(tenant.url)]).toEqual([401, 200]);
 });
 
 test.each(["before", "after"])(
   "a save that fails %s the Tenant object takes it leaves the Registry true",
   async (when) => {
-    const registry = env.REGISTRY.getByName("registry");
     const settings = { idp: idp.settings, apps: [{ url: `https://${unique()}.example.net`, origin: ORIGIN }] };
     const key = `orgs/${unique()}`;
     await rebind(
-      registry,
-      intercepted((_name, call) => (when === "after" ? call().then(fail) : fail()), ["TENANT"]),
+      registry(),
+      intercepted((_step, call) => (when === "after" ? call().then(fail) : fail()), ["TENANT"]),
     );
     expect((await api("PUT", key, settings)).status).toBe(503);
     expect((await api("PUT", `orgs/${unique()}`, settings)).status).toBe(409);
-    await rebind(registry, {});
-    await runDurableObjectAlarm(registry);
+    await rebind(registry(), {});
+    await runDurableObjectAlarm(registry());
     expect((await api("GET", "orgs")).body.items.some(({ slug }) => key.endsWith(slug))).toBe(when === "after");
     expect((await api("PUT", `orgs/${unique()}`, settings)).status).toBe(when === "after" ? 409 : 201);
   },
@@ -259,7 +259,7 @@ test("alarms that are early or repeated end nothing, and late ones prolong nothi
   const tenant = await createTenant({ sessionCacheSeconds: 0 });
   const browser = await tenant.signedIn();
   const begun = [await browser.open(`${tenant.url}/sso`), await browser.open(`${tenant.url}/sso`)];
-  const login = env.LOGIN.get(env.LOGIN.idFromString(begun[0].sent.relayState));
+  const login = loginObject(begun[0].sent.relayState);
   for (const object of [await memberObject(tenant), tenantObject(tenant), login]) {
     expect([await runDurableObjectAlarm(object), await runDurableObjectAlarm(object)]).toEqual([true, true]);
   }
@@ -273,12 +273,12 @@ test("alarms that are early or repeated end nothing, and late ones prolong nothi
 
 test("retries slow down to one a minute, and an alarm that the platform has dropped is set again", async () => {
   const tenant = await createTenant();
-  const alarm = () => runInDurableObject(tenantObject(tenant), (_object, { storage }) => storage.getAlarm());
+  const alarm = () => inStorage(tenantObject(tenant), (storage) => storage.getAlarm());
   await rebind(tenantObject(tenant), { PUBLISHED: { put: fail } });
   await tenant.save({ name: "Stuck" });
-  for (let tries = 0; tries < 8; tries++) await runDurableObjectAlarm(tenantObject(tenant));
+  for (let tries = 0; tries < 8; tries++) await runAlarm(tenant);
   expect((await alarm()) - Date.now()).toSatisfy((wait) => wait > 40 * SECOND && wait <= MINUTE);
-  await runInDurableObject(tenantObject(tenant), (_object, { storage }) => storage.deleteAlarm());
+  await inStorage(tenantObject(tenant), (storage) => storage.deleteAlarm());
   await tenant.signedIn();
   expect(await alarm()).not.toBe(null);
 });

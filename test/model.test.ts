@@ -2,8 +2,7 @@
  * Operators, an IdP, browsers and alarms in any order, beside a model of what they have been told. No acknowledged write
  * is lost, and nobody who is shut out gets in.
  */
-import { evictDurableObject, runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
+import { evictDurableObject } from "cloudflare:test";
 import * as fc from "fast-check";
 import { expect } from "vitest";
 import { TRANSIENT } from "../src/protocol/saml/names.ts";
@@ -11,6 +10,7 @@ import { CONSOLE, operator, press } from "./support/console.ts";
 import { api, createTenant, newBrowser, send, unique } from "./support/gateway.ts";
 import { createIdp } from "./support/idp.ts";
 import { holdingFetch, METADATA_URL, publish } from "./support/metadata-server.ts";
+import { runAlarm, tenantObject } from "./support/objects.ts";
 import { testProperty } from "./support/property.ts";
 
 const PEOPLE = ["mona", "hubot"];
@@ -21,7 +21,6 @@ const IDPS = await Promise.all(["a", "b", "c"].map((name) => Promise.all([0, 1].
 const read = async ({ tenant }) => (await api("GET", tenant.key)).body;
 const ifMatch = (revision) => (url, init) =>
   send(url, { ...init, headers: { ...init.headers, "If-Match": `"${revision}"` } });
-const tenantObject = ({ tenant }) => env.TENANT.getByName(tenant.key);
 const signerOf = (model) => IDPS[model.idp][model.trusted];
 
 /** A command that applies when `check` holds. Each is followed by a comparison of all that can be observed. */
@@ -198,8 +197,8 @@ const COMMANDS = [
     exists,
   ),
   command("revokeAll", [], (model, { tenant }) => tenant.api("DELETE", "sessions").then(() => end(model))),
-  command("alarm", [], (_model, real) => runDurableObjectAlarm(tenantObject(real))),
-  command("evict", [], (_model, real) => evictDurableObject(tenantObject(real))),
+  command("alarm", [], (_model, real) => runAlarm(real.tenant)),
+  command("evict", [], (_model, real) => evictDurableObject(tenantObject(real.tenant))),
 ];
 
 async function setUp() {

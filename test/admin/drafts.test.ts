@@ -1,10 +1,10 @@
-import { runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
+import { stateOf } from "../support/calls.ts";
 import { byHand, CONSOLE, fieldsOf, operator, press, unescaped } from "../support/console.ts";
 import { api, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 import { holdingFetch, METADATA_URL, publish } from "../support/metadata-server.ts";
+import { inStorage, tenantObject } from "../support/objects.ts";
 
 const [next, later, successor] = await Promise.all([createIdp(), createIdp(), createIdp("urn:successor")]);
 const linked = { idp: { metadataUrl: METADATA_URL } };
@@ -137,14 +137,14 @@ test("a draft of another IdP outlasts a refresh of the one that it replaces", as
 test("a whole draft in the first format opens, and does not bring back the certificate that it copied", async () => {
   publish(idp);
   const tenant = await createTenant(linked);
-  const object = env.TENANT.getByName(tenant.key);
-  const { record } = await object.state();
+  const object = tenantObject(tenant);
+  const { record } = await stateOf(object);
   publish(next);
   await tenant.api("POST", "idp/refresh");
   const draft = { settings: { ...record.settings, name: "Drafted" }, idp: record.idp };
-  await runInDurableObject(object, (_object, { storage }) => storage.kv.put("draft", draft));
+  await inStorage(object, (storage) => storage.kv.put("draft", draft));
   await (await consoleOf(tenant)).fill("test", "Go live");
-  expect([(await read(tenant)).name, await codeFrom(tenant, next), (await object.state()).draft]).toEqual([
+  expect([(await read(tenant)).name, await codeFrom(tenant, next), (await stateOf(object)).draft]).toEqual([
     "Drafted",
     null,
     null,

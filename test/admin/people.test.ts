@@ -1,11 +1,12 @@
 import { runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { DAY, readableDay, readableTime } from "../../src/base/time.ts";
 import { addDailyCounts, dayOf } from "../../src/state/audit/daily-counts.ts";
+import { countEvents, createToken, dailyCounts, recordEvent } from "../support/calls.ts";
 import { CONSOLE, operator, unescaped } from "../support/console.ts";
 import { adminToken, inConsole } from "../support/customers.ts";
 import { advance, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
+import { inStorage, tenantObject } from "../support/objects.ts";
 
 const MONA = { nameId: "a1b2", attributes: { full_name: "Mona Lisa", groups: "staff" } };
 
@@ -35,15 +36,16 @@ test("the audit log and the tokens name a member, and no sentence holds an ISO t
   const tenant = await createTenant({ tokens: {} });
   await tenant.signedIn(MONA);
   const { id } = await tenant.member("a1b2");
-  const object = env.TENANT.getByName(tenant.key);
-  await object.createToken(
+  const object = tenantObject(tenant);
+  await createToken(
+    object,
     { kind: "personal", name: "Laptop", apps: [tenant.url], memberId: id },
     { type: "member", id },
   );
   await tenant.api("POST", "setup-links");
   await tenant.api("POST", `members/${id}/suspend`);
   const message = '"2026-01-01T00:00:00.000Z" signed in until 2026-12-22T03:13:07.731Z.';
-  await object.record({ type: "sign_in", actor: { type: "member", id: "gone" }, message });
+  await recordEvent(object, { type: "sign_in", actor: { type: "member", id: "gone" }, message });
 
   const log = await read(tenant, "/audit");
   expect(log).toMatch(/was suspended.*? Mona Lisa Operator/);
@@ -121,25 +123,26 @@ test("the overview counts each of the last 14 days, and gives the commonest refu
 });
 
 test("refusals that the log has dropped are still counted", async () => {
-  const log = env.TENANT.getByName(unique());
+  const log = tenantObject({ key: unique() });
   await runInDurableObject(log, async (object) => {
-    for (let count = 0; count < 2005; count++) await object.record({ type: "refusal", code: "replay", message: "No." });
+    for (let count = 0; count < 2005; count++)
+      await recordEvent(object, { type: "refusal", code: "replay", message: "No." });
   });
-  const total = (await log.dailyCounts("refusal")).reduce((sum, { count }) => sum + count, 0);
-  expect([await log.countEvents(0), total]).toEqual([2000, 2005]);
+  const total = (await dailyCounts(log, "refusal")).reduce((sum, { count }) => sum + count, 0);
+  expect([await countEvents(log), total]).toEqual([2000, 2005]);
 });
 
 test("an upgrade starts the counts from what the log already has", async () => {
-  const log = env.TENANT.getByName(unique());
-  const refuse = (code) => log.record({ type: "refusal", code, message: "No." });
+  const log = tenantObject({ key: unique() });
+  const refuse = (code) => recordEvent(log, { type: "refusal", code, message: "No." });
   for (const code of ["replay", "replay", "issuer"]) await refuse(code);
   advance(DAY);
   await refuse("replay");
-  const counted = await log.dailyCounts("refusal");
+  const counted = await dailyCounts(log, "refusal");
   expect(counted).toContainEqual({ day: dayOf(Date.now()) - 1, code: "replay", count: 2 });
-  await runInDurableObject(log, (_object, { storage }) => {
+  await inStorage(log, (storage) => {
     storage.sql.exec("DROP TABLE day_starts");
     addDailyCounts(storage);
   });
-  expect(await log.dailyCounts("refusal")).toEqual(counted);
+  expect(await dailyCounts(log, "refusal")).toEqual(counted);
 });

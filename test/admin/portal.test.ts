@@ -1,12 +1,12 @@
-import { runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { DAY } from "../../src/base/time.ts";
+import { createToken } from "../support/calls.ts";
 import { byHand, CONSOLE, fieldsOf, operator, press } from "../support/console.ts";
 import { adminToken, apiAs, inConsole, inPortal, openLink } from "../support/customers.ts";
-import { advance, api, createTenant, idp, newBrowser, ORIGIN, sendWith, storedIn, unique } from "../support/gateway.ts";
+import { advance, api, createTenant, idp, newBrowser, ORIGIN, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 import { holdingFetch, METADATA_URL, publish } from "../support/metadata-server.ts";
+import { runAlarm, storedIn, tenantObject } from "../support/objects.ts";
 
 const [next, successor] = await Promise.all([createIdp(), createIdp("urn:successor")]);
 const read = async ({ key }) => (await api("GET", key)).body;
@@ -36,7 +36,7 @@ test("opening a link changes nothing, and its secret is in no request line, log 
   const tenant = await createTenant();
   const { url } = (await tenant.api("POST", "setup-links")).body;
   const [address, fragment] = url.split("#");
-  const object = env.TENANT.getByName(tenant.key);
+  const object = tenantObject(tenant);
   const rows = async () => (await storedIn(object)).split("\n").filter((line) => !line.includes("retries"));
   const before = await rows();
   const browser = newBrowser();
@@ -110,7 +110,7 @@ test("a link's draft is its own, outlasts the operator's saves, and changes only
     expect(page.text).toContain("What you see is what is live");
   }
   advance(DAY);
-  await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+  await runAlarm(tenant);
   await openLink(browser, portal.link.url);
   await press(browser, await tryIt(portal, next), "Go live");
   expect(await read(tenant)).toMatchObject({
@@ -203,12 +203,13 @@ test("revoking a link revokes the SCIM tokens that it made, even after it has fi
   const tenant = await createTenant({ scim: {} });
   const { link, browser, home } = await inPortal(tenant);
   const make = () =>
-    env.TENANT.getByName(tenant.key).createToken({ kind: "scim", name: "Theirs" }, { type: "setup_link", id: link.id });
+    createToken(tenantObject(tenant), { kind: "scim", name: "Theirs" }, { type: "setup_link", id: link.id });
   await make();
   await tenant.api("POST", "tokens", { kind: "scim", name: "Ours" });
   const names = async () => (await tenant.api("GET", "tokens")).body.items.map(({ name }) => name);
   await press(browser, home, "Finish the set-up");
-  expect([(await make()).refused.code, await names()]).toEqual(["unauthenticated", ["Theirs", "Ours"]]);
+  await expect(make()).rejects.toMatchObject({ code: "unauthenticated" });
+  expect(await names()).toEqual(["Theirs", "Ours"]);
   await tenant.api("DELETE", `setup-links/${link.id}`);
   expect(await names()).toEqual(["Ours"]);
   expect((await tenant.events("type=setup_link")).map(({ code, actor }) => [code, actor.type])).toEqual([

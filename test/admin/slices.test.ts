@@ -1,8 +1,6 @@
-/** Work that grows with a tenant is done in slices. It lets other calls in, and its answer is whole. */
-import { runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { beforeAll, expect, test, vi } from "vitest";
 import { api, createTenant, idp, ORIGIN, send } from "../support/gateway.ts";
+import { inStorage, tenantObject } from "../support/objects.ts";
 import { scimClient } from "../support/scim.ts";
 
 const MEMBERS = 5200;
@@ -22,7 +20,7 @@ beforeAll(async () => {
   const { token } = (await tenant.api("POST", "tokens", { kind: "scim", name: "IdP" })).body;
   scim = scimClient(send, (await api("GET", tenant.key)).body.serviceProvider.scimUrl, token);
   await scim("POST", "Groups", { displayName: "staff" });
-  await runInDurableObject(env.TENANT.getByName(tenant.key), (_object, { storage: { sql } }) => {
+  await inStorage(tenantObject(tenant), ({ sql }) => {
     const numbers = `WITH RECURSIVE numbers (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < ${MEMBERS})`;
     for (const statement of [
       `INSERT INTO members (number, id, issuer, name_id, created_at, last_sign_in_at, profile)

@@ -1,5 +1,3 @@
-/** A credential that ends while its request's body is on the way does nothing, at any operation or form. */
-import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { CONSOLE, operator } from "../support/console.ts";
 import { adminToken, inConsole, inPortal } from "../support/customers.ts";
@@ -12,10 +10,9 @@ import {
   newBrowser,
   ORIGIN,
   sendWith,
-  storedIn,
   unique,
 } from "../support/gateway.ts";
-import { intercepted } from "../support/intercept.ts";
+import { intercepted, storedIn, tenantObject } from "../support/objects.ts";
 import { createProvider } from "../support/oidc.ts";
 import { basic, bearer, confirm, ownTokens } from "../support/tokens.ts";
 import { CONSOLE_FORMS, PORTAL_FORMS, pathIn, WRITES } from "../support/walk.ts";
@@ -53,7 +50,7 @@ async function during(requests, meanwhile) {
 
 /** Also requires that the requests leave the tenant's storage as `end` left it. */
 async function refusals(tenant, requests, end) {
-  const stored = async () => (await storedIn(env.TENANT.getByName(tenant.key))).replace(/"last_used_at":\w+/g, "");
+  const stored = async () => (await storedIn(tenantObject(tenant))).replace(/"last_used_at":\w+/g, "");
   let before;
   const answers = await during(requests, async () => {
     await end();
@@ -164,9 +161,9 @@ test("an organization that joins an enterprise just after its token was checked 
   const tenant = await createTenant({ sessionCacheSeconds: 0 });
   const { token } = await adminToken(tenant, "read");
   const through = sendWith(
-    intercepted(async (name, call) => {
+    intercepted(async (step, call) => {
       const result = await call();
-      if (name === "TENANT.checkToken") await join(tenant)();
+      if (step === "TENANT 1") await join(tenant)();
       return result;
     }),
   );

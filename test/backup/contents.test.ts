@@ -1,14 +1,12 @@
-/** Whoever adds a table to the Tenant object says in src/state/backup/contents.ts whether a backup holds it. */
-import { runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { beforeAll, expect, test } from "vitest";
 import { KEPT_TABLES, LEFT_OUT_TABLES } from "../../src/state/backup/contents.ts";
 import { createTenant } from "../support/gateway.ts";
+import { inStorage, tenantObject } from "../support/objects.ts";
 
 let query;
 beforeAll(async () => {
   const { key } = await createTenant();
-  query = (text) => runInDurableObject(env.TENANT.getByName(key), (_, { storage }) => storage.sql.exec(text).toArray());
+  query = (text) => inStorage(tenantObject({ key }), (storage) => storage.sql.exec(text).toArray());
 });
 
 test("every table is declared as kept or as left out, once", async () => {

@@ -1,10 +1,11 @@
-import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
+import { evictDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { beforeAll, describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "../../src/base/time.ts";
 import { scimTenant } from "../scim/client.ts";
 import { restoreBackup, takeBackup, withDigests } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";
+import { saveExisting } from "../support/calls.ts";
 import { CONSOLE, operator } from "../support/console.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
@@ -17,15 +18,13 @@ import {
   idp,
   newBrowser,
   ORIGIN,
-  rebind,
   send,
   sendWith,
-  storedIn,
   unique,
 } from "../support/gateway.ts";
+import { loseStorage, rebind, registry, runAlarm, storedIn, tenantObject } from "../support/objects.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
 
-const objectOf = ({ key }) => env.TENANT.getByName(key);
 const read = async ({ key }) => (await api("GET", key)).body;
 const under = (overrides) => (method, path, body) => api(method, path, body, sendWith(overrides));
 
@@ -33,11 +32,6 @@ async function backUpAndDelete({ key }) {
   const parts = await takeBackup(api, key);
   await api("DELETE", key);
   return parts;
-}
-
-async function loseStorage(tenant) {
-  await runInDurableObject(objectOf(tenant), (_, { storage }) => storage.deleteAll());
-  await evictDurableObject(objectOf(tenant));
 }
 
 async function withTokens() {
@@ -98,7 +92,7 @@ describe("a restore readmits nobody", () => {
     const finishUrl = (await underWay.step(acs, await post())).headers.get("Location");
     const parts = await takeBackup(api, tenant.key);
     await newBrowser(behind).status(tenant.url);
-    await loseStorage(tenant);
+    await loseStorage(tenantObject(tenant));
     await restoreBackup(api, parts);
     expect([
       await signedIn.status(tenant.url),
@@ -147,7 +141,7 @@ describe("keys", () => {
     const parts = await backUpAndDelete(tenant);
     await expect(restoreBackup(under({ MASTER_KEY }), parts)).rejects.toThrow(/409.*another MASTER_KEY.*--new-keys/);
     await restoreBackup(under({ MASTER_KEY, MASTER_KEY_PREVIOUS: VARIABLES.MASTER_KEY }), parts);
-    await rebind(objectOf(tenant), { MASTER_KEY });
+    await rebind(tenantObject(tenant), { MASTER_KEY });
     const wrapAssertion = (xml) => encrypt(xml, before.status.keys[0].certificate);
     const page = await newBrowser(sendWith({ MASTER_KEY })).arrive(tenant.url, idp, { wrapAssertion });
     expect([page.status, idsOf(await read(tenant))]).toEqual([200, idsOf(before)]);
@@ -183,7 +177,7 @@ describe("among other tenants", () => {
     expect((await api("POST", `${path}/parts`, parts.at(-1))).body.detail).toContain(named);
     await api("DELETE", path);
     await expect(restoreBackup(api, parts)).rejects.toThrow(named);
-    expect(await storedIn(objectOf(tenant))).toBe("");
+    expect(await storedIn(tenantObject(tenant))).toBe("");
   });
 
   test("an organization needs its enterprise, and a subdomain needs TENANT_DOMAIN", async () => {
@@ -200,26 +194,25 @@ describe("among other tenants", () => {
     await enterprise.signedIn();
     await newBrowser().arrive(enterprise.url, idp, { signed: "none" });
     const [{ id }, parts] = [await enterprise.member(), await takeBackup(api, enterprise.key)];
-    await loseStorage(enterprise);
+    await loseStorage(tenantObject(enterprise));
     // A save that fails makes the Registry look at what the object has.
-    if (noticed) await env.REGISTRY.getByName("registry").saveSetup(enterprise.key, parts[0].values.record, STALE);
+    if (noticed) await expect(saveExisting(registry(), enterprise.key, parts[0].values.record)).rejects.toThrow();
     await restoreBackup(api, parts);
     await organization.signedIn();
     expect((await enterprise.api("GET", "members")).body.items).toMatchObject([{ id }]);
     expect(await enterprise.events("type=refusal")).toHaveLength(1);
     expect((await api("DELETE", enterprise.key)).status).toBe(409);
   });
-  const STALE = { actor: { type: "operator", id: null }, ifMatch: "*" };
 });
 
 describe("a restore that has not ended", () => {
   test("serves nothing, even where KV still has the tenant, and goes on after a restart", async () => {
     const tenant = await withTokens();
     const parts = await takeBackup(api, tenant.key);
-    await loseStorage(tenant);
+    await loseStorage(tenantObject(tenant));
     const path = await restoreBackup(api, parts.slice(0, -1));
-    await evictDurableObject(objectOf(tenant));
-    await runDurableObjectAlarm(objectOf(tenant));
+    await evictDurableObject(tenantObject(tenant));
+    await runAlarm(tenant);
     expect(await tenant.working()).toEqual([]);
     expect([(await read(tenant)).code, (await newBrowser().arrive(tenant.url, idp)).code]).toEqual([
       "not_found",
@@ -241,8 +234,8 @@ describe("a restore that has not ended", () => {
       "an idle hour",
       async (tenant) => {
         advance(HOUR);
-        await runDurableObjectAlarm(objectOf(tenant));
-        expect(await storedIn(objectOf(tenant))).toBe("");
+        await runAlarm(tenant);
+        expect(await storedIn(tenantObject(tenant))).toBe("");
       },
       undefined,
     ],

@@ -1,17 +1,16 @@
 /** A backup shows one moment, whatever is written while its parts are read. */
-import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
+import { evictDurableObject } from "cloudflare:test";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { HOUR } from "../../src/base/time.ts";
 import { KEPT_TABLES } from "../../src/state/backup/contents.ts";
 import { scimTenant } from "../scim/client.ts";
 import { readEverything, restoreBackup, rowsOf, takeBackup } from "../support/backup.ts";
-import { advance, api, createTenant, storedIn } from "../support/gateway.ts";
+import { advance, api, createTenant } from "../support/gateway.ts";
+import { inStorage, runAlarm, storedIn, tenantObject } from "../support/objects.ts";
 import { testProperty } from "../support/property.ts";
 
-const objectOf = ({ key }) => env.TENANT.getByName(key);
-const run = (tenant, work) => runInDurableObject(objectOf(tenant), (_, { storage }) => work(storage.sql));
+const run = (tenant, work) => inStorage(tenantObject(tenant), (storage) => work(storage.sql));
 const leftovers = (tenant) =>
   run(tenant, (sql) => sql.exec("SELECT name FROM sqlite_master WHERE name GLOB 'snapshot*'").toArray());
 
@@ -56,7 +55,9 @@ testProperty(
     const before = await stored(tenant);
     const parts = await takeBackup(api, tenant.key, async ({ length }) => {
       for (const one of rounds[length - 1] ?? []) {
-        await (one === "restart" ? evictDurableObject(objectOf(tenant)) : run(tenant, (sql) => void sql.exec(...one)));
+        await (one === "restart"
+          ? evictDurableObject(tenantObject(tenant))
+          : run(tenant, (sql) => void sql.exec(...one)));
       }
     });
     expect(parts.filter(({ table }) => table === "members").length).toBeGreaterThan(3);
@@ -100,10 +101,10 @@ test("reading writes nothing, and a part can be asked for again", async () => {
   const tenant = await createTenant();
   await tenant.signedIn();
   const { id, cursor } = (await tenant.api("POST", "backups")).body;
-  const before = await storedIn(objectOf(tenant));
+  const before = await storedIn(tenantObject(tenant));
   const read = async (text = cursor) => (await tenant.api("POST", `backups/${id}/parts`, { cursor: text })).body;
   expect((await read()).part).toMatchObject({ table: "members", ...(await read()).part });
-  expect(await storedIn(objectOf(tenant))).toBe(before);
+  expect(await storedIn(tenantObject(tenant))).toBe(before);
   expect((await read(`${cursor}x`)).errors).toMatchObject([{ field: "cursor" }]);
 });
 
@@ -114,16 +115,16 @@ test.each([
     "abandoned",
     (tenant) => {
       advance(6 * HOUR);
-      return runDurableObjectAlarm(objectOf(tenant));
+      return runAlarm(tenant);
     },
   ],
   [
     "from before a migration",
     async (tenant) => {
-      await runInDurableObject(objectOf(tenant), (_, { storage: { kv } }) =>
+      await inStorage(tenantObject(tenant), ({ kv }) =>
         kv.put("snapshots", [{ ...kv.get("snapshots")[0], schema: 1 }]),
       );
-      await evictDurableObject(objectOf(tenant));
+      await evictDurableObject(tenantObject(tenant));
     },
   ],
 ])("a backup that is %s is over, and leaves nothing", async (_, end) => {

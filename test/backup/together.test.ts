@@ -1,12 +1,11 @@
-/** Ordinary actions of several features, one after another, with a restore among them. */
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { errorOf, statusWith } from "../mcp/app.ts";
 import { OBJECT_ID, scimTenant } from "../scim/client.ts";
 import { restoreBackup, takeBackup } from "../support/backup.ts";
 import { VARIABLES } from "../support/deployment.ts";
-import { api, createTenant, idp, newBrowser, ORIGIN, rebind, send, sendWith, unique } from "../support/gateway.ts";
+import { api, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
+import { loseStorage, rebind, tenantObject } from "../support/objects.ts";
 import { call, createProvider, newVisitor, receiveLogouts } from "../support/oidc.ts";
 import { bearer } from "../support/tokens.ts";
 
@@ -67,7 +66,7 @@ test("a merge, a suspension and a restore of the enterprise each reach a grant f
 
   const parts = await takeBackup(api, enterprise.key);
   await deleteAndRestore(organization);
-  await env.TENANT.getByName(enterprise.key).erase();
+  await loseStorage(tenantObject(enterprise));
   await restoreBackup(api, parts);
   for (const nameId of ["kim", "lee"]) expect((await newBrowser().signIn(app, idp, { nameId })).code).toBe("suspended");
   await enterprise.api("POST", `members/${kept}/restore`);
@@ -118,7 +117,7 @@ test("a restore in the middle of two rotations keeps every key, and needs the ol
   const [before, { sub }] = [await keys(), (await provider.wiki.signIn()).claims];
   const rotating = sendWith({ MASTER_KEY, MASTER_KEY_PREVIOUS: VARIABLES.MASTER_KEY });
   await deleteAndRestore(provider, {}, (method, path, body) => api(method, path, body, rotating));
-  await rebind(env.TENANT.getByName(provider.key), { MASTER_KEY });
+  await rebind(tenantObject(provider), { MASTER_KEY });
   const through = sendWith({ MASTER_KEY });
   const visitor = newBrowser((url, init) => (url.includes(".client.example/") ? new Response("") : through(url, init)));
   const { code } = await provider.wiki.ask(visitor);

@@ -1,17 +1,26 @@
 /** The directory is the one authority on a member, whichever NameIDs and IdPs they come by. */
-import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
+import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
-import { createTenant, idp, memberObject, newBrowser, rebind, sendWith, unique } from "../support/gateway.ts";
+import { recordEvent, SIGN_IN, sessionsIn, stateOf } from "../support/calls.ts";
+import { createTenant, idp, newBrowser, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
-import { fail, intercepted } from "../support/intercept.ts";
+import {
+  inStorage,
+  intercepted,
+  memberObject,
+  overtaking,
+  rebind,
+  runAlarm,
+  tenantObject,
+  unreachable,
+} from "../support/objects.ts";
 
 const managedUsers = { shortcode: "octo" };
 const [second, third] = [await createIdp("urn:second"), await createIdp("urn:third")];
 const transient = (groups) => ({ nameId: unique(), nameIdFormat: TRANSIENT, attributes: { username: "mona", groups } });
-const tenantObject = (tenant) => env.TENANT.getByName(tenant.key);
 const onlyMember = async (tenant) => (await tenant.api("GET", "members")).body.items[0];
 
 async function memberIdAt(tenant, from, facts) {
@@ -76,20 +85,19 @@ describe("a managed member with transient NameIDs", () => {
   test("loses it in the end when that browser's object cannot be reached at the time", async () => {
     const tenant = await createTenant(forAdmins);
     const first = await tenant.signedIn(transient("admins"));
-    await rebind(tenantObject(tenant), intercepted(fail, ["MEMBER"]));
+    await rebind(tenantObject(tenant), unreachable("MEMBER"));
     await newBrowser().signIn(tenant.url, idp, transient("staff"));
     await evictDurableObject(tenantObject(tenant));
-    await runDurableObjectAlarm(tenantObject(tenant));
+    await runAlarm(tenant);
     expect(await first.status(tenant.url)).toBe(403);
   });
 
   test("loses it in a sign-in that the change overtakes", async () => {
     const tenant = await createTenant(forAdmins);
-    const overtaken = async (name, call) => {
-      if (name === "MEMBER.open") await newBrowser().signIn(tenant.url, idp, transient("staff"));
-      return call();
-    };
-    const page = await newBrowser(sendWith(intercepted(overtaken))).signIn(tenant.url, idp, transient("admins"));
+    const overtaken = overtaking(SIGN_IN["opening the session"], () =>
+      newBrowser().signIn(tenant.url, idp, transient("staff")),
+    );
+    const page = await newBrowser(sendWith(overtaken)).signIn(tenant.url, idp, transient("admins"));
     expect(page.code).toBe("forbidden");
   });
 
@@ -130,11 +138,11 @@ describe("the queue of changes", () => {
     await tenant.api("DELETE", "sessions");
     const alarmMeanwhile = await runInDurableObject(tenantObject(tenant), async (object, { storage }) => {
       const { promise: stuck, resolve } = Promise.withResolvers();
-      object.env = { ...env, MEMBER: { getByName: () => ({ revokeThrough: () => stuck }) } };
+      object.env = { ...env, ...intercepted(() => stuck, ["MEMBER"]) };
       await storage.deleteAlarm();
       const running = object.alarm();
-      await object.record({ type: "sign_out", message: "Someone signed out." });
-      await object.state();
+      await recordEvent(object, { type: "sign_out", message: "Someone signed out." });
+      await stateOf(object);
       const alarm = await storage.getAlarm();
       resolve();
       await running;
@@ -147,18 +155,17 @@ describe("the queue of changes", () => {
     const tenant = await createTenant({ sessionCacheSeconds: 0 });
     await tenant.signedIn();
     const member = await memberObject(tenant);
-    await runInDurableObject(tenantObject(tenant), (object, { storage }) => {
+    await inStorage(tenantObject(tenant), ({ sql }) => {
       // These names sort before every real one.
-      for (let n = 0; n < 450; n++) storage.sql.exec("INSERT INTO deliveries VALUES (?, 1, 1)", `-${n}`);
-      const getByName = (name) => (name.startsWith("-") ? { revokeThrough: fail } : env.MEMBER.getByName(name));
-      object.env = { ...env, MEMBER: { getByName } };
+      for (let n = 0; n < 450; n++) sql.exec("INSERT INTO deliveries VALUES (?, 1, 1)", `-${n}`);
     });
-    await tenant.api("DELETE", "sessions");
-    for (let runs = 0; runs < 3; runs++) await runDurableObjectAlarm(tenantObject(tenant));
-    expect(await member.sessions()).toEqual([]);
-    await runInDurableObject(
+    await rebind(
       tenantObject(tenant),
-      (_object, { storage }) => storage.sql.exec("DELETE FROM deliveries") && null,
+      unreachable("MEMBER", (name) => name.startsWith("-")),
     );
+    await tenant.api("DELETE", "sessions");
+    for (let runs = 0; runs < 3; runs++) await runAlarm(tenant);
+    expect(await sessionsIn(member)).toEqual([]);
+    await inStorage(tenantObject(tenant), ({ sql }) => void sql.exec("DELETE FROM deliveries"));
   });
 });

@@ -1,7 +1,6 @@
-import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { createTenant, idp } from "../support/gateway.ts";
+import { inStorage, runAlarm, tenantObject } from "../support/objects.ts";
 import { company, entra } from "./company.ts";
 
 const MEMBERS = 100_000;
@@ -11,9 +10,9 @@ test("at 100,000 members, listing, lookup and sign-in each read only the rows th
 }, async () => {
   const tenant = await createTenant({ managedUsers: { shortcode: "octo" } });
   // The alarm that the save has set would otherwise add its own reads to whichever count it fell into.
-  await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+  await runAlarm(tenant);
   const cursors = [];
-  await runInDurableObject(env.TENANT.getByName(tenant.key), (_tenant, { storage: { sql } }) => {
+  await inStorage(tenantObject(tenant), ({ sql }) => {
     sql.exec(
       `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${MEMBERS})
        INSERT INTO members (number, id, issuer, name_id, handle, handle_source, suspended, created_at, last_sign_in_at, profile)
@@ -58,7 +57,7 @@ test("at 100,000 members, listing, lookup and sign-in each read only the rows th
 test("among 20,000 provisioned members with object IDs and bans, no sign-in, SCIM write or merge reads a whole table", async () => {
   const tenant = await company();
   const reads = [];
-  await runInDurableObject(env.TENANT.getByName(tenant.key), (_tenant, { storage: { sql } }) => {
+  await inStorage(tenantObject(tenant), ({ sql }) => {
     sql.exec(
       `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 20000)
        INSERT INTO members (number, id, issuer, name_id, created_at, last_sign_in_at, profile)

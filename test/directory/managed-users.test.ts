@@ -1,11 +1,10 @@
-import { runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { concat, randomBytes, toBase64, utf8 } from "../../src/base/bytes.ts";
 import { DAY } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { advance, createTenant, idp, newBrowser, send, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
+import { runAlarm } from "../support/objects.ts";
 
 const WS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
 const managedUsers = { shortcode: "octo" };
@@ -112,7 +111,7 @@ describe("a transient NameID", () => {
         await tenant.signedIn({ nameIdFormat });
         ids.push((await tenant.member()).id);
         advance(delay);
-        await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+        await runAlarm(tenant);
       }
       expect(new Set(ids).size).toBe(1);
     },
@@ -124,7 +123,7 @@ describe("a transient NameID", () => {
     advance(2 * DAY);
     const counts = [];
     for (const tenant of tenants) {
-      await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+      await runAlarm(tenant);
       counts.push((await tenant.api("GET", "members")).body.items.length);
     }
     expect(counts).toEqual([0, 1]);

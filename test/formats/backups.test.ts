@@ -1,11 +1,11 @@
 /** A backup that an earlier release took must restore in this one. A kept backup is never edited or deleted. */
-import { evictDurableObject, runInDurableObject } from "cloudflare:test";
+import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { decodeJwt } from "jose";
 import { expect, test } from "vitest";
-import { memberObjectName } from "../../src/state/sessions/lookup.ts";
 import { readEverything, restoreBackup, withDigests } from "../support/backup.ts";
 import { advance, anotherIsolate, api, idp, newBrowser, unique } from "../support/gateway.ts";
+import { loseStorage, memberObject, tenantObject } from "../support/objects.ts";
 import { answerIn, call as callProvider } from "../support/oidc.ts";
 import { bearer } from "../support/tokens.ts";
 
@@ -15,10 +15,9 @@ const ACME = "https://acme.ghe.com/enterprises/acme";
 
 /** Every snapshot has the same names, so each gets objects and an isolate that know nothing of them. */
 async function deploymentAt(time) {
-  const mona = env.MEMBER.getByName(await memberObjectName("enterprises/acme", idp.entityId, "mona"));
-  for (const stub of [mona, env.TENANT.getByName("orgs/widgets"), env.TENANT.getByName("enterprises/acme")]) {
-    await runInDurableObject(stub, (_, { storage }) => storage.deleteAll());
-    await evictDurableObject(stub);
+  const acme = { key: "enterprises/acme" };
+  for (const stub of [await memberObject(acme), tenantObject({ key: "orgs/widgets" }), tenantObject(acme)]) {
+    await loseStorage(stub);
   }
   advance(time - Date.now());
   const send = await anotherIsolate();

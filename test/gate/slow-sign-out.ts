@@ -1,20 +1,14 @@
 /** The Worker, with Member objects whose answers to a sign-out take two seconds to come back. */
 import worker from "../../src/index.ts";
+import { watched } from "../support/calls.ts";
 
 export { Login, Member, Registry, Tenant } from "../../src/index.ts";
 
-function slowly(stub) {
-  const call = async (method, args) => (await Promise.all([stub[method](...args), scheduler.wait(2000)]))[0];
-  return new Proxy(
-    {},
-    {
-      get:
-        (_, method) =>
-        (...args) =>
-          call(method, args),
-    },
+const slowly = (stub) =>
+  watched(
+    () => stub,
+    async (call) => (await Promise.all([call(), scheduler.wait(2000)]))[0],
   );
-}
 
 export default {
   fetch(request, env, execution) {

@@ -2,8 +2,8 @@
 import { describe, expect, test } from "vitest";
 import { fromLatin1 } from "../../src/base/bytes.ts";
 import { api, BASE_URL, createTenant, idp, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
-import { intercepted } from "../support/intercept.ts";
 import { CALLBACK, OAuthClient } from "../support/mcp.ts";
+import { intercepted } from "../support/objects.ts";
 import { bearer } from "../support/tokens.ts";
 import { connected, errorOf, HOSTED, oauthApp, sharingOneApp } from "./app.ts";
 
@@ -172,7 +172,7 @@ describe("registration", () => {
 test("junk and registrations reach no object", async () => {
   const [{ app }, { tokens: foreign }] = [await sharedApp(), await connected()];
   const calls = [];
-  const counted = sendWith(intercepted(async (name) => calls.push(name), ["TENANT", "MEMBER", "LOGIN", "REGISTRY"]));
+  const counted = sendWith(intercepted(async (step) => calls.push(step), ["TENANT", "MEMBER", "LOGIN", "REGISTRY"]));
   const client = new OAuthClient(counted, app);
   for (const body of ["", "[]", "{", "\uFEFF{}"]) expect((await client.post("register", body)).status).toBe(400);
   expect(errorOf(await client.refresh("x", { client_id: "junk" }))).toBe("401 invalid_client");

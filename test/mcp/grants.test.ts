@@ -1,24 +1,12 @@
-/** Codes, access tokens and refresh tokens, and what rests and ends a grant. */
-import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { restoreBackup, takeBackup } from "../support/backup.ts";
+import { issueGrant } from "../support/calls.ts";
 import { VARIABLES } from "../support/deployment.ts";
-import {
-  advance,
-  anotherIsolate,
-  api,
-  idp,
-  newBrowser,
-  rebind,
-  send,
-  sendWith,
-  storedIn,
-  unique,
-} from "../support/gateway.ts";
+import { advance, anotherIsolate, api, idp, newBrowser, send, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
-import { fail, intercepted } from "../support/intercept.ts";
 import { CALLBACK, OAuthClient } from "../support/mcp.ts";
+import { fail, intercepted, overtaking, rebind, storedIn, tenantObject } from "../support/objects.ts";
 import { sendAfter } from "../support/slow-body.ts";
 import { actOnMona, bearer, makePersonalToken, ownTokens } from "../support/tokens.ts";
 import { callWith, connected, errorOf, HOSTED, oauthApp, statusWith } from "./app.ts";
@@ -86,7 +74,7 @@ describe("an access token", () => {
     const next = (await client.refresh(tokens.refresh_token)).body;
     await client.refresh(next.refresh_token, { client_id: "https://other.example.org/id" });
     const passed = await (await send(`${app}/mcp`, { headers: bearer(next.refresh_token) })).text();
-    const all = [passed, await storedIn(env.TENANT.getByName(tenant.key)), logged.mock.calls, await tenant.events()];
+    const all = [passed, await storedIn(tenantObject(tenant)), logged.mock.calls, await tenant.events()];
     expect(JSON.stringify(all)).not.toMatch(/sg[tr]_/);
   });
 });
@@ -133,10 +121,7 @@ describe("a code", () => {
   test("whose replay overtakes its first use leaves no grant", async () => {
     const { client, browser, app, grants } = await oauthApp();
     const code = await client.code(browser, idp);
-    const overtaken = intercepted(async (name, call) => {
-      if (name === "TENANT.issueGrant") expect(errorOf(await client.redeem(code))).toBe(REFUSED);
-      return call();
-    });
+    const overtaken = overtaking("TENANT 1", async () => expect(errorOf(await client.redeem(code))).toBe(REFUSED));
     const first = await Object.assign(new OAuthClient(), client, { send: sendWith(overtaken) }).redeem(code);
     expect([first.status, await statusWith(first.body.access_token, app), await grants()]).toEqual([200, 401, []]);
   });
@@ -188,8 +173,7 @@ describe("a refresh token", () => {
 
   test("leaves no more than 100 access tokens stored, and none that has expired", async () => {
     const { tokens, client, tenant } = await connected();
-    const stored = async () =>
-      (await storedIn(env.TENANT.getByName(tenant.key))).match(/"grant_id":"\w+","expires_at"/g).length;
+    const stored = async () => (await storedIn(tenantObject(tenant))).match(/"grant_id":"\w+","expires_at"/g).length;
     await Promise.all(Array.from({ length: 105 }, () => client.refresh(tokens.refresh_token)));
     expect(await stored()).toBe(100);
     advance(2 * HOUR);
@@ -253,7 +237,7 @@ describe("a grant", () => {
     expect(await works(made)).toEqual([true, true]);
     await end(made, (await made.grants())[0].id);
     expect([await works(made), await made.grants()]).toEqual([[false, false], []]);
-    expect(await storedIn(env.TENANT.getByName(made.tenant.key))).not.toContain("grant_id");
+    expect(await storedIn(tenantObject(made.tenant))).not.toContain("grant_id");
   });
 
   test.each([
@@ -312,9 +296,9 @@ describe("a grant", () => {
     const { tenant, tokens, client, app } = await connected();
     const MASTER_KEY = "another master key, also long enough";
     const both = { MASTER_KEY, MASTER_KEY_PREVIOUS: VARIABLES.MASTER_KEY };
-    await rebind(env.TENANT.getByName(tenant.key), both);
+    await rebind(tenantObject(tenant), both);
     expect((await api("DELETE", `${tenant.key}/sessions`, undefined, await anotherIsolate(both))).status).toBe(204);
-    await rebind(env.TENANT.getByName(tenant.key), { MASTER_KEY });
+    await rebind(tenantObject(tenant), { MASTER_KEY });
     client.send = await anotherIsolate({ MASTER_KEY });
     await api("GET", tenant.key, undefined, client.send);
     expect(await statusWith(tokens.access_token, app, client.send)).toBe(200);
@@ -342,7 +326,7 @@ describe("a grant", () => {
     const filler = { kind: "oauth", apps: [app], memberId, clientId: client.id, redirectUri: CALLBACK };
     for (let count = 0; count < 40; count++) {
       const request = { ...filler, id: unique(), name: `Client ${count}`, sessionSerial: Date.now() };
-      await env.TENANT.getByName(tenant.key).issueGrant(request);
+      await issueGrant(tenantObject(tenant), request);
     }
     expect(await grants()).toHaveLength(50);
     for (const name of ["Mail", "Chat"]) await connectAs(name);

@@ -1,11 +1,9 @@
-/** What a grant reaches: one folder, of one app of one tenant, while its client is allowed there. */
-import { runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { HOUR, SECOND } from "../../src/base/time.ts";
 import { restoreBackup, takeBackup } from "../support/backup.ts";
 import { advance, api, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
+import { inStorage, tenantObject } from "../support/objects.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
 import { callWith, errorOf, HOSTED, oauthApp, sharingOneApp, statusWith } from "./app.ts";
 
@@ -22,7 +20,7 @@ const statusesOf = (token, app, paths) =>
 /** Leaves a tenant's tokens as release 0.3.0 stored them. */
 function storeAsEarlier({ key }) {
   const update = "UPDATE tokens SET body = json_remove(body, '$.folder', '$.appIds')";
-  return runInDurableObject(env.TENANT.getByName(key), (_object, { storage }) => void storage.sql.exec(update));
+  return inStorage(tenantObject({ key }), (storage) => void storage.sql.exec(update));
 }
 
 describe("the folder of a grant's resource", () => {

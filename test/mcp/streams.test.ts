@@ -6,8 +6,8 @@ import { expect, test, vi } from "vitest";
 import { MINUTE, SECOND } from "../../src/base/time.ts";
 import { samlgate } from "../../src/hono.ts";
 import { api, idp, newBrowser, unique } from "../support/gateway.ts";
-import { intercepted } from "../support/intercept.ts";
 import { OAuthClient } from "../support/mcp.ts";
+import { intercepted } from "../support/objects.ts";
 import { bearer } from "../support/tokens.ts";
 import { HOSTED } from "./app.ts";
 
@@ -31,7 +31,7 @@ function counted(call) {
 }
 const bindings = {
   ...env,
-  ...intercepted((_name, call) => counted(call)),
+  ...intercepted((_step, call) => counted(call)),
   PUBLISHED: { get: (key) => counted(() => env.PUBLISHED.get(key)) },
 };
 const send = async (url, init) => worker.fetch(new Request(url, init), bindings);

@@ -1,9 +1,7 @@
-/** Logout tokens for those whom a client's `allow` stops admitting. */
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { DAY } from "../../src/base/time.ts";
-import { advance, rebind } from "../support/gateway.ts";
-import { fail, intercepted } from "../support/intercept.ts";
+import { advance } from "../support/gateway.ts";
+import { rebind, tenantObject, unreachable } from "../support/objects.ts";
 import { createProvider, listening, MONA, newVisitor, receiveLogouts, scimOf, summary } from "../support/oidc.ts";
 import { asMembers, patchOf } from "../support/scim.ts";
 
@@ -73,11 +71,11 @@ test("no ID token leaves once the group is lost, even if the session has not hea
   const provider = await withAllow(STAFF);
   const { browser } = await provider.chat.signIn();
   const { code } = await provider.wiki.ask(browser);
-  const object = env.TENANT.getByName(provider.key);
+  const object = tenantObject(provider);
   const scim = await scimOf(provider);
   const members = asMembers([(await scim("POST", "Users", { userName: "mona" })).id]);
   const { id } = await scim("POST", "Groups", { displayName: "staff", members });
-  await rebind(object, intercepted(fail, ["MEMBER"]));
+  await rebind(object, unreachable("MEMBER"));
   await scim("PATCH", `Groups/${id}`, patchOf("remove", "members"), [503]);
   const { body } = await provider.wiki.redeem(code);
   await rebind(object, {});

@@ -1,13 +1,12 @@
 /** Logout tokens. The first two tests are what the OpenID Foundation's Back-Channel Logout plan looks for. */
 
-import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { deliver } from "../../src/protocol/saml/bindings.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { logoutRequest } from "../../src/protocol/saml/requests.ts";
-import { advance, api, createTenant, idp, ORIGIN, rebind, storedIn, unique } from "../support/gateway.ts";
-import { fail, intercepted } from "../support/intercept.ts";
+import { advance, api, createTenant, idp, ORIGIN, unique } from "../support/gateway.ts";
+import { rebind, storedIn, tenantObject, unreachable } from "../support/objects.ts";
 import { createProvider, listening, MONA, newVisitor, receiveLogouts, scimOf, summary } from "../support/oidc.ts";
 import { patchOf } from "../support/scim.ts";
 import { actOnMona } from "../support/tokens.ts";
@@ -146,10 +145,10 @@ test("a revocation that has not reached the session yet already stops its codes"
   const provider = await withListeners();
   const { browser, claims } = await provider.wiki.signIn();
   const { code } = await provider.chat.ask(browser);
-  await rebind(env.TENANT.getByName(provider.key), intercepted(fail, ["MEMBER"]));
+  await rebind(tenantObject(provider), unreachable("MEMBER"));
   expect((await provider.api("DELETE", `members/${claims.sub}/sessions`)).status).toBe(503);
   expect((await provider.chat.redeem(code)).body.error_description).toContain("has been revoked");
-  await rebind(env.TENANT.getByName(provider.key), {});
+  await rebind(tenantObject(provider), {});
 });
 
 test("a client is remembered for 90 days, and one member's end is not another's", async () => {
@@ -205,7 +204,7 @@ test("what is queued is in storage, goes once the client is back, and outlasts t
   await provider.chat.signIn({}, browser);
   await browser.submit(`${provider.url}/saml/logout`);
   await taken();
-  expect(await storedIn(env.TENANT.getByName(provider.key))).toMatch(/"client":"chat".*"tries":[1-9]/);
+  expect(await storedIn(tenantObject(provider))).toMatch(/"client":"chat".*"tries":[1-9]/);
   await provider.save({ oidc: { clients: provider.oidc.clients.slice(0, 1) } });
   await taken();
   status = 200;
@@ -217,7 +216,7 @@ test("what is queued is in storage, goes once the client is back, and outlasts t
   ]);
   advance(HOUR);
   expect(await taken()).toEqual([]);
-  expect(await storedIn(env.TENANT.getByName(provider.key))).not.toMatch(/"(client|name)":"chat/);
+  expect(await storedIn(tenantObject(provider))).not.toMatch(/"(client|name)":"chat/);
 });
 
 test("deleting the tenant leaves nothing of who used which client, once the clients have been told", async () => {
@@ -227,14 +226,14 @@ test("deleting the tenant leaves nothing of who used which client, once the clie
   await actOnMona(provider, "suspend");
   await api("DELETE", provider.key);
   await taken();
-  expect(await storedIn(env.TENANT.getByName(provider.key))).not.toContain(claims.sub);
+  expect(await storedIn(tenantObject(provider))).not.toContain(claims.sub);
 });
 
 describe("a URI within an app", () => {
   const originHeaders = { "X-Origin-Key": { secret: "ORIGIN_WIKI" }, "Remote-User": { claim: "sub" } };
   async function deliveredTo(provider, bindings) {
     const taken = receiveLogouts(provider);
-    await rebind(env.TENANT.getByName(provider.key), { ORIGIN_WIKI: "the key", ...bindings });
+    await rebind(tenantObject(provider), { ORIGIN_WIKI: "the key", ...bindings });
     const { browser } = await provider.wiki.signIn({}, newVisitor(), MONA);
     await browser.submit(`${provider.url}/saml/logout`);
     return (await taken())[0];

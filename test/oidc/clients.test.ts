@@ -1,10 +1,9 @@
-/** The `oidc` setting, its keys and its clients' secrets. */
-import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { decodeProtectedHeader } from "jose";
 import { expect, test } from "vitest";
 import { DAY, MINUTE } from "../../src/base/time.ts";
-import { advance, api, createTenant, idp, rebind, sendWith, storedIn, unique } from "../support/gateway.ts";
+import { advance, api, createTenant, idp, sendWith, unique } from "../support/gateway.ts";
+import { inStorage, rebind, storedIn, tenantObject } from "../support/objects.ts";
 import { call, clientSettings, createProvider, newVisitor } from "../support/oidc.ts";
 import { basic } from "../support/tokens.ts";
 
@@ -80,7 +79,7 @@ test("two secrets of a client can be live, and only their hashes are kept", asyn
     GOOD,
     GOOD,
   ]);
-  expect(await storedIn(env.TENANT.getByName(provider.key))).not.toContain(second.token);
+  expect(await storedIn(tenantObject(provider))).not.toContain(second.token);
 
   await provider.api("DELETE", `tokens/${provider.wiki.secretId}`);
   const { body: third } = await provider.newSecret("wiki", { expiresInDays: 1 });
@@ -139,7 +138,7 @@ test("a change of the issuer is announced before it is saved", async () => {
 
 test("a tenant whose setting was saved without a key says so, and gets one at the next save", async () => {
   const provider = await createProvider();
-  await runInDurableObject(env.TENANT.getByName(provider.key), (_instance, { storage: { kv } }) => {
+  await inStorage(tenantObject(provider), ({ kv }) => {
     kv.put("record", { ...kv.get("record"), oidcKeys: undefined });
   });
   await provider.api("DELETE", "sessions");
@@ -170,7 +169,7 @@ test("the key, the secrets and a refreshed token outlast a change of MASTER_KEY"
   const during = { MASTER_KEY, MASTER_KEY_PREVIOUS: env.MASTER_KEY };
   const refresh = (token, variables) =>
     provider.wiki.token({ grant_type: "refresh_token", refresh_token: token }, { through: sendWith(variables) });
-  await rebind(env.TENANT.getByName(provider.key), during);
+  await rebind(tenantObject(provider), during);
   await api("GET", provider.key, undefined, sendWith(during));
   const { body } = await refresh((await refresh(refresh_token, during)).body.refresh_token, { MASTER_KEY });
   expect((await provider.verify(body.id_token)).payload.aud).toBe("wiki");

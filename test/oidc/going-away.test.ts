@@ -3,7 +3,8 @@ import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { HOUR, MINUTE } from "../../src/base/time.ts";
 import { restoreBackup, takeBackup, withDigests } from "../support/backup.ts";
-import { advance, api, createTenant, idp, ORIGIN, rebind, storedIn, unique } from "../support/gateway.ts";
+import { advance, api, createTenant, idp, ORIGIN, unique } from "../support/gateway.ts";
+import { rebind, storedIn, tenantObject } from "../support/objects.ts";
 import { call, clientSettings, createProvider, listening, receiveLogouts, summary } from "../support/oidc.ts";
 
 const withoutIdp = await createTenant({ idp: undefined, origin: undefined }, "enterprises");
@@ -61,7 +62,7 @@ test("a dead client delays no deletion, is tried for a day, and then nothing is 
   }
   expect(logged).toHaveBeenCalledWith(expect.stringContaining("back_channel_abandoned"));
   expect((await call(provider.metadata.jwks_uri)).status).toBe(404);
-  expect(await storedIn(env.TENANT.getByName(provider.key))).toBe("");
+  expect(await storedIn(tenantObject(provider))).toBe("");
 });
 
 test("the issuer's paths go back to the app once the last token has expired", async () => {
@@ -82,12 +83,12 @@ test("an app that went with the tenant gets its tokens at its origin, and a new 
   const provider = await createProvider({ apps, wiki: { backChannelLogoutUri: `${url}/out` } });
   let status = 503;
   const taken = receiveLogouts(provider, () => new Response(null, { status }));
-  await rebind(env.TENANT.getByName(provider.key), { ORIGIN_WIKI: "the key" });
+  await rebind(tenantObject(provider), { ORIGIN_WIKI: "the key" });
   const { sub } = (await provider.wiki.signIn()).claims;
   await remove(provider);
   await provider.save({ apps: [{ url, origin: "https://another.internal.example.com" }] });
   await taken();
-  await rebind(env.TENANT.getByName(provider.key), { ORIGIN_WIKI: "its successor" });
+  await rebind(tenantObject(provider), { ORIGIN_WIKI: "its successor" });
   status = 200;
   advance(MINUTE);
   const expected = { url: `${ORIGIN}/out`, headers: { "x-origin-key": "the key" }, claims: { sub } };
@@ -108,10 +109,10 @@ test("tokens that wait for a client outlast a change of MASTER_KEY", async () =>
   await remove(provider);
   await taken();
   const MASTER_KEY = "the next master key, which is long enough";
-  await rebind(env.TENANT.getByName(provider.key), { MASTER_KEY, MASTER_KEY_PREVIOUS: env.MASTER_KEY });
+  await rebind(tenantObject(provider), { MASTER_KEY, MASTER_KEY_PREVIOUS: env.MASTER_KEY });
   advance(15 * MINUTE);
   await taken();
-  await rebind(env.TENANT.getByName(provider.key), { MASTER_KEY });
+  await rebind(tenantObject(provider), { MASTER_KEY });
   status = 200;
   advance(15 * MINUTE);
   expect(await taken()).toHaveLength(2);
@@ -155,7 +156,7 @@ test.each([
   await deleted.provider.runAlarm();
   await deleted.expectOwedTokens();
   expect((await api("GET", deleted.provider.key)).status).toBe(status);
-  expect((await storedIn(env.TENANT.getByName(deleted.provider.key))) === "").toBe(status === 404);
+  expect((await storedIn(tenantObject(deleted.provider))) === "").toBe(status === 404);
 });
 
 test("a backup cannot add to the tokens that are waiting", async () => {
@@ -178,7 +179,7 @@ test.each([
   const provider = await createProvider({ wiki: WIKI, ...settings });
   const taken = receiveLogouts(provider);
   const { sub, sid } = (await provider.wiki.signIn()).claims;
-  await rebind(env.TENANT.getByName(provider.key), { [name]: value });
+  await rebind(tenantObject(provider), { [name]: value });
   expect(summary(await taken())).toEqual([
     ["wiki", sub, undefined],
     ["wiki", sub, sid],
@@ -190,7 +191,7 @@ test("a new TENANT_DOMAIN signs nobody out of a tenant that has no subdomain", a
   const provider = await createProvider({ wiki: WIKI });
   const taken = receiveLogouts(provider);
   await provider.wiki.signIn();
-  await rebind(env.TENANT.getByName(provider.key), { TENANT_DOMAIN: "moved.example.com" });
+  await rebind(tenantObject(provider), { TENANT_DOMAIN: "moved.example.com" });
   expect(await taken()).toEqual([]);
 });
 
@@ -199,7 +200,7 @@ test("after a new BASE_URL, a removal still reaches a client that knows only the
   const issuer = `https://moved.example.com/${provider.key}/oidc`;
   const taken = receiveLogouts({ ...provider, verify: (token) => provider.verify(token, { issuer }) });
   const { sub, sid } = (await provider.wiki.signIn()).claims;
-  await rebind(env.TENANT.getByName(provider.key), { BASE_URL: "https://moved.example.com" });
+  await rebind(tenantObject(provider), { BASE_URL: "https://moved.example.com" });
   expect(await taken()).toEqual([]);
   await provider.api("POST", `members/${sub}/suspend`);
   expect(summary(await taken())).toEqual([

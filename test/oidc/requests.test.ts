@@ -4,7 +4,7 @@ import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { advance, idp, referenceOn, send, sendWith } from "../support/gateway.ts";
 import { time } from "../support/idp.ts";
-import { fail, intercepted } from "../support/intercept.ts";
+import { overtaking, unreachable } from "../support/objects.ts";
 import { answerIn, call, clientSettings, createProvider, MONA, newVisitor } from "../support/oidc.ts";
 import { scimClient } from "../support/scim.ts";
 import { sendAfter } from "../support/slow-body.ts";
@@ -192,7 +192,7 @@ describe("the token endpoint", () => {
 
   test.each([
     ["over the limit", { SIGN_IN_LIMIT: { limit: async () => ({ success: false }) } }, 429],
-    ["when an object fails", intercepted(fail, ["LOGIN"]), 503],
+    ["when an object fails", unreachable("LOGIN"), 503],
   ])("%s, the client is told to wait and the code stays good", async (_name, bindings, expected) => {
     const { code } = await wiki.ask(newVisitor());
     const { status, headers, body } = await wiki.redeem(code, {}, { through: sendWith(bindings) });
@@ -203,10 +203,7 @@ describe("the token endpoint", () => {
   test("a sign-out in the middle of a redemption leaves the client no ID token", async () => {
     const browser = newVisitor();
     const { code } = await wiki.ask(browser);
-    const overtaken = intercepted(async (name, go) => {
-      if (name === "TENANT.addClientSession") await browser.submit(`${provider.url}/saml/logout`);
-      return go();
-    });
+    const overtaken = overtaking("TENANT 1", () => browser.submit(`${provider.url}/saml/logout`));
     expect((await wiki.redeem(code, {}, { through: sendWith(overtaken) })).body.error).toBe("invalid_grant");
   });
 });

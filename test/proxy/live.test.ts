@@ -3,7 +3,7 @@ import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { api, createTenant, idp, newBrowser, sendWith } from "../support/gateway.ts";
-import { fail, intercepted } from "../support/intercept.ts";
+import { fail, intercepted } from "../support/objects.ts";
 import { actOnMona, basic, bearer, makePersonalToken } from "../support/tokens.ts";
 
 const MFA = { accept: ["https://refeds.org/profile/mfa"] };
@@ -26,7 +26,7 @@ async function connect(
     return call().finally(() => state.waiting--);
   };
   const through = sendWith({
-    ...intercepted((_name, call) => state.around(() => counted(async () => call()))),
+    ...intercepted((_step, call) => state.around(() => counted(async () => call()))),
     PUBLISHED: { get: (key) => counted(() => env.PUBLISHED.get(key)) },
     ECHO: { fetch: () => ORIGINS[kind](state, answer) },
   });

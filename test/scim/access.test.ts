@@ -1,14 +1,13 @@
-import { runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { sha256Hex } from "../../src/base/bytes.ts";
 import { DAY, SECOND } from "../../src/base/time.ts";
-import { advance, anotherIsolate, newBrowser, rebind, send, storedIn } from "../support/gateway.ts";
+import { checkToken, createToken } from "../support/calls.ts";
+import { advance, anotherIsolate, api, newBrowser, send } from "../support/gateway.ts";
+import { rebind, runAlarm, storedIn, tenantObject, unreachable } from "../support/objects.ts";
 import { listed, OBJECT_ID, PATCH_OP, scimTenant } from "./client.ts";
 
-const objectOf = ({ key }) => env.TENANT.getByName(key);
 const drain = async (tenant) => {
-  for (const _pass of [1, 2]) await runDurableObjectAlarm(objectOf(tenant));
+  for (const _pass of [1, 2]) await runAlarm(tenant);
 };
 const ASSERTED = { attributes: { full_name: "Asserted", emails: "asserted@example.com", groups: ["asserted"] } };
 const SSH_KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA";
@@ -22,9 +21,9 @@ async function personalToken(tenant) {
     memberId: (await tenant.member()).id,
     sessionSerial: Infinity,
   };
-  const { value } = await objectOf(tenant).createToken(request, { type: "operator", id: null });
+  const { secret } = await createToken(tenantObject(tenant), request);
   return async () => {
-    const { reason, holder } = await objectOf(tenant).checkToken({ hash: await sha256Hex(value.secret) });
+    const { reason, holder } = await checkToken(tenantObject(tenant), await sha256Hex(secret));
     return reason ?? holder.profile.groups;
   };
 }
@@ -69,7 +68,7 @@ test("deletion erases the person and frees the username, and they stay out until
   const [{ memberId }, token] = [await tenant.who(browser), await personalToken(tenant)];
   await tenant.scim("DELETE", `Users/${user.id}`);
   expect([await browser.status(tenant.url), await token(), await tenant.members()]).toEqual([401, "revoked", []]);
-  expect(await storedIn(objectOf(tenant))).not.toMatch(/Secret Name|secret@/);
+  expect(await storedIn(tenantObject(tenant))).not.toMatch(/Secret Name|secret@/);
   for (const again of [{}, { nameId: "CAT@example.com" }, { ...facts, nameId: "new" }])
     expect(await tenant.refusal(again)).toBe("deprovisioned");
 
@@ -184,10 +183,11 @@ test("requiring provisioning puts out those whom SCIM does not know, and they ar
   const token = await personalToken(tenant);
   await tenant.user("known");
   await tenant.group("asserted", [await tenant.user("grouped")]);
-  const { record } = await objectOf(tenant).state();
+  const { body: settings } = await api("GET", tenant.key);
   const losing = async (change) => {
-    const settings = { ...record.settings, scim: { ...record.settings.scim, ...change } };
-    return (await objectOf(tenant).consequences({ ...record, settings })).loseAccess;
+    const { notices } = (await tenant.api("POST", "preview", { ...settings, scim: { ...settings.scim, ...change } }))
+      .body;
+    return Number.parseInt(notices.find(({ code }) => code === "access_lost")?.message ?? "0", 10);
   };
   expect([await losing({}), await losing({ requireProvisioning: true }), await losing({ groupsFrom: "scim" })]).toEqual(
     [0, 1, 2],
@@ -209,14 +209,6 @@ test("a personal token pauses when a rename leaves its member with no NameID", a
   expect(await token()).toEqual([]);
 });
 
-const DOWN = {
-  MEMBER: {
-    getByName: () => ({
-      revokeThrough: () => Promise.reject(new Error("down")),
-      update: () => Promise.reject(new Error("down")),
-    }),
-  },
-};
 const patchOf = (operation) => ({ schemas: [PATCH_OP], Operations: [operation] });
 
 test.each([
@@ -244,9 +236,9 @@ test.each([
     const user = await tenant.user("mona");
     const request = requestFor({ user, group: await tenant.group("Staff", [user]) });
     const browser = await tenant.signedIn();
-    await rebind(objectOf(tenant), DOWN);
+    await rebind(tenantObject(tenant), unreachable("MEMBER"));
     for (const _try of [1, 2]) await tenant.scim(...request, 503);
-    await rebind(objectOf(tenant), {});
+    await rebind(tenantObject(tenant), {});
     await tenant.scim(...request, status);
     expect(await browser.status(tenant.url)).toBe(then);
   },

@@ -1,15 +1,15 @@
-import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { DAY } from "../../src/base/time.ts";
 import { ENTERPRISE_SCHEMA } from "../../src/protocol/scim/schema.ts";
 import { Directory } from "../../src/state/directory/directory.ts";
-import { advance, api, BASE_URL, createTenant, idp, send, storedIn, unique } from "../support/gateway.ts";
+import { advance, api, BASE_URL, createTenant, idp, send, unique } from "../support/gateway.ts";
+import { inStorage, storedIn, tenantObject } from "../support/objects.ts";
 import { filtered, listed, scimTenant } from "./client.ts";
 
 /** Straight into the tables, past the rate limit. */
 function inDirectory(tenant, work) {
-  return runInDurableObject(env.TENANT.getByName(tenant.key), (_object, { storage }) => {
+  return inStorage(tenantObject(tenant), (storage) => {
     const run = (query, ...bindings) => storage.sql.exec(query, ...bindings).toArray();
     return work(new Directory({ read: run, write: run }, () => undefined));
   });
@@ -77,7 +77,7 @@ test("a new resource has a Location, and a password is never stored", async () =
   const tenant = await scimTenant();
   const { headers, body } = await tenant.raw("POST", "Users", '\uFEFF{"userName":"mona","password":"hunter2"}');
   expect([headers.get("Location"), headers.get("Content-Type")]).toEqual([body.meta.location, "application/scim+json"]);
-  expect(await storedIn(env.TENANT.getByName(tenant.key))).not.toContain("hunter2");
+  expect(await storedIn(tenantObject(tenant))).not.toContain("hunter2");
 });
 
 test("bad input gets a SCIM error that names the cause, changes nothing, and is shown to the operator", async () => {
@@ -180,7 +180,7 @@ test("one member of a large group changes without the rest being read or lost", 
   const [first, ...others] = await fill(tenant, 2500);
   const group = await tenant.group("All", others);
   const cursors = [];
-  await runInDurableObject(env.TENANT.getByName(tenant.key), (_object, { storage: { sql } }) => {
+  await inStorage(tenantObject(tenant), ({ sql }) => {
     const exec = sql.exec.bind(sql);
     vi.spyOn(sql, "exec").mockImplementation((...call) => cursors[cursors.push(exec(...call)) - 1]);
   });

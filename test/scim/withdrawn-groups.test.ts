@@ -1,12 +1,13 @@
 /** Groups come from assertions, and SCIM takes someone out of one. */
 import { runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { DAY, SECOND } from "../../src/base/time.ts";
 import { restoreBackup, takeBackup } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";
-import { advance, api, idp, newBrowser, ORIGIN, send, storedIn, unique } from "../support/gateway.ts";
+import { createToken } from "../support/calls.ts";
+import { advance, api, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
+import { storedIn, tenantObject } from "../support/objects.ts";
 import { createProvider } from "../support/oidc.ts";
 import { asMembers, patchOf, scimClient } from "../support/scim.ts";
 import { bearer } from "../support/tokens.ts";
@@ -111,7 +112,7 @@ test("it holds through a merge, a change of groupsFrom and a restore", async () 
 
 test("it outlasts the daily maintenance for as long as the value is asserted, and no longer", async () => {
   const { tenant, change } = await inGroup();
-  const object = env.TENANT.getByName(tenant.key);
+  const object = tenantObject(tenant);
   const afterAWhile = async () => {
     advance(8 * DAY);
     await runDurableObjectAlarm(object);
@@ -137,10 +138,10 @@ test("grants, tokens and clients lose the group too", async () => {
   await mcp.register();
   const grant = await mcp.connect(newBrowser(), { respond: (to, facts) => idp.respond(to, { ...facts, ...ASSERTED }) });
   const request = { kind: "personal", name: "t", apps: [url], memberId: claims.sub, sessionSerial: Infinity };
-  const { value } = await env.TENANT.getByName(provider.key).createToken(request, { type: "operator", id: null });
+  const personal = await createToken(tenantObject(provider), request);
   const statuses = async () => [
     await newBrowser().status(url, { headers: bearer(grant.access_token) }),
-    await newBrowser().status(url, { headers: bearer(value.secret) }),
+    await newBrowser().status(url, { headers: bearer(personal.secret) }),
     (await provider.userinfo(access_token)).status,
   ];
   expect(await statuses()).toEqual([200, 200, 200]);

@@ -2,30 +2,22 @@ import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { SECOND } from "../../src/base/time.ts";
 import worker from "../../src/index.ts";
-import { OPERATOR } from "../../src/state/audit/event.ts";
-import { advance, createTenant, memberObject } from "../support/gateway.ts";
-import { fail, intercepted } from "../support/intercept.ts";
+import { advance, apiElsewhere, createTenant } from "../support/gateway.ts";
+import { fail, intercepted } from "../support/objects.ts";
 import { bearer } from "../support/tokens.ts";
 
-/** `endElsewhere` goes straight to the object, so that this isolate does not hear of it. */
+/** Each gives the headers that present it, and the path in the API that ends it. */
 const CREDENTIALS = {
   async session(tenant) {
     const browser = await tenant.signedIn();
-    const member = await memberObject(tenant);
-    const [{ id }] = await member.sessions();
     return {
       headers: { Cookie: browser.cookieHeader(tenant.url) },
-      endElsewhere: () => member.endSession(id),
-      endHere: async () => tenant.api("DELETE", `members/${(await tenant.member()).id}/sessions`),
+      path: `members/${(await tenant.member()).id}/sessions`,
     };
   },
   async token(tenant) {
     const { body } = await tenant.api("POST", "tokens", { kind: "service", name: "CI", apps: [tenant.url] });
-    return {
-      headers: bearer(body.token),
-      endElsewhere: () => env.TENANT.getByName(tenant.key).revokeToken(body.id, OPERATOR),
-      endHere: () => tenant.api("DELETE", `tokens/${body.id}`),
-    };
+    return { headers: bearer(body.token), path: `tokens/${body.id}` };
   },
 };
 
@@ -33,7 +25,7 @@ describe.each(Object.keys(CREDENTIALS))("a %s that is remembered for 100 seconds
   /** `around` stands between the edge and the objects once the first check is over. */
   async function inUse(around = (call) => call()) {
     const tenant = await createTenant({ sessionCacheSeconds: 100, tokens: {} });
-    const { headers, ...ends } = await CREDENTIALS[kind](tenant);
+    const { headers, path } = await CREDENTIALS[kind](tenant);
     const [calls, background] = [[], []];
     const statusWith = async (bindings) => {
       const execution = { waitUntil: (work) => background.push(work) };
@@ -42,12 +34,18 @@ describe.each(Object.keys(CREDENTIALS))("a %s that is remembered for 100 seconds
       return response.status;
     };
     expect(await statusWith(env)).toBe(200);
-    const watched = { ...env, ...intercepted((name, call) => calls.push(name) && around(call)) };
+    const watched = { ...env, ...intercepted((step, call) => calls.push(step) && around(call)) };
     const statusAfter = (seconds) => {
       advance(seconds * SECOND);
       return statusWith(watched);
     };
-    return { ...ends, calls, statusAfter, settle: () => Promise.all(background) };
+    return {
+      endHere: () => tenant.api("DELETE", path),
+      endElsewhere: () => apiElsewhere("DELETE", `${tenant.key}/${path}`),
+      calls,
+      statusAfter,
+      settle: () => Promise.all(background),
+    };
   }
 
   /** Lets calls reach their object, and holds the answers back until `release`. */

@@ -1,5 +1,4 @@
 import { evictDurableObject, runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import {
@@ -8,14 +7,13 @@ import {
   api,
   createTenant,
   idp,
-  memberObject,
   newBrowser,
   send,
   sendWith,
-  storedIn,
   whoIs,
 } from "../support/gateway.ts";
 import { time } from "../support/idp.ts";
+import { loginObject, memberObject, runAlarm, storedIn, tenantObject } from "../support/objects.ts";
 
 describe("a session's length", () => {
   test.each([
@@ -58,7 +56,7 @@ test("a session outlives its object and its isolate", async () => {
 
 test("alarms remove a session when it ends and a used assertion when it is harmless, and no sooner", async () => {
   const tenant = await createTenant();
-  const abandoned = env.LOGIN.get(env.LOGIN.idFromString((await newBrowser().open(tenant.url)).sent.relayState));
+  const abandoned = loginObject((await newBrowser().open(tenant.url)).sent.relayState);
   await tenant.signedIn({ id: "_used", sessionNotOnOrAfter: Date.now() + 30 * MINUTE });
   const member = await memberObject(tenant);
   const after = async (delay) => {
@@ -135,7 +133,7 @@ describe("revocation", () => {
     expect([await statuses(), (await tenant.member("hubot")).sessions]).toEqual([[401, 401, 401], []]);
 
     await browsers[2].signIn(tenant.url, idp, { nameId: "hubot" });
-    await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+    await runAlarm(tenant);
     advance(MINUTE);
     expect(await statuses()).toEqual([401, 401, 200]);
   });
@@ -163,11 +161,10 @@ describe("revocation", () => {
   test.each(["unlinking", "deleting the tenant"])("%s erases the profile from every store", async (how) => {
     const tenant = await createTenant();
     const browser = await tenant.signedIn({ attributes: { full_name: "Private Name", emails: "private@example.com" } });
-    const stored = async () =>
-      (await storedIn(await memberObject(tenant))) + (await storedIn(env.TENANT.getByName(tenant.key)));
+    const stored = async () => (await storedIn(await memberObject(tenant))) + (await storedIn(tenantObject(tenant)));
     expect(await stored()).toMatch(/private/i);
     await api("DELETE", how === "unlinking" ? `${tenant.key}/members/${(await tenant.member()).id}` : tenant.key);
-    await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+    await runAlarm(tenant);
     expect(await stored()).not.toMatch(/private/i);
     expect(await browser.status(tenant.url)).toBe(how === "unlinking" ? 401 : 404);
   });

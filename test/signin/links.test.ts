@@ -1,9 +1,9 @@
 import { runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
-import { advance, api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, storedIn, unique } from "../support/gateway.ts";
+import { advance, api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
+import { loginObject, storedIn } from "../support/objects.ts";
 
 const linkOn = ({ text }) => /<a class="button primary" href="([^"]+)"/.exec(text)[1].replaceAll("&amp;", "&");
 const newHost = () => `https://${unique("wiki")}.example.net`;
@@ -24,7 +24,7 @@ describe.each(["the tenant's own app", "an app on its own host"])("in %s", (wher
     const { wanted, browser } = await setUp();
     const atIdp = await browser.open(wanted);
     advance(delay);
-    await runDurableObjectAlarm(env.LOGIN.get(env.LOGIN.idFromString(atIdp.sent.relayState)));
+    await runDurableObjectAlarm(loginObject(atIdp.sent.relayState));
     const page = await browser.answer(idp, atIdp, facts);
     expect([page.code, (await browser.signIn(linkOn(page), idp)).url]).toEqual([code, wanted]);
   });
@@ -58,7 +58,7 @@ describe.each(["the tenant's own app", "an app on its own host"])("in %s", (wher
     const post = () => browser.open(`${tenant.url}/saml/consume`, Browser.fromIdp(xml, sent.relayState));
     expect([(await post()).url, (await post()).url]).toEqual([wanted, wanted]);
 
-    const login = env.LOGIN.get(env.LOGIN.idFromString(sent.relayState));
+    const login = loginObject(sent.relayState);
     expect(await storedIn(login)).not.toContain("mona");
     advance(DAY + 1);
     await runDurableObjectAlarm(login);

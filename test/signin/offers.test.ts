@@ -3,9 +3,10 @@ import { expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
 import { advance, createTenant, idp, newBrowser, send, sendWith } from "../support/gateway.ts";
-import { fail, intercepted } from "../support/intercept.ts";
+import { fail, overtaking, unreachable } from "../support/objects.ts";
 
-const unconfirmed = sendWith(intercepted((name, call) => (name === "LOGIN.confirm" ? fail() : call())));
+/** The ACS calls the Login to offer, and then to confirm. */
+const unconfirmed = () => sendWith(overtaking("LOGIN 2", fail));
 
 async function begin() {
   const tenant = await createTenant();
@@ -23,7 +24,7 @@ async function begin() {
 test("a replay gets no code, and can neither answer nor burn the attempt", async () => {
   const { tenant, browser, respond, post } = await begin();
   const xml = await respond();
-  await post(xml, sendWith(intercepted(fail, ["LOGIN"])));
+  await post(xml, sendWith(unreachable("LOGIN")));
   expect(await post(xml)).toEqual({ error: "replay", finishUrl: null });
 
   const [, login] = / InResponseTo="_(\w+)"/.exec(xml);
@@ -50,7 +51,7 @@ test("a confirmed offer is the attempt's one answer", async () => {
 
 test("an offer that another answer overtakes opens nothing, and leaves that answer whole", async () => {
   const { browser, respond, post } = await begin();
-  const overtaken = await post(await respond({ nameId: "first" }), unconfirmed);
+  const overtaken = await post(await respond({ nameId: "first" }), unconfirmed());
   const answer = await post(await respond({ nameId: "second" }));
   expect((await browser.open(overtaken.finishUrl)).code).toBe("unknown_request");
   expect((await browser.open(answer.finishUrl)).json.headers["x-forwarded-user"]).toBe("second");
@@ -58,14 +59,14 @@ test("an offer that another answer overtakes opens nothing, and leaves that answ
 
 test("an unconfirmed offer's code lasts a minute", async () => {
   const { browser, respond, post } = await begin();
-  const { finishUrl } = await post(await respond(), unconfirmed);
+  const { finishUrl } = await post(await respond(), unconfirmed());
   advance(MINUTE + SECOND);
   expect((await browser.open(finishUrl)).code).toBe("unknown_request");
 });
 
 test("an unconfirmed offer's code needs the browser that began, and has one try", async () => {
   const { browser, respond, post } = await begin();
-  const { finishUrl } = await post(await respond(), unconfirmed);
+  const { finishUrl } = await post(await respond(), unconfirmed());
   expect((await newBrowser().open(finishUrl)).code).toBe("browser_mismatch");
   expect((await browser.open(finishUrl)).code).toBe("unknown_request");
 });

@@ -1,13 +1,12 @@
-/** The Worker under test, for tests that run inside workerd. */
-import { runInDurableObject } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
 import { vi } from "vitest";
 import { randomHex } from "../../src/base/bytes.ts";
 import worker from "../../src/index.ts";
-import { memberObjectName } from "../../src/state/sessions/lookup.ts";
 import { Browser } from "./browser.ts";
 import { VARIABLES } from "./deployment.ts";
 import { createIdp } from "./idp.ts";
+
+export { rebind } from "./objects.ts";
 
 export const { BASE_URL } = VARIABLES;
 export const ORIGIN = "https://app.internal.example.com";
@@ -30,28 +29,6 @@ export async function anotherIsolate(overrides = {}) {
   return (url, init) => serve(new Request(url, init), changed);
 }
 
-/** Gives a running Durable Object other bindings or secrets. */
-export function rebind(stub, overrides) {
-  return runInDurableObject(stub, (instance) => {
-    instance.env = { ...env, ...overrides };
-  });
-}
-
-/** Everything that a Durable Object has stored, as text. */
-export function storedIn(stub) {
-  return runInDurableObject(stub, (_instance, { storage }) => {
-    const tables = storage.sql
-      .exec("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_*_cf_*' AND name NOT GLOB '_cf_*'")
-      .toArray();
-    const rows = tables.flatMap(({ name }) => storage.sql.exec(`SELECT * FROM ${name}`).toArray());
-    return [...storage.kv.list(), ...rows].map((value) => JSON.stringify(value)).join("\n");
-  });
-}
-
-export async function memberObject(tenant, nameId = "mona") {
-  return env.MEMBER.getByName(await memberObjectName(tenant.key, idp.entityId, nameId));
-}
-
 export function newBrowser(through = send) {
   return new Browser(through);
 }
@@ -63,6 +40,9 @@ export async function api(method, path, body, through = send) {
   const json = /(\/|\+)json/.test(response.headers.get("Content-Type")) ? JSON.parse(text) : undefined;
   return { status: response.status, headers: response.headers, text, body: json };
 }
+
+/** A call to the API at another location, so that this isolate does not hear of it. */
+export const apiElsewhere = async (method, path, body) => api(method, path, body, await anotherIsolate());
 
 export const unique = (prefix = "t") => `${prefix}${randomHex(4)}`;
 

@@ -1,10 +1,8 @@
-/** A tenant that is an OpenID Connect provider, and its clients. For tests inside workerd. */
-import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { expect, vi } from "vitest";
-import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
+import { hasNewsForClients } from "./calls.ts";
 import { createTenant, idp, newBrowser, send } from "./gateway.ts";
+import { inStorage, runAlarm, tenantObject } from "./objects.ts";
 import { scimClient } from "./scim.ts";
 import { basic, bearer } from "./tokens.ts";
 
@@ -100,7 +98,7 @@ export async function createProvider({ wiki, chat, emailDomains, kind, ...settin
     newSecret,
     userinfo,
     endSessionUrl: (fields = {}) => `${metadata.end_session_endpoint}?${defined(fields)}`,
-    runAlarm: () => runDurableObjectAlarm(env.TENANT.getByName(tenant.key)),
+    runAlarm: () => runAlarm(tenant),
     wiki: await clientFor(oidc.clients[0]),
     chat: await clientFor(oidc.clients[1]),
   };
@@ -141,9 +139,4 @@ export function receiveLogouts(provider, answer = () => new Response()) {
   };
 }
 
-function isSettled({ key }) {
-  return runInDurableObject(
-    env.TENANT.getByName(key),
-    (_instance, { storage }) => !new TenantStorage(storage).hasNewsForClients,
-  );
-}
+const isSettled = (provider) => inStorage(tenantObject(provider), (storage) => !hasNewsForClients(storage));

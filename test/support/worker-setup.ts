@@ -2,7 +2,7 @@
 import { reset } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { afterEach, beforeEach, inject, vi } from "vitest";
-import { registry } from "../../src/state/objects/env.ts";
+import { tenantKeys } from "./calls.ts";
 
 const pool = inject("rsaPool");
 const generateKey = SubtleCrypto.prototype.generateKey.bind(crypto.subtle);
@@ -22,7 +22,7 @@ async function drawKey(algorithm, extractable, usages) {
 }
 
 // `reset` misses whatever workerd has evicted for being idle, so the two stores that every test shares are woken first.
-await Promise.all([registry(env).list("", "", 1), env.PUBLISHED.list({ limit: 1 })]);
+await Promise.all([tenantKeys(env.REGISTRY.getByName("registry")), env.PUBLISHED.list({ limit: 1 })]);
 await reset();
 
 beforeEach(() => {

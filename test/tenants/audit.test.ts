@@ -1,15 +1,13 @@
 import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { auditEvent } from "../../src/admin/audit/schemas.ts";
 import { DAY, HOUR } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
-import { refusalLog } from "../../src/state/objects/env.ts";
-import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
-import { advance, api, createTenant, idp, newBrowser, sendWith, storedIn } from "../support/gateway.ts";
+import { recordEvent, recordWarnings } from "../support/calls.ts";
+import { advance, api, createTenant, idp, newBrowser, sendWith } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
+import { inStorage, intercepted, refusalLogOf, runAlarm, storedIn, tenantObject } from "../support/objects.ts";
 
-const refusalsOf = async (tenant) => refusalLog(env, await env.PUBLISHED.get(`tenant:${tenant.key}`, "json"));
 const refuse = (tenant, facts = { signed: "none" }, through = undefined) =>
   newBrowser(through).arrive(tenant.url, idp, facts);
 
@@ -96,9 +94,9 @@ test("a flood of refusals pushes out neither real events nor other refusals", as
   const tenant = await createTenant();
   await tenant.signedIn();
   await refuse(tenant, { audience: "urn:other" });
-  await runInDurableObject(await refusalsOf(tenant), async (log) => {
+  await runInDurableObject(await refusalLogOf(tenant), async (log) => {
     for (let count = 0; count < 2500; count++)
-      await log.record({ type: "refusal", code: "malformed", message: "junk" });
+      await recordEvent(log, { type: "refusal", code: "malformed", message: "junk" });
   });
   const lines = (await tenant.api("GET", "audit?format=jsonl")).text
     .trimEnd()
@@ -111,41 +109,38 @@ test("a flood of refusals pushes out neither real events nor other refusals", as
 test("an anonymous refusal never calls the object that sign-ins need", async () => {
   const tenant = await createTenant();
   const called = [];
-  const getByName = (name) => called.push(name) && env.TENANT.getByName(name);
-  expect((await refuse(tenant, undefined, sendWith({ TENANT: { getByName } }))).code).toBe("unsigned");
+  const noted = intercepted((_step, call, object) => called.push(object) && call(), ["TENANT"]);
+  expect((await refuse(tenant, undefined, sendWith(noted))).code).toBe("unsigned");
   expect(called).toEqual([expect.stringContaining("/refusals/")]);
 });
 
 test("events end after 90 days, and with their tenant", async () => {
   const [aged, deleted] = [await createTenant(), await createTenant()];
   for (const tenant of [aged, deleted]) await Promise.all([tenant.signedIn(), refuse(tenant)]);
-  const [agedLog, deletedLog] = [await refusalsOf(aged), await refusalsOf(deleted)];
+  const [agedLog, deletedLog] = [await refusalLogOf(aged), await refusalLogOf(deleted)];
   await api("DELETE", deleted.key);
-  await runDurableObjectAlarm(env.TENANT.getByName(deleted.key));
-  expect([await storedIn(deletedLog), await storedIn(env.TENANT.getByName(deleted.key))]).toEqual(["", ""]);
+  await runAlarm(deleted);
+  expect([await storedIn(deletedLog), await storedIn(tenantObject(deleted))]).toEqual(["", ""]);
 
   advance(89 * DAY);
   expect(await aged.events()).toHaveLength(4);
   advance(2 * DAY);
   expect(await aged.events()).toEqual([]);
-  await Promise.all([agedLog, env.TENANT.getByName(aged.key)].map(runDurableObjectAlarm));
+  await Promise.all([agedLog, tenantObject(aged)].map(runDurableObjectAlarm));
   expect(await storedIn(agedLog)).toBe("");
-  expect(await storedIn(env.TENANT.getByName(aged.key))).not.toContain("signed in");
+  expect(await storedIn(tenantObject(aged))).not.toContain("signed in");
 });
 
 test("a warning is recorded once a day, however many others have its code", async () => {
   const tenant = await createTenant();
-  const count = await runInDurableObject(env.TENANT.getByName(tenant.key), (_object, { storage }) => {
-    const { master, audit } = new TenantStorage(storage);
-    const warnings = Array.from({ length: 30 }, (_, index) => ({ code: "relinked", message: `Member ${index}` }));
-    const total = () => audit.list({ type: "warning", limit: 100 }, Date.now()).length;
-    for (const _twice of [1, 2]) master.warn(warnings);
-    const today = total();
-    advance(DAY + HOUR);
-    master.warn(warnings);
-    return [today, total()];
-  });
-  expect(count).toEqual([30, 60]);
+  const warnings = Array.from({ length: 30 }, (_, index) => ({ code: "relinked", message: `Member ${index}` }));
+  const warn = () => inStorage(tenantObject(tenant), (storage) => recordWarnings(storage, warnings));
+  const total = async () => (await tenant.events("type=warning&limit=100")).length;
+  for (const _twice of [1, 2]) await warn();
+  const today = await total();
+  advance(DAY + HOUR);
+  await warn();
+  expect([today, await total()]).toEqual([30, 60]);
 });
 
 test("an empty cursor asks for the first page", async () => {

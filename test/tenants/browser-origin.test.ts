@@ -1,13 +1,21 @@
 /** Tenants under BASE_URL are one origin to a browser. Each test begins with no tenants. */
-import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
+import { runDurableObjectAlarm } from "cloudflare:test";
 import { afterEach, expect, test, vi } from "vitest";
 import { restoreBackup, takeBackup } from "../support/backup.ts";
+import { saveUnchecked, stateOf, stateWith, tenantKeys } from "../support/calls.ts";
 import { CONSOLE, goLive, operator, saveOn } from "../support/console.ts";
 import { adminToken, apiAs } from "../support/customers.ts";
-import { api, BASE_URL, createTenant, idp, ORIGIN, rebind, sendWith, unique } from "../support/gateway.ts";
-import { fail, intercepted } from "../support/intercept.ts";
-import { forgetOrigins, registry } from "../support/registry.ts";
+import { api, BASE_URL, createTenant, idp, ORIGIN, sendWith, unique } from "../support/gateway.ts";
+import {
+  fail,
+  forgetOrigins,
+  inStorage,
+  intercepted,
+  rebind,
+  registry,
+  tenantObject,
+  unreachable,
+} from "../support/objects.ts";
 
 const OTHER = "https://other.internal.example.com";
 const THIRD = "https://third.internal.example.com";
@@ -21,19 +29,15 @@ const warningOf = async ({ key }, call = api) =>
 
 afterEach(async () => {
   await rebind(registry(), {});
-  for (const key of (await registry().list("", "", 1000)).reverse()) await api("DELETE", key);
+  for (const key of (await tenantKeys(registry())).reverse()) await api("DELETE", key);
 });
 
 /** Two unrelated tenants with different origins, as an earlier release saved them. */
 async function storedPair() {
   const [first, second] = [await createTenant(), await createTenant({ ...UNSHARED, origin: ORIGIN })];
-  const object = env.TENANT.getByName(second.key);
-  const { settings, idp } = (await object.state()).record;
-  await object.saveSetup(
-    second.key,
-    { settings: { ...settings, origin: OTHER }, idp },
-    { actor: { type: "operator" } },
-  );
+  const object = tenantObject(second);
+  const { settings, idp } = (await stateOf(object)).record;
+  await saveUnchecked(object, second.key, { settings: { ...settings, origin: OTHER }, idp });
   await forgetOrigins();
   return [first, second];
 }
@@ -121,7 +125,7 @@ test.each([
   ["before", "saved"],
   ["after", "conflict origin"],
 ])("a save that fails %s its tenant takes it holds its origin until that is known", async (when, settled) => {
-  const failing = intercepted((_name, call) => (when === "after" ? call().then(fail) : fail()), ["TENANT"]);
+  const failing = intercepted((_step, call) => (when === "after" ? call().then(fail) : fail()), ["TENANT"]);
   await rebind(registry(), failing);
   expect(outcome(await put({ origin: ORIGIN }))).toBe("unavailable");
   expect(outcome(await put({ origin: OTHER }))).toBe("conflict origin");
@@ -200,8 +204,10 @@ test("a stored tenant's backup restores, and a newer tenant's only where it coul
 
 test("while a stored tenant cannot be read, only a save that depends on its origin waits", async () => {
   const [first, second] = await storedPair();
-  const unreachable = { getByName: (key) => (key === first.key ? { state: fail } : env.TENANT.getByName(key)) };
-  await rebind(registry(), { TENANT: unreachable });
+  await rebind(
+    registry(),
+    unreachable("TENANT", (key) => key === first.key),
+  );
   const waiting = await put({ origin: OTHER });
   expect([waiting.status, waiting.body.detail]).toEqual([503, expect.stringContaining(first.key)]);
   expect([
@@ -218,20 +224,20 @@ test("hundreds of stored tenants are read once each, a hundred at a time", async
   const record = (key) => ({ settings: { origin: key === keys[137] ? OTHER : ORIGIN } });
   const read = [];
   const waiting = { now: 0, most: 0 };
-  const state = async (key) => {
+  const answer = async (_step, _call, key) => {
     waiting.most = Math.max(waiting.most, ++waiting.now);
     await scheduler.wait(1);
     waiting.now--;
     read.push(key);
-    return { record: record(key) };
+    return stateWith(record(key));
   };
   await forgetOrigins(keys);
-  await rebind(registry(), { TENANT: { getByName: (key) => ({ state: () => state(key) }) } });
+  await rebind(registry(), intercepted(answer, ["TENANT"]));
   const preview = () => api("POST", `orgs/${unique()}/preview`, { origin: ORIGIN });
   expect([outcome(await preview()), waiting.most]).toEqual(["unavailable", 100]);
   await vi.waitUntil(() => read.length >= keys.length, 20_000);
   expect([(await preview()).body.detail, read.sort()]).toEqual([expect.stringContaining(keys[137]), keys.sort()]);
-  await runInDurableObject(registry(), (_, { storage: { sql } }) => {
+  await inStorage(registry(), ({ sql }) => {
     sql.exec("DELETE FROM tenants; DELETE FROM origins;");
   });
 });

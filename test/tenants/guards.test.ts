@@ -1,9 +1,9 @@
 /** Settings that look as if they guarded something, and do not, are refused. "everyone" says that no guard is meant. */
-import { evictDurableObject, runInDurableObject } from "cloudflare:test";
-import { env } from "cloudflare:workers";
+import { evictDurableObject } from "cloudflare:test";
 import { describe, expect, test } from "vitest";
 import { CONSOLE, fieldsOf, goLive, operator, press, saveOn, unescaped } from "../support/console.ts";
 import { api, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
+import { inStorage, tenantObject } from "../support/objects.ts";
 import { clientSettings, createProvider, newVisitor } from "../support/oidc.ts";
 
 const STAFF = { groups: ["staff"] };
@@ -163,8 +163,8 @@ describe("in the console", () => {
 
   test("stored rules that guard nothing earn a warning, and can be removed one by one", async () => {
     const [tenant, browser] = [await createTenant({ pathRules: RULES }), await operator()];
-    const object = env.TENANT.getByName(tenant.key);
-    await runInDurableObject(object, (_, { storage: { kv } }) => {
+    const object = tenantObject(tenant);
+    await inStorage(object, ({ kv }) => {
       const { settings, ...record } = kv.get("record");
       const { origin, ...others } = settings;
       kv.put("record", { ...record, settings: others });

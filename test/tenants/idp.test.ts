@@ -1,4 +1,3 @@
-import { runDurableObjectAlarm } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test, vi } from "vitest";
 import { DAY, HOUR } from "../../src/base/time.ts";
@@ -6,6 +5,7 @@ import { SAVED_FORMS } from "../support/encodings.ts";
 import { advance, anotherIsolate, api, createTenant, idp, newBrowser, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 import { aggregate, idpMetadata, keyDescriptor } from "../support/metadata.ts";
+import { runAlarm } from "../support/objects.ts";
 
 const URL = "https://idp.example.com/metadata";
 const next = await createIdp();
@@ -13,7 +13,6 @@ const metadataOf = (...idps) =>
   idpMetadata(idps[0].entityId, idps.map(({ certificate }) => keyDescriptor(certificate)).join(""));
 const serve = (answer) => vi.spyOn(globalThis, "fetch").mockImplementation(async (url, init) => answer(url, init));
 const codeFrom = async (tenant, from, through) => (await newBrowser(through).arrive(tenant.url, from)).code;
-const alarm = (tenant) => runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
 
 test("pasted metadata is saved as its values, and those give the same tenant again", async () => {
   const metadataXml = aggregate(metadataOf(idp, next), idpMetadata("another", keyDescriptor(next.certificate)));
@@ -51,11 +50,11 @@ describe("a metadata URL", () => {
   test("is read again once a day", async () => {
     const fetch = serve(() => new Response(metadataOf(idp)));
     const tenant = await createTenant({ idp: { metadataUrl: URL } });
-    await alarm(tenant);
+    await runAlarm(tenant);
     expect(fetch).toHaveBeenCalledTimes(1);
     serve(() => new Response(metadataOf(next)));
     advance(DAY);
-    await alarm(tenant);
+    await runAlarm(tenant);
     expect([await codeFrom(tenant, idp), await codeFrom(tenant, next)]).toEqual(["bad_signature", null]);
   });
 
@@ -68,7 +67,7 @@ describe("a metadata URL", () => {
     const tenant = await createTenant({ idp: { metadataUrl: URL } });
     serve(answer);
     advance(DAY);
-    await alarm(tenant);
+    await runAlarm(tenant);
     const warning = { code: "metadata_refresh_failed", message: expect.stringContaining(reason) };
     expect((await api("GET", tenant.key)).body.warnings).toEqual([warning]);
     expect(await tenant.events("type=warning")).toMatchObject([warning]);
@@ -77,7 +76,7 @@ describe("a metadata URL", () => {
 
     serve(() => new Response(metadataOf(idp)));
     advance(HOUR);
-    await alarm(tenant);
+    await runAlarm(tenant);
     expect((await api("GET", tenant.key)).body.warnings).toEqual([]);
   });
 
@@ -150,7 +149,7 @@ test("a certificate warns from 30 days before it expires, and still works afterw
     [30, ["certificate_expired"]],
   ]) {
     advance(days * DAY);
-    await alarm(tenant);
+    await runAlarm(tenant);
     expect((await api("GET", tenant.key)).body.warnings.map(({ code }) => code)).toEqual(codes);
     expect((await tenant.events("type=warning&limit=1")).map(({ code }) => code)).toEqual(codes);
     expect(await codeFrom(tenant, ageing)).toBe(null);

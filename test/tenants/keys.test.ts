@@ -6,17 +6,8 @@ import { configOf } from "../../src/platform/config.ts";
 import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
-import {
-  advance,
-  anotherIsolate,
-  api,
-  createTenant,
-  idp,
-  newBrowser,
-  rebind,
-  referenceOn,
-  send,
-} from "../support/gateway.ts";
+import { advance, anotherIsolate, api, createTenant, idp, newBrowser, referenceOn, send } from "../support/gateway.ts";
+import { rebind, tenantObject } from "../support/objects.ts";
 
 const samlKeys = ({ status }) => status.keys.filter(({ use }) => use === "saml");
 const encryptedFor = ({ certificate }, options) => ({ wrapAssertion: (xml) => encrypt(xml, certificate, options) });
@@ -108,13 +99,13 @@ test("changing MASTER_KEY loses no key and no session, and without the old one t
 
   const both = { MASTER_KEY, MASTER_KEY_PREVIOUS: VARIABLES.MASTER_KEY };
   browser.send = await anotherIsolate(both);
-  await rebind(env.TENANT.getByName(tenant.key), both);
+  await rebind(tenantObject(tenant), both);
   expect(await browser.status(tenant.url)).toBe(200);
   const { body } = await api("GET", tenant.key, undefined, browser.send);
   expect([body.status.keys, body.status.published, body.warnings]).toEqual([before.status.keys, true, []]);
 
   browser.send = await anotherIsolate({ MASTER_KEY });
-  await rebind(env.TENANT.getByName(tenant.key), { MASTER_KEY });
+  await rebind(tenantObject(tenant), { MASTER_KEY });
   expect(await browser.status(tenant.url)).toBe(200);
   expect((await newBrowser(browser.send).signIn(tenant.url, idp, encryptedFor(samlKeys(before)[0]))).status).toBe(200);
 });

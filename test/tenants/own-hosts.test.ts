@@ -1,15 +1,11 @@
-/** Nobody but the operator makes us fetch from our own zones. `fetch` is a mock throughout, so no URL is ever contacted. */
-import { runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { afterEach, expect, test, vi } from "vitest";
 import { DAY } from "../../src/base/time.ts";
 import { oauthApp } from "../mcp/app.ts";
 import { adminToken, apiAs, inPortal } from "../support/customers.ts";
-import { advance, api, createTenant, idp, ORIGIN, rebind, referenceOn, send, unique } from "../support/gateway.ts";
-import { fail } from "../support/intercept.ts";
+import { advance, api, createTenant, idp, ORIGIN, referenceOn, send, unique } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
 import { METADATA_URL, metadataOf } from "../support/metadata-server.ts";
-import { forgetOrigins, registry } from "../support/registry.ts";
+import { forgetOrigins, rebind, registry, runAlarm, unreachable } from "../support/objects.ts";
 
 afterEach(() => rebind(registry(), {}));
 
@@ -95,7 +91,7 @@ test("a refresh that is now refused keeps the certificates, and warns", async ()
   await tenant.save({ idp: saved.idp, ...withApp(`wiki.${domain}`) });
   const asked = serve();
   advance(DAY + 1);
-  await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+  await runAlarm(tenant);
   const { status, warnings } = (await api("GET", tenant.key)).body;
   expect([asked.includes(`idp.${domain}`), status.idpCertificates, warnings]).toEqual([
     false,
@@ -143,8 +139,10 @@ test("the origins of stored tenants count, and nothing is fetched until all are 
   const stored = await createTenant({ subdomain: true, origin: "https://stored.hosting.example" });
   const { put, reached } = await customer();
   await forgetOrigins();
-  const unreachable = { getByName: (key) => (key === stored.key ? { state: fail } : env.TENANT.getByName(key)) };
-  await rebind(registry(), { TENANT: unreachable });
+  await rebind(
+    registry(),
+    unreachable("TENANT", (key) => key === stored.key),
+  );
   const asked = serve();
   const { status, text } = await put(METADATA_URL);
   expect([status, text.includes(stored.slug), asked]).toEqual([503, false, []]);

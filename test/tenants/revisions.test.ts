@@ -1,8 +1,8 @@
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { api, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 import { holdingFetch, METADATA_URL, metadataOf, publish } from "../support/metadata-server.ts";
+import { intercepted } from "../support/objects.ts";
 
 const next = await createIdp();
 const linked = { idp: { metadataUrl: METADATA_URL } };
@@ -70,16 +70,8 @@ test("a save that keeps the IdP does not bring back the certificate that a refre
   const tenant = await createTenant(linked);
   const exported = await read(tenant);
   publish(next);
-  const saveSetup = async (...args) => {
-    await tenant.api("POST", "idp/refresh");
-    return env.REGISTRY.getByName("registry").saveSetup(...args);
-  };
-  await api(
-    "PUT",
-    tenant.key,
-    { ...exported, name: "Saved" },
-    sendWith({ REGISTRY: { getByName: () => ({ saveSetup }) } }),
-  );
+  const overtaken = intercepted((_step, call) => tenant.api("POST", "idp/refresh").then(call), ["REGISTRY"]);
+  await api("PUT", tenant.key, { ...exported, name: "Saved" }, sendWith(overtaken));
   expect([(await read(tenant)).name, await trusted(tenant)]).toEqual(["Saved", [next.certificate]]);
 });
 

@@ -1,10 +1,8 @@
-/** An operator's view of tokens: the console, and warnings before one expires. */
-import { runDurableObjectAlarm } from "cloudflare:test";
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { DAY } from "../../src/base/time.ts";
 import { CONSOLE, operator, press } from "../support/console.ts";
 import { advance, api, createTenant, idp, newBrowser, send } from "../support/gateway.ts";
+import { runAlarm } from "../support/objects.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
 
 test("the console makes a service token, lists it beside a member's, and revokes it", async () => {
@@ -46,7 +44,7 @@ test("operators are warned from fourteen days before a token expires, but not of
   advance(2 * DAY);
   const expiring = { code: "token_expiring", message: expect.stringContaining(`"Backups" (${id})`) };
   expect(await warnings()).toEqual([expiring]);
-  await runDurableObjectAlarm(env.TENANT.getByName(tenant.key));
+  await runAlarm(tenant);
   expect(await tenant.events("code=token_expiring")).toMatchObject([expiring]);
   advance(13 * DAY);
   expect(await warnings()).toMatchObject([{ code: "token_expired" }]);

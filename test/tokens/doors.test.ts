@@ -1,8 +1,7 @@
-/** Each kind of token opens its own door in its own tenant, and no other. */
-import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { VARIABLES } from "../support/deployment.ts";
-import { anotherIsolate, api, BASE_URL, createTenant, idp, newBrowser, rebind, send } from "../support/gateway.ts";
+import { anotherIsolate, api, BASE_URL, createTenant, idp, newBrowser, send } from "../support/gateway.ts";
+import { rebind, tenantObject } from "../support/objects.ts";
 import { basic, bearer, makePersonalToken } from "../support/tokens.ts";
 
 const SETTINGS = { tokens: {}, scim: {} };
@@ -76,9 +75,9 @@ test("every kind survives a new MASTER_KEY and the end of all sessions", async (
   const tokens = await tokensOf(tenant);
   const MASTER_KEY = "another master key, also long enough";
   const both = { MASTER_KEY, MASTER_KEY_PREVIOUS: VARIABLES.MASTER_KEY };
-  await rebind(env.TENANT.getByName(tenant.key), both);
+  await rebind(tenantObject(tenant), both);
   expect((await api("DELETE", `${tenant.key}/sessions`, undefined, await anotherIsolate(both))).status).toBe(204);
-  await rebind(env.TENANT.getByName(tenant.key), { MASTER_KEY });
+  await rebind(tenantObject(tenant), { MASTER_KEY });
   const afterwards = await anotherIsolate({ MASTER_KEY });
   await api("GET", tenant.key, undefined, afterwards);
   for (const [kind, door] of OWN_DOOR)

@@ -1,11 +1,19 @@
-/** Personal and service tokens at an app. */
-import { env } from "cloudflare:workers";
 import { decodeJwt } from "jose";
 import { describe, expect, test, vi } from "vitest";
 import { DAY, SECOND } from "../../src/base/time.ts";
-import { advance, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
+import {
+  advance,
+  apiElsewhere,
+  createTenant,
+  idp,
+  newBrowser,
+  ORIGIN,
+  send,
+  sendWith,
+  unique,
+} from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
-import { fail, intercepted } from "../support/intercept.ts";
+import { fail, intercepted } from "../support/objects.ts";
 import { actOnMona, basic, bearer, confirm, makePersonalToken } from "../support/tokens.ts";
 
 const MONA = { attributes: { emails: "mona@example.com", groups: ["staff", "git"] } };
@@ -223,7 +231,7 @@ describe("a personal token follows its member", () => {
     const { tenant, browser, use } = await setUp();
     await browser.submit(`${tenant.url}/saml/logout`);
     await confirm(browser, tenant.url, idp);
-    await env.TENANT.getByName(tenant.key).revokeAll("A test.");
+    expect((await tenant.api("DELETE", "sessions")).status).toBeLessThan(300);
     await tenant.save({ tokens: undefined });
     expect(await use()).toMatchObject({ status: 401, text: expect.stringContaining("turned off") });
     await tenant.save();
@@ -242,7 +250,7 @@ test("a warm request calls no store and signs nothing, and a revocation elsewher
   advance(6 * SECOND);
   expect([(await use()).status, await lastUse(), sign.mock.calls.length]).toEqual([200, recorded, 0]);
 
-  await env.TENANT.getByName(tenant.key).revokeToken(id, { type: "operator", id: null });
+  await apiElsewhere("DELETE", `${tenant.key}/tokens/${id}`);
   advance(5 * SECOND);
   expect((await use()).status).toBe(401);
 });

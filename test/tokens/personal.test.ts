@@ -1,9 +1,7 @@
-/** A member's own tokens: making, listing and revoking them. */
-import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
-import { advance, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
+import { advance, apiElsewhere, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
 import { bearer, confirm, makePersonalToken, ownTokens } from "../support/tokens.ts";
 
 const post = (browser, { url }, body = {}, headers = {}) =>
@@ -171,7 +169,7 @@ test("no other page, no token and no other member can make or revoke one", async
 
 test("a session that this isolate still remembers makes no token once its member is revoked", async () => {
   const { tenant, browser } = await confirmed({ sessionCacheSeconds: 60 });
-  await env.TENANT.getByName(tenant.key).actOnMember((await tenant.member()).id, "revoke");
+  await apiElsewhere("DELETE", `${tenant.key}/members/${(await tenant.member()).id}/sessions`);
   expect((await ownTokens(browser, tenant.url)).status).toBe(200);
   expect((await post(browser, tenant)).status).toBe(401);
 });

@@ -2,35 +2,38 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { DAY, SECOND } from "../../src/base/time.ts";
-import { unwrap } from "../../src/platform/refusal.ts";
 import { OPERATOR } from "../../src/state/audit/event.ts";
 import { authenticateToken } from "../../src/state/tokens/lookup.ts";
-import { advance, createTenant, storedIn } from "../support/gateway.ts";
+import { createToken, stateOf } from "../support/calls.ts";
+import { advance, apiElsewhere, createTenant } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
+import { storedIn, tenantObject } from "../support/objects.ts";
 
 async function setUp(settings = { sessionCacheSeconds: 0 }) {
   const tenant = await createTenant(settings);
-  const object = env.TENANT.getByName(tenant.key);
-  const { record } = await object.state();
-  const make = async (request = {}, actor = OPERATOR) =>
-    unwrap(await object.createToken({ kind: "scim", name: "Okta", ...request }, actor));
+  const object = tenantObject(tenant);
+  const { record } = await stateOf(object);
+  const make = (request = {}, actor = OPERATOR) =>
+    createToken(object, { kind: "scim", name: "Okta", ...request }, actor);
+  const revokeElsewhere = ({ id }) => apiElsewhere("DELETE", `${tenant.key}/tokens/${id}`);
   const use = (text, kind = "scim", through = env, idpTenant = record) =>
     authenticateToken(through, { tenant: record, idpTenant }, kind, text).then(
       () => "admitted",
       (error) => error.message,
     );
-  return { tenant, object, make, use };
+  return { tenant, object, make, use, revokeElsewhere };
 }
 
 test("only a token's hash is stored, and its making, use and revocation are on record", async () => {
-  const { tenant, object, make, use } = await setUp();
+  const { tenant, object, make, use, revokeElsewhere } = await setUp();
   const { token, secret } = await make();
   expect(secret).toMatch(/^sgc_[0-9a-f]{56}$/);
   expect(token).toMatchObject({ expiresAt: null, lastUsedAt: null, createdBy: OPERATOR });
   expect(await use(secret)).toBe("admitted");
-  expect((await object.tokens({ limit: 9 }))[0].lastUsedAt).toBeGreaterThanOrEqual(token.createdAt);
+  const [{ lastUsedAt }] = (await tenant.api("GET", "tokens")).body.items;
+  expect(Date.parse(lastUsedAt)).toBeGreaterThanOrEqual(token.createdAt);
   expect(await storedIn(object)).not.toContain(secret.slice(4, 44));
-  await object.revokeToken(token.id, OPERATOR);
+  await revokeElsewhere(token);
   expect(await use(secret)).toBe("This SCIM token has been revoked.");
   expect((await tenant.events("type=token")).map(({ code }) => code)).toEqual(["revoked", "created"]);
 });
@@ -45,10 +48,10 @@ test("junk, another kind and another tenant's token reach no object", async () =
 });
 
 test("a verdict is remembered for sessionCacheSeconds, but never past the expiry", async () => {
-  const { object, make, use } = await setUp({ sessionCacheSeconds: 60 });
+  const { make, use, revokeElsewhere } = await setUp({ sessionCacheSeconds: 60 });
   const [lasting, brief] = [await make(), await make({ expiresInDays: (30 * SECOND) / DAY })];
   expect([await use(lasting.secret), await use(brief.secret)]).toEqual(["admitted", "admitted"]);
-  await object.revokeToken(lasting.token.id, OPERATOR);
+  await revokeElsewhere(lasting.token);
   advance(31 * SECOND);
   expect(await use(lasting.secret, "scim", {})).toBe("admitted");
   expect(await use(brief.secret)).toMatch(/expired at/);
@@ -58,19 +61,19 @@ test("a verdict is remembered for sessionCacheSeconds, but never past the expiry
 });
 
 test("revoking an admin token revokes the SCIM tokens that it made, and it can make no more", async () => {
-  const { object, make, use } = await setUp();
+  const { make, use, revokeElsewhere } = await setUp();
   const admin = await make({ kind: "admin", scopes: ["idp"] });
   const actor = { type: "token", id: admin.token.id };
   const [its, operators] = [await make({}, actor), await make()];
-  await object.revokeToken(admin.token.id, OPERATOR);
+  await revokeElsewhere(admin.token);
   expect([await use(its.secret), await use(operators.secret)]).toEqual([expect.stringMatching(/revoked/), "admitted"]);
   await expect(make({}, actor)).rejects.toThrow("has ended");
 });
 
 test("ending all sessions leaves tokens alone, and a new IdP revokes the SCIM tokens", async () => {
-  const { tenant, object, make, use } = await setUp();
+  const { tenant, make, use } = await setUp();
   const [scim, admin] = [await make(), await make({ kind: "admin", scopes: ["read"] })];
-  await object.revokeAll("A test.");
+  expect((await tenant.api("DELETE", "sessions")).status).toBeLessThan(300);
   expect(await use(scim.secret)).toBe("admitted");
   await tenant.save({ idp: (await createIdp("urn:other")).settings });
   expect([await use(scim.secret), await use(admin.secret, "admin")]).toEqual([

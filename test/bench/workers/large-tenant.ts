@@ -1,5 +1,4 @@
-/** The gateway, with a way to fill a tenant by SQL: POST /bench/METHOD calls its object. */
-import { TenantStorage } from "../../../src/state/objects/tenant-storage.ts";
+import { emailHolders, storedRecord } from "../../support/calls.ts";
 import * as objects from "./provisioning.ts";
 
 export const { Login, Member, Registry } = objects;
@@ -76,11 +75,11 @@ export class Tenant extends objects.Tenant {
   }
 
   async holderCount(emails) {
-    return (await this.emailHolders(emails)).holders.size;
+    return (await emailHolders(this, emails)).size;
   }
 
   #run(statement, first, last) {
-    const { idp, createdAt } = new TenantStorage(this.ctx.storage).master.record;
+    const { idp, createdAt } = storedRecord(this.ctx.storage);
     const filled = statement.replaceAll("$issuer", `'${idp.entityId}'`).replaceAll("$now", createdAt);
     this.ctx.storage.sql.exec(`${NUMBERS} ${filled}`, first, last);
   }

@@ -1,14 +1,14 @@
+import { watched } from "../../support/calls.ts";
+
 /** The object bindings, with each call passing through `around(kind, call)`. A stub stays one stub, and keeps its order. */
 export function watchedNamespaces(env, around) {
-  const watched = (kind) => {
+  const namespaceOf = (kind) => {
     const namespace = env[kind.toUpperCase()];
     const wrap = (stub) =>
-      new Proxy(stub, {
-        get:
-          (_, method) =>
-          (...args) =>
-            around(kind, () => stub[method](...args)),
-      });
+      watched(
+        () => stub,
+        (call) => around(kind, call),
+      );
     return {
       newUniqueId: () => namespace.newUniqueId(),
       idFromString: (id) => namespace.idFromString(id),
@@ -17,6 +17,6 @@ export function watchedNamespaces(env, around) {
     };
   };
   return Object.fromEntries(
-    ["Login", "Member", "Tenant", "Registry"].map((kind) => [kind.toUpperCase(), watched(kind)]),
+    ["Login", "Member", "Tenant", "Registry"].map((kind) => [kind.toUpperCase(), namespaceOf(kind)]),
   );
 }

@@ -1,7 +1,7 @@
 /** The gateway, with a way to fill a tenant quickly: POST /populate has its object admit a list of people. */
 
 import gateway, * as objects from "../../../src/index.ts";
-import { unwrap } from "../../../src/platform/refusal.ts";
+import { admit, stateOf } from "../../support/calls.ts";
 import { signInOf } from "./sign-in.ts";
 
 export const { Login, Member, Registry } = objects;
@@ -9,8 +9,8 @@ export const { Login, Member, Registry } = objects;
 export class Tenant extends objects.Tenant {
   /** Each goes through `admit`, as at the end of a real sign-in. Returns the size of the database in bytes. */
   async admitAll(names) {
-    const { record } = await this.state();
-    for (const name of names) unwrap(await this.admit(signInOf(record, name), "a browser"));
+    const { record } = await stateOf(this);
+    for (const name of names) await admit(this, signInOf(record, name), "a browser");
     return this.ctx.storage.sql.databaseSize;
   }
 }

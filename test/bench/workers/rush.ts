@@ -1,6 +1,6 @@
 /** The gateway, with POST /rush, which makes the calls that the edge would make to a large tenant's object. */
 import { sha256Hex, utf8 } from "../../../src/base/bytes.ts";
-import { unwrap } from "../../../src/platform/refusal.ts";
+import { admit, checkToken, serveScim, stateOf } from "../../support/calls.ts";
 import * as objects from "./large-tenant.ts";
 import { signInOf } from "./sign-in.ts";
 
@@ -30,7 +30,7 @@ const CALLS = {
     const name = `user-${number}`;
     const signIn = { ...signInOf(record, name), nameId: name, object: String(number).padStart(64, "0") };
     signIn.profile.groups = signIn.profile.groups.map((_, at) => `team-${at === 0 ? 1 : at + 1 + (number % 2) * 9}`);
-    return unwrap(await tenant.admit(signIn, "a browser")).account.number === number;
+    return (await admit(tenant, signIn, "a browser")).account.number === number;
   },
   /** An IdP looks a person up, and then creates them. */
   async scim(tenant, number, secret) {
@@ -40,11 +40,11 @@ const CALLS = {
         ? ["GET", `?filter=userName+eq+"${userName}"`, "", 200]
         : ["POST", "", JSON.stringify({ userName, emails: [{ value: `${userName}@example.com` }] }), 201];
     const request = { token: await sha256Hex(secret), base: "", method, path: "/Users", query, body: utf8(body) };
-    return (await tenant.scim(request)).status === status;
+    return (await serveScim(tenant, request)).status === status;
   },
   async check(tenant, number) {
     const holder = number % CHECKS_PER_WRITE ? 1 + (number % BUSY_TOKENS) : BUSY_TOKENS + number / CHECKS_PER_WRITE;
-    const { token } = await tenant.checkToken({ hash: `h${holder}` });
+    const { token } = await checkToken(tenant, `h${holder}`);
     return token?.kind === (holder % 2 ? "personal" : "oauth");
   },
   ping: (tenant) => tenant.ping(),
@@ -55,7 +55,7 @@ export default {
     if (new URL(request.url).pathname !== "/rush") return objects.default.fetch(request, env);
     const { key, secret, calls } = await request.json();
     const tenant = env.TENANT.getByName(key);
-    record ??= (await tenant.state()).record;
+    record ??= (await stateOf(tenant)).record;
     const faultOf = ([kind, number]) =>
       CALLS[kind](tenant, number, secret).then((isRight) => (isRight ? [] : `${kind} ${number} was wrong`), String);
     return Response.json((await Promise.all(calls.map(faultOf))).flat());

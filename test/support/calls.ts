@@ -1,0 +1,76 @@
+/**
+ * All that tests and benchmarks know of the Durable Objects' methods and classes. Prefer HTTP wherever it can show the
+ * same thing. Each call takes a stub, or the object itself from inside. A refusal is thrown, with its `code`.
+ */
+import { unwrap } from "../../src/platform/refusal.ts";
+import { OPERATOR } from "../../src/state/audit/event.ts";
+import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
+import { ScimServer } from "../../src/state/provisioning/server.ts";
+
+/**
+ * Stands in for the stub that `stub()` gives, and passes each call through `around(call, args)`, whatever the method
+ * is named and however deep it lies in the object's parts.
+ */
+export function watched(stub, around, path = []) {
+  const call = (args) => {
+    const part = path.slice(0, -1).reduce((outer, name) => outer[name], stub());
+    return part[path.at(-1)](...args);
+  };
+  return new Proxy(() => {}, {
+    get: (_target, name) => (name === "then" ? undefined : watched(stub, around, [...path, name])),
+    apply: (_target, _this, args) => around(() => call(args), args),
+  });
+}
+
+/** The calls of a whole sign-in, in order, as `intercepted` numbers them. */
+export const SIGN_IN = {
+  "beginning the attempt": "LOGIN 1",
+  "using the assertion up": "MEMBER 1",
+  "offering the answer": "LOGIN 2",
+  "confirming the offer": "LOGIN 3",
+  "redeeming the code": "LOGIN 4",
+  "admitting the member": "TENANT 1",
+  "opening the session": "MEMBER 2",
+  "checking the session": "MEMBER 3",
+};
+
+export const stateOf = (tenant) => tenant.state();
+/** What a Tenant with this record would answer to `stateOf`, as far as the Registry reads it. */
+export const stateWith = (record) => ({ record });
+/** Saves settings that the Registry has not checked against other tenants. */
+export const saveUnchecked = async (tenant, key, setup) =>
+  unwrap(await tenant.saveSetup(key, setup, { actor: OPERATOR }));
+
+export const admit = async (tenant, signIn, browser) => unwrap(await tenant.admit(signIn, browser));
+export const emailHolders = async (tenant, emails) => (await tenant.emailHolders(emails)).holders;
+export const serveScim = (tenant, request) => tenant.scim(request);
+
+export const createToken = async (tenant, request, actor = OPERATOR) =>
+  unwrap(await tenant.createToken(request, actor));
+export const checkToken = (tenant, hash) => tenant.checkToken({ hash });
+export const issueGrant = async (tenant, request) => unwrap(await tenant.issueGrant(request));
+
+export const recordEvent = (log, event) => log.record(event);
+export const countEvents = (log) => log.countEvents(0);
+export const dailyCounts = (log, type) => log.dailyCounts(type);
+
+export const tenantKeys = (registry) => registry.list("", "", 1000);
+/** Saves over a tenant that must exist, and so is refused if it does not. */
+export const saveExisting = async (registry, key, setup) =>
+  unwrap(await registry.saveSetup(key, setup, { actor: OPERATOR, ifMatch: "*" }));
+
+export const sessionsIn = (member) => member.sessions();
+export const openSession = (member, session, person, arrivedAt) => member.open({ session, person }, arrivedAt);
+export const checkSession = (member, id) => member.check(id);
+
+// The rest run inside a Tenant, on its `storage`.
+
+export const storedRecord = (storage) => new TenantStorage(storage).master.record;
+export const hasNewsForClients = (storage) => new TenantStorage(storage).hasNewsForClients;
+export const recordWarnings = (storage, warnings) => new TenantStorage(storage).master.warn(warnings);
+
+/** Gives a function that serves each SCIM request with a server of its own, so that the rate limit does not apply. */
+export function unlimitedScim(storage, env) {
+  const parts = new TenantStorage(storage);
+  return (request) => new ScimServer(parts, () => env).serve(request);
+}
