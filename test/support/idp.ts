@@ -4,12 +4,13 @@ import { signXml, writeAssertion, writeResponse } from "../../src/demo/response.
 import { generateCertificate } from "../../src/protocol/xmlsec/certificates.ts";
 import { PrivateKey } from "../../src/protocol/xmlsec/private-key.ts";
 
+export const IDP_ENTITY_ID = "https://idp.example.com/saml";
 export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 
 export const base64 = (xml) => toBase64(utf8(xml));
 export const time = (ms) => (ms === null || ms === undefined ? null : new Date(ms).toISOString());
 
-export async function createIdp(entityId = "https://idp.example.com/saml", createdAt = new Date()) {
+export async function createIdp(entityId = IDP_ENTITY_ID, createdAt = new Date()) {
   const { pem, pkcs8 } = await generateCertificate("idp.example.com", createdAt);
   const signer = { key: new PrivateKey(pkcs8), certificate: pem };
 

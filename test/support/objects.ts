@@ -4,14 +4,14 @@ import { env } from "cloudflare:workers";
 import { memberObjectName } from "../../src/state/sessions/lookup.ts";
 import { refusalLogName } from "../../src/state/tenants/names.ts";
 import { watched } from "./calls.ts";
-import { idp } from "./gateway.ts";
+import { IDP_ENTITY_ID } from "./idp.ts";
 
 export const tenantObject = ({ key }) => env.TENANT.getByName(key);
 export const registry = () => env.REGISTRY.getByName("registry");
 export const loginObject = (id) => env.LOGIN.get(env.LOGIN.idFromString(id));
 
 export async function memberObject({ key }, nameId = "mona") {
-  return env.MEMBER.getByName(await memberObjectName(key, idp.entityId, nameId));
+  return env.MEMBER.getByName(await memberObjectName(key, IDP_ENTITY_ID, nameId));
 }
 
 export async function refusalLogOf({ key }) {
