@@ -159,11 +159,12 @@ test("a page under BASE_URL makes no token for an enterprise that has meanwhile 
 
 test("an organization that joins an enterprise just after its token was checked shows none of that one's members", async () => {
   const tenant = await createTenant({ sessionCacheSeconds: 0 });
-  const { token } = await adminToken(tenant, "read");
+  const { id, token } = await adminToken(tenant, "read");
   const through = sendWith(
-    intercepted(async (step, call) => {
+    intercepted(async (_step, call) => {
       const result = await call();
-      if (step === "TENANT 1") await join(tenant)();
+      // Only the check of the token answers with its ID.
+      if (JSON.stringify(result)?.includes(id)) await join(tenant)();
       return result;
     }),
   );
