@@ -1,10 +1,10 @@
-/** What is refused at each endpoint, and what the client and the operator are then told. */
+/** What OpenID Connect alone refuses at each endpoint, and what the client and the operator are then told. */
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { advance, idp, referenceOn, send, sendWith } from "../support/gateway.ts";
 import { time } from "../support/idp.ts";
-import { overtaking, unreachable } from "../support/objects.ts";
+import { overtaking } from "../support/objects.ts";
 import { answerIn, call, clientSettings, createProvider, MONA, newVisitor } from "../support/oidc.ts";
 import { scimClient } from "../support/scim.ts";
 import { sendAfter } from "../support/slow-body.ts";
@@ -25,15 +25,10 @@ async function expectAudited({ error, error_description: description }, code, ca
 
 describe("authorize", () => {
   test.each([
-    [{ response_type: "id_token token" }, "unsupported_response_type", "must be code"],
-    [{ response_mode: "form_post" }, "invalid_request", "must be query"],
     [{ scope: "profile" }, "invalid_scope", "must include openid"],
     [{ prompt: "none login" }, "invalid_request", "none together"],
     [{ max_age: "-1" }, "invalid_request", "max_age"],
     [{ registration: "{}" }, "registration_not_supported", "registration"],
-    [{ code_challenge: "a".repeat(43) }, "invalid_request", "must be S256"],
-    [{ code_challenge: "short", code_challenge_method: "S256" }, "invalid_request", "43 characters"],
-    [{ code_challenge_method: "S256" }, "invalid_request", "43 characters"],
     [{ id_token_hint: "a.b.c" }, "invalid_request", "id_token_hint"],
   ])("%j is %s", async (changes, code, cause) => {
     await expectAudited(await wiki.ask(newVisitor(), changes), code, cause);
@@ -47,23 +42,6 @@ describe("authorize", () => {
       await expectAudited(await ask(limit + 1), "invalid_request", `${name} is longer than ${limit}`);
     },
   );
-
-  test.each(["scope=openid", "state=t", "other=1&other=2"])("repeating %s is refused", async (more) => {
-    await expectAudited(answerIn(await newVisitor().open(`${wiki.url()}&${more}`)), "invalid_request", "repeated");
-  });
-
-  test.each([
-    ["an unknown client", wiki.url({ client_id: "<b>" }), "invalid_client"],
-    ["no client", wiki.url({ client_id: undefined }), "invalid_request"],
-    ["no redirect URI", wiki.url({ redirect_uri: undefined }), "invalid_request"],
-    ["two clients", `${wiki.url()}&client_id=chat`, "invalid_request"],
-    ["two redirect URIs", `${wiki.url()}&redirect_uri=https://chat.client.example/`, "invalid_request"],
-    ["a query of 13 KB", wiki.url({ other: "x".repeat(13_000) }), "invalid_request"],
-  ])("%s gets our own page, with a reference", async (_name, url, code) => {
-    const page = await newVisitor().open(url);
-    expect([page.url, page.code, page.text.includes("<b>")]).toEqual([url, code, false]);
-    expect(await provider.events(`reference=${referenceOn(page)}`)).toMatchObject([{ code, fix: expect.any(String) }]);
-  });
 
   test("a redirect URI keeps its own query", async () => {
     const other = await createProvider({ wiki: { redirectUris: ["https://wiki.client.example/?a=b%20c"] } });
@@ -132,16 +110,9 @@ describe("authorize", () => {
 
 describe("the token endpoint", () => {
   test.each([
-    [{ grant_type: "password" }, {}, "unsupported_grant_type", "grant_type"],
-    [{ grant_type: undefined }, {}, "invalid_request", "grant_type is missing"],
     [{ redirect_uri: undefined }, {}, "invalid_request", "redirect_uri is missing"],
-    [{ redirect_uri: `${wiki.redirectUri}/` }, {}, "invalid_grant", "redirect_uri"],
-    [{ code: "0".repeat(201) }, {}, "invalid_request", "code is longer"],
-    [{ code: `${"0".repeat(64)}.${"0".repeat(64)}` }, {}, "invalid_grant", "unknown"],
-    [{ other: "x".repeat(17_000) }, {}, "invalid_request", "form is longer"],
     [{ client_secret: wiki.secret }, {}, "invalid_request", "also sent a secret"],
     [{ client_id: "chat" }, {}, "invalid_request", "another ID"],
-    [{}, { "Content-Type": "application/json" }, "invalid_request", "must be application/x-www-form-urlencoded"],
     [{}, basic("wrong", "wiki"), "invalid_client", "no client secret"],
     [{}, basic(provider.chat.secret, "wiki"), "invalid_client", "another client"],
     [{}, basic("wiki", wiki.secret), "invalid_client", "no such client"],
@@ -157,29 +128,13 @@ describe("the token endpoint", () => {
     await expectAudited(body, code, cause);
   });
 
-  test("a client with no secret, and a repeated parameter, are refused", async () => {
+  test("a client with no secret is refused", async () => {
     await expectAudited((await wiki.token({ client_id: "wiki" }, { headers: {} })).body, "invalid_client", "no ID and");
-    await expectAudited((await wiki.token("code=a&code=a")).body, "invalid_request", "code is repeated");
   });
 
   test("Basic credentials are form-encoded", async () => {
     const headers = basic(wiki.secret.replace("_", "%5F"), "w%69ki");
     expect((await wiki.redeem((await wiki.ask(newVisitor())).code, {}, { headers })).status).toBe(200);
-  });
-
-  test("a code lasts a minute", async () => {
-    const browser = newVisitor();
-    const [first, second] = [await wiki.ask(browser), await wiki.ask(browser)];
-    advance(45 * SECOND);
-    expect((await wiki.redeem(first.code)).status).toBe(200);
-    advance(15 * SECOND);
-    await expectAudited((await wiki.redeem(second.code)).body, "invalid_grant", "over a minute old");
-  });
-
-  test("of twenty redemptions at once, exactly one succeeds", async () => {
-    const { code } = await wiki.ask(newVisitor());
-    const answers = await Promise.all(Array.from({ length: 20 }, () => wiki.redeem(code)));
-    expect(answers.map(({ status }) => status).sort()).toEqual([200, ...Array(19).fill(400)]);
   });
 
   test("a refresh can narrow the scopes, and cannot widen them", async () => {
@@ -188,16 +143,6 @@ describe("the token endpoint", () => {
     expect(Object.keys((await provider.userinfo(body.access_token)).body)).toEqual(["sub"]);
     expect((await wiki.refresh(body.refresh_token)).body.scope).toBe("openid email");
     await expectAudited((await wiki.refresh(refresh_token, { scope: "openid groups" })).body, "invalid_scope", "add");
-  });
-
-  test.each([
-    ["over the limit", { SIGN_IN_LIMIT: { limit: async () => ({ success: false }) } }, 429],
-    ["when an object fails", unreachable("LOGIN"), 503],
-  ])("%s, the client is told to wait and the code stays good", async (_name, bindings, expected) => {
-    const { code } = await wiki.ask(newVisitor());
-    const { status, headers, body } = await wiki.redeem(code, {}, { through: sendWith(bindings) });
-    expect([status, body.error, headers.has("Retry-After")]).toEqual([expected, "temporarily_unavailable", true]);
-    expect((await wiki.redeem(code)).status).toBe(200);
   });
 
   test("a sign-out in the middle of a redemption leaves the client no ID token", async () => {
