@@ -1,15 +1,14 @@
 import { expect, test } from "vitest";
 import { stateOf } from "../support/calls.ts";
 import { byHand, CONSOLE, fieldsOf, operator, press, unescaped } from "../support/console.ts";
-import { api, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
+import { createTenant, idp, ORIGIN, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 import { holdingFetch, METADATA_URL, publish } from "../support/metadata-server.ts";
 import { inStorage, tenantObject } from "../support/objects.ts";
+import { codeFrom, read } from "../support/tenants.ts";
 
 const [next, later, successor] = await Promise.all([createIdp(), createIdp(), createIdp("urn:successor")]);
 const linked = { idp: { metadataUrl: METADATA_URL } };
-const read = async ({ key }) => (await api("GET", key)).body;
-const codeFrom = async (tenant, from) => (await newBrowser().arrive(tenant.url, from)).code;
 
 async function consoleOf(tenant) {
   const browser = await operator();

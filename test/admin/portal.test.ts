@@ -7,10 +7,9 @@ import { advance, api, createTenant, idp, newBrowser, ORIGIN, sendWith, unique }
 import { createIdp } from "../support/idp.ts";
 import { holdingFetch, METADATA_URL, publish } from "../support/metadata-server.ts";
 import { runAlarm, storedIn, tenantObject } from "../support/objects.ts";
+import { codeFrom, read } from "../support/tenants.ts";
 
 const [next, successor] = await Promise.all([createIdp(), createIdp("urn:successor")]);
-const read = async ({ key }) => (await api("GET", key)).body;
-const codeFrom = async (tenant, from) => (await newBrowser().arrive(tenant.url, from)).code;
 const connect = ({ browser, here }, to) => browser.submit(`${here}/setup/idp`, byHand(to));
 const tryIt = async ({ browser, here }, at, facts) => browser.answer(at, await browser.submit(`${here}/test`), facts);
 

@@ -1,15 +1,9 @@
 /** What OpenID Connect and MCP clients find after a restore. */
 import { expect, test } from "vitest";
 import { connected, errorOf, statusWith } from "../mcp/app.ts";
-import { restoreBackup, takeBackup } from "../support/backup.ts";
 import { api, idp, newBrowser, sendWith } from "../support/gateway.ts";
 import { call, createProvider, receiveLogouts } from "../support/oidc.ts";
-
-async function deleteAndRestore({ key }, choices, through = api) {
-  const parts = await takeBackup(api, key);
-  await api("DELETE", key);
-  await restoreBackup(through, parts, choices);
-}
+import { deleteAndRestore } from "../support/tenants.ts";
 
 test("an OpenID Connect client keeps its secret, our keys and each sub, but none of its tokens", async () => {
   const provider = await createProvider();

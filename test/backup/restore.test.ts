@@ -23,9 +23,9 @@ import {
   unique,
 } from "../support/gateway.ts";
 import { loseStorage, rebind, registry, runAlarm, storedIn, tenantObject } from "../support/objects.ts";
+import { read } from "../support/tenants.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
 
-const read = async ({ key }) => (await api("GET", key)).body;
 const under = (overrides) => (method, path, body) => api(method, path, body, sendWith(overrides));
 
 async function backUpAndDelete({ key }) {

@@ -7,13 +7,8 @@ import { api, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } fr
 import { OAuthClient } from "../support/mcp.ts";
 import { loseStorage, rebind, tenantObject } from "../support/objects.ts";
 import { call, createProvider, newVisitor, receiveLogouts } from "../support/oidc.ts";
+import { deleteAndRestore } from "../support/tenants.ts";
 import { bearer } from "../support/tokens.ts";
-
-async function deleteAndRestore({ key }, choices, through = api) {
-  const parts = await takeBackup(api, key);
-  await api("DELETE", key);
-  await restoreBackup(through, parts, choices);
-}
 
 /** An organization whose app has OAuth and a rule, in an enterprise that keeps its members and their grants. */
 async function organizationIn(enterprise) {

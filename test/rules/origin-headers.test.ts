@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { api, createTenant, newBrowser, sendWith, unique } from "../support/gateway.ts";
+import { serviceToken } from "../support/tenants.ts";
 import { bearer } from "../support/tokens.ts";
 
 const SECRET = "the origin's secret";
@@ -63,7 +64,7 @@ test("a client's copy never gets through, on a public path or where the claim is
 
 test("a secret can be the Authorization header, beside a token that came in it", async () => {
   const tenant = await createTenant({ tokens: {}, originHeaders: { Authorization: { secret: "ORIGIN_WIKI" } } });
-  const { token } = (await tenant.api("POST", "tokens", { kind: "service", name: "CI", apps: [tenant.url] })).body;
+  const { token } = await serviceToken(tenant);
   expect((await (await withSecret(tenant.url, { headers: bearer(token) })).json()).headers.authorization).toBe(SECRET);
 });
 

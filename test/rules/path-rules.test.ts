@@ -13,6 +13,7 @@ import {
   sendWith,
   unique,
 } from "../support/gateway.ts";
+import { serviceToken } from "../support/tenants.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
 
 const ADMINS = { paths: ["/admin"], allow: { groups: ["admins"] } };
@@ -429,7 +430,7 @@ test("a personal token is held to a rule's allow, and a service token to service
   const pathRules = [ADMINS, { ...EDITORS, serviceTokens: true }, { paths: ["/people"] }];
   const { tenant, at } = await site({ tokens: {}, pathRules });
   const personal = await makePersonalToken(newBrowser(), tenant.url, idp, {}, inGroups("admins"));
-  const service = (await tenant.api("POST", "tokens", { kind: "service", name: "CI", apps: [tenant.url] })).body;
+  const service = await serviceToken(tenant);
   const tries = ({ token }) =>
     Promise.all(
       ["GET /", "GET /admin", "POST /", "POST /admin", "GET /people"].map((line) => {

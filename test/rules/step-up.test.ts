@@ -2,15 +2,15 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { iso, MINUTE } from "../../src/base/time.ts";
 import { Browser } from "../support/browser.ts";
 import { advance, api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
+import { MFA, withMfa } from "../support/idp.ts";
+import { serviceToken } from "../support/tenants.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
 
-const MFA = "https://refeds.org/profile/mfa";
 const KEY = "urn:example:security-key";
 const pathRules = [
   { paths: ["/admin"], signInWithinSeconds: 900 },
   { paths: ["/payroll"], authnContext: { accept: [KEY, MFA], request: true } },
 ];
-const withMfa = { authnContextClassRef: MFA };
 const authenticatedAt = (time) => ({
   editAssertion: (xml) => xml.replace(/ AuthnInstant="[^"]*"/, time === null ? "" : ` AuthnInstant="${iso(time)}"`),
 });
@@ -176,7 +176,7 @@ test("only a page load is sent to the IdP, and nobody whom a rule refuses anyway
 test("no personal token passes, however fresh, and a service token needs only serviceTokens", async () => {
   const { tenant, url } = await withApp({ pathRules: [{ ...pathRules[0], serviceTokens: true }, pathRules[1]] });
   const personal = await makePersonalToken(newBrowser(), tenant.url, idp, { apps: [url] }, withMfa);
-  const service = (await tenant.api("POST", "tokens", { kind: "service", name: "CI", apps: [url] })).body;
+  const service = await serviceToken(tenant, { apps: [url] });
   const codes = ({ token }) =>
     Promise.all(
       ["/", "/admin", "/payroll"].map(async (path) =>

@@ -8,8 +8,8 @@ import { createToken } from "../support/calls.ts";
 import { advance, api, idp, newBrowser, ORIGIN, send, unique } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
 import { storedIn, tenantObject } from "../support/objects.ts";
-import { createProvider } from "../support/oidc.ts";
-import { asMembers, patchOf, scimClient } from "../support/scim.ts";
+import { createProvider, scimOf } from "../support/oidc.ts";
+import { asMembers, patchOf } from "../support/scim.ts";
 import { bearer } from "../support/tokens.ts";
 import { listed, scimTenant } from "./client.ts";
 
@@ -129,8 +129,7 @@ test("grants, tokens and clients lose the group too", async () => {
   const [url, allow] = [`https://${unique()}.example.net`, { groups: ["admins"] }];
   const apps = [{ url, origin: ORIGIN, oauth: {}, allow }];
   const provider = await createProvider({ scim: {}, tokens: {}, sessionCacheSeconds: 0, apps, wiki: { allow } });
-  const { token: secret } = (await provider.api("POST", "tokens", { kind: "scim", name: "IdP" })).body;
-  const scim = scimClient(send, (await provider.save()).serviceProvider.scimUrl, secret);
+  const scim = await scimOf(provider);
   const members = asMembers([(await scim("POST", "Users", { userName: "mona" })).id]);
   const group = await scim("POST", "Groups", { displayName: "admins", members });
   const { access_token, claims } = await provider.wiki.signIn({}, undefined, ASSERTED);

@@ -2,11 +2,10 @@
 import { describe, expect, test } from "vitest";
 import { HOUR } from "../../src/base/time.ts";
 import { advance, createTenant, idp, newBrowser, ORIGIN, referenceOn, unique } from "../support/gateway.ts";
+import { MFA, withMfa } from "../support/idp.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
 
-const MFA = "https://refeds.org/profile/mfa";
 const authnContext = { accept: [MFA], request: true };
-const withMfa = { editAssertion: (xml) => xml.replace(/(?<=AuthnContextClassRef>)[^<]+/, MFA) };
 const newApp = () => ({ url: `https://${unique("wiki")}.example.net`, origin: ORIGIN });
 
 describe("authnContext", () => {
@@ -81,12 +80,4 @@ describe("with transient NameIDs, another sign-in in the same browser", () => {
     expect((await browser.signIn(`${tenant.url}/sso`, idp, transient(second))).status).toBe(200);
     expect([await browser.status(wiki.url), await browser.status(tenant.url)]).toEqual([status, 200]);
   });
-});
-
-test("an IdP that cannot answer our request ends on a page that names the setting", async () => {
-  const tenant = await createTenant();
-  const page = await newBrowser().signIn(tenant.url, idp, { inResponseTo: undefined });
-  const [{ message }] = await tenant.events(`reference=${referenceOn(page)}`);
-  expect(page.code).toBe("unsolicited");
-  for (const text of [page.text, message]) expect(text).toContain("the setting unsolicited is");
 });

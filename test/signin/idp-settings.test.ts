@@ -2,9 +2,9 @@
 import { decodeJwt } from "jose";
 import { describe, expect, test } from "vitest";
 import { api, createTenant, idp, newBrowser, send, whoIs } from "../support/gateway.ts";
+import { MFA } from "../support/idp.ts";
 
 const UNSPECIFIED = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified";
-const MFA = "https://refeds.org/profile/mfa";
 
 const profileAfter = async (tenant, facts) => whoIs(await tenant.signedIn(facts), tenant.url);
 const claimsOf = async (browser, tenant) =>

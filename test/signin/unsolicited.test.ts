@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { Browser } from "../support/browser.ts";
-import { createTenant, idp, newBrowser } from "../support/gateway.ts";
+import { createTenant, idp, newBrowser, referenceOn } from "../support/gateway.ts";
 
 test("by default, someone else's response gives a fresh browser no session, and begins our own sign-in", async () => {
   const tenant = await createTenant();
@@ -11,13 +11,15 @@ test("by default, someone else's response gives a fresh browser no session, and 
   expect((await browser.answer(idp, atIdp)).json.headers["x-forwarded-user"]).toBe("mona");
 });
 
-test("by default, an IdP that cannot answer our request is refused, and the operator is told the setting", async () => {
+test("by default, an IdP that cannot answer our request is refused, and page and log name the setting", async () => {
   const tenant = await createTenant();
   const page = await newBrowser().signIn(tenant.url, idp, { inResponseTo: null });
   expect([page.status, page.code]).toEqual([403, "unsolicited"]);
   expect(await tenant.events("type=refusal")).toMatchObject([
     { code: "unsolicited", fix: expect.stringContaining('set unsolicited to "accept"') },
   ]);
+  const [{ message }] = await tenant.events(`reference=${referenceOn(page)}`);
+  for (const text of [page.text, message]) expect(text).toContain("the setting unsolicited is");
 });
 
 test("accept: signs in, and RelayState may name a path or URL in the tenant", async () => {

@@ -7,6 +7,9 @@ import { PrivateKey } from "../../src/protocol/xmlsec/private-key.ts";
 export const IDP_ENTITY_ID = "https://idp.example.com/saml";
 export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 
+export const MFA = "https://refeds.org/profile/mfa";
+export const withMfa = { authnContextClassRef: MFA };
+
 export const base64 = (xml) => toBase64(utf8(xml));
 export const time = (ms) => (ms === null || ms === undefined ? null : new Date(ms).toISOString());
 

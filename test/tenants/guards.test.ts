@@ -5,13 +5,13 @@ import { CONSOLE, fieldsOf, goLive, operator, press, saveOn, unescaped } from ".
 import { api, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
 import { inStorage, tenantObject } from "../support/objects.ts";
 import { clientSettings, createProvider, newVisitor } from "../support/oidc.ts";
+import { read } from "../support/tenants.ts";
 
 const STAFF = { groups: ["staff"] };
 const RULES = ["/admin", "/billing"].map((path) => ({ paths: [path], allow: STAFF }));
 
 const newApp = (allow) => ({ url: `https://${unique()}.example.net`, origin: ORIGIN, allow });
 const withClient = (allow) => ({ oidc: { clients: [clientSettings("wiki", { allow })] } });
-const read = async ({ key }) => (await api("GET", key)).body;
 const problemOn = ({ text }) => unescaped(/role="alert".*?<\/div>/s.exec(text)?.[0] ?? "");
 
 describe.each([

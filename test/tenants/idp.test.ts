@@ -6,13 +6,13 @@ import { advance, anotherIsolate, api, createTenant, idp, newBrowser, unique } f
 import { createIdp } from "../support/idp.ts";
 import { aggregate, idpMetadata, keyDescriptor } from "../support/metadata.ts";
 import { runAlarm } from "../support/objects.ts";
+import { codeFrom } from "../support/tenants.ts";
 
 const URL = "https://idp.example.com/metadata";
 const next = await createIdp();
 const metadataOf = (...idps) =>
   idpMetadata(idps[0].entityId, idps.map(({ certificate }) => keyDescriptor(certificate)).join(""));
 const serve = (answer) => vi.spyOn(globalThis, "fetch").mockImplementation(async (url, init) => answer(url, init));
-const codeFrom = async (tenant, from, through) => (await newBrowser(through).arrive(tenant.url, from)).code;
 
 test("pasted metadata is saved as its values, and those give the same tenant again", async () => {
   const metadataXml = aggregate(metadataOf(idp, next), idpMetadata("another", keyDescriptor(next.certificate)));

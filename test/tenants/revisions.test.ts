@@ -3,11 +3,11 @@ import { api, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } fr
 import { createIdp } from "../support/idp.ts";
 import { holdingFetch, METADATA_URL, metadataOf, publish } from "../support/metadata-server.ts";
 import { intercepted } from "../support/objects.ts";
+import { read } from "../support/tenants.ts";
 
 const next = await createIdp();
 const linked = { idp: { metadataUrl: METADATA_URL } };
 const withHeaders = (headers) => (url, init) => send(url, { ...init, headers: { ...init.headers, ...headers } });
-const read = async ({ key }) => (await api("GET", key)).body;
 const trusted = async (tenant) => (await read(tenant)).status.idpCertificates.map(({ pem }) => pem);
 
 test("the revision is the ETag, and every write to a tenant is refused when it is stale", async () => {

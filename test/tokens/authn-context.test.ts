@@ -2,12 +2,11 @@
 import { expect, test } from "vitest";
 import { oauthApp } from "../mcp/app.ts";
 import { createTenant, idp, newBrowser, referenceOn } from "../support/gateway.ts";
+import { MFA, withMfa } from "../support/idp.ts";
 import { decide } from "../support/mcp.ts";
 import { confirm, ownTokens } from "../support/tokens.ts";
 
-const MFA = "https://refeds.org/profile/mfa";
 const authnContext = { accept: [MFA], request: true };
-const withMfa = { editAssertion: (xml) => xml.replace(/(?<=AuthnContextClassRef>)[^<]+/, MFA) };
 
 /** An organization's app, and a browser that has just signed in at the enterprise with a password. */
 async function withPassword(settings = { authnContext }) {
