@@ -4,7 +4,7 @@ import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { advance, idp, referenceOn, send, sendWith } from "../support/gateway.ts";
 import { time } from "../support/idp.ts";
-import { overtaking } from "../support/objects.ts";
+import { intercepted } from "../support/objects.ts";
 import { answerIn, call, clientSettings, createProvider, MONA, newVisitor } from "../support/oidc.ts";
 import { scimClient } from "../support/scim.ts";
 import { sendAfter } from "../support/slow-body.ts";
@@ -148,7 +148,12 @@ describe("the token endpoint", () => {
   test("a sign-out in the middle of a redemption leaves the client no ID token", async () => {
     const browser = newVisitor();
     const { code } = await wiki.ask(browser);
-    const overtaken = overtaking("TENANT 1", () => browser.submit(`${provider.url}/saml/logout`));
+    // The sign-out comes just after the session's first check has found it live.
+    const overtaken = intercepted(async (step, go) => {
+      const answer = await go();
+      if (step === "MEMBER 1") await browser.submit(`${provider.url}/saml/logout`);
+      return answer;
+    });
     expect((await wiki.redeem(code, {}, { through: sendWith(overtaken) })).body.error).toBe("invalid_grant");
   });
 });
