@@ -56,11 +56,3 @@ test("workers.dev is not offered an origin in place", async () => {
   expect(text.match(/value="\w+"(?= disabled)/g)).toEqual(['value="inPlace"', 'value="self"']);
   expect(fieldsOf({ text }).place).toBe("url");
 });
-
-test("the form can still be posted under the names that an earlier release gave its fields", async () => {
-  const sent = { name: "Acme", place: "url", "apps[0].origin": "service:ECHO", "apps[0].allow.groups": "staff" };
-  await (await operator()).submit(`${CONSOLE}/first`, sent);
-  expect((await api("GET", "orgs/acme")).body.apps).toEqual([
-    { url: BASE_URL, origin: { service: "ECHO" }, allow: { groups: ["staff"] }, keepFragments: true },
-  ]);
-});

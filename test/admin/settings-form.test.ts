@@ -97,32 +97,6 @@ test("a field that is not sent is not changed", async () => {
   expect(await settingsOf(tenant.key)).toEqual({ ...before, clockSkewSeconds: 7, publicPaths: ["/up"] });
 });
 
-test("the one form of earlier releases can still be posted, and its address leads to the apps", async () => {
-  const tenant = await createTenant(awkward());
-  const [admin, before] = [await operator(), await settingsOf(tenant.key)];
-  const [url, added] = [`${CONSOLE}/${tenant.key}/setup/apps`, `https://${unique()}.example.com`];
-  const apps = {
-    "apps[0].remove": "on",
-    "apps[1].restricted": "on",
-    "apps[2].url": added,
-    "apps[2].origin": "service:ECHO",
-  };
-  const refused = await admin.submit(url, apps);
-  expect([refused.status, refused.text]).toEqual([400, expect.stringContaining(`does not cover the app ${added}`)]);
-  await admin.submit(url, { name: "Posted", tokensOn: "on", ...apps, "apps[2].allow.groups": "staff" });
-  await goLive(admin, tenant);
-  expect(await settingsOf(tenant.key)).toEqual({
-    ...before,
-    name: "Posted",
-    tokens: { maxDays: 90, maxDaysSinceSignIn: 30 },
-    apps: [
-      { ...before.apps[1], allow: {} },
-      { url: added, origin: { service: "ECHO" }, allow: { groups: ["staff"] } },
-    ],
-  });
-  expect((await admin.open(url)).url).toBe(`${CONSOLE}/${tenant.key}/apps`);
-});
-
 test("an edit changes its own field alone, even inside a setting or an app", async () => {
   const tenant = await createTenant(awkward());
   const before = await settingsOf(tenant.key);

@@ -66,7 +66,7 @@ test("writes a snapshot", async () => {
   await rebind(env.TENANT.getByName(tenant.key), { PUBLISHED: {} });
   const { certificate } = (await tenant.save({ name: "Acme, renamed" })).status.keys[0];
   await operator.submit(`${CONSOLE}/login`, { token: VARIABLES.ADMIN_TOKEN });
-  await operator.submit(`${CONSOLE}/${tenant.key}/setup/apps`, { name: "Drafted" });
+  await operator.submit(`${CONSOLE}/${tenant.key}/settings/general`, { name: "Drafted" });
   const trial = (await operator.answer(idp, await operator.submit(`${CONSOLE}/${tenant.key}/test`))).url
     .split("/")
     .at(-1);

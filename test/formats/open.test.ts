@@ -84,7 +84,7 @@ test.each(SNAPSHOTS)("%s opens whole", async (_file, text) => {
 
   // The console's cookie, a draft and a test's result.
   const page = async (path) => (await browser("operator").open(`${VARIABLES.ADMIN_URL}/enterprises/acme/${path}`)).text;
-  expect([await page("setup/apps"), await page(`test/${trial}`)]).toEqual([
+  expect([await page("settings/general"), await page(`test/${trial}`)]).toEqual([
     expect.stringContaining("Drafted"),
     expect.stringContaining("sign-in worked"),
   ]);

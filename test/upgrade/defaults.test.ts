@@ -100,16 +100,21 @@ fromEachRelease((release) => {
 });
 
 fromEachRelease((release) => {
-  test("the gate and the API upgrade what they read from a Tenant object that still runs the release", async () => {
-    const { api, at, createTenant, upgradeAllBut } = await deployRelease(release);
+  test("a record from a Tenant object that still runs the release is refused, and opens nothing", async () => {
+    const { api, at, createTenant, upgrade, upgradeAllBut } = await deployRelease(release);
     const tenant = await createTenant("orgs/acme", { apps: [{ url: at("wiki"), origin, publicPaths: ["/share$"] }] });
 
     await upgradeAllBut("Tenant");
 
-    // This comes first, so that the isolate has the record from the object and not from KV.
-    const shown = await api("GET", tenant.key);
-    expect([await unsolicitedAt(tenant), await newBrowser().status(`${at("wiki")}/share`)]).toEqual(["restarted", 401]);
-    expect(shown).toMatchObject({ unsolicited: "restart", apps: [{ publicPaths: ["/share$$"] }] });
+    // This comes first, so that the isolate meets the record of the object before that in KV.
+    await expect(api("GET", tenant.key)).rejects.toThrow('"status":503');
+    expect(await newBrowser().status(`${at("wiki")}/share`)).toBe(401);
+    await upgrade();
+    expect(await unsolicitedAt(tenant)).toBe("restarted");
+    expect(await api("GET", tenant.key)).toMatchObject({
+      unsolicited: "restart",
+      apps: [{ publicPaths: ["/share$$"] }],
+    });
   });
 
   /** Its `allow` and its rules cover neither its app nor its client, and it has no origin for them to guard. */

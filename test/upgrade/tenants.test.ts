@@ -142,7 +142,7 @@ fromEachRelease((release) => {
 
     await upgrade();
 
-    expect((await operator.open(`${acme}/setup/apps`)).text).toContain("Drafted name");
+    expect((await operator.open(`${acme}/settings/general`)).text).toContain("Drafted name");
     expect((await api("GET", "orgs/acme")).name).toBe("Live name");
     expect((await operator.open(tested.url)).text).toContain("sign-in worked");
     expect((await operator.answer(idp, testing)).text).toContain("sign-in worked");

@@ -52,9 +52,7 @@ export function firstAppPage(context: ConsoleContext, submitted?: Form): Respons
   );
 }
 
-export async function createFirstApp(context: ConsoleContext, sent: Values): Promise<Response> {
-  // An earlier release's form named the app's fields by their whole path.
-  const values = Object.fromEntries(Object.entries(sent).map(([name, value]) => [name.replace("apps[0].", ""), value]));
+export async function createFirstApp(context: ConsoleContext, values: Values): Promise<Response> {
   const url = context.config.base.origin;
   const key: TenantKey = `orgs/${slugFrom(values.name ?? "")}`;
   try {

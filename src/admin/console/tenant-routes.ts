@@ -4,7 +4,6 @@ import { CLIENT_ROUTES } from "../clients/pages.tsx";
 import { MEMBER_ROUTES } from "../members/pages.tsx";
 import { RULE_ROUTES } from "../rules/pages.tsx";
 import { SCIM_ROUTES } from "../scim/pages.tsx";
-import { FORMER_ROUTES } from "../settings/former-form.ts";
 import { SETTINGS_ROUTES } from "../settings/pages.tsx";
 import { SETUP_ROUTES } from "../setup/routes.ts";
 import { OVERVIEW_ROUTES } from "../tenants/overview.tsx";
@@ -22,5 +21,4 @@ export const TENANT_ROUTES: Route[] = [
   ...SETUP_ROUTES,
   ...SCIM_ROUTES,
   ...SETTINGS_ROUTES,
-  ...FORMER_ROUTES,
 ];

@@ -34,19 +34,12 @@ export async function listMembers(
 }
 
 export async function getMember(admin: Admin, idpTenant: TenantRecord, id: string): Promise<MemberView> {
-  const {
-    account: member,
-    profile,
-    objects,
-    scimUser,
-    identities = [],
-    stableIds = [],
-  } = await detailsOf(admin, idpTenant, id);
+  const { member, profile, objects, scimUser, identities, stableIds } = await detailsOf(admin, idpTenant, id);
   const sessions = await Promise.all(objects.map((object) => listSessions(admin.env, idpTenant, object)));
   return {
     ...summarize(member, idpTenant),
     ...profile,
-    scimUser: scimUser ? { linkedBy: null, ...scimUser } : null,
+    scimUser: scimUser ?? null,
     suspendedAs: member.suspendedAs ?? (member.suspended ? member.id : null),
     identities,
     stableIds,
@@ -81,7 +74,7 @@ function forget({ key }: TenantRecord, objects: string[]): void {
 }
 
 export async function endSession(admin: Admin, idpTenant: TenantRecord, id: string, sessionId: string): Promise<void> {
-  const { account: member, objects } = await detailsOf(admin, idpTenant, id);
+  const { member, objects } = await detailsOf(admin, idpTenant, id);
   const ended = await Promise.all(objects.map((object) => admin.env.MEMBER.getByName(object).endSession(sessionId)));
   for (const object of objects) forgetSessions(object);
   await endAtClients(admin.env, idpTenant, { sid: sessionId, memberId: member.id });

@@ -29,7 +29,7 @@ export async function checkAccess(
 ): Promise<AccessAnswer> {
   const url = new URL(question.url);
   const app = appFor(admin, record, tenant.idpTenant.key === record.key ? record : tenant.idpTenant, url);
-  const { account: member, profile } = await detailsOf(admin, tenant.idpTenant, question.memberId);
+  const { member, profile } = await detailsOf(admin, tenant.idpTenant, question.memberId);
   const context: AppContext = {
     ...admin,
     request: new Request(url, { method: question.method }),

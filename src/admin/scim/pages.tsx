@@ -58,7 +58,7 @@ async function scimPage(context: ConsoleContext, tenant: OpenTenant, secret?: st
       </Empty>,
     );
   }
-  const unmatched = tenant.memberWarnings?.filter(({ code }) => code === "scim_unmatched") ?? [];
+  const unmatched = tenant.memberWarnings.filter(({ code }) => code === "scim_unmatched");
   const [status, tokens] = await Promise.all([
     getScimStatus(context, record),
     may(viewer, SCIM_TOKENS) ? listTokens(context, record, { kind: "scim", limit: 100 }) : null,

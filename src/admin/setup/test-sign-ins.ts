@@ -4,9 +4,7 @@ import { findLogin } from "../../edge/signin/logins.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import type { TestSignInResult } from "../../state/sessions/attempt.ts";
-import { OPERATORS_DRAFT } from "../../state/tenants/drafts.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
-import { upgradeRecord } from "../../state/tenants/upgrade.ts";
 import { ownerOf } from "../access.ts";
 import type { Admin } from "../admin.ts";
 
@@ -19,14 +17,13 @@ export interface FinishedTest extends TestSignInResult {
 
 /** Null unless this person began it in this tenant, and it is answered and still kept. Its ID is no secret. */
 export async function findTest(admin: Admin, { instance }: TenantRecord, id = ""): Promise<FinishedTest | null> {
-  const test = await findLogin(admin.env, id)?.test();
-  if (!test?.result || test.record.instance !== instance) return null;
-  if ((test.owner ?? OPERATORS_DRAFT) !== ownerOf(admin)) return null;
+  const test = await findLogin(admin.env, id)?.testSignIn();
+  if (!test?.result || test.record.instance !== instance || test.owner !== ownerOf(admin)) return null;
   const checks = [...test.result.checks, ...usernameCheck(test.result)];
   return {
     ...test.result,
     id,
-    record: upgradeRecord(test.record),
+    record: test.record,
     checks,
     failed: checks.filter(({ result }) => result === "failed"),
   };

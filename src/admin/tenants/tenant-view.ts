@@ -65,7 +65,7 @@ function viewSigningKeys(use: "token" | "oidc", keys: StoredKey[]): TenantView["
 
 export async function warningsOf(
   admin: Admin,
-  { record, idpTenant, refreshFailure, tokenWarnings = [], memberWarnings = [] }: TenantDetails,
+  { record, idpTenant, refreshFailure, tokenWarnings, memberWarnings }: TenantDetails,
 ): Promise<Warning[]> {
   const { config } = admin;
   const conditions: [holds: unknown, code: string, message: string][] = [

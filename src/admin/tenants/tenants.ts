@@ -26,10 +26,11 @@ export interface TenantDetails extends Omit<TenantState, "draft"> {
 export async function findTenant(admin: Pick<Admin, "env">, key: TenantKey): Promise<TenantDetails | null> {
   const state = await retrying(() => tenantObject(admin.env, key).state());
   if (!state) return null;
-  const record = rememberTenant(state.record);
+  const { record } = state;
+  rememberTenant(record);
   const { enterprise } = record.settings;
   const parent = enterprise ? await findTenant(admin, `enterprises/${enterprise}`) : null;
-  return { ...state, record, idpTenant: idpTenantOf(record, parent?.record) };
+  return { ...state, idpTenant: idpTenantOf(record, parent?.record) };
 }
 
 /** An organization can join an enterprise at any moment, and its own administrator must never act on that one's behalf. */

@@ -71,7 +71,7 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: T
     "/tokens",
     { title: "Tokens" },
     <>
-      <Warnings warnings={tenant.tokenWarnings ?? []} />
+      <Warnings warnings={tenant.tokenWarnings} />
       {!record.settings.tokens && (
         <p class="notice info">
           Personal and service tokens are off. Turn them on in <a href={`${here}/settings/sessions`}>Settings</a>.

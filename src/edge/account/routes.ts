@@ -57,7 +57,7 @@ async function keyFile({ env, app }: AppContext, { file = "" }: Record<string, s
   const { key, settings } = app.idpTenant;
   const handle = username && settings.managedUsers?.publishKeys ? handleOf(username, settings) : null;
   const found = handle ? await retrying(() => tenantObject(env, key).member({ handle })) : null;
-  const text = found && publishedKeys(app.idpTenant, found.account, found.profile, format === "gpg" ? "gpg" : "keys");
+  const text = found && publishedKeys(app.idpTenant, found.member, found.profile, format === "gpg" ? "gpg" : "keys");
   if (text === null) throw new Refusal("not_found");
   return content(text, "text/plain; charset=utf-8");
 }

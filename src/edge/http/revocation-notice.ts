@@ -19,7 +19,8 @@ export async function catchUp(context: AppContext, revokedThrough = 0): Promise<
   if (revokedThrough <= app.idpTenant.revokedThrough) return false;
   const state = await retrying(() => tenantObject(env, app.idpTenant.key).state());
   if (state?.record.instance !== app.idpTenant.instance) return false;
-  context.app = { ...app, idpTenant: rememberTenant(state.record) };
+  rememberTenant(state.record);
+  context.app = { ...app, idpTenant: state.record };
   return true;
 }
 

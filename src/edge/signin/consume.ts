@@ -80,7 +80,7 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
   const asserted = { sessionIndex, issuedAt: issueInstant, authenticatedAt: authnInstant };
   const [used, offered] = await Promise.all([
     member.use({ id: usedId, keepUntil }, asserted),
-    // This only saves a round trip. If it fails, as in an object that still runs the first release, `answer` does the job.
+    // This only saves a round trip. If it fails, `answer` does the job.
     login?.offer(app.idpTenant.instance, answer).catch(() => null),
   ]);
   if (used === "logged_out") throw loggedOut(sessionIndex);

@@ -82,11 +82,11 @@ async function openSession(
   const previous = await readSessionRef(context);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
   const admission = await tenantObject(env, app.idpTenant.key).admit(signIn, browser, address ?? undefined);
-  const { account, newerProfile, serial, updated = [], revokedThrough, takenOverAt, endsThrough } = unwrap(admission);
+  const { member, newerProfile, serial, updated, revokedThrough, takenOverAt, endsThrough } = unwrap(admission);
   if (endsThrough) await env.MEMBER.getByName(object).revokeThrough(endsThrough);
   await catchUp(context, revokedThrough);
   for (const other of updated) forgetSessions(other);
-  if (previous && previous.object !== object) await makeWay(context, previous, signIn, account.id);
+  if (previous && previous.object !== object) await makeWay(context, previous, signIn, member.id);
 
   const userAgent = clip(request.headers.get("User-Agent") ?? "", MAX_USER_AGENT_LENGTH) || null;
   const session = {
@@ -101,8 +101,8 @@ async function openSession(
     authentication: authentication && forced ? { ...authentication, forced } : authentication,
   };
   const profile = newerProfile ?? signIn.profile;
-  const member = { memberId: account.id, handle: account.handle, nameId, profile, serial };
-  if (!(await openAndCheck(env, app.idpTenant, object, { session, member }, takenOverAt ?? arrivedAt)))
+  const snapshot = { memberId: member.id, handle: member.handle, nameId, profile, serial };
+  if (!(await openAndCheck(env, app.idpTenant, object, { session, member: snapshot }, takenOverAt ?? arrivedAt)))
     throw endedOnTheWay();
   return { ref: { object, id, browser }, expiresAt };
 }

@@ -1,6 +1,7 @@
 /** How every app but the tenant's own gets its session. */
 
-import type { LoginStub } from "../../state/objects/login-stub.ts";
+import type { Stub } from "../../platform/rpc.ts";
+import type { Login } from "../../state/objects/login.ts";
 import type { Attempt } from "../../state/sessions/attempt.ts";
 import { findSession, forgetSessions } from "../../state/sessions/lookup.ts";
 import type { AppContext } from "../http/context.ts";
@@ -52,7 +53,7 @@ async function lendSession(context: AppContext, id: string): Promise<Response> {
 }
 
 /** A hand-off's ID never goes to the IdP, so whoever has it is the browser that began it, and may be led back to its page. */
-async function waitingAttempt(context: AppContext, login: LoginStub): Promise<Attempt> {
+async function waitingAttempt(context: AppContext, login: Stub<Login>): Promise<Attempt> {
   const { config, app } = context;
   const attempt = await login.pending(app.idpTenant.instance, "session");
   if (!attempt) throw unknownAttempt();

@@ -1,22 +1,23 @@
 /** Finding Login objects. An attempt's ID is its RelayState and, after a "_", the ID of its AuthnRequest. */
 
+import type { Stub } from "../../platform/rpc.ts";
 import type { Env } from "../../state/objects/env.ts";
-import { type LoginStub, loginStub } from "../../state/objects/login-stub.ts";
+import type { Login } from "../../state/objects/login.ts";
 
-export function newLogin({ LOGIN }: Env): { id: string; login: LoginStub } {
+export function newLogin({ LOGIN }: Env): { id: string; login: Stub<Login> } {
   const id = LOGIN.newUniqueId();
-  return { id: id.toString(), login: loginStub(LOGIN.get(id)) };
+  return { id: id.toString(), login: LOGIN.get(id) };
 }
 
 /** The platform authenticates its IDs, so one that it did not make is turned away here, without a call. */
-export function findLogin({ LOGIN }: Env, id: string | null): LoginStub | null {
+export function findLogin({ LOGIN }: Env, id: string | null): Stub<Login> | null {
   let parsed: DurableObjectId;
   try {
     parsed = LOGIN.idFromString(id ?? "");
   } catch {
     return null;
   }
-  return loginStub(LOGIN.get(parsed));
+  return LOGIN.get(parsed);
 }
 
 export function requestIdOf(loginId: string): string {

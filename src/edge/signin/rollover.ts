@@ -27,6 +27,7 @@ export async function learnsNewSigner(context: AppContext, refusal: unknown): Pr
     askedInVain.set(instance, Date.now());
     return false;
   }
-  context.app = { ...app, idpTenant: rememberTenant(record) };
+  rememberTenant(record);
+  context.app = { ...app, idpTenant: record };
   return true;
 }

@@ -1,7 +1,8 @@
 /** Beginning a sign-in: at the IdP for the tenant's own app, and by a hand-off from there for every other. */
 
 import { Refusal } from "../../platform/refusal.ts";
-import type { LoginStub } from "../../state/objects/login-stub.ts";
+import type { Stub } from "../../platform/rpc.ts";
+import type { Login } from "../../state/objects/login.ts";
 import type { Attempt } from "../../state/sessions/attempt.ts";
 import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
 import { isOfficeProbe, limit } from "../http/client.ts";
@@ -127,7 +128,7 @@ export async function beginAttempt(
   returnTo: string,
   destination: string,
   asked: Pick<Attempt, "forced" | "stepUp"> = {},
-): Promise<{ id: string; login: LoginStub; cookie: string }> {
+): Promise<{ id: string; login: Stub<Login>; cookie: string }> {
   const { app } = context;
   const { nonce, cookie } = await bindBrowser(context);
   const { id, login } = newLogin(context.env);

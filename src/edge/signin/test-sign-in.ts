@@ -59,7 +59,7 @@ export async function beginTestSignIn(
 /** On the ACS's host, on the way to the IdP: the browser is given the console's sealed origin to bring back. */
 export async function leaveForTest({ request, url, env, config }: RequestContext): Promise<Response> {
   const [id, sealed] = [url.searchParams.get("id") ?? "", url.searchParams.get("console") ?? ""];
-  const testSignIn = (await config.cookies.open(sealed, sealedFor(id))) && (await findLogin(env, id)?.test());
+  const testSignIn = (await config.cookies.open(sealed, sealedFor(id))) && (await findLogin(env, id)?.testSignIn());
   if (!testSignIn) throw unknownAttempt();
   const { record } = testSignIn;
   const cookie = new Jar(request, originOf(config, record)).set(cookieOf(id), sealed, ATTEMPT_LIFETIME);
@@ -79,7 +79,7 @@ export async function endTestSignIn({ env, config }: RequestContext, form: URLSe
   const id = relayState.slice(RELAY_PREFIX.length);
   const login = relayState.startsWith(RELAY_PREFIX) ? findLogin(env, id) : null;
   if (!login) return null;
-  const testSignIn = await login.test();
+  const testSignIn = await login.testSignIn();
   if (!testSignIn) throw unknownAttempt();
   const { record, result } = testSignIn;
   // The sender can time this, so one test examines one response.
@@ -90,12 +90,12 @@ export async function endTestSignIn({ env, config }: RequestContext, form: URLSe
 /** The step after the ACS: back to the console that began the test. */
 export async function returnFromTest({ request, url, env, config }: RequestContext): Promise<Response> {
   const id = url.searchParams.get("id") ?? "";
-  const testSignIn = await findLogin(env, id)?.test();
+  const testSignIn = await findLogin(env, id)?.testSignIn();
   if (!testSignIn?.result) throw unknownAttempt();
-  const { record, resultUrl = config.admin && `${config.admin.origin}/${record.key}/test/${id}` } = testSignIn;
+  const { record, resultUrl } = testSignIn;
   const sealed = new Jar(request, originOf(config, record)).get(cookieOf(id)) ?? "";
-  const origin = resultUrl?.startsWith("/") ? await config.cookies.open(sealed, sealedFor(id)) : "";
-  if (!resultUrl || origin === null) throw unknownAttempt();
+  const origin = resultUrl.startsWith("/") ? await config.cookies.open(sealed, sealedFor(id)) : "";
+  if (origin === null) throw unknownAttempt();
   // The IdP's `form-action` may allow no redirect beyond the ACS's host.
   return isBrowser(request) ? onwardPage(origin + resultUrl, false) : redirect(origin + resultUrl);
 }

@@ -56,8 +56,8 @@ export class AuditLog {
     this.#tables = tables;
   }
 
-  /** Returns its ID. For a few minutes after a deploy, an edge with older code can still send one that has no actor. */
-  add(event: Omit<AuditEvent, "id" | "at">, now: number): number {
+  /** Returns its ID. */
+  add(event: NewEvent, now: number): number {
     const { type, code = null } = event;
     const [last] = this.#tables.read<{ id: number | null; number: number | null }>(
       "SELECT (SELECT max(id) FROM events) AS id, (SELECT max(number) FROM events WHERE type = ? AND code IS ?) AS number",

@@ -79,7 +79,7 @@ export function enter(settling: Settling, decision: Decision, signIn: VerifiedSi
   const isLatest = arrivedAt >= member.lastSignInAt || resolution.member?.issuer !== issuer;
   if (isLatest) directory.setProfile(member, decision.profile);
   // An IdP whose clock is ahead cannot have issued it after it arrived.
-  directory.withdrawnGroups.reassert(member, decision.profile.groups, Math.min(signIn.issuedAt ?? 0, arrivedAt));
+  directory.withdrawnGroups.reassert(member, decision.profile.groups, Math.min(signIn.issuedAt, arrivedAt));
   directory.setSignIn(member, nameId, member.suspended ? 0 : arrivedAt);
   if (handle !== member.handle || handleSource !== member.handleSource)
     directory.setUsername(member, decision.username);

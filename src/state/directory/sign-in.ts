@@ -23,8 +23,8 @@ export interface VerifiedSignIn extends Identity {
   profile: Profile;
   /** When the assertion reached the ACS. */
   arrivedAt: number;
-  /** Its IssueInstant. An edge that still runs an earlier release gives none. */
-  issuedAt?: number;
+  /** Its IssueInstant. */
+  issuedAt: number;
   sessionEnd: number;
   warnings: Warning[];
 }

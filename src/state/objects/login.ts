@@ -1,9 +1,10 @@
 import { DurableObject } from "cloudflare:workers";
 import { randomHex } from "../../base/bytes.ts";
 import { DAY, MINUTE } from "../../base/time.ts";
+import type { PlatformEnv } from "../../platform/config.ts";
 import { Store } from "../../platform/storage.ts";
 import type { Answer, Attempt, TestSignIn, TestSignInResult } from "../sessions/attempt.ts";
-import type { TenantRecord } from "../tenants/record.ts";
+import { renameLoginValues } from "./migrations.ts";
 
 export const ATTEMPT_LIFETIME = 15 * MINUTE;
 /** A code need only last one redirect. */
@@ -11,44 +12,34 @@ const CODE_LIFETIME = MINUTE;
 /** A tab may be left at the IdP overnight. */
 export const DESTINATION_LIFETIME = DAY;
 
-type Renamed<T, From extends keyof T, To extends string> = Omit<T, From> & Record<To, T[From]>;
-
-/** These names, `grant` and `trial` are those that the fields and methods were released with. `loginStub` hides them. */
-export type StoredAttempt = Omit<Attempt, "instance" | "appUrl"> & { realm: string; site: string };
-export type StoredAnswer =
-  | Renamed<Extract<Answer, { kind: "assertion" }>, "signIn", "candidate">
-  | Renamed<Extract<Answer, { kind: "session" }>, "session", "ticket">;
-
 interface Coded {
   code: string;
-  grant: StoredAnswer;
+  answer: Answer;
 }
 
 interface Values {
   expiresAt: number;
-  attempt: StoredAttempt;
+  attempt: Attempt;
   answer: Coded;
   /** An answer whose assertion may yet prove to be a replay. It counts for nothing until someone shows its code. */
   offer: Coded & { madeAt: number };
   /** An OAuth authorization code, as a hash. It is kept past `usableUntil` so that a replay is known for one. */
   authorization: { proof: string; grant: string; usableUntil: number; used: boolean };
   /** Where links lead back to. It outlives the attempt, and opens nothing. `browsers` name the one that was there. */
-  destination: { idpTenant: string; url: string; until: number; browsers?: string[] };
-  trial: TestSignIn;
+  destination: { idpTenant: string; url: string; until: number; browsers: string[] };
+  test: TestSignIn;
 }
 
-const withCode = ({ finishUrl }: StoredAttempt, code: string): string => `${finishUrl}&code=${code}`;
-
-/** It has no tables, only the named values. */
-const MIGRATIONS = [""];
+const withCode = ({ finishUrl }: Attempt, code: string): string => `${finishUrl}&code=${code}`;
 
 /** One attempt to sign in. Its ID is no secret. It is answered once, redeemed once, and then keeps only its destination. */
-export class Login extends DurableObject {
-  readonly #store = new Store<Values>(this.ctx.storage, MIGRATIONS);
+export class Login extends DurableObject<PlatformEnv> {
+  /** It has no tables, only the named values. */
+  readonly #store = new Store<Values>(this.ctx.storage, ["", () => renameLoginValues(this.ctx, this.env)]);
 
-  async begin(attempt: StoredAttempt): Promise<void> {
+  async begin(attempt: Attempt): Promise<void> {
     this.#store.set("attempt", attempt);
-    if (attempt.destination) this.#setDestination(attempt.realm, attempt.destination, [attempt.binding]);
+    if (attempt.destination) this.#setDestination(attempt.instance, attempt.destination, [attempt.binding]);
     await this.#expireLater();
   }
 
@@ -59,25 +50,25 @@ export class Login extends DurableObject {
   }
 
   /** Only the browser that was there is told the query and the fragment. `browser` is what its cookies call it. */
-  destination(idpTenant: string, browser: string[] = []): { url: string; isWhole: boolean } | null {
+  destination(idpTenant: string, browser: string[]): { url: string; isWhole: boolean } | null {
     const kept = this.#store.get("destination");
     if (kept?.idpTenant !== idpTenant || kept.until <= Date.now()) return null;
-    const url = kept.browsers?.some((name) => browser.includes(name)) ? kept.url : kept.url.replace(/[?#].*/s, "");
+    const url = kept.browsers.some((name) => browser.includes(name)) ? kept.url : kept.url.replace(/[?#].*/s, "");
     return { url, isWhole: url === kept.url };
   }
 
   /** The attempt, if it belongs to this tenant and is still waiting for such an answer. */
-  pending(idpTenant: string, awaits: Answer["kind"]): StoredAttempt | null {
+  pending(idpTenant: string, awaits: Answer["kind"]): Attempt | null {
     const attempt = this.#live("attempt");
-    return attempt?.realm === idpTenant && attempt.awaits === awaits && !this.#store.get("answer") ? attempt : null;
+    return attempt?.instance === idpTenant && attempt.awaits === awaits && !this.#store.get("answer") ? attempt : null;
   }
 
   /** Returns where to send the browser that brought the answer: the finishing step, with a new one-time code. */
-  answer(idpTenant: string, grant: StoredAnswer): string | null {
-    const attempt = this.pending(idpTenant, grant.kind);
+  answer(idpTenant: string, answer: Answer): string | null {
+    const attempt = this.pending(idpTenant, answer.kind);
     if (!attempt) return null;
     const code = randomHex(32);
-    this.#setAnswer({ code, grant }, Date.now());
+    this.#setAnswer({ code, answer }, Date.now());
     return withCode(attempt, code);
   }
 
@@ -85,11 +76,11 @@ export class Login extends DurableObject {
    * The first half of `answer`, for a caller that is still finding out whether the assertion is fresh, and that reveals
    * the code only if it is. The attempt stays open to any other answer. There is room for one offer.
    */
-  offer(idpTenant: string, grant: StoredAnswer): { finishUrl: string; code: string } | null {
-    const attempt = this.pending(idpTenant, grant.kind);
+  offer(idpTenant: string, answer: Answer): { finishUrl: string; code: string } | null {
+    const attempt = this.pending(idpTenant, answer.kind);
     if (!attempt || this.#store.get("offer")) return null;
     const code = randomHex(32);
-    this.#store.set("offer", { code, grant, madeAt: Date.now() });
+    this.#store.set("offer", { code, answer, madeAt: Date.now() });
     return { finishUrl: withCode(attempt, code), code };
   }
 
@@ -97,25 +88,25 @@ export class Login extends DurableObject {
   confirm(code: string): void {
     const offer = this.#store.get("offer");
     if (offer?.code !== code || this.#store.get("answer")) return;
-    this.#setAnswer({ code, grant: offer.grant }, offer.madeAt);
+    this.#setAnswer({ code, answer: offer.answer }, offer.madeAt);
     this.#store.set("offer", undefined);
   }
 
   /**
    * It takes both the code, which only the browser that answered has seen, and the binding, which only the browser
-   * that began holds. There is one try: a mismatch burns the code, so `grant` is null and stays out of reach.
+   * that began holds. There is one try: a mismatch burns the code, so `answer` is null and stays out of reach.
    */
   async redeem(
     idpTenant: string,
     app: string,
     code: string,
     bindings: string[],
-  ): Promise<{ attempt: StoredAttempt; grant: StoredAnswer | null } | null> {
+  ): Promise<{ attempt: Attempt; answer: Answer | null } | null> {
     // The browser may be here before the confirmation.
     this.confirm(code);
     const attempt = this.#live("attempt");
-    const answer = this.#store.get("answer");
-    if (!answer || attempt?.realm !== idpTenant || attempt.site !== app) return null;
+    const coded = this.#store.get("answer");
+    if (!coded || attempt?.instance !== idpTenant || attempt.appUrl !== app) return null;
     // An offer that lost to another answer must not burn that one.
     if (this.#store.get("offer")?.code === code) return null;
     const isOwn = bindings.includes(attempt.binding);
@@ -125,7 +116,7 @@ export class Login extends DurableObject {
       this.#store.set("destination", { ...kept, browsers: [attempt.binding, ...bindings.slice(0, 1)] });
     }
     await this.#retire();
-    return { attempt, grant: answer.code === code && isOwn ? answer.grant : null };
+    return { attempt, answer: coded.code === code && isOwn ? coded.answer : null };
   }
 
   /** For an OAuth authorization code, which has no attempt. */
@@ -142,19 +133,19 @@ export class Login extends DurableObject {
     return { grant: code.grant, isReplay: code.used };
   }
 
-  async beginTrial(record: TenantRecord, resultUrl?: string, owner?: string): Promise<void> {
-    this.#store.set("trial", { record, result: null, resultUrl, owner });
+  async beginTest(test: Omit<TestSignIn, "result">): Promise<void> {
+    this.#store.set("test", { ...test, result: null });
     await this.#expireLater();
   }
 
-  trial(): TestSignIn | null {
-    return this.#live("trial") ?? null;
+  testSignIn(): TestSignIn | null {
+    return this.#live("test") ?? null;
   }
 
   /** The first result stands. */
-  endTrial(result: TestSignInResult): void {
-    const testSignIn = this.#live("trial");
-    if (testSignIn && !testSignIn.result) this.#store.set("trial", { ...testSignIn, result });
+  endTest(result: TestSignInResult): void {
+    const testSignIn = this.#live("test");
+    if (testSignIn && !testSignIn.result) this.#store.set("test", { ...testSignIn, result });
   }
 
   override async alarm(): Promise<void> {
@@ -162,8 +153,8 @@ export class Login extends DurableObject {
     await (expiresAt > Date.now() ? this.#store.wakeAt(expiresAt) : this.#retire());
   }
 
-  #setAnswer(answer: Coded, madeAt: number): void {
-    this.#store.set("answer", answer);
+  #setAnswer(coded: Coded, madeAt: number): void {
+    this.#store.set("answer", coded);
     this.#store.set("expiresAt", Math.min(this.#store.get("expiresAt") ?? 0, madeAt + CODE_LIFETIME));
   }
 
@@ -179,7 +170,7 @@ export class Login extends DurableObject {
     return this.#store.wakeAt(until);
   }
 
-  #live<Name extends "attempt" | "trial" | "authorization">(name: Name): Values[Name] | undefined {
+  #live<Name extends "attempt" | "test" | "authorization">(name: Name): Values[Name] | undefined {
     return (this.#store.get("expiresAt") ?? 0) > Date.now() ? this.#store.get(name) : undefined;
   }
 

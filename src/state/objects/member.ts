@@ -1,8 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
 import type { MemberState } from "../directory/member.ts";
 import type { AssertedSession, LogoutTimes } from "../sessions/logouts.ts";
-import type { Session } from "../sessions/session.ts";
-import { type Message, SessionStore, type StoredSession } from "../sessions/store.ts";
+import type { LiveSession, Session } from "../sessions/session.ts";
+import { type CheckedSession, type Message, SessionStore } from "../sessions/store.ts";
 
 /** The sessions of one identity: a NameID under one issuer in one tenant. `SessionStore` explains each method. */
 export class Member extends DurableObject {
@@ -16,11 +16,11 @@ export class Member extends DurableObject {
     return this.#sessions.hasUsed(id);
   }
 
-  open(opening: StoredSession, arrivedAt: number): Promise<boolean> {
+  open(opening: LiveSession, arrivedAt: number): Promise<boolean> {
     return this.#sessions.open(opening, arrivedAt);
   }
 
-  check(id: string): StoredSession | null {
+  check(id: string): CheckedSession | null {
     return this.#sessions.check(id);
   }
 
@@ -32,11 +32,11 @@ export class Member extends DurableObject {
     return this.#sessions.endSession(id);
   }
 
-  endBrowser(browser: string): StoredSession | null {
+  endBrowser(browser: string): LiveSession | null {
     return this.#sessions.endBrowser(browser);
   }
 
-  logOut(request: Message, sessionIndexes: string[], times?: LogoutTimes): ReturnType<SessionStore["logOut"]> {
+  logOut(request: Message, sessionIndexes: string[], times: LogoutTimes): ReturnType<SessionStore["logOut"]> {
     return this.#sessions.logOut(request, sessionIndexes, times);
   }
 

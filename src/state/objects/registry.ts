@@ -57,7 +57,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.organizationsOf(enterprise, limit);
   }
 
-  /** Whether `save` would take this set-up. */
+  /** Whether `saveSetup` would take this set-up. */
   check(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<Outcome<void>> {
     return outcomeOf(async () => this.#check(await configOf(this.env), key, setup, actor));
   }
@@ -88,11 +88,6 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.displacedBy(key, setup);
   }
 
-  save(key: TenantKey, setup: Setup): Saved {
-    return this.saveSetup(key, setup, { actor: OPERATOR });
-  }
-
-  /** Release 0.3.0 has no method of this name, here or in the Tenant, because the same settings meant something else to it. */
   saveSetup(key: TenantKey, setup: Setup, save: Save): Saved {
     return this.#locked(key, familyOf(key, setup.settings), async () => {
       const config = await configOf(this.env);
@@ -118,10 +113,6 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       await this.#settle(key, record);
       return record;
     });
-  }
-
-  remove(key: TenantKey): Promise<Outcome<TenantRecord>> {
-    return this.removeIf(key, { actor: OPERATOR });
   }
 
   /** Returns the record that it deleted. */

@@ -21,32 +21,31 @@ import type { MemberEnv } from "../sessions/lookup.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
-/** The reply of `Tenant.admit`, whose first three fields keep the names that they were released with. */
+/** The reply of `Tenant.admit`. */
 export interface Admitted {
-  account: Member;
+  member: Member;
   /** The member's profile in the directory. Null means that it is the one in the assertion. */
   newerProfile: Profile | null;
   serial: number;
   /** The member's other Member objects, whose sessions this sign-in has changed. */
-  updated?: string[];
+  updated: string[];
   /** The master copy's, which the edge may not have yet. */
-  revokedThrough?: number;
+  revokedThrough: number;
   /** Set when the NameID has just come from another member. Ending their sessions must not stop this one. */
   takenOverAt?: number;
   /** A revocation that has not reached this NameID's object. It may be of its last holder, so the edge must deliver it. */
   endsThrough?: number;
 }
 
-/** The reply of `Tenant.member`. `account` keeps the name that it was released with. */
+/** The reply of `Tenant.member`. */
 export interface MemberDetails {
-  account: Member;
+  member: Member;
   profile: Profile;
   /** The names of its Member objects. */
   objects: string[];
-  scimUser?: { id: string; userName: string; externalId: string | null; linkedBy?: LinkedBy | null };
-  /** An object that still runs an earlier release gives neither. */
-  identities?: LinkedIdentity[];
-  stableIds?: StableId[];
+  scimUser?: { id: string; userName: string; externalId: string | null; linkedBy: LinkedBy | null };
+  identities: LinkedIdentity[];
+  stableIds: StableId[];
 }
 
 export type MemberAction = "revoke" | "suspend" | "restore" | "unlink";
@@ -76,8 +75,8 @@ export class TenantMembers {
     const { store, master, directory, deliveries } = this.#storage;
     const hashes = await prepare(directory, master.record, arrivalOf(signIn));
     const admitted = store.transaction(() => this.#enter(signIn, hashes, browser, address));
-    const { account: member, updated = [] } = admitted;
-    const endsThrough = deliveries.endingAfter(signIn.object, admitted.revokedThrough ?? 0);
+    const { member, updated } = admitted;
+    const endsThrough = deliveries.endingAfter(signIn.object, admitted.revokedThrough);
     if (endsThrough || updated.length > 0 || this.#storage.hasNewsForClients) await store.retrySoon();
     // The new session brings any other change to its own object. The alarm sees to it if that session never opens.
     const others = updated.filter((object) => object !== signIn.object);
@@ -110,7 +109,7 @@ export class TenantMembers {
       master.warn(decision.warnings, about);
     }
     return {
-      account: member,
+      member,
       newerProfile: state.profile,
       serial,
       revokedThrough: record.revokedThrough,
@@ -154,7 +153,7 @@ export class TenantMembers {
       linkedBy: user.linkedBy,
     };
     return {
-      account: member,
+      member,
       profile: directory.profileOf(member),
       objects: directory.identities.objectsOf(member),
       scimUser,

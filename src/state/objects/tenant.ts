@@ -4,7 +4,7 @@ import { logRetry } from "../../platform/log.ts";
 import { type Outcome, outcomeOf } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { CountedType, DailyCount } from "../audit/daily-counts.ts";
-import { type Actor, type AuditEvent, type NewEvent, OPERATOR } from "../audit/event.ts";
+import type { Actor, AuditEvent, NewEvent } from "../audit/event.ts";
 import type { EventQuery } from "../audit/log.ts";
 import type { LaterPart, Trailer } from "../backup/format.ts";
 import type { Position, SnapshotPage } from "../backup/snapshot.ts";
@@ -18,7 +18,6 @@ import type { VerifiedSignIn } from "../directory/sign-in.ts";
 import type { ScimRequest, SentReply } from "../provisioning/message.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
-import type { KeyUse } from "../tenants/maintenance.ts";
 import { refusalLogName, type TenantKey } from "../tenants/names.ts";
 import type { OwnHostsEnv } from "../tenants/own-hosts.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
@@ -37,18 +36,15 @@ import type { RestoreEnv } from "./tenant-restores.ts";
 import { TenantScim } from "./tenant-scim.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 
-const BY_OPERATOR: Write = { actor: OPERATOR };
-
 export interface TenantState {
   record: TenantRecord;
   draft: Setup | null;
   refreshFailure: string | null;
   lastSignInAt: string | null;
-  /** An object that still runs the first release gives none. */
-  tokenWarnings?: Warning[];
+  tokenWarnings: Warning[];
   /** The moment that the last saved backup shows. */
   lastBackupAt?: number;
-  memberWarnings?: Warning[];
+  memberWarnings: Warning[];
   /** Whether KV has taken the latest revision. */
   published: boolean;
 }
@@ -159,7 +155,7 @@ export class Tenant extends DurableObject<RestoreEnv & MemberEnv & OwnHostsEnv> 
     return this.#storage.directory.identities.transientObjectsIn(browser);
   }
 
-  actOnMember(id: string, action: MemberAction, actor: Actor = OPERATOR): Promise<Outcome<string[]>> {
+  actOnMember(id: string, action: MemberAction, actor: Actor): Promise<Outcome<string[]>> {
     return outcomeOf(() => this.#members.act(id, action, actor));
   }
 
@@ -167,10 +163,10 @@ export class Tenant extends DurableObject<RestoreEnv & MemberEnv & OwnHostsEnv> 
     return outcomeOf(() => this.#members.merge(id, into, actor));
   }
 
-  /** The holders of these addresses, and unless told otherwise of every address that members share. */
+  /** The holders of these addresses, and if `withShared` of every address that members share. */
   async emailHolders(
     emails: string[],
-    withShared = true,
+    withShared: boolean,
   ): Promise<{ holders: Map<string, string[]>; members: number }> {
     const { directory } = this.#storage;
     const holders = await directory.emails.holdersOf(withShared ? [...emails, ...directory.emails.shared] : emails);
@@ -327,37 +323,6 @@ export class Tenant extends DurableObject<RestoreEnv & MemberEnv & OwnHostsEnv> 
 
   cancelRestore(id: string): Promise<Outcome<void>> {
     return this.#archive.restore((restores) => restores.cancel(id));
-  }
-
-  // The first release's Worker calls the next seven, for a few minutes after a deploy.
-
-  save(key: TenantKey, setup: Setup): Changed {
-    return this.saveSetup(key, setup, BY_OPERATOR);
-  }
-
-  remove(): Changed {
-    return this.removeIf(BY_OPERATOR);
-  }
-
-  saveDraft(draft: Setup | null): void {
-    const live = this.#storage.store.get("record");
-    if (live) this.#storage.master.drafts.putWhole(live, draft ?? live);
-  }
-
-  refreshMetadata(): Changed {
-    return this.change({ kind: "refresh" }, BY_OPERATOR);
-  }
-
-  addKey(use: KeyUse): Changed {
-    return this.change({ kind: "addKey", use }, BY_OPERATOR);
-  }
-
-  removeKey(id: string): Changed {
-    return this.change({ kind: "removeKey", id }, BY_OPERATOR);
-  }
-
-  revokeAll(reason: string): Changed {
-    return this.change({ kind: "revokeAll", reason }, BY_OPERATOR);
   }
 
   override alarm(): Promise<void> {

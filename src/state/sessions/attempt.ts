@@ -44,10 +44,10 @@ export type Answer =
 export interface TestSignIn {
   record: TenantRecord;
   result: TestSignInResult | null;
-  /** The page that shows the result, or its path where only the browser knows the origin. The first format has none, as only ADMIN_URL had a console. */
-  resultUrl?: string;
-  /** Whose draft it tries. The first format has none, as only the operator had a draft. */
-  owner?: string;
+  /** The page that shows the result, or its path where only the browser knows the origin. */
+  resultUrl: string;
+  /** Whose draft it tries. */
+  owner: string;
 }
 
 export interface TestSignInResult {

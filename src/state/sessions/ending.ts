@@ -7,7 +7,6 @@ import type { EndedSessions } from "../clients/sessions.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { forgetSessions, type MemberEnv } from "./lookup.ts";
 import type { LiveSession } from "./session.ts";
-import { fromStored } from "./store.ts";
 
 interface BrowserEnv extends MemberEnv {
   TENANT: Namespace<{ transientObjectsIn(browser: string): string[] } & ClientsKeeper>;
@@ -27,7 +26,7 @@ export async function endBrowser(
   { object, browser }: { object: string; browser: string },
 ): Promise<LiveSession | null> {
   const endIn = async (name: string): Promise<LiveSession | null> => {
-    const ended = fromStored(await retrying(() => env.MEMBER.getByName(name).endBrowser(browser)));
+    const ended = await retrying(() => env.MEMBER.getByName(name).endBrowser(browser));
     forgetSessions(name);
     return ended;
   };

@@ -8,7 +8,7 @@ import type { Namespace } from "../../platform/rpc.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { LiveSession, Session, SessionAddress } from "./session.ts";
-import { fromStored, type SessionStore, toStored } from "./store.ts";
+import type { CheckedSession, SessionStore } from "./store.ts";
 
 export interface MemberEnv {
   MEMBER: Namespace<SessionStore>;
@@ -23,6 +23,10 @@ const checks = new Checks<LiveSession>();
 /** A cookie in steady use gives the same address each time, and a key that is used again need not be hashed again. */
 const keyOf = oncePer(({ object, id }: SessionAddress) => `${object}/${id}`);
 
+function toLive(checked: CheckedSession | null): LiveSession | null {
+  return checked && { session: checked.session, member: checked.person };
+}
+
 /** With `waitUntil`, a session in steady use is checked in the background. */
 export async function findSession(
   env: MemberEnv,
@@ -31,7 +35,7 @@ export async function findSession(
   waitUntil?: WaitUntil,
 ): Promise<LiveSession | null> {
   const ask = (): Promise<LiveSession | null> =>
-    retrying(() => env.MEMBER.getByName(address.object).check(address.id)).then(fromStored);
+    retrying(() => env.MEMBER.getByName(address.object).check(address.id)).then(toLive);
   const live = await checks.get(keyOf(address), idpTenant.settings.sessionCacheSeconds * SECOND, ask, waitUntil);
   return live && live.session.expiresAt > Date.now() && live.session.serial > idpTenant.revokedThrough ? live : null;
 }
@@ -49,8 +53,8 @@ export async function openAndCheck(
 ): Promise<boolean> {
   const [member, { id }, askedAt] = [env.MEMBER.getByName(object), opening.session, Date.now()];
   const [opened, live] = await Promise.all([
-    member.open(toStored(opening), arrivedAt),
-    idpTenant.settings.sessionCacheSeconds > 0 ? member.check(id).then(fromStored, () => null) : null,
+    member.open(opening, arrivedAt),
+    idpTenant.settings.sessionCacheSeconds > 0 ? member.check(id).then(toLive, () => null) : null,
   ]);
   forgetSessions(object);
   checks.set(keyOf({ object, id }), live, askedAt);

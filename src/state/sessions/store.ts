@@ -17,6 +17,11 @@ const MIGRATIONS = [
    ) WITHOUT ROWID;
    CREATE TABLE used (id TEXT PRIMARY KEY, keep_until INTEGER NOT NULL) WITHOUT ROWID;`,
   "ALTER TABLE sessions ADD COLUMN authentication TEXT;",
+  ({ kv }: DurableObjectStorage): void => {
+    const member = kv.get("person");
+    if (member) kv.put("member", member);
+    kv.delete("person");
+  },
 ];
 
 const COLUMNS = `id, serial, browser, session_index AS sessionIndex, created_at AS createdAt, expires_at AS expiresAt,
@@ -28,18 +33,10 @@ function toSession({ authentication, ...session }: SessionRow): Session {
   return authentication ? { ...session, authentication: JSON.parse(authentication) } : session;
 }
 
-/** `person` is the released name of the member, both in storage and in calls to a Member object. */
-export interface StoredSession {
+/** Every signed-in request depends on this reply, so it keeps one shape in all releases and a deploy stops nobody. */
+export interface CheckedSession {
   session: Session;
   person: MemberSnapshot;
-}
-
-export function toStored({ session, member }: LiveSession): StoredSession {
-  return { session, person: member };
-}
-
-export function fromStored(stored: StoredSession | null): LiveSession | null {
-  return stored && { session: stored.session, member: stored.person };
 }
 
 /** Past this many, the oldest ends. */
@@ -48,7 +45,7 @@ const MAX_SESSIONS = 200;
 const CHANGE_MEMORY = 15 * MINUTE;
 
 interface Values {
-  person: MemberSnapshot;
+  member: MemberSnapshot;
   /** These two are for a sign-in that was admitted before the change, and gets here after it. */
   revoked: { through: number; keepUntil: number };
   updated: { state: MemberState; keepUntil: number };
@@ -88,7 +85,7 @@ export class SessionStore {
   /**
    * False when a revocation or the IdP's logout has come since the assertion arrived. Serial numbers follow the clock.
    */
-  async open({ session, person }: StoredSession, arrivedAt: number): Promise<boolean> {
+  async open({ session, member }: LiveSession, arrivedAt: number): Promise<boolean> {
     const store = this.#store;
     const through = store.get("revoked")?.through ?? 0;
     if (session.serial <= through || arrivedAt < Math.max(through, store.get("loggedOutAt") ?? 0)) return false;
@@ -100,18 +97,18 @@ export class SessionStore {
       store.write("UPDATE sessions SET expires_at = ?1 WHERE browser = ?2 AND expires_at > ?1", expiresAt, browser);
       store.write("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", ...values);
       this.#end("id IN (SELECT id FROM sessions ORDER BY serial DESC LIMIT -1 OFFSET ?)", MAX_SESSIONS);
-      if (person.serial > (store.get("person")?.serial ?? 0)) store.set("person", person);
+      if (member.serial > (store.get("member")?.serial ?? 0)) store.set("member", member);
       this.#applyUpdate();
     });
     await store.wakeBy(expiresAt);
     return true;
   }
 
-  check(id: string): StoredSession | null {
+  check(id: string): CheckedSession | null {
     const query = `SELECT ${COLUMNS} FROM sessions WHERE id = ? AND expires_at > ?`;
     const [session] = this.#store.read<SessionRow>(query, id, Date.now()).map(toSession);
-    const person = session && this.#store.get("person");
-    return session && person ? { session, person } : null;
+    const member = session && this.#store.get("member");
+    return session && member ? { session, person: member } : null;
   }
 
   /** Newest first. */
@@ -126,26 +123,26 @@ export class SessionStore {
   }
 
   /** Ends all of one browser's sessions, and returns the newest. */
-  endBrowser(browser: string): StoredSession | null {
-    const person = this.#store.get("person");
+  endBrowser(browser: string): LiveSession | null {
+    const member = this.#store.get("member");
     const [session] = this.#end("browser = ?", browser).sort((a, b) => b.serial - a.serial);
-    return session && person ? { session, person } : null;
+    return session && member ? { session, member } : null;
   }
 
   /** Acts on a LogoutRequest, once. With no index it ends every session. Null for a replay. */
   async logOut(
     request: Message,
     sessionIndexes: string[],
-    times?: LogoutTimes,
+    times: LogoutTimes,
   ): Promise<{ memberId?: string; ended: number } | null> {
     if (this.hasUsed(request.id)) return null;
-    const memberId = this.#store.get("person")?.memberId;
+    const memberId = this.#store.get("member")?.memberId;
     const ended =
       sessionIndexes.length === 0
         ? this.#end("TRUE")
         : this.#end("session_index IN (SELECT value FROM json_each(?))", JSON.stringify(sessionIndexes));
     this.#store.set("loggedOutAt", Date.now());
-    if (times) this.#store.set("logouts", rememberLogout(this.#store.get("logouts"), { sessionIndexes, ...times }));
+    this.#store.set("logouts", rememberLogout(this.#store.get("logouts"), { sessionIndexes, ...times }));
     await this.use(request);
     return { memberId, ended: ended.length };
   }
@@ -186,8 +183,8 @@ export class SessionStore {
 
   #applyUpdate(): void {
     const state = this.#store.get("updated")?.state;
-    const person = state && this.#store.get("person");
-    if (state && person && state.serial > person.serial) this.#store.set("person", { ...person, ...state });
+    const member = state && this.#store.get("member");
+    if (state && member && state.serial > member.serial) this.#store.set("member", { ...member, ...state });
   }
 
   #end(condition: string, ...bindings: SqlStorageValue[]): Session[] {
@@ -196,7 +193,7 @@ export class SessionStore {
       ...bindings,
     );
     if (ended.length > 0 && this.#store.read("SELECT 1 FROM sessions LIMIT 1").length === 0) {
-      this.#store.set("person", undefined);
+      this.#store.set("member", undefined);
     }
     return ended.map(toSession);
   }

@@ -103,7 +103,6 @@ export type OidcKey = NonNullable<TenantRecord["oidcKeys"]>[number];
 
 export function signingOidcKey({ oidcKeys }: TenantRecord): OidcKey {
   if (oidcKeys) return signingTokenKey(oidcKeys, Date.now());
-  // Just after an upgrade, the setting can be saved by an object that still runs a release which makes no such key.
   const problem = "This tenant has no key for OpenID Connect. Save its settings again, which makes one.";
   throw new Refusal("misconfigured", { problem });
 }

@@ -87,16 +87,13 @@ function parse(kvKey: string, text: string): Published {
   throw new Error(`${kvKey} is from a later release of samlgate.`);
 }
 
-/**
- * Lets this isolate act on a master copy at once, without waiting for KV. Use the record that it returns: just after a
- * deploy, the copy can come from an object that still runs an earlier release.
- */
-export function rememberTenant(copy: TenantRecord): TenantRecord {
-  const record = upgradeRecord(copy);
-  const { key, revision } = record;
+/** Lets this isolate act on a master copy at once, without waiting for KV. */
+export function rememberTenant(record: TenantRecord): void {
+  const { v, key, revision } = record;
+  // Just after a deploy, the object may run a release to which the same settings mean something else.
+  if (v !== RECORD_VERSION) throw new Error(`The object of ${key} runs another release of samlgate.`);
   pin(tenantKvKey(key), record, revision);
   for (const host of appHosts(record)) pin(hostKvKey(host), { v: 1, tenant: key, revision }, revision);
-  return record;
 }
 
 /** `revision` is the deleted record's. */

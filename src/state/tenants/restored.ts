@@ -14,12 +14,12 @@ export function awaitsSignIn({ restored }: MaybeRestored, { lastSignInAt }: { la
 }
 
 /** A backup does not say which assertions have been used, so none from before the restore is taken. */
-export function requireIssuedSinceRestore({ restored }: MaybeRestored, issuedAt: number | undefined): void {
-  if (!restored || (issuedAt ?? 0) >= restored.at) return;
+export function requireIssuedSinceRestore({ restored }: MaybeRestored, issuedAt: number): void {
+  if (!restored || issuedAt >= restored.at) return;
   throw new Refusal("expired", {
     problem: "The assertion was issued before this tenant was restored from a backup.",
     expected: `an IssueInstant from ${iso(restored.at)} on`,
-    received: issuedAt === undefined ? "none" : iso(issuedAt),
+    received: iso(issuedAt),
     fix: "Sign in again. If the IdP's clock is slow, wait until it has passed that time.",
   });
 }

@@ -25,11 +25,11 @@ export class Tenant extends objects.Tenant {
     const { record } = await this.state();
     const open = async (name) => {
       const signIn = { ...signInOf(record, name), nameId: name, username: null };
-      const { account, newerProfile: profile, serial } = unwrap(await this.admit(signIn, name));
+      const { member, newerProfile: profile, serial } = unwrap(await this.admit(signIn, name));
       const times = { createdAt: signIn.arrivedAt, expiresAt: signIn.sessionEnd };
       const session = { id: "s", browser: name, serial, sessionIndex: null, address: null, userAgent: null, ...times };
-      const person = { memberId: account.id, handle: null, nameId: { value: name }, profile, serial };
-      await this.env.MEMBER.getByName(signIn.object).open({ session, person }, signIn.arrivedAt);
+      const person = { memberId: member.id, handle: null, nameId: { value: name }, profile, serial };
+      await this.env.MEMBER.getByName(signIn.object).open({ session, member: person }, signIn.arrivedAt);
       return signIn.object;
     };
     return Promise.all(names.map(open));
