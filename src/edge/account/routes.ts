@@ -1,5 +1,4 @@
 /** The routes that say who someone is: their profile, tokens and public keys, and the keys that verify our JWTs. */
-import type { MiddlewareHandler } from "hono";
 import { Hono } from "hono/tiny";
 import { Refusal } from "../../platform/refusal.ts";
 import { retrying } from "../../platform/retry.ts";
@@ -13,7 +12,7 @@ import { denialOf } from "../gate/authorize.ts";
 import { forbid } from "../gate/refusals.ts";
 import { sessionPrincipal } from "../gate/session.ts";
 import type { AppContext, HttpEnv } from "../http/context.ts";
-import { atApp, notFound, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
+import { atApp, lazy, notFound, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
 import { content, json, redirect } from "../http/responses.ts";
 import { emptyWorker } from "./app-scripts.ts";
 import { whoAmI } from "./profile.ts";
@@ -21,20 +20,16 @@ import { whoAmI } from "./profile.ts";
 const hasTokens = ({ idpTenant }: ProtectedApp): boolean => idpTenant.settings.tokens !== undefined;
 
 /** Loaded on first use, so that a sign-in or a proxied request never evaluates zod. */
-function personalTokens(action: "list" | "create" | "revoke"): MiddlewareHandler<HttpEnv> {
-  return own(
-    atApp(async (context, params) => (await import("./personal-tokens.ts"))[action](context, params)),
-    { page: action === "list", limit: "tokens", when: hasTokens },
-  );
-}
+const personalTokens = () => import("./personal-tokens.ts");
+const TOKENS = { limit: "tokens", when: hasTokens };
 
 export const accountRoutes: Hono<HttpEnv> = refusingOtherMethods(
   new Hono<HttpEnv>()
     .get(`${TENANT}/saml/session`, own(atApp(whoAmI), { page: true }))
-    .get(`${TENANT}/saml/tokens`, personalTokens("list"))
-    .post(`${TENANT}/saml/tokens`, personalTokens("create"))
+    .get(`${TENANT}/saml/tokens`, own(atApp(lazy(personalTokens, "list")), { ...TOKENS, page: true }))
+    .post(`${TENANT}/saml/tokens`, own(atApp(lazy(personalTokens, "create")), TOKENS))
     .get(`${TENANT}/saml/tokens/worker.js`, own(atApp(emptyWorker), { when: hasTokens }))
-    .delete(`${TENANT}/saml/tokens/:id`, personalTokens("revoke"))
+    .delete(`${TENANT}/saml/tokens/:id`, own(atApp(lazy(personalTokens, "revoke")), TOKENS))
     .get(`${TENANT}/saml/jwks`, own(atApp(({ app }) => json(jwksOf(app.idpTenant)))))
     .get(`${TENANT}/saml/keys/:file`, own(atApp(keyFile), { limit: "keys" }))
     .all(`${TENANT}/saml/keys/:other{.*}`, notFound),
