@@ -32,7 +32,7 @@ test("every setting is described", () => {
 test("the pattern for secret scanners is the code's own, and finds every kind of secret", async () => {
   const [, pattern] = /secret scanner can look for `([^`]+)`/.exec(read("docs/token-reference.md"));
   for (const prefix of [...Object.values(PREFIXES), REFRESH_PREFIX, SETUP_LINK_PREFIX]) {
-    expect(await withCheck({ instance: "any" }, prefix + "0".repeat(40))).toMatch(new RegExp(`^${pattern}$`));
+    expect(withCheck({ instance: "any" }, prefix + "0".repeat(40))).toMatch(new RegExp(`^${pattern}$`));
     expect(read("docs/token-reference.md")).toContain(`\`${prefix}\``);
   }
   expect(pattern).toBe(SECRET_PATTERN);

@@ -2,10 +2,11 @@
 
 import { evictAllDurableObjects, runDurableObjectAlarm } from "cloudflare:test";
 import { env } from "cloudflare:workers";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { DAY, MINUTE, SECOND } from "../src/base/time.ts";
 import { Browser } from "./support/browser.ts";
 import { SIGN_IN } from "./support/calls.ts";
+import { countCryptography } from "./support/crypto.ts";
 import {
   advance,
   anotherIsolate,
@@ -44,8 +45,8 @@ test("a warm signed-in request reads no KV, calls no object and signs nothing", 
   const touched = [];
   const PUBLISHED = { get: (key) => touched.push(key) && env.PUBLISHED.get(key) };
   browser.send = await anotherIsolate({ PUBLISHED, ...intercepted((step, call) => touched.push(step) && call()) });
-  const spies = ["sign", "verify", "decrypt", "importKey", "digest"].map((name) => vi.spyOn(crypto.subtle, name));
-  const work = () => touched.length + spies.reduce((calls, spy) => calls + spy.mock.calls.length, 0);
+  const cryptography = countCryptography();
+  const work = () => touched.length + cryptography();
   expect(await browser.status(app)).toBe(200);
   const cold = work();
   expect([await browser.status(app), cold > 0, work()]).toEqual([200, true, cold]);

@@ -1,11 +1,10 @@
 /** From the secret that an operator or a tenant's own administrator presents to what they may do. */
 
-import { sha256Hex } from "../base/bytes.ts";
 import { MAX_FORM_BYTES } from "../base/console-proxy.ts";
+import { isSameSecret } from "../base/hash.ts";
 import { readChecked } from "../edge/http/body.ts";
 import { addressOf, limit } from "../edge/http/client.ts";
 import type { RequestContext } from "../edge/http/context.ts";
-import type { Config } from "../platform/config.ts";
 import { log } from "../platform/log.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
@@ -27,7 +26,7 @@ export async function authenticate(
   secret: string | null,
   named: TenantKey | null,
 ): Promise<Access> {
-  if (secret !== null && kindOfToken(secret) === "admin" && !(await isAdminToken(context.config, secret))) {
+  if (secret !== null && kindOfToken(secret) === "admin" && !isSameSecret(secret, context.config.adminToken)) {
     return authenticateAdminToken(context, secret, named);
   }
   await requireAdminToken(context, secret);
@@ -36,15 +35,10 @@ export async function authenticate(
 
 /** Only wrong tokens count against the limit, so that guessing cannot lock the operator out. */
 export async function requireAdminToken({ request, env, config }: RequestContext, token: string | null): Promise<void> {
-  if (token !== null && (await isAdminToken(config, token))) return;
+  if (token !== null && isSameSecret(token, config.adminToken)) return;
   await limit(env.ADMIN_LIMIT, "admin", request);
   if (token !== null) log({ event: "wrong_admin_token", address: addressOf(request) });
   throw new Refusal("unauthenticated", { problem: "This needs the ADMIN_TOKEN, as Authorization: Bearer." });
-}
-
-/** Comparing digests keeps the time taken from saying how much of the token was right. */
-async function isAdminToken({ adminToken }: Config, secret: string): Promise<boolean> {
-  return (await sha256Hex(secret)) === (await sha256Hex(adminToken));
 }
 
 async function authenticateAdminToken(
@@ -71,10 +65,10 @@ async function authenticateAdminToken(
  */
 export async function minterOf(context: RequestContext, key: TenantKey, secret: string): Promise<TenantDetails | null> {
   const published = await publishedTenant(context.env, key);
-  if (published && (await wasMintedBy(published, secret))) return findTenant(context, key);
+  if (published && wasMintedBy(published, secret)) return findTenant(context, key);
   await limit(context.env.ADMIN_LIMIT, "tenant", context.request);
   const tenant = published ? null : await findTenant(context, key);
-  return tenant && (await wasMintedBy(tenant.record, secret)) ? tenant : null;
+  return tenant && wasMintedBy(tenant.record, secret) ? tenant : null;
 }
 
 /**

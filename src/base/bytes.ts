@@ -70,11 +70,7 @@ export function randomHex(bytes: number): string {
   return toHex(randomBytes(bytes));
 }
 
-export async function sha256Hex(data: string | Bytes): Promise<string> {
-  return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", typeof data === "string" ? utf8(data) : data)));
-}
-
-export async function hmacHex(secret: string, text: string): Promise<string> {
-  const key = await crypto.subtle.importKey("raw", utf8(secret), { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
-  return toHex(new Uint8Array(await crypto.subtle.sign("HMAC", key, utf8(text))));
+/** The SHA-256 by which a certificate or a public key is known. */
+export async function fingerprintOf(der: Bytes): Promise<string> {
+  return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", der)));
 }

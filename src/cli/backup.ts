@@ -68,7 +68,7 @@ async function save(client: Client, key: TenantKey, file: string): Promise<Saved
   const { takenAt } = await cancellingOnFailure(client, path, () =>
     replaceFile(file, async (append) => {
       for (let reply = first; ; reply = await post<BackupPart>(client, `${path}/parts`, { cursor: reply.cursor })) {
-        await append(`${JSON.stringify(await checker.take(reply.part))}\n`);
+        await append(`${JSON.stringify(checker.take(reply.part))}\n`);
         if (reply.cursor === null) break;
         progress(amount(checker.rows, "row"));
       }

@@ -1,5 +1,5 @@
 /** SCIM at the edge: it drops what has no token of the tenant's, and hands the rest to the Tenant object. */
-import { sha256Hex } from "../base/bytes.ts";
+import { sha256Hex } from "../base/hash.ts";
 import { SECOND } from "../base/time.ts";
 import { BoundedCache } from "../platform/cache.ts";
 import { toRefusal } from "../platform/refusal.ts";
@@ -54,14 +54,14 @@ async function answer(context: RequestContext): Promise<SentReply> {
 async function admit(context: RequestContext): Promise<{ app: ProtectedApp; path: string; token: string }> {
   const endpoint = await scimEndpoint(context);
   if (!endpoint) throw new ScimError("notFound", "This tenant does not have SCIM.", "Turn on its scim setting.");
-  const token = await tokenHash(context.request, endpoint.app);
+  const token = tokenHash(context.request, endpoint.app);
   context.app = endpoint.app;
   return { ...endpoint, token };
 }
 
-async function tokenHash(request: Request, app: ProtectedApp): Promise<string> {
+function tokenHash(request: Request, app: ProtectedApp): string {
   const text = bearerToken(request) ?? "";
-  if (kindOfToken(text) !== "scim" || !(await wasMintedBy(app.tenant, text))) {
+  if (kindOfToken(text) !== "scim" || !wasMintedBy(app.tenant, text)) {
     throw new ScimError("unauthorized", describeFault("scim", { reason: "unknown" }), "Send it as a Bearer token.");
   }
   if (!isHome(app)) {

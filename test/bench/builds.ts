@@ -20,7 +20,7 @@ export async function around(worker, gateway) {
     minify: true,
     write: false,
     format: "esm",
-    external: ["cloudflare:*"],
+    external: ["cloudflare:*", "node:crypto"],
   });
   return { code: outputFiles[0].text };
 }

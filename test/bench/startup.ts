@@ -63,7 +63,7 @@ async function bundleWithMarks() {
     write: false,
     format: "esm",
     conditions: ["workerd", "worker", "browser"],
-    external: ["cloudflare:*"],
+    external: ["cloudflare:*", "node:crypto"],
   });
   return { code: outputFiles[0].text };
 }

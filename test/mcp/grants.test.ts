@@ -2,6 +2,7 @@ import { describe, expect, test, vi } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { restoreBackup, takeBackup } from "../support/backup.ts";
 import { issueGrant } from "../support/calls.ts";
+import { countSignatures } from "../support/crypto.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { advance, anotherIsolate, api, idp, newBrowser, send, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
@@ -34,9 +35,9 @@ describe("an access token", () => {
     const { tokens, app } = await connected({ sessionCacheSeconds: 300 });
     await callWith(tokens.access_token, app);
     const cut = sendWith({ ...intercepted(fail), PUBLISHED: { get: fail } });
-    const signed = vi.spyOn(crypto.subtle, "sign");
+    const signatures = countSignatures();
     expect(await statusWith(tokens.access_token, app, cut)).toBe(200);
-    expect(signed).not.toHaveBeenCalled();
+    expect(signatures()).toBe(0);
   });
 
   test("lasts an hour, whatever an isolate remembers, and cannot be given a later expiry", async () => {

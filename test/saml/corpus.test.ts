@@ -1,6 +1,6 @@
 /** Samples from outside the project, read in place from the folders in $SAML_CORPUS. */
 import { describe, expect, inject, test } from "vitest";
-import { fromBase64, sha256Hex } from "../../src/base/bytes.ts";
+import { fingerprintOf, fromBase64 } from "../../src/base/bytes.ts";
 import { createVerifier, parseIdpMetadata, SamlError } from "../../src/protocol/saml/index.ts";
 import { canonicalize } from "../../src/protocol/xml/c14n.ts";
 import { parseXml } from "../../src/protocol/xml/parse.ts";
@@ -50,7 +50,7 @@ eachCase("metadata", async ({ expect: { ok, codes, ...expected } }, files) => {
   const parsing = parseIdpMetadata(fromBase64(files["metadata.xml"]));
   if (!ok) return expectRefusal(parsing, codes);
   const { entityId, sso, slo, certificates } = await parsing;
-  const fingerprints = await Promise.all(certificates.map((pem) => sha256Hex(fromBase64(pemBody(pem)))));
+  const fingerprints = await Promise.all(certificates.map((pem) => fingerprintOf(fromBase64(pemBody(pem)))));
   expect({ entityId, sso, slo, signingCertSha256: fingerprints.sort() }).toEqual({
     ...expected,
     signingCertSha256: expected.signingCertSha256.toSorted(),

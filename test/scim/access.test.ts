@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { sha256Hex } from "../../src/base/bytes.ts";
+import { sha256Hex } from "../../src/base/hash.ts";
 import { DAY, SECOND } from "../../src/base/time.ts";
 import { checkToken, createToken } from "../support/calls.ts";
 import { advance, anotherIsolate, api, newBrowser, send } from "../support/gateway.ts";
@@ -23,7 +23,7 @@ async function personalToken(tenant) {
   };
   const { secret } = await createToken(tenantObject(tenant), request);
   return async () => {
-    const { reason, holder } = await checkToken(tenantObject(tenant), await sha256Hex(secret));
+    const { reason, holder } = await checkToken(tenantObject(tenant), sha256Hex(secret));
     return reason ?? holder.profile.groups;
   };
 }

@@ -30,7 +30,7 @@ export async function restoreBackup(call, [header, ...others], choices = {}, key
 /** The same parts with digests that fit, as a forger or another release would write them. */
 export async function withDigests(parts) {
   const chained = [];
-  for (const { digest: _, ...content } of parts) chained.push(await withDigest(chained.at(-1)?.digest ?? "", content));
+  for (const { digest: _, ...content } of parts) chained.push(withDigest(chained.at(-1)?.digest ?? "", content));
   return chained;
 }
 

@@ -11,7 +11,7 @@ export const registry = () => env.REGISTRY.getByName("registry");
 export const loginObject = (id) => env.LOGIN.get(env.LOGIN.idFromString(id));
 
 export async function memberObject({ key }, nameId = "mona") {
-  return env.MEMBER.getByName(await memberObjectName(key, IDP_ENTITY_ID, nameId));
+  return env.MEMBER.getByName(memberObjectName(key, IDP_ENTITY_ID, nameId));
 }
 
 export async function refusalLogOf({ key }) {

@@ -1,6 +1,7 @@
 import { decodeJwt } from "jose";
 import { describe, expect, test, vi } from "vitest";
 import { DAY, SECOND } from "../../src/base/time.ts";
+import { countSignatures } from "../support/crypto.ts";
 import {
   advance,
   apiElsewhere,
@@ -242,13 +243,13 @@ describe("a personal token follows its member", () => {
 test("a warm request calls no store and signs nothing, and a revocation elsewhere holds within sessionCacheSeconds", async () => {
   const { tenant, id, token, use } = await setUp({ sessionCacheSeconds: 5 });
   const first = await use();
-  const sign = vi.spyOn(crypto.subtle, "sign");
+  const signatures = countSignatures();
   const withoutStores = sendWith({ ...intercepted(fail), PUBLISHED: { get: fail } });
   expect((await ask(tenant.url, bearer(token), {}, withoutStores)).seen).toEqual(first.seen);
   const lastUse = async () => (await tenant.api("GET", "tokens")).body.items[0].lastUsedAt;
   const recorded = await lastUse();
   advance(6 * SECOND);
-  expect([(await use()).status, await lastUse(), sign.mock.calls.length]).toEqual([200, recorded, 0]);
+  expect([(await use()).status, await lastUse(), signatures()]).toEqual([200, recorded, 0]);
 
   await apiElsewhere("DELETE", `${tenant.key}/tokens/${id}`);
   advance(5 * SECOND);

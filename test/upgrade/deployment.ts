@@ -51,7 +51,13 @@ async function mixedBuild(release, released) {
   const contents = ["default", "Login", "Member", "Registry", "Tenant"]
     .map((name) => `export { ${name} } from ${JSON.stringify(files[released.includes(name) ? "released" : "today"])};`)
     .join("");
-  const options = { bundle: true, format: "esm", external: ["cloudflare:*"], write: false, logLevel: "error" };
+  const options = {
+    bundle: true,
+    format: "esm",
+    external: ["cloudflare:*", "node:crypto"],
+    write: false,
+    logLevel: "error",
+  };
   const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: folder } });
   return { code: outputFiles[0].text };
 }

@@ -1,7 +1,7 @@
 import "reflect-metadata";
 import { X509Certificate, X509Certificates } from "@peculiar/x509";
 import { describe, expect, test } from "vitest";
-import { concat, fromBase64, latin1, sha256Hex, toBase64, utf8 } from "../../src/base/bytes.ts";
+import { concat, fingerprintOf, fromBase64, latin1, toBase64, utf8 } from "../../src/base/bytes.ts";
 import { generateCertificate, readCertificates, readPrivateKey } from "../../src/protocol/xmlsec/certificates.ts";
 import { pemBody, toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
@@ -23,7 +23,7 @@ test("a certificate is summarized", async () => {
   expect(await readCertificates(pem + otherPem)).toMatchObject([
     {
       subject: "CN=idp.example.com",
-      fingerprint: await sha256Hex(der),
+      fingerprint: await fingerprintOf(der),
       notAfter: "2036-06-01T12:00:00.000Z",
       key: { type: "RSA", bits: 2048 },
     },

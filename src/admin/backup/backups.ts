@@ -22,7 +22,7 @@ const REFUSALS_PER_PART = 200;
 export async function beginBackup(admin: Admin, key: TenantKey): Promise<BackupPart> {
   const { id, takenAt, schema, values } = unwrap(await tenantObject(admin.env, key).beginBackup());
   const about = { id, tenant: key, takenAt: iso(takenAt), baseUrl: admin.config.base.origin };
-  const part = await withDigest("", { format: FORMAT, version: FORMAT_VERSION, ...about, schema, values } as const);
+  const part = withDigest("", { format: FORMAT, version: FORMAT_VERSION, ...about, schema, values } as const);
   const cursor: Cursor = { instance: values.record.instance, digest: part.digest, counts: {}, next: { table: 0 } };
   return { id, part, cursor: await seal(admin, key, id, cursor) };
 }
@@ -32,8 +32,8 @@ export async function readPart(admin: Admin, key: TenantKey, id: string, sealed:
   if (opened === null) throw refuseField("invalid_request", "cursor", "Must be a cursor of this backup.");
   const cursor: Cursor = JSON.parse(opened);
   const found = await readNext(admin, key, id, cursor);
-  if (!found) return { id, part: await withDigest(cursor.digest, { counts: cursor.counts }), cursor: null };
-  const part = (await withDigest(cursor.digest, found.page)) as BackupPart["part"];
+  if (!found) return { id, part: withDigest(cursor.digest, { counts: cursor.counts }), cursor: null };
+  const part = withDigest(cursor.digest, found.page) as BackupPart["part"];
   const after = { ...cursor, digest: part.digest, counts: tally(cursor.counts, found.page), next: found.next };
   return { id, part, cursor: await seal(admin, key, id, after) };
 }

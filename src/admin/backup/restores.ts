@@ -17,7 +17,7 @@ export async function beginRestore({ env, config }: Admin, key: TenantKey, body:
   const { header } = Object(body) as { header: Header };
   requireKnownFormat(header);
   const { tokens, newKeys } = validate(newRestore, body);
-  await requireDigest("", header);
+  requireDigest("", header);
   const { record, ...values } = valuesOf(config, key, header);
 
   const live = (await retrying(() => tenantObject(env, key).state()))?.record;

@@ -1,6 +1,6 @@
 /** The list of an app's rules for paths, and the page of each. */
 import type { Child } from "hono/jsx";
-import { sha256Hex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { PathRule } from "../../state/tenants/record.ts";
 import { type App, getApp } from "../apps/apps.ts";
@@ -22,14 +22,13 @@ export const RULE_ROUTES: Route[] = [
 const NEW = "new";
 
 /** A rule is addressed by what it says, so that a form cannot land on another when the list changes under it. */
-async function idsOf({ rules }: App): Promise<string[]> {
-  const digests = await Promise.all((rules.pathRules ?? []).map((rule) => sha256Hex(JSON.stringify(rule))));
-  return digests.map((digest) => digest.slice(0, 16));
+function idsOf({ rules }: App): string[] {
+  return (rules.pathRules ?? []).map((rule) => sha256Hex(JSON.stringify(rule)).slice(0, 16));
 }
 
 /** The rule's path in the settings. */
-async function placeOf(app: App, id: string | undefined): Promise<string> {
-  const ids = await idsOf(app);
+function placeOf(app: App, id: string | undefined): string {
+  const ids = idsOf(app);
   const index = id === NEW ? ids.length : ids.indexOf(id ?? "");
   if (index >= 0) return `${app.at && `${app.at}.`}pathRules[${index}]`;
   throw new Refusal("not_found", { problem: "This rule has been changed or removed. Open the app's rules again." });
@@ -37,7 +36,7 @@ async function placeOf(app: App, id: string | undefined): Promise<string> {
 
 async function rulesPage({ config }: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<Response> {
   const app = getApp(config, tenant.drafted, params.app);
-  const [ids, list] = [await idsOf(app), `${tenant.here}/apps/${app.id}/rules`];
+  const [ids, list] = [idsOf(app), `${tenant.here}/apps/${app.id}/rules`];
   const rows = (app.rules.pathRules ?? []).map((rule, index): Child[] => [
     <>
       <a class="name" href={`${list}/${ids[index]}`}>
@@ -77,7 +76,7 @@ function describeWho({ allow, serviceTokens }: PathRule): string {
 
 async function ruleForm({ config }: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<SettingsForm> {
   const app = getApp(config, tenant.drafted, params.app);
-  const [at, list, isNew] = [await placeOf(app, params.rule), `/apps/${app.id}/rules`, params.rule === NEW];
+  const [at, list, isNew] = [placeOf(app, params.rule), `/apps/${app.id}/rules`, params.rule === NEW];
   const effect = "Once you go live, these paths are open to everyone whom the app and its other rules admit.";
   const removal = !isNew && (
     <DangerousCard to={`${tenant.here}${list}/${params.rule}/remove`} label="Remove this rule" effect={effect} />
@@ -95,6 +94,6 @@ async function ruleForm({ config }: ConsoleContext, tenant: OpenTenant, { params
 }
 
 async function removeRule(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<void> {
-  const at = await placeOf(getApp(context.config, tenant.drafted, params.app), params.rule);
+  const at = placeOf(getApp(context.config, tenant.drafted, params.app), params.rule);
   await removeSetting(context, tenant, at);
 }

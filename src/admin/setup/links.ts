@@ -1,5 +1,5 @@
 /** Set-up links, which let a customer's own administrator into the portal. */
-import { sha256Hex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { iso } from "../../base/time.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { Refusal, unwrap } from "../../platform/refusal.ts";
@@ -74,7 +74,7 @@ const ENDED: Record<Exclude<SetupLink["state"], "open">, string> = {
 export async function authenticateLink(context: RequestContext, { tenant, secret }: Credential): Promise<Access> {
   const minter = isSetupLinkSecret(secret) && (await minterOf(context, tenant, secret));
   if (!minter) throw unusable(NOT_A_LINK);
-  const hash = await sha256Hex(secret);
+  const hash = sha256Hex(secret);
   const link = await retrying(() => tenantObject(context.env, tenant).findSetupLink(hash));
   if (!link) throw unusable("This set-up link has been revoked.");
   if (link.state !== "open") throw unusable(ENDED[link.state]);

@@ -129,12 +129,7 @@ async function testResultPage(context: ConsoleContext, tenant: OpenTenant, { par
         {draft && since.length === 0 && <Warnings warnings={await noticesOf(context, tenant, draft.setup)} />}
         <div class="row">
           {ready && (
-            <Action
-              to={`${here}/live`}
-              fields={{ seen: await digestOf(record), test: id }}
-              label="Go live"
-              kind="primary"
-            />
+            <Action to={`${here}/live`} fields={{ seen: digestOf(record), test: id }} label="Go live" kind="primary" />
           )}
           <Action to={`${here}/test`} label="Test again" />
         </div>

@@ -64,7 +64,7 @@ export async function publishDraft(
 }
 
 async function requireSeen({ drafted, draft }: DraftedTenant, seen: string | undefined): Promise<void> {
-  if (seen === undefined || seen === (await digestOf(drafted))) return;
+  if (seen === undefined || seen === digestOf(drafted)) return;
   const changes = draft?.changed.length ? ` The draft now changes ${draft.changed.join(", ")}.` : "";
   throw stale(`The settings have changed since you saw or tested them.${changes}`);
 }

@@ -61,7 +61,7 @@ export async function runRoute(context: ConsoleContext, route: Route, params: In
   const submission = posted ? await readSubmission(request, MAX_FORM_BYTES) : { values: {}, files: new Map() };
   const tenant = await withDraft(context, await getTenant(context, key));
   const here = `${isSetupLink(context) ? "/setup" : ""}/${key}`;
-  const seen = tenant.draft ? await digestOf(tenant.drafted) : "";
+  const seen = tenant.draft ? digestOf(tenant.drafted) : "";
   return route.run(
     context,
     { ...tenant, here, seen, config: context.config, viewer: { actor, limit } },

@@ -1,5 +1,5 @@
 /** The sessions of the console and of the portal. Each has a cookie of its own, which the other cannot open. */
-import { sha256Hex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { HOUR } from "../../base/time.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { Jar } from "../../edge/http/cookies.ts";
@@ -56,5 +56,5 @@ async function open(context: RequestContext, cookie: Cookie): Promise<(Session &
   // In the first format, the console's cookie held only its expiry.
   const value: Session | number = JSON.parse(text);
   const session = typeof value === "number" ? { expiresAt: value } : value;
-  return session.expiresAt > Date.now() ? { ...session, id: await sha256Hex(sealed) } : null;
+  return session.expiresAt > Date.now() ? { ...session, id: sha256Hex(sealed) } : null;
 }

@@ -30,10 +30,10 @@ export class Checker {
     return Object.values(this.counts).reduce((sum, count) => sum + count, 0);
   }
 
-  async take(given: unknown): Promise<Header | LaterPart> {
+  take(given: unknown): Header | LaterPart {
     if (this.#hasEnded) throw damaged("It goes on after its last part.");
     if (!this.header) requireKnownFormat(given);
-    await requireDigest(this.#digest, Object(given));
+    requireDigest(this.#digest, Object(given));
     if (!(this.header ? laterPart : headerPart).safeParse(given).success) throw damaged("A part has the wrong fields.");
     const part = given as Header | LaterPart;
     this.#digest = part.digest;
@@ -54,7 +54,7 @@ export async function* partsOf(file: string, checker = new Checker()): AsyncGene
   let number = 1;
   try {
     for await (const line of linesOf(file)) {
-      if (line.trim() !== "") yield await checker.take(parse(line, !checker.header));
+      if (line.trim() !== "") yield checker.take(parse(line, !checker.header));
       number++;
     }
     checker.end();

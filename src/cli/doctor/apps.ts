@@ -143,7 +143,7 @@ async function checkInPlace({ root }: App, local: LocalConfig): Promise<Verdict>
   const fix = "has no server behind it. Use a route on your own zone, or give origin the server's own URL.";
   if (isWorkersDev(root.hostname)) return cannot(`a workers.dev host ${fix}`);
   if (local.customDomains.includes(root.hostname)) return cannot(`a Custom Domain ${fix}`);
-  const probe = await probeFor(root, adminToken() ?? "");
+  const probe = probeFor(root, adminToken() ?? "");
   const headers = { Origin: root.origin, "Access-Control-Request-Method": "GET", [PROBE_HEADER]: probe };
   const response = await send(root.href, { method: "OPTIONS", headers }).catch(() => null);
   const code = response?.headers.get(ERROR_HEADER);

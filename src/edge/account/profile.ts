@@ -59,7 +59,7 @@ async function describeJwt(context: AppContext, jwt: string): Promise<Response> 
     if (!("reason" in found) && found.holder)
       return describe(context, snapshotOf(found.holder), claims.sid, found.validUntil);
   } else if (claims && claims.credential !== "service_token" && idpTenant.idp) {
-    const object = await memberObjectName(idpTenant.key, idpTenant.idp.entityId, claims.sub);
+    const object = memberObjectName(idpTenant.key, idpTenant.idp.entityId, claims.sub);
     const live = await findSession(env, idpTenant, { object, id: claims.sid });
     if (live) return describe(context, live.member, claims.sid, live.session.expiresAt);
   }

@@ -33,7 +33,7 @@ export function admit(context: AppContext): Promise<Admission | Response> {
 async function decide(context: AppContext): Promise<Admission | Response> {
   const rules = rulesFor(context);
   const access = accessOf(context, rules);
-  if (access === "preflight" && !(await isForwardedPreflight(context))) return answerPreflight(context);
+  if (access === "preflight" && !isForwardedPreflight(context)) return answerPreflight(context);
   const principal = await authenticate(context, access);
   if (principal instanceof Response) return principal;
   if (!principal) return { access, principal };

@@ -2,18 +2,18 @@
  * A CORS preflight has no credentials, and many servers run a page whatever its method. So the gate answers one for a
  * private path itself. "*" lets any page go on with a token of its own, and lets none go on with a person's cookies.
  */
-import { sha256Hex } from "../../base/bytes.ts";
+
 import { quote } from "../../base/diagnosis.ts";
+import { isSameSecret } from "../../base/hash.ts";
 import { PROBE_HEADER, probeFor } from "../../base/origin-probe.ts";
 import type { AppContext } from "../http/context.ts";
 import { warnOfApp } from "../http/refuse.ts";
 import { mayBeFromSibling, senderOf } from "../http/sender.ts";
 
-export async function isForwardedPreflight({ request, url, config, app }: AppContext): Promise<boolean> {
+export function isForwardedPreflight({ request, url, config, app }: AppContext): boolean {
   if (app.rules.forwardPreflights) return true;
   const probe = request.headers.get(PROBE_HEADER);
-  // Their hashes are compared, so that the time taken says nothing of the right one.
-  return probe !== null && (await sha256Hex(probe)) === (await sha256Hex(await probeFor(url, config.adminToken)));
+  return probe !== null && isSameSecret(probe, probeFor(url, config.adminToken));
 }
 
 /** Our cookies go with the calls of any page on the same site. Another tenant's is no reason to change a setting. */

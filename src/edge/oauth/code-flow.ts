@@ -2,7 +2,8 @@
  * The authorization code flow, as OpenID Connect and MCP both run it: from the authorization request, through the code,
  * to the token endpoint's answer. Each protocol has its own clients, decides who gets a code, and makes its own tokens.
  */
-import { randomHex, sha256Hex } from "../../base/bytes.ts";
+import { randomHex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { requireSameRedirect, requireVerifier, TOKEN_LIMITS } from "../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../protocol/oauth/errors.ts";
 import {
@@ -85,7 +86,7 @@ export async function sendCode<Contents extends CodeContents>(
 ): Promise<Response> {
   const { id, login } = newLogin(env);
   const secret = randomHex(32);
-  await login.keepCode(await proofOf(holder, secret), JSON.stringify({ ...contents, redirectUri: to.redirectUri }));
+  await login.keepCode(proofOf(holder, secret), JSON.stringify({ ...contents, redirectUri: to.redirectUri }));
   return redirectTo(to, { code: `${id}.${secret}` });
 }
 
@@ -123,7 +124,7 @@ export async function redeemCode<Contents extends CodeContents>(
   // With PKCE, OAuth 2.1 lets a client leave it out.
   const redirectUri = isPublic ? sent.redirect_uri : required(sent.redirect_uri, "redirect_uri");
   // This call is never retried, as the first may have used the code up.
-  const redeemed = await findLogin(env, id)?.redeemCode(await proofOf(holder, secret));
+  const redeemed = await findLogin(env, id)?.redeemCode(proofOf(holder, secret));
   if (!redeemed) throw unknownCode();
   onFound?.();
   const contents: Contents = JSON.parse(redeemed.grant);
@@ -166,6 +167,6 @@ function replayedCode(): OAuthError {
   });
 }
 
-function proofOf(holder: Holder, secret: string): Promise<string> {
+function proofOf(holder: Holder, secret: string): string {
   return sha256Hex(JSON.stringify([...holder, secret]));
 }

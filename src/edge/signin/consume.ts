@@ -47,7 +47,7 @@ export async function consume(context: AppContext, form: URLSearchParams): Promi
 
   // The rules ensure an Issuer and a NameID, and report them before the time window.
   const nameId = signed.claims.nameId as NameId;
-  const object = await memberObjectName(app.idpTenant.key, policy.idpEntityId, nameId.value);
+  const object = memberObjectName(app.idpTenant.key, policy.idpEntityId, nameId.value);
   const member = env.MEMBER.getByName(object);
   const usedId = `assertion ${signed.claims.assertionId}`;
   const relayState = form.get("RelayState");

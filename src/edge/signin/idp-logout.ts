@@ -77,7 +77,7 @@ async function endSessionsOf(
   const otherCases = settings.nameId?.ignoreCase
     ? await retrying(() => tenantObject(env, key).objectsNamed(issuer, nameId))
     : [];
-  const objects = [...new Set([await memberObjectName(key, issuer, nameId), ...otherCases])];
+  const objects = [...new Set([memberObjectName(key, issuer, nameId), ...otherCases])];
   const message = { id: `logout ${id}`, keepUntil: usableUntil + MAX_CLOCK_SKEW_SECONDS * SECOND };
   const times = { issuedAt: issueInstant, usableUntil: usableUntil + settings.clockSkewSeconds * SECOND };
   const logOut = async (object: string): ReturnType<SessionStore["logOut"]> => {

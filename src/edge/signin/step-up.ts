@@ -3,7 +3,7 @@
  * tenant's own host asks the IdP, with ForceAuthn. Any other host gets the result by a hand-off, which replaces its cookie.
  */
 
-import { sha256Hex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { ATTEMPT_LIFETIME } from "../../state/objects/login.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
@@ -83,7 +83,7 @@ export async function stepUp(
   if (!isHome(cookieOwner(config, app))) return startSignIn(context, returnTo, { stepUp: rules }, destination);
 
   const jar = new Jar(context.request, app.publicOrigin);
-  const marker = STEP_UP_MARKER + (await sha256Hex(JSON.stringify([app.idpTenant.key, rules]))).slice(0, 12);
+  const marker = STEP_UP_MARKER + sha256Hex(JSON.stringify([app.idpTenant.key, rules])).slice(0, 12);
   const [sent, current] = [jar.get(marker), `v1.${live?.session.createdAt ?? 0}`];
   const ignored = live && sent && sent !== current ? await refuseIfNeverMet(context, rules, live, destination) : null;
   if (ignored) return withCookies(ignored, [jar.clear(marker)]);

@@ -133,7 +133,7 @@ async function judge(
 }
 
 async function tryAdmit(env: Env, record: TenantRecord, signed: Signed, at: number): Promise<Outcome<Admission>> {
-  const object = await memberObjectName(record.key, idpOf(record).entityId, signed.claims.nameId?.value ?? "");
+  const object = memberObjectName(record.key, idpOf(record).entityId, signed.claims.nameId?.value ?? "");
   return retrying(() => tenantObject(env, record.key).tryAdmit(record, signInFrom(record, signed, object, at)));
 }
 

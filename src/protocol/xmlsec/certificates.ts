@@ -1,5 +1,5 @@
 /** Certificates and keys. The ASN.1 library is large, so the Worker loads this file only to save a tenant or to make a key. */
-import { type Bytes, fromBase64, sha256Hex, toBase64, toBase64Url } from "../../base/bytes.ts";
+import { type Bytes, fingerprintOf, fromBase64, toBase64, toBase64Url } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { DAY } from "../../base/time.ts";
 import { XmlSecError } from "./errors.ts";
@@ -59,7 +59,7 @@ function parse({ label, der }: Block): Fields[] {
 async function summarize({ der, subject, notAfter, spki }: Fields): Promise<Certificate> {
   return {
     pem: toPem("CERTIFICATE", der),
-    fingerprint: await sha256Hex(der),
+    fingerprint: await fingerprintOf(der),
     subject,
     notAfter,
     spki: toBase64(spki),
@@ -70,7 +70,7 @@ async function summarize({ der, subject, notAfter, spki }: Fields): Promise<Cert
 async function summarizeKey(spki: Bytes): Promise<Certificate> {
   return {
     pem: toPem(PUBLIC_KEY, spki),
-    fingerprint: await sha256Hex(spki),
+    fingerprint: await fingerprintOf(spki),
     subject: "A public key with no certificate",
     notAfter: NEVER,
     spki: toBase64(spki),

@@ -1,5 +1,5 @@
 /** Enveloped XML signatures. This file is the trust boundary: what comes out of it is what the IdP signed. */
-import { fromBase64, latin1, sha256Hex, toBase64, utf8 } from "../../base/bytes.ts";
+import { fingerprintOf, fromBase64, latin1, toBase64, utf8 } from "../../base/bytes.ts";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { canonicalize, isSameInVersion11 } from "../xml/c14n.ts";
 import type { CanonicalElement } from "../xml/canonical-tree.ts";
@@ -85,7 +85,7 @@ async function explainUnknownSigner(untrusted: Element, signature: Element, trus
     .flatMap((keyInfo) => children(keyInfo, DSIG, "X509Data"))
     .flatMap((data) => children(data, DSIG, "X509Certificate"));
   const der = offered && fromBase64(text(offered));
-  const claimed = der ? await sha256Hex(der) : null;
+  const claimed = der ? await fingerprintOf(der) : null;
   const configured = trust.certificates.map(({ fingerprint }) => fingerprint);
   const unknown = claimed !== null && !configured.includes(claimed);
   return new UnknownSignerError({

@@ -3,7 +3,7 @@
  * part has a digest that also covers all the parts before it, so damage shows at the part where it begins.
  */
 import * as z from "zod";
-import { sha256Hex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { Refusal } from "../../platform/refusal.ts";
 
 export const FORMAT = "samlgate-backup";
@@ -67,16 +67,13 @@ export type Trailer = z.output<typeof trailerPart>;
 export type Counts = Record<string, number>;
 
 /** `previous` is the digest of the part before, and empty for the header. */
-export async function withDigest<Content extends object>(
-  previous: string,
-  content: Content,
-): Promise<Content & { digest: string }> {
-  return { ...content, digest: await sha256Hex(previous + JSON.stringify(content)) };
+export function withDigest<Content extends object>(previous: string, content: Content): Content & { digest: string } {
+  return { ...content, digest: sha256Hex(previous + JSON.stringify(content)) };
 }
 
 /** The part must be as it was parsed, since the order of its fields counts. */
-export async function requireDigest(previous: string, { digest, ...content }: { digest?: unknown }): Promise<void> {
-  if ((await withDigest(previous, content)).digest === digest) return;
+export function requireDigest(previous: string, { digest, ...content }: { digest?: unknown }): void {
+  if (withDigest(previous, content).digest === digest) return;
   throw damaged("A part does not match its digest, so it was changed, or the part before it is missing.");
 }
 

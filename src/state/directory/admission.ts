@@ -12,7 +12,6 @@ import { profileFrom } from "./provisioned/users.ts";
 import type { Resolution } from "./resolve.ts";
 import { type Settling, settle } from "./settle.ts";
 import type { VerifiedSignIn } from "./sign-in.ts";
-import type { Hashes } from "./tombstones.ts";
 import { usernameFrom } from "./username.ts";
 import { howToMatch, signInWarnings } from "./warnings.ts";
 
@@ -30,20 +29,14 @@ export interface Decision extends Admission {
   answer: Answer;
 }
 
-export function arrivalOf({ object, issuer, nameId, transient, objectId, username }: VerifiedSignIn): SignInArrival {
+function arrivalOf({ object, issuer, nameId, transient, objectId, username }: VerifiedSignIn): SignInArrival {
   return { kind: "sign_in", object, issuer, nameId, transient, objectId, username };
 }
 
 /** Throws the refusal, if there is one. It writes nothing, so a test sign-in runs it too, under settings that are not live. */
-export function decide(
-  directory: Directory,
-  record: TenantRecord,
-  signIn: VerifiedSignIn,
-  hashes: Hashes,
-  isTest = false,
-): Decision {
+export function decide(directory: Directory, record: TenantRecord, signIn: VerifiedSignIn, isTest = false): Decision {
   requireCurrentTrust(record, signIn);
-  const answer = ask(directory, record, arrivalOf(signIn), hashes);
+  const answer = ask(directory, record, arrivalOf(signIn));
   const { resolution, verdict, tombstones } = answer;
   const { refusal, copies } = verdict;
   if (refusal?.code === "not_provisioned") {

@@ -1,4 +1,4 @@
-/** Puts an arrival to the resolver: hashes what it must, looks up the candidates, and has the result judged. */
+/** Puts an arrival to the resolver: looks up the candidates and the tombstones, and has the result judged. */
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { type Arrival, idIn } from "./arrival.ts";
 import { judge, type Verdict } from "./bans.ts";
@@ -6,7 +6,7 @@ import { findCandidates } from "./candidates.ts";
 import type { Directory } from "./directory.ts";
 import { nameIdOf } from "./provisioned/users.ts";
 import { type Resolution, resolve } from "./resolve.ts";
-import { Hashes, identifiers, type MatchedTombstone } from "./tombstones.ts";
+import { identifiers, type MatchedTombstone } from "./tombstones.ts";
 import { usernameFrom } from "./username.ts";
 
 export interface Answer {
@@ -17,41 +17,20 @@ export interface Answer {
   identifiers: string[];
 }
 
-/** Call it before the transaction. `more` are other identifiers that the caller will need hashed. */
-export function prepare(
-  directory: Directory,
-  record: TenantRecord,
-  arrival: Arrival,
-  more: string[] = [],
-): Promise<Hashes> {
-  // A member who is inherited while shut out leaves a ban behind.
-  const inherits = directory.predecessors.under(record).claimable.length > 0;
-  const inherited = (inherits ? findCandidates(directory, record, arrival) : []).flatMap(
-    ({ member, user, standing }) =>
-      standing === "claimable" ? directory.tombstones.identifiersOf(member, user?.attributes) : [],
-  );
-  return Hashes.make(record, [...Object.values(identifiersIn(record, arrival)).flat(), ...inherited, ...more]);
-}
-
 /** It writes nothing, and `setup` need not be live. */
-export function ask(directory: Directory, setup: Setup, arrival: Arrival, hashes: Hashes): Answer {
+export function ask(directory: Directory, setup: Setup, arrival: Arrival): Answer {
   const resolution = resolve(arrival, findCandidates(directory, setup, arrival), setup.settings);
   const issuers = [arrival.issuer, ...directory.predecessors.under(setup).binding];
   const known = identifiersIn(setup, arrival);
   const tombstones = Object.entries(known)
-    .flatMap(([by, some]) => directory.tombstones.matching(hashes.of(some), by as MatchedTombstone["by"]))
+    .flatMap(([by, some]) => directory.tombstones.matching(some, by as MatchedTombstone["by"]))
     .filter(({ issuer }) => issuers.includes(issuer));
   const verdict = judge(arrival, resolution, tombstones, setup.settings);
   return { resolution, verdict, tombstones, identifiers: Object.values(known).flat() };
 }
 
 /** Those of these members whom `record` admits, and `setup` would not if they signed in again as they last did. */
-export async function newlyRefused(
-  directory: Directory,
-  record: TenantRecord,
-  setup: Setup,
-  ids: string[],
-): Promise<string[]> {
+export function newlyRefused(directory: Directory, record: TenantRecord, setup: Setup, ids: string[]): string[] {
   const refused: string[] = [];
   for (const member of ids.flatMap((id) => directory.byId(id) ?? [])) {
     const { id, issuer, nameId, handleSource } = member;
@@ -66,8 +45,7 @@ export async function newlyRefused(
       objectId: directory.stableIds.objectIdsOf(member)[0],
       username: handleSource === null ? null : usernameFrom(handleSource, record.settings),
     };
-    const hashes = await prepare(directory, record, arrival);
-    const [now, then] = [record, setup].map((one) => ask(directory, one, arrival, hashes).verdict);
+    const [now, then] = [record, setup].map((one) => ask(directory, one, arrival).verdict);
     if (!now?.refusal && (then?.refusal || then?.copies.length)) refused.push(id);
   }
   return refused;

@@ -4,7 +4,7 @@ import { randomHex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/case.ts";
 import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
-import type { Settings } from "../tenants/record.ts";
+import type { Settings, TenantRecord } from "../tenants/record.ts";
 import { AssertedGroups } from "./asserted-groups.ts";
 import { EmailIndex } from "./emails.ts";
 import { Identities } from "./identities.ts";
@@ -70,10 +70,10 @@ export class Directory {
   readonly #settings: () => Settings | undefined;
   readonly #listener: DirectoryListener;
 
-  /** `settings` gives the live ones. */
+  /** `record` gives the live one. */
   constructor(
     tables: Tables,
-    settings: () => Settings | undefined,
+    record: () => TenantRecord | undefined,
     listener: DirectoryListener,
     nextSerial: () => number,
   ) {
@@ -83,12 +83,12 @@ export class Directory {
     this.assertedGroups = new AssertedGroups(tables);
     this.withdrawnGroups = new WithdrawnGroups(tables);
     this.predecessors = new Predecessors(tables);
-    this.tombstones = new Tombstones(tables, this, nextSerial);
+    this.tombstones = new Tombstones(tables, this, () => record()?.instance, nextSerial);
     this.scimUsers = new ScimUsers(tables, (member) => listener.afterLoss(member));
     this.scimGroups = new ScimGroups(tables);
     this.scimLog = new SyncLog(tables);
     this.#tables = tables;
-    this.#settings = settings;
+    this.#settings = () => record()?.settings;
     this.#listener = listener;
   }
 

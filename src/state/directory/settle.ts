@@ -7,7 +7,6 @@ import type { Directory } from "./directory.ts";
 import type { Member } from "./member.ts";
 import type { ScimUser } from "./provisioned/users.ts";
 import type { Resolution } from "./resolve.ts";
-import type { Hashes } from "./tombstones.ts";
 
 /** What a change to the directory does beyond it. */
 export interface Effects {
@@ -25,7 +24,6 @@ export interface Effects {
 export interface Settling {
   directory: Directory;
   effects: Effects;
-  hashes: Hashes;
   /** The IdP that the person belongs to afterwards. */
   issuer: string;
 }
@@ -48,7 +46,7 @@ export function settle(
   names: Names,
   now = Date.now(),
 ): Member {
-  const { directory, effects, hashes, issuer } = settling;
+  const { directory, effects, issuer } = settling;
   const kept = resolution.member ?? directory.create(issuer, now);
   for (const account of displaced) displace(settling, account, kept, user, names, resolution.reused);
   for (const { id } of resolution.replaces) {
@@ -57,7 +55,7 @@ export function settle(
   }
   // The former IdP's last word was that they are in, and no user of its will be left to overrule an older removal.
   if (accounts.some((one) => !isPresent(one) && one.user?.attributes.active)) {
-    directory.tombstones.liftRemovals(hashes.of(names.identifiers), issuer);
+    directory.tombstones.liftRemovals(names.identifiers, issuer);
   }
   const duplicates = accounts.flatMap(({ member }) => (member && member.id !== kept.id ? member : []));
   const member = unite(settling, kept, duplicates);
@@ -106,10 +104,10 @@ function absorb(directory: Directory, duplicate: Member, into: Member, isNewer: 
 }
 
 /** Whatever shuts the member out stays on these identifiers, which are about to lead to them no longer. */
-export function leaveBans({ directory, hashes }: Settling, member: Member, identifiers: string[]): void {
+export function leaveBans({ directory }: Settling, member: Member, identifiers: string[]): void {
   const { suspended, provisioning, issuer } = member;
-  if (suspended) directory.tombstones.add(hashes.of(identifiers), "suspended", issuer, member);
-  if (provisioning === "deactivated") directory.tombstones.add(hashes.of(identifiers), "deprovisioned", issuer, member);
+  if (suspended) directory.tombstones.add(identifiers, "suspended", issuer, member);
+  if (provisioning === "deactivated") directory.tombstones.add(identifiers, "deprovisioned", issuer, member);
 }
 
 /** A SCIM user never changes issuer, so it goes when its member does. A ban stays behind as well as going along. */

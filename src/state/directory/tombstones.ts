@@ -1,11 +1,10 @@
 /** What is remembered of a ban once no member has the names that it was under: salted hashes of those names. */
-import { sha256Hex } from "../../base/bytes.ts";
+
 import { foldCase } from "../../base/case.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { MINUTE } from "../../base/time.ts";
-import { Refusal } from "../../platform/refusal.ts";
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
-import type { TenantRecord } from "../tenants/record.ts";
 import type { Identities } from "./identities.ts";
 import type { Member } from "./member.ts";
 import type { StableIds } from "./stable-ids.ts";
@@ -31,7 +30,6 @@ export interface MatchedTombstone extends Tombstone {
 
 /** Far longer than a sign-in can wait between its assertion and its last step. */
 const UNLINKED_MEMORY = 15 * MINUTE;
-const AMONG = "IN (SELECT value FROM json_each(?))";
 
 /** The text that is hashed, which is part of the stored format. "object" stands for any `externalId` too. */
 export function identifiers(
@@ -49,26 +47,6 @@ export function identifiersOfUser({ userName, externalId }: Partial<UserAttribut
   ];
 }
 
-/** Hashing cannot happen inside a transaction, so all that one may need is hashed before it. */
-export class Hashes {
-  readonly #known: Map<string, string>;
-
-  static async make({ instance }: TenantRecord, all: string[]): Promise<Hashes> {
-    const hash = async (one: string): Promise<[string, string]> => [one, await sha256Hex(`${instance} ${one}`)];
-    return new Hashes(new Map(await Promise.all([...new Set(all)].map(hash))));
-  }
-
-  constructor(known: Map<string, string>) {
-    this.#known = known;
-  }
-
-  of(wanted: string[]): string[] {
-    const hashes = wanted.flatMap((one) => this.#known.get(one) ?? []);
-    if (hashes.length === wanted.length) return hashes;
-    throw new Refusal("unavailable", { problem: "The member changed during the request.", fix: "Try again." });
-  }
-}
-
 interface Known {
   identities: Identities;
   stableIds: StableIds;
@@ -77,11 +55,14 @@ interface Known {
 export class Tombstones {
   readonly #tables: Tables;
   readonly #known: Known;
+  readonly #salt: () => string | undefined;
   readonly #nextSerial: () => number;
 
-  constructor(tables: Tables, known: Known, nextSerial: () => number) {
+  /** `salt` gives the tenant's instance. Every method takes identifiers as text, and stores only their hashes. */
+  constructor(tables: Tables, known: Known, salt: () => string | undefined, nextSerial: () => number) {
     this.#tables = tables;
     this.#known = known;
+    this.#salt = salt;
     this.#nextSerial = nextSerial;
   }
 
@@ -100,17 +81,25 @@ export class Tombstones {
   }
 
   /** For the person who is, or was, this member. */
-  add(hashes: string[], reason: Tombstone["reason"], issuer: string, member: Member | undefined): void {
+  add(names: string[], reason: Tombstone["reason"], issuer: string, member: Member | undefined): void {
     const identified = member !== undefined && this.#known.stableIds.objectIdsOf(member, issuer).length > 0;
     const memberId = (reason === "suspended" && member?.id) || "";
     const query = `INSERT INTO tombstones SELECT value, ?, ?, ?, ?, ? FROM json_each(?) WHERE TRUE
       ON CONFLICT DO UPDATE SET at = excluded.at, identified = min(identified, excluded.identified)`;
-    this.#tables.write(query, issuer, reason, memberId, this.#nextSerial(), Number(identified), JSON.stringify(hashes));
+    this.#tables.write(
+      query,
+      issuer,
+      reason,
+      memberId,
+      this.#nextSerial(),
+      Number(identified),
+      JSON.stringify(this.#hashesOf(names)),
+    );
   }
 
-  matching(hashes: readonly string[], by: MatchedTombstone["by"]): MatchedTombstone[] {
+  matching(names: readonly string[], by: MatchedTombstone["by"]): MatchedTombstone[] {
     const query = "SELECT issuer, reason, at, member_id AS memberId, identified FROM tombstones WHERE hash = ?";
-    const rows = hashes.flatMap((hash) => this.#tables.read<Tombstone>(query, hash));
+    const rows = this.#hashesOf(names).flatMap((hash) => this.#tables.read<Tombstone>(query, hash));
     return rows.map((row) => ({ ...row, identified: Boolean(row.identified), by }));
   }
 
@@ -121,9 +110,9 @@ export class Tombstones {
   }
 
   /** Lifts what every IdP but this one said. */
-  liftRemovals(hashes: readonly string[], issuer: string): void {
-    const query = `DELETE FROM tombstones WHERE hash ${AMONG} AND reason = 'deprovisioned' AND issuer != ?`;
-    this.#tables.write(query, JSON.stringify(hashes), issuer);
+  liftRemovals(names: readonly string[], issuer: string): void {
+    const query = `DELETE FROM tombstones WHERE hash ${IN_LIST} AND reason = 'deprovisioned' AND issuer != ?`;
+    this.#tables.write(query, JSON.stringify(this.#hashesOf(names)), issuer);
   }
 
   /** The members whose bans do not bind this one, who has had a copy of their own or is known to be someone else. */
@@ -149,5 +138,10 @@ export class Tombstones {
 
   dropExpired(now: number): void {
     this.#tables.write("DELETE FROM tombstones WHERE reason = 'unlinked' AND at < ?", now - UNLINKED_MEMORY);
+  }
+
+  #hashesOf(names: readonly string[]): string[] {
+    const salt = this.#salt();
+    return names.map((name) => sha256Hex(`${salt} ${name}`));
   }
 }

@@ -26,7 +26,7 @@ export class TenantArchive {
     return outcomeOf(() => step(new TenantBackups(this.#storage, this.#durable.sql)));
   }
 
-  async restore<T>(step: (restores: TenantRestores) => Promise<T>): Promise<Outcome<T>> {
+  async restore<T>(step: (restores: TenantRestores) => T | Promise<T>): Promise<Outcome<T>> {
     const { TenantRestores } = await import("./tenant-restores.ts");
     const restores = new TenantRestores(this.#storage, this.#durable, this.#env);
     return this.#mutex.run(() => this.#changes.exclusively(() => outcomeOf(() => step(restores))));

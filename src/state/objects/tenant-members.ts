@@ -6,8 +6,8 @@ import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/event.ts";
-import { type Admission, arrivalOf, decide, enter } from "../directory/admission.ts";
-import { newlyRefused, prepare } from "../directory/ask.ts";
+import { type Admission, decide, enter } from "../directory/admission.ts";
+import { newlyRefused } from "../directory/ask.ts";
 import type { LinkedIdentity } from "../directory/identities.ts";
 import { type LinkedBy, type Member, type Profile, suspension } from "../directory/member.ts";
 import { mergeMembers } from "../directory/merge.ts";
@@ -15,7 +15,7 @@ import { extendSuspension } from "../directory/reach.ts";
 import type { Settling } from "../directory/settle.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
 import type { StableId } from "../directory/stable-ids.ts";
-import { Hashes, identifiers } from "../directory/tombstones.ts";
+import { identifiers } from "../directory/tombstones.ts";
 import { directoryWarnings } from "../directory/warnings.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
@@ -72,9 +72,8 @@ export class TenantMembers {
 
   /** Gives a verified sign-in its member and its serial number. */
   async admit(signIn: VerifiedSignIn, browser: string, address: string | undefined): Promise<Admitted> {
-    const { store, master, directory, deliveries } = this.#storage;
-    const hashes = await prepare(directory, master.record, arrivalOf(signIn));
-    const admitted = store.transaction(() => this.#enter(signIn, hashes, browser, address));
+    const { store, deliveries } = this.#storage;
+    const admitted = store.transaction(() => this.#enter(signIn, browser, address));
     const { member, updated } = admitted;
     const endsThrough = deliveries.endingAfter(signIn.object, admitted.revokedThrough);
     if (endsThrough || updated.length > 0 || this.#storage.hasNewsForClients) await store.retrySoon();
@@ -86,14 +85,14 @@ export class TenantMembers {
     return { ...admitted, updated: others, endsThrough: endsThrough && deliveries.endingAfter(signIn.object, 0) };
   }
 
-  #enter(signIn: VerifiedSignIn, hashes: Hashes, browser: string, address: string | undefined): Admitted {
+  #enter(signIn: VerifiedSignIn, browser: string, address: string | undefined): Admitted {
     const { master, directory, deliveries } = this.#storage;
     const { record } = master;
-    const decision = decide(directory, record, signIn, hashes);
+    const decision = decide(directory, record, signIn);
     const members = decision.answer.resolution.accounts.flatMap(({ member }) => member ?? []);
     const live = members.flatMap((one) => directory.identities.liveObjectsOf(one));
     const before = decision.member && live.length > 0 && JSON.stringify(directory.stateOf(decision.member, 0));
-    const settling = this.#settling(hashes, SYSTEM);
+    const settling = this.#settling(SYSTEM);
     const member = enter(settling, decision, signIn, browser);
     if (member.suspended) settling.effects.endSessions(member);
     const { objects: ended } = settling.effects;
@@ -119,10 +118,9 @@ export class TenantMembers {
   }
 
   /** What `admit` would decide if `record` were live. */
-  async tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Promise<Admission> {
+  tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Admission {
     const { directory } = this.#storage;
-    const hashes = await prepare(directory, record, arrivalOf(signIn));
-    const { member, profile, username, warnings } = decide(directory, record, signIn, hashes, true);
+    const { member, profile, username, warnings } = decide(directory, record, signIn, true);
     return { member, profile, username, warnings };
   }
 
@@ -131,7 +129,7 @@ export class TenantMembers {
   }
 
   /** The IDs of those who signed in lately, and whose next sign-in this set-up would refuse. */
-  newlyRefused(setup: Setup): Promise<string[]> {
+  newlyRefused(setup: Setup): string[] {
     const { directory, master } = this.#storage;
     return newlyRefused(directory, master.record, setup, this.#latest(SIGN_INS_FOR_PREVIEWS));
   }
@@ -165,7 +163,7 @@ export class TenantMembers {
   /** Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on. */
   act(id: string, action: MemberAction, actor: Actor): Promise<string[]> {
     const { master, directory } = this.#storage;
-    return this.#change(action === "unlink" ? [id] : [], actor, ({ effects, hashes }) => {
+    return this.#change(actor, ({ effects }) => {
       // A suspension outlives a member whom the IdP has deleted, and can be lifted under their old ID.
       const lifted = (action === "restore" || action === "unlink") && directory.tombstones.liftSuspension(id);
       if (lifted && !directory.byId(id)) return master.note({ ...MEMBER_EVENTS.restore, actor, memberId: id });
@@ -179,13 +177,13 @@ export class TenantMembers {
       if (action === "unlink") {
         const names = directory.tombstones.identifiersOf(member);
         directory.tombstones.add(
-          hashes.of([...names, ...identifiers("username", member.handle)]),
+          [...names, ...identifiers("username", member.handle)],
           "unlinked",
           member.issuer,
           member,
         );
         if (member.provisioning === "deactivated")
-          directory.tombstones.add(hashes.of(names), "deprovisioned", member.issuer, member);
+          directory.tombstones.add(names, "deprovisioned", member.issuer, member);
         directory.remove(member);
       }
       effects.note(action === "unlink" ? { ...member, nameId: "" } : member, MEMBER_EVENTS[action]);
@@ -195,32 +193,25 @@ export class TenantMembers {
   /** Returns what `act` does. */
   merge(id: string, into: string, actor: Actor): Promise<string[]> {
     const { master, directory } = this.#storage;
-    return this.#change([id, into], actor, (settling) => {
+    return this.#change(actor, (settling) => {
       const member = mergeMembers(settling, this.#find(id), this.#find(into));
       if (member.suspended) extendSuspension(directory, master.record, member, settling.effects);
     });
   }
 
-  /** `leaving` are the IDs of the members for whom the work may leave a tombstone. */
-  async #change(leaving: string[], actor: Actor, work: (settling: Settling) => void): Promise<string[]> {
-    const { store, master, directory, deliveries } = this.#storage;
-    const all = leaving
-      .map((id) => this.#find(id))
-      .flatMap((member) => [
-        ...directory.tombstones.identifiersOf(member, directory.scimUsers.of(member)?.attributes),
-        ...identifiers("username", member.handle),
-      ]);
-    const settling = this.#settling(await Hashes.make(master.record, all), actor);
-    await store.retrySoon();
+  async #change(actor: Actor, work: (settling: Settling) => void): Promise<string[]> {
+    const { store, deliveries } = this.#storage;
     this.#storage.requireLive(actor);
+    const settling = this.#settling(actor);
     store.transaction(() => work(settling));
+    await store.retrySoon();
     await deliveries.deliver(this.#env(), settling.effects.objects);
     return settling.effects.objects;
   }
 
-  #settling(hashes: Hashes, actor: Actor): Settling {
+  #settling(actor: Actor): Settling {
     const { directory, master } = this.#storage;
-    return { directory, hashes, effects: this.#storage.effects(actor), issuer: master.record.idp?.entityId ?? "" };
+    return { directory, effects: this.#storage.effects(actor), issuer: master.record.idp?.entityId ?? "" };
   }
 
   #find(id: string): Member {

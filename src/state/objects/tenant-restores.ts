@@ -52,15 +52,15 @@ export class TenantRestores {
   }
 
   /** Takes the next part, or the last one again. A trailer is only checked. Returns the record that is being restored. */
-  async add(id: string, part: LaterPart): Promise<TenantRecord> {
+  add(id: string, part: LaterPart): TenantRecord {
     const finished = this.#finished(id);
     if (finished && "counts" in part) return finished;
     const { plan, progress } = this.#staging.get(id);
     if ("counts" in part) {
-      await requireDigest(progress.digest, part);
+      requireDigest(progress.digest, part);
       requireCounts(progress.counts, part.counts);
     } else if (part.digest !== progress.digest) {
-      await requireDigest(progress.digest, part);
+      requireDigest(progress.digest, part);
       this.#staging.add(progress, part);
     }
     return plan.values.record;
@@ -69,7 +69,7 @@ export class TenantRestores {
   /** Makes it the tenant, in one transaction. It may be repeated. */
   async finish(id: string, trailer: Trailer, actor: Actor): Promise<TenantRecord> {
     const { store, master } = this.#storage;
-    await this.add(id, trailer);
+    this.add(id, trailer);
     if (!this.#finished(id)) {
       const { plan } = this.#staging.get(id);
       store.adopt(plan.values, () => {

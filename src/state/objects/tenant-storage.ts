@@ -78,7 +78,7 @@ export class TenantStorage {
     this.formerClients = new FormerClients(this.master, this.logouts, this.clientSessions);
     this.directory = new Directory(
       this.store,
-      settings,
+      () => this.store.get("record"),
       {
         beforeRemoval: (memberId) => this.clientSessions.endMember(memberId),
         afterLoss: (number) => this.clientReviews.addMember(number),

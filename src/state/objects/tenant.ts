@@ -131,7 +131,7 @@ export class Tenant extends DurableObject<RestoreEnv & MemberEnv & OwnHostsEnv> 
     return consequencesOf(store, directory, master.record, setup);
   }
 
-  newlyRefused(setup: Setup): Promise<string[]> {
+  newlyRefused(setup: Setup): string[] {
     return this.#members.newlyRefused(setup);
   }
 
@@ -174,7 +174,10 @@ export class Tenant extends DurableObject<RestoreEnv & MemberEnv & OwnHostsEnv> 
   }
 
   createToken(request: TokenRequest, actor: Actor): Promise<Outcome<IssuedToken>> {
-    return outcomeOf(() => this.#storage.tokens.create(request, actor, () => this.#storage.requireLive(actor)));
+    return outcomeOf(() => {
+      this.#storage.requireLive(actor);
+      return this.#storage.tokens.create(request, actor);
+    });
   }
 
   tokens(query: TokenQuery): Token[] {

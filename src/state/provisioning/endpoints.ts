@@ -15,28 +15,26 @@ import type { ScimReply, ScimRequest } from "./message.ts";
 import { numberOf, projectionIn, search, show } from "./search.ts";
 import type { Sync, Written } from "./storage.ts";
 import { deleteGroup, saveGroup } from "./write-group.ts";
-import { prepareDelete, prepareSave } from "./write-user.ts";
+import { deleteUser, saveUser } from "./write-user.ts";
 
-/** A write is prepared first, which may wait, and then run in one transaction. Its reply is made after that. */
-export type Handler = { read(): Promise<ScimReply> } | { prepare(): Promise<Write> };
-type Write = () => { reply(): Promise<ScimReply> };
+type Handler = () => Promise<ScimReply>;
 
 /** The handlers at a request's path, by method. */
 export function endpointAt(sync: Sync, request: ScimRequest): Map<string, Handler> {
   const [, endpoint = "", id] = /^\/+([^/]+)(?:\/([^/]+))?\/*$/.exec(request.path) ?? [];
   const query = Object.fromEntries(new URLSearchParams(request.query));
   const only = (method: string, read: () => object | Promise<string | undefined>): Map<string, Handler> =>
-    new Map([[method, { read: async () => json(await read()) }]]);
+    new Map([[method, async () => json(await read())]]);
   switch (endpoint.toLowerCase()) {
     case "users":
     case "groups": {
       const collection = (endpoint.length === "users".length ? users : groups)(sync);
       if (id === ".search") return only("POST", () => search(collection, readJson(request.body)));
-      const write = { prepare: () => prepareWrite(sync, collection, id, request, query) };
+      const change = (): Promise<ScimReply> => write(sync, collection, id, request, query);
       const read = (): Promise<string | undefined> =>
         id ? show(collection, numberOf(collection, id), projectionIn(collection, query)) : search(collection, query);
       const methods = id ? ["PUT", "PATCH", "DELETE"] : ["POST"];
-      return new Map([...only("GET", read), ...methods.map((method) => [method, write] as const)]);
+      return new Map([...only("GET", read), ...methods.map((method) => [method, change] as const)]);
     }
     case "serviceproviderconfig":
       if (id) break;
@@ -63,42 +61,40 @@ function discover(all: { id: string }[], id: string | undefined, query: object):
   return found;
 }
 
-async function prepareWrite(
+/** Nothing waits before the transaction, so the token and the settings that `sync` was made from still hold in it. */
+async function write(
   sync: Sync,
   collection: Collection,
   id: string | undefined,
   { method, path, body }: ScimRequest,
   query: object,
-): Promise<Write> {
-  const number = id === undefined ? undefined : numberOf(collection, id);
+): Promise<ScimReply> {
+  const existing = id === undefined ? undefined : numberOf(collection, id);
   const projection = projectionIn(collection, query);
   const message = method === "DELETE" ? undefined : readJson(body);
   const isUser = collection.list === "groups";
-  const write = isUser
-    ? await userWrite(sync, method, number, message)
-    : () => writeGroup(sync, method, number, message);
+  const { master, directory } = sync.storage;
   // A group's PATCH is answered with the group only when attributes are asked for (RFC 7644 section 3.5.2).
   const silent = method === "DELETE" || (method === "PATCH" && !isUser && !projection.only);
-  return () => {
-    const { number, objects, skipped } = write();
-    const status = silent ? 204 : method === "POST" ? 201 : 200;
-    if (skipped)
-      sync.storage.directory.scimLog.addError({ at: Date.now(), request: `${method} ${path}`, status, ...skipped });
-    const made = method === "POST" && collection.load(number, []);
-    const headers = made ? { Location: `${sync.base}/${collection.type.name}s/${made.id}` } : undefined;
-    const reply = async (): Promise<ScimReply> => {
-      const shown = silent ? { body: null } : json(await show(collection, number, projection));
-      return { ...shown, status, headers, objects };
-    };
-    return { reply };
-  };
+  const status = silent ? 204 : method === "POST" ? 201 : 200;
+  const { number, objects } = master.store.transaction(() => {
+    const written = (isUser ? writeUser : writeGroup)(sync, method, existing, message);
+    const { skipped } = written;
+    if (skipped) directory.scimLog.addError({ at: Date.now(), request: `${method} ${path}`, status, ...skipped });
+    return written;
+  });
+  const made = method === "POST" && collection.load(number, []);
+  const headers = made ? { Location: `${sync.base}/${collection.type.name}s/${made.id}` } : undefined;
+  await master.store.retrySoon();
+  const shown = silent ? { body: null } : json(await show(collection, number, projection));
+  return { ...shown, status, headers, objects };
 }
 
-function userWrite(sync: Sync, method: string, number: number | undefined, message: unknown): Promise<() => Written> {
-  if (number === undefined) return prepareSave(sync, undefined, readUser(message));
+function writeUser(sync: Sync, method: string, number: number | undefined, message: unknown): Written {
+  if (number === undefined) return saveUser(sync, undefined, readUser(message));
   const user = sync.storage.directory.scimUsers.byNumber(number) as ScimUser;
-  if (method === "DELETE") return prepareDelete(sync, user);
-  return prepareSave(sync, user, method === "PATCH" ? patchUser(user.attributes, message) : readUser(message));
+  if (method === "DELETE") return deleteUser(sync, user);
+  return saveUser(sync, user, method === "PATCH" ? patchUser(user.attributes, message) : readUser(message));
 }
 
 function writeGroup(sync: Sync, method: string, number: number | undefined, message: unknown): Written {

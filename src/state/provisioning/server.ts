@@ -1,7 +1,6 @@
 /** A tenant's SCIM server, inside its Tenant object: it checks the token, keeps the rate, and sees each change delivered. */
 import { SECOND } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
-import { Mutex } from "../../platform/mutex.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { describeFault } from "../tokens/lookup.ts";
@@ -37,8 +36,6 @@ export class ScimServer {
   readonly #storage: ScimStorage;
   readonly #env: () => MemberEnv;
   readonly #rate = new RateLimit();
-  /** A write reads its user before its transaction begins, so writes take turns. Deliveries do not. */
-  readonly #mutex = new Mutex();
 
   constructor(storage: ScimStorage, env: () => MemberEnv) {
     this.#storage = storage;
@@ -58,13 +55,12 @@ export class ScimServer {
   }
 
   async #answer(request: ScimRequest): Promise<ScimReply> {
-    const { master, directory } = this.#storage;
     const sync = this.#authenticate(request);
     if (!this.#rate.take(Date.now())) {
       const problem = `This tenant takes ${REQUESTS_PER_SECOND} SCIM requests a second.`;
       throw new ScimError("rateLimited", problem, "The IdP should wait as Retry-After says, and try again.");
     }
-    directory.scimLog.touch(Date.now());
+    this.#storage.directory.scimLog.touch(Date.now());
     const handlers = endpointAt(sync, request);
     const handler = handlers.get(request.method);
     if (!handler) {
@@ -72,18 +68,9 @@ export class ScimServer {
       const error = new ScimError("method", "This endpoint does not take that method.", `Use ${allowed}.`);
       return { ...errorReply(error), headers: { Allow: allowed } };
     }
-    if ("read" in handler) return handler.read();
-
-    const reply = await this.#mutex.run(async () => {
-      const write = await handler.prepare();
-      await master.store.retrySoon();
-      // The settings or the token may have changed during the waits.
-      if (this.#authenticate(request).record.revision !== sync.record.revision) {
-        throw new ScimError("unavailable", "The tenant's settings changed during the request.", "Try again.");
-      }
-      return master.store.transaction(write).reply();
-    });
-    return { ...reply, objects: await this.#deliver(reply.objects ?? null) };
+    const reply = await handler();
+    // Only the reply to a write has `objects`.
+    return reply.objects === undefined ? reply : { ...reply, objects: await this.#deliver(reply.objects) };
   }
 
   /** The master copy has the last word, so a token that is revoked or a setting that is turned off holds at once. */

@@ -6,7 +6,7 @@ import { ScimError } from "../../protocol/scim/errors.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { NewEvent } from "../audit/event.ts";
 import { type Account, has, type WriteArrival } from "../directory/arrival.ts";
-import { ask, prepare } from "../directory/ask.ts";
+import { ask } from "../directory/ask.ts";
 import { howToMerge, type Member } from "../directory/member.ts";
 import { nameIdOf, profileFrom, type ScimUser, speaksOver } from "../directory/provisioned/users.ts";
 import type { Resolution } from "../directory/resolve.ts";
@@ -15,57 +15,37 @@ import { identifiersOfUser } from "../directory/tombstones.ts";
 import { usernameFrom } from "../directory/username.ts";
 import type { Sync, Written } from "./storage.ts";
 
-/** Hashes cannot be made inside a transaction, so each of these makes them and returns the work to run in one. */
-type Prepared = Promise<() => Written>;
 type Writing = Sync & Settling;
 
-/** Makes the user if `read` is undefined. Leaving out `active` leaves it as it was. */
-export async function prepareSave(sync: Sync, read: ScimUser | undefined, given: UserAttributes): Prepared {
-  const { storage, record } = sync;
-  const { directory } = storage;
-  const attributes = { ...given, active: given.active ?? read?.attributes.active ?? true };
-  // A POST may revive one of the users that have its `externalId`.
-  const users = read ? [read] : directory.scimUsers.byExternalId(sync.issuer, attributes.externalId ?? "");
-  const earlier = users.flatMap((user) => identifiersOfUser(user.attributes));
-  const hashes = await prepare(directory, record, arrivalOf(sync, read, attributes), earlier);
-  return () => {
-    const writing = { ...sync, directory, hashes, effects: storage.effects(sync.actor) };
-    // A sign-in may have linked it meanwhile.
-    return save(writing, read && directory.scimUsers.byNumber(read.number), attributes);
-  };
+/** Makes the user if `before` is undefined. Leaving out `active` leaves it as it was. */
+export function saveUser(sync: Sync, before: ScimUser | undefined, given: UserAttributes): Written {
+  const { storage, actor } = sync;
+  const attributes = { ...given, active: given.active ?? before?.attributes.active ?? true };
+  return save({ ...sync, directory: storage.directory, effects: storage.effects(actor) }, before, attributes);
 }
 
 /** Erases the user and their member. Only hashes stay, to keep the person out until they are provisioned again. */
-export async function prepareDelete(sync: Sync, read: ScimUser): Prepared {
-  const { number, attributes } = read;
+export function deleteUser(sync: Sync, user: ScimUser): Written {
+  const { number, attributes } = user;
   const { storage, record, issuer } = sync;
   const { directory, master } = storage;
-  const removal = { ...attributes, active: false };
-  const identifiersNow = (user: ScimUser): string[] =>
-    directory.tombstones.identifiersOf(directory.memberOf(user), attributes);
-  const hashes = await prepare(directory, record, arrivalOf(sync, read, removal), identifiersNow(read));
-  return () => {
-    const user = directory.scimUsers.byNumber(number) as ScimUser;
-    const member = directory.memberOf(user);
-    const effects = storage.effects(sync.actor);
-    if (!user.detached) {
-      const { resolution } = ask(directory, record, arrivalOf(sync, user, removal), hashes);
-      const others = resolution.accounts.filter((account) => !has(account, "own"));
-      putOutLookalikes({ effects }, user, false, [...others, ...resolution.lookalikes]);
-      const banned = hashes.of(identifiersNow(user));
-      directory.tombstones.add(banned, "deprovisioned", issuer, member);
-      if (member?.suspended) directory.tombstones.add(banned, "suspended", issuer, member);
-    }
-    if (member) effects.putOut(member);
-    directory.scimUsers.remove(user);
-    if (member) directory.remove(member);
-    const outcome = user.detached
-      ? "which a merge had detached"
-      : "so their sessions ended and their profile was erased";
-    const message = `The IdP deleted the SCIM user ${user.id}, ${outcome}.`;
-    master.note({ type: "revocation", code: "deleted", actor: sync.actor, message, memberId: member?.id });
-    return { number, objects: effects.objects };
-  };
+  const member = directory.memberOf(user);
+  const effects = storage.effects(sync.actor);
+  if (!user.detached) {
+    const { resolution } = ask(directory, record, arrivalOf(sync, user, { ...attributes, active: false }));
+    const others = resolution.accounts.filter((account) => !has(account, "own"));
+    putOutLookalikes({ effects }, user, false, [...others, ...resolution.lookalikes]);
+    const banned = directory.tombstones.identifiersOf(member, attributes);
+    directory.tombstones.add(banned, "deprovisioned", issuer, member);
+    if (member?.suspended) directory.tombstones.add(banned, "suspended", issuer, member);
+  }
+  if (member) effects.putOut(member);
+  directory.scimUsers.remove(user);
+  if (member) directory.remove(member);
+  const outcome = user.detached ? "which a merge had detached" : "so their sessions ended and their profile was erased";
+  const message = `The IdP deleted the SCIM user ${user.id}, ${outcome}.`;
+  master.note({ type: "revocation", code: "deleted", actor: sync.actor, message, memberId: member?.id });
+  return { number, objects: effects.objects };
 }
 
 function arrivalOf({ issuer }: Sync, before: ScimUser | undefined, attributes: UserAttributes): WriteArrival {
@@ -114,9 +94,9 @@ function link(
   attributes: UserAttributes,
   modifiedAt: number,
 ): { user: ScimUser; member: Member } | { revives: ScimUser } {
-  const { directory, effects, record, issuer, hashes } = writing;
+  const { directory, effects, record, issuer } = writing;
   const arrival = arrivalOf(writing, before, attributes);
-  const { resolution, verdict, identifiers } = ask(directory, record, arrival, hashes);
+  const { resolution, verdict, identifiers } = ask(directory, record, arrival);
   if (resolution.conflict) throw duplicate(attributes, resolution.conflict);
   if (resolution.revives) return { revives: resolution.revives };
   makeRoom(writing, before, attributes);
@@ -159,14 +139,13 @@ function duplicate({ externalId = "" }: UserAttributes, { user, member }: Accoun
 
 /** A name that the user gives up may go to someone else, so its sessions end. It is no way round being shut out. */
 function releaseNames(writing: Writing, before: ScimUser, after: ScimUser, { reused }: Resolution): void {
-  const { directory, effects, hashes, issuer, record } = writing;
+  const { directory, effects, issuer, record } = writing;
   const member = directory.memberOf(before);
   const kept = reused ? [] : identifiersOfUser(after.attributes);
   const released = identifiersOfUser(before.attributes).filter((one) => !kept.includes(one));
   if (released.length === 0) return;
-  const banned = hashes.of(released);
-  if (!after.attributes.active || reused) directory.tombstones.add(banned, "deprovisioned", issuer, member);
-  if (member?.suspended) directory.tombstones.add(banned, "suspended", issuer, member);
+  if (!after.attributes.active || reused) directory.tombstones.add(released, "deprovisioned", issuer, member);
+  if (member?.suspended) directory.tombstones.add(released, "suspended", issuer, member);
   const [was, is] = [before, after].map((user) => nameIdOf(user, record.settings) ?? "");
   if (!member || reused || foldCase(was ?? "") === foldCase(is ?? "")) return;
   effects.endSessionsIn(directory.identities.unlinkNamed(member, was));

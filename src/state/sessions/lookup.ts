@@ -1,5 +1,5 @@
 /** The edge's way to a session: through its Member object, remembered for `sessionCacheSeconds`. */
-import { sha256Hex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
 import { oncePer } from "../../platform/cache.ts";
 import { Checks, type WaitUntil } from "../../platform/checks.ts";
@@ -15,7 +15,7 @@ export interface MemberEnv {
 }
 
 /** It does not depend on the tenant's instance, so a used assertion stays used when the tenant is made again. */
-export function memberObjectName(tenant: TenantKey, issuer: string, nameId: string): Promise<string> {
+export function memberObjectName(tenant: TenantKey, issuer: string, nameId: string): string {
   return sha256Hex(JSON.stringify([tenant, issuer, nameId]));
 }
 

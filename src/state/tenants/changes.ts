@@ -1,7 +1,7 @@
 /** How two set-ups differ. */
 
-import { sha256Hex } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import type { Certificate } from "../../protocol/xmlsec/trust.ts";
 import type { NewEvent } from "../audit/event.ts";
 import { toValues } from "./idp-values.ts";
@@ -30,7 +30,7 @@ export function isSameIdp(one: Idp | null, other: Idp | null): boolean {
 }
 
 /** Two set-ups have the same digest only when no setting differs between them. */
-export function digestOf(setup: Setup): Promise<string> {
+export function digestOf(setup: Setup): string {
   return sha256Hex(canonical(Object.fromEntries(comparable(setup))));
 }
 

@@ -3,7 +3,8 @@
  * under the tenant's random instance, so the edge drops junk and other tenants' tokens without calling an object, and
  * no change of keys touches it. The check admits nobody: only the store does.
  */
-import { hmacHex, randomHex, sha256Hex } from "../../base/bytes.ts";
+import { randomHex } from "../../base/bytes.ts";
+import { hmacHex, isSameSecret } from "../../base/hash.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { TOKEN_KINDS, type TokenKind } from "./token.ts";
 
@@ -46,21 +47,18 @@ export function isWellFormed(text: string, kind: TokenKind): boolean {
   return kindOfToken(text) === kind && SHAPE.test(text);
 }
 
-export function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): Promise<string> {
+export function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): string {
   return withCheck(issuer, (kind === "setupLink" ? SETUP_LINK_PREFIX : PREFIXES[kind]) + randomHex(RANDOM_BYTES));
 }
 
-export async function withCheck(issuer: Issuer, body: string): Promise<string> {
-  return body + (await checkOf(issuer, body));
+export function withCheck(issuer: Issuer, body: string): string {
+  return body + checkOf(issuer, body);
 }
 
-export async function wasMintedBy(issuer: Issuer, text: string): Promise<boolean> {
-  if (!SHAPE.test(text)) return false;
-  const expected = await checkOf(issuer, text.slice(0, -CHECK_DIGITS));
-  // Comparing hashes takes a time that says nothing about the check itself.
-  return (await sha256Hex(expected)) === (await sha256Hex(text.slice(-CHECK_DIGITS)));
+export function wasMintedBy(issuer: Issuer, text: string): boolean {
+  return SHAPE.test(text) && isSameSecret(checkOf(issuer, text.slice(0, -CHECK_DIGITS)), text.slice(-CHECK_DIGITS));
 }
 
-async function checkOf({ instance }: Issuer, body: string): Promise<string> {
-  return (await hmacHex(instance, body)).slice(0, CHECK_DIGITS);
+function checkOf({ instance }: Issuer, body: string): string {
+  return hmacHex(instance, body).slice(0, CHECK_DIGITS);
 }

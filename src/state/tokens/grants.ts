@@ -2,7 +2,8 @@
  * OAuth grants. Each is a row among the tenant's tokens, and rests and ends as a personal token does. This adds what a
  * personal token lacks: access tokens that stand for it for an hour, and a refresh token that rotates.
  */
-import { randomHex, sha256Hex } from "../../base/bytes.ts";
+import { randomHex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
 import { BoundedCache } from "../../platform/cache.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -75,16 +76,14 @@ export class Grants {
     this.#table = new TokenTable(master.store);
   }
 
-  async create(request: GrantRequest): Promise<GrantSecrets> {
+  create(request: GrantRequest): GrantSecrets {
     const { store, record } = this.#master;
-    const refreshToken = await mintRefreshToken(record);
-    const [family, hash] = [await familyHashOf(refreshToken), await sha256Hex(refreshToken)];
-    const access = await this.#newAccessToken();
+    const refreshToken = mintRefreshToken(record);
     return store.transaction(() => {
       this.#makeRoom(request);
-      const grant = this.#tokens.add(request, memberActor(request.memberId), family, request.id);
-      store.write("INSERT INTO refresh_tokens VALUES (?, ?, ?)", grant.id, hash, randomHex(32));
-      const secrets = this.#handOver(grant, access, refreshToken);
+      const grant = this.#tokens.add(request, memberActor(request.memberId), familyHashOf(refreshToken), request.id);
+      store.write("INSERT INTO refresh_tokens VALUES (?, ?, ?)", grant.id, sha256Hex(refreshToken), randomHex(32));
+      const secrets = this.#handOver(grant, refreshToken);
       if (this.#replayedEarly.get(grant.id)) this.#tokens.erase(grant, SYSTEM, REPLAYED);
       return secrets;
     });
@@ -101,15 +100,10 @@ export class Grants {
    * RFC 9700, section 4.14.2. The processes of one client race, so the token that was last exchanged gives the same
    * successor again. An older one means that two parties hold the grant, and we cannot tell which is the thief.
    */
-  async refresh(presented: Refresh): Promise<GrantSecrets> {
-    const family = await familyHashOf(presented.secret);
-    const { rotation_key: key } = this.#refreshRowOf(family, presented);
-    const successor = await successorOf(this.#master.record, key, presented.secret);
-    const [hash, nextHash] = [await sha256Hex(presented.secret), await sha256Hex(successor)];
-    const access = await this.#newAccessToken();
-
-    // Another request may have come in meanwhile. None can from here on.
-    const { grant, hash: current } = this.#refreshRowOf(family, presented);
+  refresh(presented: Refresh): GrantSecrets {
+    const { grant, hash: current, rotation_key: key } = this.#refreshRowOf(presented);
+    const successor = successorOf(this.#master.record, key, presented.secret);
+    const [hash, nextHash] = [sha256Hex(presented.secret), sha256Hex(successor)];
     if (current !== hash && current !== nextHash) {
       this.#revoke(grant, SYSTEM, ", because a refresh token that had been replaced was used again");
       throw invalidGrant("This refresh token was replaced earlier, so its grant has been revoked.", grant);
@@ -123,21 +117,21 @@ export class Grants {
     return store.transaction(() => {
       if (folder && !grant.folder) this.#table.setFolder(grant, folder);
       if (current === hash) store.write("UPDATE refresh_tokens SET hash = ? WHERE grant_id = ?", nextHash, grant.id);
-      return this.#handOver(grant, access, successor);
+      return this.#handOver(grant, successor);
     });
   }
 
   /** RFC 7009, section 2.1. Either kind of token ends the whole grant, and one that is unknown is no error. */
-  async giveUp(presented: Presentation): Promise<void> {
+  giveUp(presented: Presentation): void {
     const { secret } = presented;
-    const grant = this.#table.byHash(await (kindOfToken(secret) === "oauth" ? sha256Hex : familyHashOf)(secret));
+    const grant = this.#table.byHash((kindOfToken(secret) === "oauth" ? sha256Hex : familyHashOf)(secret));
     if (grant?.kind !== "oauth") return;
     requireHolder(grant, presented);
     this.#revoke(grant, memberActor(grant.memberId as string), " by its client");
   }
 
-  #refreshRowOf(family: string, presented: Presentation): { grant: Token; hash: string; rotation_key: string } {
-    const grant = this.#table.byHash(family);
+  #refreshRowOf(presented: Presentation): { grant: Token; hash: string; rotation_key: string } {
+    const grant = this.#table.byHash(familyHashOf(presented.secret));
     const query = "SELECT hash, rotation_key FROM refresh_tokens WHERE grant_id = ?";
     const [row] = grant ? this.#master.store.read<{ hash: string; rotation_key: string }>(query, grant.id) : [];
     if (!grant || !row) throw invalidGrant(describeFault("oauth", { reason: "revoked" }));
@@ -145,16 +139,12 @@ export class Grants {
     return { grant, ...row };
   }
 
-  async #newAccessToken(): Promise<{ text: string; hash: string }> {
-    const text = await mintAccessToken(this.#master.record, Date.now());
-    return { text, hash: await sha256Hex(text) };
-  }
-
   /** Earlier access tokens keep their hour, as another of the client's processes may be using one. */
-  #handOver({ id, expiresAt }: Token, access: { text: string; hash: string }, refreshToken: string): GrantSecrets {
-    const { store } = this.#master;
+  #handOver({ id, expiresAt }: Token, refreshToken: string): GrantSecrets {
+    const { store, record } = this.#master;
     const now = Date.now();
-    store.write("INSERT INTO access_tokens VALUES (?, ?, ?)", access.hash, id, expiryOfAccess(access.text));
+    const accessToken = mintAccessToken(record, now);
+    store.write("INSERT INTO access_tokens VALUES (?, ?, ?)", sha256Hex(accessToken), id, expiryOfAccess(accessToken));
     const live = "SELECT rowid FROM access_tokens WHERE grant_id = ?1 AND expires_at > ?2 ORDER BY rowid DESC LIMIT ?3";
     store.write(
       `DELETE FROM access_tokens WHERE grant_id = ?1 AND rowid NOT IN (${live})`,
@@ -163,7 +153,7 @@ export class Grants {
       MOST_ACCESS_TOKENS,
     );
     const expiresInSeconds = Math.min(ACCESS_SECONDS, Math.ceil(((expiresAt as number) - now) / SECOND));
-    return { accessToken: access.text, expiresInSeconds, refreshToken };
+    return { accessToken, expiresInSeconds, refreshToken };
   }
 
   /**

@@ -1,5 +1,5 @@
 /** The edge's way to a token: through its Tenant object, remembered for `sessionCacheSeconds`, refusals included. */
-import { sha256Hex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { readableTime, SECOND } from "../../base/time.ts";
 import { Checks, type WaitUntil } from "../../platform/checks.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -44,25 +44,24 @@ export function findToken(
   text: string,
   waitUntil?: WaitUntil,
 ): Promise<FoundToken | TokenFault> {
-  const refOf = async (): Promise<TokenRef | null> =>
-    (await wasMintedBy(keeper, text)) ? { hash: await sha256Hex(text) } : null;
+  const refOf = (): TokenRef | null => (wasMintedBy(keeper, text) ? { hash: sha256Hex(text) } : null);
   return remembering(env, keeper, `text ${text}`, refOf, waitUntil);
 }
 
 /** An ID is no secret, so this is only for one that a signature of ours has vouched for. */
 export function findTokenById(env: TokenEnv, keeper: TenantRecord, id: string): Promise<FoundToken | TokenFault> {
-  return remembering(env, keeper, `id ${id}`, async () => ({ id }));
+  return remembering(env, keeper, `id ${id}`, () => ({ id }));
 }
 
 async function remembering(
   env: TokenEnv,
   keeper: TenantRecord,
   name: string,
-  refOf: () => Promise<TokenRef | null>,
+  refOf: () => TokenRef | null,
   waitUntil?: WaitUntil,
 ): Promise<FoundToken | TokenFault> {
   const ask = async (before: Checked | undefined): Promise<Checked | null> => {
-    const ref = before?.ref ?? (await refOf());
+    const ref = before?.ref ?? refOf();
     if (!ref) return null;
     const answer = await retrying(() => env.TENANT.getByName(keeper.key).checkToken(ref));
     return { ref, verdict: "reason" in answer ? answer : { ...answer, revision: revisionOf(answer, before?.verdict) } };

@@ -1,6 +1,7 @@
 /** A tenant's set-up links. As with a token, only a hash of the secret is stored. Each link has a draft of its own. */
 
-import { randomHex, sha256Hex } from "../../base/bytes.ts";
+import { randomHex } from "../../base/bytes.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { DAY, readableTime } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Actor } from "../audit/event.ts";
@@ -33,10 +34,9 @@ export class SetupLinks {
     this.#tokens = tokens;
   }
 
-  async create(days: number, actor: Actor): Promise<{ link: SetupLink; secret: string }> {
+  create(days: number, actor: Actor): { link: SetupLink; secret: string } {
     const { store, record } = this.#master;
-    const secret = await mintToken(record, "setupLink");
-    const hash = await sha256Hex(secret);
+    const secret = mintToken(record, "setupLink");
     return store.transaction(() => {
       this.#makeRoom();
       const now = Date.now();
@@ -46,7 +46,13 @@ export class SetupLinks {
         createdAt: now,
         expiresAt: now + Math.round(days * DAY),
       } as const;
-      store.write("INSERT INTO setup_links VALUES (?, ?, ?, ?, FALSE)", link.id, hash, now, link.expiresAt);
+      store.write(
+        "INSERT INTO setup_links VALUES (?, ?, ?, ?, FALSE)",
+        link.id,
+        sha256Hex(secret),
+        now,
+        link.expiresAt,
+      );
       this.#note(link.id, "created", actor, `was made, and works until ${readableTime(link.expiresAt)}`);
       return { link, secret };
     });

@@ -1,7 +1,8 @@
 /** A tenant's tokens of every kind. It lives beside the directory, so a personal token is always its member as they are now. */
 
-import { randomHex, sha256Hex } from "../../base/bytes.ts";
+import { randomHex } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
+import { sha256Hex } from "../../base/hash.ts";
 import { DAY, MINUTE, readableTime } from "../../base/time.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
@@ -53,14 +54,9 @@ export class TokenStore {
     this.#directory = directory;
   }
 
-  /** `requireLiveActor` runs in the transaction, so that nothing can revoke the actor between the check and the write. */
-  async create(request: TokenRequest, actor: Actor, requireLiveActor: () => void): Promise<IssuedToken> {
-    const secret = await mintToken(this.#master.record, request.kind);
-    const hash = await sha256Hex(secret);
-    return this.#master.store.transaction(() => {
-      requireLiveActor();
-      return { token: this.add(request, actor, hash), secret };
-    });
+  create(request: TokenRequest, actor: Actor): IssuedToken {
+    const secret = mintToken(this.#master.record, request.kind);
+    return { token: this.#master.store.transaction(() => this.add(request, actor, sha256Hex(secret))), secret };
   }
 
   /** For a caller that has made the secret, and is in a transaction. */

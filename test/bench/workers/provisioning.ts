@@ -1,5 +1,6 @@
 /** The gateway, with ways to fill a tenant with SCIM users and sessions quickly: POST /bench/METHOD calls its object. */
-import { sha256Hex, utf8 } from "../../../src/base/bytes.ts";
+import { utf8 } from "../../../src/base/bytes.ts";
+import { sha256Hex } from "../../../src/base/hash.ts";
 import gateway, * as objects from "../../../src/index.ts";
 import { unwrap } from "../../../src/platform/refusal.ts";
 import { TenantStorage } from "../../../src/state/objects/tenant-storage.ts";
@@ -11,7 +12,7 @@ export const { Login, Member, Registry } = objects;
 export class Tenant extends objects.Tenant {
   /** Each is a real POST, to a server of its own so that the rate limit does not apply. Returns their IDs. */
   async provision(users, secret) {
-    const [storage, token] = [new TenantStorage(this.ctx.storage), await sha256Hex(secret)];
+    const [storage, token] = [new TenantStorage(this.ctx.storage), sha256Hex(secret)];
     const ids = [];
     for (const user of users) {
       const request = { token, base: "", method: "POST", path: "/Users", query: "", body: utf8(JSON.stringify(user)) };

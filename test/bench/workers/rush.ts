@@ -1,5 +1,6 @@
 /** The gateway, with POST /rush, which makes the calls that the edge would make to a large tenant's object. */
-import { sha256Hex, utf8 } from "../../../src/base/bytes.ts";
+import { utf8 } from "../../../src/base/bytes.ts";
+import { sha256Hex } from "../../../src/base/hash.ts";
 import { admit, checkToken, serveScim, stateOf } from "../../support/calls.ts";
 import * as objects from "./large-tenant.ts";
 import { signInOf } from "./sign-in.ts";
@@ -39,7 +40,7 @@ const CALLS = {
       number % 2
         ? ["GET", `?filter=userName+eq+"${userName}"`, "", 200]
         : ["POST", "", JSON.stringify({ userName, emails: [{ value: `${userName}@example.com` }] }), 201];
-    const request = { token: await sha256Hex(secret), base: "", method, path: "/Users", query, body: utf8(body) };
+    const request = { token: sha256Hex(secret), base: "", method, path: "/Users", query, body: utf8(body) };
     return (await serveScim(tenant, request)).status === status;
   },
   async check(tenant, number) {

@@ -85,7 +85,7 @@ async function byRefreshToken({
 }: Exchange): Promise<GrantSecrets> {
   const { key } = app.idpTenant;
   const secret = required(sent.refresh_token, "refresh_token");
-  if (!secret.startsWith(REFRESH_PREFIX) || !(await wasMintedBy(app.idpTenant, secret))) {
+  if (!secret.startsWith(REFRESH_PREFIX) || !wasMintedBy(app.idpTenant, secret)) {
     throw new OAuthError("invalid_grant", {
       problem: "This is no refresh token of this app's.",
       fix: "Connect the client again.",
@@ -106,7 +106,7 @@ export async function revokeToken({ request, env, app }: AppContext, audit: () =
   const secret = required(sent.token, "token");
   const client = await requireClient(app, required(sent.client_id, "client_id"));
   const isOfGrant = secret.startsWith(REFRESH_PREFIX) || kindOfToken(secret) === "oauth";
-  if (isOfGrant && (await wasMintedBy(app.idpTenant, secret))) {
+  if (isOfGrant && wasMintedBy(app.idpTenant, secret)) {
     audit();
     unwrap(await retrying(() => tenantObject(env, key).endGrant(presented(secret, client, app))));
     forgetTokens(key);

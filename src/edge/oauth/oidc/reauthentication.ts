@@ -2,7 +2,7 @@
  * Sending a person to the IdP with ForceAuthn, for `prompt=login`, `max_age`, `authnContext` or an `id_token_hint` that
  * names someone else. The request comes back with a sealed note of when it left, so that it is sent only once.
  */
-import { sha256Hex } from "../../../base/bytes.ts";
+import { sha256Hex } from "../../../base/hash.ts";
 import { SECOND } from "../../../base/time.ts";
 import { readParameter, withParameters } from "../../../protocol/oauth/parameters.ts";
 import { ATTEMPT_LIFETIME } from "../../../state/objects/login.ts";
@@ -32,17 +32,14 @@ export async function requestUrlWithNote(context: AppContext, session: Session |
   // Many IdPs give whole seconds, so two authentications within one have the same instant.
   const before =
     session && session.createdAt < at - SECOND ? (session.authentication?.instant ?? undefined) : undefined;
-  const note = await context.config.cookies.seal(
-    JSON.stringify({ at, sid: session?.id, before }),
-    await sealedFor(context),
-  );
+  const note = await context.config.cookies.seal(JSON.stringify({ at, sid: session?.id, before }), sealedFor(context));
   return withParameters(requestUrl(context), { [NOTE]: note });
 }
 
 /** Null unless we sent this very request to the IdP a moment ago. */
 export async function readNote(context: AppContext): Promise<Asked | null> {
   const note = readParameter(context.url.searchParams, NOTE, MAX_NOTE_LENGTH);
-  const text = note && (await context.config.cookies.open(note, await sealedFor(context)));
+  const text = note && (await context.config.cookies.open(note, sealedFor(context)));
   const asked: Asked | null = text ? JSON.parse(text) : null;
   return asked && Date.now() < asked.at + ATTEMPT_LIFETIME ? asked : null;
 }
@@ -53,6 +50,6 @@ export function isAfresh({ app }: AppContext, { authentication }: Session, { at,
   return instant > before && instant >= at - SECOND - app.tenant.settings.clockSkewSeconds * SECOND;
 }
 
-async function sealedFor(context: AppContext): Promise<string> {
-  return `oidc request ${context.app.tenant.instance} ${await sha256Hex(requestUrl(context))}`;
+function sealedFor(context: AppContext): string {
+  return `oidc request ${context.app.tenant.instance} ${sha256Hex(requestUrl(context))}`;
 }
