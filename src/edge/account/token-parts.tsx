@@ -1,7 +1,7 @@
 /** How a token is shown, to its member and in the console. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { hostOfRedirect } from "../../protocol/oauth/redirects.ts";
+import { hostOfRedirect } from "../../protocol/oauth/public-clients.ts";
 import { hasExpired, openedBy, type TokenView } from "../../state/tokens/views.ts";
 import { Time, Unbroken } from "../http/pages/page.tsx";
 

@@ -1,7 +1,7 @@
 /** The shape of a tenant's settings. zod is large, so only code that is loaded on first use imports more than the types. */
 import * as z from "zod";
 import { parseHttpUrl, parseOrigin } from "../../base/urls.ts";
-import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../protocol/oauth/redirects.ts";
+import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../protocol/oauth/public-clients.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
 import { SLUG } from "./names.ts";
 import { isAmbiguous } from "./paths.ts";

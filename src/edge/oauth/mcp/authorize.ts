@@ -2,11 +2,11 @@
 import { quote, quoteAll } from "../../../base/diagnosis.ts";
 import { parseHttpUrl } from "../../../base/urls.ts";
 import { toRefusal } from "../../../platform/refusal.ts";
-import type { ClientMetadata } from "../../../protocol/oauth/client-metadata.ts";
 import { AUTHORIZATION_LIMITS, readCodeRequest } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { MAX_URI_LENGTH, readParameters, required, withParameters } from "../../../protocol/oauth/parameters.ts";
-import { isSameRedirect, isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../../protocol/oauth/redirects.ts";
+import type { ClientMetadata } from "../../../protocol/oauth/public-clients.ts";
+import { isSameRedirect, isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../../protocol/oauth/public-clients.ts";
 import { entityIdOf } from "../../../state/tenants/address.ts";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import { displayName, type OAuthSettings } from "../../../state/tenants/record.ts";

@@ -5,6 +5,7 @@ import { readBody } from "../../../base/streams.ts";
 import { SECOND } from "../../../base/time.ts";
 import { hasPublicName } from "../../../base/urls.ts";
 import { Keyring } from "../../../platform/seal.ts";
+import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import {
   type ClientMetadata,
   isDocumentUrl,
@@ -12,8 +13,7 @@ import {
   readDocument,
   readRegistration,
   unusable,
-} from "../../../protocol/oauth/client-metadata.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
+} from "../../../protocol/oauth/public-clients.ts";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import { isOwnHost } from "../../../state/tenants/own-hosts.ts";
 import type { AppContext } from "../../http/context.ts";

@@ -2,7 +2,7 @@
 
 import { isLoopbackRedirect } from "../../../base/urls.ts";
 import { CODES } from "../../../platform/codes.ts";
-import { hostOfRedirect } from "../../../protocol/oauth/redirects.ts";
+import { hostOfRedirect } from "../../../protocol/oauth/public-clients.ts";
 import type { Freshness } from "../../../state/sessions/freshness.ts";
 import { DIRECT_SCRIPT } from "../../account/app-scripts.ts";
 import { COPY_SCRIPT, Copy, IgnoredSignIn, TOKEN_STYLES } from "../../account/token-parts.tsx";

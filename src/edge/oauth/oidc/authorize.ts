@@ -1,6 +1,8 @@
 /** The authorization endpoint (OpenID Connect Core, section 3.1.2). */
+
 import { randomHex } from "../../../base/bytes.ts";
-import { iso } from "../../../base/time.ts";
+import { sha256Hex } from "../../../base/hash.ts";
+import { iso, SECOND } from "../../../base/time.ts";
 import { Refusal } from "../../../platform/refusal.ts";
 import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/client-credentials.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
@@ -9,8 +11,9 @@ import {
   meetsMaxAge,
   readAuthenticationRequest,
 } from "../../../protocol/oauth/oidc-request.ts";
-import { MAX_URI_LENGTH, required } from "../../../protocol/oauth/parameters.ts";
-import type { LiveSession } from "../../../state/sessions/session.ts";
+import { MAX_URI_LENGTH, readParameter, required, withParameters } from "../../../protocol/oauth/parameters.ts";
+import { ATTEMPT_LIFETIME } from "../../../state/objects/login.ts";
+import type { LiveSession, Session } from "../../../state/sessions/session.ts";
 import { missedAuthnContext } from "../../../state/sessions/step-up.ts";
 import { accountName } from "../../../state/sessions/views.ts";
 import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
@@ -25,11 +28,23 @@ import { logoutUrl, OIDC_PATHS } from "../../http/urls.ts";
 import { startSignIn } from "../../signin/start.ts";
 import { type AuthorizationServer, answerAuthorization, type ReturnAddress, sendCode } from "../code-flow.ts";
 import { asGet, queryOf } from "../endpoint.ts";
+import { authenticatedAt, holderOf, type OidcCode, sessionNow } from "./authorizations.ts";
 import { requireClient, requireRegistered } from "./clients.ts";
-import { type Authorization, holderOf, sessionNow } from "./grants.ts";
 import { formWithShortHint, readHint, urlWithShortHint } from "./hints.ts";
-import { authenticatedAt } from "./person.ts";
-import { isAfresh, readNote, requestUrl, requestUrlWithNote } from "./reauthentication.ts";
+
+/**
+ * A person is sent to the IdP with ForceAuthn for `prompt=login`, `max_age`, `authnContext` or an `id_token_hint` that
+ * names someone else. The request comes back with a sealed note of when it left, so that it is sent only once.
+ */
+const NOTE = "samlgate_asked";
+const MAX_NOTE_LENGTH = 300;
+
+interface Note {
+  at: number;
+  /** The session that would not do, and its AuthnInstant. An IdP that ignores ForceAuthn gives that again. */
+  sid?: string;
+  before?: number;
+}
 
 export async function authorize(context: AppContext): Promise<Response> {
   const { request, env, config, app } = context;
@@ -62,8 +77,8 @@ async function answer(
   const { session, member } = live;
   context.nameId = member.nameId.value;
 
-  const asked = await readNote(context);
-  const hasReturned = asked !== null && asked.sid !== session.id;
+  const note = await readNote(context);
+  const hasReturned = note !== null && note.sid !== session.id;
   if (expected && expected !== member.memberId) {
     const problem = "Someone else is signed in than id_token_hint names.";
     if (!hasReturned) return signIn(context, wanted, live, problem);
@@ -76,12 +91,12 @@ async function answer(
   }
   if (!meetsMaxAge(wanted, authenticatedAt(session), Date.now())) {
     if (!hasReturned) return signIn(context, wanted, live, "The person authenticated too long ago.");
-    if (!isAfresh(context, session, asked)) throw notAfresh(live);
+    if (!isAfresh(context, session, note)) throw notAfresh(live);
   }
   if (!isAllowed(client.allow, member.profile)) return deny(context, client, wanted, live);
 
   const { scopes, nonce, challenge } = wanted;
-  const grant = {
+  const authorization = {
     id: randomHex(16),
     client: client.id,
     clientAddedAt: clientAddedAt(context.app.tenant, client),
@@ -90,7 +105,7 @@ async function answer(
     scopes,
     expiresAt: session.expiresAt,
   };
-  return sendCode<Authorization>(context.env, holderOf(context, client.id), to, { grant, nonce, challenge });
+  return sendCode<OidcCode>(context.env, holderOf(context, client.id), to, { grant: authorization, nonce, challenge });
 }
 
 /** Section 3.1.2.3. With no session and a `max_age`, the IdP's own session may be recent enough, so that is tried first. */
@@ -131,4 +146,38 @@ async function deny(
   // A repeating refusal is reported once for each app, and each client is an app of its own.
   const reference = await reportRefusal({ ...context, app: { ...app, url: clientUrl(client) } }, refusal);
   return refusalResponse(context, refusal, reference, { returnTo, account });
+}
+
+/** The request's own URL, without a note. */
+function requestUrl({ app, url }: AppContext): string {
+  const parameters = new URLSearchParams(url.searchParams);
+  parameters.delete(NOTE);
+  return `${app.url}${OIDC_PATHS.authorize}?${parameters}`;
+}
+
+async function requestUrlWithNote(context: AppContext, session: Session | undefined): Promise<string> {
+  const at = Date.now();
+  // Many IdPs give whole seconds, so two authentications within one have the same instant.
+  const before =
+    session && session.createdAt < at - SECOND ? (session.authentication?.instant ?? undefined) : undefined;
+  const note = await context.config.cookies.seal(JSON.stringify({ at, sid: session?.id, before }), sealedFor(context));
+  return withParameters(requestUrl(context), { [NOTE]: note });
+}
+
+/** Null unless we sent this very request to the IdP a moment ago. */
+async function readNote(context: AppContext): Promise<Note | null> {
+  const sealed = readParameter(context.url.searchParams, NOTE, MAX_NOTE_LENGTH);
+  const text = sealed && (await context.config.cookies.open(sealed, sealedFor(context)));
+  const note: Note | null = text ? JSON.parse(text) : null;
+  return note && Date.now() < note.at + ATTEMPT_LIFETIME ? note : null;
+}
+
+/** Whether the IdP's answer shows that it authenticated the person when it was asked to. */
+function isAfresh({ app }: AppContext, { authentication }: Session, { at, before = 0 }: Note): boolean {
+  const instant = authentication?.instant ?? 0;
+  return instant > before && instant >= at - SECOND - app.tenant.settings.clockSkewSeconds * SECOND;
+}
+
+function sealedFor(context: AppContext): string {
+  return `oidc request ${context.app.tenant.instance} ${sha256Hex(requestUrl(context))}`;
 }

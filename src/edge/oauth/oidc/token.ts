@@ -14,18 +14,19 @@ import type { OidcClient } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
 import { readTokenRequest, redeemCode, tokenResponse } from "../code-flow.ts";
 import { answerInJson } from "../endpoint.ts";
-import { authenticateClient } from "./clients.ts";
 import {
   type Authorization,
-  type Grant,
+  authenticatedAt,
   holderOf,
-  openGrant,
+  type OidcCode,
+  openAuthorization,
   requireSession,
   requireUnrevoked,
-  revokeGrant,
-  sealGrant,
-} from "./grants.ts";
-import { authenticatedAt, personClaims } from "./person.ts";
+  revokeAuthorization,
+  sealAuthorization,
+} from "./authorizations.ts";
+import { authenticateClient } from "./clients.ts";
+import { personClaims } from "./userinfo.ts";
 
 /** For access and ID tokens, and never past the session. */
 const TOKEN_LIFETIME = HOUR;
@@ -36,7 +37,7 @@ type TokenRequest = Sent<typeof TOKEN_LIMITS & typeof LIMITS>;
 
 /** What a good code or refresh token comes to. */
 interface Redeemed {
-  grant: Grant;
+  authorization: Authorization;
   live: LiveSession;
   scopes: Scope[];
   nonce?: string;
@@ -54,55 +55,60 @@ export function token(context: AppContext): Promise<Response> {
 
 /** Section 3.1.3.2. */
 async function byCode(context: AppContext, client: OidcClient, sent: TokenRequest): Promise<Redeemed> {
-  const { grant, nonce } = await redeemCode<Authorization>(context.env, sent, {
+  const { grant: authorization, nonce } = await redeemCode<OidcCode>(context.env, sent, {
     holder: holderOf(context, client.id),
     isPublic: false,
-    revoke: (replayed) => revokeGrant(context, replayed.grant),
+    revoke: (replayed) => revokeAuthorization(context, replayed.grant),
   });
-  return { grant, live: await requireSession(context, grant, "invalid_grant"), scopes: grant.scopes, nonce };
+  return {
+    authorization,
+    live: await requireSession(context, authorization, "invalid_grant"),
+    scopes: authorization.scopes,
+    nonce,
+  };
 }
 
 /** Section 12.1. */
 async function byRefreshToken(context: AppContext, client: OidcClient, sent: TokenRequest): Promise<Redeemed> {
-  const grant = await openGrant(context, "refresh", required(sent.refresh_token, "refresh_token"));
-  if (grant?.client !== client.id) {
+  const authorization = await openAuthorization(context, "refresh", required(sent.refresh_token, "refresh_token"));
+  if (authorization?.client !== client.id) {
     const problem = "This is not a refresh token that this client got from this issuer.";
     throw new OAuthError("invalid_grant", { problem, fix: "Sign in again." });
   }
-  const scopes = narrowScopes(grant.scopes, sent.scope);
-  await requireUnrevoked(context, grant, "invalid_grant");
-  return { grant, live: await requireSession(context, grant, "invalid_grant"), scopes };
+  const scopes = narrowScopes(authorization.scopes, sent.scope);
+  await requireUnrevoked(context, authorization, "invalid_grant");
+  return { authorization, live: await requireSession(context, authorization, "invalid_grant"), scopes };
 }
 
 /** Section 3.1.3.3. */
-async function issueTokens(context: AppContext, { grant, live, scopes, nonce }: Redeemed): Promise<Response> {
+async function issueTokens(context: AppContext, { authorization, live, scopes, nonce }: Redeemed): Promise<Response> {
   const { config, app } = context;
   const { session } = live;
-  const [claims] = await Promise.all([personClaims(context, live, scopes), rememberUse(context, grant, live)]);
+  const [claims] = await Promise.all([personClaims(context, live, scopes), rememberUse(context, authorization, live)]);
   const expiresAt = Math.min(Date.now() + TOKEN_LIFETIME, session.expiresAt);
   const authTime = authenticatedAt(session);
   const ofTheSignIn = {
-    aud: grant.client,
+    aud: authorization.client,
     sid: session.id,
     nonce,
     auth_time: authTime === null ? undefined : Math.floor(authTime / SECOND),
     acr: session.authentication?.context ?? undefined,
   };
   const tokens = {
-    accessToken: await sealGrant(context, "access", { ...grant, scopes, expiresAt }),
+    accessToken: await sealAuthorization(context, "access", { ...authorization, scopes, expiresAt }),
     expiresInSeconds: Math.floor((expiresAt - Date.now()) / SECOND),
-    refreshToken: await sealGrant(context, "refresh", grant),
+    refreshToken: await sealAuthorization(context, "refresh", authorization),
   };
   const idToken = await signIdToken(config, app.tenant, { ...claims, ...ofTheSignIn }, expiresAt);
   return tokenResponse(tokens, { id_token: idToken, scope: scopes.join(" ") });
 }
 
 /** No ID token leaves unless the end of its session is sure to reach the client. */
-async function rememberUse(context: AppContext, grant: Grant, { session }: LiveSession): Promise<void> {
+async function rememberUse(context: AppContext, authorization: Authorization, { session }: LiveSession): Promise<void> {
   const { id: sid, serial, browser, sessionIndex, expiresAt } = session;
-  const { client, memberId, session: address } = grant;
+  const { client, memberId, session: address } = authorization;
   const use = { client, memberId, object: address.object, sid, serial, browser, sessionIndex, expiresAt };
   unwrap(await retrying(() => tenantObject(context.env, context.app.tenant.key).addClientSession(use)));
   // A sign-out that came just before the Tenant object heard of this use has queued no logout token for it.
-  await requireSession(context, grant, "invalid_grant");
+  await requireSession(context, authorization, "invalid_grant");
 }

@@ -1,26 +1,31 @@
-/** The UserInfo endpoint (OpenID Connect Core, section 5.3). */
+/** What a client is told about the person: at the UserInfo endpoint (OpenID Connect Core, section 5.3), and in an ID token. */
+import { retrying } from "../../../platform/retry.ts";
 import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
+import { claimsOf, type PersonClaims, type Scope } from "../../../protocol/oauth/oidc-claims.ts";
 import { readParameters } from "../../../protocol/oauth/parameters.ts";
+import { usernameOf } from "../../../state/directory/username.ts";
+import { tenantObject } from "../../../state/objects/env.ts";
+import { isTransient } from "../../../state/sessions/ending.ts";
+import type { LiveSession } from "../../../state/sessions/session.ts";
 import { bearerToken } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { answerInJson, credentialsForm, hasForm, uncachedJson } from "../endpoint.ts";
-import { openGrant, requireSession, requireUnrevoked } from "./grants.ts";
-import { personClaims } from "./person.ts";
+import { openAuthorization, requireSession, requireUnrevoked } from "./authorizations.ts";
 
 export function userinfo(context: AppContext): Promise<Response> {
   return answerInJson(context, "oidc userinfo", async () => {
     const token = await accessTokenIn(context);
-    const grant = token && (await openGrant(context, "access", token));
-    if (!grant) {
+    const authorization = token && (await openAuthorization(context, "access", token));
+    if (!authorization) {
       throw new OAuthError("invalid_token", {
         problem: token ? "This is not an access token of this issuer's." : "The request has no access token.",
         fix: "Have the client send the access_token that it got, as a Bearer token.",
       });
     }
-    await requireUnrevoked(context, grant, "invalid_token");
-    const live = await requireSession(context, grant, "invalid_token");
-    return uncachedJson(await personClaims(context, live, grant.scopes));
+    await requireUnrevoked(context, authorization, "invalid_token");
+    const live = await requireSession(context, authorization, "invalid_token");
+    return uncachedJson(await personClaims(context, live, authorization.scopes));
   });
 }
 
@@ -34,4 +39,18 @@ async function accessTokenIn(context: AppContext): Promise<string | undefined> {
     problem: "The access token is in both the header and the body.",
     fix: "Have the client send it once.",
   });
+}
+
+export async function personClaims(context: AppContext, live: LiveSession, scopes: Scope[]): Promise<PersonClaims> {
+  const { memberId: id, profile } = live.member;
+  const username = scopes.includes("profile") ? await preferredUsername(context, live) : null;
+  return claimsOf({ ...profile, id, username }, scopes, context.app.tenant.settings.oidc?.emailDomains);
+}
+
+async function preferredUsername({ env, app: { tenant } }: AppContext, live: LiveSession): Promise<string | null> {
+  const { memberId: id, handle, nameId } = live.member;
+  const managed = usernameOf(handle, tenant.settings);
+  if (managed) return managed;
+  const details = tenant.settings.scim && (await retrying(() => tenantObject(env, tenant.key).member({ id })));
+  return details?.scimUser?.userName ?? (isTransient(live) ? null : nameId.value);
 }

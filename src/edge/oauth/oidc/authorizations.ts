@@ -7,7 +7,7 @@ import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import type { Scope } from "../../../protocol/oauth/oidc-claims.ts";
 import { findSession, forgetSessions } from "../../../state/sessions/lookup.ts";
-import type { LiveSession, SessionAddress } from "../../../state/sessions/session.ts";
+import type { LiveSession, Session, SessionAddress } from "../../../state/sessions/session.ts";
 import { missedAuthnContext } from "../../../state/sessions/step-up.ts";
 import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
 import { explainDenial, isAllowed } from "../../../state/tenants/allow.ts";
@@ -15,11 +15,12 @@ import { clientOf } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
 import type { CodeContents, Holder } from "../code-flow.ts";
 
-export interface Grant {
+/** What one sign-in to a client lets that client know. It is stored nowhere but in its code, and is sealed into its tokens. */
+export interface Authorization {
   /** Random. A replay of the code revokes it. */
   id: string;
   client: string;
-  /** A later client with the same ID does not inherit the grant. */
+  /** A later client with the same ID does not inherit the authorization. */
   clientAddedAt: number;
   memberId: string;
   session: SessionAddress;
@@ -28,25 +29,30 @@ export interface Grant {
 }
 
 /** What an authorization code holds. */
-export interface Authorization extends CodeContents {
-  grant: Grant;
+export interface OidcCode extends CodeContents {
+  /** This is the name that it is stored under. */
+  grant: Authorization;
   nonce?: string;
 }
 
 type TokenUse = "access" | "refresh";
-/** What an endpoint calls a grant that is no longer good. */
+/** What an endpoint calls an authorization that is no longer good. */
 type Lapsed = "invalid_grant" | "invalid_token";
 
 export function holderOf({ app }: AppContext, clientId: string): Holder {
   return ["oidc", app.tenant.instance, clientId];
 }
 
-export function sealGrant(context: AppContext, use: TokenUse, grant: Grant): Promise<string> {
-  return context.config.cookies.seal(JSON.stringify(grant), sealedFor(context, use));
+export function sealAuthorization(context: AppContext, use: TokenUse, authorization: Authorization): Promise<string> {
+  return context.config.cookies.seal(JSON.stringify(authorization), sealedFor(context, use));
 }
 
 /** Null for anything but a token of this use and this tenant. */
-export async function openGrant(context: AppContext, use: TokenUse, token: string): Promise<Grant | null> {
+export async function openAuthorization(
+  context: AppContext,
+  use: TokenUse,
+  token: string,
+): Promise<Authorization | null> {
   const text = token.length <= MAX_TOKEN_LENGTH && (await context.config.cookies.open(token, sealedFor(context, use)));
   return text ? JSON.parse(text) : null;
 }
@@ -61,15 +67,24 @@ export function sessionNow({ env, app }: AppContext, address: SessionAddress): P
   return findSession(env, app.tenant, address);
 }
 
-/** The session behind a grant. */
-export async function requireSession(context: AppContext, grant: Grant, code: Lapsed): Promise<LiveSession> {
+/** The AuthnInstant. An IdP whose clock is ahead cannot put it after the sign-in that it led to. */
+export function authenticatedAt({ authentication, createdAt }: Session): number | null {
+  return authentication?.instant ? Math.min(authentication.instant, createdAt) : null;
+}
+
+/** The session behind an authorization. */
+export async function requireSession(
+  context: AppContext,
+  authorization: Authorization,
+  code: Lapsed,
+): Promise<LiveSession> {
   const { tenant } = context.app;
-  const client = clientOf(tenant.settings, grant.client);
-  if (!client || grant.clientAddedAt < clientAddedAt(tenant, client))
+  const client = clientOf(tenant.settings, authorization.client);
+  if (!client || authorization.clientAddedAt < clientAddedAt(tenant, client))
     throw lapsed(code, "The client has been removed.");
-  if (grant.expiresAt <= Date.now()) throw lapsed(code, "The token has expired.");
-  const live = await sessionNow(context, grant.session);
-  if (live?.member.memberId !== grant.memberId) throw lapsed(code, "The person's session has ended.");
+  if (authorization.expiresAt <= Date.now()) throw lapsed(code, "The token has expired.");
+  const live = await sessionNow(context, authorization.session);
+  if (live?.member.memberId !== authorization.memberId) throw lapsed(code, "The person's session has ended.");
   context.nameId = live.member.nameId.value;
   const missed = missedAuthnContext(context.app, live.session);
   if (missed) throw new OAuthError(code, missed);
@@ -79,13 +94,15 @@ export async function requireSession(context: AppContext, grant: Grant, code: La
 }
 
 /** RFC 6749, section 4.1.2. It is kept beside the session's used assertions, until the session would have ended anyway. */
-export async function revokeGrant({ env }: AppContext, grant: Grant): Promise<void> {
-  const revocation = { id: revocationOf(grant), keepUntil: grant.expiresAt };
-  await retrying(() => env.MEMBER.getByName(grant.session.object).use(revocation));
+export async function revokeAuthorization({ env }: AppContext, authorization: Authorization): Promise<void> {
+  const revocation = { id: revocationOf(authorization), keepUntil: authorization.expiresAt };
+  await retrying(() => env.MEMBER.getByName(authorization.session.object).use(revocation));
 }
 
-export async function requireUnrevoked({ env }: AppContext, grant: Grant, code: Lapsed): Promise<void> {
-  const isRevoked = await retrying(() => env.MEMBER.getByName(grant.session.object).hasUsed(revocationOf(grant)));
+export async function requireUnrevoked({ env }: AppContext, authorization: Authorization, code: Lapsed): Promise<void> {
+  const isRevoked = await retrying(() =>
+    env.MEMBER.getByName(authorization.session.object).hasUsed(revocationOf(authorization)),
+  );
   if (isRevoked) throw lapsed(code, "The token was revoked, because its code was used twice.");
 }
 
@@ -93,6 +110,6 @@ function lapsed(code: Lapsed, problem: string): OAuthError {
   return new OAuthError(code, { problem, fix: "Sign in again." });
 }
 
-function revocationOf({ id }: Grant): string {
+function revocationOf({ id }: Authorization): string {
   return `oidc grant ${id}`;
 }
