@@ -2,7 +2,7 @@
 import { createInterface } from "node:readline/promises";
 import type { Preview, TenantView } from "../admin/tenants/schemas.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
-import { type Client, ifRevision, Refused } from "./client.ts";
+import { type Client, ifRevision } from "./client.ts";
 import { Failure } from "./command.ts";
 import { readInput } from "./files.ts";
 import { print, printJson } from "./terminal.ts";
@@ -22,19 +22,12 @@ export async function apply(
   options: Options,
 ): Promise<TenantView | null> {
   const body = await readInput(file);
-  const asked = client.call<Preview>("POST", `${key}/preview`, body, ifRevision(options.revision));
+  const preview = await client.call<Preview>("POST", `${key}/preview`, body, ifRevision(options.revision));
   if (options["dry-run"]) {
-    const preview = await asked;
     if (options.json) printJson(preview);
     else print([summarize(key, preview), ...warnings(preview)]);
     return null;
   }
-  // A deployment of the first release has no preview and no revisions.
-  const preview = await asked.catch((error: unknown) => {
-    if (error instanceof Refused && error.code === "not_found" && options.revision === undefined) return null;
-    throw error;
-  });
-  if (!preview) return client.call("PUT", key, body);
   if (preview.notices.length > 0) {
     print(warnings(preview), process.stderr);
     if (!options.yes && file !== "-" && process.stdin.isTTY && process.stderr.isTTY) await confirm();

@@ -5,9 +5,10 @@ import { type TenantKey, tenantKey } from "../state/tenants/names.ts";
 import { Failure, UsageError } from "./command.ts";
 import { send } from "./http.ts";
 
-/** No app can have this path. Version 0.1 has the API only at the other. */
-const API_PATH = "/.samlgate/api/v1";
-const FORMER_API_PATH = "/api/v1";
+/** No app can have this path. */
+export const API_PATH = "/.samlgate/api/v1";
+
+export const NO_API = "samlgate answers, but this is not its BASE_URL, or its release is too old for this command.";
 
 export const API_OPTIONS = { url: { type: "string" }, json: { type: "boolean" } } as const;
 
@@ -60,7 +61,6 @@ export class Refused extends Failure {
 export class Client {
   readonly #base: string;
   readonly #token: string;
-  #api = API_PATH;
 
   constructor(url: string | undefined, token?: string) {
     this.#base = deploymentUrl(url);
@@ -80,19 +80,17 @@ export class Client {
       Accept: "application/json",
       "Content-Type": "application/json",
     };
-    const api = this.#api;
-    const response = await send(`${this.#base}${api}/${path}`, { method, headers, body }).catch((error: unknown) => {
-      throw new Failure(`${this.#base} cannot be reached: ${messageOf(error)}.`);
-    });
+    const response = await send(`${this.#base}${API_PATH}/${path}`, { method, headers, body }).catch(
+      (error: unknown) => {
+        throw new Failure(`${this.#base} cannot be reached: ${messageOf(error)}.`);
+      },
+    );
     if (response.status === 204) return undefined as Result;
     const answer = await response.json().catch(() => null);
     if (response.ok && answer) return answer;
     if (!answer?.code) throw new Failure(`${this.#base} answered ${response.status}, and not as samlgate does.`);
-    // The API's own 404 has a detail. This one is from a gateway that has no API here, and so did nothing.
-    if (api === API_PATH && answer.code === "not_found" && !answer.detail) {
-      this.#api = FORMER_API_PATH;
-      return this.call(method, path, body, more);
-    }
+    // The API's own 404 has a detail. This one is from a gateway that has no API here.
+    if (answer.code === "not_found" && !answer.detail) throw new Refused(answer.code, `${this.#base}: ${NO_API}`);
     throw new Refused(answer.code, answer.detail ?? answer.title);
   }
 

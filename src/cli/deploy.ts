@@ -126,8 +126,8 @@ function enterFolder(folder: string | undefined): void {
 }
 
 function chooseFile(flags: DeployArguments): string {
-  const given = flags.value("config");
-  const file = given ?? findConfig();
+  const found = findConfig();
+  const file = flags.value("config") ?? found;
   if (!file) throw new UsageError('There is no wrangler configuration in this folder. Run "samlgate setup".');
   const production = findJsonConfig();
   if (!production || resolve(production) === resolve(file) || flags.has("dry-run")) return file;

@@ -1,7 +1,7 @@
 import type { DeploymentStatus, TenantView } from "../admin/tenants/schemas.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { ERROR_HEADER } from "../edge/http/responses.ts";
-import { API_OPTIONS, adminToken, Client, deploymentUrl } from "./client.ts";
+import { API_OPTIONS, API_PATH, adminToken, Client, deploymentUrl, NO_API } from "./client.ts";
 import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments } from "./command.ts";
 import { examineApps } from "./doctor/apps.ts";
 import { type Finding, type LocalConfig, readLocalConfig } from "./doctor/local-config.ts";
@@ -69,18 +69,15 @@ async function* examineDeployment(base: string): AsyncGenerator<Finding> {
 
 async function checkGate(base: string): Promise<Finding> {
   const problem = (message: string): Finding => ({ result: "problem", subject: base, message });
-  const ask = (path: string): Promise<Response | string> =>
-    send(`${base}${path}/status`, { headers: { Accept: "application/json" } }).catch(messageOf);
-  let response = await ask("/.samlgate/api/v1");
-  // Version 0.1 has the API only at the second address.
-  if (typeof response !== "string" && response.headers.get(ERROR_HEADER) === "not_found")
-    response = await ask("/api/v1");
+  const response = await send(`${base}${API_PATH}/status`, { headers: { Accept: "application/json" } }).catch(
+    messageOf,
+  );
   if (typeof response === "string") return problem(`It cannot be reached: ${response}. ${ROUTING_FIX}`);
   switch (response.headers.get(ERROR_HEADER)) {
     case "unauthenticated":
       return { result: "ok", subject: base, message: "samlgate answers, with its variables and secrets in place." };
     case "not_found":
-      return problem("samlgate answers, but this is not its BASE_URL. Set BASE_URL to this address, and deploy again.");
+      return problem(`${NO_API} Set BASE_URL to this address, and deploy again.`);
     case null:
       return problem(`It answers ${response.status}, and not as samlgate does. ${ROUTING_FIX}`);
     default: {

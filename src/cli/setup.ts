@@ -1,9 +1,7 @@
-import { renameSync } from "node:fs";
 import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
 import { applyChoices, type Choices } from "./deploy/choices.ts";
 import { type Account, openAccount, workersDevUrl } from "./deploy/cloudflare.ts";
 import {
-  COPIED_FILE,
   findConfig,
   isCustomDomain,
   isJson,
@@ -90,7 +88,9 @@ async function run(args: string[]): Promise<ExitCode> {
   const file = source && isJson(source) ? source : PRODUCTION_FILE;
   await saveConfig(file, { ...config, account_id: config.account_id ?? account?.id });
   print([`Wrote ${file}, and checked it with "wrangler deploy --dry-run".`]);
-  if (source && source !== file && current.vars?.BASE_URL) retire(source, file);
+  if (source && source !== file && current.vars?.BASE_URL) {
+    print([`The settings of ${source} are in ${file}. ${source} is no longer deployed.`]);
+  }
   if (!deploys) {
     print(['Deploy it with "npm run deploy" or "npx --no-install samlgate deploy".']);
     return EXIT.ok;
@@ -98,13 +98,6 @@ async function run(args: string[]): Promise<ExitCode> {
   const status = await runDeploy([], account);
   if (status === EXIT.ok) print(nextSteps(config));
   return status;
-}
-
-/** A second configuration of the same Worker would sooner or later be deployed in place of the first. */
-function retire(source: string, file: string): void {
-  if (source === COPIED_FILE) renameSync(source, `${source}.old`);
-  const fate = source === COPIED_FILE ? `is now ${source}.old` : "is no longer deployed";
-  print([`The settings of ${source} are in ${file}. ${source} ${fate}.`]);
 }
 
 function summaryOf(config: WorkerConfig): string[] {

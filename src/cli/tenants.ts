@@ -87,7 +87,7 @@ function describe(key: TenantKey, { name, idp, apps = [], serviceProvider, statu
     name ? `${name} (${key})` : key,
     ...rows(2, {
       URL: status.url,
-      Revision: String(status.revision ?? ""),
+      Revision: String(status.revision),
       Apps: apps.map(({ url }) => url).join(", "),
       IdP: status.signsInThrough === key ? (idp?.entityId ?? "none") : `that of ${status.signsInThrough}`,
       Certificates: status.idpCertificates

@@ -101,19 +101,25 @@ test("a deployment made by editing wrangler.toml works, and its secrets stay rot
   ]);
 });
 
-test("a production copy of wrangler.toml is what deploys, and setup takes over all of it and keeps later edits", async () => {
+test("wrangler.production.toml stops a deploy, the advised step keeps all of it, and setup keeps later edits", async () => {
   const { shell, save, read, folder } = await startProject();
   const routes = 'routes = [{ pattern = "*.example.com/*", zone_name = "example.com" }]';
   save(
     "wrangler.production.toml",
     withBaseUrl("https://sso.example.com").replace("[vars]", `${routes}\n[vars]`).replace("3000", "9000"),
   );
+  const step = "mv wrangler.production.toml wrangler.toml";
+  for (const line of ["deploy", "deploy --dry-run -c wrangler.production.toml", "setup --base-url a.example.com"]) {
+    expect(await shell(`samlgate ${line}`)).toEqual(stopped(2, step));
+  }
+  expect(existsSync(join(folder, "wrangler.jsonc"))).toBe(false);
+  expect(await shell(`${step} && samlgate setup --no-deploy`)).toEqual(done());
+  save("wrangler.toml", TEMPLATE);
   expect(await shell("samlgate deploy --dry-run")).toEqual(done("https://sso.example.com"));
   save("site/index.html", "Private");
   expect(await shell("samlgate setup --no-deploy --assets site --service WIKI=wiki --domain a.example.org")).toEqual(
     done(),
   );
-  expect(existsSync(join(folder, "wrangler.production.toml"))).toBe(false);
 
   save("wrangler.jsonc", read("wrangler.jsonc").replace('"minify"', '// Ours.\n  "logpush": true,\n  "minify"'));
   expect(await shell("samlgate setup --no-deploy --admin-url console.example.com --remove a.example.org")).toEqual(
@@ -132,6 +138,9 @@ test("a production copy of wrangler.toml is what deploys, and setup takes over a
 
   expect(await shell("samlgate setup --service TENANT=wiki")).toEqual(stopped(2, "wrangler refuses"));
   expect([read("wrangler.jsonc"), readdirSync(folder).filter((name) => name.includes("draft"))]).toEqual([written, []]);
+
+  save("wrangler.production.toml", TEMPLATE);
+  expect(await shell("samlgate deploy")).toEqual(stopped(2, "wrangler.jsonc is the production configuration"));
 });
 
 test("origin-secret uploads the secret that it prints, never replaces it, and a deploy keeps it", async () => {

@@ -12,8 +12,6 @@ import { print } from "../terminal.ts";
 
 /** In seconds. Together they outlast a deploy or the restart of an object. */
 const WAITS = [0.5, 1, 2, 4, 8, 15];
-/** How the releases without backups answer their operations. */
-const NO_SUCH_PATH = "The API has no such path";
 const PROGRESS_INTERVAL = 5 * SECOND;
 
 export const note = (line: string): void => print([line], process.stderr);
@@ -25,12 +23,6 @@ export async function post<Result>(client: Client, path: string, body?: object):
     try {
       return await client.call("POST", path, bytes);
     } catch (error) {
-      if (error instanceof Refused && error.message.startsWith(NO_SUCH_PATH)) {
-        throw new Refused(
-          error.code,
-          "The deployment's release is older than this command, and has no backups. Upgrade it.",
-        );
-      }
       if (!(error instanceof Failure) || (error instanceof Refused && error.code !== "unavailable")) throw error;
       note(`${error.message} Trying again in ${wait} s.`);
       await sleep(wait * SECOND);

@@ -3,6 +3,7 @@
 import { CONSOLE_HEADER, CONSOLE_PATH } from "../../base/console-proxy.ts";
 import { messageOf } from "../../base/diagnosis.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
+import { NO_API } from "../client.ts";
 import { Failure } from "../command.ts";
 import { send } from "../http.ts";
 
@@ -32,12 +33,7 @@ export async function askConsole(
   if (response.headers.get(CONSOLE_HEADER) === url.origin) return response;
   const code = response.headers.get(ERROR_HEADER);
   if (code === null) throw new Failure(`${base} answered ${response.status}, and not as samlgate does.`);
-  // Version 0.1 has nothing at this path.
-  if (code === "not_found") {
-    throw new Failure(
-      `${base} runs a version of samlgate that is too old for this command. Upgrade it, and try again.`,
-    );
-  }
+  if (code === "not_found") throw new Failure(`${base}: ${NO_API}`);
   throw new Failure(await explanation(base, response));
 }
 

@@ -9,8 +9,8 @@ import { wranglerLibrary } from "./wrangler.ts";
 /** wrangler prefers this file to wrangler.toml, so `wrangler secret` and `wrangler tail` find the same Worker. */
 export const PRODUCTION_FILE = "wrangler.jsonc";
 export const TEMPLATE_FILE = "wrangler.toml";
-/** A deployment that was configured by hand may keep its settings in this copy of the template, or in the template. */
-export const COPIED_FILE = "wrangler.production.toml";
+/** It is never read. Passing over it would deploy the template in its place, without its routes. */
+const REFUSED_FILE = "wrangler.production.toml";
 
 const MAX_FILE_BYTES = 1024 * 1024;
 
@@ -88,9 +88,9 @@ export function findJsonConfig(): string | undefined {
 /** The file that describes production. On a bare clone that is the template, and in an empty folder there is none. */
 export function findConfig(): string | undefined {
   const json = findJsonConfig();
-  if (json) return json;
-  if (!existsSync(COPIED_FILE)) return [TEMPLATE_FILE].find(existsSync);
-  if (!existsSync(TEMPLATE_FILE) || !readConfig(TEMPLATE_FILE).vars?.BASE_URL) return COPIED_FILE;
-  // Under one name they are the same Worker, which the template would deploy without the copy's routes.
-  return readConfig(TEMPLATE_FILE).name === readConfig(COPIED_FILE).name ? COPIED_FILE : TEMPLATE_FILE;
+  if (!existsSync(REFUSED_FILE)) return json ?? [TEMPLATE_FILE].find(existsSync);
+  const fix = json
+    ? `${json} is the production configuration, so move the other out of this folder.`
+    : `To keep its settings, run "mv ${REFUSED_FILE} ${TEMPLATE_FILE}", which replaces that file, and then "samlgate setup --no-deploy".`;
+  throw new UsageError(`${REFUSED_FILE} is no longer supported. ${fix} See docs/upgrade.md.`);
 }
