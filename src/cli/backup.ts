@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import type { Command } from "@commander-js/extra-typings";
 import type { BackupPart } from "../admin/backup/schemas.ts";
 import { amount } from "../base/diagnosis.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
@@ -10,26 +11,23 @@ import {
   contentsOf,
   describeContents,
   forEachTenant,
-  note,
   post,
   progressOf,
+  reportFailures,
 } from "./backup/run.ts";
-import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, readArguments } from "./command.ts";
-import { allTenants } from "./tenants.ts";
-import { print, printJson } from "./terminal.ts";
+import { type ApiOptions, Client, readTenantKey, segment, withApi } from "./client.ts";
+import { note, report } from "./terminal.ts";
 
-export const backup: Command = {
-  summary: "Save tenants to a folder, with their keys, members, tokens and audit logs",
-  help: `Usage: samlgate backup DIR [TENANT...]
-
-Saves each TENANT, or every tenant, as DIR/orgs/SLUG.jsonl or DIR/enterprises/SLUG.jsonl. A file shows
-its tenant at one moment, and replaces the last one only when it is whole. Sign-ins go on meanwhile.
-Keep MASTER_KEY too, in another place: the keys in a backup are sealed under it.
-
-${API_HELP}`,
-  run,
-};
+export function backup(command: Command): void {
+  withApi(command)
+    .summary("Save tenants to a folder, with their keys, members, tokens and audit logs")
+    .description(
+      "Saves tenants. A file shows its tenant at one moment, and replaces the last one only when it is whole. Sign-ins go on meanwhile. Keep MASTER_KEY too, in another place: the keys in a backup are sealed under it.",
+    )
+    .argument("<DIR>", "Where to write orgs/SLUG.jsonl and enterprises/SLUG.jsonl")
+    .argument("[TENANT...]", "Default: every tenant")
+    .action(saveAll);
+}
 
 interface Saved extends Contents {
   tenant: TenantKey;
@@ -37,27 +35,22 @@ interface Saved extends Contents {
   takenAt: string;
 }
 
-async function run(args: string[]): Promise<ExitCode> {
-  const { values, positionals } = readArguments(args, API_OPTIONS);
-  expectPositionals(positionals, "backup DIR [TENANT...]", 1, Infinity);
-  const [folder, ...names] = positionals as [string, ...string[]];
+async function saveAll(folder: string, names: string[], options: ApiOptions): Promise<void> {
   const named = [...new Set(names.map(readTenantKey))];
-  const client = new Client(values.url);
+  const client = new Client(options.url);
   // A wrong address or token is then told at once, and not tried again.
   await client.call("GET", "status");
-  const keys = named.length > 0 ? named : (await allTenants(client)).map(([key]) => key);
+  const keys = named.length > 0 ? named : (await client.tenants()).map(([key]) => key);
 
   const { done, failed } = await forEachTenant(keys, (key) => save(client, key, fileOf(folder, key)));
   for (const key of named.length > 0 ? [] : await tenantsIn(folder).catch(() => [])) {
     if (!keys.includes(key)) note(`There is no tenant ${key} now. Its last backup stays in ${fileOf(folder, key)}.`);
   }
-  if (values.json) printJson({ saved: done, failed });
-  else {
-    const lines = done.map((one) => `Saved ${one.tenant} as of ${one.takenAt}: ${describeContents(one)}.`);
-    print([...lines, `Saved ${amount(done.length, "tenant")} in ${folder}.`]);
-  }
-  for (const { tenant, error } of failed) note(`samlgate: ${tenant} was not backed up. ${error}`);
-  return failed.length > 0 ? EXIT.refused : EXIT.ok;
+  report(options, { saved: done, failed }, [
+    ...done.map((one) => `Saved ${one.tenant} as of ${one.takenAt}: ${describeContents(one)}.`),
+    `Saved ${amount(done.length, "tenant")} in ${folder}.`,
+  ]);
+  reportFailures(failed, "backed up");
 }
 
 async function save(client: Client, key: TenantKey, file: string): Promise<Saved> {

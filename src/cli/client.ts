@@ -1,7 +1,10 @@
 /** The admin API, as the commands call it. */
+import type { Command } from "@commander-js/extra-typings";
+import type { TenantView } from "../admin/tenants/schemas.ts";
+import { utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { isLoopback, parseHttpUrl } from "../base/urls.ts";
-import { type TenantKey, tenantKey } from "../state/tenants/names.ts";
+import { KINDS, type TenantKey, tenantKey } from "../state/tenants/names.ts";
 import { Failure, UsageError } from "./command.ts";
 import { send } from "./http.ts";
 
@@ -10,13 +13,20 @@ export const API_PATH = "/.samlgate/api/v1";
 
 export const NO_API = "samlgate answers, but this is not its BASE_URL, or its release is too old for this command.";
 
-export const API_OPTIONS = { url: { type: "string" }, json: { type: "boolean" } } as const;
+export const URL_OPTION = ["--url <URL>", "The deployment's BASE_URL. Default: $SAMLGATE_URL"] as const;
+export const TENANT = ["<TENANT>", "orgs/SLUG or enterprises/SLUG", readTenantKey] as const;
+export const TOKEN_HELP = "The admin token is read from $SAMLGATE_ADMIN_TOKEN, or else $ADMIN_TOKEN.";
 
-export const API_HELP = `  --url URL          The deployment's BASE_URL. Default: $SAMLGATE_URL
-  --json             Print JSON
+export type ApiOptions = { url?: string; json?: true };
 
-The admin token is read from $SAMLGATE_ADMIN_TOKEN, or else $ADMIN_TOKEN.
-Exit status: 0 done, 1 refused or unreachable, 2 misuse.`;
+/** Adds the options of a command that calls the API. Its subcommands take them too, and read them from it. */
+export function withApi(command: Command): Command<[], ApiOptions> {
+  return command
+    .option(...URL_OPTION)
+    .option("--json", "Print JSON")
+    .addHelpText("afterAll", (shown) => (shown.command === command ? "" : "\nIt also takes --url and --json."))
+    .addHelpText("afterAll", `\n${TOKEN_HELP}\nExit status: 0 done, 1 refused or unreachable, 2 misuse.`);
+}
 
 export function adminToken(): string | undefined {
   return process.env.SAMLGATE_ADMIN_TOKEN || process.env.ADMIN_TOKEN || undefined;
@@ -35,10 +45,10 @@ export function deploymentUrl(given: string | undefined = process.env.SAMLGATE_U
   throw new UsageError(`${quote(given)} is not an https URL.`);
 }
 
-export function readTenantKey(text: string | undefined): TenantKey {
-  const [kind, slug, ...extra] = text?.split("/") ?? [];
+export function readTenantKey(text: string): TenantKey {
+  const [kind, slug, ...extra] = text.split("/");
   const key = extra.length === 0 && tenantKey(kind, slug);
-  if (!key) throw new UsageError(`Name a tenant as orgs/SLUG or enterprises/SLUG, not ${quote(text ?? null)}.`);
+  if (!key) throw new UsageError(`Name a tenant as orgs/SLUG or enterprises/SLUG, not ${quote(text)}.`);
   return key;
 }
 
@@ -67,11 +77,11 @@ export class Client {
     this.#token = token ?? requireAdminToken();
   }
 
-  /** Throws a Failure with the API's own explanation. */
+  /** `content` is sent as JSON, unless it is a file's bytes. Throws a Failure with the API's own explanation. */
   async call<Result>(
     method: string,
     path: string,
-    body?: Uint8Array,
+    content?: object,
     more: Record<string, string> = {},
   ): Promise<Result> {
     const headers = {
@@ -80,6 +90,7 @@ export class Client {
       Accept: "application/json",
       "Content-Type": "application/json",
     };
+    const body = content instanceof Uint8Array ? content : content && utf8(JSON.stringify(content));
     const response = await send(`${this.#base}${API_PATH}/${path}`, { method, headers, body }).catch(
       (error: unknown) => {
         throw new Failure(`${this.#base} cannot be reached: ${messageOf(error)}.`);
@@ -111,6 +122,14 @@ export class Client {
     const items: Item[] = [];
     for await (const item of this.list<Item>(path, filter)) items.push(item);
     return items;
+  }
+
+  /** Enterprises first, which is the order in which they must be applied. */
+  async tenants(): Promise<[TenantKey, TenantView][]> {
+    const lists = KINDS.toReversed().map(async (kind) =>
+      (await this.all<TenantView>(kind)).map((view): [TenantKey, TenantView] => [`${kind}/${view.slug}`, view]),
+    );
+    return (await Promise.all(lists)).flat();
   }
 }
 

@@ -1,37 +1,31 @@
 import { once } from "node:events";
 import { createServer, type RequestListener, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
+import type { Command } from "@commander-js/extra-typings";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { HOUR } from "../base/time.ts";
-import { API_OPTIONS, deploymentUrl, requireAdminToken } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments, UsageError } from "./command.ts";
-import { checkDeployment } from "./console/deployment.ts";
+import { deploymentUrl, requireAdminToken, TOKEN_HELP, URL_OPTION } from "./client.ts";
+import { Failure, UsageError } from "./command.ts";
+import { checkDeployment, type Deployment } from "./console/deployment.ts";
 import { Door } from "./console/door.ts";
 import { proxyTo } from "./console/proxy.ts";
 import { print } from "./terminal.ts";
 
 const LIFETIME_HOURS = 8;
 
-export const consoleCommand: Command = {
-  summary: "Open the operator console on this machine",
-  help: `Usage: samlgate console [--port N] [--url URL]
+export function consoleCommand(command: Command): void {
+  command
+    .summary("Open the operator console on this machine")
+    .description(
+      `Serves the deployment's console on loopback, and prints a URL that lets one browser in, once. The admin token stays in this process. It runs until you sign out or press Ctrl-C, for ${LIFETIME_HOURS} hours at most.`,
+    )
+    .option("--port <N>", "The port to listen on. Default: any that is free", readPort)
+    .option(...URL_OPTION)
+    .addHelpText("after", `\n${TOKEN_HELP}\nExit status: 0 stopped, 1 refused or unreachable, 2 misuse.`)
+    .action(({ url, port = 0 }) => serve({ base: deploymentUrl(url), token: requireAdminToken() }, port));
+}
 
-Serves the deployment's console on loopback, and prints a URL that lets one browser in, once.
-The admin token stays in this process. It runs until you sign out or press Ctrl-C, for ${LIFETIME_HOURS} hours at most.
-
-  --port N           The port to listen on. Default: any that is free
-  --url URL          The deployment's BASE_URL. Default: $SAMLGATE_URL
-
-The admin token is read from $SAMLGATE_ADMIN_TOKEN, or else $ADMIN_TOKEN.
-Exit status: 0 stopped, 1 refused or unreachable, 2 misuse.`,
-  run,
-};
-
-async function run(args: string[]): Promise<ExitCode> {
-  const { values, positionals } = readArguments(args, { url: API_OPTIONS.url, port: { type: "string" } });
-  expectPositionals(positionals, "console [--port N] [--url URL]", 0);
-  const wanted = readPort(values.port);
-  const deployment = { base: deploymentUrl(values.url), token: requireAdminToken() };
+async function serve(deployment: Deployment, wanted: number): Promise<void> {
   await checkDeployment(deployment);
 
   const servers = [createServer(), createServer()] as const;
@@ -46,13 +40,12 @@ async function run(args: string[]): Promise<ExitCode> {
       print(["This link works once. Press Ctrl-C to stop."]);
     });
     print([`${reason} The console has stopped.`.trim()]);
-    return EXIT.ok;
   } finally {
     for (const server of servers) server.close().closeAllConnections();
   }
 }
 
-function readPort(text = "0"): number {
+function readPort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
   throw new UsageError(`--port takes a number up to 65535, not ${quote(text)}.`);
 }

@@ -1,9 +1,10 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
+import type { Command } from "@commander-js/extra-typings";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { parseOrigin } from "../base/urls.ts";
-import { type Command, EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
+import { EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
 import { DeployArguments } from "./deploy/arguments.ts";
 import {
   type Account,
@@ -29,31 +30,35 @@ import { domainHazards, withoutAddresses } from "./deploy/domains.ts";
 import { saveConfig, withDraft } from "./deploy/draft.ts";
 import { secretsToUpload } from "./deploy/first-secrets.ts";
 import { hazardsOf, rivalRoutes, routedHosts, unlistedRoutes } from "./deploy/hazards.ts";
-import { confirm, isInteractive } from "./deploy/prompt.ts";
 import { changedKeys, readTemplate, upgraded, withBindings } from "./deploy/release.ts";
 import { deployWithWrangler, runWrangler } from "./deploy/wrangler.ts";
-import { print } from "./terminal.ts";
+import { confirm, isInteractive, note, print } from "./terminal.ts";
 
 /** The flags of wrangler that give the Worker an address. */
 const ADDRESS_FLAGS = ["route", "domain", "zone", "zone-id"];
 
-export const deploy: Command = {
-  summary: "Deploy the production configuration, unless that would undo something",
-  help: `Usage: samlgate deploy [--dry-run] [--force] [OPTIONS OF WRANGLER DEPLOY]
-
-Runs "wrangler deploy" on the configuration that "samlgate setup" wrote. It first reads what is deployed, and
-stops if a route or a binding would be removed, an address would change, a Custom Domain would take a host that is in
-use, or anything would be served with no sign-in.
-It never uploads an empty BASE_URL, and never replaces the Worker's ADMIN_TOKEN or MASTER_KEY.
-
-  --dry-run            Build the Worker and list its bindings, without contacting Cloudflare
-  --force              Go ahead with what it would stop for
-  --secrets-file FILE  Secrets for a Worker that has none. Default on a first deploy: secrets.env, made if missing
-  --config FILE        Another configuration
-
-Exit status: 0 deployed, 1 stopped or failed, 2 misuse.`,
-  run: (args) => runDeploy(args),
-};
+export function deploy(command: Command): void {
+  command
+    .summary("Deploy the production configuration, unless that would undo something")
+    .description(
+      `Runs "wrangler deploy" on the configuration that "samlgate setup" wrote. It first reads what is deployed, and stops if a route or a binding would be removed, an address would change, a Custom Domain would take a host that is in use, or anything would be served with no sign-in. It never uploads an empty BASE_URL, and never replaces the Worker's ADMIN_TOKEN or MASTER_KEY.`,
+    )
+    .usage("[options] [options of wrangler deploy]")
+    .option("--dry-run", "Build the Worker and list its bindings, without contacting Cloudflare")
+    .option("--force", "Go ahead with what it would stop for")
+    .option(
+      "--secrets-file <FILE>",
+      "Secrets for a Worker that has none. Default on a first deploy: secrets.env, made if missing",
+    )
+    .option("--config <FILE>", "Another configuration")
+    .allowUnknownOption()
+    .allowExcessArguments()
+    .addHelpText("after", "\nExit status: 0 deployed, 1 stopped or failed, 2 misuse.")
+    .action(async () => {
+      // The checks must read the line as wrangler will, and its syntax is not commander's. So they take the raw words.
+      process.exitCode = await runDeploy(command.parent?.args.slice(1) ?? []);
+    });
+}
 
 /** `account` spares a caller that has already opened it a second login check. */
 export async function runDeploy(args: string[], account?: Account): Promise<ExitCode> {
@@ -172,7 +177,7 @@ async function reviewDeploy(
 }
 
 async function stopFor(hazards: string[], isForced: boolean, outcome: string): Promise<void> {
-  print(hazards, process.stderr);
+  note(...hazards);
   if (hazards.length === 0 || isForced || (isInteractive() && (await confirm("Deploy anyway?", "no")))) return;
   throw new Failure(`${outcome} If you mean all of that, run "npx --no-install samlgate deploy --force".`);
 }
@@ -182,7 +187,7 @@ async function zoneHazards(config: WorkerConfig, account: Account): Promise<stri
   const hazards = routedHosts(config).map(async (host) => {
     const zone = await readZoneRoutes(account, host.replace(/^\*\.?/, "")).catch((error: Error) => {
       const advice = "Check in the dashboard that no more specific route takes its requests.";
-      print([`The routes of ${host}'s zone cannot be read: ${messageOf(error.cause)}. ${advice}`], process.stderr);
+      note(`The routes of ${host}'s zone cannot be read: ${messageOf(error.cause)}. ${advice}`);
       return [];
     });
     return rivalRoutes(config, host, zone);

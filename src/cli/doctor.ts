@@ -1,41 +1,36 @@
+import type { Command } from "@commander-js/extra-typings";
 import type { DeploymentStatus, TenantView } from "../admin/tenants/schemas.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { ERROR_HEADER } from "../edge/http/responses.ts";
-import { API_OPTIONS, API_PATH, adminToken, Client, deploymentUrl, NO_API } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments } from "./command.ts";
+import { API_PATH, type ApiOptions, adminToken, Client, deploymentUrl, NO_API, withApi } from "./client.ts";
+import { EXIT, Failure } from "./command.ts";
 import { examineApps } from "./doctor/apps.ts";
 import { type Finding, type LocalConfig, readLocalConfig } from "./doctor/local-config.ts";
 import { send } from "./http.ts";
-import { allTenants } from "./tenants.ts";
 import { print, printJson } from "./terminal.ts";
 
 const ROUTING_FIX =
   "Check its DNS record (it must be proxied), its certificate, and that a route leads it to this Worker.";
 
-export const doctor: Command = {
-  summary: "Check a running deployment, and say what to fix",
-  help: `Usage: samlgate doctor URL [--json]
+export function doctor(command: Command): void {
+  withApi(command)
+    .summary("Check a running deployment, and say what to fix")
+    .description(
+      "Checks a deployment's variables and secrets, its console, and each tenant's hosts, warnings and origins. It sends a few requests with no credentials to each host, and one to each origin. In the folder that you deploy from, it also reads the production configuration. Without the admin token it checks only what anyone can see. It exits with 1 if something is broken.",
+    )
+    .argument("[URL]", "The same as --url")
+    .action((url, options) => run(deploymentUrl(url ?? options.url), options));
+}
 
-Checks the deployment whose BASE_URL is URL: its variables and secrets, its console, and each tenant's
-hosts, warnings and origins. It sends a few requests with no credentials to each host, and one to each origin.
-In the folder that you deploy from, it also reads the production configuration.
-
-Without $SAMLGATE_ADMIN_TOKEN or $ADMIN_TOKEN it checks only what anyone can see.
-Exit status: 0 nothing is broken, 1 something is, 2 misuse.`,
-  run,
-};
-
-async function run(args: string[]): Promise<ExitCode> {
-  const { values: options, positionals } = readArguments(args, API_OPTIONS);
-  expectPositionals(positionals, "doctor URL", 0, 1);
+async function run(base: string, options: ApiOptions): Promise<void> {
   const findings: Finding[] = [];
-  for await (const finding of examineDeployment(deploymentUrl(positionals[0] ?? options.url))) {
+  for await (const finding of examineDeployment(base)) {
     findings.push(finding);
     if (!options.json) print([`${finding.result.padEnd(8)} ${finding.subject}: ${finding.message}`]);
   }
   const healthy = findings.every(({ result }) => result !== "problem");
   if (options.json) printJson({ healthy, findings });
-  return healthy ? EXIT.ok : EXIT.refused;
+  if (!healthy) process.exitCode = EXIT.refused;
 }
 
 async function* examineDeployment(base: string): AsyncGenerator<Finding> {
@@ -57,7 +52,7 @@ async function* examineDeployment(base: string): AsyncGenerator<Finding> {
     const { adminUrl, hasPreviousMasterKey } = await client.call<DeploymentStatus>("GET", "status");
     if (adminUrl) yield await checkHost("console", `${adminUrl}/login`, "Operator console");
     // Reading a tenant also seals its keys under the current MASTER_KEY.
-    const all = await allTenants(client);
+    const all = await client.tenants();
     if (all.length === 0) yield { result: "warning", subject: "tenants", message: "There are none yet." };
     for (const [key, view] of all) yield* await examineTenant(key, view, base, local);
     if (hasPreviousMasterKey) yield adviseOnPreviousKey(all.map(([, view]) => view));

@@ -1,11 +1,11 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
-import { quote } from "../base/diagnosis.ts";
-import { type Command, EXIT, type ExitCode, Failure, UsageError } from "./command.ts";
-import { print, rows } from "./terminal.ts";
+import { Command, CommanderError } from "@commander-js/extra-typings";
+import { EXIT, Failure, UsageError } from "./command.ts";
+import { note } from "./terminal.ts";
 
-/** Only the one that is run is loaded. */
-const COMMANDS = new Map<string, () => Promise<Command>>([
+/** Each gives its command the arguments, the help and the action. Only the one that is run is loaded. */
+const COMMANDS = new Map<string, () => Promise<(command: Command) => void>>([
   ["console", async () => (await import("./console.ts")).consoleCommand],
   ["tenants", async () => (await import("./tenants.ts")).tenants],
   ["members", async () => (await import("./members.ts")).members],
@@ -25,31 +25,35 @@ const COMMANDS = new Map<string, () => Promise<Command>>([
   ["secrets", async () => (await import("./secrets.ts")).secrets],
 ]);
 
-async function help(): Promise<string[]> {
-  const summaries = await Promise.all([...COMMANDS].map(async ([name, load]) => [name, (await load()).summary]));
-  return [
-    "Usage: samlgate COMMAND [OPTIONS]",
-    "",
-    ...rows(2, Object.fromEntries(summaries)),
-    "",
-    'Run "samlgate COMMAND --help" for its options, or "samlgate --version".',
-  ];
+/**
+ * commander takes whatever follows an option as its value. With an empty shell variable, `--name $NAME --group=staff`
+ * would then make a client that admits everyone.
+ */
+function requireValues(command: Command, args: string[]): void {
+  for (const { long } of command.options.filter(({ required }) => required)) {
+    if (args.some((arg, index) => arg === long && /^-./.test(args[index + 1] ?? ""))) {
+      throw new UsageError(`${long} has no value. Write one that begins with a dash as ${long}=VALUE.`);
+    }
+  }
 }
 
-const asksForHelp = (arg: string): boolean => arg === "--help" || arg === "-h";
-
-async function main([name, ...args]: string[]): Promise<ExitCode> {
-  if (name === undefined) {
-    print(await help(), process.stderr);
-    return EXIT.misuse;
+async function main(args: string[]): Promise<void> {
+  const program = new Command("samlgate")
+    .usage("COMMAND [OPTIONS]")
+    .version(createRequire(import.meta.url)("../../package.json").version, "--version")
+    // Otherwise this level would take a --version that is meant for a subcommand, or for wrangler.
+    .enablePositionalOptions()
+    .exitOverride()
+    // An error repeats what was typed, so it is printed as one line of plain text. A suggestion would be a second.
+    .configureOutput({ outputError: (text) => note(text.trimEnd().replace(/^error:/, "samlgate:")) })
+    .showSuggestionAfterError(false)
+    .showHelpAfterError("Add --help for the commands and their options.")
+    .hook("preAction", (_, command) => requireValues(command as Command, args));
+  const named = [...COMMANDS].filter(([name]) => name === args[0]);
+  for (const [name, load] of named.length > 0 ? named : COMMANDS) {
+    (await load())(program.command(name).enablePositionalOptions(false));
   }
-  const command = await COMMANDS.get(name)?.();
-  if (command && !args.some(asksForHelp)) return command.run(args);
-  if (command) print(command.help.split("\n"));
-  else if (name === "help" || asksForHelp(name)) print(await help());
-  else if (name === "--version") print([createRequire(import.meta.url)("../../package.json").version]);
-  else throw new UsageError(`There is no command ${quote(name)}. Run "samlgate --help" for the list.`);
-  return EXIT.ok;
+  await program.parseAsync(args, { from: "user" });
 }
 
 // A reader such as `head` may close the pipe early.
@@ -58,9 +62,13 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 });
 
 try {
-  process.exitCode = await main(process.argv.slice(2));
+  await main(process.argv.slice(2));
 } catch (error) {
-  if (!(error instanceof UsageError || error instanceof Failure)) throw error;
-  print([`samlgate: ${error.message}`], process.stderr);
-  process.exitCode = error instanceof Failure ? EXIT.refused : EXIT.misuse;
+  if (error instanceof CommanderError) {
+    // commander has already printed the help, the version or the mistake.
+    process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.misuse;
+  } else if (error instanceof UsageError || error instanceof Failure) {
+    note(`samlgate: ${error.message}`);
+    process.exitCode = error instanceof Failure ? EXIT.refused : EXIT.misuse;
+  } else throw error;
 }

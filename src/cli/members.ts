@@ -1,66 +1,37 @@
+import type { Command } from "@commander-js/extra-typings";
 import type { MemberSummary, MemberView } from "../admin/members/schemas.ts";
-import { utf8 } from "../base/bytes.ts";
-import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, readArguments } from "./command.ts";
-import { print, printJson, rows, table } from "./terminal.ts";
+import { Client, segment, TENANT, withApi } from "./client.ts";
+import { UsageError } from "./command.ts";
+import { report, rows, table } from "./terminal.ts";
 
-const OPTIONS = {
-  email: { type: "string" },
-  username: { type: "string" },
-  "name-id": { type: "string" },
-  unprovisioned: { type: "boolean" },
-  "merge-into": { type: "string" },
-} as const;
-
-export const members: Command = {
-  summary: "List or look up a tenant's members, show one, or merge two",
-  help: `Usage: samlgate members TENANT [MEMBER_ID]
-
-Lists the people who have signed in or been provisioned. With an ID, shows one with their profile and sessions.
-
-  --email ADDRESS    Only those with this address
-  --username NAME    Only the managed user with this name
-  --name-id VALUE    Only those with this NameID
-  --unprovisioned    Only those whom no SCIM user matches
-  --merge-into ID    Merge MEMBER_ID into this member, who is the same person, and show the result.
-                     The sessions and personal tokens of both end, and it cannot be undone
-${API_HELP}`,
-  run,
-};
-
-async function run(args: string[]): Promise<ExitCode> {
-  const { values: options, positionals } = readArguments(args, { ...API_OPTIONS, ...OPTIONS });
-  const into = options["merge-into"];
-  expectPositionals(
-    positionals,
-    into === undefined ? "members TENANT [MEMBER_ID]" : "members TENANT MEMBER_ID --merge-into ID",
-    into === undefined ? 1 : 2,
-    2,
-  );
-  const [tenant, id] = positionals;
-  const path = `${readTenantKey(tenant)}/members`;
-  const client = new Client(options.url);
-  const filter = {
-    email: options.email,
-    username: options.username,
-    nameId: options["name-id"],
-    provisioned: options.unprovisioned ? "false" : undefined,
-    limit: "1000",
-  };
-  if (id !== undefined && into !== undefined)
-    await client.call("POST", `${path}/${segment(id)}/merge`, utf8(JSON.stringify({ into })));
-  const result = await (id === undefined
-    ? client.all<MemberSummary>(path, filter)
-    : client.call<MemberView>("GET", `${path}/${segment(into ?? id)}`));
-  if (options.json) printJson(result);
-  else {
-    print(
-      Array.isArray(result)
-        ? table(["ID", "NAME ID", "USERNAME", "EMAIL", "LAST SIGN-IN", ""], result.map(summaryOf))
-        : describe(result),
-    );
-  }
-  return EXIT.ok;
+export function members(command: Command): void {
+  withApi(command)
+    .summary("List or look up a tenant's members, show one, or merge two")
+    .description("Lists the people who have signed in or been provisioned.")
+    .argument(...TENANT)
+    .argument("[MEMBER_ID]", "Show this one, with their profile and sessions", segment)
+    .option("--email <ADDRESS>", "Only those with this address")
+    .option("--username <NAME>", "Only the managed user with this name")
+    .option("--name-id <VALUE>", "Only those with this NameID")
+    .option("--unprovisioned", "Only those whom no SCIM user matches")
+    .option(
+      "--merge-into <ID>",
+      "Merge MEMBER_ID into this member, who is the same person, and show the result. The sessions and personal tokens of both end, and it cannot be undone",
+    )
+    .action(async (key, id, options) => {
+      const { email, username, nameId, unprovisioned, mergeInto: into } = options;
+      const client = new Client(options.url);
+      if (id === undefined) {
+        if (into !== undefined) throw new UsageError("--merge-into needs the MEMBER_ID to merge.");
+        const filter = { email, username, nameId, provisioned: unprovisioned && "false", limit: "1000" };
+        const all = await client.all<MemberSummary>(`${key}/members`, filter);
+        const headings = ["ID", "NAME ID", "USERNAME", "EMAIL", "LAST SIGN-IN", ""];
+        return report(options, all, table(headings, all.map(summaryOf)));
+      }
+      if (into !== undefined) await client.call("POST", `${key}/members/${id}/merge`, { into });
+      const member = await client.call<MemberView>("GET", `${key}/members/${segment(into ?? id)}`);
+      report(options, member, describe(member));
+    });
 }
 
 function summaryOf({ id, nameId, username, emails, lastSignInAt, suspended, provisioning }: MemberSummary): string[] {

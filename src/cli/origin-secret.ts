@@ -1,42 +1,34 @@
+import type { Command } from "@commander-js/extra-typings";
 import { randomHex } from "../base/bytes.ts";
 import { quote } from "../base/diagnosis.ts";
 import { isReservedHeader, SECRET_NAME } from "../state/tenants/origin-headers.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, Failure, readArguments, UsageError } from "./command.ts";
+import { Failure, UsageError } from "./command.ts";
 import { openAccount, readLiveWorker } from "./deploy/cloudflare.ts";
 import { findConfig, readEffectiveConfig } from "./deploy/config.ts";
 import { captureWrangler } from "./deploy/wrangler.ts";
-import { print, printJson } from "./terminal.ts";
+import { report } from "./terminal.ts";
 
-const OPTIONS = {
-  header: { type: "string", default: "X-Origin-Key" },
-  "no-upload": { type: "boolean" },
-  config: { type: "string" },
-  env: { type: "string" },
-  json: { type: "boolean" },
-} as const;
+export function originSecret(command: Command): void {
+  command
+    .summary("Make and upload a secret that locks an app's server, and print the server's lines")
+    .description(
+      "Makes a random secret, uploads it to the Worker, and prints the setting that sends it and the lines with which nginx, Caddy or Apache refuses every request that lacks it. It never replaces a secret that the Worker has. Run it in the folder that you deploy from.",
+    )
+    .argument("<NAME>", "The secret's name. It begins with ORIGIN_, as in ORIGIN_WIKI")
+    .option("--header <NAME>", "The header that carries it", "X-Origin-Key")
+    .option("--no-upload", "Only print, as for a Worker that runs locally")
+    .option("--config <FILE>", "Another wrangler configuration")
+    .option("--env <NAME>", "One of that configuration's environments")
+    .option("--json", "Print JSON")
+    .addHelpText("after", "\nExit status: 0 done, 1 not uploaded, 2 misuse.")
+    .action(run);
+}
 
-export const originSecret: Command = {
-  summary: "Make and upload a secret that locks an app's server, and print the server's lines",
-  help: `Usage: samlgate origin-secret NAME
-
-Makes a random secret, uploads it to the Worker as NAME, and prints the setting that sends it and the lines with
-which nginx, Caddy or Apache refuses every request that lacks it. NAME begins with ORIGIN_, as in ORIGIN_WIKI.
-It never replaces a secret that the Worker has. Run it in the folder that you deploy from.
-
-  --header NAME    The header that carries it. Default: X-Origin-Key
-  --no-upload      Only print, as for a Worker that runs locally
-  --config FILE    Another wrangler configuration
-  --env NAME       One of that configuration's environments
-  --json           Print JSON
-
-Exit status: 0 done, 1 not uploaded, 2 misuse.`,
-  run,
-};
-
-async function run(args: string[]): Promise<ExitCode> {
-  const { values: options, positionals } = readArguments(args, OPTIONS);
-  expectPositionals(positionals, "origin-secret NAME", 1);
-  const [[name = ""], { header }] = [positionals, options];
+async function run(
+  name: string,
+  options: { header: string; upload: boolean; config?: string; env?: string; json?: true },
+): Promise<void> {
+  const { header, upload: uploaded } = options;
   if (!SECRET_NAME.test(name)) {
     throw new UsageError(
       `${quote(name)} must be ORIGIN_ and up to 57 letters, digits or underscores, as in ORIGIN_WIKI.`,
@@ -47,16 +39,11 @@ async function run(args: string[]): Promise<ExitCode> {
     throw new UsageError(`--header must be letters, digits and hyphens, and not a header that the proxy sets itself.`);
   }
   const value = randomHex(32);
-  const uploaded = !options["no-upload"];
   if (uploaded) await upload(name, value, options.config, options.env);
 
   const [originHeaders, servers] = [{ [header]: { secret: name } }, linesFor(header, value)];
-  if (options.json) {
-    printJson({ name, value, uploaded, originHeaders, ...servers });
-    return EXIT.ok;
-  }
   const indented = (lines: string[]): string[] => ["", ...lines.map((line) => `   ${line}`), ""];
-  print([
+  report(options, { name, value, uploaded, originHeaders, ...servers }, [
     uploaded ? `Uploaded ${name}.` : `Nothing was uploaded. Give the Worker this secret: ${name}=${value}`,
     "Its value is shown only this once, in the lines below.",
     "",
@@ -72,7 +59,6 @@ async function run(args: string[]): Promise<ExitCode> {
     ...indented(servers.apache),
     '3. Run "samlgate doctor", which tries to go round the gateway.',
   ]);
-  return EXIT.ok;
 }
 
 /**

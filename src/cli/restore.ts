@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import type { Command } from "@commander-js/extra-typings";
 import type { RestoreState } from "../admin/backup/schemas.ts";
 import type { DeploymentStatus, TenantView } from "../admin/tenants/schemas.ts";
 import { amount, messageOf, quote } from "../base/diagnosis.ts";
@@ -14,26 +15,28 @@ import {
   contentsOf,
   describeContents,
   forEachTenant,
-  note,
   post,
   progressOf,
+  reportFailures,
 } from "./backup/run.ts";
-import { API_HELP, API_OPTIONS, Client, Refused, readTenantKey, segment } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
-import { print, printJson } from "./terminal.ts";
+import { type ApiOptions, Client, Refused, readTenantKey, segment, withApi } from "./client.ts";
+import { UsageError } from "./command.ts";
+import { note, report } from "./terminal.ts";
 
-export const restore: Command = {
-  summary: "Restore tenants that do not exist from a folder of backups",
-  help: `Usage: samlgate restore DIR [TENANT...] [--no-tokens] [--new-keys]
-
-Restores each TENANT, or every tenant in DIR, enterprises first. A tenant that exists is refused.
-Nothing of a tenant is served until all of it has arrived, so an interrupted restore can be run again.
-
-  --no-tokens        Restore no tokens, as when one may have been revoked since the backup
-  --new-keys         Make new keys, as when the MASTER_KEY of the backup is lost
-${API_HELP}`,
-  run,
-};
+export function restore(command: Command): void {
+  withApi(command)
+    .summary("Restore tenants that do not exist from a folder of backups")
+    .description(
+      "Restores tenants, enterprises first. A tenant that exists is refused. Nothing of a tenant is served until all of it has arrived, so an interrupted restore can be run again.",
+    )
+    .argument("<DIR>", 'The folder that "backup" wrote')
+    .argument("[TENANT...]", "Default: every tenant in DIR")
+    .option("--no-tokens", "Restore no tokens, as when one may have been revoked since the backup")
+    .option("--new-keys", "Make new keys, as when the MASTER_KEY of the backup is lost")
+    .action((folder, names, { tokens, newKeys = false, ...options }) =>
+      restoreAll(folder, names, { tokens, newKeys }, options),
+    );
+}
 
 interface Choices {
   tokens: boolean;
@@ -46,14 +49,9 @@ interface Restored extends Contents, Pick<Header, "takenAt" | "baseUrl"> {
   already: boolean;
 }
 
-async function run(args: string[]): Promise<ExitCode> {
-  const flag = { type: "boolean" } as const;
-  const { values, positionals } = readArguments(args, { ...API_OPTIONS, "no-tokens": flag, "new-keys": flag });
-  expectPositionals(positionals, "restore DIR [TENANT...] [--no-tokens] [--new-keys]", 1, Infinity);
-  const [folder, ...names] = positionals as [string, ...string[]];
+async function restoreAll(folder: string, names: string[], choices: Choices, options: ApiOptions): Promise<void> {
   const keys = await chooseTenants(folder, names);
-  const choices = { tokens: !values["no-tokens"], newKeys: Boolean(values["new-keys"]) };
-  const client = new Client(values.url);
+  const client = new Client(options.url);
   const { baseUrl } = await client.call<DeploymentStatus>("GET", "status");
 
   const { done, failed } = await forEachTenant(keys, (key) => load(client, key, folder, choices));
@@ -66,13 +64,12 @@ async function run(args: string[]): Promise<ExitCode> {
   }
   // The run that restored the skipped ones stopped before it gave any advice.
   const advice = restored.length > 0 ? adviceFor(done, choices, baseUrl) : [];
-  if (values.json) printJson({ restored: restored.map(({ already: _, ...one }) => one), failed, advice });
-  else {
-    const lines = restored.map((one) => `Restored ${one.tenant} as of ${one.takenAt}: ${describeContents(one)}.`);
-    print([...lines, `Restored ${amount(restored.length, "tenant")}.`, ...advice.flatMap((line) => ["", line])]);
-  }
-  for (const { tenant, error } of failed) note(`samlgate: ${tenant} was not restored. ${error}`);
-  return failed.length > 0 ? EXIT.refused : EXIT.ok;
+  report(options, { restored: restored.map(({ already: _, ...one }) => one), failed, advice }, [
+    ...restored.map((one) => `Restored ${one.tenant} as of ${one.takenAt}: ${describeContents(one)}.`),
+    `Restored ${amount(restored.length, "tenant")}.`,
+    ...advice.flatMap((line) => ["", line]),
+  ]);
+  reportFailures(failed, "restored");
 }
 
 async function chooseTenants(folder: string, names: string[]): Promise<TenantKey[]> {

@@ -1,28 +1,21 @@
-import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, readArguments } from "./command.ts";
-import { print, printJson } from "./terminal.ts";
+import type { Command } from "@commander-js/extra-typings";
+import { Client, segment, TENANT, withApi } from "./client.ts";
+import { UsageError } from "./command.ts";
+import { report } from "./terminal.ts";
 
-export const revoke: Command = {
-  summary: "End one session, a member's, or a whole tenant's",
-  help: `Usage: samlgate revoke TENANT MEMBER_ID [SESSION_ID]
-       samlgate revoke TENANT --all
-
-People can sign in again while their IdP lets them.
-
-  --all              End every session of the tenant
-${API_HELP}`,
-  run,
-};
-
-async function run(args: string[]): Promise<ExitCode> {
-  const { values: options, positionals } = readArguments(args, { ...API_OPTIONS, all: { type: "boolean" } });
-  const [least, most] = options.all ? [1, 1] : [2, 3];
-  expectPositionals(positionals, "revoke TENANT MEMBER_ID [SESSION_ID], or revoke TENANT --all", least, most);
-  const key = readTenantKey(positionals[0]);
-  const [member, session] = positionals.slice(1).map(segment);
-  const path = [key, member && `members/${member}`, "sessions", session].filter(Boolean).join("/");
-  await new Client(options.url).call("DELETE", path);
-  if (options.json) printJson({ revoked: path });
-  else print([session ? `Ended the session ${session}.` : `Ended all sessions of ${member ?? key}.`]);
-  return EXIT.ok;
+export function revoke(command: Command): void {
+  withApi(command)
+    .summary("End one session, a member's, or a whole tenant's")
+    .description("Ends sessions. People can sign in again while their IdP lets them.")
+    .argument(...TENANT)
+    .argument("[MEMBER_ID]", "End this member's sessions", segment)
+    .argument("[SESSION_ID]", "End only this one of them", segment)
+    .option("--all", "End every session of the tenant")
+    .action(async (key, member, session, options) => {
+      if (Boolean(member) === Boolean(options.all)) throw new UsageError("Give either a MEMBER_ID, or --all.");
+      const path = [key, member && `members/${member}`, "sessions", session].filter(Boolean).join("/");
+      await new Client(options.url).call("DELETE", path);
+      const outcome = session ? `Ended the session ${session}.` : `Ended all sessions of ${member ?? key}.`;
+      report(options, { revoked: path }, [outcome]);
+    });
 }

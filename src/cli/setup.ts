@@ -1,4 +1,5 @@
-import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
+import type { Command } from "@commander-js/extra-typings";
+import { EXIT, type ExitCode, repeated, UsageError } from "./command.ts";
 import { applyChoices, type Choices } from "./deploy/choices.ts";
 import { type Account, openAccount, workersDevUrl } from "./deploy/cloudflare.ts";
 import {
@@ -12,60 +13,40 @@ import {
   type WorkerConfig,
 } from "./deploy/config.ts";
 import { saveConfig } from "./deploy/draft.ts";
-import { confirm, isInteractive } from "./deploy/prompt.ts";
 import { askChoices } from "./deploy/questions.ts";
 import { readTemplate, upgraded } from "./deploy/release.ts";
 import { runDeploy } from "./deploy.ts";
 import { SECRETS_FILE } from "./secrets.ts";
-import { print, rows } from "./terminal.ts";
+import { confirm, isInteractive, print, rows } from "./terminal.ts";
 
-export const setup: Command = {
-  summary: "Configure a deployment, and deploy it",
-  help: `Usage: samlgate setup [OPTIONS]
+export function setup(command: Command): void {
+  command
+    .summary("Configure a deployment, and deploy it")
+    .description(
+      'Writes the production configuration to wrangler.jsonc, checks it with "wrangler deploy --dry-run", and deploys it. With no settings on a terminal, it asks. Run it again to change something: what you do not mention is kept.',
+    )
+    .option("--base-url <URL>", "The address that people and IdPs use. Its host gets a route")
+    .option("--workers-dev", "Use the account's workers.dev address as BASE_URL")
+    .option("--route <HOST>", "Add a route, for a host or *.DOMAIN that has a proxied DNS record. Repeatable", repeated)
+    .option("--domain <HOST>", "Add a Custom Domain, for a host that has no DNS record. Repeatable", repeated)
+    .option("--zone <NAME>", "The zone of the new routes, where their hosts do not show it")
+    .option("--tenant-domain <DOMAIN>", 'TENANT_DOMAIN, with its wildcard route. "" turns it off')
+    .option("--admin-url <URL>", 'ADMIN_URL, with its route. "" turns it off')
+    .option("--service <BINDING=WORKER>", "Bind another Worker, to be an origin. Repeatable", repeated)
+    .option("--assets <FOLDER>", "Bind a private static site as ASSETS")
+    .option("--remove <NAME>", "Remove a route, a Custom Domain or a binding. Repeatable", repeated)
+    .option("--name <NAME>", "The Worker's name, which cannot change later. Default: samlgate")
+    .option("--account-id <ID>", "The Cloudflare account, if you have several")
+    .option("--no-deploy", "Write and check the configuration, and stop there")
+    .addHelpText("after", "\nExit status: 0 done, 1 stopped or failed, 2 misuse.")
+    .action(async (options) => {
+      process.exitCode = await run(options);
+    });
+}
 
-Writes the production configuration to wrangler.jsonc, checks it with "wrangler deploy --dry-run", and deploys it.
-With no settings on a terminal, it asks. Run it again to change something: what you do not mention is kept.
-
-  --base-url URL            The address that people and IdPs use. Its host gets a route
-  --workers-dev             Use the account's workers.dev address as BASE_URL
-  --route HOST              Add a route, for a host or *.DOMAIN that has a proxied DNS record. Repeatable
-  --domain HOST             Add a Custom Domain, for a host that has no DNS record. Repeatable
-  --zone NAME               The zone of the new routes, where their hosts do not show it
-  --tenant-domain DOMAIN    TENANT_DOMAIN, with its wildcard route. "" turns it off
-  --admin-url URL           ADMIN_URL, with its route. "" turns it off
-  --service BINDING=WORKER  Bind another Worker, to be an origin. Repeatable
-  --assets FOLDER           Bind a private static site as ASSETS
-  --remove NAME             Remove a route, a Custom Domain or a binding. Repeatable
-  --name NAME               The Worker's name, which cannot change later. Default: samlgate
-  --account-id ID           The Cloudflare account, if you have several
-  --no-deploy               Write and check the configuration, and stop there
-
-Exit status: 0 done, 1 stopped or failed, 2 misuse.`,
-  run,
-};
-
-const OPTIONS = {
-  "base-url": { type: "string" },
-  "workers-dev": { type: "boolean" },
-  route: { type: "string", multiple: true },
-  domain: { type: "string", multiple: true },
-  zone: { type: "string" },
-  "tenant-domain": { type: "string" },
-  "admin-url": { type: "string" },
-  service: { type: "string", multiple: true },
-  assets: { type: "string" },
-  remove: { type: "string", multiple: true },
-  name: { type: "string" },
-  "account-id": { type: "string" },
-  "no-deploy": { type: "boolean" },
-} as const;
-
-async function run(args: string[]): Promise<ExitCode> {
-  const { values, positionals } = readArguments(args, OPTIONS);
-  expectPositionals(positionals, "setup [OPTIONS]", 0);
-  const { "no-deploy": noDeploy, "workers-dev": onWorkersDev, ...given } = values;
-  if (onWorkersDev && given["base-url"] !== undefined)
-    throw new UsageError("Give --base-url or --workers-dev, not both.");
+async function run(options: Choices & { deploy: boolean; workersDev?: true }): Promise<ExitCode> {
+  const { deploy: mayDeploy, workersDev: onWorkersDev, ...given } = options;
+  if (onWorkersDev && given.baseUrl !== undefined) throw new UsageError("Give --base-url or --workers-dev, not both.");
 
   const source = findConfig();
   const template = readTemplate();
@@ -74,16 +55,16 @@ async function run(args: string[]): Promise<ExitCode> {
     throw new UsageError(`${source} has named environments. Edit it by hand, and run "samlgate deploy".`);
   let account: Account | undefined;
   const findWorkersDevUrl = async (): Promise<string> => {
-    account = await openAccount({ ...current, account_id: given["account-id"] ?? current.account_id });
+    account = await openAccount({ ...current, account_id: given.accountId ?? current.account_id });
     return workersDevUrl(account, given.name ?? current.name ?? "samlgate");
   };
 
   const guided = isInteractive() && !onWorkersDev && Object.keys(given).length === 0;
   const choices: Choices = guided ? await askChoices(current, findWorkersDevUrl) : given;
-  if (onWorkersDev) choices["base-url"] = await findWorkersDevUrl();
+  if (onWorkersDev) choices.baseUrl = await findWorkersDevUrl();
   const config = applyChoices(current, choices);
   print(["", ...summaryOf(config), ""]);
-  const deploys = !noDeploy && (!guided || (await confirm("Deploy this now?", "yes")));
+  const deploys = mayDeploy && (!guided || (await confirm("Deploy this now?", "yes")));
 
   const file = source && isJson(source) ? source : PRODUCTION_FILE;
   await saveConfig(file, { ...config, account_id: config.account_id ?? account?.id });

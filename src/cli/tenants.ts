@@ -1,81 +1,96 @@
-import type { TenantView } from "../admin/tenants/schemas.ts";
-import { KINDS, type TenantKey } from "../state/tenants/names.ts";
-import { apply } from "./apply.ts";
-import { API_HELP, API_OPTIONS, Client, ifRevision, readTenantKey } from "./client.ts";
-import { type Command, EXIT, type ExitCode, expectPositionals, readArguments, UsageError } from "./command.ts";
-import { print, printJson, rows, table } from "./terminal.ts";
+import type { Command } from "@commander-js/extra-typings";
+import type { Preview, TenantView } from "../admin/tenants/schemas.ts";
+import type { TenantKey } from "../state/tenants/names.ts";
+import { type ApiOptions, Client, ifRevision, TENANT, withApi } from "./client.ts";
+import { Failure, matching, UsageError } from "./command.ts";
+import { readInput } from "./files.ts";
+import { confirm, isInteractive, note, printJson, report, rows, table } from "./terminal.ts";
 
-export const tenants: Command = {
-  summary: "List, show, apply, export or delete tenants",
-  help: `Usage: samlgate tenants list
-       samlgate tenants show TENANT
-       samlgate tenants apply TENANT FILE
-       samlgate tenants export TENANT
-       samlgate tenants delete TENANT --yes
+const REVISION = [
+  "--revision <NUMBER>",
+  'Only if the tenant is still at this revision, which "show" prints',
+  matching(/^\d+$/, '--revision takes the number that "show" prints'),
+] as const;
 
-TENANT is orgs/SLUG or enterprises/SLUG. "apply" creates a tenant or replaces all of its settings
-with those in a JSON file, or on standard input when FILE is "-". "export" prints such a file.
-"apply" first warns of anything that ends sessions, renames people or drops suspensions, and at a
-terminal it then asks whether to go on.
+export function tenants(command: Command): void {
+  const group = withApi(command).description("List, show, apply, export or delete tenants");
+  const api = (): Client => new Client(group.opts().url);
 
-  --yes              Do not ask. A deletion needs it, and erases keys, members, sessions and the log
-  --dry-run          Say what "apply" would do, and change nothing
-  --revision NUMBER  Apply or delete only if the tenant is still at this revision, which "show" prints
-${API_HELP}`,
-  run,
-};
+  group
+    .command("list")
+    .description("List the tenants, with their warnings")
+    .action(async () => {
+      const all = await api().tenants();
+      const views = all.map(([tenant, view]) => ({ tenant, ...view }));
+      report(group.opts(), views, table(["TENANT", "NAME", "LAST SIGN-IN", "WARNINGS"], all.map(summaryOf)));
+    });
 
-async function run(args: string[]): Promise<ExitCode> {
-  const { values: options, positionals } = readArguments(args, {
-    ...API_OPTIONS,
-    yes: { type: "boolean" },
-    "dry-run": { type: "boolean" },
-    revision: { type: "string" },
-  });
-  const [action, name, file = "-"] = positionals;
-  if (action === "list") {
-    expectPositionals(positionals, "tenants list", 1);
-    const all = await allTenants(new Client(options.url));
-    if (options.json) printJson(all.map(([tenant, view]) => ({ tenant, ...view })));
-    else print(table(["TENANT", "NAME", "LAST SIGN-IN", "WARNINGS"], all.map(summaryOf)));
-    return EXIT.ok;
-  }
-  if (action !== "show" && action !== "apply" && action !== "export" && action !== "delete") {
-    throw new UsageError('Say list, show, apply, export or delete. Run "samlgate tenants --help" for more.');
-  }
-  expectPositionals(
-    positionals,
-    `tenants ${action} TENANT${action === "apply" ? " FILE" : ""}`,
-    action === "apply" ? 3 : 2,
-  );
-  if (options["dry-run"] && action !== "apply") throw new UsageError('--dry-run is only for "apply".');
-  if (!/^\d+$/.test(options.revision ?? "0")) throw new UsageError('--revision takes the number that "show" prints.');
-  const key = readTenantKey(name);
-  const client = new Client(options.url);
-  if (action === "delete") {
-    if (!options.yes) {
-      throw new UsageError(`This erases the keys, members and audit log of ${key}. Add --yes to go on.`);
-    }
-    await client.call("DELETE", key, undefined, ifRevision(options.revision));
-    if (options.json) printJson({ deleted: key });
-    else print([`Deleted ${key}.`]);
-    return EXIT.ok;
-  }
-  const view = await (action === "apply" ? apply(client, key, file, options) : client.call<TenantView>("GET", key));
-  if (!view) return EXIT.ok;
-  if (action === "export") {
-    printJson({ ...view, slug: undefined, serviceProvider: undefined, status: undefined, warnings: undefined });
-  } else if (options.json) printJson(view);
-  else print(describe(key, view));
-  return EXIT.ok;
+  group
+    .command("show")
+    .description("Show a tenant, with the values for its IdP")
+    .argument(...TENANT)
+    .action(async (key) => {
+      const view = await api().call<TenantView>("GET", key);
+      report(group.opts(), view, describe(key, view));
+    });
+
+  group
+    .command("apply")
+    .summary("Create a tenant, or replace all of its settings")
+    .description(
+      "Creates a tenant, or replaces all of its settings. It first warns of anything that ends sessions, renames people or drops suspensions, and at a terminal it then asks whether to go on.",
+    )
+    .argument(...TENANT)
+    .argument("<FILE>", 'The settings as JSON, or "-" for standard input')
+    .option("--yes", "Do not ask")
+    .option("--dry-run", "Say what it would do, and change nothing")
+    .option(...REVISION)
+    .action((key, file, options) => apply(key, file, { ...group.opts(), ...options }));
+
+  group
+    .command("export")
+    .description(`Print a tenant's settings, as "apply" takes them`)
+    .argument(...TENANT)
+    .action(async (key) => {
+      const view = await api().call<TenantView>("GET", key);
+      printJson({ ...view, slug: undefined, serviceProvider: undefined, status: undefined, warnings: undefined });
+    });
+
+  group
+    .command("delete")
+    .description("Erase a tenant, with its keys, members, sessions and audit log")
+    .argument(...TENANT)
+    .option("--yes", "Confirm it. Nothing is deleted without this")
+    .option(...REVISION)
+    .action(async (key, { yes, revision }) => {
+      if (!yes) throw new UsageError(`This erases the keys, members and audit log of ${key}. Add --yes to go on.`);
+      await api().call("DELETE", key, undefined, ifRevision(revision));
+      report(group.opts(), { deleted: key }, [`Deleted ${key}.`]);
+    });
 }
 
-/** Enterprises first, which is the order in which they must be applied. */
-export async function allTenants(client: Client): Promise<[TenantKey, TenantView][]> {
-  const lists = KINDS.toReversed().map(async (kind) =>
-    (await client.all<TenantView>(kind)).map((view): [TenantKey, TenantView] => [`${kind}/${view.slug}`, view]),
-  );
-  return (await Promise.all(lists)).flat();
+/** Says what the settings would do, and then saves them unless the tenant has changed meanwhile. */
+async function apply(
+  key: TenantKey,
+  file: string,
+  options: ApiOptions & { yes?: true; dryRun?: true; revision?: string },
+): Promise<void> {
+  const client = new Client(options.url);
+  const body = await readInput(file);
+  const preview = await client.call<Preview>("POST", `${key}/preview`, body, ifRevision(options.revision));
+  const warnings = preview.notices.map(({ message }) => `Warning: ${message}`);
+  if (options.dryRun) return report(options, preview, [summarize(key, preview), ...warnings]);
+  note(...warnings);
+  const asks = warnings.length > 0 && !options.yes && file !== "-" && isInteractive(process.stderr);
+  if (asks && !(await confirm("Apply it?", "no", process.stderr))) throw new Failure("Nothing was changed.");
+  const unchanged = preview.revision === null ? { "If-None-Match": "*" } : ifRevision(preview.revision);
+  const view = await client.call<TenantView>("PUT", key, body, unchanged);
+  report(options, view, describe(key, view));
+}
+
+function summarize(key: TenantKey, { revision, changed }: Preview): string {
+  if (revision === null) return `This would create ${key}.`;
+  return `At revision ${revision}, this would change ${changed.join(", ") || "nothing"}.`;
 }
 
 function summaryOf([key, { name, status, warnings }]: [TenantKey, TenantView]): string[] {

@@ -1,40 +1,59 @@
-import { utf8 } from "../base/bytes.ts";
+import type { Command } from "@commander-js/extra-typings";
 import { readableTime } from "../base/time.ts";
 import { type IssuedTokenView, openedBy, type TokenView } from "../state/tokens/views.ts";
-import { API_HELP, API_OPTIONS, Client, readTenantKey, segment } from "./client.ts";
-import { byAction, type Command, expectPositionals, readArguments, UsageError } from "./command.ts";
-import { print, printJson, table } from "./terminal.ts";
+import { Client, segment, TENANT, withApi } from "./client.ts";
+import { repeated, UsageError } from "./command.ts";
+import { report, reportSecret, table } from "./terminal.ts";
 
-export const tokens: Command = {
-  summary: "Make, list or revoke a tenant's tokens",
-  help: `Usage: samlgate tokens list TENANT [--kind KIND] [--member ID]
-       samlgate tokens create TENANT --name NAME --app URL... [--days N]
-       samlgate tokens create TENANT --name NAME --kind admin --scope SCOPE... [--days N]
-       samlgate tokens create TENANT --name NAME --kind scim [--days N]
-       samlgate tokens create TENANT --name NAME --kind client --client CLIENT_ID [--days N]
-       samlgate tokens revoke TENANT TOKEN_ID
+export function tokens(command: Command): void {
+  const group = withApi(command).description("Make, list or revoke a tenant's tokens");
+  const api = (): Client => new Client(group.opts().url);
 
-"create" prints the secret alone on standard output, and it is never shown again.
+  group
+    .command("list")
+    .description("List a tenant's tokens")
+    .argument(...TENANT)
+    .option("--kind <KIND>", "service, scim, admin, client, personal or oauth")
+    .option("--member <ID>", "Only this member's personal tokens and OAuth grants")
+    .action(async (key, { kind, member: memberId }) => {
+      const all = await api().all<TokenView>(`${key}/tokens`, { kind, memberId, limit: "1000" });
+      const headings = ["ID", "KIND", "NAME", "EXPIRES", "LAST USED", "MEMBER", "FOR"];
+      report(group.opts(), all, table(headings, all.map(summaryOf)));
+    });
 
-  --kind KIND        service, which "create" makes by default; scim; admin; client; or, in a list, personal or oauth
-  --member ID        Only this member's personal tokens and OAuth grants
-  --name NAME        What the token is for
-  --app URL          An app that a service token opens. Repeat it for more
-  --scope SCOPE      What an admin token allows: read, members or idp. Repeat it for more
-  --client ID        The OpenID Connect client whose secret it is
-  --days N           Until it expires. Default: 30 for service, 90 for admin, and never for scim and client
-${API_HELP}`,
-  run: byAction("tokens", { list, create, revoke }),
-};
+  group
+    .command("create")
+    .description("Make a token. Its secret stands alone on standard output, and is never shown again")
+    .argument(...TENANT)
+    .requiredOption("--name <NAME>", "What the token is for")
+    .option("--kind <KIND>", "service, scim, admin or client", "service")
+    .option("--app <URL>", "An app that a service token opens. Repeatable", repeated)
+    .option("--scope <SCOPE>", "What an admin token allows: read, members or idp. Repeatable", repeated)
+    .option("--client <ID>", "The OpenID Connect client whose secret it is")
+    .option("--days <N>", "Until it expires. Default: 30 for service, 90 for admin, and otherwise never", readDays)
+    .action(async (key, { kind, name, app: apps, scope: scopes, client: clientId, days: expiresInDays }) => {
+      const requireFor = (owner: string, flag: string, value: unknown): void => {
+        if ((kind === owner) === Boolean(value)) return;
+        throw new UsageError(`A token of the kind ${owner} needs ${flag}, and no other takes it.`);
+      };
+      requireFor("service", "--app", apps);
+      requireFor("admin", "--scope", scopes);
+      requireFor("client", "--client", clientId);
+      const request = { kind, name, apps, scopes, clientId, expiresInDays };
+      const issued = await api().call<IssuedTokenView>("POST", `${key}/tokens`, request);
+      const notice = `The token ${issued.id} ${expiryOf(issued)}. Its secret is shown only this once.`;
+      reportSecret(group.opts(), issued, issued.token, [notice]);
+    });
 
-async function list(args: string[]): Promise<void> {
-  const filters = { kind: { type: "string" }, member: { type: "string" } } as const;
-  const { values: options, positionals } = readArguments(args, { ...API_OPTIONS, ...filters });
-  expectPositionals(positionals, "tokens list TENANT", 1);
-  const filter = { kind: options.kind, memberId: options.member, limit: "1000" };
-  const items = await new Client(options.url).all<TokenView>(`${readTenantKey(positionals[0])}/tokens`, filter);
-  if (options.json) printJson(items);
-  else print(table(["ID", "KIND", "NAME", "EXPIRES", "LAST USED", "MEMBER", "FOR"], items.map(summaryOf)));
+  group
+    .command("revoke")
+    .description("Revoke a token")
+    .argument(...TENANT)
+    .argument("<TOKEN_ID>", 'As "list" shows it', readId)
+    .action(async (key, id) => {
+      await api().call("DELETE", `${key}/tokens/${id}`);
+      report(group.opts(), { revoked: id }, [`Revoked the token ${id}.`]);
+    });
 }
 
 function summaryOf(token: TokenView): string[] {
@@ -44,43 +63,17 @@ function summaryOf(token: TokenView): string[] {
   return [id, kind, name, expiresAt ?? "never", lastUsedAt ?? "never", memberId ?? "", opens];
 }
 
-async function create(args: string[]): Promise<void> {
-  const { values: options, positionals } = readArguments(args, {
-    ...API_OPTIONS,
-    kind: { type: "string", default: "service" },
-    name: { type: "string" },
-    app: { type: "string", multiple: true },
-    scope: { type: "string", multiple: true },
-    client: { type: "string" },
-    days: { type: "string" },
-  });
-  expectPositionals(positionals, "tokens create TENANT --name NAME", 1);
-  const { kind, name, app: apps, scope: scopes, client: clientId, days } = options;
-  if (name === undefined) throw new UsageError("Say what the token is for with --name.");
-  if (days !== undefined && !(Number(days) > 0)) throw new UsageError("--days takes a number above zero.");
-  if ((kind === "service") !== Boolean(apps))
-    throw new UsageError("A service token needs --app, and no other takes it.");
-  if ((kind === "admin") !== Boolean(scopes))
-    throw new UsageError("An admin token needs --scope, and no other takes it.");
-  if ((kind === "client") !== Boolean(clientId))
-    throw new UsageError("A client's secret needs --client, and no other token takes it.");
-  const body = utf8(JSON.stringify({ kind, name, apps, scopes, clientId, expiresInDays: days && Number(days) }));
-  const path = `${readTenantKey(positionals[0])}/tokens`;
-  const issued = await new Client(options.url).call<IssuedTokenView>("POST", path, body);
-  if (options.json) return printJson(issued);
-  const expiry = issued.expiresAt ? `expires at ${readableTime(Date.parse(issued.expiresAt))}` : "never expires";
-  print([`The token ${issued.id} ${expiry}. Its secret is shown only this once.`], process.stderr);
-  print([issued.token]);
+export function readDays(text: string): number {
+  if (Number(text) > 0) return Number(text);
+  throw new UsageError("--days takes a number above zero.");
 }
 
-async function revoke(args: string[]): Promise<void> {
-  const { values: options, positionals } = readArguments(args, API_OPTIONS);
-  expectPositionals(positionals, "tokens revoke TENANT TOKEN_ID", 2);
-  const [tenant, id = ""] = positionals;
-  // A secret in a URL would be written to logs.
-  if (id.includes("_"))
-    throw new UsageError('Give the token\'s ID, not its secret. "samlgate tokens list" shows the IDs.');
-  await new Client(options.url).call("DELETE", `${readTenantKey(tenant)}/tokens/${segment(id)}`);
-  if (options.json) printJson({ revoked: id });
-  else print([`Revoked the token ${id}.`]);
+/** Every secret has an underscore, and no ID does. A secret in a URL would be written to logs. */
+export function readId(text: string): string {
+  if (text.includes("_")) throw new UsageError('Give the ID, which "list" shows, and not the secret.');
+  return segment(text);
+}
+
+export function expiryOf({ expiresAt }: { expiresAt: string | null }): string {
+  return expiresAt ? `expires at ${readableTime(Date.parse(expiresAt))}` : "never expires";
 }

@@ -4,10 +4,9 @@ import { spawn } from "node:child_process";
 import { join, relative, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { TenantView } from "../admin/tenants/schemas.ts";
-import { randomHex, utf8 } from "../base/bytes.ts";
+import { randomHex } from "../base/bytes.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { Client } from "../cli/client.ts";
-import { allTenants } from "../cli/tenants.ts";
 import { Accounts } from "./accounts.ts";
 import { NOTES_HEADERS, startApp, startHeaderApp } from "./app.ts";
 import { startClient } from "./client.ts";
@@ -42,7 +41,7 @@ const tenants = {
 
 const { envFile, adminToken, idpSigner } = await loadSecrets(directory);
 const api = new Client(base, adminToken);
-const liveTenants = async (): Promise<TenantView[]> => (await allTenants(api)).map(([, view]) => view);
+const liveTenants = async (): Promise<TenantView[]> => (await api.tenants()).map(([, view]) => view);
 const tiles = async (): Promise<Tile[]> =>
   (await liveTenants())
     .filter((tenant) => tenant.idp?.entityId === ENTITY_ID)
@@ -139,7 +138,7 @@ const samples = {
 
 /** Gives the IdP and the tracker their tokens, unless SCIM or that client has been removed in the console. */
 async function connectSamples(): Promise<void> {
-  for (const [key, { serviceProvider, oidc }] of await allTenants(api)) {
+  for (const [key, { serviceProvider, oidc }] of await api.tenants()) {
     if (!(key in samples)) continue;
     const { scimUrl: url } = serviceProvider;
     if (url)
@@ -156,7 +155,7 @@ try {
   await prepareTenants(api, samples, last, ports);
   writePorts(directory, ports);
   await connectSamples();
-  const link = await api.call<{ url: string }>("POST", "enterprises/acme/setup-links", utf8('{"expiresInDays":1}'));
+  const link = await api.call<{ url: string }>("POST", "enterprises/acme/setup-links", { expiresInDays: 1 });
   console.log(`
 samlgate is running. Open one of these and choose an account:
 

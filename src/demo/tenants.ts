@@ -1,12 +1,8 @@
 /** Prepares the demo's tenants through the admin API, and keeps whatever was added or changed in an earlier run. */
 import type { TenantView } from "../admin/tenants/schemas.ts";
-import { utf8 } from "../base/bytes.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import type { Client } from "../cli/client.ts";
-import { allTenants } from "../cli/tenants.ts";
 import { type Ports, withMovedPorts } from "./ports.ts";
-
-const json = (value: object): Uint8Array => utf8(JSON.stringify(value));
 
 /** Saves each of the `samples` that is missing, and each stored tenant that names a port which has changed. */
 export async function prepareTenants(
@@ -15,7 +11,7 @@ export async function prepareTenants(
   before: Ports | undefined,
   now: Ports,
 ): Promise<void> {
-  const stored = new Map<string, TenantView>(await allTenants(api));
+  const stored = new Map<string, TenantView>(await api.tenants());
   const changed = [...stored].flatMap(([key, view]): [string, object][] => {
     // With no record of the earlier ports, only the samples can be put right.
     if (!before) return samples[key] ? [[key, samples[key]]] : [];
@@ -31,7 +27,7 @@ export async function prepareTenants(
 /** A refusal does not stop the demo, as its console is where the cause can be put right. */
 async function save(api: Client, key: string, settings: object): Promise<void> {
   await api
-    .call("PUT", key, json(settings))
+    .call("PUT", key, settings)
     .catch((error: unknown) => console.error(`${key} could not be saved: ${messageOf(error)}`));
 }
 
@@ -44,5 +40,5 @@ export async function replaceToken(
   for (const { id, name } of await api.all<{ id: string; name: string }>(`${key}/tokens`, { kind: request.kind })) {
     if (name === request.name) await api.call("DELETE", `${key}/tokens/${id}`);
   }
-  return (await api.call<{ token: string }>("POST", `${key}/tokens`, json(request))).token;
+  return (await api.call<{ token: string }>("POST", `${key}/tokens`, request)).token;
 }

@@ -92,10 +92,12 @@ test("members are listed, shown and revoked, and the audit log explains a refusa
 });
 
 test.each([
-  ["tenants", {}, 2, "Say list"],
+  ["tenants", {}, 2, "apply [options] <TENANT> <FILE>"],
   ["tenants show acme", {}, 2, "orgs/SLUG"],
   ["revoke orgs/widgets", {}, 2, "--all"],
   ["revoke orgs/widgets ..", {}, 2, "is not an ID"],
+  ["clients create orgs/x wiki --redirect-uri https://a.example.com --name --group=staff", {}, 2, "has no value"],
+  ["tenants list --\u001B[2J\nforged", {}, 2, "--\\u001b[2J\\u000aforged"],
   ["tenants list", { ADMIN_TOKEN: "" }, 2, "ADMIN_TOKEN"],
   ["tenants list", { SAMLGATE_URL: "" }, 2, "SAMLGATE_URL"],
   ["tenants list --url http://gateway.invalid", {}, 2, "not an https URL"],

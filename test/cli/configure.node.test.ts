@@ -8,24 +8,24 @@ import { changedKeys, readTemplate, upgraded } from "../../src/cli/deploy/releas
 import { scratchFolder } from "../support/tools.ts";
 
 const template = readTemplate();
-const deployed = applyChoices(template, { "base-url": "app.example.com", service: ["WIKI=wiki"] });
+const deployed = applyChoices(template, { baseUrl: "app.example.com", service: ["WIKI=wiki"] });
 const domain = (pattern) => ({ pattern, custom_domain: true });
 
 test.each([
-  [{ "base-url": " HTTPS://App.Example.com/ " }, { routes: ["app.example.com/*"], workers_dev: false }],
-  [{ "base-url": "sso.example.com", domain: ["sso.example.com"] }, { routes: [domain("sso.example.com")] }],
-  [{ "base-url": "gate.me.workers.dev" }, { name: "gate", routes: undefined, workers_dev: true }],
+  [{ baseUrl: " HTTPS://App.Example.com/ " }, { routes: ["app.example.com/*"], workers_dev: false }],
+  [{ baseUrl: "sso.example.com", domain: ["sso.example.com"] }, { routes: [domain("sso.example.com")] }],
+  [{ baseUrl: "gate.me.workers.dev" }, { name: "gate", routes: undefined, workers_dev: true }],
   [
-    { "base-url": "samlgate.me.workers.dev", route: ["wiki.example.com"] },
+    { baseUrl: "samlgate.me.workers.dev", route: ["wiki.example.com"] },
     { routes: ["wiki.example.com/*"], workers_dev: true },
   ],
   [
-    { "base-url": "sso.example.com", "tenant-domain": "Example.com", "admin-url": "console.example.com" },
+    { baseUrl: "sso.example.com", tenantDomain: "Example.com", adminUrl: "console.example.com" },
     { routes: ["*.example.com/*"], vars: { TENANT_DOMAIN: "example.com", ADMIN_URL: "https://console.example.com" } },
   ],
-  [{ "base-url": "example.com", "tenant-domain": "example.com" }, { routes: ["*.example.com/*", "example.com/*"] }],
+  [{ baseUrl: "example.com", tenantDomain: "example.com" }, { routes: ["*.example.com/*", "example.com/*"] }],
   [
-    { "base-url": "sso.example.com", route: ["*/*"], zone: "example.com" },
+    { baseUrl: "sso.example.com", route: ["*/*"], zone: "example.com" },
     { routes: [{ pattern: "*/*", zone_name: "example.com" }] },
   ],
 ])("every host is led to the Worker, and doing it again changes nothing: %j", (choices, expected) => {
@@ -35,24 +35,24 @@ test.each([
 });
 
 test("a new BASE_URL keeps the old host's route, so that its app stays closed", () => {
-  expect(applyChoices(deployed, { "base-url": "sso.example.com" }).routes).toEqual([
+  expect(applyChoices(deployed, { baseUrl: "sso.example.com" }).routes).toEqual([
     "app.example.com/*",
     "sso.example.com/*",
   ]);
 });
 
 test.each([
-  [{ "base-url": "" }, "Say where"],
+  [{ baseUrl: "" }, "Say where"],
   ...["http://a.example.com", "a.example.com/app", "a.example.com:8443", "192.0.2.1", "a.localhost", "app"].map(
-    (url) => [{ "base-url": url }, "public https host"],
+    (url) => [{ baseUrl: url }, "public https host"],
   ),
   [{ route: ["wiki.example.com/private/*"] }, "no port or path"],
   [{ route: ["*/*"] }, "--zone"],
   [{ domain: ["*.example.com"] }, "A Custom Domain must"],
-  [{ "admin-url": "app.example.com" }, "host of its own"],
-  [{ "admin-url": "console.me.workers.dev" }, "your own domain"],
+  [{ adminUrl: "app.example.com" }, "host of its own"],
+  [{ adminUrl: "console.me.workers.dev" }, "your own domain"],
   [{ name: "other" }, "with no tenants"],
-  [{ "base-url": "other.me.workers.dev" }, "with no tenants"],
+  [{ baseUrl: "other.me.workers.dev" }, "with no tenants"],
   [{ remove: ["app.example.com"] }, "BASE_URL needs a route"],
   [{ remove: ["NOTHING"] }, "to remove"],
   [{ service: ["wiki"] }, "BINDING=WORKER"],
@@ -60,7 +60,7 @@ test.each([
   [{ assets: "." }, "its secrets"],
   [{ assets: ".." }, "its secrets"],
   [{ assets: "package.json" }, "not a folder"],
-  [{ "account-id": "../x" }, "not an account ID"],
+  [{ accountId: "../x" }, "not an account ID"],
 ])("a choice that cannot work is refused: %j", (choices, words) => {
   expect(() => applyChoices(deployed, choices)).toThrow(words);
 });

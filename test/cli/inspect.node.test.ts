@@ -193,9 +193,9 @@ describe("metadata", () => {
 
 test.each([
   [[], "Usage: samlgate COMMAND"],
-  [["inspekt"], 'no command "inspekt"'],
-  [["inspect"], "Give one FILE"],
-  [["inspect", "a", "b"], "Give one FILE"],
+  [["inspekt"], "unknown command 'inspekt'"],
+  [["inspect"], "missing required argument 'FILE'"],
+  [["inspect", "a", "b"], "too many arguments"],
   [["inspect", "absent.xml"], 'Cannot read "absent.xml"'],
   [["inspect", "-", "--colour"], "--colour"],
   [["inspect", "-", "--entity-id="], "--entity-id is empty"],
@@ -210,7 +210,7 @@ test.each([
 });
 
 test.each([
-  [["--help"], /inspect +Check a saved/],
+  [["--help"], /inspect .* Check a saved/],
   [["inspect", "--help"], /--allow-legacy-algorithms/],
   [["--version"], /^\d+\.\d+\.\d+\n$/],
 ])("%j answers", (args, pattern) => {

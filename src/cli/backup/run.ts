@@ -1,34 +1,30 @@
 /** What `backup` and `restore` share: repeating a call that failed, showing progress, and going through the tenants. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
-import { utf8 } from "../../base/bytes.ts";
 import { amount, DiagnosedError, messageOf } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
 import { type Counts, countOf, REFUSALS } from "../../state/backup/format.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
 import { type Client, Refused } from "../client.ts";
-import { Failure } from "../command.ts";
-import { print } from "../terminal.ts";
+import { EXIT, Failure } from "../command.ts";
+import { note } from "../terminal.ts";
 
 /** In seconds. Together they outlast a deploy or the restart of an object. */
 const WAITS = [0.5, 1, 2, 4, 8, 15];
 const PROGRESS_INTERVAL = 5 * SECOND;
 
-export const note = (line: string): void => print([line], process.stderr);
-
 /** Every operation of a backup or a restore is safe to repeat. */
 export async function post<Result>(client: Client, path: string, body?: object): Promise<Result> {
-  const bytes = body && utf8(JSON.stringify(body));
   for (const wait of WAITS) {
     try {
-      return await client.call("POST", path, bytes);
+      return await client.call("POST", path, body);
     } catch (error) {
       if (!(error instanceof Failure) || (error instanceof Refused && error.code !== "unavailable")) throw error;
       note(`${error.message} Trying again in ${wait} s.`);
       await sleep(wait * SECOND);
     }
   }
-  return client.call("POST", path, bytes);
+  return client.call("POST", path, body);
 }
 
 /** If `work` fails, tells the deployment to let go of `path`, which it would otherwise do in its own time. */
@@ -77,6 +73,12 @@ export async function forEachTenant<Done>(
     }
   }
   return { done, failed };
+}
+
+/** Ends a run: `outcome` is what did not happen to each tenant, such as "restored". */
+export function reportFailures(failed: Failed[], outcome: string): void {
+  note(...failed.map(({ tenant, error }) => `samlgate: ${tenant} was not ${outcome}. ${error}`));
+  if (failed.length > 0) process.exitCode = EXIT.refused;
 }
 
 function isOfFiles(error: unknown): boolean {

@@ -8,9 +8,9 @@ import { readHostname, readPublicUrl, withRoutes } from "./routes.ts";
 
 /** The flags of `samlgate setup`, which its questions fill in too. An empty text turns an optional variable off. */
 export interface Choices {
-  "base-url"?: string;
-  "tenant-domain"?: string;
-  "admin-url"?: string;
+  baseUrl?: string;
+  tenantDomain?: string;
+  adminUrl?: string;
   route?: string[];
   domain?: string[];
   zone?: string;
@@ -18,7 +18,7 @@ export interface Choices {
   assets?: string;
   remove?: string[];
   name?: string;
-  "account-id"?: string;
+  accountId?: string;
 }
 
 const WORKER_NAME = /^[a-z0-9_][a-z0-9_-]{0,62}$/;
@@ -32,7 +32,7 @@ export function applyChoices(current: WorkerConfig, choices: Choices): WorkerCon
   const next: WorkerConfig = {
     ...config,
     name: chooseName(current, choices.name, base.hostname),
-    account_id: choices["account-id"] === undefined ? config.account_id : readAccountId(choices["account-id"]),
+    account_id: choices.accountId === undefined ? config.account_id : readAccountId(choices.accountId),
     vars: { ...config.vars, ...vars },
     // wrangler turns workers.dev off as soon as there is a route, unless it is told what to do.
     workers_dev: onWorkersDev || (vars.BASE_URL === current.vars?.BASE_URL && config.workers_dev === true),
@@ -45,9 +45,9 @@ function chooseVariables(
   { vars }: WorkerConfig,
   choices: Choices,
 ): Record<"BASE_URL" | "ADMIN_URL" | "TENANT_DOMAIN", string> {
-  const base = choices["base-url"] ?? vars?.BASE_URL;
-  const admin = choices["admin-url"] ?? vars?.ADMIN_URL;
-  const domain = choices["tenant-domain"] ?? vars?.TENANT_DOMAIN;
+  const base = choices.baseUrl ?? vars?.BASE_URL;
+  const admin = choices.adminUrl ?? vars?.ADMIN_URL;
+  const domain = choices.tenantDomain ?? vars?.TENANT_DOMAIN;
   if (!base) {
     throw new UsageError("Say where samlgate will answer, with --base-url or --workers-dev. On a terminal, it asks.");
   }

@@ -7,8 +7,8 @@ import { utf8 } from "../../base/bytes.ts";
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { Failure, UsageError } from "../command.ts";
 import { send } from "../http.ts";
+import { choose, isInteractive } from "../terminal.ts";
 import type { CustomDomain, WorkerConfig } from "./config.ts";
-import { choose, isInteractive } from "./prompt.ts";
 import { captureWrangler, runWrangler } from "./wrangler.ts";
 
 export interface Account {

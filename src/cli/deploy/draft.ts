@@ -2,7 +2,7 @@
 import { copyFileSync, existsSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { UsageError } from "../command.ts";
-import { print } from "../terminal.ts";
+import { note } from "../terminal.ts";
 import { isJson, readConfig, type WorkerConfig } from "./config.ts";
 import { changedKeys } from "./release.ts";
 import { captureWrangler, wranglerLibrary } from "./wrangler.ts";
@@ -45,7 +45,7 @@ export function saveConfig(file: string, config: WorkerConfig): Promise<void> {
   return withDraft(file, config, async (draft) => {
     const { succeeded, stderr } = await captureWrangler(["deploy", "--dry-run", "--config", draft]);
     if (!succeeded) {
-      print(stderr.trim().split("\n"), process.stderr);
+      note(...stderr.trim().split("\n"));
       throw new UsageError(`wrangler refuses the new configuration, so ${file} was not written.`);
     }
     renameSync(draft, file);

@@ -1,8 +1,7 @@
 /** The questions of `samlgate setup`. Each answer is tried on the configuration at once, and asked again if it fails. */
-import { print } from "../terminal.ts";
+import { ask, choose, confirm, print } from "../terminal.ts";
 import { applyChoices, type Choices } from "./choices.ts";
 import type { WorkerConfig } from "./config.ts";
-import { ask, choose, confirm } from "./prompt.ts";
 
 export async function askChoices(config: WorkerConfig, workersDevUrl: () => Promise<string>): Promise<Choices> {
   let choices: Choices = {};
@@ -25,17 +24,17 @@ export async function askChoices(config: WorkerConfig, workersDevUrl: () => Prom
       domain: "On a new hostname in one of your zones (a Custom Domain)",
       workersDev: "On workers.dev, with no domain of your own",
     });
-    if (place === "workersDev") choices = { "base-url": await workersDevUrl() };
-    else await askFor("Hostname, such as app.example.com", "", (host) => ({ "base-url": host, [place]: [host] }));
+    if (place === "workersDev") choices = { baseUrl: await workersDevUrl() };
+    else await askFor("Hostname, such as app.example.com", "", (host) => ({ baseUrl: host, [place]: [host] }));
   }
   if (!(await confirm("Set up more hosts, other Workers or a static site? One app needs none", "no"))) return choices;
 
   const first = choices.route ?? [];
   await askFor("Other apps' hostnames to add routes for", "", (text) => ({ route: [...first, ...words(text)] }));
   await askFor("A domain whose every subdomain goes to samlgate, for tenants", TENANT_DOMAIN || "none", (text) => ({
-    "tenant-domain": unlessNone(text),
+    tenantDomain: unlessNone(text),
   }));
-  await askFor("A hostname for the console", ADMIN_URL || "none", (text) => ({ "admin-url": unlessNone(text) }));
+  await askFor("A hostname for the console", ADMIN_URL || "none", (text) => ({ adminUrl: unlessNone(text) }));
   await askFor("Workers to add as origins, each as BINDING=WORKER", "", (text) => ({ service: words(text) }));
   await askFor("A folder to serve as a private static site", config.assets?.directory ?? "", (text) => ({
     assets: text || undefined,
