@@ -6,22 +6,22 @@ import { note } from "./terminal.ts";
 
 /** Each gives its command the arguments, the help and the action. Only the one that is run is loaded. */
 const COMMANDS = new Map<string, () => Promise<(command: Command) => void>>([
-  ["console", async () => (await import("./console.ts")).consoleCommand],
+  ["console", async () => (await import("./console/command.ts")).consoleCommand],
   ["tenants", async () => (await import("./tenants.ts")).tenants],
   ["members", async () => (await import("./members.ts")).members],
-  ["revoke", async () => (await import("./revoke.ts")).revoke],
-  ["access-check", async () => (await import("./access-check.ts")).accessCheck],
+  ["revoke", async () => (await import("./members.ts")).revoke],
+  ["access-check", async () => (await import("./members.ts")).accessCheck],
   ["tokens", async () => (await import("./tokens.ts")).tokens],
   ["clients", async () => (await import("./clients.ts")).clients],
   ["audit", async () => (await import("./audit.ts")).audit],
-  ["setup-links", async () => (await import("./setup-links.ts")).setupLinks],
+  ["setup-links", async () => (await import("./tokens.ts")).setupLinks],
   ["backup", async () => (await import("./backup.ts")).backup],
   ["restore", async () => (await import("./restore.ts")).restore],
   ["doctor", async () => (await import("./doctor.ts")).doctor],
-  ["inspect", async () => (await import("./inspect.ts")).inspect],
-  ["setup", async () => (await import("./setup.ts")).setup],
-  ["deploy", async () => (await import("./deploy.ts")).deploy],
-  ["origin-secret", async () => (await import("./origin-secret.ts")).originSecret],
+  ["inspect", async () => (await import("./inspect/command.ts")).inspect],
+  ["setup", async () => (await import("./deploy/setup.ts")).setup],
+  ["deploy", async () => (await import("./deploy/command.ts")).deploy],
+  ["origin-secret", async () => (await import("./deploy/secrets.ts")).originSecret],
   ["secrets", async () => (await import("./secrets.ts")).secrets],
 ]);
 

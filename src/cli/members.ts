@@ -1,7 +1,10 @@
+/** The commands about a tenant's people: `members`, `revoke` and `access-check`. */
 import type { Command } from "@commander-js/extra-typings";
 import type { MemberSummary, MemberView } from "../admin/members/schemas.ts";
+import type { AccessAnswer } from "../admin/rules/schemas.ts";
+import { quote } from "../base/diagnosis.ts";
 import { Client, segment, TENANT, withApi } from "./client.ts";
-import { UsageError } from "./command.ts";
+import { EXIT, Failure, UsageError } from "./command.ts";
 import { report, rows, table } from "./terminal.ts";
 
 export function members(command: Command): void {
@@ -62,4 +65,54 @@ function describe(member: MemberView): string[] {
     "",
     ...(sessions.length > 0 ? table(["SESSION", "FROM", "UNTIL", "ADDRESS"], sessions) : ["No live sessions."]),
   ];
+}
+
+export function revoke(command: Command): void {
+  withApi(command)
+    .summary("End one session, a member's, or a whole tenant's")
+    .description("Ends sessions. People can sign in again while their IdP lets them.")
+    .argument(...TENANT)
+    .argument("[MEMBER_ID]", "End this member's sessions", segment)
+    .argument("[SESSION_ID]", "End only this one of them", segment)
+    .option("--all", "End every session of the tenant")
+    .action(async (key, member, session, options) => {
+      if (Boolean(member) === Boolean(options.all)) throw new UsageError("Give either a MEMBER_ID, or --all.");
+      const path = [key, member && `members/${member}`, "sessions", session].filter(Boolean).join("/");
+      await new Client(options.url).call("DELETE", path);
+      const outcome = session ? `Ended the session ${session}.` : `Ended all sessions of ${member ?? key}.`;
+      report(options, { revoked: path }, [outcome]);
+    });
+}
+
+export function accessCheck(command: Command): void {
+  withApi(command)
+    .summary("Say whether a member gets into a URL, and which rules decide it")
+    .description("Says whether a member gets into a URL, rule by rule. It exits with 1 if they would be refused.")
+    .argument(...TENANT)
+    .argument("<MEMBER>", "An ID, a NameID, a username or an email")
+    .argument("<URL>", "What they ask for")
+    .option("--method <METHOD>", "The request's method. Default: GET")
+    .option("--draft", "Check your draft from the console, and not what is live")
+    .action(async (key, member, url, options) => {
+      const client = new Client(options.url);
+      const question = { memberId: await idOf(client, key, member), url, method: options.method, draft: options.draft };
+      const answer = await client.call<AccessAnswer>("POST", `${key}/access-checks`, question);
+      const lines = answer.reasons.flatMap(({ result, message, expected, received, fix }) => [
+        `${result.padEnd(8)} ${message}`,
+        ...rows(9, { Expected: expected, Received: received, Fix: fix }),
+      ]);
+      report(options, answer, [...lines, "", answer.allowed ? "Allowed." : "Refused."]);
+      if (!answer.allowed) process.exitCode = EXIT.refused;
+    });
+}
+
+async function idOf(client: Client, key: string, name: string): Promise<string> {
+  for (const filter of ["nameId", "username", "email"]) {
+    const query = new URLSearchParams({ [filter]: name, limit: "2" });
+    const [one, another] = (await client.call<{ items: MemberSummary[] }>("GET", `${key}/members?${query}`)).items;
+    if (another) throw new Failure(`${quote(name)} names several members. "samlgate members" shows their IDs.`);
+    if (one) return one.id;
+  }
+  if (/^[0-9a-f]{32}$/.test(name)) return name;
+  throw new Failure(`${quote(name)} names nobody who has signed in or been provisioned.`);
 }

@@ -2,8 +2,7 @@ import type { Command } from "@commander-js/extra-typings";
 import type { Preview, TenantView } from "../admin/tenants/schemas.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
 import { type ApiOptions, Client, ifRevision, TENANT, withApi } from "./client.ts";
-import { Failure, matching, UsageError } from "./command.ts";
-import { readInput } from "./files.ts";
+import { Failure, matching, readInput, UsageError } from "./command.ts";
 import { confirm, isInteractive, note, printJson, report, rows, table } from "./terminal.ts";
 
 const REVISION = [

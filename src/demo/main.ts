@@ -8,14 +8,11 @@ import { randomHex } from "../base/bytes.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { Client } from "../cli/client.ts";
 import { Accounts } from "./accounts.ts";
-import { NOTES_HEADERS, startApp, startHeaderApp } from "./app.ts";
+import { NOTES_HEADERS, startApp, startHeaderApp, startMcpServer } from "./app.ts";
 import { startClient } from "./client.ts";
 import { ENTITY_ID, startIdp, type Tile } from "./idp.ts";
-import { startMcpServer } from "./mcp.ts";
-import { readPorts, writePorts } from "./ports.ts";
-import { loadSecrets } from "./secrets.ts";
 import { freePort } from "./server.ts";
-import { prepareTenants, replaceToken } from "./tenants.ts";
+import { loadSecrets, prepareTenants, readPorts, replaceToken, writePorts } from "./state.ts";
 
 const START_TIMEOUT = 90_000;
 

@@ -1,10 +1,10 @@
 /** The decisions of `samlgate setup` and `samlgate deploy`, apart from wrangler and the network. */
 import { expect, test } from "vitest";
-import { DeployArguments } from "../../src/cli/deploy/arguments.ts";
 import { applyChoices } from "../../src/cli/deploy/choices.ts";
-import { secretsToUpload } from "../../src/cli/deploy/first-secrets.ts";
+import { DeployArguments } from "../../src/cli/deploy/command.ts";
+import { changedKeys, readTemplate, upgraded } from "../../src/cli/deploy/config.ts";
 import { hazardsOf, rivalRoutes, routedHosts } from "../../src/cli/deploy/hazards.ts";
-import { changedKeys, readTemplate, upgraded } from "../../src/cli/deploy/release.ts";
+import { secretsToUpload } from "../../src/cli/deploy/secrets.ts";
 import { scratchFolder } from "../support/tools.ts";
 
 const template = readTemplate();

@@ -1,14 +1,17 @@
 /** The production configuration: which file it is, and what samlgate reads in it. Every other key is kept as it is. */
-import { existsSync, statSync } from "node:fs";
-import { stripVTControlCharacters } from "node:util";
+
+import { copyFileSync, existsSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { isDeepStrictEqual, stripVTControlCharacters } from "node:util";
 import * as z from "zod";
 import { messageOf } from "../../base/diagnosis.ts";
 import { UsageError } from "../command.ts";
-import { wranglerLibrary } from "./wrangler.ts";
+import { note } from "../terminal.ts";
+import { captureWrangler, wranglerLibrary } from "./wrangler.ts";
 
 /** wrangler prefers this file to wrangler.toml, so `wrangler secret` and `wrangler tail` find the same Worker. */
 export const PRODUCTION_FILE = "wrangler.jsonc";
-export const TEMPLATE_FILE = "wrangler.toml";
+const TEMPLATE_FILE = "wrangler.toml";
 /** It is never read. Passing over it would deploy the template in its place, without its routes. */
 const REFUSED_FILE = "wrangler.production.toml";
 
@@ -93,4 +96,106 @@ export function findConfig(): string | undefined {
     ? `${json} is the production configuration, so move the other out of this folder.`
     : `To keep its settings, run "mv ${REFUSED_FILE} ${TEMPLATE_FILE}", which replaces that file, and then "samlgate setup --no-deploy".`;
   throw new UsageError(`${REFUSED_FILE} is no longer supported. ${fix} See docs/upgrade.md.`);
+}
+
+// What this release of samlgate needs in a configuration, as its own wrangler.toml states it.
+
+export function readTemplate(): WorkerConfig {
+  return readConfig(join(import.meta.dirname, "../../..", TEMPLATE_FILE));
+}
+
+/** Adds the bindings, migrations and required secrets that the configuration lacks. It changes none that it has. */
+export function withBindings(config: WorkerConfig, template: WorkerConfig): WorkerConfig {
+  return {
+    ...config,
+    secrets: { ...config.secrets, required: union(config.secrets?.required, template.secrets?.required, String) },
+    kv_namespaces: union(config.kv_namespaces, template.kv_namespaces, ({ binding }) => binding),
+    ratelimits: union(config.ratelimits, template.ratelimits, ({ name }) => name),
+    durable_objects: {
+      ...config.durable_objects,
+      bindings: union(config.durable_objects?.bindings, template.durable_objects?.bindings, ({ name }) => name),
+    },
+    migrations: withMigrations(config, template),
+  };
+}
+
+/** A project with Durable Objects of its own has its own tags, so a migration is known by the classes that it makes. */
+function withMigrations({ migrations = [] }: WorkerConfig, template: WorkerConfig): WorkerConfig["migrations"] {
+  const classes = migrations.flatMap(({ new_sqlite_classes }) => new_sqlite_classes ?? []);
+  const tags = migrations.map(({ tag }) => tag);
+  const missing = (template.migrations ?? []).filter(({ tag, new_sqlite_classes: made }) =>
+    made ? !made.some((name) => classes.includes(name)) : !tags.includes(tag),
+  );
+  return [
+    ...migrations,
+    ...missing.map((one) => (tags.includes(one.tag) ? { ...one, tag: `samlgate-${one.tag}` } : one)),
+  ];
+}
+
+/** The stock Worker also follows the release's runtime settings. A project with an entry of its own chooses its own. */
+export function upgraded(config: WorkerConfig, template: WorkerConfig): WorkerConfig {
+  const next = withBindings(config, template);
+  if (config.main !== template.main) return next;
+  const flags = union(config.compatibility_flags, template.compatibility_flags, String);
+  return {
+    ...next,
+    compatibility_date: [config.compatibility_date, template.compatibility_date].filter(Boolean).sort().at(-1),
+    ...(flags.length > 0 && { compatibility_flags: flags }),
+  };
+}
+
+export function changedKeys(before: WorkerConfig, after: WorkerConfig): string[] {
+  return Object.keys({ ...before, ...after }).filter((key) => !isDeepStrictEqual(before[key], after[key]));
+}
+
+function union<Item>(own: Item[] | undefined, wanted: Item[] | undefined, idOf: (item: Item) => string): Item[] {
+  const ids = (own ?? []).map(idOf);
+  return [...(own ?? []), ...(wanted ?? []).filter((item) => !ids.includes(idOf(item)))];
+}
+
+// Changes a JSON configuration by way of a copy, so that the real one is only ever replaced by a checked one.
+
+const HEADER = `// The production configuration. "samlgate setup" changes it, and keeps what you add by hand.
+// It holds no secrets. Keep a copy, or commit it to your own repository.
+`;
+
+/** Calls `use` with a file that holds `config`. It lies beside `file`, because paths in it are relative. */
+export async function withDraft<Result>(
+  file: string,
+  config: WorkerConfig,
+  use: (draft: string) => Promise<Result>,
+): Promise<Result> {
+  const draft = join(dirname(file), `.wrangler-draft-${process.pid}.jsonc`);
+  try {
+    if (isJson(file) && existsSync(file)) {
+      copyFileSync(file, draft);
+      patch(draft, config);
+    } else {
+      writeFileSync(draft, `${HEADER}${JSON.stringify(config, null, 2)}\n`);
+    }
+    return await use(draft);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}
+
+/** Only the keys that differ are written, which keeps the comments in the others. */
+function patch(file: string, config: WorkerConfig): void {
+  const { experimental_patchConfig: edit } = wranglerLibrary();
+  for (const key of changedKeys(readConfig(file), config)) {
+    // wrangler merges a patch into a list item by item, so the old value has to go first.
+    edit(file, { [key]: undefined }, false);
+    edit(file, { [key]: config[key] }, false);
+  }
+}
+
+export function saveConfig(file: string, config: WorkerConfig): Promise<void> {
+  return withDraft(file, config, async (draft) => {
+    const { succeeded, stderr } = await captureWrangler(["deploy", "--dry-run", "--config", draft]);
+    if (!succeeded) {
+      note(...stderr.trim().split("\n"));
+      throw new UsageError(`wrangler refuses the new configuration, so ${file} was not written.`);
+    }
+    renameSync(draft, file);
+  });
 }

@@ -3,9 +3,7 @@ import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import type { Certificate } from "../../protocol/xmlsec/trust.ts";
 import { rows } from "../terminal.ts";
-import type { MetadataReport, ReportedIdp } from "./metadata.ts";
-import type { ResponseReport } from "./response.ts";
-import type { Statement } from "./statement.ts";
+import type { MetadataReport, ReportedIdp, ResponseReport, Statement } from "./report.ts";
 
 const RESULTS: Record<Check["result"], string> = { passed: "passed", failed: "FAILED", not_checked: "not checked" };
 const RESULT_WIDTH = 13;

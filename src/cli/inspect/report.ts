@@ -3,17 +3,26 @@
  * that lacks its expected value runs on a placeholder, and its result is then withdrawn here.
  */
 
+import type { Bytes } from "../../base/bytes.ts";
+import { DiagnosedError, type Diagnosis } from "../../base/diagnosis.ts";
 import { iso } from "../../base/time.ts";
-import type { SamlErrorCode } from "../../protocol/saml/errors.ts";
+import { isEncrypted, soleAssertion } from "../../protocol/saml/authenticate.ts";
+import { type Claims, readAttributes, readIssuer, readNameId } from "../../protocol/saml/claims.ts";
+import { type SamlErrorCode, toSamlError } from "../../protocol/saml/errors.ts";
 import { examine, type RuleName, type Signed } from "../../protocol/saml/examine.ts";
+import { describeIdp, type IdpDescription } from "../../protocol/saml/idp-metadata.ts";
+import { parsePosted } from "../../protocol/saml/message.ts";
+import { SAML } from "../../protocol/saml/names.ts";
 import { type Check, checksOf } from "../../protocol/saml/report.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
 import { sessionEnd } from "../../protocol/saml/time.ts";
-import { type Identity, identityOf } from "../../protocol/saml/verifier.ts";
+import { type Identity, identityOf, mergeByName } from "../../protocol/saml/verifier.ts";
+import { certificateWarnings, validUntilWarnings } from "../../protocol/saml/warnings.ts";
+import { adopt } from "../../protocol/xml/read-canonical.ts";
+import { child, children, text } from "../../protocol/xml/tree.ts";
 import type { PrivateKey } from "../../protocol/xmlsec/private-key.ts";
 import { type Certificate, Trust } from "../../protocol/xmlsec/trust.ts";
 import type { CapturedResponse } from "./capture.ts";
-import { readUnverified, type Statement, statementOf } from "./statement.ts";
 
 export interface Given {
   entityId: string | undefined;
@@ -107,4 +116,70 @@ function withOption(check: Check, given: Given): Check {
   if (check.code === "legacy_algorithm") return { ...check, fix: `${check.fix} Here: --allow-legacy-algorithms.` };
   const lacksKey = check.code === "decryption_failed" && !check.expected && given.decryptionKeys.length === 0;
   return lacksKey ? { ...check, fix: "Give --key, with the service provider's private key." } : check;
+}
+
+// Who a response is about, for showing when it is not accepted. Nothing is decided from it.
+
+export interface Statement {
+  issuer: string | null;
+  nameId: string | null;
+  nameIdFormat: string | null;
+  audiences: string[];
+  attributes: Record<string, string[]>;
+}
+
+function statementOf(claims: Pick<Claims, "issuer" | "nameId" | "audienceRestrictions" | "attributes">): Statement {
+  return {
+    issuer: claims.issuer,
+    nameId: claims.nameId?.value ?? null,
+    nameIdFormat: claims.nameId?.format ?? null,
+    audiences: claims.audienceRestrictions.flat(),
+    attributes: mergeByName(claims.attributes),
+  };
+}
+
+/** Reads the posted tree, which no signature vouches for. Null when it has no one readable assertion. */
+function readUnverified(samlResponse: string): Statement | null {
+  try {
+    // Nothing vouches for it, but it is only shown, under a heading that says so.
+    const assertion = adopt(soleAssertion(parsePosted(samlResponse)));
+    if (isEncrypted(assertion)) return null;
+    const restrictions = children(child(assertion, SAML, "Conditions"), SAML, "AudienceRestriction");
+    return statementOf({
+      issuer: readIssuer(assertion),
+      nameId: readNameId(child(child(assertion, SAML, "Subject"), SAML, "NameID")),
+      audienceRestrictions: restrictions.map((restriction) => children(restriction, SAML, "Audience").map(text)),
+      attributes: readAttributes(assertion),
+    });
+  } catch (error) {
+    if (error instanceof DiagnosedError) return null;
+    throw error;
+  }
+}
+
+export type ReportedIdp = Omit<IdpDescription, "validUntil"> & { validUntil: string | null };
+
+export type MetadataReport = { kind: "metadata" } & (
+  | { accepted: true; idp: ReportedIdp; warnings: string[] }
+  | ({ accepted: false; code: string } & Diagnosis)
+);
+
+export async function inspectMetadata(
+  bytes: Bytes,
+  entityId: string | undefined,
+  now: number,
+): Promise<MetadataReport> {
+  try {
+    const { validUntil, ...idp } = await describeIdp(bytes, entityId);
+    const warnings = [...certificateWarnings(idp.certificates, now), ...validUntilWarnings(validUntil, now)];
+    return {
+      kind: "metadata",
+      accepted: true,
+      idp: { ...idp, validUntil: validUntil === null ? null : iso(validUntil) },
+      warnings: warnings.map(({ message }) => message),
+    };
+  } catch (error) {
+    const { code, diagnosis } = toSamlError(error);
+    return { kind: "metadata", accepted: false, code, ...diagnosis };
+  }
 }

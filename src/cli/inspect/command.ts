@@ -1,16 +1,15 @@
+/** `samlgate inspect`: judges a saved response or metadata file, offline. */
 import type { Command } from "@commander-js/extra-typings";
-import type { Bytes } from "../base/bytes.ts";
-import { DiagnosedError, messageOf, quote } from "../base/diagnosis.ts";
-import { describeIdp } from "../protocol/saml/idp-metadata.ts";
-import { parseTime } from "../protocol/saml/time.ts";
-import { readCertificates, readPrivateKey } from "../protocol/xmlsec/certificates.ts";
-import { EXIT, repeated, UsageError } from "./command.ts";
-import { readInput } from "./files.ts";
-import { readCapture } from "./inspect/capture.ts";
-import { inspectMetadata, type MetadataReport } from "./inspect/metadata.ts";
-import { renderMetadata, renderResponse } from "./inspect/render.ts";
-import { type Given, inspectResponse, type ResponseReport } from "./inspect/response.ts";
-import { report } from "./terminal.ts";
+import type { Bytes } from "../../base/bytes.ts";
+import { DiagnosedError, messageOf, quote } from "../../base/diagnosis.ts";
+import { describeIdp } from "../../protocol/saml/idp-metadata.ts";
+import { parseTime } from "../../protocol/saml/time.ts";
+import { readCertificates, readPrivateKey } from "../../protocol/xmlsec/certificates.ts";
+import { EXIT, readInput, repeated, UsageError } from "../command.ts";
+import { report } from "../terminal.ts";
+import { readCapture } from "./capture.ts";
+import { renderMetadata, renderResponse } from "./render.ts";
+import { type Given, inspectMetadata, inspectResponse, type MetadataReport, type ResponseReport } from "./report.ts";
 
 interface Options {
   cert?: string[];

@@ -1,15 +1,14 @@
+/** `samlgate console`: a server on loopback that lets one browser in. */
 import { once } from "node:events";
 import { createServer, type RequestListener, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Command } from "@commander-js/extra-typings";
-import { messageOf, quote } from "../base/diagnosis.ts";
-import { HOUR } from "../base/time.ts";
-import { deploymentUrl, requireAdminToken, TOKEN_HELP, URL_OPTION } from "./client.ts";
-import { Failure, UsageError } from "./command.ts";
-import { checkDeployment, type Deployment } from "./console/deployment.ts";
-import { Door } from "./console/door.ts";
-import { proxyTo } from "./console/proxy.ts";
-import { print } from "./terminal.ts";
+import { messageOf, quote } from "../../base/diagnosis.ts";
+import { HOUR } from "../../base/time.ts";
+import { deploymentUrl, requireAdminToken, TOKEN_HELP, URL_OPTION } from "../client.ts";
+import { Failure, UsageError } from "../command.ts";
+import { print } from "../terminal.ts";
+import { BrowserSession, checkDeployment, type Deployment, proxyTo } from "./proxy.ts";
 
 const LIFETIME_HOURS = 8;
 
@@ -30,13 +29,13 @@ async function serve(deployment: Deployment, wanted: number): Promise<void> {
 
   const servers = [createServer(), createServer()] as const;
   try {
-    const door = new Door(await listen(servers, wanted));
+    const session = new BrowserSession(await listen(servers, wanted));
     const reason = await new Promise<string>((stop) => {
-      const answer: RequestListener = proxyTo(deployment, door, () => stop("You signed out."));
+      const answer: RequestListener = proxyTo(deployment, session, () => stop("You signed out."));
       for (const server of servers) server.on("request", answer);
       for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => stop(""));
       setTimeout(stop, LIFETIME_HOURS * HOUR, `${LIFETIME_HOURS} hours have passed.`).unref();
-      print([`Open the console of ${deployment.base} in your browser:`, "", `  ${door.link}`, ""]);
+      print([`Open the console of ${deployment.base} in your browser:`, "", `  ${session.link}`, ""]);
       print(["This link works once. Press Ctrl-C to stop."]);
     });
     print([`${reason} The console has stopped.`.trim()]);

@@ -1,7 +1,11 @@
+/** `samlgate setup`: writes the production configuration, from flags or from questions. */
 import type { Command } from "@commander-js/extra-typings";
-import { EXIT, type ExitCode, repeated, UsageError } from "./command.ts";
-import { applyChoices, type Choices } from "./deploy/choices.ts";
-import { type Account, openAccount, workersDevUrl } from "./deploy/cloudflare.ts";
+import { EXIT, type ExitCode, repeated, UsageError } from "../command.ts";
+import { SECRETS_FILE } from "../secrets.ts";
+import { ask, choose, confirm, isInteractive, print, rows } from "../terminal.ts";
+import { applyChoices, type Choices } from "./choices.ts";
+import { type Account, openAccount, workersDevUrl } from "./cloudflare.ts";
+import { runDeploy } from "./command.ts";
 import {
   findConfig,
   isCustomDomain,
@@ -9,15 +13,12 @@ import {
   PRODUCTION_FILE,
   patternOf,
   readConfig,
+  readTemplate,
   routesOf,
+  saveConfig,
+  upgraded,
   type WorkerConfig,
-} from "./deploy/config.ts";
-import { saveConfig } from "./deploy/draft.ts";
-import { askChoices } from "./deploy/questions.ts";
-import { readTemplate, upgraded } from "./deploy/release.ts";
-import { runDeploy } from "./deploy.ts";
-import { SECRETS_FILE } from "./secrets.ts";
-import { confirm, isInteractive, print, rows } from "./terminal.ts";
+} from "./config.ts";
 
 export function setup(command: Command): void {
   command
@@ -114,4 +115,45 @@ function nextSteps(config: WorkerConfig): string[] {
     "  npx --no-install samlgate doctor",
     "  npx --no-install samlgate console",
   ];
+}
+
+// The questions of `samlgate setup`. Each answer is tried on the configuration at once, and asked again if it fails.
+
+async function askChoices(config: WorkerConfig, workersDevUrl: () => Promise<string>): Promise<Choices> {
+  let choices: Choices = {};
+  const askFor = async (question: string, fallback: string, read: (text: string) => Choices): Promise<void> => {
+    choices = await ask(question, fallback, (text) => {
+      const next = { ...choices, ...read(text) };
+      applyChoices(config, next);
+      return next;
+    });
+  };
+  const unlessNone = (text: string): string => (text === "none" ? "" : text);
+  const words = (text: string): string[] => text.split(/[\s,]+/).filter(Boolean);
+  const { BASE_URL, TENANT_DOMAIN, ADMIN_URL } = config.vars ?? {};
+
+  if (BASE_URL) {
+    print([`This deployment answers at ${BASE_URL}. Its settings are kept unless you change them.`]);
+  } else {
+    const place = await choose("Where will samlgate answer?", {
+      route: "In front of an app that already has a hostname on Cloudflare (a route)",
+      domain: "On a new hostname in one of your zones (a Custom Domain)",
+      workersDev: "On workers.dev, with no domain of your own",
+    });
+    if (place === "workersDev") choices = { baseUrl: await workersDevUrl() };
+    else await askFor("Hostname, such as app.example.com", "", (host) => ({ baseUrl: host, [place]: [host] }));
+  }
+  if (!(await confirm("Set up more hosts, other Workers or a static site? One app needs none", "no"))) return choices;
+
+  const first = choices.route ?? [];
+  await askFor("Other apps' hostnames to add routes for", "", (text) => ({ route: [...first, ...words(text)] }));
+  await askFor("A domain whose every subdomain goes to samlgate, for tenants", TENANT_DOMAIN || "none", (text) => ({
+    tenantDomain: unlessNone(text),
+  }));
+  await askFor("A hostname for the console", ADMIN_URL || "none", (text) => ({ adminUrl: unlessNone(text) }));
+  await askFor("Workers to add as origins, each as BINDING=WORKER", "", (text) => ({ service: words(text) }));
+  await askFor("A folder to serve as a private static site", config.assets?.directory ?? "", (text) => ({
+    assets: text || undefined,
+  }));
+  return choices;
 }

@@ -1,12 +1,19 @@
+/** The secrets that go to the Worker: those of a deploy, and the one that `origin-secret` makes. */
+
+import { existsSync, statSync } from "node:fs";
+import { parseEnv } from "node:util";
 import type { Command } from "@commander-js/extra-typings";
-import { randomHex } from "../base/bytes.ts";
-import { quote } from "../base/diagnosis.ts";
-import { isReservedHeader, SECRET_NAME } from "../state/tenants/origin-headers.ts";
-import { Failure, UsageError } from "./command.ts";
-import { openAccount, readLiveWorker } from "./deploy/cloudflare.ts";
-import { findConfig, readEffectiveConfig } from "./deploy/config.ts";
-import { captureWrangler } from "./deploy/wrangler.ts";
-import { report } from "./terminal.ts";
+import * as z from "zod";
+import { randomHex } from "../../base/bytes.ts";
+import { messageOf, quote } from "../../base/diagnosis.ts";
+import { decodeText } from "../../base/text.ts";
+import { isReservedHeader, SECRET_NAME } from "../../state/tenants/origin-headers.ts";
+import { Failure, readInput, UsageError } from "../command.ts";
+import { SECRETS_FILE, writeSecrets } from "../secrets.ts";
+import { print, report } from "../terminal.ts";
+import { type LiveWorker, openAccount, readLiveWorker } from "./cloudflare.ts";
+import { findConfig, readEffectiveConfig } from "./config.ts";
+import { captureWrangler } from "./wrangler.ts";
 
 export function originSecret(command: Command): void {
   command
@@ -39,7 +46,7 @@ async function run(
     throw new UsageError(`--header must be letters, digits and hyphens, and not a header that the proxy sets itself.`);
   }
   const value = randomHex(32);
-  if (uploaded) await upload(name, value, options.config, options.env);
+  if (uploaded) await uploadSecret(name, value, options.config, options.env);
 
   const [originHeaders, servers] = [{ [header]: { secret: name } }, linesFor(header, value)];
   const indented = (lines: string[]): string[] => ["", ...lines.map((line) => `   ${line}`), ""];
@@ -73,7 +80,7 @@ function linesFor(header: string, value: string): Record<"nginx" | "caddy" | "ap
   };
 }
 
-async function upload(name: string, value: string, file = findConfig(), env?: string): Promise<void> {
+async function uploadSecret(name: string, value: string, file = findConfig(), env?: string): Promise<void> {
   if (!file)
     throw new UsageError("There is no wrangler configuration here. Run this in the folder that you deploy from.");
   const config = readEffectiveConfig(file, env);
@@ -92,4 +99,57 @@ async function upload(name: string, value: string, file = findConfig(), env?: st
     variables: { CLOUDFLARE_ACCOUNT_ID: account.id },
   });
   if (!succeeded) throw new Failure(`${name} was not uploaded: ${stderr.replace(/\s+/g, " ").trim()}`);
+}
+
+// Chooses the secrets that go with a deploy. One that the Worker has is never replaced, so a rotation stays done.
+
+const REQUIRED = ["ADMIN_TOKEN", "MASTER_KEY"];
+const MIN_LENGTH = 32;
+const MAX_FILE_BYTES = 1024 * 1024;
+
+export async function secretsToUpload(live: LiveWorker | null, given?: string): Promise<Record<string, string>> {
+  const held = (live?.bindings ?? []).filter(({ type }) => type === "secret_text").map(({ name }) => name);
+  const missing = REQUIRED.filter((name) => !held.includes(name));
+  const hasTenants = live?.bindings.some(({ name }) => name === "TENANT") === true;
+  if (given === undefined && missing.length === 0) return {};
+  if (given === undefined && hasTenants) {
+    // A new MASTER_KEY would lock every tenant out, and the file in this folder may hold an old one.
+    throw new UsageError(`The Worker has lost ${missing.join(" and ")}. Give its current value with --secrets-file.`);
+  }
+  if (given === undefined && !existsSync(SECRETS_FILE)) {
+    await writeSecrets(SECRETS_FILE);
+    print([`Wrote new secrets to ${SECRETS_FILE}. Keep a copy in your password manager.`]);
+  }
+
+  const file = given ?? SECRETS_FILE;
+  const secrets = await readSecrets(file);
+  const unusable = missing.filter((name) => (secrets[name]?.trim().length ?? 0) < MIN_LENGTH);
+  if (unusable.length > 0) {
+    throw new UsageError(`${quote(file)} needs ${unusable.join(" and ")}, of ${MIN_LENGTH} characters or more.`);
+  }
+  // The Worker's lack of a previous key is the last step of a rotation, and no reason to upload one.
+  const settled = [...REQUIRED, "MASTER_KEY_PREVIOUS"].filter(
+    (name) => name in secrets && held.includes(name === "MASTER_KEY_PREVIOUS" ? "MASTER_KEY" : name),
+  );
+  if (settled.length > 0) {
+    print([`Not uploading ${settled.join(", ")} from ${file}: the Worker keeps its own. See docs/rotate-secrets.md.`]);
+  }
+  return Object.fromEntries(Object.entries(secrets).filter(([name]) => !settled.includes(name)));
+}
+
+/** JSON or dotenv, as wrangler takes them. No error repeats the file's text. */
+async function readSecrets(file: string): Promise<Record<string, string>> {
+  if ((statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MAX_FILE_BYTES) {
+    throw new UsageError(`${quote(file)} is larger than 1 MiB.`);
+  }
+  const bytes = await readInput(file);
+  try {
+    const text = decodeText(bytes).replace(/\r\n?/g, "\n");
+    return z.record(z.string(), z.string()).parse(/^\s*\{/.test(text) ? JSON.parse(text) : parseEnv(text));
+  } catch (error) {
+    const isSyntax = error instanceof SyntaxError || error instanceof z.ZodError;
+    throw new UsageError(
+      `${quote(file)} cannot be read. ${isSyntax ? "It is not a JSON object of strings." : messageOf(error)}`,
+    );
+  }
 }
