@@ -98,7 +98,7 @@ test("a good backup outlives a failed one, an interrupted one, and a new tenant 
   expect(files()).toEqual([expect.not.stringContaining(good), good]);
 });
 
-test("a file is read in any usual encoding, and damage is refused with its line before anything is sent", async () => {
+test("a file is read as Windows saves UTF-8, and damage is refused with its line before anything is sent", async () => {
   await create("orgs/read");
   await samlgate("backup read orgs/read");
   await server.api("DELETE", "orgs/read");
@@ -107,13 +107,13 @@ test("a file is read in any usual encoding, and damage is refused with its line 
   const read = (content) => Array.fromAsync(partsOf(save("variant.jsonl", content)));
 
   const windows = `\uFEFF${lines.join("\r\n\r\n")}`;
-  for (const content of [windows, Buffer.from(windows, "utf16le"), Buffer.from(windows, "utf16le").swap16()]) {
-    expect(await read(content)).toEqual(JSON.parse(`[${lines}]`));
-  }
+  expect(await read(windows)).toEqual(JSON.parse(`[${lines}]`));
   for (const [content, cause] of [
     ["", "The file is empty"],
     ["<html>", "line 1: This does not begin as a samlgate backup"],
     [gzipSync(good), "compressed"],
+    [Buffer.from(windows, "utf16le"), "save it as UTF-8"],
+    [Buffer.from(windows, "utf16le").swap16(), "save it as UTF-8"],
     [good.replace('"version":1', '"version":2'), "line 1: The backup is from a later release"],
     [good.replace("Monä", "Mona"), "line 2: The backup is damaged. A part does not match its digest"],
     [Buffer.from(good, "latin1"), "line 2: The backup is damaged"],

@@ -82,31 +82,27 @@ function parse(line: string, isFirst: boolean): unknown {
   try {
     return JSON.parse(line);
   } catch {
-    if (isFirst && !line.trimStart().startsWith("{")) return null;
+    if (isFirst && !line.trimStart().startsWith("{")) {
+      throw new Refusal("invalid_request", {
+        problem: "This does not begin as a samlgate backup.",
+        fix: "If it is compressed, unpack it first. If it is in another encoding, save it as UTF-8.",
+      });
+    }
     throw damaged("A line is not whole JSON, so the file was cut short or reformatted.");
   }
 }
 
-/** A file that has passed through Windows may have gained a byte order mark, or become UTF-16. */
+/** The decoder drops the byte order mark that a file may have gained on Windows. */
 async function* linesOf(file: string): AsyncGenerator<string> {
-  let decoder: TextDecoder | undefined;
+  const decoder = new TextDecoder();
   let rest = "";
   for await (const chunk of createReadStream(file) as AsyncIterable<Buffer>) {
-    decoder ??= decoderFor(chunk);
     const lines = decoder.decode(chunk, { stream: true }).split("\n");
     lines[0] = rest + lines[0];
     if (lines[0].length > MAX_LINE_LENGTH) throw damaged("A line is over 10 MiB long.");
     rest = lines.pop() as string;
     yield* lines;
   }
-  rest += decoder?.decode() ?? "";
+  rest += decoder.decode();
   if (rest) yield rest;
-}
-
-function decoderFor([first, second]: Buffer): TextDecoder {
-  if (first === 0x1f && second === 0x8b) {
-    throw new Refusal("invalid_request", { problem: "The file is compressed with gzip.", fix: "Unpack it first." });
-  }
-  if (first === 0xff || (first && second === 0)) return new TextDecoder("utf-16le");
-  return new TextDecoder(first === 0xfe || (second && first === 0) ? "utf-16be" : "utf-8");
 }
