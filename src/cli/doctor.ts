@@ -2,6 +2,7 @@ import type { Command } from "@commander-js/extra-typings";
 import type { DeploymentStatus, TenantView } from "../admin/tenants/schemas.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { ERROR_HEADER } from "../edge/http/responses.ts";
+import type { TenantKey } from "../state/tenants/names.ts";
 import { API_PATH, type ApiOptions, adminToken, Client, deploymentUrl, NO_API, withApi } from "./client.ts";
 import { EXIT, Failure } from "./command.ts";
 import { examineApps } from "./doctor/apps.ts";
@@ -82,7 +83,7 @@ async function checkGate(base: string): Promise<Finding> {
   }
 }
 
-async function examineTenant(key: string, view: TenantView, base: string, local: LocalConfig): Promise<Finding[]> {
+async function examineTenant(key: TenantKey, view: TenantView, base: string, local: LocalConfig): Promise<Finding[]> {
   const { status, serviceProvider, apps = [], warnings } = view;
   const fatal = ["sealed_under_other_key", "weak_certificate", "origin_secret_missing"];
   const unpublished = {

@@ -3,18 +3,18 @@
 import type { TenantView } from "../../admin/tenants/schemas.ts";
 import { PROBE_HEADER, probeFor } from "../../base/origin-probe.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
 import { secretNames } from "../../state/tenants/origin-headers.ts";
+import { isPublic, type PublicPaths } from "../../state/tenants/paths.ts";
 import { adminToken } from "../client.ts";
 import { isWorkersDev } from "../deploy/config.ts";
 import { send } from "../http.ts";
 import type { Finding, LocalConfig } from "./local-config.ts";
 
-interface App {
+interface App extends PublicPaths {
   /** The public URL of its root, with a trailing slash. */
   root: URL;
-  origin: string | { service: string };
-  publicPaths: string[];
-  originHeaders: TenantView["originHeaders"];
+  rules: Pick<TenantView, "origin" | "originHeaders" | "publicPaths">;
 }
 
 type Verdict = Omit<Finding, "subject">;
@@ -24,36 +24,26 @@ const COMMON_FILES = ["index.html", "404.html", "favicon.ico", "robots.txt"];
 /** The values of CF-Cache-Status that mean that Cloudflare keeps the response. */
 const CACHED = ["HIT", "MISS", "EXPIRED", "STALE", "UPDATING", "REVALIDATED"];
 
-export async function examineApps(subject: string, view: TenantView, local: LocalConfig): Promise<Finding[]> {
+export async function examineApps(key: TenantKey, view: TenantView, local: LocalConfig): Promise<Finding[]> {
   const tenantPath = new URL(view.status.url).pathname;
   // An enterprise on a subdomain has its whole host. Every other tenant has the paths below its own.
   const ownRoot = new URL(view.subdomain ? "/" : `${tenantPath}/`, view.status.url);
-  const ownPaths = (view.publicPaths ?? []).flatMap((path) => [path, `${ownRoot.pathname}${path.slice(1)}`]);
-  const apps = [
-    { root: ownRoot, origin: view.origin, publicPaths: ownPaths, originHeaders: view.originHeaders },
-    ...(view.apps ?? []).map(({ url, origin, publicPaths = [], originHeaders }) => ({
-      root: new URL(url),
-      origin,
-      publicPaths,
-      originHeaders,
-    })),
-  ].filter((app): app is App => app.origin !== undefined);
+  const tenant = { key };
+  const own = { root: ownRoot, rules: view, onBaseHost: !view.subdomain };
+  const listed = (view.apps ?? []).map((rules) => ({ root: new URL(rules.url), rules, onBaseHost: false }));
+  const apps = [own, ...listed].flatMap((app): App[] => (app.rules.origin ? [{ ...app, tenant }] : []));
   const verdicts = await Promise.all(
     apps.flatMap((app) => [checkPublicUrl(app), checkPlainHttp(app), checkOrigin(app, local)]),
   );
   const distinct = new Map(verdicts.flat().map((verdict) => [verdict.message, verdict]));
-  return [...distinct.values()].map(({ result, message }) => ({ result, subject, message }));
-}
-
-function isPublic({ publicPaths }: App, { pathname }: URL): boolean {
-  return publicPaths.some((path) => path === `${pathname}$` || `${pathname}/`.startsWith(path.replace(/\/?$/, "/")));
+  return [...distinct.values()].map(({ result, message }) => ({ result, subject: key, message }));
 }
 
 /** Every answer of the gateway to a script with no session is a refusal, and carries its header. */
 async function checkPublicUrl(app: App): Promise<Verdict[]> {
-  const isBinding = typeof app.origin !== "string";
+  const isBinding = typeof app.rules.origin !== "string";
   const urls = ["", ...(isBinding ? COMMON_FILES : [])].map((path) => new URL(path, app.root));
-  for (const url of urls.filter((one) => !isPublic(app, one))) {
+  for (const url of urls.filter((one) => !isPublic(app, one.pathname))) {
     const response = await send(url.href, { headers: { Accept: "application/json" } }).catch(() => null);
     if (!response || response.status >= 400 || response.headers.has(ERROR_HEADER)) continue;
     const fix = isBinding
@@ -66,7 +56,7 @@ async function checkPublicUrl(app: App): Promise<Verdict[]> {
 
 /** A route that begins with https:// leaves plain http to the server behind it. */
 async function checkPlainHttp(app: App): Promise<Verdict[]> {
-  if (app.root.protocol !== "https:" || isPublic(app, app.root)) return [];
+  if (app.root.protocol !== "https:" || isPublic(app, app.root.pathname)) return [];
   const url = app.root.href.replace("https:", "http:");
   const response = await send(url).catch(() => null);
   if (!response || response.headers.has(ERROR_HEADER) || response.headers.get("Location") === app.root.href) return [];
@@ -75,7 +65,8 @@ async function checkPlainHttp(app: App): Promise<Verdict[]> {
 }
 
 async function checkOrigin(app: App, local: LocalConfig): Promise<Verdict[]> {
-  const { root, origin } = app;
+  const { root } = app;
+  const { origin } = app.rules;
   // Neither a bound Worker nor the handler behind the middleware has an address to try.
   if (typeof origin !== "string" || origin === "self") return [];
   if (origin === root.origin) return [await checkInPlace(app, local)];
@@ -90,7 +81,7 @@ async function checkOrigin(app: App, local: LocalConfig): Promise<Verdict[]> {
 
 async function judgeLock(url: URL, response: Response, app: App): Promise<Verdict> {
   const { status, headers } = response;
-  const [secret] = secretNames(app);
+  const [secret] = secretNames(app.rules);
   const answers = `The origin ${url} answers ${status} to a request with no ${secret?.[0] ?? "token"}`;
   if (headers.has(ERROR_HEADER)) {
     return {
@@ -106,7 +97,7 @@ async function judgeLock(url: URL, response: Response, app: App): Promise<Verdic
     };
   }
   // A secret goes with requests for public paths too, so a server that checks it refuses those as well.
-  if (!secret && isPublic(app, app.root)) {
+  if (!secret && isPublic(app, app.root.pathname)) {
     return { result: "warning", message: `${answers}. That path is public, so the rest is unchecked.` };
   }
   const meaning =

@@ -1,7 +1,7 @@
 /** The gate: which rules a request matches, who is asking, and whether they may. */
 
-import { isPublic } from "../../state/tenants/apps.ts";
 import { matchingRules, type NumberedRule } from "../../state/tenants/path-rules.ts";
+import { isPublic } from "../../state/tenants/paths.ts";
 import type { AppContext, BodyMethod } from "../http/context.ts";
 import { refuse } from "../http/refuse.ts";
 import { methodsOf, targetOf } from "../http/target.ts";

@@ -3,7 +3,6 @@ import { oncePer } from "../../platform/cache.ts";
 import type { Config, PlatformEnv } from "../../platform/config.ts";
 import { enterpriseAt, entityIdOf, originOf, subdomainOf } from "./address.ts";
 import { splitPath, type TenantKey } from "./names.ts";
-import { isAmbiguous, isUnder, withinTenant } from "./paths.ts";
 import { publishedHost, publishedTenant } from "./published.ts";
 import type { AppRules, TenantRecord } from "./record.ts";
 
@@ -153,18 +152,4 @@ export function cookieOwner(config: Config, app: ProtectedApp): ProtectedApp {
 /** Behind a route, a request for the app's own host goes to the server that the zone's DNS names. */
 export function isInPlace({ rules, publicOrigin }: ProtectedApp): boolean {
   return rules.origin === publicOrigin;
-}
-
-/** With `withAllBelow`, an entry for that path alone is not enough. */
-export function isPublic(
-  { rules, onBaseHost, tenant: { key } }: ProtectedApp,
-  pathname: string,
-  withAllBelow = false,
-): boolean {
-  if (!rules.publicPaths?.length || isAmbiguous(pathname)) return false;
-  const asListed = (path: string): string => (onBaseHost ? withinTenant(key, path) : path);
-  const path = asListed(pathname);
-  return rules.publicPaths.some((entry) =>
-    entry.endsWith("$") ? !withAllBelow && path === asListed(entry.slice(0, -1)) : isUnder(path, asListed(entry)),
-  );
 }

@@ -148,3 +148,24 @@ export function isUnder(pathname: string, prefix: string): boolean {
 export function withinTenant(key: TenantKey, entry: string): string {
   return isUnder(entry.toLowerCase(), `/${key}`) ? entry.slice(key.length + 1) || "/" : entry;
 }
+
+/** As much of an app as decides which of its paths are public. */
+export interface PublicPaths {
+  rules: { publicPaths?: string[] };
+  onBaseHost: boolean;
+  tenant: { key: TenantKey };
+}
+
+/** With `withAllBelow`, an entry for that path alone is not enough. */
+export function isPublic(
+  { rules, onBaseHost, tenant: { key } }: PublicPaths,
+  pathname: string,
+  withAllBelow = false,
+): boolean {
+  if (!rules.publicPaths?.length || isAmbiguous(pathname)) return false;
+  const asListed = (path: string): string => (onBaseHost ? withinTenant(key, path) : path);
+  const path = asListed(pathname);
+  return rules.publicPaths.some((entry) =>
+    entry.endsWith("$") ? !withAllBelow && path === asListed(entry.slice(0, -1)) : isUnder(path, asListed(entry)),
+  );
+}
