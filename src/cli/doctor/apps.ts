@@ -1,15 +1,16 @@
 /** Checks that each app is closed to someone who has not signed in, both at its public URL and at its origin. */
-
 import type { TenantView } from "../../admin/tenants/schemas.ts";
 import { PROBE_HEADER, probeFor } from "../../base/origin-probe.ts";
+import { parseOrigin } from "../../base/urls.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
 import { secretNames } from "../../state/tenants/origin-headers.ts";
 import { isPublic, type PublicPaths } from "../../state/tenants/paths.ts";
 import { adminToken } from "../client.ts";
-import { isWorkersDev } from "../deploy/config.ts";
+import { UsageError } from "../command.ts";
+import { findConfig, isCustomDomain, isWorkersDev, patternOf, readConfig, routesOf } from "../deploy/config.ts";
+import { hazardsOf } from "../deploy/hazards.ts";
 import { send } from "../http.ts";
-import type { Finding, LocalConfig } from "./local-config.ts";
 
 interface App extends PublicPaths {
   /** The public URL of its root, with a trailing slash. */
@@ -147,4 +148,33 @@ async function checkInPlace({ root }: App, local: LocalConfig): Promise<Verdict>
     result: "warning",
     message: `The origin of ${root} is in place, and unchecked: only your DNS knows the server's address. Check yourself that the server refuses a request that goes straight to it.`,
   };
+}
+
+// What the production configuration shows and no request can, when doctor runs in the folder that holds it.
+
+export interface Finding {
+  result: "ok" | "warning" | "problem";
+  subject: string;
+  message: string;
+}
+
+export interface LocalConfig {
+  customDomains: string[];
+  findings: Finding[];
+}
+
+export function readLocalConfig(base: string): LocalConfig {
+  try {
+    const file = findConfig();
+    const config = file ? readConfig(file) : {};
+    if (!file || parseOrigin(config.vars?.BASE_URL ?? "")?.origin !== base) return { customDomains: [], findings: [] };
+    return {
+      customDomains: routesOf(config).filter(isCustomDomain).map(patternOf),
+      findings: hazardsOf(config, null).map((message) => ({ result: "problem", subject: file, message })),
+    };
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+    const message = `Not checked. ${error.message}`;
+    return { customDomains: [], findings: [{ result: "warning", subject: "configuration", message }] };
+  }
 }

@@ -1,14 +1,14 @@
+/** `samlgate doctor`: checks a deployment from outside, and says what to fix. */
 import type { Command } from "@commander-js/extra-typings";
-import type { DeploymentStatus, TenantView } from "../admin/tenants/schemas.ts";
-import { messageOf } from "../base/diagnosis.ts";
-import { ERROR_HEADER } from "../edge/http/responses.ts";
-import type { TenantKey } from "../state/tenants/names.ts";
-import { API_PATH, type ApiOptions, adminToken, Client, deploymentUrl, NO_API, withApi } from "./client.ts";
-import { EXIT, Failure } from "./command.ts";
-import { examineApps } from "./doctor/apps.ts";
-import { type Finding, type LocalConfig, readLocalConfig } from "./doctor/local-config.ts";
-import { send } from "./http.ts";
-import { print, printJson } from "./terminal.ts";
+import type { DeploymentStatus, TenantView } from "../../admin/tenants/schemas.ts";
+import { messageOf } from "../../base/diagnosis.ts";
+import { ERROR_HEADER } from "../../edge/http/responses.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
+import { API_PATH, type ApiOptions, adminToken, Client, deploymentUrl, NO_API, withApi } from "../client.ts";
+import { EXIT, Failure } from "../command.ts";
+import { send } from "../http.ts";
+import { print, printJson } from "../terminal.ts";
+import { examineApps, type Finding, type LocalConfig, readLocalConfig } from "./apps.ts";
 
 const ROUTING_FIX =
   "Check its DNS record (it must be proxied), its certificate, and that a route leads it to this Worker.";
