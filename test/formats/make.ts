@@ -1,6 +1,5 @@
 /** `npm run snapshot`: uses the product, then writes down all that it stored. Run it whenever a stored format changes. */
 
-import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { memberObjectName } from "../../src/state/sessions/lookup.ts";
@@ -8,8 +7,9 @@ import { OBJECT_ID } from "../scim/client.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
-import { advance, createTenant, idp, newBrowser, ORIGIN, rebind, send } from "../support/gateway.ts";
+import { advance, createTenant, idp, newBrowser, ORIGIN, send } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
+import { inStorage, loginObject, rebind, tenantObject } from "../support/objects.ts";
 import { createProvider, newVisitor } from "../support/oidc.ts";
 import { scimClient } from "../support/scim.ts";
 
@@ -18,7 +18,7 @@ const TAKEN_AT = Date.parse("2090-01-01T00:00:00Z");
 const CONSOLE = VARIABLES.ADMIN_URL;
 
 function dump(stub) {
-  return runInDurableObject(stub, (_object, { storage: { sql, kv } }) => {
+  return inStorage(stub, ({ sql, kv }) => {
     const schema = sql
       .exec(
         "SELECT type, name, sql FROM sqlite_master WHERE name NOT GLOB '_cf_*' AND name NOT GLOB 'sqlite_*' ORDER BY rowid",
@@ -63,7 +63,7 @@ test("writes a snapshot", async () => {
   const finishUrl = posted.headers.get("Location");
 
   // A change that KV has not taken, a draft, and a finished test of it.
-  await rebind(env.TENANT.getByName(tenant.key), { PUBLISHED: {} });
+  await rebind(tenantObject(tenant), { PUBLISHED: {} });
   const { certificate } = (await tenant.save({ name: "Acme, renamed" })).status.keys[0];
   await operator.submit(`${CONSOLE}/login`, { token: VARIABLES.ADMIN_TOKEN });
   await operator.submit(`${CONSOLE}/${tenant.key}/settings/general`, { name: "Drafted" });
@@ -144,7 +144,7 @@ test("writes a snapshot", async () => {
   };
   const objects = [];
   for (const [binding, name] of Object.entries(names).flatMap(([binding, all]) => all.map((one) => [binding, one]))) {
-    const stub = binding === "LOGIN" ? env.LOGIN.get(env.LOGIN.idFromString(name)) : env[binding].getByName(name);
+    const stub = binding === "LOGIN" ? loginObject(name) : env[binding].getByName(name);
     objects.push({ binding, name, ...(await dump(stub)) });
   }
   const cookies = Object.entries({ member, revoked, began, answered, operator }).map(([name, { jars }]) => [

@@ -6,8 +6,6 @@ import { Browser } from "./browser.ts";
 import { VARIABLES } from "./deployment.ts";
 import { createIdp } from "./idp.ts";
 
-export { rebind } from "./objects.ts";
-
 export const { BASE_URL } = VARIABLES;
 export const ORIGIN = "https://app.internal.example.com";
 export const idp = await createIdp();
