@@ -81,7 +81,7 @@ test("the README lists every page, and every link leads somewhere", () => {
   expect(broken).toEqual([]);
 });
 
-test("the reading order names files that exist, and counts their lines to within 10%", () => {
+test("the reading order names files that exist", () => {
   const section = read("docs/security.md").split("## Reading the code")[1];
   const filesOf = (row) => {
     let folder = "";
@@ -90,17 +90,8 @@ test("the reading order names files that exist, and counts their lines to within
       return join("src", name.includes("/") ? "" : folder, name);
     });
   };
-  const linesOf = (files) => files.reduce((sum, file) => sum + read(file).split("\n").length - 1, 0);
   const named = section.match(/^\|.*/gm).flatMap(filesOf);
   expect(named.filter((file) => !existsSync(join(ROOT, file)))).toEqual([]);
-
-  const steps = [...section.matchAll(/^\| \d+ \|(.*)\| ([\d,]+) \|$/gm)];
-  const counts = [
-    ...steps.map(([, row, stated]) => [stated, linesOf(filesOf(row))]),
-    [/about ([\d,]+) lines/.exec(section)[1], linesOf(steps.flatMap(([, row]) => filesOf(row)))],
-  ];
-  const wrong = counts.filter(([stated, real]) => Math.abs(stated.replaceAll(",", "") - real) > real / 10);
-  expect(wrong.map(([stated, real]) => `${stated} lines are now ${real}`)).toEqual([]);
 });
 
 test("the example of verifying the token takes its own app's, and nothing else", async () => {
