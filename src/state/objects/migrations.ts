@@ -4,10 +4,31 @@
  */
 import type { PlatformEnv } from "../../platform/config.ts";
 import { OPERATORS_DRAFT } from "../tenants/drafts.ts";
-import type { TenantRecord } from "../tenants/record.ts";
-import { upgradeRecord } from "../tenants/upgrade.ts";
+import { upgradeRecord, upgradeSettings } from "../tenants/old-formats.ts";
+import { RECORD_VERSION, type Settings, type TenantRecord } from "../tenants/record.ts";
 
 type Fields = Record<string, unknown>;
+
+/** Applies the safe defaults to a tenant. A draft's changes are upgraded too, so that going live means what it did. */
+export function upgradeStoredSettings({ kv, sql }: DurableObjectStorage): void {
+  const record = kv.get<TenantRecord>("record");
+  if (!record || record.v >= RECORD_VERSION) return;
+  const upgraded = upgradeRecord(record);
+  kv.put("record", upgraded);
+  const whole = kv.get<{ settings: Settings }>("draft");
+  if (whole) kv.put("draft", { ...whole, settings: upgradeSettings(whole.settings) });
+
+  for (const { owner, body } of sql.exec<{ owner: string; body: string }>("SELECT * FROM drafts").toArray()) {
+    const draft: { changes: Partial<Settings> } = JSON.parse(body);
+    const drafted = upgradeSettings({ ...record.settings, ...draft.changes });
+    for (const name of ["apps", "oidc", "publicPaths"] as const) {
+      const differs = JSON.stringify(drafted[name]) !== JSON.stringify(upgraded.settings[name]);
+      // A draft that only lifts the tenant's `allow` need not take "everyone" from its apps.
+      if (name in draft.changes || (differs && drafted.allow)) Object.assign(draft.changes, { [name]: drafted[name] });
+    }
+    sql.exec("UPDATE drafts SET body = ? WHERE owner = ?", JSON.stringify(draft), owner);
+  }
+}
 
 /** Gives a Login's values the names that the code has for them, and the fields that earlier releases left out. */
 export function renameLoginValues({ id, storage: { kv } }: DurableObjectState, { ADMIN_URL }: PlatformEnv): void {

@@ -28,11 +28,11 @@ import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import { clientOf, type Settings, type Setup, type TenantRecord } from "../tenants/record.ts";
-import { upgradeStoredSettings } from "../tenants/upgrade.ts";
 import { GRANTS_SCHEMA, Grants } from "../tokens/grants.ts";
 import { SETUP_LINKS_SCHEMA, SetupLinks } from "../tokens/setup-links.ts";
 import { TokenStore } from "../tokens/store.ts";
 import { TOKENS_SCHEMA } from "../tokens/table.ts";
+import { upgradeStoredSettings } from "./migrations.ts";
 
 const MIGRATIONS = [
   OUTBOX_SCHEMA + AUDIT_SCHEMA + DIRECTORY_SCHEMA + REVOCATIONS_SCHEMA,

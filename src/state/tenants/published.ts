@@ -4,8 +4,8 @@ import { MINUTE, SECOND } from "../../base/time.ts";
 import { BoundedCache } from "../../platform/cache.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import type { TenantKey } from "./names.ts";
+import { upgradeRecord } from "./old-formats.ts";
 import { appHosts, RECORD_VERSION, type TenantRecord } from "./record.ts";
-import { upgradeRecord } from "./upgrade.ts";
 
 /** Which tenant has claimed a host. That tenant's own record has the last word. */
 export interface HostRecord {
