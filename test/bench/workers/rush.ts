@@ -31,7 +31,7 @@ const CALLS = {
     const name = `user-${number}`;
     const signIn = { ...signInOf(record, name), nameId: name, object: String(number).padStart(64, "0") };
     signIn.profile.groups = signIn.profile.groups.map((_, at) => `team-${at === 0 ? 1 : at + 1 + (number % 2) * 9}`);
-    return (await admit(tenant, signIn, "a browser")).account.number === number;
+    return (await admit(tenant, signIn, "a browser")).member.number === number;
   },
   /** An IdP looks a person up, and then creates them. */
   async scim(tenant, number, secret) {
