@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { convertWholeDraft } from "../../src/state/objects/migrations.ts";
 import { stateOf } from "../support/calls.ts";
 import { byHand, CONSOLE, fieldsOf, operator, press, unescaped } from "../support/console.ts";
 import { createTenant, idp, ORIGIN, unique } from "../support/gateway.ts";
@@ -141,7 +142,10 @@ test("a whole draft in the first format opens, and does not bring back the certi
   publish(next);
   await tenant.api("POST", "idp/refresh");
   const draft = { settings: { ...record.settings, name: "Drafted" }, idp: record.idp };
-  await inStorage(object, (storage) => storage.kv.put("draft", draft));
+  await inStorage(object, (storage) => {
+    storage.kv.put("draft", draft);
+    convertWholeDraft(storage);
+  });
   await (await consoleOf(tenant)).fill("test", "Go live");
   expect([(await read(tenant)).name, await codeFrom(tenant, next), (await stateOf(object)).draft]).toEqual([
     "Drafted",

@@ -7,13 +7,12 @@ import { Browser } from "../support/browser.ts";
 import { bundle, scratchFolder } from "../support/bundle.ts";
 import { buildRelease, FIRST_RELEASE } from "../support/release.ts";
 import { callApi, ENTITY_ID, origin, TENANT } from "./gateway.ts";
-import { median, table } from "./report.ts";
+import { table } from "./report.ts";
 import { factsWith, idp } from "./responses.ts";
 import { gatewayWorkers, startWorkerd } from "./workerd.ts";
 
 const MEMBERS = 100_000;
 const GROUPS = Array.from({ length: 10 }, (_, index) => `team-${index}`);
-const GIVE_UP = 300_000;
 
 /** Opens the Tenant object's own database, which workerd keeps as a file. */
 function tenantDatabase(storage, options) {
@@ -37,37 +36,33 @@ function multiply(storage) {
 async function start(bundled, storage) {
   const workerd = await startWorkerd(await gatewayWorkers(await bundled, origin), { storage });
   const send = workerd.sender("gateway");
-  async function timeSignIn(nameId) {
-    const began = performance.now();
+  async function signIn(nameId) {
     const page = await new Browser(send).signIn(ENTITY_ID, idp, {
       ...factsWith(10),
       nameId,
       attributes: { username: nameId, groups: GROUPS },
     });
     assert.equal(page.status, 200);
-    return performance.now() - began;
   }
-  return { workerd, timeSignIn, api: (method, path, body) => callApi(send, method, TENANT + path, body) };
+  return { workerd, signIn, api: (method, path, body) => callApi(send, method, TENANT + path, body) };
 }
 
 export async function measureMigration() {
   const storage = scratchFolder();
   const before = await start(buildRelease(FIRST_RELEASE), storage);
   await before.api("PUT", "", { idp: idp.settings, subdomain: true, managedUsers: {}, origin: { service: "ORIGIN" } });
-  await before.timeSignIn("first");
+  await before.signIn("first");
   await before.workerd.kill();
   multiply(storage);
 
   const after = await start(bundle(), storage);
   const began = performance.now();
-  const first = await after.timeSignIn("newcomer");
+  let cpu;
+  const growth = await after.workerd.peakGrowthOf(async () => {
+    ({ cpu } = await after.workerd.cpuOf(() => after.signIn("newcomer")));
+  });
+  const waited = performance.now() - began;
   const database = tenantDatabase(storage, { readOnly: true });
-  const meanwhile = [];
-  do {
-    assert.ok(performance.now() - began < GIVE_UP, "The migration did not end.");
-    meanwhile.push(await after.timeSignIn(`newcomer-${meanwhile.length}`));
-  } while (database.prepare("SELECT 1 FROM groups_to_move").get());
-  const whole = performance.now() - began;
   const { rows } = database.prepare("SELECT count(*) AS rows FROM asserted_groups WHERE member <= ?").get(MEMBERS);
   assert.equal(rows, MEMBERS * GROUPS.length);
   database.close();
@@ -77,12 +72,11 @@ export async function measureMigration() {
 
   table(
     "Migrating 100,000 members with 10 groups each",
-    ["", "ms"],
+    ["The first sign-in, which waits for every migration", ""],
     [
-      ["The first sign-in, which waits for the tables to change", first],
-      [`The median of ${meanwhile.length} sign-ins while groups are moved`, median(meanwhile)],
-      ["The slowest of those", Math.max(...meanwhile)],
-      ["The whole migration", whole],
+      ["CPU time, ms", cpu],
+      ["Time on the clock, ms", waited],
+      ["Peak growth of the process, MiB", growth],
     ],
   );
 }

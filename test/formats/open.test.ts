@@ -147,11 +147,17 @@ test.each(SNAPSHOTS)("%s has its records changed only as an upgrade must", async
   expect(tenants).not.toEqual([]);
   for (const { name, values } of tenants) {
     const { v, settings } = values.record;
+    const apps = [
+      ...(settings.origin ? [settings.subdomain ? "subdomain" : "base"] : []),
+      ...(settings.apps ?? []).map(({ url }) => url),
+      ...(settings.oidc?.clients ?? []).map(({ id }) => `client ${id}`),
+    ];
     await api("GET", name);
     expect(await runInDurableObject(env.TENANT.getByName(name), (_, { storage }) => storage.get("record"))).toEqual({
       ...values.record,
       v: RECORD_VERSION,
       settings: v < 3 ? { ...settings, unsolicited: "restart" } : settings,
+      appsAddedAt: { ...Object.fromEntries(apps.map((app) => [app, 0])), ...values.record.appsAddedAt },
     });
   }
 });

@@ -5,6 +5,7 @@ import type { RequestContext } from "../../edge/http/context.ts";
 import { Jar } from "../../edge/http/cookies.ts";
 import { retrying } from "../../platform/retry.ts";
 import { registry } from "../../state/objects/env.ts";
+import { readConsoleCookie } from "../../state/tenants/old-formats.ts";
 import type { Credential } from "../credentials.ts";
 
 /** By the name of the cookie. Setting up an IdP can take the afternoon. */
@@ -53,8 +54,6 @@ async function open(context: RequestContext, cookie: Cookie): Promise<(Session &
   const sealed = jarOf(context).get(cookie) ?? "";
   const text = await context.config.cookies.open(sealed, sealedFor(context, cookie));
   if (text === null) return null;
-  // In the first format, the console's cookie held only its expiry.
-  const value: Session | number = JSON.parse(text);
-  const session = typeof value === "number" ? { expiresAt: value } : value;
+  const session = readConsoleCookie<Session>(text);
   return session.expiresAt > Date.now() ? { ...session, id: sha256Hex(sealed) } : null;
 }

@@ -12,7 +12,6 @@ export const KEPT_TABLES: readonly string[] = [
   "emails",
   "asserted_groups",
   "withdrawn_groups",
-  "groups_to_move",
   "predecessors",
   "tombstones",
   "stable_ids",
@@ -52,7 +51,6 @@ const IS_VALUE_KEPT: Record<keyof MasterValues, boolean> = {
   refreshFailure: true,
   upkeepAt: false,
   promptedAt: false,
-  draft: false,
   lastBackup: false,
   address: false,
 };

@@ -2,10 +2,6 @@
 import type { Tables } from "../../platform/storage.ts";
 import type { Member } from "./member.ts";
 
-/** One batch takes some tens of milliseconds, so sign-ins go on between two. */
-const BATCH_MEMBERS = 1000;
-const BATCH_CHARACTERS = 200_000;
-
 export class AssertedGroups {
   readonly #tables: Tables;
 
@@ -34,41 +30,5 @@ export class AssertedGroups {
       names,
     );
     return gone.length > 0;
-  }
-
-  /** The first format kept groups inside each profile, and they are read from there until they have been moved. */
-  get hasSomeToMove(): boolean {
-    return this.#tables.read("SELECT 1 FROM groups_to_move").length > 0;
-  }
-
-  /** Moves the next batch, from the newest member down. Call it in a transaction. */
-  moveSome(): void {
-    const [range] = this.#tables.read<{ first: number | null; last: number | null }>(
-      `SELECT min(number) AS first, max(number) AS last FROM (
-         SELECT number, sum(size) OVER (ORDER BY number DESC) - size AS preceding FROM (
-           SELECT number, length(profile) AS size FROM members
-           WHERE number <= (SELECT through FROM groups_to_move) ORDER BY number DESC LIMIT ?
-         )
-       ) WHERE preceding < ?`,
-      BATCH_MEMBERS,
-      BATCH_CHARACTERS,
-    );
-    if (!range?.first) {
-      this.#tables.write("DELETE FROM groups_to_move");
-      return;
-    }
-    const batch = "number BETWEEN ? AND ? AND profile -> 'groups' IS NOT NULL";
-    this.#tables.write(
-      `INSERT OR IGNORE INTO asserted_groups
-       SELECT number, value, key FROM members, json_each(profile, '$.groups') WHERE ${batch}`,
-      range.first,
-      range.last,
-    );
-    this.#tables.write(
-      `UPDATE members SET profile = json_remove(profile, '$.groups') WHERE ${batch}`,
-      range.first,
-      range.last,
-    );
-    this.#tables.write("UPDATE groups_to_move SET through = ?", range.first - 1);
   }
 }

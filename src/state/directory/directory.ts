@@ -48,7 +48,7 @@ const MEMBERS = `
     ) AS provisioning
   FROM members`;
 
-const TABLES = ["identities", "emails", "asserted_groups", "groups_to_move", "predecessors", "tombstones", "members"];
+const TABLES = ["identities", "emails", "asserted_groups", "predecessors", "tombstones", "members"];
 
 /** For a question that no index answers. */
 const MEMBERS_IN_SLICE = 5000;
@@ -180,8 +180,7 @@ export class Directory {
 
   /** As `setProfile` was given it. */
   assertedProfileOf(member: Member): Profile {
-    const stored = this.#storedProfile(member);
-    return { ...stored, groups: stored.groups ?? this.assertedGroups.of(member) };
+    return { ...this.#storedProfile(member), groups: this.assertedGroups.of(member) };
   }
 
   stateOf(member: Member, serial: number): MemberState {
@@ -274,8 +273,7 @@ export class Directory {
     for (const table of [...SCIM_TABLES, ...TABLES]) this.#tables.write(`DELETE FROM ${table}`);
   }
 
-  /** Only the first format has groups in it. */
-  #storedProfile({ number }: Member): Omit<Profile, "groups"> & Partial<Profile> {
+  #storedProfile({ number }: Member): Omit<Profile, "groups"> {
     const [row] = this.#tables.read<{ profile: string }>("SELECT profile FROM members WHERE number = ?", number);
     return JSON.parse(row?.profile as string);
   }

@@ -21,7 +21,7 @@ export const DIRECTORY_SCHEMA = `
 
 /**
  * Turns links into identities, and adds the tables for groups, former IdPs and erased members. It does a fixed amount
- * of work for each member. Their groups can be many, so `AssertedGroups` moves those later, a batch at a time.
+ * of work for each member. Their groups can be many, and a later migration moves those.
  *
  * A link held only a hash of its NameID. Where a member has several, their NameIDs stay unknown until each is used again.
  */

@@ -2,10 +2,12 @@
  * The migrations that rewrite what earlier releases stored, so that no other code has to know those shapes. They run
  * once in each object, and on each old backup as it is restored. A released one never changes.
  */
+import { randomHex } from "../../base/bytes.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
-import { OPERATORS_DRAFT } from "../tenants/drafts.ts";
-import { upgradeRecord, upgradeSettings } from "../tenants/old-formats.ts";
-import { RECORD_VERSION, type Settings, type TenantRecord } from "../tenants/record.ts";
+import { changesBetween, OPERATORS_DRAFT } from "../tenants/drafts.ts";
+import { haveOneSource } from "../tenants/idp-values.ts";
+import { readRecord, upgradeRecord, upgradeSettings } from "../tenants/old-formats.ts";
+import { RECORD_VERSION, type Settings, type Setup, type TenantRecord } from "../tenants/record.ts";
 
 type Fields = Record<string, unknown>;
 
@@ -28,6 +30,35 @@ export function upgradeStoredSettings({ kv, sql }: DurableObjectStorage): void {
     }
     sql.exec("UPDATE drafts SET body = ? WHERE owner = ?", JSON.stringify(draft), owner);
   }
+}
+
+/** The first release kept groups inside each profile. Later ones moved them in batches, from the newest member down. */
+export const MOVE_GROUPS = `
+  INSERT OR IGNORE INTO asserted_groups
+    SELECT number, value, key FROM members, json_each(profile, '$.groups')
+    WHERE number <= (SELECT through FROM groups_to_move);
+  UPDATE members SET profile = json_remove(profile, '$.groups')
+    WHERE number <= (SELECT through FROM groups_to_move) AND profile -> 'groups' IS NOT NULL;
+  DROP TABLE groups_to_move;`;
+
+/** The first release had one draft, which was a whole copy of the set-up. It becomes the operators' draft. */
+export function convertWholeDraft({ kv, sql }: DurableObjectStorage): void {
+  const [live, whole] = [kv.get<TenantRecord>("record"), kv.get<Setup>("draft")];
+  if (!whole) return;
+  kv.delete("draft");
+  if (!live) return;
+  // It copied the live IdP without fetching it, so such a copy is no change.
+  const changes = changesBetween(live, haveOneSource(live.idp, whole.idp) ? { ...whole, idp: live.idp } : whole);
+  sql.exec("DELETE FROM drafts WHERE owner = ?", OPERATORS_DRAFT);
+  if (Object.keys(changes).length === 0) return;
+  const body = JSON.stringify({ version: randomHex(8), changes, overtaken: [] });
+  sql.exec("INSERT INTO drafts VALUES (?, ?)", OPERATORS_DRAFT, body);
+}
+
+/** Gives the master copy the fields that the edge adds to its copy in KV. */
+export function completeRecord({ kv }: DurableObjectStorage): void {
+  const record = kv.get<TenantRecord>("record");
+  if (record) kv.put("record", readRecord(record));
 }
 
 /** Gives a Login's values the names that the code has for them, and the fields that earlier releases left out. */
@@ -57,5 +88,5 @@ export function renameLoginValues({ id, storage: { kv } }: DurableObjectState, {
   // In the first release, only the operator had a draft and only ADMIN_URL had a console.
   const { record, owner = OPERATORS_DRAFT } = trial;
   const resultUrl = trial.resultUrl ?? URL.parse(`/${record.key}/test/${id}`, ADMIN_URL)?.href;
-  if (resultUrl) kv.put("test", { ...trial, record: upgradeRecord(record), resultUrl, owner });
+  if (resultUrl) kv.put("test", { ...trial, record: readRecord(record), resultUrl, owner });
 }

@@ -23,7 +23,6 @@ export class TenantAlarm {
     if (this.#storage.hasPendingWork) await store.keepRetrying();
     await this.#changes.followAddress();
     const progressing = await deliveries.deliverBatch(this.#env());
-    if (directory.assertedGroups.hasSomeToMove) store.transaction(() => directory.assertedGroups.moveSome());
     if (!clientReviews.isEmpty) store.transaction(() => clientReviews.reviewSome(directory, master.record.settings));
     // Maintenance can wait on an IdP for seconds, so a queue that is moving goes first.
     const busy = progressing && !deliveries.isEmpty;

@@ -32,7 +32,7 @@ import { GRANTS_SCHEMA, Grants } from "../tokens/grants.ts";
 import { SETUP_LINKS_SCHEMA, SetupLinks } from "../tokens/setup-links.ts";
 import { TokenStore } from "../tokens/store.ts";
 import { TOKENS_SCHEMA } from "../tokens/table.ts";
-import { upgradeStoredSettings } from "./migrations.ts";
+import { completeRecord, convertWholeDraft, MOVE_GROUPS, upgradeStoredSettings } from "./migrations.ts";
 
 const MIGRATIONS = [
   OUTBOX_SCHEMA + AUDIT_SCHEMA + DIRECTORY_SCHEMA + REVOCATIONS_SCHEMA,
@@ -49,6 +49,9 @@ const MIGRATIONS = [
   upgradeStoredSettings,
   WITHDRAWN_GROUPS_SCHEMA + CLIENT_REVIEWS_SCHEMA + FORMER_CLIENTS_SCHEMA,
   FORMER_GROUP_NAMES_SCHEMA,
+  MOVE_GROUPS,
+  convertWholeDraft,
+  completeRecord,
 ];
 
 export class TenantStorage {
@@ -93,12 +96,7 @@ export class TenantStorage {
 
   /** Whether the alarm has something to do now. */
   get hasPendingWork(): boolean {
-    return (
-      !this.master.outbox.isEmpty ||
-      !this.deliveries.isEmpty ||
-      this.directory.assertedGroups.hasSomeToMove ||
-      this.hasNewsForClients
-    );
+    return !this.master.outbox.isEmpty || !this.deliveries.isEmpty || this.hasNewsForClients;
   }
 
   get hasNewsForClients(): boolean {

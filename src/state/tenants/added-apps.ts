@@ -7,17 +7,15 @@ import type { AppRules, OidcClient, Settings, TenantRecord } from "./record.ts";
 
 /** For the record that is about to have these settings. */
 export function appsAddedAt(before: TenantRecord | undefined, settings: Settings, now: number): Record<string, number> {
-  const had = before ? namesOf(before.settings) : [];
-  const times = namesOf(settings).map((name) => [name, had.includes(name) ? before?.appsAddedAt?.[name] : now]);
-  return Object.fromEntries(times.filter(([, time]) => time !== undefined));
+  return Object.fromEntries(namesOf(settings).map((name) => [name, before?.appsAddedAt[name] ?? now]));
 }
 
 export function addedAt({ tenant, rules }: { tenant: TenantRecord; rules: AppRules }): number {
-  return tenant.appsAddedAt?.[nameOf(rules)] ?? 0;
+  return tenant.appsAddedAt[nameOf(rules)] ?? 0;
 }
 
 export function clientAddedAt(tenant: TenantRecord, client: OidcClient): number {
-  return tenant.appsAddedAt?.[nameOfClient(client)] ?? 0;
+  return tenant.appsAddedAt[nameOfClient(client)] ?? 0;
 }
 
 function namesOf(settings: Settings): string[] {

@@ -6,7 +6,6 @@
 import { randomHex } from "../../base/bytes.ts";
 import type { Store } from "../../platform/storage.ts";
 import { changedSettings } from "./changes.ts";
-import { haveOneSource } from "./idp-values.ts";
 import type { Idp, Settings, Setup, TenantRecord } from "./record.ts";
 
 export const DRAFTS_SCHEMA = "CREATE TABLE drafts (owner TEXT PRIMARY KEY, body TEXT NOT NULL);";
@@ -32,8 +31,6 @@ interface StoredDraft extends Pick<Draft, "version" | "overtaken"> {
 
 export interface DraftValues {
   record: TenantRecord;
-  /** The first format's one draft, which was a whole copy of the set-up. */
-  draft: Setup;
 }
 
 export class Drafts {
@@ -52,11 +49,6 @@ export class Drafts {
 
   put(owner: string, live: Setup, setup: Setup): void {
     this.#write(owner, changesBetween(live, setup), []);
-  }
-
-  /** In the first format a draft copied the live IdP without fetching it, so such a copy is no change. */
-  putWhole(live: Setup, setup: Setup): void {
-    this.put(OPERATORS_DRAFT, live, haveOneSource(live.idp, setup.idp) ? { ...setup, idp: live.idp } : setup);
   }
 
   discard(owner: string): void {
@@ -83,20 +75,15 @@ export class Drafts {
   }
 
   clear(): void {
-    this.#store.set("draft", undefined);
     this.#store.write("DELETE FROM drafts");
   }
 
   #all(): Map<string, StoredDraft> {
-    const whole = this.#store.get("draft");
-    const live = whole && this.#store.get("record");
-    if (whole && live) this.putWhole(live, whole);
     const rows = this.#store.read<{ owner: string; body: string }>("SELECT owner, body FROM drafts");
     return new Map(rows.map(({ owner, body }) => [owner, JSON.parse(body)]));
   }
 
   #write(owner: string, changes: StoredDraft["changes"], overtaken: string[]): void {
-    if (owner === OPERATORS_DRAFT) this.#store.set("draft", undefined);
     if (Object.keys(changes).length + overtaken.length === 0) {
       this.#store.write("DELETE FROM drafts WHERE owner = ?", owner);
     } else {
@@ -106,7 +93,7 @@ export class Drafts {
   }
 }
 
-function changesBetween(live: Setup, { settings, idp }: Setup): StoredDraft["changes"] {
+export function changesBetween(live: Setup, { settings, idp }: Setup): StoredDraft["changes"] {
   const values: Record<string, unknown> = { ...settings, idp };
   return Object.fromEntries(changedSettings(live, { settings, idp }).map((name) => [name, values[name] ?? null]));
 }

@@ -1,9 +1,17 @@
 /**
- * Records of versions 1 and 2, which are from before the safe defaults. A Tenant object rewrites its own once. KV keeps
- * the old one until the tenant is next saved, so the edge upgrades what it reads.
+ * The one place that reads what earlier releases stored and no migration can reach: a record in KV, a cookie in a
+ * browser, and a token that does not say which apps it was made for. All else is rewritten by `objects/migrations.ts`.
  */
+import { appsAddedAt } from "./added-apps.ts";
 import { type AppAllow, type AppRules, RECORD_VERSION, type Settings, type TenantRecord } from "./record.ts";
 
+/** KV keeps a record as it is until the tenant is next saved. An app whose age was not kept has always been there. */
+export function readRecord(stored: TenantRecord): TenantRecord {
+  const record = upgradeRecord(stored);
+  return { ...record, appsAddedAt: { ...appsAddedAt(undefined, record.settings, 0), ...record.appsAddedAt } };
+}
+
+/** Versions 1 and 2 are from before the safe defaults. */
 export function upgradeRecord(record: TenantRecord): TenantRecord {
   return record.v < RECORD_VERSION
     ? { ...record, v: RECORD_VERSION, settings: upgradeSettings(record.settings) }
@@ -27,4 +35,19 @@ export function upgradeSettings(settings: Settings): Settings {
 function withLiteralPaths<Rules extends AppRules>(rules: Rules): Rules {
   const publicPaths = rules.publicPaths?.map((path) => (path.endsWith("$") ? `${path}$` : path));
   return publicPaths ? { ...rules, publicPaths } : rules;
+}
+
+/** In the first release, the console's cookie held only its expiry. */
+export function readConsoleCookie<Session extends { expiresAt: number }>(text: string): Session {
+  const value = JSON.parse(text);
+  return typeof value === "number" ? ({ expiresAt: value } as Session) : value;
+}
+
+/**
+ * Release 0.3.0 and earlier stored no `appIds` with a member's token. They cannot be added, since the object of an
+ * enterprise does not know its organizations' apps. So such a token opens only an app that is older than itself, and
+ * not one whose organization has been restored since, as the token may be for whoever had the URL meanwhile.
+ */
+export function opensWithoutAppIds(createdAt: number, app: { addedAt: number; restoredAt: number }): boolean {
+  return createdAt >= Math.max(app.addedAt, app.restoredAt);
 }

@@ -4,7 +4,7 @@ import { MINUTE, SECOND } from "../../base/time.ts";
 import { BoundedCache } from "../../platform/cache.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import type { TenantKey } from "./names.ts";
-import { upgradeRecord } from "./old-formats.ts";
+import { readRecord } from "./old-formats.ts";
 import { appHosts, RECORD_VERSION, type TenantRecord } from "./record.ts";
 
 /** Which tenant has claimed a host. That tenant's own record has the last word. */
@@ -83,7 +83,7 @@ async function read(env: PlatformEnv, kvKey: string): Promise<Entry["value"]> {
 function parse(kvKey: string, text: string): Published {
   const value = JSON.parse(text) as Published;
   if (value.v === 1 && !("settings" in value)) return value;
-  if ("settings" in value && value.v <= RECORD_VERSION) return upgradeRecord(value);
+  if ("settings" in value && value.v <= RECORD_VERSION) return readRecord(value);
   throw new Error(`${kvKey} is from a later release of samlgate.`);
 }
 

@@ -155,8 +155,8 @@ export interface TenantRecord extends Setup, TenantKeys {
   revision: number;
   /** Sessions with this serial number or a lower one are over. */
   revokedThrough: number;
-  /** When each app was added, by its name in `added-apps.ts`. One that an earlier release saved has no entry. */
-  appsAddedAt?: Record<string, number>;
+  /** When each app was added, by its name in `added-apps.ts`. */
+  appsAddedAt: Record<string, number>;
   createdAt: number;
   updatedAt: number;
   /** The last restore that it has come through. */

@@ -6,6 +6,7 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import { addedAt } from "../tenants/added-apps.ts";
 import { entityIdOf, originOf } from "../tenants/address.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
+import { opensWithoutAppIds } from "../tenants/old-formats.ts";
 import type { AppRules, OAuthSettings, Setup, TenantRecord } from "../tenants/record.ts";
 import type { Token } from "./token.ts";
 
@@ -48,9 +49,9 @@ export const identityOf: (app: ProtectedApp) => AppIdentity = oncePer((app: Prot
 /** Whether the token was made for this very app. */
 export function isMadeFor({ kind, apps, appIds, createdAt }: Token, app: AppIdentity): boolean {
   if (!apps.includes(app.url)) return false;
-  if (appIds) return appIds[app.url] === app.id;
-  // A service token is stored and restored along with its app. Any other may be for whoever had the URL meanwhile.
-  return createdAt >= (kind === "service" ? app.addedAt : Math.max(app.addedAt, app.restoredAt));
+  // A service token is stored and restored along with its app, so a time is enough.
+  if (kind === "service") return createdAt >= app.addedAt;
+  return appIds ? appIds[app.url] === app.id : opensWithoutAppIds(createdAt, app);
 }
 
 /** The apps that a token opens, as far as `app` is concerned. */
