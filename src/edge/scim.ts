@@ -6,7 +6,7 @@ import { toRefusal } from "../platform/refusal.ts";
 import { ScimError } from "../protocol/scim/errors.ts";
 import { LIMITS } from "../protocol/scim/limits.ts";
 import { tenantObject } from "../state/objects/env.ts";
-import { errorReply, type SentReply } from "../state/provisioning/message.ts";
+import { errorReply, type SentReply } from "../state/scim/request.ts";
 import { forgetSessions } from "../state/sessions/lookup.ts";
 import { scimUrlOf } from "../state/tenants/address.ts";
 import { isHome, type ProtectedApp } from "../state/tenants/apps.ts";

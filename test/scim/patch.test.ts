@@ -1,8 +1,7 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { ScimError } from "../../src/protocol/scim/errors.ts";
-import { patchGroup } from "../../src/protocol/scim/patch-group.ts";
-import { patchUser } from "../../src/protocol/scim/patch-user.ts";
+import { patchGroup, patchUser } from "../../src/protocol/scim/patch.ts";
 import { readUser } from "../../src/protocol/scim/resources.ts";
 import { ENTERPRISE_SCHEMA as EXT, USER_SCHEMA } from "../../src/protocol/scim/schema.ts";
 import { testProperty } from "../support/property.ts";

@@ -5,7 +5,7 @@
 import { unwrap } from "../../src/platform/refusal.ts";
 import { OPERATOR } from "../../src/state/audit/event.ts";
 import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
-import { ScimServer } from "../../src/state/provisioning/server.ts";
+import { ScimServer } from "../../src/state/scim/server.ts";
 
 /**
  * Stands in for the stub that `stub()` gives, and passes each call through `around(call, args)`, whatever the method

@@ -2,8 +2,8 @@
 import { iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { retrying } from "../../platform/retry.ts";
-import type { GroupSummary } from "../../state/directory/provisioned/status.ts";
 import { tenantObject } from "../../state/objects/env.ts";
+import type { GroupSummary } from "../../state/scim/status.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
 import type { GroupSummaryView, GroupView, Paging, ScimStatusView } from "./schemas.ts";

@@ -4,8 +4,8 @@
  */
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { Directory } from "../directory/directory.ts";
-import { groupKeyOf } from "../directory/provisioned/access.ts";
-import { inBatches } from "../directory/provisioned/groups.ts";
+import { groupKeyOf } from "../directory/scim-access.ts";
+import { inBatches } from "../directory/scim-groups.ts";
 import { isAllowed, listsOf } from "../tenants/allow.ts";
 import { clientOf, type OidcClient, type Settings } from "../tenants/record.ts";
 import type { ClientSessions } from "./sessions.ts";

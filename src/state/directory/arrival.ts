@@ -1,6 +1,6 @@
 /** What the resolver is given: what a sign-in or a SCIM write says of a person, and the accounts that may be theirs. */
 import type { Member } from "./member.ts";
-import type { ScimUser } from "./provisioned/users.ts";
+import type { ScimUser } from "./scim-users.ts";
 import type { StableId } from "./stable-ids.ts";
 import type { UsernameClaim } from "./username.ts";
 

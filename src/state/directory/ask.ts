@@ -4,8 +4,8 @@ import { type Arrival, idIn } from "./arrival.ts";
 import { judge, type Verdict } from "./bans.ts";
 import { findCandidates } from "./candidates.ts";
 import type { Directory } from "./directory.ts";
-import { nameIdOf } from "./provisioned/users.ts";
 import { type Resolution, resolve } from "./resolve.ts";
+import { nameIdOf } from "./scim-users.ts";
 import { identifiers, type MatchedTombstone } from "./tombstones.ts";
 import { usernameFrom } from "./username.ts";
 

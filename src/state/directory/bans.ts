@@ -4,8 +4,8 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { Settings } from "../tenants/record.ts";
 import { type Account, type Arrival, has, isDeactivated, isPresent } from "./arrival.ts";
 import { howToMerge, shutOutUnder, suspension } from "./member.ts";
-import { type ScimUser, speaksOver } from "./provisioned/users.ts";
 import type { Resolution } from "./resolve.ts";
+import { type ScimUser, speaksOver } from "./scim-users.ts";
 import type { MatchedTombstone } from "./tombstones.ts";
 
 export interface Verdict {

@@ -4,7 +4,7 @@ import type { Setup } from "../tenants/record.ts";
 import type { Account, Arrival, Clue, SignInArrival, WriteArrival } from "./arrival.ts";
 import type { Directory } from "./directory.ts";
 import type { Member } from "./member.ts";
-import { nameIdOf, type ScimUser } from "./provisioned/users.ts";
+import { nameIdOf, type ScimUser } from "./scim-users.ts";
 import { usernameFrom } from "./username.ts";
 
 type Lead = [clue: Clue | null, found: (Member | ScimUser | undefined)[]];

@@ -5,7 +5,7 @@ import { refuseField } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { Setup } from "../tenants/record.ts";
 import type { Directory } from "./directory.ts";
-import { type AccessLost, accessLost } from "./provisioned/access.ts";
+import { type AccessLost, accessLost } from "./scim-access.ts";
 import { usernameOf } from "./username.ts";
 
 /** Each is a number of members. */

@@ -2,7 +2,7 @@
 import { foldCase } from "../../base/case.ts";
 import type { Settings } from "../tenants/record.ts";
 import { type Account, type Arrival, idIn, isPost, isPresent } from "./arrival.ts";
-import { nameIdOf, type ScimUser, speaksOver } from "./provisioned/users.ts";
+import { nameIdOf, type ScimUser, speaksOver } from "./scim-users.ts";
 import type { StableId } from "./stable-ids.ts";
 
 export interface Person {

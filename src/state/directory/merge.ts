@@ -2,7 +2,7 @@
 import { quoteAll } from "../../base/diagnosis.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Member } from "./member.ts";
-import { profileFrom } from "./provisioned/users.ts";
+import { profileFrom } from "./scim-users.ts";
 import { leaveBans, type Settling, unite } from "./settle.ts";
 import { identifiers } from "./tombstones.ts";
 

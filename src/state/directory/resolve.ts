@@ -10,7 +10,6 @@ import type { Settings } from "../tenants/record.ts";
 import { type Account, type Arrival, has, idIn, isPresent, type WriteArrival } from "./arrival.ts";
 import { hasAnotherObjectId, hasSameId, hasThatObjectId, outranks, type Person, userOf } from "./evidence.ts";
 import type { LinkedBy, Member } from "./member.ts";
-import { nameIdOf, type ScimUser } from "./provisioned/users.ts";
 import {
   conflicts,
   isLookalike,
@@ -21,6 +20,7 @@ import {
   strongestFirst,
   survivorOf,
 } from "./rules.ts";
+import { nameIdOf, type ScimUser } from "./scim-users.ts";
 
 export interface Resolution {
   /** The accounts that are this person's. None for someone new. */

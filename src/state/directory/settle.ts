@@ -5,8 +5,8 @@ import { type Account, isPresent } from "./arrival.ts";
 import type { Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
 import type { Member } from "./member.ts";
-import type { ScimUser } from "./provisioned/users.ts";
 import type { Resolution } from "./resolve.ts";
+import type { ScimUser } from "./scim-users.ts";
 
 /** What a change to the directory does beyond it. */
 export interface Effects {

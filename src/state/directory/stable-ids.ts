@@ -1,7 +1,7 @@
 /** The IDs that cannot pass from one person to another. A member keeps them through a merge and a change of IdP. */
 import type { Tables } from "../../platform/storage.ts";
 import type { Member } from "./member.ts";
-import type { ScimUser } from "./provisioned/users.ts";
+import type { ScimUser } from "./scim-users.ts";
 
 export interface StableId {
   issuer: string;

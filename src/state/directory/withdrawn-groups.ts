@@ -5,7 +5,7 @@
 import { DAY } from "../../base/time.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { Member } from "./member.ts";
-import { inBatches, type ScimGroup } from "./provisioned/groups.ts";
+import { inBatches, type ScimGroup } from "./scim-groups.ts";
 
 /** A row outlives its group, as deleting a group gives nothing back. */
 export const WITHDRAWN_GROUPS_SCHEMA = `

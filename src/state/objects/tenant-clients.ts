@@ -1,7 +1,7 @@
 /** OpenID Connect in a Tenant object: which clients its members are signed in at. */
 import { Refusal } from "../../platform/refusal.ts";
 import type { ClientSession, EndedSessions } from "../clients/sessions.ts";
-import { groupKeyOf } from "../directory/provisioned/access.ts";
+import { groupKeyOf } from "../directory/scim-access.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { isAllowed } from "../tenants/allow.ts";
 import { clientOf } from "../tenants/record.ts";

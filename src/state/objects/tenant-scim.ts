@@ -1,7 +1,8 @@
 /** SCIM in a Tenant object: the IdP's requests, and what operators read. */
-import { groupWithMembers, listGroups, type ScimStatus, scimStatus } from "../directory/provisioned/status.ts";
-import type { ScimRequest, SentReply } from "../provisioning/message.ts";
-import type { ScimServer } from "../provisioning/server.ts";
+
+import type { ScimRequest, SentReply } from "../scim/request.ts";
+import type { ScimServer } from "../scim/server.ts";
+import { groupWithMembers, listGroups, type ScimStatus, scimStatus } from "../scim/status.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
@@ -17,14 +18,14 @@ export class TenantScim {
 
   /** The server is loaded by its first request, so that a sign-in never evaluates it. */
   async serve(request: ScimRequest): Promise<SentReply> {
-    const { ScimServer, toSend } = await import("../provisioning/server.ts");
+    const { ScimServer, toSend } = await import("../scim/server.ts");
     this.#server ??= new ScimServer(this.#storage, this.#env);
     return toSend(await this.#server.serve(request));
   }
 
   async status(): Promise<ScimStatus & { pendingChanges: number }> {
-    const { directory, deliveries } = this.#storage;
-    return { ...(await scimStatus(directory, this.#issuer)), pendingChanges: deliveries.size };
+    const { directory, scimLog, deliveries } = this.#storage;
+    return { ...(await scimStatus(directory, scimLog, this.#issuer)), pendingChanges: deliveries.size };
   }
 
   groups(after: number, limit: number): ReturnType<typeof listGroups> {

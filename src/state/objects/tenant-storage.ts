@@ -16,13 +16,14 @@ import { CLIENT_SESSIONS_SCHEMA, ClientSessions } from "../clients/sessions.ts";
 import { requireFit } from "../directory/consequences.ts";
 import { Directory } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
-import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/provisioned/access.ts";
-import { SCIM_SCHEMA } from "../directory/provisioned/schema.ts";
 import { extendSuspension } from "../directory/reach.ts";
 import { addIdentities, DIRECTORY_SCHEMA, STABLE_IDS_SCHEMA } from "../directory/schema.ts";
+import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/scim-access.ts";
+import { SCIM_SCHEMA } from "../directory/scim-schema.ts";
 import type { Effects } from "../directory/settle.ts";
 import { requireUsernamesFit } from "../directory/username-length.ts";
 import { FORMER_GROUP_NAMES_SCHEMA, WITHDRAWN_GROUPS_SCHEMA } from "../directory/withdrawn-groups.ts";
+import { SyncLog } from "../scim/status.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
@@ -63,6 +64,7 @@ export class TenantStorage {
   readonly clientReviews: ClientReviews;
   readonly formerClients: FormerClients;
   readonly directory: Directory;
+  readonly scimLog: SyncLog;
   readonly deliveries: Deliveries;
   readonly tokens: TokenStore;
   readonly grants: Grants;
@@ -79,6 +81,7 @@ export class TenantStorage {
     this.clientSessions = new ClientSessions(this.store, this.logouts, settings);
     this.clientReviews = new ClientReviews(this.store, this.clientSessions);
     this.formerClients = new FormerClients(this.master, this.logouts, this.clientSessions);
+    this.scimLog = new SyncLog(this.store);
     this.directory = new Directory(
       this.store,
       () => this.store.get("record"),

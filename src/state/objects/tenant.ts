@@ -15,7 +15,7 @@ import { type Consequences, consequencesOf } from "../directory/consequences.ts"
 import type { MemberQuery } from "../directory/directory.ts";
 import type { Member } from "../directory/member.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
-import type { ScimRequest, SentReply } from "../provisioning/message.ts";
+import type { ScimRequest, SentReply } from "../scim/request.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import { refusalLogName, type TenantKey } from "../tenants/names.ts";

@@ -4,7 +4,7 @@ import { sha256Hex } from "../../../src/base/hash.ts";
 import gateway, * as objects from "../../../src/index.ts";
 import { unwrap } from "../../../src/platform/refusal.ts";
 import { TenantStorage } from "../../../src/state/objects/tenant-storage.ts";
-import { ScimServer } from "../../../src/state/provisioning/server.ts";
+import { ScimServer } from "../../../src/state/scim/server.ts";
 import { signInOf } from "./sign-in.ts";
 
 export const { Login, Member, Registry } = objects;

@@ -8,12 +8,12 @@ import type { NewEvent } from "../audit/event.ts";
 import { type Account, has, type WriteArrival } from "../directory/arrival.ts";
 import { ask } from "../directory/ask.ts";
 import { howToMerge, type Member } from "../directory/member.ts";
-import { nameIdOf, profileFrom, type ScimUser, speaksOver } from "../directory/provisioned/users.ts";
 import type { Resolution } from "../directory/resolve.ts";
+import { nameIdOf, profileFrom, type ScimUser, speaksOver } from "../directory/scim-users.ts";
 import { type Settling, settle } from "../directory/settle.ts";
 import { identifiersOfUser } from "../directory/tombstones.ts";
 import { usernameFrom } from "../directory/username.ts";
-import type { Sync, Written } from "./storage.ts";
+import type { Sync, Written } from "./request.ts";
 
 type Writing = Sync & Settling;
 

@@ -4,9 +4,9 @@ import { foldCase } from "../../base/case.ts";
 import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { GroupAttributes, MembersChange } from "../../protocol/scim/resources.ts";
-import { groupKeyOf } from "../directory/provisioned/access.ts";
-import type { ScimGroup } from "../directory/provisioned/groups.ts";
-import type { Sync, Written } from "./storage.ts";
+import { groupKeyOf } from "../directory/scim-access.ts";
+import type { ScimGroup } from "../directory/scim-groups.ts";
+import type { Sync, Written } from "./request.ts";
 
 const NAMED_IN_EVENT = 5;
 /** Keeps a list of Member objects, bound as one value, well under the 2 MB that a value may have. */

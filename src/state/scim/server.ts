@@ -5,10 +5,9 @@ import { ScimError } from "../../protocol/scim/errors.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { describeFault } from "../tokens/lookup.ts";
 import { endpointAt } from "./endpoints.ts";
-import { errorReply, type ScimReply, type ScimRequest } from "./message.ts";
-import type { ScimStorage, Sync } from "./storage.ts";
+import { errorReply, type ScimReply, type ScimRequest, type ScimStorage, type Sync } from "./request.ts";
 
-export { toSend } from "./message.ts";
+export { toSend } from "./request.ts";
 
 /** A change that reaches more Member objects than this is left to the alarm. */
 const DELIVERED_AT_ONCE = 100;
@@ -60,7 +59,7 @@ export class ScimServer {
       const problem = `This tenant takes ${REQUESTS_PER_SECOND} SCIM requests a second.`;
       throw new ScimError("rateLimited", problem, "The IdP should wait as Retry-After says, and try again.");
     }
-    this.#storage.directory.scimLog.touch(Date.now());
+    this.#storage.scimLog.touch(Date.now());
     const handlers = endpointAt(sync, request);
     const handler = handlers.get(request.method);
     if (!handler) {
@@ -104,16 +103,11 @@ export class ScimServer {
   }
 
   #remember({ method, path }: ScimRequest, { code, status, diagnosis }: ScimError): void {
-    const { master, directory } = this.#storage;
+    const { master, scimLog } = this.#storage;
     // IdPs probe for what is absent, and wait out a 429, as a matter of course.
     const routine =
       code === "rateLimited" || (code === "notFound" && /^\/(Users|Groups)\//i.test(path) && method === "GET");
     if (routine || !master.store.get("record")?.settings.scim) return;
-    directory.scimLog.addError({
-      at: Date.now(),
-      request: `${method} ${path}`,
-      status,
-      ...diagnosis,
-    });
+    scimLog.addError({ at: Date.now(), request: `${method} ${path}`, status, ...diagnosis });
   }
 }

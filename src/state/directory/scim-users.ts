@@ -1,10 +1,10 @@
 /** The users that an IdP has provisioned. */
 
-import { foldCase } from "../../../base/case.ts";
-import type { Tables } from "../../../platform/storage.ts";
-import type { UserAttributes } from "../../../protocol/scim/resources.ts";
-import type { Settings } from "../../tenants/record.ts";
-import type { LinkedBy, Member, Profile } from "../member.ts";
+import { foldCase } from "../../base/case.ts";
+import type { Tables } from "../../platform/storage.ts";
+import type { UserAttributes } from "../../protocol/scim/resources.ts";
+import type { Settings } from "../tenants/record.ts";
+import type { LinkedBy, Member, Profile } from "./member.ts";
 
 export interface ScimUser {
   number: number;

@@ -1,7 +1,17 @@
-/** A SCIM request and its reply, as they pass between the edge and the Tenant object. */
+/** One SCIM request: as it passes from the edge to the Tenant object, what it works on there, and its reply. */
 import { utf8 } from "../../base/bytes.ts";
+import type { Diagnosis } from "../../base/diagnosis.ts";
 import { pause } from "../../platform/slices.ts";
 import type { ScimError } from "../../protocol/scim/errors.ts";
+import type { Actor } from "../audit/event.ts";
+import type { ClientReviews } from "../clients/reviews.ts";
+import type { Directory } from "../directory/directory.ts";
+import type { Effects } from "../directory/settle.ts";
+import type { Deliveries } from "../sessions/deliveries.ts";
+import type { MasterCopy } from "../tenants/master-copy.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import type { TokenStore } from "../tokens/store.ts";
+import type { SyncLog } from "./status.ts";
 
 export interface ScimRequest {
   /** The hash of its token. */
@@ -57,4 +67,35 @@ const HEADERS: Partial<Record<ScimError["code"], Record<string, string>>> = {
 
 export function errorReply(error: ScimError): ScimReply {
   return { status: error.status, body: JSON.stringify(error.body), headers: HEADERS[error.code] };
+}
+
+/** The parts of a Tenant object that SCIM works on. */
+export interface ScimStorage {
+  master: MasterCopy;
+  directory: Directory;
+  deliveries: Deliveries;
+  clientReviews: ClientReviews;
+  tokens: TokenStore;
+  scimLog: SyncLog;
+  effects(actor: Actor): Effects;
+}
+
+/** One authenticated request's view of its tenant. */
+export interface Sync {
+  storage: ScimStorage;
+  record: TenantRecord;
+  issuer: string;
+  actor: Actor;
+  /** The tenant's SCIM URL. */
+  base: string;
+}
+
+/** What a write did. */
+export interface Written {
+  /** The number of the resource. */
+  number: number;
+  /** The Member objects for which it queued a delivery, or null if it changed nothing. */
+  objects: string[] | null;
+  /** What it left out, for the sync's errors. */
+  skipped?: Diagnosis;
 }

@@ -4,16 +4,13 @@ import { parseJson } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 import { listResponse, resourceTypes, schemas, serviceProviderConfig } from "../../protocol/scim/discovery.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
-import { patchGroup } from "../../protocol/scim/patch-group.ts";
-import { patchUser } from "../../protocol/scim/patch-user.ts";
+import { patchGroup, patchUser } from "../../protocol/scim/patch.ts";
 import { readGroup, readUser } from "../../protocol/scim/resources.ts";
 import { field } from "../../protocol/scim/values.ts";
-import type { ScimGroup } from "../directory/provisioned/groups.ts";
-import type { ScimUser } from "../directory/provisioned/users.ts";
-import { type Collection, groups, users } from "./collections.ts";
-import type { ScimReply, ScimRequest } from "./message.ts";
-import { numberOf, projectionIn, search, show } from "./search.ts";
-import type { Sync, Written } from "./storage.ts";
+import type { ScimGroup } from "../directory/scim-groups.ts";
+import type { ScimUser } from "../directory/scim-users.ts";
+import { type Collection, groups, numberOf, projectionIn, search, show, users } from "./read.ts";
+import type { ScimReply, ScimRequest, Sync, Written } from "./request.ts";
 import { deleteGroup, saveGroup } from "./write-group.ts";
 import { deleteUser, saveUser } from "./write-user.ts";
 
@@ -73,14 +70,14 @@ async function write(
   const projection = projectionIn(collection, query);
   const message = method === "DELETE" ? undefined : readJson(body);
   const isUser = collection.list === "groups";
-  const { master, directory } = sync.storage;
+  const { master, scimLog } = sync.storage;
   // A group's PATCH is answered with the group only when attributes are asked for (RFC 7644 section 3.5.2).
   const silent = method === "DELETE" || (method === "PATCH" && !isUser && !projection.only);
   const status = silent ? 204 : method === "POST" ? 201 : 200;
   const { number, objects } = master.store.transaction(() => {
     const written = (isUser ? writeUser : writeGroup)(sync, method, existing, message);
     const { skipped } = written;
-    if (skipped) directory.scimLog.addError({ at: Date.now(), request: `${method} ${path}`, status, ...skipped });
+    if (skipped) scimLog.addError({ at: Date.now(), request: `${method} ${path}`, status, ...skipped });
     return written;
   });
   const made = method === "POST" && collection.load(number, []);
