@@ -60,7 +60,7 @@ export const saveExisting = async (registry, key, setup) =>
   unwrap(await registry.saveSetup(key, setup, { actor: OPERATOR, ifMatch: "*" }));
 
 export const sessionsIn = (member) => member.sessions();
-export const openSession = (member, session, person, arrivedAt) => member.open({ session, person }, arrivedAt);
+export const openSession = (member, opening, arrivedAt) => member.open(opening, arrivedAt);
 export const checkSession = (member, id) => member.check(id);
 
 // The rest run inside a Tenant, on its `storage`.
