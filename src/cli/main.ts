@@ -1,8 +1,12 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
-import { Command, CommanderError } from "@commander-js/extra-typings";
+import type { Command } from "@commander-js/extra-typings";
 import { EXIT, Failure, UsageError } from "./command.ts";
 import { note } from "./terminal.ts";
+
+const require = createRequire(import.meta.url);
+// commander is CommonJS, which Node loads faster by `require` than by `import`. The other package gives only its types.
+const commander: typeof import("@commander-js/extra-typings") = require("commander");
 
 /** Each gives its command the arguments, the help and the action. Only the one that is run is loaded. */
 const COMMANDS = new Map<string, () => Promise<(command: Command) => void>>([
@@ -38,9 +42,9 @@ function requireValues(command: Command, args: string[]): void {
 }
 
 async function main(args: string[]): Promise<void> {
-  const program = new Command("samlgate")
+  const program = new commander.Command("samlgate")
     .usage("COMMAND [OPTIONS]")
-    .version(createRequire(import.meta.url)("../../package.json").version, "--version")
+    .version(require("../../package.json").version, "--version")
     // Otherwise this level would take a --version that is meant for a subcommand, or for wrangler.
     .enablePositionalOptions()
     .exitOverride()
@@ -50,7 +54,9 @@ async function main(args: string[]): Promise<void> {
     .showHelpAfterError("Add --help for the commands and their options.")
     .hook("preAction", (_, command) => requireValues(command as Command, args));
   const named = [...COMMANDS].filter(([name]) => name === args[0]);
-  for (const [name, load] of named.length > 0 ? named : COMMANDS) {
+  // Without a command's name the answer is usually the help, which lists them all.
+  const needed = named.length > 0 || args[0] === "--version" ? named : COMMANDS;
+  for (const [name, load] of needed) {
     (await load())(program.command(name).enablePositionalOptions(false));
   }
   await program.parseAsync(args, { from: "user" });
@@ -64,7 +70,7 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 try {
   await main(process.argv.slice(2));
 } catch (error) {
-  if (error instanceof CommanderError) {
+  if (error instanceof commander.CommanderError) {
     // commander has already printed the help, the version or the mistake.
     process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.misuse;
   } else if (error instanceof UsageError || error instanceof Failure) {
