@@ -1,7 +1,7 @@
 /** SCIM at the edge: it drops what has no token of the tenant's, and hands the rest to the Tenant object. */
 import { sha256Hex } from "../base/hash.ts";
 import { SECOND } from "../base/time.ts";
-import { BoundedCache } from "../platform/cache.ts";
+import { expiringCache } from "../platform/cache.ts";
 import { toRefusal } from "../platform/refusal.ts";
 import { ScimError } from "../protocol/scim/errors.ts";
 import { LIMITS } from "../protocol/scim/limits.ts";
@@ -20,7 +20,7 @@ import { content } from "./http/responses.ts";
 import { scimEndpoint } from "./http/scim-endpoint.ts";
 
 /** By token. A client that goes on after a 401 or a 429 is answered from here for a second, and spares the object. */
-const refused = new BoundedCache<{ reply: SentReply; until: number }>(1000);
+const refused = expiringCache<SentReply>(1000, SECOND);
 
 export async function serveScim(context: RequestContext): Promise<Response> {
   const { status, body, headers = {} } = await answer(context).catch((error) => failure(context, error));
@@ -36,7 +36,7 @@ async function answer(context: RequestContext): Promise<SentReply> {
   const { request, url, env, config } = context;
   const first = await admit(context);
   const earlier = refused.get(first.token);
-  if (earlier && Date.now() < earlier.until) return earlier.reply;
+  if (earlier) return earlier;
 
   const most = /^\/+groups/i.test(first.path) ? LIMITS.groupBody : LIMITS.userBody;
   const [{ app, path, token }, body] = await readChecked(request, most, () => admit(context), first);
@@ -44,7 +44,7 @@ async function answer(context: RequestContext): Promise<SentReply> {
   const base = scimUrlOf(config, app.tenant);
   const call = { token, base, method: request.method, path, query: url.search, body };
   const reply = await tenantObject(env, app.tenant.key).scim(call);
-  if (reply.status === 401 || reply.status === 429) refused.set(token, { reply, until: Date.now() + SECOND });
+  if (reply.status === 401 || reply.status === 429) refused.set(token, reply);
   for (const object of reply.objects ?? []) forgetSessions(object);
   if (reply.objects) forgetTokens(app.tenant.key);
   return reply;

@@ -1,38 +1,20 @@
 /**
- * An isolate's memory between requests, bounded by total weight; the oldest entry goes first. It holds settled
- * values only: a promise belongs to the request that made it, and may never settle for another.
+ * An isolate's memory between requests. Any cache holds settled values only: a promise belongs to the request that made
+ * it, and may never settle for another.
  */
-export class BoundedCache<Value> {
-  readonly #entries = new Map<string, { value: Value; weight: number }>();
-  readonly #capacity: number;
-  #weight = 0;
+import { LRUCache } from "lru-cache";
 
-  constructor(capacity: number) {
-    this.#capacity = capacity;
-  }
-
-  get(key: string): Value | undefined {
-    return this.#entries.get(key)?.value;
-  }
-
-  set(key: string, value: Value, weight = 1): void {
-    this.delete(key);
-    this.#entries.set(key, { value, weight });
-    this.#weight += weight;
-    for (const oldest of this.#entries.keys()) {
-      if (this.#weight <= this.#capacity) break;
-      this.delete(oldest);
-    }
-  }
-
-  deleteByPrefix(prefix: string): void {
-    for (const key of this.#entries.keys()) if (key.startsWith(prefix)) this.delete(key);
-  }
-
-  delete(key: string): void {
-    this.#weight -= this.#entries.get(key)?.weight ?? 0;
-    this.#entries.delete(key);
-  }
+/** Holds up to `max` entries, and gives none that is `lifetime` old or more. */
+export function expiringCache<Value extends {}>(max: number, lifetime: number): LRUCache<string, Value> {
+  return new LRUCache({
+    max,
+    // The library still gives an entry whose age is exactly `ttl`.
+    ttl: lifetime - 1,
+    // Ages follow the clock that every other expiry does, such as that of a cached JWT.
+    perf: { now: () => Date.now() },
+    // Otherwise it keeps the time until a timer fires, and workerd drops a request's timers when the request ends.
+    ttlResolution: 0,
+  });
 }
 
 /** Remembers a result for as long as its argument lives, which must be an object that is never changed. */

@@ -1,4 +1,4 @@
-import { BoundedCache } from "./cache.ts";
+import { LRUCache } from "lru-cache";
 
 /** Keeps work going after the response has been sent. */
 export type WaitUntil = (work: Promise<unknown>) => void;
@@ -18,7 +18,8 @@ const CAPACITY = 2_000_000;
 
 /** What objects have told this isolate about sessions or tokens. No answer is used once it is `lifetime` old. */
 export class Checks<Value> {
-  readonly #checks = new BoundedCache<Check<Value>>(CAPACITY);
+  /** It has no `ttl`, as each tenant sets its own lifetime and may shorten it, and `ask` is given even an old answer. */
+  readonly #checks = new LRUCache<string, Check<Value>>({ maxSize: CAPACITY });
 
   /**
    * With `waitUntil`, the first request in the second half of an answer's lifetime asks again in the background. No
@@ -42,11 +43,11 @@ export class Checks<Value> {
 
   set(key: string, value: Value | null, askedAt: number): void {
     if (value === null) this.#checks.delete(key);
-    else this.#checks.set(key, { value, askedAt }, key.length + JSON.stringify(value).length);
+    else this.#checks.set(key, { value, askedAt }, { size: key.length + JSON.stringify(value).length });
   }
 
   forget(prefix: string): void {
-    this.#checks.deleteByPrefix(prefix);
+    for (const key of [...this.#checks.keys()]) if (key.startsWith(prefix)) this.#checks.delete(key);
   }
 
   async #renew(key: string, known: Check<Value>, ask: Ask<Value>): Promise<void> {

@@ -2,7 +2,7 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { HOUR, MINUTE } from "../../base/time.ts";
-import { BoundedCache } from "../../platform/cache.ts";
+import { expiringCache } from "../../platform/cache.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
 import { type Refusal, toRefusal } from "../../platform/refusal.ts";
 import { formatReference, memberActor, SYSTEM } from "../../state/audit/event.ts";
@@ -40,8 +40,8 @@ const AT_THE_GATE: Code[] = ["forbidden", "cross_origin", "bad_path", "header_in
 /** The problem of these is in our own words, and names the setting at fault. */
 const NAME_A_SETTING: Code[] = ["misconfigured", "unsolicited", "header_incomplete", "origin_cached"];
 
-const reported = new BoundedCache<{ reference: string; until: number }>(2000);
-const quietUntil = new BoundedCache<number>(1000);
+const reported = expiringCache<string>(2000, MINUTE);
+const warned = expiringCache<true>(1000, HOUR);
 
 export function isReference(text: string): boolean {
   return /^[0-9A-F]{4}(-[0-9A-F]{4}){2}$/.test(text);
@@ -65,9 +65,9 @@ export async function reportRefusal(
 ): Promise<string> {
   const key = `${app?.idpTenant.instance} ${app?.url} ${code} ${nameId} ${BY_RULE.includes(code) && diagnosis.problem}`;
   const earlier = reported.get(key);
-  if (earlier && Date.now() < earlier.until) return earlier.reference;
+  if (earlier) return earlier;
   const reference = formatReference(randomHex(6));
-  if (REPEATING.includes(code)) reported.set(key, { reference, until: Date.now() + MINUTE });
+  if (REPEATING.includes(code)) reported.set(key, reference);
 
   const { problem: message, ...details } = diagnosis;
   const address = addressOf(request) ?? undefined;
@@ -98,8 +98,8 @@ export async function reportRefusal(
 /** For what any request to an app can show. An isolate reports it once an hour, and the audit log keeps one a day. */
 export function warnOfApp({ env, app, waitUntil }: AppContext, code: string, message: string): void {
   const key = `${app.tenant.instance} ${app.url} ${code}`;
-  if (Date.now() < (quietUntil.get(key) ?? 0)) return;
-  quietUntil.set(key, Date.now() + HOUR);
+  if (warned.has(key)) return;
+  warned.set(key, true);
   waitUntil(recordEvent(env, app.tenant, { type: "warning", actor: SYSTEM, code, message, app: app.url }));
 }
 

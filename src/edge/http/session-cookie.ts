@@ -1,6 +1,7 @@
 /** The session cookie: a reference to a session, sealed under the tenant's own secret for one app. It opens nowhere else. */
 
-import { BoundedCache, oncePer } from "../../platform/cache.ts";
+import { LRUCache } from "lru-cache";
+import { oncePer } from "../../platform/cache.ts";
 import { findSession } from "../../state/sessions/lookup.ts";
 import type { LiveSession, SessionRef } from "../../state/sessions/session.ts";
 import { cookieOwner, isRootApp, type ProtectedApp } from "../../state/tenants/apps.ts";
@@ -10,7 +11,7 @@ import { Jar } from "./cookies.ts";
 import { catchUpWithBrowser } from "./revocation-notice.ts";
 
 /** By the cookie's value. */
-const opened = new BoundedCache<{ ref: SessionRef; sealedFor: string }>(2000);
+const opened = new LRUCache<string, { ref: SessionRef; sealedFor: string }>({ max: 2000 });
 
 const cookieAt = oncePer(({ idpTenant, tenant, url }: ProtectedApp) => ({
   name: tenant.key.replace("/", "-"),

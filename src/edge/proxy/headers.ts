@@ -1,6 +1,7 @@
 /** What crosses the proxy in each direction, and what does not. */
 
-import { BoundedCache, oncePer } from "../../platform/cache.ts";
+import { LRUCache } from "lru-cache";
+import { oncePer } from "../../platform/cache.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { foldHeaderName, type HeaderList } from "../../state/tenants/origin-headers.ts";
 import { tokenInAuthorization } from "../gate/presented.ts";
@@ -55,12 +56,12 @@ const wayTo = oncePer(({ rules: { originHeaders = {} }, publicOrigin }: Protecte
 /** Tells whether a header's whole name matches. The same few names come with every request, so it remembers them. */
 function matcherOf(pattern: string): (name: string) => boolean {
   const whole = new RegExp(`^(${pattern})$`);
-  const known = new BoundedCache<boolean>(REMEMBERED_CHARACTERS);
+  const known = new LRUCache<string, boolean>({ maxSize: REMEMBERED_CHARACTERS });
   return (name) => {
     const earlier = known.get(name);
     if (earlier !== undefined) return earlier;
     const matches = whole.test(name);
-    known.set(name, matches, name.length);
+    known.set(name, matches, { size: name.length + 1 });
     return matches;
   };
 }

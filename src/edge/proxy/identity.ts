@@ -3,7 +3,7 @@
 import { utf8 } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";
 import { MINUTE, SECOND } from "../../base/time.ts";
-import { BoundedCache, oncePer } from "../../platform/cache.ts";
+import { expiringCache, oncePer } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { forwardedAttributes } from "../../state/directory/profile.ts";
@@ -25,18 +25,18 @@ const MAX_EMAILS = 10;
 /** A token is handed out for four of its five minutes, so an origin never gets one that is about to expire. */
 const REUSE_FOR = 4 * MINUTE;
 
-const issued = new BoundedCache<{ headers: HeaderList; revision: number; until: number }>(2000);
+const issued = expiringCache<{ headers: HeaderList; revision: number }>(2000, REUSE_FOR);
 const revisionOf = oncePer(
   ({ idpTenant, tenant, url }: ProtectedApp) => ` ${idpTenant.revision} ${tenant.revision} ${url}`,
 );
 
 export async function identityHeaders(context: AppContext, principal: Principal): Promise<HeaderList> {
   const { config, app } = context;
-  const now = Date.now();
   const key = principal.id + revisionOf(app);
   const known = issued.get(key);
-  if (known?.revision === principal.revision && now < known.until) return known.headers;
+  if (known?.revision === principal.revision) return known.headers;
 
+  const now = Date.now();
   const claims = claimsFor(config, app, principal, now);
   const values = {
     "X-Samlgate-Assertion": await signToken(config, app.idpTenant, claims),
@@ -49,7 +49,7 @@ export async function identityHeaders(context: AppContext, principal: Principal)
   const headers = [...Object.entries(values), ...namedHeaders(context, principal, claims)].filter(
     ([, value]) => value !== "",
   );
-  issued.set(key, { headers, revision: principal.revision, until: now + REUSE_FOR });
+  issued.set(key, { headers, revision: principal.revision }, { start: now });
   return headers;
 }
 

@@ -1,7 +1,7 @@
 /** The edge's view of the tenants: what KV holds, remembered briefly by each isolate. */
 
+import { LRUCache } from "lru-cache";
 import { MINUTE, SECOND } from "../../base/time.ts";
-import { BoundedCache } from "../../platform/cache.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import type { TenantKey } from "./names.ts";
 import { readRecord } from "./old-formats.ts";
@@ -42,8 +42,8 @@ interface Entry {
   weight: number;
 }
 
-/** Weighed in characters of JSON. */
-const entries = new BoundedCache<Entry>(8_000_000);
+/** Weighed in characters of JSON. It has no `ttl`, as an entry that is no longer fresh still says which revision was seen. */
+const entries = new LRUCache<string, Entry>({ maxSize: 8_000_000, sizeCalculation: ({ weight }) => weight });
 
 export function publishedTenant(env: PlatformEnv, key: TenantKey): Promise<TenantRecord | null> {
   return read(env, tenantKvKey(key)) as Promise<TenantRecord | null>;
@@ -68,15 +68,11 @@ async function read(env: PlatformEnv, kvKey: string): Promise<Entry["value"]> {
   // KV may lag behind what this isolate has already seen. It never takes an isolate back in time.
   const known = entries.get(kvKey);
   if (known && (value ? value.revision <= known.revision : now < known.pinnedUntil)) {
-    entries.set(kvKey, { ...known, freshUntil: now + FRESH_FOR }, known.weight);
+    entries.set(kvKey, { ...known, freshUntil: now + FRESH_FOR });
     return known.value;
   }
   const weight = 500 + (text?.length ?? 0);
-  entries.set(
-    kvKey,
-    { value, revision: value?.revision ?? 0, freshUntil: now + FRESH_FOR, pinnedUntil: 0, weight },
-    weight,
-  );
+  entries.set(kvKey, { value, revision: value?.revision ?? 0, freshUntil: now + FRESH_FOR, pinnedUntil: 0, weight });
   return value;
 }
 
@@ -109,5 +105,5 @@ function pin(kvKey: string, value: Entry["value"], revision: number): void {
   if ((entries.get(kvKey)?.revision ?? 0) >= revision) return;
   const now = Date.now();
   const weight = 500 + JSON.stringify(value).length;
-  entries.set(kvKey, { value, revision, freshUntil: now + FRESH_FOR, pinnedUntil: now + KV_LAG, weight }, weight);
+  entries.set(kvKey, { value, revision, freshUntil: now + FRESH_FOR, pinnedUntil: now + KV_LAG, weight });
 }

@@ -2,10 +2,11 @@
  * OAuth grants. Each is a row among the tenant's tokens, and rests and ends as a personal token does. This adds what a
  * personal token lacks: access tokens that stand for it for an hour, and a refresh token that rotates.
  */
+
+import { LRUCache } from "lru-cache";
 import { randomHex } from "../../base/bytes.ts";
 import { sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
-import { BoundedCache } from "../../platform/cache.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { type Actor, memberActor, SYSTEM } from "../audit/event.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
@@ -68,7 +69,7 @@ export class Grants {
   readonly #tokens: TokenStore;
   readonly #table: TokenTable;
   /** A code's replay can overtake its first use on the way here, by a moment. */
-  readonly #replayedEarly = new BoundedCache<true>(1000);
+  readonly #replayedEarly = new LRUCache<string, true>({ max: 1000 });
 
   constructor(master: MasterCopy, tokens: TokenStore) {
     this.#master = master;
