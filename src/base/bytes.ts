@@ -1,3 +1,12 @@
+/** Bytes, and their spellings as text. Node and workerd have no call in common for most of these, so libraries give them. */
+import { toHex } from "@exodus/bytes/hex.js";
+import { decodeBase64 } from "hono/utils/encode";
+
+/** `fromBase64Url` throws for any spelling but the one that `toBase64Url` gives. */
+export { fromBase64url as fromBase64Url, toBase64, toBase64url as toBase64Url } from "@exodus/bytes/base64.js";
+/** Each byte as the character of the same number, which is ISO 8859-1 proper. */
+export { latin1toString as latin1 } from "@exodus/bytes/single-byte.js";
+
 export type Bytes = Uint8Array<ArrayBuffer>;
 
 const encoder = new TextEncoder();
@@ -6,50 +15,13 @@ export function utf8(text: string): Bytes {
   return encoder.encode(text) as Bytes;
 }
 
-/** Each byte as the character of the same number, which is ISO 8859-1 proper. */
-export function latin1(bytes: Uint8Array): string {
-  let text = "";
-  for (let start = 0; start < bytes.length; start += 8192) {
-    // Spreading the bytes would take several times as long.
-    text += Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + 8192));
-  }
-  return text;
-}
-
-export function fromLatin1(binary: string): Bytes {
-  const bytes = new Uint8Array(binary.length);
-  for (let index = 0; index < binary.length; index++) bytes[index] = binary.charCodeAt(index);
-  return bytes;
-}
-
-/** Native in workerd, and many times faster than the fallback that Node 24 and older need. */
-const nativeFromBase64 = (Uint8Array as { fromBase64?: (text: string) => Bytes }).fromBase64;
-
-/** Whitespace is ignored and padding is optional. Null when the text is not base64. */
+/** As `atob` reads it: whitespace is ignored and padding is optional. Null when the text is not base64. */
 export function fromBase64(text: string): Bytes | null {
   try {
-    return nativeFromBase64 ? nativeFromBase64(text) : fromLatin1(atob(text));
+    return decodeBase64(text);
   } catch {
     return null;
   }
-}
-
-export function toBase64(bytes: Uint8Array): string {
-  return btoa(latin1(bytes));
-}
-
-export function fromBase64Url(text: string): Bytes | null {
-  return fromBase64(text.replaceAll("-", "+").replaceAll("_", "/"));
-}
-
-export function toBase64Url(bytes: Uint8Array): string {
-  return toBase64(bytes).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
-}
-
-function toHex(bytes: Uint8Array): string {
-  let hex = "";
-  for (const byte of bytes) hex += byte.toString(16).padStart(2, "0");
-  return hex;
 }
 
 export function concat(parts: readonly Uint8Array[]): Bytes {

@@ -1,5 +1,8 @@
 import type { Command } from "@commander-js/extra-typings";
 import type { Preview, TenantView } from "../admin/tenants/schemas.ts";
+import { type Bytes, utf8 } from "../base/bytes.ts";
+import { messageOf, quote } from "../base/diagnosis.ts";
+import { decodeFile } from "../base/text.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
 import { type ApiOptions, Client, ifRevision, TENANT, withApi } from "./client.ts";
 import { Failure, matching, readInput, UsageError } from "./command.ts";
@@ -75,7 +78,7 @@ async function apply(
   options: ApiOptions & { yes?: true; dryRun?: true; revision?: string },
 ): Promise<void> {
   const client = new Client(options.url);
-  const body = await readInput(file);
+  const body = await readSettings(file);
   const preview = await client.call<Preview>("POST", `${key}/preview`, body, ifRevision(options.revision));
   const warnings = preview.notices.map(({ message }) => `Warning: ${message}`);
   if (options.dryRun) return report(options, preview, [summarize(key, preview), ...warnings]);
@@ -85,6 +88,16 @@ async function apply(
   const unchanged = preview.revision === null ? { "If-None-Match": "*" } : ifRevision(preview.revision);
   const view = await client.call<TenantView>("PUT", key, body, unchanged);
   report(options, view, describe(key, view));
+}
+
+/** The API takes only UTF-8. */
+async function readSettings(file: string): Promise<Bytes> {
+  const bytes = await readInput(file);
+  try {
+    return utf8(decodeFile(bytes));
+  } catch (error) {
+    throw new Failure(`${quote(file)} cannot be read. ${messageOf(error)}`);
+  }
 }
 
 function summarize(key: TenantKey, { revision, changed }: Preview): string {

@@ -23,3 +23,7 @@ test("base64url has its own two digits and no padding", () => {
   expect(toBase64Url(Uint8Array.of(0xfb, 0xff))).toBe("-_8");
   expect(fromBase64Url("-_8")).toEqual(Uint8Array.of(0xfb, 0xff));
 });
+
+test.each(["-_8=", "-_9", "+/8", "-_ 8", "-_8\n"])("%j is another spelling of those bytes, and is refused", (text) => {
+  expect(() => fromBase64Url(text)).toThrow();
+});

@@ -1,6 +1,6 @@
 /** How a client that has only the server's URL finds the way to a token, and registers. */
 import { describe, expect, test } from "vitest";
-import { fromLatin1 } from "../../src/base/bytes.ts";
+import { singleBytes } from "../support/encodings.ts";
 import { api, BASE_URL, createTenant, idp, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
 import { CALLBACK, OAuthClient } from "../support/mcp.ts";
 import { intercepted } from "../support/objects.ts";
@@ -155,7 +155,7 @@ describe("registration", () => {
     const { client } = await sharedApp();
     const text = JSON.stringify({ client_name: "Büro", redirect_uris: [CALLBACK] });
     expect((await client.post("register", `\uFEFF${text}`)).body.client_name).toBe("Büro");
-    expect(errorOf(await client.post("register", fromLatin1(text)))).toBe("400 invalid_client_metadata");
+    expect(errorOf(await client.post("register", singleBytes(text)))).toBe("400 invalid_client_metadata");
   });
 
   test("the longest client ID can still be used", async () => {

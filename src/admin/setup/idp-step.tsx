@@ -1,8 +1,8 @@
 /** The second step: the IdP's metadata, linked, uploaded or pasted, or its values by hand. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { decodeText } from "../../base/text.ts";
 import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
+import { decodeXml } from "../../protocol/xml/encoding.ts";
 import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
 import { inField } from "../../state/tenants/idp-source.ts";
 import { toValues } from "../../state/tenants/idp-values.ts";
@@ -90,7 +90,7 @@ function idpPage(_context: ConsoleContext, tenant: OpenTenant, rejected?: Form):
 async function saveIdp(context: ConsoleContext, tenant: OpenTenant, { values, files }: Input): Promise<Response> {
   // A browser cannot refill a file input, so an upload moves into the text box that a rejected form keeps.
   const [metadata, certificate] = [files.get("metadataFile"), files.get("certificateFile")];
-  if (metadata) values["idp.metadataXml"] = await inField("metadataFile", async () => decodeText(metadata));
+  if (metadata) values["idp.metadataXml"] = await inField("metadataFile", async () => decodeXml(metadata));
   if (certificate) {
     const added = await inField("certificateFile", () => readCertificates(certificate));
     const typed = values["idp.certificates"];

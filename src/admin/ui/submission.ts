@@ -1,6 +1,6 @@
 /** Reads a posted form within bounded memory. */
 import { utf8 } from "../../base/bytes.ts";
-import { readCompactly } from "../../edge/http/body.ts";
+import { readBody } from "../../base/streams.ts";
 import { Refusal } from "../../platform/refusal.ts";
 
 /** Each costs far more memory than the one byte that can make it, so they are counted before they are parsed. */
@@ -16,7 +16,7 @@ export interface Submission {
 }
 
 export async function readSubmission(request: Request, maxBytes: number): Promise<Submission> {
-  const body = await readCompactly(request, maxBytes);
+  const body = await readBody(request, maxBytes);
   if (!body) throw new Refusal("too_large");
   const type = request.headers.get("Content-Type") ?? "";
   if (countIn(body, /^\s*multipart\//i.test(type) ? "\n--" : "&") >= MAX_FIELDS) {

@@ -6,7 +6,7 @@ import type { Command } from "@commander-js/extra-typings";
 import * as z from "zod";
 import { randomHex } from "../../base/bytes.ts";
 import { messageOf, quote } from "../../base/diagnosis.ts";
-import { decodeText } from "../../base/text.ts";
+import { decodeFile } from "../../base/text.ts";
 import { isReservedHeader, SECRET_NAME } from "../../state/tenants/origin-headers.ts";
 import { Failure, readInput, UsageError } from "../command.ts";
 import { SECRETS_FILE, writeSecrets } from "../secrets.ts";
@@ -144,7 +144,7 @@ async function readSecrets(file: string): Promise<Record<string, string>> {
   }
   const bytes = await readInput(file);
   try {
-    const text = decodeText(bytes).replace(/\r\n?/g, "\n");
+    const text = decodeFile(bytes).replace(/\r\n?/g, "\n");
     return z.record(z.string(), z.string()).parse(/^\s*\{/.test(text) ? JSON.parse(text) : parseEnv(text));
   } catch (error) {
     const isSyntax = error instanceof SyntaxError || error instanceof z.ZodError;

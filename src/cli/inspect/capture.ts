@@ -5,9 +5,9 @@
 import { z } from "zod";
 import { type Bytes, toBase64 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
-import { decodeText } from "../../base/text.ts";
 import { iso } from "../../base/time.ts";
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
+import { decodeXml } from "../../protocol/xml/encoding.ts";
 import { UsageError } from "../command.ts";
 
 export interface CapturedResponse {
@@ -50,7 +50,7 @@ function asPosted(bytes: Bytes): CapturedResponse {
 
 function legible(bytes: Bytes): string | undefined {
   try {
-    return decodeText(bytes);
+    return decodeXml(bytes);
   } catch {
     return undefined;
   }

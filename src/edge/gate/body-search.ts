@@ -1,7 +1,6 @@
 /** Looks in a POST's body for the field `_method`, from which Rails, Laravel and others take the request's method. */
 import { type Bytes, latin1 } from "../../base/bytes.ts";
 import { readAtMost, readBody } from "../../base/streams.ts";
-import { chunksOf } from "../http/body.ts";
 import type { BodyMethod } from "../http/context.ts";
 import { withoutContents } from "./multipart.ts";
 
@@ -90,7 +89,7 @@ export function searchOnItsWay(
   const [search, writer, breaker] = [searchIn(headers), writable.getWriter(), new AbortController()];
   const pump = async (): Promise<void> => {
     let allowed: BodyMethod = "none";
-    for await (const piece of body ? chunksOf(body) : []) {
+    for await (const piece of body ?? []) {
       const named = mayName ? search(piece) : "none";
       if (named !== allowed && !(await mayName?.(named))) throw new Error("The body names a method that is refused.");
       allowed = named;

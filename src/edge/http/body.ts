@@ -1,10 +1,9 @@
 /** The one way to read the body of a request that needs a credential. */
 import type { Bytes } from "../../base/bytes.ts";
+import { readBody } from "../../base/streams.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { appNamedBy } from "../../state/tenants/apps.ts";
 import type { AppContext } from "./context.ts";
-
-const CHUNK_BYTES = 64 * 1024;
 
 /**
  * A client can take as long as it likes over a body, and its credential or its tenant may change meanwhile. So `check`
@@ -19,7 +18,7 @@ export async function readChecked<Checked>(
 ): Promise<[Checked, Bytes | null]> {
   const first = checked ?? (await check());
   if (!request.body) return [first, new Uint8Array()];
-  const body = await readCompactly(request, maxBytes);
+  const body = await readBody(request, maxBytes);
   return [body ? await check() : first, body];
 }
 
@@ -34,40 +33,4 @@ export async function refreshApp(context: AppContext): Promise<void> {
     app?.url === url && app.tenant.instance === tenant.instance && app.idpTenant.instance === idpTenant.instance;
   if (!same) throw new Refusal("not_found");
   context.app = app;
-}
-
-/**
- * These bodies can have megabytes, and collecting chunks takes three times their size. This fills one buffer instead. It
- * allocates on the client's word, so for a stranger `maxBytes` must be small.
- */
-export async function readCompactly({ body, headers }: Request, maxBytes: number): Promise<Bytes | null> {
-  if (!body) return new Uint8Array();
-  const declared = Number(headers.get("Content-Length"));
-  if (declared > maxBytes) return null;
-  let whole = new Uint8Array(declared > 0 ? declared : Math.min(CHUNK_BYTES, maxBytes));
-  let length = 0;
-  for await (const chunk of chunksOf(body, Math.min(whole.length, CHUNK_BYTES))) {
-    if (length + chunk.length > maxBytes) return null;
-    if (length + chunk.length > whole.length) whole = new Uint8Array(whole.buffer.transfer(maxBytes));
-    whole.set(chunk, length);
-    length += chunk.length;
-  }
-  return length === whole.length ? whole : new Uint8Array(whole.buffer.transfer(length));
-}
-
-/** Each chunk is good only until the next is read. */
-export async function* chunksOf(body: ReadableStream, size = CHUNK_BYTES): AsyncGenerator<Uint8Array> {
-  let reader: ReadableStreamBYOBReader;
-  try {
-    reader = body.getReader({ mode: "byob" });
-  } catch {
-    // A stream that another middleware made need not be a byte stream.
-    return yield* body;
-  }
-  for (let scratch = new Uint8Array(size); ; ) {
-    const { value, done } = await reader.read(scratch);
-    if (done) return;
-    yield value;
-    scratch = new Uint8Array(value.buffer);
-  }
 }

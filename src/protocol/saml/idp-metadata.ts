@@ -1,7 +1,7 @@
 /** Reads an IdP's metadata (SAML metadata, sections 2.3 and 2.4). A signature on it is not checked. */
 import xpath from "xpath";
 import { DiagnosedError, type Diagnosis, messageOf, quote, quoteAll } from "../../base/diagnosis.ts";
-import { decodeText } from "../../base/text.ts";
+import { decodeXml } from "../xml/encoding.ts";
 import { parseXml } from "../xml/parse.ts";
 import { attribute, child, childElements, children, type Element, isNamed, text } from "../xml/tree.ts";
 import { DSIG } from "../xmlsec/algorithms.ts";
@@ -77,7 +77,7 @@ function parseDocument(input: string | Uint8Array): Element {
     throw unusable({ problem: "The metadata is too large.", expected: "at most 5 MiB", received: "more", fix });
   }
   try {
-    return parseXml(withoutProlog(decodeText(input)), MAX_METADATA_NODES);
+    return parseXml(withoutProlog(decodeXml(input)), MAX_METADATA_NODES);
   } catch (error) {
     throw error instanceof DiagnosedError && error.code === "too_large" ? unusable({ ...error.diagnosis, fix }) : error;
   }

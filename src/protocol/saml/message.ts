@@ -1,7 +1,7 @@
 /** What every SAML protocol message has in common: its size, its root element and its status. */
 
+import { fromBase64 } from "../../base/bytes.ts";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
-import { decodeBinary } from "../../base/text.ts";
 import { overLimit } from "../xml/errors.ts";
 import { parseXml } from "../xml/parse.ts";
 import {
@@ -41,14 +41,10 @@ function parseBase64(base64: string): Element {
     const digits = base64.replace(/[\s=]+/g, "").length;
     if (Math.floor(digits * 0.75) > MAX_MESSAGE_BYTES) throw overLimit("bytes of XML", MAX_MESSAGE_BYTES);
   }
-  let binary: string;
-  try {
-    binary = atob(base64);
-  } catch {
-    throw notBase64(base64.includes("%") ? "text that is still percent-encoded" : "other text");
-  }
-  if (binary === "") throw notBase64("nothing");
-  return parseXml(decodeBinary(binary));
+  const bytes = fromBase64(base64);
+  if (!bytes) throw notBase64(base64.includes("%") ? "text that is still percent-encoded" : "other text");
+  if (bytes.length === 0) throw notBase64("nothing");
+  return parseXml(bytes);
 }
 
 function notBase64(received: string): SamlError {

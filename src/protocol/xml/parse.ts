@@ -1,6 +1,6 @@
 import { DOMParser } from "@xmldom/xmldom";
 import { messageOf, quote } from "../../base/diagnosis.ts";
-import { decodeText } from "../../base/text.ts";
+import { decodeXml } from "./encoding.ts";
 import { notWellFormed, overLimit } from "./errors.ts";
 import { screen } from "./screen.ts";
 import {
@@ -68,7 +68,7 @@ export function soleElement(parent: Element): Element {
 }
 
 function prepare(input: string | Uint8Array): string {
-  const text = decodeText(input);
+  const text = decodeXml(input);
   const source = (text.includes("\r") ? text.replace(/\r\n?/g, "\n") : text).replace(DECLARATION, "");
   if (/^\s*<\?xml\s/.test(source)) throw notWellFormed("an XML declaration that is broken or not for version 1.0");
   return source;

@@ -1,6 +1,6 @@
 /** Finds the DER structures in whatever form a certificate or key was saved or pasted. */
 import { type Bytes, fromBase64, latin1, toBase64 } from "../../base/bytes.ts";
-import { decodeText } from "../../base/text.ts";
+import { decodeXml } from "../xml/encoding.ts";
 
 export interface Block {
   /** The PEM label, such as "CERTIFICATE". Null when there was none. */
@@ -35,7 +35,7 @@ export function readBlocks(input: string | Uint8Array): Block[] {
 /** Notes around a PEM block may be in any code page. Only the ASCII matters. */
 function readable(input: string | Uint8Array): string {
   try {
-    return decodeText(input);
+    return decodeXml(input);
   } catch {
     return latin1(input as Uint8Array);
   }
