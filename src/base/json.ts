@@ -1,6 +1,6 @@
 /**
- * Parses a large JSON body within bounded memory. Its length alone is no bound: ten megabytes of `{},` become over a
- * hundred in objects. So the text is screened for what it would build, before anything is built.
+ * Parses a large JSON body within bounded memory. Its length alone is no bound: the 5 MiB that one metadata file may
+ * have take 150 MiB as a list of `{}`. So the text is screened for what it would build, before anything is built.
  */
 import { DiagnosedError } from "./diagnosis.ts";
 

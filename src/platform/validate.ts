@@ -1,125 +1,107 @@
+/** Turns zod's issues into a refusal that names the fields at fault. */
 import * as z from "zod";
 import { clip, visible } from "../base/diagnosis.ts";
-import { type FieldError, type Refusal, refuseFields } from "./refusal.ts";
+import { type FieldError, refuseFields } from "./refusal.ts";
 
 const MAX_FIELD_ERRORS = 20;
 
 type Path = readonly PropertyKey[];
+type Issue = z.core.$ZodIssue;
+
+const WORDING: z.core.ParseContext<Issue> = {
+  error: (issue) =>
+    issue.code === "too_big" && issue.origin === "array" && issue.maximum > 1
+      ? `Must have at most ${issue.maximum.toLocaleString("en")} entries.`
+      : undefined,
+};
 
 /** Throws a refusal that names the fields at fault, up to twenty of them. */
 export function validate<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
-  const faults = new Faults();
-  screen(schema, input, [], faults);
-  const result = schema.safeParse(input);
-  if (result.success) return result.data;
-  faults.add(result.error, []);
-  throw faults.refusal;
-}
-
-/** Shows `see` the faults as they are found, some of them more than once. It must throw when it has had enough. */
-export function forEachFault(schema: z.ZodType, input: unknown, see: (issue: z.core.$ZodIssue) => void): void {
-  const add: Collector["add"] = (error, path) => {
-    for (const issue of issuesOf(error?.issues)) see({ ...issue, path: [...path, ...issue.path] });
+  const found = new Map<string, FieldError>();
+  const hasEnough = (issues: Iterable<Issue>): boolean => {
+    for (const error of fieldErrors(issues)) {
+      if (found.set(`${error.field} ${error.message}`, error).size >= MAX_FIELD_ERRORS) return true;
+    }
+    return false;
   };
-  screen(schema, input, [], { add });
-  add(schema.safeParse(input).error, []);
+  if (!hasEnough(faultsInLongLists(schema, input, []))) {
+    const result = schema.safeParse(input, WORDING);
+    if (result.success) return result.data;
+    hasEnough(placed(result.error.issues, []));
+  }
+  throw refuseFields("invalid_request", [...found.values()]);
 }
 
-/** A value that has the shape of just one option of a union has that option's faults, each in its own place. */
-function issuesOf(issues: readonly z.core.$ZodIssue[] = []): z.core.$ZodIssue[] {
-  return issues.flatMap((issue) => {
-    const options = issue.code === "invalid_union" ? issue.errors : [];
-    const [fitting, ...others] = options.filter((faults) =>
-      faults.every(({ code, path }) => path.length > 0 || code === "unrecognized_keys"),
-    );
-    if (!fitting || others.length > 0) return issue;
-    return issuesOf(fitting).map((inner) => ({ ...inner, path: [...issue.path, ...inner.path] }));
-  });
-}
-
-interface Collector {
-  add(error: z.ZodError | undefined, path: Path): void;
-  /** Whether a list that is too long is refused at once. */
-  limitsLength?: boolean;
+/** Gives the faults as they are found, some of them more than once. The caller must stop when it has had enough. */
+export function* faultsOf(schema: z.ZodType, input: unknown): Generator<Issue> {
+  yield* faultsInLongLists(schema, input, []);
+  yield* placed(schema.safeParse(input).error?.issues, []);
 }
 
 /**
- * zod reports every fault, and looks at a list's length last. For a long list that is wrong throughout, that takes more
- * memory than a Worker has. So long lists are tried first, one entry at a time, until there are enough faults to report.
+ * zod reports every fault, and for a long list that is wrong throughout, that takes more than a Worker has. So long
+ * lists are tried first, one entry at a time, for as long as the caller wants more faults.
  */
-function screen(schema: z.core.$ZodType, value: unknown, path: Path, faults: Collector): void {
+function* faultsInLongLists(schema: z.core.$ZodType, value: unknown, path: Path): Generator<Issue> {
   if (typeof value !== "object" || value === null) return;
   if (schema instanceof z.ZodArray && Array.isArray(value)) {
-    const isLong = value.length > MAX_FIELD_ERRORS;
-    if (isLong && faults.limitsLength) requireLength(schema, value, path);
-    for (const [index, entry] of value.entries()) {
-      screen(schema.element, entry, [...path, index], faults);
-      if (isLong) faults.add(z.safeParse(schema.element, entry).error, [...path, index]);
-    }
-  } else if (schema instanceof z.ZodObject || schema instanceof z.ZodRecord) {
-    const shape: z.ZodRawShape | undefined = schema instanceof z.ZodObject ? schema.shape : undefined;
-    const names = Object.keys(shape ?? value);
-    for (const name of names) {
-      const part = shape?.[name] ?? (schema as z.ZodRecord).valueType;
-      const entry: unknown = Reflect.get(value, name);
-      screen(part, entry, [...path, name], faults);
-      if (!shape && names.length > MAX_FIELD_ERRORS) faults.add(z.safeParse(part, entry).error, [...path, name]);
+    // zod refuses a list that is too long without reading it, and that fault is the one to name first.
+    if (isTooLong(schema, value)) yield* placed(schema.safeParse(value, WORDING).error?.issues, path);
+    yield* faultsInEntries(schema.element, value.entries(), value.length, path);
+  } else if (schema instanceof z.ZodRecord) {
+    const entries = Object.entries(value);
+    yield* faultsInEntries(schema.valueType, entries, entries.length, path);
+  } else if (schema instanceof z.ZodObject) {
+    for (const [name, part] of Object.entries(schema.shape)) {
+      yield* faultsInLongLists(part, Reflect.get(value, name), [...path, name]);
     }
   } else if (schema instanceof z.ZodUnion) {
-    const [only, ...others] = schema.options.filter((option) => !(option instanceof z.ZodLiteral));
-    if (only && others.length === 0) screen(only, value, path, faults);
-    else screenUnion(schema, value, path);
+    // zod would try every option to its end. So a long list that is wrong for one counts, unless another takes the value.
+    const wrong = schema.options.filter((option) => !faultsInLongLists(option, value, path).next().done);
+    const isTaken = (option: z.core.$ZodType): boolean => !wrong.includes(option) && z.validate(option, value);
+    if (wrong[0] && !schema.options.some(isTaken)) yield* faultsInLongLists(wrong[0], value, path);
   } else if (schema instanceof z.ZodPipe) {
-    screen(schema.in, value, path, faults);
+    yield* faultsInLongLists(schema.in, value, path);
   } else if ("innerType" in schema._zod.def) {
-    screen(schema._zod.def.innerType as z.core.$ZodType, value, path, faults);
+    yield* faultsInLongLists(schema._zod.def.innerType as z.core.$ZodType, value, path);
   }
 }
 
-/** zod would try every option to its end. So a long list that is wrong for one refuses the value, unless another takes it. */
-function screenUnion({ options }: z.ZodUnion, value: object, path: Path): void {
-  let refusal: unknown;
-  const others = options.filter((option) => {
-    try {
-      screen(option, value, path, new Faults());
-      return true;
-    } catch (error) {
-      refusal ??= error;
-      return false;
-    }
-  });
-  if (refusal && !others.some((option) => z.safeParse(option, value).success)) throw refusal;
-}
-
-function requireLength(schema: z.ZodArray, list: unknown[], path: Path): void {
-  for (const { _zod } of schema.def.checks ?? []) {
+function isTooLong({ def }: z.ZodArray, { length }: unknown[]): boolean {
+  return (def.checks ?? []).some(({ _zod }) => {
     const { check, maximum } = _zod.def as z.core.$ZodCheckMaxLengthDef;
-    if (check !== "max_length" || list.length <= maximum) continue;
-    const message = `Must have at most ${maximum.toLocaleString("en")} entries.`;
-    throw refuseFields("invalid_request", [{ field: fieldName(path), message }]);
+    return check === "max_length" && length > maximum;
+  });
+}
+
+function* faultsInEntries(
+  schema: z.core.$ZodType,
+  entries: Iterable<[PropertyKey, unknown]>,
+  count: number,
+  path: Path,
+): Generator<Issue> {
+  for (const [key, entry] of entries) {
+    yield* faultsInLongLists(schema, entry, [...path, key]);
+    if (count > MAX_FIELD_ERRORS) yield* placed(z.safeParse(schema, entry, WORDING).error?.issues, [...path, key]);
   }
 }
 
-/** Collects faults, each once, and throws their refusal as soon as it has enough. */
-class Faults implements Collector {
-  readonly limitsLength = true;
-  readonly #found = new Map<string, FieldError>();
+/** The issues under `path`. A value that has the shape of just one option of a union has that option's, each in its own place. */
+function placed(issues: readonly Issue[] | undefined, path: Path): Issue[] {
+  return (issues ?? []).flatMap((issue) => {
+    const at = [...path, ...issue.path];
+    const [fitting, ...others] = (issue.code === "invalid_union" ? issue.errors : []).filter((faults) =>
+      faults.every((fault) => fault.path.length > 0 || fault.code === "unrecognized_keys"),
+    );
+    return fitting && others.length === 0 ? placed(fitting, at) : { ...issue, path: at };
+  });
+}
 
-  get refusal(): Refusal {
-    return refuseFields("invalid_request", [...this.#found.values()]);
-  }
-
-  add(error: z.ZodError | undefined, path: Path): void {
-    for (const issue of issuesOf(error?.issues)) {
-      const at = [...path, ...issue.path];
-      if (issue.code !== "unrecognized_keys") this.#note(at, issue.message.replace(/\.?$/, "."));
-      else for (const key of issue.keys) this.#note([...at, key], "Is not a known field.");
-    }
-  }
-
-  #note(path: Path, message: string): void {
-    const field = fieldName(path);
-    if (this.#found.set(`${field} ${message}`, { field, message }).size >= MAX_FIELD_ERRORS) throw this.refusal;
+function* fieldErrors(issues: Iterable<Issue>): Generator<FieldError> {
+  for (const issue of issues) {
+    const { path, message } = issue;
+    if (issue.code !== "unrecognized_keys") yield { field: fieldName(path), message: message.replace(/\.?$/, ".") };
+    else for (const key of issue.keys) yield { field: fieldName([...path, key]), message: "Is not a known field." };
   }
 }
 

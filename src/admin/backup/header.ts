@@ -3,7 +3,7 @@ import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
-import { forEachFault } from "../../platform/validate.ts";
+import { faultsOf } from "../../platform/validate.ts";
 import { KEPT_VALUES } from "../../state/backup/contents.ts";
 import { damaged, type Header, tooNew } from "../../state/backup/format.ts";
 import type { RestorePlan } from "../../state/backup/staging.ts";
@@ -34,9 +34,8 @@ const storedValues = z.looseObject({
 });
 
 export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Header): RestorePlan["values"] {
-  forEachFault(storedValues, values, ({ path }) => {
-    throw damaged(`Its ${path.join(".")} is not valid.`);
-  });
+  const [fault] = faultsOf(storedValues, values);
+  if (fault) throw damaged(`Its ${fault.path.join(".")} is not valid.`);
   const { record } = values as RestorePlan["values"];
   const other = [tenant, record.key].find((name) => name !== key);
   if (other !== undefined) {
@@ -59,11 +58,11 @@ export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Hea
 /** A setting that this release would ignore may be a rule. Limits are not checked, as they may have been wider once. */
 function requireKnownSettings({ v, settings }: TenantRecord): void {
   let faults = 0;
-  forEachFault(settingsSchema, settings, (issue) => {
+  for (const issue of faultsOf(settingsSchema, settings)) {
     if (issue.code === "unrecognized_keys") throw tooNew(`It has the setting ${quoteAll(issue.keys)}`);
     if (isOfWrongType(issue) || ++faults > MAX_TOLERATED_FAULTS)
       throw damaged(`Its setting ${quote(issue.path.join("."))} is not valid.`);
-  });
+  }
   if (v > RECORD_VERSION) throw tooNew(`Its record is of version ${v}`);
 }
 
