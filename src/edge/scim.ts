@@ -7,11 +7,10 @@ import { ScimError } from "../protocol/scim/errors.ts";
 import { LIMITS } from "../protocol/scim/limits.ts";
 import { tenantObject } from "../state/objects/env.ts";
 import { errorReply, type SentReply } from "../state/scim/request.ts";
-import { forgetSessions } from "../state/sessions/lookup.ts";
 import { scimUrlOf } from "../state/tenants/address.ts";
 import { isHome, type ProtectedApp } from "../state/tenants/apps.ts";
 import { kindOfToken, wasMintedBy } from "../state/tokens/format.ts";
-import { describeFault, forgetTokens } from "../state/tokens/lookup.ts";
+import { describeFault } from "../state/tokens/lookup.ts";
 import { readChecked } from "./http/body.ts";
 import { bearerToken } from "./http/client.ts";
 import type { RequestContext } from "./http/context.ts";
@@ -43,10 +42,8 @@ async function answer(context: RequestContext): Promise<SentReply> {
   if (!body) throw new ScimError("tooLarge", `The body has more than ${most} bytes.`, "Send it in several requests.");
   const base = scimUrlOf(config, app.tenant);
   const call = { token, base, method: request.method, path, query: url.search, body };
-  const reply = await tenantObject(env, app.tenant.key).scim(call);
+  const reply = await tenantObject(env, app.tenant.key).scim.serve(call);
   if (reply.status === 401 || reply.status === 429) refused.set(token, reply);
-  for (const object of reply.objects ?? []) forgetSessions(object);
-  if (reply.objects) forgetTokens(app.tenant.key);
   return reply;
 }
 

@@ -16,10 +16,24 @@ interface Check<Value> {
 /** In characters of JSON: room for a few thousand people, beside the largest response in one isolate. */
 const CAPACITY = 2_000_000;
 
-/** What objects have told this isolate about sessions or tokens. No answer is used once it is `lifetime` old. */
+const everyCache: Pick<Checks<unknown>, "forget">[] = [];
+
+/** Lets this isolate see a change to an object at once. */
+export function forgetChecks(object: string): void {
+  for (const checks of everyCache) checks.forget(`${object} `);
+}
+
+/**
+ * What objects have told this isolate about sessions or tokens. No answer is used once it is `lifetime` old. A key begins
+ * with the name of the object that answered, and a space.
+ */
 export class Checks<Value> {
   /** It has no `ttl`, as each tenant sets its own lifetime and may shorten it, and `ask` is given even an old answer. */
   readonly #checks = new LRUCache<string, Check<Value>>({ maxSize: CAPACITY });
+
+  constructor() {
+    everyCache.push(this);
+  }
 
   /**
    * With `waitUntil`, the first request in the second half of an answer's lifetime asks again in the background. No

@@ -48,21 +48,13 @@ export function toRefusal(error: unknown): Refusal {
   });
 }
 
-/** A call to a Durable Object loses an error's class and fields, so a refusal crosses it as a value. */
-export type Outcome<T> = { value: T } | { refused: { code: Code; diagnosis: Diagnosis } & Concerning };
-
-export async function outcomeOf<T>(work: () => T | Promise<T>): Promise<Outcome<T>> {
-  try {
-    return { value: await work() };
-  } catch (error) {
-    if (!(error instanceof DiagnosedError)) throw error;
-    const { code, diagnosis, fields, memberId } = toRefusal(error);
-    return { refused: { code, diagnosis, fields, memberId } };
-  }
+/** An error that crosses RPC keeps its own fields and loses its class. This gives a diagnosed one its class back. */
+export function revived(error: unknown): unknown {
+  if (!hasDiagnosis(error)) return error;
+  const { diagnosis } = hasDiagnosis(error.cause) ? error.cause : error;
+  return new Refusal(error.code, diagnosis, error);
 }
 
-export function unwrap<T>(outcome: Outcome<T>): T {
-  if ("value" in outcome) return outcome.value;
-  const { code, diagnosis, ...concerning } = outcome.refused;
-  throw new Refusal(code, diagnosis, concerning);
+function hasDiagnosis(error: unknown): error is DiagnosedError<Code> & Concerning {
+  return error instanceof Error && "code" in error && "diagnosis" in error;
 }

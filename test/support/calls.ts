@@ -2,24 +2,18 @@
  * All that tests and benchmarks know of the Durable Objects' methods and classes. Prefer HTTP wherever it can show the
  * same thing. Each call takes a stub, or the object itself from inside. A refusal is thrown, with its `code`.
  */
-import { unwrap } from "../../src/platform/refusal.ts";
+import { client } from "../../src/platform/rpc.ts";
 import { OPERATOR } from "../../src/state/audit/event.ts";
 import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
 import { ScimServer } from "../../src/state/scim/server.ts";
 
-/**
- * Stands in for the stub that `stub()` gives, and passes each call through `around(call, args)`, whatever the method
- * is named and however deep it lies in the object's parts.
- */
-export function watched(stub, around, path = []) {
-  const call = (args) => {
-    const part = path.slice(0, -1).reduce((outer, name) => outer[name], stub());
-    return part[path.at(-1)](...args);
-  };
-  return new Proxy(() => {}, {
-    get: (_target, name) => (name === "then" ? undefined : watched(stub, around, [...path, name])),
-    apply: (_target, _this, args) => around(() => call(args), args),
-  });
+/** Stands in for the stub that `stub()` gives, and passes each call through `around(call, args)`, whatever its name. */
+export function watched(stub, around) {
+  const methodNamed =
+    (name) =>
+    (...args) =>
+      around(() => stub()[name](...args), args);
+  return new Proxy({}, { get: (_target, name) => (name === "then" ? undefined : methodNamed(name)) });
 }
 
 /** The calls of a whole sign-in, in order, as `intercepted` numbers them. */
@@ -34,30 +28,31 @@ export const SIGN_IN = {
   "checking the session": "MEMBER 3",
 };
 
-export const stateOf = (tenant) => tenant.state();
-/** What a Tenant with this record would answer to `stateOf`, as far as the Registry reads it. */
-export const stateWith = (record) => ({ record });
+const partsOf = (tenant) => client({ getByName: () => tenant }, "");
+
+export const stateOf = (tenant) => partsOf(tenant).settings.state();
+/** What a Tenant with this record would answer to the Registry's reading of it. */
+export const stateWith = (record) => record;
 /** Saves settings that the Registry has not checked against other tenants. */
 export const saveUnchecked = async (tenant, key, setup) =>
-  unwrap(await tenant.saveSetup(key, setup, { actor: OPERATOR }));
+  partsOf(tenant).settings.save(key, setup, { actor: OPERATOR });
 
-export const admit = async (tenant, signIn, browser) => unwrap(await tenant.admit(signIn, browser));
-export const emailHolders = async (tenant, emails) => (await tenant.emailHolders(emails)).holders;
-export const serveScim = (tenant, request) => tenant.scim(request);
+export const admit = async (tenant, signIn, browser) => partsOf(tenant).members.admit(signIn, browser);
+export const emailHolders = async (tenant, emails) => (await partsOf(tenant).members.emailHolders(emails)).holders;
+export const serveScim = (tenant, request) => partsOf(tenant).scim.serve(request);
 
-export const createToken = async (tenant, request, actor = OPERATOR) =>
-  unwrap(await tenant.createToken(request, actor));
-export const checkToken = (tenant, hash) => tenant.checkToken({ hash });
-export const issueGrant = async (tenant, request) => unwrap(await tenant.issueGrant(request));
+export const createToken = async (tenant, request, actor = OPERATOR) => partsOf(tenant).tokens.create(request, actor);
+export const checkToken = (tenant, hash) => partsOf(tenant).tokens.check({ hash });
+export const issueGrant = async (tenant, request) => partsOf(tenant).grants.create(request);
 
-export const recordEvent = (log, event) => log.record(event);
-export const countEvents = (log) => log.countEvents(0);
-export const dailyCounts = (log, type) => log.dailyCounts(type);
+export const recordEvent = (log, event) => partsOf(log).audit.record(event);
+export const countEvents = (log) => partsOf(log).audit.countEvents(0);
+export const dailyCounts = (log, type) => partsOf(log).audit.dailyCounts(type);
 
 export const tenantKeys = (registry) => registry.list("", "", 1000);
 /** Saves over a tenant that must exist, and so is refused if it does not. */
 export const saveExisting = async (registry, key, setup) =>
-  unwrap(await registry.saveSetup(key, setup, { actor: OPERATOR, ifMatch: "*" }));
+  registry.saveTenant(key, setup, { actor: OPERATOR, ifMatch: "*" });
 
 export const sessionsIn = (member) => member.sessions();
 export const openSession = (member, opening, arrivedAt) => member.open(opening, arrivedAt);

@@ -2,7 +2,17 @@
 import { expect, test } from "vitest";
 import { MAIN } from "../support/command.ts";
 import { press } from "../support/forms.ts";
-import { commandFor, deployRelease, fromEachRelease, idp, newBrowser, origin, save, signedIn } from "./deployment.ts";
+import {
+  commandFor,
+  deployRelease,
+  fromEachRelease,
+  idp,
+  newBrowser,
+  origin,
+  outcomeOf,
+  save,
+  signedIn,
+} from "./deployment.ts";
 import { startClient } from "./oidc-client.ts";
 
 const STAFF = { groups: ["staff"] };
@@ -141,19 +151,41 @@ fromEachRelease((release) => {
   test.each([
     ["the Worker", ["default"]],
     ["the Tenant", ["Tenant"]],
+    ["the Registry", ["Registry"]],
     ["both objects", ["Registry", "Tenant"]],
-  ])("nothing is saved by two releases, as when the release still runs %s", async (_name, released) => {
+  ])(
+    "nothing is saved, checked or deleted by two releases, as when the release still runs %s",
+    async (_name, released) => {
+      const { api, createTenant, upgrade, upgradeAllBut } = await deployRelease(release);
+      const { key } = await createTenant("orgs/acme");
+      const save = () => createTenant(key, { publicPaths: ["/$"] });
+
+      await upgradeAllBut(...released);
+
+      await expect(save()).rejects.toThrow('"status":503');
+      await expect(api("POST", `${key}/preview`, { idp: idp.settings })).rejects.toThrow('"status":503');
+      await expect(api("DELETE", key)).rejects.toThrow('"status":503');
+      await upgrade();
+      expect((await api("GET", key)).publicPaths).toBeUndefined();
+      await save();
+      expect(await api("GET", key)).toMatchObject({ unsolicited: "restart", publicPaths: ["/$"] });
+    },
+  );
+
+  test.each([
+    ["the Tenant", ["Tenant"]],
+    ["all but the Tenant", ["default", "Login", "Member", "Registry"]],
+  ])("nobody gets in or is changed while the release still runs %s", async (_name, released) => {
     const { api, createTenant, upgrade, upgradeAllBut } = await deployRelease(release);
-    const { key } = await createTenant("orgs/acme");
-    const save = () => createTenant(key, { publicPaths: ["/$"] });
+    const { key, url } = await createTenant("orgs/acme");
+    const member = await outcomeOf(url, { nameId: "mona" });
 
     await upgradeAllBut(...released);
 
-    await expect(save()).rejects.toThrow('"status":503');
+    expect(await outcomeOf(url, { nameId: "newcomer" })).toBe("unavailable");
+    await expect(api("POST", `${key}/members/${member}/suspend`)).rejects.toThrow('"status":503');
     await upgrade();
-    expect((await api("GET", key)).publicPaths).toBeUndefined();
-    await save();
-    expect(await api("GET", key)).toMatchObject({ unsolicited: "restart", publicPaths: ["/$"] });
+    expect((await api("GET", `${key}/members`)).items).toMatchObject([{ id: member, suspended: false }]);
   });
 
   test("a tenant with rules and no origin works on, and another of its settings can be changed", async () => {

@@ -17,7 +17,7 @@ export async function activityCard(context: ConsoleContext, tenant: OpenTenant):
   const heading = `The last ${COUNTED_DAYS} days`;
   // The refusal log may not answer under a flood, which is just when the rest of the overview is needed.
   const [signIns, refusals] = await Promise.all([
-    tenantObject(context.env, record.key).dailyCounts("sign_in"),
+    tenantObject(context.env, record.key).audit.dailyCounts("sign_in"),
     refusalLog(context.env, record).dailyCounts("refusal"),
   ]).catch(() => []);
   if (!signIns || !refusals) return <Card heading={heading} lead="The counts cannot be read just now." />;

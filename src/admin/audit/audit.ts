@@ -1,7 +1,6 @@
 /** Reads a tenant's two logs, its refusals and the rest, as one. */
 
 import { utf8 } from "../../base/bytes.ts";
-import { retrying } from "../../platform/retry.ts";
 import { type AuditEvent, formatReference } from "../../state/audit/event.ts";
 import { refusalLog, tenantObject } from "../../state/objects/env.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
@@ -31,8 +30,8 @@ export async function listEvents(
     limit: limit + 1,
   };
   const [refusals, others] = await Promise.all([
-    type && type !== "refusal" ? [] : retrying(() => refusalLog(env, tenant).events(query)),
-    type === "refusal" ? [] : retrying(() => tenantObject(env, tenant.key).events(query)),
+    type && type !== "refusal" ? [] : refusalLog(env, tenant).events(query),
+    type === "refusal" ? [] : tenantObject(env, tenant.key).audit.events(query),
   ]);
   return toPage(
     [...refusals, ...others].sort((a, b) => b.id - a.id),

@@ -1,7 +1,6 @@
 /** Reads a tenant as a backup, one part for each call. All that the next call needs to know is sealed in its cursor. */
 import { iso } from "../../base/time.ts";
-import { refuseField, unwrap } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
+import { refuseField } from "../../platform/refusal.ts";
 import { type Counts, FORMAT, FORMAT_VERSION, type Rows, tally, withDigest } from "../../state/backup/format.ts";
 import type { Position } from "../../state/backup/snapshot.ts";
 import { refusalLog, tenantObject } from "../../state/objects/env.ts";
@@ -20,7 +19,7 @@ interface Cursor {
 const REFUSALS_PER_PART = 200;
 
 export async function beginBackup(admin: Admin, key: TenantKey): Promise<BackupPart> {
-  const { id, takenAt, schema, values } = unwrap(await tenantObject(admin.env, key).beginBackup());
+  const { id, takenAt, schema, values } = await tenantObject(admin.env, key).backups.begin();
   const about = { id, tenant: key, takenAt: iso(takenAt), baseUrl: admin.config.base.origin };
   const part = withDigest("", { format: FORMAT, version: FORMAT_VERSION, ...about, schema, values } as const);
   const cursor: Cursor = { instance: values.record.instance, digest: part.digest, counts: {}, next: { table: 0 } };
@@ -44,10 +43,10 @@ async function readNext(
   id: string,
   { instance, next }: Cursor,
 ): Promise<{ page: Rows | { refusals: unknown[] }; next: Cursor["next"] } | null> {
-  const rows = "table" in next && unwrap(await retrying(() => tenantObject(env, key).readBackup(id, next)));
+  const rows = "table" in next && (await tenantObject(env, key).backups.read(id, next));
   if (rows) return rows;
   const query = { before: "table" in next ? undefined : next.refusalsBefore, limit: REFUSALS_PER_PART };
-  const refusals = await retrying(() => refusalLog(env, { key, instance }).events(query));
+  const refusals = await refusalLog(env, { key, instance }).events(query);
   return refusals.length > 0 ? { page: { refusals }, next: { refusalsBefore: refusals.at(-1)?.id } } : null;
 }
 

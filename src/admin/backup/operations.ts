@@ -1,4 +1,3 @@
-import { unwrap } from "../../platform/refusal.ts";
 import { laterPart } from "../../state/backup/format.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { type Operation, TENANT, typed } from "../api/operation.ts";
@@ -31,14 +30,14 @@ export const BACKUP_OPERATIONS: Operation[] = [
     path: `${TENANT}/backups/:id/finish`,
     id: "finishBackup",
     summary: "End a backup, and record that it has been saved",
-    run: async ({ env, key, param, actor }) => unwrap(await tenantObject(env, key()).finishBackup(param("id"), actor)),
+    run: async ({ env, key, param, actor }) => await tenantObject(env, key()).backups.finish(param("id"), actor),
   },
   {
     method: "DELETE",
     path: `${TENANT}/backups/:id`,
     id: "cancelBackup",
     summary: "Give up a backup that has not ended",
-    run: ({ env, key, param }) => tenantObject(env, key()).cancelBackup(param("id")),
+    run: ({ env, key, param }) => tenantObject(env, key()).backups.cancel(param("id")),
   },
   {
     method: "POST",
@@ -63,6 +62,6 @@ export const BACKUP_OPERATIONS: Operation[] = [
     path: `${TENANT}/restores/:id`,
     id: "cancelRestore",
     summary: "Give up a restore that has not ended, and erase what has arrived",
-    run: async ({ env, key, param }) => unwrap(await tenantObject(env, key()).cancelRestore(param("id"))),
+    run: async ({ env, key, param }) => await tenantObject(env, key()).restores.cancel(param("id")),
   },
 ];

@@ -1,7 +1,6 @@
 /** Counts people across samlgate and another product. It only reads: email never links a sign-in. */
 
 import { foldCase } from "../../base/case.ts";
-import { retrying } from "../../platform/retry.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
@@ -18,9 +17,7 @@ export async function reconcile({ env }: Admin, idpTenant: TenantRecord, users: 
   }));
   const asked = [...new Set(folded.flatMap(({ emails }) => emails))];
   const ask = (start: number): Promise<{ holders: Map<string, string[]>; members: number }> =>
-    retrying(() =>
-      tenantObject(env, idpTenant.key).emailHolders(asked.slice(start, start + EMAILS_PER_CALL), start === 0),
-    );
+    tenantObject(env, idpTenant.key).members.emailHolders(asked.slice(start, start + EMAILS_PER_CALL), start === 0);
   const { holders, members } = await ask(0);
   for (let start = EMAILS_PER_CALL; start < asked.length; start += EMAILS_PER_CALL) {
     for (const [email, ids] of (await ask(start)).holders) holders.set(email, ids);

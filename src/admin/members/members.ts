@@ -1,18 +1,16 @@
 /** What an operator can do with a tenant's members. `idpTenant` is the tenant that signs them in. */
 
 import { iso } from "../../base/time.ts";
-import { Refusal, unwrap } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
+import { endAtClients } from "../../edge/signin/ending.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import type { Member } from "../../state/directory/member.ts";
 import { handleOf, usernameOf } from "../../state/directory/username.ts";
-import { tenantObject } from "../../state/objects/env.ts";
+import { memberObject, tenantObject } from "../../state/objects/env.ts";
 import { recordEvent } from "../../state/objects/events.ts";
 import type { MemberAction, MemberDetails } from "../../state/objects/tenant-members.ts";
-import { endAtClients } from "../../state/sessions/ending.ts";
-import { forgetSessions, listSessions } from "../../state/sessions/lookup.ts";
+import { listSessions } from "../../state/sessions/lookup.ts";
 import { viewSession } from "../../state/sessions/views.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
-import { forgetTokens } from "../../state/tokens/lookup.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
 import type { MemberFilter, MemberSummary, MemberView } from "./schemas.ts";
 
@@ -25,11 +23,7 @@ export async function listMembers(
   const handle = username === undefined ? undefined : handleOf(username, idpTenant.settings);
   if (handle === null) return { items: [], cursor: null };
   const query = { email, nameId, handle, provisioned, after: cursor, limit: limit + 1 };
-  const page = toPage(
-    await retrying(() => tenantObject(env, idpTenant.key).members(query)),
-    limit,
-    ({ number }) => number,
-  );
+  const page = toPage(await tenantObject(env, idpTenant.key).members.search(query), limit, ({ number }) => number);
   return { ...page, items: page.items.map((member) => summarize(member, idpTenant)) };
 }
 
@@ -56,7 +50,7 @@ export async function actOnMember(
   id: string,
   action: MemberAction,
 ): Promise<void> {
-  forget(idpTenant, unwrap(await tenantObject(env, idpTenant.key).actOnMember(id, action, actor)));
+  await tenantObject(env, idpTenant.key).members.act(id, action, actor);
 }
 
 export async function mergeMembers(
@@ -65,18 +59,12 @@ export async function mergeMembers(
   id: string,
   into: string,
 ): Promise<void> {
-  forget(idpTenant, unwrap(await tenantObject(env, idpTenant.key).mergeMembers(id, into, actor)));
-}
-
-function forget({ key }: TenantRecord, objects: string[]): void {
-  for (const object of objects) forgetSessions(object);
-  forgetTokens(key);
+  await tenantObject(env, idpTenant.key).members.merge(id, into, actor);
 }
 
 export async function endSession(admin: Admin, idpTenant: TenantRecord, id: string, sessionId: string): Promise<void> {
   const { member, objects } = await detailsOf(admin, idpTenant, id);
-  const ended = await Promise.all(objects.map((object) => admin.env.MEMBER.getByName(object).endSession(sessionId)));
-  for (const object of objects) forgetSessions(object);
+  const ended = await Promise.all(objects.map((object) => memberObject(admin.env, object).endSession(sessionId)));
   await endAtClients(admin.env, idpTenant, { sid: sessionId, memberId: member.id });
   if (!ended.includes(true)) throw new Refusal("not_found", { problem: "This member has no such session." });
   const message = "One of the member's sessions was ended.";
@@ -91,7 +79,7 @@ export async function endSession(admin: Admin, idpTenant: TenantRecord, id: stri
 }
 
 export async function detailsOf({ env }: Admin, idpTenant: TenantRecord, id: string): Promise<MemberDetails> {
-  const details = await retrying(() => tenantObject(env, idpTenant.key).member({ id }));
+  const details = await tenantObject(env, idpTenant.key).members.details({ id });
   if (!details) throw new Refusal("not_found", { problem: "This tenant has no such member." });
   return details;
 }

@@ -16,7 +16,7 @@ export type MemberLink = (id: string, knownAs?: string) => JSX.Element;
 /** Looks up all of a page's members in one call. */
 export async function memberLinks({ env }: Admin, record: TenantRecord, ids: unknown[]): Promise<MemberLink> {
   const wanted = [...new Set(ids.filter((id) => typeof id === "string"))];
-  const members = wanted.length > 0 ? await tenantObject(env, record.key).membersById(wanted) : [];
+  const members = wanted.length > 0 ? await tenantObject(env, record.key).members.byIds(wanted) : [];
   const names = new Map(members.map((member) => [member.id, nameOf(summarize(member, record))]));
   return (id, knownAs = "A former member") =>
     names.has(id) ? <a href={`/${record.key}/members/${id}`}>{names.get(id)}</a> : <span title={id}>{knownAs}</span>;

@@ -2,14 +2,12 @@
 import { sha256Hex } from "../../base/hash.ts";
 import { iso } from "../../base/time.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
-import { Refusal, unwrap } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { splitPath, type TenantKey } from "../../state/tenants/names.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { isSetupLinkSecret } from "../../state/tokens/format.ts";
-import { forgetTokens } from "../../state/tokens/lookup.ts";
 import type { SetupLink } from "../../state/tokens/setup-links.ts";
 import type { Access } from "../access.ts";
 import type { Admin } from "../admin.ts";
@@ -31,13 +29,13 @@ export async function createSetupLink(
       problem: `This organization signs in through ${idpTenant.key}. Make the link there.`,
     });
   }
-  const { link, secret } = unwrap(await tenantObject(env, record.key).createSetupLink(expiresInDays, actor));
+  const { link, secret } = await tenantObject(env, record.key).setupLinks.create(expiresInDays, actor);
   // A browser sends the fragment to no server, so the secret is in no log and no Referer.
   return { id: link.id, url: `${config.admin.origin}/setup/#${record.key}/${secret}`, expiresAt: iso(link.expiresAt) };
 }
 
 export async function listSetupLinks({ env }: Admin, { key }: TenantRecord): Promise<SetupLinkView[]> {
-  const links = await retrying(() => tenantObject(env, key).setupLinks());
+  const links = await tenantObject(env, key).setupLinks.list();
   return links.map(({ id, state, createdAt, expiresAt }) => ({
     id,
     state,
@@ -52,8 +50,7 @@ export async function endSetupLink(
   id: string,
   how: "finished" | "revoked",
 ): Promise<void> {
-  unwrap(await tenantObject(env, key).endSetupLink(id, how, actor));
-  forgetTokens(key);
+  await tenantObject(env, key).setupLinks.end(id, how, actor);
 }
 
 /** Takes a whole link, or its fragment. */
@@ -75,7 +72,7 @@ export async function authenticateLink(context: RequestContext, { tenant, secret
   const minter = isSetupLinkSecret(secret) && (await minterOf(context, tenant, secret));
   if (!minter) throw unusable(NOT_A_LINK);
   const hash = sha256Hex(secret);
-  const link = await retrying(() => tenantObject(context.env, tenant).findSetupLink(hash));
+  const link = await tenantObject(context.env, tenant).setupLinks.byHash(hash);
   if (!link) throw unusable("This set-up link has been revoked.");
   if (link.state !== "open") throw unusable(ENDED[link.state]);
   if (minter.idpTenant.key !== tenant) {

@@ -1,7 +1,6 @@
 /** Trying settings out before they go live. */
 
-import { Refusal, unwrap } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import { changedSettings, digestOf } from "../../state/tenants/changes.ts";
 import type { Draft } from "../../state/tenants/drafts.ts";
@@ -21,7 +20,7 @@ export interface DraftedTenant extends TenantDetails {
 }
 
 export async function withDraft(admin: Admin, tenant: TenantDetails): Promise<DraftedTenant> {
-  const draft = await retrying(() => tenantObject(admin.env, tenant.record.key).draft(ownerOf(admin)));
+  const draft = await tenantObject(admin.env, tenant.record.key).settings.draft(ownerOf(admin));
   return { ...tenant, draft, drafted: { ...tenant.record, ...draft?.setup } };
 }
 
@@ -30,9 +29,9 @@ export async function saveDraft(admin: Admin, tenant: DraftedTenant, changes: Re
   const { record, draft, drafted } = tenant;
   authorizeSettings(admin, Object.keys(changes));
   const { setup, idpFetched } = await prepareChanges(admin, drafted, changes, true);
-  unwrap(await registry(admin.env).check(record.key, setup, admin.actor));
+  await registry(admin.env).checkSave(record.key, setup, admin.actor);
   const read = { ...atRevision(record), version: draft?.version, idpFetched };
-  unwrap(await tenantObject(admin.env, record.key).putDraft(ownerOf(admin), setup, read));
+  await tenantObject(admin.env, record.key).settings.putDraft(ownerOf(admin), setup, read);
 }
 
 /** `seen` is the digest of the settings that the person was looking at. */
@@ -41,7 +40,7 @@ export async function discardDraft(admin: Admin, tenant: DraftedTenant, seen: st
   await requireSeen(tenant, seen);
   const read = { ...atRevision(record), version: draft?.version };
   const live = { settings: record.settings, idp: record.idp };
-  unwrap(await tenantObject(admin.env, record.key).putDraft(ownerOf(admin), live, read));
+  await tenantObject(admin.env, record.key).settings.putDraft(ownerOf(admin), live, read);
 }
 
 /**

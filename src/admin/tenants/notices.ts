@@ -1,7 +1,6 @@
 /** What a change of settings would do to people, said before it is made. */
 
 import { amount, quote, quoteAll } from "../../base/diagnosis.ts";
-import { unwrap } from "../../platform/refusal.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
 import { usernameOf } from "../../state/directory/username.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
@@ -111,11 +110,11 @@ export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setu
   const after = { ...before, ...setup };
   const { enterprise } = setup.settings;
   const [consequences, displaced, revokedKinds, lostToTokens, refused, parent] = await Promise.all([
-    tenantObject(admin.env, before.key).consequences(setup),
+    tenantObject(admin.env, before.key).members.consequences(setup),
     isOperator(admin) ? registry(admin.env).displacedBy(before.key, setup) : [],
     before.idp && before.idp.entityId !== setup.idp?.entityId ? kindsInUse(admin, before.key) : [],
     appsWithTokens(admin, tenant, removedApps(admin.config, before, setup)),
-    matchingOf(before) === matchingOf(setup) ? [] : tenantObject(admin.env, before.key).newlyRefused(setup),
+    matchingOf(before) === matchingOf(setup) ? [] : tenantObject(admin.env, before.key).members.newlyRefused(setup),
     enterprise ? findTenant(admin, `enterprises/${enterprise}`) : null,
   ]);
   const through: Facts["through"] = [idpTenant, idpTenantOf(after, parent?.record)];
@@ -132,7 +131,7 @@ function matchingOf({ settings: { scim, inheritAccountsFrom } }: Setup): string 
 
 async function kindsInUse({ env }: Admin, key: TenantKey): Promise<TokenKind[]> {
   const firsts = (["personal", "oauth", "scim"] as const).map((kind) =>
-    tenantObject(env, key).tokens({ kind, limit: 1 }),
+    tenantObject(env, key).tokens.list({ kind, limit: 1 }),
   );
   return (await Promise.all(firsts)).flat().map(({ kind }) => kind);
 }
@@ -140,7 +139,7 @@ async function kindsInUse({ env }: Admin, key: TenantKey): Promise<TokenKind[]> 
 /** An enterprise keeps the personal tokens for its organizations' apps. */
 async function appsWithTokens({ env }: Admin, { record, idpTenant }: TenantDetails, apps: string[]): Promise<string[]> {
   const keepers = apps.length > 0 ? [...new Set([record.key, idpTenant.key])] : [];
-  const named = (await Promise.all(keepers.map((key) => tenantObject(env, key).appsWithTokens(apps)))).flat();
+  const named = (await Promise.all(keepers.map((key) => tenantObject(env, key).tokens.appsInUse(apps)))).flat();
   return apps.filter((url) => named.includes(url));
 }
 
@@ -154,9 +153,9 @@ export async function previewSettings(
   const tenant = await findTenant(admin, key);
   requirePrecondition(precondition, tenant?.record);
   const { setup } = await prepareSettings(admin, key, tenant?.record, input);
-  unwrap(await registry(admin.env).check(key, setup));
+  await registry(admin.env).checkSave(key, setup);
   if (!tenant) return { revision: null, changed: [], notices: [] };
-  unwrap(await tenantObject(admin.env, key).check(setup));
+  await tenantObject(admin.env, key).settings.check(setup);
   const { record } = tenant;
   return {
     revision: record.revision,

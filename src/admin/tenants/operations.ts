@@ -1,5 +1,5 @@
 import { json } from "../../edge/http/responses.ts";
-import type { Change } from "../../state/objects/tenant-changes.ts";
+import type { Change } from "../../state/objects/tenant-settings.ts";
 import { settingsSchema } from "../../state/tenants/settings.ts";
 import { type Call, type Operation, TENANT, typed } from "../api/operation.ts";
 import { pageOf } from "../api/schemas.ts";

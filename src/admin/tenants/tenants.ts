@@ -1,17 +1,13 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 
-import { Refusal, refuseField, toRefusal, unwrap } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
+import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
-import type { TenantState } from "../../state/objects/tenant.ts";
-import type { Change } from "../../state/objects/tenant-changes.ts";
+import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
 import { idpTenantOf } from "../../state/tenants/apps.ts";
 import { changedSettings } from "../../state/tenants/changes.ts";
 import { type Kind, kindOf, type TenantKey } from "../../state/tenants/names.ts";
-import { forgetTenant, rememberTenant } from "../../state/tenants/published.ts";
 import type { Setup, TenantRecord } from "../../state/tenants/record.ts";
 import { atRevision, type Precondition, requirePrecondition, type Save } from "../../state/tenants/write.ts";
-import { forgetTokens } from "../../state/tokens/lookup.ts";
 import { authorizeSettings, isOperator } from "../access.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
 import { type Prepared, prepareChanges, prepareSetup } from "./setup.ts";
@@ -24,10 +20,9 @@ export interface TenantDetails extends Omit<TenantState, "draft"> {
 }
 
 export async function findTenant(admin: Pick<Admin, "env">, key: TenantKey): Promise<TenantDetails | null> {
-  const state = await retrying(() => tenantObject(admin.env, key).state());
+  const state = await tenantObject(admin.env, key).settings.state();
   if (!state) return null;
   const { record } = state;
-  rememberTenant(record);
   const { enterprise } = record.settings;
   const parent = enterprise ? await findTenant(admin, `enterprises/${enterprise}`) : null;
   return { ...state, idpTenant: idpTenantOf(record, parent?.record) };
@@ -48,7 +43,7 @@ export async function listTenants(
   size: number,
   cursor = "",
 ): Promise<Page<TenantDetails>> {
-  const keys = await retrying(() => registry(admin.env).list(kind ? `${kind}/` : "", cursor, size + 1));
+  const keys = await registry(admin.env).list(kind ? `${kind}/` : "", cursor, size + 1);
   const page = toPage(keys, size, (key) => key);
   const tenants = await Promise.all(page.items.map((key) => findTenant(admin, key)));
   return { ...page, items: tenants.filter((tenant) => tenant !== null) };
@@ -78,7 +73,7 @@ export async function applySettings(
   input: unknown,
   precondition: Precondition,
 ): Promise<{ created: boolean }> {
-  const live = (await retrying(() => tenantObject(admin.env, key).state()))?.record;
+  const live = (await tenantObject(admin.env, key).settings.record()) ?? undefined;
   requirePrecondition(precondition, live);
   const { setup, idpFetched } = await prepareSettings(admin, key, live, input);
   return saveSetup(admin, key, setup, { ...precondition, idpRead: live?.idp ?? null, idpFetched });
@@ -120,14 +115,12 @@ export async function saveSetup(
     authorizeSettings(admin, changedSettings(live, setup));
     precondition = atRevision(live);
   }
-  const { record, created } = unwrap(await registry(env).saveSetup(key, setup, { ...save, ...precondition, actor }));
-  rememberTenant(record);
-  forgetTokens(key);
+  const { created } = await registry(env).saveTenant(key, setup, { ...save, ...precondition, actor });
   return { created };
 }
 
 export async function deleteTenant({ env, actor }: Admin, key: TenantKey, precondition: Precondition): Promise<void> {
-  forgetTenant(key, unwrap(await registry(env).removeIf(key, { ...precondition, actor })).revision);
+  await registry(env).removeTenant(key, { ...precondition, actor });
 }
 
 /** A refresh of the metadata, or a change of keys. Both belong to the tenant that signs people in. */
@@ -158,5 +151,5 @@ export async function endAllSessions(
 }
 
 async function write({ env, actor }: Admin, key: TenantKey, change: Change, precondition: Precondition): Promise<void> {
-  rememberTenant(unwrap(await tenantObject(env, key).change(change, { ...precondition, actor })));
+  await tenantObject(env, key).settings.change(change, { ...precondition, actor });
 }

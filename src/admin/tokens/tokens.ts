@@ -1,12 +1,10 @@
 /** What an operator can do with a tenant's tokens. A tenant's own administrator can do it with SCIM tokens alone. */
 import { quote, quoteAll } from "../../base/diagnosis.ts";
-import { refuseFields, unwrap } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
+import { refuseFields } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { appsOf } from "../../state/tokens/apps.ts";
-import { forgetTokens } from "../../state/tokens/lookup.ts";
 import { newTokenSchema } from "../../state/tokens/requests.ts";
 import type { TokenKind } from "../../state/tokens/token.ts";
 import { type IssuedTokenView, type TokenView, viewIssued, viewToken } from "../../state/tokens/views.ts";
@@ -21,14 +19,14 @@ export async function createToken(admin: Admin, record: TenantRecord, input: unk
   authorizeKind(admin, record, Object(input).kind);
   const request = validate(newTokenSchema, input);
   if (request.kind === "service") requireOwnApps(admin, record, request.apps);
-  return viewIssued(unwrap(await tenantObject(admin.env, record.key).createToken(request, admin.actor)));
+  return viewIssued(await tenantObject(admin.env, record.key).tokens.create(request, admin.actor));
 }
 
 export async function listTokens(admin: Admin, record: TenantRecord, filter: TokenFilter): Promise<Page<TokenView>> {
   const { kind = onlyKindFor(admin), memberId, cursor, limit } = filter;
   authorizeKind(admin, record, kind);
   const query = { kind, memberId, after: cursor, limit: limit + 1 };
-  const tokens = await retrying(() => tenantObject(admin.env, record.key).tokens(query));
+  const tokens = await tenantObject(admin.env, record.key).tokens.list(query);
   const page = toPage(tokens, limit, ({ number }) => number);
   return { ...page, items: page.items.map(viewToken) };
 }
@@ -36,8 +34,7 @@ export async function listTokens(admin: Admin, record: TenantRecord, filter: Tok
 export async function revokeToken(admin: Admin, record: TenantRecord, id: string): Promise<void> {
   const kind = onlyKindFor(admin);
   authorizeKind(admin, record, kind);
-  unwrap(await tenantObject(admin.env, record.key).revokeToken(id, admin.actor, { kind }));
-  forgetTokens(record.key);
+  await tenantObject(admin.env, record.key).tokens.revoke(id, admin.actor, { kind });
 }
 
 function onlyKindFor(admin: Admin): TokenKind | undefined {

@@ -3,7 +3,6 @@ import { sha256Hex } from "../../base/hash.ts";
 import { HOUR } from "../../base/time.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { Jar } from "../../edge/http/cookies.ts";
-import { retrying } from "../../platform/retry.ts";
 import { registry } from "../../state/objects/env.ts";
 import { readConsoleCookie } from "../../state/tenants/old-formats.ts";
 import type { Credential } from "../credentials.ts";
@@ -40,13 +39,13 @@ export async function startSession(context: RequestContext, cookie: Cookie, cred
 
 export async function readSession(context: RequestContext, cookie: Cookie): Promise<Session | null> {
   const session = await open(context, cookie);
-  return session && !(await retrying(() => registry(context.env).hasSignedOut(session.id))) ? session : null;
+  return session && !(await registry(context.env).hasSignedOut(session.id)) ? session : null;
 }
 
 /** After this, a copy of the cookie is worthless too. Returns the Set-Cookie value. */
 export async function endSession(context: RequestContext, cookie: Cookie): Promise<string> {
   const session = await open(context, cookie);
-  if (session) await retrying(() => registry(context.env).signOut(session.id, session.expiresAt));
+  if (session) await registry(context.env).signOut(session.id, session.expiresAt);
   return jarOf(context).clear(cookie);
 }
 

@@ -3,7 +3,7 @@
 import type * as z from "zod";
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
-import { Refusal, refuseField, unwrap } from "../../platform/refusal.ts";
+import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
 import { memberActor } from "../../state/audit/event.ts";
 import { tenantObject } from "../../state/objects/env.ts";
@@ -15,7 +15,6 @@ import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { displayName } from "../../state/tenants/record.ts";
 import { identityOf, rootOf, tokensUrl } from "../../state/tokens/apps.ts";
 import { DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
-import { forgetTokens } from "../../state/tokens/lookup.ts";
 import { personalTokenSchema } from "../../state/tokens/requests.ts";
 import { MOST_FOR_A_MEMBER } from "../../state/tokens/store.ts";
 import type { IssuedToken } from "../../state/tokens/token.ts";
@@ -179,20 +178,19 @@ async function issue(
     sessionSerial: session.serial,
   } as const;
   const object = tenantObject(context.env, context.app.idpTenant.key);
-  return unwrap(await object.createToken(request, memberActor(member.memberId)));
+  return await object.tokens.create(request, memberActor(member.memberId));
 }
 
 async function revokeOwn(context: AppContext, live: LiveSession, id: string): Promise<void> {
   const { key } = context.app.idpTenant;
   const { memberId } = live.member;
   if (!(await tokensOf(context, live)).some((token) => token.id === id)) throw new Refusal("not_found");
-  unwrap(await tenantObject(context.env, key).revokeToken(id, memberActor(memberId), { memberId }));
-  forgetTokens(key);
+  await tenantObject(context.env, key).tokens.revoke(id, memberActor(memberId), { memberId });
 }
 
 async function tokensOf(context: AppContext, { member: { memberId } }: LiveSession): Promise<TokenView[]> {
   const { env, app } = context;
-  const tokens = await tenantObject(env, app.idpTenant.key).tokens({ memberId, limit: MOST_FOR_A_MEMBER });
+  const tokens = await tenantObject(env, app.idpTenant.key).tokens.list({ memberId, limit: MOST_FOR_A_MEMBER });
   return tokens.filter(({ apps }) => mayManage(context, apps)).map(viewToken);
 }
 

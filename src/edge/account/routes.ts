@@ -1,7 +1,6 @@
 /** The routes that say who someone is: their profile, tokens and public keys, and the keys that verify our JWTs. */
 import { Hono } from "hono/tiny";
 import { Refusal } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
 import { publishedKeys } from "../../state/directory/public-keys.ts";
 import { handleOf } from "../../state/directory/username.ts";
 import { tenantObject } from "../../state/objects/env.ts";
@@ -51,7 +50,7 @@ async function keyFile({ env, app }: AppContext, { file = "" }: Record<string, s
   const [, username, format] = /^(.+)\.(keys|gpg)$/.exec(file) ?? [];
   const { key, settings } = app.idpTenant;
   const handle = username && settings.managedUsers?.publishKeys ? handleOf(username, settings) : null;
-  const found = handle ? await retrying(() => tenantObject(env, key).member({ handle })) : null;
+  const found = handle ? await tenantObject(env, key).members.details({ handle }) : null;
   const text = found && publishedKeys(app.idpTenant, found.member, found.profile, format === "gpg" ? "gpg" : "keys");
   if (text === null) throw new Refusal("not_found");
   return content(text, "text/plain; charset=utf-8");

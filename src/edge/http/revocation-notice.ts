@@ -4,9 +4,7 @@
  * each step of a sign-in passes on the latest revocation that it knows of, and for a few minutes so does the browser.
  */
 import { MINUTE } from "../../base/time.ts";
-import { retrying } from "../../platform/retry.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import { rememberTenant } from "../../state/tenants/published.ts";
 import type { AppContext } from "./context.ts";
 import { Jar } from "./cookies.ts";
 
@@ -17,9 +15,8 @@ const NOTICE_LIFETIME = 15 * MINUTE;
 export async function catchUp(context: AppContext, revokedThrough = 0): Promise<boolean> {
   const { env, app } = context;
   if (revokedThrough <= app.idpTenant.revokedThrough) return false;
-  const state = await retrying(() => tenantObject(env, app.idpTenant.key).state());
+  const state = await tenantObject(env, app.idpTenant.key).settings.state();
   if (state?.record.instance !== app.idpTenant.instance) return false;
-  rememberTenant(state.record);
   context.app = { ...app, idpTenant: state.record };
   return true;
 }

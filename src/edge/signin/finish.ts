@@ -2,14 +2,13 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";
-import { Refusal, unwrap } from "../../platform/refusal.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { endedOnTheWay } from "../../state/directory/admission.ts";
 import type { VerifiedSignIn } from "../../state/directory/sign-in.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { ATTEMPT_LIFETIME } from "../../state/objects/login.ts";
 import type { Answer } from "../../state/sessions/attempt.ts";
-import { endBrowser, isTransient } from "../../state/sessions/ending.ts";
-import { findSession, forgetSessions, openAndCheck } from "../../state/sessions/lookup.ts";
+import { findSession, openAndCheck } from "../../state/sessions/lookup.ts";
 import type { LiveSession, SessionRef } from "../../state/sessions/session.ts";
 import { addressOf } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
@@ -20,6 +19,7 @@ import { currentSession, readSessionRef, sessionCookie } from "../http/session-c
 import { OIDC_PATHS, signInUrl } from "../http/urls.ts";
 import { readBindings, releaseBinding } from "./binding-cookie.ts";
 import { destinationOf, retryingTo } from "./destination.ts";
+import { endBrowser, isTransient } from "./ending.ts";
 import { findLogin } from "./logins.ts";
 import { onward, onwardFromIdp } from "./onward.ts";
 import { forgetRestart } from "./restart.ts";
@@ -81,11 +81,10 @@ async function openSession(
   if (expiresAt <= Date.now()) throw endedOnTheWay();
   const previous = await readSessionRef(context);
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
-  const admission = await tenantObject(env, app.idpTenant.key).admit(signIn, browser, address ?? undefined);
-  const { member, newerProfile, serial, updated, revokedThrough, takenOverAt, endsThrough } = unwrap(admission);
+  const admitted = await tenantObject(env, app.idpTenant.key).members.admit(signIn, browser, address ?? undefined);
+  const { member, newerProfile, serial, revokedThrough, takenOverAt, endsThrough } = admitted;
   if (endsThrough) await env.MEMBER.getByName(object).revokeThrough(endsThrough);
   await catchUp(context, revokedThrough);
-  for (const other of updated) forgetSessions(other);
   if (previous && previous.object !== object) await makeWay(context, previous, signIn, member.id);
 
   const userAgent = clip(request.headers.get("User-Agent") ?? "", MAX_USER_AGENT_LENGTH) || null;

@@ -1,9 +1,10 @@
 /** How every app but the tenant's own gets its session. */
 
+import { forgetChecks } from "../../platform/checks.ts";
 import type { Stub } from "../../platform/rpc.ts";
 import type { Login } from "../../state/objects/login.ts";
 import type { Attempt } from "../../state/sessions/attempt.ts";
-import { findSession, forgetSessions } from "../../state/sessions/lookup.ts";
+import { findSession } from "../../state/sessions/lookup.ts";
 import type { AppContext } from "../http/context.ts";
 import { readSessionRef } from "../http/session-cookie.ts";
 import { signInUrl, stepUrl } from "../http/urls.ts";
@@ -25,7 +26,7 @@ async function lendSession(context: AppContext, id: string): Promise<Response> {
   if (!login) throw unknownAttempt();
   const ref = await readSessionRef(context);
   // A remembered check could hand over a session that has just ended.
-  if (ref) forgetSessions(ref.object);
+  if (ref) forgetChecks(ref.object);
   const live = ref && (await findSession(env, app.idpTenant, ref));
   // The parameter only saves every other hand-off a call. Without it, the app's gate finds the session wanting.
   if (url.searchParams.has("step_up")) {

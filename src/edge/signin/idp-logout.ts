@@ -3,19 +3,18 @@
 import { quote } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
 import type { Incoming } from "../../protocol/saml/bindings.ts";
 import { type LogoutRequest, readLogoutRequest, StaleLogoutRequest } from "../../protocol/saml/logout.ts";
 import { type LogoutStatus, logoutResponse } from "../../protocol/saml/requests.ts";
-import { tenantObject } from "../../state/objects/env.ts";
-import { endAtClients } from "../../state/sessions/ending.ts";
-import { forgetSessions, memberObjectName } from "../../state/sessions/lookup.ts";
+import { memberObject, tenantObject } from "../../state/objects/env.ts";
+import { memberObjectName } from "../../state/sessions/lookup.ts";
 import type { SessionStore } from "../../state/sessions/store.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../../state/tenants/record.ts";
 import type { AppContext } from "../http/context.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode } from "../http/responses.ts";
 import { logoutUrl } from "../http/urls.ts";
+import { endAtClients } from "./ending.ts";
 import { idpOf, logoutHeader, policyOf, sendLogoutMessage } from "./idp.ts";
 import { learnsNewSigner } from "./rollover.ts";
 import { noteSignOut, signedOut } from "./signed-out.ts";
@@ -75,14 +74,13 @@ async function endSessionsOf(
   const { key, settings } = idpTenant;
   const issuer = idpOf(idpTenant).entityId;
   const otherCases = settings.nameId?.ignoreCase
-    ? await retrying(() => tenantObject(env, key).objectsNamed(issuer, nameId))
+    ? await tenantObject(env, key).members.objectsNamed(issuer, nameId)
     : [];
   const objects = [...new Set([memberObjectName(key, issuer, nameId), ...otherCases])];
   const message = { id: `logout ${id}`, keepUntil: usableUntil + MAX_CLOCK_SKEW_SECONDS * SECOND };
   const times = { issuedAt: issueInstant, usableUntil: usableUntil + settings.clockSkewSeconds * SECOND };
   const logOut = async (object: string): ReturnType<SessionStore["logOut"]> => {
-    const result = await env.MEMBER.getByName(object).logOut(message, sessionIndexes, times);
-    forgetSessions(object);
+    const result = await memberObject(env, object).logOut(message, sessionIndexes, times);
     return result;
   };
   // The NameID's own object comes first, so that a replay reaches none that the member has gained since.

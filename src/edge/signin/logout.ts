@@ -1,4 +1,3 @@
-import { endBrowser } from "../../state/sessions/ending.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
 import { accountName } from "../../state/sessions/views.ts";
 import { homeOf, isHome } from "../../state/tenants/apps.ts";
@@ -11,6 +10,7 @@ import { redirect, withCookies } from "../http/responses.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/session-cookie.ts";
 import { logoutUrl, returnUrl } from "../http/urls.ts";
+import { endBrowser } from "./ending.ts";
 import { readForm } from "./idp.ts";
 import { noteSignOut, signedOut } from "./signed-out.ts";
 import { tellIdp } from "./single-logout.ts";

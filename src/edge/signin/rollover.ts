@@ -8,7 +8,6 @@ import { logRetry } from "../../platform/log.ts";
 import { mayBeUnknownSigner } from "../../protocol/saml/errors.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { isSameIdp } from "../../state/tenants/changes.ts";
-import { rememberTenant } from "../../state/tenants/published.ts";
 import type { AppContext } from "../http/context.ts";
 
 /** After asking in vain, an isolate leaves the Tenant object alone for this long, so that forgeries cannot flood it. */
@@ -22,12 +21,11 @@ export async function learnsNewSigner(context: AppContext, refusal: unknown): Pr
   const { key, instance, idp } = app.idpTenant;
   if (!idp?.metadataUrl || !mayBeUnknownSigner(refusal)) return false;
   if (askedInVain.has(instance)) return false;
-  const record = await tenantObject(env, key).refreshForUnknownSigner().catch(logRetry);
+  const record = await tenantObject(env, key).settings.refreshForUnknownSigner().catch(logRetry);
   if (!record || record.instance !== instance || isSameIdp(record.idp, idp)) {
     askedInVain.set(instance, true);
     return false;
   }
-  rememberTenant(record);
   context.app = { ...app, idpTenant: record };
   return true;
 }

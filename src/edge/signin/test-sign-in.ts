@@ -3,10 +3,9 @@
  * in the Login object, so the test does not wait for KV. It changes nothing in the tenant, and makes no session.
  */
 
-import { quote } from "../../base/diagnosis.ts";
+import { DiagnosedError, quote } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
-import { type Outcome, outcomeOf } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { examine, type Signed } from "../../protocol/saml/examine.ts";
 import { type Check, checksOf } from "../../protocol/saml/report.ts";
 import { sessionEnd } from "../../protocol/saml/time.ts";
@@ -111,9 +110,9 @@ async function judge(
   const examination = await examine(samlResponse, await policyOf(config, record), at);
   if (!examination.signed) return { at, checks: checksOf(examination), signed: null };
   const { claims, warnings } = examination.signed;
-  const checks = [...checksOf(examination), await gatewayCheck(record, examination.signed, requestId)];
+  const checks = [...checksOf(examination), gatewayCheck(record, examination.signed, requestId)];
   const admission = examination.refusal ? null : await tryAdmit(env, record, examination.signed, at);
-  const admitted = admission && "value" in admission ? admission.value : null;
+  const admitted = admission instanceof Refusal ? null : admission;
   const username = claimUsername(claims, record.settings);
   const { handle, handleSource } = admitted?.username ?? {};
   return {
@@ -132,31 +131,36 @@ async function judge(
   };
 }
 
-async function tryAdmit(env: Env, record: TenantRecord, signed: Signed, at: number): Promise<Outcome<Admission>> {
+async function tryAdmit(env: Env, record: TenantRecord, signed: Signed, at: number): Promise<Admission | Refusal> {
   const object = memberObjectName(record.key, idpOf(record).entityId, signed.claims.nameId?.value ?? "");
-  return retrying(() => tenantObject(env, record.key).tryAdmit(record, signInFrom(record, signed, object, at)));
+  return tenantObject(env, record.key)
+    .members.tryAdmit(record, signInFrom(record, signed, object, at))
+    .catch(keepRefusal);
 }
 
-function admissionCheck(admission: Outcome<Admission> | null): Check {
+/** A refusal is one of the test's results, and any other error is a failure to test. */
+function keepRefusal(error: unknown): Refusal {
+  if (error instanceof DiagnosedError) return toRefusal(error);
+  throw error;
+}
+
+function admissionCheck(admission: Admission | Refusal | null): Check {
   const check = { rule: "admission", title: "The directory admits this person" };
   if (!admission) return { ...check, result: "not_checked" };
-  if ("refused" in admission) return { ...check, result: "failed", ...admission.refused.diagnosis };
-  const { member } = admission.value;
+  if (admission instanceof Refusal) return { ...check, result: "failed", ...admission.diagnosis };
+  const { member } = admission;
   return { ...check, result: "passed", received: member ? `the member ${member.id}` : "a new member" };
 }
 
 /** What the ACS asks beyond the rules. */
-async function gatewayCheck(
-  { settings }: TenantRecord,
-  { claims, inResponseTo }: Signed,
-  requestId: string,
-): Promise<Check> {
-  const outcome = await outcomeOf(() => {
+function gatewayCheck({ settings }: TenantRecord, { claims, inResponseTo }: Signed, requestId: string): Check {
+  const check = { rule: "answer", title: "Can finish this sign-in" };
+  try {
     if (claims.nameId) requireUsableNameId(claims.nameId);
     if (inResponseTo === null && settings.unsolicited !== "accept") throw answeredUnsolicited();
     if (inResponseTo !== null && inResponseTo !== requestId) throw unknownAttempt();
-  });
-  const check = { rule: "answer", title: "Can finish this sign-in" };
-  if ("refused" in outcome) return { ...check, result: "failed", ...outcome.refused.diagnosis };
+  } catch (error) {
+    return { ...check, result: "failed", ...keepRefusal(error).diagnosis };
+  }
   return { ...check, result: "passed", expected: quote(requestId), received: quote(inResponseTo) };
 }

@@ -1,16 +1,18 @@
-/** The way from the Worker to each Durable Object. */
+/** The way to each Durable Object: which calls may be repeated, and what this isolate learns or forgets by each. */
+import { forgetChecks } from "../../platform/checks.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
-import type { Namespace, Stub } from "../../platform/rpc.ts";
+import { client, type Namespace, REPEATABLE, type Rules, type Stub } from "../../platform/rpc.ts";
 import { refusalLogName, type TenantKey } from "../tenants/names.ts";
+import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Login } from "./login.ts";
 import type { Member } from "./member.ts";
 import type { Registry } from "./registry.ts";
-import type { Tenant } from "./tenant.ts";
+import type { TenantParts } from "./tenant.ts";
 
 /** The Worker's bindings, variables and secrets. */
 export interface Env extends PlatformEnv {
-  TENANT: Namespace<Tenant>;
+  TENANT: Namespace<TenantParts>;
   REGISTRY: Namespace<Registry>;
   MEMBER: Namespace<Member>;
   LOGIN: {
@@ -20,20 +22,92 @@ export interface Env extends PlatformEnv {
   };
 }
 
-export function tenantObject(env: Env, key: TenantKey): Stub<Tenant> {
-  return env.TENANT.getByName(key);
+/** A call that fails may have made its change all the same. */
+const FORGETS = { onAnswer: forgetChecks, onFailure: forgetChecks };
+const REMEMBERS = { onAnswer: (_key: string, record: TenantRecord | null) => record && rememberTenant(record) };
+/** For a call that answers with the Member objects whose sessions it has changed. */
+const CHANGES_MEMBERS = { ...FORGETS, onAnswer: (key: string, objects: string[]) => forgetAll([key, ...objects]) };
+
+function forgetAll(objects: string[]): void {
+  for (const object of objects) forgetChecks(object);
 }
 
-type RefusalLog = Pick<Stub<Tenant>, "record" | "events" | "countEvents" | "dailyCounts" | "restoreRefusals">;
+const TENANT_RULES: Rules<TenantParts> = {
+  settings: {
+    record: REPEATABLE,
+    state: { ...REPEATABLE, onAnswer: (_key, state) => state && rememberTenant(state.record) },
+    draft: REPEATABLE,
+    change: REMEMBERS,
+    refreshForUnknownSigner: REMEMBERS,
+  },
+  members: {
+    admit: { onAnswer: (_key, { updated }) => forgetAll(updated) },
+    tryAdmit: REPEATABLE,
+    search: REPEATABLE,
+    details: REPEATABLE,
+    objectsNamed: REPEATABLE,
+    transientObjectsIn: REPEATABLE,
+    emailHolders: REPEATABLE,
+    act: CHANGES_MEMBERS,
+    merge: CHANGES_MEMBERS,
+  },
+  tokens: { list: REPEATABLE, revoke: FORGETS },
+  grants: {
+    // Repeating a refresh gives the same successor. One that is refused may have revoked its grant.
+    refresh: { ...REPEATABLE, onFailure: forgetChecks },
+    giveUp: { ...REPEATABLE, onAnswer: forgetChecks },
+    revokeReplayed: { ...REPEATABLE, ...FORGETS },
+  },
+  setupLinks: { list: REPEATABLE, byHash: REPEATABLE, end: FORGETS },
+  scim: {
+    serve: { onAnswer: (key, { objects }) => objects && forgetAll([key, ...objects]) },
+    status: REPEATABLE,
+    groups: REPEATABLE,
+    group: REPEATABLE,
+  },
+  clients: { addSession: REPEATABLE, endSessions: REPEATABLE, endLapsedSessions: REPEATABLE },
+  audit: { events: REPEATABLE },
+  backups: { read: REPEATABLE },
+  restores: { add: REPEATABLE },
+};
+
+const REGISTRY_RULES: Rules<Registry> = {
+  list: REPEATABLE,
+  signOut: REPEATABLE,
+  hasSignedOut: REPEATABLE,
+  saveTenant: {
+    onAnswer(_name, { state: { record } }) {
+      rememberTenant(record);
+      forgetChecks(record.key);
+    },
+  },
+  restoreTenant: REMEMBERS,
+  removeTenant: { onAnswer: (_name, { key, revision }) => forgetTenant(key, revision) },
+};
+
+const MEMBER_RULES: Rules<Member> = {
+  hasUsed: REPEATABLE,
+  endBrowser: { ...REPEATABLE, ...FORGETS },
+  endSession: FORGETS,
+  logOut: FORGETS,
+};
+
+export function tenantObject(env: Env, key: TenantKey): Stub<TenantParts> {
+  return client(env.TENANT, key, TENANT_RULES);
+}
 
 /**
  * Anyone can cause a refusal, so a tenant's refusals are kept by a second Tenant object that holds nothing else.
  * A flood can overload that one and fill its log, and the first goes on signing people in.
  */
-export function refusalLog(env: Env, tenant: Pick<TenantRecord, "key" | "instance">): RefusalLog {
-  return env.TENANT.getByName(refusalLogName(tenant));
+export function refusalLog(env: Env, tenant: Pick<TenantRecord, "key" | "instance">): Stub<TenantParts>["audit"] {
+  return client(env.TENANT, refusalLogName(tenant), TENANT_RULES).audit;
 }
 
 export function registry(env: Env): Stub<Registry> {
-  return env.REGISTRY.getByName("registry");
+  return client(env.REGISTRY, "registry", REGISTRY_RULES);
+}
+
+export function memberObject(env: Env, name: string): Stub<Member> {
+  return client(env.MEMBER, name, MEMBER_RULES);
 }

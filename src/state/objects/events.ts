@@ -13,7 +13,9 @@ export async function recordEvent(env: Env, tenant: TenantRecord | null, event: 
 
 async function store(env: Env, tenant: TenantRecord, event: NewEvent): Promise<number | undefined> {
   try {
-    return await (event.type === "refusal" ? refusalLog(env, tenant) : tenantObject(env, tenant.key)).record(event);
+    return await (event.type === "refusal" ? refusalLog(env, tenant) : tenantObject(env, tenant.key).audit).record(
+      event,
+    );
   } catch (error) {
     log({ event: "audit_unavailable", tenant: tenant.key, received: toRefusal(error).diagnosis.received });
     return undefined;

@@ -3,8 +3,8 @@ import { SECOND } from "../../base/time.ts";
 import { type Config, configOf, type PlatformEnv } from "../../platform/config.ts";
 import { Mutex } from "../../platform/mutex.ts";
 import { OUTBOX_SCHEMA, Outbox } from "../../platform/outbox.ts";
-import { type Outcome, outcomeOf, unwrap } from "../../platform/refusal.ts";
-import type { Namespace } from "../../platform/rpc.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { client, type Namespace, type Stub } from "../../platform/rpc.ts";
 import { Store } from "../../platform/storage.ts";
 import { type Actor, OPERATOR } from "../audit/event.ts";
 import type { Trailer } from "../backup/format.ts";
@@ -16,7 +16,8 @@ import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { CLAIMS_SCHEMA, Claims } from "../tenants/registry.ts";
 import { UNREAD_SCHEMA, UnreadTenants } from "../tenants/unread.ts";
 import { requirePrecondition, type Save, type Write } from "../tenants/write.ts";
-import type { Tenant } from "./tenant.ts";
+import type { TenantParts } from "./tenant.ts";
+import type { TenantState } from "./tenant-settings.ts";
 
 const MIGRATIONS = [
   `${OUTBOX_SCHEMA}${CLAIMS_SCHEMA} CREATE TABLE unsettled (key TEXT PRIMARY KEY, family TEXT NOT NULL);`,
@@ -32,15 +33,13 @@ interface Values {
   originsSince: number;
 }
 
-type Saved = Promise<Outcome<{ record: TenantRecord; created: boolean }>>;
-
 /**
  * Which tenants exist, which has each host, and their origins. Every save and deletion passes through here, one at a time.
  *
  * A change spans two objects, so it is first marked unsettled, holding both its old and its new hosts and origins. Settling
  * makes the tables match what the Tenant object really has. The alarm settles whatever a failure left behind.
  */
-export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Tenant> }> {
+export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<TenantParts> }> {
   readonly #store = new Store<Values>(this.ctx.storage, MIGRATIONS);
   readonly #claims = new Claims(this.#store);
   readonly #browserOrigin = new BrowserOrigin(this.#store);
@@ -57,14 +56,14 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.organizationsOf(enterprise, limit);
   }
 
-  /** Whether `saveSetup` would take this set-up. */
-  check(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<Outcome<void>> {
-    return outcomeOf(async () => this.#check(await configOf(this.env), key, setup, actor));
+  /** Whether `saveTenant` would take this set-up. */
+  async checkSave(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<void> {
+    await this.#check(await configOf(this.env), key, setup, actor);
   }
 
-  /** Whether `restore` would take this record. */
-  checkRestore(record: TenantRecord): Promise<Outcome<void>> {
-    return outcomeOf(async () => this.#checkRestore(await configOf(this.env), record, OPERATOR));
+  /** Whether `restoreTenant` would take this record. */
+  async checkBackup(record: TenantRecord): Promise<void> {
+    await this.#checkRestore(await configOf(this.env), record, OPERATOR);
   }
 
   /** The tenants that these apps share the browser's origin with, although neither side has agreed to it. */
@@ -75,12 +74,10 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   /** Whether only the operator may have us fetch from this host. */
-  isOwnHost(hostname: string): Promise<Outcome<boolean>> {
-    return outcomeOf(async () => {
-      await this.#readSome();
-      this.#unread.requireNone(false);
-      return this.#ownHosts.includes(await configOf(this.env), hostname);
-    });
+  async isOwnHost(hostname: string): Promise<boolean> {
+    await this.#readSome();
+    this.#unread.requireNone(false);
+    return this.#ownHosts.includes(await configOf(this.env), hostname);
   }
 
   /** The organizations whose own IdP this set-up would put out of use. */
@@ -88,39 +85,39 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.displacedBy(key, setup);
   }
 
-  saveSetup(key: TenantKey, setup: Setup, save: Save): Saved {
+  saveTenant(key: TenantKey, setup: Setup, save: Save): Promise<{ state: TenantState; created: boolean }> {
     return this.#locked(key, familyOf(key, setup.settings), async () => {
       const config = await configOf(this.env);
       const created = !this.#claims.has(key);
       await this.#check(config, key, setup, save.actor);
       await this.#displace(key, setup, save);
       await this.#reserve(config, key, setup);
-      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).saveSetup(key, setup, save));
-      await this.#settle(key, record);
-      return { record, created };
+      const state = await this.#attempt(key, this.#tenant(key).settings.save(key, setup, save));
+      await this.#settle(key, state.record);
+      return { state, created };
     });
   }
 
   /** Makes a tenant of the restore whose other parts have all reached its object. */
-  restore(staged: TenantRecord, id: string, trailer: Trailer, actor: Actor): Promise<Outcome<TenantRecord>> {
+  restoreTenant(staged: TenantRecord, id: string, trailer: Trailer, actor: Actor): Promise<TenantRecord> {
     const { key } = staged;
     return this.#locked(key, familyOf(key, staged.settings), async () => {
       const config = await configOf(this.env);
       await this.#checkRestore(config, staged, actor);
       await this.#endSessionsOf(this.#claims.displacedBy(key, staged), actor);
       await this.#reserve(config, key, staged);
-      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).finishRestore(id, trailer, actor));
+      const record = await this.#attempt(key, this.#tenant(key).restores.finish(id, trailer, actor));
       await this.#settle(key, record);
       return record;
     });
   }
 
   /** Returns the record that it deleted. */
-  removeIf(key: TenantKey, write: Write): Promise<Outcome<TenantRecord>> {
+  removeTenant(key: TenantKey, write: Write): Promise<TenantRecord> {
     return this.#locked(key, key, async () => {
       this.#claims.checkRemoval(key);
       await this.#unsettle(key, key);
-      const record = await this.#unwrap(key, await this.env.TENANT.getByName(key).removeIf(write));
+      const record = await this.#attempt(key, this.#tenant(key).settings.remove(write));
       await this.#settle(key, null);
       return record;
     });
@@ -173,7 +170,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
 
   /** It needs no lock. A change that has settled meanwhile has taken the tenant, and one that has not yet will trim it. */
   async #read(key: TenantKey): Promise<void> {
-    const record = (await this.env.TENANT.getByName(key).state())?.record;
+    const record = await this.#tenant(key).settings.record();
     const patterns = record ? await ownHostPatterns(record.settings) : [];
     this.#store.transaction(() => {
       if (!this.#unread.take(key) || !record) return;
@@ -191,10 +188,10 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   /** The rules between an enterprise and its organizations can be checked only once that family is settled. */
-  #locked<T>(key: TenantKey, family: string, work: () => Promise<T>): Promise<Outcome<T>> {
+  #locked<T>(key: TenantKey, family: string, work: () => Promise<T>): Promise<T> {
     return this.#mutex.run(async () => {
       for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
-      return outcomeOf(work);
+      return work();
     });
   }
 
@@ -202,22 +199,29 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   async #displace(key: TenantKey, setup: Setup, save: Save): Promise<void> {
     const organizations = this.#claims.displacedBy(key, setup);
     if (organizations.length === 0) return;
-    const enterprise = this.env.TENANT.getByName(key);
-    requirePrecondition(save, (await enterprise.state())?.record);
-    unwrap(await enterprise.check(setup));
+    const enterprise = this.#tenant(key).settings;
+    requirePrecondition(save, (await enterprise.record()) ?? undefined);
+    await enterprise.check(setup);
     await this.#endSessionsOf(organizations, save.actor);
   }
 
   async #endSessionsOf(organizations: TenantKey[], actor: Actor): Promise<void> {
     const change = { kind: "revokeAll", reason: "Its enterprise now has an IdP.", losesIdp: true } as const;
-    for (const organization of organizations)
-      unwrap(await this.env.TENANT.getByName(organization).change(change, { actor }));
+    for (const organization of organizations) await this.#tenant(organization).settings.change(change, { actor });
   }
 
   /** A change that the Tenant object refuses gives back its hosts at once. */
-  async #unwrap(key: TenantKey, outcome: Outcome<TenantRecord>): Promise<TenantRecord> {
-    if ("refused" in outcome) await this.#recover(key);
-    return unwrap(outcome);
+  async #attempt<T>(key: TenantKey, change: Promise<T>): Promise<T> {
+    try {
+      return await change;
+    } catch (error) {
+      if (error instanceof Refusal) await this.#recover(key);
+      throw error;
+    }
+  }
+
+  #tenant(key: TenantKey): Stub<TenantParts> {
+    return client(this.env.TENANT, key);
   }
 
   #unsettled(condition: string, ...bindings: string[]): TenantKey[] {
@@ -232,7 +236,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   async #recover(key: TenantKey): Promise<void> {
-    await this.#settle(key, (await this.env.TENANT.getByName(key).state())?.record ?? null);
+    await this.#settle(key, await this.#tenant(key).settings.record());
   }
 
   async #settle(key: TenantKey, record: TenantRecord | null): Promise<void> {

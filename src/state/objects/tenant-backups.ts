@@ -1,17 +1,22 @@
-/** Taking a backup of a Tenant object. Nothing here waits, so each call sees one state of it. */
+/** Taking a backup of a Tenant object. A call waits only for its code, so it sees one state of the object. */
 import { randomHex } from "../../base/bytes.ts";
 import { readableTime } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Actor } from "../audit/event.ts";
-import { KEPT_VALUES } from "../backup/contents.ts";
 import type { OpenSnapshot } from "../backup/open-snapshots.ts";
-import { type Position, Snapshot, type SnapshotPage } from "../backup/snapshot.ts";
+import type { Position, SnapshotPage } from "../backup/snapshot.ts";
 import type { MasterValues } from "../tenants/master-copy.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export interface BegunBackup extends OpenSnapshot {
   values: Pick<MasterValues, "record">;
 }
+
+/** It is loaded on first use, so that a sign-in never evaluates it. */
+const loadCode = async () => ({
+  ...(await import("../backup/snapshot.ts")),
+  ...(await import("../backup/contents.ts")),
+});
 
 export class TenantBackups {
   readonly #storage: TenantStorage;
@@ -22,7 +27,8 @@ export class TenantBackups {
     this.#sql = sql;
   }
 
-  begin(): BegunBackup {
+  async begin(): Promise<BegunBackup> {
+    const { Snapshot, KEPT_VALUES } = await loadCode();
     const { store, master, snapshots } = this.#storage;
     const values = { ...Object.fromEntries(KEPT_VALUES.map((name) => [name, store.get(name)])), record: master.record };
     const snapshot = { id: randomHex(8), takenAt: Date.now(), schema: store.latestVersion };
@@ -33,7 +39,8 @@ export class TenantBackups {
     return { ...snapshot, values };
   }
 
-  read(id: string, from: Position): SnapshotPage | null {
+  async read(id: string, from: Position): Promise<SnapshotPage | null> {
+    const { Snapshot } = await loadCode();
     return new Snapshot(this.#sql, this.#open(id).id).read(from);
   }
 
@@ -49,6 +56,10 @@ export class TenantBackups {
       const message = `The backup ${id} was saved, which shows the tenant as of ${readableTime(takenAt)}.`;
       master.note({ type: "backup", code: "saved", actor, message });
     });
+  }
+
+  cancel(id: string): void {
+    this.#storage.snapshots.drop(id);
   }
 
   #open(id: string): OpenSnapshot {

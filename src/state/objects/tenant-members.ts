@@ -1,13 +1,14 @@
-/** Changes to members. Each is one transaction, and is then carried to the sessions that it concerns. */
+/** A tenant's members. Each change is one transaction, and is then carried to the sessions that it concerns. */
 
 import { quote } from "../../base/diagnosis.ts";
 import { readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { Warning } from "../../protocol/saml/errors.ts";
 import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/event.ts";
 import { type Admission, decide, enter } from "../directory/admission.ts";
 import { newlyRefused } from "../directory/ask.ts";
+import { type Consequences, consequencesOf } from "../directory/consequences.ts";
+import type { MemberQuery } from "../directory/directory.ts";
 import type { LinkedIdentity } from "../directory/identities.ts";
 import { type LinkedBy, type Member, type Profile, suspension } from "../directory/member.ts";
 import { mergeMembers } from "../directory/merge.ts";
@@ -16,12 +17,13 @@ import type { Settling } from "../directory/settle.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
 import type { StableId } from "../directory/stable-ids.ts";
 import { identifiers } from "../directory/tombstones.ts";
-import { directoryWarnings } from "../directory/warnings.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
+import { requireIssuedSinceRestore } from "../tenants/restored.ts";
+import type { TenantSettings } from "./tenant-settings.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
-/** The reply of `Tenant.admit`. */
+/** The reply of `admit`. */
 export interface Admitted {
   member: Member;
   /** The member's profile in the directory. Null means that it is the one in the assertion. */
@@ -37,7 +39,7 @@ export interface Admitted {
   endsThrough?: number;
 }
 
-/** The reply of `Tenant.member`. */
+/** The reply of `details`. */
 export interface MemberDetails {
   member: Member;
   profile: Profile;
@@ -57,22 +59,25 @@ const MEMBER_EVENTS: Record<MemberAction, Omit<NewEvent, "actor">> = {
   unlink: { type: "revocation", code: "unlinked", message: "The member was unlinked, and their profile erased." },
 };
 
-/** How many of the latest sign-ins each of these looks at, so that neither grows with the tenant. */
-const SIGN_INS_FOR_WARNINGS = 20;
+/** How many of the latest sign-ins a preview looks at, so that its cost does not grow with the tenant. */
 const SIGN_INS_FOR_PREVIEWS = 100;
 
 export class TenantMembers {
   readonly #storage: TenantStorage;
+  readonly #settings: TenantSettings;
   readonly #env: () => MemberEnv;
 
-  constructor(storage: TenantStorage, env: () => MemberEnv) {
+  constructor(storage: TenantStorage, settings: TenantSettings, env: () => MemberEnv) {
+    this.#settings = settings;
     this.#storage = storage;
     this.#env = env;
   }
 
   /** Gives a verified sign-in its member and its serial number. */
-  async admit(signIn: VerifiedSignIn, browser: string, address: string | undefined): Promise<Admitted> {
-    const { store, deliveries } = this.#storage;
+  async admit(signIn: VerifiedSignIn, browser: string, address?: string): Promise<Admitted> {
+    const { store, master, deliveries } = this.#storage;
+    await this.#settings.catchUp();
+    requireIssuedSinceRestore(master.record, signIn.issuedAt);
     const admitted = store.transaction(() => this.#enter(signIn, browser, address));
     const { member, updated } = admitted;
     const endsThrough = deliveries.endingAfter(signIn.object, admitted.revokedThrough);
@@ -124,19 +129,41 @@ export class TenantMembers {
     return { member, profile, username, warnings };
   }
 
-  warnings(record: TenantRecord): Warning[] {
-    return directoryWarnings(this.#storage.directory, record, () => this.#latest(SIGN_INS_FOR_WARNINGS));
+  consequences(setup: Setup): Promise<Consequences> {
+    const { store, master, directory } = this.#storage;
+    return consequencesOf(store, directory, master.record, setup);
   }
 
   /** The IDs of those who signed in lately, and whose next sign-in this set-up would refuse. */
   newlyRefused(setup: Setup): string[] {
     const { directory, master } = this.#storage;
-    return newlyRefused(directory, master.record, setup, this.#latest(SIGN_INS_FOR_PREVIEWS));
+    return newlyRefused(directory, master.record, setup, this.#storage.latestToSignIn(SIGN_INS_FOR_PREVIEWS));
   }
 
-  #latest(limit: number): string[] {
-    const events = this.#storage.audit.list({ type: "sign_in", limit }, Date.now());
-    return [...new Set(events.flatMap(({ memberId }) => memberId ?? []))];
+  search(query: MemberQuery): Promise<Member[]> {
+    return this.#storage.directory.search(query);
+  }
+
+  byIds(ids: string[]): Member[] {
+    return ids.flatMap((id) => this.#storage.directory.byId(id) ?? []);
+  }
+
+  objectsNamed(issuer: string, nameId: string): string[] {
+    return this.#storage.directory.identities.objectsNamed(issuer, nameId);
+  }
+
+  transientObjectsIn(browser: string): string[] {
+    return this.#storage.directory.identities.transientObjectsIn(browser);
+  }
+
+  /** The holders of these addresses, and if `withShared` of every address that members share. */
+  async emailHolders(
+    emails: string[],
+    withShared: boolean,
+  ): Promise<{ holders: Map<string, string[]>; members: number }> {
+    const { directory } = this.#storage;
+    const holders = await directory.emails.holdersOf(withShared ? [...emails, ...directory.emails.shared] : emails);
+    return { holders, members: directory.size };
   }
 
   details(by: { id: string } | { handle: string }): MemberDetails | null {

@@ -23,7 +23,7 @@ import { SCIM_SCHEMA } from "../directory/scim-schema.ts";
 import type { Effects } from "../directory/settle.ts";
 import { requireUsernamesFit } from "../directory/username-length.ts";
 import { FORMER_GROUP_NAMES_SCHEMA, WITHDRAWN_GROUPS_SCHEMA } from "../directory/withdrawn-groups.ts";
-import { SyncLog } from "../scim/status.ts";
+import { SyncLog } from "../scim/sync-log.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
@@ -92,7 +92,7 @@ export class TenantStorage {
       () => this.master.nextSerial(),
     );
     this.deliveries = new Deliveries(this.store, this.directory, this.clientSessions);
-    this.tokens = new TokenStore(this.master, this.directory);
+    this.tokens = new TokenStore(this.master, this.directory, (actor) => this.requireLive(actor));
     this.grants = new Grants(this.master, this.tokens);
     this.setupLinks = new SetupLinks(this.master, this.tokens);
   }
@@ -118,6 +118,12 @@ export class TenantStorage {
   requireLive({ type, id }: Actor): void {
     if (type === "setup_link" ? this.setupLinks.isOpen(id) : type !== "token" || this.tokens.isLive(id)) return;
     throw new Refusal("unauthenticated", { problem: `This ${type === "token" ? "token" : "set-up link"} has ended.` });
+  }
+
+  /** The IDs of the members who made this many of the latest sign-ins. */
+  latestToSignIn(limit: number): string[] {
+    const events = this.audit.list({ type: "sign_in", limit }, Date.now());
+    return [...new Set(events.flatMap(({ memberId }) => memberId ?? []))];
   }
 
   dropOrphanedDrafts(): void {

@@ -11,7 +11,7 @@ import type { Deliveries } from "../sessions/deliveries.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { TokenStore } from "../tokens/store.ts";
-import type { SyncLog } from "./status.ts";
+import type { SyncLog } from "./sync-log.ts";
 
 export interface ScimRequest {
   /** The hash of its token. */

@@ -1,10 +1,10 @@
 /** The edge's way to a session: through its Member object, remembered for `sessionCacheSeconds`. */
+
 import { sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
 import { oncePer } from "../../platform/cache.ts";
-import { Checks, type WaitUntil } from "../../platform/checks.ts";
-import { retrying } from "../../platform/retry.ts";
-import type { Namespace } from "../../platform/rpc.ts";
+import { Checks, forgetChecks, type WaitUntil } from "../../platform/checks.ts";
+import { client, type Namespace, REPEATABLE, retrying } from "../../platform/rpc.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { LiveSession, Session, SessionAddress } from "./session.ts";
@@ -21,7 +21,7 @@ export function memberObjectName(tenant: TenantKey, issuer: string, nameId: stri
 
 const checks = new Checks<LiveSession>();
 /** A cookie in steady use gives the same address each time, and a key that is used again need not be hashed again. */
-const keyOf = oncePer(({ object, id }: SessionAddress) => `${object}/${id}`);
+const keyOf = oncePer(({ object, id }: SessionAddress) => `${object} ${id}`);
 
 function toLive(checked: CheckedSession | null): LiveSession | null {
   return checked && { session: checked.session, member: checked.person };
@@ -56,17 +56,12 @@ export async function openAndCheck(
     member.open(opening, arrivedAt),
     idpTenant.settings.sessionCacheSeconds > 0 ? member.check(id).then(toLive, () => null) : null,
   ]);
-  forgetSessions(object);
+  forgetChecks(object);
   checks.set(keyOf({ object, id }), live, askedAt);
   return opened;
 }
 
-/** Lets this isolate see a change to a Member object at once. */
-export function forgetSessions(object: string): void {
-  checks.forget(`${object}/`);
-}
-
 export async function listSessions(env: MemberEnv, idpTenant: TenantRecord, object: string): Promise<Session[]> {
-  const sessions = await retrying(() => env.MEMBER.getByName(object).sessions());
+  const sessions = await client(env.MEMBER, object, { sessions: REPEATABLE }).sessions();
   return sessions.filter(({ serial }) => serial > idpTenant.revokedThrough);
 }

@@ -2,10 +2,9 @@
  * A Worker's request for a host in its own zone goes straight to the server, past the gate and Cloudflare's protections.
  * These are the hosts that nobody but the operator may therefore make us fetch: every origin's, and all of our zones.
  */
+
 import type { Config, PlatformEnv } from "../../platform/config.ts";
-import { type Outcome, unwrap } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
-import type { Namespace } from "../../platform/rpc.ts";
+import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { TenantKey } from "./names.ts";
 import type { Settings } from "./record.ts";
@@ -19,12 +18,12 @@ export const OWN_HOSTS_SCHEMA = `
 const MAX_LABELS = 16;
 
 export interface OwnHostsEnv extends PlatformEnv {
-  REGISTRY: Namespace<{ isOwnHost(hostname: string): Promise<Outcome<boolean>> }>;
+  REGISTRY: Namespace<{ isOwnHost(hostname: string): boolean }>;
 }
 
 /** It asks the Registry, as KV would lag behind a save. It throws if that cannot be told. */
-export async function isOwnHost(env: OwnHostsEnv, { hostname }: URL): Promise<boolean> {
-  return unwrap(await retrying(() => env.REGISTRY.getByName("registry").isOwnHost(hostname.replace(/\.+$/, ""))));
+export function isOwnHost(env: OwnHostsEnv, { hostname }: URL): Promise<boolean> {
+  return client(env.REGISTRY, "registry", { isOwnHost: REPEATABLE }).isOwnHost(hostname.replace(/\.+$/, ""));
 }
 
 /** The hosts of a tenant's origins, and the zones of its apps. */

@@ -85,9 +85,7 @@ function parse(kvKey: string, text: string): Published {
 
 /** Lets this isolate act on a master copy at once, without waiting for KV. */
 export function rememberTenant(record: TenantRecord): void {
-  const { v, key, revision } = record;
-  // Just after a deploy, the object may run a release to which the same settings mean something else.
-  if (v !== RECORD_VERSION) throw new Error(`The object of ${key} runs another release of samlgate.`);
+  const { key, revision } = record;
   pin(tenantKvKey(key), record, revision);
   for (const host of appHosts(record)) pin(hostKvKey(host), { v: 1, tenant: key, revision }, revision);
 }

@@ -1,11 +1,10 @@
 /** The edge's way to a token: through its Tenant object, remembered for `sessionCacheSeconds`, refusals included. */
+
 import { sha256Hex } from "../../base/hash.ts";
 import { readableTime, SECOND } from "../../base/time.ts";
 import { Checks, type WaitUntil } from "../../platform/checks.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { retrying } from "../../platform/retry.ts";
-import type { Namespace } from "../../platform/rpc.ts";
-import type { TenantKey } from "../tenants/names.ts";
+import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { kindOfToken, wasMintedBy } from "./format.ts";
 import {
@@ -19,7 +18,7 @@ import {
 } from "./token.ts";
 
 interface TokenEnv {
-  TENANT: Namespace<{ checkToken(ref: TokenRef): TokenVerdict }>;
+  TENANT: Namespace<{ tokens: { check(ref: TokenRef): TokenVerdict } }>;
 }
 
 export interface FoundToken extends LiveToken {
@@ -63,7 +62,7 @@ async function remembering(
   const ask = async (before: Checked | undefined): Promise<Checked | null> => {
     const ref = before?.ref ?? refOf();
     if (!ref) return null;
-    const answer = await retrying(() => env.TENANT.getByName(keeper.key).checkToken(ref));
+    const answer = await client(env.TENANT, keeper.key, { tokens: { check: REPEATABLE } }).tokens.check(ref);
     return { ref, verdict: "reason" in answer ? answer : { ...answer, revision: revisionOf(answer, before?.verdict) } };
   };
   const key = `${keeper.key} ${keeper.instance} ${name}`;
@@ -76,11 +75,6 @@ async function remembering(
 function revisionOf(live: LiveToken, before: FoundToken | TokenFault | undefined): number {
   const contents = ({ holder, validUntil }: LiveToken): string => JSON.stringify([holder, validUntil]);
   return before && !("reason" in before) && contents(before) === contents(live) ? before.revision : ++lastRevision;
-}
-
-/** Lets this isolate see a change to a tenant's tokens or members at once. */
-export function forgetTokens(tenant: TenantKey): void {
-  checks.forget(`${tenant} `);
 }
 
 /**

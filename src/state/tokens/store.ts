@@ -47,14 +47,17 @@ export class TokenStore {
   readonly #table: TokenTable;
   readonly #master: MasterCopy;
   readonly #directory: Directory;
+  readonly #requireLive: (actor: Actor) => void;
 
-  constructor(master: MasterCopy, directory: Directory) {
+  constructor(master: MasterCopy, directory: Directory, requireLive: (actor: Actor) => void) {
     this.#table = new TokenTable(master.store);
     this.#master = master;
     this.#directory = directory;
+    this.#requireLive = requireLive;
   }
 
   create(request: TokenRequest, actor: Actor): IssuedToken {
+    this.#requireLive(actor);
     const secret = mintToken(this.#master.record, request.kind);
     return { token: this.#master.store.transaction(() => this.add(request, actor, sha256Hex(secret))), secret };
   }
@@ -109,6 +112,7 @@ export class TokenStore {
 
   /** `only` narrows what the actor may revoke. Any other token is as if it did not exist. */
   revoke(id: string, actor: Actor, only: Pick<TokenQuery, "kind" | "memberId"> = {}): void {
+    this.#requireLive(actor);
     const token = this.#table.byId(id);
     if (!token || (only.kind && only.kind !== token.kind) || (only.memberId && only.memberId !== token.memberId)) {
       throw new Refusal("not_found", { problem: "There is no such token." });

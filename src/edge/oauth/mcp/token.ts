@@ -1,7 +1,7 @@
 /** The token endpoint (OAuth 2.1, section 3.2) and revocation (RFC 7009). */
+
 import { CODES } from "../../../platform/codes.ts";
-import { Refusal, unwrap } from "../../../platform/refusal.ts";
-import { retrying } from "../../../platform/retry.ts";
+import { Refusal } from "../../../platform/refusal.ts";
 import { MAX_TOKEN_LENGTH, readGrantType, type TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { readParameters, required, type Sent } from "../../../protocol/oauth/parameters.ts";
@@ -11,7 +11,6 @@ import { identityOf, pauseOf } from "../../../state/tokens/apps.ts";
 import { type Resource, settledFolder } from "../../../state/tokens/folders.ts";
 import { kindOfToken, REFRESH_PREFIX, wasMintedBy } from "../../../state/tokens/format.ts";
 import type { GrantRequest, GrantSecrets, Presentation } from "../../../state/tokens/grants.ts";
-import { forgetTokens } from "../../../state/tokens/lookup.ts";
 import type { AppContext } from "../../http/context.ts";
 import { type Holder, readTokenRequest, redeemCode, tokenResponse } from "../code-flow.ts";
 import { formOf, uncachedJson } from "../endpoint.ts";
@@ -57,23 +56,26 @@ async function byCode({ context: { env, app }, client, sent, resource, audit }: 
     isPublic: true,
     onFound: audit,
     async revoke({ id }) {
-      await retrying(() => tenantObject(env, key).revokeReplayedGrant(id));
-      forgetTokens(key);
+      await tenantObject(env, key).grants.revokeReplayed(id);
     },
   });
   const pause = pauseOf(oauthIn(app), consent.redirectUri);
   if (pause) throw new Refusal("invalid_grant", pause, { memberId: consent.memberId });
-  const made = await tenantObject(env, key).issueGrant({
+  const request: GrantRequest = {
     ...consent,
     kind: "oauth",
     clientId: client.id,
     apps: [app.url],
     appIds: { [app.url]: identityOf(app).id },
     folder: settledFolder(consent.folder, resource),
-  });
-  if ("value" in made) return made.value;
-  const problem = `The person's access ended after they had agreed. ${CODES[made.refused.code].cause}`;
-  throw new Refusal("invalid_grant", { problem, fix: "Connect the client again." }, { memberId: consent.memberId });
+  };
+  try {
+    return await tenantObject(env, key).grants.create(request);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    const problem = `The person's access ended after they had agreed. ${CODES[error.code].cause}`;
+    throw new Refusal("invalid_grant", { problem, fix: "Connect the client again." }, { memberId: consent.memberId });
+  }
 }
 
 async function byRefreshToken({
@@ -92,11 +94,8 @@ async function byRefreshToken({
     });
   }
   audit();
-  // Repeating a refresh gives the same successor, so it is safe to try again.
   const asked = { ...presented(secret, client, app), oauth: oauthIn(app), resource };
-  const outcome = await retrying(() => tenantObject(env, key).renewGrant(asked));
-  if ("refused" in outcome) forgetTokens(key);
-  return unwrap(outcome);
+  return tenantObject(env, key).grants.refresh(asked);
 }
 
 /** Section 2.2: a token that we do not know is as good as revoked. */
@@ -108,8 +107,7 @@ export async function revokeToken({ request, env, app }: AppContext, audit: () =
   const isOfGrant = secret.startsWith(REFRESH_PREFIX) || kindOfToken(secret) === "oauth";
   if (isOfGrant && wasMintedBy(app.idpTenant, secret)) {
     audit();
-    unwrap(await retrying(() => tenantObject(env, key).endGrant(presented(secret, client, app))));
-    forgetTokens(key);
+    await tenantObject(env, key).grants.giveUp(presented(secret, client, app));
   }
   return uncachedJson({});
 }

@@ -2,11 +2,13 @@
  * What a code stands for, and then the access and refresh tokens that it gives. Each is only a reference to a SAML
  * session, so it is good for as long as that session is and meets `authnContext`, and the client's `allow` admits the person.
  */
-import { retrying } from "../../../platform/retry.ts";
+import { forgetChecks } from "../../../platform/checks.ts";
+import { retrying } from "../../../platform/rpc.ts";
 import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import type { Scope } from "../../../protocol/oauth/oidc-claims.ts";
-import { findSession, forgetSessions } from "../../../state/sessions/lookup.ts";
+import { memberObject } from "../../../state/objects/env.ts";
+import { findSession } from "../../../state/sessions/lookup.ts";
 import type { LiveSession, Session, SessionAddress } from "../../../state/sessions/session.ts";
 import { missedAuthnContext } from "../../../state/sessions/step-up.ts";
 import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
@@ -63,7 +65,7 @@ function sealedFor({ app }: AppContext, use: TokenUse): string {
 
 /** The Member object is asked each time, because a client turns one answer into a session of its own. */
 export function sessionNow({ env, app }: AppContext, address: SessionAddress): Promise<LiveSession | null> {
-  forgetSessions(address.object);
+  forgetChecks(address.object);
   return findSession(env, app.tenant, address);
 }
 
@@ -100,9 +102,7 @@ export async function revokeAuthorization({ env }: AppContext, authorization: Au
 }
 
 export async function requireUnrevoked({ env }: AppContext, authorization: Authorization, code: Lapsed): Promise<void> {
-  const isRevoked = await retrying(() =>
-    env.MEMBER.getByName(authorization.session.object).hasUsed(revocationOf(authorization)),
-  );
+  const isRevoked = await memberObject(env, authorization.session.object).hasUsed(revocationOf(authorization));
   if (isRevoked) throw lapsed(code, "The token was revoked, because its code was used twice.");
 }
 

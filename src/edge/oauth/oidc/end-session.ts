@@ -1,6 +1,5 @@
 /** The end-session endpoint (OpenID Connect RP-Initiated Logout). It is the tenant's own sign-out, with a way back. */
 
-import { retrying } from "../../../platform/retry.ts";
 import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/client-credentials.ts";
 import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc-request.ts";
 import {
@@ -107,9 +106,7 @@ async function signOut(context: AppContext, wanted: LogoutRequest): Promise<Resp
 /** A client's own session can outlast ours, and so the hint may be about one that this browser has no cookie for. */
 async function endLapsed({ env, app }: AppContext, { hint }: LogoutRequest): Promise<void> {
   if (!hint) return;
-  await retrying(() =>
-    tenantObject(env, app.tenant.key).endLapsedClientSessions({ sid: hint.sid, memberId: hint.sub }),
-  );
+  await tenantObject(env, app.tenant.key).clients.endLapsedSessions({ sid: hint.sid, memberId: hint.sub });
 }
 
 function leave(context: AppContext, { returnTo }: LogoutRequest): Response {

@@ -1,7 +1,5 @@
 /** The token endpoint (OpenID Connect Core, sections 3.1.3 and 12). */
 import { HOUR, SECOND } from "../../../base/time.ts";
-import { unwrap } from "../../../platform/refusal.ts";
-import { retrying } from "../../../platform/retry.ts";
 import { CREDENTIAL_LIMITS, readClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
 import { readGrantType, type TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
@@ -108,7 +106,7 @@ async function rememberUse(context: AppContext, authorization: Authorization, { 
   const { id: sid, serial, browser, sessionIndex, expiresAt } = session;
   const { client, memberId, session: address } = authorization;
   const use = { client, memberId, object: address.object, sid, serial, browser, sessionIndex, expiresAt };
-  unwrap(await retrying(() => tenantObject(context.env, context.app.tenant.key).addClientSession(use)));
+  await tenantObject(context.env, context.app.tenant.key).clients.addSession(use);
   // A sign-out that came just before the Tenant object heard of this use has queued no logout token for it.
   await requireSession(context, authorization, "invalid_grant");
 }

@@ -1,15 +1,14 @@
 /** What a client is told about the person: at the UserInfo endpoint (OpenID Connect Core, section 5.3), and in an ID token. */
-import { retrying } from "../../../platform/retry.ts";
 import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { claimsOf, type PersonClaims, type Scope } from "../../../protocol/oauth/oidc-claims.ts";
 import { readParameters } from "../../../protocol/oauth/parameters.ts";
 import { usernameOf } from "../../../state/directory/username.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
-import { isTransient } from "../../../state/sessions/ending.ts";
 import type { LiveSession } from "../../../state/sessions/session.ts";
 import { bearerToken } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
+import { isTransient } from "../../signin/ending.ts";
 import { answerInJson, credentialsForm, hasForm, uncachedJson } from "../endpoint.ts";
 import { openAuthorization, requireSession, requireUnrevoked } from "./authorizations.ts";
 
@@ -51,6 +50,6 @@ async function preferredUsername({ env, app: { tenant } }: AppContext, live: Liv
   const { memberId: id, handle, nameId } = live.member;
   const managed = usernameOf(handle, tenant.settings);
   if (managed) return managed;
-  const details = tenant.settings.scim && (await retrying(() => tenantObject(env, tenant.key).member({ id })));
+  const details = tenant.settings.scim && (await tenantObject(env, tenant.key).members.details({ id }));
   return details?.scimUser?.userName ?? (isTransient(live) ? null : nameId.value);
 }

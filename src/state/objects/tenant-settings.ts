@@ -1,26 +1,48 @@
-/** Changes to a tenant's record. They run one at a time, and each is on its way to KV before it is acknowledged. */
+/** A tenant's record and its drafts. Changes to the record run one at a time, and each is on its way to KV before it is acknowledged. */
 
+import { DiagnosedError } from "../../base/diagnosis.ts";
 import { MINUTE } from "../../base/time.ts";
 import { type Config, configOf } from "../../platform/config.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Mutex } from "../../platform/mutex.ts";
-import { type Outcome, outcomeOf, unwrap } from "../../platform/refusal.ts";
+import { client, type Namespace } from "../../platform/rpc.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
 import { SYSTEM } from "../audit/event.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
+import { directoryWarnings } from "../directory/warnings.ts";
+import type { MemberEnv } from "../sessions/lookup.ts";
 import { issuerOf } from "../tenants/address.ts";
 import { isSameIdp } from "../tenants/changes.ts";
+import type { Draft } from "../tenants/drafts.ts";
 import { OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import { haveOneSource } from "../tenants/idp-values.ts";
 import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "../tenants/keys.ts";
 import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from "../tenants/maintenance.ts";
 import type { TenantKey } from "../tenants/names.ts";
+import { refusalLogName } from "../tenants/names.ts";
 import type { OwnHostsEnv } from "../tenants/own-hosts.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { type Precondition, requirePrecondition, type Save, stale, type Write } from "../tenants/write.ts";
 import { removedApps } from "../tokens/apps.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
-export type Changed = Promise<Outcome<TenantRecord>>;
+export interface TenantEnv extends OwnHostsEnv, MemberEnv {
+  /** For the tenant's refusal log. */
+  TENANT: Namespace<{ audit: { erase(): void } }>;
+}
+
+export interface TenantState {
+  record: TenantRecord;
+  draft: Setup | null;
+  refreshFailure: string | null;
+  lastSignInAt: string | null;
+  tokenWarnings: Warning[];
+  /** The moment that the last saved backup shows. */
+  lastBackupAt?: number;
+  memberWarnings: Warning[];
+  /** Whether KV has taken the latest revision. */
+  published: boolean;
+}
 
 /** The changes to a record that leave its settings, and so the Registry, alone. */
 export type Change =
@@ -37,21 +59,44 @@ export interface DraftWrite extends Precondition, Pick<Save, "idpFetched"> {
 
 /** Anyone can send a message with an unknown signer. */
 const PROMPT_INTERVAL = 5 * MINUTE;
+/** How many of the latest sign-ins the warnings look at, so that their cost does not grow with the tenant. */
+const SIGN_INS_FOR_WARNINGS = 20;
 
-export class TenantChanges {
+export class TenantSettings {
   readonly #storage: TenantStorage;
-  readonly #env: () => OwnHostsEnv;
+  readonly #env: () => TenantEnv;
+  readonly #endRestore: () => Promise<void>;
   readonly #mutex = new Mutex();
   #prompted: Promise<unknown> | undefined;
 
-  constructor(storage: TenantStorage, env: () => OwnHostsEnv) {
+  constructor(storage: TenantStorage, env: () => TenantEnv, endRestore: () => Promise<void>) {
     this.#storage = storage;
     this.#env = env;
+    this.#endRestore = endRestore;
   }
 
-  save(key: TenantKey, given: Setup, save: Save): Changed {
+  async record(): Promise<TenantRecord | null> {
+    await this.catchUp();
+    return this.#storage.store.get("record") ?? null;
+  }
+
+  async state(): Promise<TenantState | null> {
+    await this.catchUp();
+    return this.#storage.store.get("record") ? this.#state() : null;
+  }
+
+  /** Whether `save` would take this set-up, given the tenant's members. */
+  check(setup: Setup): void {
+    this.#storage.check(setup);
+  }
+
+  /** For the Registry alone, which has checked the set-up against other tenants. */
+  async save(key: TenantKey, given: Setup, save: Save): Promise<TenantState> {
     const { store, master } = this.#storage;
-    return this.#change(save, async (config) => {
+    // A restore that has not ended holds no name: whoever creates the tenant meanwhile ends it.
+    if (store.isStaged) await this.#endRestore();
+    await this.catchUp();
+    await this.#change(save, async (config) => {
       const live = store.get("record")?.idp;
       if (live === undefined)
         return master.create(key, given, await createKeys(config.vault, key, given.settings), save.actor);
@@ -70,11 +115,13 @@ export class TenantChanges {
         if (!save.partial) master.drafts.discard(OPERATORS_DRAFT);
       });
     });
+    return this.#state();
   }
 
-  /** Returns the record that it deleted. */
-  remove(write: Write): Changed {
-    return this.#locked(async () => {
+  /** For the Registry alone. Returns the record that it deleted. */
+  async remove(write: Write): Promise<TenantRecord> {
+    await this.followAddress();
+    const removed = await this.#mutex.run(async () => {
       const { record } = this.#storage.master;
       requirePrecondition(write, record);
       const env = this.#env();
@@ -82,9 +129,12 @@ export class TenantChanges {
       await this.#publish();
       return record;
     });
+    // If this fails, those refusals end with their retention.
+    await client(this.#env().TENANT, refusalLogName(removed)).audit.erase().catch(logRetry);
+    return removed;
   }
 
-  apply(change: Change, write: Write): Changed {
+  change(change: Change, write: Write): Promise<TenantRecord> {
     const { store, master, formerClients } = this.#storage;
     switch (change.kind) {
       case "refresh":
@@ -106,16 +156,18 @@ export class TenantChanges {
     }
   }
 
+  draft(owner: string): Draft | null {
+    return this.#storage.master.drafts.get(owner);
+  }
+
   /** It is refused unless both the record and the draft are still those that `setup` was made from. */
-  putDraft(owner: string, setup: Setup, read: DraftWrite): Promise<Outcome<void>> {
+  putDraft(owner: string, setup: Setup, read: DraftWrite): void {
     const { store, master } = this.#storage;
-    return outcomeOf(() => {
-      requirePrecondition(read, master.record);
-      if (master.drafts.get(owner)?.version !== read.version) throw stale("Someone else has just changed the draft.");
-      this.#storage.check(setup);
-      master.drafts.put(owner, master.record, setup);
-      if (read.idpFetched && isSameIdp(master.record.idp, setup.idp)) store.set("refreshFailure", undefined);
-    });
+    requirePrecondition(read, master.record);
+    if (master.drafts.get(owner)?.version !== read.version) throw stale("Someone else has just changed the draft.");
+    this.#storage.check(setup);
+    master.drafts.put(owner, master.record, setup);
+    if (read.idpFetched && isSameIdp(master.record.idp, setup.idp)) store.set("refreshFailure", undefined);
   }
 
   /** Returns the record as it is afterwards. Callers who come while the metadata is being read wait for it. */
@@ -123,14 +175,24 @@ export class TenantChanges {
     const { store } = this.#storage;
     if (store.get("record")?.idp?.metadataUrl && Date.now() >= (store.get("promptedAt") ?? 0) + PROMPT_INTERVAL) {
       store.set("promptedAt", Date.now());
-      this.#prompted = this.#refreshMetadata({ actor: SYSTEM }).catch(logRetry);
+      this.#prompted = this.#tryRefresh();
     }
     await this.#prompted;
     return store.get("record") ?? null;
   }
 
+  /** Whenever the tenant is used. The platform drops an alarm that has failed six times, so this sets it again. */
+  async catchUp(): Promise<void> {
+    const { store } = this.#storage;
+    const due = store.get("upkeepAt");
+    if (this.#storage.hasPendingWork) await store.keepRetrying();
+    else if (due !== undefined) await store.wakeBy(Math.min(due, this.#storage.logouts.dueAt));
+    await this.followAddress();
+    await this.#reseal();
+  }
+
   /** Does nothing unless MASTER_KEY is being changed. */
-  async reseal(): Promise<void> {
+  async #reseal(): Promise<void> {
     const { vault, hasPreviousMasterKey } = await configOf(this.#env());
     const record = hasPreviousMasterKey && this.#storage.store.get("record");
     if (record && !isSealedUnderCurrentKey(vault, record)) {
@@ -164,8 +226,9 @@ export class TenantChanges {
 
   /** The daily part. Says whether it all worked. */
   async maintain(): Promise<boolean> {
-    await this.reseal();
-    return !this.#storage.master.record.idp?.metadataUrl || "value" in (await this.#refreshMetadata({ actor: SYSTEM }));
+    await this.#reseal();
+    if (!this.#storage.master.record.idp?.metadataUrl) return true;
+    return this.#tryRefresh();
   }
 
   /** For what must not happen in the middle of a change. */
@@ -173,27 +236,47 @@ export class TenantChanges {
     return this.#mutex.run(work);
   }
 
-  #refreshMetadata(write: Write): Changed {
-    const { master } = this.#storage;
-    return outcomeOf(async () => {
-      requirePrecondition(write, master.record);
-      const refreshed = await fetchAgain(this.#env(), master.record);
-      return unwrap(await this.#change(write, () => applyRefresh(master, refreshed, write.actor)));
-    });
+  #state(): TenantState {
+    const { store, audit, master, tokens, directory } = this.#storage;
+    const { record } = master;
+    return {
+      record,
+      draft: master.drafts.get(OPERATORS_DRAFT)?.setup ?? null,
+      refreshFailure: store.get("refreshFailure") ?? null,
+      lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
+      tokenWarnings: tokens.warnings(Date.now()),
+      lastBackupAt: store.get("lastBackup")?.takenAt,
+      memberWarnings: directoryWarnings(directory, record, () => this.#storage.latestToSignIn(SIGN_INS_FOR_WARNINGS)),
+      published: master.outbox.isEmpty,
+    };
   }
 
-  #change(precondition: Precondition, work: (config: Config) => unknown): Changed {
-    return this.#locked(async () => {
+  /** Says whether it worked. A refusal has been noted as the tenant's `refreshFailure`, so only a fault is logged. */
+  async #tryRefresh(): Promise<boolean> {
+    try {
+      await this.#refreshMetadata({ actor: SYSTEM });
+      return true;
+    } catch (error) {
+      if (!(error instanceof DiagnosedError)) logRetry(error);
+      return false;
+    }
+  }
+
+  async #refreshMetadata(write: Write): Promise<TenantRecord> {
+    const { master } = this.#storage;
+    requirePrecondition(write, master.record);
+    const refreshed = await fetchAgain(this.#env(), master.record);
+    return this.#change(write, () => applyRefresh(master, refreshed, write.actor));
+  }
+
+  #change(precondition: Precondition, work: (config: Config) => unknown): Promise<TenantRecord> {
+    return this.#mutex.run(async () => {
       const config = await configOf(this.#env());
       requirePrecondition(precondition, this.#storage.store.get("record"));
       await work(config);
       await this.#publish();
       return this.#storage.master.record;
     });
-  }
-
-  #locked<T>(work: () => Promise<T>): Promise<Outcome<T>> {
-    return this.#mutex.run(() => outcomeOf(work));
   }
 
   async #publish(): Promise<void> {
