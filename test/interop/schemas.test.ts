@@ -1,7 +1,6 @@
 import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
-import { authnRequest, logoutRequest, logoutResponse } from "../../src/protocol/saml/requests.ts";
-import { writeSpMetadata } from "../../src/protocol/saml/sp-metadata.ts";
+import { authnRequest, logoutRequest, logoutResponse, writeSpMetadata } from "../../src/protocol/saml/outgoing.ts";
 import { signEnveloped } from "../../src/protocol/xmlsec/sign.ts";
 import { PERSISTENT } from "../support/idp.ts";
 import { ACS_URL, change, ENTITY_ID, idp, NOW, sp } from "../support/sp.ts";

@@ -2,7 +2,7 @@ import { constants, privateDecrypt, publicEncrypt } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { SAML, SAMLP } from "../../src/protocol/saml/names.ts";
-import { authnRequest, logoutRequest, logoutResponse } from "../../src/protocol/saml/requests.ts";
+import { authnRequest, logoutRequest, logoutResponse } from "../../src/protocol/saml/outgoing.ts";
 import {
   DSIG,
   ENVELOPED,

@@ -3,7 +3,7 @@ import { decodeJwt, generateKeyPair, SignJWT, UnsecuredJWT } from "jose";
 import { expect, test } from "vitest";
 import { HOUR } from "../../src/base/time.ts";
 import { deliver } from "../../src/protocol/saml/bindings.ts";
-import { logoutResponse } from "../../src/protocol/saml/requests.ts";
+import { logoutResponse } from "../../src/protocol/saml/outgoing.ts";
 import { advance, idp } from "../support/gateway.ts";
 import { answerIn, confirm, createProvider, newVisitor } from "../support/oidc.ts";
 

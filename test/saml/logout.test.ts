@@ -4,7 +4,7 @@ import { MINUTE } from "../../src/base/time.ts";
 import { inflate } from "../../src/protocol/saml/bindings.ts";
 import { mayBeUnknownSigner } from "../../src/protocol/saml/errors.ts";
 import { checkLogoutResponse, readLogoutRequest, StaleLogoutRequest } from "../../src/protocol/saml/logout.ts";
-import { logoutRequest, logoutResponse } from "../../src/protocol/saml/requests.ts";
+import { logoutRequest, logoutResponse } from "../../src/protocol/saml/outgoing.ts";
 import { RSA_SHA256 } from "../../src/protocol/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
 import { PrivateKey } from "../../src/protocol/xmlsec/private-key.ts";

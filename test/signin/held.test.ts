@@ -2,7 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
 import { deliver } from "../../src/protocol/saml/bindings.ts";
-import { logoutRequest } from "../../src/protocol/saml/requests.ts";
+import { logoutRequest } from "../../src/protocol/saml/outgoing.ts";
 import { advance, createTenant, idp, newBrowser } from "../support/gateway.ts";
 
 async function logOutAtIdp(tenant) {

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { fromBase64, randomHex } from "../../src/base/bytes.ts";
 import { HOUR } from "../../src/base/time.ts";
 import { deliver } from "../../src/protocol/saml/bindings.ts";
-import { logoutRequest, logoutResponse } from "../../src/protocol/saml/requests.ts";
+import { logoutRequest, logoutResponse } from "../../src/protocol/saml/outgoing.ts";
 import { createTenant, idp, newBrowser, sendWith } from "../support/gateway.ts";
 import { createIdp, time } from "../support/idp.ts";
 

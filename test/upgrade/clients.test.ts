@@ -1,7 +1,7 @@
 /** OpenID Connect clients and MCP clients hold secrets and tokens that an upgrade must go on accepting. */
 import { expect, test } from "vitest";
 import { deliver } from "../../src/protocol/saml/bindings.ts";
-import { logoutResponse } from "../../src/protocol/saml/requests.ts";
+import { logoutResponse } from "../../src/protocol/saml/outgoing.ts";
 import { OAuthClient, toQuery } from "../support/mcp.ts";
 import { send } from "../support/server.ts";
 import {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { deliver } from "../../src/protocol/saml/bindings.ts";
-import { logoutRequest } from "../../src/protocol/saml/requests.ts";
+import { logoutRequest } from "../../src/protocol/saml/outgoing.ts";
 import { Browser, readSent } from "../support/browser.ts";
 import { claimsAt, deployRelease, fromEachRelease, idp, newBrowser, origin, signedIn } from "./deployment.ts";
 

@@ -2,8 +2,8 @@ import { describe, expect, test } from "vitest";
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
 import { SAML } from "../../src/protocol/saml/names.ts";
 import { canonicalize } from "../../src/protocol/xml/c14n.ts";
-import { CanonicalElement } from "../../src/protocol/xml/canonical-tree.ts";
 import { parseXml } from "../../src/protocol/xml/parse.ts";
+import { CanonicalElement } from "../../src/protocol/xml/read-canonical.ts";
 import { child } from "../../src/protocol/xml/tree.ts";
 import {
   DSIG,

@@ -5,7 +5,7 @@ import { SECOND } from "../../base/time.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import type { Incoming } from "../../protocol/saml/bindings.ts";
 import { type LogoutRequest, readLogoutRequest, StaleLogoutRequest } from "../../protocol/saml/logout.ts";
-import { type LogoutStatus, logoutResponse } from "../../protocol/saml/requests.ts";
+import { type LogoutStatus, logoutResponse } from "../../protocol/saml/outgoing.ts";
 import { memberObject, tenantObject } from "../../state/objects/env.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import type { SessionStore } from "../../state/sessions/store.ts";

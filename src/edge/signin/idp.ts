@@ -6,7 +6,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { Delivery, Endpoints } from "../../protocol/saml/bindings.ts";
 import type { Policy } from "../../protocol/saml/examine.ts";
 import type { LogoutPolicy } from "../../protocol/saml/logout.ts";
-import { authnRequest, type Header, type Outgoing } from "../../protocol/saml/requests.ts";
+import { authnRequest, type Header, type Outgoing } from "../../protocol/saml/outgoing.ts";
 import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { keysOf } from "../../state/tenants/keys.ts";
 import { type Idp, signsRequests, type TenantRecord } from "../../state/tenants/record.ts";

@@ -1,7 +1,7 @@
 /** The routes that read or write the IdP's XML. They are loaded together, on first use. */
 import type { Config } from "../../platform/config.ts";
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
-import { writeSpMetadata } from "../../protocol/saml/sp-metadata.ts";
+import { writeSpMetadata } from "../../protocol/saml/outgoing.ts";
 import { urlsOf } from "../../state/tenants/address.ts";
 import { signsRequests, type TenantRecord } from "../../state/tenants/record.ts";
 import type { AppContext, RequestContext } from "../http/context.ts";

@@ -6,7 +6,7 @@ import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import type { Incoming } from "../../protocol/saml/bindings.ts";
 import { checkLogoutResponse } from "../../protocol/saml/logout.ts";
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
-import { logoutRequest } from "../../protocol/saml/requests.ts";
+import { logoutRequest } from "../../protocol/saml/outgoing.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
 import { displayName } from "../../state/tenants/record.ts";
 import { refreshApp } from "../http/body.ts";

@@ -1,7 +1,6 @@
 /** From a Response that anyone may have written to an assertion that the IdP signed. */
 
-import type { CanonicalElement } from "../xml/canonical-tree.ts";
-import { adopt } from "../xml/read-canonical.ts";
+import { adopt, type CanonicalElement } from "../xml/read-canonical.ts";
 import { childElements, type Element, isNamed, type XmlElement } from "../xml/tree.ts";
 import { decryptElement, type Envelope, readEnvelope } from "../xmlsec/decrypt.ts";
 import type { PrivateKey } from "../xmlsec/private-key.ts";

@@ -2,19 +2,17 @@
 import { type Bytes, fromBase64, toBase64, utf8 } from "../../base/bytes.ts";
 import { quoteAll } from "../../base/diagnosis.ts";
 import { readAtMost } from "../../base/streams.ts";
-import type { CanonicalElement } from "../xml/canonical-tree.ts";
-import { overLimit } from "../xml/errors.ts";
 import { parseXml } from "../xml/parse.ts";
-import { adopt } from "../xml/read-canonical.ts";
+import { adopt, type CanonicalElement } from "../xml/read-canonical.ts";
+import { overLimit } from "../xml/screen.ts";
 import type { Element } from "../xml/tree.ts";
-import { RSA_SHA256, signatureMethod } from "../xmlsec/algorithms.ts";
-import { UnknownSignerError } from "../xmlsec/errors.ts";
+import { RSA_SHA256, signatureMethod, UnknownSignerError } from "../xmlsec/algorithms.ts";
 import { type Signer, signEnveloped } from "../xmlsec/sign.ts";
 import type { Trust } from "../xmlsec/trust.ts";
 import { isSigned, verifyEnveloped } from "../xmlsec/verify.ts";
 import { SamlError } from "./errors.ts";
 import { parsePosted, requireMessage } from "./message.ts";
-import type { Outgoing } from "./requests.ts";
+import type { Outgoing } from "./outgoing.ts";
 
 export interface Endpoints {
   redirect: string | null;

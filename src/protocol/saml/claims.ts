@@ -1,5 +1,5 @@
 /** Reads what a signed response says into plain values (SAML core, sections 2.3 to 2.7). It judges nothing. */
-import type { CanonicalElement } from "../xml/canonical-tree.ts";
+import type { CanonicalElement } from "../xml/read-canonical.ts";
 import { attribute, child, childElements, children, isNamed, text } from "../xml/tree.ts";
 import type { Authenticated } from "./authenticate.ts";
 import { SamlError } from "./errors.ts";

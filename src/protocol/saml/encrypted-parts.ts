@@ -3,11 +3,9 @@
  * covers each ciphertext and its wrapped key, so the plaintext is the IdP's too.
  */
 import { DiagnosedError } from "../../base/diagnosis.ts";
-import type { CanonicalElement, CanonicalNode } from "../xml/canonical-tree.ts";
-import { overLimit } from "../xml/errors.ts";
 import { MAX_NODES, soleElement } from "../xml/parse.ts";
-import { adopt } from "../xml/read-canonical.ts";
-import { MAX_DEPTH } from "../xml/screen.ts";
+import { adopt, type CanonicalElement, type CanonicalNode } from "../xml/read-canonical.ts";
+import { MAX_DEPTH, overLimit } from "../xml/screen.ts";
 import {
   ancestorsOrSelf,
   childElements,

@@ -1,5 +1,5 @@
 import { DiagnosedError } from "../../base/diagnosis.ts";
-import { UnknownSignerError } from "../xmlsec/errors.ts";
+import { UnknownSignerError } from "../xmlsec/algorithms.ts";
 
 export type SamlErrorCode =
   | "too_large"

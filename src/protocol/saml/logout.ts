@@ -4,7 +4,7 @@
  */
 import { quote } from "../../base/diagnosis.ts";
 import { iso, MINUTE, SECOND } from "../../base/time.ts";
-import type { CanonicalElement } from "../xml/canonical-tree.ts";
+import type { CanonicalElement } from "../xml/read-canonical.ts";
 import { attribute, child, children, text } from "../xml/tree.ts";
 import type { Keys } from "./authenticate.ts";
 import { type Incoming, receiveSigned } from "./bindings.ts";

@@ -2,8 +2,8 @@
 
 import { fromBase64 } from "../../base/bytes.ts";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
-import { overLimit } from "../xml/errors.ts";
 import { parseXml } from "../xml/parse.ts";
+import { overLimit } from "../xml/screen.ts";
 import {
   attribute,
   child,

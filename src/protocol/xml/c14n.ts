@@ -6,7 +6,7 @@
  * differs from what an ancestor in the output has rendered.
  */
 import type { Node } from "@xmldom/xmldom";
-import { notWellFormed, overLimit } from "./errors.ts";
+import { notWellFormed, overLimit } from "./screen.ts";
 import {
   ancestorsOrSelf,
   attributesOf,

@@ -1,8 +1,7 @@
 import { DOMParser } from "@xmldom/xmldom";
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { decodeXml } from "./encoding.ts";
-import { notWellFormed, overLimit } from "./errors.ts";
-import { screen } from "./screen.ts";
+import { notWellFormed, overLimit, screen } from "./screen.ts";
 import {
   childElements,
   declaredPrefix,

@@ -1,6 +1,6 @@
 /** The only ways to find things in a tree: as direct children, by namespace and local name. */
 import type { Element } from "@xmldom/xmldom";
-import { XmlError } from "./errors.ts";
+import { XmlError } from "./screen.ts";
 
 /** An element as xmldom parsed it from what arrived. No claim is read from one. */
 export type { Element };

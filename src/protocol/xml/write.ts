@@ -1,5 +1,4 @@
-import { notWellFormed } from "./errors.ts";
-import { isXmlText } from "./screen.ts";
+import { isXmlText, notWellFormed } from "./screen.ts";
 
 export const ESCAPES: Readonly<Record<string, string>> = {
   "&": "&amp;",

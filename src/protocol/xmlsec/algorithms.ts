@@ -1,7 +1,17 @@
-/** Every algorithm that we accept in a signature. Anything not named here is refused. */
-import { quote } from "../../base/diagnosis.ts";
+/** Every algorithm that we accept in a signature, and the errors of this folder. Anything not named here is refused. */
+import { DiagnosedError, type Diagnosis, quote } from "../../base/diagnosis.ts";
 import type { Canonicalization } from "../xml/c14n.ts";
-import { XmlSecError } from "./errors.ts";
+
+export class XmlSecError extends DiagnosedError<
+  "bad_signature" | "unsupported_algorithm" | "legacy_algorithm" | "decryption_failed" | "certificate"
+> {}
+
+/** No configured certificate verifies a signature, as happens when the IdP has changed its key. */
+export class UnknownSignerError extends XmlSecError {
+  constructor(diagnosis: Diagnosis) {
+    super("bad_signature", diagnosis);
+  }
+}
 
 export const DSIG = "http://www.w3.org/2000/09/xmldsig#";
 export const XENC = "http://www.w3.org/2001/04/xmlenc#";

@@ -2,7 +2,7 @@
 import { type Bytes, fingerprintOf, fromBase64, toBase64, toBase64Url } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { DAY } from "../../base/time.ts";
-import { XmlSecError } from "./errors.ts";
+import { XmlSecError } from "./algorithms.ts";
 import { type Block, METADATA_LABEL, readBlocks, toPem } from "./pem.ts";
 import { PrivateKey } from "./private-key.ts";
 import type { Certificate } from "./trust.ts";

@@ -6,8 +6,7 @@ import { type Bytes, concat, fromBase64 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { parseInScope, soleElement } from "../xml/parse.ts";
 import { attribute, child, children, type Element, isNamed, text, type XmlElement } from "../xml/tree.ts";
-import { DIGEST_METHODS, DSIG, type Hash, XENC, XENC11 } from "./algorithms.ts";
-import { XmlSecError } from "./errors.ts";
+import { DIGEST_METHODS, DSIG, type Hash, XENC, XENC11, XmlSecError } from "./algorithms.ts";
 import type { PrivateKey } from "./private-key.ts";
 
 interface Cipher {

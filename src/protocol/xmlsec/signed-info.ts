@@ -18,8 +18,8 @@ import {
   type SignatureMethod,
   signatureMethod,
   unsupported,
+  XmlSecError,
 } from "./algorithms.ts";
-import { XmlSecError } from "./errors.ts";
 
 export interface SignedInfo {
   canonicalization: CanonicalizationMethod;

@@ -2,11 +2,9 @@
 import { fingerprintOf, fromBase64, latin1, toBase64, utf8 } from "../../base/bytes.ts";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { canonicalize, isSameInVersion11 } from "../xml/c14n.ts";
-import type { CanonicalElement } from "../xml/canonical-tree.ts";
-import { readCanonical } from "../xml/read-canonical.ts";
+import { type CanonicalElement, readCanonical } from "../xml/read-canonical.ts";
 import { children, type Element, isElement, text } from "../xml/tree.ts";
-import { type CanonicalizationMethod, DSIG, unsupported } from "./algorithms.ts";
-import { UnknownSignerError, XmlSecError } from "./errors.ts";
+import { type CanonicalizationMethod, DSIG, UnknownSignerError, unsupported, XmlSecError } from "./algorithms.ts";
 import { base64Part, misshapen, part, readSignedInfo } from "./signed-info.ts";
 import type { Certificate, Trust } from "./trust.ts";
 
