@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { searchOnItsWay } from "../../src/edge/gate/body-search.ts";
-import { METHODS } from "../../src/state/tenants/rule-settings.ts";
+import { METHODS } from "../../src/state/tenants/settings.ts";
 import {
   api,
   BASE_URL,
@@ -38,11 +38,12 @@ test("a rule matches every spelling of its paths, and no other page", async () =
     ...["/admin%20", "/%20admin", "/admin.%20./x", "/admin.json", "/admin::$DATA", "/admin%00", "/admin%3Fx"],
     ...["/ad%09min", "/ａｄｍｉｎ", "/admın", "//host/admin", "/;a%2Fb/admin", "/x/..%2Fadmin", "/x/..;/y", "/%C0%AE"],
     ...["/x/%E2%80%A5/y", "/x/.%09./y", "/%25252525252561", "/api//v1;x/keys.xml", "/api;a%2Fb/v1/keys", "/CAFÉ"],
-    ...["/cafe%CC%81", "/report", "/report.html/x", "/docs/", "/things%3Apurge"],
+    ...["/cafe%CC%81", "/report", "/report.html/x", "/docs/", "/things%3Apurge", `/${"/a".repeat(65)}`],
   ];
   const open = [
     ...["/", "/administrator", "/admin-guide", "/admin%20guide", "/x/admin", "/x;y/admin", "/x?/admin", "/api/v1"],
     ...["/api/v1/keyset", "/api/v2/keys", "/reports", "/docs/page", "/things", "/a%2Fb"],
+    ...[`/${"/a".repeat(64)}`, "/a".repeat(200)],
   ];
   expect(await statuses(staff, at, [...guarded, ...open])).toEqual({ ...all(guarded, 403), ...all(open, 200) });
   expect(await statuses(await tenant.signedIn(inGroups("admins")), at, guarded)).toEqual(all(guarded, 200));

@@ -19,6 +19,8 @@ const COOKIELESS = /\/\([a-z]\([^/]*\)\)(?=\/|$)/g;
 const PART_OF_COOKIELESS = /[/\\]\([a-z]\(/i;
 /** Each one costs a look-up. */
 const MAX_TENANTS_IN_PATH = 16;
+/** Where segments may be dropped, each of them is compared with every path of every rule. */
+const MAX_DROPPABLE_SEGMENTS = 64;
 
 /** Whether some origin could take the path for another one. Such a path is never public. */
 export function isAmbiguous(pathname: string): boolean {
@@ -64,7 +66,7 @@ export function readingsOf(pathname: string): (Reading | null)[] {
   return variants.map((segments) => ({ ...reading, segments }));
 }
 
-/** Null when the path may climb, or hides what it says, and so could be any. */
+/** Null when the path may climb, hides what it says or can be read in too many ways, and so could be any. */
 export function readPath(pathname: string): Reading | null {
   if (PLAIN_PATH.test(pathname)) return { segments: pathname.toLowerCase().split("/").filter(Boolean), mayDrop: false };
   const bytes = decodeFully(pathname);
@@ -75,7 +77,9 @@ export function readPath(pathname: string): Reading | null {
   if (PARENT_SEGMENT.test(path) || PART_OF_COOKIELESS.test(path)) return null;
   const hidesSlash = whole.split(/[/\\]/).length > pathname.split("/").length;
   const mayDrop = /^[/\\]{2}/.test(path) || (hidesSlash && path.includes(";"));
-  return { segments: segmentsOf(path), mayDrop, hasShortName: path.includes("~") };
+  const segments = segmentsOf(path);
+  if (mayDrop && segments.length > MAX_DROPPABLE_SEGMENTS) return null;
+  return { segments, mayDrop, hasShortName: path.includes("~") };
 }
 
 /** S3 and some frameworks read "+" as a space, in a path too. */
