@@ -78,6 +78,21 @@ test("a mistyped field among 100,000 users is named, and a long list is judged a
   expect(errors.map(({ field }) => field).sort()).toEqual(["allow.groups[49]", "name"]);
 });
 
+test("settings that are too large are refused before they are validated, and metadata does not count as sent", async () => {
+  const { key } = await createTenant();
+  const groups = Array.from({ length: 1000 }, (_, index) => `${index}`.padEnd(600, "g"));
+  // Validation would refuse the name with a 400.
+  const settings = { name: 7, allow: { groups } };
+  for (const [method, path] of [
+    ["PUT", key],
+    ["POST", `${key}/preview`],
+  ]) {
+    expect(await api(method, path, settings)).toMatchObject({ status: 413, body: { code: "too_large" } });
+  }
+  const { body } = await api("PUT", key, { name: 7, idp: { metadataXml: groups.join("") } });
+  expect(body.errors.map(({ field }) => field)).toEqual(["name"]);
+});
+
 test.each([
   ["values", listOf(listOf(0, 1000), JSON_LIMITS.values / 1000)],
   ["objects and lists", listOf(listOf("{}", 1000), JSON_LIMITS.containers / 1000)],

@@ -1,10 +1,11 @@
 /** The list of a tenant's apps, and the page of each. */
 
 import { Unbroken } from "../../edge/http/pages/page.tsx";
+import { isSame } from "../../state/tenants/changes.ts";
 import { isOperator } from "../access.ts";
 import { ClientList } from "../clients/pages.tsx";
 import { withLanding } from "../tenants/landing.ts";
-import { isSame, withValue } from "../ui/fields.tsx";
+import { withValue } from "../ui/fields.tsx";
 import { appPage, tenantPage } from "../ui/layout.tsx";
 import { DangerousCard, Heading, LinkButton, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";

@@ -8,6 +8,7 @@ import { OIDC_PATHS } from "../../edge/http/urls.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { SCOPES } from "../../protocol/oauth/oidc-claims.ts";
 import { entityIdOf, issuerOf } from "../../state/tenants/address.ts";
+import { isSame } from "../../state/tenants/changes.ts";
 import { clientOf, clientUrl, type OidcClient } from "../../state/tenants/record.ts";
 import { MOST_TOKENS } from "../../state/tokens/store.ts";
 import { hasExpired, type TokenView } from "../../state/tokens/views.ts";
@@ -15,7 +16,6 @@ import { isOperator } from "../access.ts";
 import { describeAllow } from "../apps/fields.tsx";
 import { revokeNamedToken } from "../tokens/pages.tsx";
 import { createToken, listTokens } from "../tokens/tokens.ts";
-import { isSame } from "../ui/fields.tsx";
 import { appPage } from "../ui/layout.tsx";
 import {
   Action,

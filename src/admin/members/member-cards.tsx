@@ -2,7 +2,7 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { organizationsOf } from "../../edge/account/token-apps.ts";
 import type { LinkedBy } from "../../state/directory/member.ts";
-import { isAllowed } from "../../state/tenants/allow.ts";
+import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
 import { appsOf } from "../../state/tokens/apps.ts";
 import { isOperator } from "../access.ts";
@@ -66,24 +66,29 @@ export async function appsCard(
   isOut: boolean,
 ): Promise<JSX.Element> {
   const organizations = isOperator(admin) && record.idp ? await organizationsOf(admin.env, record.key) : [];
-  const apps: { url: string; rules: AppRules }[] = [
-    ...servedApps(admin.config, record),
-    ...organizations.flatMap((one) => appsOf(admin.config, one)),
-    ...(record.settings.oidc?.clients ?? []).map((rules) => ({
-      url: `${rules.name ?? rules.id} (OpenID Connect)`,
-      rules,
-    })),
+  const apps = [
+    ...servedApps(admin.config, record).map((app) => ({ ...app, tenant: record, client: undefined })),
+    ...organizations.flatMap((tenant) =>
+      appsOf(admin.config, tenant).map((app) => ({ ...app, tenant, client: undefined })),
+    ),
+    ...(record.settings.oidc?.clients ?? []).map((client) => {
+      const rules: AppRules = { allow: client.allow };
+      return { url: `${client.name ?? client.id} (OpenID Connect)`, rules, tenant: record, client };
+    }),
   ];
-  const rows = apps.map(({ url, rules: { allow, pathRules = [] } }) => {
-    const admitted = !isOut && isAllowed(allow, member);
-    const barred = admitted ? pathRules.filter((rule) => !isAllowed(rule.allow, member)) : [];
+  const caller = callerOf({ member: { nameId: { value: member.nameId ?? "" }, profile: member } });
+  const rows = apps.map(({ client, ...app }) => {
+    const rules = (app.rules.pathRules ?? []).map((rule, index) => ({ ...rule, index }));
+    const { reasons, denial } = evaluate({ ...app, idpTenant: record }, caller, { rules, client });
+    const admitted = !isOut && (!denial || denial.rule !== undefined);
+    const barred = admitted ? reasons.flatMap(({ result, rule }) => (rule && result === "fail" ? rule : [])) : [];
     const exceptions = barred.map(({ paths, methods }) => (
       <p class="small muted">
         Except for {methods?.join(", ")} {paths.join(", ")}
       </p>
     ));
     const verdict = <span class={admitted ? "badge good" : "badge bad"}>{admitted ? "Admitted" : "Not admitted"}</span>;
-    return [url, describeAllow(allow), [verdict, exceptions]];
+    return [app.url, describeAllow(app.rules.allow), [verdict, exceptions]];
   });
   return (
     <Card heading="Apps" lead="This follows the live settings, and the groups and emails above.">

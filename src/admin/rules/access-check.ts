@@ -1,24 +1,22 @@
 /** Whether a member would get into a URL. Every decision here is made by the gate's own functions. */
 
 import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
-import { type Caller, denialOf, explainRule, passes } from "../../edge/gate/authorize.ts";
 import { accessOf, rulesFor } from "../../edge/gate/gate.ts";
 import { mayLeaveApp } from "../../edge/gate/resolve.ts";
-import { snapshotOf } from "../../edge/gate/token.ts";
 import type { AppContext, RequestContext } from "../../edge/http/context.ts";
 import { STEPS } from "../../edge/http/urls.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { shutOutUnder } from "../../state/directory/member.ts";
-import { asksForStepUp, nameOfRequirement, tenantRequirements } from "../../state/sessions/step-up.ts";
+import { callerOf, evaluate, type Reason } from "../../state/sessions/evaluate.ts";
+import { nameOfRequirement } from "../../state/sessions/step-up.ts";
 import { listsOf } from "../../state/tenants/allow.ts";
 import { isListedApp, type ProtectedApp, protectedAppsOf } from "../../state/tenants/apps.ts";
 import { splitPath } from "../../state/tenants/names.ts";
-import { type NumberedRule, nameOfRule } from "../../state/tenants/path-rules.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
 import { detailsOf } from "../members/members.ts";
 import type { TenantDetails } from "../tenants/tenants.ts";
-import type { AccessAnswer, AccessQuestion, Reason } from "./schemas.ts";
+import type { AccessAnswer, AccessQuestion, ReasonView } from "./schemas.ts";
 
 /** `record` is the tenant's live one, or that with a draft's settings. */
 export async function checkAccess(
@@ -46,39 +44,36 @@ export async function checkAccess(
     return answer([pass("publicPaths", "This path is public, so anyone gets in without signing in.")]);
   }
 
-  const { id: memberId, nameId, handle } = member;
-  const snapshot = snapshotOf({ memberId, nameId, handle, profile, serial: 0 });
-  const caller: Caller = { credential: "session", id: "", subject: nameId, member: snapshot };
   const shutOut = shutOutUnder(app.idpTenant.settings, member);
-  const denial = denialOf(app, [], caller);
-  const admits = listsOf(app.rules.allow) ? "The app's allow admits them." : "The app admits all who sign in.";
+  const caller = callerOf({ member: { nameId: { value: member.nameId }, profile } });
   return answer([
     shutOut ? fail("member", shutOut.diagnosis) : pass("member", "They can sign in."),
-    denial ? fail("allow", denial.diagnosis) : pass("allow", admits),
-    ...tenantRequirements(app).map((requirement): Reason => {
-      const message = `The ${nameOfRequirement(requirement)} admits them once they have signed in by one of ${quoteAll(requirement.authnContext?.accept ?? [])}.`;
-      return { check: "authnContext", result: "step_up", message };
-    }),
-    ...rules.map((rule) => judge(rule, caller)),
+    ...evaluate(app, caller, { rules }).reasons.map((reason) => viewReason(app, reason)),
   ]);
 }
 
-function judge(rule: NumberedRule, caller: Caller): Reason {
-  const [check, name] = [`pathRules[${rule.index}]`, `The rule ${nameOfRule(rule)},`];
-  if (!passes(rule, caller)) return fail(check, explainRule(rule, caller));
-  if (!asksForStepUp(rule)) return pass(check, `${name} allows them.`);
-  const when = rule.signInWithinSeconds ? ` in the last ${rule.signInWithinSeconds} seconds` : "";
-  const how = rule.authnContext ? ` by one of ${quoteAll(rule.authnContext.accept)}` : "";
-  return { check, result: "step_up", message: `${name} allows them once they have signed in${when}${how}.` };
+/** The question names no session, so a step-up says what a sign-in would need, and not what one lacks. */
+function viewReason(app: ProtectedApp, reason: Reason): ReasonView {
+  const { requirement, rule } = reason;
+  const check = rule ? `pathRules[${rule.index}]` : requirement ? "authnContext" : "allow";
+  if (reason.result === "fail") return fail(check, reason.explain());
+  if (!requirement) {
+    return pass(check, listsOf(app.rules.allow) ? "The app's allow admits them." : "The app admits all who sign in.");
+  }
+  const verdict = `The ${nameOfRequirement(requirement)} ${rule ? "allows" : "admits"} them`;
+  if (reason.result === "pass") return pass(check, `${verdict}.`);
+  const when = requirement.signInWithinSeconds ? ` in the last ${requirement.signInWithinSeconds} seconds` : "";
+  const how = requirement.authnContext ? ` by one of ${quoteAll(requirement.authnContext.accept)}` : "";
+  return { check, result: "step_up", message: `${verdict} once they have signed in${when}${how}.` };
 }
 
-const pass = (check: string, message: string): Reason => ({ check, result: "pass", message });
+const pass = (check: string, message: string): ReasonView => ({ check, result: "pass", message });
 
-function fail(check: string, { problem, ...details }: Diagnosis): Reason {
+function fail(check: string, { problem, ...details }: Diagnosis): ReasonView {
   return { check, result: "fail", message: problem, ...details };
 }
 
-function answer(reasons: Reason[]): AccessAnswer {
+function answer(reasons: ReasonView[]): AccessAnswer {
   return { allowed: reasons.every(({ result }) => result !== "fail"), reasons };
 }
 

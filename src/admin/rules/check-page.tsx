@@ -11,14 +11,14 @@ import { appPage } from "../ui/layout.tsx";
 import { Card, CheckRow } from "../ui/parts.tsx";
 import type { ConsoleContext, OpenTenant } from "../ui/route.ts";
 import { checkAccess } from "./access-check.ts";
-import { type AccessAnswer, accessQuestion, type Reason } from "./schemas.ts";
+import { type AccessAnswer, accessQuestion, type ReasonView } from "./schemas.ts";
 
 const LABELS = { member: "Member", url: "URL", method: "Method" };
 const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"];
 const MAX_SUGGESTIONS = 200;
 const MAX_NAME_LENGTH = 1024;
 
-const RESULTS: Record<Reason["result"], [label: string, tone: string]> = {
+const RESULTS: Record<ReasonView["result"], [label: string, tone: string]> = {
   pass: ["Passes", "good"],
   fail: ["Refuses", "bad"],
   step_up: ["Step-up", "info"],

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { httpMethod } from "../../state/tenants/rule-settings.ts";
+import { httpMethod } from "../../state/tenants/settings.ts";
 
 export const accessQuestion = z.strictObject({
   memberId: z.string().max(100),
@@ -25,7 +25,7 @@ const reason = z.object({
   received: z.string().optional(),
   fix: z.string().optional(),
 });
-export type Reason = z.output<typeof reason>;
+export type ReasonView = z.output<typeof reason>;
 
 export const accessAnswer = z.object({
   allowed: z.boolean().describe("Whether the member gets through in a browser, after any step-up."),

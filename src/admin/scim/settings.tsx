@@ -3,12 +3,13 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { HiddenFields } from "../../edge/http/pages/page.tsx";
 import { redirect } from "../../edge/http/responses.ts";
+import { isSame } from "../../state/tenants/changes.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { atRevision, stale } from "../../state/tenants/write.ts";
 import { noticesOf } from "../tenants/notices.ts";
 import { prepareChanges } from "../tenants/setup.ts";
 import { saveSetup } from "../tenants/tenants.ts";
-import { edited, Inputs, isSame, valuesOf } from "../ui/fields.tsx";
+import { edited, Inputs, valuesOf } from "../ui/fields.tsx";
 import { freshForm, Submit } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, Dangerous, LinkButton, Warnings } from "../ui/parts.tsx";

@@ -3,6 +3,7 @@
 import { clip } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { listsOf } from "../../state/tenants/allow.ts";
+import { isSame } from "../../state/tenants/changes.ts";
 import { type Kind, kindOf } from "../../state/tenants/names.ts";
 import { type AppAllow, clientOf } from "../../state/tenants/record.ts";
 import { appsIn } from "../apps/apps.ts";
@@ -11,7 +12,7 @@ import { CLIENTS, clientSections, OIDC } from "../clients/fields.ts";
 import { ruleSections } from "../rules/fields.ts";
 import { SCIM } from "../scim/fields.ts";
 import type { DraftedTenant } from "../tenants/drafts.ts";
-import { type Fields, fieldsIn, isSame, valueAt } from "../ui/fields.tsx";
+import { type Fields, fieldsIn, valueAt } from "../ui/fields.tsx";
 import { settingsPages } from "./fields.ts";
 
 export type Change = [what: string, live: string, drafted: string];

@@ -6,7 +6,7 @@ import { Unbroken } from "../../edge/http/pages/page.tsx";
 import type { Check } from "../../protocol/saml/report.ts";
 import { usernameOf } from "../../state/directory/username.ts";
 import type { TestSignInResult } from "../../state/sessions/attempt.ts";
-import { isAllowed } from "../../state/tenants/allow.ts";
+import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { may } from "../access.ts";
 import { type App, servedApps } from "../apps/apps.ts";
@@ -47,7 +47,7 @@ export function Checks({ checks }: { checks: Check[] }): JSX.Element {
   );
 }
 
-function Admission({ admitted, note }: { admitted: boolean; note: string }): JSX.Element {
+function AccessBadge({ admitted, note }: { admitted: boolean; note: string }): JSX.Element {
   return (
     <p>
       <span class={`badge ${admitted ? "good" : "bad"}`}>{admitted ? "Admitted" : "Not admitted"}</span>{" "}
@@ -70,11 +70,12 @@ export function Outcome({
   const { profile, attributes } = signed;
   const { settings } = record;
   const served = servedApps(context.config, record);
-  const admits = ({ rules }: App): boolean => isAllowed(rules.allow, profile);
+  const caller = callerOf({ member: { nameId: { value: signed.nameId?.value ?? "" }, profile } });
+  const admits = (app: App): boolean => !evaluate({ ...app, tenant: record, idpTenant: record }, caller).denial;
   const access = may(context, { scopes: ["read"] }) ? (
-    served.map((app) => <Admission admitted={admits(app)} note={app.url} />)
+    served.map((app) => <AccessBadge admitted={admits(app)} note={app.url} />)
   ) : (
-    <Admission
+    <AccessBadge
       admitted={served.some(admits)}
       note={served.some(admits) ? "" : "Ask the person who sent you the link."}
     />

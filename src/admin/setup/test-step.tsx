@@ -5,10 +5,11 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { redirect } from "../../edge/http/responses.ts";
 import { beginTestSignIn } from "../../edge/signin/test-sign-in.ts";
 import { changedSettings, digestOf } from "../../state/tenants/changes.ts";
-import { expiryWarnings, settingsWarnings } from "../../state/tenants/warnings.ts";
+import { expiryWarnings } from "../../state/tenants/warnings.ts";
 import { isSetupLink, ownerOf } from "../access.ts";
 import { changesIn } from "../settings/changes.ts";
 import { discardDraft, publishDraft } from "../tenants/drafts.ts";
+import { lint } from "../tenants/lint.ts";
 import { noticesOf } from "../tenants/notices.ts";
 import { ErrorSummary, type Form, freshForm, rejectedForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
@@ -82,6 +83,8 @@ async function draftPage(context: ConsoleContext, tenant: OpenTenant, form: Form
 async function goLive(context: ConsoleContext, tenant: OpenTenant, test?: Child): Promise<JSX.Element> {
   const { draft, drafted, here, seen } = tenant;
   const [changes, inPortal] = [changesIn(context.config, tenant), isSetupLink(context)];
+  const idpTenant = tenant.idpTenant.key === drafted.key ? drafted : tenant.idpTenant;
+  const warnings = inPortal ? [] : lint(context, drafted, { idpTenant }).warnings;
   const live = draft?.changed.includes("idp")
     ? { label: "Go live without a test" }
     : { label: "Go live", kind: "primary" };
@@ -91,7 +94,7 @@ async function goLive(context: ConsoleContext, tenant: OpenTenant, test?: Child)
       lead={changes.length > 0 ? "These changes are not live yet." : "What you see is what is live."}
     >
       {changes.length > 0 && <Table columns={["Setting", "Live now", "In the draft"]} rows={changes} />}
-      <Warnings warnings={[...expiryWarnings(drafted, Date.now()), ...(inPortal ? [] : settingsWarnings(drafted))]} />
+      <Warnings warnings={[...expiryWarnings(drafted, Date.now()), ...warnings]} />
       {draft && <Warnings warnings={await noticesOf(context, tenant, draft.setup)} />}
       {changes.length > 0 && inPortal && (
         <p>Run the test sign-in above. Once it passes, its result has the button to go live.</p>

@@ -3,19 +3,18 @@
 import { type FieldError, Refusal, refuseFields } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
-import { listsOf } from "../../state/tenants/allow.ts";
+import { appAt, type ProtectedApp } from "../../state/tenants/apps.ts";
 import { resolveIdpFrom } from "../../state/tenants/customer-idp.ts";
 import { toIdpSettings } from "../../state/tenants/idp-values.ts";
-import { kindOf, type TenantKey } from "../../state/tenants/names.ts";
-import type { Idp, Settings, Setup, TenantRecord } from "../../state/tenants/record.ts";
-import { type IdpSettings, type SettingsDocument, settingsSchema } from "../../state/tenants/settings.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
+import type { Idp, IdpSettings, Settings, Setup, TenantRecord } from "../../state/tenants/record.ts";
+import { type SettingsDocument, settingsSchema } from "../../state/tenants/settings.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
-import { addressErrors } from "./addresses.ts";
-import { landingErrors } from "./landing.ts";
+import { landingElsewhere, lint } from "./lint.ts";
 
 /** Every edge reads the whole record. */
-const MAX_SETUP_LENGTH = 512 * 1024;
+const MAX_SETTINGS_LENGTH = 512 * 1024;
 
 export interface Prepared {
   setup: Setup;
@@ -28,7 +27,7 @@ export interface Prepared {
  * IdP, it is not read again.
  */
 export async function prepareSetup(admin: Admin, key: TenantKey, input: unknown, known: Idp | null): Promise<Prepared> {
-  const { idp, ...settings } = validate(settingsSchema, input);
+  const { idp, ...settings } = readSettings(input);
   const errors = await settingErrors(admin, key, settings);
   if (errors.length > 0) throw refuseFields("invalid_request", errors);
   return withIdp(admin, settings, idp, known, false);
@@ -45,7 +44,7 @@ export async function prepareChanges(
   changes: Record<string, unknown>,
   afresh = false,
 ): Promise<Prepared> {
-  const { idp, ...settings } = validate(settingsSchema, { ...before.settings, ...changes });
+  const { idp, ...settings } = readSettings({ ...before.settings, ...changes });
   const errors = await settingErrors(admin, before.key, settings);
   const stale = errors.length > 0 ? await settingErrors(admin, before.key, before.settings) : [];
   const known = new Set(stale.map((error) => describe(error, before.settings)));
@@ -59,26 +58,35 @@ export async function prepareChanges(
   return { setup: withinLimit({ settings, idp: before.idp }), idpFetched: false };
 }
 
+/** Validation takes time and memory for every entry, so the size comes first. Metadata counts once it has been read. */
+function readSettings(input: unknown): SettingsDocument {
+  if (lengthOf(input) - lengthOf(Object(input).idp) > MAX_SETTINGS_LENGTH) throw tooLarge();
+  return validate(settingsSchema, input);
+}
+
 function ruleCount({ pathRules = [] }: Settings): number {
   return pathRules.length;
 }
 
-/** The saved settings that could not be saved today. If KV cannot tell us, the tenant is still shown. */
-export async function staleWarnings(admin: Admin, { key, settings }: TenantRecord): Promise<Warning[]> {
-  const errors = await settingErrors(admin, key, settings).catch(() => []);
-  return errors.map(({ field, message }) => ({
+async function settingErrors(admin: Admin, key: TenantKey, settings: Settings): Promise<FieldError[]> {
+  const tenant = { key, settings, idp: null };
+  return lint(admin, tenant, { landingApp: await landingAppOf(admin, tenant) }).errors;
+}
+
+async function landingAppOf(admin: Admin, tenant: Setup & { key: TenantKey }): Promise<ProtectedApp | null> {
+  const url = landingElsewhere(admin.config, tenant);
+  return url && appAt(admin, url);
+}
+
+/** For saved settings, what could not be saved today is a warning too. If KV cannot tell us, the tenant is still shown. */
+export async function lintSaved(admin: Admin, record: TenantRecord, idpTenant: TenantRecord): Promise<Warning[]> {
+  const landingApp = await landingAppOf(admin, record).catch(() => undefined);
+  const { errors, warnings } = lint(admin, record, { idpTenant, landingApp });
+  const stale = (landingApp === undefined ? [] : errors).map(({ field, message }) => ({
     code: "setting_stale",
     message: `The setting ${field} is no longer valid. ${message}`,
   }));
-}
-
-async function settingErrors(admin: Admin, key: TenantKey, settings: Settings): Promise<FieldError[]> {
-  const errors = [
-    ...shapeErrors(admin, key, settings),
-    ...guardErrors(settings),
-    ...addressErrors(admin, key, settings),
-  ];
-  return [...errors, ...(await landingErrors(admin, key, settings))];
+  return [...stale, ...warnings];
 }
 
 /** A fault and the value that has it. An app is known by its URL, since its position changes when another is removed. */
@@ -103,8 +111,16 @@ async function withIdp(
 }
 
 function withinLimit(setup: Setup): Setup {
-  if (JSON.stringify(setup).length <= MAX_SETUP_LENGTH) return setup;
-  throw new Refusal("too_large", {
+  if (lengthOf(setup) > MAX_SETTINGS_LENGTH) throw tooLarge();
+  return setup;
+}
+
+function lengthOf(value: unknown): number {
+  return JSON.stringify(value ?? null).length;
+}
+
+function tooLarge(): Refusal {
+  return new Refusal("too_large", {
     problem: "The settings are over 512 KiB. Allow people by group or domain, not one by one.",
   });
 }
@@ -118,46 +134,4 @@ function isUnchanged({ metadataUrl, entityId, ...others }: IdpSettings, live: Id
 
 export function toDocument({ settings, idp }: Setup): SettingsDocument {
   return { name: settings.name, idp: idp ? toIdpSettings(idp) : undefined, ...settings };
-}
-
-/** A tenant's `allow` and `pathRules` guard only its own origin, though they can look as if they guarded its apps too. */
-function guardErrors({ origin, allow, pathRules, apps = [], oidc }: Settings): FieldError[] {
-  const entries = [
-    ...apps.map((app, index) => [`apps[${index}]`, `the app ${app.url}`, app.allow]),
-    ...(oidc?.clients ?? []).map((client, index) => [
-      `oidc.clients[${index}]`,
-      `the client ${client.id}`,
-      client.allow,
-    ]),
-  ];
-  const errors = (listsOf(allow) ? entries : [])
-    .filter(([, , own]) => !own)
-    .map(([place, name]) => ({
-      field: `${place}.allow`,
-      message: `The tenant's allow does not cover ${name}, which would admit all who sign in. Give it an allow of its own, or "everyone" if that is meant. The console has both on its page, under Who gets in.`,
-    }));
-  if (origin || !pathRules?.length) return errors;
-  const message =
-    "The tenant has no origin of its own, so these rules would guard nothing. Put them on each entry of apps that needs them, or remove them.";
-  return [{ field: "pathRules", message }, ...errors];
-}
-
-function shapeErrors(
-  { config }: Admin,
-  key: TenantKey,
-  { subdomain, managedUsers, enterprise }: Settings,
-): FieldError[] {
-  const organization = kindOf(key) === "orgs";
-  const rules: [broken: unknown, field: string, message: string][] = [
-    [organization && subdomain, "subdomain", "Only an enterprise can have a subdomain."],
-    [organization && managedUsers, "managedUsers", "Only an enterprise can have managed users."],
-    [!organization && enterprise, "enterprise", "Only an organization can belong to an enterprise."],
-    [subdomain && !config.tenantDomain, "subdomain", "Needs the Worker variable TENANT_DOMAIN."],
-    [
-      managedUsers && !managedUsers.shortcode && !subdomain,
-      "managedUsers.shortcode",
-      "Is required, except on a subdomain.",
-    ],
-  ];
-  return rules.flatMap(([broken, field, message]) => (broken ? { field, message } : []));
 }

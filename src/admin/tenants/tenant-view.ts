@@ -9,15 +9,13 @@ import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { describeSharing, isUnderBaseUrl, unsharedApps } from "../../state/tenants/browser-origin.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
 import { slugOf } from "../../state/tenants/names.ts";
-import { originWarnings, ruleWarnings } from "../../state/tenants/origin-warnings.ts";
 import type { StoredKey, TenantRecord } from "../../state/tenants/record.ts";
 import { restoredWarnings } from "../../state/tenants/restored.ts";
-import { expiryWarnings, settingsWarnings, unusedSettingsWarnings } from "../../state/tenants/warnings.ts";
-import { oauthWarnings } from "../../state/tokens/apps.ts";
+import { expiryWarnings } from "../../state/tenants/warnings.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import type { TenantView } from "./schemas.ts";
-import { staleWarnings, toDocument } from "./setup.ts";
+import { lintSaved, toDocument } from "./setup.ts";
 import type { TenantDetails } from "./tenants.ts";
 
 export async function viewTenant(admin: Admin, tenant: TenantDetails): Promise<TenantView> {
@@ -83,13 +81,8 @@ export async function warningsOf(
     ...restoredWarnings(record, Date.now()),
     ...tokenWarnings,
     ...memberWarnings,
-    ...(await staleWarnings(admin, record)),
     ...(await sharingWarnings(admin, record).catch(() => [])),
-    ...settingsWarnings(record),
-    ...originWarnings(config, record.settings),
-    ...ruleWarnings(admin.env, record, idpTenant),
-    ...oauthWarnings(config, record, idpTenant),
-    ...unusedSettingsWarnings(record, idpTenant),
+    ...(await lintSaved(admin, record, idpTenant)),
   ];
 }
 

@@ -4,6 +4,7 @@
  */
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { refuseField } from "../../platform/refusal.ts";
+import { isSame } from "../../state/tenants/changes.ts";
 import { Control, type ControlOptions, type Form, Tick, type Values } from "./forms.tsx";
 
 export interface Field {
@@ -32,7 +33,6 @@ export interface Section {
 type Tree = Record<string, unknown>;
 
 const stepsOf = (path: string): string[] => path.match(/[^.[\]]+/g) ?? [];
-export const isSame = (one: unknown, other: unknown): boolean => JSON.stringify(one) === JSON.stringify(other);
 
 export function valueAt(tree: unknown, path: string): unknown {
   return stepsOf(path).reduce((part, step) => (part as Tree | undefined)?.[step], tree);

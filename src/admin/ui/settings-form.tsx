@@ -1,10 +1,11 @@
 /** A page that edits some of a tenant's settings, from their fields. Saving it changes only the draft. */
 import type { Child } from "hono/jsx";
 import { redirect } from "../../edge/http/responses.ts";
+import { isSame } from "../../state/tenants/changes.ts";
 import type { Settings } from "../../state/tenants/record.ts";
 import type { Guarded } from "../access.ts";
 import { saveDraft } from "../tenants/drafts.ts";
-import { edited, fieldsIn, Inputs, isSame, labelsOf, type Section, valueAt, valuesOf, withValue } from "./fields.tsx";
+import { edited, fieldsIn, Inputs, labelsOf, type Section, valueAt, valuesOf, withValue } from "./fields.tsx";
 import { ErrorSummary, type Form, rejectedForm, Submit } from "./forms.tsx";
 import { Card } from "./parts.tsx";
 import type { ConsoleContext, Handler, OpenTenant, Route } from "./route.ts";

@@ -7,9 +7,10 @@ import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
 import { memberActor } from "../../state/audit/event.ts";
 import { tenantObject } from "../../state/objects/env.ts";
+import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import { freshnessOf } from "../../state/sessions/freshness.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
-import { missedAuthnContext, tenantRequirements } from "../../state/sessions/step-up.ts";
+import { tenantRequirements } from "../../state/sessions/step-up.ts";
 import { entityIdOf } from "../../state/tenants/address.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { displayName } from "../../state/tenants/record.ts";
@@ -48,8 +49,8 @@ export async function list(context: AppContext): Promise<Response> {
 /** The page for one app leads to the way of signing in that the app asks for. */
 async function show(context: AppContext, live: LiveSession): Promise<Response> {
   const wanted = context.url.searchParams.get("app");
-  const app = wanted !== null && (await admittingApp(context, live.member.profile, wanted));
-  if (!app || !missedAuthnContext(app, live.session) || !isNavigation(context.request)) return pageFor(context, live);
+  const app = wanted !== null && (await admittingApp(context, callerOf(live), wanted));
+  if (!app || !evaluate(app, callerOf(live)).stepUp || !isNavigation(context.request)) return pageFor(context, live);
   const here = urlFor(context, app);
   return stepUp(context, tenantRequirements(app), live, here, here);
 }
@@ -79,7 +80,7 @@ export async function create(context: AppContext): Promise<Response> {
   try {
     const input = form ? { name: form.name, apps: form.apps, expiresInDays: Number(form.days) } : parseJson(body);
     const asked = validate(personalTokenSchema, input);
-    const apps = await requireAdmitted(context, live.member.profile, asked.apps);
+    const apps = await requireAdmitted(context, callerOf(live), asked.apps);
     const obstacle = obstacleOfSender(context, apps, form) ?? obstacleOfSignIn(context, apps, live);
     if (obstacle) return await refuseToMake(context, live, form, obstacle);
     const issued = viewIssued(await issue(context, live, asked, apps));
@@ -139,9 +140,9 @@ function obstacleOfSender(context: AppContext, apps: ProtectedApp[], form: Token
 }
 
 /** A token passes the gate whatever `authnContext` says, so the session that makes it must meet that. */
-function obstacleOfSignIn(context: AppContext, apps: ProtectedApp[], { session }: LiveSession): Obstacle | null {
+function obstacleOfSignIn(context: AppContext, apps: ProtectedApp[], live: LiveSession): Obstacle | null {
   for (const app of apps) {
-    const diagnosis = missedAuthnContext(app, session);
+    const diagnosis = evaluate(app, callerOf(live)).stepUp?.explain();
     if (!diagnosis) continue;
     const signInUrl = urlFor(context, app);
     return { code: "step_up_required", diagnosis, advice: `Sign in for ${app.url} first.`, signInUrl };
@@ -214,12 +215,9 @@ async function pageFor(
   const { config, app, url } = context;
   const { settings } = app.idpTenant;
   const wanted = url.searchParams.get("app");
-  const [tokens, offered] = await Promise.all([
-    tokensOf(context, live),
-    appsOnOffer(context, live.member.profile, wanted),
-  ]);
+  const [tokens, offered] = await Promise.all([tokensOf(context, live), appsOnOffer(context, callerOf(live), wanted)]);
   const stricter = offered.flatMap((one) => {
-    const missed = missedAuthnContext(one, live.session);
+    const missed = evaluate(one, callerOf(live)).stepUp?.explain();
     return missed ? { app: one.url, why: missed.problem, signInUrl: urlFor(context, one) } : [];
   });
   const apps = offered.map((one) => one.url).filter((url) => !stricter.some(({ app }) => app === url));

@@ -2,13 +2,13 @@
 
 import { iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import { findSession, listSessions, memberObjectName } from "../../state/sessions/lookup.ts";
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
 import { viewProfile, viewSession } from "../../state/sessions/views.ts";
-import { isAllowed } from "../../state/tenants/allow.ts";
-import { isHome } from "../../state/tenants/apps.ts";
+import { isHome, protectedAppsOf } from "../../state/tenants/apps.ts";
 import { clientUrl, displayName } from "../../state/tenants/record.ts";
-import { appsOf, rootOf, tokensUrl } from "../../state/tokens/apps.ts";
+import { rootOf, tokensUrl } from "../../state/tokens/apps.ts";
 import { findTokenById } from "../../state/tokens/lookup.ts";
 import { snapshotOf } from "../gate/token.ts";
 import { bearerToken, wantsJson } from "../http/client.ts";
@@ -72,14 +72,15 @@ function describe({ app }: AppContext, member: MemberSnapshot, sessionId: string
 }
 
 /** This tenant's apps, its enterprise's, and the OpenID Connect clients, whose rules let the member in. */
-function appsAdmitting({ config, app }: AppContext, { profile }: MemberSnapshot): AppLink[] {
+function appsAdmitting({ config, app }: AppContext, member: MemberSnapshot): AppLink[] {
+  const caller = callerOf({ member });
   const tenants = isHome(app) ? [app.tenant] : [app.tenant, app.idpTenant];
   const clients = (app.idpTenant.settings.oidc?.clients ?? [])
-    .filter(({ allow }) => isAllowed(allow, profile))
+    .filter((client) => !evaluate(app, caller, { client }).denial)
     .map((client) => ({ url: clientUrl(client), name: client.name ?? client.id }));
   const gated = tenants
-    .flatMap((tenant) => appsOf(config, tenant))
-    .filter(({ rules }) => isAllowed(rules.allow, profile))
+    .flatMap((tenant) => protectedAppsOf(config, tenant, app.idpTenant))
+    .filter((one) => one.rules.origin && !evaluate(one, caller).denial)
     .map(({ url }) => ({ url: rootOf(config, url) }));
   return [...gated, ...clients];
 }

@@ -4,10 +4,10 @@ import { Refusal } from "../../platform/refusal.ts";
 import { publishedKeys } from "../../state/directory/public-keys.ts";
 import { handleOf } from "../../state/directory/username.ts";
 import { tenantObject } from "../../state/objects/env.ts";
+import { evaluate } from "../../state/sessions/evaluate.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { jwksOf } from "../../state/tenants/keys.ts";
 import { splitPath } from "../../state/tenants/names.ts";
-import { denialOf } from "../gate/authorize.ts";
 import { forbid } from "../gate/refusals.ts";
 import { sessionPrincipal } from "../gate/session.ts";
 import type { AppContext, HttpEnv } from "../http/context.ts";
@@ -41,7 +41,7 @@ export async function withoutOrigin(context: AppContext): Promise<Response> {
   const named = splitPath(url.pathname);
   if (named?.key !== app.tenant.key || named.rest.length > 1) throw new Refusal("not_found");
   const principal = await sessionPrincipal(context);
-  const denial = principal && denialOf(app, [], principal);
+  const denial = principal && evaluate(app, principal).denial;
   return principal && denial ? forbid(context, principal, denial) : whoAmI(context);
 }
 

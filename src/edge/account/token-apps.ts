@@ -8,10 +8,9 @@
 
 import { quote } from "../../base/diagnosis.ts";
 import { refuseFields } from "../../platform/refusal.ts";
-import type { Profile } from "../../state/directory/member.ts";
 import { type Env, registry } from "../../state/objects/env.ts";
+import { type Caller, evaluate } from "../../state/sessions/evaluate.ts";
 import { entityIdOf, originOf } from "../../state/tenants/address.ts";
-import { isAllowed } from "../../state/tenants/allow.ts";
 import { appAt, type ProtectedApp, protectedAppsOf } from "../../state/tenants/apps.ts";
 import { kindOf, type TenantKey } from "../../state/tenants/names.ts";
 import { publishedTenant } from "../../state/tenants/published.ts";
@@ -27,23 +26,19 @@ export async function organizationsOf(env: Env, key: TenantKey): Promise<TenantR
   return (await Promise.all(keys.map((one) => publishedTenant(env, one)))).filter((tenant) => tenant !== null);
 }
 
-export async function appsOnOffer(
-  context: AppContext,
-  profile: Profile,
-  wanted: string | null,
-): Promise<ProtectedApp[]> {
+export async function appsOnOffer(context: AppContext, caller: Caller, wanted: string | null): Promise<ProtectedApp[]> {
   const { env, config, app } = context;
   const organizations = await organizationsOf(env, app.idpTenant.key);
   const offered = [app.tenant, app.idpTenant, ...organizations]
     .flatMap((tenant) => (speaksFor(context, tenant) ? protectedAppsOf(config, tenant, app.idpTenant) : []))
-    .filter(({ rules }) => rules.origin && isAllowed(rules.allow, profile));
-  const named = wanted !== null && (await admittingApp(context, profile, wanted));
+    .filter((one) => one.rules.origin && !evaluate(one, caller).denial);
+  const named = wanted !== null && (await admittingApp(context, caller, wanted));
   return [...new Map((named ? [named, ...offered] : offered).map((one) => [one.url, one])).values()];
 }
 
 /** The apps at these URLs. One that does not admit them gets the same answer as one that does not exist. */
-export async function requireAdmitted(context: AppContext, profile: Profile, urls: string[]): Promise<ProtectedApp[]> {
-  const admitted = await Promise.all(urls.map((url) => admittingApp(context, profile, url)));
+export async function requireAdmitted(context: AppContext, caller: Caller, urls: string[]): Promise<ProtectedApp[]> {
+  const admitted = await Promise.all(urls.map((url) => admittingApp(context, caller, url)));
   const { idpTenant } = context.app;
   const elsewhere = speaksFor(context, idpTenant)
     ? ""
@@ -56,12 +51,12 @@ export async function requireAdmitted(context: AppContext, profile: Profile, url
   return admitted.filter((app) => app !== null);
 }
 
-export async function admittingApp(context: AppContext, profile: Profile, url: string): Promise<ProtectedApp | null> {
+export async function admittingApp(context: AppContext, caller: Caller, url: string): Promise<ProtectedApp | null> {
   const parsed = URL.parse(url);
   const app = parsed && (await appAt(context, parsed));
   const sameSignIn = app?.url === url && app.idpTenant.instance === context.app.idpTenant.instance;
   const isOffered = sameSignIn && speaksFor(context, app.tenant) && app.rules.origin !== undefined;
-  return isOffered && isAllowed(app.rules.allow, profile) ? app : null;
+  return isOffered && !evaluate(app, caller).denial ? app : null;
 }
 
 /** Whether this page may show and revoke a token for these apps. */

@@ -1,12 +1,12 @@
 /** The gate: which rules a request matches, who is asking, and whether they may. */
 
+import { evaluate } from "../../state/sessions/evaluate.ts";
 import { matchingRules, type NumberedRule } from "../../state/tenants/path-rules.ts";
 import { isPublic } from "../../state/tenants/paths.ts";
 import type { AppContext, BodyMethod } from "../http/context.ts";
 import { refuse } from "../http/refuse.ts";
 import { methodsOf, targetOf } from "../http/target.ts";
 import { authenticate } from "./authenticate.ts";
-import { denialOf, missedSignIn } from "./authorize.ts";
 import { methodInBody, type RelayedBody, searchOnItsWay } from "./body-search.ts";
 import { answerPreflight, isForwardedPreflight } from "./preflight.ts";
 import type { Access, Principal } from "./principal.ts";
@@ -38,12 +38,11 @@ async function decide(context: AppContext): Promise<Admission | Response> {
   if (principal instanceof Response) return principal;
   if (!principal) return { access, principal };
 
-  const denial = denialOf(context.app, rules, principal);
-  const missed = !denial && missedSignIn(context.app, rules, principal);
+  const { denial, stepUp } = evaluate(context.app, principal, { rules });
   // On a public path the origin learns who is asking only if it would on a private one.
-  if (access !== "private") return { access, principal: denial || missed ? null : principal };
+  if (access !== "private") return { access, principal: denial || stepUp ? null : principal };
   if (denial) return forbid(context, principal, denial);
-  return missed ? askToStepUp(context, principal, rules, missed) : { access, principal };
+  return stepUp ? askToStepUp(context, principal, rules, stepUp.explain()) : { access, principal };
 }
 
 /** A body is searched only when a method that it named would bring in more rules. */
@@ -59,8 +58,8 @@ async function decideByBody(context: AppContext): Promise<Admission | Response> 
   const admission = await decide(context);
   if (named || admission instanceof Response) return admission;
 
-  const [{ principal }, atWorst] = [admission, rulesIf(context, "delete")];
-  if (principal && !denialOf(app, atWorst, principal) && !missedSignIn(app, atWorst, principal)) {
+  const atWorst = admission.principal && evaluate(app, admission.principal, { rules: rulesIf(context, "delete") });
+  if (atWorst && !atWorst.denial && !atWorst.stepUp) {
     // A body with no length has been copied, and a copy hides from the origin that the client gave up.
     return request.headers.has("Content-Length") ? admission : { ...admission, searched: searchOnItsWay(request) };
   }

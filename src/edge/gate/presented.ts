@@ -1,6 +1,6 @@
 /** Finds a token in a request. An `Authorization` header that holds none of ours is the app's own. */
 import { fromBase64, latin1 } from "../../base/bytes.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { type ProtectedApp, takesTokens } from "../../state/tenants/apps.ts";
 import { holdsToken, kindOfToken } from "../../state/tokens/format.ts";
 
 const TOKEN_HEADER = "x-samlgate-token";
@@ -9,10 +9,6 @@ export interface PresentedToken {
   text: string;
   /** A browser remembers Basic credentials, and sends them unasked as it does a cookie. */
   basic: boolean;
-}
-
-export function takesTokens({ tenant, idpTenant }: ProtectedApp): boolean {
-  return Boolean(tenant.settings.tokens ?? idpTenant.settings.tokens);
 }
 
 export function mayBearToken(headerNames: string[]): boolean {

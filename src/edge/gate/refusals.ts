@@ -2,6 +2,7 @@
 
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import type { Objection } from "../../state/sessions/evaluate.ts";
 import { asksForStepUp } from "../../state/sessions/step-up.ts";
 import { accountName } from "../../state/sessions/views.ts";
 import { matchingRules, type NumberedRule, nameOfRule } from "../../state/tenants/path-rules.ts";
@@ -13,14 +14,14 @@ import { showToSiblings } from "../http/sender.ts";
 import { targetOf } from "../http/target.ts";
 import { logoutUrl } from "../http/urls.ts";
 import { stepUpFromPage, stepUpUrl } from "../signin/step-up.ts";
-import type { Denial } from "./authorize.ts";
 import type { Principal } from "./principal.ts";
 import { forbidToken } from "./token-refusals.ts";
 
-export async function forbid(context: AppContext, principal: Principal, denial: Denial): Promise<Response> {
+export async function forbid(context: AppContext, principal: Principal, denial: Objection): Promise<Response> {
   const { app } = context;
   const { member, subject } = principal;
-  const { rule, diagnosis } = denial;
+  const { rule } = denial;
+  const diagnosis = denial.explain();
   const matched = rule ? whyMatched(context, rule) : "";
   const isUnsearched = matched && context.bodyNames === "delete" && context.headerNames.includes("content-encoding");
   const why = matched + (isUnsearched ? " If its body names no other method, send it uncompressed." : "");

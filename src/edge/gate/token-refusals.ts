@@ -2,6 +2,7 @@
 
 import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { takesTokens } from "../../state/tenants/apps.ts";
 import { tokensUrl } from "../../state/tokens/apps.ts";
 import { kindOfToken } from "../../state/tokens/format.ts";
 import { describeFault } from "../../state/tokens/lookup.ts";
@@ -14,7 +15,6 @@ import { refuse, reportRefusal } from "../http/refuse.ts";
 import { content, problem, withCode } from "../http/responses.ts";
 import { signInUrl } from "../http/urls.ts";
 import { forcedSignInUrl, requireSignIn } from "../signin/start.ts";
-import { takesTokens } from "./presented.ts";
 import type { Principal } from "./principal.ts";
 import type { GateFault } from "./token.ts";
 

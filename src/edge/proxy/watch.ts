@@ -1,9 +1,9 @@
 /** Keeps asking whether a connection that outlives its request would still be admitted. */
 import { MINUTE, SECOND } from "../../base/time.ts";
 import { log } from "../../platform/log.ts";
+import { evaluate } from "../../state/sessions/evaluate.ts";
 import { appAt } from "../../state/tenants/apps.ts";
 import { mayOpenSocket } from "../gate/authenticate.ts";
-import { denialOf, missedSignIn } from "../gate/authorize.ts";
 import { accessOf, rulesFor } from "../gate/gate.ts";
 import type { Principal } from "../gate/principal.ts";
 import { isWebSocket } from "../http/client.ts";
@@ -92,8 +92,9 @@ async function admitAgain(
   if (!before) return accessOf(context, rules) === "public" ? { principal: null } : "unauthenticated";
   const principal = await before.recheck(app);
   if (!principal) return "ended";
-  if (denialOf(app, rules, principal)) return "forbidden";
-  return missedSignIn(app, rules, principal) ? "step_up_required" : { principal };
+  const { denial, stepUp } = evaluate(app, principal, { rules });
+  if (denial) return "forbidden";
+  return stepUp ? "step_up_required" : { principal };
 }
 
 /** Null when `work` fails or takes too long. */

@@ -23,6 +23,8 @@ export interface Finding extends Required<Diagnosis> {
 type Rule = (claims: Claims, expected: Expectations, now: number) => Finding;
 
 export const DEFAULT_CLOCK_SKEW_SECONDS = 180;
+/** A used assertion is remembered this long past its window, so that raising the skew cannot revive it. */
+export const MAX_CLOCK_SKEW_SECONDS = 3600;
 const DEFAULT_LIFETIME = 10 * MINUTE;
 /** Entra ID names only the first factor in AuthnContextClassRef, and lists the others under this Name. */
 const AUTHN_METHODS = "http://schemas.microsoft.com/claims/authnmethodsreferences";

@@ -6,9 +6,13 @@ import type { ProtectedApp } from "../tenants/apps.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import { type NumberedRule, nameOfRule } from "../tenants/path-rules.ts";
 import type { Settings, StepUp } from "../tenants/record.ts";
-import type { Authentication, Session } from "./session.ts";
+import type { Authentication } from "./session.ts";
 
-type SignedIn = Pick<Session, "createdAt" | "authentication">;
+/** When a session began, and how its person was authenticated. */
+export interface SignedIn {
+  createdAt: number;
+  authentication?: Authentication;
+}
 
 /** What a sign-in can be held to: a rule for paths, or a tenant's `authnContext`. */
 export type Requirement = NumberedRule | (StepUp & { tenant: TenantKey });
@@ -36,27 +40,15 @@ function signedInWithin(session: SignedIn, seconds: number, settings: Settings, 
 }
 
 /** The `authnContext` of the app's tenant, and of the enterprise that signs its people in. They hold on every path. */
-export const tenantRequirements: (app: ProtectedApp) => Requirement[] = oncePer(({ tenant, idpTenant }) =>
-  (tenant.key === idpTenant.key ? [idpTenant] : [idpTenant, tenant]).flatMap(({ key, settings: { authnContext } }) =>
-    authnContext ? { tenant: key, authnContext } : [],
-  ),
+export const tenantRequirements: (app: Pick<ProtectedApp, "tenant" | "idpTenant">) => Requirement[] = oncePer(
+  ({ tenant, idpTenant }) =>
+    (tenant.key === idpTenant.key ? [idpTenant] : [idpTenant, tenant]).flatMap(({ key, settings: { authnContext } }) =>
+      authnContext ? { tenant: key, authnContext } : [],
+    ),
 );
 
 export function nameOfRequirement(requirement: Requirement): string {
   return "tenant" in requirement ? `setting authnContext of ${requirement.tenant}` : `rule ${nameOfRule(requirement)},`;
-}
-
-/** How a session falls short of the first of these that it misses. */
-export function missedRequirement(app: ProtectedApp, requirements: Requirement[], session: SignedIn): Diagnosis | null {
-  for (const requirement of requirements) {
-    const missed = missedStepUp(requirement, session, app.idpTenant.settings, Date.now());
-    if (missed) return { ...missed, problem: `The ${nameOfRequirement(requirement)} needs a new sign-in.` };
-  }
-  return null;
-}
-
-export function missedAuthnContext(app: ProtectedApp, session: SignedIn): Diagnosis | null {
-  return missedRequirement(app, tenantRequirements(app), session);
 }
 
 /** How the session falls short, or null if it does not. */

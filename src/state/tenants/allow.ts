@@ -6,7 +6,7 @@ import { oncePer } from "../../platform/cache.ts";
 import type { Allow, AppAllow } from "./record.ts";
 
 /** All that `allow` looks at. */
-interface Memberships {
+export interface Memberships {
   groups: string[];
   groupsUnknown: boolean;
   emails: string[];

@@ -153,3 +153,7 @@ export function cookieOwner(config: Config, app: ProtectedApp): ProtectedApp {
 export function isInPlace({ rules, publicOrigin }: ProtectedApp): boolean {
   return rules.origin === publicOrigin;
 }
+
+export function takesTokens({ tenant, idpTenant }: Pick<ProtectedApp, "tenant" | "idpTenant">): boolean {
+  return Boolean(tenant.settings.tokens ?? idpTenant.settings.tokens);
+}

@@ -1,13 +1,17 @@
-/** How two set-ups differ. */
+/** How two versions of a tenant's settings differ. Previews, drafts, permissions, forms and the audit log all ask here. */
 
 import { quote } from "../../base/diagnosis.ts";
 import { sha256Hex } from "../../base/hash.ts";
 import type { Certificate } from "../../protocol/xmlsec/trust.ts";
-import type { NewEvent } from "../audit/event.ts";
 import { toValues } from "./idp-values.ts";
 import type { Idp, Setup } from "./record.ts";
 
-type Description = Omit<NewEvent, "actor">;
+/** An audit event, without its actor. */
+interface Description {
+  type: "settings" | "certificate";
+  code: string;
+  message: string;
+}
 
 /** The audit events name settings and certificates, and hold no values. */
 export function describeChange(before: Setup | undefined, after: Setup): Description[] {
@@ -20,23 +24,41 @@ export function describeChange(before: Setup | undefined, after: Setup): Descrip
   return [{ type: "settings", code: "changed", message: `Settings changed: ${changed.join(", ")}.` }, ...certificates];
 }
 
-export function changedSettings(before: Setup, after: Setup): string[] {
+/** A setting that differs. A value is undefined where the setting is absent. */
+interface Difference {
+  name: string;
+  before: unknown;
+  after: unknown;
+}
+
+export function diff(before: Setup, after: Setup): Difference[] {
   const [was, is] = [comparable(before), comparable(after)];
-  return [...new Set([...was.keys(), ...is.keys()])].filter((name) => was.get(name) !== is.get(name));
+  return Object.keys({ ...was, ...is })
+    .filter((name) => !isSame(was[name], is[name]))
+    .map((name) => ({ name, before: was[name], after: is[name] }));
+}
+
+export function changedSettings(before: Setup, after: Setup): string[] {
+  return diff(before, after).map(({ name }) => name);
+}
+
+/** Whether two values of a setting, or of any part of one, are the same. The order of an object's keys means nothing. */
+export function isSame(one: unknown, other: unknown): boolean {
+  return canonical(one) === canonical(other);
 }
 
 export function isSameIdp(one: Idp | null, other: Idp | null): boolean {
-  return canonical(idpInUse(one)) === canonical(idpInUse(other));
+  return isSame(idpInUse(one), idpInUse(other));
 }
 
-/** Two set-ups have the same digest only when no setting differs between them. */
+/** The digest is the same only when no setting differs. */
 export function digestOf(setup: Setup): string {
-  return sha256Hex(canonical(Object.fromEntries(comparable(setup))));
+  return sha256Hex(canonical(comparable(setup)));
 }
 
-function comparable({ settings, idp }: Setup): Map<string, string> {
-  const given = Object.entries({ ...settings, idp: idpInUse(idp) }).filter(([, value]) => value !== undefined);
-  return new Map(given.map(([name, value]) => [name, canonical(value)]));
+function comparable({ settings, idp }: Setup): Record<string, unknown> {
+  const given = Object.entries({ ...settings, idp: idpInUse(idp) });
+  return Object.fromEntries(given.filter(([, value]) => value !== undefined));
 }
 
 /** Metadata can list endpoints that we never use. An export leaves those out, and is still the same IdP. */

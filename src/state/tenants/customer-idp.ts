@@ -10,8 +10,7 @@ import type { Config } from "../../platform/config.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
 import { resolveIdp } from "./idp-source.ts";
 import { isOwnHost, type OwnHostsEnv } from "./own-hosts.ts";
-import type { Idp } from "./record.ts";
-import type { IdpSettings } from "./settings.ts";
+import type { Idp, IdpSettings } from "./record.ts";
 
 const FIELD = "idp.metadataUrl";
 const OTHER_WAY = "download the metadata and upload or paste it";

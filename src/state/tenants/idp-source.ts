@@ -10,8 +10,7 @@ import type { Endpoints } from "../../protocol/saml/bindings.ts";
 import { describeIdp, type IdpDescription, MAX_METADATA_BYTES } from "../../protocol/saml/idp-metadata.ts";
 import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
 import { preferred } from "./idp-values.ts";
-import type { Idp } from "./record.ts";
-import type { IdpSettings } from "./settings.ts";
+import type { Idp, IdpSettings } from "./record.ts";
 
 const FETCH_TIMEOUT_SECONDS = 10;
 const MAX_REDIRECTS = 3;

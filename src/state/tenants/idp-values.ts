@@ -2,8 +2,7 @@
 import { iso } from "../../base/time.ts";
 import type { Endpoints } from "../../protocol/saml/bindings.ts";
 import type { IdpDescription } from "../../protocol/saml/idp-metadata.ts";
-import type { Idp } from "./record.ts";
-import type { IdpSettings } from "./settings.ts";
+import type { Idp, IdpSettings } from "./record.ts";
 
 /** The setting that gives this IdP again. Metadata that was pasted comes back as its values. */
 export function toIdpSettings(idp: Idp): IdpSettings {

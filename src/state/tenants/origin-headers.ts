@@ -1,7 +1,13 @@
 /** An app's `originHeaders`: which names and claims it may use, and the values of its secrets. */
 import { oncePer } from "../../platform/cache.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { AppRules } from "./record.ts";
+
+/** `secret` is the name of a Worker secret. */
+export type HeaderSource = { claim: string } | { secret: string };
+
+interface WithHeaders {
+  originHeaders?: Record<string, HeaderSource>;
+}
 
 export type HeaderList = [name: string, value: string][];
 
@@ -30,10 +36,11 @@ export function isReservedHeader(name: string): boolean {
 }
 
 /** Each header that carries a secret, with the name of that secret. */
-export const secretNames: (rules: AppRules) => [header: string, secret: string][] = oncePer(({ originHeaders = {} }) =>
-  Object.entries(originHeaders).flatMap(([header, source]): [string, string][] =>
-    "secret" in source ? [[header, source.secret]] : [],
-  ),
+export const secretNames: (rules: WithHeaders) => [header: string, secret: string][] = oncePer(
+  ({ originHeaders = {} }) =>
+    Object.entries(originHeaders).flatMap(([header, source]): [string, string][] =>
+      "secret" in source ? [[header, source.secret]] : [],
+    ),
 );
 
 /** Null when the Worker has no such secret, or one that cannot be a header's value. */
@@ -44,7 +51,7 @@ export function originSecret(env: object, name: string): string | null {
 }
 
 /** The headers that go with every request to the app's origin. It throws while a secret is missing. */
-export function secretHeaders(env: object, rules: AppRules): HeaderList {
+export function secretHeaders(env: object, rules: WithHeaders): HeaderList {
   return secretNames(rules).map(([header, name]) => {
     const value = originSecret(env, name);
     if (value !== null) return [header, value];

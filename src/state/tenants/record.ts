@@ -1,112 +1,33 @@
 /**
- * A tenant's record: the master copy in its Tenant object, and the published one in KV. These types are
- * written out, not derived from the settings schema, so that a change to what is stored is always a deliberate one.
+ * A tenant's record: the master copy in its Tenant object, and the published one in KV. The types of its settings are
+ * inferred from their schema. Import them from here, since a module that imports the schema's own may evaluate zod.
  */
 import type { IdpDescription } from "../../protocol/saml/idp-metadata.ts";
 import { slugOf, type TenantKey } from "./names.ts";
+import type { SettingsDocument } from "./settings.ts";
 
-/** A used assertion is remembered this long past its window, so that raising the skew cannot revive it. */
-export const MAX_CLOCK_SKEW_SECONDS = 3600;
+/** What is stored of the settings. The `idp` setting is stored beside them, as the IdP that it describes. */
+export type Settings = Omit<SettingsDocument, "idp">;
+export type IdpSettings = NonNullable<SettingsDocument["idp"]>;
 
-export const DEFAULT_SESSION_CACHE_SECONDS = 5;
+type AppEntry = NonNullable<Settings["apps"]>[number];
 
-export type Origin = string | { service: string };
-
-export interface Allow {
-  groups?: string[];
-  emails?: string[];
-  emailDomains?: string[];
-}
-
+/** Where an app's requests go, and who may send them. A tenant's settings have these for its own app, except `oauth`. */
+export type AppRules = Partial<Omit<AppEntry, "url">>;
+export type Origin = AppEntry["origin"];
+export type OAuthSettings = NonNullable<AppEntry["oauth"]>;
+export type PathRule = NonNullable<AppEntry["pathRules"]>[number];
+export type Allow = NonNullable<PathRule["allow"]>;
 /** "everyone" admits whom no `allow` would, and says that this is meant. */
-export type AppAllow = Allow | "everyone";
-
+export type AppAllow = NonNullable<AppEntry["allow"]>;
 /** What a rule can ask of a session's sign-in. */
-export interface StepUp {
-  signInWithinSeconds?: number;
-  authnContext?: { accept: string[]; request?: boolean };
-}
+export type StepUp = Pick<PathRule, "signInWithinSeconds" | "authnContext">;
 
-export interface PathRule extends StepUp {
-  paths: string[];
-  methods?: string[];
-  allow?: Allow;
-  serviceTokens?: boolean;
-}
-
-/** `secret` is the name of a Worker secret. */
-export type HeaderSource = { claim: string } | { secret: string };
-
-export interface OAuthSettings {
-  redirectUris: string[];
-  metadataDocuments?: boolean;
-}
-
-/** Where an app's requests go, and who may send them. */
-export interface AppRules {
-  origin?: Origin;
-  allow?: AppAllow;
-  pathRules?: PathRule[];
-  originHeaders?: Record<string, HeaderSource>;
-  publicPaths?: string[];
-  forwardPreflights?: boolean;
-  webSocketOrigins?: string[];
-  relayWebSockets?: boolean;
-  keepFragments?: boolean;
-  rewriteOriginHeader?: boolean;
-  /** Only an entry of `apps` can have it. */
-  oauth?: OAuthSettings;
-}
-
-export type AttributeName = "username" | "full_name" | "emails" | "groups" | "public_keys" | "gpg_keys";
-
-export interface ScimSettings {
-  requireProvisioning: boolean;
-  groupsFrom: "assertion" | "scim";
-  groupKey: "displayName" | "externalId";
-  nameIdMatches?: "userName" | "externalId";
-  externalIdIsStable?: boolean;
-}
-
+export type AttributeName = keyof NonNullable<Settings["attributes"]>;
+export type ScimSettings = NonNullable<Settings["scim"]>;
+export type OidcSettings = NonNullable<Settings["oidc"]>;
 /** An app that signs people in through us, by OpenID Connect. */
-export interface OidcClient {
-  id: string;
-  name?: string;
-  redirectUris: string[];
-  allow?: AppAllow;
-  postLogoutRedirectUris?: string[];
-  backChannelLogoutUri?: string;
-}
-
-export interface OidcSettings {
-  emailDomains?: string[];
-  clients: OidcClient[];
-}
-
-export interface Settings extends AppRules {
-  name?: string;
-  landingUrl?: string;
-  apps?: (AppRules & { url: string; origin: Origin })[];
-  subdomain?: boolean;
-  shareBrowserOrigin?: boolean;
-  managedUsers?: { shortcode?: string; publishKeys: boolean; keysMaxAgeDays: number };
-  enterprise?: string;
-  attributes?: Partial<Record<AttributeName, string>>;
-  groupSeparator?: string;
-  forwardAttributes?: string[];
-  nameId?: { format?: string; ignoreCase?: boolean; isEmail?: boolean };
-  authnContext?: { accept: string[]; request?: boolean };
-  inheritAccountsFrom?: string;
-  tokens?: { maxDays: number; maxDaysSinceSignIn: number };
-  scim?: ScimSettings;
-  oidc?: OidcSettings;
-  unsolicited: "accept" | "restart" | "refuse";
-  signRequests: boolean;
-  requireEncryption: boolean;
-  allowLegacyAlgorithms: boolean;
-  clockSkewSeconds: number;
-  sessionCacheSeconds: number;
-}
+export type OidcClient = OidcSettings["clients"][number];
 
 export interface Idp extends IdpDescription {
   metadataUrl: string | null;

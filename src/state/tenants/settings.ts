@@ -1,14 +1,27 @@
-/** The shape of a tenant's settings. zod is large, so only code that is loaded on first use imports more than the types. */
+/**
+ * The shape of a tenant's settings, and the only list of them. A mistake in a rule or a header would guard nothing, so
+ * each is refused with its fix. zod is large, so only code that is loaded on first use imports more than the types.
+ */
 import * as z from "zod";
 import { parseHttpUrl, parseOrigin } from "../../base/urls.ts";
 import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../protocol/oauth/public-clients.ts";
-import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
+import { DEFAULT_CLOCK_SKEW_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
 import { SLUG } from "./names.ts";
+import {
+  ATTRIBUTE_CLAIM,
+  foldHeaderName,
+  HEADER_CLAIMS,
+  type HeaderSource,
+  isReservedHeader,
+  SECRET_NAME,
+} from "./origin-headers.ts";
 import { isAmbiguous } from "./paths.ts";
-import { DEFAULT_SESSION_CACHE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "./record.ts";
-import { originHeaders, pathRulesOf } from "./rule-settings.ts";
 
 export const MAX_TOKEN_DAYS = 3650;
+const MAX_PATH_RULES = 100;
+const MAX_ORIGIN_HEADERS = 20;
+const MAX_PATHS = 100;
+const YEAR_SECONDS = 365 * 24 * 60 * 60;
 
 export const line = (max: number): z.ZodString =>
   z
@@ -86,9 +99,105 @@ const authnContext = z.strictObject({
   request: z.boolean().optional().describe("Also asks the IdP for them."),
 });
 
+/** Those that the runtime knows. It answers any other with 501 before we see it. */
+export const METHODS = [
+  ...["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "PURGE", "COPY", "MOVE", "LOCK", "UNLOCK"],
+  ...["PROPFIND", "PROPPATCH", "MKCOL", "SEARCH", "ACL", "REPORT", "MKACTIVITY", "CHECKOUT", "MERGE", "QUERY"],
+  ...["NOTIFY", "SUBSCRIBE", "UNSUBSCRIBE"],
+];
+
+export const httpMethod = z
+  .string()
+  .max(20)
+  .toUpperCase()
+  .refine((name) => METHODS.includes(name), 'Must be one method of HTTP or WebDAV, such as "POST".');
+
+/** What routers and regular expressions write for a part that varies. */
+const PATTERN = /\/:|[{}[\]|^]|\.\+|\$$/;
+
+const literalPath = z
+  .string()
+  .refine(
+    (text) => !PATTERN.test(text),
+    "Is a pattern, and rules have none. Give the segments before the part that varies, or percent-encode the character.",
+  )
+  .pipe(publicPath);
+
+const pathRule = z.strictObject({
+  paths: z
+    .array(literalPath, 'Must be a list of paths, such as ["/admin"].')
+    .min(1, 'Needs at least one path. "/" stands for the whole app.')
+    .max(MAX_PATHS)
+    .describe("Whole path segments. Each covers all that is below it, however it is spelled."),
+  methods: z
+    .array(httpMethod, 'Must be a list of methods, such as ["POST"].')
+    .min(1, "Needs at least one method. Leave methods out to match all of them.")
+    .max(METHODS.length)
+    .optional()
+    .describe("All unless given. GET covers every read, and a form's POST counts as PUT, PATCH and DELETE too."),
+  allow: allow.optional(),
+  serviceTokens: z.boolean().optional().describe("Lets the app's service tokens pass this rule."),
+  signInWithinSeconds: z
+    .number("Must be a number of seconds, such as 900.")
+    .min(60, "Must be at least 60 seconds, to leave time to come back from the IdP.")
+    .max(YEAR_SECONDS, "Must be at most a year, in seconds.")
+    .optional()
+    .describe("The IdP must have authenticated the person this recently."),
+  authnContext: authnContext.optional(),
+});
+
+const pathRules = z
+  .array(pathRule, "Must be a list of rules.")
+  .max(MAX_PATH_RULES, `Has more than ${MAX_PATH_RULES} rules. One rule can list several paths.`)
+  .describe("Every rule that matches a request must pass, as must allow.");
+
+const isClaim = (claim: string): boolean =>
+  HEADER_CLAIMS.some((known) => known === claim) || (claim.startsWith(ATTRIBUTE_CLAIM) && claim !== ATTRIBUTE_CLAIM);
+
+const ONE_SOURCE = 'Must be either { "claim": "sub" } or { "secret": "ORIGIN_NAME" }.';
+
+const source = z
+  .strictObject(
+    {
+      claim: z
+        .string()
+        .max(1100)
+        .refine(isClaim, `Must be ${HEADER_CLAIMS.join(", ")} or ${ATTRIBUTE_CLAIM}NAME.`)
+        .optional(),
+      secret: z
+        .string()
+        .regex(SECRET_NAME, "Must be the name of a Worker secret that begins with ORIGIN_, and never its value.")
+        .optional(),
+    },
+    ONE_SOURCE,
+  )
+  .refine(({ claim, secret }) => (claim === undefined) !== (secret === undefined), ONE_SOURCE);
+
+function faultOfName(name: string, earlier: string[]): string | null {
+  if (!/^[A-Za-z][\w.-]{0,99}$/.test(name)) return 'Must be the name of a header, such as "Remote-User".';
+  if (isReservedHeader(name))
+    return "Is a header that the proxy sets itself, or that frames a message. Choose another.";
+  const twin = earlier.find((other) => foldHeaderName(other) === foldHeaderName(name));
+  return twin ? `Is the same header as ${twin} to many servers. Keep one of them.` : null;
+}
+
+const originHeaders = z
+  .record(z.string(), source, 'Must be an object such as { "Remote-User": { "claim": "sub" } }.')
+  .superRefine((headers, context) => {
+    const names = Object.keys(headers);
+    if (names.length > MAX_ORIGIN_HEADERS) return context.addIssue(`Has more than ${MAX_ORIGIN_HEADERS} headers.`);
+    for (const [index, name] of names.entries()) {
+      const message = faultOfName(name, names.slice(0, index));
+      if (message) context.addIssue({ code: "custom", path: [name], message });
+    }
+  })
+  .describe("Headers for the origin, by name. Each holds a claim about the person, or a Worker secret.") as z.ZodType<
+  Record<string, HeaderSource>
+>;
+
 const rules = {
   allow: appAllow.optional(),
-  pathRules: pathRulesOf({ path: publicPath, allow, authnContext }).optional(),
+  pathRules: pathRules.optional(),
   originHeaders: originHeaders.optional(),
   publicPaths: z
     .array(publicPath)
@@ -151,6 +260,49 @@ const oauth = z
 
 const attributeName = line(1024).optional();
 
+const attributeSettings = {
+  attributes: z
+    .strictObject({
+      username: attributeName,
+      full_name: attributeName,
+      emails: attributeName,
+      groups: attributeName,
+      public_keys: attributeName,
+      gpg_keys: attributeName,
+    })
+    .optional(),
+  groupSeparator: z
+    .string()
+    .min(1, "Must not be empty.")
+    .max(8)
+    .optional()
+    .describe("Splits each groups value, for an IdP that sends several groups as one."),
+  forwardAttributes: z
+    .array(line(1024))
+    .max(20)
+    .optional()
+    .describe("Attributes that apps get in the token's attributes claim."),
+  nameId: z
+    .strictObject({
+      format: uri.optional().describe("Asked for in our requests and named in our metadata."),
+      ignoreCase: z.boolean().optional().describe("NameIDs that differ only in case are one member."),
+      isEmail: z.boolean().optional().describe("A NameID that is an address is the email, when no attribute has one."),
+    })
+    .optional(),
+};
+
+const samlSettings = {
+  unsolicited: z.enum(["accept", "restart", "refuse"]).default("restart"),
+  signRequests: z.boolean().default(false),
+  requireEncryption: z.boolean().default(false),
+  allowLegacyAlgorithms: z.boolean().default(false),
+  clockSkewSeconds: z.number().min(0).max(MAX_CLOCK_SKEW_SECONDS).default(DEFAULT_CLOCK_SKEW_SECONDS),
+  sessionCacheSeconds: z.number().min(0).max(300).default(5),
+};
+
+/** The settings that belong to a sign-in, which an organization gives up along with its own. */
+export const signInSettings = z.object({ ...attributeSettings, ...samlSettings });
+
 export const settingsSchema = z.strictObject({
   name: line(200).optional(),
   idp: idp.optional(),
@@ -185,34 +337,7 @@ export const settingsSchema = z.strictObject({
     .toLowerCase()
     .optional()
     .describe("Organizations only."),
-  attributes: z
-    .strictObject({
-      username: attributeName,
-      full_name: attributeName,
-      emails: attributeName,
-      groups: attributeName,
-      public_keys: attributeName,
-      gpg_keys: attributeName,
-    })
-    .optional(),
-  groupSeparator: z
-    .string()
-    .min(1, "Must not be empty.")
-    .max(8)
-    .optional()
-    .describe("Splits each groups value, for an IdP that sends several groups as one."),
-  forwardAttributes: z
-    .array(line(1024))
-    .max(20)
-    .optional()
-    .describe("Attributes that apps get in the token's attributes claim."),
-  nameId: z
-    .strictObject({
-      format: uri.optional().describe("Asked for in our requests and named in our metadata."),
-      ignoreCase: z.boolean().optional().describe("NameIDs that differ only in case are one member."),
-      isEmail: z.boolean().optional().describe("A NameID that is an address is the email, when no attribute has one."),
-    })
-    .optional(),
+  ...attributeSettings,
   authnContext: authnContext.optional(),
   inheritAccountsFrom: line(1024)
     .optional()
@@ -225,7 +350,7 @@ export const settingsSchema = z.strictObject({
         .positive()
         .max(MAX_TOKEN_DAYS)
         .default(30)
-        .describe("A personal token rests once its member has not signed in for this long."),
+        .describe("A personal token is paused once its member has not signed in for this long."),
     })
     .optional()
     .describe("Turns personal and service tokens on."),
@@ -249,14 +374,8 @@ export const settingsSchema = z.strictObject({
     })
     .optional()
     .describe("Makes the tenant an OpenID Connect provider, for apps that have accounts of their own."),
-  unsolicited: z.enum(["accept", "restart", "refuse"]).default("restart"),
-  signRequests: z.boolean().default(false),
-  requireEncryption: z.boolean().default(false),
-  allowLegacyAlgorithms: z.boolean().default(false),
-  clockSkewSeconds: z.number().min(0).max(MAX_CLOCK_SKEW_SECONDS).default(DEFAULT_CLOCK_SKEW_SECONDS),
-  sessionCacheSeconds: z.number().min(0).max(300).default(DEFAULT_SESSION_CACHE_SECONDS),
+  ...samlSettings,
 });
 
 /** As the API takes and returns them. */
 export type SettingsDocument = z.output<typeof settingsSchema>;
-export type IdpSettings = z.output<typeof idp>;

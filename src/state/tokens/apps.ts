@@ -2,7 +2,6 @@ import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
 import { isLoopbackRedirect } from "../../base/urls.ts";
 import { oncePer } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
-import type { Warning } from "../../protocol/saml/errors.ts";
 import { addedAt } from "../tenants/added-apps.ts";
 import { entityIdOf, originOf } from "../tenants/address.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
@@ -84,20 +83,17 @@ export function oauthOf(config: Config, { url, rules, idpTenant }: ProtectedApp)
   return rules.oauth && !obstacleToOAuth(config, url, idpTenant) ? rules.oauth : undefined;
 }
 
-function obstacleToOAuth(config: Config, url: string, idpTenant: TenantRecord): string | null {
+export function obstacleToOAuth(
+  config: Config,
+  url: string,
+  idpTenant: Pick<TenantRecord, "key" | "settings">,
+): string | null {
   if (!idpTenant.settings.tokens) return `It needs the tokens setting of ${idpTenant.key}.`;
   return url === originOf(config, idpTenant) ? SHARES_CONSENT_ORIGIN : null;
 }
 
 export const SHARES_CONSENT_ORIGIN =
   "The consent page is on this app's own host, where the app's scripts could approve a client. Give the app another host.";
-
-export function oauthWarnings(config: Config, { settings }: TenantRecord, idpTenant: TenantRecord): Warning[] {
-  return (settings.apps ?? []).flatMap(({ url, oauth }) => {
-    const obstacle = oauth && obstacleToOAuth(config, url, idpTenant);
-    return obstacle ? { code: "oauth_unused", message: `OAuth is off for ${url}. ${obstacle}` } : [];
-  });
-}
 
 /** Where a client finds the app. One on a subdomain is named by its tenant's entity ID, but has the whole host. */
 export function rootOf({ base }: Config, appUrl: string): string {

@@ -85,9 +85,6 @@ export type TokenVerdict = LiveToken | TokenFault;
 /** A token is presented by its secret. The JWT that an origin got for it names its ID. */
 export type TokenRef = { hash: string } | { id: string };
 
-/** How a service token is named to an origin. */
-export const SERVICE_SUBJECT = "service-token:";
-
 export const KIND_NAMES: Record<TokenKind, string> = {
   personal: "personal token",
   service: "service token",

@@ -7,12 +7,12 @@ import { type Diagnosis, quote } from "../../../base/diagnosis.ts";
 import { Refusal, toRefusal } from "../../../platform/refusal.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { MAX_URI_LENGTH, readParameter, readParameters } from "../../../protocol/oauth/parameters.ts";
+import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
 import { freshnessOf } from "../../../state/sessions/freshness.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
 import type { LiveSession, MemberSnapshot, SessionAddress } from "../../../state/sessions/session.ts";
-import { missedAuthnContext, tenantRequirements } from "../../../state/sessions/step-up.ts";
+import { tenantRequirements } from "../../../state/sessions/step-up.ts";
 import { accountName } from "../../../state/sessions/views.ts";
-import { explainDenial, isAllowed } from "../../../state/tenants/allow.ts";
 import { appAt, type ProtectedApp } from "../../../state/tenants/apps.ts";
 import { keysOf } from "../../../state/tenants/keys.ts";
 import { displayName } from "../../../state/tenants/record.ts";
@@ -54,9 +54,9 @@ export async function show(context: AppContext): Promise<Response> {
   const requirements = tenantRequirements(app);
   // Someone who has to sign in anyway does so afresh, once. For anyone else that trip is their own click.
   if (!live && requirements.length === 0) return startSignIn(context, consentUrl, { force: true });
-  if (live && !isAllowed(app.rules.allow, live.member.profile)) return forbid(context, asked, live.member);
-  if (!live || missedAuthnContext(app, live.session))
-    return stepUp(context, requirements, live, consentUrl, consentUrl);
+  const found = live && evaluate(app, callerOf(live));
+  if (live && found?.denial) return forbid(context, asked, live.member, found.denial.explain());
+  if (!live || found?.stepUp) return stepUp(context, requirements, live, consentUrl, consentUrl);
   const allows = mayAllow(app, live);
   if (allows && mayBeBrowser(context.request)) return leadInPage(displayName(app.idpTenant));
   return pageFor(context, asked, live, allows);
@@ -97,9 +97,10 @@ async function reveal(context: AppContext, asked: AuthorizationRequest, live: Si
   return unsafe ? refuseSender(context, live, unsafe) : pageFor(context, asked, live, true);
 }
 
-function mayAllow(app: ProtectedApp, { session, member }: LiveSession): boolean {
-  const isFresh = freshnessOf(session, app.idpTenant.settings, Date.now()) === "fresh";
-  return isFresh && isAllowed(app.rules.allow, member.profile) && !missedAuthnContext(app, session);
+function mayAllow(app: ProtectedApp, live: LiveSession): boolean {
+  const { denial, stepUp } = evaluate(app, callerOf(live));
+  const isFresh = freshnessOf(live.session, app.idpTenant.settings, Date.now()) === "fresh";
+  return isFresh && !denial && !stepUp;
 }
 
 async function pageFor(
@@ -195,9 +196,10 @@ async function forbid(
   context: AppContext,
   { app, consentUrl }: AuthorizationRequest,
   member: MemberSnapshot,
+  diagnosis: Diagnosis,
 ): Promise<Response> {
-  const { memberId, profile, nameId } = member;
-  const refusal = new Refusal("forbidden", explainDenial(app.rules.allow, profile), { memberId });
+  const { memberId, nameId } = member;
+  const refusal = new Refusal("forbidden", diagnosis, { memberId });
   const reference = await reportRefusal({ ...context, app, nameId: nameId.value }, refusal);
   const name = accountName(member, app.idpTenant.settings);
   const account = { name, logoutUrl: logoutUrl(context.app), returnTo: consentUrl };

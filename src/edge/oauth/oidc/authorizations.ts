@@ -8,11 +8,10 @@ import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import type { Scope } from "../../../protocol/oauth/oidc-claims.ts";
 import { memberObject } from "../../../state/objects/env.ts";
+import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
 import type { LiveSession, Session, SessionAddress } from "../../../state/sessions/session.ts";
-import { missedAuthnContext } from "../../../state/sessions/step-up.ts";
 import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
-import { explainDenial, isAllowed } from "../../../state/tenants/allow.ts";
 import { clientOf } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
 import type { CodeContents, Holder } from "../code-flow.ts";
@@ -88,11 +87,11 @@ export async function requireSession(
   const live = await sessionNow(context, authorization.session);
   if (live?.member.memberId !== authorization.memberId) throw lapsed(code, "The person's session has ended.");
   context.nameId = live.member.nameId.value;
-  const missed = missedAuthnContext(context.app, live.session);
-  if (missed) throw new OAuthError(code, missed);
-  if (isAllowed(client.allow, live.member.profile)) return live;
+  const { denial, stepUp } = evaluate(context.app, callerOf(live), { client });
+  if (stepUp) throw new OAuthError(code, stepUp.explain());
+  if (!denial) return live;
   const problem = `The client ${client.id} no longer admits this person.`;
-  throw new OAuthError(code, { ...explainDenial(client.allow, live.member.profile), problem });
+  throw new OAuthError(code, { ...denial.explain(), problem });
 }
 
 /** RFC 6749, section 4.1.2. It is kept beside the session's used assertions, until the session would have ended anyway. */

@@ -1,6 +1,7 @@
 /** The authorization endpoint (OpenID Connect Core, section 3.1.2). */
 
 import { randomHex } from "../../../base/bytes.ts";
+import type { Diagnosis } from "../../../base/diagnosis.ts";
 import { sha256Hex } from "../../../base/hash.ts";
 import { iso, SECOND } from "../../../base/time.ts";
 import { Refusal } from "../../../platform/refusal.ts";
@@ -13,12 +14,11 @@ import {
 } from "../../../protocol/oauth/oidc-request.ts";
 import { MAX_URI_LENGTH, readParameter, required, withParameters } from "../../../protocol/oauth/parameters.ts";
 import { ATTEMPT_LIFETIME } from "../../../state/objects/login.ts";
+import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
 import type { LiveSession, Session } from "../../../state/sessions/session.ts";
-import { missedAuthnContext } from "../../../state/sessions/step-up.ts";
 import { accountName } from "../../../state/sessions/views.ts";
 import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
 import { issuerOf } from "../../../state/tenants/address.ts";
-import { explainDenial, isAllowed } from "../../../state/tenants/allow.ts";
 import { clientUrl, type OidcClient } from "../../../state/tenants/record.ts";
 import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
@@ -84,7 +84,8 @@ async function answer(
     if (!hasReturned) return signIn(context, wanted, live, problem);
     throw new OAuthError("login_required", { problem, fix: "Sign out of the app, and then sign in to it again." });
   }
-  const missed = missedAuthnContext(context.app, session);
+  const { denial, stepUp } = evaluate(context.app, callerOf(live), { client });
+  const missed = stepUp?.explain();
   if (missed) {
     if (hasReturned || wanted.silent) throw new OAuthError("login_required", missed);
     return signIn(context, wanted, live, missed.problem);
@@ -93,7 +94,7 @@ async function answer(
     if (!hasReturned) return signIn(context, wanted, live, "The person authenticated too long ago.");
     if (!isAfresh(context, session, note)) throw notAfresh(live);
   }
-  if (!isAllowed(client.allow, member.profile)) return deny(context, client, wanted, live);
+  if (denial) return deny(context, client, wanted, live, denial.explain());
 
   const { scopes, nonce, challenge } = wanted;
   const authorization = {
@@ -135,10 +136,9 @@ async function deny(
   client: OidcClient,
   { silent }: AuthenticationRequest,
   { member }: LiveSession,
+  diagnosis: Diagnosis,
 ): Promise<Response> {
   const { app } = context;
-  const problem = `The person matches none of the allow rules of the client ${client.id}.`;
-  const diagnosis = { ...explainDenial(client.allow, member.profile), problem };
   const refusal = new Refusal(silent ? "access_denied" : "forbidden", diagnosis, { memberId: member.memberId });
   if (silent) throw refusal;
   const returnTo = requestUrl(context);
