@@ -5,7 +5,7 @@
 import { evictDurableObject } from "cloudflare:test";
 import * as fc from "fast-check";
 import { expect } from "vitest";
-import { TRANSIENT } from "../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../src/protocol/saml/values.ts";
 import { CONSOLE, operator, press } from "./support/console.ts";
 import { api, createTenant, newBrowser, send, unique } from "./support/gateway.ts";
 import { createIdp } from "./support/idp.ts";

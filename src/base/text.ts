@@ -1,4 +1,4 @@
-/** Turns bytes into text, strictly. XML has rules of its own, in `protocol/xml/encoding.ts`. */
+/** Decodes text strictly, and folds its case. XML's own rules for encodings are in `protocol/xml/encoding.ts`. */
 // In workerd this is the platform's own decoder. Node 20's reads windows-1252 as ISO 8859-1, so there it is the library's.
 import { getBOMEncoding, TextDecoder } from "@exodus/bytes/encoding-browser.js";
 import { DiagnosedError, quote } from "./diagnosis.ts";
@@ -23,4 +23,11 @@ export function decodeText(bytes: Uint8Array, encoding = "UTF-8", fix = "Save it
 /** A file as an editor or a shell saves it: in UTF-8, or in UTF-16 with a byte order mark. */
 export function decodeFile(bytes: Uint8Array): string {
   return decodeText(bytes, getBOMEncoding(bytes) ?? "UTF-8");
+}
+
+/** Case is folded letter for letter. `toLowerCase` alone would also turn the Kelvin sign into a "k". */
+export function foldCase(text: string): string {
+  return text.replace(/\p{Lu}/gu, (upper) =>
+    upper.toLowerCase().toUpperCase() === upper ? upper.toLowerCase() : upper,
+  );
 }

@@ -2,9 +2,8 @@
 
 import { createReadStream } from "node:fs";
 import { Readable } from "node:stream";
-import type { Bytes } from "../base/bytes.ts";
+import { type Bytes, readAtMost } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
-import { readAtMost } from "../base/streams.ts";
 
 export const EXIT = { ok: 0, refused: 1, misuse: 2 } as const;
 

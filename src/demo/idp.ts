@@ -4,7 +4,7 @@ import { buffer } from "node:stream/consumers";
 import { html } from "hono/html";
 import { fromBase64, toBase64, utf8 } from "../base/bytes.ts";
 import { inflate } from "../protocol/saml/bindings.ts";
-import { METADATA, REDIRECT_BINDING, SAML, SAMLP } from "../protocol/saml/names.ts";
+import { METADATA, REDIRECT_BINDING, SAML, SAMLP } from "../protocol/saml/values.ts";
 import { parseXml } from "../protocol/xml/parse.ts";
 import { attribute, child, text } from "../protocol/xml/tree.ts";
 import { element } from "../protocol/xml/write.ts";

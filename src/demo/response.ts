@@ -1,7 +1,7 @@
 /** Writes what an IdP sends. The development IdP uses it, and so do the tests. */
 import { randomHex } from "../base/bytes.ts";
 import { iso, MINUTE } from "../base/time.ts";
-import { BEARER, PERSISTENT, SAML, SAMLP, SUCCESS } from "../protocol/saml/names.ts";
+import { BEARER, PERSISTENT, SAML, SAMLP, SUCCESS } from "../protocol/saml/values.ts";
 import { element, Markup } from "../protocol/xml/write.ts";
 import { type Signer, signEnveloped } from "../protocol/xmlsec/sign.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { suggestionsFor } from "../../src/admin/setup/suggestions.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { CONSOLE, operator, press, unescaped } from "../support/console.ts";
 import { adminToken, inConsole, inPortal } from "../support/customers.ts";
 import { api, createTenant, idp } from "../support/gateway.ts";

@@ -2,7 +2,7 @@
 import * as fc from "fast-check";
 import { afterAll, expect } from "vitest";
 import { listen } from "../../src/demo/server.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { KEPT_TABLES } from "../../src/state/backup/contents.ts";
 import { readEverything, restoreBackup, rowsOf, takeBackup } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { readAtMost, readBody } from "../../src/base/streams.ts";
+import { readAtMost, readBody } from "../../src/base/bytes.ts";
 
 function endless() {
   const state = { pulls: 0, cancelled: false };

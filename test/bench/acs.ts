@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { MAX_MESSAGE_BYTES } from "../../src/protocol/saml/message.ts";
-import { SAML } from "../../src/protocol/saml/names.ts";
+import { SAML } from "../../src/protocol/saml/values.ts";
 import { MAX_NODES } from "../../src/protocol/xml/parse.ts";
 import { bundle } from "../support/bundle.ts";
 import { encrypt } from "../support/encrypt.ts";

@@ -1,6 +1,6 @@
 /** An IdP that signs people in at once, and tells SCIM of their changes later, in order, as its vendor would. */
 import { randomUUID } from "node:crypto";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { asMembers, patchOf } from "../support/scim.ts";
 
 const OBJECT_ID = "http://schemas.microsoft.com/identity/claims/objectidentifier";

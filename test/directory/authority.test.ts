@@ -3,7 +3,7 @@ import { evictDurableObject, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { MINUTE } from "../../src/base/time.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { recordEvent, SIGN_IN, sessionsIn, stateOf } from "../support/calls.ts";
 import { createTenant, idp, newBrowser, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { concat, randomBytes, toBase64, utf8 } from "../../src/base/bytes.ts";
 import { DAY } from "../../src/base/time.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { advance, createTenant, idp, newBrowser, send, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 import { runAlarm } from "../support/objects.ts";

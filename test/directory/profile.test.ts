@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { memberView, reconciliation } from "../../src/admin/members/schemas.ts";
-import { EMAIL_ADDRESS } from "../../src/protocol/saml/names.ts";
+import { EMAIL_ADDRESS } from "../../src/protocol/saml/values.ts";
 import { createTenant, whoIs } from "../support/gateway.ts";
 
 const WS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";

@@ -3,7 +3,7 @@
 import { readFileSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { listen } from "../../src/demo/server.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { expectAccessible, follow, heading, launchChromium, press } from "../support/chromium.ts";
 import { samlgate, startConsole } from "../support/console-command.ts";
 import { PERSISTENT } from "../support/idp.ts";

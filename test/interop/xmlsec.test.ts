@@ -1,8 +1,8 @@
 import { constants, privateDecrypt, publicEncrypt } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { SAML, SAMLP } from "../../src/protocol/saml/names.ts";
 import { authnRequest, logoutRequest, logoutResponse } from "../../src/protocol/saml/outgoing.ts";
+import { SAML, SAMLP } from "../../src/protocol/saml/values.ts";
 import {
   DSIG,
   ENVELOPED,

@@ -3,8 +3,8 @@
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
 import { deliver } from "../../src/protocol/saml/bindings.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
 import { logoutRequest } from "../../src/protocol/saml/outgoing.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { advance, api, createTenant, idp, ORIGIN, unique } from "../support/gateway.ts";
 import { rebind, storedIn, tenantObject, unreachable } from "../support/objects.ts";
 import { createProvider, listening, MONA, newVisitor, receiveLogouts, scimOf, summary } from "../support/oidc.ts";

@@ -1,7 +1,7 @@
 /** What OpenID Connect alone refuses at each endpoint, and what the client and the operator are then told. */
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/base/time.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { advance, idp, referenceOn, send, sendWith } from "../support/gateway.ts";
 import { time } from "../support/idp.ts";
 import { intercepted } from "../support/objects.ts";

@@ -1,7 +1,7 @@
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { expect, test } from "vitest";
 import { HOUR } from "../../src/base/time.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { advance, createTenant, idp, newBrowser, send, unique, whoIs } from "../support/gateway.ts";
 
 async function twoApps(settings = {}, reportsRules = {}) {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { SAML } from "../../src/protocol/saml/names.ts";
+import { SAML } from "../../src/protocol/saml/values.ts";
 import { CIPHERS, encrypt } from "../support/encrypt.ts";
 import { change, codeOf, cut, refusal, respond, sp, stranger, verify } from "../support/sp.ts";
 

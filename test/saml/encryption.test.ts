@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { concat } from "../../src/base/bytes.ts";
-import { SAML } from "../../src/protocol/saml/names.ts";
 import { realCause } from "../../src/protocol/saml/report.ts";
+import { SAML } from "../../src/protocol/saml/values.ts";
 import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { CIPHERS, encrypt } from "../support/encrypt.ts";
 import { change, codeOf, cut, idp, refusal, respond, sp, stranger, verify } from "../support/sp.ts";

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { concat, fromBase64Url, toBase64, utf8 } from "../../src/base/bytes.ts";
 import { describeIdp, MAX_METADATA_BYTES } from "../../src/protocol/saml/idp-metadata.ts";
 import { parseIdpMetadata } from "../../src/protocol/saml/index.ts";
-import { SAMLP } from "../../src/protocol/saml/names.ts";
+import { SAMLP } from "../../src/protocol/saml/values.ts";
 import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
 import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
 import { aggregate, idpMetadata, keyDescriptor } from "../support/metadata.ts";

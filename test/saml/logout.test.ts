@@ -7,8 +7,7 @@ import { checkLogoutResponse, readLogoutRequest, StaleLogoutRequest } from "../.
 import { logoutRequest, logoutResponse } from "../../src/protocol/saml/outgoing.ts";
 import { RSA_SHA256 } from "../../src/protocol/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
-import { PrivateKey } from "../../src/protocol/xmlsec/private-key.ts";
-import { Trust } from "../../src/protocol/xmlsec/trust.ts";
+import { PrivateKey, Trust } from "../../src/protocol/xmlsec/keys.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { base64, time } from "../support/idp.ts";
 import { change, cut, ENTITY_ID, idp, NOW, refusal, sp, stranger } from "../support/sp.ts";

@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
 import { SamlError } from "../../src/protocol/saml/index.ts";
-import { SAML } from "../../src/protocol/saml/names.ts";
+import { SAML } from "../../src/protocol/saml/values.ts";
 import { canonicalize } from "../../src/protocol/xml/c14n.ts";
 import { parseXml } from "../../src/protocol/xml/parse.ts";
 import { child } from "../../src/protocol/xml/tree.ts";

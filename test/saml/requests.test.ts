@@ -1,14 +1,14 @@
 import { describe, expect, test } from "vitest";
 import { fromBase64, utf8 } from "../../src/base/bytes.ts";
 import { deliver, inflate } from "../../src/protocol/saml/bindings.ts";
-import { POST_BINDING, SAML, SAMLP } from "../../src/protocol/saml/names.ts";
 import { authnRequest, logoutRequest, logoutResponse, writeSpMetadata } from "../../src/protocol/saml/outgoing.ts";
+import { POST_BINDING, SAML, SAMLP } from "../../src/protocol/saml/values.ts";
 import { parseXml } from "../../src/protocol/xml/parse.ts";
 import { attribute, child, childElements, text } from "../../src/protocol/xml/tree.ts";
 import { signatureMethod } from "../../src/protocol/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
+import { Trust } from "../../src/protocol/xmlsec/keys.ts";
 import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
-import { Trust } from "../../src/protocol/xmlsec/trust.ts";
 import { verifyEnveloped } from "../../src/protocol/xmlsec/verify.ts";
 import { ACS_URL, ENTITY_ID, idp, NOW, sp } from "../support/sp.ts";
 

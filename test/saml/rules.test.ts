@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "../../src/base/time.ts";
-import { BEARER, STATUS, TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { BEARER, STATUS, TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { PERSISTENT, time } from "../support/idp.ts";
 import { ACS_URL, change, codeOf, cut, ENTITY_ID, idp, NOW, refusal, respond, verify } from "../support/sp.ts";
 

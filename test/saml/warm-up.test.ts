@@ -1,7 +1,7 @@
 import { expect, test, vi } from "vitest";
 import { warmUp } from "../../src/protocol/saml/warm-up.ts";
 import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
-import { Trust } from "../../src/protocol/xmlsec/trust.ts";
+import { Trust } from "../../src/protocol/xmlsec/keys.ts";
 import { idp } from "../support/sp.ts";
 
 test("warming up gets as far as the signature, which no key verifies", async () => {

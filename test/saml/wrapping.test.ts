@@ -1,6 +1,6 @@
 /** Rearrangements of a validly signed response. XSW1 to XSW8 are the customary names of the wrapping attacks. */
 import { describe, expect, test } from "vitest";
-import { SAML } from "../../src/protocol/saml/names.ts";
+import { SAML } from "../../src/protocol/saml/values.ts";
 import { change, codeOf, cut, idp, respond, verify } from "../support/sp.ts";
 
 const newId = change(/ ID="[^"]*"/, ' ID="_forged"');

@@ -1,6 +1,6 @@
 /** The IdP's side of XML Encryption, for tests. Runs in workerd and Node. */
 import { concat, fromBase64, randomBytes, toBase64, utf8 } from "../../src/base/bytes.ts";
-import { SAML } from "../../src/protocol/saml/names.ts";
+import { SAML } from "../../src/protocol/saml/values.ts";
 import { element } from "../../src/protocol/xml/write.ts";
 import { DSIG, XENC, XENC11 } from "../../src/protocol/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";

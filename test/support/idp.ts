@@ -2,7 +2,7 @@
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
 import { signXml, writeAssertion, writeResponse } from "../../src/demo/response.ts";
 import { generateCertificate } from "../../src/protocol/xmlsec/certificates.ts";
-import { PrivateKey } from "../../src/protocol/xmlsec/private-key.ts";
+import { PrivateKey } from "../../src/protocol/xmlsec/keys.ts";
 
 export const IDP_ENTITY_ID = "https://idp.example.com/saml";
 export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";

@@ -1,5 +1,5 @@
 /** IdP metadata for tests, in parts. */
-import { METADATA, POST_BINDING, REDIRECT_BINDING, SAMLP } from "../../src/protocol/saml/names.ts";
+import { METADATA, POST_BINDING, REDIRECT_BINDING, SAMLP } from "../../src/protocol/saml/values.ts";
 import { keyInfo } from "../../src/protocol/xmlsec/sign.ts";
 
 export const keyDescriptor = (pem, use) =>

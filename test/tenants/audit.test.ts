@@ -2,7 +2,7 @@ import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { expect, test, vi } from "vitest";
 import { auditEvent } from "../../src/admin/audit/schemas.ts";
 import { DAY, HOUR } from "../../src/base/time.ts";
-import { TRANSIENT } from "../../src/protocol/saml/names.ts";
+import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { recordEvent, recordWarnings } from "../support/calls.ts";
 import { advance, api, createTenant, idp, newBrowser, sendWith } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { toBase64, utf8 } from "../../src/base/bytes.ts";
-import { SAML } from "../../src/protocol/saml/names.ts";
+import { SAML } from "../../src/protocol/saml/values.ts";
 import { canonicalize } from "../../src/protocol/xml/c14n.ts";
 import { parseXml } from "../../src/protocol/xml/parse.ts";
 import { CanonicalElement } from "../../src/protocol/xml/read-canonical.ts";
@@ -15,8 +15,8 @@ import {
   SHA256,
 } from "../../src/protocol/xmlsec/algorithms.ts";
 import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
+import { Trust } from "../../src/protocol/xmlsec/keys.ts";
 import { pemBody } from "../../src/protocol/xmlsec/pem.ts";
-import { Trust } from "../../src/protocol/xmlsec/trust.ts";
 import { verifyEnveloped } from "../../src/protocol/xmlsec/verify.ts";
 import { createKey, ecdsa, rsa } from "../support/keys.ts";
 import { pssKey, resign } from "../support/resign.ts";

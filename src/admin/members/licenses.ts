@@ -1,6 +1,6 @@
 /** Counts people across samlgate and another product. It only reads: email never links a sign-in. */
 
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";

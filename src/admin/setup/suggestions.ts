@@ -4,7 +4,7 @@
  */
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Attribute } from "../../protocol/saml/claims.ts";
-import { PERSISTENT, TRANSIENT } from "../../protocol/saml/names.ts";
+import { PERSISTENT, TRANSIENT } from "../../protocol/saml/values.ts";
 import { isEmailAddress, readProfile, type Sent } from "../../state/directory/profile.ts";
 import type { Settings } from "../../state/tenants/record.ts";
 

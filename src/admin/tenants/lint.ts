@@ -10,7 +10,7 @@ import { NO_SELF_HANDLER } from "../../edge/proxy/self.ts";
 import type { Config } from "../../platform/config.ts";
 import type { FieldError } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
-import { MIN_RSA_BITS } from "../../protocol/xmlsec/trust.ts";
+import { MIN_RSA_BITS } from "../../protocol/xmlsec/keys.ts";
 import { entityIdOf, originOf, subdomainOf } from "../../state/tenants/address.ts";
 import { listsOf } from "../../state/tenants/allow.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";

@@ -1,6 +1,5 @@
 /** Reads a posted form within bounded memory. */
-import { utf8 } from "../../base/bytes.ts";
-import { readBody } from "../../base/streams.ts";
+import { readBody, utf8 } from "../../base/bytes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 
 /** Each costs far more memory than the one byte that can make it, so they are counted before they are parsed. */

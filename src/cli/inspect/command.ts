@@ -3,7 +3,7 @@ import type { Command } from "@commander-js/extra-typings";
 import type { Bytes } from "../../base/bytes.ts";
 import { DiagnosedError, messageOf, quote } from "../../base/diagnosis.ts";
 import { describeIdp } from "../../protocol/saml/idp-metadata.ts";
-import { parseTime } from "../../protocol/saml/time.ts";
+import { parseTime } from "../../protocol/saml/values.ts";
 import { readCertificates, readPrivateKey } from "../../protocol/xmlsec/certificates.ts";
 import { EXIT, readInput, repeated, UsageError } from "../command.ts";
 import { report } from "../terminal.ts";

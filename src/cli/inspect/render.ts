@@ -1,7 +1,7 @@
 /** The reports as text for a person. */
 import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Check } from "../../protocol/saml/report.ts";
-import type { Certificate } from "../../protocol/xmlsec/trust.ts";
+import type { Certificate } from "../../protocol/xmlsec/keys.ts";
 import { rows } from "../terminal.ts";
 import type { MetadataReport, ReportedIdp, ResponseReport, Statement } from "./report.ts";
 

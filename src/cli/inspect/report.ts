@@ -12,16 +12,14 @@ import { type SamlErrorCode, toSamlError } from "../../protocol/saml/errors.ts";
 import { examine, type RuleName, type Signed } from "../../protocol/saml/examine.ts";
 import { describeIdp, type IdpDescription } from "../../protocol/saml/idp-metadata.ts";
 import { parsePosted } from "../../protocol/saml/message.ts";
-import { SAML } from "../../protocol/saml/names.ts";
 import { type Check, checksOf } from "../../protocol/saml/report.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
-import { sessionEnd } from "../../protocol/saml/time.ts";
+import { SAML, sessionEnd } from "../../protocol/saml/values.ts";
 import { type Identity, identityOf, mergeByName } from "../../protocol/saml/verifier.ts";
 import { certificateWarnings, validUntilWarnings } from "../../protocol/saml/warnings.ts";
 import { adopt } from "../../protocol/xml/read-canonical.ts";
 import { child, children, text } from "../../protocol/xml/tree.ts";
-import type { PrivateKey } from "../../protocol/xmlsec/private-key.ts";
-import { type Certificate, Trust } from "../../protocol/xmlsec/trust.ts";
+import { type Certificate, type PrivateKey, Trust } from "../../protocol/xmlsec/keys.ts";
 import type { CapturedResponse } from "./capture.ts";
 
 export interface Given {

@@ -1,6 +1,5 @@
 /** Looks in a POST's body for the field `_method`, from which Rails, Laravel and others take the request's method. */
-import { type Bytes, latin1 } from "../../base/bytes.ts";
-import { readAtMost, readBody } from "../../base/streams.ts";
+import { type Bytes, latin1, readAtMost, readBody } from "../../base/bytes.ts";
 import type { BodyMethod } from "../http/context.ts";
 import { withoutContents } from "./multipart.ts";
 

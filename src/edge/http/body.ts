@@ -1,6 +1,5 @@
 /** The one way to read the body of a request that needs a credential. */
-import type { Bytes } from "../../base/bytes.ts";
-import { readBody } from "../../base/streams.ts";
+import { type Bytes, readBody } from "../../base/bytes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { appNamedBy } from "../../state/tenants/apps.ts";
 import type { AppContext } from "./context.ts";

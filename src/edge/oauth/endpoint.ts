@@ -3,8 +3,9 @@
  * answer in JSON, its errors and CORS. An error goes into the audit log with its whole diagnosis, and the client is
  * told the cause and the reference.
  */
+
+import { readBody } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
-import { readBody } from "../../base/streams.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
 import { toRefusal } from "../../platform/refusal.ts";
 import { asDescription, isOAuthErrorCode, OAuthError } from "../../protocol/oauth/errors.ts";

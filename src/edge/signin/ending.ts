@@ -1,9 +1,8 @@
 /** Ending sessions from the edge, which reaches their Member objects without the Tenant object. */
 
-import { TRANSIENT } from "../../protocol/saml/names.ts";
+import { TRANSIENT } from "../../protocol/saml/values.ts";
 import type { EndedSessions } from "../../state/clients/sessions.ts";
-import type { Env } from "../../state/objects/env.ts";
-import { memberObject, tenantObject } from "../../state/objects/env.ts";
+import { type Env, memberObject, tenantObject } from "../../state/objects/env.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 

@@ -1,6 +1,5 @@
 /** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
-import { randomHex } from "../../base/bytes.ts";
-import { readBody } from "../../base/streams.ts";
+import { randomHex, readBody } from "../../base/bytes.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Delivery, Endpoints } from "../../protocol/saml/bindings.ts";

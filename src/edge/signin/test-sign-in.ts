@@ -8,7 +8,7 @@ import type { Config } from "../../platform/config.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { examine, type Signed } from "../../protocol/saml/examine.ts";
 import { type Check, checksOf } from "../../protocol/saml/report.ts";
-import { sessionEnd } from "../../protocol/saml/time.ts";
+import { sessionEnd } from "../../protocol/saml/values.ts";
 import type { Admission } from "../../state/directory/admission.ts";
 import { readProfile } from "../../state/directory/profile.ts";
 import { signInFrom } from "../../state/directory/sign-in.ts";

@@ -1,7 +1,7 @@
 /** Scopes, and what each tells a client about a person (OpenID Connect Core, section 5). */
 import { utf8 } from "../../base/bytes.ts";
-import { foldCase } from "../../base/case.ts";
 import { quote } from "../../base/diagnosis.ts";
+import { foldCase } from "../../base/text.ts";
 import { OAuthError } from "./errors.ts";
 
 export const SCOPE_LIMITS = { scope: 1024 };

@@ -3,13 +3,12 @@
 import { adopt, type CanonicalElement } from "../xml/read-canonical.ts";
 import { childElements, type Element, isNamed, type XmlElement } from "../xml/tree.ts";
 import { decryptElement, type Envelope, readEnvelope } from "../xmlsec/decrypt.ts";
-import type { PrivateKey } from "../xmlsec/private-key.ts";
-import type { Certificate, Trust } from "../xmlsec/trust.ts";
+import type { Certificate, PrivateKey, Trust } from "../xmlsec/keys.ts";
 import { isSigned, type Verified, verifyEnveloped } from "../xmlsec/verify.ts";
 import { decryptParts, lendScope, requireDecrypted } from "./encrypted-parts.ts";
 import { hideCause, SamlError } from "./errors.ts";
 import { requireUniqueIds } from "./message.ts";
-import { SAML } from "./names.ts";
+import { SAML } from "./values.ts";
 
 /** The names and URIs that a signature must spell out are alone longer than this. */
 const MIN_SIGNED_ASSERTION_BYTES = 512;

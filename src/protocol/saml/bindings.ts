@@ -1,14 +1,13 @@
 /** How a message travels through the browser: HTTP-Redirect and HTTP-POST (SAML bindings, sections 3.4 and 3.5). */
-import { type Bytes, fromBase64, toBase64, utf8 } from "../../base/bytes.ts";
+import { type Bytes, fromBase64, readAtMost, toBase64, utf8 } from "../../base/bytes.ts";
 import { quoteAll } from "../../base/diagnosis.ts";
-import { readAtMost } from "../../base/streams.ts";
 import { parseXml } from "../xml/parse.ts";
 import { adopt, type CanonicalElement } from "../xml/read-canonical.ts";
 import { overLimit } from "../xml/screen.ts";
 import type { Element } from "../xml/tree.ts";
 import { RSA_SHA256, signatureMethod, UnknownSignerError } from "../xmlsec/algorithms.ts";
+import type { Trust } from "../xmlsec/keys.ts";
 import { type Signer, signEnveloped } from "../xmlsec/sign.ts";
-import type { Trust } from "../xmlsec/trust.ts";
 import { isSigned, verifyEnveloped } from "../xmlsec/verify.ts";
 import { SamlError } from "./errors.ts";
 import { parsePosted, requireMessage } from "./message.ts";

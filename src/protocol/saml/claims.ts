@@ -3,8 +3,7 @@ import type { CanonicalElement } from "../xml/read-canonical.ts";
 import { attribute, child, childElements, children, isNamed, text } from "../xml/tree.ts";
 import type { Authenticated } from "./authenticate.ts";
 import { SamlError } from "./errors.ts";
-import { BEARER, SAML } from "./names.ts";
-import { earliest, parseTime, readTime, timeAttribute } from "./time.ts";
+import { BEARER, earliest, parseTime, readTime, SAML, timeAttribute } from "./values.ts";
 
 export interface NameId {
   value: string;

@@ -18,10 +18,10 @@ import {
 } from "../xml/tree.ts";
 import { DSIG, XENC } from "../xmlsec/algorithms.ts";
 import { decryptContent, type Envelope, readEnvelope, unwrapKey } from "../xmlsec/decrypt.ts";
-import type { PrivateKey } from "../xmlsec/private-key.ts";
+import type { PrivateKey } from "../xmlsec/keys.ts";
 import { hideCause, SamlError } from "./errors.ts";
 import { requireUniqueIds } from "./message.ts";
-import { SAML, SAMLP } from "./names.ts";
+import { SAML, SAMLP } from "./values.ts";
 
 /** Each costs up to four RSA operations for each of our keys. */
 const MAX_ENCRYPTED_PARTS = 64;

@@ -2,7 +2,7 @@
  * The whole path from a posted response to a verdict. The ACS, the library, the console's test sign-in and
  * `samlgate inspect` all call `examine`, and differ only in how much of its report they show.
  */
-import type { Certificate } from "../xmlsec/trust.ts";
+import type { Certificate } from "../xmlsec/keys.ts";
 import { authenticate, isEncrypted, type Keys, soleAssertion } from "./authenticate.ts";
 import { type Claims, readClaims } from "./claims.ts";
 import { SamlError, toSamlError, type Warning } from "./errors.ts";

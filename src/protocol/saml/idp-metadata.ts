@@ -6,11 +6,10 @@ import { parseXml } from "../xml/parse.ts";
 import { attribute, child, childElements, children, type Element, isNamed, text } from "../xml/tree.ts";
 import { DSIG } from "../xmlsec/algorithms.ts";
 import { readCertificates, readRsaKey } from "../xmlsec/certificates.ts";
-import type { Certificate } from "../xmlsec/trust.ts";
+import type { Certificate } from "../xmlsec/keys.ts";
 import type { Endpoints } from "./bindings.ts";
 import { SamlError } from "./errors.ts";
-import { METADATA, POST_BINDING, REDIRECT_BINDING, SAMLP } from "./names.ts";
-import { earliest, timeAttribute } from "./time.ts";
+import { earliest, METADATA, POST_BINDING, REDIRECT_BINDING, SAMLP, timeAttribute } from "./values.ts";
 import { certificateWarnings, validUntilWarnings } from "./warnings.ts";
 
 export const MAX_METADATA_BYTES = 5 * 1024 * 1024;

@@ -13,9 +13,8 @@ import { decryptParts } from "./encrypted-parts.ts";
 import { SamlError, toSamlError } from "./errors.ts";
 import { refusalFor } from "./examine.ts";
 import { requireSuccess } from "./message.ts";
-import { SAML, SAMLP } from "./names.ts";
 import { type Finding, issuer, nameId as namesSomeone } from "./rules.ts";
-import { parseTime, timeAttribute } from "./time.ts";
+import { parseTime, SAML, SAMLP, timeAttribute } from "./values.ts";
 
 export interface LogoutPolicy extends Keys {
   sloUrl: string;

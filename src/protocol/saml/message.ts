@@ -15,8 +15,7 @@ import {
   type XmlElement,
 } from "../xml/tree.ts";
 import { SamlError } from "./errors.ts";
-import { SAMLP, STATUS, SUCCESS } from "./names.ts";
-import { timeAttribute } from "./time.ts";
+import { SAMLP, STATUS, SUCCESS, timeAttribute } from "./values.ts";
 
 export const MAX_MESSAGE_BYTES = 1024 * 1024;
 /** Base64 of the largest message, with room for line ends and indentation. */

@@ -8,7 +8,7 @@ import { type Attributes, type Content, element, type Markup } from "../xml/writ
 import { ENCRYPTION_METHODS } from "../xmlsec/decrypt.ts";
 import { keyInfo, type Signable } from "../xmlsec/sign.ts";
 import type { NameId } from "./claims.ts";
-import { METADATA, POST_BINDING, REDIRECT_BINDING, SAML, SAMLP, STATUS } from "./names.ts";
+import { METADATA, POST_BINDING, REDIRECT_BINDING, SAML, SAMLP, STATUS } from "./values.ts";
 
 export interface Outgoing {
   parameter: "SAMLRequest" | "SAMLResponse";

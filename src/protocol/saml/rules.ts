@@ -3,7 +3,7 @@ import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
 import { iso, MINUTE, SECOND } from "../../base/time.ts";
 import type { Claims, Confirmation } from "./claims.ts";
 import type { SamlErrorCode } from "./errors.ts";
-import { earliest } from "./time.ts";
+import { earliest } from "./values.ts";
 
 export interface Expectations {
   entityId: string;

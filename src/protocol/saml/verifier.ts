@@ -1,4 +1,4 @@
-import { Trust } from "../xmlsec/trust.ts";
+import { Trust } from "../xmlsec/keys.ts";
 import type { Attribute, NameId } from "./claims.ts";
 import { toSamlError } from "./errors.ts";
 import { examine, type Policy, type Signed } from "./examine.ts";

@@ -9,8 +9,8 @@ import { soleAssertion } from "./authenticate.ts";
 import { readClaims } from "./claims.ts";
 import { examine, type Policy } from "./examine.ts";
 import { parsePosted } from "./message.ts";
-import { BEARER, SAML, SAMLP, SUCCESS } from "./names.ts";
 import { RULES } from "./rules.ts";
+import { BEARER, SAML, SAMLP, SUCCESS } from "./values.ts";
 
 const TIME = "2000-01-01T00:00:00Z";
 const SAMPLE = `<p:Response xmlns:p="${SAMLP}" ID="r" IssueInstant="${TIME}">

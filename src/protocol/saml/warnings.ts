@@ -1,9 +1,9 @@
 import { quote } from "../../base/diagnosis.ts";
 import { DAY, HOUR, MINUTE, readableTime } from "../../base/time.ts";
-import type { Certificate } from "../xmlsec/trust.ts";
+import type { Certificate } from "../xmlsec/keys.ts";
 import type { Claims } from "./claims.ts";
 import type { Warning } from "./errors.ts";
-import { TRANSIENT } from "./names.ts";
+import { TRANSIENT } from "./values.ts";
 
 const SHORT_SESSION = 4 * HOUR;
 const EXPIRY_NOTICE = 30 * DAY;

@@ -1,6 +1,6 @@
 /** Runs a filter on a resource, and finds the terms of one that an index can answer. */
 
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import type { Comparison, Filter, Operator } from "./filter.ts";
 import { type Attribute, type Complex, pathName, type Value } from "./schema.ts";
 import { listOf } from "./values.ts";

@@ -3,9 +3,8 @@ import { type Bytes, fingerprintOf, fromBase64, toBase64, toBase64Url } from "..
 import { quote } from "../../base/diagnosis.ts";
 import { DAY } from "../../base/time.ts";
 import { XmlSecError } from "./algorithms.ts";
+import { type Certificate, PrivateKey } from "./keys.ts";
 import { type Block, METADATA_LABEL, readBlocks, toPem } from "./pem.ts";
-import { PrivateKey } from "./private-key.ts";
-import type { Certificate } from "./trust.ts";
 import { type Fields, readX509, writeSelfSigned } from "./x509.ts";
 
 const MAX_INPUT_LENGTH = 256 * 1024;

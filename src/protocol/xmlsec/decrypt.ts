@@ -7,7 +7,7 @@ import { quote } from "../../base/diagnosis.ts";
 import { parseInScope, soleElement } from "../xml/parse.ts";
 import { attribute, child, children, type Element, isNamed, text, type XmlElement } from "../xml/tree.ts";
 import { DIGEST_METHODS, DSIG, type Hash, XENC, XENC11, XmlSecError } from "./algorithms.ts";
-import type { PrivateKey } from "./private-key.ts";
+import type { PrivateKey } from "./keys.ts";
 
 interface Cipher {
   name: "AES-GCM" | "AES-CBC";

@@ -3,8 +3,8 @@ import { canonicalize } from "../xml/c14n.ts";
 import { parseXml } from "../xml/parse.ts";
 import { element, type Markup } from "../xml/write.ts";
 import { DSIG, ENVELOPED, EXCLUSIVE_C14N, RSA_SHA256, SHA256 } from "./algorithms.ts";
+import type { PrivateKey } from "./keys.ts";
 import { pemBody } from "./pem.ts";
-import type { PrivateKey } from "./private-key.ts";
 
 export interface Signer {
   key: PrivateKey;

@@ -5,8 +5,8 @@ import { canonicalize, isSameInVersion11 } from "../xml/c14n.ts";
 import { type CanonicalElement, readCanonical } from "../xml/read-canonical.ts";
 import { children, type Element, isElement, text } from "../xml/tree.ts";
 import { type CanonicalizationMethod, DSIG, UnknownSignerError, unsupported, XmlSecError } from "./algorithms.ts";
+import type { Certificate, Trust } from "./keys.ts";
 import { base64Part, misshapen, part, readSignedInfo } from "./signed-info.ts";
-import type { Certificate, Trust } from "./trust.ts";
 
 /** Content whose signature has been checked. Only the type is exported, so only this file can make one. */
 class Verified {

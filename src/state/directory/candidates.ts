@@ -1,5 +1,5 @@
 /** Looks up every account that an arrival could concern. It decides nothing, and every lookup uses an index. */
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import type { Setup } from "../tenants/record.ts";
 import type { Account, Arrival, Clue, SignInArrival, WriteArrival } from "./arrival.ts";
 import type { Directory } from "./directory.ts";

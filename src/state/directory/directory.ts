@@ -1,7 +1,7 @@
 /** The one authority on a tenant's members. Every lookup uses an index. */
 
 import { randomHex } from "../../base/bytes.ts";
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { Settings, TenantRecord } from "../tenants/record.ts";

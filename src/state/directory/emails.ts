@@ -1,6 +1,6 @@
 /** The index of members by their email addresses, without case. The addresses themselves are in each profile. */
 
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import { pause } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { Member } from "./member.ts";

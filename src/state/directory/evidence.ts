@@ -1,5 +1,5 @@
 /** What the resolver asks of one account, given what it knows of the person so far. All of it is pure. */
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import type { Settings } from "../tenants/record.ts";
 import { type Account, type Arrival, idIn, isPost, isPresent } from "./arrival.ts";
 import { nameIdOf, type ScimUser, speaksOver } from "./scim-users.ts";

@@ -1,5 +1,5 @@
 /** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { LinkedBy, Member } from "./member.ts";

@@ -1,6 +1,6 @@
 /** Reads a profile from an assertion's attributes, under our names for them or the vendors'. */
 import { type Claims, valuesOf } from "../../protocol/saml/claims.ts";
-import { EMAIL_ADDRESS } from "../../protocol/saml/names.ts";
+import { EMAIL_ADDRESS } from "../../protocol/saml/values.ts";
 import { hasGroupsLink } from "../../protocol/saml/warnings.ts";
 import type { AttributeName, Settings } from "../tenants/record.ts";
 import type { Profile } from "./member.ts";

@@ -5,7 +5,7 @@
  * It tries the accounts from the strongest evidence to the weakest, and each that `rules.ts` admits joins the person.
  * Because a sign-in and a write go through the same steps, it does not matter which comes first.
  */
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import type { Settings } from "../tenants/record.ts";
 import { type Account, type Arrival, has, idIn, isPresent, type WriteArrival } from "./arrival.ts";
 import { hasAnotherObjectId, hasSameId, hasThatObjectId, outranks, type Person, userOf } from "./evidence.ts";

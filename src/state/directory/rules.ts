@@ -1,5 +1,5 @@
 /** The rules of docs/identity.md, in its order and under its numbers. Each is a question about one account, and is pure. */
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import {
   type Account,
   CLUES,

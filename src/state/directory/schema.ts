@@ -1,5 +1,5 @@
 /** The directory's tables, as the migrations that make them. A released one never changes. */
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 
 export const DIRECTORY_SCHEMA = `
   CREATE TABLE members (

@@ -1,6 +1,6 @@
 /** The groups that an IdP has provisioned, with one row for each membership. Changing a member never loads the others. */
 
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { GroupAttributes } from "../../protocol/scim/resources.ts";
 import type { ScimSettings } from "../tenants/record.ts";

@@ -1,6 +1,6 @@
 /** The users that an IdP has provisioned. */
 
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import type { Tables } from "../../platform/storage.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { Settings } from "../tenants/record.ts";

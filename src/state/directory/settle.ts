@@ -1,5 +1,5 @@
 /** Writes what the resolver or an operator has decided about who is who. Call each in a transaction. */
-import { foldCase } from "../../base/case.ts";
+import { foldCase } from "../../base/text.ts";
 import type { NewEvent } from "../audit/event.ts";
 import { type Account, isPresent } from "./arrival.ts";
 import type { Verdict } from "./bans.ts";

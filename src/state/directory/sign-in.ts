@@ -2,8 +2,7 @@
 import type { NameId } from "../../protocol/saml/claims.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Signed } from "../../protocol/saml/examine.ts";
-import { TRANSIENT } from "../../protocol/saml/names.ts";
-import { sessionEnd } from "../../protocol/saml/time.ts";
+import { sessionEnd, TRANSIENT } from "../../protocol/saml/values.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Identity } from "./identities.ts";
 import type { Profile } from "./member.ts";

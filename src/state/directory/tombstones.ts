@@ -1,7 +1,7 @@
 /** What is remembered of a ban once no member has the names that it was under: salted hashes of those names. */
 
-import { foldCase } from "../../base/case.ts";
 import { sha256Hex } from "../../base/hash.ts";
+import { foldCase } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";

@@ -1,7 +1,7 @@
 /** Applies what an IdP says about a group, and queues it for the sessions of those whom it changes. Call in a transaction. */
 
-import { foldCase } from "../../base/case.ts";
 import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
+import { foldCase } from "../../base/text.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { GroupAttributes, MembersChange } from "../../protocol/scim/resources.ts";
 import { groupKeyOf } from "../directory/scim-access.ts";

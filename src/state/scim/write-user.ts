@@ -1,7 +1,7 @@
 /** Applies what an IdP says about a user to their member, their sessions and their tokens. */
 
-import { foldCase } from "../../base/case.ts";
 import { quote } from "../../base/diagnosis.ts";
+import { foldCase } from "../../base/text.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { NewEvent } from "../audit/event.ts";

@@ -1,7 +1,7 @@
 /** Whom an app's `allow` lets through. */
 
-import { foldCase } from "../../base/case.ts";
 import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
+import { foldCase } from "../../base/text.ts";
 import { oncePer } from "../../platform/cache.ts";
 import type { Allow, AppAllow } from "./record.ts";
 

@@ -2,7 +2,7 @@
 
 import { quote } from "../../base/diagnosis.ts";
 import { sha256Hex } from "../../base/hash.ts";
-import type { Certificate } from "../../protocol/xmlsec/trust.ts";
+import type { Certificate } from "../../protocol/xmlsec/keys.ts";
 import { toValues } from "./idp-values.ts";
 import type { Idp, Setup } from "./record.ts";
 

@@ -1,8 +1,7 @@
 /** Turns the `idp` setting, in any of its three forms, into an IdP that we can use. */
 
-import type { Bytes } from "../../base/bytes.ts";
+import { type Bytes, readBody } from "../../base/bytes.ts";
 import { DiagnosedError, messageOf, quote } from "../../base/diagnosis.ts";
-import { readBody } from "../../base/streams.ts";
 import { isSecureEnough, parseHttpUrl } from "../../base/urls.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal, refuseField, refuseFields, toRefusal } from "../../platform/refusal.ts";

@@ -4,9 +4,8 @@ import { MINUTE } from "../../base/time.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Keyring } from "../../platform/seal.ts";
-import { PrivateKey } from "../../protocol/xmlsec/private-key.ts";
+import { PrivateKey, Trust } from "../../protocol/xmlsec/keys.ts";
 import type { Signer } from "../../protocol/xmlsec/sign.ts";
-import { Trust } from "../../protocol/xmlsec/trust.ts";
 import type { TenantKey } from "./names.ts";
 import type { Settings, StoredKey, TenantKeys, TenantRecord } from "./record.ts";
 

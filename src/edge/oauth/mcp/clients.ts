@@ -1,7 +1,6 @@
 /** Who a client says that it is. Nothing is stored: its ID is either its sealed metadata, or the URL of that metadata. */
-import { utf8 } from "../../../base/bytes.ts";
+import { readBody, utf8 } from "../../../base/bytes.ts";
 import { quote } from "../../../base/diagnosis.ts";
-import { readBody } from "../../../base/streams.ts";
 import { SECOND } from "../../../base/time.ts";
 import { hasPublicName } from "../../../base/urls.ts";
 import { Keyring } from "../../../platform/seal.ts";
