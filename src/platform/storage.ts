@@ -21,11 +21,17 @@ type Migration = string | ((storage: DurableObjectStorage) => void);
 export class Store<Values> {
   readonly #storage: DurableObjectStorage;
   readonly #migrations: readonly Migration[];
+  readonly #keeps: PropertyKey | undefined;
+  #kept: unknown;
   #version: number;
 
-  /** Released migrations never change. A new format is one more at the end. */
-  constructor(storage: DurableObjectStorage, migrations: readonly Migration[]) {
+  /**
+   * Released migrations never change. A new format is one more at the end. `keeps` names a value that is large and often
+   * read. It is parsed once and kept in memory, frozen because all of its readers share it.
+   */
+  constructor(storage: DurableObjectStorage, migrations: readonly Migration[], keeps?: keyof Values) {
     this.#storage = storage;
+    this.#keeps = keeps;
     this.#migrations = migrations;
     this.#version = storage.kv.get<number>("version") ?? 0;
     if (this.#version > migrations.length) throw new Error("This object's data is from a later release of samlgate.");
@@ -33,11 +39,14 @@ export class Store<Values> {
   }
 
   get<Name extends keyof Values & string>(name: Name): Values[Name] | undefined {
-    return this.#storage.kv.get(name);
+    if (name !== this.#keeps) return this.#storage.kv.get(name);
+    this.#kept ??= frozen(this.#storage.kv.get(name));
+    return this.#kept as Values[Name] | undefined;
   }
 
   set<Name extends keyof Values & string>(name: Name, value: Values[Name] | undefined): void {
     this.#migrate();
+    if (name === this.#keeps) this.#kept = undefined;
     if (value === undefined) this.#storage.kv.delete(name);
     else this.#storage.kv.put(name, value);
   }
@@ -60,7 +69,7 @@ export class Store<Values> {
   /** All of `work`'s writes, or none if it throws. */
   transaction<T>(work: () => T): T {
     this.#migrate();
-    return this.#storage.transactionSync(work);
+    return this.#atomically(work);
   }
 
   /** Brings the alarm forward to `time`, but never puts it back. */
@@ -111,7 +120,7 @@ export class Store<Values> {
    */
   stage(version: number, carried: readonly string[], work?: () => void): void {
     const { kv, sql } = this.#storage;
-    this.#storage.transactionSync(() => {
+    this.#atomically(() => {
       for (const name of this.#version > 0 ? carried : []) {
         sql.exec(`CREATE TABLE ${SET_ASIDE + name} AS SELECT * FROM ${name}`);
       }
@@ -129,7 +138,7 @@ export class Store<Values> {
   adopt(values: Partial<Values>, work?: () => void): void {
     const { kv, sql } = this.#storage;
     try {
-      this.#storage.transactionSync(() => {
+      this.#atomically(() => {
         this.#version = kv.get<number>("staged") as number;
         for (const [name, value] of Object.entries({ ...values, version: this.#version })) kv.put(name, value);
         kv.delete("staged");
@@ -147,7 +156,18 @@ export class Store<Values> {
 
   async destroy(): Promise<void> {
     this.#version = 0;
+    this.#kept = undefined;
     await Promise.all([this.#storage.deleteAlarm(), this.#storage.deleteAll()]);
+  }
+
+  #atomically<T>(work: () => T): T {
+    try {
+      return this.#storage.transactionSync(work);
+    } catch (error) {
+      // The kept value may be one that has just been rolled back.
+      this.#kept = undefined;
+      throw error;
+    }
   }
 
   /** The newest first, so that a table is dropped before those that it refers to. */
@@ -158,7 +178,7 @@ export class Store<Values> {
 
   #migrate(): void {
     if (this.#version === this.#migrations.length) return;
-    this.#storage.transactionSync(() => {
+    this.#atomically(() => {
       this.#apply(this.#migrations.slice(this.#version));
       this.#storage.kv.put("version", this.#migrations.length);
     });
@@ -166,11 +186,18 @@ export class Store<Values> {
   }
 
   #apply(migrations: readonly Migration[]): void {
+    // Migrations, and the staging that runs them, write to storage directly.
+    this.#kept = undefined;
     for (const migration of migrations) {
       if (typeof migration === "function") migration(this.#storage);
       else if (migration) this.#storage.sql.exec(migration);
     }
   }
+}
+
+function frozen<T>(value: T): T {
+  if (typeof value === "object" && value !== null) Object.values(value).forEach(frozen);
+  return Object.freeze(value);
 }
 
 /** A store's tables, for a part of an object that keeps no named values. */

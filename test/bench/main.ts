@@ -13,6 +13,7 @@ import { figure } from "./report.ts";
 import { measureRoundTrips } from "./round-trips.ts";
 import { measureRush } from "./rush.ts";
 import { measureEmptying, measureScim } from "./scim.ts";
+import { measureSettingsSize } from "./settings-size.ts";
 import { measureStartUp } from "./startup.ts";
 import { measureRelay, measureTokenRequests } from "./tokens.ts";
 import { compareVerifiers, profileVerifier } from "./verifiers.ts";
@@ -33,6 +34,7 @@ const PARTS = {
   streaming: measureStreaming,
   tokens: measureTokenRequests,
   relay: measureRelay,
+  "settings-size": measureSettingsSize,
   members: measureMembers,
   "long-calls": measureLongCalls,
   rush: measureRush,

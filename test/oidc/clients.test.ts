@@ -1,3 +1,4 @@
+import { evictDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { decodeProtectedHeader } from "jose";
 import { expect, test } from "vitest";
@@ -141,6 +142,7 @@ test("a tenant whose setting was saved without a key says so, and gets one at th
   await inStorage(tenantObject(provider), ({ kv }) => {
     kv.put("record", { ...kv.get("record"), oidcKeys: undefined });
   });
+  await evictDurableObject(tenantObject(provider));
   await provider.api("DELETE", "sessions");
   const { body } = await provider.wiki.redeem((await provider.wiki.ask(newVisitor())).code);
   expect(body.error).toBe("temporarily_unavailable");

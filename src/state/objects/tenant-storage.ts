@@ -73,7 +73,7 @@ export class TenantStorage {
 
   constructor(storage: DurableObjectStorage) {
     this.snapshots = new OpenSnapshots(storage, MIGRATIONS.length);
-    this.store = new Store(storage, MIGRATIONS);
+    this.store = new Store<MasterValues>(storage, MIGRATIONS, "record");
     this.audit = new AuditLog(this.store);
     this.master = new MasterCopy(this.store, this.audit);
     const settings = (): Settings | undefined => this.store.get("record")?.settings;
