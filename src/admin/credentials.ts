@@ -1,7 +1,7 @@
 /** From the secret that an operator or a tenant's own administrator presents to what they may do. */
 
 import { MAX_FORM_BYTES } from "../base/console-proxy.ts";
-import { isSameSecret } from "../base/hash.ts";
+import { isSameSecret, sha256Hex } from "../base/hash.ts";
 import { readChecked } from "../edge/http/body.ts";
 import { addressOf, limit } from "../edge/http/client.ts";
 import type { RequestContext } from "../edge/http/context.ts";
@@ -10,7 +10,8 @@ import { Refusal } from "../platform/refusal.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
 import { publishedTenant } from "../state/tenants/published.ts";
 import { kindOfToken, wasMintedBy } from "../state/tokens/format.ts";
-import { authenticateToken } from "../state/tokens/lookup.ts";
+import { describeFault } from "../state/tokens/lookup.ts";
+import type { TokenRef } from "../state/tokens/token.ts";
 import { type Access, OPERATOR_ACCESS } from "./access.ts";
 import { findTenant, type TenantDetails } from "./tenants/tenants.ts";
 
@@ -20,12 +21,17 @@ export interface Credential {
   secret: string;
 }
 
+export interface Authenticated extends Access {
+  /** The tenant as it was read to check a credential of its own, which spares the call a second read. */
+  ownTenant?: TenantDetails;
+}
+
 /** ADMIN_TOKEN, or an admin token of the tenant that the request names. */
 export async function authenticate(
   context: RequestContext,
   secret: string | null,
   named: TenantKey | null,
-): Promise<Access> {
+): Promise<Authenticated> {
   if (secret !== null && kindOfToken(secret) === "admin" && !isSameSecret(secret, context.config.adminToken)) {
     return authenticateAdminToken(context, secret, named);
   }
@@ -45,29 +51,40 @@ async function authenticateAdminToken(
   context: RequestContext,
   secret: string,
   named: TenantKey | null,
-): Promise<Access> {
+): Promise<Authenticated> {
   if (!named)
     throw new Refusal("unauthenticated", {
       problem: "An admin token works only for its own tenant, which this does not name.",
     });
-  const minter = await minterOf(context, named, secret);
-  // These calls reach the tenant's object anyway, so remembering a token would spare it little.
-  const tenant = minter && { ...minter.record, settings: { ...minter.record.settings, sessionCacheSeconds: 0 } };
-  const tenants = tenant && { tenant, idpTenant: minter.idpTenant };
-  const { id, scopes } = await authenticateToken(context.env, tenants, "admin", secret);
+  const ownTenant = await minterOf(context, named, secret, { hash: sha256Hex(secret) });
+  // Whoever has no token of this tenant's learns nothing, not even whether the tenant exists.
+  if (!ownTenant?.verdict || !wasMintedBy(ownTenant.record, secret))
+    throw new Refusal("unauthenticated", { problem: describeFault("admin", { reason: "unknown" }) });
+  const { verdict, idpTenant } = ownTenant;
+  if ("reason" in verdict) throw new Refusal("unauthenticated", { problem: describeFault("admin", verdict) });
+  if (idpTenant.key !== named) {
+    const problem = "This organization signs in through its enterprise, so its own admin tokens are refused.";
+    throw new Refusal("unauthenticated", { problem });
+  }
+  const { id, scopes } = verdict.token;
   // Every scope includes reading.
-  return { actor: { type: "token", id }, limit: { tenant: named, scopes: ["read", ...scopes] } };
+  return { actor: { type: "token", id }, limit: { tenant: named, scopes: ["read", ...scopes] }, ownTenant };
 }
 
 /**
  * The tenant's master copy, unless the secret cannot be one of its own. Anyone can send a secret, so junk is dropped on
  * KV's word and never reaches the object that signs people in. A tenant that KV does not have may be a new one.
  */
-export async function minterOf(context: RequestContext, key: TenantKey, secret: string): Promise<TenantDetails | null> {
+export async function minterOf(
+  context: RequestContext,
+  key: TenantKey,
+  secret: string,
+  token?: TokenRef,
+): Promise<TenantDetails | null> {
   const published = await publishedTenant(context.env, key);
-  if (published && wasMintedBy(published, secret)) return findTenant(context, key);
+  if (published && wasMintedBy(published, secret)) return findTenant(context, key, token);
   await limit(context.env.ADMIN_LIMIT, "tenant", context.request);
-  const tenant = published ? null : await findTenant(context, key);
+  const tenant = published ? null : await findTenant(context, key, token);
   return tenant && wasMintedBy(tenant.record, secret) ? tenant : null;
 }
 

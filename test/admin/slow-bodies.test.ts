@@ -159,16 +159,20 @@ test("a page under BASE_URL makes no token for an enterprise that has meanwhile 
 
 test("an organization that joins an enterprise just after its token was checked shows none of that one's members", async () => {
   const tenant = await createTenant({ sessionCacheSeconds: 0 });
+  const enterprise = await createTenant({}, "enterprises");
+  await Promise.all([tenant.signedIn({ nameId: "ours" }), enterprise.signedIn({ nameId: "theirs" })]);
   const { id, token } = await adminToken(tenant, "read");
   const through = sendWith(
     intercepted(async (_step, call) => {
       const result = await call();
       // Only the check of the token answers with its ID.
-      if (JSON.stringify(result)?.includes(id)) await join(tenant)();
+      if (JSON.stringify(result)?.includes(id)) await tenant.save({ enterprise: enterprise.slug, idp: undefined });
       return result;
     }),
   );
-  expect((await through(`${BASE_URL}/api/v1/${tenant.key}/members`, { headers: bearer(token) })).status).toBe(401);
+  const list = () => through(`${BASE_URL}/api/v1/${tenant.key}/members`, { headers: bearer(token) });
+  expect((await (await list()).json()).items).toMatchObject([{ nameId: "ours" }]);
+  expect((await list()).status).toBe(401);
 });
 
 const FORM = { "Content-Type": "application/x-www-form-urlencoded" };

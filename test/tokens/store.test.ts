@@ -1,13 +1,17 @@
 /** The token store, through the calls that the edge makes to it. */
+
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { DAY, SECOND } from "../../src/base/time.ts";
 import { OPERATOR } from "../../src/state/audit/event.ts";
-import { authenticateToken } from "../../src/state/tokens/lookup.ts";
+import { describeFault, findToken } from "../../src/state/tokens/lookup.ts";
 import { createToken, stateOf } from "../support/calls.ts";
-import { advance, apiElsewhere, createTenant } from "../support/gateway.ts";
+import { advance, apiElsewhere, BASE_URL, createTenant, send, sendWith } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
-import { storedIn, tenantObject } from "../support/objects.ts";
+import { storedIn, tenantObject, unreachable } from "../support/objects.ts";
+import { bearer } from "../support/tokens.ts";
+
+const callApi = ({ key }, secret, through = send) => through(`${BASE_URL}/api/v1/${key}`, { headers: bearer(secret) });
 
 async function setUp(settings = { sessionCacheSeconds: 0 }) {
   const tenant = await createTenant(settings);
@@ -16,11 +20,10 @@ async function setUp(settings = { sessionCacheSeconds: 0 }) {
   const make = (request = {}, actor = OPERATOR) =>
     createToken(object, { kind: "scim", name: "Okta", ...request }, actor);
   const revokeElsewhere = ({ id }) => apiElsewhere("DELETE", `${tenant.key}/tokens/${id}`);
-  const use = (text, kind = "scim", through = env, idpTenant = record) =>
-    authenticateToken(through, { tenant: record, idpTenant }, kind, text).then(
-      () => "admitted",
-      (error) => error.message,
-    );
+  const use = async (text, kind = "scim", through = env) => {
+    const verdict = await findToken(through, record, text);
+    return "reason" in verdict ? describeFault(kind, verdict) : "admitted";
+  };
   return { tenant, object, make, use, revokeElsewhere };
 }
 
@@ -39,12 +42,14 @@ test("only a token's hash is stored, and its making, use and revocation are on r
 });
 
 test("junk, another kind and another tenant's token reach no object", async () => {
-  const [{ make, use }, other] = [await setUp(), await setUp()];
+  const [{ tenant, make, use }, other] = [await setUp(), await setUp()];
   const { secret } = await make();
   const flipped = (at) => secret.slice(0, at) + (secret[at] === "0" ? "1" : "0") + secret.slice(at + 1);
   const admin = (await make({ kind: "admin", scopes: ["read"] })).secret;
-  const junk = ["", "sgc_", secret.slice(0, -1), `${secret}0`, flipped(4), flipped(59), admin, `sgc${admin.slice(3)}`];
+  const junk = ["", "sgc_", secret.slice(0, -1), `${secret}0`, flipped(4), flipped(59), `sgc${admin.slice(3)}`];
   for (const text of [...junk, (await other.make()).secret]) expect(await use(text, "scim", {})).toMatch(/^This is no/);
+  for (const text of [secret, `${admin.slice(0, 3)}${secret.slice(3)}`])
+    expect((await callApi(tenant, text, sendWith(unreachable("TENANT")))).status).toBe(401);
 });
 
 test("a verdict is remembered for sessionCacheSeconds, but never past the expiry", async () => {
@@ -83,9 +88,10 @@ test("ending all sessions leaves tokens alone, and a new IdP revokes the SCIM to
 });
 
 test("an organization's token is refused while it signs in through its enterprise", async () => {
-  const { make, use } = await setUp();
-  const { secret } = await make();
-  expect(await use(secret, "scim", env, { key: "enterprises/acme" })).toMatch(/through its enterprise/);
+  const [{ tenant, make }, enterprise] = [await setUp(), await createTenant({}, "enterprises")];
+  const { secret } = await make({ kind: "admin", scopes: ["read"] });
+  await tenant.save({ enterprise: enterprise.slug, idp: undefined });
+  expect((await (await callApi(tenant, secret)).json()).detail).toMatch(/through its enterprise/);
 });
 
 test("the number of tokens is bounded, and an expired one gives way", async () => {

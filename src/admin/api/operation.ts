@@ -13,7 +13,7 @@ export interface Call<Query = unknown, Body = unknown> extends RequestContext, A
   kind: Kind;
   /** Throws for a slug that is not valid. */
   key(): TenantKey;
-  /** Reads the tenant in the path. For a write, it also throws unless `precondition` holds. */
+  /** The tenant in the path, which is read once for the whole call. For a write, it also throws unless `precondition` holds. */
   tenant(): Promise<TenantDetails>;
   /** A write to the tenant's record passes this on, so that it is checked again as the record changes. */
   precondition: Precondition;

@@ -14,7 +14,8 @@ import { validate } from "../../platform/validate.ts";
 import { KINDS, type Kind, splitPath, type TenantKey, tenantKey } from "../../state/tenants/names.ts";
 import { type Precondition, requirePrecondition } from "../../state/tenants/write.ts";
 import { isWellFormed } from "../../state/tokens/format.ts";
-import { type Access, authorize } from "../access.ts";
+import { authorize } from "../access.ts";
+import type { Authenticated } from "../credentials.ts";
 import { authenticate, requireAdminToken } from "../credentials.ts";
 import { getTenant, type TenantDetails } from "../tenants/tenants.ts";
 import { describeApi } from "./openapi.ts";
@@ -54,7 +55,7 @@ api.onError((error) => {
   return problem(code, { detail: message, errors: fields.length > 0 ? fields : undefined });
 });
 
-function accessOf({ env, req }: Context<Api>): Promise<Access> {
+function accessOf({ env, req }: Context<Api>): Promise<Authenticated> {
   return authenticate(env, bearerToken(req.raw), splitPath(req.path.slice("/api/v1".length))?.key ?? null);
 }
 
@@ -74,8 +75,9 @@ async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<R
     throw refuseField("invalid_request", "slug", "Must be a DNS label: up to 63 letters, digits and inner hyphens.");
   };
   const precondition = operation.method === "GET" ? {} : readPrecondition(c.req.raw.headers);
+  let details = access.ownTenant;
   const tenant = async (): Promise<TenantDetails> => {
-    const details = await getTenant(admin, key());
+    details ??= await getTenant(admin, key());
     requirePrecondition(precondition, details.record);
     return details;
   };

@@ -1,4 +1,5 @@
 /** Set-up links, which let a customer's own administrator into the portal. */
+
 import { sha256Hex } from "../../base/hash.ts";
 import { iso } from "../../base/time.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
@@ -9,8 +10,8 @@ import { splitPath, type TenantKey } from "../../state/tenants/names.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { isSetupLinkSecret } from "../../state/tokens/format.ts";
 import type { SetupLink } from "../../state/tokens/setup-links.ts";
-import type { Access } from "../access.ts";
 import type { Admin } from "../admin.ts";
+import type { Authenticated } from "../credentials.ts";
 import { type Credential, minterOf } from "../credentials.ts";
 import type { TenantDetails } from "../tenants/tenants.ts";
 import { type IssuedLinkView, newSetupLink, type SetupLinkView } from "./schemas.ts";
@@ -68,7 +69,10 @@ const ENDED: Record<Exclude<SetupLink["state"], "open">, string> = {
 };
 
 /** Changes nothing. It throws `unauthenticated`, with a reason that is safe to show to whoever has the link. */
-export async function authenticateLink(context: RequestContext, { tenant, secret }: Credential): Promise<Access> {
+export async function authenticateLink(
+  context: RequestContext,
+  { tenant, secret }: Credential,
+): Promise<Authenticated> {
   const minter = isSetupLinkSecret(secret) && (await minterOf(context, tenant, secret));
   if (!minter) throw unusable(NOT_A_LINK);
   const hash = sha256Hex(secret);
@@ -78,7 +82,7 @@ export async function authenticateLink(context: RequestContext, { tenant, secret
   if (minter.idpTenant.key !== tenant) {
     throw unusable("This set-up link cannot be used, because your organization now signs in through its enterprise.");
   }
-  return { actor: { type: "setup_link", id: link.id }, limit: { tenant, scopes: ["setup"] } };
+  return { actor: { type: "setup_link", id: link.id }, limit: { tenant, scopes: ["setup"] }, ownTenant: minter };
 }
 
 function unusable(problem: string): Refusal {

@@ -59,7 +59,7 @@ export async function publishDraft(
   }
   await requireSeen(tenant, seen);
   if (isSetupLink(admin)) await requirePassedTest(admin, tenant, testId);
-  await saveSetup(admin, record.key, draft.setup, { ...atRevision(record), partial: true });
+  await saveSetup(admin, record.key, draft.setup, { ...atRevision(record), partial: true }, record);
 }
 
 async function requireSeen({ drafted, draft }: DraftedTenant, seen: string | undefined): Promise<void> {

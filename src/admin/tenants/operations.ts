@@ -6,17 +6,16 @@ import { pageOf } from "../api/schemas.ts";
 import { previewSettings } from "./notices.ts";
 import { deploymentStatus, newKey, preview, readOnlyFields, tenantFilter, tenantView } from "./schemas.ts";
 import { viewTenant } from "./tenant-view.ts";
-import { applySettings, changeTenant, deleteTenant, getTenant, listTenants, replaceIdp } from "./tenants.ts";
+import { applySettings, changeTenant, deleteTenant, listTenants, replaceIdp, type TenantDetails } from "./tenants.ts";
 
-async function show(call: Call, status = 200): Promise<Response> {
-  const tenant = await getTenant(call, call.key());
+async function show(call: Call, tenant: TenantDetails, status = 200): Promise<Response> {
   const response = json(await viewTenant(call, tenant), status);
   response.headers.set("ETag", `"${tenant.record.revision}"`);
   return response;
 }
 
-async function change(call: Call, what: Change): Promise<void> {
-  await changeTenant(call, await call.tenant(), what, call.precondition);
+async function change(call: Call, what: Change): Promise<TenantDetails> {
+  return changeTenant(call, await call.tenant(), what, call.precondition);
 }
 
 function withoutReadOnlyFields(body: unknown): unknown {
@@ -58,7 +57,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     summary: "Show a tenant",
     scopes: ["read"],
     response: tenantView,
-    run: show,
+    run: async (call) => show(call, await call.tenant()),
   },
   {
     method: "PUT",
@@ -69,8 +68,13 @@ export const TENANT_OPERATIONS: Operation[] = [
     response: tenantView,
     statuses: [200, 201],
     async run(call) {
-      const { created } = await applySettings(call, call.key(), withoutReadOnlyFields(call.sent), call.precondition);
-      return show(call, created ? 201 : 200);
+      const { created, tenant } = await applySettings(
+        call,
+        call.key(),
+        withoutReadOnlyFields(call.sent),
+        call.precondition,
+      );
+      return show(call, await tenant(), created ? 201 : 200);
     },
   },
   {
@@ -98,8 +102,8 @@ export const TENANT_OPERATIONS: Operation[] = [
     body: settingsSchema.shape.idp.unwrap(),
     response: tenantView,
     async run(call) {
-      await replaceIdp(call, await call.tenant(), call.sent, call.precondition);
-      return show(call);
+      const saved = await replaceIdp(call, await call.tenant(), call.sent, call.precondition);
+      return show(call, await saved.tenant());
     },
   },
   {
@@ -109,7 +113,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     summary: "Read idp.metadataUrl again now",
     scopes: ["idp"],
     response: tenantView,
-    run: (call) => change(call, { kind: "refresh" }).then(() => show(call)),
+    run: async (call) => show(call, await change(call, { kind: "refresh" })),
   },
   typed({
     method: "POST",
@@ -120,8 +124,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     response: tenantView,
     async run(call) {
       const { use } = call.body();
-      await change(call, { kind: "addKey", use });
-      return show(call);
+      return show(call, await change(call, { kind: "addKey", use }));
     },
   }),
   {

@@ -1,6 +1,6 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 
-import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
+import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
 import { idpTenantOf } from "../../state/tenants/apps.ts";
@@ -8,24 +8,42 @@ import { changedSettings } from "../../state/tenants/changes.ts";
 import { type Kind, kindOf, type TenantKey } from "../../state/tenants/names.ts";
 import type { Setup, TenantRecord } from "../../state/tenants/record.ts";
 import { atRevision, type Precondition, requirePrecondition, type Save } from "../../state/tenants/write.ts";
+import type { TokenRef } from "../../state/tokens/token.ts";
 import { authorizeSettings, isOperator } from "../access.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
 import { type Prepared, prepareChanges, prepareSetup } from "./setup.ts";
 
-const MAX_TRIES = 3;
+const MAX_TRIES = 4;
 
 export interface TenantDetails extends Omit<TenantState, "draft"> {
   /** The tenant that signs its people in: its enterprise if that has an IdP, else itself. */
   idpTenant: TenantRecord;
 }
 
-export async function findTenant(admin: Pick<Admin, "env">, key: TenantKey): Promise<TenantDetails | null> {
-  const state = await tenantObject(admin.env, key).settings.state();
-  if (!state) return null;
-  const { record } = state;
-  const { enterprise } = record.settings;
-  const parent = enterprise ? await findTenant(admin, `enterprises/${enterprise}`) : null;
-  return { ...state, idpTenant: idpTenantOf(record, parent?.record) };
+interface Saved {
+  created: boolean;
+  /** It asks only for the enterprise, as the write has answered with the tenant. */
+  tenant(): Promise<TenantDetails>;
+}
+
+/** With `token`, the answer has the verdict on it. */
+export async function findTenant(
+  admin: Pick<Admin, "env">,
+  key: TenantKey,
+  token?: TokenRef,
+): Promise<TenantDetails | null> {
+  const state = await tenantObject(admin.env, key).settings.state(token);
+  return state && withIdpTenant(admin, state);
+}
+
+async function withIdpTenant(
+  { env }: Pick<Admin, "env">,
+  state: TenantState,
+  stateOf = (key: TenantKey): Promise<TenantState | null> => tenantObject(env, key).settings.state(),
+): Promise<TenantDetails> {
+  const { enterprise } = state.record.settings;
+  const parent = enterprise ? await stateOf(`enterprises/${enterprise}`) : null;
+  return { ...state, idpTenant: idpTenantOf(state.record, parent?.record) };
 }
 
 /** An organization can join an enterprise at any moment, and its own administrator must never act on that one's behalf. */
@@ -45,8 +63,15 @@ export async function listTenants(
 ): Promise<Page<TenantDetails>> {
   const keys = await registry(admin.env).list(kind ? `${kind}/` : "", cursor, size + 1);
   const page = toPage(keys, size, (key) => key);
-  const tenants = await Promise.all(page.items.map((key) => findTenant(admin, key)));
-  return { ...page, items: tenants.filter((tenant) => tenant !== null) };
+  // Many organizations can share an enterprise, which may be on the page too.
+  const states = new Map<TenantKey, Promise<TenantState | null>>();
+  const stateOf = (key: TenantKey): Promise<TenantState | null> => {
+    const state = states.get(key) ?? tenantObject(admin.env, key).settings.state();
+    states.set(key, state);
+    return state;
+  };
+  const found = (await Promise.all(page.items.map(stateOf))).filter((state) => state !== null);
+  return { ...page, items: await Promise.all(found.map((state) => withIdpTenant(admin, state, stateOf))) };
 }
 
 /** Checks all of a tenant's settings against what is live, and writes nothing. */
@@ -72,7 +97,7 @@ export async function applySettings(
   key: TenantKey,
   input: unknown,
   precondition: Precondition,
-): Promise<{ created: boolean }> {
+): Promise<Saved> {
   const live = (await tenantObject(admin.env, key).settings.record()) ?? undefined;
   requirePrecondition(precondition, live);
   const { setup, idpFetched } = await prepareSettings(admin, key, live, input);
@@ -85,38 +110,41 @@ export async function replaceIdp(
   { record }: TenantDetails,
   input: unknown,
   precondition: Precondition,
-): Promise<void> {
+): Promise<Saved> {
   const { setup, idpFetched } = await prepareChanges(admin, record, { idp: input ?? null });
-  for (let tries = 1; ; tries++) {
-    const { record: live } = await getTenant(admin, record.key);
+  for (let live = record, tries = 1; ; tries++) {
     requirePrecondition(precondition, live);
     const save = { ...atRevision(live), idpRead: record.idp, idpFetched, partial: true };
     try {
-      await saveSetup(admin, record.key, { settings: live.settings, idp: setup.idp }, save);
-      return;
+      return await saveSetup(admin, record.key, { settings: live.settings, idp: setup.idp }, save, live);
     } catch (error) {
-      if (tries === MAX_TRIES || toRefusal(error).code !== "stale") throw error;
+      if (tries === MAX_TRIES || !(error instanceof Refusal)) throw error;
+      // Settings that have since been replaced can be refused for another cause than being stale.
+      const latest = (await getTenant(admin, record.key)).record;
+      if (latest.revision === live.revision) throw error;
+      live = latest;
     }
   }
 }
 
-/** Every change of settings passes through here. */
+/** Every change of settings passes through here. `read` is the record that the caller has from `getTenant`. */
 export async function saveSetup(
   admin: Admin,
   key: TenantKey,
   setup: Setup,
   save: Omit<Save, "actor">,
-): Promise<{ created: boolean }> {
+  read?: TenantRecord,
+): Promise<Saved> {
   const { env, actor } = admin;
   let precondition: Precondition = {};
   if (!isOperator(admin)) {
-    const { record: live } = await getTenant(admin, key);
+    const live = read ?? (await getTenant(admin, key)).record;
     requirePrecondition(save, live);
     authorizeSettings(admin, changedSettings(live, setup));
     precondition = atRevision(live);
   }
-  const { created } = await registry(env).saveTenant(key, setup, { ...save, ...precondition, actor });
-  return { created };
+  const { state, created } = await registry(env).saveTenant(key, setup, { ...save, ...precondition, actor });
+  return { created, tenant: () => withIdpTenant(admin, state) };
 }
 
 export async function deleteTenant({ env, actor }: Admin, key: TenantKey, precondition: Precondition): Promise<void> {
@@ -124,14 +152,14 @@ export async function deleteTenant({ env, actor }: Admin, key: TenantKey, precon
 }
 
 /** A refresh of the metadata, or a change of keys. Both belong to the tenant that signs people in. */
-export function changeTenant(
+export async function changeTenant(
   admin: Admin,
   tenant: TenantDetails,
   change: Change,
   precondition: Precondition = {},
-): Promise<void> {
+): Promise<TenantDetails> {
   const { record, idpTenant } = tenant;
-  if (idpTenant.key === record.key) return write(admin, record.key, change, precondition);
+  if (idpTenant.key === record.key) return withIdpTenant(admin, await write(admin, record.key, change, precondition));
   throw new Refusal("conflict", {
     problem: `This organization signs in through ${idpTenant.key}, and uses that enterprise's IdP and keys.`,
     fix: `Do this on ${idpTenant.key}.`,
@@ -150,6 +178,11 @@ export async function endAllSessions(
   if (idpTenant.key !== record.key) await write(admin, idpTenant.key, change, {});
 }
 
-async function write({ env, actor }: Admin, key: TenantKey, change: Change, precondition: Precondition): Promise<void> {
-  await tenantObject(env, key).settings.change(change, { ...precondition, actor });
+function write(
+  { env, actor }: Admin,
+  key: TenantKey,
+  change: Change,
+  precondition: Precondition,
+): Promise<TenantState> {
+  return tenantObject(env, key).settings.change(change, { ...precondition, actor });
 }

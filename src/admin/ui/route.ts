@@ -11,6 +11,7 @@ import { digestOf } from "../../state/tenants/changes.ts";
 import { tenantKey } from "../../state/tenants/names.ts";
 import { type Access, authorize, type Guarded, isSetupLink } from "../access.ts";
 import type { Admin } from "../admin.ts";
+import type { Authenticated } from "../credentials.ts";
 import { type DraftedTenant, withDraft } from "../tenants/drafts.ts";
 import { getTenant } from "../tenants/tenants.ts";
 import { type Form, rejectedForm } from "./forms.tsx";
@@ -52,14 +53,18 @@ export interface Route extends Guarded {
   run: Handler;
 }
 
-export async function runRoute(context: ConsoleContext, route: Route, params: Input["params"]): Promise<Response> {
+export async function runRoute(
+  context: ConsoleContext & Authenticated,
+  route: Route,
+  params: Input["params"],
+): Promise<Response> {
   const { request, actor, limit } = context;
   const key = tenantKey(params.kind, params.slug);
   if (!key) throw new Refusal("not_found");
   authorize(context, route, key);
   const posted = route.method === "POST" && request.body;
   const submission = posted ? await readSubmission(request, MAX_FORM_BYTES) : { values: {}, files: new Map() };
-  const tenant = await withDraft(context, await getTenant(context, key));
+  const tenant = await withDraft(context, context.ownTenant ?? (await getTenant(context, key)));
   const here = `${isSetupLink(context) ? "/setup" : ""}/${key}`;
   const seen = tenant.draft ? digestOf(tenant.drafted) : "";
   return route.run(
@@ -70,7 +75,7 @@ export async function runRoute(context: ConsoleContext, route: Route, params: In
 }
 
 /** Does something, then goes to one of the tenant's pages. `:name` in its path stands for that parameter. */
-export function act(work: Handler<void>, then: string): Handler {
+export function act(work: Handler<unknown>, then: string): Handler {
   return async (context, tenant, input) => {
     await work(context, tenant, input);
     const path = then.replace(/:(\w+)/g, (_, name: string) => encodeURIComponent(input.params[name] ?? ""));

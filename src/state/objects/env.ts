@@ -37,7 +37,7 @@ const TENANT_RULES: Rules<TenantParts> = {
     record: REPEATABLE,
     state: { ...REPEATABLE, onAnswer: (_key, state) => state && rememberTenant(state.record) },
     draft: REPEATABLE,
-    change: REMEMBERS,
+    change: { onAnswer: (_key, state) => rememberTenant(state.record) },
     refreshForUnknownSigner: REMEMBERS,
   },
   members: {

@@ -24,6 +24,7 @@ import type { OwnHostsEnv } from "../tenants/own-hosts.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { type Precondition, requirePrecondition, type Save, stale, type Write } from "../tenants/write.ts";
 import { removedApps } from "../tokens/apps.ts";
+import type { TokenRef, TokenVerdict } from "../tokens/token.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export interface TenantEnv extends OwnHostsEnv, MemberEnv {
@@ -42,6 +43,8 @@ export interface TenantState {
   memberWarnings: Warning[];
   /** Whether KV has taken the latest revision. */
   published: boolean;
+  /** On the token that the caller named. */
+  verdict?: TokenVerdict;
 }
 
 /** The changes to a record that leave its settings, and so the Registry, alone. */
@@ -80,9 +83,11 @@ export class TenantSettings {
     return this.#storage.store.get("record") ?? null;
   }
 
-  async state(): Promise<TenantState | null> {
+  /** An admin token is checked in the same call, so that the verdict and the record are of one moment. */
+  async state(token?: TokenRef): Promise<TenantState | null> {
     await this.catchUp();
-    return this.#storage.store.get("record") ? this.#state() : null;
+    const { store, tokens } = this.#storage;
+    return store.get("record") ? { verdict: token && tokens.check(token), ...this.#state() } : null;
   }
 
   /** Whether `save` would take this set-up, given the tenant's members. */
@@ -134,7 +139,12 @@ export class TenantSettings {
     return removed;
   }
 
-  change(change: Change, write: Write): Promise<TenantRecord> {
+  async change(change: Change, write: Write): Promise<TenantState> {
+    await this.#apply(change, write);
+    return this.#state();
+  }
+
+  #apply(change: Change, write: Write): Promise<TenantRecord> {
     const { store, master, formerClients } = this.#storage;
     switch (change.kind) {
       case "refresh":

@@ -3,14 +3,12 @@
 import { sha256Hex } from "../../base/hash.ts";
 import { readableTime, SECOND } from "../../base/time.ts";
 import { Checks, type WaitUntil } from "../../platform/checks.ts";
-import { Refusal } from "../../platform/refusal.ts";
 import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import { kindOfToken, wasMintedBy } from "./format.ts";
+import { wasMintedBy } from "./format.ts";
 import {
   KIND_NAMES,
   type LiveToken,
-  type Token,
   type TokenFault,
   type TokenKind,
   type TokenRef,
@@ -75,26 +73,6 @@ async function remembering(
 function revisionOf(live: LiveToken, before: FoundToken | TokenFault | undefined): number {
   const contents = ({ holder, validUntil }: LiveToken): string => JSON.stringify([holder, validUntil]);
   return before && !("reason" in before) && contents(before) === contents(live) ? before.revision : ++lastRevision;
-}
-
-/**
- * For a token that opens no app. It throws `unauthenticated` with a diagnosis that is safe to show: whoever has no
- * token of this tenant's learns nothing, not even whether the tenant exists.
- */
-export async function authenticateToken(
-  env: TokenEnv,
-  tenants: { tenant: TenantRecord; idpTenant: TenantRecord } | null,
-  kind: "scim" | "admin",
-  text: string,
-): Promise<Token> {
-  const verdict: TokenVerdict =
-    tenants && kindOfToken(text) === kind ? await findToken(env, tenants.tenant, text) : { reason: "unknown" };
-  if ("reason" in verdict) throw new Refusal("unauthenticated", { problem: describeFault(kind, verdict) });
-  if (tenants?.tenant.key !== tenants?.idpTenant.key) {
-    const problem = `This organization signs in through its enterprise, so its own ${KIND_NAMES[kind]}s are refused.`;
-    throw new Refusal("unauthenticated", { problem });
-  }
-  return verdict.token;
 }
 
 export function describeFault(kind: TokenKind, fault: TokenFault): string {
