@@ -1,4 +1,5 @@
 /** The Worker's variables and secrets, checked once. Anything missing or weak closes the gate. */
+import { LEAST_COMPATIBILITY_DATE } from "../base/runtime.ts";
 import { isSecureEnough, parseOrigin } from "../base/urls.ts";
 import { Refusal } from "./refusal.ts";
 import { Keyring } from "./seal.ts";
@@ -68,6 +69,12 @@ async function readConfig(env: PlatformEnv): Promise<Config> {
     problems.push("ADMIN_URL needs a host of its own, not that of BASE_URL.");
   }
   for (const name of BINDINGS) if (!Reflect.get(env, name)) problems.push(`The binding ${name} is missing.`);
+  // Without `node:crypto` the Worker does not start at all. Without this flag, every refusal by an object would be a 503.
+  if (!Cloudflare.compatibilityFlags.enhanced_error_serialization) {
+    problems.push(
+      `The Worker needs a compatibility_date of ${LEAST_COMPATIBILITY_DATE} or later, without the flag legacy_error_serialization.`,
+    );
+  }
   if (!base || problems.length > 0) throw new Refusal("misconfigured", { problem: problems.join(" ") });
 
   return {

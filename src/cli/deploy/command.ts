@@ -1,9 +1,11 @@
 /** `samlgate deploy`: checks what a deploy would do, and then has wrangler do it. */
+
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Command } from "@commander-js/extra-typings";
 import { messageOf, quote } from "../../base/diagnosis.ts";
+import { LEAST_COMPATIBILITY_DATE } from "../../base/runtime.ts";
 import { parseOrigin } from "../../base/urls.ts";
 import { EXIT, type ExitCode, Failure, UsageError } from "../command.ts";
 import { confirm, isInteractive, note, print } from "../terminal.ts";
@@ -149,6 +151,11 @@ function checkComplete(file: string, config: WorkerConfig, template: WorkerConfi
     const state = base ? `is ${quote(base)}, which is not an https URL with no path` : "is not set";
     throw new UsageError(
       `BASE_URL ${state}, so nothing was deployed. Run "npm run setup" or "npx --no-install samlgate setup".`,
+    );
+  }
+  if ((config.compatibility_date ?? "") < LEAST_COMPATIBILITY_DATE) {
+    throw new UsageError(
+      `${file} needs a compatibility_date of ${LEAST_COMPATIBILITY_DATE} or later, so nothing was deployed.`,
     );
   }
   // The Worker runs without the list of required secrets.
