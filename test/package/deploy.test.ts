@@ -65,6 +65,14 @@ test("a first deploy needs a workers.dev subdomain, and one that failed can be r
   expect([declined, state.uploads]).toEqual([stopped(1, "wrangler stopped before it uploaded"), 1]);
 });
 
+test("a compatibility date that is too early stops a deploy", async () => {
+  const { shell, save, cloudflare } = await startProject();
+  const date = 'compatibility_date = "2026-08-03"';
+  save("wrangler.toml", withBaseUrl("https://sso.example.com").replace(/compatibility_date = .*/, date));
+  expect(await shell("samlgate deploy")).toEqual(stopped(2, "needs a compatibility_date of 2026-08-04"));
+  expect(cloudflare.state.uploads).toBe(0);
+});
+
 test("a bare clone builds, but uploads nothing", async () => {
   const { shell, cloudflare } = await startProject();
   expect(await shell("samlgate deploy --dry-run")).toEqual(done("env.PUBLISHED"));

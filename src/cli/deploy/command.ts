@@ -294,6 +294,7 @@ export class DeployArguments {
     return {
       ...config,
       name: process.env.WRANGLER_CI_OVERRIDE_NAME ?? this.value("name") ?? config.name,
+      compatibility_date: this.value("compatibility-date") ?? config.compatibility_date,
       vars: { ...config.vars, ...Object.fromEntries(variables) },
       routes: [...routes, ...domains],
       assets: directory === undefined ? config.assets : { ...config.assets, directory },

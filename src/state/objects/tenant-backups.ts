@@ -8,7 +8,7 @@ import type { Position, SnapshotPage } from "../backup/snapshot.ts";
 import type { MasterValues } from "../tenants/master-copy.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
-export interface BegunBackup extends OpenSnapshot {
+interface BegunBackup extends OpenSnapshot {
   values: Pick<MasterValues, "record">;
 }
 

@@ -55,7 +55,7 @@ export type Change =
   /** `losesIdp` is for an organization whose enterprise takes over its sign-ins. */
   | { kind: "revokeAll"; reason: string; losesIdp?: true };
 
-export interface DraftWrite extends Precondition, Pick<Save, "idpFetched"> {
+interface DraftWrite extends Precondition, Pick<Save, "idpFetched"> {
   /** Of the draft that was read. Undefined if there was none. */
   version: string | undefined;
 }

@@ -11,7 +11,7 @@ import type { SyncError } from "./sync-log.ts";
 
 const MEMBERSHIPS_IN_SLICE = 100_000;
 
-export interface ScimStatus {
+interface ScimStatus {
   lastSyncAt: number | null;
   errors: SyncError[];
   users: number;
