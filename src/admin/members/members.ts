@@ -4,7 +4,7 @@ import { iso } from "../../base/time.ts";
 import { endAtClients } from "../../edge/signin/ending.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Member } from "../../state/directory/member.ts";
-import { handleOf, usernameOf } from "../../state/directory/username.ts";
+import { handleOf, usernameOf } from "../../state/directory/profile.ts";
 import { memberObject, tenantObject } from "../../state/objects/env.ts";
 import { recordEvent } from "../../state/objects/events.ts";
 import type { MemberAction, MemberDetails } from "../../state/objects/tenant-members.ts";

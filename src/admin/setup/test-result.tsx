@@ -4,7 +4,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { ProfileFacts } from "../../edge/account/profile-page.tsx";
 import { Unbroken } from "../../edge/http/pages/page.tsx";
 import type { Check } from "../../protocol/saml/report.ts";
-import { usernameOf } from "../../state/directory/username.ts";
+import { usernameOf } from "../../state/directory/profile.ts";
 import type { TestSignInResult } from "../../state/sessions/attempt.ts";
 import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";

@@ -2,7 +2,7 @@
 
 import { amount, quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
-import { usernameOf } from "../../state/directory/username.ts";
+import { usernameOf } from "../../state/directory/profile.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import { entityIdOf, issuerOf } from "../../state/tenants/address.ts";
 import { idpTenantOf } from "../../state/tenants/apps.ts";

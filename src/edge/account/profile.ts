@@ -16,7 +16,7 @@ import type { AppContext } from "../http/context.ts";
 import { json } from "../http/responses.ts";
 import { readSessionRef } from "../http/session-cookie.ts";
 import { logoutUrl } from "../http/urls.ts";
-import { verifyOwnToken } from "../proxy/jwt.ts";
+import { verifyOwnToken } from "../proxy/identity.ts";
 import { requireSignIn } from "../signin/start.ts";
 import { type AppLink, profilePage } from "./profile-page.tsx";
 

@@ -1,15 +1,15 @@
 /** The routes that say who someone is: their profile, tokens and public keys, and the keys that verify our JWTs. */
 import { Hono } from "hono/tiny";
 import { Refusal } from "../../platform/refusal.ts";
+import { handleOf } from "../../state/directory/profile.ts";
 import { publishedKeys } from "../../state/directory/public-keys.ts";
-import { handleOf } from "../../state/directory/username.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { evaluate } from "../../state/sessions/evaluate.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { jwksOf } from "../../state/tenants/keys.ts";
 import { splitPath } from "../../state/tenants/names.ts";
+import { sessionPrincipal } from "../gate/authenticate.ts";
 import { forbid } from "../gate/refusals.ts";
-import { sessionPrincipal } from "../gate/session.ts";
 import type { AppContext, HttpEnv } from "../http/context.ts";
 import { atApp, lazy, notFound, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
 import { content, json, redirect } from "../http/responses.ts";

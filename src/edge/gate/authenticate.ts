@@ -1,14 +1,16 @@
 /** Finds out who is asking. A private request goes no further without a principal. */
 
 import { type Refusal, toRefusal } from "../../platform/refusal.ts";
+import { findSession } from "../../state/sessions/lookup.ts";
+import type { SessionAddress } from "../../state/sessions/session.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { isWebSocket, SAFE_METHODS } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
+import { readSessionRef } from "../http/session-cookie.ts";
 import { requireSignIn } from "../signin/start.ts";
 import { mayBearToken, type PresentedToken, presentedToken } from "./presented.ts";
 import type { Access, Principal } from "./principal.ts";
-import { sessionPrincipal } from "./session.ts";
 import { tokenPrincipal } from "./token.ts";
 import { askForToken, offersBasic, refuseToken } from "./token-refusals.ts";
 
@@ -68,4 +70,30 @@ export function mayOpenSocket(request: Request, app: ProtectedApp): boolean {
   const origin = request.headers.get("Origin");
   if (origin === null || origin === app.publicOrigin || app.rules.webSocketOrigins?.includes(origin)) return true;
   return presentedToken(request, app)?.basic === false;
+}
+
+/** The session cookie as a credential. */
+
+export async function sessionPrincipal(context: AppContext): Promise<Principal | null> {
+  const ref = await readSessionRef(context);
+  return ref && (await principalAt(context, ref));
+}
+
+async function principalAt(context: AppContext, address: SessionAddress): Promise<Principal | null> {
+  const live = await findSession(context.env, context.app.idpTenant, address, context.waitUntil);
+  if (!live) return null;
+  const { session, member } = live;
+  return {
+    credential: "session",
+    id: session.id,
+    subject: member.nameId.value,
+    member,
+    revision: member.serial,
+    authentication: session.authentication,
+    createdAt: session.createdAt,
+    expiresAt: session.expiresAt,
+    // A tenant that was deleted and made again under the same name has none of the earlier one's sessions.
+    recheck: async (app) =>
+      app.idpTenant.instance === context.app.idpTenant.instance ? principalAt({ ...context, app }, address) : null,
+  };
 }

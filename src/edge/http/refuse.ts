@@ -12,10 +12,9 @@ import { addressOf, isWithinLimit, SAFE_METHODS, wantsJson } from "./client.ts";
 import { type AppContext, hasApp, type RequestContext } from "./context.ts";
 import { isFramed, isShown } from "./fetch-metadata.ts";
 import { type RefusalNotice, refusalPage } from "./pages/notices.tsx";
-import { pageOf } from "./referrer.ts";
 import { problem, withCode } from "./responses.ts";
 import { showToSiblings } from "./sender.ts";
-import { signInUrl } from "./urls.ts";
+import { pageOf, signInUrl } from "./urls.ts";
 
 /** A request that was refused before the configuration could be read. */
 type Unconfigured = Pick<RequestContext, "request" | "env" | "waitUntil" | "nameId"> & { app?: undefined };

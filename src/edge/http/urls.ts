@@ -6,6 +6,7 @@ import { appNamedBy, isListedApp, type ProtectedApp, servingApp } from "../../st
 import { splitPath } from "../../state/tenants/names.ts";
 import { mayClimb } from "../../state/tenants/paths.ts";
 import type { AppContext } from "./context.ts";
+import { isShown } from "./fetch-metadata.ts";
 
 export const STEPS = "/.samlgate/";
 
@@ -88,4 +89,20 @@ async function appOfPage(context: AppContext, url: URL): Promise<ProtectedApp | 
   const route = key && context.routeAt(named, pathname);
   if (!route) return servingApp(context, named, pathname);
   return route === "page" && key === named.tenant.key ? named : null;
+}
+
+/** Where a link on one of our pages should lead back to. */
+
+/** The page that was asked for. What any other method asked for cannot be linked to, so then the page that sent it. */
+export async function pageOf(context: AppContext): Promise<string> {
+  return context.request.method === "GET" ? publicUrl(context) : referringPage(context);
+}
+
+/** The Referer under the rule for `return_to`. */
+export function referringPage(context: AppContext): Promise<string> {
+  const { request, app } = context;
+  const referer = request.headers.get("Referer");
+  // Another app's script needs a session here, and would not get one by returning to its own page.
+  const usable = isShown(request) || referer?.startsWith(`${app.publicOrigin}/`);
+  return returnUrl(context, usable ? referer : null);
 }

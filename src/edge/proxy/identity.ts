@@ -1,20 +1,21 @@
 /** The headers that tell an origin who is asking. Our own stay under 6 KB, with the forwarding headers. */
 
+import { importJWK, jwtVerify, SignJWT } from "jose";
 import { utf8 } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";
 import { MINUTE, SECOND } from "../../base/time.ts";
 import { expiringCache, oncePer } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { forwardedAttributes } from "../../state/directory/profile.ts";
-import { usernameOf } from "../../state/directory/username.ts";
+import { forwardedAttributes, usernameOf } from "../../state/directory/profile.ts";
 import { entityIdOf } from "../../state/tenants/address.ts";
 import { listsOf } from "../../state/tenants/allow.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { jwksOf, keysOf, signingTokenKey } from "../../state/tenants/keys.ts";
 import { ATTRIBUTE_CLAIM, type HeaderList } from "../../state/tenants/origin-headers.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Principal } from "../gate/principal.ts";
 import type { AppContext } from "../http/context.ts";
-import { signToken, type TokenClaims, tokenTimes } from "./jwt.ts";
 
 /** For the values that vary by person. The rest of 6,000 is for header names, the token's frame, and the host. */
 const BUDGET_BYTES = 5100;
@@ -159,4 +160,56 @@ function encode(value: string): string {
 /** Also what a list parser would split at or strip, so that one group can never read as two. */
 function encodeGroup(group: string): string {
   return encode(group).replace(/[,"]/g, encodeURIComponent);
+}
+
+/** The ES256 JWT that tells an origin who is asking. */
+
+export interface TokenClaims {
+  iss: string;
+  aud: string;
+  sub: string;
+  sid: string;
+  credential: Principal["credential"];
+  /** Absent when the caller is no member. */
+  member_id?: string;
+  /** With the credential "oauth_token", the client that acts for the member. */
+  client_id?: string;
+  iat: number;
+  exp: number;
+  email?: string;
+  emails: string[];
+  name?: string;
+  preferred_username?: string;
+  groups: string[];
+  groups_overflow?: true;
+  acr?: string;
+  auth_time?: number;
+  attributes?: Record<string, string[]>;
+}
+
+const LIFETIME_SECONDS = 300;
+
+/** Five minutes, and never past the credential that it stands for. */
+export function tokenTimes(credentialEnd: number, now: number): Pick<TokenClaims, "iat" | "exp"> {
+  const iat = Math.floor(now / SECOND);
+  return { iat, exp: Math.min(iat + LIFETIME_SECONDS, Math.floor(credentialEnd / SECOND)) };
+}
+
+export async function signToken(config: Config, idpTenant: TenantRecord, claims: TokenClaims): Promise<string> {
+  const stored = signingTokenKey(idpTenant.tokenKeys, Date.now());
+  const key = await keysOf(config, idpTenant).tokenKey(stored);
+  return new SignJWT({ ...claims }).setProtectedHeader({ alg: "ES256", typ: "JWT", kid: stored.id }).sign(key);
+}
+
+/** The claims of one of this tenant's unexpired tokens, whichever of its apps it was made for. */
+export async function verifyOwnToken(
+  config: Config,
+  idpTenant: TenantRecord,
+  token: string,
+): Promise<TokenClaims | null> {
+  const keyFor = async ({ kid }: { kid?: string }): ReturnType<typeof importJWK> =>
+    importJWK(jwksOf(idpTenant).keys.find((key) => key.kid === kid) ?? {}, "ES256");
+  const options = { issuer: entityIdOf(config, idpTenant), algorithms: ["ES256"] };
+  const verified = await jwtVerify<TokenClaims>(token, keyFor, options).catch(() => null);
+  return verified?.payload ?? null;
 }

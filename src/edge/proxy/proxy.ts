@@ -9,9 +9,8 @@ import { isMethodOverride } from "../http/target.ts";
 import { atService, atUrl, type Destination } from "./destination.ts";
 import { forward } from "./forward.ts";
 import { identityHeaders } from "./identity.ts";
-import { whileAdmitted } from "./live.ts";
+import { watchAccess, whileAdmitted } from "./live.ts";
 import { atSelf, type SelfHandler } from "./self.ts";
-import { watchAccess } from "./watch.ts";
 
 /** `self` is the handler after the middleware. */
 export async function proxy(context: AppContext, admission: Admission, self?: SelfHandler): Promise<Response> {

@@ -5,7 +5,7 @@ import { mayClimb } from "../../state/tenants/paths.ts";
 import type { Principal } from "../gate/principal.ts";
 import type { AppContext } from "../http/context.ts";
 import type { Destination } from "./destination.ts";
-import type { TokenClaims } from "./jwt.ts";
+import type { TokenClaims } from "./identity.ts";
 
 /** The claims of the origin's JWT, with all of the groups. `groups_overflow` then means that the IdP did not send them. */
 export type Identity = TokenClaims;

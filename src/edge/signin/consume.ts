@@ -20,10 +20,9 @@ import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode, withCookies } from "../http/responses.ts";
 import { returnUrl, stepUrl } from "../http/urls.ts";
 import { destinationOf } from "./destination.ts";
-import { policyOf } from "./idp.ts";
+import { learnsNewSigner, policyOf } from "./idp.ts";
 import { findLogin, loginIdOf } from "./logins.ts";
 import { answeredUnsolicited, sendToRestart } from "./restart.ts";
-import { learnsNewSigner } from "./rollover.ts";
 import { beginAttempt, unknownAttempt } from "./start.ts";
 
 /**

@@ -1,12 +1,18 @@
 /** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
 import { randomHex, readBody } from "../../base/bytes.ts";
+import { SECOND } from "../../base/time.ts";
+import { expiringCache } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
+import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Delivery, Endpoints } from "../../protocol/saml/bindings.ts";
+import { mayBeUnknownSigner } from "../../protocol/saml/errors.ts";
 import type { Policy } from "../../protocol/saml/examine.ts";
 import type { LogoutPolicy } from "../../protocol/saml/logout.ts";
 import { authnRequest, type Header, type Outgoing } from "../../protocol/saml/outgoing.ts";
+import { tenantObject } from "../../state/objects/env.ts";
 import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
+import { isSameIdp } from "../../state/tenants/changes.ts";
 import { keysOf } from "../../state/tenants/keys.ts";
 import { type Idp, signsRequests, type TenantRecord } from "../../state/tenants/record.ts";
 import type { AppContext } from "../http/context.ts";
@@ -86,4 +92,48 @@ export async function readForm(request: Request, maxBytes: number): Promise<URLS
     received: "more",
     fix: "Have the IdP send less, for example only the groups that are assigned to this application.",
   });
+}
+
+/**
+ * An IdP may change its certificate with no overlap. A signature that none of ours verifies therefore prompts a refresh
+ * of the tenant's `metadataUrl`. Only that metadata ever adds a key: the one in the message is never trusted.
+ */
+
+/** After asking in vain, an isolate leaves the Tenant object alone for this long, so that forgeries cannot flood it. */
+const PAUSE = 10 * SECOND;
+
+const askedInVain = expiringCache<true>(1000, PAUSE);
+
+/** True when the context now has an IdP with other certificates, so that the message is worth reading once more. */
+export async function learnsNewSigner(context: AppContext, refusal: unknown): Promise<boolean> {
+  const { env, app } = context;
+  const { key, instance, idp } = app.idpTenant;
+  if (!idp?.metadataUrl || !mayBeUnknownSigner(refusal)) return false;
+  if (askedInVain.has(instance)) return false;
+  const record = await tenantObject(env, key).settings.refreshForUnknownSigner().catch(logRetry);
+  if (!record || record.instance !== instance || isSameIdp(record.idp, idp)) {
+    askedInVain.set(instance, true);
+    return false;
+  }
+  context.app = { ...app, idpTenant: record };
+  return true;
+}
+
+let begun = false;
+
+/**
+ * Warms this isolate's verifier while the first person whom it sent to an IdP is there, as their response is likely to
+ * come back to it. Doing so at start-up would slow the many isolates that only ever proxy.
+ */
+export function expectResponse({ config, app, waitUntil }: AppContext): void {
+  if (begun) return;
+  begun = true;
+  const run = async (): Promise<void> => {
+    // The redirect leaves first.
+    await scheduler.wait(1);
+    const { warmUp } = await import("../../protocol/saml/warm-up.ts");
+    await warmUp(await policyOf(config, app.idpTenant));
+  };
+  // Whatever fails here fails again at the ACS, which reports it.
+  waitUntil(run().catch(() => {}));
 }

@@ -12,8 +12,7 @@ import { retryingTo } from "./destination.ts";
 import { readForm } from "./idp.ts";
 import { endTestSignIn } from "./test-sign-in.ts";
 
-export { askToSignOut, signOut } from "./logout.ts";
-export { singleLogout } from "./single-logout.ts";
+export { askToSignOut, signOut, singleLogout } from "./logout.ts";
 export { leaveForTest, returnFromTest } from "./test-sign-in.ts";
 
 /** A test sign-in needs no app: its tenant may not have reached KV. */

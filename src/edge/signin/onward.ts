@@ -1,9 +1,13 @@
 /** How the browser gets from one step of a sign-in to the next: by a redirect, wherever that works. */
+
+import { Refusal } from "../../platform/refusal.ts";
 import type { AppContext } from "../http/context.ts";
-import { isBrowser, mayBeRefetched } from "../http/fetch-metadata.ts";
-import { onwardPage } from "../http/pages/onward.tsx";
+import { isBrowser, isForwarded, mayBeRefetched } from "../http/fetch-metadata.ts";
+import { fragmentPage, MAX_URL_LENGTH, onwardPage, pausePage } from "../http/pages/notices.tsx";
+import { refuse } from "../http/refuse.ts";
 import { redirect, withCookies } from "../http/responses.ts";
-import { isOidcRequest, STEPS } from "../http/urls.ts";
+import { isOidcRequest, STEPS, stepUrl } from "../http/urls.ts";
+import type { Asked } from "./idp.ts";
 
 export function onward({ request }: AppContext, url: string, status?: 302): Response {
   return mayBeRefetched(request) ? onwardPage(url, true) : redirect(url, status);
@@ -25,4 +29,30 @@ export function onwardFromIdp(context: AppContext, url: string): Response {
 export function throughPage(response: Response): Response {
   const location = response.headers.get("Location");
   return location === null ? response : withCookies(onwardPage(location, false), response.headers.getSetCookie());
+}
+
+/** Answers that begin no sign-in themselves, and point the browser to the step that does. */
+
+/** Null when the page's address is too long to fit in another. The step checks `return_to`, which comes last. */
+function startUrl({ app }: AppContext, returnTo: string, { force, loginHint }: Asked = {}): string | null {
+  const asked = { ...(force && { force: "true" }), ...(loginHint && { login_hint: loginHint }) };
+  const url = stepUrl(app, "start", { ...asked, return_to: returnTo });
+  return url.length <= MAX_URL_LENGTH ? url : null;
+}
+
+export function carryFragment(context: AppContext, returnTo: string): Response | null {
+  const url = startUrl(context, returnTo);
+  return url === null ? null : fragmentPage(url, isForwarded(context.request));
+}
+
+/** Office hands a link to the browser once it has had a page from it. A sign-in begun here would be bound to Office. */
+export function officePage(context: AppContext, returnTo: string, asked?: Asked): Response {
+  return pausePage("Open this link in your browser", startUrl(context, returnTo, asked) ?? returnTo);
+}
+
+/** A script ignores `Refresh`. A browser obeys it if a service worker shows this answer as the page. */
+export async function refuseRefetched(context: AppContext, returnTo: string, asked?: Asked): Promise<Response> {
+  const response = await refuse(context, new Refusal("unauthenticated"));
+  response.headers.set("Refresh", `0; url=${startUrl(context, returnTo, asked) ?? stepUrl(context.app, "start")}`);
+  return response;
 }

@@ -8,17 +8,15 @@ import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../state/tena
 import { isOfficeProbe, limit } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { isNavigation, isSameSiteFrame, mayBeFramed, mayBeRefetched } from "../http/fetch-metadata.ts";
-import { pausePage } from "../http/pages/onward.tsx";
+import { pausePage } from "../http/pages/notices.tsx";
 import { redirect, withCookies } from "../http/responses.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/session-cookie.ts";
 import { publicUrl, signInUrl, stepUrl } from "../http/urls.ts";
 import { bindBrowser, forgetStepUps } from "./binding-cookie.ts";
 import { destinationOf, worthKeeping } from "./destination.ts";
-import { carryFragment, officePage, refuseRefetched } from "./detours.ts";
-import { type Asked, idpOf, sendAuthnRequest } from "./idp.ts";
+import { type Asked, expectResponse, idpOf, sendAuthnRequest } from "./idp.ts";
 import { newLogin, requestIdOf } from "./logins.ts";
-import { onward, throughPage } from "./onward.ts";
-import { expectResponse } from "./warm-up.ts";
+import { carryFragment, officePage, onward, refuseRefetched, throughPage } from "./onward.ts";
 
 /** The longest email address. */
 const MAX_LOGIN_HINT_LENGTH = 320;

@@ -19,7 +19,7 @@ import type { NumberedRule } from "../../state/tenants/path-rules.ts";
 import type { AppContext } from "../http/context.ts";
 import { Jar } from "../http/cookies.ts";
 import { isForwarded } from "../http/fetch-metadata.ts";
-import { fragmentPage, MAX_URL_LENGTH } from "../http/pages/onward.tsx";
+import { fragmentPage, MAX_URL_LENGTH } from "../http/pages/notices.tsx";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";
 import { withCookies } from "../http/responses.ts";
 import { currentSession } from "../http/session-cookie.ts";

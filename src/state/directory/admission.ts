@@ -4,15 +4,15 @@ import { quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { SignInArrival } from "./arrival.ts";
-import { type Answer, ask } from "./ask.ts";
+import { type Answer, ask } from "./candidates.ts";
 import type { Directory } from "./directory.ts";
+import type { SignInArrival } from "./evidence.ts";
 import { howToMerge, type Member, type Profile, suspension, type Username } from "./member.ts";
+import { usernameFrom } from "./profile.ts";
 import type { Resolution } from "./resolve.ts";
 import { profileFrom } from "./scim-users.ts";
 import { type Settling, settle } from "./settle.ts";
 import type { VerifiedSignIn } from "./sign-in.ts";
-import { usernameFrom } from "./username.ts";
 import { howToMatch, signInWarnings } from "./warnings.ts";
 
 /** The reply of `Tenant.tryAdmit`. */

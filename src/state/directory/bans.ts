@@ -2,7 +2,7 @@
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Settings } from "../tenants/record.ts";
-import { type Account, type Arrival, has, isDeactivated, isPresent } from "./arrival.ts";
+import { type Account, type Arrival, has, isDeactivated, isPresent } from "./evidence.ts";
 import { howToMerge, shutOutUnder, suspension } from "./member.ts";
 import type { Resolution } from "./resolve.ts";
 import { type ScimUser, speaksOver } from "./scim-users.ts";

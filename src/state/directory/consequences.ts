@@ -3,10 +3,10 @@
 import { quoteAll } from "../../base/diagnosis.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
-import type { Setup } from "../tenants/record.ts";
+import type { Settings, Setup } from "../tenants/record.ts";
 import type { Directory } from "./directory.ts";
+import { MAX_USERNAME_LENGTH, usernameOf } from "./profile.ts";
 import { type AccessLost, accessLost } from "./scim-access.ts";
-import { usernameOf } from "./username.ts";
 
 /** Each is a number of members. */
 export interface Consequences extends AccessLost {
@@ -51,4 +51,18 @@ export async function consequencesOf(
     loseSuspension: after.idp ? await countLost("suspended", "binding") : 0,
     renamed: was !== null && was !== is ? await directory.count("handle IS NOT NULL") : 0,
   };
+}
+
+/** Refuses settings whose longer suffix would push a username that exists past the limit. */
+export function requireUsernamesFit(tables: Tables, before: Settings, after: Settings): void {
+  const [was = 0, is = 0] = [before, after].map((settings) => usernameOf("", settings)?.length);
+  if (is <= was) return;
+  const query = "SELECT count(*) AS count, max(length(handle)) AS longest FROM members WHERE length(handle) > ?";
+  const [{ count = 0, longest = 0 } = {}] = tables.read<{ count: number; longest: number }>(
+    query,
+    MAX_USERNAME_LENGTH - is,
+  );
+  if (count === 0) return;
+  const message = `With it, ${count} of the usernames would be over ${MAX_USERNAME_LENGTH} characters, the longest by ${longest + is - MAX_USERNAME_LENGTH}. Choose a shorter one, or unlink those members.`;
+  throw refuseField("conflict", "managedUsers.shortcode", message);
 }

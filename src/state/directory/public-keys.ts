@@ -6,7 +6,7 @@ import { isAllowed } from "../tenants/allow.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { awaitsSignIn } from "../tenants/restored.ts";
 import { type Member, type Profile, shutOutUnder } from "./member.ts";
-import { usernameOf } from "./username.ts";
+import { usernameOf } from "./profile.ts";
 
 /** How many length-prefixed fields each type of key has (RFC 4253, 5656 and 8709; OpenSSH's PROTOCOL.u2f). */
 const SSH_FIELDS = new Map([

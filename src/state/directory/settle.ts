@@ -1,12 +1,17 @@
 /** Writes what the resolver or an operator has decided about who is who. Call each in a transaction. */
+
+import { quoteAll } from "../../base/diagnosis.ts";
 import { foldCase } from "../../base/text.ts";
+import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { NewEvent } from "../audit/event.ts";
-import { type Account, isPresent } from "./arrival.ts";
+import type { Setup } from "../tenants/record.ts";
 import type { Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
+import { type Account, isPresent } from "./evidence.ts";
 import type { Member } from "./member.ts";
 import type { Resolution } from "./resolve.ts";
-import type { ScimUser } from "./scim-users.ts";
+import { profileFrom, type ScimUser } from "./scim-users.ts";
+import { identifiers } from "./tombstones.ts";
 
 /** What a change to the directory does beyond it. */
 export interface Effects {
@@ -148,4 +153,77 @@ function displace(
   const lost = [objects.length > 0 && "NameID", losesHandle && "username", losesUser && "SCIM user"].filter(Boolean);
   const message = `The member's ${new Intl.ListFormat("en").format(lost as string[])} went to another person, the member ${newcomer.id}, so their sessions and personal tokens ended. If they are one person, merge the two.`;
   effects.note(member, { type: "revocation", code: "displaced", message });
+}
+
+/** An operator's word that two members are one person. */
+
+/** Call it in a transaction. It returns the member who stays, who belongs to the present IdP if either of the two did. */
+export function mergeMembers(present: Settling, duplicate: Member, into: Member): Member {
+  const { directory, effects } = present;
+  const { identities, scimUsers, stableIds } = directory;
+  if (duplicate.id === into.id)
+    throw refuseField("invalid_request", "into", "A member cannot be merged into themselves.");
+  const both = [into, duplicate];
+  const issuer = duplicate.issuer === present.issuer ? present.issuer : into.issuer;
+  const here = both.filter((member) => member.issuer === issuer).sort((a, b) => b.lastSignInAt - a.lastSignInAt);
+  const users = both.flatMap((member) => (here.includes(member) && scimUsers.of(member)) || []);
+  const active = users.filter(({ attributes }) => attributes.active);
+  if (active.length > 1) {
+    throw new Refusal("conflict", {
+      problem: `The members ${duplicate.id} and ${into.id} each have an active SCIM user: ${quoteAll(active.map(({ attributes }) => attributes.userName))}.`,
+      fix: "Deactivate one of those users at the IdP, and then merge.",
+    });
+  }
+  const user = active[0] ?? users[0];
+  const provisioned = here.find(({ number }) => number === user?.member);
+  // With transient NameIDs only the username leads to a member, so the one that they last signed in with must stay.
+  const knownByUsername = here.filter((one) => one.handle && !identities.hasPersistent(one));
+  const named = provisioned ?? knownByUsername.find((one) => one === here[0]);
+  // The other's object ID would make the user look like someone else's, whom only a name had linked.
+  const identified = here.filter((one) => stableIds.objectIdsOf(one).length > 0);
+  const isVouchedFor = identified.length > 0 && !identified.some((one) => one === provisioned);
+
+  for (const member of both) effects.putOut(member);
+  const member = unite({ ...present, issuer }, into, [duplicate]);
+  for (const one of users) {
+    if (one !== user || isVouchedFor) stableIds.keepExternalId(member, one);
+    if (one !== user) scimUsers.detach(one);
+  }
+  if (named?.handle) directory.setUsername(member, named);
+  if (user) {
+    scimUsers.attach(user, member, "merge");
+    directory.setDeactivated(member, false);
+    directory.setNameAndEmails(member, profileFrom(user.attributes));
+  } else if (both.some(({ provisioning }) => provisioning === "deactivated")) {
+    directory.setDeactivated(member, true);
+  }
+  const merged = directory.byId(member.id) as Member;
+  const freed = knownByUsername.filter(({ handle }) => handle !== merged.handle);
+  leaveBans(present, merged, identifiers("NameID", ...freed.map(({ handleSource }) => handleSource)));
+  const message = `The member ${duplicate.id} was merged into this one, and the sessions and personal tokens of both ended.`;
+  effects.note(member, { type: "member", code: "merged", message });
+  return merged;
+}
+
+/** Whom a suspension binds besides its own member. Their next sign-in would be refused, so they must not stay in. */
+
+/** Call it in a transaction, once `suspended` is suspended and `setup` is what will be live. */
+export function extendSuspension(directory: Directory, setup: Setup, suspended: Member, effects: Effects): void {
+  const issuer = setup.idp?.entityId ?? "";
+  const objectIds = directory.stableIds.of(suspended).filter(({ kind }) => kind === "objectId");
+  const others = objectIds.flatMap(({ value }) => directory.byStableId(value));
+  const isFormer = directory.predecessors.under(setup).binding.includes(suspended.issuer);
+  const userName = directory.scimUsers.of(suspended)?.attributes.userName;
+  for (const name of isFormer ? [...directory.identities.nameIdsOf(suspended), userName ?? ""] : []) {
+    const user = directory.scimUsers.named(issuer, name);
+    others.push(...directory.byFoldedNameId(issuer, name), ...[(user && directory.memberOf(user)) || []].flat());
+  }
+  for (const member of new Map(others.map((one) => [one.id, one])).values()) {
+    if (member.issuer !== issuer || member.suspended) continue;
+    if (member.suspendedAs) effects.endSessions(member);
+    else if (isFormer && !directory.tombstones.exemptionsOf(member).includes(suspended.id)) effects.putOut(member);
+    else continue;
+    const message = `The member is taken to be the suspended member ${suspended.id}, so their sessions ended.`;
+    effects.note(member, { type: "revocation", code: "suspended", message });
+  }
 }

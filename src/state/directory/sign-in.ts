@@ -6,8 +6,7 @@ import { sessionEnd, TRANSIENT } from "../../protocol/saml/values.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Identity } from "./identities.ts";
 import type { Profile } from "./member.ts";
-import { firstValues, readProfile } from "./profile.ts";
-import { claimUsername, type UsernameClaim } from "./username.ts";
+import { claimUsername, firstValues, readProfile, type UsernameClaim } from "./profile.ts";
 
 const OBJECT_ID = "http://schemas.microsoft.com/identity/claims/objectidentifier";
 /** No `externalId` is longer. */

@@ -5,14 +5,14 @@ import { foldCase } from "../../base/text.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { NewEvent } from "../audit/event.ts";
-import { type Account, has, type WriteArrival } from "../directory/arrival.ts";
-import { ask } from "../directory/ask.ts";
+import { ask } from "../directory/candidates.ts";
+import { type Account, has, type WriteArrival } from "../directory/evidence.ts";
 import { howToMerge, type Member } from "../directory/member.ts";
+import { usernameFrom } from "../directory/profile.ts";
 import type { Resolution } from "../directory/resolve.ts";
 import { nameIdOf, profileFrom, type ScimUser, speaksOver } from "../directory/scim-users.ts";
 import { type Settling, settle } from "../directory/settle.ts";
 import { identifiersOfUser } from "../directory/tombstones.ts";
-import { usernameFrom } from "../directory/username.ts";
 import type { Sync, Written } from "./request.ts";
 
 type Writing = Sync & Settling;

@@ -2,8 +2,7 @@
 
 import { iso } from "../../base/time.ts";
 import type { Profile } from "../directory/member.ts";
-import { forwardedAttributes } from "../directory/profile.ts";
-import { usernameOf } from "../directory/username.ts";
+import { forwardedAttributes, usernameOf } from "../directory/profile.ts";
 import type { Settings } from "../tenants/record.ts";
 import type { MemberSnapshot, Session } from "./session.ts";
 

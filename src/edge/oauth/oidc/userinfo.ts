@@ -3,7 +3,7 @@ import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { claimsOf, type PersonClaims, type Scope } from "../../../protocol/oauth/oidc-claims.ts";
 import { readParameters } from "../../../protocol/oauth/parameters.ts";
-import { usernameOf } from "../../../state/directory/username.ts";
+import { usernameOf } from "../../../state/directory/profile.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import type { LiveSession } from "../../../state/sessions/session.ts";
 import { bearerToken } from "../../http/client.ts";
