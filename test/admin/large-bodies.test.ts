@@ -20,6 +20,13 @@ test("every list that the API takes has a maximum", () => {
   expect(LISTS.filter(({ most }) => most === undefined).map(({ name }) => name)).toEqual([]);
 });
 
+test("an operation that has no use for a large body refuses one", async () => {
+  const tenant = await createTenant();
+  const statusOf = async (path, mib) => (await tenant.api("POST", path, { name: "a".repeat(mib * 2 ** 20) })).status;
+  expect([await statusOf("tokens", 0.5), await statusOf("tokens", 1)]).toEqual([400, 413]);
+  expect([await statusOf("licenses/reconcile", 1), await statusOf("licenses/reconcile", 10)]).toEqual([400, 413]);
+});
+
 test("validation reads only the start of any list that is wrong throughout, or too long", () => {
   for (const { name, body, most, wrap } of LISTS) {
     for (const length of [Math.min(most, 200_000), 300_000]) {

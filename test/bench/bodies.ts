@@ -11,7 +11,7 @@ import { callApi, startGateway, TENANT } from "./gateway.ts";
 import { table } from "./report.ts";
 
 const { ADMIN_TOKEN, ADMIN_URL, BASE_URL } = VARIABLES;
-const API_BYTES = 10 * 1024 * 1024;
+const LARGE = ["putTenant", "previewTenant", "putIdp", "reconcileLicenses", "beginRestore", "addRestorePart"];
 
 /** As many entries as the size allows, up to `most`, and then spaces. */
 function filled(wrap, entry, bytes, most = Infinity) {
@@ -47,8 +47,9 @@ async function* apiCalls({ send }) {
       const url = BASE_URL + path.replace("{slug}", "acme").replace(/{\w+}/g, "none");
       const init = { method: method.toUpperCase(), headers: { Authorization: `Bearer ${ADMIN_TOKEN}` } };
       const entries = lists.length > 0 ? ENTRIES : ENTRIES.slice(2, 3);
-      for (const [entry, most] of entries)
-        yield [`API: ${operationId.split(".")[1]}`, url, init, filled(wrap, entry, API_BYTES, most)];
+      const id = operationId.split(".")[1];
+      const bytes = (LARGE.includes(id) ? 10 : 1) * 1024 * 1024;
+      for (const [entry, most] of entries) yield [`API: ${id}`, url, init, filled(wrap, entry, bytes, most)];
     }
   }
 }
@@ -101,7 +102,9 @@ export async function measureWrongBodies() {
       await gateway.send(url, { ...init, body: "[]" });
       const peak = await gateway.workerd.peakGrowthOf(async () => {
         const response = await gateway.send(url, { ...init, body });
-        assert.equal(response.status, 400, `${name} gave ${response.status} ${(await response.text()).slice(0, 200)}`);
+        const text = await response.text();
+        const wasRead = response.status === 400 || text.includes("The settings are over");
+        assert.ok(wasRead, `${name} gave ${response.status} ${text.slice(0, 200)}`);
       });
       peaks.set(name, Math.max(peaks.get(name) ?? 0, peak));
     }

@@ -32,6 +32,8 @@ export interface Operation<Query = unknown, Body = unknown> extends Guarded {
   summary: string;
   query?: z.ZodObject & z.ZodType<Query>;
   body?: z.ZodType<Body>;
+  /** The limit on its body, if not 1 MiB. */
+  maxBodyMiB?: number;
   /** With none, the answer is 204. */
   response?: z.ZodType;
   /** The statuses of a `response`, if not just 200. The first is used unless `run` makes its own response. */

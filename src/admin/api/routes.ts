@@ -24,9 +24,6 @@ import { OPERATIONS } from "./operations.ts";
 
 type Api = { Bindings: RequestContext };
 
-/** Room for the largest metadata file as a JSON string, or for 100,000 users to reconcile. */
-const MAX_BODY_BYTES = 10 * 1024 * 1024;
-
 /** The API has two addresses, and takes a path with or without a final slash. */
 const getPath = (request: Request): string => getPathNoStrict(request).replace(/^\/\.samlgate/, "");
 
@@ -62,12 +59,13 @@ function accessOf({ env, req }: Context<Api>): Promise<Authenticated> {
 async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<Response> {
   const param = (name: string): string => c.req.param(name) ?? "";
   const named = tenantKey(kind, param("slug"));
-  const [access, bytes] = await readChecked(c.req.raw, MAX_BODY_BYTES, async () => {
+  const { maxBodyMiB = 1 } = operation;
+  const [access, bytes] = await readChecked(c.req.raw, maxBodyMiB * 1024 * 1024, async () => {
     const found = await accessOf(c);
     authorize(found, operation, named);
     return found;
   });
-  if (!bytes) throw new Refusal("too_large", { problem: "The request's body is over 10 MiB." });
+  if (!bytes) throw new Refusal("too_large", { problem: `The request's body is over ${maxBodyMiB} MiB.` });
   const admin = { ...c.env, ...access };
   const key = (): TenantKey => {
     if (named) return named;

@@ -73,6 +73,8 @@ export const MEMBER_OPERATIONS: Operation[] = [
     summary: "Match another product's users to members by email, and count unique people",
     scopes: ["read"],
     body: otherUsers,
+    // Room for 100,000 users.
+    maxBodyMiB: 10,
     response: reconciliation,
     run: async (call) => reconcile(call, await idpTenantIn(call), call.body().users),
   }),

@@ -23,6 +23,9 @@ function withoutReadOnlyFields(body: unknown): unknown {
   return Object.fromEntries(Object.entries(body).filter(([name]) => !Object.hasOwn(readOnlyFields, name)));
 }
 
+/** Room for the largest metadata file as a JSON string. */
+const WITH_METADATA_MIB = 10;
+
 export const TENANT_OPERATIONS: Operation[] = [
   {
     method: "GET",
@@ -65,6 +68,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     id: "putTenant",
     summary: "Create a tenant (201), or replace all of its settings (200)",
     body: settingsSchema,
+    maxBodyMiB: WITH_METADATA_MIB,
     response: tenantView,
     statuses: [200, 201],
     async run(call) {
@@ -83,6 +87,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     id: "previewTenant",
     summary: "Say what a PUT of these settings would do, and change nothing",
     body: settingsSchema,
+    maxBodyMiB: WITH_METADATA_MIB,
     response: preview,
     run: (call) => previewSettings(call, call.key(), withoutReadOnlyFields(call.sent), call.precondition),
   },
@@ -100,6 +105,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     summary: "Replace the idp setting alone",
     scopes: ["idp"],
     body: settingsSchema.shape.idp.unwrap(),
+    maxBodyMiB: WITH_METADATA_MIB,
     response: tenantView,
     async run(call) {
       const saved = await replaceIdp(call, await call.tenant(), call.sent, call.precondition);
