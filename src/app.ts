@@ -1,7 +1,7 @@
 /** The path of a request, from top to bottom. Whatever goes wrong on the way ends in a refusal. */
 
 import { Hono } from "hono/tiny";
-import { CONSOLE_PATH } from "./base/console-proxy.ts";
+import { CONSOLE_PATH } from "./base/command-headers.ts";
 import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
 import { admit } from "./edge/gate/gate.ts";
 import { requireApp } from "./edge/gate/resolve.ts";

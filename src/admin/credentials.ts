@@ -1,6 +1,6 @@
 /** From the secret that an operator or a tenant's own administrator presents to what they may do. */
 
-import { MAX_FORM_BYTES } from "../base/console-proxy.ts";
+import { MAX_FORM_BYTES } from "../base/command-headers.ts";
 import { isSameSecret, sha256Hex } from "../base/hash.ts";
 import { readChecked } from "../edge/http/body.ts";
 import { addressOf, limit } from "../edge/http/client.ts";

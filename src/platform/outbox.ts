@@ -1,7 +1,7 @@
 import { messageOf } from "../base/diagnosis.ts";
 import { log } from "./log.ts";
-import { Mutex } from "./mutex.ts";
 import type { Tables } from "./storage.ts";
+import { Mutex } from "./turns.ts";
 
 export const OUTBOX_SCHEMA = "CREATE TABLE outbox (key TEXT PRIMARY KEY, value TEXT);";
 

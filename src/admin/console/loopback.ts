@@ -2,7 +2,7 @@
  * The console for `samlgate console`, which shows it on the operator's machine. It shares the base host with apps, so
  * it takes no cookie: it answers only to ADMIN_TOKEN as a bearer token, which no browser holds.
  */
-import { CONSOLE_HEADER, CONSOLE_PATH } from "../../base/console-proxy.ts";
+import { CONSOLE_HEADER, CONSOLE_PATH } from "../../base/command-headers.ts";
 import { isLoopback, parseOrigin } from "../../base/urls.ts";
 import { bearerToken } from "../../edge/http/client.ts";
 import type { RequestContext } from "../../edge/http/context.ts";

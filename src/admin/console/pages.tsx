@@ -1,7 +1,7 @@
 /** The console's pages, for someone who has been let in. They call the same functions as the admin API. */
 
 import { Hono } from "hono";
-import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
+import { MAX_FORM_BYTES } from "../../base/command-headers.ts";
 import { Sheet } from "../../edge/http/pages/page.tsx";
 import { redirect, withCode } from "../../edge/http/responses.ts";
 import { CODES } from "../../platform/codes.ts";

@@ -1,7 +1,7 @@
 /** One page or form of a tenant. Each subject lists its own, and pages.tsx and the portal mount them. */
 
 import type * as z from "zod";
-import { MAX_FORM_BYTES } from "../../base/console-proxy.ts";
+import { MAX_FORM_BYTES } from "../../base/command-headers.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { redirect } from "../../edge/http/responses.ts";
 import type { Config } from "../../platform/config.ts";

@@ -5,7 +5,7 @@ import type { IncomingMessage, RequestListener } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { parse, serialize } from "hono/utils/cookie";
 import { randomHex, utf8 } from "../../base/bytes.ts";
-import { CONSOLE_HEADER, CONSOLE_PATH, MAX_FORM_BYTES } from "../../base/console-proxy.ts";
+import { CONSOLE_HEADER, CONSOLE_PATH, MAX_FORM_BYTES } from "../../base/command-headers.ts";
 import { messageOf } from "../../base/diagnosis.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import { NO_API } from "../client.ts";

@@ -3,9 +3,9 @@
  * private path itself. "*" lets any page go on with a token of its own, and lets none go on with a person's cookies.
  */
 
+import { PROBE_HEADER, probeFor } from "../../base/command-headers.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { isSameSecret } from "../../base/hash.ts";
-import { PROBE_HEADER, probeFor } from "../../base/origin-probe.ts";
 import type { AppContext } from "../http/context.ts";
 import { warnOfApp } from "../http/refuse.ts";
 import { mayBeFromSibling, senderOf } from "../http/sender.ts";

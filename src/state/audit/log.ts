@@ -1,6 +1,6 @@
 import { DAY, iso } from "../../base/time.ts";
-import { pause } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
+import { pause } from "../../platform/turns.ts";
 import { DailyCounts } from "./daily-counts.ts";
 import type { Actor, AuditEvent, NewEvent } from "./event.ts";
 

@@ -2,8 +2,8 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/text.ts";
-import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
+import { slicesOf } from "../../platform/turns.ts";
 import type { Settings, TenantRecord } from "../tenants/record.ts";
 import { AssertedGroups } from "./asserted-groups.ts";
 import { EmailIndex } from "./emails.ts";

@@ -1,8 +1,8 @@
 /** The index of members by their email addresses, without case. The addresses themselves are in each profile. */
 
 import { foldCase } from "../../base/text.ts";
-import { pause } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
+import { pause } from "../../platform/turns.ts";
 import type { Member } from "./member.ts";
 
 const EMAILS_IN_SLICE = 1000;

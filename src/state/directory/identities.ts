@@ -1,7 +1,7 @@
 /** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
 import { foldCase } from "../../base/text.ts";
-import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
+import { slicesOf } from "../../platform/turns.ts";
 import type { LinkedBy, Member } from "./member.ts";
 
 export interface Identity {

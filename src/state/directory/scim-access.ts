@@ -1,6 +1,7 @@
 /** What the `scim` setting means for who gets in, and for how many members a change to it matters. */
-import { slicesOf } from "../../platform/slices.ts";
+
 import type { Tables } from "../../platform/storage.ts";
+import { slicesOf } from "../../platform/turns.ts";
 import { isAllowed, listsOf } from "../tenants/allow.ts";
 import type { Allow, ScimSettings, Settings, Setup } from "../tenants/record.ts";
 import { IS_NOT_WITHDRAWN } from "./withdrawn-groups.ts";

@@ -1,11 +1,11 @@
 import { DurableObject } from "cloudflare:workers";
 import { SECOND } from "../../base/time.ts";
 import { type Config, configOf, type PlatformEnv } from "../../platform/config.ts";
-import { Mutex } from "../../platform/mutex.ts";
 import { OUTBOX_SCHEMA, Outbox } from "../../platform/outbox.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { client, type Namespace, type Stub } from "../../platform/rpc.ts";
 import { Store } from "../../platform/storage.ts";
+import { Mutex } from "../../platform/turns.ts";
 import { type Actor, OPERATOR } from "../audit/event.ts";
 import type { Trailer } from "../backup/format.ts";
 import { BrowserOrigin, ORIGINS_SCHEMA, type UnsharedApp } from "../tenants/browser-origin.ts";

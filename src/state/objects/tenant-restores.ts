@@ -3,9 +3,9 @@
 import { randomHex } from "../../base/bytes.ts";
 import { HOUR, readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
-import { Mutex } from "../../platform/mutex.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { client } from "../../platform/rpc.ts";
+import { Mutex } from "../../platform/turns.ts";
 import type { Actor } from "../audit/event.ts";
 import type { LaterPart, Trailer } from "../backup/format.ts";
 import type { RestorePlan, Staging } from "../backup/staging.ts";

@@ -2,7 +2,7 @@
 
 import { quote } from "../../base/diagnosis.ts";
 import { iso } from "../../base/time.ts";
-import { pacer } from "../../platform/slices.ts";
+import { pacer } from "../../platform/turns.ts";
 import { listResponse } from "../../protocol/scim/discovery.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import { parseFilter } from "../../protocol/scim/filter.ts";

@@ -1,7 +1,7 @@
 /** One SCIM request: as it passes from the edge to the Tenant object, what it works on there, and its reply. */
 import { utf8 } from "../../base/bytes.ts";
 import type { Diagnosis } from "../../base/diagnosis.ts";
-import { pause } from "../../platform/slices.ts";
+import { pause } from "../../platform/turns.ts";
 import type { ScimError } from "../../protocol/scim/errors.ts";
 import type { Actor } from "../audit/event.ts";
 import type { ClientReviews } from "../clients/reviews.ts";

@@ -1,6 +1,6 @@
 /** SCIM in a Tenant object: the way in for the IdP's requests, and what an operator sees of them. */
 
-import { pacer } from "../../platform/slices.ts";
+import { pacer } from "../../platform/turns.ts";
 import { IS_UNPROVISIONED } from "../directory/scim-access.ts";
 import type { ScimGroup } from "../directory/scim-groups.ts";
 import type { ScimUser } from "../directory/scim-users.ts";

@@ -1,9 +1,9 @@
 /** Releases up to 0.3.0 told the Registry nothing of origins, so it has to read each of their tenants once. */
 import { quoteAll } from "../../base/diagnosis.ts";
 import { logRetry } from "../../platform/log.ts";
-import { Mutex } from "../../platform/mutex.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
+import { Mutex } from "../../platform/turns.ts";
 import type { TenantKey } from "./names.ts";
 
 export const UNREAD_SCHEMA = `

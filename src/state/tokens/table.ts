@@ -1,7 +1,7 @@
 /** The tokens' table in a Tenant object. */
 
-import { slicesOf } from "../../platform/slices.ts";
 import type { Tables } from "../../platform/storage.ts";
+import { slicesOf } from "../../platform/turns.ts";
 import type { Actor } from "../audit/event.ts";
 import type { Token, TokenKind, TokenQuery } from "./token.ts";
 
