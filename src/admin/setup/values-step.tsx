@@ -1,7 +1,7 @@
 /** The first step: our values, under the names that each IdP's own screens give them. */
 
 import { content } from "../../edge/http/responses.ts";
-import { metadataResponse } from "../../edge/signin/messages.ts";
+import { metadataResponse } from "../../edge/signin/idp.ts";
 import { urlsOf } from "../../state/tenants/address.ts";
 import { may } from "../access.ts";
 import { Card, Choices, CopyValue, LinkButton } from "../ui/parts.tsx";

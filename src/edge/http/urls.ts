@@ -35,18 +35,37 @@ export const CONSENT_PATH = "/saml/tokens/consent";
 
 const MAX_RETURN_LENGTH = 16 * 1024;
 
+/** Cloudflare takes URLs of up to 16 KB. */
+export const MAX_URL_LENGTH = 16_000;
+
+/** A parameter that is undefined is left out. */
+export type Query = Record<string, string | undefined>;
+
+function withQuery(url: string, query: Query): string {
+  const given = Object.entries(query).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  return given.length > 0 ? `${url}?${new URLSearchParams(given)}` : url;
+}
+
 /** The base host serves many tenants, so there a step names its own. */
-export function stepUrl(app: ProtectedApp, step: string, parameters: Record<string, string> = {}): string {
-  const query = new URLSearchParams(app.onBaseHost ? { tenant: app.tenant.key, ...parameters } : parameters);
-  return `${app.publicOrigin}${STEPS}${step}${query.size > 0 ? `?${query}` : ""}`;
+export function stepUrl(app: ProtectedApp, step: string, query: Query = {}): string {
+  return withQuery(app.publicOrigin + STEPS + step, { tenant: app.onBaseHost ? app.tenant.key : undefined, ...query });
+}
+
+/**
+ * Null when the page's address is too long to fit in another. The step checks `return_to`, which comes last so that a
+ * script can add the fragment to it.
+ */
+export function stepUrlReturningTo(app: ProtectedApp, step: string, query: Query, returnTo: string): string | null {
+  const url = stepUrl(app, step, { ...query, return_to: returnTo });
+  return url.length <= MAX_URL_LENGTH ? url : null;
 }
 
 /** With no `returnTo`, a tenant's sign-in ends at its landing page, and a listed app's at that app. */
-export function signInUrl(config: Config, app: ProtectedApp, returnTo?: string): string {
+export function signInUrl(config: Config, app: ProtectedApp, returnTo?: string, query: Query = {}): string {
   const entityId = entityIdOf(config, app.tenant);
   const page = returnTo ?? (isListedApp(app) ? app.url : undefined);
-  const implied = page === undefined || (page === entityId && !app.tenant.settings.landingUrl);
-  return `${entityId}/sso${implied ? "" : `?${new URLSearchParams({ return_to: page })}`}`;
+  const isImplied = page === entityId && !app.tenant.settings.landingUrl;
+  return withQuery(`${entityId}/sso`, { return_to: isImplied ? undefined : page, ...query });
 }
 
 /** Whether the URL is a request to that endpoint of this tenant's OpenID Connect provider. */
@@ -91,9 +110,7 @@ async function appOfPage(context: AppContext, url: URL): Promise<ProtectedApp | 
   return route === "page" && key === named.tenant.key ? named : null;
 }
 
-/** Where a link on one of our pages should lead back to. */
-
-/** The page that was asked for. What any other method asked for cannot be linked to, so then the page that sent it. */
+/** Where a link on one of our pages leads back to: the page that was asked for. What any other method asked for cannot be linked to, so then the page that sent it. */
 export async function pageOf(context: AppContext): Promise<string> {
   return context.request.method === "GET" ? publicUrl(context) : referringPage(context);
 }

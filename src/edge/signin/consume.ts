@@ -3,37 +3,41 @@
  * here: the assertion is checked and used up, and the browser goes on to `finish` with a one-time code.
  */
 
-import { utf8 } from "../../base/bytes.ts";
 import { clip, quote } from "../../base/diagnosis.ts";
 import { DAY, SECOND } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { NameId } from "../../protocol/saml/claims.ts";
 import { type Examination, examine, type Policy, type Signed } from "../../protocol/saml/examine.ts";
+import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { assertedContexts, MAX_CLOCK_SKEW_SECONDS, usableUntil } from "../../protocol/saml/rules.ts";
 import { signInFrom } from "../../state/directory/sign-in.ts";
 import type { Answer } from "../../state/sessions/attempt.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { authenticationOf } from "../../state/sessions/step-up.ts";
 import { requireIssuedSinceRestore } from "../../state/tenants/restored.ts";
-import type { AppContext } from "../http/context.ts";
+import type { AppContext, RequestContext } from "../http/context.ts";
+import { atHome } from "../http/own-routes.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode, withCookies } from "../http/responses.ts";
 import { returnUrl, stepUrl } from "../http/urls.ts";
-import { destinationOf } from "./destination.ts";
-import { learnsNewSigner, policyOf } from "./idp.ts";
+import { destinationOf, retryingTo } from "./destination.ts";
+import { learnsNewSigner, MAX_NAME_ID_BYTES, policyOf, readForm, requireUsableNameId, samlResponseIn } from "./idp.ts";
 import { findLogin, loginIdOf } from "./logins.ts";
 import { answeredUnsolicited, sendToRestart } from "./restart.ts";
 import { beginAttempt, unknownAttempt } from "./start.ts";
+import { endTestSignIn } from "./test-sign-in.ts";
 
-/**
- * As JSON writes it, for it must fit in the origin's token and in a header. SAML allows a persistent one 256
- * characters.
- */
-const MAX_NAME_ID_BYTES = 1024;
 /** Every failure to decrypt is answered this long after it arrived, so that its timing says little about its kind. */
 const DECRYPTION_FAILURE_DELAY = 250;
 
-export async function consume(context: AppContext, form: URLSearchParams): Promise<Response> {
+/** A test sign-in needs no app: its tenant may not have reached KV. */
+export async function assertionConsumer(context: RequestContext): Promise<Response> {
+  const form = await readForm(context.request, MAX_ENCODED_LENGTH);
+  const signIn = atHome((home) => retryingTo(home, form.get("RelayState"), () => consume(home, form)));
+  return (await endTestSignIn(context, form)) ?? signIn(context, {});
+}
+
+async function consume(context: AppContext, form: URLSearchParams): Promise<Response> {
   const now = Date.now();
   const { refusal, signed, policy } = await examineForm(context, form, now);
   const { env, app } = context;
@@ -103,27 +107,6 @@ async function examineForm(
   };
   const first = await run();
   return (await learnsNewSigner(context, first.refusal)) ? run() : first;
-}
-
-export function samlResponseIn(form: URLSearchParams): string {
-  const [samlResponse, ...others] = form.getAll("SAMLResponse");
-  if (samlResponse !== undefined && others.length === 0) return samlResponse;
-  throw new Refusal("malformed", {
-    problem: "The form does not hold one response.",
-    expected: "one form-encoded field named SAMLResponse",
-    received: samlResponse === undefined ? "none" : "several",
-    fix: "Set the IdP to send SAML 2.0 responses with the HTTP-POST binding.",
-  });
-}
-
-export function requireUsableNameId({ value }: NameId): void {
-  if (utf8(JSON.stringify(value).slice(1, -1)).length <= MAX_NAME_ID_BYTES) return;
-  throw new Refusal("name_id", {
-    problem: "The NameID is too long.",
-    expected: `at most ${MAX_NAME_ID_BYTES} bytes`,
-    received: quote(value),
-    fix: "At the IdP, map the Name ID to something shorter, such as an object ID.",
-  });
 }
 
 /** Begins an attempt bound to the browser that posted, so that the way in is the same as for any other sign-in. */

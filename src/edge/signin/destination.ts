@@ -52,12 +52,6 @@ export async function destinationOf(context: AppContext, state: string | null): 
   return { page: await returnUrl(context, kept?.url ?? null), resume: kept && !kept.isWhole ? state : undefined };
 }
 
-export function signInAgainUrl({ config, app }: AppContext, destination: Destination | undefined): string {
-  const url = new URL(signInUrl(config, app, destination?.page));
-  if (destination?.resume) url.searchParams.set("resume", destination.resume);
-  return url.href;
-}
-
 /** Runs a step. If that is refused, "Try again" leads to the destination of `state`, unless the step has set another. */
 export async function retryingTo(
   context: AppContext,
@@ -69,7 +63,8 @@ export async function retryingTo(
     return await step();
   } catch (error) {
     if (context.retryUrl !== retryUrl) throw error;
-    context.retryUrl = signInAgainUrl(context, await destinationOf(context, state).catch(() => undefined));
+    const back = await destinationOf(context, state).catch(() => undefined);
+    context.retryUrl = signInUrl(context.config, context.app, back?.page, { resume: back?.resume });
     throw error;
   }
 }

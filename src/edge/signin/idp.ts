@@ -1,15 +1,17 @@
 /** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
-import { randomHex, readBody } from "../../base/bytes.ts";
+import { randomHex, readBody, utf8 } from "../../base/bytes.ts";
+import { quote } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
 import { expiringCache } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Delivery, Endpoints } from "../../protocol/saml/bindings.ts";
+import type { NameId } from "../../protocol/saml/claims.ts";
 import { mayBeUnknownSigner } from "../../protocol/saml/errors.ts";
 import type { Policy } from "../../protocol/saml/examine.ts";
 import type { LogoutPolicy } from "../../protocol/saml/logout.ts";
-import { authnRequest, type Header, type Outgoing } from "../../protocol/saml/outgoing.ts";
+import { authnRequest, type Header, type Outgoing, writeSpMetadata } from "../../protocol/saml/outgoing.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { isSameIdp } from "../../state/tenants/changes.ts";
@@ -17,7 +19,7 @@ import { keysOf } from "../../state/tenants/keys.ts";
 import { type Idp, signsRequests, type TenantRecord } from "../../state/tenants/record.ts";
 import type { AppContext } from "../http/context.ts";
 import { postToIdpPage } from "../http/pages/notices.tsx";
-import { redirect } from "../http/responses.ts";
+import { content, redirect } from "../http/responses.ts";
 
 /** It brings xmldom with it, which an isolate that only proxies should not have to evaluate. */
 const bindings = () => import("../../protocol/saml/bindings.ts");
@@ -33,6 +35,13 @@ export async function policyOf(config: Config, idpTenant: TenantRecord): Promise
   const keys = keysOf(config, idpTenant);
   const expectations = { entityId, acsUrl, sloUrl, idpEntityId: idpOf(idpTenant).entityId, clockSkewSeconds };
   return { ...expectations, authnContext, requireEncryption, trust: keys.trust, decryptionKeys: await keys.samlKeys() };
+}
+
+export function metadataResponse(config: Config, idpTenant: TenantRecord): Response {
+  const certificates = idpTenant.samlKeys.map(({ certificate }) => certificate);
+  const wishes = { signsRequests: signsRequests(idpTenant), nameIdFormat: idpTenant.settings.nameId?.format };
+  const xml = writeSpMetadata({ ...urlsOf(config, idpTenant), ...wishes, certificates });
+  return content(xml, "application/samlmetadata+xml; charset=utf-8");
 }
 
 /** What a link to `T/sso`, or a rule, can ask of the IdP. */
@@ -94,17 +103,44 @@ export async function readForm(request: Request, maxBytes: number): Promise<URLS
   });
 }
 
+export function samlResponseIn(form: URLSearchParams): string {
+  const [samlResponse, ...others] = form.getAll("SAMLResponse");
+  if (samlResponse !== undefined && others.length === 0) return samlResponse;
+  throw new Refusal("malformed", {
+    problem: "The form does not hold one response.",
+    expected: "one form-encoded field named SAMLResponse",
+    received: samlResponse === undefined ? "none" : "several",
+    fix: "Set the IdP to send SAML 2.0 responses with the HTTP-POST binding.",
+  });
+}
+
 /**
- * An IdP may change its certificate with no overlap. A signature that none of ours verifies therefore prompts a refresh
- * of the tenant's `metadataUrl`. Only that metadata ever adds a key: the one in the message is never trusted.
+ * As JSON writes it, for it must fit in the origin's token and in a header. SAML allows a persistent one 256
+ * characters.
  */
+export const MAX_NAME_ID_BYTES = 1024;
+
+export function requireUsableNameId({ value }: NameId): void {
+  if (utf8(JSON.stringify(value).slice(1, -1)).length <= MAX_NAME_ID_BYTES) return;
+  throw new Refusal("name_id", {
+    problem: "The NameID is too long.",
+    expected: `at most ${MAX_NAME_ID_BYTES} bytes`,
+    received: quote(value),
+    fix: "At the IdP, map the Name ID to something shorter, such as an object ID.",
+  });
+}
 
 /** After asking in vain, an isolate leaves the Tenant object alone for this long, so that forgeries cannot flood it. */
 const PAUSE = 10 * SECOND;
 
 const askedInVain = expiringCache<true>(1000, PAUSE);
 
-/** True when the context now has an IdP with other certificates, so that the message is worth reading once more. */
+/**
+ * An IdP may change its certificate with no overlap. A signature that none of ours verifies therefore prompts a refresh
+ * of the tenant's `metadataUrl`. Only that metadata ever adds a key: the one in the message is never trusted.
+ *
+ * True when the context now has an IdP with other certificates, so that the message is worth reading once more.
+ */
 export async function learnsNewSigner(context: AppContext, refusal: unknown): Promise<boolean> {
   const { env, app } = context;
   const { key, instance, idp } = app.idpTenant;

@@ -1,3 +1,5 @@
+/** Signing out: here, then at the IdP, or at the IdP's own request (SAML profiles 4.4). */
+
 import { quote } from "../../base/diagnosis.ts";
 import { MINUTE, SECOND } from "../../base/time.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
@@ -29,13 +31,14 @@ import { redirect, withCode, withCookies } from "../http/responses.ts";
 import { crossOrigin, senderOf } from "../http/sender.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/session-cookie.ts";
 import { isOidcRequest, logoutUrl, OIDC_PATHS, referringPage, returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
-import { destinationOf, relayStateFor, signInAgainUrl } from "./destination.ts";
+import { destinationOf, relayStateFor } from "./destination.ts";
 import { endAtClients, endBrowser } from "./ending.ts";
 import { idpOf, learnsNewSigner, logoutHeader, policyOf, readForm, sendLogoutMessage } from "./idp.ts";
 import { onwardFromIdp } from "./onward.ts";
 import { forcedSignInUrl } from "./start.ts";
 
 const MAX_LOGOUT_FORM_BYTES = 64 * 1024;
+const LOGOUT_LIFETIME = 15 * MINUTE;
 
 export async function askToSignOut(context: AppContext): Promise<Response> {
   const { app } = context;
@@ -86,10 +89,6 @@ function withoutSession(context: AppContext, back: string): Response {
     : redirect(logoutUrl(homeOf(context.config, context.app)));
 }
 
-/** Single logout that begins here, and the endpoint that takes the IdP's logout messages (SAML profiles 4.4). */
-
-const LOGOUT_LIFETIME = 15 * MINUTE;
-
 /** Sends the browser to the IdP with a LogoutRequest. Null when there is no IdP to tell. */
 export async function tellIdp(
   context: AppContext,
@@ -137,7 +136,7 @@ async function acknowledgeLogout(
     if (isOidcRequest(app, "endSession", back.page)) response = onwardFromIdp(context, back.page);
     else if (back.resume && back.page === app.url + OIDC_PATHS.endSession) {
       response = redirect(stepUrl(app, "resume", { to: back.resume }));
-    } else response = signedOutPage(displayName(app.idpTenant), signInAgainUrl(context, back), !refusal);
+    } else response = signedOut(context, !refusal, back.page, back.resume);
   }
   return refusal ? withCode(response, refusal.code) : response;
 }
@@ -158,9 +157,10 @@ function requestIdContext({ app }: AppContext): string {
   return `logout ${app.idpTenant.instance}`;
 }
 
-/** Single logout that begins at the IdP (SAML profiles 4.4). */
-
-/** An authentic request always gets a LogoutResponse, whose status says what came of it (SAML profiles 4.4.3.4). */
+/**
+ * Single logout that begins at the IdP. An authentic request always gets a LogoutResponse, whose status says what came of
+ * it (SAML profiles 4.4.3.4).
+ */
 export async function obeyLogoutRequest(
   context: AppContext,
   incoming: Incoming,
@@ -220,10 +220,8 @@ async function endSessionsOf(
   const objects = [...new Set([memberObjectName(key, issuer, nameId), ...otherCases])];
   const message = { id: `logout ${id}`, keepUntil: usableUntil + MAX_CLOCK_SKEW_SECONDS * SECOND };
   const times = { issuedAt: issueInstant, usableUntil: usableUntil + settings.clockSkewSeconds * SECOND };
-  const logOut = async (object: string): ReturnType<SessionStore["logOut"]> => {
-    const result = await memberObject(env, object).logOut(message, sessionIndexes, times);
-    return result;
-  };
+  const logOut = (object: string): ReturnType<SessionStore["logOut"]> =>
+    memberObject(env, object).logOut(message, sessionIndexes, times);
   // The NameID's own object comes first, so that a replay reaches none that the member has gained since.
   const first = await logOut(objects[0] as string);
   if (!first) return null;
@@ -235,11 +233,14 @@ async function endSessionsOf(
   };
 }
 
-/** How every sign-out ends: with an event in the audit log, and with a page. */
-
-/** "Sign in again" leads to `back`. */
-export function signedOut({ config, app }: AppContext, idpConfirmed: boolean, back?: string): Response {
-  return signedOutPage(displayName(app.idpTenant), signInUrl(config, app, back), idpConfirmed);
+/** The page that ends a sign-out. "Sign in again" leads to `back`. */
+export function signedOut(
+  { config, app }: AppContext,
+  idpConfirmed: boolean,
+  back?: string,
+  resume?: string,
+): Response {
+  return signedOutPage(displayName(app.idpTenant), signInUrl(config, app, back, { resume }), idpConfirmed);
 }
 
 export function noteSignOut(

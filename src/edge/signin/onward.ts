@@ -3,10 +3,10 @@
 import { Refusal } from "../../platform/refusal.ts";
 import type { AppContext } from "../http/context.ts";
 import { isBrowser, isForwarded, mayBeRefetched } from "../http/fetch-metadata.ts";
-import { fragmentPage, MAX_URL_LENGTH, onwardPage, pausePage } from "../http/pages/notices.tsx";
+import { fragmentPage, onwardPage, pausePage } from "../http/pages/notices.tsx";
 import { refuse } from "../http/refuse.ts";
 import { redirect, withCookies } from "../http/responses.ts";
-import { isOidcRequest, STEPS, stepUrl } from "../http/urls.ts";
+import { isOidcRequest, type Query, STEPS, stepUrl, stepUrlReturningTo } from "../http/urls.ts";
 import type { Asked } from "./idp.ts";
 
 export function onward({ request }: AppContext, url: string, status?: 302): Response {
@@ -31,18 +31,16 @@ export function throughPage(response: Response): Response {
   return location === null ? response : withCookies(onwardPage(location, false), response.headers.getSetCookie());
 }
 
-/** Answers that begin no sign-in themselves, and point the browser to the step that does. */
+// The answers below begin no sign-in themselves. They point the browser to the step that does.
 
-/** Null when the page's address is too long to fit in another. The step checks `return_to`, which comes last. */
 function startUrl({ app }: AppContext, returnTo: string, { force, loginHint }: Asked = {}): string | null {
-  const asked = { ...(force && { force: "true" }), ...(loginHint && { login_hint: loginHint }) };
-  const url = stepUrl(app, "start", { ...asked, return_to: returnTo });
-  return url.length <= MAX_URL_LENGTH ? url : null;
+  return stepUrlReturningTo(app, "start", { force: force ? "true" : undefined, login_hint: loginHint }, returnTo);
 }
 
-export function carryFragment(context: AppContext, returnTo: string): Response | null {
-  const url = startUrl(context, returnTo);
-  return url === null ? null : fragmentPage(url, isForwarded(context.request));
+/** For an app with `keepFragments`, a page that takes the fragment along to that step. Null when none is needed or can be made. */
+export function carryFragment(context: AppContext, step: string, query: Query, returnTo: string): Response | null {
+  const url = context.app.rules.keepFragments && stepUrlReturningTo(context.app, step, query, returnTo);
+  return url ? fragmentPage(url, isForwarded(context.request)) : null;
 }
 
 /** Office hands a link to the browser once it has had a page from it. A sign-in begun here would be bound to Office. */

@@ -23,7 +23,7 @@ const MAX_LOGIN_HINT_LENGTH = 320;
 
 /** For a request that needs a session and has none. Only a page load or a frame's hand-off stores anything. */
 export async function requireSignIn(context: AppContext): Promise<Response> {
-  const { request, app } = context;
+  const { request } = context;
   const here = publicUrl(context);
   if (isOfficeProbe(request)) return officePage(context, here);
   if (mayBeRefetched(request)) return refuseRefetched(context, here);
@@ -31,7 +31,7 @@ export async function requireSignIn(context: AppContext): Promise<Response> {
     if (isSameSiteFrame(request)) return startSignIn(context, here);
     throw new Refusal("unauthenticated");
   }
-  return (app.rules.keepFragments && carryFragment(context, here)) || startSignIn(context, here);
+  return carryFragment(context, "start", {}, here) ?? startSignIn(context, here);
 }
 
 /** `T/sso`. With `force=true` the IdP is asked to authenticate the person afresh. */
@@ -44,7 +44,7 @@ export async function startOnRequest(context: AppContext): Promise<Response> {
   return startAsAsked(context, returnTo, asked);
 }
 
-/** The same on the app's own host, for the pages and headers of detours.ts. */
+/** The same on the app's own host, for the pages and headers of onward.ts. */
 export async function startStep(context: AppContext): Promise<Response> {
   const { returnTo, asked } = await readStart(context);
   // A service worker that has cached the answer that leads here would otherwise go round for ever.
@@ -79,10 +79,7 @@ export function loginHintIn({ searchParams }: URL): string | undefined {
 }
 
 export function forcedSignInUrl({ config, app }: AppContext, returnTo: string, loginHint?: string): string {
-  const url = new URL(signInUrl(config, homeOf(config, app), returnTo));
-  url.searchParams.set("force", "true");
-  if (loginHint) url.searchParams.set("login_hint", loginHint);
-  return url.href;
+  return signInUrl(config, homeOf(config, app), returnTo, { force: "true", login_hint: loginHint });
 }
 
 /** `returnTo` must already have been checked. Where it is a hand-off, `destination` is the page beyond it. */
@@ -102,12 +99,8 @@ export async function startSignIn(
     stepUp,
   });
   if (!isHome(app)) {
-    const parameters = {
-      login: id,
-      ...(stepUp && { step_up: "true" }),
-      ...(asked.loginHint && { login_hint: asked.loginHint }),
-    };
-    return withCookies(onward(context, stepUrl(homeOf(config, app), "handoff", parameters), 302), [cookie]);
+    const query = { login: id, step_up: stepUp && "true", login_hint: asked.loginHint || undefined };
+    return withCookies(onward(context, stepUrl(homeOf(config, app), "handoff", query), 302), [cookie]);
   }
   expectResponse(context);
   const response = await sendAuthnRequest(config, app.idpTenant, { id: requestIdOf(id), relayState: id, ...asked });

@@ -18,30 +18,28 @@ import { cookieOwner, isHome, type ProtectedApp } from "../../state/tenants/apps
 import type { NumberedRule } from "../../state/tenants/path-rules.ts";
 import type { AppContext } from "../http/context.ts";
 import { Jar } from "../http/cookies.ts";
-import { isForwarded } from "../http/fetch-metadata.ts";
-import { fragmentPage, MAX_URL_LENGTH } from "../http/pages/notices.tsx";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";
 import { withCookies } from "../http/responses.ts";
 import { currentSession } from "../http/session-cookie.ts";
-import { publicUrl, returnUrl, stepUrl } from "../http/urls.ts";
+import { publicUrl, type Query, returnUrl, stepUrl, stepUrlReturningTo } from "../http/urls.ts";
 import { forgetStepUps, STEP_UP_MARKER } from "./binding-cookie.ts";
-import { onward } from "./onward.ts";
+import { carryFragment, onward } from "./onward.ts";
 import { startSignIn } from "./start.ts";
 
-/** It names the rules, since the page to return to need not be the one that they guard. `return_to` comes last. */
+/** The step's URL names the rules, since the page to return to need not be the one that they guard. */
+function queryFor(rules: NumberedRule[]): Query {
+  return { rules: rules.map(({ index }) => index).join("-") };
+}
+
 export function stepUpUrl(app: ProtectedApp, rules: NumberedRule[], returnTo: string): string {
-  const parameters = { rules: rules.map(({ index }) => index).join("-") };
-  const url = stepUrl(app, "step-up", { ...parameters, return_to: returnTo });
-  return url.length <= MAX_URL_LENGTH ? url : stepUrl(app, "step-up", parameters);
+  return stepUrlReturningTo(app, "step-up", queryFor(rules), returnTo) ?? stepUrl(app, "step-up", queryFor(rules));
 }
 
 /** For a page load whose session misses one of the `rules`, or the tenant's `authnContext`. */
 export async function stepUpFromPage(context: AppContext, rules: NumberedRule[]): Promise<Response> {
-  const { request, app } = context;
   const here = publicUrl(context);
-  const url = app.rules.keepFragments ? stepUpUrl(app, rules, here) : "";
-  if (url.includes("return_to=")) return fragmentPage(url, isForwarded(request));
-  return stepUp(context, requirementsOf(app, rules), await currentSession(context), here, here);
+  const page = carryFragment(context, "step-up", queryFor(rules), here);
+  return page ?? stepUp(context, requirementsOf(context.app, rules), await currentSession(context), here, here);
 }
 
 /** An attempt stores these, and has no use for a rule's allow lists. */

@@ -9,7 +9,7 @@ import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { examine, type Signed } from "../../protocol/saml/examine.ts";
 import { type Check, checksOf } from "../../protocol/saml/report.ts";
 import { sessionEnd } from "../../protocol/saml/values.ts";
-import type { Admission } from "../../state/directory/admission.ts";
+import type { SignInPreview } from "../../state/directory/admission.ts";
 import { claimUsername, readProfile } from "../../state/directory/profile.ts";
 import { signInFrom } from "../../state/directory/sign-in.ts";
 import { type Env, tenantObject } from "../../state/objects/env.ts";
@@ -24,8 +24,7 @@ import { isBrowser } from "../http/fetch-metadata.ts";
 import { onwardPage } from "../http/pages/notices.tsx";
 import { redirect, withCookies } from "../http/responses.ts";
 import { STEPS } from "../http/urls.ts";
-import { requireUsableNameId, samlResponseIn } from "./consume.ts";
-import { idpOf, policyOf, sendAuthnRequest } from "./idp.ts";
+import { idpOf, policyOf, requireUsableNameId, samlResponseIn, sendAuthnRequest } from "./idp.ts";
 import { findLogin, newLogin, requestIdOf } from "./logins.ts";
 import { answeredUnsolicited } from "./restart.ts";
 import { unknownAttempt } from "./start.ts";
@@ -130,7 +129,7 @@ async function judge(
   };
 }
 
-async function tryAdmit(env: Env, record: TenantRecord, signed: Signed, at: number): Promise<Admission | Refusal> {
+async function tryAdmit(env: Env, record: TenantRecord, signed: Signed, at: number): Promise<SignInPreview | Refusal> {
   const object = memberObjectName(record.key, idpOf(record).entityId, signed.claims.nameId?.value ?? "");
   return tenantObject(env, record.key)
     .members.tryAdmit(record, signInFrom(record, signed, object, at))
@@ -143,7 +142,7 @@ function keepRefusal(error: unknown): Refusal {
   throw error;
 }
 
-function admissionCheck(admission: Admission | Refusal | null): Check {
+function admissionCheck(admission: SignInPreview | Refusal | null): Check {
   const check = { rule: "admission", title: "The directory admits this person" };
   if (!admission) return { ...check, result: "not_checked" };
   if (admission instanceof Refusal) return { ...check, result: "failed", ...admission.diagnosis };

@@ -4,9 +4,9 @@ import { quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import { type Answer, ask } from "./candidates.ts";
+import { type MatchResult, matchPerson } from "./candidates.ts";
 import type { Directory } from "./directory.ts";
-import type { SignInArrival } from "./evidence.ts";
+import type { SignInInput } from "./evidence.ts";
 import { howToMerge, type Member, type Profile, suspension, type Username } from "./member.ts";
 import { usernameFrom } from "./profile.ts";
 import type { Resolution } from "./resolve.ts";
@@ -15,8 +15,8 @@ import { type Settling, settle } from "./settle.ts";
 import type { VerifiedSignIn } from "./sign-in.ts";
 import { howToMatch, signInWarnings } from "./warnings.ts";
 
-/** The reply of `Tenant.tryAdmit`. */
-export interface Admission {
+/** What a sign-in would come to. A test sign-in is told this much. */
+export interface SignInPreview {
   /** Undefined for someone new. */
   member: Member | undefined;
   /** The assertion's, under whatever SCIM owns. */
@@ -25,19 +25,19 @@ export interface Admission {
   warnings: Warning[];
 }
 
-export interface Decision extends Admission {
-  answer: Answer;
+export interface Decision extends SignInPreview {
+  match: MatchResult;
 }
 
-function arrivalOf({ object, issuer, nameId, transient, objectId, username }: VerifiedSignIn): SignInArrival {
+function inputOf({ object, issuer, nameId, transient, objectId, username }: VerifiedSignIn): SignInInput {
   return { kind: "sign_in", object, issuer, nameId, transient, objectId, username };
 }
 
 /** Throws the refusal, if there is one. It writes nothing, so a test sign-in runs it too, under settings that are not live. */
 export function decide(directory: Directory, record: TenantRecord, signIn: VerifiedSignIn, isTest = false): Decision {
   requireCurrentTrust(record, signIn);
-  const answer = ask(directory, record, arrivalOf(signIn));
-  const { resolution, verdict, tombstones } = answer;
+  const match = matchPerson(directory, record, inputOf(signIn));
+  const { resolution, verdict, tombstones } = match;
   const { refusal, copies } = verdict;
   if (refusal?.code === "not_provisioned") {
     const fix = `Assign them to the app at the IdP, and wait for it to sync. ${howToMatch(directory, record, signIn)}`;
@@ -53,7 +53,7 @@ export function decide(directory: Directory, record: TenantRecord, signIn: Verif
 
   const attributes = record.settings.scim && resolution.user?.attributes;
   return {
-    answer,
+    match,
     member: resolution.member,
     profile: { ...signIn.profile, ...(attributes && profileFrom(attributes)) },
     username: usernameFor(directory, record, resolution, attributes?.userName ?? signIn.username?.source),
@@ -65,10 +65,10 @@ export function decide(directory: Directory, record: TenantRecord, signIn: Verif
 export function enter(settling: Settling, decision: Decision, signIn: VerifiedSignIn, browser: string): Member {
   const { directory } = settling;
   const { issuer, nameId, object, objectId, arrivedAt } = signIn;
-  const { resolution, verdict, identifiers } = decision.answer;
+  const { resolution, verdict, identifiers } = decision.match;
   const { handle, handleSource } = decision.username;
   const member = settle(settling, resolution, verdict, { nameId, object, handle, identifiers }, arrivedAt);
-  // Two sign-ins can finish in either order. The later assertion has the last word.
+  // Two sign-ins can finish in either order. The profile is the later assertion's.
   const isLatest = arrivedAt >= member.lastSignInAt || resolution.member?.issuer !== issuer;
   if (isLatest) directory.setProfile(member, decision.profile);
   // An IdP whose clock is ahead cannot have issued it after it arrived.

@@ -2,10 +2,10 @@
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Settings } from "../tenants/record.ts";
-import { type Account, type Arrival, has, isDeactivated, isPresent } from "./evidence.ts";
+import { type Account, isDeactivated, isMatchedBy, isPresent, type MatchInput } from "./evidence.ts";
 import { howToMerge, shutOutUnder, suspension } from "./member.ts";
 import type { Resolution } from "./resolve.ts";
-import { type ScimUser, speaksOver } from "./scim-users.ts";
+import { type ScimUser, takesPrecedence } from "./scim-users.ts";
 import type { MatchedTombstone } from "./tombstones.ts";
 
 export interface Verdict {
@@ -24,14 +24,14 @@ interface Suspension {
   isErased?: boolean;
 }
 
-/** All that is held against one arrival. */
+/** All that could shut one person out. */
 interface Case extends Resolution {
-  arrival: Arrival;
+  input: MatchInput;
   tombstones: MatchedTombstone[];
 }
 
 export function judge(
-  arrival: Arrival,
+  input: MatchInput,
   resolution: Resolution,
   tombstones: MatchedTombstone[],
   settings: Settings,
@@ -39,8 +39,8 @@ export function judge(
   const { accounts, member, user, conflict } = resolution;
   const apart = toldApartByFormerIdp(resolution);
   const settled = [...apart, ...accounts.flatMap((one) => [...one.exemptFrom, one.member?.id])];
-  const lookalikes = resolution.lookalikes.filter((one) => !one.member || !settled.includes(one.member.id));
-  const facts: Case = { ...resolution, lookalikes, arrival, tombstones };
+  const possibleMatches = resolution.possibleMatches.filter((one) => !one.member || !settled.includes(one.member.id));
+  const facts: Case = { ...resolution, possibleMatches, input, tombstones };
 
   const isNew = !member?.lastSignInAt;
   const suspensions = suspensionsIn(facts).filter(
@@ -57,7 +57,7 @@ export function judge(
     suspendedAs: binding.find(Boolean) || null,
     provisioning: (user ? isRemovedDespite(facts, user) : isRemoved(facts)) ? "deactivated" : user ? "active" : null,
   });
-  const clash = conflict && arrival.kind === "sign_in" ? scimConflict(arrival.nameId, resolution, conflict) : null;
+  const clash = conflict && input.kind === "sign_in" ? scimConflict(input.nameId, resolution, conflict) : null;
   const refusal = shutOut?.code === "not_provisioned" ? (clash ?? shutOut) : (shutOut ?? clash);
   const copies = [...new Set(copied.map(({ memberId }) => memberId))];
   return {
@@ -67,12 +67,14 @@ export function judge(
   };
 }
 
-/** The suspensions that lie on the arrival's names and IDs, other than those of the person's own members. */
+/** The suspensions that are stored under the input's names and IDs, other than those of the person's own members. */
 function suspensionsIn(facts: Case): Suspension[] {
-  const { arrival, displaced, lookalikes, tombstones } = facts;
+  const { input, displaced, possibleMatches, tombstones } = facts;
   const among = (some: Account[], isAnothers: boolean): Suspension[] =>
     some.flatMap(({ member }) => (member?.suspended ? { memberId: member.id, isAnothers } : []));
-  const named = lookalikes.filter((one) => arrival.kind === "sign_in" || !isPresent(one) || has(one, "nameId"));
+  const named = possibleMatches.filter(
+    (one) => input.kind === "sign_in" || !isPresent(one) || isMatchedBy(one, "nameId"),
+  );
   const erased = tombstones
     .filter(({ reason }) => reason === "suspended")
     .map((one) => ({ memberId: one.memberId, isAnothers: isAnothers(facts, one), isErased: true }));
@@ -80,40 +82,40 @@ function suspensionsIn(facts: Case): Suspension[] {
 }
 
 /** A tombstone that only a name leads to is another person's, if both have an object ID. */
-function isAnothers({ arrival, accounts }: Case, { identified, by, issuer }: MatchedTombstone): boolean {
+function isAnothers({ input, accounts }: Case, { identified, by, issuer }: MatchedTombstone): boolean {
   const isIdentified =
-    arrival.kind === "sign_in"
-      ? arrival.objectId !== undefined
+    input.kind === "sign_in"
+      ? input.objectId !== undefined
       : accounts.some(({ stableIds }) => stableIds.some(({ kind }) => kind === "objectId"));
-  return isIdentified && identified && issuer === arrival.issuer && (by === "name" || by === "nameAsExternalId");
+  return isIdentified && identified && issuer === input.issuer && (by === "name" || by === "nameAsExternalId");
 }
 
-/** For someone whom no user of the present IdP matches, any removal that could be theirs holds, unless a later word lifts it. */
+/** For someone whom no user of the present IdP matches, any removal that could be theirs holds, unless an active user overrules it. */
 function isRemoved(facts: Case): boolean {
-  const { arrival, accounts, lookalikes, tombstones } = facts;
+  const { input, accounts, possibleMatches, tombstones } = facts;
   const hasNameId = ({ user }: Account): boolean =>
-    arrival.kind === "sign_in" && user?.attributes.externalId === arrival.nameId;
-  const isBack = lookalikes.some((one) => isPresent(one) && hasNameId(one) && one.user?.attributes.active);
+    input.kind === "sign_in" && user?.attributes.externalId === input.nameId;
+  const isBack = possibleMatches.some((one) => isPresent(one) && hasNameId(one) && one.user?.attributes.active);
   const wasActive = accounts.some((one) => one.user?.attributes.active);
   const isLifted = ({ by, issuer }: MatchedTombstone): boolean =>
-    (isBack && by === "nameAsExternalId") || (wasActive && issuer !== arrival.issuer);
+    (isBack && by === "nameAsExternalId") || (wasActive && issuer !== input.issuer);
   return (
     tombstones.some((one) => one.reason === "deprovisioned" && !isAnothers(facts, one) && !isLifted(one)) ||
-    [...accounts, ...lookalikes.filter((one) => !(isBack && hasNameId(one)))].some(isDeactivated)
+    [...accounts, ...possibleMatches.filter((one) => !(isBack && hasNameId(one)))].some(isDeactivated)
   );
 }
 
 /** An active user overrules every removal, unless the sign-in's object ID says that the user is someone else's. */
-function isRemovedDespite({ arrival, accounts, member, lookalikes, tombstones }: Case, user: ScimUser): boolean {
+function isRemovedDespite({ input, accounts, member, possibleMatches, tombstones }: Case, user: ScimUser): boolean {
   const { active, externalId } = user.attributes;
-  const objectId = arrival.kind === "sign_in" ? arrival.objectId : undefined;
+  const objectId = input.kind === "sign_in" ? input.objectId : undefined;
   if (!active || objectId === undefined) return !active;
   const overrules = ({ user: other }: Account): boolean =>
     other?.issuer === user.issuer &&
     other.attributes.externalId === objectId &&
     !other.attributes.active &&
-    speaksOver(other, user, objectId);
-  if (lookalikes.some(overrules)) return true;
+    takesPrecedence(other, user, objectId);
+  if (possibleMatches.some(overrules)) return true;
   if (externalId === objectId || (user.member === member?.number && member.lastSignInAt > 0)) return false;
   // Only a name leads to the user, and a new hire may have been given the name that this person was removed under.
   const removedBy = tombstones.flatMap((one) =>
@@ -126,9 +128,9 @@ function isRemovedDespite({ arrival, accounts, member, lookalikes, tombstones }:
 }
 
 /** Inheriting one member by username shows that the person is not another of that IdP's who had their NameID. */
-function toldApartByFormerIdp({ accounts, lookalikes }: Resolution): string[] {
-  const inherited = accounts.find((one) => one.standing === "claimable" && !has(one, "nameId", "user"))?.member;
-  return lookalikes.flatMap(({ member }) => (member && member.issuer === inherited?.issuer ? member.id : []));
+function toldApartByFormerIdp({ accounts, possibleMatches }: Resolution): string[] {
+  const inherited = accounts.find((one) => one.standing === "claimable" && !isMatchedBy(one, "nameId", "user"))?.member;
+  return possibleMatches.flatMap(({ member }) => (member && member.issuer === inherited?.issuer ? member.id : []));
 }
 
 function scimConflict(nameId: string, { member, user }: Resolution, other: Account): Refusal {

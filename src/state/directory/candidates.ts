@@ -1,33 +1,33 @@
-/** Puts an arrival to the resolver: looks up the candidates and the tombstones, and has the result judged. */
+/** Matches a sign-in or a SCIM write to a person: looks up the candidates and the tombstones, and calls `resolve` and `judge`. */
 
 import { foldCase } from "../../base/text.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { judge, type Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
-import { type Account, type Arrival, type Clue, idIn, type SignInArrival, type WriteArrival } from "./evidence.ts";
+import { type Account, idIn, type Match, type MatchInput, type SignInInput, type WriteInput } from "./evidence.ts";
 import type { Member } from "./member.ts";
 import { usernameFrom } from "./profile.ts";
 import { type Resolution, resolve } from "./resolve.ts";
 import { nameIdOf, type ScimUser } from "./scim-users.ts";
 import { identifiers, type MatchedTombstone } from "./tombstones.ts";
 
-export interface Answer {
+export interface MatchResult {
   resolution: Resolution;
   verdict: Verdict;
   tombstones: MatchedTombstone[];
-  /** What a tombstone would know the arrival by. */
+  /** The identifiers under which a ban on this person would be stored. */
   identifiers: string[];
 }
 
 /** It writes nothing, and `setup` need not be live. */
-export function ask(directory: Directory, setup: Setup, arrival: Arrival): Answer {
-  const resolution = resolve(arrival, findCandidates(directory, setup, arrival), setup.settings);
-  const issuers = [arrival.issuer, ...directory.predecessors.under(setup).binding];
-  const known = identifiersIn(setup, arrival);
+export function matchPerson(directory: Directory, setup: Setup, input: MatchInput): MatchResult {
+  const resolution = resolve(input, findCandidates(directory, setup, input), setup.settings);
+  const issuers = [input.issuer, ...directory.predecessors.under(setup).binding];
+  const known = identifiersIn(setup, input);
   const tombstones = Object.entries(known)
     .flatMap(([by, some]) => directory.tombstones.matching(some, by as MatchedTombstone["by"]))
     .filter(({ issuer }) => issuers.includes(issuer));
-  const verdict = judge(arrival, resolution, tombstones, setup.settings);
+  const verdict = judge(input, resolution, tombstones, setup.settings);
   return { resolution, verdict, tombstones, identifiers: Object.values(known).flat() };
 }
 
@@ -38,7 +38,7 @@ export function newlyRefused(directory: Directory, record: TenantRecord, setup: 
     const { id, issuer, nameId, handleSource } = member;
     const [object] = directory.identities.objectsOf(member);
     if (!object || issuer !== setup.idp?.entityId) continue;
-    const arrival: Arrival = {
+    const input: MatchInput = {
       kind: "sign_in",
       object,
       issuer,
@@ -47,18 +47,18 @@ export function newlyRefused(directory: Directory, record: TenantRecord, setup: 
       objectId: directory.stableIds.objectIdsOf(member)[0],
       username: handleSource === null ? null : usernameFrom(handleSource, record.settings),
     };
-    const [now, then] = [record, setup].map((one) => ask(directory, one, arrival).verdict);
+    const [now, then] = [record, setup].map((one) => matchPerson(directory, one, input).verdict);
     if (!now?.refusal && (then?.refusal || then?.copies.length)) refused.push(id);
   }
   return refused;
 }
 
-function identifiersIn({ settings }: Setup, arrival: Arrival): Partial<Record<MatchedTombstone["by"], string[]>> {
-  if (arrival.kind === "write") {
-    const name = identifiers("NameID", arrival.user.attributes.userName, nameIdOf(arrival.user, settings));
-    return { name, objectId: identifiers("object", idIn(arrival)) };
+function identifiersIn({ settings }: Setup, input: MatchInput): Partial<Record<MatchedTombstone["by"], string[]>> {
+  if (input.kind === "write") {
+    const name = identifiers("NameID", input.user.attributes.userName, nameIdOf(input.user, settings));
+    return { name, objectId: identifiers("object", idIn(input)) };
   }
-  const { nameId, transient, username, objectId } = arrival;
+  const { nameId, transient, username, objectId } = input;
   return {
     name: [
       ...identifiers("NameID", nameId, transient ? username?.source : null),
@@ -70,31 +70,30 @@ function identifiersIn({ settings }: Setup, arrival: Arrival): Partial<Record<Ma
   };
 }
 
-/** Looks up every account that an arrival could concern. It decides nothing, and every lookup uses an index. */
+type Lookup = [match: Match | null, found: (Member | ScimUser | undefined)[]];
 
-type Lead = [clue: Clue | null, found: (Member | ScimUser | undefined)[]];
-
-export function findCandidates(directory: Directory, setup: Setup, arrival: Arrival): Account[] {
+/** Looks up every account that the input could concern. It decides nothing, and every lookup uses an index. */
+function findCandidates(directory: Directory, setup: Setup, input: MatchInput): Account[] {
   const { claimable, binding } = directory.predecessors.under(setup);
   const accounts = new Map<string, Account>();
-  const follow = ([clue, found]: Lead): void => {
+  const follow = ([match, found]: Lookup): void => {
     for (const one of found) {
-      if (!one || (one.issuer !== arrival.issuer && !binding.includes(one.issuer))) continue;
+      if (!one || (one.issuer !== input.issuer && !binding.includes(one.issuer))) continue;
       const member = "attributes" in one ? directory.memberOf(one) : one;
       const standing =
-        one.issuer === arrival.issuer ? "present" : claimable.includes(one.issuer) ? "claimable" : "binding";
+        one.issuer === input.issuer ? "present" : claimable.includes(one.issuer) ? "claimable" : "binding";
       const key = (member ?? one).id;
       const account =
         accounts.get(key) ?? accountOf(directory, member, "attributes" in one ? one : undefined, standing);
-      if (clue) account.clues.push(clue);
+      if (match) account.matches.push(match);
       accounts.set(key, account);
     }
   };
-  const leads =
-    arrival.kind === "sign_in"
-      ? signInLeads(directory, setup, arrival, binding)
-      : writeLeads(directory, setup, arrival, binding);
-  leads.forEach(follow);
+  const lookups =
+    input.kind === "sign_in"
+      ? signInLookups(directory, setup, input, binding)
+      : writeLookups(directory, setup, input, binding);
+  lookups.forEach(follow);
   // A former IdP's ban follows the person's `userName` too, when their NameID is something else.
   for (const { user, standing } of binding.length > 0 ? [...accounts.values()] : []) {
     if (!user || standing !== "present") continue;
@@ -109,30 +108,30 @@ function accountOf(
   user: ScimUser | undefined,
   standing: Account["standing"],
 ): Account {
-  if (!member) return { user, standing, clues: [], stableIds: [], nameIds: [], exemptFrom: [] };
+  if (!member) return { user, standing, matches: [], stableIds: [], nameIds: [], exemptFrom: [] };
   return {
     member,
     user: user ?? directory.scimUsers.of(member),
     standing,
-    clues: [],
+    matches: [],
     stableIds: directory.stableIds.of(member),
     nameIds: directory.identities.lastingNameIdsOf(member),
     exemptFrom: directory.tombstones.exemptionsOf(member),
   };
 }
 
-function signInLeads(
+function signInLookups(
   directory: Directory,
   setup: Setup,
-  { object, issuer, nameId, transient, objectId, username: claim }: SignInArrival,
+  { object, issuer, nameId, transient, objectId, username: claim }: SignInInput,
   formers: string[],
-): Lead[] {
+): Lookup[] {
   const { scimUsers } = directory;
   const username = claim?.source;
   const byExternalId = setup.settings.scim?.nameIdMatches === "externalId";
   const holder = holderOf(directory, setup, username);
   const sameSource = holder?.provisioning ? isSourceOf(holder, username) : holder?.handleSource === username;
-  const leads: Lead[] = [
+  const lookups: Lookup[] = [
     ["own", [directory.byObject(object) ?? byNameId(directory, setup, issuer, nameId)]],
     [holder?.issuer !== issuer || (transient && sameSource) ? "username" : null, [holder]],
     ["sharesUsername", isSourceOf(holder, username) ? [holder] : []],
@@ -140,7 +139,7 @@ function signInLeads(
     [null, objectId ? directory.byStableId(objectId) : []],
   ];
   for (const at of [issuer, ...formers]) {
-    leads.push(
+    lookups.push(
       [byExternalId && at === issuer ? "resembles" : "user", [scimUsers.named(at, nameId)]],
       [byExternalId ? "user" : "resembles", scimUsers.byExternalId(at, nameId)],
       ["user", transient && username ? [scimUsers.named(at, username)] : []],
@@ -148,11 +147,11 @@ function signInLeads(
       [null, objectId ? scimUsers.byExternalId(at, objectId) : []],
     );
   }
-  return leads;
+  return lookups;
 }
 
-function writeLeads(directory: Directory, setup: Setup, arrival: WriteArrival, formers: string[]): Lead[] {
-  const { issuer, before, user } = arrival;
+function writeLookups(directory: Directory, setup: Setup, input: WriteInput, formers: string[]): Lookup[] {
+  const { issuer, before, user } = input;
   const { userName, externalId, active } = user.attributes;
   const { scimUsers, identities, stableIds } = directory;
   const nameId = nameIdOf(user, setup.settings);

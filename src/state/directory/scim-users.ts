@@ -54,8 +54,8 @@ export function nameIdOf({ attributes }: ScimUser, { scim }: Settings): string |
   return attributes[scim?.nameIdMatches ?? "userName"];
 }
 
-/** Of two users of one person, the one with their object ID speaks. Of equals the newer does, until the older is reactivated. */
-export function speaksOver(one: ScimUser, other: ScimUser, objectId: string | undefined): boolean {
+/** Of two users of one person, the one with their object ID counts. Otherwise the newer does, until the older is reactivated. */
+export function takesPrecedence(one: ScimUser, other: ScimUser, objectId: string | undefined): boolean {
   const [first, second] = [one, other].map(({ attributes }) => attributes.externalId === objectId);
   if (first !== second) return Boolean(first);
   const [older, newer] = one.number < other.number ? [one, other] : [other, one];

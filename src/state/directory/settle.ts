@@ -1,4 +1,4 @@
-/** Writes what the resolver or an operator has decided about who is who. Call each in a transaction. */
+/** Writes what the resolver or an operator has decided about who is who. Call each function in a transaction. */
 
 import { quoteAll } from "../../base/diagnosis.ts";
 import { foldCase } from "../../base/text.ts";
@@ -17,10 +17,10 @@ import { identifiers } from "./tombstones.ts";
 export interface Effects {
   /** The Member objects for which it has queued a delivery. */
   readonly objects: string[];
-  /** Ends the member's sessions. Their personal tokens rest only while they are shut out. */
+  /** Ends the member's sessions. Their personal tokens are only paused, for as long as they are shut out. */
   endSessions(member: Member): void;
   /** Also erases their personal tokens. With `objects`, it spares their sessions in the others. */
-  putOut(member: Member, objects?: string[]): void;
+  revoke(member: Member, objects?: string[]): void;
   /** Ends the sessions of NameIDs that no member has any longer. */
   endSessionsIn(objects: string[]): void;
   note(member: Member, event: Pick<NewEvent, "type" | "code" | "message">): void;
@@ -39,7 +39,7 @@ export interface Names {
   /** The Member object of a sign-in. */
   object?: string;
   handle?: string | null;
-  /** What a tombstone would know them by. */
+  /** The identifiers under which a ban on them would be stored. */
   identifiers: string[];
 }
 
@@ -58,7 +58,8 @@ export function settle(
     const replaced = directory.scimUsers.byId(issuer, id);
     if (replaced) directory.scimUsers.remove(replaced);
   }
-  // The former IdP's last word was that they are in, and no user of its will be left to overrule an older removal.
+  // The former IdP has an active user for this person, which overrules its own older removals of their names. That user is
+  // about to be deleted, so those removals are lifted now. Otherwise they would shut the person out again.
   if (accounts.some((one) => !isPresent(one) && one.user?.attributes.active)) {
     directory.tombstones.liftRemovals(names.identifiers, issuer);
   }
@@ -108,14 +109,14 @@ function absorb(directory: Directory, duplicate: Member, into: Member, isNewer: 
   if (!into.handle && duplicate.handle) directory.setUsername(into, duplicate);
 }
 
-/** Whatever shuts the member out stays on these identifiers, which are about to lead to them no longer. */
+/** Stores the member's suspension or deactivation under these identifiers, which are about to be parted from the member. */
 export function leaveBans({ directory }: Settling, member: Member, identifiers: string[]): void {
   const { suspended, provisioning, issuer } = member;
   if (suspended) directory.tombstones.add(identifiers, "suspended", issuer, member);
   if (provisioning === "deactivated") directory.tombstones.add(identifiers, "deprovisioned", issuer, member);
 }
 
-/** A SCIM user never changes issuer, so it goes when its member does. A ban stays behind as well as going along. */
+/** A SCIM user never changes issuer, so it is deleted when its member moves. A ban moves with the member, and also stays on their old names. */
 function retire(settling: Settling, member: Member): void {
   const { directory } = settling;
   const user = directory.scimUsers.of(member);
@@ -136,12 +137,12 @@ function displace(
   if (!member) return;
   const losesUser = theirs !== undefined && theirs.id === user?.id;
   const losesHandle = Boolean(handle) && foldCase(member.handle ?? "") === foldCase(handle ?? "");
-  // It goes before the identities do, as it reaches their sessions through them.
-  if (losesUser || losesHandle) effects.putOut(member);
+  // This comes before the identities are unlinked, because it finds the sessions through them.
+  if (losesUser || losesHandle) effects.revoke(member);
   const objects = member.issuer === issuer ? directory.identities.unlinkNamed(member, nameId, object) : [];
   if (!losesUser && !losesHandle) {
     if (objects.length === 0) return;
-    effects.putOut(member, objects);
+    effects.revoke(member, objects);
   }
   if (losesHandle) directory.setUsername(member, { handle: null, handleSource: null });
   if (losesUser && (reused || !theirs.attributes.active)) {
@@ -155,9 +156,7 @@ function displace(
   effects.note(member, { type: "revocation", code: "displaced", message });
 }
 
-/** An operator's word that two members are one person. */
-
-/** Call it in a transaction. It returns the member who stays, who belongs to the present IdP if either of the two did. */
+/** For an operator who says that two members are one person. It returns the member who stays, who belongs to the present IdP if either of the two did. */
 export function mergeMembers(present: Settling, duplicate: Member, into: Member): Member {
   const { directory, effects } = present;
   const { identities, scimUsers, stableIds } = directory;
@@ -183,7 +182,7 @@ export function mergeMembers(present: Settling, duplicate: Member, into: Member)
   const identified = here.filter((one) => stableIds.objectIdsOf(one).length > 0);
   const isVouchedFor = identified.length > 0 && !identified.some((one) => one === provisioned);
 
-  for (const member of both) effects.putOut(member);
+  for (const member of both) effects.revoke(member);
   const member = unite({ ...present, issuer }, into, [duplicate]);
   for (const one of users) {
     if (one !== user || isVouchedFor) stableIds.keepExternalId(member, one);
@@ -205,9 +204,10 @@ export function mergeMembers(present: Settling, duplicate: Member, into: Member)
   return merged;
 }
 
-/** Whom a suspension binds besides its own member. Their next sign-in would be refused, so they must not stay in. */
-
-/** Call it in a transaction, once `suspended` is suspended and `setup` is what will be live. */
+/**
+ * Ends the sessions of the other members whom a suspension binds, since their next sign-in would be refused. Call it once
+ * `suspended` is suspended and `setup` is what will be live.
+ */
 export function extendSuspension(directory: Directory, setup: Setup, suspended: Member, effects: Effects): void {
   const issuer = setup.idp?.entityId ?? "";
   const objectIds = directory.stableIds.of(suspended).filter(({ kind }) => kind === "objectId");
@@ -221,7 +221,7 @@ export function extendSuspension(directory: Directory, setup: Setup, suspended: 
   for (const member of new Map(others.map((one) => [one.id, one])).values()) {
     if (member.issuer !== issuer || member.suspended) continue;
     if (member.suspendedAs) effects.endSessions(member);
-    else if (isFormer && !directory.tombstones.exemptionsOf(member).includes(suspended.id)) effects.putOut(member);
+    else if (isFormer && !directory.tombstones.exemptionsOf(member).includes(suspended.id)) effects.revoke(member);
     else continue;
     const message = `The member is taken to be the suspended member ${suspended.id}, so their sessions ended.`;
     effects.note(member, { type: "revocation", code: "suspended", message });

@@ -24,7 +24,7 @@ export interface Tombstone {
 }
 
 export interface MatchedTombstone extends Tombstone {
-  /** What of the arrival's it lies on. The two that end in "AsExternalId" were a SCIM user's `externalId`. */
+  /** Which part of the input matched it. The two that end in "AsExternalId" were a SCIM user's `externalId`. */
   by: "name" | "nameAsExternalId" | "objectId" | "objectIdAsExternalId";
 }
 

@@ -13,12 +13,12 @@ export function signInWarnings(
   directory: Directory,
   setup: Setup,
   signIn: Identity,
-  { member, user, linkedBy, lookalikes }: Resolution,
+  { member, user, linkedBy, possibleMatches }: Resolution,
   isTest: boolean,
 ): Warning[] {
   const warnings: Warning[] = [];
-  const namesake = (lookalikes.length > 0 ? directory.byFoldedNameId(signIn.issuer, signIn.nameId) : []).find(
-    ({ id }) => lookalikes.some((one) => one.member?.id === id),
+  const namesake = (possibleMatches.length > 0 ? directory.byFoldedNameId(signIn.issuer, signIn.nameId) : []).find(
+    ({ id }) => possibleMatches.some((one) => one.member?.id === id),
   );
   if (namesake) {
     const message = `The NameID ${quote(signIn.nameId)} differs only in case from that of the member ${namesake.id}, so they are two members. If they are one person, merge them and set nameId.ignoreCase.`;

@@ -5,7 +5,7 @@ import { readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/event.ts";
-import { type Admission, decide, enter } from "../directory/admission.ts";
+import { decide, enter, type SignInPreview } from "../directory/admission.ts";
 import { newlyRefused } from "../directory/candidates.ts";
 import { type Consequences, consequencesOf } from "../directory/consequences.ts";
 import type { MemberQuery } from "../directory/directory.ts";
@@ -92,7 +92,7 @@ export class TenantMembers {
     const { master, directory, deliveries } = this.#storage;
     const { record } = master;
     const decision = decide(directory, record, signIn);
-    const members = decision.answer.resolution.accounts.flatMap(({ member }) => member ?? []);
+    const members = decision.match.resolution.accounts.flatMap(({ member }) => member ?? []);
     const live = members.flatMap((one) => directory.identities.liveObjectsOf(one));
     const before = decision.member && live.length > 0 && JSON.stringify(directory.stateOf(decision.member, 0));
     const settling = this.#settling(SYSTEM);
@@ -121,7 +121,7 @@ export class TenantMembers {
   }
 
   /** What `admit` would decide if `record` were live. */
-  tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): Admission {
+  tryAdmit(record: TenantRecord, signIn: VerifiedSignIn): SignInPreview {
     const { directory } = this.#storage;
     const { member, profile, username, warnings } = decide(directory, record, signIn, true);
     return { member, profile, username, warnings };
@@ -193,7 +193,7 @@ export class TenantMembers {
       const lifted = (action === "restore" || action === "unlink") && directory.tombstones.liftSuspension(id);
       if (lifted && !directory.byId(id)) return master.note({ ...MEMBER_EVENTS.restore, actor, memberId: id });
       const member = this.#find(id);
-      if (action === "revoke" || action === "unlink") effects.putOut(member);
+      if (action === "revoke" || action === "unlink") effects.revoke(member);
       if (action === "suspend" || action === "restore") directory.setSuspended(member, action === "suspend");
       if (action === "suspend") {
         effects.endSessions(member);

@@ -173,7 +173,7 @@ export class TenantStorage {
       objects,
       endSessions,
       endSessionsIn,
-      putOut: (member, only) => {
+      revoke: (member, only) => {
         this.tokens.revokeMembers(member.id, actor);
         if (!only) return endSessions(member);
         this.directory.setRevoked(member, this.master.nextSerial());

@@ -5,12 +5,12 @@ import { foldCase } from "../../base/text.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { NewEvent } from "../audit/event.ts";
-import { ask } from "../directory/candidates.ts";
-import { type Account, has, type WriteArrival } from "../directory/evidence.ts";
+import { matchPerson } from "../directory/candidates.ts";
+import { type Account, isMatchedBy, type WriteInput } from "../directory/evidence.ts";
 import { howToMerge, type Member } from "../directory/member.ts";
 import { usernameFrom } from "../directory/profile.ts";
 import type { Resolution } from "../directory/resolve.ts";
-import { nameIdOf, profileFrom, type ScimUser, speaksOver } from "../directory/scim-users.ts";
+import { nameIdOf, profileFrom, type ScimUser, takesPrecedence } from "../directory/scim-users.ts";
 import { type Settling, settle } from "../directory/settle.ts";
 import { identifiersOfUser } from "../directory/tombstones.ts";
 import type { Sync, Written } from "./request.ts";
@@ -32,14 +32,14 @@ export function deleteUser(sync: Sync, user: ScimUser): Written {
   const member = directory.memberOf(user);
   const effects = storage.effects(sync.actor);
   if (!user.detached) {
-    const { resolution } = ask(directory, record, arrivalOf(sync, user, { ...attributes, active: false }));
-    const others = resolution.accounts.filter((account) => !has(account, "own"));
-    putOutLookalikes({ effects }, user, false, [...others, ...resolution.lookalikes]);
+    const { resolution } = matchPerson(directory, record, inputOf(sync, user, { ...attributes, active: false }));
+    const others = resolution.accounts.filter((account) => !isMatchedBy(account, "own"));
+    revokePossibleMatches({ effects }, user, false, [...others, ...resolution.possibleMatches]);
     const banned = directory.tombstones.identifiersOf(member, attributes);
     directory.tombstones.add(banned, "deprovisioned", issuer, member);
     if (member?.suspended) directory.tombstones.add(banned, "suspended", issuer, member);
   }
-  if (member) effects.putOut(member);
+  if (member) effects.revoke(member);
   directory.scimUsers.remove(user);
   if (member) directory.remove(member);
   const outcome = user.detached ? "which a merge had detached" : "so their sessions ended and their profile was erased";
@@ -48,7 +48,7 @@ export function deleteUser(sync: Sync, user: ScimUser): Written {
   return { number, objects: effects.objects };
 }
 
-function arrivalOf({ issuer }: Sync, before: ScimUser | undefined, attributes: UserAttributes): WriteArrival {
+function inputOf({ issuer }: Sync, before: ScimUser | undefined, attributes: UserAttributes): WriteInput {
   const user = { number: Infinity, id: "", member: null, ...before, issuer, attributes, unconfirmed: false };
   return { kind: "write", issuer, before, user: user as ScimUser };
 }
@@ -95,12 +95,12 @@ function link(
   modifiedAt: number,
 ): { user: ScimUser; member: Member } | { revives: ScimUser } {
   const { directory, effects, record, issuer } = writing;
-  const arrival = arrivalOf(writing, before, attributes);
-  const { resolution, verdict, identifiers } = ask(directory, record, arrival);
+  const input = inputOf(writing, before, attributes);
+  const { resolution, verdict, identifiers } = matchPerson(directory, record, input);
   if (resolution.conflict) throw duplicate(attributes, resolution.conflict);
   if (resolution.revives) return { revives: resolution.revives };
   makeRoom(writing, before, attributes);
-  if (before && !before.detached) releaseNames(writing, before, arrival.user, resolution);
+  if (before && !before.detached) releaseNames(writing, before, input.user, resolution);
   const user = directory.scimUsers.save(issuer, before, attributes, modifiedAt);
   if (resolution.reused) {
     directory.scimUsers.leaveGroups(user);
@@ -109,9 +109,9 @@ function link(
   const handle = usernameFrom(attributes.userName, record.settings)?.handle;
   const names = { nameId: nameIdOf(user, record.settings), handle, identifiers };
   const member = settle(writing, { ...resolution, user }, verdict, names);
-  putOutLookalikes(writing, user, Boolean(attributes.active), resolution.lookalikes);
+  revokePossibleMatches(writing, user, Boolean(attributes.active), resolution.possibleMatches);
   // A suspension that is another member's own has no hold on tokens.
-  if (verdict.refusal?.code === "suspended" && !member.suspendedAs) effects.putOut(member);
+  if (verdict.refusal?.code === "suspended" && !member.suspendedAs) effects.revoke(member);
   return { user, member };
 }
 
@@ -155,21 +155,25 @@ function releaseNames(writing: Writing, before: ScimUser, after: ScimUser, { reu
  * These would be refused at their next sign-in: as this user's if it is inactive, and otherwise as a conflict that a
  * deactivation could not reach later. So they must not stay in meanwhile.
  */
-function putOutLookalikes(
+function revokePossibleMatches(
   { effects }: Pick<Writing, "effects">,
   user: ScimUser,
   isActive: boolean,
-  lookalikes: Account[],
+  possibleMatches: Account[],
 ): void {
   const { externalId } = user.attributes;
-  for (const account of lookalikes) {
+  for (const account of possibleMatches) {
     const { member, standing, stableIds, user: own } = account;
     if (!member || standing !== "present") continue;
     const isIdentified = stableIds.some(({ kind, value }) => kind === "objectId" && value === externalId);
-    const isOverruled = own && isIdentified && !user.attributes.active && speaksOver(user, own, externalId);
-    if (isActive ? member.provisioning || !has(account, "nameId", "username") : member.provisioning && !isOverruled)
+    const isOverruled = own && isIdentified && !user.attributes.active && takesPrecedence(user, own, externalId);
+    if (
+      isActive
+        ? member.provisioning || !isMatchedBy(account, "nameId", "username")
+        : member.provisioning && !isOverruled
+    )
       continue;
-    effects.putOut(member);
+    effects.revoke(member);
     const message = isActive
       ? `The member's NameID is that of the SCIM user ${user.id}, who is another member, so their sessions ended. If they are one person, merge the two.`
       : `The member has a name or the object ID of the SCIM user ${user.id}, who has left, so their sessions ended.`;

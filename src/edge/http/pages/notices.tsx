@@ -1,6 +1,7 @@
 /** The short pages that a person meets on the way in and out. */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { MAX_URL_LENGTH } from "../urls.ts";
 import { HiddenFields, page, Sheet } from "./page.tsx";
 
 export interface RefusalNotice {
@@ -149,10 +150,7 @@ export function postToIdpPage(url: string, fields: Record<string, string>): Resp
   );
 }
 
-/** Pages that stand where a redirect would not do. */
-
-/** Cloudflare takes URLs of up to 16 KB. */
-export const MAX_URL_LENGTH = 16_000;
+// The pages below stand where a redirect would not do.
 
 const CARRY_FRAGMENT = `const { href } = document.links[0];
 const whole = href + encodeURIComponent(location.hash);
