@@ -3,8 +3,7 @@
 import { Hono } from "hono/tiny";
 import { CONSOLE_PATH } from "./base/command-headers.ts";
 import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
-import { admit } from "./edge/gate/gate.ts";
-import { requireApp } from "./edge/gate/resolve.ts";
+import { admit, requireApp } from "./edge/gate/gate.ts";
 import { bearsAdminToken } from "./edge/http/admin-token.ts";
 import { requireHttps, stopLoop } from "./edge/http/arrival.ts";
 import type { Background, HttpEnv, RequestContext } from "./edge/http/context.ts";

@@ -2,9 +2,9 @@
 
 import { MAX_FORM_BYTES } from "../base/command-headers.ts";
 import { isSameSecret, sha256Hex } from "../base/hash.ts";
-import { readChecked } from "../edge/http/body.ts";
 import { addressOf, limit } from "../edge/http/client.ts";
 import type { RequestContext } from "../edge/http/context.ts";
+import { readChecked } from "../edge/http/own-routes.ts";
 import { log } from "../platform/log.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { TenantKey } from "../state/tenants/names.ts";

@@ -1,8 +1,7 @@
 /** Whether a member would get into a URL. Every decision here is made by the gate's own functions. */
 
 import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
-import { accessOf, rulesFor } from "../../edge/gate/gate.ts";
-import { mayLeaveApp } from "../../edge/gate/resolve.ts";
+import { accessOf, mayLeaveApp, rulesFor } from "../../edge/gate/gate.ts";
 import type { AppContext, RequestContext } from "../../edge/http/context.ts";
 import { STEPS } from "../../edge/http/urls.ts";
 import { refuseField } from "../../platform/refusal.ts";

@@ -1,6 +1,6 @@
 /** Finding a test sign-in, and judging it. */
 
-import { findLogin } from "../../edge/signin/logins.ts";
+import { findLogin } from "../../edge/signin/attempt.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import type { TestSignInResult } from "../../state/sessions/attempt.ts";

@@ -1,14 +1,21 @@
 /** The gate: which rules a request matches, who is asking, and whether they may. */
 
+import { PROBE_HEADER, probeFor } from "../../base/command-headers.ts";
+import { quote } from "../../base/diagnosis.ts";
+import { isSameSecret } from "../../base/hash.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { evaluate } from "../../state/sessions/evaluate.ts";
+import { isRootApp, servingApp, tenantOnBaseHost } from "../../state/tenants/apps.ts";
+import { splitPath } from "../../state/tenants/names.ts";
 import { matchingRules, type NumberedRule } from "../../state/tenants/path-rules.ts";
-import { isPublic } from "../../state/tenants/paths.ts";
-import type { AppContext, BodyMethod } from "../http/context.ts";
-import { refuse } from "../http/refuse.ts";
-import { methodsOf, targetOf } from "../http/target.ts";
+import { isPublic, mayClimb, tenantsReadInto } from "../../state/tenants/paths.ts";
+import { mayBeFromSibling, senderOf } from "../http/client.ts";
+import { type AppContext, type BodyMethod, hasApp, type RequestContext } from "../http/context.ts";
+import { resolveApp } from "../http/own-routes.ts";
+import { refuse, warnOfApp } from "../http/refuse.ts";
+import { destinationPath, methodsOf, targetOf } from "../http/target.ts";
 import { authenticate } from "./authenticate.ts";
 import { methodInBody, type RelayedBody, searchOnItsWay } from "./body-search.ts";
-import { answerPreflight, isForwardedPreflight } from "./preflight.ts";
 import type { Access, Principal } from "./principal.ts";
 import { askToStepUp, forbid } from "./refusals.ts";
 
@@ -93,4 +100,70 @@ export function accessOf(context: AppContext, rules: NumberedRule[]): Access {
     request.method === "OPTIONS";
   // One that names another method might be carried out as that.
   return isPreflight && (rules.length === 0 || methodsOf(context).length === 1) ? "preflight" : "private";
+}
+
+/** Finds the app that serves a request, and refuses a path that its origin could read as another app's. */
+
+/** For a request that none of our own routes took. */
+export async function requireApp(context: RequestContext): Promise<AppContext> {
+  await resolveApp(context);
+  if (!hasApp(context)) throw new Refusal("not_found");
+  const { config, url } = context;
+  if (context.app.onBaseHost) context.app = await servingApp(context, context.app, url.pathname);
+  if (!context.app.onBaseHost && !isRootApp(config, context.app)) return context;
+  for (const path of [url.pathname, destinationPath(context)]) {
+    if (path !== null && (await mayLeaveApp(context, path))) throw new Refusal("bad_path");
+  }
+  return context;
+}
+
+/** Apps on the base host may share an origin too, which could read the path as one under another app's prefix. */
+export async function mayLeaveApp(context: AppContext, path: string): Promise<boolean> {
+  const { app } = context;
+  if (app.onBaseHost)
+    return mayClimb(path) || (path !== context.url.pathname && splitPath(path)?.key !== app.tenant.key);
+  if (!isRootApp(context.config, app)) return false;
+  const keys = tenantsReadInto(path);
+  if (keys === null) return true;
+  const tenants = await Promise.all(keys.map((key) => tenantOnBaseHost(context, key)));
+  return tenants.some((tenant) => tenant?.rules.origin);
+}
+
+/**
+ * A CORS preflight has no credentials, and many servers run a page whatever its method. So the gate answers one for a
+ * private path itself. "*" lets any page go on with a token of its own, and lets none go on with a person's cookies.
+ */
+
+export function isForwardedPreflight({ request, url, config, app }: AppContext): boolean {
+  if (app.rules.forwardPreflights) return true;
+  const probe = request.headers.get(PROBE_HEADER);
+  return probe !== null && isSameSecret(probe, probeFor(url, config.adminToken));
+}
+
+/** Our cookies go with the calls of any page on the same site. Another tenant's is no reason to change a setting. */
+async function mayCallWithCookies(context: AppContext): Promise<boolean> {
+  if (await mayBeFromSibling(context)) return true;
+  return context.request.headers.get("Sec-Fetch-Site") === "same-site" && (await senderOf(context)) === "stranger";
+}
+
+export async function answerPreflight(context: AppContext): Promise<Response> {
+  const { headers } = context.request;
+  const asked = headers.get("Access-Control-Request-Headers") ?? "";
+  // The browser will not say that it has blocked a call with cookies.
+  if (!/authorization|x-samlgate-token/i.test(asked) && (await mayCallWithCookies(context))) {
+    const message = `A page of ${quote(headers.get("Origin"))} asked to call ${context.app.url} with no token. The gateway answered its preflight, so the browser blocks the call if it has cookies. Set forwardPreflights on that app to let it answer.`;
+    warnOfApp(context, "preflight_answered", message);
+  }
+  return new Response(null, {
+    status: 204,
+    headers: {
+      "Access-Control-Allow-Origin": "*",
+      "Access-Control-Allow-Methods": headers.get("Access-Control-Request-Method") ?? "",
+      // "*" would not cover Authorization.
+      "Access-Control-Allow-Headers": asked,
+      "Access-Control-Max-Age": "600",
+      "Cache-Control": "no-store",
+      "X-Samlgate-Preflight": "Answered by the gateway. Calls with cookies need the app's setting forwardPreflights.",
+    },
+  });
 }

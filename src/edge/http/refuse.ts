@@ -8,12 +8,10 @@ import { type Refusal, toRefusal } from "../../platform/refusal.ts";
 import { formatReference, memberActor, SYSTEM } from "../../state/audit/event.ts";
 import { recordEvent } from "../../state/objects/events.ts";
 import { displayName } from "../../state/tenants/record.ts";
-import { addressOf, isWithinLimit, SAFE_METHODS, wantsJson } from "./client.ts";
+import { addressOf, isFramed, isShown, isWithinLimit, SAFE_METHODS, showToSiblings, wantsJson } from "./client.ts";
 import { type AppContext, hasApp, type RequestContext } from "./context.ts";
-import { isFramed, isShown } from "./fetch-metadata.ts";
 import { type RefusalNotice, refusalPage } from "./pages/notices.tsx";
 import { problem, withCode } from "./responses.ts";
-import { showToSiblings } from "./sender.ts";
 import { pageOf, signInUrl } from "./urls.ts";
 
 /** A request that was refused before the configuration could be read. */

@@ -5,8 +5,8 @@ import { entityIdOf } from "../../state/tenants/address.ts";
 import { appNamedBy, isListedApp, type ProtectedApp, servingApp } from "../../state/tenants/apps.ts";
 import { splitPath } from "../../state/tenants/names.ts";
 import { mayClimb } from "../../state/tenants/paths.ts";
+import { isShown } from "./client.ts";
 import type { AppContext } from "./context.ts";
-import { isShown } from "./fetch-metadata.ts";
 
 export const STEPS = "/.samlgate/";
 

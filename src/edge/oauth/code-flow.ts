@@ -17,7 +17,7 @@ import {
 import type { Env } from "../../state/objects/env.ts";
 import type { AppContext, RequestContext } from "../http/context.ts";
 import { redirect, withCode } from "../http/responses.ts";
-import { findLogin, newLogin } from "../signin/logins.ts";
+import { findLogin, newLogin } from "../signin/attempt.ts";
 import { credentialsForm, reportError, uncachedJson } from "./endpoint.ts";
 
 /** What a protocol knows of its clients. Each function throws for what it does not accept. */

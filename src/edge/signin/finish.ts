@@ -2,28 +2,28 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";
+import { forgetChecks } from "../../platform/checks.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import type { Stub } from "../../platform/rpc.ts";
 import { endedOnTheWay } from "../../state/directory/admission.ts";
 import type { VerifiedSignIn } from "../../state/directory/sign-in.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import { ATTEMPT_LIFETIME } from "../../state/objects/login.ts";
-import type { Answer } from "../../state/sessions/attempt.ts";
+import { ATTEMPT_LIFETIME, type Login } from "../../state/objects/login.ts";
+import type { Answer, Attempt } from "../../state/sessions/attempt.ts";
 import { findSession, openAndCheck } from "../../state/sessions/lookup.ts";
 import type { LiveSession, SessionRef } from "../../state/sessions/session.ts";
 import { addressOf } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
+import { catchUp, currentSession, readSessionRef, revocationNotice, sessionCookie } from "../http/cookies.ts";
 import { isReference, refusalResponse } from "../http/refuse.ts";
 import { withCookies } from "../http/responses.ts";
-import { catchUp, revocationNotice } from "../http/revocation-notice.ts";
-import { currentSession, readSessionRef, sessionCookie } from "../http/session-cookie.ts";
-import { OIDC_PATHS, signInUrl } from "../http/urls.ts";
-import { readBindings, releaseBinding } from "./binding-cookie.ts";
-import { destinationOf, retryingTo } from "./destination.ts";
+import { OIDC_PATHS, signInUrl, stepUrl } from "../http/urls.ts";
+import { destinationOf, findLogin, readBindings, releaseBinding, retryingTo } from "./attempt.ts";
 import { endBrowser, isTransient } from "./ending.ts";
-import { findLogin } from "./logins.ts";
 import { onward, onwardFromIdp } from "./onward.ts";
 import { forgetRestart } from "./restart.ts";
-import { unknownAttempt } from "./start.ts";
+import { loginHintIn, startSignIn, unknownAttempt } from "./start.ts";
+import { meetsAll, stepUp } from "./step-up.ts";
 
 const MAX_USER_AGENT_LENGTH = 200;
 
@@ -152,4 +152,54 @@ export async function resume(context: AppContext): Promise<Response> {
   const reference = searchParams.get("reference") ?? "";
   context.retryUrl = signInUrl(context.config, context.app, to);
   return refusalResponse(context, new Refusal("replay"), isReference(reference) ? reference : undefined);
+}
+
+/** How every app but the tenant's own gets its session. */
+
+/** On the tenant's own host: lends this browser's session to the attempt that another app has begun. */
+export function handOff(context: AppContext): Promise<Response> {
+  const id = context.url.searchParams.get("login") ?? "";
+  return retryingTo(context, id, () => lendSession(context, id));
+}
+
+async function lendSession(context: AppContext, id: string): Promise<Response> {
+  const { env, app, url } = context;
+  const login = findLogin(env, id);
+  if (!login) throw unknownAttempt();
+  const ref = await readSessionRef(context);
+  // A remembered check could hand over a session that has just ended.
+  if (ref) forgetChecks(ref.object);
+  const live = ref && (await findSession(env, app.idpTenant, ref));
+  // The parameter only saves every other hand-off a call. Without it, the app's gate finds the session wanting.
+  if (url.searchParams.has("step_up")) {
+    const attempt = await waitingAttempt(context, login);
+    const { stepUp: rules = [], destination = attempt.returnTo } = attempt;
+    const here = stepUrl(app, "handoff", { login: id, step_up: "true" });
+    if (!meetsAll(context, rules, live)) return stepUp(context, rules, live, here, destination);
+  }
+  if (ref && live) {
+    const finishUrl = await login.answer(app.idpTenant.instance, {
+      kind: "session",
+      session: ref,
+      revokedThrough: context.app.idpTenant.revokedThrough,
+    });
+    if (finishUrl) return onward(context, finishUrl);
+    throw unknownAttempt();
+  }
+  const waiting = await waitingAttempt(context, login);
+  return startSignIn(
+    context,
+    stepUrl(app, "handoff", { login: id }),
+    { loginHint: loginHintIn(url) },
+    waiting.returnTo,
+  );
+}
+
+/** A hand-off's ID never goes to the IdP, so whoever has it is the browser that began it, and may be led back to its page. */
+async function waitingAttempt(context: AppContext, login: Stub<Login>): Promise<Attempt> {
+  const { config, app } = context;
+  const attempt = await login.pending(app.idpTenant.instance, "session");
+  if (!attempt) throw unknownAttempt();
+  context.retryUrl = signInUrl(config, app, attempt.destination ?? attempt.returnTo);
+  return attempt;
 }

@@ -1,8 +1,8 @@
 /** How the browser gets from one step of a sign-in to the next: by a redirect, wherever that works. */
 
 import { Refusal } from "../../platform/refusal.ts";
+import { isBrowser, isForwarded, mayBeRefetched } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
-import { isBrowser, isForwarded, mayBeRefetched } from "../http/fetch-metadata.ts";
 import { fragmentPage, onwardPage, pausePage } from "../http/pages/notices.tsx";
 import { refuse } from "../http/refuse.ts";
 import { redirect, withCookies } from "../http/responses.ts";

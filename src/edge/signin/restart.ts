@@ -5,9 +5,9 @@
 
 import { MINUTE, SECOND } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { isBrowser } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { Jar } from "../http/cookies.ts";
-import { isBrowser } from "../http/fetch-metadata.ts";
 import { redirect, withCookies } from "../http/responses.ts";
 import { returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
 import { throughPage } from "./onward.ts";

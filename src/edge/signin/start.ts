@@ -5,17 +5,14 @@ import type { Stub } from "../../platform/rpc.ts";
 import type { Login } from "../../state/objects/login.ts";
 import type { Attempt } from "../../state/sessions/attempt.ts";
 import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
-import { isOfficeProbe, limit } from "../http/client.ts";
+import { isNavigation, isOfficeProbe, isSameSiteFrame, limit, mayBeFramed, mayBeRefetched } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
-import { isNavigation, isSameSiteFrame, mayBeFramed, mayBeRefetched } from "../http/fetch-metadata.ts";
+import { clearSessionCookie, currentSession, readSessionRef } from "../http/cookies.ts";
 import { pausePage } from "../http/pages/notices.tsx";
 import { redirect, withCookies } from "../http/responses.ts";
-import { clearSessionCookie, currentSession, readSessionRef } from "../http/session-cookie.ts";
 import { publicUrl, signInUrl, stepUrl } from "../http/urls.ts";
-import { bindBrowser, forgetStepUps } from "./binding-cookie.ts";
-import { destinationOf, worthKeeping } from "./destination.ts";
+import { bindBrowser, destinationOf, forgetStepUps, newLogin, requestIdOf, worthKeeping } from "./attempt.ts";
 import { type Asked, expectResponse, idpOf, sendAuthnRequest } from "./idp.ts";
-import { newLogin, requestIdOf } from "./logins.ts";
 import { carryFragment, officePage, onward, refuseRefetched, throughPage } from "./onward.ts";
 
 /** The longest email address. */

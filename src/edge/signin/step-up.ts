@@ -17,12 +17,11 @@ import {
 import { cookieOwner, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
 import type { NumberedRule } from "../../state/tenants/path-rules.ts";
 import type { AppContext } from "../http/context.ts";
-import { Jar } from "../http/cookies.ts";
+import { currentSession, Jar } from "../http/cookies.ts";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";
 import { withCookies } from "../http/responses.ts";
-import { currentSession } from "../http/session-cookie.ts";
 import { publicUrl, type Query, returnUrl, stepUrl, stepUrlReturningTo } from "../http/urls.ts";
-import { forgetStepUps, STEP_UP_MARKER } from "./binding-cookie.ts";
+import { forgetStepUps, STEP_UP_MARKER } from "./attempt.ts";
 import { carryFragment, onward } from "./onward.ts";
 import { startSignIn } from "./start.ts";
 

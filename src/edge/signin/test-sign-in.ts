@@ -18,14 +18,14 @@ import type { TestSignInResult } from "../../state/sessions/attempt.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { originOf } from "../../state/tenants/address.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
+import { isBrowser } from "../http/client.ts";
 import type { RequestContext } from "../http/context.ts";
 import { Jar } from "../http/cookies.ts";
-import { isBrowser } from "../http/fetch-metadata.ts";
 import { onwardPage } from "../http/pages/notices.tsx";
 import { redirect, withCookies } from "../http/responses.ts";
 import { STEPS } from "../http/urls.ts";
+import { findLogin, newLogin, requestIdOf } from "./attempt.ts";
 import { idpOf, policyOf, requireUsableNameId, samlResponseIn, sendAuthnRequest } from "./idp.ts";
-import { findLogin, newLogin, requestIdOf } from "./logins.ts";
 import { answeredUnsolicited } from "./restart.ts";
 import { unknownAttempt } from "./start.ts";
 

@@ -6,16 +6,13 @@ import type { Tables } from "../../platform/storage.ts";
 import { slicesOf } from "../../platform/turns.ts";
 import type { Settings, TenantRecord } from "../tenants/record.ts";
 import { AssertedGroups } from "./asserted-groups.ts";
-import { EmailIndex } from "./emails.ts";
-import { Identities } from "./identities.ts";
+import { EmailIndex, Identities, StableIds, SUSPENDED_DUPLICATE } from "./identities.ts";
 import type { Member, MemberState, Profile, Username } from "./member.ts";
-import { Predecessors } from "./predecessors.ts";
 import { groupKeyOf } from "./scim-access.ts";
 import { ScimGroups } from "./scim-groups.ts";
 import { SCIM_TABLES } from "./scim-schema.ts";
 import { type ScimUser, ScimUsers } from "./scim-users.ts";
-import { StableIds, SUSPENDED_DUPLICATE } from "./stable-ids.ts";
-import { Tombstones } from "./tombstones.ts";
+import { Predecessors, Tombstones } from "./tombstones.ts";
 import { WithdrawnGroups } from "./withdrawn-groups.ts";
 
 export interface MemberQuery {

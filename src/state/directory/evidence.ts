@@ -5,10 +5,10 @@
 
 import { foldCase } from "../../base/text.ts";
 import type { Settings } from "../tenants/record.ts";
+import type { StableId } from "./identities.ts";
 import type { Member } from "./member.ts";
 import type { UsernameClaim } from "./profile.ts";
 import { nameIdOf, type ScimUser, takesPrecedence } from "./scim-users.ts";
-import type { StableId } from "./stable-ids.ts";
 
 export interface SignInInput {
   kind: "sign_in";

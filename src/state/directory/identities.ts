@@ -1,8 +1,9 @@
 /** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
 import { foldCase } from "../../base/text.ts";
 import type { Tables } from "../../platform/storage.ts";
-import { slicesOf } from "../../platform/turns.ts";
+import { pause, slicesOf } from "../../platform/turns.ts";
 import type { LinkedBy, Member } from "./member.ts";
+import type { ScimUser } from "./scim-users.ts";
 
 export interface Identity {
   /** The name of its Member object: a hash of the tenant, the issuer and the NameID. */
@@ -163,5 +164,99 @@ export class Identities {
     return this.#tables
       .read<{ object: string }>(`SELECT object FROM identities WHERE ${condition}`, ...bindings)
       .map((row) => row.object);
+  }
+}
+
+/** The IDs that cannot pass from one person to another. A member keeps them through a merge and a change of IdP. */
+
+export interface StableId {
+  issuer: string;
+  /** An `externalId` is kept here once its user has left the member, and counts while the IdP is vouched for. */
+  kind: "objectId" | "externalId";
+  value: string;
+}
+
+/** A SELECT of a suspended member who had one of the object IDs of `members.number` when the tenant was upgraded. */
+export const SUSPENDED_DUPLICATE = `SELECT other.id
+  FROM stable_ids own CROSS JOIN stable_ids theirs USING (value, issuer, kind) CROSS JOIN members other
+  WHERE own.member = members.number AND own.shared AND other.number = theirs.member AND other.suspended`;
+
+export class StableIds {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  of({ number }: Member): StableId[] {
+    return this.#tables.read("SELECT issuer, kind, value FROM stable_ids WHERE member = ?", number);
+  }
+
+  /** At the IdP that they belong to, or at another. */
+  objectIdsOf(member: Member, issuer = member.issuer): string[] {
+    return this.of(member).flatMap((id) => (id.kind === "objectId" && id.issuer === issuer ? id.value : []));
+  }
+
+  /** For a member who is losing this user. */
+  keepExternalId(member: Member, { issuer, attributes: { externalId } }: ScimUser): void {
+    if (externalId) this.add(member, { issuer, kind: "externalId", value: externalId });
+  }
+
+  add({ number }: Member, { issuer, kind, value }: StableId): void {
+    this.#tables.write("INSERT OR IGNORE INTO stable_ids VALUES (?, ?, ?, ?, 0)", number, issuer, kind, value);
+  }
+
+  move(from: Member, to: Member): void {
+    this.#tables.write("UPDATE OR IGNORE stable_ids SET member = ? WHERE member = ?", to.number, from.number);
+  }
+
+  /** The IDs of members who share an object ID, in sets, the latest to have signed in first. */
+  duplicates(issuer: string, limit: number): string[][] {
+    const query = `SELECT json_group_array(id ORDER BY last_sign_in_at DESC) AS ids
+      FROM stable_ids s INDEXED BY shared_stable_ids JOIN members m ON number = member
+      WHERE shared AND s.issuer = ?1 AND m.issuer = ?1 GROUP BY value HAVING count(*) > 1 LIMIT ?2`;
+    return this.#tables.read<{ ids: string }>(query, issuer, limit).map(({ ids }) => JSON.parse(ids));
+  }
+}
+
+/** The index of members by their email addresses, without case. The addresses themselves are in each profile. */
+
+const EMAILS_IN_SLICE = 1000;
+
+export class EmailIndex {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** Says whether they have changed. */
+  replace(member: Member, emails: string[]): boolean {
+    if (JSON.stringify(member.emails) === JSON.stringify(emails)) return false;
+    this.#tables.write("DELETE FROM emails WHERE member = ?", member.number);
+    const folded = JSON.stringify(emails.map(foldCase));
+    this.#tables.write("INSERT OR IGNORE INTO emails SELECT value, ? FROM json_each(?)", member.number, folded);
+    return true;
+  }
+
+  /** For each of these folded addresses that a member has, the IDs of all who have it. */
+  async holdersOf(emails: readonly string[]): Promise<Map<string, string[]>> {
+    const query = `SELECT email, json_group_array(id) AS ids FROM emails JOIN members ON number = member
+      WHERE email IN (SELECT value FROM json_each(?)) GROUP BY email`;
+    const holders = new Map<string, string[]>();
+    for (let start = 0; start < emails.length; start += EMAILS_IN_SLICE) {
+      if (start > 0) await pause();
+      const slice = JSON.stringify(emails.slice(start, start + EMAILS_IN_SLICE));
+      for (const row of this.#tables.read<{ email: string; ids: string }>(query, slice)) {
+        holders.set(row.email, JSON.parse(row.ids));
+      }
+    }
+    return holders;
+  }
+
+  /** The addresses that several members have. */
+  get shared(): string[] {
+    const query = "SELECT email FROM emails GROUP BY email HAVING count(*) > 1";
+    return this.#tables.read<{ email: string }>(query).map(({ email }) => email);
   }
 }

@@ -5,9 +5,9 @@ import { foldCase } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
-import type { Identities } from "./identities.ts";
+import type { Setup } from "../tenants/record.ts";
+import type { Identities, StableIds } from "./identities.ts";
 import type { Member } from "./member.ts";
-import type { StableIds } from "./stable-ids.ts";
 
 export interface Tombstone {
   issuer: string;
@@ -143,5 +143,46 @@ export class Tombstones {
   #hashesOf(names: readonly string[]): string[] {
     const salt = this.#salt();
     return names.map((name) => sha256Hex(`${salt} ${name}`));
+  }
+}
+
+/**
+ * The IdPs that each IdP has inherited accounts from. `inheritAccountsFrom` names only the latest and can be taken
+ * away, but a suspension has to hold for someone who has not signed in since an earlier one.
+ */
+
+interface Inheritance {
+  /** The former issuers whose members this IdP's people take over, the latest first. */
+  claimable: string[];
+  /** Those, and any whose members they once could. Whoever was shut out under one of these stays out. */
+  binding: string[];
+}
+
+export class Predecessors {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** `setup` need not be live. */
+  under({ idp, settings }: Setup): Inheritance {
+    const former = settings.inheritAccountsFrom;
+    const claimable = former === undefined || former === idp?.entityId ? [] : [former, ...this.#of(former)];
+    const others = (issuers: string[]): string[] => [...new Set(issuers)].filter((one) => one !== idp?.entityId);
+    return { claimable: others(claimable), binding: others([...claimable, ...(idp ? this.#of(idp.entityId) : [])]) };
+  }
+
+  remember(setup: Setup): void {
+    if (!setup.idp) return;
+    for (const former of this.under(setup).claimable) {
+      this.#tables.write("INSERT OR IGNORE INTO predecessors VALUES (?, ?)", setup.idp.entityId, former);
+    }
+  }
+
+  #of(issuer: string): string[] {
+    return this.#tables
+      .read<{ former: string }>("SELECT former FROM predecessors WHERE issuer = ?", issuer)
+      .map(({ former }) => former);
   }
 }
