@@ -1,6 +1,6 @@
 /** The pages on which a member makes, lists and revokes their own tokens. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { Freshness } from "../../state/sessions/freshness.ts";
+import type { Freshness } from "../../state/sessions/step-up.ts";
 import { MAX_NAME_LENGTH } from "../../state/tokens/requests.ts";
 import type { IssuedTokenView, TokenView } from "../../state/tokens/views.ts";
 import { page, Sheet } from "../http/pages/page.tsx";

@@ -6,10 +6,9 @@
  * changes, a trigger copies it there, and for a new row it notes that there was none. A page is then the unchanged rows
  * and the copies. Only a row that changes while the backup is being taken costs a write.
  */
-import { KEPT_TABLES } from "./contents.ts";
+import { describeTable, KEPT_TABLES, listOf, type Table } from "./contents.ts";
 import { MAX_PART_ROWS, type Rows } from "./format.ts";
 import { prefixOf } from "./open-snapshots.ts";
-import { describeTable, listOf, type Table } from "./tables.ts";
 
 type Cell = Rows["rows"][number][number];
 

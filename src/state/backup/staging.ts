@@ -5,9 +5,8 @@
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { BackupRef, TenantRecord } from "../tenants/record.ts";
-import { LEFT_OUT_TABLES } from "./contents.ts";
+import { describeTable, LEFT_OUT_TABLES, listOf } from "./contents.ts";
 import { type Counts, damaged, type Header, type LaterPart, type Rows, type Trailer, tally } from "./format.ts";
-import { describeTable, listOf } from "./tables.ts";
 
 /** What the Worker has made of a header and of the operator's choices. */
 export interface RestorePlan extends Pick<Header, "schema" | "digest"> {

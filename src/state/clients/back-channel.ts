@@ -1,4 +1,6 @@
 /** Sends the logout tokens that are due (OpenID Connect Back-Channel Logout, section 2.5). A Tenant's alarm calls it. */
+
+import { exports } from "cloudflare:workers";
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
 import { type Config, configOf, type PlatformEnv } from "../../platform/config.ts";
@@ -11,8 +13,8 @@ import type { MasterCopy } from "../tenants/master-copy.ts";
 import { clientOf, type TenantRecord } from "../tenants/record.ts";
 import type { FormerClients } from "./former-clients.ts";
 import type { LogoutQueue, QueuedLogout } from "./logout-queue.ts";
-import { postToClient } from "./post.ts";
-import { type Recipient, routeTo } from "./recipient.ts";
+import { type Recipient, type Route, routeTo } from "./recipient.ts";
+import { SEALED_POST_HEADER, sealPost } from "./sealed-post.ts";
 import { signLogoutToken } from "./signing.ts";
 
 /** A Worker can have six connections open. Each client gets one, so a slow client holds up no other. */
@@ -92,4 +94,42 @@ function reporter(master: MasterCopy, { tenant }: Recipient, live: TenantRecord 
     else if (type === "warning") master.warn([{ code, message }], { memberId });
     else master.note({ type, code, actor: SYSTEM, message, memberId });
   };
+}
+
+const TIMEOUT = 5 * SECOND;
+
+type Post = RequestInit & { headers: Headers; body: string };
+
+/** Returns the answer's status. A redirect is not followed, and the body is not read. */
+export async function postToClient(
+  gateway: Gateway,
+  uri: string,
+  route: Route | null,
+  form: URLSearchParams,
+): Promise<number> {
+  const url = new URL(uri);
+  const post: Post = {
+    method: "POST",
+    headers: new Headers({ "Content-Type": "application/x-www-form-urlencoded" }),
+    body: String(form),
+    redirect: "manual",
+    signal: AbortSignal.timeout(TIMEOUT),
+  };
+  const response = await (route ? toOrigin(gateway, route, url, post) : fetch(url, post));
+  await response.body?.cancel();
+  return response.status;
+}
+
+/** The gate would refuse a request that has no session, so this one goes where the proxy would have sent it. */
+async function toOrigin({ env, config }: Gateway, { origin, headers }: Route, url: URL, post: Post): Promise<Response> {
+  post.headers.set("X-Forwarded-Proto", url.protocol.slice(0, -1));
+  post.headers.set("X-Forwarded-Host", url.host);
+  for (const [name, value] of headers) post.headers.set(name, value);
+  if (origin === "self") {
+    post.headers.set(SEALED_POST_HEADER, await sealPost(config, url, post));
+    return (exports as { default: Fetcher }).default.fetch(url, post);
+  }
+  post.headers.set("X-Samlgate-Via", config.base.host);
+  if (typeof origin === "string") return fetch(origin + url.pathname + url.search, post);
+  return (Reflect.get(env, origin.service) as Fetcher).fetch(url, post);
 }

@@ -1,8 +1,13 @@
 import { DurableObject } from "cloudflare:workers";
 import type { MemberState } from "../directory/member.ts";
-import type { AssertedSession, LogoutTimes } from "../sessions/logouts.ts";
 import type { LiveSession, Session } from "../sessions/session.ts";
-import { type CheckedSession, type Message, SessionStore } from "../sessions/store.ts";
+import {
+  type AssertedSession,
+  type CheckedSession,
+  type LogoutTimes,
+  type Message,
+  SessionStore,
+} from "../sessions/store.ts";
 
 /** The sessions of one identity: a NameID under one issuer in one tenant. `SessionStore` explains each method. */
 export class Member extends DurableObject {

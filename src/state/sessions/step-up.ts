@@ -1,12 +1,12 @@
-/** Whether a session's sign-in was recent enough, and made in the right way, for a rule. */
+/** Whether a session's sign-in was recent enough, and made in the right way, for a rule or for making a token. */
 import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
-import { SECOND } from "../../base/time.ts";
+import { MINUTE, SECOND } from "../../base/time.ts";
 import { oncePer } from "../../platform/cache.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
 import type { TenantKey } from "../tenants/names.ts";
 import { type NumberedRule, nameOfRule } from "../tenants/path-rules.ts";
 import type { Settings, StepUp } from "../tenants/record.ts";
-import type { Authentication } from "./session.ts";
+import type { Authentication, Session } from "./session.ts";
 
 /** When a session began, and how its person was authenticated. */
 export interface SignedIn {
@@ -74,4 +74,17 @@ export function missedStepUp(
     received: instant === null ? "none" : `one ${Math.abs(age)} seconds ${age < 0 ? "ahead" : "ago"}`,
     fix: "Have the IdP honour ForceAuthn, and send the time of that authentication as AuthnInstant.",
   };
+}
+
+const FRESH_FOR = 10 * MINUTE;
+
+/** "ignored" means that we have just asked the IdP to authenticate them afresh, and its answer shows that it did not. */
+export type Freshness = "fresh" | "stale" | "ignored";
+
+/** Whether a session shows that its person was at the keyboard a moment ago. Making a personal token needs that. */
+export function freshnessOf({ authentication, createdAt }: Session, settings: Settings, now: number): Freshness {
+  if (!authentication?.forced || now >= createdAt + FRESH_FOR) return "stale";
+  const authenticatedAt = (authentication.instant ?? 0) + settings.clockSkewSeconds * SECOND;
+  if (now < authenticatedAt + FRESH_FOR) return "fresh";
+  return createdAt < authenticatedAt + FRESH_FOR ? "stale" : "ignored";
 }
