@@ -53,7 +53,7 @@ async function withTokens() {
 }
 
 describe("a restore readmits nobody", () => {
-  test("personal tokens rest until their member signs in, and admin tokens and set-up links are gone", async () => {
+  test("personal tokens are paused until their member signs in, and admin tokens and set-up links are gone", async () => {
     const tenant = await withTokens();
     await tenant.api("POST", "setup-links", {});
     await restoreBackup(api, await backUpAndDelete(tenant));
@@ -71,7 +71,7 @@ describe("a restore readmits nobody", () => {
     expect(await tenant.working()).toEqual([]);
   });
 
-  test("published keys rest until their member signs in", async () => {
+  test("published keys are paused until their member signs in", async () => {
     const tenant = await createTenant({ subdomain: true, managedUsers: { publishKeys: true } });
     const status = () => newBrowser().status(`${tenant.url}/saml/keys/mona.keys`);
     await tenant.signedIn();

@@ -89,9 +89,9 @@ export class Company {
     }
     if (change.startsAfresh) person.member = null;
     for (const credential of person.credentials) {
-      if (active) credential.resting = false;
+      if (active) credential.paused = false;
       else if (credential.at < at && (deleted || credential.kind === "session")) credential.over = true;
-      else if (credential.at < at) credential.resting = true;
+      else if (credential.at < at) credential.paused = true;
     }
   }
 
@@ -208,7 +208,7 @@ export class Company {
   #checkAnswer(person, credential, answer) {
     const what = `${person.label}'s ${credential.kind} as ${this.nameOf(credential.member)}`;
     const isSuspended = person.suspended && (this.isSynced(person) || person.suspensions.includes(credential.member));
-    const mustFail = credential.over || credential.resting || isSuspended;
+    const mustFail = credential.over || credential.paused || isSuspended;
     if (!answer) {
       if (mustFail) this.tally.credentialsRefused++;
       // A token can wake, and so is tried for ever.

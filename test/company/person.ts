@@ -11,7 +11,7 @@ export class Person {
   members = [];
   /** Those of `members` that an operator has suspended. */
   suspensions = [];
-  /** Sessions and tokens. One that is "over" must never work again, and one that is "resting" must not for now. */
+  /** Sessions and tokens. One that is "over" must never work again, and one that is "paused" must not for now. */
   credentials = [];
   /** The groups in the last assertion that let them in. */
   assertedGroups = [];

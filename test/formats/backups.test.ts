@@ -59,14 +59,14 @@ test.each(FOLDERS)("%s restores whole", async (folder) => {
   expect({
     service: await status("service"),
     admin: await status("admin", "https://sso.example.com/api/v1/enterprises/acme"),
-    resting: await status("personal"),
+    paused: await status("personal"),
     groups: (await arrive("mona")).json.headers["x-forwarded-groups"],
     personal: await status("personal"),
     refused: [(await arrive("hubot")).code, (await arrive("leaver")).code, (await arrive("deleted")).code],
   }).toEqual({
     service: 200,
     admin: 401,
-    resting: 401,
+    paused: 401,
     groups: "staff",
     personal: 200,
     refused: ["suspended", "deprovisioned", "deprovisioned"],

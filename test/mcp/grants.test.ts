@@ -250,9 +250,9 @@ describe("a grant", () => {
     ["tokens is off", ({ tenant }) => tenant.save({ tokens: undefined }), ({ tenant }) => tenant.save()],
     ["oauth is off", ({ change }) => change({ oauth: undefined }), ({ tenant }) => tenant.save()],
     ["its member has not signed in for too long", () => advance(30 * MINUTE), ({ tenant }) => tenant.signedIn()],
-  ])("rests while %s", async (_name, rest, wake) => {
+  ])("is paused while %s", async (_name, pause, wake) => {
     const made = await connected({ sessionCacheSeconds: 0, tokens: { maxDaysSinceSignIn: 0.01 } });
-    await rest(made);
+    await pause(made);
     expect(await works(made)).toEqual([false, false]);
     await wake(made);
     expect(await works(made)).toEqual([true, true]);

@@ -59,7 +59,7 @@ async function connected() {
 
 test.each([
   ["is revoked", ({ client, refreshToken }) => client.call("revoke", { token: refreshToken })],
-  ["rests", ({ save }) => save(undefined)],
+  ["is paused", ({ save }) => save(undefined)],
   ["has a redirect URI that is no longer allowed", ({ save }) => save({})],
 ])("a stream outlasts its access token, and ends within a minute when its grant %s", async (_name, end) => {
   const made = await connected();

@@ -28,7 +28,7 @@ async function personalToken(tenant) {
   };
 }
 
-test("deactivation ends sessions at every edge, rests tokens and hides keys, and reactivation undoes it", async () => {
+test("deactivation ends sessions at every edge, pauses tokens and hides keys, and reactivation undoes it", async () => {
   const tenant = await scimTenant({ tokens: {}, subdomain: true, managedUsers: { publishKeys: true } });
   const browser = await tenant.signedIn({ attributes: { public_keys: SSH_KEY } });
   const [user, token] = [await tenant.user("mona"), await personalToken(tenant)];

@@ -194,7 +194,7 @@ describe("a personal token follows its member", () => {
     expect(await use()).toMatchObject({ status: 403, text: expect.stringContaining("does not have access") });
   });
 
-  test("it rests while they are suspended", async () => {
+  test("it is paused while they are suspended", async () => {
     const { tenant, use } = await setUp();
     await actOnMona(tenant, "suspend");
     expect(await use()).toMatchObject({ status: 401, text: expect.stringContaining("suspended") });
@@ -202,12 +202,12 @@ describe("a personal token follows its member", () => {
     expect((await use()).status).toBe(200);
   });
 
-  test("it rests until they sign in again at the URL that it gives, and then expires", async () => {
+  test("it is paused until they sign in again at the URL that it gives, and then expires", async () => {
     const { use } = await setUp({ tokens: { maxDaysSinceSignIn: 5 } }, { expiresInDays: 7 });
     advance(5 * DAY);
-    const resting = await use();
-    expect([resting.status, resting.headers.get("Content-Type")]).toEqual([401, "text/plain; charset=utf-8"]);
-    await newBrowser().signIn(/Sign in again at (\S+)/.exec(resting.text)[1], idp);
+    const paused = await use();
+    expect([paused.status, paused.headers.get("Content-Type")]).toEqual([401, "text/plain; charset=utf-8"]);
+    await newBrowser().signIn(/Sign in again at (\S+)/.exec(paused.text)[1], idp);
     expect((await use()).status).toBe(200);
     advance(2 * DAY);
     expect((await use()).text).toMatch(/expired at .*\nMake a new one at https:.*\/saml\/tokens/);
@@ -228,7 +228,7 @@ describe("a personal token follows its member", () => {
     expect((await tenant.api("GET", "tokens")).body.items).toMatchObject([{ id: service.id }]);
   });
 
-  test("signing out and ending all sessions leave it working, and turning tokens off rests it", async () => {
+  test("signing out and ending all sessions leave it working, and turning tokens off pauses it", async () => {
     const { tenant, browser, use } = await setUp();
     await browser.submit(`${tenant.url}/saml/logout`);
     await confirm(browser, tenant.url, idp);

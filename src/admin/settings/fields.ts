@@ -93,7 +93,7 @@ const SESSIONS = {
       maxDays: number("Most days that a new token lasts", "Tokens that exist already keep their expiry.", "90"),
       maxDaysSinceSignIn: number(
         "Most days since a sign-in",
-        "After that, a member's tokens rest until they sign in.",
+        "After that, a member's tokens are paused until they sign in.",
         "30",
       ),
     },

@@ -186,7 +186,7 @@ function adviceFor(restored: Restored[], { tokens, newKeys }: Choices, baseUrl: 
   return [
     whatToRedo(earliest as string),
     tokens
-      ? "Every session is over. Service, SCIM and client tokens work again, and personal tokens rest until their member signs in. Admin tokens and OAuth grants were not restored."
+      ? "Every session is over. Service, SCIM and client tokens work again, and personal tokens are paused until their member signs in. Admin tokens and OAuth grants were not restored."
       : "Every session is over, and no token was restored.",
     newKeys && "The keys are new. Give our metadata again to each IdP that encrypts or checks our signatures.",
     moved && `BASE_URL was ${moved.baseUrl} and is now ${baseUrl}, so IdPs and apps need the new addresses.`,

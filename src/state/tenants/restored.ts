@@ -8,7 +8,7 @@ type MaybeRestored = Pick<TenantRecord, "restored">;
 
 const WARN_FOR = 14 * DAY;
 
-/** Whether the IdP has vouched for this member since. Until then, what they can use without it rests. */
+/** Whether the IdP has vouched for this member since. Until then, what they can use without it is paused. */
 export function awaitsSignIn({ restored }: MaybeRestored, { lastSignInAt }: { lastSignInAt: number }): boolean {
   return restored !== undefined && lastSignInAt < restored.at;
 }
