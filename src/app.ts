@@ -5,11 +5,10 @@ import { CONSOLE_PATH } from "./base/command-headers.ts";
 import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
 import { admit, requireApp } from "./edge/gate/gate.ts";
 import { bearsAdminToken } from "./edge/http/admin-token.ts";
-import { requireHttps, stopLoop } from "./edge/http/arrival.ts";
 import type { Background, HttpEnv, RequestContext } from "./edge/http/context.ts";
-import { lazy, notFound, ownRouteAt, ownWhen } from "./edge/http/own-routes.ts";
-import { welcome } from "./edge/http/pages/welcome.tsx";
-import { refuse } from "./edge/http/refuse.ts";
+import { lazy, notFound, ownRouteAt, ownWhen, welcome } from "./edge/http/own-routes.ts";
+import { refusalResponse, refuse } from "./edge/http/refuse.ts";
+import { redirect, VIA_HEADER } from "./edge/http/responses.ts";
 import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
 import { STEPS } from "./edge/http/urls.ts";
 import { admitOrChallenge, oauthRoutes } from "./edge/oauth/mcp/routes.ts";
@@ -19,6 +18,7 @@ import { proxy } from "./edge/proxy/proxy.ts";
 import type { SelfHandler } from "./edge/proxy/self.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
 import { type Config, configOf } from "./platform/config.ts";
+import { Refusal } from "./platform/refusal.ts";
 import { openPost, SEALED_POST_HEADER } from "./state/clients/sealed-post.ts";
 import type { Env } from "./state/objects/env.ts";
 import { rootApp } from "./state/tenants/apps.ts";
@@ -46,6 +46,22 @@ const ADMIN_HOST = "/admin host";
 function pathOf(context: RequestContext): string {
   const { pathname } = context.url;
   return onAdminHost(context) && !pathname.startsWith(`${CONSOLE_PATH}/`) ? ADMIN_HOST : pathname;
+}
+
+/** Stops a request that we forwarded and that has come back. The request that set out is the one that reports it. */
+function stopLoop(context: RequestContext): Response | null {
+  const { request, headerNames, config } = context;
+  const cameBack = headerNames.includes(VIA_HEADER) && request.headers.get(VIA_HEADER) === config.base.host;
+  return cameBack ? refusalResponse(context, new Refusal("loop")) : null;
+}
+
+/** Cloudflare names the visitor's scheme in CF-Visitor. The URL's own can differ behind a development proxy. */
+function requireHttps({ request, url, config }: RequestContext): Response | null {
+  const inClear =
+    url.protocol === "http:" &&
+    config.base.protocol === "https:" &&
+    request.headers.get("CF-Visitor")?.includes('"http"');
+  return inClear ? redirect(url.href.replace("http:", "https:"), 308) : null;
 }
 
 async function toApp(arrived: RequestContext & { self?: SelfHandler }): Promise<Response> {

@@ -72,7 +72,6 @@ export function mayOpenSocket(request: Request, app: ProtectedApp): boolean {
 }
 
 /** The session cookie as a credential. */
-
 export async function sessionPrincipal(context: AppContext): Promise<Principal | null> {
   const ref = await readSessionRef(context);
   return ref && (await principalAt(context, ref));

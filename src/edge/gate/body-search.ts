@@ -107,7 +107,7 @@ export function searchOnItsWay(
   return { body: readable, brokenOff: breaker.signal };
 }
 
-/** Leaves a multipart form's files and text out of the search for `_method`, since they can hold any words. */
+// Leaves a multipart form's files and text out of the search for `_method`, since they can hold any words.
 
 /** Only a type from which every parser takes the same boundary. */
 const FORM_TYPE = /^multipart\/form-data; ?boundary=("?)([\w.-]{1,70})\1$/i;
@@ -119,7 +119,7 @@ const MAX_HEAD = 4096;
  * Takes a body a piece at a time, and gives it back without the content of each part whose head `isHarmless`. From the
  * first head that parsers could disagree about, it leaves nothing out.
  */
-export function withoutContents(type: string, isHarmless: (head: string) => boolean): (piece: string) => string {
+function withoutContents(type: string, isHarmless: (head: string) => boolean): (piece: string) => string {
   const boundary = FORM_TYPE.exec(type)?.[2];
   const delimiter = `--${boundary}`;
   let place: "head" | "content" | "harmless" | "unknown" = boundary ? "content" : "unknown";

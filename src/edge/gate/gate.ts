@@ -1,4 +1,4 @@
-/** The gate: which rules a request matches, who is asking, and whether they may. */
+/** The gate: which app a request is for, which rules it matches, who is asking, and whether they may. */
 
 import { PROBE_HEADER, probeFor } from "../../base/command-headers.ts";
 import { quote } from "../../base/diagnosis.ts";
@@ -102,9 +102,11 @@ export function accessOf(context: AppContext, rules: NumberedRule[]): Access {
   return isPreflight && (rules.length === 0 || methodsOf(context).length === 1) ? "preflight" : "private";
 }
 
-/** Finds the app that serves a request, and refuses a path that its origin could read as another app's. */
-
-/** For a request that none of our own routes took. */
+/**
+ * Finds the app that serves a request, and refuses a path that its origin could read as another app's.
+ *
+ * For a request that none of our own routes took.
+ */
 export async function requireApp(context: RequestContext): Promise<AppContext> {
   await resolveApp(context);
   if (!hasApp(context)) throw new Refusal("not_found");
@@ -129,12 +131,7 @@ export async function mayLeaveApp(context: AppContext, path: string): Promise<bo
   return tenants.some((tenant) => tenant?.rules.origin);
 }
 
-/**
- * A CORS preflight has no credentials, and many servers run a page whatever its method. So the gate answers one for a
- * private path itself. "*" lets any page go on with a token of its own, and lets none go on with a person's cookies.
- */
-
-export function isForwardedPreflight({ request, url, config, app }: AppContext): boolean {
+function isForwardedPreflight({ request, url, config, app }: AppContext): boolean {
   if (app.rules.forwardPreflights) return true;
   const probe = request.headers.get(PROBE_HEADER);
   return probe !== null && isSameSecret(probe, probeFor(url, config.adminToken));
@@ -146,7 +143,11 @@ async function mayCallWithCookies(context: AppContext): Promise<boolean> {
   return context.request.headers.get("Sec-Fetch-Site") === "same-site" && (await senderOf(context)) === "stranger";
 }
 
-export async function answerPreflight(context: AppContext): Promise<Response> {
+/**
+ * A CORS preflight has no credentials, and many servers run a page whatever its method. So the gate answers one for a
+ * private path itself. "*" lets any page go on with a token of its own, and lets none go on with a person's cookies.
+ */
+async function answerPreflight(context: AppContext): Promise<Response> {
   const { headers } = context.request;
   const asked = headers.get("Access-Control-Request-Headers") ?? "";
   // The browser will not say that it has blocked a call with cookies.

@@ -1,4 +1,4 @@
-/** What we know of who is asking, and how often they may. */
+/** What a request says of its client: its address, what it will do with our answer, and whose page sent it. */
 
 import { quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -50,10 +50,8 @@ export function bearerToken({ headers }: Request): string | null {
   return /^Bearer +(.+)$/i.exec(headers.get("Authorization") ?? "")?.[1] ?? null;
 }
 
-/**
- * What a browser will do with our answer, as far as its Fetch Metadata headers say. A service worker makes the app's
- * requests anew, and then `Sec-Fetch-Dest` is "empty" whatever they were for.
- */
+// What a browser will do with our answer, as far as its Fetch Metadata headers say. A service worker makes the app's
+// requests anew, and then `Sec-Fetch-Dest` is "empty" whatever they were for.
 
 const FRAMES = ["iframe", "frame", "embed", "object"];
 
@@ -114,11 +112,6 @@ function isPlainGet({ method, headers }: Request): boolean {
   return method === "GET" && !headers.has("Upgrade") && !headers.get("Sec-Purpose")?.includes("prefetch");
 }
 
-/**
- * Whose page sent a request. Tenants on sibling subdomains are one site to a browser, so SameSite cannot tell them
- * apart.
- */
-
 type Sender =
   /** This app's own page, or no page at all. */
   | "self"
@@ -128,6 +121,10 @@ type Sender =
   | "neighbour"
   | "stranger";
 
+/**
+ * Whose page sent a request. Tenants on sibling subdomains are one site to a browser, so SameSite cannot tell them
+ * apart.
+ */
 export async function senderOf(context: AppContext): Promise<Sender> {
   const { request, config, app } = context;
   const origin = request.headers.get("Origin");

@@ -42,6 +42,13 @@ export function hasApp(context: RequestContext): context is AppContext {
   return context.app !== null;
 }
 
+/** For an app that was looked up again. A tenant that was deleted and made again, or that took over the host, is another. */
+export function isSameApp({ url, tenant, idpTenant }: ProtectedApp, other: ProtectedApp): boolean {
+  return (
+    url === other.url && tenant.instance === other.tenant.instance && idpTenant.instance === other.idpTenant.instance
+  );
+}
+
 /** The types of the Hono context in app.ts and in our own routes. */
 export interface HttpEnv {
   Bindings: RequestContext;

@@ -60,12 +60,17 @@ export class Jar {
   }
 }
 
+/** Our cookies on the app's own origin. */
+export function jarOf({ request, app }: AppContext): Jar {
+  return new Jar(request, app.publicOrigin);
+}
+
 /** Whether a "name=value" pair is, or poses as, one of ours. A cookie with no name is sent back as its bare value. */
 export function isOurCookie(pair: string): boolean {
   return /^[\s=]*(?![\s=])[^=]*samlgate/i.test(pair);
 }
 
-/** The session cookie: a reference to a session, sealed under the tenant's own secret for one app. It opens nowhere else. */
+// The session cookie: a reference to a session, sealed under the tenant's own secret for one app. It opens nowhere else.
 
 /** By the cookie's value. */
 const opened = new LRUCache<string, { ref: SessionRef; sealedFor: string }>({ max: 2000 });
@@ -88,7 +93,7 @@ function sealedFor({ config, app }: AppContext): string {
 
 /** What the cookie says, whether or not that session is still live. */
 export async function readSessionRef(context: AppContext): Promise<SessionRef | null> {
-  const sealed = new Jar(context.request, context.app.publicOrigin).get(cookieName(context));
+  const sealed = jarOf(context).get(cookieName(context));
   if (!sealed) return null;
   const known = opened.get(sealed);
   if (known?.sealedFor === sealedFor(context)) return known.ref;
@@ -110,21 +115,19 @@ export async function currentSession(context: AppContext): Promise<LiveSession |
 }
 
 export async function sessionCookie(context: AppContext, ref: SessionRef, expiresAt: number): Promise<string> {
-  const { request, config, app } = context;
+  const { config, app } = context;
   const keyring = await keysOf(config, app.idpTenant).cookies();
   const sealed = await keyring.seal(`${ref.object}.${ref.id}.${ref.browser}`, sealedFor(context));
-  return new Jar(request, app.publicOrigin).set(cookieName(context), sealed, expiresAt - Date.now());
+  return jarOf(context).set(cookieName(context), sealed, expiresAt - Date.now());
 }
 
 export function clearSessionCookie(context: AppContext): string {
-  return new Jar(context.request, context.app.publicOrigin).clear(cookieName(context));
+  return jarOf(context).clear(cookieName(context));
 }
 
-/**
- * Ending all sessions replaces the secret that seals their cookies, and KV takes a while to tell every isolate. One
- * that is behind must neither seal a new session with the old secret nor turn away a cookie that has the new one. So
- * each step of a sign-in passes on the latest revocation that it knows of, and for a few minutes so does the browser.
- */
+// Ending all sessions replaces the secret that seals their cookies, and KV takes a while to tell every isolate. One
+// that is behind must neither seal a new session with the old secret nor turn away a cookie that has the new one. So
+// each step of a sign-in passes on the latest revocation that it knows of, and for a few minutes so does the browser.
 
 /** Many times what KV normally takes. */
 const NOTICE_LIFETIME = 15 * MINUTE;
@@ -140,20 +143,22 @@ export async function catchUp(context: AppContext, revokedThrough = 0): Promise<
 }
 
 /** The notice is sealed, so a stranger cannot make an isolate call the Tenant object. */
-export async function catchUpWithBrowser(context: AppContext): Promise<boolean> {
-  const { request, config, app } = context;
-  const sealed = new Jar(request, app.publicOrigin).get(noticeName(context));
-  return sealed !== undefined && catchUp(context, Number(await config.cookies.open(sealed, noticeSealedFor(context))));
+async function catchUpWithBrowser(context: AppContext): Promise<boolean> {
+  const sealed = jarOf(context).get(noticeName(context));
+  return (
+    sealed !== undefined &&
+    catchUp(context, Number(await context.config.cookies.open(sealed, noticeSealedFor(context))))
+  );
 }
 
 /** The cookies to set beside a new session's. A tenant's first `revokedThrough` is only its creation. */
 export async function revocationNotice(context: AppContext): Promise<string[]> {
-  const { request, config, app } = context;
+  const { config, app } = context;
   const { revokedThrough, createdAt } = app.idpTenant;
   const left = revokedThrough + NOTICE_LIFETIME - Date.now();
   if (left <= 0 || revokedThrough <= createdAt) return [];
   const sealed = await config.cookies.seal(String(revokedThrough), noticeSealedFor(context));
-  return [new Jar(request, app.publicOrigin).set(noticeName(context), sealed, left)];
+  return [jarOf(context).set(noticeName(context), sealed, left)];
 }
 
 function noticeName({ app }: AppContext): string {

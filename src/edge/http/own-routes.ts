@@ -7,9 +7,11 @@ import { type Bytes, readBody } from "../../base/bytes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { appNamedBy, isHome, isListedApp, type ProtectedApp, tenantOnBaseHost } from "../../state/tenants/apps.ts";
 import { KINDS, splitPath } from "../../state/tenants/names.ts";
-import { limit } from "./client.ts";
-import { type AppContext, type HttpEnv, hasApp, type RequestContext } from "./context.ts";
+import { limit, wantsJson } from "./client.ts";
+import { type AppContext, type HttpEnv, hasApp, isSameApp, type RequestContext } from "./context.ts";
+import { welcomePage } from "./pages/notices.tsx";
 import { refuse } from "./refuse.ts";
+import { withCode } from "./responses.ts";
 import { STEPS, signInUrl } from "./urls.ts";
 
 type Handler = MiddlewareHandler<HttpEnv>;
@@ -117,6 +119,14 @@ export const notFound: Handler = own(() => {
   throw new Refusal("not_found");
 });
 
+/** The page at BASE_URL while no app is there. */
+export const welcome: Handler = async (c, next) => {
+  const { request, url, config } = c.env;
+  if (url.hostname !== config.base.hostname || (await resolveApp(c.env)) || wantsJson(request)) return next();
+  // A monitor must not take this page for the app.
+  return withCode(welcomePage(config.base.origin), "not_found");
+};
+
 /** Makes each path of `routes` ours for every method, so that none of them reaches the app. */
 export function refusingOtherMethods(routes: Hono<HttpEnv>): Hono<HttpEnv> {
   for (const [path, listed] of Map.groupBy(routes.routes, (route) => route.path)) {
@@ -144,9 +154,9 @@ export function ownRouteAt(
   return options.page ? "page" : "endpoint";
 }
 
-/** The one way to read the body of a request that needs a credential. */
-
 /**
+ * The one way to read the body of a request that needs a credential.
+ *
  * A client can take as long as it likes over a body, and its credential or its tenant may change meanwhile. So `check`
  * runs twice: first so that a stranger cannot make us buffer anything, and again once the body is here. Only that last
  * result is returned. A caller that has just checked passes its result as `checked`. The body is null if it has more than `maxBytes`.
@@ -168,10 +178,7 @@ export async function readChecked<Checked>(
  * may have been ended, its rules narrowed or its IdP's certificate withdrawn.
  */
 export async function refreshApp(context: AppContext): Promise<void> {
-  const { url, tenant, idpTenant } = context.app;
   const app = await appNamedBy(context, context.url);
-  const same =
-    app?.url === url && app.tenant.instance === tenant.instance && app.idpTenant.instance === idpTenant.instance;
-  if (!same) throw new Refusal("not_found");
+  if (!app || !isSameApp(app, context.app)) throw new Refusal("not_found");
   context.app = app;
 }

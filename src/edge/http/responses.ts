@@ -2,6 +2,8 @@
 import { CODES, type Code } from "../../platform/codes.ts";
 
 export const ERROR_HEADER = "X-Samlgate-Error";
+/** Names the gateway that forwarded a request, so that it knows the request if it comes back. */
+export const VIA_HEADER = "x-samlgate-via";
 
 const OWN_HEADERS = { "Cache-Control": "no-store", "X-Content-Type-Options": "nosniff" };
 const RETRY_AFTER_SECONDS: Record<number, string> = { 429: "60", 503: "5" };

@@ -5,9 +5,8 @@
  * can supply.
  */
 
-import { VIA_HEADER } from "../http/arrival.ts";
 import { isOurCookie } from "../http/cookies.ts";
-import { ERROR_HEADER } from "../http/responses.ts";
+import { ERROR_HEADER, VIA_HEADER } from "../http/responses.ts";
 
 const OUTER = Symbol("samlgate");
 const ASSERTION = "X-Samlgate-Assertion";

@@ -6,9 +6,9 @@ import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { foldHeaderName, type HeaderList } from "../../state/tenants/origin-headers.ts";
 import { tokenInAuthorization } from "../gate/presented.ts";
 import { bearsAdminToken } from "../http/admin-token.ts";
-import { VIA_HEADER } from "../http/arrival.ts";
 import { addressOf, isWebSocket } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
+import { VIA_HEADER } from "../http/responses.ts";
 import { cookiesForBrowser, cookiesForOrigin } from "./app-cookies.ts";
 
 /** Room for the names of about a hundred headers. */

@@ -1,4 +1,4 @@
-/** The headers that tell an origin who is asking. Our own stay under 6 KB, with the forwarding headers. */
+/** The JWT and the headers that tell an origin who is asking. Our own headers stay under 6 KB, with the forwarding headers. */
 
 import { importJWK, jwtVerify, SignJWT } from "jose";
 import { utf8 } from "../../base/bytes.ts";
@@ -163,7 +163,6 @@ function encodeGroup(group: string): string {
 }
 
 /** The ES256 JWT that tells an origin who is asking. */
-
 export interface TokenClaims {
   iss: string;
   aud: string;
@@ -190,12 +189,12 @@ export interface TokenClaims {
 const LIFETIME_SECONDS = 300;
 
 /** Five minutes, and never past the credential that it stands for. */
-export function tokenTimes(credentialEnd: number, now: number): Pick<TokenClaims, "iat" | "exp"> {
+function tokenTimes(credentialEnd: number, now: number): Pick<TokenClaims, "iat" | "exp"> {
   const iat = Math.floor(now / SECOND);
   return { iat, exp: Math.min(iat + LIFETIME_SECONDS, Math.floor(credentialEnd / SECOND)) };
 }
 
-export async function signToken(config: Config, idpTenant: TenantRecord, claims: TokenClaims): Promise<string> {
+async function signToken(config: Config, idpTenant: TenantRecord, claims: TokenClaims): Promise<string> {
   const stored = signingTokenKey(idpTenant.tokenKeys, Date.now());
   const key = await keysOf(config, idpTenant).tokenKey(stored);
   return new SignJWT({ ...claims }).setProtectedHeader({ alg: "ES256", typ: "JWT", kid: stored.id }).sign(key);

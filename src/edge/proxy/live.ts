@@ -10,7 +10,7 @@ import { mayOpenSocket } from "../gate/authenticate.ts";
 import { accessOf, rulesFor } from "../gate/gate.ts";
 import type { Principal } from "../gate/principal.ts";
 import { isWebSocket } from "../http/client.ts";
-import type { AppContext } from "../http/context.ts";
+import { type AppContext, isSameApp } from "../http/context.ts";
 
 /** RFC 6455, section 7.4.1. The last two are only ever reported, and cannot be sent. */
 const GOING_AWAY = 1001;
@@ -135,7 +135,10 @@ function relayBytes(body: ReadableStream<Uint8Array>, watch: Watch, byHand: numb
   return readable;
 }
 
-/** Events end in good order, so that an EventSource connects again and is told why it is refused. */
+/**
+ * Events end in good order, so that an EventSource connects again and is told why it is refused. `relayBytes` cannot do this
+ * job: its stream does not tell the writer that it was cancelled, so a quiet origin and its watch would never be released.
+ */
 function relayEvents(body: ReadableStream<Uint8Array>, watch: Watch): ReadableStream<Uint8Array> {
   const reader = body.getReader();
   let over = false;
@@ -196,8 +199,6 @@ function decompressed(source: Reader): ReadableStream<Uint8Array> {
   });
 }
 
-/** Keeps asking whether a connection that outlives its request would still be admitted. */
-
 /**
  * With its timeout, a check fits in a minute. Each costs at most six subrequests, five to KV and one to an object, so
  * a day's 1,571 checks stay under the 10,000 that one request may make.
@@ -220,9 +221,11 @@ const REASONS = {
 type Cause = keyof typeof REASONS;
 
 /** Calls `end` at most once, with the reason. The function that it returns stops the watch. */
-export type Watch = (end: (reason: string) => void) => () => void;
+type Watch = (end: (reason: string) => void) => () => void;
 
 /**
+ * Keeps asking whether a connection that outlives its request would still be admitted.
+ *
  * Call it on admission, with null for a visitor to a public path. An origin may be slow to answer, and that time counts
  * towards the first check.
  */
@@ -270,11 +273,7 @@ async function admitAgain(
   before: Principal | null,
 ): Promise<{ principal: Principal | null } | Cause> {
   const app = await appAt(admitted, admitted.url);
-  const { url, tenant, idpTenant } = admitted.app;
-  // A tenant that was deleted and made again, or that took over the host, is not the one that admitted this.
-  const same =
-    app?.url === url && app.tenant.instance === tenant.instance && app.idpTenant.instance === idpTenant.instance;
-  if (!same || !app.rules.origin) return "forbidden";
+  if (!app || !isSameApp(app, admitted.app) || !app.rules.origin) return "forbidden";
   const context = { ...admitted, app };
   if (isWebSocket(context.request) && !mayOpenSocket(context.request, app)) return "forbidden";
   const rules = rulesFor(context);

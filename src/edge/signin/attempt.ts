@@ -1,4 +1,7 @@
-/** Finding Login objects. An attempt's ID is its RelayState and, after a "_", the ID of its AuthnRequest. */
+/**
+ * What a sign-in keeps while it is under way: a Login object, a cookie that binds it to the browser, and the page to
+ * return to. An attempt's ID is its RelayState and, after a "_", the ID of its AuthnRequest.
+ */
 
 import { randomHex } from "../../base/bytes.ts";
 import type { Stub } from "../../platform/rpc.ts";
@@ -6,7 +9,7 @@ import type { Env } from "../../state/objects/env.ts";
 import { DESTINATION_LIFETIME, type Login } from "../../state/objects/login.ts";
 import { homeOf } from "../../state/tenants/apps.ts";
 import type { AppContext } from "../http/context.ts";
-import { Jar, readSessionRef } from "../http/cookies.ts";
+import { jarOf, readSessionRef } from "../http/cookies.ts";
 import { returnUrl, signInUrl } from "../http/urls.ts";
 
 export function newLogin({ LOGIN }: Env): { id: string; login: Stub<Login> } {
@@ -39,7 +42,6 @@ export function loginIdOf(requestId: string): string | null {
  * Tabs that open at the same moment cannot see each other's cookie, so each sets one under a fresh name. A tab that
  * does see some takes the first by name, and marks it shared. Finishing deletes a cookie that nobody else can be using.
  */
-
 export interface Binding {
   name: string;
   nonce: string;
@@ -56,7 +58,7 @@ function sealedFor({ app }: AppContext): string {
 
 /** In order of their names. */
 export async function readBindings(context: AppContext): Promise<Binding[]> {
-  const cookies = new Jar(context.request, context.app.publicOrigin).startingWith(NAME).slice(0, MAX_BINDINGS);
+  const cookies = jarOf(context).startingWith(NAME).slice(0, MAX_BINDINGS);
   const opened = await Promise.all(
     cookies.map(async ([name, sealed]): Promise<Binding[]> => {
       const [nonce, shared] = (await context.config.cookies.open(sealed, sealedFor(context)))?.split(".") ?? [];
@@ -71,7 +73,7 @@ export async function bindBrowser(context: AppContext): Promise<{ nonce: string;
   const [existing] = await readBindings(context);
   const { name, nonce } = existing ?? { name: NAME + randomHex(4), nonce: randomHex(16) };
   const sealed = await context.config.cookies.seal(`${nonce}.${existing ? 1 : 0}`, sealedFor(context));
-  return { nonce, cookie: new Jar(context.request, context.app.publicOrigin).set(name, sealed, DESTINATION_LIFETIME) };
+  return { nonce, cookie: jarOf(context).set(name, sealed, DESTINATION_LIFETIME) };
 }
 
 /** How the names of step-up's markers begin. */
@@ -81,8 +83,8 @@ export const STEP_UP_MARKER = "step-up-";
  * The cookies to clear when another sign-in begins, so that its session is not taken for the answer to an earlier
  * step-up. Markers with the value `pending` stay, as other tabs may be at the IdP with those.
  */
-export function forgetStepUps({ request, app }: AppContext, pending?: string): string[] {
-  const jar = new Jar(request, app.publicOrigin);
+export function forgetStepUps(context: AppContext, pending?: string): string[] {
+  const jar = jarOf(context);
   const markers = jar.startingWith(STEP_UP_MARKER).slice(0, MAX_BINDINGS);
   return markers.flatMap(([name, value]) => (value === pending ? [] : jar.clear(name)));
 }
@@ -92,17 +94,11 @@ export function forgetStepUps({ request, app }: AppContext, pending?: string): s
  * now.
  */
 export function releaseBinding(context: AppContext, bindings: Binding[], nonce: string): string[] {
-  const jar = new Jar(context.request, context.app.publicOrigin);
+  const jar = jarOf(context);
   return bindings
     .slice(1)
     .flatMap((binding) => (binding.nonce === nonce && !binding.shared ? jar.clear(binding.name) : []));
 }
-
-/**
- * The page that a person set out from. A Login keeps it for longer than the attempt itself, so that a link can still
- * lead there when the sign-in has failed, expired or been used. The Login's ID passes through the IdP, so it alone
- * tells only the page's path.
- */
 
 /** Nothing need be kept for the page where a sign-in ends anyway. */
 export function worthKeeping({ config, app }: AppContext, url: string): string | undefined {
@@ -129,6 +125,11 @@ export async function relayStateFor(
   }
 }
 
+/**
+ * The page that a person set out from. A Login keeps it for longer than the attempt itself, so that a link can still
+ * lead there when the sign-in has failed, expired or been used. The Login's ID passes through the IdP, so it alone
+ * tells only the page's path.
+ */
 interface Destination {
   page: string;
   /** The Login's ID, when it has told only the path. The IdP's POST has no cookies, but a later GET with this will. */

@@ -1,4 +1,4 @@
-/** The last step of every sign-in, and the only place that sets a session cookie. */
+/** The last steps of a sign-in. `finish` is the only place that sets a session cookie. */
 
 import { randomHex } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";
@@ -154,9 +154,10 @@ export async function resume(context: AppContext): Promise<Response> {
   return refusalResponse(context, new Refusal("replay"), isReference(reference) ? reference : undefined);
 }
 
-/** How every app but the tenant's own gets its session. */
-
-/** On the tenant's own host: lends this browser's session to the attempt that another app has begun. */
+/**
+ * How every app but the tenant's own gets its session. This step runs on the tenant's own host, and lends this browser's
+ * session to the attempt that the other app has begun.
+ */
 export function handOff(context: AppContext): Promise<Response> {
   const id = context.url.searchParams.get("login") ?? "";
   return retryingTo(context, id, () => lendSession(context, id));

@@ -159,7 +159,7 @@ function requestIdContext({ app }: AppContext): string {
  * Single logout that begins at the IdP. An authentic request always gets a LogoutResponse, whose status says what came of
  * it (SAML profiles 4.4.3.4).
  */
-export async function obeyLogoutRequest(
+async function obeyLogoutRequest(
   context: AppContext,
   incoming: Incoming,
   relayState: string | null,
@@ -241,7 +241,7 @@ export function signedOut(
   return signedOutPage(displayName(app.idpTenant), signInUrl(config, app, back, { resume }), idpConfirmed);
 }
 
-export function noteSignOut(
+function noteSignOut(
   context: AppContext,
   code: string,
   memberId: string | undefined,

@@ -7,7 +7,7 @@ import { MINUTE, SECOND } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { isBrowser } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
-import { Jar } from "../http/cookies.ts";
+import { jarOf } from "../http/cookies.ts";
 import { redirect, withCookies } from "../http/responses.ts";
 import { returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
 import { throughPage } from "./onward.ts";
@@ -20,10 +20,6 @@ const MAX_WAITS = 4;
 
 function markerOf({ app }: AppContext): string {
   return `restarted-${app.idpTenant.key.replace("/", "-")}`;
-}
-
-function jarOf({ request, app }: AppContext): Jar {
-  return new Jar(request, app.publicOrigin);
 }
 
 /** From the ACS, which can set a cookie but is sent none. */

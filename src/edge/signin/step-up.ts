@@ -17,7 +17,7 @@ import {
 import { cookieOwner, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
 import type { NumberedRule } from "../../state/tenants/path-rules.ts";
 import type { AppContext } from "../http/context.ts";
-import { currentSession, Jar } from "../http/cookies.ts";
+import { currentSession, jarOf } from "../http/cookies.ts";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";
 import { withCookies } from "../http/responses.ts";
 import { publicUrl, type Query, returnUrl, stepUrl, stepUrlReturningTo } from "../http/urls.ts";
@@ -79,7 +79,7 @@ export async function stepUp(
   const { config, app } = context;
   if (!isHome(cookieOwner(config, app))) return startSignIn(context, returnTo, { stepUp: rules }, destination);
 
-  const jar = new Jar(context.request, app.publicOrigin);
+  const jar = jarOf(context);
   const marker = STEP_UP_MARKER + sha256Hex(JSON.stringify([app.idpTenant.key, rules])).slice(0, 12);
   const [sent, current] = [jar.get(marker), `v1.${live?.session.createdAt ?? 0}`];
   const ignored = live && sent && sent !== current ? await refuseIfNeverMet(context, rules, live, destination) : null;

@@ -25,7 +25,7 @@ export interface SignInPreview {
   warnings: Warning[];
 }
 
-export interface Decision extends SignInPreview {
+interface Decision extends SignInPreview {
   match: MatchResult;
 }
 

@@ -25,7 +25,7 @@ export interface MemberQuery {
 }
 
 /** Told of a change to a member, in its transaction. */
-export interface DirectoryListener {
+interface DirectoryListener {
   beforeRemoval(memberId: string): void;
   /** The member with this number may have lost a group or an address. */
   afterLoss(number: number): void;

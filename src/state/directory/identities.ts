@@ -1,11 +1,12 @@
-/** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
+/** The tables by which members are looked up: their NameIDs, their stable IDs and their email addresses. */
 import { foldCase } from "../../base/text.ts";
 import type { Tables } from "../../platform/storage.ts";
 import { pause, slicesOf } from "../../platform/turns.ts";
 import type { LinkedBy, Member } from "./member.ts";
 import type { ScimUser } from "./scim-users.ts";
 
-export interface Identity {
+/** Whom an assertion names. */
+export interface SamlSubject {
   /** The name of its Member object: a hash of the tenant, the issuer and the NameID. */
   object: string;
   issuer: string;
@@ -15,12 +16,13 @@ export interface Identity {
   objectId?: string;
 }
 
-export interface LinkedIdentity extends Pick<Identity, "issuer" | "transient"> {
+export interface LinkedIdentity extends Pick<SamlSubject, "issuer" | "transient"> {
   /** These two are null where an earlier release did not keep them. */
   nameId: string | null;
   linkedBy: LinkedBy | null;
 }
 
+/** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
 export class Identities {
   readonly #tables: Tables;
 
@@ -31,7 +33,7 @@ export class Identities {
   /** `sessionEnd` and `browser` are those of the session that is about to begin. */
   link(
     { number }: Member,
-    { object, issuer, nameId, transient }: Identity,
+    { object, issuer, nameId, transient }: SamlSubject,
     sessionEnd: number,
     browser: string,
     linkedBy: LinkedBy,
@@ -167,8 +169,6 @@ export class Identities {
   }
 }
 
-/** The IDs that cannot pass from one person to another. A member keeps them through a merge and a change of IdP. */
-
 export interface StableId {
   issuer: string;
   /** An `externalId` is kept here once its user has left the member, and counts while the IdP is vouched for. */
@@ -181,6 +181,7 @@ export const SUSPENDED_DUPLICATE = `SELECT other.id
   FROM stable_ids own CROSS JOIN stable_ids theirs USING (value, issuer, kind) CROSS JOIN members other
   WHERE own.member = members.number AND own.shared AND other.number = theirs.member AND other.suspended`;
 
+/** The IDs that cannot pass from one person to another. A member keeps them through a merge and a change of IdP. */
 export class StableIds {
   readonly #tables: Tables;
 
@@ -219,10 +220,9 @@ export class StableIds {
   }
 }
 
-/** The index of members by their email addresses, without case. The addresses themselves are in each profile. */
-
 const EMAILS_IN_SLICE = 1000;
 
+/** The index of members by their email addresses, without case. The addresses themselves are in each profile. */
 export class EmailIndex {
   readonly #tables: Tables;
 

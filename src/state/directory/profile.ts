@@ -1,4 +1,4 @@
-/** Reads a profile from an assertion's attributes, under our names for them or the vendors'. */
+/** Reads a profile and a username from an assertion's attributes, under our names for them or the vendors'. */
 
 import { type Diagnosis, quote } from "../../base/diagnosis.ts";
 import { type Claims, valuesOf } from "../../protocol/saml/claims.ts";
@@ -10,7 +10,7 @@ import type { Profile } from "./member.ts";
 /** All that a profile is read from. */
 export type Sent = Pick<Claims, "nameId" | "attributes">;
 
-export const WS_CLAIMS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
+const WS_CLAIMS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
 const AD_FS_CLAIMS = "http://schemas.xmlsoap.org/claims";
 
 /** Tried in order, after our own name. The first that has a value is the only one read. */
@@ -65,7 +65,7 @@ const CLOSE_SPELLINGS = {
 };
 
 /** An attribute that the operator has renamed is read under that name alone. */
-export function spellingsOf(name: AttributeName, { attributes }: Settings): string[] {
+function spellingsOf(name: AttributeName, { attributes }: Settings): string[] {
   const renamed = attributes?.[name];
   return renamed === undefined ? [name, ...SPELLINGS[name]] : [renamed];
 }
@@ -147,10 +147,8 @@ function closeValue({ attributes }: Sent, spellings: string[]): string | undefin
     .find(Boolean);
 }
 
-/**
- * Managed users' names, as GitHub Enterprise Cloud makes them. What is stored and kept unique is the handle: the
- * name without the "_shortcode" that is shown after it.
- */
+// Managed users' names, as GitHub Enterprise Cloud makes them. What is stored and kept unique is the handle: the
+// name without the "_shortcode" that is shown after it.
 
 /** What a managed user would be called: the raw value, and the name made from it or the reason why none can be. */
 export type UsernameClaim = { source: string } & ({ handle: string } | { handle: null; invalid: Diagnosis });

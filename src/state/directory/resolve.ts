@@ -136,7 +136,7 @@ function linkOf(person: Person, account: Account | undefined): LinkedBy | null {
 // The rest of this file has the rules of docs/identity.md, in its order and under its numbers. Each is a question about one account.
 
 /** Whether this account is the person's too. */
-export function mayJoin(person: Person, account: Account): boolean {
+function mayJoin(person: Person, account: Account): boolean {
   const byId = hasSameId(person, account);
   const byName = isMatchedBy(account, "own", "username", "nameId", "user") && compareIds(person, account) !== "other";
   if (!byId && !byName) return false;
@@ -152,7 +152,7 @@ export function mayJoin(person: Person, account: Account): boolean {
 // 1. A stable ID outranks every name.
 
 /** The present IdP's accounts come first. Among them a stable ID does, then the strongest name, then an active user. */
-export function strongestFirst(person: Person, accounts: Account[]): Account[] {
+function strongestFirst(person: Person, accounts: Account[]): Account[] {
   const rankOf = ({ matches }: Account): number =>
     Math.min(MATCHES.length, ...matches.map((one) => MATCHES.indexOf(one)));
   const isActive = ({ user }: Account): boolean => Boolean(user?.attributes.active);
@@ -166,7 +166,7 @@ export function strongestFirst(person: Person, accounts: Account[]): Account[] {
 }
 
 /** Whether an account that did not join holds a name that is now this person's. */
-export function losesName(person: Person, account: Account): boolean {
+function losesName(person: Person, account: Account): boolean {
   if (!account.member || isRemoval(person.input)) return false;
   const ids = compareIds(person, account);
   const isAnother = ids === "other" || (ids === "unknown" && hasLeft(account));
@@ -216,7 +216,7 @@ export function conflicts(person: Person, account: Account): boolean {
 // 3. Order does not matter.
 
 /** Apps may already know a member who has signed in by their ID, so that is the one to keep, an inherited one first. */
-export function survivorOf({ accounts }: Person): Account | undefined {
+function survivorOf({ accounts }: Person): Account | undefined {
   const members = accounts.filter(({ member }) => member).sort((a, b) => Number(isPresent(a)) - Number(isPresent(b)));
   return members.find(hasSignedIn) ?? members[0];
 }
@@ -230,7 +230,7 @@ function oneUserGivesWay(person: Person, one: Account, other: Account): boolean 
 // 4. A user who comes back from deactivation under another `externalId` is a new member.
 
 /** IdPs that never delete a user give a leaver's to a new hire, under another `externalId`. */
-export function isReused(person: Person, { before, user }: WriteInput, own: Account): boolean {
+function isReused(person: Person, { before, user }: WriteInput, own: Account): boolean {
   const { externalId, active } = user.attributes;
   if (!before || !externalId || idsOf(person, own, "objectId").includes(externalId)) return false;
   const earlier = [
@@ -257,7 +257,7 @@ function returnsRenamed(person: Person, account: Account): boolean {
 
 // 5. A POST with a user's stable ID revives that user if it is inactive, and is refused if it is active.
 
-export function isRevived(person: Person, account: Account): boolean {
+function isRevived(person: Person, account: Account): boolean {
   const { active = true, externalId } = userOf(person, account)?.attributes ?? {};
   return isPost(person.input) && !active && externalId === idIn(person.input) && hasSameId(person, account);
 }
@@ -271,7 +271,7 @@ function repeatsId(person: Person, input: WriteInput, account: Account): boolean
 // 6 and 7. A ban is copied, and removal reaches widely. `bans.ts` applies both to the accounts that this finds.
 
 /** Whether an account that did not join could still be the person's. */
-export function isPossibleMatch(person: Person, account: Account): boolean {
+function isPossibleMatch(person: Person, account: Account): boolean {
   const ids = compareIds(person, account);
   return (
     ids === "same" || (ids === "unknown" && isMatchedBy(account, "own", "username", "nameId", "user", "resembles"))

@@ -83,7 +83,7 @@ export function settle(
 }
 
 /** Merges the others into `kept`, and brings it to the issuer. It leaves the present IdP's SCIM users to the caller. */
-export function unite(settling: Settling, kept: Member, duplicates: Member[]): Member {
+function unite(settling: Settling, kept: Member, duplicates: Member[]): Member {
   const { directory, issuer } = settling;
   for (const member of [kept, ...duplicates]) if (member.issuer !== issuer) retire(settling, member);
   if (kept.issuer === issuer && duplicates.length === 0) return kept;
@@ -110,7 +110,7 @@ function absorb(directory: Directory, duplicate: Member, into: Member, isNewer: 
 }
 
 /** Stores the member's suspension or deactivation under these identifiers, which are about to be parted from the member. */
-export function leaveBans({ directory }: Settling, member: Member, identifiers: string[]): void {
+function leaveBans({ directory }: Settling, member: Member, identifiers: string[]): void {
   const { suspended, provisioning, issuer } = member;
   if (suspended) directory.tombstones.add(identifiers, "suspended", issuer, member);
   if (provisioning === "deactivated") directory.tombstones.add(identifiers, "deprovisioned", issuer, member);

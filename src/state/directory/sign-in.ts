@@ -4,7 +4,7 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Signed } from "../../protocol/saml/examine.ts";
 import { sessionEnd, TRANSIENT } from "../../protocol/saml/values.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { Identity } from "./identities.ts";
+import type { SamlSubject } from "./identities.ts";
 import type { Profile } from "./member.ts";
 import { claimUsername, firstValues, readProfile, type UsernameClaim } from "./profile.ts";
 
@@ -13,7 +13,7 @@ const OBJECT_ID = "http://schemas.microsoft.com/identity/claims/objectidentifier
 const MAX_OBJECT_ID_LENGTH = 512;
 
 /** An assertion that has passed every rule at the edge. */
-export interface VerifiedSignIn extends Identity {
+export interface VerifiedSignIn extends SamlSubject {
   /** The tenant instance and the certificates that the edge relied on, which KV may have had out of date. */
   instance: string;
   signers: string[];

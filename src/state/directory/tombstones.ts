@@ -1,4 +1,7 @@
-/** What is remembered of a ban once no member has the names that it was under: salted hashes of those names. */
+/**
+ * What keeps a ban in force once no member has the names that it was under: salted hashes of those names, and the
+ * former IdPs whose bans still count.
+ */
 
 import { sha256Hex } from "../../base/hash.ts";
 import { foldCase } from "../../base/text.ts";
@@ -9,7 +12,7 @@ import type { Setup } from "../tenants/record.ts";
 import type { Identities, StableIds } from "./identities.ts";
 import type { Member } from "./member.ts";
 
-export interface Tombstone {
+interface Tombstone {
   issuer: string;
   /**
    * "unlinked" stops only the sign-ins that were under way at the time. "deprovisioned" holds for whoever matches no
@@ -146,11 +149,6 @@ export class Tombstones {
   }
 }
 
-/**
- * The IdPs that each IdP has inherited accounts from. `inheritAccountsFrom` names only the latest and can be taken
- * away, but a suspension has to hold for someone who has not signed in since an earlier one.
- */
-
 interface Inheritance {
   /** The former issuers whose members this IdP's people take over, the latest first. */
   claimable: string[];
@@ -158,6 +156,10 @@ interface Inheritance {
   binding: string[];
 }
 
+/**
+ * The IdPs that each IdP has inherited accounts from. `inheritAccountsFrom` names only the latest and can be taken
+ * away, but a suspension has to hold for someone who has not signed in since an earlier one.
+ */
 export class Predecessors {
   readonly #tables: Tables;
 

@@ -3,7 +3,7 @@ import { quote } from "../../base/diagnosis.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Setup } from "../tenants/record.ts";
 import type { Directory } from "./directory.ts";
-import type { Identity } from "./identities.ts";
+import type { SamlSubject } from "./identities.ts";
 import { howToMerge } from "./member.ts";
 import type { Resolution } from "./resolve.ts";
 
@@ -12,7 +12,7 @@ const MOST_DUPLICATES = 20;
 export function signInWarnings(
   directory: Directory,
   setup: Setup,
-  signIn: Identity,
+  signIn: SamlSubject,
   { member, user, linkedBy, possibleMatches }: Resolution,
   isTest: boolean,
 ): Warning[] {
@@ -51,7 +51,7 @@ export function directoryWarnings(directory: Directory, setup: Setup, recent: ()
   return [...duplicates, ...unmatched(directory, setup, { ...member, objectId })];
 }
 
-type Names = Pick<Identity, "issuer" | "nameId" | "objectId">;
+type Names = Pick<SamlSubject, "issuer" | "nameId" | "objectId">;
 
 function unmatched(directory: Directory, setup: Setup, names: Names): Warning[] {
   if (!setup.settings.scim || !directory.scimUsers.hasAny(names.issuer)) return [];

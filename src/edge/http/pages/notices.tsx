@@ -150,6 +150,24 @@ export function postToIdpPage(url: string, fields: Record<string, string>): Resp
   );
 }
 
+/** Anyone can see it, so it names neither a tenant nor the console's host. */
+export function welcomePage(baseOrigin: string): Response {
+  const heading = "samlgate is running";
+  const body = (
+    <Sheet heading={heading}>
+      <p>There is no app at this address. If you came to sign in, use the link that your administrator gave you.</p>
+      <p>
+        If you are the operator, put your admin token in <code>SAMLGATE_ADMIN_TOKEN</code> and open the console:
+      </p>
+      <p>
+        <code>npx --no-install samlgate console --url {baseOrigin}</code>
+      </p>
+      <p>There you can connect your identity provider, test a sign-in, and put an app at this address.</p>
+    </Sheet>
+  );
+  return page({ title: heading, status: 404 }, body);
+}
+
 // The pages below stand where a redirect would not do.
 
 const CARRY_FRAGMENT = `const { href } = document.links[0];
