@@ -2,7 +2,6 @@
 
 import { Refusal } from "../platform/refusal.ts";
 import { type Actor, OPERATOR } from "../state/audit/event.ts";
-import { OPERATORS_DRAFT } from "../state/tenants/drafts.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
 
 /** An admin token has some of the first three. A set-up link has the last alone. */
@@ -58,9 +57,4 @@ export function isOperator({ limit }: Access): boolean {
 /** Whether this is a customer's administrator in the portal, who is shown nothing of the apps or their rules. */
 export function isSetupLink({ actor }: Access): boolean {
   return actor.type === "setup_link";
-}
-
-/** The name under which this person's draft and test sign-ins are kept. */
-export function ownerOf({ actor }: Access): string {
-  return actor.id ?? OPERATORS_DRAFT;
 }

@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { HOUR } from "../../src/base/time.ts";
-import { byHand, CONSOLE, fieldsOf, operator, saveOn } from "../support/console.ts";
+import { byHand, CONSOLE, fieldsOf, operator, saveOn, submitAfresh } from "../support/console.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import {
   advance,
@@ -70,7 +70,7 @@ test("trying new settings breaks nothing and makes no session, until they go liv
   const tenant = await createTenant();
   const [admin, person] = [await operator(), await tenant.signedIn()];
   const here = `${CONSOLE}/${tenant.key}`;
-  await admin.submit(`${here}/setup/idp`, byHand(successor));
+  await submitAfresh(admin, `${here}/setup/idp`, byHand(successor));
 
   const refused = await admin.answer(successor, await admin.submit(`${here}/test`), { audience: "urn:<other>" });
   expect(refused.text).toMatch(/was refused.*another audience.*urn:&lt;other&gt;/s);
@@ -81,7 +81,7 @@ test("trying new settings breaks nothing and makes no session, until they go liv
   expect([await admin.status(tenant.url), await person.status(tenant.url)]).toEqual([401, 200]);
   expect((await tenant.api("GET", "members")).body.items).toMatchObject([{ nameId: "mona" }]);
   expect((await newBrowser().signIn(tenant.url, successor)).code).toBe("bad_signature");
-  await admin.submit(`${here}/live`);
+  await submitAfresh(admin, `${here}/live`, {}, `${here}/setup/test`);
   expect([(await newBrowser().signIn(tenant.url, successor)).status, await person.status(tenant.url)]).toEqual([
     200, 401,
   ]);
@@ -98,7 +98,7 @@ test("a new tenant is tested before KV has heard of it", async () => {
   const slug = unique();
   const admin = await operator();
   await admin.submit(`${CONSOLE}/new`, { shape: "subdomain", slug });
-  await admin.submit(`${CONSOLE}/enterprises/${slug}/setup/idp`, byHand(idp));
+  await submitAfresh(admin, `${CONSOLE}/enterprises/${slug}/setup/idp`, byHand(idp));
   const atIdp = await admin.submit(`${CONSOLE}/enterprises/${slug}/test`);
   admin.send = await anotherIsolate({ PUBLISHED: { get: async () => null } });
   expect((await admin.answer(idp, atIdp)).text).toContain("The test sign-in worked");
@@ -114,9 +114,11 @@ test("adding a tenant never replaces one, and a save through the API discards a 
     "Typed",
     "Live",
   ]);
-  await admin.submit(`${CONSOLE}/${tenant.key}/setup/idp`, byHand(successor));
+  await submitAfresh(admin, `${CONSOLE}/${tenant.key}/setup/idp`, byHand(successor));
   await tenant.save();
-  expect((await admin.submit(`${CONSOLE}/${tenant.key}/live`)).status).toBe(409);
+  expect(
+    (await submitAfresh(admin, `${CONSOLE}/${tenant.key}/live`, {}, `${CONSOLE}/${tenant.key}/setup/test`)).status,
+  ).toBe(409);
 });
 
 test("the forms hold every setting: sent back untouched, they change nothing", async () => {

@@ -147,9 +147,31 @@ test("a whole draft in the first format opens, and does not bring back the certi
     convertWholeDraft(storage);
   });
   await (await consoleOf(tenant)).fill("test", "Go live");
-  expect([(await read(tenant)).name, await codeFrom(tenant, next), (await stateOf(object)).draft]).toEqual([
-    "Drafted",
-    null,
-    null,
-  ]);
+  expect([(await read(tenant)).name, await codeFrom(tenant, next)]).toEqual(["Drafted", null]);
+  expect((await (await consoleOf(tenant)).open("test")).text).not.toContain("Discard the draft");
+});
+
+test.each([
+  ["settings/general", { name: "Blind" }, 400],
+  ["setup/idp", byHand(successor), 400],
+  ["apps/@own/remove", {}, 412],
+  ["scim", {}, 412],
+  ["live", {}, 412],
+  ["discard", {}, 412],
+  ["delete", {}, 412],
+])("a form for %s that does not say what was read changes nothing", async (path, typed, status) => {
+  const tenant = await createTenant();
+  const admin = await consoleOf(tenant);
+  await admin.fill("settings/general", "Save", { name: "Drafted" });
+  const both = async () => [await read(tenant), fieldsOf(await admin.open("test")).seen];
+  const before = await both();
+  const answer = await (await operator()).submit(`${CONSOLE}/${tenant.key}/${path}`, typed);
+  expect([answer.status, await both()]).toEqual([status, before]);
+});
+
+test("a new IdP that a save overtakes while it fetches metadata keeps what that saved", async () => {
+  const tenant = await createTenant();
+  const finish = await holdingFetch(next, () => tenant.api("PUT", "idp", linked.idp));
+  await tenant.save({ name: "Meanwhile" });
+  expect((await finish()).body).toMatchObject({ name: "Meanwhile", ...linked });
 });

@@ -1,5 +1,5 @@
 import { afterEach, expect, test } from "vitest";
-import { byHand, CONSOLE, fieldsOf, operator, press, unescaped } from "../support/console.ts";
+import { byHand, CONSOLE, fieldsOf, operator, press, submitAfresh, unescaped } from "../support/console.ts";
 import { api, BASE_URL, idp, newBrowser, ORIGIN, sendWith } from "../support/gateway.ts";
 
 afterEach(async () => {
@@ -20,7 +20,7 @@ test("an empty deployment leads from one app to its IdP, a test and going live",
   // With keepFragments, a page load first gets a page whose link begins the sign-in.
   const start = unescaped(/<a[^>]* href="([^"]+)"/.exec((await newBrowser().open(BASE_URL)).text)[1]);
   expect((await newBrowser().open(start)).code).toBe("no_idp");
-  const testPage = await admin.submit(`${CONSOLE}/orgs/muller-sohne/setup/idp`, byHand(idp));
+  const testPage = await submitAfresh(admin, `${CONSOLE}/orgs/muller-sohne/setup/idp`, byHand(idp));
   const person = { nameId: "mona@example.com" };
   await press(admin, await admin.answer(idp, await press(admin, testPage, "Test sign-in"), person), "Go live");
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { byHand, CONSOLE, operator, press } from "../support/console.ts";
+import { byHand, CONSOLE, operator, press, submitAfresh } from "../support/console.ts";
 import { api, createTenant, idp } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 
@@ -49,7 +49,7 @@ test("it speaks of organizations that change whose members they have", async () 
 test("the console says so before going live, and its test finds that a username would be taken", async () => {
   const tenant = await withMembers(managed);
   const admin = await operator();
-  await admin.submit(`${CONSOLE}/${tenant.key}/setup/idp`, byHand(successor));
+  await submitAfresh(admin, `${CONSOLE}/${tenant.key}/setup/idp`, byHand(successor));
   const page = await admin.open(`${CONSOLE}/${tenant.key}/setup/test`);
   expect(page.text).toMatch(/ends every session.*2 members will lose their account.*suspension of 1 member/s);
   const { text } = await admin.answer(successor, await press(admin, page, "Test sign-in"));

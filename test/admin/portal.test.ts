@@ -1,7 +1,7 @@
 import { expect, test, vi } from "vitest";
 import { DAY } from "../../src/base/time.ts";
 import { createToken } from "../support/calls.ts";
-import { byHand, CONSOLE, fieldsOf, operator, press } from "../support/console.ts";
+import { byHand, CONSOLE, fieldsOf, operator, press, submitAfresh } from "../support/console.ts";
 import { adminToken, apiAs, inConsole, inPortal, openLink } from "../support/customers.ts";
 import { advance, api, createTenant, idp, newBrowser, ORIGIN, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
@@ -10,7 +10,7 @@ import { runAlarm, storedIn, tenantObject } from "../support/objects.ts";
 import { codeFrom, read } from "../support/tenants.ts";
 
 const [next, successor] = await Promise.all([createIdp(), createIdp("urn:successor")]);
-const connect = ({ browser, here }, to) => browser.submit(`${here}/setup/idp`, byHand(to));
+const connect = ({ browser, here }, to) => submitAfresh(browser, `${here}/setup/idp`, byHand(to));
 const tryIt = async ({ browser, here }, at, facts) => browser.answer(at, await browser.submit(`${here}/test`), facts);
 
 test("a link lasts 7 days unless asked, at most 30, and needs ADMIN_URL", async () => {
@@ -80,7 +80,8 @@ test("going live needs a passed test of that very draft", async () => {
   const portal = await inPortal(tenant);
   const { browser, here, link } = portal;
   const goLive = async (result) =>
-    (await browser.submit(`${here}/live`, { test: result?.url.split("/").at(-1) ?? "" })).status;
+    (await submitAfresh(browser, `${here}/live`, { test: result?.url.split("/").at(-1) ?? "" }, `${here}/setup/test`))
+      .status;
   expect((await connect(portal, next)).text).not.toContain("without a test");
   const [failed, ofEarlierDraft] = [await tryIt(portal, next, { audience: "urn:other" }), await tryIt(portal, next)];
   expect([await goLive(), await goLive(failed)]).toEqual([409, 409]);
@@ -96,7 +97,7 @@ test("a link's draft is its own, outlasts the operator's saves, and changes only
   const [portal, second] = [await inPortal(tenant), await inPortal(tenant)];
   const { browser, here } = portal;
   await connect(portal, next);
-  await browser.submit(`${here}/setup/attributes`, {
+  await submitAfresh(browser, `${here}/setup/attributes`, {
     "attributes.emails": "work",
     origin: "https://else.example.net",
     "allow.groups": "all",
@@ -139,7 +140,9 @@ test("a test sign-in is shown only to whoever began it, and lets nobody else go 
     const statuses = await Promise.all(ids.map((id) => browser.status(`${here}/test/${id}`)));
     expect(statuses).toEqual(ids.map((_id, owner) => (owner === index ? 200 : 404)));
   }
-  expect((await portal.browser.submit(`${portal.here}/live`, { test: ids[1] })).status).toBe(409);
+  expect(
+    (await submitAfresh(portal.browser, `${portal.here}/live`, { test: ids[1] }, `${portal.here}/setup/test`)).status,
+  ).toBe(409);
 });
 
 test("an attribute that was not recognized is mapped from those that the IdP sent", async () => {

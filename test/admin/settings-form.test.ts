@@ -5,7 +5,7 @@ import { IDP_FIELDS } from "../../src/admin/setup/idp-step.tsx";
 import { fieldsIn, flatten } from "../../src/admin/ui/fields.tsx";
 import { KINDS } from "../../src/state/tenants/names.ts";
 import { settingsSchema } from "../../src/state/tenants/settings.ts";
-import { CONSOLE, goLive, operator, saveOn } from "../support/console.ts";
+import { CONSOLE, goLive, operator, saveOn, submitAfresh } from "../support/console.ts";
 import { api, createTenant, ORIGIN, unique } from "../support/gateway.ts";
 
 const MFA = "http://schemas.microsoft.com/claims/multipleauthn";
@@ -91,8 +91,8 @@ test("saving a form untouched changes nothing", async () => {
 test("a field that is not sent is not changed", async () => {
   const tenant = await createTenant({ ...awkward(), requireEncryption: true });
   const [admin, before] = [await operator(), await settingsOf(tenant.key)];
-  await admin.submit(`${CONSOLE}/${tenant.key}/settings/sign-in`, { clockSkewSeconds: "7" });
-  await admin.submit(`${CONSOLE}/${tenant.key}/apps/@own`, { publicPaths: "/up" });
+  await submitAfresh(admin, `${CONSOLE}/${tenant.key}/settings/sign-in`, { clockSkewSeconds: "7" });
+  await submitAfresh(admin, `${CONSOLE}/${tenant.key}/apps/@own`, { publicPaths: "/up" });
   await goLive(admin, tenant);
   expect(await settingsOf(tenant.key)).toEqual({ ...before, clockSkewSeconds: 7, publicPaths: ["/up"] });
 });

@@ -1,6 +1,6 @@
 /** A saved setting can stop being valid without anyone changing it. */
 import { expect, test } from "vitest";
-import { byHand } from "../support/console.ts";
+import { byHand, submitAfresh } from "../support/console.ts";
 import { adminToken, apiAs, inPortal } from "../support/customers.ts";
 import { api, createTenant, sendWith, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
@@ -17,7 +17,7 @@ test("a landingUrl whose organization is gone is a warning, and the customer can
   await api("DELETE", organization.key);
 
   const { browser, here } = await inPortal(enterprise);
-  const drafted = await browser.submit(`${here}/setup/idp`, byHand(next));
+  const drafted = await submitAfresh(browser, `${here}/setup/idp`, byHand(next));
   expect([drafted.status, drafted.url]).toEqual([200, expect.not.stringMatching(/idp$/)]);
   const saved = await apiAs((await adminToken(enterprise, "idp")).token)("PUT", `${enterprise.key}/idp`, next.settings);
   expect(saved.body).toMatchObject({ idp: next.settings, landingUrl: organization.url });

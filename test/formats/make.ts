@@ -7,6 +7,7 @@ import { OBJECT_ID } from "../scim/client.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
+import { submitAfresh } from "../support/forms.ts";
 import { advance, createTenant, idp, newBrowser, ORIGIN, send } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
 import { inStorage, loginObject, rebind, tenantObject } from "../support/objects.ts";
@@ -66,7 +67,7 @@ test("writes a snapshot", async () => {
   await rebind(tenantObject(tenant), { PUBLISHED: {} });
   const { certificate } = (await tenant.save({ name: "Acme, renamed" })).status.keys[0];
   await operator.submit(`${CONSOLE}/login`, { token: VARIABLES.ADMIN_TOKEN });
-  await operator.submit(`${CONSOLE}/${tenant.key}/settings/general`, { name: "Drafted" });
+  await submitAfresh(operator, `${CONSOLE}/${tenant.key}/settings/general`, { name: "Drafted" });
   const trial = (await operator.answer(idp, await operator.submit(`${CONSOLE}/${tenant.key}/test`))).url
     .split("/")
     .at(-1);

@@ -35,7 +35,7 @@ export const stateOf = (tenant) => partsOf(tenant).settings.state();
 export const stateWith = (record) => record;
 /** Saves settings that the Registry has not checked against other tenants. */
 export const saveUnchecked = async (tenant, key, setup) =>
-  partsOf(tenant).settings.save(key, setup, { actor: OPERATOR });
+  partsOf(tenant).settings.write(key, { target: "live", setup, actor: OPERATOR });
 
 export const admit = async (tenant, signIn, browser) => partsOf(tenant).members.admit(signIn, browser);
 export const emailHolders = async (tenant, emails) => (await partsOf(tenant).members.emailHolders(emails)).holders;
@@ -52,7 +52,7 @@ export const dailyCounts = (log, type) => partsOf(log).audit.dailyCounts(type);
 export const tenantKeys = (registry) => registry.list("", "", 1000);
 /** Saves over a tenant that must exist, and so is refused if it does not. */
 export const saveExisting = async (registry, key, setup) =>
-  registry.saveTenant(key, setup, { actor: OPERATOR, ifMatch: "*" });
+  registry.writeSettings(key, { target: "live", setup, actor: OPERATOR, ifMatch: "*" });
 
 export const sessionsIn = (member) => member.sessions();
 export const openSession = (member, opening, arrivedAt) => member.open(opening, arrivedAt);

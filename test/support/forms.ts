@@ -15,6 +15,12 @@ export function fieldsOf({ text }) {
   return Object.fromEntries(all.map(([name, value]) => [name, unescaped(value)]));
 }
 
+/** Posts to `url` as one who has just read the page at `from`, whether or not it offers such a form. */
+export async function submitAfresh(browser, url, typed = {}, from = url) {
+  const { read, seen } = fieldsOf(await browser.open(from));
+  return browser.submit(url, { ...(read && { read }), ...(seen && { seen }), ...typed });
+}
+
 /** Sends the form of `page` that has a button with this label, with `typed` over what its fields hold. */
 export function press(browser, page, label, typed = {}) {
   const text = page.text.match(/<form.*?<\/form>/gs).find((form) => form.includes(`>${label}</button>`));

@@ -1,6 +1,6 @@
 /** `fetch` is a mock throughout, so none of these URLs is ever contacted. */
 import { expect, test, vi } from "vitest";
-import { CONSOLE, operator, press } from "../support/console.ts";
+import { CONSOLE, operator, press, submitAfresh } from "../support/console.ts";
 import { adminToken, apiAs, inPortal } from "../support/customers.ts";
 import { api, BASE_URL, createTenant, idp, ORIGIN, unique } from "../support/gateway.ts";
 import { METADATA_URL, metadataOf } from "../support/metadata-server.ts";
@@ -60,7 +60,7 @@ test("nothing of a bad reply is shown, in the API or in the portal", async () =>
   for (const answer of answers) {
     serve(answer);
     said.add((await put(METADATA_URL)).detail);
-    const { status, text } = await browser.submit(`${here}/setup/idp`, { "idp.metadataUrl": METADATA_URL });
+    const { status, text } = await submitAfresh(browser, `${here}/setup/idp`, { "idp.metadataUrl": METADATA_URL });
     expect([status, text.includes("private-words")]).toEqual([400, false]);
   }
   expect([...said]).toEqual([expect.stringContaining("did not give usable SAML metadata")]);
@@ -74,7 +74,7 @@ test("every later refresh is guarded too, even after the operator has saved the 
   const admin = await operator();
   serve(() => new Response(metadataOf(idp).replace("/slo", "/logout")));
   await press(admin, await admin.open(`${CONSOLE}/${tenant.key}/setup/idp`), "Import and continue");
-  await admin.submit(`${CONSOLE}/${tenant.key}/live`);
+  await submitAfresh(admin, `${CONSOLE}/${tenant.key}/live`, {}, `${CONSOLE}/${tenant.key}/setup/test`);
   serve(good);
   await tenant.api("POST", "idp/refresh");
 

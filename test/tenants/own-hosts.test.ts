@@ -2,6 +2,7 @@ import { afterEach, expect, test, vi } from "vitest";
 import { DAY } from "../../src/base/time.ts";
 import { oauthApp } from "../mcp/app.ts";
 import { adminToken, apiAs, inPortal } from "../support/customers.ts";
+import { submitAfresh } from "../support/forms.ts";
 import { advance, api, createTenant, idp, ORIGIN, referenceOn, send, unique } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
 import { METADATA_URL, metadataOf } from "../support/metadata-server.ts";
@@ -75,7 +76,7 @@ test("a customer whose IdP is beside their app is told what to do, and the opera
   const advice = /only the operator can give such a URL.*upload or paste it/;
   const { browser, here } = await inPortal(tenant);
   serve(metadataUrl);
-  const page = await browser.submit(`${here}/setup/idp`, { "idp.metadataUrl": metadataUrl });
+  const page = await submitAfresh(browser, `${here}/setup/idp`, { "idp.metadataUrl": metadataUrl });
   expect([(await put(metadataUrl)).body.detail, (await put(METADATA_URL)).body.detail, page.text]).toEqual(
     Array(3).fill(expect.stringMatching(advice)),
   );

@@ -1,5 +1,7 @@
 /** Tokens and set-up links. Only their hashes are stored, so one that an upgrade lost could not be given out again. */
+
 import { expect, test } from "vitest";
+import { submitAfresh } from "../support/forms.ts";
 import { createIdp } from "../support/idp.ts";
 import { patchOf } from "../support/scim.ts";
 import { makePersonalToken, ownTokens } from "../support/tokens.ts";
@@ -119,7 +121,7 @@ fromEachRelease((release) => {
     await tenant.api("DELETE", `setup-links/${revoked.id}`);
     const customer = newBrowser();
     const portal = (await openLink(customer, link)).url;
-    await customer.submit(`${portal}/setup/idp`, {
+    await submitAfresh(customer, `${portal}/setup/idp`, {
       "idp.entityId": theirs.entityId,
       "idp.ssoUrl": theirs.settings.ssoUrl,
       "idp.certificates": theirs.certificate,
@@ -132,7 +134,10 @@ fromEachRelease((release) => {
     expect(await tenant.api("GET", "setup-links")).toMatchObject(links);
     const statuses = [link, unopened, revoked].map(async (one) => (await openLink(newBrowser(), one)).status);
     expect(await Promise.all(statuses)).toEqual([200, 200, 401]);
-    expect((await customer.submit(`${portal}/live`, { test: tested.url.split("/").at(-1) })).status).toBe(200);
+    expect(
+      (await submitAfresh(customer, `${portal}/live`, { test: tested.url.split("/").at(-1) }, `${portal}/setup/test`))
+        .status,
+    ).toBe(200);
     await eventually(async () => (await newBrowser().signIn(tenant.url, theirs)).status).toBe(200);
     expect(await outcomeOf(tenant.url)).toBe("bad_signature");
   });

@@ -1,9 +1,9 @@
 /** What an empty deployment asks: only enough to put one app at the root of the base host. */
 
 import { redirect } from "../../edge/http/responses.ts";
-import { refuseField, toRefusal } from "../../platform/refusal.ts";
+import { refuseField } from "../../platform/refusal.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
-import { applySettings } from "../tenants/tenants.ts";
+import { addTenant } from "../tenants/write.ts";
 import { edited, type Fields, Inputs, labelsOf, text, valuesOf } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
 import { consolePage } from "../ui/layout.tsx";
@@ -57,17 +57,11 @@ export async function createFirstApp(context: ConsoleContext, values: Values): P
   const key: TenantKey = `orgs/${slugFrom(values.name ?? "")}`;
   try {
     const { name, ...app } = edited(fieldsFor(context), { name: "", url, origin: "", ...NEW_APP }, values);
-    await applySettings(
-      context,
-      key,
-      { ...NEW_TENANT, name, landingUrl: `${url}/`, apps: [app] },
-      { ifNoneMatch: "*" },
-    );
+    const settings = { ...NEW_TENANT, name, landingUrl: `${url}/`, apps: [app] };
+    await addTenant(context, key, settings, refuseField("conflict", "name", `The tenant ${key} exists already.`));
     return redirect(`/${key}/setup/values`);
   } catch (error) {
-    const taken = toRefusal(error).code === "stale";
-    const reason = taken ? refuseField("conflict", "name", `The tenant ${key} exists already.`) : error;
-    return firstAppPage(context, rejectedForm(values, reason, "apps[0]"));
+    return firstAppPage(context, rejectedForm(values, error, "apps[0]"));
   }
 }
 

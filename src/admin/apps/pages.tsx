@@ -4,12 +4,13 @@ import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { isSame } from "../../state/tenants/changes.ts";
 import { isOperator } from "../access.ts";
 import { ClientList } from "../clients/pages.tsx";
+import { saveDraft } from "../tenants/drafts.ts";
 import { withLanding } from "../tenants/landing.ts";
 import { withValue } from "../ui/fields.tsx";
 import { appPage, tenantPage } from "../ui/layout.tsx";
 import { DangerousCard, Heading, LinkButton, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
-import { type SettingsForm, saveSettings, settingsRoutes } from "../ui/settings-form.tsx";
+import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { appsIn, getApp } from "./apps.ts";
 import { appSections, describeAllow, describeOrigin } from "./fields.tsx";
 
@@ -79,7 +80,9 @@ function appForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant, {
   const page = `${tenant.here}/apps/${id}`;
   const effect =
     "Once you go live, its address stops answering and no token opens it. Adding it again does not bring its tokens back.";
-  const removal = at && <DangerousCard to={`${page}/remove`} label="Remove this app" effect={effect} />;
+  const removal = at && (
+    <DangerousCard to={`${page}/remove`} fields={{ seen: tenant.seen }} label="Remove this app" effect={effect} />
+  );
   return {
     sections: appSections({ url, page, isOwn: !at, isMiddleware }),
     at,
@@ -94,9 +97,9 @@ function appForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant, {
   };
 }
 
-async function removeApp(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<void> {
+async function removeApp(context: ConsoleContext, tenant: OpenTenant, { params, values }: Input): Promise<void> {
   const { drafted } = tenant;
   const { at } = getApp(context.config, drafted, params.app);
   const settings = withValue(drafted.settings, at || "origin", undefined);
-  await saveSettings(context, tenant, withLanding(context.config, drafted, settings));
+  await saveDraft(context, tenant, withLanding(context.config, drafted, settings), values.seen);
 }

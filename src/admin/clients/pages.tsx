@@ -14,8 +14,10 @@ import { MOST_TOKENS } from "../../state/tokens/store.ts";
 import { hasExpired, type TokenView } from "../../state/tokens/views.ts";
 import { isOperator } from "../access.ts";
 import { describeAllow } from "../apps/fields.tsx";
+import { saveDraft } from "../tenants/drafts.ts";
 import { revokeNamedToken } from "../tokens/pages.tsx";
 import { createToken, listTokens } from "../tokens/tokens.ts";
+import { withValue } from "../ui/fields.tsx";
 import { appPage } from "../ui/layout.tsx";
 import {
   Action,
@@ -29,7 +31,7 @@ import {
   Table,
 } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
-import { removeSetting, type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
+import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { clientSections, OIDC } from "./fields.ts";
 
 export const CLIENT_ROUTES: Route[] = [
@@ -114,6 +116,7 @@ async function clientForm(context: ConsoleContext, tenant: OpenTenant, { params 
   const removal = (
     <DangerousCard
       to={`${tenant.here}/clients/${client.id}/remove`}
+      fields={{ seen: tenant.seen }}
       label="Remove this client"
       effect="Once you go live, nobody can sign in to it and its secrets are erased. Sessions that the app already has go on."
     />
@@ -125,8 +128,9 @@ async function clientForm(context: ConsoleContext, tenant: OpenTenant, { params 
   };
 }
 
-function removeClient(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<void> {
-  return removeSetting(context, tenant, getClient(tenant, params.client).at);
+function removeClient(context: ConsoleContext, tenant: OpenTenant, { params, values }: Input): Promise<void> {
+  const settings = withValue(tenant.drafted.settings, getClient(tenant, params.client).at, undefined);
+  return saveDraft(context, tenant, settings, values.seen);
 }
 
 async function makeSecret(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<Response> {

@@ -5,10 +5,12 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { PathRule } from "../../state/tenants/record.ts";
 import { type App, getApp } from "../apps/apps.ts";
 import { ALLOW, describeAllow } from "../apps/fields.tsx";
+import { saveDraft } from "../tenants/drafts.ts";
+import { withValue } from "../ui/fields.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { DangerousCard, Empty, LinkButton, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
-import { removeSetting, type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
+import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { checkPage } from "./check-page.tsx";
 import { describeRequests, describeStepUp, ruleSections } from "./fields.ts";
 
@@ -79,7 +81,12 @@ async function ruleForm({ config }: ConsoleContext, tenant: OpenTenant, { params
   const [at, list, isNew] = [placeOf(app, params.rule), `/apps/${app.id}/rules`, params.rule === NEW];
   const effect = "Once you go live, these paths are open to everyone whom the app and its other rules admit.";
   const removal = !isNew && (
-    <DangerousCard to={`${tenant.here}${list}/${params.rule}/remove`} label="Remove this rule" effect={effect} />
+    <DangerousCard
+      to={`${tenant.here}${list}/${params.rule}/remove`}
+      fields={{ seen: tenant.seen }}
+      label="Remove this rule"
+      effect={effect}
+    />
   );
   const title = isNew ? "Add a rule" : "Change a rule";
   return {
@@ -93,7 +100,7 @@ async function ruleForm({ config }: ConsoleContext, tenant: OpenTenant, { params
   };
 }
 
-async function removeRule(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<void> {
+async function removeRule(context: ConsoleContext, tenant: OpenTenant, { params, values }: Input): Promise<void> {
   const at = placeOf(getApp(context.config, tenant.drafted, params.app), params.rule);
-  await removeSetting(context, tenant, at);
+  await saveDraft(context, tenant, withValue(tenant.drafted.settings, at, undefined), values.seen);
 }

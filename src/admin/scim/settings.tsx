@@ -3,12 +3,9 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { HiddenFields } from "../../edge/http/pages/page.tsx";
 import { redirect } from "../../edge/http/responses.ts";
-import { isSame } from "../../state/tenants/changes.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
-import { atRevision, stale } from "../../state/tenants/write.ts";
-import { noticesOf } from "../tenants/notices.ts";
-import { prepareChanges } from "../tenants/setup.ts";
-import { saveSetup } from "../tenants/tenants.ts";
+import { digestOf, isSame } from "../../state/tenants/changes.ts";
+import { previewSettings } from "../tenants/notices.ts";
+import { writeSettings } from "../tenants/write.ts";
 import { edited, Inputs, valuesOf } from "../ui/fields.tsx";
 import { freshForm, Submit } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
@@ -17,13 +14,8 @@ import type { ConsoleContext, Input, OpenTenant } from "../ui/route.ts";
 import { vendorOf } from "./connection.tsx";
 import { SCIM_FIELDS } from "./fields.ts";
 
-/** Each form carries the setting that it was drawn from. */
-function whatWasRead({ settings }: TenantRecord): string {
-  return JSON.stringify(settings.scim ?? null);
-}
-
 export function TurnOn({ tenant: { here, record } }: { tenant: OpenTenant }): JSX.Element {
-  return <Action to={`${here}/scim`} fields={{ read: whatWasRead(record) }} label="Turn SCIM on" kind="primary" />;
+  return <Action to={`${here}/scim`} fields={{ seen: digestOf(record) }} label="Turn SCIM on" kind="primary" />;
 }
 
 /** Offers the settings that suit the chosen IdP, until they are the live ones. */
@@ -39,7 +31,7 @@ export function Proposal({ tenant: { here, record }, idp }: { tenant: OpenTenant
     <Card heading={`Settings that suit ${name}`} lead={why}>
       <Action
         to={`${here}/scim?idp=${idp}`}
-        fields={{ ...wanted, read: whatWasRead(record) }}
+        fields={{ ...wanted, seen: digestOf(record) }}
         label="Use these settings"
       />
     </Card>
@@ -54,13 +46,13 @@ export function ScimSettings({ tenant }: { tenant: OpenTenant }): JSX.Element {
       lead="These go live when you save them. Before a change takes anyone's access away, you are told how many members it affects."
     >
       <form class="stack" method="post" action={`${tenant.here}/scim`}>
-        <HiddenFields fields={{ read: whatWasRead(tenant.record) }} />
+        <HiddenFields fields={{ seen: digestOf(tenant.record) }} />
         <Inputs form={form} fields={SCIM_FIELDS} />
         <Submit label="Save" />
       </form>
       <Dangerous
         to={`${tenant.here}/scim`}
-        fields={{ off: "on", read: whatWasRead(tenant.record) }}
+        fields={{ off: "on", seen: digestOf(tenant.record) }}
         label="Turn SCIM off"
         effect="The IdP can then no longer deactivate anyone. Those whom it has deactivated stay out."
       />
@@ -70,12 +62,11 @@ export function ScimSettings({ tenant }: { tenant: OpenTenant }): JSX.Element {
 
 export async function saveScim(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
   const { record, here } = tenant;
-  if (values.read !== whatWasRead(record)) throw stale("The SCIM settings were changed while this page was open.");
   const scim = values.off ? undefined : edited(SCIM_FIELDS, record.settings.scim ?? {}, values);
-  const { setup: changed } = await prepareChanges(context, record, { scim });
-  const notices = values.confirmed ? [] : await noticesOf(context, tenant, changed);
+  const edit = { patch: { scim }, onto: "live", precondition: { seen: values.seen ?? "" } } as const;
+  const notices = values.confirmed ? [] : (await previewSettings(context, record.key, tenant, edit)).notices;
   if (notices.length === 0) {
-    await saveSetup(context, record.key, changed, { ...atRevision(record), partial: true });
+    await writeSettings(context, record.key, tenant, { ...edit, target: "live" });
     return redirect(`${here}/scim${context.url.search}`);
   }
   return tenantPage(

@@ -52,6 +52,6 @@ function deletePage(_context: ConsoleContext, tenant: OpenTenant): Response {
 }
 
 async function remove(context: ConsoleContext, { record }: OpenTenant, { values }: Input): Promise<Response> {
-  await deleteTenant(context, record.key, values.revision ? { ifMatch: [values.revision] } : {});
+  await deleteTenant(context, record.key, { ifMatch: [values.revision ?? ""] });
   return redirect("/");
 }

@@ -7,7 +7,7 @@ import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
 import { inField } from "../../state/tenants/idp-source.ts";
 import { toValues } from "../../state/tenants/idp-values.ts";
 import type { Idp } from "../../state/tenants/record.ts";
-import { saveDraft } from "../tenants/drafts.ts";
+import { patchDraft } from "../tenants/drafts.ts";
 import { IdpFacts } from "../tenants/overview.tsx";
 import { edited, type Fields, Inputs, labelsOf, text, tick, valuesOf } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, Submit, type Values } from "../ui/forms.tsx";
@@ -99,7 +99,8 @@ async function saveIdp(context: ConsoleContext, tenant: OpenTenant, { values, fi
   }
   const stale = staleForm(IDP_FIELDS, values, currentValues(tenant.drafted.idp));
   if (stale) return idpPage(context, tenant, stale);
-  await saveDraft(context, tenant, { idp: "idp.ssoUrl" in values ? byHand(values) : fromMetadata(values) });
+  const idp = "idp.ssoUrl" in values ? byHand(values) : fromMetadata(values);
+  await patchDraft(context, tenant, { idp }, tenant.seen);
   return redirect(`${tenant.here}/setup/test`);
 }
 

@@ -2,7 +2,7 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { Refusal } from "../../platform/refusal.ts";
 import { mayChange } from "../access.ts";
-import { saveDraft } from "../tenants/drafts.ts";
+import { patchDraft } from "../tenants/drafts.ts";
 import { Action, Card } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type Suggestion, suggestionsFor } from "./suggestions.ts";
@@ -32,7 +32,7 @@ export function Suggestions({ tenant, test }: { tenant: OpenTenant; test: Finish
             <p>{suggestion.finding}</p>
             <Action
               to={`${tenant.here}/test/${test.id}/suggestion`}
-              fields={{ change: idOf(suggestion) }}
+              fields={{ change: idOf(suggestion), seen: tenant.seen }}
               label={suggestion.label}
               kind="long"
             />
@@ -46,7 +46,7 @@ export function Suggestions({ tenant, test }: { tenant: OpenTenant; test: Finish
 async function accept(context: ConsoleContext, tenant: OpenTenant, { params, values }: Input): Promise<void> {
   const test = await getTest(context, tenant.record, params.id);
   const chosen = offered(tenant, test).find((suggestion) => idOf(suggestion) === values.change);
-  if (chosen) return saveDraft(context, tenant, chosen.changes);
+  if (chosen) return patchDraft(context, tenant, chosen.changes, values.seen);
   throw new Refusal("conflict", {
     problem: "The draft has changed since this was suggested, and may have it already. Go back and reload the result.",
   });

@@ -1,16 +1,18 @@
-/** Trying settings out before they go live. */
+/**
+ * Trying settings out before they go live. Each step takes `seen`, the digest of the settings that the person was looking
+ * at. A form that sends none is refused as stale.
+ */
 
 import { Refusal } from "../../platform/refusal.ts";
-import { registry, tenantObject } from "../../state/objects/env.ts";
-import { changedSettings, digestOf } from "../../state/tenants/changes.ts";
-import type { Draft } from "../../state/tenants/drafts.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
-import { atRevision, stale } from "../../state/tenants/write.ts";
-import { authorizeSettings, isSetupLink, ownerOf } from "../access.ts";
+import { tenantObject } from "../../state/objects/env.ts";
+import { changedSettings, diff } from "../../state/tenants/changes.ts";
+import { type Draft, ownerOf } from "../../state/tenants/drafts.ts";
+import type { Settings, TenantRecord } from "../../state/tenants/record.ts";
+import { authorizeSettings, isSetupLink } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import { findTest } from "../setup/test-sign-ins.ts";
-import { prepareChanges } from "./setup.ts";
-import { saveSetup, type TenantDetails } from "./tenants.ts";
+import type { TenantDetails } from "./tenants.ts";
+import { writeSettings } from "./write.ts";
 
 export interface DraftedTenant extends TenantDetails {
   /** The draft of whoever is asking. */
@@ -24,48 +26,37 @@ export async function withDraft(admin: Admin, tenant: TenantDetails): Promise<Dr
   return { ...tenant, draft, drafted: { ...tenant.record, ...draft?.setup } };
 }
 
-/** Changes some settings in the draft, and checks the result as a save would. An `idp` among them is read afresh. */
-export async function saveDraft(admin: Admin, tenant: DraftedTenant, changes: Record<string, unknown>): Promise<void> {
-  const { record, draft, drafted } = tenant;
-  authorizeSettings(admin, Object.keys(changes));
-  const { setup, idpFetched } = await prepareChanges(admin, drafted, changes, true);
-  await registry(admin.env).checkSave(record.key, setup, admin.actor);
-  const read = { ...atRevision(record), version: draft?.version, idpFetched };
-  await tenantObject(admin.env, record.key).settings.putDraft(ownerOf(admin), setup, read);
+export async function patchDraft(admin: Admin, tenant: DraftedTenant, patch: object, seen = ""): Promise<void> {
+  await writeSettings(admin, tenant.record.key, tenant, {
+    patch,
+    onto: "draft",
+    target: "draft",
+    precondition: { seen },
+  });
 }
 
-/** `seen` is the digest of the settings that the person was looking at. */
-export async function discardDraft(admin: Admin, tenant: DraftedTenant, seen: string | undefined): Promise<void> {
-  const { record, draft } = tenant;
-  await requireSeen(tenant, seen);
-  const read = { ...atRevision(record), version: draft?.version };
-  const live = { settings: record.settings, idp: record.idp };
-  await tenantObject(admin.env, record.key).settings.putDraft(ownerOf(admin), live, read);
+/** Makes these the draft's settings. */
+export function saveDraft(admin: Admin, tenant: DraftedTenant, settings: Settings, seen = ""): Promise<void> {
+  const changes = diff(tenant.drafted, { ...tenant.drafted, settings });
+  return patchDraft(admin, tenant, Object.fromEntries(changes.map(({ name, after }) => [name, after])), seen);
+}
+
+export function discardDraft({ env, actor }: Admin, { record }: DraftedTenant, seen = ""): Promise<void> {
+  return tenantObject(env, record.key).settings.discardDraft({ actor, seen });
 }
 
 /**
  * Publishes the very settings that were seen or tested. Nothing is fetched or read again. A set-up link has to name a
  * test sign-in that they passed.
  */
-export async function publishDraft(
-  admin: Admin,
-  tenant: DraftedTenant,
-  seen: string | undefined,
-  testId?: string,
-): Promise<void> {
+export async function publishDraft(admin: Admin, tenant: DraftedTenant, seen = "", testId?: string): Promise<void> {
   const { record, draft } = tenant;
   if (!draft?.changed.length) {
     throw new Refusal("conflict", { problem: "There is no draft. It went live, or a later save replaced it." });
   }
-  await requireSeen(tenant, seen);
+  authorizeSettings(admin, draft.changed);
   if (isSetupLink(admin)) await requirePassedTest(admin, tenant, testId);
-  await saveSetup(admin, record.key, draft.setup, { ...atRevision(record), partial: true }, record);
-}
-
-async function requireSeen({ drafted, draft }: DraftedTenant, seen: string | undefined): Promise<void> {
-  if (seen === undefined || seen === digestOf(drafted)) return;
-  const changes = draft?.changed.length ? ` The draft now changes ${draft.changed.join(", ")}.` : "";
-  throw stale(`The settings have changed since you saw or tested them.${changes}`);
+  await writeSettings(admin, record.key, tenant, { patch: {}, onto: "draft", target: "live", precondition: { seen } });
 }
 
 async function requirePassedTest(admin: Admin, { drafted }: DraftedTenant, id: string | undefined): Promise<void> {

@@ -13,13 +13,14 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import { MIN_RSA_BITS } from "../../protocol/xmlsec/keys.ts";
 import { entityIdOf, originOf, subdomainOf } from "../../state/tenants/address.ts";
 import { listsOf } from "../../state/tenants/allow.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
+import { appAt, type ProtectedApp } from "../../state/tenants/apps.ts";
 import { kindOf, splitPath, type TenantKey } from "../../state/tenants/names.ts";
 import { ATTRIBUTE_CLAIM, type HeaderSource, originSecret } from "../../state/tenants/origin-headers.ts";
 import { mayClimb, withinTenant } from "../../state/tenants/paths.ts";
 import type { AppRules, Origin, Settings, TenantRecord } from "../../state/tenants/record.ts";
 import { signInSettings } from "../../state/tenants/settings.ts";
 import { obstacleToOAuth, SHARES_CONSENT_ORIGIN } from "../../state/tokens/apps.ts";
+import type { Admin } from "../admin.ts";
 
 /** The Worker that the settings are for. */
 interface Deployment {
@@ -37,6 +38,27 @@ interface Related {
   idpTenant?: Linted;
   /** The app at the URL that `landingElsewhere` gives. */
   landingApp?: ProtectedApp | null;
+}
+
+export async function settingErrors(admin: Admin, key: TenantKey, settings: Settings): Promise<FieldError[]> {
+  const tenant = { key, settings, idp: null };
+  return lint(admin, tenant, { landingApp: await landingAppOf(admin, tenant) }).errors;
+}
+
+async function landingAppOf(admin: Admin, tenant: Linted): Promise<ProtectedApp | null> {
+  const url = landingElsewhere(admin.config, tenant);
+  return url && appAt(admin, url);
+}
+
+/** For saved settings, what could not be saved today is a warning too. If KV cannot tell us, the tenant is still shown. */
+export async function lintSaved(admin: Admin, record: TenantRecord, idpTenant: TenantRecord): Promise<Warning[]> {
+  const landingApp = await landingAppOf(admin, record).catch(() => undefined);
+  const { errors, warnings } = lint(admin, record, { idpTenant, landingApp });
+  const stale = (landingApp === undefined ? [] : errors).map(({ field, message }) => ({
+    code: "setting_stale",
+    message: `The setting ${field} is no longer valid. ${message}`,
+  }));
+  return [...stale, ...warnings];
 }
 
 export function lint(
@@ -179,7 +201,7 @@ function landingErrors(config: Config, tenant: Linted, app?: ProtectedApp | null
 }
 
 /** The `landingUrl`, if it could only be valid as a page of one of the tenant's organizations. */
-export function landingElsewhere(config: Config, tenant: Linted): URL | null {
+function landingElsewhere(config: Config, tenant: Linted): URL | null {
   const landing = landingOf(config, tenant);
   return landing === "own" ? null : landing;
 }

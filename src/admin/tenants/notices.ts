@@ -9,13 +9,13 @@ import { idpTenantOf } from "../../state/tenants/apps.ts";
 import { changedSettings, endsAllSessions } from "../../state/tenants/changes.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
 import { clientOf, type Setup, type TenantRecord } from "../../state/tenants/record.ts";
-import { type Precondition, requirePrecondition } from "../../state/tenants/write.ts";
 import { removedApps } from "../../state/tokens/apps.ts";
 import { KIND_NAMES, type TokenKind } from "../../state/tokens/token.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import type { Preview } from "./schemas.ts";
-import { findTenant, prepareSettings, type TenantDetails } from "./tenants.ts";
+import { findTenant, type TenantDetails } from "./tenants.ts";
+import { type Edit, writeSettings } from "./write.ts";
 
 interface Facts extends Consequences {
   admin: Admin;
@@ -147,19 +147,12 @@ async function appsWithTokens({ env }: Admin, { record, idpTenant }: TenantDetai
 export async function previewSettings(
   admin: Admin,
   key: TenantKey,
-  input: unknown,
-  precondition: Precondition,
+  tenant: TenantDetails | null,
+  edit: Omit<Edit, "target">,
 ): Promise<Preview> {
-  const tenant = await findTenant(admin, key);
-  requirePrecondition(precondition, tenant?.record);
-  const { setup } = await prepareSettings(admin, key, tenant?.record, input);
-  await registry(admin.env).checkSave(key, setup);
+  const { setup } = await writeSettings(admin, key, tenant, { ...edit, target: "preview" });
   if (!tenant) return { revision: null, changed: [], notices: [] };
-  await tenantObject(admin.env, key).settings.check(setup);
   const { record } = tenant;
-  return {
-    revision: record.revision,
-    changed: changedSettings(record, setup),
-    notices: await noticesOf(admin, tenant, setup),
-  };
+  const notices = await noticesOf(admin, tenant, setup);
+  return { revision: record.revision, changed: changedSettings(record, setup), notices };
 }

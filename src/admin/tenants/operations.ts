@@ -6,7 +6,8 @@ import { pageOf } from "../api/schemas.ts";
 import { previewSettings } from "./notices.ts";
 import { deploymentStatus, newKey, preview, readOnlyFields, tenantFilter, tenantView } from "./schemas.ts";
 import { viewTenant } from "./tenant-view.ts";
-import { applySettings, changeTenant, deleteTenant, listTenants, replaceIdp, type TenantDetails } from "./tenants.ts";
+import { changeTenant, deleteTenant, findTenant, listTenants, type TenantDetails } from "./tenants.ts";
+import { type Edit, writeSettings } from "./write.ts";
 
 async function show(call: Call, tenant: TenantDetails, status = 200): Promise<Response> {
   const response = json(await viewTenant(call, tenant), status);
@@ -18,9 +19,11 @@ async function change(call: Call, what: Change): Promise<TenantDetails> {
   return changeTenant(call, await call.tenant(), what, call.precondition);
 }
 
-function withoutReadOnlyFields(body: unknown): unknown {
-  if (typeof body !== "object" || body === null || Array.isArray(body)) return body;
-  return Object.fromEntries(Object.entries(body).filter(([name]) => !Object.hasOwn(readOnlyFields, name)));
+/** All of the settings. The fields that a reply adds are ignored. */
+function replacement({ sent, precondition }: Call): Omit<Edit, "target"> {
+  const isObject = typeof sent === "object" && sent !== null && !Array.isArray(sent);
+  const given = isObject && Object.entries(sent).filter(([name]) => !Object.hasOwn(readOnlyFields, name));
+  return { patch: given ? Object.fromEntries(given) : sent, onto: "nothing", precondition };
 }
 
 /** Room for the largest metadata file as a JSON string. */
@@ -72,12 +75,8 @@ export const TENANT_OPERATIONS: Operation[] = [
     response: tenantView,
     statuses: [200, 201],
     async run(call) {
-      const { created, tenant } = await applySettings(
-        call,
-        call.key(),
-        withoutReadOnlyFields(call.sent),
-        call.precondition,
-      );
+      const [key, edit] = [call.key(), { ...replacement(call), target: "live" } as const];
+      const { created, tenant } = await writeSettings(call, key, await findTenant(call, key), edit);
       return show(call, await tenant(), created ? 201 : 200);
     },
   },
@@ -89,7 +88,7 @@ export const TENANT_OPERATIONS: Operation[] = [
     body: settingsSchema,
     maxBodyMiB: WITH_METADATA_MIB,
     response: preview,
-    run: (call) => previewSettings(call, call.key(), withoutReadOnlyFields(call.sent), call.precondition),
+    run: async (call) => previewSettings(call, call.key(), await findTenant(call, call.key()), replacement(call)),
   },
   {
     method: "DELETE",
@@ -108,7 +107,13 @@ export const TENANT_OPERATIONS: Operation[] = [
     maxBodyMiB: WITH_METADATA_MIB,
     response: tenantView,
     async run(call) {
-      const saved = await replaceIdp(call, await call.tenant(), call.sent, call.precondition);
+      const edit = {
+        patch: { idp: call.sent ?? null },
+        onto: "live",
+        target: "live",
+        precondition: call.precondition,
+      } as const;
+      const saved = await writeSettings(call, call.key(), await call.tenant(), edit);
       return show(call, await saved.tenant());
     },
   },

@@ -1,7 +1,7 @@
 /** The list of tenants, and adding one. */
 
 import { redirect } from "../../edge/http/responses.ts";
-import { refuseField, toRefusal } from "../../platform/refusal.ts";
+import { refuseField } from "../../platform/refusal.ts";
 import { tenantKey } from "../../state/tenants/names.ts";
 import { displayName } from "../../state/tenants/record.ts";
 import { firstAppPage, NEW_TENANT } from "../apps/first-app.tsx";
@@ -13,7 +13,8 @@ import { LinkButton, NextPage, Table } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
 import { withDraft } from "./drafts.ts";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
-import { applySettings, listTenants } from "./tenants.ts";
+import { listTenants } from "./tenants.ts";
+import { addTenant } from "./write.ts";
 
 const PAGE_SIZE = 25;
 
@@ -87,11 +88,14 @@ export async function createTenant(context: ConsoleContext, values: Values): Pro
       enterprise: enterprise || undefined,
       subdomain: shape === "subdomain" || undefined,
     };
-    await applySettings(context, key, settings, { ifNoneMatch: "*" });
+    await addTenant(
+      context,
+      key,
+      settings,
+      refuseField("conflict", "slug", "A tenant of this kind already has that slug."),
+    );
     return redirect(`/${key}/setup/values`);
   } catch (error) {
-    const taken = toRefusal(error).code === "stale";
-    const reason = taken ? refuseField("conflict", "slug", "A tenant of this kind already has that slug.") : error;
-    return newTenantPage(context, rejectedForm(values, reason));
+    return newTenantPage(context, rejectedForm(values, error));
   }
 }

@@ -7,6 +7,7 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import { registry } from "../../state/objects/env.ts";
 import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { describeSharing, isUnderBaseUrl, unsharedApps } from "../../state/tenants/browser-origin.ts";
+import { toIdpSettings } from "../../state/tenants/idp-values.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
 import { slugOf } from "../../state/tenants/names.ts";
 import type { StoredKey, TenantRecord } from "../../state/tenants/record.ts";
@@ -14,8 +15,8 @@ import { restoredWarnings } from "../../state/tenants/restored.ts";
 import { expiryWarnings } from "../../state/tenants/warnings.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
+import { lintSaved } from "./lint.ts";
 import type { TenantView } from "./schemas.ts";
-import { lintSaved, toDocument } from "./setup.ts";
 import type { TenantDetails } from "./tenants.ts";
 
 export async function viewTenant(admin: Admin, tenant: TenantDetails): Promise<TenantView> {
@@ -24,7 +25,9 @@ export async function viewTenant(admin: Admin, tenant: TenantDetails): Promise<T
   const { idp, samlKeys, tokenKeys, oidcKeys = [] } = record;
   return {
     slug: slugOf(record.key),
-    ...toDocument(record),
+    name: record.settings.name,
+    idp: idp ? toIdpSettings(idp) : undefined,
+    ...record.settings,
     serviceProvider: urlsOf(config, idpTenant),
     status: {
       revision: record.revision,

@@ -1,29 +1,19 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 
-import { Refusal, refuseField } from "../../platform/refusal.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
 import { idpTenantOf } from "../../state/tenants/apps.ts";
-import { changedSettings } from "../../state/tenants/changes.ts";
-import { type Kind, kindOf, type TenantKey } from "../../state/tenants/names.ts";
-import type { Setup, TenantRecord } from "../../state/tenants/record.ts";
-import { atRevision, type Precondition, requirePrecondition, type Save } from "../../state/tenants/write.ts";
+import type { Kind, TenantKey } from "../../state/tenants/names.ts";
+import type { TenantRecord } from "../../state/tenants/record.ts";
+import type { Precondition } from "../../state/tenants/write.ts";
 import type { TokenRef } from "../../state/tokens/token.ts";
-import { authorizeSettings, isOperator } from "../access.ts";
+import { isOperator } from "../access.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
-import { type Prepared, prepareChanges, prepareSetup } from "./setup.ts";
 
-const MAX_TRIES = 4;
-
-export interface TenantDetails extends Omit<TenantState, "draft"> {
+export interface TenantDetails extends TenantState {
   /** The tenant that signs its people in: its enterprise if that has an IdP, else itself. */
   idpTenant: TenantRecord;
-}
-
-interface Saved {
-  created: boolean;
-  /** It asks only for the enterprise, as the write has answered with the tenant. */
-  tenant(): Promise<TenantDetails>;
 }
 
 /** With `token`, the answer has the verdict on it. */
@@ -36,7 +26,7 @@ export async function findTenant(
   return state && withIdpTenant(admin, state);
 }
 
-async function withIdpTenant(
+export async function withIdpTenant(
   { env }: Pick<Admin, "env">,
   state: TenantState,
   stateOf = (key: TenantKey): Promise<TenantState | null> => tenantObject(env, key).settings.state(),
@@ -72,79 +62,6 @@ export async function listTenants(
   };
   const found = (await Promise.all(page.items.map(stateOf))).filter((state) => state !== null);
   return { ...page, items: await Promise.all(found.map((state) => withIdpTenant(admin, state, stateOf))) };
-}
-
-/** Checks all of a tenant's settings against what is live, and writes nothing. */
-export async function prepareSettings(
-  admin: Admin,
-  key: TenantKey,
-  live: TenantRecord | undefined,
-  input: unknown,
-): Promise<Prepared> {
-  const prepared = await prepareSetup(admin, key, input, live?.idp ?? null);
-  const { idp, settings } = prepared.setup;
-  // A tenant may begin with no IdP, which needs our metadata first. Leaving out one that is in use locks everyone out.
-  if (kindOf(key) === "orgs" && live?.idp && !idp && !settings.enterprise) {
-    const reason = "These settings replace all of the organization's, so they need its idp or an enterprise.";
-    throw refuseField("invalid_request", "idp", reason);
-  }
-  return prepared;
-}
-
-/** Creates or replaces a tenant, and says which. */
-export async function applySettings(
-  admin: Admin,
-  key: TenantKey,
-  input: unknown,
-  precondition: Precondition,
-): Promise<Saved> {
-  const live = (await tenantObject(admin.env, key).settings.record()) ?? undefined;
-  requirePrecondition(precondition, live);
-  const { setup, idpFetched } = await prepareSettings(admin, key, live, input);
-  return saveSetup(admin, key, setup, { ...precondition, idpRead: live?.idp ?? null, idpFetched });
-}
-
-/** Replaces the `idp` setting alone. Without a precondition, it keeps whatever else is saved while it fetches. */
-export async function replaceIdp(
-  admin: Admin,
-  { record }: TenantDetails,
-  input: unknown,
-  precondition: Precondition,
-): Promise<Saved> {
-  const { setup, idpFetched } = await prepareChanges(admin, record, { idp: input ?? null });
-  for (let live = record, tries = 1; ; tries++) {
-    requirePrecondition(precondition, live);
-    const save = { ...atRevision(live), idpRead: record.idp, idpFetched, partial: true };
-    try {
-      return await saveSetup(admin, record.key, { settings: live.settings, idp: setup.idp }, save, live);
-    } catch (error) {
-      if (tries === MAX_TRIES || !(error instanceof Refusal)) throw error;
-      // Settings that have since been replaced can be refused for another cause than being stale.
-      const latest = (await getTenant(admin, record.key)).record;
-      if (latest.revision === live.revision) throw error;
-      live = latest;
-    }
-  }
-}
-
-/** Every change of settings passes through here. `read` is the record that the caller has from `getTenant`. */
-export async function saveSetup(
-  admin: Admin,
-  key: TenantKey,
-  setup: Setup,
-  save: Omit<Save, "actor">,
-  read?: TenantRecord,
-): Promise<Saved> {
-  const { env, actor } = admin;
-  let precondition: Precondition = {};
-  if (!isOperator(admin)) {
-    const live = read ?? (await getTenant(admin, key)).record;
-    requirePrecondition(save, live);
-    authorizeSettings(admin, changedSettings(live, setup));
-    precondition = atRevision(live);
-  }
-  const { state, created } = await registry(env).saveTenant(key, setup, { ...save, ...precondition, actor });
-  return { created, tenant: () => withIdpTenant(admin, state) };
 }
 
 export async function deleteTenant({ env, actor }: Admin, key: TenantKey, precondition: Precondition): Promise<void> {

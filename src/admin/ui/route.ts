@@ -31,7 +31,7 @@ export interface OpenTenant extends DraftedTenant {
   /** Pages offer only what this person may do. */
   viewer: Access;
   config: Config;
-  /** The digest of the settings that they see, which a form sends back. It is empty without a draft. */
+  /** The digest of the settings that they see, which a form sends back. */
   seen: string;
 }
 
@@ -66,7 +66,7 @@ export async function runRoute(
   const submission = posted ? await readSubmission(request, MAX_FORM_BYTES) : { values: {}, files: new Map() };
   const tenant = await withDraft(context, context.ownTenant ?? (await getTenant(context, key)));
   const here = `${isSetupLink(context) ? "/setup" : ""}/${key}`;
-  const seen = tenant.draft ? digestOf(tenant.drafted) : "";
+  const seen = digestOf(tenant.drafted);
   return route.run(
     context,
     { ...tenant, here, seen, config: context.config, viewer: { actor, limit } },

@@ -1,14 +1,13 @@
 /** A page that edits some of a tenant's settings, from their fields. Saving it changes only the draft. */
 import type { Child } from "hono/jsx";
 import { redirect } from "../../edge/http/responses.ts";
-import { isSame } from "../../state/tenants/changes.ts";
 import type { Settings } from "../../state/tenants/record.ts";
 import type { Guarded } from "../access.ts";
 import { saveDraft } from "../tenants/drafts.ts";
 import { edited, fieldsIn, Inputs, labelsOf, type Section, valueAt, valuesOf, withValue } from "./fields.tsx";
 import { ErrorSummary, type Form, rejectedForm, Submit } from "./forms.tsx";
 import { Card } from "./parts.tsx";
-import type { ConsoleContext, Handler, OpenTenant, Route } from "./route.ts";
+import type { Handler, Route } from "./route.ts";
 import { staleForm, trackedForm, WhatWasRead } from "./stale-form.tsx";
 
 export interface SettingsForm {
@@ -53,25 +52,11 @@ export function settingsRoutes(path: string, guard: Guarded, describe: Handler<S
       const result = edited(fields, subject, input.values);
       const whole = at ? withValue(settings, at, result) : (result as Settings);
       const saved = finish?.(whole) ?? whole;
-      await saveSettings(context, tenant, saved);
+      await saveDraft(context, tenant, saved, tenant.seen);
       return redirect(next === undefined ? here : tenant.here + (typeof next === "string" ? next : next(saved)));
     } catch (error) {
       return show(rejectedForm({ ...shown, ...input.values }, error, at));
     }
   };
   return (["GET", "POST"] as const).map((method) => ({ method, path, ...guard, run }));
-}
-
-/** Makes these the draft's settings. */
-export function saveSettings(context: ConsoleContext, tenant: OpenTenant, settings: Settings): Promise<void> {
-  const before = tenant.drafted.settings;
-  const changed = Object.keys({ ...before, ...settings }).filter(
-    (name) => !isSame(valueAt(before, name), valueAt(settings, name)),
-  );
-  return saveDraft(context, tenant, Object.fromEntries(changed.map((name) => [name, valueAt(settings, name)])));
-}
-
-/** Takes what is at this path out of the draft. */
-export function removeSetting(context: ConsoleContext, tenant: OpenTenant, at: string): Promise<void> {
-  return saveSettings(context, tenant, withValue(tenant.drafted.settings, at, undefined));
 }

@@ -1,6 +1,7 @@
 /**
- * A form carries the values that it was filled from. If they have changed by the time it is sent, nothing is saved:
- * the form comes back with the newer values, what the person typed on top of them, and a list of what changed.
+ * A form with fields must carry the values that it was filled from. While those stand, the person has seen all that it can
+ * change, so it is saved onto the present settings. Otherwise nothing is saved: the form comes back with the newer values,
+ * what the person typed on top of them, and a list of what changed.
  */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
@@ -28,8 +29,7 @@ export function WhatWasRead({ form: { values } }: { form: Form }): JSX.Element {
 }
 
 /** Null if `current`, the values that the form would be filled from now, are still those that it was filled from. */
-export function staleForm(fields: Fields, { read: carried, ...submitted }: Values, current: Values): Form | null {
-  if (carried === undefined) return null;
+export function staleForm(fields: Fields, { read: carried = "", ...submitted }: Values, current: Values): Form | null {
   const [read, now] = [parse(carried), comparable(current)];
   const typed = { ...read, ...comparable(submitted) };
   const lists = new Set(flatten(fields).flatMap(([name, { isList }]) => (isList ? name : [])));

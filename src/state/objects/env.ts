@@ -75,10 +75,11 @@ const REGISTRY_RULES: Rules<Registry> = {
   list: REPEATABLE,
   signOut: REPEATABLE,
   hasSignedOut: REPEATABLE,
-  saveTenant: {
-    onAnswer(_name, { state: { record } }) {
-      rememberTenant(record);
-      forgetChecks(record.key);
+  writeSettings: {
+    onAnswer(_name, { state }) {
+      if (!state) return;
+      rememberTenant(state.record);
+      forgetChecks(state.record.key);
     },
   },
   restoreTenant: REMEMBERS,

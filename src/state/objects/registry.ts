@@ -15,7 +15,7 @@ import { type HostRecord, hostKvKey } from "../tenants/published.ts";
 import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { CLAIMS_SCHEMA, Claims } from "../tenants/registry.ts";
 import { UNREAD_SCHEMA, UnreadTenants } from "../tenants/unread.ts";
-import { requirePrecondition, type Save, type Write } from "../tenants/write.ts";
+import type { SettingsWrite, Write } from "../tenants/write.ts";
 import type { TenantParts } from "./tenant.ts";
 import type { TenantState } from "./tenant-settings.ts";
 
@@ -56,11 +56,6 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.organizationsOf(enterprise, limit);
   }
 
-  /** Whether `saveTenant` would take this set-up. */
-  async checkSave(key: TenantKey, setup: Setup, actor: Actor = OPERATOR): Promise<void> {
-    await this.#check(await configOf(this.env), key, setup, actor);
-  }
-
   /** Whether `restoreTenant` would take this record. */
   async checkBackup(record: TenantRecord): Promise<void> {
     await this.#checkRestore(await configOf(this.env), record, OPERATOR);
@@ -85,15 +80,24 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.displacedBy(key, setup);
   }
 
-  saveTenant(key: TenantKey, setup: Setup, save: Save): Promise<{ state: TenantState; created: boolean }> {
+  /** Only a live write takes the lock and claims anything, and only it gives the tenant's state. */
+  async writeSettings(key: TenantKey, write: SettingsWrite): Promise<{ state: TenantState | null; created: boolean }> {
+    const { setup, actor } = write;
+    const [config, tenant] = [await configOf(this.env), this.#tenant(key).settings];
+    if (write.target !== "live") {
+      await this.#check(config, key, setup, actor);
+      return { state: await tenant.write(key, write), created: false };
+    }
     return this.#locked(key, familyOf(key, setup.settings), async () => {
-      const config = await configOf(this.env);
       const created = !this.#claims.has(key);
-      await this.#check(config, key, setup, save.actor);
-      await this.#displace(key, setup, save);
+      await this.#check(config, key, setup, actor);
+      const displaced = this.#claims.displacedBy(key, setup);
+      // A write that is going to be refused must not end their sessions.
+      if (displaced.length > 0) await tenant.write(key, { ...write, target: "preview" });
+      await this.#endSessionsOf(displaced, actor);
       await this.#reserve(config, key, setup);
-      const state = await this.#attempt(key, this.#tenant(key).settings.save(key, setup, save));
-      await this.#settle(key, state.record);
+      const state = await this.#attempt(key, tenant.write(key, write));
+      await this.#settle(key, state?.record ?? null);
       return { state, created };
     });
   }
@@ -193,16 +197,6 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
       return work();
     });
-  }
-
-  /** Ends the sessions of the organizations that lose their own IdP, unless the save is going to be refused. */
-  async #displace(key: TenantKey, setup: Setup, save: Save): Promise<void> {
-    const organizations = this.#claims.displacedBy(key, setup);
-    if (organizations.length === 0) return;
-    const enterprise = this.#tenant(key).settings;
-    requirePrecondition(save, (await enterprise.record()) ?? undefined);
-    await enterprise.check(setup);
-    await this.#endSessionsOf(organizations, save.actor);
   }
 
   async #endSessionsOf(organizations: TenantKey[], actor: Actor): Promise<void> {

@@ -13,14 +13,14 @@ import { directoryWarnings } from "../directory/warnings.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { issuerOf } from "../tenants/address.ts";
 import { isSameIdp } from "../tenants/changes.ts";
-import { type Draft, OPERATORS_DRAFT } from "../tenants/drafts.ts";
+import { type Draft, OPERATORS_DRAFT, ownerOf } from "../tenants/drafts.ts";
 import { haveOneSource } from "../tenants/idp-values.ts";
 import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "../tenants/keys.ts";
 import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from "../tenants/maintenance.ts";
 import { refusalLogName, type TenantKey } from "../tenants/names.ts";
 import type { OwnHostsEnv } from "../tenants/own-hosts.ts";
-import type { Setup, TenantRecord } from "../tenants/record.ts";
-import { type Precondition, requirePrecondition, type Save, stale, type Write } from "../tenants/write.ts";
+import type { TenantRecord } from "../tenants/record.ts";
+import { type Precondition, requirePrecondition, type SettingsWrite, type Write } from "../tenants/write.ts";
 import { removedApps } from "../tokens/apps.ts";
 import type { TokenRef, TokenVerdict } from "../tokens/token.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
@@ -32,7 +32,6 @@ export interface TenantEnv extends OwnHostsEnv, MemberEnv {
 
 export interface TenantState {
   record: TenantRecord;
-  draft: Setup | null;
   refreshFailure: string | null;
   lastSignInAt: string | null;
   tokenWarnings: Warning[];
@@ -52,11 +51,6 @@ export type Change =
   | { kind: "removeKey"; id: string }
   /** `losesIdp` is for an organization whose enterprise takes over its sign-ins. */
   | { kind: "revokeAll"; reason: string; losesIdp?: true };
-
-interface DraftWrite extends Precondition, Pick<Save, "idpFetched"> {
-  /** Of the draft that was read. Undefined if there was none. */
-  version: string | undefined;
-}
 
 /** Anyone can send a message with an unknown signer. */
 const PROMPT_INTERVAL = 5 * MINUTE;
@@ -88,37 +82,52 @@ export class TenantSettings {
     return store.get("record") ? { verdict: token && tokens.check(token), ...this.#state() } : null;
   }
 
-  /** Whether `save` would take this set-up, given the tenant's members. */
-  check(setup: Setup): void {
-    this.#storage.check(setup);
+  /** For the Registry alone, which has checked the set-up against other tenants. Only a live write gives the state. */
+  async write(key: TenantKey, write: SettingsWrite): Promise<TenantState | null> {
+    const { store, master } = this.#storage;
+    const { target, setup, actor } = write;
+    if (target === "live") {
+      // A restore that has not ended holds no name: whoever creates the tenant meanwhile ends it.
+      if (store.isStaged) await this.#endRestore();
+      await this.catchUp();
+      await this.#change(write, (config) => this.#goLive(config, key, write));
+      return this.#state();
+    }
+    const live = store.get("record");
+    requirePrecondition(write, live, target === "draft" ? this.draft(ownerOf(write)) : null);
+    if (live) this.#storage.check(setup, actor);
+    if (target === "draft") {
+      master.drafts.put(ownerOf(write), master.record, setup);
+      this.#noteFetch(write);
+    }
+    return null;
   }
 
-  /** For the Registry alone, which has checked the set-up against other tenants. */
-  async save(key: TenantKey, given: Setup, save: Save): Promise<TenantState> {
+  async #goLive(config: Config, key: TenantKey, write: SettingsWrite): Promise<unknown> {
     const { store, master } = this.#storage;
-    // A restore that has not ended holds no name: whoever creates the tenant meanwhile ends it.
-    if (store.isStaged) await this.#endRestore();
-    await this.catchUp();
-    await this.#change(save, async (config) => {
-      const live = store.get("record")?.idp;
-      if (live === undefined)
-        return master.create(key, given, await createKeys(config.vault, key, given.settings), save.actor);
-      if (given.settings.oidc && !master.record.oidcKeys) {
-        // A save that will be refused must not add a key.
-        this.#storage.requireLive(save.actor);
-        this.#storage.check(given);
-        await addKey(master, config, "oidc", save.actor);
-      }
-      const leaving = await clientsLeaving({ env: this.#env(), config }, master.record, given.settings);
-      const refreshed = save.idpRead !== undefined && haveOneSource(live, given.idp) && !isSameIdp(live, save.idpRead);
-      store.transaction(() => {
-        this.#storage.tokens.dropApps(removedApps(config, master.record, given), save.actor);
-        this.#storage.replace(refreshed ? { ...given, idp: live } : given, save.actor, leaving);
-        if (save.idpFetched) store.set("refreshFailure", undefined);
-        if (!save.partial) master.drafts.discard(OPERATORS_DRAFT);
-      });
+    const { setup, actor, idpRead } = write;
+    const live = store.get("record")?.idp;
+    if (live === undefined)
+      return master.create(key, setup, await createKeys(config.vault, key, setup.settings), actor);
+    if (setup.settings.oidc && !master.record.oidcKeys) {
+      // A save that will be refused must not add a key.
+      this.#storage.check(setup, actor);
+      await addKey(master, config, "oidc", actor);
+    }
+    const leaving = await clientsLeaving({ env: this.#env(), config }, master.record, setup.settings);
+    const refreshed = idpRead !== undefined && haveOneSource(live, setup.idp) && !isSameIdp(live, idpRead);
+    return store.transaction(() => {
+      this.#storage.tokens.dropApps(removedApps(config, master.record, setup), actor);
+      this.#storage.replace(refreshed ? { ...setup, idp: live } : setup, actor, leaving);
+      this.#noteFetch(write);
+      if (write.replacesAll) master.drafts.discard(OPERATORS_DRAFT);
     });
-    return this.#state();
+  }
+
+  /** Fetching the metadata that is live shows that its URL works again. */
+  #noteFetch({ setup, idpFetched }: SettingsWrite): void {
+    const { store, master } = this.#storage;
+    if (idpFetched && isSameIdp(master.record.idp, setup.idp)) store.set("refreshFailure", undefined);
   }
 
   /** For the Registry alone. Returns the record that it deleted. */
@@ -168,14 +177,10 @@ export class TenantSettings {
     return this.#storage.master.drafts.get(owner);
   }
 
-  /** It is refused unless both the record and the draft are still those that `setup` was made from. */
-  putDraft(owner: string, setup: Setup, read: DraftWrite): void {
-    const { store, master } = this.#storage;
-    requirePrecondition(read, master.record);
-    if (master.drafts.get(owner)?.version !== read.version) throw stale("Someone else has just changed the draft.");
-    this.#storage.check(setup);
-    master.drafts.put(owner, master.record, setup);
-    if (read.idpFetched && isSameIdp(master.record.idp, setup.idp)) store.set("refreshFailure", undefined);
+  discardDraft(write: Write): void {
+    const { master } = this.#storage;
+    requirePrecondition(write, master.record, this.draft(ownerOf(write)));
+    master.drafts.discard(ownerOf(write));
   }
 
   /** Returns the record as it is afterwards. Callers who come while the metadata is being read wait for it. */
@@ -249,7 +254,6 @@ export class TenantSettings {
     const { record } = master;
     return {
       record,
-      draft: master.drafts.get(OPERATORS_DRAFT)?.setup ?? null,
       refreshFailure: store.get("refreshFailure") ?? null,
       lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
       tokenWarnings: tokens.warnings(Date.now()),

@@ -104,8 +104,9 @@ export class TenantStorage {
     return !this.clientReviews.isEmpty || this.logouts.dueAt <= Date.now();
   }
 
-  /** Refuses a set-up that does not fit the members who exist. */
-  check(setup: Setup): void {
+  /** Refuses a set-up that does not fit the members who exist, or whose writer's credential has ended. */
+  check(setup: Setup, actor: Actor): void {
+    this.requireLive(actor);
     requireUsernamesFit(this.store, this.master.record.settings, setup.settings);
     requireFit(this.directory, this.master.record, setup);
   }
@@ -130,8 +131,7 @@ export class TenantStorage {
 
   /** `leaving` are the clients that `clientsLeaving` finds for this set-up. */
   replace(setup: Setup, actor: Actor, leaving: Recipient[]): TenantRecord {
-    this.requireLive(actor);
-    this.check(setup);
+    this.check(setup, actor);
     return this.store.transaction(() => {
       this.formerClients.add(leaving);
       this.clientReviews.addFor(this.master.record.settings, setup.settings);

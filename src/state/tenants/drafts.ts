@@ -3,8 +3,8 @@
  * live. When one of its settings changes in the live record, the draft gives up its own value, so that going live can
  * never undo a later save or refresh.
  */
-import { randomHex } from "../../base/bytes.ts";
 import type { Store } from "../../platform/storage.ts";
+import type { Actor } from "../audit/event.ts";
 import { changedSettings } from "./changes.ts";
 import type { Idp, Settings, Setup, TenantRecord } from "./record.ts";
 
@@ -13,9 +13,12 @@ export const DRAFTS_SCHEMA = "CREATE TABLE drafts (owner TEXT PRIMARY KEY, body 
 /** Operators share this draft. Each set-up link and admin token has its own, under its ID. */
 export const OPERATORS_DRAFT = "operator";
 
+/** The name under which this person's draft and test sign-ins are kept. */
+export function ownerOf({ actor }: { actor: Actor }): string {
+  return actor.id ?? OPERATORS_DRAFT;
+}
+
 export interface Draft {
-  /** New with each write. */
-  version: string;
   /** What would be live. */
   setup: Setup;
   /** The names of the settings in which that differs from what is live. */
@@ -24,7 +27,7 @@ export interface Draft {
   overtaken: string[];
 }
 
-interface StoredDraft extends Pick<Draft, "version" | "overtaken"> {
+interface StoredDraft extends Pick<Draft, "overtaken"> {
   /** By the name of the setting. Null removes it. */
   changes: Record<string, unknown>;
 }
@@ -44,7 +47,7 @@ export class Drafts {
     const [live, stored] = [this.#store.get("record"), this.#all().get(owner)];
     if (!live || !stored) return null;
     const setup = withChanges(live, stored.changes);
-    return { version: stored.version, setup, changed: changedSettings(live, setup), overtaken: stored.overtaken };
+    return { setup, changed: changedSettings(live, setup), overtaken: stored.overtaken };
   }
 
   put(owner: string, live: Setup, setup: Setup): void {
@@ -87,7 +90,7 @@ export class Drafts {
     if (Object.keys(changes).length + overtaken.length === 0) {
       this.#store.write("DELETE FROM drafts WHERE owner = ?", owner);
     } else {
-      const draft: StoredDraft = { version: randomHex(8), changes, overtaken };
+      const draft: StoredDraft = { changes, overtaken };
       this.#store.write("INSERT OR REPLACE INTO drafts VALUES (?, ?)", owner, JSON.stringify(draft));
     }
   }
@@ -98,7 +101,7 @@ export function changesBetween(live: Setup, { settings, idp }: Setup): StoredDra
   return Object.fromEntries(changedSettings(live, { settings, idp }).map((name) => [name, values[name] ?? null]));
 }
 
-function withChanges(live: Setup, changes: StoredDraft["changes"]): Setup {
+export function withChanges(live: Setup, changes: StoredDraft["changes"]): Setup {
   const { idp, ...settings } = { ...live.settings, idp: live.idp, ...changes };
   const given = Object.entries(settings).filter(([, value]) => value !== null);
   return { settings: Object.fromEntries(given) as unknown as Settings, idp: idp as Idp | null };

@@ -2,44 +2,59 @@
 
 import { Refusal } from "../../platform/refusal.ts";
 import type { Actor } from "../audit/event.ts";
-import type { Idp, TenantRecord } from "./record.ts";
+import { digestOf } from "./changes.ts";
+import type { Draft } from "./drafts.ts";
+import type { Idp, Setup, TenantRecord } from "./record.ts";
 
-/** If-Match and If-None-Match (RFC 9110, section 13.1). A tenant's entity tag is its revision. */
 export interface Precondition {
+  /** If-Match and If-None-Match (RFC 9110, section 13.1). A tenant's entity tag is its revision. */
   ifMatch?: "*" | string[];
   ifNoneMatch?: "*" | string[];
+  /** The digest of the settings that a person saw. Unlike the revision, it covers their draft and leaves out the keys. */
+  seen?: string;
 }
 
 export interface Write extends Precondition {
   actor: Actor;
 }
 
-/** A write that replaces the settings. */
-export interface Save extends Write {
-  /** The IdP that was live when this save began. If a refresh has replaced it since, the refreshed one stays. */
+/** A preview passes the same checks as the others, and is stored nowhere. */
+export type Target = "live" | "draft" | "preview";
+
+export interface SettingsWrite extends Write {
+  target: Target;
+  setup: Setup;
+  /** Whether it was given as a whole. That discards the operators' draft. */
+  replacesAll?: boolean;
+  /** The IdP that was live when this write began. If a refresh has replaced it since, the refreshed one stays. */
   idpRead?: Idp | null;
-  /** Whether this save has just fetched the IdP's metadata. */
+  /** Whether this write has just fetched the IdP's metadata. */
   idpFetched?: boolean;
-  /** Whether it changes only some settings. One that replaces them all discards the operator's draft. */
-  partial?: boolean;
 }
 
-export function atRevision({ revision }: TenantRecord): Precondition {
-  return { ifMatch: [String(revision)] };
-}
-
-/** `record` is undefined when there is no such tenant. */
-export function requirePrecondition({ ifMatch, ifNoneMatch }: Precondition, record: TenantRecord | undefined): void {
-  const matches = (tags: "*" | string[]): boolean =>
-    record !== undefined && (tags === "*" || tags.includes(String(record.revision)));
-  if (ifMatch && !matches(ifMatch)) {
-    throw stale(
-      record ? `The tenant has changed, and is now at revision ${record.revision}.` : "There is no such tenant.",
-    );
+/**
+ * The one check for a stale write. `record` is undefined when there is no such tenant, and `draft` is given when the
+ * writer saw the settings through it.
+ */
+export function requirePrecondition(
+  { ifMatch, ifNoneMatch, seen }: Precondition,
+  record: TenantRecord | undefined,
+  draft?: Draft | null,
+): void {
+  if (!record) {
+    if (ifMatch || seen !== undefined) throw stale("There is no such tenant.");
+    return;
   }
-  if (ifNoneMatch && matches(ifNoneMatch)) throw stale(`The tenant already exists, at revision ${record?.revision}.`);
+  const { revision } = record;
+  const matches = (tags: "*" | string[]): boolean => tags === "*" || tags.includes(String(revision));
+  if (ifMatch && !matches(ifMatch)) throw stale(`The tenant has changed, and is now at revision ${revision}.`);
+  if (ifNoneMatch && matches(ifNoneMatch)) throw stale(`The tenant already exists, at revision ${revision}.`);
+  if (seen !== undefined && seen !== digestOf(draft?.setup ?? record)) {
+    const changes = draft?.changed.length ? ` The draft now changes ${draft.changed.join(", ")}.` : "";
+    throw stale(`The settings have changed since you saw or tested them.${changes}`);
+  }
 }
 
-export function stale(problem: string): Refusal {
+function stale(problem: string): Refusal {
   return new Refusal("stale", { problem, fix: "Nothing was saved. Look at what is there now, and then try again." });
 }
