@@ -2,7 +2,7 @@
 import { serve } from "./app.ts";
 import type { Background } from "./edge/http/context.ts";
 import { Dispatch } from "./edge/proxy/dispatch.ts";
-import type { Identity } from "./edge/proxy/self.ts";
+import type { Identity } from "./edge/proxy/proxy.ts";
 import type { Env } from "./state/objects/env.ts";
 
 export type { Identity };

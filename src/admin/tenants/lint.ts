@@ -5,8 +5,7 @@
 import { quote } from "../../base/diagnosis.ts";
 import { isLoopback, isSecureEnough, parsePathOrUrl } from "../../base/urls.ts";
 import { STEPS } from "../../edge/http/urls.ts";
-import { serviceBinding } from "../../edge/proxy/destination.ts";
-import { NO_SELF_HANDLER } from "../../edge/proxy/self.ts";
+import { NO_SELF_HANDLER, serviceBinding } from "../../edge/proxy/proxy.ts";
 import type { Config } from "../../platform/config.ts";
 import type { FieldError } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";

@@ -10,7 +10,6 @@ import type { AppContext } from "../http/context.ts";
 import { warnOfApp } from "../http/refuse.ts";
 import { ERROR_HEADER } from "../http/responses.ts";
 import { methodsOf } from "../http/target.ts";
-import type { Destination } from "./destination.ts";
 import { adaptForBrowser, adaptForOrigin, adaptForUrl, keepFromSharedCaches, namesOf } from "./headers.ts";
 
 /**
@@ -21,6 +20,16 @@ const TIMED_OUT = 524;
 
 const IN_PLACE_FIX =
   "An origin in place needs a Worker route, and a proxied DNS record that names the app's server. There is no server behind workers.dev, a Custom Domain or wrangler dev: give origin the server's own URL there.";
+
+export interface Destination {
+  /** As the settings name it. */
+  name: string;
+  /** The scheme and host that the origin sees. */
+  base: string;
+  init?: RequestInit;
+  /** It may also throw. */
+  send(request: Request): Promise<Response>;
+}
 
 export async function forward(context: AppContext, to: Destination, identity: HeaderList): Promise<Response> {
   const { env, app, url } = context;

@@ -1,16 +1,16 @@
 /** The last step: a request that the gate has admitted goes to its origin. */
 
+import { decodeJwt } from "jose";
 import { Refusal } from "../../platform/refusal.ts";
 import type { HeaderList } from "../../state/tenants/origin-headers.ts";
+import { mayClimb } from "../../state/tenants/paths.ts";
 import type { Admission, SearchedBody } from "../gate/gate.ts";
 import type { Access, Principal } from "../gate/principal.ts";
 import type { AppContext } from "../http/context.ts";
 import { isMethodOverride } from "../http/target.ts";
-import { atService, atUrl, type Destination } from "./destination.ts";
-import { forward } from "./forward.ts";
-import { identityHeaders } from "./identity.ts";
+import { type Destination, forward } from "./forward.ts";
+import { identityHeaders, type TokenClaims } from "./identity.ts";
 import { watchAccess, whileAdmitted } from "./live.ts";
-import { atSelf, type SelfHandler } from "./self.ts";
 
 /** `self` is the handler after the middleware. */
 export async function proxy(context: AppContext, admission: Admission, self?: SelfHandler): Promise<Response> {
@@ -69,4 +69,61 @@ async function forwardPreflight(context: AppContext, destination: Destination): 
   await response.body?.cancel();
   const headers = [...response.headers].filter(([name]) => /^(access-control-.*|allow|vary)$/.test(name));
   return new Response(null, { status: response.status, headers });
+}
+
+// There are three ways to reach an origin: by its URL, by a service binding, and as the next handler.
+
+/** The runtime would otherwise decompress a body that we relay, and hold it back while it compressed it again. */
+const UNTOUCHED: RequestInit = { encodeResponseBody: "manual" };
+
+function atUrl({ headerNames }: AppContext, url: string): Destination {
+  const mayBeCompressed = headerNames.includes("accept-encoding");
+  const send = (request: Request): Promise<Response> => (mayBeCompressed ? fetch(request, UNTOUCHED) : fetch(request));
+  // Without "no-store", Cloudflare's cache would keep one person's PDF or CSV for the next.
+  return { name: url, base: url, init: { cache: "no-store" }, send };
+}
+
+/** A service binding has no address, and sees the public one. */
+function atService({ env, app }: AppContext, name: string): Destination {
+  const send = (request: Request): Promise<Response> => {
+    const service = serviceBinding(env, name);
+    if (!service) throw new Error("This deployment has no such service binding.");
+    return service.fetch(request, UNTOUCHED);
+  };
+  return { name, base: app.publicOrigin, send };
+}
+
+export function serviceBinding(env: object, name: string): Fetcher | null {
+  const binding = Object.hasOwn(env, name) ? (Reflect.get(env, name) as Partial<Fetcher> | null) : null;
+  return typeof binding?.fetch === "function" ? (binding as Fetcher) : null;
+}
+
+/** The claims of the origin's JWT, with all of the groups. `groups_overflow` then means that the IdP did not send them. */
+export type Identity = TokenClaims;
+
+export type SelfHandler = (request: Request, identity: Identity | null) => Promise<Response>;
+
+export const NO_SELF_HANDLER =
+  'The origin "self" needs a Worker that uses the samlgate/hono middleware. This is the stock Worker, which has no handler of its own.';
+
+/** The origin "self": the handler that follows the middleware, in the same Worker. */
+function atSelf(context: AppContext, handler: SelfHandler | undefined, principal: Principal | null): Destination {
+  const { request, url, app } = context;
+  if (!handler) throw new Refusal("misconfigured", { problem: NO_SELF_HANDLER });
+  // The Worker's router has already chosen a handler by the path as it was sent, and the gate judged the resolved one.
+  const sent = /^[^/]*\/\/[^/]*([^?]*)/.exec(request.url)?.[1] ?? "";
+  if (sent !== url.pathname && (mayClimb(sent) || /\\|\/(\.|%2e)(\/|$)/i.test(sent))) throw new Refusal("bad_path");
+  return {
+    name: "self",
+    base: app.publicOrigin,
+    init: { cf: request.cf, signal: request.signal },
+    send: (outgoing) => handler(outgoing, principal && identityOf(outgoing, principal)),
+  };
+}
+
+/** Read back from the JWT that we have just attached, so the two agree and each request gets its own copy. */
+function identityOf({ headers }: Request, { member }: Principal): Identity {
+  const { groups_overflow: _, ...claims } = decodeJwt<TokenClaims>(headers.get("X-Samlgate-Assertion") ?? "");
+  const { groups = [], groupsUnknown } = member?.profile ?? {};
+  return { ...claims, groups: [...groups], ...(groupsUnknown && { groups_overflow: true }) };
 }

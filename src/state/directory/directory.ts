@@ -5,15 +5,14 @@ import { foldCase } from "../../base/text.ts";
 import type { Tables } from "../../platform/storage.ts";
 import { slicesOf } from "../../platform/turns.ts";
 import type { Settings, TenantRecord } from "../tenants/record.ts";
-import { AssertedGroups } from "./asserted-groups.ts";
+import { AssertedGroups, WithdrawnGroups } from "./groups.ts";
 import { EmailIndex, Identities, StableIds, SUSPENDED_DUPLICATE } from "./identities.ts";
 import type { Member, MemberState, Profile, Username } from "./member.ts";
+import { SCIM_TABLES } from "./schema.ts";
 import { groupKeyOf } from "./scim-access.ts";
 import { ScimGroups } from "./scim-groups.ts";
-import { SCIM_TABLES } from "./scim-schema.ts";
 import { type ScimUser, ScimUsers } from "./scim-users.ts";
 import { Predecessors, Tombstones } from "./tombstones.ts";
-import { WithdrawnGroups } from "./withdrawn-groups.ts";
 
 export interface MemberQuery {
   email?: string;

@@ -9,7 +9,7 @@ import { Mutex } from "../../platform/turns.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { SYSTEM } from "../audit/event.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
-import { directoryWarnings } from "../directory/warnings.ts";
+import { directoryWarnings } from "../directory/sign-in.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { issuerOf } from "../tenants/address.ts";
 import { isSameIdp } from "../tenants/changes.ts";

@@ -1,11 +1,41 @@
-/**
- * The names of the groups that SCIM has taken each member out of. An assertion from before the removal still has them, so
- * they are left out of the member's asserted groups until SCIM or a newer assertion gives them back.
- */
+/** Members' groups as the IdP asserts them, and those of them that SCIM has since withdrawn. */
+
 import { DAY } from "../../base/time.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { Member } from "./member.ts";
 import { inBatches, type ScimGroup } from "./scim-groups.ts";
+
+/** The groups that the IdP last asserted for each member, one row each, in the order in which it sent them. */
+export class AssertedGroups {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  of({ number }: Member): string[] {
+    return this.#tables
+      .read<{ name: string }>("SELECT name FROM asserted_groups WHERE member = ? ORDER BY position", number)
+      .map(({ name }) => name);
+  }
+
+  /** Writes only the rows that differ, and says whether a group has gone. */
+  replace({ number }: Member, groups: readonly string[]): boolean {
+    const names = JSON.stringify(groups);
+    const gone = this.#tables.write(
+      "DELETE FROM asserted_groups WHERE member = ? AND name NOT IN (SELECT value FROM json_each(?)) RETURNING name",
+      number,
+      names,
+    );
+    this.#tables.write(
+      `INSERT INTO asserted_groups SELECT ?, value, key FROM json_each(?) WHERE TRUE
+       ON CONFLICT DO UPDATE SET position = excluded.position WHERE position != excluded.position`,
+      number,
+      names,
+    );
+    return gone.length > 0;
+  }
+}
 
 /** A row outlives its group, as deleting a group gives nothing back. */
 export const WITHDRAWN_GROUPS_SCHEMA = `
@@ -28,7 +58,12 @@ const MEMORY = 7 * DAY;
 const KEEP_LATEST =
   "ON CONFLICT DO UPDATE SET (group_id, at) = (excluded.group_id, excluded.at) WHERE excluded.at > at";
 
-/** Users are given by their numbers. */
+/**
+ * The names of the groups that SCIM has taken each member out of. An assertion from before the removal still has them, so
+ * they are left out of the member's asserted groups until SCIM or a newer assertion gives them back.
+ *
+ * Users are given by their numbers.
+ */
 export class WithdrawnGroups {
   readonly #tables: Tables;
 
