@@ -4,6 +4,7 @@ import { MAX_FORM_BYTES } from "../../src/base/command-headers.ts";
 import { JSON_LIMITS } from "../../src/base/json.ts";
 import { LIMITS } from "../../src/protocol/scim/limits.ts";
 import { Browser } from "../support/browser.ts";
+import { fieldsOf } from "../support/forms.ts";
 import { bundle } from "../support/bundle.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { listsIn } from "../support/lists.ts";
@@ -77,7 +78,8 @@ async function* formCalls({ send }) {
     Origin: ADMIN_URL,
     "Content-Type": "application/x-www-form-urlencoded",
   };
-  const lines = "url=https://wrong.example.com&place=url&origin=https://origin.example.com&allow.emails=";
+  const { read } = fieldsOf(await browser.open(`${ADMIN_URL}/${TENANT}/new-app`));
+  const lines = `read=${encodeURIComponent(read)}&url=https://wrong.example.com&place=url&origin=https://origin.example.com&allow.emails=`;
   // Text is refused whole above a limit, so the last two stay just under it.
   const padded = (text, length = 540_000) =>
     `${lines.padEnd(length, text)}&idp.metadataXml=`.padEnd(MAX_FORM_BYTES, "x");
