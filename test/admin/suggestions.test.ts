@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { suggestionsFor } from "../../src/admin/setup/suggestions.ts";
+import { suggestionsFor } from "../../src/admin/setup/suggestions.tsx";
 import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { CONSOLE, operator, press, unescaped } from "../support/console.ts";
 import { adminToken, inConsole, inPortal } from "../support/customers.ts";

@@ -1,8 +1,9 @@
 /** A tenant's apps, as the console addresses them. */
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { entityIdOf } from "../../state/tenants/address.ts";
-import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
+import { entityIdOf, subdomainOf } from "../../state/tenants/address.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
+import type { AppRules, Settings, TenantRecord } from "../../state/tenants/record.ts";
 
 export interface App {
   /** What follows /apps/ in the path of its page: its host, or "@own" for the app at the tenant's own URL. */
@@ -30,4 +31,22 @@ export function getApp(config: Config, record: TenantRecord, id: string | undefi
   const app = appsIn(config, record).find((one) => one.id === id);
   if (!app) throw new Refusal("not_found", { problem: "This tenant has no such app. It may have been removed." });
   return app;
+}
+
+/**
+ * `settings` with the landing page that follows from a change of apps. One on an app that has gone goes too, and the
+ * root of a tenant's first app becomes it, unless a sign-in ends there anyway.
+ */
+export function withLanding(
+  config: Config,
+  before: { key: TenantKey; settings: Settings },
+  settings: Settings,
+): Settings {
+  const landing = URL.parse(settings.landingUrl ?? "")?.origin ?? "";
+  const serves = ({ apps }: Settings): boolean => Boolean(apps?.some(({ url }) => URL.parse(url)?.origin === landing));
+  const isLost = serves(before.settings) && !serves(settings);
+  const isFirst = !settings.landingUrl && !before.settings.origin && !before.settings.apps?.length;
+  if (!isLost && !isFirst) return settings;
+  const own = subdomainOf(config, before) ? "/" : undefined;
+  return { ...settings, landingUrl: settings.origin ? own : URL.parse(settings.apps?.[0]?.url ?? "")?.origin };
 }

@@ -5,13 +5,12 @@ import { isSame } from "../../state/tenants/changes.ts";
 import { isOperator } from "../access.ts";
 import { ClientList } from "../clients/pages.tsx";
 import { saveDraft } from "../tenants/drafts.ts";
-import { withLanding } from "../tenants/landing.ts";
 import { withValue } from "../ui/fields.tsx";
 import { appPage, tenantPage } from "../ui/layout.tsx";
 import { DangerousCard, Heading, LinkButton, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
-import { appsIn, getApp } from "./apps.ts";
+import { appsIn, getApp, withLanding } from "./apps.ts";
 import { appSections, describeAllow, describeOrigin } from "./fields.tsx";
 
 /** What the console turns on for an app that it adds. */

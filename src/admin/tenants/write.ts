@@ -7,8 +7,8 @@ import { type FieldError, Refusal, refuseField, refuseFields } from "../../platf
 import { validate } from "../../platform/validate.ts";
 import { registry } from "../../state/objects/env.ts";
 import { digestOf } from "../../state/tenants/changes.ts";
-import { resolveIdpFrom } from "../../state/tenants/customer-idp.ts";
 import { type Draft, withChanges } from "../../state/tenants/drafts.ts";
+import { resolveIdpFrom } from "../../state/tenants/idp-source.ts";
 import { kindOf, type TenantKey } from "../../state/tenants/names.ts";
 import type { Idp, IdpSettings, Settings, Setup, TenantRecord } from "../../state/tenants/record.ts";
 import { type SettingsDocument, settingsSchema } from "../../state/tenants/settings.ts";

@@ -29,7 +29,7 @@ export async function fetchAgain(env: OwnHostsEnv, from: TenantRecord): Promise<
   const { metadataUrl, entityId, fromCustomer } = from.idp;
   const config = await configOf(env);
   try {
-    const { resolveIdpFrom } = await import("./customer-idp.ts");
+    const { resolveIdpFrom } = await import("./idp-source.ts");
     // Naming the entity ID is what refuses metadata in which it has changed.
     return { from, idp: await resolveIdpFrom({ env, config }, { metadataUrl, entityId }, fromCustomer) };
   } catch (error) {
