@@ -1,5 +1,5 @@
 import type { Command } from "@commander-js/extra-typings";
-import type { AuditEventView } from "../admin/audit/schemas.ts";
+import type { AuditEventView } from "../admin/audit/operations.ts";
 import { Client, TENANT, withApi } from "./client.ts";
 import { matching } from "./command.ts";
 import { print, rows } from "./terminal.ts";

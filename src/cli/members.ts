@@ -1,7 +1,7 @@
 /** The commands about a tenant's people: `members`, `revoke` and `access-check`. */
 import type { Command } from "@commander-js/extra-typings";
-import type { MemberSummary, MemberView } from "../admin/members/schemas.ts";
-import type { AccessAnswer } from "../admin/rules/schemas.ts";
+import type { MemberSummary, MemberView } from "../admin/members/operations.ts";
+import type { AccessAnswer } from "../admin/rules/operations.ts";
 import { quote } from "../base/diagnosis.ts";
 import { Client, segment, TENANT, withApi } from "./client.ts";
 import { EXIT, Failure, UsageError } from "./command.ts";

@@ -1,6 +1,6 @@
 /** The commands that make, list and revoke credentials: `tokens` and `setup-links`. */
 import type { Command } from "@commander-js/extra-typings";
-import type { IssuedLinkView, SetupLinkView } from "../admin/setup/schemas.ts";
+import type { IssuedLinkView, SetupLinkView } from "../admin/setup/operations.ts";
 import { readableTime } from "../base/time.ts";
 import { type IssuedTokenView, openedBy, type TokenView } from "../state/tokens/views.ts";
 import { Client, segment, TENANT, withApi } from "./client.ts";

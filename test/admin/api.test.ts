@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
-import { problemDetails } from "../../src/admin/api/schemas.ts";
+import { problemDetails } from "../../src/admin/api/operation.ts";
 import { tenantView } from "../../src/admin/tenants/schemas.ts";
 import { utf8 } from "../../src/base/bytes.ts";
 import { toPem } from "../../src/protocol/xmlsec/pem.ts";

@@ -1,7 +1,7 @@
 /** A body that is wrong throughout is refused early. The benchmark "bodies" measures the memory that this takes. */
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { valuesOf } from "../../src/admin/backup/header.ts";
+import { valuesOf } from "../../src/admin/backup/restores.ts";
 import { JSON_LIMITS, parseJson } from "../../src/base/json.ts";
 import { validate } from "../../src/platform/validate.ts";
 import { takeBackup } from "../support/backup.ts";

@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
-import { TENANT_ROUTES } from "../../src/admin/console/tenant-routes.ts";
+import { TENANT_ROUTES } from "../../src/admin/console/pages.tsx";
 import { PORTAL_ROUTES } from "../../src/admin/portal/routes.ts";
 import { CONSOLE, operator } from "../support/console.ts";
 import { adminToken, apiAs, apiWith, inConsole, inPortal } from "../support/customers.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { memberView, reconciliation } from "../../src/admin/members/schemas.ts";
+import { memberView, reconciliation } from "../../src/admin/members/operations.ts";
 import { EMAIL_ADDRESS } from "../../src/protocol/saml/values.ts";
 import { createTenant, whoIs } from "../support/gateway.ts";
 

@@ -1,6 +1,6 @@
 /** Finds every way in which an administrator or an IdP can send a body, so that a new one is tested unasked. */
 import { OPERATIONS } from "../../src/admin/api/operations.ts";
-import { TENANT_ROUTES } from "../../src/admin/console/tenant-routes.ts";
+import { TENANT_ROUTES } from "../../src/admin/console/pages.tsx";
 import { PORTAL_ROUTES } from "../../src/admin/portal/routes.ts";
 
 const posted = (routes) => routes.filter(({ method }) => method === "POST");

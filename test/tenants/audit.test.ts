@@ -1,6 +1,6 @@
 import { runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { expect, test, vi } from "vitest";
-import { auditEvent } from "../../src/admin/audit/schemas.ts";
+import { auditEvent } from "../../src/admin/audit/operations.ts";
 import { DAY, HOUR } from "../../src/base/time.ts";
 import { TRANSIENT } from "../../src/protocol/saml/values.ts";
 import { recordEvent, recordWarnings } from "../support/calls.ts";

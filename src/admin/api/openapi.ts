@@ -2,9 +2,8 @@ import * as z from "zod";
 import type { Config } from "../../platform/config.ts";
 import { KINDS } from "../../state/tenants/names.ts";
 import { tenantView } from "../tenants/schemas.ts";
-import type { Operation } from "./operation.ts";
+import { type Operation, problemDetails } from "./operation.ts";
 import { OPERATIONS } from "./operations.ts";
-import { problemDetails } from "./schemas.ts";
 
 const PRECONDITIONS = Object.entries({
   "If-Match": "The tenant's ETag. If the tenant has changed since, nothing is done and the answer is 412.",

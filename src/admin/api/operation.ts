@@ -1,5 +1,6 @@
 /** One operation of the admin API. Both its route and its OpenAPI description are made from this. */
 import type * as z from "zod";
+import * as z from "zod";
 import type { RequestContext } from "../../edge/http/context.ts";
 import type { Kind, TenantKey } from "../../state/tenants/names.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
@@ -46,3 +47,39 @@ export interface Operation<Query = unknown, Body = unknown> extends Guarded {
 export function typed<Query, Body>(operation: Operation<Query, Body>): Operation {
   return operation;
 }
+
+/** The parts that several subjects' schemas share. */
+
+export const time = z.iso.datetime();
+export const texts = z.array(z.string());
+
+export function pageOf(item: z.ZodType): z.ZodType {
+  return z.object({ items: z.array(item), cursor: z.string().nullable().describe("Null on the last page.") });
+}
+
+export function pageSize(most: number): z.ZodType<number> {
+  return z.coerce
+    .number()
+    .int()
+    .min(1)
+    .overwrite((size) => Math.min(size, most))
+    .default(100)
+    .describe(`At most ${most} are returned.`);
+}
+
+/** An empty one asks for the first page, as a loop that begins with no cursor sends it. */
+export const numericCursor = z
+  .preprocess(
+    (text) => (typeof text === "string" && text.trim() === "" ? undefined : text),
+    z.coerce.number({ error: "Must be the cursor of an earlier page" }).int().min(0).optional(),
+  )
+  .optional();
+
+export const problemDetails = z.object({
+  type: z.string(),
+  title: z.string(),
+  status: z.int(),
+  code: z.string(),
+  detail: z.string().optional(),
+  errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
+});

@@ -1,9 +1,97 @@
-import { laterPart } from "../../state/backup/format.ts";
-import { tenantObject } from "../../state/objects/env.ts";
+import * as z from "zod";
+import { iso } from "../../base/time.ts";
+import { refuseField } from "../../platform/refusal.ts";
+import {
+  type Counts,
+  FORMAT,
+  FORMAT_VERSION,
+  headerPart,
+  laterPart,
+  type Rows,
+  tally,
+  withDigest,
+} from "../../state/backup/format.ts";
+import type { Position } from "../../state/backup/snapshot.ts";
+import { refusalLog, tenantObject } from "../../state/objects/env.ts";
+import type { TenantKey } from "../../state/tenants/names.ts";
+import type { Admin } from "../admin.ts";
 import { type Operation, TENANT, typed } from "../api/operation.ts";
-import { beginBackup, readPart } from "./backups.ts";
 import { addPart, beginRestore } from "./restores.ts";
-import { backupPart, newRestore, partRequest, restoreState } from "./schemas.ts";
+
+const cursor = z.string().max(1024 * 1024);
+
+export const partRequest = z.strictObject({ cursor: cursor.describe("The cursor that came with the part before.") });
+
+export const backupPart = z.object({
+  id: z.string(),
+  part: z.union([headerPart, laterPart]).describe("Keep each as it is, with its fields in this order."),
+  cursor: cursor.nullable().describe("Null with the last part."),
+});
+export type BackupPart = z.output<typeof backupPart>;
+
+export const newRestore = z.strictObject({
+  header: headerPart.describe("The backup's first part."),
+  tokens: z.boolean().default(true).describe("With false, no token of any kind is restored."),
+  newKeys: z.boolean().default(false).describe("Makes new keys in place of the backup's."),
+});
+
+export const restoreState = z.object({
+  id: z.string(),
+  done: z.boolean().describe("Whether the tenant has been restored from this backup, and is being served."),
+});
+export type RestoreState = z.output<typeof restoreState>;
+
+/** Reads a tenant as a backup, one part for each call. All that the next call needs to know is sealed in its cursor. */
+
+interface Cursor {
+  instance: string;
+  digest: string;
+  counts: Counts;
+  /** The tables come first. Then come the refusals, which another object keeps, from the newest back. */
+  next: Position | { refusalsBefore?: number };
+}
+
+const REFUSALS_PER_PART = 200;
+
+export async function beginBackup(admin: Admin, key: TenantKey): Promise<BackupPart> {
+  const { id, takenAt, schema, values } = await tenantObject(admin.env, key).backups.begin();
+  const about = { id, tenant: key, takenAt: iso(takenAt), baseUrl: admin.config.base.origin };
+  const part = withDigest("", { format: FORMAT, version: FORMAT_VERSION, ...about, schema, values } as const);
+  const cursor: Cursor = { instance: values.record.instance, digest: part.digest, counts: {}, next: { table: 0 } };
+  return { id, part, cursor: await seal(admin, key, id, cursor) };
+}
+
+export async function readPart(admin: Admin, key: TenantKey, id: string, sealed: string): Promise<BackupPart> {
+  const opened = await admin.config.cookies.open(sealed, sealedFor(key, id));
+  if (opened === null) throw refuseField("invalid_request", "cursor", "Must be a cursor of this backup.");
+  const cursor: Cursor = JSON.parse(opened);
+  const found = await readNext(admin, key, id, cursor);
+  if (!found) return { id, part: withDigest(cursor.digest, { counts: cursor.counts }), cursor: null };
+  const part = withDigest(cursor.digest, found.page) as BackupPart["part"];
+  const after = { ...cursor, digest: part.digest, counts: tally(cursor.counts, found.page), next: found.next };
+  return { id, part, cursor: await seal(admin, key, id, after) };
+}
+
+async function readNext(
+  { env }: Admin,
+  key: TenantKey,
+  id: string,
+  { instance, next }: Cursor,
+): Promise<{ page: Rows | { refusals: unknown[] }; next: Cursor["next"] } | null> {
+  const rows = "table" in next && (await tenantObject(env, key).backups.read(id, next));
+  if (rows) return rows;
+  const query = { before: "table" in next ? undefined : next.refusalsBefore, limit: REFUSALS_PER_PART };
+  const refusals = await refusalLog(env, { key, instance }).events(query);
+  return refusals.length > 0 ? { page: { refusals }, next: { refusalsBefore: refusals.at(-1)?.id } } : null;
+}
+
+function seal({ config }: Admin, key: TenantKey, id: string, cursor: Cursor): Promise<string> {
+  return config.cookies.seal(JSON.stringify(cursor), sealedFor(key, id));
+}
+
+function sealedFor(key: TenantKey, id: string): string {
+  return `backup ${key} ${id}`;
+}
 
 /** None has a scope: a backup holds a tenant's keys, and a restore claims hosts. */
 export const BACKUP_OPERATIONS: Operation[] = [

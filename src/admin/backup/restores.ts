@@ -1,14 +1,30 @@
 /** Takes a backup's parts in order, and makes the tenant when the last has arrived. */
-import { Refusal } from "../../platform/refusal.ts";
-import { validate } from "../../platform/validate.ts";
+
+import * as z from "zod";
+import { quote, quoteAll } from "../../base/diagnosis.ts";
+import type { Config } from "../../platform/config.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
+import { faultsOf, validate } from "../../platform/validate.ts";
 import type { AuditEvent } from "../../state/audit/event.ts";
-import { type Header, type LaterPart, requireDigest, requireKnownFormat, schemaOf } from "../../state/backup/format.ts";
+import { KEPT_VALUES } from "../../state/backup/contents.ts";
+import {
+  damaged,
+  type Header,
+  type LaterPart,
+  requireDigest,
+  requireKnownFormat,
+  schemaOf,
+  tooNew,
+} from "../../state/backup/format.ts";
+import type { RestorePlan } from "../../state/backup/staging.ts";
 import { refusalLog, registry, tenantObject } from "../../state/objects/env.ts";
 import { appsAddedAt } from "../../state/tenants/added-apps.ts";
+import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/keys.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
+import { RECORD_VERSION, type TenantKeys, type TenantRecord } from "../../state/tenants/record.ts";
+import { settingsSchema } from "../../state/tenants/settings.ts";
 import type { Admin } from "../admin.ts";
-import { keysFor, valuesOf } from "./header.ts";
-import { newRestore, type RestoreState } from "./schemas.ts";
+import { newRestore, type RestoreState } from "./operations.ts";
 
 /** Nothing is written unless the tenant could be restored as things are now. */
 export async function beginRestore({ env, config }: Admin, key: TenantKey, body: unknown): Promise<RestoreState> {
@@ -50,4 +66,79 @@ export async function addPart({ env, actor }: Admin, key: TenantKey, id: string,
   if (!("counts" in part)) return { id, done: false };
   await registry(env).restoreTenant(record, id, part, actor);
   return { id, done: true };
+}
+
+/** From a backup's header to the plan of a restore. A digest shows damage but not forgery, so its record is checked too. */
+
+/** More than limits that have since been narrowed could explain. */
+const MAX_TOLERATED_FAULTS = 10_000;
+
+const keys = z.array(z.looseObject({ id: z.string(), createdAt: z.int(), sealed: z.string() })).min(1);
+
+const storedValues = z.looseObject({
+  serial: z.int(),
+  record: z.looseObject({
+    v: z.int(),
+    key: z.string(),
+    instance: z.string().regex(/^[0-9a-f]{32}$/),
+    createdAt: z.int(),
+    settings: z.looseObject({ apps: z.array(z.looseObject({ url: z.url() })).optional() }),
+    idp: z.looseObject({ entityId: z.string(), certificates: z.array(z.looseObject({})) }).nullable(),
+    cookieSecret: z.string(),
+    samlKeys: keys,
+    tokenKeys: keys,
+    oidcKeys: keys.optional(),
+  }),
+});
+
+export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Header): RestorePlan["values"] {
+  const [fault] = faultsOf(storedValues, values);
+  if (fault) throw damaged(`Its ${fault.path.join(".")} is not valid.`);
+  const { record } = values as RestorePlan["values"];
+  const other = [tenant, record.key].find((name) => name !== key);
+  if (other !== undefined) {
+    throw new Refusal("invalid_request", {
+      problem: `This is a backup of ${quote(other)}. A tenant can be restored only under its own name.`,
+    });
+  }
+  const unknown = Object.keys(values).filter((name) => !KEPT_VALUES.some((kept) => kept === name));
+  if (unknown.length > 0) throw tooNew(`It has the value ${quoteAll(unknown)}`);
+  requireKnownSettings(record);
+  if (record.settings.subdomain && !config.tenantDomain) {
+    throw new Refusal("conflict", {
+      problem: "This enterprise has a subdomain, and this deployment has no TENANT_DOMAIN.",
+      fix: "Set that variable, and then restore it.",
+    });
+  }
+  return values as RestorePlan["values"];
+}
+
+/** A setting that this release would ignore may be a rule. Limits are not checked, as they may have been wider once. */
+function requireKnownSettings({ v, settings }: TenantRecord): void {
+  let faults = 0;
+  for (const issue of faultsOf(settingsSchema, settings)) {
+    if (issue.code === "unrecognized_keys") throw tooNew(`It has the setting ${quoteAll(issue.keys)}`);
+    if (isOfWrongType(issue) || ++faults > MAX_TOLERATED_FAULTS)
+      throw damaged(`Its setting ${quote(issue.path.join("."))} is not valid.`);
+  }
+  if (v > RECORD_VERSION) throw tooNew(`Its record is of version ${v}`);
+}
+
+function isOfWrongType(issue: z.core.$ZodIssue): boolean {
+  if (issue.code !== "invalid_union") return issue.code === "invalid_type";
+  return issue.errors.every((faults) => faults.some((fault) => fault.code === "invalid_value" || isOfWrongType(fault)));
+}
+
+/** The cookies' secret is always new, so that no earlier cookie opens. */
+export async function keysFor({ vault }: Config, record: TenantRecord, areNew: boolean): Promise<TenantKeys> {
+  if (areNew) return { oidcKeys: undefined, ...(await createKeys(vault, record.key, record.settings)) };
+  try {
+    return { ...(await sealAnew(vault, record)), cookieSecret: await createCookieSecret(vault, record.key) };
+  } catch (error) {
+    if (toRefusal(error).code !== "misconfigured") throw error;
+    throw new Refusal("conflict", {
+      problem: "The backup's keys were sealed under another MASTER_KEY.",
+      fix: "Set that key as MASTER_KEY or MASTER_KEY_PREVIOUS. If it is lost, restore with --new-keys, and then give the IdP our new metadata.",
+    });
+  }
 }

@@ -15,8 +15,8 @@ import { hasExpired, type TokenView } from "../../state/tokens/views.ts";
 import { isOperator } from "../access.ts";
 import { describeAllow } from "../apps/fields.tsx";
 import { saveDraft } from "../tenants/drafts.ts";
+import { createToken, listTokens } from "../tokens/operations.ts";
 import { revokeNamedToken } from "../tokens/pages.tsx";
-import { createToken, listTokens } from "../tokens/tokens.ts";
 import { withValue } from "../ui/fields.tsx";
 import { appPage } from "../ui/layout.tsx";
 import {

@@ -9,12 +9,21 @@ import { log } from "../../platform/log.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { authorize } from "../access.ts";
 import { createFirstApp } from "../apps/first-app.tsx";
+import { APP_ROUTES } from "../apps/pages.tsx";
+import { AUDIT_ROUTES } from "../audit/pages.tsx";
+import { CLIENT_ROUTES } from "../clients/pages.tsx";
+import { MEMBER_ROUTES } from "../members/pages.tsx";
+import { RULE_ROUTES } from "../rules/pages.tsx";
+import { SCIM_ROUTES } from "../scim/pages.tsx";
+import { SETTINGS_ROUTES } from "../settings/pages.tsx";
+import { SETUP_ROUTES } from "../setup/routes.ts";
+import { OVERVIEW_ROUTES } from "../tenants/overview.tsx";
 import { createTenant, newTenantPage, tenantListPage } from "../tenants/tenant-list.tsx";
+import { TOKEN_ROUTES } from "../tokens/pages.tsx";
 import type { Values } from "../ui/forms.tsx";
 import { bareConsolePage } from "../ui/layout.tsx";
-import { type ConsoleContext, runRoute } from "../ui/route.ts";
+import { type ConsoleContext, type Route, runRoute } from "../ui/route.ts";
 import { readSubmission } from "../ui/submission.ts";
-import { TENANT_ROUTES } from "./tenant-routes.ts";
 
 /** For the pages that concern no one tenant. */
 function asOperator(context: ConsoleContext): ConsoleContext {
@@ -57,3 +66,16 @@ export function errorPage({ code, message }: Refusal): Response {
 export function servePages(context: ConsoleContext): Response | Promise<Response> {
   return pages.fetch(context.request, context);
 }
+
+export const TENANT_ROUTES: Route[] = [
+  ...OVERVIEW_ROUTES,
+  ...APP_ROUTES,
+  ...RULE_ROUTES,
+  ...CLIENT_ROUTES,
+  ...MEMBER_ROUTES,
+  ...TOKEN_ROUTES,
+  ...AUDIT_ROUTES,
+  ...SETUP_ROUTES,
+  ...SCIM_ROUTES,
+  ...SETTINGS_ROUTES,
+];

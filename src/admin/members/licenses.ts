@@ -4,7 +4,7 @@ import { foldCase } from "../../base/text.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
-import type { OtherUser, Reconciliation } from "./schemas.ts";
+import type { OtherUser, Reconciliation } from "./operations.ts";
 
 /** The object can answer nobody else while it reads a call or writes its answer. */
 const EMAILS_PER_CALL = 5000;

@@ -10,7 +10,7 @@ import type { Admin } from "../admin.ts";
 import { servedApps } from "../apps/apps.ts";
 import { describeAllow } from "../apps/fields.tsx";
 import { Card, Code, Table } from "../ui/parts.tsx";
-import type { MemberView } from "./schemas.ts";
+import type { MemberView } from "./operations.ts";
 
 const LINKS: Record<LinkedBy, string> = {
   first_sign_in: "Their first sign-in brought it.",

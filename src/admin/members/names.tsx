@@ -3,8 +3,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
-import { summarize } from "./members.ts";
-import type { MemberSummary } from "./schemas.ts";
+import { type MemberSummary, summarize } from "./operations.ts";
 
 export function nameOf({ id, fullName, username, emails, nameId }: MemberSummary): string {
   return fullName ?? username ?? emails[0] ?? nameId ?? id;

@@ -16,8 +16,7 @@ import { SETUP_ROUTES } from "../setup/routes.ts";
 import { runRoute } from "../ui/route.ts";
 import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
 import { readSubmission } from "../ui/submission.ts";
-import { openingPage, refusalPage } from "./entrance.tsx";
-import { HOME_ROUTES } from "./home.tsx";
+import { HOME_ROUTES, openingPage, refusalPage } from "./pages.tsx";
 
 const MAX_FORM_BYTES = 4096;
 

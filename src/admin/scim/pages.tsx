@@ -6,15 +6,13 @@ import { scimUrlOf } from "../../state/tenants/address.ts";
 import { displayName } from "../../state/tenants/record.ts";
 import { may, mayChange } from "../access.ts";
 import { chosenVendor } from "../setup/vendors.ts";
+import { createToken, listTokens, SCIM_TOKENS } from "../tokens/operations.ts";
 import { revokeNamedToken } from "../tokens/pages.tsx";
-import { createToken, listTokens, SCIM_TOKENS } from "../tokens/tokens.ts";
 import { tenantPage } from "../ui/layout.tsx";
-import { Card, Empty, Relative, Tiles, Warnings } from "../ui/parts.tsx";
-import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
+import { Card, Empty, NextPage, Relative, Table, Tiles, Warnings } from "../ui/parts.tsx";
+import { act, type ConsoleContext, type Input, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
 import { ScimConnection, vendorOf } from "./connection.tsx";
-import { GROUP_ROUTES } from "./groups.tsx";
-import type { ScimStatusView } from "./schemas.ts";
-import { getScimStatus } from "./scim.ts";
+import { getGroup, getScimStatus, listGroups, type Paging, paging, type ScimStatusView } from "./operations.ts";
 import { Proposal, ScimSettings, saveScim, TurnOn } from "./settings.tsx";
 
 export const SCIM_ROUTES: Route[] = [
@@ -122,5 +120,64 @@ function Sync({ tenant: { here, viewer }, status }: { tenant: OpenTenant; status
         </Card>
       )}
     </>
+  );
+}
+
+export const GROUP_ROUTES = [
+  listRoute("/scim/groups", { scopes: ["read"] }, paging, groupsPage),
+  listRoute("/scim/groups/:id", { scopes: ["read"] }, paging, groupPage),
+];
+
+async function groupsPage(context: ConsoleContext, tenant: OpenTenant, query: Paging): Promise<Response> {
+  const { items, cursor } = await listGroups(context, tenant.idpTenant, query);
+  const rows = items.map(({ id, displayName, externalId, size }) => [
+    <a class="name" href={`${tenant.here}/scim/groups/${id}`}>
+      {displayName}
+    </a>,
+    externalId ? <code>{externalId}</code> : <span class="muted">None</span>,
+    size.toLocaleString("en"),
+  ]);
+  return tenantPage(
+    tenant,
+    "/scim",
+    { title: "Groups", below: ["SCIM", "/scim"] },
+    <>
+      {tenant.idpTenant.settings.scim?.groupsFrom !== "scim" && (
+        <p class="notice info">Groups come from each sign-in, so these decide nothing.</p>
+      )}
+      {rows.length > 0 ? (
+        <Table columns={["Group", "External ID", "Members"]} rows={rows} />
+      ) : (
+        <Empty heading="No groups" text="Groups appear here when the IdP pushes them." />
+      )}
+      <NextPage url={context.url} cursor={cursor} />
+    </>,
+  );
+}
+
+async function groupPage(context: ConsoleContext, tenant: OpenTenant, query: Paging, input: Input): Promise<Response> {
+  const { displayName, items, cursor } = await getGroup(context, tenant.idpTenant, input.params.id ?? "", query);
+  const rows = items.map(({ userName, active, memberId }) => [
+    memberId ? (
+      <a class="name" href={`${tenant.here}/members/${memberId}`}>
+        {userName}
+      </a>
+    ) : (
+      userName
+    ),
+    active ? <span class="badge good">Active</span> : <span class="badge bad">Deactivated</span>,
+  ]);
+  return tenantPage(
+    tenant,
+    "/scim",
+    { title: displayName, below: ["Groups", "/scim/groups"] },
+    <>
+      {rows.length > 0 ? (
+        <Table columns={["User", "At the IdP"]} rows={rows} />
+      ) : (
+        <Empty heading="No members" text="The IdP has put nobody in this group." />
+      )}
+      <NextPage url={context.url} cursor={cursor} />
+    </>,
   );
 }

@@ -1,12 +1,13 @@
 /** The Settings tab: a few short forms, and the page that deletes the tenant. */
 import type { Child } from "hono/jsx";
+import type { JSX } from "hono/jsx/jsx-runtime";
+import { iso, readableTime } from "../../base/time.ts";
 import { redirect } from "../../edge/http/responses.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { kindOf } from "../../state/tenants/names.ts";
-import { LastBackup } from "../backup/last-backup.tsx";
-import { deleteTenant } from "../tenants/tenants.ts";
+import { deleteTenant, type TenantDetails } from "../tenants/tenants.ts";
 import { type Options, tenantPage } from "../ui/layout.tsx";
-import { Card, Dangerous } from "../ui/parts.tsx";
+import { Card, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
 import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { settingsPages } from "./fields.ts";
@@ -54,4 +55,30 @@ function deletePage(_context: ConsoleContext, tenant: OpenTenant): Response {
 async function remove(context: ConsoleContext, { record }: OpenTenant, { values }: Input): Promise<Response> {
   await deleteTenant(context, record.key, { ifMatch: [values.revision ?? ""] });
   return redirect("/");
+}
+
+/** What an operator should know before deleting a tenant: whether a restore could undo it, and what that would still lose. */
+
+export function LastBackup({ tenant: { record, lastBackupAt } }: { tenant: TenantDetails }): JSX.Element {
+  return (
+    <>
+      {lastBackupAt === undefined ? (
+        <p class="notice warn">
+          This tenant has never been backed up. If you delete it and make it again, every member gets a new ID, so the
+          apps no longer know them. Suspended and deactivated people can sign in again, no token works, and the IdP
+          needs our new certificates.
+        </p>
+      ) : (
+        <p class="notice info">
+          It was last backed up <Relative at={iso(lastBackupAt)} />, on {readableTime(lastBackupAt)}. If you still have
+          that file, a restore brings back its keys, members and audit log as they were then. Every change since is
+          lost, and so are its sessions, drafts, set-up links, admin tokens and OAuth grants.
+        </p>
+      )}
+      <CopyValue
+        label="Command to back it up now"
+        value={`npx --no-install samlgate backup backups/by-hand ${record.key}`}
+      />
+    </>
+  );
 }

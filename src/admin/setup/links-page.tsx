@@ -5,7 +5,7 @@ import { ErrorSummary, type Form, freshForm, Submit } from "../ui/forms.tsx";
 import { Card, CopyValue, Dangerous, Relative, Table } from "../ui/parts.tsx";
 import { act, type ConsoleContext, formRoutes, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { createSetupLink, endSetupLink, listSetupLinks } from "./links.ts";
-import type { IssuedLinkView, SetupLinkView } from "./schemas.ts";
+import type { IssuedLinkView, SetupLinkView } from "./operations.ts";
 import { setupPage } from "./steps.tsx";
 
 const PATH = "/setup-links";

@@ -11,10 +11,9 @@ import type { TenantRecord } from "../../state/tenants/record.ts";
 import { isSetupLinkSecret } from "../../state/tokens/format.ts";
 import type { SetupLink } from "../../state/tokens/setup-links.ts";
 import type { Admin } from "../admin.ts";
-import type { Authenticated } from "../credentials.ts";
-import { type Credential, minterOf } from "../credentials.ts";
+import { type Authenticated, type Credential, minterOf } from "../credentials.ts";
 import type { TenantDetails } from "../tenants/tenants.ts";
-import { type IssuedLinkView, newSetupLink, type SetupLinkView } from "./schemas.ts";
+import { type IssuedLinkView, newSetupLink, type SetupLinkView } from "./operations.ts";
 
 export async function createSetupLink(
   { env, config, actor }: Admin,

@@ -5,7 +5,7 @@ import { DAY, iso } from "../../base/time.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { refusalLog } from "../../state/objects/env.ts";
 import type { Admin } from "../admin.ts";
-import { listEvents } from "../audit/audit.ts";
+import { listEvents } from "../audit/operations.ts";
 import { Relative } from "../ui/parts.tsx";
 import { warningsOf } from "./tenant-view.ts";
 import type { TenantDetails } from "./tenants.ts";

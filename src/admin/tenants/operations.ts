@@ -1,8 +1,7 @@
 import { json } from "../../edge/http/responses.ts";
 import type { Change } from "../../state/objects/tenant-settings.ts";
 import { settingsSchema } from "../../state/tenants/settings.ts";
-import { type Call, type Operation, TENANT, typed } from "../api/operation.ts";
-import { pageOf } from "../api/schemas.ts";
+import { type Call, type Operation, pageOf, TENANT, typed } from "../api/operation.ts";
 import { previewSettings } from "./notices.ts";
 import { deploymentStatus, newKey, preview, readOnlyFields, tenantFilter, tenantView } from "./schemas.ts";
 import { viewTenant } from "./tenant-view.ts";

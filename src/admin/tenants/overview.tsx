@@ -3,7 +3,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { Facts, Time } from "../../edge/http/pages/page.tsx";
 import type { Idp } from "../../state/tenants/record.ts";
 import { isOperator, may } from "../access.ts";
-import { activityCard } from "../audit/activity.tsx";
+import { activityCard } from "../audit/pages.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, Code, Empty, LinkButton, Tiles, Warnings } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { settingsSchema } from "../../state/tenants/settings.ts";
-import { pageSize, texts, time } from "../api/schemas.ts";
+import { pageSize, texts, time } from "../api/operation.ts";
 
 const remarks = z.array(z.object({ code: z.string(), message: z.string() }));
 

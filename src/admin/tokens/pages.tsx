@@ -21,8 +21,7 @@ import {
   type OpenTenant,
   type Route,
 } from "../ui/route.ts";
-import { type TokenFilter, tokenFilter } from "./schemas.ts";
-import { createToken, listTokens, revokeToken } from "./tokens.ts";
+import { createToken, listTokens, revokeToken, type TokenFilter, tokenFilter } from "./operations.ts";
 
 const KINDS: Record<TokenKind, string> = {
   personal: "Personal",

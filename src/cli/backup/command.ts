@@ -1,7 +1,7 @@
 /** `samlgate backup` and `samlgate restore`. */
 import { existsSync } from "node:fs";
 import type { Command } from "@commander-js/extra-typings";
-import type { BackupPart, RestoreState } from "../../admin/backup/schemas.ts";
+import type { BackupPart, RestoreState } from "../../admin/backup/operations.ts";
 import type { DeploymentStatus, TenantView } from "../../admin/tenants/schemas.ts";
 import { amount, messageOf, quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
