@@ -20,6 +20,8 @@ export interface Guarded {
   scopes?: readonly Scope[];
 }
 
+export const OPERATOR_ONLY: Guarded = { scopes: [] };
+
 export function may({ limit }: Access, { scopes = [] }: Guarded): boolean {
   return limit === null || scopes.some((scope) => limit.scopes.includes(scope));
 }

@@ -36,7 +36,7 @@ export function audit(command: Command): void {
         limit: String(Math.min(most, 1000)),
       };
       let count = 0;
-      for await (const event of new Client(url).list<AuditEventView>(`${key}/audit`, filter)) {
+      for await (const event of new Client(url).list("GET /:tenant/audit", { tenant: key }, filter)) {
         print(json ? [JSON.stringify(event)] : describe(event));
         if (++count === most) break;
       }

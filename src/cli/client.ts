@@ -1,7 +1,9 @@
 /** The admin API, as the commands call it. */
 import type { Command } from "@commander-js/extra-typings";
+import type { ParamOf } from "../admin/api/operation.ts";
+import type { InputOf, OperationId, Operations, OutputOf } from "../admin/api/operations.ts";
 import type { TenantView } from "../admin/tenants/schemas.ts";
-import { utf8 } from "../base/bytes.ts";
+import { type Bytes, utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { isLoopback, parseHttpUrl } from "../base/urls.ts";
 import { KINDS, type TenantKey, tenantKey } from "../state/tenants/names.ts";
@@ -68,6 +70,16 @@ export class Refused extends Failure {
   }
 }
 
+/** The Worker's table of operations, with each ID under its method and path, as in "GET /:tenant/members". */
+type Ids = { [Id in OperationId as `${Operations[Id]["method"]} ${Shortened<Operations[Id]["path"]>}`]: Id };
+type Shortened<Path> = Path extends `/:kind/:slug${infer Rest}` ? `/:tenant${Rest}` : Path;
+
+export type Route = keyof Ids;
+export type Params<R extends Route> = Record<ParamOf<R>, string>;
+export type Input<R extends Route> = InputOf<Ids[R]>;
+export type Output<R extends Route> = OutputOf<Ids[R]>;
+type Item<R extends Route> = Output<R> extends { items: (infer One)[] } ? One : never;
+
 export class Client {
   readonly #base: string;
   readonly #token: string;
@@ -77,26 +89,36 @@ export class Client {
     this.#token = token ?? requireAdminToken();
   }
 
-  /** `content` is sent as JSON, unless it is a file's bytes. Throws a Failure with the API's own explanation. */
-  async call<Result>(
-    method: string,
-    path: string,
-    content?: object,
+  /**
+   * `input` is the query of a GET. Otherwise it is sent as JSON, unless it is a file's bytes. Throws a Failure with the
+   * API's own explanation.
+   */
+  async call<R extends Route>(
+    route: R,
+    params: Params<R>,
+    input?: Input<R> | Bytes,
     more: Record<string, string> = {},
-  ): Promise<Result> {
+  ): Promise<Output<R>> {
+    const [method, template = ""] = route.split(" ");
+    const path = template.replace(/:(\w+)/g, (_, name: ParamOf<R>) =>
+      name === "tenant" ? params[name] : segment(params[name]),
+    );
+    const url = new URL(this.#base + API_PATH + path);
+    const [query, content] = method === "GET" ? [input, undefined] : [undefined, input];
+    for (const [name, value] of Object.entries(query ?? {})) {
+      if (value !== undefined) url.searchParams.set(name, String(value));
+    }
     const headers = {
       ...more,
       Authorization: `Bearer ${this.#token}`,
       Accept: "application/json",
       "Content-Type": "application/json",
     };
-    const body = content instanceof Uint8Array ? content : content && utf8(JSON.stringify(content));
-    const response = await send(`${this.#base}${API_PATH}/${path}`, { method, headers, body }).catch(
-      (error: unknown) => {
-        throw new Failure(`${this.#base} cannot be reached: ${messageOf(error)}.`);
-      },
-    );
-    if (response.status === 204) return undefined as Result;
+    const body = content === undefined || content instanceof Uint8Array ? content : utf8(JSON.stringify(content));
+    const response = await send(url.href, { method, headers, body }).catch((error: unknown) => {
+      throw new Failure(`${this.#base} cannot be reached: ${messageOf(error)}.`);
+    });
+    if (response.status === 204) return undefined as Output<R>;
     const answer = await response.json().catch(() => null);
     if (response.ok && answer) return answer;
     if (!answer?.code) throw new Failure(`${this.#base} answered ${response.status}, and not as samlgate does.`);
@@ -106,28 +128,25 @@ export class Client {
   }
 
   /** Every item of a listing, fetched a page at a time. */
-  async *list<Item>(path: string, filter: Record<string, string | undefined> = {}): AsyncGenerator<Item> {
-    const query = new URLSearchParams(
-      Object.entries(filter).filter((entry): entry is [string, string] => entry[1] !== undefined),
-    );
-    for (;;) {
-      const { items, cursor } = await this.call<{ items: Item[]; cursor: string | null }>("GET", `${path}?${query}`);
+  async *list<R extends Route>(route: R, params: Params<R>, filter?: Input<R>): AsyncGenerator<Item<R>> {
+    for (let query = filter; ; ) {
+      const { items, cursor } = (await this.call(route, params, query)) as { items: Item<R>[]; cursor: string | null };
       yield* items;
       if (cursor === null) return;
-      query.set("cursor", cursor);
+      query = Object.assign({}, filter, { cursor });
     }
   }
 
-  async all<Item>(path: string, filter?: Record<string, string | undefined>): Promise<Item[]> {
-    const items: Item[] = [];
-    for await (const item of this.list<Item>(path, filter)) items.push(item);
+  async all<R extends Route>(route: R, params: Params<R>, filter?: Input<R>): Promise<Item<R>[]> {
+    const items: Item<R>[] = [];
+    for await (const item of this.list(route, params, filter)) items.push(item);
     return items;
   }
 
   /** Enterprises first, which is the order in which they must be applied. */
   async tenants(): Promise<[TenantKey, TenantView][]> {
     const lists = KINDS.toReversed().map(async (kind) =>
-      (await this.all<TenantView>(kind)).map((view): [TenantKey, TenantView] => [`${kind}/${view.slug}`, view]),
+      (await this.all("GET /:kind", { kind })).map((view): [TenantKey, TenantView] => [`${kind}/${view.slug}`, view]),
     );
     return (await Promise.all(lists)).flat();
   }

@@ -3,7 +3,6 @@ import type { TenantView } from "../admin/tenants/schemas.ts";
 import { quote } from "../base/diagnosis.ts";
 import { SCOPES } from "../protocol/oauth/oidc-claims.ts";
 import type { OidcClient } from "../state/tenants/record.ts";
-import type { IssuedTokenView } from "../state/tokens/views.ts";
 import { type ApiOptions, Client, ifRevision, TENANT, withApi } from "./client.ts";
 import { Failure, repeated, UsageError } from "./command.ts";
 import { report, reportSecret, rows, table } from "./terminal.ts";
@@ -21,7 +20,7 @@ export function clients(command: Command): void {
     .description("List a tenant's clients")
     .argument(...TENANT)
     .action(async (key) => {
-      const all = (await api().call<TenantView>("GET", key)).oidc?.clients ?? [];
+      const all = (await api().call("GET /:tenant", { tenant: key })).oidc?.clients ?? [];
       const cells = all.map(({ id, name = "", redirectUris }) => [id, name, redirectUris.join(" ")]);
       report(group.opts(), all, table(["ID", "NAME", "REDIRECT URIS"], cells));
     });
@@ -75,7 +74,7 @@ async function create(key: string, options: ApiOptions, added: OidcClient): Prom
   const api = new Client(options.url);
   const { serviceProvider } = await changeClients(api, key, (others) => [...others, added]);
   const request = { kind: "client", name, clientId };
-  const { token } = await api.call<IssuedTokenView>("POST", `${key}/tokens`, request).catch((error: Error) => {
+  const { token } = await api.call("POST /:tenant/tokens", { tenant: key }, request).catch((error: Error) => {
     throw new Failure(`The client was added, but has no secret yet. Make one with "samlgate tokens". ${error.message}`);
   });
   const issuer = serviceProvider.oidcIssuer;
@@ -93,10 +92,10 @@ async function changeClients(
   key: string,
   change: (all: OidcClient[]) => OidcClient[],
 ): Promise<TenantView> {
-  const tenant = await api.call<TenantView>("GET", key);
+  const tenant = await api.call("GET /:tenant", { tenant: key });
   if (tenant.status.signsInThrough !== key && !tenant.oidc) {
     throw new Failure(`${key} signs in through ${tenant.status.signsInThrough}, so give the client to that.`);
   }
   const oidc = { ...tenant.oidc, clients: change(tenant.oidc?.clients ?? []) };
-  return api.call("PUT", key, { ...tenant, oidc }, ifRevision(tenant.status.revision));
+  return api.call("PUT /:tenant", { tenant: key }, { ...tenant, oidc }, ifRevision(tenant.status.revision));
 }

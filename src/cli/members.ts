@@ -1,7 +1,6 @@
 /** The commands about a tenant's people: `members`, `revoke` and `access-check`. */
 import type { Command } from "@commander-js/extra-typings";
 import type { MemberSummary, MemberView } from "../admin/members/operations.ts";
-import type { AccessAnswer } from "../admin/rules/operations.ts";
 import { quote } from "../base/diagnosis.ts";
 import { Client, segment, TENANT, withApi } from "./client.ts";
 import { EXIT, Failure, UsageError } from "./command.ts";
@@ -27,12 +26,12 @@ export function members(command: Command): void {
       if (id === undefined) {
         if (into !== undefined) throw new UsageError("--merge-into needs the MEMBER_ID to merge.");
         const filter = { email, username, nameId, provisioned: unprovisioned && "false", limit: "1000" };
-        const all = await client.all<MemberSummary>(`${key}/members`, filter);
+        const all = await client.all("GET /:tenant/members", { tenant: key }, filter);
         const headings = ["ID", "NAME ID", "USERNAME", "EMAIL", "LAST SIGN-IN", ""];
         return report(options, all, table(headings, all.map(summaryOf)));
       }
-      if (into !== undefined) await client.call("POST", `${key}/members/${id}/merge`, { into });
-      const member = await client.call<MemberView>("GET", `${key}/members/${segment(into ?? id)}`);
+      if (into !== undefined) await client.call("POST /:tenant/members/:id/merge", { tenant: key, id }, { into });
+      const member = await client.call("GET /:tenant/members/:id", { tenant: key, id: into ?? id });
       report(options, member, describe(member));
     });
 }
@@ -78,7 +77,10 @@ export function revoke(command: Command): void {
     .action(async (key, member, session, options) => {
       if (Boolean(member) === Boolean(options.all)) throw new UsageError("Give either a MEMBER_ID, or --all.");
       const path = [key, member && `members/${member}`, "sessions", session].filter(Boolean).join("/");
-      await new Client(options.url).call("DELETE", path);
+      const client = new Client(options.url);
+      if (!member) await client.call("DELETE /:tenant/sessions", { tenant: key });
+      else if (!session) await client.call("DELETE /:tenant/members/:id/sessions", { tenant: key, id: member });
+      else await client.call("DELETE /:tenant/members/:id/sessions/:sid", { tenant: key, id: member, sid: session });
       const outcome = session ? `Ended the session ${session}.` : `Ended all sessions of ${member ?? key}.`;
       report(options, { revoked: path }, [outcome]);
     });
@@ -96,7 +98,7 @@ export function accessCheck(command: Command): void {
     .action(async (key, member, url, options) => {
       const client = new Client(options.url);
       const question = { memberId: await idOf(client, key, member), url, method: options.method, draft: options.draft };
-      const answer = await client.call<AccessAnswer>("POST", `${key}/access-checks`, question);
+      const answer = await client.call("POST /:tenant/access-checks", { tenant: key }, question);
       const lines = answer.reasons.flatMap(({ result, message, expected, received, fix }) => [
         `${result.padEnd(8)} ${message}`,
         ...rows(9, { Expected: expected, Received: received, Fix: fix }),
@@ -108,8 +110,8 @@ export function accessCheck(command: Command): void {
 
 async function idOf(client: Client, key: string, name: string): Promise<string> {
   for (const filter of ["nameId", "username", "email"]) {
-    const query = new URLSearchParams({ [filter]: name, limit: "2" });
-    const [one, another] = (await client.call<{ items: MemberSummary[] }>("GET", `${key}/members?${query}`)).items;
+    const query = { [filter]: name, limit: 2 };
+    const [one, another] = (await client.call("GET /:tenant/members", { tenant: key }, query)).items;
     if (another) throw new Failure(`${quote(name)} names several members. "samlgate members" shows their IDs.`);
     if (one) return one.id;
   }

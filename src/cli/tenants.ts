@@ -32,7 +32,7 @@ export function tenants(command: Command): void {
     .description("Show a tenant, with the values for its IdP")
     .argument(...TENANT)
     .action(async (key) => {
-      const view = await api().call<TenantView>("GET", key);
+      const view = await api().call("GET /:tenant", { tenant: key });
       report(group.opts(), view, describe(key, view));
     });
 
@@ -54,7 +54,7 @@ export function tenants(command: Command): void {
     .description(`Print a tenant's settings, as "apply" takes them`)
     .argument(...TENANT)
     .action(async (key) => {
-      const view = await api().call<TenantView>("GET", key);
+      const view = await api().call("GET /:tenant", { tenant: key });
       printJson({ ...view, slug: undefined, serviceProvider: undefined, status: undefined, warnings: undefined });
     });
 
@@ -66,7 +66,7 @@ export function tenants(command: Command): void {
     .option(...REVISION)
     .action(async (key, { yes, revision }) => {
       if (!yes) throw new UsageError(`This erases the keys, members and audit log of ${key}. Add --yes to go on.`);
-      await api().call("DELETE", key, undefined, ifRevision(revision));
+      await api().call("DELETE /:tenant", { tenant: key }, undefined, ifRevision(revision));
       report(group.opts(), { deleted: key }, [`Deleted ${key}.`]);
     });
 }
@@ -79,14 +79,14 @@ async function apply(
 ): Promise<void> {
   const client = new Client(options.url);
   const body = await readSettings(file);
-  const preview = await client.call<Preview>("POST", `${key}/preview`, body, ifRevision(options.revision));
+  const preview = await client.call("POST /:tenant/preview", { tenant: key }, body, ifRevision(options.revision));
   const warnings = preview.notices.map(({ message }) => `Warning: ${message}`);
   if (options.dryRun) return report(options, preview, [summarize(key, preview), ...warnings]);
   note(...warnings);
   const asks = warnings.length > 0 && !options.yes && file !== "-" && isInteractive(process.stderr);
   if (asks && !(await confirm("Apply it?", "no", process.stderr))) throw new Failure("Nothing was changed.");
   const unchanged = preview.revision === null ? { "If-None-Match": "*" } : ifRevision(preview.revision);
-  const view = await client.call<TenantView>("PUT", key, body, unchanged);
+  const view = await client.call("PUT /:tenant", { tenant: key }, body, unchanged);
   report(options, view, describe(key, view));
 }
 

@@ -1,8 +1,7 @@
 /** The commands that make, list and revoke credentials: `tokens` and `setup-links`. */
 import type { Command } from "@commander-js/extra-typings";
-import type { IssuedLinkView, SetupLinkView } from "../admin/setup/operations.ts";
 import { readableTime } from "../base/time.ts";
-import { type IssuedTokenView, openedBy, type TokenView } from "../state/tokens/views.ts";
+import { openedBy, type TokenView } from "../state/tokens/views.ts";
 import { Client, segment, TENANT, withApi } from "./client.ts";
 import { repeated, UsageError } from "./command.ts";
 import { report, reportSecret, table } from "./terminal.ts";
@@ -18,7 +17,7 @@ export function tokens(command: Command): void {
     .option("--kind <KIND>", "service, scim, admin, client, personal or oauth")
     .option("--member <ID>", "Only this member's personal tokens and OAuth grants")
     .action(async (key, { kind, member: memberId }) => {
-      const all = await api().all<TokenView>(`${key}/tokens`, { kind, memberId, limit: "1000" });
+      const all = await api().all("GET /:tenant/tokens", { tenant: key }, { kind, memberId, limit: "1000" });
       const headings = ["ID", "KIND", "NAME", "EXPIRES", "LAST USED", "MEMBER", "FOR"];
       report(group.opts(), all, table(headings, all.map(summaryOf)));
     });
@@ -42,7 +41,7 @@ export function tokens(command: Command): void {
       requireFor("admin", "--scope", scopes);
       requireFor("client", "--client", clientId);
       const request = { kind, name, apps, scopes, clientId, expiresInDays };
-      const issued = await api().call<IssuedTokenView>("POST", `${key}/tokens`, request);
+      const issued = await api().call("POST /:tenant/tokens", { tenant: key }, request);
       const notice = `The token ${issued.id} ${expiryOf(issued)}. Its secret is shown only this once.`;
       reportSecret(group.opts(), issued, issued.token, [notice]);
     });
@@ -53,7 +52,7 @@ export function tokens(command: Command): void {
     .argument(...TENANT)
     .argument("<TOKEN_ID>", 'As "list" shows it', readId)
     .action(async (key, id) => {
-      await api().call("DELETE", `${key}/tokens/${id}`);
+      await api().call("DELETE /:tenant/tokens/:id", { tenant: key, id });
       report(group.opts(), { revoked: id }, [`Revoked the token ${id}.`]);
     });
 }
@@ -95,7 +94,7 @@ export function setupLinks(command: Command): void {
     .argument(...TENANT)
     .option("--days <N>", "Until it expires. Default: 7, and at most 30", readDays)
     .action(async (key, { days }) => {
-      const link = await api().call<IssuedLinkView>("POST", `${key}/setup-links`, { expiresInDays: days });
+      const link = await api().call("POST /:tenant/setup-links", { tenant: key }, { expiresInDays: days });
       const notice = `The set-up link ${link.id} ${expiryOf(link)}. It is shown only this once.`;
       reportSecret(group.opts(), link, link.url, [notice]);
     });
@@ -105,7 +104,7 @@ export function setupLinks(command: Command): void {
     .description("List a tenant's links")
     .argument(...TENANT)
     .action(async (key) => {
-      const links = await api().all<SetupLinkView>(`${key}/setup-links`);
+      const links = await api().all("GET /:tenant/setup-links", { tenant: key });
       const cells = links.map(({ id, state, createdAt, expiresAt }) => [id, state, createdAt, expiresAt]);
       report(group.opts(), links, table(["ID", "STATE", "MADE", "EXPIRES"], cells));
     });
@@ -116,7 +115,7 @@ export function setupLinks(command: Command): void {
     .argument(...TENANT)
     .argument("<LINK_ID>", 'As "list" shows it', readId)
     .action(async (key, id) => {
-      await api().call("DELETE", `${key}/setup-links/${id}`);
+      await api().call("DELETE /:tenant/setup-links/:id", { tenant: key, id });
       report(group.opts(), { revoked: id }, [`Revoked the set-up link ${id}.`]);
     });
 }

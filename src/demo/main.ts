@@ -104,7 +104,7 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
 
 async function waitForWorker(): Promise<void> {
   for (const deadline = Date.now() + START_TIMEOUT; Date.now() < deadline; await sleep(200)) {
-    if (await api.call("GET", "status").catch(() => null)) return;
+    if (await api.call("GET /status", {}).catch(() => null)) return;
   }
   throw new Error("wrangler dev did not start.");
 }
@@ -152,7 +152,7 @@ try {
   await prepareTenants(api, samples, last, ports);
   writePorts(directory, ports);
   await connectSamples();
-  const link = await api.call<{ url: string }>("POST", "enterprises/acme/setup-links", { expiresInDays: 1 });
+  const link = await api.call("POST /:tenant/setup-links", { tenant: "enterprises/acme" }, { expiresInDays: 1 });
   console.log(`
 samlgate is running. Open one of these and choose an account:
 

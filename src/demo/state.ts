@@ -83,7 +83,7 @@ export async function prepareTenants(
 /** A refusal does not stop the demo, as its console is where the cause can be put right. */
 async function save(api: Client, key: string, settings: object): Promise<void> {
   await api
-    .call("PUT", key, settings)
+    .call("PUT /:tenant", { tenant: key }, settings)
     .catch((error: unknown) => console.error(`${key} could not be saved: ${messageOf(error)}`));
 }
 
@@ -93,8 +93,8 @@ export async function replaceToken(
   key: string,
   request: { kind: string; name: string; clientId?: string },
 ): Promise<string> {
-  for (const { id, name } of await api.all<{ id: string; name: string }>(`${key}/tokens`, { kind: request.kind })) {
-    if (name === request.name) await api.call("DELETE", `${key}/tokens/${id}`);
+  for (const { id, name } of await api.all("GET /:tenant/tokens", { tenant: key }, { kind: request.kind })) {
+    if (name === request.name) await api.call("DELETE /:tenant/tokens/:id", { tenant: key, id });
   }
-  return (await api.call<{ token: string }>("POST", `${key}/tokens`, request)).token;
+  return (await api.call("POST /:tenant/tokens", { tenant: key }, request)).token;
 }

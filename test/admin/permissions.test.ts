@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
-import { TENANT_ROUTES } from "../../src/admin/console/pages.tsx";
+import { OPERATOR_ROUTES, TENANT_ROUTES } from "../../src/admin/console/pages.tsx";
 import { PORTAL_ROUTES } from "../../src/admin/portal/routes.ts";
 import { CONSOLE, operator } from "../support/console.ts";
 import { adminToken, apiAs, apiWith, inConsole, inPortal } from "../support/customers.ts";
@@ -118,11 +118,9 @@ async function allowedPages(Cookie, base) {
 
 const cookiesOf = (browser) => browser.cookieHeader(CONSOLE);
 const operatorsPages = (browser) =>
-  Promise.all([
-    browser.status(`${CONSOLE}/`),
-    browser.status(`${CONSOLE}/new`),
-    browser.status(`${CONSOLE}/new`, { method: "POST", headers: { Origin: CONSOLE } }),
-  ]);
+  Promise.all(
+    OPERATOR_ROUTES.map(({ method, path }) => browser.status(CONSOLE + path, { method, headers: { Origin: CONSOLE } })),
+  );
 
 test.each([
   ["read", "orgs"],
@@ -152,7 +150,7 @@ test.each([
   expect(
     await allowedPages(cookiesOf(browser).replace("-console=", "-setup="), `${CONSOLE}/setup/${tenant.key}`),
   ).toEqual([]);
-  expect(await operatorsPages(browser)).toEqual([303, 403, 403]);
+  expect(await operatorsPages(browser)).toEqual([303, 403, 403, 403]);
   expect(cookiesOf(await inConsole(other, token))).toBe("");
 });
 
@@ -163,7 +161,10 @@ test("a link's session opens its own tenant's portal, and is worthless anywhere 
   const renamed = `${cookie}; ${cookie.replace("-setup=", "-console=")}`;
   expect(await allowedOperations(apiWith({ Cookie: renamed, Authorization: `Bearer ${secret}` }), tenant)).toEqual([]);
   expect(await allowedPages(renamed, `${CONSOLE}/${tenant.key}`)).toEqual([]);
-  expect([await operatorsPages(browser), cookiesOf(await inConsole(tenant, secret))]).toEqual([[303, 303, 303], ""]);
+  expect([await operatorsPages(browser), cookiesOf(await inConsole(tenant, secret))]).toEqual([
+    [303, 303, 303, 303],
+    "",
+  ]);
   expect(await allowedPages(cookie, `${CONSOLE}/setup/${other.key}`)).toEqual([]);
   expect(await allowedPages(cookiesOf(await operator()), `${CONSOLE}/setup/${tenant.key}`)).toEqual([]);
   expect(await allowedPages(cookie, `${CONSOLE}/setup/${tenant.key}`)).toEqual(PORTAL.toSorted());

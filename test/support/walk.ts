@@ -1,11 +1,14 @@
 /** Finds every way in which an administrator or an IdP can send a body, so that a new one is tested unasked. */
+import { bodyOf } from "../../src/admin/api/openapi.ts";
 import { OPERATIONS } from "../../src/admin/api/operations.ts";
 import { TENANT_ROUTES } from "../../src/admin/console/pages.tsx";
 import { PORTAL_ROUTES } from "../../src/admin/portal/routes.ts";
 
 const posted = (routes) => routes.filter(({ method }) => method === "POST");
 
-export const WRITES = OPERATIONS.filter(({ method }) => method !== "GET");
+export const WRITES = Object.entries(OPERATIONS)
+  .filter(([, { method }]) => method !== "GET")
+  .map(([id, operation]) => ({ ...operation, id, body: bodyOf(operation) }));
 export const CONSOLE_FORMS = posted(TENANT_ROUTES);
 export const PORTAL_FORMS = posted(PORTAL_ROUTES);
 

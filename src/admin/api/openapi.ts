@@ -14,10 +14,11 @@ const ETAG = { ETag: { description: "The tenant's revision, in quotes.", schema:
 
 export function describeApi({ base }: Config): object {
   const paths: Record<string, Record<string, object>> = {};
-  for (const operation of OPERATIONS) {
+  for (const [id, operation] of Object.entries<Operation>(OPERATIONS)) {
     for (const kind of operation.path.includes(":kind") ? KINDS : [""]) {
       const path = `/api/v1${operation.path.replace(":kind", kind).replace(/:(\w+)/g, "{$1}")}`;
-      paths[path] = { ...paths[path], [operation.method.toLowerCase()]: describeOperation(operation, path, kind) };
+      const described = describeOperation(kind ? `${kind}.${id}` : id, operation, path);
+      paths[path] = { ...paths[path], [operation.method.toLowerCase()]: described };
     }
   }
   return {
@@ -48,32 +49,31 @@ export function describeApi({ base }: Config): object {
   };
 }
 
-function describeOperation(
-  { id, method, summary, query, body, response, statuses = [200], scopes = [] }: Operation,
-  path: string,
-  kind: string,
-): object {
+function describeOperation(operationId: string, operation: Operation, path: string): object {
+  const { method, summary, input, output, statuses = [200], scopes = [] } = operation;
+  const body = bodyOf(operation);
   const inPath = [...path.matchAll(/{(\w+)}/g)].map(([, name]) => ({
     name,
     in: "path",
     required: true,
     schema: { type: "string" },
   }));
-  const inQuery = Object.entries(query?.shape ?? {}).map(([name, schema]) => ({
+  const inQuery = Object.entries(!body && input instanceof z.ZodObject ? input.shape : {}).map(([name, schema]) => ({
     name,
     in: "query",
     schema: jsonSchema(schema, "output"),
   }));
-  const success = response && {
+  const success = output && {
     description: "Done",
-    headers: response === tenantView ? ETAG : undefined,
-    content: media("application/json", response, "output"),
+    headers: output === tenantView ? ETAG : undefined,
+    content: media("application/json", output, "output"),
   };
   const conditional = method !== "GET" && path.includes("{slug}");
   return {
-    operationId: kind ? `${kind}.${id}` : id,
+    operationId,
     summary,
-    security: [{ adminToken: [] }, ...scopes.map((scope) => ({ tenantToken: [scope] }))],
+    // A set-up link opens only the portal.
+    security: [{ adminToken: [] }, ...scopes.flatMap((scope) => (scope === "setup" ? [] : { tenantToken: [scope] }))],
     parameters: [...inPath, ...inQuery, ...(conditional ? PRECONDITIONS : [])],
     requestBody: body && {
       required: !body.safeParse(undefined).success,
@@ -85,6 +85,10 @@ function describeOperation(
       default: { $ref: "#/components/responses/problem" },
     },
   };
+}
+
+export function bodyOf({ method, input, uncheckedInput }: Operation): z.ZodType | undefined {
+  return method === "GET" ? undefined : (input ?? uncheckedInput);
 }
 
 function media(type: string, schema: z.ZodType, io: "input" | "output"): object {

@@ -10,21 +10,22 @@ import { readChecked } from "../../edge/http/own-routes.ts";
 import { json, problem } from "../../edge/http/responses.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
-import { validate } from "../../platform/validate.ts";
-import { KINDS, type Kind, splitPath, type TenantKey, tenantKey } from "../../state/tenants/names.ts";
-import { type Precondition, requirePrecondition } from "../../state/tenants/write.ts";
+import { KINDS, type Kind, splitPath, tenantKey } from "../../state/tenants/names.ts";
+import type { Precondition } from "../../state/tenants/write.ts";
 import { isWellFormed } from "../../state/tokens/format.ts";
 import { authorize } from "../access.ts";
 import { type Authenticated, authenticate, requireAdminToken } from "../credentials.ts";
-import { getTenant, type TenantDetails } from "../tenants/tenants.ts";
-import { describeApi } from "./openapi.ts";
+import { type TenantView, tenantView } from "../tenants/schemas.ts";
+import { bodyOf, describeApi } from "./openapi.ts";
 import type { Operation } from "./operation.ts";
-import { OPERATIONS } from "./operations.ts";
+import { OPERATIONS, prepareCall } from "./operations.ts";
 
 type Api = { Bindings: RequestContext };
 
 /** The API has two addresses, and takes a path with or without a final slash. */
 const getPath = (request: Request): string => getPathNoStrict(request).replace(/^\/\.samlgate/, "");
+
+const ALL = Object.values<Operation>(OPERATIONS);
 
 const api = new Hono<Api>({ getPath }).basePath("/api/v1");
 
@@ -35,11 +36,10 @@ api.get("/openapi.json", async (c) => {
   return json(describeApi(c.env.config));
 });
 for (const kind of KINDS) {
-  for (const operation of OPERATIONS) {
+  for (const operation of ALL) {
     api.on(operation.method, operation.path.replace(":kind", kind), (c) => run(c, operation, kind));
   }
-  for (const { path } of OPERATIONS)
-    api.all(path.replace(":kind", kind), (c) => accessOf(c).then(() => notAllowed(path)));
+  for (const { path } of ALL) api.all(path.replace(":kind", kind), (c) => accessOf(c).then(() => notAllowed(path)));
 }
 api.all("*", async (c) => {
   await accessOf(c);
@@ -56,36 +56,29 @@ function accessOf({ env, req }: Context<Api>): Promise<Authenticated> {
 }
 
 async function run(c: Context<Api>, operation: Operation, kind: Kind): Promise<Response> {
-  const param = (name: string): string => c.req.param(name) ?? "";
-  const named = tenantKey(kind, param("slug"));
+  const params: Record<string, string> = { ...c.req.param(), kind };
   const { maxBodyMiB = 1 } = operation;
   const [access, bytes] = await readChecked(c.req.raw, maxBodyMiB * 1024 * 1024, async () => {
     const found = await accessOf(c);
-    authorize(found, operation, named);
+    // A body is not read for someone who will be refused.
+    authorize(found, operation, tenantKey(kind, params.slug));
     return found;
   });
   if (!bytes) throw new Refusal("too_large", { problem: `The request's body is over ${maxBodyMiB} MiB.` });
-  const admin = { ...c.env, ...access };
-  const key = (): TenantKey => {
-    if (named) return named;
-    if (operation.method !== "PUT") throw new Refusal("not_found", { problem: "There is no such tenant." });
-    throw refuseField("invalid_request", "slug", "Must be a DNS label: up to 63 letters, digits and inner hyphens.");
-  };
-  const precondition = operation.method === "GET" ? {} : readPrecondition(c.req.raw.headers);
-  let details = access.ownTenant;
-  const tenant = async (): Promise<TenantDetails> => {
-    details ??= await getTenant(admin, key());
-    requirePrecondition(precondition, details.record);
-    return details;
-  };
-  // Some operations never read the tenant, and a PUT may be making it.
-  if (!["GET", "PUT"].includes(operation.method) && c.req.header("If-Match") !== undefined) await tenant();
-  const sent = operation.body && readJson(bytes, operation.body);
-  const query = (): unknown => operation.query && validate(operation.query, c.req.query());
-  const body = (): unknown => operation.body && validate(operation.body, sent);
-  const result = await operation.run({ ...admin, kind, key, tenant, precondition, param, query, body, sent });
-  if (result instanceof Response) return result;
-  return operation.response ? json(result, operation.statuses?.[0]) : new Response(null, { status: 204 });
+  const body = bodyOf(operation);
+  const [call, input] = await prepareCall({ ...c.env, ...access }, operation, {
+    params,
+    precondition: operation.method === "GET" ? {} : readPrecondition(c.req.raw.headers),
+    input: body ? readJson(bytes, body) : c.req.query(),
+    tenant: access.ownTenant,
+  });
+  const streamed = await operation.stream?.(call, input);
+  if (streamed) return streamed;
+  const result = await operation.run(call, input);
+  if (!operation.output) return new Response(null, { status: 204 });
+  const response = json(result, call.reply.status);
+  if (operation.output === tenantView) response.headers.set("ETag", `"${(result as TenantView).status.revision}"`);
+  return response;
 }
 
 /** Cloudflare marks an ETag as weak when it compresses a reply, so `W/` is ignored. A bare revision is taken too. */
@@ -122,7 +115,7 @@ function readJson(bytes: Uint8Array, schema: z.ZodType): unknown {
 }
 
 function notAllowed(path: string): Response {
-  const allowed = OPERATIONS.filter((operation) => operation.path === path)
+  const allowed = ALL.filter((operation) => operation.path === path)
     .map(({ method }) => method)
     .join(", ");
   const response = problem("method_not_allowed", { detail: `This path takes ${allowed}.` });

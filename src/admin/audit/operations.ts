@@ -1,17 +1,18 @@
+/** Reads a tenant's two logs, its refusals and the rest, as one. */
 import * as z from "zod";
 import { utf8 } from "../../base/bytes.ts";
 import { content } from "../../edge/http/responses.ts";
 import { ACTOR_TYPES, type AuditEvent, EVENT_TYPES, formatReference } from "../../state/audit/event.ts";
 import { refusalLog, tenantObject } from "../../state/objects/env.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
-import { numericCursor, type Operation, pageOf, pageSize, TENANT, time, typed } from "../api/operation.ts";
+import { operation, PAGING, pageOf, TENANT, time } from "../api/operation.ts";
 import type { TenantDetails } from "../tenants/tenants.ts";
 
 const instant = z.union([z.iso.datetime({ offset: true }), z.iso.date()], {
   error: "Must be an ISO 8601 date or time",
 });
 
-export const auditFilter = z.strictObject({
+const auditFilter = z.strictObject({
   type: z.enum(EVENT_TYPES).optional(),
   code: z.string().optional(),
   reference: z.string().optional().describe("What a refused person saw."),
@@ -21,10 +22,9 @@ export const auditFilter = z.strictObject({
   since: instant.optional(),
   until: instant.optional(),
   format: z.enum(["json", "jsonl"]).optional().describe("jsonl streams every matching event, one a line."),
-  limit: pageSize(1000),
-  cursor: numericCursor,
+  ...PAGING,
 });
-export type AuditFilter = z.output<typeof auditFilter>;
+type AuditFilter = z.output<typeof auditFilter>;
 
 const detail = z.string().optional();
 
@@ -49,7 +49,22 @@ export const auditEvent = z.object({
 });
 export type AuditEventView = z.output<typeof auditEvent>;
 
-/** Reads a tenant's two logs, its refusals and the rest, as one. */
+export const AUDIT_OPERATIONS = {
+  listEvents: operation({
+    method: "GET",
+    path: `${TENANT}/audit`,
+    summary: "Read the audit log, newest first",
+    scopes: ["read"],
+    input: auditFilter,
+    output: pageOf(auditEvent),
+    run: async (call, filter) => listEvents(call, await call.tenant(), filter),
+    async stream(call, filter) {
+      const accepted = call.request.headers.get("Accept") ?? "";
+      const asLines = filter.format ? filter.format === "jsonl" : /ndjson|jsonl/.test(accepted);
+      return asLines ? content(exportEvents(call, await call.tenant(), filter), "application/x-ndjson") : null;
+    },
+  }),
+};
 
 const EXPORT_PAGE = 1000;
 
@@ -59,14 +74,10 @@ export async function listEvents(
   { record, idpTenant }: TenantDetails,
   filter: AuditFilter,
 ): Promise<Page<AuditEvent>> {
-  const { type, code, memberId, reference, actor, actorId, since, until, cursor, limit } = filter;
+  const { format: _, reference, since, until, cursor, limit, ...exact } = filter;
   const tenant = reference ? idpTenant : record;
   const query = {
-    type,
-    code,
-    memberId,
-    actor,
-    actorId,
+    ...exact,
     reference: reference && formatReference(reference),
     since: since === undefined ? undefined : Date.parse(since),
     until: until === undefined ? undefined : Date.parse(until),
@@ -74,8 +85,8 @@ export async function listEvents(
     limit: limit + 1,
   };
   const [refusals, others] = await Promise.all([
-    type && type !== "refusal" ? [] : refusalLog(env, tenant).events(query),
-    type === "refusal" ? [] : tenantObject(env, tenant.key).audit.events(query),
+    exact.type && exact.type !== "refusal" ? [] : refusalLog(env, tenant).events(query),
+    exact.type === "refusal" ? [] : tenantObject(env, tenant.key).audit.events(query),
   ]);
   return toPage(
     [...refusals, ...others].sort((a, b) => b.id - a.id),
@@ -85,7 +96,7 @@ export async function listEvents(
 }
 
 /** Every matching event as JSON Lines, fetched a page at a time as the reader takes them. */
-export function exportEvents(admin: Admin, tenant: TenantDetails, filter: AuditFilter): ReadableStream<Uint8Array> {
+function exportEvents(admin: Admin, tenant: TenantDetails, filter: AuditFilter): ReadableStream<Uint8Array> {
   let { cursor } = filter;
   return new ReadableStream({
     async pull(controller) {
@@ -98,25 +109,3 @@ export function exportEvents(admin: Admin, tenant: TenantDetails, filter: AuditF
     },
   });
 }
-
-export const AUDIT_OPERATIONS: Operation[] = [
-  typed({
-    method: "GET",
-    path: `${TENANT}/audit`,
-    id: "listEvents",
-    summary: "Read the audit log, newest first",
-    scopes: ["read"],
-    query: auditFilter,
-    response: pageOf(auditEvent),
-    async run(call) {
-      const filter = call.query();
-      const tenant = await call.tenant();
-      const asLines = filter.format
-        ? filter.format === "jsonl"
-        : /ndjson|jsonl/.test(call.request.headers.get("Accept") ?? "");
-      return asLines
-        ? content(exportEvents(call, tenant, filter), "application/x-ndjson")
-        : listEvents(call, tenant, filter);
-    },
-  }),
-];

@@ -7,12 +7,12 @@ import type { Actor, AuditEvent } from "../../state/audit/event.ts";
 import { refusalLog, tenantObject } from "../../state/objects/env.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
+import type { InputOf } from "../api/operations.ts";
 import { memberLinks } from "../members/names.tsx";
 import { Control, freshForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Card, Comparison, Empty, NextPage, Readable, Table } from "../ui/parts.tsx";
 import { type ConsoleContext, listRoute, type OpenTenant } from "../ui/route.ts";
-import { type AuditFilter, auditFilter, listEvents } from "./operations.ts";
 
 const TYPES: Record<AuditEvent["type"], [label: string, tone: string]> = {
   sign_in: ["Sign-in", "good"],
@@ -37,12 +37,16 @@ const ACTORS: Record<Actor["type"], string> = {
   system: "System",
 };
 
-export const AUDIT_ROUTES = [listRoute("/audit", { scopes: ["read"] }, auditFilter, auditPage)];
+export const AUDIT_ROUTES = [listRoute("/audit", "listEvents", auditPage)];
 
-async function auditPage(context: ConsoleContext, tenant: OpenTenant, filter: AuditFilter): Promise<Response> {
+async function auditPage(
+  context: ConsoleContext,
+  tenant: OpenTenant,
+  filter: InputOf<"listEvents">,
+): Promise<Response> {
   const { record, idpTenant, here } = tenant;
   const isNarrowed = filter.code ?? filter.memberId ?? filter.actorId ?? filter.since ?? filter.until;
-  const { items, cursor } = await listEvents(context, tenant, filter);
+  const { items, cursor } = await tenant.perform("listEvents", filter);
   const form = freshForm(Object.fromEntries(context.url.searchParams));
   const types = {
     "": "All events",
@@ -126,12 +130,11 @@ export async function eventsTable(admin: Admin, record: TenantRecord, events: Au
   return <Table columns={["Time", "Type", "Event", "By"]} rows={rows} />;
 }
 
-/** The overview's chart of sign-ins and refusals, and the commonest refusals. It reads counters, and never scans the log. */
-
 const MAX_CODES_SHOWN = 3;
 
 const sum = (counts: DailyCount[]): number => counts.reduce((total, { count }) => total + count, 0);
 
+/** The overview's chart of sign-ins and refusals, and the commonest refusals. It reads counters, and never scans the log. */
 export async function activityCard(context: ConsoleContext, tenant: OpenTenant): Promise<JSX.Element> {
   const { record, here } = tenant;
   const heading = `The last ${COUNTED_DAYS} days`;
@@ -145,7 +148,7 @@ export async function activityCard(context: ConsoleContext, tenant: OpenTenant):
   const totals = [...Map.groupBy(refusals, ({ code }) => code)].map(([code, all]) => ({ code, count: sum(all) }));
   const commonest = totals.sort((a, b) => b.count - a.count).slice(0, MAX_CODES_SHOWN);
   const lines = commonest.map(async ({ code, count }) => {
-    const [latest] = (await listEvents(context, tenant, { type: "refusal", code, limit: 1 })).items;
+    const [latest] = (await tenant.perform("listEvents", { type: "refusal", code, limit: 1 })).items;
     return (
       <li class="stack tight">
         <p>

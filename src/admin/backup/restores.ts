@@ -1,5 +1,4 @@
 /** Takes a backup's parts in order, and makes the tenant when the last has arrived. */
-
 import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
@@ -10,7 +9,9 @@ import { KEPT_VALUES } from "../../state/backup/contents.ts";
 import {
   damaged,
   type Header,
+  headerPart,
   type LaterPart,
+  laterPart,
   requireDigest,
   requireKnownFormat,
   schemaOf,
@@ -24,7 +25,47 @@ import type { TenantKey } from "../../state/tenants/names.ts";
 import { RECORD_VERSION, type TenantKeys, type TenantRecord } from "../../state/tenants/record.ts";
 import { settingsSchema } from "../../state/tenants/settings.ts";
 import type { Admin } from "../admin.ts";
-import { newRestore, type RestoreState } from "./operations.ts";
+import { operation, TENANT } from "../api/operation.ts";
+
+const newRestore = z.strictObject({
+  header: headerPart.describe("The backup's first part."),
+  tokens: z.boolean().default(true).describe("With false, no token of any kind is restored."),
+  newKeys: z.boolean().default(false).describe("Makes new keys in place of the backup's."),
+});
+
+const restoreState = z.object({
+  id: z.string(),
+  done: z.boolean().describe("Whether the tenant has been restored from this backup, and is being served."),
+});
+type RestoreState = z.output<typeof restoreState>;
+
+/** None has a scope, as a restore claims hosts. */
+export const RESTORE_OPERATIONS = {
+  beginRestore: operation({
+    method: "POST",
+    path: `${TENANT}/restores`,
+    summary: "Begin to restore a tenant that does not exist, from a backup's first part",
+    uncheckedInput: newRestore,
+    maxBodyMiB: 10,
+    output: restoreState,
+    run: (call, body) => beginRestore(call, call.key(), body),
+  }),
+  addRestorePart: operation({
+    method: "POST",
+    path: `${TENANT}/restores/:id/parts`,
+    summary: "Send the backup's next part. With the last, the tenant is made",
+    uncheckedInput: laterPart,
+    maxBodyMiB: 10,
+    output: restoreState,
+    run: (call, body) => addPart(call, call.key(), call.params.id, body),
+  }),
+  cancelRestore: operation({
+    method: "DELETE",
+    path: `${TENANT}/restores/:id`,
+    summary: "Give up a restore that has not ended, and erase what has arrived",
+    run: ({ env, key, params }) => tenantObject(env, key()).restores.cancel(params.id),
+  }),
+};
 
 /** Nothing is written unless the tenant could be restored as things are now. */
 export async function beginRestore({ env, config }: Admin, key: TenantKey, body: unknown): Promise<RestoreState> {
@@ -57,7 +98,7 @@ export async function beginRestore({ env, config }: Admin, key: TenantKey, body:
   return { id: await tenantObject(env, key).restores.begin(plan), done: false };
 }
 
-export async function addPart({ env, actor }: Admin, key: TenantKey, id: string, body: unknown): Promise<RestoreState> {
+async function addPart({ env, actor }: Admin, key: TenantKey, id: string, body: unknown): Promise<RestoreState> {
   validate(schemaOf(body), body);
   // What was validated is a copy, with its fields in another order than the digest covers.
   const part = body as LaterPart;
@@ -67,8 +108,6 @@ export async function addPart({ env, actor }: Admin, key: TenantKey, id: string,
   await registry(env).restoreTenant(record, id, part, actor);
   return { id, done: true };
 }
-
-/** From a backup's header to the plan of a restore. A digest shows damage but not forgery, so its record is checked too. */
 
 /** More than limits that have since been narrowed could explain. */
 const MAX_TOLERATED_FAULTS = 10_000;
@@ -91,6 +130,7 @@ const storedValues = z.looseObject({
   }),
 });
 
+/** A digest shows damage but not forgery, so the header's record is checked too. */
 export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Header): RestorePlan["values"] {
   const [fault] = faultsOf(storedValues, values);
   if (fault) throw damaged(`Its ${fault.path.join(".")} is not valid.`);
@@ -130,7 +170,7 @@ function isOfWrongType(issue: z.core.$ZodIssue): boolean {
 }
 
 /** The cookies' secret is always new, so that no earlier cookie opens. */
-export async function keysFor({ vault }: Config, record: TenantRecord, areNew: boolean): Promise<TenantKeys> {
+async function keysFor({ vault }: Config, record: TenantRecord, areNew: boolean): Promise<TenantKeys> {
   if (areNew) return { oidcKeys: undefined, ...(await createKeys(vault, record.key, record.settings)) };
   try {
     return { ...(await sealAnew(vault, record)), cookieSecret: await createCookieSecret(vault, record.key) };

@@ -12,11 +12,10 @@ import { isSame } from "../../state/tenants/changes.ts";
 import { clientOf, clientUrl, type OidcClient } from "../../state/tenants/record.ts";
 import { MOST_TOKENS } from "../../state/tokens/store.ts";
 import { hasExpired, type TokenView } from "../../state/tokens/views.ts";
-import { isOperator } from "../access.ts";
+import { isOperator, OPERATOR_ONLY } from "../access.ts";
+import type { InputOf, OutputOf } from "../api/operations.ts";
 import { describeAllow } from "../apps/fields.tsx";
 import { saveDraft } from "../tenants/drafts.ts";
-import { createToken, listTokens } from "../tokens/operations.ts";
-import { revokeNamedToken } from "../tokens/pages.tsx";
 import { withValue } from "../ui/fields.tsx";
 import { appPage } from "../ui/layout.tsx";
 import {
@@ -30,7 +29,7 @@ import {
   Relative,
   Table,
 } from "../ui/parts.tsx";
-import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
+import { act, action, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { clientSections, OIDC } from "./fields.ts";
 
@@ -43,12 +42,8 @@ export const CLIENT_ROUTES: Route[] = [
   ...settingsRoutes("/new-client", {}, newClientForm),
   ...settingsRoutes("/clients/:client", {}, clientForm),
   { method: "POST", path: "/clients/:client/remove", run: act(removeClient, "/apps") },
-  { method: "POST", path: "/clients/:client/secrets", run: makeSecret },
-  {
-    method: "POST",
-    path: "/clients/:client/secrets/:id/revoke",
-    run: act(revokeNamedToken, "/clients/:client"),
-  },
+  { ...action("/clients/:client/secrets", "createToken", secretPage, { input: newSecret }), ...OPERATOR_ONLY },
+  { ...action("/clients/:client/secrets/:id/revoke", "revokeToken", "/clients/:client"), ...OPERATOR_ONLY },
 ];
 
 /** The second part of the Apps page. An organization that signs in through its enterprise has no clients of its own. */
@@ -75,14 +70,12 @@ export function ClientList({ tenant }: { tenant: OpenTenant }): JSX.Element | nu
         {isOperator(viewer) && oidc && <LinkButton to={`${here}/oidc`} label="Email domains" />}
         {isOperator(viewer) && <LinkButton to={`${here}/new-client`} label="Add a client" />}
       </Heading>
-      {rows.length > 0 ? (
-        <Table columns={["Client", "Client ID", "Who gets in", "Link"]} rows={rows} />
-      ) : (
+      <Table columns={["Client", "Client ID", "Who gets in", "Link"]} rows={rows}>
         <p class="muted">
           An app that has accounts of its own, such as Grafana or Gitea, can sign people in through this tenant. It need
           not be one of the apps above.
         </p>
-      )}
+      </Table>
     </>
   );
 }
@@ -104,9 +97,9 @@ function newClientForm(_context: ConsoleContext, tenant: OpenTenant): SettingsFo
   };
 }
 
-async function clientForm(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<SettingsForm> {
+async function clientForm(_context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<SettingsForm> {
   const { client, at } = getClient(tenant, params.client);
-  const { items } = await listTokens(context, tenant.record, { kind: "client", limit: 1000 });
+  const { items } = await tenant.perform("listTokens", { kind: "client", limit: 1000 });
   const secrets = items.filter(({ clientId }) => clientId === client.id);
   const values = (
     <Values tenant={tenant} id={client.id}>
@@ -133,9 +126,13 @@ function removeClient(context: ConsoleContext, tenant: OpenTenant, { params, val
   return saveDraft(context, tenant, settings, values.seen);
 }
 
-async function makeSecret(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<Response> {
+function newSecret(_context: ConsoleContext, tenant: OpenTenant, { params }: Input): InputOf<"createToken"> {
   const { id, name = id } = getClient(tenant, params.client).client;
-  const { token } = await createToken(context, tenant.record, { kind: "client", name, clientId: id });
+  return { kind: "client", name, clientId: id };
+}
+
+function secretPage(_context: ConsoleContext, tenant: OpenTenant, issued: OutputOf<"createToken">): Response {
+  const { name, token, clientId: id = "" } = issued;
   return appPage(
     tenant,
     name,

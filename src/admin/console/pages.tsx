@@ -1,4 +1,4 @@
-/** The console's pages, for someone who has been let in. They call the same functions as the admin API. */
+/** The console's pages, for someone who has been let in. */
 
 import { Hono } from "hono";
 import { MAX_FORM_BYTES } from "../../base/command-headers.ts";
@@ -7,7 +7,7 @@ import { redirect, withCode } from "../../edge/http/responses.ts";
 import { CODES } from "../../platform/codes.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
-import { authorize } from "../access.ts";
+import { authorize, OPERATOR_ONLY } from "../access.ts";
 import { createFirstApp } from "../apps/first-app.tsx";
 import { APP_ROUTES } from "../apps/pages.tsx";
 import { AUDIT_ROUTES } from "../audit/pages.tsx";
@@ -25,24 +25,42 @@ import { bareConsolePage } from "../ui/layout.tsx";
 import { type ConsoleContext, type Route, runRoute } from "../ui/route.ts";
 import { readSubmission } from "../ui/submission.ts";
 
-/** For the pages that concern no one tenant. */
-function asOperator(context: ConsoleContext): ConsoleContext {
-  authorize(context, {}, null);
-  return context;
+export const TENANT_ROUTES: Route[] = [
+  ...OVERVIEW_ROUTES,
+  ...APP_ROUTES,
+  ...RULE_ROUTES,
+  ...CLIENT_ROUTES,
+  ...MEMBER_ROUTES,
+  ...TOKEN_ROUTES,
+  ...AUDIT_ROUTES,
+  ...SETUP_ROUTES,
+  ...SCIM_ROUTES,
+  ...SETTINGS_ROUTES,
+];
+
+interface OperatorRoute extends Pick<Route, "method" | "path"> {
+  run(context: ConsoleContext, values: Values): Response | Promise<Response>;
 }
 
-async function posted({ request }: ConsoleContext): Promise<Values> {
-  return (await readSubmission(request, MAX_FORM_BYTES)).values;
-}
+/** The pages that concern no one tenant. */
+export const OPERATOR_ROUTES: OperatorRoute[] = [
+  { method: "GET", path: "/", run: tenantListPage },
+  { method: "POST", path: "/first", run: createFirstApp },
+  { method: "GET", path: "/new", run: (context) => newTenantPage(context) },
+  { method: "POST", path: "/new", run: createTenant },
+];
 
 const pages = new Hono<{ Bindings: ConsoleContext }>({ strict: false })
-  .get("/", ({ env }) => (env.limit ? redirect(`/${env.limit.tenant}`) : tenantListPage(asOperator(env))))
-  .post("/first", async ({ env }) => createFirstApp(asOperator(env), await posted(env)))
-  .get("/new", ({ env }) => newTenantPage(asOperator(env)))
-  .post("/new", async ({ env }) => createTenant(asOperator(env), await posted(env)))
+  .get("/", async ({ env }, next) => (env.limit ? redirect(`/${env.limit.tenant}`) : next()))
   .notFound(() => errorPage(new Refusal("not_found")))
   .onError((error) => errorPage(toRefusal(error)));
 
+for (const { method, path, run } of OPERATOR_ROUTES) {
+  pages.on(method, path, async ({ env }) => {
+    authorize(env, OPERATOR_ONLY, null);
+    return run(env, method === "POST" ? (await readSubmission(env.request, MAX_FORM_BYTES)).values : {});
+  });
+}
 for (const route of TENANT_ROUTES) {
   pages.on(route.method, `/:kind/:slug${route.path}`, (c) => runRoute(c.env, route, c.req.param()));
 }
@@ -66,16 +84,3 @@ export function errorPage({ code, message }: Refusal): Response {
 export function servePages(context: ConsoleContext): Response | Promise<Response> {
   return pages.fetch(context.request, context);
 }
-
-export const TENANT_ROUTES: Route[] = [
-  ...OVERVIEW_ROUTES,
-  ...APP_ROUTES,
-  ...RULE_ROUTES,
-  ...CLIENT_ROUTES,
-  ...MEMBER_ROUTES,
-  ...TOKEN_ROUTES,
-  ...AUDIT_ROUTES,
-  ...SETUP_ROUTES,
-  ...SCIM_ROUTES,
-  ...SETTINGS_ROUTES,
-];

@@ -1,10 +1,25 @@
 /** Counts people across samlgate and another product. It only reads: email never links a sign-in. */
 
+import * as z from "zod";
 import { foldCase } from "../../base/text.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
-import type { OtherUser, Reconciliation } from "./operations.ts";
+import { texts } from "../api/operation.ts";
+
+const userId = z.union([z.string(), z.number()]);
+const otherUser = z.strictObject({ id: userId, emails: texts.max(1000) });
+export const otherUsers = z.strictObject({ users: z.array(otherUser).max(100_000) });
+type OtherUser = z.output<typeof otherUser>;
+
+export const reconciliation = z.object({
+  uniquePeople: z.int(),
+  members: z.int(),
+  users: z.int(),
+  matched: z.array(z.object({ id: userId, memberIds: texts })),
+  unmatched: z.array(userId),
+});
+type Reconciliation = z.output<typeof reconciliation>;
 
 /** The object can answer nobody else while it reads a call or writes its answer. */
 const EMAILS_PER_CALL = 5000;

@@ -49,11 +49,9 @@ export function Identities({ member, tenant }: { member: MemberView; tenant: Ten
   ];
   return (
     <Card heading="Identities" lead="A name can pass to someone else. A stable ID cannot, so it outranks every name.">
-      {rows.length > 0 ? (
-        <Table columns={["Kind", "Value", "IdP", "How it was linked"]} rows={rows} />
-      ) : (
+      <Table columns={["Kind", "Value", "IdP", "How it was linked"]} rows={rows}>
         <p>They have none left.</p>
-      )}
+      </Table>
     </Card>
   );
 }

@@ -1,3 +1,4 @@
+/** What can be done with a tenant's members. They belong to its `idpTenant`, which signs them in. */
 import * as z from "zod";
 import { iso } from "../../base/time.ts";
 import { endAtClients } from "../../edge/signin/ending.ts";
@@ -10,32 +11,19 @@ import type { MemberAction, MemberDetails } from "../../state/objects/tenant-mem
 import { listSessions } from "../../state/sessions/lookup.ts";
 import { viewSession } from "../../state/sessions/views.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
-import { type Admin, type Page, toPage } from "../admin.ts";
-import {
-  type Call,
-  numericCursor,
-  type Operation,
-  pageOf,
-  pageSize,
-  TENANT,
-  texts,
-  time,
-  typed,
-} from "../api/operation.ts";
+import { type Call, operation, PAGING, pageOf, TENANT, texts, time, viewPage } from "../api/operation.ts";
 import { endAllSessions } from "../tenants/tenants.ts";
-import { reconcile } from "./licenses.ts";
+import { otherUsers, reconcile, reconciliation } from "./licenses.ts";
 
-export const memberFilter = z.strictObject({
+const memberFilter = z.strictObject({
   email: z.string().optional().describe("Without regard to case."),
   username: z.string().optional().describe("Without regard to case."),
   nameId: z.string().optional(),
   provisioned: z.stringbool().optional().describe("Whether a SCIM user matches them."),
-  limit: pageSize(1000),
-  cursor: numericCursor,
+  ...PAGING,
 });
-export type MemberFilter = z.output<typeof memberFilter>;
 
-export const memberSummary = z.object({
+const memberSummary = z.object({
   id: z.string(),
   nameId: z.string().nullable().describe("Null for a provisioned member who has not signed in with one."),
   issuer: z.string(),
@@ -51,7 +39,7 @@ export type MemberSummary = z.output<typeof memberSummary>;
 
 const linkedBy = z.enum(LINKED_BY).nullable().describe("What tied it to this member. Null if an earlier release did.");
 
-export const mergeRequest = z.strictObject({
+const mergeRequest = z.strictObject({
   into: z.string().min(1).max(64).describe("The ID of the member who stays."),
 });
 
@@ -83,87 +71,134 @@ export const memberView = memberSummary.extend({
 });
 export type MemberView = z.output<typeof memberView>;
 
-const userId = z.union([z.string(), z.number()]);
-const otherUser = z.strictObject({ id: userId, emails: texts.max(1000) });
-export const otherUsers = z.strictObject({ users: z.array(otherUser).max(100_000) });
-export type OtherUser = z.output<typeof otherUser>;
+const MEMBER = `${TENANT}/members/:id` as const;
 
-export const reconciliation = z.object({
-  uniquePeople: z.int(),
-  members: z.int(),
-  users: z.int(),
-  matched: z.array(z.object({ id: userId, memberIds: texts })),
-  unmatched: z.array(userId),
-});
-export type Reconciliation = z.output<typeof reconciliation>;
+export const MEMBER_OPERATIONS = {
+  listMembers: operation({
+    method: "GET",
+    path: `${TENANT}/members`,
+    summary: "List or look up members",
+    scopes: ["read"],
+    input: memberFilter,
+    output: pageOf(memberSummary),
+    async run(call, { username, cursor, limit, ...filter }) {
+      const { idpTenant } = await call.tenant();
+      const handle = username === undefined ? undefined : handleOf(username, idpTenant.settings);
+      if (handle === null) return { items: [], cursor: null };
+      const query = { ...filter, handle, after: cursor, limit: limit + 1 };
+      const members = await tenantObject(call.env, idpTenant.key).members.search(query);
+      return viewPage(members, limit, (member) => summarize(member, idpTenant));
+    },
+  }),
+  getMember: operation({
+    method: "GET",
+    path: MEMBER,
+    summary: "Show a member, with their profile and sessions",
+    scopes: ["read"],
+    output: memberView,
+    async run(call) {
+      const { idpTenant } = await call.tenant();
+      const { member, profile, objects, scimUser, identities, stableIds } = await detailsOf(call, call.params.id);
+      const sessions = await Promise.all(objects.map((object) => listSessions(call.env, idpTenant, object)));
+      return {
+        ...summarize(member, idpTenant),
+        ...profile,
+        scimUser: scimUser ?? null,
+        suspendedAs: member.suspendedAs ?? (member.suspended ? member.id : null),
+        identities,
+        stableIds,
+        sessions: sessions
+          .flat()
+          .sort((a, b) => b.serial - a.serial)
+          .map(viewSession),
+      };
+    },
+  }),
+  unlinkMember: operation({
+    method: "DELETE",
+    path: MEMBER,
+    summary: "Unlink a member: end their sessions, erase their profile and free their username",
+    scopes: ["members"],
+    run: (call) => actOnMember(call, "unlink"),
+  }),
+  revokeMember: operation({
+    method: "DELETE",
+    path: `${MEMBER}/sessions`,
+    summary: "End all of a member's sessions",
+    scopes: ["members"],
+    run: (call) => actOnMember(call, "revoke"),
+  }),
+  suspendMember: operation({
+    method: "POST",
+    path: `${MEMBER}/suspend`,
+    summary: "End a member's sessions and refuse their sign-ins",
+    scopes: ["members"],
+    run: (call) => actOnMember(call, "suspend"),
+  }),
+  restoreMember: operation({
+    method: "POST",
+    path: `${MEMBER}/restore`,
+    summary: "Let a suspended member sign in again",
+    scopes: ["members"],
+    run: (call) => actOnMember(call, "restore"),
+  }),
+  mergeMember: operation({
+    method: "POST",
+    path: `${MEMBER}/merge`,
+    summary: "Merge a member into another who is the same person, and end the sessions and personal tokens of both",
+    input: mergeRequest,
+    async run({ env, tenant, params, actor }, { into }) {
+      const { idpTenant } = await tenant();
+      await tenantObject(env, idpTenant.key).members.merge(params.id, into, actor);
+    },
+  }),
+  endSession: operation({
+    method: "DELETE",
+    path: `${MEMBER}/sessions/:sid`,
+    summary: "End one session",
+    scopes: ["members"],
+    async run(call) {
+      const { env, actor, params } = call;
+      const { idpTenant } = await call.tenant();
+      const { member, objects } = await detailsOf(call, params.id);
+      const ended = await Promise.all(objects.map((object) => memberObject(env, object).endSession(params.sid)));
+      await endAtClients(env, idpTenant, { sid: params.sid, memberId: member.id });
+      if (!ended.includes(true)) throw new Refusal("not_found", { problem: "This member has no such session." });
+      const event = {
+        type: "revocation",
+        code: "session",
+        message: "One of the member's sessions was ended.",
+      } as const;
+      await recordEvent(env, idpTenant, { ...event, actor, memberId: params.id, nameId: member.nameId });
+    },
+  }),
+  endAllSessions: operation({
+    method: "DELETE",
+    path: `${TENANT}/sessions`,
+    summary: "End every session of the tenant",
+    scopes: ["members"],
+    run: async (call) => endAllSessions(call, await call.tenant(), call.precondition),
+  }),
+  reconcileLicenses: operation({
+    method: "POST",
+    path: `${TENANT}/licenses/reconcile`,
+    summary: "Match another product's users to members by email, and count unique people",
+    scopes: ["read"],
+    input: otherUsers,
+    // Room for 100,000 users.
+    maxBodyMiB: 10,
+    output: reconciliation,
+    run: async (call, { users }) => reconcile(call, (await call.tenant()).idpTenant, users),
+  }),
+};
 
-/** What an operator can do with a tenant's members. `idpTenant` is the tenant that signs them in. */
-
-export async function listMembers(
-  { env }: Admin,
-  idpTenant: TenantRecord,
-  filter: MemberFilter,
-): Promise<Page<MemberSummary>> {
-  const { email, nameId, username, provisioned, cursor, limit } = filter;
-  const handle = username === undefined ? undefined : handleOf(username, idpTenant.settings);
-  if (handle === null) return { items: [], cursor: null };
-  const query = { email, nameId, handle, provisioned, after: cursor, limit: limit + 1 };
-  const page = toPage(await tenantObject(env, idpTenant.key).members.search(query), limit, ({ number }) => number);
-  return { ...page, items: page.items.map((member) => summarize(member, idpTenant)) };
+async function actOnMember({ env, tenant, params, actor }: Call<"id">, action: MemberAction): Promise<void> {
+  const { idpTenant } = await tenant();
+  await tenantObject(env, idpTenant.key).members.act(params.id, action, actor);
 }
 
-export async function getMember(admin: Admin, idpTenant: TenantRecord, id: string): Promise<MemberView> {
-  const { member, profile, objects, scimUser, identities, stableIds } = await detailsOf(admin, idpTenant, id);
-  const sessions = await Promise.all(objects.map((object) => listSessions(admin.env, idpTenant, object)));
-  return {
-    ...summarize(member, idpTenant),
-    ...profile,
-    scimUser: scimUser ?? null,
-    suspendedAs: member.suspendedAs ?? (member.suspended ? member.id : null),
-    identities,
-    stableIds,
-    sessions: sessions
-      .flat()
-      .sort((a, b) => b.serial - a.serial)
-      .map(viewSession),
-  };
-}
-
-export async function actOnMember(
-  { env, actor }: Admin,
-  idpTenant: TenantRecord,
-  id: string,
-  action: MemberAction,
-): Promise<void> {
-  await tenantObject(env, idpTenant.key).members.act(id, action, actor);
-}
-
-export async function mergeMembers(
-  { env, actor }: Admin,
-  idpTenant: TenantRecord,
-  id: string,
-  into: string,
-): Promise<void> {
-  await tenantObject(env, idpTenant.key).members.merge(id, into, actor);
-}
-
-export async function endSession(admin: Admin, idpTenant: TenantRecord, id: string, sessionId: string): Promise<void> {
-  const { member, objects } = await detailsOf(admin, idpTenant, id);
-  const ended = await Promise.all(objects.map((object) => memberObject(admin.env, object).endSession(sessionId)));
-  await endAtClients(admin.env, idpTenant, { sid: sessionId, memberId: member.id });
-  if (!ended.includes(true)) throw new Refusal("not_found", { problem: "This member has no such session." });
-  const message = "One of the member's sessions was ended.";
-  await recordEvent(admin.env, idpTenant, {
-    type: "revocation",
-    actor: admin.actor,
-    code: "session",
-    message,
-    memberId: id,
-    nameId: member.nameId,
-  });
-}
-
-export async function detailsOf({ env }: Admin, idpTenant: TenantRecord, id: string): Promise<MemberDetails> {
+export async function detailsOf({ env, tenant }: Call, id: string): Promise<MemberDetails> {
+  const { idpTenant } = await tenant();
   const details = await tenantObject(env, idpTenant.key).members.details({ id });
   if (!details) throw new Refusal("not_found", { problem: "This tenant has no such member." });
   return details;
@@ -187,76 +222,3 @@ export function summarize(member: Member, { settings }: TenantRecord): MemberSum
     ...times,
   };
 }
-
-const MEMBER = `${TENANT}/members/:id`;
-
-async function idpTenantIn(call: Call): Promise<TenantRecord> {
-  return (await call.tenant()).idpTenant;
-}
-
-function onMember(method: Operation["method"], path: string, action: MemberAction, summary: string): Operation {
-  const run = async (call: Call): Promise<void> => actOnMember(call, await idpTenantIn(call), call.param("id"), action);
-  return { method, path: MEMBER + path, id: `${action}Member`, summary, scopes: ["members"], run };
-}
-
-export const MEMBER_OPERATIONS: Operation[] = [
-  typed({
-    method: "GET",
-    path: `${TENANT}/members`,
-    id: "listMembers",
-    summary: "List or look up members",
-    scopes: ["read"],
-    query: memberFilter,
-    response: pageOf(memberSummary),
-    run: async (call) => listMembers(call, await idpTenantIn(call), call.query()),
-  }),
-  {
-    method: "GET",
-    path: MEMBER,
-    id: "getMember",
-    summary: "Show a member, with their profile and sessions",
-    scopes: ["read"],
-    response: memberView,
-    run: async (call) => getMember(call, await idpTenantIn(call), call.param("id")),
-  },
-  onMember("DELETE", "", "unlink", "Unlink a member: end their sessions, erase their profile and free their username"),
-  onMember("DELETE", "/sessions", "revoke", "End all of a member's sessions"),
-  onMember("POST", "/suspend", "suspend", "End a member's sessions and refuse their sign-ins"),
-  onMember("POST", "/restore", "restore", "Let a suspended member sign in again"),
-  typed({
-    method: "POST",
-    path: `${MEMBER}/merge`,
-    id: "mergeMember",
-    summary: "Merge a member into another who is the same person, and end the sessions and personal tokens of both",
-    body: mergeRequest,
-    run: async (call) => mergeMembers(call, await idpTenantIn(call), call.param("id"), call.body().into),
-  }),
-  {
-    method: "DELETE",
-    path: `${MEMBER}/sessions/:sid`,
-    id: "endSession",
-    summary: "End one session",
-    scopes: ["members"],
-    run: async (call) => endSession(call, await idpTenantIn(call), call.param("id"), call.param("sid")),
-  },
-  {
-    method: "DELETE",
-    path: `${TENANT}/sessions`,
-    id: "endAllSessions",
-    summary: "End every session of the tenant",
-    scopes: ["members"],
-    run: async (call) => endAllSessions(call, await call.tenant(), call.precondition),
-  },
-  typed({
-    method: "POST",
-    path: `${TENANT}/licenses/reconcile`,
-    id: "reconcileLicenses",
-    summary: "Match another product's users to members by email, and count unique people",
-    scopes: ["read"],
-    body: otherUsers,
-    // Room for 100,000 users.
-    maxBodyMiB: 10,
-    response: reconciliation,
-    run: async (call) => reconcile(call, await idpTenantIn(call), call.body().users),
-  }),
-];

@@ -2,15 +2,13 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { ProfileFacts, SessionSummary } from "../../edge/account/profile-page.tsx";
 import { Time } from "../../edge/http/pages/page.tsx";
-import { redirect } from "../../edge/http/responses.ts";
-import { validate } from "../../platform/validate.ts";
 import { shutOutUnder } from "../../state/directory/member.ts";
 import { forwardedAttributes } from "../../state/directory/profile.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { isOperator, may } from "../access.ts";
+import { type InputOf, OPERATIONS } from "../api/operations.ts";
 import { listEvents } from "../audit/operations.ts";
 import { eventsTable } from "../audit/pages.tsx";
-import { endAllSessions } from "../tenants/tenants.ts";
 import { Control, freshForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import {
@@ -25,60 +23,32 @@ import {
   Relative,
   Table,
 } from "../ui/parts.tsx";
-import { act, type ConsoleContext, type Input, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
+import { action, type ConsoleContext, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
 import { appsCard, Identities } from "./member-cards.tsx";
 import { nameOf, Status } from "./names.tsx";
-import {
-  actOnMember,
-  endSession,
-  getMember,
-  listMembers,
-  type MemberFilter,
-  type MemberView,
-  memberFilter,
-  mergeMembers,
-  mergeRequest,
-} from "./operations.ts";
+import type { MemberView } from "./operations.ts";
 
 export const MEMBER_ROUTES: Route[] = [
-  listRoute("/members", { scopes: ["read"] }, memberFilter, membersPage),
-  {
-    method: "POST",
-    path: "/revoke",
-    scopes: ["members"],
-    run: act((context, tenant) => endAllSessions(context, tenant), "/audit"),
-  },
+  listRoute("/members", "listMembers", membersPage),
+  action("/revoke", "endAllSessions", "/audit"),
   { method: "GET", path: "/members/:id", scopes: ["read"], run: memberPage },
-  {
-    method: "POST",
-    path: "/members/:id/sessions/:sid/revoke",
-    scopes: ["members"],
-    run: act(
-      (context, { idpTenant }, { params: { id = "", sid = "" } }) => endSession(context, idpTenant, id, sid),
-      "/members/:id",
-    ),
-  },
-  MERGE_ROUTE,
-  ...(["revoke", "suspend", "restore", "unlink"] as const).map(
-    (action): Route => ({
-      method: "POST",
-      path: `/members/:id/${action}`,
-      scopes: ["members"],
-      run: act(
-        (context, { idpTenant }, { params: { id = "" } }) => actOnMember(context, idpTenant, id, action),
-        action === "unlink" ? "/members" : "/members/:id",
-      ),
-    }),
-  ),
+  action("/members/:id/sessions/:sid/revoke", "endSession", "/members/:id"),
+  action("/members/:id/merge", "mergeMember", "/members/:into"),
+  action("/members/:id/revoke", "revokeMember", "/members/:id"),
+  action("/members/:id/suspend", "suspendMember", "/members/:id"),
+  action("/members/:id/restore", "restoreMember", "/members/:id"),
+  action("/members/:id/unlink", "unlinkMember", "/members"),
 ];
 
-async function membersPage(context: ConsoleContext, tenant: OpenTenant, paging: MemberFilter): Promise<Response> {
+async function membersPage(
+  context: ConsoleContext,
+  tenant: OpenTenant,
+  query: InputOf<"listMembers">,
+): Promise<Response> {
   const { url } = context;
   const search = url.searchParams.get("q")?.trim() ?? "";
   const filters = search ? [{ email: search }, { username: search }, { nameId: search }] : [{}];
-  const pages = await Promise.all(
-    filters.map((filter) => listMembers(context, tenant.idpTenant, { ...paging, ...filter })),
-  );
+  const pages = await Promise.all(filters.map((filter) => tenant.perform("listMembers", { ...query, ...filter })));
   const { items, cursor } = pages.find((page) => page.items.length > 0) ?? { items: [], cursor: null };
   const rows = items.map((member) => [
     <>
@@ -102,7 +72,7 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant, paging: 
           <button type="submit">Find</button>
         </form>
       </search>
-      {paging.provisioned === false && (
+      {query.provisioned === "false" && (
         <p class="notice info">
           {rows.length > 0
             ? "No SCIM user matches these members, so deactivating them at the IdP changes nothing here."
@@ -113,11 +83,11 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant, paging: 
       {rows.length === 0 && search && (
         <Empty heading="No such member" text="Give the whole of their email address, username or NameID." />
       )}
-      {rows.length === 0 && !search && paging.provisioned === undefined && (
+      {rows.length === 0 && !search && query.provisioned === undefined && (
         <Empty heading="No members yet" text="People appear here when they first sign in." />
       )}
       <NextPage url={url} cursor={cursor} />
-      {rows.length > 0 && may(context, { scopes: ["members"] }) && (
+      {rows.length > 0 && may(context, OPERATIONS.endAllSessions) && (
         <DangerousCard
           to={`${tenant.here}/revoke`}
           label="End all sessions"
@@ -128,15 +98,14 @@ async function membersPage(context: ConsoleContext, tenant: OpenTenant, paging: 
   );
 }
 
-/** One member: who they are, where they get in, and what they have done. */
-
 const RECENT_EVENTS = 8;
 
-export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<Response> {
+/** One member: who they are, where they get in, and what they have done. */
+async function memberPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
   const { idpTenant, record } = tenant;
-  const member = await getMember(context, idpTenant, params.id ?? "");
+  const member = await tenant.perform("getMember");
   const [here, home] = [`${tenant.here}/members/${member.id}`, `/${idpTenant.key}`];
-  const mayAct = may(context, { scopes: ["members"] });
+  const mayAct = may(context, OPERATIONS.suspendMember);
   const events = await listEvents(
     context,
     { ...tenant, record: idpTenant },
@@ -192,7 +161,7 @@ export async function memberPage(context: ConsoleContext, tenant: OpenTenant, { 
               <Action to={`${here}/suspend`} label="Suspend" kind="danger" />
             )}
           </div>
-          {may(context, MERGE_ROUTE) && <Merge to={`${here}/merge`} />}
+          {may(context, OPERATIONS.mergeMember) && <Merge to={`${here}/merge`} />}
           <Dangerous to={`${here}/unlink`} label="Unlink this member" effect={unlinking} />
         </Card>
       )}
@@ -219,18 +188,6 @@ function provisioningOf({ scimUser }: MemberView, { settings }: TenantRecord): C
   if (scimUser) return ["Provisioned as ", <code>{scimUser.userName}</code>, !settings.scim && ", but SCIM is now off"];
   return settings.scim ? "No SCIM user matches this member, so the IdP cannot deactivate them." : "Not provisioned";
 }
-
-/** Merging a member into another, on their page. */
-
-export const MERGE_ROUTE: Route = {
-  method: "POST",
-  path: "/members/:id/merge",
-  async run(context, { idpTenant, here }, { params: { id = "" }, values }) {
-    const { into } = validate(mergeRequest, { into: values.into });
-    await mergeMembers(context, idpTenant, id, into);
-    return redirect(`${here}/members/${into}`);
-  },
-};
 
 export function Merge({ to }: { to: string }): JSX.Element {
   return (

@@ -1,4 +1,4 @@
-/** The portal's first page, which says where the set-up stands, and its last. */
+/** The portal's own pages: its first, which says where the set-up stands, its last, and those for someone outside. */
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
@@ -9,11 +9,11 @@ import { CODES } from "../../platform/codes.ts";
 import type { Config } from "../../platform/config.ts";
 import { log } from "../../platform/log.ts";
 import type { Refusal } from "../../platform/refusal.ts";
+import { tenantObject } from "../../state/objects/env.ts";
 import { urlsOf } from "../../state/tenants/address.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { expiryWarnings } from "../../state/tenants/warnings.ts";
 import { rootOf } from "../../state/tokens/apps.ts";
-import { endSetupLink } from "../setup/links.ts";
 import { VENDORS } from "../setup/vendors.ts";
 import { IdpFacts } from "../tenants/overview.tsx";
 import { Control, freshForm, Submit } from "../ui/forms.tsx";
@@ -107,7 +107,7 @@ function Welcome({ here }: { here: string }): JSX.Element {
 }
 
 async function finish(context: ConsoleContext, { record }: OpenTenant): Promise<Response> {
-  await endSetupLink(context, record.key, context.actor.id ?? "", "finished");
+  await tenantObject(context.env, record.key).setupLinks.end(context.actor.id ?? "", "finished", context.actor);
   return sheetPage(
     "The set-up is finished",
     { script: CONSOLE_SCRIPT },
@@ -117,8 +117,6 @@ async function finish(context: ConsoleContext, { record }: OpenTenant): Promise<
     </>,
   );
 }
-
-/** The portal's pages for someone who is not inside it. They name no tenant. */
 
 /** Takes the link out of the address bar and the history, and sends it in a form. */
 const OPEN_LINK = `
@@ -134,7 +132,7 @@ addEventListener("hashchange", openLink);
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
 openLink();`;
 
-export function sheetPage(heading: string, options: Partial<PageOptions>, body: Child): Response {
+function sheetPage(heading: string, options: Partial<PageOptions>, body: Child): Response {
   return page(
     { title: heading, styles: CONSOLE_STYLES, ...options },
     <Sheet eyebrow="Single sign-on set-up" heading={heading}>
@@ -143,6 +141,7 @@ export function sheetPage(heading: string, options: Partial<PageOptions>, body: 
   );
 }
 
+/** Like `refusalPage`, this is for someone who is not inside, and so names no tenant. */
 export function openingPage(): Response {
   return sheetPage(
     "Open your set-up link",

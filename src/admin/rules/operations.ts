@@ -1,3 +1,4 @@
+/** Whether a member would get into a URL. Every decision here is made by the gate's own functions. */
 import * as z from "zod";
 import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
 import { accessOf, mayLeaveApp, rulesFor } from "../../edge/gate/gate.ts";
@@ -12,13 +13,11 @@ import { isListedApp, type ProtectedApp, protectedAppsOf } from "../../state/ten
 import { splitPath } from "../../state/tenants/names.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { httpMethod } from "../../state/tenants/settings.ts";
-import type { Admin } from "../admin.ts";
-import { type Operation, TENANT, typed } from "../api/operation.ts";
+import { type Call, operation, TENANT } from "../api/operation.ts";
 import { detailsOf } from "../members/operations.ts";
 import { withDraft } from "../tenants/drafts.ts";
-import type { TenantDetails } from "../tenants/tenants.ts";
 
-export const accessQuestion = z.strictObject({
+const accessQuestion = z.strictObject({
   memberId: z.string().max(100),
   url: z
     .string()
@@ -30,7 +29,7 @@ export const accessQuestion = z.strictObject({
   method: httpMethod.default("GET"),
   draft: z.boolean().optional().describe("Checks your draft from the console, if you have one, and not what is live."),
 });
-export type AccessQuestion = z.output<typeof accessQuestion>;
+type AccessQuestion = z.output<typeof accessQuestion>;
 
 const reason = z.object({
   check: z
@@ -44,26 +43,32 @@ const reason = z.object({
 });
 export type ReasonView = z.output<typeof reason>;
 
-export const accessAnswer = z.object({
+const accessAnswer = z.object({
   allowed: z.boolean().describe("Whether the member gets through in a browser, after any step-up."),
   reasons: z.array(reason),
 });
 export type AccessAnswer = z.output<typeof accessAnswer>;
 
-/** Whether a member would get into a URL. Every decision here is made by the gate's own functions. */
+export const RULE_OPERATIONS = {
+  checkAccess: operation({
+    method: "POST",
+    path: `${TENANT}/access-checks`,
+    summary: "Say whether a member gets into a URL, and which rules decide it",
+    scopes: ["read"],
+    input: accessQuestion,
+    output: accessAnswer,
+    run: checkAccess,
+  }),
+};
 
-/** `record` is the tenant's live one, or that with a draft's settings. */
-export async function checkAccess(
-  admin: Admin & RequestContext,
-  tenant: TenantDetails,
-  record: TenantRecord,
-  question: AccessQuestion,
-): Promise<AccessAnswer> {
+async function checkAccess(call: Call, question: AccessQuestion): Promise<AccessAnswer> {
+  const tenant = await call.tenant();
+  const record = question.draft ? (await withDraft(call, tenant)).drafted : tenant.record;
   const url = new URL(question.url);
-  const app = appFor(admin, record, tenant.idpTenant.key === record.key ? record : tenant.idpTenant, url);
-  const { member, profile } = await detailsOf(admin, tenant.idpTenant, question.memberId);
+  const app = appFor(call, record, tenant.idpTenant.key === record.key ? record : tenant.idpTenant, url);
+  const { member, profile } = await detailsOf(call, question.memberId);
   const context: AppContext = {
-    ...admin,
+    ...call,
     request: new Request(url, { method: question.method }),
     headerNames: [],
     url,
@@ -127,25 +132,3 @@ function appFor(context: RequestContext, record: TenantRecord, idpTenant: Tenant
   const urls = quoteAll(apps.map((one) => one.url));
   throw refuseField("invalid_request", "url", `Is in none of this tenant's apps, which are at ${urls}.`);
 }
-
-export const RULE_OPERATIONS: Operation[] = [
-  typed({
-    method: "POST",
-    path: `${TENANT}/access-checks`,
-    id: "checkAccess",
-    summary: "Say whether a member gets into a URL, and which rules decide it",
-    scopes: ["read"],
-    body: accessQuestion,
-    response: accessAnswer,
-    async run(call) {
-      const question = call.body();
-      const tenant = await call.tenant();
-      return checkAccess(
-        call,
-        tenant,
-        question.draft ? (await withDraft(call, tenant)).drafted : tenant.record,
-        question,
-      );
-    },
-  }),
-];

@@ -1,13 +1,11 @@
-/** The list of an app's rules for paths, and the page of each. */
+/** The list of an app's rules for paths, the page of each, and the page that tries them. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { sha256Hex } from "../../base/hash.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
-import { validate } from "../../platform/validate.ts";
-import type { PathRule, TenantRecord } from "../../state/tenants/record.ts";
+import type { PathRule } from "../../state/tenants/record.ts";
 import { type App, getApp, servedApps } from "../apps/apps.ts";
 import { ALLOW, describeAllow } from "../apps/fields.tsx";
-import { listMembers } from "../members/operations.ts";
 import { saveDraft } from "../tenants/drafts.ts";
 import { withValue } from "../ui/fields.tsx";
 import { Control, ErrorSummary, type Form, freshForm, rejectedForm, Submit } from "../ui/forms.tsx";
@@ -16,7 +14,7 @@ import { Card, CheckRow, DangerousCard, Empty, LinkButton, Table } from "../ui/p
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { describeRequests, describeStepUp, ruleSections } from "./fields.ts";
-import { type AccessAnswer, accessQuestion, checkAccess, type ReasonView } from "./operations.ts";
+import type { AccessAnswer, ReasonView } from "./operations.ts";
 
 export const RULE_ROUTES: Route[] = [
   { method: "GET", path: "/access-check", scopes: ["read"], run: checkPage },
@@ -109,8 +107,6 @@ async function removeRule(context: ConsoleContext, tenant: OpenTenant, { params,
   await saveDraft(context, tenant, withValue(tenant.drafted.settings, at, undefined), values.seen);
 }
 
-/** Pick a person, type a URL, and see each rule pass or fail. */
-
 const LABELS = { member: "Member", url: "URL", method: "Method" };
 const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"];
 const MAX_SUGGESTIONS = 200;
@@ -122,17 +118,18 @@ const RESULTS: Record<ReasonView["result"], [label: string, tone: string]> = {
   step_up: ["Step-up", "info"],
 };
 
-export async function checkPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
+/** Pick a person, type a URL, and see each rule pass or fail. */
+async function checkPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
   const [first] = servedApps(context.config, tenant.drafted);
   const { member = "", url = first?.url ?? "", method = "GET" } = Object.fromEntries(context.url.searchParams);
   let form = freshForm({ member, url, method });
   let answers: Child[] = [];
   try {
-    if (member) answers = await answersFor(context, tenant, form);
+    if (member) answers = await answersFor(tenant, form);
   } catch (error) {
     form = rejectedForm(form.values, error);
   }
-  const { items } = await listMembers(context, tenant.idpTenant, { limit: MAX_SUGGESTIONS });
+  const { items } = await tenant.perform("listMembers", { limit: MAX_SUGGESTIONS });
   const options = Object.fromEntries([...METHODS, method].map((name) => [name, name]));
   const hint = "Give their email, NameID, username or member ID.";
   return appPage(
@@ -157,13 +154,13 @@ export async function checkPage(context: ConsoleContext, tenant: OpenTenant): Pr
   );
 }
 
-async function answersFor(context: ConsoleContext, tenant: OpenTenant, { values }: Form): Promise<Child[]> {
-  const memberId = await memberNamed(context, tenant.idpTenant, values.member?.trim() ?? "");
-  const question = validate(accessQuestion, { memberId, url: values.url?.trim(), method: values.method });
-  const ask = (record: TenantRecord): Promise<AccessAnswer> => checkAccess(context, tenant, record, question);
-  if (!tenant.draft?.changed.length) return [<Answer heading="What is live" answer={await ask(tenant.record)} />];
+async function answersFor(tenant: OpenTenant, { values }: Form): Promise<Child[]> {
+  const memberId = await memberNamed(tenant, values.member?.trim() ?? "");
+  const question = { memberId, url: values.url?.trim() ?? "", method: values.method };
+  const ask = (draft: boolean): Promise<AccessAnswer> => tenant.perform("checkAccess", { ...question, draft });
+  if (!tenant.draft?.changed.length) return [<Answer heading="What is live" answer={await ask(false)} />];
   // The draft may add or remove the app, and then only one of the two has an answer.
-  const both = await Promise.allSettled([ask(tenant.record), ask(tenant.drafted)]);
+  const both = await Promise.allSettled([ask(false), ask(true)]);
   if (both[0].status === "rejected" && both[1].status === "rejected") throw both[1].reason;
   return both.map((one, index) => {
     const heading = index === 0 ? "What is live" : "With your draft";
@@ -172,10 +169,10 @@ async function answersFor(context: ConsoleContext, tenant: OpenTenant, { values 
   });
 }
 
-async function memberNamed(context: ConsoleContext, idpTenant: TenantRecord, name: string): Promise<string> {
+async function memberNamed(tenant: OpenTenant, name: string): Promise<string> {
   if (name.length > MAX_NAME_LENGTH) throw refuseField("invalid_request", "member", "Is too long.");
   for (const filter of [{ nameId: name }, { username: name }, { email: name }]) {
-    const [one, another] = (await listMembers(context, idpTenant, { ...filter, limit: 2 })).items;
+    const [one, another] = (await tenant.perform("listMembers", { ...filter, limit: 2 })).items;
     if (another) throw refuseField("invalid_request", "member", "Names several members. Give the member ID.");
     if (one) return one.id;
   }

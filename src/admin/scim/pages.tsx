@@ -5,33 +5,29 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { scimUrlOf } from "../../state/tenants/address.ts";
 import { displayName } from "../../state/tenants/record.ts";
 import { may, mayChange } from "../access.ts";
+import { type InputOf, OPERATIONS } from "../api/operations.ts";
 import { chosenVendor } from "../setup/vendors.ts";
-import { createToken, listTokens, SCIM_TOKENS } from "../tokens/operations.ts";
-import { revokeNamedToken } from "../tokens/pages.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Card, Empty, NextPage, Relative, Table, Tiles, Warnings } from "../ui/parts.tsx";
-import { act, type ConsoleContext, type Input, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
+import { action, type ConsoleContext, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
 import { ScimConnection, vendorOf } from "./connection.tsx";
-import { getGroup, getScimStatus, listGroups, type Paging, paging, type ScimStatusView } from "./operations.ts";
+import type { ScimStatusView } from "./operations.ts";
 import { Proposal, ScimSettings, saveScim, TurnOn } from "./settings.tsx";
 
 export const SCIM_ROUTES: Route[] = [
   { method: "GET", path: "/scim", scopes: ["read", "setup"], run: (context, tenant) => scimPage(context, tenant) },
   { method: "POST", path: "/scim", scopes: ["setup"], run: saveScim },
-  { method: "POST", path: "/scim/tokens", ...SCIM_TOKENS, run: makeToken },
-  {
-    method: "POST",
-    path: "/scim/tokens/:id/revoke",
-    ...SCIM_TOKENS,
-    run: act(revokeNamedToken, "/scim"),
-  },
-  ...GROUP_ROUTES,
+  action("/scim/tokens", "createToken", (context, tenant, { token }) => scimPage(context, tenant, token), {
+    input: newToken,
+  }),
+  action("/scim/tokens/:id/revoke", "revokeToken", "/scim"),
+  listRoute("/scim/groups", "listScimGroups", groupsPage),
+  listRoute("/scim/groups/:id", "getScimGroup", groupPage),
 ];
 
-async function makeToken(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
+function newToken(context: ConsoleContext, tenant: OpenTenant): InputOf<"createToken"> {
   const [id, { name }] = vendorOf(chosenVendor(context, tenant));
-  const { token } = await createToken(context, tenant.record, { kind: "scim", name: id === "any" ? "SCIM" : name });
-  return scimPage(context, tenant, token);
+  return { kind: "scim", name: id === "any" ? "SCIM" : name };
 }
 
 async function scimPage(context: ConsoleContext, tenant: OpenTenant, secret?: string): Promise<Response> {
@@ -58,8 +54,8 @@ async function scimPage(context: ConsoleContext, tenant: OpenTenant, secret?: st
   }
   const unmatched = tenant.memberWarnings.filter(({ code }) => code === "scim_unmatched");
   const [status, tokens] = await Promise.all([
-    getScimStatus(context, record),
-    may(viewer, SCIM_TOKENS) ? listTokens(context, record, { kind: "scim", limit: 100 }) : null,
+    tenant.perform("getScimStatus"),
+    may(viewer, OPERATIONS.listTokens) ? tenant.perform("listTokens", { kind: "scim" }) : null,
   ]);
   return show(
     <>
@@ -123,13 +119,12 @@ function Sync({ tenant: { here, viewer }, status }: { tenant: OpenTenant; status
   );
 }
 
-export const GROUP_ROUTES = [
-  listRoute("/scim/groups", { scopes: ["read"] }, paging, groupsPage),
-  listRoute("/scim/groups/:id", { scopes: ["read"] }, paging, groupPage),
-];
-
-async function groupsPage(context: ConsoleContext, tenant: OpenTenant, query: Paging): Promise<Response> {
-  const { items, cursor } = await listGroups(context, tenant.idpTenant, query);
+async function groupsPage(
+  context: ConsoleContext,
+  tenant: OpenTenant,
+  query: InputOf<"listScimGroups">,
+): Promise<Response> {
+  const { items, cursor } = await tenant.perform("listScimGroups", query);
   const rows = items.map(({ id, displayName, externalId, size }) => [
     <a class="name" href={`${tenant.here}/scim/groups/${id}`}>
       {displayName}
@@ -145,18 +140,20 @@ async function groupsPage(context: ConsoleContext, tenant: OpenTenant, query: Pa
       {tenant.idpTenant.settings.scim?.groupsFrom !== "scim" && (
         <p class="notice info">Groups come from each sign-in, so these decide nothing.</p>
       )}
-      {rows.length > 0 ? (
-        <Table columns={["Group", "External ID", "Members"]} rows={rows} />
-      ) : (
+      <Table columns={["Group", "External ID", "Members"]} rows={rows}>
         <Empty heading="No groups" text="Groups appear here when the IdP pushes them." />
-      )}
+      </Table>
       <NextPage url={context.url} cursor={cursor} />
     </>,
   );
 }
 
-async function groupPage(context: ConsoleContext, tenant: OpenTenant, query: Paging, input: Input): Promise<Response> {
-  const { displayName, items, cursor } = await getGroup(context, tenant.idpTenant, input.params.id ?? "", query);
+async function groupPage(
+  context: ConsoleContext,
+  tenant: OpenTenant,
+  query: InputOf<"getScimGroup">,
+): Promise<Response> {
+  const { displayName, items, cursor } = await tenant.perform("getScimGroup", query);
   const rows = items.map(({ userName, active, memberId }) => [
     memberId ? (
       <a class="name" href={`${tenant.here}/members/${memberId}`}>
@@ -172,11 +169,9 @@ async function groupPage(context: ConsoleContext, tenant: OpenTenant, query: Pag
     "/scim",
     { title: displayName, below: ["Groups", "/scim/groups"] },
     <>
-      {rows.length > 0 ? (
-        <Table columns={["User", "At the IdP"]} rows={rows} />
-      ) : (
+      <Table columns={["User", "At the IdP"]} rows={rows}>
         <Empty heading="No members" text="The IdP has put nobody in this group." />
-      )}
+      </Table>
       <NextPage url={context.url} cursor={cursor} />
     </>,
   );

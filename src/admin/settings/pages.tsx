@@ -5,10 +5,10 @@ import { iso, readableTime } from "../../base/time.ts";
 import { redirect } from "../../edge/http/responses.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { kindOf } from "../../state/tenants/names.ts";
-import { deleteTenant, type TenantDetails } from "../tenants/tenants.ts";
+import type { TenantDetails } from "../tenants/tenants.ts";
 import { type Options, tenantPage } from "../ui/layout.tsx";
 import { Card, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";
-import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
+import { action, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
 import { type SettingsForm, settingsRoutes } from "../ui/settings-form.tsx";
 import { settingsPages } from "./fields.ts";
 
@@ -16,7 +16,7 @@ export const SETTINGS_ROUTES: Route[] = [
   { method: "GET", path: "/settings", run: (_context, { here }) => redirect(`${here}/settings/general`) },
   { method: "GET", path: "/settings/delete", run: deletePage },
   ...settingsRoutes("/settings/:page", {}, settingsForm),
-  { method: "POST", path: "/delete", run: remove },
+  action("/delete", "deleteTenant", () => redirect("/"), { isConditional: true }),
 ];
 
 function settingsPage(tenant: OpenTenant, name: string, options: Options, body: Child): Response {
@@ -52,14 +52,8 @@ function deletePage(_context: ConsoleContext, tenant: OpenTenant): Response {
   );
 }
 
-async function remove(context: ConsoleContext, { record }: OpenTenant, { values }: Input): Promise<Response> {
-  await deleteTenant(context, record.key, { ifMatch: [values.revision ?? ""] });
-  return redirect("/");
-}
-
 /** What an operator should know before deleting a tenant: whether a restore could undo it, and what that would still lose. */
-
-export function LastBackup({ tenant: { record, lastBackupAt } }: { tenant: TenantDetails }): JSX.Element {
+function LastBackup({ tenant: { record, lastBackupAt } }: { tenant: TenantDetails }): JSX.Element {
   return (
     <>
       {lastBackupAt === undefined ? (

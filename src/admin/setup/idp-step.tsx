@@ -10,13 +10,22 @@ import type { Idp } from "../../state/tenants/record.ts";
 import { patchDraft } from "../tenants/drafts.ts";
 import { IdpFacts } from "../tenants/overview.tsx";
 import { edited, type Fields, Inputs, labelsOf, text, tick, valuesOf } from "../ui/fields.tsx";
-import { ErrorSummary, type Form, Submit, type Values } from "../ui/forms.tsx";
+import { ErrorSummary, type Form, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
 import { Card } from "../ui/parts.tsx";
-import { type ConsoleContext, formRoutes, type Input, type OpenTenant } from "../ui/route.ts";
+import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
 import { staleForm, trackedForm, WhatWasRead } from "../ui/stale-form.tsx";
 import { CONNECTING, setupPage } from "./steps.tsx";
 
-export const IDP_ROUTES = formRoutes("/setup/idp", CONNECTING, idpPage, saveIdp);
+export const IDP_ROUTES: Route[] = [
+  { method: "GET", path: "/setup/idp", ...CONNECTING, run: (_context, tenant) => idpPage(tenant) },
+  {
+    method: "POST",
+    path: "/setup/idp",
+    ...CONNECTING,
+    run: (context, tenant, input) =>
+      saveIdp(context, tenant, input).catch((error: unknown) => idpPage(tenant, rejectedForm(input.values, error))),
+  },
+];
 
 const BINDINGS = { redirect: "HTTP-Redirect", post: "HTTP-POST" };
 const half = { half: true };
@@ -52,7 +61,7 @@ function currentValues(idp: Idp | null): Values {
   return valuesOf(IDP_FIELDS, { idp: { ...rest, ...derived } });
 }
 
-function idpPage(_context: ConsoleContext, tenant: OpenTenant, rejected?: Form): Response {
+function idpPage(tenant: OpenTenant, rejected?: Form): Response {
   const { idp } = tenant.drafted;
   const form = { errors: [], ...rejected, values: { ...trackedForm(currentValues(idp)).values, ...rejected?.values } };
   const part = (fields: Fields, button: string): JSX.Element => (
@@ -98,7 +107,7 @@ async function saveIdp(context: ConsoleContext, tenant: OpenTenant, { values, fi
     values["idp.certificates"] = [...kept, ...added].map(({ pem }) => pem).join("");
   }
   const stale = staleForm(IDP_FIELDS, values, currentValues(tenant.drafted.idp));
-  if (stale) return idpPage(context, tenant, stale);
+  if (stale) return idpPage(tenant, stale);
   const idp = "idp.ssoUrl" in values ? byHand(values) : fromMetadata(values);
   await patchDraft(context, tenant, { idp }, tenant.seen);
   return redirect(`${tenant.here}/setup/test`);

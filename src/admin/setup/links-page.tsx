@@ -3,20 +3,19 @@ import { Time } from "../../edge/http/pages/page.tsx";
 import { edited, Inputs, labelsOf, number } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, Submit } from "../ui/forms.tsx";
 import { Card, CopyValue, Dangerous, Relative, Table } from "../ui/parts.tsx";
-import { act, type ConsoleContext, formRoutes, type Input, type OpenTenant, type Route } from "../ui/route.ts";
-import { createSetupLink, endSetupLink, listSetupLinks } from "./links.ts";
-import type { IssuedLinkView, SetupLinkView } from "./operations.ts";
+import { action, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
+import { DEFAULT_LINK_DAYS, type IssuedLinkView, type SetupLinkView } from "./operations.ts";
 import { setupPage } from "./steps.tsx";
 
 const PATH = "/setup-links";
 
 export const SETUP_LINK_ROUTES: Route[] = [
-  ...formRoutes(PATH, {}, linksPage, create),
-  {
-    method: "POST",
-    path: `${PATH}/:id/revoke`,
-    run: act((context, { record }, { params: { id = "" } }) => endSetupLink(context, record.key, id, "revoked"), PATH),
-  },
+  { method: "GET", path: PATH, run: (context, tenant) => linksPage(context, tenant) },
+  action(PATH, "createSetupLink", (context, tenant, issued) => linksPage(context, tenant, undefined, issued), {
+    input: (_context, _tenant, { values }) => edited(FIELDS, {}, values),
+    rejected: linksPage,
+  }),
+  action(`${PATH}/:id/revoke`, "revokeSetupLink", PATH),
 ];
 
 const FIELDS = { expiresInDays: number("Days until it expires", "A link can last up to 30 days.") };
@@ -27,18 +26,14 @@ const STATES: Record<SetupLinkView["state"], [label: string, tone: string]> = {
   expired: ["Expired", ""],
 };
 
-async function create(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
-  return linksPage(context, tenant, undefined, await createSetupLink(context, tenant, edited(FIELDS, {}, values)));
-}
-
 async function linksPage(
-  context: ConsoleContext,
+  _context: ConsoleContext,
   tenant: OpenTenant,
-  form: Form = freshForm({ expiresInDays: "7" }),
+  form: Form = freshForm({ expiresInDays: String(DEFAULT_LINK_DAYS) }),
   issued?: IssuedLinkView,
 ): Promise<Response> {
-  const { record, here } = tenant;
-  const rows = (await listSetupLinks(context, record)).map(({ id, state, createdAt, expiresAt }) => [
+  const { here } = tenant;
+  const rows = (await tenant.perform("listSetupLinks")).items.map(({ id, state, createdAt, expiresAt }) => [
     <a href={`${here}/audit?actor=setup_link&actorId=${id}`}>
       <code>{id}</code>
     </a>,

@@ -1,17 +1,22 @@
+/** Set-up links, which let a customer's own administrator into the portal. */
 import * as z from "zod";
-import { type Operation, pageOf, TENANT, time } from "../api/operation.ts";
-import { createSetupLink, endSetupLink, listSetupLinks } from "./links.ts";
+import { iso } from "../../base/time.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { tenantObject } from "../../state/objects/env.ts";
+import { operation, pageOf, TENANT, time } from "../api/operation.ts";
 
-export const newSetupLink = z.strictObject({ expiresInDays: z.number().positive().max(30).default(7) });
+export const DEFAULT_LINK_DAYS = 7;
 
-export const issuedLink = z.object({
+const newSetupLink = z.strictObject({ expiresInDays: z.number().positive().max(30).default(DEFAULT_LINK_DAYS) });
+
+const issuedLink = z.object({
   id: z.string(),
   url: z.url().describe("Shown only this once. Whoever has it can choose the tenant's IdP."),
   expiresAt: time,
 });
 export type IssuedLinkView = z.output<typeof issuedLink>;
 
-export const setupLinkView = z.object({
+const setupLinkView = z.object({
   id: z.string(),
   state: z.enum(["open", "finished", "expired"]),
   createdAt: time,
@@ -19,30 +24,58 @@ export const setupLinkView = z.object({
 });
 export type SetupLinkView = z.output<typeof setupLinkView>;
 
-export const SETUP_LINK_OPERATIONS: Operation[] = [
-  {
+export const SETUP_LINK_OPERATIONS = {
+  createSetupLink: operation({
     method: "POST",
     path: `${TENANT}/setup-links`,
-    id: "createSetupLink",
     summary: "Make a link with which the tenant's own administrator connects their IdP",
-    body: newSetupLink.optional(),
-    response: issuedLink,
+    input: newSetupLink.optional(),
+    output: issuedLink,
     statuses: [201],
-    run: async (call) => createSetupLink(call, await call.tenant(), call.sent ?? {}),
-  },
-  {
+    async run({ env, config, actor, tenant }, request) {
+      const expiresInDays = request?.expiresInDays ?? DEFAULT_LINK_DAYS;
+      const { record, idpTenant } = await tenant();
+      if (!config.admin) {
+        throw new Refusal("conflict", {
+          problem: "The portal is served at ADMIN_URL, which this deployment has not set.",
+        });
+      }
+      if (idpTenant.key !== record.key) {
+        throw new Refusal("conflict", {
+          problem: `This organization signs in through ${idpTenant.key}. Make the link there.`,
+        });
+      }
+      const { link, secret } = await tenantObject(env, record.key).setupLinks.create(expiresInDays, actor);
+      // A browser sends the fragment to no server, so the secret is in no log and no Referer.
+      return {
+        id: link.id,
+        url: `${config.admin.origin}/setup/#${record.key}/${secret}`,
+        expiresAt: iso(link.expiresAt),
+      };
+    },
+  }),
+  listSetupLinks: operation({
     method: "GET",
     path: `${TENANT}/setup-links`,
-    id: "listSetupLinks",
     summary: "List set-up links, newest first and all on one page",
-    response: pageOf(setupLinkView),
-    run: async (call) => ({ items: await listSetupLinks(call, (await call.tenant()).record), cursor: null }),
-  },
-  {
+    output: pageOf(setupLinkView),
+    async run({ env, tenant }) {
+      const links = await tenantObject(env, (await tenant()).record.key).setupLinks.list();
+      const items = links.map(({ id, state, createdAt, expiresAt }) => ({
+        id,
+        state,
+        createdAt: iso(createdAt),
+        expiresAt: iso(expiresAt),
+      }));
+      return { items, cursor: null };
+    },
+  }),
+  revokeSetupLink: operation({
     method: "DELETE",
     path: `${TENANT}/setup-links/:id`,
-    id: "revokeSetupLink",
     summary: "Revoke a set-up link, and the SCIM tokens that it made",
-    run: async (call) => endSetupLink(call, (await call.tenant()).record.key, call.param("id"), "revoked"),
-  },
-];
+    async run({ env, tenant, params, actor }) {
+      await tenantObject(env, (await tenant()).record.key).setupLinks.end(params.id, "revoked", actor);
+    },
+  }),
+};

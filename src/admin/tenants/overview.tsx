@@ -3,21 +3,16 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { Facts, Time } from "../../edge/http/pages/page.tsx";
 import type { Idp } from "../../state/tenants/record.ts";
 import { isOperator, may } from "../access.ts";
+import { OPERATIONS } from "../api/operations.ts";
 import { activityCard } from "../audit/pages.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, Code, Empty, LinkButton, Tiles, Warnings } from "../ui/parts.tsx";
-import { act, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
+import { action, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
 import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
-import { changeTenant } from "./tenants.ts";
 
 export const OVERVIEW_ROUTES: Route[] = [
   { method: "GET", path: "", scopes: ["read"], run: overviewPage },
-  {
-    method: "POST",
-    path: "/refresh",
-    scopes: ["idp"],
-    run: act((context, tenant) => changeTenant(context, tenant, { kind: "refresh" }), ""),
-  },
+  action("/refresh", "refreshMetadata", ""),
 ];
 
 async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
@@ -42,7 +37,7 @@ async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promis
       {idpTenant.idp ? (
         <Card heading="Identity provider">
           <IdpFacts idp={idpTenant.idp} />
-          {idpTenant === record && record.idp?.metadataUrl && may(context, { scopes: ["idp"] }) && (
+          {idpTenant === record && record.idp?.metadataUrl && may(context, OPERATIONS.refreshMetadata) && (
             <Action to={`${here}/refresh`} label="Refresh the metadata now" />
           )}
         </Card>

@@ -7,21 +7,14 @@ import { appsOf, rootOf } from "../../state/tokens/apps.ts";
 import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
 import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../state/tokens/token.ts";
 import { hasExpired, openedBy, type TokenView } from "../../state/tokens/views.ts";
+import { OPERATOR_ONLY } from "../access.ts";
+import type { InputOf, OutputOf } from "../api/operations.ts";
 import { type MemberLink, memberLinks } from "../members/names.tsx";
 import { edited, Inputs, labelsOf, number, text } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, Submit, Tick } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, Choices, Empty, LinkButton, NextPage, Relative, Table, Warnings } from "../ui/parts.tsx";
-import {
-  act,
-  type ConsoleContext,
-  formRoutes,
-  type Input,
-  listRoute,
-  type OpenTenant,
-  type Route,
-} from "../ui/route.ts";
-import { createToken, listTokens, revokeToken, type TokenFilter, tokenFilter } from "./operations.ts";
+import { action, type ConsoleContext, type Input, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
 
 const KINDS: Record<TokenKind, string> = {
   personal: "Personal",
@@ -42,24 +35,22 @@ const FIELDS = {
   expiresInDays: number("Days until it expires", "You can revoke it sooner."),
 };
 
+/** A tenant's own administrator has only SCIM tokens, which are on the SCIM page. */
 export const TOKEN_ROUTES: Route[] = [
-  listRoute("/tokens", {}, tokenFilter, tokensPage),
-  ...formRoutes("/tokens/new", {}, newTokenPage, makeToken),
-  {
-    method: "POST",
-    path: "/tokens/:id/revoke",
-    run: act(revokeNamedToken, "/tokens"),
-  },
-];
+  listRoute("/tokens", "listTokens", tokensPage),
+  { method: "GET", path: "/tokens/new", run: (context, tenant) => newTokenPage(context, tenant) } satisfies Route,
+  action("/tokens/new", "createToken", issuedPage, { input: readNewToken, rejected: newTokenPage }),
+  action("/tokens/:id/revoke", "revokeToken", "/tokens"),
+].map((route) => ({ ...route, ...OPERATOR_ONLY }));
 
-export function revokeNamedToken(context: ConsoleContext, { record }: OpenTenant, { params }: Input): Promise<void> {
-  return revokeToken(context, record, params.id ?? "");
-}
-
-async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: TokenFilter): Promise<Response> {
+async function tokensPage(
+  context: ConsoleContext,
+  tenant: OpenTenant,
+  filter: InputOf<"listTokens">,
+): Promise<Response> {
   const { url } = context;
   const { record, idpTenant, here } = tenant;
-  const { items, cursor } = await listTokens(context, record, filter);
+  const { items, cursor } = await tenant.perform("listTokens", filter);
   const link = await memberLinks(
     context,
     record,
@@ -87,7 +78,7 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: T
           label="Kind of token"
           to={`${here}/tokens?kind=`}
           options={{ "": "All", ...KINDS }}
-          chosen={filter.memberId ? undefined : (filter.kind ?? "")}
+          chosen={filter.memberId ? undefined : String(filter.kind ?? "")}
         />
         <div class="row">
           {record.settings.tokens && (
@@ -96,14 +87,12 @@ async function tokensPage(context: ConsoleContext, tenant: OpenTenant, filter: T
           <LinkButton to={`${here}/tokens/new?kind=admin`} label="New admin token" />
         </div>
       </div>
-      {items.length > 0 ? (
-        <Table
-          columns={["Token", "Kind", "Expires", "Last used", "Action"]}
-          rows={items.map((one) => rowOf(tenant, one, link))}
-        />
-      ) : (
+      <Table
+        columns={["Token", "Kind", "Expires", "Last used", "Action"]}
+        rows={items.map((one) => rowOf(tenant, one, link))}
+      >
         <Empty heading="No tokens" text="Members make their own from their profile. A job gets a service token here." />
-      )}
+      </Table>
       <NextPage url={url} cursor={cursor} />
     </>,
   );
@@ -166,10 +155,13 @@ function newTokenPage(context: ConsoleContext, tenant: OpenTenant, submitted?: F
   );
 }
 
-async function makeToken(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
+function readNewToken(context: ConsoleContext, _tenant: OpenTenant, { values }: Input): InputOf<"createToken"> {
   const granted = Object.keys(values).flatMap((name) => (values[name] && /^grant (.+)/.exec(name)?.[1]) || []);
   const request = isForAdmin(context) ? { kind: "admin", scopes: granted } : { kind: "service", apps: granted };
-  const issued = await createToken(context, tenant.record, edited(FIELDS, { ...request, name: "" }, values));
+  return edited(FIELDS, { ...request, name: "" }, values);
+}
+
+function issuedPage(context: ConsoleContext, tenant: OpenTenant, issued: OutputOf<"createToken">): Response {
   return tenantPage(
     tenant,
     "/tokens",

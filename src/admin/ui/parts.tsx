@@ -79,8 +79,17 @@ export function Tiles({ tiles }: { tiles: [label: string, value: Child][] }): JS
   );
 }
 
-/** On a phone each row becomes a list of labelled values. */
-export function Table({ columns, rows }: { columns: string[]; rows: Child[][] }): JSX.Element {
+/** On a phone each row becomes a list of labelled values. With no rows, `children` stand in its place. */
+export function Table({
+  columns,
+  rows,
+  children,
+}: {
+  columns: string[];
+  rows: Child[][];
+  children?: Child;
+}): JSX.Element {
+  if (rows.length === 0 && children) return <>{children}</>;
   return (
     <div class="card flush">
       <table>

@@ -1,16 +1,18 @@
 /** One page or form of a tenant. Each subject lists its own, and pages.tsx and the portal mount them. */
 
-import type * as z from "zod";
+import * as z from "zod";
 import { MAX_FORM_BYTES } from "../../base/command-headers.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { redirect } from "../../edge/http/responses.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { validate } from "../../platform/validate.ts";
 import { digestOf } from "../../state/tenants/changes.ts";
 import { tenantKey } from "../../state/tenants/names.ts";
+import type { Precondition } from "../../state/tenants/write.ts";
 import { type Access, authorize, type Guarded, isSetupLink } from "../access.ts";
 import type { Admin } from "../admin.ts";
+import type { Operation } from "../api/operation.ts";
+import { type InputOf, OPERATIONS, type OperationId, type OutputOf, prepareCall } from "../api/operations.ts";
 import type { Authenticated } from "../credentials.ts";
 import { type DraftedTenant, withDraft } from "../tenants/drafts.ts";
 import { getTenant } from "../tenants/tenants.ts";
@@ -33,6 +35,8 @@ export interface OpenTenant extends DraftedTenant {
   config: Config;
   /** The digest of the settings that they see, which a form sends back. */
   seen: string;
+  /** Runs an operation on it as this person, with the parameters in the page's own path. */
+  perform<Id extends OperationId>(id: Id, input?: InputOf<Id>, precondition?: Precondition): Promise<OutputOf<Id>>;
 }
 
 /** The posted form, which is empty for a GET, and the parameters in the path. */
@@ -50,6 +54,8 @@ export interface Route extends Guarded {
   method: "GET" | "POST";
   /** After the tenant's own path. */
   path: string;
+  /** The operation that a form performs. Pages have none, and nor do the forms that only the console has. */
+  operation?: OperationId;
   run: Handler;
 }
 
@@ -67,49 +73,85 @@ export async function runRoute(
   const tenant = await withDraft(context, context.ownTenant ?? (await getTenant(context, key)));
   const here = `${isSetupLink(context) ? "/setup" : ""}/${key}`;
   const seen = digestOf(tenant.drafted);
+  const perform = async <Id extends OperationId>(
+    id: Id,
+    input?: InputOf<Id>,
+    precondition?: Precondition,
+  ): Promise<OutputOf<Id>> => {
+    const operation: Operation = OPERATIONS[id];
+    const prepared = await prepareCall(context, operation, { params, input, precondition, tenant });
+    return (await operation.run(...prepared)) as OutputOf<Id>;
+  };
   return route.run(
     context,
-    { ...tenant, here, seen, config: context.config, viewer: { actor, limit } },
+    { ...tenant, here, seen, perform, config: context.config, viewer: { actor, limit } },
     { ...submission, params },
   );
 }
 
-/** Does something, then goes to one of the tenant's pages. `:name` in its path stands for that parameter. */
+/** Does something, then goes to one of the tenant's pages. `:name` in its path stands for that parameter or field. */
 export function act(work: Handler<unknown>, then: string): Handler {
   return async (context, tenant, input) => {
     await work(context, tenant, input);
-    const path = then.replace(/:(\w+)/g, (_, name: string) => encodeURIComponent(input.params[name] ?? ""));
-    return redirect(tenant.here + path);
+    return goTo(tenant, then, input);
   };
 }
 
-/** A page and its form. Whatever `save` throws is shown on that page, with what was typed. */
-export function formRoutes(
+function goTo({ here }: OpenTenant, path: string, { params, values }: Input): Response {
+  return redirect(
+    here + path.replace(/:(\w+)/g, (_, name: string) => encodeURIComponent(params[name] ?? values[name] ?? "")),
+  );
+}
+
+type Show<Extra extends unknown[]> = (
+  context: ConsoleContext,
+  tenant: OpenTenant,
+  ...extra: Extra
+) => Response | Promise<Response>;
+
+interface ActionOptions<Id extends OperationId> {
+  /** Makes the operation's input, if that is not the form's fields as they are. */
+  input?: Handler<InputOf<Id>>;
+  /** Shows the form again when it is refused. Without this, a refusal has a page of its own. */
+  rejected?: Show<[form: Form]>;
+  /** Whether the form's `revision` must still be the tenant's. */
+  isConditional?: true;
+}
+
+/** A form that performs an operation, and has its scopes. `next` is a path as `act` takes it, or shows the result. */
+export function action<Id extends OperationId>(
   path: string,
-  guard: Guarded,
-  show: (context: ConsoleContext, tenant: OpenTenant, rejected?: Form) => Response | Promise<Response>,
-  save: (...args: Parameters<Handler>) => Promise<Response>,
-): Route[] {
-  const run: Handler = (context, tenant, input) =>
-    save(context, tenant, input).catch((error: unknown) => show(context, tenant, rejectedForm(input.values, error)));
-  return [
-    { method: "GET", path, ...guard, run: (context, tenant) => show(context, tenant) },
-    { method: "POST", path, ...guard, run },
-  ];
+  operation: Id,
+  next: string | Show<[result: OutputOf<Id>]>,
+  { input: inputOf, rejected, isConditional }: ActionOptions<Id> = {},
+): Route {
+  const run: Handler = async (context, tenant, input) => {
+    try {
+      const sent = inputOf ? await inputOf(context, tenant, input) : (input.values as InputOf<Id>);
+      const precondition = isConditional && { ifMatch: [input.values.revision ?? ""] };
+      const result = await tenant.perform(operation, sent, precondition);
+      return typeof next === "string" ? goTo(tenant, next, input) : await next(context, tenant, result);
+    } catch (error) {
+      if (!rejected) throw error;
+      return rejected(context, tenant, rejectedForm(input.values, error));
+    }
+  };
+  return { method: "POST", path, scopes: OPERATIONS[operation].scopes, operation, run };
 }
 
 const PAGE_SIZE = 50;
 
-/** A page of a list. Its query is checked by the schema that the API has for that list. */
-export function listRoute<Schema extends z.ZodObject>(
+/** A page of an operation's list. It has that operation's scopes, and passes on only the fields of its query. */
+export function listRoute<Id extends OperationId>(
   path: string,
-  guard: Guarded,
-  schema: Schema,
-  show: (context: ConsoleContext, tenant: OpenTenant, query: z.output<Schema>, input: Input) => Promise<Response>,
+  operation: Id,
+  show: Show<[query: InputOf<Id>]>,
 ): Route {
-  const run: Handler = (context, tenant, input) => {
-    const given = [...context.url.searchParams].filter(([name, value]) => value && Object.hasOwn(schema.shape, name));
-    return show(context, tenant, validate(schema, { ...Object.fromEntries(given), limit: PAGE_SIZE }), input);
+  const { scopes, input }: Operation = OPERATIONS[operation];
+  const known = input instanceof z.ZodObject ? input.shape : {};
+  const run: Handler = (context, tenant) => {
+    const given = [...context.url.searchParams].filter(([name, value]) => value && Object.hasOwn(known, name));
+    return show(context, tenant, { ...Object.fromEntries(given), limit: PAGE_SIZE } as InputOf<Id>);
   };
-  return { method: "GET", path, ...guard, run };
+  return { method: "GET", path, scopes, run };
 }

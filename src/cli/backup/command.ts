@@ -1,14 +1,12 @@
 /** `samlgate backup` and `samlgate restore`. */
 import { existsSync } from "node:fs";
 import type { Command } from "@commander-js/extra-typings";
-import type { BackupPart, RestoreState } from "../../admin/backup/operations.ts";
-import type { DeploymentStatus, TenantView } from "../../admin/tenants/schemas.ts";
 import { amount, messageOf, quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Header } from "../../state/backup/format.ts";
 import { kindOf, type TenantKey, tenantKey } from "../../state/tenants/names.ts";
 import { whatToRedo } from "../../state/tenants/restored.ts";
-import { type ApiOptions, Client, Refused, readTenantKey, segment, withApi } from "../client.ts";
+import { type ApiOptions, Client, Refused, readTenantKey, withApi } from "../client.ts";
 import { UsageError } from "../command.ts";
 import { note, report } from "../terminal.ts";
 import { Checker, fileOf, partsOf, recordIn, recordOf, replaceFile, setAside, tenantsIn } from "./file.ts";
@@ -44,7 +42,7 @@ async function saveAll(folder: string, names: string[], options: ApiOptions): Pr
   const named = [...new Set(names.map(readTenantKey))];
   const client = new Client(options.url);
   // A wrong address or token is then told at once, and not tried again.
-  await client.call("GET", "status");
+  await client.call("GET /status", {});
   const keys = named.length > 0 ? named : (await client.tenants()).map(([key]) => key);
 
   const { done, failed } = await forEachTenant(keys, (key) => save(client, key, fileOf(folder, key)));
@@ -60,15 +58,17 @@ async function saveAll(folder: string, names: string[], options: ApiOptions): Pr
 
 async function save(client: Client, key: TenantKey, file: string): Promise<Saved> {
   const progress = progressOf(`Backing up ${key}`);
-  const first = await post<BackupPart>(client, `${key}/backups`);
-  const path = `${key}/backups/${segment(first.id)}`;
+  const first = await post(client, "POST /:tenant/backups", { tenant: key });
+  const params = { tenant: key, id: first.id };
+  const cancel = (): Promise<unknown> => client.call("DELETE /:tenant/backups/:id", params);
   const checker = new Checker();
-  const { takenAt } = await cancellingOnFailure(client, path, () =>
+  const { takenAt } = await cancellingOnFailure(cancel, () =>
     replaceFile(file, async (append) => {
-      for (let reply = first; ; reply = await post<BackupPart>(client, `${path}/parts`, { cursor: reply.cursor })) {
+      for (let reply = first; ; ) {
         await append(`${JSON.stringify(checker.take(reply.part))}\n`);
         if (reply.cursor === null) break;
         progress(amount(checker.rows, "row"));
+        reply = await post(client, "POST /:tenant/backups/:id/parts", params, { cursor: reply.cursor });
       }
       const header = checker.end();
       // A tenant that was deleted by mistake and made again is another one, and its backup must not erase the first's.
@@ -78,7 +78,7 @@ async function save(client: Client, key: TenantKey, file: string): Promise<Saved
       return header;
     }),
   );
-  await post(client, `${path}/finish`);
+  await post(client, "POST /:tenant/backups/:id/finish", params);
   return { tenant: key, file, takenAt, ...contentsOf(checker.counts) };
 }
 
@@ -111,7 +111,7 @@ interface Restored extends Contents, Pick<Header, "takenAt" | "baseUrl"> {
 async function restoreAll(folder: string, names: string[], choices: Choices, options: ApiOptions): Promise<void> {
   const keys = await chooseTenants(folder, names);
   const client = new Client(options.url);
-  const { baseUrl } = await client.call<DeploymentStatus>("GET", "status");
+  const { baseUrl } = await client.call("GET /status", {});
 
   const { done, failed } = await forEachTenant(keys, (key) => load(client, key, folder, choices));
   const restored = done.filter(({ already }) => !already);
@@ -152,16 +152,16 @@ async function load(client: Client, key: TenantKey, folder: string, choices: Cho
   const header = whole.end();
   await requireSameEnterprise(client, folder, header);
 
-  const { id, done } = await post<RestoreState>(client, `${key}/restores`, { header, ...choices });
-  const path = `${key}/restores/${segment(id)}`;
+  const { id, done } = await post(client, "POST /:tenant/restores", { tenant: key }, { header, ...choices });
+  const params = { tenant: key, id };
   const sent = new Checker();
   const send = async (): Promise<void> => {
     for await (const part of partsOf(file, sent)) {
-      if (!("format" in part)) await post(client, `${path}/parts`, part);
+      if (!("format" in part)) await post(client, "POST /:tenant/restores/:id/parts", params, part);
       progress(`${sent.rows.toLocaleString("en")} of ${amount(whole.rows, "row")} sent`);
     }
   };
-  if (!done) await cancellingOnFailure(client, path, send);
+  if (!done) await cancellingOnFailure(() => client.call("DELETE /:tenant/restores/:id", params), send);
   return { tenant: key, takenAt: header.takenAt, baseUrl: header.baseUrl, ...contentsOf(whole.counts), already: done };
 }
 
@@ -170,7 +170,7 @@ async function requireSameEnterprise(client: Client, folder: string, header: Hea
   const key = tenantKey("enterprises", String(recordOf(header).settings?.enterprise ?? ""));
   const saved = key && (await recordIn(fileOf(folder, key)));
   if (!key || !saved) return;
-  const live = await client.call<TenantView>("GET", key).catch((error: unknown) => {
+  const live = await client.call("GET /:tenant", { tenant: key }).catch((error: unknown) => {
     if (!(error instanceof Refused && error.code === "not_found")) throw error;
   });
   if (!live || Date.parse(live.status.createdAt) === saved.createdAt) return;

@@ -5,7 +5,7 @@ import { amount, DiagnosedError, messageOf } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
 import { type Counts, countOf, REFUSALS } from "../../state/backup/format.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
-import { type Client, Refused } from "../client.ts";
+import { type Client, type Input, type Output, type Params, Refused, type Route } from "../client.ts";
 import { EXIT, Failure } from "../command.ts";
 import { note } from "../terminal.ts";
 
@@ -14,25 +14,30 @@ const WAITS = [0.5, 1, 2, 4, 8, 15];
 const PROGRESS_INTERVAL = 5 * SECOND;
 
 /** Every operation of a backup or a restore is safe to repeat. */
-export async function post<Result>(client: Client, path: string, body?: object): Promise<Result> {
+export async function post<R extends Route>(
+  client: Client,
+  route: R,
+  params: Params<R>,
+  body?: Input<R>,
+): Promise<Output<R>> {
   for (const wait of WAITS) {
     try {
-      return await client.call("POST", path, body);
+      return await client.call(route, params, body);
     } catch (error) {
       if (!(error instanceof Failure) || (error instanceof Refused && error.code !== "unavailable")) throw error;
       note(`${error.message} Trying again in ${wait} s.`);
       await sleep(wait * SECOND);
     }
   }
-  return client.call("POST", path, body);
+  return client.call(route, params, body);
 }
 
-/** If `work` fails, tells the deployment to let go of `path`, which it would otherwise do in its own time. */
-export async function cancellingOnFailure<T>(client: Client, path: string, work: () => Promise<T>): Promise<T> {
+/** If `work` fails, `cancel` tells the deployment to let go, which it would otherwise do in its own time. */
+export async function cancellingOnFailure<T>(cancel: () => Promise<unknown>, work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {
-    await client.call("DELETE", path).catch(() => {});
+    await cancel().catch(() => {});
     throw error;
   }
 }

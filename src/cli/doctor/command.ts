@@ -1,6 +1,6 @@
 /** `samlgate doctor`: checks a deployment from outside, and says what to fix. */
 import type { Command } from "@commander-js/extra-typings";
-import type { DeploymentStatus, TenantView } from "../../admin/tenants/schemas.ts";
+import type { TenantView } from "../../admin/tenants/schemas.ts";
 import { messageOf } from "../../base/diagnosis.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
@@ -50,7 +50,7 @@ async function* examineDeployment(base: string): AsyncGenerator<Finding> {
   }
   try {
     const client = new Client(base);
-    const { adminUrl, hasPreviousMasterKey } = await client.call<DeploymentStatus>("GET", "status");
+    const { adminUrl, hasPreviousMasterKey } = await client.call("GET /status", {});
     if (adminUrl) yield await checkHost("console", `${adminUrl}/login`, "Operator console");
     // Reading a tenant also seals its keys under the current MASTER_KEY.
     const all = await client.tenants();
