@@ -90,11 +90,9 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#locked(key, familyOf(key, setup.settings), async () => {
       const created = !this.#claims.has(key);
       await this.#check(config, key, setup, actor);
-      const displaced = this.#claims.displacedBy(key, setup);
-      // A write that is going to be refused must not end their sessions.
-      if (displaced.length > 0) await tenant.write(key, { ...write, target: "preview" });
-      await this.#endSessionsOf(displaced, actor);
-      await this.#reserve(config, key, setup);
+      // A write that is going to be refused must not end the sessions of displaced organizations.
+      if (this.#claims.displacedBy(key, setup).length > 0) await tenant.write(key, { ...write, target: "preview" });
+      await this.#reserve(config, key, setup, actor);
       const state = await this.#attempt(key, tenant.write(key, write));
       await this.#settle(key, state?.record ?? null);
       return { state, created };
@@ -107,8 +105,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#locked(key, familyOf(key, staged.settings), async () => {
       const config = await configOf(this.env);
       await this.#checkRestore(config, staged, actor);
-      await this.#endSessionsOf(this.#claims.displacedBy(key, staged), actor);
-      await this.#reserve(config, key, staged);
+      await this.#reserve(config, key, staged, actor);
       const record = await this.#attempt(key, this.#tenant(key).restores.finish(id, trailer, actor));
       await this.#settle(key, record);
       return record;
@@ -182,8 +179,14 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     });
   }
 
-  /** Takes what the set-up needs, and gives up nothing until the change is settled. */
-  async #reserve(config: Config, key: TenantKey, setup: Setup): Promise<void> {
+  /**
+   * Ends the sessions of the organizations that lose their own IdP. It then takes what the set-up needs, and gives up
+   * nothing until the change is settled.
+   */
+  async #reserve(config: Config, key: TenantKey, setup: Setup, actor: Actor): Promise<void> {
+    const change = { kind: "revokeAll", reason: "Its enterprise now has an IdP.", losesIdp: true } as const;
+    for (const other of this.#claims.displacedBy(key, setup))
+      await this.#tenant(other).settings.change(change, { actor });
     this.#ownHosts.reserve(key, await ownHostPatterns(setup.settings));
     this.#claims.reserve(config, key, setup);
     this.#browserOrigin.reserve(key, setup.settings);
@@ -196,11 +199,6 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
       return work();
     });
-  }
-
-  async #endSessionsOf(organizations: TenantKey[], actor: Actor): Promise<void> {
-    const change = { kind: "revokeAll", reason: "Its enterprise now has an IdP.", losesIdp: true } as const;
-    for (const organization of organizations) await this.#tenant(organization).settings.change(change, { actor });
   }
 
   /** A change that the Tenant object refuses gives back its hosts at once. */
