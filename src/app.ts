@@ -14,7 +14,7 @@ import { STEPS } from "./edge/http/urls.ts";
 import { admitOrChallenge, oauthRoutes } from "./edge/oauth/mcp/routes.ts";
 import { oidcRoutes } from "./edge/oauth/oidc/routes.ts";
 import { namesOf } from "./edge/proxy/headers.ts";
-import { proxy, type SelfHandler } from "./edge/proxy/proxy.ts";
+import { proxy } from "./edge/proxy/proxy.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
 import { type Config, configOf } from "./platform/config.ts";
 import { Refusal } from "./platform/refusal.ts";
@@ -63,15 +63,15 @@ function requireHttps({ request, url, config }: RequestContext): Response | null
   return inClear ? redirect(url.href.replace("http:", "https:"), 308) : null;
 }
 
-async function toApp(arrived: RequestContext & { self?: SelfHandler }): Promise<Response> {
+async function toApp(arrived: RequestContext): Promise<Response> {
   const context = await requireApp(arrived);
   if (!context.app.rules.origin) return withoutOrigin(context);
   const admission = await (context.app.rules.oauth ? admitOrChallenge(context) : admit(context));
-  return admission instanceof Response ? admission : await proxy(context, admission, arrived.self);
+  return admission instanceof Response ? admission : await proxy(context, admission);
 }
 
 // There is no middleware for all paths, so a request for an app matches the last handler alone.
-const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
+const gateway = new Hono<HttpEnv>({
   getPath: (_request, options) => (options?.env ? pathOf(options.env) : ""),
 })
   .use(ADMIN_HOST, ownWhen(always, lazy(adminHost, "serveAdminHost")))
@@ -90,18 +90,22 @@ const gateway = new Hono<HttpEnv & { Bindings: { self?: SelfHandler } }>({
 
 const routeAt: RequestContext["routeAt"] = (app, pathname) => ownRouteAt(gateway.router, app, pathname);
 
-/** `self` is the handler after the middleware. The stock Worker has none. */
-export async function serve(request: Request, env: Env, execution?: Background, self?: SelfHandler): Promise<Response> {
+export async function serve(
+  request: Request,
+  env: Env,
+  execution?: Background,
+  self?: RequestContext["self"],
+): Promise<Response> {
   const waitUntil = (work: Promise<unknown>): void => execution?.waitUntil(work);
-  const [url, isMiddleware] = [new URL(request.url), self !== undefined];
+  const url = new URL(request.url);
   let config: Config;
   try {
     config = await configOf(env);
   } catch (error) {
-    return refuse({ request, url, env, waitUntil, routeAt, isMiddleware }, error);
+    return refuse({ request, env, waitUntil }, error);
   }
   const headerNames = namesOf(request.headers);
-  const context = { request, url, env, waitUntil, routeAt, isMiddleware, self, headerNames, config, app: null };
+  const context = { request, url, env, waitUntil, routeAt, self, headerNames, config, app: null };
   // A logout token for the handler after the middleware, which has no session and needs no public path.
   const logout = self && headerNames.includes(SEALED_POST_HEADER) && (await openPost(config, url, request));
   if (logout) return self(logout, null);

@@ -1,8 +1,7 @@
 /** `samlgate/hono`: the gateway as middleware, in front of a Worker's own handlers. */
 import { serve } from "./app.ts";
-import type { Background } from "./edge/http/context.ts";
+import type { Background, Identity } from "./edge/http/context.ts";
 import { Dispatch } from "./edge/proxy/dispatch.ts";
-import type { Identity } from "./edge/proxy/proxy.ts";
 import type { Env } from "./state/objects/env.ts";
 
 export type { Identity };

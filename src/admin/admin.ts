@@ -4,7 +4,7 @@ import type { RequestContext } from "../edge/http/context.ts";
 import type { Access } from "./access.ts";
 
 /** Whoever is asking, and the deployment. Every write passes on the `actor`. */
-export interface Admin extends Access, Pick<RequestContext, "env" | "config" | "isMiddleware"> {}
+export interface Admin extends Access, Pick<RequestContext, "env" | "config" | "self"> {}
 
 export interface Page<Item> {
   items: Item[];

@@ -1,6 +1,8 @@
 /** The fields of an app's page. The tenant's own app has the same settings as an entry of `apps`, but no `url`. */
+
 import { listsOf } from "../../state/tenants/allow.ts";
 import type { AppAllow, Origin } from "../../state/tenants/record.ts";
+import type { Admin } from "../admin.ts";
 import { ORIGIN_HEADERS, pathRulesField } from "../rules/fields.ts";
 import { type Field, lines, restriction, type Section, text, tick } from "../ui/fields.tsx";
 import { Control, Tick } from "../ui/forms.tsx";
@@ -12,7 +14,7 @@ export interface AppSite {
   /** The path of its page, which is empty too. */
   page: string;
   isOwn?: boolean;
-  isMiddleware?: boolean;
+  self?: Admin["self"];
 }
 
 export const ALLOW = restriction(
@@ -153,11 +155,11 @@ export function describeOrigin(origin: Origin | undefined, url: string): string 
       : PLACES[place][0];
 }
 
-export function originField({ url, isOwn, isMiddleware }: AppSite): Field {
+export function originField({ url, isOwn, self }: AppSite): Field {
   const unavailable: Partial<Record<Place, string | false>> = {
     inPlace:
       /\.workers\.dev(\/|$)/.test(url) && "No server stands behind a workers.dev host, so this needs your own zone.",
-    self: !isMiddleware && "This needs samlgate to run as middleware in a Worker of your own.",
+    self: !self && "This needs samlgate to run as middleware in a Worker of your own.",
   };
   const places = (Object.keys(PLACES) as Place[]).filter((place) => isOwn || place !== "none");
   const label = "Where the app runs";

@@ -17,11 +17,11 @@ export const NEW_TENANT = { nameId: { isEmail: true } };
 
 const MAX_SLUG_LENGTH = 63;
 
-function fieldsFor({ config, isMiddleware }: ConsoleContext): Fields {
+function fieldsFor({ config, self }: ConsoleContext): Fields {
   const hint = "People see it on the sign-out and error pages, and it goes in the URLs that your IdP gets.";
   return {
     name: text("Company or team", hint, { placeholder: "Acme", required: true }),
-    origin: originField({ url: config.base.origin, page: "", isMiddleware }),
+    origin: originField({ url: config.base.origin, page: "", self }),
     allow: ALLOW,
     rewriteOriginHeader: REWRITE_ORIGIN,
   };
@@ -30,7 +30,7 @@ function fieldsFor({ config, isMiddleware }: ConsoleContext): Fields {
 export function firstAppPage(context: ConsoleContext, submitted?: Form): Response {
   const { hostname, origin } = context.config.base;
   const fields = fieldsFor(context);
-  const likeliest = context.isMiddleware ? "self" : hostname.endsWith(".workers.dev") ? undefined : origin;
+  const likeliest = context.self ? "self" : hostname.endsWith(".workers.dev") ? undefined : origin;
   const form = submitted ?? freshForm(valuesOf(fields, { origin: likeliest }));
   return consolePage(
     { title: "Protect your app", status: form.status },

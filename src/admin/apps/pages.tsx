@@ -61,9 +61,9 @@ function appsPage({ config }: ConsoleContext, tenant: OpenTenant): Response {
   );
 }
 
-function newAppForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant): SettingsForm {
+function newAppForm({ config, self }: ConsoleContext, tenant: OpenTenant): SettingsForm {
   return {
-    sections: appSections({ url: "", page: "", isMiddleware }).slice(0, 2),
+    sections: appSections({ url: "", page: "", self }).slice(0, 2),
     at: `apps[${tenant.drafted.settings.apps?.length ?? 0}]`,
     initial: { url: "", origin: "", ...NEW_APP },
     finish: (settings) => withLanding(config, tenant.drafted, settings),
@@ -73,7 +73,7 @@ function newAppForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant
   };
 }
 
-function appForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant, { params }: Input): SettingsForm {
+function appForm({ config, self }: ConsoleContext, tenant: OpenTenant, { params }: Input): SettingsForm {
   const { drafted } = tenant;
   const { id, url, at, rules } = getApp(config, drafted, params.app);
   const page = `${tenant.here}/apps/${id}`;
@@ -83,7 +83,7 @@ function appForm({ config, isMiddleware }: ConsoleContext, tenant: OpenTenant, {
     <DangerousCard to={`${page}/remove`} fields={{ seen: tenant.seen }} label="Remove this app" effect={effect} />
   );
   return {
-    sections: appSections({ url, page, isOwn: !at, isMiddleware }),
+    sections: appSections({ url, page, isOwn: !at, self }),
     at,
     // The tenant's own address becomes a new app when it is given an origin, and not before.
     initial: rules.origin ? {} : NEW_APP,

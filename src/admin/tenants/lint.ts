@@ -26,7 +26,7 @@ interface Deployment {
   config: Config;
   /** Its bindings and secrets. */
   env: object;
-  isMiddleware?: boolean;
+  self?: Admin["self"];
 }
 
 type Linted = Pick<TenantRecord, "key" | "settings" | "idp">;
@@ -166,12 +166,12 @@ function clientErrors(config: Config, { oidc }: Settings): FieldError[] {
 }
 
 function faultOfOrigin(
-  { env, config, isMiddleware }: Deployment,
+  { env, config, self }: Deployment,
   origin: Origin,
   publicOrigin: string,
   tenantOrigin: string,
 ): string | null {
-  if (origin === "self") return isMiddleware ? null : NO_SELF_HANDLER;
+  if (origin === "self") return self ? null : NO_SELF_HANDLER;
   if (typeof origin === "object")
     return serviceBinding(env, origin.service) ? null : "This deployment has no such service binding.";
   const url = new URL(origin);

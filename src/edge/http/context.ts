@@ -1,5 +1,6 @@
 import type { Config } from "../../platform/config.ts";
 import type { Env } from "../../state/objects/env.ts";
+import type { Caller } from "../../state/sessions/evaluate.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 
 /** The part of a Worker's execution context that keeps work going after the response is sent or the client has left. */
@@ -10,13 +11,40 @@ export interface Background {
 /** Which method a body may name in a field. One that names any counts as every method, and DELETE also reaches below its path. */
 export type BodyMethod = "none" | "other" | "delete";
 
+/**
+ * The claims of the origin's JWT. The handler after the middleware gets them with all of the groups, so for it
+ * `groups_overflow` means that the IdP did not send them.
+ */
+export interface Identity {
+  iss: string;
+  aud: string;
+  sub: string;
+  sid: string;
+  credential: Caller["credential"];
+  /** Absent when the caller is no member. */
+  member_id?: string;
+  /** With the credential "oauth_token", the client that acts for the member. */
+  client_id?: string;
+  iat: number;
+  exp: number;
+  email?: string;
+  emails: string[];
+  name?: string;
+  preferred_username?: string;
+  groups: string[];
+  groups_overflow?: true;
+  acr?: string;
+  auth_time?: number;
+  attributes?: Record<string, string[]>;
+}
+
 /** One request, and what is known about it so far. The Hono app is called with it. */
 export interface RequestContext extends Background {
   request: Request;
   url: URL;
   env: Env;
-  /** Whether we run as middleware, so that the origin "self" leads somewhere. */
-  isMiddleware: boolean;
+  /** The handler after the middleware, to which the origin "self" leads. The stock Worker has none. */
+  self?: (request: Request, identity: Identity | null) => Promise<Response>;
   /** Whether a path is that of one of our own routes at that app, and if so whether a person can stay there. */
   routeAt(app: ProtectedApp, pathname: string): "page" | "endpoint" | null;
   /** In lower case. Asking the runtime for a header is slow, even for one that is absent, so they are listed once. */

@@ -15,7 +15,7 @@ import { jwksOf, keysOf, signingTokenKey } from "../../state/tenants/keys.ts";
 import { ATTRIBUTE_CLAIM, type HeaderList } from "../../state/tenants/origin-headers.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Principal } from "../gate/principal.ts";
-import type { AppContext } from "../http/context.ts";
+import type { AppContext, Identity } from "../http/context.ts";
 
 /** For the values that vary by person. The rest of 6,000 is for header names, the token's frame, and the host. */
 const BUDGET_BYTES = 5100;
@@ -55,7 +55,7 @@ export async function identityHeaders(context: AppContext, principal: Principal)
 }
 
 /** An app that reads one of its `originHeaders` cannot tell a part from the whole, so each is whole or nothing is sent. */
-function namedHeaders(context: AppContext, { member, subject }: Principal, claims: TokenClaims): HeaderList {
+function namedHeaders(context: AppContext, { member, subject }: Principal, claims: Identity): HeaderList {
   const { rules, idpTenant } = context.app;
   const { emails = [], groups = [], groupsUnknown, fullName } = member?.profile ?? {};
   const attributes = member ? forwardedAttributes(member.profile, idpTenant.settings) : undefined;
@@ -80,7 +80,7 @@ function namedHeaders(context: AppContext, { member, subject }: Principal, claim
 }
 
 /** Empty for a claim that the token lacks. */
-function inHeader(claims: TokenClaims, claim: string): string {
+function inHeader(claims: Identity, claim: string): string {
   const { sub, member_id, email, preferred_username, name = "", groups, attributes = {} } = claims;
   // Apps show this one as it is, and nothing is decided by it.
   if (claim === "name")
@@ -95,7 +95,7 @@ function inHeader(claims: TokenClaims, claim: string): string {
 }
 
 /** Fills the budget in order of importance. A value is sent whole or not at all, except the display name. */
-function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now: number): TokenClaims {
+function claimsFor(config: Config, app: ProtectedApp, principal: Principal, now: number): Identity {
   const { member, authentication } = principal;
   const { emails = [], groups = [], groupsUnknown, fullName } = member?.profile ?? {};
   const always = {
@@ -162,53 +162,26 @@ function encodeGroup(group: string): string {
   return encode(group).replace(/[,"]/g, encodeURIComponent);
 }
 
-/** The ES256 JWT that tells an origin who is asking. */
-export interface TokenClaims {
-  iss: string;
-  aud: string;
-  sub: string;
-  sid: string;
-  credential: Principal["credential"];
-  /** Absent when the caller is no member. */
-  member_id?: string;
-  /** With the credential "oauth_token", the client that acts for the member. */
-  client_id?: string;
-  iat: number;
-  exp: number;
-  email?: string;
-  emails: string[];
-  name?: string;
-  preferred_username?: string;
-  groups: string[];
-  groups_overflow?: true;
-  acr?: string;
-  auth_time?: number;
-  attributes?: Record<string, string[]>;
-}
-
 const LIFETIME_SECONDS = 300;
 
 /** Five minutes, and never past the credential that it stands for. */
-function tokenTimes(credentialEnd: number, now: number): Pick<TokenClaims, "iat" | "exp"> {
+function tokenTimes(credentialEnd: number, now: number): Pick<Identity, "iat" | "exp"> {
   const iat = Math.floor(now / SECOND);
   return { iat, exp: Math.min(iat + LIFETIME_SECONDS, Math.floor(credentialEnd / SECOND)) };
 }
 
-async function signToken(config: Config, idpTenant: TenantRecord, claims: TokenClaims): Promise<string> {
+/** The ES256 JWT that tells an origin who is asking. */
+async function signToken(config: Config, idpTenant: TenantRecord, claims: Identity): Promise<string> {
   const stored = signingTokenKey(idpTenant.tokenKeys, Date.now());
   const key = await keysOf(config, idpTenant).tokenKey(stored);
   return new SignJWT({ ...claims }).setProtectedHeader({ alg: "ES256", typ: "JWT", kid: stored.id }).sign(key);
 }
 
 /** The claims of one of this tenant's unexpired tokens, whichever of its apps it was made for. */
-export async function verifyOwnToken(
-  config: Config,
-  idpTenant: TenantRecord,
-  token: string,
-): Promise<TokenClaims | null> {
+export async function verifyOwnToken(config: Config, idpTenant: TenantRecord, token: string): Promise<Identity | null> {
   const keyFor = async ({ kid }: { kid?: string }): ReturnType<typeof importJWK> =>
     importJWK(jwksOf(idpTenant).keys.find((key) => key.kid === kid) ?? {}, "ES256");
   const options = { issuer: entityIdOf(config, idpTenant), algorithms: ["ES256"] };
-  const verified = await jwtVerify<TokenClaims>(token, keyFor, options).catch(() => null);
+  const verified = await jwtVerify<Identity>(token, keyFor, options).catch(() => null);
   return verified?.payload ?? null;
 }

@@ -6,17 +6,16 @@ import type { HeaderList } from "../../state/tenants/origin-headers.ts";
 import { mayClimb } from "../../state/tenants/paths.ts";
 import type { Admission, SearchedBody } from "../gate/gate.ts";
 import type { Access, Principal } from "../gate/principal.ts";
-import type { AppContext } from "../http/context.ts";
+import type { AppContext, Identity } from "../http/context.ts";
 import { isMethodOverride } from "../http/target.ts";
 import { type Destination, forward } from "./forward.ts";
-import { identityHeaders, type TokenClaims } from "./identity.ts";
+import { identityHeaders } from "./identity.ts";
 import { watchAccess, whileAdmitted } from "./live.ts";
 
-/** `self` is the handler after the middleware. */
-export async function proxy(context: AppContext, admission: Admission, self?: SelfHandler): Promise<Response> {
+export async function proxy(context: AppContext, admission: Admission): Promise<Response> {
   const { app } = context;
   const { access, principal, searched } = admission;
-  const destination = destinationOf(context, admission, self);
+  const destination = destinationOf(context, admission);
   if (access === "preflight") return forwardPreflight(context, destination);
   const watch = watchAccess(context, principal);
   const identity = principal ? await identityFor(context, principal, access) : [];
@@ -53,10 +52,10 @@ function identityFor(context: AppContext, principal: Principal, access: Access):
   return access === "private" ? headers : headers.catch(() => []);
 }
 
-function destinationOf(context: AppContext, { access, principal }: Admission, self?: SelfHandler): Destination {
+function destinationOf(context: AppContext, { access, principal }: Admission): Destination {
   const { origin } = context.app.rules;
   if (!origin) throw new Refusal("not_found");
-  if (origin === "self") return atSelf(context, self, access === "private" ? principal : null);
+  if (origin === "self") return atSelf(context, access === "private" ? principal : null);
   return typeof origin === "string" ? atUrl(context, origin) : atService(context, origin.service);
 }
 
@@ -98,18 +97,13 @@ export function serviceBinding(env: object, name: string): Fetcher | null {
   return typeof binding?.fetch === "function" ? (binding as Fetcher) : null;
 }
 
-/** The claims of the origin's JWT, with all of the groups. `groups_overflow` then means that the IdP did not send them. */
-export type Identity = TokenClaims;
-
-export type SelfHandler = (request: Request, identity: Identity | null) => Promise<Response>;
-
 export const NO_SELF_HANDLER =
   'The origin "self" needs a Worker that uses the samlgate/hono middleware. This is the stock Worker, which has no handler of its own.';
 
 /** The origin "self": the handler that follows the middleware, in the same Worker. */
-function atSelf(context: AppContext, handler: SelfHandler | undefined, principal: Principal | null): Destination {
-  const { request, url, app } = context;
-  if (!handler) throw new Refusal("misconfigured", { problem: NO_SELF_HANDLER });
+function atSelf(context: AppContext, principal: Principal | null): Destination {
+  const { request, url, app, self } = context;
+  if (!self) throw new Refusal("misconfigured", { problem: NO_SELF_HANDLER });
   // The Worker's router has already chosen a handler by the path as it was sent, and the gate judged the resolved one.
   const sent = /^[^/]*\/\/[^/]*([^?]*)/.exec(request.url)?.[1] ?? "";
   if (sent !== url.pathname && (mayClimb(sent) || /\\|\/(\.|%2e)(\/|$)/i.test(sent))) throw new Refusal("bad_path");
@@ -117,13 +111,13 @@ function atSelf(context: AppContext, handler: SelfHandler | undefined, principal
     name: "self",
     base: app.publicOrigin,
     init: { cf: request.cf, signal: request.signal },
-    send: (outgoing) => handler(outgoing, principal && identityOf(outgoing, principal)),
+    send: (outgoing) => self(outgoing, principal && identityOf(outgoing, principal)),
   };
 }
 
 /** Read back from the JWT that we have just attached, so the two agree and each request gets its own copy. */
 function identityOf({ headers }: Request, { member }: Principal): Identity {
-  const { groups_overflow: _, ...claims } = decodeJwt<TokenClaims>(headers.get("X-Samlgate-Assertion") ?? "");
+  const { groups_overflow: _, ...claims } = decodeJwt<Identity>(headers.get("X-Samlgate-Assertion") ?? "");
   const { groups = [], groupsUnknown } = member?.profile ?? {};
   return { ...claims, groups: [...groups], ...(groupsUnknown && { groups_overflow: true }) };
 }
