@@ -13,7 +13,7 @@ import { edited, type Fields, Inputs, labelsOf, text, tick, valuesOf } from "../
 import { ErrorSummary, type Form, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
 import { Card } from "../ui/parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
-import { staleForm, trackedForm, WhatWasRead } from "../ui/stale-form.tsx";
+import { staleForm, trackedForm, WhatWasRead } from "../ui/settings-form.tsx";
 import { CONNECTING, setupPage } from "./steps.tsx";
 
 export const IDP_ROUTES: Route[] = [

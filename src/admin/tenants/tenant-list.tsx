@@ -12,7 +12,7 @@ import { consolePage, kindLabel } from "../ui/layout.tsx";
 import { LinkButton, NextPage, Table } from "../ui/parts.tsx";
 import type { ConsoleContext } from "../ui/route.ts";
 import { withDraft } from "./drafts.ts";
-import { HEALTH_LABELS, healthOf, healthValues } from "./health.tsx";
+import { HEALTH_LABELS, healthOf, healthValues } from "./overview.tsx";
 import { listTenants } from "./tenants.ts";
 import { addTenant } from "./write.ts";
 
