@@ -19,9 +19,8 @@ import { withCookies } from "../http/responses.ts";
 import { OIDC_PATHS, signInUrl, stepUrl } from "../http/urls.ts";
 import { destinationOf, findLogin, readBindings, releaseBinding, retryingTo } from "./attempt.ts";
 import { endBrowser, isTransient } from "./ending.ts";
-import { onward, onwardFromIdp } from "./onward.ts";
 import { forgetRestart } from "./restart.ts";
-import { loginHintIn, startSignIn, unknownAttempt } from "./start.ts";
+import { loginHintIn, onward, onwardFromIdp, startSignIn, unknownAttempt } from "./start.ts";
 import { meetsAll, stepUp } from "./step-up.ts";
 
 const MAX_USER_AGENT_LENGTH = 200;

@@ -32,8 +32,7 @@ import { isOidcRequest, logoutUrl, OIDC_PATHS, referringPage, returnUrl, signInU
 import { destinationOf, relayStateFor } from "./attempt.ts";
 import { endAtClients, endBrowser } from "./ending.ts";
 import { idpOf, learnsNewSigner, logoutHeader, policyOf, readForm, sendLogoutMessage } from "./idp.ts";
-import { onwardFromIdp } from "./onward.ts";
-import { forcedSignInUrl } from "./start.ts";
+import { forcedSignInUrl, onwardFromIdp } from "./start.ts";
 
 const MAX_LOGOUT_FORM_BYTES = 64 * 1024;
 const LOGOUT_LIFETIME = 15 * MINUTE;

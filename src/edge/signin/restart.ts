@@ -10,8 +10,7 @@ import type { AppContext } from "../http/context.ts";
 import { jarOf } from "../http/cookies.ts";
 import { redirect, withCookies } from "../http/responses.ts";
 import { returnUrl, signInUrl, stepUrl } from "../http/urls.ts";
-import { throughPage } from "./onward.ts";
-import { startSignIn } from "./start.ts";
+import { startSignIn, throughPage } from "./start.ts";
 
 const PROBE = "probe";
 const WAIT = SECOND;

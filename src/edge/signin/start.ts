@@ -5,15 +5,24 @@ import type { Stub } from "../../platform/rpc.ts";
 import type { Login } from "../../state/objects/login.ts";
 import type { Attempt } from "../../state/sessions/attempt.ts";
 import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
-import { isNavigation, isOfficeProbe, isSameSiteFrame, limit, mayBeFramed, mayBeRefetched } from "../http/client.ts";
+import {
+  isBrowser,
+  isForwarded,
+  isNavigation,
+  isOfficeProbe,
+  isSameSiteFrame,
+  limit,
+  mayBeFramed,
+  mayBeRefetched,
+} from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/cookies.ts";
-import { pausePage } from "../http/pages/notices.tsx";
+import { fragmentPage, onwardPage, pausePage } from "../http/pages/notices.tsx";
+import { refuse } from "../http/refuse.ts";
 import { redirect, withCookies } from "../http/responses.ts";
-import { publicUrl, signInUrl, stepUrl } from "../http/urls.ts";
+import { isOidcRequest, publicUrl, type Query, STEPS, signInUrl, stepUrl, stepUrlReturningTo } from "../http/urls.ts";
 import { bindBrowser, destinationOf, forgetStepUps, newLogin, requestIdOf, worthKeeping } from "./attempt.ts";
 import { type Asked, expectResponse, idpOf, sendAuthnRequest } from "./idp.ts";
-import { carryFragment, officePage, onward, refuseRefetched, throughPage } from "./onward.ts";
 
 /** The longest email address. */
 const MAX_LOGIN_HINT_LENGTH = 320;
@@ -41,7 +50,7 @@ export async function startOnRequest(context: AppContext): Promise<Response> {
   return startAsAsked(context, returnTo, asked);
 }
 
-/** The same on the app's own host, for the pages and headers of onward.ts. */
+/** The same on the app's own host, for the pages and headers at the end of this file. */
 export async function startStep(context: AppContext): Promise<Response> {
   const { returnTo, asked } = await readStart(context);
   // A service worker that has cached the answer that leads here would otherwise go round for ever.
@@ -140,4 +149,51 @@ export function unknownAttempt(): Refusal {
     received: "the answer to another",
     fix: "Sign in again. A bookmark of the IdP's sign-in page causes this: bookmark the app instead.",
   });
+}
+
+/** How the browser gets from one step of a sign-in to the next: by a redirect, wherever that works. */
+export function onward({ request }: AppContext, url: string, status?: 302): Response {
+  return mayBeRefetched(request) ? onwardPage(url, true) : redirect(url, status);
+}
+
+/**
+ * For a step that the IdP's form leads to. Browsers hold every redirect after a form to its page's `form-action`, which
+ * may name only the ACS's host. A page of ours ends that chain before it leaves the host, as a hand-off or an
+ * OpenID Connect request will.
+ */
+export function onwardFromIdp(context: AppContext, url: string): Response {
+  const { origin, pathname } = new URL(url);
+  const isOidc = isOidcRequest(context.app, "authorize", url) || isOidcRequest(context.app, "endSession", url);
+  const leaves = origin !== context.app.publicOrigin || pathname === `${STEPS}handoff` || isOidc;
+  return leaves && isBrowser(context.request) ? onwardPage(url, true) : onward(context, url);
+}
+
+/** Turns a redirect to the IdP into a page, which no frame will load and no script will follow. */
+export function throughPage(response: Response): Response {
+  const location = response.headers.get("Location");
+  return location === null ? response : withCookies(onwardPage(location, false), response.headers.getSetCookie());
+}
+
+// The answers below begin no sign-in themselves. They point the browser to the step that does.
+
+function startUrl({ app }: AppContext, returnTo: string, { force, loginHint }: Asked = {}): string | null {
+  return stepUrlReturningTo(app, "start", { force: force ? "true" : undefined, login_hint: loginHint }, returnTo);
+}
+
+/** For an app with `keepFragments`, a page that takes the fragment along to that step. Null when none is needed or can be made. */
+export function carryFragment(context: AppContext, step: string, query: Query, returnTo: string): Response | null {
+  const url = context.app.rules.keepFragments && stepUrlReturningTo(context.app, step, query, returnTo);
+  return url ? fragmentPage(url, isForwarded(context.request)) : null;
+}
+
+/** Office hands a link to the browser once it has had a page from it. A sign-in begun here would be bound to Office. */
+function officePage(context: AppContext, returnTo: string, asked?: Asked): Response {
+  return pausePage("Open this link in your browser", startUrl(context, returnTo, asked) ?? returnTo);
+}
+
+/** A script ignores `Refresh`. A browser obeys it if a service worker shows this answer as the page. */
+async function refuseRefetched(context: AppContext, returnTo: string, asked?: Asked): Promise<Response> {
+  const response = await refuse(context, new Refusal("unauthenticated"));
+  response.headers.set("Refresh", `0; url=${startUrl(context, returnTo, asked) ?? stepUrl(context.app, "start")}`);
+  return response;
 }

@@ -22,8 +22,7 @@ import { refusalResponse, reportRefusal } from "../http/refuse.ts";
 import { withCookies } from "../http/responses.ts";
 import { publicUrl, type Query, returnUrl, stepUrl, stepUrlReturningTo } from "../http/urls.ts";
 import { forgetStepUps, STEP_UP_MARKER } from "./attempt.ts";
-import { carryFragment, onward } from "./onward.ts";
-import { startSignIn } from "./start.ts";
+import { carryFragment, onward, startSignIn } from "./start.ts";
 
 /** The step's URL names the rules, since the page to return to need not be the one that they guard. */
 function queryFor(rules: NumberedRule[]): Query {
