@@ -4,8 +4,14 @@ import { dirname, join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { listen } from "../src/demo/server.ts";
 import { CODES } from "../src/platform/codes.ts";
+import {
+  PREFIXES,
+  REFRESH_PREFIX,
+  SECRET_PATTERN,
+  SETUP_LINK_PREFIX,
+  withCheck,
+} from "../src/state/credentials/secrets.ts";
 import { settingsSchema } from "../src/state/tenants/settings.ts";
-import { PREFIXES, REFRESH_PREFIX, SECRET_PATTERN, SETUP_LINK_PREFIX, withCheck } from "../src/state/tokens/format.ts";
 import { Browser } from "./support/browser.ts";
 import { createIdp } from "./support/idp.ts";
 import { send, startServer } from "./support/server.ts";

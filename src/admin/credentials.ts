@@ -7,11 +7,11 @@ import type { RequestContext } from "../edge/http/context.ts";
 import { readChecked } from "../edge/http/own-routes.ts";
 import { log } from "../platform/log.ts";
 import { Refusal } from "../platform/refusal.ts";
+import type { TokenRef } from "../state/credentials/kinds.ts";
+import { kindOfToken, wasMintedBy } from "../state/credentials/secrets.ts";
+import { describeFault } from "../state/credentials/verify.ts";
 import type { TenantKey } from "../state/tenants/names.ts";
 import { publishedTenant } from "../state/tenants/published.ts";
-import { kindOfToken, wasMintedBy } from "../state/tokens/format.ts";
-import { describeFault } from "../state/tokens/lookup.ts";
-import type { TokenRef } from "../state/tokens/token.ts";
 import { type Access, OPERATOR_ACCESS } from "./access.ts";
 import { findTenant, type TenantDetails } from "./tenants/tenants.ts";
 

@@ -1,7 +1,7 @@
 /** The commands that make, list and revoke credentials: `tokens` and `setup-links`. */
 import type { Command } from "@commander-js/extra-typings";
 import { readableTime } from "../base/time.ts";
-import { openedBy, type TokenView } from "../state/tokens/views.ts";
+import { openedBy, type TokenView } from "../state/credentials/kinds.ts";
 import { Client, segment, TENANT, withApi } from "./client.ts";
 import { repeated, UsageError } from "./command.ts";
 import { report, reportSecret, table } from "./terminal.ts";

@@ -2,8 +2,8 @@
 
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { TokenSummary } from "../../edge/account/token-parts.tsx";
+import type { TokenView } from "../../state/credentials/kinds.ts";
 import type { ScimSettings } from "../../state/tenants/record.ts";
-import type { TokenView } from "../../state/tokens/views.ts";
 import { Action, Card, Choices, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";
 
 interface Vendor {

@@ -3,10 +3,10 @@
 import { sha256Hex } from "../../base/hash.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { isSetupLinkSecret } from "../../state/credentials/secrets.ts";
+import type { SetupLink } from "../../state/credentials/setup-links.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { splitPath } from "../../state/tenants/names.ts";
-import { isSetupLinkSecret } from "../../state/tokens/format.ts";
-import type { SetupLink } from "../../state/tokens/setup-links.ts";
 import { type Authenticated, type Credential, minterOf } from "../credentials.ts";
 
 /** Takes a whole link, or its fragment. */

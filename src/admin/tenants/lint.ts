@@ -10,6 +10,7 @@ import type { Config } from "../../platform/config.ts";
 import type { FieldError } from "../../platform/refusal.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { MIN_RSA_BITS } from "../../protocol/xmlsec/keys.ts";
+import { obstacleToOAuth, SHARES_CONSENT_ORIGIN } from "../../state/credentials/apps.ts";
 import { entityIdOf, originOf, subdomainOf } from "../../state/tenants/address.ts";
 import { listsOf } from "../../state/tenants/allow.ts";
 import { appAt, type ProtectedApp } from "../../state/tenants/apps.ts";
@@ -18,7 +19,6 @@ import { ATTRIBUTE_CLAIM, type HeaderSource, originSecret } from "../../state/te
 import { mayClimb, withinTenant } from "../../state/tenants/paths.ts";
 import type { AppRules, Origin, Settings, TenantRecord } from "../../state/tenants/record.ts";
 import { signInSettings } from "../../state/tenants/settings.ts";
-import { obstacleToOAuth, SHARES_CONSENT_ORIGIN } from "../../state/tokens/apps.ts";
 import type { Admin } from "../admin.ts";
 
 /** The Worker that the settings are for. */

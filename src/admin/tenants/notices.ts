@@ -1,6 +1,8 @@
 /** What a change of settings would do to people, said before it is made. */
 
 import { amount, quote, quoteAll } from "../../base/diagnosis.ts";
+import { removedApps } from "../../state/credentials/apps.ts";
+import { KIND_NAMES, type TokenKind } from "../../state/credentials/kinds.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
 import { usernameOf } from "../../state/directory/profile.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
@@ -9,8 +11,6 @@ import { idpTenantOf } from "../../state/tenants/apps.ts";
 import { changedSettings, endsAllSessions } from "../../state/tenants/changes.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
 import { clientOf, type Setup, type TenantRecord } from "../../state/tenants/record.ts";
-import { removedApps } from "../../state/tokens/apps.ts";
-import { KIND_NAMES, type TokenKind } from "../../state/tokens/token.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import type { Preview } from "./schemas.ts";

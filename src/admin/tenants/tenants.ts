@@ -1,13 +1,13 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 
 import { Refusal } from "../../platform/refusal.ts";
+import type { TokenRef } from "../../state/credentials/kinds.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
 import { idpTenantOf } from "../../state/tenants/apps.ts";
 import type { Kind, TenantKey } from "../../state/tenants/names.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
-import type { TokenRef } from "../../state/tokens/token.ts";
 import { isOperator } from "../access.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
 

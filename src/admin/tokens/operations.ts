@@ -3,12 +3,18 @@ import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { refuseFields } from "../../platform/refusal.ts";
 import { ACTOR_TYPES } from "../../state/audit/event.ts";
+import { appsOf } from "../../state/credentials/apps.ts";
+import {
+  ADMIN_SCOPES,
+  TOKEN_KINDS,
+  type TokenKind,
+  type TokenView,
+  viewIssued,
+  viewToken,
+} from "../../state/credentials/kinds.ts";
+import { newTokenSchema } from "../../state/credentials/requests.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
-import { appsOf } from "../../state/tokens/apps.ts";
-import { newTokenSchema } from "../../state/tokens/requests.ts";
-import { ADMIN_SCOPES, TOKEN_KINDS, type TokenKind } from "../../state/tokens/token.ts";
-import { type TokenView, viewIssued, viewToken } from "../../state/tokens/views.ts";
 import { authorize, isOperator, OPERATOR_ONLY } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import { type Call, operation, PAGING, pageOf, TENANT, texts, time, viewPage } from "../api/operation.ts";

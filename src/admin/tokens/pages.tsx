@@ -3,10 +3,17 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { GrantHolder, TokenSecret, TokenSummary } from "../../edge/account/token-parts.tsx";
 import { Unbroken } from "../../edge/http/pages/page.tsx";
-import { appsOf, rootOf } from "../../state/tokens/apps.ts";
-import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
-import { ADMIN_SCOPES, type AdminScope, type TokenKind } from "../../state/tokens/token.ts";
-import { hasExpired, openedBy, type TokenView } from "../../state/tokens/views.ts";
+import { appsOf, rootOf } from "../../state/credentials/apps.ts";
+import {
+  ADMIN_SCOPES,
+  type AdminScope,
+  DEFAULT_ADMIN_DAYS,
+  DEFAULT_DAYS,
+  hasExpired,
+  openedBy,
+  type TokenKind,
+  type TokenView,
+} from "../../state/credentials/kinds.ts";
 import { OPERATOR_ONLY } from "../access.ts";
 import type { InputOf, OutputOf } from "../api/operations.ts";
 import { type MemberLink, memberLinks } from "../members/names.tsx";

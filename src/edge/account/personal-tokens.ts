@@ -6,6 +6,16 @@ import { CODES, type Code } from "../../platform/codes.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
 import { memberActor } from "../../state/audit/event.ts";
+import { identityOf, rootOf, tokensUrl } from "../../state/credentials/apps.ts";
+import {
+  DEFAULT_DAYS,
+  type IssuedToken,
+  type TokenView,
+  viewIssued,
+  viewToken,
+} from "../../state/credentials/kinds.ts";
+import { personalTokenSchema } from "../../state/credentials/requests.ts";
+import { MOST_FOR_A_MEMBER } from "../../state/credentials/store.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
@@ -13,12 +23,6 @@ import { freshnessOf, tenantRequirements } from "../../state/sessions/step-up.ts
 import { entityIdOf } from "../../state/tenants/address.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { displayName } from "../../state/tenants/record.ts";
-import { identityOf, rootOf, tokensUrl } from "../../state/tokens/apps.ts";
-import { DEFAULT_DAYS } from "../../state/tokens/lifetime.ts";
-import { personalTokenSchema } from "../../state/tokens/requests.ts";
-import { MOST_FOR_A_MEMBER } from "../../state/tokens/store.ts";
-import type { IssuedToken } from "../../state/tokens/token.ts";
-import { type TokenView, viewIssued, viewToken } from "../../state/tokens/views.ts";
 import { presentedToken } from "../gate/presented.ts";
 import { crossOrigin, isNavigation, senderOf, wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";

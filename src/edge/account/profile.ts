@@ -2,14 +2,14 @@
 
 import { iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { rootOf, tokensUrl } from "../../state/credentials/apps.ts";
+import { findTokenById } from "../../state/credentials/verify.ts";
 import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import { findSession, listSessions, memberObjectName } from "../../state/sessions/lookup.ts";
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
 import { viewProfile, viewSession } from "../../state/sessions/views.ts";
 import { isHome, protectedAppsOf } from "../../state/tenants/apps.ts";
 import { clientUrl, displayName } from "../../state/tenants/record.ts";
-import { rootOf, tokensUrl } from "../../state/tokens/apps.ts";
-import { findTokenById } from "../../state/tokens/lookup.ts";
 import { snapshotOf } from "../gate/token.ts";
 import { bearerToken, wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";

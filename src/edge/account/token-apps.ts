@@ -8,6 +8,7 @@
 
 import { quote } from "../../base/diagnosis.ts";
 import { refuseFields } from "../../platform/refusal.ts";
+import { appsOf } from "../../state/credentials/apps.ts";
 import { type Env, registry } from "../../state/objects/env.ts";
 import { type Caller, evaluate } from "../../state/sessions/evaluate.ts";
 import { entityIdOf, originOf } from "../../state/tenants/address.ts";
@@ -15,7 +16,6 @@ import { appAt, type ProtectedApp, protectedAppsOf } from "../../state/tenants/a
 import { kindOf, type TenantKey } from "../../state/tenants/names.ts";
 import { publishedTenant } from "../../state/tenants/published.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
-import { appsOf } from "../../state/tokens/apps.ts";
 import type { AppContext } from "../http/context.ts";
 
 /** Each costs a read of KV. The app of any other can still be named, in the page's `app` parameter. */

@@ -2,7 +2,7 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { hostOfRedirect } from "../../protocol/oauth/public-clients.ts";
-import { hasExpired, openedBy, type TokenView } from "../../state/tokens/views.ts";
+import { hasExpired, openedBy, type TokenView } from "../../state/credentials/kinds.ts";
 import { Time, Unbroken } from "../http/pages/page.tsx";
 
 export const TOKEN_STYLES = `

@@ -1,7 +1,7 @@
 /** Finds a token in a request. An `Authorization` header that holds none of ours is the app's own. */
 import { fromBase64, latin1 } from "../../base/bytes.ts";
+import { holdsToken, kindOfToken } from "../../state/credentials/secrets.ts";
 import { type ProtectedApp, takesTokens } from "../../state/tenants/apps.ts";
-import { holdsToken, kindOfToken } from "../../state/tokens/format.ts";
 
 const TOKEN_HEADER = "x-samlgate-token";
 

@@ -2,11 +2,11 @@
 
 import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { tokensUrl } from "../../state/credentials/apps.ts";
+import { KIND_NAMES } from "../../state/credentials/kinds.ts";
+import { kindOfToken } from "../../state/credentials/secrets.ts";
+import { describeFault } from "../../state/credentials/verify.ts";
 import { takesTokens } from "../../state/tenants/apps.ts";
-import { tokensUrl } from "../../state/tokens/apps.ts";
-import { kindOfToken } from "../../state/tokens/format.ts";
-import { describeFault } from "../../state/tokens/lookup.ts";
-import { KIND_NAMES } from "../../state/tokens/token.ts";
 import { isNavigation, wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { refuse, reportRefusal } from "../http/refuse.ts";

@@ -1,16 +1,14 @@
 /** A personal, service or OAuth access token as a credential. */
 
 import { type Diagnosis, quote } from "../../base/diagnosis.ts";
+import { appsOpenedBy, identityOf, isInFolder, isMadeFor, oauthOf, pauseOf } from "../../state/credentials/apps.ts";
+import type { Token, TokenFault, TokenHolder } from "../../state/credentials/kinds.ts";
+import { expiryOfAccess, kindOfToken } from "../../state/credentials/secrets.ts";
+import { type FoundToken, findToken, findTokenById } from "../../state/credentials/verify.ts";
 import { SERVICE_SUBJECT } from "../../state/sessions/evaluate.ts";
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
 import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import type { OAuthSettings } from "../../state/tenants/record.ts";
-import { appsOpenedBy, identityOf, isMadeFor, oauthOf, pauseOf } from "../../state/tokens/apps.ts";
-import { isInFolder } from "../../state/tokens/folders.ts";
-import { kindOfToken } from "../../state/tokens/format.ts";
-import { expiryOfAccess } from "../../state/tokens/grant-secrets.ts";
-import { type FoundToken, findToken, findTokenById } from "../../state/tokens/lookup.ts";
-import type { Token, TokenFault, TokenHolder } from "../../state/tokens/token.ts";
 import type { AppContext } from "../http/context.ts";
 import { targetOf } from "../http/target.ts";
 import type { Principal } from "./principal.ts";

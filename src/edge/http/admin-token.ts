@@ -1,7 +1,7 @@
 /** Recognizes the tokens of the admin API, which shares its host with apps that must never be sent one. */
 
 import type { Config } from "../../platform/config.ts";
-import { PREFIXES } from "../../state/tokens/format.ts";
+import { PREFIXES } from "../../state/credentials/secrets.ts";
 
 /** Whether Authorization holds ADMIN_TOKEN or a tenant's admin token, under any scheme or as Basic credentials. */
 export function bearsAdminToken({ headers }: Request, { adminToken }: Config): boolean {

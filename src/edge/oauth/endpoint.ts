@@ -9,7 +9,7 @@ import { quote } from "../../base/diagnosis.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
 import { toRefusal } from "../../platform/refusal.ts";
 import { asDescription, isOAuthErrorCode, OAuthError } from "../../protocol/oauth/errors.ts";
-import { holdsToken } from "../../state/tokens/format.ts";
+import { holdsToken } from "../../state/credentials/secrets.ts";
 import { limit } from "../http/client.ts";
 import type { AppContext, RequestContext } from "../http/context.ts";
 import { refreshApp, refuseMethod } from "../http/own-routes.ts";

@@ -4,8 +4,8 @@
  */
 
 import { IS_OUR_TABLE, SET_ASIDE } from "../../platform/storage.ts";
+import type { TokenKind } from "../credentials/kinds.ts";
 import type { MasterValues } from "../tenants/master-copy.ts";
-import type { TokenKind } from "../tokens/token.ts";
 
 /** With all of their rows and columns. A table comes after those that it refers to. */
 export const KEPT_TABLES: readonly string[] = [

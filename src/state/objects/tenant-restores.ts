@@ -9,10 +9,10 @@ import { Mutex } from "../../platform/turns.ts";
 import type { Actor } from "../audit/event.ts";
 import type { LaterPart, Trailer } from "../backup/format.ts";
 import type { RestorePlan, Staging } from "../backup/staging.ts";
+import { TOKEN_KINDS } from "../credentials/kinds.ts";
+import { TokenTable } from "../credentials/store.ts";
 import { refusalLogName } from "../tenants/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import { TokenTable } from "../tokens/table.ts";
-import { TOKEN_KINDS } from "../tokens/token.ts";
 import type { TenantEnv, TenantSettings } from "./tenant-settings.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 

@@ -9,6 +9,8 @@ import { Mutex } from "../../platform/turns.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { SYSTEM } from "../audit/event.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
+import { removedApps } from "../credentials/apps.ts";
+import type { TokenRef, TokenVerdict } from "../credentials/kinds.ts";
 import { directoryWarnings } from "../directory/sign-in.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { issuerOf } from "../tenants/address.ts";
@@ -21,8 +23,6 @@ import { refusalLogName, type TenantKey } from "../tenants/names.ts";
 import type { OwnHostsEnv } from "../tenants/own-hosts.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import { type Precondition, requirePrecondition, type SettingsWrite, type Write } from "../tenants/write.ts";
-import { removedApps } from "../tokens/apps.ts";
-import type { TokenRef, TokenVerdict } from "../tokens/token.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export interface TenantEnv extends OwnHostsEnv, MemberEnv {

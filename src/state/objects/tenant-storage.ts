@@ -13,6 +13,9 @@ import { LOGOUT_QUEUE_SCHEMA, LogoutQueue } from "../clients/logout-queue.ts";
 import type { Recipient } from "../clients/recipient.ts";
 import { CLIENT_REVIEWS_SCHEMA, ClientReviews } from "../clients/reviews.ts";
 import { CLIENT_SESSIONS_SCHEMA, ClientSessions } from "../clients/sessions.ts";
+import { GRANTS_SCHEMA, Grants } from "../credentials/grants.ts";
+import { SETUP_LINKS_SCHEMA, SetupLinks } from "../credentials/setup-links.ts";
+import { TOKENS_SCHEMA, TokenStore } from "../credentials/store.ts";
 import { requireFit, requireUsernamesFit } from "../directory/consequences.ts";
 import { Directory } from "../directory/directory.ts";
 import { FORMER_GROUP_NAMES_SCHEMA, WITHDRAWN_GROUPS_SCHEMA } from "../directory/groups.ts";
@@ -26,10 +29,6 @@ import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import { clientOf, type Settings, type Setup, type TenantRecord } from "../tenants/record.ts";
-import { GRANTS_SCHEMA, Grants } from "../tokens/grants.ts";
-import { SETUP_LINKS_SCHEMA, SetupLinks } from "../tokens/setup-links.ts";
-import { TokenStore } from "../tokens/store.ts";
-import { TOKENS_SCHEMA } from "../tokens/table.ts";
 import { completeRecord, convertWholeDraft, MOVE_GROUPS, upgradeStoredSettings } from "./migrations.ts";
 
 const MIGRATIONS = [

@@ -1,18 +1,17 @@
 import { DurableObject } from "cloudflare:workers";
 import { DAY, HOUR } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
+import type { Grants } from "../credentials/grants.ts";
+import type { SetupLinks } from "../credentials/setup-links.ts";
+import type { TokenStore } from "../credentials/store.ts";
 import { TenantScim } from "../scim/status.ts";
 import { expiryWarnings } from "../tenants/warnings.ts";
-import type { Grants } from "../tokens/grants.ts";
-import type { SetupLinks } from "../tokens/setup-links.ts";
-import type { TokenStore } from "../tokens/store.ts";
 import { TenantAudit } from "./tenant-audit.ts";
 import { TenantBackups } from "./tenant-backups.ts";
 import { TenantClients } from "./tenant-clients.ts";
 import { TenantMembers } from "./tenant-members.ts";
 import { TenantRestores } from "./tenant-restores.ts";
-import type { TenantEnv } from "./tenant-settings.ts";
-import { TenantSettings } from "./tenant-settings.ts";
+import { type TenantEnv, TenantSettings } from "./tenant-settings.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 
 /** What callers may use. */

@@ -5,12 +5,12 @@ import { pause } from "../../platform/turns.ts";
 import type { ScimError } from "../../protocol/scim/errors.ts";
 import type { Actor } from "../audit/event.ts";
 import type { ClientReviews } from "../clients/reviews.ts";
+import type { TokenStore } from "../credentials/store.ts";
 import type { Directory } from "../directory/directory.ts";
 import type { Effects } from "../directory/settle.ts";
 import type { Deliveries } from "../sessions/deliveries.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import type { TokenStore } from "../tokens/store.ts";
 import type { SyncLog } from "./sync-log.ts";
 
 export interface ScimRequest {

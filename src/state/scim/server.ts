@@ -2,8 +2,8 @@
 import { SECOND } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
+import { describeFault } from "../credentials/verify.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
-import { describeFault } from "../tokens/lookup.ts";
 import { endpointAt } from "./endpoints.ts";
 import { errorReply, type ScimReply, type ScimRequest, type ScimStorage, type Sync } from "./request.ts";
 

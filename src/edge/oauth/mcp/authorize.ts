@@ -5,13 +5,16 @@ import { toRefusal } from "../../../platform/refusal.ts";
 import { AUTHORIZATION_LIMITS, readCodeRequest } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { MAX_URI_LENGTH, readParameters, required, withParameters } from "../../../protocol/oauth/parameters.ts";
-import type { ClientMetadata } from "../../../protocol/oauth/public-clients.ts";
-import { isSameRedirect, isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../../protocol/oauth/public-clients.ts";
+import {
+  type ClientMetadata,
+  isSameRedirect,
+  isUsableRedirect,
+  MAX_REDIRECT_LENGTH,
+} from "../../../protocol/oauth/public-clients.ts";
+import { allowsRedirect, folderOf, type Resource } from "../../../state/credentials/apps.ts";
 import { entityIdOf } from "../../../state/tenants/address.ts";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import { displayName, type OAuthSettings } from "../../../state/tenants/record.ts";
-import { allowsRedirect } from "../../../state/tokens/apps.ts";
-import { folderOf, type Resource } from "../../../state/tokens/folders.ts";
 import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { reportRefusal } from "../../http/refuse.ts";

@@ -2,10 +2,10 @@
 import { quote, quoteAll } from "../../../base/diagnosis.ts";
 import type { ClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
+import type { TokenFault } from "../../../state/credentials/kinds.ts";
+import { kindOfToken } from "../../../state/credentials/secrets.ts";
+import { describeFault, findToken } from "../../../state/credentials/verify.ts";
 import { clientOf, type OidcClient } from "../../../state/tenants/record.ts";
-import { kindOfToken } from "../../../state/tokens/format.ts";
-import { describeFault, findToken } from "../../../state/tokens/lookup.ts";
-import type { TokenFault } from "../../../state/tokens/token.ts";
 import type { AppContext } from "../../http/context.ts";
 import { quoteClientId } from "../endpoint.ts";
 

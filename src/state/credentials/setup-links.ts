@@ -6,7 +6,7 @@ import { DAY, readableTime } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Actor } from "../audit/event.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
-import { mintToken } from "./format.ts";
+import { mintToken } from "./secrets.ts";
 import type { TokenStore } from "./store.ts";
 
 export const SETUP_LINKS_SCHEMA = `

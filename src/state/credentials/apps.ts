@@ -2,12 +2,14 @@ import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
 import { isLoopbackRedirect } from "../../base/urls.ts";
 import { oncePer } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { addedAt } from "../tenants/added-apps.ts";
 import { entityIdOf, originOf } from "../tenants/address.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
 import { opensWithoutAppIds } from "../tenants/old-formats.ts";
+import { isAmbiguous, readPath } from "../tenants/paths.ts";
 import type { AppRules, OAuthSettings, Setup, TenantRecord } from "../tenants/record.ts";
-import type { Token } from "./token.ts";
+import type { Token } from "./kinds.ts";
 
 /** The apps that a token can name in one tenant: its own, if it has an origin, and those that it lists. */
 export function appsOf(config: Config, tenant: TenantRecord): { url: string; rules: AppRules }[] {
@@ -99,4 +101,49 @@ export const SHARES_CONSENT_ORIGIN =
 export function rootOf({ base }: Config, appUrl: string): string {
   const { origin } = new URL(appUrl);
   return origin === base.origin ? appUrl : origin;
+}
+
+/**
+ * The folder that an OAuth grant opens. One host can have several MCP servers, and a server can use several paths: a
+ * client at /wiki/sse posts to /wiki/messages. So a grant for either opens /wiki/, and none opens /payroll/mcp.
+ */
+
+/**
+ * It ends in a slash, unless the resource is the folder itself. Servers redirect between /mcp/ and /mcp, so a grant for
+ * the first opens both. Null when some origin could read it as a wider folder than the one that it spells.
+ */
+export function folderOf(pathname: string): string | null {
+  const folder = pathname.slice(0, pathname.lastIndexOf("/") + 1);
+  const reading = isAmbiguous(pathname) || folder.includes(";") ? null : readPath(folder);
+  if (reading?.segments.length !== folder.split("/").length - 2) return null;
+  return folder === pathname ? folder.replace(/(?<=.)\/$/, "") : folder;
+}
+
+const withSlash = (folder: string): string => folder.replace(/\/?$/, "/");
+
+/** The path must spell the folder exactly, and have nothing after that by which an origin could climb out. */
+export function isInFolder(pathname: string, folder = "/"): boolean {
+  return (
+    folder === "/" || pathname === folder || (pathname.startsWith(withSlash(folder)) && readPath(pathname) !== null)
+  );
+}
+
+/** A request's `resource`. */
+export interface Resource {
+  path: string;
+  folder: string;
+}
+
+/**
+ * RFC 8707, section 2.2. A token request may set the folder of a grant that has none, and can never widen one. The
+ * official client drops the last slash of /mcp/ when it looks up its resource again, so /mcp names that grant too.
+ */
+export function settledFolder(granted: string | undefined, asked: Resource | undefined): string | undefined {
+  if (granted === undefined) return asked?.folder;
+  if (asked === undefined || `${asked.path}/`.startsWith(withSlash(granted))) return granted;
+  throw new Refusal("invalid_target", {
+    problem: `resource is outside ${quote(granted)}, the folder that the person allowed.`,
+    received: quote(asked.path),
+    fix: "Connect the client to each MCP server separately, with that server's URL as resource.",
+  });
 }

@@ -1,8 +1,7 @@
 /** What may be asked for. zod is large, so only code that is loaded on first use imports this. */
 import * as z from "zod";
 import { clientId, line, MAX_TOKEN_DAYS } from "../tenants/settings.ts";
-import { DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "./lifetime.ts";
-import { ADMIN_SCOPES } from "./token.ts";
+import { ADMIN_SCOPES, DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "./kinds.ts";
 
 export const MAX_NAME_LENGTH = 100;
 

@@ -1,6 +1,10 @@
 /** A token as its tenant keeps it. The secret is no part of it: only a hash is stored, and that never leaves the store. */
+
+import { DAY, iso } from "../../base/time.ts";
+import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Actor } from "../audit/event.ts";
 import type { MemberState } from "../directory/member.ts";
+import type { Settings } from "../tenants/record.ts";
 
 export const TOKEN_KINDS = ["personal", "service", "scim", "admin", "client", "oauth"] as const;
 export type TokenKind = (typeof TOKEN_KINDS)[number];
@@ -93,3 +97,56 @@ export const KIND_NAMES: Record<TokenKind, string> = {
   client: "client secret",
   oauth: "OAuth grant",
 };
+
+/** How long a token lasts. */
+
+/** For a personal or service token, unless `maxDays` is less. */
+export const DEFAULT_DAYS = 30;
+export const DEFAULT_ADMIN_DAYS = 90;
+
+export function expiryOf({ kind, expiresInDays }: TokenRequest, { tokens }: Settings, now: number): number | null {
+  const after = (days: number): number => now + Math.round(days * DAY);
+  if (kind === "scim" || kind === "client") return expiresInDays === undefined ? null : after(expiresInDays);
+  if (kind === "admin") return after(expiresInDays ?? DEFAULT_ADMIN_DAYS);
+  if (!tokens) {
+    throw new Refusal("conflict", {
+      problem: "Personal and service tokens are off for this tenant.",
+      fix: 'Add "tokens": {} to its settings.',
+    });
+  }
+  if (kind === "oauth") return after(tokens.maxDays);
+  const days = expiresInDays ?? Math.min(DEFAULT_DAYS, tokens.maxDays);
+  if (days <= tokens.maxDays) return after(days);
+  throw refuseField("invalid_request", "expiresInDays", `Must be at most ${tokens.maxDays}, the tenant's maxDays.`);
+}
+
+/** A token as the API and the pages show it. */
+
+export interface TokenView extends Omit<Token, "number" | "appIds" | "createdAt" | "expiresAt" | "lastUsedAt"> {
+  createdAt: string;
+  expiresAt: string | null;
+  lastUsedAt: string | null;
+}
+
+export function viewToken({ number: _, appIds: _ids, createdAt, expiresAt, lastUsedAt, ...token }: Token): TokenView {
+  const time = (at: number | null): string | null => (at === null ? null : iso(at));
+  return { ...token, createdAt: iso(createdAt), expiresAt: time(expiresAt), lastUsedAt: time(lastUsedAt) };
+}
+
+/** Its apps or its scopes, and for a grant the URL of its folder. */
+export function openedBy({ apps, scopes, folder = "" }: Pick<Token, "apps" | "scopes" | "folder">): string[] {
+  return [...apps.map((url) => url + folder), ...scopes];
+}
+
+/** The one time that the secret is shown. */
+export interface IssuedTokenView extends TokenView {
+  token: string;
+}
+
+export function viewIssued({ token, secret }: IssuedToken): IssuedTokenView {
+  return { ...viewToken(token), token: secret };
+}
+
+export function hasExpired({ expiresAt }: TokenView): boolean {
+  return expiresAt !== null && Date.parse(expiresAt) <= Date.now();
+}

@@ -11,21 +11,19 @@ import { Refusal } from "../../platform/refusal.ts";
 import { type Actor, memberActor, SYSTEM } from "../audit/event.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import type { OAuthSettings } from "../tenants/record.ts";
-import { type AppIdentity, isMadeFor, pauseOf } from "./apps.ts";
-import { type Resource, settledFolder } from "./folders.ts";
-import { kindOfToken } from "./format.ts";
+import { type AppIdentity, isMadeFor, pauseOf, type Resource, settledFolder } from "./apps.ts";
+import type { Token, TokenRequest } from "./kinds.ts";
 import {
   ACCESS_SECONDS,
   expiryOfAccess,
   familyHashOf,
+  kindOfToken,
   mintAccessToken,
   mintRefreshToken,
   successorOf,
-} from "./grant-secrets.ts";
-import { describeFault } from "./lookup.ts";
-import { MOST_TOKENS, type TokenStore } from "./store.ts";
-import { TokenTable } from "./table.ts";
-import type { Token, TokenRequest } from "./token.ts";
+} from "./secrets.ts";
+import { MOST_TOKENS, type TokenStore, TokenTable } from "./store.ts";
+import { describeFault } from "./verify.ts";
 
 /** A grant's own row in `tokens` has the hash of its refresh tokens' family. */
 export const GRANTS_SCHEMA = `

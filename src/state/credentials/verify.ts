@@ -5,7 +5,6 @@ import { readableTime, SECOND } from "../../base/time.ts";
 import { Checks, type WaitUntil } from "../../platform/checks.ts";
 import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import { wasMintedBy } from "./format.ts";
 import {
   KIND_NAMES,
   type LiveToken,
@@ -13,7 +12,8 @@ import {
   type TokenKind,
   type TokenRef,
   type TokenVerdict,
-} from "./token.ts";
+} from "./kinds.ts";
+import { wasMintedBy } from "./secrets.ts";
 
 interface TokenEnv {
   TENANT: Namespace<{ tokens: { check(ref: TokenRef): TokenVerdict } }>;
