@@ -4,13 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { listen } from "../src/demo/server.ts";
 import { CODES } from "../src/platform/codes.ts";
-import {
-  PREFIXES,
-  REFRESH_PREFIX,
-  SECRET_PATTERN,
-  SETUP_LINK_PREFIX,
-  withCheck,
-} from "../src/state/credentials/secrets.ts";
+import { PREFIXES, SECRET_PATTERN, withCheck } from "../src/state/credentials/secrets.ts";
 import { settingsSchema } from "../src/state/tenants/settings.ts";
 import { Browser } from "./support/browser.ts";
 import { createIdp } from "./support/idp.ts";
@@ -37,7 +31,7 @@ test("every setting is described", () => {
 
 test("the pattern for secret scanners is the code's own, and finds every kind of secret", async () => {
   const [, pattern] = /secret scanner can look for `([^`]+)`/.exec(read("docs/token-reference.md"));
-  for (const prefix of [...Object.values(PREFIXES), REFRESH_PREFIX, SETUP_LINK_PREFIX]) {
+  for (const prefix of PREFIXES) {
     expect(withCheck({ instance: "any" }, prefix + "0".repeat(40))).toMatch(new RegExp(`^${pattern}$`));
     expect(read("docs/token-reference.md")).toContain(`\`${prefix}\``);
   }

@@ -7,10 +7,10 @@ import type { RequestContext } from "../edge/http/context.ts";
 import { readChecked } from "../edge/http/own-routes.ts";
 import { log } from "../platform/log.ts";
 import { Refusal } from "../platform/refusal.ts";
-import type { TokenRef } from "../state/credentials/kinds.ts";
+import { CREDENTIALS } from "../state/credentials/kinds.ts";
 import { kindOfToken, wasMintedBy } from "../state/credentials/secrets.ts";
 import { describeFault } from "../state/credentials/verify.ts";
-import type { TenantKey } from "../state/tenants/names.ts";
+import { splitPath, type TenantKey } from "../state/tenants/names.ts";
 import { publishedTenant } from "../state/tenants/published.ts";
 import { type Access, OPERATOR_ACCESS } from "./access.ts";
 import { findTenant, type TenantDetails } from "./tenants/tenants.ts";
@@ -33,7 +33,8 @@ export async function authenticate(
   named: TenantKey | null,
 ): Promise<Authenticated> {
   if (secret !== null && kindOfToken(secret) === "admin" && !isSameSecret(secret, context.config.adminToken)) {
-    return authenticateAdminToken(context, secret, named);
+    if (named) return authenticateOwn(context, "admin", { tenant: named, secret });
+    throw unauthenticated("An admin token works only for its own tenant, which this does not name.");
   }
   await requireAdminToken(context, secret);
   return OPERATOR_ACCESS;
@@ -44,48 +45,49 @@ export async function requireAdminToken({ request, env, config }: RequestContext
   if (token !== null && isSameSecret(token, config.adminToken)) return;
   await limit(env.ADMIN_LIMIT, "admin", request);
   if (token !== null) log({ event: "wrong_admin_token", address: addressOf(request) });
-  throw new Refusal("unauthenticated", { problem: "This needs the ADMIN_TOKEN, as Authorization: Bearer." });
+  throw unauthenticated("This needs the ADMIN_TOKEN, as Authorization: Bearer.");
 }
 
-async function authenticateAdminToken(
+const THROUGH_ENTERPRISE = {
+  admin: "This organization signs in through its enterprise, so its own admin tokens are refused.",
+  setup: "This set-up link cannot be used, because your organization now signs in through its enterprise.",
+};
+
+/** For a tenant's own administrator. It throws `unauthenticated`, with a reason that is safe to show to them. */
+export async function authenticateOwn(
   context: RequestContext,
-  secret: string,
-  named: TenantKey | null,
+  kind: "admin" | "setup",
+  { tenant, secret }: Credential,
 ): Promise<Authenticated> {
-  if (!named)
-    throw new Refusal("unauthenticated", {
-      problem: "An admin token works only for its own tenant, which this does not name.",
-    });
-  const ownTenant = await minterOf(context, named, secret, { hash: sha256Hex(secret) });
-  // Whoever has no token of this tenant's learns nothing, not even whether the tenant exists.
-  if (!ownTenant?.verdict || !wasMintedBy(ownTenant.record, secret))
-    throw new Refusal("unauthenticated", { problem: describeFault("admin", { reason: "unknown" }) });
-  const { verdict, idpTenant } = ownTenant;
-  if ("reason" in verdict) throw new Refusal("unauthenticated", { problem: describeFault("admin", verdict) });
-  if (idpTenant.key !== named) {
-    const problem = "This organization signs in through its enterprise, so its own admin tokens are refused.";
-    throw new Refusal("unauthenticated", { problem });
+  // Anyone can send a secret, so junk is dropped on KV's word and never reaches the object that signs people in.
+  const published = await publishedTenant(context.env, tenant);
+  const isPlausible = published && wasMintedBy(published, kind, secret);
+  if (!isPlausible) await limit(context.env.ADMIN_LIMIT, "tenant", context.request);
+  // A tenant that KV does not have may be a new one.
+  const ownTenant =
+    isPlausible || !published ? await findTenant(context, tenant, { kind, hash: sha256Hex(secret) }) : null;
+  // Whoever has no secret of this tenant's learns nothing, not even whether the tenant exists.
+  if (!ownTenant?.verdict || !wasMintedBy(ownTenant.record, kind, secret)) {
+    throw unauthenticated(describeFault(kind, { reason: "unknown" }));
   }
+  const { verdict, idpTenant } = ownTenant;
+  if ("reason" in verdict) throw unauthenticated(describeFault(kind, verdict));
+  if (idpTenant.key !== tenant) throw unauthenticated(THROUGH_ENTERPRISE[kind]);
   const { id, scopes } = verdict.token;
+  if (kind === "setup") return { actor: { type: "setup_link", id }, limit: { tenant, scopes: ["setup"] }, ownTenant };
   // Every scope includes reading.
-  return { actor: { type: "token", id }, limit: { tenant: named, scopes: ["read", ...scopes] }, ownTenant };
+  return { actor: { type: "token", id }, limit: { tenant, scopes: ["read", ...scopes] }, ownTenant };
 }
 
-/**
- * The tenant's master copy, unless the secret cannot be one of its own. Anyone can send a secret, so junk is dropped on
- * KV's word and never reaches the object that signs people in. A tenant that KV does not have may be a new one.
- */
-export async function minterOf(
-  context: RequestContext,
-  key: TenantKey,
-  secret: string,
-  token?: TokenRef,
-): Promise<TenantDetails | null> {
-  const published = await publishedTenant(context.env, key);
-  if (published && wasMintedBy(published, secret)) return findTenant(context, key, token);
-  await limit(context.env.ADMIN_LIMIT, "tenant", context.request);
-  const tenant = published ? null : await findTenant(context, key, token);
-  return tenant && wasMintedBy(tenant.record, secret) ? tenant : null;
+/** Takes a whole link, or its fragment. */
+export function parseSetupLink(text: string): Credential {
+  const named = splitPath(`/${text.slice(text.indexOf("#") + 1)}`);
+  if (named?.rest.startsWith(`/${CREDENTIALS.setup.prefix}`)) return { tenant: named.key, secret: named.rest.slice(1) };
+  throw unauthenticated(describeFault("setup", { reason: "unknown" }));
+}
+
+function unauthenticated(problem: string): Refusal {
+  return new Refusal("unauthenticated", { problem });
 }
 
 /**

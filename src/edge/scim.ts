@@ -5,7 +5,7 @@ import { expiringCache } from "../platform/cache.ts";
 import { toRefusal } from "../platform/refusal.ts";
 import { ScimError } from "../protocol/scim/errors.ts";
 import { LIMITS } from "../protocol/scim/limits.ts";
-import { kindOfToken, wasMintedBy } from "../state/credentials/secrets.ts";
+import { wasMintedBy } from "../state/credentials/secrets.ts";
 import { describeFault } from "../state/credentials/verify.ts";
 import { tenantObject } from "../state/objects/env.ts";
 import { errorReply, type SentReply } from "../state/scim/request.ts";
@@ -58,7 +58,7 @@ async function admit(context: RequestContext): Promise<{ app: ProtectedApp; path
 
 function tokenHash(request: Request, app: ProtectedApp): string {
   const text = bearerToken(request) ?? "";
-  if (kindOfToken(text) !== "scim" || !wasMintedBy(app.tenant, text)) {
+  if (!wasMintedBy(app.tenant, "scim", text)) {
     throw new ScimError("unauthorized", describeFault("scim", { reason: "unknown" }), "Send it as a Bearer token.");
   }
   if (!isHome(app)) {

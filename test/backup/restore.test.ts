@@ -55,8 +55,10 @@ async function withTokens() {
 describe("a restore readmits nobody", () => {
   test("personal tokens are paused until their member signs in, and admin tokens and set-up links are gone", async () => {
     const tenant = await withTokens();
-    await tenant.api("POST", "setup-links", {});
-    await restoreBackup(api, await backUpAndDelete(tenant));
+    const link = (await tenant.api("POST", "setup-links", {})).body;
+    const parts = await backUpAndDelete(tenant);
+    expect(JSON.stringify(parts.find(({ table }) => table === "tokens").rows)).not.toContain(link.id);
+    await restoreBackup(api, parts);
     expect(await tenant.working()).toEqual(["service", "scim"]);
     expect(await (await tenant.use("personal")).text()).toContain("restored from a backup");
     await tenant.signedIn();

@@ -23,7 +23,7 @@ async function personalToken(tenant) {
   };
   const { secret } = await createToken(tenantObject(tenant), request);
   return async () => {
-    const { reason, holder } = await checkToken(tenantObject(tenant), sha256Hex(secret));
+    const { reason, holder } = await checkToken(tenantObject(tenant), "personal", sha256Hex(secret));
     return reason ?? holder.profile.groups;
   };
 }

@@ -42,7 +42,7 @@ export const emailHolders = async (tenant, emails) => (await partsOf(tenant).mem
 export const serveScim = (tenant, request) => partsOf(tenant).scim.serve(request);
 
 export const createToken = async (tenant, request, actor = OPERATOR) => partsOf(tenant).tokens.create(request, actor);
-export const checkToken = (tenant, hash) => partsOf(tenant).tokens.check({ hash });
+export const checkToken = (tenant, kind, hash) => partsOf(tenant).tokens.verify({ kind, hash });
 export const issueGrant = async (tenant, request) => partsOf(tenant).grants.create(request);
 
 export const recordEvent = (log, event) => partsOf(log).audit.record(event);

@@ -21,7 +21,7 @@ async function setUp(settings = { sessionCacheSeconds: 0 }) {
     createToken(object, { kind: "scim", name: "Okta", ...request }, actor);
   const revokeElsewhere = ({ id }) => apiElsewhere("DELETE", `${tenant.key}/tokens/${id}`);
   const use = async (text, kind = "scim", through = env) => {
-    const verdict = await findToken(through, record, text);
+    const verdict = await findToken(through, record, kind, text);
     return "reason" in verdict ? describeFault(kind, verdict) : "admitted";
   };
   return { tenant, object, make, use, revokeElsewhere };
@@ -102,4 +102,21 @@ test("the number of tokens is bounded, and an expired one gives way", async () =
   advance(DAY + SECOND);
   await make();
   await expect(make()).rejects.toThrow("already 50 SCIM tokens");
+});
+
+test("a remembered verdict holds only for the kind that it was given for", async () => {
+  const { make, use } = await setUp({ sessionCacheSeconds: 60 });
+  const { secret } = await make();
+  expect([await use(secret), await use(secret, "client")]).toEqual(["admitted", expect.stringMatching(/^This is no/)]);
+});
+
+test("a set-up link is no token to the API, and a token is no link", async () => {
+  const { tenant, make } = await setUp();
+  const [link, { token }] = [(await tenant.api("POST", "setup-links", {})).body, await make()];
+  const idsAt = async (path) => (await tenant.api("GET", path)).body.items.map(({ id }) => id);
+  expect((await tenant.api("DELETE", `tokens/${link.id}`)).status).toBe(404);
+  expect((await tenant.api("DELETE", `setup-links/${token.id}`)).status).toBe(404);
+  expect((await tenant.api("GET", "tokens?kind=setup")).status).toBe(400);
+  expect([await idsAt("tokens"), await idsAt("setup-links")]).toEqual([[token.id], [link.id]]);
+  expect((await callApi(tenant, link.url.split("/").at(-1))).status).toBe(401);
 });

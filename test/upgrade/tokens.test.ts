@@ -70,7 +70,7 @@ fromEachRelease((release) => {
     expect(await Promise.all(urls.map((url) => scriptWith(token).status(url)))).toEqual([200, 200, 200]);
   });
 
-  test("a resting personal token wakes when its member is let in again", async () => {
+  test("a paused personal token wakes when its member is let in again", async () => {
     const { createTenant, upgrade } = await deployRelease(release);
     const tenant = await createTenant("orgs/acme", { tokens: {}, scim: {}, sessionCacheSeconds: 0 });
     const scim = await tenant.connectScim();
@@ -113,11 +113,14 @@ fromEachRelease((release) => {
     const tenant = await createTenant("enterprises/acme", { idp: undefined, subdomain: true });
     const theirs = await createIdp();
     const openLink = (browser, { url }) => browser.submit(`${at("console")}/setup/open`, { link: new URL(url).hash });
-    const [link, unopened, revoked] = [
+    const [link, unopened, revoked, finished] = [
+      await tenant.api("POST", "setup-links"),
       await tenant.api("POST", "setup-links"),
       await tenant.api("POST", "setup-links"),
       await tenant.api("POST", "setup-links"),
     ];
+    const done = newBrowser();
+    await done.submit(`${(await openLink(done, finished)).url}/finish`);
     await tenant.api("DELETE", `setup-links/${revoked.id}`);
     const customer = newBrowser();
     const portal = (await openLink(customer, link)).url;
@@ -128,12 +131,13 @@ fromEachRelease((release) => {
     });
     const tested = await customer.answer(theirs, await customer.submit(`${portal}/test`));
     const links = await tenant.api("GET", "setup-links");
+    expect(links.items.map(({ state }) => state)).toEqual(["finished", "open", "open"]);
 
     await upgrade();
 
     expect(await tenant.api("GET", "setup-links")).toMatchObject(links);
-    const statuses = [link, unopened, revoked].map(async (one) => (await openLink(newBrowser(), one)).status);
-    expect(await Promise.all(statuses)).toEqual([200, 200, 401]);
+    const statuses = [link, unopened, revoked, finished].map(async (one) => (await openLink(newBrowser(), one)).status);
+    expect(await Promise.all(statuses)).toEqual([200, 200, 401, 401]);
     expect(
       (await submitAfresh(customer, `${portal}/live`, { test: tested.url.split("/").at(-1) }, `${portal}/setup/test`))
         .status,

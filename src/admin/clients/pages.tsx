@@ -7,8 +7,7 @@ import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { OIDC_PATHS } from "../../edge/http/urls.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { SCOPES } from "../../protocol/oauth/oidc-claims.ts";
-import { hasExpired, type TokenView } from "../../state/credentials/kinds.ts";
-import { MOST_TOKENS } from "../../state/credentials/store.ts";
+import { CREDENTIALS, hasExpired, type TokenView } from "../../state/credentials/kinds.ts";
 import { entityIdOf, issuerOf } from "../../state/tenants/address.ts";
 import { isSame } from "../../state/tenants/changes.ts";
 import { clientOf, clientUrl, type OidcClient } from "../../state/tenants/record.ts";
@@ -199,7 +198,7 @@ function Secrets({ tenant, id, secrets }: { tenant: OpenTenant; id: string; secr
         ))}
       </ul>
       {clientOf(tenant.record.settings, id) ? (
-        live.length < MOST_TOKENS.client && (
+        live.length < CREDENTIALS.client.most && (
           <Action to={here} label="Make a secret" kind={live.length === 0 ? "primary" : ""} />
         )
       ) : (

@@ -107,7 +107,7 @@ function Welcome({ here }: { here: string }): JSX.Element {
 }
 
 async function finish(context: ConsoleContext, { record }: OpenTenant): Promise<Response> {
-  await tenantObject(context.env, record.key).setupLinks.end(context.actor.id ?? "", "finished", context.actor);
+  await tenantObject(context.env, record.key).tokens.finishLink(context.actor.id ?? "", context.actor);
   return sheetPage(
     "The set-up is finished",
     { script: CONSOLE_SCRIPT },

@@ -9,9 +9,8 @@ import type { RequestContext } from "../../edge/http/context.ts";
 import { Jar } from "../../edge/http/cookies.ts";
 import { redirect, withCookies } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
-import { admitForm } from "../credentials.ts";
+import { admitForm, authenticateOwn, parseSetupLink } from "../credentials.ts";
 import { SCIM_ROUTES } from "../scim/pages.tsx";
-import { authenticateLink, parseSetupLink } from "../setup/links.ts";
 import { SETUP_ROUTES } from "../setup/routes.ts";
 import { runRoute } from "../ui/route.ts";
 import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
@@ -28,7 +27,7 @@ export const PORTAL_ROUTES = [...HOME_ROUTES, ...SETUP_ROUTES, ...SCIM_ROUTES].f
 async function open(context: RequestContext): Promise<Response> {
   const { link = "" } = (await readSubmission(context.request, MAX_FORM_BYTES)).values;
   const credential = parseSetupLink(link);
-  await authenticateLink(context, credential);
+  await authenticateOwn(context, "setup", credential);
   return withCookies(redirect(`/setup/${credential.tenant}`), [await startSession(context, "setup", credential)]);
 }
 
@@ -42,7 +41,7 @@ for (const route of PORTAL_ROUTES) {
   portal.on(route.method, `/:kind/:slug${route.path}`, async (c) => {
     const admitted = await admitForm(c.env, async () => {
       const credential = (await readSession(c.env, "setup"))?.credential;
-      return credential ? authenticateLink(c.env, credential) : null;
+      return credential ? authenticateOwn(c.env, "setup", credential) : null;
     });
     if (!admitted) return redirect("/setup/");
     // The kind of IdP that was chosen outlasts the trip to it, so that later pages speak of the same one.

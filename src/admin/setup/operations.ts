@@ -2,10 +2,11 @@
 import * as z from "zod";
 import { iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { CREDENTIALS, stateOf, type Token } from "../../state/credentials/kinds.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { operation, pageOf, TENANT, time } from "../api/operation.ts";
 
-export const DEFAULT_LINK_DAYS = 7;
+export const DEFAULT_LINK_DAYS = CREDENTIALS.setup.days;
 
 const newSetupLink = z.strictObject({ expiresInDays: z.number().positive().max(30).default(DEFAULT_LINK_DAYS) });
 
@@ -24,6 +25,11 @@ const setupLinkView = z.object({
 });
 export type SetupLinkView = z.output<typeof setupLinkView>;
 
+function viewLink(link: Token): SetupLinkView {
+  const { id, createdAt, expiresAt } = link;
+  return { id, state: stateOf(link), createdAt: iso(createdAt), expiresAt: iso(expiresAt as number) };
+}
+
 export const SETUP_LINK_OPERATIONS = {
   createSetupLink: operation({
     method: "POST",
@@ -33,7 +39,6 @@ export const SETUP_LINK_OPERATIONS = {
     output: issuedLink,
     statuses: [201],
     async run({ env, config, actor, tenant }, request) {
-      const expiresInDays = request?.expiresInDays ?? DEFAULT_LINK_DAYS;
       const { record, idpTenant } = await tenant();
       if (!config.admin) {
         throw new Refusal("conflict", {
@@ -45,13 +50,11 @@ export const SETUP_LINK_OPERATIONS = {
           problem: `This organization signs in through ${idpTenant.key}. Make the link there.`,
         });
       }
-      const { link, secret } = await tenantObject(env, record.key).setupLinks.create(expiresInDays, actor);
+      const asked = { kind: "setup", name: "", expiresInDays: request?.expiresInDays } as const;
+      const { token, secret } = await tenantObject(env, record.key).tokens.create(asked, actor);
+      const { id, expiresAt } = viewLink(token);
       // A browser sends the fragment to no server, so the secret is in no log and no Referer.
-      return {
-        id: link.id,
-        url: `${config.admin.origin}/setup/#${record.key}/${secret}`,
-        expiresAt: iso(link.expiresAt),
-      };
+      return { id, url: `${config.admin.origin}/setup/#${record.key}/${secret}`, expiresAt };
     },
   }),
   listSetupLinks: operation({
@@ -60,14 +63,8 @@ export const SETUP_LINK_OPERATIONS = {
     summary: "List set-up links, newest first and all on one page",
     output: pageOf(setupLinkView),
     async run({ env, tenant }) {
-      const links = await tenantObject(env, (await tenant()).record.key).setupLinks.list();
-      const items = links.map(({ id, state, createdAt, expiresAt }) => ({
-        id,
-        state,
-        createdAt: iso(createdAt),
-        expiresAt: iso(expiresAt),
-      }));
-      return { items, cursor: null };
+      const links = await tenantObject(env, (await tenant()).record.key).tokens.list({ kind: "setup" });
+      return { items: links.map(viewLink).reverse(), cursor: null };
     },
   }),
   revokeSetupLink: operation({
@@ -75,7 +72,7 @@ export const SETUP_LINK_OPERATIONS = {
     path: `${TENANT}/setup-links/:id`,
     summary: "Revoke a set-up link, and the SCIM tokens that it made",
     async run({ env, tenant, params, actor }) {
-      await tenantObject(env, (await tenant()).record.key).setupLinks.end(params.id, "revoked", actor);
+      await tenantObject(env, (await tenant()).record.key).tokens.revoke(params.id, actor, { kind: "setup" });
     },
   }),
 };

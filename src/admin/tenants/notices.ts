@@ -2,7 +2,7 @@
 
 import { amount, quote, quoteAll } from "../../base/diagnosis.ts";
 import { removedApps } from "../../state/credentials/apps.ts";
-import { KIND_NAMES, type TokenKind } from "../../state/credentials/kinds.ts";
+import { CREDENTIALS, type CredentialKind, kindsEndingWith } from "../../state/credentials/kinds.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
 import { usernameOf } from "../../state/directory/profile.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
@@ -26,7 +26,7 @@ interface Facts extends Consequences {
   /** The organizations whose own IdP would go out of use. */
   displaced: TenantKey[];
   /** The kinds of token that the tenant has, among those that a new IdP revokes. */
-  revokedKinds: TokenKind[];
+  revokedKinds: CredentialKind[];
   /** The apps that would go, and that tokens name. */
   lostToTokens: string[];
   /** The IDs of members who signed in lately, and whom other rules for matching would refuse. */
@@ -66,7 +66,8 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
     `The suspension of ${members(loseSuspension)} will no longer hold: they could sign in as new members.`,
   tokens_revoked: ({ revokedKinds, lostToTokens }) =>
     [
-      revokedKinds.length > 0 && `Every ${revokedKinds.map((kind) => KIND_NAMES[kind]).join(" and ")} will be revoked.`,
+      revokedKinds.length > 0 &&
+        `Every ${revokedKinds.map((kind) => CREDENTIALS[kind].name).join(" and ")} will be revoked.`,
       lostToTokens.length > 0 &&
         `Tokens made for ${quoteAll(lostToTokens)} will stop working there for good, even if that address comes back.`,
     ]
@@ -129,10 +130,8 @@ function matchingOf({ settings: { scim, inheritAccountsFrom } }: Setup): string 
   return JSON.stringify([scim?.nameIdMatches ?? "userName", inheritAccountsFrom]);
 }
 
-async function kindsInUse({ env }: Admin, key: TenantKey): Promise<TokenKind[]> {
-  const firsts = (["personal", "oauth", "scim"] as const).map((kind) =>
-    tenantObject(env, key).tokens.list({ kind, limit: 1 }),
-  );
+async function kindsInUse({ env }: Admin, key: TenantKey): Promise<CredentialKind[]> {
+  const firsts = kindsEndingWith("idp").map((kind) => tenantObject(env, key).tokens.list({ kind, limit: 1 }));
   return (await Promise.all(firsts)).flat().map(({ kind }) => kind);
 }
 

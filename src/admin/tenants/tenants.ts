@@ -1,7 +1,7 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 
 import { Refusal } from "../../platform/refusal.ts";
-import type { TokenRef } from "../../state/credentials/kinds.ts";
+import type { TokenRef } from "../../state/credentials/verify.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
 import { idpTenantOf } from "../../state/tenants/apps.ts";

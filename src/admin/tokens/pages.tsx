@@ -7,8 +7,7 @@ import { appsOf, rootOf } from "../../state/credentials/apps.ts";
 import {
   ADMIN_SCOPES,
   type AdminScope,
-  DEFAULT_ADMIN_DAYS,
-  DEFAULT_DAYS,
+  defaultDays,
   hasExpired,
   openedBy,
   type TokenKind,
@@ -133,7 +132,7 @@ function isForAdmin({ url }: ConsoleContext): boolean {
 function newTokenPage(context: ConsoleContext, tenant: OpenTenant, submitted?: Form): Response {
   const { record, here } = tenant;
   const admin = isForAdmin(context);
-  const days = admin ? DEFAULT_ADMIN_DAYS : Math.min(DEFAULT_DAYS, record.settings.tokens?.maxDays ?? DEFAULT_DAYS);
+  const days = defaultDays(admin ? "admin" : "service", record.settings);
   const form = submitted ?? freshForm({ expiresInDays: String(days) });
   const choices = admin
     ? ADMIN_SCOPES.map((scope) => ({ value: scope, hint: SCOPES[scope] }))

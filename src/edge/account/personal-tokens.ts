@@ -8,14 +8,14 @@ import { validate } from "../../platform/validate.ts";
 import { memberActor } from "../../state/audit/event.ts";
 import { identityOf, rootOf, tokensUrl } from "../../state/credentials/apps.ts";
 import {
-  DEFAULT_DAYS,
+  CREDENTIALS,
+  defaultDays,
   type IssuedToken,
   type TokenView,
   viewIssued,
   viewToken,
 } from "../../state/credentials/kinds.ts";
 import { personalTokenSchema } from "../../state/credentials/requests.ts";
-import { MOST_FOR_A_MEMBER } from "../../state/credentials/store.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
@@ -192,7 +192,7 @@ async function revokeOwn(context: AppContext, live: LiveSession, id: string): Pr
 
 async function tokensOf(context: AppContext, { member: { memberId } }: LiveSession): Promise<TokenView[]> {
   const { env, app } = context;
-  const tokens = await tenantObject(env, app.idpTenant.key).tokens.list({ memberId, limit: MOST_FOR_A_MEMBER });
+  const tokens = await tenantObject(env, app.idpTenant.key).tokens.list({ memberId });
   return tokens.filter(({ apps }) => mayManage(context, apps)).map(viewToken);
 }
 
@@ -222,7 +222,7 @@ async function pageFor(
     return missed ? { app: one.url, why: missed.problem, signInUrl: urlFor(context, one) } : [];
   });
   const apps = offered.map((one) => one.url).filter((url) => !stricter.some(({ app }) => app === url));
-  const maxDays = settings.tokens?.maxDays ?? DEFAULT_DAYS;
+  const maxDays = settings.tokens?.maxDays ?? CREDENTIALS.personal.days;
   const chosen = apps.length === 1 ? apps : apps.filter((one) => one === wanted);
   return tokensPage({
     tenant: displayName(app.idpTenant),
@@ -233,7 +233,7 @@ async function pageFor(
     freshness: freshnessOf(live.session, settings, Date.now()),
     confirmUrl: confirmUrl(context),
     profileUrl: `${entityIdOf(config, app.tenant)}/saml/session`,
-    form: { name: "", apps: chosen, days: String(Math.min(DEFAULT_DAYS, maxDays)) },
+    form: { name: "", apps: chosen, days: String(defaultDays("personal", settings)) },
     ...failed,
   });
 }

@@ -3,7 +3,7 @@
 import { iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { rootOf, tokensUrl } from "../../state/credentials/apps.ts";
-import { findTokenById } from "../../state/credentials/verify.ts";
+import { findToken } from "../../state/credentials/verify.ts";
 import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import { findSession, listSessions, memberObjectName } from "../../state/sessions/lookup.ts";
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
@@ -55,7 +55,8 @@ async function describeJwt(context: AppContext, jwt: string): Promise<Response> 
   } = context;
   const claims = await verifyOwnToken(config, idpTenant, jwt);
   if (claims?.credential === "personal_token" || claims?.credential === "oauth_token") {
-    const found = await findTokenById(env, idpTenant, claims.sid);
+    const kind = claims.credential === "oauth_token" ? "oauth" : "personal";
+    const found = await findToken(env, idpTenant, kind, { id: claims.sid });
     if (!("reason" in found) && found.holder)
       return describe(context, snapshotOf(found.holder), claims.sid, found.validUntil);
   } else if (claims && claims.credential !== "service_token" && idpTenant.idp) {

@@ -1,7 +1,6 @@
 /** The pages on which a member makes, lists and revokes their own tokens. */
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { IssuedTokenView, TokenView } from "../../state/credentials/kinds.ts";
-import { MAX_NAME_LENGTH } from "../../state/credentials/requests.ts";
+import { type IssuedTokenView, MAX_NAME_LENGTH, type TokenView } from "../../state/credentials/kinds.ts";
 import type { Freshness } from "../../state/sessions/step-up.ts";
 import { page, Sheet } from "../http/pages/page.tsx";
 import { DIRECT_SCRIPT } from "./app-scripts.ts";

@@ -3,7 +3,7 @@
 import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { tokensUrl } from "../../state/credentials/apps.ts";
-import { KIND_NAMES } from "../../state/credentials/kinds.ts";
+import { CREDENTIALS } from "../../state/credentials/kinds.ts";
 import { kindOfToken } from "../../state/credentials/secrets.ts";
 import { describeFault } from "../../state/credentials/verify.ts";
 import { takesTokens } from "../../state/tenants/apps.ts";
@@ -26,11 +26,9 @@ export async function refuseToken(context: AppContext, text: string, fault: Gate
     return tell(context, "unauthenticated", [diagnosis.problem, `The reference is ${reference}.`], { reference });
   }
   const kind = kindOfToken(text) ?? "personal";
-  if (kind === "scim" || kind === "admin" || kind === "client") {
-    return tell(context, "unauthenticated", [
-      `This ${KIND_NAMES[kind]} opens no app. Use a personal or service token.`,
-    ]);
-  }
+  const { name, opensApps } = CREDENTIALS[kind];
+  if (!opensApps)
+    return tell(context, "unauthenticated", [`This ${name} opens no app. Use a personal or service token.`]);
   if (kind === "oauth" && fault.reason === "unknown") {
     return tell(context, "unauthenticated", ["This access token has expired, or is not for this app. Get a new one."]);
   }

@@ -1,7 +1,7 @@
 /** Recognizes the tokens of the admin API, which shares its host with apps that must never be sent one. */
 
 import type { Config } from "../../platform/config.ts";
-import { PREFIXES } from "../../state/credentials/secrets.ts";
+import { CREDENTIALS } from "../../state/credentials/kinds.ts";
 
 /** Whether Authorization holds ADMIN_TOKEN or a tenant's admin token, under any scheme or as Basic credentials. */
 export function bearsAdminToken({ headers }: Request, { adminToken }: Config): boolean {
@@ -10,7 +10,7 @@ export function bearsAdminToken({ headers }: Request, { adminToken }: Config): b
   const basic = Array.from(header.matchAll(/\bBasic +([A-Za-z0-9+/]+)/gi), ([, encoded = ""]) => decode(encoded));
   const text = [header, ...basic].join(" ");
   const starts = Array.from(text.matchAll(/(?<=^|[\s:,="])/g), ({ index }) => index);
-  return starts.some((start) => text.startsWith(PREFIXES.admin, start) || holdsAt(text, start, adminToken));
+  return starts.some((start) => text.startsWith(CREDENTIALS.admin.prefix, start) || holdsAt(text, start, adminToken));
 }
 
 function decode(base64: string): string {

@@ -1,13 +1,12 @@
 /**
  * What a backup holds of all that a Tenant object stores. Nothing can be left out unnoticed: a test fails for a table
- * that is not named here, and the compiler for a value or a kind of token.
+ * that is not named here, and the compiler for a value.
  */
 
 import { IS_OUR_TABLE, SET_ASIDE } from "../../platform/storage.ts";
-import type { TokenKind } from "../credentials/kinds.ts";
 import type { MasterValues } from "../tenants/master-copy.ts";
 
-/** With all of their rows and columns. A table comes after those that it refers to. */
+/** With all of their columns. A table comes after those that it refers to. */
 export const KEPT_TABLES: readonly string[] = [
   "members",
   "identities",
@@ -34,6 +33,9 @@ export const KEPT_TABLES: readonly string[] = [
   "day_starts",
 ];
 
+/** Of other tables every row is kept. A set-up link that has ended since the backup must not open again. */
+export const KEPT_ROWS: Record<string, string> = { tokens: "kind != 'setup'" };
+
 /** Each with the reason. */
 export const LEFT_OUT_TABLES: Record<string, string> = {
   outbox: "A restore publishes the record anew.",
@@ -42,7 +44,6 @@ export const LEFT_OUT_TABLES: Record<string, string> = {
   client_logouts: "They would be late, and would end sessions that began since.",
   former_clients: "They are kept only for their logout tokens.",
   drafts: "They were never live.",
-  setup_links: "One that has ended since the backup must not open again.",
   refresh_tokens: "OAuth grants are not restored.",
   access_tokens: "OAuth grants are not restored.",
 };
@@ -58,16 +59,6 @@ const IS_VALUE_KEPT: Record<keyof MasterValues, boolean> = {
 };
 
 export const KEPT_VALUES = (Object.keys(IS_VALUE_KEPT) as (keyof MasterValues)[]).filter((name) => IS_VALUE_KEPT[name]);
-
-/** A token that was revoked after the backup is in it too, so a restore brings back only those that are hard to replace. */
-export const IS_TOKEN_RESTORED: Record<TokenKind, boolean> = {
-  personal: true,
-  service: true,
-  scim: true,
-  client: true,
-  admin: false,
-  oauth: false,
-};
 
 /** What SQLite itself says of a table. Every name in a backup's SQL comes from here, and none from a backup. */
 export interface Table {

@@ -6,7 +6,7 @@
  * changes, a trigger copies it there, and for a new row it notes that there was none. A page is then the unchanged rows
  * and the copies. Only a row that changes while the backup is being taken costs a write.
  */
-import { describeTable, KEPT_TABLES, listOf, type Table } from "./contents.ts";
+import { describeTable, KEPT_ROWS, KEPT_TABLES, listOf, type Table } from "./contents.ts";
 import { MAX_PART_ROWS, type Rows } from "./format.ts";
 import { prefixOf } from "./open-snapshots.ts";
 
@@ -92,9 +92,10 @@ export class Snapshot {
     const [shadow, shadowKey] = [this.#prefix + name, shadowKeyOf(table)];
     const isPast = (these: string[]): string =>
       after.length > 0 ? `(${listOf(these)}) > (${after.map((_, index) => `?${index + 1}`)})` : "TRUE";
-    const query = `SELECT ${listOf([...key, ...columns])} FROM ${name} AS live WHERE ${isPast(key)}
+    const isKept = KEPT_ROWS[name] ?? "TRUE";
+    const query = `SELECT ${listOf([...key, ...columns])} FROM ${name} AS live WHERE ${isPast(key)} AND ${isKept}
         AND NOT EXISTS (SELECT 1 FROM ${shadow} WHERE (${listOf(shadowKey)}) = (${listOf(key, "+live.")}))
-      UNION ALL SELECT ${listOf([...shadowKey, ...columns])} FROM ${shadow} WHERE ${isPast(shadowKey)} AND _existed
+      UNION ALL SELECT ${listOf([...shadowKey, ...columns])} FROM ${shadow} WHERE ${isPast(shadowKey)} AND _existed AND ${isKept}
       ORDER BY ${key.map((_, index) => index + 1)} LIMIT ${STEP}`;
     return [...this.#sql.exec(query, ...after).raw<Cell[]>()];
   }

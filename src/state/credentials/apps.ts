@@ -1,3 +1,4 @@
+/** Which apps a token opens, and for an OAuth grant which folder, and where members and MCP clients go for one. */
 import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
 import { isLoopbackRedirect } from "../../base/urls.ts";
 import { oncePer } from "../../platform/cache.ts";

@@ -1,5 +1,5 @@
 /**
- * OAuth grants. Each is a row among the tenant's tokens, and rests and ends as a personal token does. This adds what a
+ * OAuth grants. Each is a row among the tenant's tokens, and is paused and ends as a personal token does. This adds what a
  * personal token lacks: access tokens that stand for it for an hour, and a refresh token that rotates.
  */
 
@@ -12,7 +12,7 @@ import { type Actor, memberActor, SYSTEM } from "../audit/event.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import type { OAuthSettings } from "../tenants/record.ts";
 import { type AppIdentity, isMadeFor, pauseOf, type Resource, settledFolder } from "./apps.ts";
-import type { Token, TokenRequest } from "./kinds.ts";
+import { CREDENTIALS, type Token, type TokenRequest } from "./kinds.ts";
 import {
   ACCESS_SECONDS,
   expiryOfAccess,
@@ -22,7 +22,7 @@ import {
   mintRefreshToken,
   successorOf,
 } from "./secrets.ts";
-import { MOST_TOKENS, type TokenStore, TokenTable } from "./store.ts";
+import type { TokenStore } from "./store.ts";
 import { describeFault } from "./verify.ts";
 
 /** A grant's own row in `tokens` has the hash of its refresh tokens' family. */
@@ -65,14 +65,12 @@ export interface GrantSecrets {
 export class Grants {
   readonly #master: MasterCopy;
   readonly #tokens: TokenStore;
-  readonly #table: TokenTable;
   /** A code's replay can overtake its first use on the way here, by a moment. */
   readonly #replayedEarly = new LRUCache<string, true>({ max: 1000 });
 
   constructor(master: MasterCopy, tokens: TokenStore) {
     this.#master = master;
     this.#tokens = tokens;
-    this.#table = new TokenTable(master.store);
   }
 
   create(request: GrantRequest): GrantSecrets {
@@ -90,7 +88,7 @@ export class Grants {
 
   /** RFC 6749, section 4.1.2. */
   revokeReplayed(id: string): void {
-    const grant = this.#table.byId(id);
+    const grant = this.#tokens.find({ kind: "oauth", id });
     if (grant) this.#revoke(grant, SYSTEM, REPLAYED);
     else this.#replayedEarly.set(id, true);
   }
@@ -110,11 +108,11 @@ export class Grants {
     const pause = pauseOf(presented.oauth, grant.redirectUri);
     if (pause) throw new Refusal("invalid_grant", pause, { memberId: grant.memberId ?? undefined });
     const folder = settledFolder(grant.folder, presented.resource);
-    const verdict = this.#tokens.check({ id: grant.id });
+    const verdict = this.#tokens.verify({ kind: "oauth", id: grant.id });
     if ("reason" in verdict) throw invalidGrant(describeFault("oauth", verdict), grant);
     const { store } = this.#master;
     return store.transaction(() => {
-      if (folder && !grant.folder) this.#table.setFolder(grant, folder);
+      if (folder && !grant.folder) this.#tokens.amend(grant, { folder });
       if (current === hash) store.write("UPDATE refresh_tokens SET hash = ? WHERE grant_id = ?", nextHash, grant.id);
       return this.#handOver(grant, successor);
     });
@@ -123,14 +121,15 @@ export class Grants {
   /** RFC 7009, section 2.1. Either kind of token ends the whole grant, and one that is unknown is no error. */
   giveUp(presented: Presentation): void {
     const { secret } = presented;
-    const grant = this.#table.byHash((kindOfToken(secret) === "oauth" ? sha256Hex : familyHashOf)(secret));
-    if (grant?.kind !== "oauth") return;
+    const hash = (kindOfToken(secret) === "oauth" ? sha256Hex : familyHashOf)(secret);
+    const grant = this.#tokens.find({ kind: "oauth", hash });
+    if (!grant) return;
     requireHolder(grant, presented);
     this.#revoke(grant, memberActor(grant.memberId as string), " by its client");
   }
 
   #refreshRowOf(presented: Presentation): { grant: Token; hash: string; rotation_key: string } {
-    const grant = this.#table.byHash(familyHashOf(presented.secret));
+    const grant = this.#tokens.find({ kind: "oauth", hash: familyHashOf(presented.secret) });
     const query = "SELECT hash, rotation_key FROM refresh_tokens WHERE grant_id = ?";
     const [row] = grant ? this.#master.store.read<{ hash: string; rotation_key: string }>(query, grant.id) : [];
     if (!grant || !row) throw invalidGrant(describeFault("oauth", { reason: "revoked" }));
@@ -163,11 +162,9 @@ export class Grants {
     const now = Date.now();
     const activeAt = (grant: Token): number =>
       (grant.expiresAt as number) <= now ? 0 : (grant.lastUsedAt ?? grant.createdAt);
-    const held = this.#table
-      .list({ kind: "oauth", memberId, limit: MOST_TOKENS.oauth })
-      .sort((one, other) => activeAt(one) - activeAt(other));
+    const held = this.#tokens.list({ kind: "oauth", memberId }).sort((one, other) => activeAt(one) - activeAt(other));
     const alike = held.filter((grant) => grant.name === name && grant.apps[0] === apps[0]);
-    const idlest = alike.length >= MOST_FOR_ONE_CLIENT ? alike[0] : held.length >= MOST_TOKENS.oauth && held[0];
+    const idlest = alike.length >= MOST_FOR_ONE_CLIENT ? alike[0] : held.length >= CREDENTIALS.oauth.most && held[0];
     if (idlest) this.#tokens.erase(idlest, SYSTEM, ", to make room for a new one");
   }
 

@@ -1,9 +1,7 @@
 /** What may be asked for. zod is large, so only code that is loaded on first use imports this. */
 import * as z from "zod";
 import { clientId, line, MAX_TOKEN_DAYS } from "../tenants/settings.ts";
-import { ADMIN_SCOPES, DEFAULT_ADMIN_DAYS, DEFAULT_DAYS } from "./kinds.ts";
-
-export const MAX_NAME_LENGTH = 100;
+import { ADMIN_SCOPES, CREDENTIALS, MAX_NAME_LENGTH } from "./kinds.ts";
 
 const name = line(MAX_NAME_LENGTH);
 const days = z.number().positive().max(MAX_TOKEN_DAYS).optional();
@@ -22,7 +20,9 @@ const apps = z
 export const personalTokenSchema = z.strictObject({
   name,
   apps,
-  expiresInDays: days.describe(`${DEFAULT_DAYS} unless given, and never more than the tenant's tokens.maxDays.`),
+  expiresInDays: days.describe(
+    `${CREDENTIALS.personal.days} unless given, and never more than the tenant's tokens.maxDays.`,
+  ),
 });
 
 export const newTokenSchema = z.discriminatedUnion(
@@ -40,7 +40,7 @@ export const newTokenSchema = z.discriminatedUnion(
       kind: z.literal("admin"),
       name,
       scopes: z.array(z.enum(ADMIN_SCOPES)).min(1, "Choose at least one scope.").max(ADMIN_SCOPES.length),
-      expiresInDays: days.describe(`${DEFAULT_ADMIN_DAYS} unless given.`),
+      expiresInDays: days.describe(`${CREDENTIALS.admin.days} unless given.`),
     }),
   ],
   { error: 'Must be "service", "scim", "admin" or "client". Members make their own personal tokens.' },

@@ -1,5 +1,5 @@
 /**
- * A token's text: a prefix that names its kind, 160 random bits, and a 64-bit check, both in hex. The check is an HMAC
+ * A credential's text: a prefix that names its kind, 160 random bits, and a 64-bit check, both in hex. The check is an HMAC
  * under the tenant's random instance, so the edge drops junk and other tenants' tokens without calling an object, and
  * no change of keys touches it. The check admits nobody: only the store does.
  */
@@ -7,36 +7,27 @@ import { randomHex } from "../../base/bytes.ts";
 import { hmacHex, isSameSecret, sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
 import type { TenantRecord } from "../tenants/record.ts";
-import { TOKEN_KINDS, type TokenKind } from "./kinds.ts";
+import { CREDENTIALS, type CredentialKind, TOKEN_KINDS, type TokenKind } from "./kinds.ts";
 
-export const PREFIXES: Record<TokenKind, string> = {
-  personal: "sgp_",
-  service: "sgs_",
-  scim: "sgc_",
-  admin: "sga_",
-  client: "sgo_",
-  oauth: "sgt_",
-};
-export const REFRESH_PREFIX = "sgr_";
-export const SETUP_LINK_PREFIX = "sgl_";
+/** An OAuth grant has two secrets. Its own prefix is that of its access tokens, and this is its refresh tokens'. */
+const REFRESH_PREFIX = "sgr_";
+export const PREFIXES: string[] = [
+  ...TOKEN_KINDS.map((kind) => CREDENTIALS[kind].prefix),
+  REFRESH_PREFIX,
+  CREDENTIALS.setup.prefix,
+];
 const RANDOM_BYTES = 20;
 const CHECK_DIGITS = 16;
-const LETTERS = [...Object.values(PREFIXES), REFRESH_PREFIX, SETUP_LINK_PREFIX].map((prefix) => prefix[2]).join("");
 /** Every secret that we issue in this format. The manual gives it to secret scanners. */
-export const SECRET_PATTERN = `sg[${LETTERS}]_[0-9a-f]{${2 * RANDOM_BYTES + CHECK_DIGITS}}`;
+export const SECRET_PATTERN = `sg[${PREFIXES.map((prefix) => prefix[2]).join("")}]_[0-9a-f]{${2 * RANDOM_BYTES + CHECK_DIGITS}}`;
 const WITHIN_TEXT = new RegExp(SECRET_PATTERN);
 const SHAPE = new RegExp(`^${SECRET_PATTERN}$`);
 
-export type Issuer = Pick<TenantRecord, "instance">;
+type Issuer = Pick<TenantRecord, "instance">;
 
 /** By its prefix alone, so that a token which was cut short or mistyped still counts as ours. */
 export function kindOfToken(text: string): TokenKind | undefined {
-  return TOKEN_KINDS.find((kind) => text.startsWith(PREFIXES[kind]));
-}
-
-/** A set-up link's secret has the same format, but is no token: it opens only the portal. */
-export function isSetupLinkSecret(text: string): boolean {
-  return text.startsWith(SETUP_LINK_PREFIX);
+  return TOKEN_KINDS.find((kind) => text.startsWith(CREDENTIALS[kind].prefix));
 }
 
 /** Whether a whole secret of ours, of any kind and any tenant, stands somewhere in the text. */
@@ -44,30 +35,24 @@ export function holdsToken(text: string): boolean {
   return WITHIN_TEXT.test(text);
 }
 
-export function isWellFormed(text: string, kind: TokenKind): boolean {
-  return kindOfToken(text) === kind && SHAPE.test(text);
+export function isWellFormed(text: string, kind: CredentialKind | "refresh"): boolean {
+  return text.startsWith(kind === "refresh" ? REFRESH_PREFIX : CREDENTIALS[kind].prefix) && SHAPE.test(text);
 }
 
-export function mintToken(issuer: Issuer, kind: TokenKind | "setupLink"): string {
-  return withCheck(issuer, (kind === "setupLink" ? SETUP_LINK_PREFIX : PREFIXES[kind]) + randomHex(RANDOM_BYTES));
+/** What the edge asks of any secret before it calls an object. */
+export function wasMintedBy(issuer: Issuer, kind: CredentialKind | "refresh", text: string): boolean {
+  return isWellFormed(text, kind) && isSameSecret(withCheck(issuer, text.slice(0, -CHECK_DIGITS)), text);
 }
 
-export function withCheck(issuer: Issuer, body: string): string {
-  return body + checkOf(issuer, body);
+export function mintToken(issuer: Issuer, kind: CredentialKind): string {
+  return withCheck(issuer, CREDENTIALS[kind].prefix + randomHex(RANDOM_BYTES));
 }
 
-export function wasMintedBy(issuer: Issuer, text: string): boolean {
-  return SHAPE.test(text) && isSameSecret(checkOf(issuer, text.slice(0, -CHECK_DIGITS)), text.slice(-CHECK_DIGITS));
+export function withCheck({ instance }: Issuer, body: string): string {
+  return body + hmacHex(instance, body).slice(0, CHECK_DIGITS);
 }
-
-function checkOf({ instance }: Issuer, body: string): string {
-  return hmacHex(instance, body).slice(0, CHECK_DIGITS);
-}
-
-/** The two secrets of an OAuth grant. Both have the shape and the check of any token, and only their hashes are stored. */
 
 export const ACCESS_SECONDS = 3600;
-
 const EXPIRY_DIGITS = 8;
 const HALF_DIGITS = 20;
 const FAMILY_LENGTH = REFRESH_PREFIX.length + HALF_DIGITS;
@@ -75,12 +60,12 @@ const FAMILY_LENGTH = REFRESH_PREFIX.length + HALF_DIGITS;
 /** Its expiry in seconds, and then 128 random bits. So the edge refuses an expired one without calling an object. */
 export function mintAccessToken(issuer: Issuer, now: number): string {
   const expiry = (Math.ceil(now / SECOND) + ACCESS_SECONDS).toString(16).padStart(EXPIRY_DIGITS, "0");
-  return withCheck(issuer, PREFIXES.oauth + expiry + randomHex(16));
+  return withCheck(issuer, CREDENTIALS.oauth.prefix + expiry + randomHex(16));
 }
 
 /** NaN for a damaged token. */
 export function expiryOfAccess(text: string): number {
-  return Number(`0x${text.slice(PREFIXES.oauth.length).slice(0, EXPIRY_DIGITS)}`) * SECOND;
+  return Number(`0x${text.slice(CREDENTIALS.oauth.prefix.length).slice(0, EXPIRY_DIGITS)}`) * SECOND;
 }
 
 /**

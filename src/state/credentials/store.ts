@@ -1,11 +1,10 @@
-/** A tenant's tokens of every kind. It lives beside the directory, so a personal token is always its member as they are now. */
+/** A tenant's credentials of every kind. They lie beside the directory, so a personal token is always its member as they are now. */
 
 import { randomHex } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { sha256Hex } from "../../base/hash.ts";
 import { DAY, MINUTE, readableTime } from "../../base/time.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
-import type { Tables } from "../../platform/storage.ts";
 import { slicesOf } from "../../platform/turns.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Actor } from "../audit/event.ts";
@@ -13,197 +12,250 @@ import type { Directory } from "../directory/directory.ts";
 import { shutOutUnder } from "../directory/member.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import { clientOf } from "../tenants/record.ts";
-import { awaitsSignIn } from "../tenants/restored.ts";
 import {
+  CREDENTIALS,
+  type CredentialKind,
   expiryOf,
   type IssuedToken,
-  KIND_NAMES,
+  kindsEndingWith,
+  kindsWhere,
   openedBy,
+  stateOf,
+  TOKEN_KINDS,
   type Token,
-  type TokenKind,
-  type TokenQuery,
-  type TokenRef,
   type TokenRequest,
-  type TokenVerdict,
 } from "./kinds.ts";
 import { mintToken } from "./secrets.ts";
+import { judge, type TokenRef, type TokenVerdict } from "./verify.ts";
 
-/** For each member's personal tokens and grants, for each client's secrets, and for each other kind in a tenant. */
-export const MOST_TOKENS: Record<TokenKind, number> = {
-  personal: 50,
-  service: 500,
-  scim: 50,
-  admin: 100,
-  client: 2,
-  oauth: 50,
-};
-export const MOST_FOR_A_MEMBER = MOST_TOKENS.personal + MOST_TOKENS.oauth;
+/** Erasing a member erases their tokens. */
+export const TOKENS_SCHEMA = `
+  CREATE TABLE tokens (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, hash TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
+    member_id TEXT REFERENCES members (id) ON DELETE CASCADE, expires_at INTEGER, last_used_at INTEGER,
+    body TEXT NOT NULL
+  );
+  CREATE INDEX tokens_by_kind ON tokens (kind);
+  CREATE INDEX tokens_by_member ON tokens (member_id);
+  CREATE INDEX tokens_by_expiry ON tokens (expires_at);`;
+
+const COLUMNS = "number, id, kind, member_id AS memberId, expires_at AS expiresAt, last_used_at AS lastUsedAt, body";
+
 const LAST_USE_PRECISION = MINUTE;
 /** An expired token stays listed this long, and its user is told that it expired. */
 const KEPT_AFTER_EXPIRY = 30 * DAY;
 const WARN_AHEAD = 14 * DAY;
 const MOST_WARNINGS = 20;
 
+/** With no kind, it means every kind of token, and no set-up link. */
+interface TokenQuery {
+  kind?: CredentialKind;
+  id?: string;
+  memberId?: string;
+  clientId?: string;
+  makerId?: string;
+  after?: number;
+  limit?: number;
+}
+
 export class TokenStore {
-  readonly #table: TokenTable;
   readonly #master: MasterCopy;
   readonly #directory: Directory;
-  readonly #requireLive: (actor: Actor) => void;
 
-  constructor(master: MasterCopy, directory: Directory, requireLive: (actor: Actor) => void) {
-    this.#table = new TokenTable(master.store);
+  constructor(master: MasterCopy, directory: Directory) {
     this.#master = master;
     this.#directory = directory;
-    this.#requireLive = requireLive;
+  }
+
+  /** Decides whether this credential is good now, and notes a token's use. Opening a set-up link changes nothing. */
+  verify(ref: TokenRef): TokenVerdict {
+    const token = this.find(ref);
+    if (!token) return { reason: "revoked" };
+    const verdict = judge(token, this.#master.record, this.#directory);
+    const now = Date.now();
+    if (!("reason" in verdict) && token.kind !== "setup" && now - (token.lastUsedAt ?? 0) >= LAST_USE_PRECISION) {
+      this.#master.store.write("UPDATE tokens SET last_used_at = ? WHERE id = ?", now, token.id);
+    }
+    return verdict;
+  }
+
+  /** An access token stands for its grant. */
+  find(ref: TokenRef): Token | undefined {
+    const grant = "id = (SELECT grant_id FROM access_tokens WHERE hash = ? AND expires_at > ?)";
+    const token =
+      "id" in ref
+        ? this.#where("id = ?", ref.id)[0]
+        : (this.#where("hash = ?", ref.hash)[0] ?? this.#where(grant, ref.hash, Date.now())[0]);
+    return token?.kind === ref.kind ? token : undefined;
+  }
+
+  /** Oldest first. */
+  list({ kind, id, memberId, clientId, makerId, after, limit = -1 }: TokenQuery): Token[] {
+    const filters = Object.entries({
+      "id = ?": id,
+      "member_id = ?": memberId,
+      "body ->> 'clientId' = ?": clientId,
+      "body ->> '$.createdBy.id' = ?": makerId,
+      "number > ?": after,
+    }).flatMap(([condition, value]) => (value === undefined ? [] : { condition, value }));
+    const kinds = kind ? [kind] : TOKEN_KINDS;
+    // The plus sign keeps SQLite off the index of kinds, where the member's is narrower or all kinds are wanted.
+    const ofKind = `${kind && memberId === undefined ? "" : "+"}kind IN (${kinds.map(() => "?")})`;
+    const where = [ofKind, ...filters.map(({ condition }) => condition)].join(" AND ");
+    return this.#where(`${where} ORDER BY number LIMIT ?`, ...kinds, ...filters.map(({ value }) => value), limit);
+  }
+
+  /** Whether it is neither revoked, expired nor finished. */
+  isLive(id: string | null): boolean {
+    return this.#where("id = ?", id).some((token) => stateOf(token) === "open");
+  }
+
+  /** A link or an admin token can end after the edge has let its request in, as while it fetches metadata. */
+  requireLive({ type, id }: Actor): void {
+    if ((type !== "token" && type !== "setup_link") || this.isLive(id)) return;
+    throw new Refusal("unauthenticated", { problem: `This ${type === "token" ? "token" : "set-up link"} has ended.` });
   }
 
   create(request: TokenRequest, actor: Actor): IssuedToken {
-    this.#requireLive(actor);
+    this.requireLive(actor);
     const secret = mintToken(this.#master.record, request.kind);
     return { token: this.#master.store.transaction(() => this.add(request, actor, sha256Hex(secret))), secret };
   }
 
   /** For a caller that has made the secret, and is in a transaction. */
   add(request: TokenRequest, actor: Actor, hash: string, id: string = randomHex(8)): Token {
-    const now = Date.now();
+    const { store, record } = this.#master;
     const { kind, name } = request;
-    const memberId = "memberId" in request ? request.memberId : null;
-    const expiresAt = expiryOf(request, this.#master.record.settings, now);
+    const { apps, appIds, scopes, memberId, clientId, redirectUri, folder }: Partial<Token> = request;
+    const createdAt = Date.now();
+    const expiresAt = expiryOf(request, record.settings, createdAt);
     if ("memberId" in request) this.#requireLiveSession(request);
     const secretOf = kind === "client" ? this.#requireClient(request.clientId) : undefined;
-    this.#makeRoom(kind, memberId, now, secretOf);
-    const apps = "apps" in request ? [...new Set(request.apps)] : [];
-    const scopes = kind === "admin" ? [...new Set(request.scopes)] : [];
-    const appIds = "appIds" in request ? request.appIds : undefined;
-    const client =
-      kind === "oauth"
-        ? { clientId: request.clientId, redirectUri: request.redirectUri, folder: request.folder }
-        : { clientId: secretOf };
-    const token = this.#table.add(
-      { id, kind, name, apps, appIds, scopes, memberId, ...client, createdBy: actor, createdAt: now, expiresAt },
-      hash,
-    );
-    const opens = [...openedBy(token), ...(secretOf ? [secretOf] : [])].join(", ");
+    this.#makeRoom({ kind, memberId: memberId ?? undefined, clientId: secretOf });
+    const opens = { apps: [...new Set(apps)], appIds, scopes: [...new Set(scopes)], clientId, redirectUri, folder };
+    const body = JSON.stringify({ name, ...opens, createdBy: actor, createdAt });
+    const insert = "INSERT INTO tokens (id, hash, kind, member_id, expires_at, body) VALUES (?, ?, ?, ?, ?, ?)";
+    store.write(insert, id, hash, kind, memberId ?? null, expiresAt, body);
+    const token = this.find({ kind, id }) as Token;
+    const opened = [...openedBy(token), ...(secretOf ? [secretOf] : [])].join(", ");
+    const purpose = kind === "setup" ? ", and works" : opened && ` for ${opened},`;
     const until = expiresAt === null ? "with no expiry" : `until ${readableTime(expiresAt)}`;
-    const sent = token.redirectUri ? `, and sent to ${quote(token.redirectUri)}` : "";
-    this.#note(token, "created", actor, `was made${opens && ` for ${opens},`} ${until}${sent}`);
+    const sent = redirectUri ? `, and sent to ${quote(redirectUri)}` : "";
+    this.#note(token, "created", actor, `was made${purpose} ${until}${sent}`);
     return token;
   }
 
-  list(query: TokenQuery): Token[] {
-    return this.#table.list(query);
+  amend({ id }: Token, fields: Partial<Pick<Token, "apps" | "folder" | "finished">>): void {
+    this.#master.store.write("UPDATE tokens SET body = json_patch(body, ?) WHERE id = ?", JSON.stringify(fields), id);
   }
 
-  /** Whether it is neither revoked nor expired. */
-  isLive(id: string | null): boolean {
-    const token = id === null ? null : this.#table.byId(id);
-    return token ? (token.expiresAt ?? Number.POSITIVE_INFINITY) > Date.now() : false;
-  }
-
-  /** Decides whether this token is good now, and notes its use. */
-  check(ref: TokenRef): TokenVerdict {
-    const now = Date.now();
-    const token = "hash" in ref ? this.#table.byHash(ref.hash) : this.#table.byId(ref.id);
-    if (!token) return { reason: "revoked" };
-    const verdict = this.#judge(token, now);
-    if (!("reason" in verdict) && now - (token.lastUsedAt ?? 0) >= LAST_USE_PRECISION)
-      this.#table.setLastUse(token, now);
-    return verdict;
-  }
-
-  /** `only` narrows what the actor may revoke. Any other token is as if it did not exist. */
+  /** `only` narrows what the actor may revoke. Any other is as if it did not exist. */
   revoke(id: string, actor: Actor, only: Pick<TokenQuery, "kind" | "memberId"> = {}): void {
-    this.#requireLive(actor);
-    const token = this.#table.byId(id);
-    if (!token || (only.kind && only.kind !== token.kind) || (only.memberId && only.memberId !== token.memberId)) {
-      throw new Refusal("not_found", { problem: "There is no such token." });
-    }
-    this.#master.store.transaction(() => {
+    this.#end({ ...only, id }, actor, (token) => {
       this.erase(token, actor);
-      if (token.kind === "admin") this.revokeMadeBy({ type: "token", id }, actor);
+      this.revokeWith("maker", id, actor);
     });
   }
 
-  /** For a caller that is in a transaction. */
+  /** A finished link stays listed, so that revoking it can still take the SCIM tokens that it made. */
+  finishLink(id: string, actor: Actor): void {
+    this.#end({ kind: "setup", id }, actor, (link) => {
+      this.amend(link, { finished: true });
+      this.#note(link, "finished", actor, "was finished");
+    });
+  }
+
+  /** For a caller that is in a transaction, as are the next three. */
   erase(token: Token, actor: Actor, because = ""): void {
-    this.#table.remove(token);
+    this.#delete("id = ?", token.id);
     this.#note(token, "revoked", actor, `was revoked${because}`);
   }
 
-  /** Revokes the SCIM tokens that a set-up link or an admin token made. */
-  revokeMadeBy(maker: Actor, actor: Actor): void {
-    for (const token of this.#table.madeBy("scim", maker)) this.erase(token, actor, ", along with what made it");
-  }
-
-  revokeMembers(memberId: string, actor: Actor): void {
-    for (const token of this.#table.list({ memberId, limit: MOST_FOR_A_MEMBER })) {
-      this.erase(token, actor, ", along with its member");
+  /** Revokes whatever ends with the member, the client or the maker that has this ID. */
+  revokeWith(dependency: "member" | "client" | "maker", id: string, actor: Actor): void {
+    const owned = { member: { memberId: id }, client: { clientId: id }, maker: { makerId: id } }[dependency];
+    const because = `, along with ${dependency === "maker" ? "what made it" : `its ${dependency}`}`;
+    for (const kind of kindsEndingWith(dependency)) {
+      for (const token of this.list({ kind, ...owned })) this.erase(token, actor, because);
     }
   }
 
-  revokeSecretsOf(clientId: string, actor: Actor): void {
-    for (const token of this.#table.secretsOf(clientId)) this.erase(token, actor, ", along with its client");
-  }
-
-  /** Personal tokens, grants and SCIM tokens were given on the word of an IdP, so they go when it does. */
-  revokeForNewIdp(actor: Actor): void {
-    for (const kind of ["personal", "oauth", "scim"] as const) {
-      const count = this.#table.removeAll(kind);
-      const message = `The IdP changed, so every ${KIND_NAMES[kind]} was revoked: ${count} in all.`;
-      if (count > 0) this.#master.note({ type: "token", code: "revoked", actor, message });
+  /** What was given on the word of an IdP goes when it does. There can be many, so each kind has one event. */
+  revokeWithIdp(actor: Actor): void {
+    const query = "SELECT count(*) AS count FROM tokens WHERE kind = ? HAVING count > 0";
+    for (const kind of kindsEndingWith("idp")) {
+      for (const { count } of this.#master.store.read<{ count: number }>(query, kind)) {
+        this.#delete("kind = ?", kind);
+        const message = `The IdP changed, so every ${CREDENTIALS[kind].name} was revoked: ${count} in all.`;
+        this.#master.note({ type: "token", code: "revoked", actor, message });
+      }
     }
-  }
-
-  appsInUse(among: string[]): Promise<string[]> {
-    return this.#table.namedAmong(among, Date.now());
   }
 
   /** The gate refuses these apps to every earlier token. This keeps the operator's list and its warnings true. */
   dropApps(removed: string[], actor: Actor): void {
     if (removed.length === 0) return;
-    for (const token of this.#table.list({ kind: "service", limit: MOST_TOKENS.service })) {
-      const left = token.apps.filter((url) => !removed.includes(url));
-      if (left.length === 0) this.erase(token, actor, ", along with its last app");
-      else if (left.length < token.apps.length) this.#table.setApps(token, left);
+    for (const token of kindsEndingWith("apps").flatMap((kind) => this.list({ kind }))) {
+      const apps = token.apps.filter((url) => !removed.includes(url));
+      if (apps.length === 0) this.erase(token, actor, ", along with its last app");
+      else if (apps.length < token.apps.length) this.amend(token, { apps });
     }
   }
 
-  /** For the tokens that operators look after. An expired one warns until it is revoked or dropped. */
+  /** Those of these apps that an unexpired token names. */
+  async appsInUse(among: string[]): Promise<string[]> {
+    const { store } = this.#master;
+    const query = `SELECT DISTINCT app.value AS url FROM tokens, json_each(body, '$.apps') app
+      WHERE number BETWEEN ? AND ? AND +expires_at > ? AND app.value IN (SELECT value FROM json_each(?))`;
+    const named = new Set<string>();
+    for await (const slice of slicesOf(store, "tokens", 1000)) {
+      for (const { url } of store.read<{ url: string }>(query, ...slice, Date.now(), JSON.stringify(among)))
+        named.add(url);
+      if (named.size === among.length) break;
+    }
+    return [...named];
+  }
+
+  /** Those that are still good come first, and the soonest of them first. An expired one warns until it is revoked or dropped. */
   warnings(now: number): Warning[] {
-    return this.#table.expiringBefore(now + WARN_AHEAD, MOST_WARNINGS).map(({ id, kind, name, expiresAt }) => {
-      const [code, verb] = expiresAt <= now ? ["token_expired", "expired"] : ["token_expiring", "expires"];
-      const message = `The ${KIND_NAMES[kind]} ${quote(name)} (${id}) ${verb} at ${readableTime(expiresAt)}. Put a new one in its place, and revoke it.`;
-      return { code, message };
+    const kinds = kindsWhere(({ warns }) => warns);
+    const clause = `kind IN (${kinds.map(() => "?")}) AND +expires_at < ? ORDER BY expires_at <= ?, expires_at LIMIT ?`;
+    return this.#where(clause, ...kinds, now + WARN_AHEAD, now, MOST_WARNINGS).map((token) => {
+      const at = token.expiresAt as number;
+      const [code, verb] = at <= now ? ["token_expired", "expired"] : ["token_expiring", "expires"];
+      return {
+        code,
+        message: `${titleOf(token)} ${verb} at ${readableTime(at)}. Put a new one in its place, and revoke it.`,
+      };
     });
   }
 
+  /** A link that has ended stays listed, so that it can still be revoked, until a new one needs its place. */
   dropExpired(now: number): void {
-    this.#table.removeExpiredBefore(now - KEPT_AFTER_EXPIRY);
+    this.#delete("expires_at < ? AND kind != 'setup'", now - KEPT_AFTER_EXPIRY);
+  }
+
+  dropUnrestored(): void {
+    for (const kind of kindsWhere(({ restored }) => !restored)) this.#delete("kind = ?", kind);
   }
 
   clear(): void {
-    this.#table.clear();
+    this.#delete("TRUE");
   }
 
-  #judge(token: Token, now: number): TokenVerdict {
-    const validUntil = token.expiresAt ?? Number.POSITIVE_INFINITY;
-    if (validUntil <= now) return { reason: "expired", token };
-    if (token.kind === "scim" || token.kind === "admin" || token.kind === "client")
-      return { token, holder: null, validUntil };
-    const { tokens } = this.#master.record.settings;
-    if (!tokens) return { reason: "off" };
-    if (token.kind === "service") return { token, holder: null, validUntil };
-
-    const member = this.#directory.byId(token.memberId as string);
-    if (!member) return { reason: "revoked" };
-    const refusal = shutOutUnder(this.#master.record.settings, member);
-    if (refusal) return { reason: "shut_out", token, code: refusal.code };
-    if (awaitsSignIn(this.#master.record, member)) return { reason: "sign_in_due", token, code: "restored" };
-    const signInBy = member.lastSignInAt + tokens.maxDaysSinceSignIn * DAY;
-    // A SCIM rename can leave a member with no NameID, and a token would then have no subject.
-    if (signInBy <= now || !member.nameId) return { reason: "sign_in_due", token };
-    const holder = { ...this.#directory.stateOf(member, 0), nameId: member.nameId };
-    return { token, holder, validUntil: Math.min(validUntil, signInBy) };
+  /** An admin token or a set-up link has a draft of its own, which goes with it. */
+  #end(query: TokenQuery, actor: Actor, end: (token: Token) => void): void {
+    this.requireLive(actor);
+    const [token] = this.list(query);
+    if (!token) {
+      throw new Refusal("not_found", {
+        problem: `There is no such ${query.kind === "setup" ? "set-up link" : "token"}.`,
+      });
+    }
+    this.#master.store.transaction(() => {
+      this.#master.drafts.discard(token.id);
+      end(token);
+    });
   }
 
   /** An edge remembers a session for some seconds after its revocation. A token must not be made in those. */
@@ -221,146 +273,39 @@ export class TokenStore {
     throw refuseField("invalid_request", "clientId", `${quote(id)} is not among this tenant's oidc.clients.`);
   }
 
-  #makeRoom(kind: TokenKind, memberId: string | null, now: number, clientId?: string): void {
-    const held = clientId
-      ? this.#table.secretsOf(clientId)
-      : this.#table.list({ kind, memberId: memberId ?? undefined, limit: MOST_TOKENS[kind] });
-    if (held.length < MOST_TOKENS[kind]) return;
-    const expired = held.find(({ expiresAt }) => expiresAt !== null && expiresAt <= now);
-    if (!expired) {
-      const problem = `There are already ${MOST_TOKENS[kind]} ${KIND_NAMES[kind]}s, which is the limit. Revoke one first.`;
-      throw new Refusal("conflict", { problem });
-    }
-    this.#table.remove(expired);
+  /** At the limit, the oldest that has ended gives way. */
+  #makeRoom(among: TokenQuery & { kind: CredentialKind }): void {
+    const { most, name } = CREDENTIALS[among.kind];
+    const held = this.list({ ...among, limit: most });
+    if (held.length < most) return;
+    const ended = held.find((token) => stateOf(token) !== "open");
+    const problem = `There are already ${most} ${name}s, which is the limit. Revoke one first.`;
+    if (!ended) throw new Refusal("conflict", { problem });
+    this.#delete("id = ?", ended.id);
   }
 
-  #note({ id, kind, name, memberId }: Token, code: string, actor: Actor, what: string): void {
-    const message = `The ${KIND_NAMES[kind]} ${quote(name)} (${id}) ${what}.`;
-    this.#master.note({ type: "token", code, actor, message, memberId: memberId ?? undefined });
-  }
-}
-
-/** The tokens' table in a Tenant object. */
-
-/** Erasing a member erases their tokens. */
-export const TOKENS_SCHEMA = `
-  CREATE TABLE tokens (
-    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, hash TEXT NOT NULL UNIQUE, kind TEXT NOT NULL,
-    member_id TEXT REFERENCES members (id) ON DELETE CASCADE, expires_at INTEGER, last_used_at INTEGER,
-    body TEXT NOT NULL
-  );
-  CREATE INDEX tokens_by_kind ON tokens (kind);
-  CREATE INDEX tokens_by_member ON tokens (member_id);
-  CREATE INDEX tokens_by_expiry ON tokens (expires_at);`;
-
-const COLUMNS = "number, id, kind, member_id AS memberId, expires_at AS expiresAt, last_used_at AS lastUsedAt, body";
-
-type InBody = "name" | "apps" | "appIds" | "scopes" | "clientId" | "redirectUri" | "folder" | "createdBy" | "createdAt";
-type Row = Omit<Token, InBody> & { body: string };
-
-export class TokenTable {
-  readonly #tables: Tables;
-
-  constructor(tables: Tables) {
-    this.#tables = tables;
-  }
-
-  add(token: Omit<Token, "number" | "lastUsedAt">, hash: string): Token {
-    const { id, kind, memberId, expiresAt, ...body } = token;
-    const insert = "INSERT INTO tokens (id, hash, kind, member_id, expires_at, body) VALUES (?, ?, ?, ?, ?, ?)";
-    this.#tables.write(insert, id, hash, kind, memberId, expiresAt, JSON.stringify(body));
-    return this.byId(id) as Token;
-  }
-
-  byId(id: string): Token | undefined {
-    return this.#where("id = ?", id)[0];
-  }
-
-  /** An access token stands for its grant. */
-  byHash(hash: string): Token | undefined {
-    const grant = "id = (SELECT grant_id FROM access_tokens WHERE hash = ? AND expires_at > ?)";
-    return this.#where("hash = ?", hash)[0] ?? this.#where(grant, hash, Date.now())[0];
-  }
-
-  /** Oldest first. */
-  list({ kind, memberId, after = 0, limit }: TokenQuery): Token[] {
-    // The plus sign keeps SQLite to the member's index, which is the narrower.
-    const byKind = memberId === undefined ? "kind = ?" : "+kind = ?";
-    const filters = Object.entries({ "number > ?": after, [byKind]: kind, "member_id = ?": memberId }).filter(
-      ([, value]) => value !== undefined,
-    );
-    const where = filters.map(([condition]) => condition).join(" AND ");
-    return this.#where(`${where} ORDER BY number LIMIT ?`, ...filters.map(([, value]) => value ?? null), limit);
-  }
-
-  secretsOf(clientId: string): Token[] {
-    return this.#where("kind = 'client' AND body ->> 'clientId' = ? ORDER BY number", clientId);
-  }
-
-  madeBy(kind: TokenKind, { type, id }: Actor): Token[] {
-    return this.#where(
-      "kind = ? AND body ->> '$.createdBy.type' = ? AND body ->> '$.createdBy.id' = ?",
-      kind,
+  #note(token: Token, code: string, actor: Actor, what: string): void {
+    const type = token.kind === "setup" ? "setup_link" : "token";
+    this.#master.note({
       type,
-      id,
-    );
-  }
-
-  /** Of the kinds that operators look after. Those that are still good come first, and the soonest of them first. */
-  expiringBefore(time: number, limit: number): (Token & { expiresAt: number })[] {
-    const clause =
-      "kind IN ('service', 'scim', 'admin', 'client') AND +expires_at < ? ORDER BY expires_at <= ?, expires_at LIMIT ?";
-    return this.#where(clause, time, Date.now(), limit) as (Token & { expiresAt: number })[];
-  }
-
-  /** Those of these apps that an unexpired token names. */
-  async namedAmong(apps: string[], now: number): Promise<string[]> {
-    const query = `SELECT DISTINCT app.value AS url FROM tokens, json_each(body, '$.apps') app
-      WHERE number BETWEEN ? AND ? AND +expires_at > ? AND app.value IN (SELECT value FROM json_each(?))`;
-    const named = new Set<string>();
-    for await (const slice of slicesOf(this.#tables, "tokens", 1000)) {
-      for (const { url } of this.#tables.read<{ url: string }>(query, ...slice, now, JSON.stringify(apps)))
-        named.add(url);
-      if (named.size === apps.length) break;
-    }
-    return [...named];
-  }
-
-  setApps({ number }: Token, apps: string[]): void {
-    const update = "UPDATE tokens SET body = json_set(body, '$.apps', json(?)) WHERE number = ?";
-    this.#tables.write(update, JSON.stringify(apps), number);
-  }
-
-  setFolder({ number }: Token, folder: string): void {
-    this.#tables.write("UPDATE tokens SET body = json_set(body, '$.folder', ?) WHERE number = ?", folder, number);
-  }
-
-  setLastUse({ number }: Token, at: number): void {
-    this.#tables.write("UPDATE tokens SET last_used_at = ? WHERE number = ?", at, number);
-  }
-
-  remove({ number }: Token): void {
-    this.#tables.write("DELETE FROM tokens WHERE number = ?", number);
-  }
-
-  /** Returns how many there were. */
-  removeAll(kind: TokenKind): number {
-    const [row] = this.#tables.read<{ count: number }>("SELECT count(*) AS count FROM tokens WHERE kind = ?", kind);
-    this.#tables.write("DELETE FROM tokens WHERE kind = ?", kind);
-    return row?.count ?? 0;
-  }
-
-  removeExpiredBefore(time: number): void {
-    this.#tables.write("DELETE FROM tokens WHERE expires_at < ?", time);
-  }
-
-  clear(): void {
-    this.#tables.write("DELETE FROM tokens");
+      code,
+      actor,
+      message: `${titleOf(token)} ${what}.`,
+      memberId: token.memberId ?? undefined,
+    });
   }
 
   #where(clause: string, ...bindings: SqlStorageValue[]): Token[] {
-    return this.#tables
-      .read<Row>(`SELECT ${COLUMNS} FROM tokens WHERE ${clause}`, ...bindings)
-      .map(({ body, ...columns }) => ({ ...columns, ...(JSON.parse(body) as Pick<Token, InBody>) }));
+    return this.#master.store
+      .read<{ body: string }>(`SELECT ${COLUMNS} FROM tokens WHERE ${clause}`, ...bindings)
+      .map(({ body, ...columns }) => ({ ...columns, ...(JSON.parse(body) as Token) }));
   }
+
+  #delete(clause: string, ...bindings: SqlStorageValue[]): void {
+    this.#master.store.write(`DELETE FROM tokens WHERE ${clause}`, ...bindings);
+  }
+}
+
+function titleOf({ id, kind, name }: Token): string {
+  return `The ${CREDENTIALS[kind].name} ${kind === "setup" ? id : `${quote(name)} (${id})`}`;
 }

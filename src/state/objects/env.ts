@@ -58,7 +58,6 @@ const TENANT_RULES: Rules<TenantParts> = {
     giveUp: { ...REPEATABLE, onAnswer: forgetChecks },
     revokeReplayed: { ...REPEATABLE, ...FORGETS },
   },
-  setupLinks: { list: REPEATABLE, byHash: REPEATABLE, end: FORGETS },
   scim: {
     serve: { onAnswer: (key, { objects }) => objects && forgetAll([key, ...objects]) },
     status: REPEATABLE,

@@ -61,6 +61,21 @@ export function completeRecord({ kv }: DurableObjectStorage): void {
   if (record) kv.put("record", readRecord(record));
 }
 
+export const SETUP_LINKS_SCHEMA = `
+  CREATE TABLE setup_links (
+    id TEXT NOT NULL UNIQUE, hash TEXT NOT NULL UNIQUE, created_at INTEGER NOT NULL, expires_at INTEGER NOT NULL,
+    finished INTEGER NOT NULL DEFAULT 0
+  );`;
+
+/** A link keeps its ID, which its draft and its SCIM tokens name, and its hash. Only the operator could make one. */
+export const MOVE_SETUP_LINKS = `
+  INSERT INTO tokens (id, hash, kind, expires_at, body)
+    SELECT id, hash, 'setup', expires_at, json_patch(
+      '{"name":"","apps":[],"scopes":[],"createdBy":{"type":"operator","id":null}}',
+      json_object('createdAt', created_at, 'finished', json(iif(finished, 'true', 'null')))
+    ) FROM setup_links ORDER BY rowid;
+  DROP TABLE setup_links;`;
+
 /** Gives a Login's values the names that the code has for them, and the fields that earlier releases left out. */
 export function renameLoginValues({ id, storage: { kv } }: DurableObjectState, { ADMIN_URL }: PlatformEnv): void {
   const attempt = kv.get<Fields>("attempt");

@@ -224,7 +224,7 @@ export class TenantMembers {
 
   async #change(actor: Actor, work: (settling: Settling) => void): Promise<string[]> {
     const { store, deliveries } = this.#storage;
-    this.#storage.requireLive(actor);
+    this.#storage.tokens.requireLive(actor);
     const settling = this.#settling(actor);
     store.transaction(() => work(settling));
     await store.retrySoon();

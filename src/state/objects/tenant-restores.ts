@@ -9,8 +9,6 @@ import { Mutex } from "../../platform/turns.ts";
 import type { Actor } from "../audit/event.ts";
 import type { LaterPart, Trailer } from "../backup/format.ts";
 import type { RestorePlan, Staging } from "../backup/staging.ts";
-import { TOKEN_KINDS } from "../credentials/kinds.ts";
-import { TokenTable } from "../credentials/store.ts";
 import { refusalLogName } from "../tenants/names.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { TenantEnv, TenantSettings } from "./tenant-settings.ts";
@@ -22,7 +20,6 @@ const OWED_TO_CLIENTS = ["former_clients", "client_logouts"];
 
 /** It is loaded on first use, so that a sign-in never evaluates it. */
 const loadCode = async () => ({
-  ...(await import("../backup/contents.ts")),
   ...(await import("../backup/format.ts")),
   ...(await import("../backup/staging.ts")),
 });
@@ -70,14 +67,14 @@ export class TenantRestores {
   /** For the Registry alone. Makes it the tenant, in one transaction. It may be repeated. */
   finish(id: string, trailer: Trailer, actor: Actor): Promise<TenantRecord> {
     return this.#step(async (staging, code) => {
-      const { store, master } = this.#storage;
+      const { store, master, tokens } = this.#storage;
       this.#add(staging, code, id, trailer);
       if (!this.#finished(id)) {
         const { plan } = staging.get(id);
         store.adopt(plan.values, () => {
           staging.end();
-          const tokens = new TokenTable(store);
-          for (const kind of TOKEN_KINDS) if (!plan.withTokens || !code.IS_TOKEN_RESTORED[kind]) tokens.removeAll(kind);
+          if (plan.withTokens) tokens.dropUnrestored();
+          else tokens.clear();
           master.restore(id, plan.backup, { type: "backup", code: "restored", actor, message: describe(plan) });
         });
       }

@@ -10,7 +10,7 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import { SYSTEM } from "../audit/event.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
 import { removedApps } from "../credentials/apps.ts";
-import type { TokenRef, TokenVerdict } from "../credentials/kinds.ts";
+import type { TokenRef, TokenVerdict } from "../credentials/verify.ts";
 import { directoryWarnings } from "../directory/sign-in.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { issuerOf } from "../tenants/address.ts";
@@ -75,11 +75,11 @@ export class TenantSettings {
     return this.#storage.store.get("record") ?? null;
   }
 
-  /** An admin token is checked in the same call, so that the verdict and the record are of one moment. */
+  /** An admin token or a set-up link is checked in the same call, so that the verdict and the record are of one moment. */
   async state(token?: TokenRef): Promise<TenantState | null> {
     await this.catchUp();
     const { store, tokens } = this.#storage;
-    return store.get("record") ? { verdict: token && tokens.check(token), ...this.#state() } : null;
+    return store.get("record") ? { verdict: token && tokens.verify(token), ...this.#state() } : null;
   }
 
   /** For the Registry alone, which has checked the set-up against other tenants. Only a live write gives the state. */

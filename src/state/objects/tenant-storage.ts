@@ -2,7 +2,6 @@
 
 import { log } from "../../platform/log.ts";
 import { OUTBOX_SCHEMA } from "../../platform/outbox.ts";
-import { Refusal } from "../../platform/refusal.ts";
 import { Store } from "../../platform/storage.ts";
 import { addDailyCounts } from "../audit/daily-counts.ts";
 import type { Actor } from "../audit/event.ts";
@@ -14,7 +13,6 @@ import type { Recipient } from "../clients/recipient.ts";
 import { CLIENT_REVIEWS_SCHEMA, ClientReviews } from "../clients/reviews.ts";
 import { CLIENT_SESSIONS_SCHEMA, ClientSessions } from "../clients/sessions.ts";
 import { GRANTS_SCHEMA, Grants } from "../credentials/grants.ts";
-import { SETUP_LINKS_SCHEMA, SetupLinks } from "../credentials/setup-links.ts";
 import { TOKENS_SCHEMA, TokenStore } from "../credentials/store.ts";
 import { requireFit, requireUsernamesFit } from "../directory/consequences.ts";
 import { Directory } from "../directory/directory.ts";
@@ -29,7 +27,14 @@ import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import { clientOf, type Settings, type Setup, type TenantRecord } from "../tenants/record.ts";
-import { completeRecord, convertWholeDraft, MOVE_GROUPS, upgradeStoredSettings } from "./migrations.ts";
+import {
+  completeRecord,
+  convertWholeDraft,
+  MOVE_GROUPS,
+  MOVE_SETUP_LINKS,
+  SETUP_LINKS_SCHEMA,
+  upgradeStoredSettings,
+} from "./migrations.ts";
 
 const MIGRATIONS = [
   OUTBOX_SCHEMA + AUDIT_SCHEMA + DIRECTORY_SCHEMA + REVOCATIONS_SCHEMA,
@@ -49,6 +54,7 @@ const MIGRATIONS = [
   MOVE_GROUPS,
   convertWholeDraft,
   completeRecord,
+  MOVE_SETUP_LINKS,
 ];
 
 export class TenantStorage {
@@ -64,7 +70,6 @@ export class TenantStorage {
   readonly deliveries: Deliveries;
   readonly tokens: TokenStore;
   readonly grants: Grants;
-  readonly setupLinks: SetupLinks;
   readonly snapshots: OpenSnapshots;
 
   constructor(storage: DurableObjectStorage) {
@@ -88,9 +93,8 @@ export class TenantStorage {
       () => this.master.nextSerial(),
     );
     this.deliveries = new Deliveries(this.store, this.directory, this.clientSessions);
-    this.tokens = new TokenStore(this.master, this.directory, (actor) => this.requireLive(actor));
+    this.tokens = new TokenStore(this.master, this.directory);
     this.grants = new Grants(this.master, this.tokens);
-    this.setupLinks = new SetupLinks(this.master, this.tokens);
   }
 
   /** Whether the alarm has something to do now. */
@@ -104,17 +108,9 @@ export class TenantStorage {
 
   /** Refuses a set-up that does not fit the members who exist, or whose writer's credential has ended. */
   check(setup: Setup, actor: Actor): void {
-    this.requireLive(actor);
+    this.tokens.requireLive(actor);
     requireUsernamesFit(this.store, this.master.record.settings, setup.settings);
     requireFit(this.directory, this.master.record, setup);
-  }
-
-  /**
-   * A link or an admin token can end after the edge has let its request in, as while it fetches metadata.
-   */
-  requireLive({ type, id }: Actor): void {
-    if (type === "setup_link" ? this.setupLinks.isOpen(id) : type !== "token" || this.tokens.isLive(id)) return;
-    throw new Refusal("unauthenticated", { problem: `This ${type === "token" ? "token" : "set-up link"} has ended.` });
   }
 
   /** The IDs of the members who made this many of the latest sign-ins. */
@@ -124,7 +120,7 @@ export class TenantStorage {
   }
 
   dropOrphanedDrafts(): void {
-    this.master.drafts.discardUnless((owner) => this.setupLinks.isOpen(owner) || this.tokens.isLive(owner));
+    this.master.drafts.discardUnless((owner) => this.tokens.isLive(owner));
   }
 
   /** `leaving` are the clients that `clientsLeaving` finds for this set-up. */
@@ -136,10 +132,10 @@ export class TenantStorage {
       if (endsAllSessions(this.master.record, setup))
         this.revokeAll("The IdP, the enterprise or our entity ID changed.", actor);
       const { idp } = this.master.record;
-      if (idp && idp.entityId !== setup.idp?.entityId) this.tokens.revokeForNewIdp(actor);
+      if (idp && idp.entityId !== setup.idp?.entityId) this.tokens.revokeWithIdp(actor);
       for (const { id } of this.master.record.settings.oidc?.clients ?? []) {
         if (clientOf(setup.settings, id)) continue;
-        this.tokens.revokeSecretsOf(id, actor);
+        this.tokens.revokeWith("client", id, actor);
         this.clientSessions.forgetClient(id);
       }
       this.#extendSuspensions(this.master.record, setup, actor);
@@ -172,7 +168,7 @@ export class TenantStorage {
       endSessions,
       endSessionsIn,
       revoke: (member, only) => {
-        this.tokens.revokeMembers(member.id, actor);
+        this.tokens.revokeWith("member", member.id, actor);
         if (!only) return endSessions(member);
         this.directory.setRevoked(member, this.master.nextSerial());
         endSessionsIn(only);
@@ -183,7 +179,7 @@ export class TenantStorage {
 
   /** The record tells every edge at once. The queue then ends each session in its own object too. */
   revokeAll(reason: string, actor: Actor, change: Partial<TenantRecord> = {}): TenantRecord {
-    this.requireLive(actor);
+    this.tokens.requireLive(actor);
     return this.store.transaction(() => {
       const revokedThrough = this.master.nextSerial();
       this.deliveries.addMany({ serial: revokedThrough, endsSessions: true });
@@ -205,7 +201,6 @@ export class TenantStorage {
       this.formerClients.add(leaving);
       this.formerClients.keepKeyOf(this.master.record);
       for (const { id } of settings.oidc?.clients ?? []) this.logouts.forgetClient(id);
-      this.setupLinks.clear();
       this.directory.clear();
       this.audit.clear();
       this.master.remove();

@@ -2,7 +2,6 @@ import { DurableObject } from "cloudflare:workers";
 import { DAY, HOUR } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import type { Grants } from "../credentials/grants.ts";
-import type { SetupLinks } from "../credentials/setup-links.ts";
 import type { TokenStore } from "../credentials/store.ts";
 import { TenantScim } from "../scim/status.ts";
 import { expiryWarnings } from "../tenants/warnings.ts";
@@ -18,9 +17,8 @@ import { TenantStorage } from "./tenant-storage.ts";
 export interface TenantParts {
   settings: Omit<TenantSettings, "catchUp" | "followAddress" | "maintain" | "exclusively">;
   members: TenantMembers;
-  tokens: Pick<TokenStore, "create" | "list" | "check" | "revoke" | "appsInUse">;
+  tokens: Pick<TokenStore, "create" | "list" | "verify" | "revoke" | "finishLink" | "appsInUse">;
   grants: Grants;
-  setupLinks: Pick<SetupLinks, "create" | "list" | "byHash" | "end">;
   scim: TenantScim;
   clients: TenantClients;
   audit: TenantAudit;
@@ -42,7 +40,6 @@ export class Tenant extends DurableObject<TenantEnv> {
     members: new TenantMembers(this.#storage, this.#settings, this.#env),
     tokens: this.#storage.tokens,
     grants: this.#storage.grants,
-    setupLinks: this.#storage.setupLinks,
     scim: new TenantScim(this.#storage, this.#env),
     clients: new TenantClients(this.#storage, this.#env),
     audit: new TenantAudit(this.#storage),

@@ -79,10 +79,13 @@ export class ScimServer {
     if (!record?.idp || !record.settings.scim) {
       throw new ScimError("notFound", "This tenant does not have SCIM.", "Turn on its scim setting.");
     }
-    const verdict = storage.tokens.check({ hash: token });
-    if ("reason" in verdict || verdict.token.kind !== "scim") {
-      const problem = describeFault("scim", "reason" in verdict ? verdict : { reason: "unknown" });
-      throw new ScimError("unauthorized", problem, "Make a new SCIM token, and give it to the IdP.");
+    const verdict = storage.tokens.verify({ kind: "scim", hash: token });
+    if ("reason" in verdict) {
+      throw new ScimError(
+        "unauthorized",
+        describeFault("scim", verdict),
+        "Make a new SCIM token, and give it to the IdP.",
+      );
     }
     return { storage, record, issuer: record.idp.entityId, actor: { type: "idp", id: verdict.token.id }, base };
   }

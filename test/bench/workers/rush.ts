@@ -45,8 +45,8 @@ const CALLS = {
   },
   async check(tenant, number) {
     const holder = number % CHECKS_PER_WRITE ? 1 + (number % BUSY_TOKENS) : BUSY_TOKENS + number / CHECKS_PER_WRITE;
-    const { token } = await checkToken(tenant, `h${holder}`);
-    return token?.kind === (holder % 2 ? "personal" : "oauth");
+    const kind = holder % 2 ? "personal" : "oauth";
+    return (await checkToken(tenant, kind, `h${holder}`)).token?.kind === kind;
   },
   ping: (tenant) => tenant.ping(),
 };

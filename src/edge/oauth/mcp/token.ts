@@ -7,7 +7,7 @@ import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { readParameters, required, type Sent } from "../../../protocol/oauth/parameters.ts";
 import { identityOf, pauseOf, type Resource, settledFolder } from "../../../state/credentials/apps.ts";
 import type { GrantRequest, GrantSecrets, Presentation } from "../../../state/credentials/grants.ts";
-import { kindOfToken, REFRESH_PREFIX, wasMintedBy } from "../../../state/credentials/secrets.ts";
+import { wasMintedBy } from "../../../state/credentials/secrets.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import type { AppContext } from "../../http/context.ts";
@@ -86,7 +86,7 @@ async function byRefreshToken({
 }: Exchange): Promise<GrantSecrets> {
   const { key } = app.idpTenant;
   const secret = required(sent.refresh_token, "refresh_token");
-  if (!secret.startsWith(REFRESH_PREFIX) || !wasMintedBy(app.idpTenant, secret)) {
+  if (!wasMintedBy(app.idpTenant, "refresh", secret)) {
     throw new OAuthError("invalid_grant", {
       problem: "This is no refresh token of this app's.",
       fix: "Connect the client again.",
@@ -103,8 +103,7 @@ export async function revokeToken({ request, env, app }: AppContext, audit: () =
   const sent = readParameters(await formOf(request), { token: MAX_TOKEN_LENGTH, ...CLIENT_LIMITS });
   const secret = required(sent.token, "token");
   const client = await requireClient(app, required(sent.client_id, "client_id"));
-  const isOfGrant = secret.startsWith(REFRESH_PREFIX) || kindOfToken(secret) === "oauth";
-  if (isOfGrant && wasMintedBy(app.idpTenant, secret)) {
+  if (wasMintedBy(app.idpTenant, "refresh", secret) || wasMintedBy(app.idpTenant, "oauth", secret)) {
     audit();
     await tenantObject(env, key).grants.giveUp(presented(secret, client, app));
   }

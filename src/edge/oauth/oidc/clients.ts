@@ -2,8 +2,6 @@
 import { quote, quoteAll } from "../../../base/diagnosis.ts";
 import type { ClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import type { TokenFault } from "../../../state/credentials/kinds.ts";
-import { kindOfToken } from "../../../state/credentials/secrets.ts";
 import { describeFault, findToken } from "../../../state/credentials/verify.ts";
 import { clientOf, type OidcClient } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
@@ -39,8 +37,7 @@ export function requireRegistered(
 
 export async function authenticateClient(context: AppContext, { id, secret }: ClientCredentials): Promise<OidcClient> {
   const client = requireClient(context, id);
-  const unknown: TokenFault = { reason: "unknown" };
-  const found = kindOfToken(secret) === "client" ? await findToken(context.env, context.app.tenant, secret) : unknown;
+  const found = await findToken(context.env, context.app.tenant, "client", secret);
   if (!("reason" in found) && found.token.clientId === client.id) return client;
   throw new OAuthError("invalid_client", {
     problem: "reason" in found ? describeFault("client", found) : "This secret belongs to another client.",
