@@ -20,10 +20,9 @@ import { SETUP_ROUTES } from "../setup/routes.ts";
 import { OVERVIEW_ROUTES } from "../tenants/overview.tsx";
 import { createTenant, newTenantPage, tenantListPage } from "../tenants/tenant-list.tsx";
 import { TOKEN_ROUTES } from "../tokens/pages.tsx";
-import type { Values } from "../ui/forms.tsx";
+import { readSubmission, type Values } from "../ui/forms.tsx";
 import { bareConsolePage } from "../ui/layout.tsx";
 import { type ConsoleContext, type Route, runRoute } from "../ui/route.ts";
-import { readSubmission } from "../ui/submission.ts";
 
 export const TENANT_ROUTES: Route[] = [
   ...OVERVIEW_ROUTES,

@@ -9,10 +9,9 @@ import { kindOfToken } from "../../state/credentials/secrets.ts";
 import { splitPath } from "../../state/tenants/names.ts";
 import { type Access, OPERATOR_ACCESS } from "../access.ts";
 import { admitForm, authenticate } from "../credentials.ts";
-import { Control, ErrorSummary, type Form, freshForm, rejectedForm, Submit } from "../ui/forms.tsx";
+import { Control, ErrorSummary, type Form, freshForm, readSubmission, rejectedForm, Submit } from "../ui/forms.tsx";
 import { Brand, bareConsolePage } from "../ui/layout.tsx";
 import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
-import { readSubmission } from "../ui/submission.ts";
 import { servePages } from "./pages.tsx";
 
 const MAX_FORM_BYTES = 32 * 1024;

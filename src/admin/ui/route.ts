@@ -16,8 +16,7 @@ import { type InputOf, OPERATIONS, type OperationId, type OutputOf, prepareCall 
 import type { Authenticated } from "../credentials.ts";
 import { type DraftedTenant, withDraft } from "../tenants/drafts.ts";
 import { getTenant } from "../tenants/tenants.ts";
-import { type Form, rejectedForm } from "./forms.tsx";
-import { readSubmission, type Submission } from "./submission.ts";
+import { type Form, readSubmission, rejectedForm, type Submission } from "./forms.tsx";
 
 export interface ConsoleContext extends RequestContext, Admin {
   /** The origin at which `samlgate console` shows the page. Absent at ADMIN_URL. */

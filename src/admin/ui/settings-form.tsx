@@ -24,10 +24,9 @@ import {
   valuesOf,
   withValue,
 } from "./fields.tsx";
-import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values } from "./forms.tsx";
+import { ErrorSummary, type Form, freshForm, MAX_FIELDS, rejectedForm, Submit, type Values } from "./forms.tsx";
 import { Card } from "./parts.tsx";
 import type { Handler, Route } from "./route.ts";
-import { MAX_FIELDS } from "./submission.ts";
 
 export interface SettingsForm {
   sections: Section[];

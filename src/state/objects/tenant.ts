@@ -4,7 +4,7 @@ import { logRetry } from "../../platform/log.ts";
 import type { Grants } from "../credentials/grants.ts";
 import type { TokenStore } from "../credentials/store.ts";
 import { TenantScim } from "../scim/status.ts";
-import { expiryWarnings } from "../tenants/warnings.ts";
+import { expiryWarnings } from "../tenants/idp-values.ts";
 import { TenantAudit } from "./tenant-audit.ts";
 import { TenantBackups } from "./tenant-backups.ts";
 import { TenantClients } from "./tenant-clients.ts";

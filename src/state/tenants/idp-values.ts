@@ -1,8 +1,10 @@
-/** Turns an IdP that we use back into the `idp` setting. */
+/** What follows from an IdP that we use: the `idp` setting that gives it again, and what about it is expiring. */
 import { iso } from "../../base/time.ts";
 import type { Endpoints } from "../../protocol/saml/bindings.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
 import type { IdpDescription } from "../../protocol/saml/idp-metadata.ts";
-import type { Idp, IdpSettings } from "./record.ts";
+import { certificateWarnings, validUntilWarnings } from "../../protocol/saml/warnings.ts";
+import type { Idp, IdpSettings, Setup } from "./record.ts";
 
 /** The setting that gives this IdP again. Metadata that was pasted comes back as its values. */
 export function toIdpSettings(idp: Idp): IdpSettings {
@@ -33,4 +35,9 @@ export function preferred({ redirect, post }: Endpoints): string[] {
 /** Whether both are copies of one IdP's metadata from one URL, though perhaps of different ages. */
 export function haveOneSource(one: Idp | null, other: Idp | null): boolean {
   return Boolean(one?.metadataUrl) && one?.metadataUrl === other?.metadataUrl && one?.entityId === other?.entityId;
+}
+
+/** What comes true with time alone, and so is checked every day. */
+export function expiryWarnings({ idp }: Setup, now: number): Warning[] {
+  return idp ? [...certificateWarnings(idp.certificates, now), ...validUntilWarnings(idp.validUntil, now)] : [];
 }

@@ -12,10 +12,10 @@ import type { AuditLog } from "../audit/log.ts";
 import { appsAddedAt } from "./added-apps.ts";
 import { describeChange, isSameIdp } from "./changes.ts";
 import { Drafts, type DraftValues } from "./drafts.ts";
+import { expiryWarnings } from "./idp-values.ts";
 import type { TenantKey } from "./names.ts";
 import { tenantKvKey } from "./published.ts";
 import { type BackupRef, RECORD_VERSION, type Setup, type TenantKeys, type TenantRecord } from "./record.ts";
-import { expiryWarnings } from "./warnings.ts";
 
 export interface MasterValues extends DraftValues {
   serial: number;
