@@ -4,7 +4,7 @@ import { Hono } from "hono/tiny";
 import { CONSOLE_PATH } from "./base/command-headers.ts";
 import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
 import { admit, requireApp } from "./edge/gate/gate.ts";
-import { bearsAdminToken } from "./edge/http/admin-token.ts";
+import { bearsAdminToken } from "./edge/gate/presented.ts";
 import type { Background, HttpEnv, RequestContext } from "./edge/http/context.ts";
 import { lazy, notFound, ownRouteAt, ownWhen, welcome } from "./edge/http/own-routes.ts";
 import { refusalResponse, refuse } from "./edge/http/refuse.ts";
@@ -18,7 +18,7 @@ import { proxy } from "./edge/proxy/proxy.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
 import { type Config, configOf } from "./platform/config.ts";
 import { Refusal } from "./platform/refusal.ts";
-import { openPost, SEALED_POST_HEADER } from "./state/clients/sealed-post.ts";
+import { openPost, SEALED_POST_HEADER } from "./state/clients/recipient.ts";
 import type { Env } from "./state/objects/env.ts";
 import { rootApp } from "./state/tenants/apps.ts";
 

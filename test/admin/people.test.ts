@@ -1,7 +1,7 @@
 import { runInDurableObject } from "cloudflare:test";
 import { expect, test } from "vitest";
 import { DAY, readableDay, readableTime } from "../../src/base/time.ts";
-import { addDailyCounts, dayOf } from "../../src/state/audit/daily-counts.ts";
+import { addDailyCounts, dayOf } from "../../src/state/audit/log.ts";
 import { countEvents, createToken, dailyCounts, recordEvent } from "../support/calls.ts";
 import { CONSOLE, operator, unescaped } from "../support/console.ts";
 import { adminToken, inConsole } from "../support/customers.ts";

@@ -2,7 +2,7 @@
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { TokenSummary } from "../../edge/account/token-parts.tsx";
+import { TokenSummary } from "../../edge/account/tokens-page.tsx";
 import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { OIDC_PATHS } from "../../edge/http/urls.ts";
 import { Refusal } from "../../platform/refusal.ts";

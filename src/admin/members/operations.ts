@@ -9,7 +9,7 @@ import { memberObject, tenantObject } from "../../state/objects/env.ts";
 import { recordEvent } from "../../state/objects/events.ts";
 import type { MemberAction, MemberDetails } from "../../state/objects/tenant-members.ts";
 import { listSessions } from "../../state/sessions/lookup.ts";
-import { viewSession } from "../../state/sessions/views.ts";
+import { viewSession } from "../../state/sessions/session.ts";
 import type { TenantRecord } from "../../state/tenants/record.ts";
 import { type Call, operation, PAGING, pageOf, TENANT, texts, time, viewPage } from "../api/operation.ts";
 import { endAllSessions } from "../tenants/tenants.ts";

@@ -1,7 +1,7 @@
 /** The SCIM URL and tokens, under the names that each IdP's own screens give them. */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { TokenSummary } from "../../edge/account/token-parts.tsx";
+import { TokenSummary } from "../../edge/account/tokens-page.tsx";
 import type { TokenView } from "../../state/credentials/kinds.ts";
 import type { ScimSettings } from "../../state/tenants/record.ts";
 import { Action, Card, Choices, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";

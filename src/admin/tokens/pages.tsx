@@ -1,7 +1,7 @@
 /** A tenant's tokens of every kind, and the forms that make service and admin tokens. */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { GrantHolder, TokenSecret, TokenSummary } from "../../edge/account/token-parts.tsx";
+import { GrantHolder, TokenSecret, TokenSummary } from "../../edge/account/tokens-page.tsx";
 import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { appsOf, rootOf } from "../../state/credentials/apps.ts";
 import {

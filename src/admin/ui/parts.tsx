@@ -4,7 +4,7 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { amount, type Diagnosis } from "../../base/diagnosis.ts";
 import { DAY, HOUR, MINUTE, readableTime } from "../../base/time.ts";
-import { Copy } from "../../edge/account/token-parts.tsx";
+import { Copy } from "../../edge/account/tokens-page.tsx";
 import { Facts, HiddenFields, Unbroken } from "../../edge/http/pages/page.tsx";
 import type { Warning } from "../../protocol/saml/errors.ts";
 

@@ -1,4 +1,4 @@
-import { COPY_SCRIPT, TOKEN_STYLES } from "../../edge/account/token-parts.tsx";
+import { COPY_SCRIPT, TOKEN_STYLES } from "../../edge/account/tokens-page.tsx";
 
 export const CONSOLE_STYLES = `${TOKEN_STYLES}
 .skip { position: absolute; left: -100vw; }

@@ -1,6 +1,6 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import type { ProfileView, SessionView } from "../../state/sessions/views.ts";
+import type { ProfileView, SessionView } from "../../state/sessions/session.ts";
 import { Facts, page, Sheet, Time } from "../http/pages/page.tsx";
 
 export interface AppLink {

@@ -10,8 +10,7 @@ import { readSessionRef } from "../http/cookies.ts";
 import { requireSignIn } from "../signin/start.ts";
 import { mayBearToken, type PresentedToken, presentedToken } from "./presented.ts";
 import type { Access, Principal } from "./principal.ts";
-import { tokenPrincipal } from "./token.ts";
-import { askForToken, offersBasic, refuseToken } from "./token-refusals.ts";
+import { askForToken, offersBasic, refuseToken, tokenPrincipal } from "./token.ts";
 
 const NO_BASIC_FROM = ["neighbour", "stranger"];
 

@@ -3,8 +3,8 @@
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Objection } from "../../state/sessions/evaluate.ts";
+import { accountName } from "../../state/sessions/session.ts";
 import { asksForStepUp } from "../../state/sessions/step-up.ts";
-import { accountName } from "../../state/sessions/views.ts";
 import { matchingRules, type NumberedRule, nameOfRule } from "../../state/tenants/path-rules.ts";
 import { isNavigation, mayBeRefetched, showToSiblings } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
@@ -13,7 +13,7 @@ import { targetOf } from "../http/target.ts";
 import { logoutUrl, pageOf } from "../http/urls.ts";
 import { stepUpFromPage, stepUpUrl } from "../signin/step-up.ts";
 import type { Principal } from "./principal.ts";
-import { forbidToken } from "./token-refusals.ts";
+import { forbidToken } from "./token.ts";
 
 export async function forbid(context: AppContext, principal: Principal, denial: Objection): Promise<Response> {
   const { app } = context;

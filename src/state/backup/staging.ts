@@ -17,7 +17,7 @@ export interface RestorePlan extends Pick<Header, "schema" | "digest"> {
   hasNewKeys: boolean;
 }
 
-export interface Progress {
+interface Progress {
   id: string;
   /** Of the last part that has arrived. */
   digest: string;

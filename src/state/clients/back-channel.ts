@@ -13,8 +13,7 @@ import type { MasterCopy } from "../tenants/master-copy.ts";
 import { clientOf, type TenantRecord } from "../tenants/record.ts";
 import type { FormerClients } from "./former-clients.ts";
 import type { LogoutQueue, QueuedLogout } from "./logout-queue.ts";
-import { type Recipient, type Route, routeTo } from "./recipient.ts";
-import { SEALED_POST_HEADER, sealPost } from "./sealed-post.ts";
+import { type Recipient, type Route, routeTo, SEALED_POST_HEADER, sealPost } from "./recipient.ts";
 import { signLogoutToken } from "./signing.ts";
 
 /** A Worker can have six connections open. Each client gets one, so a slow client holds up no other. */
@@ -101,7 +100,7 @@ const TIMEOUT = 5 * SECOND;
 type Post = RequestInit & { headers: Headers; body: string };
 
 /** Returns the answer's status. A redirect is not followed, and the body is not read. */
-export async function postToClient(
+async function postToClient(
   gateway: Gateway,
   uri: string,
   route: Route | null,

@@ -1,5 +1,7 @@
 /** Where a client takes its logout tokens, and the way there. */
 
+import { MINUTE } from "../../base/time.ts";
+import type { Config } from "../../platform/config.ts";
 import type { Keyring } from "../../platform/seal.ts";
 import { appAt, type Gateway, protectedAppsOf } from "../tenants/apps.ts";
 import type { OidcKey } from "../tenants/keys.ts";
@@ -40,13 +42,13 @@ export async function keepRoute(
   if (!rules?.origin) return undefined;
   // A secret that is missing must not stop the change.
   const headers = secretNames(rules).map(([header, name]) => [header, originSecret(env, name) ?? ""]);
-  return { origin: rules.origin, sealedHeaders: await config.vault.seal(JSON.stringify(headers), sealedFor(uri)) };
+  return { origin: rules.origin, sealedHeaders: await config.vault.seal(JSON.stringify(headers), headersContext(uri)) };
 }
 
 /** Null for a URI outside the tenant's apps. `live` is the tenant's record, unless it has been deleted. */
 export async function routeTo(gateway: Gateway, { uri, route }: Recipient, live?: TenantRecord): Promise<Route | null> {
   if (route) {
-    const headers = await gateway.config.vault.open(route.sealedHeaders, sealedFor(uri));
+    const headers = await gateway.config.vault.open(route.sealedHeaders, headersContext(uri));
     if (headers === null) throw new Error("The origin's secrets were sealed under another MASTER_KEY.");
     return { origin: route.origin, headers: JSON.parse(headers) };
   }
@@ -69,11 +71,41 @@ export async function resealed(vault: Keyring, recipient: Recipient): Promise<Re
   const { tenant, uri, route, key } = recipient;
   return {
     ...recipient,
-    route: route && { ...route, sealedHeaders: await again(route.sealedHeaders, sealedFor(uri)) },
+    route: route && { ...route, sealedHeaders: await again(route.sealedHeaders, headersContext(uri)) },
     key: key && { ...key, sealed: await again(key.sealed, tenant) },
   };
 }
 
-function sealedFor(uri: string): string {
+function headersContext(uri: string): string {
   return `origin headers ${uri}`;
+}
+
+/**
+ * How a logout token gets past the gate to the origin "self", which only the Worker's own entry point can reach. The Tenant
+ * object seals the whole post for its URL. The handler is given what was sealed and nothing else that came with it, so
+ * someone who got hold of a seal could only deliver the same token again.
+ */
+export const SEALED_POST_HEADER = "x-samlgate-back-channel";
+
+/** Room for a token and for all of an app's secret headers. */
+const MAX_SEALED_LENGTH = 128 * 1024;
+
+export function sealPost({ cookies }: Config, url: URL, post: { headers: Headers; body: string }): Promise<string> {
+  const sealed = { headers: [...post.headers], body: post.body, until: Date.now() + MINUTE };
+  return cookies.seal(JSON.stringify(sealed), postContext(url));
+}
+
+/** Null unless a Tenant object sealed it for this very URL a moment ago. */
+export async function openPost({ cookies }: Config, url: URL, sent: Request): Promise<Request | null> {
+  const sealed = sent.headers.get(SEALED_POST_HEADER) ?? "";
+  const text =
+    sent.method === "POST" && sealed.length <= MAX_SEALED_LENGTH && (await cookies.open(sealed, postContext(url)));
+  // A Worker's router has chosen its handler by the URL as it was sent, before any dot segment was resolved.
+  if (!text || sent.url !== url.href) return null;
+  const { headers, body, until }: { headers: string[][]; body: string; until: number } = JSON.parse(text);
+  return Date.now() < until ? new Request(url, { method: "POST", headers, body }) : null;
+}
+
+function postContext({ href }: URL): string {
+  return `back channel ${href}`;
 }

@@ -1,8 +1,7 @@
 /** A tenant's audit log as the Worker uses it. A refusal log is a Tenant object that has only this part in use. */
 import { DAY } from "../../base/time.ts";
-import type { CountedType, DailyCount } from "../audit/daily-counts.ts";
 import type { AuditEvent, NewEvent } from "../audit/event.ts";
-import type { EventQuery } from "../audit/log.ts";
+import type { CountedType, DailyCount, EventQuery } from "../audit/log.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export class TenantAudit {

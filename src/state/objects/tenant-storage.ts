@@ -3,9 +3,8 @@
 import { log } from "../../platform/log.ts";
 import { OUTBOX_SCHEMA } from "../../platform/outbox.ts";
 import { Store } from "../../platform/storage.ts";
-import { addDailyCounts } from "../audit/daily-counts.ts";
 import type { Actor } from "../audit/event.ts";
-import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog } from "../audit/log.ts";
+import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog, addDailyCounts } from "../audit/log.ts";
 import { OpenSnapshots } from "../backup/open-snapshots.ts";
 import { FORMER_CLIENTS_SCHEMA, FormerClients } from "../clients/former-clients.ts";
 import { LOGOUT_QUEUE_SCHEMA, LogoutQueue } from "../clients/logout-queue.ts";

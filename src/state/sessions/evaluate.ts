@@ -47,7 +47,7 @@ type Result = { result: "pass" } | { result: "fail" | "step_up"; explain(): Diag
 export type Reason = Result & { requirement?: Requirement; rule?: NumberedRule };
 export type Objection = Exclude<Reason, { result: "pass" }>;
 
-export interface Evaluation {
+interface Evaluation {
   reasons: Reason[];
   /** The first check that fails. */
   denial?: Objection;

@@ -1,5 +1,10 @@
+/** A session and its copy of the member, as they are kept and as the API and the pages show them. */
+
+import { iso } from "../../base/time.ts";
 import type { NameId } from "../../protocol/saml/claims.ts";
-import type { MemberState } from "../directory/member.ts";
+import type { MemberState, Profile } from "../directory/member.ts";
+import { forwardedAttributes, usernameOf } from "../directory/profile.ts";
+import type { Settings } from "../tenants/record.ts";
 
 /** A session's copy of its member, with the NameID as the IdP sent it. It is kept only while there is a session. */
 export interface MemberSnapshot extends MemberState {
@@ -46,4 +51,32 @@ export interface SessionAddress {
 /** What a session cookie holds. */
 export interface SessionRef extends SessionAddress {
   browser: string;
+}
+
+export interface ProfileView extends Profile {
+  nameId: string;
+  username: string | null;
+}
+
+export interface SessionView extends Pick<Session, "id" | "address" | "userAgent"> {
+  createdAt: string;
+  expiresAt: string;
+}
+
+export function viewProfile({ nameId, handle, profile }: MemberSnapshot, settings: Settings): ProfileView {
+  return {
+    nameId: nameId.value,
+    username: usernameOf(handle, settings),
+    ...profile,
+    attributes: forwardedAttributes(profile, settings),
+  };
+}
+
+/** The name by which a person will know their own account. */
+export function accountName({ nameId, handle, profile }: MemberSnapshot, settings: Settings): string {
+  return profile.emails[0] ?? usernameOf(handle, settings) ?? nameId.value;
+}
+
+export function viewSession({ id, createdAt, expiresAt, address, userAgent }: Session): SessionView {
+  return { id, createdAt: iso(createdAt), expiresAt: iso(expiresAt), address, userAgent };
 }

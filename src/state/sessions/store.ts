@@ -223,13 +223,13 @@ export interface AssertedSession {
 const MAX_LOGOUTS = 20;
 const MAX_INDEX_CHARACTERS = 20_000;
 
-export function rememberLogout(earlier: Logout[] = [], logout: Logout): Logout[] {
+function rememberLogout(earlier: Logout[] = [], logout: Logout): Logout[] {
   // A request with too many indexes to keep is remembered as one for every session.
   const fits = logout.sessionIndexes.join(" ").length <= MAX_INDEX_CHARACTERS;
   return [...earlier, fits ? logout : { ...logout, sessionIndexes: [] }].slice(-MAX_LOGOUTS);
 }
 
-export function isEndedBy(logout: Logout, { sessionIndex, issuedAt, authenticatedAt }: AssertedSession): boolean {
+function isEndedBy(logout: Logout, { sessionIndex, issuedAt, authenticatedAt }: AssertedSession): boolean {
   if (logout.sessionIndexes.length === 0) return issuedAt <= logout.issuedAt;
   if (sessionIndex === null || !logout.sessionIndexes.includes(sessionIndex)) return false;
   const sameAuthentication = Date.now() < logout.usableUntil && (authenticatedAt ?? 0) <= logout.issuedAt;

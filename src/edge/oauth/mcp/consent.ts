@@ -10,9 +10,13 @@ import { MAX_URI_LENGTH, readParameter, readParameters } from "../../../protocol
 import { oauthOf, tokensUrl } from "../../../state/credentials/apps.ts";
 import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
-import type { LiveSession, MemberSnapshot, SessionAddress } from "../../../state/sessions/session.ts";
+import {
+  accountName,
+  type LiveSession,
+  type MemberSnapshot,
+  type SessionAddress,
+} from "../../../state/sessions/session.ts";
 import { freshnessOf, tenantRequirements } from "../../../state/sessions/step-up.ts";
-import { accountName } from "../../../state/sessions/views.ts";
 import { appAt, type ProtectedApp } from "../../../state/tenants/apps.ts";
 import { keysOf } from "../../../state/tenants/keys.ts";
 import { displayName } from "../../../state/tenants/record.ts";

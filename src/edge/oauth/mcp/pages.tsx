@@ -5,7 +5,7 @@ import { CODES } from "../../../platform/codes.ts";
 import { hostOfRedirect } from "../../../protocol/oauth/public-clients.ts";
 import type { Freshness } from "../../../state/sessions/step-up.ts";
 import { DIRECT_SCRIPT } from "../../account/app-scripts.ts";
-import { COPY_SCRIPT, Copy, IgnoredSignIn, TOKEN_STYLES } from "../../account/token-parts.tsx";
+import { COPY_SCRIPT, Copy, IgnoredSignIn, TOKEN_STYLES } from "../../account/tokens-page.tsx";
 import { Facts, HiddenFields, page, Sheet } from "../../http/pages/page.tsx";
 
 interface ConsentView {

@@ -15,8 +15,7 @@ import {
 import { MAX_URI_LENGTH, readParameter, required, withParameters } from "../../../protocol/oauth/parameters.ts";
 import { ATTEMPT_LIFETIME } from "../../../state/objects/login.ts";
 import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
-import type { LiveSession, Session } from "../../../state/sessions/session.ts";
-import { accountName } from "../../../state/sessions/views.ts";
+import { accountName, type LiveSession, type Session } from "../../../state/sessions/session.ts";
 import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
 import { issuerOf } from "../../../state/tenants/address.ts";
 import { clientUrl, type OidcClient } from "../../../state/tenants/record.ts";

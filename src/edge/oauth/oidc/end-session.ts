@@ -10,7 +10,7 @@ import {
 } from "../../../protocol/oauth/parameters.ts";
 import type { IdTokenHint } from "../../../state/clients/signing.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
-import { accountName } from "../../../state/sessions/views.ts";
+import { accountName } from "../../../state/sessions/session.ts";
 import { displayName } from "../../../state/tenants/record.ts";
 import { isBrowser, isNavigation, limit, senderOf } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
