@@ -19,10 +19,9 @@ import {
 } from "../../state/backup/format.ts";
 import type { RestorePlan } from "../../state/backup/staging.ts";
 import { refusalLog, registry, tenantObject } from "../../state/objects/env.ts";
-import { appsAddedAt } from "../../state/tenants/added-apps.ts";
 import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/keys.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
-import { RECORD_VERSION, type TenantKeys, type TenantRecord } from "../../state/tenants/record.ts";
+import { appsAddedAt, RECORD_VERSION, type TenantKeys, type TenantRecord } from "../../state/tenants/record.ts";
 import { settingsSchema } from "../../state/tenants/settings.ts";
 import type { Admin } from "../admin.ts";
 import { operation, TENANT } from "../api/operation.ts";

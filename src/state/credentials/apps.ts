@@ -4,12 +4,11 @@ import { isLoopbackRedirect } from "../../base/urls.ts";
 import { oncePer } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { addedAt } from "../tenants/added-apps.ts";
 import { entityIdOf, originOf } from "../tenants/address.ts";
 import type { ProtectedApp } from "../tenants/apps.ts";
 import { opensWithoutAppIds } from "../tenants/old-formats.ts";
 import { isAmbiguous, readPath } from "../tenants/paths.ts";
-import type { AppRules, OAuthSettings, Setup, TenantRecord } from "../tenants/record.ts";
+import { type AppRules, addedAt, type OAuthSettings, type Setup, type TenantRecord } from "../tenants/record.ts";
 import type { Token } from "./kinds.ts";
 
 /** The apps that a token can name in one tenant: its own, if it has an origin, and those that it lists. */

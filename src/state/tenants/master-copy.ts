@@ -9,13 +9,19 @@ import type { Store } from "../../platform/storage.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { type Actor, type NewEvent, SYSTEM } from "../audit/event.ts";
 import type { AuditLog } from "../audit/log.ts";
-import { appsAddedAt } from "./added-apps.ts";
 import { describeChange, isSameIdp } from "./changes.ts";
 import { Drafts, type DraftValues } from "./drafts.ts";
 import { expiryWarnings } from "./idp-values.ts";
 import type { TenantKey } from "./names.ts";
 import { tenantKvKey } from "./published.ts";
-import { type BackupRef, RECORD_VERSION, type Setup, type TenantKeys, type TenantRecord } from "./record.ts";
+import {
+  appsAddedAt,
+  type BackupRef,
+  RECORD_VERSION,
+  type Setup,
+  type TenantKeys,
+  type TenantRecord,
+} from "./record.ts";
 
 export interface MasterValues extends DraftValues {
   serial: number;

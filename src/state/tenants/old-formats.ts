@@ -2,8 +2,14 @@
  * The one place that reads what earlier releases stored and no migration can reach: a record in KV, a cookie in a
  * browser, and a token that does not say which apps it was made for. All else is rewritten by `objects/migrations.ts`.
  */
-import { appsAddedAt } from "./added-apps.ts";
-import { type AppAllow, type AppRules, RECORD_VERSION, type Settings, type TenantRecord } from "./record.ts";
+import {
+  type AppAllow,
+  type AppRules,
+  appsAddedAt,
+  RECORD_VERSION,
+  type Settings,
+  type TenantRecord,
+} from "./record.ts";
 
 /** KV keeps a record as it is until the tenant is next saved. An app whose age was not kept has always been there. */
 export function readRecord(stored: TenantRecord): TenantRecord {

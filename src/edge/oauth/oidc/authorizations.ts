@@ -11,8 +11,7 @@ import { memberObject } from "../../../state/objects/env.ts";
 import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
 import type { LiveSession, Session, SessionAddress } from "../../../state/sessions/session.ts";
-import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
-import { clientOf } from "../../../state/tenants/record.ts";
+import { clientAddedAt, clientOf } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
 import type { CodeContents, Holder } from "../code-flow.ts";
 

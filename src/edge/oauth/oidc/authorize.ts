@@ -16,9 +16,8 @@ import { MAX_URI_LENGTH, readParameter, required, withParameters } from "../../.
 import { ATTEMPT_LIFETIME } from "../../../state/objects/login.ts";
 import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
 import { accountName, type LiveSession, type Session } from "../../../state/sessions/session.ts";
-import { clientAddedAt } from "../../../state/tenants/added-apps.ts";
 import { issuerOf } from "../../../state/tenants/address.ts";
-import { clientUrl, type OidcClient } from "../../../state/tenants/record.ts";
+import { clientAddedAt, clientUrl, type OidcClient } from "../../../state/tenants/record.ts";
 import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { readSessionRef } from "../../http/cookies.ts";
