@@ -2,7 +2,7 @@
 import type { Command } from "@commander-js/extra-typings";
 import type { ParamOf } from "../admin/api/operation.ts";
 import type { InputOf, OperationId, Operations, OutputOf } from "../admin/api/operations.ts";
-import type { TenantView } from "../admin/tenants/schemas.ts";
+import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { type Bytes, utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { isLoopback, parseHttpUrl } from "../base/urls.ts";

@@ -1,5 +1,5 @@
 import type { Command } from "@commander-js/extra-typings";
-import type { TenantView } from "../admin/tenants/schemas.ts";
+import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { quote } from "../base/diagnosis.ts";
 import { SCOPES } from "../protocol/oauth/oidc-claims.ts";
 import type { OidcClient } from "../state/tenants/record.ts";

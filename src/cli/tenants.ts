@@ -1,5 +1,5 @@
 import type { Command } from "@commander-js/extra-typings";
-import type { Preview, TenantView } from "../admin/tenants/schemas.ts";
+import type { Preview, TenantView } from "../admin/tenants/tenant-view.ts";
 import { type Bytes, utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { decodeFile } from "../base/text.ts";

@@ -3,7 +3,7 @@
 import { json } from "node:stream/consumers";
 import { html } from "hono/html";
 import { createRemoteJWKSet, customFetch, decodeJwt, type JWTPayload, jwtVerify } from "jose";
-import type { TenantView } from "../admin/tenants/schemas.ts";
+import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { isLoopback } from "../base/urls.ts";
 import { send } from "../cli/http.ts";

@@ -3,7 +3,7 @@
 import { spawn } from "node:child_process";
 import { join, relative, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { TenantView } from "../admin/tenants/schemas.ts";
+import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { randomHex } from "../base/bytes.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import { Client } from "../cli/client.ts";

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseEnv } from "node:util";
-import type { TenantView } from "../admin/tenants/schemas.ts";
+import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import type { Client } from "../cli/client.ts";
 import { writeSecrets } from "../cli/secrets.ts";

@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { problemDetails } from "../../src/admin/api/operation.ts";
-import { tenantView } from "../../src/admin/tenants/schemas.ts";
+import { tenantView } from "../../src/admin/tenants/tenant-view.ts";
 import { utf8 } from "../../src/base/bytes.ts";
 import { toPem } from "../../src/protocol/xmlsec/pem.ts";
 import { VARIABLES } from "../support/deployment.ts";

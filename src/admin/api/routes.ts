@@ -15,7 +15,7 @@ import { KINDS, type Kind, splitPath, tenantKey } from "../../state/tenants/name
 import type { Precondition } from "../../state/tenants/write.ts";
 import { authorize } from "../access.ts";
 import { type Authenticated, authenticate, requireAdminToken } from "../credentials.ts";
-import { type TenantView, tenantView } from "../tenants/schemas.ts";
+import { type TenantView, tenantView } from "../tenants/tenant-view.ts";
 import { bodyOf, describeApi } from "./openapi.ts";
 import type { Operation } from "./operation.ts";
 import { OPERATIONS, prepareCall } from "./operations.ts";

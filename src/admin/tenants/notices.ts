@@ -13,7 +13,7 @@ import type { TenantKey } from "../../state/tenants/names.ts";
 import { clientOf, type Setup, type TenantRecord } from "../../state/tenants/record.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
-import type { Preview } from "./schemas.ts";
+import type { Preview } from "./tenant-view.ts";
 import { findTenant, type TenantDetails } from "./tenants.ts";
 import { type Edit, writeSettings } from "./write.ts";
 

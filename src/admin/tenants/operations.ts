@@ -3,8 +3,15 @@ import type { Kind } from "../../state/tenants/names.ts";
 import { settingsSchema } from "../../state/tenants/settings.ts";
 import { type Call, operation, pageOf, TENANT } from "../api/operation.ts";
 import { previewSettings } from "./notices.ts";
-import { deploymentStatus, newKey, preview, readOnlyFields, tenantFilter, tenantView } from "./schemas.ts";
-import { viewTenant } from "./tenant-view.ts";
+import {
+  deploymentStatus,
+  newKey,
+  preview,
+  readOnlyFields,
+  tenantFilter,
+  tenantView,
+  viewTenant,
+} from "./tenant-view.ts";
 import { changeTenant, deleteTenant, findTenant, listTenants, type TenantDetails } from "./tenants.ts";
 import { type Edit, writeSettings } from "./write.ts";
 

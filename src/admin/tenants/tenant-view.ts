@@ -1,7 +1,6 @@
-/**
- * A tenant as the API returns it and the console shows it. It is built field by field, so no private key can slip in.
- */
+/** A tenant as the API returns it and the console shows it, and the schemas of the other operations on tenants. */
 
+import * as z from "zod";
 import { iso } from "../../base/time.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { registry } from "../../state/objects/env.ts";
@@ -12,12 +11,77 @@ import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/ke
 import { slugOf } from "../../state/tenants/names.ts";
 import type { StoredKey, TenantRecord } from "../../state/tenants/record.ts";
 import { restoredWarnings } from "../../state/tenants/restored.ts";
+import { settingsSchema } from "../../state/tenants/settings.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
+import { pageSize, texts, time } from "../api/operation.ts";
 import { lintSaved } from "./lint.ts";
-import type { TenantView } from "./schemas.ts";
 import type { TenantDetails } from "./tenants.ts";
 
+const remarks = z.array(z.object({ code: z.string(), message: z.string() }));
+
+export const tenantFilter = z.strictObject({ limit: pageSize(100), cursor: z.string().max(100).optional() });
+
+/** What a reply adds to the settings. A PUT ignores them, so that a reply can be edited and sent back. */
+export const readOnlyFields = {
+  slug: z.string(),
+  serviceProvider: z
+    .object({
+      entityId: z.url(),
+      acsUrl: z.url(),
+      ssoUrl: z.url(),
+      sloUrl: z.url(),
+      metadataUrl: z.url(),
+      jwksUrl: z.url(),
+      scimUrl: z.url().optional().describe("Only while scim is set."),
+      oidcIssuer: z.url().optional().describe("Only while oidc is set."),
+    })
+    .describe("The values to give the IdP, and the JWKS for origins."),
+  status: z.object({
+    revision: z.int().describe("Rises with every change. It is also the ETag."),
+    url: z.url().describe("Where the tenant's own origin is served."),
+    signsInThrough: z.string().describe("The tenant whose IdP and members it uses."),
+    idpCertificates: z.array(
+      z.object({ subject: z.string(), fingerprint: z.string(), notAfter: time, pem: z.string() }),
+    ),
+    keys: z.array(
+      z.object({
+        id: z.string(),
+        use: z.enum(["saml", "token", "oidc"]),
+        createdAt: time,
+        signs: z.boolean(),
+        certificate: z.string().optional(),
+      }),
+    ),
+    createdAt: time,
+    updatedAt: time,
+    lastSignInAt: time.nullable(),
+    published: z.boolean().describe("Whether KV has taken the latest change."),
+  }),
+  warnings: remarks,
+};
+
+export const tenantView = settingsSchema.extend(readOnlyFields);
+export type TenantView = z.output<typeof tenantView>;
+
+export const newKey = z.strictObject({ use: z.enum(["saml", "token", "oidc"]) });
+
+export const preview = z.object({
+  revision: z.int().nullable().describe("What this was worked out from, to send as If-Match. Null for a new tenant."),
+  changed: texts.describe("The names of the settings that would change."),
+  notices: remarks.describe("What that would do to sessions, accounts, usernames and suspensions."),
+});
+export type Preview = z.output<typeof preview>;
+
+export const deploymentStatus = z.object({
+  baseUrl: z.url(),
+  tenantDomain: z.string().nullable(),
+  adminUrl: z.url().nullable(),
+  hasPreviousMasterKey: z.boolean(),
+});
+export type DeploymentStatus = z.output<typeof deploymentStatus>;
+
+/** It is built field by field, so no private key can slip in. */
 export async function viewTenant(admin: Admin, tenant: TenantDetails): Promise<TenantView> {
   const { config } = admin;
   const { record, idpTenant } = tenant;

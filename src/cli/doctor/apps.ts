@@ -1,5 +1,5 @@
 /** Checks that each app is closed to someone who has not signed in, both at its public URL and at its origin. */
-import type { TenantView } from "../../admin/tenants/schemas.ts";
+import type { TenantView } from "../../admin/tenants/tenant-view.ts";
 import { PROBE_HEADER, probeFor } from "../../base/command-headers.ts";
 import { parseOrigin } from "../../base/urls.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";

@@ -1,6 +1,6 @@
 /** `samlgate doctor`: checks a deployment from outside, and says what to fix. */
 import type { Command } from "@commander-js/extra-typings";
-import type { TenantView } from "../../admin/tenants/schemas.ts";
+import type { TenantView } from "../../admin/tenants/tenant-view.ts";
 import { messageOf } from "../../base/diagnosis.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import type { TenantKey } from "../../state/tenants/names.ts";
