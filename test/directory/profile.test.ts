@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { memberView, reconciliation } from "../../src/admin/members/operations.ts";
+import { reconciliation } from "../../src/admin/members/licenses.ts";
+import { memberView } from "../../src/admin/members/operations.ts";
 import { EMAIL_ADDRESS } from "../../src/protocol/saml/values.ts";
 import { createTenant, whoIs } from "../support/gateway.ts";
 
