@@ -5,7 +5,7 @@ import type { Background } from "./edge/http/context.ts";
 import type { Env } from "./state/objects/env.ts";
 
 export { Login } from "./state/objects/login.ts";
-export { Member } from "./state/objects/member.ts";
+export { MemberSessions as Member } from "./state/objects/member-sessions.ts";
 export { Registry } from "./state/objects/registry.ts";
 export { Tenant } from "./state/objects/tenant.ts";
 export type { Env };

@@ -6,7 +6,7 @@ import { refusalLogName, type TenantKey } from "../tenants/names.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { TenantRecord } from "../tenants/record.ts";
 import type { Login } from "./login.ts";
-import type { Member } from "./member.ts";
+import type { MemberSessions } from "./member-sessions.ts";
 import type { Registry } from "./registry.ts";
 import type { TenantParts } from "./tenant.ts";
 
@@ -14,7 +14,7 @@ import type { TenantParts } from "./tenant.ts";
 export interface Env extends PlatformEnv {
   TENANT: Namespace<TenantParts>;
   REGISTRY: Namespace<Registry>;
-  MEMBER: Namespace<Member>;
+  MEMBER: Namespace<MemberSessions>;
   LOGIN: {
     newUniqueId(): DurableObjectId;
     idFromString(id: string): DurableObjectId;
@@ -85,7 +85,7 @@ const REGISTRY_RULES: Rules<Registry> = {
   removeTenant: { onAnswer: (_name, { key, revision }) => forgetTenant(key, revision) },
 };
 
-const MEMBER_RULES: Rules<Member> = {
+const MEMBER_RULES: Rules<MemberSessions> = {
   hasUsed: REPEATABLE,
   endBrowser: { ...REPEATABLE, ...FORGETS },
   endSession: FORGETS,
@@ -108,6 +108,6 @@ export function registry(env: Env): Stub<Registry> {
   return client(env.REGISTRY, "registry", REGISTRY_RULES);
 }
 
-export function memberObject(env: Env, name: string): Stub<Member> {
+export function memberObject(env: Env, name: string): Stub<MemberSessions> {
   return client(env.MEMBER, name, MEMBER_RULES);
 }

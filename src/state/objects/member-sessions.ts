@@ -9,8 +9,11 @@ import {
   SessionStore,
 } from "../sessions/store.ts";
 
-/** The sessions of one identity: a NameID under one issuer in one tenant. `SessionStore` explains each method. */
-export class Member extends DurableObject {
+/**
+ * The sessions of one identity: a NameID under one issuer in one tenant. `SessionStore` explains each method. The Worker
+ * exports it as `Member`, the name under which its data is stored, so comments and docs call it a Member object.
+ */
+export class MemberSessions extends DurableObject {
   readonly #sessions = new SessionStore(this.ctx.storage);
 
   use(message: Message, assertion?: AssertedSession): ReturnType<SessionStore["use"]> {
