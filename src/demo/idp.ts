@@ -8,7 +8,8 @@ import { METADATA, REDIRECT_BINDING, SAML, SAMLP } from "../protocol/saml/values
 import { parseXml } from "../protocol/xml/parse.ts";
 import { attribute, child, text } from "../protocol/xml/tree.ts";
 import { element } from "../protocol/xml/write.ts";
-import { keyInfo, type Signer } from "../protocol/xmlsec/sign.ts";
+import { keyInfo } from "../protocol/xmlsec/pem.ts";
+import type { Signer } from "../protocol/xmlsec/sign.ts";
 import { Accounts } from "./accounts.ts";
 import { type Facts, signXml, writeAssertion, writeResponse } from "./response.ts";
 import { demoPage, type Html, type Listening, listen } from "./server.ts";

@@ -1,6 +1,6 @@
 /** IdP metadata for tests, in parts. */
 import { METADATA, POST_BINDING, REDIRECT_BINDING, SAMLP } from "../../src/protocol/saml/values.ts";
-import { keyInfo } from "../../src/protocol/xmlsec/sign.ts";
+import { keyInfo } from "../../src/protocol/xmlsec/pem.ts";
 
 export const keyDescriptor = (pem, use) =>
   `<KeyDescriptor${use ? ` use="${use}"` : ""}>${keyInfo(pem).xml}</KeyDescriptor>`;

@@ -5,8 +5,9 @@
 
 import { iso } from "../../base/time.ts";
 import { type Attributes, type Content, element, type Markup } from "../xml/write.ts";
-import { ENCRYPTION_METHODS } from "../xmlsec/decrypt.ts";
-import { keyInfo, type Signable } from "../xmlsec/sign.ts";
+import { ENCRYPTION_METHODS } from "../xmlsec/algorithms.ts";
+import { keyInfo } from "../xmlsec/pem.ts";
+import type { Signable } from "../xmlsec/sign.ts";
 import type { NameId } from "./claims.ts";
 import { METADATA, POST_BINDING, REDIRECT_BINDING, SAML, SAMLP, STATUS } from "./values.ts";
 

@@ -1,4 +1,4 @@
-/** Every algorithm that we accept in a signature, and the errors of this folder. Anything not named here is refused. */
+/** Every algorithm that we accept in a signature or in encryption, and the errors of this folder. Anything not named here is refused. */
 import { DiagnosedError, type Diagnosis, quote } from "../../base/diagnosis.ts";
 import type { Canonicalization } from "../xml/c14n.ts";
 
@@ -115,3 +115,30 @@ export function legacy(received: string): XmlSecError {
     fix: "Change the IdP's signature algorithm, digest algorithm or key. If it cannot be changed, set allowLegacyAlgorithms.",
   });
 }
+
+export interface Cipher {
+  name: "AES-GCM" | "AES-CBC";
+  keyBytes: number;
+}
+
+export const CIPHERS = new Map<string, Cipher>([
+  [`${XENC11}aes256-gcm`, { name: "AES-GCM", keyBytes: 32 }],
+  [`${XENC11}aes192-gcm`, { name: "AES-GCM", keyBytes: 24 }],
+  [`${XENC11}aes128-gcm`, { name: "AES-GCM", keyBytes: 16 }],
+  [`${XENC}aes256-cbc`, { name: "AES-CBC", keyBytes: 32 }],
+  [`${XENC}aes192-cbc`, { name: "AES-CBC", keyBytes: 24 }],
+  [`${XENC}aes128-cbc`, { name: "AES-CBC", keyBytes: 16 }],
+]);
+export const OAEP_MGF1P = `${XENC}rsa-oaep-mgf1p`;
+export const OAEP = `${XENC11}rsa-oaep`;
+export const MASK_HASHES = new Map<string, Hash>([
+  [`${XENC11}mgf1sha1`, "SHA-1"],
+  [`${XENC11}mgf1sha256`, "SHA-256"],
+  [`${XENC11}mgf1sha384`, "SHA-384"],
+  [`${XENC11}mgf1sha512`, "SHA-512"],
+]);
+
+/** What our metadata advertises, best first. AES-192 is optional in XML Encryption, so we do not ask for it. */
+export const ENCRYPTION_METHODS: readonly string[] = [...CIPHERS.keys(), OAEP_MGF1P, OAEP].filter(
+  (uri) => !uri.includes("aes192"),
+);

@@ -6,35 +6,20 @@ import { type Bytes, concat, fromBase64 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { parseInScope, soleElement } from "../xml/parse.ts";
 import { attribute, child, children, type Element, isNamed, text, type XmlElement } from "../xml/tree.ts";
-import { DIGEST_METHODS, DSIG, type Hash, XENC, XENC11, XmlSecError } from "./algorithms.ts";
+import {
+  CIPHERS,
+  type Cipher,
+  DIGEST_METHODS,
+  DSIG,
+  type Hash,
+  MASK_HASHES,
+  OAEP,
+  OAEP_MGF1P,
+  XENC,
+  XENC11,
+  XmlSecError,
+} from "./algorithms.ts";
 import type { PrivateKey } from "./keys.ts";
-
-interface Cipher {
-  name: "AES-GCM" | "AES-CBC";
-  keyBytes: number;
-}
-
-const CIPHERS = new Map<string, Cipher>([
-  [`${XENC11}aes256-gcm`, { name: "AES-GCM", keyBytes: 32 }],
-  [`${XENC11}aes192-gcm`, { name: "AES-GCM", keyBytes: 24 }],
-  [`${XENC11}aes128-gcm`, { name: "AES-GCM", keyBytes: 16 }],
-  [`${XENC}aes256-cbc`, { name: "AES-CBC", keyBytes: 32 }],
-  [`${XENC}aes192-cbc`, { name: "AES-CBC", keyBytes: 24 }],
-  [`${XENC}aes128-cbc`, { name: "AES-CBC", keyBytes: 16 }],
-]);
-const OAEP_MGF1P = `${XENC}rsa-oaep-mgf1p`;
-const OAEP = `${XENC11}rsa-oaep`;
-const MASK_HASHES = new Map<string, Hash>([
-  [`${XENC11}mgf1sha1`, "SHA-1"],
-  [`${XENC11}mgf1sha256`, "SHA-256"],
-  [`${XENC11}mgf1sha384`, "SHA-384"],
-  [`${XENC11}mgf1sha512`, "SHA-512"],
-]);
-
-/** What our metadata advertises, best first. AES-192 is optional in XML Encryption, so we do not ask for it. */
-export const ENCRYPTION_METHODS: readonly string[] = [...CIPHERS.keys(), OAEP_MGF1P, OAEP].filter(
-  (uri) => !uri.includes("aes192"),
-);
 
 /** Each costs an RSA operation for each of our keys, and an anonymous sender chooses how many there are. */
 const MAX_ENCRYPTED_KEYS = 4;

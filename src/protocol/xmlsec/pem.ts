@@ -1,6 +1,9 @@
 /** Finds the DER structures in whatever form a certificate or key was saved or pasted. */
+
 import { type Bytes, fromBase64, latin1, toBase64 } from "../../base/bytes.ts";
 import { decodeXml } from "../xml/encoding.ts";
+import { element, type Markup } from "../xml/write.ts";
+import { DSIG } from "./algorithms.ts";
 
 export interface Block {
   /** The PEM label, such as "CERTIFICATE". Null when there was none. */
@@ -88,4 +91,9 @@ export function toPem(label: string, der: Uint8Array): string {
 /** The base64 of a PEM block that `toPem` wrote, on one line. */
 export function pemBody(pem: string): string {
   return pem.replace(/-----[^-]+-----|\s/g, "");
+}
+
+export function keyInfo(certificate: string): Markup {
+  const data = element("ds:X509Data", {}, element("ds:X509Certificate", {}, pemBody(certificate)));
+  return element("ds:KeyInfo", { "xmlns:ds": DSIG }, data);
 }

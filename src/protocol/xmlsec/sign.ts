@@ -4,7 +4,7 @@ import { parseXml } from "../xml/parse.ts";
 import { element, type Markup } from "../xml/write.ts";
 import { DSIG, ENVELOPED, EXCLUSIVE_C14N, RSA_SHA256, SHA256 } from "./algorithms.ts";
 import type { PrivateKey } from "./keys.ts";
-import { pemBody } from "./pem.ts";
+import { keyInfo } from "./pem.ts";
 
 export interface Signer {
   key: PrivateKey;
@@ -41,9 +41,4 @@ export async function signEnveloped(write: Signable, signer: Signer): Promise<Ma
   const value = await signer.key.sign(utf8(canonicalize(parseXml(signedInfo.xml), exclusive)));
   const signatureValue = element("ds:SignatureValue", {}, toBase64(value));
   return write(element("ds:Signature", { "xmlns:ds": DSIG }, signedInfo, signatureValue, keyInfo(signer.certificate)));
-}
-
-export function keyInfo(certificate: string): Markup {
-  const data = element("ds:X509Data", {}, element("ds:X509Certificate", {}, pemBody(certificate)));
-  return element("ds:KeyInfo", { "xmlns:ds": DSIG }, data);
 }
