@@ -1,10 +1,11 @@
 /** Making and revoking a tenant's set-up links. */
 import { Time } from "../../edge/http/pages/page.tsx";
+import { CREDENTIALS } from "../../state/credentials/kinds.ts";
 import { edited, Inputs, labelsOf, number } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, Submit } from "../ui/forms.tsx";
 import { Card, CopyValue, Dangerous, Relative, Table } from "../ui/parts.tsx";
 import { action, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
-import { DEFAULT_LINK_DAYS, type IssuedLinkView, type SetupLinkView } from "./operations.ts";
+import type { IssuedLinkView, SetupLinkView } from "./operations.ts";
 import { setupPage } from "./steps.tsx";
 
 const PATH = "/setup-links";
@@ -29,7 +30,7 @@ const STATES: Record<SetupLinkView["state"], [label: string, tone: string]> = {
 async function linksPage(
   _context: ConsoleContext,
   tenant: OpenTenant,
-  form: Form = freshForm({ expiresInDays: String(DEFAULT_LINK_DAYS) }),
+  form: Form = freshForm({ expiresInDays: String(CREDENTIALS.setup.days) }),
   issued?: IssuedLinkView,
 ): Promise<Response> {
   const { here } = tenant;
