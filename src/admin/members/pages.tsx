@@ -1,6 +1,6 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { ProfileFacts, SessionSummary } from "../../edge/account/profile-page.tsx";
+import { ProfileFacts, SessionSummary } from "../../edge/account/profile.tsx";
 import { Time } from "../../edge/http/pages/page.tsx";
 import { shutOutUnder } from "../../state/directory/member.ts";
 import { forwardedAttributes } from "../../state/directory/profile.ts";

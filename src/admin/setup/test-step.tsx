@@ -2,7 +2,7 @@
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { ProfileFacts } from "../../edge/account/profile-page.tsx";
+import { ProfileFacts } from "../../edge/account/profile.tsx";
 import { Unbroken } from "../../edge/http/pages/page.tsx";
 import { redirect } from "../../edge/http/responses.ts";
 import { beginTestSignIn } from "../../edge/signin/test-sign-in.ts";

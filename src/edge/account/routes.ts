@@ -14,7 +14,7 @@ import type { AppContext, HttpEnv } from "../http/context.ts";
 import { atApp, lazy, notFound, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
 import { content, json, redirect } from "../http/responses.ts";
 import { emptyWorker } from "./app-scripts.ts";
-import { whoAmI } from "./profile.ts";
+import { whoAmI } from "./profile.tsx";
 
 const hasTokens = ({ idpTenant }: ProtectedApp): boolean => idpTenant.settings.tokens !== undefined;
 
