@@ -29,6 +29,8 @@ test("reading a claim from the posted tree does not compile", () => {
     }`;
   const compilerOptions = {
     noEmit: true,
+    composite: false,
+    tsBuildInfoFile: null,
     rewriteRelativeImportExtensions: false,
     allowImportingTsExtensions: true,
     rootDir: "/",
