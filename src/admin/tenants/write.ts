@@ -120,7 +120,7 @@ async function readPatch(admin: Admin, key: TenantKey, known: Setup | undefined,
 
 /** Validation takes time and memory for every entry, so the size comes first. Metadata counts once it has been read. */
 function readSettings(input: unknown): SettingsDocument {
-  if (lengthOf(input) - lengthOf(Object(input).idp) > MAX_SETTINGS_LENGTH) throw tooLarge();
+  if (lengthOf({ ...Object(input), idp: null }) > MAX_SETTINGS_LENGTH) throw tooLarge();
   return validate(settingsSchema, input);
 }
 

@@ -3,7 +3,7 @@
  * each handler first decides whether the request is ours, and otherwise leaves it to the app.
  */
 import type { Hono, MiddlewareHandler } from "hono";
-import { type Bytes, readBody } from "../../base/bytes.ts";
+import type { Bytes } from "../../base/bytes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { appNamedBy, isHome, isListedApp, type ProtectedApp, tenantOnBaseHost } from "../../state/tenants/apps.ts";
 import { KINDS, splitPath } from "../../state/tenants/names.ts";
@@ -169,8 +169,17 @@ export async function readChecked<Checked>(
 ): Promise<[Checked, Bytes | null]> {
   const first = checked ?? (await check());
   if (!request.body) return [first, new Uint8Array()];
-  const body = await readBody(request, maxBytes);
+  const body = await readCompactly(request.body, Number(request.headers.get("Content-Length")), maxBytes);
   return [body ? await check() : first, body];
+}
+
+/** These bodies can have megabytes, and collecting chunks takes three times their size. The runtime fills one buffer instead. */
+async function readCompactly(body: ReadableStream, declared: number, maxBytes: number): Promise<Bytes | null> {
+  if (declared > maxBytes) return null;
+  const room = (declared > 0 ? declared : maxBytes) + 1;
+  const reader = body.pipeThrough(new IdentityTransformStream()).getReader({ mode: "byob" });
+  const { value = new Uint8Array() } = await reader.readAtLeast(room, new Uint8Array(room));
+  return value.length < room ? (value as Bytes) : null;
 }
 
 /**
