@@ -10,7 +10,6 @@ import { lazy, notFound, ownRouteAt, ownWhen, welcome } from "./edge/http/own-ro
 import { refusalResponse, refuse } from "./edge/http/refuse.ts";
 import { redirect, VIA_HEADER } from "./edge/http/responses.ts";
 import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
-import { STEPS } from "./edge/http/urls.ts";
 import { admitOrChallenge, oauthRoutes } from "./edge/oauth/mcp/routes.ts";
 import { oidcRoutes } from "./edge/oauth/oidc/routes.ts";
 import { namesOf } from "./edge/proxy/headers.ts";
@@ -18,9 +17,10 @@ import { proxy } from "./edge/proxy/proxy.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
 import { type Config, configOf } from "./platform/config.ts";
 import { Refusal } from "./platform/refusal.ts";
+import { STEPS } from "./policy/names.ts";
 import { openPost, SEALED_POST_HEADER } from "./state/clients/recipient.ts";
 import type { Env } from "./state/objects/env.ts";
-import { rootApp } from "./state/tenants/apps.ts";
+import { rootApp } from "./state/tenants/find-app.ts";
 
 const onAdminHost = ({ url, config }: RequestContext): boolean => url.hostname === config.admin?.hostname;
 const always = (): boolean => true;

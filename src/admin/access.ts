@@ -1,8 +1,8 @@
 /** Who may do what. The API, the console and the portal all ask here, and nowhere else. */
 
 import { Refusal } from "../platform/refusal.ts";
+import type { TenantKey } from "../policy/names.ts";
 import { type Actor, OPERATOR } from "../state/audit/event.ts";
-import type { TenantKey } from "../state/tenants/names.ts";
 
 /** An admin token has some of the first three. A set-up link has the last alone. */
 export type Scope = "read" | "members" | "idp" | "setup";

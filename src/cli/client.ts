@@ -6,7 +6,7 @@ import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { type Bytes, utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { isLoopback, parseHttpUrl } from "../base/urls.ts";
-import { KINDS, type TenantKey, tenantKey } from "../state/tenants/names.ts";
+import { KINDS, type TenantKey, tenantKey } from "../policy/names.ts";
 import { Failure, UsageError } from "./command.ts";
 import { send } from "./http.ts";
 

@@ -3,7 +3,7 @@ import type { Preview, TenantView } from "../admin/tenants/tenant-view.ts";
 import { type Bytes, utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { decodeFile } from "../base/text.ts";
-import type { TenantKey } from "../state/tenants/names.ts";
+import type { TenantKey } from "../policy/names.ts";
 import { type ApiOptions, Client, ifRevision, TENANT, withApi } from "./client.ts";
 import { Failure, matching, readInput, UsageError } from "./command.ts";
 import { confirm, isInteractive, note, printJson, report, rows, table } from "./terminal.ts";

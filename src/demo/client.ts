@@ -5,7 +5,7 @@ import { html } from "hono/html";
 import { createRemoteJWKSet, customFetch, type JWTPayload, jwtVerify } from "jose";
 import { randomHex, utf8 } from "../base/bytes.ts";
 import { send } from "../cli/http.ts";
-import type { OidcClient } from "../state/tenants/record.ts";
+import type { OidcClient } from "../policy/record.ts";
 import { demoPage, type Html, listen, type Reply } from "./server.ts";
 
 const ID = "tracker";

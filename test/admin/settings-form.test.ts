@@ -3,8 +3,8 @@ import { appSections } from "../../src/admin/apps/fields.tsx";
 import { tenantFields } from "../../src/admin/settings/changes.ts";
 import { IDP_FIELDS } from "../../src/admin/setup/idp-step.tsx";
 import { fieldsIn, flatten } from "../../src/admin/ui/fields.tsx";
-import { KINDS } from "../../src/state/tenants/names.ts";
-import { settingsSchema } from "../../src/state/tenants/settings.ts";
+import { KINDS } from "../../src/policy/names.ts";
+import { settingsSchema } from "../../src/policy/schema.ts";
 import { CONSOLE, goLive, operator, saveOn, submitAfresh } from "../support/console.ts";
 import { api, createTenant, ORIGIN, unique } from "../support/gateway.ts";
 

@@ -3,7 +3,7 @@
 import { evictAllDurableObjects, reset, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { RECORD_VERSION } from "../../src/state/tenants/record.ts";
+import { RECORD_VERSION } from "../../src/policy/record.ts";
 import { OBJECT_ID } from "../scim/client.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { METHODS } from "../../src/state/tenants/settings.ts";
+import { METHODS } from "../../src/policy/schema.ts";
 import { CONSOLE, goLive, operator, press, saveOn, unescaped } from "../support/console.ts";
 import { api, BASE_URL, createTenant, ORIGIN, unique } from "../support/gateway.ts";
 

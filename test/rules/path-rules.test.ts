@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { searchOnItsWay } from "../../src/edge/gate/body-search.ts";
-import { METHODS } from "../../src/state/tenants/settings.ts";
+import { METHODS } from "../../src/policy/schema.ts";
 import {
   api,
   BASE_URL,

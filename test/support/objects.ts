@@ -1,8 +1,8 @@
 /** Reaching, restarting and breaking the Durable Objects, for tests inside workerd. Their methods are in calls.ts. */
 import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
+import { refusalLogName } from "../../src/policy/names.ts";
 import { memberObjectName } from "../../src/state/sessions/lookup.ts";
-import { refusalLogName } from "../../src/state/tenants/names.ts";
 import { watched } from "./calls.ts";
 import { IDP_ENTITY_ID } from "./idp.ts";
 

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import type { Config } from "../../platform/config.ts";
-import { KINDS } from "../../state/tenants/names.ts";
+import { KINDS } from "../../policy/names.ts";
 import { tenantView } from "../tenants/tenant-view.ts";
 import { type Operation, problemDetails } from "./operation.ts";
 import { OPERATIONS } from "./operations.ts";

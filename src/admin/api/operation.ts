@@ -1,7 +1,7 @@
 /** The shape of one row in the table of operations, and the parts that several subjects' schemas share. */
 import * as z from "zod";
 import type { RequestContext } from "../../edge/http/context.ts";
-import type { TenantKey } from "../../state/tenants/names.ts";
+import type { TenantKey } from "../../policy/names.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
 import type { Guarded } from "../access.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";

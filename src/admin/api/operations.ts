@@ -5,7 +5,7 @@
 import type { RequestContext } from "../../edge/http/context.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
-import { type TenantKey, tenantKey } from "../../state/tenants/names.ts";
+import { type TenantKey, tenantKey } from "../../policy/names.ts";
 import { type Precondition, requirePrecondition } from "../../state/tenants/write.ts";
 import { authorize } from "../access.ts";
 import type { Admin } from "../admin.ts";

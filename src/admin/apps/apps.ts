@@ -1,9 +1,8 @@
 /** A tenant's apps, as the console addresses them. */
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { entityIdOf, subdomainOf } from "../../state/tenants/address.ts";
-import type { TenantKey } from "../../state/tenants/names.ts";
-import type { AppRules, Settings, TenantRecord } from "../../state/tenants/record.ts";
+import { entityIdOf, subdomainOf, type TenantKey } from "../../policy/names.ts";
+import type { AppRules, Settings, TenantRecord } from "../../policy/record.ts";
 
 export interface App {
   /** What follows /apps/ in the path of its page: its host, or "@own" for the app at the tenant's own URL. */

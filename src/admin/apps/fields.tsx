@@ -1,7 +1,7 @@
 /** The fields of an app's page. The tenant's own app has the same settings as an entry of `apps`, but no `url`. */
 
-import { listsOf } from "../../state/tenants/allow.ts";
-import type { AppAllow, Origin } from "../../state/tenants/record.ts";
+import { listsOf } from "../../policy/allow.ts";
+import type { AppAllow, Origin } from "../../policy/record.ts";
 import type { Admin } from "../admin.ts";
 import { ORIGIN_HEADERS, pathRulesField } from "../rules/fields.ts";
 import { type Field, lines, restriction, type Section, text, tick } from "../ui/fields.tsx";

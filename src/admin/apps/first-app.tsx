@@ -2,7 +2,7 @@
 
 import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
-import type { TenantKey } from "../../state/tenants/names.ts";
+import type { TenantKey } from "../../policy/names.ts";
 import { addTenant } from "../tenants/write.ts";
 import { edited, type Fields, Inputs, labelsOf, text, valuesOf } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";

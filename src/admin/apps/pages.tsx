@@ -1,7 +1,7 @@
 /** The list of a tenant's apps, and the page of each. */
 
 import { Unbroken } from "../../edge/http/pages/page.tsx";
-import { isSame } from "../../state/tenants/changes.ts";
+import { isSame } from "../../policy/diff.ts";
 import { isOperator } from "../access.ts";
 import { ClientList } from "../clients/pages.tsx";
 import { saveDraft } from "../tenants/drafts.ts";

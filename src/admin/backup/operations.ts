@@ -2,6 +2,7 @@
 import * as z from "zod";
 import { iso } from "../../base/time.ts";
 import { refuseField } from "../../platform/refusal.ts";
+import type { TenantKey } from "../../policy/names.ts";
 import {
   type Counts,
   FORMAT,
@@ -14,7 +15,6 @@ import {
 } from "../../state/backup/format.ts";
 import type { Position } from "../../state/backup/snapshot.ts";
 import { refusalLog, tenantObject } from "../../state/objects/env.ts";
-import type { TenantKey } from "../../state/tenants/names.ts";
 import type { Admin } from "../admin.ts";
 import { operation, TENANT } from "../api/operation.ts";
 

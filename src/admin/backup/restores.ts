@@ -4,6 +4,9 @@ import { quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { faultsOf, validate } from "../../platform/validate.ts";
+import type { TenantKey } from "../../policy/names.ts";
+import { appsAddedAt, RECORD_VERSION, type TenantKeys, type TenantRecord } from "../../policy/record.ts";
+import { settingsSchema } from "../../policy/schema.ts";
 import type { AuditEvent } from "../../state/audit/event.ts";
 import { KEPT_VALUES } from "../../state/backup/contents.ts";
 import {
@@ -20,9 +23,6 @@ import {
 import type { RestorePlan } from "../../state/backup/staging.ts";
 import { refusalLog, registry, tenantObject } from "../../state/objects/env.ts";
 import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/keys.ts";
-import type { TenantKey } from "../../state/tenants/names.ts";
-import { appsAddedAt, RECORD_VERSION, type TenantKeys, type TenantRecord } from "../../state/tenants/record.ts";
-import { settingsSchema } from "../../state/tenants/settings.ts";
 import type { Admin } from "../admin.ts";
 import { operation, TENANT } from "../api/operation.ts";
 

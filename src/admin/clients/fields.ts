@@ -1,5 +1,5 @@
 /** The fields of the `oidc` setting, and of each of its clients. */
-import type { OidcClient } from "../../state/tenants/record.ts";
+import type { OidcClient } from "../../policy/record.ts";
 import { APP_ALLOW } from "../apps/fields.tsx";
 import { lines, ownPage, type Section, text, toggle } from "../ui/fields.tsx";
 

@@ -2,8 +2,8 @@
 
 import * as z from "zod";
 import { foldCase } from "../../base/text.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
 import { texts } from "../api/operation.ts";
 

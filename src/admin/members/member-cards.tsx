@@ -1,10 +1,10 @@
 /** The parts of a member's page that say how they are known, and where they get in. */
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { organizationsOf } from "../../edge/account/token-apps.ts";
+import { callerOf, evaluate } from "../../policy/evaluate.ts";
+import type { AppRules, TenantRecord } from "../../policy/record.ts";
 import { appsOf } from "../../state/credentials/apps.ts";
 import type { LinkedBy } from "../../state/directory/member.ts";
-import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
-import type { AppRules, TenantRecord } from "../../state/tenants/record.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import { servedApps } from "../apps/apps.ts";

@@ -1,7 +1,7 @@
 /** Members, as people know them. */
 import type { JSX } from "hono/jsx/jsx-runtime";
+import type { TenantRecord } from "../../policy/record.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
 import { type MemberSummary, summarize } from "./operations.ts";
 

@@ -1,8 +1,8 @@
 /** The fields of an app's `pathRules` and `originHeaders`. */
 import { clip, quote } from "../../base/diagnosis.ts";
 import { refuseField } from "../../platform/refusal.ts";
-import { type HeaderSource, SECRET_NAME } from "../../state/tenants/origin-headers.ts";
-import type { AppRules, PathRule } from "../../state/tenants/record.ts";
+import { type HeaderSource, SECRET_NAME } from "../../policy/origin-headers.ts";
+import type { AppRules, PathRule } from "../../policy/record.ts";
 import { type Field, lines, number, ownPage, restriction, type Section, text, tick } from "../ui/fields.tsx";
 
 export function ruleSections(allow: Field): Section[] {

@@ -3,7 +3,7 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { sha256Hex } from "../../base/hash.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
-import type { PathRule } from "../../state/tenants/record.ts";
+import type { PathRule } from "../../policy/record.ts";
 import { type App, getApp, servedApps } from "../apps/apps.ts";
 import { ALLOW, describeAllow } from "../apps/fields.tsx";
 import { saveDraft } from "../tenants/drafts.ts";

@@ -2,8 +2,8 @@
 
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { TokenSummary } from "../../edge/account/tokens-page.tsx";
+import type { ScimSettings } from "../../policy/record.ts";
 import type { TokenView } from "../../state/credentials/kinds.ts";
-import type { ScimSettings } from "../../state/tenants/record.ts";
 import { Action, Card, Choices, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";
 
 interface Vendor {

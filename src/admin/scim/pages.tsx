@@ -2,8 +2,8 @@
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { scimUrlOf } from "../../state/tenants/address.ts";
-import { displayName } from "../../state/tenants/record.ts";
+import { scimUrlOf } from "../../policy/names.ts";
+import { displayName } from "../../policy/record.ts";
 import { may, mayChange } from "../access.ts";
 import { type InputOf, OPERATIONS } from "../api/operations.ts";
 import { chosenVendor } from "../setup/vendors.ts";

@@ -3,7 +3,7 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { HiddenFields } from "../../edge/http/pages/page.tsx";
 import { redirect } from "../../edge/http/responses.ts";
-import { digestOf, isSame } from "../../state/tenants/changes.ts";
+import { digestOf, isSame } from "../../policy/diff.ts";
 import { previewSettings } from "../tenants/notices.ts";
 import { writeSettings } from "../tenants/write.ts";
 import { edited, Inputs, valuesOf } from "../ui/fields.tsx";

@@ -2,10 +2,10 @@
 
 import { clip } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
-import { listsOf } from "../../state/tenants/allow.ts";
-import { isSame } from "../../state/tenants/changes.ts";
-import { type Kind, kindOf } from "../../state/tenants/names.ts";
-import { type AppAllow, clientOf } from "../../state/tenants/record.ts";
+import { listsOf } from "../../policy/allow.ts";
+import { isSame } from "../../policy/diff.ts";
+import { type Kind, kindOf } from "../../policy/names.ts";
+import { type AppAllow, clientOf } from "../../policy/record.ts";
 import { appsIn } from "../apps/apps.ts";
 import { ALLOW, appSections, describeAllow, describeOrigin, EVERYONE } from "../apps/fields.tsx";
 import { CLIENTS, clientSections, OIDC } from "../clients/fields.ts";

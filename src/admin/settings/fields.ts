@@ -1,5 +1,5 @@
 /** The Settings tab's pages, and the field of each setting on them. An app's settings are in apps/fields.tsx. */
-import type { Kind } from "../../state/tenants/names.ts";
+import type { Kind } from "../../policy/names.ts";
 import {
   choice,
   type Field,

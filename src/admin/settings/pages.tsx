@@ -4,7 +4,7 @@ import type { JSX } from "hono/jsx/jsx-runtime";
 import { iso, readableTime } from "../../base/time.ts";
 import { redirect } from "../../edge/http/responses.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { kindOf } from "../../state/tenants/names.ts";
+import { kindOf } from "../../policy/names.ts";
 import type { TenantDetails } from "../tenants/tenants.ts";
 import { type Options, tenantPage } from "../ui/layout.tsx";
 import { Card, CopyValue, Dangerous, Relative } from "../ui/parts.tsx";

@@ -2,11 +2,11 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
+import { toValues } from "../../policy/idp.ts";
+import type { Idp } from "../../policy/record.ts";
 import { decodeXml } from "../../protocol/xml/encoding.ts";
 import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
 import { inField } from "../../state/tenants/idp-source.ts";
-import { toValues } from "../../state/tenants/idp-values.ts";
-import type { Idp } from "../../state/tenants/record.ts";
 import { patchDraft } from "../tenants/drafts.ts";
 import { IdpFacts } from "../tenants/overview.tsx";
 import { edited, type Fields, Inputs, labelsOf, text, tick, valuesOf } from "../ui/fields.tsx";

@@ -2,8 +2,8 @@
 import type { Child } from "hono/jsx";
 import { content } from "../../edge/http/responses.ts";
 import { metadataResponse } from "../../edge/signin/idp.ts";
-import { urlsOf } from "../../state/tenants/address.ts";
-import { displayName } from "../../state/tenants/record.ts";
+import { urlsOf } from "../../policy/names.ts";
+import { displayName } from "../../policy/record.ts";
 import { may } from "../access.ts";
 import { type Options, tenantPage } from "../ui/layout.tsx";
 import { Card, Choices, CopyValue, LinkButton } from "../ui/parts.tsx";

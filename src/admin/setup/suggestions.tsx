@@ -6,10 +6,10 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import type { Settings } from "../../policy/record.ts";
 import type { Attribute } from "../../protocol/saml/claims.ts";
 import { PERSISTENT, TRANSIENT } from "../../protocol/saml/values.ts";
 import { isEmailAddress, readProfile, type Sent } from "../../state/directory/profile.ts";
-import type { Settings } from "../../state/tenants/record.ts";
 import { mayChange } from "../access.ts";
 import { patchDraft } from "../tenants/drafts.ts";
 import { Action, Card } from "../ui/parts.tsx";

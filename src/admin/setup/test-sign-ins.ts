@@ -2,10 +2,10 @@
 
 import { findLogin } from "../../edge/signin/attempt.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import type { TestSignInResult } from "../../state/sessions/attempt.ts";
 import { ownerOf } from "../../state/tenants/drafts.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Admin } from "../admin.ts";
 
 export interface FinishedTest extends TestSignInResult {

@@ -1,5 +1,5 @@
 /** How to add our application at each kind of IdP, in the words of its own screens, and which kind a page speaks of. */
-import type { ServiceProviderUrls } from "../../state/tenants/address.ts";
+import type { ServiceProviderUrls } from "../../policy/names.ts";
 import type { ConsoleContext, OpenTenant } from "../ui/route.ts";
 
 type Value = keyof Pick<ServiceProviderUrls, "entityId" | "acsUrl" | "ssoUrl" | "sloUrl" | "metadataUrl">;

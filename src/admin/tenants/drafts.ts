@@ -4,10 +4,10 @@
  */
 
 import { Refusal } from "../../platform/refusal.ts";
+import { changedSettings, diff } from "../../policy/diff.ts";
+import type { Settings, TenantRecord } from "../../policy/record.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import { changedSettings, diff } from "../../state/tenants/changes.ts";
 import { type Draft, ownerOf } from "../../state/tenants/drafts.ts";
-import type { Settings, TenantRecord } from "../../state/tenants/record.ts";
 import { authorizeSettings, isSetupLink } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import { findTest } from "../setup/test-sign-ins.ts";

@@ -1,16 +1,15 @@
 /** What a change of settings would do to people, said before it is made. */
 
 import { amount, quote, quoteAll } from "../../base/diagnosis.ts";
+import { idpTenantOf } from "../../policy/apps.ts";
+import { changedSettings, endsAllSessions } from "../../policy/diff.ts";
+import { entityIdOf, issuerOf, type TenantKey } from "../../policy/names.ts";
+import { clientOf, type Setup, type TenantRecord } from "../../policy/record.ts";
 import { removedApps } from "../../state/credentials/apps.ts";
 import { CREDENTIALS, type CredentialKind, kindsEndingWith } from "../../state/credentials/kinds.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
 import { usernameOf } from "../../state/directory/profile.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
-import { entityIdOf, issuerOf } from "../../state/tenants/address.ts";
-import { idpTenantOf } from "../../state/tenants/apps.ts";
-import { changedSettings, endsAllSessions } from "../../state/tenants/changes.ts";
-import type { TenantKey } from "../../state/tenants/names.ts";
-import { clientOf, type Setup, type TenantRecord } from "../../state/tenants/record.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import type { Preview } from "./tenant-view.ts";

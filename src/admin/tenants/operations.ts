@@ -1,6 +1,6 @@
+import type { Kind } from "../../policy/names.ts";
+import { settingsSchema } from "../../policy/schema.ts";
 import type { Change } from "../../state/objects/tenant-settings.ts";
-import type { Kind } from "../../state/tenants/names.ts";
-import { settingsSchema } from "../../state/tenants/settings.ts";
 import { type Call, operation, pageOf, TENANT } from "../api/operation.ts";
 import { previewSettings } from "./notices.ts";
 import {

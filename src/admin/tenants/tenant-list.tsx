@@ -2,8 +2,8 @@
 
 import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
-import { tenantKey } from "../../state/tenants/names.ts";
-import { displayName } from "../../state/tenants/record.ts";
+import { tenantKey } from "../../policy/names.ts";
+import { displayName } from "../../policy/record.ts";
 import { firstAppPage, NEW_TENANT } from "../apps/first-app.tsx";
 import { ENTERPRISE, NAME } from "../settings/fields.ts";
 import { choice, Inputs, labelsOf, text } from "../ui/fields.tsx";

@@ -2,21 +2,19 @@
 
 import * as z from "zod";
 import { iso } from "../../base/time.ts";
+import { expiryWarnings, toIdpSettings } from "../../policy/idp.ts";
+import { entityIdOf, slugOf, urlsOf } from "../../policy/names.ts";
+import type { StoredKey, TenantRecord } from "../../policy/record.ts";
+import { settingsSchema } from "../../policy/schema.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { registry } from "../../state/objects/env.ts";
-import { entityIdOf, urlsOf } from "../../state/tenants/address.ts";
 import { describeSharing, isUnderBaseUrl, unsharedApps } from "../../state/tenants/browser-origin.ts";
-import { expiryWarnings, toIdpSettings } from "../../state/tenants/idp-values.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
-import { slugOf } from "../../state/tenants/names.ts";
-import type { StoredKey, TenantRecord } from "../../state/tenants/record.ts";
 import { restoredWarnings } from "../../state/tenants/restored.ts";
-import { settingsSchema } from "../../state/tenants/settings.ts";
 import { isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import { pageSize, texts, time } from "../api/operation.ts";
-import { lintSaved } from "./lint.ts";
-import type { TenantDetails } from "./tenants.ts";
+import { lintSaved, type TenantDetails } from "./tenants.ts";
 
 const remarks = z.array(z.object({ code: z.string(), message: z.string() }));
 

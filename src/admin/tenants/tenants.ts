@@ -1,12 +1,15 @@
 /** What an operator can do with tenants. Each reads or writes the master copy, never KV. */
 
-import { Refusal } from "../../platform/refusal.ts";
+import { type FieldError, Refusal } from "../../platform/refusal.ts";
+import { idpTenantOf, type ProtectedApp } from "../../policy/apps.ts";
+import { type Linted, landingElsewhere, lint } from "../../policy/lint.ts";
+import type { Kind, TenantKey } from "../../policy/names.ts";
+import type { Settings, TenantRecord } from "../../policy/record.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
 import type { TokenRef } from "../../state/credentials/verify.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
-import { idpTenantOf } from "../../state/tenants/apps.ts";
-import type { Kind, TenantKey } from "../../state/tenants/names.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
+import { appAt } from "../../state/tenants/find-app.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
 import { isOperator } from "../access.ts";
 import { type Admin, type Page, toPage } from "../admin.ts";
@@ -102,4 +105,25 @@ function write(
   precondition: Precondition,
 ): Promise<TenantState> {
   return tenantObject(env, key).settings.change(change, { ...precondition, actor });
+}
+
+export async function settingErrors(admin: Admin, key: TenantKey, settings: Settings): Promise<FieldError[]> {
+  const tenant = { key, settings, idp: null };
+  return lint(admin, tenant, { landingApp: await landingAppOf(admin, tenant) }).errors;
+}
+
+async function landingAppOf(admin: Admin, tenant: Linted): Promise<ProtectedApp | null> {
+  const url = landingElsewhere(admin.config, tenant);
+  return url && appAt(admin, url);
+}
+
+/** For saved settings, what could not be saved today is a warning too. If KV cannot tell us, the tenant is still shown. */
+export async function lintSaved(admin: Admin, record: TenantRecord, idpTenant: TenantRecord): Promise<Warning[]> {
+  const landingApp = await landingAppOf(admin, record).catch(() => undefined);
+  const { errors, warnings } = lint(admin, record, { idpTenant, landingApp });
+  const stale = (landingApp === undefined ? [] : errors).map(({ field, message }) => ({
+    code: "setting_stale",
+    message: `The setting ${field} is no longer valid. ${message}`,
+  }));
+  return [...stale, ...warnings];
 }

@@ -5,18 +5,17 @@
 
 import { type FieldError, Refusal, refuseField, refuseFields } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
+import { digestOf } from "../../policy/diff.ts";
+import { kindOf, type TenantKey } from "../../policy/names.ts";
+import type { Idp, IdpSettings, Settings, Setup, TenantRecord } from "../../policy/record.ts";
+import { type SettingsDocument, settingsSchema } from "../../policy/schema.ts";
 import { registry } from "../../state/objects/env.ts";
-import { digestOf } from "../../state/tenants/changes.ts";
 import { type Draft, withChanges } from "../../state/tenants/drafts.ts";
 import { resolveIdpFrom } from "../../state/tenants/idp-source.ts";
-import { kindOf, type TenantKey } from "../../state/tenants/names.ts";
-import type { Idp, IdpSettings, Settings, Setup, TenantRecord } from "../../state/tenants/record.ts";
-import { type SettingsDocument, settingsSchema } from "../../state/tenants/settings.ts";
 import { type Precondition, requirePrecondition, type Target } from "../../state/tenants/write.ts";
 import { authorizeSettings, isOperator } from "../access.ts";
 import type { Admin } from "../admin.ts";
-import { settingErrors } from "./lint.ts";
-import { getTenant, type TenantDetails, withIdpTenant } from "./tenants.ts";
+import { getTenant, settingErrors, type TenantDetails, withIdpTenant } from "./tenants.ts";
 
 /** Every edge reads the whole record. */
 const MAX_SETTINGS_LENGTH = 512 * 1024;

@@ -2,6 +2,7 @@
 import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { refuseFields } from "../../platform/refusal.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import { ACTOR_TYPES } from "../../state/audit/event.ts";
 import { appsOf } from "../../state/credentials/apps.ts";
 import {
@@ -14,7 +15,6 @@ import {
 } from "../../state/credentials/kinds.ts";
 import { newTokenSchema } from "../../state/credentials/requests.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
 import { authorize, isOperator, OPERATOR_ONLY } from "../access.ts";
 import type { Admin } from "../admin.ts";
 import { type Call, operation, PAGING, pageOf, TENANT, texts, time, viewPage } from "../api/operation.ts";

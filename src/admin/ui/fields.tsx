@@ -4,7 +4,7 @@
  */
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { refuseField } from "../../platform/refusal.ts";
-import { isSame } from "../../state/tenants/changes.ts";
+import { isSame } from "../../policy/diff.ts";
 import { Control, type ControlOptions, type Form, Tick, type Values } from "./forms.tsx";
 
 export interface Field {

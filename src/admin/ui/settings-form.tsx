@@ -9,7 +9,7 @@ import { redirect } from "../../edge/http/responses.ts";
 import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
-import type { Settings } from "../../state/tenants/record.ts";
+import type { Settings } from "../../policy/record.ts";
 import type { Guarded } from "../access.ts";
 import { saveDraft } from "../tenants/drafts.ts";
 import {

@@ -7,6 +7,8 @@ import { basename, dirname, join } from "node:path";
 import { DiagnosedError } from "../../base/diagnosis.ts";
 import { DAY } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { KINDS, type TenantKey, tenantKey } from "../../policy/names.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import {
   type Counts,
   damaged,
@@ -19,8 +21,6 @@ import {
   requireKnownFormat,
   tally,
 } from "../../state/backup/format.ts";
-import { KINDS, type TenantKey, tenantKey } from "../../state/tenants/names.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
 
 /** The API takes no larger body. */
 const MAX_LINE_LENGTH = 10 * 1024 * 1024;

@@ -7,7 +7,7 @@ import * as z from "zod";
 import { randomHex } from "../../base/bytes.ts";
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { decodeFile } from "../../base/text.ts";
-import { isReservedHeader, SECRET_NAME } from "../../state/tenants/origin-headers.ts";
+import { isReservedHeader, SECRET_NAME } from "../../policy/origin-headers.ts";
 import { Failure, readInput, UsageError } from "../command.ts";
 import { SECRETS_FILE, writeSecrets } from "../secrets.ts";
 import { print, report } from "../terminal.ts";

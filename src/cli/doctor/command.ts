@@ -3,7 +3,7 @@ import type { Command } from "@commander-js/extra-typings";
 import type { TenantView } from "../../admin/tenants/tenant-view.ts";
 import { messageOf } from "../../base/diagnosis.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
-import type { TenantKey } from "../../state/tenants/names.ts";
+import type { TenantKey } from "../../policy/names.ts";
 import { API_PATH, type ApiOptions, adminToken, Client, deploymentUrl, NO_API, withApi } from "../client.ts";
 import { EXIT, Failure } from "../command.ts";
 import { send } from "../http.ts";

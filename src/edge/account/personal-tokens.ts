@@ -5,6 +5,11 @@ import type { Diagnosis } from "../../base/diagnosis.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
+import type { ProtectedApp } from "../../policy/apps.ts";
+import { callerOf, evaluate } from "../../policy/evaluate.ts";
+import { entityIdOf } from "../../policy/names.ts";
+import { displayName } from "../../policy/record.ts";
+import { freshnessOf, tenantRequirements } from "../../policy/step-up.ts";
 import { memberActor } from "../../state/audit/event.ts";
 import { identityOf, rootOf, tokensUrl } from "../../state/credentials/apps.ts";
 import {
@@ -17,12 +22,7 @@ import {
 } from "../../state/credentials/kinds.ts";
 import { personalTokenSchema } from "../../state/credentials/requests.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
-import { freshnessOf, tenantRequirements } from "../../state/sessions/step-up.ts";
-import { entityIdOf } from "../../state/tenants/address.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
-import { displayName } from "../../state/tenants/record.ts";
 import { presentedToken } from "../gate/presented.ts";
 import { crossOrigin, isNavigation, senderOf, wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";

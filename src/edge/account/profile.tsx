@@ -4,9 +4,11 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { isHome, protectedAppsOf } from "../../policy/apps.ts";
+import { callerOf, evaluate } from "../../policy/evaluate.ts";
+import { clientUrl, displayName } from "../../policy/record.ts";
 import { rootOf, tokensUrl } from "../../state/credentials/apps.ts";
 import { findToken } from "../../state/credentials/verify.ts";
-import { callerOf, evaluate } from "../../state/sessions/evaluate.ts";
 import { findSession, listSessions, memberObjectName } from "../../state/sessions/lookup.ts";
 import {
   type MemberSnapshot,
@@ -15,8 +17,6 @@ import {
   viewProfile,
   viewSession,
 } from "../../state/sessions/session.ts";
-import { isHome, protectedAppsOf } from "../../state/tenants/apps.ts";
-import { clientUrl, displayName } from "../../state/tenants/record.ts";
 import { snapshotOf } from "../gate/token.ts";
 import { bearerToken, wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";

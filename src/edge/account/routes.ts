@@ -1,13 +1,13 @@
 /** The routes that say who someone is: their profile, tokens and public keys, and the keys that verify our JWTs. */
 import { Hono } from "hono/tiny";
 import { Refusal } from "../../platform/refusal.ts";
+import type { ProtectedApp } from "../../policy/apps.ts";
+import { evaluate } from "../../policy/evaluate.ts";
+import { splitPath } from "../../policy/names.ts";
 import { handleOf } from "../../state/directory/profile.ts";
 import { publishedKeys } from "../../state/directory/public-keys.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import { evaluate } from "../../state/sessions/evaluate.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { jwksOf } from "../../state/tenants/keys.ts";
-import { splitPath } from "../../state/tenants/names.ts";
 import { sessionPrincipal } from "../gate/authenticate.ts";
 import { forbid } from "../gate/refusals.ts";
 import type { AppContext, HttpEnv } from "../http/context.ts";

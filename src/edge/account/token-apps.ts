@@ -8,14 +8,14 @@
 
 import { quote } from "../../base/diagnosis.ts";
 import { refuseFields } from "../../platform/refusal.ts";
+import { type ProtectedApp, protectedAppsOf } from "../../policy/apps.ts";
+import { type Caller, evaluate } from "../../policy/evaluate.ts";
+import { entityIdOf, kindOf, originOf, type TenantKey } from "../../policy/names.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import { appsOf } from "../../state/credentials/apps.ts";
 import { type Env, registry } from "../../state/objects/env.ts";
-import { type Caller, evaluate } from "../../state/sessions/evaluate.ts";
-import { entityIdOf, originOf } from "../../state/tenants/address.ts";
-import { appAt, type ProtectedApp, protectedAppsOf } from "../../state/tenants/apps.ts";
-import { kindOf, type TenantKey } from "../../state/tenants/names.ts";
+import { appAt } from "../../state/tenants/find-app.ts";
 import { publishedTenant } from "../../state/tenants/published.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { AppContext } from "../http/context.ts";
 
 /** Each costs a read of KV. The app of any other can still be named, in the page's `app` parameter. */

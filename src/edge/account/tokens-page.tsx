@@ -1,6 +1,7 @@
 /** How a token is shown, here and in the console, and the pages on which a member makes, lists and revokes their own. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import type { Freshness } from "../../policy/step-up.ts";
 import { hostOfRedirect } from "../../protocol/oauth/public-clients.ts";
 import {
   hasExpired,
@@ -9,7 +10,6 @@ import {
   openedBy,
   type TokenView,
 } from "../../state/credentials/kinds.ts";
-import type { Freshness } from "../../state/sessions/step-up.ts";
 import { page, Sheet, Time, Unbroken } from "../http/pages/page.tsx";
 import { DIRECT_SCRIPT } from "./app-scripts.ts";
 

@@ -1,9 +1,9 @@
 /** Finds out who is asking. A private request goes no further without a principal. */
 
 import { type Refusal, toRefusal } from "../../platform/refusal.ts";
+import type { ProtectedApp } from "../../policy/apps.ts";
 import { findSession } from "../../state/sessions/lookup.ts";
 import type { SessionAddress } from "../../state/sessions/session.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { crossOrigin, isWebSocket, SAFE_METHODS, senderOf } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { readSessionRef } from "../http/cookies.ts";

@@ -1,9 +1,9 @@
 /** Finds a token in a request. An `Authorization` header that holds none of ours is the app's own. */
 import { fromBase64, latin1 } from "../../base/bytes.ts";
 import type { Config } from "../../platform/config.ts";
+import { type ProtectedApp, takesTokens } from "../../policy/apps.ts";
 import { CREDENTIALS } from "../../state/credentials/kinds.ts";
 import { holdsToken, kindOfToken } from "../../state/credentials/secrets.ts";
-import { type ProtectedApp, takesTokens } from "../../state/tenants/apps.ts";
 
 const TOKEN_HEADER = "x-samlgate-token";
 

@@ -1,8 +1,8 @@
 /** What the gate yields. Rules, headers and the JWT read this, and know nothing of how it was proved. */
 
-import type { Caller } from "../../state/sessions/evaluate.ts";
+import type { ProtectedApp } from "../../policy/apps.ts";
+import type { Caller } from "../../policy/evaluate.ts";
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
 
 /** A caller who has proved who they are. */
 export interface Principal extends Caller {

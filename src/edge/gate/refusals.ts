@@ -2,10 +2,10 @@
 
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { Objection } from "../../state/sessions/evaluate.ts";
+import type { Objection } from "../../policy/evaluate.ts";
+import { matchingRules, type NumberedRule, nameOfRule } from "../../policy/path-rules.ts";
+import { asksForStepUp } from "../../policy/step-up.ts";
 import { accountName } from "../../state/sessions/session.ts";
-import { asksForStepUp } from "../../state/sessions/step-up.ts";
-import { matchingRules, type NumberedRule, nameOfRule } from "../../state/tenants/path-rules.ts";
 import { isNavigation, mayBeRefetched, showToSiblings } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";

@@ -3,15 +3,10 @@
 import { type Diagnosis, quote } from "../../base/diagnosis.ts";
 import { CODES } from "../../platform/codes.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import {
-  appsOpenedBy,
-  identityOf,
-  isInFolder,
-  isMadeFor,
-  oauthOf,
-  pauseOf,
-  tokensUrl,
-} from "../../state/credentials/apps.ts";
+import { oauthOf, takesTokens } from "../../policy/apps.ts";
+import { SERVICE_SUBJECT } from "../../policy/evaluate.ts";
+import type { OAuthSettings } from "../../policy/record.ts";
+import { appsOpenedBy, identityOf, isInFolder, isMadeFor, pauseOf, tokensUrl } from "../../state/credentials/apps.ts";
 import { CREDENTIALS, type Token, type TokenKind } from "../../state/credentials/kinds.ts";
 import { expiryOfAccess, kindOfToken } from "../../state/credentials/secrets.ts";
 import {
@@ -22,10 +17,7 @@ import {
   type TokenFault,
   type TokenHolder,
 } from "../../state/credentials/verify.ts";
-import { SERVICE_SUBJECT } from "../../state/sessions/evaluate.ts";
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
-import { takesTokens } from "../../state/tenants/apps.ts";
-import type { OAuthSettings } from "../../state/tenants/record.ts";
 import { isNavigation, wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { refuse, reportRefusal } from "../http/refuse.ts";

@@ -2,8 +2,8 @@
 
 import { quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { originOf } from "../../state/tenants/address.ts";
-import { appOnHost, rootApp } from "../../state/tenants/apps.ts";
+import { originOf } from "../../policy/names.ts";
+import { appOnHost, rootApp } from "../../state/tenants/find-app.ts";
 import type { AppContext } from "./context.ts";
 import { ERROR_HEADER } from "./responses.ts";
 

@@ -1,7 +1,7 @@
 import type { Config } from "../../platform/config.ts";
+import type { ProtectedApp } from "../../policy/apps.ts";
+import type { Caller } from "../../policy/evaluate.ts";
 import type { Env } from "../../state/objects/env.ts";
-import type { Caller } from "../../state/sessions/evaluate.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
 
 /** The part of a Worker's execution context that keeps work going after the response is sent or the client has left. */
 export interface Background {

@@ -3,10 +3,10 @@ import { parse, serialize } from "hono/utils/cookie";
 import { LRUCache } from "lru-cache";
 import { MINUTE } from "../../base/time.ts";
 import { oncePer } from "../../platform/cache.ts";
+import { cookieOwner, isRootApp, type ProtectedApp } from "../../policy/apps.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { findSession } from "../../state/sessions/lookup.ts";
 import type { LiveSession, SessionRef } from "../../state/sessions/session.ts";
-import { cookieOwner, isRootApp, type ProtectedApp } from "../../state/tenants/apps.ts";
 import { keysOf } from "../../state/tenants/keys.ts";
 import type { AppContext } from "./context.ts";
 

@@ -5,14 +5,15 @@
 import type { Hono, MiddlewareHandler } from "hono";
 import type { Bytes } from "../../base/bytes.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { appNamedBy, isHome, isListedApp, type ProtectedApp, tenantOnBaseHost } from "../../state/tenants/apps.ts";
-import { KINDS, splitPath } from "../../state/tenants/names.ts";
+import { isHome, isListedApp, type ProtectedApp } from "../../policy/apps.ts";
+import { KINDS, STEPS, splitPath } from "../../policy/names.ts";
+import { appNamedBy, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
 import { limit, wantsJson } from "./client.ts";
 import { type AppContext, type HttpEnv, hasApp, isSameApp, type RequestContext } from "./context.ts";
 import { welcomePage } from "./pages/notices.tsx";
 import { refuse } from "./refuse.ts";
 import { withCode } from "./responses.ts";
-import { STEPS, signInUrl } from "./urls.ts";
+import { signInUrl } from "./urls.ts";
 
 type Handler = MiddlewareHandler<HttpEnv>;
 export type Action<Context> = (context: Context, params: Record<string, string>) => Response | Promise<Response>;

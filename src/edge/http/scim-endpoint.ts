@@ -1,8 +1,8 @@
 /** Which tenant's SCIM endpoint a request is for, if any. Every other request for these paths belongs to the app. */
 
-import { SCIM_KINDS } from "../../state/tenants/address.ts";
-import { appAt, isListedApp, type ProtectedApp } from "../../state/tenants/apps.ts";
-import { KINDS, tenantKey } from "../../state/tenants/names.ts";
+import { isListedApp, type ProtectedApp } from "../../policy/apps.ts";
+import { KINDS, SCIM_KINDS, tenantKey } from "../../policy/names.ts";
+import { appAt } from "../../state/tenants/find-app.ts";
 import type { RequestContext } from "./context.ts";
 
 /** `path` is what follows the tenant's SCIM URL. */

@@ -1,6 +1,6 @@
 /** What an origin could take a request to be, beyond the method and the path in its first line. */
-import { foldHeaderName } from "../../state/tenants/origin-headers.ts";
-import { isCopyOrMove, PLAIN_WRITES, type RuleTarget } from "../../state/tenants/path-rules.ts";
+import { foldHeaderName } from "../../policy/origin-headers.ts";
+import { isCopyOrMove, PLAIN_WRITES, type RuleTarget } from "../../policy/path-rules.ts";
 import { isWebSocket } from "./client.ts";
 import type { RequestContext } from "./context.ts";
 

@@ -1,14 +1,12 @@
 /** The URLs of our own routes and steps, and the check on where a sign-in may return to. */
 import { parsePathOrUrl } from "../../base/urls.ts";
 import type { Config } from "../../platform/config.ts";
-import { entityIdOf } from "../../state/tenants/address.ts";
-import { appNamedBy, isListedApp, type ProtectedApp, servingApp } from "../../state/tenants/apps.ts";
-import { splitPath } from "../../state/tenants/names.ts";
-import { mayClimb } from "../../state/tenants/paths.ts";
+import { isListedApp, type ProtectedApp } from "../../policy/apps.ts";
+import { entityIdOf, STEPS, splitPath } from "../../policy/names.ts";
+import { mayClimb } from "../../policy/paths.ts";
+import { appNamedBy, servingApp } from "../../state/tenants/find-app.ts";
 import { isShown } from "./client.ts";
 import type { AppContext } from "./context.ts";
-
-export const STEPS = "/.samlgate/";
 
 /** Under a tenant's own URL. */
 export const OIDC_PATHS = {

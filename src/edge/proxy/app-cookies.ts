@@ -2,8 +2,8 @@
  * An app's own cookies, which must reach no other tenant's server. A browser keeps them apart by host and by path, and
  * tenants under BASE_URL have only the path.
  */
-import { isRootApp, type ProtectedApp } from "../../state/tenants/apps.ts";
-import { isUnder } from "../../state/tenants/paths.ts";
+import { isRootApp, type ProtectedApp } from "../../policy/apps.ts";
+import { isUnder } from "../../policy/paths.ts";
 import type { AppContext } from "../http/context.ts";
 import { isOurCookie } from "../http/cookies.ts";
 

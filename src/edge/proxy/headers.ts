@@ -2,8 +2,8 @@
 
 import { LRUCache } from "lru-cache";
 import { oncePer } from "../../platform/cache.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
-import { foldHeaderName, type HeaderList } from "../../state/tenants/origin-headers.ts";
+import type { ProtectedApp } from "../../policy/apps.ts";
+import { foldHeaderName, type HeaderList } from "../../policy/origin-headers.ts";
 import { bearsAdminToken, tokenInAuthorization } from "../gate/presented.ts";
 import { addressOf, isWebSocket } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";

@@ -7,13 +7,13 @@ import { MINUTE, SECOND } from "../../base/time.ts";
 import { expiringCache, oncePer } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { listsOf } from "../../policy/allow.ts";
+import type { ProtectedApp } from "../../policy/apps.ts";
+import { entityIdOf } from "../../policy/names.ts";
+import { ATTRIBUTE_CLAIM, type HeaderList } from "../../policy/origin-headers.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import { forwardedAttributes, usernameOf } from "../../state/directory/profile.ts";
-import { entityIdOf } from "../../state/tenants/address.ts";
-import { listsOf } from "../../state/tenants/allow.ts";
-import type { ProtectedApp } from "../../state/tenants/apps.ts";
 import { jwksOf, keysOf, signingTokenKey } from "../../state/tenants/keys.ts";
-import { ATTRIBUTE_CLAIM, type HeaderList } from "../../state/tenants/origin-headers.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
 import type { Principal } from "../gate/principal.ts";
 import type { AppContext, Identity } from "../http/context.ts";
 

@@ -4,8 +4,8 @@
  */
 import { MINUTE, SECOND } from "../../base/time.ts";
 import { log } from "../../platform/log.ts";
-import { evaluate } from "../../state/sessions/evaluate.ts";
-import { appAt } from "../../state/tenants/apps.ts";
+import { evaluate } from "../../policy/evaluate.ts";
+import { appAt } from "../../state/tenants/find-app.ts";
 import { mayOpenSocket } from "../gate/authenticate.ts";
 import { accessOf, rulesFor } from "../gate/gate.ts";
 import type { Principal } from "../gate/principal.ts";

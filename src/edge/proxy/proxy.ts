@@ -2,8 +2,9 @@
 
 import { decodeJwt } from "jose";
 import { Refusal } from "../../platform/refusal.ts";
-import type { HeaderList } from "../../state/tenants/origin-headers.ts";
-import { mayClimb } from "../../state/tenants/paths.ts";
+import { NO_SELF_HANDLER, serviceBinding } from "../../policy/apps.ts";
+import type { HeaderList } from "../../policy/origin-headers.ts";
+import { mayClimb } from "../../policy/paths.ts";
 import type { Admission, SearchedBody } from "../gate/gate.ts";
 import type { Access, Principal } from "../gate/principal.ts";
 import type { AppContext, Identity } from "../http/context.ts";
@@ -91,14 +92,6 @@ function atService({ env, app }: AppContext, name: string): Destination {
   };
   return { name, base: app.publicOrigin, send };
 }
-
-export function serviceBinding(env: object, name: string): Fetcher | null {
-  const binding = Object.hasOwn(env, name) ? (Reflect.get(env, name) as Partial<Fetcher> | null) : null;
-  return typeof binding?.fetch === "function" ? (binding as Fetcher) : null;
-}
-
-export const NO_SELF_HANDLER =
-  'The origin "self" needs a Worker that uses the samlgate/hono middleware. This is the stock Worker, which has no handler of its own.';
 
 /** The origin "self": the handler that follows the middleware, in the same Worker. */
 function atSelf(context: AppContext, principal: Principal | null): Destination {

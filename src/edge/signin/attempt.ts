@@ -5,9 +5,9 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import type { Stub } from "../../platform/rpc.ts";
+import { homeOf } from "../../policy/apps.ts";
 import type { Env } from "../../state/objects/env.ts";
 import { DESTINATION_LIFETIME, type Login } from "../../state/objects/login.ts";
-import { homeOf } from "../../state/tenants/apps.ts";
 import type { AppContext } from "../http/context.ts";
 import { jarOf, readSessionRef } from "../http/cookies.ts";
 import { returnUrl, signInUrl } from "../http/urls.ts";

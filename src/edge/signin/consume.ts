@@ -6,6 +6,7 @@
 import { clip, quote } from "../../base/diagnosis.ts";
 import { DAY, SECOND } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { authenticationOf } from "../../policy/step-up.ts";
 import type { NameId } from "../../protocol/saml/claims.ts";
 import { type Examination, examine, type Policy, type Signed } from "../../protocol/saml/examine.ts";
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
@@ -13,7 +14,6 @@ import { assertedContexts, MAX_CLOCK_SKEW_SECONDS, usableUntil } from "../../pro
 import { signInFrom } from "../../state/directory/sign-in.ts";
 import type { Answer } from "../../state/sessions/attempt.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
-import { authenticationOf } from "../../state/sessions/step-up.ts";
 import { requireIssuedSinceRestore } from "../../state/tenants/restored.ts";
 import type { AppContext, RequestContext } from "../http/context.ts";
 import { atHome } from "../http/own-routes.ts";

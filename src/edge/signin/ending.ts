@@ -1,10 +1,10 @@
 /** Ending sessions from the edge, which reaches their Member objects without the Tenant object. */
 
+import type { TenantRecord } from "../../policy/record.ts";
 import { TRANSIENT } from "../../protocol/saml/values.ts";
 import type { EndedSessions } from "../../state/clients/sessions.ts";
 import { type Env, memberObject, tenantObject } from "../../state/objects/env.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
-import type { TenantRecord } from "../../state/tenants/record.ts";
 
 export function isTransient({ member }: LiveSession): boolean {
   return member.nameId.format === TRANSIENT;

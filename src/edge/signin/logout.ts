@@ -3,6 +3,8 @@
 import { quote } from "../../base/diagnosis.ts";
 import { MINUTE, SECOND } from "../../base/time.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
+import { homeOf, isHome } from "../../policy/apps.ts";
+import { displayName } from "../../policy/record.ts";
 import type { Incoming } from "../../protocol/saml/bindings.ts";
 import {
   checkLogoutResponse,
@@ -18,8 +20,6 @@ import { recordEvent } from "../../state/objects/events.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { accountName, type LiveSession } from "../../state/sessions/session.ts";
 import type { SessionStore } from "../../state/sessions/store.ts";
-import { homeOf, isHome } from "../../state/tenants/apps.ts";
-import { displayName } from "../../state/tenants/record.ts";
 import { addressOf, crossOrigin, isFramed, isShown, senderOf } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/cookies.ts";

@@ -1,9 +1,9 @@
 /** The routes of the SAML flows: those under a tenant's path, and the steps under /.samlgate/. */
 
 import { Hono } from "hono/tiny";
+import { STEPS } from "../../policy/names.ts";
 import type { HttpEnv } from "../http/context.ts";
 import { atApp, atHome, lazy, own, refusingOtherMethods, TENANT } from "../http/own-routes.ts";
-import { STEPS } from "../http/urls.ts";
 import { finish, handOff, resume } from "./finish.ts";
 import { metadataResponse } from "./idp.ts";
 import { restart } from "./restart.ts";

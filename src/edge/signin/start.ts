@@ -2,9 +2,10 @@
 
 import { Refusal } from "../../platform/refusal.ts";
 import type { Stub } from "../../platform/rpc.ts";
+import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../policy/apps.ts";
+import { STEPS } from "../../policy/names.ts";
 import type { Login } from "../../state/objects/login.ts";
 import type { Attempt } from "../../state/sessions/attempt.ts";
-import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
 import {
   isBrowser,
   isForwarded,
@@ -20,7 +21,7 @@ import { clearSessionCookie, currentSession, readSessionRef } from "../http/cook
 import { fragmentPage, onwardPage, pausePage } from "../http/pages/notices.tsx";
 import { refuse } from "../http/refuse.ts";
 import { redirect, withCookies } from "../http/responses.ts";
-import { isOidcRequest, publicUrl, type Query, STEPS, signInUrl, stepUrl, stepUrlReturningTo } from "../http/urls.ts";
+import { isOidcRequest, publicUrl, type Query, signInUrl, stepUrl, stepUrlReturningTo } from "../http/urls.ts";
 import { bindBrowser, destinationOf, forgetStepUps, newLogin, requestIdOf, worthKeeping } from "./attempt.ts";
 import { type Asked, expectResponse, idpOf, sendAuthnRequest } from "./idp.ts";
 

@@ -5,17 +5,17 @@
 
 import { sha256Hex } from "../../base/hash.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { ATTEMPT_LIFETIME } from "../../state/objects/login.ts";
-import type { LiveSession } from "../../state/sessions/session.ts";
+import { cookieOwner, isHome, type ProtectedApp } from "../../policy/apps.ts";
+import type { NumberedRule } from "../../policy/path-rules.ts";
 import {
   asksForStepUp,
   missedStepUp,
   nameOfRequirement,
   type Requirement,
   tenantRequirements,
-} from "../../state/sessions/step-up.ts";
-import { cookieOwner, isHome, type ProtectedApp } from "../../state/tenants/apps.ts";
-import type { NumberedRule } from "../../state/tenants/path-rules.ts";
+} from "../../policy/step-up.ts";
+import { ATTEMPT_LIFETIME } from "../../state/objects/login.ts";
+import type { LiveSession } from "../../state/sessions/session.ts";
 import type { AppContext } from "../http/context.ts";
 import { currentSession, jarOf } from "../http/cookies.ts";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";

@@ -4,7 +4,7 @@
  */
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { BackupRef, TenantRecord } from "../tenants/record.ts";
+import type { BackupRef, TenantRecord } from "../../policy/record.ts";
 import { describeTable, LEFT_OUT_TABLES, listOf } from "./contents.ts";
 import { type Counts, damaged, type Header, type LaterPart, type Rows, type Trailer, tally } from "./format.ts";
 

@@ -4,13 +4,12 @@
  * client. Meanwhile KV names their issuers, and the edge goes on serving discovery and the JWKS there.
  */
 import type { Keyring } from "../../platform/seal.ts";
-import { issuerOf } from "../tenants/address.ts";
-import type { Gateway } from "../tenants/apps.ts";
+import { issuerOf, type TenantKey } from "../../policy/names.ts";
+import { clientOf, type Settings, type TenantRecord } from "../../policy/record.ts";
+import type { Gateway } from "../tenants/find-app.ts";
 import { type OidcKey, signingOidcKey } from "../tenants/keys.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
-import type { TenantKey } from "../tenants/names.ts";
 import { type FormerIssuers, issuersKvKey, rememberIssuers } from "../tenants/published.ts";
-import { clientOf, type Settings, type TenantRecord } from "../tenants/record.ts";
 import { LOGOUT_TOKEN_LIFETIME, type LogoutQueue } from "./logout-queue.ts";
 import { keepRoute, type Recipient, resealed } from "./recipient.ts";
 import type { ClientSessions } from "./sessions.ts";

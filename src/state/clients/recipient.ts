@@ -3,12 +3,13 @@
 import { MINUTE } from "../../base/time.ts";
 import type { Config } from "../../platform/config.ts";
 import type { Keyring } from "../../platform/seal.ts";
-import { appAt, type Gateway, protectedAppsOf } from "../tenants/apps.ts";
+import { protectedAppsOf } from "../../policy/apps.ts";
+import { splitPath, type TenantKey } from "../../policy/names.ts";
+import { type HeaderList, originSecret, secretHeaders, secretNames } from "../../policy/origin-headers.ts";
+import type { Origin, TenantRecord } from "../../policy/record.ts";
+import { appAt, type Gateway } from "../tenants/find-app.ts";
 import type { OidcKey } from "../tenants/keys.ts";
-import { splitPath, type TenantKey } from "../tenants/names.ts";
-import { type HeaderList, originSecret, secretHeaders, secretNames } from "../tenants/origin-headers.ts";
 import { rememberTenant } from "../tenants/published.ts";
-import type { Origin, TenantRecord } from "../tenants/record.ts";
 
 /** A former client's is stored. */
 export interface Recipient {

@@ -3,11 +3,11 @@
  * them here. The alarm then judges a batch at a time, and queues logout tokens for those who are no longer admitted.
  */
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
+import { isAllowed, listsOf } from "../../policy/allow.ts";
+import { clientOf, type OidcClient, type Settings } from "../../policy/record.ts";
 import type { Directory } from "../directory/directory.ts";
 import { groupKeyOf } from "../directory/scim-access.ts";
 import { inBatches } from "../directory/scim-groups.ts";
-import { isAllowed, listsOf } from "../tenants/allow.ts";
-import { clientOf, type OidcClient, type Settings } from "../tenants/record.ts";
 import type { ClientSessions } from "./sessions.ts";
 
 /** It begins with all who have used a client, as none of them has been judged since. */

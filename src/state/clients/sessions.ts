@@ -4,7 +4,7 @@
  */
 import { DAY } from "../../base/time.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
-import type { Settings } from "../tenants/record.ts";
+import type { Settings } from "../../policy/record.ts";
 import type { LogoutQueue } from "./logout-queue.ts";
 
 export const CLIENT_SESSIONS_SCHEMA = `

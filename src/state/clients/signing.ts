@@ -6,12 +6,11 @@ import { compactVerify, createLocalJWKSet, decodeJwt, type JWK, type JWTPayload,
 import { randomHex } from "../../base/bytes.ts";
 import { SECOND } from "../../base/time.ts";
 import type { Config } from "../../platform/config.ts";
+import { issuerOf, type TenantKey } from "../../policy/names.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import { claimsWithin } from "../../protocol/oauth/oidc-claims.ts";
 import { MAX_ID_TOKEN_LENGTH } from "../../protocol/oauth/oidc-request.ts";
-import { issuerOf } from "../tenants/address.ts";
 import { keysOf, type OidcKey, openTokenKey, signingOidcKey } from "../tenants/keys.ts";
-import type { TenantKey } from "../tenants/names.ts";
-import type { TenantRecord } from "../tenants/record.ts";
 import { LOGOUT_TOKEN_LIFETIME } from "./logout-queue.ts";
 
 /** The header, the two times and the signature take under 500 characters, and base64 has four for every three bytes. */

@@ -4,11 +4,11 @@ import { isLoopbackRedirect } from "../../base/urls.ts";
 import { oncePer } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { entityIdOf, originOf } from "../tenants/address.ts";
-import type { ProtectedApp } from "../tenants/apps.ts";
+import type { ProtectedApp } from "../../policy/apps.ts";
+import { entityIdOf } from "../../policy/names.ts";
+import { isAmbiguous, readPath } from "../../policy/paths.ts";
+import { type AppRules, addedAt, type OAuthSettings, type Setup, type TenantRecord } from "../../policy/record.ts";
 import { opensWithoutAppIds } from "../tenants/old-formats.ts";
-import { isAmbiguous, readPath } from "../tenants/paths.ts";
-import { type AppRules, addedAt, type OAuthSettings, type Setup, type TenantRecord } from "../tenants/record.ts";
 import type { Token } from "./kinds.ts";
 
 /** The apps that a token can name in one tenant: its own, if it has an origin, and those that it lists. */
@@ -79,23 +79,6 @@ export function pauseOf(oauth: OAuthSettings, uri = ""): Diagnosis | null {
 export function tokensUrl(config: Config, { idpTenant }: ProtectedApp, wanted: string | null = null): string {
   return `${entityIdOf(config, idpTenant)}/saml/tokens${wanted ? `?${new URLSearchParams({ app: wanted })}` : ""}`;
 }
-
-/** The app's `oauth` setting, while it is in force. */
-export function oauthOf(config: Config, { url, rules, idpTenant }: ProtectedApp): OAuthSettings | undefined {
-  return rules.oauth && !obstacleToOAuth(config, url, idpTenant) ? rules.oauth : undefined;
-}
-
-export function obstacleToOAuth(
-  config: Config,
-  url: string,
-  idpTenant: Pick<TenantRecord, "key" | "settings">,
-): string | null {
-  if (!idpTenant.settings.tokens) return `It needs the tokens setting of ${idpTenant.key}.`;
-  return url === originOf(config, idpTenant) ? SHARES_CONSENT_ORIGIN : null;
-}
-
-export const SHARES_CONSENT_ORIGIN =
-  "The consent page is on this app's own host, where the app's scripts could approve a client. Give the app another host.";
 
 /** Where a client finds the app. One on a subdomain is named by its tenant's entity ID, but has the whole host. */
 export function rootOf({ base }: Config, appUrl: string): string {

@@ -1,8 +1,8 @@
 /** The one table of credentials, and a credential as its tenant keeps it and as the API shows it. */
 import { DAY, iso } from "../../base/time.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
+import type { Settings } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
-import type { Settings } from "../tenants/record.ts";
 
 export const TOKEN_KINDS = ["personal", "service", "scim", "admin", "client", "oauth"] as const;
 export type TokenKind = (typeof TOKEN_KINDS)[number];

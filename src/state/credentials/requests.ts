@@ -1,6 +1,6 @@
 /** What may be asked for. zod is large, so only code that is loaded on first use imports this. */
 import * as z from "zod";
-import { clientId, line, MAX_TOKEN_DAYS } from "../tenants/settings.ts";
+import { clientId, line, MAX_TOKEN_DAYS } from "../../policy/schema.ts";
 import { ADMIN_SCOPES, CREDENTIALS, MAX_NAME_LENGTH } from "./kinds.ts";
 
 const name = line(MAX_NAME_LENGTH);

@@ -6,7 +6,7 @@
 import { randomHex } from "../../base/bytes.ts";
 import { hmacHex, isSameSecret, sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
-import type { TenantRecord } from "../tenants/record.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import { CREDENTIALS, type CredentialKind, TOKEN_KINDS, type TokenKind } from "./kinds.ts";
 
 /** An OAuth grant has two secrets. Its own prefix is that of its access tokens, and this is its refresh tokens'. */

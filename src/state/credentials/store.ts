@@ -6,12 +6,12 @@ import { sha256Hex } from "../../base/hash.ts";
 import { DAY, MINUTE, readableTime } from "../../base/time.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { slicesOf } from "../../platform/turns.ts";
+import { clientOf } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Actor } from "../audit/event.ts";
 import type { Directory } from "../directory/directory.ts";
 import { shutOutUnder } from "../directory/member.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
-import { clientOf } from "../tenants/record.ts";
 import {
   CREDENTIALS,
   type CredentialKind,

@@ -1,7 +1,7 @@
 /** Whether the person whom the resolver found may come in. It is pure, like the resolver. */
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { Settings } from "../tenants/record.ts";
+import type { Settings } from "../../policy/record.ts";
 import { type Account, isDeactivated, isMatchedBy, isPresent, type MatchInput } from "./evidence.ts";
 import { howToMerge, shutOutUnder, suspension } from "./member.ts";
 import type { Resolution } from "./resolve.ts";

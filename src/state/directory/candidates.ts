@@ -1,7 +1,7 @@
 /** Matches a sign-in or a SCIM write to a person: looks up the candidates and the tombstones, and calls `resolve` and `judge`. */
 
 import { foldCase } from "../../base/text.ts";
-import type { Setup, TenantRecord } from "../tenants/record.ts";
+import type { Setup, TenantRecord } from "../../policy/record.ts";
 import { judge, type Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
 import { type Account, idIn, type Match, type MatchInput, type SignInInput, type WriteInput } from "./evidence.ts";

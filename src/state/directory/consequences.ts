@@ -3,7 +3,7 @@
 import { quoteAll } from "../../base/diagnosis.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
-import type { Settings, Setup } from "../tenants/record.ts";
+import type { Settings, Setup } from "../../policy/record.ts";
 import type { Directory } from "./directory.ts";
 import { MAX_USERNAME_LENGTH, usernameOf } from "./profile.ts";
 import { type AccessLost, accessLost } from "./scim-access.ts";

@@ -4,7 +4,7 @@
  */
 
 import { foldCase } from "../../base/text.ts";
-import type { Settings } from "../tenants/record.ts";
+import type { Settings } from "../../policy/record.ts";
 import type { StableId } from "./identities.ts";
 import type { Member } from "./member.ts";
 import type { UsernameClaim } from "./profile.ts";

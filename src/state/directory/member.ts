@@ -1,7 +1,7 @@
 /** A member: one person in one tenant, whichever NameIDs they sign in with. */
 
 import { Refusal } from "../../platform/refusal.ts";
-import type { Settings } from "../tenants/record.ts";
+import type { Settings } from "../../policy/record.ts";
 
 export interface Profile {
   fullName: string | null;

@@ -1,10 +1,10 @@
 /** Reads a profile and a username from an assertion's attributes, under our names for them or the vendors'. */
 
 import { type Diagnosis, quote } from "../../base/diagnosis.ts";
+import type { AttributeName, Settings } from "../../policy/record.ts";
 import { type Claims, valuesOf } from "../../protocol/saml/claims.ts";
 import { EMAIL_ADDRESS } from "../../protocol/saml/values.ts";
 import { hasGroupsLink } from "../../protocol/saml/warnings.ts";
-import type { AttributeName, Settings } from "../tenants/record.ts";
 import type { Profile } from "./member.ts";
 
 /** All that a profile is read from. */

@@ -2,8 +2,8 @@
 
 import { fromBase64, latin1 } from "../../base/bytes.ts";
 import { DAY } from "../../base/time.ts";
-import { isAllowed } from "../tenants/allow.ts";
-import type { TenantRecord } from "../tenants/record.ts";
+import { isAllowed } from "../../policy/allow.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import { awaitsSignIn } from "../tenants/restored.ts";
 import { type Member, type Profile, shutOutUnder } from "./member.ts";
 import { usernameOf } from "./profile.ts";

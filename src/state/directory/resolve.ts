@@ -6,7 +6,7 @@
  * Because a sign-in and a write go through the same steps, it does not matter which comes first.
  */
 import { foldCase } from "../../base/text.ts";
-import type { Settings } from "../tenants/record.ts";
+import type { Settings } from "../../policy/record.ts";
 import {
   type Account,
   compareIds,

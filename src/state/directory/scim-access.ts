@@ -2,8 +2,8 @@
 
 import type { Tables } from "../../platform/storage.ts";
 import { slicesOf } from "../../platform/turns.ts";
-import { isAllowed, listsOf } from "../tenants/allow.ts";
-import type { Allow, ScimSettings, Settings, Setup } from "../tenants/record.ts";
+import { isAllowed, listsOf } from "../../policy/allow.ts";
+import type { Allow, ScimSettings, Settings, Setup } from "../../policy/record.ts";
 import { IS_NOT_WITHDRAWN } from "./groups.ts";
 
 /** True of a row of `members` whom no SCIM user matches. */

@@ -2,8 +2,8 @@
 
 import { foldCase } from "../../base/text.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
+import type { ScimSettings } from "../../policy/record.ts";
 import type { GroupAttributes } from "../../protocol/scim/resources.ts";
-import type { ScimSettings } from "../tenants/record.ts";
 import type { Member } from "./member.ts";
 
 export interface ScimGroup {

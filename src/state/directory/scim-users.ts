@@ -2,8 +2,8 @@
 
 import { foldCase } from "../../base/text.ts";
 import type { Tables } from "../../platform/storage.ts";
+import type { Settings } from "../../policy/record.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
-import type { Settings } from "../tenants/record.ts";
 import type { LinkedBy, Member, Profile } from "./member.ts";
 
 export interface ScimUser {

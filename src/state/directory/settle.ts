@@ -3,8 +3,8 @@
 import { quoteAll } from "../../base/diagnosis.ts";
 import { foldCase } from "../../base/text.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
+import type { Setup } from "../../policy/record.ts";
 import type { NewEvent } from "../audit/event.ts";
-import type { Setup } from "../tenants/record.ts";
 import type { Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
 import { type Account, isPresent } from "./evidence.ts";

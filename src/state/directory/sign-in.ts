@@ -2,11 +2,11 @@
 
 import { quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import type { Setup, TenantRecord } from "../../policy/record.ts";
 import type { NameId } from "../../protocol/saml/claims.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Signed } from "../../protocol/saml/examine.ts";
 import { sessionEnd, TRANSIENT } from "../../protocol/saml/values.ts";
-import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { type MatchResult, matchPerson } from "./candidates.ts";
 import type { Directory } from "./directory.ts";
 import type { SignInInput } from "./evidence.ts";

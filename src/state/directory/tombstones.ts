@@ -7,8 +7,8 @@ import { sha256Hex } from "../../base/hash.ts";
 import { foldCase } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
+import type { Setup } from "../../policy/record.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
-import type { Setup } from "../tenants/record.ts";
 import type { Identities, StableIds } from "./identities.ts";
 import type { Member } from "./member.ts";
 

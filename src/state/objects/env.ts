@@ -2,9 +2,9 @@
 import { forgetChecks } from "../../platform/checks.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import { client, type Namespace, REPEATABLE, type Rules, type Stub } from "../../platform/rpc.ts";
-import { refusalLogName, type TenantKey } from "../tenants/names.ts";
+import { refusalLogName, type TenantKey } from "../../policy/names.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
-import type { TenantRecord } from "../tenants/record.ts";
 import type { Login } from "./login.ts";
 import type { MemberSessions } from "./member-sessions.ts";
 import type { Registry } from "./registry.ts";

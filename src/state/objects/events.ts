@@ -1,7 +1,7 @@
 import { log } from "../../platform/log.ts";
 import { toRefusal } from "../../platform/refusal.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import type { NewEvent } from "../audit/event.ts";
-import type { TenantRecord } from "../tenants/record.ts";
 import { type Env, refusalLog, tenantObject } from "./env.ts";
 
 /** Adds something that has happened at the edge to the tenant's audit log if that can be reached, and logs it anyway. */

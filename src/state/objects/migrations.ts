@@ -4,10 +4,10 @@
  */
 import { randomHex } from "../../base/bytes.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
+import { haveOneSource } from "../../policy/idp.ts";
+import { RECORD_VERSION, type Settings, type Setup, type TenantRecord } from "../../policy/record.ts";
 import { changesBetween, OPERATORS_DRAFT } from "../tenants/drafts.ts";
-import { haveOneSource } from "../tenants/idp-values.ts";
 import { readRecord, upgradeRecord, upgradeSettings } from "../tenants/old-formats.ts";
-import { RECORD_VERSION, type Settings, type Setup, type TenantRecord } from "../tenants/record.ts";
 
 type Fields = Record<string, unknown>;
 

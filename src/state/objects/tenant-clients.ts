@@ -2,11 +2,11 @@
 
 import { Refusal } from "../../platform/refusal.ts";
 import { client } from "../../platform/rpc.ts";
+import { isAllowed } from "../../policy/allow.ts";
+import { clientOf } from "../../policy/record.ts";
 import type { ClientSession, EndedSessions } from "../clients/sessions.ts";
 import { groupKeyOf } from "../directory/scim-access.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
-import { isAllowed } from "../tenants/allow.ts";
-import { clientOf } from "../tenants/record.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export class TenantClients {

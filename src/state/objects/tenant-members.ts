@@ -4,6 +4,7 @@ import { quote } from "../../base/diagnosis.ts";
 import { readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import type { Setup, TenantRecord } from "../../policy/record.ts";
 import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/event.ts";
 import { newlyRefused } from "../directory/candidates.ts";
 import { type Consequences, consequencesOf } from "../directory/consequences.ts";
@@ -14,7 +15,6 @@ import { extendSuspension, mergeMembers, type Settling } from "../directory/sett
 import { decide, enter, type SignInPreview, type VerifiedSignIn } from "../directory/sign-in.ts";
 import { identifiers } from "../directory/tombstones.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
-import type { Setup, TenantRecord } from "../tenants/record.ts";
 import { requireIssuedSinceRestore } from "../tenants/restored.ts";
 import type { TenantSettings } from "./tenant-settings.ts";
 import type { TenantStorage } from "./tenant-storage.ts";

@@ -6,11 +6,11 @@ import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { client } from "../../platform/rpc.ts";
 import { Mutex } from "../../platform/turns.ts";
+import { refusalLogName } from "../../policy/names.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
 import type { LaterPart, Trailer } from "../backup/format.ts";
 import type { RestorePlan, Staging } from "../backup/staging.ts";
-import { refusalLogName } from "../tenants/names.ts";
-import type { TenantRecord } from "../tenants/record.ts";
 import type { TenantEnv, TenantSettings } from "./tenant-settings.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 

@@ -3,6 +3,8 @@
 import { log } from "../../platform/log.ts";
 import { OUTBOX_SCHEMA } from "../../platform/outbox.ts";
 import { Store } from "../../platform/storage.ts";
+import { endsAllSessions } from "../../policy/diff.ts";
+import { clientOf, type Settings, type Setup, type TenantRecord } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
 import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog, addDailyCounts } from "../audit/log.ts";
 import { OpenSnapshots } from "../backup/open-snapshots.ts";
@@ -22,10 +24,8 @@ import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../direc
 import { type Effects, extendSuspension } from "../directory/settle.ts";
 import { SyncLog } from "../scim/sync-log.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
-import { endsAllSessions } from "../tenants/changes.ts";
 import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
-import { clientOf, type Settings, type Setup, type TenantRecord } from "../tenants/record.ts";
 import {
   completeRecord,
   convertWholeDraft,

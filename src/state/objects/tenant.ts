@@ -1,10 +1,10 @@
 import { DurableObject } from "cloudflare:workers";
 import { DAY, HOUR } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
+import { expiryWarnings } from "../../policy/idp.ts";
 import type { Grants } from "../credentials/grants.ts";
 import type { TokenStore } from "../credentials/store.ts";
 import { TenantScim } from "../scim/status.ts";
-import { expiryWarnings } from "../tenants/idp-values.ts";
 import { TenantAudit } from "./tenant-audit.ts";
 import { TenantBackups } from "./tenant-backups.ts";
 import { TenantClients } from "./tenant-clients.ts";

@@ -2,6 +2,7 @@
 import { utf8 } from "../../base/bytes.ts";
 import type { Diagnosis } from "../../base/diagnosis.ts";
 import { pause } from "../../platform/turns.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import type { ScimError } from "../../protocol/scim/errors.ts";
 import type { Actor } from "../audit/event.ts";
 import type { ClientReviews } from "../clients/reviews.ts";
@@ -10,7 +11,6 @@ import type { Directory } from "../directory/directory.ts";
 import type { Effects } from "../directory/settle.ts";
 import type { Deliveries } from "../sessions/deliveries.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
-import type { TenantRecord } from "../tenants/record.ts";
 import type { SyncLog } from "./sync-log.ts";
 
 export interface ScimRequest {

@@ -1,14 +1,14 @@
 /** What a Login object keeps: an attempt to sign in and its answer, or a test sign-in. */
 
+import type { TenantRecord } from "../../policy/record.ts";
+import type { Authentication, Requirement } from "../../policy/step-up.ts";
 import type { Attribute, NameId } from "../../protocol/saml/claims.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import type { Profile } from "../directory/member.ts";
 import type { UsernameClaim } from "../directory/profile.ts";
 import type { VerifiedSignIn } from "../directory/sign-in.ts";
-import type { TenantRecord } from "../tenants/record.ts";
-import type { Authentication, SessionRef } from "./session.ts";
-import type { Requirement } from "./step-up.ts";
+import type { SessionRef } from "./session.ts";
 
 /** A sign-in that a browser has begun. */
 export interface Attempt {

@@ -5,8 +5,8 @@ import { SECOND } from "../../base/time.ts";
 import { oncePer } from "../../platform/cache.ts";
 import { Checks, forgetChecks, type WaitUntil } from "../../platform/checks.ts";
 import { client, type Namespace, REPEATABLE, retrying } from "../../platform/rpc.ts";
-import type { TenantKey } from "../tenants/names.ts";
-import type { TenantRecord } from "../tenants/record.ts";
+import type { TenantKey } from "../../policy/names.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import type { LiveSession, Session, SessionAddress } from "./session.ts";
 import type { CheckedSession, SessionStore } from "./store.ts";
 

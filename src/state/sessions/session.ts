@@ -1,25 +1,15 @@
 /** A session and its copy of the member, as they are kept and as the API and the pages show them. */
 
 import { iso } from "../../base/time.ts";
+import type { Settings } from "../../policy/record.ts";
+import type { Authentication } from "../../policy/step-up.ts";
 import type { NameId } from "../../protocol/saml/claims.ts";
 import type { MemberState, Profile } from "../directory/member.ts";
 import { forwardedAttributes, usernameOf } from "../directory/profile.ts";
-import type { Settings } from "../tenants/record.ts";
 
 /** A session's copy of its member, with the NameID as the IdP sent it. It is kept only while there is a session. */
 export interface MemberSnapshot extends MemberState {
   nameId: NameId;
-}
-
-/** What the IdP said of how the person proved who they are. */
-export interface Authentication {
-  /** The AuthnContextClassRef. */
-  context: string | null;
-  /** Any further ones, and the methods that Entra ID lists. */
-  otherContexts?: string[];
-  instant: number | null;
-  /** Whether it was the answer to a request of ours with ForceAuthn. */
-  forced?: boolean;
 }
 
 export interface Session {

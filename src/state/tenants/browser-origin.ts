@@ -6,8 +6,8 @@ import { quoteAll } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
-import { familyOf, type TenantKey } from "./names.ts";
-import type { Settings } from "./record.ts";
+import { familyOf, type TenantKey } from "../../policy/names.ts";
+import type { Settings } from "../../policy/record.ts";
 
 /** It has the apps on other hosts too, since BASE_URL can move to one of those. */
 export const ORIGINS_SCHEMA = `

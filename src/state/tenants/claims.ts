@@ -6,10 +6,9 @@ import { logRetry } from "../../platform/log.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
+import { kindOf, slugOf, subdomainOf, type TenantKey } from "../../policy/names.ts";
+import { appHosts, type Setup } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
-import { subdomainOf } from "./address.ts";
-import { kindOf, slugOf, type TenantKey } from "./names.ts";
-import { appHosts, type Setup } from "./record.ts";
 
 export const CLAIMS_SCHEMA = `
   CREATE TABLE tenants (key TEXT PRIMARY KEY, enterprise TEXT, own_idp INTEGER NOT NULL, managed INTEGER NOT NULL) WITHOUT ROWID;

@@ -4,9 +4,9 @@
  * never undo a later save or refresh.
  */
 import type { Store } from "../../platform/storage.ts";
+import { changedSettings } from "../../policy/diff.ts";
+import type { Idp, Settings, Setup, TenantRecord } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
-import { changedSettings } from "./changes.ts";
-import type { Idp, Settings, Setup, TenantRecord } from "./record.ts";
 
 export const DRAFTS_SCHEMA = "CREATE TABLE drafts (owner TEXT PRIMARY KEY, body TEXT NOT NULL);";
 

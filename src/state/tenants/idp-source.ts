@@ -5,12 +5,12 @@ import { DiagnosedError, messageOf, quote } from "../../base/diagnosis.ts";
 import { hasPublicName, isSecureEnough, parseHttpUrl } from "../../base/urls.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal, refuseField, refuseFields, toRefusal } from "../../platform/refusal.ts";
+import { preferred } from "../../policy/idp.ts";
+import type { Idp, IdpSettings } from "../../policy/record.ts";
 import type { Endpoints } from "../../protocol/saml/bindings.ts";
 import { describeIdp, type IdpDescription, MAX_METADATA_BYTES } from "../../protocol/saml/idp-metadata.ts";
 import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
-import { preferred } from "./idp-values.ts";
 import { isOwnHost, type OwnHostsEnv } from "./own-hosts.ts";
-import type { Idp, IdpSettings } from "./record.ts";
 
 const FETCH_TIMEOUT_SECONDS = 10;
 const MAX_REDIRECTS = 3;

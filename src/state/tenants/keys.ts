@@ -4,10 +4,10 @@ import { MINUTE } from "../../base/time.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Keyring } from "../../platform/seal.ts";
+import type { TenantKey } from "../../policy/names.ts";
+import type { Settings, StoredKey, TenantKeys, TenantRecord } from "../../policy/record.ts";
 import { PrivateKey, Trust } from "../../protocol/xmlsec/keys.ts";
 import type { Signer } from "../../protocol/xmlsec/sign.ts";
-import type { TenantKey } from "./names.ts";
-import type { Settings, StoredKey, TenantKeys, TenantRecord } from "./record.ts";
 
 const P256 = { name: "ECDSA", namedCurve: "P-256" };
 const RS256 = { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" };

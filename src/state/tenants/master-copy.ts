@@ -6,14 +6,9 @@ import { log } from "../../platform/log.ts";
 import { Outbox } from "../../platform/outbox.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Store } from "../../platform/storage.ts";
-import type { Warning } from "../../protocol/saml/errors.ts";
-import { type Actor, type NewEvent, SYSTEM } from "../audit/event.ts";
-import type { AuditLog } from "../audit/log.ts";
-import { describeChange, isSameIdp } from "./changes.ts";
-import { Drafts, type DraftValues } from "./drafts.ts";
-import { expiryWarnings } from "./idp-values.ts";
-import type { TenantKey } from "./names.ts";
-import { tenantKvKey } from "./published.ts";
+import { describeChange, isSameIdp } from "../../policy/diff.ts";
+import { expiryWarnings } from "../../policy/idp.ts";
+import type { TenantKey } from "../../policy/names.ts";
 import {
   appsAddedAt,
   type BackupRef,
@@ -21,7 +16,12 @@ import {
   type Setup,
   type TenantKeys,
   type TenantRecord,
-} from "./record.ts";
+} from "../../policy/record.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
+import { type Actor, type NewEvent, SYSTEM } from "../audit/event.ts";
+import type { AuditLog } from "../audit/log.ts";
+import { Drafts, type DraftValues } from "./drafts.ts";
+import { tenantKvKey } from "./published.ts";
 
 export interface MasterValues extends DraftValues {
   serial: number;

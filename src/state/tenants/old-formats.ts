@@ -9,7 +9,7 @@ import {
   RECORD_VERSION,
   type Settings,
   type TenantRecord,
-} from "./record.ts";
+} from "../../policy/record.ts";
 
 /** KV keeps a record as it is until the tenant is next saved. An app whose age was not kept has always been there. */
 export function readRecord(stored: TenantRecord): TenantRecord {

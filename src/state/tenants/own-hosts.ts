@@ -6,8 +6,8 @@
 import type { Config, PlatformEnv } from "../../platform/config.ts";
 import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
 import type { Tables } from "../../platform/storage.ts";
-import type { TenantKey } from "./names.ts";
-import type { Settings } from "./record.ts";
+import type { TenantKey } from "../../policy/names.ts";
+import type { Settings } from "../../policy/record.ts";
 
 /** A pattern is one host, or with a leading dot a domain and all that is under it. */
 export const OWN_HOSTS_SCHEMA = `

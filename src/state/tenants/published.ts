@@ -3,9 +3,9 @@
 import { LRUCache } from "lru-cache";
 import { MINUTE, SECOND } from "../../base/time.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
-import type { TenantKey } from "./names.ts";
+import type { TenantKey } from "../../policy/names.ts";
+import { appHosts, RECORD_VERSION, type TenantRecord } from "../../policy/record.ts";
 import { readRecord } from "./old-formats.ts";
-import { appHosts, RECORD_VERSION, type TenantRecord } from "./record.ts";
 
 /** Which tenant has claimed a host. That tenant's own record has the last word. */
 export interface HostRecord {

@@ -1,8 +1,8 @@
 /** What holds for a tenant after a restore. A backup knows nothing of who was put out after it was taken. */
 import { DAY, iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import type { TenantRecord } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
-import type { TenantRecord } from "./record.ts";
 
 type MaybeRestored = Pick<TenantRecord, "restored">;
 

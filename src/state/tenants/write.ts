@@ -1,10 +1,10 @@
 /** What comes with every write to a tenant: who makes it, and what they had read. */
 
 import { Refusal } from "../../platform/refusal.ts";
+import { digestOf } from "../../policy/diff.ts";
+import type { Idp, Setup, TenantRecord } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
-import { digestOf } from "./changes.ts";
 import type { Draft } from "./drafts.ts";
-import type { Idp, Setup, TenantRecord } from "./record.ts";
 
 export interface Precondition {
   /** If-Match and If-None-Match (RFC 9110, section 13.1). A tenant's entity tag is its revision. */

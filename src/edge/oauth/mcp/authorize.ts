@@ -2,6 +2,9 @@
 import { quote, quoteAll } from "../../../base/diagnosis.ts";
 import { parseHttpUrl } from "../../../base/urls.ts";
 import { toRefusal } from "../../../platform/refusal.ts";
+import type { ProtectedApp } from "../../../policy/apps.ts";
+import { entityIdOf } from "../../../policy/names.ts";
+import { displayName, type OAuthSettings } from "../../../policy/record.ts";
 import { AUTHORIZATION_LIMITS, readCodeRequest } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { MAX_URI_LENGTH, readParameters, required, withParameters } from "../../../protocol/oauth/parameters.ts";
@@ -12,9 +15,6 @@ import {
   MAX_REDIRECT_LENGTH,
 } from "../../../protocol/oauth/public-clients.ts";
 import { allowsRedirect, folderOf, type Resource } from "../../../state/credentials/apps.ts";
-import { entityIdOf } from "../../../state/tenants/address.ts";
-import type { ProtectedApp } from "../../../state/tenants/apps.ts";
-import { displayName, type OAuthSettings } from "../../../state/tenants/record.ts";
 import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { reportRefusal } from "../../http/refuse.ts";

@@ -4,6 +4,7 @@ import { quote } from "../../../base/diagnosis.ts";
 import { SECOND } from "../../../base/time.ts";
 import { hasPublicName } from "../../../base/urls.ts";
 import { Keyring } from "../../../platform/seal.ts";
+import type { ProtectedApp } from "../../../policy/apps.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import {
   type ClientMetadata,
@@ -13,7 +14,6 @@ import {
   readRegistration,
   unusable,
 } from "../../../protocol/oauth/public-clients.ts";
-import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import { isOwnHost } from "../../../state/tenants/own-hosts.ts";
 import type { AppContext } from "../../http/context.ts";
 import { quoteClientId, uncachedJson } from "../endpoint.ts";

@@ -5,10 +5,13 @@
 import { randomHex } from "../../../base/bytes.ts";
 import { type Diagnosis, quote } from "../../../base/diagnosis.ts";
 import { Refusal, toRefusal } from "../../../platform/refusal.ts";
+import { oauthOf, type ProtectedApp } from "../../../policy/apps.ts";
+import { callerOf, evaluate } from "../../../policy/evaluate.ts";
+import { displayName } from "../../../policy/record.ts";
+import { freshnessOf, tenantRequirements } from "../../../policy/step-up.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { MAX_URI_LENGTH, readParameter, readParameters } from "../../../protocol/oauth/parameters.ts";
-import { oauthOf, tokensUrl } from "../../../state/credentials/apps.ts";
-import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
+import { tokensUrl } from "../../../state/credentials/apps.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
 import {
   accountName,
@@ -16,10 +19,8 @@ import {
   type MemberSnapshot,
   type SessionAddress,
 } from "../../../state/sessions/session.ts";
-import { freshnessOf, tenantRequirements } from "../../../state/sessions/step-up.ts";
-import { appAt, type ProtectedApp } from "../../../state/tenants/apps.ts";
+import { appAt } from "../../../state/tenants/find-app.ts";
 import { keysOf } from "../../../state/tenants/keys.ts";
-import { displayName } from "../../../state/tenants/record.ts";
 import { isFromSandbox, mayBeBrowser, whyNotPressed, whyReadable } from "../../account/app-scripts.ts";
 import { crossOrigin, senderOf } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";

@@ -1,8 +1,7 @@
 /** OAuth for MCP clients: which paths are ours, and the challenge that leads a client to them. The rest is loaded on first use. */
 import type { MiddlewareHandler } from "hono";
 import { Hono } from "hono/tiny";
-import { oauthOf } from "../../../state/credentials/apps.ts";
-import type { ProtectedApp } from "../../../state/tenants/apps.ts";
+import { oauthOf, type ProtectedApp } from "../../../policy/apps.ts";
 import { type Admission, admit } from "../../gate/gate.ts";
 import { presentedToken } from "../../gate/presented.ts";
 import type { AppContext, HttpEnv, RequestContext } from "../../http/context.ts";

@@ -2,6 +2,7 @@
 
 import { CODES } from "../../../platform/codes.ts";
 import { Refusal } from "../../../platform/refusal.ts";
+import type { ProtectedApp } from "../../../policy/apps.ts";
 import { MAX_TOKEN_LENGTH, readGrantType, type TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { readParameters, required, type Sent } from "../../../protocol/oauth/parameters.ts";
@@ -9,7 +10,6 @@ import { identityOf, pauseOf, type Resource, settledFolder } from "../../../stat
 import type { GrantRequest, GrantSecrets, Presentation } from "../../../state/credentials/grants.ts";
 import { wasMintedBy } from "../../../state/credentials/secrets.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
-import type { ProtectedApp } from "../../../state/tenants/apps.ts";
 import type { AppContext } from "../../http/context.ts";
 import { type Holder, readTokenRequest, redeemCode, tokenResponse } from "../code-flow.ts";
 import { formOf, uncachedJson } from "../endpoint.ts";

@@ -4,14 +4,14 @@
  */
 import { forgetChecks } from "../../../platform/checks.ts";
 import { retrying } from "../../../platform/rpc.ts";
+import { callerOf, evaluate } from "../../../policy/evaluate.ts";
+import { clientAddedAt, clientOf } from "../../../policy/record.ts";
 import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import type { Scope } from "../../../protocol/oauth/oidc-claims.ts";
 import { memberObject } from "../../../state/objects/env.ts";
-import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
 import type { LiveSession, Session, SessionAddress } from "../../../state/sessions/session.ts";
-import { clientAddedAt, clientOf } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
 import type { CodeContents, Holder } from "../code-flow.ts";
 

@@ -5,6 +5,9 @@ import type { Diagnosis } from "../../../base/diagnosis.ts";
 import { sha256Hex } from "../../../base/hash.ts";
 import { iso, SECOND } from "../../../base/time.ts";
 import { Refusal } from "../../../platform/refusal.ts";
+import { callerOf, evaluate } from "../../../policy/evaluate.ts";
+import { issuerOf } from "../../../policy/names.ts";
+import { clientAddedAt, clientUrl, type OidcClient } from "../../../policy/record.ts";
 import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/client-credentials.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import {
@@ -14,10 +17,7 @@ import {
 } from "../../../protocol/oauth/oidc-request.ts";
 import { MAX_URI_LENGTH, readParameter, required, withParameters } from "../../../protocol/oauth/parameters.ts";
 import { ATTEMPT_LIFETIME } from "../../../state/objects/login.ts";
-import { callerOf, evaluate } from "../../../state/sessions/evaluate.ts";
 import { accountName, type LiveSession, type Session } from "../../../state/sessions/session.ts";
-import { issuerOf } from "../../../state/tenants/address.ts";
-import { clientAddedAt, clientUrl, type OidcClient } from "../../../state/tenants/record.ts";
 import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { readSessionRef } from "../../http/cookies.ts";

@@ -1,9 +1,9 @@
 /** Which client a request is from, where it may be answered, and whether it has proved who it is. */
 import { quote, quoteAll } from "../../../base/diagnosis.ts";
+import { clientOf, type OidcClient } from "../../../policy/record.ts";
 import type { ClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { describeFault, findToken } from "../../../state/credentials/verify.ts";
-import { clientOf, type OidcClient } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
 import { quoteClientId } from "../endpoint.ts";
 

@@ -1,9 +1,10 @@
 /** OpenID Connect Discovery, section 3. Whatever has a default that is not true of us is stated. */
+
+import type { TenantRecord } from "../../../policy/record.ts";
 import { codeFlowMetadata } from "../../../protocol/oauth/code-flow.ts";
 import { CLAIMS_OF_SCOPE, SCOPES } from "../../../protocol/oauth/oidc-claims.ts";
 import { oidcJwksOf } from "../../../state/clients/signing.ts";
 import type { FormerIssuers } from "../../../state/tenants/published.ts";
-import type { TenantRecord } from "../../../state/tenants/record.ts";
 import { json } from "../../http/responses.ts";
 import { OIDC_PATHS } from "../../http/urls.ts";
 

@@ -1,5 +1,6 @@
 /** The end-session endpoint (OpenID Connect RP-Initiated Logout). It is the tenant's own sign-out, with a way back. */
 
+import { displayName } from "../../../policy/record.ts";
 import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/client-credentials.ts";
 import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc-request.ts";
 import {
@@ -11,7 +12,6 @@ import {
 import type { IdTokenHint } from "../../../state/clients/signing.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import { accountName } from "../../../state/sessions/session.ts";
-import { displayName } from "../../../state/tenants/record.ts";
 import { isBrowser, isNavigation, limit, senderOf } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../../http/cookies.ts";

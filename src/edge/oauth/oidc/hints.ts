@@ -2,10 +2,11 @@
  * `id_token_hint`. An ID token can fill most of a URL, and the request that brings it may go on through a redirect, our own
  * form or a sign-in. So it is first exchanged for a short sealed text that says the same, and is taken in its place.
  */
+
+import { issuerOf } from "../../../policy/names.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc-request.ts";
 import { type IdTokenHint, readIdTokenHint } from "../../../state/clients/signing.ts";
-import { issuerOf } from "../../../state/tenants/address.ts";
 import type { AppContext } from "../../http/context.ts";
 import { formOf, MAX_FORM_BYTES } from "../endpoint.ts";
 

@@ -1,9 +1,8 @@
 /** The OpenID Connect provider's routes, under its issuer. Only this file is evaluated for a tenant that has none. */
 import type { MiddlewareHandler } from "hono";
 import { Hono } from "hono/tiny";
-import { issuerOf } from "../../../state/tenants/address.ts";
-import { isHome, type ProtectedApp } from "../../../state/tenants/apps.ts";
-import { splitPath } from "../../../state/tenants/names.ts";
+import { isHome, type ProtectedApp } from "../../../policy/apps.ts";
+import { issuerOf, splitPath } from "../../../policy/names.ts";
 import { publishedIssuers, publishedTenant } from "../../../state/tenants/published.ts";
 import type { AppContext, HttpEnv, RequestContext } from "../../http/context.ts";
 import { type Action, atApp, lazy, own, refusingOtherMethods, TENANT } from "../../http/own-routes.ts";

@@ -1,5 +1,6 @@
 /** The token endpoint (OpenID Connect Core, sections 3.1.3 and 12). */
 import { HOUR, SECOND } from "../../../base/time.ts";
+import type { OidcClient } from "../../../policy/record.ts";
 import { CREDENTIAL_LIMITS, readClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
 import { readGrantType, type TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
 import { OAuthError } from "../../../protocol/oauth/errors.ts";
@@ -8,7 +9,6 @@ import { required, type Sent } from "../../../protocol/oauth/parameters.ts";
 import { signIdToken } from "../../../state/clients/signing.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import type { LiveSession } from "../../../state/sessions/session.ts";
-import type { OidcClient } from "../../../state/tenants/record.ts";
 import type { AppContext } from "../../http/context.ts";
 import { readTokenRequest, redeemCode, tokenResponse } from "../code-flow.ts";
 import { answerInJson } from "../endpoint.ts";

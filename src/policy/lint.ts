@@ -2,34 +2,31 @@
  * What is wrong with settings that fit the schema. An error stops them from being saved, and a warning does not.
  * The Registry makes the checks that concern other tenants.
  */
-import { quote } from "../../base/diagnosis.ts";
-import { isLoopback, isSecureEnough, parsePathOrUrl } from "../../base/urls.ts";
-import { STEPS } from "../../edge/http/urls.ts";
-import { NO_SELF_HANDLER, serviceBinding } from "../../edge/proxy/proxy.ts";
-import type { Config } from "../../platform/config.ts";
-import type { FieldError } from "../../platform/refusal.ts";
-import type { Warning } from "../../protocol/saml/errors.ts";
-import { MIN_RSA_BITS } from "../../protocol/xmlsec/keys.ts";
-import { obstacleToOAuth, SHARES_CONSENT_ORIGIN } from "../../state/credentials/apps.ts";
-import { entityIdOf, originOf, subdomainOf } from "../../state/tenants/address.ts";
-import { listsOf } from "../../state/tenants/allow.ts";
-import { appAt, type ProtectedApp } from "../../state/tenants/apps.ts";
-import { kindOf, splitPath, type TenantKey } from "../../state/tenants/names.ts";
-import { ATTRIBUTE_CLAIM, type HeaderSource, originSecret } from "../../state/tenants/origin-headers.ts";
-import { mayClimb, withinTenant } from "../../state/tenants/paths.ts";
-import type { AppRules, Origin, Settings, TenantRecord } from "../../state/tenants/record.ts";
-import { signInSettings } from "../../state/tenants/settings.ts";
-import type { Admin } from "../admin.ts";
+
+import { quote } from "../base/diagnosis.ts";
+import { isLoopback, isSecureEnough, parsePathOrUrl } from "../base/urls.ts";
+import type { Config } from "../platform/config.ts";
+import type { FieldError } from "../platform/refusal.ts";
+import type { Warning } from "../protocol/saml/errors.ts";
+import { MIN_RSA_BITS } from "../protocol/xmlsec/keys.ts";
+import { listsOf } from "./allow.ts";
+import { NO_SELF_HANDLER, obstacleToOAuth, type ProtectedApp, SHARES_CONSENT_ORIGIN, serviceBinding } from "./apps.ts";
+import { entityIdOf, kindOf, originOf, STEPS, splitPath, subdomainOf, type TenantKey } from "./names.ts";
+import { ATTRIBUTE_CLAIM, type HeaderSource, originSecret } from "./origin-headers.ts";
+import { mayClimb, withinTenant } from "./paths.ts";
+import type { AppRules, Origin, Settings, TenantRecord } from "./record.ts";
+import { signInSettings } from "./schema.ts";
 
 /** The Worker that the settings are for. */
 interface Deployment {
   config: Config;
   /** Its bindings and secrets. */
   env: object;
-  self?: Admin["self"];
+  /** The handler after the middleware. The stock Worker has none. */
+  self?: object;
 }
 
-type Linted = Pick<TenantRecord, "key" | "settings" | "idp">;
+export type Linted = Pick<TenantRecord, "key" | "settings" | "idp">;
 
 /** What the caller has looked up about other tenants. */
 interface Related {
@@ -37,27 +34,6 @@ interface Related {
   idpTenant?: Linted;
   /** The app at the URL that `landingElsewhere` gives. */
   landingApp?: ProtectedApp | null;
-}
-
-export async function settingErrors(admin: Admin, key: TenantKey, settings: Settings): Promise<FieldError[]> {
-  const tenant = { key, settings, idp: null };
-  return lint(admin, tenant, { landingApp: await landingAppOf(admin, tenant) }).errors;
-}
-
-async function landingAppOf(admin: Admin, tenant: Linted): Promise<ProtectedApp | null> {
-  const url = landingElsewhere(admin.config, tenant);
-  return url && appAt(admin, url);
-}
-
-/** For saved settings, what could not be saved today is a warning too. If KV cannot tell us, the tenant is still shown. */
-export async function lintSaved(admin: Admin, record: TenantRecord, idpTenant: TenantRecord): Promise<Warning[]> {
-  const landingApp = await landingAppOf(admin, record).catch(() => undefined);
-  const { errors, warnings } = lint(admin, record, { idpTenant, landingApp });
-  const stale = (landingApp === undefined ? [] : errors).map(({ field, message }) => ({
-    code: "setting_stale",
-    message: `The setting ${field} is no longer valid. ${message}`,
-  }));
-  return [...stale, ...warnings];
 }
 
 export function lint(
@@ -200,7 +176,7 @@ function landingErrors(config: Config, tenant: Linted, app?: ProtectedApp | null
 }
 
 /** The `landingUrl`, if it could only be valid as a page of one of the tenant's organizations. */
-function landingElsewhere(config: Config, tenant: Linted): URL | null {
+export function landingElsewhere(config: Config, tenant: Linted): URL | null {
   const landing = landingOf(config, tenant);
   return landing === "own" ? null : landing;
 }

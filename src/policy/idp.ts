@@ -1,9 +1,9 @@
 /** What follows from an IdP that we use: the `idp` setting that gives it again, and what about it is expiring. */
-import { iso } from "../../base/time.ts";
-import type { Endpoints } from "../../protocol/saml/bindings.ts";
-import type { Warning } from "../../protocol/saml/errors.ts";
-import type { IdpDescription } from "../../protocol/saml/idp-metadata.ts";
-import { certificateWarnings, validUntilWarnings } from "../../protocol/saml/warnings.ts";
+import { iso } from "../base/time.ts";
+import type { Endpoints } from "../protocol/saml/bindings.ts";
+import type { Warning } from "../protocol/saml/errors.ts";
+import type { IdpDescription } from "../protocol/saml/idp-metadata.ts";
+import { certificateWarnings, validUntilWarnings } from "../protocol/saml/warnings.ts";
 import type { Idp, IdpSettings, Setup } from "./record.ts";
 
 /** The setting that gives this IdP again. Metadata that was pasted comes back as its values. */

@@ -1,8 +1,8 @@
 /** Whom an app's `allow` lets through. */
 
-import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
-import { foldCase } from "../../base/text.ts";
-import { oncePer } from "../../platform/cache.ts";
+import { type Diagnosis, quoteAll } from "../base/diagnosis.ts";
+import { foldCase } from "../base/text.ts";
+import { oncePer } from "../platform/cache.ts";
 import type { Allow, AppAllow } from "./record.ts";
 
 /** All that `allow` looks at. */

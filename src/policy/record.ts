@@ -2,9 +2,9 @@
  * A tenant's record: the master copy in its Tenant object, and the published one in KV. The types of its settings are
  * inferred from their schema. Import them from here, since a module that imports the schema's own may evaluate zod.
  */
-import type { IdpDescription } from "../../protocol/saml/idp-metadata.ts";
+import type { IdpDescription } from "../protocol/saml/idp-metadata.ts";
 import { slugOf, type TenantKey } from "./names.ts";
-import type { SettingsDocument } from "./settings.ts";
+import type { SettingsDocument } from "./schema.ts";
 
 /** What is stored of the settings. The `idp` setting is stored beside them, as the IdP that it describes. */
 export type Settings = Omit<SettingsDocument, "idp">;

@@ -2,11 +2,11 @@
  * Whether a caller may make a request of an app, and why. The gate, open connections, OAuth, the access check and every
  * page that says who gets in all ask here. Every request does, so a reason's text is built only when it is asked for.
  */
-import { type Diagnosis, quote, quoteAll } from "../../base/diagnosis.ts";
-import { explainDenial, isAllowed, type Memberships } from "../tenants/allow.ts";
-import { type ProtectedApp, takesTokens } from "../tenants/apps.ts";
-import { type NumberedRule, nameOfRule } from "../tenants/path-rules.ts";
-import type { OidcClient } from "../tenants/record.ts";
+import { type Diagnosis, quote, quoteAll } from "../base/diagnosis.ts";
+import { explainDenial, isAllowed, type Memberships } from "./allow.ts";
+import { type ProtectedApp, takesTokens } from "./apps.ts";
+import { type NumberedRule, nameOfRule } from "./path-rules.ts";
+import type { OidcClient } from "./record.ts";
 import {
   asksForStepUp,
   missedStepUp,

@@ -1,6 +1,6 @@
 /** An app's `originHeaders`: which names and claims it may use, and the values of its secrets. */
-import { oncePer } from "../../platform/cache.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { oncePer } from "../platform/cache.ts";
+import { Refusal } from "../platform/refusal.ts";
 
 /** `secret` is the name of a Worker secret. */
 export type HeaderSource = { claim: string } | { secret: string };

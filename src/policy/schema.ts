@@ -3,9 +3,9 @@
  * each is refused with its fix. zod is large, so only code that is loaded on first use imports more than the types.
  */
 import * as z from "zod";
-import { parseHttpUrl, parseOrigin } from "../../base/urls.ts";
-import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "../../protocol/oauth/public-clients.ts";
-import { DEFAULT_CLOCK_SKEW_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
+import { parseHttpUrl, parseOrigin } from "../base/urls.ts";
+import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "../protocol/oauth/public-clients.ts";
+import { DEFAULT_CLOCK_SKEW_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "../protocol/saml/rules.ts";
 import { SLUG } from "./names.ts";
 import {
   ATTRIBUTE_CLAIM,

@@ -1,9 +1,9 @@
 /** How two versions of a tenant's settings differ. Previews, drafts, permissions, forms and the audit log all ask here. */
 
-import { quote } from "../../base/diagnosis.ts";
-import { sha256Hex } from "../../base/hash.ts";
-import type { Certificate } from "../../protocol/xmlsec/keys.ts";
-import { toValues } from "./idp-values.ts";
+import { quote } from "../base/diagnosis.ts";
+import { sha256Hex } from "../base/hash.ts";
+import type { Certificate } from "../protocol/xmlsec/keys.ts";
+import { toValues } from "./idp.ts";
 import type { Idp, Setup } from "./record.ts";
 
 /** An audit event, without its actor. */

@@ -2,8 +2,8 @@
  * Which of an app's `pathRules` a request matches. Rules only narrow, so matching too much is safe and matching too
  * little is not. That is the opposite of `publicPaths`, and why the two share no matcher.
  */
-import { quoteAll } from "../../base/diagnosis.ts";
-import { oncePer } from "../../platform/cache.ts";
+import { quoteAll } from "../base/diagnosis.ts";
+import { oncePer } from "../platform/cache.ts";
 import { isListedApp, type ProtectedApp } from "./apps.ts";
 import { type Reading, readingsOf, readPath, SCRIPT, withinTenant } from "./paths.ts";
 import type { PathRule } from "./record.ts";

@@ -1,12 +1,22 @@
 /** Whether a session's sign-in was recent enough, and made in the right way, for a rule or for making a token. */
-import { type Diagnosis, quoteAll } from "../../base/diagnosis.ts";
-import { MINUTE, SECOND } from "../../base/time.ts";
-import { oncePer } from "../../platform/cache.ts";
-import type { ProtectedApp } from "../tenants/apps.ts";
-import type { TenantKey } from "../tenants/names.ts";
-import { type NumberedRule, nameOfRule } from "../tenants/path-rules.ts";
-import type { Settings, StepUp } from "../tenants/record.ts";
-import type { Authentication, Session } from "./session.ts";
+import { type Diagnosis, quoteAll } from "../base/diagnosis.ts";
+import { MINUTE, SECOND } from "../base/time.ts";
+import { oncePer } from "../platform/cache.ts";
+import type { ProtectedApp } from "./apps.ts";
+import type { TenantKey } from "./names.ts";
+import { type NumberedRule, nameOfRule } from "./path-rules.ts";
+import type { Settings, StepUp } from "./record.ts";
+
+/** What the IdP said of how the person proved who they are. */
+export interface Authentication {
+  /** The AuthnContextClassRef. */
+  context: string | null;
+  /** Any further ones, and the methods that Entra ID lists. */
+  otherContexts?: string[];
+  instant: number | null;
+  /** Whether it was the answer to a request of ours with ForceAuthn. */
+  forced?: boolean;
+}
 
 /** When a session began, and how its person was authenticated. */
 export interface SignedIn {
@@ -82,7 +92,7 @@ const FRESH_FOR = 10 * MINUTE;
 export type Freshness = "fresh" | "stale" | "ignored";
 
 /** Whether a session shows that its person was at the keyboard a moment ago. Making a personal token needs that. */
-export function freshnessOf({ authentication, createdAt }: Session, settings: Settings, now: number): Freshness {
+export function freshnessOf({ authentication, createdAt }: SignedIn, settings: Settings, now: number): Freshness {
   if (!authentication?.forced || now >= createdAt + FRESH_FOR) return "stale";
   const authenticatedAt = (authentication.instant ?? 0) + settings.clockSkewSeconds * SECOND;
   if (now < authenticatedAt + FRESH_FOR) return "fresh";
