@@ -66,8 +66,8 @@ function requireHttps({ request, url, config }: RequestContext): Response | null
 async function toApp(arrived: RequestContext): Promise<Response> {
   const context = await requireApp(arrived);
   if (!context.app.rules.origin) return withoutOrigin(context);
-  const admission = await (context.app.rules.oauth ? admitOrChallenge(context) : admit(context));
-  return admission instanceof Response ? admission : await proxy(context, admission);
+  const result = await (context.app.rules.oauth ? admitOrChallenge(context) : admit(context));
+  return result instanceof Response ? result : await proxy(context, result);
 }
 
 // There is no middleware for all paths, so a request for an app matches the last handler alone.

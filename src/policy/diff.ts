@@ -4,7 +4,7 @@ import { quote } from "../base/diagnosis.ts";
 import { sha256Hex } from "../base/hash.ts";
 import type { Certificate } from "../protocol/xmlsec/keys.ts";
 import { toValues } from "./idp.ts";
-import type { Idp, Setup } from "./record.ts";
+import type { Idp, ResolvedSettings } from "./record.ts";
 
 /** An audit event, without its actor. */
 interface Description {
@@ -14,7 +14,7 @@ interface Description {
 }
 
 /** The audit events name settings and certificates, and hold no values. */
-export function describeChange(before: Setup | undefined, after: Setup): Description[] {
+export function describeChange(before: ResolvedSettings | undefined, after: ResolvedSettings): Description[] {
   const had = before?.idp?.certificates ?? [];
   const has = after.idp?.certificates ?? [];
   const certificates = [...certificateEvents("added", has, had), ...certificateEvents("removed", had, has)];
@@ -31,14 +31,14 @@ interface Difference {
   after: unknown;
 }
 
-export function diff(before: Setup, after: Setup): Difference[] {
+export function diff(before: ResolvedSettings, after: ResolvedSettings): Difference[] {
   const [was, is] = [comparable(before), comparable(after)];
   return Object.keys({ ...was, ...is })
     .filter((name) => !isSame(was[name], is[name]))
     .map((name) => ({ name, before: was[name], after: is[name] }));
 }
 
-export function changedSettings(before: Setup, after: Setup): string[] {
+export function changedSettings(before: ResolvedSettings, after: ResolvedSettings): string[] {
   return diff(before, after).map(({ name }) => name);
 }
 
@@ -52,11 +52,11 @@ export function isSameIdp(one: Idp | null, other: Idp | null): boolean {
 }
 
 /** The digest is the same only when no setting differs. */
-export function digestOf(setup: Setup): string {
-  return sha256Hex(canonical(comparable(setup)));
+export function digestOf(resolved: ResolvedSettings): string {
+  return sha256Hex(canonical(comparable(resolved)));
 }
 
-function comparable({ settings, idp }: Setup): Record<string, unknown> {
+function comparable({ settings, idp }: ResolvedSettings): Record<string, unknown> {
   const given = Object.entries({ ...settings, idp: idpInUse(idp) });
   return Object.fromEntries(given.filter(([, value]) => value !== undefined));
 }
@@ -88,7 +88,7 @@ function certificateEvents(code: string, these: Certificate[], butNot: Certifica
 }
 
 /** A NameID means something only under its issuer, and a session only under the entity ID that it was made for. */
-export function endsAllSessions(before: Setup, after: Setup): boolean {
+export function endsAllSessions(before: ResolvedSettings, after: ResolvedSettings): boolean {
   if (!before.idp) return false;
   return (
     before.idp.entityId !== after.idp?.entityId ||

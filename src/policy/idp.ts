@@ -4,7 +4,7 @@ import type { Endpoints } from "../protocol/saml/bindings.ts";
 import type { Warning } from "../protocol/saml/errors.ts";
 import type { IdpDescription } from "../protocol/saml/idp-metadata.ts";
 import { certificateWarnings, validUntilWarnings } from "../protocol/saml/warnings.ts";
-import type { Idp, IdpSettings, Setup } from "./record.ts";
+import type { Idp, IdpSettings, ResolvedSettings } from "./record.ts";
 
 /** The setting that gives this IdP again. Metadata that was pasted comes back as its values. */
 export function toIdpSettings(idp: Idp): IdpSettings {
@@ -38,6 +38,6 @@ export function haveOneSource(one: Idp | null, other: Idp | null): boolean {
 }
 
 /** What comes true with time alone, and so is checked every day. */
-export function expiryWarnings({ idp }: Setup, now: number): Warning[] {
+export function expiryWarnings({ idp }: ResolvedSettings, now: number): Warning[] {
   return idp ? [...certificateWarnings(idp.certificates, now), ...validUntilWarnings(idp.validUntil, now)] : [];
 }

@@ -36,7 +36,7 @@ export interface Idp extends IdpDescription {
 }
 
 /** What an operator chooses, checked and with the IdP's metadata and certificates read. */
-export interface Setup {
+export interface ResolvedSettings {
   settings: Settings;
   idp: Idp | null;
 }
@@ -67,7 +67,7 @@ export interface BackupRef {
 /** A release refuses a record of a later version, as it might ignore a setting that keeps people out. */
 export const RECORD_VERSION = 3;
 
-export interface TenantRecord extends Setup, TenantKeys {
+export interface TenantRecord extends ResolvedSettings, TenantKeys {
   v: number;
   key: TenantKey;
   /** Random. It tells this tenant from an earlier one of the same name. */
@@ -97,11 +97,11 @@ export function clientUrl({ redirectUris: [uri] }: OidcClient): string {
   return new URL(uri as string).origin;
 }
 
-export function appHosts({ settings }: Setup): string[] {
+export function appHosts({ settings }: ResolvedSettings): string[] {
   return (settings.apps ?? []).map(({ url }) => new URL(url).hostname);
 }
 
-export function signsRequests({ settings, idp }: Setup): boolean {
+export function signsRequests({ settings, idp }: ResolvedSettings): boolean {
   return settings.signRequests || idp?.wantAuthnRequestsSigned === true;
 }
 

@@ -34,8 +34,8 @@ export const stateOf = (tenant) => partsOf(tenant).settings.state();
 /** What a Tenant with this record would answer to the Registry's reading of it. */
 export const stateWith = (record) => record;
 /** Saves settings that the Registry has not checked against other tenants. */
-export const saveUnchecked = async (tenant, key, setup) =>
-  partsOf(tenant).settings.write(key, { target: "live", setup, actor: OPERATOR });
+export const saveUnchecked = async (tenant, key, resolved) =>
+  partsOf(tenant).settings.write(key, { target: "live", resolved, actor: OPERATOR });
 
 export const admit = async (tenant, signIn, browser) => partsOf(tenant).members.admit(signIn, browser);
 export const emailHolders = async (tenant, emails) => (await partsOf(tenant).members.emailHolders(emails)).holders;
@@ -51,8 +51,8 @@ export const dailyCounts = (log, type) => partsOf(log).audit.dailyCounts(type);
 
 export const tenantKeys = (registry) => registry.list("", "", 1000);
 /** Saves over a tenant that must exist, and so is refused if it does not. */
-export const saveExisting = async (registry, key, setup) =>
-  registry.writeSettings(key, { target: "live", setup, actor: OPERATOR, ifMatch: "*" });
+export const saveExisting = async (registry, key, resolved) =>
+  registry.writeSettings(key, { target: "live", resolved, actor: OPERATOR, ifMatch: "*" });
 
 export const sessionsIn = (member) => member.sessions();
 export const openSession = (member, opening, arrivedAt) => member.open(opening, arrivedAt);

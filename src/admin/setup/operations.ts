@@ -6,7 +6,9 @@ import { CREDENTIALS, stateOf, type Token } from "../../state/credentials/kinds.
 import { tenantObject } from "../../state/objects/env.ts";
 import { operation, pageOf, TENANT, time } from "../api/operation.ts";
 
-const newSetupLink = z.strictObject({ expiresInDays: z.number().positive().max(30).default(CREDENTIALS.setup.days) });
+const newSetupLink = z.strictObject({
+  expiresInDays: z.number().positive().max(30).default(CREDENTIALS.setup.days),
+});
 
 const issuedLink = z.object({
   id: z.string(),

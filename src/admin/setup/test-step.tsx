@@ -103,7 +103,7 @@ async function goLive(context: ConsoleContext, tenant: OpenTenant, test?: Child)
     >
       {changes.length > 0 && <Table columns={["Setting", "Live now", "In the draft"]} rows={changes} />}
       <Warnings warnings={[...expiryWarnings(drafted, Date.now()), ...warnings]} />
-      {draft && <Warnings warnings={await noticesOf(context, tenant, draft.setup)} />}
+      {draft && <Warnings warnings={await noticesOf(context, tenant, draft.resolved)} />}
       {changes.length > 0 && inPortal && (
         <p>Run the test sign-in above. Once it passes, its result has the button to go live.</p>
       )}
@@ -137,7 +137,7 @@ async function testResultPage(context: ConsoleContext, tenant: OpenTenant, { par
           </p>
         )}
         {isSetupLink(context) && <Unrecognized here={here} test={test} />}
-        {draft && since.length === 0 && <Warnings warnings={await noticesOf(context, tenant, draft.setup)} />}
+        {draft && since.length === 0 && <Warnings warnings={await noticesOf(context, tenant, draft.resolved)} />}
         <div class="row">
           {ready && (
             <Action to={`${here}/live`} fields={{ seen: digestOf(record), test: id }} label="Go live" kind="primary" />

@@ -23,7 +23,7 @@ export interface DraftedTenant extends TenantDetails {
 
 export async function withDraft(admin: Admin, tenant: TenantDetails): Promise<DraftedTenant> {
   const draft = await tenantObject(admin.env, tenant.record.key).settings.draft(ownerOf(admin));
-  return { ...tenant, draft, drafted: { ...tenant.record, ...draft?.setup } };
+  return { ...tenant, draft, drafted: { ...tenant.record, ...draft?.resolved } };
 }
 
 export async function patchDraft(admin: Admin, tenant: DraftedTenant, patch: object, seen = ""): Promise<void> {

@@ -4,7 +4,7 @@ import { amount, quote, quoteAll } from "../../base/diagnosis.ts";
 import { idpTenantOf } from "../../policy/apps.ts";
 import { changedSettings, endsAllSessions } from "../../policy/diff.ts";
 import { entityIdOf, issuerOf, type TenantKey } from "../../policy/names.ts";
-import { clientOf, type Setup, type TenantRecord } from "../../policy/record.ts";
+import { clientOf, type ResolvedSettings, type TenantRecord } from "../../policy/record.ts";
 import { removedApps } from "../../state/credentials/apps.ts";
 import { CREDENTIALS, type CredentialKind, kindsEndingWith } from "../../state/credentials/kinds.ts";
 import type { Consequences } from "../../state/directory/consequences.ts";
@@ -105,16 +105,22 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
     `This puts the IdPs of ${displaced.join(", ")} out of use. Their sessions end, and their accounts and suspensions no longer apply.`,
 };
 
-export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setup): Promise<Preview["notices"]> {
+export async function noticesOf(
+  admin: Admin,
+  tenant: TenantDetails,
+  resolved: ResolvedSettings,
+): Promise<Preview["notices"]> {
   const { record: before, idpTenant } = tenant;
-  const after = { ...before, ...setup };
-  const { enterprise } = setup.settings;
+  const after = { ...before, ...resolved };
+  const { enterprise } = resolved.settings;
   const [consequences, displaced, revokedKinds, lostToTokens, refused, parent] = await Promise.all([
-    tenantObject(admin.env, before.key).members.consequences(setup),
-    isOperator(admin) ? registry(admin.env).displacedBy(before.key, setup) : [],
-    before.idp && before.idp.entityId !== setup.idp?.entityId ? kindsInUse(admin, before.key) : [],
-    appsWithTokens(admin, tenant, removedApps(admin.config, before, setup)),
-    matchingOf(before) === matchingOf(setup) ? [] : tenantObject(admin.env, before.key).members.newlyRefused(setup),
+    tenantObject(admin.env, before.key).members.consequences(resolved),
+    isOperator(admin) ? registry(admin.env).displacedBy(before.key, resolved) : [],
+    before.idp && before.idp.entityId !== resolved.idp?.entityId ? kindsInUse(admin, before.key) : [],
+    appsWithTokens(admin, tenant, removedApps(admin.config, before, resolved)),
+    matchingOf(before) === matchingOf(resolved)
+      ? []
+      : tenantObject(admin.env, before.key).members.newlyRefused(resolved),
     enterprise ? findTenant(admin, `enterprises/${enterprise}`) : null,
   ]);
   const through: Facts["through"] = [idpTenant, idpTenantOf(after, parent?.record)];
@@ -125,7 +131,7 @@ export async function noticesOf(admin: Admin, tenant: TenantDetails, setup: Setu
   });
 }
 
-function matchingOf({ settings: { scim, inheritAccountsFrom } }: Setup): string {
+function matchingOf({ settings: { scim, inheritAccountsFrom } }: ResolvedSettings): string {
   return JSON.stringify([scim?.nameIdMatches ?? "userName", inheritAccountsFrom]);
 }
 
@@ -136,8 +142,8 @@ async function kindsInUse({ env }: Admin, key: TenantKey): Promise<CredentialKin
 
 /** An enterprise keeps the personal tokens for its organizations' apps. */
 async function appsWithTokens({ env }: Admin, { record, idpTenant }: TenantDetails, apps: string[]): Promise<string[]> {
-  const keepers = apps.length > 0 ? [...new Set([record.key, idpTenant.key])] : [];
-  const named = (await Promise.all(keepers.map((key) => tenantObject(env, key).tokens.appsInUse(apps)))).flat();
+  const owners = apps.length > 0 ? [...new Set([record.key, idpTenant.key])] : [];
+  const named = (await Promise.all(owners.map((key) => tenantObject(env, key).tokens.appsInUse(apps)))).flat();
   return apps.filter((url) => named.includes(url));
 }
 
@@ -148,9 +154,9 @@ export async function previewSettings(
   tenant: TenantDetails | null,
   edit: Omit<Edit, "target">,
 ): Promise<Preview> {
-  const { setup } = await writeSettings(admin, key, tenant, { ...edit, target: "preview" });
+  const { resolved } = await writeSettings(admin, key, tenant, { ...edit, target: "preview" });
   if (!tenant) return { revision: null, changed: [], notices: [] };
   const { record } = tenant;
-  const notices = await noticesOf(admin, tenant, setup);
-  return { revision: record.revision, changed: changedSettings(record, setup), notices };
+  const notices = await noticesOf(admin, tenant, resolved);
+  return { revision: record.revision, changed: changedSettings(record, resolved), notices };
 }

@@ -7,7 +7,7 @@ import { type FieldError, Refusal, refuseField, refuseFields } from "../../platf
 import { validate } from "../../platform/validate.ts";
 import { digestOf } from "../../policy/diff.ts";
 import { kindOf, type TenantKey } from "../../policy/names.ts";
-import type { Idp, IdpSettings, Settings, Setup, TenantRecord } from "../../policy/record.ts";
+import type { Idp, IdpSettings, ResolvedSettings, Settings, TenantRecord } from "../../policy/record.ts";
 import { type SettingsDocument, settingsSchema } from "../../policy/schema.ts";
 import { registry } from "../../state/objects/env.ts";
 import { type Draft, withChanges } from "../../state/tenants/drafts.ts";
@@ -37,7 +37,7 @@ interface Read {
 }
 
 interface Written {
-  setup: Setup;
+  resolved: ResolvedSettings;
   created: boolean;
   /** The tenant as it is afterwards. */
   tenant(): Promise<TenantDetails>;
@@ -48,19 +48,19 @@ export async function writeSettings(admin: Admin, key: TenantKey, read: Read | n
   const draft = onto === "draft" ? read?.draft : null;
   let live = read?.record;
   requirePrecondition(precondition, live, draft);
-  const { apply, idpFetched } = await readPatch(admin, key, draft?.setup ?? live, edit);
+  const { apply, idpFetched } = await readPatch(admin, key, draft?.resolved ?? live, edit);
   const write = { actor: admin.actor, target, replacesAll: onto === "nothing", idpRead: live?.idp ?? null, idpFetched };
   for (let tries = 1; ; tries++) {
-    const base = onto === "nothing" ? undefined : (draft?.setup ?? live);
-    const setup = apply(base);
-    if (lengthOf(setup) > MAX_SETTINGS_LENGTH) throw tooLarge();
+    const base = onto === "nothing" ? undefined : (draft?.resolved ?? live);
+    const resolved = apply(base);
+    if (lengthOf(resolved) > MAX_SETTINGS_LENGTH) throw tooLarge();
     // What takes settings from an earlier read holds only while that read does.
     const held = base
       ? { ifMatch: [String(live?.revision)], seen: target === "draft" ? digestOf(base) : undefined }
       : precondition;
     try {
-      const { state, created } = await registry(admin.env).writeSettings(key, { ...write, ...held, setup });
-      return { setup, created, tenant: () => (state ? withIdpTenant(admin, state) : getTenant(admin, key)) };
+      const { state, created } = await registry(admin.env).writeSettings(key, { ...write, ...held, resolved });
+      return { resolved, created, tenant: () => (state ? withIdpTenant(admin, state) : getTenant(admin, key)) };
     } catch (error) {
       if (onto !== "live" || tries === MAX_TRIES || !(error instanceof Refusal)) throw error;
       // The patch moves onto a save that overtook it, if the precondition allows. Settings that have since been
@@ -82,13 +82,18 @@ export async function addTenant(admin: Admin, key: TenantKey, patch: object, tak
 }
 
 interface Patch {
-  apply(base: Setup | undefined): Setup;
+  apply(base: ResolvedSettings | undefined): ResolvedSettings;
   /** Whether the IdP's metadata was fetched for it. */
   idpFetched: boolean;
 }
 
 /** Checks who may make the patch and what it makes of the `known` settings, and reads the IdP that it names. */
-async function readPatch(admin: Admin, key: TenantKey, known: Setup | undefined, edit: Edit): Promise<Patch> {
+async function readPatch(
+  admin: Admin,
+  key: TenantKey,
+  known: ResolvedSettings | undefined,
+  edit: Edit,
+): Promise<Patch> {
   const before = edit.onto === "nothing" ? undefined : known?.settings;
   const sent = before ? { ...before, ...(edit.patch as object) } : edit.patch;
   const patched = before && Object.keys(edit.patch as object);

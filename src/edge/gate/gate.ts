@@ -20,7 +20,7 @@ import { methodInBody, type RelayedBody, searchOnItsWay } from "./body-search.ts
 import type { Access, Principal } from "./principal.ts";
 import { askToStepUp, forbid } from "./refusals.ts";
 
-export interface Admission {
+export interface GateResult {
   access: Access;
   /** One that may enter. Only a private request always has one. */
   principal: Principal | null;
@@ -34,11 +34,11 @@ export interface SearchedBody extends RelayedBody {
 }
 
 /** A response ends the request here. */
-export function admit(context: AppContext): Promise<Admission | Response> {
+export function admit(context: AppContext): Promise<GateResult | Response> {
   return dependsOnBody(context) ? decideByBody(context) : decide(context);
 }
 
-async function decide(context: AppContext): Promise<Admission | Response> {
+async function decide(context: AppContext): Promise<GateResult | Response> {
   const rules = rulesFor(context);
   const access = accessOf(context, rules);
   if (access === "preflight" && !isForwardedPreflight(context)) return answerPreflight(context);
@@ -59,17 +59,17 @@ function dependsOnBody(context: AppContext): boolean {
   return rulesIf(context, "none").length < rulesIf(context, "delete").length;
 }
 
-async function decideByBody(context: AppContext): Promise<Admission | Response> {
+async function decideByBody(context: AppContext): Promise<GateResult | Response> {
   const { request, app } = context;
   const named = await methodInBody(request);
   context.bodyNames = named ?? "none";
-  const admission = await decide(context);
-  if (named || admission instanceof Response) return admission;
+  const result = await decide(context);
+  if (named || result instanceof Response) return result;
 
-  const atWorst = admission.principal && evaluate(app, admission.principal, { rules: rulesIf(context, "delete") });
+  const atWorst = result.principal && evaluate(app, result.principal, { rules: rulesIf(context, "delete") });
   if (atWorst && !atWorst.denial && !atWorst.stepUp) {
     // A body with no length has been copied, and a copy hides from the origin that the client gave up.
-    return request.headers.has("Content-Length") ? admission : { ...admission, searched: searchOnItsWay(request) };
+    return request.headers.has("Content-Length") ? result : { ...result, searched: searchOnItsWay(request) };
   }
   const searched: SearchedBody = searchOnItsWay(request, async (bodyNames) => {
     const late: AppContext = { ...context, bodyNames, isBodyUnderWay: true };
@@ -77,7 +77,7 @@ async function decideByBody(context: AppContext): Promise<Admission | Response> 
     if (again instanceof Response) searched.refusal = again;
     return !searched.refusal;
   });
-  return { ...admission, searched };
+  return { ...result, searched };
 }
 
 function rulesIf(context: AppContext, bodyNames: BodyMethod): NumberedRule[] {

@@ -5,7 +5,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import { NO_SELF_HANDLER, serviceBinding } from "../../policy/apps.ts";
 import type { HeaderList } from "../../policy/origin-headers.ts";
 import { mayClimb } from "../../policy/paths.ts";
-import type { Admission, SearchedBody } from "../gate/gate.ts";
+import type { GateResult, SearchedBody } from "../gate/gate.ts";
 import type { Access, Principal } from "../gate/principal.ts";
 import type { AppContext, Identity } from "../http/context.ts";
 import { isMethodOverride } from "../http/target.ts";
@@ -13,10 +13,10 @@ import { type Destination, forward } from "./forward.ts";
 import { identityHeaders } from "./identity.ts";
 import { watchAccess, whileAdmitted } from "./live.ts";
 
-export async function proxy(context: AppContext, admission: Admission): Promise<Response> {
+export async function proxy(context: AppContext, result: GateResult): Promise<Response> {
   const { app } = context;
-  const { access, principal, searched } = admission;
-  const destination = destinationOf(context, admission);
+  const { access, principal, searched } = result;
+  const destination = destinationOf(context, result);
   if (access === "preflight") return forwardPreflight(context, destination);
   const watch = watchAccess(context, principal);
   const identity = principal ? await identityFor(context, principal, access) : [];
@@ -53,7 +53,7 @@ function identityFor(context: AppContext, principal: Principal, access: Access):
   return access === "private" ? headers : headers.catch(() => []);
 }
 
-function destinationOf(context: AppContext, { access, principal }: Admission): Destination {
+function destinationOf(context: AppContext, { access, principal }: GateResult): Destination {
   const { origin } = context.app.rules;
   if (!origin) throw new Refusal("not_found");
   if (origin === "self") return atSelf(context, access === "private" ? principal : null);

@@ -7,7 +7,13 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { ProtectedApp } from "../../policy/apps.ts";
 import { entityIdOf } from "../../policy/names.ts";
 import { isAmbiguous, readPath } from "../../policy/paths.ts";
-import { type AppRules, addedAt, type OAuthSettings, type Setup, type TenantRecord } from "../../policy/record.ts";
+import {
+  type AppRules,
+  addedAt,
+  type OAuthSettings,
+  type ResolvedSettings,
+  type TenantRecord,
+} from "../../policy/record.ts";
 import { opensWithoutAppIds } from "../tenants/old-formats.ts";
 import type { Token } from "./kinds.ts";
 
@@ -18,9 +24,9 @@ export function appsOf(config: Config, tenant: TenantRecord): { url: string; rul
   return [...own, ...(settings.apps ?? []).map((rules) => ({ url: rules.url, rules }))];
 }
 
-/** The URLs of the apps that the tenant has, and would not have under this set-up. */
-export function removedApps(config: Config, tenant: TenantRecord, setup: Setup): string[] {
-  const kept = appsOf(config, { ...tenant, ...setup }).map(({ url }) => url);
+/** The URLs of the apps that the tenant has, and would not have under these settings. */
+export function removedApps(config: Config, tenant: TenantRecord, resolved: ResolvedSettings): string[] {
+  const kept = appsOf(config, { ...tenant, ...resolved }).map(({ url }) => url);
   return appsOf(config, tenant).flatMap(({ url }) => (kept.includes(url) ? [] : url));
 }
 

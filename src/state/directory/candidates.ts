@@ -1,7 +1,7 @@
 /** Matches a sign-in or a SCIM write to a person: looks up the candidates and the tombstones, and calls `resolve` and `judge`. */
 
 import { foldCase } from "../../base/text.ts";
-import type { Setup, TenantRecord } from "../../policy/record.ts";
+import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import { judge, type Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
 import { type Account, idIn, type Match, type MatchInput, type SignInInput, type WriteInput } from "./evidence.ts";
@@ -20,24 +20,29 @@ export interface MatchResult {
 }
 
 /** It writes nothing, and `setup` need not be live. */
-export function matchPerson(directory: Directory, setup: Setup, input: MatchInput): MatchResult {
-  const resolution = resolve(input, findCandidates(directory, setup, input), setup.settings);
-  const issuers = [input.issuer, ...directory.predecessors.under(setup).binding];
-  const known = identifiersIn(setup, input);
+export function matchPerson(directory: Directory, resolved: ResolvedSettings, input: MatchInput): MatchResult {
+  const resolution = resolve(input, findCandidates(directory, resolved, input), resolved.settings);
+  const issuers = [input.issuer, ...directory.predecessors.under(resolved).binding];
+  const known = identifiersIn(resolved, input);
   const tombstones = Object.entries(known)
     .flatMap(([by, some]) => directory.tombstones.matching(some, by as MatchedTombstone["by"]))
     .filter(({ issuer }) => issuers.includes(issuer));
-  const verdict = judge(input, resolution, tombstones, setup.settings);
+  const verdict = judge(input, resolution, tombstones, resolved.settings);
   return { resolution, verdict, tombstones, identifiers: Object.values(known).flat() };
 }
 
 /** Those of these members whom `record` admits, and `setup` would not if they signed in again as they last did. */
-export function newlyRefused(directory: Directory, record: TenantRecord, setup: Setup, ids: string[]): string[] {
+export function newlyRefused(
+  directory: Directory,
+  record: TenantRecord,
+  resolved: ResolvedSettings,
+  ids: string[],
+): string[] {
   const refused: string[] = [];
   for (const member of ids.flatMap((id) => directory.byId(id) ?? [])) {
     const { id, issuer, nameId, handleSource } = member;
     const [object] = directory.identities.objectsOf(member);
-    if (!object || issuer !== setup.idp?.entityId) continue;
+    if (!object || issuer !== resolved.idp?.entityId) continue;
     const input: MatchInput = {
       kind: "sign_in",
       object,
@@ -47,13 +52,16 @@ export function newlyRefused(directory: Directory, record: TenantRecord, setup: 
       objectId: directory.stableIds.objectIdsOf(member)[0],
       username: handleSource === null ? null : usernameFrom(handleSource, record.settings),
     };
-    const [now, then] = [record, setup].map((one) => matchPerson(directory, one, input).verdict);
+    const [now, then] = [record, resolved].map((one) => matchPerson(directory, one, input).verdict);
     if (!now?.refusal && (then?.refusal || then?.copies.length)) refused.push(id);
   }
   return refused;
 }
 
-function identifiersIn({ settings }: Setup, input: MatchInput): Partial<Record<MatchedTombstone["by"], string[]>> {
+function identifiersIn(
+  { settings }: ResolvedSettings,
+  input: MatchInput,
+): Partial<Record<MatchedTombstone["by"], string[]>> {
   if (input.kind === "write") {
     const name = identifiers("NameID", input.user.attributes.userName, nameIdOf(input.user, settings));
     return { name, objectId: identifiers("object", idIn(input)) };
@@ -73,8 +81,8 @@ function identifiersIn({ settings }: Setup, input: MatchInput): Partial<Record<M
 type Lookup = [match: Match | null, found: (Member | ScimUser | undefined)[]];
 
 /** Looks up every account that the input could concern. It decides nothing, and every lookup uses an index. */
-function findCandidates(directory: Directory, setup: Setup, input: MatchInput): Account[] {
-  const { claimable, binding } = directory.predecessors.under(setup);
+function findCandidates(directory: Directory, resolved: ResolvedSettings, input: MatchInput): Account[] {
+  const { claimable, binding } = directory.predecessors.under(resolved);
   const accounts = new Map<string, Account>();
   const follow = ([match, found]: Lookup): void => {
     for (const one of found) {
@@ -91,8 +99,8 @@ function findCandidates(directory: Directory, setup: Setup, input: MatchInput): 
   };
   const lookups =
     input.kind === "sign_in"
-      ? signInLookups(directory, setup, input, binding)
-      : writeLookups(directory, setup, input, binding);
+      ? signInLookups(directory, resolved, input, binding)
+      : writeLookups(directory, resolved, input, binding);
   lookups.forEach(follow);
   // A former IdP's ban follows the person's `userName` too, when their NameID is something else.
   for (const { user, standing } of binding.length > 0 ? [...accounts.values()] : []) {
@@ -122,20 +130,20 @@ function accountOf(
 
 function signInLookups(
   directory: Directory,
-  setup: Setup,
+  resolved: ResolvedSettings,
   { object, issuer, nameId, transient, objectId, username: claim }: SignInInput,
   formers: string[],
 ): Lookup[] {
   const { scimUsers } = directory;
   const username = claim?.source;
-  const byExternalId = setup.settings.scim?.nameIdMatches === "externalId";
-  const holder = holderOf(directory, setup, username);
+  const byExternalId = resolved.settings.scim?.nameIdMatches === "externalId";
+  const holder = holderOf(directory, resolved, username);
   const sameSource = holder?.provisioning ? isSourceOf(holder, username) : holder?.handleSource === username;
   const lookups: Lookup[] = [
-    ["own", [directory.byObject(object) ?? byNameId(directory, setup, issuer, nameId)]],
+    ["own", [directory.byObject(object) ?? byNameId(directory, resolved, issuer, nameId)]],
     [holder?.issuer !== issuer || (transient && sameSource) ? "username" : null, [holder]],
     ["sharesUsername", isSourceOf(holder, username) ? [holder] : []],
-    ["nameId", formers.map((former) => byNameId(directory, setup, former, nameId))],
+    ["nameId", formers.map((former) => byNameId(directory, resolved, former, nameId))],
     [null, objectId ? directory.byStableId(objectId) : []],
   ];
   for (const at of [issuer, ...formers]) {
@@ -150,12 +158,17 @@ function signInLookups(
   return lookups;
 }
 
-function writeLookups(directory: Directory, setup: Setup, input: WriteInput, formers: string[]): Lookup[] {
+function writeLookups(
+  directory: Directory,
+  resolved: ResolvedSettings,
+  input: WriteInput,
+  formers: string[],
+): Lookup[] {
   const { issuer, before, user } = input;
   const { userName, externalId, active } = user.attributes;
   const { scimUsers, identities, stableIds } = directory;
-  const nameId = nameIdOf(user, setup.settings);
-  const holder = holderOf(directory, setup, userName);
+  const nameId = nameIdOf(user, resolved.settings);
+  const holder = holderOf(directory, resolved, userName);
   const sameSource = holder && isSourceOf(holder, userName);
   const withNameId = (at: string): (Member | undefined)[] =>
     nameId === undefined
@@ -181,7 +194,12 @@ function writeLookups(directory: Directory, setup: Setup, input: WriteInput, for
   ];
 }
 
-function byNameId(directory: Directory, { settings }: Setup, issuer: string, nameId: string): Member | undefined {
+function byNameId(
+  directory: Directory,
+  { settings }: ResolvedSettings,
+  issuer: string,
+  nameId: string,
+): Member | undefined {
   const exact = directory.byNameId(issuer, nameId);
   if (exact || !settings.nameId?.ignoreCase) return exact;
   // A former IdP may have had two such members, and then neither is more likely than the other.
@@ -194,7 +212,11 @@ function namedAt(directory: Directory, issuer: string, name: string): (Member | 
 }
 
 /** The member who has the username that would be made from this value. */
-function holderOf(directory: Directory, { settings }: Setup, source: string | undefined): Member | undefined {
+function holderOf(
+  directory: Directory,
+  { settings }: ResolvedSettings,
+  source: string | undefined,
+): Member | undefined {
   const handle = source && usernameFrom(source, settings)?.handle;
   return handle ? directory.byHandle(handle) : undefined;
 }

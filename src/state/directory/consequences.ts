@@ -3,7 +3,7 @@
 import { quoteAll } from "../../base/diagnosis.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
-import type { Settings, Setup } from "../../policy/record.ts";
+import type { ResolvedSettings, Settings } from "../../policy/record.ts";
 import type { Directory } from "./directory.ts";
 import { MAX_USERNAME_LENGTH, usernameOf } from "./profile.ts";
 import { type AccessLost, accessLost } from "./scim-access.ts";
@@ -19,8 +19,8 @@ export interface Consequences extends AccessLost {
 }
 
 /** Throws if the members that there are cannot live under these settings. */
-export function requireFit(directory: Directory, before: Setup, after: Setup): void {
-  const ignoredFor = ({ idp, settings }: Setup): string | undefined =>
+export function requireFit(directory: Directory, before: ResolvedSettings, after: ResolvedSettings): void {
+  const ignoredFor = ({ idp, settings }: ResolvedSettings): string | undefined =>
     settings.nameId?.ignoreCase ? idp?.entityId : undefined;
   const issuer = ignoredFor(after);
   const collision =
@@ -33,11 +33,11 @@ export function requireFit(directory: Directory, before: Setup, after: Setup): v
 export async function consequencesOf(
   tables: Tables,
   directory: Directory,
-  before: Setup,
-  after: Setup,
+  before: ResolvedSettings,
+  after: ResolvedSettings,
 ): Promise<Consequences> {
-  const issuers = (setup: Setup, kind: "claimable" | "binding"): string[] =>
-    setup.idp ? [setup.idp.entityId, ...directory.predecessors.under(setup)[kind]] : [];
+  const issuers = (resolved: ResolvedSettings, kind: "claimable" | "binding"): string[] =>
+    resolved.idp ? [resolved.idp.entityId, ...directory.predecessors.under(resolved)[kind]] : [];
   const countLost = async (condition: string, kind: "claimable" | "binding"): Promise<number> => {
     const kept = issuers(after, kind);
     const lost = issuers(before, kind).filter((issuer) => !kept.includes(issuer));

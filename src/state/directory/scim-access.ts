@@ -3,7 +3,7 @@
 import type { Tables } from "../../platform/storage.ts";
 import { slicesOf } from "../../platform/turns.ts";
 import { isAllowed, listsOf } from "../../policy/allow.ts";
-import type { Allow, ScimSettings, Settings, Setup } from "../../policy/record.ts";
+import type { Allow, ResolvedSettings, ScimSettings, Settings } from "../../policy/record.ts";
 import { IS_NOT_WITHDRAWN } from "./groups.ts";
 
 /** True of a row of `members` whom no SCIM user matches. */
@@ -18,7 +18,7 @@ export function groupKeyOf(settings: Settings | undefined): ScimSettings["groupK
   return settings?.scim?.groupsFrom === "scim" ? settings.scim.groupKey : null;
 }
 
-export function beginsToRequireProvisioning(before: Setup, after: Setup): boolean {
+export function beginsToRequireProvisioning(before: ResolvedSettings, after: ResolvedSettings): boolean {
   return Boolean(after.settings.scim?.requireProvisioning && !before.settings.scim?.requireProvisioning);
 }
 
@@ -44,7 +44,11 @@ interface Standing {
   has: string;
 }
 
-export async function accessLost(tables: Tables, before: Setup, after: Setup): Promise<AccessLost> {
+export async function accessLost(
+  tables: Tables,
+  before: ResolvedSettings,
+  after: ResolvedSettings,
+): Promise<AccessLost> {
   const lost = { loseAccess: 0, loseGroups: 0 };
   const requires = beginsToRequireProvisioning(before, after);
   const [was, is] = [groupKeyOf(before.settings), groupKeyOf(after.settings)];

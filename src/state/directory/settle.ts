@@ -3,7 +3,7 @@
 import { quoteAll } from "../../base/diagnosis.ts";
 import { foldCase } from "../../base/text.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
-import type { Setup } from "../../policy/record.ts";
+import type { ResolvedSettings } from "../../policy/record.ts";
 import type { NewEvent } from "../audit/event.ts";
 import type { Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
@@ -208,11 +208,16 @@ export function mergeMembers(present: Settling, duplicate: Member, into: Member)
  * Ends the sessions of the other members whom a suspension binds, since their next sign-in would be refused. Call it once
  * `suspended` is suspended and `setup` is what will be live.
  */
-export function extendSuspension(directory: Directory, setup: Setup, suspended: Member, effects: Effects): void {
-  const issuer = setup.idp?.entityId ?? "";
+export function extendSuspension(
+  directory: Directory,
+  resolved: ResolvedSettings,
+  suspended: Member,
+  effects: Effects,
+): void {
+  const issuer = resolved.idp?.entityId ?? "";
   const objectIds = directory.stableIds.of(suspended).filter(({ kind }) => kind === "objectId");
   const others = objectIds.flatMap(({ value }) => directory.byStableId(value));
-  const isFormer = directory.predecessors.under(setup).binding.includes(suspended.issuer);
+  const isFormer = directory.predecessors.under(resolved).binding.includes(suspended.issuer);
   const userName = directory.scimUsers.of(suspended)?.attributes.userName;
   for (const name of isFormer ? [...directory.identities.nameIdsOf(suspended), userName ?? ""] : []) {
     const user = directory.scimUsers.named(issuer, name);

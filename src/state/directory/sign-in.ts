@@ -2,7 +2,7 @@
 
 import { quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { Setup, TenantRecord } from "../../policy/record.ts";
+import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import type { NameId } from "../../protocol/saml/claims.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Signed } from "../../protocol/saml/examine.ts";
@@ -197,7 +197,7 @@ const MOST_DUPLICATES = 20;
 
 function signInWarnings(
   directory: Directory,
-  setup: Setup,
+  resolved: ResolvedSettings,
   signIn: SamlSubject,
   { member, user, linkedBy, possibleMatches }: Resolution,
   isTest: boolean,
@@ -220,32 +220,36 @@ function signInWarnings(
     const message = `The member ${member?.id} ${isTest ? "would be" : "was"} re-linked by ${way}.`;
     warnings.push({ code: "relinked", message });
   }
-  return user ? warnings : [...warnings, ...unmatched(directory, setup, signIn)];
+  return user ? warnings : [...warnings, ...unmatched(directory, resolved, signIn)];
 }
 
 /** `recent` are the IDs of the members who signed in last. */
-export function directoryWarnings(directory: Directory, setup: Setup, recent: () => string[]): Warning[] {
-  const issuer = setup.idp?.entityId ?? "";
+export function directoryWarnings(directory: Directory, resolved: ResolvedSettings, recent: () => string[]): Warning[] {
+  const issuer = resolved.idp?.entityId ?? "";
   const duplicates = directory.stableIds.duplicates(issuer, MOST_DUPLICATES).map((ids) => ({
     code: "duplicate_members",
     message: `The members ${ids.join(" and ")} have the same object ID, so they are one person, and suspending one shuts out both. ${howToMerge(ids[1], ids[0])}`,
   }));
-  const members = (setup.settings.scim ? recent() : []).map((id) => directory.byId(id));
+  const members = (resolved.settings.scim ? recent() : []).map((id) => directory.byId(id));
   const member = members.find((one) => one?.issuer === issuer && one.provisioning === null && !one.suspended);
   if (!member) return duplicates;
   const [objectId] = directory.stableIds.objectIdsOf(member);
-  return [...duplicates, ...unmatched(directory, setup, { ...member, objectId })];
+  return [...duplicates, ...unmatched(directory, resolved, { ...member, objectId })];
 }
 
 type Names = Pick<SamlSubject, "issuer" | "nameId" | "objectId">;
 
-function unmatched(directory: Directory, setup: Setup, names: Names): Warning[] {
-  if (!setup.settings.scim || !directory.scimUsers.hasAny(names.issuer)) return [];
-  const message = `People sign in whom no SCIM user matches, so the IdP may not be able to deactivate them. ${howToMatch(directory, setup, names)}`;
+function unmatched(directory: Directory, resolved: ResolvedSettings, names: Names): Warning[] {
+  if (!resolved.settings.scim || !directory.scimUsers.hasAny(names.issuer)) return [];
+  const message = `People sign in whom no SCIM user matches, so the IdP may not be able to deactivate them. ${howToMatch(directory, resolved, names)}`;
   return [{ code: "scim_unmatched", message }];
 }
 
-function howToMatch({ scimUsers }: Directory, { settings }: Setup, { issuer, nameId, objectId }: Names): string {
+function howToMatch(
+  { scimUsers }: Directory,
+  { settings }: ResolvedSettings,
+  { issuer, nameId, objectId }: Names,
+): string {
   const matched = settings.scim?.nameIdMatches ?? "userName";
   const other = matched === "userName" ? "externalId" : "userName";
   const wouldMatch =

@@ -7,7 +7,7 @@ import { sha256Hex } from "../../base/hash.ts";
 import { foldCase } from "../../base/text.ts";
 import { MINUTE } from "../../base/time.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
-import type { Setup } from "../../policy/record.ts";
+import type { ResolvedSettings } from "../../policy/record.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import type { Identities, StableIds } from "./identities.ts";
 import type { Member } from "./member.ts";
@@ -168,17 +168,17 @@ export class Predecessors {
   }
 
   /** `setup` need not be live. */
-  under({ idp, settings }: Setup): Inheritance {
+  under({ idp, settings }: ResolvedSettings): Inheritance {
     const former = settings.inheritAccountsFrom;
     const claimable = former === undefined || former === idp?.entityId ? [] : [former, ...this.#of(former)];
     const others = (issuers: string[]): string[] => [...new Set(issuers)].filter((one) => one !== idp?.entityId);
     return { claimable: others(claimable), binding: others([...claimable, ...(idp ? this.#of(idp.entityId) : [])]) };
   }
 
-  remember(setup: Setup): void {
-    if (!setup.idp) return;
-    for (const former of this.under(setup).claimable) {
-      this.#tables.write("INSERT OR IGNORE INTO predecessors VALUES (?, ?)", setup.idp.entityId, former);
+  remember(resolved: ResolvedSettings): void {
+    if (!resolved.idp) return;
+    for (const former of this.under(resolved).claimable) {
+      this.#tables.write("INSERT OR IGNORE INTO predecessors VALUES (?, ?)", resolved.idp.entityId, former);
     }
   }
 

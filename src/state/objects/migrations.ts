@@ -5,7 +5,7 @@
 import { randomHex } from "../../base/bytes.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import { haveOneSource } from "../../policy/idp.ts";
-import { RECORD_VERSION, type Settings, type Setup, type TenantRecord } from "../../policy/record.ts";
+import { RECORD_VERSION, type ResolvedSettings, type Settings, type TenantRecord } from "../../policy/record.ts";
 import { changesBetween, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import { readRecord, upgradeRecord, upgradeSettings } from "../tenants/old-formats.ts";
 
@@ -41,9 +41,9 @@ export const MOVE_GROUPS = `
     WHERE number <= (SELECT through FROM groups_to_move) AND profile -> 'groups' IS NOT NULL;
   DROP TABLE groups_to_move;`;
 
-/** The first release had one draft, which was a whole copy of the set-up. It becomes the operators' draft. */
+/** The first release had one draft, which was a whole copy of the settings. It becomes the operators' draft. */
 export function convertWholeDraft({ kv, sql }: DurableObjectStorage): void {
-  const [live, whole] = [kv.get<TenantRecord>("record"), kv.get<Setup>("draft")];
+  const [live, whole] = [kv.get<TenantRecord>("record"), kv.get<ResolvedSettings>("draft")];
   if (!whole) return;
   kv.delete("draft");
   if (!live) return;

@@ -7,7 +7,7 @@ import { client, type Namespace, type Stub } from "../../platform/rpc.ts";
 import { Store } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { familyOf, type TenantKey } from "../../policy/names.ts";
-import type { Setup, TenantRecord } from "../../policy/record.ts";
+import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import { type Actor, OPERATOR } from "../audit/event.ts";
 import type { Trailer } from "../backup/format.ts";
 import { BrowserOrigin, ORIGINS_SCHEMA, type UnsharedApp } from "../tenants/browser-origin.ts";
@@ -74,25 +74,25 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#ownHosts.includes(await configOf(this.env), hostname);
   }
 
-  /** The organizations whose own IdP this set-up would put out of use. */
-  displacedBy(key: TenantKey, setup: Setup): TenantKey[] {
-    return this.#claims.displacedBy(key, setup);
+  /** The organizations whose own IdP these settings would put out of use. */
+  displacedBy(key: TenantKey, resolved: ResolvedSettings): TenantKey[] {
+    return this.#claims.displacedBy(key, resolved);
   }
 
   /** Only a live write takes the lock and claims anything, and only it gives the tenant's state. */
   async writeSettings(key: TenantKey, write: SettingsWrite): Promise<{ state: TenantState | null; created: boolean }> {
-    const { setup, actor } = write;
+    const { resolved, actor } = write;
     const [config, tenant] = [await configOf(this.env), this.#tenant(key).settings];
     if (write.target !== "live") {
-      await this.#check(config, key, setup, actor);
+      await this.#check(config, key, resolved, actor);
       return { state: await tenant.write(key, write), created: false };
     }
-    return this.#locked(key, familyOf(key, setup.settings), async () => {
+    return this.#locked(key, familyOf(key, resolved.settings), async () => {
       const created = !this.#claims.has(key);
-      await this.#check(config, key, setup, actor);
+      await this.#check(config, key, resolved, actor);
       // A write that is going to be refused must not end the sessions of displaced organizations.
-      if (this.#claims.displacedBy(key, setup).length > 0) await tenant.write(key, { ...write, target: "preview" });
-      await this.#reserve(config, key, setup, actor);
+      if (this.#claims.displacedBy(key, resolved).length > 0) await tenant.write(key, { ...write, target: "preview" });
+      await this.#reserve(config, key, resolved, actor);
       const state = await this.#attempt(key, tenant.write(key, write));
       await this.#settle(key, state?.record ?? null);
       return { state, created };
@@ -143,15 +143,15 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     });
   }
 
-  async #check(config: Config, key: TenantKey, setup: Setup, actor: Actor): Promise<void> {
-    this.#claims.check(config, key, setup, actor);
+  async #check(config: Config, key: TenantKey, resolved: ResolvedSettings, actor: Actor): Promise<void> {
+    this.#claims.check(config, key, resolved, actor);
     // Only the operator chooses origins, and only the operator may hear of other tenants.
     if (actor.type !== "operator") return;
     await this.#unread.readOne(key);
-    if (!this.#browserOrigin.isChangedBy(config, key, setup.settings)) return;
+    if (!this.#browserOrigin.isChangedBy(config, key, resolved.settings)) return;
     await this.#readSome();
     this.#unread.requireNone(true);
-    this.#browserOrigin.check(config, key, setup.settings);
+    this.#browserOrigin.check(config, key, resolved.settings);
   }
 
   /** A tenant from before the rule of the browser's origin comes back as it was, with its warning. */
@@ -180,17 +180,17 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   /**
-   * Ends the sessions of the organizations that lose their own IdP. It then takes what the set-up needs, and gives up
+   * Ends the sessions of the organizations that lose their own IdP. It then takes what the settings need, and gives up
    * nothing until the change is settled.
    */
-  async #reserve(config: Config, key: TenantKey, setup: Setup, actor: Actor): Promise<void> {
+  async #reserve(config: Config, key: TenantKey, resolved: ResolvedSettings, actor: Actor): Promise<void> {
     const change = { kind: "revokeAll", reason: "Its enterprise now has an IdP.", losesIdp: true } as const;
-    for (const other of this.#claims.displacedBy(key, setup))
+    for (const other of this.#claims.displacedBy(key, resolved))
       await this.#tenant(other).settings.change(change, { actor });
-    this.#ownHosts.reserve(key, await ownHostPatterns(setup.settings));
-    this.#claims.reserve(config, key, setup);
-    this.#browserOrigin.reserve(key, setup.settings);
-    await this.#unsettle(key, familyOf(key, setup.settings));
+    this.#ownHosts.reserve(key, await ownHostPatterns(resolved.settings));
+    this.#claims.reserve(config, key, resolved);
+    this.#browserOrigin.reserve(key, resolved.settings);
+    await this.#unsettle(key, familyOf(key, resolved.settings));
   }
 
   /** The rules between an enterprise and its organizations can be checked only once that family is settled. */

@@ -4,7 +4,7 @@ import { quote } from "../../base/diagnosis.ts";
 import { readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { Setup, TenantRecord } from "../../policy/record.ts";
+import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/event.ts";
 import { newlyRefused } from "../directory/candidates.ts";
 import { type Consequences, consequencesOf } from "../directory/consequences.ts";
@@ -125,15 +125,15 @@ export class TenantMembers {
     return { member, profile, username, warnings };
   }
 
-  consequences(setup: Setup): Promise<Consequences> {
+  consequences(resolved: ResolvedSettings): Promise<Consequences> {
     const { store, master, directory } = this.#storage;
-    return consequencesOf(store, directory, master.record, setup);
+    return consequencesOf(store, directory, master.record, resolved);
   }
 
-  /** The IDs of those who signed in lately, and whose next sign-in this set-up would refuse. */
-  newlyRefused(setup: Setup): string[] {
+  /** The IDs of those who signed in lately, and whose next sign-in these settings would refuse. */
+  newlyRefused(resolved: ResolvedSettings): string[] {
     const { directory, master } = this.#storage;
-    return newlyRefused(directory, master.record, setup, this.#storage.latestToSignIn(SIGN_INS_FOR_PREVIEWS));
+    return newlyRefused(directory, master.record, resolved, this.#storage.latestToSignIn(SIGN_INS_FOR_PREVIEWS));
   }
 
   search(query: MemberQuery): Promise<Member[]> {

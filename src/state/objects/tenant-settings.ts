@@ -81,10 +81,10 @@ export class TenantSettings {
     return store.get("record") ? { verdict: token && tokens.verify(token), ...this.#state() } : null;
   }
 
-  /** For the Registry alone, which has checked the set-up against other tenants. Only a live write gives the state. */
+  /** For the Registry alone, which has checked the settings against other tenants. Only a live write gives the state. */
   async write(key: TenantKey, write: SettingsWrite): Promise<TenantState | null> {
     const { store, master } = this.#storage;
-    const { target, setup, actor } = write;
+    const { target, resolved, actor } = write;
     if (target === "live") {
       // A restore that has not ended holds no name: whoever creates the tenant meanwhile ends it.
       if (store.isStaged) await this.#endRestore();
@@ -94,9 +94,9 @@ export class TenantSettings {
     }
     const live = store.get("record");
     requirePrecondition(write, live, target === "draft" ? this.draft(ownerOf(write)) : null);
-    if (live) this.#storage.check(setup, actor);
+    if (live) this.#storage.check(resolved, actor);
     if (target === "draft") {
-      master.drafts.put(ownerOf(write), master.record, setup);
+      master.drafts.put(ownerOf(write), master.record, resolved);
       this.#noteFetch(write);
     }
     return null;
@@ -104,29 +104,29 @@ export class TenantSettings {
 
   async #goLive(config: Config, key: TenantKey, write: SettingsWrite): Promise<unknown> {
     const { store, master } = this.#storage;
-    const { setup, actor, idpRead } = write;
+    const { resolved, actor, idpRead } = write;
     const live = store.get("record")?.idp;
     if (live === undefined)
-      return master.create(key, setup, await createKeys(config.vault, key, setup.settings), actor);
-    if (setup.settings.oidc && !master.record.oidcKeys) {
+      return master.create(key, resolved, await createKeys(config.vault, key, resolved.settings), actor);
+    if (resolved.settings.oidc && !master.record.oidcKeys) {
       // A save that will be refused must not add a key.
-      this.#storage.check(setup, actor);
+      this.#storage.check(resolved, actor);
       await addKey(master, config, "oidc", actor);
     }
-    const leaving = await clientsLeaving({ env: this.#env(), config }, master.record, setup.settings);
-    const refreshed = idpRead !== undefined && haveOneSource(live, setup.idp) && !isSameIdp(live, idpRead);
+    const leaving = await clientsLeaving({ env: this.#env(), config }, master.record, resolved.settings);
+    const refreshed = idpRead !== undefined && haveOneSource(live, resolved.idp) && !isSameIdp(live, idpRead);
     return store.transaction(() => {
-      this.#storage.tokens.dropApps(removedApps(config, master.record, setup), actor);
-      this.#storage.replace(refreshed ? { ...setup, idp: live } : setup, actor, leaving);
+      this.#storage.tokens.dropApps(removedApps(config, master.record, resolved), actor);
+      this.#storage.replace(refreshed ? { ...resolved, idp: live } : resolved, actor, leaving);
       this.#noteFetch(write);
       if (write.replacesAll) master.drafts.discard(OPERATORS_DRAFT);
     });
   }
 
   /** Fetching the metadata that is live shows that its URL works again. */
-  #noteFetch({ setup, idpFetched }: SettingsWrite): void {
+  #noteFetch({ resolved, idpFetched }: SettingsWrite): void {
     const { store, master } = this.#storage;
-    if (idpFetched && isSameIdp(master.record.idp, setup.idp)) store.set("refreshFailure", undefined);
+    if (idpFetched && isSameIdp(master.record.idp, resolved.idp)) store.set("refreshFailure", undefined);
   }
 
   /** For the Registry alone. Returns the record that it deleted. */

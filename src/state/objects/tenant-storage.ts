@@ -4,7 +4,7 @@ import { log } from "../../platform/log.ts";
 import { OUTBOX_SCHEMA } from "../../platform/outbox.ts";
 import { Store } from "../../platform/storage.ts";
 import { endsAllSessions } from "../../policy/diff.ts";
-import { clientOf, type Settings, type Setup, type TenantRecord } from "../../policy/record.ts";
+import { clientOf, type ResolvedSettings, type Settings, type TenantRecord } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
 import { ACTORS_SCHEMA, AUDIT_SCHEMA, AuditLog, addDailyCounts } from "../audit/log.ts";
 import { OpenSnapshots } from "../backup/open-snapshots.ts";
@@ -105,11 +105,11 @@ export class TenantStorage {
     return !this.clientReviews.isEmpty || this.logouts.dueAt <= Date.now();
   }
 
-  /** Refuses a set-up that does not fit the members who exist, or whose writer's credential has ended. */
-  check(setup: Setup, actor: Actor): void {
+  /** Refuses settings that do not fit the members who exist, or whose writer's credential has ended. */
+  check(resolved: ResolvedSettings, actor: Actor): void {
     this.tokens.requireLive(actor);
-    requireUsernamesFit(this.store, this.master.record.settings, setup.settings);
-    requireFit(this.directory, this.master.record, setup);
+    requireUsernamesFit(this.store, this.master.record.settings, resolved.settings);
+    requireFit(this.directory, this.master.record, resolved);
   }
 
   /** The IDs of the members who made this many of the latest sign-ins. */
@@ -122,25 +122,25 @@ export class TenantStorage {
     this.master.drafts.discardUnless((owner) => this.tokens.isLive(owner));
   }
 
-  /** `leaving` are the clients that `clientsLeaving` finds for this set-up. */
-  replace(setup: Setup, actor: Actor, leaving: Recipient[]): TenantRecord {
-    this.check(setup, actor);
+  /** `leaving` are the clients that `clientsLeaving` finds for these settings. */
+  replace(resolved: ResolvedSettings, actor: Actor, leaving: Recipient[]): TenantRecord {
+    this.check(resolved, actor);
     return this.store.transaction(() => {
       this.formerClients.add(leaving);
-      this.clientReviews.addFor(this.master.record.settings, setup.settings);
-      if (endsAllSessions(this.master.record, setup))
+      this.clientReviews.addFor(this.master.record.settings, resolved.settings);
+      if (endsAllSessions(this.master.record, resolved))
         this.revokeAll("The IdP, the enterprise or our entity ID changed.", actor);
       const { idp } = this.master.record;
-      if (idp && idp.entityId !== setup.idp?.entityId) this.tokens.revokeWithIdp(actor);
+      if (idp && idp.entityId !== resolved.idp?.entityId) this.tokens.revokeWithIdp(actor);
       for (const { id } of this.master.record.settings.oidc?.clients ?? []) {
-        if (clientOf(setup.settings, id)) continue;
+        if (clientOf(resolved.settings, id)) continue;
         this.tokens.revokeWith("client", id, actor);
         this.clientSessions.forgetClient(id);
       }
-      this.#extendSuspensions(this.master.record, setup, actor);
-      this.directory.predecessors.remember(setup);
-      this.#queueScimChanges(this.master.record, setup);
-      return this.master.replace(setup, actor);
+      this.#extendSuspensions(this.master.record, resolved, actor);
+      this.directory.predecessors.remember(resolved);
+      this.#queueScimChanges(this.master.record, resolved);
+      return this.master.replace(resolved, actor);
     });
   }
 
@@ -208,9 +208,9 @@ export class TenantStorage {
   }
 
   /** For an IdP that begins to inherit while its people are signed in. */
-  #extendSuspensions(before: Setup, after: Setup, actor: Actor): void {
+  #extendSuspensions(before: ResolvedSettings, after: ResolvedSettings, actor: Actor): void {
     if (before.idp?.entityId !== after.idp?.entityId) return;
-    const [was, is] = [before, after].map((setup) => this.directory.predecessors.under(setup).binding);
+    const [was, is] = [before, after].map((resolved) => this.directory.predecessors.under(resolved).binding);
     for (const member of (is ?? []).flatMap((issuer) =>
       was?.includes(issuer) ? [] : this.directory.suspendedAt(issuer),
     )) {
@@ -218,7 +218,7 @@ export class TenantStorage {
     }
   }
 
-  #queueScimChanges(before: Setup, after: Setup): void {
+  #queueScimChanges(before: ResolvedSettings, after: ResolvedSettings): void {
     if (beginsToRequireProvisioning(before, after)) {
       this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true }, [UNPROVISIONED]);
       this.clientSessions.endMany(UNPROVISIONED);

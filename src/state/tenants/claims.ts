@@ -7,7 +7,7 @@ import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Tables } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { kindOf, slugOf, subdomainOf, type TenantKey } from "../../policy/names.ts";
-import { appHosts, type Setup } from "../../policy/record.ts";
+import { appHosts, type ResolvedSettings } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
 
 export const CLAIMS_SCHEMA = `
@@ -39,27 +39,27 @@ export class Claims {
     );
   }
 
-  /** Throws unless the set-up fits with every other tenant's. */
-  check(config: Config, key: TenantKey, setup: Setup, actor: Actor): void {
-    if (actor.type !== "operator" && setup.idp && !this.#hasIdp(key) && this.#organizations(key).length > 0) {
+  /** Throws unless the settings fit with every other tenant's. */
+  check(config: Config, key: TenantKey, resolved: ResolvedSettings, actor: Actor): void {
+    if (actor.type !== "operator" && resolved.idp && !this.#hasIdp(key) && this.#organizations(key).length > 0) {
       const problem =
         "Only the operator of this service can give this enterprise its first IdP, as its organizations would have to use it.";
       throw new Refusal("forbidden", { problem });
     }
     // Only the operator chooses hosts. One that the deployment's variables have since taken is theirs to mend.
-    for (const [host, field] of actor.type === "operator" ? hostsOf(config, key, setup) : []) {
+    for (const [host, field] of actor.type === "operator" ? hostsOf(config, key, resolved) : []) {
       const [claim] = this.#tables.read<{ tenant: string }>("SELECT tenant FROM hosts WHERE host = ?", host);
-      const owner = reservedFor(config, host, field, setup) ?? claim?.tenant ?? key;
+      const owner = reservedFor(config, host, field, resolved) ?? claim?.tenant ?? key;
       if (owner !== key) throw refuseField("conflict", field, `The host ${quote(host)} belongs to ${owner}.`);
     }
-    if (setup.settings.scim && !setup.idp) {
+    if (resolved.settings.scim && !resolved.idp) {
       throw refuseField("invalid_request", "scim", "Only a tenant with an IdP of its own can have SCIM.");
     }
-    if (setup.settings.oidc && !setup.idp) {
+    if (resolved.settings.oidc && !resolved.idp) {
       throw refuseField("invalid_request", "oidc", "Only a tenant with an IdP of its own can offer OpenID Connect.");
     }
-    if (setup.settings.enterprise) this.#checkEnterprise(setup.settings.enterprise, setup.idp !== null);
-    const withOwnIdp = setup.settings.managedUsers ? this.#organizations(key, "AND own_idp") : [];
+    if (resolved.settings.enterprise) this.#checkEnterprise(resolved.settings.enterprise, resolved.idp !== null);
+    const withOwnIdp = resolved.settings.managedUsers ? this.#organizations(key, "AND own_idp") : [];
     if (withOwnIdp.length > 0) {
       const message = `An enterprise with managed users cannot have organizations with an IdP of their own. Remove the idp of ${quoteAll(withOwnIdp)} first.`;
       throw refuseField("conflict", "managedUsers", message);
@@ -74,29 +74,29 @@ export class Claims {
     });
   }
 
-  /** The organizations whose own IdP this set-up puts out of use, by giving their enterprise its first. */
-  displacedBy(key: TenantKey, setup: Setup): TenantKey[] {
-    return setup.idp && !this.#hasIdp(key)
+  /** The organizations whose own IdP these settings put out of use, by giving their enterprise its first. */
+  displacedBy(key: TenantKey, resolved: ResolvedSettings): TenantKey[] {
+    return resolved.idp && !this.#hasIdp(key)
       ? this.#organizations(key, "AND own_idp").map((slug) => `orgs/${slug}` as const)
       : [];
   }
 
-  /** Takes the set-up's hosts, and gives up none. */
-  reserve(config: Config, key: TenantKey, setup: Setup): void {
-    for (const [host] of hostsOf(config, key, setup)) {
+  /** Takes the hosts of these settings, and gives up none. */
+  reserve(config: Config, key: TenantKey, resolved: ResolvedSettings): void {
+    for (const [host] of hostsOf(config, key, resolved)) {
       this.#tables.write("INSERT OR IGNORE INTO hosts VALUES (?, ?, FALSE)", host, key);
     }
   }
 
   /** Makes the tables say exactly what the tenant has, and returns how its hosts have changed since the last time. */
-  match(config: Config, key: TenantKey, setup: Setup | null): { gained: string[]; lost: string[] } {
+  match(config: Config, key: TenantKey, resolved: ResolvedSettings | null): { gained: string[]; lost: string[] } {
     this.#tables.write("DELETE FROM tenants WHERE key = ?", key);
-    if (setup) {
-      const { enterprise = null, managedUsers } = setup.settings;
-      const flags = [setup.idp, managedUsers].map((value) => (value ? 1 : 0));
+    if (resolved) {
+      const { enterprise = null, managedUsers } = resolved.settings;
+      const flags = [resolved.idp, managedUsers].map((value) => (value ? 1 : 0));
       this.#tables.write("INSERT INTO tenants VALUES (?, ?, ?, ?)", key, enterprise, ...flags);
     }
-    const kept = JSON.stringify(setup ? hostsOf(config, key, setup).map(([host]) => host) : []);
+    const kept = JSON.stringify(resolved ? hostsOf(config, key, resolved).map(([host]) => host) : []);
     const hosts = (change: string, ...bindings: string[]): string[] =>
       this.#tables.write<{ host: string }>(`${change} RETURNING host`, key, ...bindings).map(({ host }) => host);
     const lost = hosts("DELETE FROM hosts WHERE tenant = ? AND host NOT IN (SELECT value FROM json_each(?))", kept);
@@ -129,15 +129,15 @@ export class Claims {
 }
 
 /** One app can have the base host, if its URL is exactly BASE_URL. */
-function reservedFor(config: Config, host: string, field: string, { settings }: Setup): string | null {
+function reservedFor(config: Config, host: string, field: string, { settings }: ResolvedSettings): string | null {
   if (host === config.admin?.hostname) return "the console";
   const isRootApp = field !== "subdomain" && settings.apps?.some(({ url }) => url === config.base.origin);
   return host === config.base.hostname && !isRootApp ? "BASE_URL" : null;
 }
 
-function hostsOf(config: Config, key: TenantKey, setup: Setup): [host: string, field: string][] {
-  const apps = appHosts(setup).map((host, index): [string, string] => [host, `apps[${index}].url`]);
-  const subdomain = subdomainOf(config, { key, settings: setup.settings });
+function hostsOf(config: Config, key: TenantKey, resolved: ResolvedSettings): [host: string, field: string][] {
+  const apps = appHosts(resolved).map((host, index): [string, string] => [host, `apps[${index}].url`]);
+  const subdomain = subdomainOf(config, { key, settings: resolved.settings });
   return subdomain ? [[subdomain, "subdomain"], ...apps] : apps;
 }
 

@@ -5,7 +5,7 @@
  */
 import type { Store } from "../../platform/storage.ts";
 import { changedSettings } from "../../policy/diff.ts";
-import type { Idp, Settings, Setup, TenantRecord } from "../../policy/record.ts";
+import type { Idp, ResolvedSettings, Settings, TenantRecord } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
 
 export const DRAFTS_SCHEMA = "CREATE TABLE drafts (owner TEXT PRIMARY KEY, body TEXT NOT NULL);";
@@ -20,7 +20,7 @@ export function ownerOf({ actor }: { actor: Actor }): string {
 
 export interface Draft {
   /** What would be live. */
-  setup: Setup;
+  resolved: ResolvedSettings;
   /** The names of the settings in which that differs from what is live. */
   changed: string[];
   /** The settings that it gave up, because they were changed elsewhere afterwards. */
@@ -46,12 +46,12 @@ export class Drafts {
   get(owner: string): Draft | null {
     const [live, stored] = [this.#store.get("record"), this.#all().get(owner)];
     if (!live || !stored) return null;
-    const setup = withChanges(live, stored.changes);
-    return { setup, changed: changedSettings(live, setup), overtaken: stored.overtaken };
+    const resolved = withChanges(live, stored.changes);
+    return { resolved, changed: changedSettings(live, resolved), overtaken: stored.overtaken };
   }
 
-  put(owner: string, live: Setup, setup: Setup): void {
-    this.#write(owner, changesBetween(live, setup), []);
+  put(owner: string, live: ResolvedSettings, resolved: ResolvedSettings): void {
+    this.#write(owner, changesBetween(live, resolved), []);
   }
 
   discard(owner: string): void {
@@ -59,7 +59,7 @@ export class Drafts {
   }
 
   /** Call this before the live record changes from `before` to `after`. */
-  follow(before: Setup, after: Setup): void {
+  follow(before: ResolvedSettings, after: ResolvedSettings): void {
     const changed = changedSettings(before, after);
     for (const [owner, { changes, overtaken }] of this.#all()) {
       const drafted = withChanges(after, changes);
@@ -96,12 +96,12 @@ export class Drafts {
   }
 }
 
-export function changesBetween(live: Setup, { settings, idp }: Setup): StoredDraft["changes"] {
+export function changesBetween(live: ResolvedSettings, { settings, idp }: ResolvedSettings): StoredDraft["changes"] {
   const values: Record<string, unknown> = { ...settings, idp };
   return Object.fromEntries(changedSettings(live, { settings, idp }).map((name) => [name, values[name] ?? null]));
 }
 
-export function withChanges(live: Setup, changes: StoredDraft["changes"]): Setup {
+export function withChanges(live: ResolvedSettings, changes: StoredDraft["changes"]): ResolvedSettings {
   const { idp, ...settings } = { ...live.settings, idp: live.idp, ...changes };
   const given = Object.entries(settings).filter(([, value]) => value !== null);
   return { settings: Object.fromEntries(given) as unknown as Settings, idp: idp as Idp | null };

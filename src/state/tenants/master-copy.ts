@@ -13,7 +13,7 @@ import {
   appsAddedAt,
   type BackupRef,
   RECORD_VERSION,
-  type Setup,
+  type ResolvedSettings,
   type TenantKeys,
   type TenantRecord,
 } from "../../policy/record.ts";
@@ -65,7 +65,7 @@ export class MasterCopy {
     return serial;
   }
 
-  create(key: TenantKey, setup: Setup, keys: TenantKeys, actor: Actor): TenantRecord {
+  create(key: TenantKey, resolved: ResolvedSettings, keys: TenantKeys, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       this.store.set("upkeepAt", Date.now() + DAY);
       const identity = {
@@ -75,8 +75,8 @@ export class MasterCopy {
         createdAt: Date.now(),
       } as const;
       return this.#publish(
-        { ...identity, ...setup, ...keys, appsAddedAt: appsAddedAt(undefined, setup.settings, Date.now()) },
-        describeChange(undefined, setup).map((event) => ({ ...event, actor })),
+        { ...identity, ...resolved, ...keys, appsAddedAt: appsAddedAt(undefined, resolved.settings, Date.now()) },
+        describeChange(undefined, resolved).map((event) => ({ ...event, actor })),
       );
     });
   }
@@ -88,14 +88,14 @@ export class MasterCopy {
     return this.update({ revokedThrough: this.nextSerial(), restored: { id, at: Date.now(), backup } }, event);
   }
 
-  replace(setup: Setup, actor: Actor): TenantRecord {
+  replace(resolved: ResolvedSettings, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       const before = this.record;
-      if (!isSameIdp(before.idp, setup.idp)) this.store.set("refreshFailure", undefined);
-      this.drafts.follow(before, setup);
+      if (!isSameIdp(before.idp, resolved.idp)) this.store.set("refreshFailure", undefined);
+      this.drafts.follow(before, resolved);
       return this.#publish(
-        { ...before, ...setup, appsAddedAt: appsAddedAt(before, setup.settings, Date.now()) },
-        describeChange(before, setup).map((event) => ({ ...event, actor })),
+        { ...before, ...resolved, appsAddedAt: appsAddedAt(before, resolved.settings, Date.now()) },
+        describeChange(before, resolved).map((event) => ({ ...event, actor })),
       );
     });
   }

@@ -2,7 +2,7 @@
 
 import { Refusal } from "../../platform/refusal.ts";
 import { digestOf } from "../../policy/diff.ts";
-import type { Idp, Setup, TenantRecord } from "../../policy/record.ts";
+import type { Idp, ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import type { Actor } from "../audit/event.ts";
 import type { Draft } from "./drafts.ts";
 
@@ -23,7 +23,7 @@ export type Target = "live" | "draft" | "preview";
 
 export interface SettingsWrite extends Write {
   target: Target;
-  setup: Setup;
+  resolved: ResolvedSettings;
   /** Whether it was given as a whole. That discards the operators' draft. */
   replacesAll?: boolean;
   /** The IdP that was live when this write began. If a refresh has replaced it since, the refreshed one stays. */
@@ -49,7 +49,7 @@ export function requirePrecondition(
   const matches = (tags: "*" | string[]): boolean => tags === "*" || tags.includes(String(revision));
   if (ifMatch && !matches(ifMatch)) throw stale(`The tenant has changed, and is now at revision ${revision}.`);
   if (ifNoneMatch && matches(ifNoneMatch)) throw stale(`The tenant already exists, at revision ${revision}.`);
-  if (seen !== undefined && seen !== digestOf(draft?.setup ?? record)) {
+  if (seen !== undefined && seen !== digestOf(draft?.resolved ?? record)) {
     const changes = draft?.changed.length ? ` The draft now changes ${draft.changed.join(", ")}.` : "";
     throw stale(`The settings have changed since you saw or tested them.${changes}`);
   }

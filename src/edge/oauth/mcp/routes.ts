@@ -2,7 +2,7 @@
 import type { MiddlewareHandler } from "hono";
 import { Hono } from "hono/tiny";
 import { oauthOf, type ProtectedApp } from "../../../policy/apps.ts";
-import { type Admission, admit } from "../../gate/gate.ts";
+import { admit, type GateResult } from "../../gate/gate.ts";
 import { presentedToken } from "../../gate/presented.ts";
 import type { AppContext, HttpEnv, RequestContext } from "../../http/context.ts";
 import { atApp, atHome, lazy, own, ownWhen, refusingOtherMethods, resolveApp, TENANT } from "../../http/own-routes.ts";
@@ -38,11 +38,11 @@ export const oauthRoutes: Hono<HttpEnv> = refusingOtherMethods(
   .all(MCP_PATHS.revoke, endpoint("revoke"));
 
 /** The gate, for an app with `oauth`. Whichever 401 it gives says where a client can get a token. */
-export async function admitOrChallenge(context: AppContext): Promise<Admission | Response> {
-  const admission = await admit(context).catch((error: unknown) => refuse(context, error));
-  const isChallenge = admission instanceof Response && admission.status === 401;
-  if (isChallenge && oauthOf(context.config, context.app)) nameResource(context, admission.headers);
-  return admission;
+export async function admitOrChallenge(context: AppContext): Promise<GateResult | Response> {
+  const result = await admit(context).catch((error: unknown) => refuse(context, error));
+  const isChallenge = result instanceof Response && result.status === 401;
+  if (isChallenge && oauthOf(context.config, context.app)) nameResource(context, result.headers);
+  return result;
 }
 
 /** RFC 9728, section 5.1. The official clients read only the first challenge, so Basic goes after it. */
