@@ -34,7 +34,7 @@ const hasScim = async (context: RequestContext): Promise<boolean> => (await scim
 
 // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
 const adminHost = () => import("./admin/host.ts");
-const loopbackConsole = () => import("./admin/console/loopback.ts");
+const loopbackConsole = () => import("./admin/host.ts");
 const api = () => import("./admin/api/routes.ts");
 const scim = () => import("./edge/scim.ts");
 

@@ -1,8 +1,9 @@
 /** Who may do what. The API, the console and the portal all ask here, and nowhere else. */
 
+import type { RequestContext } from "../edge/http/context.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { TenantKey } from "../policy/names.ts";
-import { type Actor, OPERATOR } from "../state/audit/event.ts";
+import { type Actor, OPERATOR } from "../state/audit/log.ts";
 
 /** An admin token has some of the first three. A set-up link has the last alone. */
 export type Scope = "read" | "members" | "idp" | "setup";
@@ -59,4 +60,20 @@ export function isOperator({ limit }: Access): boolean {
 /** Whether this is a customer's administrator in the portal, who is shown nothing of the apps or their rules. */
 export function isSetupLink({ actor }: Access): boolean {
   return actor.type === "setup_link";
+}
+
+/** Whoever is asking, and the deployment. Every write passes on the `actor`. */
+export interface Admin extends Access, Pick<RequestContext, "env" | "config" | "self"> {}
+
+export interface Page<Item> {
+  items: Item[];
+  /** Null on the last page. */
+  cursor: string | null;
+}
+
+/** Makes a page of rows that were fetched with one to spare. */
+export function toPage<Row>(rows: Row[], size: number, cursorOf: (row: Row) => string | number): Page<Row> {
+  const items = rows.slice(0, size);
+  const last = rows.length > size ? items.at(-1) : undefined;
+  return { items, cursor: last === undefined ? null : String(cursorOf(last)) };
 }

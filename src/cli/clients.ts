@@ -2,7 +2,7 @@ import type { Command } from "@commander-js/extra-typings";
 import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { quote } from "../base/diagnosis.ts";
 import type { OidcClient } from "../policy/record.ts";
-import { SCOPES } from "../protocol/oauth/oidc-claims.ts";
+import { SCOPES } from "../protocol/oauth/oidc.ts";
 import { type ApiOptions, Client, ifRevision, TENANT, withApi } from "./client.ts";
 import { Failure, repeated, UsageError } from "./command.ts";
 import { report, reportSecret, rows, table } from "./terminal.ts";

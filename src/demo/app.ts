@@ -6,7 +6,7 @@ import { createRemoteJWKSet, customFetch, decodeJwt, type JWTPayload, jwtVerify 
 import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { isLoopback } from "../base/urls.ts";
-import { send } from "../cli/http.ts";
+import { send } from "../cli/client.ts";
 import { demoPage, type Html, type Listening, listen, type Reply } from "./server.ts";
 
 interface Protected {

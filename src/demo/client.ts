@@ -4,7 +4,7 @@ import { text } from "node:stream/consumers";
 import { html } from "hono/html";
 import { createRemoteJWKSet, customFetch, type JWTPayload, jwtVerify } from "jose";
 import { randomHex, utf8 } from "../base/bytes.ts";
-import { send } from "../cli/http.ts";
+import { send } from "../cli/client.ts";
 import type { OidcClient } from "../policy/record.ts";
 import { demoPage, type Html, listen, type Reply } from "./server.ts";
 

@@ -1,7 +1,7 @@
 /**
  * Every code that can stand in X-Samlgate-Error, with what the refused person is told. docs/errors.md has the fixes.
  */
-import type { OAuthErrorCode } from "../protocol/oauth/errors.ts";
+import type { OAuthErrorCode } from "../protocol/oauth/parameters.ts";
 import type { SamlErrorCode } from "../protocol/saml/errors.ts";
 
 interface Meaning {

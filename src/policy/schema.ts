@@ -4,7 +4,7 @@
  */
 import * as z from "zod";
 import { parseHttpUrl, parseOrigin } from "../base/urls.ts";
-import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "../protocol/oauth/public-clients.ts";
+import { isUsableRedirect, MAX_REDIRECT_LENGTH } from "../protocol/oauth/clients.ts";
 import { DEFAULT_CLOCK_SKEW_SECONDS, MAX_CLOCK_SKEW_SECONDS } from "../protocol/saml/rules.ts";
 import { SLUG } from "./names.ts";
 import {

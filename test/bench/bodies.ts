@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { MAX_FORM_BYTES } from "../../src/base/command-headers.ts";
 import { JSON_LIMITS } from "../../src/base/json.ts";
-import { LIMITS } from "../../src/protocol/scim/limits.ts";
+import { LIMITS } from "../../src/protocol/scim/errors.ts";
 import { Browser } from "../support/browser.ts";
 import { bundle } from "../support/bundle.ts";
 import { VARIABLES } from "../support/deployment.ts";

@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { ScimError } from "../../src/protocol/scim/errors.ts";
 import { parseFilter } from "../../src/protocol/scim/filter.ts";
-import { elementsTested, indexTerms, matches } from "../../src/protocol/scim/match.ts";
+import { elementsTested, indexTerms, matches } from "../../src/protocol/scim/query.ts";
 import { ENTERPRISE_SCHEMA, GROUP, USER, USER_SCHEMA } from "../../src/protocol/scim/schema.ts";
 import { testProperty } from "../support/property.ts";
 

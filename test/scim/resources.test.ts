@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { project, readProjection } from "../../src/protocol/scim/projection.ts";
+import { project, readProjection } from "../../src/protocol/scim/query.ts";
 import { readUser } from "../../src/protocol/scim/resources.ts";
 import { ENTERPRISE_SCHEMA as EXT, USER } from "../../src/protocol/scim/schema.ts";
 

@@ -3,7 +3,7 @@
  * same thing. Each call takes a stub, or the object itself from inside. A refusal is thrown, with its `code`.
  */
 import { client } from "../../src/platform/rpc.ts";
-import { OPERATOR } from "../../src/state/audit/event.ts";
+import { OPERATOR } from "../../src/state/audit/log.ts";
 import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
 import { ScimServer } from "../../src/state/scim/server.ts";
 

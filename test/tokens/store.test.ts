@@ -3,7 +3,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { DAY, SECOND } from "../../src/base/time.ts";
-import { OPERATOR } from "../../src/state/audit/event.ts";
+import { OPERATOR } from "../../src/state/audit/log.ts";
 import { describeFault, findToken } from "../../src/state/credentials/verify.ts";
 import { createToken, stateOf } from "../support/calls.ts";
 import { advance, apiElsewhere, BASE_URL, createTenant, send, sendWith } from "../support/gateway.ts";

@@ -3,8 +3,7 @@ import * as z from "zod";
 import type { RequestContext } from "../../edge/http/context.ts";
 import type { TenantKey } from "../../policy/names.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
-import type { Guarded } from "../access.ts";
-import { type Admin, type Page, toPage } from "../admin.ts";
+import { type Admin, type Guarded, type Page, toPage } from "../access.ts";
 import type { TenantDetails } from "../tenants/tenants.ts";
 
 export const TENANT = "/:kind/:slug";

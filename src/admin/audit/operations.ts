@@ -2,9 +2,9 @@
 import * as z from "zod";
 import { utf8 } from "../../base/bytes.ts";
 import { content } from "../../edge/http/responses.ts";
-import { ACTOR_TYPES, type AuditEvent, EVENT_TYPES, formatReference } from "../../state/audit/event.ts";
+import { ACTOR_TYPES, type AuditEvent, EVENT_TYPES, formatReference } from "../../state/audit/log.ts";
 import { refusalLog, tenantObject } from "../../state/objects/env.ts";
-import { type Admin, type Page, toPage } from "../admin.ts";
+import { type Admin, type Page, toPage } from "../access.ts";
 import { operation, PAGING, pageOf, TENANT, time } from "../api/operation.ts";
 import type { TenantDetails } from "../tenants/tenants.ts";
 

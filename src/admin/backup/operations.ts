@@ -15,7 +15,7 @@ import {
 } from "../../state/backup/format.ts";
 import type { Position } from "../../state/backup/snapshot.ts";
 import { refusalLog, tenantObject } from "../../state/objects/env.ts";
-import type { Admin } from "../admin.ts";
+import type { Admin } from "../access.ts";
 import { operation, TENANT } from "../api/operation.ts";
 
 const sealedCursor = z.string().max(1024 * 1024);

@@ -7,7 +7,7 @@ import { faultsOf, validate } from "../../platform/validate.ts";
 import type { TenantKey } from "../../policy/names.ts";
 import { appsAddedAt, RECORD_VERSION, type TenantKeys, type TenantRecord } from "../../policy/record.ts";
 import { settingsSchema } from "../../policy/schema.ts";
-import type { AuditEvent } from "../../state/audit/event.ts";
+import type { AuditEvent } from "../../state/audit/log.ts";
 import { KEPT_VALUES } from "../../state/backup/contents.ts";
 import {
   damaged,
@@ -23,7 +23,7 @@ import {
 import type { RestorePlan } from "../../state/backup/staging.ts";
 import { refusalLog, registry, tenantObject } from "../../state/objects/env.ts";
 import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/keys.ts";
-import type { Admin } from "../admin.ts";
+import type { Admin } from "../access.ts";
 import { operation, TENANT } from "../api/operation.ts";
 
 const newRestore = z.strictObject({

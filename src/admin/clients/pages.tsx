@@ -9,7 +9,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import { isSame } from "../../policy/diff.ts";
 import { entityIdOf, issuerOf } from "../../policy/names.ts";
 import { clientOf, clientUrl, type OidcClient } from "../../policy/record.ts";
-import { SCOPES } from "../../protocol/oauth/oidc-claims.ts";
+import { SCOPES } from "../../protocol/oauth/oidc.ts";
 import { CREDENTIALS, hasExpired, type TokenView } from "../../state/credentials/kinds.ts";
 import { isOperator, OPERATOR_ONLY } from "../access.ts";
 import type { InputOf, OutputOf } from "../api/operations.ts";

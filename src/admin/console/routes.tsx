@@ -8,10 +8,9 @@ import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { splitPath } from "../../policy/names.ts";
 import { kindOfToken } from "../../state/credentials/secrets.ts";
 import { type Access, OPERATOR_ACCESS } from "../access.ts";
-import { admitForm, authenticate } from "../credentials.ts";
+import { admitForm, authenticate, consoleOrigin, endSession, readSession, startSession } from "../credentials.ts";
 import { Control, ErrorSummary, type Form, freshForm, readSubmission, rejectedForm, Submit } from "../ui/forms.tsx";
 import { Brand, bareConsolePage } from "../ui/layout.tsx";
-import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
 import { servePages } from "./pages.tsx";
 
 const MAX_FORM_BYTES = 32 * 1024;

@@ -4,7 +4,7 @@ import * as z from "zod";
 import { foldCase } from "../../base/text.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import type { Admin } from "../admin.ts";
+import type { Admin } from "../access.ts";
 import { texts } from "../api/operation.ts";
 
 const userId = z.union([z.string(), z.number()]);

@@ -1,16 +1,37 @@
-/** The parts of a member's page that say how they are known, and where they get in. */
+/** Members as people know them, and the parts of a member's page that say how they are known and where they get in. */
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { organizationsOf } from "../../edge/account/token-apps.ts";
 import { callerOf, evaluate } from "../../policy/evaluate.ts";
 import type { AppRules, TenantRecord } from "../../policy/record.ts";
 import { appsOf } from "../../state/credentials/apps.ts";
 import type { LinkedBy } from "../../state/directory/member.ts";
-import { isOperator } from "../access.ts";
-import type { Admin } from "../admin.ts";
+import { tenantObject } from "../../state/objects/env.ts";
+import { type Admin, isOperator } from "../access.ts";
 import { servedApps } from "../apps/apps.ts";
 import { describeAllow } from "../apps/fields.tsx";
 import { Card, Code, Table } from "../ui/parts.tsx";
-import type { MemberView } from "./operations.ts";
+import { type MemberSummary, type MemberView, summarize } from "./operations.ts";
+
+export function nameOf({ id, fullName, username, emails, nameId }: MemberSummary): string {
+  return fullName ?? username ?? emails[0] ?? nameId ?? id;
+}
+
+/** Gives a link to a member by name. One who has been erased has only what the caller knows them as. */
+export type MemberLink = (id: string, knownAs?: string) => JSX.Element;
+
+/** Looks up all of a page's members in one call. */
+export async function memberLinks({ env }: Admin, record: TenantRecord, ids: unknown[]): Promise<MemberLink> {
+  const wanted = [...new Set(ids.filter((id) => typeof id === "string"))];
+  const members = wanted.length > 0 ? await tenantObject(env, record.key).members.byIds(wanted) : [];
+  const names = new Map(members.map((member) => [member.id, nameOf(summarize(member, record))]));
+  return (id, knownAs = "A former member") =>
+    names.has(id) ? <a href={`/${record.key}/members/${id}`}>{names.get(id)}</a> : <span title={id}>{knownAs}</span>;
+}
+
+export function Status({ member: { suspended, provisioning } }: { member: MemberSummary }): JSX.Element {
+  const out = suspended ? "Suspended" : provisioning === "deactivated" && "Deactivated";
+  return <span class={out ? "badge bad" : "badge good"}>{out || "Active"}</span>;
+}
 
 const LINKS: Record<LinkedBy, string> = {
   first_sign_in: "Their first sign-in brought it.",

@@ -24,8 +24,7 @@ import {
   Table,
 } from "../ui/parts.tsx";
 import { action, type ConsoleContext, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
-import { appsCard, Identities } from "./member-cards.tsx";
-import { nameOf, Status } from "./names.tsx";
+import { appsCard, Identities, nameOf, Status } from "./member-cards.tsx";
 import type { MemberView } from "./operations.ts";
 
 export const MEMBER_ROUTES: Route[] = [

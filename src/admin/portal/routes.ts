@@ -9,12 +9,19 @@ import type { RequestContext } from "../../edge/http/context.ts";
 import { Jar } from "../../edge/http/cookies.ts";
 import { redirect, withCookies } from "../../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../../platform/refusal.ts";
-import { admitForm, authenticateOwn, parseSetupLink } from "../credentials.ts";
+import {
+  admitForm,
+  authenticateOwn,
+  consoleOrigin,
+  endSession,
+  parseSetupLink,
+  readSession,
+  startSession,
+} from "../credentials.ts";
 import { SCIM_ROUTES } from "../scim/pages.tsx";
 import { SETUP_ROUTES } from "../setup/routes.ts";
 import { readSubmission } from "../ui/forms.tsx";
 import { runRoute } from "../ui/route.ts";
-import { consoleOrigin, endSession, readSession, startSession } from "../ui/session.ts";
 import { HOME_ROUTES, openingPage, refusalPage } from "./pages.tsx";
 
 const MAX_FORM_BYTES = 4096;

@@ -7,13 +7,14 @@ import type { Idp } from "../../policy/record.ts";
 import { decodeXml } from "../../protocol/xml/encoding.ts";
 import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
 import { inField } from "../../state/tenants/idp-source.ts";
-import { patchDraft } from "../tenants/drafts.ts";
+import { attributeSections } from "../settings/fields.ts";
+import { type FinishedTest, findTest, patchDraft } from "../tenants/drafts.ts";
 import { IdpFacts } from "../tenants/overview.tsx";
 import { edited, type Fields, Inputs, labelsOf, text, tick, valuesOf } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
 import { Card } from "../ui/parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
-import { staleForm, trackedForm, WhatWasRead } from "../ui/settings-form.tsx";
+import { settingsRoutes, staleForm, trackedForm, WhatWasRead } from "../ui/settings-form.tsx";
 import { CONNECTING, setupPage } from "./steps.tsx";
 
 export const IDP_ROUTES: Route[] = [
@@ -124,4 +125,40 @@ function fromMetadata(values: Values): object {
 function byHand(values: Values): object {
   const { certificates, ...rest } = edited(BY_HAND, { idp: {} as Values }, values).idp;
   return { ...rest, certificates: certificates && [certificates] };
+}
+
+/* Mapping the attributes that a test sign-in did not recognize. */
+
+const PATH = "/setup/attributes";
+
+export const ATTRIBUTE_ROUTES = settingsRoutes(PATH, { scopes: ["setup"] }, async (context, tenant) => {
+  const test = await findTest(context, tenant.record, context.url.searchParams.get("test") ?? "");
+  const sent = test?.signed?.attributes.map(({ name }) => name) ?? [];
+  const chosen = Object.values(tenant.drafted.settings.attributes ?? {});
+  return {
+    sections: attributeSections(sent.length > 0 ? [...sent, ...chosen] : []),
+    button: "Save and test again",
+    next: "/setup/test",
+    page: (form, status) => setupPage(tenant, "/setup/test", { title: "Map attributes", status }, form),
+  };
+});
+
+/** For a test's result: what the IdP's answer did not give, and the way to map it. */
+export function Unrecognized({ here, test: { id, signed } }: { here: string; test: FinishedTest }): JSX.Element | null {
+  if (!signed) return null;
+  const { emails, fullName, groups } = signed.profile;
+  const found = { "email address": emails.length > 0, name: fullName, groups: groups.length > 0 };
+  const missing = Object.entries(found).flatMap(([what, has]) => (has ? [] : what));
+  const link = <a href={`${here}${PATH}?test=${id}`}>Map attributes</a>;
+  if (missing.length === 0)
+    return (
+      <p class="muted">
+        The email address, name and groups were all recognized. {link} to change where they are read from.
+      </p>
+    );
+  return (
+    <p class="notice warn">
+      No {missing.join(" or ")} could be recognized. {link} if your identity provider sends that under another name.
+    </p>
+  );
 }

@@ -1,5 +1,4 @@
-import { ATTRIBUTE_ROUTES } from "./attributes-step.tsx";
-import { IDP_ROUTES } from "./idp-step.tsx";
+import { ATTRIBUTE_ROUTES, IDP_ROUTES } from "./idp-step.tsx";
 import { SETUP_LINK_ROUTES } from "./links-page.tsx";
 import { VALUES_ROUTES } from "./steps.tsx";
 import { TEST_ROUTES } from "./test-step.tsx";

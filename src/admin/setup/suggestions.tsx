@@ -11,10 +11,9 @@ import type { Attribute } from "../../protocol/saml/claims.ts";
 import { PERSISTENT, TRANSIENT } from "../../protocol/saml/values.ts";
 import { isEmailAddress, readProfile, type Sent } from "../../state/directory/profile.ts";
 import { mayChange } from "../access.ts";
-import { patchDraft } from "../tenants/drafts.ts";
+import { type FinishedTest, getTest, patchDraft } from "../tenants/drafts.ts";
 import { Action, Card } from "../ui/parts.tsx";
 import { act, type ConsoleContext, type Input, type OpenTenant, type Route } from "../ui/route.ts";
-import { type FinishedTest, getTest } from "./test-sign-ins.ts";
 
 interface Suggestion {
   /** What was seen, and what the change would do. */

@@ -13,22 +13,21 @@ import { lint } from "../../policy/lint.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import { usernameOf } from "../../state/directory/profile.ts";
-import type { TestSignInResult } from "../../state/sessions/attempt.ts";
+import type { TestSignInResult } from "../../state/objects/login.ts";
 import { ownerOf } from "../../state/tenants/drafts.ts";
 import { isSetupLink, may } from "../access.ts";
 import { type App, servedApps } from "../apps/apps.ts";
+import { consoleOrigin } from "../credentials.ts";
 import { changesIn } from "../settings/changes.ts";
-import { discardDraft, publishDraft } from "../tenants/drafts.ts";
+import { discardDraft, getTest, publishDraft } from "../tenants/drafts.ts";
 import { noticesOf } from "../tenants/notices.ts";
 import { ErrorSummary, type Form, freshForm, rejectedForm } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Action, Card, CheckRow, duration, Table, Warnings } from "../ui/parts.tsx";
 import type { ConsoleContext, Input, OpenTenant, Route } from "../ui/route.ts";
-import { consoleOrigin } from "../ui/session.ts";
-import { Unrecognized } from "./attributes-step.tsx";
+import { Unrecognized } from "./idp-step.tsx";
 import { CONNECTING, setupPage } from "./steps.tsx";
 import { SUGGESTION_ROUTES, Suggestions } from "./suggestions.tsx";
-import { getTest } from "./test-sign-ins.ts";
 
 export const TEST_ROUTES: Route[] = [
   { method: "GET", path: "/setup/test", ...CONNECTING, run: (context, tenant) => testPage(context, tenant) },

@@ -3,14 +3,15 @@
  * at. A form that sends none is refused as stale.
  */
 
+import { findLogin } from "../../edge/signin/attempt.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { changedSettings, diff } from "../../policy/diff.ts";
 import type { Settings, TenantRecord } from "../../policy/record.ts";
+import type { Check } from "../../protocol/saml/report.ts";
 import { tenantObject } from "../../state/objects/env.ts";
+import type { TestSignInResult } from "../../state/objects/login.ts";
 import { type Draft, ownerOf } from "../../state/tenants/drafts.ts";
-import { authorizeSettings, isSetupLink } from "../access.ts";
-import type { Admin } from "../admin.ts";
-import { findTest } from "../setup/test-sign-ins.ts";
+import { type Admin, authorizeSettings, isSetupLink } from "../access.ts";
 import type { TenantDetails } from "./tenants.ts";
 import { writeSettings } from "./write.ts";
 
@@ -66,4 +67,41 @@ async function requirePassedTest(admin: Admin, { drafted }: DraftedTenant, id: s
     problem:
       "Going live needs a test sign-in that these very settings passed in the last 15 minutes. Run the test again.",
   });
+}
+
+export interface FinishedTest extends TestSignInResult {
+  id: string;
+  /** The settings that it tried. */
+  record: TenantRecord;
+  failed: Check[];
+}
+
+/** Null unless this person began it in this tenant, and it is answered and still kept. Its ID is no secret. */
+export async function findTest(admin: Admin, { instance }: TenantRecord, id = ""): Promise<FinishedTest | null> {
+  const test = await findLogin(admin.env, id)?.testSignIn();
+  if (!test?.result || test.record.instance !== instance || test.owner !== ownerOf(admin)) return null;
+  const checks = [...test.result.checks, ...usernameCheck(test.result)];
+  return {
+    ...test.result,
+    id,
+    record: test.record,
+    checks,
+    failed: checks.filter(({ result }) => result === "failed"),
+  };
+}
+
+export async function getTest(admin: Admin, record: TenantRecord, id: string | undefined): Promise<FinishedTest> {
+  const test = await findTest(admin, record, id);
+  if (test) return test;
+  throw new Refusal("not_found", {
+    problem: "This test is gone. A result is kept for 15 minutes from the start of its test, for whoever began it.",
+  });
+}
+
+/** The directory's check covers the username, but is not reached when an earlier rule fails. */
+function usernameCheck({ checks, signed }: TestSignInResult): Check[] {
+  const claim = signed?.username;
+  if (!claim || checks.some(({ rule, result }) => rule === "admission" && result !== "not_checked")) return [];
+  const check = { rule: "username", title: "A valid username can be made" };
+  return [claim.handle === null ? { ...check, result: "failed", ...claim.invalid } : { ...check, result: "passed" }];
 }

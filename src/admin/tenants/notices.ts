@@ -10,8 +10,7 @@ import { CREDENTIALS, type CredentialKind, kindsEndingWith } from "../../state/c
 import type { Consequences } from "../../state/directory/consequences.ts";
 import { usernameOf } from "../../state/directory/profile.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
-import { isOperator } from "../access.ts";
-import type { Admin } from "../admin.ts";
+import { type Admin, isOperator } from "../access.ts";
 import type { Preview } from "./tenant-view.ts";
 import { findTenant, type TenantDetails } from "./tenants.ts";
 import { type Edit, writeSettings } from "./write.ts";

@@ -4,7 +4,7 @@ import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { tenantKey } from "../../policy/names.ts";
 import { displayName } from "../../policy/record.ts";
-import { firstAppPage, NEW_TENANT } from "../apps/first-app.tsx";
+import { firstAppPage, NEW_TENANT } from "../apps/pages.tsx";
 import { ENTERPRISE, NAME } from "../settings/fields.ts";
 import { choice, Inputs, labelsOf, text } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";

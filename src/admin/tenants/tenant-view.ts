@@ -11,8 +11,7 @@ import { registry } from "../../state/objects/env.ts";
 import { describeSharing, isUnderBaseUrl, unsharedApps } from "../../state/tenants/browser-origin.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
 import { restoredWarnings } from "../../state/tenants/restored.ts";
-import { isOperator } from "../access.ts";
-import type { Admin } from "../admin.ts";
+import { type Admin, isOperator } from "../access.ts";
 import { pageSize, texts, time } from "../api/operation.ts";
 import { lintSaved, type TenantDetails } from "./tenants.ts";
 

@@ -11,8 +11,7 @@ import { registry, tenantObject } from "../../state/objects/env.ts";
 import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
 import { appAt } from "../../state/tenants/find-app.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
-import { isOperator } from "../access.ts";
-import { type Admin, type Page, toPage } from "../admin.ts";
+import { type Admin, isOperator, type Page, toPage } from "../access.ts";
 
 export interface TenantDetails extends TenantState {
   /** The tenant that signs its people in: its enterprise if that has an IdP, else itself. */

@@ -13,8 +13,7 @@ import { registry } from "../../state/objects/env.ts";
 import { type Draft, withChanges } from "../../state/tenants/drafts.ts";
 import { resolveIdpFrom } from "../../state/tenants/idp-source.ts";
 import { type Precondition, requirePrecondition, type Target } from "../../state/tenants/write.ts";
-import { authorizeSettings, isOperator } from "../access.ts";
-import type { Admin } from "../admin.ts";
+import { type Admin, authorizeSettings, isOperator } from "../access.ts";
 import { getTenant, settingErrors, type TenantDetails, withIdpTenant } from "./tenants.ts";
 
 /** Every edge reads the whole record. */

@@ -3,7 +3,7 @@ import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { refuseFields } from "../../platform/refusal.ts";
 import type { TenantRecord } from "../../policy/record.ts";
-import { ACTOR_TYPES } from "../../state/audit/event.ts";
+import { ACTOR_TYPES } from "../../state/audit/log.ts";
 import { appsOf } from "../../state/credentials/apps.ts";
 import {
   ADMIN_SCOPES,
@@ -15,8 +15,7 @@ import {
 } from "../../state/credentials/kinds.ts";
 import { newTokenSchema } from "../../state/credentials/requests.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import { authorize, isOperator, OPERATOR_ONLY } from "../access.ts";
-import type { Admin } from "../admin.ts";
+import { type Admin, authorize, isOperator, OPERATOR_ONLY } from "../access.ts";
 import { type Call, operation, PAGING, pageOf, TENANT, texts, time, viewPage } from "../api/operation.ts";
 
 const tokenFilter = z.strictObject({

@@ -15,7 +15,7 @@ import {
 } from "../../state/credentials/kinds.ts";
 import { OPERATOR_ONLY } from "../access.ts";
 import type { InputOf, OutputOf } from "../api/operations.ts";
-import { type MemberLink, memberLinks } from "../members/names.tsx";
+import { type MemberLink, memberLinks } from "../members/member-cards.tsx";
 import { edited, Inputs, labelsOf, number, text } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, Submit, Tick } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";

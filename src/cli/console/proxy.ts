@@ -8,9 +8,8 @@ import { randomHex, utf8 } from "../../base/bytes.ts";
 import { CONSOLE_HEADER, CONSOLE_PATH, MAX_FORM_BYTES } from "../../base/command-headers.ts";
 import { messageOf } from "../../base/diagnosis.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
-import { NO_API } from "../client.ts";
+import { NO_API, send } from "../client.ts";
 import { Failure } from "../command.ts";
-import { send } from "../http.ts";
 
 interface Reply {
   status: number;

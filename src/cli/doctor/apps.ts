@@ -6,11 +6,10 @@ import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import type { TenantKey } from "../../policy/names.ts";
 import { secretNames } from "../../policy/origin-headers.ts";
 import { isPublic, type PublicPaths } from "../../policy/paths.ts";
-import { adminToken } from "../client.ts";
+import { adminToken, send } from "../client.ts";
 import { UsageError } from "../command.ts";
 import { findConfig, isCustomDomain, isWorkersDev, patternOf, readConfig, routesOf } from "../deploy/config.ts";
 import { hazardsOf } from "../deploy/hazards.ts";
-import { send } from "../http.ts";
 
 interface App extends PublicPaths {
   /** The public URL of its root, with a trailing slash. */

@@ -4,9 +4,8 @@ import type { TenantView } from "../../admin/tenants/tenant-view.ts";
 import { messageOf } from "../../base/diagnosis.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import type { TenantKey } from "../../policy/names.ts";
-import { API_PATH, type ApiOptions, adminToken, Client, deploymentUrl, NO_API, withApi } from "../client.ts";
+import { API_PATH, type ApiOptions, adminToken, Client, deploymentUrl, NO_API, send, withApi } from "../client.ts";
 import { EXIT, Failure } from "../command.ts";
-import { send } from "../http.ts";
 import { print, printJson } from "../terminal.ts";
 import { examineApps, type Finding, type LocalConfig, readLocalConfig } from "./apps.ts";
 

@@ -10,7 +10,7 @@ import { callerOf, evaluate } from "../../policy/evaluate.ts";
 import { entityIdOf } from "../../policy/names.ts";
 import { displayName } from "../../policy/record.ts";
 import { freshnessOf, tenantRequirements } from "../../policy/step-up.ts";
-import { memberActor } from "../../state/audit/event.ts";
+import { memberActor } from "../../state/audit/log.ts";
 import { identityOf, rootOf, tokensUrl } from "../../state/credentials/apps.ts";
 import {
   CREDENTIALS,

@@ -2,7 +2,7 @@
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import type { Freshness } from "../../policy/step-up.ts";
-import { hostOfRedirect } from "../../protocol/oauth/public-clients.ts";
+import { hostOfRedirect } from "../../protocol/oauth/clients.ts";
 import {
   hasExpired,
   type IssuedTokenView,

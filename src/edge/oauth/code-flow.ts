@@ -5,8 +5,8 @@
 import { randomHex } from "../../base/bytes.ts";
 import { sha256Hex } from "../../base/hash.ts";
 import { requireSameRedirect, requireVerifier, TOKEN_LIMITS } from "../../protocol/oauth/code-flow.ts";
-import { OAuthError } from "../../protocol/oauth/errors.ts";
 import {
+  OAuthError,
   readParameter,
   readParameters,
   required,

@@ -8,7 +8,7 @@ import { readBody } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
 import { toRefusal } from "../../platform/refusal.ts";
-import { asDescription, isOAuthErrorCode, OAuthError } from "../../protocol/oauth/errors.ts";
+import { asDescription, isOAuthErrorCode, OAuthError } from "../../protocol/oauth/parameters.ts";
 import { holdsToken } from "../../state/credentials/secrets.ts";
 import { limit } from "../http/client.ts";
 import type { AppContext, RequestContext } from "../http/context.ts";

@@ -12,7 +12,7 @@ import { type Examination, examine, type Policy, type Signed } from "../../proto
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { assertedContexts, MAX_CLOCK_SKEW_SECONDS, usableUntil } from "../../protocol/saml/rules.ts";
 import { signInFrom } from "../../state/directory/sign-in.ts";
-import type { Answer } from "../../state/sessions/attempt.ts";
+import type { Answer } from "../../state/objects/login.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { requireIssuedSinceRestore } from "../../state/tenants/restored.ts";
 import type { AppContext, RequestContext } from "../http/context.ts";

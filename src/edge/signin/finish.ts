@@ -2,13 +2,12 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";
-import { forgetChecks } from "../../platform/checks.ts";
+import { forgetChecks } from "../../platform/cache.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Stub } from "../../platform/rpc.ts";
 import { endedOnTheWay, type VerifiedSignIn } from "../../state/directory/sign-in.ts";
 import { tenantObject } from "../../state/objects/env.ts";
-import { ATTEMPT_LIFETIME, type Login } from "../../state/objects/login.ts";
-import type { Answer, Attempt } from "../../state/sessions/attempt.ts";
+import { type Answer, ATTEMPT_LIFETIME, type Attempt, type Login } from "../../state/objects/login.ts";
 import { findSession, openAndCheck } from "../../state/sessions/lookup.ts";
 import type { LiveSession, SessionRef } from "../../state/sessions/session.ts";
 import { addressOf } from "../http/client.ts";

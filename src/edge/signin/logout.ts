@@ -15,8 +15,7 @@ import {
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { type LogoutStatus, logoutRequest, logoutResponse } from "../../protocol/saml/outgoing.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
-import { memberObject, tenantObject } from "../../state/objects/env.ts";
-import { recordEvent } from "../../state/objects/events.ts";
+import { memberObject, recordEvent, tenantObject } from "../../state/objects/env.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { accountName, type LiveSession } from "../../state/sessions/session.ts";
 import type { SessionStore } from "../../state/sessions/store.ts";

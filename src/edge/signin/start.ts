@@ -4,8 +4,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { Stub } from "../../platform/rpc.ts";
 import { cookieOwner, homeOf, isHome, type ProtectedApp } from "../../policy/apps.ts";
 import { STEPS } from "../../policy/names.ts";
-import type { Login } from "../../state/objects/login.ts";
-import type { Attempt } from "../../state/sessions/attempt.ts";
+import type { Attempt, Login } from "../../state/objects/login.ts";
 import {
   isBrowser,
   isForwarded,

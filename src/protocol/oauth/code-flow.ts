@@ -4,8 +4,7 @@
  */
 import { toBase64Url, utf8 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
-import { OAuthError } from "./errors.ts";
-import { MAX_STATE_LENGTH, MAX_URI_LENGTH, required, type Sent } from "./parameters.ts";
+import { MAX_STATE_LENGTH, MAX_URI_LENGTH, OAuthError, required, type Sent } from "./parameters.ts";
 
 export const MAX_TOKEN_LENGTH = 2048;
 

@@ -1,9 +1,8 @@
 /** Parses filters (RFC 7644 section 3.4.2.2) and PATCH paths (section 3.5.2) in one pass, with no backtracking. */
 import { quote } from "../../base/diagnosis.ts";
-import { ScimError } from "./errors.ts";
-import { LIMITS } from "./limits.ts";
+import { LIMITS, ScimError } from "./errors.ts";
+import { readBoolean } from "./resources.ts";
 import { type Attribute, named, type ResourceType, resolve, resolveBelow } from "./schema.ts";
-import { readBoolean } from "./values.ts";
 
 const OPERATORS = ["eq", "ne", "co", "sw", "ew", "gt", "ge", "lt", "le"] as const;
 export type Operator = (typeof OPERATORS)[number];

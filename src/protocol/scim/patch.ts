@@ -1,19 +1,26 @@
 /** PATCH (RFC 7644 section 3.5.2): reading its operations, and applying them to a user or to a group. */
 import { quote } from "../../base/diagnosis.ts";
-import { ScimError } from "./errors.ts";
+import { LIMITS, ScimError } from "./errors.ts";
 import { type Filter, parseTarget, type Target } from "./filter.ts";
-import { LIMITS } from "./limits.ts";
-import { comparable, matches } from "./match.ts";
+import { comparable, matches } from "./query.ts";
 import {
+  assign,
   childOf,
   entriesOf,
+  field,
   type GroupAttributes,
   type GroupChange,
+  invalidValue,
+  isObject,
+  listOf,
   type MembersChange,
   readGroup,
   readMemberIds,
+  readOne,
   readUser,
+  readValue,
   type UserAttributes,
+  unwrap,
 } from "./resources.ts";
 import {
   type Attribute,
@@ -27,7 +34,6 @@ import {
   resolveBelow,
   USER,
 } from "./schema.ts";
-import { assign, field, invalidValue, isObject, listOf, readOne, readValue, unwrap } from "./values.ts";
 
 interface Operation extends Target {
   op: "add" | "replace" | "remove";

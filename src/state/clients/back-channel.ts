@@ -7,7 +7,7 @@ import { type Config, configOf, type PlatformEnv } from "../../platform/config.t
 import { log } from "../../platform/log.ts";
 import { issuerOf } from "../../policy/names.ts";
 import { clientOf, type TenantRecord } from "../../policy/record.ts";
-import { type NewEvent, SYSTEM } from "../audit/event.ts";
+import { type NewEvent, SYSTEM } from "../audit/log.ts";
 import type { Gateway } from "../tenants/find-app.ts";
 import { signingOidcKey } from "../tenants/keys.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";

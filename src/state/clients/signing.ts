@@ -8,8 +8,7 @@ import { SECOND } from "../../base/time.ts";
 import type { Config } from "../../platform/config.ts";
 import { issuerOf, type TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
-import { claimsWithin } from "../../protocol/oauth/oidc-claims.ts";
-import { MAX_ID_TOKEN_LENGTH } from "../../protocol/oauth/oidc-request.ts";
+import { claimsWithin, MAX_ID_TOKEN_LENGTH } from "../../protocol/oauth/oidc.ts";
 import { keysOf, type OidcKey, openTokenKey, signingOidcKey } from "../tenants/keys.ts";
 import { LOGOUT_TOKEN_LIFETIME } from "./logout-queue.ts";
 

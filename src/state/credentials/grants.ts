@@ -9,7 +9,7 @@ import { sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { OAuthSettings } from "../../policy/record.ts";
-import { type Actor, memberActor, SYSTEM } from "../audit/event.ts";
+import { type Actor, memberActor, SYSTEM } from "../audit/log.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 import { type AppIdentity, isMadeFor, pauseOf, type Resource, settledFolder } from "./apps.ts";
 import { CREDENTIALS, type Token, type TokenRequest } from "./kinds.ts";

@@ -2,7 +2,7 @@
 import { DAY, iso } from "../../base/time.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { Settings } from "../../policy/record.ts";
-import type { Actor } from "../audit/event.ts";
+import type { Actor } from "../audit/log.ts";
 
 export const TOKEN_KINDS = ["personal", "service", "scim", "admin", "client", "oauth"] as const;
 export type TokenKind = (typeof TOKEN_KINDS)[number];

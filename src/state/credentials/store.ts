@@ -8,7 +8,7 @@ import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { slicesOf } from "../../platform/turns.ts";
 import { clientOf } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
-import type { Actor } from "../audit/event.ts";
+import type { Actor } from "../audit/log.ts";
 import type { Directory } from "../directory/directory.ts";
 import { shutOutUnder } from "../directory/member.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";

@@ -4,7 +4,7 @@
  */
 import { sha256Hex } from "../../base/hash.ts";
 import { DAY, readableTime, SECOND } from "../../base/time.ts";
-import { Checks, type WaitUntil } from "../../platform/checks.ts";
+import { Checks, type WaitUntil } from "../../platform/cache.ts";
 import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import type { Directory } from "../directory/directory.ts";

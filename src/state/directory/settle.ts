@@ -4,7 +4,7 @@ import { quoteAll } from "../../base/diagnosis.ts";
 import { foldCase } from "../../base/text.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import type { ResolvedSettings } from "../../policy/record.ts";
-import type { NewEvent } from "../audit/event.ts";
+import type { NewEvent } from "../audit/log.ts";
 import type { Verdict } from "./bans.ts";
 import type { Directory } from "./directory.ts";
 import { type Account, isPresent } from "./evidence.ts";

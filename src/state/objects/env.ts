@@ -1,9 +1,12 @@
 /** The way to each Durable Object: which calls may be repeated, and what this isolate learns or forgets by each. */
-import { forgetChecks } from "../../platform/checks.ts";
+import { forgetChecks } from "../../platform/cache.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
+import { log } from "../../platform/log.ts";
+import { toRefusal } from "../../platform/refusal.ts";
 import { client, type Namespace, REPEATABLE, type Rules, type Stub } from "../../platform/rpc.ts";
 import { refusalLogName, type TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
+import type { NewEvent } from "../audit/log.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { Login } from "./login.ts";
 import type { MemberSessions } from "./member-sessions.ts";
@@ -110,4 +113,22 @@ export function registry(env: Env): Stub<Registry> {
 
 export function memberObject(env: Env, name: string): Stub<MemberSessions> {
   return client(env.MEMBER, name, MEMBER_RULES);
+}
+
+/** Adds something that has happened at the edge to the tenant's audit log if that can be reached, and logs it anyway. */
+export async function recordEvent(env: Env, tenant: TenantRecord | null, event: NewEvent): Promise<void> {
+  const { type, ...fields } = event;
+  const id = tenant ? await store(env, tenant, event) : undefined;
+  log({ event: type, tenant: tenant?.key, id, ...fields });
+}
+
+async function store(env: Env, tenant: TenantRecord, event: NewEvent): Promise<number | undefined> {
+  try {
+    return await (event.type === "refusal" ? refusalLog(env, tenant) : tenantObject(env, tenant.key).audit).record(
+      event,
+    );
+  } catch (error) {
+    log({ event: "audit_unavailable", tenant: tenant.key, received: toRefusal(error).diagnosis.received });
+    return undefined;
+  }
 }

@@ -8,7 +8,7 @@ import { Store } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { familyOf, type TenantKey } from "../../policy/names.ts";
 import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
-import { type Actor, OPERATOR } from "../audit/event.ts";
+import { type Actor, OPERATOR } from "../audit/log.ts";
 import type { Trailer } from "../backup/format.ts";
 import { BrowserOrigin, ORIGINS_SCHEMA, type UnsharedApp } from "../tenants/browser-origin.ts";
 import { CLAIMS_SCHEMA, Claims, UNREAD_SCHEMA, UnreadTenants } from "../tenants/claims.ts";

@@ -1,7 +1,6 @@
 /** A tenant's audit log as the Worker uses it. A refusal log is a Tenant object that has only this part in use. */
 import { DAY } from "../../base/time.ts";
-import type { AuditEvent, NewEvent } from "../audit/event.ts";
-import type { CountedType, DailyCount, EventQuery } from "../audit/log.ts";
+import type { AuditEvent, CountedType, DailyCount, EventQuery, NewEvent } from "../audit/log.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export class TenantAudit {

@@ -2,7 +2,7 @@
 import { randomHex } from "../../base/bytes.ts";
 import { readableTime } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { Actor } from "../audit/event.ts";
+import type { Actor } from "../audit/log.ts";
 import type { OpenSnapshot } from "../backup/open-snapshots.ts";
 import type { Position, SnapshotPage } from "../backup/snapshot.ts";
 import type { MasterValues } from "../tenants/master-copy.ts";

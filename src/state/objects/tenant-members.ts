@@ -5,7 +5,7 @@ import { readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
-import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/event.ts";
+import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/log.ts";
 import { newlyRefused } from "../directory/candidates.ts";
 import { type Consequences, consequencesOf } from "../directory/consequences.ts";
 import type { MemberQuery } from "../directory/directory.ts";

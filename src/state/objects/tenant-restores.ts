@@ -8,7 +8,7 @@ import { client } from "../../platform/rpc.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { refusalLogName } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
-import type { Actor } from "../audit/event.ts";
+import type { Actor } from "../audit/log.ts";
 import type { LaterPart, Trailer } from "../backup/format.ts";
 import type { RestorePlan, Staging } from "../backup/staging.ts";
 import type { TenantEnv, TenantSettings } from "./tenant-settings.ts";

@@ -11,7 +11,7 @@ import { haveOneSource } from "../../policy/idp.ts";
 import { issuerOf, refusalLogName, type TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
-import { SYSTEM } from "../audit/event.ts";
+import { SYSTEM } from "../audit/log.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
 import { removedApps } from "../credentials/apps.ts";
 import type { TokenRef, TokenVerdict } from "../credentials/verify.ts";

@@ -2,11 +2,10 @@
 import { DiagnosedError, quote } from "../../base/diagnosis.ts";
 import { parseJson } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
-import { listResponse, resourceTypes, schemas, serviceProviderConfig } from "../../protocol/scim/discovery.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import { patchGroup, patchUser } from "../../protocol/scim/patch.ts";
-import { readGroup, readUser } from "../../protocol/scim/resources.ts";
-import { field } from "../../protocol/scim/values.ts";
+import { field, readGroup, readUser } from "../../protocol/scim/resources.ts";
+import { listResponse, resourceTypes, schemas, serviceProviderConfig } from "../../protocol/scim/schema.ts";
 import type { ScimGroup } from "../directory/scim-groups.ts";
 import type { ScimUser } from "../directory/scim-users.ts";
 import { type Collection, groups, numberOf, projectionIn, search, show, users } from "./read.ts";

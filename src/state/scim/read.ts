@@ -3,14 +3,19 @@
 import { quote } from "../../base/diagnosis.ts";
 import { iso } from "../../base/time.ts";
 import { pacer } from "../../platform/turns.ts";
-import { listResponse } from "../../protocol/scim/discovery.ts";
-import { ScimError } from "../../protocol/scim/errors.ts";
+import { LIMITS, ScimError } from "../../protocol/scim/errors.ts";
 import { parseFilter } from "../../protocol/scim/filter.ts";
-import { LIMITS } from "../../protocol/scim/limits.ts";
-import { elementsTested, indexTerms, matches } from "../../protocol/scim/match.ts";
-import { type Projection, project, readProjection, returns } from "../../protocol/scim/projection.ts";
-import { type Complex, GROUP, type ResourceType, USER } from "../../protocol/scim/schema.ts";
-import { field, invalidValue, listOf } from "../../protocol/scim/values.ts";
+import {
+  elementsTested,
+  indexTerms,
+  matches,
+  type Projection,
+  project,
+  readProjection,
+  returns,
+} from "../../protocol/scim/query.ts";
+import { field, invalidValue, listOf } from "../../protocol/scim/resources.ts";
+import { type Complex, GROUP, listResponse, type ResourceType, USER } from "../../protocol/scim/schema.ts";
 import { GROUP_INDEXES, type Reference, type ScimGroup } from "../directory/scim-groups.ts";
 import { type ScimUser, USER_INDEXES } from "../directory/scim-users.ts";
 import type { Sync } from "./request.ts";

@@ -4,7 +4,7 @@ import { quote } from "../../base/diagnosis.ts";
 import { foldCase } from "../../base/text.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
-import type { NewEvent } from "../audit/event.ts";
+import type { NewEvent } from "../audit/log.ts";
 import { matchPerson } from "../directory/candidates.ts";
 import { type Account, isMatchedBy, type WriteInput } from "../directory/evidence.ts";
 import { howToMerge, type Member } from "../directory/member.ts";

@@ -2,8 +2,7 @@
 
 import { sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
-import { oncePer } from "../../platform/cache.ts";
-import { Checks, forgetChecks, type WaitUntil } from "../../platform/checks.ts";
+import { Checks, forgetChecks, oncePer, type WaitUntil } from "../../platform/cache.ts";
 import { client, type Namespace, REPEATABLE, retrying } from "../../platform/rpc.ts";
 import type { TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";

@@ -8,7 +8,7 @@ import type { Tables } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { kindOf, slugOf, subdomainOf, type TenantKey } from "../../policy/names.ts";
 import { appHosts, type ResolvedSettings } from "../../policy/record.ts";
-import type { Actor } from "../audit/event.ts";
+import type { Actor } from "../audit/log.ts";
 
 export const CLAIMS_SCHEMA = `
   CREATE TABLE tenants (key TEXT PRIMARY KEY, enterprise TEXT, own_idp INTEGER NOT NULL, managed INTEGER NOT NULL) WITHOUT ROWID;

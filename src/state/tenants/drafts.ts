@@ -6,7 +6,7 @@
 import type { Store } from "../../platform/storage.ts";
 import { changedSettings } from "../../policy/diff.ts";
 import type { Idp, ResolvedSettings, Settings, TenantRecord } from "../../policy/record.ts";
-import type { Actor } from "../audit/event.ts";
+import type { Actor } from "../audit/log.ts";
 
 export const DRAFTS_SCHEMA = "CREATE TABLE drafts (owner TEXT PRIMARY KEY, body TEXT NOT NULL);";
 

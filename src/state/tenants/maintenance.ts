@@ -5,7 +5,7 @@ import { type Config, configOf } from "../../platform/config.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
 import { isSameIdp } from "../../policy/diff.ts";
 import type { Idp, TenantRecord } from "../../policy/record.ts";
-import { type Actor, SYSTEM } from "../audit/event.ts";
+import { type Actor, SYSTEM } from "../audit/log.ts";
 import { createOidcKey, createSamlKey, createTokenKey, isSealedUnderCurrentKey, sealAnew } from "./keys.ts";
 import type { MasterCopy } from "./master-copy.ts";
 import type { OwnHostsEnv } from "./own-hosts.ts";

@@ -18,8 +18,7 @@ import {
   type TenantRecord,
 } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
-import { type Actor, type NewEvent, SYSTEM } from "../audit/event.ts";
-import type { AuditLog } from "../audit/log.ts";
+import { type Actor, type AuditLog, type NewEvent, SYSTEM } from "../audit/log.ts";
 import { Drafts, type DraftValues } from "./drafts.ts";
 import { tenantKvKey } from "./published.ts";
 

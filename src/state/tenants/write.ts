@@ -3,7 +3,7 @@
 import { Refusal } from "../../platform/refusal.ts";
 import { digestOf } from "../../policy/diff.ts";
 import type { Idp, ResolvedSettings, TenantRecord } from "../../policy/record.ts";
-import type { Actor } from "../audit/event.ts";
+import type { Actor } from "../audit/log.ts";
 import type { Draft } from "./drafts.ts";
 
 export interface Precondition {

@@ -5,15 +5,20 @@ import { toRefusal } from "../../../platform/refusal.ts";
 import type { ProtectedApp } from "../../../policy/apps.ts";
 import { entityIdOf } from "../../../policy/names.ts";
 import { displayName, type OAuthSettings } from "../../../policy/record.ts";
-import { AUTHORIZATION_LIMITS, readCodeRequest } from "../../../protocol/oauth/code-flow.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import { MAX_URI_LENGTH, readParameters, required, withParameters } from "../../../protocol/oauth/parameters.ts";
 import {
   type ClientMetadata,
   isSameRedirect,
   isUsableRedirect,
   MAX_REDIRECT_LENGTH,
-} from "../../../protocol/oauth/public-clients.ts";
+} from "../../../protocol/oauth/clients.ts";
+import { AUTHORIZATION_LIMITS, readCodeRequest } from "../../../protocol/oauth/code-flow.ts";
+import {
+  MAX_URI_LENGTH,
+  OAuthError,
+  readParameters,
+  required,
+  withParameters,
+} from "../../../protocol/oauth/parameters.ts";
 import { allowsRedirect, folderOf, type Resource } from "../../../state/credentials/apps.ts";
 import { limit } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";

@@ -5,7 +5,6 @@ import { SECOND } from "../../../base/time.ts";
 import { hasPublicName } from "../../../base/urls.ts";
 import { Keyring } from "../../../platform/seal.ts";
 import type { ProtectedApp } from "../../../policy/apps.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
 import {
   type ClientMetadata,
   isDocumentUrl,
@@ -13,7 +12,8 @@ import {
   readDocument,
   readRegistration,
   unusable,
-} from "../../../protocol/oauth/public-clients.ts";
+} from "../../../protocol/oauth/clients.ts";
+import { OAuthError } from "../../../protocol/oauth/parameters.ts";
 import { isOwnHost } from "../../../state/tenants/own-hosts.ts";
 import type { AppContext } from "../../http/context.ts";
 import { quoteClientId, uncachedJson } from "../endpoint.ts";

@@ -9,8 +9,7 @@ import { oauthOf, type ProtectedApp } from "../../../policy/apps.ts";
 import { callerOf, evaluate } from "../../../policy/evaluate.ts";
 import { displayName } from "../../../policy/record.ts";
 import { freshnessOf, tenantRequirements } from "../../../policy/step-up.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import { MAX_URI_LENGTH, readParameter, readParameters } from "../../../protocol/oauth/parameters.ts";
+import { MAX_URI_LENGTH, OAuthError, readParameter, readParameters } from "../../../protocol/oauth/parameters.ts";
 import { tokensUrl } from "../../../state/credentials/apps.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
 import {
@@ -34,8 +33,8 @@ import { redirectError, sendCode } from "../code-flow.ts";
 import { formOf } from "../endpoint.ts";
 import { type AuthorizationRequest, readAuthorizationRequest, requireOwnRedirect } from "./authorize.ts";
 import { fetchDocument } from "./clients.ts";
+import { type Consent, holderOf } from "./endpoints.ts";
 import { consentPage, leadInPage } from "./pages.tsx";
-import { type Consent, holderOf } from "./token.ts";
 
 const FORM_LIMITS = { decision: 16, shown: 1024 };
 

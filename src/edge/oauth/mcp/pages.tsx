@@ -3,7 +3,7 @@
 import { isLoopbackRedirect } from "../../../base/urls.ts";
 import { CODES } from "../../../platform/codes.ts";
 import type { Freshness } from "../../../policy/step-up.ts";
-import { hostOfRedirect } from "../../../protocol/oauth/public-clients.ts";
+import { hostOfRedirect } from "../../../protocol/oauth/clients.ts";
 import { DIRECT_SCRIPT } from "../../account/app-scripts.ts";
 import { COPY_SCRIPT, Copy, IgnoredSignIn, TOKEN_STYLES } from "../../account/tokens-page.tsx";
 import { Facts, HiddenFields, page, Sheet } from "../../http/pages/page.tsx";

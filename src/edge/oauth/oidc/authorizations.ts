@@ -2,13 +2,13 @@
  * What a code stands for, and then the access and refresh tokens that it gives. Each is only a reference to a SAML
  * session, so it is good for as long as that session is and meets `authnContext`, and the client's `allow` admits the person.
  */
-import { forgetChecks } from "../../../platform/checks.ts";
+import { forgetChecks } from "../../../platform/cache.ts";
 import { retrying } from "../../../platform/rpc.ts";
 import { callerOf, evaluate } from "../../../policy/evaluate.ts";
 import { clientAddedAt, clientOf } from "../../../policy/record.ts";
 import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import type { Scope } from "../../../protocol/oauth/oidc-claims.ts";
+import type { Scope } from "../../../protocol/oauth/oidc.ts";
+import { OAuthError } from "../../../protocol/oauth/parameters.ts";
 import { memberObject } from "../../../state/objects/env.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
 import type { LiveSession, Session, SessionAddress } from "../../../state/sessions/session.ts";

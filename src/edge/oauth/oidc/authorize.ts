@@ -8,14 +8,15 @@ import { Refusal } from "../../../platform/refusal.ts";
 import { callerOf, evaluate } from "../../../policy/evaluate.ts";
 import { issuerOf } from "../../../policy/names.ts";
 import { clientAddedAt, clientUrl, type OidcClient } from "../../../policy/record.ts";
-import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/client-credentials.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
+import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/clients.ts";
+import { type AuthenticationRequest, meetsMaxAge, readAuthenticationRequest } from "../../../protocol/oauth/oidc.ts";
 import {
-  type AuthenticationRequest,
-  meetsMaxAge,
-  readAuthenticationRequest,
-} from "../../../protocol/oauth/oidc-request.ts";
-import { MAX_URI_LENGTH, readParameter, required, withParameters } from "../../../protocol/oauth/parameters.ts";
+  MAX_URI_LENGTH,
+  OAuthError,
+  readParameter,
+  required,
+  withParameters,
+} from "../../../protocol/oauth/parameters.ts";
 import { ATTEMPT_LIFETIME } from "../../../state/objects/login.ts";
 import { accountName, type LiveSession, type Session } from "../../../state/sessions/session.ts";
 import { limit } from "../../http/client.ts";

@@ -1,8 +1,8 @@
 /** Which client a request is from, where it may be answered, and whether it has proved who it is. */
 import { quote, quoteAll } from "../../../base/diagnosis.ts";
 import { clientOf, type OidcClient } from "../../../policy/record.ts";
-import type { ClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
+import type { ClientCredentials } from "../../../protocol/oauth/clients.ts";
+import { OAuthError } from "../../../protocol/oauth/parameters.ts";
 import { describeFault, findToken } from "../../../state/credentials/verify.ts";
 import type { AppContext } from "../../http/context.ts";
 import { quoteClientId } from "../endpoint.ts";

@@ -2,7 +2,7 @@
 
 import type { TenantRecord } from "../../../policy/record.ts";
 import { codeFlowMetadata } from "../../../protocol/oauth/code-flow.ts";
-import { CLAIMS_OF_SCOPE, SCOPES } from "../../../protocol/oauth/oidc-claims.ts";
+import { CLAIMS_OF_SCOPE, SCOPES } from "../../../protocol/oauth/oidc.ts";
 import { oidcJwksOf } from "../../../state/clients/signing.ts";
 import type { FormerIssuers } from "../../../state/tenants/published.ts";
 import { json } from "../../http/responses.ts";

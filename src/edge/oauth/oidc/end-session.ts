@@ -1,8 +1,8 @@
 /** The end-session endpoint (OpenID Connect RP-Initiated Logout). It is the tenant's own sign-out, with a way back. */
 
 import { displayName } from "../../../policy/record.ts";
-import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/client-credentials.ts";
-import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc-request.ts";
+import { CREDENTIAL_LIMITS } from "../../../protocol/oauth/clients.ts";
+import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc.ts";
 import {
   MAX_STATE_LENGTH,
   MAX_URI_LENGTH,

@@ -4,8 +4,8 @@
  */
 
 import { issuerOf } from "../../../policy/names.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc-request.ts";
+import { ID_TOKEN_HINT_LENGTH } from "../../../protocol/oauth/oidc.ts";
+import { OAuthError } from "../../../protocol/oauth/parameters.ts";
 import { type IdTokenHint, readIdTokenHint } from "../../../state/clients/signing.ts";
 import type { AppContext } from "../../http/context.ts";
 import { formOf, MAX_FORM_BYTES } from "../endpoint.ts";

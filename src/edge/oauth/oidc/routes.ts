@@ -42,7 +42,7 @@ const discovery: Document = lazy(() => import("./discovery.ts"), "discovery");
 const jwks: Document = lazy(() => import("./discovery.ts"), "jwks");
 const authorize: Action<AppContext> = lazy(() => import("./authorize.ts"), "authorize");
 const token: Action<AppContext> = lazy(() => import("./token.ts"), "token");
-const userinfo: Action<AppContext> = lazy(() => import("./userinfo.ts"), "userinfo");
+const userinfo: Action<AppContext> = lazy(() => import("./token.ts"), "userinfo");
 const endSession: Action<AppContext> = lazy(() => import("./end-session.ts"), "endSession");
 
 const presentRoutes = refusingOtherMethods(

@@ -1,17 +1,19 @@
 /** The token endpoint (OpenID Connect Core, sections 3.1.3 and 12). */
 import { HOUR, SECOND } from "../../../base/time.ts";
 import type { OidcClient } from "../../../policy/record.ts";
-import { CREDENTIAL_LIMITS, readClientCredentials } from "../../../protocol/oauth/client-credentials.ts";
-import { readGrantType, type TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
-import { OAuthError } from "../../../protocol/oauth/errors.ts";
-import { narrowScopes, SCOPE_LIMITS, type Scope } from "../../../protocol/oauth/oidc-claims.ts";
-import { required, type Sent } from "../../../protocol/oauth/parameters.ts";
+import { CREDENTIAL_LIMITS, readClientCredentials } from "../../../protocol/oauth/clients.ts";
+import { MAX_TOKEN_LENGTH, readGrantType, type TOKEN_LIMITS } from "../../../protocol/oauth/code-flow.ts";
+import { claimsOf, narrowScopes, type PersonClaims, SCOPE_LIMITS, type Scope } from "../../../protocol/oauth/oidc.ts";
+import { OAuthError, readParameters, required, type Sent } from "../../../protocol/oauth/parameters.ts";
 import { signIdToken } from "../../../state/clients/signing.ts";
+import { usernameOf } from "../../../state/directory/profile.ts";
 import { tenantObject } from "../../../state/objects/env.ts";
 import type { LiveSession } from "../../../state/sessions/session.ts";
+import { bearerToken } from "../../http/client.ts";
 import type { AppContext } from "../../http/context.ts";
+import { isTransient } from "../../signin/ending.ts";
 import { readTokenRequest, redeemCode, tokenResponse } from "../code-flow.ts";
-import { answerInJson } from "../endpoint.ts";
+import { answerInJson, credentialsForm, hasForm, uncachedJson } from "../endpoint.ts";
 import {
   type Authorization,
   authenticatedAt,
@@ -24,7 +26,6 @@ import {
   sealAuthorization,
 } from "./authorizations.ts";
 import { authenticateClient } from "./clients.ts";
-import { personClaims } from "./userinfo.ts";
 
 /** For access and ID tokens, and never past the session. */
 const TOKEN_LIFETIME = HOUR;
@@ -109,4 +110,48 @@ async function rememberUse(context: AppContext, authorization: Authorization, { 
   await tenantObject(context.env, context.app.tenant.key).clients.addSession(use);
   // A sign-out that came just before the Tenant object heard of this use has queued no logout token for it.
   await requireSession(context, authorization, "invalid_grant");
+}
+
+/* What a client is told about the person: at the UserInfo endpoint (OpenID Connect Core, section 5.3), and in an ID token. */
+
+export function userinfo(context: AppContext): Promise<Response> {
+  return answerInJson(context, "oidc userinfo", async () => {
+    const token = await accessTokenIn(context);
+    const authorization = token && (await openAuthorization(context, "access", token));
+    if (!authorization) {
+      throw new OAuthError("invalid_token", {
+        problem: token ? "This is not an access token of this issuer's." : "The request has no access token.",
+        fix: "Have the client send the access_token that it got, as a Bearer token.",
+      });
+    }
+    await requireUnrevoked(context, authorization, "invalid_token");
+    const live = await requireSession(context, authorization, "invalid_token");
+    return uncachedJson(await personClaims(context, live, authorization.scopes));
+  });
+}
+
+/** RFC 6750, section 2: in the header or in a form, and not in both. One in the query would be written to logs. */
+async function accessTokenIn(context: AppContext): Promise<string | undefined> {
+  const { request } = context;
+  const form = request.method === "POST" && hasForm(request) ? await credentialsForm(context) : new URLSearchParams();
+  const [inHeader, inForm] = [bearerToken(request), readParameters(form, { access_token: MAX_TOKEN_LENGTH })];
+  if (!inHeader || !inForm.access_token) return inHeader ?? inForm.access_token;
+  throw new OAuthError("invalid_request", {
+    problem: "The access token is in both the header and the body.",
+    fix: "Have the client send it once.",
+  });
+}
+
+async function personClaims(context: AppContext, live: LiveSession, scopes: Scope[]): Promise<PersonClaims> {
+  const { memberId: id, profile } = live.member;
+  const username = scopes.includes("profile") ? await preferredUsername(context, live) : null;
+  return claimsOf({ ...profile, id, username }, scopes, context.app.tenant.settings.oidc?.emailDomains);
+}
+
+async function preferredUsername({ env, app: { tenant } }: AppContext, live: LiveSession): Promise<string | null> {
+  const { memberId: id, handle, nameId } = live.member;
+  const managed = usernameOf(handle, tenant.settings);
+  if (managed) return managed;
+  const details = tenant.settings.scim && (await tenantObject(env, tenant.key).members.details({ id }));
+  return details?.scimUser?.userName ?? (isTransient(live) ? null : nameId.value);
 }
