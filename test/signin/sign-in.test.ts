@@ -49,16 +49,16 @@ describe.each(SHAPES)("%s", (_name, settings, kind, entityIdOf) => {
   });
 });
 
-test("acme.ghe.com serves its own enterprise and no other", async () => {
-  await createTenant({ subdomain: true }, "enterprises", "acme");
+test("a subdomain serves its own enterprise and no other", async () => {
+  const { slug } = await createTenant({ subdomain: true }, "enterprises");
   const other = await createTenant({}, "enterprises");
-  expect((await newBrowser().signIn("https://acme.ghe.com/anywhere", idp)).json.url).toBe(`${ORIGIN}/anywhere`);
+  expect((await newBrowser().signIn(`https://${slug}.ghe.com/anywhere`, idp)).json.url).toBe(`${ORIGIN}/anywhere`);
   for (const url of [
-    `https://acme.ghe.com/${other.key}/saml/metadata`,
+    `https://${slug}.ghe.com/${other.key}/saml/metadata`,
     `https://${other.slug}.ghe.com/${other.key}/saml/metadata`,
-    `${BASE_URL}/enterprises/acme/saml/metadata`,
+    `${BASE_URL}/enterprises/${slug}/saml/metadata`,
     "https://nobody.ghe.com/",
-    "https://x.acme.ghe.com/",
+    `https://x.${slug}.ghe.com/`,
     `https://unknown.example.net/${other.key}/saml/metadata`,
     "https://unknown.example.net/.samlgate/logout",
     `${BASE_URL}/`,
