@@ -46,7 +46,7 @@ test("junk, another kind and another tenant's token reach no object", async () =
   const { secret } = await make();
   const flipped = (at) => secret.slice(0, at) + (secret[at] === "0" ? "1" : "0") + secret.slice(at + 1);
   const admin = (await make({ kind: "admin", scopes: ["read"] })).secret;
-  const junk = ["", "sgc_", secret.slice(0, -1), `${secret}0`, flipped(4), flipped(59), `sgc${admin.slice(3)}`];
+  const junk = ["", "sgc_", secret.slice(0, -1), `${secret}0`, flipped(4), flipped(59), admin, `sgc${admin.slice(3)}`];
   for (const text of [...junk, (await other.make()).secret]) expect(await use(text, "scim", {})).toMatch(/^This is no/);
   for (const text of [secret, `${admin.slice(0, 3)}${secret.slice(3)}`])
     expect((await callApi(tenant, text, sendWith(unreachable("TENANT")))).status).toBe(401);
