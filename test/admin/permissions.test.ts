@@ -5,6 +5,9 @@ import { CONSOLE, operator } from "../support/console.ts";
 import { adminToken, apiAs, apiWith, inConsole, inPortal } from "../support/customers.ts";
 import { anotherIsolate, api, createTenant, idp, send, unique } from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
+import { holdingFetch, METADATA_URL, publish } from "../support/metadata-server.ts";
+
+const linked = { metadataUrl: METADATA_URL };
 
 /** What each scope allows, written out apart from what the routes declare. All else must be refused. */
 const READ_API = [
@@ -230,6 +233,21 @@ test("an organization's token and link are refused while it signs in through its
   expect([await statuses(), (await organization.api("POST", "setup-links")).status]).toEqual([[401, 401], 409]);
   await enterprise.save();
   expect(await statuses()).toEqual([200, 200]);
+});
+
+test.each([
+  ["giving it its first IdP", undefined, (call, { key }) => call("PUT", `${key}/idp`, linked)],
+  ["refreshing its metadata", linked, (call, { key }) => call("POST", `${key}/idp/refresh`)],
+])("an organization's token is refused if its enterprise gets an IdP while it is %s", async (_what, own, act) => {
+  publish(idp);
+  const enterprise = await createTenant({ idp: undefined }, "enterprises");
+  const organization = await createTenant({ enterprise: enterprise.slug, idp: own });
+  const call = apiAs((await adminToken(organization, "idp")).token);
+  const finish = await holdingFetch(idp, () => act(call, organization));
+  await enterprise.save({ idp: idp.settings });
+  const { status, text } = await finish();
+  expect([status, text.includes(enterprise.slug)]).toEqual([401, false]);
+  expect((await api("GET", organization.key)).body.idp?.metadataUrl).toBe(own?.metadataUrl);
 });
 
 test("an admin token reads the API's description, and nothing else does but the operator's", async () => {

@@ -9,6 +9,7 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import type { TokenRef } from "../../state/credentials/verify.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
+import { throughEnterprise } from "../../state/tenants/claims.ts";
 import { appAt } from "../../state/tenants/find-app.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
 import { type Admin, isOperator, type Page, toPage } from "../access.ts";
@@ -28,7 +29,7 @@ export async function findTenant(
   return state && withIdpTenant(admin, state);
 }
 
-export async function withIdpTenant(
+async function withIdpTenant(
   { env }: Pick<Admin, "env">,
   state: TenantState,
   stateOf = (key: TenantKey): Promise<TenantState | null> => tenantObject(env, key).settings.state(),
@@ -38,12 +39,17 @@ export async function withIdpTenant(
   return { ...state, idpTenant: idpTenantOf(state.record, parent?.record) };
 }
 
-/** An organization can join an enterprise at any moment, and its own administrator must never act on that one's behalf. */
 export async function getTenant(admin: Admin, key: TenantKey): Promise<TenantDetails> {
-  const tenant = await findTenant(admin, key);
-  if (!tenant) throw new Refusal("not_found", { problem: `There is no tenant ${key}.` });
+  const state = await tenantObject(admin.env, key).settings.state();
+  if (!state) throw new Refusal("not_found", { problem: `There is no tenant ${key}.` });
+  return detailsFor(admin, state);
+}
+
+/** An organization can join an enterprise at any moment, and its own administrator must never act on that one's behalf. */
+export async function detailsFor(admin: Admin, state: TenantState): Promise<TenantDetails> {
+  const tenant = await withIdpTenant(admin, state);
   if (isOperator(admin) || tenant.idpTenant.key === admin.limit?.tenant) return tenant;
-  throw new Refusal("unauthenticated", { problem: "This organization now signs in through its enterprise." });
+  throw throughEnterprise();
 }
 
 /** Of one kind, or of both. The cursor is the last tenant's key. */
@@ -78,7 +84,7 @@ export async function changeTenant(
   precondition: Precondition = {},
 ): Promise<TenantDetails> {
   const { record, idpTenant } = tenant;
-  if (idpTenant.key === record.key) return withIdpTenant(admin, await write(admin, record.key, change, precondition));
+  if (idpTenant.key === record.key) return detailsFor(admin, await write(admin, record.key, change, precondition));
   throw new Refusal("conflict", {
     problem: `This organization signs in through ${idpTenant.key}, and uses that enterprise's IdP and keys.`,
     fix: `Do this on ${idpTenant.key}.`,

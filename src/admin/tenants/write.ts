@@ -14,7 +14,7 @@ import { type Draft, withChanges } from "../../state/tenants/drafts.ts";
 import { resolveIdpFrom } from "../../state/tenants/idp-source.ts";
 import { type Precondition, requirePrecondition, type Target } from "../../state/tenants/write.ts";
 import { type Admin, authorizeSettings, isOperator } from "../access.ts";
-import { getTenant, settingErrors, type TenantDetails, withIdpTenant } from "./tenants.ts";
+import { detailsFor, getTenant, settingErrors, type TenantDetails } from "./tenants.ts";
 
 /** Every edge reads the whole record. */
 const MAX_SETTINGS_LENGTH = 512 * 1024;
@@ -59,7 +59,7 @@ export async function writeSettings(admin: Admin, key: TenantKey, read: Read | n
       : precondition;
     try {
       const { state, created } = await registry(admin.env).writeSettings(key, { ...write, ...held, resolved });
-      return { resolved, created, tenant: () => (state ? withIdpTenant(admin, state) : getTenant(admin, key)) };
+      return { resolved, created, tenant: () => (state ? detailsFor(admin, state) : getTenant(admin, key)) };
     } catch (error) {
       if (onto !== "live" || tries === MAX_TRIES || !(error instanceof Refusal)) throw error;
       // The patch moves onto a save that overtook it, if the precondition allows. Settings that have since been

@@ -41,6 +41,9 @@ export class Claims {
 
   /** Throws unless the settings fit with every other tenant's. */
   check(config: Config, key: TenantKey, resolved: ResolvedSettings, actor: Actor): void {
+    const { enterprise } = resolved.settings;
+    // An enterprise can get its IdP during a write to its organization, and leave that one's revision as it was.
+    if (actor.type !== "operator" && enterprise && this.#hasIdp(`enterprises/${enterprise}`)) throw throughEnterprise();
     if (actor.type !== "operator" && resolved.idp && !this.#hasIdp(key) && this.#organizations(key).length > 0) {
       const problem =
         "Only the operator of this service can give this enterprise its first IdP, as its organizations would have to use it.";
@@ -58,7 +61,7 @@ export class Claims {
     if (resolved.settings.oidc && !resolved.idp) {
       throw refuseField("invalid_request", "oidc", "Only a tenant with an IdP of its own can offer OpenID Connect.");
     }
-    if (resolved.settings.enterprise) this.#checkEnterprise(resolved.settings.enterprise, resolved.idp !== null);
+    if (enterprise) this.#checkEnterprise(enterprise, resolved.idp !== null);
     const withOwnIdp = resolved.settings.managedUsers ? this.#organizations(key, "AND own_idp") : [];
     if (withOwnIdp.length > 0) {
       const message = `An enterprise with managed users cannot have organizations with an IdP of their own. Remove the idp of ${quoteAll(withOwnIdp)} first.`;
@@ -126,6 +129,11 @@ export class Claims {
     const query = `SELECT key FROM tenants WHERE enterprise = ? ${condition}`;
     return this.#tables.read<{ key: TenantKey }>(query, slugOf(key)).map((row) => slugOf(row.key));
   }
+}
+
+/** What an organization's own administrator is told, once their request has been let in. */
+export function throughEnterprise(): Refusal {
+  return new Refusal("unauthenticated", { problem: "This organization now signs in through its enterprise." });
 }
 
 /** One app can have the base host, if its URL is exactly BASE_URL. */
