@@ -174,13 +174,27 @@ export async function readChecked<Checked>(
   return [body ? await check() : first, body];
 }
 
+/** What is set aside at first for a body that does not say how long it is. Most are far below their limit. */
+const UNDECLARED_BYTES = 64 * 1024;
+
 /** These bodies can have megabytes, and collecting chunks takes three times their size. The runtime fills one buffer instead. */
 async function readCompactly(body: ReadableStream, declared: number, maxBytes: number): Promise<Bytes | null> {
   if (declared > maxBytes) return null;
-  const room = (declared > 0 ? declared : maxBytes) + 1;
   const reader = body.pipeThrough(new IdentityTransformStream()).getReader({ mode: "byob" });
-  const { value = new Uint8Array() } = await reader.readAtLeast(room, new Uint8Array(room));
-  return value.length < room ? (value as Bytes) : null;
+  // There is always one byte to spare, so a buffer that is not filled means that the body has ended.
+  let buffer = new ArrayBuffer((declared > 0 ? declared : Math.min(UNDECLARED_BYTES, maxBytes)) + 1);
+  let length = 0;
+  for (;;) {
+    const room = new Uint8Array(buffer, length);
+    const filled = (await reader.readAtLeast(room.length, room)).value as Bytes;
+    buffer = filled.buffer;
+    length += filled.length;
+    if (length > maxBytes) return null;
+    if (length < buffer.byteLength) break;
+    buffer = buffer.transfer(maxBytes + 1);
+  }
+  // A call to an object copies all of a buffer, so any more than the spare byte is given back.
+  return new Uint8Array(length + 1 < buffer.byteLength ? buffer.transfer(length) : buffer, 0, length);
 }
 
 /**
