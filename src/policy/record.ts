@@ -76,7 +76,7 @@ export interface TenantRecord extends ResolvedSettings, TenantKeys {
   revision: number;
   /** Sessions with this serial number or a lower one are over. */
   revokedThrough: number;
-  /** When each app was added, by its name in `added-apps.ts`. */
+  /** When each app was added, by the name that `nameOf` or `nameOfClient` gives it. */
   appsAddedAt: Record<string, number>;
   createdAt: number;
   updatedAt: number;

@@ -1,4 +1,7 @@
-/** All of our cookies are host-only, HttpOnly and SameSite=Lax, and on https also Secure with the __Host- prefix. */
+/**
+ * Reading and setting our cookies, the session cookie, and the notice that all sessions have been ended. All of our
+ * cookies are host-only, HttpOnly and SameSite=Lax, and on https also Secure with the __Host- prefix.
+ */
 import { parse, serialize } from "hono/utils/cookie";
 import { LRUCache } from "lru-cache";
 import { MINUTE } from "../../base/time.ts";

@@ -1,6 +1,7 @@
 /**
  * How a route becomes one of ours. Our routes share their hosts with the apps, so a matching path is not enough:
- * each handler first decides whether the request is ours, and otherwise leaves it to the app.
+ * each handler first decides whether the request is ours, and otherwise leaves it to the app. The end of this file has
+ * how such a route reads a body, during which its credential or its app may change.
  */
 import type { Hono, MiddlewareHandler } from "hono";
 import type { Bytes } from "../../base/bytes.ts";

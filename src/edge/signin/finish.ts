@@ -1,4 +1,7 @@
-/** The last steps of a sign-in. `finish` is the only place that sets a session cookie. */
+/**
+ * The last steps of a sign-in: `finish`, `resume`, and the hand-off to another app. `finish` is the only place that sets
+ * a session cookie.
+ */
 
 import { randomHex } from "../../base/bytes.ts";
 import { clip } from "../../base/diagnosis.ts";

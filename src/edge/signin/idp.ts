@@ -1,4 +1,7 @@
-/** A tenant's dealings with its IdP: what we hold its messages to, and how we send ours. */
+/**
+ * A tenant's dealings with its IdP: what we hold its messages to, how we send ours, how its posted form is read, and
+ * what we do when it signs with a key that we do not know.
+ */
 import { randomHex, readBody, utf8 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";

@@ -1,3 +1,4 @@
+/** From bytes that anyone may have written to a tree: they are decoded, screened, and only then given to xmldom. */
 import { DOMParser } from "@xmldom/xmldom";
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import { decodeXml } from "./encoding.ts";

@@ -1,4 +1,7 @@
-/** A sign-in in the directory: what the edge hands over, whether it may go on against the master copy, and as which member. */
+/**
+ * A sign-in in the directory: what the edge hands over, whether it may go on against the master copy, and as which member.
+ * `admit` in `objects/tenant-members.ts` runs `decide` and then `enter` in one transaction.
+ */
 
 import { quote } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";

@@ -1,4 +1,4 @@
-/** What a Login object keeps: an attempt to sign in and its answer, or a test sign-in. */
+/** What a Login object keeps: an attempt to sign in and its answer, a page to return to, an OAuth code or a test sign-in. */
 
 import { DurableObject } from "cloudflare:workers";
 import { randomHex } from "../../base/bytes.ts";

@@ -1,4 +1,4 @@
-/** The token endpoint (OpenID Connect Core, sections 3.1.3 and 12). */
+/** The token endpoint (OpenID Connect Core, sections 3.1.3 and 12), and the UserInfo endpoint. */
 import { HOUR, SECOND } from "../../../base/time.ts";
 import type { OidcClient } from "../../../policy/record.ts";
 import { CREDENTIAL_LIMITS, readClientCredentials } from "../../../protocol/oauth/clients.ts";
