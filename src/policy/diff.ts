@@ -4,7 +4,7 @@ import { quote } from "../base/diagnosis.ts";
 import { sha256Hex } from "../base/hash.ts";
 import type { Certificate } from "../protocol/xmlsec/keys.ts";
 import { toValues } from "./idp.ts";
-import type { Idp, ResolvedSettings } from "./record.ts";
+import type { Idp, ResolvedSettings, Settings } from "./record.ts";
 
 /** An audit event, without its actor. */
 interface Description {
@@ -51,9 +51,9 @@ export function isSameIdp(one: Idp | null, other: Idp | null): boolean {
   return isSame(idpInUse(one), idpInUse(other));
 }
 
-/** The digest is the same only when no setting differs. */
-export function digestOf(resolved: ResolvedSettings): string {
-  return sha256Hex(canonical(comparable(resolved)));
+/** The digest is the same only when no setting differs, or with `only` when that one does not. */
+export function digestOf(resolved: ResolvedSettings, only?: keyof Settings): string {
+  return sha256Hex(canonical(only ? { [only]: resolved.settings[only] ?? null } : comparable(resolved)));
 }
 
 function comparable({ settings, idp }: ResolvedSettings): Record<string, unknown> {

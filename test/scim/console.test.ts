@@ -67,3 +67,11 @@ test("a setting that would put members out says how many first, and a stale form
   expect((await press(browser, page, "Turn SCIM off")).status).toBe(412);
   expect((await live()).requireProvisioning).toBe(true);
 });
+
+test("a change of another setting does not make the form stale, and stays", async () => {
+  const [tenant, browser] = [await scimTenant(), await operator()];
+  const page = await browser.open(`${CONSOLE}/${tenant.key}/scim`);
+  await tenant.save({ name: "Meanwhile" });
+  expect((await press(browser, page, "Save", { requireProvisioning: "on" })).status).toBe(200);
+  expect((await api("GET", tenant.key)).body).toMatchObject({ name: "Meanwhile", scim: { requireProvisioning: true } });
+});

@@ -15,7 +15,7 @@ import { vendorOf } from "./connection.tsx";
 import { SCIM_FIELDS } from "./fields.ts";
 
 export function TurnOn({ tenant: { here, record } }: { tenant: OpenTenant }): JSX.Element {
-  return <Action to={`${here}/scim`} fields={{ seen: digestOf(record) }} label="Turn SCIM on" kind="primary" />;
+  return <Action to={`${here}/scim`} fields={{ seen: digestOf(record, "scim") }} label="Turn SCIM on" kind="primary" />;
 }
 
 /** Offers the settings that suit the chosen IdP, until they are the live ones. */
@@ -31,7 +31,7 @@ export function Proposal({ tenant: { here, record }, idp }: { tenant: OpenTenant
     <Card heading={`Settings that suit ${name}`} lead={why}>
       <Action
         to={`${here}/scim?idp=${idp}`}
-        fields={{ ...wanted, seen: digestOf(record) }}
+        fields={{ ...wanted, seen: digestOf(record, "scim") }}
         label="Use these settings"
       />
     </Card>
@@ -46,13 +46,13 @@ export function ScimSettings({ tenant }: { tenant: OpenTenant }): JSX.Element {
       lead="These go live when you save them. Before a change takes anyone's access away, you are told how many members it affects."
     >
       <form class="stack" method="post" action={`${tenant.here}/scim`}>
-        <HiddenFields fields={{ seen: digestOf(tenant.record) }} />
+        <HiddenFields fields={{ seen: digestOf(tenant.record, "scim") }} />
         <Inputs form={form} fields={SCIM_FIELDS} />
         <Submit label="Save" />
       </form>
       <Dangerous
         to={`${tenant.here}/scim`}
-        fields={{ off: "on", seen: digestOf(tenant.record) }}
+        fields={{ off: "on", seen: digestOf(tenant.record, "scim") }}
         label="Turn SCIM off"
         effect="The IdP can then no longer deactivate anyone. Those whom it has deactivated stay out."
       />
@@ -63,7 +63,7 @@ export function ScimSettings({ tenant }: { tenant: OpenTenant }): JSX.Element {
 export async function saveScim(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
   const { record, here } = tenant;
   const scim = values.off ? undefined : edited(SCIM_FIELDS, record.settings.scim ?? {}, values);
-  const edit = { patch: { scim }, onto: "live", precondition: { seen: values.seen ?? "" } } as const;
+  const edit = { patch: { scim }, onto: "live", precondition: { seen: values.seen ?? "", only: "scim" } } as const;
   const notices = values.confirmed ? [] : (await previewSettings(context, record.key, tenant, edit)).notices;
   if (notices.length === 0) {
     await writeSettings(context, record.key, tenant, { ...edit, target: "live" });

@@ -2,7 +2,7 @@
 
 import { Refusal } from "../../platform/refusal.ts";
 import { digestOf } from "../../policy/diff.ts";
-import type { Idp, ResolvedSettings, TenantRecord } from "../../policy/record.ts";
+import type { Idp, ResolvedSettings, Settings, TenantRecord } from "../../policy/record.ts";
 import type { Actor } from "../audit/log.ts";
 import type { Draft } from "./drafts.ts";
 
@@ -12,6 +12,8 @@ export interface Precondition {
   ifNoneMatch?: "*" | string[];
   /** The digest of the settings that a person saw. Unlike the revision, it covers their draft and leaves out the keys. */
   seen?: string;
+  /** The one setting that `seen` covers, where the person saw no other. */
+  only?: keyof Settings;
 }
 
 export interface Write extends Precondition {
@@ -37,7 +39,7 @@ export interface SettingsWrite extends Write {
  * writer saw the settings through it.
  */
 export function requirePrecondition(
-  { ifMatch, ifNoneMatch, seen }: Precondition,
+  { ifMatch, ifNoneMatch, seen, only }: Precondition,
   record: TenantRecord | undefined,
   draft?: Draft | null,
 ): void {
@@ -49,7 +51,7 @@ export function requirePrecondition(
   const matches = (tags: "*" | string[]): boolean => tags === "*" || tags.includes(String(revision));
   if (ifMatch && !matches(ifMatch)) throw stale(`The tenant has changed, and is now at revision ${revision}.`);
   if (ifNoneMatch && matches(ifNoneMatch)) throw stale(`The tenant already exists, at revision ${revision}.`);
-  if (seen !== undefined && seen !== digestOf(draft?.resolved ?? record)) {
+  if (seen !== undefined && seen !== digestOf(draft?.resolved ?? record, only)) {
     const changes = draft?.changed.length ? ` The draft now changes ${draft.changed.join(", ")}.` : "";
     throw stale(`The settings have changed since you saw or tested them.${changes}`);
   }
