@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { readChecked } from "../../src/edge/http/own-routes.ts";
+import { readChecked } from "../../src/edge/http/body.ts";
 
 const MOST = 300_000;
 

@@ -76,7 +76,6 @@ export const deploymentStatus = z.object({
   adminUrl: z.url().nullable(),
   hasPreviousMasterKey: z.boolean(),
 });
-export type DeploymentStatus = z.output<typeof deploymentStatus>;
 
 /** It is built field by field, so no private key can slip in. */
 export async function viewTenant(admin: Admin, tenant: TenantDetails): Promise<TenantView> {

@@ -10,9 +10,10 @@ import { CODES, type Code } from "../../platform/codes.ts";
 import { toRefusal } from "../../platform/refusal.ts";
 import { asDescription, isOAuthErrorCode, OAuthError } from "../../protocol/oauth/parameters.ts";
 import { holdsToken } from "../../state/credentials/secrets.ts";
+import { refreshApp } from "../http/body.ts";
 import { limit } from "../http/client.ts";
 import type { AppContext, RequestContext } from "../http/context.ts";
-import { refreshApp, refuseMethod } from "../http/own-routes.ts";
+import { refuseMethod } from "../http/own-routes.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { json, redirect, withCode } from "../http/responses.ts";
 

@@ -19,10 +19,10 @@ import { memberObject, recordEvent, tenantObject } from "../../state/objects/env
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { accountName, type LiveSession } from "../../state/sessions/session.ts";
 import type { SessionStore } from "../../state/sessions/store.ts";
+import { refreshApp } from "../http/body.ts";
 import { addressOf, crossOrigin, isFramed, isShown, senderOf } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/cookies.ts";
-import { refreshApp } from "../http/own-routes.ts";
 import { signedOutPage, signOutPage, unconfirmedPage } from "../http/pages/notices.tsx";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode, withCookies } from "../http/responses.ts";

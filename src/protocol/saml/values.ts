@@ -1,10 +1,9 @@
-/** SAML's URIs and times (SAML core, section 1.3). */
+/** The URIs that SAML 2.0 defines and that we use, and its times (SAML core, section 1.3). */
 import { quote } from "../../base/diagnosis.ts";
 import { DAY } from "../../base/time.ts";
 import { attribute, type XmlElement } from "../xml/tree.ts";
 import { SamlError } from "./errors.ts";
 
-/** The URIs that SAML 2.0 defines and that we use. */
 export const SAML = "urn:oasis:names:tc:SAML:2.0:assertion";
 export const SAMLP = "urn:oasis:names:tc:SAML:2.0:protocol";
 export const METADATA = "urn:oasis:names:tc:SAML:2.0:metadata";
