@@ -1,9 +1,8 @@
 /** The one way to read the body of a request that needs a credential. */
 import type { Bytes } from "../../base/bytes.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { isSameApp } from "../../policy/apps.ts";
 import { appNamedBy } from "../../state/tenants/find-app.ts";
-import type { AppContext } from "./context.ts";
+import { type AppContext, isSameApp } from "./context.ts";
 
 /**
  * A client can take as long as it likes over a body, and its credential or its tenant may change meanwhile. So `check`
