@@ -34,7 +34,6 @@ const hasScim = async (context: RequestContext): Promise<boolean> => (await scim
 
 // Loaded on first use, so that a sign-in or a proxied request never evaluates zod, X.509 or the console.
 const adminHost = () => import("./admin/host.ts");
-const loopbackConsole = () => import("./admin/host.ts");
 const api = () => import("./admin/api/routes.ts");
 const scim = () => import("./edge/scim.ts");
 
@@ -75,7 +74,7 @@ const gateway = new Hono<HttpEnv>({
   getPath: (_request, options) => (options?.env ? pathOf(options.env) : ""),
 })
   .use(ADMIN_HOST, ownWhen(always, lazy(adminHost, "serveAdminHost")))
-  .use(`${CONSOLE_PATH}/:path{.*}`, ownWhen(always, lazy(loopbackConsole, "serveLoopbackConsole")))
+  .use(`${CONSOLE_PATH}/:path{.*}`, ownWhen(always, lazy(adminHost, "serveLoopbackConsole")))
   .use(`${STEPS}api/v1/:path{.*}`, ownWhen(onBaseHost, lazy(api, "serveApi")))
   .use("/api/v1/:path{.*}", ownWhen(isForAdminApi, lazy(api, "serveApi")))
   .use("/scim/v2/:path{.*}", ownWhen(hasScim, lazy(scim, "serveScim")))

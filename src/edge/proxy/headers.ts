@@ -1,6 +1,5 @@
 /** What crosses the proxy in each direction, and what does not. */
 
-import { LRUCache } from "lru-cache";
 import { oncePer } from "../../platform/cache.ts";
 import type { ProtectedApp } from "../../policy/apps.ts";
 import { foldHeaderName, type HeaderList } from "../../policy/origin-headers.ts";
@@ -10,8 +9,7 @@ import type { AppContext } from "../http/context.ts";
 import { VIA_HEADER } from "../http/responses.ts";
 import { cookiesForBrowser, cookiesForOrigin } from "./app-cookies.ts";
 
-/** Room for the names of about a hundred headers. */
-const REMEMBERED_CHARACTERS = 2000;
+const MOST_REMEMBERED = { names: 100, nameLength: 64 };
 
 /** RFC 9110, section 7.6.1. */
 const HOP_BY_HOP = "connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade";
@@ -52,15 +50,19 @@ const wayTo = oncePer(({ rules: { originHeaders = {} }, publicOrigin }: Protecte
   return { unwanted: matcherOf(unwanted), protocol, host };
 });
 
-/** Tells whether a header's whole name matches. The same few names come with every request, so it remembers them. */
+/**
+ * Tells whether a header's whole name matches. The same few names come with every request, so it remembers them. An LRU
+ * cache would spend longer on keeping its order than the pattern takes.
+ */
 function matcherOf(pattern: string): (name: string) => boolean {
   const whole = new RegExp(`^(${pattern})$`);
-  const known = new LRUCache<string, boolean>({ maxSize: REMEMBERED_CHARACTERS });
+  const known = new Map<string, boolean>();
   return (name) => {
     const earlier = known.get(name);
     if (earlier !== undefined) return earlier;
     const matches = whole.test(name);
-    known.set(name, matches, { size: name.length + 1 });
+    if (known.size >= MOST_REMEMBERED.names) known.clear();
+    if (name.length <= MOST_REMEMBERED.nameLength) known.set(name, matches);
     return matches;
   };
 }
