@@ -17,7 +17,7 @@ import { proxy } from "./edge/proxy/proxy.ts";
 import { signInRoutes } from "./edge/signin/routes.ts";
 import { type Config, configOf } from "./platform/config.ts";
 import { Refusal } from "./platform/refusal.ts";
-import { STEPS } from "./policy/names.ts";
+import { KINDS, STEPS } from "./policy/names.ts";
 import { openPost, SEALED_POST_HEADER } from "./state/clients/recipient.ts";
 import type { Env } from "./state/objects/env.ts";
 import { rootApp } from "./state/tenants/find-app.ts";
@@ -87,6 +87,19 @@ const gateway = new Hono<HttpEnv>({
   .all("*", (c) => toApp(c.env))
   .onError((error, c) => refuse(c.env, error));
 
+const firstSegmentOf = (path: string): string | undefined => path.split("/", 2)[1];
+/** How our routes begin. The only parameter in that place is a tenant's kind. */
+const OUR_SEGMENTS = new Set([...KINDS, ...gateway.routes.map(({ path }) => firstSegmentOf(path))]);
+
+/** Whether the last handler is the only one that matches. The router tries every route, so it is asked only if one could. */
+function isForAppAlone(context: RequestContext): boolean {
+  const path = pathOf(context);
+  const { method } = context.request;
+  // Hono routes a HEAD as a GET, and takes the body off the answer.
+  if (method === "HEAD") return false;
+  return !OUR_SEGMENTS.has(firstSegmentOf(path)) || gateway.router.match(method, path)[0].length === 1;
+}
+
 const routeAt: RequestContext["routeAt"] = (app, pathname) => ownRouteAt(gateway.router, app, pathname);
 
 export async function serve(
@@ -110,7 +123,8 @@ export async function serve(
   if (logout) return self(logout, null);
   const turnedAway = stopLoop(context) ?? requireHttps(context);
   if (turnedAway) return turnedAway;
-  // Nearly every request is for an app, and has no use for the context that Hono would make. Hono routes a HEAD as a GET.
-  const isForApp = request.method !== "HEAD" && gateway.router.match(request.method, pathOf(context))[0].length === 1;
-  return await (isForApp ? toApp(context).catch((error) => refuse(context, error)) : gateway.fetch(request, context));
+  // Nearly every request is for an app, and has no use for the context that Hono would make.
+  return await (isForAppAlone(context)
+    ? toApp(context).catch((error) => refuse(context, error))
+    : gateway.fetch(request, context));
 }
