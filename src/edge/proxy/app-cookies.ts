@@ -3,6 +3,7 @@
  * tenants under BASE_URL have only the path.
  */
 import { isRootApp, type ProtectedApp } from "../../policy/apps.ts";
+import { KINDS } from "../../policy/names.ts";
 import { isUnder } from "../../policy/paths.ts";
 import type { AppContext } from "../http/context.ts";
 import { isOurCookie } from "../http/cookies.ts";
@@ -12,7 +13,7 @@ const HOST_PREFIX = /^\s*__Host-/i;
 const KIND = /;\s*(secure|samesite|partitioned)\s*(=[^;]*)?(?=;|$)/gi;
 const PATH = /;\s*path\s*(?:=([^;]*))?(?=;|$)/gi;
 /** The paths from which a browser would send a cookie of the root app's to a tenant's. */
-const REACHES_TENANTS = /^\/?$|^\/(orgs|enterprises)(\/|$)/i;
+const REACHES_TENANTS = new RegExp(`^/?$|^/(${KINDS.join("|")})(/|$)`, "i");
 const ROOT_MARK = "samlgate-root.";
 const MARKED_CHARACTERS = 16;
 

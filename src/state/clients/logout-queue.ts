@@ -1,6 +1,6 @@
 /** The logout tokens that clients have not taken yet. A row says whom it is about, and the token is signed for each try. */
 import { DAY, MINUTE, SECOND } from "../../base/time.ts";
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 
 /**
  * A row outlives a member who is erased. An empty `sid` stands for all of their sessions. `client` is a client's ID, or a
@@ -40,7 +40,7 @@ export class LogoutQueue {
     if (clients.length === 0) return;
     this.#tables.write(
       `INSERT OR REPLACE INTO client_logouts (client, member_id, sid, queued_at, due_at)
-       SELECT client, member_id, sid, ?, ? FROM (${rows}) WHERE client IN (SELECT value FROM json_each(?))`,
+       SELECT client, member_id, sid, ?, ? FROM (${rows}) WHERE client ${IN_LIST}`,
       Date.now(),
       Date.now(),
       ...bindings,

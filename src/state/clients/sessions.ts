@@ -71,10 +71,9 @@ export class ClientSessions {
     else if ("browser" in ended) this.#end("browser = ?", ended.browser);
     else if ("through" in ended) this.#end("object = ? AND serial <= ?", ended.object, ended.through);
     else {
-      const indexed =
-        ended.sessionIndexes.length > 0 ? "session_index IN (SELECT value FROM json_each(?))" : "? = '[]'";
+      const indexed = ended.sessionIndexes.length > 0 ? `session_index ${IN_LIST}` : "? = '[]'";
       const lists = [ended.objects, ended.sessionIndexes].map((list) => JSON.stringify(list));
-      this.#end(`object IN (SELECT value FROM json_each(?)) AND ${indexed}`, ...lists);
+      this.#end(`object ${IN_LIST} AND ${indexed}`, ...lists);
     }
   }
 

@@ -5,6 +5,7 @@ import { quote } from "../../base/diagnosis.ts";
 import { sha256Hex } from "../../base/hash.ts";
 import { DAY, MINUTE, readableTime } from "../../base/time.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
+import { IN_LIST } from "../../platform/storage.ts";
 import { slicesOf } from "../../platform/turns.ts";
 import { clientOf } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
@@ -206,7 +207,7 @@ export class TokenStore {
   async appsInUse(among: string[]): Promise<string[]> {
     const { store } = this.#master;
     const query = `SELECT DISTINCT app.value AS url FROM tokens, json_each(body, '$.apps') app
-      WHERE number BETWEEN ? AND ? AND +expires_at > ? AND app.value IN (SELECT value FROM json_each(?))`;
+      WHERE number BETWEEN ? AND ? AND +expires_at > ? AND app.value ${IN_LIST}`;
     const named = new Set<string>();
     for await (const slice of slicesOf(store, "tokens", 1000)) {
       for (const { url } of store.read<{ url: string }>(query, ...slice, Date.now(), JSON.stringify(among)))

@@ -2,7 +2,7 @@
 
 import { quoteAll } from "../../base/diagnosis.ts";
 import { refuseField } from "../../platform/refusal.ts";
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { ResolvedSettings, Settings } from "../../policy/record.ts";
 import type { Directory } from "./directory.ts";
 import { MAX_USERNAME_LENGTH, usernameOf } from "./profile.ts";
@@ -42,7 +42,7 @@ export async function consequencesOf(
     const kept = issuers(after, kind);
     const lost = issuers(before, kind).filter((issuer) => !kept.includes(issuer));
     if (lost.length === 0) return 0;
-    return directory.count(`${condition} AND issuer IN (SELECT value FROM json_each(?))`, JSON.stringify(lost));
+    return directory.count(`${condition} AND issuer ${IN_LIST}`, JSON.stringify(lost));
   };
   const [was, is] = [before, after].map(({ settings }) => usernameOf("name", settings));
   return {

@@ -23,7 +23,7 @@ export class AssertedGroups {
   replace({ number }: Member, groups: readonly string[]): boolean {
     const names = JSON.stringify(groups);
     const gone = this.#tables.write(
-      "DELETE FROM asserted_groups WHERE member = ? AND name NOT IN (SELECT value FROM json_each(?)) RETURNING name",
+      `DELETE FROM asserted_groups WHERE member = ? AND name NOT ${IN_LIST} RETURNING name`,
       number,
       names,
     );

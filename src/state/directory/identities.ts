@@ -1,6 +1,6 @@
 /** The tables by which members are looked up: their NameIDs, their stable IDs and their email addresses. */
 import { foldCase } from "../../base/text.ts";
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import { pause, slicesOf } from "../../platform/turns.ts";
 import type { LinkedBy, Member } from "./member.ts";
 import type { ScimUser } from "./scim-users.ts";
@@ -242,7 +242,7 @@ export class EmailIndex {
   /** For each of these folded addresses that a member has, the IDs of all who have it. */
   async holdersOf(emails: readonly string[]): Promise<Map<string, string[]>> {
     const query = `SELECT email, json_group_array(id) AS ids FROM emails JOIN members ON number = member
-      WHERE email IN (SELECT value FROM json_each(?)) GROUP BY email`;
+      WHERE email ${IN_LIST} GROUP BY email`;
     const holders = new Map<string, string[]>();
     for (let start = 0; start < emails.length; start += EMAILS_IN_SLICE) {
       if (start > 0) await pause();

@@ -220,8 +220,8 @@ export class TenantSettings {
     const { store, master, formerClients } = this.#storage;
     const config = await configOf(this.#env());
     const address = { base: config.base.origin, tenantDomain: config.tenantDomain };
-    const isCurrent = (): boolean => JSON.stringify(store.get("address")) === JSON.stringify(address);
-    if (isCurrent() || !store.get("record")) return;
+    const isCurrent = JSON.stringify(store.get("address")) === JSON.stringify(address);
+    if (isCurrent || !store.get("record")) return;
     await this.#mutex.run(async () => {
       const [record, known = address] = [store.get("record"), store.get("address")];
       if (!record) return;

@@ -4,7 +4,7 @@
  * behind: the member's state is read when it is sent, so a delivery that comes late or twice does no harm.
  */
 
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { ClientSessions } from "../clients/sessions.ts";
 import type { Directory } from "../directory/directory.ts";
 import type { MemberEnv } from "./lookup.ts";
@@ -83,7 +83,7 @@ export class Deliveries {
 
   /** Throws unless every one of these objects is up to date afterwards. */
   async deliver(env: MemberEnv, objects: readonly string[]): Promise<void> {
-    const query = "SELECT * FROM deliveries WHERE object IN (SELECT value FROM json_each(?))";
+    const query = `SELECT * FROM deliveries WHERE object ${IN_LIST}`;
     await Promise.all(this.#tables.read<Delivery>(query, JSON.stringify(objects)).map((one) => this.#send(env, one)));
   }
 

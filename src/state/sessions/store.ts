@@ -1,6 +1,6 @@
 /** What a Member object stores: the sessions of one identity, the messages that it has used, and its logouts. */
 import { MINUTE } from "../../base/time.ts";
-import { Store } from "../../platform/storage.ts";
+import { IN_LIST, Store } from "../../platform/storage.ts";
 import type { MemberState } from "../directory/member.ts";
 import type { LiveSession, MemberSnapshot, Session } from "./session.ts";
 
@@ -140,7 +140,7 @@ export class SessionStore {
     const ended =
       sessionIndexes.length === 0
         ? this.#end("TRUE")
-        : this.#end("session_index IN (SELECT value FROM json_each(?))", JSON.stringify(sessionIndexes));
+        : this.#end(`session_index ${IN_LIST}`, JSON.stringify(sessionIndexes));
     this.#store.set("loggedOutAt", Date.now());
     this.#store.set("logouts", rememberLogout(this.#store.get("logouts"), { sessionIndexes, ...times }));
     await this.use(request);

@@ -5,7 +5,7 @@
 import { quoteAll } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { refuseField } from "../../platform/refusal.ts";
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import { familyOf, type TenantKey } from "../../policy/names.ts";
 import type { Settings } from "../../policy/record.ts";
 
@@ -86,7 +86,7 @@ export class BrowserOrigin {
     if (settings) this.reserve(key, settings);
     const kept = (settings ? unsharedApps(key, settings) : []).map(({ url, origin, family }) => url + origin + family);
     this.#tables.write(
-      "DELETE FROM origins WHERE tenant = ? AND url || origin || family NOT IN (SELECT value FROM json_each(?))",
+      `DELETE FROM origins WHERE tenant = ? AND url || origin || family NOT ${IN_LIST}`,
       key,
       JSON.stringify(kept),
     );

@@ -4,7 +4,7 @@ import { quote, quoteAll } from "../../base/diagnosis.ts";
 import type { Config } from "../../platform/config.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { kindOf, slugOf, subdomainOf, type TenantKey } from "../../policy/names.ts";
 import { appHosts, type ResolvedSettings } from "../../policy/record.ts";
@@ -102,7 +102,7 @@ export class Claims {
     const kept = JSON.stringify(resolved ? hostsOf(config, key, resolved).map(([host]) => host) : []);
     const hosts = (change: string, ...bindings: string[]): string[] =>
       this.#tables.write<{ host: string }>(`${change} RETURNING host`, key, ...bindings).map(({ host }) => host);
-    const lost = hosts("DELETE FROM hosts WHERE tenant = ? AND host NOT IN (SELECT value FROM json_each(?))", kept);
+    const lost = hosts(`DELETE FROM hosts WHERE tenant = ? AND host NOT ${IN_LIST}`, kept);
     return { lost, gained: hosts("UPDATE hosts SET settled = TRUE WHERE tenant = ? AND NOT settled") };
   }
 

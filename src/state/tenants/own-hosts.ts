@@ -5,7 +5,7 @@
 
 import type { Config, PlatformEnv } from "../../platform/config.ts";
 import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { TenantKey } from "../../policy/names.ts";
 import type { Settings } from "../../policy/record.ts";
 
@@ -55,7 +55,7 @@ export class OwnHosts {
   /** Makes the table say exactly what the tenant has. */
   match(key: TenantKey, patterns: string[]): void {
     this.reserve(key, patterns);
-    const query = "DELETE FROM own_hosts WHERE tenant = ? AND pattern NOT IN (SELECT value FROM json_each(?))";
+    const query = `DELETE FROM own_hosts WHERE tenant = ? AND pattern NOT ${IN_LIST}`;
     this.#tables.write(query, key, JSON.stringify(patterns));
   }
 
@@ -63,7 +63,7 @@ export class OwnHosts {
     const ofDeployment = await zonePatterns([base.hostname, admin?.hostname, tenantDomain].flatMap((one) => one ?? []));
     const labels = hostname.split(".").slice(-MAX_LABELS);
     const domains = labels.map((_, index) => `.${labels.slice(index).join(".")}`);
-    const query = "SELECT 1 FROM own_hosts WHERE pattern IN (SELECT value FROM json_each(?)) LIMIT 1";
+    const query = `SELECT 1 FROM own_hosts WHERE pattern ${IN_LIST} LIMIT 1`;
     return (
       domains.some((domain) => ofDeployment.includes(domain)) ||
       this.#tables.read(query, JSON.stringify([hostname, ...domains])).length > 0
