@@ -20,7 +20,7 @@ export async function around(worker, gateway) {
     minify: true,
     write: false,
     format: "esm",
-    external: ["cloudflare:*", "node:crypto"],
+    external: ["cloudflare:*", "node:*"],
   });
   return { code: outputFiles[0].text };
 }

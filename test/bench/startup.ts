@@ -63,7 +63,7 @@ async function bundleWithMarks() {
     write: false,
     format: "esm",
     conditions: ["workerd", "worker", "browser"],
-    external: ["cloudflare:*", "node:crypto"],
+    external: ["cloudflare:*", "node:*"],
   });
   return { code: outputFiles[0].text };
 }

@@ -1,5 +1,5 @@
 /** The app whose URL is BASE_URL. */
-import { afterEach, expect, test } from "vitest";
+import { afterEach, describe, expect, test } from "vitest";
 import { VARIABLES } from "../support/deployment.ts";
 import { api, BASE_URL, createTenant, idp, newBrowser, ORIGIN, send, sendWith, unique } from "../support/gateway.ts";
 
@@ -36,25 +36,48 @@ test("with no app at the root, a page says how to go on and names no tenant", as
   expect((await newBrowser().open("https://unknown.example.net/")).text).not.toContain("is running");
 });
 
-test("its cookies go back to it as it set them, and to no tenant's origin", async () => {
-  const origin = { service: "ECHO" };
-  const tenant = await withRootApp({ origin }, { origin });
+describe("its cookies", () => {
+  const DIVIDER = "samlgate-divider=v1";
   const fetch = async ({ headers }) =>
     new Response(headers.get("Cookie"), {
       headers: headers.has("X-Set") ? { "Set-Cookie": headers.get("X-Set") } : {},
     });
-  const browser = newBrowser(sendWith({ ECHO: { fetch } }));
-  await browser.signIn(BASE_URL, idp);
-  const set = async (url, cookie) =>
-    (await browser.request(url, { headers: { "X-Set": cookie } })).headers.getSetCookie();
-  expect(await set(`${BASE_URL}/a`, "sid=a-value-of-some-length; Max-Age=60")).toEqual([
-    "sid=a-value-of-some-length; Max-Age=60",
-    "samlgate-root.sid=e-of-some-length; Max-Age=60; HttpOnly",
-  ]);
-  const seenAt = async (url) => (await browser.request(url)).text();
-  expect([await seenAt(BASE_URL), await seenAt(tenant.url)]).toEqual(["sid=a-value-of-some-length", ""]);
-  expect(await set(tenant.url, "sid=2; Path=/"), "deletes no cookie of the root app's").toHaveLength(1);
-  expect(await set(`${BASE_URL}/docs/a`, "page=1"), "cannot reach a tenant").toEqual(["page=1"]);
+  const through = sendWith({ ECHO: { fetch } });
+
+  /** A tenant whose own origin echoes its cookies, and whose root app has this one. */
+  async function beside(origin) {
+    const open = { publicPaths: ["/"] };
+    const { url } = await withRootApp({ origin, ...open }, { origin: { service: "ECHO" }, ...open });
+    const ask = (at, headers) => through(at, { headers: { "Sec-Fetch-Site": "none", ...headers } });
+    const set = async (at, cookie, Cookie = "") => (await ask(at, { "X-Set": cookie, Cookie })).headers.getSetCookie();
+    return { url, ask, set, seenAt: async (at, Cookie) => (await ask(at, { Cookie })).text() };
+  }
+
+  test("go back to it as it set them, but never at the divider's own path", async () => {
+    const { set, seenAt } = await beside({ service: "ECHO" });
+    expect(await set(`${BASE_URL}/a`, "sid=root; Max-Age=60")).toEqual(["sid=root; Max-Age=60"]);
+    expect(await set(`${BASE_URL}/a`, "a=1; Path=/orgs/")).toEqual(["a=1; Path=/orgs"]);
+    expect(await seenAt(BASE_URL, "sid=root")).toBe("sid=root");
+  });
+
+  test("reach no other server's tenant, and cost the browser one cookie in all", async () => {
+    const { url, ask, set } = await beside(ROOT_ORIGIN);
+    const first = await ask(url, { Cookie: "sid=root" });
+    const divider = `${DIVIDER}; Max-Age=34560000; Path=/orgs/; HttpOnly; Secure; SameSite=None`;
+    expect([await first.text(), first.headers.getSetCookie()]).toEqual(["", [divider]]);
+    const later = await ask(url, { Cookie: `sid=own; ${DIVIDER}; sid=root; script=1` });
+    expect([await later.text(), later.headers.getSetCookie()]).toEqual(["sid=own", []]);
+    const own = `sid=2; Path=${new URL(url).pathname}`;
+    expect(await set(url, "sid=2; Path=/", `${DIVIDER}; sid=root`)).toEqual([own, divider]);
+    expect(await set(url, "a=1; Secure; Partitioned")).toContain(`${divider}; Partitioned`);
+    expect(await (await through(url, { headers: { Cookie: "a=1" } })).text(), "from a program").toBe("a=1");
+  });
+
+  test("reach a tenant on the same server, whose own of that name stand in their place", async () => {
+    const { url, set, seenAt } = await beside({ service: "ECHO" });
+    expect(await seenAt(url, "sid=own; sid=root; theme=dark")).toBe("sid=own; theme=dark");
+    expect(await set(url, "sid=2; Path=/", "sid=root")).toEqual([`sid=2; Path=${new URL(url).pathname}`]);
+  });
 });
 
 test("one trip to the IdP, with no hand-off, opens both the app and the tenant's own pages", async () => {

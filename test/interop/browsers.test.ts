@@ -150,6 +150,35 @@ test("a sign-in that begins at the IdP is restarted, though its form may not lea
   expect(page.url()).toBe(`${wiki}/tile`);
 });
 
+const tileUrl = (more) => `${idp.url}/sso?${new URLSearchParams({ sp: tenantUrl, account: "staff", ...more })}`;
+
+test("tiles that are opened while the first is still at the IdP all end on their own pages", async () => {
+  const context = (await openTab()).context();
+  const [held, pages] = [[], []];
+  await context.route(/SAMLRequest/, (route) => held.push(route));
+  for (const tile of [1, 2, 3, 4]) {
+    pages.push(await context.newPage());
+    await pages.at(-1).goto(tileUrl({ RelayState: `${home}/${tile}` }), { waitUntil: "commit" });
+    await expect.poll(() => held.length, { timeout: 10_000 }).toBe(tile);
+  }
+  for (const [index, page] of pages.entries()) {
+    await held[index].continue({ url: `${held[index].request().url()}&account=staff` });
+    await heading(page, "acme app");
+    expect(page.url()).toBe(`${home}/${index + 1}`);
+  }
+});
+
+test("an IdP that answers every request as a tile ends on the page that names the setting", async () => {
+  const page = await openTab();
+  let trips = 0;
+  await page.route(/SAMLRequest/, (route) =>
+    route.fulfill({ status: 302, headers: { Location: tileUrl({ n: ++trips }) } }),
+  );
+  await page.goto(tileUrl(), { waitUntil: "commit" });
+  await page.getByText("the setting unsolicited is").waitFor();
+  expect(trips).toBe(2);
+});
+
 test("a form that is sent after the session has ended says so, and leads back to its page", async () => {
   const page = await openTab();
   await signIn(page, `${wiki}/edit?page=7`, "wiki");

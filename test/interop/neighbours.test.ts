@@ -84,10 +84,15 @@ test("an app's cookies under BASE_URL come back to it, and reach no other tenant
   ]);
 });
 
-test("the root app's cookies reach no tenant's server, which can use the same names", async () => {
-  await server.api("PUT", "orgs/three", { ...usual, apps: [{ url: server.base, origin: usual.origin }] });
+test("the root app's cookies, its scripts' too, reach no tenant's server, which can use the same names", async () => {
+  const apps = [{ url: server.base, origin: usual.origin.replace("127.0.0.1", "localhost") }];
+  await server.api("PUT", "orgs/three", { ...usual, apps, shareBrowserOrigin: true });
   const page = await openTab();
   await signIn(page, `${server.base}/?set`);
+  // Chromium keeps 180 cookies for a site.
+  const scripted = Array.from({ length: 140 }, (_, index) => `script${index}=1`);
+  // Reading them back waits until they are stored.
+  await page.evaluate((all) => all.map((cookie) => Object.assign(document, { cookie }).cookie), scripted);
   const cookiesAt = async (path) => {
     await page.goto(server.base + path);
     return seen
@@ -95,8 +100,9 @@ test("the root app's cookies reach no tenant's server, which can use the same na
       .cookie?.split("; ")
       .sort();
   };
-  const ofRoot = ["__Host-id=1", "bare=1", "root=1"];
+  const set = ["__Host-id=1", "bare=1", "root=1"];
+  const ofRoot = [...set, ...scripted].sort();
   expect([await cookiesAt("/page"), await cookiesAt("/orgs/three/page")]).toEqual([ofRoot, undefined]);
   await page.goto(`${server.base}/orgs/three?set`);
-  expect([await cookiesAt("/page"), await cookiesAt("/orgs/three/page")]).toEqual([ofRoot, ofRoot]);
+  expect([await cookiesAt("/page"), await cookiesAt("/orgs/three/page")]).toEqual([ofRoot, set]);
 });

@@ -422,6 +422,18 @@ test("an upload above a guarded path arrives whole with its length, and one that
   ]);
 });
 
+test("a long compressed upload above a guarded path arrives as it was sent, unless it names DELETE", async () => {
+  const url = `${server.at("ruled")}/docs`;
+  const staff = await signIn(url);
+  handle = echo;
+  const headers = { "Content-Type": "application/json", "Content-Encoding": "gzip" };
+  const data = randomBytes(3_000_000).toString("base64");
+  const [plain, naming] = [{ data }, { data, _method: "delete" }].map((value) => gzipSync(JSON.stringify(value)));
+  expect((await staff.open(url, { method: "POST", headers, body: plain })).json.body).toBe(sha256(plain));
+  handle = (request) => request.resume();
+  expect((await staff.open(url, { method: "POST", headers, body: naming })).code).toBe("forbidden");
+});
+
 describe("a long chunked upload above a guarded path", () => {
   const url = `${server.at("ruled")}/docs`;
 

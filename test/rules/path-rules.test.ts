@@ -1,3 +1,4 @@
+import { brotliCompressSync, deflateSync, gzipSync, zstdCompressSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { searchOnItsWay } from "../../src/edge/gate/body-search.ts";
 import { METHODS } from "../../src/policy/schema.ts";
@@ -261,6 +262,7 @@ test("a POST whose body may name DELETE meets those rules too, and an ordinary o
 
 describe("a body above a guarded path", () => {
   const FORM = { "Content-Type": "application/x-www-form-urlencoded" };
+  const JSON_BODY = { "Content-Type": "application/json" };
   const filler = `a=${"x".repeat(2 ** 20)}&`;
 
   async function uploader(settings) {
@@ -282,6 +284,7 @@ describe("a body above a guarded path", () => {
     return { tenant, origin, post, through };
   }
   const inPieces = (...pieces) => ReadableStream.from(pieces.map((piece) => new TextEncoder().encode(piece)));
+  const inBytes = (bytes) => ReadableStream.from([...bytes].map((byte) => Uint8Array.of(byte)));
   async function namedBy(headers, ...pieces) {
     let named = "none";
     const request = new Request(ORIGIN, { method: "POST", headers, body: inPieces(...pieces) });
@@ -292,13 +295,14 @@ describe("a body above a guarded path", () => {
     expect(await new Response(body).text()).toBe(pieces.join(""));
     return named;
   }
-  const compressed = (text, format) =>
-    new Response(new Blob([text]).stream().pipeThrough(new CompressionStream(format))).arrayBuffer();
 
   test.each([
     ["%5Fmetho%64=%44ELETE", FORM],
     [`"\\u005fmethod"${" ".repeat(40)}:"\\u0044ELETE"`, { "Content-Type": "application/json" }],
-    [`name="_\\method"\r\n\r\n${" ".repeat(20)}d\0e\0lete`, { "Content-Type": "multipart/form-data; boundary=b" }],
+    [
+      `Content-Disposition: form-data; name="_\\method"\r\n\r\n${" ".repeat(20)}d\0e\0lete`,
+      { "Content-Type": "multipart/form-data; boundary=b" },
+    ],
   ])("breaks off before %j, wherever that is cut in two", async (field, headers) => {
     const mayName = async (method) => method !== "delete";
     for (let cut = 1; cut < field.length; cut++) {
@@ -323,6 +327,10 @@ describe("a body above a guarded path", () => {
     ["delete", "a boundary within a head", part("a --edge", deleting.slice(8))],
     ["delete", "lines that end in LF", source + deleting.replaceAll("\r", "")],
     ["delete", "a form within the form", part("a\r\nContent-Type: multipart/mixed", deleting.replace("edge", "in"))],
+    ["delete", "a name over two lines, which PHP joins", part('"_me\r\nthod"', "delete")],
+    ["delete", "a Content-ID, which Rack takes for a name", "--edge\r\nContent-ID: _method\r\n\r\ndelete\r\n--edge--"],
+    ["none", "a file that holds such a form", part("a", deleting.replace("edge", "in")), "; charset=utf-8"],
+    ["none", "a page, where parsers may disagree", part("a", '<input name="_method">\ndelete'), "; odd=1"],
     ["delete", "two boundaries", part("a", deleting.replace("edge", "in")), "; boundary=in"],
   ])("a multipart form names %s by %s, wherever it is cut in two", async (expected, _name, form, more = "") => {
     const headers = { "Content-Type": MULTIPART["Content-Type"] + more };
@@ -330,10 +338,23 @@ describe("a body above a guarded path", () => {
       expect(await namedBy(headers, form.slice(0, cut), form.slice(cut)), `cut at ${cut}`).toBe(expected);
   });
 
-  test("names no method by payment_method, wherever it is cut in two", async () => {
-    const form = "payment_method=card&action=delete&note=none";
-    for (let cut = 1; cut < form.length; cut++) {
-      expect(await namedBy(FORM, form.slice(0, cut), form.slice(cut)), `cut at ${cut}`).toBe("none");
+  const code =
+    'fetch(url, {\n  method: "delete",\n}); a.method = "DELETE"; // GET /a?b=1&_method=delete\n{"_method":"delete"}';
+  test.each([
+    ["none", "a field with a longer name", FORM, "payment_method=card&_methodology=delete&action=delete"],
+    ["none", "code in a form's field", FORM, String(new URLSearchParams({ code }))],
+    ["other", "a form with a Delete button", FORM, "_method=patch&commit=Delete"],
+    ["delete", "a name that PHP ends at a NUL", FORM, "a=1;[_method%00and-so-on-for-a-good-many-letters=delete"],
+    ["delete", "a name in UTF-16", FORM, `%FE%FF${[..."_method"].map((letter) => `%00${letter}`).join("")}%00=x`],
+    ["none", "code as plain text", { "Content-Type": "text/plain" }, code],
+    ["delete", "a form as plain text", { "Content-Type": "text/plain" }, "a=1\r\n_method=delete\r\n"],
+    ["delete", "JSON as plain text", { "Content-Type": "text/plain" }, ' {"a":1, "_method" : "delete"}'],
+    ["none", "code in a JSON string", JSON_BODY, JSON.stringify([code, "_method"]).replaceAll('\\"', "\\u0022")],
+    ["other", "JSON that says delete elsewhere", JSON_BODY, '{"_method":"put","action":"delete"}'],
+    ["delete", "JSON in UTF-16", JSON_BODY, [...'{"\\u005fmethod":["delete"]}'].join("\0")],
+  ])("names %s by %s, wherever it is cut in two", async (expected, _name, headers, text) => {
+    for (let cut = 1; cut < text.length; cut++) {
+      expect(await namedBy(headers, text.slice(0, cut), text.slice(cut)), `cut at ${cut}`).toBe(expected);
     }
   });
 
@@ -360,15 +381,40 @@ describe("a body above a guarded path", () => {
     expect([await statusOf(`${filler}b=1`), await statusOf(`${filler}_method=delete`)]).toEqual([200, 401]);
   });
 
-  test.each(["gzip", "deflate"])("is searched when it is compressed with %s", async (format) => {
+  test.each([
+    ["gzip", gzipSync],
+    ["deflate", deflateSync],
+    ["br", brotliCompressSync],
+    ["zstd", zstdCompressSync],
+  ])("is searched when it is compressed with %s, short or long", async (encoding, compress) => {
     const { post } = await uploader();
-    const headers = { ...FORM, "Content-Encoding": format };
-    const pages = [];
-    for (const text of ["a=1", `${"a=1&".repeat(50)}_method=delete`, filler])
-      pages.push(await post(await compressed(text, format), headers));
-    pages.push(await post("_method=delete", headers), await post("a=1", { ...FORM, "Content-Encoding": "zstd" }));
-    expect(pages.map(({ status }) => status)).toEqual([200, 403, 403, 403, 403]);
-    expect(pages[2].text).toContain("send it uncompressed");
+    const headers = { ...FORM, "Content-Encoding": encoding };
+    const statuses = [];
+    for (const text of ["a=1&", filler, `${"a=1&".repeat(50)}_method=delete`, `${filler}_method=delete`])
+      statuses.push((await post(compress(text), headers)).status);
+    expect([...statuses, (await post("_method=delete", headers)).status]).toEqual([200, 200, 403, 403, 403]);
+
+    const twoStreams = [...compress("a=1&"), ...compress("_method=delete")];
+    expect((await post(Uint8Array.from(twoStreams), headers)).status).toBe(403);
+    const byteByByte = (bytes) => {
+      const request = new Request(ORIGIN, { method: "POST", headers, body: inBytes(bytes) });
+      return new Response(searchOnItsWay(request, async (method) => method !== "delete").body).bytes();
+    };
+    expect(await byteByByte(compress("a=1"))).toEqual(new Uint8Array(compress("a=1")));
+    for (const bytes of [compress("a=1&_method=delete&b=2"), twoStreams])
+      await expect(byteByByte(bytes)).rejects.toThrow();
+  });
+
+  test("counts as naming DELETE when it cannot be decompressed, or holds over 100 MiB, and the page says so", async () => {
+    const { post } = await uploader();
+    const tenMiB = gzipSync("x".repeat(10 * 2 ** 20));
+    const pages = [
+      await post("a=1", { ...FORM, "Content-Encoding": "snappy" }),
+      await post("a=1", { ...FORM, "Content-Encoding": "gzip" }),
+      await post(new Blob(Array(11).fill(tenMiB)), { ...JSON_BODY, "Content-Encoding": "gzip" }),
+    ];
+    for (const page of pages) expect([page.status, page.text.includes("send it uncompressed")]).toEqual([403, true]);
+    expect((await post("a=1", { ...FORM, "Content-Encoding": "identity" })).status).toBe(200);
   });
 });
 

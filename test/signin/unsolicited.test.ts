@@ -1,6 +1,6 @@
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { Browser } from "../support/browser.ts";
-import { createTenant, idp, newBrowser, referenceOn } from "../support/gateway.ts";
+import { createTenant, idp, newBrowser, referenceOn, send } from "../support/gateway.ts";
 
 test("by default, someone else's response gives a fresh browser no session, and begins our own sign-in", async () => {
   const tenant = await createTenant();
@@ -68,20 +68,19 @@ test("restart: makes no session, begins our own sign-in, and keeps the RelayStat
   expect((await tenant.api("GET", "members?nameId=someone-else")).body.items).toEqual([]);
 });
 
-test("restart: a second tile waits for the first one's sign-in, and then has its own", async () => {
+test("restart: a browser's script says whether a second tile is in a new tab, and twenty in a row end a loop", async () => {
   const tenant = await createTenant();
-  const browser = newBrowser();
-  const tile = (page) => browser.postUnsolicited(tenant.url, idp, {}, `${tenant.url}/${page}`);
-  const first = await tile("first");
-  const landed = [];
-  vi.spyOn(scheduler, "wait")
-    .mockResolvedValueOnce()
-    .mockImplementationOnce(async () => landed.push(await browser.answer(idp, first)));
-  landed.push(await browser.answer(idp, await tile("second")));
-  expect(landed.map(({ status, url }) => [status, url])).toEqual([
-    [200, `${tenant.url}/first`],
-    [200, `${tenant.url}/second`],
-  ]);
+  const browser = newBrowser((url, init) =>
+    send(url, { ...init, headers: { ...init.headers, "Sec-Fetch-Site": "none" } }),
+  );
+  const linkOn = ({ text }) => /class="button primary" href="([^"]+)"/.exec(text)[1].replaceAll("&amp;", "&");
+  const tile = async () => linkOn(await browser.postUnsolicited(tenant.url, idp));
+  expect(await tile()).toContain("SAMLRequest=");
+  const asking = await tile();
+  expect((await browser.open(asking)).code).toBe("unsolicited");
+  const codes = [];
+  for (let tab = 2; tab <= 21; tab++) codes.push((await browser.open(`${asking}new`)).code);
+  expect(codes).toEqual([...Array(19).fill(null), "unsolicited"]);
 });
 
 const IDPS = [
@@ -99,7 +98,6 @@ test.each(
 )(
   "%s never loops with an IdP that ignores requests and %s (relay %s, cookies %s)",
   async (unsolicited, _kind, keepsRelayState, acceptsCookies) => {
-    vi.spyOn(scheduler, "wait").mockResolvedValue();
     const tenant = await createTenant({ unsolicited });
     const browser = Object.assign(newBrowser(), { acceptsCookies });
     let page = await browser.open(tenant.url);
@@ -119,7 +117,6 @@ test.each(["accept", "restart"])("%s: a tile's own InResponseTo begins our sign-
   expect(await browser.status(tenant.url)).toBe(401);
   expect(await browser.answer(idp, atIdp)).toMatchObject({ status: 200, url: `${tenant.url}/deep` });
 
-  vi.spyOn(scheduler, "wait").mockResolvedValue();
   const looping = newBrowser();
   await tile(looping);
   expect((await tile(looping)).code).toBe("unsolicited");

@@ -54,7 +54,7 @@ async function mixedBuild(release, released) {
   const options = {
     bundle: true,
     format: "esm",
-    external: ["cloudflare:*", "node:crypto"],
+    external: ["cloudflare:*", "node:*"],
     write: false,
     logLevel: "error",
   };

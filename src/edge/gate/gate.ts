@@ -9,14 +9,14 @@ import { evaluate } from "../../policy/evaluate.ts";
 import { splitPath } from "../../policy/names.ts";
 import { matchingRules, type NumberedRule } from "../../policy/path-rules.ts";
 import { isPublic, mayClimb, tenantsReadInto } from "../../policy/paths.ts";
-import { servingApp, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
+import { rootApp, servingApp, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
 import { mayBeFromSibling, senderOf } from "../http/client.ts";
 import { type AppContext, type BodyMethod, hasApp, type RequestContext } from "../http/context.ts";
 import { resolveApp } from "../http/own-routes.ts";
 import { refuse, warnOfApp } from "../http/refuse.ts";
 import { destinationPath, methodsOf, targetOf } from "../http/target.ts";
 import { authenticate } from "./authenticate.ts";
-import { methodInBody, type RelayedBody, searchOnItsWay } from "./body-search.ts";
+import { methodInBody, type RelayedBody, relayBody, searchOnItsWay } from "./body-search.ts";
 import type { Access, Principal } from "./principal.ts";
 import { askToStepUp, forbid } from "./refusals.ts";
 
@@ -69,7 +69,7 @@ async function decideByBody(context: AppContext): Promise<GateResult | Response>
   const atWorst = result.principal && evaluate(app, result.principal, { rules: rulesIf(context, "delete") });
   if (atWorst && !atWorst.denial && !atWorst.stepUp) {
     // A body with no length has been copied, and a copy hides from the origin that the client gave up.
-    return request.headers.has("Content-Length") ? result : { ...result, searched: searchOnItsWay(request) };
+    return request.headers.has("Content-Length") ? result : { ...result, searched: relayBody(request) };
   }
   const searched: SearchedBody = searchOnItsWay(request, async (bodyNames) => {
     const late: AppContext = { ...context, bodyNames, isBodyUnderWay: true };
@@ -113,7 +113,8 @@ export async function requireApp(context: RequestContext): Promise<AppContext> {
   if (!hasApp(context)) throw new Refusal("not_found");
   const { config, url } = context;
   if (context.app.onBaseHost) context.app = await servingApp(context, context.app, url.pathname);
-  if (!context.app.onBaseHost && !isRootApp(config, context.app)) return context;
+  if (context.app.onBaseHost) context.rootApp = await rootApp(context);
+  else if (!isRootApp(config, context.app)) return context;
   for (const path of [url.pathname, destinationPath(context)]) {
     if (path !== null && (await mayLeaveApp(context, path))) throw new Refusal("bad_path");
   }

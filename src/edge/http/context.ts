@@ -52,6 +52,8 @@ export interface RequestContext extends Background {
   config: Config;
   /** Null until `resolveApp` has looked, and when there is none. */
   app: ProtectedApp | null;
+  /** For a request to a tenant's own app on the base host, the app that has the rest of that host. */
+  rootApp?: ProtectedApp | null;
   /** Set once a POST's body has been searched. Until then, it counts as "other". */
   bodyNames?: BodyMethod;
   /** Set for a refusal that comes after the origin has had the start of the body. */

@@ -2,9 +2,11 @@
  * An app's own cookies, which must reach no other tenant's server. A browser keeps them apart by host and by path, and
  * tenants under BASE_URL have only the path.
  */
+import { DAY } from "../../base/time.ts";
 import { isRootApp, type ProtectedApp } from "../../policy/apps.ts";
-import { KINDS } from "../../policy/names.ts";
+import { KINDS, kindOf } from "../../policy/names.ts";
 import { isUnder } from "../../policy/paths.ts";
+import { isBrowser } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { isOurCookie } from "../http/cookies.ts";
 
@@ -12,10 +14,6 @@ const HOST_PREFIX = /^\s*__Host-/i;
 /** These decide whether a browser takes a cookie, as in a frame, and which one it replaces. */
 const KIND = /;\s*(secure|samesite|partitioned)\s*(=[^;]*)?(?=;|$)/gi;
 const PATH = /;\s*path\s*(?:=([^;]*))?(?=;|$)/gi;
-/** The paths from which a browser would send a cookie of the root app's to a tenant's. */
-const REACHES_TENANTS = new RegExp(`^/?$|^/(${KINDS.join("|")})(/|$)`, "i");
-const ROOT_MARK = "samlgate-root.";
-const MARKED_CHARACTERS = 16;
 
 /**
  * A browser takes a `__Host-` cookie only with the path "/". So under BASE_URL it is kept under a name of ours, which no
@@ -26,53 +24,46 @@ function hiddenPrefix({ tenant }: ProtectedApp): string {
 }
 
 /** Of the "name=value" pairs that the browser sent, those that are the app's. */
-export function cookiesForOrigin(pairs: string[], app: ProtectedApp): string[] {
-  const own = pairs.filter((pair) => !isOurCookie(pair));
-  if (!app.onBaseHost) return own;
+export function cookiesForOrigin(pairs: string[], context: AppContext): string[] {
+  const { app, rootApp } = context;
+  if (!app.onBaseHost) return pairs.filter((pair) => !isOurCookie(pair));
   const prefix = hiddenPrefix(app);
   const hidden = pairs.filter((pair) => pair.startsWith(prefix)).map((pair) => pair.slice(prefix.length));
-  return [...hidden.filter((pair) => HOST_PREFIX.test(pair) && !isOurCookie(pair)), ...withoutRootApps(own, pairs)];
-}
-
-/**
- * The root app needs the path "/" and its own names. So each of its cookies that would reach a tenant comes with a mark: a
- * cookie with the same path and lifetime, which has its name and the end of its value. A tenant's app may use that name too.
- */
-function markOf(pair: string): string {
-  const [, name = "", value = ""] = /^(?:([^=]*)=)?(.*)$/s.exec(pair) ?? [];
-  return `${ROOT_MARK}${name.trim()}=${value.trim().slice(-MARKED_CHARACTERS).trim()}`;
-}
-
-/** Each mark among `all` takes out one of the `pairs`, so a tenant's cookie stays even if it has the same value. */
-function withoutRootApps(pairs: string[], all: string[]): string[] {
-  const marks = new Set(all.filter((pair) => pair.startsWith(ROOT_MARK)));
-  // A browser sends the cookie with the shorter path last.
-  return marks.size === 0
-    ? pairs
-    : pairs
-        .toReversed()
-        .filter((pair) => !marks.delete(markOf(pair)))
-        .reverse();
+  const open = needsDivider(context) ? beforeDivider(pairs, context) : pairs;
+  const own = [...hidden.filter((pair) => HOST_PREFIX.test(pair)), ...open].filter((pair) => !isOurCookie(pair));
+  if (!rootApp || needsDivider(context)) return own;
+  // One server has both apps. Some would take the last cookie of a name, which is the root app's.
+  return [...Map.groupBy(own, (pair) => nameOf(pair) ?? pair).values()].flatMap((named) => named.slice(0, 1));
 }
 
 /** Takes the origin's Set-Cookie values, and gives those for the browser. */
-export function cookiesForBrowser(cookies: string[], { request, config, app, url }: AppContext): string[] {
-  return cookies.flatMap((given) => {
-    if (isOurCookie(given.split(";", 1)[0] ?? "")) return [];
-    // Without Domain a cookie is for this host alone, and cannot reach another tenant's subdomain.
-    const cookie = given.replace(/;\s*domain\s*(=[^;]*)?(?=;|$)/gi, "");
-    if (isRootApp(config, app) && REACHES_TENANTS.test(pathOf(cookie, url)))
-      return [cookie, `${cookie.replace(/^[^;]*/, markOf)}; HttpOnly`];
-    if (!app.onBaseHost) return cookie;
-    if (HOST_PREFIX.test(cookie))
-      return [...expiryOfHeld(request, cookie, "/"), hiddenPrefix(app) + cookie.trimStart()];
-    // A browser compares paths in their case, and a slug may be written in any.
-    const own = url.pathname.slice(0, app.tenant.key.length + 1);
-    const path = pathOf(cookie, url);
-    if (isUnder(path, own)) return cookie;
-    const isWider = isUnder(own, path.replace(/(?<=.)\/$/, ""));
-    return [...(isWider ? expiryOfHeld(request, cookie, path) : []), `${cookie.replace(PATH, "")}; Path=${own}`];
-  });
+export function cookiesForBrowser(cookies: string[], context: AppContext): string[] {
+  const confined = cookies.flatMap((cookie) => confine(cookie, context));
+  return needsDivider(context) ? [...confined, ...dividersBeside(confined, context)] : confined;
+}
+
+function confine(given: string, context: AppContext): string[] {
+  const { config, app, url } = context;
+  if (isOurCookie(given.split(";", 1)[0] ?? "")) return [];
+  // Without Domain a cookie is for this host alone, and cannot reach another tenant's subdomain.
+  const cookie = given.replace(/;\s*domain\s*(=[^;]*)?(?=;|$)/gi, "");
+  const path = pathOf(cookie, url);
+  if (isRootApp(config, app) && DIVIDER_PATHS.includes(path)) return [withPath(cookie, path.slice(0, -1))];
+  if (!app.onBaseHost) return [cookie];
+  if (HOST_PREFIX.test(cookie)) return [...expiryOfHeld(context, cookie, "/"), hiddenPrefix(app) + cookie.trimStart()];
+  // A browser compares paths in their case, and a slug may be written in any.
+  const own = url.pathname.slice(0, app.tenant.key.length + 1);
+  if (isUnder(path, own)) return [cookie];
+  const isWider = isUnder(own, path.replace(/(?<=.)\/$/, ""));
+  return [...(isWider ? expiryOfHeld(context, cookie, path) : []), withPath(cookie, own)];
+}
+
+function withPath(cookie: string, path: string): string {
+  return `${cookie.replace(PATH, "")}; Path=${path}`;
+}
+
+function nameOf(pair: string): string | undefined {
+  return /^([^=;]+)=/.exec(pair)?.[1]?.trim();
 }
 
 /** The last Path counts, and without a usable one it is the request's folder (RFC 6265, sections 5.1.4 and 5.2.4). */
@@ -84,11 +75,43 @@ function pathOf(cookie: string, { pathname }: URL): string {
 /**
  * The browser may hold the cookie at the `path` that the app asked for, from a script or an earlier release. The app means
  * to replace or delete that one, which a confined cookie does not do: signing out of the app would leave it signed in.
+ * Where there is a root app, the wider cookie is that app's.
  */
-function expiryOfHeld({ headers }: Request, cookie: string, path: string): string[] {
-  const nameOf = (pair: string): string | undefined => /^([^=;]+)=/.exec(pair)?.[1]?.trim();
+function expiryOfHeld({ request, rootApp }: AppContext, cookie: string, path: string): string[] {
   const name = nameOf(cookie);
-  const held = headers.get("Cookie")?.split(";").map(nameOf) ?? [];
-  const isHeld = name && held.includes(name) && !held.includes(ROOT_MARK + name);
+  const isHeld = name && !rootApp && request.headers.get("Cookie")?.split(";").map(nameOf).includes(name);
   return isHeld ? [`${name}=; Max-Age=0; Path=${path}${cookie.match(KIND)?.join("") ?? ""}`] : [];
+}
+
+// The root app needs the path "/", so a browser sends its cookies to the tenants too, and does not say whose each is. But
+// it sends those with longer paths first (RFC 6265, section 5.4). So a cookie of ours at "/orgs/", the divider, stands after
+// all that are under the tenant's path and before all others, even those that a script has set.
+
+const DIVIDER = "samlgate-divider=v1";
+const DIVIDER_PATHS = KINDS.map((kind) => `/${kind}/`);
+/** Browsers keep no cookie longer. */
+const DIVIDER_SECONDS = (400 * DAY) / 1000;
+
+export function isDivider(pair: string): boolean {
+  return pair.trim() === DIVIDER;
+}
+
+/** Whether the root app is another server's. */
+export function needsDivider({ app, rootApp }: AppContext): boolean {
+  return Boolean(rootApp) && JSON.stringify(rootApp?.rules.origin) !== JSON.stringify(app.rules.origin);
+}
+
+/** A browser with no divider has not been to this app yet. A program with none has chosen the cookies that it sends. */
+function beforeDivider(pairs: string[], { request }: AppContext): string[] {
+  const at = pairs.findIndex(isDivider);
+  return at >= 0 ? pairs.slice(0, at) : isBrowser(request) ? [] : pairs;
+}
+
+/** It must be sent whenever one of the app's `cookies` is, as from another site, and last as long. */
+function dividersBeside(cookies: string[], { request, app }: AppContext): string[] {
+  if (cookies.length === 0 && request.headers.get("Cookie")?.split(";").some(isDivider)) return [];
+  const divider = `${DIVIDER}; Max-Age=${DIVIDER_SECONDS}; Path=/${kindOf(app.tenant.key)}/; HttpOnly`;
+  if (!app.publicOrigin.startsWith("https:")) return [divider];
+  const kinds = cookies.some((cookie) => /;\s*partitioned/i.test(cookie)) ? ["", "; Partitioned"] : [""];
+  return kinds.map((kind) => `${divider}; Secure; SameSite=None${kind}`);
 }

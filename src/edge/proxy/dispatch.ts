@@ -7,6 +7,7 @@
 
 import { isOurCookie } from "../http/cookies.ts";
 import { ERROR_HEADER, VIA_HEADER } from "../http/responses.ts";
+import { isDivider } from "./app-cookies.ts";
 
 const OUTER = Symbol("samlgate");
 const ASSERTION = "X-Samlgate-Assertion";
@@ -70,9 +71,10 @@ function withCredentials(request: Request, { headers: sent }: Request): Request 
   const restored = new Request(request);
   const { headers } = restored;
   headers.delete(VIA_HEADER);
-  if (!headers.has(ASSERTION)) return restored;
-  const ours = sent.get("Cookie")?.split(";").filter(isOurCookie) ?? [];
-  headers.set("Cookie", [headers.get("Cookie") ?? [], ours].flat().join("; "));
+  const isSignedIn = headers.has(ASSERTION);
+  const ours = (sent.get("Cookie") ?? "").split(";").filter(isSignedIn ? isOurCookie : isDivider);
+  if (ours.length > 0) headers.set("Cookie", [headers.get("Cookie") ?? [], ours].flat().join("; "));
+  if (!isSignedIn) return restored;
   for (const name of ["Authorization", "X-Samlgate-Token"]) {
     const value = sent.get(name);
     if (value !== null) headers.set(name, value);

@@ -7,7 +7,7 @@ import { bearsAdminToken, tokenInAuthorization } from "../gate/presented.ts";
 import { addressOf, isWebSocket } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { VIA_HEADER } from "../http/responses.ts";
-import { cookiesForBrowser, cookiesForOrigin } from "./app-cookies.ts";
+import { cookiesForBrowser, cookiesForOrigin, needsDivider } from "./app-cookies.ts";
 
 const MOST_REMEMBERED = { names: 100, nameLength: 64 };
 
@@ -80,7 +80,7 @@ export function adaptForOrigin(headers: Headers, context: AppContext, added: Hea
   }
   if (names.includes("upgrade") && isWebSocket(request)) headers.set("Upgrade", "websocket");
 
-  const cookies = cookiesForOrigin(listIn(headers, "Cookie", ";"), app);
+  const cookies = cookiesForOrigin(listIn(headers, "Cookie", ";"), context);
   if (cookies.length > 0) headers.set("Cookie", cookies.join("; "));
   else headers.delete("Cookie");
 
@@ -129,7 +129,7 @@ export function adaptForUrl(headers: Headers, { method }: Request, app: Protecte
 export function adaptForBrowser(headers: Headers, names: string[], context: AppContext, origin: string): void {
   drop(headers, names, NOT_FROM_ORIGIN);
 
-  if (names.includes("set-cookie")) {
+  if (names.includes("set-cookie") || needsDivider(context)) {
     const cookies = cookiesForBrowser(headers.getSetCookie(), context);
     headers.delete("Set-Cookie");
     for (const cookie of cookies) headers.append("Set-Cookie", cookie);

@@ -1,6 +1,7 @@
 /** The short pages that a person meets on the way in and out. */
 
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { MINUTE } from "../../../base/time.ts";
 import { MAX_URL_LENGTH } from "../urls.ts";
 import { HiddenFields, page, Sheet } from "./page.tsx";
 
@@ -189,6 +190,19 @@ export function fragmentPage(startUrl: string, forWorker: boolean): Response {
     { title: "Signing in", status, frameable: forWorker, refresh: startUrl, script: CARRY_FRAGMENT },
     <Onward heading="Signing you in" url={startUrl} />,
   );
+}
+
+const CHECK_TAB = `let isNew = false;
+try {
+  const last = Number(sessionStorage.getItem("samlgate-restarted"));
+  sessionStorage.setItem("samlgate-restarted", Date.now());
+  isNew = Date.now() - last > ${MINUTE};
+} catch {}
+location.replace(document.links[0].href + (isNew ? "new" : ""));`;
+
+/** It moves on to `url`, and adds "new" to that if this tab has not shown the page in the last minute. */
+export function tabCheckPage(url: string): Response {
+  return page({ title: "Signing in", refresh: url, script: CHECK_TAB }, <Onward heading="Signing you in" url={url} />);
 }
 
 /** It waits for a click. */
