@@ -53,30 +53,30 @@ describe("its cookies", () => {
     return { url, ask, set, seenAt: async (at, Cookie) => (await ask(at, { Cookie })).text() };
   }
 
-  test("go back to it as it set them, but never at the divider's own path", async () => {
-    const { set, seenAt } = await beside({ service: "ECHO" });
-    expect(await set(`${BASE_URL}/a`, "sid=root; Max-Age=60")).toEqual(["sid=root; Max-Age=60"]);
-    expect(await set(`${BASE_URL}/a`, "a=1; Path=/orgs/")).toEqual(["a=1; Path=/orgs"]);
+  test("come with a divider, as its pages do, and go back to it as it set them", async () => {
+    const { ask, set, seenAt } = await beside({ service: "ECHO" });
+    const dividers = ["/orgs/", "/enterprises/"].map(
+      (path) => `${DIVIDER}; Max-Age=34560000; Path=${path}; HttpOnly; Secure; SameSite=None`,
+    );
+    expect(await set(`${BASE_URL}/a`, "sid=root; Max-Age=60")).toEqual(["sid=root; Max-Age=60", ...dividers]);
+    expect(await set(`${BASE_URL}/a`, "a=1; Path=/orgs/")).toEqual(["a=1; Path=/orgs", ...dividers]);
+    expect(await set(BASE_URL, "a=1; Secure; Partitioned")).toContain(`${dividers[0]}; Partitioned`);
+    const cookiesOf = async (mode) => (await ask(BASE_URL, { "Sec-Fetch-Mode": mode })).headers.getSetCookie();
+    expect([await cookiesOf("navigate"), await cookiesOf("cors")]).toEqual([dividers, []]);
     expect(await seenAt(BASE_URL, "sid=root")).toBe("sid=root");
   });
 
-  test("reach no other server's tenant, and cost the browser one cookie in all", async () => {
-    const { url, ask, set } = await beside(ROOT_ORIGIN);
-    const first = await ask(url, { Cookie: "sid=root" });
-    const divider = `${DIVIDER}; Max-Age=34560000; Path=/orgs/; HttpOnly; Secure; SameSite=None`;
-    expect([await first.text(), first.headers.getSetCookie()]).toEqual(["", [divider]]);
-    const later = await ask(url, { Cookie: `sid=own; ${DIVIDER}; sid=root; script=1` });
-    expect([await later.text(), later.headers.getSetCookie()]).toEqual(["sid=own", []]);
-    const own = `sid=2; Path=${new URL(url).pathname}`;
-    expect(await set(url, "sid=2; Path=/", `${DIVIDER}; sid=root`)).toEqual([own, divider]);
-    expect(await set(url, "a=1; Secure; Partitioned")).toContain(`${divider}; Partitioned`);
-    expect(await (await through(url, { headers: { Cookie: "a=1" } })).text(), "from a program").toBe("a=1");
+  test("reach no other server's tenant, which cannot delete them", async () => {
+    const { url, set, seenAt } = await beside(ROOT_ORIGIN);
+    expect(await seenAt(url, `sid=own; ${DIVIDER}; sid=root; script=1`)).toBe("sid=own");
+    expect(await seenAt(url, "sid=own"), "in a browser that has not been to the root app").toBe("sid=own");
+    expect(await set(url, "sid=2; Path=/", `${DIVIDER}; sid=root`)).toEqual([`sid=2; Path=${new URL(url).pathname}`]);
   });
 
   test("reach a tenant on the same server, whose own of that name stand in their place", async () => {
     const { url, set, seenAt } = await beside({ service: "ECHO" });
-    expect(await seenAt(url, "sid=own; sid=root; theme=dark")).toBe("sid=own; theme=dark");
-    expect(await set(url, "sid=2; Path=/", "sid=root")).toEqual([`sid=2; Path=${new URL(url).pathname}`]);
+    expect(await seenAt(url, `sid=own; ${DIVIDER}; sid=root; theme=dark`)).toBe("sid=own; theme=dark");
+    expect(await set(url, "sid=2; Path=/", `${DIVIDER}; sid=root`)).toEqual([`sid=2; Path=${new URL(url).pathname}`]);
   });
 });
 

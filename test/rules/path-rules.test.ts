@@ -292,7 +292,7 @@ describe("a body above a guarded path", () => {
       named = method;
       return true;
     });
-    expect(await new Response(body).text()).toBe(pieces.join(""));
+    expect(await new Response(body).bytes()).toEqual(new TextEncoder().encode(pieces.join("")));
     return named;
   }
 
@@ -346,6 +346,16 @@ describe("a body above a guarded path", () => {
     ["other", "a form with a Delete button", FORM, "_method=patch&commit=Delete"],
     ["delete", "a name that PHP ends at a NUL", FORM, "a=1;[_method%00and-so-on-for-a-good-many-letters=delete"],
     ["delete", "a name in UTF-16", FORM, `%FE%FF${[..."_method"].map((letter) => `%00${letter}`).join("")}%00=x`],
+    ["delete", "a field after a byte order mark", FORM, "\uFEFF_method=delete"],
+    ["delete", "a multipart form with no boundary", { "Content-Type": "multipart/mixed" }, "_method=delete"],
+    ["none", "a file's name", MULTIPART, part('a; filename="(1)_method.sql"', "DELETE FROM t")],
+    ["none", "a file's name that begins so", MULTIPART, part('a; filename="_method.py"', "delete")],
+    ["none", "part of a field's name", MULTIPART, part('"routes[0].method"', "DELETE")],
+    ["delete", "an encoded name", MULTIPART, part("a; name*=utf-8''%5Fmethod", "delete")],
+    ["delete", "a name in pieces", MULTIPART, part("a; name*0=_me; name*1=thod", "delete")],
+    ["none", "inner JSON", JSON_BODY, '{"a":[{"b":"}\\"}","_method":"delete"}],"c":{"_method":"delete"}}'],
+    ["none", "a list of JSON", JSON_BODY, '[{"_method":"delete"},{"_method":"delete"}]'],
+    ["delete", "JSON after inner JSON", JSON_BODY, '{"a":[{"b":{"c":"{\\\\"}}],"d":"{\\"{","_method":"delete"}'],
     ["none", "code as plain text", { "Content-Type": "text/plain" }, code],
     ["delete", "a form as plain text", { "Content-Type": "text/plain" }, "a=1\r\n_method=delete\r\n"],
     ["delete", "JSON as plain text", { "Content-Type": "text/plain" }, ' {"a":1, "_method" : "delete"}'],

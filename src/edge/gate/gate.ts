@@ -9,7 +9,7 @@ import { evaluate } from "../../policy/evaluate.ts";
 import { splitPath } from "../../policy/names.ts";
 import { matchingRules, type NumberedRule } from "../../policy/path-rules.ts";
 import { isPublic, mayClimb, tenantsReadInto } from "../../policy/paths.ts";
-import { rootApp, servingApp, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
+import { servingApp, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
 import { mayBeFromSibling, senderOf } from "../http/client.ts";
 import { type AppContext, type BodyMethod, hasApp, type RequestContext } from "../http/context.ts";
 import { resolveApp } from "../http/own-routes.ts";
@@ -113,8 +113,7 @@ export async function requireApp(context: RequestContext): Promise<AppContext> {
   if (!hasApp(context)) throw new Refusal("not_found");
   const { config, url } = context;
   if (context.app.onBaseHost) context.app = await servingApp(context, context.app, url.pathname);
-  if (context.app.onBaseHost) context.rootApp = await rootApp(context);
-  else if (!isRootApp(config, context.app)) return context;
+  if (!context.app.onBaseHost && !isRootApp(config, context.app)) return context;
   for (const path of [url.pathname, destinationPath(context)]) {
     if (path !== null && (await mayLeaveApp(context, path))) throw new Refusal("bad_path");
   }

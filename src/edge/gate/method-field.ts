@@ -17,11 +17,11 @@ const METHOD = `[_.]\\0?${[..."method"].join("\\0?")}`;
 
 /** Says after each piece which method the text has named so far. A type that names several formats is read as each. */
 export function searchForField(type: string): FieldSearch {
-  const isText = /text\/plain/i.test(type);
+  const [isText, isMultipart] = [/text\/plain/i.test(type), /multipart\//i.test(type)];
   const readings = [
-    // Rack reads a body with no type as a form.
-    /form-urlencoded|^\s*($|[;,])/i.test(type) && inForm(),
-    /multipart\//i.test(type) && inMultipart(type),
+    // Rack also reads a body as a form if it has no type, or is multipart and has no boundary.
+    (/form-urlencoded|^\s*($|[;,])/i.test(type) || (isMultipart && !FORM_TYPE.test(type))) && inForm(),
+    isMultipart && inMultipart(type),
     /[/+]json/i.test(type) && inJson(),
     // An HTML form can be sent as plain text, with a field on each line, and a script can send JSON that way.
     isText && ifItBegins(/^[\w.%[\]-]*(=|$)/, inForm(/\n/g)),
@@ -39,11 +39,12 @@ function methodNamed(hasField: boolean, hasDelete: boolean): BodyMethod {
 }
 
 /**
- * PHP reads a dot in a name as an underscore, and ends the name at a NUL. Rack ignores brackets around it, and Express takes
- * the first of a list. No browser sends a name that goes on in such a way, so that counts as DELETE whatever its value.
+ * PHP reads a dot in a name as an underscore, and ends the name at a NUL. Rack ignores brackets around it. Express drops a
+ * byte order mark, and takes the first of a list. No browser sends a name that goes on in such a way, so that counts as DELETE whatever its value.
  */
 function inForm(separator = /;/g): FieldSearch {
-  const shortened = (text: string): string => text.replace(/[\s+]+/g, "").replace(/[\0[\]\xfe\xff]+/g, "\0");
+  const shortened = (text: string): string =>
+    text.replace(/[\s+]+/g, "").replace(/[\0[\]\xef\xbb\xbf\xfe\xff]+/g, "\0");
   const finder = (rest: string): Test => finding(new RegExp(`&\\0?${METHOD}(\\0|${rest})`, "i"), shortened, "&");
   const [unescaped, hasField, hasDelete] = [unescaping(), finder("="), finder("=\\0?delete")];
   return (piece) => {
@@ -55,11 +56,31 @@ function inForm(separator = /;/g): FieldSearch {
 /** A quote within a string has a backslash before it, so only a key matches. */
 function inJson(): FieldSearch {
   const shortened = (text: string): string => text.replace(/[\s\0]+/g, "");
-  const unescaped = unescaping();
+  const [unescaped, outermost] = [unescaping(), withoutInnerObjects()];
   const [hasField, hasDelete] = [finding(/"_method":/i, shortened), finding(/"_method":\[?"delete/i, shortened)];
   return (piece) => {
-    const text = unescaped(piece.replaceAll("\0", ""));
+    const text = unescaped(outermost(piece).replaceAll("\0", ""));
     return methodNamed(hasField(text), hasDelete(text));
+  };
+}
+
+/** From the first NUL it leaves nothing out, since in UTF-16 half of any character can look like a quote. */
+function withoutInnerObjects(): Filter {
+  let [depth, isInString, isEscaped, hasNul] = [0, false, false, false];
+  return (piece) => {
+    hasNul ||= piece.includes("\0");
+    if (hasNul) return piece;
+    let [kept, from] = ["", 0];
+    for (let at = 0; at < piece.length; at++) {
+      const character = piece[at];
+      if (isEscaped || character === "\\") isEscaped = !isEscaped;
+      else if (character === '"') isInString = !isInString;
+      else if (isInString) continue;
+      else if (character === "}" && --depth === 1) from = at;
+      else if ((character === "{" || (character === "[" && depth === 0)) && ++depth === 2)
+        kept += piece.slice(from, at + 1);
+    }
+    return depth < 2 ? kept + piece.slice(from) : kept;
   };
 }
 
@@ -74,12 +95,13 @@ function inMultipart(type: string): FieldSearch {
   };
 }
 
-const FIELD_IN_HEAD = new RegExp(`[^a-z0-9]${METHOD}\\W`, "i");
+/** The whole value of a header or of a parameter, or a name that comes in pieces (RFC 2231, section 3). */
+const FIELD_IN_HEAD = new RegExp(`[=:']\\0?${METHOD}[^\\w.-]|[^e]name\\*\\d`, "i");
 
 /** A backslash may quote any letter, and PHP joins a header's lines with nothing between them. */
 function findingInHeads(): Test {
   const unescaped = unescaping();
-  const hasField = finding(FIELD_IN_HEAD, (text) => text.replace(/[\s\0\\]+/g, "\0"));
+  const hasField = finding(FIELD_IN_HEAD, (text) => text.replace(/[\s\0\\"[\]]+/g, "\0"));
   return (piece) => hasField(unescaped(piece));
 }
 

@@ -52,7 +52,7 @@ export interface RequestContext extends Background {
   config: Config;
   /** Null until `resolveApp` has looked, and when there is none. */
   app: ProtectedApp | null;
-  /** For a request to a tenant's own app on the base host, the app that has the rest of that host. */
+  /** For a request to a tenant's own app on the base host, the root app if the browser may have its cookies. */
   rootApp?: ProtectedApp | null;
   /** Set once a POST's body has been searched. Until then, it counts as "other". */
   bodyNames?: BodyMethod;

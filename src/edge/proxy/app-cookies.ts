@@ -4,9 +4,9 @@
  */
 import { DAY } from "../../base/time.ts";
 import { isRootApp, type ProtectedApp } from "../../policy/apps.ts";
-import { KINDS, kindOf } from "../../policy/names.ts";
+import { KINDS } from "../../policy/names.ts";
 import { isUnder } from "../../policy/paths.ts";
-import { isBrowser } from "../http/client.ts";
+import { isShown } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { isOurCookie } from "../http/cookies.ts";
 
@@ -29,9 +29,10 @@ export function cookiesForOrigin(pairs: string[], context: AppContext): string[]
   if (!app.onBaseHost) return pairs.filter((pair) => !isOurCookie(pair));
   const prefix = hiddenPrefix(app);
   const hidden = pairs.filter((pair) => pair.startsWith(prefix)).map((pair) => pair.slice(prefix.length));
-  const open = needsDivider(context) ? beforeDivider(pairs, context) : pairs;
+  const isApart = rootApp && JSON.stringify(rootApp.rules.origin) !== JSON.stringify(app.rules.origin);
+  const open = isApart ? pairs.slice(0, Math.max(0, pairs.indexOf(DIVIDER))) : pairs;
   const own = [...hidden.filter((pair) => HOST_PREFIX.test(pair)), ...open].filter((pair) => !isOurCookie(pair));
-  if (!rootApp || needsDivider(context)) return own;
+  if (!rootApp || isApart) return own;
   // One server has both apps. Some would take the last cookie of a name, which is the root app's.
   return [...Map.groupBy(own, (pair) => nameOf(pair) ?? pair).values()].flatMap((named) => named.slice(0, 1));
 }
@@ -39,7 +40,7 @@ export function cookiesForOrigin(pairs: string[], context: AppContext): string[]
 /** Takes the origin's Set-Cookie values, and gives those for the browser. */
 export function cookiesForBrowser(cookies: string[], context: AppContext): string[] {
   const confined = cookies.flatMap((cookie) => confine(cookie, context));
-  return needsDivider(context) ? [...confined, ...dividersBeside(confined, context)] : confined;
+  return isRootApp(context.config, context.app) ? [...confined, ...dividersBeside(confined, context)] : confined;
 }
 
 function confine(given: string, context: AppContext): string[] {
@@ -96,22 +97,21 @@ export function isDivider(pair: string): boolean {
   return pair.trim() === DIVIDER;
 }
 
-/** Whether the root app is another server's. */
-export function needsDivider({ app, rootApp }: AppContext): boolean {
-  return Boolean(rootApp) && JSON.stringify(rootApp?.rules.origin) !== JSON.stringify(app.rules.origin);
+/** Whether the browser has been to the root app, and so may have its cookies. */
+export function hasDivider({ headers }: Request): boolean {
+  return headers.get("Cookie")?.split(";").some(isDivider) === true;
 }
 
-/** A browser with no divider has not been to this app yet. A program with none has chosen the cookies that it sends. */
-function beforeDivider(pairs: string[], { request }: AppContext): string[] {
-  const at = pairs.findIndex(isDivider);
-  return at >= 0 ? pairs.slice(0, at) : isBrowser(request) ? [] : pairs;
+/** For the root app, the scripts of whose pages can set cookies too. */
+export function needsDividers({ request, config, app }: AppContext): boolean {
+  return isRootApp(config, app) && isShown(request);
 }
 
-/** It must be sent whenever one of the app's `cookies` is, as from another site, and last as long. */
-function dividersBeside(cookies: string[], { request, app }: AppContext): string[] {
-  if (cookies.length === 0 && request.headers.get("Cookie")?.split(";").some(isDivider)) return [];
-  const divider = `${DIVIDER}; Max-Age=${DIVIDER_SECONDS}; Path=/${kindOf(app.tenant.key)}/; HttpOnly`;
-  if (!app.publicOrigin.startsWith("https:")) return [divider];
-  const kinds = cookies.some((cookie) => /;\s*partitioned/i.test(cookie)) ? ["", "; Partitioned"] : [""];
-  return kinds.map((kind) => `${divider}; Secure; SameSite=None${kind}`);
+/** They must be sent whenever one of the root app's `cookies` is, as from another site, and last as long. */
+function dividersBeside(cookies: string[], { app }: AppContext): string[] {
+  const secure = app.publicOrigin.startsWith("https:") ? "; Secure; SameSite=None" : "";
+  const kinds = secure && cookies.some((cookie) => /;\s*partitioned/i.test(cookie)) ? ["", "; Partitioned"] : [""];
+  return DIVIDER_PATHS.flatMap((path) =>
+    kinds.map((kind) => `${DIVIDER}; Max-Age=${DIVIDER_SECONDS}; Path=${path}; HttpOnly${secure}${kind}`),
+  );
 }

@@ -7,7 +7,7 @@ import { bearsAdminToken, tokenInAuthorization } from "../gate/presented.ts";
 import { addressOf, isWebSocket } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { VIA_HEADER } from "../http/responses.ts";
-import { cookiesForBrowser, cookiesForOrigin, needsDivider } from "./app-cookies.ts";
+import { cookiesForBrowser, cookiesForOrigin, needsDividers } from "./app-cookies.ts";
 
 const MOST_REMEMBERED = { names: 100, nameLength: 64 };
 
@@ -129,7 +129,7 @@ export function adaptForUrl(headers: Headers, { method }: Request, app: Protecte
 export function adaptForBrowser(headers: Headers, names: string[], context: AppContext, origin: string): void {
   drop(headers, names, NOT_FROM_ORIGIN);
 
-  if (names.includes("set-cookie") || needsDivider(context)) {
+  if (names.includes("set-cookie") || needsDividers(context)) {
     const cookies = cookiesForBrowser(headers.getSetCookie(), context);
     headers.delete("Set-Cookie");
     for (const cookie of cookies) headers.append("Set-Cookie", cookie);

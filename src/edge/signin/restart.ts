@@ -36,7 +36,10 @@ export async function restart(context: AppContext): Promise<Response> {
   const tab = url.searchParams.get("tab");
   // Two tiles that are opened together look the same as a loop. But a loop stays in one tab, which a script can tell.
   if (marker && tab === null && isBrowser(request)) return tabCheckPage(stepUrl(app, "restart", { to, tab: "" }));
-  if (marker && (tab !== "new" || restarts >= MAX_RESTARTS)) throw answeredUnsolicited();
+  if (marker && (tab !== "new" || restarts >= MAX_RESTARTS))
+    throw answeredUnsolicited(
+      "If another sign-in is under way in this browser, try again when it has finished. Otherwise the",
+    );
   if (!marker && !jar.get(PROBE)) throw new Refusal("browser_mismatch");
   const response = await startSignIn(context, to);
   const counted = jar.set(markerOf(context), `v1.${restarts + 1}`, MINUTE);
@@ -50,10 +53,9 @@ export function forgetRestart(context: AppContext): string[] {
   return jar.get(markerOf(context)) ? [jar.clear(markerOf(context))] : [];
 }
 
-export function answeredUnsolicited(): Refusal {
+export function answeredUnsolicited(opening = "The"): Refusal {
   return new Refusal("unsolicited", {
-    problem:
-      'The identity provider answered our request as though it had not been asked. Such an answer is taken only if the setting unsolicited is "accept".',
+    problem: `${opening} identity provider answered our request as though it had not been asked. Such an answer is taken only if the setting unsolicited is "accept".`,
     expected: "a signed InResponseTo",
     received: "none",
     fix: 'Give idp.ssoUrl the URL for SP-initiated sign-in, and have the IdP sign the Response; or set unsolicited to "accept".',
