@@ -3,10 +3,10 @@
 import { MAX_FORM_BYTES } from "../base/command-headers.ts";
 import { isSameSecret, sha256Hex } from "../base/hash.ts";
 import { HOUR } from "../base/time.ts";
-import { readChecked } from "../edge/http/body.ts";
 import { addressOf, limit } from "../edge/http/client.ts";
 import type { RequestContext } from "../edge/http/context.ts";
 import { Jar } from "../edge/http/cookies.ts";
+import { readChecked } from "../platform/body.ts";
 import { log } from "../platform/log.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { splitPath, type TenantKey } from "../policy/names.ts";

@@ -1,5 +1,5 @@
 /**
- * Bytes, their spellings as text, and reading them within a limit. Node and workerd have no call in common for base64
+ * Bytes, their spellings as text, and reading a stream within a limit. Node and workerd have no call in common for base64
  * or hex, so libraries give those.
  */
 import { toHex } from "@exodus/bytes/hex.js";
@@ -63,13 +63,4 @@ export async function readAtMost(stream: ReadableStream<Uint8Array>, maxBytes: n
   // Cancelling one copy of a cloned body does not finish until the other has.
   stream.cancel().catch(() => {});
   return null;
-}
-
-/** The body of a request or response. One that declares itself over `maxBytes` is not read at all. */
-export async function readBody(
-  message: { headers: Headers; body: ReadableStream<Uint8Array> | null },
-  maxBytes: number,
-): Promise<Bytes | null> {
-  if (Number(message.headers.get("Content-Length")) > maxBytes) return null;
-  return message.body ? readAtMost(message.body, maxBytes) : new Uint8Array();
 }

@@ -1,6 +1,7 @@
 /** SCIM at the edge: it drops what has no token of the tenant's, and hands the rest to the Tenant object. */
 import { sha256Hex } from "../base/hash.ts";
 import { SECOND } from "../base/time.ts";
+import { readChecked } from "../platform/body.ts";
 import { expiringCache } from "../platform/cache.ts";
 import { toRefusal } from "../platform/refusal.ts";
 import { isHome, type ProtectedApp } from "../policy/apps.ts";
@@ -10,7 +11,6 @@ import { wasMintedBy } from "../state/credentials/secrets.ts";
 import { describeFault } from "../state/credentials/verify.ts";
 import { tenantObject } from "../state/objects/env.ts";
 import { errorReply, type SentReply } from "../state/scim/request.ts";
-import { readChecked } from "./http/body.ts";
 import { bearerToken } from "./http/client.ts";
 import type { RequestContext } from "./http/context.ts";
 import { reportRefusal } from "./http/refuse.ts";

@@ -60,7 +60,7 @@ export function client<T>(objects: Namespace<T>, name: string, rules: Rules<T> =
 /**
  * One more try for an idempotent call to a Durable Object that was restarting. `call` must make a new stub each time.
  */
-export async function retrying<T>(call: () => Promise<T>): Promise<T> {
+async function retrying<T>(call: () => Promise<T>): Promise<T> {
   try {
     return await call();
   } catch (error) {

@@ -29,9 +29,9 @@ test.each(["ADMIN_TOKEN", "an admin token"])("replacing the IdP with %s takes at
   expect(called.length).toBeLessThanOrEqual(4);
 });
 
-test("a list reads an enterprise once, however many of its organizations it shows", async () => {
+test("a list reads an enterprise once, and asks once who shares an origin, however many of its organizations it shows", async () => {
   const enterprise = await createTenant({}, "enterprises");
-  const joined = { enterprise: enterprise.slug, idp: undefined, origin: undefined };
+  const joined = { enterprise: enterprise.slug, idp: undefined };
   const keys = [];
   for (const letter of "abc") keys.push((await createTenant(joined, "orgs", `0${enterprise.slug}${letter}`)).key);
   const { called, send } = await counting();
@@ -39,5 +39,5 @@ test("a list reads an enterprise once, however many of its organizations it show
   const { items } = (await api("GET", "orgs?limit=3", undefined, send)).body;
 
   expect(items.map(({ status }) => status.signsInThrough)).toEqual(keys.map(() => enterprise.key));
-  expect(called.toSorted()).toEqual([enterprise.key, ...keys, "registry"]);
+  expect(called.toSorted()).toEqual([enterprise.key, ...keys, "registry", "registry"]);
 });

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { readAtMost, readBody } from "../../src/base/bytes.ts";
+import { readAtMost } from "../../src/base/bytes.ts";
+import { readBody } from "../../src/platform/body.ts";
 
 function endless() {
   const state = { pulls: 0, cancelled: false };

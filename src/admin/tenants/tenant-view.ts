@@ -4,16 +4,14 @@ import * as z from "zod";
 import { iso } from "../../base/time.ts";
 import { expiryWarnings, toIdpSettings } from "../../policy/idp.ts";
 import { entityIdOf, slugOf, urlsOf } from "../../policy/names.ts";
-import type { StoredKey, TenantRecord } from "../../policy/record.ts";
+import type { StoredKey } from "../../policy/record.ts";
 import { settingsSchema } from "../../policy/schema.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
-import { registry } from "../../state/objects/env.ts";
-import { describeSharing, isUnderBaseUrl, unsharedApps } from "../../state/tenants/browser-origin.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
 import { restoredWarnings } from "../../state/tenants/restored.ts";
-import { type Admin, isOperator } from "../access.ts";
+import type { Admin } from "../access.ts";
 import { pageSize, texts, time } from "../api/operation.ts";
-import { lintSaved, type TenantDetails } from "./tenants.ts";
+import { lintSaved, sharingWarnings, type TenantDetails } from "./tenants.ts";
 
 const remarks = z.array(z.object({ code: z.string(), message: z.string() }));
 
@@ -125,7 +123,7 @@ function viewSigningKeys(use: "token" | "oidc", keys: StoredKey[]): TenantView["
 
 export async function warningsOf(
   admin: Admin,
-  { record, idpTenant, refreshFailure, tokenWarnings, memberWarnings }: TenantDetails,
+  { record, idpTenant, refreshFailure, tokenWarnings, memberWarnings, sharing }: TenantDetails,
 ): Promise<Warning[]> {
   const { config } = admin;
   const conditions: [holds: unknown, code: string, message: string][] = [
@@ -143,14 +141,7 @@ export async function warningsOf(
     ...restoredWarnings(record, Date.now()),
     ...tokenWarnings,
     ...memberWarnings,
-    ...(await sharingWarnings(admin, record).catch(() => [])),
+    ...(sharing ?? (await sharingWarnings(admin, [record])).flat()),
     ...(await lintSaved(admin, record, idpTenant)),
   ];
-}
-
-/** Saving refuses this, but an earlier release did not. A tenant's own administrator is told nothing of other tenants. */
-async function sharingWarnings(admin: Admin, { key, settings }: TenantRecord): Promise<Warning[]> {
-  const apps = unsharedApps(key, settings).filter((app) => isUnderBaseUrl(admin.config, app));
-  const others = isOperator(admin) && apps.length > 0 ? await registry(admin.env).strangersTo(key, apps) : [];
-  return others.length > 0 ? [{ code: "browser_origin_shared", message: describeSharing(admin.config, others) }] : [];
 }

@@ -9,6 +9,7 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import type { TokenRef } from "../../state/credentials/verify.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import type { Change, TenantState } from "../../state/objects/tenant-settings.ts";
+import { describeSharing, isUnderBaseUrl, type UnsharedApp, unsharedApps } from "../../state/tenants/browser-origin.ts";
 import { throughEnterprise } from "../../state/tenants/claims.ts";
 import { appAt } from "../../state/tenants/find-app.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
@@ -17,6 +18,8 @@ import { type Admin, isOperator, type Page, toPage } from "../access.ts";
 export interface TenantDetails extends TenantState {
   /** The tenant that signs its people in: its enterprise if that has an IdP, else itself. */
   idpTenant: TenantRecord;
+  /** Its `sharingWarnings`, in a list, which asks for all of them at once. */
+  sharing?: Warning[];
 }
 
 /** With `token`, the answer has the verdict on it. */
@@ -69,7 +72,12 @@ export async function listTenants(
     return state;
   };
   const found = (await Promise.all(page.items.map(stateOf))).filter((state) => state !== null);
-  return { ...page, items: await Promise.all(found.map((state) => withIdpTenant(admin, state, stateOf))) };
+  const sharing = await sharingWarnings(
+    admin,
+    found.map(({ record }) => record),
+  );
+  const items = await Promise.all(found.map((state) => withIdpTenant(admin, state, stateOf)));
+  return { ...page, items: items.map((tenant, index) => ({ ...tenant, sharing: sharing[index] ?? [] })) };
 }
 
 export async function deleteTenant({ env, actor }: Admin, key: TenantKey, precondition: Precondition): Promise<void> {
@@ -131,4 +139,25 @@ export async function lintSaved(admin: Admin, record: TenantRecord, idpTenant: T
     message: `The setting ${field} is no longer valid. ${message}`,
   }));
   return [...stale, ...warnings];
+}
+
+/**
+ * For each tenant, a warning if it shares the browser's origin with strangers. Saving refuses that, but an earlier release
+ * did not. A tenant's own administrator is told nothing of other tenants.
+ */
+export async function sharingWarnings(admin: Admin, records: TenantRecord[]): Promise<Warning[][]> {
+  const { env, config } = admin;
+  const tenants = records.map(({ key, settings }): [TenantKey, UnsharedApp[]] => [
+    key,
+    unsharedApps(key, settings).filter((app) => isUnderBaseUrl(config, app)),
+  ]);
+  const mayShare = isOperator(admin) && tenants.some(([, apps]) => apps.length > 0);
+  const strangers = mayShare
+    ? await registry(env)
+        .strangersTo(tenants)
+        .catch(() => [])
+    : [];
+  return strangers.map((others) =>
+    others.length > 0 ? [{ code: "browser_origin_shared", message: describeSharing(config, others) }] : [],
+  );
 }

@@ -5,7 +5,8 @@
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
-import { readBody, utf8 } from "../../base/bytes.ts";
+import { utf8 } from "../../base/bytes.ts";
+import { readBody } from "../../platform/body.ts";
 import { CODES } from "../../platform/codes.ts";
 import { type FieldError, Refusal, toRefusal } from "../../platform/refusal.ts";
 

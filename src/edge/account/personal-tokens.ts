@@ -2,6 +2,7 @@
 
 import type * as z from "zod";
 import type { Diagnosis } from "../../base/diagnosis.ts";
+import { readChecked } from "../../platform/body.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
 import { Refusal, refuseField } from "../../platform/refusal.ts";
 import { validate } from "../../platform/validate.ts";
@@ -24,10 +25,10 @@ import { personalTokenSchema } from "../../state/credentials/requests.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { LiveSession } from "../../state/sessions/session.ts";
 import { presentedToken } from "../gate/presented.ts";
-import { readChecked, refreshApp } from "../http/body.ts";
 import { crossOrigin, isNavigation, senderOf, wantsJson } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { currentSession } from "../http/cookies.ts";
+import { refreshApp } from "../http/own-routes.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { json, problem, redirect, withCode } from "../http/responses.ts";
 import { forcedSignInUrl, requireSignIn } from "../signin/start.ts";

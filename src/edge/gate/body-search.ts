@@ -1,6 +1,7 @@
 /** Reads a POST's body for the method that it names: a short one before the origin is called, and a long one on its way. */
 import type { Decoder } from "node:zlib";
-import { latin1, readBody } from "../../base/bytes.ts";
+import { latin1 } from "../../base/bytes.ts";
+import { readBody } from "../../platform/body.ts";
 import type { BodyMethod } from "../http/context.ts";
 import { searchForField, worstOf } from "./method-field.ts";
 
@@ -70,6 +71,7 @@ function searchThrough(decoder: Decoder, type: string, maxBytes: number): BodySe
 
 /** Searches a copy of the body. Null for one that is too long to hold, which `searchOnItsWay` takes. */
 export async function methodInBody(request: Request): Promise<BodyMethod | null> {
+  // A copy that nobody reads would keep all of the body.
   const isLong = Number(request.headers.get("Content-Length")) > MAX_BUFFERED_BYTES;
   const body = isLong ? null : await readBody(request.clone(), MAX_BUFFERED_BYTES);
   return body && (await searchIn(request.headers, MAX_BUFFERED_BYTES))(body);

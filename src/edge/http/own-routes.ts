@@ -8,7 +8,7 @@ import { isHome, isListedApp, type ProtectedApp } from "../../policy/apps.ts";
 import { KINDS, STEPS, splitPath } from "../../policy/names.ts";
 import { appNamedBy, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
 import { limit, wantsJson } from "./client.ts";
-import { type AppContext, type HttpEnv, hasApp, type RequestContext } from "./context.ts";
+import { type AppContext, type HttpEnv, hasApp, isSameApp, type RequestContext } from "./context.ts";
 import { welcomePage } from "./pages/notices.tsx";
 import { refuse } from "./refuse.ts";
 import { withCode } from "./responses.ts";
@@ -152,4 +152,14 @@ export function ownRouteAt(
   const options = matched.map(([[handler]]) => optionsOf.get(handler)).find((one) => one && (one.when?.(app) ?? true));
   if (!options) return null;
   return options.page ? "page" : "endpoint";
+}
+
+/**
+ * For one of an app's own routes, once its body is here. The app was looked up before that, and since then its sessions
+ * may have been ended, its rules narrowed or its IdP's certificate withdrawn.
+ */
+export async function refreshApp(context: AppContext): Promise<void> {
+  const app = await appNamedBy(context, context.url);
+  if (!app || !isSameApp(app, context.app)) throw new Refusal("not_found");
+  context.app = app;
 }

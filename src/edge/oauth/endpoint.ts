@@ -4,16 +4,15 @@
  * told the cause and the reference.
  */
 
-import { readBody } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
+import { readBody } from "../../platform/body.ts";
 import { CODES, type Code } from "../../platform/codes.ts";
 import { toRefusal } from "../../platform/refusal.ts";
 import { asDescription, isOAuthErrorCode, OAuthError } from "../../protocol/oauth/parameters.ts";
 import { holdsToken } from "../../state/credentials/secrets.ts";
-import { refreshApp } from "../http/body.ts";
 import { limit } from "../http/client.ts";
 import type { AppContext, RequestContext } from "../http/context.ts";
-import { refuseMethod } from "../http/own-routes.ts";
+import { refreshApp, refuseMethod } from "../http/own-routes.ts";
 import { reportRefusal } from "../http/refuse.ts";
 import { json, redirect, withCode } from "../http/responses.ts";
 

@@ -12,6 +12,7 @@ import { type Examination, examine, type Policy, type Signed } from "../../proto
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { assertedContexts, MAX_CLOCK_SKEW_SECONDS, usableUntil } from "../../protocol/saml/rules.ts";
 import { signInFrom } from "../../state/directory/sign-in.ts";
+import { memberObject } from "../../state/objects/env.ts";
 import type { Answer } from "../../state/objects/login.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { requireIssuedSinceRestore } from "../../state/tenants/restored.ts";
@@ -49,7 +50,7 @@ async function consume(context: AppContext, form: URLSearchParams): Promise<Resp
   // The rules ensure an Issuer and a NameID, and report them before the time window.
   const nameId = signed.claims.nameId as NameId;
   const object = memberObjectName(app.idpTenant.key, policy.idpEntityId, nameId.value);
-  const member = env.MEMBER.getByName(object);
+  const member = memberObject(env, object);
   const usedId = `assertion ${signed.claims.assertionId}`;
   const relayState = form.get("RelayState");
   if (refusal) {

@@ -9,7 +9,7 @@ import { forgetChecks } from "../../platform/cache.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Stub } from "../../platform/rpc.ts";
 import { endedOnTheWay, type VerifiedSignIn } from "../../state/directory/sign-in.ts";
-import { tenantObject } from "../../state/objects/env.ts";
+import { memberObject, tenantObject } from "../../state/objects/env.ts";
 import { type Answer, ATTEMPT_LIFETIME, type Attempt, type Login } from "../../state/objects/login.ts";
 import { findSession, openAndCheck } from "../../state/sessions/lookup.ts";
 import type { LiveSession, SessionRef } from "../../state/sessions/session.ts";
@@ -83,7 +83,7 @@ async function openSession(
   const [id, browser, address] = [randomHex(16), previous?.browser ?? firstNonce, addressOf(request)];
   const admitted = await tenantObject(env, app.idpTenant.key).members.admit(signIn, browser, address ?? undefined);
   const { member, newerProfile, serial, revokedThrough, takenOverAt, endsThrough } = admitted;
-  if (endsThrough) await env.MEMBER.getByName(object).revokeThrough(endsThrough);
+  if (endsThrough) await memberObject(env, object).revokeThrough(endsThrough);
   await catchUp(context, revokedThrough);
   if (previous && previous.object !== object) await makeWay(context, previous, signIn, member.id);
 

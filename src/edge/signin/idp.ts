@@ -2,9 +2,10 @@
  * A tenant's dealings with its IdP: what we hold its messages to, how we send ours, how its posted form is read, and
  * what we do when it signs with a key that we do not know.
  */
-import { randomHex, readBody, utf8 } from "../../base/bytes.ts";
+import { randomHex, utf8 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
+import { readBody } from "../../platform/body.ts";
 import { expiringCache } from "../../platform/cache.ts";
 import type { Config } from "../../platform/config.ts";
 import { logRetry } from "../../platform/log.ts";

@@ -18,11 +18,11 @@ import { MAX_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
 import { memberObject, recordEvent, tenantObject } from "../../state/objects/env.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { accountName, type LiveSession } from "../../state/sessions/session.ts";
-import type { SessionStore } from "../../state/sessions/store.ts";
-import { refreshApp } from "../http/body.ts";
+import type { MemberSessions } from "../../state/sessions/store.ts";
 import { addressOf, crossOrigin, isFramed, isShown, senderOf } from "../http/client.ts";
 import type { AppContext } from "../http/context.ts";
 import { clearSessionCookie, currentSession, readSessionRef } from "../http/cookies.ts";
+import { refreshApp } from "../http/own-routes.ts";
 import { signedOutPage, signOutPage, unconfirmedPage } from "../http/pages/notices.tsx";
 import { reportRefusal } from "../http/refuse.ts";
 import { redirect, withCode, withCookies } from "../http/responses.ts";
@@ -215,7 +215,7 @@ async function endSessionsOf(
   const objects = [...new Set([memberObjectName(key, issuer, nameId), ...otherCases])];
   const message = { id: `logout ${id}`, keepUntil: usableUntil + MAX_CLOCK_SKEW_SECONDS * SECOND };
   const times = { issuedAt: issueInstant, usableUntil: usableUntil + settings.clockSkewSeconds * SECOND };
-  const logOut = (object: string): ReturnType<SessionStore["logOut"]> =>
+  const logOut = (object: string): ReturnType<MemberSessions["logOut"]> =>
     memberObject(env, object).logOut(message, sessionIndexes, times);
   // The NameID's own object comes first, so that a replay reaches none that the member has gained since.
   const first = await logOut(objects[0] as string);

@@ -7,9 +7,9 @@ import { client, type Namespace, REPEATABLE, type Rules, type Stub } from "../..
 import { refusalLogName, type TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import type { NewEvent } from "../audit/log.ts";
+import type { MemberSessions } from "../sessions/store.ts";
 import { forgetTenant, rememberTenant } from "../tenants/published.ts";
 import type { Login } from "./login.ts";
-import type { MemberSessions } from "./member-sessions.ts";
 import type { Registry } from "./registry.ts";
 import type { TenantParts } from "./tenant.ts";
 

@@ -60,11 +60,13 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     await this.#checkRestore(await configOf(this.env), record, OPERATOR);
   }
 
-  /** The tenants that these apps share the browser's origin with, although neither side has agreed to it. */
-  async strangersTo(key: TenantKey, apps: UnsharedApp[]): Promise<TenantKey[]> {
+  /** For each tenant, those that its apps share the browser's origin with, although neither side has agreed to it. */
+  async strangersTo(tenants: [TenantKey, UnsharedApp[]][]): Promise<TenantKey[][]> {
     const config = await configOf(this.env);
     await this.#readSome();
-    return [...new Set(apps.flatMap((app) => this.#browserOrigin.strangersTo(config, key, app)))];
+    return tenants.map(([key, apps]) => [
+      ...new Set(apps.flatMap((app) => this.#browserOrigin.strangersTo(config, key, app))),
+    ]);
   }
 
   /** Whether only the operator may have us fetch from this host. */

@@ -4,6 +4,7 @@
  * behind: the member's state is read when it is sent, so a delivery that comes late or twice does no harm.
  */
 
+import { client } from "../../platform/rpc.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { ClientSessions } from "../clients/sessions.ts";
 import type { Directory } from "../directory/directory.ts";
@@ -109,11 +110,11 @@ export class Deliveries {
 
   async #send(env: MemberEnv, { object, through, serial }: Delivery): Promise<void> {
     if (through > 0) {
-      await env.MEMBER.getByName(object).revokeThrough(through);
+      await client(env.MEMBER, object).revokeThrough(through);
       this.#clients.endSessions({ object, through });
     }
     const member = serial > through && this.#directory.byObject(object);
-    if (member) await env.MEMBER.getByName(object).update(this.#directory.stateOf(member, serial));
+    if (member) await client(env.MEMBER, object).update(this.#directory.stateOf(member, serial));
     this.#tables.write("DELETE FROM deliveries WHERE object = ? AND serial <= ?", object, serial);
   }
 }

@@ -3,20 +3,22 @@
 import { sha256Hex } from "../../base/hash.ts";
 import { SECOND } from "../../base/time.ts";
 import { Checks, forgetChecks, oncePer, type WaitUntil } from "../../platform/cache.ts";
-import { client, type Namespace, REPEATABLE, retrying } from "../../platform/rpc.ts";
+import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
 import type { TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import type { LiveSession, Session, SessionAddress } from "./session.ts";
-import type { CheckedSession, SessionStore } from "./store.ts";
+import type { CheckedSession, MemberSessions } from "./store.ts";
 
 export interface MemberEnv {
-  MEMBER: Namespace<SessionStore>;
+  MEMBER: Namespace<MemberSessions>;
 }
 
 /** It does not depend on the tenant's instance, so a used assertion stays used when the tenant is made again. */
 export function memberObjectName(tenant: TenantKey, issuer: string, nameId: string): string {
   return sha256Hex(JSON.stringify([tenant, issuer, nameId]));
 }
+
+const READS = { check: REPEATABLE, sessions: REPEATABLE };
 
 const checks = new Checks<LiveSession>();
 /** A cookie in steady use gives the same address each time, and a key that is used again need not be hashed again. */
@@ -34,7 +36,7 @@ export async function findSession(
   waitUntil?: WaitUntil,
 ): Promise<LiveSession | null> {
   const ask = (): Promise<LiveSession | null> =>
-    retrying(() => env.MEMBER.getByName(address.object).check(address.id)).then(toLive);
+    client(env.MEMBER, address.object, READS).check(address.id).then(toLive);
   const live = await checks.get(keyOf(address), idpTenant.settings.sessionCacheSeconds * SECOND, ask, waitUntil);
   return live && live.session.expiresAt > Date.now() && live.session.serial > idpTenant.revokedThrough ? live : null;
 }
@@ -61,6 +63,6 @@ export async function openAndCheck(
 }
 
 export async function listSessions(env: MemberEnv, idpTenant: TenantRecord, object: string): Promise<Session[]> {
-  const sessions = await client(env.MEMBER, object, { sessions: REPEATABLE }).sessions();
+  const sessions = await client(env.MEMBER, object, READS).sessions();
   return sessions.filter(({ serial }) => serial > idpTenant.revokedThrough);
 }

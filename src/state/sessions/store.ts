@@ -1,4 +1,5 @@
-/** What a Member object stores: the sessions of one identity, the messages that it has used, and its logouts. */
+/** A Member object, which stores the sessions of one identity, the messages that it has used, and its logouts. */
+import { DurableObject } from "cloudflare:workers";
 import { MINUTE } from "../../base/time.ts";
 import { IN_LIST, Store } from "../../platform/storage.ts";
 import type { MemberState } from "../directory/member.ts";
@@ -57,14 +58,11 @@ interface Values {
 
 /**
  * The sessions of one NameID under one issuer in one tenant, and the messages that have been used for it. Expiry is
- * checked on every read; the alarm only cleans up, and deletes the object once it is empty.
+ * checked on every read; the alarm only cleans up, and deletes the object once it is empty. The Worker exports it as
+ * `Member`, the name under which its data is stored, so comments and docs call it a Member object.
  */
-export class SessionStore {
-  readonly #store: Store<Values>;
-
-  constructor(storage: DurableObjectStorage) {
-    this.#store = new Store(storage, MIGRATIONS);
-  }
+export class MemberSessions extends DurableObject {
+  readonly #store = new Store<Values>(this.ctx.storage, MIGRATIONS);
 
   /**
    * True for the first caller only. Nothing but time removes the record: not revoking, unlinking or deleting the
@@ -167,7 +165,7 @@ export class SessionStore {
     await store.wakeBy(keepUntil);
   }
 
-  async alarm(): Promise<void> {
+  override async alarm(): Promise<void> {
     const now = Date.now();
     this.#end("expires_at <= ?", now);
     this.#store.write("DELETE FROM used WHERE keep_until <= ?", now);

@@ -1,8 +1,9 @@
 /** Turns the `idp` setting, in any of its three forms, into an IdP that we can use. */
 
-import { type Bytes, readBody } from "../../base/bytes.ts";
+import type { Bytes } from "../../base/bytes.ts";
 import { DiagnosedError, messageOf, quote } from "../../base/diagnosis.ts";
 import { hasPublicName, isSecureEnough, parseHttpUrl } from "../../base/urls.ts";
+import { readBody } from "../../platform/body.ts";
 import type { Config } from "../../platform/config.ts";
 import { Refusal, refuseField, refuseFields, toRefusal } from "../../platform/refusal.ts";
 import { preferred } from "../../policy/idp.ts";

@@ -1,8 +1,9 @@
 /** Who a client says that it is. Nothing is stored: its ID is either its sealed metadata, or the URL of that metadata. */
-import { readBody, utf8 } from "../../../base/bytes.ts";
+import { utf8 } from "../../../base/bytes.ts";
 import { quote } from "../../../base/diagnosis.ts";
 import { SECOND } from "../../../base/time.ts";
 import { hasPublicName } from "../../../base/urls.ts";
+import { readBody } from "../../../platform/body.ts";
 import { Keyring } from "../../../platform/seal.ts";
 import type { ProtectedApp } from "../../../policy/apps.ts";
 import {

@@ -3,7 +3,7 @@
  * session, so it is good for as long as that session is and meets `authnContext`, and the client's `allow` admits the person.
  */
 import { forgetChecks } from "../../../platform/cache.ts";
-import { retrying } from "../../../platform/rpc.ts";
+import { client, REPEATABLE } from "../../../platform/rpc.ts";
 import { callerOf, evaluate } from "../../../policy/evaluate.ts";
 import { clientAddedAt, clientOf } from "../../../policy/record.ts";
 import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
@@ -96,7 +96,7 @@ export async function requireSession(
 /** RFC 6749, section 4.1.2. It is kept beside the session's used assertions, until the session would have ended anyway. */
 export async function revokeAuthorization({ env }: AppContext, authorization: Authorization): Promise<void> {
   const revocation = { id: revocationOf(authorization), keepUntil: authorization.expiresAt };
-  await retrying(() => env.MEMBER.getByName(authorization.session.object).use(revocation));
+  await client(env.MEMBER, authorization.session.object, { use: REPEATABLE }).use(revocation);
 }
 
 export async function requireUnrevoked({ env }: AppContext, authorization: Authorization, code: Lapsed): Promise<void> {

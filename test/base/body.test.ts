@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { readChecked } from "../../src/edge/http/body.ts";
+import { readChecked } from "../../src/platform/body.ts";
 
 const MOST = 300_000;
 
@@ -42,3 +42,14 @@ test.each([
 test.each([undefined, 20, MOST, MOST + 1])("a body over the limit that declares %s is refused", async (declared) => {
   expect(await read(bytesOf(MOST + 1), declared)).toBeNull();
 });
+
+test.each([20, MOST, MOST + 1])(
+  "a body of %i bytes that a middleware has cloned is read as any other",
+  async (length) => {
+    const request = new Request("https://example.com", { method: "POST", body: bytesOf(length) });
+    for (const copy of [request.clone(), request]) {
+      const [, body] = await readChecked(copy, MOST, async () => true);
+      expect(body?.length).toBe(length > MOST ? undefined : length);
+    }
+  },
+);
