@@ -1,15 +1,14 @@
 /** The path of a request, from top to bottom. Whatever goes wrong on the way ends in a refusal. */
 
 import { Hono } from "hono/tiny";
-import { CONSOLE_PATH } from "./base/command-headers.ts";
+import { CONSOLE_PATH } from "./base/command.ts";
 import { accountRoutes, withoutOrigin } from "./edge/account/routes.ts";
 import { admit, requireApp } from "./edge/gate/gate.ts";
 import { bearsAdminToken } from "./edge/gate/presented.ts";
 import type { Background, HttpEnv, RequestContext } from "./edge/http/context.ts";
-import { lazy, notFound, ownRouteAt, ownWhen, welcome } from "./edge/http/own-routes.ts";
+import { lazy, notFound, ownRouteAt, ownWhen, scimEndpoint, welcome } from "./edge/http/own-routes.ts";
 import { refusalResponse, refuse } from "./edge/http/refuse.ts";
 import { redirect, VIA_HEADER } from "./edge/http/responses.ts";
-import { scimEndpoint } from "./edge/http/scim-endpoint.ts";
 import { admitOrChallenge, oauthRoutes } from "./edge/oauth/mcp/routes.ts";
 import { oidcRoutes } from "./edge/oauth/oidc/routes.ts";
 import { namesOf } from "./edge/proxy/headers.ts";

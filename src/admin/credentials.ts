@@ -1,6 +1,6 @@
 /** From the secret that an operator or a tenant's own administrator presents to what they may do. */
 
-import { MAX_FORM_BYTES } from "../base/command-headers.ts";
+import { MAX_FORM_BYTES } from "../base/command.ts";
 import { isSameSecret, sha256Hex } from "../base/hash.ts";
 import { HOUR } from "../base/time.ts";
 import { addressOf, limit } from "../edge/http/client.ts";
@@ -110,7 +110,7 @@ export async function admitForm(
   return access && { ...context, ...access, request };
 }
 
-/* The sessions of the console and of the portal. Each has a cookie of its own, which the other cannot open. */
+// The sessions of the console and of the portal. Each has a cookie of its own, which the other cannot open.
 
 /** By the name of the cookie. Setting up an IdP can take the afternoon. */
 const LIFETIMES = { console: HOUR, setup: 8 * HOUR };

@@ -1,16 +1,15 @@
 /** The two ways to the console. ADMIN_URL has the portal under /setup, and the console at every other path. */
 import { Hono } from "hono";
-import { CONSOLE_HEADER, CONSOLE_PATH } from "../base/command-headers.ts";
+import { CONSOLE_HEADER, CONSOLE_PATH } from "../base/command.ts";
 import { isLoopback, parseOrigin } from "../base/urls.ts";
 import { bearerToken } from "../edge/http/client.ts";
 import type { RequestContext } from "../edge/http/context.ts";
 import { problem } from "../edge/http/responses.ts";
 import { Refusal, toRefusal } from "../platform/refusal.ts";
 import { OPERATOR_ACCESS } from "./access.ts";
-import { errorPage, servePages } from "./console/pages.tsx";
-import { consoleRoutes } from "./console/routes.tsx";
+import { consoleRoutes, errorPage, servePages } from "./console/console.tsx";
 import { consoleOrigin, requireAdminToken } from "./credentials.ts";
-import { portal } from "./portal/routes.ts";
+import { portal } from "./portal/portal.tsx";
 
 const app = new Hono<{ Bindings: RequestContext }>({ strict: false })
   // This host may be a sibling of tenants' subdomains, so SameSite alone would not stop their forms.
@@ -27,10 +26,8 @@ export function serveAdminHost(context: RequestContext): Response | Promise<Resp
   return app.fetch(context.request, context);
 }
 
-/*
- * The console for `samlgate console`, which shows it on the operator's machine. It shares the base host with apps, so
- * it takes no cookie: it answers only to ADMIN_TOKEN as a bearer token, which no browser holds.
- */
+// The console for `samlgate console`, which shows it on the operator's machine. It shares the base host with apps, so it
+// takes no cookie: it answers only to ADMIN_TOKEN as a bearer token, which no browser holds.
 
 const MAX_ORIGIN_LENGTH = 300;
 

@@ -10,7 +10,7 @@ const commander: typeof import("@commander-js/extra-typings") = require("command
 
 /** Each gives its command the arguments, the help and the action. Only the one that is run is loaded. */
 const COMMANDS = new Map<string, () => Promise<(command: Command) => void>>([
-  ["console", async () => (await import("./console/command.ts")).consoleCommand],
+  ["console", async () => (await import("./console.ts")).consoleCommand],
   ["tenants", async () => (await import("./tenants.ts")).tenants],
   ["members", async () => (await import("./members.ts")).members],
   ["revoke", async () => (await import("./members.ts")).revoke],

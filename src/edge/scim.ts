@@ -13,9 +13,9 @@ import { tenantObject } from "../state/objects/env.ts";
 import { errorReply, type SentReply } from "../state/scim/request.ts";
 import { bearerToken } from "./http/client.ts";
 import type { RequestContext } from "./http/context.ts";
+import { scimEndpoint } from "./http/own-routes.ts";
 import { reportRefusal } from "./http/refuse.ts";
 import { content } from "./http/responses.ts";
-import { scimEndpoint } from "./http/scim-endpoint.ts";
 
 /** By token. A client that goes on after a 401 or a 429 is answered from here for a second, and spares the object. */
 const refused = expiringCache<SentReply>(1000, SECOND);

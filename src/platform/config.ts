@@ -1,5 +1,5 @@
 /** The Worker's variables and secrets, checked once. Anything missing or weak closes the gate. */
-import { LEAST_COMPATIBILITY_DATE } from "../base/runtime.ts";
+import { LEAST_COMPATIBILITY_DATE } from "../base/command.ts";
 import { isSecureEnough, parseOrigin } from "../base/urls.ts";
 import { Refusal } from "./refusal.ts";
 import { Keyring } from "./seal.ts";

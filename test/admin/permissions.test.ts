@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from "vitest";
-import { OPERATOR_ROUTES, TENANT_ROUTES } from "../../src/admin/console/pages.tsx";
-import { PORTAL_ROUTES } from "../../src/admin/portal/routes.ts";
+import { OPERATOR_ROUTES, TENANT_ROUTES } from "../../src/admin/console/console.tsx";
+import { PORTAL_ROUTES } from "../../src/admin/portal/portal.tsx";
 import { CONSOLE, operator } from "../support/console.ts";
 import { adminToken, apiAs, apiWith, inConsole, inPortal } from "../support/customers.ts";
 import { anotherIsolate, api, createTenant, idp, send, unique } from "../support/gateway.ts";

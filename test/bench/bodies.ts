@@ -1,6 +1,6 @@
 /** The memory that it takes to refuse a body of the largest size that is wrong throughout, wherever one can be sent. */
 import assert from "node:assert/strict";
-import { MAX_FORM_BYTES } from "../../src/base/command-headers.ts";
+import { MAX_FORM_BYTES } from "../../src/base/command.ts";
 import { JSON_LIMITS } from "../../src/base/json.ts";
 import { LIMITS } from "../../src/protocol/scim/errors.ts";
 import { Browser } from "../support/browser.ts";

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { afterAll, expect, onTestFinished, test } from "vitest";
-import { MAX_FORM_BYTES } from "../../src/base/command-headers.ts";
+import { MAX_FORM_BYTES } from "../../src/base/command.ts";
 import { freePort } from "../../src/demo/server.ts";
 import { Browser } from "../support/browser.ts";
 import { samlgate, startConsole } from "../support/console-command.ts";

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { warmUp } from "../../src/protocol/saml/warm-up.ts";
+import { warmUp } from "../../src/protocol/saml/examine.ts";
 import { readCertificates } from "../../src/protocol/xmlsec/certificates.ts";
 import { Trust } from "../../src/protocol/xmlsec/keys.ts";
 import { idp } from "../support/sp.ts";

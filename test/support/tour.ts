@@ -1,6 +1,6 @@
 /** Takes Chromium from an empty deployment through every page of the console and the portal, error pages included. */
 import { afterAll, expect, vi } from "vitest";
-import { TENANT_ROUTES } from "../../src/admin/console/pages.tsx";
+import { TENANT_ROUTES } from "../../src/admin/console/console.tsx";
 import { listen } from "../../src/demo/server.ts";
 import { follow, heading, launchChromium, press } from "./chromium.ts";
 import { VARIABLES } from "./deployment.ts";

@@ -1,8 +1,8 @@
 /** Finds every way in which an administrator or an IdP can send a body, so that a new one is tested unasked. */
 import { bodyOf } from "../../src/admin/api/openapi.ts";
 import { OPERATIONS } from "../../src/admin/api/operations.ts";
-import { TENANT_ROUTES } from "../../src/admin/console/pages.tsx";
-import { PORTAL_ROUTES } from "../../src/admin/portal/routes.ts";
+import { TENANT_ROUTES } from "../../src/admin/console/console.tsx";
+import { PORTAL_ROUTES } from "../../src/admin/portal/portal.tsx";
 
 const posted = (routes) => routes.filter(({ method }) => method === "POST");
 

@@ -14,10 +14,9 @@ import { RESTORE_OPERATIONS } from "../backup/restores.ts";
 import { MEMBER_OPERATIONS } from "../members/operations.ts";
 import { RULE_OPERATIONS } from "../rules/operations.ts";
 import { SCIM_OPERATIONS } from "../scim/operations.ts";
-import { SETUP_LINK_OPERATIONS } from "../setup/operations.ts";
 import { TENANT_OPERATIONS } from "../tenants/operations.ts";
 import { getTenant, type TenantDetails } from "../tenants/tenants.ts";
-import { TOKEN_OPERATIONS } from "../tokens/operations.ts";
+import { SETUP_LINK_OPERATIONS, TOKEN_OPERATIONS } from "../tokens/operations.ts";
 import type { Call, Operation } from "./operation.ts";
 
 export const OPERATIONS = {

@@ -108,7 +108,7 @@ async function removeApp(context: ConsoleContext, tenant: OpenTenant, { params, 
   await saveDraft(context, tenant, withLanding(context.config, drafted, settings), values.seen);
 }
 
-/* What an empty deployment asks: only enough to put one app at the root of the base host. */
+// What an empty deployment asks: only enough to put one app at the root of the base host.
 
 /** What the console turns on for a tenant that it creates. The API leaves each setting off unless it is given. */
 export const NEW_TENANT = { nameId: { isEmail: true } };

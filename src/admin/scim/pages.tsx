@@ -2,17 +2,35 @@
 
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { HiddenFields } from "../../edge/http/pages/page.tsx";
+import { redirect } from "../../edge/http/responses.ts";
+import { digestOf, isSame } from "../../policy/diff.ts";
 import { scimUrlOf } from "../../policy/names.ts";
 import { displayName } from "../../policy/record.ts";
 import { may, mayChange } from "../access.ts";
 import { type InputOf, OPERATIONS } from "../api/operations.ts";
+import { SCIM_FIELDS } from "../settings/fields.ts";
 import { chosenVendor } from "../setup/vendors.ts";
+import { previewSettings } from "../tenants/notices.ts";
+import { writeSettings } from "../tenants/write.ts";
+import { edited, Inputs, valuesOf } from "../ui/fields.tsx";
+import { freshForm, Submit } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
-import { Card, Empty, NextPage, Relative, Table, Tiles, Warnings } from "../ui/parts.tsx";
-import { action, type ConsoleContext, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
+import {
+  Action,
+  Card,
+  Dangerous,
+  Empty,
+  LinkButton,
+  NextPage,
+  Relative,
+  Table,
+  Tiles,
+  Warnings,
+} from "../ui/parts.tsx";
+import { action, type ConsoleContext, type Input, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
 import { ScimConnection, vendorOf } from "./connection.tsx";
 import type { ScimStatusView } from "./operations.ts";
-import { Proposal, ScimSettings, saveScim, TurnOn } from "./settings.tsx";
 
 export const SCIM_ROUTES: Route[] = [
   { method: "GET", path: "/scim", scopes: ["read", "setup"], run: (context, tenant) => scimPage(context, tenant) },
@@ -174,5 +192,76 @@ async function groupPage(
       </Table>
       <NextPage url={context.url} cursor={cursor} />
     </>,
+  );
+}
+
+// The `scim` setting. It goes live at once, but only after the person has seen whom it would put out.
+
+function TurnOn({ tenant: { here, record } }: { tenant: OpenTenant }): JSX.Element {
+  return <Action to={`${here}/scim`} fields={{ seen: digestOf(record, "scim") }} label="Turn SCIM on" kind="primary" />;
+}
+
+/** Offers the settings that suit the chosen IdP, until they are the live ones. */
+function Proposal({ tenant: { here, record }, idp }: { tenant: OpenTenant; idp: string }): JSX.Element | null {
+  const [, { name, matching }] = vendorOf(idp);
+  if (!matching) return null;
+  const { why, ...proposed } = matching;
+  const [live, wanted] = [record.settings.scim, { ...record.settings.scim, ...proposed }].map((scim) =>
+    valuesOf(SCIM_FIELDS, scim),
+  );
+  if (isSame(live, wanted)) return null;
+  return (
+    <Card heading={`Settings that suit ${name}`} lead={why}>
+      <Action
+        to={`${here}/scim?idp=${idp}`}
+        fields={{ ...wanted, seen: digestOf(record, "scim") }}
+        label="Use these settings"
+      />
+    </Card>
+  );
+}
+
+export function ScimSettings({ tenant }: { tenant: OpenTenant }): JSX.Element {
+  const form = freshForm(valuesOf(SCIM_FIELDS, tenant.record.settings.scim));
+  return (
+    <Card
+      heading="Settings"
+      lead="These go live when you save them. Before a change takes anyone's access away, you are told how many members it affects."
+    >
+      <form class="stack" method="post" action={`${tenant.here}/scim`}>
+        <HiddenFields fields={{ seen: digestOf(tenant.record, "scim") }} />
+        <Inputs form={form} fields={SCIM_FIELDS} />
+        <Submit label="Save" />
+      </form>
+      <Dangerous
+        to={`${tenant.here}/scim`}
+        fields={{ off: "on", seen: digestOf(tenant.record, "scim") }}
+        label="Turn SCIM off"
+        effect="The IdP can then no longer deactivate anyone. Those whom it has deactivated stay out."
+      />
+    </Card>
+  );
+}
+
+async function saveScim(context: ConsoleContext, tenant: OpenTenant, { values }: Input): Promise<Response> {
+  const { record, here } = tenant;
+  const scim = values.off ? undefined : edited(SCIM_FIELDS, record.settings.scim ?? {}, values);
+  const edit = { patch: { scim }, onto: "live", precondition: { seen: values.seen ?? "", only: "scim" } } as const;
+  const notices = values.confirmed ? [] : (await previewSettings(context, record.key, tenant, edit)).notices;
+  if (notices.length === 0) {
+    await writeSettings(context, record.key, tenant, { ...edit, target: "live" });
+    return redirect(`${here}/scim${context.url.search}`);
+  }
+  return tenantPage(
+    tenant,
+    "/scim",
+    { title: "Before this goes live" },
+    <Card heading="Before this goes live" lead="Nothing has changed yet.">
+      <Warnings warnings={notices} />
+      <div class="row">
+        <Action to={`${here}/scim`} fields={{ ...values, confirmed: "on" }} label="Go live anyway" kind="danger" />
+        <LinkButton to={`${here}/scim`} label="Cancel" />
+      </div>
+    </Card>,
   );
 }

@@ -10,10 +10,9 @@ import { appsIn } from "../apps/apps.ts";
 import { ALLOW, appSections, describeAllow, describeOrigin, EVERYONE } from "../apps/fields.tsx";
 import { CLIENTS, clientSections, OIDC } from "../clients/fields.ts";
 import { ruleSections } from "../rules/fields.ts";
-import { SCIM } from "../scim/fields.ts";
 import type { DraftedTenant } from "../tenants/drafts.ts";
 import { type Fields, fieldsIn, valueAt } from "../ui/fields.tsx";
-import { settingsPages } from "./fields.ts";
+import { SCIM, settingsPages } from "./fields.ts";
 
 export type Change = [what: string, live: string, drafted: string];
 

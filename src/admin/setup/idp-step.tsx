@@ -4,7 +4,7 @@ import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { toValues } from "../../policy/idp.ts";
 import type { Idp } from "../../policy/record.ts";
-import { decodeXml } from "../../protocol/xml/encoding.ts";
+import { decodeXml } from "../../protocol/xml/parse.ts";
 import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
 import { inField } from "../../state/tenants/idp-source.ts";
 import { attributeSections } from "../settings/fields.ts";
@@ -127,7 +127,7 @@ function byHand(values: Values): object {
   return { ...rest, certificates: certificates && [certificates] };
 }
 
-/* Mapping the attributes that a test sign-in did not recognize. */
+// Mapping the attributes that a test sign-in did not recognize.
 
 const PATH = "/setup/attributes";
 

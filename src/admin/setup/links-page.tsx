@@ -1,11 +1,11 @@
 /** Making and revoking a tenant's set-up links. */
 import { Time } from "../../edge/http/pages/page.tsx";
 import { CREDENTIALS } from "../../state/credentials/kinds.ts";
+import type { IssuedLinkView, SetupLinkView } from "../tokens/operations.ts";
 import { edited, Inputs, labelsOf, number } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, Submit } from "../ui/forms.tsx";
 import { Card, CopyValue, Dangerous, Relative, Table } from "../ui/parts.tsx";
 import { action, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
-import type { IssuedLinkView, SetupLinkView } from "./operations.ts";
 import { setupPage } from "./steps.tsx";
 
 const PATH = "/setup-links";

@@ -14,7 +14,7 @@ import type { TenantRecord } from "../../policy/record.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import { usernameOf } from "../../state/directory/profile.ts";
 import type { TestSignInResult } from "../../state/objects/login.ts";
-import { ownerOf } from "../../state/tenants/drafts.ts";
+import { ownerOf } from "../../state/tenants/write.ts";
 import { isSetupLink, may } from "../access.ts";
 import { type App, servedApps } from "../apps/apps.ts";
 import { consoleOrigin } from "../credentials.ts";

@@ -10,7 +10,7 @@ import type { Settings, TenantRecord } from "../../policy/record.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import type { TestSignInResult } from "../../state/objects/login.ts";
-import { type Draft, ownerOf } from "../../state/tenants/drafts.ts";
+import { type Draft, ownerOf } from "../../state/tenants/write.ts";
 import { type Admin, authorizeSettings, isSetupLink } from "../access.ts";
 import type { TenantDetails } from "./tenants.ts";
 import { writeSettings } from "./write.ts";

@@ -1,19 +1,29 @@
+/** How tenants are doing: the overview of one, and the list of all, where one is added. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { DAY, iso } from "../../base/time.ts";
 import { Facts, Time } from "../../edge/http/pages/page.tsx";
-import type { Idp } from "../../policy/record.ts";
+import { redirect } from "../../edge/http/responses.ts";
+import { refuseField } from "../../platform/refusal.ts";
+import { tenantKey } from "../../policy/names.ts";
+import { displayName, type Idp } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { refusalLog } from "../../state/objects/env.ts";
 import { type Admin, isOperator, may } from "../access.ts";
 import { OPERATIONS } from "../api/operations.ts";
+import { firstAppPage, NEW_TENANT } from "../apps/pages.tsx";
 import { listEvents } from "../audit/operations.ts";
 import { activityCard } from "../audit/pages.tsx";
-import { tenantPage } from "../ui/layout.tsx";
-import { Action, Card, Code, Empty, LinkButton, Relative, Tiles, Warnings } from "../ui/parts.tsx";
+import { ENTERPRISE, NAME } from "../settings/fields.ts";
+import { choice, Inputs, labelsOf, text } from "../ui/fields.tsx";
+import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
+import { consolePage, kindLabel, tenantPage } from "../ui/layout.tsx";
+import { Action, Card, Code, Empty, LinkButton, NextPage, Relative, Table, Tiles, Warnings } from "../ui/parts.tsx";
 import { action, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
+import { withDraft } from "./drafts.ts";
 import { warningsOf } from "./tenant-view.ts";
-import type { TenantDetails } from "./tenants.ts";
+import { listTenants, type TenantDetails } from "./tenants.ts";
+import { addTenant } from "./write.ts";
 
 export const OVERVIEW_ROUTES: Route[] = [
   { method: "GET", path: "", scopes: ["read"], run: overviewPage },
@@ -88,7 +98,7 @@ interface Health {
 /** Warnings that only a sign-in can raise. The others are worked out from the settings as they are now. */
 const FROM_SIGN_INS = ["transient_name_id", "short_session", "groups_overage", "encrypted_attribute"];
 
-export async function healthOf(admin: Admin, tenant: TenantDetails): Promise<Health> {
+async function healthOf(admin: Admin, tenant: TenantDetails): Promise<Health> {
   const since = Date.now() - DAY;
   const [refusals, { items }] = await Promise.all([
     refusalLog(admin.env, tenant.record)
@@ -103,9 +113,9 @@ export async function healthOf(admin: Admin, tenant: TenantDetails): Promise<Hea
   return { refusals, warnings: [...(await warningsOf(admin, tenant)), ...recent] };
 }
 
-export const HEALTH_LABELS = ["Status", "IdP certificate", "Last sign-in", "Refusals, 24 h"];
+const HEALTH_LABELS = ["Status", "IdP certificate", "Last sign-in", "Refusals, 24 h"];
 
-export function healthValues(tenant: TenantDetails, health: Health): Child[] {
+function healthValues(tenant: TenantDetails, health: Health): Child[] {
   const { record, idpTenant, lastSignInAt } = tenant;
   // During a rollover, the newest certificate is the one that matters.
   const expiry = idpTenant.idp?.certificates
@@ -135,4 +145,88 @@ function Status({ connected, warnings }: { connected: boolean; warnings: number 
   if (!connected) return <span class="badge">No IdP yet</span>;
   if (warnings === 0) return <span class="badge good">Healthy</span>;
   return <span class="badge warn">{warnings === 1 ? "1 warning" : `${warnings} warnings`}</span>;
+}
+
+const PAGE_SIZE = 25;
+
+export async function tenantListPage(context: ConsoleContext): Promise<Response> {
+  const { items, cursor } = await listTenants(context, null, PAGE_SIZE, context.url.searchParams.get("cursor") ?? "");
+  if (items.length === 0 && !context.url.searchParams.get("cursor")) return firstAppPage(context);
+  const rows = await Promise.all(
+    items.map(async (tenant) => [
+      <>
+        <a class="name" href={`/${tenant.record.key}`}>
+          {displayName(tenant.record)}
+        </a>{" "}
+        {(await withDraft(context, tenant)).draft && <span class="badge info">Has a draft</span>}
+        <p class="small muted">{kindLabel(tenant.record)}</p>
+      </>,
+      ...healthValues(tenant, await healthOf(context, tenant)),
+    ]),
+  );
+  return consolePage(
+    { title: "Tenants" },
+    <>
+      <div class="row spread">
+        <h1>Tenants</h1>
+        <LinkButton to="/new" label="Add a tenant" primary />
+      </div>
+      <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows} />
+      <NextPage url={context.url} cursor={cursor} />
+    </>,
+  );
+}
+
+export function newTenantPage({ config }: ConsoleContext, form: Form = freshForm()): Response {
+  const shapes = {
+    orgs: `Organization, at ${config.base.host}/orgs/…`,
+    enterprises: `Enterprise, at ${config.base.host}/enterprises/…`,
+  };
+  const options = config.tenantDomain
+    ? { subdomain: `Enterprise on its own subdomain of ${config.tenantDomain}`, ...shapes }
+    : shapes;
+  const fields = {
+    name: NAME,
+    slug: text("Slug", "It goes in the tenant's URLs, and cannot be changed.", { placeholder: "acme", required: true }),
+    shape: choice(
+      "Kind",
+      `Tenants under ${config.base.host} share a browser origin, so unrelated ones cannot have different apps there unless you allow it.`,
+      options,
+    ),
+    enterprise: ENTERPRISE,
+  };
+  return consolePage(
+    { title: "Add a tenant", status: form.status },
+    <form class="stack narrow" method="post" action="/new">
+      <h1>Add a tenant</h1>
+      <ErrorSummary form={form} labels={labelsOf(fields)} />
+      <div class="card">
+        <Inputs form={form} fields={fields} />
+      </div>
+      <Submit label="Create and continue" />
+    </form>,
+  );
+}
+
+export async function createTenant(context: ConsoleContext, values: Values): Promise<Response> {
+  const { shape, slug, name, enterprise } = values;
+  try {
+    const key = tenantKey(shape === "subdomain" ? "enterprises" : shape, slug);
+    if (!key) throw refuseField("invalid_request", "slug", "Use up to 63 letters, digits and inner hyphens.");
+    const settings = {
+      ...NEW_TENANT,
+      name: name || undefined,
+      enterprise: enterprise || undefined,
+      subdomain: shape === "subdomain" || undefined,
+    };
+    await addTenant(
+      context,
+      key,
+      settings,
+      refuseField("conflict", "slug", "A tenant of this kind already has that slug."),
+    );
+    return redirect(`/${key}/setup/values`);
+  } catch (error) {
+    return newTenantPage(context, rejectedForm(values, error));
+  }
 }

@@ -10,9 +10,14 @@ import { kindOf, type TenantKey } from "../../policy/names.ts";
 import type { Idp, IdpSettings, ResolvedSettings, Settings, TenantRecord } from "../../policy/record.ts";
 import { type SettingsDocument, settingsSchema } from "../../policy/schema.ts";
 import { registry } from "../../state/objects/env.ts";
-import { type Draft, withChanges } from "../../state/tenants/drafts.ts";
 import { resolveIdpFrom } from "../../state/tenants/idp-source.ts";
-import { type Precondition, requirePrecondition, type Target } from "../../state/tenants/write.ts";
+import {
+  type Draft,
+  type Precondition,
+  requirePrecondition,
+  type Target,
+  withChanges,
+} from "../../state/tenants/write.ts";
 import { type Admin, authorizeSettings, isOperator } from "../access.ts";
 import { detailsFor, getTenant, settingErrors, type TenantDetails } from "./tenants.ts";
 

@@ -1,13 +1,17 @@
-/** What can be done with a tenant's tokens. A tenant's own administrator can do it with SCIM tokens alone. */
+/** What can be done with a tenant's tokens and set-up links. A tenant's own administrator can do it with SCIM tokens alone. */
 import * as z from "zod";
 import { quote, quoteAll } from "../../base/diagnosis.ts";
-import { refuseFields } from "../../platform/refusal.ts";
+import { iso } from "../../base/time.ts";
+import { Refusal, refuseFields } from "../../platform/refusal.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import { ACTOR_TYPES } from "../../state/audit/log.ts";
 import { appsOf } from "../../state/credentials/apps.ts";
 import {
   ADMIN_SCOPES,
+  CREDENTIALS,
+  stateOf,
   TOKEN_KINDS,
+  type Token,
   type TokenKind,
   type TokenView,
   viewIssued,
@@ -102,3 +106,76 @@ function requireOwnApps({ config }: Admin, record: TenantRecord, urls: string[])
   );
   if (fields.length > 0) throw refuseFields("invalid_request", fields);
 }
+
+// Set-up links, which let a customer's own administrator into the portal.
+
+const newSetupLink = z.strictObject({
+  expiresInDays: z.number().positive().max(30).default(CREDENTIALS.setup.days),
+});
+
+const issuedLink = z.object({
+  id: z.string(),
+  url: z.url().describe("Shown only this once. Whoever has it can choose the tenant's IdP."),
+  expiresAt: time,
+});
+export type IssuedLinkView = z.output<typeof issuedLink>;
+
+const setupLinkView = z.object({
+  id: z.string(),
+  state: z.enum(["open", "finished", "expired"]),
+  createdAt: time,
+  expiresAt: time,
+});
+export type SetupLinkView = z.output<typeof setupLinkView>;
+
+function viewLink(link: Token): SetupLinkView {
+  const { id, createdAt, expiresAt } = link;
+  return { id, state: stateOf(link), createdAt: iso(createdAt), expiresAt: iso(expiresAt as number) };
+}
+
+export const SETUP_LINK_OPERATIONS = {
+  createSetupLink: operation({
+    method: "POST",
+    path: `${TENANT}/setup-links`,
+    summary: "Make a link with which the tenant's own administrator connects their IdP",
+    input: newSetupLink.optional(),
+    output: issuedLink,
+    statuses: [201],
+    async run({ env, config, actor, tenant }, request) {
+      const { record, idpTenant } = await tenant();
+      if (!config.admin) {
+        throw new Refusal("conflict", {
+          problem: "The portal is served at ADMIN_URL, which this deployment has not set.",
+        });
+      }
+      if (idpTenant.key !== record.key) {
+        throw new Refusal("conflict", {
+          problem: `This organization signs in through ${idpTenant.key}. Make the link there.`,
+        });
+      }
+      const asked = { kind: "setup", name: "", expiresInDays: request?.expiresInDays } as const;
+      const { token, secret } = await tenantObject(env, record.key).tokens.create(asked, actor);
+      const { id, expiresAt } = viewLink(token);
+      // A browser sends the fragment to no server, so the secret is in no log and no Referer.
+      return { id, url: `${config.admin.origin}/setup/#${record.key}/${secret}`, expiresAt };
+    },
+  }),
+  listSetupLinks: operation({
+    method: "GET",
+    path: `${TENANT}/setup-links`,
+    summary: "List set-up links, newest first and all on one page",
+    output: pageOf(setupLinkView),
+    async run({ env, tenant }) {
+      const links = await tenantObject(env, (await tenant()).record.key).tokens.list({ kind: "setup" });
+      return { items: links.map(viewLink).reverse(), cursor: null };
+    },
+  }),
+  revokeSetupLink: operation({
+    method: "DELETE",
+    path: `${TENANT}/setup-links/:id`,
+    summary: "Revoke a set-up link, and the SCIM tokens that it made",
+    async run({ env, tenant, params, actor }) {
+      await tenantObject(env, (await tenant()).record.key).tokens.revoke(params.id, actor, { kind: "setup" });
+    },
+  }),
+};

@@ -1,7 +1,7 @@
 /** One page or form of a tenant. Each subject lists its own, and pages.tsx and the portal mount them. */
 
 import * as z from "zod";
-import { MAX_FORM_BYTES } from "../../base/command-headers.ts";
+import { MAX_FORM_BYTES } from "../../base/command.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
 import { redirect } from "../../edge/http/responses.ts";
 import type { Config } from "../../platform/config.ts";

@@ -28,10 +28,10 @@ export function originSecret(command: Command): void {
     .option("--env <NAME>", "One of that configuration's environments")
     .option("--json", "Print JSON")
     .addHelpText("after", "\nExit status: 0 done, 1 not uploaded, 2 misuse.")
-    .action(run);
+    .action(makeOriginSecret);
 }
 
-async function run(
+async function makeOriginSecret(
   name: string,
   options: { header: string; upload: boolean; config?: string; env?: string; json?: true },
 ): Promise<void> {

@@ -1,6 +1,6 @@
 /** Checks that each app is closed to someone who has not signed in, both at its public URL and at its origin. */
 import type { TenantView } from "../../admin/tenants/tenant-view.ts";
-import { PROBE_HEADER, probeFor } from "../../base/command-headers.ts";
+import { PROBE_HEADER, probeFor } from "../../base/command.ts";
 import { parseOrigin } from "../../base/urls.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
 import type { TenantKey } from "../../policy/names.ts";

@@ -93,12 +93,12 @@ function appsAdmitting({ config, app }: AppContext, member: MemberSnapshot): App
   return [...gated, ...clients];
 }
 
-export interface AppLink {
+interface AppLink {
   url: string;
   name?: string;
 }
 
-export function profilePage(
+function profilePage(
   tenant: string,
   profile: ProfileView,
   sessions: SessionView[],

@@ -5,11 +5,10 @@ import type { ProtectedApp } from "../../policy/apps.ts";
 import { findSession } from "../../state/sessions/lookup.ts";
 import type { SessionAddress } from "../../state/sessions/session.ts";
 import { crossOrigin, isWebSocket, SAFE_METHODS, senderOf } from "../http/client.ts";
-import type { AppContext } from "../http/context.ts";
+import type { Access, AppContext, Principal } from "../http/context.ts";
 import { readSessionRef } from "../http/cookies.ts";
 import { requireSignIn } from "../signin/start.ts";
 import { mayBearToken, type PresentedToken, presentedToken } from "./presented.ts";
-import type { Access, Principal } from "./principal.ts";
 import { askForToken, offersBasic, refuseToken, tokenPrincipal } from "./token.ts";
 
 const NO_BASIC_FROM = ["neighbour", "stranger"];

@@ -1,6 +1,6 @@
 /** The gate: which app a request is for, which rules it matches, who is asking, and whether they may. */
 
-import { PROBE_HEADER, probeFor } from "../../base/command-headers.ts";
+import { PROBE_HEADER, probeFor } from "../../base/command.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { isSameSecret } from "../../base/hash.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -11,13 +11,19 @@ import { matchingRules, type NumberedRule } from "../../policy/path-rules.ts";
 import { isPublic, mayClimb, tenantsReadInto } from "../../policy/paths.ts";
 import { servingApp, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
 import { mayBeFromSibling, senderOf } from "../http/client.ts";
-import { type AppContext, type BodyMethod, hasApp, type RequestContext } from "../http/context.ts";
+import {
+  type Access,
+  type AppContext,
+  type BodyMethod,
+  hasApp,
+  type Principal,
+  type RequestContext,
+} from "../http/context.ts";
 import { resolveApp } from "../http/own-routes.ts";
 import { refuse, warnOfApp } from "../http/refuse.ts";
 import { destinationPath, methodsOf, targetOf } from "../http/target.ts";
 import { authenticate } from "./authenticate.ts";
 import { methodInBody, type RelayedBody, relayBody, searchOnItsWay } from "./body-search.ts";
-import type { Access, Principal } from "./principal.ts";
 import { askToStepUp, forbid } from "./refusals.ts";
 
 export interface GateResult {

@@ -7,12 +7,11 @@ import { matchingRules, type NumberedRule, nameOfRule } from "../../policy/path-
 import { asksForStepUp } from "../../policy/step-up.ts";
 import { accountName } from "../../state/sessions/session.ts";
 import { isNavigation, mayBeRefetched, showToSiblings } from "../http/client.ts";
-import type { AppContext } from "../http/context.ts";
+import type { AppContext, Principal } from "../http/context.ts";
 import { refusalResponse, reportRefusal } from "../http/refuse.ts";
 import { targetOf } from "../http/target.ts";
 import { logoutUrl, pageOf } from "../http/urls.ts";
 import { stepUpFromPage, stepUpUrl } from "../signin/step-up.ts";
-import type { Principal } from "./principal.ts";
 import { forbidToken } from "./token.ts";
 
 export async function forbid(context: AppContext, principal: Principal, denial: Objection): Promise<Response> {

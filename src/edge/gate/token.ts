@@ -19,13 +19,12 @@ import {
 } from "../../state/credentials/verify.ts";
 import type { MemberSnapshot } from "../../state/sessions/session.ts";
 import { isNavigation, wantsJson } from "../http/client.ts";
-import type { AppContext } from "../http/context.ts";
+import type { AppContext, Principal } from "../http/context.ts";
 import { refuse, reportRefusal } from "../http/refuse.ts";
 import { content, problem, withCode } from "../http/responses.ts";
 import { targetOf } from "../http/target.ts";
 import { pageOf, signInUrl } from "../http/urls.ts";
 import { forcedSignInUrl, requireSignIn } from "../signin/start.ts";
-import type { Principal } from "./principal.ts";
 
 /** Beyond what the store can find wrong: a live grant that does not reach this request. */
 type GateFault = TokenFault | { reason: "out_of_reach"; grant: FoundToken; diagnosis: Diagnosis };

@@ -1,7 +1,9 @@
+/** What is known about a request, from its arrival to the principal that the gate yields. */
 import type { Config } from "../../platform/config.ts";
 import type { ProtectedApp } from "../../policy/apps.ts";
 import type { Caller } from "../../policy/evaluate.ts";
 import type { Env } from "../../state/objects/env.ts";
+import type { MemberSnapshot } from "../../state/sessions/session.ts";
 
 /** The part of a Worker's execution context that keeps work going after the response is sent or the client has left. */
 export interface Background {
@@ -83,3 +85,23 @@ export function isSameApp({ url, tenant, idpTenant }: ProtectedApp, other: Prote
 export interface HttpEnv {
   Bindings: RequestContext;
 }
+
+// What the gate yields. Rules, headers and the JWT read this, and know nothing of how it was proved.
+
+/** A caller who has proved who they are. */
+export interface Principal extends Caller {
+  member: MemberSnapshot | null;
+  /** The OAuth client that acts for the member. */
+  clientId?: string;
+  /** It changes whenever `member` does, so that a JWT is reused only while it is true. */
+  revision: number;
+  expiresAt: number;
+  /**
+   * Asks again, for a connection that outlives its request. `app` is the same app, as it is set up by then. The result
+   * is null once the credential has ended, and a failure to find out is thrown.
+   */
+  recheck(app: ProtectedApp): Promise<Principal | null>;
+}
+
+/** Only a private request needs a principal. */
+export type Access = "private" | "public" | "preflight";

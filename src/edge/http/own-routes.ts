@@ -5,8 +5,8 @@
 import type { Hono, MiddlewareHandler } from "hono";
 import { Refusal } from "../../platform/refusal.ts";
 import { isHome, isListedApp, type ProtectedApp } from "../../policy/apps.ts";
-import { KINDS, STEPS, splitPath } from "../../policy/names.ts";
-import { appNamedBy, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
+import { KINDS, SCIM_KINDS, STEPS, splitPath, tenantKey } from "../../policy/names.ts";
+import { appAt, appNamedBy, tenantOnBaseHost } from "../../state/tenants/find-app.ts";
 import { limit, wantsJson } from "./client.ts";
 import { type AppContext, type HttpEnv, hasApp, isSameApp, type RequestContext } from "./context.ts";
 import { welcomePage } from "./pages/notices.tsx";
@@ -162,4 +162,17 @@ export async function refreshApp(context: AppContext): Promise<void> {
   const app = await appNamedBy(context, context.url);
   if (!app || !isSameApp(app, context.app)) throw new Refusal("not_found");
   context.app = app;
+}
+
+// Which tenant's SCIM endpoint a request is for, if any. Every other request for these paths belongs to the app.
+
+/** `path` is what follows the tenant's SCIM URL. */
+export async function scimEndpoint(context: RequestContext): Promise<{ app: ProtectedApp; path: string } | null> {
+  const [, kind, slug, path = ""] = /^\/scim\/v2\/(\w+)\/([^/]+)(\/.*)?$/.exec(context.url.pathname) ?? [];
+  const key = tenantKey(
+    KINDS.find((one) => SCIM_KINDS[one] === kind),
+    slug,
+  );
+  const app = key && (await appAt(context, new URL(`/${key}`, context.url)));
+  return app && app.tenant.key === key && !isListedApp(app) && app.tenant.settings.scim ? { app, path } : null;
 }

@@ -14,8 +14,7 @@ import { ATTRIBUTE_CLAIM, type HeaderList } from "../../policy/origin-headers.ts
 import type { TenantRecord } from "../../policy/record.ts";
 import { forwardedAttributes, usernameOf } from "../../state/directory/profile.ts";
 import { jwksOf, keysOf, signingTokenKey } from "../../state/tenants/keys.ts";
-import type { Principal } from "../gate/principal.ts";
-import type { AppContext, Identity } from "../http/context.ts";
+import type { AppContext, Identity, Principal } from "../http/context.ts";
 
 /** For the values that vary by person. The rest of 6,000 is for header names, the token's frame, and the host. */
 const BUDGET_BYTES = 5100;

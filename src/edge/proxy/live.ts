@@ -8,9 +8,8 @@ import { evaluate } from "../../policy/evaluate.ts";
 import { appAt } from "../../state/tenants/find-app.ts";
 import { mayOpenSocket } from "../gate/authenticate.ts";
 import { accessOf, rulesFor } from "../gate/gate.ts";
-import type { Principal } from "../gate/principal.ts";
 import { isWebSocket } from "../http/client.ts";
-import { type AppContext, isSameApp } from "../http/context.ts";
+import { type AppContext, isSameApp, type Principal } from "../http/context.ts";
 
 /** RFC 6455, section 7.4.1. The last two are only ever reported, and cannot be sent. */
 const GOING_AWAY = 1001;

@@ -171,7 +171,7 @@ export function expectResponse({ config, app, waitUntil }: AppContext): void {
   const run = async (): Promise<void> => {
     // The redirect leaves first.
     await scheduler.wait(1);
-    const { warmUp } = await import("../../protocol/saml/warm-up.ts");
+    const { warmUp } = await import("../../protocol/saml/examine.ts");
     await warmUp(await policyOf(config, app.idpTenant));
   };
   // Whatever fails here fails again at the ACS, which reports it.

@@ -100,7 +100,7 @@ export function hostOfRedirect(text: string): string {
   return /^https?:$/.test(protocol) ? host : `${protocol}${host && `//${host}`}`;
 }
 
-/* How a confidential client says who it is (RFC 6749, section 2.3.1). */
+// How a confidential client says who it is (RFC 6749, section 2.3.1).
 
 export const CREDENTIAL_LIMITS = { client_id: 200, client_secret: 200 };
 const MAX_AUTHORIZATION_LENGTH = 2048;

@@ -91,7 +91,7 @@ function isWithin(domains: string[], email: string): boolean {
   return domains.some((one) => foldCase(one) === domain);
 }
 
-/* An authentication request (OpenID Connect Core, section 3.1.2), once its client and redirect URI are known to be good. */
+// An authentication request (OpenID Connect Core, section 3.1.2), once its client and redirect URI are known to be good.
 
 /** It leaves 1 KiB for the rest of a request that brings the token back as a hint, since Cloudflare takes 16 KiB of a URL. */
 export const MAX_ID_TOKEN_LENGTH = 15 * 1024;

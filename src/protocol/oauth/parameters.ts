@@ -37,7 +37,7 @@ export function asDescription(text: string): string {
   return text.replaceAll('"', "'").replace(/[^\x20-\x7E]|\\/g, "?");
 }
 
-/* RFC 6749, sections 3.1 and 3.2: no parameter may be repeated, an empty one is absent, and unknown ones are ignored. */
+// RFC 6749, sections 3.1 and 3.2: no parameter may be repeated, an empty one is absent, and unknown ones are ignored.
 
 /** Some clients keep their own sealed data in it. */
 export const MAX_STATE_LENGTH = 4096;

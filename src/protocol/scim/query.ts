@@ -97,7 +97,7 @@ export function elementsTested(filter: Filter, list: string): string[] | null {
   return indexTerms(filter, [`${list}.value`])?.map(({ value }) => value) ?? null;
 }
 
-/* The `attributes` and `excludedAttributes` parameters (RFC 7644 section 3.9). */
+// The `attributes` and `excludedAttributes` parameters (RFC 7644 section 3.9).
 
 type Paths = Attribute[][];
 

@@ -102,7 +102,7 @@ export function assign(holder: Complex, { name }: Attribute, value: Value | unde
   else holder[name] = value;
 }
 
-/* Reads the body of a POST or a PUT. Unknown and read-only attributes are dropped. */
+// Reads the body of a POST or a PUT. Unknown and read-only attributes are dropped.
 
 /** The attributes that samlgate acts on. The others are stored beside them and returned as they came. */
 export type UserAttributes = {

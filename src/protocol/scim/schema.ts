@@ -187,7 +187,7 @@ export function pathName(path: readonly Attribute[]): string {
   return path.map(({ name }) => name).join(".");
 }
 
-/* The three endpoints through which a client learns what we support (RFC 7644 section 4). */
+// The three endpoints through which a client learns what we support (RFC 7644 section 4).
 
 const CORE = "urn:ietf:params:scim:schemas:core:2.0";
 

@@ -65,7 +65,7 @@ export function formatReference(digits: string): string {
     .replace(/.{4}(?=.)/g, "$&-");
 }
 
-/* A tenant's audit log, and its daily counts. */
+// A tenant's audit log, and its daily counts.
 
 export interface EventQuery {
   type?: NewEvent["type"];

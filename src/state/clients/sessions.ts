@@ -152,10 +152,8 @@ export class ClientSessions {
   }
 }
 
-/*
- * The members whom a client's `allow` may have stopped admitting. A change can concern all of them, so it only lists
- * them here. The alarm then judges a batch at a time, and queues logout tokens for those who are no longer admitted.
- */
+// The members whom a client's `allow` may have stopped admitting. A change can concern all of them, so it only lists them
+// here. The alarm then judges a batch at a time, and queues logout tokens for those who are no longer admitted.
 
 /** It begins with all who have used a client, as none of them has been judged since. */
 export const CLIENT_REVIEWS_SCHEMA = `

@@ -6,8 +6,8 @@ import { randomHex } from "../../base/bytes.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import { haveOneSource } from "../../policy/idp.ts";
 import { RECORD_VERSION, type ResolvedSettings, type Settings, type TenantRecord } from "../../policy/record.ts";
-import { changesBetween, OPERATORS_DRAFT } from "../tenants/drafts.ts";
 import { readRecord, upgradeRecord, upgradeSettings } from "../tenants/old-formats.ts";
+import { changesBetween, OPERATORS_DRAFT } from "../tenants/write.ts";
 
 type Fields = Record<string, unknown>;
 

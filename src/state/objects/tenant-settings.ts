@@ -17,11 +17,18 @@ import { removedApps } from "../credentials/apps.ts";
 import type { TokenRef, TokenVerdict } from "../credentials/verify.ts";
 import { directoryWarnings } from "../directory/sign-in.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
-import { type Draft, OPERATORS_DRAFT, ownerOf } from "../tenants/drafts.ts";
 import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "../tenants/keys.ts";
-import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from "../tenants/maintenance.ts";
+import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from "../tenants/master-copy.ts";
 import type { OwnHostsEnv } from "../tenants/own-hosts.ts";
-import { type Precondition, requirePrecondition, type SettingsWrite, type Write } from "../tenants/write.ts";
+import {
+  type Draft,
+  OPERATORS_DRAFT,
+  ownerOf,
+  type Precondition,
+  requirePrecondition,
+  type SettingsWrite,
+  type Write,
+} from "../tenants/write.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export interface TenantEnv extends OwnHostsEnv, MemberEnv {

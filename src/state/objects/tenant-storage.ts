@@ -20,10 +20,10 @@ import type { Member } from "../directory/member.ts";
 import { addIdentities, DIRECTORY_SCHEMA, SCIM_SCHEMA, STABLE_IDS_SCHEMA } from "../directory/schema.ts";
 import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/scim-access.ts";
 import { type Effects, extendSuspension } from "../directory/settle.ts";
-import { SyncLog } from "../scim/sync-log.ts";
+import { SyncLog } from "../scim/request.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
-import { DRAFTS_SCHEMA } from "../tenants/drafts.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
+import { DRAFTS_SCHEMA } from "../tenants/write.ts";
 import {
   completeRecord,
   convertWholeDraft,

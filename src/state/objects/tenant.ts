@@ -6,10 +6,9 @@ import type { Grants } from "../credentials/grants.ts";
 import type { TokenStore } from "../credentials/store.ts";
 import { TenantScim } from "../scim/status.ts";
 import { TenantAudit } from "./tenant-audit.ts";
-import { TenantBackups } from "./tenant-backups.ts";
+import { TenantBackups, TenantRestores } from "./tenant-backups.ts";
 import { TenantClients } from "./tenant-clients.ts";
 import { TenantMembers } from "./tenant-members.ts";
-import { TenantRestores } from "./tenant-restores.ts";
 import { type TenantEnv, TenantSettings } from "./tenant-settings.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 

@@ -5,9 +5,8 @@ import { IS_UNPROVISIONED } from "../directory/scim-access.ts";
 import type { ScimGroup } from "../directory/scim-groups.ts";
 import type { ScimUser } from "../directory/scim-users.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
-import type { ScimRequest, ScimStorage, SentReply } from "./request.ts";
+import type { ScimRequest, ScimStorage, SentReply, SyncError } from "./request.ts";
 import type { ScimServer } from "./server.ts";
-import type { SyncError } from "./sync-log.ts";
 
 const MEMBERSHIPS_IN_SLICE = 100_000;
 

@@ -2,18 +2,23 @@
  * What a code stands for, and then the access and refresh tokens that it gives. Each is only a reference to a SAML
  * session, so it is good for as long as that session is and meets `authnContext`, and the client's `allow` admits the person.
  */
+
+import { quote, quoteAll } from "../../../base/diagnosis.ts";
 import { forgetChecks } from "../../../platform/cache.ts";
 import { client, REPEATABLE } from "../../../platform/rpc.ts";
 import { callerOf, evaluate } from "../../../policy/evaluate.ts";
-import { clientAddedAt, clientOf } from "../../../policy/record.ts";
+import { clientAddedAt, clientOf, type OidcClient } from "../../../policy/record.ts";
+import type { ClientCredentials } from "../../../protocol/oauth/clients.ts";
 import { MAX_TOKEN_LENGTH } from "../../../protocol/oauth/code-flow.ts";
 import type { Scope } from "../../../protocol/oauth/oidc.ts";
 import { OAuthError } from "../../../protocol/oauth/parameters.ts";
+import { describeFault, findToken } from "../../../state/credentials/verify.ts";
 import { memberObject } from "../../../state/objects/env.ts";
 import { findSession } from "../../../state/sessions/lookup.ts";
 import type { LiveSession, Session, SessionAddress } from "../../../state/sessions/session.ts";
 import type { AppContext } from "../../http/context.ts";
 import type { CodeContents, Holder } from "../code-flow.ts";
+import { quoteClientId } from "../endpoint.ts";
 
 /** What one sign-in to a client lets that client know. It is stored nowhere but in its code, and is sealed into its tokens. */
 export interface Authorization {
@@ -110,4 +115,45 @@ function lapsed(code: Lapsed, problem: string): OAuthError {
 
 function revocationOf({ id }: Authorization): string {
   return `oidc grant ${id}`;
+}
+
+// Which client a request is from, where it may be answered, and whether it has proved who it is.
+
+export function requireClient({ app }: AppContext, id: string): OidcClient {
+  const { settings } = app.tenant;
+  const client = clientOf(settings, id);
+  if (client) return client;
+  throw new OAuthError("invalid_client", {
+    problem: "This tenant has no such client.",
+    expected: quoteAll(settings.oidc?.clients.map((one) => one.id) ?? []),
+    received: quoteClientId(id),
+    fix: "Correct the app's client ID, or add it to oidc.clients.",
+  });
+}
+
+/** Core, section 3.1.2.1, and RP-Initiated Logout, section 3: the comparison is of strings, and exact. */
+export function requireRegistered(
+  client: OidcClient,
+  setting: "redirectUris" | "postLogoutRedirectUris",
+  uri: string,
+): string {
+  const registered = client[setting] ?? [];
+  if (registered.includes(uri)) return uri;
+  throw new OAuthError("invalid_redirect_uri", {
+    problem: `The URI is not among the ${setting} of the client ${client.id}.`,
+    expected: quoteAll(registered),
+    received: quote(uri),
+    fix: `If it is the app's own, add it to ${setting} exactly as it is.`,
+  });
+}
+
+export async function authenticateClient(context: AppContext, { id, secret }: ClientCredentials): Promise<OidcClient> {
+  const client = requireClient(context, id);
+  const found = await findToken(context.env, context.app.tenant, "client", secret);
+  if (!("reason" in found) && found.token.clientId === client.id) return client;
+  throw new OAuthError("invalid_client", {
+    problem: "reason" in found ? describeFault("client", found) : "This secret belongs to another client.",
+    expected: `a live secret of the client ${client.id}`,
+    fix: "Make a new secret for the client, and give it to the app.",
+  });
 }

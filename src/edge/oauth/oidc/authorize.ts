@@ -27,8 +27,14 @@ import { logoutUrl, OIDC_PATHS } from "../../http/urls.ts";
 import { startSignIn } from "../../signin/start.ts";
 import { type AuthorizationServer, answerAuthorization, type ReturnAddress, sendCode } from "../code-flow.ts";
 import { asGet, queryOf } from "../endpoint.ts";
-import { authenticatedAt, holderOf, type OidcCode, sessionNow } from "./authorizations.ts";
-import { requireClient, requireRegistered } from "./clients.ts";
+import {
+  authenticatedAt,
+  holderOf,
+  type OidcCode,
+  requireClient,
+  requireRegistered,
+  sessionNow,
+} from "./authorizations.ts";
 import { formWithShortHint, readHint, urlWithShortHint } from "./hints.ts";
 
 /**

@@ -20,7 +20,7 @@ import { redirect, withCookies } from "../../http/responses.ts";
 import { logoutUrl, OIDC_PATHS } from "../../http/urls.ts";
 import { endSessionsHere, signedOut, tellIdp } from "../../signin/logout.ts";
 import { asGet, queryOf } from "../endpoint.ts";
-import { requireClient, requireRegistered } from "./clients.ts";
+import { requireClient, requireRegistered } from "./authorizations.ts";
 import { formWithShortHint, readHint, urlWithShortHint } from "./hints.ts";
 
 const LIMITS = {

@@ -16,6 +16,7 @@ import { readTokenRequest, redeemCode, tokenResponse } from "../code-flow.ts";
 import { answerInJson, credentialsForm, hasForm, uncachedJson } from "../endpoint.ts";
 import {
   type Authorization,
+  authenticateClient,
   authenticatedAt,
   holderOf,
   type OidcCode,
@@ -25,7 +26,6 @@ import {
   revokeAuthorization,
   sealAuthorization,
 } from "./authorizations.ts";
-import { authenticateClient } from "./clients.ts";
 
 /** For access and ID tokens, and never past the session. */
 const TOKEN_LIFETIME = HOUR;
@@ -112,7 +112,7 @@ async function rememberUse(context: AppContext, authorization: Authorization, { 
   await requireSession(context, authorization, "invalid_grant");
 }
 
-/* What a client is told about the person: at the UserInfo endpoint (OpenID Connect Core, section 5.3), and in an ID token. */
+// What a client is told about the person: at the UserInfo endpoint (OpenID Connect Core, section 5.3), and in an ID token.
 
 export function userinfo(context: AppContext): Promise<Response> {
   return answerInJson(context, "oidc userinfo", async () => {

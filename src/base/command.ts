@@ -1,4 +1,4 @@
-/** What `samlgate console` and `samlgate doctor` agree on with the Worker. */
+/** What the command and the Worker must agree on. */
 import { sha256Hex } from "./hash.ts";
 
 /** On the base host. A console page's own path follows it. */
@@ -20,3 +20,9 @@ export const PROBE_HEADER = "x-samlgate-probe";
 export function probeFor({ hostname, pathname, search }: URL, adminToken: string): string {
   return sha256Hex(JSON.stringify([PROBE_HEADER, hostname, pathname + search, adminToken]));
 }
+
+/**
+ * From this date workerd has `node:crypto` with no flag. From 2026-04-21 an error keeps its fields across RPC, which a
+ * refusal needs.
+ */
+export const LEAST_COMPATIBILITY_DATE = "2026-08-04";

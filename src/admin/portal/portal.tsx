@@ -1,28 +1,41 @@
-/** The portal's own pages: its first, which says where the set-up stands, its last, and those for someone outside. */
-
+/** The set-up portal, at ADMIN_URL/setup/. It is the console's own steps, for whoever has a set-up link, with a first and a last page of its own. It reads only its own cookie, and the console never reads that one. */
 import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { Hono } from "hono/tiny";
+import { DAY } from "../../base/time.ts";
 import type { RequestContext } from "../../edge/http/context.ts";
+import { Jar } from "../../edge/http/cookies.ts";
 import { type PageOptions, page, Sheet } from "../../edge/http/pages/page.tsx";
-import { withCode } from "../../edge/http/responses.ts";
+import { redirect, withCode, withCookies } from "../../edge/http/responses.ts";
 import { CODES } from "../../platform/codes.ts";
 import type { Config } from "../../platform/config.ts";
 import { log } from "../../platform/log.ts";
-import type { Refusal } from "../../platform/refusal.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { expiryWarnings } from "../../policy/idp.ts";
 import { urlsOf } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import { rootOf } from "../../state/credentials/apps.ts";
 import { tenantObject } from "../../state/objects/env.ts";
+import {
+  admitForm,
+  authenticateOwn,
+  consoleOrigin,
+  endSession,
+  parseSetupLink,
+  readSession,
+  startSession,
+} from "../credentials.ts";
+import { SCIM_ROUTES } from "../scim/pages.tsx";
+import { SETUP_ROUTES } from "../setup/routes.ts";
 import { VENDORS } from "../setup/vendors.ts";
 import { IdpFacts } from "../tenants/overview.tsx";
-import { Control, freshForm, Submit } from "../ui/forms.tsx";
+import { Control, freshForm, readSubmission, Submit } from "../ui/forms.tsx";
 import { tenantPage } from "../ui/layout.tsx";
 import { Card, CopyValue, Dangerous, LinkButton, Warnings } from "../ui/parts.tsx";
-import type { ConsoleContext, OpenTenant, Route } from "../ui/route.ts";
+import { type ConsoleContext, type OpenTenant, type Route, runRoute } from "../ui/route.ts";
 import { CONSOLE_SCRIPT, CONSOLE_STYLES } from "../ui/styles.ts";
 
-export const HOME_ROUTES: Route[] = [
+const HOME_ROUTES: Route[] = [
   { method: "GET", path: "", scopes: ["setup"], run: homePage },
   { method: "POST", path: "/finish", scopes: ["setup"], run: finish },
 ];
@@ -142,7 +155,7 @@ function sheetPage(heading: string, options: Partial<PageOptions>, body: Child):
 }
 
 /** Like `refusalPage`, this is for someone who is not inside, and so names no tenant. */
-export function openingPage(): Response {
+function openingPage(): Response {
   return sheetPage(
     "Open your set-up link",
     { script: OPEN_LINK },
@@ -174,3 +187,41 @@ export function refusalPage({ config }: RequestContext, { code, message }: Refus
   );
   return withCode(response, code);
 }
+
+const MAX_FORM_BYTES = 4096;
+
+export const PORTAL_ROUTES = [...HOME_ROUTES, ...SETUP_ROUTES, ...SCIM_ROUTES].filter(({ scopes }) =>
+  scopes?.includes("setup"),
+);
+
+/** Nothing is stored: the session is a cookie that holds the link. */
+async function open(context: RequestContext): Promise<Response> {
+  const { link = "" } = (await readSubmission(context.request, MAX_FORM_BYTES)).values;
+  const credential = parseSetupLink(link);
+  await authenticateOwn(context, "setup", credential);
+  return withCookies(redirect(`/setup/${credential.tenant}`), [await startSession(context, "setup", credential)]);
+}
+
+export const portal = new Hono<{ Bindings: RequestContext }>()
+  .get("/", () => openingPage())
+  .post("/open", (c) => open(c.env))
+  .post("/logout", async (c) => withCookies(redirect("/setup/"), [await endSession(c.env, "setup")]))
+  .onError((error, c) => refusalPage(c.env, toRefusal(error)));
+
+for (const route of PORTAL_ROUTES) {
+  portal.on(route.method, `/:kind/:slug${route.path}`, async (c) => {
+    const admitted = await admitForm(c.env, async () => {
+      const credential = (await readSession(c.env, "setup"))?.credential;
+      return credential ? authenticateOwn(c.env, "setup", credential) : null;
+    });
+    if (!admitted) return redirect("/setup/");
+    // The kind of IdP that was chosen outlasts the trip to it, so that later pages speak of the same one.
+    const jar = new Jar(c.req.raw, consoleOrigin(c.env));
+    const chosen = /^[a-z]{1,20}$/.exec(c.req.query("idp") ?? "")?.[0];
+    const response = await runRoute({ ...admitted, vendor: jar.get("setup-idp") }, route, c.req.param());
+    return chosen ? withCookies(response, [jar.set("setup-idp", chosen, DAY)]) : response;
+  });
+}
+portal.all("*", () => {
+  throw new Refusal("not_found");
+});
