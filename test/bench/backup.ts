@@ -13,7 +13,7 @@ const SIZES = [10_000, 100_000];
 const BATCH = 1000;
 
 /** Each call's time is that of the Worker and its objects together, so no object can have been held for longer. */
-async function measure(workerd, name, folder, members) {
+export async function measureCommand(workerd, name, folder, members) {
   const calls = [];
   let kibibytes = 0;
   const relay = await startRelay(workerd.sender("gateway"), async (call, pass) => {
@@ -47,20 +47,25 @@ async function measure(workerd, name, folder, members) {
   };
 }
 
+export async function populate({ send }, from, to) {
+  for (let members = from; members < to; members += BATCH) {
+    const names = Array.from({ length: BATCH }, (_, index) => `user-${members + index + 1}`);
+    const init = { method: "POST", body: JSON.stringify({ key: TENANT, names }) };
+    assert.equal((await send("http://bench/populate", init)).status, 200);
+  }
+}
+
 export async function measureBackup() {
   const gateway = await startGateway(bundle("test/bench/workers/populating.ts"), { managedUsers: {} });
   const columns = {};
   let members = 0;
   for (const size of SIZES) {
-    for (; members < size; members += BATCH) {
-      const names = Array.from({ length: BATCH }, (_, index) => `user-${members + index + 1}`);
-      const init = { method: "POST", body: JSON.stringify({ key: TENANT, names }) };
-      assert.equal((await gateway.send("http://bench/populate", init)).status, 200);
-    }
+    await populate(gateway, members, size);
+    members = size;
     const [folder, label] = [scratchFolder(), size.toLocaleString("en")];
-    columns[`Backing up ${label}`] = await measure(gateway.workerd, "backup", folder, size);
+    columns[`Backing up ${label}`] = await measureCommand(gateway.workerd, "backup", folder, size);
     const second = await startWorkerd(await gatewayWorkers(await bundle(), origin));
-    columns[`Restoring ${label}`] = await measure(second, "restore", folder, size);
+    columns[`Restoring ${label}`] = await measureCommand(second, "restore", folder, size);
     const last = `/members?username=user-${size}`;
     assert.deepEqual(await callApi(second.sender("gateway"), "GET", TENANT + last), await gateway.api("GET", last));
     await second.kill();

@@ -1,15 +1,20 @@
 /** What the size of a tenant's settings adds to the requests that call its Tenant object. */
 import assert from "node:assert/strict";
+import { setTimeout } from "node:timers/promises";
 import { Browser } from "../support/browser.ts";
-import { bundle } from "../support/bundle.ts";
+import { bundle, scratchFolder } from "../support/bundle.ts";
+import { VARIABLES } from "../support/deployment.ts";
 import { bearer, makePersonalToken } from "../support/tokens.ts";
-import { ENTITY_ID, SITE, startGateway } from "./gateway.ts";
+import { measureCommand, populate } from "./backup.ts";
+import { ENTITY_ID, origin, SITE, startGateway, TENANT } from "./gateway.ts";
 import { inTurns, median, table } from "./report.ts";
 import { factsWith, idp } from "./responses.ts";
+import { gatewayWorkers, startWorkerd } from "./workerd.ts";
 
 const WARM_UP_ROUNDS = 3;
 const ROUNDS = 7;
 const REQUESTS = 10;
+const MEMBERS = 10_000;
 
 /** No check is remembered, so every request by token reaches the object. */
 function settingsWith(appCount, ruleCount) {
@@ -47,6 +52,33 @@ async function turnAt({ workerd, send }) {
   };
 }
 
+/** Gives the milliseconds of CPU for what goes through every member, and for refusing settings that are far too large. */
+async function wholeTenantWork(settings) {
+  const gateway = await startGateway(bundle("test/bench/workers/populating.ts"), { ...settings, managedUsers: {} });
+  const { workerd, api } = gateway;
+  await populate(gateway, 0, MEMBERS);
+  const ending = await workerd.cpuOf(async () => {
+    await api("DELETE", "/sessions");
+    while ((await api("GET", "/scim")).pendingChanges > 0) await setTimeout(500);
+  });
+  const body = JSON.stringify(settingsWith(100, 700));
+  const refusing = await workerd.cpuOf(() =>
+    gateway.send(`${VARIABLES.BASE_URL}/api/v1/${TENANT}`, {
+      method: "PUT",
+      headers: bearer(VARIABLES.ADMIN_TOKEN),
+      body,
+    }),
+  );
+  assert.equal(refusing.result.status, 413);
+  const folder = scratchFolder();
+  await measureCommand(workerd, "backup", folder, MEMBERS);
+  await workerd.kill();
+  const second = await startWorkerd(await gatewayWorkers(await bundle(), origin));
+  const restoring = await second.cpuOf(() => measureCommand(second, "restore", folder, MEMBERS));
+  await second.kill();
+  return [ending.cpu, restoring.cpu, refusing.cpu];
+}
+
 export async function measureSettingsSize() {
   const gateways = [
     await startGateway(bundle(), settingsWith(10, 10)),
@@ -58,6 +90,13 @@ export async function measureSettingsSize() {
     const [small, large] = turns.map((all) => median(all.slice(WARM_UP_ROUNDS).map((turn) => turn[index])));
     return [label, small, large, large / small];
   });
+  const [small, large] = [await wholeTenantWork(settingsWith(10, 10)), await wholeTenantWork(settingsWith(100, 85))];
+  for (const [index, label] of [
+    "Ending 10,000 sessions",
+    "Restoring 10,000 members",
+    "Refusing 3.7 MB of settings",
+  ].entries())
+    rows.push([label, small[index], large[index], large[index] / small[index]]);
   const head = ["Request", "10 apps of 10 rules", "100 apps of 85 rules", "Ratio"];
-  table("What large settings cost (median ms of CPU)", head, rows);
+  table("What large settings cost (ms of CPU)", head, rows);
 }

@@ -102,6 +102,7 @@ async function addPart({ env, actor }: Admin, key: TenantKey, id: string, body: 
   // What was validated is a copy, with its fields in another order than the digest covers.
   const part = body as LaterPart;
   const record = await tenantObject(env, key).restores.add(id, part);
+  if (!record) return { id, done: false };
   if ("refusals" in part) await refusalLog(env, record).restoreRefusals(part.refusals as AuditEvent[]);
   if (!("counts" in part)) return { id, done: false };
   await registry(env).restoreTenant(record, id, part, actor);

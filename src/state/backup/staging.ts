@@ -42,14 +42,18 @@ export class Staging {
   }
 
   /** Undefined unless a restore is under way. */
-  get current(): { plan: RestorePlan; progress: Progress } | undefined {
-    const progress = this.#storage.kv.get<Progress>(PROGRESS);
-    return progress && { plan: this.#storage.kv.get(PLAN) as RestorePlan, progress };
+  get progress(): Progress | undefined {
+    return this.#storage.kv.get(PROGRESS);
   }
 
-  get(id: string): { plan: RestorePlan; progress: Progress } {
-    const { current } = this;
-    if (current?.progress.id === id) return current;
+  /** It has all of the settings, which take longer to read than a part takes to store. */
+  get plan(): RestorePlan {
+    return this.#storage.kv.get(PLAN) as RestorePlan;
+  }
+
+  progressOf(id: string): Progress {
+    const { progress } = this;
+    if (progress?.id === id) return progress;
     throw new Refusal("conflict", {
       problem: "This restore is over: it was idle for an hour, another has begun, or the tenant has been created.",
     });

@@ -128,8 +128,8 @@ export class TenantRestores {
     });
   }
 
-  /** Takes the next part, or the last one again. A trailer is only checked. Returns the record that is being restored. */
-  add(id: string, part: LaterPart): Promise<TenantRecord> {
+  /** Takes the next part, or the last one again. A trailer is only checked. Any part but rows gives the record that is being restored. */
+  add(id: string, part: LaterPart): Promise<TenantRecord | null> {
     return this.#step(async (staging, code) => this.#add(staging, code, id, part));
   }
 
@@ -139,7 +139,7 @@ export class TenantRestores {
       const { store, master, tokens } = this.#storage;
       this.#add(staging, code, id, trailer);
       if (!this.#finished(id)) {
-        const { plan } = staging.get(id);
+        const { plan } = staging;
         store.adopt(plan.values, () => {
           staging.end();
           if (plan.withTokens) tokens.dropUnrestored();
@@ -164,7 +164,7 @@ export class TenantRestores {
     await this.#mutex.run(async () => store.isStaged || usual());
     if (!store.isStaged) return;
     await this.#step((staging) => {
-      const due = (staging.current?.progress.at ?? 0) + MAX_IDLE;
+      const due = (staging.progress?.at ?? 0) + MAX_IDLE;
       return due <= Date.now() ? this.#cancel(staging) : store.wakeAt(due);
     });
   }
@@ -174,10 +174,10 @@ export class TenantRestores {
     return this.#mutex.run(() => this.#settings.exclusively(() => work(new code.Staging(this.#durable), code)));
   }
 
-  #add(staging: Staging, { requireCounts, requireDigest }: Code, id: string, part: LaterPart): TenantRecord {
+  #add(staging: Staging, { requireCounts, requireDigest }: Code, id: string, part: LaterPart): TenantRecord | null {
     const finished = this.#finished(id);
     if (finished && "counts" in part) return finished;
-    const { plan, progress } = staging.get(id);
+    const progress = staging.progressOf(id);
     if ("counts" in part) {
       requireDigest(progress.digest, part);
       requireCounts(progress.counts, part.counts);
@@ -185,18 +185,19 @@ export class TenantRestores {
       requireDigest(progress.digest, part);
       staging.add(progress, part);
     }
-    return plan.values.record;
+    return "rows" in part ? null : staging.plan.values.record;
   }
 
   async #cancel(staging: Staging, id?: string): Promise<void> {
     const { store, formerClients } = this.#storage;
-    const { current } = staging;
-    if (!current || (id !== undefined && id !== current.progress.id)) return;
+    const { progress } = staging;
+    if (!progress || (id !== undefined && id !== progress.id)) return;
+    const { serial, record } = staging.plan.values;
     store.stage(store.latestVersion, OWED_TO_CLIENTS);
-    store.adopt({ serial: current.plan.values.serial });
+    store.adopt({ serial });
     await (formerClients.all().size > 0 ? store.retrySoon() : store.destroy());
     // If this fails, those refusals end with their retention.
-    await client(this.#env().TENANT, refusalLogName(current.plan.values.record)).audit.erase().catch(logRetry);
+    await client(this.#env().TENANT, refusalLogName(record)).audit.erase().catch(logRetry);
   }
 
   #finished(id: string): TenantRecord | undefined {
