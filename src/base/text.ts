@@ -1,4 +1,4 @@
-/** Decodes text strictly, and folds its case. XML's own rules for encodings are in `protocol/xml/parse.ts`. */
+/** Decodes text strictly, and folds its case. XML's own rules for encodings are in `protocol/xml/encoding.ts`. */
 // In workerd this is the platform's own decoder. Node 20's reads windows-1252 as ISO 8859-1, so there it is the library's.
 import { getBOMEncoding, TextDecoder } from "@exodus/bytes/encoding-browser.js";
 import { DiagnosedError, quote } from "./diagnosis.ts";

@@ -26,7 +26,7 @@ const COMMANDS = new Map<string, () => Promise<(command: Command) => void>>([
   ["setup", async () => (await import("./deploy/setup.ts")).setup],
   ["deploy", async () => (await import("./deploy/command.ts")).deploy],
   ["origin-secret", async () => (await import("./deploy/secrets.ts")).originSecret],
-  ["secrets", async () => (await import("./secrets.ts")).secrets],
+  ["secrets", async () => (await import("./deploy/secrets.ts")).secrets],
 ]);
 
 /**

@@ -5,7 +5,7 @@ import { parseEnv } from "node:util";
 import type { TenantView } from "../admin/tenants/tenant-view.ts";
 import { messageOf } from "../base/diagnosis.ts";
 import type { Client } from "../cli/client.ts";
-import { writeSecrets } from "../cli/secrets.ts";
+import { writeSecrets } from "../cli/deploy/secrets.ts";
 import { generateCertificate, readPrivateKey } from "../protocol/xmlsec/certificates.ts";
 import { toPem } from "../protocol/xmlsec/pem.ts";
 import type { Signer } from "../protocol/xmlsec/sign.ts";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { utf8 } from "../../src/base/bytes.ts";
 import { decodeFile, decodeText } from "../../src/base/text.ts";
-import { decodeXml } from "../../src/protocol/xml/parse.ts";
+import { decodeXml } from "../../src/protocol/xml/encoding.ts";
 import { SAVED_FORMS, singleBytes } from "../support/encodings.ts";
 
 const declaring = (encoding) => `<?xml version="1.0" encoding="${encoding}"?>`;

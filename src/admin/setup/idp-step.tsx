@@ -4,7 +4,7 @@ import { redirect } from "../../edge/http/responses.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { toValues } from "../../policy/idp.ts";
 import type { Idp } from "../../policy/record.ts";
-import { decodeXml } from "../../protocol/xml/parse.ts";
+import { decodeXml } from "../../protocol/xml/encoding.ts";
 import { readCertificates } from "../../protocol/xmlsec/certificates.ts";
 import { inField } from "../../state/tenants/idp-source.ts";
 import { attributeSections } from "../settings/fields.ts";

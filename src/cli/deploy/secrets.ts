@@ -1,6 +1,6 @@
-/** The secrets that go to the Worker: those of a deploy, and the one that `origin-secret` makes. */
-
+/** The secrets that go to the Worker: those that `secrets` makes, those of a deploy, and the one that `origin-secret` makes. */
 import { existsSync, statSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import { parseEnv } from "node:util";
 import type { Command } from "@commander-js/extra-typings";
 import * as z from "zod";
@@ -9,7 +9,6 @@ import { messageOf, quote } from "../../base/diagnosis.ts";
 import { decodeFile } from "../../base/text.ts";
 import { isReservedHeader, SECRET_NAME } from "../../policy/origin-headers.ts";
 import { Failure, readInput, UsageError } from "../command.ts";
-import { SECRETS_FILE, writeSecrets } from "../secrets.ts";
 import { print, report } from "../terminal.ts";
 import { type LiveWorker, openAccount, readLiveWorker } from "./cloudflare.ts";
 import { findConfig, readEffectiveConfig } from "./config.ts";
@@ -152,4 +151,27 @@ async function readSecrets(file: string): Promise<Record<string, string>> {
       `${quote(file)} cannot be read. ${isSyntax ? "It is not a JSON object of strings." : messageOf(error)}`,
     );
   }
+}
+
+export const SECRETS_FILE = "secrets.env";
+
+export function secrets(command: Command): void {
+  command
+    .summary("Make a file of new secrets")
+    .description("Writes a new ADMIN_TOKEN and MASTER_KEY to a file. It never overwrites one.")
+    .argument("[FILE]", "Where to write them", SECRETS_FILE)
+    .action(run);
+}
+
+async function run(file: string): Promise<void> {
+  await writeSecrets(file).catch((error: NodeJS.ErrnoException) => {
+    const reason =
+      error.code === "EEXIST" ? "It exists, and losing its MASTER_KEY would lock every tenant out." : messageOf(error);
+    throw new UsageError(`${quote(file)} was not written. ${reason}`);
+  });
+  print([`Wrote ${file}. Keep a copy in your password manager, and keep it out of git.`]);
+}
+
+export function writeSecrets(file: string): Promise<void> {
+  return writeFile(file, `ADMIN_TOKEN=${randomHex(24)}\nMASTER_KEY=${randomHex(32)}\n`, { flag: "wx", mode: 0o600 });
 }

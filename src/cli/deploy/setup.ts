@@ -1,7 +1,6 @@
 /** `samlgate setup`: writes the production configuration, from flags or from questions. */
 import type { Command } from "@commander-js/extra-typings";
 import { EXIT, type ExitCode, repeated, UsageError } from "../command.ts";
-import { SECRETS_FILE } from "../secrets.ts";
 import { ask, choose, confirm, isInteractive, print, rows } from "../terminal.ts";
 import { applyChoices, type Choices } from "./choices.ts";
 import { type Account, openAccount, workersDevUrl } from "./cloudflare.ts";
@@ -19,6 +18,7 @@ import {
   upgraded,
   type WorkerConfig,
 } from "./config.ts";
+import { SECRETS_FILE } from "./secrets.ts";
 
 export function setup(command: Command): void {
   command

@@ -7,7 +7,7 @@ import { type Bytes, toBase64 } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { iso } from "../../base/time.ts";
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
-import { decodeXml } from "../../protocol/xml/parse.ts";
+import { decodeXml } from "../../protocol/xml/encoding.ts";
 import { UsageError } from "../command.ts";
 
 export interface CapturedResponse {

@@ -1,7 +1,8 @@
 /** Reads an IdP's metadata (SAML metadata, sections 2.3 and 2.4). A signature on it is not checked. */
 import xpath from "xpath";
 import { DiagnosedError, type Diagnosis, messageOf, quote, quoteAll } from "../../base/diagnosis.ts";
-import { decodeXml, parseXml } from "../xml/parse.ts";
+import { decodeXml } from "../xml/encoding.ts";
+import { parseXml } from "../xml/parse.ts";
 import { attribute, child, childElements, children, type Element, isNamed, text } from "../xml/tree.ts";
 import { DSIG } from "../xmlsec/algorithms.ts";
 import { readCertificates, readRsaKey } from "../xmlsec/certificates.ts";

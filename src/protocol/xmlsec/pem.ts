@@ -1,7 +1,7 @@
 /** Finds the DER structures in whatever form a certificate or key was saved or pasted. */
 
 import { type Bytes, fromBase64, latin1, toBase64 } from "../../base/bytes.ts";
-import { decodeXml } from "../xml/parse.ts";
+import { decodeXml } from "../xml/encoding.ts";
 import { element, type Markup } from "../xml/write.ts";
 import { DSIG } from "./algorithms.ts";
 
