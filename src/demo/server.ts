@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type Serv
 import type { AddressInfo } from "node:net";
 import { html, raw } from "hono/html";
 import { messageOf } from "../base/diagnosis.ts";
-import { BASE_STYLES } from "../edge/http/pages/page.tsx";
+import { BASE_STYLES } from "../edge/http/pages/styles.ts";
 
 export type Html = ReturnType<typeof html>;
 

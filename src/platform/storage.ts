@@ -1,4 +1,7 @@
+import { messageOf } from "../base/diagnosis.ts";
 import { DAY, MINUTE, SECOND } from "../base/time.ts";
+import { log } from "./log.ts";
+import { Mutex, pause } from "./turns.ts";
 
 /** The platform refuses an alarm in the far future, and an IdP may assert any year. */
 const LONGEST_SLEEP = 30 * DAY;
@@ -205,3 +208,57 @@ export type Tables = Pick<Store<unknown>, "read" | "write">;
 
 /** Its binding is a list as JSON. */
 export const IN_LIST = "IN (SELECT value FROM json_each(?))";
+
+export const OUTBOX_SCHEMA = "CREATE TABLE outbox (key TEXT PRIMARY KEY, value TEXT);";
+
+/**
+ * Writes that must reach KV. Each is saved with the change that caused it and removed only once KV has taken it,
+ * because KV can fail, and takes one write a second for a key. The owner's alarm flushes what is left.
+ */
+export class Outbox {
+  readonly #tables: Tables;
+  readonly #mutex = new Mutex();
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** Null deletes the key. */
+  add(key: string, value: object | null): void {
+    this.#tables.write("INSERT OR REPLACE INTO outbox VALUES (?, ?)", key, value && JSON.stringify(value));
+  }
+
+  get isEmpty(): boolean {
+    return this.#tables.read("SELECT 1 FROM outbox LIMIT 1").length === 0;
+  }
+
+  /** One flush at a time, so that an older value cannot overtake a newer one on its way. */
+  flush(kv: KVNamespace): Promise<void> {
+    return this.#mutex.run(async () => {
+      for (const { key, value } of this.#tables.read<{ key: string; value: string | null }>("SELECT * FROM outbox")) {
+        try {
+          await (value === null ? kv.delete(key) : kv.put(key, value));
+          this.#tables.write("DELETE FROM outbox WHERE key = ? AND value IS ?", key, value);
+        } catch (error) {
+          log({ event: "retry", message: `KV did not take ${key}: ${messageOf(error)}` });
+        }
+      }
+    });
+  }
+}
+
+/** Covers a table's row IDs with ranges for BETWEEN, each of up to `size` rows. A small table takes no pause. */
+export async function* slicesOf(
+  tables: Tables,
+  table: string,
+  size: number,
+  from = 0,
+): AsyncGenerator<[number, number]> {
+  const query = `SELECT rowid AS next FROM ${table} WHERE rowid >= ? ORDER BY rowid LIMIT 1 OFFSET ?`;
+  for (let first = from; ; await pause()) {
+    const next = tables.read<{ next: number }>(query, first, size)[0]?.next;
+    yield [first, next === undefined ? Number.MAX_SAFE_INTEGER : next - 1];
+    if (next === undefined) return;
+    first = next;
+  }
+}

@@ -2,8 +2,7 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/text.ts";
-import type { Tables } from "../../platform/storage.ts";
-import { slicesOf } from "../../platform/turns.ts";
+import { slicesOf, type Tables } from "../../platform/storage.ts";
 import type { Settings, TenantRecord } from "../../policy/record.ts";
 import { AssertedGroups, WithdrawnGroups } from "./groups.ts";
 import { EmailIndex, Identities, StableIds, SUSPENDED_DUPLICATE } from "./identities.ts";

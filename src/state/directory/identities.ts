@@ -1,7 +1,7 @@
 /** The tables by which members are looked up: their NameIDs, their stable IDs and their email addresses. */
 import { foldCase } from "../../base/text.ts";
-import { IN_LIST, type Tables } from "../../platform/storage.ts";
-import { pause, slicesOf } from "../../platform/turns.ts";
+import { IN_LIST, slicesOf, type Tables } from "../../platform/storage.ts";
+import { pause } from "../../platform/turns.ts";
 import type { LinkedBy, Member } from "./member.ts";
 import type { ScimUser } from "./scim-users.ts";
 

@@ -1,7 +1,6 @@
 /** What the `scim` setting means for who gets in, and for how many members a change to it matters. */
 
-import type { Tables } from "../../platform/storage.ts";
-import { slicesOf } from "../../platform/turns.ts";
+import { slicesOf, type Tables } from "../../platform/storage.ts";
 import { isAllowed, listsOf } from "../../policy/allow.ts";
 import type { Allow, ResolvedSettings, ScimSettings, Settings } from "../../policy/record.ts";
 import { IS_NOT_WITHDRAWN } from "./groups.ts";

@@ -1,10 +1,9 @@
 import { DurableObject } from "cloudflare:workers";
 import { SECOND } from "../../base/time.ts";
 import { type Config, configOf, type PlatformEnv } from "../../platform/config.ts";
-import { OUTBOX_SCHEMA, Outbox } from "../../platform/outbox.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { client, type Namespace, type Stub } from "../../platform/rpc.ts";
-import { Store } from "../../platform/storage.ts";
+import { OUTBOX_SCHEMA, Outbox, Store } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { familyOf, type TenantKey } from "../../policy/names.ts";
 import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";

@@ -1,8 +1,7 @@
 /** All that a Tenant object stores, and the changes that span its parts. No method here waits on the network. */
 
 import { log } from "../../platform/log.ts";
-import { OUTBOX_SCHEMA } from "../../platform/outbox.ts";
-import { Store } from "../../platform/storage.ts";
+import { OUTBOX_SCHEMA, Store } from "../../platform/storage.ts";
 import { endsAllSessions } from "../../policy/diff.ts";
 import { clientOf, type ResolvedSettings, type Settings, type TenantRecord } from "../../policy/record.ts";
 import { ACTORS_SCHEMA, type Actor, AUDIT_SCHEMA, AuditLog, addDailyCounts } from "../audit/log.ts";
