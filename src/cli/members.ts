@@ -8,7 +8,7 @@ import { report, rows, table } from "./terminal.ts";
 
 export function members(command: Command): void {
   withApi(command)
-    .summary("List or look up a tenant's members, show one, or merge two")
+    .summary("List or look up a tenant's members, show one, or settle who is who")
     .description("Lists the people who have signed in or been provisioned.")
     .argument(...TENANT)
     .argument("[MEMBER_ID]", "Show this one, with their profile and sessions", segment)
@@ -20,15 +20,43 @@ export function members(command: Command): void {
       "--merge-into <ID>",
       "Merge MEMBER_ID into this member, who is the same person, and show the result. The sessions and personal tokens of both end, and it cannot be undone",
     )
+    .option("--restore", "Lift MEMBER_ID's suspension, or a removal that the IdP can no longer lift")
+    .option(
+      "--release-name [NAME]",
+      "Say that someone else has this name of MEMBER_ID's now. Default: all of their names",
+    )
+    .option("--forget-ids", "Forget the IDs of all active members, after the IdP's have changed")
     .action(async (key, id, options) => {
-      const { email, username, nameId, unprovisioned, mergeInto: into } = options;
+      const { email, username, nameId, unprovisioned, mergeInto: into, restore, releaseName, forgetIds } = options;
       const client = new Client(options.url);
+      const changes = [into, restore, releaseName, forgetIds].filter((one) => one !== undefined);
+      if (changes.length > 1)
+        throw new UsageError("Give only one of --merge-into, --restore, --release-name and --forget-ids.");
+      if (forgetIds && id !== undefined) throw new UsageError("--forget-ids takes no MEMBER_ID.");
+      if (forgetIds) {
+        await client.call("DELETE /:tenant/stable-ids", { tenant: key });
+        return report(options, { forgotten: key }, [
+          "Active members are now found by their names, and take the next IDs that come.",
+        ]);
+      }
       if (id === undefined) {
-        if (into !== undefined) throw new UsageError("--merge-into needs the MEMBER_ID to merge.");
+        if (changes.length > 0) throw new UsageError("Give the MEMBER_ID to act on.");
         const filter = { email, username, nameId, provisioned: unprovisioned && "false", limit: "1000" };
         const all = await client.all("GET /:tenant/members", { tenant: key }, filter);
         const headings = ["ID", "NAME ID", "USERNAME", "EMAIL", "LAST SIGN-IN", ""];
         return report(options, all, table(headings, all.map(summaryOf)));
+      }
+      // Either can be done to a member who has been deleted, and so cannot be shown.
+      if (restore) {
+        await client.call("POST /:tenant/members/:id/restore", { tenant: key, id });
+        return report(options, { restored: id }, [`Restored ${id}.`]);
+      }
+      if (releaseName !== undefined) {
+        const name = releaseName === true ? undefined : releaseName;
+        await client.call("POST /:tenant/members/:id/release-name", { tenant: key, id }, { name });
+        return report(options, { released: id }, [
+          `Released ${name === undefined ? "the names" : quote(name)} of ${id}.`,
+        ]);
       }
       if (into !== undefined) await client.call("POST /:tenant/members/:id/merge", { tenant: key, id }, { into });
       const member = await client.call("GET /:tenant/members/:id", { tenant: key, id: into ?? id });

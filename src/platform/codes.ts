@@ -74,7 +74,7 @@ export const CODES = {
   suspended: { status: 403, cause: "Your account is suspended." },
   deprovisioned: { status: 403, cause: "Your identity provider has deactivated or removed your account." },
   not_provisioned: { status: 403, cause: "Your identity provider has not set up an account for you here yet." },
-  scim_conflict: { status: 403, cause: "Your sign-in does not match exactly one account from your identity provider." },
+  ids_changing: { status: 403, cause: "Your identity provider now identifies you in another way than before." },
   unauthenticated: { status: 401, cause: "You need to sign in." },
   step_up_required: { status: 401, cause: "This page needs a more recent sign-in, or a stronger one." },
   forbidden: { status: 403, cause: "Your account does not have access to this app." },

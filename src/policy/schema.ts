@@ -363,7 +363,12 @@ export const settingsSchema = z.strictObject({
         .enum(["userName", "externalId"])
         .optional()
         .describe("The attribute of a user that a NameID is compared with. It is userName when absent."),
-      externalIdIsStable: z.boolean().optional().describe("The IdP never changes or reuses a user's externalId."),
+      externalIdIsStable: z
+        .boolean()
+        .optional()
+        .describe(
+          "Whether a user's externalId is an ID that never passes to someone else. When absent, one that looks generated is.",
+        ),
     })
     .optional()
     .describe("Lets the tenant's own IdP provision users and groups."),

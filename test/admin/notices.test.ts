@@ -22,7 +22,7 @@ async function noticesFor(tenant, changes) {
 
 test.each([
   [managed, { name: "Renamed" }, []],
-  [managed, { idp: successor.settings }, ["sessions_end", "accounts_lost", "suspensions_lost"]],
+  [managed, { idp: successor.settings }, ["sessions_end", "accounts_lost"]],
   [managed, { idp: successor.settings, inheritAccountsFrom: idp.entityId }, ["sessions_end"]],
   [managed, { idp: undefined }, ["sessions_end", "nobody_signs_in"]],
   [managed, { managedUsers: { shortcode: "cats" } }, ["members_renamed"]],
@@ -51,7 +51,7 @@ test("the console says so before going live, and its test finds that a username 
   const admin = await operator();
   await submitAfresh(admin, `${CONSOLE}/${tenant.key}/setup/idp`, byHand(successor));
   const page = await admin.open(`${CONSOLE}/${tenant.key}/setup/test`);
-  expect(page.text).toMatch(/ends every session.*2 members will lose their account.*suspension of 1 member/s);
+  expect(page.text).toMatch(/ends every session.*2 members will lose their account/s);
   const { text } = await admin.answer(successor, await press(admin, page, "Test sign-in"));
   expect(text).toMatch(/was refused.*belongs to the member/s);
   expect(text).not.toContain(">Go live</button>");

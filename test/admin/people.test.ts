@@ -43,6 +43,7 @@ test("the audit log and the tokens name a member, and no sentence holds an ISO t
     { type: "member", id },
   );
   await tenant.api("POST", "setup-links");
+  expect(await read(tenant, "/tokens")).toMatch(/Laptop.*Personal Mona Lisa/);
   await tenant.api("POST", `members/${id}/suspend`);
   const message = '"2026-01-01T00:00:00.000Z" signed in until 2026-12-22T03:13:07.731Z.';
   await recordEvent(object, { type: "sign_in", actor: { type: "member", id: "gone" }, message });
@@ -52,7 +53,6 @@ test("the audit log and the tokens name a member, and no sentence holds an ISO t
   expect(log).toMatch(/"a1b2" signed in until \d+ \w+ \d+, \d\d:\d\d UTC\.[^A-Z]* Mona Lisa/);
   expect(log).toContain("signed in until 22 Dec 2026, 03:13:07 UTC. A former member");
   expect(log.match(/\S*\dT\d\d:\S*/g)).toEqual(['"2026-01-01T00:00:00.000Z"']);
-  expect(await read(tenant, "/tokens")).toMatch(/Laptop.*Personal Mona Lisa/);
 });
 
 test("a member's page says which apps admit them, and has their own recent events", async () => {

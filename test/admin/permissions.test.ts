@@ -28,6 +28,7 @@ const API = {
     "revokeMember",
     "suspendMember",
     "restoreMember",
+    "releaseName",
     "unlinkMember",
     "endSession",
     "endAllSessions",
@@ -58,9 +59,15 @@ const IDP_STEPS = [
   "POST /live",
   "POST /discard",
 ];
-const MEMBER_ACTIONS = ["revoke", "suspend", "restore", "unlink", "sessions/:sid/revoke"].map(
-  (action) => `POST /members/:id/${action}`,
-);
+const MEMBER_ACTIONS = [
+  "revoke",
+  "suspend",
+  "restore",
+  "restore-deleted",
+  "release-name",
+  "unlink",
+  "sessions/:sid/revoke",
+].map((action) => `POST /members/:id/${action}`);
 const PAGES = {
   read: READ_PAGES,
   members: [...READ_PAGES, "POST /revoke", ...MEMBER_ACTIONS],

@@ -181,13 +181,10 @@ test("a change of IdP spells out what happens to members, and no page shows the 
     apps: [{ url: app, origin: ORIGIN, allow: "everyone" }],
   });
   await newBrowser().arrive(tenant.url, idp);
-  await tenant.api("POST", `members/${(await tenant.member()).id}/suspend`);
   const portal = await inPortal(tenant);
   const [lastStep, result] = [await connect(portal, successor), await tryIt(portal, successor)];
-  expect(lastStep.text).toMatch(/ends every session.*1 member will lose their account.*suspension of 1 member/s);
-  expect(result.text).toMatch(
-    /ends every session.*1 member will lose their account.*suspension of 1 member.*>Go live</s,
-  );
+  expect(lastStep.text).toMatch(/ends every session.*1 member will lose their account/s);
+  expect(result.text).toMatch(/ends every session.*1 member will lose their account.*>Go live</s);
   const others = ["", "/setup/values", "/setup/idp", "/setup/attributes", "/members"].map((path) =>
     portal.browser.open(portal.here + path),
   );

@@ -29,7 +29,7 @@ beforeAll(async () => {
       "INSERT INTO asserted_groups SELECT n, 'staff', 0 FROM numbers",
       `INSERT INTO scim_users (number, id, issuer, member, active, folded_name, created_at, modified_at, attributes)
        SELECT n, 'u' || n, '${idp.entityId}', n, TRUE, 'm' || n, 1, 1, json_object('userName', 'm' || n || '${"😀".repeat(100)}') FROM numbers WHERE n % 1000`,
-      "INSERT INTO scim_memberships SELECT 1, n FROM numbers WHERE n % 1000 AND n % 2 = 0",
+      "INSERT INTO scim_memberships (in_group, user) SELECT 1, n FROM numbers WHERE n % 1000 AND n % 2 = 0",
       `INSERT INTO events (id, type, number, body, actor_type, actor_id)
        SELECT ${Date.now() - 60_000}000 + n * 2, 'sign_in', n, json_object('message', n), 'member', 'a' || (n % 2001) FROM numbers`,
     ]) {

@@ -85,22 +85,25 @@ test("after a merge and a restore, a new hire under the detached user's name get
   expect((await tenant.member("lee")).id).toBe(kept);
 });
 
-test("a copied ban, its lifting and a deleted leaver's ban all come through a restore", async () => {
+test("a deleted leaver's suspension and member ID come through a restore", async () => {
   const tenant = await scimTenant();
   const as = (objectId) => ({ nameId: "kim", attributes: { [OBJECT_ID]: objectId } });
   const leaver = await tenant.user("kim");
   await tenant.signedIn(as("a"));
-  await tenant.api("POST", `members/${(await tenant.member("kim")).id}/suspend`);
+  const { id } = await tenant.member("kim");
+  await tenant.api("POST", `members/${id}/suspend`);
   await tenant.scim("DELETE", `Users/${leaver.id}`);
-  await tenant.user("kim");
-  expect(await tenant.refusal(as("b"))).toBe("suspended");
-  const [newcomer] = await tenant.members();
-  await tenant.api("POST", `members/${newcomer.id}/restore`);
   await deleteAndRestore(tenant);
+  expect(await tenant.refusal({ nameId: "kim" })).toBe("suspended");
   expect([await tenant.refusal(as("b")), await tenant.refusal({ ...as("a"), nameId: "kim2" })]).toEqual([
     null,
     "suspended",
   ]);
+  await tenant.user("kim2", { externalId: "a" });
+  expect((await tenant.api("GET", `members/${id}`)).body).toMatchObject({
+    suspended: true,
+    scimUser: { userName: "kim2" },
+  });
 });
 
 test("a restore in the middle of two rotations keeps every key, and needs the old MASTER_KEY no longer", async () => {

@@ -113,7 +113,21 @@ test("one member is merged into another", async () => {
   const [kept, merged] = await asJson("members orgs/merging");
   expect((await samlgate(`members orgs/merging --merge-into ${kept.id}`)).status).toBe(2);
   const { id, identities } = await asJson(`members orgs/merging ${merged.id} --merge-into ${kept.id}`);
-  expect([id, identities.length, (await asJson("members orgs/merging")).length]).toEqual([kept.id, 2, 1]);
+  expect([id, identities.length, (await asJson("members orgs/merging")).length]).toEqual([kept.id, 1, 1]);
+});
+
+test("a member is restored, their name is released, and everyone's IDs are forgotten", async () => {
+  await server.api("PUT", "orgs/settling", { idp: idp.settings });
+  const attributes = { "urn:oasis:names:tc:SAML:attribute:subject-id": "one@example.com" };
+  await new Browser(send).signIn(`${server.base}/orgs/settling`, idp, { nameId: "sam", attributes });
+  const [{ id }] = await asJson("members orgs/settling");
+  await server.api("POST", `orgs/settling/members/${id}/suspend`);
+  for (const wrong of ["--restore", `${id} --forget-ids`, `${id} --restore --release-name`]) {
+    expect((await samlgate(`members orgs/settling ${wrong}`)).status).toBe(2);
+  }
+  for (const change of [`${id} --restore`, `${id} --release-name sam`, "--forget-ids"])
+    await asJson(`members orgs/settling ${change}`);
+  expect(await asJson(`members orgs/settling ${id}`)).toMatchObject({ suspended: false, nameId: null, stableIds: [] });
 });
 
 test.each(["tenants", "members", "revoke", "audit", "doctor", "secrets"])("%s has --help", async (name) => {

@@ -1,35 +1,46 @@
-/**
- * A simulated company, whose people come, go and swap names while its IdPs and operators do their ordinary work. Wherever
- * the IdP has said enough to tell, no two people share a member, a person keeps theirs, and whoever was removed stays out.
- */
+/** The simulated company of `company.ts`: thousands of histories in memory, and a few against the Worker. */
 import { afterAll, expect, inject, test } from "vitest";
+import { CASES } from "./cases.ts";
 import { startDeployment } from "./gateway.ts";
 import { describeFailure, newTally, playSeed, replay, shorten } from "./history.ts";
+import { inMemory } from "./memory.ts";
 import { STORIES } from "./stories.ts";
 
-const QUICK_HISTORIES = 3;
 const SECONDS_TO_SHORTEN = 90;
+/** The exception must not become the rule, or the simulation would judge nobody. */
+const MOST_EXCUSED = 0.25;
 
 const { seed, seconds } = inject("fuzz");
-const deployment = await startDeployment(process.env.RELEASE);
-afterAll(deployment.stop);
+const [worker, memory] = [await startDeployment(process.env.RELEASE), inMemory()];
+afterAll(worker.stop);
 
-test("histories drawn from a seed", { timeout: (seconds + SECONDS_TO_SHORTEN + 300) * 1000 }, async () => {
-  const deadline = Date.now() + seconds * 1000;
-  const tally = newTally();
-  let played = 0;
-  for (; played < QUICK_HISTORIES || Date.now() < deadline; played++) {
-    const result = await playSeed(deployment, seed + played, tally);
-    if (!result.fault) continue;
-    const failure = describeFailure(await shorten(deployment, result, SECONDS_TO_SHORTEN));
-    expect.fail(`${failure}\nTo repeat this: FUZZ_SEED=${seed + played} npm test -- test/company`);
-  }
-  console.info(`The simulated company: ${played} histories`, tally);
-  expect(Math.min(tally.membersKept, tally.credentialsRefused)).toBeGreaterThan(0);
-});
+test.each([
+  { where: "in memory", deployment: memory, least: 2000, share: 0.8 },
+  { where: "against the Worker", deployment: worker, least: 3, share: 0.2 },
+])(
+  "histories drawn from a seed, $where",
+  { timeout: (seconds + SECONDS_TO_SHORTEN + 300) * 1000 },
+  async ({ deployment, least, share }) => {
+    const deadline = Date.now() + seconds * share * 1000;
+    const tally = newTally();
+    let played = 0;
+    for (; played < least || Date.now() < deadline; played++) {
+      const result = await playSeed(deployment, seed + played, tally);
+      if (!result.fault) continue;
+      const failure = describeFailure(await shorten(deployment, result, SECONDS_TO_SHORTEN));
+      expect.fail(`${failure}\nTo repeat this: FUZZ_SEED=${seed + played} npm test -- test/company`);
+    }
+    console.info(`The simulated company: ${played} histories`, tally);
+    expect(Math.min(tally.membersKept, tally.credentialsRefused)).toBeGreaterThan(0);
+    if (played >= 100) expect(tally.signInsExcused / tally.signIns).toBeLessThan(MOST_EXCUSED);
+  },
+);
+
+test.each(CASES)("$name", ({ play }) => play(worker));
 
 test.each(STORIES)("$name", async ({ history }) => {
-  const result = await replay(deployment, history);
+  const tally = newTally();
+  const result = await replay(memory, history, tally);
   if (result.fault) expect.fail(describeFailure(result));
-  expect(result.history).toEqual(history);
+  expect([result.history, tally.signInsExcused]).toEqual([history, 0]);
 });

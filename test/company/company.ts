@@ -1,131 +1,44 @@
 /**
- * A company that knows who everyone really is, and holds samlgate to it. It does not know how samlgate decides. It knows
- * only what the IdP has said so far, and so whether anyone could tell.
+ * A company that knows who everyone really is. It holds samlgate to four things:
+ *
+ * 1. Nobody gets another's member or access.
+ * 2. No leaver of whom it was told stays in, and nobody whom the operator has suspended.
+ * 3. Nobody rightful is locked out, beyond one action of the operator's that the refusal states.
+ * 4. Nobody whose ID stayed the same loses their member.
+ *
+ * The one exception is a name that is reused with no ID to show it, before SCIM has said so. `#meet` defines that.
  */
 import { Fault } from "./gateway.ts";
+import { remedyFor } from "./remedies.ts";
+import { Told } from "./told.ts";
 
-/** Of each person's sessions and tokens, only the latest are tried. */
-const KEPT_CREDENTIALS = 5;
+const KEPT_CREDENTIALS = 4;
+
+const nameAt = ({ vendor }, name) => `name ${name} at ${vendor}`;
 
 export class Company {
   options = {};
   people = [];
-  /** The present IdP, and every one that it has had, by vendor. */
+  /** The present IdP, those that it inherits from, and by vendor every one that there has been. */
   idp = null;
+  formerIdps = [];
   idps = new Map();
-  /** The IdP that it has just left without inheriting, and whether it has gone back to such a one. */
-  parkedAt = null;
-  hasReturned = false;
-  /** For each name, everyone who has had it, in order. */
-  holders = new Map();
-  /** The names of users that a former IdP left behind when their people came back under others. */
-  abandonedNames = new Set();
-  /** Whose each member ID is. */
+  hasScim = false;
+  /** Every name that anyone has had. */
+  usedNames = new Set();
+  told = new Told();
+  /** Whose each member is that an app has met. */
   #owners = new Map();
-  #clock = 0;
+  /** Likewise for provisioned members, and for users who have none. */
+  #provisioned = new Map();
 
   /** `tally` counts what has been checked. */
   constructor(deployment, tally) {
-    Object.assign(this, { tenant: deployment.newTenant(), release: deployment.release, tally });
+    Object.assign(this, { tenant: deployment.newTenant(), tally });
   }
 
-  // What the IdP has said.
-
-  accountOf({ label, accounts, name, groups }, idp = this.idp) {
-    return { id: `${idp.entityId}:${label}-${accounts}`, name, groups };
-  }
-
-  unsent(person) {
-    return this.idp.queue.filter((change) => change.person === person);
-  }
-
-  isSynced(person) {
-    return this.unsent(person).length === 0;
-  }
-
-  get assertsName() {
-    return this.idp.nameId === "name" || Boolean(this.options.managed);
-  }
-
-  /** Whether samlgate has been shown that their account's ID never changes. */
-  hasStableId(person) {
-    const { idp, options } = this;
-    const asserted = idp.assertsObjectId && person.signedInAs === this.accountOf(person).id;
-    return idp.externalId === "id" && (asserted || Boolean(options.vouches));
-  }
-
-  /** Whether their sign-in, with what SCIM has been told, is enough to find the member that they have. */
-  isRecognizable(person) {
-    const unsent = this.unsent(person);
-    if (unsent.some(({ startsAfresh }) => startsAfresh)) return false;
-    const renamed = unsent.some(({ formerName }) => formerName);
-    if (unsent.some(({ inherits }) => inherits)) return this.assertsName && !renamed;
-    if (!this.idp.assertsId) return !renamed;
-    // An object ID that SCIM does not send means nothing until it has been seen beside the name.
-    return this.idp.externalId === "id" || !renamed || person.matchedAs === this.accountOf(person).id;
-  }
-
-  /**
-   * Queues their account as it is now. `more` says what kind of change it is: `hired`, `rehired`, `deleted`, a rename from
-   * `formerName`, the first at an IdP that `inherits`, or one that `startsAfresh`, after which they may get a new member.
-   */
-  announce(person, more = {}) {
-    const change = { ...this.accountOf(person), person, active: person.status === "working", at: ++this.#clock };
-    this.idp.queue.push({ ...change, ...more });
-  }
-
-  async sync(twice) {
-    const change = this.idp.queue.shift();
-    const { person, active, deleted, at } = change;
-    try {
-      await this.idp.tell(change, { twice, pushesGroups: this.options.scimGroups });
-    } catch (error) {
-      if (!/\b409\b/.test(error.message) || !this.#isOutdatedUsername(change)) throw error;
-      // The IdP tries again with the account as it is by then.
-      const [next] = this.unsent(person);
-      for (const mark of ["hired", "rehired", "inherits", "startsAfresh"]) next[mark] ||= change[mark];
-      next.formerName = change.formerName ?? next.formerName;
-      return "is refused an outdated name";
-    }
-    if (change.startsAfresh) person.member = null;
-    for (const credential of person.credentials) {
-      if (active) credential.paused = false;
-      else if (credential.at < at && (deleted || credential.kind === "session")) credential.over = true;
-      else if (credential.at < at) credential.paused = true;
-    }
-  }
-
-  /** Whether a write would give someone a username that they have since lost, and that its new holder has signed in under. */
-  #isOutdatedUsername({ person, name, active }) {
-    const hasTakenIt = (one) => one !== person && one.members.length > 0 && this.holders.get(name).includes(one);
-    const isOutdated = this.unsent(person).some((later) => later.name !== name);
-    return Boolean(this.options.managed) && active && isOutdated && this.people.some(hasTakenIt);
-  }
-
-  // What samlgate must do about it.
-
-  async signIn(person, restored = []) {
-    const account = this.accountOf(person);
-    const outcome = await this.tenant.signIn(this.idp.assertionFor(account));
-    const mustStayOut = this.#isRemoved(person) || (person.suspended && this.#suspensionFollows(person));
-    if (outcome.refusal) {
-      if (mustStayOut) this.tally.signInsRefused++;
-      else if (this.#mustGetIn(person)) return this.#answerRefusal(person, outcome, restored);
-      return `is refused as ${outcome.refusal}`;
-    }
-    const { member } = outcome;
-    this.#checkOwner(person, member, "sign-in");
-    if (mustStayOut) throw new Fault("let in", `${person.label} is ${this.#whyOut(person)}, and has signed in.`);
-    if (this.isRecognizable(person)) this.#checkKept(person, member);
-    this.#recordSignIn(person, account, outcome);
-    return `is ${this.nameOf(member)}`;
-  }
-
-  /** Tries every session and token. */
-  async checkCredentials() {
-    const all = this.people.flatMap((person) => person.credentials.map((credential) => ({ person, credential })));
-    const answers = await Promise.all(all.map(({ credential }) => credential.use()));
-    for (const [index, { person, credential }] of all.entries()) this.#checkAnswer(person, credential, answers[index]);
+  ownerOf(member) {
+    return this.#owners.get(member) ?? this.#provisioned.get(member);
   }
 
   nameOf(member) {
@@ -133,94 +46,264 @@ export class Company {
     return index < 0 ? "a member that no app has met" : `member ${index + 1}`;
   }
 
-  #isRemoved(person) {
-    return person.status !== "working" && this.isSynced(person);
+  // What the IdP says.
+
+  /** For any change to their account. */
+  announce(person) {
+    for (const idp of this.idps.values()) idp.pending.add(person);
+    for (const one of this.people) one.stuckOn = null;
   }
 
-  #suspensionFollows(person) {
-    const isTheirs = person.suspensions.includes(person.member) || this.unsent(person).some(({ inherits }) => inherits);
-    return this.isSynced(person) || (this.isRecognizable(person) && isTheirs);
+  /** With `twice`, the replies are lost, so the IdP remembers nothing of its first try. */
+  async sync(person, twice) {
+    const { idp } = this;
+    const links = structuredClone(idp.links);
+    idp.pending.delete(person);
+    try {
+      this.#hear(person, await idp.tell(person, this.options.scimGroups));
+      if (twice && person.status === "working") {
+        idp.links = links;
+        this.#hear(person, await idp.tell(person, this.options.scimGroups));
+      }
+    } catch (error) {
+      if (!(error instanceof Fault) || person.status !== "working" || !/\b409\b/.test(error.message)) throw error;
+      idp.pending.add(person);
+      person.stuckOn = error.message;
+      return "is refused";
+    }
+    const user = idp.userOf(person);
+    for (const id of user ? [user, await this.tenant.memberOfUser(user)] : [])
+      if (id) this.#provisioned.set(id, person);
+    for (const other of this.people) {
+      other.stuckOn = null;
+      if (other.status === "working" && !idp.userOf(other)) idp.pending.add(other);
+    }
   }
 
-  #whyOut(person) {
-    return person.suspended ? "suspended" : person.status;
+  #hear(person, user) {
+    if (!user) return;
+    const { told, idp } = this;
+    const [name, userKey] = [nameAt(idp, user.userName), `user ${user.id}`];
+    const id = user.externalId === idp.scimIdOf(person) ? user.externalId : undefined;
+    if (user.active) {
+      const message = { kind: "externalId", id, hasOwnUser: user.isNew || told.markOf(userKey, person) };
+      this.#meetName(person, user.userName, message);
+      this.#meet(person, userKey, { ...message, hasOwnUser: false });
+      // The name by which they inherited is given up along with the user's.
+      for (const former of [undefined, name].includes(told.nameOf(userKey)) ? [] : this.formerIdps) {
+        const old = told.holderOf(told.nameOf(userKey).replace(/ at .*/, ` at ${former.vendor}`));
+        if (old?.person === person) old.hasPassedOn = true;
+      }
+      // Where they sign in under its name, the user speaks for their sign-ins too.
+      const signInId = idp.signInIdOf(person);
+      if (told.nameOf(signInId) && told.nameOf(signInId) === told.nameOf(userKey)) told.rename(signInId, name, person);
+      told.rename(userKey, name, person);
+      // A user that they had before is left over. If it is still active, it is under a name that could be anyone's.
+      for (const one of user.isNew ? told.namesOf(person) : []) {
+        if (one.mark.includes(` at ${idp.vendor} #`) && !one.mark.startsWith(name))
+          Object.assign(one, { isOnlyWritten: true, hasPassedOn: true });
+      }
+      person.hasLeftoverUser ||= ![undefined, user.id].includes(person.activeUsers.get(idp));
+      person.isMixed ||= person.hasLeftoverUser;
+      const heir = person.hasLeftoverUser && told.holderOf(told.nameOf(`user ${person.activeUsers.get(idp)}`))?.person;
+      if (heir) heir.isMixed = true;
+    }
+    person.activeUsers.set(idp, user.active ? user.id : undefined);
+    const mark = told.join([told.hold(userKey, person), ...this.#marksOfId("externalId", id)]);
+    if (user.active) {
+      told.join([mark, told.hold(name, person)]);
+      Object.assign(told.holderOf(name), { wasUsed: true, isOnlyWritten: id !== idp.signInIdOf(person) });
+      return;
+    }
+    // A removal takes no name and links nobody, but it reaches whoever signs in with its userName or its email.
+    const names = idp.nameId === "name" ? [name, nameAt(idp, user.emails[0].value)] : [name];
+    const reached = names.map((one) =>
+      (told.holderOf(one)?.person ?? person) === person ? told.hold(one, person) : undefined,
+    );
+    person.removal = person.hasLeftoverUser ? [] : [mark, ...(person.isMixed ? [] : reached.filter(Boolean))];
+    person.wasRemoved = true;
+    person.forgetNames();
+    for (const one of person.credentials) one.isOver ||= told.connects(person.removal, one.mark);
   }
 
-  /** Before the sync a refusal is always safe, and is wrong only for someone who could be nobody else. */
-  #mustGetIn(person) {
-    if (person.status !== "working" || person.suspended) return false;
-    const [first, ...more] = this.unsent(person);
-    const isNewcomer = first?.hired && more.length === 0 && this.holders.get(person.name).length === 1;
-    return !first || (isNewcomer && !this.options.requiresProvisioning);
+  #marksOfId(kind, id) {
+    return id ? [`id ${id}`, `${kind} at ${this.idp.vendor}: ${id}`] : [];
+  }
+
+  #meetName(person, name, message) {
+    const here = this.told.holderOf(nameAt(this.idp, name));
+    const isTheirs = here?.person === person && !here.hasPassedOn && here.wasUsed;
+    for (const idp of isTheirs ? [] : [this.idp, ...this.formerIdps]) this.#meet(person, nameAt(idp, name), message);
+    for (const idp of this.idps.values()) {
+      const holder = this.told.holderOf(nameAt(idp, name));
+      if (!holder || holder.person === person) continue;
+      holder.hasPassedOn = true;
+      // A suspended member's name finds them under any IdP.
+      if (message.kind === "externalId" && holder.person.suspensions.length > 0)
+        this.#meet(person, nameAt(idp, name), message);
+    }
   }
 
   /**
-   * Someone may start out with a copy of a suspension, on each member that their sign-in joins. The operator lifts each
-   * once, and it must be theirs alone.
+   * A message about `person` bears a name or a SCIM user. If that was last told of as someone else's, something must show
+   * that they are two: IDs of one kind, or a user of their own where the other has been removed or has an ID. Otherwise this
+   * is the exception.
    */
-  async #answerRefusal(person, { refusal, event }, restored) {
-    const { memberId, message } = await event();
-    const mayBeCopy = restored.length > 0 ? !restored.includes(memberId) : this.#mayHaveCopiedBan(person);
-    if (refusal !== "suspended" || !mayBeCopy) {
-      throw new Fault("locked out", `${person.label} is refused as ${refusal}: ${message}`);
-    }
-    this.#checkOwner(person, memberId, "refusal");
-    await this.tenant.api("POST", `/members/${memberId}/restore`);
-    person.cleared = true;
-    return `is refused as suspended, is restored, and ${await this.signIn(person, [...restored, memberId])}`;
+  #meet(person, what, { kind, id, hasOwnUser }) {
+    const { told, idp } = this;
+    const { person: other, mark, isOnlyWritten } = told.holderOf(what) ?? {};
+    if (!other || other === person) return;
+    const had = (prefix) => told.has(mark, `${prefix} at ${idp.vendor}:`);
+    const isRemoved = told.connects(other.removal, mark);
+    // A user that has been written since the other last signed in could as well be the newcomer's.
+    const isUserInDoubt = kind === "sign-in" && isOnlyWritten;
+    const areTwo =
+      (id && had(kind) && !isUserInDoubt) ||
+      (hasOwnUser && ((isRemoved && other.suspensions.length === 0) || had("externalId")));
+    // A managed user's username stays with whoever claimed it first, and a later IdP inherits by it.
+    const keepsUsername = this.options.managed && kind === "sign-in" && person.members.length > 0;
+    const isLost = other.isMistaken || other.hasLeftoverUser;
+    if (areTwo && !isLost && !keepsUsername) return;
+    const isIdentified =
+      idp.signInIdOf(person) &&
+      (had("sign-in") || other.members.length === 0) &&
+      (kind === "sign-in" || (this.#hasShownId(person) && !(had("externalId") && !id)));
+    person.hasOthersUser ||=
+      what.startsWith("user") && !(isRemoved && had("sign-in") && !other.isMixed && !other.hasOthersUser);
+    for (const one of [person, other])
+      one[isIdentified && !isLost && !idp.isGuest(person) ? "isMixed" : "isMistaken"] = true;
   }
 
-  #mayHaveCopiedBan(person) {
-    const namesakes = new Set([person]);
-    for (const one of namesakes) {
-      for (const holders of this.holders.values()) {
-        for (const earlier of holders.slice(0, Math.max(0, holders.lastIndexOf(one)))) namesakes.add(earlier);
+  #hasShownId({ members }) {
+    return members.every(({ mark }) => this.told.has(mark, `sign-in at ${this.idp.vendor}:`));
+  }
+
+  // What samlgate must do about it.
+
+  /** Whether SCIM has been told all that the IdP can tell it. */
+  get #isSettled() {
+    return !this.hasScim || [...this.idp.pending].every(({ stuckOn }) => stuckOn);
+  }
+
+  async signIn(person, hasActed = false) {
+    const { idp } = this;
+    const name = idp.nameId === "name" || this.options.managed ? person.address : undefined;
+    const mustStayOut = this.#mustStayOut(person, name);
+    const outcome = await this.tenant.signIn(idp.assertionFor(person));
+    if (!outcome.refusal) {
+      if (!mustStayOut) return this.#admit(person, name, outcome);
+      const why = person.suspensions.length > 0 ? "suspended" : person.status;
+      throw new Fault("let in", `${person.label} is ${why}, and has signed in.`);
+    }
+    if (mustStayOut) this.tally.signInsRefused++;
+    const isRightful = person.status === "working" && person.suspensions.length === 0 && !person.isMistaken;
+    if (!isRightful || !this.#isSettled) return `is refused as ${outcome.refusal}`;
+    return this.#answer(person, outcome.refusal, await outcome.event(), hasActed);
+  }
+
+  /** Whether their sign-in bears a mark of their removal or their suspension. A name does so under any IdP. */
+  #mustStayOut(person, name) {
+    const { told, idp } = this;
+    const holders = [...this.idps.values()].map((one) => told.holderOf(nameAt(one, name)));
+    const names = holders.filter((one) => one?.person === person && !one.hasPassedOn).map(({ mark }) => mark);
+    const marks = [...this.#marksOfId("sign-in", idp.signInIdOf(person)), ...names];
+    const bans = [...person.removal, ...person.suspensions.map(({ mark }) => mark)];
+    return !person.isMistaken && bans.some((ban) => told.connects(marks, ban));
+  }
+
+  #admit(person, name, outcome) {
+    const { told, idp, tally } = this;
+    const { member, session, token } = outcome;
+    const [id, named] = [idp.signInIdOf(person), name && nameAt(idp, name)];
+    if (name) this.#meetName(person, name, { kind: "sign-in", id });
+    // A managed user keeps their username until SCIM renames them.
+    if (id && !this.options.managed) told.rename(id, named, person);
+    // Beside an opaque NameID, a username counts only where it makes the member's.
+    const isStored = ["name", "transient"].includes(idp.nameId) || !(idp.userOf(person) || person.members.length > 0);
+    const held = name && (isStored ? told.hold(named, person) : told.markOf(named, person));
+    if (held) Object.assign(told.holderOf(named), { wasUsed: true, isOnlyWritten: false });
+    const mark = told.join([`session ${++tally.signIns}`, ...this.#marksOfId("sign-in", id), held]);
+    const isSynced = this.hasScim && !idp.pending.has(person);
+    const isWorking = person.status === "working";
+    const names =
+      name && this.#isSettled
+        ? [idp, ...(person.isGuest ? [] : this.formerIdps)].map((one) => told.markOf(nameAt(one, name), person))
+        : [];
+
+    this.#checkOwner(person, member, "sign-in");
+    if (isWorking) this.#checkKept(person, member, [id, isSynced && idp.scimIdOf(person), ...names].filter(Boolean));
+    this.#checkAccess(person, "sign-in", outcome, isWorking && isSynced && this.#isSettled);
+    const made = Object.entries({ session, token }).map(([kind, use]) => ({ kind, use, member, mark }));
+    person.credentials = [...person.credentials, ...made].slice(-KEPT_CREDENTIALS);
+    person.members = [...person.members.filter((one) => one.id !== member), { id: member, mark, name }];
+    if (person.isMistaken) tally.signInsExcused++;
+    return `is ${this.nameOf(member)}`;
+  }
+
+  async #answer(person, refusal, { message, memberId = /member (\w{32})/.exec(message)?.[1] }, hasActed) {
+    const remedy = !hasActed && (await remedyFor(this, person, refusal, memberId));
+    if (!remedy) throw new Fault("locked out", `${person.label} is refused as ${refusal}: ${message}`);
+    if (!remedy.run) return `is refused as ${refusal}, and ${remedy.text}`;
+    await remedy.run();
+    this.tally.operatorActions++;
+    const about = `is refused as ${refusal} over ${this.nameOf(memberId)}, the operator ${remedy.text}`;
+    return this.signIn(person, true).then(
+      (outcome) => `${about}, and ${outcome}`,
+      (fault) => Promise.reject(Object.assign(fault, { message: `${person.label} ${about}. ${fault.message}` })),
+    );
+  }
+
+  /** Tries every session and token. */
+  async checkCredentials() {
+    const all = this.people.flatMap((person) => person.credentials.map((credential) => ({ person, credential })));
+    const answers = await Promise.all(all.map(({ credential }) => credential.use()));
+    for (const [index, { person, credential }] of all.entries()) {
+      const [answer, what] = [answers[index], `${credential.kind} as ${this.nameOf(credential.member)}`];
+      const isSuspended = person.suspensions.some(({ mark }) => this.told.connects([credential.mark], mark));
+      const mustFail = !person.isMistaken && (credential.isOver || isSuspended);
+      if (mustFail && answer) throw new Fault("let in", `${person.label}'s ${what} still works.`);
+      if (mustFail) this.tally.credentialsRefused++;
+      if (answer) {
+        this.#checkOwner(person, answer.member, credential.kind);
+        this.#checkAccess(person, what, answer, false);
+      } else if (credential.kind === "session") {
+        // A token might wake, and so is tried for longer.
+        person.credentials = person.credentials.filter((one) => one !== credential);
       }
     }
-    const isSource = (one) => (one === person ? one.bannedTwice : one.wasSuspended);
-    return !person.cleared && [...namesakes].some(isSource);
   }
 
   #checkOwner(person, member, what) {
     if (!this.#owners.has(member)) this.#owners.set(member, person);
     const owner = this.#owners.get(member);
     if (owner === person) return;
-    throw new Fault("shared", `${person.label}'s ${what} names ${this.nameOf(member)}, who is ${owner.label}.`);
-  }
-
-  #checkKept(person, member) {
-    if (person.member) this.tally.membersKept++;
-    person.member ??= member;
-    person.keptAs = this.accountOf(person).id;
-    if (person.member === member) return;
-    throw new Fault("lost", `${person.label} was ${this.nameOf(person.member)}, and is now ${this.nameOf(member)}.`);
-  }
-
-  #recordSignIn(person, account, { member, session, token }) {
-    const at = ++this.#clock;
-    const made = Object.entries({ session, token }).map(([kind, use]) => ({ kind, use, member, at }));
-    person.credentials = [...person.credentials, ...made].slice(-KEPT_CREDENTIALS);
-    person.members = [...person.members.filter((one) => one !== member), member];
-    Object.assign(person, { signedInAs: account.id, assertedGroups: account.groups });
-    if (this.isSynced(person)) Object.assign(person, { matchedAs: account.id, wasDeactivated: false });
-  }
-
-  #checkAnswer(person, credential, answer) {
-    const what = `${person.label}'s ${credential.kind} as ${this.nameOf(credential.member)}`;
-    const isSuspended = person.suspended && (this.isSynced(person) || person.suspensions.includes(credential.member));
-    const mustFail = credential.over || credential.paused || isSuspended;
-    if (!answer) {
-      if (mustFail) this.tally.credentialsRefused++;
-      // A token can wake, and so is tried for ever.
-      if (credential.kind === "session") person.credentials = person.credentials.filter((one) => one !== credential);
-      return;
+    if (!owner.isMistaken && !person.isMistaken) {
+      throw new Fault("shared", `${person.label}'s ${what} names ${this.nameOf(member)}, who is ${owner.label}.`);
     }
-    this.#checkOwner(person, answer.member, credential.kind);
-    if (mustFail) throw new Fault("let in", `${what} still works.`);
-    if (!this.isSynced(person)) return;
-    const [expected, received] = [this.options.scimGroups ? person.groups : person.assertedGroups, answer.groups];
-    if (String(received) !== String(expected)) {
-      throw new Fault("groups", `${what} has the groups [${received}], and not [${expected}].`);
+    owner.isMistaken = true;
+    person.isMistaken = true;
+  }
+
+  /** The marks are in order of strength. Going back to a member that they had earlier is what a merge does. */
+  #checkKept(person, member, marks) {
+    const kept = marks.map((mark) => person.keeps.get(mark)).find(Boolean);
+    for (const mark of marks) person.keeps.set(mark, member);
+    if (!kept || person.isMistaken) return;
+    this.tally.membersKept++;
+    if (person.members.some(({ id }) => id === member)) return;
+    throw new Fault("lost", `${person.label} was ${this.nameOf(kept)}, and is now ${this.nameOf(member)}.`);
+  }
+
+  /** `isCurrent` says that the IdP has caught up, and that they have just signed in. */
+  #checkAccess(person, what, { name, groups }, isCurrent) {
+    if (person.isMistaken || (person.isMixed && !isCurrent)) return;
+    const others = groups.filter((group) => group.startsWith("only-") && !person.groups.includes(group));
+    if ((name && name !== person.label) || (others.length > 0 && !person.hasOthersUser)) {
+      throw new Fault("shared", `${person.label}'s ${what} has the name ${name} and the groups [${groups}].`);
+    }
+    const isUnmatched = this.idp.isGuest(person) && this.idp.externalId !== "id";
+    if (isCurrent && !person.isMixed && !isUnmatched && !person.groups.every((group) => groups.includes(group))) {
+      throw new Fault("locked out", `${person.label}'s ${what} has only the groups [${groups}].`);
     }
   }
 }

@@ -26,8 +26,7 @@ export async function startDeployment(release) {
     createIdp(),
   ]);
   return {
-    release,
-    newTenant: () => new Tenant(server.base, app.url, signer),
+    newTenant: (kind = "enterprises") => new Tenant(server.base, kind, app.url, signer),
     stop: () => Promise.all([server.stop(), app.server.close()]),
   };
 }
@@ -42,9 +41,15 @@ class Tenant {
     return send(url, { ...init, headers: { ...init.headers, "CF-Connecting-IP": address } });
   };
 
-  constructor(base, origin, signer) {
-    Object.assign(this, { origin, signer, url: `${base}/enterprises/c${this.#id}` });
-    this.apiUrl = `${base}/.samlgate/api/v1/enterprises/c${this.#id}`;
+  constructor(base, kind, origin, signer) {
+    const slug = `c${this.#id}`;
+    Object.assign(this, {
+      origin,
+      signer,
+      slug,
+      url: `${base}/${kind}/${slug}`,
+      apiUrl: `${base}/.samlgate/api/v1/${kind}/${slug}`,
+    });
   }
 
   /** A status that is neither a success nor in `also` is a fault. */
@@ -58,11 +63,22 @@ class Tenant {
     return { ok: response.ok, status: response.status, body: text && JSON.parse(text) };
   }
 
+  async hasMember(id) {
+    return (await this.api("GET", `/members/${id}`, undefined, [404])).ok;
+  }
+
+  async memberOfUser(id) {
+    for (const member of id ? (await this.api("GET", "/members")).body.items : []) {
+      if ((await this.api("GET", `/members/${member.id}`)).body.scimUser?.id === id) return member.id;
+    }
+  }
+
   /** Saves the tenant with this IdP, and returns a SCIM client for it. */
   async connect(entityId, settings) {
     const idp = { ...this.signer.settings, entityId };
     const fixed = { origin: this.origin, tokens: {}, sessionCacheSeconds: 0 };
     const { scimUrl } = (await this.api("PUT", "", { idp, ...fixed, ...settings })).body.serviceProvider;
+    if (!settings.scim) return undefined;
     const { token } = (await this.api("POST", "/tokens", { kind: "scim", name: "IdP" })).body;
     const scim = scimClient(this.#send, scimUrl, token);
     return (...request) =>
@@ -105,6 +121,6 @@ class Tenant {
 }
 
 function claimsIn(jwt) {
-  const { member_id: member, groups = [] } = JSON.parse(Buffer.from(jwt.split(".")[1], "base64url"));
-  return { member, groups };
+  const { member_id: member, name, groups = [] } = JSON.parse(Buffer.from(jwt.split(".")[1], "base64url"));
+  return { member, name, groups };
 }

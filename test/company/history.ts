@@ -9,33 +9,50 @@ const LENGTH = 60;
 
 /** How often each kind of move is drawn, when it is possible. Those that seldom are weigh more. */
 const WEIGHTS = {
-  option: 3,
-  connect: 2,
-  hire: 2,
-  "hire a namesake": 8,
-  "sign in": 32,
-  try: 3,
-  sync: 30,
-  retry: 8,
-  rename: 4,
-  "take a used name": 6,
+  option: 2,
+  connect: 4,
+  "connect without SCIM": 1,
+  hire: 6,
+  "hire a namesake": 16,
+  invite: 3,
+  "sign in": 64,
+  try: 10,
+  sync: 90,
+  "sync out of turn": 8,
+  retry: 10,
+  rename: 8,
+  "take a used name": 8,
   transfer: 3,
-  "go on leave": 2,
-  return: 6,
-  leave: 5,
-  erase: 2,
-  rehire: 5,
-  "rehire under another name": 5,
-  suspend: 3,
-  restore: 4,
+  "go on leave": 5,
+  return: 8,
+  "return under another name": 4,
+  leave: 10,
+  erase: 6,
+  rehire: 6,
+  "rehire under another name": 6,
+  suspend: 5,
+  restore: 6,
   unlink: 1,
   merge: 8,
-  "change IdP": 4,
-  "change back": 6,
-  "start afresh": 2,
+  "SCIM on": 8,
+  "SCIM off": 1,
+  "re-sync": 1,
+  remap: 2,
+  "change IdP": 2,
+  "change back": 3,
+  "start afresh": 1,
 };
 
-export const newTally = () => ({ moves: 0, membersKept: 0, signInsRefused: 0, credentialsRefused: 0, merges: 0 });
+export const newTally = () => ({
+  moves: 0,
+  signIns: 0,
+  signInsExcused: 0,
+  signInsRefused: 0,
+  membersKept: 0,
+  credentialsRefused: 0,
+  operatorActions: 0,
+  merges: 0,
+});
 
 /** Gives the `history` that was played, `lines` that add what came of each move, and the `fault` that ended it, if any. */
 async function play(deployment, choose, tally = newTally()) {
@@ -73,7 +90,7 @@ export function playSeed(deployment, seed, tally) {
       return draw(moves.filter((move) => move.kind === kind));
     }
     const isDue = ({ kind, text }) => ["sign in", "try"].includes(kind) && !history.includes(text, LENGTH);
-    return moves.find(({ kind }) => kind === "sync") ?? moves.find(isDue);
+    return moves.find(({ person }) => person && !person.stuckOn) ?? moves.find(isDue);
   }
   return play(deployment, choose, tally);
 }
@@ -101,7 +118,7 @@ export async function shorten(deployment, failure, seconds) {
     const result = await replay(deployment, history);
     if (result.fault?.kind === failure.fault.kind) best = result;
   }
-  for (const label of new Set(failure.history.flatMap((text) => /^\w+(?= is hired)/.exec(text) ?? []))) {
+  for (const label of new Set(failure.history.flatMap((text) => /^\w+(?= is (?:hired|invited))/.exec(text) ?? []))) {
     await tryWithout((text) => text.includes(label));
   }
   for (const size of [16, 6, 2, 1, 1]) {

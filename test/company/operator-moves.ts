@@ -1,171 +1,159 @@
-/** What an operator does: set the tenant up, act on members, and change IdP. */
+/** What an operator does: set the tenant up, run SCIM, act on members, and change IdP. */
 import { Idp, VENDORS } from "./idp.ts";
-import { provision } from "./staff-moves.ts";
+import { act, merge } from "./remedies.ts";
 
 const OPTIONS = {
   managed: "The tenant has managed users",
   requiresProvisioning: "The tenant requires provisioning",
   scimGroups: "The tenant takes groups from SCIM",
-  vouches: "The tenant sets externalIdIsStable where that is true",
 };
 
 export function* setUpMoves(company) {
-  const { options, release } = company;
+  const { options } = company;
   for (const [option, text] of Object.entries(OPTIONS)) {
-    if (options[option] || (release && option === "vouches")) continue;
-    yield { kind: "option", text, run: () => void Object.assign(options, { [option]: true }) };
+    if (!options[option]) yield { kind: "option", text, run: () => void Object.assign(options, { [option]: true }) };
   }
   for (const vendor of vendorsFor(company)) {
-    yield { kind: "connect", text: `The tenant connects ${vendor}`, run: () => connect(company, vendor) };
+    const text = `The tenant connects ${vendor}`;
+    yield { kind: "connect", text, run: () => connect(company, vendor, true) };
+    if (!VENDORS[vendor].externalId) continue;
+    yield { kind: "connect without SCIM", text: `${text}, without SCIM`, run: () => connect(company, vendor, false) };
   }
 }
 
 export function* operatorMoves(company) {
+  const { idp, hasScim } = company;
   for (const person of company.people) yield* movesOn(company, person);
-  const { idp, parkedAt, options } = company;
-  if (idp.queue.length > 0 || idp.unmatched || company.hasReturned) return;
-  // Once people have members at two IdPs, the only change is back. After any other, either member would be right.
-  const vendors = parkedAt ? [parkedAt.vendor] : vendorsFor(company);
-  for (const vendor of vendors.filter((one) => one !== idp.vendor && !VENDORS[one].unmatched)) {
-    const [text, isKnown] = [`The tenant changes to ${vendor}`, company.idps.has(vendor)];
-    // Someone's ID there would lead to a member that they have since left, and their name to the one that they have.
-    if (company.idps.get(vendor)?.knowsAbandonedMember && !parkedAt) continue;
-    const kind = isKnown ? "change back" : "change IdP";
+  if (idp.externalId) {
+    const [kind, run] = [hasScim ? "SCIM off" : "SCIM on", () => connect(company, idp.vendor, !hasScim)];
+    yield { kind, text: `The operator turns ${kind}`, run };
+  }
+  if (hasScim) {
+    yield { kind: "re-sync", text: "The IdP forgets its users and starts again", run: () => resync(company, true) };
+  }
+  const mappings = { nickname: "nicknames", id: "object IDs", guid: "another GUID" };
+  for (const [externalId, what] of hasScim && idp.family === "Entra ID" && idp.nameId === "name"
+    ? Object.entries(mappings)
+    : []) {
+    const run = () => remap(company, externalId);
+    if (externalId !== idp.externalId) yield { kind: "remap", text: `The IdP maps externalId from ${what}`, run };
+  }
+  for (const vendor of vendorsFor(company).filter((one) => one !== idp.vendor)) {
+    const [text, kind] = [`The tenant changes to ${vendor}`, company.idps.has(vendor) ? "change back" : "change IdP"];
     yield { kind, text: `${text}, inheriting`, run: () => changeIdp(company, vendor, true) };
-    // Without inheriting, a managed user's old member would keep their username.
-    if (isKnown || options.managed) continue;
     yield { kind: "start afresh", text: `${text}, not inheriting`, run: () => changeIdp(company, vendor, false) };
   }
 }
 
-/** An earlier release has no `nameIdMatches`. Transient NameIDs need managed users, and unmatched ones need no match. */
-function vendorsFor({ options, release }) {
-  return Object.keys(VENDORS).filter((vendor) => {
-    const { settings, nameId, unmatched } = VENDORS[vendor];
-    if (unmatched) return !options.managed && !options.requiresProvisioning && !options.scimGroups;
-    return !(release && settings) && (nameId !== "transient" || options.managed);
-  });
+/** Only a managed user's username can stand for a transient NameID. */
+function vendorsFor({ options }) {
+  return Object.keys(VENDORS).filter((vendor) => VENDORS[vendor].nameId !== "transient" || options.managed);
 }
 
 function* movesOn(company, person) {
-  const { label, members, suspended } = person;
+  const { label, members, suspensions } = person;
   const [latest, earlier] = members.toReversed();
-  if (suspended) yield { kind: "restore", text: `The operator restores ${label}`, run: () => restore(company, person) };
-  // The operator acts on the member whom apps know, which must be one that the person is going to keep.
-  if (!latest || company.unsent(person).some(({ startsAfresh }) => startsAfresh)) return;
-  if (!person.member) return;
+  if (!latest) return;
+  const [kind, run] = suspensions.length > 0 ? ["restore", restore] : ["suspend", suspend];
+  yield { kind, text: `The operator ${kind}s ${label}`, run: () => run(company, person) };
   yield { kind: "unlink", text: `The operator unlinks ${label}`, run: () => unlink(company, person) };
-  if (!suspended)
-    yield { kind: "suspend", text: `The operator suspends ${label}`, run: () => suspend(company, person) };
-  if (!earlier || company.release || person.status !== "working") return;
+  if (!earlier || earlier.id === latest.id) return;
   for (const [which, from, into] of [
     ["earlier member into the later", earlier, latest],
     ["later member into the earlier", latest, earlier],
   ]) {
-    yield {
-      kind: "merge",
-      text: `The operator merges ${label}'s ${which}`,
-      run: () => merge(company, person, from, into),
-    };
+    const text = `The operator merges ${label}'s ${which}`;
+    yield { kind: "merge", text, run: () => merge(company, person, from.id, into.id) };
   }
 }
 
-function end(person, members, kinds = ["session", "token"]) {
-  for (const one of person.credentials) if (members.includes(one.member) && kinds.includes(one.kind)) one.over = true;
-}
-
-/** A member can be gone, because it was merged or its user was given to a namesake. */
-const act = ({ tenant }, method, member, path = "", body = undefined, also = []) =>
-  tenant.api(method, `/members/${member}${path}`, body, [404, ...also]);
-
 async function suspend(company, person) {
-  const member = company.isSynced(person) ? person.member : person.members.at(-1);
-  if (!(await act(company, "POST", member, "/suspend")).ok) return "finds no such member";
-  Object.assign(person, { suspensions: [member], wasSuspended: true });
-  end(person, [member], ["session"]);
-  return `is ${company.nameOf(member)}`;
+  // The operator suspends the member that is in use, or else every one that apps have met.
+  const isInUse = person.credentials.some(
+    ({ kind, member }) => kind === "session" && member === person.members.at(-1).id,
+  );
+  for (const member of isInUse ? person.members.slice(-1) : person.members) {
+    if ((await act(company, "POST", member.id, "/suspend")).ok) person.suspensions.push({ ...member });
+  }
+  person.end(...person.suspensions.map(({ id }) => id));
+  return person.suspensions.map(({ id }) => company.nameOf(id)).join(" and ");
 }
 
 async function restore(company, person) {
-  for (const member of person.members) {
-    if (!person.parked?.members.includes(member)) await act(company, "POST", member, "/restore");
-  }
+  for (const { id } of person.suspensions) await act(company, "POST", id, "/restore");
   person.suspensions = [];
+  // Where the IdP can no longer lift a removal, this does, and parts them from their user.
+  for (const name of person.wasRemoved ? company.told.namesOf(person) : []) name.hasPassedOn = true;
+  person.removal = [];
 }
 
+/** samlgate then knows nothing of them, but for the user that the IdP has. */
 async function unlink(company, person) {
-  for (const member of person.members) await act(company, "DELETE", member);
-  end(person, person.members);
-  Object.assign(person, {
-    member: null,
-    members: [],
-    suspensions: [],
-    signedInAs: null,
-    keptAs: null,
-    matchedAs: null,
-  });
-  if (person.parked) person.parked = { member: null, members: [], suspensions: [] };
-}
-
-async function merge(company, person, from, into) {
-  // A user that a former IdP left active counts as an active one.
-  const { ok, status } = await act(company, "POST", from, "/merge", { into }, company.idps.size > 1 ? [409] : []);
-  if (!ok) return `gives ${status}`;
-  company.tally.merges++;
-  end(person, [from, into]);
-  const { parked } = person;
-  const suspensions = [...person.suspensions, ...(parked?.suspensions ?? [])];
-  if (suspensions.includes(from) || suspensions.includes(into)) person.suspensions = [into];
-  if ([from, into].includes(person.member)) person.member = into;
-  if (parked?.members.some((one) => one === from || one === into)) {
-    person.parked = { member: null, members: [], suspensions: [] };
+  const { told } = company;
+  for (const { id, mark } of person.members) {
+    if ((await act(company, "DELETE", id)).ok) person.end(id);
+    told.cut(mark);
   }
-  person.members = [...person.members.filter((one) => one !== from && one !== into), into];
-  return `is ${company.nameOf(into)}`;
+  // Their user goes to whoever next signs in under its name.
+  for (const name of told.namesOf(person)) name.isOnlyWritten = true;
+  if (company.idp.pending.has(person)) for (const one of company.people) one.isMixed = true;
+  Object.assign(person, { members: [], suspensions: [], keeps: new Map(), removal: [], isMixed: true });
 }
 
-async function connect(company, vendor, inheritAccountsFrom) {
+/** A user whose ID becomes another is rightly taken for a new person, who has neither their groups nor their suspension. */
+function remap(company, externalId) {
+  company.idp.externalId = externalId;
+  for (const person of company.people) person.isMistaken ||= person.isMixed;
+  for (const person of company.idp.hasSentGuids || externalId === "guid" ? company.people : []) {
+    person.isMixed = true;
+    person.isMistaken ||= person.suspensions.length > 0 || person.isGuest;
+  }
+  // A guest's inactive user that comes back with its first ID could as well be a namesake's.
+  for (const one of company.people) one.isMixed ||= one.isGuest && one.wasRemoved && !one.activeUsers.get(company.idp);
+  company.idp.hasSentGuids ||= externalId === "guid";
+  resync(company, false);
+}
+
+function resync(company, forgets) {
+  if (forgets) company.idp.links.clear();
+
+  for (const person of company.people) company.announce(person);
+}
+
+async function connect(company, vendor, wantsScim, inheritAccountsFrom = company.inheritsFrom) {
   const { options, idps } = company;
-  if (!idps.has(vendor)) idps.set(vendor, new Idp(vendor));
+  if (!idps.has(vendor)) idps.set(vendor, Object.assign(new Idp(vendor), { pending: new Set(company.people) }));
   const idp = idps.get(vendor);
+  const hasScim = wantsScim && Boolean(idp.externalId);
+  const scim = { requireProvisioning: options.requiresProvisioning, groupsFrom: options.scimGroups && "scim" };
   idp.scim = await company.tenant.connect(idp.entityId, {
-    inheritAccountsFrom,
+    inheritAccountsFrom: inheritAccountsFrom ?? undefined,
     managedUsers: options.managed && { shortcode: "corp" },
-    scim: {
-      requireProvisioning: options.requiresProvisioning,
-      groupsFrom: options.scimGroups && "scim",
-      externalIdIsStable: (options.vouches && idp.externalId === "id") || undefined,
-      ...idp.settings,
-    },
+    scim: hasScim ? { ...scim, ...idp.settings } : undefined,
   });
-  company.idp = idp;
+  options.needsMatch = options.requiresProvisioning || options.managed;
+  Object.assign(company, { idp, hasScim, inheritsFrom: inheritAccountsFrom });
 }
 
 async function changeIdp(company, vendor, inherits) {
   const former = company.idp;
-  await connect(company, vendor, inherits ? former.entityId : undefined);
-  Object.assign(company, { hasReturned: Boolean(company.parkedAt), parkedAt: inherits ? null : former });
-  for (const [name, person] of former.userNames) {
-    if (name !== person.name) company.abandonedNames.add(name);
-    else if (inherits && person.status === "working") former.userNames.delete(name);
-  }
+  await connect(company, vendor, true, inherits ? former.entityId : null);
+  company.formerIdps = inherits
+    ? [...new Set([former, ...former.predecessors])].filter((one) => one !== company.idp)
+    : [];
+  company.idp.predecessors.push(...company.formerIdps);
   for (const person of company.people) {
-    end(person, person.members);
-    const { member, members, suspensions, parked, status } = person;
-    if (parked) {
-      person.member = parked.member;
-      person.suspensions = [...suspensions, ...parked.suspensions];
-    }
-    if (!inherits) Object.assign(person, { member: null, suspensions: [] });
-    person.parked = inherits ? null : { member, members, suspensions };
-    const inheritable = inherits && (!parked || person.provisionedAs.startsWith(`${former.entityId}:`));
-    Object.assign(person, {
-      inheritable,
-      keptAs: null,
-      leftBehind: !inherits || Boolean(parked) || status !== "working",
-    });
-    if (status === "working") provision(company, person, { inherits });
-    // An IdP that is connected again catches up on those who have gone meanwhile.
-    else if (company.idp.links.has(company.accountOf(person).id)) company.announce(person);
+    person.end(...person.members.map(({ id }) => id));
+    company.announce(person);
+    person.isMistaken ||= person.isMixed;
+    for (const name of company.told.namesOf(person)) name.hasPassedOn ||= name.mark.includes(` at ${vendor} #`);
+    // An IdP that has a user for them has its own word on them.
+    if (company.idp.userOf(person)) person.removal = [];
+    for (const mark of person.keeps.keys())
+      if (mark.startsWith("name") && !mark.includes(` at ${former.vendor} #`)) person.keeps.delete(mark);
+    if (inherits) continue;
+    // The operator has said that a name does not mean the same person at both.
+    person.removal = [];
+    person.forgetNames();
   }
 }

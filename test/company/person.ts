@@ -1,52 +1,54 @@
-/** Who someone really is, and what samlgate has been shown of them. */
+/** Who someone really is, and what they hold. */
 export class Person {
   /** "working", "on leave", "gone", or "erased" once the IdP has no account for them. */
   status = "working";
-  /** Counts their accounts, since someone who is hired after being erased gets a new one. */
-  accounts = 1;
-  groups = ["staff"];
-  /** The member that they must keep, if an app has met them since they last had a right to a new one. */
-  member = null;
-  /** The members that apps have known them as, the latest last. */
+  team = "staff";
+  /** The members that apps have known them as, the latest last. Each has its `id` and the `mark` of its sign-in. */
   members = [];
-  /** Those of `members` that an operator has suspended. */
-  suspensions = [];
-  /** Sessions and tokens. One that is "over" must never work again, and one that is "paused" must not for now. */
+  /** By each mark that has stayed the same, the member that they must keep. */
+  keeps = new Map();
+  /** Their latest sessions and tokens. One that `isOver` must never work again. */
   credentials = [];
-  /** The groups in the last assertion that let them in. */
-  assertedGroups = [];
+  /** Those of `members` that the operator has suspended. */
+  suspensions = [];
+  /** The marks of the write that removed them, until they are back. */
+  removal = [];
+  /** By IdP, the user that SCIM last heard of them as, while that is active. */
+  activeUsers = new Map();
+  /** The IdP has lost track of an active user of theirs, so SCIM will go on saying that they are here. */
+  hasLeftoverUser = false;
+  wasRemoved = false;
+  /** The SCIM error that the IdP cannot get past until something else changes. */
+  stuckOn = null;
 
-  // Each of these four is the ID of an account of theirs, or null.
-  /** The last that an IdP set out to provision. */
-  provisionedAs = null;
-  /** The last that they signed in with. */
-  signedInAs = null;
-  /** The last that they signed in with when SCIM knew their name, which ties the account to their user. */
-  matchedAs = null;
-  /** The last that they signed in with as `member`, which ties the account to that. */
-  keptAs = null;
+  // How far the exception has touched them.
+  /** samlgate may have taken them for someone else, or someone else for them. */
+  isMistaken = false;
+  /** That holds for their SCIM user alone. Their sign-ins have IDs, so all must be right once the IdP has caught up. */
+  isMixed = false;
+  /** The IdP has given them a user that was someone else's, with no sign that its groups were too. */
+  hasOthersUser = false;
 
-  /** Whether they have been deactivated since they last signed in. */
-  wasDeactivated = false;
-  /** Whether they have ever been suspended, so that a namesake may have a copy of the suspension. */
-  wasSuspended = false;
-  /** Whether a new member of their own may have such a copy. */
-  bannedTwice = false;
-  /** Whether an operator has lifted a copy since they were last given a name. */
-  cleared = false;
-
-  /** Whether a former IdP has a member or a user of theirs that the present one has not inherited. */
-  leftBehind = false;
-  /** Whether the present IdP can inherit from the one that last provisioned them. */
-  inheritable = false;
-  /** After a change of IdP without inheriting, the `member`, `members` and `suspensions` that they had before it. */
-  parked = null;
-
-  constructor(label) {
-    this.label = label;
+  constructor(label, isGuest) {
+    Object.assign(this, { label, isGuest });
   }
 
-  get suspended() {
-    return this.suspensions.length > 0;
+  get address() {
+    return `${this.name}@example.com`;
+  }
+
+  /** The first is theirs alone. */
+  get groups() {
+    return [`only-${this.label}`, this.team];
+  }
+
+  /** Their credentials as these members are over. */
+  end(...members) {
+    for (const one of this.credentials) one.isOver ||= members.includes(one.member);
+  }
+
+  /** Only an ID has to lead to their member from now on. */
+  forgetNames() {
+    for (const mark of this.keeps.keys()) if (mark.startsWith("name")) this.keeps.delete(mark);
   }
 }

@@ -63,21 +63,25 @@ describe("a merge keeps a suspension", () => {
 });
 
 test.each([
-  ["", {}],
-  [", with vouched externalIds", { scim: { externalIdIsStable: true } }],
-])("a leaver's late deactivation costs a new hire nothing once the IdP repeats itself%s", async (_what, settings) => {
-  const tenant = await company({ ...MANAGED, ...settings });
-  const user = await tenant.user("mona", { externalId: "one" });
-  const put = (externalId, active) => tenant.scim("PUT", `Users/${user.id}`, { userName: "mona", externalId, active });
-  const leaver = await tenant.idOf(named("mona"));
-  await put("one", false);
-  await put("two", true);
-  const hire = await tenant.idOf(named("mona"));
-  await put("one", false);
-  await put("two", true);
-  await put("two", true);
-  expect([await tenant.idOf(named("mona")), hire, hire === leaver]).toEqual([hire, MEMBER_ID, false]);
-});
+  ["", {}, "00u"],
+  [", with vouched externalIds", { scim: { externalIdIsStable: true } }, ""],
+])(
+  "a leaver's late deactivation costs a new hire nothing once the IdP repeats itself%s",
+  async (_what, settings, prefix) => {
+    const tenant = await company({ ...MANAGED, ...settings });
+    const user = await tenant.user("mona", { externalId: `${prefix}one` });
+    const put = (externalId, active) =>
+      tenant.scim("PUT", `Users/${user.id}`, { userName: "mona", externalId: prefix + externalId, active });
+    const leaver = await tenant.idOf(named("mona"));
+    await put("one", false);
+    await put("two", true);
+    const hire = await tenant.idOf(named("mona"));
+    await put("one", false);
+    await put("two", true);
+    await put("two", true);
+    expect([await tenant.idOf(named("mona")), hire, hire === leaver]).toEqual([hire, MEMBER_ID, false]);
+  },
+);
 
 test("members and removals outlast turning SCIM off and on", async () => {
   const scim = { nameIdMatches: "externalId", externalIdIsStable: true };
@@ -100,7 +104,7 @@ test("with ignoreCase, a name in another case is still lost to another object ID
   const hire = await tenant.idOf(entra("mona", "two"));
   expect([hire === leaver.id, await leaver.status(), await tenant.idOf(named("MONA"))]).toEqual([false, 401, hire]);
   await tenant.act(hire, "suspend");
-  expect(await tenant.idOf(entra("MoNa", "three"))).toBe("suspended");
+  expect(await tenant.idOf(named("MoNa"))).toBe("suspended");
 });
 
 test("unlinking a deactivated member does not let them in, or give a new hire their groups", async () => {
@@ -128,21 +132,4 @@ test("an outdated name that a new hire has signed in under is refused, and the I
     { id: ben.id, username: "pat_acme", provisioning: "active" },
   ]);
   expect(await ben.status()).toBe(200);
-});
-
-test("a rehire whose object ID joins two suspended members is told of each, and gets in once both are restored", async () => {
-  const tenant = await company();
-  const user = await tenant.user("kim", { externalId: "ben" });
-  const [{ id: earlier }] = await tenant.members();
-  await tenant.act(earlier, "suspend");
-  await tenant.deactivate(user);
-  await tenant.set(user, { externalId: "cat", active: true });
-  await tenant.user("sam", { externalId: "ben" });
-  const later = (await tenant.members()).at(-1).id;
-  for (const id of [later, earlier]) {
-    expect(await tenant.idOf(entra("opaque", "ben"))).toBe("suspended");
-    expect((await tenant.events("type=refusal"))[0].memberId).toBe(id);
-    await tenant.act(id, "restore");
-  }
-  expect(await tenant.idOf(entra("opaque", "ben"))).toBe(later);
 });

@@ -21,7 +21,7 @@ test("at 100,000 members, listing, lookup and sign-in each read only the rows th
       idp.entityId,
     );
     sql.exec("INSERT INTO emails SELECT handle || '@example.com', number FROM members");
-    sql.exec("INSERT INTO identities SELECT id, number, 0, NULL, issuer, name_id, name_id, NULL FROM members");
+    sql.exec("INSERT INTO identities SELECT id, number, 0, NULL, issuer, name_id, name_id, NULL, 0 FROM members");
     const exec = sql.exec.bind(sql);
     vi.spyOn(sql, "exec").mockImplementation((...query) => {
       const cursor = exec(...query);
@@ -64,10 +64,10 @@ test("among 20,000 provisioned members with object IDs and bans, no sign-in, SCI
        SELECT i, 'id' || i, ?, 'name' || i, 0, 1, '{"fullName":null,"emails":[]}' FROM n`,
       idp.entityId,
     );
-    sql.exec(`INSERT INTO identities SELECT id, number, 0, NULL, issuer, name_id, name_id, NULL FROM members;
+    sql.exec(`INSERT INTO identities SELECT id, number, 0, NULL, issuer, name_id, name_id, NULL, 0 FROM members;
       INSERT INTO stable_ids SELECT number, issuer, 'objectId', id, 0 FROM members;
-      INSERT INTO tombstones SELECT id, issuer, 'suspended', 'gone' || id, 0, 0 FROM members;
-      INSERT INTO ban_exemptions SELECT number, 'gone' || id FROM members;
+      INSERT INTO bans SELECT id, issuer, 'suspended', 'gone' || id, 0, 0 FROM members;
+      INSERT INTO erased_ids SELECT 'gone' || id, issuer, 'objectId', id, 1 FROM members;
       INSERT INTO scim_users (id, issuer, member, active, folded_name, external_id, created_at, modified_at, attributes)
       SELECT id, issuer, number, 1, name_id, id, 0, 0, json_object('userName', name_id, 'externalId', id, 'active', json('true'))
       FROM members`);

@@ -40,15 +40,18 @@ describe("a stable ID outranks every name", () => {
     expect(await tenant.idOf(entra("y", "two", { username: "mona@a.example" }))).toEqual(another(id));
   });
 
-  test("a newcomer is refused while an active user gives the name to its former holder", async () => {
-    const tenant = await company();
+  test("a newcomer takes the name, but not the user that its former holder has signed in with", async () => {
+    const tenant = await company({ scim: { groupsFrom: "scim" } });
     const user = await tenant.user("mona", { externalId: "nickname" });
+    await tenant.group("admins", [user]);
     const holder = await tenant.enter(entra("mona", "one"));
-    expect([await tenant.idOf(entra("mona", "two")), await holder.status()]).toEqual(["scim_conflict", 200]);
-    expect(JSON.stringify((await tenant.events("type=refusal"))[0])).toMatch(new RegExp(`--merge-into ${holder.id}`));
+    const newcomer = await tenant.enter(entra("mona", "two"));
+    expect([newcomer.id, await holder.status()]).toEqual([another(holder.id), 401]);
+    expect((await tenant.who(newcomer.browser)).groups).toEqual([]);
+    expect(await tenant.show(holder.id)).toMatchObject({ scimUser: { disputed: true }, groups: [] });
     await tenant.deactivate(user);
-    expect(await tenant.idOf(entra("mona", "two"))).toEqual(another(holder.id));
-    expect(await tenant.idOf(entra("mona", "one"))).toBe("deprovisioned");
+    const outcomes = [await tenant.idOf(entra("mona", "two")), await tenant.idOf(entra("lisa", "one"))];
+    expect([await newcomer.status(), ...outcomes]).toEqual([401, "deprovisioned", "deprovisioned"]);
   });
 
   test("a user that a name linked goes to whoever has its object ID", async () => {
@@ -73,14 +76,20 @@ describe("a stable ID outranks every name", () => {
   });
 
   test("a second user with a member's object ID is refused", async () => {
-    for (const externalId of ["one", "nickname"]) {
-      const tenant = await company();
-      await tenant.user("mona", { externalId });
-      const id = await tenant.idOf(entra("mona", "one"));
-      expect((await tenant.scim("POST", "Users", { userName: "lisa", externalId: "one" }, 409)).detail).toContain(id);
-      const other = await tenant.user("lisa");
-      await tenant.scim("PUT", `Users/${other.id}`, { userName: "lisa", externalId: "one" }, 409);
-    }
+    const tenant = await company();
+    await tenant.user("mona", { externalId: "one" });
+    const id = await tenant.idOf(entra("mona", "one"));
+    expect((await tenant.scim("POST", "Users", { userName: "lisa", externalId: "one" }, 409)).detail).toContain(id);
+    const other = await tenant.user("lisa");
+    await tenant.scim("PUT", `Users/${other.id}`, { userName: "lisa", externalId: "one" }, 409);
+  });
+
+  test("a user that only a name linked gives way to one with the member's object ID", async () => {
+    const tenant = await company();
+    await tenant.user("mona", { externalId: "nickname" });
+    const id = await tenant.idOf(entra("mona", "one"));
+    const user = await tenant.user("lisa", { externalId: "one" });
+    expect((await tenant.show(id)).scimUser).toMatchObject({ id: user.id, linkedBy: "object_id" });
   });
 
   test("a second user that gets a member's object ID as it is deactivated puts them out", async () => {
@@ -116,15 +125,15 @@ describe("a stable ID outranks every name", () => {
   });
 });
 
-describe("a user who comes back under another externalId", () => {
-  const hire = { userName: "mona", externalId: "two", active: true };
+describe("a user who comes back under another ID", () => {
+  const hire = { userName: "mona", externalId: "00u2", active: true };
   test.each([
     ["in one PUT", (tenant, user) => tenant.scim("PUT", `Users/${user.id}`, hire)],
     ["reactivated first", (tenant, user) => tenant.set(user, { active: true }).then(() => tenant.set(user, hire))],
-    ["changed first", (tenant, user) => tenant.set(user, { externalId: "two" }).then(() => tenant.set(user, hire))],
+    ["changed first", (tenant, user) => tenant.set(user, { externalId: "00u2" }).then(() => tenant.set(user, hire))],
   ])("is a new member without the old groups: %s", async (_how, comeBack) => {
     const tenant = await company({ ...MANAGED, scim: { groupsFrom: "scim" } });
-    const user = await tenant.user("mona", { externalId: "one" });
+    const user = await tenant.user("mona", { externalId: "00u1" });
     await tenant.group("admins", [user]);
     const [id, token] = [await tenant.idOf(named("mona")), await tenant.tokenOf(named("mona"))];
     await tenant.deactivate(user);
@@ -147,16 +156,14 @@ describe("a user who comes back under another externalId", () => {
     ]);
   });
 
-  test.each([
-    ["PATCH", (tenant, user, renamed) => tenant.set(user, { ...renamed, active: true })],
-    ["POST", (tenant, _user, renamed) => tenant.scim("POST", "Users", renamed)],
-  ])("gets their member back by their object ID, if a %s renamed them too", async (_how, comeBack) => {
+  test("is merged by the operator, if the IdP made them a new user and their sign-in finds the old member", async () => {
     const tenant = await company(MANAGED);
     const user = await tenant.user("kim", { externalId: "kim" });
     const id = await tenant.idOf(entra("kim", "one"));
     await tenant.deactivate(user);
-    const back = await comeBack(tenant, user, { userName: "lee", externalId: "lee" });
-    expect(await tenant.idOf(entra("kim", "one"))).toBe("deprovisioned");
+    const back = await tenant.user("lee", { externalId: "lee" });
+    expect(await tenant.idOf(entra("lee", "one"))).toBe("deprovisioned");
+    await tenant.act((await tenant.members())[1].id, "merge", { into: id });
     const lee = await tenant.enter(entra("lee", "one"));
     expect(await tenant.members()).toMatchObject([{ id, username: "lee_acme", provisioning: "active" }]);
     await tenant.deactivate(back);
@@ -178,7 +185,7 @@ describe("a user who comes back under another externalId", () => {
     const tenant = await company(VOUCHED);
     const user = await tenant.user("mona", { externalId: "one" });
     const leaver = await tenant.enter(named("mona"));
-    await tenant.set(user, hire);
+    await tenant.set(user, { externalId: "two" });
     expect([await leaver.status(), await tenant.idOf(named("mona"))]).toEqual([401, another(leaver.id)]);
     await tenant.user("lisa", { externalId: "one" });
     expect(await tenant.idOf(named("lisa"))).toBe(leaver.id);
@@ -269,12 +276,12 @@ describe("through changes of IdP", () => {
     expect([mona.id, await mona.status(), await token()]).toEqual([id, 401, 401]);
   });
 
-  test("a suspension reaches a session when inheriting is turned on later", async () => {
+  test("a suspension of a former IdP's member reaches whoever has their name now", async () => {
     const tenant = await company();
-    await tenant.act(await tenant.idOf(named("mona")), "suspend");
+    const id = await tenant.idOf(named("mona"));
     await tenant.moveTo(second);
     const token = await tenant.tokenOf(named("mona"));
-    await tenant.moveTo(second, first);
+    await tenant.act(id, "suspend");
     expect([await token(), await tenant.idOf(named("mona"))]).toEqual([401, "suspended"]);
   });
 
@@ -303,57 +310,6 @@ describe("through changes of IdP", () => {
       await tenant.moveTo(to, from);
       expect([await tenant.idOf(named("mona")), await tenant.idOf(named("mona"))]).toEqual([id, id]);
     }
-  });
-});
-
-describe("a ban is copied, never moved", () => {
-  async function afterALeaver() {
-    const tenant = await company();
-    const user = await tenant.user("mona", { externalId: "one" });
-    const leaver = await tenant.idOf(entra("mona", "one"));
-    await tenant.act(leaver, "suspend");
-    await tenant.remove(user);
-    const hired = await tenant.user("mona", { externalId: "two" });
-    return { tenant, leaver, hired, hire: (await tenant.members())[0].id };
-  }
-
-  test("restoring a new hire leaves the leaver suspended", async () => {
-    const { tenant, leaver, hire } = await afterALeaver();
-    expect(await tenant.idOf(entra("mona", "two"))).toBe("suspended");
-    await tenant.act(hire, "restore");
-    await tenant.user("back", { externalId: "one" });
-    expect([await tenant.idOf(entra("mona", "two")), await tenant.idOf(entra("back", "one"))]).toEqual([
-      hire,
-      "suspended",
-    ]);
-    expect((await tenant.events(`code=suspended&memberId=${hire}&type=revocation`))[0].message).toContain(leaver);
-  });
-
-  test("restoring the leaver leaves the new hire suspended", async () => {
-    const { tenant, leaver } = await afterALeaver();
-    expect([await tenant.act(leaver, "restore"), await tenant.idOf(entra("mona", "two"))]).toEqual([204, "suspended"]);
-  });
-
-  test("two bans on one name are lifted one at a time", async () => {
-    const { tenant, hired, hire } = await afterALeaver();
-    await tenant.remove(hired);
-    await tenant.act(hire, "restore");
-    await tenant.user("mona");
-    expect(await tenant.idOf(named("mona"))).toBe("suspended");
-  });
-
-  test("someone who takes the name by signing in starts suspended", async () => {
-    const tenant = await company();
-    const leaver = await tenant.idOf(entra("mona", "one"));
-    await tenant.act(leaver, "suspend");
-    expect(await tenant.idOf(entra("mona", "two"))).toBe("suspended");
-    const [, hire] = await tenant.members();
-    expect(hire).toMatchObject({ nameId: "mona", suspended: true, lastSignInAt: null });
-    await tenant.act(hire.id, "restore");
-    expect([await tenant.idOf(entra("mona", "two")), await tenant.idOf(entra("mona", "one"))]).toEqual([
-      hire.id,
-      "suspended",
-    ]);
   });
 });
 

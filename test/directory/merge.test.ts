@@ -7,7 +7,7 @@ import { company, entra, first, MANAGED, named, second } from "./company.ts";
 const warningsOf = async ({ key }, wanted) =>
   (await api("GET", key)).body.warnings.filter(({ code }) => code === wanted);
 
-test("a merge leaves one member with the identities and stable IDs of both, and ends what both had", async () => {
+test("a merge leaves one member with the IDs of both and the current name, and ends what both had", async () => {
   const tenant = await company();
   const people = [entra("old", "one", { groups: "admins" }), entra("new", "two", { groups: "sales" })];
   const tokens = [await tenant.tokenOf(people[0]), await tenant.tokenOf(people[1])];
@@ -18,10 +18,7 @@ test("a merge leaves one member with the identities and stable IDs of both, and 
   expect(await tenant.show(kept.id)).toMatchObject({
     groups: ["sales"],
     stableIds: ["one", "two"].map((value) => ({ issuer: first.entityId, kind: "objectId", value })),
-    identities: expect.arrayContaining([
-      { issuer: first.entityId, nameId: "old", transient: false, linkedBy: "first_sign_in" },
-      { issuer: first.entityId, nameId: "new", transient: false, linkedBy: "merge" },
-    ]),
+    identities: [{ issuer: first.entityId, nameId: "new", transient: false, linkedBy: "merge" }],
   });
   for (const facts of [...people, entra("third", "two")]) expect(await tenant.idOf(facts)).toBe(kept.id);
   expect(await tenant.events("code=merged")).toMatchObject([{ memberId: kept.id, actor: { type: "operator" } }]);
@@ -42,26 +39,26 @@ test("a merge keeps a suspension and the active user, and removing the other use
     scimUser: { id: current.id },
   });
   await tenant.act(kept, "restore");
-  const mona = await tenant.enter(named("old"));
+  const mona = await tenant.enter(named("new"));
   await tenant.set(old, { displayName: "Left over" });
   await tenant.remove(old);
-  expect([await mona.status(), await tenant.idOf(named("old")), (await tenant.members()).length]).toEqual([
+  expect([await mona.status(), await tenant.idOf(named("new")), (await tenant.members()).length]).toEqual([
     200,
     kept,
     1,
   ]);
   await tenant.deactivate(current);
-  expect([await mona.status(), await tenant.idOf(named("old"))]).toEqual([401, "deprovisioned"]);
+  expect([await mona.status(), await tenant.idOf(named("new"))]).toEqual([401, "deprovisioned"]);
 });
 
 test("a merge lifts no deactivation, and undoes a new member that the IdP made by mistake", async () => {
   const tenant = await company();
-  const user = await tenant.user("mona", { externalId: "one" });
+  const user = await tenant.user("mona", { externalId: "00u1" });
   const id = await tenant.idOf(named("mona"));
   await tenant.deactivate(user);
   await tenant.act(await tenant.idOf(named("lisa")), "merge", { into: id });
   expect(await tenant.idOf(named("lisa"))).toBe("deprovisioned");
-  await tenant.set(user, { externalId: "two", active: true });
+  await tenant.set(user, { externalId: "00u2", active: true });
   await tenant.act(await tenant.idOf(named("mona")), "merge", { into: id });
   expect(await tenant.idOf(named("mona"))).toBe(id);
 });
@@ -127,12 +124,11 @@ test("with nameIdMatches, a NameID is compared with externalId exactly, and a re
 
 test("a preview says who would be refused if sign-ins were matched in another way", async () => {
   const tenant = await company();
-  await tenant.user("4f2a");
-  await tenant.user("lisa", { externalId: "4f2a" });
-  const id = await tenant.idOf(named("4f2a"));
+  await tenant.user("mona", { active: false });
+  await tenant.moveTo(second);
+  const id = await tenant.idOf(named("mona"));
   await tenant.enter(named("hubot"));
   const settings = (await api("GET", tenant.key)).body;
-  const { notices } = (await tenant.api("POST", "preview", { ...settings, scim: { nameIdMatches: "externalId" } }))
-    .body;
+  const { notices } = (await tenant.api("POST", "preview", { ...settings, inheritAccountsFrom: first.entityId })).body;
   expect(notices).toEqual([{ code: "sign_ins_refused", message: expect.stringMatching(`1 member .*${id}`) }]);
 });

@@ -90,7 +90,7 @@ test("writes a snapshot", async () => {
   await provision("Users", { userName: "hubot", active: false });
   await provision("Groups", { displayName: "pushed", members: [{ value: id }] });
 
-  // Stable IDs of both kinds, and a new hire who took a deleted leaver's name and has had their copy of its ban lifted.
+  // Stable IDs of both kinds, and a new hire who took the name of a leaver who is suspended and deleted.
   const vouching = await createTenant({ scim: { externalIdIsStable: true } }, "enterprises", "globex");
   const { token } = (await vouching.api("POST", "tokens", { kind: "scim", name: "A token" })).body;
   const scim = scimClient(send, `${VARIABLES.BASE_URL}/scim/v2/${vouching.key}`, token);
@@ -106,9 +106,7 @@ test("writes a snapshot", async () => {
   await vouching.api("POST", `members/${await memberOf("kim")}/suspend`);
   await scim("DELETE", `Users/${deleted.id}`);
   await scim("POST", "Users", { userName: "kim", externalId: "00u4" });
-  const copy = (await vouching.api("GET", "members")).body.items.find(({ suspended }) => suspended);
-  await vouching.api("POST", `members/${copy.id}/restore`);
-  people.restored = copy.id;
+  people.restored = (await vouching.api("GET", "members")).body.items.at(-1).id;
 
   // An OpenID Connect client, with its secret, a session, and a code that has not been redeemed.
   const provider = await createProvider({ kind: "enterprises" });

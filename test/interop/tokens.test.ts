@@ -73,9 +73,7 @@ test("git pushes and clones 30 MB with a token made in Chromium, until SCIM deac
   expect(new Set(seen)).toEqual(new Set(["mona undefined"]));
 
   await deactivate("mona");
-  const stderr = expect.stringContaining(
-    "remote: This personal token does not work while its owner's account is inactive.",
-  );
+  const stderr = expect.stringContaining("remote: This personal token has been revoked.");
   await expect(withToken("clone", remote, "refused")).rejects.toMatchObject({ stderr });
   await expect(withToken("push", remote, "main:other")).rejects.toMatchObject({ stderr });
   expect(backend.requests).toHaveLength(seen.length);

@@ -229,6 +229,7 @@ describe("a grant", () => {
     ["its member is merged into another", (made) => merge(made, "mona", "hubot")],
     ["another member is merged into its own", (made) => merge(made, "hubot", "mona")],
     ["its member is unlinked", ({ tenant }) => actOnMona(tenant, "unlink")],
+    ["its member is suspended", ({ tenant }) => actOnMona(tenant, "suspend")],
     [
       "the IdP changes",
       async ({ tenant }) => tenant.save({ idp: { ...(await createIdp()).settings, entityId: "urn:other" } }),
@@ -242,11 +243,6 @@ describe("a grant", () => {
   });
 
   test.each([
-    [
-      "its member is suspended",
-      ({ tenant }) => actOnMona(tenant, "suspend"),
-      ({ tenant }) => actOnMona(tenant, "restore"),
-    ],
     ["tokens is off", ({ tenant }) => tenant.save({ tokens: undefined }), ({ tenant }) => tenant.save()],
     ["oauth is off", ({ change }) => change({ oauth: undefined }), ({ tenant }) => tenant.save()],
     ["its member has not signed in for too long", () => advance(30 * MINUTE), ({ tenant }) => tenant.signedIn()],

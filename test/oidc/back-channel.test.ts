@@ -123,7 +123,7 @@ test("a merge ends both members' sessions at the clients, each under the sub tha
     ["wiki", from.sub, undefined],
     ["wiki", from.sub, from.sid],
   ]);
-  expect((await provider.wiki.signIn({}, newVisitor(), { nameId: "mona.old" })).claims.sub).toBe(into.sub);
+  expect((await provider.wiki.signIn({}, newVisitor())).claims.sub).toBe(into.sub);
 });
 
 test("a member with a transient NameID is kept while a client may have to be told", async () => {

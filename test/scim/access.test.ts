@@ -28,7 +28,7 @@ async function personalToken(tenant) {
   };
 }
 
-test("deactivation ends sessions at every edge, pauses tokens and hides keys, and reactivation undoes it", async () => {
+test("deactivation ends sessions at every edge, erases tokens and hides keys, and reactivation shows the keys again", async () => {
   const tenant = await scimTenant({ tokens: {}, subdomain: true, managedUsers: { publishKeys: true } });
   const browser = await tenant.signedIn({ attributes: { public_keys: SSH_KEY } });
   const [user, token] = [await tenant.user("mona"), await personalToken(tenant)];
@@ -41,7 +41,7 @@ test("deactivation ends sessions at every edge, pauses tokens and hides keys, an
   advance(5 * SECOND);
   expect([await elsewhere.status(tenant.url), await token(), await tenant.refusal()]).toEqual([
     401,
-    "shut_out",
+    "revoked",
     "deprovisioned",
   ]);
   expect(await keys()).not.toContain(SSH_KEY);
@@ -53,13 +53,13 @@ test("deactivation ends sessions at every edge, pauses tokens and hides keys, an
   advance(5 * SECOND);
   expect([await browser.status(tenant.url), await token(), await keys(), await tenant.refusal()]).toEqual([
     401,
-    [],
+    "revoked",
     `${SSH_KEY}\n`,
     null,
   ]);
 });
 
-test("deletion erases the person and frees the username, and they stay out until provisioned as a new member", async () => {
+test("deletion erases the person and frees the username, and they stay out until provisioned again", async () => {
   const tenant = await scimTenant({ tokens: {}, managedUsers: { shortcode: "acme" } });
   const attributes = { externalId: "oid", displayName: "Secret Name", emails: [{ value: "secret@example.com" }] };
   const user = await tenant.user("cat@example.com", attributes);
@@ -68,13 +68,13 @@ test("deletion erases the person and frees the username, and they stay out until
   const [{ memberId }, token] = [await tenant.who(browser), await personalToken(tenant)];
   await tenant.scim("DELETE", `Users/${user.id}`);
   expect([await browser.status(tenant.url), await token(), await tenant.members()]).toEqual([401, "revoked", []]);
-  expect(await storedIn(tenantObject(tenant))).not.toMatch(/Secret Name|secret@/);
+  expect(await storedIn(tenantObject(tenant))).not.toMatch(/Secret Name|secret@|"oid"/);
   for (const again of [{}, { nameId: "CAT@example.com" }, { ...facts, nameId: "new" }])
     expect(await tenant.refusal(again)).toBe("deprovisioned");
 
   await tenant.scim("DELETE", `Users/${(await tenant.user("cat@example.org")).id}`);
   await tenant.user("cat@example.com", attributes);
-  expect((await tenant.who(await tenant.signedIn(facts))).memberId).not.toBe(memberId);
+  expect((await tenant.who(await tenant.signedIn(facts))).memberId).toBe(memberId);
 });
 
 test("the IdP cannot lift a suspension by provisioning, reactivating, renaming or deleting", async () => {
@@ -92,9 +92,7 @@ test("the IdP cannot lift a suspension by provisioning, reactivating, renaming o
   const [member] = await tenant.members();
   expect([member.suspended, await tenant.refusal({ nameId: "lisa" })]).toEqual([true, "suspended"]);
   await tenant.api("POST", `members/${member.id}/restore`);
-  expect([await tenant.refusal({ nameId: "lisa" }), await tenant.refusal()]).toEqual([null, "suspended"]);
-  await tenant.api("POST", `members/${id}/restore`);
-  expect(await tenant.refusal()).toBe(null);
+  expect([member.id, await tenant.refusal({ nameId: "lisa" })]).toEqual([id, null]);
 });
 
 test("a suspension that only a NameID remembers is lifted by restoring the deleted member", async () => {
@@ -111,7 +109,7 @@ test("a suspension that only a NameID remembers is lifted by restoring the delet
   expect(await tenant.refusal()).toBe(null);
 });
 
-test("an operator cannot lift a deactivation by restoring, unlinking or turning SCIM off", async () => {
+test("restoring and unlinking lift no deactivation while SCIM is on, and nor does turning it off", async () => {
   const tenant = await scimTenant();
   const user = await tenant.user("cat", { externalId: "oid" });
   await tenant.signedIn({ attributes: { [OBJECT_ID]: "oid" } });

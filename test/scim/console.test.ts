@@ -13,9 +13,10 @@ test("an operator turns SCIM on, makes a token under the IdP's names, and sees t
   tenant.token = { token: /Secret Token<.*?(sgc_\w+)/s.exec(made.text)[1] };
 
   const group = await tenant.group("<b>Staff", [await tenant.user("<i>mona", { active: false })]);
-  await tenant.scim("POST", "Users", { userName: "<I>mona" }, 409);
+  await tenant.user("<i>lisa");
+  await tenant.scim("POST", "Users", { userName: "<I>lisa" }, 409);
   const { text } = await open("scim");
-  expect(text).toMatch(/POST \/Users.*&lt;I&gt;mona.*Fix:/s);
+  expect(text).toMatch(/POST \/Users.*&lt;I&gt;lisa.*Fix:/s);
   expect(text).not.toContain(tenant.token.token);
   expect((await open("scim/groups")).text).toContain("&lt;b&gt;Staff");
   const [stranger, member] = await tenant.members();

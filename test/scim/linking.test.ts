@@ -33,23 +33,20 @@ test("an email attribute never links", async () => {
   expect(await tenant.refusal({ nameId: "other", attributes: { emails: "mona@example.com" } })).toBe("not_provisioned");
 });
 
-test("a sign-in that matches two users is refused, unless its object ID picks one", async () => {
+test("a user takes their name from a member who has it only as a NameID, and an object ID still finds that member", async () => {
   const tenant = await scimTenant();
   await tenant.user("a", { externalId: "oid" });
   const id = await idOf(tenant, entra("opaque"));
   await tenant.user("opaque", { externalId: "other" });
-  expect([await tenant.refusal({ nameId: "opaque" }), await idOf(tenant, entra("opaque"))]).toEqual([
-    "scim_conflict",
-    id,
-  ]);
+  expect(await idOf(tenant, { nameId: "opaque" })).not.toBe(id);
+  expect(await idOf(tenant, entra("opaque"))).toBe(id);
 });
 
-test("a user who is linked to another persistent NameID is refused, unless the object ID matches or they are unlinked", async () => {
+test("a userName finds its member whatever NameID they last had, until they are unlinked", async () => {
   const tenant = await scimTenant({ scim: { requireProvisioning: true } });
   await tenant.user("mona", { externalId: "oid" });
   const id = await idOf(tenant, entra("opaque"));
-  expect(await tenant.refusal({ nameId: "mona" })).toBe("scim_conflict");
-  expect(await idOf(tenant, entra("another"))).toBe(id);
+  expect([await idOf(tenant, { nameId: "mona" }), await idOf(tenant, entra("another"))]).toEqual([id, id]);
   await tenant.api("DELETE", `members/${id}`);
   expect(await idOf(tenant, { nameId: "mona" })).not.toBe(id);
 });
@@ -80,10 +77,12 @@ test("deactivation reaches every session that transient NameIDs began before pro
 
 test("of two members whose NameIDs differ in case, the one who is not linked keeps no session", async () => {
   const tenant = await scimTenant();
+  await tenant.save({ scim: undefined });
   const [upper, lower] = [await tenant.signedIn({ nameId: "Mona" }), await tenant.signedIn()];
+  await tenant.save();
   await tenant.user("mona");
   expect([await upper.status(tenant.url), await lower.status(tenant.url)]).toEqual([401, 200]);
-  expect(await tenant.refusal({ nameId: "Mona" })).toBe("scim_conflict");
+  expect(await idOf(tenant, { nameId: "Mona" })).toBe((await tenant.who(lower)).memberId);
 });
 
 test.each([
@@ -160,7 +159,7 @@ test("a new IdP loses the tokens, and starts with no users, groups or bans", asy
   await tenant.user("mona");
 });
 
-test("a new IdP that inherits accounts takes over members and their deactivations, but no users", async () => {
+test("a new IdP that inherits accounts takes over the members who have not left, and no users", async () => {
   const tenant = await scimTenant();
   const users = [
     await tenant.user("signs-in"),
@@ -187,7 +186,7 @@ test("a new IdP that inherits accounts takes over members and their deactivation
   for (const [index, nameId] of ["signs-in", "posted", "left"].entries()) {
     const browser = newBrowser();
     await browser.signIn(tenant.url, next, { nameId });
-    expect((await tenant.who(browser)).memberId).toBe(ids[index]);
+    expect([nameId, (await tenant.who(browser)).memberId === ids[index]]).toEqual([nameId, nameId !== "left"]);
   }
   const { totalResults, Resources } = await tenant.scim("GET", "Users");
   expect([totalResults, Resources.map(({ userName }) => userName)]).toEqual([3, ["signs-in", "posted", "left"]]);

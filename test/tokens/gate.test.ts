@@ -194,12 +194,12 @@ describe("a personal token follows its member", () => {
     expect(await use()).toMatchObject({ status: 403, text: expect.stringContaining("does not have access") });
   });
 
-  test("it is paused while they are suspended", async () => {
+  test("it is erased when they are suspended", async () => {
     const { tenant, use } = await setUp();
     await actOnMona(tenant, "suspend");
-    expect(await use()).toMatchObject({ status: 401, text: expect.stringContaining("suspended") });
+    expect(await use()).toMatchObject({ status: 401, text: expect.stringContaining("revoked") });
     await actOnMona(tenant, "restore");
-    expect((await use()).status).toBe(200);
+    expect((await use()).status).toBe(401);
   });
 
   test("it is paused until they sign in again at the URL that it gives, and then expires", async () => {

@@ -142,6 +142,80 @@ fromEachRelease((release) => {
     expect([hire, hire === id, groups]).toEqual([MEMBER_ID, false, []]);
   });
 
+  test("whoever a removal reached without being linked to its user stays out, and nobody else is put out", async () => {
+    const { scim, outcome, upgrade } = await deploy(release);
+    const ids = {};
+    for (const name of ["4f2a", "renamed", "back", "bystander"]) ids[name] = await outcome(name);
+    await setActive(scim, await scim("POST", "Users", { userName: "hashed", externalId: "4f2a" }), false);
+    const renamed = await scim("POST", "Users", { userName: "renamed" });
+    await scim("PUT", `Users/${renamed.id}`, { userName: "0000renamed", active: false });
+    await scim("DELETE", `Users/${(await scim("POST", "Users", { userName: "back" })).id}`);
+    await scim("POST", "Users", { userName: "back" });
+    const outcomes = async () => [
+      await outcome("4f2a"),
+      await outcome("renamed"),
+      await outcome("RENAMED"),
+      await outcome("back"),
+      await outcome("bystander"),
+    ];
+    const [byExternalId, ...byName] = await outcomes();
+    expect(byName).toEqual(["deprovisioned", "deprovisioned", MEMBER_ID, ids.bystander]);
+    // In the first release with SCIM, a removal did not reach anyone by its externalId.
+    expect(byExternalId).toBe(release === "d4105b8" ? ids["4f2a"] : "deprovisioned");
+
+    await upgrade();
+
+    expect(await outcomes()).toEqual(["deprovisioned", ...byName]);
+  });
+
+  test("someone whom the release gave a second user and member under one externalId keeps the member that they use", async () => {
+    const { scim, outcome, upgrade } = await deploy(release);
+    const former = await scim("POST", "Users", { userName: "kim", externalId: "00u1" });
+    await outcome("kim");
+    await setActive(scim, former, false);
+    const [user, id] = [await scim("POST", "Users", { userName: "lee", externalId: "00u1" }), await outcome("lee")];
+
+    await upgrade();
+
+    await scim("PUT", `Users/${user.id}`, { userName: "lee", externalId: "00u1", title: "Back" });
+    expect([await outcome("lee"), await outcome("kim")]).toEqual([id, "deprovisioned"]);
+  });
+
+  test("a leaver stays out although an active user has their name as an email", async () => {
+    const { scim, outcome, upgrade } = await deploy(release);
+    await scim("DELETE", `Users/${(await scim("POST", "Users", { userName: "sam@example.com" })).id}`);
+    await scim("POST", "Users", { userName: "boss", emails: [{ value: "sam@example.com" }] });
+
+    await upgrade();
+
+    expect(await outcome("sam@example.com")).toBe("deprovisioned");
+  });
+
+  test("a deletion by the release can be lifted under the ID that its refusal names", async () => {
+    const { tenant, scim, outcome, upgrade } = await deploy(release);
+    await scim("DELETE", `Users/${(await scim("POST", "Users", { userName: "sam", externalId: "00u1" })).id}`);
+
+    await upgrade();
+
+    expect(await outcome("sam")).toBe("deprovisioned");
+    await eventually(async () => (await tenant.api("GET", "audit?type=refusal")).items).toHaveLength(1);
+    const [{ memberId }] = (await tenant.api("GET", "audit?type=refusal")).items;
+    await tenant.api("POST", `members/${memberId}/restore`);
+    expect(await outcome("sam")).toEqual(MEMBER_ID);
+  });
+
+  test("a suspension begins to hold under a new IdP, but not for someone who has an account there", async () => {
+    const { tenant, createTenant, outcome, upgrade } = await deploy(release);
+    for (const name of ["early", "late"]) await tenant.api("POST", `members/${await outcome(name)}/suspend`);
+    await createTenant(tenant.key, { idp: { ...idp.settings, entityId: NEW_ISSUER } });
+    const atNewIdp = (name) => outcome(name, { issuer: NEW_ISSUER });
+    const id = await atNewIdp("early");
+
+    await upgrade();
+
+    expect([id, await atNewIdp("early"), await atNewIdp("late")]).toEqual([MEMBER_ID, id, "suspended"]);
+  });
+
   test("in a tenant that never changed IdP, the release's users give way to nobody", async () => {
     const { scim, upgrade } = await deploy(release);
     await scim("POST", "Users", { userName: "mona", externalId: "00u1" });

@@ -4,77 +4,36 @@ import { organizationsOf } from "../../edge/account/token-apps.ts";
 import { callerOf, evaluate } from "../../policy/evaluate.ts";
 import type { AppRules, TenantRecord } from "../../policy/record.ts";
 import { appsOf } from "../../state/credentials/apps.ts";
-import type { LinkedBy } from "../../state/directory/member.ts";
 import { tenantObject } from "../../state/objects/env.ts";
 import { type Admin, isOperator } from "../access.ts";
 import { servedApps } from "../apps/apps.ts";
 import { describeAllow } from "../apps/fields.tsx";
-import { Card, Code, Table } from "../ui/parts.tsx";
+import { Card, Table } from "../ui/parts.tsx";
 import { type MemberSummary, type MemberView, summarize } from "./operations.ts";
 
 export function nameOf({ id, fullName, username, emails, nameId }: MemberSummary): string {
   return fullName ?? username ?? emails[0] ?? nameId ?? id;
 }
 
-/** Gives a link to a member by name. One who has been erased has only what the caller knows them as. */
+/** Gives a link to a member by name. One who has been deleted has only what the caller knows them as. */
 export type MemberLink = (id: string, knownAs?: string) => JSX.Element;
 
 /** Looks up all of a page's members in one call. */
 export async function memberLinks({ env }: Admin, record: TenantRecord, ids: unknown[]): Promise<MemberLink> {
   const wanted = [...new Set(ids.filter((id) => typeof id === "string"))];
   const members = wanted.length > 0 ? await tenantObject(env, record.key).members.byIds(wanted) : [];
-  const names = new Map(members.map((member) => [member.id, nameOf(summarize(member, record))]));
+  const names = new Map(members.map(([id, member]) => [id, member && nameOf(summarize(member, record))]));
   return (id, knownAs = "A former member") =>
-    names.has(id) ? <a href={`/${record.key}/members/${id}`}>{names.get(id)}</a> : <span title={id}>{knownAs}</span>;
+    names.has(id) ? (
+      <a href={`/${record.key}/members/${id}`}>{names.get(id) ?? knownAs}</a>
+    ) : (
+      <span title={id}>{knownAs}</span>
+    );
 }
 
 export function Status({ member: { suspended, provisioning } }: { member: MemberSummary }): JSX.Element {
   const out = suspended ? "Suspended" : provisioning === "deactivated" && "Deactivated";
   return <span class={out ? "badge bad" : "badge good"}>{out || "Active"}</span>;
-}
-
-const LINKS: Record<LinkedBy, string> = {
-  first_sign_in: "Their first sign-in brought it.",
-  provisioning: "The IdP provisioned them with it.",
-  object_id: "It came with their object ID.",
-  external_id: "The SCIM user's externalId matched their sign-in.",
-  user_name: "The SCIM user's userName matched their sign-in.",
-  name_id: "It matched a NameID that they had.",
-  username: "It came with their username.",
-  inheritance: "It took the account over from a former IdP.",
-  merge: "Another member was merged into this one.",
-};
-
-const STABLE_IDS = {
-  objectId: ["Object ID (stable)", "The IdP sent it with a sign-in."],
-  externalId: ["Earlier external ID", "A SCIM user of theirs had it."],
-} as const;
-
-export function Identities({ member, tenant }: { member: MemberView; tenant: TenantRecord }): JSX.Element {
-  const { identities, stableIds, scimUser } = member;
-  const how = (link: LinkedBy | null): string => (link ? LINKS[link] : "It was linked before this was recorded.");
-  const row = (kind: string, link: string, value: string | null, issuer = member.issuer): (string | JSX.Element)[] => [
-    kind,
-    value === null ? "It changes at each sign-in." : <Code text={value} />,
-    issuer === tenant.idp?.entityId ? issuer : `${issuer} (a former IdP)`,
-    link,
-  ];
-  const externalId = tenant.settings.scim?.externalIdIsStable ? "External ID (stable)" : "External ID";
-  const rows = [
-    ...identities.map((one) =>
-      row(one.transient ? "Transient NameID" : "NameID", how(one.linkedBy), one.nameId, one.issuer),
-    ),
-    ...(scimUser ? [row("SCIM user", how(scimUser.linkedBy), scimUser.userName)] : []),
-    ...(scimUser?.externalId ? [row(externalId, "Their SCIM user has it.", scimUser.externalId)] : []),
-    ...stableIds.map(({ kind, value, issuer }) => row(STABLE_IDS[kind][0], STABLE_IDS[kind][1], value, issuer)),
-  ];
-  return (
-    <Card heading="Identities" lead="A name can pass to someone else. A stable ID cannot, so it outranks every name.">
-      <Table columns={["Kind", "Value", "IdP", "How it was linked"]} rows={rows}>
-        <p>They have none left.</p>
-      </Table>
-    </Card>
-  );
 }
 
 /** Only the operator is shown the apps of an enterprise's organizations, which are other tenants. */

@@ -4,10 +4,12 @@ import { iso } from "../../base/time.ts";
 import { endAtClients } from "../../edge/signin/ending.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { TenantRecord } from "../../policy/record.ts";
+import type { MemberAction } from "../../state/directory/actions.ts";
+import { ID_KINDS } from "../../state/directory/ids.ts";
 import { LINKED_BY, type Member } from "../../state/directory/member.ts";
 import { handleOf, usernameOf } from "../../state/directory/profile.ts";
 import { memberObject, recordEvent, tenantObject } from "../../state/objects/env.ts";
-import type { MemberAction, MemberDetails } from "../../state/objects/tenant-members.ts";
+import type { MemberDetails } from "../../state/objects/tenant-members.ts";
 import { listSessions } from "../../state/sessions/lookup.ts";
 import { viewSession } from "../../state/sessions/session.ts";
 import { type Call, operation, PAGING, pageOf, TENANT, texts, time, viewPage } from "../api/operation.ts";
@@ -29,7 +31,7 @@ const memberSummary = z.object({
   username: z.string().nullable(),
   fullName: z.string().nullable(),
   emails: texts,
-  suspended: z.boolean(),
+  suspended: z.boolean().describe("Whether a suspension binds them."),
   provisioning: z.enum(["active", "deactivated"]).nullable().describe("Null when no SCIM user matches them."),
   createdAt: time,
   lastSignInAt: time.nullable(),
@@ -38,21 +40,43 @@ export type MemberSummary = z.output<typeof memberSummary>;
 
 const linkedBy = z.enum(LINKED_BY).nullable().describe("What tied it to this member. Null if an earlier release did.");
 
+const releaseRequest = z
+  .strictObject({
+    name: z
+      .string()
+      .min(1)
+      .max(1024)
+      .optional()
+      .describe("A NameID or a userName. It is all of the member's names when absent."),
+  })
+  .optional();
+
 const mergeRequest = z.strictObject({
   into: z.string().min(1).max(64).describe("The ID of the member who stays."),
 });
 
 export const memberView = memberSummary.extend({
-  suspendedAs: z.string().nullable().describe("The member whose suspension binds them: themselves, or a duplicate."),
-  scimUser: z.object({ id: z.string(), userName: z.string(), externalId: z.string().nullable(), linkedBy }).nullable(),
+  suspendedAs: z
+    .string()
+    .nullable()
+    .describe("The member whose suspension binds them: themselves, or one whose name or ID they have."),
+  deactivatedAs: z.string().nullable().describe("Likewise, the member whose removal by the IdP binds them."),
+  onlyIdpCanRestore: z.boolean().describe("SCIM is on, and their own user is inactive."),
+  scimUser: z
+    .object({
+      id: z.string(),
+      userName: z.string(),
+      externalId: z.string().nullable(),
+      linkedBy,
+      disputed: z.boolean().describe("It may be someone else's, so it gives this member no name, email or group."),
+    })
+    .nullable(),
   identities: z
     .array(z.object({ issuer: z.string(), nameId: z.string().nullable(), transient: z.boolean(), linkedBy }))
     .describe("The NameIDs that they sign in with."),
   stableIds: z
-    .array(z.object({ issuer: z.string(), kind: z.enum(["objectId", "externalId"]), value: z.string() }))
-    .describe(
-      "The object IDs that they have signed in with, and the externalId of each SCIM user that they have had before.",
-    ),
+    .array(z.object({ issuer: z.string(), kind: z.enum(ID_KINDS), value: z.string() }))
+    .describe("The IDs that they have signed in with, and the externalId of each SCIM user that they have had before."),
   groups: texts,
   groupsUnknown: z.boolean().describe("Entra ID sent a link in place of the groups."),
   publicKeys: texts,
@@ -97,15 +121,14 @@ export const MEMBER_OPERATIONS = {
     output: memberView,
     async run(call) {
       const { idpTenant } = await call.tenant();
-      const { member, profile, objects, scimUser, identities, stableIds } = await detailsOf(call, call.params.id);
+      const { member, profile, objects, scimUser, ...identity } = await detailsOf(call, call.params.id);
       const sessions = await Promise.all(objects.map((object) => listSessions(call.env, idpTenant, object)));
       return {
         ...summarize(member, idpTenant),
         ...profile,
         scimUser: scimUser ?? null,
-        suspendedAs: member.suspendedAs ?? (member.suspended ? member.id : null),
-        identities,
-        stableIds,
+        suspendedAs: member.suspendedAs,
+        ...identity,
         sessions: sessions
           .flat()
           .sort((a, b) => b.serial - a.serial)
@@ -130,16 +153,32 @@ export const MEMBER_OPERATIONS = {
   suspendMember: operation({
     method: "POST",
     path: `${MEMBER}/suspend`,
-    summary: "End a member's sessions and refuse their sign-ins",
+    summary: "End a member's sessions and personal tokens, and refuse their sign-ins",
     scopes: ["members"],
     run: (call) => actOnMember(call, "suspend"),
   }),
   restoreMember: operation({
     method: "POST",
     path: `${MEMBER}/restore`,
-    summary: "Let a suspended member sign in again",
+    summary: "Lift a member's suspension, or a removal that the IdP can no longer lift",
     scopes: ["members"],
     run: (call) => actOnMember(call, "restore"),
+  }),
+  releaseName: operation({
+    method: "POST",
+    path: `${MEMBER}/release-name`,
+    summary: "Say that someone else has this member's name now, so that it no longer finds them",
+    scopes: ["members"],
+    input: releaseRequest,
+    run: (call, input) => actOnMember(call, "release", input?.name),
+  }),
+  forgetStableIds: operation({
+    method: "DELETE",
+    path: `${TENANT}/stable-ids`,
+    summary: "Forget the IDs of all active members, so that their names link again",
+    async run({ env, tenant, actor }) {
+      await tenantObject(env, (await tenant()).idpTenant.key).members.forgetIds(actor);
+    },
   }),
   mergeMember: operation({
     method: "POST",
@@ -191,9 +230,13 @@ export const MEMBER_OPERATIONS = {
   }),
 };
 
-async function actOnMember({ env, tenant, params, actor }: Call<"id">, action: MemberAction): Promise<void> {
+async function actOnMember(
+  { env, tenant, params, actor }: Call<"id">,
+  action: MemberAction,
+  name?: string,
+): Promise<void> {
   const { idpTenant } = await tenant();
-  await tenantObject(env, idpTenant.key).members.act(params.id, action, actor);
+  await tenantObject(env, idpTenant.key).members.act(params.id, action, actor, name);
 }
 
 export async function detailsOf({ env, tenant }: Call, id: string): Promise<MemberDetails> {
@@ -204,7 +247,7 @@ export async function detailsOf({ env, tenant }: Call, id: string): Promise<Memb
 }
 
 export function summarize(member: Member, { settings }: TenantRecord): MemberSummary {
-  const { id, nameId, issuer, fullName, emails, suspended, provisioning = null } = member;
+  const { id, nameId, issuer, fullName, emails, suspendedAs, provisioning } = member;
   const times = {
     createdAt: iso(member.createdAt),
     lastSignInAt: member.lastSignInAt ? iso(member.lastSignInAt) : null,
@@ -216,7 +259,7 @@ export function summarize(member: Member, { settings }: TenantRecord): MemberSum
     username: usernameOf(member.handle, settings),
     fullName,
     emails,
-    suspended,
+    suspended: suspendedAs !== null,
     provisioning,
     ...times,
   };

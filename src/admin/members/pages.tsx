@@ -5,6 +5,8 @@ import { Time } from "../../edge/http/pages/page.tsx";
 import type { TenantRecord } from "../../policy/record.ts";
 import { shutOutUnder } from "../../state/directory/member.ts";
 import { forwardedAttributes } from "../../state/directory/profile.ts";
+import { tenantObject } from "../../state/objects/env.ts";
+import type { DeletedMember } from "../../state/objects/tenant-members.ts";
 import { isOperator, may } from "../access.ts";
 import { type InputOf, OPERATIONS } from "../api/operations.ts";
 import { listEvents } from "../audit/operations.ts";
@@ -22,9 +24,11 @@ import {
   NextPage,
   Relative,
   Table,
+  Warnings,
 } from "../ui/parts.tsx";
-import { action, type ConsoleContext, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
-import { appsCard, Identities, nameOf, Status } from "./member-cards.tsx";
+import { action, type ConsoleContext, type Input, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
+import { Identities, ReleaseName, whyOut } from "./identity-cards.tsx";
+import { appsCard, memberLinks, nameOf, Status } from "./member-cards.tsx";
 import type { MemberView } from "./operations.ts";
 
 export const MEMBER_ROUTES: Route[] = [
@@ -36,6 +40,12 @@ export const MEMBER_ROUTES: Route[] = [
   action("/members/:id/revoke", "revokeMember", "/members/:id"),
   action("/members/:id/suspend", "suspendMember", "/members/:id"),
   action("/members/:id/restore", "restoreMember", "/members/:id"),
+  action("/members/:id/release-name", "releaseName", "/members/:id", {
+    input: (_context, _tenant, { values }) => ({ name: values.name?.trim() || undefined }),
+  }),
+  // Once they are restored, nothing may be left to show.
+  action("/members/:id/restore-deleted", "restoreMember", "/members"),
+  action("/stable-ids/forget", "forgetStableIds", "/members"),
   action("/members/:id/unlink", "unlinkMember", "/members"),
 ];
 
@@ -65,6 +75,7 @@ async function membersPage(
     "/members",
     { title: "Members" },
     <>
+      <Warnings warnings={tenant.memberWarnings.filter(({ code }) => code === "ids_changing")} />
       <search>
         <form class="row filters">
           <Control form={freshForm({ q: search })} name="q" type="search" label="Email, username or NameID" />
@@ -86,6 +97,13 @@ async function membersPage(
         <Empty heading="No members yet" text="People appear here when they first sign in." />
       )}
       <NextPage url={url} cursor={cursor} />
+      {rows.length > 0 && may(context, OPERATIONS.forgetStableIds) && (
+        <DangerousCard
+          to={`${tenant.here}/stable-ids/forget`}
+          label="Forget all IDs"
+          effect="Do this only when the IdP's IDs have changed, as after a rebuild or an edited mapping. Each active member is then found by their name, and takes the next ID that comes with it."
+        />
+      )}
       {rows.length > 0 && may(context, OPERATIONS.endAllSessions) && (
         <DangerousCard
           to={`${tenant.here}/revoke`}
@@ -100,8 +118,10 @@ async function membersPage(
 const RECENT_EVENTS = 8;
 
 /** One member: who they are, where they get in, and what they have done. */
-async function memberPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
+async function memberPage(context: ConsoleContext, tenant: OpenTenant, { params }: Input): Promise<Response> {
   const { idpTenant, record } = tenant;
+  const deleted = await tenantObject(context.env, idpTenant.key).members.deleted(params.id as string);
+  if (deleted) return deletedPage(context, tenant, params.id as string, deleted);
   const member = await tenant.perform("getMember");
   const [here, home] = [`${tenant.here}/members/${member.id}`, `/${idpTenant.key}`];
   const mayAct = may(context, OPERATIONS.suspendMember);
@@ -110,7 +130,10 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant): Promise<
     { ...tenant, record: idpTenant },
     { memberId: member.id, limit: RECENT_EVENTS },
   );
-  const out = shutOutUnder(idpTenant.settings, member) && whyOut(member);
+  const banners = [member.suspendedAs, member.deactivatedAs].filter((id) => id !== member.id);
+  const out =
+    shutOutUnder(idpTenant.settings, member) && whyOut(member, await memberLinks(context, idpTenant, banners));
+  const isSuspended = member.suspendedAs === member.id;
   const hasTokens = idpTenant.settings.tokens && isOperator(context);
   const profile = {
     ...member,
@@ -150,16 +173,16 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant): Promise<
       {mayAct && (
         <Card
           heading="Access"
-          lead="Revoking ends their sessions and erases their personal tokens and OAuth grants, but they can sign in again while the IdP lets them. A suspended member cannot."
+          lead="Revoking and suspending both end their sessions, and erase their personal tokens and OAuth grants. After revoking, they can sign in again while the IdP lets them."
         >
           <div class="row">
             <Action to={`${here}/revoke`} label="Revoke all sessions" />
-            {member.suspended ? (
+            {(isSuspended || (member.deactivatedAs && !member.onlyIdpCanRestore)) && (
               <Action to={`${here}/restore`} label="Restore" />
-            ) : (
-              <Action to={`${here}/suspend`} label="Suspend" kind="danger" />
             )}
+            {!isSuspended && <Action to={`${here}/suspend`} label="Suspend" kind="danger" />}
           </div>
+          {(isSuspended || !member.onlyIdpCanRestore) && <ReleaseName to={`${here}/release-name`} />}
           {may(context, OPERATIONS.mergeMember) && <Merge to={`${here}/merge`} />}
           <Dangerous to={`${here}/unlink`} label="Unlink this member" effect={unlinking} />
         </Card>
@@ -176,11 +199,36 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant): Promise<
   );
 }
 
-function whyOut({ suspended, suspendedAs, provisioning }: MemberView): string {
-  if (suspended) return "This member is suspended, and cannot sign in.";
-  if (suspendedAs) return `This member is the same person as the suspended member ${suspendedAs}, and cannot sign in.`;
-  if (provisioning === "deactivated") return "The IdP has deactivated this member. Only it can let them in again.";
-  return "This member cannot sign in until the IdP provisions them.";
+/** All that is left of a member whom the IdP has deleted: what keeps them out. */
+function deletedPage(context: ConsoleContext, tenant: OpenTenant, id: string, deleted: DeletedMember): Response {
+  const { isSuspended, onlyIdpCanRestore } = deleted;
+  const here = `${tenant.here}/members/${id}`;
+  const why = isSuspended
+    ? "This member is suspended, and has no profile here. Whoever comes with their name or their ID cannot sign in."
+    : "The IdP has removed this person. Whoever comes with their name or their ID cannot sign in until it provisions them.";
+  const mayAct = may(context, OPERATIONS.restoreMember) && (isSuspended || !onlyIdpCanRestore);
+  return tenantPage(
+    tenant,
+    "/members",
+    { title: "A former member", below: ["Members", "/members"] },
+    <>
+      <p class="notice bad">{why}</p>
+      <Card heading="Access" lead="Only salted hashes of their names and IDs are kept.">
+        <p>
+          Member ID <code>{id}</code>
+        </p>
+        {mayAct && (
+          <div class="row">
+            <Action to={`${here}/restore-deleted`} label="Restore" />
+          </div>
+        )}
+        {mayAct && <ReleaseName to={`${here}/release-name`} />}
+      </Card>
+      <p>
+        <LinkButton to={`/${tenant.idpTenant.key}/audit?memberId=${id}`} label="All of their events" />
+      </p>
+    </>,
+  );
 }
 
 function provisioningOf({ scimUser }: MemberView, { settings }: TenantRecord): Child {
@@ -194,8 +242,8 @@ export function Merge({ to }: { to: string }): JSX.Element {
       <summary>Merge into another member…</summary>
       <form class="stack" method="post" action={to}>
         <p class="muted">
-          Do this only if the two are one person. The other member stays, with the NameIDs of both, any suspension and
-          the active SCIM user. The sessions and personal tokens of both end, and it cannot be undone.
+          Do this only if the two are one person. The other member stays, with the IDs of both, any suspension and the
+          active SCIM user. The sessions and personal tokens of both end, and it cannot be undone.
         </p>
         <Control
           form={freshForm()}

@@ -13,7 +13,7 @@ interface Vendor {
   token: string;
   next: string;
   /** How its users are best matched to sign-ins, where that is known. */
-  matching?: Required<Pick<ScimSettings, "nameIdMatches" | "externalIdIsStable">> & { why: string };
+  matching?: Pick<ScimSettings, "nameIdMatches" | "externalIdIsStable"> & { why: string };
 }
 
 const MATCH = "Its userName must be the same as the NameID that it sends at sign-in.";
@@ -35,8 +35,8 @@ const VENDORS = {
     next: "Make userName the unique identifier field. Under Supported provisioning actions, tick Push New Users, Push Profile Updates and Push Groups. Under To App, turn on Create Users, Update User Attributes and Deactivate Users. Okta sends nothing when someone is only suspended there.",
     matching: {
       nameIdMatches: "userName",
-      externalIdIsStable: true,
-      why: "Okta's NameID is the user name, and its external ID never changes or passes to someone else. Relying on that keeps a renamed person's account, and keeps a leaver's from a new hire.",
+      externalIdIsStable: undefined,
+      why: "Okta's NameID is the user name, and its external IDs are recognized without a setting.",
     },
   },
   entra: {
@@ -47,7 +47,7 @@ const VENDORS = {
     next: "Under Attribute mapping, map externalId from objectId in place of mailNickname, and then choose Start provisioning. Entra ID syncs about every 40 minutes. Provision on demand does not take out someone who was disabled or deleted, so suspend them here when they must be out at once.",
     matching: {
       nameIdMatches: "userName",
-      externalIdIsStable: false,
+      externalIdIsStable: undefined,
       why: "Entra ID's NameID is the user name, and its default external ID is a nickname that can change. Its object IDs are recognized without a setting.",
     },
   },

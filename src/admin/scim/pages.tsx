@@ -114,7 +114,7 @@ function Sync({ tenant: { here, viewer }, status }: { tenant: OpenTenant; status
       {status.errors.length > 0 && (
         <Card
           heading="Recent errors"
-          lead="These requests from the IdP were refused and changed nothing, or had members that were skipped."
+          lead="These requests from the IdP were refused and changed nothing, or had a part that was skipped."
         >
           <ul class="plain lines">
             {status.errors.map(({ at, request, status: code, problem, fix }) => (
@@ -237,7 +237,7 @@ export function ScimSettings({ tenant }: { tenant: OpenTenant }): JSX.Element {
         to={`${tenant.here}/scim`}
         fields={{ off: "on", seen: digestOf(tenant.record, "scim") }}
         label="Turn SCIM off"
-        effect="The IdP can then no longer deactivate anyone. Those whom it has deactivated stay out."
+        effect="The IdP can then no longer deactivate anyone. Those whom it has deactivated stay out until they are restored."
       />
     </Card>
   );

@@ -6,6 +6,7 @@ import {
   type Fields,
   lines,
   number,
+  optionalBoolean,
   restriction,
   type Section,
   text,
@@ -200,9 +201,10 @@ export const SCIM_FIELDS = {
     "Choose the external ID for authentik's defaults, and for any IdP that sends an unchanging ID as the NameID.",
     { userName: "User name", externalId: "External ID" },
   ),
-  externalIdIsStable: tick(
-    "The IdP never changes or reuses an external ID",
-    "A renamed or rehired person then keeps their account, and someone who gets a leaver's name does not. Leave it off for Entra ID.",
+  externalIdIsStable: optionalBoolean(
+    "An external ID identifies a person for good",
+    "One that does keeps a renamed or rehired person's account, and keeps a leaver's from a new hire.",
+    ["If it looks generated, as a UUID does", "Always", "Never"],
   ),
   groupsFrom: choice(
     "Groups come from",

@@ -44,7 +44,7 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
   members_replaced: ({ through: [was, is] }) =>
     was.idp !== null &&
     was.key !== is.key &&
-    `Its members will be those of ${is.key}. The accounts and suspensions in ${was.key} will no longer apply to it.`,
+    `Its members will be those of ${is.key}. The accounts in ${was.key} will no longer apply to it, but whoever is suspended there will be suspended in all of ${is.key}.`,
   entity_id_changes: ({ admin: { config }, before, after }) =>
     before.idp !== null &&
     entityIdOf(config, before) !== entityIdOf(config, after) &&
@@ -59,9 +59,6 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
     const remedy = former ? ` To keep the accounts, ${who} inheritAccountsFrom to ${quote(former)}.` : "";
     return `${members(loseAccount)} will lose their account. ${effect}${remedy}`;
   },
-  suspensions_lost: ({ loseSuspension }) =>
-    loseSuspension > 0 &&
-    `The suspension of ${members(loseSuspension)} will no longer hold: they could sign in as new members.`,
   tokens_revoked: ({ revokedKinds, lostToTokens }) =>
     [
       revokedKinds.length > 0 &&
@@ -101,7 +98,7 @@ const NOTICES: Record<string, (facts: Facts) => string | false> = {
     `${members(loseGroups)} will be left with no groups, here and in any organization that signs in through this tenant.`,
   organizations_displaced: ({ displaced }) =>
     displaced.length > 0 &&
-    `This puts the IdPs of ${displaced.join(", ")} out of use. Their sessions end, and their accounts and suspensions no longer apply.`,
+    `This puts the IdPs of ${displaced.join(", ")} out of use. Their sessions end and their accounts no longer apply, but whoever is suspended there will be suspended here.`,
 };
 
 export async function noticesOf(

@@ -132,6 +132,15 @@ export function tick(label: string, hint: string, absent = false): Field {
   };
 }
 
+/** True, false or absent, with a label for absent, true and false. */
+export function optionalBoolean(label: string, hint: string, [absent, on, off]: [string, string, string]): Field {
+  return {
+    ...text(label, hint, { options: { "": absent, on, off } }),
+    toValues: (value, name) => ({ [name]: value === undefined ? "" : value ? "on" : "off" }),
+    fromValues: (values, name) => (values[name] ? values[name] === "on" : undefined),
+  };
+}
+
 /** An object whose presence turns something on: a box, with its parts below it. `least` is what it must always hold. */
 export function toggle(label: string, hint: string, parts: Fields, least: object = {}): Field {
   return {

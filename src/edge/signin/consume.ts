@@ -11,7 +11,7 @@ import type { NameId } from "../../protocol/saml/claims.ts";
 import { type Examination, examine, type Policy, type Signed } from "../../protocol/saml/examine.ts";
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { assertedContexts, MAX_CLOCK_SKEW_SECONDS, usableUntil } from "../../protocol/saml/rules.ts";
-import { signInFrom } from "../../state/directory/sign-in.ts";
+import { signInFrom } from "../../state/directory/verified-sign-in.ts";
 import { memberObject } from "../../state/objects/env.ts";
 import type { Answer } from "../../state/objects/login.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";

@@ -8,7 +8,7 @@ import { clip } from "../../base/diagnosis.ts";
 import { forgetChecks } from "../../platform/cache.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Stub } from "../../platform/rpc.ts";
-import { endedOnTheWay, type VerifiedSignIn } from "../../state/directory/sign-in.ts";
+import { endedOnTheWay, type VerifiedSignIn } from "../../state/directory/verified-sign-in.ts";
 import { memberObject, tenantObject } from "../../state/objects/env.ts";
 import { type Answer, ATTEMPT_LIFETIME, type Attempt, type Login } from "../../state/objects/login.ts";
 import { findSession, openAndCheck } from "../../state/sessions/lookup.ts";

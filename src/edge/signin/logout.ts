@@ -15,6 +15,7 @@ import {
 import { MAX_ENCODED_LENGTH } from "../../protocol/saml/message.ts";
 import { type LogoutStatus, logoutRequest, logoutResponse } from "../../protocol/saml/outgoing.ts";
 import { MAX_CLOCK_SKEW_SECONDS } from "../../protocol/saml/rules.ts";
+import { ignoresCase } from "../../state/directory/ids.ts";
 import { memberObject, recordEvent, tenantObject } from "../../state/objects/env.ts";
 import { memberObjectName } from "../../state/sessions/lookup.ts";
 import { accountName, type LiveSession } from "../../state/sessions/session.ts";
@@ -209,9 +210,7 @@ async function endSessionsOf(
 ): Promise<{ memberId?: string; ended: number } | null> {
   const { key, settings } = idpTenant;
   const issuer = idpOf(idpTenant).entityId;
-  const otherCases = settings.nameId?.ignoreCase
-    ? await tenantObject(env, key).members.objectsNamed(issuer, nameId)
-    : [];
+  const otherCases = ignoresCase(settings) ? await tenantObject(env, key).members.objectsNamed(issuer, nameId) : [];
   const objects = [...new Set([memberObjectName(key, issuer, nameId), ...otherCases])];
   const message = { id: `logout ${id}`, keepUntil: usableUntil + MAX_CLOCK_SKEW_SECONDS * SECOND };
   const times = { issuedAt: issueInstant, usableUntil: usableUntil + settings.clockSkewSeconds * SECOND };

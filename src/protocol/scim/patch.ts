@@ -14,6 +14,7 @@ import {
   isObject,
   listOf,
   type MembersChange,
+  readBoolean,
   readGroup,
   readMemberIds,
   readOne,
@@ -105,6 +106,25 @@ export function patchUser(user: UserAttributes, body: unknown): UserAttributes {
     if (name in user && !(name in copy)) throw new ScimError("mutability", `${name} cannot be unset.`, "Replace it.");
   }
   return readUser(copy);
+}
+
+/** Whether a PUT or a PATCH of a user sets `active` to false, whatever is wrong with the rest of it. */
+export function deactivates(method: string, body: unknown): boolean {
+  const inObject = (object: unknown): unknown[] =>
+    isObject(object) ? entriesOf(USER, object).flatMap(([path, value]) => (isActive(path) ? [value] : [])) : [];
+  const inOperation = (operation: unknown): unknown[] => {
+    const [op, path, value] = ["op", "path", "value"].map((key) => field(operation, key));
+    if (!/^(add|replace)$/i.test(String(op))) return [];
+    const isPathless = !path || String(path).toLowerCase() === USER.schema.toLowerCase();
+    return isPathless ? listOf(value).flatMap(inObject) : isActive(String(path)) ? [value] : [];
+  };
+  const last = (method === "PATCH" ? listOf(field(body, "operations")).flatMap(inOperation) : inObject(body)).at(-1);
+  const [value] = listOf(last);
+  return readBoolean(field(value, "value") ?? value) === false;
+}
+
+function isActive(path: string): boolean {
+  return resolve(USER, path)?.[0]?.name === "active";
 }
 
 function apply(holder: Complex, operation: Operation): void {

@@ -7,6 +7,7 @@ import { DAY, readableTime, SECOND } from "../../base/time.ts";
 import { Checks, type WaitUntil } from "../../platform/cache.ts";
 import { client, type Namespace, REPEATABLE } from "../../platform/rpc.ts";
 import type { TenantRecord } from "../../policy/record.ts";
+import { withBans } from "../directory/accounts.ts";
 import type { Directory } from "../directory/directory.ts";
 import { type MemberState, shutOutUnder } from "../directory/member.ts";
 import { awaitsSignIn } from "../tenants/restored.ts";
@@ -52,7 +53,7 @@ export function judge(token: Token, record: TenantRecord, directory: Directory):
 
   const member = directory.byId(token.memberId as string);
   if (!member) return { reason: "revoked" };
-  const refusal = shutOutUnder(record.settings, member);
+  const refusal = shutOutUnder(record.settings, withBans(directory, record, member));
   if (refusal) return { reason: "shut_out", code: refusal.code };
   if (awaitsSignIn(record, member)) return { reason: "sign_in_due", code: "restored" };
   const signInBy = member.lastSignInAt + tokens.maxDaysSinceSignIn * DAY;

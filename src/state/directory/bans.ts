@@ -1,151 +1,305 @@
-/** Whether the person whom the resolver found may come in. It is pure, like the resolver. */
-import { quote, quoteAll } from "../../base/diagnosis.ts";
-import { Refusal } from "../../platform/refusal.ts";
-import type { Settings } from "../../policy/record.ts";
-import { type Account, isDeactivated, isMatchedBy, isPresent, type MatchInput } from "./evidence.ts";
-import { howToMerge, shutOutUnder, suspension } from "./member.ts";
-import type { Resolution } from "./resolve.ts";
-import { type ScimUser, takesPrecedence } from "./scim-users.ts";
-import type { MatchedTombstone } from "./tombstones.ts";
+/**
+ * The tables that keep people out. A ban is the salted hash of a name or an ID of someone who is shut out. It has the
+ * member's ID, and outlasts the member's row, their hold on that name and their IdP.
+ */
+import { sha256Hex } from "../../base/hash.ts";
+import { foldCase } from "../../base/text.ts";
+import { DAY, MINUTE } from "../../base/time.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
+import type { ResolvedSettings } from "../../policy/record.ts";
+import type { UserAttributes } from "../../protocol/scim/resources.ts";
+import { type StableId, spellingsOf } from "./ids.ts";
+import type { BanReason, Member } from "./member.ts";
+import { primaryEmailOf } from "./scim-users.ts";
 
-export interface Verdict {
-  /** What a sign-in is refused with. */
-  refusal: Refusal | null;
-  /** The members whose suspension is copied to this person's. A sign-in is written all the same, and then refused. */
-  copies: string[];
-  /** The members whose bans do not bind this person's from now on. */
-  exemptions: string[];
-}
-
-interface Suspension {
+export interface StoredBan {
+  hash: string;
+  issuer: string;
+  /** "unlinked" is on a name that has left its holder, and stops only the sign-ins that were under way at the time. */
+  reason: BanReason | "unlinked";
+  /** For a SCIM user who has no member, it is the user's ID. */
   memberId: string;
-  /** Whether a stable ID shows that it is another person's. */
-  isAnothers: boolean;
-  isErased?: boolean;
+  at: number;
+  identified: number;
 }
 
-/** All that could shut one person out. */
-interface Case extends Resolution {
-  input: MatchInput;
-  tombstones: MatchedTombstone[];
+/** The hash of an ID of a deleted member, and whether they had ever signed in. */
+type KeptId = StableId & { signedIn: number };
+
+/** The suspensions of one tenant, for another that is about to sign its people in. */
+export interface Suspensions {
+  salts: string[];
+  bans: StoredBan[];
+  ids: (KeptId & { memberId: string })[];
 }
 
-export function judge(
-  input: MatchInput,
-  resolution: Resolution,
-  tombstones: MatchedTombstone[],
-  settings: Settings,
-): Verdict {
-  const { accounts, member, user, conflict } = resolution;
-  const apart = toldApartByFormerIdp(resolution);
-  const settled = [...apart, ...accounts.flatMap((one) => [...one.exemptFrom, one.member?.id])];
-  const possibleMatches = resolution.possibleMatches.filter((one) => !one.member || !settled.includes(one.member.id));
-  const facts: Case = { ...resolution, possibleMatches, input, tombstones };
+/** Far longer than a sign-in can wait between its assertion and its last step. */
+const UNLINKED_MEMORY = 15 * MINUTE;
+const COLUMNS = "hash, issuer, reason, member_id AS memberId, at, identified";
+/** SQLite uses the index of `member_id` only when told this. */
+const OWNED = "member_id = ? AND member_id != ''";
 
-  const isNew = !member?.lastSignInAt;
-  const suspensions = suspensionsIn(facts).filter(
-    (one) => !settled.includes(one.memberId) && (isNew || !one.isAnothers),
-  );
-  // Someone who has no account, and may be the suspended person, is not given one just to hold a copy.
-  const copied = suspensions.filter((one) => (isNew || one.isErased) && (member || user || one.isAnothers));
-  const binding = [
-    ...accounts.map((one) => one.member?.suspendedAs),
-    ...suspensions.map((one) => !copied.includes(one) && one.memberId),
+/** The text that is hashed, which is part of the stored format. "object" stands for any ID and any `externalId`. */
+export function keysOf(kind: "NameID" | "object" | "username", ...values: (string | null | undefined)[]): string[] {
+  return values.flatMap((value) => (value ? foldCase(`${kind} ${value}`) : []));
+}
+
+/** The values by which a removal reaches someone whom nothing has linked to the user. */
+export function valuesOfUser(attributes: UserAttributes): string[] {
+  return [attributes.userName, primaryEmailOf(attributes), attributes.externalId].flatMap((value) => value || []);
+}
+
+export function keysOfUser(attributes: UserAttributes): string[] {
+  return [
+    ...keysOf("NameID", attributes.userName, primaryEmailOf(attributes)),
+    ...keysOf("object", attributes.externalId),
   ];
-  const shutOut = shutOutUnder(settings, {
-    id: member?.id,
-    suspendedAs: binding.find(Boolean) || null,
-    provisioning: (user ? isRemovedDespite(facts, user) : isRemoved(facts)) ? "deactivated" : user ? "active" : null,
-  });
-  const clash = conflict && input.kind === "sign_in" ? scimConflict(input.nameId, resolution, conflict) : null;
-  const refusal = shutOut?.code === "not_provisioned" ? (clash ?? shutOut) : (shutOut ?? clash);
-  const copies = [...new Set(copied.map(({ memberId }) => memberId))];
-  return {
-    refusal: refusal && copies[0] && refusal.code !== "suspended" ? suspension(copies[0]) : refusal,
-    copies,
-    exemptions: [...apart, ...copies],
-  };
 }
 
-/** The suspensions that are stored under the input's names and IDs, other than those of the person's own members. */
-function suspensionsIn(facts: Case): Suspension[] {
-  const { input, displaced, possibleMatches, tombstones } = facts;
-  const among = (some: Account[], isAnothers: boolean): Suspension[] =>
-    some.flatMap(({ member }) => (member?.suspended ? { memberId: member.id, isAnothers } : []));
-  const named = possibleMatches.filter(
-    (one) => input.kind === "sign_in" || !isPresent(one) || isMatchedBy(one, "nameId"),
-  );
-  const erased = tombstones
-    .filter(({ reason }) => reason === "suspended")
-    .map((one) => ({ memberId: one.memberId, isAnothers: isAnothers(facts, one), isErased: true }));
-  return [...among(displaced, true), ...among(named, false), ...erased];
-}
-
-/** A tombstone that only a name leads to is another person's, if both have an object ID. */
-function isAnothers({ input, accounts }: Case, { identified, by, issuer }: MatchedTombstone): boolean {
-  const isIdentified =
-    input.kind === "sign_in"
-      ? input.objectId !== undefined
-      : accounts.some(({ stableIds }) => stableIds.some(({ kind }) => kind === "objectId"));
-  return isIdentified && identified && issuer === input.issuer && (by === "name" || by === "nameAsExternalId");
-}
-
-/** For someone whom no user of the present IdP matches, any removal that could be theirs holds, unless an active user overrules it. */
-function isRemoved(facts: Case): boolean {
-  const { input, accounts, possibleMatches, tombstones } = facts;
-  const hasNameId = ({ user }: Account): boolean =>
-    input.kind === "sign_in" && user?.attributes.externalId === input.nameId;
-  const isBack = possibleMatches.some((one) => isPresent(one) && hasNameId(one) && one.user?.attributes.active);
-  const wasActive = accounts.some((one) => one.user?.attributes.active);
-  const isLifted = ({ by, issuer }: MatchedTombstone): boolean =>
-    (isBack && by === "nameAsExternalId") || (wasActive && issuer !== input.issuer);
-  return (
-    tombstones.some((one) => one.reason === "deprovisioned" && !isAnothers(facts, one) && !isLifted(one)) ||
-    [...accounts, ...possibleMatches.filter((one) => !(isBack && hasNameId(one)))].some(isDeactivated)
+/** An `externalId` keeps its case, as two that differ only in that can be two people's. */
+export function keysOfIds(ids: StableId[]): string[] {
+  return ids.flatMap(({ kind, value, isHash }) =>
+    isHash ? [] : kind === "externalId" ? keyOfId(value) : keysOf("object", value),
   );
 }
 
-/** An active user overrules every removal, unless the sign-in's object ID says that the user is someone else's. */
-function isRemovedDespite({ input, accounts, member, possibleMatches, tombstones }: Case, user: ScimUser): boolean {
-  const { active, externalId } = user.attributes;
-  const objectId = input.kind === "sign_in" ? input.objectId : undefined;
-  if (!active || objectId === undefined) return !active;
-  const overrules = ({ user: other }: Account): boolean =>
-    other?.issuer === user.issuer &&
-    other.attributes.externalId === objectId &&
-    !other.attributes.active &&
-    takesPrecedence(other, user, objectId);
-  if (possibleMatches.some(overrules)) return true;
-  if (externalId === objectId || (user.member === member?.number && member.lastSignInAt > 0)) return false;
-  // Only a name leads to the user, and a new hire may have been given the name that this person was removed under.
-  const removedBy = tombstones.flatMap((one) =>
-    one.reason === "deprovisioned" && one.issuer === user.issuer ? one.by : [],
-  );
-  return (
-    (externalId !== undefined && removedBy.includes("objectIdAsExternalId")) ||
-    (removedBy.includes("name") && accounts.some((one) => isPresent(one) && isDeactivated(one)))
-  );
+const keyOfId = (value: string): string => `ID ${spellingsOf(value)[0]}`;
+
+export class Bans {
+  readonly #tables: Tables;
+  readonly #salt: () => string;
+
+  /** `salt` gives the tenant's instance. */
+  constructor(tables: Tables, salt: () => string) {
+    this.#tables = tables;
+    this.#salt = salt;
+  }
+
+  get isEmpty(): boolean {
+    return this.#tables.read("SELECT 1 FROM bans LIMIT 1").length === 0;
+  }
+
+  /** A row with no hash goes with them, so that a deleted member stays out once others have taken all of their names. */
+  add(
+    keys: string[],
+    ban: Pick<StoredBan, "issuer" | "reason" | "memberId">,
+    isIdentified = (_key: string): boolean => true,
+  ): void {
+    const rows = [...new Set(keys)].map((key) => ({ hash: this.#hash(key), identified: Number(isIdentified(key)) }));
+    this.#insert([{ hash: "", identified: 1 }, ...rows].map((row) => ({ ...ban, ...row, at: Date.now() })));
+  }
+
+  /** Stops the sign-ins with these keys that arrived before `at`. */
+  stopSignIns(keys: string[], issuer: string, at = Date.now()): void {
+    const ban = { issuer, reason: "unlinked", memberId: "", at, identified: 1 } as const;
+    this.#insert([...new Set(keys)].map((key) => ({ ...ban, hash: this.#hash(key) })));
+  }
+
+  /** For when IDs have changed in bulk, so that another ID no longer shows someone to be another person. */
+  forgetIdentified(issuer: string): void {
+    this.#tables.write("UPDATE bans SET identified = 0 WHERE issuer = ? AND identified", issuer);
+  }
+
+  matching(keys: string[]): (StoredBan & { key: string })[] {
+    if (this.isEmpty) return [];
+    const hashes = this.#hashesOf(keys);
+    const rows = this.#tables.read<StoredBan>(
+      `SELECT ${COLUMNS} FROM bans WHERE hash ${IN_LIST}`,
+      JSON.stringify([...hashes.keys()]),
+    );
+    return rows.map((row) => ({ ...row, key: hashes.get(row.hash) as string }));
+  }
+
+  of(memberId: string): StoredBan[] {
+    return this.#tables.read(`SELECT ${COLUMNS} FROM bans WHERE ${OWNED}`, memberId);
+  }
+
+  /** Those that are on something, as against the row that only says that the member is out. */
+  namesOf(memberId: string): StoredBan[] {
+    return this.of(memberId).filter(({ hash }) => hash !== "");
+  }
+
+  /** The bans of others on what this member's are on. */
+  sharedWith(memberId: string): StoredBan[] {
+    const hashes = JSON.stringify(this.namesOf(memberId).map(({ hash }) => hash));
+    return this.#tables.read(`SELECT ${COLUMNS} FROM bans WHERE hash ${IN_LIST} AND member_id != ?`, hashes, memberId);
+  }
+
+  lift(bans: { owner: { id: string }; reason: BanReason; hash: string }[]): void {
+    const query = "DELETE FROM bans WHERE hash = ? AND reason = ? AND +member_id = ?";
+    for (const { hash, reason, owner } of bans) this.#tables.write(query, hash, reason, owner.id);
+  }
+
+  liftAll(memberId: string, reason: BanReason): void {
+    this.#tables.write(`DELETE FROM bans WHERE ${OWNED} AND reason = ?`, memberId, reason);
+  }
+
+  passOn(fromId: string, toId: string): void {
+    this.#tables.write(`UPDATE OR REPLACE bans SET member_id = ? WHERE ${OWNED}`, toId, fromId);
+  }
+
+  /** For a member who is being deleted. */
+  keepIds({ id: memberId, lastSignInAt }: Member, ids: StableId[]): void {
+    this.#insertIds(ids.map((id) => ({ ...this.#hashed(id), memberId, signedIn: Number(lastSignInAt > 0) })));
+  }
+
+  keptIdsOf(memberId: string): KeptId[] {
+    return this.#tables.read(
+      "SELECT issuer, kind, hash AS value, signed_in AS signedIn FROM erased_ids WHERE member_id = ?",
+      memberId,
+    );
+  }
+
+  keptIdsLike(value: string): (Omit<StableId, "value"> & { memberId: string })[] {
+    const query = `SELECT member_id AS memberId, issuer, kind FROM erased_ids WHERE hash ${IN_LIST}`;
+    return this.#tables.read(query, JSON.stringify([...this.#hashesOf([keyOfId(value)]).keys()]));
+  }
+
+  /** With no `toId`, they are freed. */
+  passOnIds(fromId: string, toId?: string): void {
+    if (toId) this.#tables.write("UPDATE OR IGNORE erased_ids SET member_id = ? WHERE member_id = ?", toId, fromId);
+    this.#tables.write("DELETE FROM erased_ids WHERE member_id = ?", fromId);
+  }
+
+  /** `idsOf` gives the IDs of a member that are not hashed yet. */
+  suspensions(idsOf: (memberId: string) => StableId[]): Suspensions {
+    const bans = this.#tables.read<StoredBan>(`SELECT ${COLUMNS} FROM bans WHERE reason = 'suspended'`);
+    const ids = [...new Set(bans.map(({ memberId }) => memberId))].flatMap((memberId) =>
+      [...this.keptIdsOf(memberId), ...idsOf(memberId).map((id) => this.#hashed(id))].map((id) => ({
+        ...id,
+        memberId,
+        signedIn: 0,
+      })),
+    );
+    // The other tenant may have a member of its own with such an externalId, which is hashed alike in both tables.
+    const onIds = ids.filter(({ kind }) => kind === "externalId");
+    bans.push(
+      ...onIds.map(({ value, issuer, memberId }) => ({
+        ...(bans.find((one) => one.memberId === memberId) as StoredBan),
+        hash: value,
+        issuer,
+        identified: 0,
+      })),
+    );
+    return { salts: this.#salts, bans, ids };
+  }
+
+  addSuspensions({ salts, bans, ids }: Suspensions): void {
+    const others = JSON.stringify(salts.filter((salt) => salt !== this.#salt()));
+    this.#tables.write("INSERT OR IGNORE INTO ban_salts SELECT value FROM json_each(?)", others);
+    this.#insert(bans);
+    this.#insertIds(ids);
+  }
+
+  dropExpired(now: number): void {
+    this.#tables.write("DELETE FROM bans WHERE reason = 'unlinked' AND at < ?", now - UNLINKED_MEMORY);
+  }
+
+  #insert(bans: StoredBan[]): void {
+    const query = "INSERT OR REPLACE INTO bans VALUES (?, ?, ?, ?, ?, ?)";
+    for (const { hash, issuer, reason, memberId, at, identified } of bans) {
+      this.#tables.write(query, hash, issuer, reason, memberId, at, identified);
+    }
+  }
+
+  #insertIds(ids: Suspensions["ids"]): void {
+    for (const { memberId, issuer, kind, value, signedIn } of ids) {
+      this.#tables.write(
+        "INSERT OR IGNORE INTO erased_ids VALUES (?, ?, ?, ?, ?)",
+        memberId,
+        issuer,
+        kind,
+        value,
+        signedIn,
+      );
+    }
+  }
+
+  #hashed(id: StableId): StableId {
+    return { ...id, value: this.#hash(keyOfId(id.value)) };
+  }
+
+  #hash(key: string, salt = this.#salt()): string {
+    return sha256Hex(`${salt} ${key}`);
+  }
+
+  /** Ours, and those of the tenants whose suspensions have come here. */
+  get #salts(): string[] {
+    return [this.#salt(), ...this.#tables.read<{ salt: string }>("SELECT salt FROM ban_salts").map(({ salt }) => salt)];
+  }
+
+  /** Each with the key that it is of. */
+  #hashesOf(keys: string[]): Map<string, string> {
+    return new Map(
+      this.#salts.flatMap((salt) => [...new Set(keys)].map((key) => [this.#hash(key, salt), key] as const)),
+    );
+  }
 }
 
-/** Inheriting one member by username shows that the person is not another of that IdP's who had their NameID. */
-function toldApartByFormerIdp({ accounts, possibleMatches }: Resolution): string[] {
-  const inherited = accounts.find((one) => one.standing === "claimable" && !isMatchedBy(one, "nameId", "user"))?.member;
-  return possibleMatches.flatMap(({ member }) => (member && member.issuer === inherited?.issuer ? member.id : []));
+export interface Inheritance {
+  /** The former issuers whose members this IdP's people take over, the latest first. */
+  claimable: string[];
+  /** Those, and any whose members they once could. Whoever was removed by one of these stays out. */
+  binding: string[];
 }
 
-function scimConflict(nameId: string, { member, user }: Resolution, other: Account): Refusal {
-  const [userName = null, holder] = [other.user?.attributes.userName, other.member];
-  const whose = holder ? `the member ${holder.id}` : "no member";
-  const diagnosis = user
-    ? {
-        problem: `The sign-in matches two SCIM users, ${quoteAll([user.attributes.userName, userName])}, who belong to ${member ? `the member ${member.id}` : "no member"} and to ${whose}.`,
-        fix: `At the IdP, deactivate, rename or delete the user that is not theirs. ${howToMerge(holder?.id, member?.id)}`,
-      }
-    : {
-        problem: `The SCIM user ${quote(userName)} belongs to ${whose}, who is known by another NameID or object ID${member ? ` than the member ${member.id}` : ""}.`,
-        expected: `the NameID ${quote(holder?.nameId ?? null)}, or that member's object ID`,
-        received: quote(nameId),
-        fix: `Have the IdP rename, deactivate or delete that user, so that this person gets a member of their own. If the NameIDs differ only in case, set nameId.ignoreCase. ${howToMerge(member?.id, holder?.id)}`,
-      };
-  return new Refusal("scim_conflict", diagnosis, { memberId: holder?.id });
+/**
+ * The IdPs that each IdP has inherited accounts from. `inheritAccountsFrom` names only the latest and can be taken
+ * away, but a removal has to hold for someone who has not signed in since an earlier one.
+ */
+export class Predecessors {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  /** The settings need not be live. */
+  under({ idp, settings }: ResolvedSettings): Inheritance {
+    const former = settings.inheritAccountsFrom;
+    const claimable = former === undefined || former === idp?.entityId ? [] : [former, ...this.#of(former)];
+    const others = (issuers: string[]): string[] => [...new Set(issuers)].filter((one) => one !== idp?.entityId);
+    return { claimable: others(claimable), binding: others([...claimable, ...(idp ? this.#of(idp.entityId) : [])]) };
+  }
+
+  remember(resolved: ResolvedSettings): void {
+    if (!resolved.idp) return;
+    for (const former of this.under(resolved).claimable) {
+      this.#tables.write("INSERT OR IGNORE INTO predecessors VALUES (?, ?)", resolved.idp.entityId, former);
+    }
+  }
+
+  #of(issuer: string): string[] {
+    return this.#tables
+      .read<{ former: string }>("SELECT former FROM predecessors WHERE issuer = ?", issuer)
+      .map(({ former }) => former);
+  }
+}
+
+export const MOST_ID_CHANGES = 5;
+
+/** The active members whose name has come with another ID in the last day, whether that was accepted or refused. */
+export class IdChanges {
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  recent(): { memberId: string; refused: number }[] {
+    const query = "SELECT member_id AS memberId, refused FROM id_changes WHERE at > ? ORDER BY refused, at LIMIT 20";
+    return this.#tables.read(query, Date.now() - DAY);
+  }
+
+  allows(memberId: string): boolean {
+    return this.recent().filter((one) => one.memberId !== memberId).length < MOST_ID_CHANGES;
+  }
+
+  add(memberId: string, refused: boolean): void {
+    this.#tables.write("INSERT OR REPLACE INTO id_changes VALUES (?, ?, ?)", memberId, Date.now(), Number(refused));
+  }
+
+  dropExpired(now: number): void {
+    this.#tables.write("DELETE FROM id_changes WHERE at <= ?", now - DAY);
+  }
 }

@@ -3,17 +3,18 @@
 import { quoteAll } from "../../base/diagnosis.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
-import type { ResolvedSettings, Settings } from "../../policy/record.ts";
+import type { ResolvedSettings, Settings, TenantRecord } from "../../policy/record.ts";
 import type { Directory } from "./directory.ts";
-import { MAX_USERNAME_LENGTH, usernameOf } from "./profile.ts";
+import { MAX_USERNAME_LENGTH, usernameFrom, usernameOf } from "./profile.ts";
+import { resolveSignIn } from "./rules.ts";
 import { type AccessLost, accessLost } from "./scim-access.ts";
+import { Search } from "./search.ts";
+import { refusalOf } from "./sign-in.ts";
 
 /** Each is a number of members. */
 export interface Consequences extends AccessLost {
   /** Those whom the IdP's people can sign in as today, and could not afterwards. */
   loseAccount: number;
-  /** Those who are suspended, and could come back as new members. */
-  loseSuspension: number;
   /** Those whose username would change or go. */
   renamed: number;
 }
@@ -36,21 +37,39 @@ export async function consequencesOf(
   before: ResolvedSettings,
   after: ResolvedSettings,
 ): Promise<Consequences> {
-  const issuers = (resolved: ResolvedSettings, kind: "claimable" | "binding"): string[] =>
-    resolved.idp ? [resolved.idp.entityId, ...directory.predecessors.under(resolved)[kind]] : [];
-  const countLost = async (condition: string, kind: "claimable" | "binding"): Promise<number> => {
-    const kept = issuers(after, kind);
-    const lost = issuers(before, kind).filter((issuer) => !kept.includes(issuer));
-    if (lost.length === 0) return 0;
-    return directory.count(`${condition} AND issuer ${IN_LIST}`, JSON.stringify(lost));
-  };
+  const [had = [], has = []] = [before, after].map((resolved) =>
+    resolved.idp ? [resolved.idp.entityId, ...directory.predecessors.under(resolved).claimable] : [],
+  );
+  const lost = had.filter((issuer) => !has.includes(issuer));
   const [was, is] = [before, after].map(({ settings }) => usernameOf("name", settings));
   return {
     ...(await accessLost(tables, before, after)),
-    loseAccount: await countLost("TRUE", "claimable"),
-    loseSuspension: after.idp ? await countLost("suspended", "binding") : 0,
+    loseAccount: lost.length > 0 ? await directory.count(`issuer ${IN_LIST}`, JSON.stringify(lost)) : 0,
     renamed: was !== null && was !== is ? await directory.count("handle IS NOT NULL") : 0,
   };
+}
+
+/** Those of these members whom `record` admits, and `resolved` would not if they signed in again as they last did. */
+export function newlyRefused(
+  directory: Directory,
+  record: TenantRecord,
+  resolved: ResolvedSettings,
+  ids: string[],
+): string[] {
+  return ids.filter((id) => {
+    const member = directory.byId(id);
+    const [object] = member ? directory.identities.objectsOf(member) : [];
+    if (!member || !object || member.issuer !== resolved.idp?.entityId) return false;
+    const own = Object.fromEntries(directory.stableIds.of(member).map(({ kind, value }) => [kind, value]));
+    const subject = { ...own, ...member, object, transient: !directory.identities.hasPersistent(member) };
+    const username = member.handleSource === null ? null : usernameFrom(member.handleSource, record.settings);
+    const [now, then] = [record, resolved].map((one) => {
+      const search = new Search(directory, one);
+      const claim = search.forSignIn(subject, username);
+      return refusalOf(search, claim, resolveSignIn(claim));
+    });
+    return !now && then;
+  });
 }
 
 /** Refuses settings whose longer suffix would push a username that exists past the limit. */

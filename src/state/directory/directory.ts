@@ -4,14 +4,14 @@ import { randomHex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/text.ts";
 import { slicesOf, type Tables } from "../../platform/storage.ts";
 import type { Settings, TenantRecord } from "../../policy/record.ts";
+import { Bans, IdChanges, Predecessors } from "./bans.ts";
 import { AssertedGroups, WithdrawnGroups } from "./groups.ts";
-import { EmailIndex, Identities, StableIds, SUSPENDED_DUPLICATE } from "./identities.ts";
+import { EmailIndex, Identities, StableIds } from "./identities.ts";
 import type { Member, MemberState, Profile, Username } from "./member.ts";
 import { SCIM_TABLES } from "./schema.ts";
 import { groupKeyOf } from "./scim-access.ts";
 import { ScimGroups } from "./scim-groups.ts";
 import { type ScimUser, ScimUsers } from "./scim-users.ts";
-import { Predecessors, Tombstones } from "./tombstones.ts";
 
 export interface MemberQuery {
   email?: string;
@@ -29,20 +29,34 @@ interface DirectoryListener {
   afterLoss(number: number): void;
 }
 
-type MemberRow = Omit<Member, "emails" | "suspended"> & { emails: string; suspended: number };
+type MemberRow = Omit<Member, "emails" | "suspended" | "wasDeactivated"> & {
+  emails: string;
+  suspended: number;
+  wasDeactivated: number;
+};
 
 const MEMBERS = `
   SELECT id, number, issuer, name_id AS nameId, handle, handle_source AS handleSource, suspended,
     revoked_at AS revokedAt, created_at AS createdAt, last_sign_in_at AS lastSignInAt,
     profile ->> 'fullName' AS fullName, profile -> 'emails' AS emails,
-    iif(suspended, id, (${SUSPENDED_DUPLICATE})) AS suspendedAs,
+    iif(suspended, id, NULL) AS suspendedAs, deactivated AS wasDeactivated,
     coalesce(
       (SELECT iif(active, 'active', 'deactivated') FROM scim_users WHERE member = members.number),
       iif(deactivated, 'deactivated', NULL)
     ) AS provisioning
   FROM members`;
 
-const TABLES = ["identities", "emails", "asserted_groups", "predecessors", "tombstones", "members"];
+const TABLES = [
+  "identities",
+  "emails",
+  "asserted_groups",
+  "predecessors",
+  "bans",
+  "ban_salts",
+  "erased_ids",
+  "id_changes",
+  "members",
+];
 
 /** For a question that no index answers. */
 const MEMBERS_IN_SLICE = 5000;
@@ -56,7 +70,8 @@ export class Directory {
   readonly assertedGroups: AssertedGroups;
   readonly withdrawnGroups: WithdrawnGroups;
   readonly predecessors: Predecessors;
-  readonly tombstones: Tombstones;
+  readonly bans: Bans;
+  readonly idChanges: IdChanges;
   readonly scimUsers: ScimUsers;
   readonly scimGroups: ScimGroups;
   readonly #tables: Tables;
@@ -64,19 +79,15 @@ export class Directory {
   readonly #listener: DirectoryListener;
 
   /** `record` gives the live one. */
-  constructor(
-    tables: Tables,
-    record: () => TenantRecord | undefined,
-    listener: DirectoryListener,
-    nextSerial: () => number,
-  ) {
+  constructor(tables: Tables, record: () => TenantRecord | undefined, listener: DirectoryListener) {
     this.identities = new Identities(tables);
     this.stableIds = new StableIds(tables);
     this.emails = new EmailIndex(tables);
     this.assertedGroups = new AssertedGroups(tables);
     this.withdrawnGroups = new WithdrawnGroups(tables);
     this.predecessors = new Predecessors(tables);
-    this.tombstones = new Tombstones(tables, this, () => record()?.instance, nextSerial);
+    this.bans = new Bans(tables, () => record()?.instance ?? "");
+    this.idChanges = new IdChanges(tables);
     this.scimUsers = new ScimUsers(tables, (member) => listener.afterLoss(member));
     this.scimGroups = new ScimGroups(tables);
     this.#tables = tables;
@@ -97,15 +108,15 @@ export class Directory {
     return this.#members("WHERE handle = ?", handle)[0];
   }
 
-  /** By the identity that they last signed in with. */
-  byNameId(issuer: string, nameId: string): Member | undefined {
-    return this.#members("WHERE name_id = ? AND issuer = ?", nameId, issuer)[0];
+  /** As `byObject`, unless they have given up its NameID. The first format kept no more than this of some NameIDs. */
+  holderOf(object: string): Member | undefined {
+    return this.#members("WHERE number = (SELECT member FROM identities WHERE object = ? AND NOT released)", object)[0];
   }
 
   /** All who have this NameID in any case, or with `exactly` in this one, oldest first. */
   byFoldedNameId(issuer: string, nameId: string, exactly = false): Member[] {
     const numbers =
-      "SELECT member FROM identities WHERE folded_name_id = ? AND issuer = ? AND name_id = coalesce(?, name_id)";
+      "SELECT member FROM identities WHERE folded_name_id = ? AND issuer = ? AND NOT released AND name_id = coalesce(?, name_id)";
     return this.#members(
       `WHERE number IN (${numbers}) ORDER BY number`,
       foldCase(nameId),
@@ -114,14 +125,12 @@ export class Directory {
     );
   }
 
-  /** Of any kind and issuer. The latest to have signed in comes first. */
-  byStableId(value: string): Member[] {
-    const numbers = "SELECT member FROM stable_ids WHERE value = ?";
-    return this.#members(`WHERE number IN (${numbers}) ORDER BY last_sign_in_at DESC`, value);
-  }
-
-  suspendedAt(issuer: string): Member[] {
-    return this.#members("WHERE suspended AND issuer = ?", issuer);
+  /** Those whose NameID has this address as its `homeAddressOf`. */
+  guestsFrom(issuer: string, address: string): Member[] {
+    const start = foldCase(`${address.replace("@", "_")}#EXT#`);
+    const numbers =
+      "SELECT member FROM identities WHERE folded_name_id BETWEEN ? AND ? AND +issuer = ? AND NOT released";
+    return this.#members(`WHERE number IN (${numbers})`, `${start}@`, `${start}A`, issuer);
   }
 
   memberOf({ member }: ScimUser): Member | undefined {
@@ -179,15 +188,18 @@ export class Directory {
     return { memberId: member.id, handle: member.handle, profile: this.profileOf(member), serial };
   }
 
-  /** A new member has an empty profile, and has not signed in. */
-  create(issuer: string, now: number): Member {
-    const id = randomHex(16);
+  /** A new member has an empty profile, and has not signed in. One who was deleted comes back under their ID and their bans. */
+  create(issuer: string, now: number, deleted?: { id?: string; isSuspended: boolean; hasLeft: boolean }): Member {
+    const id = deleted?.id ?? randomHex(16);
     this.#tables.write(
-      "INSERT INTO members (id, issuer, name_id, created_at, last_sign_in_at, profile) VALUES (?, ?, '', ?, 0, ?)",
+      `INSERT INTO members (id, issuer, name_id, created_at, last_sign_in_at, profile, suspended, deactivated)
+       VALUES (?, ?, '', ?, 0, ?, ?, ?)`,
       id,
       issuer,
       now,
       JSON.stringify(EMPTY_PROFILE),
+      Number(deleted?.isSuspended ?? false),
+      Number(deleted?.hasLeft ?? false),
     );
     return this.byId(id) as Member;
   }
@@ -196,8 +208,22 @@ export class Directory {
   moveTo(issuer: string, member: Member): void {
     this.identities.unlinkAll(member);
     this.setProfile(member, { ...EMPTY_PROFILE, groups: [] });
-    const query = "UPDATE members SET (issuer, name_id, deactivated) = (?, '', 0) WHERE number = ?";
+    const query = "UPDATE members SET (issuer, name_id) = (?, '') WHERE number = ?";
     this.#tables.write(query, issuer, member.number);
+  }
+
+  /** The one who stays gets the other's NameIDs, IDs, bans and withdrawn groups, and their profile if it `isNewer`. */
+  absorb(duplicate: Member, into: Member, isNewer: boolean): void {
+    if (duplicate.issuer === into.issuer) this.identities.move(duplicate, into);
+    if (duplicate.suspended) this.setSuspended(into, true);
+    if (isNewer) this.setProfile(into, this.assertedProfileOf(duplicate));
+    if (isNewer && duplicate.nameId) this.setSignIn(into, duplicate.nameId, duplicate.lastSignInAt);
+    this.withdrawnGroups.copy(duplicate, into);
+    this.stableIds.move(duplicate, into);
+    this.bans.passOn(duplicate.id, into.id);
+    this.bans.passOnIds(duplicate.id, into.id);
+    this.remove(duplicate);
+    if (!into.handle && duplicate.handle) this.setUsername(into, duplicate);
   }
 
   setSignIn({ number }: Member, nameId: string, at: number): void {
@@ -235,7 +261,7 @@ export class Directory {
     this.#tables.write("UPDATE members SET suspended = ? WHERE number = ?", Number(suspended), number);
   }
 
-  /** For a member who has no SCIM user to say so. */
+  /** While they have a SCIM user, that says whether they are out. */
   setDeactivated({ number }: Member, deactivated: boolean): void {
     const query = "UPDATE members SET deactivated = ?1 WHERE number = ?2 AND deactivated != ?1";
     this.#tables.write(query, Number(deactivated), number);
@@ -256,7 +282,8 @@ export class Directory {
 
   async dropExpired(now: number): Promise<void> {
     await this.identities.dropExpired(now);
-    this.tombstones.dropExpired(now);
+    this.bans.dropExpired(now);
+    this.idChanges.dropExpired(now);
     for await (const slice of slicesOf(this.#tables, "members", MEMBERS_IN_SLICE))
       this.withdrawnGroups.dropExpired(now, slice);
   }
@@ -271,8 +298,11 @@ export class Directory {
   }
 
   #members(clause: string, ...bindings: SqlStorageValue[]): Member[] {
-    return this.#tables
-      .read<MemberRow>(`${MEMBERS} ${clause}`, ...bindings)
-      .map((row) => ({ ...row, emails: JSON.parse(row.emails), suspended: row.suspended === 1 }));
+    return this.#tables.read<MemberRow>(`${MEMBERS} ${clause}`, ...bindings).map((row) => ({
+      ...row,
+      emails: JSON.parse(row.emails),
+      suspended: row.suspended === 1,
+      wasDeactivated: row.wasDeactivated === 1,
+    }));
   }
 }

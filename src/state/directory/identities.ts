@@ -2,6 +2,7 @@
 import { foldCase } from "../../base/text.ts";
 import { IN_LIST, slicesOf, type Tables } from "../../platform/storage.ts";
 import { pause } from "../../platform/turns.ts";
+import { type StableId, spellingsOf } from "./ids.ts";
 import type { LinkedBy, Member } from "./member.ts";
 import type { ScimUser } from "./scim-users.ts";
 
@@ -14,6 +15,8 @@ export interface SamlSubject {
   transient: boolean;
   /** Entra ID's `objectidentifier`, which stays the same when the NameID does not. */
   objectId?: string;
+  /** SAML's `subject-id`, likewise, in lower case. */
+  subjectId?: string;
 }
 
 export interface LinkedIdentity extends Pick<SamlSubject, "issuer" | "transient"> {
@@ -22,7 +25,10 @@ export interface LinkedIdentity extends Pick<SamlSubject, "issuer" | "transient"
   linkedBy: LinkedBy | null;
 }
 
-/** The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. */
+/**
+ * The NameIDs that members sign in with. Each has a Member object of its own, which holds its sessions. One that is
+ * `released` no longer finds its member, and its row stays only for as long as those sessions may.
+ */
 export class Identities {
   readonly #tables: Tables;
 
@@ -41,7 +47,7 @@ export class Identities {
     this.#tables.write(
       `INSERT INTO identities (object, member, sessions_until, transient_in, issuer, name_id, folded_name_id, linked_by)
        VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)
-       ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, ?3), transient_in = ?4`,
+       ON CONFLICT DO UPDATE SET sessions_until = max(sessions_until, ?3), transient_in = ?4, released = 0`,
       object,
       number,
       sessionEnd,
@@ -64,12 +70,22 @@ export class Identities {
     this.#tables.write("DELETE FROM identities WHERE member = ?", number);
   }
 
-  /** Drops the member's identities under this NameID in any case, or in this object, and returns their objects. */
-  unlinkNamed({ number, nameId }: Member, dropped = "", object = ""): string[] {
-    const query = "DELETE FROM identities WHERE member = ? AND (folded_name_id = ? OR object = ?) RETURNING object";
-    const rows = this.#tables.write<{ object: string }>(query, number, foldCase(dropped), object);
-    if (foldCase(nameId) === foldCase(dropped)) this.#showAnother(number);
-    return rows.map((row) => row.object);
+  /** Drops the NameID of this object, if it is another member's. Says whether it was. */
+  takeObject({ number }: Member, object: string): boolean {
+    const query = "DELETE FROM identities WHERE object = ? AND member != ? RETURNING member";
+    const rows = this.#tables.write<{ member: number }>(query, object, number);
+    for (const { member } of rows) this.#showLatest(member);
+    return rows.length > 0;
+  }
+
+  /** Releases this NameID in any case, and returns its objects. */
+  release({ number }: Member, nameId: string): string[] {
+    return this.#release(number, "folded_name_id = ?", foldCase(nameId));
+  }
+
+  /** Releases every lasting NameID of the member's, but for this one in any case. Returns their objects. */
+  releaseAllBut({ number }: Member, nameId = ""): string[] {
+    return this.#release(number, "transient_in IS NULL AND folded_name_id IS NOT ?", foldCase(nameId));
   }
 
   move(from: Member, to: Member): void {
@@ -78,29 +94,24 @@ export class Identities {
       to.number,
       from.number,
     );
-    if (!to.nameId) this.#showAnother(to.number);
+    if (!to.nameId) this.#showLatest(to.number);
   }
 
   /** The most recently used first. */
   of({ number, issuer }: Member): LinkedIdentity[] {
     const query = `SELECT name_id AS nameId, transient_in IS NOT NULL AS transient, linked_by AS linkedBy
-      FROM identities WHERE member = ? ORDER BY sessions_until DESC`;
+      FROM identities WHERE member = ? AND NOT released ORDER BY sessions_until DESC`;
     const rows = this.#tables.read<Omit<LinkedIdentity, "issuer">>(query, number);
     return rows.map((row) => ({ issuer, ...row, transient: Boolean(row.transient) }));
   }
 
-  /** Those that are not transient. One that the first format did not keep is empty. */
-  lastingNameIdsOf({ number }: Member): string[] {
-    const query = "SELECT coalesce(name_id, '') AS nameId FROM identities WHERE member = ? AND transient_in IS NULL";
-    return this.#tables.read<{ nameId: string }>(query, number).map(({ nameId }) => nameId);
-  }
-
   hasPersistent({ number }: Member): boolean {
-    return this.#objects("member = ? AND transient_in IS NULL LIMIT 1", number).length > 0;
+    return this.#objects("member = ? AND transient_in IS NULL AND NOT released LIMIT 1", number).length > 0;
   }
 
   nameIdsOf({ number, nameId }: Member): string[] {
-    const query = "SELECT name_id FROM identities WHERE member = ? AND name_id IS NOT NULL";
+    const query =
+      "SELECT name_id FROM identities WHERE member = ? AND name_id IS NOT NULL AND transient_in IS NULL AND NOT released";
     return [...new Set([nameId, ...this.#tables.read<{ name_id: string }>(query, number).map((row) => row.name_id)])];
   }
 
@@ -124,7 +135,7 @@ export class Identities {
     const repeated =
       "SELECT folded_name_id FROM identities WHERE +issuer = ?1 GROUP BY folded_name_id HAVING count(*) > 1";
     const query = `SELECT min(name_id) AS one, max(name_id) AS other FROM identities
-      WHERE issuer = ?1 AND folded_name_id IN (${repeated}) GROUP BY folded_name_id HAVING count(DISTINCT member) > 1 LIMIT 1`;
+      WHERE issuer = ?1 AND NOT released AND folded_name_id IN (${repeated}) GROUP BY folded_name_id HAVING count(DISTINCT member) > 1 LIMIT 1`;
     return this.#tables.read<{ one: string; other: string }>(query, issuer).flatMap(({ one, other }) => [one, other]);
   }
 
@@ -138,6 +149,7 @@ export class Identities {
    * unless an OpenID Connect client may still have to be told about them.
    */
   async dropExpired(now: number): Promise<void> {
+    this.#tables.write("DELETE FROM identities WHERE released AND sessions_until <= ?", now);
     if (this.#tables.read("SELECT 1 FROM identities WHERE transient_in IS NOT NULL LIMIT 1").length === 0) return;
     // A member who goes takes a row for each of their groups along.
     for await (const [first, last] of slicesOf(this.#tables, "members", 100)) this.#dropExpired(now, first, last);
@@ -145,7 +157,8 @@ export class Identities {
 
   #dropExpired(now: number, first: number, last: number): void {
     const lasting = `handle IS NOT NULL OR EXISTS (SELECT 1 FROM scim_users WHERE scim_users.member = members.number)
-      OR EXISTS (SELECT 1 FROM stable_ids WHERE stable_ids.member = members.number)`;
+      OR EXISTS (SELECT 1 FROM stable_ids WHERE stable_ids.member = members.number)
+      OR EXISTS (SELECT 1 FROM erased_ids WHERE member_id = members.id)`;
     const expired = `FROM identities WHERE member BETWEEN ${first} AND ${last} AND +transient_in IS NOT NULL AND sessions_until <= ?`;
     this.#tables.write(
       `DELETE FROM members WHERE NOT (${lasting}) AND NOT suspended AND number IN (SELECT member ${expired})
@@ -157,8 +170,17 @@ export class Identities {
     this.#tables.write(`DELETE ${expired} AND (SELECT ${lasting} FROM members WHERE number = identities.member)`, now);
   }
 
-  #showAnother(member: number): void {
-    const latest = "SELECT name_id FROM identities WHERE member = ?1 ORDER BY sessions_until DESC LIMIT 1";
+  #release(member: number, condition: string, binding: string): string[] {
+    const query = `UPDATE identities SET released = 1 WHERE member = ? AND NOT released AND ${condition} RETURNING object`;
+    const objects = this.#tables.write<{ object: string }>(query, member, binding).map(({ object }) => object);
+    if (objects.length > 0) this.#showLatest(member);
+    return objects;
+  }
+
+  /** Makes the member's own `name_id` one that they still hold. */
+  #showLatest(member: number): void {
+    const latest = `SELECT name_id FROM identities WHERE member = ?1 AND NOT released
+      ORDER BY identities.name_id = (SELECT name_id FROM members WHERE number = ?1) DESC, sessions_until DESC LIMIT 1`;
     this.#tables.write(`UPDATE members SET name_id = coalesce((${latest}), '') WHERE number = ?1`, member);
   }
 
@@ -169,19 +191,10 @@ export class Identities {
   }
 }
 
-export interface StableId {
-  issuer: string;
-  /** An `externalId` is kept here once its user has left the member, and counts while the IdP is vouched for. */
-  kind: "objectId" | "externalId";
-  value: string;
-}
-
-/** A SELECT of a suspended member who had one of the object IDs of `members.number` when the tenant was upgraded. */
-export const SUSPENDED_DUPLICATE = `SELECT other.id
-  FROM stable_ids own CROSS JOIN stable_ids theirs USING (value, issuer, kind) CROSS JOIN members other
-  WHERE own.member = members.number AND own.shared AND other.number = theirs.member AND other.suspended`;
-
-/** The IDs that cannot pass from one person to another. A member keeps them through a merge and a change of IdP. */
+/**
+ * The IDs that members have signed in with, and the `externalId` of each user that they have had before. A member keeps
+ * them through a merge and a change of IdP.
+ */
 export class StableIds {
   readonly #tables: Tables;
 
@@ -193,14 +206,35 @@ export class StableIds {
     return this.#tables.read("SELECT issuer, kind, value FROM stable_ids WHERE member = ?", number);
   }
 
-  /** At the IdP that they belong to, or at another. */
-  objectIdsOf(member: Member, issuer = member.issuer): string[] {
-    return this.of(member).flatMap((id) => (id.kind === "objectId" && id.issuer === issuer ? id.value : []));
+  /** Who has this ID, at which IdP and of what kind. The `externalId` of a user at any IdP but `issuer` counts too. */
+  like(value: string, issuer: string): (Omit<StableId, "value"> & { memberId: string })[] {
+    const query = `SELECT m.id AS memberId, s.issuer, kind FROM stable_ids s JOIN members m ON m.number = member WHERE value ${IN_LIST}
+      UNION ALL SELECT m.id, u.issuer, 'externalId' FROM scim_users u JOIN members m ON m.number = member
+      WHERE external_id ${IN_LIST} AND +u.issuer != ? AND NOT disputed AND NOT id_forgotten LIMIT 20`;
+    const spellings = JSON.stringify(spellingsOf(value));
+    return this.#tables.read(query, spellings, spellings, issuer);
+  }
+
+  /** Forgets the IDs that this IdP has given its members, but for those who are shut out and for duplicates. */
+  forgetActive(issuer: string): void {
+    const active = `FROM members WHERE issuer = ?1 AND NOT suspended AND NOT deactivated
+      AND coalesce((SELECT active FROM scim_users WHERE member = members.number), 1)`;
+    this.#tables.write(
+      `DELETE FROM stable_ids WHERE issuer = ?1 AND NOT shared AND member IN (SELECT number ${active})`,
+      issuer,
+    );
+    this.#tables.write(`DELETE FROM erased_ids WHERE issuer = ?1 AND member_id IN (SELECT id ${active})`, issuer);
+    this.#tables.write(
+      `UPDATE scim_users SET id_forgotten = 1 WHERE issuer = ?1 AND active AND external_id IS NOT NULL
+         AND (member IS NULL OR member IN (SELECT number ${active}))`,
+      issuer,
+    );
+    this.#tables.write("DELETE FROM id_changes");
   }
 
   /** For a member who is losing this user. */
-  keepExternalId(member: Member, { issuer, attributes: { externalId } }: ScimUser): void {
-    if (externalId) this.add(member, { issuer, kind: "externalId", value: externalId });
+  keepExternalId(member: Member, { issuer, attributes: { externalId }, idForgotten, disputed }: ScimUser): void {
+    if (externalId && !idForgotten && !disputed) this.add(member, { issuer, kind: "externalId", value: externalId });
   }
 
   add({ number }: Member, { issuer, kind, value }: StableId): void {

@@ -28,10 +28,12 @@ export interface Member {
   fullName: string | null;
   emails: string[];
   suspended: boolean;
-  /** The ID of the member whose suspension binds them: their own, or that of a duplicate with their object ID. */
+  /** The ID of the member whose suspension binds them. It is another's only as `withBans` gives it. */
   suspendedAs: string | null;
   /** The state of their SCIM user, or null if none matches them. They stay deactivated when it goes to someone else. */
   provisioning: "active" | "deactivated" | null;
+  /** They were deactivated, and nothing has shown since that it is the same person who came back. */
+  wasDeactivated: boolean;
   /** When their sessions were last revoked. An assertion that arrived before then no longer signs them in. */
   revokedAt: number;
   createdAt: number;
@@ -44,6 +46,7 @@ export const LINKED_BY = [
   "first_sign_in",
   "provisioning",
   "object_id",
+  "subject_id",
   "external_id",
   "user_name",
   "name_id",
@@ -52,6 +55,8 @@ export const LINKED_BY = [
   "merge",
 ] as const;
 export type LinkedBy = (typeof LINKED_BY)[number];
+
+export type BanReason = "suspended" | "deprovisioned";
 
 export type Username = Pick<Member, "handle" | "handleSource">;
 
@@ -66,19 +71,10 @@ export interface MemberState {
 /** All that decides whether someone is shut out. A person who has no member yet has no `id`. */
 export type Standing = Pick<Member, "suspendedAs" | "provisioning"> & { id?: string };
 
-/**
- * Why this member may not come in, by sign-in, token or published key, or null if they may. Neither the operator nor the
- * IdP can lift the other's reason.
- */
+/** Why this member may not come in, by sign-in, token or published key, or null if they may. */
 export function shutOutUnder({ scim }: Settings, { id, suspendedAs, provisioning }: Standing): Refusal | null {
-  if (suspendedAs) return suspension(suspendedAs);
-  if (provisioning === "deactivated") {
-    const diagnosis = {
-      problem: `The IdP has deactivated or deleted ${id ? `the member ${id}` : "this person"}, and no active SCIM user matches them.`,
-      fix: "Only the IdP can let them in again, by reactivating or provisioning them while scim is set. If it has provisioned them as another member, merge the two.",
-    };
-    return new Refusal("deprovisioned", diagnosis, { memberId: id });
-  }
+  if (suspendedAs) return refusalFor("suspended", suspendedAs);
+  if (provisioning === "deactivated") return refusalFor("deprovisioned", id);
   if (provisioning || !scim?.requireProvisioning) return null;
   const diagnosis = {
     problem: "No SCIM user matches this person, and scim.requireProvisioning is set.",
@@ -87,9 +83,17 @@ export function shutOutUnder({ scim }: Settings, { id, suspendedAs, provisioning
   return new Refusal("not_provisioned", diagnosis, { memberId: id });
 }
 
-export function suspension(memberId: string): Refusal {
-  const diagnosis = { problem: `The member ${memberId} is suspended.`, fix: "Restore them to let them in." };
-  return new Refusal("suspended", diagnosis, { memberId });
+/** For the member who is shut out, and for whoever comes with a name or an ID of theirs. */
+export function refusalFor(reason: BanReason, memberId: string | undefined): Refusal {
+  const release = `If someone else has this name now, release it: samlgate members TENANT ${memberId} --release-name`;
+  const diagnosis =
+    reason === "suspended"
+      ? { problem: `The member ${memberId} is suspended.`, fix: `Restore them to let them in. ${release}` }
+      : {
+          problem: `The IdP has deactivated or deleted the member ${memberId}, and no active SCIM user matches them.`,
+          fix: `Have the IdP reactivate or provision them. If it has provisioned them as another member, merge the two. If it has no user for them, or SCIM is off, restore them. ${release}`,
+        };
+  return new Refusal(reason, diagnosis, { memberId });
 }
 
 /** The way out of every refusal over who someone is. */

@@ -87,7 +87,7 @@ function groupsOf(key: ScimSettings["groupKey"] | null, among?: string[]): strin
     ? `${plus}in_group IN (SELECT number FROM scim_groups WHERE ${name} ${wanted})`
     : `g.${name} ${wanted}`;
   return `SELECT g.${name} AS name FROM scim_memberships CROSS JOIN scim_groups g ON g.number = in_group
-    WHERE user = (SELECT u.number FROM scim_users u WHERE u.member = members.number) AND ${chosen}`;
+    WHERE user = (SELECT u.number FROM scim_users u WHERE u.member = members.number AND NOT disputed) AND ${chosen}`;
 }
 
 /** The `allow` before and after, of each app that admits by group now and will still have rules. */

@@ -73,7 +73,7 @@ export class ScimGroups {
   keysOf({ number }: Member, key: ScimSettings["groupKey"]): string[] {
     const query = `SELECT ${key === "externalId" ? "external_id" : "display_name"} AS it
       FROM scim_memberships JOIN scim_groups ON number = in_group
-      WHERE user = (SELECT number FROM scim_users WHERE member = ?) ORDER BY in_group`;
+      WHERE user = (SELECT number FROM scim_users WHERE member = ? AND NOT disputed) ORDER BY in_group`;
     return [...new Set(this.#column<string>(query, number).filter(Boolean))];
   }
 
@@ -121,9 +121,10 @@ export class ScimGroups {
     return this.#tables.write<ScimGroup>(`${query} RETURNING ${COLUMNS}`, ...values)[0] as ScimGroup;
   }
 
-  /** Returns the users who were not in it before. */
+  /** Returns the users who were not in it before, or whose membership was stale. */
   addUsers({ number }: ScimGroup, users: readonly number[]): number[] {
-    const query = "INSERT OR IGNORE INTO scim_memberships SELECT ?, value FROM json_each(?) RETURNING user AS it";
+    const query = `INSERT INTO scim_memberships SELECT ?, value, 0 FROM json_each(?) WHERE TRUE
+      ON CONFLICT DO UPDATE SET stale = 0 WHERE stale RETURNING user AS it`;
     return inBatches(users, (list) => this.#column(query, number, list));
   }
 

@@ -1,9 +1,10 @@
 /** The users that an IdP has provisioned. */
 
 import { foldCase } from "../../base/text.ts";
-import type { Tables } from "../../platform/storage.ts";
+import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { Settings } from "../../policy/record.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
+import { spellingsOf } from "./ids.ts";
 import type { LinkedBy, Member, Profile } from "./member.ts";
 
 export interface ScimUser {
@@ -17,18 +18,19 @@ export interface ScimUser {
   modifiedAt: number;
   /** Null where an earlier release did not keep it. */
   linkedBy: LinkedBy | null;
-  /** The `externalId` under which they were deactivated, until their member next signs in. */
-  deactivatedAs: string | null;
-  /** A merge has left it over. It is inactive, and matches nobody until the IdP reactivates it. */
-  detached: boolean;
-  /** An earlier release may have moved it here from a former IdP, and the present one has not written to it since. */
-  unconfirmed: boolean;
+  /** Its member has signed in under its name, and it cannot have been given to someone else since. */
+  confirmed: boolean;
+  /** A sign-in suggests that it is someone else's. It can still remove its member, but gives them no name, email or group. */
+  disputed: boolean;
+  /** The operator has had its `externalId` forgotten, which tells nobody apart until the IdP next writes to it. */
+  idForgotten: boolean;
+  /** Release 0.2.0 may have moved it here from a former IdP, and the present one has not written to it since. */
+  moved: boolean;
 }
 
-/** The most selective first. The values of the attributes that ignore case must be folded. */
+/** The most selective first, after `userName`. The values of the attributes that ignore case must be folded. */
 export const USER_INDEXES = {
   id: "id = ?",
-  userName: "folded_name = ?",
   externalId: "external_id = ?",
   "emails.value": "number IN (SELECT user FROM scim_emails WHERE email = ?)",
   displayName: "folded_display_name = ?",
@@ -36,6 +38,8 @@ export const USER_INDEXES = {
 };
 
 const BLOCK = 512;
+/** `folded_name` is unique, but an inactive user reserves no name. So theirs ends in this, which no name has, and their ID. */
+const INACTIVE = "\n";
 
 export function profileFrom({
   displayName,
@@ -50,18 +54,12 @@ export function profileFrom({
 }
 
 /** The NameID that is this user's. */
-export function nameIdOf({ attributes }: ScimUser, { scim }: Settings): string | undefined {
+export function nameIdOf({ attributes }: Pick<ScimUser, "attributes">, { scim }: Settings): string | undefined {
   return attributes[scim?.nameIdMatches ?? "userName"];
 }
 
-/** Of two users of one person, the one with their object ID counts. Otherwise the newer does, until the older is reactivated. */
-export function takesPrecedence(one: ScimUser, other: ScimUser, objectId: string | undefined): boolean {
-  const [first, second] = [one, other].map(({ attributes }) => attributes.externalId === objectId);
-  if (first !== second) return Boolean(first);
-  const [older, newer] = one.number < other.number ? [one, other] : [other, one];
-  return (
-    one === (older.attributes.active && !newer.attributes.active && older.modifiedAt > newer.modifiedAt ? older : newer)
-  );
+export function primaryEmailOf(attributes: UserAttributes): string | undefined {
+  return profileFrom(attributes).emails[0];
 }
 
 export class ScimUsers {
@@ -82,22 +80,33 @@ export class ScimUsers {
     return this.#where("id = ? AND issuer = ?", id, issuer)[0];
   }
 
-  byUserName(issuer: string, userName: string): ScimUser | undefined {
+  /** The active one first, and then the latest to have changed. */
+  named(issuer: string, userName: string): ScimUser[] {
+    const name = foldCase(userName);
+    const condition = "folded_name BETWEEN ? AND ? AND +issuer = ? ORDER BY active DESC, modified_at DESC, number DESC";
+    return this.#where(`${condition} LIMIT 20`, name, `${name}${INACTIVE}~`, issuer);
+  }
+
+  activeNamed(issuer: string, userName: string): ScimUser | undefined {
     return this.#where("folded_name = ? AND issuer = ?", foldCase(userName), issuer)[0];
   }
 
-  /** This and the next are for matching, so they leave out a detached user. */
-  named(issuer: string, userName: string): ScimUser | undefined {
-    return this.#where("folded_name = ? AND issuer = ? AND NOT detached", foldCase(userName), issuer)[0];
+  /** A few, the active ones first: an `externalId` that many users share identifies none of them. */
+  withExternalId(issuer: string, value: string): ScimUser[] {
+    return spellingsOf(value)
+      .flatMap((spelling) =>
+        this.#where("external_id = ? AND +issuer = ? ORDER BY active DESC, number DESC LIMIT 5", spelling, issuer),
+      )
+      .sort((a, b) => Number(b.attributes.active) - Number(a.attributes.active));
   }
 
-  /** The newest few. An `externalId` that many users share identifies none of them. */
-  byExternalId(issuer: string, externalId: string): ScimUser[] {
-    return this.#where(
-      "external_id = ? AND issuer = ? AND NOT detached ORDER BY number DESC LIMIT 5",
-      externalId,
-      issuer,
-    );
+  /** A few of the active users who have one of these values as their `userName`, their `externalId` or an email. */
+  activeWith(issuer: string, values: (string | null | undefined)[]): ScimUser[] {
+    const exact = [...new Set(values.flatMap((value) => value || []))];
+    const [list, folded] = [JSON.stringify(exact), JSON.stringify(exact.map(foldCase))];
+    const numbers = `SELECT number FROM scim_users WHERE folded_name ${IN_LIST}
+      UNION SELECT number FROM scim_users WHERE external_id ${IN_LIST} UNION SELECT user FROM scim_emails WHERE email ${IN_LIST}`;
+    return this.#where(`number IN (${numbers}) AND +issuer = ? AND active LIMIT 20`, folded, list, folded, issuer);
   }
 
   hasAny(issuer: string): boolean {
@@ -142,21 +151,18 @@ export class ScimUsers {
   save(issuer: string, before: ScimUser | undefined, attributes: UserAttributes, now: number): ScimUser {
     const { userName, displayName, externalId, active, emails = [] } = attributes;
     const id = before?.id ?? crypto.randomUUID();
-    const columns =
-      "active, folded_name, folded_display_name, external_id, attributes, modified_at, deactivated_as, detached";
-    const isLeaving = before?.attributes.active && !active;
+    const columns = "active, folded_name, folded_display_name, external_id, attributes, modified_at";
     this.#tables.write(
       before
-        ? `UPDATE scim_users SET (${columns}) = (?, ?, ?, ?, ?, ?, ?, ?), unconfirmed = 0 WHERE id = ? AND issuer = ?`
-        : `INSERT INTO scim_users (${columns}, id, issuer, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?6)`,
+        ? `UPDATE scim_users SET (${columns}) = (?, ?, ?, ?, ?, ?), moved = 0, id_forgotten = 0 WHERE id = ? AND issuer = ?`
+        : `INSERT INTO scim_users (${columns}, id, issuer, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?6)`,
       Number(active),
-      foldCase(userName),
+      foldCase(userName) + (active ? "" : INACTIVE + id),
       displayName === undefined ? null : foldCase(displayName),
       externalId ?? null,
       JSON.stringify(attributes),
       now,
-      before?.deactivatedAs ?? ((isLeaving && before.attributes.externalId) || null),
-      Number(Boolean(before?.detached && !active)),
+
       id,
       issuer,
     );
@@ -169,28 +175,36 @@ export class ScimUsers {
     return user;
   }
 
-  /** Any other user of that member is left without one. */
+  /** Any other user of that member is left without one. The link begins neither confirmed nor disputed. */
   attach({ number }: ScimUser, member: Member, linkedBy: LinkedBy): void {
     this.#tables.write("UPDATE scim_users SET member = NULL WHERE member = ?", member.number);
-    this.#tables.write(
-      "UPDATE scim_users SET (member, linked_by) = (?, ?) WHERE number = ?",
-      member.number,
-      linkedBy,
-      number,
-    );
+    const query = "UPDATE scim_users SET (member, linked_by, confirmed, disputed) = (?, ?, 0, 0) WHERE number = ?";
+    this.#tables.write(query, member.number, linkedBy, number);
     this.#afterLeaving(member.number);
   }
 
-  detach({ number }: ScimUser): void {
-    this.#tables.write("UPDATE scim_users SET (member, detached) = (NULL, 1) WHERE number = ?", number);
+  detach({ number, member }: ScimUser): void {
+    const query =
+      "UPDATE scim_users SET (member, linked_by, confirmed, disputed) = (NULL, NULL, 0, 0) WHERE number = ?";
+    this.#tables.write(query, number);
+    if (member !== null) this.#afterLeaving(member);
   }
 
-  forgetDeactivation({ number }: ScimUser): void {
-    this.#tables.write("UPDATE scim_users SET deactivated_as = NULL WHERE number = ?", number);
+  setLink(user: ScimUser, change: Partial<Pick<ScimUser, "confirmed" | "disputed">>): void {
+    for (const [column, value] of Object.entries(change)) {
+      const query = `UPDATE scim_users SET ${column} = ?1 WHERE number = ?2 AND ${column} != ?1 RETURNING member`;
+      const [changed] = this.#tables.write<{ member: number | null }>(query, Number(value), user.number);
+      if (changed?.member && column === "disputed" && value) this.#afterLeaving(changed.member);
+    }
   }
 
-  leaveGroups({ number }: ScimUser): void {
-    this.#tables.write("DELETE FROM scim_memberships WHERE user = ?", number);
+  /** A membership is stale once its user may have passed to someone else, until the IdP repeats it or the same person signs in. */
+  setGroupsStale({ number }: ScimUser, stale: boolean): void {
+    this.#tables.write("UPDATE scim_memberships SET stale = ?1 WHERE user = ?2 AND stale != ?1", Number(stale), number);
+  }
+
+  leaveGroups({ number }: ScimUser, which: "all" | "stale"): void {
+    this.#tables.write(`DELETE FROM scim_memberships WHERE user = ? ${which === "all" ? "" : "AND stale"}`, number);
   }
 
   remove(user: ScimUser): void {
@@ -212,7 +226,7 @@ export class ScimUsers {
 
   #where(condition: string, ...bindings: SqlStorageValue[]): ScimUser[] {
     const columns = `number, id, issuer, member, attributes, created_at AS createdAt, modified_at AS modifiedAt,
-      linked_by AS linkedBy, deactivated_as AS deactivatedAs, detached, unconfirmed`;
+      linked_by AS linkedBy, confirmed, disputed, id_forgotten AS idForgotten, moved`;
     return this.#tables
       .read<Omit<ScimUser, "attributes"> & { attributes: string }>(
         `SELECT ${columns} FROM scim_users WHERE ${condition}`,
@@ -221,8 +235,10 @@ export class ScimUsers {
       .map((row) => ({
         ...row,
         attributes: JSON.parse(row.attributes),
-        detached: Boolean(row.detached),
-        unconfirmed: Boolean(row.unconfirmed),
+        confirmed: Boolean(row.confirmed),
+        disputed: Boolean(row.disputed),
+        idForgotten: Boolean(row.idForgotten),
+        moved: Boolean(row.moved),
       }));
   }
 }

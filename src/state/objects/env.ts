@@ -48,11 +48,13 @@ const TENANT_RULES: Rules<TenantParts> = {
     tryAdmit: REPEATABLE,
     search: REPEATABLE,
     details: REPEATABLE,
+    deleted: REPEATABLE,
     objectsNamed: REPEATABLE,
     transientObjectsIn: REPEATABLE,
     emailHolders: REPEATABLE,
     act: CHANGES_MEMBERS,
     merge: CHANGES_MEMBERS,
+    forgetIds: REPEATABLE,
   },
   tokens: { list: REPEATABLE, revoke: FORGETS },
   grants: {

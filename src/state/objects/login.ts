@@ -12,7 +12,7 @@ import type { Warning } from "../../protocol/saml/errors.ts";
 import type { Check } from "../../protocol/saml/report.ts";
 import type { Profile } from "../directory/member.ts";
 import type { UsernameClaim } from "../directory/profile.ts";
-import type { VerifiedSignIn } from "../directory/sign-in.ts";
+import type { VerifiedSignIn } from "../directory/verified-sign-in.ts";
 import type { SessionRef } from "../sessions/session.ts";
 import { renameLoginValues } from "./migrations.ts";
 

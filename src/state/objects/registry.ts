@@ -5,7 +5,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import { client, type Namespace, type Stub } from "../../platform/rpc.ts";
 import { OUTBOX_SCHEMA, Outbox, Store } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
-import { familyOf, type TenantKey } from "../../policy/names.ts";
+import { familyOf, kindOf, type TenantKey } from "../../policy/names.ts";
 import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import { type Actor, OPERATOR } from "../audit/log.ts";
 import type { Trailer } from "../backup/format.ts";
@@ -91,8 +91,10 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#locked(key, familyOf(key, resolved.settings), async () => {
       const created = !this.#claims.has(key);
       await this.#check(config, key, resolved, actor);
-      // A write that is going to be refused must not end the sessions of displaced organizations.
-      if (this.#claims.displacedBy(key, resolved).length > 0) await tenant.write(key, { ...write, target: "preview" });
+      const handovers = this.#claims.handovers(key, resolved);
+      // A write that is going to be refused must change no other tenant.
+      if (handovers.length > 0) await tenant.write(key, { ...write, target: "preview" });
+      for (const { from, to } of handovers) await this.#handOver(from, to, actor);
       await this.#reserve(config, key, resolved, actor);
       const state = await this.#attempt(key, tenant.write(key, write));
       await this.#settle(key, state?.record ?? null);
@@ -192,6 +194,16 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     this.#claims.reserve(config, key, resolved);
     this.#browserOrigin.reserve(key, resolved.settings);
     await this.#unsettle(key, familyOf(key, resolved.settings));
+  }
+
+  /** Before `to` begins to sign in people whom `from` has signed in until now. */
+  async #handOver(from: TenantKey, to: TenantKey, actor: Actor): Promise<void> {
+    const [former, next] = [this.#tenant(from).members, this.#tenant(to).members];
+    await next.addSuspensions(await former.suspensions(), from, actor);
+    if (kindOf(to) !== "orgs") return;
+    // The organization's own tokens were paused meanwhile, and those of whoever has left since must not wake.
+    const leavers = await former.banned(await next.tokenHolders());
+    if (leavers.length > 0) await next.revokeEach(leavers, actor);
   }
 
   /** The rules between an enterprise and its organizations can be checked only once that family is settled. */

@@ -3,17 +3,23 @@
 import { quote } from "../../base/diagnosis.ts";
 import { readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { slicesOf } from "../../platform/storage.ts";
+import type { TenantKey } from "../../policy/names.ts";
 import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
-import { type Actor, memberActor, type NewEvent, SYSTEM } from "../audit/log.ts";
-import { newlyRefused } from "../directory/candidates.ts";
-import { type Consequences, consequencesOf } from "../directory/consequences.ts";
+import { type Actor, memberActor, SYSTEM } from "../audit/log.ts";
+import { withBans } from "../directory/accounts.ts";
+import { ACTIONS, forgetIds, type MemberAction, merge } from "../directory/actions.ts";
+import type { Suspensions } from "../directory/bans.ts";
+import { type Consequences, consequencesOf, newlyRefused } from "../directory/consequences.ts";
 import type { MemberQuery } from "../directory/directory.ts";
-import type { LinkedIdentity, StableId } from "../directory/identities.ts";
-import { type LinkedBy, type Member, type Profile, suspension } from "../directory/member.ts";
-import { extendSuspension, mergeMembers, type Settling } from "../directory/settle.ts";
-import { decide, enter, type SignInPreview, type VerifiedSignIn } from "../directory/sign-in.ts";
-import { identifiers } from "../directory/tombstones.ts";
+import type { LinkedIdentity } from "../directory/identities.ts";
+import type { StableId } from "../directory/ids.ts";
+import type { Settling } from "../directory/matching.ts";
+import type { LinkedBy, Member, Profile } from "../directory/member.ts";
+import { Search } from "../directory/search.ts";
+import { putOut } from "../directory/settle.ts";
+import { decide, enter, type SignInPreview } from "../directory/sign-in.ts";
+import type { VerifiedSignIn } from "../directory/verified-sign-in.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { requireIssuedSinceRestore } from "../tenants/restored.ts";
 import type { TenantSettings } from "./tenant-settings.ts";
@@ -41,20 +47,20 @@ export interface MemberDetails {
   profile: Profile;
   /** The names of its Member objects. */
   objects: string[];
-  scimUser?: { id: string; userName: string; externalId: string | null; linkedBy: LinkedBy | null };
+  scimUser?: { id: string; userName: string; externalId: string | null; linkedBy: LinkedBy | null; disputed: boolean };
+  /** Whose removal keeps them out: their own ID, or that of someone whose name or ID they have. */
+  deactivatedAs: string | null;
+  /** Whether only the IdP can lift it. */
+  onlyIdpCanRestore: boolean;
   identities: LinkedIdentity[];
   stableIds: StableId[];
 }
 
-export type MemberAction = "revoke" | "suspend" | "restore" | "unlink";
+export interface DeletedMember extends Pick<MemberDetails, "onlyIdpCanRestore"> {
+  isSuspended: boolean;
+}
 
-const MEMBER_EVENTS: Record<MemberAction, Omit<NewEvent, "actor">> = {
-  revoke: { type: "revocation", code: "member", message: "All of the member's sessions were ended." },
-  suspend: { type: "revocation", code: "suspended", message: "The member was suspended, and their sessions ended." },
-  restore: { type: "member", code: "restored", message: "The member was restored." },
-  unlink: { type: "revocation", code: "unlinked", message: "The member was unlinked, and their profile erased." },
-};
-
+const MEMBERS_IN_SLICE = 200;
 /** How many of the latest sign-ins a preview looks at, so that its cost does not grow with the tenant. */
 const SIGN_INS_FOR_PREVIEWS = 100;
 
@@ -74,15 +80,14 @@ export class TenantMembers {
     const { store, master, deliveries } = this.#storage;
     await this.#settings.catchUp();
     requireIssuedSinceRestore(master.record, signIn.issuedAt);
-    const admitted = store.transaction(() => this.#enter(signIn, browser, address));
-    const { member, updated } = admitted;
+    const admitted = this.#storage.matching(() => this.#enter(signIn, browser, address));
+    const { updated } = admitted;
     const endsThrough = deliveries.endingAfter(signIn.object, admitted.revokedThrough);
     if (endsThrough || updated.length > 0 || this.#storage.hasNewsForClients) await store.retrySoon();
     // The new session brings any other change to its own object. The alarm sees to it if that session never opens.
     const others = updated.filter((object) => object !== signIn.object);
     if (others.length > 0) await deliveries.deliver(this.#env(), others).catch(logRetry);
     if (endsThrough) await deliveries.deliver(this.#env(), [signIn.object]).catch(logRetry);
-    if (member.suspended) throw suspension(member.id);
     return { ...admitted, updated: others, endsThrough: endsThrough && deliveries.endingAfter(signIn.object, 0) };
   }
 
@@ -90,31 +95,28 @@ export class TenantMembers {
     const { master, directory, deliveries } = this.#storage;
     const { record } = master;
     const decision = decide(directory, record, signIn);
-    const members = decision.match.resolution.accounts.flatMap(({ member }) => member ?? []);
+    const members = decision.resolution.accounts.flatMap(({ member }) => member ?? []);
     const live = members.flatMap((one) => directory.identities.liveObjectsOf(one));
     const before = decision.member && live.length > 0 && JSON.stringify(directory.stateOf(decision.member, 0));
-    const settling = this.#settling(SYSTEM);
+    const settling = this.#storage.settling(SYSTEM);
     const member = enter(settling, decision, signIn, browser);
-    if (member.suspended) settling.effects.endSessions(member);
     const { objects: ended } = settling.effects;
     const serial = master.nextSerial();
     const state = directory.stateOf(member, 0);
     const behind = members.length > 1 || (before && before !== JSON.stringify(state)) ? live : [];
     if (behind.length > 0) deliveries.add(behind, { serial, endsSessions: false });
 
-    if (!member.suspended) {
-      const about = { memberId: member.id, nameId: member.nameId };
-      const message = `${quote(member.nameId)} signed in until ${readableTime(signIn.sessionEnd)}.`;
-      master.note({ type: "sign_in", actor: memberActor(member.id), message, ...about, address });
-      master.warn(decision.warnings, about);
-    }
+    const about = { memberId: member.id, nameId: member.nameId };
+    const message = `${quote(member.nameId)} signed in until ${readableTime(signIn.sessionEnd)}.`;
+    master.note({ type: "sign_in", actor: memberActor(member.id), message, ...about, address });
+    master.warn(decision.warnings, about);
     return {
       member,
       newerProfile: state.profile,
       serial,
       revokedThrough: record.revokedThrough,
       updated: [...behind, ...ended],
-      takenOverAt: ended.includes(signIn.object) ? serial : undefined,
+      takenOverAt: deliveries.endingAfter(signIn.object, 0) && ended.includes(signIn.object) ? serial : undefined,
     };
   }
 
@@ -136,12 +138,23 @@ export class TenantMembers {
     return newlyRefused(directory, master.record, resolved, this.#storage.latestToSignIn(SIGN_INS_FOR_PREVIEWS));
   }
 
-  search(query: MemberQuery): Promise<Member[]> {
-    return this.#storage.directory.search(query);
+  async search(query: MemberQuery): Promise<Member[]> {
+    const { directory, master } = this.#storage;
+    // Another's ban revokes whomever it comes to bind, so a long list need not try everyone.
+    const mayBeBound = (member: Member): boolean =>
+      member.revokedAt > 0 && !member.suspended && member.provisioning !== "deactivated";
+    return (await directory.search(query)).map((member) =>
+      mayBeBound(member) ? withBans(directory, master.record, member) : member,
+    );
   }
 
-  byIds(ids: string[]): Member[] {
-    return ids.flatMap((id) => this.#storage.directory.byId(id) ?? []);
+  /** Those who have a page. One who has been deleted but is still banned has no member. */
+  byIds(ids: string[]): [id: string, member?: Member][] {
+    const { directory } = this.#storage;
+    return ids.flatMap((id): [string, Member?][] => {
+      const member = directory.byId(id);
+      return member || directory.bans.of(id).length > 0 ? [[id, member]] : [];
+    });
   }
 
   objectsNamed(issuer: string, nameId: string): string[] {
@@ -163,83 +176,114 @@ export class TenantMembers {
   }
 
   details(by: { id: string } | { handle: string }): MemberDetails | null {
-    const { directory } = this.#storage;
+    const { directory, master } = this.#storage;
     const member = "id" in by ? directory.byId(by.id) : directory.byHandle(by.handle);
     if (!member) return null;
-    const user = directory.scimUsers.of(member);
+    const search = new Search(directory, master.record);
+    const account = search.account(member.id, member);
+    const { user } = account;
     const scimUser = user && {
       id: user.id,
       userName: user.attributes.userName,
       externalId: user.attributes.externalId ?? null,
       linkedBy: user.linkedBy,
+      disputed: user.disputed,
     };
+    const removal = search.bansOn(member).find(({ reason }) => reason === "deprovisioned");
     return {
-      member,
+      member: withBans(directory, master.record, member),
       profile: directory.profileOf(member),
       objects: directory.identities.objectsOf(member),
       scimUser,
+      deactivatedAs: account.hasLeft ? member.id : (removal?.owner.id ?? null),
+      onlyIdpCanRestore: search.userKeepingOut(account) !== undefined,
       identities: directory.identities.of(member),
-      stableIds: directory.stableIds.of(member),
+      stableIds: account.ids.filter(({ isHash }) => !isHash),
     };
   }
 
+  /** What is left under the ID of someone who has no member any longer. Null if nothing is. */
+  deleted(id: string): DeletedMember | null {
+    const search = new Search(this.#storage.directory, this.#storage.master.record);
+    const account = search.account(id);
+    const { member, isSuspended, hasLeft } = account;
+
+    if (member || !(isSuspended || hasLeft)) return null;
+    return { isSuspended, onlyIdpCanRestore: search.userKeepingOut(account) !== undefined };
+  }
+
   /** Returns the Member objects whose sessions it has ended. If one cannot be reached it throws, and the alarm goes on. */
-  act(id: string, action: MemberAction, actor: Actor): Promise<string[]> {
-    const { master, directory } = this.#storage;
-    return this.#change(actor, ({ effects }) => {
-      // A suspension outlives a member whom the IdP has deleted, and can be lifted under their old ID.
-      const lifted = (action === "restore" || action === "unlink") && directory.tombstones.liftSuspension(id);
-      if (lifted && !directory.byId(id)) return master.note({ ...MEMBER_EVENTS.restore, actor, memberId: id });
-      const member = this.#find(id);
-      if (action === "revoke" || action === "unlink") effects.revoke(member);
-      if (action === "suspend" || action === "restore") directory.setSuspended(member, action === "suspend");
-      if (action === "suspend") {
-        effects.endSessions(member);
-        extendSuspension(directory, master.record, member, effects);
-      }
-      if (action === "unlink") {
-        const names = directory.tombstones.identifiersOf(member);
-        directory.tombstones.add(
-          [...names, ...identifiers("username", member.handle)],
-          "unlinked",
-          member.issuer,
-          member,
-        );
-        if (member.provisioning === "deactivated")
-          directory.tombstones.add(names, "deprovisioned", member.issuer, member);
-        directory.remove(member);
-      }
-      effects.note(action === "unlink" ? { ...member, nameId: "" } : member, MEMBER_EVENTS[action]);
-    });
+  act(id: string, action: MemberAction, actor: Actor, name?: string): Promise<string[]> {
+    return this.#change(actor, (settling) => ACTIONS[action](settling, id, name));
   }
 
   /** Returns what `act` does. */
   merge(id: string, into: string, actor: Actor): Promise<string[]> {
-    const { master, directory } = this.#storage;
+    return this.#change(actor, (settling) => merge(settling, id, into));
+  }
+
+  forgetIds(actor: Actor): Promise<string[]> {
+    return this.#change(actor, forgetIds);
+  }
+
+  suspensions(): Suspensions {
+    const { directory, master } = this.#storage;
+    const search = new Search(directory, master.record);
+    return directory.bans.suspensions((id) => search.plainIdsOf(id));
+  }
+
+  /** For a tenant that is about to sign in the people of `from`. Only hashes come, so each member has to be tried. */
+  async addSuspensions(suspensions: Suspensions, from: TenantKey, actor: Actor): Promise<void> {
+    const { store, master, directory } = this.#storage;
+    // A suspension that began here, and has been lifted here since, must not come back.
+    const lifted = suspensions.bans.filter(({ memberId, at }) => (directory.byId(memberId)?.revokedAt ?? 0) >= at);
+    const liftedIds = new Set(lifted.map(({ memberId }) => memberId));
+    const bans = suspensions.bans.filter(({ memberId }) => !liftedIds.has(memberId));
+    const ids = [...new Set(bans.map(({ memberId }) => memberId))];
+    if (ids.length === 0) return;
+    await this.#change(actor, (settling) => {
+      directory.bans.addSuspensions({ ...suspensions, bans });
+      for (const id of ids) {
+        const message = `The member is suspended in ${from}, whose people now sign in here, and so stays out.`;
+        master.note({ type: "revocation", code: "suspended", actor, message, memberId: id });
+        if (directory.byId(id)?.suspended === false) ACTIONS.suspend(settling, id);
+      }
+    });
+    for await (const [first, last] of slicesOf(store, "members", MEMBERS_IN_SLICE)) {
+      const members = directory.list({ after: first - 1, limit: MEMBERS_IN_SLICE }, last);
+      await this.#change(actor, (settling) => putOut(settling, members, ids));
+    }
+  }
+
+  /** The members who have personal tokens or grants, each with all that a ban on them could be stored under. */
+  tokenHolders(): [id: string, keys: string[]][] {
+    const { store, master, directory } = this.#storage;
+    const search = new Search(directory, master.record);
+    const holders = store.read<{ id: string }>(
+      "SELECT DISTINCT member_id AS id FROM tokens WHERE member_id IS NOT NULL",
+    );
+    return holders.map(({ id }) => [id, Object.values(search.keysOfMember(search.account(id), true)).flat()]);
+  }
+
+  /** Those of another tenant's `tokenHolders` who are shut out here. */
+  banned(holders: [id: string, keys: string[]][]): string[] {
+    const { bans } = this.#storage.directory;
+    return holders.flatMap(([id, keys]) => (bans.matching(keys).some(({ reason }) => reason !== "unlinked") ? id : []));
+  }
+
+  revokeEach(ids: string[], actor: Actor): Promise<string[]> {
     return this.#change(actor, (settling) => {
-      const member = mergeMembers(settling, this.#find(id), this.#find(into));
-      if (member.suspended) extendSuspension(directory, master.record, member, settling.effects);
+      for (const id of ids) if (settling.directory.byId(id)) ACTIONS.revoke(settling, id);
     });
   }
 
   async #change(actor: Actor, work: (settling: Settling) => void): Promise<string[]> {
     const { store, deliveries } = this.#storage;
     this.#storage.tokens.requireLive(actor);
-    const settling = this.#settling(actor);
+    const settling = this.#storage.settling(actor);
     store.transaction(() => work(settling));
     await store.retrySoon();
     await deliveries.deliver(this.#env(), settling.effects.objects);
     return settling.effects.objects;
-  }
-
-  #settling(actor: Actor): Settling {
-    const { directory, master } = this.#storage;
-    return { directory, effects: this.#storage.effects(actor), issuer: master.record.idp?.entityId ?? "" };
-  }
-
-  #find(id: string): Member {
-    const member = this.#storage.directory.byId(id);
-    if (!member) throw new Refusal("not_found", { problem: `This tenant has no member ${quote(id)}.` });
-    return member;
   }
 }

@@ -15,7 +15,7 @@ import { SYSTEM } from "../audit/log.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
 import { removedApps } from "../credentials/apps.ts";
 import type { TokenRef, TokenVerdict } from "../credentials/verify.ts";
-import { directoryWarnings } from "../directory/sign-in.ts";
+import { directoryWarnings } from "../directory/warnings.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
 import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "../tenants/keys.ts";
 import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from "../tenants/master-copy.ts";

@@ -1,6 +1,7 @@
 /** All that a Tenant object stores, and the changes that span its parts. No method here waits on the network. */
 
 import { log } from "../../platform/log.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { OUTBOX_SCHEMA, Store } from "../../platform/storage.ts";
 import { endsAllSessions } from "../../policy/diff.ts";
 import { clientOf, type ResolvedSettings, type Settings, type TenantRecord } from "../../policy/record.ts";
@@ -12,13 +13,14 @@ import type { Recipient } from "../clients/recipient.ts";
 import { CLIENT_REVIEWS_SCHEMA, CLIENT_SESSIONS_SCHEMA, ClientReviews, ClientSessions } from "../clients/sessions.ts";
 import { GRANTS_SCHEMA, Grants } from "../credentials/grants.ts";
 import { TOKENS_SCHEMA, TokenStore } from "../credentials/store.ts";
+import { addBans } from "../directory/bans-migration.ts";
 import { requireFit, requireUsernamesFit } from "../directory/consequences.ts";
 import { Directory } from "../directory/directory.ts";
 import { FORMER_GROUP_NAMES_SCHEMA, WITHDRAWN_GROUPS_SCHEMA } from "../directory/groups.ts";
-import type { Member } from "../directory/member.ts";
+import { type Effects, EVENT_TYPES, type Settling } from "../directory/matching.ts";
 import { addIdentities, DIRECTORY_SCHEMA, SCIM_SCHEMA, STABLE_IDS_SCHEMA } from "../directory/schema.ts";
 import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/scim-access.ts";
-import { type Effects, extendSuspension } from "../directory/settle.ts";
+import { idsChanging } from "../directory/warnings.ts";
 import { SyncLog } from "../scim/request.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
@@ -51,6 +53,7 @@ const MIGRATIONS = [
   convertWholeDraft,
   completeRecord,
   MOVE_SETUP_LINKS,
+  addBans,
 ];
 
 export class TenantStorage {
@@ -79,15 +82,10 @@ export class TenantStorage {
     this.clientReviews = new ClientReviews(this.store, this.clientSessions);
     this.formerClients = new FormerClients(this.master, this.logouts, this.clientSessions);
     this.scimLog = new SyncLog(this.store);
-    this.directory = new Directory(
-      this.store,
-      () => this.store.get("record"),
-      {
-        beforeRemoval: (memberId) => this.clientSessions.endMember(memberId),
-        afterLoss: (number) => this.clientReviews.addMember(number),
-      },
-      () => this.master.nextSerial(),
-    );
+    this.directory = new Directory(this.store, () => this.store.get("record"), {
+      beforeRemoval: (memberId) => this.clientSessions.endMember(memberId),
+      afterLoss: (number) => this.clientReviews.addMember(number),
+    });
     this.deliveries = new Deliveries(this.store, this.directory, this.clientSessions);
     this.tokens = new TokenStore(this.master, this.directory);
     this.grants = new Grants(this.master, this.tokens);
@@ -134,43 +132,56 @@ export class TenantStorage {
         this.tokens.revokeWith("client", id, actor);
         this.clientSessions.forgetClient(id);
       }
-      this.#extendSuspensions(this.master.record, resolved, actor);
       this.directory.predecessors.remember(resolved);
       this.#queueScimChanges(this.master.record, resolved);
       return this.master.replace(resolved, actor);
     });
   }
 
-  /** Ends every session that the member has begun, even one still under way. Returns the objects to deliver that to. */
-  revoke(member: Member): string[] {
-    const serial = this.master.nextSerial();
-    const objects = this.directory.identities.objectsOf(member);
-    this.directory.setRevoked(member, serial);
-    this.clientSessions.endMember(member.id);
-    this.deliveries.add(objects, { serial, endsSessions: true });
-    return objects;
-  }
-
   /** For one transaction. */
-  effects(actor: Actor): Effects {
-    const objects: string[] = [];
-    const endSessions = (member: Member): void => void objects.push(...this.revoke(member));
-    const endSessionsIn = (some: string[]): void => {
-      this.deliveries.add(some, { serial: this.master.nextSerial(), endsSessions: true });
+  settling(actor: Actor): Settling {
+    const { directory, master, deliveries } = this;
+    const [objects, revoked] = [[] as string[], new Set<string>()];
+    const queue = (some: string[], endsSessions: boolean, serial = master.nextSerial()): void => {
+      deliveries.add(some, { serial, endsSessions });
       objects.push(...some);
     };
-    return {
+    const effects: Effects = {
       objects,
-      endSessions,
-      endSessionsIn,
-      revoke: (member, only) => {
+      revoked,
+      // It also ends a session that is still being opened.
+      revoke: (member) => {
+        const serial = master.nextSerial();
+        revoked.add(member.id);
         this.tokens.revokeWith("member", member.id, actor);
-        if (!only) return endSessions(member);
-        this.directory.setRevoked(member, this.master.nextSerial());
-        endSessionsIn(only);
+        directory.setRevoked(member, serial);
+        this.clientSessions.endMember(member.id);
+        queue(directory.identities.objectsOf(member), true, serial);
       },
-      note: ({ id, nameId }, event) => this.master.note({ ...event, actor, memberId: id, nameId: nameId || undefined }),
+      endSessionsIn: (some) => some.length > 0 && queue(some, true),
+      update: (member) => {
+        const live = directory.identities.liveObjectsOf(member);
+        if (live.length > 0) queue(live, false);
+      },
+      note: (member, code, message) => {
+        const about = { memberId: member?.id, nameId: member?.nameId || undefined };
+        master.note({ type: EVENT_TYPES[code], code, message, actor, ...about });
+      },
     };
+    return { directory, effects, record: master.record, issuer: master.record.idp?.entityId ?? "" };
+  }
+
+  /** A transaction in which people are matched. If it is refused because IDs are changing, that much is remembered. */
+  matching<T>(work: () => T): T {
+    try {
+      return this.store.transaction(work);
+    } catch (error) {
+      if (error instanceof Refusal && error.code === "ids_changing") {
+        this.directory.idChanges.add(error.memberId as string, true);
+        this.master.warn(idsChanging(this.directory));
+      }
+      throw error;
+    }
   }
 
   /** The record tells every edge at once. The queue then ends each session in its own object too. */
@@ -202,17 +213,6 @@ export class TenantStorage {
       this.master.remove();
     });
     log({ event: "settings", tenant: key, code: "deleted", message: "The tenant was deleted." });
-  }
-
-  /** For an IdP that begins to inherit while its people are signed in. */
-  #extendSuspensions(before: ResolvedSettings, after: ResolvedSettings, actor: Actor): void {
-    if (before.idp?.entityId !== after.idp?.entityId) return;
-    const [was, is] = [before, after].map((resolved) => this.directory.predecessors.under(resolved).binding);
-    for (const member of (is ?? []).flatMap((issuer) =>
-      was?.includes(issuer) ? [] : this.directory.suspendedAt(issuer),
-    )) {
-      extendSuspension(this.directory, after, member, this.effects(actor));
-    }
   }
 
   #queueScimChanges(before: ResolvedSettings, after: ResolvedSettings): void {

@@ -1,17 +1,17 @@
 /** What each method does at each SCIM endpoint (RFC 7644 section 3.2). */
-import { DiagnosedError, quote } from "../../base/diagnosis.ts";
+import { DiagnosedError, type Diagnosis, quote } from "../../base/diagnosis.ts";
 import { parseJson } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
-import { patchGroup, patchUser } from "../../protocol/scim/patch.ts";
-import { field, readGroup, readUser } from "../../protocol/scim/resources.ts";
+import { deactivates, patchGroup, patchUser } from "../../protocol/scim/patch.ts";
+import { field, readGroup, readUser, type UserAttributes } from "../../protocol/scim/resources.ts";
 import { listResponse, resourceTypes, schemas, serviceProviderConfig } from "../../protocol/scim/schema.ts";
+import { deleteUser, saveUser } from "../directory/provision.ts";
 import type { ScimGroup } from "../directory/scim-groups.ts";
 import type { ScimUser } from "../directory/scim-users.ts";
 import { type Collection, groups, numberOf, projectionIn, search, show, users } from "./read.ts";
 import type { ScimReply, ScimRequest, Sync, Written } from "./request.ts";
 import { deleteGroup, saveGroup } from "./write-group.ts";
-import { deleteUser, saveUser } from "./write-user.ts";
 
 type Handler = () => Promise<ScimReply>;
 
@@ -73,7 +73,7 @@ async function write(
   // A group's PATCH is answered with the group only when attributes are asked for (RFC 7644 section 3.5.2).
   const silent = method === "DELETE" || (method === "PATCH" && !isUser && !projection.only);
   const status = silent ? 204 : method === "POST" ? 201 : 200;
-  const { number, objects } = master.store.transaction(() => {
+  const { number, objects } = sync.storage.matching(() => {
     const written = (isUser ? writeUser : writeGroup)(sync, method, existing, message);
     const { skipped } = written;
     if (skipped) scimLog.addError({ at: Date.now(), request: `${method} ${path}`, status, ...skipped });
@@ -86,11 +86,32 @@ async function write(
   return { ...shown, status, headers, objects };
 }
 
-function writeUser(sync: Sync, method: string, number: number | undefined, message: unknown): Written {
-  if (number === undefined) return saveUser(sync, undefined, readUser(message));
-  const user = sync.storage.directory.scimUsers.byNumber(number) as ScimUser;
-  if (method === "DELETE") return deleteUser(sync, user);
-  return saveUser(sync, user, method === "PATCH" ? patchUser(user.attributes, message) : readUser(message));
+function writeUser({ storage, actor }: Sync, method: string, number: number | undefined, message: unknown): Written {
+  const settling = storage.settling(actor);
+  const { objects } = settling.effects;
+  const before = number === undefined ? undefined : (storage.directory.scimUsers.byNumber(number) as ScimUser);
+  if (before && method === "DELETE") {
+    deleteUser(settling, before);
+    return { number: before.number, objects };
+  }
+  const { attributes, skipped } = readWrite(before?.attributes, method, message);
+  const user = saveUser(settling, before, attributes);
+  return { number: user.number, objects: user === before ? null : objects, skipped };
+}
+
+/** A removal never fails. If the rest of its request cannot be read, it alone is applied. */
+function readWrite(
+  was: UserAttributes | undefined,
+  method: string,
+  message: unknown,
+): { attributes: UserAttributes; skipped?: Diagnosis } {
+  try {
+    return { attributes: was && method === "PATCH" ? patchUser(was, message) : readUser(message) };
+  } catch (error) {
+    if (!(error instanceof ScimError) || !was || !deactivates(method, message)) throw error;
+    const problem = `The user was deactivated, but the rest of the request was left out. ${error.diagnosis.problem}`;
+    return { attributes: { ...was, active: false }, skipped: { ...error.diagnosis, problem } };
+  }
 }
 
 function writeGroup(sync: Sync, method: string, number: number | undefined, message: unknown): Written {

@@ -16,6 +16,7 @@ import {
 } from "../../protocol/scim/query.ts";
 import { field, invalidValue, listOf } from "../../protocol/scim/resources.ts";
 import { type Complex, GROUP, listResponse, type ResourceType, USER } from "../../protocol/scim/schema.ts";
+import { isOktaId, isStableExternalId } from "../directory/ids.ts";
 import { GROUP_INDEXES, type Reference, type ScimGroup } from "../directory/scim-groups.ts";
 import { type ScimUser, USER_INDEXES } from "../directory/scim-users.ts";
 import type { Sync } from "./request.ts";
@@ -35,16 +36,25 @@ export interface Collection {
   slices(number: number): Iterable<Complex[]>;
 }
 
-export function users({ storage, issuer, base }: Sync): Collection {
+export function users({ storage, issuer, base, record }: Sync): Collection {
   const { scimUsers, scimGroups } = storage.directory;
   const groupsOf = (user: number): Complex[] => referring(scimGroups.ofUser(user), `${base}/Groups`, "direct");
+  // Okta would give an inactive user that it finds to a new hire, and send back the leaver's ID. Finding none, it posts
+  // the ID of whoever is coming. Entra ID must find its inactive users.
+  const isHidden = ({ attributes: { active, externalId = "" } }: ScimUser): boolean =>
+    !active && isOktaId(externalId) && isStableExternalId(externalId, record.settings);
+  const named = (userName: string): number[] => {
+    const user = scimUsers.named(issuer, userName).find((one) => !isHidden(one));
+    return user ? [user.number] : [];
+  };
   return {
     type: USER,
     list: "groups",
-    indexed: Object.keys(USER_INDEXES),
+    indexed: ["userName", ...Object.keys(USER_INDEXES)],
     count: () => scimUsers.count(issuer),
     page: (offset, limit) => scimUsers.page(issuer, offset, limit),
-    find: (path, value, limit) => scimUsers.find(issuer, path as keyof typeof USER_INDEXES, value, limit),
+    find: (path, value, limit) =>
+      path === "userName" ? named(value) : scimUsers.find(issuer, path as keyof typeof USER_INDEXES, value, limit),
     load(number, elements) {
       const user = scimUsers.byNumber(number);
       return (

@@ -10,7 +10,7 @@ import type { Actor } from "../audit/log.ts";
 import type { ClientReviews } from "../clients/sessions.ts";
 import type { TokenStore } from "../credentials/store.ts";
 import type { Directory } from "../directory/directory.ts";
-import type { Effects } from "../directory/settle.ts";
+import type { Settling } from "../directory/matching.ts";
 import type { Deliveries } from "../sessions/deliveries.ts";
 import type { MasterCopy } from "../tenants/master-copy.ts";
 
@@ -78,7 +78,8 @@ export interface ScimStorage {
   clientReviews: ClientReviews;
   tokens: TokenStore;
   scimLog: SyncLog;
-  effects(actor: Actor): Effects;
+  settling(actor: Actor): Settling;
+  matching<T>(work: () => T): T;
 }
 
 /** One authenticated request's view of its tenant. */

@@ -1,6 +1,7 @@
 /** A tenant's SCIM server, inside its Tenant object: it checks the token, keeps the rate, and sees each change delivered. */
 import { SECOND } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { ScimError } from "../../protocol/scim/errors.ts";
 import { describeFault } from "../credentials/verify.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
@@ -44,7 +45,11 @@ export class ScimServer {
   async serve(request: ScimRequest): Promise<ScimReply> {
     try {
       return await this.#answer(request);
-    } catch (error) {
+    } catch (thrown) {
+      const isChanging = thrown instanceof Refusal && thrown.code === "ids_changing";
+      const error = isChanging
+        ? new ScimError("uniqueness", thrown.diagnosis.problem, thrown.diagnosis.fix ?? "")
+        : thrown;
       if (!(error instanceof ScimError)) throw error;
       this.#remember(request, error);
       // The IdP may be repeating a DELETE that was saved but not delivered.

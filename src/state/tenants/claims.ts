@@ -84,6 +84,25 @@ export class Claims {
       : [];
   }
 
+  /**
+   * Where these settings have another tenant sign some people in, that tenant and the one that has done so until now. An
+   * organization with no IdP counts as its enterprise's, even before that has one.
+   */
+  handovers(key: TenantKey, { idp, settings }: ResolvedSettings): { from: TenantKey; to: TenantKey }[] {
+    if (kindOf(key) === "enterprises") {
+      const organizations = this.#hasIdp(key) === Boolean(idp) ? [] : this.#organizations(key, "AND own_idp");
+      return organizations.map((slug) => (idp ? { from: `orgs/${slug}`, to: key } : { from: key, to: `orgs/${slug}` }));
+    }
+    const through = (slug: string | null | undefined, hasOwn: unknown): TenantKey =>
+      slug && (!hasOwn || this.#hasIdp(`enterprises/${slug}`)) ? `enterprises/${slug}` : key;
+    const [was] = this.#tables.read<{ enterprise: string | null; own_idp: number }>(
+      "SELECT * FROM tenants WHERE key = ?",
+      key,
+    );
+    const [from, to] = [was && through(was.enterprise, was.own_idp), through(settings.enterprise, idp)];
+    return from && from !== to ? [{ from, to }] : [];
+  }
+
   /** Takes the hosts of these settings, and gives up none. */
   reserve(config: Config, key: TenantKey, resolved: ResolvedSettings): void {
     for (const [host] of hostsOf(config, key, resolved)) {

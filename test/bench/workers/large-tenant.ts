@@ -46,7 +46,7 @@ export class Tenant extends objects.Tenant {
       `INSERT INTO scim_user_counts SELECT $issuer, n / 512, count(*) FROM numbers WHERE TRUE GROUP BY n / 512
        ON CONFLICT DO UPDATE SET count = count + excluded.count`,
       `INSERT INTO scim_emails SELECT ${email}, n FROM numbers`,
-      `INSERT INTO scim_memberships SELECT ${group}, n FROM ${places} CROSS JOIN numbers`,
+      `INSERT INTO scim_memberships (in_group, user) SELECT ${group}, n FROM ${places} CROSS JOIN numbers`,
       `INSERT INTO tokens (id, hash, kind, member_id, expires_at, body)
        SELECT 't' || n, 'h' || n, 'personal', id, $now + 86400000, '{"name":"Laptop","apps":["https://app-2.example.com"],
          "scopes":[],"createdBy":{"type":"member","id":null},"createdAt":0}' FROM numbers JOIN members ON number = n`,
@@ -70,7 +70,7 @@ export class Tenant extends objects.Tenant {
       .exec(`INSERT INTO scim_groups (id, issuer, display_name, folded_name, created_at, modified_at)
         SELECT 'smaller', issuer, 'smaller', 'smaller', 0, 0 FROM scim_groups LIMIT 1 RETURNING number`)
       .one();
-    this.#run(`INSERT INTO scim_memberships SELECT ${number}, n FROM numbers`, 1, size);
+    this.#run(`INSERT INTO scim_memberships (in_group, user) SELECT ${number}, n FROM numbers`, 1, size);
     return true;
   }
 

@@ -1,0 +1,211 @@
+/** What an operator can do to a member. Call each function in a transaction. */
+
+import { foldCase } from "../../base/text.ts";
+import { refuseField } from "../../platform/refusal.ts";
+import { allOf } from "./accounts.ts";
+import { keysOf, type StoredBan } from "./bans.ts";
+import { valuesOf } from "./ids.ts";
+import type { Account, Settling } from "./matching.ts";
+import type { Member } from "./member.ts";
+import { usernameFrom } from "./profile.ts";
+import { bothProvisioned, noSuchMember, onlyIdpCanRelease } from "./refusals.ts";
+import { isRemoval, isTied } from "./rules.ts";
+import { profileFrom, type ScimUser } from "./scim-users.ts";
+import { Search } from "./search.ts";
+import { ban, takeUser, unite } from "./settle.ts";
+
+export const ACTIONS = { revoke, suspend, restore, release, unlink };
+export type MemberAction = keyof typeof ACTIONS;
+
+function memberOf({ directory }: Settling, id: string): Member {
+  const member = directory.byId(id);
+  if (!member) throw noSuchMember(id);
+  return member;
+}
+
+/** A ban outlasts a member whom the IdP has deleted, and can be lifted under their old ID. */
+function find({ directory, record }: Settling, id: string): Account & { search: Search } {
+  const search = new Search(directory, record);
+  const account = search.account(id);
+  if (!account.member && !account.isSuspended && !account.hasLeft) throw noSuchMember(id);
+  return { ...account, search };
+}
+
+function revoke(settling: Settling, id: string): void {
+  const member = memberOf(settling, id);
+  settling.effects.revoke(member);
+  settling.effects.note(member, "member", "All of the member's sessions were ended.");
+}
+
+function suspend(settling: Settling, id: string): void {
+  const member = memberOf(settling, id);
+  settling.directory.setSuspended(member, true);
+  // Until they sign in at this IdP, only their user says what they may come as.
+  const user = member.nameId === "" ? settling.directory.scimUsers.of(member) : undefined;
+  ban(settling, id, "suspended", ...(user?.attributes.active ? [user.attributes] : []));
+  settling.effects.note(member, "suspended", "The member was suspended, and their sessions and personal tokens ended.");
+}
+
+/** Rule 8. Lifting a suspension leaves a removal alone while the IdP that made it can still lift that. */
+function restore(settling: Settling, id: string): void {
+  const { directory, effects, record, issuer } = settling;
+  const { search, ...account } = find(settling, id);
+  const { member, user, isSuspended } = account;
+  if (member) directory.setSuspended(member, false);
+  directory.bans.liftAll(id, "suspended");
+  const isIdps = search.userKeepingOut(account) || (isSuspended && record.settings.scim && account.issuer === issuer);
+  const rest = isIdps && account.hasLeft ? " They stay out, because the IdP has removed them." : "";
+  effects.note(member ?? { id }, "restored", `The member was restored.${rest}`);
+  if (isIdps) return;
+  const hasName = search.hasUserName(account);
+  // One name can be banned for several people, and what the operator says of it holds for all.
+  const shared = search.bansLike(directory.bans.sharedWith(id)).filter(({ owner }) => !search.userKeepingOut(owner));
+  const onIds = search.bans({ names: [], ids: keysOf("object", ...valuesOf(account.ids)), usernames: [] });
+  const binding = member?.issuer === issuer && !isSuspended ? [...search.bansOn(member), ...onIds] : [];
+  if (account.hasLeft || !isSuspended) directory.bans.lift([...shared, ...binding].filter(isRemoval));
+  directory.bans.liftAll(id, "deprovisioned");
+  if (member) directory.setDeactivated(member, false);
+  if (!member || !user || user.attributes.active) return;
+  directory.scimUsers.setGroupsStale(user, false);
+  // The user keeps their name and their groups for them, and lets the IdP remove them again.
+  if (hasName && !directory.scimUsers.activeNamed(user.issuer, user.attributes.userName)) {
+    directory.scimUsers.save(user.issuer, user, { ...user.attributes, active: true }, Date.now());
+  } else {
+    directory.stableIds.keepExternalId(member, user);
+    directory.scimUsers.detach(user);
+  }
+}
+
+/** "Someone else has this name now." With no `name`, it is all that the member has. They stay as shut out as they were. */
+function release(settling: Settling, id: string, name?: string): void {
+  const { directory, effects, record, issuer } = settling;
+  const { search, ...account } = find(settling, id);
+  const names = name === undefined ? search.namesOf(account) : [name];
+  // Rule 8. A removal that the IdP stands by keeps the name shut, unless the IdP has given that to an active user too.
+  const isInUse = name !== undefined && directory.scimUsers.activeWith(issuer, names).length > 0;
+  const inactiveOf = (one: Account): ScimUser | undefined => (isInUse ? undefined : search.userKeepingOut(one));
+  const inactive = inactiveOf(account);
+  if (inactive && !account.isSuspended) throw onlyIdpCanRelease(inactive);
+  if (account.user && hasOwnUser(settling, account, names)) throw onlyIdpCanRelease(account.user);
+  const handle = name === undefined ? account.member?.handle : usernameFrom(name, record.settings)?.handle;
+  const keys = [...keysOf("NameID", ...names), ...keysOf("object", ...names), ...keysOf("username", handle)];
+  const onIds = directory.bans.matching(search.keysOfMember(account).ids).map(({ hash }) => hash);
+  // The new holder may have a member already, whose IDs the suspension has reached through the name.
+  const isReached = ({ reason, identified }: StoredBan): boolean => reason === "suspended" && !identified;
+  const older = directory.bans.namesOf(id).filter((one) => (!name || isReached(one)) && !onIds.includes(one.hash));
+
+  const bans = search.bansLike([...directory.bans.matching(keys), ...older]);
+  const others = search
+    .shutOutHolders(names, handle)
+    .filter((one) => (one.isSuspended || !inactiveOf(one)) && !hasOwnUser(settling, one, names));
+  directory.bans.lift(bans.filter((one) => !isRemoval(one) || !inactiveOf(one.owner)));
+  directory.bans.stopSignIns(keys, issuer);
+  for (const holder of new Set([search.account(id), ...others])) takeNames(settling, search, holder, names, handle);
+  effects.note(account.member ?? { id }, "released", "A name of the member's was released for someone else.");
+}
+
+/** Whether an active user has one of the names, and has the only ID by which this member can be found again. */
+function hasOwnUser({ record, issuer }: Settling, account: Account, names: string[]): boolean {
+  const { user, ids, userIds } = account;
+  if (!record.settings.scim || !user?.attributes.active || account.issuer !== issuer || isTied(account)) return false;
+  const isOnlyId = userIds.length > 0 && ids.every(({ kind }) => kind === "externalId");
+  const hasName = names.some((name) => foldCase(name) === foldCase(user.attributes.userName));
+  return isOnlyId && hasName && (user.confirmed || user.linkedBy === "provisioning");
+}
+
+function takeNames(settling: Settling, search: Search, holder: Account, names: string[], handle?: string | null): void {
+  const { directory, effects, record, issuer } = settling;
+  const { member, user } = holder;
+  if (!member) return;
+  const held = search.namesOf(holder).filter((one) => names.some((other) => foldCase(one) === foldCase(other)));
+  const hasUsername = !!handle && foldCase(member.handle ?? "") === foldCase(handle);
+  if (held.length > 0 || hasUsername) effects.revoke(member);
+  for (const one of held) directory.identities.release(member, one);
+  if (hasUsername) directory.setUsername(member, { handle: null, handleSource: null });
+  if (!user || !held.includes(user.attributes.userName) || search.userKeepingOut(holder)) return;
+  const hasId = isTied(holder) || holder.userIds.length > 0;
+  // An active user of the present IdP goes with its name, unless an ID says whose it is. Any other only keeps the name.
+  if (user.attributes.active && holder.issuer === issuer && (record.settings.scim || !hasId)) {
+    if (!isTied(holder)) takeUser(settling, holder);
+    return;
+  }
+  directory.stableIds.keepExternalId(member, user);
+  if (user.attributes.active) directory.scimUsers.remove(user);
+  else directory.scimUsers.detach(user);
+}
+
+function unlink(settling: Settling, id: string): void {
+  const { directory, effects } = settling;
+  const { search, ...account } = find(settling, id);
+  const { member, issuer } = account;
+  const [inactive, keys] = [search.userKeepingOut(account), search.keysOfMember(account)];
+  const onIds = search.bans({ names: [], ids: keys.ids, usernames: [] });
+  directory.bans.lift(onIds.filter(isRemoval));
+  directory.bans.liftAll(id, "suspended");
+  if (inactive) directory.bans.passOn(id, inactive.id);
+  else directory.bans.liftAll(id, "deprovisioned");
+  directory.bans.passOnIds(id);
+  if (member) effects.revoke(member);
+  directory.bans.stopSignIns(allOf(keys), issuer, directory.byId(id)?.revokedAt);
+  if (member) directory.remove(member);
+  const onId = keysOf("object", inactive?.attributes.externalId);
+  if (inactive) directory.bans.add(onId, { memberId: inactive.id, reason: "deprovisioned", issuer });
+  effects.note({ id }, "unlinked", "The member was unlinked, and their profile erased.");
+}
+
+/** Whoever is shut out keeps their IDs, and will come with a new one too, so their names now hold against any. */
+export function forgetIds({ directory, effects, issuer }: Settling): void {
+  directory.stableIds.forgetActive(issuer);
+  directory.bans.forgetIdentified(issuer);
+  effects.note(undefined, "ids_forgotten", "The IDs of all active members were forgotten, so their names link again.");
+}
+
+/** Rule 10. The member who stays belongs to the present IdP if either of the two did. */
+export function merge(present: Settling, id: string, intoId: string): void {
+  const { directory, effects, record } = present;
+  const { identities, scimUsers, stableIds } = directory;
+  if (id === intoId) throw refuseField("invalid_request", "into", "A member cannot be merged into themselves.");
+  const [duplicate, into] = [memberOf(present, id), memberOf(present, intoId)];
+  const issuer = duplicate.issuer === present.issuer ? present.issuer : into.issuer;
+  const search = new Search(directory, record);
+  const both = [into, duplicate].map((member) => ({ ...search.account(member.id), member }));
+  const wasOut = both.some(({ hasLeft, member }) => hasLeft || search.isBound(member, "deprovisioned"));
+  // Whoever is still here says more of who the person is now than whoever has left.
+  const here = both
+    .filter((one) => one.issuer === issuer)
+    .sort((a, b) => Number(a.hasLeft) - Number(b.hasLeft) || b.member.lastSignInAt - a.member.lastSignInAt);
+  const active = here.filter(({ user }) => user?.attributes.active);
+  if (active.length > 1) throw bothProvisioned(active);
+  const [provider, latest] = [active[0] ?? here.find(({ user }) => user), here[0]?.member];
+  // With transient NameIDs only the username leads to a member, so the one that they last signed in with must stay.
+  const named = provider?.member ?? (latest && !identities.hasPersistent(latest) ? latest : undefined);
+
+  const names = both.flatMap((one) => search.namesOf(one)).map((userName) => ({ userName }));
+  for (const { member } of both) effects.revoke(member);
+  const member = unite({ ...present, issuer }, into, [duplicate]);
+  identities.releaseAllBut(member, latest?.nameId);
+  // The operator vouches for the users, but not for a link that a name had made and no sign-in has confirmed.
+  const isByName = !!provider?.ids.some(({ kind }) => kind !== "externalId");
+  const isInDoubt =
+    !!provider?.user && isByName && !isTied(provider) && (!provider.user.confirmed || provider.user.disputed);
+  for (const one of here) {
+    if (one.user && !(one === provider && isByName)) stableIds.keepExternalId(member, one.user);
+    if (one.user && one !== provider) scimUsers.detach(one.user);
+  }
+  if (named?.handle) directory.setUsername(member, named);
+  if (provider?.user) {
+    const { user } = provider;
+    const disputed = isInDoubt && user.disputed;
+    scimUsers.attach(user, member, isInDoubt ? (user.linkedBy ?? "user_name") : "merge");
+    scimUsers.setLink(user, { confirmed: !isInDoubt, disputed });
+    if (!disputed) directory.setNameAndEmails(member, profileFrom(user.attributes));
+  }
+  const hasLeft = active.length === 0 && wasOut;
+  directory.setDeactivated(member, hasLeft || (isInDoubt && provider.member.wasDeactivated));
+  // A ban holds on the names that the merge has freed.
+  if (hasLeft) ban(present, intoId, "deprovisioned", ...names);
+  else directory.bans.liftAll(intoId, "deprovisioned");
+  if (member.suspended) ban(present, intoId, "suspended", ...names);
+  const message = `The member ${id} was merged into this one, and the sessions and personal tokens of both ended.`;
+  effects.note(member, "merged", message);
+}

@@ -1,0 +1,233 @@
+/**
+ * One tenant as `gateway.ts` has it, but in memory: the Tenant object's own storage on Node's SQLite, with no HTTP, no
+ * signatures and no Member objects. It is about a hundred times as quick.
+ */
+import { DatabaseSync } from "node:sqlite";
+import { sha256Hex } from "../../src/base/hash.ts";
+import { Refusal } from "../../src/platform/refusal.ts";
+import { ScimError } from "../../src/protocol/scim/errors.ts";
+import { patchGroup, patchUser } from "../../src/protocol/scim/patch.ts";
+import { SYSTEM } from "../../src/state/audit/log.ts";
+import { judge } from "../../src/state/credentials/verify.ts";
+import { ACTIONS, forgetIds, merge } from "../../src/state/directory/actions.ts";
+import { deleteUser, saveUser } from "../../src/state/directory/provision.ts";
+import { decide, enter } from "../../src/state/directory/sign-in.ts";
+import { signInFrom } from "../../src/state/directory/verified-sign-in.ts";
+import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
+import { users } from "../../src/state/scim/read.ts";
+import { saveGroup } from "../../src/state/scim/write-group.ts";
+import { Fault } from "./gateway.ts";
+
+const HOUR = 3_600_000;
+let clock = Date.now();
+
+/** The part of a Durable Object's storage that needs no waiting. */
+function objectStorage(database) {
+  const [statements, values] = [new Map(), new Map()];
+  const exec = (query, ...bindings) => {
+    if (/;\s*\S/.test(query)) return void database.exec(query);
+    if (!statements.has(query)) statements.set(query, database.prepare(query));
+    // Node binds numbered parameters only by name.
+    const byNumber = /\?\d/.test(query) && numbered(database, statements, query);
+    const rows = byNumber ? byNumber.all({ ...[null, ...bindings] }) : statements.get(query).all(...bindings);
+    return { toArray: () => rows };
+  };
+  function transactionSync(work) {
+    database.exec("SAVEPOINT work");
+    try {
+      return work();
+    } catch (error) {
+      database.exec("ROLLBACK TO work");
+      throw error;
+    } finally {
+      database.exec("RELEASE work");
+    }
+  }
+  const kv = {
+    get: (name) => values.get(name),
+    put: (name, value) => values.set(name, value),
+    delete: (name) => values.delete(name),
+  };
+  return { sql: { exec }, kv, transactionSync };
+}
+
+function numbered(database, statements, query) {
+  const key = `numbered ${query}`;
+  if (!statements.has(key)) {
+    let highest = 0;
+    const text = query.replace(/\?(\d*)/g, (_all, digits) => {
+      const number = Number(digits || highest + 1);
+      highest = Math.max(highest, number);
+      return `$${number}`;
+    });
+    statements.set(key, database.prepare(text));
+    statements.get(key).setAllowUnknownNamedParameters(true);
+  }
+  return statements.get(key);
+}
+
+export function inMemory() {
+  const database = new DatabaseSync(":memory:");
+  const storage = new TenantStorage(objectStorage(database));
+  storage.store.transaction(() => {});
+  Object.assign(storage.master, { note() {}, warn() {} });
+  database.exec("SAVEPOINT empty");
+  return {
+    newTenant() {
+      database.exec("ROLLBACK TO empty");
+      storage.store.set("record", undefined);
+      return new Tenant(storage);
+    },
+  };
+}
+
+class Tenant {
+  requests = 0;
+  #storage;
+
+  constructor(storage) {
+    this.#storage = storage;
+  }
+
+  /** Each request is a minute later than the last. */
+  #run(work) {
+    const { now } = Date;
+    this.requests++;
+    clock += 60_000;
+    Date.now = () => clock;
+    try {
+      return this.#storage.matching(work);
+    } finally {
+      Date.now = now;
+    }
+  }
+
+  api(method, path, body, also = []) {
+    const [, kind, id, action = "unlink"] = path.split("/");
+    try {
+      this.#run(() => {
+        if (!kind) return;
+        const settling = this.#storage.settling(SYSTEM);
+        if (kind === "stable-ids") forgetIds(settling);
+        else if (action === "merge") merge(settling, id, body.into);
+        else ACTIONS[action.replace("-name", "")](settling, id, body?.name);
+      });
+      return { ok: true };
+    } catch (error) {
+      const status = { not_found: 404, conflict: 409 }[error.code];
+      if (also.includes(status)) return { ok: false, status };
+      throw error instanceof Refusal
+        ? new Fault("refused", `The operator's ${method} ${path}: ${error.message}`)
+        : error;
+    }
+  }
+
+  hasMember(id) {
+    return this.#storage.directory.byId(id) !== undefined;
+  }
+
+  memberOfUser(id) {
+    const { directory, master } = this.#storage;
+    const user = id && directory.scimUsers.byId(master.record.idp.entityId, id);
+    return user && directory.memberOf(user)?.id;
+  }
+
+  connect(entityId, { scim, ...chosen }) {
+    const storage = this.#storage;
+    const settings = {
+      ...chosen,
+      tokens: { maxDaysSinceSignIn: 30 },
+      scim: scim && { groupKey: "displayName", ...scim },
+    };
+    const resolved = {
+      settings,
+      idp: { entityId, certificates: [], validUntil: null, sso: { redirect: entityId }, slo: {}, sloResponse: {} },
+    };
+    this.#run(() => {
+      if (storage.store.get("record")) storage.replace(resolved, SYSTEM, []);
+      else
+        storage.store.set("record", { key: "orgs/c", instance: "salt", revision: 1, revokedThrough: 0, ...resolved });
+    });
+    return (method, path, body, also = []) => {
+      try {
+        return this.#run(() => this.#scim(method, path, body));
+      } catch (error) {
+        const status = error.code === "ids_changing" ? 409 : error instanceof ScimError && error.status;
+        if (also.includes(status)) return {};
+        throw status ? new Fault("refused", `The IdP's ${method} ${path} gave ${status} ${error.message}`) : error;
+      }
+    };
+  }
+
+  #scim(method, path, body) {
+    const storage = this.#storage;
+    const settling = storage.settling(SYSTEM);
+    const { directory, issuer, record } = settling;
+    const sync = { storage, record, issuer, actor: SYSTEM };
+    const [endpoint, id] = path.split("/");
+    const shown = (user) => ({ id: user.id, ...user.attributes });
+    if (endpoint === "Groups") {
+      const [group] = id ? directory.scimGroups.find(issuer, "id", id, 1) : [];
+      const none = { replace: false, add: new Set(), remove: new Set() };
+      const { attributes, members } = group
+        ? patchGroup({ displayName: group.displayName }, body)
+        : { attributes: body, members: none };
+      return directory.scimGroups.byNumber(saveGroup(sync, group, attributes, members).number);
+    }
+    if (method === "GET" && !id) {
+      const [, name] = /"(.*)"/.exec(new URLSearchParams(path.split("?")[1]).get("filter"));
+      return {
+        Resources: users(sync)
+          .find("userName", name)
+          .map((one) => shown(directory.scimUsers.byNumber(one))),
+      };
+    }
+    const user = id && directory.scimUsers.byId(issuer, id);
+    if (id && !user) throw new ScimError("notFound", "There is no such user.", "");
+    if (method === "DELETE") return deleteUser(settling, user);
+    return shown(
+      method === "GET" ? user : saveUser(settling, user, method === "PATCH" ? patchUser(user.attributes, body) : body),
+    );
+  }
+
+  signIn({ issuer, nameId, nameIdFormat, attributes }) {
+    const storage = this.#storage;
+    const { directory, master, store } = storage;
+    const sent = Object.entries(attributes).map(([name, values]) => ({ name, values: [values].flat() }));
+    const claims = { issuer, nameId: { value: nameId, format: nameIdFormat }, attributes: sent };
+    const object = sha256Hex(`${issuer} ${nameId}`);
+    const seen = ({ memberId, profile }) => ({ member: memberId, name: profile.fullName, groups: profile.groups });
+    try {
+      return this.#run(() => {
+        const now = Date.now();
+        const signed = {
+          claims: { ...claims, issueInstant: now, sessionNotOnOrAfter: now + 24 * HOUR },
+          signers: [],
+          warnings: [],
+        };
+        const signIn = signInFrom(master.record, signed, object, now);
+        const member = enter(storage.settling(SYSTEM), decide(directory, master.record, signIn), signIn, "browser");
+        const serial = master.nextSerial();
+        const token = { id: `token ${serial}`, kind: "personal", memberId: member.id, expiresAt: null };
+        store.write(
+          "INSERT INTO tokens (id, hash, kind, member_id, body) VALUES (?1, ?1, 'personal', ?2, json_object('name', 'Script'))",
+          token.id,
+          member.id,
+        );
+        const isEnded = () => storage.deliveries.endingAfter(object, serial) || master.record.revokedThrough > serial;
+        return {
+          ...seen(directory.stateOf(member, 0)),
+          session: () => !isEnded() && seen(directory.stateOf(directory.byObject(object), 0)),
+          token() {
+            const isKept = store.read("SELECT 1 FROM tokens WHERE id = ?", token.id).length > 0;
+            const { holder } = isKept && judge(token, master.record, directory);
+            return holder && seen(holder);
+          },
+        };
+      });
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return { refusal: error.code, event: () => ({ memberId: error.memberId, message: error.message }) };
+    }
+  }
+}

@@ -1,0 +1,79 @@
+/**
+ * What samlgate has been told, kept by the company with no regard to how samlgate decides. A sign-in or a SCIM write
+ * bears marks: IDs, a SCIM user, a name. Two messages about one person that share a mark are on one thread, and nothing
+ * else could show that they are about the same person.
+ */
+export class Told {
+  /** For each SCIM user, and each name at each IdP, the `person` that it was last told of and the `mark` of that spell. */
+  #holders = new Map();
+  /** The name that each SCIM user and each ID last came with. */
+  #names = new Map();
+  #threads = new Map();
+  #spells = 0;
+
+  holderOf(what) {
+    return this.#holders.get(what);
+  }
+
+  /** The mark of a name or a user, if it was last told of as this person's. */
+  markOf(what, person) {
+    const holder = this.#holders.get(what);
+    return holder?.person === person ? holder.mark : undefined;
+  }
+
+  hold(what, person) {
+    if (!this.markOf(what, person) || this.holderOf(what).hasPassedOn)
+      this.#holders.set(what, { person, mark: `${what} #${++this.#spells}` });
+    return this.markOf(what, person);
+  }
+
+  namesOf(person) {
+    return [...this.#holders].flatMap(([what, one]) => (one.person === person && what.startsWith("name") ? one : []));
+  }
+
+  nameOf(what) {
+    return this.#names.get(what)?.name;
+  }
+
+  /** Those whose user was last told of under this name. */
+  usersNamed(name) {
+    return [...this.#names].flatMap(([what, one]) => (what.startsWith("user") && one.name === name ? one.person : []));
+  }
+
+  release(what) {
+    this.#holders.delete(what);
+  }
+
+  /** Someone whom an ID or a user shows to have a new name has given up the old one, unless another of theirs has it. */
+  rename(what, name, person) {
+    const was = this.#names.get(what)?.name;
+    this.#names.set(what, { name, person });
+    const isKept = [...this.#names.values()].some((one) => one.name === was && one.person === person);
+    if (this.markOf(was, person) && !isKept) this.release(was);
+  }
+
+  /** Joins these marks, and gives one that stands for their thread. */
+  join(marks) {
+    const thread = new Set(marks.flatMap((mark) => (mark ? [...this.#threadOf(mark)] : [])));
+    for (const mark of thread) this.#threads.set(mark, thread);
+    return marks[0];
+  }
+
+  connects(marks, mark) {
+    return marks.some((one) => this.#threadOf(mark).has(one));
+  }
+
+  /** Whether a thread has a mark that begins like this. */
+  has(mark, prefix) {
+    return [...this.#threadOf(mark)].some((one) => one.startsWith(prefix));
+  }
+
+  /** For an operator who has samlgate forget what ties someone's marks together. */
+  cut(mark) {
+    for (const one of this.#threadOf(mark)) this.#threads.delete(one);
+  }
+
+  #threadOf(mark) {
+    return this.#threads.get(mark) ?? new Set([mark]);
+  }
+}
