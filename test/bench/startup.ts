@@ -19,7 +19,7 @@ const ON_DEMAND = {
   "the console": /^src\/admin\/(console\/|ui\/|(?!portal\/).*\.tsx$)/,
   "the portal": /^src\/admin\/portal\//,
   "the admin API": /^src\/admin\/(?!console\/|portal\/|ui\/).*\.ts$/,
-  SCIM: /^src\/(state\/provisioning\/|protocol\/scim\/|edge\/scim\.ts)/,
+  SCIM: /^src\/(state\/scim\/(?!request|status)|protocol\/scim\/|edge\/scim\.ts)/,
   "certificate code": /^src\/protocol\/xmlsec\/certificates|\/(@peculiar|asn1js)\//,
   "OpenID Connect and OAuth": /^src\/(protocol\/oauth\/|edge\/oauth\/(?!.*(routes|paths)\.ts))/,
   "the Public Suffix List": /\/tldts(-core)?\//,
