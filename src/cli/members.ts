@@ -20,7 +20,10 @@ export function members(command: Command): void {
       "--merge-into <ID>",
       "Merge MEMBER_ID into this member, who is the same person, and show the result. The sessions and personal tokens of both end, and it cannot be undone",
     )
-    .option("--restore", "Lift MEMBER_ID's suspension, or a removal that the IdP can no longer lift")
+    .option(
+      "--restore [NAME]",
+      "Lift MEMBER_ID's suspension, or else a removal that the IdP can no longer lift. NAME is the one that they sign in with now",
+    )
     .option(
       "--release-name [NAME]",
       "Say that someone else has this name of MEMBER_ID's now. Default: all of their names",
@@ -47,8 +50,12 @@ export function members(command: Command): void {
         return report(options, all, table(headings, all.map(summaryOf)));
       }
       // Either can be done to a member who has been deleted, and so cannot be shown.
-      if (restore) {
-        await client.call("POST /:tenant/members/:id/restore", { tenant: key, id });
+      if (restore !== undefined) {
+        await client.call(
+          "POST /:tenant/members/:id/restore",
+          { tenant: key, id },
+          { name: restore === true ? undefined : restore },
+        );
         return report(options, { restored: id }, [`Restored ${id}.`]);
       }
       if (releaseName !== undefined) {

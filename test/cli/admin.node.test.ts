@@ -125,7 +125,7 @@ test("a member is restored, their name is released, and everyone's IDs are forgo
   for (const wrong of ["--restore", `${id} --forget-ids`, `${id} --restore --release-name`]) {
     expect((await samlgate(`members orgs/settling ${wrong}`)).status).toBe(2);
   }
-  for (const change of [`${id} --restore`, `${id} --release-name sam`, "--forget-ids"])
+  for (const change of [`${id} --restore`, `${id} --restore sam`, `${id} --release-name sam`, "--forget-ids"])
     await asJson(`members orgs/settling ${change}`);
   expect(await asJson(`members orgs/settling ${id}`)).toMatchObject({ suspended: false, nameId: null, stableIds: [] });
 });

@@ -95,9 +95,14 @@ export class Company {
         if (old?.person === person) old.hasPassedOn = true;
       }
       // Where they sign in under its name, the user speaks for their sign-ins too.
-      const signInId = idp.signInIdOf(person);
+      const [signInId, hadAddress] = [idp.signInIdOf(person), told.nameOf(`email of ${userKey}`)];
       if (told.nameOf(signInId) && told.nameOf(signInId) === told.nameOf(userKey)) told.rename(signInId, name, person);
       told.rename(userKey, name, person);
+      // A guest signs in under their user's email, and gives that up with it.
+      const address = nameAt(idp, user.emails[0].value);
+      if (address !== name) told.rename(`email of ${userKey}`, address, person);
+      if (address !== name && told.nameOf(signInId) && told.nameOf(signInId) === hadAddress)
+        told.rename(signInId, address, person);
       // A user that they had before is left over. If it is still active, it is under a name that could be anyone's.
       for (const one of user.isNew ? told.namesOf(person) : []) {
         if (one.mark.includes(` at ${idp.vendor} #`) && !one.mark.startsWith(name))
@@ -116,11 +121,17 @@ export class Company {
       return;
     }
     // A removal takes no name and links nobody, but it reaches whoever signs in with its userName or its email.
+    if (told.nameOf(userKey) !== name && told.markOf(told.nameOf(userKey), person))
+      told.holderOf(told.nameOf(userKey)).isRenamed = true;
     const names = idp.nameId === "name" ? [name, nameAt(idp, user.emails[0].value)] : [name];
     const reached = names.map((one) =>
       (told.holderOf(one)?.person ?? person) === person ? told.hold(one, person) : undefined,
     );
-    person.removal = person.hasLeftoverUser ? [] : [mark, ...(person.isMixed ? [] : reached.filter(Boolean))];
+    // A user that may be on another's member shuts them out only under its very name.
+    const marks = person.isUserTaken
+      ? [reached[0] && `only ${reached[0]}`]
+      : [mark, ...(person.isMixed ? [] : reached)];
+    person.removal = person.hasLeftoverUser ? [] : marks.filter(Boolean);
     person.wasRemoved = true;
     person.forgetNames();
     for (const one of person.credentials) one.isOver ||= told.connects(person.removal, one.mark);
@@ -133,8 +144,22 @@ export class Company {
   #meetName(person, name, message) {
     const here = this.told.holderOf(nameAt(this.idp, name));
     const isTheirs = here?.person === person && !here.hasPassedOn && here.wasUsed;
-    for (const idp of isTheirs ? [] : [this.idp, ...this.formerIdps]) this.#meet(person, nameAt(idp, name), message);
+    for (const idp of [this.idp, ...(isTheirs ? [] : this.formerIdps)]) {
+      const what = nameAt(idp, name);
+      if (idp !== this.idp || !here?.isOnlyUsername) this.#meet(person, what, message);
+      // The user that still has the name may be that of an earlier holder than the last.
+      for (const user of message.kind === "sign-in" || idp !== this.idp ? this.told.usersNamed(what) : []) {
+        const isHidden =
+          (user.isEmail || user.person !== this.told.holderOf(what)?.person) && user.person.activeUsers.get(idp);
+        if (isHidden) this.#meet(person, what, message, this.told.holderOf(user.what));
+      }
+    }
+
     for (const idp of this.idps.values()) {
+      // A suspended member keeps their user's name until another user has it, whoever has signed in under it since.
+      const [user, another] = this.told.usersNamed(nameAt(idp, name));
+      if (message.kind === "externalId" && !another && user?.person.suspensions.length > 0)
+        this.#meet(person, nameAt(idp, name), message, this.told.holderOf(user.what));
       const holder = this.told.holderOf(nameAt(idp, name));
       if (!holder || holder.person === person) continue;
       holder.hasPassedOn = true;
@@ -149,9 +174,9 @@ export class Company {
    * that they are two: IDs of one kind, or a user of their own where the other has been removed or has an ID. Otherwise this
    * is the exception.
    */
-  #meet(person, what, { kind, id, hasOwnUser }) {
+  #meet(person, what, { kind, id, hasOwnUser }, holder = this.told.holderOf(what)) {
     const { told, idp } = this;
-    const { person: other, mark, isOnlyWritten } = told.holderOf(what) ?? {};
+    const { person: other, mark, isOnlyWritten } = holder ?? {};
     if (!other || other === person) return;
     const had = (prefix) => told.has(mark, `${prefix} at ${idp.vendor}:`);
     const isRemoved = told.connects(other.removal, mark);
@@ -159,7 +184,7 @@ export class Company {
     const isUserInDoubt = kind === "sign-in" && isOnlyWritten;
     const areTwo =
       (id && had(kind) && !isUserInDoubt) ||
-      (hasOwnUser && ((isRemoved && other.suspensions.length === 0) || had("externalId")));
+      (hasOwnUser && other.suspensions.length === 0 && (isRemoved || had("externalId")));
     // A managed user's username stays with whoever claimed it first, and a later IdP inherits by it.
     const keepsUsername = this.options.managed && kind === "sign-in" && person.members.length > 0;
     const isLost = other.isMistaken || other.hasLeftoverUser;
@@ -168,6 +193,7 @@ export class Company {
       idp.signInIdOf(person) &&
       (had("sign-in") || other.members.length === 0) &&
       (kind === "sign-in" || (this.#hasShownId(person) && !(had("externalId") && !id)));
+    for (const one of [person, other]) one.isUserTaken ||= kind === "sign-in" && idp.externalId !== "id";
     person.hasOthersUser ||=
       what.startsWith("user") && !(isRemoved && had("sign-in") && !other.isMixed && !other.hasOthersUser);
     for (const one of [person, other])
@@ -188,10 +214,13 @@ export class Company {
   async signIn(person, hasActed = false) {
     const { idp } = this;
     const name = idp.nameId === "name" || this.options.managed ? person.address : undefined;
-    const mustStayOut = this.#mustStayOut(person, name);
+    const [mustStayOut, wasMixed] = [this.#mustStayOut(person, name), person.isMixed];
     const outcome = await this.tenant.signIn(idp.assertionFor(person));
     if (!outcome.refusal) {
-      if (!mustStayOut) return this.#admit(person, name, outcome);
+      if (name) this.#meetName(person, name, { kind: "sign-in", id: idp.signInIdOf(person) });
+      // This very sign-in may be the exception, and then only an ID can keep them out.
+      const isExcused = person.isMixed && !wasMixed && !this.#mustStayOut(person, undefined);
+      if (!mustStayOut || person.isMistaken || isExcused) return this.#admit(person, name, outcome);
       const why = person.suspensions.length > 0 ? "suspended" : person.status;
       throw new Fault("let in", `${person.label} is ${why}, and has signed in.`);
     }
@@ -204,9 +233,11 @@ export class Company {
   /** Whether their sign-in bears a mark of their removal or their suspension. A name does so under any IdP. */
   #mustStayOut(person, name) {
     const { told, idp } = this;
-    const holders = [...this.idps.values()].map((one) => told.holderOf(nameAt(one, name)));
-    const names = holders.filter((one) => one?.person === person && !one.hasPassedOn).map(({ mark }) => mark);
-    const marks = [...this.#marksOfId("sign-in", idp.signInIdOf(person)), ...names];
+    const names = [...this.idps.values()].flatMap((one) => told.leaseOf(nameAt(one, name), person) ?? []);
+    const marks = [
+      ...this.#marksOfId("sign-in", idp.signInIdOf(person)),
+      ...names.flatMap((one) => [one, `only ${one}`]),
+    ];
     const bans = [...person.removal, ...person.suspensions.map(({ mark }) => mark)];
     return !person.isMistaken && bans.some((ban) => told.connects(marks, ban));
   }
@@ -215,16 +246,19 @@ export class Company {
     const { told, idp, tally } = this;
     const { member, session, token } = outcome;
     const [id, named] = [idp.signInIdOf(person), name && nameAt(idp, name)];
-    if (name) this.#meetName(person, name, { kind: "sign-in", id });
+
     // A managed user keeps their username until SCIM renames them.
     if (id && !this.options.managed) told.rename(id, named, person);
     // Beside an opaque NameID, a username counts only where it makes the member's.
-    const isStored = ["name", "transient"].includes(idp.nameId) || !(idp.userOf(person) || person.members.length > 0);
+    const isStored =
+      ["name", "transient"].includes(idp.nameId) || (outcome.handle === person.name && !idp.userOf(person));
     const held = name && (isStored ? told.hold(named, person) : told.markOf(named, person));
     if (held) Object.assign(told.holderOf(named), { wasUsed: true, isOnlyWritten: false });
     const mark = told.join([`session ${++tally.signIns}`, ...this.#marksOfId("sign-in", id), held]);
     const isSynced = this.hasScim && !idp.pending.has(person);
     const isWorking = person.status === "working";
+    const isStale = (one) => one.status !== "working" && one.activeUsers.get(idp);
+    if (isSynced && this.#isSettled && !this.people.some(isStale)) person.isUserTaken = false;
     const names =
       name && this.#isSettled
         ? [idp, ...(person.isGuest ? [] : this.formerIdps)].map((one) => told.markOf(nameAt(one, name), person))

@@ -67,6 +67,13 @@ class Tenant {
     return (await this.api("GET", `/members/${id}`, undefined, [404])).ok;
   }
 
+  /** Whether anything leads to the member. One who has been deleted is found by what was kept of them. */
+  async canBeFound(id) {
+    const { ok, body } = await this.api("GET", `/members/${id}`, undefined, [404]);
+    const hasId = body.stableIds?.some(({ kind, issuer }) => kind !== "externalId" && issuer === body.issuer);
+    return Boolean(!ok || hasId || body.nameId || body.username || body.scimUser);
+  }
+
   async memberOfUser(id) {
     for (const member of id ? (await this.api("GET", "/members")).body.items : []) {
       if ((await this.api("GET", `/members/${member.id}`)).body.scimUser?.id === id) return member.id;
@@ -121,6 +128,11 @@ class Tenant {
 }
 
 function claimsIn(jwt) {
-  const { member_id: member, name, groups = [] } = JSON.parse(Buffer.from(jwt.split(".")[1], "base64url"));
-  return { member, name, groups };
+  const {
+    member_id: member,
+    preferred_username: username,
+    name,
+    groups = [],
+  } = JSON.parse(Buffer.from(jwt.split(".")[1], "base64url"));
+  return { member, handle: username?.replace(/_corp$/, ""), name, groups };
 }

@@ -126,6 +126,15 @@ class Tenant {
     return this.#storage.directory.byId(id) !== undefined;
   }
 
+  canBeFound(id) {
+    const { directory } = this.#storage;
+    const member = directory.byId(id);
+    const hasId =
+      member &&
+      directory.stableIds.of(member).some(({ kind, issuer }) => kind !== "externalId" && issuer === member.issuer);
+    return Boolean(!member || hasId || member.nameId || member.handle || directory.scimUsers.of(member));
+  }
+
   memberOfUser(id) {
     const { directory, master } = this.#storage;
     const user = id && directory.scimUsers.byId(master.record.idp.entityId, id);
@@ -196,7 +205,12 @@ class Tenant {
     const sent = Object.entries(attributes).map(([name, values]) => ({ name, values: [values].flat() }));
     const claims = { issuer, nameId: { value: nameId, format: nameIdFormat }, attributes: sent };
     const object = sha256Hex(`${issuer} ${nameId}`);
-    const seen = ({ memberId, profile }) => ({ member: memberId, name: profile.fullName, groups: profile.groups });
+    const seen = ({ memberId, handle, profile }) => ({
+      member: memberId,
+      handle,
+      name: profile.fullName,
+      groups: profile.groups,
+    });
     try {
       return this.#run(() => {
         const now = Date.now();

@@ -72,7 +72,15 @@ async function suspend(company, person) {
   const isInUse = person.credentials.some(
     ({ kind, member }) => kind === "session" && member === person.members.at(-1).id,
   );
-  for (const member of isInUse ? person.members.slice(-1) : person.members) {
+  let members = isInUse ? person.members.slice(-1) : person.members;
+  // Where their pages say that nobody can sign in as those, the operator looks for the one that their user has.
+  const { tenant, idp, told } = company;
+  if (!(await Promise.all(members.map(({ id }) => tenant.canBeFound(id)))).includes(true)) {
+    const user = person.activeUsers.get(idp) ?? idp.userOf(person);
+    const [id, mark] = [await tenant.memberOfUser(user), told.markOf(`user ${user}`, person)];
+    members = id && mark && company.ownerOf(id) === person && !person.isMixed ? [{ id, mark }] : [];
+  }
+  for (const member of members) {
     if ((await act(company, "POST", member.id, "/suspend")).ok) person.suspensions.push({ ...member });
   }
   person.end(...person.suspensions.map(({ id }) => id));
@@ -80,11 +88,8 @@ async function suspend(company, person) {
 }
 
 async function restore(company, person) {
-  for (const { id } of person.suspensions) await act(company, "POST", id, "/restore");
+  for (const id of new Set(person.suspensions.map(({ id }) => id))) await act(company, "POST", id, "/restore");
   person.suspensions = [];
-  // Where the IdP can no longer lift a removal, this does, and parts them from their user.
-  for (const name of person.wasRemoved ? company.told.namesOf(person) : []) name.hasPassedOn = true;
-  person.removal = [];
 }
 
 /** samlgate then knows nothing of them, but for the user that the IdP has. */
@@ -106,6 +111,7 @@ function remap(company, externalId) {
   for (const person of company.people) person.isMistaken ||= person.isMixed;
   for (const person of company.idp.hasSentGuids || externalId === "guid" ? company.people : []) {
     person.isMixed = true;
+    person.forgetNames();
     person.isMistaken ||= person.suspensions.length > 0 || person.isGuest;
   }
   // A guest's inactive user that comes back with its first ID could as well be a namesake's.

@@ -28,6 +28,8 @@ export class Person {
   isMixed = false;
   /** The IdP has given them a user that was someone else's, with no sign that its groups were too. */
   hasOthersUser = false;
+  /** A sign-in under a reused name may have put their user on another's member, and no later one has settled that. */
+  isUserTaken = false;
 
   constructor(label, isGuest) {
     Object.assign(this, { label, isGuest });

@@ -162,4 +162,157 @@ export const STORIES = [
      The tenant changes to Keycloak, not inheriting. Ben signs in. The operator suspends Ben.
      The tenant changes to authentik with nameIdMatches, inheriting. The IdP sends Ben. The operator restores Ben. Ben signs in.`,
   ),
+  story(
+    "lifting a leaver's suspension does not let them in",
+    `The tenant connects Okta, without SCIM. The operator turns SCIM on. Ann is hired as kim. The IdP sends Ann.
+     Ann signs in. Ann leaves. The IdP sends Ann. The operator turns SCIM off. The operator suspends Ann.
+     The operator restores Ann. Ann tries to sign in.`,
+  ),
+  story(
+    "a merge does not hand a disputed user to a namesake",
+    `The tenant connects authentik with nameIdMatches, without SCIM. Ann is hired as pat. Ann signs in.
+     The tenant changes to Entra ID, not inheriting. The IdP sends Ann. Ann signs in. Ann is renamed max.
+     Cat is hired as pat. Cat signs in. The operator merges Ann's earlier member into the later. Cat signs in.`,
+  ),
+  story(
+    "a NameID that is an ID tells a newcomer from a member who comes back from another IdP",
+    `The tenant has managed users. The tenant connects authentik with nameIdMatches. Ben is hired as kim. Ben signs in.
+     The tenant changes to Keycloak with subject-id, not inheriting. Ben signs in. Ben leaves.
+     The operator merges Ben's later member into the earlier.
+     The tenant changes to authentik with nameIdMatches, inheriting. Dan is hired as kim. Dan signs in.`,
+  ),
+  story(
+    "someone who once signed in on a leftover user does not keep its name",
+    `The tenant connects Entra ID with object IDs as externalId. Ann is hired as zed.
+     The IdP maps externalId from nicknames. Dan is hired as val. The IdP sends Dan. Dan leaves.
+     The IdP forgets its users and starts again. The IdP sends Dan. Ann is renamed val. Ann signs in. Ann is renamed zed.
+     The IdP sends Ann. Ann signs in.`,
+  ),
+  story(
+    "releasing a name takes a user that a merge had vouched for",
+    `The tenant requires provisioning. The tenant connects Entra ID, without SCIM. Ann is hired as pat. Ann signs in.
+     The tenant changes to Keycloak, not inheriting. Ann signs in. Ann is renamed zed. Ann signs in.
+     The tenant changes to Entra ID, inheriting. The IdP sends Ann twice.
+     The operator merges Ann's earlier member into the later. Ann signs in.`,
+  ),
+  story(
+    "releasing a suspended member's old name does not lift the suspension on their user",
+    `The tenant connects Okta. Ann is hired as pat. The IdP sends Ann. Ann is renamed sam. Ann signs in.
+     The operator suspends Ann. The IdP sends Ann. Ben is hired as zed. Ann is renamed max. The IdP sends Ann twice.
+     Ben is renamed sam. The IdP sends Ben. Ben signs in. Ann signs in.`,
+  ),
+  story(
+    "a guest can be restored when the IdP has lost track of their inactive user",
+    `The tenant connects Entra ID with object IDs as externalId. Ann is invited as zed. The IdP sends Ann.
+     Ann goes on leave. The IdP sends Ann. The IdP forgets its users and starts again. Ann returns as max.
+     The IdP maps externalId from nicknames. The IdP sends Ann. Ann signs in.`,
+  ),
+  story(
+    "a disputed user that comes back does not bring back its member",
+    `The tenant connects Entra ID with object IDs as externalId. The IdP maps externalId from nicknames.
+     Cat is hired as max. The IdP sends Cat. Cat signs in. Cat leaves. The IdP sends Cat. Eve is hired as max.
+     The IdP maps externalId from another GUID. The IdP sends Eve. Eve leaves. The IdP sends Eve. Eve is rehired as max.
+     The IdP sends Eve. Cat tries to sign in.`,
+  ),
+  story(
+    "a deleted member's ID goes to the member that they are merged into",
+    `The tenant connects Keycloak. Ann is hired as zed. The tenant changes to authentik, inheriting. The IdP sends Ann.
+     Ann leaves. The IdP sends Ann. The tenant changes to Keycloak, inheriting. Ann is rehired as max. Ann signs in.
+     The tenant changes to authentik, inheriting. The IdP sends Ann. Ann signs in. Ann leaves. The IdP sends Ann.
+     Ann is rehired as lee. The IdP sends Ann. Ann signs in.`,
+  ),
+  story(
+    "releasing a name frees the ID of the user who has it",
+    `The tenant connects Entra ID. The IdP maps externalId from another GUID. Ben is hired as max. The IdP sends Ben.
+     Ben leaves. Cat is hired as max. Cat signs in. The IdP sends Cat. Ben is rehired as pat. The IdP sends Ben.
+     Ben signs in.`,
+  ),
+  story(
+    "one action lifts every removal that is on a name",
+    `The tenant connects Entra ID with object IDs as externalId. Ann is hired as lee. Ann goes on leave.
+     Ann returns as kim. The IdP sends Ann. Ann is renamed lee. Ben is hired as kim. Ann goes on leave.
+     Ann returns as val. Ann goes on leave. Ben signs in. The IdP sends Ann. The operator turns SCIM off.
+     Ann returns as val. Ann signs in.`,
+  ),
+  story(
+    "one action lets in someone whose ID was remapped and whose name is a suspended member's",
+    `The tenant connects Entra ID with object IDs as externalId, without SCIM. The operator turns SCIM on.
+     Ben is hired as val. The IdP sends Ben. Cat is hired as pat. Cat signs in.
+     The IdP maps externalId from another GUID. Cat leaves. The operator suspends Cat. The IdP sends Cat.
+     The IdP sends Ben. Ben is renamed pat. The IdP sends Ben. Ben signs in.`,
+  ),
+  story(
+    "someone can be restored when the IdP has made a new user for them",
+    `The tenant connects Entra ID. Ben is hired as val. The IdP sends Ben. Ben signs in. Ben leaves. The IdP sends Ben.
+     Ben is rehired as sam. The IdP forgets its users and starts again. The IdP sends Ben. Ben signs in.`,
+  ),
+  story(
+    "restoring someone frees the username of their member at an IdP that is not inherited from",
+    `The tenant has managed users. The tenant connects Google. The tenant changes to Entra ID, inheriting.
+     The tenant changes to Google, inheriting. The tenant changes to Entra ID, inheriting. Dan is hired as max.
+     The IdP sends Dan. Dan goes on leave. The IdP sends Dan. Dan returns as max.
+     The tenant changes to Google, not inheriting. Dan signs in.`,
+  ),
+  story(
+    "a suspension holds on the ID of a user that was disputed",
+    `The tenant connects Entra ID. The IdP maps externalId from another GUID. Ann is hired as pat. The IdP sends Ann.
+     Ann signs in. Ann is renamed kim. The IdP sends Ann. Ann leaves. The IdP sends Ann. Cat is hired as kim.
+     The IdP sends Cat. The operator suspends Ann. Ann is rehired as max. The IdP sends Ann.
+     The tenant changes to Keycloak, inheriting. Ann signs in.`,
+  ),
+  story(
+    "a NameID that is an ID finds its suspended member before a deleted one",
+    `The tenant connects authentik with nameIdMatches. Ann is hired as sam. The IdP sends Ann. Ann leaves.
+     The IdP sends Ann twice. The tenant changes to authentik, inheriting. Ann is rehired as max. The IdP sends Ann.
+     Ann signs in. The tenant changes to authentik with nameIdMatches, inheriting. The IdP sends Ann. Ann signs in.
+     The operator suspends Ann. Ann signs in.`,
+  ),
+  story(
+    "an ID that a namesake's removal has banned can be restored",
+    `The tenant connects Entra ID, without SCIM. The operator turns SCIM on. The IdP maps externalId from object IDs.
+     Dan is hired as max. Dan leaves. Dan is rehired as zed. The IdP sends Dan. Dan is renamed max.
+     The IdP maps externalId from another GUID. Eve is hired as zed. Eve signs in. The IdP sends Eve twice.
+     The IdP sends Dan. Dan signs in.`,
+  ),
+  story(
+    "a user on which nobody has signed in keeps its groups when the same person comes back",
+    `The tenant takes groups from SCIM. The tenant connects Okta, without SCIM.
+     The tenant changes to Entra ID with object IDs as externalId, inheriting. Dan is invited as lee. The IdP sends Dan.
+     The tenant changes to Entra ID, inheriting. The IdP sends Dan. Eve is hired as pat. The IdP sends Eve twice.
+     Eve leaves. Dan is renamed sam. Dan signs in. Dan leaves. The IdP sends Eve. The IdP sends Dan.
+     Eve is rehired as sam. The IdP sends Eve. Eve signs in.`,
+  ),
+  story(
+    "a guest gives up an address that changed while they were on leave",
+    `The tenant connects Entra ID. Ann is invited as sam. The IdP sends Ann. Ann signs in. Ann is renamed kim.
+     Ann goes on leave. The IdP sends Ann twice. Ann returns as kim. The IdP sends Ann. Dan is hired as sam.
+     The tenant changes to authentik with nameIdMatches, inheriting. The IdP sends Dan. Dan signs in.`,
+  ),
+  story(
+    "a member gives up a name that changed with their removal",
+    `The tenant connects authentik. Ann is hired as max.
+     The tenant changes to Entra ID with object IDs as externalId, not inheriting. The IdP sends Ann. Ann signs in.
+     Ann goes on leave. Ann returns as val. Ann leaves. The IdP sends Ann. Ann is rehired as val. The IdP sends Ann.
+     The tenant changes to Entra ID with opaque NameIDs, inheriting. Cat is hired as max. The IdP sends Cat.
+     Cat signs in.`,
+  ),
+  story(
+    "a suspension follows a user that has no ID to its next name",
+    `The tenant connects Entra ID. Ben is hired as lee. The IdP sends Ben. Ben is renamed pat. Ben signs in.
+     The operator suspends Ben. The IdP sends Ben. Ben is renamed sam. The IdP sends Ben.
+     The tenant changes to Google, inheriting. Ben signs in.`,
+  ),
+  story(
+    "an unlinked member's user finds the member that they have since had",
+    `The tenant connects Okta. Ben is hired as max. Ben signs in. The IdP sends Ben. Ben goes on leave.
+     The IdP sends Ben. The operator unlinks Ben. The operator turns SCIM off. Ben returns as pat. Ben signs in.
+     The operator turns SCIM on. The IdP sends Ben. Ben signs in.`,
+  ),
+  story(
+    "a leaver at a former IdP stays out once their name is another's",
+    `The tenant connects Okta. Ann is hired as zed. Ann is renamed max. The IdP sends Ann. Ann is renamed zed.
+     Ann signs in. Ann leaves. The IdP sends Ann. Cat is hired as zed. The tenant changes to authentik, inheriting.
+     Ann tries to sign in. The IdP sends Cat. The operator merges Ann's later member into the earlier.
+     Ann tries to sign in.`,
+  ),
 ];

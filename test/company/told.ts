@@ -18,12 +18,22 @@ export class Told {
   /** The mark of a name or a user, if it was last told of as this person's. */
   markOf(what, person) {
     const holder = this.#holders.get(what);
-    return holder?.person === person ? holder.mark : undefined;
+    return holder && holder.person === person ? holder.mark : undefined;
+  }
+
+  /** As `markOf`, until a later message shows that a name has passed on, or that the person has another. */
+  leaseOf(what, person) {
+    const { mark, at, hasPassedOn, isRenamed } = this.holderOf(what) ?? {};
+    if (!this.markOf(what, person) || hasPassedOn || isRenamed) return undefined;
+    const [, name, idp] = /^name (\S+) at (.*)/.exec(what) ?? [];
+    const isAnother = (one) => one.at > at && !one.mark.startsWith(`name ${name} `) && !one.mark.includes("#EXT#");
+    const isRelated = (one) => !one.mark.includes(` at ${idp} #`) || this.connects([one.mark], mark);
+    return name && this.namesOf(person).some((one) => isAnother(one) && isRelated(one)) ? undefined : mark;
   }
 
   hold(what, person) {
-    if (!this.markOf(what, person) || this.holderOf(what).hasPassedOn)
-      this.#holders.set(what, { person, mark: `${what} #${++this.#spells}` });
+    if (!this.leaseOf(what, person)) this.#holders.set(what, { person, mark: `${what} #${++this.#spells}` });
+    Object.assign(this.holderOf(what), { at: ++this.#spells, isOnlyUsername: false });
     return this.markOf(what, person);
   }
 
@@ -35,9 +45,13 @@ export class Told {
     return this.#names.get(what)?.name;
   }
 
-  /** Those whose user was last told of under this name. */
+  /** The users that were last told of under this name, or with it as a guest's email. */
   usersNamed(name) {
-    return [...this.#names].flatMap(([what, one]) => (what.startsWith("user") && one.name === name ? one.person : []));
+    return [...this.#names].flatMap(([what, one]) =>
+      what.includes("user ") && one.name === name
+        ? { what: what.replace("email of ", ""), person: one.person, isEmail: what.startsWith("email") }
+        : [],
+    );
   }
 
   release(what) {
@@ -48,7 +62,9 @@ export class Told {
   rename(what, name, person) {
     const was = this.#names.get(what)?.name;
     this.#names.set(what, { name, person });
-    const isKept = [...this.#names.values()].some((one) => one.name === was && one.person === person);
+    const isKept = [...this.#names].some(
+      ([key, one]) => one.name === was && one.person === person && !key.startsWith("email"),
+    );
     if (this.markOf(was, person) && !isKept) this.release(was);
   }
 

@@ -62,6 +62,17 @@ describe("someone else has this name now", () => {
     expect(await tenant.act("nobody", "release-name")).toBe(404);
   });
 
+  test("is refused for a deactivated member who is suspended too", async () => {
+    const tenant = await company();
+    const [user, id] = [await tenant.user("sam"), await tenant.idOf(named("sam"))];
+    await tenant.act(id, "suspend");
+    await tenant.deactivate(user);
+    expect([await tenant.act(id, "release-name", { name: "sam" }), await tenant.idOf(named("sam"))]).toEqual([
+      409,
+      "suspended",
+    ]);
+  });
+
   test("lets in a guest whose active user has a leaver's name as its email", async () => {
     const tenant = await company();
     const [user, id] = [await tenant.user("sam@example.com"), await tenant.idOf(named("sam@example.com"))];
@@ -93,7 +104,7 @@ describe("someone else has this name now", () => {
 });
 
 describe("restoring", () => {
-  test("lifts a deletion, but not along with a suspension while SCIM is on", async () => {
+  test("lifts a deletion, but not along with a suspension", async () => {
     const tenant = await company();
     const [user, id] = [await tenant.user("sam"), await tenant.idOf(entra("sam", "one"))];
     await tenant.act(id, "suspend");
@@ -104,6 +115,66 @@ describe("restoring", () => {
       outcomes.push(await tenant.idOf(entra("sam", "one")));
     }
     expect(outcomes).toEqual(["deprovisioned", id]);
+  });
+
+  test("lifts no removal along with a suspension, even once SCIM is off", async () => {
+    const tenant = await company();
+    const [user, id] = [await tenant.user("sam"), await tenant.idOf(named("sam"))];
+    await tenant.deactivate(user);
+    await tenant.act(id, "suspend");
+    await tenant.save({ scim: undefined });
+    await tenant.act(id, "restore");
+    expect(await tenant.idOf(named("sam"))).toBe("deprovisioned");
+  });
+
+  test("under a name also takes that name from someone who is suspended, and from nobody else", async () => {
+    const tenant = await company();
+    const [kim, lee] = [await tenant.idOf(named("kim")), await tenant.idOf(named("lee"))];
+    const [user, id] = [await tenant.user("sam"), await tenant.idOf(entra("sam", "one"))];
+    for (const other of [kim, lee]) await tenant.act(other, "suspend");
+    await tenant.remove(user);
+    expect(await tenant.idOf(entra("kim", "one"))).toBe("deprovisioned");
+    await tenant.act(id, "restore", { name: "kim" });
+    expect([await tenant.idOf(entra("kim", "one")), await tenant.idOf(named("lee"))]).toEqual([id, "suspended"]);
+    expect((await tenant.show(kim)).suspended).toBe(true);
+  });
+
+  test("under a name overrules an inactive user only if an active one has that name, and not for the old name", async () => {
+    const tenant = await company();
+    const [user, id] = [await tenant.user("sam"), await tenant.idOf(entra("sam", "one"))];
+    await tenant.deactivate(user);
+    expect(await tenant.act(id, "restore", { name: "lee" })).toBe(409);
+    expect(await tenant.idOf(entra("lee", "one"))).toBe("deprovisioned");
+    const next = await tenant.user("lee");
+    await tenant.act(id, "restore", { name: "lee" });
+    expect([await tenant.idOf(entra("sam", "one")), await tenant.idOf(entra("lee", "one"))]).toEqual([
+      "deprovisioned",
+      id,
+    ]);
+    await tenant.deactivate(next);
+    expect(await tenant.idOf(entra("lee", "one"))).toBe("deprovisioned");
+  });
+
+  test("under another user's name is refused for someone whose sign-ins have no ID", async () => {
+    const tenant = await company();
+    const [user, id] = [await tenant.user("sam", { externalId: "00u1" }), await tenant.idOf(named("sam"))];
+    await tenant.deactivate(user);
+    await tenant.user("lee", { externalId: "00u2" });
+    expect(await tenant.act(id, "restore", { name: "lee" })).toBe(409);
+    expect([(await tenant.show(id)).provisioning, await tenant.idOf(named("lee"))]).toEqual([
+      "deactivated",
+      another(id),
+    ]);
+  });
+
+  test("gives nobody a suspended member whose name their user had for a while", async () => {
+    const tenant = await company();
+    const id = await tenant.idOf(named("sam"));
+    await tenant.act(id, "suspend");
+    const user = await tenant.user("kim");
+    for (const userName of ["sam", "kim"]) await tenant.set(user, { userName });
+    await tenant.act(id, "restore");
+    expect(await tenant.idOf(named("kim"))).toEqual(another(id));
   });
 
   test("lets in a guest whom a removal did not mean, and the next removal reaches them again", async () => {
@@ -148,6 +219,26 @@ describe("a user with no ID that may have passed to someone else", () => {
     await tenant.set(user, { displayName: "New" });
     await tenant.group("hr", [user]);
     expect(await groupsOf(entra("sam", objectId))).toEqual(groups);
+  });
+
+  test.each([
+    [{ active: true }, { displayName: "New" }],
+    [{ displayName: "New" }, { active: true }],
+  ])("and gets %j and then %j before anyone has signed in has no groups", async (...changes) => {
+    const { tenant, user, groupsOf } = await start();
+    await tenant.deactivate(user);
+    for (const change of changes) await tenant.set(user, change);
+    expect(await groupsOf(entra("sam", "one"))).toEqual([]);
+  });
+
+  test("keeps a new hire's own groups when their name is corrected before they sign in", async () => {
+    const { tenant, user, groupsOf } = await start();
+    await tenant.idOf(entra("sam", "one"));
+    await tenant.deactivate(user);
+    await tenant.set(user, { active: true, displayName: "Nwe" });
+    await tenant.group("hr", [user]);
+    await tenant.set(user, { displayName: "New" });
+    expect(await groupsOf(entra("sam", "two"))).toEqual(["hr"]);
   });
 
   test("ends the access of whoever disputes it when it is renamed, as its removal would miss them", async () => {

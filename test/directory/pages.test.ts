@@ -54,6 +54,15 @@ test("it offers Restore for a removal only once the IdP cannot lift it", async (
   expect(await tenant.idOf(named("sam"))).toBe(id);
 });
 
+test("it restores someone under the name of the new user that the IdP has made for them", async () => {
+  const tenant = await company();
+  const [user, id] = [await tenant.user("sam"), await tenant.idOf(entra("sam", "one"))];
+  await tenant.deactivate(user);
+  await tenant.user("lee");
+  await press(browser, await pageOf(tenant, `/${id}`), "Restore under this name", { name: " lee " });
+  expect(await tenant.idOf(entra("lee", "one"))).toBe(id);
+});
+
 test("a deleted member who is still kept out has a page, which the audit log links to", async () => {
   const tenant = await company();
   const [user, id] = [await tenant.user("sam"), await tenant.idOf(named("sam"))];

@@ -106,11 +106,29 @@ export function whyOut(member: MemberView, linkTo: MemberLink): Child {
     ];
   }
   if (onlyIdpCanRestore) {
-    return "The IdP has deactivated this member, and only it can let them in again. If it has provisioned them as another member, merge the two.";
+    return "The IdP has deactivated this member, and only it can let them in again. If it has made a new user for them, merge the two members. If their sign-ins have an ID, you can instead restore them under that user's name.";
   }
   if (deactivatedAs)
     return "An IdP removed this member, and has no user for them that could undo it. Restore them if they are back.";
   return "This member cannot sign in until the IdP provisions them.";
+}
+
+export function RestoreAs({ to }: { to: string }): JSX.Element {
+  return (
+    <details>
+      <summary>Restore them under a name…</summary>
+      <form class="stack" method="post" action={to}>
+        <p class="muted">
+          Use this if they should be in, and come with a name that someone else was shut out under, or that the IdP has
+          made a new user for. The name is taken from whoever is shut out under it.
+        </p>
+        <Control form={freshForm()} name="name" id="restored-name" label="The name that they sign in with" required />
+        <p class="row">
+          <button type="submit">Restore under this name</button>
+        </p>
+      </form>
+    </details>
+  );
 }
 
 export function ReleaseName({ to }: { to: string }): JSX.Element {

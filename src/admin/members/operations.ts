@@ -40,16 +40,12 @@ export type MemberSummary = z.output<typeof memberSummary>;
 
 const linkedBy = z.enum(LINKED_BY).nullable().describe("What tied it to this member. Null if an earlier release did.");
 
-const releaseRequest = z
-  .strictObject({
-    name: z
-      .string()
-      .min(1)
-      .max(1024)
-      .optional()
-      .describe("A NameID or a userName. It is all of the member's names when absent."),
-  })
-  .optional();
+const nameRequest = (description: string) =>
+  z.strictObject({ name: z.string().min(1).max(1024).optional().describe(description) }).optional();
+const releaseRequest = nameRequest("A NameID or a userName. It is all of the member's names when absent.");
+const restoreRequest = nameRequest(
+  "The NameID or userName that they sign in with now. It is taken from anyone else who is shut out under it.",
+);
 
 const mergeRequest = z.strictObject({
   into: z.string().min(1).max(64).describe("The ID of the member who stays."),
@@ -160,9 +156,10 @@ export const MEMBER_OPERATIONS = {
   restoreMember: operation({
     method: "POST",
     path: `${MEMBER}/restore`,
-    summary: "Lift a member's suspension, or a removal that the IdP can no longer lift",
+    summary: "Lift a member's suspension, or else a removal that the IdP can no longer lift",
     scopes: ["members"],
-    run: (call) => actOnMember(call, "restore"),
+    input: restoreRequest,
+    run: (call, input) => actOnMember(call, "restore", input?.name),
   }),
   releaseName: operation({
     method: "POST",

@@ -27,9 +27,13 @@ import {
   Warnings,
 } from "../ui/parts.tsx";
 import { action, type ConsoleContext, type Input, listRoute, type OpenTenant, type Route } from "../ui/route.ts";
-import { Identities, ReleaseName, whyOut } from "./identity-cards.tsx";
+import { Identities, ReleaseName, RestoreAs, whyOut } from "./identity-cards.tsx";
 import { appsCard, memberLinks, nameOf, Status } from "./member-cards.tsx";
 import type { MemberView } from "./operations.ts";
+
+const nameFrom = (_context: ConsoleContext, _tenant: OpenTenant, { values }: Input): { name?: string } => ({
+  name: values.name?.trim() || undefined,
+});
 
 export const MEMBER_ROUTES: Route[] = [
   listRoute("/members", "listMembers", membersPage),
@@ -39,12 +43,10 @@ export const MEMBER_ROUTES: Route[] = [
   action("/members/:id/merge", "mergeMember", "/members/:into"),
   action("/members/:id/revoke", "revokeMember", "/members/:id"),
   action("/members/:id/suspend", "suspendMember", "/members/:id"),
-  action("/members/:id/restore", "restoreMember", "/members/:id"),
-  action("/members/:id/release-name", "releaseName", "/members/:id", {
-    input: (_context, _tenant, { values }) => ({ name: values.name?.trim() || undefined }),
-  }),
+  action("/members/:id/restore", "restoreMember", "/members/:id", { input: nameFrom }),
+  action("/members/:id/release-name", "releaseName", "/members/:id", { input: nameFrom }),
   // Once they are restored, nothing may be left to show.
-  action("/members/:id/restore-deleted", "restoreMember", "/members"),
+  action("/members/:id/restore-deleted", "restoreMember", "/members", { input: nameFrom }),
   action("/stable-ids/forget", "forgetStableIds", "/members"),
   action("/members/:id/unlink", "unlinkMember", "/members"),
 ];
@@ -182,6 +184,7 @@ async function memberPage(context: ConsoleContext, tenant: OpenTenant, { params 
             )}
             {!isSuspended && <Action to={`${here}/suspend`} label="Suspend" kind="danger" />}
           </div>
+          {!isSuspended && (member.deactivatedAs || member.suspendedAs) && <RestoreAs to={`${here}/restore`} />}
           {(isSuspended || !member.onlyIdpCanRestore) && <ReleaseName to={`${here}/release-name`} />}
           {may(context, OPERATIONS.mergeMember) && <Merge to={`${here}/merge`} />}
           <Dangerous to={`${here}/unlink`} label="Unlink this member" effect={unlinking} />
@@ -222,6 +225,7 @@ function deletedPage(context: ConsoleContext, tenant: OpenTenant, id: string, de
             <Action to={`${here}/restore-deleted`} label="Restore" />
           </div>
         )}
+        {may(context, OPERATIONS.restoreMember) && !isSuspended && <RestoreAs to={`${here}/restore-deleted`} />}
         {mayAct && <ReleaseName to={`${here}/release-name`} />}
       </Card>
       <p>

@@ -125,6 +125,8 @@ function annotate({ name, hint }: Labelled, error?: FieldError, id = name): [Val
 }
 
 export interface ControlOptions {
+  /** For one of two on a page that have the same name. */
+  id?: string;
   type?: "password" | "search" | "file";
   inputmode?: "decimal";
   /** Makes it a text area. */
@@ -142,7 +144,7 @@ export interface ControlOptions {
 export function Control(props: Labelled & ControlOptions): JSX.Element {
   const { form, name, label, hint: _, options, half, ...rest } = props;
   const error = form.errors.find(({ field }) => `${field}.`.replaceAll("[", ".").startsWith(`${name}.`));
-  const [attributes, notes] = annotate(props, error);
+  const [attributes, notes] = annotate(props, error, props.id);
   const value = form.values[name] ?? "";
   const shared = { ...attributes, ...rest, spellcheck: false };
   const choices = Object.entries(options ?? {}).map(([option, text]) => (

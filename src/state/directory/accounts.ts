@@ -1,11 +1,11 @@
 /** Reads a member as the rules see one: with their user, their IDs and the bans that bind them. */
 import { foldCase } from "../../base/text.ts";
 import type { ResolvedSettings, Settings } from "../../policy/record.ts";
-import { type Inheritance, keysOf, keysOfIds, type StoredBan } from "./bans.ts";
+import { type Inheritance, keysOf, keysOfIds, keysOfNameId, type StoredBan } from "./bans.ts";
 import type { Directory } from "./directory.ts";
-import { homeAddressOf, isStableExternalId, looksGenerated, type StableId, valuesOf } from "./ids.ts";
+import { isStableExternalId, looksGenerated, type StableId, valuesOf } from "./ids.ts";
 import type { Account, Ban } from "./matching.ts";
-import type { BanReason, Member } from "./member.ts";
+import type { Member } from "./member.ts";
 import { bansOn, isTied } from "./rules.ts";
 import { nameIdOf, type ScimUser } from "./scim-users.ts";
 
@@ -82,7 +82,7 @@ export class Accounts {
   }
 
   /** A suspension counts under any IdP, and a removal under those that inherit from the one that made it. */
-  bans({ names, ids, usernames }: Keys): Ban[] {
+  bans({ names = [], ids = [], usernames = [] }: Partial<Keys>): Ban[] {
     const rows = this.directory.bans.matching([...names, ...ids, ...usernames]);
     const byName = rows.filter(
       ({ key, issuer }) => names.includes(key) || (usernames.includes(key) && issuer !== this.issuer),
@@ -103,7 +103,7 @@ export class Accounts {
   bansOn(member: Member): Ban[] {
     const account = this.account(member.id, member);
     const keys = this.keysOfMember(account, true);
-    keys.names.push(...keysOf("object", member.nameId), ...keysOf("NameID", homeAddressOf(member.nameId)));
+    keys.names.push(...keysOfNameId(member.nameId));
     const bans = this.bans(keys);
     const claim = { issuer: member.issuer, name: "", ids: [], owners: [account], holders: [], formerHolders: [], bans };
     const isNamed = member.nameId !== "" && this.directory.identities.hasPersistent(member);
@@ -113,9 +113,9 @@ export class Accounts {
   }
 
   /** Whether another's ban binds them. For a former IdP's member, only that IdP's count. */
-  isBound(member: Member, only?: BanReason): boolean {
+  isBound(member: Member, only = (_ban: Ban): boolean => true): boolean {
     const counts = ({ issuer }: Account): boolean => member.issuer === this.issuer || issuer === member.issuer;
-    return this.bansOn(member).some(({ reason, owner }) => reason === (only ?? reason) && counts(owner));
+    return this.bansOn(member).some((one) => only(one) && counts(one.owner));
   }
 
   /** Rule 8. The present IdP's inactive user that keeps this member out, so that only the IdP can let them in. */

@@ -3,16 +3,16 @@
 import { foldCase } from "../../base/text.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { allOf } from "./accounts.ts";
-import { keysOf, type StoredBan } from "./bans.ts";
-import { valuesOf } from "./ids.ts";
+import { keysOf, keysOfAnyId, keysOfNameId } from "./bans.ts";
+
 import type { Account, Settling } from "./matching.ts";
 import type { Member } from "./member.ts";
 import { usernameFrom } from "./profile.ts";
-import { bothProvisioned, noSuchMember, onlyIdpCanRelease } from "./refusals.ts";
-import { isRemoval, isTied } from "./rules.ts";
-import { profileFrom, type ScimUser } from "./scim-users.ts";
+import { bothProvisioned, noSuchMember, onlyIdpCanRelease, onlyIdpCanRestore } from "./refusals.ts";
+import { isRemoval, isTied, sharesId, signsInWithId } from "./rules.ts";
+import { profileFrom } from "./scim-users.ts";
 import { Search } from "./search.ts";
-import { ban, takeUser, unite } from "./settle.ts";
+import { ban, partFromUser, takeUser, unite } from "./settle.ts";
 
 export const ACTIONS = { revoke, suspend, restore, release, unlink };
 export type MemberAction = keyof typeof ACTIONS;
@@ -46,62 +46,80 @@ function suspend(settling: Settling, id: string): void {
   settling.effects.note(member, "suspended", "The member was suspended, and their sessions and personal tokens ended.");
 }
 
-/** Rule 8. Lifting a suspension leaves a removal alone while the IdP that made it can still lift that. */
-function restore(settling: Settling, id: string): void {
-  const { directory, effects, record, issuer } = settling;
+const isInUse = ({ directory, issuer }: Settling, name?: string): boolean =>
+  directory.scimUsers.activeWith(issuer, [name]).length > 0;
+
+/** Rule 8. It lifts a suspension, or else a removal. `name` is the one that they come with now, and is freed for them. */
+function restore(settling: Settling, id: string, name?: string): void {
+  const { directory, effects, record } = settling;
+  const { bans, scimUsers } = directory;
   const { search, ...account } = find(settling, id);
   const { member, user, isSuspended } = account;
-  if (member) directory.setSuspended(member, false);
-  directory.bans.liftAll(id, "suspended");
-  const isIdps = search.userKeepingOut(account) || (isSuspended && record.settings.scim && account.issuer === issuer);
-  const rest = isIdps && account.hasLeft ? " They stay out, because the IdP has removed them." : "";
+  const inactive = search.userKeepingOut(account);
+  const hasId = signsInWithId(account) || isTied(account) || !account.isKnown;
+  const keepsRemoval = isSuspended || (inactive && !(hasId && isInUse(settling, name)));
+  if (name && inactive && keepsRemoval && !isSuspended) throw onlyIdpCanRestore(inactive);
+  const rest = keepsRemoval && account.hasLeft ? " They stay out, because the IdP has removed them." : "";
   effects.note(member ?? { id }, "restored", `The member was restored.${rest}`);
-  if (isIdps) return;
-  const hasName = search.hasUserName(account);
-  // One name can be banned for several people, and what the operator says of it holds for all.
-  const shared = search.bansLike(directory.bans.sharedWith(id)).filter(({ owner }) => !search.userKeepingOut(owner));
-  const onIds = search.bans({ names: [], ids: keysOf("object", ...valuesOf(account.ids)), usernames: [] });
-  const binding = member?.issuer === issuer && !isSuspended ? [...search.bansOn(member), ...onIds] : [];
-  if (account.hasLeft || !isSuspended) directory.bans.lift([...shared, ...binding].filter(isRemoval));
-  directory.bans.liftAll(id, "deprovisioned");
-  if (member) directory.setDeactivated(member, false);
-  if (!member || !user || user.attributes.active) return;
-  directory.scimUsers.setGroupsStale(user, false);
-  // The user keeps their name and their groups for them, and lets the IdP remove them again.
-  if (hasName && !directory.scimUsers.activeNamed(user.issuer, user.attributes.userName)) {
-    directory.scimUsers.save(user.issuer, user, { ...user.attributes, active: true }, Date.now());
-  } else {
-    directory.stableIds.keepExternalId(member, user);
-    directory.scimUsers.detach(user);
+  if (member) directory.setSuspended(member, false);
+  bans.liftAll(id, "suspended");
+  if (keepsRemoval) return;
+  if (member && user && !user.attributes.active) {
+    const hasName = search.hasUserName(account) && !scimUsers.activeNamed(user.issuer, user.attributes.userName);
+    if (!inactive) scimUsers.setGroupsStale(user, false);
+    // The user keeps their name and their groups for them, and lets the IdP remove them again.
+    if (hasName && !inactive) scimUsers.save(user.issuer, user, { ...user.attributes, active: true }, Date.now());
+    else partFromUser(settling, member, user);
   }
+  // A user that the IdP still has as inactive goes on keeping its own name shut.
+  if (inactive && member) bans.passOn(id, inactive.id);
+  const ids = keysOfAnyId([...account.ids, ...account.userIds], member?.nameId);
+  const onIds = member ? search.bans({ ids }) : name ? search.bansLike(bans.sharedWith(id)) : [];
+  const isRenamed = name && !search.namesOf(account).some((one) => foldCase(one) === foldCase(name));
+  const onNames = member && !isRenamed && !inactive ? search.bansOn(member) : [];
+  bans.lift([...onIds, ...onNames].filter((one) => isRemoval(one) || (name && !one.identified)));
+  bans.liftAll(id, "deprovisioned");
+  if (member) directory.setDeactivated(member, false);
+  if (member && name && signsInWithId(account)) directory.identities.releaseAllBut(member, name);
+  const names = [name, user?.attributes.active && user.attributes.userName].flatMap((one) => one || []);
+  if (name) free(settling, new Search(directory, record), names, name);
 }
 
 /** "Someone else has this name now." With no `name`, it is all that the member has. They stay as shut out as they were. */
 function release(settling: Settling, id: string, name?: string): void {
-  const { directory, effects, record, issuer } = settling;
+  const { directory, effects } = settling;
   const { search, ...account } = find(settling, id);
   const names = name === undefined ? search.namesOf(account) : [name];
-  // Rule 8. A removal that the IdP stands by keeps the name shut, unless the IdP has given that to an active user too.
-  const isInUse = name !== undefined && directory.scimUsers.activeWith(issuer, names).length > 0;
-  const inactiveOf = (one: Account): ScimUser | undefined => (isInUse ? undefined : search.userKeepingOut(one));
-  const inactive = inactiveOf(account);
-  if (inactive && !account.isSuspended) throw onlyIdpCanRelease(inactive);
+  const inactive = search.userKeepingOut(account);
+  if (inactive && !isInUse(settling, name)) throw onlyIdpCanRelease(inactive);
   if (account.user && hasOwnUser(settling, account, names)) throw onlyIdpCanRelease(account.user);
-  const handle = name === undefined ? account.member?.handle : usernameFrom(name, record.settings)?.handle;
-  const keys = [...keysOf("NameID", ...names), ...keysOf("object", ...names), ...keysOf("username", handle)];
   const onIds = directory.bans.matching(search.keysOfMember(account).ids).map(({ hash }) => hash);
-  // The new holder may have a member already, whose IDs the suspension has reached through the name.
-  const isReached = ({ reason, identified }: StoredBan): boolean => reason === "suspended" && !identified;
-  const older = directory.bans.namesOf(id).filter((one) => (!name || isReached(one)) && !onIds.includes(one.hash));
-
-  const bans = search.bansLike([...directory.bans.matching(keys), ...older]);
-  const others = search
-    .shutOutHolders(names, handle)
-    .filter((one) => (one.isSuspended || !inactiveOf(one)) && !hasOwnUser(settling, one, names));
-  directory.bans.lift(bans.filter((one) => !isRemoval(one) || !inactiveOf(one.owner)));
-  directory.bans.stopSignIns(keys, issuer);
-  for (const holder of new Set([search.account(id), ...others])) takeNames(settling, search, holder, names, handle);
+  const older = name ? [] : directory.bans.namesOf(id).filter(({ hash }) => !onIds.includes(hash));
+  directory.bans.lift(search.bansLike(older));
+  free(settling, search, names, name, search.account(id));
   effects.note(account.member ?? { id }, "released", "A name of the member's was released for someone else.");
+}
+
+/** Takes these names `from` a member, and from every ban and member that would stand in their next holder's way. */
+function free(settling: Settling, search: Search, names: string[], name?: string, from?: Account): void {
+  const { directory, record, issuer } = settling;
+  const handle = name ? usernameFrom(name, record.settings)?.handle : from?.member?.handle;
+  // Rule 8. A removal that the IdP stands by keeps the name shut, unless the IdP has given that to an active user too.
+  const standsBy = (one: Account): boolean => !isInUse(settling, name) && search.userKeepingOut(one) !== undefined;
+  const keys = [...names.flatMap(keysOfNameId), ...keysOf("username", handle)];
+  const holders = search.shutOutHolders(names, handle).filter((one) => one.isSuspended || !standsBy(one));
+  // The next holder may have a user already, whose ID a ban has reached through the name.
+  const heirs = names.flatMap((one) => search.activeUser(one) ?? []);
+  const onIds = search.bans({ ids: keysOfAnyId(heirs.flatMap(({ userIds }) => userIds)) });
+  const bans = [
+    ...search.bans({ names: keys }),
+    ...onIds.filter(({ owner }) => owner === from || !heirs.includes(owner)),
+  ];
+  directory.bans.lift(bans.filter((one) => !isRemoval(one) || !standsBy(one.owner)));
+  directory.bans.stopSignIns(keys, issuer);
+  for (const one of new Set([from, ...holders]))
+    if (one && !hasOwnUser(settling, one, names)) takeNames(settling, search, one, names, handle);
+  for (const one of heirs) if (one.user && !isTied(one)) directory.scimUsers.setLink(one.user, { confirmed: false });
 }
 
 /** Whether an active user has one of the names, and has the only ID by which this member can be found again. */
@@ -126,12 +144,11 @@ function takeNames(settling: Settling, search: Search, holder: Account, names: s
   const hasId = isTied(holder) || holder.userIds.length > 0;
   // An active user of the present IdP goes with its name, unless an ID says whose it is. Any other only keeps the name.
   if (user.attributes.active && holder.issuer === issuer && (record.settings.scim || !hasId)) {
-    if (!isTied(holder)) takeUser(settling, holder);
+    if (!sharesId(holder)) takeUser(settling, holder);
     return;
   }
-  directory.stableIds.keepExternalId(member, user);
+  partFromUser(settling, member, user);
   if (user.attributes.active) directory.scimUsers.remove(user);
-  else directory.scimUsers.detach(user);
 }
 
 function unlink(settling: Settling, id: string): void {
@@ -139,8 +156,8 @@ function unlink(settling: Settling, id: string): void {
   const { search, ...account } = find(settling, id);
   const { member, issuer } = account;
   const [inactive, keys] = [search.userKeepingOut(account), search.keysOfMember(account)];
-  const onIds = search.bans({ names: [], ids: keys.ids, usernames: [] });
-  directory.bans.lift(onIds.filter(isRemoval));
+  const onIds = search.bans({ ids: keys.ids });
+  directory.bans.lift(onIds.filter((one) => isRemoval(one) || !one.identified));
   directory.bans.liftAll(id, "suspended");
   if (inactive) directory.bans.passOn(id, inactive.id);
   else directory.bans.liftAll(id, "deprovisioned");
@@ -169,7 +186,7 @@ export function merge(present: Settling, id: string, intoId: string): void {
   const issuer = duplicate.issuer === present.issuer ? present.issuer : into.issuer;
   const search = new Search(directory, record);
   const both = [into, duplicate].map((member) => ({ ...search.account(member.id), member }));
-  const wasOut = both.some(({ hasLeft, member }) => hasLeft || search.isBound(member, "deprovisioned"));
+  const wasOut = both.some(({ hasLeft, member }) => hasLeft || search.isBound(member, isRemoval));
   // Whoever is still here says more of who the person is now than whoever has left.
   const here = both
     .filter((one) => one.issuer === issuer)
@@ -184,10 +201,9 @@ export function merge(present: Settling, id: string, intoId: string): void {
   for (const { member } of both) effects.revoke(member);
   const member = unite({ ...present, issuer }, into, [duplicate]);
   identities.releaseAllBut(member, latest?.nameId);
-  // The operator vouches for the users, but not for a link that a name had made and no sign-in has confirmed.
+  // The operator vouches for the users, but not for a link that only a name had made.
   const isByName = !!provider?.ids.some(({ kind }) => kind !== "externalId");
-  const isInDoubt =
-    !!provider?.user && isByName && !isTied(provider) && (!provider.user.confirmed || provider.user.disputed);
+  const isInDoubt = !!provider && isByName && !isTied(provider);
   for (const one of here) {
     if (one.user && !(one === provider && isByName)) stableIds.keepExternalId(member, one.user);
     if (one.user && one !== provider) scimUsers.detach(one.user);
@@ -197,7 +213,7 @@ export function merge(present: Settling, id: string, intoId: string): void {
     const { user } = provider;
     const disputed = isInDoubt && user.disputed;
     scimUsers.attach(user, member, isInDoubt ? (user.linkedBy ?? "user_name") : "merge");
-    scimUsers.setLink(user, { confirmed: !isInDoubt, disputed });
+    scimUsers.setLink(user, { confirmed: !isInDoubt || user.confirmed, disputed });
     if (!disputed) directory.setNameAndEmails(member, profileFrom(user.attributes));
   }
   const hasLeft = active.length === 0 && wasOut;

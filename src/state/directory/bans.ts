@@ -8,7 +8,7 @@ import { DAY, MINUTE } from "../../base/time.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { ResolvedSettings } from "../../policy/record.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
-import { type StableId, spellingsOf } from "./ids.ts";
+import { guestValuesOf, type StableId, spellingsOf, valuesOf } from "./ids.ts";
 import type { BanReason, Member } from "./member.ts";
 import { primaryEmailOf } from "./scim-users.ts";
 
@@ -44,6 +44,12 @@ export function keysOf(kind: "NameID" | "object" | "username", ...values: (strin
   return values.flatMap((value) => (value ? foldCase(`${kind} ${value}`) : []));
 }
 
+/** All that someone who has this NameID can be banned under. */
+export function keysOfNameId(nameId: string): string[] {
+  const { address, nickname } = guestValuesOf(nameId);
+  return [...keysOf("NameID", nameId, address), ...keysOf("object", nameId, nickname)];
+}
+
 /** The values by which a removal reaches someone whom nothing has linked to the user. */
 export function valuesOfUser(attributes: UserAttributes): string[] {
   return [attributes.userName, primaryEmailOf(attributes), attributes.externalId].flatMap((value) => value || []);
@@ -61,6 +67,11 @@ export function keysOfIds(ids: StableId[]): string[] {
   return ids.flatMap(({ kind, value, isHash }) =>
     isHash ? [] : kind === "externalId" ? keyOfId(value) : keysOf("object", value),
   );
+}
+
+/** Under both of the keys that an ID can be banned by. A NameID that stands for an `externalId` is one too. */
+export function keysOfAnyId(ids: StableId[], nameId?: string): string[] {
+  return [...keysOfIds(ids), ...keysOf("object", ...valuesOf(ids), nameId)];
 }
 
 const keyOfId = (value: string): string => `ID ${spellingsOf(value)[0]}`;
@@ -134,7 +145,8 @@ export class Bans {
     this.#tables.write(`DELETE FROM bans WHERE ${OWNED} AND reason = ?`, memberId, reason);
   }
 
-  passOn(fromId: string, toId: string): void {
+  passOn(fromId: string, toId: string, withIds = false): void {
+    if (withIds) this.passOnIds(fromId, toId);
     this.#tables.write(`UPDATE OR REPLACE bans SET member_id = ? WHERE ${OWNED}`, toId, fromId);
   }
 

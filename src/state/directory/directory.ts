@@ -125,12 +125,12 @@ export class Directory {
     );
   }
 
-  /** Those whose NameID has this address as its `homeAddressOf`. */
-  guestsFrom(issuer: string, address: string): Member[] {
-    const start = foldCase(`${address.replace("@", "_")}#EXT#`);
+  /** Those whose NameID has this among its `guestValuesOf`. */
+  guestsFrom(issuer: string, value: string): Member[] {
+    const start = foldCase(`${value.replace(/#EXT#$/i, "").replace("@", "_")}#EXT#`);
     const numbers =
       "SELECT member FROM identities WHERE folded_name_id BETWEEN ? AND ? AND +issuer = ? AND NOT released";
-    return this.#members(`WHERE number IN (${numbers})`, `${start}@`, `${start}A`, issuer);
+    return this.#members(`WHERE number IN (${numbers})`, start, `${start}\uffff`, issuer);
   }
 
   memberOf({ member }: ScimUser): Member | undefined {
@@ -220,8 +220,7 @@ export class Directory {
     if (isNewer && duplicate.nameId) this.setSignIn(into, duplicate.nameId, duplicate.lastSignInAt);
     this.withdrawnGroups.copy(duplicate, into);
     this.stableIds.move(duplicate, into);
-    this.bans.passOn(duplicate.id, into.id);
-    this.bans.passOnIds(duplicate.id, into.id);
+    this.bans.passOn(duplicate.id, into.id, true);
     this.remove(duplicate);
     if (!into.handle && duplicate.handle) this.setUsername(into, duplicate);
   }

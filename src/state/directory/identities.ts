@@ -233,8 +233,8 @@ export class StableIds {
   }
 
   /** For a member who is losing this user. */
-  keepExternalId(member: Member, { issuer, attributes: { externalId }, idForgotten, disputed }: ScimUser): void {
-    if (externalId && !idForgotten && !disputed) this.add(member, { issuer, kind: "externalId", value: externalId });
+  keepExternalId(member: Member, { issuer, attributes: { externalId }, idForgotten }: ScimUser): void {
+    if (externalId && !idForgotten) this.add(member, { issuer, kind: "externalId", value: externalId });
   }
 
   add({ number }: Member, { issuer, kind, value }: StableId): void {

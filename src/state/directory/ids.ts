@@ -52,7 +52,11 @@ export function ignoresCase({ nameId, scim }: Settings): boolean {
 /** Those that are not hashed. */
 export const valuesOf = (ids: StableId[]): string[] => ids.flatMap(({ value, isHash }) => (isHash ? [] : value));
 
-/** The address of an Entra ID guest whose NameID is `sam_example.com#EXT#@…`. SCIM knows them only by that. */
-export function homeAddressOf(nameId: string): string | undefined {
-  return /^(.+)_([^_]+)#EXT#@/i.exec(nameId)?.slice(1).join("@");
+/**
+ * What SCIM may know an Entra ID guest by whose NameID is `sam_example.com#EXT#@…`. Anyone who chooses their own name
+ * can write that, so these can shut someone out, but must never link them.
+ */
+export function guestValuesOf(nameId: string): { address?: string; nickname?: string } {
+  const [nickname, local, domain] = /^(.+)_([^_]+)#EXT#/i.exec(nameId) ?? [];
+  return nickname ? { address: `${local}@${domain}`, nickname } : {};
 }

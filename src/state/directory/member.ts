@@ -85,15 +85,19 @@ export function shutOutUnder({ scim }: Settings, { id, suspendedAs, provisioning
 
 /** For the member who is shut out, and for whoever comes with a name or an ID of theirs. */
 export function refusalFor(reason: BanReason, memberId: string | undefined): Refusal {
-  const release = `If someone else has this name now, release it: samlgate members TENANT ${memberId} --release-name`;
+  const release = `If someone else has this name now, release it: samlgate members TENANT ${memberId} --release-name NAME`;
   const diagnosis =
     reason === "suspended"
       ? { problem: `The member ${memberId} is suspended.`, fix: `Restore them to let them in. ${release}` }
       : {
           problem: `The IdP has deactivated or deleted the member ${memberId}, and no active SCIM user matches them.`,
-          fix: `Have the IdP reactivate or provision them. If it has provisioned them as another member, merge the two. If it has no user for them, or SCIM is off, restore them. ${release}`,
+          fix: `Have the IdP reactivate or provision them. If it has done so as another member, merge the two, or restore them. If it has no user for them, or SCIM is off, restore them: ${howToRestore(memberId)}. ${release}`,
         };
   return new Refusal(reason, diagnosis, { memberId });
+}
+
+export function howToRestore(memberId = "MEMBER_ID"): string {
+  return `samlgate members TENANT ${memberId} --restore NAME, with the name that they sign in with`;
 }
 
 /** The way out of every refusal over who someone is. */

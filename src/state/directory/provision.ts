@@ -12,7 +12,7 @@ import { isReassigned, isRemoval, isTied, resolveWrite } from "./rules.ts";
 import { userNotUnique, usernameNotFree } from "./scim-refusals.ts";
 import { nameIdOf, primaryEmailOf, profileFrom, type ScimUser } from "./scim-users.ts";
 import { Search } from "./search.ts";
-import { ban, giveUsername, putOut, settle } from "./settle.ts";
+import { ban, giveUsername, putOut, settle, takeName } from "./settle.ts";
 
 /** One write, and what it finds before it changes anything. `own` is the account of `before`. */
 interface Write extends Settling {
@@ -21,12 +21,15 @@ interface Write extends Settling {
   before: ScimUser | undefined;
   own: Account | undefined;
   attributes: UserAttributes;
+  /** The full name is as it was. */
+  keepsPerson: boolean;
 }
 
 function writeOf(settling: Settling, before: ScimUser | undefined, attributes: UserAttributes): Write {
   const search = new Search(settling.directory, settling.record);
   const claim = search.forWrite({ id: before?.id ?? "", attributes });
-  return { ...settling, search, claim, before, own: before && search.accountOf(before), attributes };
+  const keepsPerson = !!before && profileFrom(before.attributes).fullName === profileFrom(attributes).fullName;
+  return { ...settling, search, claim, before, own: before && search.accountOf(before), attributes, keepsPerson };
 }
 
 /** Makes the user if `before` is undefined, and returns `before` itself if there is nothing to do. */
@@ -34,18 +37,21 @@ export function saveUser(settling: Settling, before: ScimUser | undefined, given
   const { directory, effects, issuer } = settling;
   const attributes = { ...given, active: given.active ?? before?.attributes.active ?? true };
   const unchanged = JSON.stringify(before?.attributes) === JSON.stringify(attributes);
-  if (before?.member && unchanged && !before.moved && !before.idForgotten) return before;
+  // A removal that is repeated holds anew, since a ban of its may have been lifted meanwhile.
+  if (before?.member && unchanged && attributes.active && !before.moved && !before.idForgotten) return before;
   const write = writeOf(settling, before, attributes);
+
   const same = write.claim.userById?.user;
   // Rule 8. A POST that is a removal never fails either.
   if (!before && same && !(same.attributes.active && attributes.active)) return saveUser(settling, same, attributes);
   if (attributes.active && makeRoom(write)) return saveUser(settling, before, attributes);
 
   const { own, claim } = write;
-  if (before && own?.member && own.userIds.length > claim.ids.length)
+  if (before && own?.member && !own.isSuspended && own.userIds.length > claim.ids.length)
     directory.stableIds.keepExternalId(own.member, before);
   const user = directory.scimUsers.save(issuer, before, attributes, (unchanged && before?.modifiedAt) || Date.now());
   const member = attributes.active ? activate(write, user) : deactivate(write, user);
+  leaveAddress(write, member);
   if (member && !directory.scimUsers.of(member)?.disputed) directory.setNameAndEmails(member, profileFrom(attributes));
   if (member && attributes.active) effects.update(member);
   if (!unchanged) effects.note(member, ...describe(before?.attributes, attributes));
@@ -80,36 +86,32 @@ function makeRoom({ directory, issuer, claim, before, attributes }: Write): bool
 }
 
 /** Rule 1. The member of a user who now has another ID has left, and the groups were theirs. */
-function reassign(write: Write, { member, user }: Account): void {
-  const { directory } = write;
+function reassign(write: Write, own: Account): void {
+  const [{ directory, claim }, { member, user }] = [write, own];
   if (!user) return;
-  directory.scimUsers.leaveGroups(user, "all");
+  if (isReassigned(claim, own)) directory.scimUsers.leaveGroups(user, "all");
   directory.scimUsers.detach(user);
   directory.bans.passOn(user.id, randomHex(16));
+  if (member) directory.stableIds.keepExternalId(member, user);
   if (!member || user.disputed) return;
-  directory.stableIds.keepExternalId(member, user);
   directory.setDeactivated(member, true);
   ban(write, member.id, "deprovisioned", user.attributes);
 }
 
 /** For a user who now has another full name, and so may be another person's. */
-function doubtGroups(
-  { directory: { scimUsers }, claim }: Write,
-  { user, ids, userIds }: Account,
-  isProven: boolean,
-): void {
-  if (!user) return;
+function doubtGroups(write: Write, user: ScimUser, { ids, userIds, member }: Account, isProven: boolean): void {
+  const [{ scimUsers }, { claim }] = [write.directory, write];
   if (areApart(claim.ids, userIds)) scimUsers.leaveGroups(user, "all");
   else if (isProven) return;
   // The next sign-in shows whose they are, but only if the member has an ID to compare it with.
-  else if (ids.length > 0) scimUsers.setGroupsStale(user, true);
-  else scimUsers.leaveGroups(user, "stale");
+  else if (ids.length === 0) scimUsers.leaveGroups(user, "stale");
+  else if (!member?.wasDeactivated) scimUsers.setGroupsStale(user, true);
 }
 
 function activate(write: Write, user: ScimUser): Member {
-  const { directory, effects, record, claim, before, own, attributes } = write;
+  const { directory, effects, record, claim, before, own, attributes, keepsPerson } = write;
   const [was = "", is = ""] = [before, user].map((one) => one && foldCase(nameIdOf(one, record.settings) ?? ""));
-  const keepsPerson = !!before && profileFrom(before.attributes).fullName === profileFrom(attributes).fullName;
+
   // A merge vouched for the person who had the user then, and it may come back as someone else's.
   const mayBeAnothers = !before?.attributes.active && !keepsPerson && own?.userIds.length === 0;
   if (mayBeAnothers && own.member && own.user?.linkedBy === "merge") {
@@ -122,7 +124,8 @@ function activate(write: Write, user: ScimUser): Member {
   const username = usernameFor(write, resolution);
   const isReused = own !== undefined && isReassigned(claim, own);
   if (isReused) reassign(write, own);
-  else if (own && !keepsPerson) doubtGroups(write, own, resolution.isProven);
+  else if (own && !keepsPerson) doubtGroups(write, user, own, resolution.isProven);
+  else if (own?.member && !own.isKnown && accounts[0] !== own) directory.scimUsers.setGroupsStale(user, false);
   // Whoever has been signing in under a disputed user's name may be its person, whom a removal could no longer reach.
   const rivals =
     own?.user?.disputed && was !== is && !claim.holders.includes(own) ? write.search.membersWith([was]) : [];
@@ -130,10 +133,12 @@ function activate(write: Write, user: ScimUser): Member {
   const byName = record.settings.scim?.nameIdMatches === "externalId" ? "external_id" : "user_name";
   const linkedBy = resolution.linkedBy ?? (accounts[0] ? byName : "provisioning");
   const provider = isReused ? undefined : own;
-  // Someone whom a removal reached by this name alone stays out once it is another's.
-  for (const { member, ids } of displaced)
-    if (member && ids.length === 0 && write.search.isBound(member, "deprovisioned"))
-      directory.setDeactivated(member, true);
+  // Someone whom a removal reached by a name alone stays out once that is another's, and is no longer found by it.
+  const names = [claim.name, attributes.userName, primaryEmailOf(attributes) ?? ""];
+  for (const one of write.search.reachedByName(names, accounts)) {
+    directory.setDeactivated(one, true);
+    for (const name of names) takeName(directory, one, name);
+  }
   const member = settle(write, claim, { ...resolution, provider }, { user, linkedBy, now: Date.now() });
   if (before && own && accounts.includes(own)) {
     // Rule 2. A removal takes no name, so one that changed meanwhile is given up only now.
@@ -153,7 +158,7 @@ function activate(write: Write, user: ScimUser): Member {
 
 /** Rules 6 and 8. An active user lifts its own removal, and takes its values from whoever was removed under them. */
 function liftRemovals(write: Write, member: Member, user: ScimUser): void {
-  const { directory, effects, record, issuer, before, own } = write;
+  const { directory, record, issuer, before, own } = write;
   if (directory.bans.isEmpty && !before) return;
   for (const id of [member.id, user.id]) directory.bans.liftAll(id, "deprovisioned");
   // Whoever's ID it had when it was removed is still out, unless it has that ID now.
@@ -161,18 +166,23 @@ function liftRemovals(write: Write, member: Member, user: ScimUser): void {
   const onIds = keysOf("object", ...valuesOf(hasOtherId && own && !isTied(own) ? own.userIds : []));
   if (onIds.length > 0) directory.bans.add(onIds, { memberId: randomHex(16), reason: "deprovisioned", issuer });
   const search = new Search(directory, record);
-  const [was = "", is = ""] = [before, user].map((one) => one && foldCase(primaryEmailOf(one.attributes) ?? ""));
-  const isNewAddress = was !== is && was !== foldCase(before?.attributes.userName ?? "");
-  for (const guest of search.membersWith([was, is]).filter(({ provisioning }) => provisioning === null)) {
-    // One whom an ID finds must sign in under the new address, as a removal would miss the old. One who has no ID and
-    // has left must not be found by the address that someone else has now.
-    const lost =
-      search.account(guest.id).ids.length > 0 ? isNewAddress && was : search.isBound(guest, "deprovisioned") && is;
-    if (lost && directory.identities.release(guest, lost).length > 0) effects.revoke(guest);
-  }
   const had = before?.attributes.active && own?.member ? keysOfUser(before.attributes) : [];
   const names = keysOfUser(user.attributes).filter((key) => !had.includes(key));
-  directory.bans.lift(search.bans({ names, ids: [], usernames: [] }).filter(isRemoval));
+  directory.bans.lift(search.bans({ names }).filter(isRemoval));
+}
+
+/** Rule 2. A guest signs in under their user's address. They must come with the new one, as a removal would miss the old. */
+function leaveAddress({ directory, effects, issuer, search, before, attributes }: Write, member?: Member): void {
+  const was = foldCase((before && primaryEmailOf(before.attributes)) ?? "");
+  const kept = [before?.attributes.userName, attributes.userName, primaryEmailOf(attributes)];
+  const isKept = !was || !kept[2] || kept.some((name) => foldCase(name ?? "") === was);
+  if (isKept || !(before?.attributes.active || attributes.active)) return;
+  if (member) effects.endSessionsIn(directory.identities.release(member, was));
+  if (member?.lastSignInAt || directory.scimUsers.activeWith(issuer, [was]).length > 0) return;
+  for (const guest of search.membersWith([was]).filter(({ provisioning }) => !provisioning)) {
+    takeName(directory, guest, was);
+    effects.revoke(guest);
+  }
 }
 
 /** Rule 6. Nothing here may throw, link by a name or take one. Gives the member whom it shuts out. */
@@ -181,7 +191,7 @@ function deactivate(write: Write, user: ScimUser): Member | undefined {
   const owner = claim.owners.find((one) => one === own) ?? claim.owners[0] ?? claim.userById;
   const isNewId = before?.attributes.externalId !== user.attributes.externalId;
   // A user that a merge has left over reaches nobody.
-  if (!own?.member && !isNewId && owner?.user?.attributes.active) return undefined;
+  if (!own?.member && !isNewId && owner?.issuer === issuer && owner.user?.attributes.active) return undefined;
   const identified =
     owner?.member?.issuer === issuer && owner !== own && (isNewId || !own?.member) ? owner.member : undefined;
   const isReused =
@@ -193,10 +203,11 @@ function deactivate(write: Write, user: ScimUser): Member | undefined {
   if (member) directory.setDeactivated(member, true);
   const was = before && !isReused ? before.attributes : undefined;
   if (was?.active) directory.scimUsers.setGroupsStale(user, true);
-  // A removal that is repeated bans nothing anew, since its names may have passed on meanwhile.
-  const isRepeated =
-    own?.member && was && !was.active && String(keysOfUser(was)) === String(keysOfUser(user.attributes));
-  if (!isRepeated) ban(write, member?.id ?? user.id, "deprovisioned", user.attributes, ...(was?.active ? [was] : []));
+  else if (own && was && !write.keepsPerson) doubtGroups(write, user, own, own.userIds.length > 0);
+  // Entra ID puts a prefix to the name of whoever it is about to delete, and that is no new name.
+  const isRenamed = was && !foldCase(user.attributes.userName).endsWith(foldCase(was.userName));
+  ban(write, member?.id ?? user.id, "deprovisioned", user.attributes, ...(was?.active ? [was] : []));
+  if (member && isRenamed && own && isTied(own)) directory.identities.release(member, was.userName);
   return member;
 }
 

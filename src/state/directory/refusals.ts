@@ -3,7 +3,7 @@ import { quote, quoteAll } from "../../base/diagnosis.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { MOST_ID_CHANGES } from "./bans.ts";
 import type { Account } from "./matching.ts";
-import { howToMerge } from "./member.ts";
+import { howToMerge, howToRestore } from "./member.ts";
 import type { UsernameClaim } from "./profile.ts";
 import type { ScimUser } from "./scim-users.ts";
 
@@ -13,6 +13,14 @@ export function idsChanging(memberId: string): Refusal {
     fix: "If the IdP's IDs have changed, have samlgate forget the old ones: samlgate members TENANT --forget-ids. If this is a new person, have the IdP deactivate that member, or release their name.",
   };
   return new Refusal("ids_changing", diagnosis, { memberId });
+}
+
+export function reachedBySuspension(memberId: string | undefined, suspendedId: string): Refusal {
+  const diagnosis = {
+    problem: `The member ${memberId} has had a name of the member ${suspendedId}, who is suspended.`,
+    fix: `If they are one person, restore ${suspendedId} to let them in. If they are two: ${howToRestore(memberId)}`,
+  };
+  return new Refusal("suspended", diagnosis, { memberId });
 }
 
 /** `rival` is the account of an active user who has the person's name, and belongs to someone else. */
@@ -46,6 +54,13 @@ export function onlyIdpCanRelease({ attributes }: ScimUser): Refusal {
   return new Refusal("conflict", {
     problem: `The IdP has ${attributes.active ? "an ID for" : "deactivated"} the user ${quote(attributes.userName)}, and only it can say who has that name now.`,
     fix: `Have the IdP ${attributes.active ? "rename or deactivate that user, and " : ""}provision the new person. They then get a member of their own.`,
+  });
+}
+
+export function onlyIdpCanRestore({ attributes }: ScimUser): Refusal {
+  return new Refusal("conflict", {
+    problem: `The IdP has deactivated the user ${quote(attributes.userName)}. That can be overruled only for a name that an active user has, and a member whose sign-ins have an ID.`,
+    fix: `Have the IdP reactivate that user. ${howToMerge()}`,
   });
 }
 

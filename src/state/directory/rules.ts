@@ -7,19 +7,22 @@ import type { Account, Ban, Claim, Resolution, UserChange } from "./matching.ts"
 import type { LinkedBy } from "./member.ts";
 
 const idsOf = (...accounts: Account[]): StableId[] => accounts.flatMap(({ ids, userIds }) => [...ids, ...userIds]);
-const isOut = ({ isSuspended, hasLeft }: Account): boolean => isSuspended || hasLeft;
+
 /** The user of someone who left may have been reactivated for another person. */
 const mayHaveLeft = ({ hasLeft, member }: Account): boolean => hasLeft || !!member?.wasDeactivated;
 const some = (...accounts: (Account | undefined | false)[]): Account[] => [...new Set(accounts.filter((one) => !!one))];
-const isFoundById = (claim: Claim, one?: Account): boolean =>
+export const isFoundById = (claim: Claim, one?: Account): boolean =>
   some(...claim.owners, claim.userById).includes(one as Account);
 const hasActiveUser = ({ issuer }: Claim, one?: Account): boolean =>
   one?.issuer === issuer && !!one.user?.attributes.active;
 
 export const isRemoval = ({ reason }: Ban): boolean => reason === "deprovisioned";
 
+export const signsInWithId = ({ ids, issuer }: Account): boolean =>
+  ids.some((one) => one.kind !== "externalId" && one.issuer === issuer);
+
 /** Whether the member signs in with their user's `externalId`. */
-function sharesId({ member, user, ids }: Account, externalId = user?.attributes.externalId): boolean {
+export function sharesId({ member, user, ids }: Account, externalId = user?.attributes.externalId): boolean {
   const signInIds = ids.flatMap(({ kind, value }) => (kind === "externalId" ? [] : value));
   if (member && looksGenerated(member.nameId)) signInIds.push(member.nameId);
   return !!externalId && signInIds.some((value) => isSameId(value, externalId));
@@ -32,7 +35,10 @@ export const isTied = (account: Account): boolean => account.user?.linkedBy === 
 function mayMerge(found: Account, holder: Account): boolean {
   const beganLater = (holder.member?.createdAt ?? 0) >= (found.member?.lastSignInAt ?? 0);
   const arePlainlyOne = !found.isKnown || !holder.isKnown || (!holder.user && beganLater);
-  return arePlainlyOne && !found.isSuspended && !isOut(holder) && !areApart(holder.ids, idsOf(found));
+  // Handing a user to a suspended member risks nothing if nobody has signed in on it, and an ID will show whose it is.
+  const isOut =
+    found.isSuspended || holder.hasLeft || (holder.isSuspended && (found.isKnown || !signsInWithId(holder)));
+  return arePlainlyOne && !isOut && !areApart(holder.ids, idsOf(found));
 }
 
 /**
@@ -55,7 +61,10 @@ function gather(claim: Claim, found: Account[], cameEarly = false): Account[] {
 
 /** Rules 6, 8 and 9: the bans that bind a person. `isProvisioned` says that an active user is surely theirs. */
 export function bansOn(claim: Claim, accounts: Account[], isProvisioned: boolean, provider?: Account): Ban[] {
-  const ids = [...claim.ids, ...accounts.flatMap((one) => (one.user?.disputed ? one.ids : idsOf(one)))];
+  // An externalId that they once had says nothing of who has a name now, and nor does an account that only the name found.
+  const sure = accounts.filter((one) => one === provider || isFoundById(claim, one));
+  const signInIds = sure.flatMap((one) => one.ids.filter(({ kind }) => kind !== "externalId"));
+  const ids = [...claim.ids, ...signInIds, ...sure.flatMap((one) => (one.user?.disputed ? [] : one.userIds))];
   return claim.bans.filter(({ owner, reason, isOnId, identified }) => {
     const isOverruled = isProvisioned && (!isOnId || accounts.some((one) => isFoundById(claim, one)));
     if (accounts.includes(owner) || (reason === "deprovisioned" && isOverruled)) return false;
@@ -108,7 +117,7 @@ export function resolveSignIn(claim: Claim): Resolution {
   const staysOut = first?.hasLeft || (first?.member?.wasDeactivated && isDoubtful);
   const mergeable = rest.filter((one) => one === provider || !hasActiveUser(claim, one));
   const accounts = staysOut ? some(first) : gather(claim, some(first, ...mergeable));
-  const isTheirs = isSure || (!!provider?.user?.confirmed && !provider.user.disputed);
+  const isTheirs = isSure || (!!provider?.user?.confirmed && !provider.user.disputed && !userByName);
   const link = { confirmed: isTheirs || !!provider?.user?.confirmed, disputed: !isTheirs };
   return finish(claim, { accounts, provider, link, isProven: !staysOut }, isSure);
 }
@@ -129,9 +138,11 @@ export function resolveWrite(
   const keepsId = !!own?.userIds.some(({ value }) => isSameId(value, externalId));
   const owner = (keepsId && own?.id ? own : owners.find((one) => one === own)) ?? owners[0] ?? userById;
   const removes = (one: Account, ban: Ban): boolean =>
-    isRemoval(ban) && (ban.identified || one.ids.length === 0) && !some(own, owner).includes(ban.owner);
+    isRemoval(ban) &&
+    (ban.identified || one.ids.length === 0) &&
+    ![own?.id, own?.user?.id, owner?.id].includes(ban.owner.id);
   const isRemoved = (one: Account): boolean =>
-    one.hasLeft || bansOn({ ...claim, ids: [] }, [one], false).some((ban) => removes(one, ban));
+    one.hasLeft || bansOn({ ...claim, ids: [] }, [one], false, one).some((ban) => removes(one, ban));
   const holder = holders.slice(0, 1).find((one) => mayLink(one) && !isRemoved(one));
   const isReused = !!own && isReassigned(claim, own);
   const wasOut = own?.user?.attributes.active === false;
@@ -144,7 +155,7 @@ export function resolveWrite(
   const accounts = gathered.length > 0 ? gathered : some(claim.suspended?.find(mayLink));
 
   const [kept] = accounts;
-  const isProven = keepsId || accounts.some((one) => isFoundById(claim, one));
+  const isProven = (keepsId && !own?.user?.disputed) || accounts.some((one) => isFoundById(claim, one));
   const hasId = !!kept && sharesId(kept, externalId);
   const isVouchedFor = kept === own && own?.user?.linkedBy === "merge";
   const isFirm = hasId || isVouchedFor;

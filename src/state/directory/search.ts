@@ -1,9 +1,9 @@
 /** Finds the accounts that a sign-in or a SCIM write could concern. Every lookup uses an index. */
 import { foldCase } from "../../base/text.ts";
 import { Accounts, allOf, type Keys } from "./accounts.ts";
-import { keysOf, keysOfIds } from "./bans.ts";
+import { keysOf, keysOfAnyId, keysOfIds, keysOfNameId } from "./bans.ts";
 import type { SamlSubject } from "./identities.ts";
-import { homeAddressOf, ignoresCase, looksGenerated, type StableId, valuesOf } from "./ids.ts";
+import { areApart, ignoresCase, looksGenerated, type StableId, valuesOf } from "./ids.ts";
 import type { Account, Ban, Claim, Resolution } from "./matching.ts";
 import type { Member } from "./member.ts";
 import { type UsernameClaim, usernameFrom } from "./profile.ts";
@@ -16,10 +16,7 @@ export function keysOfSignIn(
   { nameId, transient, objectId, subjectId }: SamlSubject,
   username: UsernameClaim | null,
 ): Keys {
-  const names = [
-    ...keysOf("NameID", nameId, homeAddressOf(nameId), transient ? username?.source : null),
-    ...keysOf("object", nameId),
-  ];
+  const names = [...keysOfNameId(nameId), ...keysOf("NameID", transient ? username?.source : null)];
   return {
     names,
     ids: keysOf("object", objectId, subjectId),
@@ -43,14 +40,26 @@ export class Search extends Accounts {
       ...this.#holders(nameId),
     ];
     const userById = this.#usersWith(values).find(({ user }) => user?.attributes.active);
-    const userByName = this.#activeUser(name, name === nameId);
+    const userByName = this.activeUser(name, name === nameId);
     const keys = keysOfSignIn(subject, username);
     // A ban may be on what only their user has, as where the NameID is opaque.
     const { user, userIds = [] } = userById ?? userByName ?? {};
     keys.names.push(...keysOf("NameID", this.settings.scim && user?.attributes.userName));
     keys.ids.push(...keysOfIds(userIds));
-    const members = { owners: this.#owners(values, objectId), holders: this.#of(holders).slice(0, 1) };
-    const [formerHolders, inherited] = this.#inheritable([name, username?.source ?? ""], username?.handle);
+    const isId = !transient && looksGenerated(nameId);
+    const asNameId = !isId
+      ? []
+      : this.#of(holders)
+          .filter((one) => !areApart(ids, one.ids))
+          .slice(0, 1);
+    const members = {
+      owners: [...new Set([...this.#owners(values, objectId), ...asNameId])],
+      holders: this.#of(holders).slice(0, 1),
+    };
+    const [former, inherited] = this.#inheritable([name, username?.source ?? ""], username?.handle);
+    const formerHolders = former.filter(
+      (one) => !isId || !areApart([{ issuer, kind: "externalId", value: nameId }], one.ids),
+    );
     const bans = [...this.bans(keys), ...inherited];
     return { issuer, name, ids, ...members, userById, userByName, formerHolders, bans };
   }
@@ -66,7 +75,7 @@ export class Search extends Accounts {
     const bySource = this.#withUsernameFrom(userName);
     const keys = {
       names: keysOf("NameID", userName, name),
-      ids: [...keysOf("object", ...valuesOf(ids)), ...keysOfIds(ids)],
+      ids: keysOfAnyId(ids),
       usernames: keysOf("username", handle),
     };
     const [bans, wanted] = [this.bans(keys), allOf(keys)];
@@ -110,12 +119,20 @@ export class Search extends Accounts {
     return [...new Set(accounts)].flatMap(({ member }) => (member?.issuer === this.issuer ? member : []));
   }
 
+  /** Those with no ID and no user whom a removal has reached by one of these names, unless they or it are `theirs`. */
+  reachedByName(names: string[], theirs: Account[]): Member[] {
+    const isAnothers = (one: Ban): boolean => isRemoval(one) && !theirs.includes(one.owner);
+    return (this.directory.bans.isEmpty ? [] : this.#namedAnywhere(names))
+      .filter((one) => one.ids.length === 0 && !one.user && !theirs.includes(one))
+      .flatMap(({ member }) => (member && this.isBound(member, isAnothers) ? member : []));
+  }
+
   /** Those who would stand in the way of a new holder of these names, and cannot be that person themselves. */
   shutOutHolders(names: string[], handle: string | null | undefined): Account[] {
-    const { claimable } = this.inheritance;
-    const named = [this.issuer, ...claimable].flatMap((issuer) => this.#named(issuer, names, true));
-    return [...named, ...this.#of([!!handle && this.directory.byHandle(handle)])].filter((one) => {
-      if (one.isSuspended || one.hasLeft) return true;
+    const [{ claimable }, folded] = [this.inheritance, names.map(foldCase)];
+    return [...this.#namedAnywhere(names), ...this.#of([!!handle && this.directory.byHandle(handle)])].filter((one) => {
+      if (one.isSuspended || one.hasLeft || !this.namesOf(one).some((name) => folded.includes(foldCase(name))))
+        return true;
       return one.issuer !== this.issuer && (!claimable.includes(one.issuer) || this.isBound(one.member as Member));
     });
   }
@@ -137,6 +154,11 @@ export class Search extends Accounts {
     const bound = all.filter((one) => this.isBound(one.member as Member));
     const bans = bound.flatMap((one) => this.bansOn(one.member as Member)).filter((one) => !isRemoval(one));
     return [all.filter((one) => !bound.includes(one)), bans.map((one) => ({ ...one, isOnId: false }))];
+  }
+
+  #namedAnywhere(names: string[]): Account[] {
+    const named = [this.issuer, ...this.inheritance.claimable].flatMap((issuer) => this.#named(issuer, names, true));
+    return [...new Set([...named, ...this.#of(names.map((name) => this.#withUsernameFrom(name)))])];
   }
 
   #named(issuer: string, names: string[], inAnyCase: boolean): Account[] {
@@ -181,7 +203,7 @@ export class Search extends Accounts {
     return values.flatMap(find).map((user) => this.accountOf(user));
   }
 
-  #activeUser(name: string, isNameId: boolean): Account | undefined {
+  activeUser(name: string, isNameId = false): Account | undefined {
     const { scimUsers } = this.directory;
     const user =
       isNameId && this.settings.scim?.nameIdMatches === "externalId"

@@ -1,8 +1,10 @@
 /** Writes what the rules or an operator have decided about who is who. Call each function in a transaction. */
 
+import { randomHex } from "../../base/bytes.ts";
 import { foldCase } from "../../base/text.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import { keysOf, keysOfUser, valuesOfUser } from "./bans.ts";
+import type { Directory } from "./directory.ts";
 import { looksGenerated, valuesOf } from "./ids.ts";
 import type { Account, Claim, Resolution, Settling } from "./matching.ts";
 import type { BanReason, LinkedBy, Member, Username } from "./member.ts";
@@ -27,6 +29,7 @@ export function settle(
   }
   directory.bans.lift(claim.bans.filter((one) => !bans.includes(one) && !accounts.includes(one.owner)));
   if (changedId?.id) directory.idChanges.add(changedId.id, false);
+  for (const { id, member } of others) if (id && !member) directory.bans.passOn(id, kept.id, true);
   const duplicates = others.flatMap(({ member }) => member ?? []);
   const member = unite(settling, kept, duplicates);
   for (const { id } of duplicates.filter(({ lastSignInAt }) => lastSignInAt > 0)) {
@@ -85,6 +88,20 @@ export function takeUser({ directory }: Settling, { member, user }: Account): vo
   if (member && user.attributes.active) directory.setNameAndEmails(member, { fullName: null, emails: [] });
 }
 
+/** A member with no lasting NameID is known by what their username was made from. */
+export function takeName(directory: Directory, member: Member, name: string): void {
+  const isSource =
+    !directory.identities.hasPersistent(member) && foldCase(member.handleSource ?? "") === foldCase(name);
+  if (isSource) directory.setUsername(member, { handle: null, handleSource: null });
+  directory.identities.release(member, name);
+}
+
+/** The member can still be found by the user's ID. */
+export function partFromUser({ directory }: Settling, member: Member, user: ScimUser): void {
+  directory.stableIds.keepExternalId(member, user);
+  directory.scimUsers.detach(user);
+}
+
 /** Whoever else has it loses it, so the caller must have asked `passesUsername`. */
 export function giveUsername(settling: Settling, member: Member, username: Username): void {
   const { directory } = settling;
@@ -127,8 +144,9 @@ export function ban(settling: Settling, id: string, reason: BanReason, ...remove
   // An ID that the member does not sign in with may be someone else's, who must not come and go with that member.
   const hasObjectId = account.ids.some((one) => one.kind === "objectId" && one.issuer === issuer);
   const isUntied = reason === "deprovisioned" && hasObjectId && !isTied(account);
-  const usersIds = keysOf("object", ...valuesOf(isUntied ? account.userIds : []));
-  if (user && usersIds.length > 0) directory.bans.add(usersIds, { memberId: user.id, reason, issuer });
+  const loose = isUntied ? [...account.ids, ...account.userIds].filter(({ kind }) => kind === "externalId") : [];
+  const usersIds = keysOf("object", ...valuesOf(loose)).filter((key) => !ids.includes(key));
+  if (usersIds.length > 0) directory.bans.add(usersIds, { memberId: user?.id ?? randomHex(16), reason, issuer });
   const all = [...theirs, ...own, ...sure, ...removed.flatMap(keysOfUser)];
   const keys = all.filter((key) => !taken.includes(key) && !usersIds.includes(key));
   directory.bans.add(keys, { memberId: id, reason, issuer }, isIdentified);

@@ -6,8 +6,8 @@ import { allOf } from "./accounts.ts";
 import type { Directory } from "./directory.ts";
 import type { Claim, Resolution, Settling } from "./matching.ts";
 import { type LinkedBy, type Member, type Profile, refusalFor, shutOutUnder, type Username } from "./member.ts";
-import { idsChanging, notProvisioned, usernameRefused } from "./refusals.ts";
-import { isTied, resolveSignIn } from "./rules.ts";
+import { idsChanging, notProvisioned, reachedBySuspension, usernameRefused } from "./refusals.ts";
+import { isFoundById, isRemoval, isTied, resolveSignIn } from "./rules.ts";
 import { profileFrom } from "./scim-users.ts";
 import { keysOfSignIn, Search } from "./search.ts";
 import { giveUsername, settle } from "./settle.ts";
@@ -56,24 +56,20 @@ export function decide(directory: Directory, record: TenantRecord, signIn: Verif
   };
 }
 
-/** It names the member whom an operator would act on: the person's own if restoring that lets them in, or else the ban's. */
-export function refusalOf(
-  search: Search,
-  { issuer, owners }: Claim,
-  { accounts: [own], provider, bans, isProven }: Resolution,
-): Refusal | null {
-  const suspended = own?.isSuspended ? own : bans.find(({ reason }) => reason === "suspended")?.owner;
-  const isRemoved = !isProven || bans.length > 0;
-  if (isRemoved && !suspended) {
-    const isBound = own?.member?.issuer === issuer && search.isBound(own.member, "deprovisioned");
-    const isOwn = own && (!isProven || isBound || (owners.includes(own) && bans.some(({ isOnId }) => isOnId)));
-    return refusalFor("deprovisioned", (isOwn ? own : bans[0]?.owner)?.id);
-  }
-  return shutOutUnder(search.settings, {
-    id: own?.id,
-    suspendedAs: suspended?.id ?? null,
-    provisioning: provider ? "active" : null,
-  });
+/** It names the one member on whom an operator must act. What is on an ID comes first, since acting on it frees the name too. */
+export function refusalOf(search: Search, claim: Claim, resolution: Resolution): Refusal | null {
+  const { accounts, provider, isProven } = resolution;
+  const [own, bans] = [accounts[0], resolution.bans.toSorted((a, b) => Number(isRemoval(a)) - Number(isRemoval(b)))];
+  const onId = bans.findLast(({ isOnId }) => isOnId);
+  const isById = !!own && isFoundById(claim, own);
+  if (own && (own.isSuspended || !isProven) && (isById || !onId))
+    return refusalFor(own.isSuspended ? "suspended" : "deprovisioned", own.id);
+  if (onId && isById && !onId.identified && !isRemoval(onId)) return reachedBySuspension(own.id, onId.owner.id);
+  const isBound = bans.some(isRemoval) && own?.member?.issuer === claim.issuer && search.isBound(own.member, isRemoval);
+  if (onId ? isById && isRemoval(onId) : isBound) return refusalFor("deprovisioned", own?.id);
+  const ban = onId ?? bans[0];
+  if (ban) return refusalFor(ban.reason, ban.owner.id);
+  return shutOutUnder(search.settings, { id: own?.id, suspendedAs: null, provisioning: provider ? "active" : null });
 }
 
 /** A member keeps the first username that they claimed, whatever the IdP asserts later, unless SCIM gives them one. */
