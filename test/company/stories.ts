@@ -315,4 +315,11 @@ export const STORIES = [
      Ann tries to sign in. The IdP sends Cat. The operator merges Ann's later member into the earlier.
      Ann tries to sign in.`,
   ),
+  story(
+    "a suspension does not outlast a username that has passed to someone with another ID",
+    `The tenant has managed users. The tenant connects authentik. Ben is hired as pat. Ben signs in. The IdP sends Ben.
+     The operator suspends Ben. Ben leaves. The IdP sends Ben. Cat is hired as pat. The IdP sends Cat. Cat leaves.
+     The IdP sends Cat. Eve is hired as pat. The tenant changes to Okta, not inheriting. The IdP sends Eve.
+     The operator restores Ben. Eve signs in.`,
+  ),
 ];

@@ -5,7 +5,7 @@ import { foldCase } from "../../base/text.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import { keysOf, keysOfUser, valuesOfUser } from "./bans.ts";
 import type { Directory } from "./directory.ts";
-import { looksGenerated, valuesOf } from "./ids.ts";
+import { areApart, looksGenerated, valuesOf } from "./ids.ts";
 import type { Account, Claim, Resolution, Settling } from "./matching.ts";
 import type { BanReason, LinkedBy, Member, Username } from "./member.ts";
 import { isTied } from "./rules.ts";
@@ -112,6 +112,12 @@ export function giveUsername(settling: Settling, member: Member, username: Usern
     directory.setUsername(holder, { handle: null, handleSource: null });
   }
   directory.setUsername(member, username);
+  // At another IdP, a ban on it would otherwise be taken for this member's, or for their successor's.
+  const search = new Search(directory, settling.record);
+  const bans = search.bansLike(directory.bans.matching(keysOf("username", username.handle)));
+  directory.bans.lift(
+    bans.filter(({ owner }) => owner.issuer === settling.issuer && areApart(owner.ids, search.plainIdsOf(member.id))),
+  );
 }
 
 /**
