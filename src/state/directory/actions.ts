@@ -9,7 +9,7 @@ import type { Account, Settling } from "./matching.ts";
 import type { Member } from "./member.ts";
 import { usernameFrom } from "./profile.ts";
 import { bothProvisioned, noSuchMember, onlyIdpCanRelease, onlyIdpCanRestore } from "./refusals.ts";
-import { isRemoval, isTied, sharesId, signsInWithId } from "./rules.ts";
+import { idsOf, isRemoval, isTied, sharesId, signsInWithId } from "./rules.ts";
 import { profileFrom } from "./scim-users.ts";
 import { Search } from "./search.ts";
 import { ban, partFromUser, takeUser, unite } from "./settle.ts";
@@ -73,7 +73,7 @@ function restore(settling: Settling, id: string, name?: string): void {
   }
   // A user that the IdP still has as inactive goes on keeping its own name shut.
   if (inactive && member) bans.passOn(id, inactive.id);
-  const ids = keysOfAnyId([...account.ids, ...account.userIds], member?.nameId);
+  const ids = keysOfAnyId(idsOf(account), member?.nameId);
   const onIds = member ? search.bans({ ids }) : name ? search.bansLike(bans.sharedWith(id)) : [];
   const isRenamed = name && !search.namesOf(account).some((one) => foldCase(one) === foldCase(name));
   const onNames = member && !isRenamed && !inactive ? search.bansOn(member) : [];
@@ -93,9 +93,10 @@ function release(settling: Settling, id: string, name?: string): void {
   const inactive = search.userKeepingOut(account);
   if (inactive && !isInUse(settling, name)) throw onlyIdpCanRelease(inactive);
   if (account.user && hasOwnUser(settling, account, names)) throw onlyIdpCanRelease(account.user);
-  const onIds = directory.bans.matching(search.keysOfMember(account).ids).map(({ hash }) => hash);
-  const older = name ? [] : directory.bans.namesOf(id).filter(({ hash }) => !onIds.includes(hash));
-  directory.bans.lift(search.bansLike(older));
+  if (!name) {
+    const onIds = directory.bans.matching(search.keysOfMember(account).ids).map(({ hash }) => hash);
+    directory.bans.lift(search.bansLike(directory.bans.namesOf(id).filter(({ hash }) => !onIds.includes(hash))));
+  }
   free(settling, search, names, name, search.account(id));
   effects.note(account.member ?? { id }, "released", "A name of the member's was released for someone else.");
 }
@@ -105,7 +106,8 @@ function free(settling: Settling, search: Search, names: string[], name?: string
   const { directory, record, issuer } = settling;
   const handle = name ? usernameFrom(name, record.settings)?.handle : from?.member?.handle;
   // Rule 8. A removal that the IdP stands by keeps the name shut, unless the IdP has given that to an active user too.
-  const standsBy = (one: Account): boolean => !isInUse(settling, name) && search.userKeepingOut(one) !== undefined;
+  const isGiven = isInUse(settling, name);
+  const standsBy = (one: Account): boolean => !isGiven && search.userKeepingOut(one) !== undefined;
   const keys = [...names.flatMap(keysOfNameId), ...keysOf("username", handle)];
   const holders = search.shutOutHolders(names, handle).filter((one) => one.isSuspended || !standsBy(one));
   // The next holder may have a user already, whose ID a ban has reached through the name.

@@ -6,7 +6,8 @@ import { areApart, isSameId, looksGenerated, type StableId } from "./ids.ts";
 import type { Account, Ban, Claim, Resolution, UserChange } from "./matching.ts";
 import type { LinkedBy } from "./member.ts";
 
-const idsOf = (...accounts: Account[]): StableId[] => accounts.flatMap(({ ids, userIds }) => [...ids, ...userIds]);
+export const idsOf = (...accounts: Account[]): StableId[] =>
+  accounts.flatMap(({ ids, userIds }) => [...ids, ...userIds]);
 
 /** The user of someone who left may have been reactivated for another person. */
 const mayHaveLeft = ({ hasLeft, member }: Account): boolean => hasLeft || !!member?.wasDeactivated;

@@ -47,14 +47,11 @@ export class Search extends Accounts {
     keys.names.push(...keysOf("NameID", this.settings.scim && user?.attributes.userName));
     keys.ids.push(...keysOfIds(userIds));
     const isId = !transient && looksGenerated(nameId);
-    const asNameId = !isId
-      ? []
-      : this.#of(holders)
-          .filter((one) => !areApart(ids, one.ids))
-          .slice(0, 1);
+    const named = this.#of(holders);
+    const asNameId = named.filter((one) => isId && !areApart(ids, one.ids)).slice(0, 1);
     const members = {
       owners: [...new Set([...this.#owners(values, objectId), ...asNameId])],
-      holders: this.#of(holders).slice(0, 1),
+      holders: named.slice(0, 1),
     };
     const [former, inherited] = this.#inheritable([name, username?.source ?? ""], username?.handle);
     const formerHolders = former.filter(

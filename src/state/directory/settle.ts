@@ -8,7 +8,7 @@ import type { Directory } from "./directory.ts";
 import { areApart, looksGenerated, valuesOf } from "./ids.ts";
 import type { Account, Claim, Resolution, Settling } from "./matching.ts";
 import type { BanReason, LinkedBy, Member, Username } from "./member.ts";
-import { isTied } from "./rules.ts";
+import { idsOf, isTied } from "./rules.ts";
 import type { ScimUser } from "./scim-users.ts";
 import { Search } from "./search.ts";
 
@@ -150,7 +150,7 @@ export function ban(settling: Settling, id: string, reason: BanReason, ...remove
   // An ID that the member does not sign in with may be someone else's, who must not come and go with that member.
   const hasObjectId = account.ids.some((one) => one.kind === "objectId" && one.issuer === issuer);
   const isUntied = reason === "deprovisioned" && hasObjectId && !isTied(account);
-  const loose = isUntied ? [...account.ids, ...account.userIds].filter(({ kind }) => kind === "externalId") : [];
+  const loose = isUntied ? idsOf(account).filter(({ kind }) => kind === "externalId") : [];
   const usersIds = keysOf("object", ...valuesOf(loose)).filter((key) => !ids.includes(key));
   if (usersIds.length > 0) directory.bans.add(usersIds, { memberId: user?.id ?? randomHex(16), reason, issuer });
   const all = [...theirs, ...own, ...sure, ...removed.flatMap(keysOfUser)];

@@ -7,7 +7,7 @@ import { slicesOf } from "../../platform/storage.ts";
 import type { TenantKey } from "../../policy/names.ts";
 import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import { type Actor, memberActor, SYSTEM } from "../audit/log.ts";
-import { withBans } from "../directory/accounts.ts";
+import { allOf, withBans } from "../directory/accounts.ts";
 import { ACTIONS, forgetIds, type MemberAction, merge } from "../directory/actions.ts";
 import type { Suspensions } from "../directory/bans.ts";
 import { type Consequences, consequencesOf, newlyRefused } from "../directory/consequences.ts";
@@ -16,6 +16,7 @@ import type { LinkedIdentity } from "../directory/identities.ts";
 import type { StableId } from "../directory/ids.ts";
 import type { Settling } from "../directory/matching.ts";
 import type { LinkedBy, Member, Profile } from "../directory/member.ts";
+import { isRemoval } from "../directory/rules.ts";
 import { Search } from "../directory/search.ts";
 import { putOut } from "../directory/settle.ts";
 import { decide, enter, type SignInPreview } from "../directory/sign-in.ts";
@@ -189,7 +190,7 @@ export class TenantMembers {
       linkedBy: user.linkedBy,
       disputed: user.disputed,
     };
-    const removal = search.bansOn(member).find(({ reason }) => reason === "deprovisioned");
+    const removal = search.bansOn(member).find(isRemoval);
     return {
       member: withBans(directory, master.record, member),
       profile: directory.profileOf(member),
@@ -262,7 +263,7 @@ export class TenantMembers {
     const holders = store.read<{ id: string }>(
       "SELECT DISTINCT member_id AS id FROM tokens WHERE member_id IS NOT NULL",
     );
-    return holders.map(({ id }) => [id, Object.values(search.keysOfMember(search.account(id), true)).flat()]);
+    return holders.map(({ id }) => [id, allOf(search.keysOfMember(search.account(id), true))]);
   }
 
   /** Those of another tenant's `tokenHolders` who are shut out here. */
