@@ -95,14 +95,11 @@ export class Company {
         if (old?.person === person) old.hasPassedOn = true;
       }
       // Where they sign in under its name, the user speaks for their sign-ins too.
-      const [signInId, hadAddress] = [idp.signInIdOf(person), told.nameOf(`email of ${userKey}`)];
+      const signInId = idp.signInIdOf(person);
       if (told.nameOf(signInId) && told.nameOf(signInId) === told.nameOf(userKey)) told.rename(signInId, name, person);
       told.rename(userKey, name, person);
-      // A guest signs in under their user's email, and gives that up with it.
-      const address = nameAt(idp, user.emails[0].value);
-      if (address !== name) told.rename(`email of ${userKey}`, address, person);
-      if (address !== name && told.nameOf(signInId) && told.nameOf(signInId) === hadAddress)
-        told.rename(signInId, address, person);
+      this.#hearAddress(person, user);
+
       // A user that they had before is left over. If it is still active, it is under a name that could be anyone's.
       for (const one of user.isNew ? told.namesOf(person) : []) {
         if (one.mark.includes(` at ${idp.vendor} #`) && !one.mark.startsWith(name))
@@ -113,6 +110,7 @@ export class Company {
       const heir = person.hasLeftoverUser && told.holderOf(told.nameOf(`user ${person.activeUsers.get(idp)}`))?.person;
       if (heir) heir.isMixed = true;
     }
+    if (!user.active && person.activeUsers.get(idp) === user.id) this.#hearAddress(person, user);
     person.activeUsers.set(idp, user.active ? user.id : undefined);
     const mark = told.join([told.hold(userKey, person), ...this.#marksOfId("externalId", id)]);
     if (user.active) {
@@ -135,6 +133,16 @@ export class Company {
     person.wasRemoved = true;
     person.forgetNames();
     for (const one of person.credentials) one.isOver ||= told.connects(person.removal, one.mark);
+  }
+
+  /** A guest signs in under their user's email, and gives that up with it. */
+  #hearAddress(person, { id, userName, emails: [{ value }] }) {
+    const { told, idp } = this;
+    const [signInId, key, address] = [idp.signInIdOf(person), `email of user ${id}`, nameAt(idp, value)];
+    if (value === userName) return;
+    const had = told.nameOf(key);
+    told.rename(key, address, person);
+    if (had && told.nameOf(signInId) === had) told.rename(signInId, address, person);
   }
 
   #marksOfId(kind, id) {
@@ -251,7 +259,8 @@ export class Company {
     if (id && !this.options.managed) told.rename(id, named, person);
     // Beside an opaque NameID, a username counts only where it makes the member's.
     const isStored =
-      ["name", "transient"].includes(idp.nameId) || (outcome.handle === person.name && !idp.userOf(person));
+      ["name", "transient"].includes(idp.nameId) ||
+      (outcome.handle === person.name && !(this.hasScim && idp.userOf(person)));
     const held = name && (isStored ? told.hold(named, person) : told.markOf(named, person));
     if (held) Object.assign(told.holderOf(named), { wasUsed: true, isOnlyWritten: false });
     const mark = told.join([`session ${++tally.signIns}`, ...this.#marksOfId("sign-in", id), held]);

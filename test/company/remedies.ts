@@ -19,7 +19,13 @@ export async function remedyFor(company, person, refusal, refusedId) {
   if (staleUser) return { text: "deactivates their old user", run: () => replaceUser(company, person, staleUser) };
   if (/belongs to the user/.test(error)) return { text: "waits for the IdP to free the name" };
 
-  const memberId = error ? /member (\w{32})/.exec(error)?.[1] : refusedId;
+  // Restoring a member whose user the IdP no longer writes to frees their username too, so SCIM's refusal needs no action of its own.
+  const isRestorable =
+    refusal === "deprovisioned" &&
+    /The username/.test(error) &&
+    company.ownerOf(refusedId) === person &&
+    (await company.tenant.memberOfUser(company.idp.userOf(person))) !== refusedId;
+  const memberId = error && !isRestorable ? /member (\w{32})/.exec(error)?.[1] : refusedId;
   // A removal whose user has since gone to someone else is under an ID of its own.
   const isTheirs = memberId && (company.ownerOf(memberId) ?? (person.isMixed && person)) === person;
   const provisioned =
@@ -107,7 +113,7 @@ async function release(company, person, member) {
     const mark = company.told.markOf(name, owner);
     // It says nothing about another member of the same person.
     const isAnothers = owner?.members.some((one) => one.id !== member && company.told.connects([one.mark], mark));
-    if (mark && !isAnothers) company.told.release(name);
+    if (mark && !isAnothers) company.told.takeAway(name);
     // A third person's user may have had the name all along, and that is the exception.
     for (const { person: other } of company.told.usersNamed(name))
       if (other !== owner && other !== person) other.isMistaken = true;

@@ -322,4 +322,126 @@ export const STORIES = [
      The IdP sends Cat. Eve is hired as pat. The tenant changes to Okta, not inheriting. The IdP sends Eve.
      The operator restores Ben. Eve signs in.`,
   ),
+  story(
+    "restoring a user whose member was unlinked lets SCIM rename its next member",
+    `The tenant connects Okta. Ann is hired as zed. Ann signs in. The IdP sends Ann twice. Ann goes on leave.
+     The IdP sends Ann. The operator unlinks Ann. The operator turns SCIM off. Ann returns as zed. Ann signs in.
+     Ann is renamed sam. The operator turns SCIM on. The IdP sends Ann. Dan is hired as zed. Dan signs in.`,
+  ),
+  story(
+    "a suspension keeps the ID of a user that has gone to someone else",
+    `The tenant connects Entra ID. The IdP maps externalId from another GUID. Ann is hired as val. The IdP sends Ann.
+     Ann signs in. Ann leaves. The IdP sends Ann twice. Ben is hired as val. The operator suspends Ann.
+     The IdP sends Ben twice. Ann is rehired as max. The IdP sends Ann. The tenant changes to Okta, inheriting.
+     Ann signs in.`,
+  ),
+  story(
+    "a removal at a former IdP still binds there once its member has been merged into a later IdP's",
+    `The tenant connects Okta. Ben is hired as lee. Ben signs in. Ben is renamed zed. Ben signs in.
+     The IdP sends Ben. Ben is renamed lee. Ben leaves. The IdP sends Ben.
+     The tenant changes to Keycloak, inheriting. Eve is hired as lee. Ben tries to sign in.
+     The operator merges Ben's later member into the earlier. Eve signs in.`,
+  ),
+  story(
+    "a merge does not let a user from before a change of IdP lift a later removal",
+    `The tenant connects Entra ID with opaque NameIDs, without SCIM. The operator turns SCIM on.
+     Eve is invited as sam. The IdP sends Eve. The IdP forgets its users and starts again.
+     The tenant changes to authentik, inheriting. Eve signs in. The IdP sends Eve. Eve goes on leave.
+     The IdP sends Eve. The tenant changes to Entra ID with opaque NameIDs, inheriting. Eve tries to sign in.
+     The operator merges Eve's later member into the earlier. Eve tries to sign in.`,
+  ),
+  story(
+    "a user from before a change of IdP does not lift a later removal",
+    `The tenant connects Entra ID. Ann is hired as kim. Ann is renamed zed. The IdP sends Ann.
+     The tenant changes to authentik, not inheriting. Ann is renamed lee. Eve is hired as zed. The IdP sends Eve.
+     Eve goes on leave. The IdP sends Eve. The tenant changes to Entra ID, inheriting. Eve tries to sign in.
+     Eve tries to sign in.`,
+  ),
+  story(
+    "a merge of transient NameIDs keeps no username that was given up",
+    `The tenant has managed users. The tenant connects Entra ID with object IDs as externalId.
+     The tenant changes to Okta with transient NameIDs, inheriting. Ben is hired as sam. The IdP sends Ben twice.
+     Ben signs in. The operator suspends Ben. Ben is renamed kim. Ben signs in. Ben is renamed lee. Ben signs in.
+     The IdP sends Ben. The operator merges Ben's later member into the earlier. Gus is hired as kim.
+     The IdP sends Gus. Gus signs in.`,
+  ),
+  story(
+    "restoring someone under a name that an active user has leaves their old user inactive",
+    `The tenant takes groups from SCIM. The tenant connects Entra ID. Ann is hired as zed. The IdP sends Ann.
+     Ann signs in. Ann leaves. The IdP sends Ann. Ann is rehired as max. The IdP forgets its users and starts again.
+     The IdP sends Ann. The operator turns SCIM off. Ann signs in. The operator turns SCIM on. Ann signs in.`,
+  ),
+  story(
+    "restoring someone under a name that a leaver's user still has gives them their own user",
+    `The tenant takes groups from SCIM. The tenant connects Entra ID with object IDs as externalId.
+     The IdP maps externalId from nicknames. Ann is hired as pat. The IdP sends Ann twice. Ann signs in.
+     Ben is hired as max. The IdP sends Ben. Ann leaves. The IdP sends Ann. Ben signs in. Ben leaves.
+     Ann is rehired as max. The operator turns SCIM off. Ann signs in. The operator turns SCIM on.`,
+  ),
+  story(
+    "a suspension follows the name of a user that it has reached",
+    `The tenant connects authentik, without SCIM. The tenant changes to Okta, inheriting. Ann is hired as kim.
+     The IdP sends Ann. Ann is renamed val. Ann signs in. The operator suspends Ann. The IdP sends Ann.
+     Ann is renamed lee. The IdP sends Ann.
+     The tenant changes to Entra ID with object IDs as externalId, not inheriting. Ann signs in.`,
+  ),
+  story(
+    "a guest who was removed loses their address to the next user who has it",
+    `The tenant connects Entra ID. Ann is invited as sam. The IdP sends Ann. Ann signs in. Ann leaves.
+     The IdP sends Ann. Cat is hired as sam. The IdP sends Cat. Ann is rehired as val. The IdP sends Ann.
+     The tenant changes to authentik, inheriting. The IdP sends Cat. Cat signs in.`,
+  ),
+  story(
+    "a suspension is on a guest's email too",
+    `The tenant connects Keycloak with subject-id.
+     The tenant changes to Entra ID with object IDs as externalId, not inheriting. Ben is invited as pat.
+     The IdP sends Ben. Ben is renamed sam. Ben signs in. The IdP sends Ben. Ben leaves. Dan is hired as sam.
+     The IdP sends Ben. Dan goes on leave. Dan returns as max. The operator suspends Ben. Ben is rehired as sam.
+     The IdP sends Ben. The tenant changes to Keycloak, inheriting. Ben signs in.`,
+  ),
+  story(
+    "a merge does not let an older user at another IdP lift the removal of a member who has none",
+    `The tenant connects Entra ID. Ann is hired as lee. Ann signs in. The IdP sends Ann.
+     The tenant changes to Entra ID with opaque NameIDs, not inheriting. Ann signs in. The IdP sends Ann. Ann leaves.
+     The IdP sends Ann. Ben is hired as lee. The IdP sends Ben. The tenant changes to Keycloak, inheriting.
+     The operator merges Ann's later member into the earlier. Ann tries to sign in.
+     The operator merges Ann's earlier member into the later. Ann tries to sign in.`,
+  ),
+  story(
+    "one restore lets in a deleted member whose NameID is their ID",
+    `The tenant connects Okta. Ben is hired as zed. The IdP sends Ben twice.
+     The tenant changes to authentik with nameIdMatches, inheriting. The IdP sends Ben. Ben leaves.
+     The IdP sends Ben. Ben is rehired as val. The operator turns SCIM off. Ben signs in.`,
+  ),
+  story(
+    "a new user is not linked to a deleted, suspended member by a name that they had given up",
+    `The tenant connects Keycloak with subject-id. Ann is hired as max.
+     The tenant changes to authentik with nameIdMatches, inheriting. Ann signs in. Ann is renamed val.
+     The IdP sends Ann. The operator suspends Ann. Ann is renamed sam. Cat is hired as lee. The IdP sends Ann.
+     Ann leaves. The IdP sends Ann. Cat is renamed val.
+     The tenant changes to Entra ID with opaque NameIDs, inheriting. The IdP sends Cat. The operator restores Ann.
+     Cat signs in.`,
+  ),
+  story(
+    "one restore lets in someone whom a namesake's suspension has reached through their user",
+    `The tenant connects Google. Ann is hired as max. Ann signs in. Ann leaves. Ben is hired as pat.
+     The tenant changes to authentik with nameIdMatches, not inheriting. Ben is renamed max. Ben signs in.
+     The IdP sends Ben. The operator suspends Ann. The operator turns SCIM off. Ben is renamed val. Ben signs in.`,
+  ),
+  story(
+    "someone who is restored with SCIM off keeps their own user under a colleague's old name",
+    `The tenant connects Okta. The tenant changes to Entra ID with object IDs as externalId, inheriting.
+     The IdP maps externalId from nicknames. Cat is hired as sam. Dan is hired as pat. The IdP sends Cat.
+     Dan signs in. The IdP sends Dan. Cat signs in. Dan goes on leave. The IdP sends Dan.
+     The operator turns SCIM off. Cat is renamed lee. Dan returns as sam. Dan signs in. The operator turns SCIM on.
+     Dan signs in.`,
+  ),
+  story(
+    "one restore lets in a rehire whose ID was remapped and whose username SCIM is refused",
+    `The tenant has managed users. The tenant connects Entra ID with object IDs as externalId, without SCIM.
+     Ann is hired as max. Ann signs in. Ann is renamed zed. Ann signs in. The operator turns SCIM on.
+     Dan is hired as kim. The IdP sends Dan. The IdP maps externalId from another GUID. Ann goes on leave.
+     The IdP sends Ann. The IdP sends Dan. Dan leaves. The IdP sends Dan. Dan is rehired as max. The IdP sends Dan.
+     Dan signs in.`,
+  ),
 ];

@@ -58,6 +58,14 @@ export class Told {
     this.#holders.delete(what);
   }
 
+  /** As `release`, for a holder who gets no other name in its place. Those that they had before it do not come back. */
+  takeAway(what) {
+    const { person } = this.holderOf(what);
+    for (const [name, one] of this.#holders)
+      if (one.person === person && name.startsWith("name") && !this.leaseOf(name, person)) one.isRenamed = true;
+    this.release(what);
+  }
+
   /** Someone whom an ID or a user shows to have a new name has given up the old one, unless another of theirs has it. */
   rename(what, name, person) {
     const was = this.#names.get(what)?.name;

@@ -432,6 +432,20 @@ describe("IDs that change in bulk", () => {
     ]);
   });
 
+  test.each([
+    ["an update", (tenant, user) => tenant.set(user, { displayName: "Sam" }).then(() => tenant.deactivate(user))],
+    ["a deletion", (tenant, user) => tenant.remove(user)],
+  ])("free nobody who is suspended after %s either", async (_what, write) => {
+    const tenant = await company();
+    const user = await tenant.user("sam", { externalId: uuid() });
+    await tenant.act(await tenant.idOf(named("sam")), "suspend");
+    await tenant.api("DELETE", "stable-ids");
+    await write(tenant, user);
+
+    await tenant.user("sam", { externalId: uuid() });
+    expect(await tenant.idOf(named("sam"))).toBe("suspended");
+  });
+
   test("are refused in SCIM too, but for removals, and only for a day", async () => {
     const tenant = await company();
     const [users, ids] = [[], []];
@@ -538,4 +552,48 @@ describe("a suspension goes with an organization's people", () => {
     await expect(org.save({ enterprise: enterprise.slug })).rejects.toThrow("managed users");
     expect(await enterprise.idOf(named("sam"))).toEqual(MEMBER_ID);
   });
+});
+
+test("a suspension keeps a name that Entra ID puts a prefix to before it deletes the user", async () => {
+  const tenant = await company();
+  const user = await tenant.user("sam");
+  await tenant.act(await tenant.idOf(entra("sam", "one")), "suspend");
+  await tenant.set(user, { userName: "lee" });
+  await tenant.set(user, { userName: "0a1blee", active: false });
+  await tenant.remove(user);
+  await tenant.moveTo(second);
+  expect(await tenant.idOf(named("lee"))).toBe("suspended");
+});
+
+test("someone who is deleted and provisioned again under their object ID has their user at once", async () => {
+  const [tenant, objectId] = [await company({ scim: { requireProvisioning: true } }), uuid()];
+  const user = await tenant.user("sam", { externalId: objectId });
+  const id = await tenant.idOf(entra("sam", objectId));
+  await tenant.remove(user);
+  const again = await tenant.user("sam", { externalId: objectId });
+  expect([await tenant.idOf(entra("sam", objectId)), (await tenant.show(id)).scimUser?.id]).toEqual([id, again.id]);
+});
+
+test("on a return to an earlier IdP, its user lifts a later removal once it is written again, even unchanged", async () => {
+  const tenant = await company();
+  const user = await tenant.user("sam", { externalId: "00u1" });
+  const id = await tenant.idOf(named("sam"));
+  await tenant.moveTo(second);
+  const later = await tenant.user("sam");
+  advance(2000);
+  await tenant.deactivate(later);
+  await tenant.moveTo(first, second);
+  advance(2000);
+  expect(await tenant.idOf(named("sam"))).toBe("deprovisioned");
+  await tenant.set(user, { active: true });
+  expect(await tenant.idOf(named("sam"))).toBe(id);
+});
+
+test("a user that passes to someone whose username is taken still removes its former member", async () => {
+  const tenant = await company(MANAGED);
+  await tenant.enter(entra("sam@example.org", "one"));
+  const user = await tenant.user("kim", { externalId: uuid() });
+  const token = await tenant.tokenOf(named("kim"));
+  await tenant.set(user, { userName: "sam@example.com", externalId: uuid() });
+  expect([await token(), await tenant.idOf(named("sam@example.com"))]).toEqual([401, "username_taken"]);
 });

@@ -1,6 +1,6 @@
 /** People whose NameID is not their user's `userName`: Entra ID's guests, and those who sign in with an email. */
 import { expect, test } from "vitest";
-import { company, entra, MANAGED, MEMBER_ID, named, transient } from "./company.ts";
+import { company, entra, first, MANAGED, MEMBER_ID, named, second, transient } from "./company.ts";
 
 const email = (value) => ({ emails: [{ value, primary: true }] });
 const GUEST = "sam_example.com#EXT#@acme.onmicrosoft.com";
@@ -172,4 +172,91 @@ test("a guest whose address has changed does not get the user of its next holder
   const groups = (await seen(tenant, entra(GUEST, "one")))[1];
   await tenant.deactivate(user);
   expect([groups, await tenant.idOf(entra(GUEST, "one"))]).toEqual([[], "deprovisioned"]);
+});
+
+test.each([
+  ["and nickname have", VISITOR, { externalId: "lee" }],
+  ["has, and no nickname matches", SAM, {}],
+])("a removal reaches a guest with #EXT# in their NameID after their address %s changed", async (_what, was, is) => {
+  const tenant = await company();
+  const user = await tenant.user(OLD, was);
+  const token = await tenant.tokenOf(entra(GUEST, "one"));
+  await tenant.set(user, { userName: NEW, ...email(NEW), ...is });
+  expect(await token()).toBe(200);
+  await tenant.deactivate(user);
+  expect([await token(), await tenant.idOf(entra(GUEST, "one"))]).toEqual([401, "deprovisioned"]);
+  await tenant.set(user, { active: true });
+  expect(await tenant.idOf(entra(GUEST, "one"))).toEqual(MEMBER_ID);
+});
+
+test("a removal reaches a guest whose email is also that of a colleague who signs in under another name", async () => {
+  const tenant = await company();
+  const guest = await tenant.user(GUEST, VISITOR);
+  const token = await tenant.tokenOf(entra(OLD, "one"));
+  await tenant.user(NEW, SAM);
+  const colleague = await tenant.tokenOf(entra(NEW, "two"));
+  await tenant.deactivate(guest);
+  expect([await token(), await tenant.idOf(entra(OLD, "one")), await colleague()]).toEqual([401, "deprovisioned", 200]);
+});
+
+test("a suspended guest with #EXT# in their NameID stays out under their address at the next IdP", async () => {
+  const tenant = await company();
+  await tenant.user(OLD, VISITOR);
+  const id = await tenant.idOf(entra(GUEST, "one"));
+  await tenant.act(id, "suspend");
+  await tenant.moveTo(second, first);
+  await tenant.user(OLD, { externalId: "00u1" });
+  expect(await tenant.idOf(named(OLD))).toBe("suspended");
+  await tenant.act(id, "restore");
+  expect(await tenant.idOf(named(OLD))).toEqual(MEMBER_ID);
+});
+
+test.each([
+  ["before", OLD, GUEST],
+  ["after", OLD, GUEST],
+  ["after", GUEST, OLD],
+])("a guest whose address changes %s a suspension stays out under it (%s, %s)", async (when, userName, nameId) => {
+  const tenant = await company();
+  const user = await tenant.user(userName, VISITOR);
+  const id = await tenant.idOf(entra(nameId, "one"));
+  const move = () => tenant.set(user, { userName: userName === OLD ? NEW : GUEST, ...email(NEW) });
+  if (when === "before") await move();
+  await tenant.act(id, "suspend");
+  if (when === "after") await move();
+  await tenant.moveTo(second, first);
+  expect(await tenant.idOf(named(NEW))).toBe("suspended");
+});
+
+test.each([
+  ["her address changes", (tenant, user) => tenant.set(user, email(NEW)), NEW],
+  [
+    "she is deleted and provisioned again",
+    (tenant, user) => tenant.remove(user).then(() => tenant.user(GUEST, VISITOR)),
+    OLD,
+  ],
+])("a guest who is suspended before her first sign-in stays out when %s", async (_what, change, nameId) => {
+  const tenant = await company();
+  const user = await tenant.user(GUEST, VISITOR);
+  await tenant.act((await tenant.members())[0].id, "suspend");
+  await change(tenant, user);
+  expect(await tenant.idOf(entra(nameId, "one"))).toBe("suspended");
+});
+
+test("suspending someone who signs in under their userName does not reach whoever signs in with their email", async () => {
+  const tenant = await company();
+  await tenant.user("sam-admin", { externalId: "00u1", ...email(OLD) });
+  const token = await tenant.tokenOf(named(OLD));
+  await tenant.act(await tenant.idOf(named("sam-admin")), "suspend");
+  expect(await token()).toBe(200);
+});
+
+test("a removal reaches a guest with #EXT# in their NameID whose address changed while they were on leave", async () => {
+  const tenant = await company();
+  const user = await tenant.user(OLD, SAM);
+  await tenant.enter(entra(GUEST, "one"));
+  await tenant.deactivate(user);
+  await tenant.set(user, { userName: NEW, ...email(NEW), active: true });
+  const token = await tenant.tokenOf(entra(GUEST, "one"));
+  await tenant.deactivate(user);
+  expect(await token()).toBe(401);
 });

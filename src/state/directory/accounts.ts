@@ -1,9 +1,9 @@
 /** Reads a member as the rules see one: with their user, their IDs and the bans that bind them. */
-import { foldCase } from "../../base/text.ts";
+
 import type { ResolvedSettings, Settings } from "../../policy/record.ts";
 import { type Inheritance, keysOf, keysOfIds, keysOfNameId, type StoredBan } from "./bans.ts";
 import type { Directory } from "./directory.ts";
-import { isStableExternalId, looksGenerated, type StableId, valuesOf } from "./ids.ts";
+import { isNamed, isStableExternalId, looksGenerated, type StableId, valuesOf } from "./ids.ts";
 import type { Account, Ban } from "./matching.ts";
 import type { Member } from "./member.ts";
 import { bansOn, isTied } from "./rules.ts";
@@ -93,9 +93,9 @@ export class Accounts {
 
   bansLike(rows: StoredBan[], isOnId = false): Ban[] {
     const binding = [this.issuer, ...this.inheritance.binding];
-    return rows.flatMap(({ memberId, issuer, reason, hash, identified }) => {
-      const counts = reason === "suspended" || (reason === "deprovisioned" && binding.includes(issuer));
-      return counts ? { owner: this.account(memberId), reason, hash, isOnId, identified: identified === 1 } : [];
+    return rows.flatMap(({ memberId, reason, identified, ...ban }) => {
+      const counts = reason === "suspended" || (reason === "deprovisioned" && binding.includes(ban.issuer));
+      return counts ? { ...ban, owner: this.account(memberId), reason, isOnId, identified: identified === 1 } : [];
     });
   }
 
@@ -106,16 +106,16 @@ export class Accounts {
     keys.names.push(...keysOfNameId(member.nameId));
     const bans = this.bans(keys);
     const claim = { issuer: member.issuer, name: "", ids: [], owners: [account], holders: [], formerHolders: [], bans };
-    const isNamed = member.nameId !== "" && this.directory.identities.hasPersistent(member);
-    const hasName =
-      !isNamed || foldCase(member.nameId) === foldCase((account.user && nameIdOf(account.user, this.settings)) ?? "");
-    return bansOn(claim, [account], member.provisioning === "active" && (isTied(account) || hasName));
+    const hasNameId = member.nameId !== "" && this.directory.identities.hasPersistent(member);
+    const hasName = !hasNameId || isNamed(member.nameId, account.user && nameIdOf(account.user, this.settings));
+    const isProvisioned = member.provisioning === "active" && (isTied(account) || hasName);
+    return bansOn(claim, [account], isProvisioned ? account.user?.modifiedAt : undefined);
   }
 
   /** Whether another's ban binds them. For a former IdP's member, only that IdP's count. */
   isBound(member: Member, only = (_ban: Ban): boolean => true): boolean {
-    const counts = ({ issuer }: Account): boolean => member.issuer === this.issuer || issuer === member.issuer;
-    return this.bansOn(member).some((one) => only(one) && counts(one.owner));
+    const counts = ({ issuer }: Ban): boolean => member.issuer === this.issuer || issuer === member.issuer;
+    return this.bansOn(member).some((one) => only(one) && counts(one));
   }
 
   /** Rule 8. The present IdP's inactive user that keeps this member out, so that only the IdP can let them in. */

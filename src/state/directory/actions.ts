@@ -1,15 +1,15 @@
 /** What an operator can do to a member. Call each function in a transaction. */
 
-import { foldCase } from "../../base/text.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import { allOf } from "./accounts.ts";
 import { keysOf, keysOfAnyId, keysOfNameId } from "./bans.ts";
 
+import { isNamed, signInIdsIn } from "./ids.ts";
 import type { Account, Settling } from "./matching.ts";
 import type { Member } from "./member.ts";
 import { usernameFrom } from "./profile.ts";
 import { bothProvisioned, noSuchMember, onlyIdpCanRelease, onlyIdpCanRestore } from "./refusals.ts";
-import { idsOf, isRemoval, isTied, sharesId, signsInWithId } from "./rules.ts";
+import { hasActiveUser, idsOf, isRemoval, isTied, sharesId, signsInWithId } from "./rules.ts";
 import { profileFrom } from "./scim-users.ts";
 import { Search } from "./search.ts";
 import { ban, partFromUser, takeUser, unite } from "./settle.ts";
@@ -54,7 +54,9 @@ function restore(settling: Settling, id: string, name?: string): void {
   const { directory, effects, record } = settling;
   const { bans, scimUsers } = directory;
   const { search, ...account } = find(settling, id);
-  const { member, user, isSuspended } = account;
+  const { member, isSuspended } = account;
+  // The ID may be that of a user whose member was unlinked.
+  const user = account.user ?? scimUsers.byId(settling.issuer, id);
   const inactive = search.userKeepingOut(account);
   const hasId = signsInWithId(account) || isTied(account) || !account.isKnown;
   const keepsRemoval = isSuspended || (inactive && !(hasId && isInUse(settling, name)));
@@ -64,20 +66,25 @@ function restore(settling: Settling, id: string, name?: string): void {
   if (member) directory.setSuspended(member, false);
   bans.liftAll(id, "suspended");
   if (keepsRemoval) return;
-  if (member && user && !user.attributes.active) {
-    const hasName = search.hasUserName(account) && !scimUsers.activeNamed(user.issuer, user.attributes.userName);
+  if (user && !user.attributes.active) {
+    const hasName =
+      search.hasUserName({ ...account, user }) && !scimUsers.activeNamed(user.issuer, user.attributes.userName);
     if (!inactive) scimUsers.setGroupsStale(user, false);
     // The user keeps their name and their groups for them, and lets the IdP remove them again.
-    if (hasName && !inactive) scimUsers.save(user.issuer, user, { ...user.attributes, active: true }, Date.now());
-    else partFromUser(settling, member, user);
+    const hasNewUser = !!name && search.activeUser(name)?.isKnown === false;
+    if (hasName && !inactive && !hasNewUser) {
+      scimUsers.save(user.issuer, user, { ...user.attributes, active: true }, Date.now());
+      if (account.isKnown && !user.disputed) scimUsers.setLink(user, { confirmed: true });
+    } else if (member) partFromUser(settling, member, user);
   }
   // A user that the IdP still has as inactive goes on keeping its own name shut.
   if (inactive && member) bans.passOn(id, inactive.id);
   const ids = keysOfAnyId(idsOf(account), member?.nameId);
   const onIds = member ? search.bans({ ids }) : name ? search.bansLike(bans.sharedWith(id)) : [];
-  const isRenamed = name && !search.namesOf(account).some((one) => foldCase(one) === foldCase(name));
+  const isRenamed = name && !isNamed(name, ...search.namesOf(account));
   const onNames = member && !isRenamed && !inactive ? search.bansOn(member) : [];
   bans.lift([...onIds, ...onNames].filter((one) => isRemoval(one) || (name && !one.identified)));
+
   bans.liftAll(id, "deprovisioned");
   if (member) directory.setDeactivated(member, false);
   if (member && name && signsInWithId(account)) directory.identities.releaseAllBut(member, name);
@@ -125,27 +132,28 @@ function free(settling: Settling, search: Search, names: string[], name?: string
 }
 
 /** Whether an active user has one of the names, and has the only ID by which this member can be found again. */
-function hasOwnUser({ record, issuer }: Settling, account: Account, names: string[]): boolean {
+function hasOwnUser(settling: Settling, account: Account, names: string[]): boolean {
   const { user, ids, userIds } = account;
-  if (!record.settings.scim || !user?.attributes.active || account.issuer !== issuer || isTied(account)) return false;
-  const isOnlyId = userIds.length > 0 && ids.every(({ kind }) => kind === "externalId");
-  const hasName = names.some((name) => foldCase(name) === foldCase(user.attributes.userName));
-  return isOnlyId && hasName && (user.confirmed || user.linkedBy === "provisioning");
+  if (!settling.record.settings.scim || !user || !hasActiveUser(settling, account) || isTied(account)) return false;
+  const isOnlyId = userIds.length > 0 && signInIdsIn(ids).length === 0;
+  return (
+    isOnlyId && isNamed(user.attributes.userName, ...names) && (user.confirmed || user.linkedBy === "provisioning")
+  );
 }
 
 function takeNames(settling: Settling, search: Search, holder: Account, names: string[], handle?: string | null): void {
-  const { directory, effects, record, issuer } = settling;
+  const { directory, effects, record } = settling;
   const { member, user } = holder;
   if (!member) return;
-  const held = search.namesOf(holder).filter((one) => names.some((other) => foldCase(one) === foldCase(other)));
-  const hasUsername = !!handle && foldCase(member.handle ?? "") === foldCase(handle);
+  const held = search.namesOf(holder).filter((one) => isNamed(one, ...names));
+  const hasUsername = !!handle && isNamed(member.handle, handle);
   if (held.length > 0 || hasUsername) effects.revoke(member);
   for (const one of held) directory.identities.release(member, one);
   if (hasUsername) directory.setUsername(member, { handle: null, handleSource: null });
   if (!user || !held.includes(user.attributes.userName) || search.userKeepingOut(holder)) return;
   const hasId = isTied(holder) || holder.userIds.length > 0;
   // An active user of the present IdP goes with its name, unless an ID says whose it is. Any other only keeps the name.
-  if (user.attributes.active && holder.issuer === issuer && (record.settings.scim || !hasId)) {
+  if (hasActiveUser(settling, holder) && (record.settings.scim || !hasId)) {
     if (!sharesId(holder)) takeUser(settling, holder);
     return;
   }
@@ -193,9 +201,12 @@ export function merge(present: Settling, id: string, intoId: string): void {
   const here = both
     .filter((one) => one.issuer === issuer)
     .sort((a, b) => Number(a.hasLeft) - Number(b.hasLeft) || b.member.lastSignInAt - a.member.lastSignInAt);
-  const active = here.filter(({ user }) => user?.attributes.active);
+  // On a return to an earlier IdP, its users say nothing of a removal by the one in between.
+  const removals = both.flatMap((one) => directory.bans.of(one.id)).filter((one) => one.reason === "deprovisioned");
+  const leftAt = Math.max(0, ...removals.map((one) => (one.issuer === issuer ? 0 : one.at)));
+  const active = here.filter(({ user }) => user?.attributes.active && user.modifiedAt >= leftAt);
   if (active.length > 1) throw bothProvisioned(active);
-  const [provider, latest] = [active[0] ?? here.find(({ user }) => user), here[0]?.member];
+  const [provider, latest] = [active[0] ?? here.find(({ user }) => user?.attributes.active === false), here[0]?.member];
   // With transient NameIDs only the username leads to a member, so the one that they last signed in with must stay.
   const named = provider?.member ?? (latest && !identities.hasPersistent(latest) ? latest : undefined);
 
@@ -204,13 +215,13 @@ export function merge(present: Settling, id: string, intoId: string): void {
   const member = unite({ ...present, issuer }, into, [duplicate]);
   identities.releaseAllBut(member, latest?.nameId);
   // The operator vouches for the users, but not for a link that only a name had made.
-  const isByName = !!provider?.ids.some(({ kind }) => kind !== "externalId");
+  const isByName = signInIdsIn(provider?.ids ?? []).length > 0;
   const isInDoubt = !!provider && isByName && !isTied(provider);
   for (const one of here) {
     if (one.user && !(one === provider && isByName)) stableIds.keepExternalId(member, one.user);
     if (one.user && one !== provider) scimUsers.detach(one.user);
   }
-  if (named?.handle) directory.setUsername(member, named);
+  if (named && (named.handle || !(provider || identities.hasPersistent(member)))) directory.setUsername(member, named);
   if (provider?.user) {
     const { user } = provider;
     const disputed = isInDoubt && user.disputed;

@@ -2,6 +2,7 @@
  * The tables that keep people out. A ban is the salted hash of a name or an ID of someone who is shut out. It has the
  * member's ID, and outlasts the member's row, their hold on that name and their IdP.
  */
+
 import { sha256Hex } from "../../base/hash.ts";
 import { foldCase } from "../../base/text.ts";
 import { DAY, MINUTE } from "../../base/time.ts";
@@ -97,7 +98,8 @@ export class Bans {
     isIdentified = (_key: string): boolean => true,
   ): void {
     const rows = [...new Set(keys)].map((key) => ({ hash: this.#hash(key), identified: Number(isIdentified(key)) }));
-    this.#insert([{ hash: "", identified: 1 }, ...rows].map((row) => ({ ...ban, ...row, at: Date.now() })));
+    const at = Date.now();
+    this.#insert([{ hash: "", identified: 1 }, ...rows].map((row) => ({ ...ban, ...row, at })));
   }
 
   /** Stops the sign-ins with these keys that arrived before `at`. */
@@ -143,6 +145,12 @@ export class Bans {
 
   liftAll(memberId: string, reason: BanReason): void {
     this.#tables.write(`DELETE FROM bans WHERE ${OWNED} AND reason = ?`, memberId, reason);
+  }
+
+  /** Lifts those that were not renewed along with the rest. */
+  keepLatest(memberId: string, reason: BanReason): void {
+    const own = `FROM bans WHERE ${OWNED} AND reason = ?`;
+    this.#tables.write(`DELETE ${own} AND at < (SELECT max(at) ${own})`, memberId, reason, memberId, reason);
   }
 
   passOn(fromId: string, toId: string, withIds = false): void {
@@ -207,8 +215,10 @@ export class Bans {
     this.#tables.write("DELETE FROM bans WHERE reason = 'unlinked' AND at < ?", now - UNLINKED_MEMORY);
   }
 
+  /** A ban that holds against any ID still does when it is repeated. */
   #insert(bans: StoredBan[]): void {
-    const query = "INSERT OR REPLACE INTO bans VALUES (?, ?, ?, ?, ?, ?)";
+    const query = `INSERT INTO bans VALUES (?, ?, ?, ?, ?, ?)
+      ON CONFLICT DO UPDATE SET at = excluded.at, identified = min(identified, excluded.identified)`;
     for (const { hash, issuer, reason, memberId, at, identified } of bans) {
       this.#tables.write(query, hash, issuer, reason, memberId, at, identified);
     }

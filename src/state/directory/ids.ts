@@ -1,4 +1,5 @@
 /** The IDs that cannot pass from one person to another: which values are IDs, and how they compare. */
+import { foldCase } from "../../base/text.ts";
 import type { Settings } from "../../policy/record.ts";
 
 export const ID_KINDS = ["objectId", "subjectId", "externalId"] as const;
@@ -35,12 +36,23 @@ export function isSameId(one: string, other: string): boolean {
   return spellingsOf(one)[0] === spellingsOf(other)[0];
 }
 
+/** Whether a name is one of the others, in any case. A missing name counts as an empty one. */
+export function isNamed(name: string | null | undefined, ...others: (string | null | undefined)[]): boolean {
+  return others.some((other) => foldCase(other ?? "") === foldCase(name ?? ""));
+}
+
+export function hasObjectId(ids: StableId[], at: string): boolean {
+  return ids.some(({ kind, issuer }) => kind === "objectId" && issuer === at);
+}
+
+/** Those that came in an assertion. */
+export const signInIdsIn = (ids: StableId[]): StableId[] => ids.filter(({ kind }) => kind !== "externalId");
+
 /** Only IDs of one kind from one IdP can differ, and one that both have outweighs any that differ. */
 export function areApart(some: StableId[], others: StableId[]): boolean {
-  const pairs = some.flatMap((one) =>
-    others.filter(({ issuer }) => issuer === one.issuer).map((other) => [one, other]),
+  const comparable = some.flatMap((one) =>
+    others.flatMap((other) => (one.kind === other.kind && one.issuer === other.issuer ? [[one, other] as const] : [])),
   );
-  const comparable = (pairs as [StableId, StableId][]).filter(([one, other]) => one.kind === other.kind);
   return comparable.length > 0 && !comparable.some(([one, other]) => isSameId(one.value, other.value));
 }
 

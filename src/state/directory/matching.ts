@@ -1,6 +1,7 @@
 /** What the rules of identity are given, what they give back, and what that is applied to. */
 
 import type { ResolvedSettings } from "../../policy/record.ts";
+import type { StoredBan } from "./bans.ts";
 import type { Directory } from "./directory.ts";
 import type { StableId } from "./ids.ts";
 import type { BanReason, LinkedBy, Member } from "./member.ts";
@@ -22,10 +23,9 @@ export interface Account {
   hasLeft: boolean;
 }
 
-export interface Ban {
+export interface Ban extends Pick<StoredBan, "hash" | "issuer" | "at"> {
   owner: Account & { id: string };
   reason: BanReason;
-  hash: string;
   isOnId: boolean;
   /** Whether the owner's IDs show who the ban is about, so that someone with other IDs is not them. */
   identified: boolean;

@@ -3,12 +3,12 @@ import { randomHex } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
 import { foldCase } from "../../base/text.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
-import { keysOf, keysOfUser } from "./bans.ts";
-import { areApart, valuesOf } from "./ids.ts";
+import { keysOf, keysOfUser, valuesOfUser } from "./bans.ts";
+import { areApart, isNamed, valuesOf } from "./ids.ts";
 import type { Account, Claim, EventCode, Resolution, Settling } from "./matching.ts";
 import type { Member, Username } from "./member.ts";
 import { idsChanging } from "./refusals.ts";
-import { isReassigned, isRemoval, isTied, resolveWrite } from "./rules.ts";
+import { hasActiveUser, isReassigned, isRemoval, isTied, resolveWrite, signsInWithId } from "./rules.ts";
 import { userNotUnique, usernameNotFree } from "./scim-refusals.ts";
 import { nameIdOf, primaryEmailOf, profileFrom, type ScimUser } from "./scim-users.ts";
 import { Search } from "./search.ts";
@@ -37,8 +37,11 @@ export function saveUser(settling: Settling, before: ScimUser | undefined, given
   const { directory, effects, issuer } = settling;
   const attributes = { ...given, active: given.active ?? before?.attributes.active ?? true };
   const unchanged = JSON.stringify(before?.attributes) === JSON.stringify(attributes);
-  // A removal that is repeated holds anew, since a ban of its may have been lifted meanwhile.
-  if (before?.member && unchanged && attributes.active && !before.moved && !before.idForgotten) return before;
+  // A removal that is repeated holds anew, since a ban of its may have been lifted meanwhile. Any other write that is
+  // repeated lifts a removal by another IdP.
+  const isRepeated = before?.member && unchanged && attributes.active && !before.moved && !before.idForgotten;
+  const bans = isRepeated ? directory.bans.matching(keysOf("NameID", attributes.userName)) : [];
+  if (isRepeated && !bans.some((one) => one.reason === "deprovisioned" && one.issuer !== issuer)) return before;
   const write = writeOf(settling, before, attributes);
 
   const same = write.claim.userById?.user;
@@ -50,6 +53,7 @@ export function saveUser(settling: Settling, before: ScimUser | undefined, given
   if (before && own?.member && !own.isSuspended && own.userIds.length > claim.ids.length)
     directory.stableIds.keepExternalId(own.member, before);
   const user = directory.scimUsers.save(issuer, before, attributes, (unchanged && before?.modifiedAt) || Date.now());
+  followGuest(write, user);
   const member = attributes.active ? activate(write, user) : deactivate(write, user);
   leaveAddress(write, member);
   if (member && !directory.scimUsers.of(member)?.disputed) directory.setNameAndEmails(member, profileFrom(attributes));
@@ -65,7 +69,7 @@ export function deleteUser(settling: Settling, before: ScimUser): void {
   const member = deactivate(write, directory.scimUsers.save(issuer, before, write.attributes, before.modifiedAt));
 
   // Nothing will say later which of their bans are on names that they had given up, so those go now.
-  if (member?.suspended) directory.bans.liftAll(member.id, "suspended");
+  if (member?.suspended) directory.bans.keepLatest(member.id, "suspended");
   if (member?.suspended) ban(settling, member.id, "suspended");
   if (member) directory.bans.keepIds(member, new Search(directory, record).plainIdsOf(member.id));
   directory.scimUsers.remove(directory.scimUsers.byNumber(before.number) as ScimUser);
@@ -96,6 +100,7 @@ function reassign(write: Write, own: Account): void {
   if (!member || user.disputed) return;
   directory.setDeactivated(member, true);
   ban(write, member.id, "deprovisioned", user.attributes);
+  if (member.suspended) ban(write, member.id, "suspended");
 }
 
 /** For a user who now has another full name, and so may be another person's. */
@@ -173,15 +178,27 @@ function liftRemovals(write: Write, member: Member, user: ScimUser): void {
 
 /** Rule 2. A guest signs in under their user's address. They must come with the new one, as a removal would miss the old. */
 function leaveAddress({ directory, effects, issuer, search, before, attributes }: Write, member?: Member): void {
-  const was = foldCase((before && primaryEmailOf(before.attributes)) ?? "");
-  const kept = [before?.attributes.userName, attributes.userName, primaryEmailOf(attributes)];
-  const isKept = !was || !kept[2] || kept.some((name) => foldCase(name ?? "") === was);
-  if (isKept || !(before?.attributes.active || attributes.active)) return;
+  const [was, is] = [before && primaryEmailOf(before.attributes), primaryEmailOf(attributes)];
+  if (!before || !was || !is || isNamed(was, is, before.attributes.userName, attributes.userName)) return;
+  if (!before.attributes.active && !attributes.active) return;
   if (member) effects.endSessionsIn(directory.identities.release(member, was));
   if (member?.lastSignInAt || directory.scimUsers.activeWith(issuer, [was]).length > 0) return;
   for (const guest of search.membersWith([was]).filter(({ provisioning }) => !provisioning)) {
     takeName(directory, guest, was);
     effects.revoke(guest);
+  }
+}
+
+/** Rules 6 and 9. Only its values lead from a guest's user to their member, so what is on those follows when they change. */
+function followGuest({ directory, issuer, search, before, own }: Write, user: ScimUser): void {
+  const kept = valuesOfUser(user.attributes);
+  const lost = before && !own?.isKnown ? valuesOfUser(before.attributes).filter((one) => !kept.includes(one)) : [];
+  // A NameID with #EXT# stays the same when the address that it was made from changes.
+  const guest = lost.flatMap((value) => directory.guestsFrom(issuer, value)).find(({ provisioning }) => !provisioning);
+  if (guest && !directory.scimUsers.ofGuest(guest, user)) directory.scimUsers.setGuest(user, guest);
+  for (const { owner, reason } of search.bans({ names: keysOf("NameID", ...lost) })) {
+    if (reason === "suspended" && !owner.user && signsInWithId(owner))
+      directory.bans.add(keysOf("NameID", primaryEmailOf(user.attributes)), { memberId: owner.id, reason, issuer });
   }
 }
 
@@ -191,7 +208,7 @@ function deactivate(write: Write, user: ScimUser): Member | undefined {
   const owner = claim.owners.find((one) => one === own) ?? claim.owners[0] ?? claim.userById;
   const isNewId = before?.attributes.externalId !== user.attributes.externalId;
   // A user that a merge has left over reaches nobody.
-  if (!own?.member && !isNewId && owner?.issuer === issuer && owner.user?.attributes.active) return undefined;
+  if (!own?.member && !isNewId && hasActiveUser(claim, owner)) return undefined;
   const identified =
     owner?.member?.issuer === issuer && owner !== own && (isNewId || !own?.member) ? owner.member : undefined;
   const isReused =
@@ -206,19 +223,24 @@ function deactivate(write: Write, user: ScimUser): Member | undefined {
   else if (own && was && !write.keepsPerson) doubtGroups(write, user, own, own.userIds.length > 0);
   // Entra ID puts a prefix to the name of whoever it is about to delete, and that is no new name.
   const isRenamed = was && !foldCase(user.attributes.userName).endsWith(foldCase(was.userName));
+
   ban(write, member?.id ?? user.id, "deprovisioned", user.attributes, ...(was?.active ? [was] : []));
   if (member && isRenamed && own && isTied(own)) directory.identities.release(member, was.userName);
   return member;
 }
 
-/** Undefined if they keep the one that they have. It is refused only when the write is what asks for it. */
+/**
+ * Undefined if they keep the one that they have. It is refused only when the write is what asks for it, and not when the
+ * user passes to another person, since that removes its former member. The newcomer is then refused when they sign in.
+ */
 function usernameFor({ search, claim, before, own, attributes }: Write, resolution: Resolution): Username | undefined {
   const { wanted, holder, isFree } = search.username(claim, resolution, attributes.userName);
-  const isRenamed = foldCase(before?.attributes.userName ?? "") !== foldCase(attributes.userName);
+  const isRenamed = !isNamed(attributes.userName, before?.attributes.userName);
   const isAsked = isRenamed || !before?.attributes.active || own !== resolution.accounts[0];
   const isGiven = isAsked ? isFree || holder?.hasLeft : !holder || holder === own;
   if (wanted?.handle && isGiven) return { handle: wanted.handle, handleSource: wanted.source };
-  if (wanted && isAsked) throw usernameNotFree(wanted, holder, resolution.accounts[0]);
+  const passesOn = own !== undefined && !resolution.accounts.includes(own);
+  if (wanted && isAsked && !(passesOn && wanted.handle)) throw usernameNotFree(wanted, holder, resolution.accounts[0]);
   return undefined;
 }
 

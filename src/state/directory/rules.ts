@@ -2,7 +2,7 @@
  * Who a person is: the rules of docs/identity.md, under its numbers. They are pure. They are handed what a sign-in or a
  * SCIM write says, with the accounts that it could concern, and they read and write nothing.
  */
-import { areApart, isSameId, looksGenerated, type StableId } from "./ids.ts";
+import { areApart, hasObjectId, isSameId, looksGenerated, type StableId, signInIdsIn } from "./ids.ts";
 import type { Account, Ban, Claim, Resolution, UserChange } from "./matching.ts";
 import type { LinkedBy } from "./member.ts";
 
@@ -14,17 +14,17 @@ const mayHaveLeft = ({ hasLeft, member }: Account): boolean => hasLeft || !!memb
 const some = (...accounts: (Account | undefined | false)[]): Account[] => [...new Set(accounts.filter((one) => !!one))];
 export const isFoundById = (claim: Claim, one?: Account): boolean =>
   some(...claim.owners, claim.userById).includes(one as Account);
-const hasActiveUser = ({ issuer }: Claim, one?: Account): boolean =>
+export const hasActiveUser = ({ issuer }: { issuer: string }, one?: Account): boolean =>
   one?.issuer === issuer && !!one.user?.attributes.active;
 
 export const isRemoval = ({ reason }: Ban): boolean => reason === "deprovisioned";
 
 export const signsInWithId = ({ ids, issuer }: Account): boolean =>
-  ids.some((one) => one.kind !== "externalId" && one.issuer === issuer);
+  signInIdsIn(ids).some((one) => one.issuer === issuer);
 
 /** Whether the member signs in with their user's `externalId`. */
 export function sharesId({ member, user, ids }: Account, externalId = user?.attributes.externalId): boolean {
-  const signInIds = ids.flatMap(({ kind, value }) => (kind === "externalId" ? [] : value));
+  const signInIds = signInIdsIn(ids).map(({ value }) => value);
   if (member && looksGenerated(member.nameId)) signInIds.push(member.nameId);
   return !!externalId && signInIds.some((value) => isSameId(value, externalId));
 }
@@ -60,13 +60,16 @@ function gather(claim: Claim, found: Account[], cameEarly = false): Account[] {
   return some(known, ...all);
 }
 
-/** Rules 6, 8 and 9: the bans that bind a person. `isProvisioned` says that an active user is surely theirs. */
-export function bansOn(claim: Claim, accounts: Account[], isProvisioned: boolean, provider?: Account): Ban[] {
+/** Rules 6, 8 and 9: the bans that bind a person. `provisionedAt` is the last write to an active user that is surely theirs. */
+export function bansOn(claim: Claim, accounts: Account[], provisionedAt?: number, provider?: Account): Ban[] {
   // An externalId that they once had says nothing of who has a name now, and nor does an account that only the name found.
   const sure = accounts.filter((one) => one === provider || isFoundById(claim, one));
-  const signInIds = sure.flatMap((one) => one.ids.filter(({ kind }) => kind !== "externalId"));
+  const signInIds = sure.flatMap((one) => signInIdsIn(one.ids));
   const ids = [...claim.ids, ...signInIds, ...sure.flatMap((one) => (one.user?.disputed ? [] : one.userIds))];
-  return claim.bans.filter(({ owner, reason, isOnId, identified }) => {
+  return claim.bans.filter(({ owner, reason, isOnId, identified, issuer, at }) => {
+    // On a return to an earlier IdP, its users say nothing of what the one in between has done since.
+    const isOutdated = reason === "deprovisioned" && issuer !== claim.issuer && at > (provisionedAt ?? 0);
+    const isProvisioned = provisionedAt !== undefined && !isOutdated;
     const isOverruled = isProvisioned && (!isOnId || accounts.some((one) => isFoundById(claim, one)));
     if (accounts.includes(owner) || (reason === "deprovisioned" && isOverruled)) return false;
     // Two active users are two people, and so are two members of a former IdP.
@@ -88,13 +91,13 @@ function linkOf(claim: Claim, kept: Account | undefined, provider: Account | und
 
 type Found = Pick<Resolution, "accounts" | "provider" | "link" | "isProven">;
 
-function finish(claim: Claim, found: Found, isProvisioned: boolean): Resolution {
+function finish(claim: Claim, found: Found, provisionedAt?: number): Resolution {
   const { accounts, provider } = found;
   const displaced = claim.holders.filter((one) => !accounts.includes(one));
   const isNewId = claim.owners.length === 0 && !claim.userById;
   const named = some(...displaced, claim.userByName);
   const changedId = named.find((one) => isNewId && !one.hasLeft && areApart(claim.ids, idsOf(one)));
-  const bans = bansOn(claim, accounts, isProvisioned, provider);
+  const bans = bansOn(claim, accounts, provisionedAt, provider);
   return { ...found, displaced, changedId, bans, linkedBy: linkOf(claim, accounts[0], provider) };
 }
 
@@ -120,7 +123,11 @@ export function resolveSignIn(claim: Claim): Resolution {
   const accounts = staysOut ? some(first) : gather(claim, some(first, ...mergeable));
   const isTheirs = isSure || (!!provider?.user?.confirmed && !provider.user.disputed && !userByName);
   const link = { confirmed: isTheirs || !!provider?.user?.confirmed, disputed: !isTheirs };
-  return finish(claim, { accounts, provider, link, isProven: !staysOut }, isSure);
+  return finish(
+    claim,
+    { accounts, provider, link, isProven: !staysOut },
+    isSure ? provider.user?.modifiedAt : undefined,
+  );
 }
 
 /** Rule 1. Whether a user now has another person's ID. */
@@ -143,7 +150,7 @@ export function resolveWrite(
     (ban.identified || one.ids.length === 0) &&
     ![own?.id, own?.user?.id, owner?.id].includes(ban.owner.id);
   const isRemoved = (one: Account): boolean =>
-    one.hasLeft || bansOn({ ...claim, ids: [] }, [one], false, one).some((ban) => removes(one, ban));
+    one.hasLeft || bansOn({ ...claim, ids: [] }, [one], undefined, one).some((ban) => removes(one, ban));
   const holder = holders.slice(0, 1).find((one) => mayLink(one) && !isRemoved(one));
   const isReused = !!own && isReassigned(claim, own);
   const wasOut = own?.user?.attributes.active === false;
@@ -163,11 +170,10 @@ export function resolveWrite(
   const isSame = (keepsName && isProven) || (keepsPerson && (isVouchedFor || (keepsName && !wasOut)));
   const confirmed = kept === own && !!own?.user?.confirmed && (hasId || isSame);
   // An externalId and an object ID that are not equal prove nothing, but only a sign-in can show them to be one person's.
-  const hasOtherId =
-    claim.ids.length > 0 && !!kept?.ids.some((id) => id.kind === "objectId" && id.issuer === claim.issuer);
+  const hasOtherId = claim.ids.length > 0 && hasObjectId(kept?.ids ?? [], claim.issuer);
   const wasDisputed = kept === own && !!own?.user?.disputed && (keepsName || !holders.includes(own));
   const link = { confirmed, disputed: !isFirm && (wasDisputed || (hasOtherId && !confirmed)) };
-  const resolution = finish(claim, { accounts, provider: own, link, isProven }, true);
+  const resolution = finish(claim, { accounts, provider: own, link, isProven }, Infinity);
   const isChanged = isReused && keepsName && !own.hasLeft && !owner;
   return isChanged ? { ...resolution, changedId: own } : resolution;
 }

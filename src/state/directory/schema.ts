@@ -136,4 +136,8 @@ export const SCIM_SCHEMA = `
   CREATE TABLE scim_sync (only INTEGER PRIMARY KEY CHECK (only = 1), at INTEGER NOT NULL);
   CREATE TABLE scim_errors (number INTEGER PRIMARY KEY, body TEXT NOT NULL);`;
 
+export const GUESTS_SCHEMA = `
+  ALTER TABLE scim_users ADD COLUMN guest TEXT;
+  CREATE INDEX scim_users_by_guest ON scim_users (guest) WHERE guest IS NOT NULL;`;
+
 export const SCIM_TABLES = ["scim_groups", "scim_users", "scim_user_counts", "scim_sync", "scim_errors"];

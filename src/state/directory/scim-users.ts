@@ -4,7 +4,7 @@ import { foldCase } from "../../base/text.ts";
 import { IN_LIST, type Tables } from "../../platform/storage.ts";
 import type { Settings } from "../../policy/record.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
-import { spellingsOf } from "./ids.ts";
+import { guestValuesOf, spellingsOf } from "./ids.ts";
 import type { LinkedBy, Member, Profile } from "./member.ts";
 
 export interface ScimUser {
@@ -24,6 +24,8 @@ export interface ScimUser {
   disputed: boolean;
   /** The operator has had its `externalId` forgotten, which tells nobody apart until the IdP next writes to it. */
   idForgotten: boolean;
+  /** The ID of a member with `#EXT#` in their NameID, whom only its former address or nickname would reach. */
+  guest: string | null;
   /** Release 0.2.0 may have moved it here from a former IdP, and the present one has not written to it since. */
   moved: boolean;
 }
@@ -198,6 +200,16 @@ export class ScimUsers {
     }
   }
 
+  /** An active user, other than `except`, that leads to a guest: by the nickname in their NameID, or by values that it had. */
+  ofGuest({ id, issuer, nameId }: Member, except?: ScimUser): ScimUser | undefined {
+    const condition = "(guest = ? OR external_id = ?) AND +issuer = ? AND active AND +id != ? LIMIT 1";
+    return this.#where(condition, id, guestValuesOf(nameId).nickname ?? null, issuer, except?.id ?? "")[0];
+  }
+
+  setGuest({ number }: ScimUser, { id }: Member): void {
+    this.#tables.write("UPDATE scim_users SET guest = ? WHERE number = ?", id, number);
+  }
+
   /** A membership is stale once its user may have passed to someone else, until the IdP repeats it or the same person signs in. */
   setGroupsStale({ number }: ScimUser, stale: boolean): void {
     this.#tables.write("UPDATE scim_memberships SET stale = ?1 WHERE user = ?2 AND stale != ?1", Number(stale), number);
@@ -226,7 +238,7 @@ export class ScimUsers {
 
   #where(condition: string, ...bindings: SqlStorageValue[]): ScimUser[] {
     const columns = `number, id, issuer, member, attributes, created_at AS createdAt, modified_at AS modifiedAt,
-      linked_by AS linkedBy, confirmed, disputed, id_forgotten AS idForgotten, moved`;
+      linked_by AS linkedBy, confirmed, disputed, id_forgotten AS idForgotten, guest, moved`;
     return this.#tables
       .read<Omit<ScimUser, "attributes"> & { attributes: string }>(
         `SELECT ${columns} FROM scim_users WHERE ${condition}`,

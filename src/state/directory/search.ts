@@ -1,9 +1,9 @@
 /** Finds the accounts that a sign-in or a SCIM write could concern. Every lookup uses an index. */
-import { foldCase } from "../../base/text.ts";
+
 import { Accounts, allOf, type Keys } from "./accounts.ts";
 import { keysOf, keysOfAnyId, keysOfIds, keysOfNameId } from "./bans.ts";
 import type { SamlSubject } from "./identities.ts";
-import { areApart, ignoresCase, looksGenerated, type StableId, valuesOf } from "./ids.ts";
+import { areApart, hasObjectId, ignoresCase, isNamed, looksGenerated, type StableId, valuesOf } from "./ids.ts";
 import type { Account, Ban, Claim, Resolution } from "./matching.ts";
 import type { Member } from "./member.ts";
 import { type UsernameClaim, usernameFrom } from "./profile.ts";
@@ -103,6 +103,7 @@ export class Search extends Accounts {
   ): { wanted: UsernameClaim | null; holder?: Account; isFree: boolean } {
     const wanted = source === undefined ? null : usernameFrom(source, this.settings);
     const [holder] = this.#of([!!wanted?.handle && this.directory.byHandle(wanted.handle)]);
+
     const isFree = !holder || passesUsername(claim, resolution, holder, this.#isSourceOf(holder.member, source));
     return { wanted, holder, isFree };
   }
@@ -126,10 +127,9 @@ export class Search extends Accounts {
 
   /** Those who would stand in the way of a new holder of these names, and cannot be that person themselves. */
   shutOutHolders(names: string[], handle: string | null | undefined): Account[] {
-    const [{ claimable }, folded] = [this.inheritance, names.map(foldCase)];
+    const { claimable } = this.inheritance;
     return [...this.#namedAnywhere(names), ...this.#of([!!handle && this.directory.byHandle(handle)])].filter((one) => {
-      if (one.isSuspended || one.hasLeft || !this.namesOf(one).some((name) => folded.includes(foldCase(name))))
-        return true;
+      if (one.isSuspended || one.hasLeft || !this.namesOf(one).some((name) => isNamed(name, ...names))) return true;
       return one.issuer !== this.issuer && (!claimable.includes(one.issuer) || this.isBound(one.member as Member));
     });
   }
@@ -181,10 +181,9 @@ export class Search extends Accounts {
         const account = this.account(memberId);
         const reaches = near.includes(id.issuer) || id.kind === "objectId" || value === objectId || account.isSuspended;
         // An externalId that they once had says less than the object ID that they sign in with.
-        const hasObjectId = account.ids.some(
-          (one) => one.kind === "objectId" && one.issuer === id.issuer && (!one.isHash || value === objectId),
-        );
-        const isOutranked = id.kind === "externalId" && hasObjectId && account.user?.linkedBy !== "merge";
+        const ids = account.ids.filter(({ isHash }) => !isHash || value === objectId);
+        const isOutranked =
+          id.kind === "externalId" && hasObjectId(ids, id.issuer) && account.user?.linkedBy !== "merge";
         return reaches && !isOutranked && (value === objectId || this.counts({ ...id, value })) ? account : [];
       }),
     );
@@ -223,8 +222,6 @@ export class Search extends Accounts {
   }
 
   #isSourceOf(member: Member | undefined, source = ""): boolean {
-    return this.settings.scim
-      ? foldCase(member?.handleSource ?? "") === foldCase(source)
-      : member?.handleSource === source;
+    return this.settings.scim ? isNamed(member?.handleSource, source) : member?.handleSource === source;
   }
 }

@@ -1,15 +1,14 @@
 /** Writes what the rules or an operator have decided about who is who. Call each function in a transaction. */
 
 import { randomHex } from "../../base/bytes.ts";
-import { foldCase } from "../../base/text.ts";
 import type { UserAttributes } from "../../protocol/scim/resources.ts";
 import { keysOf, keysOfUser, valuesOfUser } from "./bans.ts";
 import type { Directory } from "./directory.ts";
-import { areApart, looksGenerated, valuesOf } from "./ids.ts";
+import { areApart, guestValuesOf, hasObjectId, isNamed, looksGenerated, valuesOf } from "./ids.ts";
 import type { Account, Claim, Resolution, Settling } from "./matching.ts";
 import type { BanReason, LinkedBy, Member, Username } from "./member.ts";
 import { idsOf, isTied } from "./rules.ts";
-import type { ScimUser } from "./scim-users.ts";
+import { primaryEmailOf, type ScimUser } from "./scim-users.ts";
 import { Search } from "./search.ts";
 
 /** Returns the person's member, who is made if they have none, and has `user` from now on. */
@@ -90,8 +89,7 @@ export function takeUser({ directory }: Settling, { member, user }: Account): vo
 
 /** A member with no lasting NameID is known by what their username was made from. */
 export function takeName(directory: Directory, member: Member, name: string): void {
-  const isSource =
-    !directory.identities.hasPersistent(member) && foldCase(member.handleSource ?? "") === foldCase(name);
+  const isSource = !directory.identities.hasPersistent(member) && isNamed(member.handleSource, name);
   if (isSource) directory.setUsername(member, { handle: null, handleSource: null });
   directory.identities.release(member, name);
 }
@@ -129,32 +127,44 @@ export function ban(settling: Settling, id: string, reason: BanReason, ...remove
   const search = new Search(directory, record);
   const account = search.account(id);
   const { member, user, issuer } = account;
+  // Only their user says what a guest may come as, or someone who has not signed in yet.
+  const mayComeAsUser =
+    user?.attributes.active && (!account.isKnown || guestValuesOf(user.attributes.userName).address);
+  if (reason === "suspended" && mayComeAsUser && !user.disputed) removed.push(user.attributes);
+  const guest = user?.guest ? directory.byId(user.guest) : undefined;
+  if (guest?.nameId && guest.issuer === issuer && !guest.provisioning && !directory.scimUsers.ofGuest(guest, user))
+    removed.push({ userName: guest.nameId });
   const { names, ids, usernames } = search.keysOfMember(account);
   const values = [...search.namesOf(account), ...removed.flatMap(valuesOfUser)];
   const others = directory.scimUsers.activeWith(issuer, values).filter((one) => one.id !== user?.id && !one.disputed);
   const userNames = keysOf("NameID", ...others.map(({ attributes }) => attributes.userName));
   const held = keysOf("NameID", member?.nameId);
   const own = [...names, ...keysOf("NameID", ...removed.map(({ userName }) => userName))];
-  // Another active user overrules a ban by its userName, and by its other values only where the ban is on those too.
-  const taken = [
-    ...userNames,
-    ...others.flatMap(({ attributes }) => keysOfUser(attributes)).filter((key) => !own.includes(key)),
-  ].filter((key) => !held.includes(key));
+  // Another active user overrules a ban by its userName, and by its other values unless its member signs in under that.
+  const usesUserName = (one: ScimUser): boolean => isNamed(directory.memberOf(one)?.nameId, one.attributes.userName);
+  const mayBeNameIds = others.flatMap((one) => (usesUserName(one) ? [] : keysOfUser(one.attributes)));
+  const taken = [...userNames, ...mayBeNameIds.filter((key) => !own.includes(key))].filter(
+    (key) => !held.includes(key),
+  );
   // Where only a name links the user to the member, the member's IDs say who is meant only by a name that they have used.
   const isFirm = reason === "suspended" || !user || isTied(account) || account.ids.length === 0;
-  const used = removed.filter(({ userName }) => foldCase(userName) === foldCase(member?.nameId ?? ""));
+  const used = removed.filter(({ userName }) => isNamed(userName, member?.nameId));
   const sure = user?.confirmed && !user.disputed ? [...held, ...used.flatMap(keysOfUser)] : [];
   const theirs = [...usernames, ...ids];
   const isIdentified = (key: string): boolean =>
     theirs.includes(key) ? !user?.disputed : isFirm || sure.includes(key);
   // An ID that the member does not sign in with may be someone else's, who must not come and go with that member.
-  const hasObjectId = account.ids.some((one) => one.kind === "objectId" && one.issuer === issuer);
-  const isUntied = reason === "deprovisioned" && hasObjectId && !isTied(account);
+  const isUntied = reason === "deprovisioned" && hasObjectId(account.ids, issuer) && !isTied(account);
   const loose = isUntied ? idsOf(account).filter(({ kind }) => kind === "externalId") : [];
   const usersIds = keysOf("object", ...valuesOf(loose)).filter((key) => !ids.includes(key));
   if (usersIds.length > 0) directory.bans.add(usersIds, { memberId: user?.id ?? randomHex(16), reason, issuer });
   const all = [...theirs, ...own, ...sure, ...removed.flatMap(keysOfUser)];
   const keys = all.filter((key) => !taken.includes(key) && !usersIds.includes(key));
+  // The next IdP will know a guest by their own address.
+  if (reason === "suspended" && member) {
+    const { attributes } = directory.scimUsers.ofGuest(member) ?? {};
+    keys.push(...keysOf("NameID", guestValuesOf(member.nameId).address, attributes && primaryEmailOf(attributes)));
+  }
   directory.bans.add(keys, { memberId: id, reason, issuer }, isIdentified);
   directory.bans.stopSignIns(own, issuer);
   if (member) effects.revoke(member);
@@ -169,8 +179,13 @@ export function putOut({ directory, effects, record, issuer }: Settling, members
     if (!owner || !reason) continue;
     effects.revoke(member);
     // They must still be out once the name has changed, or has gone to someone else.
-    const { ids } = search.keysOfMember(search.account(member.id), true);
-    directory.bans.add(ids, { memberId: owner.id, reason, issuer }, () => false);
+    const account = search.account(member.id);
+    const userNames = keysOf("NameID", reason === "suspended" ? account.user?.attributes.userName : null);
+    directory.bans.add(
+      [...search.keysOfMember(account, true).ids, ...userNames],
+      { memberId: owner.id, reason, issuer },
+      (key) => userNames.includes(key),
+    );
     const message = `The member has a name or an ID of ${owner.id}, who is shut out, so their sessions and personal tokens ended.`;
     effects.note(member, reason === "suspended" ? reason : "deactivated", message);
   }

@@ -57,7 +57,7 @@ export function idsChanging({ idChanges }: Directory): Warning[] {
   if (!changes.some(({ refused }) => refused)) return [];
   const replaced = changes.flatMap(({ memberId, refused }) => (refused ? [] : memberId));
   const merging = replaced.length > 0 ? ` Then merge the new members of ${replaced.join(", ")} into those.` : "";
-  const message = `The names of many members have come with other IDs within a day, so further ones are being refused. If a mapping was edited or the IdP was rebuilt, have samlgate forget the old IDs: samlgate members TENANT --forget-ids.${merging}`;
+  const message = `The names of many members have come with other IDs within a day, so further ones are being refused. If a mapping was edited or the IdP was rebuilt, have samlgate forget the old IDs: samlgate members TENANT --forget-ids.${merging} If these are new people, do not: release each name instead.`;
   return [{ code: "ids_changing", message }];
 }
 

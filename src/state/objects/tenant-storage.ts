@@ -18,7 +18,7 @@ import { requireFit, requireUsernamesFit } from "../directory/consequences.ts";
 import { Directory } from "../directory/directory.ts";
 import { FORMER_GROUP_NAMES_SCHEMA, WITHDRAWN_GROUPS_SCHEMA } from "../directory/groups.ts";
 import { type Effects, EVENT_TYPES, type Settling } from "../directory/matching.ts";
-import { addIdentities, DIRECTORY_SCHEMA, SCIM_SCHEMA, STABLE_IDS_SCHEMA } from "../directory/schema.ts";
+import { addIdentities, DIRECTORY_SCHEMA, GUESTS_SCHEMA, SCIM_SCHEMA, STABLE_IDS_SCHEMA } from "../directory/schema.ts";
 import { beginsToRequireProvisioning, groupKeyOf, UNPROVISIONED } from "../directory/scim-access.ts";
 import { idsChanging } from "../directory/warnings.ts";
 import { SyncLog } from "../scim/request.ts";
@@ -54,6 +54,7 @@ const MIGRATIONS = [
   completeRecord,
   MOVE_SETUP_LINKS,
   addBans,
+  GUESTS_SCHEMA,
 ];
 
 export class TenantStorage {
