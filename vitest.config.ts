@@ -9,9 +9,6 @@ import { echo, VARIABLES } from "./test/support/deployment.ts";
 process.env.WRANGLER_SEND_METRICS = "false";
 process.env.WRANGLER_HIDE_BANNER = "true";
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
-// wrangler looks for the required secrets here, and warns without them.
-process.env.ADMIN_TOKEN = VARIABLES.ADMIN_TOKEN;
-process.env.MASTER_KEY = VARIABLES.MASTER_KEY;
 
 /** The module "virtual:isolate" exports a function. Each call evaluates the whole Worker anew, with memory of its own. */
 const isolates = {

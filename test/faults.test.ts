@@ -70,7 +70,7 @@ describe("KV", () => {
     expect(await browser.status(tenant.url)).toBe(401);
     expect((await browser.signIn(tenant.url, idp)).status).toBe(200);
 
-    await api("DELETE", tenant.key);
+    await api("DELETE", `${tenant.key}?purge=true`);
     await runAlarm(tenant);
     expect((await browser.signIn(tenant.url, idp)).code).toBe("not_found");
     await tenant.save();

@@ -134,7 +134,7 @@ export class Client {
   }
 
   /**
-   * `input` is the query of a GET. Otherwise it is sent as JSON, unless it is a file's bytes. Throws a Failure with the
+   * `input` is the query of a GET or a DELETE. Otherwise it is sent as JSON, unless it is a file's bytes. Throws a Failure with the
    * API's own explanation.
    */
   async call<R extends Route>(
@@ -148,7 +148,7 @@ export class Client {
       name === "tenant" ? params[name] : segment(params[name]),
     );
     const url = new URL(this.#base + API_PATH + path);
-    const [query, content] = method === "GET" ? [input, undefined] : [undefined, input];
+    const [query, content] = method === "GET" || method === "DELETE" ? [input, undefined] : [undefined, input];
     for (const [name, value] of Object.entries(query ?? {})) {
       if (value !== undefined) url.searchParams.set(name, String(value));
     }

@@ -4,6 +4,7 @@ import { type Bytes, utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { decodeFile } from "../base/text.ts";
 import type { TenantKey } from "../policy/names.ts";
+import { undeleteCommand } from "../state/tenants/shelf.ts";
 import { type ApiOptions, Client, ifRevision, TENANT, withApi } from "./client.ts";
 import { Failure, matching, readInput, UsageError } from "./command.ts";
 import { confirm, isInteractive, note, printJson, report, rows, table } from "./terminal.ts";
@@ -15,13 +16,19 @@ const REVISION = [
 ] as const;
 
 export function tenants(command: Command): void {
-  const group = withApi(command).description("List, show, apply, export or delete tenants");
+  const group = withApi(command).description("List, show, apply, export, delete or undelete tenants");
   const api = (): Client => new Client(group.opts().url);
 
   group
     .command("list")
     .description("List the tenants, with their warnings")
-    .action(async () => {
+    .option("--shelved", "List those that were deleted and can be undeleted")
+    .action(async ({ shelved }) => {
+      if (shelved) {
+        const items = await api().all("GET /shelved", {});
+        const cells = items.map(({ tenant, name, deletedAt, erasedAt }) => [tenant, name ?? "", deletedAt, erasedAt]);
+        return report(group.opts(), items, table(["TENANT", "NAME", "DELETED", "KEPT UNTIL"], cells));
+      }
       const all = await api().tenants();
       const views = all.map(([tenant, view]) => ({ tenant, ...view }));
       report(group.opts(), views, table(["TENANT", "NAME", "LAST SIGN-IN", "WARNINGS"], all.map(summaryOf)));
@@ -60,14 +67,56 @@ export function tenants(command: Command): void {
 
   group
     .command("delete")
-    .description("Erase a tenant, with its keys, members, sessions and audit log")
+    .summary("Delete a tenant, which can be undone for 30 days")
+    .description(
+      "Deletes a tenant. Its apps stop answering and its sessions end. All else is shelved for 30 days, and then erased.",
+    )
     .argument(...TENANT)
+    .option("--purge", "Erase a live or shelved tenant at once, with its automatic backups")
     .option("--yes", "Confirm it. Nothing is deleted without this")
     .option(...REVISION)
-    .action(async (key, { yes, revision }) => {
-      if (!yes) throw new UsageError(`This erases the keys, members and audit log of ${key}. Add --yes to go on.`);
-      await api().call("DELETE /:tenant", { tenant: key }, undefined, ifRevision(revision));
-      report(group.opts(), { deleted: key }, [`Deleted ${key}.`]);
+    .action(async (key, { purge, yes, revision }) => {
+      const effect = purge
+        ? `This erases the keys, members, audit log and automatic backups of ${key} for good.`
+        : `This stops the apps of ${key} and ends its sessions. It can be undeleted for 30 days.`;
+      if (!yes) throw new UsageError(`${effect} Add --yes to go on.`);
+      await api().call("DELETE /:tenant", { tenant: key }, { purge: purge && "true" }, ifRevision(revision));
+      const outcome = purge
+        ? "It is erased, with its automatic backups."
+        : `For 30 days, ${undeleteCommand(key)} brings it back.`;
+      report(group.opts(), { deleted: key }, [`Deleted ${key}. ${outcome}`]);
+    });
+
+  group
+    .command("undelete")
+    .description("Bring back a tenant that was deleted in the last 30 days")
+    .argument(...TENANT)
+    .action(async (key) => {
+      const view = await api().call("POST /:tenant/undelete", { tenant: key });
+      const paused = "Everyone has to sign in again, and their own tokens and published keys are paused until they do.";
+      report(group.opts(), view, [`Undeleted ${key}. ${paused}`, ...warningsIn(view)]);
+    });
+
+  group
+    .command("backups")
+    .description("List a tenant's automatic backups, also if it is gone")
+    .argument(...TENANT)
+    .action(async (key) => {
+      const backups = await api().all("GET /:tenant/backups", { tenant: key });
+      const cells = backups.map(({ id, takenAt, members, instance, isUnderMasterKey }) => [
+        ...[id, takenAt, String(members), instance.slice(0, 8)],
+        isUnderMasterKey ? "present" : "earlier",
+      ]);
+      report(group.opts(), backups, table(["ID", "TAKEN", "MEMBERS", "INSTANCE", "MASTER_KEY"], cells));
+    });
+
+  group
+    .command("dismiss-restored")
+    .description("Dismiss the warning that follows a restore or an undelete")
+    .argument(...TENANT)
+    .action(async (key) => {
+      await api().call("DELETE /:tenant/warnings/restored", { tenant: key });
+      report(group.opts(), { dismissed: key }, [`${key} no longer has the warning restored.`]);
     });
 }
 
@@ -109,7 +158,12 @@ function summaryOf([key, { name, status, warnings }]: [TenantKey, TenantView]): 
   return [key, name ?? "", status.lastSignInAt ?? "never", warnings.map(({ code }) => code).join(", ")];
 }
 
-function describe(key: TenantKey, { name, idp, apps = [], serviceProvider, status, warnings }: TenantView): string[] {
+function warningsIn({ warnings }: TenantView): string[] {
+  return warnings.flatMap(({ message }) => ["", `Warning: ${message}`]);
+}
+
+function describe(key: TenantKey, view: TenantView): string[] {
+  const { name, idp, apps = [], serviceProvider, status } = view;
   return [
     name ? `${name} (${key})` : key,
     ...rows(2, {
@@ -121,6 +175,7 @@ function describe(key: TenantKey, { name, idp, apps = [], serviceProvider, statu
         .map(({ subject, notAfter }) => `${subject} until ${notAfter.slice(0, 10)}`)
         .join("; "),
       "Last sign-in": status.lastSignInAt ?? "never",
+      "Last backup": status.lastBackup?.takenAt ?? "none yet",
     }),
     "",
     "For the IdP",
@@ -132,6 +187,6 @@ function describe(key: TenantKey, { name, idp, apps = [], serviceProvider, statu
       "Logout URL": serviceProvider.sloUrl,
       "SCIM URL": serviceProvider.scimUrl,
     }),
-    ...warnings.flatMap(({ message }) => ["", `Warning: ${message}`]),
+    ...warningsIn(view),
   ];
 }

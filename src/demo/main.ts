@@ -66,7 +66,7 @@ const ports = {
   tracker: portOf(tracker),
 };
 
-// wrangler reads only the required secrets from a file, and this one lasts for a single run.
+// The origin's secret lasts for a single run, so it is not in the file.
 const variables = { BASE_URL: base, TENANT_DOMAIN: "localhost", ADMIN_URL: at("console"), ORIGIN_NOTES: originSecret };
 const wrangler = spawn(
   process.execPath,
@@ -83,9 +83,6 @@ const wrangler = spawn(
     stdio: ["ignore", "inherit", "inherit"],
     env: {
       ...process.env,
-      // A real deployment's secrets may be exported in this shell, and would override the demo's own.
-      ADMIN_TOKEN: undefined,
-      MASTER_KEY: undefined,
       WRANGLER_SEND_METRICS: "false",
       WRANGLER_HIDE_BANNER: "true",
       CLOUDFLARE_CF_FETCH_ENABLED: "false",

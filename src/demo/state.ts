@@ -60,13 +60,17 @@ function withMovedPorts(text: string, before: Ports, now: Ports): string {
 
 // Prepares the demo's tenants through the admin API, and keeps whatever was added or changed in an earlier run.
 
-/** Saves each of the `samples` that is missing, and each stored tenant that names a port which has changed. */
+/** Brings back or saves each of the `samples` that is missing, and saves each tenant that names a port which has changed. */
 export async function prepareTenants(
   api: Client,
   samples: Record<string, object>,
   before: Ports | undefined,
   now: Ports,
 ): Promise<void> {
+  for (const { tenant } of await api.all("GET /shelved", {})) {
+    if (tenant in samples)
+      await api.call("POST /:tenant/undelete", { tenant }).catch(complain(`${tenant} could not be undeleted`));
+  }
   const stored = new Map<string, TenantView>(await api.tenants());
   const changed = [...stored].flatMap(([key, view]): [string, object][] => {
     // With no record of the earlier ports, only the samples can be put right.
@@ -82,9 +86,11 @@ export async function prepareTenants(
 
 /** A refusal does not stop the demo, as its console is where the cause can be put right. */
 async function save(api: Client, key: string, settings: object): Promise<void> {
-  await api
-    .call("PUT /:tenant", { tenant: key }, settings)
-    .catch((error: unknown) => console.error(`${key} could not be saved: ${messageOf(error)}`));
+  await api.call("PUT /:tenant", { tenant: key }, settings).catch(complain(`${key} could not be saved`));
+}
+
+function complain(what: string): (error: unknown) => void {
+  return (error) => console.error(`${what}: ${messageOf(error)}`);
 }
 
 /** A token is shown only once, so each start makes a new one in place of the last. */

@@ -9,10 +9,23 @@ const LONGEST_SLEEP = 30 * DAY;
 const FIRST_RETRY = 2 * SECOND;
 const SLOWEST_RETRY = MINUTE;
 
-/** How the name of a table begins while it holds the rows that are carried through a restore. */
+/** How the names of an object's own tables begin while a restore is filling others. */
 export const SET_ASIDE = "set_aside_";
 /** True of a row of `sqlite_master` for a table that is neither SQLite's nor the platform's. */
 export const IS_OUR_TABLE = "type = 'table' AND name NOT GLOB '*_cf_*' AND name NOT GLOB 'sqlite_*'";
+
+/** What it takes to bring those tables back. */
+interface SetAside {
+  version: number;
+  indexes: string[];
+}
+
+interface StoreOptions<Values> {
+  /** A value that is large and often read. It is parsed once and kept in memory, frozen because its readers share it. */
+  keeps?: keyof Values;
+  /** Called after each `write` that has changed a row, in its transaction. */
+  onChange?(): void;
+}
 
 /** SQL, or a function for what SQL alone cannot do. */
 type Migration = string | ((storage: DurableObjectStorage) => void);
@@ -25,16 +38,24 @@ export class Store<Values> {
   readonly #storage: DurableObjectStorage;
   readonly #migrations: readonly Migration[];
   readonly #keeps: PropertyKey | undefined;
+  readonly #onChange: (() => void) | undefined;
   #kept: unknown;
   #version: number;
 
-  /**
-   * Released migrations never change. A new format is one more at the end. `keeps` names a value that is large and often
-   * read. It is parsed once and kept in memory, frozen because all of its readers share it.
-   */
-  constructor(storage: DurableObjectStorage, migrations: readonly Migration[], keeps?: keyof Values) {
+  /** The same tables, for writes that `onChange` need not hear of. */
+  readonly unwatched: Tables = {
+    read: (query, ...bindings) => this.read(query, ...bindings),
+    write: (query, ...bindings) => {
+      this.#migrate();
+      return this.read(query, ...bindings);
+    },
+  };
+
+  /** Released migrations never change. A new format is one more at the end. */
+  constructor(storage: DurableObjectStorage, migrations: readonly Migration[], options: StoreOptions<Values> = {}) {
     this.#storage = storage;
-    this.#keeps = keeps;
+    this.#keeps = options.keeps;
+    this.#onChange = options.onChange;
     this.#migrations = migrations;
     this.#version = storage.kv.get<number>("version") ?? 0;
     if (this.#version > migrations.length) throw new Error("This object's data is from a later release of samlgate.");
@@ -61,7 +82,10 @@ export class Store<Values> {
   /** Returns the rows of a RETURNING clause. */
   write<Row>(query: string, ...bindings: SqlStorageValue[]): Row[] {
     this.#migrate();
-    return this.read(query, ...bindings);
+    const cursor = this.#storage.sql.exec(query, ...bindings);
+    const rows = cursor.toArray() as Row[];
+    if (cursor.rowsWritten > 0) this.#onChange?.();
+    return rows;
   }
 
   /** A DELETE. Unlike `write`, it leaves an object that does not exist as it is. */
@@ -118,38 +142,55 @@ export class Store<Values> {
   }
 
   /**
-   * Empties the object, and gives it the tables of this version for a restore to fill. Until `adopt`, every read finds
-   * nothing, and every write fails on making tables that exist. The rows of the `carried` tables are set aside until then.
+   * Gives the object empty tables of this version for a restore to fill, and sets its own aside. Until `adopt` or
+   * `unstage`, every query finds nothing, and every write fails on making tables that exist. Its values stay.
    */
-  stage(version: number, carried: readonly string[], work?: () => void): void {
-    const { kv, sql } = this.#storage;
+  stage(version: number, work: () => void): void {
+    const { kv } = this.#storage;
     this.#atomically(() => {
-      for (const name of this.#version > 0 ? carried : []) {
-        sql.exec(`CREATE TABLE ${SET_ASIDE + name} AS SELECT * FROM ${name}`);
-      }
-      sql.exec("PRAGMA defer_foreign_keys = ON");
-      for (const name of this.#tableNames()) if (!name.startsWith(SET_ASIDE)) sql.exec(`DROP TABLE ${name}`);
-      for (const [name] of [...kv.list()]) kv.delete(name);
+      if (this.isStaged) this.#dropTables((name) => !name.startsWith(SET_ASIDE));
+      else this.#setAside();
       this.#apply(this.#migrations.slice(0, version));
       kv.put("staged", version);
-      work?.();
+      work();
     });
     this.#version = 0;
   }
 
-  /** Takes the staged tables and these values as if an earlier release had stored them, migrates them, and does `work`. */
-  adopt(values: Partial<Values>, work?: () => void): void {
+  /** Drops the staged tables, and leaves the object as it was before them. */
+  unstage(work: () => void): void {
+    const { kv, sql } = this.#storage;
+    const { version = 0, indexes = [] } = kv.get<SetAside>("setAside") ?? {};
+    this.#atomically(() => {
+      this.#dropTables((name) => !name.startsWith(SET_ASIDE));
+      for (const name of this.#tableNames()) sql.exec(`ALTER TABLE ${name} RENAME TO ${name.slice(SET_ASIDE.length)}`);
+      for (const index of indexes) sql.exec(index);
+      for (const name of ["staged", "setAside"]) kv.delete(name);
+      if (version > 0) kv.put("version", version);
+      work();
+    });
+    this.#version = version;
+    if (version > 0) this.#migrate();
+  }
+
+  /**
+   * Takes the staged tables and these values as if an earlier release had stored them, migrates them, and does `work`.
+   * Of all that was there before, only the rows of the `carried` tables stay.
+   */
+  adopt(values: Partial<Values>, carried: readonly string[], work: () => void): void {
     const { kv, sql } = this.#storage;
     try {
       this.#atomically(() => {
         this.#version = kv.get<number>("staged") as number;
+        for (const [name] of [...kv.list()]) kv.delete(name);
         for (const [name, value] of Object.entries({ ...values, version: this.#version })) kv.put(name, value);
-        kv.delete("staged");
         this.#migrate();
-        for (const name of this.#tableNames().filter((one) => one.startsWith(SET_ASIDE))) {
-          sql.exec(`INSERT INTO ${name.slice(SET_ASIDE.length)} SELECT * FROM ${name}; DROP TABLE ${name};`);
+        const tables = this.#tableNames();
+        for (const name of carried.filter((one) => tables.includes(SET_ASIDE + one))) {
+          sql.exec(`INSERT INTO ${name} SELECT * FROM ${SET_ASIDE + name}`);
         }
-        work?.();
+        this.#dropTables((name) => name.startsWith(SET_ASIDE));
+        work();
       });
     } catch (error) {
       this.#version = 0;
@@ -171,6 +212,23 @@ export class Store<Values> {
       this.#kept = undefined;
       throw error;
     }
+  }
+
+  /** An index cannot be renamed, and the staged tables need its name, so it is dropped. */
+  #setAside(): void {
+    const { kv, sql } = this.#storage;
+    const query = "SELECT name, sql FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL ORDER BY rowid";
+    const indexes = sql.exec<{ name: string; sql: string }>(query).toArray();
+    for (const { name } of indexes) sql.exec(`DROP INDEX ${name}`);
+    for (const name of this.#tableNames()) sql.exec(`ALTER TABLE ${name} RENAME TO ${SET_ASIDE + name}`);
+    kv.put<SetAside>("setAside", { version: this.#version, indexes: indexes.map((index) => index.sql) });
+    kv.delete("version");
+  }
+
+  #dropTables(isDropped: (name: string) => boolean): void {
+    const { sql } = this.#storage;
+    sql.exec("PRAGMA defer_foreign_keys = ON");
+    for (const name of this.#tableNames().filter(isDropped)) sql.exec(`DROP TABLE ${name}`);
   }
 
   /** The newest first, so that a table is dropped before those that it refers to. */
@@ -204,7 +262,10 @@ function frozen<T>(value: T): T {
 }
 
 /** A store's tables, for a part of an object that keeps no named values. */
-export type Tables = Pick<Store<unknown>, "read" | "write">;
+export interface Tables {
+  read<Row>(query: string, ...bindings: SqlStorageValue[]): Row[];
+  write<Row>(query: string, ...bindings: SqlStorageValue[]): Row[];
+}
 
 /** Its binding is a list as JSON. */
 export const IN_LIST = "IN (SELECT value FROM json_each(?))";

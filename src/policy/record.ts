@@ -80,8 +80,20 @@ export interface TenantRecord extends ResolvedSettings, TenantKeys {
   appsAddedAt: Record<string, number>;
   createdAt: number;
   updatedAt: number;
-  /** The last restore that it has come through. */
-  restored?: { id: string; at: number; backup: BackupRef };
+  /** The last restore or undelete that it has come through. */
+  restored?: Return;
+}
+
+/** A tenant comes back either from a `backup`, or from the shelf where it has been since `deletedAt`. */
+export type Return = { id: string; at: number; isDismissed?: true } & (
+  | { backup: BackupRef; deletedAt?: undefined }
+  | { backup?: undefined; deletedAt: number }
+);
+
+/** An organization's enterprise, as it was when the organization was backed up or deleted. */
+export interface EnterpriseRef {
+  instance: string;
+  hasIdp: boolean;
 }
 
 export function displayName({ key, settings }: Pick<TenantRecord, "key" | "settings">): string {

@@ -178,7 +178,7 @@ test("a tenant that is deleted and made again inherits no session, member, key o
   const begun = await newBrowser().open(tenant.url);
   await newBrowser().arrive(tenant.url, idp, { signed: "none" });
   const before = (await tenant.save()).status.keys.map(({ id }) => id);
-  await api("DELETE", tenant.key);
+  await api("DELETE", `${tenant.key}?purge=true`);
   const after = (await tenant.save()).status.keys.map(({ id }) => id);
 
   expect(await browser.status(tenant.url)).toBe(401);

@@ -158,7 +158,7 @@ test("the forms hold every setting: sent back untouched, they change nothing", a
   const linked = async (path, pattern) => (await admin.open(`${CONSOLE}/${tenant.key}/${path}`)).text.match(pattern);
   const paths = [
     ...(await linked("apps", /apps\/[^"]+/g)),
-    ...(await linked("settings", /settings\/(?!delete)[^"]+/g)),
+    ...(await linked("settings", /settings\/(?!delete|backups)[^"]+/g)),
   ];
   expect(paths.length).toBeGreaterThan(7);
   for (const path of paths) expect([path, (await saveOn(admin, tenant, path)).status]).toEqual([path, 200]);

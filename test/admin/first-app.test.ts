@@ -3,7 +3,7 @@ import { byHand, CONSOLE, fieldsOf, operator, press, submitAfresh, unescaped } f
 import { api, BASE_URL, idp, newBrowser, ORIGIN, sendWith } from "../support/gateway.ts";
 
 afterEach(async () => {
-  for (const { slug } of (await api("GET", "orgs")).body.items) await api("DELETE", `orgs/${slug}`);
+  for (const { slug } of (await api("GET", "orgs")).body.items) await api("DELETE", `orgs/${slug}?purge=true`);
 });
 
 async function create(typed) {

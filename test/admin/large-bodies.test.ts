@@ -48,7 +48,7 @@ test("so does the check of a backup's record, which still lets a list be longer 
   const { key } = await createTenant();
   const [header] = await takeBackup(api, key);
   const check = (changes) =>
-    valuesOf({}, key, { ...header, values: { ...header.values, record: { ...header.values.record, ...changes } } });
+    valuesOf(key, { ...header, values: { ...header.values, record: { ...header.values.record, ...changes } } });
   const withEmails = (emails) => ({ settings: { allow: { emails } } });
   for (const [entry, place, most] of [
     [0, (samlKeys) => ({ samlKeys }), 30],

@@ -160,7 +160,7 @@ test.each([
   expect(
     await allowedPages(cookiesOf(browser).replace("-console=", "-setup="), `${CONSOLE}/setup/${tenant.key}`),
   ).toEqual([]);
-  expect(await operatorsPages(browser)).toEqual([303, 403, 403, 403]);
+  expect(await operatorsPages(browser)).toEqual([303, ...Array(6).fill(403)]);
   expect(cookiesOf(await inConsole(other, token))).toBe("");
 });
 
@@ -171,10 +171,7 @@ test("a link's session opens its own tenant's portal, and is worthless anywhere 
   const renamed = `${cookie}; ${cookie.replace("-setup=", "-console=")}`;
   expect(await allowedOperations(apiWith({ Cookie: renamed, Authorization: `Bearer ${secret}` }), tenant)).toEqual([]);
   expect(await allowedPages(renamed, `${CONSOLE}/${tenant.key}`)).toEqual([]);
-  expect([await operatorsPages(browser), cookiesOf(await inConsole(tenant, secret))]).toEqual([
-    [303, 303, 303, 303],
-    "",
-  ]);
+  expect([await operatorsPages(browser), cookiesOf(await inConsole(tenant, secret))]).toEqual([Array(7).fill(303), ""]);
   expect(await allowedPages(cookie, `${CONSOLE}/setup/${other.key}`)).toEqual([]);
   expect(await allowedPages(cookiesOf(await operator()), `${CONSOLE}/setup/${tenant.key}`)).toEqual([]);
   expect(await allowedPages(cookie, `${CONSOLE}/setup/${tenant.key}`)).toEqual(PORTAL.toSorted());

@@ -49,7 +49,7 @@ test.each([
   ["has expired", () => advance(DAY / 10)],
   ["has been revoked", (tenant, { link }) => tenant.api("DELETE", `setup-links/${link.id}`)],
   ["is finished", (_tenant, { browser, home }) => press(browser, home, "Finish the set-up")],
-  ["is not valid", (tenant) => api("DELETE", tenant.key).then(() => tenant.save())],
+  ["is not valid", (tenant) => api("DELETE", `${tenant.key}?purge=true`).then(() => tenant.save())],
 ])("a link that %s says so and whom to ask, and its session ends too", async (reason, end) => {
   const tenant = await createTenant();
   const portal = await inPortal(tenant, { expiresInDays: 0.1 });

@@ -40,7 +40,7 @@ test("new keys leave none of the old, not even those of a provider that was turn
   const provider = await createProvider();
   await provider.save({ oidc: undefined });
   const other = (...request) => api(request[0], request[1], request[2], sendWith({ MASTER_KEY: "x".repeat(32) }));
-  await deleteAndRestore(provider, { newKeys: true }, other);
+  await deleteAndRestore(provider, { newKeys: true, unsigned: true }, other);
   const { status, warnings } = (await other("GET", provider.key)).body;
   expect([status.keys.map(({ use }) => use), warnings.map(({ code }) => code)]).toEqual([
     ["saml", "token"],

@@ -55,7 +55,7 @@ test("a whole deployment is saved in private files, and restored although calls 
   });
   const modes = ["all", "all/orgs", "all/orgs/alpha.jsonl"].map((path) => statSync(join(folder, path)).mode & 0o777);
   expect(modes).toEqual([0o700, 0o700, 0o600]);
-  for (const key of ["orgs/alpha", "enterprises/zeta"]) await server.api("DELETE", key);
+  for (const key of ["orgs/alpha", "enterprises/zeta"]) await server.api("DELETE", `${key}?purge=true`);
 
   const fatal = await relay((call, pass) => {
     if (/alpha.restores.*parts/.test(call)) first.child.kill("SIGKILL");
@@ -91,7 +91,7 @@ test("a good backup outlives a failed one, an interrupted one, and a new tenant 
   const stopped = samlgate("backup kept orgs/kept", stopping);
   expect([(await stopped).status, files()]).toEqual(["SIGTERM", [good]]);
 
-  await server.api("DELETE", "orgs/kept");
+  await server.api("DELETE", "orgs/kept?purge=true");
   await create("orgs/kept");
   const { status, stderr } = await samlgate("backup kept orgs/absent orgs/kept");
   expect([status, stderr]).toEqual([1, expect.stringMatching(/it is kept as kept.orgs.kept.jsonl.before.*no tenant/s)]);
@@ -101,7 +101,7 @@ test("a good backup outlives a failed one, an interrupted one, and a new tenant 
 test("a file is read as Windows saves UTF-8, and damage is refused with its line before anything is sent", async () => {
   await create("orgs/read");
   await samlgate("backup read orgs/read");
-  await server.api("DELETE", "orgs/read");
+  await server.api("DELETE", "orgs/read?purge=true");
   const good = textOf("read/orgs/read.jsonl");
   const lines = good.trim().split("\n");
   const read = (content) => Array.fromAsync(partsOf(save("variant.jsonl", content)));
@@ -156,7 +156,7 @@ test("an organization is not handed to another enterprise that has taken its ent
   await server.api("DELETE", organization);
   expect((await samlgate("restore family")).stdout).toContain(`Restored ${organization}`);
 
-  for (const key of [organization, enterprise]) await server.api("DELETE", key);
+  for (const key of [organization, enterprise]) await server.api("DELETE", `${key}?purge=true`);
   await create(enterprise);
   expect(await samlgate("restore family")).toMatchObject({
     status: 1,

@@ -1,7 +1,9 @@
 import { beforeAll, expect, test } from "vitest";
-import { KEPT_TABLES, LEFT_OUT_TABLES } from "../../src/state/backup/contents.ts";
-import { createTenant } from "../support/gateway.ts";
-import { inStorage, tenantObject } from "../support/objects.ts";
+import { KEPT_TABLES, LEFT_OUT_TABLES, rowsWrittenFor } from "../../src/state/backup/contents.ts";
+import { OBJECT_ID, scimTenant } from "../scim/client.ts";
+import { restoreBackup, takeBackup } from "../support/backup.ts";
+import { api, createTenant } from "../support/gateway.ts";
+import { inStorage, loseStorage, rowsCountedIn, tenantObject } from "../support/objects.ts";
 
 let query;
 beforeAll(async () => {
@@ -29,4 +31,26 @@ test.each(KEPT_TABLES)("%s can be carried by a backup", async (table) => {
     expect(new Set(collations), "pages follow the key's bytes").toEqual(new Set(["BINARY"]));
   }
   expect(await query(`SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = '${table}'`)).toEqual([]);
+});
+
+test.each([true, false])("a restore writes about as many rows as it says (with the audit log: %s)", async (audit) => {
+  const tenant = await scimTenant({ managedUsers: {}, subdomain: true });
+  const users = [];
+  for (let one = 0; one < 60; one++) {
+    const [nameId, id] = [`person-${one}`, crypto.randomUUID()];
+    users.push(await tenant.user(nameId, { externalId: id, emails: [{ value: `${nameId}@example.com` }] }));
+    await tenant.signedIn({ nameId, attributes: { groups: ["a", "b"], [OBJECT_ID]: id } });
+  }
+  await tenant.group("staff", users);
+  for (const user of users.slice(40)) await tenant.scim("DELETE", `Users/${user.id}`);
+  const parts = await takeBackup(api, tenant.key);
+  await loseStorage(tenantObject(tenant));
+  const { written } = await rowsCountedIn(tenantObject(tenant), () =>
+    restoreBackup(api, parts, { audit, older: true }),
+  );
+  const ratio = rowsWrittenFor(parts.at(-1).counts, audit) / written;
+  expect([ratio > 0.95 && ratio < 1.2, (await tenant.events("type=sign_in")).length], `${ratio}`).toEqual([
+    true,
+    audit ? 60 : 0,
+  ]);
 });

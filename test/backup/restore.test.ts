@@ -2,73 +2,48 @@ import { evictDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { beforeAll, describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "../../src/base/time.ts";
-import { scimTenant } from "../scim/client.ts";
-import { restoreBackup, takeBackup, withDigests } from "../support/backup.ts";
+import { restoreBackup, takeBackup, withDigests, withSignatures } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";
 import { saveExisting } from "../support/calls.ts";
-import { CONSOLE, operator } from "../support/console.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
 import {
   advance,
   anotherIsolate,
   api,
-  BASE_URL,
   createTenant,
   idp,
   newBrowser,
   ORIGIN,
-  send,
   sendWith,
   unique,
 } from "../support/gateway.ts";
 import { loseStorage, rebind, registry, runAlarm, storedIn, tenantObject } from "../support/objects.ts";
-import { read } from "../support/tenants.ts";
-import { bearer, makePersonalToken } from "../support/tokens.ts";
+import { read, withEveryToken } from "../support/tenants.ts";
 
 const under = (overrides) => (method, path, body) => api(method, path, body, sendWith(overrides));
 
 async function backUpAndDelete({ key }) {
   const parts = await takeBackup(api, key);
-  await api("DELETE", key);
+  await api("DELETE", `${key}?purge=true`);
   return parts;
 }
 
-async function withTokens() {
-  const tenant = await scimTenant({ tokens: {}, sessionCacheSeconds: 0 });
-  const make = async (request) => (await tenant.api("POST", "tokens", { name: "A token", ...request })).body.token;
-  const doors = {
-    personal: [(await makePersonalToken(newBrowser(), tenant.url, idp)).token, tenant.url],
-    service: [await make({ kind: "service", apps: [tenant.url], expiresInDays: 30 }), tenant.url],
-    scim: [tenant.token.token, `${tenant.scimUrl}/Users`],
-    admin: [await make({ kind: "admin", scopes: ["read"] }), `${BASE_URL}/api/v1/${tenant.key}`],
-  };
-  const use = (kind) => send(doors[kind][1], { headers: bearer(doors[kind][0]) });
-  const working = async () => {
-    const responses = await Promise.all(Object.keys(doors).map(use));
-    return Object.keys(doors).filter((_, index) => responses[index].ok);
-  };
-  expect(await working()).toEqual(Object.keys(doors));
-  return { ...tenant, use, working };
-}
-
 describe("a restore readmits nobody", () => {
-  test("personal tokens are paused until their member signs in, and admin tokens and set-up links are gone", async () => {
-    const tenant = await withTokens();
+  test("asked for tokens, it brings back no personal or admin token, and no set-up link", async () => {
+    const tenant = await withEveryToken();
     const link = (await tenant.api("POST", "setup-links", {})).body;
     const parts = await backUpAndDelete(tenant);
     expect(JSON.stringify(parts.find(({ table }) => table === "tokens").rows)).not.toContain(link.id);
-    await restoreBackup(api, parts);
-    expect(await tenant.working()).toEqual(["service", "scim"]);
-    expect(await (await tenant.use("personal")).text()).toContain("restored from a backup");
+    await restoreBackup(api, parts, { tokens: true });
     await tenant.signedIn();
-    expect(await tenant.working()).toEqual(["personal", "service", "scim"]);
+    expect(await tenant.working()).toEqual(["service", "scim"]);
     expect((await tenant.api("GET", "setup-links")).body.items).toEqual([]);
   });
 
-  test("without tokens, none works", async () => {
-    const tenant = await withTokens();
-    await restoreBackup(api, await backUpAndDelete(tenant), { tokens: false });
+  test("by default no token works", async () => {
+    const tenant = await withEveryToken();
+    await restoreBackup(api, await backUpAndDelete(tenant));
     await tenant.signedIn();
     expect(await tenant.working()).toEqual([]);
   });
@@ -121,7 +96,7 @@ describe("a restore readmits nobody", () => {
     const parts = await takeBackup(api, tenant.key);
     const events = async () => (await tenant.events("type=backup")).map(({ code, actor }) => `${code} ${actor.type}`);
     expect(await events()).toEqual(["saved operator"]);
-    await api("DELETE", tenant.key);
+    await api("DELETE", `${tenant.key}?purge=true`);
     advance(DAY);
     await restoreBackup(api, parts);
     expect(await events()).toEqual(["restored operator"]);
@@ -141,7 +116,9 @@ describe("keys", () => {
     const tenant = await createTenant();
     const before = await read(tenant);
     const parts = await backUpAndDelete(tenant);
-    await expect(restoreBackup(under({ MASTER_KEY }), parts)).rejects.toThrow(/409.*another MASTER_KEY.*--new-keys/);
+    await expect(restoreBackup(under({ MASTER_KEY }), parts)).rejects.toThrow(
+      /409.*another MASTER_KEY.*--new-keys.*--unsigned/,
+    );
     await restoreBackup(under({ MASTER_KEY, MASTER_KEY_PREVIOUS: VARIABLES.MASTER_KEY }), parts);
     await rebind(tenantObject(tenant), { MASTER_KEY });
     const wrapAssertion = (xml) => encrypt(xml, before.status.keys[0].certificate);
@@ -153,7 +130,10 @@ describe("keys", () => {
     const tenant = await createTenant();
     await tenant.signedIn();
     const [before, { id }] = [await read(tenant), await tenant.member()];
-    await restoreBackup(under({ MASTER_KEY }), await backUpAndDelete(tenant), { newKeys: true });
+    const parts = await backUpAndDelete(tenant);
+    await expect(restoreBackup(under({ MASTER_KEY }), parts, { unsigned: true })).rejects.toThrow("--new-keys");
+    await rebind(tenantObject(tenant), { MASTER_KEY });
+    await restoreBackup(under({ MASTER_KEY }), parts, { newKeys: true, unsigned: true });
     expect((await newBrowser(sendWith({ MASTER_KEY })).arrive(tenant.url, idp)).status).toBe(200);
     expect(idsOf(await read(tenant)).filter((one) => idsOf(before).includes(one))).toEqual([]);
     expect((await tenant.member()).id).toBe(id);
@@ -187,7 +167,9 @@ describe("among other tenants", () => {
     const organization = await backUpAndDelete(await createTenant({ idp: undefined, enterprise: enterprise.slug }));
     const parts = await backUpAndDelete(enterprise);
     await expect(restoreBackup(api, organization)).rejects.toThrow("There is no enterprise");
-    await expect(restoreBackup(under({ TENANT_DOMAIN: "" }), parts)).rejects.toThrow("no TENANT_DOMAIN");
+    await rebind(registry(), { TENANT_DOMAIN: "" });
+    await expect(restoreBackup(api, parts)).rejects.toThrow("no TENANT_DOMAIN");
+    await rebind(registry(), {});
   });
 
   test.each([false, true])("an enterprise whose storage is lost comes back (noticed: %s)", async (noticed) => {
@@ -209,10 +191,10 @@ describe("among other tenants", () => {
 
 describe("a restore that has not ended", () => {
   test("serves nothing, even where KV still has the tenant, and goes on after a restart", async () => {
-    const tenant = await withTokens();
+    const tenant = await withEveryToken();
     const parts = await takeBackup(api, tenant.key);
     await loseStorage(tenantObject(tenant));
-    const path = await restoreBackup(api, parts.slice(0, -1));
+    const path = await restoreBackup(api, parts.slice(0, -1), { tokens: true });
     await evictDurableObject(tenantObject(tenant));
     await runAlarm(tenant);
     expect(await tenant.working()).toEqual([]);
@@ -256,13 +238,16 @@ describe("a restore that has not ended", () => {
 describe("the deployment refuses, and makes no tenant", () => {
   let tenant;
   let good;
+  let earlier;
   beforeAll(async () => {
     tenant = await createTenant();
     await tenant.signedIn();
+    earlier = await takeBackup(api, tenant.key);
+    await tenant.api("POST", `members/${(await tenant.member()).id}/suspend`);
     good = await backUpAndDelete(tenant);
   });
-  const refuses = async (parts, cause) => {
-    await expect(restoreBackup(api, parts)).rejects.toThrow(new RegExp(`^400.*${cause}`));
+  const refuses = async (parts, cause, choices) => {
+    await expect(restoreBackup(api, parts, choices)).rejects.toThrow(new RegExp(`^400.*${cause}`));
     expect([(await read(tenant)).code, await env.PUBLISHED.get(`tenant:${tenant.key}`)]).toEqual(["not_found", null]);
   };
   const edited = (edit) => {
@@ -280,7 +265,7 @@ describe("the deployment refuses, and makes no tenant", () => {
   ])("%s", (_, edit, cause) => refuses(edited(edit), cause));
 
   test.each([
-    ["a later format", (header) => Object.assign(header, { version: 2, more: 1 }), "later release.*format 2"],
+    ["a later format", (header) => Object.assign(header, { version: 3, more: 1 }), "later release.*format 3"],
     ["later tables", (header) => header.schema++, "later release.*tables"],
     ["a later setting", ({ values }) => Object.assign(values.record.settings, { deny: {} }), 'later release.*"deny"'],
     ["a later record", ({ values }) => values.record.v++, "later release.*record"],
@@ -297,21 +282,29 @@ describe("the deployment refuses, and makes no tenant", () => {
     ...["members; DROP TABLE events", "sqlite_sequence", "_cf_KV", "outbox", "setup_links", "__proto__"].map(
       (table) => [`the table ${table}`, (_, part) => Object.assign(part, { table }), "No backup has a table"],
     ),
-  ])("%s, with digests that fit", async (_, edit, cause) => refuses(await withDigests(edited(edit)), cause));
-});
+  ])("%s, with signatures that fit", (_, edit, cause) => refuses(withSignatures(edited(edit)), cause));
 
-test("the console's page for deleting says when the last whole backup was taken", async () => {
-  const [tenant, browser] = [await createTenant(), await operator()];
-  const page = async () => (await browser.open(`${CONSOLE}/${tenant.key}/settings/delete`)).text;
-  await tenant.api("POST", "backups");
-  expect(await page()).toContain("never been backed up");
-  const parts = await takeBackup(api, tenant.key);
-  const when = new RegExp(`last backed up <time datetime="${parts[0].takenAt}".*Every change since is lost`);
-  expect(await page()).toMatch(when);
-  await api("DELETE", tenant.key);
-  await restoreBackup(api, parts);
-  expect(await page()).toMatch(when);
-  await api("DELETE", tenant.key);
-  await tenant.save();
-  expect(await page()).toContain("never been backed up");
+  const withoutSignatures = (parts) => parts.map(({ signature: _, ...part }) => part);
+
+  describe.each([{}, { unsigned: true }])("with %o, a forger's", (choices) => {
+    test.each([
+      ["changed setting", ({ values }) => Object.assign(values.record.settings, { name: "Forged" })],
+      ["lifted suspension", (_, { columns, rows }) => rows[0].splice(columns.indexOf("suspended"), 1, 0)],
+      ["other order", (_, __, parts) => parts.splice(2, 2, parts[3], parts[2])],
+      ["missing page", (_, __, parts) => delete parts.at(-1).counts[parts.splice(-2, 1)[0].table]],
+      ["part with no signature", (_, part) => delete part.signature],
+      ["part under another key's ID", (_, part) => Object.assign(part, { signature: `0${part.signature}` })],
+    ])("%s", (_, edit) => refuses(withDigests(edited(edit)), "does not match its signature", choices));
+
+    test("page from another backup of the same tenant", async () => {
+      const spliced = good.with(1, earlier[1]);
+      await refuses(spliced, "does not match its digest", choices);
+      await refuses(withDigests(spliced), "does not match its signature", choices);
+    });
+  });
+
+  test("a backup that is passed off as format 1 needs the operator's word", async () => {
+    const parts = withDigests(withoutSignatures(edited((header) => Object.assign(header, { version: 1 }))));
+    await expect(restoreBackup(api, parts)).rejects.toThrow(/409.*not signed.*--unsigned/);
+  });
 });

@@ -227,7 +227,7 @@ testProperty(
     const parts = await takeBackup(first.call, tenant.key);
     const known = before["/members"].items;
     const outcomes = await tenant.outcomesAt(first, known);
-    expect((await tenant.api("DELETE", "")).status).toBe(204);
+    expect((await tenant.api("DELETE", "?purge=true")).status).toBe(204);
 
     await restoreBackup(second.call, JSON.parse(JSON.stringify(parts)));
     expect(await observe(tenant, second)).toEqual(before);

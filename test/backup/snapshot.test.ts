@@ -12,7 +12,10 @@ import { testProperty } from "../support/property.ts";
 
 const run = (tenant, work) => inStorage(tenantObject(tenant), (storage) => work(storage.sql));
 const leftovers = (tenant) =>
-  run(tenant, (sql) => sql.exec("SELECT name FROM sqlite_master WHERE name GLOB 'snapshot*'").toArray());
+  inStorage(tenantObject(tenant), ({ sql, kv }) => [
+    ...sql.exec("SELECT name FROM sqlite_master WHERE name GLOB 'snapshot*'"),
+    ...kv.list({ prefix: "snapshot" }),
+  ]);
 
 const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort();
 const everyTable = (read) => Object.fromEntries(KEPT_TABLES.map((table) => [table, sorted(read(table))]));
@@ -80,8 +83,8 @@ test("it restores as it began, although a name passes to someone else between an
     await tenant.patch(group, { op: "add", path: "members", value: [{ value: holder.id }] });
     await tenant.signedIn();
   });
-  await api("DELETE", tenant.key);
-  await restoreBackup(api, parts);
+  await api("DELETE", `${tenant.key}?purge=true`);
+  await restoreBackup(api, parts, { tokens: true });
   expect(await readEverything(api, tenant.key, scim)).toEqual(before);
 });
 
@@ -129,8 +132,11 @@ test.each([
   ],
 ])("a backup that is %s is over, and leaves nothing", async (_, end) => {
   const tenant = await createTenant();
+  await run(tenant, (sql) => {
+    for (let one = 1; one <= MEMBERS; one++) sql.exec(ADD, one, one);
+  });
   const { id, cursor } = (await tenant.api("POST", "backups")).body;
-  expect(await leftovers(tenant)).not.toEqual([]);
+  expect(await leftovers(tenant)).toContainEqual({ name: `snapshot_${id}_members` });
   await end(tenant, id);
   for (const [path, body] of [["parts", { cursor }], ["finish"]]) {
     expect((await tenant.api("POST", `backups/${id}/${path}`, body)).body.code).toBe("conflict");

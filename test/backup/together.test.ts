@@ -62,7 +62,7 @@ test("a merge, a suspension and a restore of the enterprise each reach a grant f
   const parts = await takeBackup(api, enterprise.key);
   await deleteAndRestore(organization);
   await loseStorage(tenantObject(enterprise));
-  await restoreBackup(api, parts);
+  await restoreBackup(api, parts, { tokens: true });
   for (const nameId of ["kim", "lee"]) expect((await newBrowser().signIn(app, idp, { nameId })).code).toBe("suspended");
   await enterprise.api("POST", `members/${kept}/restore`);
   const second = await connect("kim");

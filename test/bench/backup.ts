@@ -1,19 +1,23 @@
-/** `samlgate backup` and `samlgate restore`, on a tenant of 10,000 members and on one of 100,000. */
+/** `samlgate backup`, `samlgate restore` and an automatic backup, on a tenant of 10,000 members and on one of 100,000. */
 import assert from "node:assert/strict";
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { bundle, scratchFolder } from "../support/bundle.ts";
 import { runCommand } from "../support/command.ts";
 import { startRelay } from "../support/relay.ts";
+import { around, buildCompared } from "./builds.ts";
 import { callApi, origin, startGateway, TENANT } from "./gateway.ts";
+import { heapInUse } from "./inspector.ts";
+import { longestHold } from "./long-calls.ts";
 import { median, table } from "./report.ts";
 import { gatewayWorkers, startWorkerd } from "./workerd.ts";
 
-const SIZES = [10_000, 100_000];
+const SIZES = process.env.MEMBERS ? [Number(process.env.MEMBERS)] : [10_000, 100_000];
 const BATCH = 1000;
 
 /** Each call's time is that of the Worker and its objects together, so no object can have been held for longer. */
-export async function measureCommand(workerd, name, folder, members) {
+export async function measureCommand(workerd, name, folder, members, { flags = [], main } = {}) {
   const calls = [];
   let kibibytes = 0;
   const relay = await startRelay(workerd.sender("gateway"), async (call, pass) => {
@@ -26,7 +30,7 @@ export async function measureCommand(workerd, name, folder, members) {
     return response;
   });
   const began = performance.now();
-  const running = runCommand(relay.url, [name, folder, TENANT, "--json"]);
+  const running = runCommand(relay.url, [name, folder, TENANT, "--json", ...flags], { main });
   const { cpu, result } = await workerd.cpuOf(() => running);
   const seconds = (performance.now() - began) / 1000;
   relay.close();
@@ -55,23 +59,84 @@ export async function populate({ send }, from, to) {
   }
 }
 
-export async function measureBackup() {
-  const gateway = await startGateway(bundle("test/bench/workers/populating.ts"), { managedUsers: {} });
-  const columns = {};
-  let members = 0;
-  for (const size of SIZES) {
-    await populate(gateway, members, size);
-    members = size;
-    const [folder, label] = [scratchFolder(), size.toLocaleString("en")];
-    columns[`Backing up ${label}`] = await measureCommand(gateway.workerd, "backup", folder, size);
-    const second = await startWorkerd(await gatewayWorkers(await bundle(), origin));
-    columns[`Restoring ${label}`] = await measureCommand(second, "restore", folder, size);
-    const last = `/members?username=user-${size}`;
-    assert.deepEqual(await callApi(second.sender("gateway"), "GET", TENANT + last), await gateway.api("GET", last));
-    await second.kill();
+const tenantWith = async (bundled, members) => {
+  const gateway = await startGateway(bundled, { managedUsers: {} }, { inspect: true });
+  await populate(gateway, 0, members);
+  return gateway;
+};
+
+/** Restores a folder into a new deployment of `build`, and checks its last member. */
+async function restoreInto(build, source, folder, members, flags) {
+  const workerd = await startWorkerd(await gatewayWorkers(build, origin));
+  const figures = await measureCommand(workerd, "restore", folder, members, { flags, main: build.command });
+  const last = `/members?username=user-${members}`;
+  const [{ id }] = (await source.api("GET", last)).items;
+  assert.equal((await callApi(workerd.sender("gateway"), "GET", TENANT + last)).items[0].id, id);
+  await workerd.kill();
+  return figures;
+}
+
+/** Another call asks the object for something all the while, as in the benchmark "long-calls". */
+async function measureAutomatic(gateway, members) {
+  const { workerd, send, api } = gateway;
+  const object = async (method) => {
+    const init = { method: "POST", body: JSON.stringify({ key: TENANT }) };
+    return (await send(`http://bench/${method}`, init)).json();
+  };
+  async function backUp(meanwhile) {
+    const began = Date.now();
+    await object("backUpNow");
+    while (!((await object("lastBackup"))?.takenAt >= began)) await meanwhile();
   }
-  await gateway.workerd.kill();
+  const probe = { workerd, object: () => object("lastBackup") };
+  const [hold, took] = await longestHold(probe, () => backUp(() => sleep(100)));
+  let heap = 0;
+  const growth = await workerd.peakGrowthOf(() => backUp(() => sleep(100)));
+  await backUp(async () => {
+    heap = Math.max(heap, await heapInUse(workerd, "core:user:gateway"));
+  });
+  const [{ chunks }, [newest]] = [await object("lastBackup"), (await api("GET", "/backups")).items];
+  assert.equal(newest.members, members);
+
+  await api("DELETE", "");
+  const began = performance.now();
+  const relay = await startRelay(send, (_call, pass) => pass());
+  const { status, stderr } = await runCommand(relay.url, ["restore", "--automatic", TENANT, "--older", "--yes"]);
+  relay.close();
+  assert.equal(status, 0, stderr);
+  const restoring = (performance.now() - began) / 1000;
+  assert.equal((await api("GET", `/members?username=user-${members}`)).items.length, 1);
+  return {
+    "Seconds in all": took / 1000,
+    "The longest hold of the object, ms of CPU": hold,
+    "The most that the isolate held, with its garbage, MiB": heap,
+    "Peak growth of the process, MiB": growth,
+    "Writes to KV": chunks,
+    "Seconds to restore it in place of the shelved tenant": restoring,
+  };
+}
+
+function columnsTable(title, columns) {
   const figures = Object.values(columns);
   const rows = Object.keys(figures[0]).map((name) => [name, ...figures.map((column) => column[name])]);
-  table("Backups, of members with 10 groups and one event each", ["", ...Object.keys(columns)], rows);
+  table(title, ["", ...Object.keys(columns)], rows);
+}
+
+export async function measureBackup() {
+  const [files, automatic] = [{}, {}];
+  for (const size of SIZES) {
+    const [folder, label] = [scratchFolder(), size.toLocaleString("en")];
+    const gateway = await tenantWith(bundle("test/bench/workers/populating.ts"), size);
+    files[`Backing up ${label}`] = await measureCommand(gateway.workerd, "backup", folder, size);
+    files[`Restoring ${label}`] = await restoreInto(await bundle(), gateway, folder, size, ["--yes"]);
+    automatic[label] = await measureAutomatic(gateway, size);
+    await gateway.workerd.kill();
+  }
+  const [release, size, folder] = [await buildCompared(), SIZES.at(-1), scratchFolder()];
+  const gateway = await tenantWith(around("populating", release, release.folder), size);
+  await measureCommand(gateway.workerd, "backup", folder, size, { main: release.command });
+  files["The same, by the last release"] = await restoreInto(release, gateway, folder, size, []);
+  await gateway.workerd.kill();
+  columnsTable("Files, of members with 10 groups and one event each", files);
+  columnsTable("An automatic backup of those members", automatic);
 }

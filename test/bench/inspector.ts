@@ -64,3 +64,11 @@ export function liveHeap(workerd, service, request) {
     return (await call("Runtime.getHeapUsage")).usedSize / 2 ** 20;
   });
 }
+
+/** MiB of JavaScript heap and of buffers that are in use now, garbage included. */
+export function heapInUse(workerd, service) {
+  return inspect(workerd, service, async (call) => {
+    const { usedSize, backingStorageSize = 0 } = await call("Runtime.getHeapUsage");
+    return (usedSize + backingStorageSize) / 2 ** 20;
+  });
+}

@@ -108,7 +108,7 @@ function writesOf({ api, scim }) {
 }
 
 /** The most CPU time that workerd's main thread spends between two answers to a call that does nothing. */
-async function longestHold({ workerd, object }, work) {
+export async function longestHold({ workerd, object }, work) {
   let [running, longest] = [true, 0];
   const probing = (async () => {
     for (let last = workerd.mainThreadCpu(), more = true; more; ) {

@@ -74,7 +74,7 @@ async function wholeTenantWork(settings) {
   await measureCommand(workerd, "backup", folder, MEMBERS);
   await workerd.kill();
   const second = await startWorkerd(await gatewayWorkers(await bundle(), origin));
-  const restoring = await second.cpuOf(() => measureCommand(second, "restore", folder, MEMBERS));
+  const restoring = await second.cpuOf(() => measureCommand(second, "restore", folder, MEMBERS, { flags: ["--yes"] }));
   await second.kill();
   return [ending.cpu, restoring.cpu, refusing.cpu];
 }

@@ -33,7 +33,10 @@ test.each(FOLDERS)("%s restores whole", async (folder) => {
   const { send, call } = await deploymentAt(takenAt + 1000);
   for (const key of Object.keys(reads)) {
     const parts = JSON.parse(`[${FILES[`${folder}/${key}.jsonl`].trim().split("\n")}]`);
-    await restoreBackup(call, parts);
+    await restoreBackup(call, parts, { tokens: true, unsigned: parts[0].version === 1 });
+    // A restore brings back no member's token.
+    const listed = reads[key]["/tokens"];
+    listed.items = listed.items.filter(({ kind }) => kind !== "personal");
     // The one change that an upgrade makes to these settings.
     if (parts[0].values.record.v < 3) reads[key][""].unsolicited = "restart";
   }
@@ -59,16 +62,14 @@ test.each(FOLDERS)("%s restores whole", async (folder) => {
   expect({
     service: await status("service"),
     admin: await status("admin", "https://sso.example.com/api/v1/enterprises/acme"),
-    paused: await status("personal"),
     groups: (await arrive("mona")).json.headers["x-forwarded-groups"],
     personal: await status("personal"),
     refused: [(await arrive("hubot")).code, (await arrive("leaver")).code, (await arrive("deleted")).code],
   }).toEqual({
     service: 200,
     admin: 401,
-    paused: 401,
     groups: "staff",
-    personal: 200,
+    personal: 401,
     refused: ["suspended", "deprovisioned", "deprovisioned"],
   });
 
@@ -107,7 +108,7 @@ test("a backup with the tables of the very first format goes through every migra
   };
   const counts = Object.fromEntries(tables.map(({ table, rows }) => [table, rows.length]));
   const { call } = await deploymentAt(takenAt + 1000);
-  await restoreBackup(call, await withDigests([header, ...tables, { counts }]));
+  await restoreBackup(call, withDigests([header, ...tables, { counts }]), { unsigned: true });
 
   const { items } = (await call("GET", "enterprises/acme/members")).body;
   expect([values.version, items]).toMatchObject([1, [{ username: "mona" }, { username: "hubot", suspended: true }]]);

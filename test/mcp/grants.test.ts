@@ -278,7 +278,7 @@ describe("a grant", () => {
   test("is not restored from a backup, but its client's ID still works", async () => {
     const made = await connected({ sessionCacheSeconds: 0 });
     const parts = await takeBackup(api, made.tenant.key);
-    await api("DELETE", made.tenant.key);
+    await api("DELETE", `${made.tenant.key}?purge=true`);
     await restoreBackup(api, parts);
     advance(SECOND);
     const tokens = await made.client.connect(newBrowser(), idp);

@@ -180,7 +180,13 @@ describe("a restored organization's app", () => {
         await statusWith(token, url),
       ];
     }
-    return { enterprise, organization, settings, getAccess, restore: () => restoreBackup(api, parts) };
+    return {
+      enterprise,
+      organization,
+      settings,
+      getAccess,
+      restore: () => restoreBackup(api, parts, { older: true, tokens: true }),
+    };
   }
   const [OPENS, REFUSED] = [
     [200, 200, 200],

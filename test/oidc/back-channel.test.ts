@@ -224,7 +224,7 @@ test("deleting the tenant leaves nothing of who used which client, once the clie
   const taken = receiveLogouts(provider);
   const { claims } = await provider.wiki.signIn();
   await actOnMona(provider, "suspend");
-  await api("DELETE", provider.key);
+  await api("DELETE", `${provider.key}?purge=true`);
   await taken();
   expect(await storedIn(tenantObject(provider))).not.toContain(claims.sub);
 });

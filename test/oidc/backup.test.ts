@@ -13,7 +13,7 @@ test("after a restore no app needs a change, earlier tokens are dead, and it is 
   const taken = receiveLogouts(provider);
   await api("DELETE", key);
   expect(await taken(), "the deletion's own").toHaveLength(2);
-  await restoreBackup(api, parts);
+  await restoreBackup(api, parts, { older: true, tokens: true });
   advance(5000);
 
   expect((await call(metadata.jwks_uri)).body).toEqual(jwks);

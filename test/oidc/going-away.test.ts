@@ -2,7 +2,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test, vi } from "vitest";
 import { HOUR, MINUTE } from "../../src/base/time.ts";
-import { restoreBackup, takeBackup, withDigests } from "../support/backup.ts";
+import { restoreBackup, takeBackup, withSignatures } from "../support/backup.ts";
 import { advance, api, createTenant, idp, ORIGIN, unique } from "../support/gateway.ts";
 import { rebind, storedIn, tenantObject } from "../support/objects.ts";
 import { call, clientSettings, createProvider, listening, receiveLogouts, summary } from "../support/oidc.ts";
@@ -10,7 +10,7 @@ import { call, clientSettings, createProvider, listening, receiveLogouts, summar
 const withoutIdp = await createTenant({ idp: undefined, origin: undefined }, "enterprises");
 const WIKI = listening("wiki");
 const withClients = (...clients) => ({ oidc: { clients } });
-const remove = ({ key }) => api("DELETE", key);
+const remove = ({ key }) => api("DELETE", `${key}?purge=true`);
 const joining = (changes) => async (provider) =>
   provider.save({ enterprise: (await createTenant({ origin: undefined }, "enterprises")).slug, ...changes });
 
@@ -119,13 +119,13 @@ test("tokens that wait for a client outlast a change of MASTER_KEY", async () =>
 });
 
 /** A deleted tenant whose client was down, and is owed tokens for someone who joined after the backup. */
-async function deletedWithTokensOwed() {
+async function deletedWithTokensOwed(deletion = remove) {
   const provider = await createProvider({ wiki: WIKI });
   let status = 503;
   const taken = receiveLogouts(provider, () => new Response(null, { status }));
   const parts = await takeBackup(api, provider.key);
   const { sub, sid } = (await provider.wiki.signIn()).claims;
-  await remove(provider);
+  await deletion(provider);
   expect(await taken()).not.toEqual([]);
   async function expectOwedTokens() {
     await taken();
@@ -141,7 +141,7 @@ async function deletedWithTokensOwed() {
   return { provider, parts, expectOwedTokens };
 }
 
-const begin = (parts) => restoreBackup(api, parts.slice(0, -1));
+const begin = (parts, choices) => restoreBackup(api, parts.slice(0, -1), choices);
 
 test.each([
   ["a restore", ({ parts }) => restoreBackup(api, parts), 200],
@@ -159,6 +159,18 @@ test.each([
   expect((await storedIn(tenantObject(deleted.provider))) === "").toBe(status === 404);
 });
 
+test.each([
+  ["an undelete", ({ provider }) => provider.api("POST", "undelete")],
+  ["a purge", ({ provider }) => remove(provider)],
+  ["a restore in its place", ({ parts }) => restoreBackup(api, parts, { older: true })],
+  ["a restore that is cancelled", async ({ parts }) => api("DELETE", await begin(parts, { older: true }))],
+])("a shelved tenant's waiting tokens outlast %s", async (_name, act) => {
+  const deleted = await deletedWithTokensOwed(({ key }) => api("DELETE", key));
+  await act(deleted);
+  await deleted.provider.runAlarm();
+  await deleted.expectOwedTokens();
+});
+
 test("a backup cannot add to the tokens that are waiting", async () => {
   const { parts, expectOwedTokens } = await deletedWithTokensOwed();
   const rows = {
@@ -166,7 +178,7 @@ test("a backup cannot add to the tokens that are waiting", async () => {
     columns: ["name", "recipient", "keep_until"],
     rows: [["a", "{}", 1]],
   };
-  await expect(restoreBackup(api, await withDigests([parts[0], rows]))).rejects.toThrow("No backup has a table named");
+  await expect(restoreBackup(api, withSignatures([parts[0], rows]))).rejects.toThrow("No backup has a table named");
   await restoreBackup(api, parts);
   await expectOwedTokens();
 });

@@ -102,8 +102,8 @@ test("it holds through a merge, a change of groupsFrom and a restore", async () 
   await tenant.api("POST", `members/${(await tenant.member()).id}/merge`, { into: id });
   await tenant.save({ scim: {} });
   const parts = await takeBackup(api, tenant.key);
-  await api("DELETE", tenant.key);
-  await restoreBackup(api, parts);
+  await api("DELETE", `${tenant.key}?purge=true`);
+  await restoreBackup(api, parts, { tokens: true });
   const groups = async () => (await tenant.api("GET", `members/${id}`)).body.groups;
   expect(await groups()).toEqual(["staff"]);
   await change("add");

@@ -158,12 +158,15 @@ describe("revocation", () => {
     expect(await statuses()).toEqual([401, 401, 200]);
   });
 
-  test.each(["unlinking", "deleting the tenant"])("%s erases the profile from every store", async (how) => {
+  test.each(["unlinking", "purging the tenant"])("%s erases the profile from every store", async (how) => {
     const tenant = await createTenant();
     const browser = await tenant.signedIn({ attributes: { full_name: "Private Name", emails: "private@example.com" } });
     const stored = async () => (await storedIn(await memberObject(tenant))) + (await storedIn(tenantObject(tenant)));
     expect(await stored()).toMatch(/private/i);
-    await api("DELETE", how === "unlinking" ? `${tenant.key}/members/${(await tenant.member()).id}` : tenant.key);
+    await api(
+      "DELETE",
+      how === "unlinking" ? `${tenant.key}/members/${(await tenant.member()).id}` : `${tenant.key}?purge=true`,
+    );
     await runAlarm(tenant);
     expect(await stored()).not.toMatch(/private/i);
     expect(await browser.status(tenant.url)).toBe(how === "unlinking" ? 401 : 404);

@@ -225,7 +225,7 @@ describe("replay", () => {
       `${tenant.key}/members/${id}/sessions`,
       `${tenant.key}/sessions`,
       `${tenant.key}/members/${id}`,
-      tenant.key,
+      `${tenant.key}?purge=true`,
     ]) {
       expect((await api("DELETE", path)).status).toBe(204);
       await tenant.save();

@@ -1,5 +1,7 @@
 /** Backups through the admin API. `call` takes a method, a path and a body, and gives `{ status, body }`. Runs in workerd and Node. */
 import { withDigest } from "../../src/state/backup/format.ts";
+import { signPart } from "../../src/state/backup/signing.ts";
+import { VARIABLES } from "./deployment.ts";
 
 async function post(call, path, body) {
   const reply = await call("POST", path, body);
@@ -27,11 +29,29 @@ export async function restoreBackup(call, [header, ...others], choices = {}, key
   return path;
 }
 
-/** The same parts with digests that fit, as a forger or another release would write them. */
-export async function withDigests(parts) {
+/** The same parts with digests that fit, as a forger would write them. Each keeps the signature that it had. */
+export function withDigests(parts) {
   const chained = [];
-  for (const { digest: _, ...content } of parts) chained.push(withDigest(chained.at(-1)?.digest ?? "", content));
+  for (const { digest: _, signature, ...content } of parts) {
+    chained.push({ ...withDigest(chained.at(-1)?.digest ?? "", content), signature });
+  }
   return chained;
+}
+
+/** With signatures that fit too, as another release would write them. */
+export function withSignatures(parts) {
+  const chained = [];
+  for (const { digest: _, signature: __, ...content } of parts) {
+    chained.push(signPart(VARIABLES, chained.at(-1)?.digest ?? "", content));
+  }
+  return chained;
+}
+
+/** Restores the newest automatic backup, or the one with this ID. */
+export async function restoreAutomatic(call, key, choices = {}, id = undefined) {
+  id ??= (await call("GET", `${key}/backups`)).body.items[0].id;
+  let state = await post(call, `${key}/backups/${id}/restore`, choices);
+  while (!state.done) state = await post(call, `${key}/restores/${state.id}/continue`);
 }
 
 export const rowsOf = (parts, table) => parts.flatMap((part) => (part.table === table ? part.rows : []));
@@ -51,7 +71,7 @@ export async function readEverything(call, key, scim) {
     reads[endpoint] = await scim(endpoint);
     for (const { id } of reads[endpoint].Resources) reads[`${endpoint}/${id}`] = await scim(`${endpoint}/${id}`);
   }
-  const tenant = await read("", ["revision", "updatedAt", "published"]);
+  const tenant = await read("", ["revision", "updatedAt", "published", "lastBackup"]);
   tenant.warnings = tenant.warnings.filter(({ code }) => code !== "restored");
   for (const { id, emails, nameId, username } of (await read("/members")).items) {
     await read(`/members/${id}`, ["sessions"]);
@@ -63,7 +83,7 @@ export async function readEverything(call, key, scim) {
   await read("/scim", ["lastSyncAt", "pendingChanges"]);
   for (const { id } of (await read("/scim/groups")).items ?? []) await read(`/scim/groups/${id}`);
   const tokens = await read("/tokens", ["lastUsedAt"]);
-  tokens.items = tokens.items.filter(({ kind }) => kind !== "admin" && kind !== "oauth");
+  tokens.items = tokens.items.filter(({ kind }) => ["service", "scim", "client"].includes(kind));
   const audit = await read("/audit?limit=1000");
   audit.items = audit.items.filter(({ type }) => type !== "backup");
   return reads;

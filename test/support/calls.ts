@@ -61,6 +61,8 @@ export const checkSession = (member, id) => member.check(id);
 // The rest run inside a Tenant, on its `storage`.
 
 export const storedRecord = (storage) => new TenantStorage(storage).master.record;
+export const backUpSoon = (storage) => new TenantStorage(storage).master.backups.bringForward(0);
+export const lastAutomaticBackup = (storage) => storage.kv.get("backupSchedule")?.written?.[0];
 export const hasNewsForClients = (storage) => new TenantStorage(storage).hasNewsForClients;
 export const recordWarnings = (storage, warnings) => new TenantStorage(storage).master.warn(warnings);
 

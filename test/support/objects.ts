@@ -1,6 +1,7 @@
 /** Reaching, restarting and breaking the Durable Objects, for tests inside workerd. Their methods are in calls.ts. */
 import { evictDurableObject, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
+import { vi } from "vitest";
 import { refusalLogName } from "../../src/policy/names.ts";
 import { memberObjectName } from "../../src/state/sessions/lookup.ts";
 import { watched } from "./calls.ts";
@@ -36,6 +37,21 @@ export function storedIn(stub) {
       .toArray();
     const rows = tables.flatMap(({ name }) => sql.exec(`SELECT * FROM ${name}`).toArray());
     return [...kv.list(), ...rows].map((value) => JSON.stringify(value)).join("\n");
+  });
+}
+
+/** The rows that an object's queries read and write during `work`, as Cloudflare counts them. A named value is one row. */
+export async function rowsCountedIn(stub, work) {
+  const [cursors, spies] = [[], []];
+  await inStorage(stub, ({ sql, kv }) => {
+    const exec = sql.exec.bind(sql);
+    spies.push(vi.spyOn(kv, "put"), vi.spyOn(kv, "delete"));
+    vi.spyOn(sql, "exec").mockImplementation((...query) => cursors[cursors.push(exec(...query)) - 1]);
+  });
+  await work();
+  return inStorage(stub, () => {
+    const total = (name) => cursors.reduce((sum, cursor) => sum + cursor[name], 0);
+    return { read: total("rowsRead"), written: total("rowsWritten") + spies.flatMap((spy) => spy.mock.calls).length };
   });
 }
 

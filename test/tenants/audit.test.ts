@@ -118,7 +118,7 @@ test("events end after 90 days, and with their tenant", async () => {
   const [aged, deleted] = [await createTenant(), await createTenant()];
   for (const tenant of [aged, deleted]) await Promise.all([tenant.signedIn(), refuse(tenant)]);
   const [agedLog, deletedLog] = [await refusalLogOf(aged), await refusalLogOf(deleted)];
-  await api("DELETE", deleted.key);
+  await api("DELETE", `${deleted.key}?purge=true`);
   await runAlarm(deleted);
   expect([await storedIn(deletedLog), await storedIn(tenantObject(deleted))]).toEqual(["", ""]);
 

@@ -29,7 +29,7 @@ const warningOf = async ({ key }, call = api) =>
 
 afterEach(async () => {
   await rebind(registry(), {});
-  for (const key of (await tenantKeys(registry())).reverse()) await api("DELETE", key);
+  for (const key of (await tenantKeys(registry())).reverse()) await api("DELETE", `${key}?purge=true`);
 });
 
 /** Two unrelated tenants with different origins, as an earlier release saved them. */
@@ -185,14 +185,14 @@ test("a stored tenant's own administrator can change its IdP, and hears of no ot
 test("a stored tenant's backup restores, and a newer tenant's only where it could be saved", async () => {
   const [first, second] = await storedPair();
   const stored = await takeBackup(api, second.key);
-  await api("DELETE", second.key);
+  await api("DELETE", `${second.key}?purge=true`);
   await restoreBackup(api, stored);
   expect(await warningOf(second)).toContain(first.key);
 
   for (const { key } of [first, second]) await api("DELETE", key);
   const newer = await createTenant(UNSHARED);
   const [header, ...parts] = await takeBackup(api, newer.key);
-  await api("DELETE", newer.key);
+  await api("DELETE", `${newer.key}?purge=true`);
   const path = await restoreBackup(api, [header, ...parts.slice(0, -1)]);
   const latest = await createTenant();
   expect(outcome(await api("POST", `${path}/parts`, parts.at(-1)))).toBe("conflict origin");

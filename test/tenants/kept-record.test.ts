@@ -6,7 +6,7 @@ import { inStorage, tenantObject } from "../support/objects.ts";
 
 const withStore = (work) =>
   inStorage(tenantObject({ key: unique() }), async (storage) => {
-    const store = new Store(storage, ["CREATE TABLE notes (text TEXT);"], "record");
+    const store = new Store(storage, ["CREATE TABLE notes (text TEXT);"], { keeps: "record" });
     store.set("record", { apps: ["first"] });
     expect(store.get("record")).toBe(store.get("record"));
     await work(store);
@@ -30,13 +30,14 @@ test("a transaction that is rolled back takes its record with it", () =>
 test("a restore shows no record until it has succeeded", () =>
   withStore((store) => {
     const values = { record: { apps: ["restored"] } };
-    store.stage(1, []);
+    store.set("record", undefined);
+    store.stage(1, () => {});
     expect(store.get("record")).toBeUndefined();
     const failing = () => {
       throw new Error(store.get("record").apps[0]);
     };
-    expect(() => store.adopt(values, failing)).toThrow("restored");
+    expect(() => store.adopt(values, [], failing)).toThrow("restored");
     expect(store.get("record")).toBeUndefined();
-    store.adopt(values);
+    store.adopt(values, [], () => {});
     expect(store.get("record")).toEqual(values.record);
   }));

@@ -83,7 +83,7 @@ test("an enterprise's personal tokens lose an app that an organization gives up,
   const organization = await createTenant({ ...settings, apps: [wiki] });
   const token = await makePersonalToken(newBrowser(), enterprise.url, idp, { apps: [wiki.url, organization.url] });
   expect(await tokenNotice(organization, { apps: [] })).toContain(wiki.url);
-  await api("DELETE", organization.key);
+  await api("DELETE", `${organization.key}?purge=true`);
   await createTenant(settings, "orgs", organization.slug);
   await enterprise.save({ apps: [wiki] });
   expect([await opens(token, wiki.url), await opens(token, organization.url)]).toEqual([false, false]);

@@ -65,7 +65,7 @@ test("no token opens a tenant that was made again under the same name", async ()
   const first = await createTenant(SETTINGS);
   const tokens = await tokensOf(first);
   for (const token of Object.values(tokens)) await openedBy(token, doorsOf(first));
-  await api("DELETE", first.key);
+  await api("DELETE", `${first.key}?purge=true`);
   const second = await createTenant(SETTINGS, "orgs", first.slug);
   for (const token of Object.values(tokens)) expect(await openedBy(token, doorsOf(second))).toEqual([]);
 });

@@ -88,7 +88,7 @@ function describeOperation(operationId: string, operation: Operation, path: stri
 }
 
 export function bodyOf({ method, input, uncheckedInput }: Operation): z.ZodType | undefined {
-  return method === "GET" ? undefined : (input ?? uncheckedInput);
+  return method === "GET" || method === "DELETE" ? undefined : (input ?? uncheckedInput);
 }
 
 function media(type: string, schema: z.ZodType, io: "input" | "output"): object {

@@ -40,7 +40,7 @@ export interface Operation<
   method: Verb;
   path: Path;
   summary: string;
-  /** The query of a GET, or else the body. It is checked before `run`. */
+  /** The query of a GET or a DELETE, or else the body. It is checked before `run`. */
   input?: z.ZodType<Input, Sent>;
   /** In place of `input`, for a `run` that has more to do before it checks the body. This only describes it. */
   uncheckedInput?: z.ZodType<unknown, Sent>;

@@ -15,12 +15,14 @@ import { MEMBER_OPERATIONS } from "../members/operations.ts";
 import { RULE_OPERATIONS } from "../rules/operations.ts";
 import { SCIM_OPERATIONS } from "../scim/operations.ts";
 import { TENANT_OPERATIONS } from "../tenants/operations.ts";
+import { SHELF_OPERATIONS } from "../tenants/shelf.ts";
 import { getTenant, type TenantDetails } from "../tenants/tenants.ts";
 import { SETUP_LINK_OPERATIONS, TOKEN_OPERATIONS } from "../tokens/operations.ts";
 import type { Call, Operation } from "./operation.ts";
 
 export const OPERATIONS = {
   ...TENANT_OPERATIONS,
+  ...SHELF_OPERATIONS,
   ...MEMBER_OPERATIONS,
   ...RULE_OPERATIONS,
   ...SCIM_OPERATIONS,

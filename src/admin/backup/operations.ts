@@ -1,22 +1,15 @@
-/** Reads a tenant as a backup, one part for each call. All that the next call needs to know is sealed in its cursor. */
+/** Lists a tenant's automatic backups, and reads the tenant as a new backup, one part for each call. */
 import * as z from "zod";
 import { iso } from "../../base/time.ts";
 import { refuseField } from "../../platform/refusal.ts";
 import type { TenantKey } from "../../policy/names.ts";
-import {
-  type Counts,
-  FORMAT,
-  FORMAT_VERSION,
-  headerPart,
-  laterPart,
-  type Rows,
-  tally,
-  withDigest,
-} from "../../state/backup/format.ts";
-import type { Position } from "../../state/backup/snapshot.ts";
-import { refusalLog, tenantObject } from "../../state/objects/env.ts";
+import { listBackups } from "../../state/backup/archive.ts";
+import { contents, headerPart, laterPart } from "../../state/backup/format.ts";
+import { signingKeyId } from "../../state/backup/signing.ts";
+import { tenantObject } from "../../state/objects/env.ts";
+import type { BackupPart as ReadPart } from "../../state/objects/tenant-backups.ts";
 import type { Admin } from "../access.ts";
-import { operation, TENANT } from "../api/operation.ts";
+import { operation, pageOf, TENANT, time } from "../api/operation.ts";
 
 const sealedCursor = z.string().max(1024 * 1024);
 
@@ -31,15 +24,44 @@ const backupPart = z.object({
 });
 type BackupPart = z.output<typeof backupPart>;
 
+const backupView = contents.omit({ events: true }).extend({
+  id: z.string(),
+  takenAt: time.describe("The moment that it shows."),
+  instance: z.string().describe("It differs for a tenant that was lost, and whose name another has now."),
+  rows: z.int().describe("About how many rows restoring it writes."),
+  isUnderMasterKey: z.boolean().describe("Whether it can be restored with no other key than the present MASTER_KEY."),
+});
+export type BackupView = z.output<typeof backupView>;
+
+async function viewBackups({ env }: Admin, key: TenantKey): Promise<BackupView[]> {
+  return (await listBackups(env.PUBLISHED, key)).map(
+    ({ id, takenAt, instance, members, scimUsers, scimGroups, rows, keyId }) => ({
+      ...{ id, takenAt: iso(takenAt), instance, members, scimUsers, scimGroups, rows },
+      isUnderMasterKey: keyId === signingKeyId(env),
+    }),
+  );
+}
+
 /** None has a scope, as a backup holds a tenant's keys. */
 export const BACKUP_OPERATIONS = {
+  listBackups: operation({
+    method: "GET",
+    path: `${TENANT}/backups`,
+    summary: "List the automatic backups, newest first, also of a tenant that is gone",
+    output: pageOf(backupView),
+    run: async (call) => ({ items: await viewBackups(call, call.key()), cursor: null }),
+  }),
   beginBackup: operation({
     method: "POST",
     path: `${TENANT}/backups`,
     summary: "Begin a backup of the tenant as it is now, and give its first part",
     output: backupPart,
     statuses: [201],
-    run: async (call) => beginBackup(call, (await call.tenant()).record.key),
+    async run(call) {
+      const { key } = (await call.tenant()).record;
+      const first = await tenantObject(call.env, key).backups.begin();
+      return sealed(call, key, first.part.id, first);
+    },
   }),
   readBackupPart: operation({
     method: "POST",
@@ -63,50 +85,16 @@ export const BACKUP_OPERATIONS = {
   }),
 };
 
-interface Cursor {
-  instance: string;
-  digest: string;
-  counts: Counts;
-  /** The tables come first. Then come the refusals, which another object keeps, from the newest back. */
-  next: Position | { refusalsBefore?: number };
+/** The object's answer, with its cursor sealed so that the caller can only give it back. */
+async function sealed({ config }: Admin, key: TenantKey, id: string, read: ReadPart): Promise<BackupPart> {
+  const cursor = read.cursor && (await config.cookies.seal(JSON.stringify(read.cursor), sealedFor(key, id)));
+  return { id, part: read.part, cursor };
 }
 
-const REFUSALS_PER_PART = 200;
-
-async function beginBackup(admin: Admin, key: TenantKey): Promise<BackupPart> {
-  const { id, takenAt, schema, values } = await tenantObject(admin.env, key).backups.begin();
-  const about = { id, tenant: key, takenAt: iso(takenAt), baseUrl: admin.config.base.origin };
-  const part = withDigest("", { format: FORMAT, version: FORMAT_VERSION, ...about, schema, values } as const);
-  const cursor: Cursor = { instance: values.record.instance, digest: part.digest, counts: {}, next: { table: 0 } };
-  return { id, part, cursor: await seal(admin, key, id, cursor) };
-}
-
-async function readPart(admin: Admin, key: TenantKey, id: string, sealed: string): Promise<BackupPart> {
-  const opened = await admin.config.cookies.open(sealed, sealedFor(key, id));
+async function readPart(admin: Admin, key: TenantKey, id: string, cursor: string): Promise<BackupPart> {
+  const opened = await admin.config.cookies.open(cursor, sealedFor(key, id));
   if (opened === null) throw refuseField("invalid_request", "cursor", "Must be a cursor of this backup.");
-  const cursor: Cursor = JSON.parse(opened);
-  const found = await readNext(admin, key, id, cursor);
-  if (!found) return { id, part: withDigest(cursor.digest, { counts: cursor.counts }), cursor: null };
-  const part = withDigest(cursor.digest, found.page) as BackupPart["part"];
-  const after = { ...cursor, digest: part.digest, counts: tally(cursor.counts, found.page), next: found.next };
-  return { id, part, cursor: await seal(admin, key, id, after) };
-}
-
-async function readNext(
-  { env }: Admin,
-  key: TenantKey,
-  id: string,
-  { instance, next }: Cursor,
-): Promise<{ page: Rows | { refusals: unknown[] }; next: Cursor["next"] } | null> {
-  const rows = "table" in next && (await tenantObject(env, key).backups.read(id, next));
-  if (rows) return rows;
-  const query = { before: "table" in next ? undefined : next.refusalsBefore, limit: REFUSALS_PER_PART };
-  const refusals = await refusalLog(env, { key, instance }).events(query);
-  return refusals.length > 0 ? { page: { refusals }, next: { refusalsBefore: refusals.at(-1)?.id } } : null;
-}
-
-function seal({ config }: Admin, key: TenantKey, id: string, cursor: Cursor): Promise<string> {
-  return config.cookies.seal(JSON.stringify(cursor), sealedFor(key, id));
+  return sealed(admin, key, id, await tenantObject(admin.env, key).backups.read(id, JSON.parse(opened)));
 }
 
 function sealedFor(key: TenantKey, id: string): string {

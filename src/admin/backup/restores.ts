@@ -7,7 +7,7 @@ import { faultsOf, validate } from "../../platform/validate.ts";
 import type { TenantKey } from "../../policy/names.ts";
 import { appsAddedAt, RECORD_VERSION, type TenantKeys, type TenantRecord } from "../../policy/record.ts";
 import { settingsSchema } from "../../policy/schema.ts";
-import type { AuditEvent } from "../../state/audit/log.ts";
+import type { Manifest } from "../../state/backup/archive.ts";
 import { KEPT_VALUES } from "../../state/backup/contents.ts";
 import {
   damaged,
@@ -16,21 +16,27 @@ import {
   type LaterPart,
   laterPart,
   requireDigest,
+  requireFields,
   requireKnownFormat,
   schemaOf,
   tooNew,
 } from "../../state/backup/format.ts";
-import type { RestorePlan } from "../../state/backup/staging.ts";
-import { refusalLog, registry, tenantObject } from "../../state/objects/env.ts";
+import { type RestoreChoices, type RestorePlan, requireSignature } from "../../state/backup/staging.ts";
+import { registry, tenantObject } from "../../state/objects/env.ts";
 import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/keys.ts";
+import type { Returning } from "../../state/tenants/shelf.ts";
 import type { Admin } from "../access.ts";
-import { operation, TENANT } from "../api/operation.ts";
+import { type Call, operation, TENANT } from "../api/operation.ts";
 
-const newRestore = z.strictObject({
-  header: headerPart.describe("The backup's first part."),
-  tokens: z.boolean().default(true).describe("With false, no token of any kind is restored."),
+const choices = {
+  tokens: z.boolean().default(false).describe("Brings back service, SCIM and client tokens, even revoked ones."),
+  audit: z.boolean().default(true).describe("With false, the audit log is left out."),
   newKeys: z.boolean().default(false).describe("Makes new keys in place of the backup's."),
-});
+  older: z.boolean().default(false).describe("Goes ahead although the deployment has a later copy of the tenant."),
+  unsigned: z.boolean().default(false).describe("Takes a backup of format 1, or one whose MASTER_KEY is lost."),
+};
+
+const newRestore = z.strictObject({ header: headerPart.describe("The backup's first part."), ...choices });
 
 const restoreState = z.object({
   id: z.string(),
@@ -43,11 +49,16 @@ export const RESTORE_OPERATIONS = {
   beginRestore: operation({
     method: "POST",
     path: `${TENANT}/restores`,
-    summary: "Begin to restore a tenant that does not exist, from a backup's first part",
+    summary: "Begin to restore a tenant that is not live, from a backup's first part",
     uncheckedInput: newRestore,
     maxBodyMiB: 10,
     output: restoreState,
-    run: (call, body) => beginRestore(call, call.key(), body),
+    run(call, body) {
+      const { header } = Object(body) as { header: Header };
+      requireKnownFormat(header);
+      const { header: _copy, ...chosen } = validate(newRestore, body);
+      return beginRestore(call, call.key(), header, chosen);
+    },
   }),
   addRestorePart: operation({
     method: "POST",
@@ -56,7 +67,37 @@ export const RESTORE_OPERATIONS = {
     uncheckedInput: laterPart,
     maxBodyMiB: 10,
     output: restoreState,
-    run: (call, body) => addPart(call, call.key(), call.params.id, body),
+    async run(call, body) {
+      validate(schemaOf(body), body);
+      // What was validated is a copy, with its fields in another order than the digest covers.
+      return finishIfWhole(
+        call,
+        await tenantObject(call.env, call.key()).restores.add(call.params.id, body as LaterPart),
+      );
+    },
+  }),
+  beginAutomaticRestore: operation({
+    method: "POST",
+    path: `${TENANT}/backups/:id/restore`,
+    summary: "Begin to restore a tenant that is not live, from one of its automatic backups",
+    input: z.strictObject(choices).prefault({}),
+    output: restoreState,
+    async run(call, chosen) {
+      const { automatic, header } = await tenantObject(call.env, call.key()).restores.openAutomatic(
+        call.key(),
+        call.params.id,
+      );
+      requireKnownFormat(header);
+      return beginRestore(call, call.key(), requireFields(headerPart, header), chosen, automatic);
+    },
+  }),
+  continueAutomaticRestore: operation({
+    method: "POST",
+    path: `${TENANT}/restores/:id/continue`,
+    summary: "Restore the next chunk of an automatic backup. With the last, the tenant is made",
+    output: restoreState,
+    run: async (call) =>
+      finishIfWhole(call, await tenantObject(call.env, call.key()).restores.addChunk(call.params.id)),
   }),
   cancelRestore: operation({
     method: "DELETE",
@@ -67,46 +108,50 @@ export const RESTORE_OPERATIONS = {
 };
 
 /** Nothing is written unless the tenant could be restored as things are now. */
-export async function beginRestore({ env, config }: Admin, key: TenantKey, body: unknown): Promise<RestoreState> {
-  const { header } = Object(body) as { header: Header };
-  requireKnownFormat(header);
-  const { tokens, newKeys } = validate(newRestore, body);
+async function beginRestore(
+  { env, config }: Admin,
+  key: TenantKey,
+  header: Header,
+  chosen: RestoreChoices,
+  automatic?: Manifest,
+): Promise<RestoreState> {
   requireDigest("", header);
-  const { record, ...values } = valuesOf(config, key, header);
+  // A header that is ours shows that every part should be.
+  const unsigned = !requireSignature(env, header, chosen.unsigned);
+  if (automatic && automatic.id !== header.id) throw damaged("It has the header of another backup.");
+  const { record, ...values } = valuesOf(key, header);
 
   const live = (await tenantObject(env, key).settings.state())?.record;
-  if (live?.restored?.backup.id === header.id) return { id: live.restored.id, done: true };
+  if (live?.restored?.backup?.id === header.id) return { id: live.restored.id, done: true };
   if (live) {
     throw new Refusal("conflict", {
-      problem: `The tenant ${key} exists, and a restore goes only into one that does not.`,
-      fix: "To go back to this backup, first back up what is there to another folder, and delete the tenant.",
+      problem: `The tenant ${key} exists, and a restore never overwrites one.`,
+      fix:
+        live.instance === record.instance
+          ? "To go back in time to this backup, delete the tenant, and then restore with --older."
+          : "It is not the one that was backed up. To put that one in its place, delete it with --purge first.",
     });
   }
-  await registry(env).checkBackup(record);
-  const keys = await keysFor(config, record, newKeys);
+  const { schema, digest, enterprise } = header;
+  await registry(env).checkBackup({ record, enterprise });
+  const keys = await keysFor(config, record, chosen.newKeys);
   // An enterprise keeps the personal tokens and grants for its organization's apps. None opens an app added after it.
-  const apps = !tokens && { appsAddedAt: appsAddedAt(undefined, record.settings, Date.now()) };
+  const apps = !chosen.tokens && { appsAddedAt: appsAddedAt(undefined, record.settings, Date.now()) };
   const plan = {
     backup: { id: header.id, takenAt: Date.parse(header.takenAt) },
-    schema: header.schema,
-    digest: header.digest,
+    schema,
+    digest,
+    enterprise,
     values: { ...values, record: { ...record, ...keys, ...apps } },
-    withTokens: tokens,
-    hasNewKeys: newKeys,
+    choices: { ...chosen, unsigned },
+    automatic,
   };
   return { id: await tenantObject(env, key).restores.begin(plan), done: false };
 }
 
-async function addPart({ env, actor }: Admin, key: TenantKey, id: string, body: unknown): Promise<RestoreState> {
-  validate(schemaOf(body), body);
-  // What was validated is a copy, with its fields in another order than the digest covers.
-  const part = body as LaterPart;
-  const record = await tenantObject(env, key).restores.add(id, part);
-  if (!record) return { id, done: false };
-  if ("refusals" in part) await refusalLog(env, record).restoreRefusals(part.refusals as AuditEvent[]);
-  if (!("counts" in part)) return { id, done: false };
-  await registry(env).restoreTenant(record, id, part, actor);
-  return { id, done: true };
+async function finishIfWhole({ env, actor, params }: Call<"id">, whole: Returning | null): Promise<RestoreState> {
+  if (whole) await registry(env).restoreTenant(whole, params.id, actor);
+  return { id: params.id, done: whole !== null };
 }
 
 /** More than limits that have since been narrowed could explain. */
@@ -130,8 +175,8 @@ const storedValues = z.looseObject({
   }),
 });
 
-/** A digest shows damage but not forgery, so the header's record is checked too. */
-export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Header): RestorePlan["values"] {
+/** A backup may be unsigned, or from another release, so its record is checked too. */
+export function valuesOf(key: TenantKey, { tenant, values }: Header): RestorePlan["values"] {
   const [fault] = faultsOf(storedValues, values);
   if (fault) throw damaged(`Its ${fault.path.join(".")} is not valid.`);
   const { record } = values as RestorePlan["values"];
@@ -144,12 +189,6 @@ export function valuesOf(config: Config, key: TenantKey, { tenant, values }: Hea
   const unknown = Object.keys(values).filter((name) => !KEPT_VALUES.some((kept) => kept === name));
   if (unknown.length > 0) throw tooNew(`It has the value ${quoteAll(unknown)}`);
   requireKnownSettings(record);
-  if (record.settings.subdomain && !config.tenantDomain) {
-    throw new Refusal("conflict", {
-      problem: "This enterprise has a subdomain, and this deployment has no TENANT_DOMAIN.",
-      fix: "Set that variable, and then restore it.",
-    });
-  }
   return values as RestorePlan["values"];
 }
 

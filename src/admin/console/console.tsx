@@ -20,6 +20,7 @@ import { SCIM_ROUTES } from "../scim/pages.tsx";
 import { SETTINGS_ROUTES } from "../settings/pages.tsx";
 import { SETUP_ROUTES } from "../setup/routes.ts";
 import { createTenant, newTenantPage, OVERVIEW_ROUTES, tenantListPage } from "../tenants/overview.tsx";
+import { purgeTenant, shelvedPage, undeleteTenant } from "../tenants/shelf-pages.tsx";
 import { TOKEN_ROUTES } from "../tokens/pages.tsx";
 import {
   Control,
@@ -57,6 +58,9 @@ export const OPERATOR_ROUTES: OperatorRoute[] = [
   { method: "POST", path: "/first", run: createFirstApp },
   { method: "GET", path: "/new", run: (context) => newTenantPage(context) },
   { method: "POST", path: "/new", run: createTenant },
+  { method: "GET", path: "/shelved", run: shelvedPage },
+  { method: "POST", path: "/undelete", run: undeleteTenant },
+  { method: "POST", path: "/purge", run: purgeTenant },
 ];
 
 const pages = new Hono<{ Bindings: ConsoleContext }>({ strict: false })

@@ -12,7 +12,7 @@ import {
   tenantView,
   viewTenant,
 } from "./tenant-view.ts";
-import { changeTenant, deleteTenant, findTenant, listTenants, type TenantDetails } from "./tenants.ts";
+import { changeTenant, findTenant, listTenants, type TenantDetails } from "./tenants.ts";
 import { type Edit, writeSettings } from "./write.ts";
 
 async function change(call: Call, what: Change): Promise<TenantDetails> {
@@ -85,12 +85,6 @@ export const TENANT_OPERATIONS = {
     output: preview,
     run: async (call, sent) =>
       previewSettings(call, call.key(), await findTenant(call, call.key()), replacement(call, sent)),
-  }),
-  deleteTenant: operation({
-    method: "DELETE",
-    path: TENANT,
-    summary: "Delete a tenant, with its keys, members, sessions and audit log",
-    run: (call) => deleteTenant(call, call.key(), call.precondition),
   }),
   putIdp: operation({
     method: "PUT",

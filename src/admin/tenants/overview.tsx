@@ -18,9 +18,23 @@ import { ENTERPRISE, NAME } from "../settings/fields.ts";
 import { choice, Inputs, labelsOf, text } from "../ui/fields.tsx";
 import { ErrorSummary, type Form, freshForm, rejectedForm, Submit, type Values } from "../ui/forms.tsx";
 import { consolePage, kindLabel, tenantPage } from "../ui/layout.tsx";
-import { Action, Card, Code, Empty, LinkButton, NextPage, Relative, Table, Tiles, Warnings } from "../ui/parts.tsx";
+import {
+  Action,
+  Card,
+  Code,
+  Empty,
+  LinkButton,
+  NextPage,
+  Readable,
+  Relative,
+  Table,
+  Tiles,
+  Warnings,
+} from "../ui/parts.tsx";
 import { action, type ConsoleContext, type OpenTenant, type Route } from "../ui/route.ts";
 import { withDraft } from "./drafts.ts";
+import { listShelved } from "./shelf.ts";
+import { SHELF_PAGE_SIZE, ShelvedTenants } from "./shelf-pages.tsx";
 import { warningsOf } from "./tenant-view.ts";
 import { listTenants, type TenantDetails } from "./tenants.ts";
 import { addTenant } from "./write.ts";
@@ -28,6 +42,7 @@ import { addTenant } from "./write.ts";
 export const OVERVIEW_ROUTES: Route[] = [
   { method: "GET", path: "", scopes: ["read"], run: overviewPage },
   action("/refresh", "refreshMetadata", ""),
+  action("/dismiss-restored", "dismissRestored", ""),
 ];
 
 async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promise<Response> {
@@ -36,12 +51,23 @@ async function overviewPage(context: ConsoleContext, tenant: OpenTenant): Promis
     healthOf(context, tenant),
     record.idp && idpTenant === record && activityCard(context, tenant),
   ]);
+  const restored = health.warnings.find(({ code }) => code === "restored");
   return tenantPage(
     tenant,
     "",
     { title: "Overview" },
     <>
-      <Warnings warnings={health.warnings.filter(({ code }) => code !== "no_idp")} />
+      <Warnings warnings={health.warnings.filter(({ code }) => code !== "no_idp" && code !== "restored")} />
+      {restored && (
+        <div class="notice warn stack">
+          <p>
+            <Readable text={restored.message} />
+          </p>
+          {may(context, OPERATIONS.dismissRestored) && (
+            <Action to={`${here}/dismiss-restored`} label="Done, dismiss this" />
+          )}
+        </div>
+      )}
       <Tiles tiles={healthValues(tenant, health).map((value, index) => [HEALTH_LABELS[index] ?? "", value])} />
       {isOperator(context) && !drafted.settings.origin && !drafted.settings.apps?.length && (
         <p class="notice info">
@@ -150,8 +176,12 @@ function Status({ connected, warnings }: { connected: boolean; warnings: number 
 const PAGE_SIZE = 25;
 
 export async function tenantListPage(context: ConsoleContext): Promise<Response> {
-  const { items, cursor } = await listTenants(context, null, PAGE_SIZE, context.url.searchParams.get("cursor") ?? "");
-  if (items.length === 0 && !context.url.searchParams.get("cursor")) return firstAppPage(context);
+  const after = context.url.searchParams.get("cursor") ?? "";
+  const [{ items, cursor }, shelved] = await Promise.all([
+    listTenants(context, null, PAGE_SIZE, after),
+    after ? null : listShelved(context, SHELF_PAGE_SIZE),
+  ]);
+  if (items.length === 0 && shelved?.items.length === 0) return firstAppPage(context);
   const rows = await Promise.all(
     items.map(async (tenant) => [
       <>
@@ -171,8 +201,11 @@ export async function tenantListPage(context: ConsoleContext): Promise<Response>
         <h1>Tenants</h1>
         <LinkButton to="/new" label="Add a tenant" primary />
       </div>
-      <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows} />
+      <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows}>
+        <Empty heading="No live tenants" text="Add one, or undelete one." />
+      </Table>
       <NextPage url={context.url} cursor={cursor} />
+      {shelved && <ShelvedTenants {...shelved} />}
     </>,
   );
 }

@@ -7,6 +7,8 @@ import { entityIdOf, slugOf, urlsOf } from "../../policy/names.ts";
 import type { StoredKey } from "../../policy/record.ts";
 import { settingsSchema } from "../../policy/schema.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
+import { signingKeyId } from "../../state/backup/signing.ts";
+import type { AutomaticBackup } from "../../state/tenants/backup-schedule.ts";
 import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/keys.ts";
 import { restoredWarnings } from "../../state/tenants/restored.ts";
 import type { Admin } from "../access.ts";
@@ -14,6 +16,19 @@ import { pageSize, texts, time } from "../api/operation.ts";
 import { lintSaved, sharingWarnings, type TenantDetails } from "./tenants.ts";
 
 const remarks = z.array(z.object({ code: z.string(), message: z.string() }));
+
+export const lastBackup = z
+  .object({
+    id: z.string(),
+    takenAt: time,
+    isUnderMasterKey: z.boolean().describe("Whether it can be restored with no other key than the present MASTER_KEY."),
+  })
+  .nullable()
+  .describe("The latest automatic backup.");
+
+export function viewLastBackup({ env }: Admin, last: AutomaticBackup | undefined): z.output<typeof lastBackup> {
+  return last ? { id: last.id, takenAt: iso(last.takenAt), isUnderMasterKey: last.keyId === signingKeyId(env) } : null;
+}
 
 export const tenantFilter = z.strictObject({ limit: pageSize(100), cursor: z.string().max(100).optional() });
 
@@ -52,6 +67,7 @@ export const readOnlyFields = {
     updatedAt: time,
     lastSignInAt: time.nullable(),
     published: z.boolean().describe("Whether KV has taken the latest change."),
+    lastBackup,
   }),
   warnings: remarks,
 };
@@ -111,6 +127,7 @@ export async function viewTenant(admin: Admin, tenant: TenantDetails): Promise<T
       updatedAt: iso(record.updatedAt),
       lastSignInAt: tenant.lastSignInAt,
       published: tenant.published,
+      lastBackup: viewLastBackup(admin, tenant.lastAutomatic),
     },
     warnings: await warningsOf(admin, tenant),
   };

@@ -12,6 +12,7 @@ import type { Change, TenantState } from "../../state/objects/tenant-settings.ts
 import { describeSharing, isUnderBaseUrl, type UnsharedApp, unsharedApps } from "../../state/tenants/browser-origin.ts";
 import { throughEnterprise } from "../../state/tenants/claims.ts";
 import { appAt } from "../../state/tenants/find-app.ts";
+import { refuseAsShelved } from "../../state/tenants/shelf.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
 import { type Admin, isOperator, type Page, toPage } from "../access.ts";
 
@@ -44,8 +45,15 @@ async function withIdpTenant(
 
 export async function getTenant(admin: Admin, key: TenantKey): Promise<TenantDetails> {
   const state = await tenantObject(admin.env, key).settings.state();
-  if (!state) throw new Refusal("not_found", { problem: `There is no tenant ${key}.` });
+  if (!state) throw await noSuchTenant(admin, key);
   return detailsFor(admin, state);
+}
+
+export async function noSuchTenant(admin: Admin, key: TenantKey): Promise<Refusal> {
+  const shelf = isOperator(admin) && (await tenantObject(admin.env, key).shelf.state());
+  return shelf
+    ? refuseAsShelved("not_found", shelf)
+    : new Refusal("not_found", { problem: `There is no tenant ${key}.` });
 }
 
 /** An organization can join an enterprise at any moment, and its own administrator must never act on that one's behalf. */
@@ -78,10 +86,6 @@ export async function listTenants(
   );
   const items = await Promise.all(found.map((state) => withIdpTenant(admin, state, stateOf)));
   return { ...page, items: items.map((tenant, index) => ({ ...tenant, sharing: sharing[index] ?? [] })) };
-}
-
-export async function deleteTenant({ env, actor }: Admin, key: TenantKey, precondition: Precondition): Promise<void> {
-  await registry(env).removeTenant(key, { ...precondition, actor });
 }
 
 /** A refresh of the metadata, or a change of keys. Both belong to the tenant that signs people in. */

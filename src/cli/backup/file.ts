@@ -16,8 +16,10 @@ import {
   headerPart,
   type LaterPart,
   laterPart,
+  parseLine,
   requireCounts,
   requireDigest,
+  requireFields,
   requireKnownFormat,
   tally,
 } from "../../state/backup/format.ts";
@@ -40,8 +42,7 @@ export class Checker {
     if (this.#hasEnded) throw damaged("It goes on after its last part.");
     if (!this.header) requireKnownFormat(given);
     requireDigest(this.#digest, Object(given));
-    if (!(this.header ? laterPart : headerPart).safeParse(given).success) throw damaged("A part has the wrong fields.");
-    const part = given as Header | LaterPart;
+    const part = this.header ? requireFields(laterPart, given) : requireFields(headerPart, given);
     this.#digest = part.digest;
     if ("format" in part) this.header = part;
     else if ("counts" in part) requireCounts(this.counts, part.counts);
@@ -85,17 +86,11 @@ export function recordOf({ values }: Header): Partial<TenantRecord> {
 }
 
 function parse(line: string, isFirst: boolean): unknown {
-  try {
-    return JSON.parse(line);
-  } catch {
-    if (isFirst && !line.trimStart().startsWith("{")) {
-      throw new Refusal("invalid_request", {
-        problem: "This does not begin as a samlgate backup.",
-        fix: "If it is compressed, unpack it first. If it is in another encoding, save it as UTF-8.",
-      });
-    }
-    throw damaged("A line is not whole JSON, so the file was cut short or reformatted.");
-  }
+  if (!isFirst || line.trimStart().startsWith("{")) return parseLine(line);
+  throw new Refusal("invalid_request", {
+    problem: "This does not begin as a samlgate backup.",
+    fix: "If it is compressed, unpack it first. If it is in another encoding, save it as UTF-8.",
+  });
 }
 
 /** The decoder drops the byte order mark that a file may have gained on Windows. */

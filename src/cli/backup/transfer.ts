@@ -4,7 +4,7 @@ import { setFlagsFromString } from "node:v8";
 import { amount, DiagnosedError, messageOf } from "../../base/diagnosis.ts";
 import { SECOND } from "../../base/time.ts";
 import type { TenantKey } from "../../policy/names.ts";
-import { type Counts, countOf, REFUSALS } from "../../state/backup/format.ts";
+import type { Contents } from "../../state/backup/format.ts";
 import { type Client, type Input, type Output, type Params, Refused, type Route } from "../client.ts";
 import { EXIT, Failure } from "../command.ts";
 import { note } from "../terminal.ts";
@@ -88,22 +88,6 @@ export function reportFailures(failed: Failed[], outcome: string): void {
 
 function isOfFiles(error: unknown): boolean {
   return error instanceof Error && "syscall" in error;
-}
-
-export interface Contents {
-  members: number;
-  scimUsers: number;
-  scimGroups: number;
-  events: number;
-}
-
-export function contentsOf(counts: Counts): Contents {
-  return {
-    members: countOf(counts, "members"),
-    scimUsers: countOf(counts, "scim_users"),
-    scimGroups: countOf(counts, "scim_groups"),
-    events: countOf(counts, "events") + countOf(counts, REFUSALS),
-  };
 }
 
 export function describeContents({ members, scimUsers, scimGroups, events }: Contents): string {

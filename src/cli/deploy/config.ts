@@ -104,11 +104,22 @@ export function readTemplate(): WorkerConfig {
   return readConfig(join(import.meta.dirname, "../../..", TEMPLATE_FILE));
 }
 
-/** Adds the bindings, migrations and required secrets that the configuration lacks. It changes none that it has. */
+export const REQUIRED_SECRETS = ["ADMIN_TOKEN", "MASTER_KEY"];
+
+/**
+ * `wrangler dev` drops every secret that a list of required ones lacks, such as an origin's. So a list of ours alone goes,
+ * and a project that keeps its own list gets ours in it.
+ */
+function requiredSecrets({ secrets }: WorkerConfig): WorkerConfig["secrets"] {
+  const isOwnList = secrets?.required?.some((name) => !REQUIRED_SECRETS.includes(name));
+  return isOwnList ? { ...secrets, required: union(secrets?.required, REQUIRED_SECRETS, String) } : undefined;
+}
+
+/** Adds the bindings and migrations that the configuration lacks. It changes none that it has. */
 export function withBindings(config: WorkerConfig, template: WorkerConfig): WorkerConfig {
   return {
     ...config,
-    secrets: { ...config.secrets, required: union(config.secrets?.required, template.secrets?.required, String) },
+    secrets: requiredSecrets(config),
     kv_namespaces: union(config.kv_namespaces, template.kv_namespaces, ({ binding }) => binding),
     ratelimits: union(config.ratelimits, template.ratelimits, ({ name }) => name),
     durable_objects: {

@@ -11,7 +11,7 @@ import { isReservedHeader, SECRET_NAME } from "../../policy/origin-headers.ts";
 import { Failure, readInput, UsageError } from "../command.ts";
 import { print, report } from "../terminal.ts";
 import { type LiveWorker, openAccount, readLiveWorker } from "./cloudflare.ts";
-import { findConfig, readEffectiveConfig } from "./config.ts";
+import { findConfig, REQUIRED_SECRETS, readEffectiveConfig } from "./config.ts";
 import { captureWrangler } from "./wrangler.ts";
 
 export function originSecret(command: Command): void {
@@ -102,13 +102,12 @@ async function uploadSecret(name: string, value: string, file = findConfig(), en
 
 // Chooses the secrets that go with a deploy. One that the Worker has is never replaced, so a rotation stays done.
 
-const REQUIRED = ["ADMIN_TOKEN", "MASTER_KEY"];
 const MIN_LENGTH = 32;
 const MAX_FILE_BYTES = 1024 * 1024;
 
 export async function secretsToUpload(live: LiveWorker | null, given?: string): Promise<Record<string, string>> {
   const held = (live?.bindings ?? []).filter(({ type }) => type === "secret_text").map(({ name }) => name);
-  const missing = REQUIRED.filter((name) => !held.includes(name));
+  const missing = REQUIRED_SECRETS.filter((name) => !held.includes(name));
   const hasTenants = live?.bindings.some(({ name }) => name === "TENANT") === true;
   if (given === undefined && missing.length === 0) return {};
   if (given === undefined && hasTenants) {
@@ -127,7 +126,7 @@ export async function secretsToUpload(live: LiveWorker | null, given?: string): 
     throw new UsageError(`${quote(file)} needs ${unusable.join(" and ")}, of ${MIN_LENGTH} characters or more.`);
   }
   // The Worker's lack of a previous key is the last step of a rotation, and no reason to upload one.
-  const settled = [...REQUIRED, "MASTER_KEY_PREVIOUS"].filter(
+  const settled = [...REQUIRED_SECRETS, "MASTER_KEY_PREVIOUS"].filter(
     (name) => name in secrets && held.includes(name === "MASTER_KEY_PREVIOUS" ? "MASTER_KEY" : name),
   );
   if (settled.length > 0) {

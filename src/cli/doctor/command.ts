@@ -1,5 +1,6 @@
 /** `samlgate doctor`: checks a deployment from outside, and says what to fix. */
 import type { Command } from "@commander-js/extra-typings";
+import type { ShelvedView } from "../../admin/tenants/shelf.ts";
 import type { TenantView } from "../../admin/tenants/tenant-view.ts";
 import { messageOf } from "../../base/diagnosis.ts";
 import { ERROR_HEADER } from "../../edge/http/responses.ts";
@@ -51,11 +52,11 @@ async function* examineDeployment(base: string): AsyncGenerator<Finding> {
     const client = new Client(base);
     const { adminUrl, hasPreviousMasterKey } = await client.call("GET /status", {});
     if (adminUrl) yield await checkHost("console", `${adminUrl}/login`, "Operator console");
-    // Reading a tenant also seals its keys under the current MASTER_KEY.
+    // Reading a tenant also seals its keys under the current MASTER_KEY, and has it take a backup.
     const all = await client.tenants();
     if (all.length === 0) yield { result: "warning", subject: "tenants", message: "There are none yet." };
     for (const [key, view] of all) yield* await examineTenant(key, view, base, local);
-    if (hasPreviousMasterKey) yield adviseOnPreviousKey(all.map(([, view]) => view));
+    if (hasPreviousMasterKey) yield adviseOnPreviousKey(all, await client.all("GET /shelved", {}));
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     yield { result: "problem", subject: "admin API", message: error.message };
@@ -117,13 +118,20 @@ async function checkHost(subject: string, url: string, mark: string): Promise<Fi
   return { result: "problem", subject, message: `${url} answers ${response.status}. ${reason}` };
 }
 
-function adviseOnPreviousKey(tenants: TenantView[]): Finding {
-  const behind = tenants.filter(
-    ({ status, warnings }) => !status.published || warnings.some(({ code }) => code === "sealed_under_other_key"),
-  );
+/** Until each tenant has a new backup, losing its object would leave only copies that need the old key. */
+function adviseOnPreviousKey(tenants: [TenantKey, TenantView][], shelves: ShelvedView[]): Finding {
+  const states = [
+    ...tenants.map(([tenant, { status, warnings }]) => ({
+      tenant,
+      isUnderMasterKey: status.published && !warnings.some(({ code }) => code === "sealed_under_other_key"),
+      lastBackup: status.lastBackup,
+    })),
+    ...shelves,
+  ];
+  const behind = states.filter((one) => !one.isUnderMasterKey || !one.lastBackup?.isUnderMasterKey);
   const message =
     behind.length === 0
-      ? "Every tenant is now sealed under MASTER_KEY. Wait 15 minutes, then delete this secret."
-      : `Keep it: ${behind.length} of the tenants are not yet sealed and published under MASTER_KEY.`;
+      ? "Every tenant is now sealed and backed up under MASTER_KEY. Wait 15 minutes, then delete this secret."
+      : `Keep it: ${behind.length} of the tenants are not yet sealed, published and backed up under MASTER_KEY, such as ${behind[0]?.tenant}. Run this again in a minute.`;
   return { result: "warning", subject: "MASTER_KEY_PREVIOUS", message };
 }

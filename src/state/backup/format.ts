@@ -1,40 +1,61 @@
 /**
- * A backup, format 1: a sequence of JSON objects, called parts. It begins with a header and ends with a trailer. Each
- * part has a digest that also covers all the parts before it, so damage shows at the part where it begins.
+ * A backup is a sequence of JSON objects, called parts. It begins with a header and ends with a trailer. Each part has a
+ * digest that also covers all the parts before it, so damage shows at the part where it begins. In format 2 each digest
+ * is signed, and an organization's header names its enterprise's instance.
  */
 import * as z from "zod";
 import { sha256Hex } from "../../base/hash.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { REFUSALS } from "./contents.ts";
 
 export const FORMAT = "samlgate-backup";
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
-/** The name under which the refusal log's events are counted, beside the tables. */
-export const REFUSALS = "refusals";
 export const MAX_PART_ROWS = 1000;
 /** A Durable Object's own limit. */
 const MAX_COLUMNS = 100;
 
-const digest = z.string().regex(/^[0-9a-f]{64}$/);
+const proof = {
+  digest: z.string().regex(/^[0-9a-f]{64}$/),
+  signature: z.string().max(100).optional().describe("Format 1 has none."),
+};
 const name = z.string().max(100);
 
 export const headerPart = z.strictObject({
   format: z.literal(FORMAT),
-  version: z.literal(FORMAT_VERSION),
+  version: z.literal([1, FORMAT_VERSION]),
   id: z.string().regex(/^[0-9a-f]{16}$/),
   tenant: name,
   takenAt: z.iso.datetime().describe("The moment that the backup shows."),
   baseUrl: z.url().max(300),
+  enterprise: z.strictObject({ instance: name, hasIdp: z.boolean() }).optional(),
   schema: z.int().min(1).describe("How many migrations the tenant's object had applied."),
   values: z.record(name, z.unknown()).describe("The object's named values. The record has the settings and keys."),
-  digest,
+  ...proof,
 });
+
+export type Cell = string | number | null;
+
+const isCell = (cell: unknown): boolean => typeof cell === "string" || typeof cell === "number" || cell === null;
+const isRow = (row: unknown): boolean => Array.isArray(row) && row.length <= MAX_COLUMNS && row.every(isCell);
+
+/** A schema for each cell would take longer than storing the rows does. */
+const rows = z
+  .unknown()
+  .refine((given) => Array.isArray(given) && given.length <= MAX_PART_ROWS && given.every(isRow), {
+    error: `Must be at most ${MAX_PART_ROWS.toLocaleString("en")} lists of texts, numbers and nulls.`,
+  })
+  .meta({
+    type: "array",
+    maxItems: MAX_PART_ROWS,
+    items: { type: "array", maxItems: MAX_COLUMNS, items: { type: ["string", "number", "null"] } },
+  }) as z.ZodType<Cell[][]>;
 
 const rowsPart = z.strictObject({
   table: name,
   columns: z.array(name).max(MAX_COLUMNS),
-  rows: z.array(z.array(z.union([z.string(), z.number(), z.null()])).max(MAX_COLUMNS)).max(MAX_PART_ROWS),
-  digest,
+  rows,
+  ...proof,
 });
 
 const refusal = z.looseObject({
@@ -48,9 +69,9 @@ const refusal = z.looseObject({
   actor: z.object({ type: z.string(), id: z.string().nullable() }).optional(),
 });
 
-const refusalsPart = z.strictObject({ refusals: z.array(refusal).max(MAX_PART_ROWS), digest });
+const refusalsPart = z.strictObject({ refusals: z.array(refusal).max(MAX_PART_ROWS), ...proof });
 
-const trailerPart = z.strictObject({ counts: z.record(name, z.int().min(0)), digest });
+const trailerPart = z.strictObject({ counts: z.record(name, z.int().min(0)), ...proof });
 
 export const laterPart = z.union([rowsPart, refusalsPart, trailerPart]);
 
@@ -61,7 +82,7 @@ export function schemaOf(part: unknown): z.ZodType {
 }
 
 export type Header = z.output<typeof headerPart>;
-export type Rows = Omit<z.output<typeof rowsPart>, "digest">;
+export type Rows = Omit<z.output<typeof rowsPart>, keyof typeof proof>;
 export type LaterPart = z.output<typeof laterPart>;
 export type Trailer = z.output<typeof trailerPart>;
 export type Counts = Record<string, number>;
@@ -72,7 +93,8 @@ export function withDigest<Content extends object>(previous: string, content: Co
 }
 
 /** The part must be as it was parsed, since the order of its fields counts. */
-export function requireDigest(previous: string, { digest, ...content }: { digest?: unknown }): void {
+export function requireDigest(previous: string, part: { digest?: unknown; signature?: unknown }): void {
+  const { digest, signature: _, ...content } = part;
   if (withDigest(previous, content).digest === digest) return;
   throw damaged("A part does not match its digest, so it was changed, or the part before it is missing.");
 }
@@ -82,6 +104,20 @@ export function requireKnownFormat(header: unknown): void {
   const { format, version } = Object(header) as { format?: unknown; version?: unknown };
   if (format !== FORMAT) throw new Refusal("invalid_request", { problem: "This does not begin as a samlgate backup." });
   if (typeof version === "number" && version > FORMAT_VERSION) throw tooNew(`It is in format ${version}`);
+}
+
+export function parseLine(line: string): unknown {
+  try {
+    return JSON.parse(line);
+  } catch {
+    throw damaged("A line is not whole JSON, so the backup was cut short or reformatted.");
+  }
+}
+
+/** It gives the part itself and no copy, since the order of its fields counts. */
+export function requireFields<Part>(schema: z.ZodType<Part>, part: unknown): Part {
+  if (schema.safeParse(part).success) return part as Part;
+  throw damaged("A part has the wrong fields.");
 }
 
 /** Adds a part's rows to those that have come before. */
@@ -97,8 +133,21 @@ export function requireCounts(arrived: Counts, stated: Counts): void {
   }
 }
 
-export function countOf(counts: Counts, table: string): number {
+function countOf(counts: Counts, table: string): number {
   return Object.hasOwn(counts, table) ? (counts[table] as number) : 0;
+}
+
+/** What an operator is told that a backup holds. */
+export const contents = z.object({ members: z.int(), scimUsers: z.int(), scimGroups: z.int(), events: z.int() });
+export type Contents = z.output<typeof contents>;
+
+export function contentsOf(counts: Counts): Contents {
+  return {
+    members: countOf(counts, "members"),
+    scimUsers: countOf(counts, "scim_users"),
+    scimGroups: countOf(counts, "scim_groups"),
+    events: countOf(counts, "events") + countOf(counts, REFUSALS),
+  };
 }
 
 export function damaged(cause: string): Refusal {

@@ -7,12 +7,15 @@ export interface OpenSnapshot {
   takenAt: number;
   /** The number of migrations that its triggers were written for. */
   schema: number;
+  /** The tenant's own, which leaves out the audit log. There is one at most, and it gives way to no other. */
+  isAutomatic?: boolean;
 }
 
 const VALUE = "snapshots";
 const MOST_AT_ONCE = 3;
 const LIFETIME = 6 * HOUR;
 
+/** It begins the names of its tables and triggers, and is the name of its value. */
 export const prefixOf = (id: string): string => `snapshot_${id}_`;
 
 export class OpenSnapshots {
@@ -31,8 +34,9 @@ export class OpenSnapshots {
 
   /** The oldest gives way, as it has most likely been abandoned. */
   add(snapshot: OpenSnapshot): void {
-    const kept = this.#all.slice(1 - MOST_AT_ONCE).map(({ id }) => id);
-    this.#dropWhere((one) => hasExpired(one) || !kept.includes(one.id));
+    const alike = this.#all.filter(({ isAutomatic }) => isAutomatic === snapshot.isAutomatic).map(({ id }) => id);
+    const over = snapshot.isAutomatic ? alike : alike.slice(0, 1 - MOST_AT_ONCE);
+    this.#dropWhere((one) => hasExpired(one) || over.includes(one.id));
     this.#storage.kv.put(VALUE, [...this.#all, snapshot]);
     this.#seeReplacedRows();
   }
@@ -64,6 +68,7 @@ export class OpenSnapshots {
       this.#storage.transactionSync(() => {
         const query = "SELECT type, name FROM sqlite_master WHERE name GLOB ? ORDER BY type = 'table'";
         for (const { type, name } of sql.exec(query, `${prefixOf(id)}*`).toArray()) sql.exec(`DROP ${type} ${name}`);
+        kv.delete(prefixOf(id));
         const others = this.#all.filter((snapshot) => snapshot.id !== id);
         if (others.length > 0) kv.put(VALUE, others);
         else kv.delete(VALUE);

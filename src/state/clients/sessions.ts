@@ -195,6 +195,10 @@ export class ClientReviews {
     if (ids.length > 0) this.#add("TRUE", `+client ${IN_LIST}`, JSON.stringify(ids));
   }
 
+  clear(): void {
+    this.#tables.write("DELETE FROM client_reviews");
+  }
+
   /** Judges the next batch. Call it in a transaction. */
   reviewSome(directory: Directory, settings: Settings): void {
     const batch = this.#tables.write<{ id: string }>(

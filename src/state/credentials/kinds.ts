@@ -25,7 +25,7 @@ interface Kind {
   opensApps?: true;
   /** An operator looks after it, and so is warned of its expiry. */
   warns?: true;
-  /** One that was revoked after a backup is in it too, so a restore brings back only those that are hard to replace. */
+  /** It is hard to replace, so a restore that is asked for tokens brings it back, even if it has been revoked since. */
   restored?: true;
 }
 
@@ -37,7 +37,6 @@ export const CREDENTIALS: Record<CredentialKind, Kind> = {
     days: 30,
     endsWith: ["member", "idp"],
     opensApps: true,
-    restored: true,
   },
   service: {
     name: "service token",

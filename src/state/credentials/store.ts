@@ -79,8 +79,9 @@ export class TokenStore {
     return verdict;
   }
 
-  /** An access token stands for its grant. */
+  /** An access token stands for its grant. A shelved tenant keeps its tokens, but none is found. */
   find(ref: TokenRef): Token | undefined {
+    if (!this.#master.store.get("record")) return undefined;
     const grant = "id = (SELECT grant_id FROM access_tokens WHERE hash = ? AND expires_at > ?)";
     const token =
       "id" in ref
@@ -233,10 +234,6 @@ export class TokenStore {
   /** A link that has ended stays listed, so that it can still be revoked, until a new one needs its place. */
   dropExpired(now: number): void {
     this.#delete("expires_at < ? AND kind != 'setup'", now - KEPT_AFTER_EXPIRY);
-  }
-
-  dropUnrestored(): void {
-    for (const kind of kindsWhere(({ restored }) => !restored)) this.#delete("kind = ?", kind);
   }
 
   clear(): void {

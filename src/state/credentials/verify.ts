@@ -81,7 +81,7 @@ export function describeFault(kind: CredentialKind, fault: TokenFault): string {
     case "shut_out":
       return `This ${name} does not work while its owner's account is ${fault.code === "suspended" ? "suspended" : "inactive"}.`;
     case "sign_in_due":
-      return `This ${name} is paused, because its owner has not signed in ${fault.code === "restored" ? "since this service was restored from a backup" : "for too long"}.`;
+      return `This ${name} is paused, because its owner has not signed in ${fault.code === "restored" ? "since this service was restored or undeleted" : "for too long"}.`;
   }
 }
 

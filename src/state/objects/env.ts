@@ -28,6 +28,12 @@ export interface Env extends PlatformEnv {
 /** A call that fails may have made its change all the same. */
 const FORGETS = { onAnswer: forgetChecks, onFailure: forgetChecks };
 const REMEMBERS = { onAnswer: (_key: string, record: TenantRecord | null) => record && rememberTenant(record) };
+const BRINGS_BACK = {
+  onAnswer(_name: string, record: TenantRecord): void {
+    rememberTenant(record);
+    forgetChecks(record.key);
+  },
+};
 /** For a call that answers with the Member objects whose sessions it has changed. */
 const CHANGES_MEMBERS = { ...FORGETS, onAnswer: (key: string, objects: string[]) => forgetAll([key, ...objects]) };
 
@@ -43,6 +49,7 @@ const TENANT_RULES: Rules<TenantParts> = {
     change: { onAnswer: (_key, state) => rememberTenant(state.record) },
     refreshForUnknownSigner: REMEMBERS,
   },
+  shelf: { state: REPEATABLE },
   members: {
     admit: { onAnswer: (_key, { updated }) => forgetAll(updated) },
     tryAdmit: REPEATABLE,
@@ -72,11 +79,12 @@ const TENANT_RULES: Rules<TenantParts> = {
   clients: { addSession: REPEATABLE, endSessions: REPEATABLE, endLapsedSessions: REPEATABLE },
   audit: { events: REPEATABLE },
   backups: { read: REPEATABLE },
-  restores: { add: REPEATABLE },
+  restores: { openAutomatic: REPEATABLE, add: REPEATABLE, addChunk: REPEATABLE },
 };
 
 const REGISTRY_RULES: Rules<Registry> = {
   list: REPEATABLE,
+  listShelved: REPEATABLE,
   signOut: REPEATABLE,
   hasSignedOut: REPEATABLE,
   writeSettings: {
@@ -86,8 +94,9 @@ const REGISTRY_RULES: Rules<Registry> = {
       forgetChecks(state.record.key);
     },
   },
-  restoreTenant: REMEMBERS,
-  removeTenant: { onAnswer: (_name, { key, revision }) => forgetTenant(key, revision) },
+  restoreTenant: BRINGS_BACK,
+  undeleteTenant: BRINGS_BACK,
+  removeTenant: { onAnswer: (_name, { key, revision = Date.now() }) => forgetTenant(key, revision) },
 };
 
 const MEMBER_RULES: Rules<MemberSessions> = {

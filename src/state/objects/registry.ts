@@ -6,16 +6,16 @@ import { client, type Namespace, type Stub } from "../../platform/rpc.ts";
 import { OUTBOX_SCHEMA, Outbox, Store } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { familyOf, kindOf, type TenantKey } from "../../policy/names.ts";
-import type { ResolvedSettings, TenantRecord } from "../../policy/record.ts";
+import type { EnterpriseRef, ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import { type Actor, OPERATOR } from "../audit/log.ts";
-import type { Trailer } from "../backup/format.ts";
 import { BrowserOrigin, ORIGINS_SCHEMA, type UnsharedApp } from "../tenants/browser-origin.ts";
 import { CLAIMS_SCHEMA, Claims, UNREAD_SCHEMA, UnreadTenants } from "../tenants/claims.ts";
 import { OWN_HOSTS_SCHEMA, OwnHosts, ownHostPatterns } from "../tenants/own-hosts.ts";
 import { type HostRecord, hostKvKey } from "../tenants/published.ts";
+import { erasedAt, type Returning } from "../tenants/shelf.ts";
 import type { SettingsWrite, Write } from "../tenants/write.ts";
 import type { TenantParts } from "./tenant.ts";
-import type { TenantState } from "./tenant-settings.ts";
+import { enterpriseOf, type TenantState } from "./tenant-settings.ts";
 
 const MIGRATIONS = [
   `${OUTBOX_SCHEMA}${CLAIMS_SCHEMA} CREATE TABLE unsettled (key TEXT PRIMARY KEY, family TEXT NOT NULL);`,
@@ -24,6 +24,8 @@ const MIGRATIONS = [
     sql.exec(`${ORIGINS_SCHEMA}${OWN_HOSTS_SCHEMA}${UNREAD_SCHEMA}`);
     kv.put("originsSince", Date.now());
   },
+  `CREATE TABLE shelves (key TEXT PRIMARY KEY, until INTEGER NOT NULL) WITHOUT ROWID;
+   CREATE TABLE handovers (key TEXT PRIMARY KEY, source TEXT NOT NULL, target TEXT NOT NULL) WITHOUT ROWID;`,
 ];
 
 interface Values {
@@ -32,7 +34,7 @@ interface Values {
 }
 
 /**
- * Which tenants exist, which has each host, and their origins. Every save and deletion passes through here, one at a time.
+ * Which tenants exist or are shelved, which has each host, and their origins. Every save and deletion passes through here, one at a time.
  *
  * A change spans two objects, so it is first marked unsettled, holding both its old and its new hosts and origins. Settling
  * makes the tables match what the Tenant object really has. The alarm settles whatever a failure left behind.
@@ -50,13 +52,18 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.list(prefix, after, limit);
   }
 
+  listShelved(after: string, limit: number): TenantKey[] {
+    const query = "SELECT key FROM shelves WHERE key > ? AND until > ? ORDER BY key LIMIT ?";
+    return this.#store.read<{ key: TenantKey }>(query, after, Date.now(), limit).map(({ key }) => key);
+  }
+
   organizationsOf(enterprise: TenantKey, limit: number): TenantKey[] {
     return this.#claims.organizationsOf(enterprise, limit);
   }
 
-  /** Whether `restoreTenant` would take this record. */
-  async checkBackup(record: TenantRecord): Promise<void> {
-    await this.#checkRestore(await configOf(this.env), record, OPERATOR);
+  /** Whether `restoreTenant` would take this tenant. */
+  async checkBackup(returning: Returning): Promise<void> {
+    await this.#checkReturn(await configOf(this.env), returning, OPERATOR);
   }
 
   /** For each tenant, those that its apps share the browser's origin with, although neither side has agreed to it. */
@@ -102,27 +109,32 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     });
   }
 
-  /** Makes a tenant of the restore whose other parts have all reached its object. */
-  restoreTenant(staged: TenantRecord, id: string, trailer: Trailer, actor: Actor): Promise<TenantRecord> {
-    const { key } = staged;
-    return this.#locked(key, familyOf(key, staged.settings), async () => {
-      const config = await configOf(this.env);
-      await this.#checkRestore(config, staged, actor);
-      await this.#reserve(config, key, staged, actor);
-      const record = await this.#attempt(key, this.#tenant(key).restores.finish(id, trailer, actor));
-      await this.#settle(key, record);
-      return record;
+  /** Makes a tenant of the restore whose parts have all reached its object. */
+  restoreTenant(staged: Returning, id: string, actor: Actor): Promise<TenantRecord> {
+    const { key, settings } = staged.record;
+    return this.#locked(key, familyOf(key, settings), () =>
+      this.#bringBack(staged, actor, () => this.#tenant(key).restores.finish(id, actor)),
+    );
+  }
+
+  undeleteTenant(key: TenantKey, actor: Actor): Promise<TenantRecord> {
+    return this.#locked(key, key, async () => {
+      const shelf = await this.#tenant(key).shelf.state();
+      if (!shelf) throw await this.#notShelved(key);
+      await this.#recoverFamily(key, familyOf(key, shelf.record.settings));
+      return this.#bringBack(shelf, actor, () => this.#tenant(key).shelf.undelete(actor));
     });
   }
 
-  /** Returns the record that it deleted. */
-  removeTenant(key: TenantKey, write: Write): Promise<TenantRecord> {
+  /** Shelves it, or with `purge` erases it. Returns its record, unless only backups were left of it. */
+  removeTenant(key: TenantKey, write: Write, purge: boolean): Promise<{ key: TenantKey; revision?: number }> {
     return this.#locked(key, key, async () => {
+      const { shelf } = this.#tenant(key);
       this.#claims.checkRemoval(key);
       await this.#unsettle(key, key);
-      const record = await this.#attempt(key, this.#tenant(key).settings.remove(write));
+      const record = await this.#attempt(key, purge ? shelf.purge(key, write) : shelf.shelve(write));
       await this.#settle(key, null);
-      return record;
+      return { key, revision: record?.revision };
     });
   }
 
@@ -157,11 +169,64 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     this.#browserOrigin.check(config, key, resolved.settings);
   }
 
-  /** A tenant from before the rule of the browser's origin comes back as it was, with its warning. */
-  async #checkRestore(config: Config, record: TenantRecord, actor: Actor): Promise<void> {
+  /** Returns the tenant's enterprise as it is now. */
+  async #checkReturn(
+    config: Config,
+    { record, enterprise }: Returning,
+    actor: Actor,
+  ): Promise<EnterpriseRef | undefined> {
+    if (record.settings.subdomain && !config.tenantDomain) {
+      throw new Refusal("conflict", {
+        problem: "This enterprise has a subdomain, and this deployment has no TENANT_DOMAIN.",
+        fix: "Set that variable, and then bring it back.",
+      });
+    }
+    // An organization knows its enterprise only by name, and would admit the members of any other that has that name.
+    const [present, name] = [await enterpriseOf(this.env, record), `enterprises/${record.settings.enterprise}`];
+    if (record.settings.enterprise && !present) {
+      const fix = "Undelete or restore that one first.";
+      throw new Refusal("conflict", { problem: `There is no enterprise ${name}, which this organization is in.`, fix });
+    }
+    if (enterprise && enterprise.instance !== present?.instance) {
+      throw new Refusal("conflict", {
+        problem: `The tenant ${name} is not the one that this organization was in, and its members would get into the organization's apps.`,
+        fix: "Bring back the earlier enterprise in its place first.",
+      });
+    }
+    // A tenant from before the rule of the browser's origin comes back as it was, with its warning.
     if (record.createdAt < (this.#store.get("originsSince") ?? 0))
       this.#claims.check(config, record.key, record, actor);
     else await this.#check(config, record.key, record, actor);
+    return present;
+  }
+
+  async #bringBack(returning: Returning, actor: Actor, revive: () => Promise<TenantRecord>): Promise<TenantRecord> {
+    const { record, enterprise: was } = returning;
+    const config = await configOf(this.env);
+    const is = await this.#checkReturn(config, returning, actor);
+    await this.#reserve(config, record.key, record, actor);
+    // While it was away, its enterprise may have begun or ceased to sign in its people. Settling then hands them over.
+    if (record.idp && is && is.hasIdp !== (was?.hasIdp ?? false)) {
+      const pair = [record.key, `enterprises/${record.settings.enterprise}`];
+      this.#store.write(
+        "INSERT OR REPLACE INTO handovers VALUES (?, ?, ?)",
+        record.key,
+        ...(is.hasIdp ? pair : pair.reverse()),
+      );
+    }
+    const live = await this.#attempt(record.key, revive());
+    await this.#settle(record.key, live);
+    return live;
+  }
+
+  async #notShelved(key: TenantKey): Promise<Refusal> {
+    if (await this.#tenant(key).settings.record()) {
+      return new Refusal("conflict", { problem: `The tenant ${key} is not deleted.` });
+    }
+    return new Refusal("not_found", {
+      problem: `There is no shelved tenant ${key}. A deleted one is kept for 30 days, unless it is purged.`,
+      fix: `If its object was lost, use "samlgate restore --automatic ${key}".`,
+    });
   }
 
   /** Reads one batch of the tenants that an earlier release stored, and leaves the rest to the alarm. */
@@ -209,9 +274,13 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   /** The rules between an enterprise and its organizations can be checked only once that family is settled. */
   #locked<T>(key: TenantKey, family: string, work: () => Promise<T>): Promise<T> {
     return this.#mutex.run(async () => {
-      for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
+      await this.#recoverFamily(key, family);
       return work();
     });
+  }
+
+  async #recoverFamily(key: TenantKey, family: string): Promise<void> {
+    for (const other of this.#unsettled("key = ? OR family = ?", key, family)) await this.#recover(other);
   }
 
   /** A change that the Tenant object refuses gives back its hosts at once. */
@@ -246,7 +315,13 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   async #settle(key: TenantKey, record: TenantRecord | null): Promise<void> {
     const config = await configOf(this.env);
     const patterns = record ? await ownHostPatterns(record.settings) : [];
+    const shelf = record ? null : await this.#tenant(key).shelf.state();
+    const owed = this.#store.read<Record<"source" | "target", TenantKey>>("SELECT * FROM handovers WHERE key = ?", key);
+    for (const { source, target } of record ? owed : []) await this.#handOver(source, target, OPERATOR);
     this.#store.transaction(() => {
+      this.#store.write("DELETE FROM handovers WHERE key = ?", key);
+      this.#store.write("DELETE FROM shelves WHERE key = ? OR until <= ?", key, Date.now());
+      if (shelf) this.#store.write("INSERT INTO shelves VALUES (?, ?)", key, erasedAt(shelf));
       const { gained, lost } = this.#claims.match(config, key, record);
       this.#browserOrigin.match(key, record?.settings);
       this.#ownHosts.match(key, patterns);

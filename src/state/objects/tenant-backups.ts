@@ -1,73 +1,205 @@
-/** Backing up a Tenant object, and restoring one. A backup's call waits only for its code, so it sees one state of the object. */
+/** Backing up a Tenant object: for the operator, who asks for each part, and by itself into KV. */
 import { randomHex } from "../../base/bytes.ts";
-import { HOUR, readableTime } from "../../base/time.ts";
+import { iso, readableTime } from "../../base/time.ts";
+import { configOf } from "../../platform/config.ts";
 import { logRetry } from "../../platform/log.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { client } from "../../platform/rpc.ts";
-import { Mutex } from "../../platform/turns.ts";
+import { Mutex, pause } from "../../platform/turns.ts";
 import { refusalLogName } from "../../policy/names.ts";
-import type { TenantRecord } from "../../policy/record.ts";
-import type { Actor } from "../audit/log.ts";
-import type { LaterPart, Trailer } from "../backup/format.ts";
+import type { BackupRef, TenantRecord } from "../../policy/record.ts";
+import { type Actor, SYSTEM } from "../audit/log.ts";
+import type { Counts, Header, LaterPart } from "../backup/format.ts";
 import type { OpenSnapshot } from "../backup/open-snapshots.ts";
-import type { Position, SnapshotPage } from "../backup/snapshot.ts";
-import type { RestorePlan, Staging } from "../backup/staging.ts";
-import type { MasterValues } from "../tenants/master-copy.ts";
-import type { TenantEnv, TenantSettings } from "./tenant-settings.ts";
+import type { Position } from "../backup/snapshot.ts";
+import { isSealedUnderCurrentKey } from "../tenants/keys.ts";
+import { enterpriseOf, type TenantEnv, type TenantSettings } from "./tenant-settings.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
-interface BegunBackup extends OpenSnapshot {
-  values: Pick<MasterValues, "record">;
+/** All that it takes to make the next part. */
+export interface Cursor {
+  digest: string;
+  counts: Counts;
+  /** The tables come first. Then come the refusals, which another object keeps, from the newest back. */
+  next: Position | { refusalsBefore?: number };
 }
 
+/** The cursor is null with the last part. */
+export interface BackupPart {
+  part: Header | LaterPart;
+  cursor: Cursor | null;
+}
+
+const REFUSALS_PER_PART = 200;
+
 /** It is loaded on first use, so that a sign-in never evaluates it. */
-const loadReader = async () => ({
-  ...(await import("../backup/snapshot.ts")),
+const loadCode = async () => ({
+  ...(await import("../backup/archive.ts")),
   ...(await import("../backup/contents.ts")),
+  ...(await import("../backup/format.ts")),
+  ...(await import("../backup/signing.ts")),
+  ...(await import("../backup/snapshot.ts")),
 });
 
 export class TenantBackups {
   readonly #storage: TenantStorage;
-  readonly #sql: SqlStorage;
+  readonly #durable: DurableObjectStorage;
+  readonly #settings: TenantSettings;
+  readonly #env: () => TenantEnv;
+  readonly #mutex = new Mutex();
 
-  constructor(storage: TenantStorage, sql: SqlStorage) {
+  constructor(storage: TenantStorage, durable: DurableObjectStorage, settings: TenantSettings, env: () => TenantEnv) {
     this.#storage = storage;
-    this.#sql = sql;
+    this.#durable = durable;
+    this.#settings = settings;
+    this.#env = env;
   }
 
-  async begin(): Promise<BegunBackup> {
-    const { Snapshot, KEPT_VALUES } = await loadReader();
-    const { store, master, snapshots } = this.#storage;
-    const values = { ...Object.fromEntries(KEPT_VALUES.map((name) => [name, store.get(name)])), record: master.record };
-    const snapshot = { id: randomHex(8), takenAt: Date.now(), schema: store.latestVersion };
-    store.transaction(() => {
-      snapshots.add(snapshot);
-      new Snapshot(this.#sql, snapshot.id).begin();
-    });
-    return { ...snapshot, values };
+  begin(): Promise<{ part: Header; cursor: Cursor }> {
+    return this.#begin(() => this.#storage.master.record);
   }
 
-  async read(id: string, from: Position): Promise<SnapshotPage | null> {
-    const { Snapshot } = await loadReader();
-    return new Snapshot(this.#sql, this.#open(id).id).read(from);
+  async read(id: string, { digest, counts, next }: Cursor): Promise<BackupPart> {
+    const { Snapshot, signPart, tally } = await loadCode();
+    const { isAutomatic } = this.#open(id);
+    const rows = "table" in next && new Snapshot(this.#durable, id).read(next);
+    const found = rows || (!isAutomatic && (await this.#refusals(next)));
+    if (!found) return { part: signPart(this.#env(), digest, { counts }), cursor: null };
+    const part = signPart(this.#env(), digest, found.page) as LaterPart;
+    return { part, cursor: { digest: part.digest, counts: tally(counts, found.page), next: found.next } };
   }
 
   /** For when its reader has all of it safe. It may be repeated. */
   finish(id: string, actor: Actor): void {
-    const { store, master, snapshots } = this.#storage;
+    const { store, snapshots } = this.#storage;
     const last = store.get("lastBackup");
-    if (last?.id === id) return;
+    if (last?.id === id && store.get("record")) return;
     const { takenAt } = this.#open(id);
     store.transaction(() => {
       snapshots.drop(id);
       if (takenAt >= (last?.takenAt ?? 0)) store.set("lastBackup", { id, takenAt });
-      const message = `The backup ${id} was saved, which shows the tenant as of ${readableTime(takenAt)}.`;
-      master.note({ type: "backup", code: "saved", actor, message });
+      this.#noteSaved({ id, takenAt }, actor);
     });
   }
 
   cancel(id: string): void {
     this.#storage.snapshots.drop(id);
+  }
+
+  /** Writes the next chunk of the automatic backup, if one is due. A failure is noted, and the alarm tries again later. */
+  advance(): Promise<void> {
+    return this.#mutex.run(async () => {
+      const { master } = this.#storage;
+      if (this.#storage.backupDueAt > Date.now()) return;
+      try {
+        await this.#writeChunk();
+      } catch (error) {
+        // A deletion ends the backup that is under way, and the next begins at once.
+        if (toRefusal(error).code === "conflict" || !master.held) return;
+        master.backups.fail();
+        const message = `An automatic backup failed, and is tried again. ${toRefusal(error).message}`;
+        master.warn([{ code: "backup_failed", message }]);
+      }
+    });
+  }
+
+  /** For what must not happen while a chunk is on its way. */
+  exclusively<T>(work: () => Promise<T>): Promise<T> {
+    return this.#mutex.run(work);
+  }
+
+  async #writeChunk(): Promise<void> {
+    const { Chunk, contentsOf, prune, rowsWrittenFor } = await loadCode();
+    const { store, master, snapshots } = this.#storage;
+    const kv = this.#env().PUBLISHED;
+    const chunk = new Chunk();
+    const known = master.backups.state.underWay;
+    // The header is kept nowhere but in the first chunk.
+    if (!known || known.chunks === 0 || !snapshots.find(known.id)) await chunk.add(await this.#beginAutomatic());
+    const { cursor: from, ...before } = master.backups.state.underWay as NonNullable<typeof known>;
+    const backup = { ...before, chunks: before.chunks + 1 };
+    let [cursor, counts] = [from as Cursor | null, {} as Counts];
+    while (cursor && !chunk.isFull) {
+      await pause();
+      counts = cursor.counts;
+      const read = await this.read(backup.id, cursor);
+      await chunk.add(read.part);
+      cursor = read.cursor;
+    }
+    if (cursor) {
+      await chunk.save(kv, backup);
+      return master.backups.advance({ ...backup, cursor });
+    }
+    const record = master.held as TenantRecord;
+    const manifest = {
+      ...backup,
+      ...contentsOf(counts),
+      instance: record.instance,
+      rows: rowsWrittenFor(counts, false),
+    };
+    await chunk.save(kv, backup, manifest);
+    store.transaction(() => {
+      snapshots.drop(backup.id);
+      master.backups.finish(backup);
+      this.#noteSaved(backup, SYSTEM);
+    });
+    // If this fails, the next backup deletes them.
+    await prune(kv, record, manifest).catch(logRetry);
+  }
+
+  async #beginAutomatic(): Promise<Header> {
+    const { nameOf, signingKeyId } = await loadCode();
+    const { master } = this.#storage;
+    const env = this.#env();
+    const { vault } = await configOf(env);
+    const held = (): TenantRecord => master.held ?? master.record;
+    const { part } = await this.#begin(held, ({ id, takenAt }, record, cursor) => {
+      const keyId = isSealedUnderCurrentKey(vault, record) ? signingKeyId(env) : null;
+      master.backups.begin({ id, takenAt, name: nameOf(record, id), chunks: 0, keyId, cursor });
+    });
+    return part;
+  }
+
+  /** Only an automatic backup has `track`, which runs in the transaction that takes the snapshot. */
+  async #begin(
+    recordNow: () => TenantRecord,
+    track?: (snapshot: OpenSnapshot, record: TenantRecord, cursor: Cursor) => void,
+  ): Promise<{ part: Header; cursor: Cursor }> {
+    const { AUDIT_LOG, FORMAT, FORMAT_VERSION, KEPT_TABLES, KEPT_VALUES, Snapshot, signPart } = await loadCode();
+    const { store, snapshots } = this.#storage;
+    const env = this.#env();
+    const { base } = await configOf(env);
+    await this.#settings.catchUp();
+    // No change may come between the record and the enterprise that it names.
+    return this.#settings.exclusively(async () => {
+      const record = recordNow();
+      const shelf = store.get("shelf");
+      const enterprise = shelf ? shelf.enterprise : await enterpriseOf(env, record);
+      const values = { ...Object.fromEntries(KEPT_VALUES.map((name) => [name, store.get(name)])), record };
+      const [id, takenAt, schema] = [randomHex(8), Date.now(), store.latestVersion];
+      const about = { id, tenant: record.key, takenAt: iso(takenAt), baseUrl: base.origin, enterprise };
+      const part = signPart(env, "", { format: FORMAT, version: FORMAT_VERSION, ...about, schema, values } as const);
+      const cursor = { digest: part.digest, counts: {}, next: { table: 0 } };
+      const snapshot = { id, takenAt, schema, isAutomatic: track && true };
+      store.transaction(() => {
+        snapshots.add(snapshot);
+        new Snapshot(this.#durable, id).begin(KEPT_TABLES.filter((table) => !(track && AUDIT_LOG.includes(table))));
+        track?.(snapshot, record, cursor);
+      });
+      return { part, cursor };
+    });
+  }
+
+  async #refusals(next: Cursor["next"]): Promise<{ page: { refusals: unknown[] }; next: Cursor["next"] } | null> {
+    const query = { before: "table" in next ? undefined : next.refusalsBefore, limit: REFUSALS_PER_PART };
+    const refusals = await client(this.#env().TENANT, refusalLogName(this.#storage.master.record)).audit.events(query);
+    return refusals.length > 0 ? { page: { refusals }, next: { refusalsBefore: refusals.at(-1)?.id } } : null;
+  }
+
+  #noteSaved({ id, takenAt }: BackupRef, actor: Actor): void {
+    const what = actor === SYSTEM ? "automatic backup" : "backup";
+    const message = `The ${what} ${id} was saved, which shows the tenant as of ${readableTime(takenAt)}.`;
+    this.#storage.master.note({ type: "backup", code: "saved", actor, message });
   }
 
   #open(id: string): OpenSnapshot {
@@ -79,134 +211,4 @@ export class TenantBackups {
       fix: "Begin another.",
     });
   }
-}
-
-// Restoring a backup into a Tenant object that has no tenant. It runs one step at a time.
-
-const MAX_IDLE = HOUR;
-/** The deletion's logout tokens. Some are about people who joined after the backup, whom nothing else will sign out. */
-const OWED_TO_CLIENTS = ["former_clients", "client_logouts"];
-
-/** It is loaded on first use, so that a sign-in never evaluates it. */
-const loadCode = async () => ({
-  ...(await import("../backup/format.ts")),
-  ...(await import("../backup/staging.ts")),
-});
-type Code = Awaited<ReturnType<typeof loadCode>>;
-
-export class TenantRestores {
-  readonly #storage: TenantStorage;
-  readonly #durable: DurableObjectStorage;
-  readonly #settings: TenantSettings;
-  readonly #env: () => TenantEnv;
-  /** The alarm erases an object that has no tenant, so no step of a restore may overlap it. */
-  readonly #mutex = new Mutex();
-
-  constructor(storage: TenantStorage, durable: DurableObjectStorage, settings: TenantSettings, env: () => TenantEnv) {
-    this.#storage = storage;
-    this.#durable = durable;
-    this.#settings = settings;
-    this.#env = env;
-  }
-
-  /** Takes the place of any restore that has not ended. Returns its ID. */
-  begin(plan: RestorePlan): Promise<string> {
-    return this.#step(async (staging, { tooNew }) => {
-      const { store, master } = this.#storage;
-      if (store.get("record")) throw new Refusal("conflict", { problem: "The tenant has just been created." });
-      if (plan.schema > store.latestVersion) throw tooNew(`Its tables are of version ${plan.schema}`);
-      // Of what a deletion leaves, KV and its clients must still be told. The sessions that it has yet to erase can never open again.
-      await master.outbox.flush(this.#env().PUBLISHED);
-      if (!master.outbox.isEmpty) throw new Refusal("unavailable", { problem: "KV has not taken the deletion yet." });
-      const serial = Math.max(plan.values.serial, store.get("serial") ?? 0);
-      const id = randomHex(8);
-      store.stage(plan.schema, OWED_TO_CLIENTS, () =>
-        staging.begin(id, { ...plan, values: { ...plan.values, serial } }),
-      );
-      await store.wakeAt(Date.now() + MAX_IDLE);
-      return id;
-    });
-  }
-
-  /** Takes the next part, or the last one again. A trailer is only checked. Any part but rows gives the record that is being restored. */
-  add(id: string, part: LaterPart): Promise<TenantRecord | null> {
-    return this.#step(async (staging, code) => this.#add(staging, code, id, part));
-  }
-
-  /** For the Registry alone. Makes it the tenant, in one transaction. It may be repeated. */
-  finish(id: string, trailer: Trailer, actor: Actor): Promise<TenantRecord> {
-    return this.#step(async (staging, code) => {
-      const { store, master, tokens } = this.#storage;
-      this.#add(staging, code, id, trailer);
-      if (!this.#finished(id)) {
-        const { plan } = staging;
-        store.adopt(plan.values, () => {
-          staging.end();
-          if (plan.withTokens) tokens.dropUnrestored();
-          else tokens.clear();
-          master.restore(id, plan.backup, { type: "backup", code: "restored", actor, message: describe(plan) });
-        });
-      }
-      await store.retrySoon();
-      await master.outbox.flush(this.#env().PUBLISHED);
-      return master.record;
-    });
-  }
-
-  /** Erases all that has arrived of this restore, or with no ID of any. The object is then as the deletion left it. */
-  cancel(id?: string): Promise<void> {
-    return this.#step((staging) => this.#cancel(staging, id));
-  }
-
-  /** `usual` is the alarm's work in an object that is not being restored. */
-  async alarm(usual: () => Promise<void>): Promise<void> {
-    const { store } = this.#storage;
-    await this.#mutex.run(async () => store.isStaged || usual());
-    if (!store.isStaged) return;
-    await this.#step((staging) => {
-      const due = (staging.progress?.at ?? 0) + MAX_IDLE;
-      return due <= Date.now() ? this.#cancel(staging) : store.wakeAt(due);
-    });
-  }
-
-  async #step<T>(work: (staging: Staging, code: Code) => Promise<T>): Promise<T> {
-    const code = await loadCode();
-    return this.#mutex.run(() => this.#settings.exclusively(() => work(new code.Staging(this.#durable), code)));
-  }
-
-  #add(staging: Staging, { requireCounts, requireDigest }: Code, id: string, part: LaterPart): TenantRecord | null {
-    const finished = this.#finished(id);
-    if (finished && "counts" in part) return finished;
-    const progress = staging.progressOf(id);
-    if ("counts" in part) {
-      requireDigest(progress.digest, part);
-      requireCounts(progress.counts, part.counts);
-    } else if (part.digest !== progress.digest) {
-      requireDigest(progress.digest, part);
-      staging.add(progress, part);
-    }
-    return "rows" in part ? null : staging.plan.values.record;
-  }
-
-  async #cancel(staging: Staging, id?: string): Promise<void> {
-    const { store, formerClients } = this.#storage;
-    const { progress } = staging;
-    if (!progress || (id !== undefined && id !== progress.id)) return;
-    const { serial, record } = staging.plan.values;
-    store.stage(store.latestVersion, OWED_TO_CLIENTS);
-    store.adopt({ serial });
-    await (formerClients.all().size > 0 ? store.retrySoon() : store.destroy());
-    // If this fails, those refusals end with their retention.
-    await client(this.#env().TENANT, refusalLogName(record)).audit.erase().catch(logRetry);
-  }
-
-  #finished(id: string): TenantRecord | undefined {
-    const record = this.#storage.store.get("record");
-    return record?.restored?.id === id ? record : undefined;
-  }
-}
-
-function describe({ backup, withTokens, hasNewKeys }: RestorePlan): string {
-  const choices = [withTokens ? "" : " Its tokens were left out.", hasNewKeys ? " It was given new keys." : ""];
-  return `The tenant was restored from the backup ${backup.id} of ${readableTime(backup.takenAt)}.${choices.join("")}`;
 }

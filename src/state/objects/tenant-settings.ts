@@ -8,8 +8,8 @@ import { client, type Namespace } from "../../platform/rpc.ts";
 import { Mutex } from "../../platform/turns.ts";
 import { isSameIdp } from "../../policy/diff.ts";
 import { haveOneSource } from "../../policy/idp.ts";
-import { issuerOf, refusalLogName, type TenantKey } from "../../policy/names.ts";
-import type { TenantRecord } from "../../policy/record.ts";
+import { issuerOf, type TenantKey } from "../../policy/names.ts";
+import type { EnterpriseRef, TenantRecord } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { SYSTEM } from "../audit/log.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
@@ -17,9 +17,11 @@ import { removedApps } from "../credentials/apps.ts";
 import type { TokenRef, TokenVerdict } from "../credentials/verify.ts";
 import { directoryWarnings } from "../directory/warnings.ts";
 import type { MemberEnv } from "../sessions/lookup.ts";
+import type { AutomaticBackup } from "../tenants/backup-schedule.ts";
 import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "../tenants/keys.ts";
 import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from "../tenants/master-copy.ts";
 import type { OwnHostsEnv } from "../tenants/own-hosts.ts";
+import { refuseAsShelved } from "../tenants/shelf.ts";
 import {
   type Draft,
   OPERATORS_DRAFT,
@@ -29,11 +31,22 @@ import {
   type SettingsWrite,
   type Write,
 } from "../tenants/write.ts";
+import type { TenantAudit } from "./tenant-audit.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export interface TenantEnv extends OwnHostsEnv, MemberEnv {
-  /** For the tenant's refusal log. */
-  TENANT: Namespace<{ audit: { erase(): void } }>;
+  /** For the tenant's refusal log, and its enterprise. */
+  TENANT: Namespace<{ audit: TenantAudit; settings: { record(): TenantRecord | null } }>;
+}
+
+/** Undefined for a tenant in no enterprise, or in one whose object has been lost. */
+export async function enterpriseOf(
+  env: Pick<TenantEnv, "TENANT">,
+  { settings }: TenantRecord,
+): Promise<EnterpriseRef | undefined> {
+  const found =
+    settings.enterprise && (await client(env.TENANT, `enterprises/${settings.enterprise}`).settings.record());
+  return found ? { instance: found.instance, hasIdp: found.idp !== null } : undefined;
 }
 
 export interface TenantState {
@@ -41,8 +54,9 @@ export interface TenantState {
   refreshFailure: string | null;
   lastSignInAt: string | null;
   tokenWarnings: Warning[];
-  /** The moment that the last saved backup shows. */
+  /** The moment that the last backup shows which was saved through the API. */
   lastBackupAt?: number;
+  lastAutomatic?: AutomaticBackup;
   memberWarnings: Warning[];
   /** Whether KV has taken the latest revision. */
   published: boolean;
@@ -55,6 +69,7 @@ export type Change =
   | { kind: "refresh" }
   | { kind: "addKey"; use: KeyUse }
   | { kind: "removeKey"; id: string }
+  | { kind: "dismissRestored" }
   /** `losesIdp` is for an organization whose enterprise takes over its sign-ins. */
   | { kind: "revokeAll"; reason: string; losesIdp?: true };
 
@@ -66,14 +81,15 @@ const SIGN_INS_FOR_WARNINGS = 20;
 export class TenantSettings {
   readonly #storage: TenantStorage;
   readonly #env: () => TenantEnv;
-  readonly #endRestore: () => Promise<void>;
+  readonly #makeRoom: () => Promise<void>;
   readonly #mutex = new Mutex();
   #prompted: Promise<unknown> | undefined;
 
-  constructor(storage: TenantStorage, env: () => TenantEnv, endRestore: () => Promise<void>) {
+  /** `makeRoom` clears away what holds no name, for a tenant that is being created. */
+  constructor(storage: TenantStorage, env: () => TenantEnv, makeRoom: () => Promise<void>) {
     this.#storage = storage;
     this.#env = env;
-    this.#endRestore = endRestore;
+    this.#makeRoom = makeRoom;
   }
 
   async record(): Promise<TenantRecord | null> {
@@ -90,11 +106,11 @@ export class TenantSettings {
 
   /** For the Registry alone, which has checked the settings against other tenants. Only a live write gives the state. */
   async write(key: TenantKey, write: SettingsWrite): Promise<TenantState | null> {
-    const { store, master } = this.#storage;
+    const { store, master, shelf } = this.#storage;
     const { target, resolved, actor } = write;
+    if (shelf) throw refuseAsShelved("conflict", shelf);
     if (target === "live") {
-      // A restore that has not ended holds no name: whoever creates the tenant meanwhile ends it.
-      if (store.isStaged) await this.#endRestore();
+      if (!store.get("record")) await this.#makeRoom();
       await this.catchUp();
       await this.#change(write, (config) => this.#goLive(config, key, write));
       return this.#state();
@@ -136,22 +152,6 @@ export class TenantSettings {
     if (idpFetched && isSameIdp(master.record.idp, resolved.idp)) store.set("refreshFailure", undefined);
   }
 
-  /** For the Registry alone. Returns the record that it deleted. */
-  async remove(write: Write): Promise<TenantRecord> {
-    await this.followAddress();
-    const removed = await this.#mutex.run(async () => {
-      const { record } = this.#storage.master;
-      requirePrecondition(write, record);
-      const env = this.#env();
-      this.#storage.remove(await clientsLeaving({ env, config: await configOf(env) }, record));
-      await this.#publish();
-      return record;
-    });
-    // If this fails, those refusals end with their retention.
-    await client(this.#env().TENANT, refusalLogName(removed)).audit.erase().catch(logRetry);
-    return removed;
-  }
-
   async change(change: Change, write: Write): Promise<TenantState> {
     await this.#apply(change, write);
     return this.#state();
@@ -166,6 +166,8 @@ export class TenantSettings {
         return this.#change(write, (config) => addKey(master, config, change.use, write.actor));
       case "removeKey":
         return this.#change(write, () => removeKey(master, change.id, write.actor));
+      case "dismissRestored":
+        return this.#change(write, () => master.dismissRestored(write.actor));
       case "revokeAll":
         // No session survives, so this is also when the secret that seals their cookies can be replaced.
         return this.#change(write, async (config) => {
@@ -203,9 +205,11 @@ export class TenantSettings {
   /** Whenever the tenant is used. The platform drops an alarm that has failed six times, so this sets it again. */
   async catchUp(): Promise<void> {
     const { store } = this.#storage;
+    if (store.isStaged) return;
     const due = store.get("upkeepAt");
     if (this.#storage.hasPendingWork) await store.keepRetrying();
-    else if (due !== undefined) await store.wakeBy(Math.min(due, this.#storage.logouts.dueAt));
+    else if (due !== undefined)
+      await store.wakeBy(Math.min(due, this.#storage.logouts.dueAt, this.#storage.backupDueAt));
     await this.followAddress();
     await this.#reseal();
   }
@@ -213,10 +217,12 @@ export class TenantSettings {
   /** Does nothing unless MASTER_KEY is being changed. */
   async #reseal(): Promise<void> {
     const { vault, hasPreviousMasterKey } = await configOf(this.#env());
-    const record = hasPreviousMasterKey && this.#storage.store.get("record");
-    if (record && !isSealedUnderCurrentKey(vault, record)) {
-      await this.#change({}, (config) => reseal(this.#storage.master, config));
-    }
+    const record = hasPreviousMasterKey && this.#storage.master.held;
+    if (!record || isSealedUnderCurrentKey(vault, record)) return;
+    await this.#mutex.run(async () => {
+      await reseal(this.#storage.master, vault);
+      await this.publish();
+    });
   }
 
   /**
@@ -239,14 +245,14 @@ export class TenantSettings {
         formerClients.addWithoutForgetting(leaving);
         store.set("address", address);
       });
-      if (!master.outbox.isEmpty) await this.#publish();
+      if (!master.outbox.isEmpty) await this.publish();
     });
   }
 
   /** The daily part. Says whether it all worked. */
   async maintain(): Promise<boolean> {
     await this.#reseal();
-    if (!this.#storage.master.record.idp?.metadataUrl) return true;
+    if (!this.#storage.store.get("record")?.idp?.metadataUrl) return true;
     return this.#tryRefresh();
   }
 
@@ -264,6 +270,7 @@ export class TenantSettings {
       lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
       tokenWarnings: tokens.warnings(Date.now()),
       lastBackupAt: store.get("lastBackup")?.takenAt,
+      lastAutomatic: master.backups.state.written?.[0],
       memberWarnings: directoryWarnings(directory, record, () => this.#storage.latestToSignIn(SIGN_INS_FOR_WARNINGS)),
       published: master.outbox.isEmpty,
     };
@@ -292,12 +299,13 @@ export class TenantSettings {
       const config = await configOf(this.#env());
       requirePrecondition(precondition, this.#storage.store.get("record"));
       await work(config);
-      await this.#publish();
+      await this.publish();
       return this.#storage.master.record;
     });
   }
 
-  async #publish(): Promise<void> {
+  /** After a change, from within `exclusively`. */
+  async publish(): Promise<void> {
     await this.#storage.store.retrySoon();
     await this.#storage.master.outbox.flush(this.#env().PUBLISHED);
   }

@@ -1,10 +1,18 @@
 /** All that a Tenant object stores, and the changes that span its parts. No method here waits on the network. */
 
-import { log } from "../../platform/log.ts";
+import { randomHex } from "../../base/bytes.ts";
+import { readableTime } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { OUTBOX_SCHEMA, Store } from "../../platform/storage.ts";
 import { endsAllSessions } from "../../policy/diff.ts";
-import { clientOf, type ResolvedSettings, type Settings, type TenantRecord } from "../../policy/record.ts";
+import type { TenantKey } from "../../policy/names.ts";
+import {
+  clientOf,
+  type EnterpriseRef,
+  type ResolvedSettings,
+  type Settings,
+  type TenantRecord,
+} from "../../policy/record.ts";
 import { ACTORS_SCHEMA, type Actor, AUDIT_SCHEMA, AuditLog, addDailyCounts } from "../audit/log.ts";
 import { OpenSnapshots } from "../backup/open-snapshots.ts";
 import { FORMER_CLIENTS_SCHEMA, FormerClients } from "../clients/former-clients.ts";
@@ -24,6 +32,8 @@ import { idsChanging } from "../directory/warnings.ts";
 import { SyncLog } from "../scim/request.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
+import { readRecord } from "../tenants/old-formats.ts";
+import { erasedAt, type Shelf } from "../tenants/shelf.ts";
 import { DRAFTS_SCHEMA } from "../tenants/write.ts";
 import {
   completeRecord,
@@ -74,22 +84,39 @@ export class TenantStorage {
 
   constructor(storage: DurableObjectStorage) {
     this.snapshots = new OpenSnapshots(storage, MIGRATIONS.length);
-    this.store = new Store<MasterValues>(storage, MIGRATIONS, "record");
-    this.audit = new AuditLog(this.store);
+    this.store = new Store<MasterValues>(storage, MIGRATIONS, {
+      keeps: "record",
+      // A shelved tenant has taken its last backup.
+      onChange: () => this.store.get("record") && this.master.backups.noteChange(),
+    });
+    // An automatic backup has neither the audit log nor the queues, so a change to those alone calls for none.
+    const { unwatched } = this.store;
+    this.audit = new AuditLog(unwatched);
     this.master = new MasterCopy(this.store, this.audit);
     const settings = (): Settings | undefined => this.store.get("record")?.settings;
-    this.logouts = new LogoutQueue(this.store);
+    this.logouts = new LogoutQueue(unwatched);
     this.clientSessions = new ClientSessions(this.store, this.logouts, settings);
     this.clientReviews = new ClientReviews(this.store, this.clientSessions);
     this.formerClients = new FormerClients(this.master, this.logouts, this.clientSessions);
     this.scimLog = new SyncLog(this.store);
-    this.directory = new Directory(this.store, () => this.store.get("record"), {
+    this.directory = new Directory(this.store, () => this.store.get("record") ?? this.master.held, {
       beforeRemoval: (memberId) => this.clientSessions.endMember(memberId),
       afterLoss: (number) => this.clientReviews.addMember(number),
     });
-    this.deliveries = new Deliveries(this.store, this.directory, this.clientSessions);
+    this.deliveries = new Deliveries(unwatched, this.directory, this.clientSessions);
     this.tokens = new TokenStore(this.master, this.directory);
     this.grants = new Grants(this.master, this.tokens);
+  }
+
+  /** Undefined once its time is up, even if the alarm has yet to erase it. */
+  get shelf(): Shelf | undefined {
+    const shelf = this.store.get("shelf");
+    return shelf && Date.now() < erasedAt(shelf) ? shelf : undefined;
+  }
+
+  get backupDueAt(): number {
+    const hasTenant = this.store.get("record") ?? (!this.store.isStaged && this.shelf);
+    return hasTenant ? this.master.backups.dueAt : Infinity;
   }
 
   /** Whether the alarm has something to do now. */
@@ -199,21 +226,42 @@ export class TenantStorage {
     });
   }
 
-  /** Leaves only what must still be told to KV, to Member objects and to the clients that are `leaving`. */
-  remove(leaving: Recipient[]): void {
-    const { key, settings } = this.master.record;
+  /** Ends every session, ours and those at the clients that are `leaving`, and keeps all else. */
+  shelve(leaving: Recipient[], enterprise: EnterpriseRef | undefined, actor: Actor): void {
     this.store.transaction(() => {
+      this.#endService(leaving);
+      this.master.shelve(enterprise, actor);
+    });
+  }
+
+  undelete({ record, deletedAt }: Shelf, actor: Actor): TenantRecord {
+    const message = `The tenant, which was deleted on ${readableTime(deletedAt)}, was undeleted.`;
+    const event = { type: "settings", code: "undeleted", actor, message } as const;
+    const restored = { id: randomHex(8), at: Date.now(), deletedAt };
+    return this.store.transaction(() => this.master.bringBack(readRecord(record), restored, event));
+  }
+
+  /** Leaves only what must still be told to KV, to Member objects and to clients. `backups` are keys in KV. */
+  purge(key: TenantKey, leaving: Recipient[], backups: string[]): void {
+    this.store.transaction(() => {
+      if (this.store.get("record")) this.#endService(leaving);
       this.snapshots.clear();
-      this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true });
       this.tokens.clear();
-      this.formerClients.add(leaving);
-      this.formerClients.keepKeyOf(this.master.record);
-      for (const { id } of settings.oidc?.clients ?? []) this.logouts.forgetClient(id);
       this.directory.clear();
       this.audit.clear();
-      this.master.remove();
+      this.master.erase(key);
+      for (const name of backups) this.master.outbox.add(name, null);
     });
-    log({ event: "settings", tenant: key, code: "deleted", message: "The tenant was deleted." });
+  }
+
+  #endService(leaving: Recipient[]): void {
+    const { record } = this.master;
+    this.snapshots.clear();
+    this.deliveries.addMany({ serial: this.master.nextSerial(), endsSessions: true });
+    this.formerClients.add(leaving);
+    this.formerClients.keepKeyOf(record);
+    for (const { id } of record.settings.oidc?.clients ?? []) this.logouts.forgetClient(id);
+    this.clientReviews.clear();
   }
 
   #queueScimChanges(before: ResolvedSettings, after: ResolvedSettings): void {

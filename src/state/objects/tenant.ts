@@ -5,23 +5,27 @@ import { expiryWarnings } from "../../policy/idp.ts";
 import type { Grants } from "../credentials/grants.ts";
 import type { TokenStore } from "../credentials/store.ts";
 import { TenantScim } from "../scim/status.ts";
+import { erasedAt } from "../tenants/shelf.ts";
 import { TenantAudit } from "./tenant-audit.ts";
-import { TenantBackups, TenantRestores } from "./tenant-backups.ts";
+import { TenantBackups } from "./tenant-backups.ts";
 import { TenantClients } from "./tenant-clients.ts";
 import { TenantMembers } from "./tenant-members.ts";
+import { TenantRestores } from "./tenant-restores.ts";
 import { type TenantEnv, TenantSettings } from "./tenant-settings.ts";
+import { TenantShelf } from "./tenant-shelf.ts";
 import { TenantStorage } from "./tenant-storage.ts";
 
 /** What callers may use. */
 export interface TenantParts {
-  settings: Omit<TenantSettings, "catchUp" | "followAddress" | "maintain" | "exclusively">;
+  settings: Omit<TenantSettings, "catchUp" | "followAddress" | "maintain" | "exclusively" | "publish">;
+  shelf: Omit<TenantShelf, "eraseIfExpired">;
   members: TenantMembers;
   tokens: Pick<TokenStore, "create" | "list" | "verify" | "revoke" | "finishLink" | "appsInUse">;
   grants: Grants;
   scim: TenantScim;
   clients: TenantClients;
   audit: TenantAudit;
-  backups: TenantBackups;
+  backups: Omit<TenantBackups, "exclusively">;
   restores: Omit<TenantRestores, "alarm">;
 }
 
@@ -32,17 +36,32 @@ export interface TenantParts {
 export class Tenant extends DurableObject<TenantEnv> {
   readonly #storage = new TenantStorage(this.ctx.storage);
   readonly #env = (): TenantEnv => this.env;
-  readonly #settings: TenantSettings = new TenantSettings(this.#storage, this.#env, () => this.#restores.cancel());
-  readonly #restores = new TenantRestores(this.#storage, this.ctx.storage, this.#settings, this.#env);
+  readonly #settings: TenantSettings = new TenantSettings(this.#storage, this.#env, async () => {
+    await this.#endRestore();
+    await this.#shelf.eraseIfExpired();
+  });
+  readonly #backups = new TenantBackups(this.#storage, this.ctx.storage, this.#settings, this.#env);
+  readonly #shelf: TenantShelf = new TenantShelf(
+    this.#storage,
+    { settings: this.#settings, backups: this.#backups, endRestore: () => this.#endRestore() },
+    this.#env,
+  );
+  readonly #restores = new TenantRestores(
+    this.#storage,
+    this.ctx.storage,
+    { settings: this.#settings, backups: this.#backups, shelf: this.#shelf },
+    this.#env,
+  );
   readonly #parts: TenantParts = {
     settings: this.#settings,
+    shelf: this.#shelf,
     members: new TenantMembers(this.#storage, this.#settings, this.#env),
     tokens: this.#storage.tokens,
     grants: this.#storage.grants,
     scim: new TenantScim(this.#storage, this.#env),
     clients: new TenantClients(this.#storage, this.#env),
     audit: new TenantAudit(this.#storage),
-    backups: new TenantBackups(this.#storage, this.ctx.storage.sql),
+    backups: this.#backups,
     restores: this.#restores,
   };
 
@@ -60,10 +79,16 @@ export class Tenant extends DurableObject<TenantEnv> {
     return this.#restores.alarm(() => this.#work());
   }
 
+  /** A restore that has not ended holds no name, so whoever creates, undeletes or purges the tenant ends it. */
+  async #endRestore(): Promise<void> {
+    if (this.#storage.store.isStaged) await this.#restores.cancel();
+  }
+
   /** The work that is waiting, and the daily maintenance. */
   async #work(): Promise<void> {
     const { store, master, directory, deliveries, audit, logouts, clientReviews, formerClients } = this.#storage;
-    if (this.#storage.hasPendingWork) await store.keepRetrying();
+    if (this.#storage.hasPendingWork || this.#storage.backupDueAt <= Date.now()) await store.keepRetrying();
+    await this.#shelf.eraseIfExpired().catch(logRetry);
     await this.#settings.followAddress();
     const progressing = await deliveries.deliverBatch(this.env);
     if (!clientReviews.isEmpty) store.transaction(() => clientReviews.reviewSome(directory, master.record.settings));
@@ -77,13 +102,15 @@ export class Tenant extends DurableObject<TenantEnv> {
       await sendLogoutTokens(this.env, this.#storage);
       formerClients.dropFinished(Date.now());
     }
+    if (!busy) await this.#backups.advance();
     await this.#settings.exclusively(async () => {
-      const forClients = Math.min(logouts.dueAt, formerClients.dueAt);
+      const [forClients, shelf] = [Math.min(logouts.dueAt, formerClients.dueAt), store.get("shelf")];
+      const dueAt = Math.min(forClients, this.#storage.backupDueAt, shelf ? erasedAt(shelf) : Infinity);
       if ((progressing && !deliveries.isEmpty) || !clientReviews.isEmpty) await store.wakeAt(Date.now() + 1);
-      else if (!progressing || !master.outbox.isEmpty) await store.retryLater();
+      else if (!progressing || !master.outbox.isEmpty || (shelf && !this.#storage.shelf)) await store.retryLater();
       else if (this.#storage.hasPendingWork) await store.wakeAt(Date.now() + 1);
-      else if (store.get("record") || audit.count(0) > 0 || forClients < Infinity)
-        await store.wakeAt(Math.min(store.get("upkeepAt") ?? Date.now() + DAY, forClients));
+      else if (master.held || audit.count(0) > 0 || forClients < Infinity)
+        await store.wakeAt(Math.max(Date.now() + 1, Math.min(store.get("upkeepAt") ?? Date.now() + DAY, dueAt)));
       else await store.destroy();
     });
   }
@@ -93,12 +120,12 @@ export class Tenant extends DurableObject<TenantEnv> {
     await audit.dropExpired(Date.now());
     await directory.dropExpired(Date.now());
     this.#storage.tokens.dropExpired(Date.now());
-    const record = store.get("record");
-    if (!record) return;
+    if (!master.held) return;
     this.#storage.clientSessions.dropExpired(Date.now());
     this.#storage.dropOrphanedDrafts();
-    master.warn([...expiryWarnings(record, Date.now()), ...this.#storage.tokens.warnings(Date.now())]);
+    const record = store.get("record");
+    if (record) master.warn([...expiryWarnings(record, Date.now()), ...this.#storage.tokens.warnings(Date.now())]);
     const worked = await this.#settings.maintain().catch(logRetry);
-    if (store.get("record")) store.set("upkeepAt", Date.now() + (worked ? DAY : HOUR));
+    if (master.held) store.set("upkeepAt", Date.now() + (worked ? DAY : HOUR));
   }
 }

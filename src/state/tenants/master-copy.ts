@@ -2,10 +2,11 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
-import { DAY } from "../../base/time.ts";
+import { DAY, readableTime, SECOND } from "../../base/time.ts";
 import { type Config, configOf } from "../../platform/config.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
+import type { Keyring } from "../../platform/seal.ts";
 import { Outbox, type Store } from "../../platform/storage.ts";
 import { describeChange, isSameIdp } from "../../policy/diff.ts";
 import { expiryWarnings } from "../../policy/idp.ts";
@@ -13,20 +14,27 @@ import type { TenantKey } from "../../policy/names.ts";
 import {
   appsAddedAt,
   type BackupRef,
+  type EnterpriseRef,
   type Idp,
   RECORD_VERSION,
   type ResolvedSettings,
+  type Return,
   type TenantKeys,
   type TenantRecord,
 } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { type Actor, type AuditLog, type NewEvent, SYSTEM } from "../audit/log.ts";
+import { BackupSchedule, type ScheduleValues } from "./backup-schedule.ts";
 import { createOidcKey, createSamlKey, createTokenKey, isSealedUnderCurrentKey, sealAnew } from "./keys.ts";
+import { readRecord } from "./old-formats.ts";
 import type { OwnHostsEnv } from "./own-hosts.ts";
 import { tenantKvKey } from "./published.ts";
+import { KEPT_FOR, type Shelf } from "./shelf.ts";
 import { Drafts, type DraftValues } from "./write.ts";
 
-export interface MasterValues extends DraftValues {
+export interface MasterValues extends DraftValues, ScheduleValues {
+  /** In place of `record`, for a tenant that has been deleted. */
+  shelf: Shelf;
   serial: number;
   /** Why the last metadata refresh failed. */
   refreshFailure: string;
@@ -34,21 +42,26 @@ export interface MasterValues extends DraftValues {
   upkeepAt: number;
   /** When an unknown signer last prompted a refresh. */
   promptedAt: number;
-  /** The latest backup that was saved, or that the tenant was restored from. */
+  /** The latest backup that was saved through the API. */
   lastBackup: BackupRef;
   /** BASE_URL and TENANT_DOMAIN, as the tenant's OpenID Connect clients know them from its issuer. */
   address: { base: string; tenantDomain: string | null };
 }
 
+/** The first settings are often followed at once by a token or an app, and the first backup should have those. */
+const FIRST_BACKUP_AFTER = 20 * SECOND;
+
 export class MasterCopy {
   readonly store: Store<MasterValues>;
   readonly outbox: Outbox;
   readonly drafts: Drafts;
+  readonly backups: BackupSchedule;
   readonly #audit: AuditLog;
 
   constructor(store: Store<MasterValues>, audit: AuditLog) {
     this.store = store;
-    this.outbox = new Outbox(store);
+    this.outbox = new Outbox(store.unwatched);
+    this.backups = new BackupSchedule(store);
     this.drafts = new Drafts(store);
     this.#audit = audit;
   }
@@ -57,6 +70,12 @@ export class MasterCopy {
     const record = this.store.get("record");
     if (!record) throw new Refusal("not_found", { problem: "There is no such tenant." });
     return record;
+  }
+
+  /** The record of a tenant that is live or shelved. */
+  get held(): TenantRecord | undefined {
+    const shelf = this.store.get("shelf");
+    return shelf ? readRecord(shelf.record) : this.store.get("record");
   }
 
   /**
@@ -71,6 +90,7 @@ export class MasterCopy {
   create(key: TenantKey, resolved: ResolvedSettings, keys: TenantKeys, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       this.store.set("upkeepAt", Date.now() + DAY);
+      this.backups.bringForward(FIRST_BACKUP_AFTER);
       const identity = {
         key,
         instance: randomHex(16),
@@ -84,11 +104,20 @@ export class MasterCopy {
     });
   }
 
-  /** For a record that has just come from a backup. Its IdP's metadata may be old, so the maintenance is due at once. */
-  restore(id: string, backup: BackupRef, event: NewEvent): TenantRecord {
+  /** Publishes a record from a backup or the shelf. Its IdP's metadata may be old, so the maintenance is due at once. */
+  bringBack(record: TenantRecord, restored: Return, event: NewEvent): TenantRecord {
+    this.store.set("shelf", undefined);
     this.store.set("upkeepAt", Date.now());
-    this.store.set("lastBackup", backup);
-    return this.update({ revokedThrough: this.nextSerial(), restored: { id, at: Date.now(), backup } }, event);
+    this.backups.bringForward(FIRST_BACKUP_AFTER);
+    return this.#publish({ ...record, revokedThrough: this.nextSerial(), restored }, [event]);
+  }
+
+  /** It may be repeated. */
+  dismissRestored(actor: Actor): void {
+    const { restored } = this.record;
+    if (!restored || restored.isDismissed) return;
+    const event = { type: "backup", code: "dismissed", actor, message: "The warning restored was dismissed." } as const;
+    this.update({ restored: { ...restored, isDismissed: true } }, event);
   }
 
   replace(resolved: ResolvedSettings, actor: Actor): TenantRecord {
@@ -107,18 +136,30 @@ export class MasterCopy {
     return this.store.transaction(() => this.#publish({ ...this.record, ...change }, [event]));
   }
 
+  /** Takes the record out of KV, and out of reach of all that serves a tenant. */
+  shelve(enterprise: EnterpriseRef | undefined, actor: Actor): void {
+    const { record } = this;
+    const message = `The tenant was deleted. It can be undeleted until ${readableTime(Date.now() + KEPT_FOR)}.`;
+    this.note({ type: "settings", code: "deleted", actor, message });
+    this.outbox.add(tenantKvKey(record.key), null);
+    this.store.set("shelf", { record, deletedAt: Date.now(), enterprise });
+    for (const name of ["record", "address"] as const) this.store.set(name, undefined);
+    this.backups.bringForward(0);
+  }
+
   /** Leaves only the deletion that KV must still be told of. */
-  remove(): void {
-    this.outbox.add(tenantKvKey(this.record.key), null);
+  erase(key: TenantKey): void {
+    this.outbox.add(tenantKvKey(key), null);
     this.drafts.clear();
-    for (const name of ["record", "refreshFailure", "upkeepAt", "promptedAt", "lastBackup", "address"] as const)
-      this.store.set(name, undefined);
+    this.backups.clear();
+    const values = ["record", "shelf", "refreshFailure", "upkeepAt", "promptedAt", "lastBackup", "address"] as const;
+    for (const name of values) this.store.set(name, undefined);
   }
 
   note(event: NewEvent): void {
     const { type, ...fields } = event;
     const id = this.#audit.add(event, Date.now());
-    log({ event: type, tenant: this.record.key, id, ...fields });
+    log({ event: type, tenant: (this.held ?? this.record).key, id, ...fields });
   }
 
   /** The same warning is given at most once a day. */
@@ -132,6 +173,7 @@ export class MasterCopy {
   #publish(next: Omit<TenantRecord, "v" | "revision" | "updatedAt">, events: NewEvent[]): TenantRecord {
     const record = { ...next, v: RECORD_VERSION, revision: this.nextSerial(), updatedAt: Date.now() };
     this.store.set("record", record);
+    this.backups.noteChange();
     this.outbox.add(tenantKvKey(record.key), record);
     for (const event of events) this.note(event);
     this.warn(expiryWarnings(record, Date.now()));
@@ -185,15 +227,22 @@ export function applyRefresh(master: MasterCopy, refreshed: Refreshed, actor: Ac
   master.store.set("refreshFailure", undefined);
 }
 
-/** Moves the tenant's keys from MASTER_KEY_PREVIOUS to MASTER_KEY. */
-export async function reseal(master: MasterCopy, { vault }: Config): Promise<void> {
-  if (isSealedUnderCurrentKey(vault, master.record)) return;
-  const keys = await sealAnew(vault, master.record);
-  master.update(keys, {
-    type: "settings",
-    code: "resealed",
-    actor: SYSTEM,
-    message: "The keys were sealed under the current MASTER_KEY.",
+/**
+ * Moves the keys of a live or shelved tenant from MASTER_KEY_PREVIOUS to MASTER_KEY. Its backups so far open only with
+ * the old key, so a new one is due at once.
+ */
+export async function reseal(master: MasterCopy, vault: Keyring): Promise<void> {
+  const { store, held } = master;
+  if (!held || store.isStaged || isSealedUnderCurrentKey(vault, held)) return;
+  const keys = await sealAnew(vault, held);
+  const message = "The keys were sealed under the current MASTER_KEY.";
+  const event = { type: "settings", code: "resealed", actor: SYSTEM, message } as const;
+  const shelf = store.get("shelf");
+  store.transaction(() => {
+    master.backups.bringForward(0);
+    if (!shelf) return master.update(keys, event);
+    store.set("shelf", { ...shelf, record: { ...held, ...keys } });
+    return master.note(event);
   });
 }
 

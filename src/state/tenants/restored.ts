@@ -1,4 +1,4 @@
-/** What holds for a tenant after a restore. A backup knows nothing of who was put out after it was taken. */
+/** What holds for a tenant after a restore or an undelete. It knows nothing of who was put out while it was away. */
 import { DAY, iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { TenantRecord } from "../../policy/record.ts";
@@ -13,23 +13,29 @@ export function awaitsSignIn({ restored }: MaybeRestored, { lastSignInAt }: { la
   return restored !== undefined && lastSignInAt < restored.at;
 }
 
-/** A backup does not say which assertions have been used, so none from before the restore is taken. */
+/** A backup does not say which assertions have been used, so none from before the tenant came back is taken. */
 export function requireIssuedSinceRestore({ restored }: MaybeRestored, issuedAt: number): void {
   if (!restored || issuedAt >= restored.at) return;
   throw new Refusal("expired", {
-    problem: "The assertion was issued before this tenant was restored from a backup.",
+    problem: `The assertion was issued before this tenant was ${restored.backup ? "restored from a backup" : "undeleted"}.`,
     expected: `an IssueInstant from ${iso(restored.at)} on`,
     received: iso(issuedAt),
     fix: "Sign in again. If the IdP's clock is slow, wait until it has passed that time.",
   });
 }
 
-export function restoredWarnings({ restored }: MaybeRestored, now: number): Warning[] {
-  if (!restored || now >= restored.at + WARN_FOR) return [];
-  const takenAt = iso(restored.backup.takenAt);
-  return [
-    { code: "restored", message: `This tenant was restored from a backup of ${takenAt}. ${whatToRedo(takenAt)}` },
-  ];
+export function restoredWarnings({ restored, settings }: TenantRecord, now: number): Warning[] {
+  if (!restored || restored.isDismissed || now >= restored.at + WARN_FOR) return [];
+  if (restored.backup) {
+    const takenAt = iso(restored.backup.takenAt);
+    const message = `This tenant was restored from a backup of ${takenAt}. ${whatToRedo(takenAt)}`;
+    return [{ code: "restored", message }];
+  }
+  const advice = settings.scim
+    ? "SCIM was refused meanwhile, so have the IdP send that time's changes again, and above all its removals."
+    : "Suspend anyone who should have been suspended meanwhile.";
+  const message = `This tenant was deleted on ${iso(restored.deletedAt)}, and undeleted on ${iso(restored.at)}. ${advice}`;
+  return [{ code: "restored", message }];
 }
 
 /** Each of these, left undone, can let someone in or give them another person's member. */
@@ -37,6 +43,6 @@ export function whatToRedo(since: string): string {
   return [
     `An IdP sends only changes, so apply every removal since ${since} again: deactivated, deleted and renamed users, and changes to groups.`,
     "Until then, whoever has since been given a leaver's name may sign in as the leaver's member.",
-    "Also repeat every suspension, unlinking, merge and revocation of a token, and every change of settings or keys: a newer rule is gone, and a removed certificate, client or key is back.",
+    "Also repeat every suspension, unlinking and merge, and every change of settings or keys: a newer rule is gone, and a removed certificate, client or key is back.",
   ].join(" ");
 }

@@ -1,7 +1,7 @@
 /** The gateway, with a way to fill a tenant quickly: POST /populate has its object admit a list of people. */
 
 import gateway, * as objects from "../../../src/index.ts";
-import { admit, stateOf } from "../../support/calls.ts";
+import { admit, backUpSoon, lastAutomaticBackup, stateOf } from "../../support/calls.ts";
 import { signInOf } from "./sign-in.ts";
 
 export const { Login, Member, Registry } = objects;
@@ -13,12 +13,24 @@ export class Tenant extends objects.Tenant {
     for (const name of names) await admit(this, signInOf(record, name), "a browser");
     return this.ctx.storage.sql.databaseSize;
   }
+
+  /** As a day after a change. */
+  backUpNow() {
+    backUpSoon(this.ctx.storage);
+    return this.ctx.storage.setAlarm(Date.now());
+  }
+
+  lastBackup() {
+    return lastAutomaticBackup(this.ctx.storage);
+  }
 }
 
 export default {
   async fetch(request, env) {
-    if (new URL(request.url).pathname !== "/populate") return gateway.fetch(request, env);
+    const { host, pathname } = new URL(request.url);
+    if (host !== "bench") return gateway.fetch(request, env);
     const { key, names } = await request.json();
-    return Response.json(await env.TENANT.getByName(key).admitAll(names));
+    const method = pathname === "/populate" ? "admitAll" : pathname.slice(1);
+    return Response.json((await env.TENANT.getByName(key)[method](names)) ?? null);
   },
 };

@@ -1,0 +1,132 @@
+/**
+ * The automatic backups in KV. Each is its lines in chunks, and each chunk is compressed by itself. The last one is also
+ * the manifest: it has the backup's own key, and metadata that describes all of it. It is written last, so a backup that
+ * is listed is whole, and a small one is a single write.
+ */
+import { utf8 } from "../../base/bytes.ts";
+import { DAY } from "../../base/time.ts";
+import { readBody } from "../../platform/body.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import type { TenantKey } from "../../policy/names.ts";
+import type { TenantRecord } from "../../policy/record.ts";
+import { type AutomaticBackup, BACKUPS_KEPT } from "../tenants/backup-schedule.ts";
+import { KEPT_FOR } from "../tenants/shelf.ts";
+import { type Contents, damaged } from "./format.ts";
+
+/** A chunk ends with the part that passes this, before it is compressed. */
+const CHUNK_BYTES = 4 * 1024 * 1024;
+const MAX_CHUNK_BYTES = 16 * 1024 * 1024;
+
+export interface Manifest extends AutomaticBackup, Contents {
+  instance: string;
+  /** About how many rows restoring it writes. */
+  rows: number;
+}
+
+type Metadata = { v: 1 } & (Manifest | Pick<Manifest, "takenAt">);
+
+const prefixOf = (key: TenantKey): string => `backup:${key}:`;
+
+export function nameOf({ key, instance }: TenantRecord, id: string): string {
+  return `${prefixOf(key)}${instance}:${id}`;
+}
+
+/** Collects one chunk. Only its compressed bytes are held. */
+export class Chunk {
+  readonly #gzip = new CompressionStream("gzip");
+  readonly #writer = this.#gzip.writable.getWriter();
+  readonly #compressed = new Response(this.#gzip.readable).arrayBuffer();
+  #bytes = 0;
+
+  get isFull(): boolean {
+    return this.#bytes >= CHUNK_BYTES;
+  }
+
+  add(part: object): Promise<void> {
+    const line = utf8(`${JSON.stringify(part)}\n`);
+    this.#bytes += line.length;
+    return this.#writer.write(line);
+  }
+
+  /** `backup.chunks` counts this one. With `manifest`, it is the last. */
+  async save(kv: KVNamespace, { name, chunks, takenAt }: AutomaticBackup, manifest?: Manifest): Promise<void> {
+    await this.#writer.close();
+    const metadata: Metadata = { v: 1, takenAt, ...manifest };
+    await kv.put(manifest ? name : `${name}:${chunks}`, await this.#compressed, { metadata });
+  }
+}
+
+/** The lines of a backup's chunk. The first chunk is number 1. */
+export async function readChunk(kv: KVNamespace, { name, chunks }: Manifest, number: number): Promise<string[]> {
+  if (number > chunks) throw damaged("It is cut short: its last part is missing.");
+  const stored = await kv.get(number === chunks ? name : `${name}:${number}`, "arrayBuffer");
+  if (!stored) {
+    throw new Refusal("unavailable", {
+      problem: `KV does not have chunk ${number} of the backup's ${chunks}.`,
+      fix: "If the backup is new, try again in a minute. Otherwise restore another.",
+    });
+  }
+  const body = new Blob([stored]).stream().pipeThrough(new DecompressionStream("gzip"));
+  const bytes = await readBody({ headers: new Headers(), body }, MAX_CHUNK_BYTES).catch(() => null);
+  if (!bytes) throw damaged(`Its chunk ${number} cannot be unpacked.`);
+  return new TextDecoder().decode(bytes).split("\n").filter(Boolean);
+}
+
+/** Every key under a tenant's name, of any instance that has had it. */
+async function listKeys(kv: KVNamespace, key: TenantKey): Promise<{ name: string; metadata?: Metadata }[]> {
+  const keys: { name: string; metadata?: Metadata }[] = [];
+  for (let cursor: string | undefined; ; ) {
+    const page = await kv.list<Metadata>({ prefix: prefixOf(key), cursor });
+    keys.push(...page.keys);
+    if (page.list_complete) return keys;
+    cursor = page.cursor;
+  }
+}
+
+function manifestsAmong(keys: { metadata?: Metadata }[]): Manifest[] {
+  const manifests = keys.flatMap(({ metadata }) => (metadata && "chunks" in metadata ? metadata : []));
+  return manifests.sort((a, b) => b.takenAt - a.takenAt);
+}
+
+/** Newest first. */
+export async function listBackups(kv: KVNamespace, key: TenantKey): Promise<Manifest[]> {
+  return manifestsAmong(await listKeys(kv, key));
+}
+
+/** The keys of one instance's backups, or with none of all. `known` are backups that KV may not list yet. */
+export async function keysOfBackups(
+  kv: KVNamespace,
+  key: TenantKey,
+  instance: string | undefined,
+  known: AutomaticBackup[],
+): Promise<string[]> {
+  const listed = (await listKeys(kv, key)).map(({ name }) => name);
+  const others = known.flatMap(({ name, chunks }) => [
+    name,
+    ...Array.from({ length: chunks - 1 }, (_, at) => `${name}:${at + 1}`),
+  ]);
+  return [...new Set([...listed, ...others])]
+    .filter((name) => name.startsWith(prefixOf(key) + (instance ?? "")))
+    .sort();
+}
+
+/**
+ * Deletes all but this tenant's newest, of which `latest` has just been written. A tenant that was lost and then made
+ * anew never pushes out the backups of the lost one: those stay for as long as a deleted tenant's would.
+ */
+export async function prune(kv: KVNamespace, record: TenantRecord, latest: Manifest): Promise<void> {
+  const keys = await listKeys(kv, record.key);
+  const earlier = manifestsAmong(keys).filter(({ name }) => name !== latest.name);
+  const isNew = Date.now() < (record.restored?.at ?? record.createdAt) + KEPT_FOR;
+  const over = [
+    ...earlier.filter(({ instance }) => instance === record.instance).slice(BACKUPS_KEPT - 1),
+    ...earlier.filter(({ instance }) => instance !== record.instance && !isNew),
+  ];
+  // A manifest sorts before its chunks, so no backup is listed while they are going.
+  for (const { name, metadata } of keys) {
+    const manifest = [latest, ...earlier].find((one) => name.startsWith(one.name));
+    // Chunks with no manifest are of a backup that was given up, unless they are so new that KV has yet to list it.
+    const isOver = manifest ? over.includes(manifest) : (metadata?.takenAt ?? 0) < Date.now() - DAY / 2;
+    if (isOver) await kv.delete(name);
+  }
+}

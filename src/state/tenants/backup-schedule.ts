@@ -1,0 +1,89 @@
+/** When a tenant next backs itself up: within a day of each change, and at most once a day unless something calls for it. */
+import { DAY, HOUR, MINUTE } from "../../base/time.ts";
+import type { Store } from "../../platform/storage.ts";
+import type { BackupRef } from "../../policy/record.ts";
+
+export interface AutomaticBackup extends BackupRef {
+  /** Its key in KV. */
+  name: string;
+  /** How many of its chunks have been written. */
+  chunks: number;
+  /** The ID of the one key under which it is both signed and sealed, if there is one. */
+  keyId: string | null;
+}
+
+interface Schedule {
+  /** No new backup begins before this. */
+  nextAt?: number;
+  /** `cursor` says how far the written chunks reach. */
+  underWay?: AutomaticBackup & { cursor: unknown };
+  /** Since the last chunk that was written. */
+  failures?: { count: number; retryAt: number };
+  /** The latest few, newest first. KV can take a minute to list one. */
+  written?: AutomaticBackup[];
+}
+
+export interface ScheduleValues {
+  backupSchedule: Schedule;
+  /** There until the first change after a backup has begun, so that a day's changes cost one write. */
+  isBackedUp: true;
+}
+
+export const BACKUPS_KEPT = 7;
+
+export class BackupSchedule {
+  readonly #store: Store<ScheduleValues>;
+
+  constructor(store: Store<ScheduleValues>) {
+    this.#store = store;
+  }
+
+  get state(): Schedule {
+    return this.#store.get("backupSchedule") ?? {};
+  }
+
+  /** A tenant from before automatic backups has no schedule, and is due at once. */
+  get dueAt(): number {
+    const { nextAt = 0, underWay, failures } = this.state;
+    return Math.max(failures?.retryAt ?? Date.now(), underWay ? 0 : this.#store.get("isBackedUp") ? Infinity : nextAt);
+  }
+
+  noteChange(): void {
+    if (this.#store.get("isBackedUp")) this.#store.set("isBackedUp", undefined);
+  }
+
+  /** For a change that cannot wait a day. */
+  bringForward(delay: number): void {
+    this.noteChange();
+    this.#update({ nextAt: Date.now() + delay, failures: undefined });
+  }
+
+  /** Call it in the transaction that takes the snapshot. */
+  begin(underWay: Schedule["underWay"]): void {
+    this.#store.set("isBackedUp", true);
+    this.#update({ underWay, nextAt: Date.now() + DAY });
+  }
+
+  advance(underWay: Schedule["underWay"]): void {
+    this.#update({ underWay, failures: undefined });
+  }
+
+  finish(backup: AutomaticBackup): void {
+    const written = [backup, ...(this.state.written ?? [])].slice(0, BACKUPS_KEPT + 1);
+    this.#update({ underWay: undefined, failures: undefined, written });
+  }
+
+  /** Each wait is twice the last. */
+  fail(): void {
+    const count = (this.state.failures?.count ?? 0) + 1;
+    this.#update({ failures: { count, retryAt: Date.now() + Math.min(MINUTE * 2 ** (count - 1), HOUR) } });
+  }
+
+  clear(): void {
+    for (const name of ["backupSchedule", "isBackedUp"] as const) this.#store.set(name, undefined);
+  }
+
+  #update(change: Schedule): void {
+    this.#store.set("backupSchedule", { ...this.state, ...change });
+  }
+}
