@@ -217,11 +217,9 @@ export class Store<Values> {
   /** An index cannot be renamed, and the staged tables need its name, so it is dropped. */
   #setAside(): void {
     const { kv, sql } = this.#storage;
-    const query = "SELECT name, sql FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL ORDER BY rowid";
-    const indexes = sql.exec<{ name: string; sql: string }>(query).toArray();
-    for (const { name } of indexes) sql.exec(`DROP INDEX ${name}`);
+    const indexes = dropIndexes(sql);
     for (const name of this.#tableNames()) sql.exec(`ALTER TABLE ${name} RENAME TO ${SET_ASIDE + name}`);
-    kv.put<SetAside>("setAside", { version: this.#version, indexes: indexes.map((index) => index.sql) });
+    kv.put<SetAside>("setAside", { version: this.#version, indexes });
     kv.delete("version");
   }
 
@@ -254,6 +252,14 @@ export class Store<Values> {
       else if (migration) this.#storage.sql.exec(migration);
     }
   }
+}
+
+/** Drops every index that has a name of its own. Returns the statements that make them again. */
+export function dropIndexes(sql: SqlStorage): string[] {
+  const query = "SELECT name, sql FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL ORDER BY rowid";
+  const indexes = sql.exec<{ name: string; sql: string }>(query).toArray();
+  for (const { name } of indexes) sql.exec(`DROP INDEX ${name}`);
+  return indexes.map((index) => index.sql);
 }
 
 function frozen<T>(value: T): T {

@@ -1,10 +1,12 @@
-import { globSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { globSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { afterAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { partsOf } from "../../src/cli/backup/file.ts";
+import { withDigests } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";
 import { runCommand } from "../support/command.ts";
+import { VARIABLES } from "../support/deployment.ts";
 import { createIdp } from "../support/idp.ts";
 import { startRelay } from "../support/relay.ts";
 import { send, startServer } from "../support/server.ts";
@@ -114,7 +116,7 @@ test("a file is read as Windows saves UTF-8, and damage is refused with its line
     [gzipSync(good), "compressed"],
     [Buffer.from(windows, "utf16le"), "save it as UTF-8"],
     [Buffer.from(windows, "utf16le").swap16(), "save it as UTF-8"],
-    [good.replace('"version":1', '"version":2'), "line 1: The backup is from a later release"],
+    [good.replace('"version":2', '"version":3'), "line 1: The backup is from a later release"],
     [good.replace("Monä", "Mona"), "line 2: The backup is damaged. A part does not match its digest"],
     [Buffer.from(good, "latin1"), "line 2: The backup is damaged"],
     [lines.with(1, "null").join("\n"), "line 2: The backup is damaged"],
@@ -148,19 +150,125 @@ test("the command reads every backup that is kept among the snapshots", async ()
   for (const file of files) expect((await Array.fromAsync(partsOf(file))).at(-1)).toHaveProperty("counts");
 });
 
-test("an organization is not handed to another enterprise that has taken its enterprise's name", async () => {
-  const [enterprise, organization] = ["enterprises/taken", "orgs/ward"];
-  await create(enterprise);
-  await create(organization, { enterprise: "taken" });
-  await samlgate(`backup family ${enterprise} ${organization}`);
-  await server.api("DELETE", organization);
-  expect((await samlgate("restore family")).stdout).toContain(`Restored ${organization}`);
+/** Rewrites a backup's file, with digests that fit. */
+function rewrite(file, edit) {
+  const parts = edit(JSON.parse(`[${textOf(file).trim().split("\n")}]`));
+  save(
+    file,
+    withDigests(parts)
+      .map((part) => JSON.stringify(part))
+      .join("\n"),
+  );
+}
 
-  for (const key of [organization, enterprise]) await server.api("DELETE", `${key}?purge=true`);
-  await create(enterprise);
-  expect(await samlgate("restore family")).toMatchObject({
-    status: 1,
-    stderr: expect.stringContaining(`${organization} was not restored. The tenant ${enterprise} is not the one`),
+const inFormat1 = ([header, ...others]) =>
+  [{ ...header, version: 1, enterprise: undefined }, ...others].map((part) => ({ ...part, signature: undefined }));
+
+test.each([1, 2])(
+  "in format %i, an organization is not handed to another enterprise of its enterprise's name",
+  async (format) => {
+    const [enterprise, organization] = [`enterprises/taken${format}`, `orgs/ward${format}`];
+    const restore = () => samlgate(`restore family${format}${format === 1 ? " --unsigned" : ""}`);
+    await create(enterprise);
+    await create(organization, { enterprise: `taken${format}` });
+    await samlgate(`backup family${format} ${enterprise} ${organization}`);
+    if (format === 1) rewrite(`family1/${organization}.jsonl`, inFormat1);
+    await server.api("DELETE", `${organization}?purge=true`);
+    expect((await restore()).stdout).toContain(`Restored ${organization}`);
+
+    for (const key of [organization, enterprise]) await server.api("DELETE", `${key}?purge=true`);
+    await create(enterprise);
+    expect(await restore()).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining(`${organization} was not restored. The tenant ${enterprise} is not the one`),
+    });
+    await expect(server.api("GET", organization)).rejects.toThrow("not_found");
+  },
+);
+
+test("a file that was edited is refused although its digests fit, and leaves the shelved tenant as it was", async () => {
+  await create("orgs/edited");
+  const [{ id }] = await membersOf("orgs/edited");
+  await server.api("POST", `orgs/edited/members/${id}/suspend`);
+  await samlgate("backup edited orgs/edited");
+  await server.api("DELETE", "orgs/edited");
+  expect((await samlgate("restore edited")).stderr).toContain("samlgate tenants undelete orgs/edited");
+  rewrite("edited/orgs/edited.jsonl", (parts) => {
+    parts[1].rows[0][parts[1].columns.indexOf("suspended")] = 0;
+    return parts;
   });
-  await expect(server.api("GET", organization)).rejects.toThrow("not_found");
+  expect(await samlgate("restore edited --older --unsigned")).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("does not match its signature"),
+  });
+  await server.api("POST", "orgs/edited/undelete");
+  expect(await membersOf("orgs/edited")).toMatchObject([{ id, suspended: true }]);
+});
+
+test("a restore says how many rows it will write, and needs --yes or --no-audit for a long audit log", async () => {
+  await create("orgs/long");
+  await samlgate("backup long orgs/long");
+  await server.api("DELETE", "orgs/long?purge=true");
+  rewrite("long/orgs/long.jsonl", (parts) => {
+    const [{ columns, rows }, { counts }] = [parts.find(({ table }) => table === "events"), parts.at(-1)];
+    const event = (number) => rows.at(-1).with(0, number).with(3, -number);
+    const page = (from) => ({
+      table: "events",
+      columns,
+      rows: Array.from({ length: 5000 }, (_, at) => event(from + at)),
+    });
+    return inFormat1([
+      ...parts.slice(0, -1),
+      ...[1, 5001, 10_001].map(page),
+      { counts: { ...counts, events: counts.events + 15_000 } },
+    ]);
+  });
+  const restore = (flags) => samlgate(`restore long --unsigned${flags}`);
+  expect(await restore("")).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/about 60,\d{3} rows.*--no-audit.*--yes/s),
+  });
+  await expect(server.api("GET", "orgs/long")).rejects.toThrow("not_found");
+  expect(await restore(" --no-audit")).toMatchObject({ status: 0, stderr: expect.stringMatching(/about \d{3} rows/) });
+  expect((await server.api("GET", "orgs/long/audit?type=sign_in")).items).toEqual([]);
+  await server.api("DELETE", "orgs/long?purge=true");
+  expect((await restore(" --yes")).status).toBe(0);
+  expect((await server.api("GET", "orgs/long/audit?type=sign_in")).items).toHaveLength(1);
+});
+
+test("after a rotation that doctor calls finished, a shelf opens and a lost tenant comes back under the new key alone", async () => {
+  const MASTER_KEY = "the next master key, which is long enough";
+  let own = await startServer();
+  onTestFinished(() => own.stop());
+  async function restart(variables, meanwhile = () => {}) {
+    await own.stop();
+    meanwhile();
+    own = await startServer({ storage: own.storage, port: own.port, variables });
+  }
+  const arrive = async (key, nameId) => (await new Browser(send).arrive(`${own.base}/${key}`, idp, { nameId })).code;
+  for (const key of ["orgs/lost", "orgs/shelved"]) await own.api("PUT", key, { idp: idp.settings });
+  for (const nameId of ["mona", "hubot"]) await arrive("orgs/lost", nameId);
+  await own.api("POST", `orgs/lost/members/${(await own.api("GET", "orgs/lost/members")).items[1].id}/suspend`);
+  await own.api("DELETE", "orgs/shelved");
+  const state = async () => [
+    (await own.api("GET", "orgs/lost/members")).items,
+    (await own.api("GET", "orgs/lost")).status.keys,
+  ];
+  const before = await state();
+
+  await restart({ MASTER_KEY, MASTER_KEY_PREVIOUS: VARIABLES.MASTER_KEY });
+  const doctor = async () => (await samlgate("doctor", own.base)).stdout;
+  expect(await doctor()).toContain("Keep it: 2 of the tenants");
+  await vi.waitFor(async () => expect(await doctor()).toContain("Every tenant is now sealed and backed up"), 30_000);
+  await restart({ MASTER_KEY });
+  await own.api("POST", "orgs/shelved/undelete");
+  expect(await arrive("orgs/shelved", "mona")).toBe(null);
+
+  await restart({ MASTER_KEY }, () => rmSync(join(own.storage, "do/samlgate-Tenant"), { recursive: true }));
+  await expect(own.api("GET", "orgs/lost")).rejects.toThrow("not_found");
+  expect((await samlgate("restore --automatic orgs/lost 0123", own.base)).stderr).toContain(
+    "tenants backups orgs/lost",
+  );
+  expect((await samlgate("restore --automatic orgs/lost", own.base)).stdout).toMatch(/Restored orgs.lost .* 2 members/);
+  expect([await state(), await arrive("orgs/lost", "hubot")]).toEqual([before, "suspended"]);
 });

@@ -259,7 +259,7 @@ describe("the deployment refuses, and makes no tenant", () => {
   test.each([
     ["a changed header", ({ values }) => values.serial++, "digest"],
     ["a changed row", (_, { rows }) => rows[0].reverse(), "digest"],
-    ["too many rows", (_, part) => Object.assign(part, { rows: Array(100_000).fill([{}]) }), "at most 1,000"],
+    ["too many rows", (_, part) => Object.assign(part, { rows: Array(100_000).fill([{}]) }), "at most 5,000"],
     ["a missing part", (_, __, parts) => parts.splice(2, 1), "digest"],
     ["a missing last page", (_, __, parts) => parts.splice(-2, 1), "digest"],
   ])("%s", (_, edit, cause) => refuses(edited(edit), cause));

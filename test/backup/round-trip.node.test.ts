@@ -229,7 +229,7 @@ testProperty(
     const outcomes = await tenant.outcomesAt(first, known);
     expect((await tenant.api("DELETE", "?purge=true")).status).toBe(204);
 
-    await restoreBackup(second.call, JSON.parse(JSON.stringify(parts)));
+    await restoreBackup(second.call, JSON.parse(JSON.stringify(parts)), { tokens: true });
     expect(await observe(tenant, second)).toEqual(before);
     // This also reaches the rows that no read shows.
     const again = await takeBackup(second.call, tenant.key);

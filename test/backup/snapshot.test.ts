@@ -4,10 +4,11 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { HOUR } from "../../src/base/time.ts";
 import { KEPT_TABLES } from "../../src/state/backup/contents.ts";
+import { MAX_PART_ROWS } from "../../src/state/backup/format.ts";
 import { scimTenant } from "../scim/client.ts";
 import { readEverything, restoreBackup, rowsOf, takeBackup } from "../support/backup.ts";
 import { advance, api, createTenant } from "../support/gateway.ts";
-import { inStorage, runAlarm, storedIn, tenantObject } from "../support/objects.ts";
+import { inStorage, rowsCountedIn, runAlarm, storedIn, tenantObject } from "../support/objects.ts";
 import { testProperty } from "../support/property.ts";
 
 const run = (tenant, work) => inStorage(tenantObject(tenant), (storage) => work(storage.sql));
@@ -25,7 +26,7 @@ const backedUp = (parts) => everyTable((table) => rowsOf(parts, table));
 /** Their profiles are large, so that they fill several parts. */
 const MEMBERS = 120;
 const ADD = `INSERT OR REPLACE INTO members (number, id, issuer, name_id, handle, created_at, last_sign_in_at, profile)
-  VALUES (?1, 'id-' || ?1, 'idp', '', 'name-' || ?2, 0, 0, json_object('emails', json_array(), 'padding', hex(zeroblob(2000))))`;
+  VALUES (?1, 'id-' || ?1, 'idp', '', 'name-' || ?2, 0, 0, json_object('emails', json_array(), 'padding', hex(zeroblob(4000))))`;
 const GROUP = "INSERT OR REPLACE INTO asserted_groups SELECT number, 'g' || ?2, ?2 FROM members WHERE number = ?1";
 
 /** Every way in which SQLite can change a row, on two numbers that may or may not be members'. */
@@ -86,6 +87,28 @@ test("it restores as it began, although a name passes to someone else between an
   await api("DELETE", `${tenant.key}?purge=true`);
   await restoreBackup(api, parts, { tokens: true });
   expect(await readEverything(api, tenant.key, scim)).toEqual(before);
+});
+
+test("rows that are added meanwhile are passed over once, and a bounded number in each call", async () => {
+  const tenant = await createTenant();
+  const addGroups = (from, count) =>
+    run(tenant, (sql) => {
+      const numbers = "WITH RECURSIVE n(i) AS (SELECT ?1 UNION ALL SELECT i + 1 FROM n WHERE i < ?1 + ?2 - 1)";
+      sql.exec(`${numbers} INSERT INTO asserted_groups SELECT 1, printf('%06d', i), 0 FROM n`, from, count);
+    });
+  await tenant.signedIn();
+  await addGroups(0, 6000);
+  let { id, cursor } = (await tenant.api("POST", "backups")).body;
+  await addGroups(6000, 20_000);
+  const [parts, reads] = [[], []];
+  const next = async () => {
+    const { body } = await tenant.api("POST", `backups/${id}/parts`, { cursor });
+    parts.push(body.part);
+    cursor = body.cursor;
+  };
+  while (cursor) reads.push((await rowsCountedIn(tenantObject(tenant), next)).read);
+  expect(rowsOf(parts, "asserted_groups")).toHaveLength(6000);
+  expect(Math.max(...reads)).toBeLessThanOrEqual(2 * MAX_PART_ROWS);
 });
 
 test("two at once each show their own moment", async () => {

@@ -8,7 +8,7 @@ import { runCommand } from "../support/command.ts";
 import { startRelay } from "../support/relay.ts";
 import { around, buildCompared } from "./builds.ts";
 import { callApi, origin, startGateway, TENANT } from "./gateway.ts";
-import { heapInUse } from "./inspector.ts";
+import { heapInUse, liveHeap } from "./inspector.ts";
 import { longestHold } from "./long-calls.ts";
 import { median, table } from "./report.ts";
 import { gatewayWorkers, startWorkerd } from "./workerd.ts";
@@ -90,18 +90,22 @@ async function measureAutomatic(gateway, members) {
   }
   const probe = { workerd, object: () => object("lastBackup") };
   const [hold, took] = await longestHold(probe, () => backUp(() => sleep(100)));
-  let heap = 0;
+  let [heap, live] = [0, 0];
   const growth = await workerd.peakGrowthOf(() => backUp(() => sleep(100)));
   await backUp(async () => {
     heap = Math.max(heap, await heapInUse(workerd, "core:user:gateway"));
   });
+  await backUp(async () => {
+    live = Math.max(live, await liveHeap(workerd, "core:user:gateway", () => object("lastBackup")));
+  });
   const [{ chunks }, [newest]] = [await object("lastBackup"), (await api("GET", "/backups")).items];
   assert.equal(newest.members, members);
 
-  await api("DELETE", "");
+  await assert.rejects(object("loseStorage"));
+  await assert.rejects(api("GET", ""), /not_found/);
   const began = performance.now();
   const relay = await startRelay(send, (_call, pass) => pass());
-  const { status, stderr } = await runCommand(relay.url, ["restore", "--automatic", TENANT, "--older", "--yes"]);
+  const { status, stderr } = await runCommand(relay.url, ["restore", "--automatic", TENANT, "--yes"]);
   relay.close();
   assert.equal(status, 0, stderr);
   const restoring = (performance.now() - began) / 1000;
@@ -109,10 +113,11 @@ async function measureAutomatic(gateway, members) {
   return {
     "Seconds in all": took / 1000,
     "The longest hold of the object, ms of CPU": hold,
-    "The most that the isolate held, with its garbage, MiB": heap,
+    "The largest heap after a full collection, MiB": live,
+    "The largest heap and buffers with no collection forced, MiB": heap,
     "Peak growth of the process, MiB": growth,
     "Writes to KV": chunks,
-    "Seconds to restore it in place of the shelved tenant": restoring,
+    "Seconds to restore it, after the object is lost": restoring,
   };
 }
 

@@ -58,6 +58,14 @@ test("export followed by apply restores a tenant's settings", async () => {
   expect((await samlgate("tenants list")).stdout).toMatch(/enterprises\/acme +Acme +never/);
   await samlgate("tenants delete enterprises/acme --yes");
   expect([await asJson("tenants list"), (await samlgate("tenants show enterprises/acme")).status]).toEqual([[], 1]);
+  expect((await samlgate("tenants list --shelved")).stdout).toMatch(/enterprises\/acme +Acme +20/);
+  expect((await samlgate("tenants undelete enterprises/acme")).stdout).toMatch(/^Undeleted.*Warning: .*undeleted on/s);
+  await samlgate("tenants dismiss-restored enterprises/acme");
+  expect((await samlgate("tenants show enterprises/acme")).stdout).not.toContain("undeleted on");
+  expect((await samlgate("tenants backups enterprises/acme")).stdout).toMatch(/^ID .*\n[0-9a-f]{16} .* present\n/);
+  expect((await samlgate("tenants delete enterprises/acme --purge")).status).toBe(2);
+  await samlgate("tenants delete enterprises/acme --purge --yes");
+  expect([await asJson("tenants list --shelved"), await asJson("tenants backups enterprises/acme")]).toEqual([[], []]);
   save("exported.json", exported);
   await samlgate("tenants apply enterprises/acme exported.json");
   expect((await samlgate("tenants export enterprises/acme")).stdout).toBe(exported);

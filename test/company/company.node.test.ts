@@ -4,7 +4,7 @@ import { CASES } from "./cases.ts";
 import { startDeployment } from "./gateway.ts";
 import { describeFailure, newTally, playSeed, replay, shorten } from "./history.ts";
 import { inMemory } from "./memory.ts";
-import { STORIES } from "./stories.ts";
+import { OUTAGE_STORIES, STORIES } from "./stories.ts";
 
 const SECONDS_TO_SHORTEN = 90;
 /** The exception must not become the rule, or the simulation would judge nobody. */
@@ -32,15 +32,20 @@ test.each([
     }
     console.info(`The simulated company: ${played} histories`, tally);
     expect(Math.min(tally.membersKept, tally.credentialsRefused)).toBeGreaterThan(0);
-    if (played >= 100) expect(tally.signInsExcused / tally.signIns).toBeLessThan(MOST_EXCUSED);
+    if (played < 100) return;
+    expect(tally.signInsExcused / tally.signIns).toBeLessThan(MOST_EXCUSED);
+    expect(tally.returns).toBeGreaterThan(0);
   },
 );
 
 test.each(CASES)("$name", ({ play }) => play(worker));
 
-test.each(STORIES)("$name", async ({ history }) => {
+test.each([
+  ...STORIES.map((story) => ({ ...story, deployment: memory })),
+  ...OUTAGE_STORIES.map((story) => ({ ...story, deployment: worker })),
+])("$name", async ({ history, deployment }) => {
   const tally = newTally();
-  const result = await replay(memory, history, tally);
+  const result = await replay(deployment, history, tally);
   if (result.fault) expect.fail(describeFailure(result));
   expect([result.history, tally.signInsExcused]).toEqual([history, 0]);
 });

@@ -24,6 +24,9 @@ export class Company {
   formerIdps = [];
   idps = new Map();
   hasScim = false;
+  isShelved = false;
+  /** The last one that the operator has taken. */
+  backup = null;
   /** Every name that anyone has had. */
   usedNames = new Set();
   told = new Told();
@@ -276,6 +279,7 @@ export class Company {
     this.#checkOwner(person, member, "sign-in");
     if (isWorking) this.#checkKept(person, member, [id, isSynced && idp.scimIdOf(person), ...names].filter(Boolean));
     this.#checkAccess(person, "sign-in", outcome, isWorking && isSynced && this.#isSettled);
+    for (const one of this.people.flatMap(({ credentials }) => credentials)) one.isPaused &&= one.member !== member;
     const made = Object.entries({ session, token }).map(([kind, use]) => ({ kind, use, member, mark }));
     person.credentials = [...person.credentials, ...made].slice(-KEPT_CREDENTIALS);
     person.members = [...person.members.filter((one) => one.id !== member), { id: member, mark, name }];
@@ -303,7 +307,8 @@ export class Company {
     for (const [index, { person, credential }] of all.entries()) {
       const [answer, what] = [answers[index], `${credential.kind} as ${this.nameOf(credential.member)}`];
       const isSuspended = person.suspensions.some(({ mark }) => this.told.connects([credential.mark], mark));
-      const mustFail = !person.isMistaken && (credential.isOver || isSuspended);
+      const isOff = this.isShelved || credential.isPaused;
+      const mustFail = isOff || (!person.isMistaken && (credential.isOver || isSuspended));
       if (mustFail && answer) throw new Fault("let in", `${person.label}'s ${what} still works.`);
       if (mustFail) this.tally.credentialsRefused++;
       if (answer) {

@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { listen } from "../../src/demo/server.ts";
+import { restoreBackup, takeBackup } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { createIdp } from "../support/idp.ts";
@@ -26,7 +27,8 @@ export async function startDeployment(release) {
     createIdp(),
   ]);
   return {
-    newTenant: (kind = "enterprises") => new Tenant(server.base, kind, app.url, signer),
+    newTenant: (kind = "enterprises") =>
+      Object.assign(new Tenant(server.base, kind, app.url, signer), { hasShelf: !release }),
     stop: () => Promise.all([server.stop(), app.server.close()]),
   };
 }
@@ -47,6 +49,7 @@ class Tenant {
       origin,
       signer,
       slug,
+      key: `${kind}/${slug}`,
       url: `${base}/${kind}/${slug}`,
       apiUrl: `${base}/.samlgate/api/v1/${kind}/${slug}`,
     });
@@ -61,6 +64,31 @@ class Tenant {
       throw new Fault("refused", `The operator's ${method} ${path} gave ${response.status} ${text}`);
     }
     return { ok: response.ok, status: response.status, body: text && JSON.parse(text) };
+  }
+
+  #call = (method, path, body) => this.api(method, path.slice(this.key.length), body, [409]);
+
+  takeBackup() {
+    return takeBackup(this.#call, this.key);
+  }
+
+  /** The IdP goes on using its SCIM token. */
+  async restore(parts) {
+    await restoreBackup(this.#call, parts, { tokens: true });
+  }
+
+  async purgeAndRestore() {
+    const parts = await this.takeBackup();
+    await this.api("DELETE", "?purge=true");
+    await this.restore(parts);
+  }
+
+  shelve() {
+    return this.api("DELETE", "");
+  }
+
+  undelete() {
+    return this.api("POST", "/undelete");
   }
 
   async hasMember(id) {

@@ -3,9 +3,12 @@ import { hash } from "node:crypto";
 import { Company } from "./company.ts";
 import { Fault } from "./gateway.ts";
 import { operatorMoves, setUpMoves } from "./operator-moves.ts";
+import { bringBack, outageMoves } from "./outages.ts";
 import { staffMoves } from "./staff-moves.ts";
 
 const LENGTH = 60;
+/** An outage comes before one move in this many. */
+const OUTAGE_EVERY = 120;
 
 /** How often each kind of move is drawn, when it is possible. Those that seldom are weigh more. */
 const WEIGHTS = {
@@ -52,6 +55,7 @@ export const newTally = () => ({
   credentialsRefused: 0,
   operatorActions: 0,
   merges: 0,
+  returns: 0,
 });
 
 /** Gives the `history` that was played, `lines` that add what came of each move, and the `fault` that ended it, if any. */
@@ -60,12 +64,18 @@ async function play(deployment, choose, tally = newTally()) {
   const [history, lines] = [[], []];
   try {
     for (;;) {
-      const moves = company.idp ? [...staffMoves(company), ...operatorMoves(company)] : [...setUpMoves(company)];
+      const moves = company.idp
+        ? [...staffMoves(company), ...operatorMoves(company), ...outageMoves(company)]
+        : [...setUpMoves(company)];
       const move = choose(moves, history);
       if (!move) return { history, lines };
       history.push(move.text);
-      lines.push(move.text);
       const { requests } = company.tenant;
+      if (company.isShelved && !move.isAtIdp) {
+        lines.push(await bringBack(company));
+        await company.checkCredentials();
+      }
+      lines.push(move.text);
       const outcome = await move.run();
       if (outcome) lines.push(`${lines.pop()} (${outcome})`);
       if (company.tenant.requests > requests) await company.checkCredentials();
@@ -75,15 +85,29 @@ async function play(deployment, choose, tally = newTally()) {
     if (fault instanceof Fault) return { history, lines, fault };
     throw new Error(`The simulation broke down after:\n${lines.join("\n")}`, { cause: fault });
   } finally {
-    await company.tenant.api("DELETE", "", undefined, [404]);
+    await company.tenant.api("DELETE", "?purge=true", undefined, [404]);
   }
 }
 
-/** It ends with the IdP catching up, and everyone trying the door once more. */
+/**
+ * It ends with the IdP catching up, and everyone trying the door once more. Outages are drawn apart from the other
+ * moves, so that a seed gives the same of those whether the deployment has outages or not.
+ */
 export function playSeed(deployment, seed, tally) {
   let drawn = 0;
-  const draw = (list) => list[hash("sha256", `${seed} ${drawn++}`, "buffer").readUInt32BE() % list.length];
-  function choose(moves, history) {
+  const numberFor = (name) => hash("sha256", `${seed} ${name}`, "buffer").readUInt32BE();
+  const draw = (list) => list[numberFor(drawn++) % list.length];
+  const ordinary = [];
+  function choose(moves, { length }) {
+    const outages = moves.flatMap((move) => Array(move.weight ?? 0).fill(move));
+    const outage =
+      numberFor(`outage ${length}`) % OUTAGE_EVERY === 0 && outages[numberFor(`which ${length}`) % outages.length];
+    if (outage) return outage;
+    const move = chooseOrdinary(moves, ordinary);
+    ordinary.push(move?.text);
+    return move;
+  }
+  function chooseOrdinary(moves, history) {
     if (history.length < LENGTH) {
       const kinds = [...new Set(moves.flatMap(({ kind }) => kind ?? []))];
       const kind = draw(kinds.flatMap((one) => Array(WEIGHTS[one]).fill(one)));

@@ -8,6 +8,10 @@ import { Refusal } from "../../src/platform/refusal.ts";
 import { ScimError } from "../../src/protocol/scim/errors.ts";
 import { patchGroup, patchUser } from "../../src/protocol/scim/patch.ts";
 import { SYSTEM } from "../../src/state/audit/log.ts";
+import { KEPT_TABLES } from "../../src/state/backup/contents.ts";
+import { signPart } from "../../src/state/backup/signing.ts";
+import { Snapshot } from "../../src/state/backup/snapshot.ts";
+import { Staging } from "../../src/state/backup/staging.ts";
 import { judge } from "../../src/state/credentials/verify.ts";
 import { ACTIONS, forgetIds, merge } from "../../src/state/directory/actions.ts";
 import { deleteUser, saveUser } from "../../src/state/directory/provision.ts";
@@ -16,6 +20,7 @@ import { signInFrom } from "../../src/state/directory/verified-sign-in.ts";
 import { TenantStorage } from "../../src/state/objects/tenant-storage.ts";
 import { users } from "../../src/state/scim/read.ts";
 import { saveGroup } from "../../src/state/scim/write-group.ts";
+import { VARIABLES } from "../support/deployment.ts";
 import { Fault } from "./gateway.ts";
 
 const HOUR = 3_600_000;
@@ -25,12 +30,18 @@ let clock = Date.now();
 function objectStorage(database) {
   const [statements, values] = [new Map(), new Map()];
   const exec = (query, ...bindings) => {
-    if (/;\s*\S/.test(query)) return void database.exec(query);
+    if (/;\s*\S/.test(query)) return database.exec(query) ?? { toArray: () => [] };
     if (!statements.has(query)) statements.set(query, database.prepare(query));
     // Node binds numbered parameters only by name.
     const byNumber = /\?\d/.test(query) && numbered(database, statements, query);
-    const rows = byNumber ? byNumber.all({ ...[null, ...bindings] }) : statements.get(query).all(...bindings);
-    return { toArray: () => rows };
+    const statement = byNumber || statements.get(query);
+    const all = (asArrays) => {
+      statement.setReturnArrays(asArrays);
+      return byNumber ? statement.all({ ...[null, ...bindings] }) : statement.all(...bindings);
+    };
+    const rows = all(false);
+    // Only a SELECT is read raw, so it can be run again.
+    return { toArray: () => rows, raw: () => all(true), [Symbol.iterator]: () => rows.values() };
   };
   function transactionSync(work) {
     database.exec("SAVEPOINT work");
@@ -47,6 +58,7 @@ function objectStorage(database) {
     get: (name) => values.get(name),
     put: (name, value) => values.set(name, value),
     delete: (name) => values.delete(name),
+    list: () => values.entries(),
   };
   return { sql: { exec }, kv, transactionSync };
 }
@@ -66,27 +78,40 @@ function numbered(database, statements, query) {
   return statements.get(key);
 }
 
-export function inMemory() {
+function openEmpty() {
   const database = new DatabaseSync(":memory:");
-  const storage = new TenantStorage(objectStorage(database));
+  const durable = objectStorage(database);
+  const storage = new TenantStorage(durable);
   storage.store.transaction(() => {});
   Object.assign(storage.master, { note() {}, warn() {} });
   database.exec("SAVEPOINT empty");
+  return { database, durable, storage };
+}
+
+export function inMemory() {
+  let [object, last] = [null, null];
   return {
     newTenant() {
-      database.exec("ROLLBACK TO empty");
-      storage.store.set("record", undefined);
-      return new Tenant(storage);
+      // Once tables have changed in a transaction, SQLite prepares every statement anew after each rollback.
+      if (!object || last.wasRestored) object = openEmpty();
+      object.database.exec("ROLLBACK TO empty");
+      for (const name of ["record", "shelf"]) object.storage.store.set(name, undefined);
+      last = new Tenant(object.storage, object.durable);
+      return last;
     },
   };
 }
 
 class Tenant {
   requests = 0;
+  hasShelf = true;
+  wasRestored = false;
   #storage;
+  #durable;
 
-  constructor(storage) {
+  constructor(storage, durable) {
     this.#storage = storage;
+    this.#durable = durable;
   }
 
   /** Each request is a minute later than the last. */
@@ -120,6 +145,31 @@ class Tenant {
         ? new Fault("refused", `The operator's ${method} ${path}: ${error.message}`)
         : error;
     }
+  }
+
+  shelve() {
+    this.#run(() => this.#storage.shelve([], undefined, SYSTEM));
+  }
+
+  undelete() {
+    this.#run(() => this.#storage.undelete(this.#storage.shelf, SYSTEM));
+  }
+
+  /** Every row goes through a snapshot and through staging, as in a backup that is restored. */
+  async purgeAndRestore() {
+    const { store, master } = this.#storage;
+    const [snapshot, staging] = [new Snapshot(this.#durable, "0"), new Staging(this.#durable)];
+    const values = { record: master.record, serial: store.get("serial") };
+    const pages = [];
+    this.wasRestored = true;
+    snapshot.begin(KEPT_TABLES);
+    for (let read = snapshot.read({ table: 0 }); read; read = snapshot.read(read.next)) pages.push(read.page);
+    this.#run(() => this.#storage.purge(values.record.key, [], []));
+    store.stage(store.latestVersion, () => staging.begin("0", { digest: "", choices: { audit: true } }));
+    for (const page of pages) staging.add(VARIABLES, "0", signPart(VARIABLES, staging.progress.digest, page));
+    await staging.buildIndexes();
+    store.adopt(values, [], () => {});
+    this.#run(() => master.bringBack(master.record, { id: "0", at: Date.now(), backup: {} }, {}));
   }
 
   hasMember(id) {
@@ -228,12 +278,13 @@ class Tenant {
           token.id,
           member.id,
         );
-        const isEnded = () => storage.deliveries.endingAfter(object, serial) || master.record.revokedThrough > serial;
+        const isEnded = () =>
+          storage.deliveries.endingAfter(object, serial) || (store.get("record")?.revokedThrough ?? Infinity) > serial;
         return {
           ...seen(directory.stateOf(member, 0)),
           session: () => !isEnded() && seen(directory.stateOf(directory.byObject(object), 0)),
           token() {
-            const isKept = store.read("SELECT 1 FROM tokens WHERE id = ?", token.id).length > 0;
+            const isKept = storage.tokens.find({ kind: "personal", id: token.id }) !== undefined;
             const { holder } = isKept && judge(token, master.record, directory);
             return holder && seen(holder);
           },

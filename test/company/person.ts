@@ -7,7 +7,7 @@ export class Person {
   members = [];
   /** By each mark that has stayed the same, the member that they must keep. */
   keeps = new Map();
-  /** Their latest sessions and tokens. One that `isOver` must never work again. */
+  /** Their latest sessions and tokens. One that `isOver` must never work again, nor one that `isPaused` until its member signs in. */
   credentials = [];
   /** Those of `members` that the operator has suspended. */
   suspensions = [];

@@ -5,7 +5,7 @@ const LABELS = ["Ann", "Ben", "Cat", "Dan", "Eve", "Gus"];
 const NAMES = ["kim", "lee", "max", "pat", "sam", "val", "zed"];
 const TEAMS = ["admins", "sales", "staff"];
 
-/** Each has the `text` that a history shows, a `kind` by which it is weighted, and `run`. */
+/** Each has the `text` that a history shows, a `kind` by which it is weighted, and `run`. One that `isAtIdp` needs no tenant. */
 export function* staffMoves(company) {
   const { people, idp, usedNames } = company;
   const isHere = ({ status }) => status === "working" || status === "on leave";
@@ -14,14 +14,21 @@ export function* staffMoves(company) {
   for (const label of unhired) {
     for (const name of free) {
       const kind = label !== unhired[0] ? null : usedNames.has(name) ? "hire a namesake" : "hire";
-      yield { kind, text: `${label} is hired as ${name}`, run: () => hire(company, new Person(label, false), name) };
+      yield {
+        kind,
+        isAtIdp: true,
+        text: `${label} is hired as ${name}`,
+        run: () => hire(company, new Person(label, false), name),
+      };
       if (!idp.hasGuests || company.options.needsMatch) continue;
       const run = () => hire(company, new Person(label, true), name);
-      yield { kind: kind && "invite", text: `${label} is invited as ${name}`, run };
+      yield { kind: kind && "invite", isAtIdp: true, text: `${label} is invited as ${name}`, run };
     }
   }
   for (const person of people) {
-    for (const move of movesOf(company, person, free)) yield { ...move, text: `${person.label} ${move.text}` };
+    for (const move of movesOf(company, person, free)) {
+      yield { ...move, isAtIdp: !["sign in", "try"].includes(move.kind), text: `${person.label} ${move.text}` };
+    }
   }
   for (const [index, person] of company.hasScim ? [...idp.pending].entries() : []) {
     const [text, isNext] = [`The IdP sends ${person.label}`, index === 0];

@@ -445,3 +445,31 @@ export const STORIES = [
      Dan signs in.`,
   ),
 ];
+
+/** These are played against the Worker, which alone can refuse a restore. */
+export const OUTAGE_STORIES = [
+  story(
+    "a leaver and a suspended member stay out through a deletion, although a backup has them in",
+    `The tenant connects Okta. ${ANN}. Ben is hired as lee. The IdP sends Ben. Ben signs in. The operator takes a backup.
+     Ann leaves. The IdP sends Ann. The operator suspends Ben. The operator deletes the tenant. Ann tries to sign in.
+     Ben signs in.`,
+  ),
+  story(
+    "a hire, a return from leave and a reused name since a backup all outlast a deletion",
+    `The tenant connects Okta. ${ANN}. Ben is hired as lee. The IdP sends Ben. Ben signs in. Ben goes on leave.
+     The IdP sends Ben. The operator takes a backup. Ben returns as lee. The IdP sends Ben. Ann leaves. The IdP sends Ann.
+     Cat is hired as kim. The IdP sends Cat. The operator deletes the tenant. Cat signs in. Ben signs in. Cat leaves.
+     The IdP sends Cat. Cat tries to sign in.`,
+  ),
+  story(
+    "someone who leaves while the tenant is shelved has no token that works",
+    `The tenant connects Entra ID. ${ANN}. The operator deletes the tenant. Ann leaves. Ben is hired as lee.
+     Ben signs in. The IdP sends Ann. Ann tries to sign in.`,
+  ),
+  story(
+    "a restore keeps who is who, and who is out",
+    `The tenant connects Okta. ${ANN}. Ann leaves. The IdP sends Ann. Ben is hired as lee. The IdP sends Ben. Ben signs in.
+     The operator backs the tenant up, purges it and restores it. Ann tries to sign in. Ben is renamed kim.
+     The IdP sends Ben. Ben signs in.`,
+  ),
+];

@@ -8,7 +8,7 @@ import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { encrypt } from "../support/encrypt.ts";
 import { submitAfresh } from "../support/forms.ts";
-import { advance, createTenant, idp, newBrowser, ORIGIN, send } from "../support/gateway.ts";
+import { advance, api, createTenant, idp, newBrowser, ORIGIN, send } from "../support/gateway.ts";
 import { OAuthClient } from "../support/mcp.ts";
 import { inStorage, loginObject, rebind, tenantObject } from "../support/objects.ts";
 import { createProvider, newVisitor } from "../support/oidc.ts";
@@ -121,9 +121,18 @@ test("writes a snapshot", async () => {
   const { refresh_token: replaced } = await client.connect(newBrowser(), idp);
   const grant = { clientId: client.id, replaced, ...(await client.refresh(replaced)).body };
 
-  const kv = Object.fromEntries(
-    await Promise.all((await env.PUBLISHED.list()).keys.map(async ({ name }) => [name, await env.PUBLISHED.get(name)])),
-  );
+  // A shelved tenant, and so an automatic backup.
+  const shelved = await createTenant({}, "enterprises", "umbrella");
+  await shelved.signedIn();
+  await shelved.api("POST", `members/${(await shelved.member()).id}/suspend`);
+  await api("DELETE", shelved.key);
+
+  const [kv, backups] = [{}, []];
+  for (const { name, metadata } of (await env.PUBLISHED.list()).keys) {
+    if (metadata)
+      backups.push({ name, metadata, base64: new Uint8Array(await env.PUBLISHED.get(name, "arrayBuffer")).toBase64() });
+    else kv[name] = await env.PUBLISHED.get(name);
+  }
   const names = {
     REGISTRY: ["registry"],
     TENANT: [
@@ -132,6 +141,7 @@ test("writes a snapshot", async () => {
       vouching.key,
       provider.key,
       granting.key,
+      shelved.key,
       "orgs/widgets",
       `${tenant.key}/refusals/${JSON.parse(kv[`tenant:${tenant.key}`]).instance}`,
     ],
@@ -154,6 +164,7 @@ test("writes a snapshot", async () => {
   const snapshot = {
     takenAt: Date.now(),
     kv,
+    backups,
     objects,
     cookies: Object.fromEntries(cookies),
     used,

@@ -2,9 +2,10 @@
 
 import { evictAllDurableObjects, reset, runDurableObjectAlarm, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { RECORD_VERSION } from "../../src/policy/record.ts";
 import { OBJECT_ID } from "../scim/client.ts";
+import { restoreAutomatic } from "../support/backup.ts";
 import { Browser } from "../support/browser.ts";
 import { VARIABLES } from "../support/deployment.ts";
 import { advance, anotherIsolate, api, idp, newBrowser } from "../support/gateway.ts";
@@ -27,6 +28,9 @@ async function restore(original) {
   );
   advance(snapshot.takenAt - Date.now());
   for (const [key, value] of Object.entries(snapshot.kv)) await env.PUBLISHED.put(key, value);
+  for (const { name, metadata, base64 } of snapshot.backups ?? []) {
+    await env.PUBLISHED.put(name, Uint8Array.fromBase64(base64), { metadata });
+  }
   for (const { binding, name, values, schema, rows } of snapshot.objects) {
     const stub = binding === "LOGIN" ? env.LOGIN.get(env.LOGIN.idFromString(name)) : env[binding].getByName(name);
     await runInDurableObject(stub, async (_object, { storage }) => {
@@ -192,6 +196,24 @@ test.each(SNAPSHOTS.filter(([, text]) => JSON.parse(text).people))("%s knows who
     await outcome("banned"),
   ]).toEqual([people.identified, people.replaced, people.restored, "suspended"]);
 });
+
+describe.each(SNAPSHOTS.filter(([, text]) => JSON.parse(text).backups))(
+  "%s brings a shelved tenant back",
+  (_file, text) => {
+    const key = "enterprises/umbrella";
+    test.each([
+      ["from its shelf", (call) => call("POST", `${key}/undelete`)],
+      ["from its automatic backup", (call) => restoreAutomatic(call, key, { older: true })],
+    ])("%s", async (_, bringBack) => {
+      await restore(text);
+      const send = await anotherIsolate();
+      const call = (method, path, body) => api(method, path, body, send);
+      expect((await call("GET", "shelved")).body.items).toMatchObject([{ tenant: key }]);
+      await bringBack(call);
+      expect((await call("GET", `${key}/members`)).body.items).toMatchObject([{ nameId: "mona", suspended: true }]);
+    });
+  },
+);
 
 test("data from a later release is refused, not misread", async () => {
   const later = { v: RECORD_VERSION + 1, settings: { publicPaths: ["/"] } };

@@ -1,7 +1,7 @@
 /** Runs every command of docs/backup.md in a shell, as it is written. Only the drill's port is changed, to a free one. */
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -29,43 +29,52 @@ function furnish() {
   symlinkSync(join(ROOT, "src"), join(folder, "src"));
   save("package.json", "{}");
   save("wrangler.toml", readFileSync(join(ROOT, "wrangler.toml")));
-  save("secrets.env", `ADMIN_TOKEN=${VARIABLES.ADMIN_TOKEN}\nMASTER_KEY=${VARIABLES.MASTER_KEY}\n`);
+  // As in the middle of a rotation, so that the drill works only if wrangler reads more than the two usual secrets.
+  const { ADMIN_TOKEN, MASTER_KEY } = VARIABLES;
+  save(
+    "secrets.env",
+    `ADMIN_TOKEN=${ADMIN_TOKEN}\nMASTER_KEY=${"new".repeat(12)}\nMASTER_KEY_PREVIOUS=${MASTER_KEY}\n`,
+  );
 }
 
-test("a backup by hand, a restore, a nightly backup and a drill", async () => {
-  const [server, idp, port] = await Promise.all([startServer(), createIdp(), freePort(0)]);
+test("an undelete, both kinds of restore, and a drill", async () => {
+  const [idp, port] = await Promise.all([createIdp(), freePort(0)]);
+  let server = await startServer();
   onTestFinished(() => server.stop());
   const page = readFileSync(join(ROOT, "docs/backup.md"), "utf8").replaceAll("8788", port);
-  const [backUp, schedule, restore, startDrill, drill, erase, ...others] = [...page.matchAll(/```sh\n(.*?)```/gs)].map(
-    ([, commands]) => commands,
-  );
+  const blocks = [...page.matchAll(/```sh\n(.*?)```/gs)].map(([, commands]) => commands);
+  const [undelete, restoreLost, backUp, restore, startDrill, drill, erase, ...others] = blocks;
   expect(others).toEqual([]);
   furnish();
   const shell = { SAMLGATE_URL: server.base, SAMLGATE_ADMIN_TOKEN: VARIABLES.ADMIN_TOKEN };
   const env = { ...process.env, ADMIN_TOKEN: undefined, MASTER_KEY: undefined, ...shell };
-  const sh = async (commands, options = { cwd: folder, env }) =>
-    (await promisify(execFile)("/bin/sh", ["-ec", commands], options)).stdout;
+  const sh = async (commands) => (await promisify(execFile)("/bin/sh", ["-ec", commands], { cwd: folder, env })).stdout;
+  const members = async () => (await server.api("GET", "orgs/acme/members")).items;
   await server.api("PUT", "orgs/acme", { idp: idp.settings });
-  await server.api("PUT", "enterprises/globex", { idp: idp.settings, subdomain: true });
   await new Browser(send).arrive(`${server.base}/orgs/acme`, idp);
-  const { items } = await server.api("GET", "orgs/acme/members");
+  const items = await members();
 
-  expect(await sh(backUp)).toContain("Saved 2 tenants");
   await server.api("DELETE", "orgs/acme");
-  expect(await sh(restore)).toContain("Restored 1 tenant.");
-  expect((await server.api("GET", "orgs/acme/members")).items).toEqual(items);
+  await sh(undelete);
+  expect(await members()).toEqual(items);
 
-  mkdirSync(join(folder, "backups/2001-01-01"));
-  utimesSync(join(folder, "backups/2001-01-01"), 0, 0);
-  // cron gives a job hardly any variables, and starts it in another folder.
-  await sh((await sh(schedule)).replace(/^(\S+ ){5}/, ""), { cwd: "/", env: { HOME: folder } });
-  expect(readdirSync(join(folder, "backups"))).toEqual([expect.not.stringMatching(/^2001|^by/), "by-hand"]);
+  await server.stop();
+  rmSync(join(server.storage, "do/samlgate-Tenant"), { recursive: true });
+  server = await startServer({ storage: server.storage, port: server.port });
+  expect(await sh(restoreLost)).toContain("Restored 1 tenant.");
+  expect(await members()).toEqual(items);
+
+  await server.api("PUT", "enterprises/globex", { idp: idp.settings, subdomain: true });
+  expect(await sh(backUp)).toContain("Saved 2 tenants");
+  await sh(`npx --no-install samlgate ${/`(tenants delete [^`]+)`/.exec(page)[1]}`);
+  expect(await sh(restore)).toContain("Restored 1 tenant.");
+  expect(await members()).toEqual(items);
 
   const wrangler = spawn("/bin/sh", ["-c", startDrill], { cwd: folder, env, stdio: "ignore", detached: true });
   const exited = once(wrangler, "exit");
   try {
     await vi.waitFor(() => send(`http://localhost:${port}`), { timeout: 90_000, interval: 250 });
-    expect(await sh(drill)).toMatch(new RegExp(`Restored 2 tenants.*enterprises/globex.*${items[0].id}`, "s"));
+    expect(await sh(drill)).toMatch(new RegExp(`enterprises/globex.*Restored 2 tenants.*${items[0].id}`, "s"));
   } finally {
     process.kill(-wrangler.pid, "SIGINT");
     await exited;

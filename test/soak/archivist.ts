@@ -14,14 +14,14 @@ import { Deployment, untilAnswered } from "./deployment.ts";
 import { BACKUP_LOST, check, UNEXPECTED } from "./tally.ts";
 import { readOriginHost } from "./tenant.ts";
 
-const KEY = "enterprises/archived";
+export const KEY = "enterprises/archived";
 const WRITERS = 3;
 /** Makes each user large, so that they fill several parts. */
 const PADDING = "x".repeat(900);
 const KILL_AT_CALL = 5;
 
 /** Runs the command. With `kills`, workerd is killed while one of its calls is on its way, in the first tenant's middle. */
-async function samlgate(deployment, args, kills) {
+export async function samlgate(deployment, args, kills) {
   let calls = 0;
   const relay = await startRelay(deployment.send, async (_, pass) => {
     const [response] = await Promise.all([pass(), kills && ++calls === KILL_AT_CALL && deployment.restart()]);
@@ -62,32 +62,60 @@ export class Archivist {
   }
 
   async backUp({ kills }) {
-    let isOver = false;
-    const writers = Array.from({ length: WRITERS }, async (_, writer) => {
-      while (!isOver) await this.#change(writer);
-    });
     const sessions = this.#clients.flatMap((client) => client.sessions);
     const backup = {
       folder: scratchFolder(),
       kills,
-      people: this.#people.map((person) => [person, { ...person }]),
+      checkPeople: this.acknowledged(),
       tenants: this.#tenants.map((tenant) => ({
         ...tenant,
         nameIds: new Set(sessions.filter((session) => session.tenant === tenant).map(({ nameId }) => nameId)),
       })),
     };
-    await samlgate(this.#deployment, ["backup", backup.folder, KEY, ...this.#tenants.map(({ key }) => key)], kills);
-    isOver = true;
-    await Promise.all(writers);
+    const args = ["backup", backup.folder, KEY, ...this.#tenants.map(({ key }) => key)];
+    await this.whileChanging(() => samlgate(this.#deployment, args, kills));
     this.#backups.push(backup);
   }
 
+  async whileChanging(work) {
+    let isOver = false;
+    const writers = Array.from({ length: WRITERS }, async (_, writer) => {
+      while (!isOver) await this.#change(writer);
+    });
+    const result = await work();
+    isOver = true;
+    await Promise.all(writers);
+    return result;
+  }
+
+  /** Gives a function that checks that a deployment has all that has been acknowledged until now. */
+  acknowledged(tally = BACKUP_LOST) {
+    const people = this.#people.map((person) => [person, { ...person }]);
+    return async (copy) => {
+      for (const [person, then] of people) await this.#checkPerson(copy, then, person.mayBeDeleted, tally);
+    };
+  }
+
+  /** Users so large that an automatic backup has several chunks. */
+  async addBallast() {
+    const text = "x".repeat(8000);
+    for (let one = 0; one < 500; one++) {
+      const user = { userName: `ballast-${one}`, title: text, nickName: text, userType: text };
+      await this.#scimAt(this.#deployment, "POST", "Users", user, [409]);
+    }
+  }
+
+  /** Which shows that the edge serves the tenant. */
+  async signInSomeone() {
+    await this.#change(0);
+  }
+
   async restoreAll() {
-    for (const { folder, kills, people, tenants } of this.#backups) {
+    for (const { folder, kills, checkPeople, tenants } of this.#backups) {
       const copy = new Deployment();
       await copy.start();
-      await samlgate(copy, ["restore", folder], kills);
-      for (const [person, acknowledged] of people) await this.#checkPerson(copy, acknowledged, person.mayBeDeleted);
+      await samlgate(copy, ["restore", folder, "--tokens", "--yes"], kills);
+      await checkPeople(copy);
       for (const { key, version, nameIds } of tenants) {
         const restored = readOriginHost(new URL((await callApi(copy.send, "GET", key)).origin).host).version;
         check(BACKUP_LOST, restored >= version, `${key} has version ${restored}, not ${version}`);
@@ -131,14 +159,14 @@ export class Archivist {
   }
 
   /** What happened after the command was started may be in the backup too. */
-  async #checkPerson(copy, { id, memberId, version, deactivated, suspended, deleted }, mayBeDeleted) {
+  async #checkPerson(copy, { id, memberId, version, deactivated, suspended, deleted }, mayBeDeleted, tally) {
     const user = await this.#scimAt(copy, "GET", `Users/${id}`, undefined, [404]);
     const detail = `the user ${id} was restored as ${JSON.stringify({ ...user, title: undefined })}`;
-    if (deleted || !user.id) return check(BACKUP_LOST, !user.id && mayBeDeleted === true, detail);
-    check(BACKUP_LOST, Number(user.displayName) >= version && !(deactivated && user.active), detail);
+    if (deleted || !user.id) return check(tally, !user.id && mayBeDeleted === true, detail);
+    check(tally, Number(user.displayName) >= version && !(deactivated && user.active), detail);
     const member = await callApi(copy.send, "GET", `${KEY}/members/${memberId}`);
     const fits = member.scimUser?.id === id && member.username === `${user.userName}_soak`;
-    return check(BACKUP_LOST, fits && (member.suspended || !suspended), `${detail}, of ${JSON.stringify(member)}`);
+    return check(tally, fits && (member.suspended || !suspended), `${detail}, of ${JSON.stringify(member)}`);
   }
 
   #api(method, path, body) {

@@ -3,6 +3,7 @@
 export const SESSION_LOST = "Acknowledged sessions lost";
 export const SETTINGS_LOST = "Acknowledged settings lost";
 export const BACKUP_LOST = "Acknowledged changes missing from a restored backup";
+export const SHELF_LOST = "Acknowledged changes missing after an undelete";
 export const ACCEPTED_TWICE = "Assertions accepted twice";
 export const CODE_USED_TWICE = "Authorization codes that worked twice";
 export const REVIVED = "Revoked sessions back to life";
@@ -17,6 +18,7 @@ const counts = new Map(
     SESSION_LOST,
     SETTINGS_LOST,
     BACKUP_LOST,
+    SHELF_LOST,
     ACCEPTED_TWICE,
     CODE_USED_TWICE,
     REVIVED,

@@ -45,13 +45,15 @@ export async function rowsCountedIn(stub, work) {
   const [cursors, spies] = [[], []];
   await inStorage(stub, ({ sql, kv }) => {
     const exec = sql.exec.bind(sql);
-    spies.push(vi.spyOn(kv, "put"), vi.spyOn(kv, "delete"));
-    vi.spyOn(sql, "exec").mockImplementation((...query) => cursors[cursors.push(exec(...query)) - 1]);
+    const keepCursor = (...query) => cursors[cursors.push(exec(...query)) - 1];
+    spies.push(vi.spyOn(sql, "exec").mockImplementation(keepCursor), vi.spyOn(kv, "put"), vi.spyOn(kv, "delete"));
   });
   await work();
   return inStorage(stub, () => {
+    const values = spies.slice(1).flatMap((spy) => spy.mock.calls).length;
+    for (const spy of spies) spy.mockRestore();
     const total = (name) => cursors.reduce((sum, cursor) => sum + cursor[name], 0);
-    return { read: total("rowsRead"), written: total("rowsWritten") + spies.flatMap((spy) => spy.mock.calls).length };
+    return { read: total("rowsRead"), written: total("rowsWritten") + values };
   });
 }
 

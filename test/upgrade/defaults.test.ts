@@ -211,7 +211,7 @@ fromEachRelease((release) => {
     await commandFor(command, base)(`backup released/${release}`);
 
     await startAfresh();
-    await samlgate(`restore released/${release}`);
+    await samlgate(`restore released/${release} --unsigned --tokens`);
 
     await expectUpgraded(deployment, stored);
     await createTenant(stored.tenant.key, { unsolicited: "accept" });

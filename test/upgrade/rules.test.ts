@@ -91,7 +91,8 @@ fromEachRelease((release) => {
     await commandFor(command, base)(`backup guarded/${release}`);
 
     await startAfresh();
-    await commandFor(MAIN, base)(`restore guarded/${release}`);
+    await expect(commandFor(MAIN, base)(`restore guarded/${release}`)).rejects.toThrow("--unsigned");
+    await commandFor(MAIN, base)(`restore guarded/${release} --unsigned --tokens`);
 
     expect([await browser.status(tenant.url), (await client.refresh(before)).error]).toEqual([401, "invalid_grant"]);
     await expectGuarded(await gatherCallers());

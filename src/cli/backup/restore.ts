@@ -163,10 +163,15 @@ async function sendParts(
   rows: number,
 ): Promise<void> {
   const [sent, progress] = [new Checker(), progressOf(`Restoring ${params.tenant}`)];
+  let sending: Promise<unknown> = Promise.resolve();
   for await (const part of partsOf(file, sent)) {
-    if (!("format" in part)) await post(client, "POST /:tenant/restores/:id/parts", params, part);
+    // Each part is read and checked while the one before it is on its way.
+    await sending;
+    if (!("format" in part)) sending = post(client, "POST /:tenant/restores/:id/parts", params, part);
+    sending.catch(() => {});
     progress(`${sent.rows.toLocaleString("en")} of ${amount(rows, "row")} sent`);
   }
+  await sending;
 }
 
 async function chooseTenants(folder: string, names: string[]): Promise<TenantKey[]> {

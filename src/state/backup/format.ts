@@ -11,7 +11,7 @@ import { REFUSALS } from "./contents.ts";
 export const FORMAT = "samlgate-backup";
 export const FORMAT_VERSION = 2;
 
-export const MAX_PART_ROWS = 1000;
+export const MAX_PART_ROWS = 5000;
 /** A Durable Object's own limit. */
 const MAX_COLUMNS = 100;
 
@@ -69,7 +69,7 @@ const refusal = z.looseObject({
   actor: z.object({ type: z.string(), id: z.string().nullable() }).optional(),
 });
 
-const refusalsPart = z.strictObject({ refusals: z.array(refusal).max(MAX_PART_ROWS), ...proof });
+const refusalsPart = z.strictObject({ refusals: z.array(refusal).max(1000), ...proof });
 
 const trailerPart = z.strictObject({ counts: z.record(name, z.int().min(0)), ...proof });
 

@@ -26,8 +26,18 @@ export interface SnapshotPage {
 /** A table that had rows: its only page, or else what it takes to read it with its shadow. */
 type Source = Rows | Table;
 
-/** A page ends with the row that passes this. */
-const PAGE_CHARACTERS = 128 * 1024;
+interface Scanned {
+  page: Rows;
+  /** In characters of JSON. */
+  size: number;
+  after: Position["after"];
+  isLast: boolean;
+}
+
+/** A page ends with the row that passes its `characters`. */
+const PAGE = { rows: MAX_PART_ROWS, characters: 256 * 1024 };
+/** A table is small if it is within this. Finding that out for all of them is one step, in which nothing else runs. */
+const SMALL = { rows: 1000, characters: 128 * 1024 };
 /** They share one value, which can have 2 MB. */
 const COPIED_CHARACTERS = 512 * 1024;
 const STEP = 50;
@@ -46,12 +56,12 @@ export class Snapshot {
     const sources: Source[] = [];
     let room = COPIED_CHARACTERS;
     for (const table of describeTables(this.#storage.sql, tables)) {
-      const { rows, size, isLast } = this.#rows(table, undefined, false);
-      if (rows.length === 0) continue;
+      const { page, size, isLast } = this.#scan(table, undefined, false);
+      if (isLast && page.rows.length === 0) continue;
       const isCopied = isLast && size <= room;
       if (isCopied) room -= size;
       else this.#shadow(table);
-      sources.push(isCopied ? pageOf(table, rows) : table);
+      sources.push(isCopied ? page : table);
     }
     this.#storage.kv.put(this.#prefix, sources);
   }
@@ -61,9 +71,9 @@ export class Snapshot {
     for (const [index, source] of (this.#storage.kv.get(this.#prefix) as Source[]).entries()) {
       if (index < from.table) continue;
       if ("rows" in source) return { page: source, next: { table: index + 1 } };
-      const { rows } = this.#rows(source, index === from.table ? from.after : undefined, true);
-      const after = rows.at(-1)?.slice(0, source.key.length);
-      if (after) return { page: pageOf(source, rows), next: { table: index, after } };
+      const { page, after, isLast } = this.#scan(source, index === from.table ? from.after : undefined, true);
+      if (!isLast || page.rows.length > 0)
+        return { page, next: isLast ? { table: index + 1 } : { table: index, after } };
     }
     return null;
   }
@@ -82,42 +92,44 @@ export class Snapshot {
       CREATE TRIGGER ${shadow}_delete AFTER DELETE ON ${name} BEGIN ${copy} END`);
   }
 
-  /** Each begins with its key. Rows can be large, so they are fetched a few at a time. */
-  #rows(
-    table: Table,
-    after: Cell[] | undefined,
-    hasShadow: boolean,
-  ): { rows: Cell[][]; size: number; isLast: boolean } {
-    const rows: Cell[][] = [];
-    let size = 0;
-    while (rows.length + STEP <= MAX_PART_ROWS) {
-      const some = this.#step(table, hasShadow, rows.at(-1)?.slice(0, table.key.length) ?? after);
+  /**
+   * A page is bounded by the rows that it looks at, and not only by those that it keeps, since any number may have been
+   * added after the snapshot. So it can be empty. Rows can be large, so they are fetched a few at a time.
+   */
+  #scan(table: Table, from: Cell[] | undefined, hasShadow: boolean): Scanned {
+    const { name, columns, key } = table;
+    const most = hasShadow ? PAGE : SMALL;
+    const scanned: Scanned = { page: { table: name, columns, rows: [] }, size: 0, after: from, isLast: false };
+    for (let seen = 0; seen < most.rows && !scanned.isLast; seen += STEP) {
+      const some = this.#step(table, hasShadow, scanned.after);
       for (const row of some) {
-        if (size >= PAGE_CHARACTERS) return { rows, size, isLast: false };
-        size += JSON.stringify(row).length;
-        rows.push(row);
+        if (scanned.size >= most.characters) return scanned;
+        // A row's copy comes just before it, and stands for it.
+        if (key.every((_, index) => row[index] === scanned.after?.[index])) continue;
+        scanned.after = row.slice(0, key.length);
+        const [_isLive, isWanted, ...cells] = row.slice(key.length);
+        if (!isWanted) continue;
+        scanned.size += JSON.stringify(cells).length;
+        scanned.page.rows.push(cells);
       }
-      if (some.length < STEP) return { rows, size, isLast: true };
+      scanned.isLast = some.length < STEP;
     }
-    return { rows, size, isLast: false };
+    return scanned;
   }
 
+  /** Each row has its key, whether it is live, whether it belongs in the backup, and its columns. */
   #step(table: Table, hasShadow: boolean, after: Cell[] = []): Cell[][] {
     const { name, columns, key } = table;
-    const [shadow, shadowKey] = [this.#prefix + name, shadowKeyOf(table)];
-    const isPast = (these: string[]): string =>
-      after.length > 0 ? `(${listOf(these)}) > (${after.map((_, index) => `?${index + 1}`)})` : "TRUE";
     const isKept = KEPT_ROWS[name] ?? "TRUE";
-    const live = `SELECT ${listOf([...key, ...columns])} FROM ${name} AS live WHERE ${isPast(key)} AND ${isKept}`;
-    const orCopies = `AND NOT EXISTS (SELECT 1 FROM ${shadow} WHERE (${listOf(shadowKey)}) = (${listOf(key, "+live.")}))
-      UNION ALL SELECT ${listOf([...shadowKey, ...columns])} FROM ${shadow} WHERE ${isPast(shadowKey)} AND _existed AND ${isKept}`;
-    const query = `${live} ${hasShadow ? orCopies : ""} ORDER BY ${key.map((_, index) => index + 1)} LIMIT ${STEP}`;
+    const select = (from: string, by: string[], flags: string): string => {
+      const isPast = after.length > 0 ? `(${listOf(by)}) > (${after.map((_, index) => `?${index + 1}`)})` : "TRUE";
+      return `SELECT ${listOf(by)}, ${flags}, ${listOf(columns)} FROM ${from} WHERE ${isPast}`;
+    };
+    const copies = `UNION ALL ${select(this.#prefix + name, shadowKeyOf(table), `FALSE, _existed AND ${isKept}`)}`;
+    const order = Array.from({ length: key.length + Number(hasShadow) }, (_, index) => index + 1);
+    const query = `${select(name, key, `TRUE, ${isKept}`)} ${hasShadow ? copies : ""} ORDER BY ${order} LIMIT ${STEP}`;
     return [...this.#storage.sql.exec(query, ...after).raw<Cell[]>()];
   }
-}
-
-function pageOf({ name, columns, key }: Table, rows: Cell[][]): Rows {
-  return { table: name, columns, rows: rows.map((row) => row.slice(key.length)) };
 }
 
 /** These columns have no type. SQLite uses their index only against a value that has none either, hence each `+` above. */

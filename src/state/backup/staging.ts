@@ -5,6 +5,8 @@
 import { messageOf, quote } from "../../base/diagnosis.ts";
 import type { PlatformEnv } from "../../platform/config.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { dropIndexes } from "../../platform/storage.ts";
+import { pause } from "../../platform/turns.ts";
 import type { BackupRef, TenantRecord } from "../../policy/record.ts";
 import { kindsWhere } from "../credentials/kinds.ts";
 import type { Manifest } from "./archive.ts";
@@ -15,6 +17,7 @@ import {
   damaged,
   type Header,
   type LaterPart,
+  MAX_PART_ROWS,
   type Rows,
   requireCounts,
   requireDigest,
@@ -55,6 +58,7 @@ interface Progress extends Pick<RestorePlan, "choices"> {
 }
 
 const PLAN = "restorePlan";
+const INDEXES = "restoreIndexes";
 const PROGRESS = "restoreProgress";
 /** A Durable Object's own limit. */
 const MAX_BINDINGS = 100;
@@ -85,7 +89,9 @@ export class Staging {
     this.#storage = storage;
   }
 
+  /** Sorting a table once is several times as quick as keeping its indexes in order row by row, so those come last. */
   begin(id: string, plan: RestorePlan): void {
+    this.#storage.kv.put(INDEXES, dropIndexes(this.#storage.sql));
     this.#storage.kv.put(PLAN, plan);
     this.#advance({ id, digest: plan.digest, counts: {}, choices: plan.choices, isWhole: false, chunk: 1 });
   }
@@ -128,13 +134,26 @@ export class Staging {
     }
   }
 
+  /** Where it was cut off, it goes on. */
+  async buildIndexes(): Promise<void> {
+    const { kv, sql } = this.#storage;
+    const indexes = kv.get<string[]>(INDEXES) ?? [];
+    for (const [position, index] of indexes.entries()) {
+      const written = this.#storage.transactionSync(() => {
+        kv.put(INDEXES, indexes.slice(position + 1));
+        return fitting("its index", () => sql.exec(index).rowsWritten);
+      });
+      if (written > MAX_PART_ROWS) await pause();
+    }
+  }
+
   leaveChunk(id: string): void {
     const progress = this.progressOf(id);
     this.#advance({ ...progress, chunk: progress.chunk + 1 });
   }
 
   end(): void {
-    for (const name of [PLAN, PROGRESS]) this.#storage.kv.delete(name);
+    for (const name of [PLAN, PROGRESS, INDEXES]) this.#storage.kv.delete(name);
   }
 
   #advance(progress: Omit<Progress, "at">): void {
@@ -151,15 +170,22 @@ export class Staging {
     }
     const wanted = rowsWanted(table, rows, choices);
     const [atOnce, places] = [Math.floor(MAX_BINDINGS / columns.length), `(${columns.map(() => "?")})`];
-    try {
+    const insert = `INSERT INTO ${name} (${listOf(columns)}) VALUES `;
+    fitting(`the table ${name}`, () => {
       for (let from = 0; from < wanted.length; from += atOnce) {
         const some = wanted.slice(from, from + atOnce);
-        sql.exec(`INSERT INTO ${name} (${listOf(columns)}) VALUES ${some.map(() => places)}`, ...some.flat());
+        sql.exec(insert + Array(some.length).fill(places), ...some.flat());
       }
-    } catch (error) {
-      if (!/SQLITE_(CONSTRAINT|MISMATCH|TOOBIG)/.test(messageOf(error))) throw error;
-      throw damaged(`A row does not fit into the table ${name}: ${quote(messageOf(error))}.`);
-    }
+    });
+  }
+}
+
+function fitting<T>(place: string, write: () => T): T {
+  try {
+    return write();
+  } catch (error) {
+    if (!/SQLITE_(CONSTRAINT|MISMATCH|TOOBIG)/.test(messageOf(error))) throw error;
+    throw damaged(`A row does not fit into ${place}: ${quote(messageOf(error))}.`);
   }
 }
 

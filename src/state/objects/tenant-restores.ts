@@ -102,7 +102,7 @@ export class TenantRestores {
   /** As `add`, for all the parts in the next chunk of an automatic backup. Where it was cut off, it goes on. */
   addChunk(id: string): Promise<Returning | null> {
     return this.#step(async (staging, { laterPart, parseLine, readChunk, requireFields }) => {
-      const whole = this.#whole(staging, id);
+      const whole = await this.#whole(staging, id);
       if (whole) return whole;
       const [{ chunk, digest }, { automatic }] = [staging.progressOf(id), staging.plan];
       if (!automatic) throw new Refusal("conflict", { problem: "This restore is from a file, so send its parts." });
@@ -120,7 +120,7 @@ export class TenantRestores {
   finish(id: string, actor: Actor): Promise<TenantRecord> {
     return this.#step(async (staging, { damaged }) => {
       const { store, master } = this.#storage;
-      if (!this.#whole(staging, id)) throw damaged("It goes on after its last part.");
+      if (!(await this.#whole(staging, id))) throw damaged("It goes on after its last part.");
       if (!this.#finished(id)) {
         const { plan } = staging;
         const event = { type: "backup", code: "restored", actor, message: describe(plan) } as const;
@@ -174,10 +174,12 @@ export class TenantRestores {
     if (!plan.choices.older) throw laterCopy(plan, what, undeleteCommand(key));
   }
 
-  #whole(staging: Staging, id: string): Returning | null {
+  /** Null until the trailer has arrived. */
+  async #whole(staging: Staging, id: string): Promise<Returning | null> {
     const finished = this.#finished(id);
     if (finished) return { record: finished };
     if (!staging.progressOf(id).isWhole) return null;
+    await staging.buildIndexes();
     const { values, enterprise } = staging.plan;
     return { record: values.record, enterprise };
   }

@@ -102,7 +102,7 @@ export class Tenant extends DurableObject<TenantEnv> {
       await sendLogoutTokens(this.env, this.#storage);
       formerClients.dropFinished(Date.now());
     }
-    if (!busy) await this.#backups.advance();
+    await this.#backups.advance();
     await this.#settings.exclusively(async () => {
       const [forClients, shelf] = [Math.min(logouts.dueAt, formerClients.dueAt), store.get("shelf")];
       const dueAt = Math.min(forClients, this.#storage.backupDueAt, shelf ? erasedAt(shelf) : Infinity);

@@ -20,6 +20,11 @@ export class Tenant extends objects.Tenant {
     return this.ctx.storage.setAlarm(Date.now());
   }
 
+  async loseStorage() {
+    await this.ctx.storage.deleteAll();
+    this.ctx.abort();
+  }
+
   lastBackup() {
     return lastAutomaticBackup(this.ctx.storage);
   }
