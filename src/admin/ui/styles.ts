@@ -57,6 +57,7 @@ table { width: 100%; border-collapse: collapse; }
 th, td { padding: 0.75rem 1.25rem; text-align: left; vertical-align: top; }
 thead th { color: var(--muted); font-size: 0.8rem; font-weight: 600; white-space: nowrap; background: var(--inset); padding-block: 0.55rem; }
 tbody tr + tr { border-top: 1px solid var(--line); }
+td details { max-width: 20rem; }
 td .actor code { display: block; }
 td time, td .badge, td .actor { white-space: nowrap; }
 td a.name { color: var(--text); font-weight: 600; text-decoration: none; }
