@@ -6,10 +6,12 @@ import type { Command } from "@commander-js/extra-typings";
 import type { ParamOf } from "../admin/api/operation.ts";
 import type { InputOf, OperationId, Operations, OutputOf } from "../admin/api/operations.ts";
 import type { TenantView } from "../admin/tenants/tenant-view.ts";
+import type { TenantPage } from "../admin/tenants/tenants.ts";
 import { type Bytes, utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { isLoopback, parseHttpUrl } from "../base/urls.ts";
 import { KINDS, type TenantKey, tenantKey } from "../policy/names.ts";
+import { refuseAsLost } from "../state/tenants/shelf.ts";
 import { Failure, UsageError } from "./command.ts";
 
 const TIMEOUT_SECONDS = 60;
@@ -127,6 +129,8 @@ type Item<R extends Route> = Output<R> extends { items: (infer One)[] } ? One : 
 export class Client {
   readonly #base: string;
   readonly #token: string;
+  /** The tenants that a listing has said are lost. */
+  readonly lost = new Set<string>();
 
   constructor(url: string | undefined, token?: string) {
     this.#base = deploymentUrl(url);
@@ -174,7 +178,8 @@ export class Client {
   /** Every item of a listing, fetched a page at a time. */
   async *list<R extends Route>(route: R, params: Params<R>, filter?: Input<R>): AsyncGenerator<Item<R>> {
     for (let query = filter; ; ) {
-      const { items, cursor } = (await this.call(route, params, query)) as { items: Item<R>[]; cursor: string | null };
+      const { items, cursor, lost = [] } = (await this.call(route, params, query)) as TenantPage<Item<R>>;
+      for (const key of lost) this.lost.add(key);
       yield* items;
       if (cursor === null) return;
       query = Object.assign({}, filter, { cursor });
@@ -185,6 +190,11 @@ export class Client {
     const items: Item<R>[] = [];
     for await (const item of this.list(route, params, filter)) items.push(item);
     return items;
+  }
+
+  /** What to say of each tenant that is `lost`. */
+  get losses(): string[] {
+    return [...this.lost].map((key) => refuseAsLost("not_found", key).message);
   }
 
   /** Enterprises first, which is the order in which they must be applied. */

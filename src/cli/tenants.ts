@@ -3,7 +3,7 @@ import type { Preview, TenantView } from "../admin/tenants/tenant-view.ts";
 import { type Bytes, utf8 } from "../base/bytes.ts";
 import { messageOf, quote } from "../base/diagnosis.ts";
 import { decodeFile } from "../base/text.ts";
-import type { TenantKey } from "../policy/names.ts";
+import { kindOf, type TenantKey } from "../policy/names.ts";
 import { undeleteCommand } from "../state/tenants/shelf.ts";
 import { type ApiOptions, Client, ifRevision, TENANT, withApi } from "./client.ts";
 import { Failure, matching, readInput, UsageError } from "./command.ts";
@@ -24,14 +24,17 @@ export function tenants(command: Command): void {
     .description("List the tenants, with their warnings")
     .option("--shelved", "List those that were deleted and can be undeleted")
     .action(async ({ shelved }) => {
+      const client = api();
       if (shelved) {
-        const items = await api().all("GET /shelved", {});
+        const items = await client.all("GET /shelved", {});
         const cells = items.map(({ tenant, name, deletedAt, erasedAt }) => [tenant, name ?? "", deletedAt, erasedAt]);
-        return report(group.opts(), items, table(["TENANT", "NAME", "DELETED", "KEPT UNTIL"], cells));
+        report(group.opts(), items, table(["TENANT", "NAME", "DELETED", "KEPT UNTIL"], cells));
+      } else {
+        const all = await client.tenants();
+        const views = all.map(([tenant, view]) => ({ tenant, ...view }));
+        report(group.opts(), views, table(["TENANT", "NAME", "LAST SIGN-IN", "WARNINGS"], all.map(summaryOf)));
       }
-      const all = await api().tenants();
-      const views = all.map(([tenant, view]) => ({ tenant, ...view }));
-      report(group.opts(), views, table(["TENANT", "NAME", "LAST SIGN-IN", "WARNINGS"], all.map(summaryOf)));
+      note(...client.losses);
     });
 
   group
@@ -72,12 +75,12 @@ export function tenants(command: Command): void {
       "Deletes a tenant. Its apps stop answering and its sessions end. All else is shelved for 30 days, and then erased.",
     )
     .argument(...TENANT)
-    .option("--purge", "Erase a live or shelved tenant at once, with its automatic backups")
+    .option("--purge", "Erase a live, shelved or lost tenant at once, with its automatic backups")
     .option("--yes", "Confirm it. Nothing is deleted without this")
     .option(...REVISION)
     .action(async (key, { purge, yes, revision }) => {
       const effect = purge
-        ? `This erases the keys, members, audit log and automatic backups of ${key} for good.`
+        ? `This erases the keys, members, audit log and automatic backups of ${key} for good.${kindOf(key) === "enterprises" ? " Its shelved organizations can then not be undeleted." : ""}`
         : `This stops the apps of ${key} and ends its sessions. It can be undeleted for 30 days.`;
       if (!yes) throw new UsageError(`${effect} Add --yes to go on.`);
       await api().call("DELETE /:tenant", { tenant: key }, { purge: purge && "true" }, ifRevision(revision));
@@ -93,7 +96,10 @@ export function tenants(command: Command): void {
     .argument(...TENANT)
     .action(async (key) => {
       const view = await api().call("POST /:tenant/undelete", { tenant: key });
-      const paused = "Everyone has to sign in again, and their own tokens and published keys are paused until they do.";
+      const paused =
+        view.status.signsInThrough === key
+          ? "Everyone has to sign in again, and their own tokens and published keys are paused until they do."
+          : `Its members and their tokens are those of ${view.status.signsInThrough}, and go on as they were.`;
       report(group.opts(), view, [`Undeleted ${key}. ${paused}`, ...warningsIn(view)]);
     });
 
@@ -103,11 +109,13 @@ export function tenants(command: Command): void {
     .argument(...TENANT)
     .action(async (key) => {
       const backups = await api().all("GET /:tenant/backups", { tenant: key });
-      const cells = backups.map(({ id, takenAt, members, instance, isUnderMasterKey }) => [
-        ...[id, takenAt, String(members), instance.slice(0, 8)],
+      const cells = backups.map(({ id, takenAt, members, isUnderMasterKey }) => [
+        id,
+        takenAt,
+        String(members),
         isUnderMasterKey ? "present" : "earlier",
       ]);
-      report(group.opts(), backups, table(["ID", "TAKEN", "MEMBERS", "INSTANCE", "MASTER_KEY"], cells));
+      report(group.opts(), backups, table(["ID", "TAKEN", "MEMBERS", "MASTER_KEY"], cells));
     });
 
   group
@@ -116,7 +124,7 @@ export function tenants(command: Command): void {
     .argument(...TENANT)
     .action(async (key) => {
       await api().call("DELETE /:tenant/warnings/restored", { tenant: key });
-      report(group.opts(), { dismissed: key }, [`${key} no longer has the warning restored.`]);
+      report(group.opts(), { dismissed: key }, [`${key} does not have the warning restored now.`]);
     });
 }
 

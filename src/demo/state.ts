@@ -68,8 +68,10 @@ export async function prepareTenants(
   now: Ports,
 ): Promise<void> {
   for (const { tenant } of await api.all("GET /shelved", {})) {
-    if (tenant in samples)
-      await api.call("POST /:tenant/undelete", { tenant }).catch(complain(`${tenant} could not be undeleted`));
+    if (!(tenant in samples)) continue;
+    // One that names the gateway's last port cannot come back as it is, and so is made anew.
+    const purge = (): Promise<unknown> => api.call("DELETE /:tenant", { tenant }, { purge: "true" });
+    await api.call("POST /:tenant/undelete", { tenant }).catch(purge);
   }
   const stored = new Map<string, TenantView>(await api.tenants());
   const changed = [...stored].flatMap(([key, view]): [string, object][] => {
@@ -86,11 +88,9 @@ export async function prepareTenants(
 
 /** A refusal does not stop the demo, as its console is where the cause can be put right. */
 async function save(api: Client, key: string, settings: object): Promise<void> {
-  await api.call("PUT /:tenant", { tenant: key }, settings).catch(complain(`${key} could not be saved`));
-}
-
-function complain(what: string): (error: unknown) => void {
-  return (error) => console.error(`${what}: ${messageOf(error)}`);
+  await api
+    .call("PUT /:tenant", { tenant: key }, settings)
+    .catch((error: unknown) => console.error(`${key} could not be saved: ${messageOf(error)}`));
 }
 
 /** A token is shown only once, so each start makes a new one in place of the last. */

@@ -84,11 +84,15 @@ export interface TenantRecord extends ResolvedSettings, TenantKeys {
   restored?: Return;
 }
 
-/** A tenant comes back either from a `backup`, or from the shelf where it has been since `deletedAt`. */
-export type Return = { id: string; at: number; isDismissed?: true } & (
-  | { backup: BackupRef; deletedAt?: undefined }
-  | { backup?: undefined; deletedAt: number }
-);
+export interface Return {
+  id: string;
+  at: number;
+  /** What it was restored from. An undelete keeps this for as long as the warning about it has not ended. */
+  backup?: BackupRef;
+  /** When it was deleted, if this was an undelete. */
+  deletedAt?: number;
+  isDismissed?: true;
+}
 
 /** An organization's enterprise, as it was when the organization was backed up or deleted. */
 export interface EnterpriseRef {

@@ -1,13 +1,24 @@
 /** Every tenant backs itself up into KV, and comes back from there when its object is lost. */
-import { evictDurableObject } from "cloudflare:test";
+import { evictDurableObject, runDurableObjectAlarm } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "../../src/base/time.ts";
 import { scimTenant } from "../scim/client.ts";
 import { readEverything, restoreAutomatic, restoreBackup, takeBackup } from "../support/backup.ts";
+import { CONSOLE, operator } from "../support/console.ts";
 import { VARIABLES } from "../support/deployment.ts";
-import { advance, api, createTenant, idp, newBrowser, sendWith } from "../support/gateway.ts";
-import { inStorage, loseStorage, rebind, rowsCountedIn, runAlarm, tenantObject } from "../support/objects.ts";
+import { advance, api, createTenant, idp, newBrowser, ORIGIN, sendWith, unique } from "../support/gateway.ts";
+import {
+  inStorage,
+  loseStorage,
+  rebind,
+  refusalLogOf,
+  registry,
+  rowsCountedIn,
+  runAlarm,
+  storedIn,
+  tenantObject,
+} from "../support/objects.ts";
 import { read, withEveryToken } from "../support/tenants.ts";
 
 const backups = async (tenant) => (await tenant.api("GET", "backups")).body.items;
@@ -33,6 +44,13 @@ function kvWith(around) {
       return (key.prefix ?? key).startsWith("backup:") ? around(name, key, call) : call();
     };
   return { PUBLISHED: Object.fromEntries(["get", "put", "delete", "list"].map((name) => [name, method(name)])) };
+}
+
+/** The Registry sweeps a few names in each run. */
+async function sweepAfter(duration) {
+  advance(duration);
+  const dueAt = () => inStorage(registry(), (storage) => storage.getAlarm());
+  while (((await dueAt()) ?? Infinity) <= Date.now() + 1) await runDurableObjectAlarm(registry());
 }
 
 /** Enough for three chunks. */
@@ -86,6 +104,27 @@ describe("a tenant backs itself up", () => {
     expect(await keysOf(tenant)).toHaveLength(7);
   });
 
+  test("and loses none of the seven to the deletion that going back to one needs", async () => {
+    const tenant = await createTenant();
+    for (let day = 0; day < 7; day++) {
+      await tenant.signedIn({ nameId: `person-${day}` });
+      await wait(tenant, day === 0 ? MINUTE : DAY);
+    }
+    const [oldest] = (await backups(tenant)).slice(6);
+    await expect(restoreAutomatic(api, tenant.key, {}, oldest.id)).rejects.toThrow(
+      `${tenant.key} ${oldest.id} --older`,
+    );
+    for (const [method, path] of [
+      ["DELETE", ""],
+      ["POST", "/undelete"],
+      ["DELETE", ""],
+    ])
+      await api(method, tenant.key + path);
+    expect(await backups(tenant)).toHaveLength(8);
+    await restoreAutomatic(api, tenant.key, { older: true }, oldest.id);
+    expect((await tenant.api("GET", "members")).body.items).toHaveLength(1);
+  });
+
   test("as soon as it is used, if it is from before automatic backups", async () => {
     const tenant = await createTenant();
     await wait(tenant, MINUTE);
@@ -120,9 +159,12 @@ describe("a tenant backs itself up", () => {
       [{ type: "warning" }],
     ]);
     expect(tries).toBeLessThan(20);
+    expect((await read(tenant)).warnings).toMatchObject([
+      { code: "backup_failed", message: expect.stringContaining("over the limit") },
+    ]);
     await rebind(tenantObject(tenant), {});
     await wait(tenant, HOUR);
-    expect(await backups(tenant)).toHaveLength(1);
+    expect([(await backups(tenant)).length, (await read(tenant)).warnings]).toEqual([1, []]);
   });
 
   test("with few rows read and written, if it is small", async () => {
@@ -161,7 +203,7 @@ describe("a large one", () => {
     },
   );
 
-  test("leaves nothing in KV after a purge, although KV lists none of it yet", async () => {
+  test("is gone from KV soon after a purge, although KV listed none of it then", async () => {
     const tenant = await createTenant();
     await fill(tenant);
     await wait(tenant, MINUTE);
@@ -170,7 +212,13 @@ describe("a large one", () => {
     await rebind(tenantObject(tenant), kvWith(lagging));
     await api("DELETE", tenant.key);
     await api("DELETE", `${tenant.key}?purge=true`);
-    expect(await keysOf(tenant)).toEqual([]);
+    await rebind(tenantObject(tenant), {});
+    // KV may also go on listing what has been deleted, and the next tenant of that name must lose nothing.
+    advance(1000);
+    await tenant.save();
+    await wait(tenant, MINUTE);
+    await sweepAfter(2 * MINUTE);
+    expect([await backups(tenant), await keysOf(tenant)]).toMatchObject([[{ members: 0 }], [{}]]);
   });
 
   test.each([
@@ -251,21 +299,82 @@ describe("a tenant whose object is lost", () => {
     expect([(await tenant.member()).suspended, (await backups(tenant)).slice(1)]).toEqual([false, [newer, older]]);
   });
 
-  test("keeps its backups through a new tenant of its name, and through that one's purge", async () => {
-    const tenant = await createTenant();
-    await tenant.signedIn();
-    const { id } = await tenant.member();
+  test.each([
+    ["its own", []],
+    ["the Registry's too", [registry]],
+  ])("is not made anew by a script that applies its settings (the storage that is lost: %s)", async (_, others) => {
+    const tenant = await withBans();
     await wait(tenant, MINUTE);
-    const [lost] = await backups(tenant);
-    await loseStorage(tenantObject(tenant));
-    for (let day = 0; day < 9; day++) {
-      await tenant.save({ name: `Day ${day}` });
-      await wait(tenant, DAY);
-    }
-    await expect(restoreAutomatic(api, tenant.key, {}, lost.id)).rejects.toThrow(/409.*not the one.*--purge/);
-    await api("DELETE", `${tenant.key}?purge=true`);
+    for (const stub of [tenantObject(tenant), ...others.map((one) => one())]) await loseStorage(stub);
+    await expect(tenant.save()).rejects.toThrow(/409.*lost its storage.*restore --automatic.*--purge/);
     await restoreAutomatic(api, tenant.key);
-    expect((await tenant.member()).id).toBe(id);
+    expect(await tenant.refusal({ nameId: "hubot" })).toBe("suspended");
+  });
+
+  test("is named in lists and refusals, and keeps its hosts, whatever is tried on it", async () => {
+    const apps = [{ url: `https://${unique()}.example.net`, origin: ORIGIN }];
+    const tenant = await createTenant({ apps });
+    await wait(tenant, MINUTE);
+    await loseStorage(tenantObject(tenant));
+    for (const method of ["GET", "DELETE", "PUT"]) {
+      const { body } = await api(method, tenant.key, method === "PUT" ? {} : undefined);
+      expect(body.detail).toContain(`restore --automatic ${tenant.key}`);
+    }
+    expect((await api("GET", "orgs")).body.lost).toContain(tenant.key);
+    expect((await (await operator()).open(CONSOLE)).text).toContain(`${tenant.key} has lost its storage`);
+    await expect(createTenant({ apps })).rejects.toThrow(`belongs to ${tenant.key}`);
+  });
+
+  test("has its backups erased after 30 days, if it was shelved", async () => {
+    const tenant = await createTenant();
+    await api("DELETE", tenant.key);
+    await loseStorage(tenantObject(tenant));
+    expect((await api("GET", "shelved")).body.lost).toContain(tenant.key);
+    await sweepAfter(29 * DAY);
+    expect(await keysOf(tenant)).toHaveLength(1);
+    await sweepAfter(DAY + 3 * MINUTE);
+    expect(await keysOf(tenant)).toEqual([]);
+  });
+
+  test("hands its organization to no other enterprise, although that was deleted after the loss", async () => {
+    const enterprise = await createTenant({}, "enterprises");
+    const organization = await createTenant({ idp: undefined, enterprise: enterprise.slug });
+    await loseStorage(tenantObject(enterprise));
+    await api("DELETE", organization.key);
+    await api("DELETE", `${enterprise.key}?purge=true`);
+    await enterprise.save();
+    expect((await organization.api("POST", "undelete")).body.detail).toContain("is not the one");
+  });
+
+  test.each([
+    ["an enterprise that has since lost its IdP", (enterprise) => [enterprise, { idp: undefined }], true],
+    [
+      "an organization that has since joined one",
+      (enterprise, organization) => [organization, { enterprise: enterprise.slug }],
+      false,
+    ],
+  ])("lets in nobody whom another tenant has suspended meanwhile: %s", async (_, changeOf, isJoined) => {
+    const enterprise = await createTenant({}, "enterprises");
+    const organization = await createTenant(isJoined ? { enterprise: enterprise.slug } : {});
+    const [lost, change] = changeOf(enterprise, organization);
+    await wait(lost, MINUTE);
+    await lost.save(change);
+    await organization.signedIn();
+    await organization.api("POST", `members/${(await organization.member()).id}/suspend`);
+    await loseStorage(tenantObject(lost));
+    await restoreAutomatic(api, lost.key);
+    expect((await newBrowser().signIn(organization.url, idp)).code).toBe("suspended");
+  });
+
+  test("keeps its refusals through a restore that is given up", async () => {
+    const tenant = await createTenant();
+    await newBrowser().arrive(tenant.url, idp, { signed: "none" });
+    const [parts, log] = [await takeBackup(api, tenant.key), await refusalLogOf(tenant)];
+    await loseStorage(tenantObject(tenant));
+    await api("DELETE", await restoreBackup(api, parts.slice(0, -1)));
+    expect(await storedIn(log)).toContain("unsigned");
+    await api("DELETE", `${tenant.key}?purge=true`);
+    expect(await storedIn(log)).toBe("");
   });
 
   test("can be purged, which erases its backups and its record in KV", async () => {

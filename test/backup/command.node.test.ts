@@ -265,7 +265,11 @@ test("after a rotation that doctor calls finished, a shelf opens and a lost tena
   expect(await arrive("orgs/shelved", "mona")).toBe(null);
 
   await restart({ MASTER_KEY }, () => rmSync(join(own.storage, "do/samlgate-Tenant"), { recursive: true }));
-  await expect(own.api("GET", "orgs/lost")).rejects.toThrow("not_found");
+  expect(await samlgate("doctor", own.base)).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/problem .*restore --automatic orgs.lost/),
+  });
+  expect((await samlgate("backup after-loss", own.base)).status).toBe(1);
   expect((await samlgate("restore --automatic orgs/lost 0123", own.base)).stderr).toContain(
     "tenants backups orgs/lost",
   );

@@ -9,7 +9,17 @@ import { scimTenant } from "../scim/client.ts";
 import { readEverything, restoreBackup, takeBackup, withDigests } from "../support/backup.ts";
 import { CONSOLE, operator } from "../support/console.ts";
 import { press } from "../support/forms.ts";
-import { advance, anotherIsolate, api, createTenant, idp, newBrowser, ORIGIN, unique } from "../support/gateway.ts";
+import {
+  advance,
+  anotherIsolate,
+  api,
+  createTenant,
+  idp,
+  newBrowser,
+  ORIGIN,
+  sendWith,
+  unique,
+} from "../support/gateway.ts";
 import { createIdp } from "../support/idp.ts";
 import {
   inStorage,
@@ -21,7 +31,7 @@ import {
   storedIn,
   tenantObject,
 } from "../support/objects.ts";
-import { read, withEveryToken } from "../support/tenants.ts";
+import { deleteAndRestore, read, withEveryToken } from "../support/tenants.ts";
 import { pathIn } from "../support/walk.ts";
 
 const undelete = (tenant) => tenant.api("POST", "undelete");
@@ -234,6 +244,24 @@ describe("an undelete", () => {
     },
   );
 
+  test("keeps the warning of a restore that nobody has dismissed", async () => {
+    const tenant = await createTenant();
+    await deleteAndRestore(tenant);
+    const { body } = await undelete(await deleted(tenant));
+    expect(body.warnings).toMatchObject([{ message: expect.stringMatching(/every removal since.*undeleted on/) }]);
+  });
+
+  test("is still offered for other tenants when one's MASTER_KEY is gone", async () => {
+    const tenant = await deleted(await createTenant());
+    const secrets = {
+      MASTER_KEY: "a third key, which is long enough too",
+      MASTER_KEY_PREVIOUS: "a second key, which is long enough too",
+    };
+    await rebind(tenantObject(tenant), secrets);
+    const { items } = (await api("GET", "shelved", undefined, sendWith(secrets))).body;
+    expect(items).toContainEqual(expect.objectContaining({ tenant: tenant.key, isUnderMasterKey: false }));
+  });
+
   test("its warning can be dismissed, which wakes no token", async () => {
     const tenant = await withEveryToken();
     await undelete(await deleted(tenant));
@@ -318,6 +346,21 @@ describe("a restore of a shelved tenant", () => {
     expect(await shelved()).toContain(tenant.key);
     await expectLatest();
     expect(await schema()).toEqual(before);
+  });
+
+  test("brings back no suspension that was lifted in its enterprise, even when its last part is repeated", async () => {
+    const enterprise = await createTenant({}, "enterprises");
+    const organization = await createTenant();
+    await organization.signedIn();
+    const { id } = await organization.member();
+    await organization.api("POST", `members/${id}/suspend`);
+    await organization.save({ enterprise: enterprise.slug });
+    expect((await enterprise.api("POST", `members/${id}/restore`)).status).toBe(204);
+    const parts = await takeBackup(api, organization.key);
+    await deleted(organization);
+    const path = await restoreBackup(api, parts, { older: true });
+    expect((await api("POST", `${path}/parts`, parts.at(-1))).body.done).toBe(true);
+    await organization.signedIn();
   });
 
   test("never takes the place of another tenant of that name", async () => {

@@ -92,7 +92,7 @@ export class Archivist {
   acknowledged(tally = BACKUP_LOST) {
     const people = this.#people.map((person) => [person, { ...person }]);
     return async (copy) => {
-      for (const [person, then] of people) await this.#checkPerson(copy, then, person.mayBeDeleted, tally);
+      for (const [person, then] of people) await this.#checkPerson(copy, then, person, tally);
     };
   }
 
@@ -146,6 +146,7 @@ export class Archivist {
       Object.assign(person, { name: userName, version: person.version + 1 });
       if (!person.suspended && !person.deactivated) this.#freedNames.push(former);
     } else if (what === "deactivate") {
+      person.lastActiveName ??= person.name;
       await replace({ active: false });
       person.deactivated = true;
     } else if (what === "suspend") {
@@ -159,13 +160,21 @@ export class Archivist {
   }
 
   /** What happened after the command was started may be in the backup too. */
-  async #checkPerson(copy, { id, memberId, version, deactivated, suspended, deleted }, mayBeDeleted, tally) {
+  async #checkPerson(
+    copy,
+    { id, memberId, version, deactivated, suspended, deleted },
+    { mayBeDeleted, lastActiveName },
+    tally,
+  ) {
     const user = await this.#scimAt(copy, "GET", `Users/${id}`, undefined, [404]);
     const detail = `the user ${id} was restored as ${JSON.stringify({ ...user, title: undefined })}`;
     if (deleted || !user.id) return check(tally, !user.id && mayBeDeleted === true, detail);
     check(tally, Number(user.displayName) >= version && !(deactivated && user.active), detail);
     const member = await callApi(copy.send, "GET", `${KEY}/members/${memberId}`);
-    const fits = member.scimUser?.id === id && member.username === `${user.userName}_soak`;
+    // An inactive user takes no name, so renaming one leaves its member's as it was.
+    const fits =
+      member.scimUser?.id === id &&
+      member.username === `${user.active === false ? lastActiveName : user.userName}_soak`;
     return check(tally, fits && (member.suspended || !suspended), `${detail}, of ${JSON.stringify(member)}`);
   }
 

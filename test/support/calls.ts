@@ -62,7 +62,7 @@ export const checkSession = (member, id) => member.check(id);
 
 export const storedRecord = (storage) => new TenantStorage(storage).master.record;
 export const backUpSoon = (storage) => new TenantStorage(storage).master.backups.bringForward(0);
-export const lastAutomaticBackup = (storage) => storage.kv.get("backupSchedule")?.written?.[0];
+export const lastAutomaticBackup = (storage) => storage.kv.get("backupSchedule")?.last;
 export const hasNewsForClients = (storage) => new TenantStorage(storage).hasNewsForClients;
 export const recordWarnings = (storage, warnings) => new TenantStorage(storage).master.warn(warnings);
 

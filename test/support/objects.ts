@@ -70,6 +70,7 @@ export async function forgetOrigins(keys = []) {
     for (const { name } of tables.toArray()) {
       if (!released.includes(name) && !name.startsWith("_")) storage.sql.exec(`DROP TABLE ${name}`);
     }
+    storage.sql.exec("ALTER TABLE unsettled DROP COLUMN purges");
     for (const key of keys) storage.sql.exec("INSERT INTO tenants VALUES (?, NULL, 0, 0)", key);
     storage.kv.put("version", 2);
     await storage.deleteAlarm();

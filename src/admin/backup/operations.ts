@@ -27,7 +27,6 @@ type BackupPart = z.output<typeof backupPart>;
 const backupView = contents.omit({ events: true }).extend({
   id: z.string(),
   takenAt: time.describe("The moment that it shows."),
-  instance: z.string().describe("It differs for a tenant that was lost, and whose name another has now."),
   rows: z.int().describe("About how many rows restoring it writes."),
   isUnderMasterKey: z.boolean().describe("Whether it can be restored with no other key than the present MASTER_KEY."),
 });
@@ -35,8 +34,8 @@ export type BackupView = z.output<typeof backupView>;
 
 async function viewBackups({ env }: Admin, key: TenantKey): Promise<BackupView[]> {
   return (await listBackups(env.PUBLISHED, key)).map(
-    ({ id, takenAt, instance, members, scimUsers, scimGroups, rows, keyId }) => ({
-      ...{ id, takenAt: iso(takenAt), instance, members, scimUsers, scimGroups, rows },
+    ({ id, takenAt, members, scimUsers, scimGroups, rows, keyId }) => ({
+      ...{ id, takenAt: iso(takenAt), members, scimUsers, scimGroups, rows },
       isUnderMasterKey: keyId === signingKeyId(env),
     }),
   );

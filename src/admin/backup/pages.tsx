@@ -11,10 +11,9 @@ const COMMAND = "npx --no-install samlgate";
 
 export function Backups({ tenant, backups }: { tenant: OpenTenant; backups: BackupView[] }): JSX.Element {
   const { record, lastBackupAt } = tenant;
-  const rows = backups.map(({ id, takenAt, instance, members, isUnderMasterKey }) => [
+  const rows = backups.map(({ id, takenAt, members, isUnderMasterKey }) => [
     <>
       <time datetime={takenAt}>{readableTime(Date.parse(takenAt))}</time>
-      {instance !== record.instance && <p class="small muted">Of an earlier tenant with this name</p>}
       {!isUnderMasterKey && <p class="small muted">Needs an earlier MASTER_KEY</p>}
     </>,
     members.toLocaleString("en"),

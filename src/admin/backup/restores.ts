@@ -24,7 +24,7 @@ import {
 import { type RestoreChoices, type RestorePlan, requireSignature } from "../../state/backup/staging.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import { createCookieSecret, createKeys, sealAnew } from "../../state/tenants/keys.ts";
-import type { Returning } from "../../state/tenants/shelf.ts";
+import type { Returning } from "../../state/tenants/returning.ts";
 import type { Admin } from "../access.ts";
 import { type Call, operation, TENANT } from "../api/operation.ts";
 
@@ -128,7 +128,7 @@ async function beginRestore(
       problem: `The tenant ${key} exists, and a restore never overwrites one.`,
       fix:
         live.instance === record.instance
-          ? "To go back in time to this backup, delete the tenant, and then restore with --older."
+          ? `To go back in time to this backup, delete the tenant, and then ${automatic ? `run "samlgate restore --automatic ${key} ${header.id} --older"` : "restore with --older"}.`
           : "It is not the one that was backed up. To put that one in its place, delete it with --purge first.",
     });
   }

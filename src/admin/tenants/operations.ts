@@ -1,7 +1,7 @@
 import type { Kind } from "../../policy/names.ts";
 import { settingsSchema } from "../../policy/schema.ts";
 import type { Change } from "../../state/objects/tenant-settings.ts";
-import { type Call, operation, pageOf, TENANT } from "../api/operation.ts";
+import { type Call, operation, TENANT } from "../api/operation.ts";
 import { previewSettings } from "./notices.ts";
 import {
   deploymentStatus,
@@ -9,6 +9,7 @@ import {
   preview,
   readOnlyFields,
   tenantFilter,
+  tenantPageOf,
   tenantView,
   viewTenant,
 } from "./tenant-view.ts";
@@ -47,7 +48,7 @@ export const TENANT_OPERATIONS = {
     path: "/:kind",
     summary: "List organizations or enterprises",
     input: tenantFilter,
-    output: pageOf(tenantView),
+    output: tenantPageOf(tenantView),
     async run(call, { limit, cursor }) {
       const page = await listTenants(call, call.params.kind as Kind, limit, cursor);
       return { ...page, items: await Promise.all(page.items.map((tenant) => viewTenant(call, tenant))) };

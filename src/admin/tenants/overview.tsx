@@ -9,6 +9,7 @@ import { tenantKey } from "../../policy/names.ts";
 import { displayName, type Idp } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { refusalLog } from "../../state/objects/env.ts";
+import { refuseAsLost } from "../../state/tenants/shelf.ts";
 import { type Admin, isOperator, may } from "../access.ts";
 import { OPERATIONS } from "../api/operations.ts";
 import { firstAppPage, NEW_TENANT } from "../apps/pages.tsx";
@@ -177,11 +178,12 @@ const PAGE_SIZE = 25;
 
 export async function tenantListPage(context: ConsoleContext): Promise<Response> {
   const after = context.url.searchParams.get("cursor") ?? "";
-  const [{ items, cursor }, shelved] = await Promise.all([
+  const [{ items, cursor, lost = [] }, shelved] = await Promise.all([
     listTenants(context, null, PAGE_SIZE, after),
     after ? null : listShelved(context, SHELF_PAGE_SIZE),
   ]);
-  if (items.length === 0 && shelved?.items.length === 0) return firstAppPage(context);
+  const losses = [...lost, ...(shelved?.lost ?? [])].map((key) => refuseAsLost("not_found", key));
+  if (items.length + losses.length === 0 && shelved?.items.length === 0) return firstAppPage(context);
   const rows = await Promise.all(
     items.map(async (tenant) => [
       <>
@@ -201,6 +203,7 @@ export async function tenantListPage(context: ConsoleContext): Promise<Response>
         <h1>Tenants</h1>
         <LinkButton to="/new" label="Add a tenant" primary />
       </div>
+      <Warnings warnings={losses} />
       <Table columns={["Tenant", ...HEALTH_LABELS]} rows={rows}>
         <Empty heading="No live tenants" text="Add one, or undelete one." />
       </Table>

@@ -33,7 +33,7 @@ export function ShelvedTenants({ items, cursor }: Page<ShelvedView>): JSX.Elemen
         to="/purge"
         fields={{ tenant, deletedAt }}
         label="Erase now"
-        effect={`This erases ${tenant} with its keys, members, audit log and automatic backups, and frees its name. It cannot be undone.`}
+        effect={`This erases ${tenant} with its keys, members, audit log and automatic backups, and frees its name. It cannot be undone.${tenant.startsWith("enterprises/") ? " Its deleted organizations can then not be undeleted." : ""}`}
       />
     </div>,
   ]);

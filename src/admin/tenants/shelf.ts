@@ -6,10 +6,10 @@ import { Refusal } from "../../platform/refusal.ts";
 import { registry, tenantObject } from "../../state/objects/env.ts";
 import { isSealedUnderCurrentKey } from "../../state/tenants/keys.ts";
 import { erasedAt } from "../../state/tenants/shelf.ts";
-import { type Admin, type Page, toPage } from "../access.ts";
-import { type Call, operation, pageOf, TENANT, time } from "../api/operation.ts";
-import { lastBackup, tenantFilter, tenantView, viewLastBackup, viewTenant } from "./tenant-view.ts";
-import { getTenant, noSuchTenant } from "./tenants.ts";
+import { type Admin, toPage } from "../access.ts";
+import { type Call, operation, TENANT, time } from "../api/operation.ts";
+import { lastBackup, tenantFilter, tenantPageOf, tenantView, viewLastBackup, viewTenant } from "./tenant-view.ts";
+import { getTenant, lostAmong, noSuchTenant, type TenantPage } from "./tenants.ts";
 
 const shelvedView = z.object({
   tenant: z.string().describe("As in orgs/acme."),
@@ -22,11 +22,11 @@ const shelvedView = z.object({
 export type ShelvedView = z.output<typeof shelvedView>;
 
 const deletion = z.strictObject({
-  purge: z.enum(["true", "false"]).optional().describe("With true, a live or shelved tenant is erased at once."),
+  purge: z.enum(["true", "false"]).optional().describe("With true, a live, shelved or lost tenant is erased at once."),
 });
 
 /** The cursor is the last tenant's key. Reading a shelf also seals it under the current MASTER_KEY. */
-export async function listShelved(admin: Admin, size: number, cursor = ""): Promise<Page<ShelvedView>> {
+export async function listShelved(admin: Admin, size: number, cursor = ""): Promise<TenantPage<ShelvedView>> {
   const page = toPage(await registry(admin.env).listShelved(cursor, size + 1), size, (key) => key);
   const shelves = await Promise.all(page.items.map((key) => tenantObject(admin.env, key).shelf.state()));
   const items = shelves
@@ -39,7 +39,7 @@ export async function listShelved(admin: Admin, size: number, cursor = ""): Prom
       isUnderMasterKey: isSealedUnderCurrentKey(admin.config.vault, shelf.record),
       lastBackup: viewLastBackup(admin, shelf.lastAutomatic),
     }));
-  return { ...page, items };
+  return { ...page, items, lost: lostAmong(page.items, shelves) };
 }
 
 async function deleteTenant(call: Call, purge: boolean): Promise<void> {
@@ -67,7 +67,7 @@ export const SHELF_OPERATIONS = {
     path: "/shelved",
     summary: "List the deleted tenants that can still be undeleted",
     input: tenantFilter,
-    output: pageOf(shelvedView),
+    output: tenantPageOf(shelvedView),
     run: (call, { limit, cursor }) => listShelved(call, limit, cursor),
   }),
   undeleteTenant: operation({

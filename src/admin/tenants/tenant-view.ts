@@ -13,7 +13,7 @@ import { isSealedUnderCurrentKey, signingTokenKey } from "../../state/tenants/ke
 import { restoredWarnings } from "../../state/tenants/restored.ts";
 import type { Admin } from "../access.ts";
 import { pageSize, texts, time } from "../api/operation.ts";
-import { lintSaved, sharingWarnings, type TenantDetails } from "./tenants.ts";
+import { lintSaved, sharingWarnings, type TenantDetails, type TenantPage } from "./tenants.ts";
 
 const remarks = z.array(z.object({ code: z.string(), message: z.string() }));
 
@@ -28,6 +28,11 @@ export const lastBackup = z
 
 export function viewLastBackup({ env }: Admin, last: AutomaticBackup | undefined): z.output<typeof lastBackup> {
   return last ? { id: last.id, takenAt: iso(last.takenAt), isUnderMasterKey: last.keyId === signingKeyId(env) } : null;
+}
+
+export function tenantPageOf<Item>(item: z.ZodType<Item>): z.ZodType<TenantPage<Item>> {
+  const lost = texts.optional().describe("Those that belong on this page, but whose objects have lost their storage.");
+  return z.object({ items: z.array(item), cursor: z.string().nullable().describe("Null on the last page."), lost });
 }
 
 export const tenantFilter = z.strictObject({ limit: pageSize(100), cursor: z.string().max(100).optional() });
@@ -140,7 +145,7 @@ function viewSigningKeys(use: "token" | "oidc", keys: StoredKey[]): TenantView["
 
 export async function warningsOf(
   admin: Admin,
-  { record, idpTenant, refreshFailure, tokenWarnings, memberWarnings, sharing }: TenantDetails,
+  { record, idpTenant, refreshFailure, tokenWarnings, memberWarnings, backupWarnings, sharing }: TenantDetails,
 ): Promise<Warning[]> {
   const { config } = admin;
   const conditions: [holds: unknown, code: string, message: string][] = [
@@ -156,6 +161,7 @@ export async function warningsOf(
     ...conditions.flatMap(([holds, code, message]) => (holds ? { code, message } : [])),
     ...expiryWarnings(record, Date.now()),
     ...restoredWarnings(record, Date.now()),
+    ...backupWarnings,
     ...tokenWarnings,
     ...memberWarnings,
     ...(sharing ?? (await sharingWarnings(admin, [record])).flat()),

@@ -12,7 +12,8 @@ import type { Change, TenantState } from "../../state/objects/tenant-settings.ts
 import { describeSharing, isUnderBaseUrl, type UnsharedApp, unsharedApps } from "../../state/tenants/browser-origin.ts";
 import { throughEnterprise } from "../../state/tenants/claims.ts";
 import { appAt } from "../../state/tenants/find-app.ts";
-import { refuseAsShelved } from "../../state/tenants/shelf.ts";
+import { publishedTenant } from "../../state/tenants/published.ts";
+import { lostAdvice, refuseAsShelved } from "../../state/tenants/shelf.ts";
 import type { Precondition } from "../../state/tenants/write.ts";
 import { type Admin, isOperator, type Page, toPage } from "../access.ts";
 
@@ -49,11 +50,26 @@ export async function getTenant(admin: Admin, key: TenantKey): Promise<TenantDet
   return detailsFor(admin, state);
 }
 
+/** KV goes on serving a tenant whose object is lost. For a minute it may also still have one that was purged. */
 export async function noSuchTenant(admin: Admin, key: TenantKey): Promise<Refusal> {
-  const shelf = isOperator(admin) && (await tenantObject(admin.env, key).shelf.state());
-  return shelf
-    ? refuseAsShelved("not_found", shelf)
-    : new Refusal("not_found", { problem: `There is no tenant ${key}.` });
+  const { env } = admin;
+  const shelf = isOperator(admin) && (await tenantObject(env, key).shelf.state());
+  if (shelf) return refuseAsShelved("not_found", shelf);
+  const isServed = isOperator(admin) && (await publishedTenant(env, key).catch(() => null));
+  const fix = isServed
+    ? `Unless it has just been purged, its Durable Object has lost its storage. ${lostAdvice(key)}`
+    : undefined;
+  return new Refusal("not_found", { problem: `There is no tenant ${key}.`, fix });
+}
+
+export interface TenantPage<Item> extends Page<Item> {
+  lost?: string[];
+}
+
+/** Of the Registry's `keys`, those whose objects have given nothing. */
+export function lostAmong(keys: TenantKey[], states: unknown[]): TenantKey[] | undefined {
+  const lost = keys.filter((_, index) => states[index] === null);
+  return lost.length > 0 ? lost : undefined;
 }
 
 /** An organization can join an enterprise at any moment, and its own administrator must never act on that one's behalf. */
@@ -69,7 +85,7 @@ export async function listTenants(
   kind: Kind | null,
   size: number,
   cursor = "",
-): Promise<Page<TenantDetails>> {
+): Promise<TenantPage<TenantDetails>> {
   const keys = await registry(admin.env).list(kind ? `${kind}/` : "", cursor, size + 1);
   const page = toPage(keys, size, (key) => key);
   // Many organizations can share an enterprise, which may be on the page too.
@@ -79,13 +95,18 @@ export async function listTenants(
     states.set(key, state);
     return state;
   };
-  const found = (await Promise.all(page.items.map(stateOf))).filter((state) => state !== null);
+  const read = await Promise.all(page.items.map(stateOf));
+  const found = read.filter((state) => state !== null);
   const sharing = await sharingWarnings(
     admin,
     found.map(({ record }) => record),
   );
   const items = await Promise.all(found.map((state) => withIdpTenant(admin, state, stateOf)));
-  return { ...page, items: items.map((tenant, index) => ({ ...tenant, sharing: sharing[index] ?? [] })) };
+  return {
+    ...page,
+    lost: lostAmong(page.items, read),
+    items: items.map((tenant, index) => ({ ...tenant, sharing: sharing[index] ?? [] })),
+  };
 }
 
 /** A refresh of the metadata, or a change of keys. Both belong to the tenant that signs people in. */

@@ -31,7 +31,10 @@ async function saveAll(folder: string, names: string[], options: ApiOptions): Pr
   const client = new Client(options.url);
   // A wrong address or token is then told at once, and not tried again.
   await client.call("GET /status", {});
-  const keys = named.length > 0 ? named : (await client.tenants()).map(([key]) => key);
+  const keys =
+    named.length > 0
+      ? named
+      : [...(await client.tenants()).map(([key]) => key), ...[...client.lost].map(readTenantKey)];
 
   const { done, failed } = await forEachTenant(keys, (key) => save(client, key, fileOf(folder, key)));
   for (const key of named.length > 0 ? [] : await tenantsIn(folder).catch(() => [])) {

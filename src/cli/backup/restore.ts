@@ -80,7 +80,7 @@ async function restoreAll(
     const error = "It already exists, and was restored from this very backup.";
     // That is no failure in a run that takes up where another stopped.
     if (restored.length > 0) note(`${tenant} was skipped. ${error}`);
-    else failed.push({ tenant, error });
+    else failed.push({ tenant, error: `${error} To go back to it once more, delete the tenant, and add --older.` });
   }
   // The run that restored the skipped ones stopped before it gave any advice.
   const advice = restored.length > 0 ? adviceFor(done, choices, baseUrl) : [];
@@ -211,7 +211,7 @@ function adviceFor(
   return [
     whatToRedo(earliest as string),
     tokens
-      ? "Every session is over. Service, SCIM and client tokens work again, so revoke again any that you have revoked since. No other token was restored."
+      ? "Every session is over. Service, SCIM and client tokens work again, so revoke again any that you have revoked since. No other token came from the backup."
       : "Every session is over, and no token was restored. Make new ones for SCIM, OpenID Connect clients and services. Until the IdP has its new token, its removals do not arrive.",
     newKeys && "The keys are new. Give our metadata again to each IdP that encrypts or checks our signatures.",
     moved && `BASE_URL was ${moved.baseUrl} and is now ${baseUrl}, so IdPs and apps need the new addresses.`,

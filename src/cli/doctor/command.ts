@@ -54,9 +54,12 @@ async function* examineDeployment(base: string): AsyncGenerator<Finding> {
     if (adminUrl) yield await checkHost("console", `${adminUrl}/login`, "Operator console");
     // Reading a tenant also seals its keys under the current MASTER_KEY, and has it take a backup.
     const all = await client.tenants();
-    if (all.length === 0) yield { result: "warning", subject: "tenants", message: "There are none yet." };
+    const shelves = await client.all("GET /shelved", {});
+    for (const message of client.losses) yield { result: "problem", subject: "tenants", message };
+    if (all.length + client.lost.size === 0)
+      yield { result: "warning", subject: "tenants", message: "There are none yet." };
     for (const [key, view] of all) yield* await examineTenant(key, view, base, local);
-    if (hasPreviousMasterKey) yield adviseOnPreviousKey(all, await client.all("GET /shelved", {}));
+    if (hasPreviousMasterKey) yield adviseOnPreviousKey(all, shelves, [...client.lost]);
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     yield { result: "problem", subject: "admin API", message: error.message };
@@ -119,7 +122,7 @@ async function checkHost(subject: string, url: string, mark: string): Promise<Fi
 }
 
 /** Until each tenant has a new backup, losing its object would leave only copies that need the old key. */
-function adviseOnPreviousKey(tenants: [TenantKey, TenantView][], shelves: ShelvedView[]): Finding {
+function adviseOnPreviousKey(tenants: [TenantKey, TenantView][], shelves: ShelvedView[], lost: string[]): Finding {
   const states = [
     ...tenants.map(([tenant, { status, warnings }]) => ({
       tenant,
@@ -127,6 +130,7 @@ function adviseOnPreviousKey(tenants: [TenantKey, TenantView][], shelves: Shelve
       lastBackup: status.lastBackup,
     })),
     ...shelves,
+    ...lost.map((tenant) => ({ tenant, isUnderMasterKey: false, lastBackup: null })),
   ];
   const behind = states.filter((one) => !one.isUnderMasterKey || !one.lastBackup?.isUnderMasterKey);
   const message =

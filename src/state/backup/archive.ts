@@ -8,9 +8,7 @@ import { DAY } from "../../base/time.ts";
 import { readBody } from "../../platform/body.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { TenantKey } from "../../policy/names.ts";
-import type { TenantRecord } from "../../policy/record.ts";
 import { type AutomaticBackup, BACKUPS_KEPT } from "../tenants/backup-schedule.ts";
-import { KEPT_FOR } from "../tenants/shelf.ts";
 import { type Contents, damaged } from "./format.ts";
 
 /** A chunk ends with the part that passes this, before it is compressed. */
@@ -19,6 +17,7 @@ const MAX_CHUNK_BYTES = 16 * 1024 * 1024;
 
 export interface Manifest extends AutomaticBackup, Contents {
   instance: string;
+  isOfShelf: boolean;
   /** About how many rows restoring it writes. */
   rows: number;
 }
@@ -27,8 +26,8 @@ type Metadata = { v: 1 } & (Manifest | Pick<Manifest, "takenAt">);
 
 const prefixOf = (key: TenantKey): string => `backup:${key}:`;
 
-export function nameOf({ key, instance }: TenantRecord, id: string): string {
-  return `${prefixOf(key)}${instance}:${id}`;
+export function nameOf(key: TenantKey, id: string): string {
+  return prefixOf(key) + id;
 }
 
 /** Collects one chunk. Only its compressed bytes are held. */
@@ -72,7 +71,6 @@ export async function readChunk(kv: KVNamespace, { name, chunks }: Manifest, num
   return new TextDecoder().decode(bytes).split("\n").filter(Boolean);
 }
 
-/** Every key under a tenant's name, of any instance that has had it. */
 async function listKeys(kv: KVNamespace, key: TenantKey): Promise<{ name: string; metadata?: Metadata }[]> {
   const keys: { name: string; metadata?: Metadata }[] = [];
   for (let cursor: string | undefined; ; ) {
@@ -93,35 +91,20 @@ export async function listBackups(kv: KVNamespace, key: TenantKey): Promise<Mani
   return manifestsAmong(await listKeys(kv, key));
 }
 
-/** The keys of one instance's backups, or with none of all. `known` are backups that KV may not list yet. */
-export async function keysOfBackups(
-  kv: KVNamespace,
-  key: TenantKey,
-  instance: string | undefined,
-  known: AutomaticBackup[],
-): Promise<string[]> {
-  const listed = (await listKeys(kv, key)).map(({ name }) => name);
-  const others = known.flatMap(({ name, chunks }) => [
-    name,
-    ...Array.from({ length: chunks - 1 }, (_, at) => `${name}:${at + 1}`),
-  ]);
-  return [...new Set([...listed, ...others])]
-    .filter((name) => name.startsWith(prefixOf(key) + (instance ?? "")))
-    .sort();
+/** The keys of a tenant's backups that are no newer than `through`, each manifest before its chunks. */
+export async function keysOfBackups(kv: KVNamespace, key: TenantKey, through = Infinity): Promise<string[]> {
+  return (await listKeys(kv, key)).flatMap(({ name, metadata }) => ((metadata?.takenAt ?? 0) <= through ? name : []));
 }
 
 /**
- * Deletes all but this tenant's newest, of which `latest` has just been written. A tenant that was lost and then made
- * anew never pushes out the backups of the lost one: those stay for as long as a deleted tenant's would.
+ * Deletes all but a tenant's newest, of which `latest` has just been written. To go back to the oldest, an operator first
+ * deletes the tenant, so the backup that a deletion takes pushes out only those of earlier deletions.
  */
-export async function prune(kv: KVNamespace, record: TenantRecord, latest: Manifest): Promise<void> {
-  const keys = await listKeys(kv, record.key);
+export async function prune(kv: KVNamespace, key: TenantKey, latest: Manifest): Promise<void> {
+  const keys = await listKeys(kv, key);
   const earlier = manifestsAmong(keys).filter(({ name }) => name !== latest.name);
-  const isNew = Date.now() < (record.restored?.at ?? record.createdAt) + KEPT_FOR;
-  const over = [
-    ...earlier.filter(({ instance }) => instance === record.instance).slice(BACKUPS_KEPT - 1),
-    ...earlier.filter(({ instance }) => instance !== record.instance && !isNew),
-  ];
+  const mayGo = earlier.filter(({ isOfShelf }) => isOfShelf || !latest.isOfShelf).reverse();
+  const over = mayGo.slice(0, Math.max(0, earlier.length + 1 - BACKUPS_KEPT));
   // A manifest sorts before its chunks, so no backup is listed while they are going.
   for (const { name, metadata } of keys) {
     const manifest = [latest, ...earlier].find((one) => name.startsWith(one.name));

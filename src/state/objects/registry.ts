@@ -1,7 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
-import { SECOND } from "../../base/time.ts";
+import { HOUR, SECOND } from "../../base/time.ts";
 import { type Config, configOf, type PlatformEnv } from "../../platform/config.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { logRetry } from "../../platform/log.ts";
+import { Refusal, toRefusal } from "../../platform/refusal.ts";
 import { client, type Namespace, type Stub } from "../../platform/rpc.ts";
 import { OUTBOX_SCHEMA, Outbox, Store } from "../../platform/storage.ts";
 import { Mutex } from "../../platform/turns.ts";
@@ -12,7 +13,15 @@ import { BrowserOrigin, ORIGINS_SCHEMA, type UnsharedApp } from "../tenants/brow
 import { CLAIMS_SCHEMA, Claims, UNREAD_SCHEMA, UnreadTenants } from "../tenants/claims.ts";
 import { OWN_HOSTS_SCHEMA, OwnHosts, ownHostPatterns } from "../tenants/own-hosts.ts";
 import { type HostRecord, hostKvKey } from "../tenants/published.ts";
-import { erasedAt, type Returning } from "../tenants/shelf.ts";
+import {
+  HANDOVERS_SCHEMA,
+  type Handover,
+  handoversSince,
+  type Returning,
+  requirePlaceFor,
+} from "../tenants/returning.ts";
+import { erasedAt } from "../tenants/shelf.ts";
+import { SHELVES_SCHEMA, Shelves } from "../tenants/shelves.ts";
 import type { SettingsWrite, Write } from "../tenants/write.ts";
 import type { TenantParts } from "./tenant.ts";
 import { enterpriseOf, type TenantState } from "./tenant-settings.ts";
@@ -24,8 +33,8 @@ const MIGRATIONS = [
     sql.exec(`${ORIGINS_SCHEMA}${OWN_HOSTS_SCHEMA}${UNREAD_SCHEMA}`);
     kv.put("originsSince", Date.now());
   },
-  `CREATE TABLE shelves (key TEXT PRIMARY KEY, until INTEGER NOT NULL) WITHOUT ROWID;
-   CREATE TABLE handovers (key TEXT PRIMARY KEY, source TEXT NOT NULL, target TEXT NOT NULL) WITHOUT ROWID;`,
+  // A change that an earlier release left unsettled may have been a deletion, which erased its tenant.
+  `${SHELVES_SCHEMA}${HANDOVERS_SCHEMA} ALTER TABLE unsettled ADD COLUMN purges INTEGER NOT NULL DEFAULT 1;`,
 ];
 
 interface Values {
@@ -45,6 +54,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   readonly #browserOrigin = new BrowserOrigin(this.#store);
   readonly #ownHosts = new OwnHosts(this.#store);
   readonly #unread = new UnreadTenants(this.#store, (key) => this.#read(key));
+  readonly #shelves = new Shelves(this.#store);
   readonly #outbox = new Outbox(this.#store);
   readonly #mutex = new Mutex();
 
@@ -53,8 +63,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   listShelved(after: string, limit: number): TenantKey[] {
-    const query = "SELECT key FROM shelves WHERE key > ? AND until > ? ORDER BY key LIMIT ?";
-    return this.#store.read<{ key: TenantKey }>(query, after, Date.now(), limit).map(({ key }) => key);
+    return this.#shelves.list(after, limit);
   }
 
   organizationsOf(enterprise: TenantKey, limit: number): TenantKey[] {
@@ -88,15 +97,20 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   /** Only a live write takes the lock and claims anything, and only it gives the tenant's state. */
-  async writeSettings(key: TenantKey, write: SettingsWrite): Promise<{ state: TenantState | null; created: boolean }> {
-    const { resolved, actor } = write;
+  async writeSettings(key: TenantKey, asked: SettingsWrite): Promise<{ state: TenantState | null; created: boolean }> {
+    const { resolved, actor } = asked;
+    const completed = (): SettingsWrite => ({
+      ...asked,
+      erasedThrough: this.#shelves.erasedThrough(key),
+      isKnown: this.#claims.has(key),
+    });
     const [config, tenant] = [await configOf(this.env), this.#tenant(key).settings];
-    if (write.target !== "live") {
+    if (asked.target !== "live") {
       await this.#check(config, key, resolved, actor);
-      return { state: await tenant.write(key, write), created: false };
+      return { state: await tenant.write(key, completed()), created: false };
     }
     return this.#locked(key, familyOf(key, resolved.settings), async () => {
-      const created = !this.#claims.has(key);
+      const [write, created] = [completed(), !this.#claims.has(key)];
       await this.#check(config, key, resolved, actor);
       const handovers = this.#claims.handovers(key, resolved);
       // A write that is going to be refused must change no other tenant.
@@ -109,12 +123,14 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     });
   }
 
-  /** Makes a tenant of the restore whose parts have all reached its object. */
+  /** Makes a tenant of the restore whose parts have all reached its object. It may be repeated. */
   restoreTenant(staged: Returning, id: string, actor: Actor): Promise<TenantRecord> {
     const { key, settings } = staged.record;
-    return this.#locked(key, familyOf(key, settings), () =>
-      this.#bringBack(staged, actor, () => this.#tenant(key).restores.finish(id, actor)),
-    );
+    return this.#locked(key, familyOf(key, settings), async () => {
+      const live = await this.#tenant(key).settings.record();
+      if (live?.restored?.id === id) return live;
+      return this.#bringBack(staged, actor, () => this.#tenant(key).restores.finish(id, actor));
+    });
   }
 
   undeleteTenant(key: TenantKey, actor: Actor): Promise<TenantRecord> {
@@ -126,12 +142,12 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     });
   }
 
-  /** Shelves it, or with `purge` erases it. Returns its record, unless only backups were left of it. */
+  /** Shelves it, or with `purge` erases it. */
   removeTenant(key: TenantKey, write: Write, purge: boolean): Promise<{ key: TenantKey; revision?: number }> {
     return this.#locked(key, key, async () => {
       const { shelf } = this.#tenant(key);
       this.#claims.checkRemoval(key);
-      await this.#unsettle(key, key);
+      await this.#unsettle(key, key, purge);
       const record = await this.#attempt(key, purge ? shelf.purge(key, write) : shelf.shelve(write));
       await this.#settle(key, null);
       return { key, revision: record?.revision };
@@ -150,12 +166,22 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
 
   override async alarm(): Promise<void> {
     const progressing = await this.#unread.readBatch();
+    const isSwept = await this.#shelves
+      .sweep((key, through) => this.#eraseBackups(key, through))
+      .then(() => true, logRetry);
     return this.#mutex.run(async () => {
       await Promise.allSettled(this.#unsettled("TRUE").map((key) => this.#recover(key)));
       await this.#outbox.flush(this.env.PUBLISHED);
       const isDone = this.#outbox.isEmpty && this.#unread.isEmpty && this.#unsettled("TRUE").length === 0;
       if (!isDone) await (progressing ? this.#store.wakeAt(Date.now() + 1) : this.#store.retryLater());
+      else if (this.#shelves.sweepAt < Infinity)
+        await this.#store.wakeAt(Math.max(this.#shelves.sweepAt, Date.now() + (isSwept ? 1 : HOUR)));
     });
+  }
+
+  async #eraseBackups(key: TenantKey, through: number): Promise<void> {
+    const { keysOfBackups } = await import("../backup/archive.ts");
+    for (const name of await keysOfBackups(this.env.PUBLISHED, key, through)) await this.env.PUBLISHED.delete(name);
   }
 
   async #check(config: Config, key: TenantKey, resolved: ResolvedSettings, actor: Actor): Promise<void> {
@@ -170,29 +196,10 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   /** Returns the tenant's enterprise as it is now. */
-  async #checkReturn(
-    config: Config,
-    { record, enterprise }: Returning,
-    actor: Actor,
-  ): Promise<EnterpriseRef | undefined> {
-    if (record.settings.subdomain && !config.tenantDomain) {
-      throw new Refusal("conflict", {
-        problem: "This enterprise has a subdomain, and this deployment has no TENANT_DOMAIN.",
-        fix: "Set that variable, and then bring it back.",
-      });
-    }
-    // An organization knows its enterprise only by name, and would admit the members of any other that has that name.
-    const [present, name] = [await enterpriseOf(this.env, record), `enterprises/${record.settings.enterprise}`];
-    if (record.settings.enterprise && !present) {
-      const fix = "Undelete or restore that one first.";
-      throw new Refusal("conflict", { problem: `There is no enterprise ${name}, which this organization is in.`, fix });
-    }
-    if (enterprise && enterprise.instance !== present?.instance) {
-      throw new Refusal("conflict", {
-        problem: `The tenant ${name} is not the one that this organization was in, and its members would get into the organization's apps.`,
-        fix: "Bring back the earlier enterprise in its place first.",
-      });
-    }
+  async #checkReturn(config: Config, returning: Returning, actor: Actor): Promise<EnterpriseRef | undefined> {
+    const { record } = returning;
+    const present = await enterpriseOf(this.env, record);
+    requirePlaceFor(config, returning, present);
     // A tenant from before the rule of the browser's origin comes back as it was, with its warning.
     if (record.createdAt < (this.#store.get("originsSince") ?? 0))
       this.#claims.check(config, record.key, record, actor);
@@ -201,21 +208,21 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   async #bringBack(returning: Returning, actor: Actor, revive: () => Promise<TenantRecord>): Promise<TenantRecord> {
-    const { record, enterprise: was } = returning;
+    const { record } = returning;
+    const { key } = record;
     const config = await configOf(this.env);
-    const is = await this.#checkReturn(config, returning, actor);
-    await this.#reserve(config, record.key, record, actor);
-    // While it was away, its enterprise may have begun or ceased to sign in its people. Settling then hands them over.
-    if (record.idp && is && is.hasIdp !== (was?.hasIdp ?? false)) {
-      const pair = [record.key, `enterprises/${record.settings.enterprise}`];
-      this.#store.write(
-        "INSERT OR REPLACE INTO handovers VALUES (?, ?, ?)",
-        record.key,
-        ...(is.hasIdp ? pair : pair.reverse()),
-      );
-    }
-    const live = await this.#attempt(record.key, revive());
-    await this.#settle(record.key, live);
+    const enterprise = await this.#checkReturn(config, returning, actor);
+    const shelf = await this.#tenant(key).shelf.state();
+    // The tables still say how a lost tenant was when it was lost.
+    const owed = [
+      ...handoversSince(shelf ? [returning, shelf] : [returning], { record, enterprise }),
+      ...this.#claims.handovers(key, record),
+    ];
+    await this.#reserve(config, key, record, actor);
+    for (const { from, to } of owed)
+      this.#store.write("INSERT OR IGNORE INTO handovers VALUES (?, ?, ?)", key, from, to);
+    const live = await this.#attempt(key, revive());
+    await this.#settle(key, live);
     return live;
   }
 
@@ -303,8 +310,8 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       .map(({ key }) => key);
   }
 
-  async #unsettle(key: TenantKey, family: string): Promise<void> {
-    this.#store.write("INSERT OR REPLACE INTO unsettled VALUES (?, ?)", key, family);
+  async #unsettle(key: TenantKey, family: string, purges = false): Promise<void> {
+    this.#store.write("INSERT OR REPLACE INTO unsettled VALUES (?, ?, ?)", key, family, Number(purges));
     await this.#store.retrySoon();
   }
 
@@ -316,12 +323,20 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     const config = await configOf(this.env);
     const patterns = record ? await ownHostPatterns(record.settings) : [];
     const shelf = record ? null : await this.#tenant(key).shelf.state();
-    const owed = this.#store.read<Record<"source" | "target", TenantKey>>("SELECT * FROM handovers WHERE key = ?", key);
-    for (const { source, target } of record ? owed : []) await this.#handOver(source, target, OPERATOR);
+    const isPurged = !record && !shelf && this.#unsettled("key = ? AND purges", key).length > 0;
+    for (const { from, to } of record ? this.#store.read<Handover>("SELECT * FROM handovers WHERE key = ?", key) : []) {
+      await this.#handOver(from, to, OPERATOR).catch((error: unknown) => {
+        // The other of the two is gone.
+        if (toRefusal(error).code !== "not_found") throw error;
+      });
+    }
     this.#store.transaction(() => {
       this.#store.write("DELETE FROM handovers WHERE key = ?", key);
-      this.#store.write("DELETE FROM shelves WHERE key = ? OR until <= ?", key, Date.now());
-      if (shelf) this.#store.write("INSERT INTO shelves VALUES (?, ?)", key, erasedAt(shelf));
+      this.#store.write("DELETE FROM unsettled WHERE key = ?", key);
+      if (record || shelf || isPurged)
+        this.#shelves.set(key, shelf ? erasedAt(shelf) : isPurged ? Date.now() : undefined);
+      // A tenant that is lost keeps its name and its hosts, for its restore.
+      else if (this.#claims.has(key)) return;
       const { gained, lost } = this.#claims.match(config, key, record);
       this.#browserOrigin.match(key, record?.settings);
       this.#ownHosts.match(key, patterns);
@@ -329,7 +344,6 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       const entry: HostRecord | null = record && { v: 1, tenant: key, revision: record.revision };
       for (const host of lost) this.#outbox.add(hostKvKey(host), null);
       for (const host of gained) this.#outbox.add(hostKvKey(host), entry);
-      this.#store.write("DELETE FROM unsettled WHERE key = ?", key);
     });
     await this.#store.retrySoon();
     await this.#outbox.flush(this.env.PUBLISHED);

@@ -13,7 +13,7 @@ import type { Counts, Header, LaterPart } from "../backup/format.ts";
 import type { OpenSnapshot } from "../backup/open-snapshots.ts";
 import type { Position } from "../backup/snapshot.ts";
 import { isSealedUnderCurrentKey } from "../tenants/keys.ts";
-import { enterpriseOf, type TenantEnv, type TenantSettings } from "./tenant-settings.ts";
+import { lastKnownEnterprise, type TenantEnv, type TenantSettings } from "./tenant-settings.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 /** All that it takes to make the next part. */
@@ -96,9 +96,9 @@ export class TenantBackups {
       } catch (error) {
         // A deletion ends the backup that is under way, and the next begins at once.
         if (toRefusal(error).code === "conflict" || !master.held) return;
-        master.backups.fail();
-        const message = `An automatic backup failed, and is tried again. ${toRefusal(error).message}`;
-        master.warn([{ code: "backup_failed", message }]);
+        const { message } = toRefusal(error);
+        master.backups.fail(message);
+        master.warn([{ code: "backup_failed", message: `An automatic backup failed, and is tried again. ${message}` }]);
       }
     });
   }
@@ -135,6 +135,7 @@ export class TenantBackups {
       ...backup,
       ...contentsOf(counts),
       instance: record.instance,
+      isOfShelf: !store.get("record"),
       rows: rowsWrittenFor(counts, false),
     };
     await chunk.save(kv, backup, manifest);
@@ -144,7 +145,7 @@ export class TenantBackups {
       this.#noteSaved(backup, SYSTEM);
     });
     // If this fails, the next backup deletes them.
-    await prune(kv, record, manifest).catch(logRetry);
+    await prune(kv, record.key, manifest).catch(logRetry);
   }
 
   async #beginAutomatic(): Promise<Header> {
@@ -155,7 +156,7 @@ export class TenantBackups {
     const held = (): TenantRecord => master.held ?? master.record;
     const { part } = await this.#begin(held, ({ id, takenAt }, record, cursor) => {
       const keyId = isSealedUnderCurrentKey(vault, record) ? signingKeyId(env) : null;
-      master.backups.begin({ id, takenAt, name: nameOf(record, id), chunks: 0, keyId, cursor });
+      master.backups.begin({ id, takenAt, name: nameOf(record.key, id), chunks: 0, keyId, cursor });
     });
     return part;
   }
@@ -174,7 +175,7 @@ export class TenantBackups {
     return this.#settings.exclusively(async () => {
       const record = recordNow();
       const shelf = store.get("shelf");
-      const enterprise = shelf ? shelf.enterprise : await enterpriseOf(env, record);
+      const enterprise = shelf ? shelf.enterprise : await lastKnownEnterprise(env, record);
       const values = { ...Object.fromEntries(KEPT_VALUES.map((name) => [name, store.get(name)])), record };
       const [id, takenAt, schema] = [randomHex(8), Date.now(), store.latestVersion];
       const about = { id, tenant: record.key, takenAt: iso(takenAt), baseUrl: base.origin, enterprise };

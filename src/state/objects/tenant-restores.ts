@@ -6,7 +6,7 @@ import { randomHex } from "../../base/bytes.ts";
 import { HOUR, readableTime } from "../../base/time.ts";
 import { logRetry } from "../../platform/log.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { client } from "../../platform/rpc.ts";
+import { client, type Stub } from "../../platform/rpc.ts";
 import { Mutex, pause } from "../../platform/turns.ts";
 import { refusalLogName, type TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
@@ -14,7 +14,9 @@ import type { Actor, AuditEvent } from "../audit/log.ts";
 import type { Manifest } from "../backup/archive.ts";
 import type { LaterPart } from "../backup/format.ts";
 import type { RestorePlan, Staging } from "../backup/staging.ts";
-import { type Returning, refuseAsShelved, undeleteCommand } from "../tenants/shelf.ts";
+import type { Returning } from "../tenants/returning.ts";
+import { refuseAsShelved, undeleteCommand } from "../tenants/shelf.ts";
+import type { TenantAudit } from "./tenant-audit.ts";
 import type { TenantBackups } from "./tenant-backups.ts";
 import type { TenantEnv, TenantSettings } from "./tenant-settings.ts";
 import type { TenantShelf } from "./tenant-shelf.ts";
@@ -80,8 +82,9 @@ export class TenantRestores {
         throw new Refusal("unavailable", { problem: "The deleted tenant's last backup is not in KV yet." });
       }
       const serial = Math.max(plan.values.serial, store.get("serial") ?? 0);
+      const hadRefusals = (await this.#refusalLog(plan.values.record).countEvents(0)) > 0;
       const id = randomHex(8);
-      store.stage(plan.schema, () => staging.begin(id, { ...plan, values: { ...plan.values, serial } }));
+      store.stage(plan.schema, () => staging.begin(id, { ...plan, hadRefusals, values: { ...plan.values, serial } }));
       await store.wakeAt(Date.now() + MAX_IDLE);
       return id;
     });
@@ -92,8 +95,7 @@ export class TenantRestores {
     return this.#step(async (staging) => {
       if (!("counts" in part && this.#finished(id))) staging.add(this.#env(), id, part);
       if ("refusals" in part && staging.progressOf(id).choices.audit) {
-        const log = client(this.#env().TENANT, refusalLogName(staging.plan.values.record));
-        await log.audit.restoreRefusals(part.refusals as AuditEvent[]);
+        await this.#refusalLog(staging.plan.values.record).restoreRefusals(part.refusals as AuditEvent[]);
       }
       return this.#whole(staging, id);
     });
@@ -188,13 +190,15 @@ export class TenantRestores {
     const { store, formerClients } = this.#storage;
     const { progress } = staging;
     if (!progress || (id !== undefined && id !== progress.id)) return;
-    const { record } = staging.plan.values;
+    const { values, hadRefusals } = staging.plan;
     store.unstage(() => staging.end());
-    const isShelved = store.get("shelf") !== undefined;
-    await (isShelved || formerClients.all().size > 0 ? store.retrySoon() : store.destroy());
+    await (store.get("shelf") || formerClients.all().size > 0 ? store.retrySoon() : store.destroy());
     // If this fails, those refusals end with their retention.
-    if (!isShelved && progress.counts[REFUSALS])
-      await client(this.#env().TENANT, refusalLogName(record)).audit.erase().catch(logRetry);
+    if (!hadRefusals && progress.counts[REFUSALS]) await this.#refusalLog(values.record).erase().catch(logRetry);
+  }
+
+  #refusalLog(record: TenantRecord): Stub<TenantAudit> {
+    return client(this.#env().TENANT, refusalLogName(record)).audit;
   }
 
   #finished(id: string): TenantRecord | undefined {

@@ -21,7 +21,8 @@ import type { AutomaticBackup } from "../tenants/backup-schedule.ts";
 import { createCookieSecret, createKeys, isSealedUnderCurrentKey } from "../tenants/keys.ts";
 import { addKey, applyRefresh, fetchAgain, type KeyUse, removeKey, reseal } from "../tenants/master-copy.ts";
 import type { OwnHostsEnv } from "../tenants/own-hosts.ts";
-import { refuseAsShelved } from "../tenants/shelf.ts";
+import { publishedTenant } from "../tenants/published.ts";
+import { refuseAsLost, refuseAsShelved } from "../tenants/shelf.ts";
 import {
   type Draft,
   OPERATORS_DRAFT,
@@ -44,9 +45,19 @@ export async function enterpriseOf(
   env: Pick<TenantEnv, "TENANT">,
   { settings }: TenantRecord,
 ): Promise<EnterpriseRef | undefined> {
-  const found =
-    settings.enterprise && (await client(env.TENANT, `enterprises/${settings.enterprise}`).settings.record());
-  return found ? { instance: found.instance, hasIdp: found.idp !== null } : undefined;
+  const { enterprise } = settings;
+  return enterprise ? refTo(await client(env.TENANT, `enterprises/${enterprise}`).settings.record()) : undefined;
+}
+
+/** For an organization that is live. If its enterprise is lost, KV still says which one that is. */
+export async function lastKnownEnterprise(env: TenantEnv, record: TenantRecord): Promise<EnterpriseRef | undefined> {
+  const { enterprise } = record.settings;
+  if (!enterprise) return undefined;
+  return (await enterpriseOf(env, record)) ?? refTo(await publishedTenant(env, `enterprises/${enterprise}`));
+}
+
+function refTo(enterprise: TenantRecord | null): EnterpriseRef | undefined {
+  return enterprise ? { instance: enterprise.instance, hasIdp: enterprise.idp !== null } : undefined;
 }
 
 export interface TenantState {
@@ -57,6 +68,7 @@ export interface TenantState {
   /** The moment that the last backup shows which was saved through the API. */
   lastBackupAt?: number;
   lastAutomatic?: AutomaticBackup;
+  backupWarnings: Warning[];
   memberWarnings: Warning[];
   /** Whether KV has taken the latest revision. */
   published: boolean;
@@ -109,6 +121,7 @@ export class TenantSettings {
     const { store, master, shelf } = this.#storage;
     const { target, resolved, actor } = write;
     if (shelf) throw refuseAsShelved("conflict", shelf);
+    if (!store.get("record")) await this.#requireNotLost(key, write);
     if (target === "live") {
       if (!store.get("record")) await this.#makeRoom();
       await this.catchUp();
@@ -123,6 +136,16 @@ export class TenantSettings {
       this.#noteFetch(write);
     }
     return null;
+  }
+
+  /** A script that applies its settings every night would otherwise make a lost tenant anew, with nobody shut out. */
+  async #requireNotLost(key: TenantKey, { erasedThrough = 0, isKnown }: SettingsWrite): Promise<void> {
+    const { listBackups } = await import("../backup/archive.ts");
+    // A name that the Registry does not know either is taken to be new, so that KV's being down stops no creation.
+    const backups = await listBackups(this.#env().PUBLISHED, key).catch((error) =>
+      isKnown ? Promise.reject(error) : [],
+    );
+    if (backups.some(({ takenAt }) => takenAt > erasedThrough)) throw refuseAsLost("conflict", key);
   }
 
   async #goLive(config: Config, key: TenantKey, write: SettingsWrite): Promise<unknown> {
@@ -270,7 +293,8 @@ export class TenantSettings {
       lastSignInAt: audit.list({ type: "sign_in", limit: 1 }, Date.now())[0]?.at ?? null,
       tokenWarnings: tokens.warnings(Date.now()),
       lastBackupAt: store.get("lastBackup")?.takenAt,
-      lastAutomatic: master.backups.state.written?.[0],
+      lastAutomatic: master.backups.state.last,
+      backupWarnings: master.backups.warnings(Date.now()),
       memberWarnings: directoryWarnings(directory, record, () => this.#storage.latestToSignIn(SIGN_INS_FOR_WARNINGS)),
       published: master.outbox.isEmpty,
     };

@@ -10,10 +10,11 @@ import { clientsLeaving } from "../clients/former-clients.ts";
 import type { Recipient } from "../clients/recipient.ts";
 import type { AutomaticBackup } from "../tenants/backup-schedule.ts";
 import { readRecord } from "../tenants/old-formats.ts";
+import { tenantKvKey } from "../tenants/published.ts";
 import { erasedAt, type Shelf } from "../tenants/shelf.ts";
 import { requirePrecondition, type Write } from "../tenants/write.ts";
 import type { TenantBackups } from "./tenant-backups.ts";
-import { enterpriseOf, type TenantEnv, type TenantSettings } from "./tenant-settings.ts";
+import { lastKnownEnterprise, type TenantEnv, type TenantSettings } from "./tenant-settings.ts";
 import type { TenantStorage } from "./tenant-storage.ts";
 
 export interface ShelfState extends Shelf {
@@ -43,9 +44,10 @@ export class TenantShelf {
 
   /** Null unless the tenant can be undeleted. */
   async state(): Promise<ShelfState | null> {
-    await this.#settings.catchUp();
+    // One that cannot be sealed anew must not hide the others, and can still be purged.
+    await this.#settings.catchUp().catch(logRetry);
     const { shelf, master } = this.#storage;
-    const lastAutomatic = master.backups.state.written?.[0];
+    const lastAutomatic = master.backups.state.last;
     return shelf ? { ...shelf, record: readRecord(shelf.record), lastAutomatic } : null;
   }
 
@@ -55,7 +57,7 @@ export class TenantShelf {
     return this.#settings.exclusively(async () => {
       const { record } = this.#storage.master;
       requirePrecondition(write, record);
-      this.#storage.shelve(await this.#leaving(record), await enterpriseOf(this.#env(), record), write.actor);
+      this.#storage.shelve(await this.#leaving(record), await lastKnownEnterprise(this.#env(), record), write.actor);
       await this.#settings.publish();
       return record;
     });
@@ -72,10 +74,7 @@ export class TenantShelf {
     });
   }
 
-  /**
-   * Erases a live or shelved tenant with its automatic backups, and returns its record. Where there is neither, it erases
-   * the backups that a lost tenant has left.
-   */
+  /** Erases a live, shelved or lost tenant with its automatic backups. Returns its record, if that is known. */
   async purge(key: TenantKey, write: Write): Promise<TenantRecord | null> {
     await this.#endRestore();
     await this.#settings.followAddress();
@@ -97,12 +96,11 @@ export class TenantShelf {
   async #purge(key: TenantKey, write: Write): Promise<TenantRecord | null> {
     const { keysOfBackups } = await import("../backup/archive.ts");
     const { store, master } = this.#storage;
-    const [env, live, held] = [this.#env(), store.get("record"), master.held];
+    const [env, live] = [this.#env(), store.get("record")];
     requirePrecondition(write, live);
-    const { written = [], underWay } = master.backups.state;
-    // The chunk after those that are counted may have reached KV too, as a chunk or as the manifest.
-    const known = underWay ? [...written, { ...underWay, chunks: underWay.chunks + 2 }] : written;
-    const backups = await keysOfBackups(env.PUBLISHED, key, held?.instance, known);
+    const held = master.held ?? (await env.PUBLISHED.get<TenantRecord>(tenantKvKey(key), "json"));
+    // If KV cannot list them now, the Registry's sweep erases them.
+    const backups = await keysOfBackups(env.PUBLISHED, key).catch((error) => (held ? [] : Promise.reject(error)));
     if (!held && backups.length === 0) throw new Refusal("not_found", { problem: "There is no such tenant." });
     this.#storage.purge(key, live ? await this.#leaving(live) : [], backups);
     const message = "The tenant was erased, with its automatic backups.";
@@ -110,7 +108,7 @@ export class TenantShelf {
     await this.#settings.publish();
     // If this fails, those refusals end with their retention.
     if (held) await client(env.TENANT, refusalLogName(held)).audit.erase().catch(logRetry);
-    return held ?? null;
+    return held;
   }
 
   /** With no chunk of a backup on its way to KV, and no change under way. */

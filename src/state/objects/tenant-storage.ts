@@ -33,6 +33,7 @@ import { SyncLog } from "../scim/request.ts";
 import { DELIVERIES_SCHEMA, Deliveries, REVOCATIONS_SCHEMA } from "../sessions/deliveries.ts";
 import { MasterCopy, type MasterValues } from "../tenants/master-copy.ts";
 import { readRecord } from "../tenants/old-formats.ts";
+import { unheeded } from "../tenants/restored.ts";
 import { erasedAt, type Shelf } from "../tenants/shelf.ts";
 import { DRAFTS_SCHEMA } from "../tenants/write.ts";
 import {
@@ -237,7 +238,14 @@ export class TenantStorage {
   undelete({ record, deletedAt }: Shelf, actor: Actor): TenantRecord {
     const message = `The tenant, which was deleted on ${readableTime(deletedAt)}, was undeleted.`;
     const event = { type: "settings", code: "undeleted", actor, message } as const;
-    const restored = { id: randomHex(8), at: Date.now(), deletedAt };
+    // What is still to be repeated from an earlier absence stays in the warning.
+    const earlier = unheeded(record, deletedAt);
+    const restored = {
+      id: randomHex(8),
+      at: Date.now(),
+      backup: earlier?.backup,
+      deletedAt: earlier?.deletedAt ?? deletedAt,
+    };
     return this.store.transaction(() => this.master.bringBack(readRecord(record), restored, event));
   }
 

@@ -1,7 +1,8 @@
 /** When a tenant next backs itself up: within a day of each change, and at most once a day unless something calls for it. */
-import { DAY, HOUR, MINUTE } from "../../base/time.ts";
+import { DAY, HOUR, iso, MINUTE } from "../../base/time.ts";
 import type { Store } from "../../platform/storage.ts";
 import type { BackupRef } from "../../policy/record.ts";
+import type { Warning } from "../../protocol/saml/errors.ts";
 
 export interface AutomaticBackup extends BackupRef {
   /** Its key in KV. */
@@ -18,9 +19,8 @@ interface Schedule {
   /** `cursor` says how far the written chunks reach. */
   underWay?: AutomaticBackup & { cursor: unknown };
   /** Since the last chunk that was written. */
-  failures?: { count: number; retryAt: number };
-  /** The latest few, newest first. KV can take a minute to list one. */
-  written?: AutomaticBackup[];
+  failures?: { count: number; retryAt: number; since: number; cause: string };
+  last?: AutomaticBackup;
 }
 
 export interface ScheduleValues {
@@ -68,15 +68,23 @@ export class BackupSchedule {
     this.#update({ underWay, failures: undefined });
   }
 
-  finish(backup: AutomaticBackup): void {
-    const written = [backup, ...(this.state.written ?? [])].slice(0, BACKUPS_KEPT + 1);
-    this.#update({ underWay: undefined, failures: undefined, written });
+  finish(last: AutomaticBackup): void {
+    this.#update({ underWay: undefined, failures: undefined, last });
   }
 
   /** Each wait is twice the last. */
-  fail(): void {
-    const count = (this.state.failures?.count ?? 0) + 1;
-    this.#update({ failures: { count, retryAt: Date.now() + Math.min(MINUTE * 2 ** (count - 1), HOUR) } });
+  fail(cause: string): void {
+    const { count = 0, since = Date.now() } = this.state.failures ?? {};
+    const retryAt = Date.now() + Math.min(MINUTE * 2 ** count, HOUR);
+    this.#update({ failures: { count: count + 1, retryAt, since, cause } });
+  }
+
+  /** A failure that the next few tries make good is only an event. */
+  warnings(now: number): Warning[] {
+    const { failures } = this.state;
+    if (!failures || now < failures.since + HOUR) return [];
+    const message = `Its automatic backups have been failing since ${iso(failures.since)}. ${failures.cause}`;
+    return [{ code: "backup_failed", message }];
   }
 
   clear(): void {

@@ -9,6 +9,7 @@ import { Mutex } from "../../platform/turns.ts";
 import { kindOf, slugOf, subdomainOf, type TenantKey } from "../../policy/names.ts";
 import { appHosts, type ResolvedSettings } from "../../policy/record.ts";
 import type { Actor } from "../audit/log.ts";
+import type { Handover } from "./returning.ts";
 
 export const CLAIMS_SCHEMA = `
   CREATE TABLE tenants (key TEXT PRIMARY KEY, enterprise TEXT, own_idp INTEGER NOT NULL, managed INTEGER NOT NULL) WITHOUT ROWID;
@@ -88,7 +89,7 @@ export class Claims {
    * Where these settings have another tenant sign some people in, that tenant and the one that has done so until now. An
    * organization with no IdP counts as its enterprise's, even before that has one.
    */
-  handovers(key: TenantKey, { idp, settings }: ResolvedSettings): { from: TenantKey; to: TenantKey }[] {
+  handovers(key: TenantKey, { idp, settings }: ResolvedSettings): Handover[] {
     if (kindOf(key) === "enterprises") {
       const organizations = this.#hasIdp(key) === Boolean(idp) ? [] : this.#organizations(key, "AND own_idp");
       return organizations.map((slug) => (idp ? { from: `orgs/${slug}`, to: key } : { from: key, to: `orgs/${slug}` }));

@@ -1,7 +1,7 @@
 /** What holds for a tenant after a restore or an undelete. It knows nothing of who was put out while it was away. */
 import { DAY, iso } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { TenantRecord } from "../../policy/record.ts";
+import type { Return, TenantRecord } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 
 type MaybeRestored = Pick<TenantRecord, "restored">;
@@ -17,25 +17,30 @@ export function awaitsSignIn({ restored }: MaybeRestored, { lastSignInAt }: { la
 export function requireIssuedSinceRestore({ restored }: MaybeRestored, issuedAt: number): void {
   if (!restored || issuedAt >= restored.at) return;
   throw new Refusal("expired", {
-    problem: `The assertion was issued before this tenant was ${restored.backup ? "restored from a backup" : "undeleted"}.`,
+    problem: `The assertion was issued before this tenant was ${restored.deletedAt ? "undeleted" : "restored from a backup"}.`,
     expected: `an IssueInstant from ${iso(restored.at)} on`,
     received: iso(issuedAt),
     fix: "Sign in again. If the IdP's clock is slow, wait until it has passed that time.",
   });
 }
 
-export function restoredWarnings({ restored, settings }: TenantRecord, now: number): Warning[] {
-  if (!restored || restored.isDismissed || now >= restored.at + WARN_FOR) return [];
-  if (restored.backup) {
-    const takenAt = iso(restored.backup.takenAt);
-    const message = `This tenant was restored from a backup of ${takenAt}. ${whatToRedo(takenAt)}`;
-    return [{ code: "restored", message }];
-  }
-  const advice = settings.scim
+/** The tenant's last return, for as long as the operator is warned of it. */
+export function unheeded({ restored }: MaybeRestored, now: number): Return | undefined {
+  return restored && !restored.isDismissed && now < restored.at + WARN_FOR ? restored : undefined;
+}
+
+export function restoredWarnings(record: TenantRecord, now: number): Warning[] {
+  const restored = unheeded(record, now);
+  if (!restored) return [];
+  const { at, backup, deletedAt } = restored;
+  const meanwhile = record.settings.scim
     ? "SCIM was refused meanwhile, so have the IdP send that time's changes again, and above all its removals."
     : "Suspend anyone who should have been suspended meanwhile.";
-  const message = `This tenant was deleted on ${iso(restored.deletedAt)}, and undeleted on ${iso(restored.at)}. ${advice}`;
-  return [{ code: "restored", message }];
+  const sentences = [
+    backup && `This tenant was restored from a backup of ${iso(backup.takenAt)}. ${whatToRedo(iso(backup.takenAt))}`,
+    deletedAt && `This tenant was deleted on ${iso(deletedAt)}, and undeleted on ${iso(at)}. ${meanwhile}`,
+  ];
+  return [{ code: "restored", message: sentences.filter(Boolean).join(" ") }];
 }
 
 /** Each of these, left undone, can let someone in or give them another person's member. */

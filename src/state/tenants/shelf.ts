@@ -1,16 +1,13 @@
-/** A deleted tenant is shelved: nothing of it is served, but its object keeps all else for 30 days. */
+/**
+ * A deleted tenant is shelved: nothing of it is served, but its object keeps all else for 30 days. A tenant is lost if its
+ * object is empty although nobody has purged it. Both keep their name.
+ */
 import { DAY, readableTime } from "../../base/time.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { TenantKey } from "../../policy/names.ts";
-import type { EnterpriseRef, TenantRecord } from "../../policy/record.ts";
+import type { Returning } from "./returning.ts";
 
 export const KEPT_FOR = 30 * DAY;
-
-/** A tenant that is about to come back, from the shelf or from a backup. */
-export interface Returning {
-  record: TenantRecord;
-  enterprise?: EnterpriseRef;
-}
 
 /** No migration rewrites its record, which is therefore read as one in KV is. */
 export interface Shelf extends Returning {
@@ -28,6 +25,18 @@ export function refuseAsShelved(code: "conflict" | "not_found", shelf: Shelf): R
   const { key } = shelf.record;
   return new Refusal(code, {
     problem: `The tenant ${key} was deleted, and is shelved until ${readableTime(erasedAt(shelf))}.`,
-    fix: `Bring it back with ${undeleteCommand(key)}, or erase it and free its name with "samlgate tenants delete ${key} --purge --yes".`,
+    fix: `Bring it back with ${undeleteCommand(key)}, or ${purgeAdvice(key)}`,
   });
+}
+
+export function lostAdvice(key: string): string {
+  return `Bring it back with "samlgate restore --automatic ${key}", or ${purgeAdvice(key)}`;
+}
+
+export function refuseAsLost(code: "conflict" | "not_found", key: string): Refusal {
+  return new Refusal(code, { problem: `The Durable Object of ${key} has lost its storage.`, fix: lostAdvice(key) });
+}
+
+function purgeAdvice(key: string): string {
+  return `erase it and free its name with "samlgate tenants delete ${key} --purge --yes".`;
 }

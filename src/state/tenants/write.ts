@@ -32,6 +32,10 @@ export interface SettingsWrite extends Write {
   idpRead?: Idp | null;
   /** Whether this write has just fetched the IdP's metadata. */
   idpFetched?: boolean;
+  /** From the Registry: backups under this name that are no newer have been erased, although KV may still list them. */
+  erasedThrough?: number;
+  /** From the Registry: whether it has this tenant. */
+  isKnown?: boolean;
 }
 
 /**
