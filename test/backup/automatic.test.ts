@@ -125,7 +125,7 @@ describe("a tenant backs itself up", () => {
     expect((await tenant.api("GET", "members")).body.items).toHaveLength(1);
   });
 
-  test("as soon as it is used, if it is from before automatic backups", async () => {
+  test("within a minute of being used, if it is from before automatic backups", async () => {
     const tenant = await createTenant();
     await wait(tenant, MINUTE);
     await inStorage(tenantObject(tenant), ({ kv }) => ["backupSchedule", "isBackedUp"].map((name) => kv.delete(name)));

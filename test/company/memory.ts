@@ -30,28 +30,25 @@ let clock = Date.now();
 function objectStorage(database) {
   const [statements, values] = [new Map(), new Map()];
   const exec = (query, ...bindings) => {
-    if (/;\s*\S/.test(query)) return database.exec(query) ?? { toArray: () => [] };
-    if (!statements.has(query)) statements.set(query, database.prepare(query));
-    // Node binds numbered parameters only by name.
-    const byNumber = /\?\d/.test(query) && numbered(database, statements, query);
-    const statement = byNumber || statements.get(query);
-    const all = (asArrays) => {
-      statement.setReturnArrays(asArrays);
-      return byNumber ? statement.all({ ...[null, ...bindings] }) : statement.all(...bindings);
-    };
-    const rows = all(false);
+    if (!statements.has(query)) statements.set(query, prepare(database, query));
+    const run = statements.get(query);
+    const rows = run(bindings);
     // Only a SELECT is read raw, so it can be run again.
-    return { toArray: () => rows, raw: () => all(true), [Symbol.iterator]: () => rows.values() };
+    return {
+      toArray: () => rows,
+      raw: () => prepare(database, query, true)(bindings),
+      [Symbol.iterator]: () => rows.values(),
+    };
   };
   function transactionSync(work) {
-    database.exec("SAVEPOINT work");
+    exec("SAVEPOINT work");
     try {
       return work();
     } catch (error) {
-      database.exec("ROLLBACK TO work");
+      exec("ROLLBACK TO work");
       throw error;
     } finally {
-      database.exec("RELEASE work");
+      exec("RELEASE work");
     }
   }
   const kv = {
@@ -63,19 +60,21 @@ function objectStorage(database) {
   return { sql: { exec }, kv, transactionSync };
 }
 
-function numbered(database, statements, query) {
-  const key = `numbered ${query}`;
-  if (!statements.has(key)) {
-    let highest = 0;
-    const text = query.replace(/\?(\d*)/g, (_all, digits) => {
-      const number = Number(digits || highest + 1);
-      highest = Math.max(highest, number);
-      return `$${number}`;
-    });
-    statements.set(key, database.prepare(text));
-    statements.get(key).setAllowUnknownNamedParameters(true);
+function prepare(database, query, returnArrays = false) {
+  if (/;\s*\S/.test(query)) return () => database.exec(query) ?? [];
+  if (!/\?\d/.test(query)) {
+    const statement = database.prepare(query, { returnArrays });
+    return (bindings) => statement.all(...bindings);
   }
-  return statements.get(key);
+  // Node binds numbered parameters only by name.
+  let highest = 0;
+  const text = query.replace(/\?(\d*)/g, (_all, digits) => {
+    const number = Number(digits || highest + 1);
+    highest = Math.max(highest, number);
+    return `$${number}`;
+  });
+  const statement = database.prepare(text, { returnArrays, allowUnknownNamedParameters: true });
+  return (bindings) => statement.all({ ...[null, ...bindings] });
 }
 
 function openEmpty() {
@@ -108,6 +107,7 @@ class Tenant {
   wasRestored = false;
   #storage;
   #durable;
+  #answers = new Map();
 
   constructor(storage, durable) {
     this.#storage = storage;
@@ -118,6 +118,7 @@ class Tenant {
   #run(work) {
     const { now } = Date;
     this.requests++;
+    this.#answers.clear();
     clock += 60_000;
     Date.now = () => clock;
     try {
@@ -125,6 +126,12 @@ class Tenant {
     } finally {
       Date.now = now;
     }
+  }
+
+  /** A member's credentials all get the same answer until the next request. */
+  #once(name, ask) {
+    if (!this.#answers.has(name)) this.#answers.set(name, ask());
+    return this.#answers.get(name);
   }
 
   api(method, path, body, also = []) {
@@ -282,10 +289,11 @@ class Tenant {
           storage.deliveries.endingAfter(object, serial) || (store.get("record")?.revokedThrough ?? Infinity) > serial;
         return {
           ...seen(directory.stateOf(member, 0)),
-          session: () => !isEnded() && seen(directory.stateOf(directory.byObject(object), 0)),
-          token() {
-            const isKept = storage.tokens.find({ kind: "personal", id: token.id }) !== undefined;
-            const { holder } = isKept && judge(token, master.record, directory);
+          session: () =>
+            !isEnded() && this.#once(`session ${object}`, () => seen(directory.stateOf(directory.byObject(object), 0))),
+          token: () => {
+            if (!storage.tokens.find({ kind: "personal", id: token.id })) return undefined;
+            const { holder } = this.#once(`token ${member.id}`, () => judge(token, master.record, directory));
             return holder && seen(holder);
           },
         };

@@ -49,7 +49,8 @@ fromEachRelease((release) => {
         metadata: await textAt(tenant.serviceProvider.metadataUrl),
         jwks: JSON.parse(await textAt(tenant.serviceProvider.jwksUrl)),
         members: await Promise.all(items.map(({ id }) => api("GET", `${key}/members/${id}`))),
-        events: (await api("GET", `${key}/audit`)).items,
+        // The first automatic backup follows soon after the upgrade.
+        events: (await api("GET", `${key}/audit`)).items.filter(({ type }) => type !== "backup"),
       };
     };
     const describeAll = async () => ({

@@ -229,6 +229,7 @@ export class TenantSettings {
   async catchUp(): Promise<void> {
     const { store } = this.#storage;
     if (store.isStaged) return;
+    if (store.get("record")) this.#storage.master.backups.startIfNew();
     const due = store.get("upkeepAt");
     if (this.#storage.hasPendingWork) await store.keepRetrying();
     else if (due !== undefined)

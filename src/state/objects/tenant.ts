@@ -88,6 +88,7 @@ export class Tenant extends DurableObject<TenantEnv> {
   async #work(): Promise<void> {
     const { store, master, directory, deliveries, audit, logouts, clientReviews, formerClients } = this.#storage;
     if (this.#storage.hasPendingWork || this.#storage.backupDueAt <= Date.now()) await store.keepRetrying();
+    if (store.get("record")) master.backups.startIfNew();
     await this.#shelf.eraseIfExpired().catch(logRetry);
     await this.#settings.followAddress();
     const progressing = await deliveries.deliverBatch(this.env);

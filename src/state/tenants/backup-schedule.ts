@@ -1,5 +1,5 @@
 /** When a tenant next backs itself up: within a day of each change, and at most once a day unless something calls for it. */
-import { DAY, HOUR, iso, MINUTE } from "../../base/time.ts";
+import { DAY, HOUR, iso, MINUTE, SECOND } from "../../base/time.ts";
 import type { Store } from "../../platform/storage.ts";
 import type { BackupRef } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
@@ -30,6 +30,8 @@ export interface ScheduleValues {
 }
 
 export const BACKUPS_KEPT = 7;
+/** The first settings are often followed at once by a token or an app, and the first backup should have those. */
+const SHORT_WAIT = 20 * SECOND;
 
 export class BackupSchedule {
   readonly #store: Store<ScheduleValues>;
@@ -42,9 +44,8 @@ export class BackupSchedule {
     return this.#store.get("backupSchedule") ?? {};
   }
 
-  /** A tenant from before automatic backups has no schedule, and is due at once. */
   get dueAt(): number {
-    const { nextAt = 0, underWay, failures } = this.state;
+    const { nextAt = Infinity, underWay, failures } = this.state;
     return Math.max(failures?.retryAt ?? Date.now(), underWay ? 0 : this.#store.get("isBackedUp") ? Infinity : nextAt);
   }
 
@@ -52,8 +53,13 @@ export class BackupSchedule {
     if (this.#store.get("isBackedUp")) this.#store.set("isBackedUp", undefined);
   }
 
+  /** For a tenant from before automatic backups. */
+  startIfNew(): void {
+    if (this.state.nextAt === undefined) this.bringForward();
+  }
+
   /** For a change that cannot wait a day. */
-  bringForward(delay: number): void {
+  bringForward(delay = SHORT_WAIT): void {
     this.noteChange();
     this.#update({ nextAt: Date.now() + delay, failures: undefined });
   }

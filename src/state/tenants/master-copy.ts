@@ -2,7 +2,7 @@
 
 import { randomHex } from "../../base/bytes.ts";
 import { quote } from "../../base/diagnosis.ts";
-import { DAY, readableTime, SECOND } from "../../base/time.ts";
+import { DAY, readableTime } from "../../base/time.ts";
 import { type Config, configOf } from "../../platform/config.ts";
 import { log } from "../../platform/log.ts";
 import { Refusal, refuseField, toRefusal } from "../../platform/refusal.ts";
@@ -48,9 +48,6 @@ export interface MasterValues extends DraftValues, ScheduleValues {
   address: { base: string; tenantDomain: string | null };
 }
 
-/** The first settings are often followed at once by a token or an app, and the first backup should have those. */
-const FIRST_BACKUP_AFTER = 20 * SECOND;
-
 export class MasterCopy {
   readonly store: Store<MasterValues>;
   readonly outbox: Outbox;
@@ -90,7 +87,7 @@ export class MasterCopy {
   create(key: TenantKey, resolved: ResolvedSettings, keys: TenantKeys, actor: Actor): TenantRecord {
     return this.store.transaction(() => {
       this.store.set("upkeepAt", Date.now() + DAY);
-      this.backups.bringForward(FIRST_BACKUP_AFTER);
+      this.backups.bringForward();
       const identity = {
         key,
         instance: randomHex(16),
@@ -108,7 +105,7 @@ export class MasterCopy {
   bringBack(record: TenantRecord, restored: Return, event: NewEvent): TenantRecord {
     this.store.set("shelf", undefined);
     this.store.set("upkeepAt", Date.now());
-    this.backups.bringForward(FIRST_BACKUP_AFTER);
+    this.backups.bringForward();
     return this.#publish({ ...record, revokedThrough: this.nextSerial(), restored }, [event]);
   }
 
