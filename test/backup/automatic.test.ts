@@ -175,6 +175,23 @@ describe("a tenant backs itself up", () => {
   });
 });
 
+test.each([
+  ["made again", (tenant) => tenant.save()],
+  ["restored from a file", (_tenant, parts) => restoreBackup(api, parts)],
+])("a purged tenant can be %s while KV still lists its backups", async (_, act) => {
+  const tenant = await createTenant();
+  const parts = await takeBackup(api, tenant.key);
+  await wait(tenant, MINUTE);
+  const listed = await env.PUBLISHED.list({ prefix: `backup:${tenant.key}:` });
+  await api("DELETE", `${tenant.key}?purge=true`);
+  await rebind(
+    tenantObject(tenant),
+    kvWith((method, _key, call) => (method === "list" ? listed : call())),
+  );
+  await act(tenant, parts);
+  expect([listed.keys.length, (await api("GET", tenant.key)).status]).toEqual([1, 200]);
+});
+
 describe("a large one", () => {
   test.each([1, 2, 3])(
     "is listed only once it is whole, shows one moment, and outlasts a failure of write %i",

@@ -133,7 +133,7 @@ async function beginRestore(
     });
   }
   const { schema, digest, enterprise } = header;
-  await registry(env).checkBackup({ record, enterprise });
+  const { erasedThrough } = await registry(env).checkBackup({ record, enterprise });
   const keys = await keysFor(config, record, chosen.newKeys);
   // An enterprise keeps the personal tokens and grants for its organization's apps. None opens an app added after it.
   const apps = !chosen.tokens && { appsAddedAt: appsAddedAt(undefined, record.settings, Date.now()) };
@@ -145,6 +145,7 @@ async function beginRestore(
     values: { ...values, record: { ...record, ...keys, ...apps } },
     choices: { ...chosen, unsigned },
     automatic,
+    erasedThrough,
   };
   return { id: await tenantObject(env, key).restores.begin(plan), done: false };
 }

@@ -42,6 +42,8 @@ export interface RestorePlan extends Pick<Header, "schema" | "digest" | "enterpr
   choices: RestoreChoices;
   /** Where the parts are, if the operator does not send them. */
   automatic?: Manifest;
+  /** Automatic backups that are no newer have been erased, although KV may still list them. */
+  erasedThrough: number;
   /** Whether the refusal log, which another object keeps, has outlasted the tenant. Giving up must then not erase it. */
   hadRefusals?: boolean;
 }

@@ -70,9 +70,10 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#claims.organizationsOf(enterprise, limit);
   }
 
-  /** Whether `restoreTenant` would take this tenant. */
-  async checkBackup(returning: Returning): Promise<void> {
+  /** Throws unless `restoreTenant` would take this tenant. */
+  async checkBackup(returning: Returning): Promise<{ erasedThrough: number }> {
     await this.#checkReturn(await configOf(this.env), returning, OPERATOR);
+    return { erasedThrough: this.#shelves.erasedThrough(returning.record.key) };
   }
 
   /** For each tenant, those that its apps share the browser's origin with, although neither side has agreed to it. */

@@ -160,7 +160,8 @@ export class TenantRestores {
     if (plan.choices.older) return;
     const { key, instance } = plan.values.record;
     const backups = await (await loadCode()).listBackups(this.#env().PUBLISHED, key);
-    const later = backups.find((one) => one.instance === instance && one.takenAt > plan.backup.takenAt);
+    const since = Math.max(plan.backup.takenAt, plan.erasedThrough);
+    const later = backups.find((one) => one.instance === instance && one.takenAt > since);
     if (!later) return;
     const what = `an automatic backup of ${readableTime(later.takenAt, true)}`;
     throw laterCopy(plan, what, `"samlgate restore --automatic ${key} ${later.id}"`);
