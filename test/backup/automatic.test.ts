@@ -18,6 +18,7 @@ import {
   runAlarm,
   storedIn,
   tenantObject,
+  unreachable,
 } from "../support/objects.ts";
 import { read, withEveryToken } from "../support/tenants.ts";
 
@@ -114,15 +115,26 @@ describe("a tenant backs itself up", () => {
     await expect(restoreAutomatic(api, tenant.key, {}, oldest.id)).rejects.toThrow(
       `${tenant.key} ${oldest.id} --older`,
     );
-    for (const [method, path] of [
-      ["DELETE", ""],
-      ["POST", "/undelete"],
-      ["DELETE", ""],
-    ])
-      await api(method, tenant.key + path);
-    expect(await backups(tenant)).toHaveLength(8);
+    await tenant.signedIn({ nameId: "latest" });
+    await api("DELETE", tenant.key);
+    const [latest] = await backups(tenant);
+    const members = async () => (await tenant.api("GET", "members")).body.items.length;
     await restoreAutomatic(api, tenant.key, { older: true }, oldest.id);
-    expect((await tenant.api("GET", "members")).body.items).toHaveLength(1);
+    await wait(tenant, HOUR);
+    expect([await members(), (await backups(tenant)).length]).toEqual([1, 7]);
+    // And forward again.
+    await api("DELETE", tenant.key);
+    await restoreAutomatic(api, tenant.key, { older: true }, latest.id);
+    expect(await members()).toBe(8);
+  });
+
+  test("and keeps seven however often it is deleted in an hour", async () => {
+    const tenant = await createTenant();
+    for (let turn = 0; turn < 9; turn++) {
+      await api("DELETE", tenant.key);
+      await tenant.api("POST", "undelete");
+    }
+    expect(await backups(tenant)).toHaveLength(7);
   });
 
   test("within a minute of being used, if it is from before automatic backups", async () => {
@@ -326,6 +338,39 @@ describe("a tenant whose object is lost", () => {
     await expect(tenant.save()).rejects.toThrow(/409.*lost its storage.*restore --automatic.*--purge/);
     await restoreAutomatic(api, tenant.key);
     expect(await tenant.refusal({ nameId: "hubot" })).toBe("suspended");
+  });
+
+  test("is not made anew although it has no backup yet, until it is purged", async () => {
+    const tenant = await createTenant();
+    await loseStorage(tenantObject(tenant));
+    const apps = [{ url: `https://${unique()}.example.net`, origin: ORIGIN }];
+    await expect(tenant.save({ apps })).rejects.toThrow(/409.*lost its storage/);
+    await createTenant({ apps });
+    await api("DELETE", `${tenant.key}?purge=true`);
+    await tenant.save();
+  });
+
+  test("is erased whole by a purge that did not reach its object", async () => {
+    const tenant = await createTenant();
+    await wait(tenant, MINUTE);
+    await loseStorage(tenantObject(tenant));
+    await rebind(registry(), unreachable("TENANT"));
+    expect((await api("DELETE", `${tenant.key}?purge=true`)).status).toBe(503);
+    await rebind(registry(), {});
+    await runDurableObjectAlarm(registry());
+    expect([await keysOf(tenant), await env.PUBLISHED.get(`tenant:${tenant.key}`)]).toEqual([[], null]);
+  });
+
+  test("stops its enterprise from taking over its people, but not from being restored", async () => {
+    const enterprise = await createTenant({}, "enterprises");
+    const organization = await createTenant({ enterprise: enterprise.slug });
+    for (const tenant of [enterprise, organization]) await wait(tenant, MINUTE);
+    await enterprise.save({ idp: undefined });
+    await loseStorage(tenantObject(organization));
+    await expect(enterprise.save()).rejects.toThrow(new RegExp(`409.*${organization.key} has lost its storage`));
+    await loseStorage(tenantObject(enterprise));
+    for (const { key } of [enterprise, organization]) await restoreAutomatic(api, key);
+    await organization.signedIn();
   });
 
   test("is named in lists and refusals, and keeps its hosts, whatever is tried on it", async () => {

@@ -38,6 +38,16 @@ const undelete = (tenant) => tenant.api("POST", "undelete");
 const shelved = async () => (await api("GET", "shelved")).body.items.map(({ tenant }) => tenant);
 const backupKeys = async ({ key }) => (await env.PUBLISHED.list({ prefix: `backup:${key}:` })).keys;
 
+const losingAnswer = (lost) =>
+  intercepted(
+    async (step, call) => {
+      const answer = await call();
+      if (step === `TENANT ${lost}`) throw new Error("lost");
+      return answer;
+    },
+    ["TENANT"],
+  );
+
 async function deleted(tenant) {
   expect((await api("DELETE", tenant.key)).status).toBe(204);
   return tenant;
@@ -226,14 +236,8 @@ describe("an undelete", () => {
     async (lost) => {
       const apps = [{ url: `https://${unique()}.example.net`, origin: ORIGIN }];
       const tenant = await createTenant({ apps });
-      const losing = () =>
-        intercepted(
-          async (step, call) =>
-            ((answer) => (step === `TENANT ${lost}` ? Promise.reject(new Error("lost")) : answer))(await call()),
-          ["TENANT"],
-        );
       for (const act of [() => api("DELETE", tenant.key), () => undelete(tenant)]) {
-        await rebind(registry(), losing());
+        await rebind(registry(), losingAnswer(lost));
         await act();
         await rebind(registry(), {});
         await runDurableObjectAlarm(registry());
@@ -241,6 +245,25 @@ describe("an undelete", () => {
         const host = await env.PUBLISHED.get(`host:${new URL(apps[0].url).hostname}`);
         expect([(await shelved()).includes(tenant.key), host !== null]).toEqual([!isLive, isLive]);
       }
+    },
+  );
+
+  test.each([1, 2, 3, 4, 5, 6, 7, 8])(
+    "never lets a suspended member in, although call %i loses its answer",
+    async (lost) => {
+      const enterprise = await createTenant({ idp: undefined }, "enterprises");
+      const organization = await createTenant({ enterprise: enterprise.slug });
+      await organization.signedIn();
+      await organization.api("POST", `members/${(await organization.member()).id}/suspend`);
+      const parts = await takeBackup(api, organization.key);
+      await deleted(organization);
+      await enterprise.save({ idp: idp.settings });
+      await restoreBackup(api, parts.slice(0, 2), { older: true });
+      await rebind(registry(), losingAnswer(lost));
+      await undelete(organization);
+      await rebind(registry(), {});
+      if ((await api("GET", organization.key)).status === 404) await undelete(organization);
+      expect((await newBrowser().signIn(organization.url, idp)).code).toBe("suspended");
     },
   );
 

@@ -4,7 +4,7 @@
  * is listed is whole, and a small one is a single write.
  */
 import { utf8 } from "../../base/bytes.ts";
-import { DAY } from "../../base/time.ts";
+import { DAY, HOUR } from "../../base/time.ts";
 import { readBody } from "../../platform/body.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { TenantKey } from "../../policy/names.ts";
@@ -17,7 +17,6 @@ const MAX_CHUNK_BYTES = 16 * 1024 * 1024;
 
 export interface Manifest extends AutomaticBackup, Contents {
   instance: string;
-  isOfShelf: boolean;
   /** About how many rows restoring it writes. */
   rows: number;
 }
@@ -98,13 +97,13 @@ export async function keysOfBackups(kv: KVNamespace, key: TenantKey, through = I
 
 /**
  * Deletes all but a tenant's newest, of which `latest` has just been written. To go back to the oldest, an operator first
- * deletes the tenant, so the backup that a deletion takes pushes out only those of earlier deletions.
+ * deletes the tenant. So a deletion's backup is kept beside the others, unless all of those are from the last hour.
  */
-export async function prune(kv: KVNamespace, key: TenantKey, latest: Manifest): Promise<void> {
+export async function prune(kv: KVNamespace, key: TenantKey, latest: Manifest, isShelved: boolean): Promise<void> {
   const keys = await listKeys(kv, key);
   const earlier = manifestsAmong(keys).filter(({ name }) => name !== latest.name);
-  const mayGo = earlier.filter(({ isOfShelf }) => isOfShelf || !latest.isOfShelf).reverse();
-  const over = mayGo.slice(0, Math.max(0, earlier.length + 1 - BACKUPS_KEPT));
+  const isBeside = isShelved && earlier.some(({ takenAt }) => takenAt < Date.now() - HOUR);
+  const over = earlier.slice(isBeside ? BACKUPS_KEPT : BACKUPS_KEPT - 1);
   // A manifest sorts before its chunks, so no backup is listed while they are going.
   for (const { name, metadata } of keys) {
     const manifest = [latest, ...earlier].find((one) => name.startsWith(one.name));

@@ -12,7 +12,7 @@ import { type Actor, OPERATOR } from "../audit/log.ts";
 import { BrowserOrigin, ORIGINS_SCHEMA, type UnsharedApp } from "../tenants/browser-origin.ts";
 import { CLAIMS_SCHEMA, Claims, UNREAD_SCHEMA, UnreadTenants } from "../tenants/claims.ts";
 import { OWN_HOSTS_SCHEMA, OwnHosts, ownHostPatterns } from "../tenants/own-hosts.ts";
-import { type HostRecord, hostKvKey } from "../tenants/published.ts";
+import { type HostRecord, hostKvKey, publishedTenant } from "../tenants/published.ts";
 import {
   HANDOVERS_SCHEMA,
   type Handover,
@@ -20,7 +20,7 @@ import {
   type Returning,
   requirePlaceFor,
 } from "../tenants/returning.ts";
-import { erasedAt } from "../tenants/shelf.ts";
+import { erasedAt, refuseAsLost } from "../tenants/shelf.ts";
 import { SHELVES_SCHEMA, Shelves } from "../tenants/shelves.ts";
 import type { SettingsWrite, Write } from "../tenants/write.ts";
 import type { TenantParts } from "./tenant.ts";
@@ -103,7 +103,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     const completed = (): SettingsWrite => ({
       ...asked,
       erasedThrough: this.#shelves.erasedThrough(key),
-      isKnown: this.#claims.has(key),
+      isKnown: this.#knows(key),
     });
     const [config, tenant] = [await configOf(this.env), this.#tenant(key).settings];
     if (asked.target !== "live") {
@@ -116,7 +116,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       const handovers = this.#claims.handovers(key, resolved);
       // A write that is going to be refused must change no other tenant.
       if (handovers.length > 0) await tenant.write(key, { ...write, target: "preview" });
-      for (const { from, to } of handovers) await this.#handOver(from, to, actor);
+      for (const handover of handovers) await this.#handOver(handover, actor);
       await this.#reserve(config, key, resolved, actor);
       const state = await this.#attempt(key, tenant.write(key, write));
       await this.#settle(key, state?.record ?? null);
@@ -130,7 +130,12 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return this.#locked(key, familyOf(key, settings), async () => {
       const live = await this.#tenant(key).settings.record();
       if (live?.restored?.id === id) return live;
-      return this.#bringBack(staged, actor, () => this.#tenant(key).restores.finish(id, actor));
+      return this.#bringBack(staged, actor, (owed) => {
+        // Its members cannot be read until it is back, so settling hands them over.
+        for (const { from, to } of owed)
+          this.#store.write("INSERT OR IGNORE INTO handovers VALUES (?, ?, ?)", key, from, to);
+        return this.#tenant(key).restores.finish(id, actor);
+      });
     });
   }
 
@@ -139,7 +144,12 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       const shelf = await this.#tenant(key).shelf.state();
       if (!shelf) throw await this.#notShelved(key);
       await this.#recoverFamily(key, familyOf(key, shelf.record.settings));
-      return this.#bringBack(shelf, actor, () => this.#tenant(key).shelf.undelete(actor));
+      return this.#bringBack(shelf, actor, async (owed) => {
+        // A restore that has not ended has set its members aside.
+        if (owed.length > 0) await this.#tenant(key).restores.cancel();
+        for (const handover of owed) await this.#handOver(handover, actor);
+        return this.#tenant(key).shelf.undelete(actor);
+      });
     });
   }
 
@@ -149,7 +159,10 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       const { shelf } = this.#tenant(key);
       this.#claims.checkRemoval(key);
       await this.#unsettle(key, key, purge);
-      const record = await this.#attempt(key, purge ? shelf.purge(key, write) : shelf.shelve(write));
+      const record = await this.#attempt(
+        key,
+        purge ? shelf.purge(key, { ...write, isKnown: this.#knows(key) }) : shelf.shelve(write),
+      );
       await this.#settle(key, null);
       return { key, revision: record?.revision };
     });
@@ -208,7 +221,11 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     return present;
   }
 
-  async #bringBack(returning: Returning, actor: Actor, revive: () => Promise<TenantRecord>): Promise<TenantRecord> {
+  async #bringBack(
+    returning: Returning,
+    actor: Actor,
+    revive: (owed: Handover[]) => Promise<TenantRecord>,
+  ): Promise<TenantRecord> {
     const { record } = returning;
     const { key } = record;
     const config = await configOf(this.env);
@@ -220,9 +237,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
       ...this.#claims.handovers(key, record),
     ];
     await this.#reserve(config, key, record, actor);
-    for (const { from, to } of owed)
-      this.#store.write("INSERT OR IGNORE INTO handovers VALUES (?, ?, ?)", key, from, to);
-    const live = await this.#attempt(key, revive());
+    const live = await this.#attempt(key, revive(owed));
     await this.#settle(key, live);
     return live;
   }
@@ -262,7 +277,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   async #reserve(config: Config, key: TenantKey, resolved: ResolvedSettings, actor: Actor): Promise<void> {
     const change = { kind: "revokeAll", reason: "Its enterprise now has an IdP.", losesIdp: true } as const;
     for (const other of this.#claims.displacedBy(key, resolved))
-      await this.#tenant(other).settings.change(change, { actor });
+      await this.#tenant(other).settings.change(change, { actor }).catch(unlessLost);
     this.#ownHosts.reserve(key, await ownHostPatterns(resolved.settings));
     this.#claims.reserve(config, key, resolved);
     this.#browserOrigin.reserve(key, resolved.settings);
@@ -270,12 +285,18 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   /** Before `to` begins to sign in people whom `from` has signed in until now. */
-  async #handOver(from: TenantKey, to: TenantKey, actor: Actor): Promise<void> {
+  async #handOver({ from, to }: Handover, actor: Actor): Promise<void> {
     const [former, next] = [this.#tenant(from).members, this.#tenant(to).members];
-    await next.addSuspensions(await former.suspensions(), from, actor);
+    const lost =
+      (key: TenantKey) =>
+      (error: unknown): never => {
+        unlessLost(error);
+        throw refuseAsLost("conflict", key);
+      };
+    await next.addSuspensions(await former.suspensions().catch(lost(from)), from, actor).catch(lost(to));
     if (kindOf(to) !== "orgs") return;
     // The organization's own tokens were paused meanwhile, and those of whoever has left since must not wake.
-    const leavers = await former.banned(await next.tokenHolders());
+    const leavers = await former.banned(await next.tokenHolders().catch(lost(to)));
     if (leavers.length > 0) await next.revokeEach(leavers, actor);
   }
 
@@ -301,6 +322,10 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
     }
   }
 
+  #knows(key: TenantKey): boolean {
+    return this.#claims.has(key) || this.#shelves.has(key);
+  }
+
   #tenant(key: TenantKey): Stub<TenantParts> {
     return client(this.env.TENANT, key);
   }
@@ -317,36 +342,50 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   async #recover(key: TenantKey): Promise<void> {
-    await this.#settle(key, await this.#tenant(key).settings.record());
+    const tenant = this.#tenant(key);
+    const record = await tenant.settings.record();
+    // A lost tenant's object is empty whether or not the purge has reached it.
+    if (!record && this.#isBeingPurged(key) && !(await tenant.shelf.state()))
+      await tenant.shelf.purge(key, { actor: OPERATOR }).catch(unlessLost);
+    await this.#settle(key, record);
+  }
+
+  #isBeingPurged(key: TenantKey): boolean {
+    return this.#unsettled("key = ? AND purges", key).length > 0;
   }
 
   async #settle(key: TenantKey, record: TenantRecord | null): Promise<void> {
     const config = await configOf(this.env);
-    const patterns = record ? await ownHostPatterns(record.settings) : [];
     const shelf = record ? null : await this.#tenant(key).shelf.state();
-    const isPurged = !record && !shelf && this.#unsettled("key = ? AND purges", key).length > 0;
-    for (const { from, to } of record ? this.#store.read<Handover>("SELECT * FROM handovers WHERE key = ?", key) : []) {
-      await this.#handOver(from, to, OPERATOR).catch((error: unknown) => {
-        // The other of the two is gone.
-        if (toRefusal(error).code !== "not_found") throw error;
-      });
+    const isLost = !record && !shelf && !this.#isBeingPurged(key);
+    // A lost tenant keeps its name and its hosts for its restore, and KV still says which those are.
+    const held = isLost && this.#claims.has(key) ? await publishedTenant(this.env, key) : record;
+    const patterns = held ? await ownHostPatterns(held.settings) : [];
+    for (const handover of record ? this.#store.read<Handover>("SELECT * FROM handovers WHERE key = ?", key) : []) {
+      // If the other of the two is lost or gone, it is handed over when that one comes back.
+      await this.#handOver(handover, OPERATOR).catch(
+        (error) => toRefusal(error).code === "conflict" || Promise.reject(error),
+      );
     }
     this.#store.transaction(() => {
       this.#store.write("DELETE FROM handovers WHERE key = ?", key);
       this.#store.write("DELETE FROM unsettled WHERE key = ?", key);
-      if (record || shelf || isPurged)
-        this.#shelves.set(key, shelf ? erasedAt(shelf) : isPurged ? Date.now() : undefined);
-      // A tenant that is lost keeps its name and its hosts, for its restore.
-      else if (this.#claims.has(key)) return;
-      const { gained, lost } = this.#claims.match(config, key, record);
-      this.#browserOrigin.match(key, record?.settings);
+      if (!isLost) this.#shelves.set(key, record ? undefined : shelf ? erasedAt(shelf) : Date.now());
+      else if (!held && this.#claims.has(key)) return;
+      const { gained, lost } = this.#claims.match(config, key, held);
+      this.#browserOrigin.match(key, held?.settings);
       this.#ownHosts.match(key, patterns);
       this.#unread.take(key);
-      const entry: HostRecord | null = record && { v: 1, tenant: key, revision: record.revision };
+      const entry: HostRecord | null = held && { v: 1, tenant: key, revision: held.revision };
       for (const host of lost) this.#outbox.add(hostKvKey(host), null);
       for (const host of gained) this.#outbox.add(hostKvKey(host), entry);
     });
     await this.#store.retrySoon();
     await this.#outbox.flush(this.env.PUBLISHED);
   }
+}
+
+/** For a call to a tenant that the Registry has, and whose object may be empty. */
+function unlessLost(error: unknown): void {
+  if (toRefusal(error).code !== "not_found") throw error;
 }

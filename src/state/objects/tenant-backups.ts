@@ -135,7 +135,6 @@ export class TenantBackups {
       ...backup,
       ...contentsOf(counts),
       instance: record.instance,
-      isOfShelf: !store.get("record"),
       rows: rowsWrittenFor(counts, false),
     };
     await chunk.save(kv, backup, manifest);
@@ -145,7 +144,7 @@ export class TenantBackups {
       this.#noteSaved(backup, SYSTEM);
     });
     // If this fails, the next backup deletes them.
-    await prune(kv, record.key, manifest).catch(logRetry);
+    await prune(kv, record.key, manifest, !store.get("record")).catch(logRetry);
   }
 
   async #beginAutomatic(): Promise<Header> {
@@ -153,7 +152,7 @@ export class TenantBackups {
     const { master } = this.#storage;
     const env = this.#env();
     const { vault } = await configOf(env);
-    const held = (): TenantRecord => master.held ?? master.record;
+    const held = (): TenantRecord => master.liveOrShelved;
     const { part } = await this.#begin(held, ({ id, takenAt }, record, cursor) => {
       const keyId = isSealedUnderCurrentKey(vault, record) ? signingKeyId(env) : null;
       master.backups.begin({ id, takenAt, name: nameOf(record.key, id), chunks: 0, keyId, cursor });

@@ -229,7 +229,7 @@ export class TenantMembers {
 
   suspensions(): Suspensions {
     const { directory, master } = this.#storage;
-    const search = new Search(directory, master.record);
+    const search = new Search(directory, master.liveOrShelved);
     return directory.bans.suspensions((id) => search.plainIdsOf(id));
   }
 
@@ -259,7 +259,7 @@ export class TenantMembers {
   /** The members who have personal tokens or grants, each with all that a ban on them could be stored under. */
   tokenHolders(): [id: string, keys: string[]][] {
     const { store, master, directory } = this.#storage;
-    const search = new Search(directory, master.record);
+    const search = new Search(directory, master.liveOrShelved);
     const holders = store.read<{ id: string }>(
       "SELECT DISTINCT member_id AS id FROM tokens WHERE member_id IS NOT NULL",
     );

@@ -140,11 +140,10 @@ export class TenantSettings {
 
   /** A script that applies its settings every night would otherwise make a lost tenant anew, with nobody shut out. */
   async #requireNotLost(key: TenantKey, { erasedThrough = 0, isKnown }: SettingsWrite): Promise<void> {
+    if (isKnown) throw refuseAsLost("conflict", key);
+    // The Registry may have been lost too. That is too rare for KV's being down to stop every creation.
     const { listBackups } = await import("../backup/archive.ts");
-    // A name that the Registry does not know either is taken to be new, so that KV's being down stops no creation.
-    const backups = await listBackups(this.#env().PUBLISHED, key).catch((error) =>
-      isKnown ? Promise.reject(error) : [],
-    );
+    const backups = await listBackups(this.#env().PUBLISHED, key).catch(() => []);
     if (backups.some(({ takenAt }) => takenAt > erasedThrough)) throw refuseAsLost("conflict", key);
   }
 

@@ -99,9 +99,10 @@ export class TenantShelf {
     const [env, live] = [this.#env(), store.get("record")];
     requirePrecondition(write, live);
     const held = master.held ?? (await env.PUBLISHED.get<TenantRecord>(tenantKvKey(key), "json"));
+    const isKnown = held !== null || write.isKnown;
     // If KV cannot list them now, the Registry's sweep erases them.
-    const backups = await keysOfBackups(env.PUBLISHED, key).catch((error) => (held ? [] : Promise.reject(error)));
-    if (!held && backups.length === 0) throw new Refusal("not_found", { problem: "There is no such tenant." });
+    const backups = await keysOfBackups(env.PUBLISHED, key).catch((error) => (isKnown ? [] : Promise.reject(error)));
+    if (!isKnown && backups.length === 0) throw new Refusal("not_found", { problem: "There is no such tenant." });
     this.#storage.purge(key, live ? await this.#leaving(live) : [], backups);
     const message = "The tenant was erased, with its automatic backups.";
     log({ event: "settings", tenant: key, code: "purged", actor: write.actor, message });

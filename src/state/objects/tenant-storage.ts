@@ -197,7 +197,8 @@ export class TenantStorage {
         master.note({ type: EVENT_TYPES[code], code, message, actor, ...about });
       },
     };
-    return { directory, effects, record: master.record, issuer: master.record.idp?.entityId ?? "" };
+    const record = master.liveOrShelved;
+    return { directory, effects, record, issuer: record.idp?.entityId ?? "" };
   }
 
   /** A transaction in which people are matched. If it is refused because IDs are changing, that much is remembered. */

@@ -75,6 +75,11 @@ export class MasterCopy {
     return shelf ? readRecord(shelf.record) : this.store.get("record");
   }
 
+  /** As `record`, for the little that is also done to a shelved tenant. */
+  get liveOrShelved(): TenantRecord {
+    return this.held ?? this.record;
+  }
+
   /**
    * Orders changes, sign-ins and revocations. It follows the clock, so it goes on rising when a tenant is made again.
    */
@@ -156,7 +161,7 @@ export class MasterCopy {
   note(event: NewEvent): void {
     const { type, ...fields } = event;
     const id = this.#audit.add(event, Date.now());
-    log({ event: type, tenant: (this.held ?? this.record).key, id, ...fields });
+    log({ event: type, tenant: this.liveOrShelved.key, id, ...fields });
   }
 
   /** The same warning is given at most once a day. */

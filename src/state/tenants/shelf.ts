@@ -30,7 +30,7 @@ export function refuseAsShelved(code: "conflict" | "not_found", shelf: Shelf): R
 }
 
 export function lostAdvice(key: string): string {
-  return `Bring it back with "samlgate restore --automatic ${key}", or ${purgeAdvice(key)}`;
+  return `Bring it back with "samlgate restore --automatic ${key}" or from a file, or ${purgeAdvice(key)}`;
 }
 
 export function refuseAsLost(code: "conflict" | "not_found", key: string): Refusal {

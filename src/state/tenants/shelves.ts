@@ -34,6 +34,10 @@ export class Shelves {
     return this.#tables.read<Row>(query, after, Date.now(), limit).map(({ key }) => key);
   }
 
+  has(key: TenantKey): boolean {
+    return this.#tables.read("SELECT 1 FROM shelves WHERE key = ? AND until > ?", key, Date.now()).length > 0;
+  }
+
   /** With no `until`, the tenant is live. */
   set(key: TenantKey, until: number | undefined): void {
     this.#tables.write("DELETE FROM shelves WHERE key = ? AND until > ?", key, Date.now());

@@ -18,6 +18,8 @@ export interface Precondition {
 
 export interface Write extends Precondition {
   actor: Actor;
+  /** From the Registry: whether it has this tenant, live or shelved. If the object does not, the tenant is lost. */
+  isKnown?: boolean;
 }
 
 /** A preview passes the same checks as the others, and is stored nowhere. */
@@ -34,8 +36,6 @@ export interface SettingsWrite extends Write {
   idpFetched?: boolean;
   /** From the Registry: backups under this name that are no newer have been erased, although KV may still list them. */
   erasedThrough?: number;
-  /** From the Registry: whether it has this tenant. */
-  isKnown?: boolean;
 }
 
 /**
