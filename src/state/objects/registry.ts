@@ -9,6 +9,7 @@ import { Mutex } from "../../platform/turns.ts";
 import { familyOf, kindOf, type TenantKey } from "../../policy/names.ts";
 import type { EnterpriseRef, ResolvedSettings, TenantRecord } from "../../policy/record.ts";
 import { type Actor, OPERATOR } from "../audit/log.ts";
+import { loadCode } from "../backup/code.ts";
 import { BrowserOrigin, ORIGINS_SCHEMA, type UnsharedApp } from "../tenants/browser-origin.ts";
 import { CLAIMS_SCHEMA, Claims, UNREAD_SCHEMA, UnreadTenants } from "../tenants/claims.ts";
 import { OWN_HOSTS_SCHEMA, OwnHosts, ownHostPatterns } from "../tenants/own-hosts.ts";
@@ -194,7 +195,7 @@ export class Registry extends DurableObject<PlatformEnv & { TENANT: Namespace<Te
   }
 
   async #eraseBackups(key: TenantKey, through: number): Promise<void> {
-    const { keysOfBackups } = await import("../backup/archive.ts");
+    const { keysOfBackups } = await loadCode();
     for (const name of await keysOfBackups(this.env.PUBLISHED, key, through)) await this.env.PUBLISHED.delete(name);
   }
 

@@ -9,6 +9,7 @@ import { Mutex, pause } from "../../platform/turns.ts";
 import { refusalLogName } from "../../policy/names.ts";
 import type { BackupRef, TenantRecord } from "../../policy/record.ts";
 import { type Actor, SYSTEM } from "../audit/log.ts";
+import { loadCode } from "../backup/code.ts";
 import type { Counts, Header, LaterPart } from "../backup/format.ts";
 import type { OpenSnapshot } from "../backup/open-snapshots.ts";
 import type { Position } from "../backup/snapshot.ts";
@@ -31,15 +32,6 @@ export interface BackupPart {
 }
 
 const REFUSALS_PER_PART = 200;
-
-/** It is loaded on first use, so that a sign-in never evaluates it. */
-const loadCode = async () => ({
-  ...(await import("../backup/archive.ts")),
-  ...(await import("../backup/contents.ts")),
-  ...(await import("../backup/format.ts")),
-  ...(await import("../backup/signing.ts")),
-  ...(await import("../backup/snapshot.ts")),
-});
 
 export class TenantBackups {
   readonly #storage: TenantStorage;

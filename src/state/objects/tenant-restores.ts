@@ -12,6 +12,7 @@ import { refusalLogName, type TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import type { Actor, AuditEvent } from "../audit/log.ts";
 import type { Manifest } from "../backup/archive.ts";
+import { type Code, loadCode } from "../backup/code.ts";
 import type { LaterPart } from "../backup/format.ts";
 import type { RestorePlan, Staging } from "../backup/staging.ts";
 import type { Returning } from "../tenants/returning.ts";
@@ -25,15 +26,6 @@ import type { TenantStorage } from "./tenant-storage.ts";
 const MAX_IDLE = HOUR;
 /** The deletion's logout tokens. Some are about people who joined after the backup, whom nothing else will sign out. */
 const OWED_TO_CLIENTS = ["former_clients", "client_logouts"];
-
-/** It is loaded on first use, so that a sign-in never evaluates it. */
-const loadCode = async () => ({
-  ...(await import("../backup/archive.ts")),
-  ...(await import("../backup/contents.ts")),
-  ...(await import("../backup/format.ts")),
-  ...(await import("../backup/staging.ts")),
-});
-type Code = Awaited<ReturnType<typeof loadCode>>;
 
 interface Neighbours {
   settings: TenantSettings;

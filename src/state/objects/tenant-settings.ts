@@ -12,6 +12,7 @@ import { issuerOf, type TenantKey } from "../../policy/names.ts";
 import type { EnterpriseRef, TenantRecord } from "../../policy/record.ts";
 import type { Warning } from "../../protocol/saml/errors.ts";
 import { SYSTEM } from "../audit/log.ts";
+import { loadCode } from "../backup/code.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
 import { removedApps } from "../credentials/apps.ts";
 import type { TokenRef, TokenVerdict } from "../credentials/verify.ts";
@@ -142,7 +143,7 @@ export class TenantSettings {
   async #requireNotLost(key: TenantKey, { erasedThrough = 0, isKnown }: SettingsWrite): Promise<void> {
     if (isKnown) throw refuseAsLost("conflict", key);
     // The Registry may have been lost too. That is too rare for KV's being down to stop every creation.
-    const { listBackups } = await import("../backup/archive.ts");
+    const { listBackups } = await loadCode();
     const backups = await listBackups(this.#env().PUBLISHED, key).catch(() => []);
     if (backups.some(({ takenAt }) => takenAt > erasedThrough)) throw refuseAsLost("conflict", key);
   }

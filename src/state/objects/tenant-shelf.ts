@@ -6,6 +6,7 @@ import { client } from "../../platform/rpc.ts";
 import { refusalLogName, type TenantKey } from "../../policy/names.ts";
 import type { TenantRecord } from "../../policy/record.ts";
 import { type Actor, SYSTEM } from "../audit/log.ts";
+import { loadCode } from "../backup/code.ts";
 import { clientsLeaving } from "../clients/former-clients.ts";
 import type { Recipient } from "../clients/recipient.ts";
 import type { AutomaticBackup } from "../tenants/backup-schedule.ts";
@@ -94,7 +95,7 @@ export class TenantShelf {
   }
 
   async #purge(key: TenantKey, write: Write): Promise<TenantRecord | null> {
-    const { keysOfBackups } = await import("../backup/archive.ts");
+    const { keysOfBackups } = await loadCode();
     const { store, master } = this.#storage;
     const [env, live] = [this.#env(), store.get("record")];
     requirePrecondition(write, live);
